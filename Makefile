@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run serve test lint benchmark
+
+run: .venv/runtime
+	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
+
+serve: .venv/runtime
+	$(BIN)/twinrun serve
+
+test: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+	$(BIN)/lint-imports
+
+benchmark: .venv/peers
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benchmarks/speed.py
+
+.venv/runtime: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "twinrun needs Python 3.11 or later; try make PYTHON=python3.12")'
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(PYTHON) -m venv .venv
+	$(PIP) -r requirements.txt
+	$(PIP) --no-deps --editable .
+	touch $@
+
+.venv/dev: .venv/runtime requirements-dev.txt
+	$(PIP) -r requirements-dev.txt
+	touch $@
+
+.venv/peers: .venv/runtime benchmarks/requirements.txt
+	$(PIP) -r benchmarks/requirements.txt
+	touch $@

@@ -1,0 +1,1 @@
+"""Specs, models, filters and kernels. Nothing here knows of Dask, Zarr or HTTP."""

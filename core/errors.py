@@ -1,0 +1,48 @@
+"""The errors that twinrun raises on purpose."""
+
+from typing import NamedTuple
+
+
+class Problem(NamedTuple):
+    """One thing wrong with a spec: the dotted path of the field, and what to do about it."""
+
+    field: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.message}" if self.field else self.message
+
+
+class TwinrunError(Exception):
+    """The base of all of twinrun's errors."""
+
+
+class InputError(TwinrunError, ValueError):
+    """Something the caller gave cannot be used. Nothing was started."""
+
+
+class SpecError(InputError):
+    """A spec is invalid. `problems` lists each field at fault."""
+
+    def __init__(self, *problems: tuple[str, str]) -> None:
+        super().__init__(*problems)
+        self.problems = [Problem(*problem) for problem in problems]
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class NotFoundError(InputError):
+    """There is no such experiment, preset or store."""
+
+
+class ConflictError(TwinrunError):
+    """The request does not fit the present state of an experiment or a store."""
+
+
+class ExperimentError(TwinrunError):
+    """An experiment failed or was cancelled."""
+
+
+class ServiceError(TwinrunError):
+    """The service or its cluster cannot be reached, or refuses the request."""

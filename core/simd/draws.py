@@ -1,0 +1,87 @@
+"""Random numbers on lanes, from the counter-based Philox4x32-10 of Salmon et al. (2011).
+
+A draw is a pure function of (seed, member, purpose, step, row, position), so it cannot depend on
+how runs are grouped. The key is the seed. The counter's words are: row * 2^16 + position // 2; the
+low half of step; member; purpose + 2^8 * the high half of step.
+"""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from .arrays import Array
+from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, kernel, repeat, sqrt
+from .logarithm import log, polynomial
+from .records import Fields
+
+# Purposes. Every stored result depends on these numbers: add to them, and never change one.
+TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
+
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
+
+_philox = builtin("philox")
+
+
+@implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, types.Integer))
+def _(*kinds: Any) -> Any:
+    """Two uniform numbers in (0, 1), of 52 bits each."""
+    pair = types.UniTuple(LANES, 2)
+
+    def emit(context: Any, builder: Any, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
+        def words(number: int) -> Any:
+            return ir.Constant(WORDS, number)
+
+        def low(x: Any) -> Any:
+            return builder.and_(x, words(0xFFFFFFFF))
+
+        def high(x: Any) -> Any:
+            return builder.lshr(x, words(32))
+
+        def uniform(top: Any, bottom: Any) -> Any:
+            fraction = builder.lshr(builder.or_(builder.shl(top, words(32)), low(bottom)), words(12))
+            one_to_two = builder.bitcast(builder.or_(fraction, words(0x3FF << 52)), VECTOR)
+            return builder.fsub(one_to_two, ir.Constant(VECTOR, 1 - 2.0**-53))
+
+        # Only the low half of each word counts; the rest is dropped where it would matter.
+        k0 = builder.fptosi(seed, WORDS)
+        k1 = high(k0)
+        c0, c1, c2 = repeat(builder, index), repeat(builder, step), builder.fptosi(member, WORDS)
+        c3 = builder.or_(repeat(builder, purpose), builder.shl(high(c1), words(8)))
+        for _ in range(10):
+            p0, p1 = builder.mul(low(c0), words(0xD2511F53)), builder.mul(low(c2), words(0xCD9E8D57))
+            c0, c2 = builder.xor(builder.xor(high(p1), c1), k0), builder.xor(builder.xor(high(p0), c3), k1)
+            c1, c3 = p1, p0
+            k0, k1 = builder.add(k0, words(0x9E3779B9)), builder.add(k1, words(0xBB67AE85))
+        return context.make_tuple(builder, pair, [uniform(c0, c1), uniform(c2, c3)])
+
+    return pair, emit
+
+
+@kernel
+def _pair(stream: Fields, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+    u, v = _philox(stream.seed, stream.member, purpose, step, index)
+    if not normal:
+        return u, v
+    # Box-Muller with the angle 2 pi (v - 1/2). A quarter of it needs no range reduction.
+    quarter = (v - 0.5) * (math.pi / 2)
+    sine = quarter * polynomial(_SINE, quarter * quarter)
+    cosine = polynomial(_COSINE, quarter * quarter)
+    for _ in range(2):
+        sine, cosine = 2.0 * sine * cosine, (cosine - sine) * (cosine + sine)
+    radius = sqrt(-2.0 * log(u))
+    return radius * cosine, radius * sine
+
+
+@kernel
+def draw(stream: Fields, purpose: int, step: int, out: Array, normal: bool) -> None:
+    """Fill a matrix with standard normal or uniform numbers. A larger one begins with the same."""
+    rows, columns = out.shape
+    for i in range(rows):
+        for j in range(0, columns, 2):
+            first, second = _pair(stream, purpose, step, (i << 16) + (j >> 1), normal)
+            out[i, j] = first
+            if j + 1 < columns:
+                out[i, j + 1] = second

@@ -1,0 +1,172 @@
+"""`Lanes`: a numba value that holds one double for each of several runs and acts like one float.
+
+No fast-math flag is set. `a * b + c` is fused where it is written and nowhere else, so the same
+formula gives the same bits in every kernel, and a NaN stays a NaN in its own lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import njit
+from numba.core import cgutils, config, types
+from numba.core.codegen import get_host_cpu_features
+from numba.core.typing.templates import AbstractTemplate, infer_global, signature
+from numba.extending import lower_builtin, models, register_model
+
+# One value fills one vector register where the CPU allows. No result depends on the width.
+FEATURES: str = getattr(config, "CPU_FEATURES", None) or get_host_cpu_features()
+WIDTH = 8 if "+avx512f" in FEATURES else 4
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+WORDS = ir.VectorType(ir.IntType(64), WIDTH)
+
+# Kernel values exist only inside numba, which does its own type checking.
+Lanes: TypeAlias = Any
+Kernel: TypeAlias = Any
+
+# A rule maps argument types to the result type and a function that emits the code, or to None.
+Rule: TypeAlias = Callable[..., tuple[Any, Callable[..., Any]] | None]
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Mark a function that runs on lanes. Only another kernel can call it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
+    dispatcher: Any = njit(error_model="numpy", _nrt=False, **options)(function)
+    # numba would compile the function again for each constant that it is called with.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: resolve([*map(types.unliteral, kinds)], named)
+    return dispatcher
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+LANES = _LanesType("Lanes")
+MASK = _MaskType("Mask")
+SCALARS = (_LanesType, types.Number)
+
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
+register_model(_MaskType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
+)
+
+
+def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Rule]:
+    """Give `function` a meaning in kernels for arguments whose type classes match a pattern.
+
+    The code is emitted in place, which compiles far faster than one numba overload per operation.
+    """
+
+    def register(rule: Rule) -> Rule:
+        class Template(AbstractTemplate):
+            key = function
+
+            def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
+                kinds = [types.unliteral(kind) for kind in arguments]
+                for pattern in patterns:
+                    if len(pattern) == len(kinds) and all(map(isinstance, kinds, pattern)):
+                        found = rule(*kinds)
+                        return found and signature(found[0], *kinds)
+
+        def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+            found = rule(*call.args)
+            assert found
+            result = found[1](context, builder, *values)
+            return context.get_dummy_value() if result is None else result
+
+        infer_global(function, types.Function(Template))
+        for pattern in patterns:
+            lower_builtin(function, *pattern)(lower)
+        return rule
+
+    return register
+
+
+def builtin(name: str) -> Kernel:
+    """Return a function that has no body but the one `implements` gives it."""
+
+    def function(*arguments: Any) -> Any:
+        raise TypeError(f"{name} runs only inside a kernel")
+
+    function.__name__ = function.__qualname__ = name
+    return function
+
+
+def repeat(builder: Any, scalar: Any) -> Any:
+    """Emit a vector with `scalar` in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """Emit `value`, a number or lanes, as lanes."""
+    if kind == LANES:
+        return value
+    return repeat(builder, context.cast(builder, value, kind, types.float64))
+
+
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(VECTOR, [VECTOR] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, values)
+
+
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", None) == "fmul"
+
+
+def add(builder: Any, a: Any, b: Any) -> Any:
+    if _is_product(b):
+        return call_llvm(builder, "fmuladd", *b.operands, a)
+    if _is_product(a):
+        return call_llvm(builder, "fmuladd", *a.operands, b)
+    return builder.fadd(a, b)
+
+
+def subtract(builder: Any, a: Any, b: Any) -> Any:
+    if _is_product(b):
+        return call_llvm(builder, "fmuladd", builder.fneg(b.operands[0]), b.operands[1], a)
+    return add(builder, a, builder.fneg(b))
+
+
+def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
+    @implements(function, *patterns)
+    def _(*kinds: Any) -> Any:
+        def widened(context: Any, builder: Any, *values: Any) -> Any:
+            pairs = zip(kinds, values, strict=True)
+            return emit(builder, *(v if k == MASK else widen(context, builder, k, v) for k, v in pairs))
+
+        return result, widened
+
+
+ARITHMETIC = {
+    (operator.add, operator.iadd): add,
+    (operator.sub, operator.isub): subtract,
+    (operator.mul, operator.imul): ir.IRBuilder.fmul,
+    (operator.truediv, operator.itruediv): ir.IRBuilder.fdiv,
+}
+_COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
+_PAIRS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+
+splat = builtin("splat")  # splat(number): the same number in every lane
+sqrt = builtin("sqrt")
+where = builtin("where")  # where(mask, a, b); a comparison with NaN is false
+
+for _operators, _emit in ARITHMETIC.items():
+    for _operator in _operators:
+        _lanewise(_operator, LANES, _emit, *_PAIRS)
+for _operator, _sign in _COMPARISONS.items():
+    _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
+_lanewise(operator.and_, MASK, ir.IRBuilder.and_, (_MaskType, _MaskType))
+_lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (_LanesType,))
+_lanewise(splat, LANES, lambda builder, a: a, (types.Number,))
+_lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (_LanesType,))
+_lanewise(where, LANES, ir.IRBuilder.select, *((_MaskType, a, b) for a in SCALARS for b in SCALARS))

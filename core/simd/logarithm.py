@@ -1,0 +1,50 @@
+"""The natural logarithm on lanes; LLVM's own would call the C library once per lane."""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+
+from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, kernel, splat, where
+
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_SMALLEST = float(np.finfo(float).tiny)
+_ATANH = tuple(2 / n for n in range(21, 0, -2))
+_LN2 = math.log(2)
+
+_split = builtin("split")
+
+
+@implements(_split, (type(LANES),))
+def _(kind: Any) -> Any:
+    """x = m 2^e, with m between the roots of 1/2 and 2."""
+    pair = types.UniTuple(LANES, 2)
+
+    def emit(context: Any, builder: Any, x: Any) -> Any:
+        bits = builder.bitcast(x, WORDS)
+        shift = ir.Constant(WORDS, 52)
+        exponent = builder.ashr(builder.sub(bits, ir.Constant(WORDS, _ROOT_HALF)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), VECTOR)
+        return context.make_tuple(builder, pair, [mantissa, builder.sitofp(exponent, VECTOR)])
+
+    return pair, emit
+
+
+@kernel
+def polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    """Horner's rule, highest power first."""
+    total = splat(coefficients[0])
+    for n in range(1, len(coefficients)):
+        total = total * x + coefficients[n]
+    return total
+
+
+@kernel
+def log(x: Lanes) -> Lanes:
+    """ln x for x >= 0, by ln m = 2 atanh((m - 1) / (m + 1)). Subnormal numbers count as zero."""
+    mantissa, exponent = _split(x)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    finite = exponent * _LN2 + s * polynomial(_ATANH, s * s)
+    return where(x < _SMALLEST, -math.inf, where(x < math.inf, finite, x))

@@ -1,0 +1,1 @@
+"""The spec: reading it, checking it, and expanding it into points."""

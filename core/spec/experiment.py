@@ -1,0 +1,183 @@
+"""A whole spec: one base setting, and the sweep and cases that vary it into points."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
+
+from ..errors import SpecError
+from ..variables import VARIABLES
+from .messages import explained, shown
+from .overrides import override
+from .point import Point
+from .reading import plain
+from .section import Count, Positive, Section, suggestion
+
+
+class Range(Section):
+    """`num` values from `start` to `stop`, evenly spaced or, with `log`, in equal ratios."""
+
+    start: float
+    stop: float
+    num: Count
+    log: bool = False
+
+    def __len__(self) -> int:
+        return self.num
+
+    def __getitem__(self, n: int) -> float:
+        share = n / max(self.num - 1, 1)
+        if self.log:
+            value = self.start ** (1 - share) * self.stop**share
+        else:
+            value = self.start * (1 - share) + self.stop * share
+        # Rounding gives 0.3, not 0.30000000000000004, and a true zero.
+        tiny = not self.log and abs(value) < 1e-15 * max(abs(self.start), abs(self.stop))
+        return 0.0 if tiny else float(f"{value:.14g}")
+
+
+def _variable(name: str) -> str:
+    if name not in VARIABLES:
+        raise ValueError(f"must name a variable ({suggestion(name, VARIABLES)})")
+    return name
+
+
+_Values = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(lambda value: "<range>" if isinstance(value, dict | Range) else "<list>"),
+]
+
+
+class _Header(Section):
+    name: Annotated[str, Field(max_length=200)] = "experiment"
+    tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
+    """The errors below which a run counts as converged. Others can be asked for afterwards."""
+    save: list[
+        Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
+    ] = []
+    """Further variables to store."""
+    sweep: dict[str, _Values] = {}
+    """Dotted paths and their values. The points are the product of all, last key fastest."""
+    cases: dict[str, dict[str, Any]] = {}
+    """Named sets of dotted overrides, crossed with `sweep` and slowest."""
+
+
+class Spec(Point, _Header):
+    """An experiment. A key that `sweep` or every case supplies may be left out of its section."""
+
+
+@cache
+def _adapter(section: str) -> TypeAdapter[Any]:
+    field = Point.model_fields[section]
+    return TypeAdapter(Annotated[field.annotation, field], config=None)
+
+
+def _section(name: str, document: Mapping[str, Any]) -> Any:
+    field = Point.model_fields[name]
+    if document.get(name) is None:
+        if field.is_required():
+            raise SpecError((name, "is required; add it"))
+        return field.default
+    try:
+        return _adapter(name).validate_python(document[name])
+    except ValidationError as error:
+        raise explained(error, field.annotation, name) from None
+
+
+class Experiment:
+    """A spec's points, each made and checked when it is asked for."""
+
+    def __init__(self, spec: Any) -> None:
+        spec = plain(spec)
+        if not isinstance(spec, dict):
+            raise SpecError(
+                ("", f"a spec is a mapping with the keys model, filter and time, not {shown(spec)}")
+            )
+        if unknown := [key for key in spec if key not in Spec.model_fields]:
+            raise SpecError(
+                *((k[:100], f"unknown key; {suggestion(k, Spec.model_fields)}") for k in unknown[:20])
+            )
+        try:
+            given = {key: spec[key] for key in _Header.model_fields if spec.get(key) is not None}
+            header = _Header.model_validate(given)
+        except ValidationError as error:
+            raise explained(error, _Header) from None
+        self.name, self.tolerances = header.name, header.tolerances
+        self.save = list(dict.fromkeys(header.save))
+        self.sweep, self.cases = header.sweep, header.cases
+        self._check_paths()
+        self._case_names = list(self.cases)
+        self.shape = (len(self.cases),) * bool(self.cases) + tuple(map(len, self.sweep.values()))
+        self.count = math.prod(self.shape)
+        self._varied = lru_cache(maxsize=1024)(self._varied_section)
+
+        self._base = {key: spec[key] for key in Point.model_fields if key in spec}
+        for name in Point.model_fields:
+            # A section that is invalid alone stays as written: the sweep may complete it.
+            with suppress(SpecError):
+                self._base[name] = _adapter(name).dump_python(_section(name, spec), mode="json")
+        self.document: dict[str, Any] = {"name": self.name, **self._base, **header.model_dump(mode="json")}
+        """The spec with its defaults filled in. It makes the same experiment again."""
+
+    def _check_paths(self) -> None:
+        groups = {"sweep": self.sweep, **{f"cases.{name}": case for name, case in self.cases.items()}}
+        for group, paths in groups.items():
+            for path in paths:
+                head = path.partition(".")[0]
+                if head not in Point.model_fields:
+                    remedy = suggestion(head, Point.model_fields)
+                    raise SpecError((f"{group}.{path}", f"{head} is not a section that can vary; {remedy}"))
+                if group != "sweep" and path in self.sweep:
+                    raise SpecError((f"{group}.{path}", "is also in sweep; keep one"))
+        for path, values in self.sweep.items():
+            if isinstance(values, Range) and values.log and min(values.start, values.stop) <= 0:
+                raise SpecError((f"sweep.{path}", "cannot reach zero in equal ratios; use positive ends"))
+
+    def _position(self, index: int) -> tuple[str | None, dict[str, int]]:
+        """The point's case, and the place of its value in each swept list."""
+        places = [int(place) for place in np.unravel_index(index, self.shape or (1,))]
+        case = self._case_names[places.pop(0)] if self.cases else None
+        return case, dict(zip(self.sweep, places, strict=False))
+
+    def parameters(self, index: int) -> dict[str, Any]:
+        case, places = self._position(index)
+        values = {path: self.sweep[path][place] for path, place in places.items()}
+        return values if case is None else {"case": case, **values}
+
+    def _varied_section(self, name: str, case: str | None, places: tuple[tuple[str, int], ...]) -> Any:
+        changes = {} if case is None else self.cases[case]
+        changes = {path: value for path, value in changes.items() if path.partition(".")[0] == name}
+        changes |= {path: self.sweep[path][place] for path, place in places}
+        return _section(name, override(self._base, changes))
+
+    @contextmanager
+    def at(self, index: int) -> Iterator[None]:
+        """Say which point a `SpecError` is about."""
+        try:
+            yield
+        except SpecError as error:
+            if not self.shape:
+                raise
+            raise SpecError(*((f, f"{m} ({self.label(index)})") for f, m in error.problems)) from None
+
+    def label(self, index: int) -> str:
+        values = ", ".join(f"{path} = {shown(value)}" for path, value in self.parameters(index).items())
+        return f"at point {index}: {values}"
+
+    def point(self, index: int) -> Point:
+        """The sections are checked one by one; `Point.check` checks them against each other."""
+        case, places = self._position(index)
+        sections, problems = {}, []
+        for name in Point.model_fields:
+            own = tuple(item for item in places.items() if item[0].partition(".")[0] == name)
+            try:
+                sections[name] = self._varied(name, case, own)
+            except SpecError as error:
+                problems += error.problems
+        if problems:
+            raise SpecError(*problems)
+        return Point.model_construct(**sections)

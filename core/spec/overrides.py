@@ -1,0 +1,44 @@
+"""Dotted overrides, as in `sweep`, `cases` and `--set`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import SpecError
+from .messages import TAGS, sections_in, tag_of
+from .point import Point
+from .section import Section
+
+
+def _options(annotation: Any, node: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of the section that `node` is, or none if that cannot be told."""
+    sections: list[type[Section]] = list(sections_in(annotation))
+    if len(sections) > 1:
+        sections = [s for s in sections if any(node.get(tag) == tag_of(s) for tag in TAGS)]
+    return {name: field.annotation for s in sections[:1] for name, field in s.model_fields.items()}
+
+
+def _set(node: Any, annotation: Any, keys: list[str], value: Any, path: str) -> Any:
+    if not keys:
+        return value
+    if node is None:
+        node = {}
+    if not isinstance(node, dict):
+        parent = path.rsplit(".", len(keys))[0]
+        raise SpecError((path, f"{parent} has no keys; set {parent} as a whole"))
+    key, before = keys[0], _options(annotation, node)
+    changed = {**node, key: _set(node.get(key), before.get(key), keys[1:], value, path)}
+    after = _options(annotation, changed) if key in TAGS else before
+    # Choosing another filter, say, drops the options that only the former one has.
+    return {name: item for name, item in changed.items() if name in after or name not in before or not after}
+
+
+def override(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `document` with the changes. Whole sections are set before the keys inside them."""
+    for path in sorted(changes, key=lambda path: path.count(".")):
+        head, _, rest = path.partition(".")
+        # The keys of `sweep` are dotted themselves.
+        keys = [head, rest] if head == "sweep" and rest else path.split(".")
+        if len(keys) > 8 or not all(keys):
+            raise SpecError((path[:100], "is not a path; write it like filter.gain"))
+        document = _set(document, Point, keys, changes[path], path)
+    return document

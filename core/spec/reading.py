@@ -1,0 +1,111 @@
+"""Read a spec from bytes, text or Python objects into plain JSON data."""
+
+import codecs
+import datetime
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from ruamel.yaml import YAML
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from ..errors import SpecError
+from .messages import shown
+
+Syntax = Literal["json", "yaml", "toml"]
+
+MAX_DEPTH = 16
+MAX_VALUES = 2_000_000
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} deep, which is the limit"
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, or whatever a byte-order mark or the zeros beside an ASCII first letter declare."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not encoding and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SpecError(("", f"line {line} is not valid {error.encoding}; save the file as UTF-8")) from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {shown(key)} appears twice; keep one")
+        found[key] = value
+    return found
+
+
+def parse(text: str, syntax: Syntax) -> Any:
+    """YAML is version 1.2, in which 1e-7 is a number and `no` is a word."""
+    try:
+        if syntax == "json":
+            return json.loads(text, object_pairs_hook=_unique)
+        return tomllib.loads(text) if syntax == "toml" else YAML(typ="safe", pure=True).load(text)
+    except MarkedYAMLError as error:
+        mark = error.problem_mark
+        place = f" (line {mark.line + 1}, column {mark.column + 1})" if mark else ""
+        reason = f"{error.problem}{place}"
+    except RecursionError:
+        raise SpecError(("", f"the spec {_TOO_DEEP}")) from None
+    except (ValueError, YAMLError, TypeError, LookupError, AssertionError) as error:
+        reason = str(error)  # the last three come from YAML tags on values that do not fit them
+    raise SpecError(("", f"not valid {syntax.upper()}: {reason[:300]}"))
+
+
+def read(path: Path) -> Any:
+    """The syntax follows the file's ending; YAML, which includes JSON, is the default."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise SpecError(("", f"cannot read {path}: {error.strerror}")) from None
+    syntaxes: dict[str, Syntax] = {".json": "json", ".toml": "toml"}
+    return parse(decode(data), syntaxes.get(path.suffix.lower(), "yaml"))
+
+
+def plain(document: Any) -> Any:
+    """A copy made only of JSON's types. NumPy arrays, tuples and ranges become lists."""
+    budget = MAX_VALUES
+
+    def copy(value: Any, path: tuple[Any, ...]) -> Any:
+        nonlocal budget
+        budget -= 1
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if budget < 0:
+            message = f"takes the spec past the limit of {MAX_VALUES:,} values, with aliases expanded"
+        elif len(path) > MAX_DEPTH:
+            message = _TOO_DEEP
+        elif isinstance(value, float) and not math.isfinite(value):
+            message = f"is {value}; give a finite number"
+        elif isinstance(value, int) and value.bit_length() > 1000:
+            message = "is too large a number"
+        elif isinstance(value, str) and value.encode(errors="replace").decode() != value:
+            message = "is not valid Unicode; remove the unpaired surrogate"
+        elif value is None or isinstance(value, int | float | str):
+            return value
+        elif isinstance(value, datetime.date):
+            return value.isoformat()
+        elif isinstance(value, Mapping):
+            return {(name := copy(str(key), path)): copy(item, (*path, name)) for key, item in value.items()}
+        elif isinstance(value, list | tuple | range):
+            return [copy(item, (*path, n)) for n, item in enumerate(value)]
+        else:
+            message = f"is a {type(value).__name__}; give a number, text, a list or a mapping"
+        raise SpecError((".".join(map(str, path)) or "spec", message))
+
+    return copy(document, ())

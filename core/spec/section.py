@@ -1,0 +1,110 @@
+"""What every part of a spec is made of: strict numbers, matrices, and no unknown keys."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
+
+from ..errors import SpecError
+
+Floats: TypeAlias = NDArray[np.float64]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def one_of(description: str) -> WrapValidator:
+    """Replace the complaints of each branch of a union by one sentence."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(f"must be {description}") from None
+
+    return WrapValidator(validate)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+_WHOLE = BeforeValidator(_whole)
+Count = Annotated[int, Field(ge=1, lt=2**31), _WHOLE]
+Index = Annotated[int, Field(ge=0, lt=2**53), _WHOLE]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Numbers = Annotated[float | list[float], one_of("a number or a list of numbers")]
+Square = Annotated[
+    float | list[float] | list[list[float]],
+    one_of("a number (times the identity), a list (the diagonal) or a list of rows"),
+]
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The remedy for a name that is not among the choices."""
+    names = list(choices)
+    close = difflib.get_close_matches(word.lower()[:100], names, n=1)
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(names)}"
+
+
+def vector(value: float | list[float], size: int, field: str) -> Floats:
+    if isinstance(value, list) and len(value) != size:
+        raise SpecError((field, f"has {len(value)} entries; give {size}"))
+    return np.full(size, value, dtype=float)
+
+
+def rectangle(rows: list[Any], shape: tuple[int, int], field: str) -> Floats:
+    lengths = sorted({len(row) for row in rows})
+    if len(rows) != shape[0] or lengths != [shape[1]]:
+        found = f"{len(rows)} rows of {' or '.join(map(str, lengths)) or 0} numbers"
+        raise SpecError((field, f"has {found}; give {shape[0]} rows of {shape[1]}"))
+    return np.array(rows, dtype=float)
+
+
+def square(value: Any, size: int, field: str) -> Floats:
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        return rectangle(value, (size, size), field)
+    return np.diag(vector(value, size, field))
+
+
+def covariance(value: Any, size: int, field: str, *, definite: bool = False) -> Floats:
+    """A symmetric matrix with no negative eigenvalue or, if `definite`, only positive ones."""
+    matrix = square(value, size, field)
+    least, slack = matrix.diagonal().min(), 0.0
+    if np.count_nonzero(matrix) > np.count_nonzero(matrix.diagonal()):
+        slack = 1e-14 * size * np.abs(matrix).max()
+        if np.abs(matrix / 2 - matrix.T / 2).max() > 1e4 * slack:
+            raise SpecError((field, "is not symmetric; give a matrix that equals its transpose"))
+        matrix = matrix / 2 + matrix.T / 2
+        least = np.linalg.eigvalsh(matrix)[0]
+    if least <= slack if definite else least < -slack:
+        need = "positive" if definite else "zero or more"
+        raise SpecError((field, f"has the eigenvalue {least:.3g}; all must be {need}"))
+    return matrix
+
+
+def root(matrix: Floats) -> Floats:
+    """The symmetric square root of a covariance."""
+    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+        return np.sqrt(matrix)
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(values.clip(0)) @ vectors.T
+
+
+def steps_in(duration: float, dt: float, field: str) -> int:
+    """`duration / dt`, which must be whole up to rounding."""
+    ratio = duration / dt
+    if ratio > 2**53:
+        raise SpecError((field, f"is {ratio:.3g} steps of time.dt ({dt:g}), too many to count; shorten it"))
+    if math.isclose(ratio, round(ratio), rel_tol=1e-12, abs_tol=1e-9) and (round(ratio) or not duration):
+        return round(ratio)
+    near = " or ".join(f"{n * dt:.12g}" for n in (math.floor(ratio), math.floor(ratio) + 1) if n)
+    raise SpecError((field, f"{duration:.15g} is not a multiple of time.dt ({dt:.15g}); use {near}"))

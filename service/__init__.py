@@ -1,0 +1,1 @@
+"""The life of experiments: the ledger, planning blocks, feeding Dask, and statistics."""

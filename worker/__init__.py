@@ -1,0 +1,1 @@
+"""The Dask task, and the layout of the store that it writes."""

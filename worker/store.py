@@ -1,0 +1,153 @@
+"""The Zarr store of an experiment: creating it, opening it, and writing one block of it."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import dask.array
+import numpy as np
+import xarray as xr
+from zarr.codecs import ZstdCodec
+
+from ..core.batch import Status
+from ..core.errors import InputError, NotFoundError
+from ..core.simulate import Arrays
+from ..core.spec.experiment import Experiment
+from ..core.survey import Survey
+from ..core.variables import VARIABLES
+from ..core.version import VERSION
+
+FORMAT_VERSION = 1
+
+_CHUNK_VALUES = 2**21
+_SLAB_VALUES = 2**23  # all members' errors over one chunk of time, which a median needs at once
+_ALWAYS = {
+    "error": (("time",), "the Euclidean distance from the estimate to the truth"),
+    "end_time": ((), "the saved time at which the run ended"),
+    "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
+}
+
+
+class Block(NamedTuple):
+    """The runs of one task: one chunk of points by one chunk of members."""
+
+    points: range
+    members: range
+
+    @property
+    def runs(self) -> int:
+        return len(self.points) * len(self.members)
+
+    @property
+    def region(self) -> dict[str, slice]:
+        points, members = self
+        return {"point": slice(points.start, points.stop), "member": slice(members.start, members.stop)}
+
+
+def _coordinate(values: list[Any]) -> Any:
+    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values, dtype=float if float in kinds else None)
+    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
+
+
+def _template(
+    experiment: Experiment, survey: Survey, block: tuple[int, int]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    sizes = {"point": experiment.count, "member": survey.members, **survey.sizes}
+    coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
+    coordinates["time"] = survey.times
+    rows = [experiment.parameters(index) for index in range(experiment.count)]
+    coordinates |= {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
+
+    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in experiment.save}
+    variables, encoding = {}, {}
+    for name, (own, description) in (_ALWAYS | described).items():
+        width = np.prod([*block, *(sizes[dim] for dim in own if dim != "time")], dtype=int)
+        span = min(_CHUNK_VALUES // width, _SLAB_VALUES // (block[0] * survey.members), sizes["time"])
+        chunks = (*block, *(max(int(span), 1) if dim == "time" else sizes[dim] for dim in own))
+        dims = ("point", "member", *own)
+        fill = np.int8(Status.PENDING) if name == "status" else np.float64("nan")
+        lazy = dask.array.full([sizes[dim] for dim in dims], fill, chunks=-1)
+        variables[name] = dims, lazy, {"long_name": description}
+        encoding[name] = {
+            "chunks": chunks,
+            "fill_value": fill,
+            "compressors": ZstdCodec(level=1, checksum=True),
+        }
+    attributes = {
+        "spec": json.dumps(experiment.document),
+        "format_version": FORMAT_VERSION,
+        "twinrun_version": VERSION,
+    }
+    return xr.Dataset(variables, coordinates, attributes), encoding
+
+
+@dataclass(frozen=True)
+class Store:
+    """A store at a path or URL. Reading it needs only xarray; this class knows its conventions."""
+
+    location: str
+
+    def create(self, experiment: Experiment, survey: Survey, block: tuple[int, int]) -> None:
+        """Write the metadata and coordinates. Every run is pending."""
+        template, encoding = _template(experiment, survey, block)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            template.to_zarr(
+                self.location, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
+            )
+
+    def open(self, chunks: Any = None) -> xr.Dataset:
+        try:
+            dataset = xr.open_zarr(self.location, chunks=chunks, consolidated=True, zarr_format=3)
+        except (OSError, ValueError, KeyError) as error:
+            raise NotFoundError(f"there is no twinrun store at {self.location}: {error}") from error
+        version = dataset.attrs.get("format_version")
+        if not isinstance(version, int) or "spec" not in dataset.attrs:
+            raise NotFoundError(f"{self.location} is a Zarr store, but twinrun did not write it")
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.location} has format {version}, from a later twinrun; upgrade to read it"
+            )
+        return dataset
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """Lazy, and not backed by Dask: indexing it reads the chunks that are on disk then."""
+        return self.open()
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        return Experiment(json.loads(self.dataset.attrs["spec"]))
+
+    @property
+    def block_shape(self) -> tuple[int, int]:
+        return self.dataset["status"].encoding["chunks"]
+
+    def blocks(self) -> Iterator[Block]:
+        (points, members), (height, width) = self.dataset["status"].shape, self.block_shape
+        for point in range(0, points, height):
+            for member in range(0, members, width):
+                yield Block(range(points)[point : point + height], range(members)[member : member + width])
+
+    def write(self, block: Block, arrays: Arrays) -> None:
+        """`status` goes last, so a block that has it has everything."""
+        # Two writers that share a chunk would silently lose each other's rows.
+        for indices, chunk, size in zip(block, self.block_shape, self.dataset["status"].shape, strict=True):
+            if indices.start % chunk or indices.stop != min(indices.start + chunk, size):
+                raise ValueError(f"{block} is not a whole chunk")
+        for names in ([name for name in arrays if name != "status"], ["status"]):
+            part = xr.Dataset({name: (self.dataset[name].dims, arrays[name]) for name in names})
+            part.to_zarr(
+                self.location,
+                mode="r+",
+                region=block.region,
+                zarr_format=3,
+                consolidated=True,
+                write_empty_chunks=True,
+            )
