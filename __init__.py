@@ -1,1 +1,60 @@
+"""Will this filter find the true state of a chaotic system, how fast, and how often?"""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from .core.errors import (
+    ConflictError,
+    ExperimentError,
+    InputError,
+    NotFoundError,
+    QueueFullError,
+    ServiceError,
+    SpecError,
+    TwinrunError,
+)
+from .core.version import VERSION as __version__
+
+if _TYPE_CHECKING:
+    from .client.local import run, validate
+    from .client.remote import Client
+    from .client.result import Result, open
+    from .core.presets import preset
+
+# These load numba, Dask or xarray, so each is imported when it is first used.
+_HOMES = {
+    "Client": "client.remote",
+    "Result": "client.result",
+    "open": "client.result",
+    "preset": "core.presets",
+    "run": "client.local",
+    "validate": "client.local",
+}
+
+__all__ = [
+    "Client",
+    "ConflictError",
+    "ExperimentError",
+    "InputError",
+    "NotFoundError",
+    "QueueFullError",
+    "Result",
+    "ServiceError",
+    "SpecError",
+    "TwinrunError",
+    "__version__",
+    "open",
+    "preset",
+    "run",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

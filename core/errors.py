@@ -46,3 +46,7 @@ class ExperimentError(TwinrunError):
 
 class ServiceError(TwinrunError):
     """The service or its cluster cannot be reached, or refuses the request."""
+
+
+class QueueFullError(ServiceError):
+    """The service has as many unfinished experiments as it may. Try again later."""

@@ -1,13 +1,15 @@
 """Check every point of an experiment, and measure what running and storing it will take."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .driver import describe
 from .errors import SpecError
+from .limits import Limits
+from .simd import WIDTH
 from .simd.records import Layout
 from .spec.experiment import Experiment
 from .spec.point import Point
@@ -52,6 +54,10 @@ class Survey:
     """Estimated, for one member at every point."""
     recorded: int = 0
     """The numbers that a run records at each saved time."""
+    working: int = 0
+    """The numbers that a run holds while it is integrated."""
+    stored: int = 0
+    """The numbers that a run adds to the store."""
     supplied: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
@@ -59,9 +65,15 @@ class Survey:
     def times(self) -> Floats:
         return saved_times(self.save_every, self.end)
 
+    @property
+    def run_bytes(self) -> int:
+        """A run's share of a block's memory: what it records, and that again on its way to the store."""
+        return 8 * (self.recorded * self.sizes["time"] + 3 * self.stored)
+
     def _include(self, point: Point, layout: Layout, save: list[str]) -> None:
         names = [name for name in save if supplies(layout, name)]
         self.supplied.update(names)
+        self.working = max(self.working, layout.size)
         paths = {path for name in names for path in VARIABLES[name].needs}
         self.recorded = max(self.recorded, 1 + sum(layout.positions(path).size for path in paths))
         for name in names:
@@ -79,15 +91,34 @@ def _warnings(point: Point, tolerances: list[float]) -> Iterator[tuple[str, str]
         yield "ensemble.initial_std", "is not set, so every estimate starts at the truth and stays there"
 
 
-def survey(experiment: Experiment) -> Survey:
-    """Raise a `SpecError` for the first invalid point."""
+def _check(point: Point, experiment: Experiment) -> None:
+    """Sizes come first, since the other checks build matrices."""
+    limits, dim = experiment.limits, point.dim
+    limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
+    limits.enforce("dimension", dim, "model")
+    limits.enforce("dimension", point.observed, "observations.operator")
+    limits.enforce("steps", point.spinup_steps + point.time.steps, "time.end")
+    limits.enforce("block_bytes", 8 * (WIDTH + 3) * point.footprint, "model")
+    point.check()
+
+
+def _total(found: Survey, experiment: Experiment, limits: Limits) -> None:
+    found.sizes["time"] = _count_times(found.save_every, found.end)
+    shapes = [("time",), (), (), *(VARIABLES[name].dims for name in found.supplied)]
+    found.stored = sum(math.prod(found.sizes[dim] for dim in dims) for dims in shapes)
+    limits.enforce("store_bytes", 8 * found.stored * found.members * experiment.count, "time.save_every")
+    limits.enforce("block_bytes", found.run_bytes, "time.save_every")
+    limits.enforce("block_bytes", 8 * (WIDTH + 3) * found.working, "filter")
+
+
+def _survey(experiment: Experiment, indices: Iterable[int]) -> Survey:
     found: Survey | None = None
     layouts: dict[object, Layout] = {}
     warned: dict[str, str] = {}
-    for index in range(experiment.count):
+    for index in indices:
         with experiment.at(index):
             point = experiment.point(index)
-            point.check()
+            _check(point, experiment)
             every = point.time.save_every or float(f"{point.stride * point.time.dt:.14g}")
             found = found or Survey(point.ensemble.members, every)
             if point.ensemble.members != found.members:
@@ -106,9 +137,17 @@ def survey(experiment: Experiment) -> Survey:
             place = f" ({experiment.label(index)})" if experiment.shape and name not in warned else ""
             warned.setdefault(name, f"{name}: {message}{place}")
     assert found
+    _total(found, experiment, experiment.limits)
+    found.warnings = list(warned.values())
+    return found
+
+
+def survey(experiment: Experiment) -> Survey:
+    """Raise a `SpecError` for an invalid point, or for a total past its limit."""
+    if experiment.count > 1000:
+        _survey(experiment, experiment.extremes())  # so that a refusal comes quickly
+    found = _survey(experiment, range(experiment.count))
     for name in experiment.save:
         if name not in found.supplied:
             raise SpecError(("save", f"{name} needs {VARIABLES[name].source}; remove it"))
-    found.sizes["time"] = _count_times(found.save_every, found.end)
-    found.warnings = list(warned.values())
     return found

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import dask.array
 import numpy as np
@@ -14,16 +15,20 @@ from zarr.codecs import ZstdCodec
 
 from ..core.batch import Status
 from ..core.errors import InputError, NotFoundError
+from ..core.limits import NONE
 from ..core.simulate import Arrays
 from ..core.spec.experiment import Experiment
 from ..core.survey import Survey
 from ..core.variables import VARIABLES
 from ..core.version import VERSION
+from .files import Files
 
 FORMAT_VERSION = 1
 
+DAMAGE = (RuntimeError, ValueError)  # what the codecs raise for a chunk that is not whole
+
 _CHUNK_VALUES = 2**21
-_SLAB_VALUES = 2**23  # all members' errors over one chunk of time, which a median needs at once
+SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
 _ALWAYS = {
     "error": (("time",), "the Euclidean distance from the estimate to the truth"),
     "end_time": ((), "the saved time at which the run ended"),
@@ -68,8 +73,8 @@ def _template(
     variables, encoding = {}, {}
     for name, (own, description) in (_ALWAYS | described).items():
         width = np.prod([*block, *(sizes[dim] for dim in own if dim != "time")], dtype=int)
-        span = min(_CHUNK_VALUES // width, _SLAB_VALUES // (block[0] * survey.members), sizes["time"])
-        chunks = (*block, *(max(int(span), 1) if dim == "time" else sizes[dim] for dim in own))
+        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * survey.members), sizes["time"])
+        chunks = (*block, *(max(int(span), 2) if dim == "time" else sizes[dim] for dim in own))
         dims = ("point", "member", *own)
         fill = np.int8(Status.PENDING) if name == "status" else np.float64("nan")
         lazy = dask.array.full([sizes[dim] for dim in dims], fill, chunks=-1)
@@ -93,19 +98,31 @@ class Store:
 
     location: str
 
+    @cached_property
+    def files(self) -> Files:
+        return Files(self.location)
+
     def create(self, experiment: Experiment, survey: Survey, block: tuple[int, int]) -> None:
         """Write the metadata and coordinates. Every run is pending."""
         template, encoding = _template(experiment, survey, block)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
             template.to_zarr(
-                self.location, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
+                self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
             )
+
+    def is_begun(self) -> bool:
+        """Whether this is what an interrupted `create` left, before any result."""
+        try:
+            attributes = json.loads(b"".join(self.files.read("zarr.json")))["attributes"]
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
+        return "twinrun_version" in attributes and not self.files.names("status/c")
 
     def open(self, chunks: Any = None) -> xr.Dataset:
         try:
-            dataset = xr.open_zarr(self.location, chunks=chunks, consolidated=True, zarr_format=3)
-        except (OSError, ValueError, KeyError) as error:
+            dataset = xr.open_zarr(self.files.zarr, chunks=chunks, consolidated=True, zarr_format=3)
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, BadZipFile) as error:
             raise NotFoundError(f"there is no twinrun store at {self.location}: {error}") from error
         version = dataset.attrs.get("format_version")
         if not isinstance(version, int) or "spec" not in dataset.attrs:
@@ -123,7 +140,7 @@ class Store:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return Experiment(json.loads(self.dataset.attrs["spec"]))
+        return Experiment(json.loads(self.dataset.attrs["spec"]), NONE)
 
     @property
     def block_shape(self) -> tuple[int, int]:
@@ -135,6 +152,24 @@ class Store:
             for member in range(0, members, width):
                 yield Block(range(points)[point : point + height], range(members)[member : member + width])
 
+    def holds(self, block: Block) -> bool:
+        """Whether the block has results, and each of its chunks is there and passes its checksum."""
+        height, width = self.block_shape
+        try:
+            status = self.dataset["status"][block.region].values
+            if np.isin(status, [Status.PENDING, Status.FAILED]).any():
+                return False
+            for name, variable in self.dataset.data_vars.items():
+                counts = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).astype(int)
+                first = block.points.start // height, block.members.start // width
+                for rest in np.ndindex(*counts[2:]):
+                    if not self.files.size("/".join(map(str, (name, "c", *first, *rest)))):
+                        return False
+                variable[block.region].load()
+        except (FileNotFoundError, *DAMAGE):
+            return False
+        return True
+
     def write(self, block: Block, arrays: Arrays) -> None:
         """`status` goes last, so a block that has it has everything."""
         # Two writers that share a chunk would silently lose each other's rows.
@@ -144,7 +179,7 @@ class Store:
         for names in ([name for name in arrays if name != "status"], ["status"]):
             part = xr.Dataset({name: (self.dataset[name].dims, arrays[name]) for name in names})
             part.to_zarr(
-                self.location,
+                self.files.zarr,
                 mode="r+",
                 region=block.region,
                 zarr_format=3,

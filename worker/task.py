@@ -1,71 +1,49 @@
-"""What runs on a Dask worker. Arguments are plain data, and the spec is read from the store."""
+"""The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
-import asyncio
-import threading
-from collections import Counter, deque
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import lru_cache
+from contextlib import suppress
+from functools import lru_cache, partial
 
+from distributed import secede
+
+from ..core.errors import TwinrunError
 from ..core.simulate import simulate
+from . import control
 from .store import Block, Store
 
 
-class _Stopped(Exception):
-    pass
-
-
-# Dask lets a cancelled task run on, so each process keeps its own list of jobs that must not.
-_lock = threading.Lock()
-_stopped: deque[str] = deque(maxlen=10_000)
-_writers: Counter[str] = Counter()
-
-
-def _check(job: str) -> None:
-    with _lock:
-        if job in _stopped:
-            raise _Stopped
-
-
-@contextmanager
-def _writing(job: str) -> Iterator[None]:
-    with _lock:
-        _writers[job] += 1
-    try:
-        _check(job)
-        yield
-    finally:
-        with _lock:
-            _writers.subtract([job])
-            if not _writers[job]:
-                del _writers[job]
-
-
-async def stop(job: str) -> None:
-    """Once this returns, no task of the job will write from this process."""
-    with _lock:
-        _stopped.append(job)
-    while _writers[job]:
-        await asyncio.sleep(0.01)
+class StoreError(TwinrunError):
+    """A worker cannot read or write the store, so no other block would fare better."""
 
 
 @lru_cache(maxsize=32)
-def _store(job: str, location: str) -> Store:
+def store_of(job: str, location: str) -> Store:
     return Store(location)
 
 
-def run_block(job: str, location: str, block: Block) -> None:
-    """Integrate a block and write it. `job` names this attempt at the experiment."""
-    try:
-        _check(job)
-        store = _store(job, location)
+def run_block(job: str, location: str, block: Block, long: bool) -> bool:
+    """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment.
+
+    A long block gives up its thread's place, so that short ones need not wait for it.
+    """
+    with suppress(control.StoppedError):
+        control.check(job)
+        if long:
+            secede()
+        try:
+            store = store_of(job, location)
+            if store.holds(block):
+                return True
+        except (OSError, TwinrunError) as error:
+            raise StoreError(f"a worker cannot read the store: {error}") from None
         experiment, dataset = store.experiment, store.dataset
         points = [experiment.point(index) for index in block.points]
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
-        arrays = simulate(
-            points, block.members, experiment.save, dataset["time"].values, sizes, lambda: _check(job)
-        )
-        with _writing(job):
-            store.write(block, arrays)
-    except _Stopped:
-        return
+        check = partial(control.check, job)
+        arrays = simulate(points, block.members, experiment.save, dataset["time"].values, sizes, check)
+        with control.writing(job):
+            try:
+                store.write(block, arrays)
+            except OSError as error:
+                raise StoreError(f"a worker cannot write the store: {error}") from None
+        return True
+    return False

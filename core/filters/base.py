@@ -1,5 +1,6 @@
 """What a filter provides."""
 
+import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from ..simd import Record
@@ -34,9 +35,13 @@ class Filter(Section):
     def check(self, point: "Point") -> None:
         """Raise a `SpecError` if the options do not fit the model or the observations."""
 
-    def carried(self, point: "Point") -> dict[str, Any]:
-        """The fields of `state` besides `estimate`."""
+    def carried(self, point: "Point") -> dict[str, tuple[int, ...]]:
+        """The shapes of the fields of `state` besides `estimate`."""
         return {}
+
+    def footprint(self, point: "Point") -> int:
+        """About how many numbers the filter holds. An integrator keeps four copies of the state."""
+        return 5 * sum(math.prod(shape) for shape in self.carried(point).values())
 
     def fields(self, point: "Point") -> dict[str, Any]:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""Frank & Zhuk (2018), A detectability criterion and data assimilation for nonlinear differential equations."""
+"""Frank & Zhuk (2018): detectability, and the tangent-splitting filter."""
 
 from typing import Any
 

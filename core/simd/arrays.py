@@ -94,10 +94,10 @@ def _column(array: ArrayType) -> Any:
 
 def locate(array: ArrayType, index: Any) -> tuple[Any, Any]:
     """The type of `array[index]`, and a function that emits its address."""
-    kinds = list(index) if isinstance(index, types.BaseTuple) else [index]
+    kinds = [index] if isinstance(index, types.Integer) else list(index)
 
     def emit(context: Any, builder: Any, pointer: Any, at: Any) -> Any:
-        single = isinstance(index, types.Integer)
+        single = kinds == [index]
         values = [at] if single else [builder.extract_value(at, n) for n in range(len(kinds))]
         cast = [context.cast(builder, v, k, types.intp) for v, k in zip(values, kinds, strict=True)]
         return array.address(builder, pointer, cast)

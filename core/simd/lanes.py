@@ -31,7 +31,7 @@ Rule: TypeAlias = Callable[..., tuple[Any, Callable[..., Any]] | None]
 
 def kernel(function: Callable[..., Any]) -> Kernel:
     """Mark a function that runs on lanes. Only another kernel can call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
     dispatcher: Any = njit(error_model="numpy", _nrt=False, **options)(function)
     # numba would compile the function again for each constant that it is called with.
     resolve = dispatcher.get_call_template
@@ -73,6 +73,7 @@ def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Ru
                     if len(pattern) == len(kinds) and all(map(isinstance, kinds, pattern)):
                         found = rule(*kinds)
                         return found and signature(found[0], *kinds)
+                return None
 
         def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
             found = rule(*call.args)

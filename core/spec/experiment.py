@@ -6,10 +6,10 @@ from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
 
 from ..errors import SpecError
+from ..limits import DEFAULT, Limits
 from ..variables import VARIABLES
 from .messages import explained, shown
 from .overrides import override
@@ -73,7 +73,8 @@ class Spec(Point, _Header):
 @cache
 def _adapter(section: str) -> TypeAdapter[Any]:
     field = Point.model_fields[section]
-    return TypeAdapter(Annotated[field.annotation, field], config=None)
+    annotated: Any = Annotated
+    return TypeAdapter(annotated[field.annotation, field])
 
 
 def _section(name: str, document: Mapping[str, Any]) -> Any:
@@ -91,8 +92,9 @@ def _section(name: str, document: Mapping[str, Any]) -> Any:
 class Experiment:
     """A spec's points, each made and checked when it is asked for."""
 
-    def __init__(self, spec: Any) -> None:
-        spec = plain(spec)
+    def __init__(self, spec: Any, limits: Limits = DEFAULT) -> None:
+        spec = plain(spec, limits)
+        self.limits = limits
         if not isinstance(spec, dict):
             raise SpecError(
                 ("", f"a spec is a mapping with the keys model, filter and time, not {shown(spec)}")
@@ -113,6 +115,7 @@ class Experiment:
         self._case_names = list(self.cases)
         self.shape = (len(self.cases),) * bool(self.cases) + tuple(map(len, self.sweep.values()))
         self.count = math.prod(self.shape)
+        limits.enforce("points", self.count, "sweep")
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Point.model_fields if key in spec}
@@ -139,9 +142,20 @@ class Experiment:
 
     def _position(self, index: int) -> tuple[str | None, dict[str, int]]:
         """The point's case, and the place of its value in each swept list."""
-        places = [int(place) for place in np.unravel_index(index, self.shape or (1,))]
+        places: list[int] = []
+        for length in reversed(self.shape):
+            index, place = divmod(index, length)
+            places.insert(0, place)
         case = self._case_names[places.pop(0)] if self.cases else None
         return case, dict(zip(self.sweep, places, strict=False))
+
+    def extremes(self) -> Iterator[int]:
+        """The points most likely to be at fault: each list's values, with the others at either end."""
+        yield from (0, self.count - 1)
+        for axis, length in enumerate(self.shape):
+            stride = math.prod(self.shape[axis + 1 :])
+            for place in sorted({length - 1, *range(min(length, 100))}):
+                yield from (place * stride, self.count - 1 - place * stride)
 
     def parameters(self, index: int) -> dict[str, Any]:
         case, places = self._position(index)

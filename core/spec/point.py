@@ -79,6 +79,11 @@ class Point(Section):
         return self.observations.operator.size(self.dim)
 
     @property
+    def footprint(self) -> int:
+        """About how many numbers a run holds, found without building any of them."""
+        return self.model.terms + self.observed * self.dim + self.filter.footprint(self)
+
+    @property
     def timing(self) -> Timing:
         return "discrete" if self.interval_steps else "continuous"
 

@@ -9,16 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from yaml import MarkedYAMLError, YAMLError
 
 from ..errors import SpecError
+from ..limits import DEFAULT, Limits
+from . import yaml12
 from .messages import shown
 
 Syntax = Literal["json", "yaml", "toml"]
-
-MAX_DEPTH = 16
-MAX_VALUES = 2_000_000
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,7 +24,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_TOO_DEEP = f"is nested more than {MAX_DEPTH} deep, which is the limit"
 
 
 def decode(data: bytes) -> str:
@@ -50,36 +47,37 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def parse(text: str, syntax: Syntax) -> Any:
-    """YAML is version 1.2, in which 1e-7 is a number and `no` is a word."""
+def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
     try:
         if syntax == "json":
             return json.loads(text, object_pairs_hook=_unique)
-        return tomllib.loads(text) if syntax == "toml" else YAML(typ="safe", pure=True).load(text)
+        return tomllib.loads(text) if syntax == "toml" else yaml12.load(text, limits)
+    except SpecError:
+        raise
     except MarkedYAMLError as error:
         mark = error.problem_mark
         place = f" (line {mark.line + 1}, column {mark.column + 1})" if mark else ""
         reason = f"{error.problem}{place}"
     except RecursionError:
-        raise SpecError(("", f"the spec {_TOO_DEEP}")) from None
-    except (ValueError, YAMLError, TypeError, LookupError, AssertionError) as error:
+        raise SpecError(("spec", limits.refusal("depth"))) from None
+    except (ValueError, YAMLError, TypeError, LookupError, AttributeError) as error:
         reason = str(error)  # the last three come from YAML tags on values that do not fit them
     raise SpecError(("", f"not valid {syntax.upper()}: {reason[:300]}"))
 
 
-def read(path: Path) -> Any:
+def read(path: Path, limits: Limits = DEFAULT) -> Any:
     """The syntax follows the file's ending; YAML, which includes JSON, is the default."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise SpecError(("", f"cannot read {path}: {error.strerror}")) from None
     syntaxes: dict[str, Syntax] = {".json": "json", ".toml": "toml"}
-    return parse(decode(data), syntaxes.get(path.suffix.lower(), "yaml"))
+    return parse(decode(data), syntaxes.get(path.suffix.lower(), "yaml"), limits)
 
 
-def plain(document: Any) -> Any:
+def plain(document: Any, limits: Limits = DEFAULT) -> Any:
     """A copy made only of JSON's types. NumPy arrays, tuples and ranges become lists."""
-    budget = MAX_VALUES
+    budget = limits.values
 
     def copy(value: Any, path: tuple[Any, ...]) -> Any:
         nonlocal budget
@@ -87,9 +85,9 @@ def plain(document: Any) -> Any:
         if hasattr(value, "tolist"):
             value = value.tolist()
         if budget < 0:
-            message = f"takes the spec past the limit of {MAX_VALUES:,} values, with aliases expanded"
-        elif len(path) > MAX_DEPTH:
-            message = _TOO_DEEP
+            message, path = limits.refusal("values"), ()
+        elif len(path) > limits.depth:
+            message = limits.refusal("depth")
         elif isinstance(value, float) and not math.isfinite(value):
             message = f"is {value}; give a finite number"
         elif isinstance(value, int) and value.bit_length() > 1000:

@@ -1,0 +1,95 @@
+"""Routes that start, follow and end experiments."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+
+from ..core.errors import NotFoundError
+from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Validation
+from .requests import SPEC_BODY, PostedPlan, TheService
+
+router = APIRouter(prefix="/v1", tags=["experiments"])
+
+_POLL_SECONDS = 0.1
+_KEEP_ALIVE_POLLS = 100
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+@router.post("/experiments", status_code=202, openapi_extra=SPEC_BODY)
+def submit(
+    plan: PostedPlan,
+    service: TheService,
+    response: Response,
+    idempotency_key: Annotated[str | None, Header(max_length=255)] = None,
+) -> ExperimentStatus:
+    """Start an experiment. The same `Idempotency-Key` and spec return the first one again."""
+    status = service.submit(plan, key=idempotency_key)
+    response.headers["Location"] = f"/v1/experiments/{status['id']}"
+    return status
+
+
+@router.post("/validate", openapi_extra=SPEC_BODY)
+def validate(plan: PostedPlan) -> Validation:
+    """Check a spec and measure it, without running it."""
+    return plan.validation()
+
+
+@router.get("/experiments")
+def experiments(
+    service: TheService,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+) -> ExperimentPage:
+    return service.experiments(offset, limit)
+
+
+@router.get("/experiments/{id}")
+def status(id: str, service: TheService) -> ExperimentStatus:
+    return service.status(id)
+
+
+@router.get("/experiments/{id}/spec")
+def spec(id: str, service: TheService) -> dict[str, Any]:
+    """The spec with its defaults filled in."""
+    return service.ledger.spec(id)
+
+
+@router.get("/experiments/{id}/events", response_class=EventStream)
+def events(id: str, service: TheService, request: Request) -> EventStream:
+    """Server-sent events: the status whenever it changes, until the experiment ends."""
+    service.status(id)
+
+    async def stream() -> AsyncIterator[str]:
+        sent, quiet = None, 0
+        with suppress(NotFoundError):
+            while (not sent or sent["state"] in ACTIVE) and not request.app.state.closing():
+                latest = await run_in_threadpool(service.status, id)
+                if latest != sent or quiet > _KEEP_ALIVE_POLLS:
+                    yield ":\n\n" if latest == sent else f"data: {json.dumps(latest)}\n\n"
+                    sent, quiet = latest, 0
+                else:
+                    quiet += 1
+                    await asyncio.sleep(_POLL_SECONDS)
+
+    return EventStream(stream(), headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
+
+
+@router.post("/experiments/{id}/cancel")
+def cancel(id: str, service: TheService) -> ExperimentStatus:
+    """Stop the work and keep what is done. An experiment that has ended stays as it is."""
+    return service.cancel(id)
+
+
+@router.delete("/experiments/{id}", status_code=204)
+def delete(id: str, service: TheService) -> None:
+    """Stop the work, and remove the experiment and its store."""
+    service.delete(id)

@@ -1,0 +1,66 @@
+"""Routes for probes and monitoring."""
+
+from collections.abc import Iterator
+from typing import Literal, get_args
+
+from fastapi import APIRouter, Depends
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from typing_extensions import TypedDict
+
+from ..core.errors import ServiceError
+from ..core.version import VERSION
+from ..service.documents import State
+from ..service.service import Service
+from .access import admit
+from .requests import TheService
+
+router = APIRouter(tags=["operations"])
+
+
+class Health(TypedDict):
+    status: Literal["ok"]
+    version: str
+
+
+class _Metrics(Collector):
+    def __init__(self, service: Service) -> None:
+        self._service = service
+
+    def collect(self) -> Iterator[Metric]:
+        counts, dispatcher = self._service.ledger.counts(), self._service.dispatcher
+        experiments = GaugeMetricFamily("twinrun_experiments", "Experiments by state", labels=["state"])
+        for state in get_args(State):
+            experiments.add_metric([state], counts.get(state, 0))
+        tasks = CounterMetricFamily("twinrun_tasks", "Dask tasks that have ended", labels=["outcome"])
+        for outcome in ("succeeded", "failed", "lost"):
+            tasks.add_metric([outcome], dispatcher.tasks[outcome])
+        yield from (experiments, tasks)
+        cluster = dispatcher.cluster
+        yield GaugeMetricFamily("twinrun_workers", "Workers that take work", len(cluster.threads))
+        yield GaugeMetricFamily("twinrun_workers_refused", "Workers of another version", len(cluster.refused))
+
+
+@router.get("/healthz")
+async def health() -> Health:
+    """The process is alive."""
+    return {"status": "ok", "version": VERSION}
+
+
+@router.get("/readyz")
+async def ready(service: TheService) -> Health:
+    """A worker is there to take work; otherwise 503 with the reason."""
+    if trouble := service.dispatcher.cluster.trouble:
+        raise ServiceError(trouble)
+    return await health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse, dependencies=[Depends(admit)])
+def metrics(service: TheService) -> PlainTextResponse:
+    """In the format of Prometheus."""
+    registry = CollectorRegistry()
+    registry.register(_Metrics(service))
+    ProcessCollector(registry=registry)
+    return PlainTextResponse(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,88 @@
+"""Errors as the problem documents of RFC 9457."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from starlette.exceptions import HTTPException
+from typing_extensions import TypedDict
+
+from ..core import errors
+
+MEDIA_TYPE = "application/problem+json"
+
+_CODES = {
+    errors.NotFoundError: 404,
+    errors.InputError: 422,
+    errors.ConflictError: 409,
+    errors.QueueFullError: 429,
+    errors.TwinrunError: 503,
+}
+
+
+class FieldProblem(TypedDict):
+    field: str
+    message: str
+
+
+class Problem(TypedDict):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldProblem]
+
+
+def problem(
+    status: int, detail: str, fields: Sequence[errors.Problem] = (), headers: Mapping[str, str] | None = None
+) -> JSONResponse:
+    document: Problem = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": _printable(detail),
+        "errors": [{"field": _printable(field), "message": _printable(text)} for field, text in fields],
+    }
+    return JSONResponse(document, status, headers, MEDIA_TYPE)
+
+
+def _printable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
+
+
+def _refused(request: Request, error: Any) -> JSONResponse:
+    status = next(code for kind, code in _CODES.items() if isinstance(error, kind))
+    headers = {"Retry-After": "10"} if status in (429, 503) else None
+    return problem(status, str(error), getattr(error, "problems", ()), headers)
+
+
+def _invalid(request: Request, error: Any) -> JSONResponse:
+    pairs = [
+        (str(each["loc"][1:2][0]), each["msg"].replace("Input should", "must")) for each in error.errors()
+    ]
+    return _refused(request, errors.SpecError(*pairs))
+
+
+def _unrouted(request: Request, error: Any) -> JSONResponse:
+    return problem(error.status_code, error.detail, headers=error.headers)
+
+
+def _unreadable(request: Request, error: Any) -> JSONResponse:
+    logging.getLogger("twinrun").error("%r: %r", request.url.path, error)
+    return problem(503, f"cannot read the store: {error.strerror or error}")
+
+
+def _unexpected(request: Request, error: Any) -> JSONResponse:
+    return problem(500, "an unexpected error; the service's log has the details")
+
+
+def install(app: FastAPI) -> None:
+    app.add_exception_handler(errors.TwinrunError, _refused)
+    app.add_exception_handler(RequestValidationError, _invalid)
+    app.add_exception_handler(HTTPException, _unrouted)
+    app.add_exception_handler(OSError, _unreadable)
+    app.add_exception_handler(Exception, _unexpected)

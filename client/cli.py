@@ -1,0 +1,256 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import json
+import re
+import signal
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from ..core import errors
+from ..core.version import VERSION
+import typer
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from .remote import Client
+
+app = typer.Typer(
+    help="Will this filter find the true state of a chaotic system, how fast, and how often?",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Spec = Annotated[str, Argument(metavar="SPEC", help="A JSON, YAML or TOML file, or the name of a preset.")]
+Id = Annotated[str, Argument(metavar="ID", help="The experiment's id.")]
+Sets = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
+Url = Annotated[str | None, Option(help="The service. [default: TWINRUN_URL, or http://127.0.0.1:8000]")]
+Json = Annotated[bool, Option("--json", help="Print the JSON document alone.")]
+Workers = Annotated[int | None, Option(min=1, help="The size of the embedded cluster. [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+Tolerances = Annotated[list[float] | None, Option("--tolerance", help="Repeatable. [default: the spec's]")]
+Point = Annotated[int | None, Option(min=0, help="This point alone.")]
+
+
+def _client(url: str | None) -> "Client":
+    from .remote import Client
+
+    return Client(url)
+
+
+def _print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def _warn(messages: Iterable[object]) -> None:
+    for message in messages:
+        print(f"warning: {message}", file=sys.stderr)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(VERSION)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    spec: Spec,
+    output: Annotated[str | None, Option("--output", "-o", help="The store. [default: NAME.zarr]")] = None,
+    sets: Sets = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Run an experiment here, or resume an interrupted one."""
+    from . import local, sources, tables
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    output = output or re.sub(r"\.(json|ya?ml|toml)$", "", Path(spec).name, flags=re.IGNORECASE) + ".zarr"
+    options: Any = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite, "progress": True}
+    result = local.run(spec, output, overrides=sources.assignments(sets), **options)
+    if as_json:
+        _print_json(result.statistics())
+    else:
+        tables.statistics(result.statistics(limit=tables.MOST_POINTS))
+    print(f"The results are in {output}", file=sys.stderr)
+
+
+@app.command()
+def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
+    """Check a spec and measure it, without running it."""
+    from . import local, sources, tables
+
+    document = local.validate(spec, overrides=sources.assignments(sets))
+    _warn(document["warnings"])
+    (_print_json if as_json else tables.validation)(document)
+
+
+@app.command()
+def presets(
+    name: Annotated[str | None, Argument(help="Print this preset as YAML, to edit.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the ready-made specs, or print one."""
+    import yaml
+
+    from ..core.presets import DESCRIPTIONS, preset
+    from . import tables
+
+    if name and as_json:
+        _print_json(preset(name))
+    elif name:
+        print(yaml.safe_dump(preset(name), sort_keys=False, default_flow_style=None), end="")
+    elif as_json:
+        _print_json([{"name": n, "description": text, "spec": preset(n)} for n, text in DESCRIPTIONS.items()])
+    else:
+        tables.show(["name", "what it shows"], DESCRIPTIONS.items())
+
+
+@app.command()
+def serve(
+    host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
+    port: Annotated[int | None, Option(help="0 takes a free one. [default: 8000]")] = None,
+    data_dir: Annotated[
+        Path | None, Option(help="For the ledger and stores. [default: twinrun-data]")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    store: Annotated[str | None, Option(metavar="URL", help="A folder or s3:// URL for the stores.")] = None,
+    allow_anonymous: Annotated[
+        bool, Option("--allow-anonymous", help="Serve other machines without TWINRUN_TOKEN.")
+    ] = False,
+) -> None:
+    """Start the service."""
+    from ..api import server
+    from ..service import settings
+
+    places = {"host": host, "port": port, "data_dir": data_dir, "store": store}
+    anonymous = allow_anonymous or None
+    server.serve(settings.load(**places, workers=workers, scheduler=scheduler, allow_anonymous=anonymous))
+
+
+@app.command()
+def submit(
+    spec: Spec,
+    sets: Sets = None,
+    wait: Annotated[bool, Option("--wait", help="Follow it to its end, and print its statistics.")] = False,
+    url: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Send an experiment to a service, and print its id."""
+    from . import progress, sources
+
+    client = _client(url)
+    accepted = client.submit(spec, overrides=sources.assignments(sets))
+    _warn(accepted["warnings"])
+    if as_json and not wait:
+        _print_json(accepted)
+    else:
+        print(accepted["id"], file=sys.stderr if wait else sys.stdout)
+    if wait:
+        with progress.progress_bar(True) as show:
+            client.wait(accepted, on_progress=show)
+        statistics(accepted["id"], url=url, as_json=as_json)
+    elif accepted["error"]:
+        raise errors.ExperimentError(accepted["error"])
+
+
+@app.command()
+def status(
+    id: Annotated[str | None, Argument(metavar="[ID]", help="[default: the latest 50]")] = None,
+    url: Url = None,
+    as_json: Json = False,
+) -> None:
+    """Show how experiments on a service are doing."""
+    from . import tables
+
+    client = _client(url)
+    document: Any = client.status(id) if id else client.experiments()
+    if as_json:
+        _print_json(document)
+    else:
+        tables.experiments([document] if id else document["experiments"])
+    if document.get("state") == "failed":
+        raise typer.Exit(1)
+
+
+@app.command()
+def statistics(
+    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    tolerances: Tolerances = None,
+    point: Point = None,
+    url: Url = None,
+    as_json: Json = False,
+    csv: Annotated[bool, Option("--csv", help="Print one row for each point and tolerance.")] = False,
+) -> None:
+    """Print an experiment's statistics, also while it runs."""
+    from . import tables
+
+    limit = None if as_json or csv else tables.MOST_POINTS
+    if _is_store(source):
+        from . import result
+
+        document = result.open(source).statistics(tolerances, point=point, limit=limit)
+    else:
+        document = _client(url).statistics(source, tolerances, point=point, limit=limit)
+    if csv:
+        from ..service.statistics.table import as_csv
+
+        sys.stdout.writelines(as_csv(document["points"]))
+    else:
+        (_print_json if as_json else tables.statistics)(document)
+
+
+def _is_store(source: str) -> bool:
+    return not source.isalnum() or Path(source[:200]).exists()
+
+
+@app.command()
+def download(
+    id: Id,
+    output: Annotated[Path | None, Option("--output", "-o", help="The file. [default: ID.zarr.zip]")] = None,
+    overwrite: Overwrite = False,
+    url: Url = None,
+) -> None:
+    """Save an experiment's store as a zip file."""
+    client = _client(url)
+    output = output or Path(f"{client.status(id)['id']}.zarr.zip")
+    if output.exists() and not overwrite:
+        raise errors.ConflictError(f"{output} exists; choose another name, or pass --overwrite")
+    print(client.download(id, output))
+
+
+@app.command()
+def cancel(id: Id, url: Url = None) -> None:
+    """Stop an experiment, and keep what is done."""
+    print(_client(url).cancel(id)["state"])
+
+
+@app.command()
+def delete(id: Id, url: Url = None) -> None:
+    """Remove an experiment and its store from a service."""
+    _client(url).delete(id)
+
+
+def main() -> None:
+    """Exit with 1 if an experiment or the service fails, and with 2 for bad input."""
+    warnings.showwarning = lambda message, *details, **more: _warn([message])
+    try:
+        app(prog_name="twinrun")
+    except errors.TwinrunError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, errors.InputError | errors.ConflictError) else 1)

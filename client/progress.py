@@ -1,0 +1,32 @@
+"""A progress bar on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from ..service.documents import ExperimentStatus
+
+
+def printable(text: str) -> str:
+    """Control characters in a name must not reach the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+@contextmanager
+def progress_bar(visible: bool) -> Iterator[Callable[[ExperimentStatus], None]]:
+    name = TextColumn("{task.description}", markup=False)
+    columns = name, BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=5)
+    task = bar.add_task("", total=None)
+
+    def show(status: ExperimentStatus) -> None:
+        done, total = status["runs_done"], status["runs_total"]
+        bar.update(task, description=printable(status["name"]), completed=done, total=total)
+
+    if not visible:
+        yield show
+        return
+    with bar:
+        yield show

@@ -1,0 +1,220 @@
+"""The HTTP client. Its methods mirror the routes."""
+
+import json
+import os
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from urllib.parse import quote
+
+import httpx
+
+from ..core import errors
+from ..core.limits import NONE
+from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Statistics, Validation
+from .sources import Source, load
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Id: TypeAlias = str | Mapping[str, Any]  # an experiment's id, or its status
+
+_ERRORS = {
+    404: errors.NotFoundError,
+    409: errors.ConflictError,
+    413: errors.InputError,
+    422: errors.InputError,
+    429: errors.QueueFullError,
+}
+_PATIENCE_SECONDS = 120  # that `wait` gives a service to come back
+
+
+def _path(id: Id, rest: str = "") -> str:
+    name = id if isinstance(id, str) else id["id"]
+    if not name.strip("."):
+        raise errors.NotFoundError(f"there is no experiment {name!r}")
+    return f"/v1/experiments/{quote(name, safe='')}{rest}"
+
+
+def _refusal(response: httpx.Response) -> errors.TwinrunError:
+    try:
+        problem = json.loads(response.read())
+        detail, fields = problem["detail"], [(each["field"], each["message"]) for each in problem["errors"]]
+    except (ValueError, KeyError, TypeError):
+        return errors.ServiceError(
+            f"{response.url} answered {response.status_code}; is it a twinrun service?"
+        )
+    return (
+        errors.SpecError(*fields)
+        if fields
+        else _ERRORS.get(response.status_code, errors.ServiceError)(detail)
+    )
+
+
+class Client:
+    """`url` and `token` default to TWINRUN_URL and TWINRUN_TOKEN."""
+
+    def __init__(self, url: str | None = None, *, token: str | None = None, timeout: float = 300) -> None:
+        url = url or os.environ.get("TWINRUN_URL") or "http://127.0.0.1:8000"
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        token = (token or os.environ.get("TWINRUN_TOKEN") or "").strip()
+        if not (token.isascii() and token.isprintable()):
+            raise errors.InputError("the token must be printable ASCII")
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        try:
+            limits = httpx.Timeout(timeout, connect=10)
+            self._http = httpx.Client(base_url=self.url, headers=self._headers, timeout=limits)
+        except httpx.InvalidURL as error:
+            raise errors.InputError(f"{url!r} is not a URL: {error}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    @contextmanager
+    def _stream(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        try:
+            with self._http.stream(method, path, **options) as response:
+                if not response.is_success:
+                    raise _refusal(response)
+                yield response
+        except httpx.TransportError as error:
+            message = f"cannot reach {self.url} ({error}); is `twinrun serve` running there?"
+            raise errors.ServiceError(message) from error
+
+    def _json(self, method: str, path: str, **options: Any) -> Any:
+        with self._stream(method, path, **options) as response:
+            try:
+                return json.loads(response.read() or "null")
+            except ValueError:
+                raise _refusal(response) from None
+
+    def _save(self, path: str, target: str | os.PathLike[str], **options: Any) -> Path:
+        """The file appears only once it is whole."""
+        target = Path(target)
+        partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
+        try:
+            with self._stream("GET", path, **options) as response, partial.open("wb") as file:
+                file.writelines(response.iter_bytes())
+            return partial.replace(target)
+        except OSError as error:
+            raise errors.InputError(f"cannot write {target}: {error.strerror}") from None
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def validate(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
+        return self._json("POST", "/v1/validate", json=load(spec, overrides, NONE))
+
+    def submit(
+        self, spec: Source, *, overrides: Mapping[str, Any] | None = None, idempotency_key: str | None = None
+    ) -> ExperimentStatus:
+        """Start a spec, given as a mapping, a file or a preset's name, and return at once."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        return self._json("POST", "/v1/experiments", json=load(spec, overrides, NONE), headers=headers)
+
+    def experiments(self, *, limit: int = 50, offset: int = 0) -> ExperimentPage:
+        return self._json("GET", "/v1/experiments", params={"limit": limit, "offset": offset})
+
+    def status(self, id: Id) -> ExperimentStatus:
+        return self._json("GET", _path(id))
+
+    def spec(self, id: Id) -> dict[str, Any]:
+        return self._json("GET", _path(id, "/spec"))
+
+    def events(self, id: Id) -> Iterator[ExperimentStatus]:
+        """The status whenever it changes."""
+        with self._stream("GET", _path(id, "/events")) as response:
+            yield from (json.loads(line[5:]) for line in response.iter_lines() if line.startswith("data:"))
+
+    def wait(
+        self, id: Id, *, on_progress: Callable[[ExperimentStatus], None] | None = None
+    ) -> ExperimentStatus:
+        """Follow an experiment, through a restart of the service too. Raise unless it succeeds."""
+        status, heard = self.status(id), time.monotonic()
+        while status["state"] in ACTIVE:
+            try:
+                for status in self.events(id):
+                    heard = time.monotonic()
+                    if on_progress:
+                        on_progress(status)
+                heard = time.monotonic()
+            except errors.ServiceError as error:
+                if not isinstance(error.__cause__, httpx.ConnectError | None):
+                    heard = time.monotonic()  # the stream was open until now
+                if time.monotonic() > heard + _PATIENCE_SECONDS:
+                    raise
+                time.sleep(1)
+        if on_progress:
+            on_progress(status)
+        if status["state"] != "succeeded":
+            raise errors.ExperimentError(status["error"] or f"experiment {status['id']} was cancelled")
+        return status
+
+    def statistics(
+        self,
+        id: Id,
+        tolerances: float | Sequence[float] | None = None,
+        *,
+        point: int | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Statistics:
+        """All points, fetched page by page, unless fewer are asked for."""
+        asked = _parameters(tolerances, point=point)
+
+        def fetch(have: int) -> Statistics:
+            paging = {"offset": offset + have, "limit": 200 if limit is None else min(200, limit - have)}
+            return self._json("GET", _path(id, "/statistics"), params=asked | paging)
+
+        document = fetch(0)
+        document["limit"] = document["points_total"] if limit is None else limit
+        wanted = min(document["limit"], document["points_total"] - offset) if point is None else 1
+        while len(document["points"]) < wanted:
+            document["points"] += fetch(len(document["points"]))["points"]
+        return document
+
+    def statistics_csv(
+        self, id: Id, tolerances: float | Sequence[float] | None = None, *, point: int | None = None
+    ) -> str:
+        with self._stream(
+            "GET", _path(id, "/statistics.csv"), params=_parameters(tolerances, point=point)
+        ) as response:
+            return response.read().decode()
+
+    def download(self, id: Id, path: str | os.PathLike[str]) -> Path:
+        """Save the store as a zip file, which `twinrun.open` reads."""
+        return self._save(_path(id, "/results.zip"), path)
+
+    def dataset(self, id: Id) -> "xr.Dataset":
+        """The store, read lazily over HTTP."""
+        import xarray as xr
+
+        self.status(id)
+        url = self.url + _path(id, "/results.zarr")
+        return xr.open_zarr(url, storage_options={"headers": self._headers}, zarr_format=3, consolidated=True)
+
+    def cancel(self, id: Id) -> ExperimentStatus:
+        return self._json("POST", _path(id, "/cancel"))
+
+    def delete(self, id: Id) -> None:
+        self._json("DELETE", _path(id))
+
+    def presets(self) -> list[dict[str, Any]]:
+        return self._json("GET", "/v1/presets")
+
+    def catalog(self) -> dict[str, Any]:
+        return self._json("GET", "/v1/catalog")
+
+
+def _parameters(tolerances: float | Sequence[float] | None, **others: Any) -> dict[str, Any]:
+    listed = [tolerances] if isinstance(tolerances, int | float) else tolerances
+    given = {"tolerance": None if listed is None else list(map(float, listed)), **others}
+    return {name: value for name, value in given.items() if value is not None}

@@ -1,0 +1,63 @@
+"""An experiment's results in Python."""
+
+import json
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..service.documents import Statistics
+from ..service.statistics.page import Query, computed, is_complete, page
+from ..worker.store import Store
+
+
+class Result:
+    """A store, opened lazily. `twinrun.run` and `twinrun.open` return one."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.spec: dict[str, Any] = json.loads(store.dataset.attrs["spec"])
+        """With its defaults filled in. It runs the same experiment again."""
+
+    def __repr__(self) -> str:
+        points, members = self._store.dataset["status"].shape
+        return f"<twinrun.Result {self.spec['name']!r}: {points} points of {members} members>"
+
+    @property
+    def location(self) -> str:
+        return self._store.location
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        return self._store.open(chunks={})
+
+    def statistics(
+        self,
+        tolerances: float | Sequence[float] | None = None,
+        *,
+        point: int | None = None,
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Statistics:
+        """The document that the service gives, for all points unless fewer are asked for."""
+        query = Query(None if tolerances is None else np.ravel(tolerances).tolist(), point, offset, limit)
+        return page(self._store, query, is_complete(self._store), list(computed(self._store, query)))
+
+    def grid(self) -> xr.Dataset:
+        """The dataset with `case` and each swept path as a dimension in place of `point`."""
+        experiment, dataset = self._store.experiment, self.dataset
+        names, shape = list(experiment.parameters(0)), experiment.shape
+        labels = {}
+        for axis, name in enumerate(names):
+            first = tuple(slice(None) if n == axis else 0 for n in range(len(shape)))
+            labels[name] = dataset[name].values.reshape(shape)[first]
+        points = xr.DataArray(np.arange(experiment.count).reshape(shape), dims=names)
+        return dataset.drop_vars(names).isel(point=points).assign_coords(labels)
+
+
+def open(store: str | os.PathLike[str]) -> Result:
+    """Open a store: a folder, a downloaded zip file, or a URL."""
+    return Result(Store(os.fspath(store)))

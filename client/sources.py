@@ -1,0 +1,47 @@
+"""A spec from wherever the user has it: a mapping, a file or a preset."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..core.errors import NotFoundError, SpecError
+from ..core.limits import DEFAULT, Limits
+from ..core.spec.reading import parse, plain, read
+
+Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
+
+
+def _named(name: str, limits: Limits) -> Any:
+    if os.path.exists(name):  # noqa: PTH110 - pathlib raises for a name that is too long
+        return read(Path(name), limits)
+    from ..core.presets import preset
+
+    try:
+        return preset(name)
+    except NotFoundError as error:
+        raise NotFoundError(f"there is no file {name[:200]!r}, and {error}") from None
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None, limits: Limits = DEFAULT) -> Any:
+    named = isinstance(source, str | os.PathLike)
+    document = plain(_named(os.fspath(source), limits) if named else source, limits)
+    if overrides and isinstance(document, dict):
+        from ..core.spec.overrides import override
+
+        document = override(document, plain(overrides, limits))
+    return document
+
+
+def assignments(texts: list[str] | None) -> dict[str, Any]:
+    """The overrides in `--set PATH=VALUE`, whose values are YAML."""
+    overrides = {}
+    for text in texts or ():
+        path, equals, value = text.partition("=")
+        if not equals:
+            raise SpecError(("--set", f"{text!r} has no value; write it like filter.gain=5"))
+        try:
+            overrides[path.strip()] = parse(value, "yaml")
+        except SpecError as error:
+            raise SpecError((path, str(error))) from None
+    return overrides

@@ -1,0 +1,65 @@
+"""YAML 1.2, in which 1e-7 is a number and `no` is a word, on PyYAML's fast parser."""
+
+import re
+from typing import Any
+
+import yaml
+from yaml.constructor import ConstructorError
+
+from ..limits import Limits
+
+_Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TAG = "tag:yaml.org,2002:"
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?\d+(_\d+)*",
+    "float": r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.(inf|Inf|INF))|\.(nan|NaN|NAN)",
+    "merge": r"<<",
+}
+
+
+class _Loader(_Base):
+    yaml_implicit_resolvers = {
+        None: [(_TAG + tag, re.compile(rf"({pattern})\Z", re.ASCII)) for tag, pattern in _SCALARS.items()]
+    }
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key {key.value[:60]!r} appears twice; keep one"
+                    raise ConstructorError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+# YAML 1.1 reads 010 as eight.
+_Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
+
+
+def _measure(text: str, limits: Limits) -> None:
+    """Refuse a document that is too deep or too large, before any of it is built."""
+    sizes: dict[str | None, int] = {}
+    parents: list[tuple[str | None, int]] = []
+    total = 0
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.ScalarEvent):
+            total += 1
+        elif isinstance(event, yaml.AliasEvent):
+            total += sizes.get(event.anchor, 1)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            parents.append((event.anchor, total))
+            total += 1
+            limits.enforce("depth", len(parents), "spec")
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = parents.pop()
+            sizes[anchor] = total - before
+        if total > limits.values:
+            limits.enforce("values", total, "spec")
+
+
+def load(text: str, limits: Limits) -> Any:
+    _measure(text, limits)
+    return yaml.load(text, _Loader)

@@ -1,0 +1,61 @@
+"""How an experiment is cut into blocks. No result depends on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.limits import Limits
+from ..core.spec.experiment import Experiment
+from ..core.survey import Survey, survey
+from .documents import Validation
+
+_LANES = 8
+_SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
+_BLOCK_BYTES = 2**27
+_BLOCK_POINTS = 1024
+
+
+@dataclass(frozen=True)
+class Plan:
+    experiment: Experiment
+    survey: Survey
+
+    @classmethod
+    def of(cls, spec: Any, limits: Limits) -> "Plan":
+        experiment = Experiment(spec, limits)
+        return cls(experiment, survey(experiment))
+
+    @property
+    def runs(self) -> int:
+        return self.experiment.count * self.survey.members
+
+    @property
+    def run_seconds(self) -> float:
+        return self.survey.seconds / self.experiment.count
+
+    def block_shape(self, runs: int | None = None) -> tuple[int, int]:
+        """(points, members) of about so many runs, filling whole groups of lanes where it can."""
+        points, members = self.experiment.count, self.survey.members
+        if runs is None:
+            seconds = min(max(self.runs * self.run_seconds / 64, _SHORTEST), _LONGEST)
+            runs = max(round(seconds / self.run_seconds), _LANES)
+            runs = max(min(runs, _BLOCK_BYTES // self.survey.run_bytes), 1)
+        if runs < members:
+            return 1, _even_share(members, runs)
+        return _even_share(points, min(runs // members, _BLOCK_POINTS)), members
+
+    def validation(self) -> Validation:
+        return {
+            "spec": self.experiment.document,
+            "points": self.experiment.count,
+            "members": self.survey.members,
+            "runs": self.runs,
+            "store_bytes": 8 * self.survey.stored * self.runs,
+            "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
+            "warnings": self.survey.warnings,
+        }
+
+
+def _even_share(total: int, most: int) -> int:
+    share = math.ceil(total / math.ceil(total / most))
+    return min(total, math.ceil(share / _LANES) * _LANES) if most >= _LANES else share

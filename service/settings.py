@@ -1,0 +1,54 @@
+"""How a service is set up. Each setting also comes from a TWINRUN_ variable."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from ..core.errors import InputError
+from ..core.limits import Limits
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="TWINRUN_", env_nested_delimiter="__", env_ignore_empty=True, use_attribute_docstrings=True
+    )
+
+    host: str = "127.0.0.1"
+    """The address to listen on."""
+    port: Annotated[NonNegativeInt, Field(lt=2**16)] = 8000
+    """The port to listen on; 0 takes a free one."""
+    data_dir: Path = Path("twinrun-data")
+    """The folder for the ledger and, without `store`, for the results."""
+    store: str | None = None
+    """The folder or `s3://` URL under which each experiment gets its store."""
+    workers: PositiveInt | None = None
+    """The size of the embedded cluster. The default is one for each core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to join instead."""
+    token: SecretStr | None = None
+    """The bearer token that requests must carry."""
+    allow_anonymous: bool = False
+    """Listen on an address other than loopback with no token."""
+    allowed_hosts: str = ""
+    """Further names, separated by commas, by which a service with no token may be called."""
+    block_runs: PositiveInt | None = None
+    """The runs in one Dask task. The default follows from their cost. It changes no result."""
+    limits: Limits = Limits()
+    """See the table of limits."""
+
+
+def load(**given: object) -> Settings:
+    """Values that are None come from the environment or the defaults."""
+    values: dict = {name: value for name, value in given.items() if value is not None}
+    try:
+        settings = Settings(**values)
+    except ValidationError as error:
+        problems = [f"setting {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()]
+        raise InputError("\n".join(problems)) from None
+    except SettingsError as error:
+        raise InputError(str(error)) from None
+    if "workers" in values and "scheduler" in values:
+        raise InputError("workers sizes the embedded cluster, and scheduler replaces it; keep one")
+    return settings

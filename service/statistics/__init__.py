@@ -1,0 +1,1 @@
+"""Statistics of a store, computed in bounded memory."""

@@ -1,0 +1,69 @@
+"""The runs of a few points, read from the store in pieces of bounded size."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...core.batch import Status
+from ...core.spec.section import Floats
+from ...worker.store import SLAB_VALUES, Store
+from . import series
+
+_PIECE_VALUES = 2**19
+
+
+class Outcomes:
+    """Arrays begin with the axes (point, member)."""
+
+    def __init__(self, store: Store, indices: range) -> None:
+        self.store, self.indices = store, indices
+        self.points = [store.experiment.point(index) for index in indices]
+        self.times: Floats = store.dataset["time"].values
+        self.rows = slice(indices.start, indices.stop)
+        # Status is written last and read first, so a run that has one has its results.
+        self.status = store.dataset["status"].variable[self.rows].values
+        self.usable = np.isin(self.status, [Status.FINISHED, Status.STOPPED])
+        self._errors = store.dataset["error"].variable[self.rows]
+        if self._errors.size <= SLAB_VALUES:
+            self._errors = self._errors.load()
+        slack = 1 + 1e-12
+        self.reached = self.times <= slack * np.array([[point.time.end] for point in self.points])
+        self.averaged = self.times > slack * np.array([[point.time.burn_in] for point in self.points])
+
+    def by_members(self) -> Iterator[tuple[slice, Floats]]:
+        """Whole series, some members at a time. Those of diverged and pending runs are NaN."""
+        members, width = self.status.shape[1], self.store.block_shape[1]
+        step = max(1, _PIECE_VALUES // (len(self.indices) * len(self.times)))
+        for first in range(0, members, width):
+            chunk = self._errors[:, first : first + width].values
+            for offset in range(0, chunk.shape[1], step):
+                part = chunk[:, offset : offset + step]
+                own = slice(first + offset, first + offset + part.shape[1])
+                yield own, np.where(self.usable[:, own, None], part, np.nan)
+
+    @cached_property
+    def _last(self) -> Floats:
+        last = np.full(self.status.shape, np.nan)
+        for own, errors in self.by_members() if (self.status == Status.STOPPED).any() else ():
+            last[:, own] = series.last_value(errors)
+        return last
+
+    def held(self, errors: Floats, members: slice = slice(None), times: slice = slice(None)) -> Floats:
+        """A run that stopped early keeps its last error."""
+        filled = np.where(np.isnan(errors), self._last[:, members, None], errors)
+        return np.where(self.usable[:, members, None] & self.reached[:, None, times], filled, np.nan)
+
+    def by_times(self) -> Iterator[tuple[slice, Floats]]:
+        """All members' held errors, some times at a time."""
+        span = self.store.dataset["error"].encoding["chunks"][2]
+        for first in range(0, len(self.times), span):
+            own = slice(first, first + span)
+            yield own, self.held(self._errors[:, :, own].values, times=own)
+
+
+def groups(store: Store, indices: range) -> Iterator[range]:
+    """`indices`, cut where the store's chunks are."""
+    height = store.block_shape[0]
+    for first in range(indices.start // height * height, indices.stop, height) if indices else ():
+        yield range(max(first, indices.start), min(first + height, indices.stop))

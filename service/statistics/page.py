@@ -1,0 +1,78 @@
+"""Which statistics are asked for, and the document that answers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.batch import Status
+from ...core.errors import ConflictError, InputError, SpecError
+from ...worker.store import DAMAGE, Store
+from ..documents import PointStatistics, Statistics
+from .outcomes import groups
+from .points import summarise
+
+MAX_TOLERANCES = 32
+
+
+@dataclass(frozen=True)
+class Query:
+    tolerances: Sequence[float] | None = None
+    """The default is the spec's."""
+    point: int | None = None
+    offset: int = 0
+    limit: int | None = None
+
+    def __post_init__(self) -> None:
+        tolerances = self.tolerances or ()
+        if len(tolerances) > MAX_TOLERANCES or not all(0 < each < math.inf for each in tolerances):
+            raise SpecError(("tolerance", f"must be positive and finite; give at most {MAX_TOLERANCES}"))
+        if self.offset < 0 or (self.limit or 0) < 0:
+            raise SpecError(("offset" if self.offset < 0 else "limit", "is negative; give zero or more"))
+
+    def indices(self, count: int) -> range:
+        if self.point is None:
+            return range(count)[self.offset :][: self.limit]
+        if not 0 <= self.point < count:
+            raise SpecError(("point", f"there is no point {self.point}; use 0 to {count - 1}"))
+        return range(self.point, self.point + 1)
+
+
+@contextmanager
+def reading(store: Store) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except DAMAGE as error:
+        message = f"a chunk of the store is damaged ({error}); run the experiment again to mend it"
+        raise ConflictError(message) from error
+
+
+def is_complete(store: Store) -> bool:
+    status = store.dataset["status"].variable
+    step = store.block_shape[0] * max(1, 2**22 // (store.block_shape[0] * status.shape[1]))
+    with reading(store):
+        pieces = (status[first : first + step].values for first in range(0, len(status), step))
+        return not any(np.any(piece == Status.PENDING) for piece in pieces)
+
+
+def computed(store: Store, query: Query) -> Iterator[PointStatistics]:
+    tolerances = query.tolerances or store.experiment.tolerances
+    for indices in groups(store, query.indices(store.experiment.count)):
+        with reading(store):
+            yield from summarise(store, indices, tolerances)
+
+
+def page(store: Store, query: Query, complete: bool, points: list[PointStatistics]) -> Statistics:
+    count = store.experiment.count
+    return {
+        "complete": complete,
+        "time": store.dataset["time"].values.tolist(),
+        "points": points,
+        "points_total": count,
+        "offset": query.offset,
+        "limit": count if query.limit is None else query.limit,
+    }

@@ -1,0 +1,53 @@
+"""What is read from runs' errors over time. Time is the last axis, and NaN marks no value."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.spec.section import Floats
+
+_FLOOR_SHARE = 0.1  # of a series, at its end, whose median is the floor
+_ABOVE_FLOOR = 3.0
+
+
+def quantile(values: Floats, share: float, axis: int = -1) -> Floats:
+    """As `np.nanquantile`, which loops in Python."""
+    ordered = np.sort(values, axis)
+    place = share * np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
+    low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))
+    return (low + (high - low) * (place % 1)).squeeze(axis)
+
+
+def mean(values: Floats, axis: int = -1) -> Floats:
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(known, values, 0.0).sum(axis) / known.sum(axis)
+
+
+def last_value(errors: Floats) -> Floats:
+    last = np.maximum((~np.isnan(errors)).sum(-1, keepdims=True) - 1, 0)
+    return np.take_along_axis(errors, last, -1)[..., 0]
+
+
+def first_below(errors: Floats, tolerance: float) -> NDArray[np.intp]:
+    """The index of the first error below the tolerance, or the length if there is none."""
+    below = errors < tolerance
+    return np.where(below.any(-1), below.argmax(-1), errors.shape[-1])
+
+
+def decay_rate(errors: Floats, times: Floats) -> Floats:
+    """The least-squares slope of ln(error), from its peak until it first comes near its floor.
+
+    A series that never falls from well above its floor is fitted whole.
+    """
+    errors, index = np.where(errors > 0, errors, np.nan), np.arange(len(times))
+    known = ~np.isnan(errors)
+    length = len(times) - known[..., ::-1].argmax(-1)[..., None]
+    tail = index >= np.minimum(length * (1 - _FLOOR_SHARE), length - 1)
+    level = _ABOVE_FLOOR * quantile(np.where(tail, errors, np.nan), 0.5)[..., None]
+    peak = np.where(known, errors, 0.0).argmax(-1)[..., None]
+    arrival = ((errors <= level) & (index >= peak)).argmax(-1)[..., None]
+    falls = np.take_along_axis(errors, peak, -1) > level
+    used = known & (~falls | ((index >= peak) & (index <= arrival)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centred = used * (times - (used * times).sum(-1, keepdims=True) / used.sum(-1, keepdims=True))
+        return (centred * np.log(np.where(used, errors, 1.0))).sum(-1) / (centred**2).sum(-1)
