@@ -4,7 +4,8 @@ Offsets, tiles and LLVM stay inside this folder.
 """
 
 from .arrays import Array, column, upper
-from .lanes import WIDTH, Kernel, Lanes, kernel, splat, sqrt, where
+from .kernels import kernel
+from .lanes import WIDTH, Kernel, Lanes, splat, sqrt, where
 from .records import Fields, Record
 
 __all__ = [

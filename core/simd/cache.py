@@ -95,7 +95,7 @@ def compiled(function: Kernel, layout: Layout) -> Kernel:
 
 @cache
 def _load(function: Kernel, layout: Layout) -> Kernel:
-    name = f"twinrun_{function.__name__}_{layout.name}"
+    name = f"twinrun_{layout.name}"
     path = _folder() / f"{name}.py"
     with FileLock(path.with_suffix(".lock")):
         if not path.exists() or path.read_text() != _MODULE:

@@ -12,7 +12,8 @@ from llvmlite import ir
 from numba.core import types
 
 from .arrays import Array
-from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, kernel, repeat, sqrt
+from .kernels import kernel
+from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, repeat, sqrt
 from .logarithm import log, polynomial
 from .records import Fields
 

@@ -1,7 +1,8 @@
 """Matrix factorisations on lanes. None of them branches on a value."""
 
 from .arrays import Array
-from .lanes import Lanes, kernel, splat, sqrt, where
+from .kernels import kernel
+from .lanes import Lanes, splat, sqrt, where
 
 # What is left of a dependent column is rounding error, far below this share of the matrix's size.
 NEGLIGIBLE = 1e-12

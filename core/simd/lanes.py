@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
-from numba import njit
 from numba.core import cgutils, config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
@@ -27,16 +26,6 @@ Kernel: TypeAlias = Any
 
 # A rule maps argument types to the result type and a function that emits the code, or to None.
 Rule: TypeAlias = Callable[..., tuple[Any, Callable[..., Any]] | None]
-
-
-def kernel(function: Callable[..., Any]) -> Kernel:
-    """Mark a function that runs on lanes. Only another kernel can call it."""
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
-    dispatcher: Any = njit(error_model="numpy", _nrt=False, **options)(function)
-    # numba would compile the function again for each constant that it is called with.
-    resolve = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda kinds, named: resolve([*map(types.unliteral, kinds)], named)
-    return dispatcher
 
 
 class _LanesType(types.Type):

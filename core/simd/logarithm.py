@@ -7,7 +7,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import types
 
-from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, kernel, splat, where
+from .kernels import kernel
+from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, splat, where
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST = float(np.finfo(float).tiny)

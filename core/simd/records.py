@@ -57,7 +57,7 @@ class Layout(types.Type):
             else:
                 self.methods[name] = kind
         self.data["flat"] = 0, ArrayType((self.size,))
-        methods = {n: m and f"{m.__module__}.{m.__qualname__}" for n, m in self.methods.items()}
+        methods = {n: m and m.__name__ for n, m in self.methods.items()}
         super().__init__("Record" + hashlib.sha256(repr((self.data, methods)).encode()).hexdigest()[:24])
 
     def _place(self, name: str, kind: Any, size: int) -> None:
@@ -80,7 +80,7 @@ class Layout(types.Type):
     def callees(self, name: str) -> Iterator[tuple[int, "Layout", Any]]:
         """The offset, layout and kernel of everything that a call of this method reaches."""
         if self.methods[name]:
-            yield 0, self, types.Dispatcher(self.methods[name])
+            yield 0, self, self.methods[name]
             return
         for offset, kind in self.data.values():
             if isinstance(kind, Layout) and name in kind.methods:
@@ -135,16 +135,14 @@ def _method(name: str) -> type[AbstractTemplate]:
         def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
             kinds = [types.unliteral(kind) for kind in arguments]
             for _, layout, callee in self.this.callees(name):
-                callee.get_call_type(self.context, (layout, *kinds), {})
+                callee.specialise(layout, *kinds)
             return signature(types.none, *kinds, recvr=self.this)
 
     @lower_builtin(Call.key, Layout, types.VarArg(types.Any))
     def _(context: Any, builder: Any, call: Any, values: Any) -> Any:
         for offset, layout, callee in call.args[0].callees(name):
-            exact = callee.get_call_type(context.typing_context, (layout, *call.args[1:]), {})
-            context.get_function(callee, exact)(
-                builder, [builder.gep(values[0], [INDEX(offset)]), *values[1:]]
-            )
+            _, emit = callee.specialise(layout, *call.args[1:])
+            emit(context, builder, builder.gep(values[0], [INDEX(offset)]), *values[1:])
         return context.get_dummy_value()
 
     return Call
