@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ..core import errors
-from ..core.version import VERSION
 import typer
 from typer import Argument, Option
+
+from ..core import errors
+from ..core.version import VERSION
 
 if TYPE_CHECKING:
     from .remote import Client

@@ -1,0 +1,107 @@
+import json
+
+import numpy as np
+import pytest
+import twinrun
+import xarray as xr
+import yaml
+from processes import until
+from specs import assert_same_bits, figure3, results, small
+
+
+def converged_by(server, spec, *times):
+    document = server.client.statistics(server.client.wait(server.client.submit(spec)))
+    counts = document["points"][0]["tolerances"][0]["count_by_time"]
+    return [counts[document["time"].index(time)] for time in times]
+
+
+def test_figure_2(server):
+    assert 72 <= converged_by(server, "frank2018-fig2", 100)[0] <= 100
+
+
+def test_figure_3(server):
+    by_100, by_200 = converged_by(server, "frank2018-fig3", 100, 200)
+    assert by_100 >= 93
+    assert by_200 >= 98
+
+
+def test_five_modes_never_converge(server):
+    spec = figure3(observations__operator__count=5, ensemble__initial_std=0.01, time__end=500)
+    assert converged_by(server, spec, 500) == [0]
+
+
+def test_an_experiment_from_post_to_delete(server, tmp_path):
+    spec, http = small(sweep={"filter.gain": [5, 10, 1e5]}, save=["truth"]), server.http
+    accepted = http.post(
+        "/v1/experiments", content=yaml.dump(spec), headers={"Content-Type": "application/yaml"}
+    )
+    assert accepted.status_code == 202
+    path = accepted.headers["Location"]
+    events = [
+        json.loads(line[5:]) for line in http.get(f"{path}/events").text.splitlines() if line[:5] == "data:"
+    ]
+    assert events[-1] == http.get(path).json() == http.get("/v1/experiments").json()["experiments"][0]
+    assert (events[-1]["state"], events[-1]["runs_done"], events[-1]["runs_total"]) == ("succeeded", 24, 24)
+
+    local = twinrun.run(spec, workers=1)
+    assert server.client.statistics(events[-1]) == local.statistics()
+    asked = http.get(f"{path}/statistics", params={"tolerance": [1, 0.2], "offset": 1, "limit": 1}).json()
+    assert asked == local.statistics([1, 0.2], offset=1, limit=1)
+    assert len(http.get(f"{path}/statistics.csv").text.splitlines()) == 4
+
+    assert_same_bits(xr.open_zarr(f"{server.url}{path}/results.zarr"), local.dataset)
+    (tmp_path / "r.zip").write_bytes(http.get(f"{path}/results.zip").content)
+    assert_same_bits(xr.open_zarr(f"zip::{tmp_path}/r.zip"), local.dataset)
+    assert twinrun.open(tmp_path / "r.zip").statistics() == local.statistics()
+    assert_same_bits(results(json.loads(local.dataset.attrs["spec"])), local.dataset)
+
+    assert http.delete(path).status_code == 204
+    assert http.get(path).status_code == http.get(f"{path}/results.zip").status_code == 404
+
+
+def test_statistics_cover_what_is_done_so_far(server):
+    client = server.client
+    started = client.submit(figure3(ensemble__members=20_000, time__save_every=10))
+    until(lambda: client.status(started)["runs_done"])
+    document = client.statistics(started)
+    client.delete(started)
+    assert not document["complete"]
+    assert 0 < document["points"][0]["done"] < 20_000
+    assert np.isfinite(document["points"][0]["mean_error"]).all()
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        (json.dumps(small(filter__gian=1)), "filter.gian"),
+        (json.dumps(small(filter__gain=float("nan"))), "filter.gain"),
+        (json.dumps(small(sweep={"time.dt": [0.01, 0.03]})), "time.end"),
+        ("{", ""),
+    ],
+)
+def test_a_bad_spec_gets_a_problem_document_and_starts_nothing(server, body, field):
+    before = server.client.experiments()["total"]
+    answer = server.http.post("/v1/experiments", content=body, headers={"Content-Type": "application/json"})
+    assert (answer.status_code, answer.headers["Content-Type"]) == (422, "application/problem+json")
+    assert answer.json()["errors"][0]["field"] == field
+    assert server.client.experiments()["total"] == before
+
+
+@pytest.mark.parametrize("query", ["tolerance=nan", "tolerance=0", "tolerance=x", "point=1", "limit=0"])
+def test_a_bad_query_names_its_parameter(server, query):
+    id = server.client.submit(small(), idempotency_key="bad-query")["id"]
+    answer = server.http.get(f"/v1/experiments/{id}/statistics?{query}")
+    assert (answer.status_code, answer.json()["errors"][0]["field"]) == (422, query.partition("=")[0])
+
+
+def test_an_idempotency_key_returns_the_first_experiment(server):
+    first = server.client.submit(small(), idempotency_key="once")
+    assert server.client.submit(small(), idempotency_key="once")["id"] == first["id"]
+    with pytest.raises(twinrun.ConflictError, match="another spec"):
+        server.client.submit(small(filter__gain=3), idempotency_key="once")
+
+
+def test_presets_and_the_catalog_are_listed(server):
+    assert {each["name"]: each["spec"] for each in server.client.presets()}["frank2018-fig3"] == figure3()
+    filters = {each["name"]: each for each in server.client.catalog()["filters"]}
+    assert "gain" in filters["tangent_splitting"]["schema"]["properties"]

@@ -1,0 +1,55 @@
+import json
+import subprocess
+import sys
+
+import twinrun
+from processes import cli
+from specs import small
+
+SMALL = ("frank2018-fig3", "--set", "ensemble.members=8", "--set", "time.end=2")
+
+
+def test_run_prints_the_statistics_alone_and_leaves_a_store(tmp_path):
+    done = cli("run", *SMALL, "--json", cwd=tmp_path)
+    assert json.loads(done.stdout) == twinrun.open(tmp_path / "frank2018-fig3.zarr").statistics()
+    assert "8/8" in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["frank2018-fig3.zarr"]
+    assert "below 0.5" in cli("statistics", "frank2018-fig3.zarr", "--tolerance", 0.5, cwd=tmp_path).stdout
+
+
+def test_bad_input_exits_with_2_before_any_work(tmp_path):
+    done = cli("run", *SMALL, "--set", "filter.gian=3", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == "error: filter.gian: unknown key; did you mean gain?\n"
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_printed_preset_is_a_valid_spec(tmp_path):
+    (tmp_path / "mine.yaml").write_text(cli("presets", "frank2018-fig2").stdout)
+    assert json.loads(cli("validate", tmp_path / "mine.yaml", "--json").stdout) == twinrun.validate(
+        "frank2018-fig2"
+    )
+
+
+def test_commands_drive_a_service(server, tmp_path):
+    def remote(*arguments):
+        return cli(*arguments, cwd=tmp_path, env={"TWINRUN_URL": server.url})
+
+    (tmp_path / "spec.json").write_text(json.dumps(small(name="[red]\x1b[2J")))
+    id = remote("submit", "spec.json").stdout.strip()
+    server.client.wait(id)
+    assert r"[red]\x1b[2J   succeeded" in remote("status", id).stdout
+    assert remote("download", id, "-o", "r.zip").returncode == 0
+    assert remote("download", id, "-o", "r.zip").returncode == 2
+    assert (
+        json.loads(remote("statistics", id, "--json").stdout) == twinrun.open(tmp_path / "r.zip").statistics()
+    )
+    assert remote("cancel", id).stdout == "succeeded\n"
+    assert remote("delete", id).returncode == 0
+    assert remote("status", id).returncode == 2
+
+
+def test_importing_and_help_load_nothing_heavy():
+    code = "import sys, twinrun.client.cli; twinrun.Client; print(*{'numba', 'dask'} & set(sys.modules))"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "\n")

@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import settings
+from processes import Processes
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
+settings.load_profile("seeded")
+
+for name in [name for name in os.environ if name.startswith("TWINRUN_") and name != "TWINRUN_CACHE_DIR"]:
+    del os.environ[name]
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """One `twinrun serve` with two worker processes, for tests that do it no harm."""
+    with Processes(tmp_path_factory.mktemp("server")) as started:
+        yield started.serve("--workers", "2")

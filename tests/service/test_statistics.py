@@ -1,0 +1,67 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+import twinrun
+from scipy import stats
+from specs import small
+from twinrun.service.statistics import intervals, outcomes, series
+from twinrun.service.statistics.table import as_csv
+
+
+@pytest.fixture(scope="module")
+def result():
+    time = {"dt": 0.01, "end": 50, "save_every": 0.5, "burn_in": 10, "stop_below": 1e-9}
+    return twinrun.run(small(ensemble__members=21, time=time, sweep={"filter.gain": [10, 0.1]}))
+
+
+def test_statistics_match_their_definitions(result):
+    errors = result.dataset.error[0].to_pandas().ffill(axis=1)
+    point = result.statistics(1e-6)["points"][0]
+    assert 0 < point["stopped"] < 21
+    np.testing.assert_allclose(point["mean_error"], errors.mean())
+    np.testing.assert_allclose(point["median_error"], errors.median())
+    late = errors.loc[:, 10.1:]
+    for name, values in {"rmse": late.mean(axis=1) / 18**0.5, "mse": (late**2).mean(axis=1)}.items():
+        assert point[name]["mean"] == pytest.approx(values.mean())
+        assert point[name]["median"] == pytest.approx(values.median())
+        assert point[name]["ci95"] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+    below = (errors < 1e-6).cummax(axis=1)
+    [found] = point["tolerances"]
+    assert found["count_by_time"] == below.sum().tolist()
+    assert found["median_time"] == below.idxmax(axis=1).where(below.any(axis=1), np.inf).median()
+    assert found["fraction_ci95"] == pytest.approx(stats.binomtest(found["converged"], 21).proportion_ci())
+
+
+def test_the_median_time_is_null_if_half_never_converge(result):
+    assert result.statistics(point=1)["points"][0]["tolerances"][0]["median_time"] is None
+
+
+def test_small_pieces_give_the_same_statistics(result, monkeypatch):
+    whole = result.statistics()
+    monkeypatch.setattr(outcomes, "SLAB_VALUES", 1)
+    monkeypatch.setattr(outcomes, "_PIECE_VALUES", 500)
+    assert result.statistics() == whole
+
+
+def test_the_decay_rate_leaves_out_the_floor():
+    times = np.arange(400.0)
+    floor = 1e-14 * np.random.default_rng(0).uniform(0.5, 1.5, 400)
+    errors = np.array([np.exp(-0.3 * times) + floor, np.exp(0.01 * times), 0 * times])
+    np.testing.assert_allclose(series.decay_rate(errors, times), [-0.3, 0.01, np.nan], rtol=0.005)
+
+
+def test_intervals_cover_the_truth_as_often_as_they_say():
+    random = np.random.default_rng(0)
+    means = [intervals.average(sample)["ci95"] for sample in random.normal(3, 2, (4000, 6))]
+    assert np.mean([low < 3 < high for low, high in means]) == pytest.approx(0.95, abs=0.012)
+    shares = [intervals.share_interval(int(count), 100) for count in random.binomial(100, 0.8, 4000)]
+    assert 0.95 <= np.mean([low < 0.8 < high for low, high in shares]) < 0.98
+
+
+def test_a_name_stays_text_in_a_spreadsheet():
+    cases = {"=1+1": {}, 'a,"b"\nc': {}}
+    points = twinrun.run(small(cases=cases, sweep={"model.forcing": [-8]})).statistics()["points"]
+    rows = list(csv.DictReader(io.StringIO("".join(as_csv(points)))))
+    assert [(row["case"], row["model.forcing"]) for row in rows] == [("'=1+1", "-8"), ('a,"b"\nc', "-8")]
