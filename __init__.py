@@ -16,7 +16,7 @@ from .core.errors import (
 from .core.version import VERSION as __version__
 
 if _TYPE_CHECKING:
-    from .client.local import run, validate
+    from .client.local import advise, run, validate
     from .client.remote import Client
     from .client.result import Result, open
     from .core.presets import preset
@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
 _HOMES = {
     "Client": "client.remote",
     "Result": "client.result",
+    "advise": "client.local",
     "open": "client.result",
     "preset": "core.presets",
     "run": "client.local",
@@ -43,6 +44,7 @@ __all__ = [
     "SpecError",
     "TwinrunError",
     "__version__",
+    "advise",
     "open",
     "preset",
     "run",

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from ..core.spec.experiment import Spec
 from ..core.version import VERSION
 from ..service.service import Service
-from . import experiments, operations, problems, reference, results
+from . import datasets, experiments, operations, problems, reference, results
 from .access import admit
 
 _SCHEMAS = "#/components/schemas/{model}"
@@ -33,7 +33,7 @@ def create_app(service: Service, closing: Callable[[], bool] = lambda: False) ->
     )
     app.state.service, app.state.closing = service, closing
     problems.install(app)
-    for guarded in (experiments, results, reference):
+    for guarded in (experiments, results, datasets, reference):
         app.include_router(guarded.router, dependencies=[Depends(admit)])
     app.include_router(operations.router)
     generate = app.openapi

@@ -1,15 +1,17 @@
 """Routes that serve what an experiment found."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from ..core.errors import NotFoundError
+from ..service import plots
+from ..service.advice import advice as read_advice
 from ..service.archive import zipped
-from ..service.documents import Statistics
+from ..service.documents import Advice, Statistics
 from ..service.statistics import page
 from ..service.statistics.table import as_csv
 from .requests import TheService
@@ -19,6 +21,11 @@ router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 # No part of a key starts with a dot, so none can leave the store's folder.
 _KEY = re.compile(r"\w[\w.]{0,200}(/\w[\w.]{0,30}){0,8}", re.ASCII)
 _PAGE = 100
+_IMAGES = {
+    kind: {"schema": {"type": "string", "format": "binary"}} for kind in ("image/png", "image/svg+xml")
+}
+
+OnePoint = Annotated[int | None, Query(ge=0, description="This point alone.")]
 
 
 class Csv(StreamingResponse):
@@ -35,7 +42,7 @@ class Bytes(StreamingResponse):
 
 async def _query(
     tolerance: Annotated[list[float], Query(description="Repeatable. The default is the spec's.")] = [],  # noqa: B006
-    point: Annotated[int | None, Query(ge=0, description="This point alone.")] = None,
+    point: OnePoint = None,
     limit: Annotated[int | None, Query(ge=1, le=1000, description="100 in JSON; all in CSV.")] = None,
     offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
 ) -> page.Query:
@@ -54,14 +61,48 @@ def statistics(id: str, service: TheService, query: TheQuery) -> Response:
     """A page of points. While the experiment runs, it covers the runs that are done."""
     query = page.Query(query.tolerances, query.point, query.offset, query.limit or _PAGE)
     return Response(
-        to_json(service.statistics(id, query), inf_nan_mode="null"), media_type="application/json"
+        to_json(service.results(id).statistics(query), inf_nan_mode="null"), media_type="application/json"
     )
 
 
 @router.get("/statistics.csv", response_class=Csv)
 def statistics_csv(id: str, service: TheService, query: TheQuery) -> Csv:
     """One row for each point and tolerance, without the time series."""
-    return Csv(as_csv(service.points(id, query)), headers=_attachment(f"{id}.csv"))
+    return Csv(as_csv(service.results(id).points(query)), headers=_attachment(f"{id}.csv"))
+
+
+@router.get("/advice")
+def advice(id: str, service: TheService, point: OnePoint = None) -> Advice:
+    """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
+    store = service.store(id)
+    return read_advice(store, page.Query(point=point).indices(store.experiment.count))
+
+
+@router.get("/plots")
+def plot_kinds(id: str, service: TheService) -> list[str]:
+    """The kinds of plot that this experiment's variables allow."""
+    return plots.available(service.store(id))
+
+
+@router.get("/plots/{kind}.{format}", response_class=Response, responses={200: {"content": _IMAGES}})
+def plot(
+    id: str,
+    kind: Annotated[str, Path(json_schema_extra={"enum": list(plots.KINDS)})],
+    format: Literal["png", "svg"],
+    service: TheService,
+    point: OnePoint = None,
+    member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
+    tolerance: float | None = None,
+    quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
+) -> Response:
+    """Of the runs that are done. With no `point`, the first few points are shown together."""
+    results = service.results(id)
+    figure = plots.draw(
+        kind, plots.Request(results.store, results.unranked, point, member, tolerance, quantity)
+    )
+    return Response(
+        plots.encode(figure, format), media_type="image/png" if format == "png" else "image/svg+xml"
+    )
 
 
 @router.get("/results.zip", response_class=Zip)

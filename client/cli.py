@@ -122,6 +122,76 @@ def presets(
 
 
 @app.command()
+def plot(
+    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    kind: Annotated[
+        str | None, Argument(help="error, convergence, sweep, spectrum, covariance or estimate.")
+    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="PNG or SVG. [default: KIND.png]")] = None,
+    point: Point = None,
+    member: Annotated[int, Option(min=0, help="For estimate and covariance.")] = 0,
+    tolerance: Annotated[float | None, Option(help="[default: the spec's first]")] = None,
+    quantity: Annotated[str | None, Option(help="For sweep: converged, median_time, rmse, ...")] = None,
+    url: Url = None,
+) -> None:
+    """Draw an experiment's results."""
+    output = output or Path(f"{kind or 'plot'}.png")
+    options: Any = {"point": point, "member": member, "tolerance": tolerance, "quantity": quantity}
+    if (format := output.suffix.lower()[1:]) not in ("png", "svg"):
+        raise errors.InputError(f"{output} must end in .png or .svg")
+    if _is_store(source):
+        from ..service import plots
+        from . import result
+
+        image = plots.encode(result.open(source).plot(kind, **options), format)
+        output.write_bytes(image)
+    else:
+        _client(url).plot(source, kind or "error", output, **options)
+    print(output)
+
+
+@app.command()
+def advise(
+    spec: Spec,
+    sets: Sets = None,
+    workers: Workers = None,
+    check: Annotated[bool, Option(help="Try the proposed components on an ensemble.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Say whether the observations can find the truth, and what to observe."""
+    from . import local, sources, tables
+
+    options: Any = {"workers": workers, "check": check, "progress": True}
+    (_print_json if as_json else tables.advice)(
+        local.advise(spec, overrides=sources.assignments(sets), **options)
+    )
+
+
+@app.command()
+def reproduce(
+    papers: Annotated[
+        list[str] | None, Argument(metavar="[PAPER]...", help="A paper or a preset. [default: all]")
+    ] = None,
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the figures.")] = Path("figures"),
+    seed: Annotated[int, Option(min=0)] = 0,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Run the papers' experiments, draw their figures, and compare the numbers."""
+    from . import tables
+    from .papers import reproduce
+
+    rows = list(reproduce(papers or [], output, seed, workers))
+    if as_json:
+        _print_json(rows)
+    else:
+        tables.show(list(rows[0]), (list(row.values()) for row in rows))
+    print(f"The figures are in {output}", file=sys.stderr)
+    if outside := sum(row["verdict"] == "OUT OF BAND" for row in rows):
+        raise errors.ExperimentError(f"{outside} of {len(rows)} results are out of their bands")
+
+
+@app.command()
 def serve(
     host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
     port: Annotated[int | None, Option(help="0 takes a free one. [default: 8000]")] = None,
@@ -252,6 +322,6 @@ def main() -> None:
     warnings.showwarning = lambda message, *details, **more: _warn([message])
     try:
         app(prog_name="twinrun")
-    except errors.TwinrunError as error:
+    except (errors.TwinrunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, errors.InputError | errors.ConflictError) else 1)

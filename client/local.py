@@ -1,22 +1,28 @@
 """Run an experiment in this process, through the same service and Dask task as a server's."""
 
 import atexit
+import json
 import os
 import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import filelock
 
 from ..core.errors import ConflictError, ExperimentError, InputError, NotFoundError
+from ..core.limits import Limits
+from ..core.spec.experiment import Experiment
 from ..core.version import VERSION
 from ..service import settings
-from ..service.documents import ACTIVE, ExperimentStatus, Validation
+from ..service.advice import survey_spec
+from ..service.data import read_file
+from ..service.documents import ACTIVE, Advice, Validation
 from ..service.plan import Plan
 from ..service.service import Service
 from ..worker.store import Store
@@ -25,10 +31,23 @@ from .result import Result
 from .sources import Source, load
 
 
+def planned(spec: Source, overrides: Mapping[str, Any] | None, limits: Limits) -> Plan:
+    return Plan.of(load(spec, overrides, limits), limits, partial(read_file, limits=limits))
+
+
 def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
     """Check a spec and measure it, without running it."""
-    limits = settings.load().limits
-    return Plan.of(load(spec, overrides, limits), limits).validation()
+    return planned(spec, overrides, settings.load().limits).validation()
+
+
+def _identity(experiment: Experiment) -> tuple[Any, ...]:
+    """The order of keys counts, since it orders the points and the components."""
+    table = experiment.table
+    return json.dumps(experiment.document), table and (
+        table.names,
+        table.times.tobytes(),
+        table.values.tobytes(),
+    )
 
 
 def _make_room(store: Store, plan: Plan, overwrite: bool) -> None:
@@ -45,9 +64,7 @@ def _make_room(store: Store, plan: Plan, overwrite: bool) -> None:
         return store.files.remove()
     if overwrite:
         return store.files.remove()
-    earlier, planned = Store(store.location).experiment, plan.experiment
-    reordered = [*earlier.sweep, *earlier.cases] != [*planned.sweep, *planned.cases]
-    if earlier.document != planned.document or reordered:
+    if _identity(Store(store.location).experiment) != _identity(plan.experiment):
         held = "another experiment"
     elif attributes["twinrun_version"] != VERSION:
         held = f"results from twinrun {attributes['twinrun_version']}"
@@ -87,16 +104,28 @@ def _location(store: str | os.PathLike[str] | None) -> str:
     return location if "://" in location else str(Path(location).expanduser().resolve())
 
 
-def follow(service: Service, plan: Plan, location: str, show: Callable[[ExperimentStatus], None]) -> Result:
-    status = service.submit(plan, location=location)
-    while status["state"] in ACTIVE:
+def _follow(service: Service, id: str, progress: bool) -> Result:
+    with progress_bar(progress) as show:
+        while (status := service.status(id))["state"] in ACTIVE:
+            show(status)
+            time.sleep(0.02)
         show(status)
-        time.sleep(0.02)
-        status = service.status(status["id"])
-    show(status)
     if status["error"]:
         raise ExperimentError(status["error"])
-    return Result(Store(location))
+    return Result(service.store(id))
+
+
+def run_together(specs: Sequence[Source], workers: int | None) -> Iterator[Result]:
+    """In order, each starting while the one before ends, so that no core waits for a straggler."""
+    chosen = settings.load(workers=workers)
+    with Service(chosen, transient=True) as service:
+        started: list[str] = []
+        for n in range(len(specs)):
+            for spec in specs[len(started) : n + 2]:
+                started.append(
+                    service.submit(planned(spec, None, chosen.limits), location=_location(None))["id"]
+                )
+            yield _follow(service, started[n], True)
 
 
 def run(
@@ -115,11 +144,37 @@ def run(
     exits. `overrides` maps dotted paths to values. `scheduler` is the address of a Dask cluster to use.
     """
     chosen = settings.load(workers=workers, scheduler=scheduler)
-    plan = Plan.of(load(spec, overrides, chosen.limits), chosen.limits)
-    for warning in plan.survey.warnings:
+    plan = planned(spec, overrides, chosen.limits)
+    for warning in plan.warnings:
         warnings.warn(warning, stacklevel=2)
     location = _location(store)
     with _claimed(location):
         _make_room(Store(location), plan, overwrite)
-        with Service(chosen, transient=True) as service, progress_bar(progress) as show:
-            return follow(service, plan, location, show)
+        with Service(chosen, transient=True) as service:
+            return _follow(service, service.submit(plan, location=location)["id"], progress)
+
+
+def advise(
+    spec: Source,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    check: bool = True,
+    progress: bool = False,
+) -> Advice:
+    """Say whether a spec's observations can find the truth, and propose components that can.
+
+    With `check`, an ensemble tries each distinct proposal, and `converged` says how it did.
+    """
+    experiment = planned(spec, overrides, settings.load().limits).experiment
+    document = run(survey_spec(experiment), workers=workers, progress=progress).advice()
+
+    @cache
+    def converged(trial: str) -> int:
+        found: Any = run(json.loads(trial), workers=workers, progress=progress).statistics()
+        return found["points"][0]["tolerances"][0]["converged"]
+
+    for proposal in (point["proposal"] for point in document["points"]):
+        if check and proposal["check"]:
+            proposal["converged"] = converged(json.dumps(proposal["check"]))
+    return document

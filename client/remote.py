@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,8 +15,17 @@ import httpx
 
 from ..core import errors
 from ..core.limits import NONE
-from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Statistics, Validation
-from .sources import Source, load
+from ..service.documents import (
+    ACTIVE,
+    DATASET_ID,
+    Advice,
+    Dataset,
+    ExperimentPage,
+    ExperimentStatus,
+    Statistics,
+    Validation,
+)
+from .sources import Source, load, measurements
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -110,15 +120,34 @@ class Client:
         finally:
             partial.unlink(missing_ok=True)
 
+    def upload(self, path: str | os.PathLike[str]) -> Dataset:
+        """Send a file of measurements. `validate` and `submit` do so for the file that a spec names."""
+        try:
+            with Path(path).expanduser().open("rb") as file:
+                headers = {"Content-Type": "application/octet-stream"}
+                return self._json("POST", "/v1/datasets", content=file, headers=headers)
+        except OSError as error:
+            raise errors.SpecError(("observations.data", f"cannot read {path}: {error.strerror}")) from None
+
+    def delete_dataset(self, id: str) -> None:
+        self._json("DELETE", f"/v1/datasets/{quote(id, safe='')}")
+
+    def _document(self, spec: Source, overrides: Mapping[str, Any] | None) -> Any:
+        document = load(spec, overrides, NONE)
+        data = measurements(document)
+        if data and not re.fullmatch(DATASET_ID, data):
+            document["observations"]["data"] = self.upload(data)["id"]
+        return document
+
     def validate(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
-        return self._json("POST", "/v1/validate", json=load(spec, overrides, NONE))
+        return self._json("POST", "/v1/validate", json=self._document(spec, overrides))
 
     def submit(
         self, spec: Source, *, overrides: Mapping[str, Any] | None = None, idempotency_key: str | None = None
     ) -> ExperimentStatus:
         """Start a spec, given as a mapping, a file or a preset's name, and return at once."""
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
-        return self._json("POST", "/v1/experiments", json=load(spec, overrides, NONE), headers=headers)
+        return self._json("POST", "/v1/experiments", json=self._document(spec, overrides), headers=headers)
 
     def experiments(self, *, limit: int = 50, offset: int = 0) -> ExperimentPage:
         return self._json("GET", "/v1/experiments", params={"limit": limit, "offset": offset})
@@ -188,6 +217,30 @@ class Client:
             "GET", _path(id, "/statistics.csv"), params=_parameters(tolerances, point=point)
         ) as response:
             return response.read().decode()
+
+    def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
+        """Start the experiment whose `advice` is about this spec."""
+        return self._json("POST", "/v1/advice", json=self._document(spec, overrides))
+
+    def advice(self, id: Id) -> Advice:
+        return self._json("GET", _path(id, "/advice"))
+
+    def plot(
+        self,
+        id: Id,
+        kind: str,
+        path: str | os.PathLike[str],
+        *,
+        point: int | None = None,
+        member: int = 0,
+        tolerance: float | None = None,
+        quantity: str | None = None,
+    ) -> Path:
+        """Save a plot as PNG or SVG, by the file's ending."""
+        asked = _parameters(tolerance, point=point, member=member, quantity=quantity)
+        return self._save(
+            _path(id, f"/plots/{quote(kind + Path(path).suffix.lower(), safe='')}"), path, params=asked
+        )
 
     def download(self, id: Id, path: str | os.PathLike[str]) -> Path:
         """Save the store as a zip file, which `twinrun.open` reads."""

@@ -3,15 +3,19 @@
 import json
 import os
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from ..service.documents import Statistics
-from ..service.statistics.page import Query, computed, is_complete, page
+from ..service.advice import advice
+from ..service.documents import Advice, Statistics
+from ..service.statistics.page import Query, compared, computed, is_complete, page
 from ..worker.store import Store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -44,7 +48,29 @@ class Result:
     ) -> Statistics:
         """The document that the service gives, for all points unless fewer are asked for."""
         query = Query(None if tolerances is None else np.ravel(tolerances).tolist(), point, offset, limit)
-        return page(self._store, query, is_complete(self._store), list(computed(self._store, query)))
+        store = self._store
+        return page(store, query, is_complete(store), computed(store, query), compared(store))
+
+    def plot(
+        self,
+        kind: str | None = None,
+        *,
+        point: int | None = None,
+        member: int = 0,
+        tolerance: float | None = None,
+        quantity: str | None = None,
+    ) -> "Figure":
+        """A matplotlib figure: `error`, `convergence`, `sweep`, `spectrum`, `covariance` or `estimate`."""
+        from ..service import plots
+
+        request = plots.Request(
+            self._store, partial(computed, self._store), point, member, tolerance, quantity
+        )
+        return plots.draw(kind, request)
+
+    def advice(self) -> Advice:
+        """From a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise` makes."""
+        return advice(self._store, range(self._store.experiment.count))
 
     def grid(self) -> xr.Dataset:
         """The dataset with `case` and each swept path as a dimension in place of `point`."""

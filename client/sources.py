@@ -1,6 +1,7 @@
 """A spec from wherever the user has it: a mapping, a file or a preset."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,13 +9,25 @@ from typing import Any, TypeAlias
 from ..core.errors import NotFoundError, SpecError
 from ..core.limits import DEFAULT, Limits
 from ..core.spec.reading import parse, plain, read
+from ..service.documents import DATASET_ID
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 
 
+def measurements(document: Any) -> str | None:
+    """`observations.data`, of a spec that is yet to be checked."""
+    observations = document.get("observations") if isinstance(document, dict) else None
+    data = observations.get("data") if isinstance(observations, dict) else None
+    return data if isinstance(data, str) else None
+
+
 def _named(name: str, limits: Limits) -> Any:
     if os.path.exists(name):  # noqa: PTH110 - pathlib raises for a name that is too long
-        return read(Path(name), limits)
+        document = read(Path(name), limits)
+        data = measurements(document)
+        if data and not re.fullmatch(DATASET_ID, data):
+            document["observations"]["data"] = str(Path(name).absolute().parent / os.path.expanduser(data))  # noqa: PTH111
+        return document
     from ..core.presets import preset
 
     try:

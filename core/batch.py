@@ -39,6 +39,7 @@ class Schedule:
     """The steps to record at."""
     picks: Integers
     """The positions to record. The first is the error's."""
+    feed: Floats
     step_seconds: float
 
 
@@ -77,7 +78,7 @@ def run_batch(
         check()
         stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
         outputs = aligned_zeros(len(groups), len(stops) * picks)
-        entry(groups, outputs, step, stops, schedule.picks)
+        entry(groups, outputs, step, stops, schedule.picks[: picks if count else 0], schedule.feed)
         step = int(stops[-1])
         if not count:
             continue

@@ -26,6 +26,10 @@ class Sine(_Drawn):
     def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
         return np.sin(2 * np.pi * np.arange(dim) / dim), np.zeros(dim)
 
+    def state(self, dim: int) -> Floats:
+        wave, _ = self.centre_and_scale(dim, "")
+        return wave * self.norm / np.linalg.norm(wave) if self.norm else wave
+
 
 class Uniform(_Drawn):
     """Independent components, uniform between `low` and `high`."""
@@ -64,6 +68,14 @@ Initial = Annotated[
     | Annotated[Annotated[Sine | Uniform | Normal, Field(discriminator="kind")], Tag("<drawn>")],
     Discriminator(_form),
 ]
+
+
+def scattered(initial: Initial, dim: int) -> Uniform | Normal:
+    """A start that differs from member to member: a fixed one is blurred by about 1%."""
+    if not isinstance(initial, list | Sine):
+        return initial
+    centre = np.array(initial) if isinstance(initial, list) else initial.state(dim)
+    return Normal(mean=centre.tolist(), std=0.01 * (float(np.abs(centre).max()) or 1.0))
 
 
 def starting(initial: Initial, dim: int, field: str) -> Record:

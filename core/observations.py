@@ -1,14 +1,14 @@
-"""What is observed, when, and with how much noise; and the sensor that does it in a kernel."""
+"""What is observed, when, and with how much noise."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-import numpy as np
+from pydantic import Field
 
+from . import gaussian
+from .data.format import Format
 from .errors import SpecError
-from .operators import Identity, Operator
-from .simd import Fields, Record, column, kernel
-from .simd.draws import OBSERVATION_NOISE, draw
-from .spec.section import Floats, Numbers, Positive, Section, Square, covariance, root, steps_in, vector
+from .operators import Identity, Operator, Random, Switching
+from .spec.section import Floats, Numbers, Positive, Section, Square, steps_in, vector
 
 
 class Observations(Section):
@@ -21,6 +21,14 @@ class Observations(Section):
     """Of correlated Gaussian noise."""
     noise_kind: Literal["sampled", "white"] = "sampled"
     """`sampled` is one draw per observation or step; `white` makes the covariance an intensity."""
+    data: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
+    format: Format = Format()
+    """How to read `data`, where the file does not show it."""
+    columns: list[str] | None = None
+    """The column of `data` for each row of the operator. By default they match by name, or in order."""
+    max_gap: Positive | None = None
+    """The longest gap that a continuous filter bridges. The default is 3 times a column's median gap."""
 
     def check(self, dim: int, dt: float) -> None:
         self.operator.check(dim, dt)
@@ -28,51 +36,25 @@ class Observations(Section):
             steps_in(self.interval, dt, "observations.interval")
         if self.noise_std is not None and self.noise_covariance is not None:
             raise SpecError(("observations.noise_covariance", "cannot go with noise_std; keep one"))
-        self._noise_root(dim)
+        self.noise_root(dim)
+        if self.data and isinstance(self.operator, Random | Switching):
+            message = "changes over time, so columns cannot follow its rows; use a constant one"
+            raise SpecError(("observations.operator", message))
+        if self.data and self.noise_kind == "white":
+            raise SpecError(("observations.noise_kind", "is for simulated noise; remove it"))
+        if not self.data and (self.columns or self.max_gap):
+            raise SpecError(("observations.data", "is required with columns or max_gap; add it"))
 
-    def _noise_root(self, dim: int) -> Floats:
-        """A matrix if the noise is correlated, and otherwise its diagonal."""
+    def noise_root(self, dim: int) -> Floats:
+        """Of the covariance as the spec states it; zero without noise."""
         size = self.operator.size(dim)
         if self.noise_covariance is not None:
-            return root(covariance(self.noise_covariance, size, "observations.noise_covariance"))
+            return gaussian.root(self.noise_covariance, size, "observations.noise_covariance")
         std = vector(0.0 if self.noise_std is None else self.noise_std, size, "observations.noise_std")
         if std.min() < 0:
             raise SpecError(("observations.noise_std", "is negative; give zero or more"))
         return std
 
-    def covariance(self, dim: int) -> Floats:
-        """The noise covariance as the spec states it; zero without noise."""
-        factor = self._noise_root(dim)
-        return factor @ factor if factor.ndim == 2 else np.diag(factor**2)
-
-    def noisy(self, dim: int) -> bool:
-        return bool(self._noise_root(dim).any())
-
-    def variance_per_draw(self, dt: float) -> float:
-        """What multiplies the stated covariance in one draw: 1, or 1 / h for white noise."""
-        return 1 / (self.interval or dt) if self.noise_kind == "white" else 1.0
-
-    def sensor(self, dim: int, dt: float) -> Record:
-        """A filter's whole view of the truth: H as `matrix`, and y - Hx as `innovation`."""
-        size, factor = self.operator.size(dim), self._noise_root(dim)
-        return Record(
-            **self.operator.fields(dim, dt),
-            innovation=(size,),
-            noise=(size,),
-            draws=(size,),
-            noisy=bool(factor.any()),
-            factor=factor * self.variance_per_draw(dt) ** 0.5,
-            sample=_sample_correlated if factor.ndim == 2 else _sample_independent,
-        )
-
-
-@kernel
-def _sample_independent(sensor: Fields, stream: Fields, count: int) -> None:
-    draw(stream, OBSERVATION_NOISE, count, column(sensor.draws).T, True)
-    sensor.noise[:] = sensor.factor * sensor.draws
-
-
-@kernel
-def _sample_correlated(sensor: Fields, stream: Fields, count: int) -> None:
-    draw(stream, OBSERVATION_NOISE, count, column(sensor.draws).T, True)
-    sensor.noise[:] = sensor.factor @ sensor.draws
+    def draw_root(self, dim: int, dt: float) -> Floats:
+        """Of the covariance of one draw, which for white noise is the intensity over the time it covers."""
+        return self.noise_root(dim) / ((self.interval or dt) ** 0.5 if self.noise_kind == "white" else 1.0)

@@ -4,10 +4,11 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from .errors import SpecError
-from .simd import Fields, kernel
+from .simd import Fields, corner, kernel
 from .simd.draws import OPERATOR, draw
 from .spec.section import Count, Floats, Index, Positive, Section, rectangle, steps_in
 
@@ -28,13 +29,19 @@ class _Operator(Section):
     def matrix(self, dim: int) -> Floats:
         raise NotImplementedError
 
+    def selection(self, dim: int) -> NDArray[np.intp] | None:
+        """The component that each row is, if H only picks components."""
+        return None
+
     def squared_norm(self, dim: int) -> float:
         """The largest eigenvalue of H'H at any time, or a typical one if H is random."""
         return 1.0
 
-    def fields(self, dim: int, dt: float) -> dict[str, Any]:
-        """The sensor's share: H, how many steps it holds (0 for ever), and how it changes."""
-        return {"matrix": self.matrix(dim), "hold": 0, "change": None}
+    def fields(self, dim: int, width: int, dt: float) -> dict[str, Any]:
+        """The sensor's share: H padded to `width`, how many steps it holds (0 for ever), how it changes."""
+        matrix = np.zeros((self.size(dim), width))
+        matrix[:, :dim] = self.matrix(dim)
+        return {"matrix": matrix, "hold": 0, "change": None}
 
 
 class Identity(_Operator):
@@ -47,6 +54,9 @@ class Identity(_Operator):
 
     def matrix(self, dim: int) -> Floats:
         return np.eye(dim)
+
+    def selection(self, dim: int) -> NDArray[np.intp]:
+        return np.arange(dim)
 
 
 class Components(_Operator):
@@ -69,6 +79,9 @@ class Components(_Operator):
 
     def matrix(self, dim: int) -> Floats:
         return np.equal.outer(self.indices, np.arange(dim)).astype(float)
+
+    def selection(self, dim: int) -> NDArray[np.intp]:
+        return np.array(self.indices)
 
     def squared_norm(self, dim: int) -> float:
         return float(np.bincount(self.indices).max())
@@ -136,8 +149,8 @@ class Random(_Operator):
     def squared_norm(self, dim: int) -> float:
         return (dim**0.5 + self.count**0.5) ** 2
 
-    def fields(self, dim: int, dt: float) -> dict[str, Any]:
-        return {"matrix": (self.count, dim), "hold": 1, "change": _redraw}
+    def fields(self, dim: int, width: int, dt: float) -> dict[str, Any]:
+        return {"matrix": (self.count, width), "drawn": (self.count, dim), "hold": 1, "change": _redraw}
 
 
 Constant = Identity | Components | Fourier | Matrix
@@ -165,16 +178,16 @@ class Switching(_Operator):
     def squared_norm(self, dim: int) -> float:
         return max(each.squared_norm(dim) for each in self.operators)
 
-    def fields(self, dim: int, dt: float) -> dict[str, Any]:
-        table = np.zeros((len(self.operators), self.size(dim), dim))
+    def fields(self, dim: int, width: int, dt: float) -> dict[str, Any]:
+        table = np.zeros((len(self.operators), self.size(dim), width))
         for rows, each in zip(table, self.operators, strict=True):
-            rows[: each.size(dim)] = each.matrix(dim)
+            rows[: each.size(dim), :dim] = each.matrix(dim)
         return {"matrix": table[0], "table": table, "hold": round(self.period / dt), "change": _switch}
 
 
 @kernel
 def _redraw(sensor: Fields, stream: Fields, step: int, count: int) -> None:
-    draw(stream, OPERATOR, count, sensor.matrix, True)
+    draw(stream, OPERATOR, count, corner(sensor.matrix, sensor.drawn), True)
 
 
 @kernel

@@ -1,44 +1,22 @@
 """Check every point of an experiment, and measure what running and storing it will take."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from .driver import describe
+from .cautions import cautions
 from .errors import SpecError
-from .limits import Limits
+from .recording import Recording
 from .simd import WIDTH
-from .simd.records import Layout
 from .spec.experiment import Experiment
 from .spec.point import Point
 from .spec.section import Floats
-from .variables import VARIABLES
+from .variables import VARIABLES, stored
 
-
-def step_seconds(point: Point, layout: Layout) -> float:
-    """A rough time for one step of one run. It sizes blocks and slices, and changes no result."""
-    state = layout.data["state"][1].size
-    columns = state / point.dim
-    stage = state * (4 + 3 * columns) + point.model.terms * columns + point.dim * point.observed + 50
-    return stage * (4 if point.time.integrator == "rk4" and not point.model.is_map else 2) * 4e-11
-
-
-def supplies(layout: Layout, name: str) -> bool:
-    return all(path in layout for path in VARIABLES[name].needs)
-
-
-def saved_times(every: float, end: float) -> Floats:
-    """The multiples of `every` up to `end`, and then `end` if it is none of them."""
-    count = _count_times(every, end)
-    decimals = 13 - math.floor(math.log10(end))
-    times = np.append(every * np.arange(count - 1), end)
-    return times.round(decimals) if abs(decimals) < 23 else times
-
-
-def _count_times(every: float, end: float) -> int:
-    return math.ceil(end / every * (1 - 1e-12)) + 1
+_COPIES = WIDTH + 3  # of a run's working state, when it is alone in its group of lanes
+_RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
 
 
 @dataclass
@@ -46,108 +24,132 @@ class Survey:
     """The largest or the total of each quantity over the points."""
 
     members: int
-    save_every: float
+    save_every: float | None
+    """None if the saved times are those of the measurements."""
+    measured: Floats | None
     end: float = 0.0
     sizes: dict[str, int] = field(default_factory=dict)
     """Of the store's dimensions, besides point and member."""
+    labels: dict[str, set[tuple[str, ...]]] = field(default_factory=dict)
+    """The names that the points have for the entries along a dimension."""
+    variables: dict[str, None] = field(default_factory=dict)
     seconds: float = 0.0
     """Estimated, for one member at every point."""
+    stops_early: bool = False
     recorded: int = 0
     """The numbers that a run records at each saved time."""
     working: int = 0
     """The numbers that a run holds while it is integrated."""
-    stored: int = 0
-    """The numbers that a run adds to the store."""
-    supplied: set[str] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def time_count(self) -> int:
+        return math.ceil(self.end / self.save_every * (1 - 1e-12)) + 1 if self.save_every else len(self.times)
 
     @property
     def times(self) -> Floats:
-        return saved_times(self.save_every, self.end)
+        """From 0 to `end`, both included."""
+        if self.save_every:
+            times = np.append(self.save_every * np.arange(self.time_count - 1), self.end)
+            decimals = 13 - math.floor(math.log10(self.end))
+            return times.round(decimals) if abs(decimals) < 23 else times
+        assert self.measured is not None
+        return np.concatenate([[0.0], self.measured[self.measured < self.end], [self.end]])
+
+    @property
+    def stored(self) -> int:
+        """The numbers that a run adds to the store."""
+        return 2 + sum(math.prod(self.sizes[dim] for dim in VARIABLES[name].dims) for name in self.variables)
 
     @property
     def run_bytes(self) -> int:
-        """A run's share of a block's memory: what it records, and that again on its way to the store."""
-        return 8 * (self.recorded * self.sizes["time"] + 3 * self.stored)
+        """A run's share of a block's memory: what it records and stores, and the copies in between."""
+        return 8 * 3 * (self.recorded * self.sizes["time"] + self.stored)
 
-    def _include(self, point: Point, layout: Layout, save: list[str]) -> None:
-        names = [name for name in save if supplies(layout, name)]
-        self.supplied.update(names)
-        self.working = max(self.working, layout.size)
-        paths = {path for name in names for path in VARIABLES[name].needs}
-        self.recorded = max(self.recorded, 1 + sum(layout.positions(path).size for path in paths))
-        for name in names:
-            for dim, size in VARIABLES[name].sizes(point, layout).items():
+    def _include(self, point: Point, recording: Recording) -> None:
+        self.variables |= dict.fromkeys(recording.names)
+        self.working = max(self.working, recording.layout.size)
+        self.recorded = max(self.recorded, len(recording.picks))
+        for name in recording.names:
+            for dim, size in VARIABLES[name].sizes(point).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
-
-
-def _warnings(point: Point, tolerances: list[float]) -> Iterator[tuple[str, str]]:
-    stop, ensemble = point.time.stop_below, point.ensemble
-    if stop and tolerances and stop > min(tolerances):
-        yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
-    perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    disturbed = point.truth.model or point.truth.noise_std or point.observations.noisy(point.dim)
-    if not perturbed and not disturbed and point.filter.name != "none":
-        yield "ensemble.initial_std", "is not set, so every estimate starts at the truth and stays there"
+        components = point.model.variables if point.model.name == "equations" else ()
+        for dim, names in {"component": components, "parameter": point.filter.estimated}.items():
+            self.labels.setdefault(dim, set()).add(names)
 
 
 def _check(point: Point, experiment: Experiment) -> None:
     """Sizes come first, since the other checks build matrices."""
-    limits, dim = experiment.limits, point.dim
+    limits, operator = experiment.limits, point.observations.operator
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
-    limits.enforce("dimension", dim, "model")
+    limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.spinup_steps + point.time.steps, "time.end")
-    limits.enforce("block_bytes", 8 * (WIDTH + 3) * point.footprint, "model")
+    matrices = len(getattr(operator, "operators", [1])) * (operator.selection(point.dim) is None)
+    limits.enforce(
+        "block_bytes", 8 * _COPIES * (point.footprint + matrices * point.observed * point.dim), "model"
+    )
     point.check()
 
 
-def _total(found: Survey, experiment: Experiment, limits: Limits) -> None:
-    found.sizes["time"] = _count_times(found.save_every, found.end)
-    shapes = [("time",), (), (), *(VARIABLES[name].dims for name in found.supplied)]
-    found.stored = sum(math.prod(found.sizes[dim] for dim in dims) for dims in shapes)
-    limits.enforce("store_bytes", 8 * found.stored * found.members * experiment.count, "time.save_every")
-    limits.enforce("block_bytes", found.run_bytes, "time.save_every")
-    limits.enforce("block_bytes", 8 * (WIDTH + 3) * found.working, "filter")
+def _grid(point: Point) -> float | None:
+    return None if point.irregular else point.time.save_every or float(f"{point.stride * point.time.dt:.14g}")
+
+
+def _measured_times(point: Point) -> Floats | None:
+    """Those strictly inside, so that rounding cannot double the first or the last saved time."""
+    if point.table is None:
+        return None
+    times, half = point.table.times, point.time.dt / 2
+    return times[(times > half) & (np.abs(times - point.time.end) > half)]
 
 
 def _survey(experiment: Experiment, indices: Iterable[int]) -> Survey:
     found: Survey | None = None
-    layouts: dict[object, Layout] = {}
-    warned: dict[str, str] = {}
+    costs: dict[object, float] = {}
     for index in indices:
         with experiment.at(index):
             point = experiment.point(index)
             _check(point, experiment)
-            every = point.time.save_every or float(f"{point.stride * point.time.dt:.14g}")
-            found = found or Survey(point.ensemble.members, every)
+            every = _grid(point)
+            found = found or Survey(point.ensemble.members, every, _measured_times(point))
             if point.ensemble.members != found.members:
                 raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
-            if not math.isclose(every, found.save_every, rel_tol=1e-12):
+            if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
                 raise SpecError(("time.save_every", "differs between points; set one value for all"))
-        # Points that differ only in their numbers have the same sizes.
-        key = (point.dim, point.observed, point.filter.name, repr(point.filter.carried(point)))
-        if key not in layouts:
-            layouts[key] = describe(point).layout
-            found._include(point, layouts[key], experiment.save)
-        steps = point.spinup_steps + point.time.steps
-        found.seconds += steps * step_seconds(point, layouts[key]) + 2e-5
+            if every is None and found.end not in (0, point.time.end):
+                raise SpecError(("time.save_every", "is required if time.end varies; add it"))
+            names = stored(point, experiment.save)
+            # Points that differ only in their numbers have the same sizes.
+            key = (names, point.structure, repr(point.filter.carried(point)))
+            if key not in costs:
+                recording = Recording(point, names)
+                experiment.limits.enforce("block_bytes", 8 * _COPIES * recording.layout.size, "save")
+                found._include(point, recording)
+                costs[key] = recording.step_seconds
+        found.seconds += (point.spinup_steps + point.time.steps) * costs[key]
+        found.seconds += _RUN_SECONDS + _POINT_SECONDS / found.members
         found.end = max(found.end, point.time.end)
-        for name, message in _warnings(point, experiment.tolerances):
-            place = f" ({experiment.label(index)})" if experiment.shape and name not in warned else ""
-            warned.setdefault(name, f"{name}: {message}{place}")
+        found.stops_early |= bool(point.time.stop_below)
+        for name, message in cautions(point, experiment.tolerances):
+            if name not in found.warnings:
+                place = f" ({experiment.label(index)})" if experiment.shape else ""
+                found.warnings[name] = f"{name}: {message}{place}"
     assert found
-    _total(found, experiment, experiment.limits)
-    found.warnings = list(warned.values())
+    found.sizes["time"] = found.time_count
+    limits, runs = experiment.limits, found.members * experiment.count
+    limits.enforce("store_bytes", 8 * found.stored * runs, "time.save_every")
+    limits.enforce("block_bytes", found.run_bytes, "time.save_every")
     return found
 
 
+@np.errstate(all="ignore")
 def survey(experiment: Experiment) -> Survey:
     """Raise a `SpecError` for an invalid point, or for a total past its limit."""
     if experiment.count > 1000:
         _survey(experiment, experiment.extremes())  # so that a refusal comes quickly
     found = _survey(experiment, range(experiment.count))
     for name in experiment.save:
-        if name not in found.supplied:
-            raise SpecError(("save", f"{name} needs {VARIABLES[name].source}; remove it"))
+        if name not in found.variables:
+            raise SpecError(("save", f"{name} needs {VARIABLES[name].source}; add that, or remove it"))
     return found

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
+DATASET_ID = "[0-9a-f]{32}"
 
 described = with_config(ConfigDict(use_attribute_docstrings=True))
 
@@ -51,6 +52,16 @@ class Validation(TypedDict):
 
 
 @described
+class Dataset(TypedDict):
+    id: str
+    bytes: int
+    rows: int | None
+    """Null if the file cannot be read without `observations.format`."""
+    columns: list[str]
+    warnings: list[str]
+
+
+@described
 class Average(TypedDict):
     """Of one number per run."""
 
@@ -73,7 +84,29 @@ class Convergence(TypedDict):
 
 
 @described
+class Difference(TypedDict):
+    """This point's score less that of the first in rank, member by member."""
+
+    from_point: int
+    mean: float
+    ci95: list[float] | None
+
+
+@described
+class Summary(TypedDict):
+    """Of a variable over the members; of its last values, if it changes over time."""
+
+    mean: float | list[float | None] | None
+    median: float | list[float | None] | None
+    min: float | list[float | None] | None
+    max: float | list[float | None] | None
+    ci95: list[float | None] | list[list[float | None]]
+
+
+@described
 class PointStatistics(TypedDict):
+    """The keys from `lost` to `tolerances` need a simulated truth."""
+
     point: int
     parameters: dict[str, Any]
     members: int
@@ -82,14 +115,84 @@ class PointStatistics(TypedDict):
     stopped: int
     diverged: int
     failed: int
-    mean_error: list[float | None]
-    median_error: list[float | None]
-    rmse: Average
-    mse: Average
+    lost: NotRequired[int]
+    """Runs that lost the truth without diverging. They stay in the averages."""
+    mean_error: NotRequired[list[float | None]]
+    median_error: NotRequired[list[float | None]]
+    rmse: NotRequired[Average]
+    mse: NotRequired[Average]
+    decay_rate: NotRequired[float | None]
+    tolerances: NotRequired[list[Convergence]]
+    spread: NotRequired[Average]
+    """On the scale of `rmse`."""
+    spread_ratio: NotRequired[Average]
+    """Spread over rmse; near 1 for a filter that knows how wrong it is."""
+    crps: NotRequired[Average]
+    innovation_rms: NotRequired[Average]
+    normalised_innovation_squared: NotRequired[Average]
+    log_likelihood: NotRequired[Average]
+    diagnostics: NotRequired[dict[str, Summary]]
+    """Of the other stored variables that are not states."""
+    warnings: list[str]
+    rank: NotRequired[int | None]
+    """From 1, among all points of the experiment."""
+    difference: NotRequired[Difference]
+
+
+@described
+class Best(TypedDict):
+    case: str | None
+    point: int
+    parameters: dict[str, Any]
+    indistinguishable: list[int]
+    """The case's other points whose paired 95% interval against this one includes zero."""
+
+
+Verdict = Literal["yes", "marginal", "no"]
+
+
+@described
+class Proposal(TypedDict):
+    """A small set of components to observe."""
+
+    components: list[int]
+    gain: float | None
+    """For `tangent_splitting`; null for a map, as are the next two."""
     decay_rate: float | None
-    tolerances: list[Convergence]
-    diagnostics: NotRequired[dict[str, Any]]
-    """Summaries of what `save` asked for."""
+    check: dict[str, Any] | None
+    """A spec that tries the proposal on 100 members that start 0.01 away."""
+    converged: NotRequired[int]
+    """How many of those members converged, if the check was run."""
+
+
+@described
+class PointAdvice(TypedDict):
+    point: int
+    parameters: dict[str, Any]
+    verdict: Verdict
+    """Whether H sees every direction that does not decay; marginal if that hangs on an exponent near 0."""
+    lyapunov_exponents: list[float | None]
+    uncertainty: list[float | None]
+    """The half-width of each exponent's 95% interval."""
+    least_observations: int
+    """The number of exponents that are not negative."""
+    rank: int
+    """Of H."""
+    detectability: list[float | None]
+    detectable: list[bool]
+    """For each direction."""
+    gain: float | None
+    least_gain: float | None
+    """Null if no gain will do."""
+    decay_rate: float | None
+    """Predicted for `tangent_splitting` with `gain`; positive if the error grows."""
+    proposal: Proposal
+
+
+@described
+class Advice(TypedDict):
+    note: str
+    points: list[PointAdvice]
 
 
 @described
@@ -98,6 +201,9 @@ class Statistics(TypedDict):
     """Whether every run of the experiment has an outcome."""
     time: list[float]
     points: list[PointStatistics]
+    ranked_by: NotRequired[str]
+    best: NotRequired[list[Best]]
+    """The first in rank of each case, the best case first."""
     points_total: int
     offset: int
     limit: int

@@ -5,6 +5,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 from distributed import KilledWorker
@@ -16,13 +17,15 @@ from ..core.simulate import blank
 from ..worker.store import Block, Store
 from ..worker.task import StoreError, run_block, store_of
 from .documents import ACTIVE, ExperimentStatus, State
-from .ledger import Ledger, now
+from .ledger import COMPARISON, Ledger, now
 from .statistics.outcomes import groups
+from .statistics.page import compared
 from .statistics.points import summarise
 
 log = logging.getLogger("twinrun")
 
 _ATTEMPTS = 3
+_SUMMARISED_MEMBERS = 8  # with fewer, a point's statistics are larger than its runs
 _LONG_SECONDS = 5.0
 _RECORD_SECONDS = 1.0
 
@@ -37,6 +40,8 @@ class Task(NamedTuple):
 
 def summarise_points(job: str, location: str, indices: range) -> list[bytes]:
     store = store_of(job, location)
+    if indices == COMPARISON:
+        return [to_json(compared(store))]
     return [to_json(point) for point in summarise(store, indices, store.experiment.tolerances)]
 
 
@@ -54,7 +59,10 @@ class Job:
         self._ledger = ledger
         self._stages: deque[Iterator[Work]] = deque([store.blocks()])
         if summarised:
-            self._stages.append(groups(store, range(store.experiment.count)))
+            worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS
+            self._stages.append(
+                chain([COMPARISON], groups(store, range(store.experiment.count * worthwhile)))
+            )
         self._again: deque[Work] = deque()
         self._failures: Counter[Work] = Counter()
         self._done = self._failed = 0
@@ -109,9 +117,8 @@ class Job:
             raise error
         self.flying.remove(work)
         if isinstance(work, Block):  # statistics that are not kept are computed on request
-            sizes = {str(dim): size for dim, size in self.store.dataset.sizes.items()}
             shape = len(work.points), len(work.members)
-            self.store.write(work, blank(shape, self.store.experiment.save, sizes, Status.FAILED))
+            self.store.write(work, blank(shape, self.store.variables, self.store.sizes, Status.FAILED))
             self._failed += work.runs
             killed = isinstance(error, KilledWorker)
             cause = "their worker died each time, perhaps out of memory" if killed else repr(error)[:500]

@@ -13,6 +13,7 @@ from ..core.errors import InputError, NotFoundError, ServiceError
 from .documents import ACTIVE, ExperimentStatus, State
 
 FORMAT_VERSION = 1
+COMPARISON = range(-1, 0)  # the place, among the statistics of the points, of their comparison
 
 _SCHEMA = f"""
 BEGIN;

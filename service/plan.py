@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ..core.data.table import Reader
 from ..core.limits import Limits
 from ..core.spec.experiment import Experiment
 from ..core.survey import Survey, survey
@@ -21,13 +22,17 @@ class Plan:
     survey: Survey
 
     @classmethod
-    def of(cls, spec: Any, limits: Limits) -> "Plan":
-        experiment = Experiment(spec, limits)
+    def of(cls, spec: Any, limits: Limits, reader: Reader | None = None) -> "Plan":
+        experiment = Experiment(spec, limits, reader)
         return cls(experiment, survey(experiment))
 
     @property
     def runs(self) -> int:
         return self.experiment.count * self.survey.members
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.survey.warnings.values())
 
     @property
     def run_seconds(self) -> float:
@@ -52,7 +57,7 @@ class Plan:
             "runs": self.runs,
             "store_bytes": 8 * self.survey.stored * self.runs,
             "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
-            "warnings": self.survey.warnings,
+            "warnings": self.warnings,
         }
 
 

@@ -3,28 +3,26 @@
 import logging
 import secrets
 import threading
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, Self
 
 import filelock
-from pydantic_core import from_json
 
 from ..core.errors import ConflictError, InputError, NotFoundError, QueueFullError, TwinrunError
 from ..core.limits import NONE
+from ..core.survey import survey
 from ..worker.store import Store
 from .cluster import Cluster
+from .datasets import Datasets
 from .dispatcher import Dispatcher
-from .documents import ACTIVE, ExperimentPage, ExperimentStatus, PointStatistics, Statistics
+from .documents import ExperimentPage, ExperimentStatus
 from .job import Job
 from .ledger import Ledger, now
 from .plan import Plan
+from .results import Results
 from .settings import Settings
-from .statistics.page import Query, computed, page
 
 log = logging.getLogger("twinrun")
-
-_SUMMARISED_MEMBERS = 8  # with fewer, a point's statistics are larger than its runs
 
 
 class Service:
@@ -38,6 +36,7 @@ class Service:
         self._owner = None if transient else self._claim_folder()
         self.ledger = Ledger(None if transient else self._folder / "ledger.sqlite")
         self.dispatcher = Dispatcher(Cluster(settings.scheduler, settings.workers, processes=not transient))
+        self.datasets = Datasets(self._folder / "datasets", settings.limits)
         self._jobs: dict[str, Job] = {}
         self._admitting = threading.Lock()
         self._opened = lru_cache(maxsize=16)(Store)
@@ -69,7 +68,7 @@ class Service:
             self._owner.release()
 
     def plan(self, spec: Any) -> Plan:
-        return Plan.of(spec, self.settings.limits)
+        return Plan.of(spec, self.settings.limits, self.datasets.read)
 
     def submit(self, plan: Plan, *, key: str | None = None, location: str | None = None) -> ExperimentStatus:
         """A store that is already at `location` is resumed. A known `key` returns its experiment."""
@@ -88,7 +87,7 @@ class Service:
                 "runs_total": plan.runs,
                 "runs_done": 0,
                 "error": None,
-                "warnings": plan.survey.warnings,
+                "warnings": plan.warnings,
                 "created": now(),
                 "finished": None,
             }
@@ -114,16 +113,16 @@ class Service:
     def _start(self, status: ExperimentStatus, plan: Plan | None) -> None:
         id = status["id"]
         try:
-            plan = plan or Plan.of(self.ledger.spec(id), NONE)
             store = Store(self._resolved(self.ledger.location(id)))
             try:
+                plan = plan or Plan(store.experiment, survey(store.experiment))
                 store.open()
             except NotFoundError:
+                plan = plan or Plan.of(self.ledger.spec(id), NONE, self.datasets.read)
                 if not self._transient:  # a crash may have left the start of one
                     store.files.remove()
                 store.create(plan.experiment, plan.survey, plan.block_shape(self.settings.block_runs))
-            summarised = not self._transient and plan.survey.members >= _SUMMARISED_MEMBERS
-            job = self._jobs[id] = Job(status, store, self.ledger, plan.run_seconds, summarised)
+            job = self._jobs[id] = Job(status, store, self.ledger, plan.run_seconds, not self._transient)
         except Exception as error:  # each kind of file system has errors of its own
             cause = str(error) if isinstance(error, TwinrunError) else f"cannot write the store: {error}"
             log.error("experiment %s: failed: %r", id, cause)
@@ -174,25 +173,5 @@ class Service:
     def store(self, id: str) -> Store:
         return self._opened(self._resolved(self.ledger.location(id)))
 
-    def points(self, id: str, query: Query) -> Iterator[PointStatistics]:
-        """From the ledger where it has them, and otherwise from the store."""
-        store = self.store(id)
-        indices = query.indices(store.experiment.count)
-        usual = list(query.tolerances or store.experiment.tolerances) == store.experiment.tolerances
-        kept = usual and self.status(id)["state"] not in ACTIVE
-
-        def pieces() -> Iterator[PointStatistics]:
-            for first in range(0, len(indices), 1024):
-                own = indices[first : first + 1024]
-                documents = self.ledger.statistics(id, own) if kept else []
-                if len(documents) == len(own):
-                    yield from map(from_json, documents)
-                else:
-                    yield from computed(store, Query(query.tolerances, None, own.start, len(own)))
-
-        return pieces()
-
-    def statistics(self, id: str, query: Query) -> Statistics:
-        status = self.status(id)
-        complete = status["runs_done"] == status["runs_total"]
-        return page(self.store(id), query, complete, list(self.points(id, query)))
+    def results(self, id: str) -> Results:
+        return Results(self.status(id), self.store(id), self.ledger)

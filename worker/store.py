@@ -14,6 +14,7 @@ import xarray as xr
 from zarr.codecs import ZstdCodec
 
 from ..core.batch import Status
+from ..core.data.table import Table
 from ..core.errors import InputError, NotFoundError
 from ..core.limits import NONE
 from ..core.simulate import Arrays
@@ -29,8 +30,7 @@ DAMAGE = (RuntimeError, ValueError)  # what the codecs raise for a chunk that is
 
 _CHUNK_VALUES = 2**21
 SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
-_ALWAYS = {
-    "error": (("time",), "the Euclidean distance from the estimate to the truth"),
+_OUTCOME = {
     "end_time": ((), "the saved time at which the run ended"),
     "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
 }
@@ -66,12 +66,19 @@ def _template(
     sizes = {"point": experiment.count, "member": survey.members, **survey.sizes}
     coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
     coordinates["time"] = survey.times
+    for dim, labels in (survey.labels | {"component2": survey.labels["component"]}).items():
+        named = labels - {()} if dim == "parameter" else labels
+        if dim in sizes and len(named) == 1 and () not in named:
+            coordinates[dim] = np.array(*named, dtype=object)
+    if table := experiment.table:
+        coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
+        coordinates["measurements"] = ("measurement_time", "column"), table.values
     rows = [experiment.parameters(index) for index in range(experiment.count)]
     coordinates |= {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
 
-    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in experiment.save}
+    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in survey.variables}
     variables, encoding = {}, {}
-    for name, (own, description) in (_ALWAYS | described).items():
+    for name, (own, description) in (described | _OUTCOME).items():
         width = np.prod([*block, *(sizes[dim] for dim in own if dim != "time")], dtype=int)
         span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * survey.members), sizes["time"])
         chunks = (*block, *(max(int(span), 2) if dim == "time" else sizes[dim] for dim in own))
@@ -140,7 +147,20 @@ class Store:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return Experiment(json.loads(self.dataset.attrs["spec"]), NONE)
+        return Experiment(json.loads(self.dataset.attrs["spec"]), NONE, lambda *named: self._table())
+
+    def _table(self) -> Table:
+        values = self.dataset["measurements"]
+        return Table(values["measurement_time"].values, values.values, tuple(values["column"].values))
+
+    @property
+    def variables(self) -> list[str]:
+        """Those besides `status` and `end_time`."""
+        return [str(name) for name in self.dataset.data_vars if name not in _OUTCOME]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {str(dim): size for dim, size in self.dataset.sizes.items()}
 
     @property
     def block_shape(self) -> tuple[int, int]:

@@ -35,11 +35,9 @@ def run_block(job: str, location: str, block: Block, long: bool) -> bool:
                 return True
         except (OSError, TwinrunError) as error:
             raise StoreError(f"a worker cannot read the store: {error}") from None
-        experiment, dataset = store.experiment, store.dataset
-        points = [experiment.point(index) for index in block.points]
-        sizes = {str(dim): size for dim, size in dataset.sizes.items()}
-        check = partial(control.check, job)
-        arrays = simulate(points, block.members, experiment.save, dataset["time"].values, sizes, check)
+        experiment, times = store.experiment, store.dataset["time"].values
+        points, check = [experiment.point(index) for index in block.points], partial(control.check, job)
+        arrays = simulate(points, block.members, experiment.save, store.variables, times, store.sizes, check)
         with control.writing(job):
             try:
                 store.write(block, arrays)

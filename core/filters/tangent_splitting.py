@@ -6,7 +6,7 @@ from ..simd import Array, Fields, kernel, upper
 from ..simd.draws import BASIS, draw
 from ..simd.factor import orthonormalise
 from ..spec.section import Count, NonNegative
-from .base import Filter
+from .base import Filter, Shapes
 
 if TYPE_CHECKING:
     from ..spec.point import Point
@@ -27,14 +27,17 @@ class TangentSplitting(Filter):
         if (self.directions or 0) > point.dim:
             raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {point.dim}"))
 
-    def _columns(self, point: "Point") -> int:
+    def tracked(self, point: "Point") -> int:
         return self.directions or point.observations.operator.rank(point.dim)
 
-    def carried(self, point: "Point") -> dict[str, Any]:
-        return {"basis": (point.dim, self._columns(point))}
+    def stiffness(self, point: "Point") -> dict[str, float]:
+        return {"gain": self.gain * point.observations.operator.squared_norm(point.dim)}
+
+    def carried(self, point: "Point") -> Shapes:
+        return {"basis": (point.dim, self.tracked(point))}
 
     def fields(self, point: "Point") -> dict[str, Any]:
-        k = self._columns(point)
+        k = self.tracked(point)
         return {
             "gain": self.gain,
             "sight": sight(point.dim, point.observed, k),

@@ -1,18 +1,14 @@
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from ..initial import Initial, Sine
 from ..spec.section import Count
-from .base import Model
-from .codegen import from_stencil
-
-_STENCIL = "(x[i+1] - x[i-2]) * x[i-1] - x[i] + forcing"
+from .symbolic import Symbolic
 
 
-class Lorenz96(Model):
-    """Lorenz's 1996 model on a periodic lattice: (33) of Frank & Zhuk (2018)."""
+class Lorenz96(Symbolic):
+    """Lorenz's 1996 model on a periodic lattice: (33) of Frank & Zhuk (2018). It starts from a sine."""
 
     name: Literal["lorenz96"] = "lorenz96"
     dim: Annotated[Count, Field(ge=4)] = 40
@@ -22,8 +18,13 @@ class Lorenz96(Model):
     def size(self) -> int:
         return self.dim
 
+    @property
+    def sides(self) -> dict[str, str]:
+        return {"model": "(x[i+1] - x[i-2]) * x[i-1] - x[i] + forcing"}
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {"forcing": self.forcing}
+
     def default_initial(self) -> Initial:
         return Sine()
-
-    def fields(self, dt: float) -> dict[str, Any]:
-        return {"parameters": np.array([self.forcing]), **from_stencil(_STENCIL, ("forcing",))}

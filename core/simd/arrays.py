@@ -20,6 +20,8 @@ INDEX = ir.IntType(64)
 
 upper = builtin("upper")  # upper(a): the upper triangle of a square matrix, as the right side of @
 column = builtin("column")  # column(v): a vector as an n x 1 matrix
+corner = builtin("corner")  # corner(a, like): the leading part of `a` that has the shape of `like`
+symmetric = builtin("symmetric")  # symmetric(a)[:] = ...: compute one triangle, and mirror it
 
 
 class Shaped(types.Type):
@@ -31,13 +33,11 @@ class Shaped(types.Type):
 class ArrayType(Shaped):
     mutable = True
 
-    def __init__(
-        self, shape: tuple[int, ...], strides: tuple[int, ...] = (), triangular: bool = False
-    ) -> None:
+    def __init__(self, shape: tuple[int, ...], strides: tuple[int, ...] = (), form: str = "") -> None:
         self.shape = shape
         self.strides = strides or tuple(math.prod(shape[n + 1 :]) for n in range(len(shape)))
-        self.triangular = triangular
-        super().__init__(f"Array{shape}{self.strides}{'U' * triangular}")
+        self.form = form
+        super().__init__(f"Array{shape}{self.strides}{form}")
 
     @property
     def transposed(self) -> "ArrayType":
@@ -82,14 +82,28 @@ def _length(array: ArrayType) -> Any:
     return types.intp, lambda context, builder, pointer: INDEX(array.shape[0])
 
 
+def _same_pointer(context: Any, builder: Any, pointer: Any, *others: Any) -> Any:
+    return pointer
+
+
 @implements(upper, (ArrayType,))
 def _upper(array: ArrayType) -> Any:
-    return ArrayType(array.shape, array.strides, True), lambda context, builder, pointer: pointer
+    return ArrayType(array.shape, array.strides, "upper"), _same_pointer
+
+
+@implements(symmetric, (ArrayType,))
+def _symmetric(array: ArrayType) -> Any:
+    return ArrayType(array.shape, array.strides, "symmetric"), _same_pointer
 
 
 @implements(column, (ArrayType,))
 def _column(array: ArrayType) -> Any:
-    return ArrayType((*array.shape, 1), (*array.strides, 1)), lambda context, builder, pointer: pointer
+    return ArrayType((*array.shape, 1), (*array.strides, 1)), _same_pointer
+
+
+@implements(corner, (ArrayType, ArrayType))
+def _corner(array: ArrayType, like: ArrayType) -> Any:
+    return ArrayType(like.shape, array.strides), _same_pointer
 
 
 def locate(array: ArrayType, index: Any) -> tuple[Any, Any]:

@@ -1,28 +1,23 @@
 """Compile a kernel once per machine, and call it on buffers of lanes.
 
 numba's cache needs a real file, takes no lock, and misses changes in other files. So each kernel
-gets a generated module, named after its record's layout and a digest of core's sources.
+gets a generated module, named after its record's layout, in a folder named after core's sources.
 """
 
-import hashlib
 import importlib.util
 import math
-import os
 import pickle
 import sys
-import tempfile
 import threading
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
-import platformdirs
 from filelock import FileLock
 from numba.core import types
 from numpy.typing import NDArray
 
+from ..caching import cache_folder
 from .arrays import POINTER
 from .lanes import WIDTH, Kernel, builtin, implements
 from .records import Layout
@@ -32,9 +27,9 @@ from numba import njit
 
 
 @njit(cache=True, nogil=True, no_cfunc_wrapper=True)
-def entry(groups, outputs, first, stops, picks):
+def entry(groups, outputs, first, stops, picks, data):
     for n in range(len(groups)):
-        function(as_record(groups[n]), as_lanes(outputs[n]), first, stops, picks)
+        function(as_record(groups[n]), as_lanes(outputs[n]), first, stops, picks, data)
 """
 _BUFFERS, _INTEGERS = types.float64[:, :, ::1], types.intp[::1]
 _loading = threading.Lock()
@@ -62,41 +57,16 @@ def viewer(kind: Any) -> Kernel:
     return view
 
 
-@cache
-def _sources_digest() -> str:
-    digest = hashlib.sha256(f"{numba.__version__} {WIDTH}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-@cache
-def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="twinrun-kernels-")
-
-
-def _folder() -> Path:
-    """The user's cache folder, or one for this process alone if that cannot be written."""
-    root = os.environ.get("TWINRUN_CACHE_DIR") or platformdirs.user_cache_dir("twinrun")
-    folder = Path(root, "kernels", _sources_digest())
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(_temporary_folder().name)
-    return folder
-
-
 def compiled(function: Kernel, layout: Layout) -> Kernel:
-    """Return `entry(groups, outputs, first, stops, picks)`, which calls `function` on each group."""
+    """Return `entry(groups, outputs, first, stops, picks, data)`, which calls `function` on each group."""
     with _loading:
         return _load(function, layout)
 
 
 @cache
 def _load(function: Kernel, layout: Layout) -> Kernel:
-    name = f"twinrun_{layout.name}"
-    path = _folder() / f"{name}.py"
+    name = f"twinrun_{WIDTH}_{layout.name}"
+    path = cache_folder() / f"{name}.py"
     with FileLock(path.with_suffix(".lock")):
         if not path.exists() or path.read_text() != _MODULE:
             path.write_text(_MODULE)
@@ -107,7 +77,7 @@ def _load(function: Kernel, layout: Layout) -> Kernel:
         vars(module).update(
             function=function, as_record=viewer(layout), as_lanes=viewer(layout.data["flat"][1])
         )
-        arguments = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS)
+        arguments = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, types.float64[:, ::1])
         try:
             module.entry.compile(arguments)
         except (EOFError, pickle.UnpicklingError):  # a crash left the cached file incomplete

@@ -19,6 +19,7 @@ from .records import Fields
 
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
 TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
+PARTICLES, PERTURBATION, ROTATION, PARTICLE_NOISE = range(8, 12)
 
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))

@@ -1,8 +1,9 @@
-"""Matrix factorisations on lanes. None of them branches on a value."""
+"""Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import Array
+from .arrays import Array, symmetric
 from .kernels import kernel
-from .lanes import Lanes, splat, sqrt, where
+from .lanes import Lanes, anywhere, splat, sqrt, where
+from .logarithm import log
 
 # What is left of a dependent column is rounding error, far below this share of the matrix's size.
 NEGLIGIBLE = 1e-12
@@ -42,3 +43,98 @@ def frobenius(a: Array) -> Lanes:
     for i in range(len(a)):
         total += a[i] @ a[i]
     return sqrt(total)
+
+
+@kernel
+def trace(a: Array) -> Lanes:
+    total = splat(0.0)
+    for i in range(len(a)):
+        total += a[i, i]
+    return total
+
+
+@kernel
+def add_identity(a: Array, multiple: Lanes) -> None:
+    for i in range(len(a)):
+        a[i, i] += multiple
+
+
+@kernel
+def cholesky(a: Array) -> Lanes:
+    """A = LL' in place. L lies below the diagonal, and the diagonal holds 1 / L_jj.
+
+    A pivot that is not clearly positive gives a zero there, which the solvers below treat as an
+    absent row. Returns how many did.
+    """
+    absent = splat(0.0)
+    for j in range(len(a)):
+        pivot = a[j, j]
+        for k in range(j):
+            pivot -= a[j, k] * a[j, k]
+        inverse = where(pivot > NEGLIGIBLE * abs(a[j, j]), sqrt(pivot) * (1.0 / pivot), 0.0)
+        absent += where(inverse > 0.0, 0.0, 1.0)
+        a[j, j] = inverse
+        for i in range(j + 1, len(a)):
+            rest = a[i, j]
+            for k in range(j):
+                rest -= a[i, k] * a[j, k]
+            a[i, j] = rest * inverse
+    return absent
+
+
+@kernel
+def solve_lower(factor: Array, b: Array) -> None:
+    """b = inverse(L) b, for a vector or a matrix."""
+    for i in range(len(factor)):
+        for k in range(i):
+            b[i] -= factor[i, k] * b[k]
+        b[i] *= factor[i, i]
+
+
+@kernel
+def solve(factor: Array, b: Array) -> None:
+    """b = inverse(LL') b."""
+    solve_lower(factor, b)
+    for i in range(len(factor) - 1, -1, -1):
+        for k in range(i + 1, len(factor)):
+            b[i] -= factor[k, i] * b[k]
+        b[i] *= factor[i, i]
+
+
+@kernel
+def log_determinant(factor: Array) -> Lanes:
+    """Of LL', over the rows that are present."""
+    total = splat(0.0)
+    for i in range(len(factor)):
+        total -= 2.0 * log(where(factor[i, i] > 0.0, factor[i, i], 1.0))
+    return total
+
+
+@kernel
+def inverse_root(a: Array, out: Array, step: Array, spare: Array) -> None:
+    """The symmetric root of the inverse of `a`, whose eigenvalues are at least 1. `a` is lost.
+
+    The coupled Newton-Schulz iteration. A lane that has converged multiplies by I from then on.
+    """
+    add_identity(a, -1.0)
+    scale = 2.0 / (2.0 + 1.2 * frobenius(a))  # puts the eigenvalues between 0 and 5/3
+    add_identity(a, 1.0)
+    a *= scale
+    out[:] = 0.0
+    add_identity(out, 1.0)
+    step[:] = a
+    active = splat(1.0)
+    for _ in range(100):
+        add_identity(step, -1.0)
+        step *= -0.5 * active
+        active = where(frobenius(step) > 1e-8, 1.0, 0.0)
+        add_identity(step, 1.0)
+        spare[:] = step @ out
+        out[:] = spare
+        if not anywhere(active > 0.0):
+            break
+        spare[:] = a @ step
+        a[:] = spare
+        step[:] = out @ a
+    symmetric(spare)[:] = 0.5 * (out + out.T)
+    out[:] = sqrt(scale) * spare

@@ -4,6 +4,7 @@ No fast-math flag is set. `a * b + c` is fused where it is written and nowhere e
 formula gives the same bits in every kernel, and a NaN stays a NaN in its own lane.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -127,6 +128,30 @@ def subtract(builder: Any, a: Any, b: Any) -> Any:
     return add(builder, a, builder.fneg(b))
 
 
+def first_lane(builder: Any, value: Any) -> Any:
+    return builder.fptosi(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+
+
+def from_libm(name: str, arity: int = 1) -> Kernel:
+    """A function of the C library, which is called once for each lane."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * arity)
+        function, result = cgutils.get_or_insert_function(builder.module, kind, name), values[0]
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            arguments = [builder.extract_element(value, lane) for value in values]
+            result = builder.insert_element(result, builder.call(function, arguments), lane)
+        return result
+
+    stub = builtin(name)
+    _lanewise(stub, LANES, emit, *itertools.product(SCALARS, repeat=arity))
+    return stub
+
+
 def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
     @implements(function, *patterns)
     def _(*kinds: Any) -> Any:
@@ -148,6 +173,8 @@ _PAIRS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _
 
 splat = builtin("splat")  # splat(number): the same number in every lane
 sqrt = builtin("sqrt")
+anywhere = builtin("anywhere")  # anywhere(mask): only to skip work that would change no lane
+whole = builtin("whole")  # whole(lanes): the integer that all lanes share
 where = builtin("where")  # where(mask, a, b); a comparison with NaN is false
 
 for _operators, _emit in ARITHMETIC.items():
@@ -157,6 +184,9 @@ for _operator, _sign in _COMPARISONS.items():
     _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
 _lanewise(operator.and_, MASK, ir.IRBuilder.and_, (_MaskType, _MaskType))
 _lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (_LanesType,))
-_lanewise(splat, LANES, lambda builder, a: a, (types.Number,))
+_lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (_LanesType,))
+_lanewise(anywhere, types.boolean, _any, (_MaskType,))
+_lanewise(whole, types.intp, first_lane, (_LanesType,))
+_lanewise(splat, LANES, lambda builder, a: a, (types.Number,), (_LanesType,))
 _lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (_LanesType,))
 _lanewise(where, LANES, ir.IRBuilder.select, *((_MaskType, a, b) for a in SCALARS for b in SCALARS))

@@ -6,8 +6,10 @@ holds the offsets, shapes and methods, so generic code compiles to code for exac
 | field's value | inside a kernel |
 | --- | --- |
 | a float or a NumPy array | lanes, or an array of lanes: each run has its own value |
+| a `Later` | the same, computed only when a run starts |
 | a tuple | the same, of this shape, starting at zero |
 | an int or a bool | an integer, which all lanes must share |
+| an array of integers | an array of lanes that all lanes must share; read it with `whole` |
 | a `Record` | a record |
 | a kernel | a method: `record.name(...)` calls it with the record first |
 | None | a method that calls the method of that name on each record inside, if there is any |
@@ -17,7 +19,8 @@ holds the offsets, shapes and methods, so generic code compiles to code for exac
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -35,9 +38,17 @@ from numpy.typing import NDArray
 
 from .algebra import store
 from .arrays import INDEX, POINTER, ArrayType
-from .lanes import LANES
+from .lanes import LANES, first_lane
 
 Fields: TypeAlias = Any  # a record as a kernel sees it
+
+
+@dataclass(frozen=True)
+class Later:
+    """An array that costs too much to compute while a spec is being checked."""
+
+    shape: tuple[int, ...]
+    compute: Callable[[], NDArray[Any]]
 
 
 class Layout(types.Type):
@@ -64,9 +75,10 @@ class Layout(types.Type):
         self.data[name] = self.size, kind
         self.size += size
 
-    def __contains__(self, path: str) -> bool:
+    def shape(self, path: str) -> tuple[int, ...]:
         name, _, rest = path.partition(".")
-        return name in self.data and (not rest or rest in self.data[name][1])
+        kind = self.data[name][1]
+        return kind.shape(rest) if rest else getattr(kind, "shape", ())
 
     def positions(self, path: str) -> NDArray[np.intp]:
         """Where each element of the field at a dotted path lies in the buffer."""
@@ -101,8 +113,15 @@ class Record:
     @property
     def shared(self) -> tuple[Any, ...]:
         """The integers, on which runs must agree to travel in the same group of lanes."""
-        values = self.fields.values()
-        return tuple(v if isinstance(v, int) else v.shared for v in values if isinstance(v, int | Record))
+        found: list[Any] = []
+        for value in self.fields.values():
+            if isinstance(value, int):
+                found.append(value)
+            elif isinstance(value, Record):
+                found.append(value.shared)
+            elif isinstance(value, np.ndarray) and value.dtype.kind == "i":
+                found.append(value.tobytes())
+        return tuple(found)
 
     def write(self, out: NDArray[np.float64]) -> None:
         """Put the starting values into a vector of `layout.size` zeros."""
@@ -111,9 +130,12 @@ class Record:
                 value.write(out[self.layout.data[name][0] :])
             elif isinstance(value, int | float):
                 out[self.layout.data[name][0]] = value
-            elif isinstance(value, np.ndarray):
-                offset = self.layout.data[name][0]
-                out[offset : offset + value.size] = value.ravel()
+            elif isinstance(value, np.ndarray | Later):
+                offset, array = (
+                    self.layout.data[name][0],
+                    value.compute() if isinstance(value, Later) else value,
+                )
+                out[offset : offset + array.size] = array.ravel()
 
 
 def _kind(value: Any) -> Any:
@@ -123,7 +145,7 @@ def _kind(value: Any) -> Any:
         return int
     if isinstance(value, float):
         return ()
-    return value.shape if isinstance(value, np.ndarray) else value
+    return value.shape if isinstance(value, np.ndarray | Later) else value
 
 
 @cache
@@ -163,11 +185,12 @@ def _get(context: Any, builder: Any, record: Layout, pointer: Any, name: str) ->
     offset, kind = record.data[name]
     address = builder.gep(pointer, [INDEX(offset)], inbounds=True)
     if kind == types.intp:
-        return builder.fptosi(builder.extract_element(builder.load(address), INDEX(0)), INDEX)
+        return first_lane(builder, builder.load(address))
     return builder.load(address) if kind == LANES else address
 
 
 @lower_setattr_generic(Layout)
 def _set(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
     offset, kind = call.args[0].data[name]
-    store(context, builder, kind, builder.gep(values[0], [INDEX(offset)], inbounds=True), kind, values[1])
+    address = builder.gep(values[0], [INDEX(offset)], inbounds=True)
+    store(context, builder, LANES if kind == types.intp else kind, address, kind, values[1])

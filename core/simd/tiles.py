@@ -92,9 +92,9 @@ def _product(builder: Any, kinds: Any, pointers: Any, rows: list[Any], columns: 
             for b, cell in zip(factors, cells[skip:], strict=True):
                 builder.store(add(builder, builder.load(cell), builder.fmul(a, b)), cell)
 
-    with _loop(builder, columns[0] if right.triangular else INDEX(right.shape[0])) as k:
+    with _loop(builder, columns[0] if right.form == "upper" else INDEX(right.shape[0])) as k:
         accumulate(k, 0)
-    if right.triangular:
+    if right.form == "upper":
         for n, k in enumerate(columns):
             accumulate(k, n)
     return [builder.load(cell) for cells in sums for cell in cells]
@@ -117,6 +117,7 @@ def _tile(context: Any, builder: Any, kind: Any, value: Any, rows: Any, columns:
 def assign(context: Any, builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
     """Emit `target[:] = value`."""
     rows, columns = (*target.shape, 1)[:2]
+    mirrored = target.form == "symmetric"
     if _has_product(kind):
         height, width = _tile_shape(rows, columns, _registers(context))
     elif columns > 1:
@@ -125,9 +126,12 @@ def assign(context: Any, builder: Any, target: ArrayType, pointer: Any, kind: An
         height, width = rows if rows <= 20 else 4, 1
     for across in _spans(builder, columns, width):
         for down in _spans(builder, rows, height):
-            cells = _tile(context, builder, kind, value, down, across)
-            for cell, at in zip(cells, itertools.product(down, across), strict=True):
-                builder.store(cell, target.address(builder, pointer, at))
+            needed = builder.icmp_signed("<=", down[0], across[-1]) if mirrored else cgutils.true_bit
+            with builder.if_then(needed):
+                cells = _tile(context, builder, kind, value, down, across)
+                for cell, at in zip(cells, itertools.product(down, across), strict=True):
+                    for place in (at, at[::-1]) if mirrored else (at,):
+                        builder.store(cell, target.address(builder, pointer, place))
 
 
 def dot(context: Any, builder: Any, kinds: Any, values: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
 
+from ..data.table import FIELD, Reader, Table
 from ..errors import SpecError
 from ..limits import DEFAULT, Limits
 from ..variables import VARIABLES
@@ -92,7 +93,7 @@ def _section(name: str, document: Mapping[str, Any]) -> Any:
 class Experiment:
     """A spec's points, each made and checked when it is asked for."""
 
-    def __init__(self, spec: Any, limits: Limits = DEFAULT) -> None:
+    def __init__(self, spec: Any, limits: Limits = DEFAULT, reader: Reader | None = None) -> None:
         spec = plain(spec, limits)
         self.limits = limits
         if not isinstance(spec, dict):
@@ -116,15 +117,38 @@ class Experiment:
         self.shape = (len(self.cases),) * bool(self.cases) + tuple(map(len, self.sweep.values()))
         self.count = math.prod(self.shape)
         limits.enforce("points", self.count, "sweep")
+        self._swept = {
+            name: [p for p in self.sweep if p.partition(".")[0] == name] for name in Point.model_fields
+        }
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Point.model_fields if key in spec}
+        self.table = self._read_measurements(reader)
         for name in Point.model_fields:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
-                self._base[name] = _adapter(name).dump_python(_section(name, spec), mode="json")
+                self._base[name] = _adapter(name).dump_python(_section(name, self._base), mode="json")
         self.document: dict[str, Any] = {"name": self.name, **self._base, **header.model_dump(mode="json")}
         """The spec with its defaults filled in. It makes the same experiment again."""
+
+    def _read_measurements(self, reader: Reader | None) -> Table | None:
+        """They also give the default of `time.end`."""
+        given, time = self._base.get("observations"), self._base.get("time")
+        self._source = None
+        if not isinstance(given, dict) or given.get("data") is None:
+            return None
+        named = _section(
+            "observations", {"observations": {k: given[k] for k in ("data", "format") if k in given}}
+        )
+        if reader is None:
+            raise SpecError((FIELD, "cannot be read here"))
+        self._source, table = (named.data, named.format), reader(named.data, named.format)
+        if isinstance(time, dict) and time.get("end") is None:
+            end, dt = float(table.times[-1]), time.get("dt")
+            if isinstance(dt, int | float) and 0 < end < dt * 2**53:
+                end = float(f"{math.ceil(end / dt - 1e-6) * dt:.15g}")
+            self._base["time"] = time | {"end": end}
+        return table
 
     def _check_paths(self) -> None:
         groups = {"sweep": self.sweep, **{f"cases.{name}": case for name, case in self.cases.items()}}
@@ -186,12 +210,18 @@ class Experiment:
         """The sections are checked one by one; `Point.check` checks them against each other."""
         case, places = self._position(index)
         sections, problems = {}, []
-        for name in Point.model_fields:
-            own = tuple(item for item in places.items() if item[0].partition(".")[0] == name)
+        for name, paths in self._swept.items():
+            own = tuple((path, places[path]) for path in paths)
             try:
                 sections[name] = self._varied(name, case, own)
             except SpecError as error:
                 problems += error.problems
         if problems:
             raise SpecError(*problems)
-        return Point.model_construct(**sections)
+        observations = sections["observations"]
+        if (observations.data and (observations.data, observations.format)) != self._source:
+            message = (
+                "must be the same at every point; set it and its format once, and vary keys by dotted paths"
+            )
+            raise SpecError((FIELD, message))
+        return Point.assembled(sections, self.table)

@@ -2,63 +2,27 @@
 
 import math
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from ..data import feed
+from ..data.columns import match
+from ..data.table import FIELD, Table
 from ..errors import SpecError
 from ..filters import AnyFilter
 from ..filters.base import Timing
 from ..initial import Initial, starting
 from ..models import AnyModel
 from ..models.base import Model
+from ..models.symbolic import Symbolic
 from ..observations import Observations
 from .messages import explained
-from .section import Count, Index, NonNegative, Positive, Section, steps_in
+from .section import Floats, Positive, Section, steps_in
+from .settings import Diagnostics, Ensemble, Time, Truth
 
 _DEFAULT_SAVES = 1000
-
-
-class Truth(Section):
-    initial: Initial | None = None
-    """The state at the start of the spin-up. Each model has a default."""
-    spinup: NonNegative = 0.0
-    """The time that the truth runs before t = 0."""
-    per_member: bool = False
-    """Whether each member draws its own truth."""
-    model: dict[str, Any] = {}
-    """Values of the model's options that hold for the truth alone."""
-    noise_std: NonNegative = 0.0
-    """Of additive model noise, per square root of time."""
-
-
-class Ensemble(Section):
-    members: Count = 1
-    """The number of independent repeats at each point."""
-    initial: Initial | None = None
-    """The centre of the first estimate. The default is the true state."""
-    initial_std: NonNegative | None = None
-    """Of a Gaussian perturbation of each component of that centre."""
-    initial_norm: NonNegative | None = None
-    """The exact length of a perturbation in a random direction."""
-    seed: Index = 0
-
-
-class Time(Section):
-    dt: Positive
-    """The step."""
-    end: Positive
-    save_every: Positive | None = None
-    """The default is the observation interval, or else what gives at most 1,000 intervals."""
-    burn_in: NonNegative = 0.0
-    """Time averages use the saved times after this."""
-    integrator: Literal["rk4", "euler"] = "rk4"
-    stop_below: Positive | None = None
-    """End a run at the first saved time with an error below this."""
-
-    @property
-    def steps(self) -> int:
-        return steps_in(self.end, self.dt, "time.end")
 
 
 class Point(Section):
@@ -68,12 +32,59 @@ class Point(Section):
     filter: AnyFilter
     ensemble: Ensemble = Ensemble()
     time: Time
+    diagnostics: Diagnostics = Diagnostics()
+    dilation: Positive = 1.0
+    """Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at t = 0 and the
+    saturation, and its square multiplies Q. The same convergence then comes lambda times sooner."""
 
-    @property
+    @classmethod
+    def assembled(cls, sections: dict[str, Any], table: Table | None) -> "Point":
+        """From sections that are valid on their own."""
+        point = cls.model_construct(**sections)
+        vars(point)["table"] = table
+        return point
+
+    @cached_property
+    def table(self) -> Table | None:
+        """The measurements that `observations.data` names."""
+        return None
+
+    @cached_property
     def dim(self) -> int:
         return self.model.size
 
     @property
+    def width(self) -> int:
+        """The size of the filter's state: the model's, and the estimated parameters."""
+        return self.dim + len(self.filter.estimated)
+
+    @property
+    def exponents(self) -> int:
+        return self.diagnostics.exponents or self.filter.tracked(self)
+
+    @property
+    def structure(self) -> tuple[Any, ...]:
+        """What decides the sizes and the generated code, apart from the filter's carried arrays."""
+        equations = tuple(self.model.sides.items()) if isinstance(self.model, Symbolic) else ()
+        kinds = self.model.name, self.filter.name, self.filter.estimated, self.timing, self.time.integrator
+        return *kinds, equations, self.dim, self.observed, self.exponents
+
+    @property
+    def relative(self) -> bool:
+        """Whether the filter's states are held as differences from the truth.
+
+        The truth of an unstable linear model grows until x - z has no digits left. The error obeys the
+        same linear equation, so it is propagated instead.
+        """
+        plain = self.table is None and not self.filter.uses_climate
+        return plain and self.model.is_linear and self.true_model == self.model
+
+    @property
+    def scored(self) -> bool:
+        """Whether the filter knows the covariance of its innovations."""
+        return self.timing == "discrete" and self.filter.knows_spread(self) and self.filter.needs_observations
+
+    @cached_property
     def observed(self) -> int:
         """The number of rows of H."""
         return self.observations.operator.size(self.dim)
@@ -81,11 +92,33 @@ class Point(Section):
     @property
     def footprint(self) -> int:
         """About how many numbers a run holds, found without building any of them."""
-        return self.model.terms + self.observed * self.dim + self.filter.footprint(self)
+        return self.model.terms + self.filter.footprint(self)
 
     @property
     def timing(self) -> Timing:
-        return "discrete" if self.interval_steps else "continuous"
+        measured = self.table is not None and "discrete" in self.filter.timings
+        return "discrete" if self.interval_steps or measured else "continuous"
+
+    @property
+    def irregular(self) -> bool:
+        """Whether the saved times are those of the measurements."""
+        return self.table is not None and self.timing == "discrete" and not self.time.save_every
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The table's column for each row of H."""
+        assert self.table is not None
+        names, picked = self.model.variables, self.observations.operator.selection(self.dim)
+        observed = [names[n] for n in picked] if names and picked is not None else []
+        return match(self.table, self.observations.columns, observed, names, self.observed)
+
+    @cached_property
+    def feed(self) -> Floats:
+        if self.table is None:
+            return feed.NOTHING
+        if self.timing == "discrete":
+            return feed.updates(self.table, self.columns, self.time.dt)
+        return feed.lines(self.table, self.columns, self.time.dt, self.observations.max_gap)
 
     @property
     def interval_steps(self) -> int:
@@ -113,7 +146,7 @@ class Point(Section):
         if not self.truth.model:
             return self.model
         try:
-            return type(self.model).model_validate(self.model.model_dump() | self.truth.model)
+            return self.model.varied(self.truth.model)
         except ValidationError as error:
             raise explained(error, type(self.model), "truth.model") from None
 
@@ -127,8 +160,10 @@ class Point(Section):
         self.model.check(self.time.dt, "model")
         if self.truth.model:
             self.true_model.check(self.time.dt, "truth.model")
-            if self.true_model.size != self.dim:
-                raise SpecError(("truth.model", f"changes the dimension; keep it at {self.dim}"))
+            if (self.true_model.size, self.true_model.is_map) != (self.dim, self.model.is_map):
+                raise SpecError(
+                    ("truth.model", "changes the dimension or the kind of model; set parameters only")
+                )
         for field, initial in (("truth", self.truth.initial), ("ensemble", self.ensemble.initial)):
             if initial is not None:
                 starting(initial, self.dim, f"{field}.initial")
@@ -137,6 +172,30 @@ class Point(Section):
         self.observations.check(self.dim, self.time.dt)
         self._check_timing()
         self.filter.check(self)
+        if self.exponents > self.width:
+            raise SpecError(
+                ("diagnostics.exponents", f"exceeds the model's dimension; use 1 to {self.width}")
+            )
+        if self.dilation != 1 and not self.filter.needs_skew:
+            raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
+        if self.table is not None:
+            self._check_measurements()
+
+    def _check_measurements(self) -> None:
+        for key in ("spinup", "model", "noise_std"):
+            if getattr(self.truth, key):
+                raise SpecError(
+                    (f"truth.{key}", "cannot go with observations.data, which has no truth; remove it")
+                )
+        if self.time.stop_below:
+            raise SpecError(("time.stop_below", "needs a truth, and observations.data has none; remove it"))
+        rows = self.feed[:-1]
+        if not (
+            ~np.isnan(rows[: rows[:, 0].searchsorted(self.time.steps, "right"), 1 : 1 + self.observed])
+        ).any():
+            raise SpecError(
+                (FIELD, "has no usable value up to time.end; check the times and observations.max_gap")
+            )
 
     def _check_times(self) -> None:
         time = self.time

@@ -19,6 +19,7 @@ from .messages import shown
 Syntax = Literal["json", "yaml", "toml"]
 
 _MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,14 +27,22 @@ _MARKS = {
 }
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, or whatever a byte-order mark or the zeros beside an ASCII first letter declare."""
+def marked_encoding(data: bytes) -> str | None:
+    """What a byte-order mark, or the zero beside an ASCII first letter, declares."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if not encoding and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return encoding
+
+
+def decode(data: bytes) -> str:
+    """A legacy code page can change only names and comments, and is read as Windows' western one."""
+    encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
+        if not encoding:
+            return data.decode("cp1252", errors="replace")
         line = data.count(b"\n", 0, error.start) + 1
         raise SpecError(("", f"line {line} is not valid {error.encoding}; save the file as UTF-8")) from None
 
@@ -98,6 +107,8 @@ def plain(document: Any, limits: Limits = DEFAULT) -> Any:
             return value
         elif isinstance(value, datetime.date):
             return value.isoformat()
+        elif isinstance(value, Path):
+            return str(value)
         elif isinstance(value, Mapping):
             return {(name := copy(str(key), path)): copy(item, (*path, name)) for key, item in value.items()}
         elif isinstance(value, list | tuple | range):

@@ -75,30 +75,6 @@ def square(value: Any, size: int, field: str) -> Floats:
     return np.diag(vector(value, size, field))
 
 
-def covariance(value: Any, size: int, field: str, *, definite: bool = False) -> Floats:
-    """A symmetric matrix with no negative eigenvalue or, if `definite`, only positive ones."""
-    matrix = square(value, size, field)
-    least, slack = matrix.diagonal().min(), 0.0
-    if np.count_nonzero(matrix) > np.count_nonzero(matrix.diagonal()):
-        slack = 1e-14 * size * np.abs(matrix).max()
-        if np.abs(matrix / 2 - matrix.T / 2).max() > 1e4 * slack:
-            raise SpecError((field, "is not symmetric; give a matrix that equals its transpose"))
-        matrix = matrix / 2 + matrix.T / 2
-        least = np.linalg.eigvalsh(matrix)[0]
-    if least <= slack if definite else least < -slack:
-        need = "positive" if definite else "zero or more"
-        raise SpecError((field, f"has the eigenvalue {least:.3g}; all must be {need}"))
-    return matrix
-
-
-def root(matrix: Floats) -> Floats:
-    """The symmetric square root of a covariance."""
-    if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
-        return np.sqrt(matrix)
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(values.clip(0)) @ vectors.T
-
-
 def steps_in(duration: float, dt: float, field: str) -> int:
     """`duration / dt`, which must be whole up to rounding."""
     ratio = duration / dt

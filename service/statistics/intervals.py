@@ -1,13 +1,20 @@
-"""95% intervals."""
+"""Averages over members with 95% intervals. Members are the last axis, and NaN marks one left out."""
 
-import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...core.spec.section import Floats
 from ..documents import Average
+from . import series
+
+
+def listed(values: Floats) -> Any:
+    """For JSON, which has no NaN."""
+    finite, none = np.isfinite(values), np.array(None)
+    return (values if finite.all() else np.where(finite, values.astype(object), none)).tolist()
 
 
 @lru_cache(maxsize=4096)
@@ -18,14 +25,20 @@ def share_interval(count: int, total: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def average(values: Floats) -> Average:
-    """NaN marks a run that is left out."""
-    values = np.sort(values[np.isfinite(values)])
-    count = len(values)
-    if not count:
-        return {"mean": None, "median": None, "ci95": None}
-    mean, median = float(values.sum()) / count, float(values[(count - 1) // 2] + values[count // 2]) / 2
-    if count == 1:
-        return {"mean": mean, "median": median, "ci95": None}
-    half = float(special.stdtrit(count - 1, 0.975) * values.std(ddof=1)) / math.sqrt(count)
-    return {"mean": mean, "median": median, "ci95": [mean - half, mean + half]}
+@np.errstate(all="ignore")
+def half_widths(values: Floats) -> Floats:
+    """Of Student's interval for the mean; NaN for fewer than two values."""
+    count = (~np.isnan(values)).sum(-1)
+    variance = series.mean((values - series.mean(values)[..., None]) ** 2)
+    return special.stdtrit(count - 1, 0.975) * np.sqrt(variance / (count - 1))
+
+
+@np.errstate(all="ignore")
+def averages(values: Floats) -> list[Average]:
+    """One for each row."""
+    means, half = series.mean(values), half_widths(values)
+    columns = map(listed, (means, series.median(values), np.stack([means - half, means + half], -1)))
+    return [
+        {"mean": mean, "median": median, "ci95": None if None in ends else ends}
+        for mean, median, ends in zip(*columns, strict=True)
+    ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,25 @@ class Outcomes:
         # Status is written last and read first, so a run that has one has its results.
         self.status = store.dataset["status"].variable[self.rows].values
         self.usable = np.isin(self.status, [Status.FINISHED, Status.STOPPED])
-        self._errors = store.dataset["error"].variable[self.rows]
-        if self._errors.size <= SLAB_VALUES:
-            self._errors = self._errors.load()
+        self.done = (self.usable | (self.status == Status.DIVERGED)).sum(axis=1)
         slack = 1 + 1e-12
         self.reached = self.times <= slack * np.array([[point.time.end] for point in self.points])
         self.averaged = self.times > slack * np.array([[point.time.burn_in] for point in self.points])
+
+    @cached_property
+    def _errors(self) -> Any:
+        errors = self.store.dataset["error"].variable[self.rows]
+        return errors.load() if errors.size <= SLAB_VALUES else errors
+
+    def read(self, name: str) -> Floats:
+        """A variable of the usable runs; one that changes over time, at each point's last time."""
+        variable = self.store.dataset[name].variable[self.rows]
+        if "time" in variable.dims:
+            ends, which = np.unique(self.reached.sum(axis=1) - 1, return_inverse=True)
+            values = variable[:, :, ends].values[np.arange(len(which)), :, which]
+        else:
+            values = variable.values
+        return np.where(self.usable.reshape(self.usable.shape + (1,) * (values.ndim - 2)), values, np.nan)
 
     def by_members(self) -> Iterator[tuple[slice, Floats]]:
         """Whole series, some members at a time. Those of diverged and pending runs are NaN."""

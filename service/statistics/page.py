@@ -1,7 +1,7 @@
 """Which statistics are asked for, and the document that answers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from ...core.batch import Status
 from ...core.errors import ConflictError, InputError, SpecError
 from ...worker.store import DAMAGE, Store
 from ..documents import PointStatistics, Statistics
+from .comparison import Comparison, compare, placed
 from .outcomes import groups
 from .points import summarise
 
@@ -66,13 +67,31 @@ def computed(store: Store, query: Query) -> Iterator[PointStatistics]:
             yield from summarise(store, indices, tolerances)
 
 
-def page(store: Store, query: Query, complete: bool, points: list[PointStatistics]) -> Statistics:
+def compared(store: Store) -> Comparison | None:
+    with reading(store):
+        return compare(store) if store.experiment.count > 1 else None
+
+
+def ranked(points: Iterable[PointStatistics], comparison: Comparison | None) -> Iterator[PointStatistics]:
+    return (placed(point, comparison) if comparison else point for point in points)
+
+
+def page(
+    store: Store,
+    query: Query,
+    complete: bool,
+    points: Iterable[PointStatistics],
+    comparison: Comparison | None,
+) -> Statistics:
     count = store.experiment.count
-    return {
+    document: Statistics = {
         "complete": complete,
         "time": store.dataset["time"].values.tolist(),
-        "points": points,
+        "points": list(ranked(points, comparison)),
         "points_total": count,
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
+    if comparison:
+        document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
+    return document

@@ -1,78 +1,88 @@
 """The statistics of each point."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.batch import Status
+from ...core.spec.point import Point
 from ...core.spec.section import Floats
+from ...core.variables import VARIABLES
 from ...worker.store import Store
-from ..documents import Convergence, PointStatistics
+from ..documents import PointStatistics
 from . import series
-from .intervals import average, share_interval
+from .convergence import convergence
+from .intervals import averages, half_widths, listed
 from .outcomes import Outcomes
 
-
-def listed(values: Floats) -> Any:
-    """For JSON, which has no NaN."""
-    finite = np.isfinite(values)
-    return (values if finite.all() else np.where(finite, values.astype(object), None)).tolist()  # type: ignore
-
-
-def _convergence(tolerance: float, firsts: NDArray[np.intp], done: int, times: Floats) -> Convergence:
-    counts = np.bincount(firsts, minlength=len(times) + 1)[:-1].cumsum()
-    converged, median = int(counts[-1]), None
-    if 2 * converged > done:
-        middle = counts.searchsorted([(done - 1) // 2, done // 2], side="right")
-        median = float(f"{times[middle].sum() / 2:.14g}")
-    return {
-        "tolerance": tolerance,
-        "converged": converged,
-        "fraction_ci95": list(share_interval(converged, done)) if done else None,
-        "median_time": median,
-        "count_by_time": counts.tolist(),
-    }
+_AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
+_AVERAGED |= {name: name for name in ("innovation_rms", "normalised_innovation_squared", "log_likelihood")}
+_UNSUMMARISED = {"error", "rmse", "lost", "spread", "crps", "innovation", "lyapunov_history", *_AVERAGED}
+_SURPRISING = 4.0  # the normalised innovation squared, at innovations of twice the expected size
 
 
+def _summary(values: Floats) -> dict[str, Any] | None:
+    """Of (member, ...) values, less the padding."""
+    values, known = values.T, np.isfinite(values).any(axis=0)
+    if not known.any():
+        return None
+    values = values[: np.flatnonzero(known)[-1] + 1] if known.ndim else values
+    mean, half = series.mean(values), half_widths(values)
+    found = {"mean": mean, "median": series.median(values)}
+    found |= {"min": np.fmin.reduce(values, axis=-1), "max": np.fmax.reduce(values, axis=-1)}
+    found["ci95"] = np.stack([mean - half, mean + half], axis=-1)
+    return {key: listed(np.asarray(value)) for key, value in found.items()}
+
+
+def _diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Any]]:
+    summaries = {name: [_summary(values) for values in runs.read(name)] for name in names}
+    return [
+        {name: found[n] for name, found in summaries.items() if found[n]} for n in range(len(runs.points))
+    ]
+
+
+def _warnings(document: Any, point: Point) -> Iterator[str]:
+    size = document.get("normalised_innovation_squared", {}).get("median")
+    if size and size > _SURPRISING:
+        yield (
+            f"the innovations are {size**0.5:.3g} times as large as the filter expects; check the model and "
+            "the units, or raise the noise, the model covariance or the inflation"
+        )
+    size = document.get("innovation_rms", {}).get("median")
+    if (
+        size
+        and not point.scored
+        and size > 10 * (noise := np.abs(point.observations.noise_root(point.dim)).max()) > 0
+    ):
+        yield f"the innovations are {size / noise:.3g} times the stated noise; check the model and the gain"
+
+
+@np.errstate(all="ignore")
 def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
     """`indices` lie within one chunk."""
-    runs = Outcomes(store, indices)
-    times, shape = runs.times, runs.status.shape
-    rmse, mse, rates = np.empty(shape), np.empty(shape), np.empty(shape)
-    firsts = [np.empty(shape, np.intp) for _ in tolerances]
-    for own, errors in runs.by_members():
-        late = np.where(runs.averaged[:, None], runs.held(errors, own), np.nan)
-        rmse[:, own], mse[:, own] = series.mean(late), series.mean(late**2)
-        rates[:, own] = series.decay_rate(errors, times)
-        for row, tolerance in zip(firsts, tolerances, strict=True):
-            row[:, own] = series.first_below(errors, tolerance)
-    means, medians = np.empty((2, len(indices), len(times)))
-    for own, errors in runs.by_times():
-        means[:, own], medians[:, own] = series.mean(errors, 1), series.quantile(errors, 0.5, 1)
-    counts = {status: (runs.status == status).sum(1).tolist() for status in Status}
-    means, medians, rate = listed(means), listed(medians), listed(series.quantile(rates, 0.5))
-
-    def document(n: int) -> PointStatistics:
-        done = shape[1] - counts[Status.PENDING][n] - counts[Status.FAILED][n]
-        return {
-            "point": indices[n],
-            "parameters": store.experiment.parameters(indices[n]),
-            "members": shape[1],
-            "done": done,
-            "stopped": counts[Status.STOPPED][n],
-            "diverged": counts[Status.DIVERGED][n],
-            "failed": counts[Status.FAILED][n],
-            "mean_error": means[n],
-            "median_error": medians[n],
-            "rmse": average(rmse[n] / runs.points[n].dim ** 0.5),
-            "mse": average(mse[n]),
-            "decay_rate": rate[n],
-            "tolerances": [
-                _convergence(tolerance, row[n], done, times)
-                for tolerance, row in zip(tolerances, firsts, strict=True)
-            ],
-        }
-
-    return [document(n) for n in range(len(indices))]
+    runs, names = Outcomes(store, indices), store.variables
+    columns: dict[str, Any] = {
+        "point": indices,
+        "parameters": map(store.experiment.parameters, indices),
+        "members": [runs.status.shape[1]] * len(indices),
+        "done": runs.done.tolist(),
+    }
+    for status in (Status.STOPPED, Status.DIVERGED, Status.FAILED):
+        columns[status.name.lower()] = (runs.status == status).sum(axis=1).tolist()
+    if "error" in names:
+        columns |= convergence(runs, tolerances)
+    columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
+    if "error" in names and "mean_spread" in names:
+        columns["spread_ratio"] = averages(runs.read("mean_spread") / runs.read("rmse"))
+    further = [
+        name for name in names if name not in _UNSUMMARISED and "component" not in VARIABLES[name].dims
+    ]
+    if further:
+        columns["diagnostics"] = _diagnostics(runs, further)
+    documents: list[Any] = [
+        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    ]
+    for document, point in zip(documents, runs.points, strict=True):
+        document["warnings"] = list(_warnings(document, point))
+    return documents

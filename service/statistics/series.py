@@ -1,5 +1,7 @@
 """What is read from runs' errors over time. Time is the last axis, and NaN marks no value."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,12 +11,19 @@ _FLOOR_SHARE = 0.1  # of a series, at its end, whose median is the floor
 _ABOVE_FLOOR = 3.0
 
 
-def quantile(values: Floats, share: float, axis: int = -1) -> Floats:
+def quantiles(values: Floats, shares: Iterable[float], axis: int = -1) -> list[Floats]:
     """As `np.nanquantile`, which loops in Python."""
-    ordered = np.sort(values, axis)
-    place = share * np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
-    low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))
-    return (low + (high - low) * (place % 1)).squeeze(axis)
+    ordered, last = np.sort(values, axis), np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
+
+    def at(place: Floats) -> Floats:
+        low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))
+        return (low + (high - low) * (place % 1)).squeeze(axis)
+
+    return [at(share * last) for share in shares]
+
+
+def median(values: Floats, axis: int = -1) -> Floats:
+    return quantiles(values, [0.5], axis)[0]
 
 
 def mean(values: Floats, axis: int = -1) -> Floats:
@@ -43,7 +52,7 @@ def decay_rate(errors: Floats, times: Floats) -> Floats:
     known = ~np.isnan(errors)
     length = len(times) - known[..., ::-1].argmax(-1)[..., None]
     tail = index >= np.minimum(length * (1 - _FLOOR_SHARE), length - 1)
-    level = _ABOVE_FLOOR * quantile(np.where(tail, errors, np.nan), 0.5)[..., None]
+    level = _ABOVE_FLOOR * median(np.where(tail, errors, np.nan))[..., None]
     peak = np.where(known, errors, 0.0).argmax(-1)[..., None]
     arrival = ((errors <= level) & (index >= peak)).argmax(-1)[..., None]
     falls = np.take_along_axis(errors, peak, -1) > level

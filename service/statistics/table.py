@@ -8,7 +8,9 @@ from typing import Any
 
 from ..documents import PointStatistics
 
-_COUNTS = ("members", "done", "stopped", "diverged", "failed")
+_PLAIN = ("members", "done", "stopped", "diverged", "failed", "lost", "decay_rate")
+_AVERAGES = ("rmse", "mse", "spread", "spread_ratio", "crps", "innovation_rms")
+_AVERAGES += ("normalised_innovation_squared", "log_likelihood")
 
 
 def _cell(value: Any) -> Any:
@@ -24,15 +26,24 @@ def _interval(name: str, ends: list[float] | None) -> dict[str, float | None]:
 
 
 def _rows(point: Any) -> Iterator[dict[str, Any]]:
-    row = {"point": point["point"], **point["parameters"], **{key: point[key] for key in _COUNTS}}
-    for name in ("rmse", "mse"):
+    row = {
+        "point": point["point"],
+        **point["parameters"],
+        **{key: point[key] for key in _PLAIN if key in point},
+    }
+    for name in filter(point.__contains__, _AVERAGES):
         average = point[name]
         row |= {f"{name}_mean": average["mean"], f"{name}_median": average["median"]}
         row |= _interval(name, average["ci95"])
-    row["decay_rate"] = point["decay_rate"]
-    for each in point["tolerances"] or [{}]:
-        counted = {key: each.get(key) for key in ("tolerance", "converged", "median_time")}
-        yield row | counted | _interval("fraction", each.get("fraction_ci95"))
+    if "rank" in point:
+        difference = point.get("difference", {})
+        row |= {"rank": point["rank"], "difference_mean": difference.get("mean")}
+        row |= _interval("difference", difference.get("ci95"))
+    if not point.get("tolerances"):
+        yield row
+    for each in point.get("tolerances", ()):
+        counted = {key: each[key] for key in ("tolerance", "converged", "median_time")}
+        yield row | counted | _interval("fraction", each["fraction_ci95"])
 
 
 def as_csv(points: Iterable[PointStatistics]) -> Iterator[str]:

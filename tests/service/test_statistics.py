@@ -54,7 +54,7 @@ def test_the_decay_rate_leaves_out_the_floor():
 
 def test_intervals_cover_the_truth_as_often_as_they_say():
     random = np.random.default_rng(0)
-    means = [intervals.average(sample)["ci95"] for sample in random.normal(3, 2, (4000, 6))]
+    means = [each["ci95"] for each in intervals.averages(random.normal(3, 2, (4000, 6)))]
     assert np.mean([low < 3 < high for low, high in means]) == pytest.approx(0.95, abs=0.012)
     shares = [intervals.share_interval(int(count), 100) for count in random.binomial(100, 0.8, 4000)]
     assert 0.95 <= np.mean([low < 0.8 < high for low, high in shares]) < 0.98

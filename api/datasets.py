@@ -1,0 +1,27 @@
+"""Routes for files of measurements."""
+
+from fastapi import APIRouter, Request
+from fastapi.concurrency import run_in_threadpool
+
+from ..service.documents import Dataset
+from .requests import TheService, limited_body
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+
+_FILE = {"schema": {"type": "string", "format": "binary"}, "example": "time,x\n0.5,1.25\n1.0,-0.5\n"}
+_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _FILE, "text/csv": _FILE}}}
+
+
+@router.post("", status_code=201, openapi_extra=_BODY)
+async def upload(request: Request, service: TheService) -> Dataset:
+    """The body is a CSV, TSV, xlsx or NetCDF file. A spec names its `id` in `observations.data`."""
+    with service.datasets.draft() as file:
+        async for piece in limited_body(request, service, "dataset_bytes"):
+            file.write(piece)
+        return await run_in_threadpool(service.datasets.keep, file)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_dataset(id: str, service: TheService) -> None:
+    """Experiments that used it keep their own copy."""
+    service.datasets.delete(id)

@@ -1,0 +1,35 @@
+"""The folder for generated and compiled code. A change to core's sources starts a new one."""
+
+import hashlib
+import os
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numba
+import platformdirs
+
+
+@cache
+def _sources_digest() -> str:
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="twinrun-kernels-")
+
+
+def cache_folder() -> Path:
+    """Under the user's cache folder, or one for this process alone if that cannot be written."""
+    root = os.environ.get("TWINRUN_CACHE_DIR") or platformdirs.user_cache_dir("twinrun")
+    folder = Path(root, "kernels", _sources_digest())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(_temporary_folder().name)
+    return folder

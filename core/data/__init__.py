@@ -1,0 +1,1 @@
+"""Measurements: how a spec names them, and how a kernel gets them."""

@@ -1,0 +1,97 @@
+from functools import cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..initial import Initial, Normal
+from ..simd import Array, Fields, Kernel, kernel, whole
+from ..spec.section import Count, Floats
+from .base import Model
+
+
+class Euler2d(Model):
+    """The Fourier-Galerkin truncation of 2D Euler flow on a square of side 2 pi, in vorticity form.
+
+    The components are the vorticity's coefficients of sqrt(2) cos(k.x) and sqrt(2) sin(k.x), in turn,
+    for the wavevectors of one half-plane ordered by length, then kx, then ky. So |x|^2 is twice the
+    enstrophy, and B(x) v is the advection of v by the flow of x. It starts from a Gaussian state of
+    unit length.
+    """
+
+    name: Literal["euler2d"] = "euler2d"
+    modes: Annotated[Count, Field(le=8)] = 2
+    """The largest wavenumber in each direction. The dimension is (2 modes + 1)^2 - 1."""
+
+    @property
+    def size(self) -> int:
+        return (2 * self.modes + 1) ** 2 - 1
+
+    @property
+    def terms(self) -> int:
+        return 4 * self.size**2
+
+    @property
+    def coupling(self) -> float:
+        return float(np.linalg.norm(_triads(self.modes)[:, 3]))
+
+    def why_not_skew(self) -> str | None:
+        return None
+
+    def default_initial(self) -> Initial:
+        return Normal(norm=1.0)
+
+    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
+        return {"triads": _triads(self.modes), "matrix": (self.size,) * 2, "rate": _rate, "tangent": _tangent}
+
+    def skew(self) -> Kernel:
+        return _skew
+
+
+@cache
+def _triads(modes: int) -> Floats:
+    """Rows (i, j, k, c): B_ik has the term c x_j. The quadrature is exact on this grid."""
+    span = range(-modes, modes + 1)
+    half = sorted((a * a + b * b, a, b) for a in span for b in span if (a, b) > (0, 0))
+    squares, kx, ky = np.repeat(half, 2, axis=0).T[:, :, None]
+    x, y = np.indices((3 * modes + 1,) * 2).reshape(2, -1) * 2 * np.pi / (3 * modes + 1)
+    phase = kx * x + ky * y - np.arange(len(kx))[:, None] % 2 * np.pi / 2
+    basis, slope = 2**0.5 * np.cos(phase), -(2**0.5) * np.sin(phase)
+    rows = []
+    for j in range(len(basis)):
+        # The velocity is (d/dy, -d/dx) of the stream function, which is the vorticity over |k|^2.
+        b = -basis @ ((ky[j] * kx - kx[j] * ky) * slope[j] / squares[j] * slope).T / len(x)
+        b = (b - b.T) / 2
+        rows += [(i, j, k, b[i, k]) for i, k in np.argwhere(np.abs(b) > 1e-10)]
+    return np.array(rows)
+
+
+@kernel
+def _rate(model: Fields, x: Array, out: Array) -> None:
+    out[:] = 0.0
+    for n in range(len(model.triads)):
+        triad = model.triads[n]
+        out[whole(triad[0])] += triad[3] * x[whole(triad[1])] * x[whole(triad[2])]
+
+
+@kernel
+def _assemble(model: Fields, x: Array, jacobian: bool) -> None:
+    model.matrix[:] = 0.0
+    for n in range(len(model.triads)):
+        triad = model.triads[n]
+        i, j, k = whole(triad[0]), whole(triad[1]), whole(triad[2])
+        model.matrix[i, k] += triad[3] * x[j]
+        if jacobian:
+            model.matrix[i, j] += triad[3] * x[k]
+
+
+@kernel
+def _tangent(model: Fields, x: Array, v: Array, out: Array) -> None:
+    _assemble(model, x, True)
+    out[:] = model.matrix @ v
+
+
+@kernel
+def _skew(model: Fields, x: Array, v: Array, out: Array) -> None:
+    _assemble(model, x, False)
+    out[:] = model.matrix @ v

@@ -1,0 +1,127 @@
+"""Linear models, which hold their matrix."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from ..errors import SpecError
+from ..simd import Array, Fields, Kernel, kernel
+from ..simd.draws import PROPAGATOR, draw
+from ..spec.section import Count, Floats, Positive, one_of, square, steps_in
+from .base import Model
+
+Matrices = Annotated[
+    float | list[float] | list[list[float]] | list[list[list[float]]],
+    one_of("a number (times the identity), a list (the diagonal), a list of rows or a list of matrices"),
+]
+
+
+class _Linear(Model):
+    matrix: Matrices | None = None
+    """A, or a list of matrices that take turns."""
+    period: Positive | None = None
+    """How long each matrix of a list stays in force. For a map the default is one step."""
+    dim: Count | None = None
+    """Needed only if `matrix` does not show it."""
+
+    @property
+    def _listed(self) -> list[Any]:
+        given: Any = self.matrix
+        several = isinstance(given, list) and given and isinstance(given[0], list) and given[0]
+        return given if several and isinstance(given[0][0], list) else [given]
+
+    @property
+    def size(self) -> int:
+        first = self._listed[0]
+        return self.dim or (len(first) if isinstance(first, list) and first else 1)
+
+    @property
+    def terms(self) -> int:
+        return self.size**2
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    def _table(self, field: str = "model") -> Floats:
+        return np.array([square(each, self.size, f"{field}.matrix") for each in self._listed])
+
+    @property
+    def constant_matrix(self) -> Floats | None:
+        return self._table()[0] if self.matrix is not None and len(self._listed) == 1 else None
+
+    def _hold(self, dt: float, field: str = "model") -> int:
+        if not self.period and len(self._listed) > 1 and not self.is_map:
+            raise SpecError((f"{field}.period", "is required with several matrices; say how long each holds"))
+        return steps_in(self.period or dt, dt, f"{field}.period")
+
+    def check(self, dt: float, field: str) -> None:
+        if self.matrix is None:
+            raise SpecError((f"{field}.matrix", "is required; add it"))
+        self._table(field)
+        self._hold(dt, field)
+
+    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
+        table = self._table()
+        turns = {"table": table, "hold": self._hold(dt), "change": _take_turn} if len(table) > 1 else {}
+        return {"matrix": table[0], "rate": _rate, "tangent": _tangent, **turns}
+
+
+class Linear(_Linear):
+    """dz/dt = Az. It starts from a standard normal draw."""
+
+    name: Literal["linear"] = "linear"
+
+    def why_not_skew(self) -> str | None:
+        table = self._table()
+        return "has a matrix that is not skew-symmetric" if (table + table.mT).any() else None
+
+    def skew(self) -> Kernel:
+        return _tangent
+
+
+class LinearMap(_Linear):
+    """z becomes Az at each step of `dt`. It starts from a standard normal draw."""
+
+    name: Literal["linear_map"] = "linear_map"
+    random_std: Positive | None = None
+    """With `dim`, in place of `matrix`: each step has a fresh A with independent normal entries."""
+
+    @property
+    def is_map(self) -> bool:
+        return True
+
+    def check(self, dt: float, field: str) -> None:
+        if not self.random_std:
+            super().check(dt, field)
+        elif self.matrix is not None or self.period:
+            raise SpecError((f"{field}.random_std", "cannot go with matrix or period; keep one"))
+        elif not self.dim:
+            raise SpecError((f"{field}.dim", "is required with random_std; add it"))
+
+    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
+        if not self.random_std:
+            return super().fields(dt, estimated)
+        kernels = {"rate": _rate, "tangent": _tangent, "change": _redraw}
+        return {"matrix": (self.size, self.size), "std": self.random_std, **kernels}
+
+
+@kernel
+def _rate(model: Fields, x: Array, out: Array) -> None:
+    out[:] = model.matrix @ x
+
+
+@kernel
+def _tangent(model: Fields, x: Array, v: Array, out: Array) -> None:
+    out[:] = model.matrix @ v
+
+
+@kernel
+def _take_turn(model: Fields, stream: Fields, step: int) -> None:
+    model.matrix[:] = model.table[step // model.hold % len(model.table)]
+
+
+@kernel
+def _redraw(model: Fields, stream: Fields, step: int) -> None:
+    draw(stream, PROPAGATOR, step, model.matrix, True)
+    model.matrix[:] = model.std * model.matrix

@@ -1,0 +1,33 @@
+from typing import Literal
+
+from ..initial import Initial, Normal
+from .symbolic import Symbolic
+
+_CLASSICAL = "sigma * (y - x)", "x * (rho - z) - y", "x * y - beta * z"
+_SHIFTED = "sigma * (y - x)", "-sigma * x - y - x * z", "x * y - beta * z - beta * (rho + sigma)"
+
+
+class Lorenz63(Symbolic):
+    """Lorenz's 1963 model. It starts from a standard normal draw around a point of the attractor."""
+
+    name: Literal["lorenz63"] = "lorenz63"
+    sigma: float = 10.0
+    rho: float = 28.0
+    beta: float = 8 / 3
+    shifted: bool = False
+    """Use z - rho - sigma for z, as Law, Shukla & Stuart (2014) do."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return "x", "y", "z"
+
+    @property
+    def sides(self) -> dict[str, str]:
+        return dict(zip(self.variables, _SHIFTED if self.shifted else _CLASSICAL, strict=True))
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {"sigma": self.sigma, "rho": self.rho, "beta": self.beta}
+
+    def default_initial(self) -> Initial:
+        return Normal(mean=[1.509, -1.531, 25.46 - self.shifted * (self.rho + self.sigma)])

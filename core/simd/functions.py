@@ -1,0 +1,31 @@
+"""The functions that equations may call, on lanes."""
+
+from .kernels import kernel
+from .lanes import Kernel, Lanes, from_libm, splat, sqrt, where
+
+
+@kernel
+def _sign(x: Lanes) -> Lanes:
+    return where(splat(x) > 0.0, 1.0, where(splat(x) < 0.0, -1.0, 0.0))
+
+
+@kernel
+def _sqrt(x: Lanes) -> Lanes:
+    return sqrt(splat(x))
+
+
+@kernel
+def _abs(x: Lanes) -> Lanes:
+    return abs(splat(x))
+
+
+_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf floor"
+FUNCTIONS: dict[str, Kernel] = {name: from_libm(name) for name in _SINGLE.split()}
+FUNCTIONS |= {name: from_libm(name, 2) for name in ("pow", "atan2")}
+FUNCTIONS |= {
+    "min": from_libm("fmin", 2),
+    "max": from_libm("fmax", 2),
+    "sign": _sign,
+    "sqrt": _sqrt,
+    "abs": _abs,
+}

@@ -1,0 +1,82 @@
+"""A column of text, one cell to a line, as numbers."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...core.spec.section import Floats
+
+_MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing"]
+_MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d."]
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '", "\N{ZERO WIDTH SPACE}")
+_OTHER = {".": ",", ",": "."}
+
+
+class CellError(Exception):
+    def __init__(self, index: int, message: str, column: int | None = None) -> None:
+        super().__init__(message)
+        self.index, self.column = index, column
+
+
+def cell_error(text: str, at: int, message: str, column: int | None = None) -> CellError:
+    """For the cell of the column `text` that holds character `at`."""
+    cell = text[text.rfind("\n", 0, at) + 1 :][:40].partition("\n")[0]
+    return CellError(text.count("\n", 0, at), f"{cell.strip()!r} {message}", column)
+
+
+def cleaned(text: str) -> str:
+    text = text if text.isascii() else text.translate(_TYPESET)
+    return "\n".join(map(str.strip, text.split("\n"))) if " " in text or "\t" in text else text
+
+
+def decimal_mark(columns: dict[int, str], delimiter: str | None) -> str:
+    """A number such as 1,5 or 1.234,5 settles it; 1,234 does not."""
+    usual = "," if delimiter == ";" else "."
+    if usual == "." and not any("," in text for text in columns.values()):
+        return "."
+    sure, doubtful = {}, {}
+    for column, text in columns.items():
+        text = cleaned(text)
+        for mark in (mark for mark in ".," if mark in text):
+            grouped = rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
+            marked = rf"[-+]?(?:[0-9]*|[0-9]{{1,3}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+)[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?$"
+            for found, pattern in ((sure, rf"(?m)^(?!{grouped}){marked}"), (doubtful, f"(?m)^{grouped}")):
+                if mark not in found and (match := re.search(pattern, text)):
+                    found[mark] = column, text, match.start()
+    mark = next(iter(sure)) if len(sure) == 1 else usual
+    # Two marks, or one that may be either, leave the reader to say which is meant.
+    if odd := sure.get(_OTHER[mark]) or doubtful.get(_OTHER[mark]):
+        column, text, at = odd
+        if len(sure) != 1 or not any(
+            re.search(rf"[{_OTHER[mark]}][0-9]{{3}}[{mark}]", t) for t in columns.values()
+        ):
+            remedy = "write all numbers one way, or set observations.format.decimal"
+            raise cell_error(text, at, f"may have a decimal mark or a thousands separator; {remedy}", column)
+    return mark
+
+
+def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats:
+    """NaN for a missing value."""
+    given = text = cleaned(text)
+    if any(separator in text for separator in f" '{_OTHER[mark]}"):
+        grouped = rf"(?m)^[-+]?[1-9][0-9]{{0,2}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+(?=[{mark}]|$)"
+        text = re.sub(grouped, lambda match: re.sub(r"[ '.,]", "", match[0]), text)
+    words = {*_MISSING, *(word.lower() for word in missing if isinstance(word, str))}
+    cells = text.lower().split("\n")
+    if not words.isdisjoint(cells):
+        cells = ["nan" if cell in words else cell for cell in cells]
+    text = "\n".join(cells).translate(str.maketrans(",.", ".,") if mark == "," else {})
+    try:
+        if re.search(r"[^-+0-9.ena\n]", text):
+            raise ValueError
+        values = np.array(text.split("\n") if mark == "," else cells, dtype=float)
+        bad = np.flatnonzero(np.isinf(values))[:1].tolist()
+    except ValueError:
+        wrong = re.search(rf"(?m)^(?!(?:{_NUMBER}|nan)$)", text)
+        values, bad = np.empty(0), [text.count("\n", 0, wrong.start() if wrong else 0)]
+    for index in bad:
+        remedy = "mend it, empty it, or list it in observations.format.missing"
+        raise CellError(index, f"{given.split(chr(10))[index][:40]!r} is not a finite number; {remedy}")
+    return np.where(np.isin(values, [each for each in missing if not isinstance(each, str)]), np.nan, values)

@@ -1,0 +1,65 @@
+"""An xlsx workbook, as rows of cells."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from ...core.data.format import Format
+from ...core.data.table import FIELD
+from ...core.errors import SpecError
+from ...core.limits import Limits
+from .text import Rows
+
+_UNCOMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, datetime.datetime | datetime.time):
+        return value.isoformat()
+    if isinstance(value, float):
+        return f"{value:.17e}"  # which no one could read as having a thousands separator
+    return "" if value is None else str(value)
+
+
+def _sheet(book: Any, format: Format) -> Any:
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    if format.sheet is None:
+        visible = [sheet for sheet in sheets.values() if sheet.sheet_state == "visible"]
+        filled = [
+            s
+            for s in visible
+            if any(sum(c is not None for c in row) > 1 for row in s.iter_rows(max_row=100, values_only=True))
+        ]
+        if len(filled) <= 1:
+            return (filled or book.worksheets)[0]
+    elif format.sheet in sheets:
+        return sheets[format.sheet]
+    raise SpecError(("observations.format.sheet", f"must name one of the sheets: {', '.join(sheets)}"))
+
+
+def rows(content: bytes, format: Format, limits: Limits) -> Rows:
+    import openpyxl
+
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        limits.enforce("dataset_bytes", sum(part.file_size for part in archive.infolist()), FIELD)
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for each in book.worksheets:
+            each.reset_dimensions()  # type: ignore  # some programs state them wrongly
+        sheet = _sheet(book, format)
+        if formula := _UNCOMPUTED.search(archive.read(sheet._worksheet_path)):
+            raise SpecError(
+                (FIELD, f"cell {formula[1].decode()} has a formula but no value; save it in a spreadsheet")
+            )
+        for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield number, list(map(_cell, cells))
+    except SpecError:
+        raise
+    except Exception as error:  # openpyxl passes on those of zip, XML and its own checks
+        raise SpecError(
+            (FIELD, f"is not a readable xlsx file ({str(error)[:200]}); save it as xlsx or CSV")
+        ) from None

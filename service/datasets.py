@@ -1,0 +1,75 @@
+"""Uploaded files of measurements, kept as they came and named by their content."""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import IO
+
+from ..core.data.format import Format
+from ..core.data.table import FIELD, Table
+from ..core.errors import NotFoundError, ServiceError, SpecError
+from ..core.limits import Limits
+from .data import parse
+from .documents import DATASET_ID, Dataset
+
+
+class Datasets:
+    def __init__(self, folder: Path, limits: Limits) -> None:
+        self._folder, self._limits = folder, limits
+        self._parsed = lru_cache(maxsize=2)(self._parse)
+
+    @contextmanager
+    def draft(self) -> Iterator[IO[bytes]]:
+        """A file to receive an upload, which is gone afterwards unless `keep` took it."""
+        try:
+            self._folder.mkdir(exist_ok=True)
+            with (
+                tempfile.TemporaryDirectory(dir=self._folder) as folder,
+                Path(folder, "draft").open("w+b") as file,
+            ):
+                yield file
+        except OSError as error:
+            raise ServiceError(f"cannot keep the file: {error.strerror}") from error
+
+    def keep(self, draft: IO[bytes]) -> Dataset:
+        """A file that needs options to be read is kept too, since they come with the spec."""
+        draft.seek(0)
+        id, size = hashlib.file_digest(draft, "sha256").hexdigest()[:32], draft.tell()  # type: ignore
+        if not size:
+            raise SpecError(("body", "is empty; send the file itself as the body"))
+        os.fsync(draft.fileno())
+        Path(draft.name).replace(self._folder / id)
+        try:
+            table = self.read(id, Format())
+        except SpecError as error:
+            return {"id": id, "bytes": size, "rows": None, "columns": [], "warnings": [str(error)]}
+        found = {
+            "rows": len(table.times),
+            "columns": list(table.names),
+            "warnings": list(table.problems.values()),
+        }
+        return {"id": id, "bytes": size, **found}  # type: ignore
+
+    def _path(self, id: str) -> Path | None:
+        return self._folder / id if re.fullmatch(DATASET_ID, id) and (self._folder / id).is_file() else None
+
+    def read(self, id: str, format: Format) -> Table:
+        if not self._path(id):
+            raise SpecError(
+                (FIELD, "is not the id of a dataset here; upload the file to POST /v1/datasets first")
+            )
+        return self._parsed(id, format.model_dump_json())
+
+    def _parse(self, id: str, format: str) -> Table:
+        return parse((self._folder / id).read_bytes(), Format.model_validate_json(format), self._limits)
+
+    def delete(self, id: str) -> None:
+        """Experiments have their own copies."""
+        if not (path := self._path(id)):
+            raise NotFoundError(f"there is no dataset {id[:100]!r}")
+        path.unlink(missing_ok=True)

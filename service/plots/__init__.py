@@ -1,0 +1,69 @@
+"""Plots of a store, for the API, the command line and Python alike."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ...core.errors import NotFoundError, SpecError
+from ...core.spec.section import suggestion
+from ...worker.store import Store
+from ..statistics.page import Query, reading
+from . import errors, states, sweep
+from .canvas import STYLE, Request
+
+# For each kind: what draws it, and the variables of which it needs one.
+_KINDS = {
+    "error": (errors.error, ("error",)),
+    "convergence": (errors.convergence, ("error",)),
+    "sweep": (sweep.sweep, ("status",)),
+    "spectrum": (states.spectrum, ("lyapunov_exponents", "error_exponents")),
+    "covariance": (states.covariance, states.FANS),
+    "estimate": (states.estimate, ("estimate",)),
+}
+KINDS = tuple(_KINDS)
+
+_lock = threading.RLock()  # matplotlib's settings and font caches are global
+
+__all__ = ["KINDS", "Request", "available", "draw", "encode", "styled"]
+
+
+def available(store: Store) -> list[str]:
+    kinds = [kind for kind, (_, needs) in _KINDS.items() if any(name in store.dataset for name in needs)]
+    return [kind for kind in kinds if kind != "sweep" or store.experiment.shape]
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _lock, matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A log axis of a point with no results yet is rightly empty.
+        warnings.filterwarnings("ignore", "Data has no positive values|Glyph|constrained_layout not applied")
+        yield
+
+
+def draw(kind: str | None, request: Request) -> Figure:
+    """The default kind is the first that the store allows."""
+    kinds = available(request.store)
+    kind = kind or kinds[0]
+    if kind not in _KINDS:
+        raise NotFoundError(f"there is no plot {kind[:40]!r}; {suggestion(kind, _KINDS)}")
+    if kind not in kinds:
+        need = "a sweep or cases" if kind == "sweep" else f"the variable {_KINDS[kind][1][0]} in the store"
+        raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
+    Query(None if request.tolerance is None else [request.tolerance])
+    with styled(), reading(request.store):
+        figure = Figure()
+        _KINDS[kind][0](figure, request)
+    return figure
+
+
+def encode(figure: Figure, format: str) -> bytes:
+    file = io.BytesIO()
+    with styled():
+        anonymous = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}}
+        figure.savefig(file, format=format, dpi=120, metadata=anonymous.get(format))
+    return file.getvalue()

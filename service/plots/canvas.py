@@ -1,0 +1,99 @@
+"""What every plot shares: its request, its style, and its labels."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...core.errors import SpecError
+from ...core.spec.section import Floats
+from ...worker.store import Store
+from ..statistics.page import Query
+
+# Okabe & Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, RED = COLOURS = [
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#B8A900", "#000000", "#D55E00",
+]  # fmt: skip
+GREY = "#999999"
+MOST_POINTS = 7
+MOST_TIMES = 1500
+
+STYLE: Any = {
+    "figure.figsize": (7.2, 4.2),
+    "figure.constrained_layout.use": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": "medium",
+    "grid.color": "#e8e8e8",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "svg.hashsalt": "twinrun",
+}
+
+
+def literal(value: Any, most: int = 60) -> str:
+    """Users' text, safe from matplotlib's formulas and from XML."""
+    text = value if isinstance(value, str) else f"{value:g}" if type(value) is float else json.dumps(value)
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = text if len(text) <= most else text[: most - 3] + "..."
+    return text.replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", text.startswith("_"))
+
+
+def positive(values: Any) -> Floats:
+    """For a logarithmic axis."""
+    values = np.asarray(values, dtype=float)
+    return np.where(values > 0, values, np.nan)
+
+
+@dataclass(frozen=True)
+class Request:
+    store: Store
+    statistics: Callable[[Query], Iterator[Any]]
+    point: int | None = None
+    member: int = 0
+    tolerance: float | None = None
+    quantity: str | None = None
+
+    @property
+    def shown(self) -> range:
+        """The point asked for, or else the first few."""
+        return Query(point=self.point, limit=MOST_POINTS).indices(self.store.experiment.count)
+
+    @property
+    def stride(self) -> int:
+        return -(-self.store.sizes["time"] // MOST_TIMES)
+
+    @property
+    def times(self) -> Floats:
+        return self.store.dataset["time"].values[:: self.stride]
+
+    def documents(self, indices: range) -> Iterator[Any]:
+        tolerances = None if self.tolerance is None else [self.tolerance]
+        return self.statistics(Query(tolerances, None, indices.start, len(indices)))
+
+    def label(self, point: int) -> str:
+        parameters = self.store.experiment.parameters(point).items()
+        return ", ".join(
+            literal(v) if k == "case" else f"{literal(k.split('.')[-1])} = {literal(v, 24)}"
+            for k, v in parameters
+        )
+
+    def title(self, shown: range) -> str:
+        name, count = literal(self.store.experiment.name), self.store.experiment.count
+        if len(shown) == count:
+            return name
+        return (
+            f"{name}: {self.label(shown[0])}"
+            if len(shown) == 1
+            else f"{name}: {len(shown)} of {count} points"
+        )
+
+    def run(self, name: str) -> Floats:
+        """A variable of one run, at `times`."""
+        if not 0 <= self.member < self.store.sizes["member"]:
+            raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
+        return self.store.dataset[name].variable[self.shown[0], self.member, :: self.stride].values

@@ -1,0 +1,71 @@
+"""Errors and convergence against time."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.batch import Status
+from ...core.errors import SpecError
+from ..statistics import series
+from ..statistics.outcomes import Outcomes
+from .canvas import BLACK, COLOURS, GREY, RED, Request, positive
+
+_MOST_MEMBERS = 30
+
+
+def _members(axes: Any, request: Request, runs: Outcomes) -> None:
+    """Some single runs, among them diverged ones, each of which ends in a cross."""
+    status, errors = runs.status[0], request.store.dataset["error"].variable[runs.indices[0]]
+    for chosen, colour in ((runs.usable[0], GREY), (status == Status.DIVERGED, RED)):
+        members = np.flatnonzero(chosen)[:_MOST_MEMBERS]
+        if not len(members):
+            continue
+        values = positive(errors[members, :: request.stride].values)
+        lines = axes.plot(request.times, values.T, color=colour, linewidth=0.5, alpha=0.6, zorder=1)
+        if colour == GREY:
+            lines[0].set_label(f"{len(members)} of {len(status)} members")
+        else:
+            ends = request.times[np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)]
+            label = f"{chosen.sum()} diverged"
+            axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
+
+
+def error(figure: Any, request: Request) -> None:
+    axes, shown = figure.subplots(), request.shown
+    alone = len(shown) == 1
+    for point, colour in zip(shown, COLOURS, strict=False):
+        runs = Outcomes(request.store, range(point, point + 1))
+        shares = (0.05, 0.25, 0.5, 0.75, 0.95)
+        pieces = [series.quantiles(errors[0], shares, 0) for _, errors in runs.by_times()]
+        lowest, low, median, high, highest = positive(np.concatenate(pieces, axis=1))[:, :: request.stride]
+        band = {"color": colour, "linewidth": 0, "alpha": 0.2}
+        axes.fill_between(request.times, low, high, **band, label="25% to 75%" if alone else None)
+        diverged = int((runs.status == Status.DIVERGED).sum())
+        label = "median" if alone else request.label(point) + f" ({diverged} diverged)" * bool(diverged)
+        axes.plot(request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3)
+        if alone:
+            axes.fill_between(request.times, lowest, highest, **band | {"alpha": 0.1}, label="5% to 95%")
+            _members(axes, request, runs)
+    if request.tolerance:
+        axes.axhline(request.tolerance, color=BLACK, linestyle=":", linewidth=1, label="tolerance")
+    axes.set(
+        xlabel="time", ylabel="error" if alone else "error: median and quartiles", title=request.title(shown)
+    )
+    axes.set_yscale("log")
+    figure.legend(loc="outside lower center", ncols=5 if alone else 3)
+
+
+def convergence(figure: Any, request: Request) -> None:
+    axes, shown, tolerance = figure.subplots(), request.shown, None
+    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+        if not document["tolerances"]:
+            raise SpecError(("tolerance", "is required, since the spec has none; give one"))
+        counted, diverged = document["tolerances"][0], document["diverged"]
+        label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
+        counts, tolerance = counted["count_by_time"][:: request.stride], counted["tolerance"]
+        axes.step(request.times, counts, where="post", color=colour, label=label)
+    members = request.store.sizes["member"]
+    axes.set(xlabel="time", ylabel=f"members below {tolerance:g}", title=request.title(shown))
+    axes.set_ylim(-0.02 * members, 1.02 * members)
+    axes.locator_params(axis="y", integer=True)
+    figure.legend(loc="outside lower center", ncols=3)

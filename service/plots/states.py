@@ -1,0 +1,78 @@
+"""Spectra, covariances and states."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from ...core.batch import Status
+from ...core.variables import VARIABLES
+from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, literal, positive
+
+_MOST_PANELS = 4
+_SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
+FANS = ("covariance_eigenvalues", "covariance_on_lyapunov_vectors", "covariance_on_eigenvectors")
+
+
+def spectrum(figure: Any, request: Request) -> None:
+    axes, shown = figure.subplots(), request.shown
+    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+        found = document["diagnostics"]
+        for name in filter(found.__contains__, _SPECTRA):
+            (marker, what), means = _SPECTRA[name], np.array(found[name]["mean"], dtype=float)
+            places, label = (
+                np.arange(1, len(means) + 1),
+                ", ".join(filter(None, [request.label(document["point"]), what])),
+            )
+            colour = ORANGE if len(shown) == 1 and name == "error_exponents" else colour
+            axes.plot(places, means, marker=marker, color=colour, markersize=4, linewidth=0.8, label=label)
+            axes.vlines(places, *np.array(found[name]["ci95"], dtype=float).T, color=colour)
+    axes.axhline(0, color=BLACK, linewidth=0.8)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="direction", ylabel="Lyapunov exponent", title=request.title(shown))
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=2)
+
+
+def covariance(figure: Any, request: Request) -> None:
+    name = next(name for name in FANS if name in request.store.dataset)
+    axes, values = figure.subplots(), positive(request.run(name))
+    scale = ScalarMappable(Normalize(1, max(np.isfinite(values).any(axis=0).sum(), 2)), colormaps["viridis"])
+    for n, column in enumerate(values.T[:200]):
+        axes.plot(request.times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
+    figure.colorbar(scale, ax=axes, label="direction")
+    title = f"{request.title(request.shown[:1])}, member {request.member}"
+    axes.set(xlabel="time", ylabel=VARIABLES[name].description, yscale="log", title=title)
+
+
+def estimate(figure: Any, request: Request) -> None:
+    store, index = request.store, request.shown[0]
+    dataset, point = store.dataset, store.experiment.point(index)
+    stored = {name: request.run(name) for name in ("estimate", "truth", "estimate_std") if name in dataset}
+    picked = point.observations.operator.selection(point.dim) if point.table else None
+    measured = {} if picked is None else dict(zip(picked.tolist(), point.columns, strict=True))
+    chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
+    figure.set_figheight(1.6 + 1.3 * len(chosen))
+    panels = figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0]
+    for axes, n in zip(panels, chosen, strict=True):
+        if "truth" in stored:
+            axes.plot(request.times, stored["truth"][:, n], color=BLACK, linewidth=1.6, label="truth")
+        if point.table and n in measured:
+            step = -(-len(point.table.times) // 3000)
+            values = point.table.values[::step, measured[n]]
+            axes.plot(point.table.times[::step], values, ".", color=BLACK, markersize=3, label="measured")
+        colour, values = ORANGE if "truth" in stored else BLUE, stored["estimate"][:, n]
+        axes.plot(request.times, values, color=colour, linewidth=0.9, label="estimate")
+        if "estimate_std" in stored:
+            half, band = 2 * stored["estimate_std"][:, n], {"color": colour, "alpha": 0.2, "linewidth": 0}
+            axes.fill_between(
+                request.times, values - half, values + half, label="2 standard deviations", **band
+            )
+        if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
+            axes.axvline(float(dataset["end_time"][index, request.member]), color=RED, label="diverged")
+        axes.set_ylabel(literal(point.model.variables[n]) if point.model.variables else f"component {n}")
+    panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
+    panels[-1].set_xlabel("time")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -1,0 +1,123 @@
+"""One number for each point, against the swept values."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from ...core.errors import SpecError
+from ...core.spec.section import Floats, suggestion
+from .canvas import COLOURS, MOST_POINTS, RED, Request, literal
+
+_AVERAGES = (
+    "rmse",
+    "mse",
+    "spread",
+    "crps",
+    "innovation_rms",
+    "normalised_innovation_squared",
+    "log_likelihood",
+)
+QUANTITIES = ("converged", "median_time", "decay_rate", *_AVERAGES)
+
+
+def _measure(document: Any, quantity: str) -> list[float | None]:
+    """The value and its interval."""
+    counted = (document.get("tolerances") or [{}])[0]
+    if quantity == "converged" and counted:
+        return (
+            [counted["converged"] / document["done"], *counted["fraction_ci95"]]
+            if document["done"]
+            else [None] * 3
+        )
+    if quantity in _AVERAGES and quantity in document:
+        return [document[quantity]["mean"], *(document[quantity]["ci95"] or [None, None])]
+    return [(counted if quantity == "median_time" else document).get(quantity), None, None]
+
+
+def _measures(request: Request) -> tuple[str, Floats, Floats]:
+    """Unless one is asked for: the share that converged if any did, and otherwise the score."""
+    if request.quantity not in (None, *QUANTITIES):
+        raise SpecError(("quantity", suggestion(request.quantity or "", QUANTITIES)))
+    names = (
+        [request.quantity] if request.quantity else ["converged", "rmse", "log_likelihood", "innovation_rms"]
+    )
+    rows, diverged = [], []
+    for document in request.documents(range(request.store.experiment.count)):
+        rows.append([_measure(document, name) for name in names])
+        diverged.append(document["diverged"] > 0)
+    values = np.array(rows, dtype=float)
+    best = next((n for n in range(len(names)) if np.nan_to_num(values[:, n, 0]).any()), 0)
+    return names[best], values[:, best], np.array(diverged)
+
+
+def _wide(values: Floats, ratio: float) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(values.size) and values.min() > 0 and values.max() / values.min() >= ratio
+
+
+def _places(axes: Any, side: str, name: str, values: list[Any]) -> Floats:
+    """Numbers lie where they are; anything else is spaced evenly."""
+    axes.set(**{f"{side}label": literal(name)})
+    if all(type(value) in (int, float) for value in values):
+        places = np.array(values, dtype=float)
+        even = np.allclose(np.diff(places, 2), 0, atol=1e-9 * np.abs(places).max())
+        axes.set(**{f"{side}scale": "log" if _wide(places, 20) and not even else "linear"})
+        if len(values) <= 12 and all(type(value) is int for value in values):
+            getattr(axes, f"set_{side}ticks")(places, map(str, values))
+        return places
+    step, slant = -(-len(values) // 30), {"rotation": 20, "ha": "right"} if side == "x" else {}
+    getattr(axes, f"set_{side}ticks")(
+        range(0, len(values), step), [literal(v, 30) for v in values[::step]], **slant
+    )
+    return np.arange(len(values), dtype=float)
+
+
+def sweep(figure: Any, request: Request) -> None:
+    """Over the last swept path; the others give the lines or, if there are many, the rows of a map."""
+    experiment, (quantity, values, diverged) = request.store.experiment, _measures(request)
+    axes, length = figure.subplots(), experiment.shape[-1]
+    *others, last = experiment.parameters(0)
+    across = [experiment.parameters(n)[last] for n in range(length)]
+    x = _places(axes, "x", last, across)
+    order = np.argsort(x)
+    x, values, diverged = (
+        x[order],
+        values.reshape(-1, length, 3)[:, order],
+        diverged.reshape(-1, length)[:, order],
+    )
+    rows = [[experiment.parameters(n * length)[name] for name in others] for n in range(len(values))]
+    label = "share of members converged" if quantity == "converged" else quantity.replace("_", " ")
+    logarithmic = quantity != "converged" and _wide(values[..., 0], 50)
+    if len(rows) <= MOST_POINTS:
+        for row, (mean, low, high), colour in zip(rows, values.transpose(0, 2, 1), COLOURS, strict=False):
+            name = ", ".join(
+                literal(v) if k == "case" else f"{literal(k)} = {literal(v, 24)}"
+                for k, v in zip(others, row, strict=True)
+            )
+            line = {
+                "marker": "o" if length <= 40 else "",
+                "linestyle": "" if isinstance(across[0], str) else "-",
+            }
+            axes.plot(x, mean, color=colour, markersize=4, label=name or "mean and 95% interval", **line)
+            axes.vlines(x, low, high, color=colour, alpha=0.5)
+        axes.set(ylabel=label, yscale="log" if logarithmic else "linear")
+        marks = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        crosses = x[diverged.any(axis=0)], np.ones(diverged.any(axis=0).sum())
+    else:
+        y = _places(axes, "y", ", ".join(others), [row[0] if len(row) == 1 else row for row in rows])
+        up = np.argsort(y)
+        scale = (
+            {"norm": LogNorm()} if logarithmic else {"vmin": 0, "vmax": 1} if quantity == "converged" else {}
+        )
+        mesh = axes.pcolormesh(
+            x, y[up], values[up, :, 0], shading="nearest", cmap="cividis", rasterized=True, **scale
+        )
+        figure.colorbar(mesh, label=label)
+        axes.grid(False)
+        marks, crosses = {"rasterized": True}, (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
+    if diverged.any():
+        axes.plot(*crosses, "x", color=RED, label="some runs diverged", **marks)
+    axes.set_title(literal(experiment.name), pad=10)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=3)
