@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from ..core.spec.experiment import Spec
 from ..core.version import VERSION
 from ..service.service import Service
-from . import datasets, experiments, operations, problems, reference, results
+from . import datasets, experiments, operations, page, problems, reference, results
 from .access import admit
 
 _SCHEMAS = "#/components/schemas/{model}"
@@ -36,6 +36,7 @@ def create_app(service: Service, closing: Callable[[], bool] = lambda: False) ->
     for guarded in (experiments, results, datasets, reference):
         app.include_router(guarded.router, dependencies=[Depends(admit)])
     app.include_router(operations.router)
+    app.include_router(page.router)
     generate = app.openapi
 
     @cache

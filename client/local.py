@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
@@ -115,7 +115,7 @@ def _follow(service: Service, id: str, progress: bool) -> Result:
     return Result(service.store(id))
 
 
-def run_together(specs: Sequence[Source], workers: int | None) -> Iterator[Result]:
+def run_together(specs: Sequence[Source], workers: int | None) -> Generator[Result]:
     """In order, each starting while the one before ends, so that no core waits for a straggler."""
     chosen = settings.load(workers=workers)
     with Service(chosen, transient=True) as service:

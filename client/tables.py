@@ -80,9 +80,8 @@ def statistics(document: Statistics) -> None:
     for best in document.get("best", [])[:MOST_POINTS]:
         if len(best["parameters"]) > (best["case"] is not None):
             setting = printable(json.dumps(best["parameters"]))
-            print(
-                f"Best by {document.get('ranked_by')}: {setting}; {len(best['indistinguishable'])} others tie."
-            )
+            ties = len(best["indistinguishable"])
+            print(f"Best by {document.get('ranked_by')}: {setting}; {ties} others tie.")
     for point in points:
         for warning in point["warnings"]:
             print(f"At point {point['point']}, {warning}.")
@@ -99,9 +98,8 @@ def _advice(point: PointAdvice) -> None:
         ["direction", "exponent", "+/-", "detectability", "detectable"],
         zip(range(1, shown + 1), *columns, strict=True),
     )
-    print(
-        f"\nDetectable: {point['verdict']}. H has rank {point['rank']}, and needs {point['least_observations']} at least."
-    )
+    print(f"\nDetectable: {point['verdict']}.")
+    print(f"H has rank {point['rank']}, and needs {point['least_observations']} at least.")
     if point["least_gain"] is not None:
         print(f"The least gain is {point['least_gain']:.3g}.")
     if point["decay_rate"] is not None:

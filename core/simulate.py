@@ -55,6 +55,8 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     """NaN after a run's end and, in a variable without time, for a run that diverged."""
     variable = VARIABLES[name]
     values = variable.compute(history) if variable.compute else history[variable.paths(history.point)[0]]
+    if not variable.needs:  # a fact about the point, whatever became of the run
+        return values
     void = np.arange(len(history.times)) > history.last[:, None] if "time" in variable.dims else diverged
     void = void.reshape(void.shape + (1,) * (len(variable.dims) + 1 - void.ndim))
     return np.where(void | np.isnan(values), np.nan, values)

@@ -110,7 +110,7 @@ def _proposal(point: Point, exponents: Floats, margin: Floats, vectors: Floats) 
     chosen = _best_components(vectors[..., :count])
     if point.model.is_map:
         return {"components": chosen, "gain": None, "decay_rate": None, "check": None}
-    seen = np.abs(np.linalg.qr(vectors[:, chosen, :count], mode="r").diagonal(axis1=1, axis2=2)).mean(axis=0)
+    seen = np.abs(np.linalg.qr(vectors[:, chosen, :count]).R.diagonal(axis1=1, axis2=2)).mean(axis=0)
     # The weakest direction gets several times the fastest growth, since both vary along the way.
     wanted = 4 * max(exponents[0], room[0]) / max(seen.min(), 1e-3)
     gain = float(f"{min(wanted, 0.5 * STABILITY[point.time.integrator] / point.time.dt):.2g}")

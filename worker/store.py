@@ -112,11 +112,11 @@ class Store:
     def create(self, experiment: Experiment, survey: Survey, block: tuple[int, int]) -> None:
         """Write the metadata and coordinates. Every run is pending."""
         template, encoding = _template(experiment, survey, block)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            template.to_zarr(
-                self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
-            )
+        # For good, since `catch_warnings` would undo the filters of other threads.
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        template.to_zarr(
+            self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
+        )
 
     def is_begun(self) -> bool:
         """Whether this is what an interrupted `create` left, before any result."""

@@ -1,6 +1,8 @@
 """Run the papers' experiments, draw their figures, and compare the numbers."""
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from ...core.presets import preset
 from ...core.spec.section import suggestion
 from ...service import plots
 from .. import local
+from ..result import Result
 from . import frank2018, gurumoorthy2017, law2014, sakov, zhuk
 
 FIGURES = frank2018.FIGURES | law2014.FIGURES | gurumoorthy2017.FIGURES | zhuk.FIGURES | sakov.FIGURES
@@ -26,6 +29,23 @@ def _chosen(papers: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _judged(name: str, result: Result, folder: Path) -> Iterator[dict[str, Any]]:
+    claims, plot = FIGURES[name]
+    with plots.styled():
+        figure = result.plot(plot) if isinstance(plot, str) else plot(result)
+    (folder / f"{name}.png").write_bytes(plots.encode(figure, "png"))
+    for claim in claims(result):
+        measured = math.nan if claim.measured is None else float(claim.measured)
+        yield {
+            "preset": name,
+            "quantity": claim.quantity,
+            "paper": claim.paper,
+            "measured": measured if math.isfinite(measured) else None,
+            "band": claim.band,
+            "verdict": claim.verdict,
+        }
+
+
 def reproduce(
     papers: Sequence[str], folder: Path, seed: int, workers: int | None
 ) -> Iterator[dict[str, Any]]:
@@ -35,19 +55,6 @@ def reproduce(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {folder}: {error.strerror}") from None
-    results = local.run_together([preset(name, seed=seed) for name in names], workers)
-    for name, result in zip(names, results, strict=True):
-        claims, plot = FIGURES[name]
-        with plots.styled():
-            figure = result.plot(plot) if isinstance(plot, str) else plot(result)
-        (folder / f"{name}.png").write_bytes(plots.encode(figure, "png"))
-        for claim in claims(result):
-            known = claim.measured is not None and claim.measured == claim.measured
-            yield {
-                "preset": name,
-                "quantity": claim.quantity,
-                "paper": claim.paper,
-                "measured": float(claim.measured) if known else None,
-                "band": claim.band,
-                "verdict": claim.verdict,
-            }
+    with closing(local.run_together([preset(name, seed=seed) for name in names], workers)) as results:
+        for name, result in zip(names, results, strict=True):
+            yield from _judged(name, result, folder)

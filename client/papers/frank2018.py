@@ -37,7 +37,8 @@ def _modes(result: Result) -> Iterator[Claim]:
 
 def _floors(result: Result) -> list[float]:
     """Mean errors under noise: tangent splitting at two steps, and Kalman-Bucy."""
-    return [point["rmse"]["mean"] * 18**0.5 for name, point in by_case(result).items() if "noise" in name]
+    noisy = [point["rmse"]["mean"] for name, point in by_case(result).items() if "noise" in name]
+    return list(np.array(noisy, dtype=float) * 18**0.5)
 
 
 def _figure_4(result: Result) -> Iterator[Claim]:

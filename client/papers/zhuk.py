@@ -40,7 +40,7 @@ def _spectrum(result: Result) -> Iterator[Claim]:
 def _basin(result: Result) -> Iterator[Claim]:
     runs = result.dataset.isel(point=0)
     yield Claim("beta", "7.54", float(runs["beta"][0]), 7.5424, 7.5426)
-    yield Claim("theta", "1.27e-4", float(runs["basin_radius"].median()), 1.2685e-4, 1.2687e-4)
+    yield Claim("theta", "1.27e-4", np.median(runs["basin_radius"].values), 1.2685e-4, 1.2687e-4)
     yield Claim("least eigenvalue of the gramian", "over 1e-3", float(runs["alpha"].min()), 1e-3, 1)
 
 

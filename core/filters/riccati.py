@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from .. import gaussian
 from ..errors import SpecError
-from ..simd import Array, Fields, kernel, sqrt, symmetric, where
+from ..simd import Array, Fields, Lanes, anywhere, kernel, sqrt, symmetric, where
 from ..simd.factor import add_identity, cholesky, trace
 from ..spec.section import Floats, NonNegative, Square
 from .base import Filter, Shapes
@@ -14,8 +14,9 @@ from .beliefs import Estimating
 if TYPE_CHECKING:
     from ..spec.point import Point
 
-# With Q = 0 some eigenvalues of P tend to zero, and the integrator's error may take them just below.
-_SLACK = 1e-6
+# With Q = 0 some eigenvalues of P tend to zero. The integrator's error takes them just below, and from
+# there they would grow. As shares of the trace: what is mended, and what is past mending.
+_SLIPPED, _BROKEN = 1e-6, 1e-3
 
 
 class Riccati(Filter):
@@ -140,11 +141,21 @@ def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> No
 
 
 @kernel
+def _lift(own: Fields, p: Array, share: float) -> Lanes:
+    """That share of the trace, if an eigenvalue is further below zero; otherwise zero."""
+    own.ap[:] = p
+    size = share * abs(trace(p)) + 1e-300
+    add_identity(own.ap, size)
+    return where(cholesky(own.ap) > 0.0, size, 0.0)
+
+
+@kernel
 def _settle(own: Fields, state: Fields) -> None:
-    """A run whose P is no longer definite has diverged."""
-    own.ap[:] = state.covariance
-    add_identity(own.ap, _SLACK * trace(own.ap) + 1e-300)
-    state.estimate[0] += where(cholesky(own.ap) > 0.0, math.nan, 0.0)
+    """A run whose P is clearly not definite has diverged."""
+    lift = _lift(own, state.covariance, _SLIPPED)
+    if anywhere(lift > 0.0):
+        state.estimate[0] += where(_lift(own, state.covariance, _BROKEN) > 0.0, math.nan, 0.0)
+        add_identity(state.covariance, lift)
 
 
 @kernel

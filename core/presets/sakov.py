@@ -43,7 +43,7 @@ PRESETS = {
             "model": {"name": "lorenz96", "dim": 40, "forcing": 8},
             "observations": {"interval": 0.05, "noise_std": 1},
             "time": {"dt": 0.05, "end": 500, "burn_in": 20},
-            **_benchmark([1] + [0] * 39, 0.001, _LORENZ96),
+            **_benchmark([1.0] + [0.0] * 39, 0.001, _LORENZ96),
         },
     ),
     "sakov2012": Preset(

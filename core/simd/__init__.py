@@ -5,10 +5,10 @@ Offsets, tiles and LLVM stay inside this folder.
 
 from .arrays import Array, column, corner, symmetric, upper
 from .kernels import kernel
-from .lanes import WIDTH, Kernel, Lanes, splat, sqrt, where, whole
+from .lanes import WIDTH, Kernel, Lanes, anywhere, splat, sqrt, where, whole
 from .records import Fields, Later, Record
 
 __all__ = [
     "WIDTH", "Array", "Fields", "Kernel", "Lanes", "Later", "Record",
-    "column", "corner", "kernel", "splat", "sqrt", "symmetric", "upper", "where", "whole",
+    "anywhere", "column", "corner", "kernel", "splat", "sqrt", "symmetric", "upper", "where", "whole",
 ]  # fmt: skip

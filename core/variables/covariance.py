@@ -53,7 +53,7 @@ def _on_eigenvectors(history: History) -> Floats:
     assert model.constant_matrix is not None
     values, vectors = np.linalg.eig(model.constant_matrix.T)
     return _on(
-        history, vectors[:, np.argsort(-(np.abs(values) if model.is_map else values.real), kind="stable")]
+        history, vectors[:, np.argsort(-(np.abs(values) if model.is_map else np.real(values)), kind="stable")]
     )
 
 

@@ -51,7 +51,7 @@ VARIABLES = {
         automatic=always,
     ),
     "lost": Variable(
-        "1 if the mean error, overall or in the last tenth, exceeds half the truth's distance from its own mean",
+        "1 if the mean error, overall or in the last tenth, exceeds half the truth's own variation",
         (),
         ("error", _VARIANCE),
         _lost,

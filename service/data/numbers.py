@@ -41,7 +41,8 @@ def decimal_mark(columns: dict[int, str], delimiter: str | None) -> str:
         text = cleaned(text)
         for mark in (mark for mark in ".," if mark in text):
             grouped = rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
-            marked = rf"[-+]?(?:[0-9]*|[0-9]{{1,3}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+)[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?$"
+            whole = rf"[0-9]*|[0-9]{{1,3}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+"
+            marked = rf"[-+]?(?:{whole})[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?$"
             for found, pattern in ((sure, rf"(?m)^(?!{grouped}){marked}"), (doubtful, f"(?m)^{grouped}")):
                 if mark not in found and (match := re.search(pattern, text)):
                     found[mark] = column, text, match.start()

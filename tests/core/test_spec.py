@@ -1,8 +1,9 @@
 import json
+from functools import cache
 
 import pytest
 import twinrun
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from specs import changed, small
 from twinrun.core.presets import DESCRIPTIONS
@@ -53,8 +54,7 @@ def test_a_multiple_of_dt_is_judged_with_a_rounding_allowance():
 
 @pytest.mark.parametrize("name", DESCRIPTIONS)
 def test_a_resolved_preset_resolves_to_itself(name):
-    resolved = twinrun.validate(name)["spec"]
-    assert twinrun.validate(json.loads(json.dumps(resolved)))["spec"] == resolved
+    assert twinrun.validate(json.loads(json.dumps(resolved(name))))["spec"] == resolved(name)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
@@ -107,10 +107,15 @@ VALUES = st.recursive(
 )
 
 
-@pytest.mark.parametrize("name", DESCRIPTIONS)
-@given(data=st.data())
+@cache
+def resolved(name):
+    return twinrun.validate(name)["spec"]
+
+
+@settings(max_examples=1500)
+@given(st.sampled_from(list(DESCRIPTIONS)), st.data())
 def test_any_value_anywhere_is_accepted_or_explained(name, data):
-    spec = twinrun.validate(name)["spec"]
+    spec = resolved(name)
     path = data.draw(st.sampled_from(list(paths(spec))))
     try:
         document = twinrun.validate(changed(spec, **{path: data.draw(VALUES)}))

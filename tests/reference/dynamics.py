@@ -39,3 +39,40 @@ def fourier(dim, count):
     angle = 2 * np.pi * np.arange(dim) / dim
     waves = [np.ones(dim)] + [wave(m * angle) for m in range(1, dim) for wave in (np.cos, np.sin)]
     return np.array([wave / np.linalg.norm(wave) for wave in waves[:count]])
+
+
+def lorenz63(state):
+    x, y, z = state
+    return np.array([10 * (y - x), 28 * x - y - x * z, x * y - 8 / 3 * z])
+
+
+def burgers(u, length=1.0):
+    """Frank & Zhuk (2018), (35)."""
+    right, left = np.roll(u, -1), np.roll(u, 1)
+    return -len(u) / (6 * length) * (u * (right - left) + right**2 - left**2)
+
+
+def burgers_matrix(u):
+    """B(u) of Zhuk & Polyakov (2019): skew-symmetric, with B(u) u the rate."""
+    d = np.roll(np.eye(len(u)), 1, axis=1) - np.roll(np.eye(len(u)), -1, axis=1)
+    return -len(u) / 6 * (np.diag(u) @ d + d @ np.diag(u))
+
+
+def wavevectors(modes):
+    span = range(-modes, modes + 1)
+    return sorted(((a, b) for a in span for b in span if (a, b) > (0, 0)), key=lambda k: (np.dot(k, k), k))
+
+
+def euler2d(x, modes):
+    """By the convolution of complex Fourier coefficients."""
+    half = wavevectors(modes)
+    w = {k: (x[2 * n] - 1j * x[2 * n + 1]) / 2**0.5 for n, k in enumerate(half)}
+    w |= {(-a, -b): value.conjugate() for (a, b), value in w.items()}
+    rates = [
+        sum(
+            (p[1] * k[0] - p[0] * k[1]) / np.dot(p, p) * w[p] * w.get((k[0] - p[0], k[1] - p[1]), 0)
+            for p in w
+        )
+        for k in half
+    ]
+    return 2**0.5 * np.array([(rate.real, -rate.imag) for rate in rates]).ravel()

@@ -1,0 +1,30 @@
+// Shows the view that the address names.
+
+import { $ } from "./dom.js";
+import { loadPresets } from "./editor.js";
+import { ExperimentView } from "./experiment.js";
+import { refreshList } from "./list.js";
+import { poll } from "./service.js";
+
+let shown;
+
+function route() {
+  shown?.abort();
+  shown = new AbortController();
+  const id = location.hash.match(/^#\/experiments\/(\w+)$/)?.[1];
+  $("#trouble").hidden = true;
+  $("#home").hidden = Boolean(id);
+  $("#experiment").hidden = !id;
+  if (id) {
+    const view = new ExperimentView(id);
+    poll(() => view.refresh(), shown.signal);
+  } else {
+    document.title = "twinrun";
+    $("#experiment").replaceChildren();
+    $("#home h1").focus();
+    poll(() => Promise.all([loadPresets(), refreshList()]), shown.signal);
+  }
+}
+
+addEventListener("hashchange", route);
+route();

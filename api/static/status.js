@@ -1,0 +1,26 @@
+// An experiment's progress, with its cancel and delete buttons.
+
+import { button, element, shown } from "./dom.js";
+import { post, request } from "./service.js";
+
+export const isActive = ({ state }) => state === "queued" || state === "running";
+
+/** Returns what updates it in place, so that the keyboard's focus stays where it is. */
+export function showStatus(parent, { id, name }) {
+  const bar = element("progress", { ariaLabel: "Runs done" });
+  const text = element("span");
+  const cancel = button("Cancel", async () => update(await post(`experiments/${id}/cancel`)));
+  const remove = button("Delete", async () => {
+    if (!confirm(`Delete "${name}" and its results?`)) return;
+    await request(`experiments/${id}`, { method: "DELETE" });
+    location.hash = "#/";
+  });
+  function update(status) {
+    Object.assign(bar, { max: status.runs_total, value: status.runs_done });
+    text.textContent = `${status.state}, ${shown(status.runs_done)} of ${shown(status.runs_total)} runs`;
+    text.className = status.state;
+    cancel.hidden = !isActive(status);
+  }
+  parent.replaceChildren(bar, text, cancel, remove);
+  return update;
+}

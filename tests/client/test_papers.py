@@ -1,0 +1,34 @@
+import json
+
+import pytest
+from processes import cli
+from twinrun.client import papers
+from twinrun.client.cli import reproduce
+from twinrun.client.papers.claims import Claim, Figure
+from twinrun.core.errors import ExperimentError
+from twinrun.core.presets import DESCRIPTIONS
+
+QUICK = ["frank2018-fig5-as-printed", "law2014-fig2", "law2014-fig4", "gurumoorthy2017", "zhuk2019-fig1"]
+QUICK += ["zhuk2019-bounds", "zhuk2021-basin", "zhuk2021-fig2", "sakov2012"]
+
+
+def test_every_preset_is_judged():
+    assert list(papers.FIGURES) == list(DESCRIPTIONS)
+
+
+def test_some_experiments_of_each_paper(tmp_path):
+    run = cli("reproduce", *QUICK, "--json", cwd=tmp_path)
+    assert run.returncode == 0, run.stdout + run.stderr
+    rows = json.loads(run.stdout)
+    assert {row["verdict"] for row in rows} == {"reproduced", "not reproduced"}
+    assert {path.stem for path in tmp_path.glob("figures/*.png")} == {row["preset"] for row in rows}
+
+
+def test_a_result_out_of_its_band_fails(tmp_path, monkeypatch, capsys):
+    def impossible(result):
+        yield Claim("first error", "negative", float(result.dataset.error[0, 0, 0]), high=0)
+
+    monkeypatch.setitem(papers.FIGURES, "frank2018-fig3", Figure(impossible))
+    with pytest.raises(ExperimentError, match="1 of 1"):
+        reproduce(["frank2018-fig3"], tmp_path)
+    assert "OUT OF BAND" in capsys.readouterr().out
