@@ -100,6 +100,8 @@ class Cluster:
             has = f"twinrun {answer}" if isinstance(answer, str) else f"no usable twinrun ({answer})"
             self.refused[worker] = f"the worker {worker} is refused: it has {has}; install {VERSION} there"
             log.error(self.refused[worker])
+        else:
+            self.client.run_on_scheduler(control.wake, worker)
         return True
 
     def halt(self, job: str) -> None:

@@ -145,7 +145,8 @@ class Best(TypedDict):
     point: int
     parameters: dict[str, Any]
     indistinguishable: list[int]
-    """The case's other points whose paired 95% interval against this one includes zero."""
+    """The case's other points whose paired 95% interval against this one includes zero. With one
+    member there is no interval, and only equal scores tie."""
 
 
 Verdict = Literal["yes", "marginal", "no"]

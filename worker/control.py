@@ -27,6 +27,13 @@ async def enlist(dask_worker: Any) -> str:
     return VERSION
 
 
+def wake(worker: str, dask_scheduler: Any) -> None:
+    """Dask offers stranded tasks to a worker when it joins, but not when it gains resources."""
+    if joined := dask_scheduler.workers.get(worker):
+        stranded = dask_scheduler.bulk_schedule_unrunnable_after_adding_worker(joined)
+        dask_scheduler.transitions(stranded, f"twinrun-wake-{worker}")
+
+
 async def stop(job: str) -> None:
     """Once this returns, no task of the job will write from this process."""
     with _lock:

@@ -32,9 +32,10 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
 
 def error(figure: Any, request: Request) -> None:
     axes, shown = figure.subplots(), request.shown
-    alone = len(shown) == 1
+    alone, end = len(shown) == 1, 0.0
     for point, colour in zip(shown, COLOURS, strict=False):
         runs = Outcomes(request.store, range(point, point + 1))
+        end = np.fmax.reduce(request.store.dataset["end_time"].variable[point].values, initial=end)
         shares = (0.05, 0.25, 0.5, 0.75, 0.95)
         pieces = [series.quantiles(errors[0], shares, 0) for _, errors in runs.by_times()]
         lowest, low, median, high, highest = positive(np.concatenate(pieces, axis=1))[:, :: request.stride]
@@ -52,6 +53,8 @@ def error(figure: Any, request: Request) -> None:
         xlabel="time", ylabel="error" if alone else "error: median and quartiles", title=request.title(shown)
     )
     axes.set_yscale("log")
+    if 0 < end < request.times[-1]:  # every run has stopped by then
+        axes.set_xlim(-0.04 * end, 1.04 * end)
     figure.legend(loc="outside lower center", ncols=5 if alone else 3)
 
 

@@ -8,12 +8,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from ...core.batch import Status
-from ...core.variables import VARIABLES
 from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, literal, positive
 
 _MOST_PANELS = 4
 _SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
-FANS = ("covariance_eigenvalues", "covariance_on_lyapunov_vectors", "covariance_on_eigenvectors")
+_FANS = {
+    "covariance_eigenvalues": "eigenvalues of P",
+    "covariance_on_lyapunov_vectors": "|Pu| for the Lyapunov vectors u",
+    "covariance_on_eigenvectors": "|Pu| for the eigenvectors u of A'",
+}
+FANS = tuple(_FANS)
 
 
 def spectrum(figure: Any, request: Request) -> None:
@@ -44,7 +48,7 @@ def covariance(figure: Any, request: Request) -> None:
         axes.plot(request.times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
     figure.colorbar(scale, ax=axes, label="direction")
     title = f"{request.title(request.shown[:1])}, member {request.member}"
-    axes.set(xlabel="time", ylabel=VARIABLES[name].description, yscale="log", title=title)
+    axes.set(xlabel="time", ylabel=_FANS[name], yscale="log", title=title)
 
 
 def estimate(figure: Any, request: Request) -> None:

@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 
 from ...core.errors import SpecError
 from ...core.spec.section import Floats, suggestion
-from .canvas import COLOURS, MOST_POINTS, RED, Request, literal
+from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, literal
 
 _AVERAGES = (
     "rmse",
@@ -22,17 +22,15 @@ QUANTITIES = ("converged", "median_time", "decay_rate", *_AVERAGES)
 
 
 def _measure(document: Any, quantity: str) -> list[float | None]:
-    """The value and its interval."""
+    """The value, its interval, and the median if the value is a mean."""
     counted = (document.get("tolerances") or [{}])[0]
     if quantity == "converged" and counted:
-        return (
-            [counted["converged"] / document["done"], *counted["fraction_ci95"]]
-            if document["done"]
-            else [None] * 3
-        )
+        share = counted["converged"] / document["done"] if document["done"] else None
+        return [share, *(counted["fraction_ci95"] or [None, None]), None]
     if quantity in _AVERAGES and quantity in document:
-        return [document[quantity]["mean"], *(document[quantity]["ci95"] or [None, None])]
-    return [(counted if quantity == "median_time" else document).get(quantity), None, None]
+        average = document[quantity]
+        return [average["mean"], *(average["ci95"] or [None, None]), average["median"]]
+    return [(counted if quantity == "median_time" else document).get(quantity), None, None, None]
 
 
 def _measures(request: Request) -> tuple[str, Floats, Floats]:
@@ -83,14 +81,15 @@ def sweep(figure: Any, request: Request) -> None:
     order = np.argsort(x)
     x, values, diverged = (
         x[order],
-        values.reshape(-1, length, 3)[:, order],
+        values.reshape(-1, length, 4)[:, order],
         diverged.reshape(-1, length)[:, order],
     )
     rows = [[experiment.parameters(n * length)[name] for name in others] for n in range(len(values))]
     label = "share of members converged" if quantity == "converged" else quantity.replace("_", " ")
     logarithmic = quantity != "converged" and _wide(values[..., 0], 50)
     if len(rows) <= MOST_POINTS:
-        for row, (mean, low, high), colour in zip(rows, values.transpose(0, 2, 1), COLOURS, strict=False):
+        for row, series, colour in zip(rows, values.transpose(0, 2, 1), COLOURS, strict=False):
+            mean, low, high, median = series
             name = ", ".join(
                 literal(v) if k == "case" else f"{literal(k)} = {literal(v, 24)}"
                 for k, v in zip(others, row, strict=True)
@@ -99,8 +98,10 @@ def sweep(figure: Any, request: Request) -> None:
                 "marker": "o" if length <= 40 else "",
                 "linestyle": "" if isinstance(across[0], str) else "-",
             }
-            axes.plot(x, mean, color=colour, markersize=4, label=name or "mean and 95% interval", **line)
+            axes.plot(x, mean, color=colour, markersize=4, label=name or "with 95% interval", **line)
             axes.vlines(x, low, high, color=colour, alpha=0.5)
+            if len(rows) == 1 and length <= 40 and np.isfinite(median).any():
+                axes.plot(x, median, "_", color=BLACK, markersize=12, label="median")
         axes.set(ylabel=label, yscale="log" if logarithmic else "linear")
         marks = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         crosses = x[diverged.any(axis=0)], np.ones(diverged.any(axis=0).sum())

@@ -63,7 +63,7 @@ def compare(store: Store) -> Comparison:
         difference[rows], half[rows] = _paired(values, best_row)
         distinct, inverse = np.unique(own_leaders, return_inverse=True)
         behind, width = _paired(values, scores[distinct].values[inverse])
-        tied[rows] = ~(np.abs(behind) > width) & ~np.isnan(behind) & (shares[rows] == shares[own_leaders])
+        tied[rows] = (np.abs(behind) <= np.nan_to_num(width)) & (shares[rows] == shares[own_leaders])
 
     def best(leader: int) -> Best:
         first, parameters = leader // per_case * per_case, experiment.parameters(leader)

@@ -20,7 +20,10 @@ def test_the_token_guards_every_route_and_is_never_logged(processes):
     for path in paths.keys() - OPEN:
         for method in paths[path]:
             for headers in ({}, {"Authorization": f"Bearer {TOKEN[:-1]}"}):
-                assert httpx.request(method, server.url + path.format(**names), headers=headers).status_code == 401
+                assert (
+                    httpx.request(method, server.url + path.format(**names), headers=headers).status_code
+                    == 401
+                )
     assert all(httpx.get(server.url + path).is_success for path in OPEN)
     assert server.client.dataset(status).error.notnull().all()
     with pytest.raises(twinrun.ServiceError, match="token"):
@@ -57,7 +60,12 @@ def test_another_sites_page_cannot_drive_the_service(server, headers, code):
 
 def test_no_request_reads_a_path_or_leaves_the_store(server):
     id = server.client.wait(server.client.submit(small()))["id"]
-    for key in ("../../ledger.sqlite", "%2e%2e/%2e%2e/ledger.sqlite", f"/{server.data}/ledger.sqlite", "error"):
+    for key in (
+        "../../ledger.sqlite",
+        "%2e%2e/%2e%2e/ledger.sqlite",
+        f"/{server.data}/ledger.sqlite",
+        "error",
+    ):
         connection = http.client.HTTPConnection(server.url.removeprefix("http://"))
         connection.request("GET", f"/v1/experiments/{id}/results.zarr/{key}")
         assert connection.getresponse().status == 404
@@ -76,4 +84,7 @@ def test_names_stay_text(server):
     assert "X-Added" not in answer.headers
     assert next(csv.DictReader(io.StringIO(answer.text, newline="")))["case"] == f"'{name}"
     assert "\nX-Added" not in server.log
-    assert "<b>" not in server.http.get(f"/v1/experiments/{status['id']}/plots/sweep.svg").raise_for_status().text
+    assert (
+        "<b>"
+        not in server.http.get(f"/v1/experiments/{status['id']}/plots/sweep.svg").raise_for_status().text
+    )

@@ -7,7 +7,9 @@ from scipy.linalg import expm
 from specs import assert_same_bits, changed, results
 
 A, R = np.array([[-0.1, 1], [-1, 0]]), np.array([[0.5, 0.2], [0.2, 0.3]])
-ROWS = np.array([[0, np.nan, 1], [0.3, 0.5, 0.8], [0.4, np.nan, np.nan], [1.1, 1.2, np.nan], [1.5, 0.7, -0.6]])
+ROWS = np.array(
+    [[0, np.nan, 1], [0.3, 0.5, 0.8], [0.4, np.nan, np.nan], [1.1, 1.2, np.nan], [1.5, 0.7, -0.6]]
+)
 MODEL = {"name": "equations", "equations": {"x": "y - x / 10", "y": "-x"}}
 
 
@@ -50,7 +52,7 @@ def test_a_continuous_filter_joins_values_by_lines_but_not_across_long_gaps(spec
 
     def rate(t, x):
         pulls = [
-            (1.1 < t) * (np.interp(t, [1.1, 1.5], [1.2, 0.7]) - x[0]),
+            (t > 1.1) * (np.interp(t, [1.1, 1.5], [1.2, 0.7]) - x[0]),
             (t < 0.3) * (np.interp(t, [0, 0.3], [1, 0.8]) - x[1]),
         ]
         return A @ x + 2 * np.array(pulls)
@@ -61,9 +63,13 @@ def test_a_continuous_filter_joins_values_by_lines_but_not_across_long_gaps(spec
 
 def test_a_sweep_finds_the_noise_of_the_data_and_warns_of_one_far_too_small(spec):
     times = np.arange(1, 1001) / 10
-    values = np.array([expm(t * A) @ [1, 0] for t in times]) + 0.1 * np.random.default_rng(0).normal(size=(1000, 2))
+    values = np.array([expm(t * A) @ [1, 0] for t in times]) + 0.1 * np.random.default_rng(0).normal(
+        size=(1000, 2)
+    )
     np.savetxt(spec["observations"]["data"], np.column_stack([times, values]))
-    spec = changed(spec, observations__noise_covariance=None, sweep={"observations.noise_std": [0.01, 0.1, 1]})
+    spec = changed(
+        spec, observations__noise_covariance=None, sweep={"observations.noise_std": [0.01, 0.1, 1]}
+    )
     document = twinrun.run(spec).statistics()
     assert (document["ranked_by"], document["best"][0]["point"]) == ("log_likelihood", 1)
     assert document["points"][1]["normalised_innovation_squared"]["mean"] == pytest.approx(1, abs=0.1)

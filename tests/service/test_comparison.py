@@ -23,7 +23,9 @@ def mse(background):
 
 def test_points_are_ranked_with_paired_differences():
     cases = {"fixed": {}, "noisier": {"observations.noise_std": 2}}
-    result = twinrun.run(WALK | {"cases": cases, "sweep": {"filter.background_covariance": [0.2, GOLDEN, 1.62, 20]}})
+    result = twinrun.run(
+        WALK | {"cases": cases, "sweep": {"filter.background_covariance": [0.2, GOLDEN, 1.62, 20]}}
+    )
     document, scores = result.statistics(), result.dataset.rmse.values
     assert [point["rank"] for point in document["points"]] == stats.rankdata(scores.mean(axis=1)).tolist()
     best = document["best"][0]
@@ -45,7 +47,9 @@ def test_intervals_cover_the_known_answers_95_times_in_100():
 
 
 def test_a_well_tuned_filter_has_the_spread_of_its_error():
-    spec = changed(WALK, filter={"name": "kalman", "model_covariance": 1}, save=["crps"], ensemble__members=200)
+    spec = changed(
+        WALK, filter={"name": "kalman", "model_covariance": 1}, save=["crps"], ensemble__members=200
+    )
     point = twinrun.run(spec).statistics()["points"][0]
     assert point["spread"]["mean"] ** 2 == pytest.approx(1 / GOLDEN)
     assert point["mse"]["mean"] == pytest.approx(1 / GOLDEN, rel=0.03)

@@ -93,7 +93,9 @@ def test_everything_is_killed_and_the_store_is_damaged(processes, undisturbed):
     assert server.client.wait(accepted)["runs_done"] == 8
 
 
-def test_an_external_cluster_outlives_the_api_and_returns_a_minute_after_its_own_death(processes, undisturbed):
+def test_an_external_cluster_outlives_the_api_and_returns_a_minute_after_its_own_death(
+    processes, undisturbed
+):
     scheduler = processes.scheduler()
     worker = processes.worker(scheduler)
     server = processes.serve("--scheduler", scheduler.address, env=BLOCKS)
