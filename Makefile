@@ -1,8 +1,10 @@
 PYTHON ?= python3
+PYTHON312 ?= python3.12
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 
-.PHONY: run serve test lint benchmark
+.PHONY: run serve test lint benchmark benchmark-scale
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -19,8 +21,11 @@ lint: .venv/dev
 	$(BIN)/pyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports
 
-benchmark: .venv/peers
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python benchmarks/speed.py
+benchmark: .venv/peers .venv-dapper/ready
+	$(MEASURE) benchmarks/speed.py
+
+benchmark-scale: .venv/runtime
+	$(MEASURE) benchmarks/scale.py
 
 .venv/runtime: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "twinrun needs Python 3.11 or later; try make PYTHON=python3.12")'
@@ -37,3 +42,7 @@ benchmark: .venv/peers
 .venv/peers: .venv/runtime benchmarks/requirements.txt
 	$(PIP) -r benchmarks/requirements.txt
 	touch $@
+
+# DAPPER needs Python 3.12. Without one, the benchmark says that it leaves DAPPER out.
+.venv-dapper/ready: benchmarks/requirements-dapper.txt
+	if $(PYTHON312) -m venv .venv-dapper; then .venv-dapper/bin/pip install --quiet -r $< && touch $@; fi

@@ -1,6 +1,9 @@
 """Routes for files of measurements."""
 
-from fastapi import APIRouter, Request
+import hashlib
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
 from ..service.documents import Dataset
@@ -9,6 +12,12 @@ from .requests import TheService, limited_body
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
 _FILE = {"schema": {"type": "string", "format": "binary"}, "example": "time,x\n0.5,1.25\n1.0,-0.5\n"}
+_Id = Annotated[
+    str,
+    Path(
+        description="From the upload.", examples=[hashlib.sha256(_FILE["example"].encode()).hexdigest()[:32]]
+    ),
+]
 _BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _FILE, "text/csv": _FILE}}}
 
 
@@ -22,6 +31,6 @@ async def upload(request: Request, service: TheService) -> Dataset:
 
 
 @router.delete("/{id}", status_code=204)
-def delete_dataset(id: str, service: TheService) -> None:
+def delete_dataset(id: _Id, service: TheService) -> None:
     """Experiments that used it keep their own copy."""
     service.datasets.delete(id)

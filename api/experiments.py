@@ -13,16 +13,20 @@ from fastapi.responses import StreamingResponse
 from ..core.errors import NotFoundError
 from ..service.advice import survey_spec
 from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Validation
-from .requests import SPEC_BODY, PostedPlan, TheService
+from .requests import SPEC_BODY, Id, PostedPlan, TheService
 
 router = APIRouter(prefix="/v1", tags=["experiments"])
 
 _POLL_SECONDS = 0.1
 _KEEP_ALIVE_POLLS = 100
-
-
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
+_STATUS = {
+    "contentMediaType": "application/json",
+    "contentSchema": {"$ref": "#/components/schemas/ExperimentStatus"},
+}
+_EVENT = {"type": "object", "properties": {"data": {"type": "string", **_STATUS}}}
+_EVENTS = {
+    "content": {"text/event-stream": {"itemSchema": _EVENT, "schema": {"type": "array", "items": _EVENT}}}
+}
 
 
 @router.post("/experiments", status_code=202, openapi_extra=SPEC_BODY)
@@ -60,18 +64,18 @@ def experiments(
 
 
 @router.get("/experiments/{id}")
-def status(id: str, service: TheService) -> ExperimentStatus:
+def status(id: Id, service: TheService) -> ExperimentStatus:
     return service.status(id)
 
 
 @router.get("/experiments/{id}/spec")
-def spec(id: str, service: TheService) -> dict[str, Any]:
+def spec(id: Id, service: TheService) -> dict[str, Any]:
     """The spec with its defaults filled in."""
     return service.ledger.spec(id)
 
 
-@router.get("/experiments/{id}/events", response_class=EventStream)
-def events(id: str, service: TheService, request: Request) -> EventStream:
+@router.get("/experiments/{id}/events", response_class=StreamingResponse, responses={200: _EVENTS})
+def events(id: Id, service: TheService, request: Request) -> StreamingResponse:
     """Server-sent events: the status whenever it changes, until the experiment ends."""
     service.status(id)
 
@@ -87,16 +91,17 @@ def events(id: str, service: TheService, request: Request) -> EventStream:
                     quiet += 1
                     await asyncio.sleep(_POLL_SECONDS)
 
-    return EventStream(stream(), headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(stream(), headers=headers, media_type="text/event-stream")
 
 
 @router.post("/experiments/{id}/cancel")
-def cancel(id: str, service: TheService) -> ExperimentStatus:
+def cancel(id: Id, service: TheService) -> ExperimentStatus:
     """Stop the work and keep what is done. An experiment that has ended stays as it is."""
     return service.cancel(id)
 
 
 @router.delete("/experiments/{id}", status_code=204)
-def delete(id: str, service: TheService) -> None:
+def delete(id: Id, service: TheService) -> None:
     """Stop the work, and remove the experiment and its store."""
     service.delete(id)

@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
 from ..core.spec.reading import Syntax, decode, parse
@@ -22,6 +22,9 @@ async def _service(request: Request) -> Service:
     return request.app.state.service
 
 
+Id = Annotated[
+    str, Path(description="From the answer that started the experiment.", examples=["5f0c2a9b7d1e4c63"])
+]
 TheService = Annotated[Service, Depends(_service)]
 
 

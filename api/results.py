@@ -14,7 +14,7 @@ from ..service.archive import zipped
 from ..service.documents import Advice, Statistics
 from ..service.statistics import page
 from ..service.statistics.table import as_csv
-from .requests import TheService
+from .requests import Id, TheService
 
 router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 
@@ -57,7 +57,7 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 @router.get("/statistics", response_model=Statistics)
-def statistics(id: str, service: TheService, query: TheQuery) -> Response:
+def statistics(id: Id, service: TheService, query: TheQuery) -> Response:
     """A page of points. While the experiment runs, it covers the runs that are done."""
     query = page.Query(query.tolerances, query.point, query.offset, query.limit or _PAGE)
     return Response(
@@ -66,29 +66,29 @@ def statistics(id: str, service: TheService, query: TheQuery) -> Response:
 
 
 @router.get("/statistics.csv", response_class=Csv)
-def statistics_csv(id: str, service: TheService, query: TheQuery) -> Csv:
+def statistics_csv(id: Id, service: TheService, query: TheQuery) -> Csv:
     """One row for each point and tolerance, without the time series."""
     return Csv(as_csv(service.results(id).points(query)), headers=_attachment(f"{id}.csv"))
 
 
 @router.get("/advice")
-def advice(id: str, service: TheService, point: OnePoint = None) -> Advice:
+def advice(id: Id, service: TheService, point: OnePoint = None) -> Advice:
     """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
     store = service.store(id)
     return read_advice(store, page.Query(point=point).indices(store.experiment.count))
 
 
 @router.get("/plots")
-def plot_kinds(id: str, service: TheService) -> list[str]:
+def plot_kinds(id: Id, service: TheService) -> list[str]:
     """The kinds of plot that this experiment's variables allow."""
     return plots.available(service.store(id))
 
 
 @router.get("/plots/{kind}.{format}", response_class=Response, responses={200: {"content": _IMAGES}})
 def plot(
-    id: str,
-    kind: Annotated[str, Path(json_schema_extra={"enum": list(plots.KINDS)})],
-    format: Literal["png", "svg"],
+    id: Id,
+    kind: Annotated[str, Path(examples=["error"], json_schema_extra={"enum": list(plots.KINDS)})],
+    format: Annotated[Literal["png", "svg"], Path(examples=["png"])],
     service: TheService,
     point: OnePoint = None,
     member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
@@ -106,14 +106,16 @@ def plot(
 
 
 @router.get("/results.zip", response_class=Zip)
-def results_zip(id: str, service: TheService) -> Zip:
+def results_zip(id: Id, service: TheService) -> Zip:
     """The whole store. `xr.open_zarr("zip::FILE")` opens it."""
     return Zip(zipped(service.store(id)), headers=_attachment(f"{id}.zarr.zip"))
 
 
 @router.head("/results.zarr/{key:path}", include_in_schema=False)
 @router.get("/results.zarr/{key:path}", response_class=Bytes)
-def results_zarr(id: str, key: str, service: TheService, request: Request) -> Bytes:
+def results_zarr(
+    id: Id, key: Annotated[str, Path(examples=["zarr.json"])], service: TheService, request: Request
+) -> Bytes:
     """One file of the store, so that `xr.open_zarr` reads `.../results.zarr` lazily."""
     files = service.store(id).files
     try:

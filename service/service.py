@@ -91,7 +91,7 @@ class Service:
                 "created": now(),
                 "finished": None,
             }
-            self.ledger.add(status, location or self._new_location(id), spec, key)
+            self.ledger.add(status, location or self._new_location(id), spec, key or None)
             log.info("experiment %s: accepted %r with %d runs", id, status["name"], plan.runs)
             self._start(status, plan)
         return self.status(id)

@@ -37,7 +37,12 @@ def run_block(job: str, location: str, block: Block, long: bool) -> bool:
             raise StoreError(f"a worker cannot read the store: {error}") from None
         experiment, times = store.experiment, store.dataset["time"].values
         points, check = [experiment.point(index) for index in block.points], partial(control.check, job)
-        arrays = simulate(points, block.members, experiment.save, store.variables, times, store.sizes, check)
+        try:
+            arrays = simulate(
+                points, block.members, experiment.save, store.variables, times, store.sizes, check
+            )
+        except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
+            raise error.with_traceback(None) from None
         with control.writing(job):
             try:
                 store.write(block, arrays)

@@ -64,6 +64,8 @@ def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
     except SpecError:
         raise
     except MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):
+            raise SpecError(("spec", limits.refusal("depth"))) from None
         mark = error.problem_mark
         place = f" (line {mark.line + 1}, column {mark.column + 1})" if mark else ""
         reason = f"{error.problem}{place}"

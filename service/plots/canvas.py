@@ -49,6 +49,14 @@ def positive(values: Any) -> Floats:
     return np.where(values > 0, values, np.nan)
 
 
+def legend(figure: Any) -> None:
+    """Of the first axes, below the figure, in as many columns as fit."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    if labels:
+        columns = max(110 // (max(map(len, labels)) + 8), 1)
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+
+
 @dataclass(frozen=True)
 class Request:
     store: Store

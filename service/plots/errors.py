@@ -8,7 +8,7 @@ from ...core.batch import Status
 from ...core.errors import SpecError
 from ..statistics import series
 from ..statistics.outcomes import Outcomes
-from .canvas import BLACK, COLOURS, GREY, RED, Request, positive
+from .canvas import BLACK, COLOURS, GREY, RED, Request, legend, positive
 
 _MOST_MEMBERS = 30
 
@@ -55,20 +55,20 @@ def error(figure: Any, request: Request) -> None:
     axes.set_yscale("log")
     if 0 < end < request.times[-1]:  # every run has stopped by then
         axes.set_xlim(-0.04 * end, 1.04 * end)
-    figure.legend(loc="outside lower center", ncols=5 if alone else 3)
+    legend(figure)
 
 
 def convergence(figure: Any, request: Request) -> None:
-    axes, shown, tolerance = figure.subplots(), request.shown, None
+    axes, shown, tolerance, members = figure.subplots(), request.shown, None, 1
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         if not document["tolerances"]:
             raise SpecError(("tolerance", "is required, since the spec has none; give one"))
         counted, diverged = document["tolerances"][0], document["diverged"]
         label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
         counts, tolerance = counted["count_by_time"][:: request.stride], counted["tolerance"]
+        members = max(members, document["done"])
         axes.step(request.times, counts, where="post", color=colour, label=label)
-    members = request.store.sizes["member"]
     axes.set(xlabel="time", ylabel=f"members below {tolerance:g}", title=request.title(shown))
     axes.set_ylim(-0.02 * members, 1.02 * members)
     axes.locator_params(axis="y", integer=True)
-    figure.legend(loc="outside lower center", ncols=3)
+    legend(figure)

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from ...core.batch import Status
-from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, literal, positive
+from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, legend, literal, positive
 
 _MOST_PANELS = 4
 _SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
@@ -36,8 +36,7 @@ def spectrum(figure: Any, request: Request) -> None:
     axes.axhline(0, color=BLACK, linewidth=0.8)
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="direction", ylabel="Lyapunov exponent", title=request.title(shown))
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=2)
+    legend(figure)
 
 
 def covariance(figure: Any, request: Request) -> None:
@@ -79,4 +78,4 @@ def estimate(figure: Any, request: Request) -> None:
         axes.set_ylabel(literal(point.model.variables[n]) if point.model.variables else f"component {n}")
     panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
     panels[-1].set_xlabel("time")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    legend(figure)

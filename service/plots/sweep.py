@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm
 
 from ...core.errors import SpecError
 from ...core.spec.section import Floats, suggestion
-from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, literal
+from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, legend, literal
 
 _AVERAGES = (
     "rmse",
@@ -120,5 +120,4 @@ def sweep(figure: Any, request: Request) -> None:
     if diverged.any():
         axes.plot(*crosses, "x", color=RED, label="some runs diverged", **marks)
     axes.set_title(literal(experiment.name), pad=10)
-    if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=3)
+    legend(figure)

@@ -54,7 +54,7 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     page.goto(server.url)
     page.get_by_label("Preset").select_option("frank2018-modes")
     expect(page.locator("#verdict")).to_contain_text("500 runs")
-    editor = page.get_by_label("Spec")
+    editor = page.get_by_label("Spec, in YAML")
     text = editor.input_value().replace("members: 100", "members: 16").replace("end: 500", "end: 100")
     editor.fill(text.replace("gain:", "gian:"))
     expect(page.locator("#verdict")).to_contain_text(re.compile(r"Line \d+, filter.gian.*did you mean gain"))
@@ -108,7 +108,7 @@ def test_the_list_shows_names_as_text_and_cancels_and_deletes_at_phone_width(ser
 def test_measurements_are_uploaded(server, page):
     page.goto(server.url)
     expect(page.locator("#verdict")).to_contain_text("100 runs")
-    page.get_by_label("Spec").fill((ROOT / "examples/sunspots.yaml").read_text())
+    page.get_by_label("Spec, in YAML").fill((ROOT / "examples/sunspots.yaml").read_text())
     expect(page.locator("#verdict")).to_contain_text("observations.data")
     page.get_by_label("Measurements").set_input_files(ROOT / "examples/sunspots.csv")
     expect(page.locator("#uploaded")).to_contain_text("309 rows")

@@ -105,3 +105,30 @@ def test_presets_and_the_catalog_are_listed(server):
     assert {each["name"]: each["spec"] for each in server.client.presets()}["frank2018-fig3"] == figure3()
     filters = {each["name"]: each for each in server.client.catalog()["filters"]}
     assert "gain" in filters["tangent_splitting"]["schema"]["properties"]
+
+
+def test_the_example_of_every_route_works(server):
+    """Each experiment's id stands in for that of the examples."""
+    paths = server.http.get("/openapi.json").json()["paths"]
+    operations = [
+        (method, path, about) for path, methods in paths.items() for method, about in methods.items()
+    ]
+    started = {}
+    for method, path, about in sorted(operations, key=lambda each: (each[0] == "delete", "{" in each[1])):
+        named = [each for each in about.get("parameters", []) if each["in"] == "path"]
+        names = {each["name"]: each["schema"]["examples"][0] for each in named}
+        if path.startswith("/v1/experiments/"):
+            names["id"] = started["/v1/advice" if path.endswith("advice") else "/v1/experiments"]
+        for kind, body in (about.get("requestBody", {}).get("content") or {None: {}}).items():
+            example = body.get("example", "")
+            content = example if isinstance(example, str) else json.dumps(example)
+            headers = {"Content-Type": kind} if kind else {}
+            answer = server.http.request(method, path.format(**names), content=content, headers=headers)
+            documented = about["responses"][str(answer.status_code)]
+            assert answer.is_success, (path, answer.text)
+            assert (
+                answer.status_code == 204
+                or documented["content"][answer.headers["Content-Type"].split(";")[0]]
+            )
+            if answer.status_code == 202:
+                started[path] = server.client.wait(answer.json())["id"]

@@ -86,7 +86,7 @@ def test_classic_netcdf_with_dates():
         ("time,x\n1,1\n,2\n", "row 3, column 'time'.*missing"),
         ('time,x\n1,"1,234"\n', "row 2, column 'x'.*decimal mark or a thousands separator"),
         ("time,x\n1,2,5\n", "row 2 has 3 cells"),
-        ("time,x\n", "no rows"),
+        ("time,x\n", "no row with a time"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
         (b"\x89HDF and no more", "not a readable NetCDF"),
     ],

@@ -16,8 +16,9 @@ BLOCKS = {"TWINRUN_BLOCK_RUNS": "8"}
 FAULTY = """
 import os
 from twinrun.worker import task
-whole = task.simulate
-task.simulate = lambda points, members, *rest: {fault} if 8 in members else whole(points, members, *rest)
+def simulate(points, members, *rest, whole=task.simulate):
+    return {fault} if 8 in members else whole(points, members, *rest)
+task.simulate = simulate
 """
 
 
@@ -114,7 +115,9 @@ def test_an_external_cluster_outlives_the_api_and_returns_a_minute_after_its_own
     assert_recovers(server, status, before, undisturbed)
 
 
-@pytest.mark.parametrize(("fault", "cause"), [("1 / 0", "ZeroDivisionError"), ("os._exit(1)", "worker died")])
+@pytest.mark.parametrize(
+    ("fault", "cause"), [("simulate(points, members)", "RecursionError"), ("os._exit(1)", "worker died")]
+)
 def test_a_block_that_always_fails_is_marked_and_the_rest_are_kept(processes, fault, cause):
     scheduler, spec = processes.scheduler(), small(ensemble__members=24)
     (processes.folder / "faulty.py").write_text(FAULTY.format(fault=fault))

@@ -1,0 +1,80 @@
+"""Timing, and printing what was measured."""
+
+import os
+import platform
+import sys
+import time
+import warnings
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+CORES = sorted(os.sched_getaffinity(0))
+TWINRUN = Path(sys.executable).with_name("twinrun")
+
+
+@contextmanager
+def on_cores(count):
+    """This process, and those that it starts meanwhile."""
+
+    def pin(cores):
+        for thread in psutil.Process().threads():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(thread.id, cores)
+
+    before = os.sched_getaffinity(0)
+    pin(CORES[:count])
+    try:
+        yield
+    finally:
+        pin(before)
+
+
+def seconds(action, repeats=3):
+    """The least wall time, since other work on the machine only ever adds to it."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_seconds(spec, repeats=3):
+    """All of `twinrun.run` on one worker: checking the spec, starting Dask, and writing the store."""
+    import twinrun
+
+    with warnings.catch_warnings(action="ignore"):
+        return seconds(lambda: twinrun.run(spec, workers=1), repeats)
+
+
+def machine():
+    from twinrun.core.simd import WIDTH
+
+    names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
+    name = names[0].partition(": ")[2] if names else platform.machine()
+    return f"{name}, {len(CORES)} cores, {WIDTH} lanes, Python {platform.python_version()}"
+
+
+def row(*cells):
+    texts = [
+        "-" if c is None else f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c) for c in cells
+    ]
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def heading(*names):
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def main(sections):
+    """Run the sections that the command line names, or all."""
+    named = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - named.keys():
+        sys.exit(f"there is no section {unknown.pop()}; use any of {', '.join(named)}")
+    print(machine())
+    for name in sys.argv[1:] or named:
+        named[name]()

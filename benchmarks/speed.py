@@ -1,0 +1,240 @@
+"""twinrun beside NumPy, JAX, SciPy and DAPPER, on one core. Needs Linux."""
+
+import json
+import os
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import jax
+import numpy as np
+import peak
+import peers
+import twinrun
+from measure import TWINRUN, heading, main, on_cores, row, run_seconds, seconds
+from scipy.integrate import solve_ivp
+from twinrun.core.operators import Fourier
+from twinrun.core.spec.overrides import override
+
+jax.config.update("jax_enable_x64", True)
+COUNT = "observations.operator.count"
+CHECKED = 20  # steps
+
+
+def spec_of(preset, members, steps, changes):
+    spec = override(twinrun.preset(preset), changes)
+    end = steps * spec["time"]["dt"]
+    time = {"time.end": end, "time.save_every": end / 20, "time.burn_in": 0, "time.stop_below": None}
+    return override(spec, {"ensemble.members": members, **time})
+
+
+def splitting(preset, model, dim, k, gain, members, steps):
+    # Per stage: Q'AQ, QB, HQ, its QR, the model and the correction. Then the QR of Q, and RK4's sums.
+    flops = 4 * (5 * dim * k * k + 2 * k**3 + 11 * dim * k) + 2 * dim * k * k + 14 * dim * (k + 2)
+    spec = spec_of(preset, members, steps, {"model.dim": dim, COUNT: k})
+    return (
+        spec,
+        "basis",
+        lambda xp: peers.tangent_splitting(xp, model(xp), Fourier(count=k).matrix(dim), gain),
+        flops,
+    )
+
+
+def kalman_bucy(xp):
+    model = peers.Lorenz96(xp)
+    return peers.riccati(xp, model, model.tangent, Fourier(count=8).matrix(18), 1, 0)
+
+
+def bilinear(xp):
+    model = peers.Burgers(xp)
+    return peers.riccati(xp, model, model.skew, np.eye(8)[[0, 1, 3, 5, 7]], 100, 50001)
+
+
+BUCY = {"filter": {"name": "extended_kalman_bucy", "initial_covariance": 139}, "time.dt": 0.001}
+LORENZ96 = partial(splitting, "frank2018-fig3", peers.Lorenz96)
+FILTERS = {
+    "tangent splitting, d = 18, k = 8": LORENZ96(18, 8, 10, 256, 20_000),
+    "the same, k = 7": LORENZ96(18, 7, 10, 256, 20_000),
+    "the same on Burgers, k = 11": splitting("frank2018-fig5", peers.Burgers, 18, 11, 20, 128, 20_000),
+    "tangent splitting, d = 40, k = 16": LORENZ96(40, 16, 10, 64, 10_000),
+    "tangent splitting, d = 400, k = 140": LORENZ96(400, 140, 10, 8, 100),
+    "Kalman-Bucy, d = 18": (spec_of("frank2018-fig3", 128, 20_000, BUCY), "covariance", kalman_bucy, None),
+    "bilinear Riccati, n = 8": (spec_of("zhuk2019-fig1", 256, 50_000, {}), "covariance", bilinear, None),
+}
+
+
+def ends(spec, names):
+    """The states at the start, and a few steps later."""
+    end = CHECKED * spec["time"]["dt"]
+    short = {
+        "time.end": end,
+        "time.save_every": end,
+        "ensemble.members": min(spec["ensemble"]["members"], 128),
+    }
+    dataset = twinrun.run(override(spec, short) | {"save": names}).dataset.isel(point=0)
+    return (tuple(dataset[name].values[:, n] for name in names) for n in (0, 1))
+
+
+def per_step(advance, members):
+    """Microseconds for one member, over about half a second."""
+    steps = max(1, round(0.5 / seconds(lambda: advance(2), 2) * 2))
+    return seconds(lambda: advance(steps)) / steps / members * 1e6
+
+
+def iterate(step, state, steps):
+    for _ in range(steps):
+        state = step(state)
+    return state
+
+
+def assert_agrees(found, expected, tolerance=1e-9):
+    for ours, theirs in zip(expected, found, strict=True):
+        np.testing.assert_allclose(theirs, ours, rtol=0, atol=tolerance * np.abs(ours).max())
+
+
+def by_scipy(rate, start, dt, steps):
+    """Adaptive RK45 on the first member, at a tolerance near RK4's own error."""
+    cuts = np.cumsum([part[0].size for part in start])[:-1]
+
+    def parts(flat):
+        return [v.reshape(1, *part.shape[1:]) for v, part in zip(np.split(flat, cuts), start, strict=True)]
+
+    def flat(arrays):
+        return np.concatenate([part[0].ravel() for part in arrays])
+
+    span = (0, steps * dt)
+    return parts(
+        solve_ivp(lambda t, u: flat(rate(*parts(u))), span, flat(start), rtol=1e-6, atol=1e-9).y[:, -1]
+    )
+
+
+def own_time(spec):
+    return (
+        run_seconds(spec)
+        / spec["ensemble"]["members"]
+        / round(spec["time"]["end"] / spec["time"]["dt"])
+        * 1e6
+    )
+
+
+def compare(name, spec, carried, peer, flops):
+    (start, expected), dt = ends(spec, ["truth", "estimate", carried]), spec["time"]["dt"]
+    step, traced = peers.rk4(*peer(np), dt), peers.rk4(*peer(jax.numpy), dt)
+    compiled = jax.jit(lambda state, steps: jax.lax.fori_loop(0, steps, lambda _, u: traced(u), state))
+    assert_agrees(iterate(step, start, CHECKED), expected)
+    assert_agrees(compiled(start, CHECKED), expected)
+    solve = partial(by_scipy, peer(np)[0], start, dt)
+    assert_agrees(solve(CHECKED)[:1], [expected[0][:1]], 1e-4)
+
+    def batched(advance):
+        """At the better of two batch sizes."""
+        batches = {min(size, len(start[0])) for size in (32, 128)}
+        return min(per_step(partial(advance, tuple(part[:n] for part in start)), n) for n in batches)
+
+    by_jax = batched(lambda state, steps: jax.block_until_ready(compiled(state, steps)))
+    by_numpy, ours = batched(partial(iterate, step)), own_time(spec)
+    steps = min(round(spec["time"]["end"] / dt), 1000) // (1 if len(start[0][0]) < 100 else 5)
+    scipy = seconds(lambda: solve(steps), 1) / steps * 1e6
+    row(name, ours, by_jax / ours, by_numpy / ours, scipy / ours, flops and flops / ours / 1e3)
+
+
+def compare_3dvar():
+    spec, members = spec_of("law2014-fig4", 2048, 100_000, {"truth.spinup": 0, "save": []}), 1024
+    eta, dt = spec["filter"]["eta"], spec["time"]["dt"]
+    step, random = peers.var3d(eta, 0.01, dt), np.random.default_rng(0)
+    start, expected = (
+        tuple(np.hstack(each).T)
+        for each in ends(override(spec, {"observations.noise_std": 0}), ["truth", "estimate"])
+    )
+    assert_agrees(iterate(lambda state: step(state, 0), start, CHECKED), expected)
+    state = tuple(np.resize(part, members) for part in start)
+
+    @jax.jit
+    def compiled(state, steps):
+        def noise(n):
+            return jax.random.normal(jax.random.fold_in(jax.random.key(0), n), (members,))
+
+        return jax.lax.fori_loop(0, steps, lambda n, u: step(u, noise(n)), state)
+
+    by_jax = per_step(lambda steps: jax.block_until_ready(compiled(state, steps)), members)
+    by_numpy = per_step(partial(iterate, lambda u: step(u, random.standard_normal(members)), state), members)
+    ours = own_time(spec)
+    row("3DVAR, Lorenz 63, white noise", ours, by_jax / ours, by_numpy / ours, None, None)
+
+
+@on_cores(1)
+def filters():
+    heading("work", "microseconds a member-step", "times JAX", "times NumPy", "times solve_ivp", "Gflop/s")
+    for name, case in FILTERS.items():
+        compare(name, *case)
+    compare_3dvar()
+    row("the core's multiply-add peak", *[None] * 4, peak.gflops())
+
+
+@on_cores(1)
+def dapper():
+    python = os.environ.get("DAPPER_PYTHON", ".venv-dapper/bin/python")
+    if not Path(python).exists():
+        print(f"\nDAPPER is left out, since there is no {python}.")
+        return
+    script, env = Path(__file__).with_name("dapper_cycles.py"), os.environ | {"MPLBACKEND": "agg"}
+    output = subprocess.run([python, script], check=True, stdout=subprocess.PIPE, text=True, env=env).stdout
+    heading("filter", "microseconds a cycle", "DAPPER's", "times DAPPER", "rmse", "DAPPER's")
+    spec = twinrun.preset("sakov2008")
+    cases = spec.pop("cases")
+    for name, (theirs, their_score) in json.loads(output.splitlines()[-1]).items():
+        members = 1024 if name == "3DVAR" else 128
+        own = override(spec, cases[name] | {"ensemble.members": members, "time.end": 50})
+        score = twinrun.run(own, workers=1).statistics()["points"][0]["rmse"]["median"]
+        assert abs(score / their_score - 1) < 0.2, (name, score, their_score)
+        ours = own_time(own)
+        row(name, ours, theirs * 1e6, theirs * 1e6 / ours, score, their_score)
+
+
+@on_cores(1)
+def equations():
+    built_in = FILTERS["tangent splitting, d = 18, k = 8"][0]
+    names = [f"x{i}" for i in range(18)]
+    sides = {
+        x: f"({names[(i + 1) % 18]} - {names[i - 2]}) * {names[i - 1]} - {x} + F" for i, x in enumerate(names)
+    }
+    typed = {
+        "a stencil": {"dim": 18, "stencil": "(x[i+1] - x[i-2]) * x[i-1] - x[i] + F"},
+        "18 equations": {"equations": sides},
+    }
+    heading("Lorenz 96 typed as", "time over the built-in model's")
+    for name, model in typed.items():
+        spec = built_in | {"model": {"name": "equations", "parameters": {"F": 8}, **model}}
+        row(name, run_seconds(spec) / run_seconds(built_in))
+
+
+@on_cores(1)
+def stragglers():
+    """Against a run with no early stops that does the same number of member-steps."""
+    spec = override(twinrun.preset("frank2018-fig2"), {"ensemble.members": 400})
+    needed = float(twinrun.run(spec).dataset["end_time"].mean())
+    even = override(spec, {"time.end": round(needed), "time.stop_below": None})
+    heading("Figure 2, 400 members", "share of all steps that are needed", "time over that of those steps")
+    row("`stop_below`", needed / spec["time"]["end"], run_seconds(spec) / run_seconds(even))
+
+
+@on_cores(2)
+def commands():
+    with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | {"TWINRUN_CACHE_DIR": folder}
+
+        def command(*arguments):
+            subprocess.run([TWINRUN, *arguments], check=True, capture_output=True, cwd=folder, env=env)
+
+        figure = partial(command, "run", "frank2018-fig3", "--overwrite")
+        heading("command", "seconds")
+        row("`twinrun run frank2018-fig3`, compiling its kernel", seconds(figure, 1))
+        row("the same again", seconds(figure))
+        row("`twinrun --help`", seconds(partial(command, "--help")))
+
+
+if __name__ == "__main__":
+    main([filters, dapper, equations, stragglers, commands])
