@@ -2,6 +2,7 @@
 
 import os
 import platform
+import statistics
 import sys
 import time
 import warnings
@@ -41,12 +42,20 @@ def seconds(action, repeats=3):
     return min(times)
 
 
-def run_seconds(spec, repeats=3):
+def in_turns(*timers, rounds=3):
+    """The median of each timer. They take turns, so that a busy spell on the machine slows all alike."""
+    return [
+        statistics.median(each)
+        for each in zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True)
+    ]
+
+
+def run_seconds(spec):
     """All of `twinrun.run` on one worker: checking the spec, starting Dask, and writing the store."""
     import twinrun
 
     with warnings.catch_warnings(action="ignore"):
-        return seconds(lambda: twinrun.run(spec, workers=1), repeats)
+        return seconds(lambda: twinrun.run(spec, workers=1), 1)
 
 
 def machine():

@@ -192,8 +192,9 @@ def letkf():
             "ensemble": {"members": 16, "initial_std": 1},
             "time": {"dt": 0.05, "end": cycles * 0.05},
         }
+        _, megabytes = command(spec)
         working = survey(Experiment(spec)).working * 8 // 1000
-        row(f"d = {dim:,}", run_seconds(spec) / 16 / cycles * 1e6, working, command(spec)[1])
+        row(f"d = {dim:,}", run_seconds(spec) / 16 / cycles * 1e6, working, megabytes)
 
 
 if __name__ == "__main__":

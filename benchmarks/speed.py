@@ -1,6 +1,7 @@
 """twinrun beside NumPy, JAX, SciPy and DAPPER, on one core. Needs Linux."""
 
 import json
+import operator
 import os
 import subprocess
 import tempfile
@@ -14,7 +15,7 @@ import numpy as np
 import peak
 import peers
 import twinrun
-from measure import TWINRUN, heading, main, on_cores, row, run_seconds, seconds
+from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from scipy.integrate import solve_ivp
 from twinrun.core.operators import Fourier
 from twinrun.core.spec.overrides import override
@@ -78,10 +79,10 @@ def ends(spec, names):
     return (tuple(dataset[name].values[:, n] for name in names) for n in (0, 1))
 
 
-def per_step(advance, members):
-    """Microseconds for one member, over about half a second."""
-    steps = max(1, round(0.5 / seconds(lambda: advance(2), 2) * 2))
-    return seconds(lambda: advance(steps)) / steps / members * 1e6
+def timer(advance, members):
+    """What gives the microseconds of one member-step, over about a second."""
+    steps = max(1, round(2 / seconds(lambda: advance(2), 2)))
+    return lambda: seconds(lambda: advance(steps), 1) / steps / members * 1e6
 
 
 def iterate(step, state, steps):
@@ -131,13 +132,14 @@ def compare(name, spec, carried, peer, flops):
 
     def batched(advance):
         """At the better of two batch sizes."""
-        batches = {min(size, len(start[0])) for size in (32, 128)}
-        return min(per_step(partial(advance, tuple(part[:n] for part in start)), n) for n in batches)
+        sizes = {min(size, len(start[0])) for size in (32, 128)}
+        return min(
+            (timer(partial(advance, tuple(part[:n] for part in start)), n) for n in sizes), key=lambda f: f()
+        )
 
-    by_jax = batched(lambda state, steps: jax.block_until_ready(compiled(state, steps)))
-    by_numpy, ours = batched(partial(iterate, step)), own_time(spec)
-    steps = min(round(spec["time"]["end"] / dt), 1000) // (1 if len(start[0][0]) < 100 else 5)
-    scipy = seconds(lambda: solve(steps), 1) / steps * 1e6
+    jitted = batched(lambda state, steps: jax.block_until_ready(compiled(state, steps)))
+    ours, by_jax, by_numpy = in_turns(partial(own_time, spec), jitted, batched(partial(iterate, step)))
+    scipy = seconds(lambda: solve(100), 1) / 100 * 1e6
     row(name, ours, by_jax / ours, by_numpy / ours, scipy / ours, flops and flops / ours / 1e3)
 
 
@@ -159,9 +161,11 @@ def compare_3dvar():
 
         return jax.lax.fori_loop(0, steps, lambda n, u: step(u, noise(n)), state)
 
-    by_jax = per_step(lambda steps: jax.block_until_ready(compiled(state, steps)), members)
-    by_numpy = per_step(partial(iterate, lambda u: step(u, random.standard_normal(members)), state), members)
-    ours = own_time(spec)
+    ours, by_jax, by_numpy = in_turns(
+        partial(own_time, spec),
+        timer(lambda steps: jax.block_until_ready(compiled(state, steps)), members),
+        timer(partial(iterate, lambda u: step(u, random.standard_normal(members)), state), members),
+    )
     row("3DVAR, Lorenz 63, white noise", ours, by_jax / ours, by_numpy / ours, None, None)
 
 
@@ -190,8 +194,12 @@ def dapper():
         own = override(spec, cases[name] | {"ensemble.members": members, "time.end": 50})
         score = twinrun.run(own, workers=1).statistics()["points"][0]["rmse"]["median"]
         assert abs(score / their_score - 1) < 0.2, (name, score, their_score)
-        ours = own_time(own)
+        (ours,) = in_turns(partial(own_time, own))
         row(name, ours, theirs * 1e6, theirs * 1e6 / ours, score, their_score)
+
+
+def ratio(first, second):
+    return operator.truediv(*in_turns(partial(run_seconds, first), partial(run_seconds, second)))
 
 
 @on_cores(1)
@@ -208,7 +216,7 @@ def equations():
     heading("Lorenz 96 typed as", "time over the built-in model's")
     for name, model in typed.items():
         spec = built_in | {"model": {"name": "equations", "parameters": {"F": 8}, **model}}
-        row(name, run_seconds(spec) / run_seconds(built_in))
+        row(name, ratio(spec, built_in))
 
 
 @on_cores(1)
@@ -218,7 +226,7 @@ def stragglers():
     needed = float(twinrun.run(spec).dataset["end_time"].mean())
     even = override(spec, {"time.end": round(needed), "time.stop_below": None})
     heading("Figure 2, 400 members", "share of all steps that are needed", "time over that of those steps")
-    row("`stop_below`", needed / spec["time"]["end"], run_seconds(spec) / run_seconds(even))
+    row("`stop_below`", needed / spec["time"]["end"], ratio(spec, even))
 
 
 @on_cores(2)

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import atexit
+import gc
 import json
 import re
 import signal
@@ -320,6 +322,9 @@ def delete(id: Id, url: Url = None) -> None:
 def main() -> None:
     """Exit with 1 if an experiment or the service fails, and with 2 for bad input."""
     warnings.showwarning = lambda message, *details, **more: _warn([message])
+    # Otherwise the collector walks the libraries' objects over and over as they load, and again at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="twinrun")
     except (errors.TwinrunError, OSError) as error:

@@ -12,6 +12,8 @@ from .documents import Validation
 
 _LANES = 8
 _SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
+# Runs that stop early come in larger blocks, so that there are stragglers enough to share lanes.
+_POOL, _LONGEST_POOL = 256, 60.0
 _BLOCK_BYTES = 2**27
 _BLOCK_POINTS = 1024
 
@@ -44,6 +46,8 @@ class Plan:
         if runs is None:
             seconds = min(max(self.runs * self.run_seconds / 64, _SHORTEST), _LONGEST)
             runs = max(round(seconds / self.run_seconds), _LANES)
+            if self.survey.stops_early:
+                runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
             runs = max(min(runs, _BLOCK_BYTES // self.survey.run_bytes), 1)
         if runs < members:
             return 1, _even_share(members, runs)
