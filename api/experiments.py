@@ -60,11 +60,13 @@ def experiments(
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
 ) -> ExperimentPage:
+    """Newest first."""
     return service.experiments(offset, limit)
 
 
 @router.get("/experiments/{id}")
 def status(id: Id, service: TheService) -> ExperimentStatus:
+    """Its state and progress."""
     return service.status(id)
 
 

@@ -85,7 +85,7 @@ def million():
 def shapes():
     heading("10,000 runs of", "one point, seconds", "10,000 points, seconds", "ratio")
     with service() as server:
-        for steps in (20_000, 2_000, 100):
+        for steps in (2_000, 100):
             spec = override(FIGURE_3, {"time.end": steps / 100, "time.save_every": steps / 1000})
             pair = swept(1, 10_000, spec), swept(10_000, 1, spec)
             members, points = (seconds(lambda each=each: finish(server, each), 1) for each in pair)

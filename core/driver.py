@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 from .initial import Normal, starting
@@ -18,18 +19,21 @@ DIVERGENCE = 1e8
 _PROBE_HOOKS = dict.fromkeys(["start", "adapt", "begin", "rate", "settle", "update", "measure"])
 
 
+@lru_cache(maxsize=8)
+def _perturbation(dim: int, std: float | None, norm: float | None) -> Record:
+    """A state drawn around zero."""
+    return starting(Normal(std=1.0 if norm else std or 0.0, norm=norm or None), dim, "ensemble")
+
+
 def _start_fields(point: Point) -> dict[str, Any]:
     dim, ensemble = point.dim, point.ensemble
-    # A perturbation is a state drawn around zero.
-    std = 1.0 if ensemble.initial_norm else ensemble.initial_std or 0.0
-    perturbation = Normal.model_construct(std=std, norm=ensemble.initial_norm or None)
     true_start = starting(point.true_initial, dim, "truth.initial")
     return {
         "true_start": true_start if point.table is None else Record(draw=None),
         "centre": true_start
         if ensemble.initial is None
         else starting(ensemble.initial, dim, "ensemble.initial"),
-        "perturbation": starting(perturbation, dim, "ensemble"),
+        "perturbation": _perturbation(dim, ensemble.initial_std, ensemble.initial_norm),
         "centred_on_truth": ensemble.initial is None and point.table is None,
         "guess": point.filter.first_guess(point),
         "dilation": point.dilation,

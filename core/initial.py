@@ -36,7 +36,9 @@ class Uniform(_Drawn):
 
     kind: Literal["uniform"] = "uniform"
     low: Numbers = 0.0
+    """One number, or one for each component."""
     high: Numbers = 1.0
+    """Likewise."""
 
     def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
         low, high = vector(self.low, dim, f"{field}.low"), vector(self.high, dim, f"{field}.high")
@@ -50,7 +52,9 @@ class Normal(_Drawn):
 
     kind: Literal["normal"] = "normal"
     mean: Numbers = 0.0
+    """One number, or one for each component."""
     std: Numbers = 1.0
+    """Likewise."""
 
     def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
         std = vector(self.std, dim, f"{field}.std")

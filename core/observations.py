@@ -13,6 +13,7 @@ from .spec.section import Floats, Numbers, Positive, Section, Square, steps_in, 
 
 class Observations(Section):
     operator: Operator = Identity()
+    """The matrix H."""
     interval: Positive | None = None
     """The time between observations, with none at t = 0. Absent means continuous."""
     noise_std: Numbers | None = None

@@ -1,6 +1,6 @@
 """Observation operators: the matrix H in y = Hz + noise."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -102,10 +102,15 @@ class Fourier(_Operator):
             raise SpecError((f"{field}.count", f"the model has only {dim} modes; use 1 to {dim}"))
 
     def matrix(self, dim: int) -> Floats:
-        row = np.arange(self.count)[:, None]
-        angle = 2 * np.pi / dim * ((row + 1) // 2 * np.arange(dim) % dim)
-        waves = np.where((row % 2 == 1) | (row == 0), np.cos(angle), np.sin(angle))
-        return waves / np.sqrt((waves**2).sum(axis=1, keepdims=True))
+        return _fourier_rows(self.count, dim)
+
+
+@lru_cache(maxsize=4)
+def _fourier_rows(count: int, dim: int) -> Floats:
+    row = np.arange(count)[:, None]
+    angle = 2 * np.pi / dim * ((row + 1) // 2 * np.arange(dim) % dim)
+    waves = np.where((row % 2 == 1) | (row == 0), np.cos(angle), np.sin(angle))
+    return waves / np.sqrt((waves**2).sum(axis=1, keepdims=True))
 
 
 class Matrix(_Operator):
@@ -161,6 +166,7 @@ class Switching(_Operator):
 
     kind: Literal["switching"] = "switching"
     operators: Annotated[list[Annotated[Constant, Field(discriminator="kind")]], Field(min_length=1)]
+    """Any but `random` and `switching`."""
     period: Positive
     """How long each operator stays in force."""
 

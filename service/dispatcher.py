@@ -95,14 +95,16 @@ class Dispatcher:
         for long, room in ((False, _DEPTH * threads), (True, threads)):
             room -= sum(job.long == long for job, _ in self._futures.values())
             turns = [job for job in self._jobs if job.long == long]
-            while turns and room > 0:
+            while turns and room > -threads:
                 job = turns.pop(0)
+                # A job with nothing in flight goes ahead of the queue, so a small one need not wait it out.
+                urgent = not job.flying
                 with self._guarding(job):
-                    if self._submit(job):
+                    if (room > 0 or urgent) and self._submit(job, urgent):
                         room -= 1
                         turns.append(job)
 
-    def _submit(self, job: Job) -> bool:
+    def _submit(self, job: Job, urgent: bool) -> bool:
         task = job.take()
         if not job.active:
             self._jobs.remove(job)
@@ -111,7 +113,9 @@ class Dispatcher:
         resources = {control.LONG if job.long else control.SHORT: 1}
         key = f"{task.function.__name__}-{uuid.uuid4().hex}"
         try:
-            future = self.cluster.client.submit(task.function, *task.arguments, key=key, resources=resources)
+            future = self.cluster.client.submit(
+                task.function, *task.arguments, key=key, resources=resources, priority=int(urgent)
+            )
             future.add_done_callback(self._events.put)
         except Exception:  # the scheduler has gone, as the next look will find
             job.put_back(task.work)

@@ -108,35 +108,53 @@ class PointStatistics(TypedDict):
     """The keys from `lost` to `tolerances` need a simulated truth."""
 
     point: int
+    """Its number, from 0."""
     parameters: dict[str, Any]
+    """Its case and swept values."""
     members: int
+    """The runs that were asked for."""
     done: int
     """Runs with a result: finished, stopped or diverged."""
     stopped: int
+    """Runs that ended below `stop_below`."""
     diverged: int
+    """Runs that blew up."""
     failed: int
+    """Runs that could not be computed."""
     lost: NotRequired[int]
     """Runs that lost the truth without diverging. They stay in the averages."""
     mean_error: NotRequired[list[float | None]]
+    """Over the members, at each saved time."""
     median_error: NotRequired[list[float | None]]
+    """Likewise."""
     rmse: NotRequired[Average]
+    """The average of each run's mean of error / sqrt(dim) after the burn-in."""
     mse: NotRequired[Average]
+    """The average of each run's mean square error after the burn-in."""
     decay_rate: NotRequired[float | None]
+    """The median slope of ln(error)."""
     tolerances: NotRequired[list[Convergence]]
+    """For each: `converged`, `fraction_ci95`, `median_time` and `count_by_time`."""
     spread: NotRequired[Average]
     """On the scale of `rmse`."""
     spread_ratio: NotRequired[Average]
     """Spread over rmse; near 1 for a filter that knows how wrong it is."""
     crps: NotRequired[Average]
+    """The continuous ranked probability score, if it was saved."""
     innovation_rms: NotRequired[Average]
+    """With measurements, or if `innovation` was saved; as are the next two."""
     normalised_innovation_squared: NotRequired[Average]
+    """Per observed value; near 1 for a well-tuned filter."""
     log_likelihood: NotRequired[Average]
+    """Of all observations after the burn-in."""
     diagnostics: NotRequired[dict[str, Summary]]
     """Of the other stored variables that are not states."""
     warnings: list[str]
+    """About innovations that are too large."""
     rank: NotRequired[int | None]
     """From 1, among all points of the experiment."""
     difference: NotRequired[Difference]
+    """This point's score less that of the first in rank, with a paired interval."""
 
 
 @described
@@ -169,10 +187,13 @@ class Proposal(TypedDict):
 @described
 class PointAdvice(TypedDict):
     point: int
+    """Its number, from 0."""
     parameters: dict[str, Any]
+    """Its `case` names the point of the spec."""
     verdict: Verdict
     """Whether H sees every direction that does not decay; marginal if that hangs on an exponent near 0."""
     lyapunov_exponents: list[float | None]
+    """Along the truth, descending."""
     uncertainty: list[float | None]
     """The half-width of each exponent's 95% interval."""
     least_observations: int
@@ -180,14 +201,17 @@ class PointAdvice(TypedDict):
     rank: int
     """Of H."""
     detectability: list[float | None]
+    """How well H sees each direction: the time average of the diagonal of the R factor of H'HQ."""
     detectable: list[bool]
     """For each direction."""
     gain: float | None
+    """That of the spec's `tangent_splitting`, or else the default."""
     least_gain: float | None
     """Null if no gain will do."""
     decay_rate: float | None
     """Predicted for `tangent_splitting` with `gain`; positive if the error grows."""
     proposal: Proposal
+    """`components`, `gain` and `decay_rate`; a spec to `check` them, and how many members `converged`."""
 
 
 @described

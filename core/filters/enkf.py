@@ -31,6 +31,7 @@ class Enkf(Gaussian):
 
     name: Literal["enkf"] = "enkf"
     particles: Annotated[Count, Field(lt=2**16)] = 20
+    """The size of the ensemble, 2 or more."""
     update: Literal["perturbed", "sqrt", "deterministic"] = "sqrt"
     """Perturbed observations, the symmetric square root, or half the gain on the anomalies."""
     inflation: Positive = 1.0

@@ -15,6 +15,7 @@ class Burgers(Symbolic):
 
     name: Literal["burgers"] = "burgers"
     dim: Annotated[Count, Field(ge=3)] = 8
+    """The number of sites."""
     length: Positive = 1.0
     """Of the domain: the spacing is length / dim."""
 

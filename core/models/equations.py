@@ -28,6 +28,7 @@ class Equations(Symbolic):
     equations: Annotated[dict[str, _Side], Field(max_length=MAX_VARIABLES)] = {}
     """Each variable's right-hand side, in the order of the components."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
+    """The value of each other name in the equations."""
     dim: Count | None = None
     """The number of sites of the lattice."""
     stencil: _Side | None = None

@@ -12,8 +12,11 @@ class Lorenz63(Symbolic):
 
     name: Literal["lorenz63"] = "lorenz63"
     sigma: float = 10.0
+    """The Prandtl number."""
     rho: float = 28.0
+    """The Rayleigh number."""
     beta: float = 8 / 3
+    """The geometric factor."""
     shifted: bool = False
     """Use z - rho - sigma for z, as Law, Shukla & Stuart (2014) do."""
 

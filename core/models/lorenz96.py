@@ -12,7 +12,9 @@ class Lorenz96(Symbolic):
 
     name: Literal["lorenz96"] = "lorenz96"
     dim: Annotated[Count, Field(ge=4)] = 40
+    """The number of sites."""
     forcing: float = 8.0
+    """F."""
 
     @property
     def size(self) -> int:

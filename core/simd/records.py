@@ -22,6 +22,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from types import FunctionType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -107,45 +108,42 @@ class Record:
     """The layout and the starting values of one run's share of a record."""
 
     def __init__(self, **fields: Any) -> None:
-        self.fields = fields
-        self.layout: Layout = _layout(tuple((name, _kind(value)) for name, value in fields.items()))
-
-    @property
-    def shared(self) -> tuple[Any, ...]:
+        """A sweep makes a dozen of these for each point, so it sorts the fields in one pass."""
+        kinds, shared = [], []
+        self._values: list[tuple[str, Any]] = []
+        for name, value in fields.items():
+            kind = value
+            if not (value is None or type(value) in (tuple, FunctionType)):
+                self._values.append((name, value))
+                kind, common = _kind(value)
+                shared.append(common)
+            kinds.append((name, kind))
+        self.layout: Layout = _layout(tuple(kinds))
+        self.shared = tuple(shared)
         """The integers, on which runs must agree to travel in the same group of lanes."""
-        found: list[Any] = []
-        for value in self.fields.values():
-            if isinstance(value, int):
-                found.append(value)
-            elif isinstance(value, Record):
-                found.append(value.shared)
-            elif isinstance(value, np.ndarray) and value.dtype.kind == "i":
-                found.append(value.tobytes())
-        return tuple(found)
 
     def write(self, out: NDArray[np.float64]) -> None:
         """Put the starting values into a vector of `layout.size` zeros."""
-        for name, value in self.fields.items():
+        for name, value in self._values:
+            offset = self.layout.data[name][0]
             if isinstance(value, Record):
-                value.write(out[self.layout.data[name][0] :])
+                value.write(out[offset:])
             elif isinstance(value, int | float):
-                out[self.layout.data[name][0]] = value
-            elif isinstance(value, np.ndarray | Later):
-                offset, array = (
-                    self.layout.data[name][0],
-                    value.compute() if isinstance(value, Later) else value,
-                )
+                out[offset] = value
+            else:
+                array = value.compute() if isinstance(value, Later) else value
                 out[offset : offset + array.size] = array.ravel()
 
 
-def _kind(value: Any) -> Any:
+def _kind(value: Any) -> tuple[Any, Any]:
+    """Its part of the layout, and what lanes must share of it."""
     if isinstance(value, Record):
-        return value.layout
+        return value.layout, value.shared
     if isinstance(value, int):
-        return int
+        return int, value
     if isinstance(value, float):
-        return ()
-    return value.shape if isinstance(value, np.ndarray | Later) else value
+        return (), None
+    return value.shape, value.tobytes() if isinstance(value, np.ndarray) and value.dtype.kind == "i" else None
 
 
 @cache

@@ -55,6 +55,7 @@ _Values = Annotated[
 
 class _Header(Section):
     name: Annotated[str, Field(max_length=200)] = "experiment"
+    """A label for lists and plots."""
     tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
     """The errors below which a run counts as converged. Others can be asked for afterwards."""
     save: list[

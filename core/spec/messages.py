@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, get_args
 
 from pydantic import ValidationError
@@ -22,6 +23,7 @@ def sections_in(annotation: Any) -> Iterator[type[Section]]:
         yield from sections_in(inner)
 
 
+@cache
 def tag_of(section: type[Section]) -> str | None:
     """The `name` or `kind` that selects this section from among its alternatives."""
     fields = section.model_fields

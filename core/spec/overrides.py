@@ -25,9 +25,12 @@ def _set(node: Any, annotation: Any, keys: list[str], value: Any, path: str) -> 
     if not isinstance(node, dict):
         parent = path.rsplit(".", len(keys))[0]
         raise SpecError((path, f"{parent} has no keys; set {parent} as a whole"))
-    key, before = keys[0], _options(annotation, node)
+    key, retagging = keys[0], keys[-1] in TAGS
+    before = _options(annotation, node) if retagging else {}
     changed = {**node, key: _set(node.get(key), before.get(key), keys[1:], value, path)}
-    after = _options(annotation, changed) if key in TAGS else before
+    if key not in TAGS:
+        return changed
+    after = _options(annotation, changed)
     # Choosing another filter, say, drops the options that only the former one has.
     return {name: item for name, item in changed.items() if name in after or name not in before or not after}
 

@@ -27,12 +27,19 @@ _DEFAULT_SAVES = 1000
 
 class Point(Section):
     model: AnyModel
+    """The system."""
     truth: Truth = Truth()
+    """How its true trajectory is made."""
     observations: Observations = Observations()
+    """What is seen of that, when, and with how much noise."""
     filter: AnyFilter
+    """What estimates the state."""
     ensemble: Ensemble = Ensemble()
+    """The repeats, and where their estimates start."""
     time: Time
+    """The step, the length, and what times are saved."""
     diagnostics: Diagnostics = Diagnostics()
+    """Settings of the variables in `save`."""
     dilation: Positive = 1.0
     """Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at t = 0 and the
     saturation, and its square multiplies Q. The same convergence then comes lambda times sooner."""

@@ -31,6 +31,7 @@ class Ensemble(Section):
     initial_norm: NonNegative | None = None
     """The exact length of a perturbation in a random direction."""
     seed: Index = 0
+    """Of every random draw."""
 
 
 class Time(Section):
@@ -43,6 +44,7 @@ class Time(Section):
     burn_in: NonNegative = 0.0
     """Time averages use the saved times after this."""
     integrator: Literal["rk4", "euler"] = "rk4"
+    """`rk4` or `euler`. A map ignores it."""
     stop_below: Positive | None = None
     """End a run at the first saved time with an error below this."""
 

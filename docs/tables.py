@@ -1,0 +1,110 @@
+"""Rewrite the reference tables from the code. Each stands between `<!-- NAME -->` and `<!-- end -->`."""
+
+import inspect
+import json
+import re
+from pathlib import Path
+
+from pydantic import BaseModel, TypeAdapter
+from twinrun.api.app import create_app
+from twinrun.core import initial
+from twinrun.core.catalog import catalog
+from twinrun.core.data.format import Format
+from twinrun.core.filters import AnyFilter
+from twinrun.core.limits import Limits
+from twinrun.core.models import AnyModel
+from twinrun.core.observations import Observations
+from twinrun.core.operators import Operator
+from twinrun.core.spec.experiment import Spec
+from twinrun.core.spec.messages import TAGS, sections_in, tag_of
+from twinrun.core.spec.settings import Diagnostics, Ensemble, Time, Truth
+from twinrun.core.variables import VARIABLES
+from twinrun.service.documents import PointAdvice, PointStatistics
+from twinrun.service.settings import Settings
+
+
+def table(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    cells = ([" ".join(str(cell).split()).replace("|", r"\|") for cell in line] for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in cells)
+
+
+def default(field):
+    if field.is_required():
+        return "required"
+    empty = field.default in (None, "", [], {}) or isinstance(field.default, BaseModel)
+    return "" if empty else f"`{json.dumps(field.default, default=str).strip(chr(34))}`"
+
+
+def options(section, name=str):
+    fields = {key: field for key, field in section.model_fields.items() if key not in TAGS or section is Spec}
+    rows = [(f"`{name(key)}`", default(field), field.description or "") for key, field in fields.items()]
+    return table(["key", "default", "meaning"], rows) if rows else ""
+
+
+def alternatives(union):
+    parts = [
+        f"### `{tag_of(each)}`\n\n{inspect.getdoc(each)}\n\n{options(each)}" for each in sections_in(union)
+    ]
+    return "\n\n".join(part.rstrip() for part in parts) + "\n"
+
+
+def document(kind):
+    keys = TypeAdapter(kind).json_schema()["properties"]
+    return table(
+        ["key", "meaning"], [(f"`{key}`", about.get("description", "")) for key, about in keys.items()]
+    )
+
+
+def variables():
+    rows = [
+        (
+            f"`{each['name']}`",
+            ", ".join(each["dimensions"][2:]),
+            each["description"],
+            VARIABLES[each["name"]].source,
+        )
+        for each in catalog()["variables"]
+    ]
+    return table(["variable", "further dimensions", "meaning", "needs"], rows)
+
+
+def routes():
+    rows = [
+        (
+            f"`{method.upper()} {path}`",
+            ", ".join(f"`{each['name']}`" for each in about.get("parameters", []) if each["in"] != "path"),
+            about.get("description", ""),
+        )
+        for path, methods in create_app(None).openapi()["paths"].items()
+        for method, about in methods.items()
+    ]
+    return table(["route", "options", "what it does"], rows)
+
+
+def tables():
+    sections = Spec, Truth, Observations, Format, Ensemble, Time, Diagnostics
+    unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
+    return {
+        **{section.__name__.lower(): options(section) for section in sections},
+        **{name: alternatives(union) for name, union in unions.items()},
+        "limits": options(Limits),
+        "settings": options(Settings, lambda key: f"TWINRUN_{key.upper()}"),
+        "statistics": document(PointStatistics),
+        "advice": document(PointAdvice),
+        "variables": variables(),
+        "routes": routes(),
+    }
+
+
+def rewritten():
+    made, pattern = tables(), re.compile(r"<!-- (?!end)(\w+) -->\n.*?<!-- end -->", re.DOTALL)
+    return {
+        page: pattern.sub(lambda m: f"<!-- {m[1]} -->\n{made[m[1]]}<!-- end -->", page.read_text("utf-8"))
+        for page in Path(__file__).parent.glob("*.md")
+    }
+
+
+if __name__ == "__main__":
+    for page, text in rewritten().items():
+        page.write_text(text, "utf-8")

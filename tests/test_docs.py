@@ -1,0 +1,46 @@
+"""The manual's tables are current, its links lead somewhere, and what it shows runs."""
+
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+
+import pytest
+import twinrun
+from processes import BIN, ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_reference_tables_are_current():
+    for page, text in runpy.run_path(ROOT / "docs/tables.py")["rewritten"]().items():
+        assert page.read_text("utf-8") == text, "run docs/tables.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_examples(page, server, tmp_path):
+    """Blocks marked `console` need what a test lacks, such as Docker, and are not run."""
+    text = page.read_text("utf-8").replace("http://127.0.0.1:8000", server.url)
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        content = (page.parent / target if target else page).read_bytes().decode(errors="ignore")
+        assert not anchor or re.search(rf"(?im)^#+ `?{anchor.replace('-', '.')}`?$", content), anchor
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "TWINRUN_URL": server.url}
+    for language, code in re.findall(r"(?ms)^```(sh|python|yaml)\n(.*?)^```", text):
+        if language == "yaml":
+            (tmp_path / "spec.yaml").write_text(code)
+            assert not twinrun.validate(tmp_path / "spec.yaml")["warnings"]
+        else:
+            command = ["bash", "-euo", "pipefail"] if language == "sh" else [sys.executable]
+            done = subprocess.run(
+                [*command, "-c", code], cwd=tmp_path, env=env, capture_output=True, text=True
+            )
+            assert done.returncode == 0, code + done.stderr
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.yaml")), ids=lambda path: path.name)
+def test_each_example_is_valid_and_in_the_manual(path):
+    assert not twinrun.validate(path)["warnings"]
+    assert any(f"examples/{path.name}" in page.read_text("utf-8") for page in PAGES)
