@@ -4,6 +4,7 @@ import codecs
 import datetime
 import json
 import math
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,12 +37,12 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes) -> str:
-    """A legacy code page can change only names and comments, and is read as Windows' western one."""
+    """A legacy code page is read as Windows' western one, unless the text shows that it is another."""
     encoding = marked_encoding(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        if not encoding:
+        if not encoding and not re.search(rb"[\x80-\xff]{3}|\xc3[\x80-\xbf]", data):
             return data.decode("cp1252", errors="replace")
         line = data.count(b"\n", 0, error.start) + 1
         raise SpecError(("", f"line {line} is not valid {error.encoding}; save the file as UTF-8")) from None
@@ -68,7 +69,8 @@ def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
             raise SpecError(("spec", limits.refusal("depth"))) from None
         mark = error.problem_mark
         place = f" (line {mark.line + 1}, column {mark.column + 1})" if mark else ""
-        reason = f"{error.problem}{place}"
+        odd = mark and re.search("[\t\xa0]", text) and "; look for a tab or a no-break space"
+        reason = f"{error.problem}{place}{odd or ''}"
     except RecursionError:
         raise SpecError(("spec", limits.refusal("depth"))) from None
     except (ValueError, YAMLError, TypeError, LookupError, AttributeError) as error:

@@ -76,6 +76,9 @@ def instants(text: str, mark: str, format: Format) -> Any:
 def _model_times(times: Any, format: Format) -> Floats:
     try:
         if times.dtype.kind != "M":
+            if format.time_unit:  # a spreadsheet may have saved its dates as serial numbers
+                message = "is for dates, but the times are numbers; save them as dates, or remove it"
+                raise SpecError(("observations.format.time_unit", message))
             shifted = times - numbers(format.origin or "0", ".")[0]
             # Subtracting 2020 from 2020.1 should give 0.1.
             return shifted.round(14 - int(np.log10(np.abs(times).max() + 1))) if format.origin else shifted

@@ -57,7 +57,7 @@ def test_a_resolved_preset_resolves_to_itself(name):
     assert twinrun.validate(json.loads(json.dumps(resolved(name))))["spec"] == resolved(name)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "spec.YML").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
     spec = twinrun.validate(tmp_path / "spec.YML")["spec"]
@@ -67,6 +67,12 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
         0.01,
         10,
     )
+
+
+def test_a_code_page_that_cannot_be_told_gets_a_message(tmp_path):
+    (tmp_path / "spec.yaml").write_bytes(TEXT.replace("café", "фильтр").encode("cp1251"))
+    with pytest.raises(twinrun.SpecError, match=r"line 1 .*save the file as UTF-8"):
+        twinrun.validate(tmp_path / "spec.yaml")
 
 
 def test_toml_is_read(tmp_path):

@@ -71,6 +71,11 @@ def test_dates_count_from_the_first_in_the_given_unit(first, second, format):
     assert read(f"date,x\n{first},1\n{second},2\n", time_unit="6 hours", **format).times.tolist() == [0, 8]
 
 
+def test_dates_that_a_spreadsheet_saved_as_numbers_are_noticed():
+    with pytest.raises(twinrun.SpecError, match="the times are numbers"):
+        read("date,x\n45304,1\n", time_unit="day")
+
+
 def test_classic_netcdf_with_dates():
     dataset = pd.DataFrame({"time": pd.to_datetime(["2024-01-01", "2024-01-03"]), "x": [1, np.nan]})
     table = read(dataset.set_index("time").to_xarray().to_netcdf(engine="scipy"), time_unit="day")
@@ -99,10 +104,13 @@ def test_what_is_ambiguous_gets_a_message(content, message):
 PIECES = ["time", "x", ",", ";", "\t", " ", "\n", "\n", '"', "1", "2.5", "-", "e", "#", "NA", "1/2/2024", ":"]
 
 
-@given(st.one_of(st.binary(max_size=30), st.lists(st.sampled_from(PIECES), max_size=20).map("".join)))
-def test_anything_is_a_table_or_a_message(content):
+@given(
+    st.one_of(st.binary(max_size=30), st.lists(st.sampled_from(PIECES), max_size=20).map("".join)),
+    st.sampled_from([None, "day"]),
+)
+def test_anything_is_a_table_or_a_message(content, unit):
     try:
-        table = read(content, time_unit="day")
+        table = read(content, time_unit=unit)
     except twinrun.SpecError:
         return
     assert (np.diff(table.times) > 0).all()

@@ -21,7 +21,7 @@ def holds(found, expected):
         return all(holds(found[key], value) for key, value in expected.items())
     if isinstance(expected, list):
         return len(found) == len(expected) and all(map(holds, found, expected))
-    return found == pytest.approx(expected, rel=1e-9)
+    return found == (pytest.approx(expected, rel=1e-9) if isinstance(expected, float) else expected)
 
 
 def test_the_present_formats_have_a_sample():

@@ -1,0 +1,28 @@
+"""Compiling: for another CPU, and from several processes at once."""
+
+import json
+
+import pytest
+import twinrun
+from processes import cli
+from specs import assert_same_bits, results, small
+from twinrun.core.simd.lanes import FEATURES
+
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+
+
+@pytest.mark.skipif("+avx2" not in FEATURES, reason="needs a CPU with AVX2")
+def test_a_kernel_restricted_to_avx2_gives_the_same_bits(tmp_path):
+    spec = small(observations__noise_std=0.1)
+    (tmp_path / "a.json").write_text(json.dumps(spec))
+    assert cli("run", "a.json", cwd=tmp_path, env=AVX2).returncode == 0
+    assert_same_bits(twinrun.open(tmp_path / "a.zarr").dataset, results(spec))
+
+
+def test_two_workers_compile_each_size_once(processes):
+    env = {"TWINRUN_CACHE_DIR": str(processes.folder / "cache"), "TWINRUN_BLOCK_RUNS": "1"}
+    server = processes.serve("--workers", 2, env=env | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"})
+    spec = small(filter={"name": "none"}, observations={}, sweep={"model.dim": [4, 5]})
+    server.client.wait(server.client.submit(spec))
+    assert server.log.count("data saved to") == 2
+    assert server.log.count("data loaded from") >= 1
