@@ -108,7 +108,7 @@ def _follow(service: Service, id: str, progress: bool) -> Result:
     with progress_bar(progress) as show:
         while (status := service.status(id))["state"] in ACTIVE:
             show(status)
-            time.sleep(0.02)
+            time.sleep(0.05)
         show(status)
     if status["error"]:
         raise ExperimentError(status["error"])

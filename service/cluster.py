@@ -21,8 +21,10 @@ _LOOPBACK: dict[str, Any] = {
     "dashboard_address": "127.0.0.1:0",
     "worker_dashboard_address": "127.0.0.1:0",
 }
-# The profilers take the GIL a hundred times a second, and the dashboard takes a second to import.
+# The profilers and monitors wake a hundred times a second, and the dashboard takes a second to import.
 _QUIET = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.scheduler.http.routes": [],
