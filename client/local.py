@@ -15,7 +15,7 @@ from typing import Any
 
 import filelock
 
-from ..core.errors import ConflictError, ExperimentError, InputError, NotFoundError
+from ..core.errors import ConflictError, ExperimentError, InputError
 from ..core.limits import Limits
 from ..core.spec.experiment import Experiment
 from ..core.version import VERSION
@@ -40,32 +40,20 @@ def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Val
     return planned(spec, overrides, settings.load().limits).validation()
 
 
-def _identity(experiment: Experiment) -> tuple[Any, ...]:
-    """The order of keys counts, since it orders the points and the components."""
-    table = experiment.table
-    return json.dumps(experiment.document), table and (
-        table.names,
-        table.times.tobytes(),
-        table.values.tobytes(),
-    )
-
-
-def _make_room(store: Store, plan: Plan, overwrite: bool) -> None:
-    """Leave nothing at the store's place, or else a store of this very experiment."""
+def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:
+    """Leave no results at the store's place but those of this very experiment."""
     if not store.files.exists() or (Path(store.location).is_dir() and not store.files.names()):
         return None
-    try:
-        attributes = store.open().attrs
-    except NotFoundError:
-        if not store.is_begun():
-            raise ConflictError(
-                f"{store.location} exists and is no twinrun store; choose another place"
-            ) from None
+    attributes = store.attributes()
+    if not attributes:
+        raise ConflictError(f"{store.location} exists and is no twinrun store; choose another place")
+    if overwrite or not store.has_results():
         return store.files.remove()
-    if overwrite:
-        return store.files.remove()
-    if _identity(Store(store.location).experiment) != _identity(plan.experiment):
+    # As text, since the order of keys orders the points and the components.
+    if attributes["spec"] != json.dumps(experiment.document):
         held = "another experiment"
+    elif experiment.table and not store.has_table(experiment.table):
+        held = "other measurements"
     elif attributes["twinrun_version"] != VERSION:
         held = f"results from twinrun {attributes['twinrun_version']}"
     else:
@@ -149,7 +137,7 @@ def run(
         warnings.warn(warning, stacklevel=2)
     location = _location(store)
     with _claimed(location):
-        _make_room(Store(location), plan, overwrite)
+        _make_room(Store(location), plan.experiment, overwrite)
         with Service(chosen, transient=True) as service:
             return _follow(service, service.submit(plan, location=location)["id"], progress)
 

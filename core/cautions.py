@@ -17,7 +17,10 @@ def _stiffness(point: Point) -> Cautions:
     dt, integrator = point.time.dt, point.time.integrator
     for option, rate in point.filter.stiffness(point).items():
         share = rate * dt / STABILITY[integrator]
-        if share > _NEAR:
+        if np.isnan(share):
+            cause = f"cannot be checked against the gain that filter.{option} gives"
+            yield "time.dt", f"{cause}; see that half the step gives the same result"
+        elif share > _NEAR:
             # A whole fraction of dt keeps every time in the spec a multiple of it.
             finer = dt / next((n for n in _DIVISORS if share / n <= _SAFE), _DIVISORS[-1])
             cause = f"filter.{option} sets a rate of {rate:.4g}, which takes {dt:g} to {share:.0%}"
@@ -32,10 +35,11 @@ def _twin(point: Point, tolerances: list[float]) -> Cautions:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    if not tolerances or perturbed or point.truth.model or point.truth.noise_std or point.filter.estimated:
-        return
-    if point.filter.needs_observations and not point.observations.noise_root(point.dim).any():
-        yield "ensemble.initial_std", "is not set, so every estimate starts at the truth and stays there"
+    if tolerances and not perturbed and point.filter.needs_observations:
+        yield (
+            "ensemble.initial_std",
+            "is not set, so every estimate starts at the truth and counts as converged",
+        )
 
 
 def _measured(point: Point) -> Cautions:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .errors import SpecError
-from .simd import Array, Fields, Record, kernel, splat, where
-from .simd.factor import cholesky, log_determinant, solve_lower
+from .simd import Array, Fields, Record, kernel, splat, sqrt, symmetric, where
+from .simd.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
 from .simd.logarithm import log
 from .spec.section import Floats, rectangle, vector
 
@@ -75,14 +75,19 @@ def _add_correlated(own: Fields, white: Array, out: Array) -> None:
     out += own.factor @ white
 
 
-def whitening(factor: Floats) -> Record:
+def whitening(factor: Floats, local: bool = False) -> Record:
     """`apply(a)` makes rows whose noise has this covariance into rows with unit, independent noise.
 
     `adapt(present)` says which rows are observed; the others become zero. `measure()` sets `log_det`.
+    With `local` it divides by the symmetric root, so that each row stays at its own site.
     """
     if factor.ndim == 1:
         kernels = {"adapt": _choose, "apply": _scale, "measure": _measure_scales}
         return Record(full=1 / factor, scales=factor.shape, log_det=(), **kernels)
+    if local:
+        work = dict.fromkeys(["factor", "masked", "root", "step", "spare"], factor.shape)
+        kernels = {"adapt": _factorise_root, "apply": _divide, "measure": _measure_root}
+        return Record(full=squared(factor), least=eigenvalues(factor)[0], log_det=(), **work, **kernels)
     kernels = {"adapt": _factorise, "apply": _substitute, "measure": _measure_factor}
     return Record(full=squared(factor), factor=factor.shape, log_det=(), **kernels)
 
@@ -120,3 +125,25 @@ def _substitute(own: Fields, a: Array) -> None:
 @kernel
 def _measure_factor(own: Fields) -> None:
     own.log_det = log_determinant(own.factor)
+
+
+@kernel
+def _factorise_root(own: Fields, present: Array) -> None:
+    """The root is the covariance times its inverse root."""
+    for i in range(len(present)):
+        own.masked[i] = present[i] * present * own.full[i]
+        own.factor[i] = own.masked[i] / own.least
+        own.factor[i, i] += 1.0 - present[i]
+    inverse_root(own.factor, own.root, own.step, own.spare)
+    symmetric(own.factor)[:] = (own.masked @ own.root) / sqrt(own.least)
+    cholesky(own.factor)
+
+
+@kernel
+def _divide(own: Fields, a: Array) -> None:
+    solve(own.factor, a)
+
+
+@kernel
+def _measure_root(own: Fields) -> None:
+    own.log_det = 2.0 * log_determinant(own.factor)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from .variables import VARIABLES, History, stored
 Arrays = dict[str, NDArray[Any]]
 
 _BATCH_VALUES = 2**20  # doubles of working state; a batch this size stays in the CPU's caches
+
+# For the free runs that a filter starts, so that they can be cancelled with the runs that need them.
+_check: ContextVar[Callable[[], None]] = ContextVar("check")
 
 
 def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int], status: Status) -> Arrays:
@@ -73,6 +77,7 @@ def simulate(
     check: Callable[[], None] = lambda: None,
 ) -> Arrays:
     """Each of the `variables` begins with the axes (point, member), and is padded with NaN to `sizes`."""
+    _check.set(check)
     arrays = blank((len(points), len(members)), variables, sizes, Status.PENDING)
     recordings = [Recording(point, stored(point, save)) for point in points]
     stop_below = np.array([point.time.stop_below or 0.0 for point in points])
@@ -106,5 +111,5 @@ def free_truths(spec: dict[str, Any], members: int) -> Floats:
     """The states that the truths of a one-point spec pass through, one in each row."""
     experiment = Experiment(spec | {"save": ["truth"]}, NONE)
     found, point = survey(experiment), experiment.point(0)
-    arrays = simulate([point], range(members), ["truth"], ["truth"], found.times, found.sizes)
+    arrays = simulate([point], range(members), ["truth"], ["truth"], found.times, found.sizes, _check.get())
     return arrays["truth"].reshape(-1, point.dim)

@@ -85,6 +85,7 @@ def _check(point: Point, experiment: Experiment) -> None:
     limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.spinup_steps + point.time.steps, "time.end")
+    limits.enforce("steps", point.filter.climate_steps(point), "filter.climatology_time")
     matrices = len(getattr(operator, "operators", [1])) * (operator.selection(point.dim) is None)
     limits.enforce(
         "block_bytes", 8 * _COPIES * (point.footprint + matrices * point.observed * point.dim), "model"

@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.errors import ConflictError, SpecError
 from ..core.initial import scattered
@@ -23,7 +24,7 @@ from .statistics import series
 from .statistics.intervals import half_widths, listed
 from .statistics.outcomes import Outcomes
 
-NEEDS = ("lyapunov_exponents", "detectability", "lyapunov_vectors")
+NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 LOCAL = "The criterion is local: it holds for estimates that start near the truth, with exact observations."
 
 _MOST_POINTS, _MEMBERS, _SAVES = 64, 8, 100
@@ -91,6 +92,17 @@ def _verdict(corrected: int, certain: int, exponents: Floats, margin: Floats, di
     return "yes" if corrected >= dim or exponents[-1] < -margin[-1] else "marginal"
 
 
+def _sight(history: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """From (run, time, direction): how well H sees each direction, and whether that is dying away.
+
+    A basis that has not settled shows a hidden direction for a while.
+    """
+    means = series.mean(history, axis=0)
+    early, late = (series.mean(half, axis=0) for half in np.array_split(means, 2))
+    fading = late < early / 2
+    return np.where(fading, late, series.mean(means, axis=0)), fading
+
+
 def _best_components(vectors: Floats) -> list[int]:
     """Greedily, the rows of (sample, component, direction) that span the largest volume on average."""
     rest, chosen = vectors.copy(), []
@@ -140,13 +152,22 @@ def _advise(store: Store, index: int) -> PointAdvice:
         raise ConflictError(
             f"no run of point {index} has finished; wait or, if they diverged, shorten time.dt"
         )
-    measured, seen = (runs.read(name)[0, :, : point.exponents].T for name in NEEDS[:2])
+    measured, late = (
+        runs.read("lyapunov_exponents")[0, :, : point.exponents].T,
+        np.flatnonzero(runs.averaged[0]),
+    )
     exponents, errors = series.mean(measured).clip(-1e300), np.nan_to_num(half_widths(measured))
-    seen, operator = series.mean(seen), point.observations.operator
+    history = store.dataset["detectability_history"].variable[index, finished, late, : point.exponents]
+    (seen, fading), operator = _sight(history.values), point.observations.operator
     margin = np.maximum(_MARGIN * max(exponents[0], 0), 2 * errors).clip(1 / point.time.end)
     count, certain = _unstable(point, exponents, errors, margin)
-    detectable = seen > _UNSEEN * operator.squared_norm(point.dim)
-    corrected = min(int(np.append(detectable, False).argmin()), point.filter.tracked(point))
+    visible = seen > _UNSEEN * operator.squared_norm(point.dim)
+    detectable = visible & ~fading
+    corrected, at_best = (
+        min(int(np.append(each, False).argmin()), point.filter.tracked(point))
+        for each in (detectable, visible)
+    )
+    verdicts = {_verdict(n, certain, exponents, margin, point.dim) for n in (corrected, at_best)}
 
     gain, least_gain, rate = getattr(point.filter, "gain", None), None, None
     if point.filter.name == "tangent_splitting" and gain is not None:
@@ -154,7 +175,6 @@ def _advise(store: Store, index: int) -> PointAdvice:
             float(np.max(exponents[:count] / seen[:count], initial=0.0)) if corrected >= count else None
         )
         rate = float((exponents - gain * seen * (np.arange(len(seen)) < point.filter.tracked(point))).max())
-    late = np.flatnonzero(runs.averaged[0])
     late = late[:: -(-len(late) * len(finished) * point.dim * point.exponents // 2**23)]
     vectors = (
         store.dataset["lyapunov_vectors"]
@@ -165,7 +185,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
     return {
         "point": index,
         "parameters": store.experiment.parameters(index),
-        "verdict": _verdict(corrected, certain, exponents, margin, point.dim),
+        "verdict": verdicts.pop() if len(verdicts) == 1 else "marginal",
         "lyapunov_exponents": listed(exponents),
         "uncertainty": listed(errors),
         "least_observations": count,

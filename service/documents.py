@@ -193,7 +193,7 @@ class PointAdvice(TypedDict):
     verdict: Verdict
     """Whether H sees every direction that does not decay; marginal if that hangs on an exponent near 0."""
     lyapunov_exponents: list[float | None]
-    """Along the truth, descending."""
+    """Of the model, descending."""
     uncertainty: list[float | None]
     """The half-width of each exponent's 95% interval."""
     least_observations: int
@@ -203,7 +203,7 @@ class PointAdvice(TypedDict):
     detectability: list[float | None]
     """How well H sees each direction: the time average of the diagonal of the R factor of H'HQ."""
     detectable: list[bool]
-    """For each direction."""
+    """For each direction; false too if its detectability is still dying away."""
     gain: float | None
     """That of the spec's `tangent_splitting`, or else the default."""
     least_gain: float | None

@@ -1,5 +1,6 @@
 """The life of experiments: accepted, run, resumed, cancelled, read and deleted."""
 
+import json
 import logging
 import secrets
 import threading
@@ -8,7 +9,7 @@ from typing import Any, Self
 
 import filelock
 
-from ..core.errors import ConflictError, InputError, NotFoundError, QueueFullError, TwinrunError
+from ..core.errors import ConflictError, InputError, QueueFullError, SpecError, TwinrunError
 from ..core.limits import NONE
 from ..core.survey import survey
 from ..worker.store import Store
@@ -75,7 +76,7 @@ class Service:
         id, spec = secrets.token_hex(8), plan.experiment.document
         with self._admitting:
             if key and (earlier := self.ledger.with_key(key)):
-                if self.ledger.spec(earlier) != spec:
+                if json.dumps(self.ledger.spec(earlier)) != json.dumps(spec):
                     raise ConflictError("this Idempotency-Key came with another spec before; use a new key")
                 return self.status(earlier)
             if sum(job.active for job in list(self._jobs.values())) >= self.settings.limits.queued:
@@ -110,16 +111,21 @@ class Service:
     def _resolved(self, location: str) -> str:
         return location if "://" in location else str(self._folder / location)
 
+    def _plan_again(self, id: str, store: Store) -> Plan:
+        try:
+            return Plan.of(self.ledger.spec(id), NONE, self.datasets.read)
+        except SpecError:  # its dataset has been deleted, but the store has a copy
+            return Plan(store.experiment, survey(store.experiment))
+
     def _start(self, status: ExperimentStatus, plan: Plan | None) -> None:
         id = status["id"]
         try:
             store = Store(self._resolved(self.ledger.location(id)))
-            try:
-                plan = plan or Plan(store.experiment, survey(store.experiment))
-                store.open()
-            except NotFoundError:
-                plan = plan or Plan.of(self.ledger.spec(id), NONE, self.datasets.read)
-                if not self._transient:  # a crash may have left the start of one
+            plan = plan or self._plan_again(id, store)
+            if store.has_results():
+                store.mend(plan.experiment, plan.survey)
+            else:
+                if store.files.names():  # a crash may have left the start of one
                     store.files.remove()
                 store.create(plan.experiment, plan.survey, plan.block_shape(self.settings.block_runs))
             job = self._jobs[id] = Job(status, store, self.ledger, plan.run_seconds, not self._transient)

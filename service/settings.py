@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from ..core.errors import InputError
@@ -38,17 +38,23 @@ class Settings(BaseSettings):
     limits: Limits = Limits()
     """See the table of limits."""
 
+    @field_validator("token")
+    @classmethod
+    def _not_blank(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not token.get_secret_value().strip():
+            raise ValueError("must not be blank")
+        return token
+
 
 def load(**given: object) -> Settings:
     """Values that are None come from the environment or the defaults."""
     values: dict = {name: value for name, value in given.items() if value is not None}
+    if "workers" in values and values.setdefault("scheduler", None):
+        raise InputError("workers sizes the embedded cluster, and scheduler replaces it; keep one")
     try:
-        settings = Settings(**values)
+        return Settings(**values)
     except ValidationError as error:
         problems = [f"setting {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()]
         raise InputError("\n".join(problems)) from None
     except SettingsError as error:
         raise InputError(str(error)) from None
-    if "workers" in values and "scheduler" in values:
-        raise InputError("workers sizes the embedded cluster, and scheduler replaces it; keep one")
-    return settings

@@ -11,6 +11,7 @@ from zipfile import BadZipFile
 import dask.array
 import numpy as np
 import xarray as xr
+import zarr
 from zarr.codecs import ZstdCodec
 
 from ..core.batch import Status
@@ -60,10 +61,12 @@ def _coordinate(values: list[Any]) -> Any:
     return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
 
 
-def _template(
-    experiment: Experiment, survey: Survey, block: tuple[int, int]
-) -> tuple[xr.Dataset, dict[str, Any]]:
-    sizes = {"point": experiment.count, "member": survey.members, **survey.sizes}
+def _sizes(experiment: Experiment, survey: Survey) -> dict[str, int]:
+    return {"point": experiment.count, "member": survey.members, **survey.sizes}
+
+
+def _coordinates(experiment: Experiment, survey: Survey) -> dict[str, Any]:
+    sizes = _sizes(experiment, survey)
     coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
     coordinates["time"] = survey.times
     for dim, labels in (survey.labels | {"component2": survey.labels["component"]}).items():
@@ -74,8 +77,13 @@ def _template(
         coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
         coordinates["measurements"] = ("measurement_time", "column"), table.values
     rows = [experiment.parameters(index) for index in range(experiment.count)]
-    coordinates |= {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
+    return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
 
+
+def _template(
+    experiment: Experiment, survey: Survey, block: tuple[int, int]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    sizes = _sizes(experiment, survey)
     described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in survey.variables}
     variables, encoding = {}, {}
     for name, (own, description) in (described | _OUTCOME).items():
@@ -96,7 +104,7 @@ def _template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
-    return xr.Dataset(variables, coordinates, attributes), encoding
+    return xr.Dataset(variables, _coordinates(experiment, survey), attributes), encoding
 
 
 @dataclass(frozen=True)
@@ -118,19 +126,41 @@ class Store:
             self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
         )
 
-    def is_begun(self) -> bool:
-        """Whether this is what an interrupted `create` left, before any result."""
+    def mend(self, experiment: Experiment, survey: Survey) -> None:
+        """Write the coordinates again, which no block would."""
+        group: Any = zarr.open_group(self.files.zarr, mode="r+", use_consolidated=True, zarr_format=3)
+        for name, coordinate in xr.Coordinates(_coordinates(experiment, survey)).items():
+            group[name][...] = coordinate.values
+
+    def has_results(self) -> bool:
+        return bool(self.files.names("status/c"))
+
+    def attributes(self) -> dict[str, Any]:
+        """Empty if this is no twinrun store. They can be read even if chunks are damaged."""
         try:
             attributes = json.loads(b"".join(self.files.read("zarr.json")))["attributes"]
+            return attributes if "twinrun_version" in attributes else {}
         except (OSError, ValueError, KeyError, TypeError):
+            return {}
+
+    def has_table(self, table: Table) -> bool:
+        expected = {"measurement_time": table.times, "measurements": table.values, "column": table.names}
+        try:
+            group: Any = zarr.open_group(self.files.zarr, mode="r", use_consolidated=True, zarr_format=3)
+            return all(
+                np.array_equal(group[name][...], values, equal_nan=name != "column")
+                for name, values in expected.items()
+            )
+        except (KeyError, *DAMAGE):
             return False
-        return "twinrun_version" in attributes and not self.files.names("status/c")
 
     def open(self, chunks: Any = None) -> xr.Dataset:
         try:
             dataset = xr.open_zarr(self.files.zarr, chunks=chunks, consolidated=True, zarr_format=3)
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, BadZipFile) as error:
             raise NotFoundError(f"there is no twinrun store at {self.location}: {error}") from error
+        except RuntimeError as error:
+            raise InputError(f"{self.location} is damaged ({error}); run its spec into it again") from error
         version = dataset.attrs.get("format_version")
         if not isinstance(version, int) or "spec" not in dataset.attrs:
             raise NotFoundError(f"{self.location} is a Zarr store, but twinrun did not write it")

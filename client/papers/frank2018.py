@@ -59,8 +59,9 @@ def _as_printed(result: Result) -> Iterator[Claim]:
 
 def _burgers_modes(result: Result) -> Iterator[Claim]:
     nine, ten = (point["median_error"][-1] for point in points(result))
-    yield Claim("9 modes: median error at t = 400", "does not converge", nine, 1e-5)
-    yield Claim("10 modes: median error at t = 400", "converges", ten, high=0.0005 * 18**0.5)
+    start = 0.0005 * 18**0.5
+    yield Claim("9 modes: median error at t = 400", "does not converge", nine, start)
+    yield Claim("10 modes: median error at t = 400", "converges", ten, high=start)
 
 
 def _burgers_spectrum(result: Result) -> Iterator[Claim]:

@@ -39,8 +39,8 @@ class Format(Section):
     """For dates: what one unit of model time is, such as `day` or `6 hours`. A year is 365.25 days."""
     origin: Text | None = None
     """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates."""
-    date_order: Literal["day_first", "month_first"] | None = None
-    """For dates such as 01/02/2024."""
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    """For dates such as 01/02/2024 or 24-01-02."""
     decimal: Literal[".", ","] | None = None
     """For numbers such as 1,234."""
     missing: list[float | str] = []

@@ -92,8 +92,15 @@ class Filter(Section):
         """Raise a `SpecError` if the options do not fit the model or the observations."""
 
     def stiffness(self, point: "Point") -> dict[str, float]:
-        """The fastest rates of decay that it adds to the equations, by the option that sets each."""
+        """The fastest rates of decay that it adds to the equations, by the option that sets each.
+
+        NaN for one that is not known until it runs.
+        """
         return {}
+
+    def climate_steps(self, point: "Point") -> int:
+        """The length of the free runs that it needs beforehand."""
+        return 0
 
     def carried(self, point: "Point") -> Shapes:
         """The fields of `state` besides `estimate`."""

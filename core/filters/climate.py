@@ -26,10 +26,6 @@ class Climatic(Filter):
             return steps_in(self.climatology_time, point.time.dt, "filter.climatology_time")
         return round(min(max(200 / point.time.dt, 1e4), 1e6))
 
-    def check(self, point: "Point") -> None:
-        super().check(point)
-        self.climate_steps(point)
-
     def climate(self, point: "Point") -> tuple[Floats, Floats]:
         steps, dt, initial = (
             self.climate_steps(point),

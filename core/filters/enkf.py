@@ -23,6 +23,7 @@ class Enkf(Gaussian):
     """The ensemble Kalman filter; with `localization_radius` and the `sqrt` update, the LETKF.
 
     The particles start as independent draws around the first estimate. The estimate is their mean.
+    Correlated observations are whitened by the symmetric root of their covariance before they are tapered.
     """
 
     needs_matrix = False
@@ -76,7 +77,7 @@ class Enkf(Gaussian):
         fields = {
             "first": gaussian.colouring(self.initial_root(point)),
             "step": gaussian.colouring(step),
-            "noise": gaussian.whitening(self.noise_root(point)),
+            "noise": gaussian.whitening(self.noise_root(point), local=bool(self.localization_radius)),
             "analysis": self._analysis(point),
             "inflation": self.inflation,
             "share": {"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],

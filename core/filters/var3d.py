@@ -35,6 +35,9 @@ class Var3d(Weighing, Climatic):
     def knows_spread(self, point: "Point") -> bool:
         return point.timing == "discrete"
 
+    def climate_steps(self, point: "Point") -> int:
+        return super().climate_steps(point) if self.climatology_scale else 0
+
     def _noise(self, point: "Point") -> Floats:
         if self.eta and not self.noise_root(point, definite=False).any():
             return np.ones(point.observed)
@@ -60,8 +63,10 @@ class Var3d(Weighing, Climatic):
 
     def stiffness(self, point: "Point") -> dict[str, float]:
         background, operator = self._background(point), point.observations.operator
-        if point.timing == "discrete" or isinstance(background, Later):
+        if point.timing == "discrete":
             return {}
+        if isinstance(background, Later):
+            return {"climatology_scale": np.nan}
         weight = gaussian.dense(gaussian.inverse(self._noise(point)))
         if isinstance(operator, Constant):
             h = weight @ operator.matrix(point.dim)

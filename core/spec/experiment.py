@@ -129,8 +129,9 @@ class Experiment:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
                 self._base[name] = _adapter(name).dump_python(_section(name, self._base), mode="json")
-        self.document: dict[str, Any] = {"name": self.name, **self._base, **header.model_dump(mode="json")}
-        """The spec with its defaults filled in. It makes the same experiment again."""
+        sections = {name: self._base[name] for name in Point.model_fields if name in self._base}
+        self.document: dict[str, Any] = {"name": self.name, **sections, **header.model_dump(mode="json")}
+        """The spec with its defaults filled in. It makes the same document again, in the same order."""
 
     def _read_measurements(self, reader: Reader | None) -> Table | None:
         """They also give the default of `time.end`."""
@@ -162,6 +163,9 @@ class Experiment:
                 if group != "sweep" and path in self.sweep:
                     raise SpecError((f"{group}.{path}", "is also in sweep; keep one"))
         for path, values in self.sweep.items():
+            if path == "time" or path in VARIABLES:
+                remedy = "sweep the keys inside it, or use cases"
+                raise SpecError((f"sweep.{path}", f"would hide the store's own {path}; {remedy}"))
             if isinstance(values, Range) and values.log and min(values.start, values.stop) <= 0:
                 raise SpecError((f"sweep.{path}", "cannot reach zero in equal ratios; use positive ends"))
 

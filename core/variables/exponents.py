@@ -49,6 +49,11 @@ def _detectability(history: History) -> Floats:
     return sums / looks[:, None]
 
 
+def _detectability_history(history: History) -> Floats:
+    sums, looks = (np.diff(history[path], axis=1, prepend=0) for path in (_SUMS, _LOOKS))
+    return sums / looks[..., None]
+
+
 VARIABLES = {
     "lyapunov_exponents": _Spectral(
         "the Lyapunov exponents along the estimate, averaged after burn_in",
@@ -88,5 +93,11 @@ VARIABLES = {
         ("direction",),
         (_SUMS, _LOOKS, _LOGS),
         _detectability,
+    ),
+    "detectability_history": _Spectral(
+        "the same average since the saved time before",
+        ("time", "direction"),
+        (_SUMS, _LOOKS, _LOGS),
+        _detectability_history,
     ),
 }

@@ -10,13 +10,15 @@ from ...core.data.format import Format
 from ...core.data.table import FIELD, Table
 from ...core.errors import SpecError
 from ...core.limits import Limits
-from .numbers import CellError, decimal_mark, numbers
+from .numbers import MISSING, CellError, decimal_mark, numbers
 from .text import Rows
 from .times import assemble, instants
 
 _PREAMBLE, _CHUNK = 200, 20_000
 _TIME = re.compile(r"(t|times?|dates?|date[ _]?time|time[ _]?stamp)(\s*[(\[].*|_(s|h|utc))?", re.IGNORECASE)
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d\s.,:/+TZeE-]*([AP]M)?")
+_COMMENT = re.compile(r"#(?!(N/?A|[A-Z/0]+[!?])\s*$)")  # a spreadsheet's errors start with # too
+_NO_UNIT = re.compile(r"^\W*\d|\d{4}")
 
 
 def _tidy(cell: str) -> str:
@@ -35,18 +37,27 @@ def _header(head: list[tuple[int, list[str]]], format: Format) -> tuple[list[str
     """The names, and how many rows come before the values."""
     rows = [[_tidy(cell) for cell in cells] for _, cells in head]
     filled = [[cell for cell in cells if cell] for cells in rows]
+    known = [[cell for cell in cells if cell.lower() not in MISSING] for cells in filled]
     named = [
         n for n, cells in enumerate(filled) if len(cells) > 1 and any(_is_time(c, format) for c in cells)
     ]
-    values = [n for n, cells in enumerate(filled) if cells and _VALUE.fullmatch(cells[0])]
+    values = [n for n, cells in enumerate(known) if cells and _VALUE.fullmatch(cells[0])]
     if named:
         # A title may mention the time too, but it is narrower, or has no values right below.
         best = max(named, key=lambda n: (len(filled[n]), n + 1 in values, -n))
-        return rows[best], best + 1
+        units = sum(not any(map(_NO_UNIT.search, cells)) for cells in known[best + 1 : best + 2])
+        return rows[best], best + 1 + units
     first = next((n for n in values if len(rows[n]) > 1), None)
     if first is None:
         raise SpecError((FIELD, "has no row with a time and a value; check that it is the right file"))
     if first and len(filled[first - 1]) > 1:
+        if (
+            first > 1
+            and len(filled[first - 2]) == len(rows[first])
+            and not head[first - 2][1][0].startswith("#")
+        ):
+            doubt = f"row {head[first - 2][0]} or row {head[first - 1][0]} may be the header"
+            raise SpecError(("observations.format.time_column", f"is required, since {doubt}; add it"))
         return rows[first - 1], first
     return [""] * max(len(rows[n]) for n in values), first
 
@@ -60,7 +71,7 @@ def _columns(
     while chunk := list(itertools.islice(rows, max(_CHUNK // width, 1))):
         kept = []
         for number, cells in chunk:
-            if cells[0].startswith("#") or (
+            if _COMMENT.match(cells[0]) or (
                 cells[0].strip() == names[0] and list(map(_tidy, cells)) == names
             ):
                 continue

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.spec.section import Floats
 
-_MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing"]
-_MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d."]
+MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing"]
+MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d."]
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '", "\N{ZERO WIDTH SPACE}")
 _OTHER = {".": ",", ",": "."}
@@ -64,7 +64,7 @@ def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats
     if any(separator in text for separator in f" '{_OTHER[mark]}"):
         grouped = rf"(?m)^[-+]?[1-9][0-9]{{0,2}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+(?=[{mark}]|$)"
         text = re.sub(grouped, lambda match: re.sub(r"[ '.,]", "", match[0]), text)
-    words = {*_MISSING, *(word.lower() for word in missing if isinstance(word, str))}
+    words = {*MISSING, *(word.lower() for word in missing if isinstance(word, str))}
     cells = text.lower().split("\n")
     if not words.isdisjoint(cells):
         cells = ["nan" if cell in words else cell for cell in cells]

@@ -47,6 +47,12 @@ def _delimiter(sample: str) -> str:
     return " "
 
 
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """A quoted note may have several lines, but they should not look like rows of numbers."""
+    further = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(delimiter in line and re.search(r"\d", line) for line in further)
+
+
 def rows(content: bytes, format: Format) -> tuple[str, Rows]:
     """The delimiter, and the rows."""
     file = io.TextIOWrapper(io.BytesIO(content), _encoding(content, format), newline=None)
@@ -59,12 +65,16 @@ def rows(content: bytes, format: Format) -> tuple[str, Rows]:
     def numbered() -> Rows:
         lines = (line.strip("\ufeff\x1a") for line in file)
         if delimiter == " ":
-            lines = (line.strip().replace("\t", " ") for line in lines)
+            lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        done = 0
         try:
             for cells in reader:
-                yield reader.line_num, cells
+                if reader.line_num > done + 1 and _swallows_rows(cells, delimiter):
+                    raise csv.Error("a cell runs on into the rows below")
+                done = reader.line_num
+                yield done, cells
         except csv.Error as error:
-            raise SpecError((FIELD, f"row {reader.line_num}: {error}; look for an unclosed quote")) from None
+            raise SpecError((FIELD, f"row {done + 1}: {error}; look for an unclosed quote")) from None
 
     return delimiter, numbered()

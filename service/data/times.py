@@ -16,33 +16,55 @@ from .numbers import CellError, cell_error, cleaned, numbers
 _SHORT_DATE = re.compile(r"(?m)^([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")
 _DATE = re.compile(r"[0-9]+([/.-])[0-9]+\1[0-9]+|[0-9]{4}-[0-9]{2}$|[0-9]:[0-9]{2}|[A-Za-z]{3}\W+[0-9]{2}")
 _ZONED = r":[0-9.]+ ?(?:Z|UTC|GMT|[-+][0-9:]+)$"
+_PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}  # of year, month, day
 _ORIGIN = "observations.format.origin"
 
 
-def _year_first(text: str, format: Format) -> str:
-    pairs = {(int(match[1]), int(match[3])) for match in _SHORT_DATE.finditer(text)}
-    order = format.date_order
-    if not order and any(first != second for first, second in pairs):
-        shown = {
-            "day_first" if first > 12 else "month_first" for first, second in pairs if max(first, second) > 12
-        }
-        if len(shown) != 1:
-            at = next(match.start() for match in _SHORT_DATE.finditer(text) if int(match[1]) != int(match[3]))
-            remedy = "set observations.format.date_order to day_first or month_first"
-            raise cell_error(text, at, f"may have the day or the month first; {remedy}")
-        order = shown.pop()
+def _date_order(text: str, dates: set[tuple[str, ...]]) -> str:
+    """The only order that makes dates of them all."""
+
+    def read(order: str) -> list[tuple[int, ...]]:
+        return [tuple(int(date[place]) for place in _PLACES[order]) for date in dates]
+
+    readings = {order: read(order) for order in _PLACES}
+    if any(len(date[0]) < 2 for date in dates):
+        del readings["year_first"]
+    fitting = {
+        order: found
+        for order, found in readings.items()
+        if all(1 <= month <= 12 and 1 <= day <= 31 for _, month, day in found)
+    }
+    if len(set(map(tuple, fitting.values()))) == 1:
+        return next(iter(fitting))
+    orders = fitting or readings
+    parts = " or the ".join(order.removesuffix("_first") for order in orders)
+    remedy = f"set observations.format.date_order to {' or '.join(orders)}"
+    at = next(_SHORT_DATE.finditer(text)).start()
+    raise cell_error(text, at, f"may have the {parts} first; {remedy}")
+
+
+def _as_iso(text: str, format: Format) -> str:
+    """A year of two digits lies between 1969 and 2068."""
+    dates = {match.group(1, 3, 4) for match in _SHORT_DATE.finditer(text)}
+    if not dates:
+        return text
+    places = _PLACES[format.date_order or _date_order(text, dates)]
+    short = {date[places[0]] for date in dates if len(date[places[0]]) == 2}
+    full = {year: ("19" if year >= "69" else "20") + year for year in short}
+    if full and int(max(full.values())) - int(min(full.values())) > 50:
+        at = next(_SHORT_DATE.finditer(text)).start()
+        raise cell_error(text, at, "and the other dates leave their centuries open; write the years in full")
 
     def iso(match: re.Match[str]) -> str:
-        day, month = (match[1], match[3]) if order == "day_first" else (match[3], match[1])
-        year = match[4] if len(match[4]) == 4 else ("19" if match[4] >= "69" else "20") + match[4]
-        return f"{year}-{month:0>2}-{day:0>2}"
+        year, month, day = (match.group(1, 3, 4)[place] for place in places)
+        return f"{full.get(year, year)}-{month:0>2}-{day:0>2}"
 
-    return _SHORT_DATE.sub(iso, text) if pairs else text
+    return _SHORT_DATE.sub(iso, text)
 
 
 def _dates(given: str, format: Format) -> Any:
     """In UTC, if they have zones."""
-    text = _year_first(given, format)
+    text = _as_iso(given, format)
     if re.search(f"(?m){_ZONED}", text) and (plain := re.search(f"(?m)^(?!.*{_ZONED})", text)):
         raise cell_error(text, plain.start(), "has no time zone, but others do; give all or none")
     cells = pd.Series(text.split("\n"))

@@ -22,7 +22,7 @@ def _score_name(store: Store) -> str:
         return "rmse"
     experiment = store.experiment
     comparable = {
-        (p.scored, p.time.end, p.time.burn_in, p.observed)
+        (p.scored, p.time.end, p.time.burn_in, frozenset(p.columns))
         for p in map(experiment.point, range(experiment.count))
     }
     return (

@@ -43,6 +43,11 @@ def test_another_address_needs_a_token(tmp_path):
     assert (refused.returncode, "TWINRUN_TOKEN" in refused.stderr) == (2, True)
 
 
+def test_a_blank_token_is_refused(tmp_path):
+    refused = cli("serve", "--port", 0, cwd=tmp_path, env={"TWINRUN_TOKEN": " "})
+    assert (refused.returncode, "must not be blank" in refused.stderr) == (2, True)
+
+
 @pytest.mark.parametrize(
     ("headers", "code"),
     [

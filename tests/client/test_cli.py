@@ -50,6 +50,10 @@ def test_commands_drive_a_service(server, tmp_path):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    code = "import sys, twinrun.client.cli; twinrun.Client; print(*{'numba', 'dask'} & set(sys.modules))"
+    run = cli("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert {"twinrun", "typer"} <= loaded
+    assert not {"numba", "dask", "xarray", "numpy"} & loaded
+    code = "import sys, twinrun; twinrun.Client; print(*{'numba', 'dask', 'xarray'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "\n")

@@ -171,21 +171,23 @@ def gaspari_cohn(r):
     return 4 - 5 * r + 5 / 3 * r**2 + 5 / 8 * r**3 - r**4 / 2 + r**5 / 12 - 2 / (3 * r) if r < 2 else 0
 
 
-def test_the_letkf():
-    sites, variances = [5, 0, 2, 3], np.array([1, 2, 0.5, 1])
-    observed = {"operator": {"kind": "components", "indices": sites}, "noise_covariance": variances}
+@pytest.mark.parametrize("correlation", [0, 0.4])
+def test_the_letkf(correlation):
+    sites, r = [5, 0, 2, 3], np.diag([1, 2, 0.5, 1]) + correlation
+    observed = {"operator": {"kind": "components", "indices": sites}, "noise_covariance": r}
     options = {"name": "enkf", "particles": 3, "initial_covariance": C, "localization_radius": 0.7}
     run = run_of(SPEC | {"observations": observed | {"interval": DT}}, options, "covariance")
-    e, h = first_particles(3), np.eye(6)[sites]
-    for y in observations(run, h, np.diag(variances)):
+    e, h, white, likelihood = first_particles(3), np.eye(6)[sites], np.linalg.inv(sqrtm(r)), 0
+    for y in observations(run, h, r):
         forecast = np.array([step(x) for x in e.T]).T
+        likelihood += log_density(y - h @ forecast.mean(axis=1), h @ np.cov(forecast) @ h.T + r)
         for site in range(6):
             taper = np.array(
                 [gaspari_cohn(min((site - s) % 6, (s - site) % 6) / (1.82 * 0.7)) for s in sites]
             )
-            near = taper > 0
-            r = np.diag(variances[near] / taper[near])
-            e[site] = analysed(forecast, y[near], h[near], r, "sqrt", 0)[site]
+            near, tapered = white[taper > 0], np.diag(1 / taper[taper > 0])
+            e[site] = analysed(forecast, near @ y, near @ h, tapered, "sqrt", 0)[site]
+    close(run.log_likelihood, likelihood)
     close(run.estimate[-1], e.mean(axis=1))
     close(run.covariance[-1], np.cov(e))
 

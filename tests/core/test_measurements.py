@@ -47,6 +47,33 @@ def test_a_discrete_filter_takes_what_is_there(spec, filter):
         assert result.statistics()["points"][0]["log_likelihood"]["mean"] == pytest.approx(likelihood)
 
 
+def test_the_letkf_does_not_depend_on_the_order_of_correlated_columns_with_gaps(tmp_path):
+    values, sites = np.random.default_rng(0).normal(size=(3, 4)), np.array([5, 0, 2, 3])
+    values[0, 0] = values[1, 2] = np.nan
+
+    def estimate(order):
+        np.savetxt(tmp_path / "m.csv", np.column_stack([[0.1, 0.2, 0.3], values[:, order]]), delimiter=",")
+        observations = {
+            "data": str(tmp_path / "m.csv"),
+            "operator": {"kind": "components", "indices": sites[order]},
+            "noise_covariance": 0.8 ** np.abs(sites[order] - sites[order, None]),
+        }
+        filter = {"name": "enkf", "particles": 3, "localization_radius": 0.7}
+        spec = {"model": {"name": "lorenz96", "dim": 6}, "filter": filter, "time": {"dt": 0.02}}
+        return results(spec | {"observations": observations}).estimate.values
+
+    np.testing.assert_allclose(estimate([0, 1, 2, 3]), estimate([3, 1, 0, 2]), atol=1e-10, equal_nan=False)
+
+
+def test_a_store_is_resumed_only_with_the_same_measurements(spec, tmp_path):
+    spec["save"] = ["covariance"]
+    first = results(spec, store=tmp_path / "a.zarr")
+    assert_same_bits(results(spec, store=tmp_path / "a.zarr"), first)
+    (tmp_path / "m.csv").write_text((tmp_path / "m.csv").read_text().replace("5.0", "6.0", 1))
+    with pytest.raises(twinrun.ConflictError, match="other measurements"):
+        twinrun.run(spec, tmp_path / "a.zarr")
+
+
 def test_a_continuous_filter_joins_values_by_lines_but_not_across_long_gaps(spec):
     run = results(changed(spec, filter={"name": "luenberger", "gain": 2}, observations__max_gap=0.5))
 

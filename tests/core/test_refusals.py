@@ -43,6 +43,18 @@ def test_the_refusal_gives_the_reason(changes, field, reason):
 
 
 @pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"filter": {"name": "var3d", "climatology_scale": 1}}, "time.dt: cannot be checked"),
+        ({"ensemble": {}}, "ensemble.initial_std: is not set"),
+    ],
+)
+def test_what_would_mislead_gets_a_warning(changes, warning):
+    (found,) = twinrun.validate(small(observations__noise_std=0.1, **changes))["warnings"]
+    assert found.startswith(warning)
+
+
+@pytest.mark.parametrize(
     ("preset", "changes", "cause"),
     [
         ("zhuk2019-fig1", {"time": {"dt": 6.5e-4, "end": 13}}, "model_weight"),

@@ -35,6 +35,8 @@ tolerances: [1e-7]
         ({"time__dt": 0.1, "time__save_every": 0.25}, "time.save_every", "use 0.2 or 0.3"),
         ({"sweep": {"observations.operator.count": [8, 19]}}, "observations.operator.count", "at point 1"),
         ({"sweep": {"filter.gian": [1]}}, "filter.gian", "did you mean gain?"),
+        ({"sweep": {"time": [{"dt": 0.1, "end": 1}]}}, "sweep.time", "use cases"),
+        ({"filter": {"name": "climatology", "climatology_time": 1e11}}, "filter.climatology_time", "steps"),
         ({"sweep": {"filter.gain": []}}, "sweep.filter.gain", "at least one"),
         ({"sweep": {"ensemble.members": [1, 2]}}, "ensemble.members", "the same at every point"),
         ({"filter": {"name": "none"}, "save": ["basis"]}, "save", "tangent_splitting"),
@@ -54,7 +56,8 @@ def test_a_multiple_of_dt_is_judged_with_a_rounding_allowance():
 
 @pytest.mark.parametrize("name", DESCRIPTIONS)
 def test_a_resolved_preset_resolves_to_itself(name):
-    assert twinrun.validate(json.loads(json.dumps(resolved(name))))["spec"] == resolved(name)
+    text = json.dumps(resolved(name))
+    assert json.dumps(twinrun.validate(json.loads(text))["spec"]) == text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])

@@ -13,6 +13,18 @@ def test_the_advice_on_lorenz96_agrees_with_ensembles():
     assert all(point["proposal"]["converged"] >= 90 for point in points)
 
 
+def test_a_slowly_settling_basis_does_not_pass_for_sight():
+    spec = {
+        "model": {"name": "linear"},
+        "observations": {"operator": {"kind": "components", "indices": [1]}},
+        "filter": {"name": "tangent_splitting"},
+        "time": {"dt": 0.05, "end": 10},
+        "sweep": {"model.matrix": [[0.02, -0.05], [0.005, -0.005], [-0.05, 0.02]]},
+    }
+    points = twinrun.advise(spec, check=False)["points"]
+    assert [point["verdict"] for point in points] == ["no", "marginal", "yes"]
+
+
 def test_the_advice_on_a_linear_system_is_exact(server):
     spec = {
         "model": {"name": "linear", "matrix": [-1, 0.2, 0.1]},

@@ -48,6 +48,7 @@ def assert_recovers(server, status, before, undisturbed):
     assert server.client.wait(status)["runs_done"] == 192
     store = store_of(server, status)
     assert_same_bits(twinrun.open(store).dataset, undisturbed)
+    assert twinrun.open(store).dataset.time.equals(undisturbed.time)
     assert before.items() <= finished(store).items()
     assert not list(store.rglob("*.partial"))
 
@@ -89,6 +90,7 @@ def test_everything_is_killed_and_the_store_is_damaged(processes, undisturbed):
     chunk = store / f"error/c/0/{truncated}/0"
     chunk.write_bytes(chunk.read_bytes()[:-20])
     (store / f"rmse/c/0/{missing}").unlink()
+    (store / "time/c/0").write_bytes((store / "time/c/0").read_bytes()[:-5])
     server = processes.serve("--workers", 2)
     assert_recovers(server, status, dict(list(before.items())[3:]), undisturbed)
     assert server.client.wait(accepted)["runs_done"] == 8
@@ -196,6 +198,27 @@ def test_a_second_service_is_refused_and_sigterm_leaves_no_process(processes):
     assert server.handle.wait(30) == 0
     until(lambda: all(map(ended, family)), 10)
     assert f"experiment {status['id']}: accepted" in server.log
+
+
+def test_running_again_mends_the_coordinates(tmp_path):
+    spec = small(sweep={"filter.gain": [5, 10], "truth.per_member": [True]}, cases={"a": {}})
+    del spec["truth"]
+    whole = results(spec, store=tmp_path)
+    (tmp_path / "time/c/0").unlink()
+    for name in ("member", "case", "filter.gain"):
+        (tmp_path / name / "c/0").write_bytes(b"short")
+    with pytest.raises(twinrun.InputError, match="damaged"):
+        twinrun.open(tmp_path)
+    assert results(spec, store=tmp_path).identical(whole)
+
+
+def test_cancel_stops_the_free_runs_of_a_climatology(processes):
+    server = processes.serve("--workers", 1)
+    server.client.wait(server.client.submit(small(filter={"name": "climatology"})))
+    status = server.client.submit(small(filter={"name": "climatology", "climatology_time": 1e7}))
+    until(lambda: not idle(server))
+    server.client.cancel(status)
+    until(lambda: idle(server), 20)
 
 
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL])
