@@ -3,8 +3,9 @@ PYTHON312 ?= python3.12
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
+AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test lint benchmark benchmark-scale
+.PHONY: run serve test lint test-avx2 benchmark benchmark-avx2 benchmark-scale
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -15,6 +16,9 @@ serve: .venv/runtime
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+test-avx2: .venv/dev
+	$(AVX2) $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
+
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -23,6 +27,9 @@ lint: .venv/dev
 
 benchmark: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/speed.py
+
+benchmark-avx2: .venv/peers
+	$(AVX2) $(MEASURE) benchmarks/speed.py filters
 
 benchmark-scale: .venv/runtime
 	$(MEASURE) benchmarks/scale.py

@@ -7,7 +7,8 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
-from ..core.errors import NotFoundError
+from ..core.errors import NotFoundError, SpecError
+from ..core.spec.section import suggestion
 from ..service import plots
 from ..service.advice import advice as read_advice
 from ..service.archive import zipped
@@ -21,6 +22,7 @@ router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 # No part of a key starts with a dot, so none can leave the store's folder.
 _KEY = re.compile(r"\w[\w.]{0,200}(/\w[\w.]{0,30}){0,8}", re.ASCII)
 _PAGE = 100
+_QUERY_KEYS = ("tolerance", "point", "limit", "offset")
 _IMAGES = {
     kind: {"schema": {"type": "string", "format": "binary"}} for kind in ("image/png", "image/svg+xml")
 }
@@ -41,11 +43,14 @@ class Bytes(StreamingResponse):
 
 
 async def _query(
+    request: Request,
     tolerance: Annotated[list[float], Query(description="Repeatable. The default is the spec's.")] = [],  # noqa: B006
     point: OnePoint = None,
     limit: Annotated[int | None, Query(ge=1, le=1000, description="100 in JSON; all in CSV.")] = None,
     offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
 ) -> page.Query:
+    for key in request.query_params.keys() - _QUERY_KEYS:
+        raise SpecError((key[:100], f"unknown query key; {suggestion(key, _QUERY_KEYS)}"))
     return page.Query(tolerance, point, offset, limit)
 
 

@@ -71,7 +71,7 @@ def _options(
 @app.command()
 def run(
     spec: Spec,
-    output: Annotated[str | None, Option("--output", "-o", help="The store. [default: NAME.zarr]")] = None,
+    output: Annotated[str | None, Option("--output", "-o", help="The store. [default: SPEC.zarr]")] = None,
     sets: Sets = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -84,7 +84,11 @@ def run(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     output = output or re.sub(r"\.(json|ya?ml|toml)$", "", Path(spec).name, flags=re.IGNORECASE) + ".zarr"
     options: Any = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite, "progress": True}
-    result = local.run(spec, output, overrides=sources.assignments(sets), **options)
+    try:
+        result = local.run(spec, output, overrides=sources.assignments(sets), **options)
+    except KeyboardInterrupt:
+        print("Interrupted. To resume, run the same command without --overwrite.", file=sys.stderr)
+        raise
     if as_json:
         _print_json(result.statistics())
     else:
@@ -141,6 +145,7 @@ def plot(
     options: Any = {"point": point, "member": member, "tolerance": tolerance, "quantity": quantity}
     if (format := output.suffix.lower()[1:]) not in ("png", "svg"):
         raise errors.InputError(f"{output} must end in .png or .svg")
+    _check_folder(output)
     if _is_store(source):
         from ..service import plots
         from . import result
@@ -289,7 +294,17 @@ def statistics(
 
 
 def _is_store(source: str) -> bool:
-    return not source.isalnum() or Path(source[:200]).exists()
+    if Path(source[:200]).exists():
+        return True
+    # A downloaded store may lie here under its experiment's id.
+    if not re.fullmatch("[0-9a-f]{16}", source) and Path(f"{source[:200]}.zarr").is_dir():
+        raise errors.NotFoundError(f"there is no store {source!r}; did you mean {source + '.zarr'!r}?")
+    return not source.isalnum()
+
+
+def _check_folder(output: Path) -> None:
+    if not output.parent.is_dir():
+        raise errors.InputError(f"there is no folder {str(output.parent)!r} to write in; create it")
 
 
 @app.command()
@@ -302,6 +317,7 @@ def download(
     """Save an experiment's store as a zip file."""
     client = _client(url)
     output = output or Path(f"{client.status(id)['id']}.zarr.zip")
+    _check_folder(output)
     if output.exists() and not overwrite:
         raise errors.ConflictError(f"{output} exists; choose another name, or pass --overwrite")
     print(client.download(id, output))

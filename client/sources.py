@@ -1,5 +1,6 @@
 """A spec from wherever the user has it: a mapping, a file or a preset."""
 
+import difflib
 import os
 import re
 from collections.abc import Mapping
@@ -12,6 +13,8 @@ from ..core.spec.reading import parse, plain, read
 from ..service.documents import DATASET_ID
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
+
+SUFFIXES = (".json", ".yaml", ".yml", ".toml")
 
 
 def measurements(document: Any) -> str | None:
@@ -33,16 +36,22 @@ def _named(name: str, limits: Limits) -> Any:
     try:
         return preset(name)
     except NotFoundError as error:
-        raise NotFoundError(f"there is no file {name[:200]!r}, and {error}") from None
+        missing, path = f"there is no file {name[:200]!r}", Path(name[:200])
+        beside = [each.name for each in path.parent.glob("*") if each.suffix.lower() in SUFFIXES]
+        for close in difflib.get_close_matches(path.name, beside, n=1):
+            raise NotFoundError(f"{missing}; did you mean {str(path.parent / close)!r}?") from None
+        raise NotFoundError(f"{missing}, and {error}") from None
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None, limits: Limits = DEFAULT) -> Any:
     named = isinstance(source, str | os.PathLike)
     document = plain(_named(os.fspath(source), limits) if named else source, limits)
     if overrides and isinstance(document, dict):
-        from ..core.spec.overrides import override
+        from ..core.spec.overrides import check_effect, override
 
         document = override(document, plain(overrides, limits))
+        for path in overrides:
+            check_effect(document, path)
     return document
 
 

@@ -53,6 +53,7 @@ def _summary(point: Any) -> dict[str, Any]:
             each["median_time"],
         )
     row |= {heading: point[key]["mean"] for key, heading in _AVERAGES.items() if key in point}
+    row |= {f"estimated {name}": each["mean"] for name, each in point.get("estimated", {}).items()}
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
 
 
@@ -79,9 +80,13 @@ def statistics(document: Statistics) -> None:
         print(f"These are {len(points)} of {document['points_total']} points; --json gives all.")
     for best in document.get("best", [])[:MOST_POINTS]:
         if len(best["parameters"]) > (best["case"] is not None):
-            setting = printable(json.dumps(best["parameters"]))
-            ties = len(best["indistinguishable"])
-            print(f"Best by {document.get('ranked_by')}: {setting}; {ties} others tie.")
+            setting = ", ".join(f"{path} = {_cell(value)}" for path, value in best["parameters"].items())
+            count, within = len(best["indistinguishable"]), " in this case" * (best["case"] is not None)
+            ties = f"; it ties with {count} more" * bool(count)
+            print(f"Best by {document.get('ranked_by')}{within}: {printable(setting)}{ties}.")
+    counted = [each["converged"] for point in points for each in point.get("tolerances", ())]
+    if counted and not any(counted) and document["complete"]:
+        print("No run fell below a tolerance; `twinrun statistics --tolerance` asks about a larger one.")
     for point in points:
         for warning in point["warnings"]:
             print(f"At point {point['point']}, {warning}.")
@@ -109,13 +114,22 @@ def _advice(point: PointAdvice) -> None:
     print(f"Proposal: observe the components {proposal['components']}{gain}.")
     if "converged" in proposal:
         print(f"With that, {proposal['converged']} of 100 members that started 0.01 away converged.")
+        if proposal["converged"] < 90:
+            print("So the proposal failed its check: do not rely on it.")
+    for warning in point["warnings"]:
+        print(f"Warning: {warning}.")
 
 
 def advice(document: Advice) -> None:
+    firsts: dict[str, int] = {}
     for point in document["points"]:
         if point["parameters"]:
             print(printable(point["parameters"]["case"]))
-        _advice(point)
+        found = json.dumps({**point, "point": None, "parameters": None})
+        if (first := firsts.setdefault(found, point["point"])) == point["point"]:
+            _advice(point)
+        else:
+            print(f"The same as for point {first}.")
         print()
     print(document["note"])
 

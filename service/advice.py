@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.batch import Status
 from ..core.errors import ConflictError, SpecError
 from ..core.initial import scattered
 from ..core.integrators import STABILITY
@@ -27,6 +28,7 @@ from .statistics.outcomes import Outcomes
 NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 LOCAL = "The criterion is local: it holds for estimates that start near the truth, with exact observations."
 
+_REMEDY = "set truth.initial, or shorten time.dt"
 _MOST_POINTS, _MEMBERS, _SAVES = 64, 8, 100
 _MARGIN = 0.05  # of the largest exponent: anything nearer to zero is too close to call
 _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first direction that it ignores
@@ -131,7 +133,7 @@ def _proposal(point: Point, exponents: Floats, margin: Floats, vectors: Floats) 
     check = {
         "name": "check of the advice",
         "model": point.model.model_dump(),
-        "truth": point.truth.model_dump() | {"spinup": point.time.burn_in},
+        "truth": point.truth.model_dump(exclude={"model", "noise_std"}) | {"spinup": point.time.burn_in},
         "observations": {"operator": {"kind": "components", "indices": chosen}},
         "filter": {"name": "tangent_splitting", "gain": gain},
         "ensemble": {"members": 100, "initial_std": 0.01, "seed": point.ensemble.seed + 1},
@@ -148,10 +150,10 @@ def _proposal(point: Point, exponents: Floats, margin: Floats, vectors: Floats) 
 def _advise(store: Store, index: int) -> PointAdvice:
     runs = Outcomes(store, range(index, index + 1))
     point, finished = runs.points[0], np.flatnonzero(runs.usable[0])[:_MEMBERS]
+    blown = int((runs.status == Status.DIVERGED).sum())
     if not len(finished):
-        raise ConflictError(
-            f"no run of point {index} has finished; wait or, if they diverged, shorten time.dt"
-        )
+        cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
+        raise ConflictError(f"the free runs of point {index} {cause}")
     measured, late = (
         runs.read("lyapunov_exponents")[0, :, : point.exponents].T,
         np.flatnonzero(runs.averaged[0]),
@@ -159,7 +161,9 @@ def _advise(store: Store, index: int) -> PointAdvice:
     exponents, errors = series.mean(measured).clip(-1e300), np.nan_to_num(half_widths(measured))
     history = store.dataset["detectability_history"].variable[index, finished, late, : point.exponents]
     (seen, fading), operator = _sight(history.values), point.observations.operator
-    margin = np.maximum(_MARGIN * max(exponents[0], 0), 2 * errors).clip(1 / point.time.end)
+    # Growth that is only linear, as in a conservative system, passes for an exponent of ln(t) / t.
+    resolved = math.log(point.time.steps + 1) / point.time.end
+    margin = np.maximum(_MARGIN * max(exponents[0], 0), 2 * errors).clip(resolved)
     count, certain = _unstable(point, exponents, errors, margin)
     visible = seen > _UNSEEN * operator.squared_norm(point.dim)
     detectable = visible & ~fading
@@ -196,6 +200,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
         "least_gain": least_gain,
         "decay_rate": rate,
         "proposal": _proposal(point, exponents, margin, vectors[np.isfinite(vectors).all(axis=(1, 2))]),
+        "warnings": [f"{blown} free runs blew up, and are left out; {_REMEDY}"] * bool(blown),
     }
 
 

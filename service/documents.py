@@ -147,10 +147,12 @@ class PointStatistics(TypedDict):
     """Per observed value; near 1 for a well-tuned filter."""
     log_likelihood: NotRequired[Average]
     """Of all observations after the burn-in."""
+    estimated: NotRequired[dict[str, Average]]
+    """The last value of each parameter in `filter.estimate`: by name, or by place if the names vary."""
     diagnostics: NotRequired[dict[str, Summary]]
     """Of the other stored variables that are not states."""
     warnings: list[str]
-    """About innovations that are too large."""
+    """About a model that blows up, or innovations that are too large."""
     rank: NotRequired[int | None]
     """From 1, among all points of the experiment."""
     difference: NotRequired[Difference]
@@ -212,6 +214,8 @@ class PointAdvice(TypedDict):
     """Predicted for `tangent_splitting` with `gain`; positive if the error grows."""
     proposal: Proposal
     """`components`, `gain` and `decay_rate`; a spec to `check` them, and how many members `converged`."""
+    warnings: list[str]
+    """About free runs that blew up, which the advice leaves out."""
 
 
 @described

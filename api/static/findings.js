@@ -20,15 +20,20 @@ function summary(point) {
   for (const name of AVERAGES.filter((name) => name in point)) {
     row[`${name.replaceAll("_", " ")} (95%)`] = withInterval(point[name].mean, point[name].ci95);
   }
+  for (const [name, { mean, ci95 }] of Object.entries(point.estimated ?? {})) {
+    row[`estimated ${name} (95%)`] = withInterval(mean, ci95);
+  }
   for (const name of ["decay_rate", "rank"].filter((name) => name in point)) row[name.replace("_", " ")] = point[name];
   return row;
 }
+
+const ties = ({ length }) => (length ? `; it ties with ${length} more` : "");
 
 export function statistics({ points, best = [], ranked_by }) {
   const swept = best.filter(({ parameters }) => Object.keys(parameters).some((path) => path !== "case"));
   return [
     table(points.map(summary)),
-    ...swept.map((each) => paragraph("", `Best by ${ranked_by}: ${label(each)}; ${each.indistinguishable.length} others tie.`)),
+    ...swept.map((each) => paragraph("", `Best by ${ranked_by}: ${label(each)}${ties(each.indistinguishable)}.`)),
     ...points.flatMap(({ point, warnings }) => warnings.map((text) => paragraph("warning", `At point ${point}, ${text}.`))),
   ];
 }
@@ -54,6 +59,7 @@ function advised(point) {
     paragraph("", facts.filter(Boolean).join(" ")),
     table(directions),
     paragraph("", remedy, proposal.gain ? ` with gain ${proposal.gain}. ` : ".", trial),
+    ...point.warnings.map((text) => paragraph("warning", `${text}.`)),
   ];
 }
 

@@ -87,6 +87,7 @@ PRESETS = {
         _BURGERS,
         {
             "filter": {"name": "none"},
+            "tolerances": [],
             "truth.per_member": True,
             "ensemble": {"members": 8},
             "time": {"dt": 0.01, "end": 2000, "save_every": 10, "burn_in": 100},

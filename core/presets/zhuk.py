@@ -54,6 +54,7 @@ PRESETS = {
         {
             "truth.initial.norm": 1,
             "filter": {"name": "none"},
+            "tolerances": [],
             "ensemble": {"members": 8},
             "time": {"dt": 0.01, "end": 5000, "save_every": 10, "burn_in": 100},
             "save": ["lyapunov_exponents"],

@@ -35,13 +35,38 @@ def _set(node: Any, annotation: Any, keys: list[str], value: Any, path: str) -> 
     return {name: item for name, item in changed.items() if name in after or name not in before or not after}
 
 
+def _keys(document: dict[str, Any], path: str) -> list[str]:
+    """The keys of `sweep` and of a case are dotted themselves, and a case's name may be."""
+    head, _, rest = path.partition(".")
+    if head == "sweep" and rest:
+        return [head, rest]
+    if head == "cases" and isinstance(cases := document.get("cases"), dict):
+        for name in sorted(cases, key=len, reverse=True):
+            if rest == name or rest.startswith(f"{name}."):
+                return [head, name, *filter(None, [rest[len(name) + 1 :]])]
+    return path.split(".")
+
+
 def override(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `document` with the changes. Whole sections are set before the keys inside them."""
     for path in sorted(changes, key=lambda path: path.count(".")):
-        head, _, rest = path.partition(".")
-        # The keys of `sweep` are dotted themselves.
-        keys = [head, rest] if head == "sweep" and rest else path.split(".")
+        keys = _keys(document, path)
         if len(keys) > 8 or not all(keys):
             raise SpecError((path[:100], "is not a path; write it like filter.gain"))
         document = _set(document, Point, keys, changes[path], path)
     return document
+
+
+def check_effect(document: dict[str, Any], path: str) -> None:
+    """Refuse a change to the base setting that every point would undo."""
+
+    def undoing(paths: Any) -> list[str]:
+        return (
+            [each for each in paths if f"{path}.".startswith(f"{each}.")] if isinstance(paths, dict) else []
+        )
+
+    for swept in undoing(document.get("sweep")):
+        raise SpecError((path, f"would have no effect, since it is swept; set sweep.{swept} to a list"))
+    if isinstance(cases := document.get("cases"), dict) and cases and all(map(undoing, cases.values())):
+        remedy = f"set it in a case, as cases.{next(iter(cases))[:60]}.{path}"
+        raise SpecError((path, f"would have no effect, since every case replaces it; {remedy}"))

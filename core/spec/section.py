@@ -48,10 +48,15 @@ Square = Annotated[
 ]
 
 
+# By their spelling alone, these would suggest another filter or none.
+_KNOWN_AS = {"ekf": "kalman", "kf": "kalman", "3dvar": "var3d", "nudging": "luenberger"}
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for a name that is not among the choices."""
     names = list(choices)
-    close = difflib.get_close_matches(word.lower()[:100], names, n=1)
+    word = word.lower()[:100]
+    close = difflib.get_close_matches(_KNOWN_AS[word] if _KNOWN_AS.get(word) in names else word, names, n=1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(names)}"
 
 

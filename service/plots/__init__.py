@@ -58,6 +58,9 @@ def draw(kind: str | None, request: Request) -> Figure:
     with styled(), reading(request.store):
         figure = Figure()
         _KINDS[kind][0](figure, request)
+        for axes in figure.axes:
+            if axes.get_yscale() == "log" and not 0 < axes.dataLim.minposy <= axes.dataLim.ymax:
+                axes.set_ylim(0.1, 10)  # nothing to show, from which matplotlib finds no limits
     return figure
 
 

@@ -33,6 +33,13 @@ def _measure(document: Any, quantity: str) -> list[float | None]:
     return [(counted if quantity == "median_time" else document).get(quantity), None, None, None]
 
 
+def _check_quantity(document: Any, quantity: str) -> None:
+    counted = ("converged", "median_time") if document.get("tolerances") else ()
+    if quantity not in (known := [name for name in QUANTITIES if name in document or name in counted]):
+        remedy = f"use one of {', '.join(known)}" + ", or list crps in save" * (quantity == "crps")
+        raise SpecError(("quantity", f"this experiment has no {quantity}; {remedy}"))
+
+
 def _measures(request: Request) -> tuple[str, Floats, Floats]:
     """Unless one is asked for: the share that converged if any did, and otherwise the score."""
     if request.quantity not in (None, *QUANTITIES):
@@ -42,6 +49,8 @@ def _measures(request: Request) -> tuple[str, Floats, Floats]:
     )
     rows, diverged = [], []
     for document in request.documents(range(request.store.experiment.count)):
+        if request.quantity and not rows:
+            _check_quantity(document, request.quantity)
         rows.append([_measure(document, name) for name in names])
         diverged.append(document["diverged"] > 0)
     values = np.array(rows, dtype=float)

@@ -36,8 +36,8 @@ class Query:
     def indices(self, count: int) -> range:
         if self.point is None:
             return range(count)[self.offset :][: self.limit]
-        if not 0 <= self.point < count:
-            raise SpecError(("point", f"there is no point {self.point}; use 0 to {count - 1}"))
+        if not isinstance(self.point, int | np.integer) or not 0 <= self.point < count:
+            raise SpecError(("point", f"there is no point {self.point!r}; use 0 to {count - 1}"))
         return range(self.point, self.point + 1)
 
 

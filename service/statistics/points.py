@@ -19,6 +19,7 @@ from .outcomes import Outcomes
 _AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
 _AVERAGED |= {name: name for name in ("innovation_rms", "normalised_innovation_squared", "log_likelihood")}
 _UNSUMMARISED = {"error", "rmse", "lost", "spread", "crps", "innovation", "lyapunov_history", *_AVERAGED}
+_UNSUMMARISED |= {"parameters", "detectability_history"}
 _SURPRISING = 4.0  # the normalised innovation squared, at innovations of twice the expected size
 
 
@@ -42,12 +43,30 @@ def _diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Any]]:
     ]
 
 
-def _warnings(document: Any, point: Point) -> Iterator[str]:
+def _estimated(runs: Outcomes) -> list[dict[str, Any]]:
+    values, names = runs.read("parameters"), runs.store.dataset["parameter"].values
+    columns = [averages(values[..., n]) for n in range(len(names))]
+    return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _stillborn(runs: Outcomes) -> list[int]:
+    """For each point, how many runs had diverged by t = 0."""
+    diverged = runs.status == Status.DIVERGED
+    if diverged.any():
+        diverged &= runs.store.dataset["end_time"].variable[runs.rows].values == 0
+    return diverged.sum(axis=1).tolist()
+
+
+def _warnings(document: Any, point: Point, stillborn: int) -> Iterator[str]:
+    if stillborn and point.spinup_steps:
+        yield f"the truth of {stillborn} runs blew up in the spin-up; set truth.initial, or shorten time.dt"
+    elif document["diverged"] == document["members"]:
+        yield "every run diverged; shorten time.dt, and see with the filter none whether the model blows up"
     size = document.get("normalised_innovation_squared", {}).get("median")
     if size and size > _SURPRISING:
         yield (
-            f"the innovations are {size**0.5:.3g} times as large as the filter expects; check the model and "
-            "the units, or raise the noise, the model covariance or the inflation"
+            f"the innovations are {size**0.5:.3g} times as large as the filter expects; check the model, the "
+            "units and the marks for no value, or raise the noise, the model covariance or the inflation"
         )
     size = document.get("innovation_rms", {}).get("median")
     if (
@@ -75,6 +94,8 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
     if "error" in names and "mean_spread" in names:
         columns["spread_ratio"] = averages(runs.read("mean_spread") / runs.read("rmse"))
+    if "parameters" in names:
+        columns["estimated"] = _estimated(runs)
     further = [
         name for name in names if name not in _UNSUMMARISED and "component" not in VARIABLES[name].dims
     ]
@@ -83,6 +104,6 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    for document, point in zip(documents, runs.points, strict=True):
-        document["warnings"] = list(_warnings(document, point))
+    for document, point, stillborn in zip(documents, runs.points, _stillborn(runs), strict=True):
+        document["warnings"] = list(_warnings(document, point, stillborn))
     return documents

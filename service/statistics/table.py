@@ -31,8 +31,9 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
         **point["parameters"],
         **{key: point[key] for key in _PLAIN if key in point},
     }
-    for name in filter(point.__contains__, _AVERAGES):
-        average = point[name]
+    averages = {name: point[name] for name in _AVERAGES if name in point}
+    averages |= {f"estimated_{name}": each for name, each in point.get("estimated", {}).items()}
+    for name, average in averages.items():
         row |= {f"{name}_mean": average["mean"], f"{name}_median": average["median"]}
         row |= _interval(name, average["ci95"])
     if "rank" in point:

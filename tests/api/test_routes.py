@@ -87,7 +87,9 @@ def test_a_bad_spec_gets_a_problem_document_and_starts_nothing(server, body, fie
     assert server.client.experiments()["total"] == before
 
 
-@pytest.mark.parametrize("query", ["tolerance=nan", "tolerance=0", "tolerance=x", "point=1", "limit=0"])
+@pytest.mark.parametrize(
+    "query", ["tolerance=nan", "tolerance=0", "tolerance=x", "point=1", "limit=0", "tolerances=1"]
+)
 def test_a_bad_query_names_its_parameter(server, query):
     id = server.client.submit(small(), idempotency_key="bad-query")["id"]
     answer = server.http.get(f"/v1/experiments/{id}/statistics?{query}")

@@ -57,3 +57,16 @@ def test_importing_and_help_load_nothing_heavy():
     code = "import sys, twinrun; twinrun.Client; print(*{'numba', 'dask', 'xarray'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "\n")
+
+
+def test_a_mistyped_place_gets_the_remedy(tmp_path):
+    (tmp_path / "mine.yaml").touch()
+    (tmp_path / "mine.zarr").mkdir()
+    for arguments, remedy in [
+        (("validate", "mien.yaml"), "did you mean 'mine.yaml'"),
+        (("statistics", "mine"), "did you mean 'mine.zarr'"),
+        (("plot", "mine.zarr", "-o", "out/a.png"), "no folder 'out'"),
+    ]:
+        done = cli(*arguments, cwd=tmp_path)
+        assert done.returncode == 2
+        assert remedy in done.stderr

@@ -253,7 +253,10 @@ def test_the_forcing_is_recovered_from_a_wrong_guess(filter):
         "ensemble": {"members": 8, "initial_std": 0.3},
         "time": {"dt": 0.05, "end": 50},
     }
-    found = twinrun.run(spec).dataset.isel(point=0).sel(parameter="forcing")
+    result = twinrun.run(spec)
+    found = result.dataset.isel(point=0).sel(parameter="forcing")
+    estimated = result.statistics()["points"][0]["estimated"]["forcing"]
+    assert estimated["mean"] == pytest.approx(float(found.parameters[:, -1].mean()))
     assert float(found.parameters[:, 0].mean()) == pytest.approx(5, abs=1)
     assert np.abs(found.parameters[:, -1] - 8).max() < 0.2
     assert (np.abs(found.parameters[:, -1] - 8) < 4 * found.parameters_std[:, -1]).all()

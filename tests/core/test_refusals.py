@@ -28,6 +28,7 @@ LOCAL = {"name": "enkf", "localization_radius": 2}
             "filter.model_weight",
             "eigenvalue",
         ),
+        ({"filter": {"name": "ekf"}}, "filter.name", "did you mean kalman"),
         ({"save": ["covariance"]}, "save", "carries a covariance"),
         (
             {"filter": {"name": "extended_kalman_bucy", "estimate": {"force": {"guess": 1, "variance": 1}}}},
@@ -47,6 +48,7 @@ def test_the_refusal_gives_the_reason(changes, field, reason):
     [
         ({"filter": {"name": "var3d", "climatology_scale": 1}}, "time.dt: cannot be checked"),
         ({"ensemble": {}}, "ensemble.initial_std: is not set"),
+        ({"ensemble": {}, "filter": {"name": "none"}}, "ensemble.initial_std: is not set"),
     ],
 )
 def test_what_would_mislead_gets_a_warning(changes, warning):
@@ -70,3 +72,13 @@ def test_a_stiff_step_gets_a_warning_and_a_step_that_does_not(preset, changes, c
     assert not twinrun.validate(changed(spec, time__dt=float(re.search(r"use (\S+)$", warning)[1])))[
         "warnings"
     ]
+
+
+def test_an_override_that_every_point_undoes_is_refused_with_one_that_works():
+    spec = small(cases={"k=1.5": {"filter": {"name": "tangent_splitting"}}}, sweep={"model.forcing": [7, 8]})
+    with pytest.raises(twinrun.SpecError, match=r"set sweep\.model\.forcing"):
+        twinrun.validate(spec, overrides={"model.forcing": 9})
+    with pytest.raises(twinrun.SpecError, match="every case") as caught:
+        twinrun.validate(spec, overrides={"filter.gain": 260})
+    (warning,) = twinrun.validate(spec, overrides={str(caught.value).split()[-1]: 260})["warnings"]
+    assert "filter.gain sets a rate of 260" in warning

@@ -39,3 +39,16 @@ def test_the_advice_on_a_linear_system_is_exact(server):
     assert (blind["verdict"], seeing["verdict"], blind["proposal"]["components"]) == ("no", "yes", [1, 2])
     np.testing.assert_allclose(seeing["lyapunov_exponents"], [0.2, 0.1, -1], atol=1e-4)
     assert (seeing["least_gain"], seeing["decay_rate"]) == pytest.approx((0.2, -0.8), abs=1e-4)
+
+
+def test_a_conservative_system_is_marginal_and_its_blown_up_runs_are_named():
+    spec = {
+        "model": {"name": "equations", "equations": {"x": "x - x*y", "y": "x*y - y"}},
+        "truth": {"initial": {"kind": "normal", "mean": 1, "std": 1}},
+        "observations": {"operator": {"kind": "components", "indices": [0]}},
+        "filter": {"name": "tangent_splitting"},
+        "time": {"dt": 0.01, "end": 10},
+    }
+    (point,) = twinrun.advise(spec, check=False)["points"]
+    assert (point["verdict"], point["least_observations"]) == ("marginal", 2)
+    assert "blew up" in point["warnings"][0]

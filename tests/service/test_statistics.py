@@ -6,6 +6,7 @@ import pytest
 import twinrun
 from scipy import stats
 from specs import small
+from twinrun.service import plots
 from twinrun.service.statistics import intervals, outcomes, series
 from twinrun.service.statistics.table import as_csv
 
@@ -65,3 +66,17 @@ def test_a_name_stays_text_in_a_spreadsheet():
     points = twinrun.run(small(cases=cases, sweep={"model.forcing": [-8]})).statistics()["points"]
     rows = list(csv.DictReader(io.StringIO("".join(as_csv(points)))))
     assert [(row["case"], row["model.forcing"]) for row in rows] == [("'=1+1", "-8"), ('a,"b"\nc', "-8")]
+
+
+def test_a_truth_that_blows_up_is_named_and_can_be_plotted():
+    result = twinrun.run(small(truth__spinup=20, sweep={"model.forcing": [1e4, 1e5]}))
+    assert "truth of 8 runs blew up in the spin-up" in result.statistics()["points"][0]["warnings"][0]
+    for kind, point in [("error", None), ("error", 0), ("convergence", None), ("sweep", None)]:
+        assert plots.encode(result.plot(kind, point=point), "png").startswith(b"\x89PNG")
+
+
+def test_what_the_results_lack_is_refused(result):
+    with pytest.raises(twinrun.SpecError, match="list crps in save"):
+        result.plot("sweep", quantity="crps")
+    with pytest.raises(twinrun.SpecError, match="use 0 to 1"):
+        result.plot(point="enkf")
