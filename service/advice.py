@@ -171,7 +171,9 @@ def _advise(store: Store, index: int) -> PointAdvice:
         min(int(np.append(each, False).argmin()), point.filter.tracked(point))
         for each in (detectable, visible)
     )
-    verdicts = {_verdict(n, certain, exponents, margin, point.dim) for n in (corrected, at_best)}
+    verdicts: set[Verdict] = {
+        _verdict(n, certain, exponents, margin, point.dim) for n in (corrected, at_best)
+    }
 
     gain, least_gain, rate = getattr(point.filter, "gain", None), None, None
     if point.filter.name == "tangent_splitting" and gain is not None:

@@ -9,7 +9,7 @@ import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";
 
 const PAGE = 20;
-const ADVISED = ["lyapunov_exponents", "detectability", "lyapunov_vectors"];
+const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const PLOTS = {
   error: "Error against time",
   convergence: "Members converged against time",

@@ -1,6 +1,7 @@
 """Plots of a store, for the API, the command line and Python alike."""
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Iterator
@@ -59,7 +60,7 @@ def draw(kind: str | None, request: Request) -> Figure:
         figure = Figure()
         _KINDS[kind][0](figure, request)
         for axes in figure.axes:
-            if axes.get_yscale() == "log" and not 0 < axes.dataLim.minposy <= axes.dataLim.ymax:
+            if axes.get_yscale() == "log" and math.isinf(axes.dataLim.minposy):
                 axes.set_ylim(0.1, 10)  # nothing to show, from which matplotlib finds no limits
     return figure
 
