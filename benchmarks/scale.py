@@ -9,12 +9,13 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import httpx
 import numpy as np
 import twinrun
-from measure import TWINRUN, heading, main, on_cores, row, run_seconds, seconds
+from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from twinrun.core.spec.experiment import Experiment
 from twinrun.core.spec.overrides import override
 from twinrun.core.survey import survey
@@ -93,12 +94,12 @@ def shapes():
 
 
 def workers():
-    spec, taken = override(FIGURE_3, {"ensemble.members": 1600}), []
-    for count in (1, 2):
-        with on_cores(count), service(count) as server:
-            taken.append(seconds(lambda server=server: finish(server, spec), 2))
-    heading("Figure 3 with 1,600 members", "one worker, seconds", "two workers", "ratio")
-    row("each on its own core", *taken, taken[0] / taken[1])
+    spec = override(FIGURE_3, {"ensemble.members": 800})
+    with on_cores(1), service(1) as one, on_cores(2), service(2) as two:
+        timers = (partial(seconds, partial(finish, server, spec), 1) for server in (one, two))
+        taken = in_turns(*timers, rounds=5)
+    heading("Figure 3 with 800 members", "one worker, seconds", "two workers", "ratio")
+    row("a core for each worker", *taken, taken[0] / taken[1])
 
 
 def load():

@@ -199,12 +199,12 @@ def dapper():
 
 
 def ratio(first, second):
-    return operator.truediv(*in_turns(partial(run_seconds, first), partial(run_seconds, second)))
+    return operator.truediv(*in_turns(partial(run_seconds, first), partial(run_seconds, second), rounds=9))
 
 
 @on_cores(1)
 def equations():
-    built_in = FILTERS["tangent splitting, d = 18, k = 8"][0]
+    built_in = override(FILTERS["tangent splitting, d = 18, k = 8"][0], {"ensemble.members": 128})
     names = [f"x{i}" for i in range(18)]
     sides = {
         x: f"({names[(i + 1) % 18]} - {names[i - 2]}) * {names[i - 1]} - {x} + F" for i, x in enumerate(names)

@@ -32,6 +32,16 @@ _QUIET = {
 }
 
 
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """A timer of Dask's may fire just as its event loop stops, which asyncio reports as an error."""
+    cause = record.exc_info[1] if record.exc_info else None
+    timer = isinstance(cause, TimeoutError) and cause.args == ("Timeout",)  # tornado's words
+    return not (timer and str(record.msg).startswith("Future exception was never retrieved"))
+
+
+logging.getLogger("asyncio").addFilter(_worth_logging)
+
+
 class Cluster:
     """`look` and `close` are for one thread; any thread may read the attributes or call `halt`."""
 
