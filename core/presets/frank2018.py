@@ -80,7 +80,7 @@ PRESETS = {
     "frank2018-burgers-modes": Preset(
         "Burgers with 9 and 10 modes observed, from very near the truth",
         _BURGERS,
-        {"ensemble": {"members": 16, "initial_std": 0.0005}, "sweep": {_COUNT: [9, 10]}},
+        {"truth.per_member": True, "ensemble.initial_std": 0.0005, "sweep": {_COUNT: [9, 10]}},
     ),
     "frank2018-burgers-spectrum": Preset(
         "Burgers: the Lyapunov spectrum as printed, and with spacing 1/18 and zero mean",
