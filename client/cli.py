@@ -82,7 +82,8 @@ def run(
     from . import local, sources, tables
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    output = output or re.sub(r"\.(json|ya?ml|toml)$", "", Path(spec).name, flags=re.IGNORECASE) + ".zarr"
+    file = Path(spec)
+    output = output or f"{file.stem if file.suffix.lower() in sources.SUFFIXES else file.name}.zarr"
     options: Any = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite, "progress": True}
     try:
         result = local.run(spec, output, overrides=sources.assignments(sets), **options)

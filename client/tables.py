@@ -80,10 +80,12 @@ def statistics(document: Statistics) -> None:
         print(f"These are {len(points)} of {document['points_total']} points; --json gives all.")
     for best in document.get("best", [])[:MOST_POINTS]:
         if len(best["parameters"]) > (best["case"] is not None):
-            setting = ", ".join(f"{path} = {_cell(value)}" for path, value in best["parameters"].items())
+            setting = ", ".join(
+                f"{_cell(path)} = {_cell(value)}" for path, value in best["parameters"].items()
+            )
             count, within = len(best["indistinguishable"]), " in this case" * (best["case"] is not None)
             ties = f"; it ties with {count} more" * bool(count)
-            print(f"Best by {document.get('ranked_by')}{within}: {printable(setting)}{ties}.")
+            print(f"Best by {document.get('ranked_by')}{within}: {setting}{ties}.")
     counted = [each["converged"] for point in points for each in point.get("tolerances", ())]
     if counted and not any(counted) and document["complete"]:
         print("No run fell below a tolerance; `twinrun statistics --tolerance` asks about a larger one.")

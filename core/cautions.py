@@ -35,7 +35,7 @@ def _twin(point: Point, tolerances: list[float]) -> Cautions:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    if tolerances and not perturbed and point.filter.name not in ("climatology", "optimal_interpolation"):
+    if tolerances and not perturbed and point.filter.uses_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"
         yield "ensemble.initial_std", f"{cause}; set it, or set tolerances to []"
 

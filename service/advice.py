@@ -154,10 +154,8 @@ def _advise(store: Store, index: int) -> PointAdvice:
     if not len(finished):
         cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
         raise ConflictError(f"the free runs of point {index} {cause}")
-    measured, late = (
-        runs.read("lyapunov_exponents")[0, :, : point.exponents].T,
-        np.flatnonzero(runs.averaged[0]),
-    )
+    measured = runs.read("lyapunov_exponents")[0, :, : point.exponents].T
+    late = np.flatnonzero(runs.averaged[0])
     exponents, errors = series.mean(measured).clip(-1e300), np.nan_to_num(half_widths(measured))
     history = store.dataset["detectability_history"].variable[index, finished, late, : point.exponents]
     (seen, fading), operator = _sight(history.values), point.observations.operator

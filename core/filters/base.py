@@ -62,6 +62,8 @@ class Filter(Section):
     timings: ClassVar[tuple[Timing, ...]] = ("continuous", "discrete")
     needs_matrix: ClassVar[bool] = True
     """Whether it reads `sensor.matrix`."""
+    uses_start: ClassVar[bool] = True
+    """Whether it begins from the first estimate that `ensemble` gives."""
     needs_observations: ClassVar[bool] = True
     needs_skew: ClassVar[bool] = False
     has_gain: ClassVar[bool] = True

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 class _Baseline(Climatic):
     has_gain = False
     uses_climate = True
+    uses_start = False
 
     def knows_spread(self, point: "Point") -> bool:
         return True

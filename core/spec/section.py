@@ -56,7 +56,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     """The remedy for a name that is not among the choices."""
     names = list(choices)
     word = word.lower()[:100]
-    close = difflib.get_close_matches(_KNOWN_AS[word] if _KNOWN_AS.get(word) in names else word, names, n=1)
+    if _KNOWN_AS.get(word) in names:
+        word = _KNOWN_AS[word]
+    close = difflib.get_close_matches(word, names, n=1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(names)}"
 
 

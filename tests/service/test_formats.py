@@ -19,7 +19,7 @@ def holds(found, expected):
     """A later release may add keys and warnings."""
     if isinstance(expected, dict):
         return all(
-            len(found[key]) >= len(value) if key == "warnings" else holds(found[key], value)
+            set(value) <= set(found[key]) if key == "warnings" else holds(found[key], value)
             for key, value in expected.items()
         )
     if isinstance(expected, list):
