@@ -19,7 +19,7 @@ if _TYPE_CHECKING:
     from .client.local import advise, run, validate
     from .client.remote import Client
     from .client.result import Result, open
-    from .core.presets import preset
+    from .core.spec.presets import preset
 
 # These load numba, Dask or xarray, so each is imported when it is first used.
 _HOMES = {
@@ -27,7 +27,7 @@ _HOMES = {
     "Result": "client.result",
     "advise": "client.local",
     "open": "client.result",
-    "preset": "core.presets",
+    "preset": "core.spec.presets",
     "run": "client.local",
     "validate": "client.local",
 }

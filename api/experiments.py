@@ -11,7 +11,7 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from ..core.errors import NotFoundError
-from ..service.advice import survey_spec
+from ..service.advice import advice_spec
 from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Validation
 from .requests import SPEC_BODY, Id, PostedPlan, TheService
 
@@ -45,7 +45,7 @@ def submit(
 @router.post("/advice", status_code=202, openapi_extra=SPEC_BODY)
 def advise(plan: PostedPlan, service: TheService, response: Response) -> ExperimentStatus:
     """Start the experiment whose `advice` says whether this spec's observations can find the truth."""
-    return submit(service.plan(survey_spec(plan.experiment)), service, response)
+    return submit(service.plan(advice_spec(plan.experiment)), service, response)
 
 
 @router.post("/validate", openapi_extra=SPEC_BODY)

@@ -5,8 +5,8 @@ from typing import Any, NotRequired
 from fastapi import APIRouter
 from typing_extensions import TypedDict
 
-from ..core import presets as shipped
-from ..core.catalog import catalog as entries
+from ..core.spec import presets as shipped
+from ..core.spec.catalog import catalog as entries
 
 router = APIRouter(prefix="/v1", tags=["reference"])
 

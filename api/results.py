@@ -8,7 +8,7 @@ from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from ..core.errors import NotFoundError, SpecError
-from ..core.spec.section import suggestion
+from ..core.schema.section import suggestion
 from ..service import plots
 from ..service.advice import advice as read_advice
 from ..service.archive import zipped

@@ -18,7 +18,7 @@ import twinrun
 from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from twinrun.core.spec.experiment import Experiment
 from twinrun.core.spec.overrides import override
-from twinrun.core.survey import survey
+from twinrun.core.spec.sizing import sizing
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from processes import Processes, until
@@ -194,7 +194,7 @@ def letkf():
             "time": {"dt": 0.05, "end": cycles * 0.05},
         }
         _, megabytes = command(spec)
-        working = survey(Experiment(spec)).working * 8 // 1000
+        working = sizing(Experiment(spec)).working * 8 // 1000
         row(f"d = {dim:,}", run_seconds(spec) / 16 / cycles * 1e6, working, megabytes)
 
 

@@ -16,11 +16,11 @@ from typing import Any
 import filelock
 
 from ..core.errors import ConflictError, ExperimentError, InputError
-from ..core.limits import Limits
 from ..core.spec.experiment import Experiment
+from ..core.spec.limits import Limits
 from ..core.version import VERSION
 from ..service import settings
-from ..service.advice import survey_spec
+from ..service.advice import advice_spec
 from ..service.data import read_file
 from ..service.documents import ACTIVE, Advice, Validation
 from ..service.plan import Plan
@@ -155,7 +155,7 @@ def advise(
     With `check`, an ensemble tries each distinct proposal, and `converged` says how it did.
     """
     experiment = planned(spec, overrides, settings.load().limits).experiment
-    document = run(survey_spec(experiment), workers=workers, progress=progress).advice()
+    document = run(advice_spec(experiment), workers=workers, progress=progress).advice()
 
     @cache
     def converged(trial: str) -> int:

@@ -14,7 +14,7 @@ from urllib.parse import quote
 import httpx
 
 from ..core import errors
-from ..core.limits import NONE
+from ..core.spec.limits import NONE
 from ..service.documents import (
     ACTIVE,
     DATASET_ID,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..core.errors import NotFoundError, SpecError
-from ..core.limits import DEFAULT, Limits
+from ..core.spec.limits import DEFAULT, Limits
 from ..core.spec.reading import parse, plain, read
 from ..service.documents import DATASET_ID
 
@@ -31,7 +31,7 @@ def _named(name: str, limits: Limits) -> Any:
         if data and not re.fullmatch(DATASET_ID, data):
             document["observations"]["data"] = str(Path(name).absolute().parent / os.path.expanduser(data))  # noqa: PTH111
         return document
-    from ..core.presets import preset
+    from ..core.spec.presets import preset
 
     try:
         return preset(name)

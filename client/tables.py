@@ -36,10 +36,10 @@ def show(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 def _history(point: Any, times: list[float]) -> None:
-    picks = sorted({round((len(times) - 1) * share) for share in (0, 0.1, 0.25, 0.5, 0.75, 1)})
+    shown_times = sorted({round((len(times) - 1) * share) for share in (0, 0.1, 0.25, 0.5, 0.75, 1)})
     columns = {"time": times, "mean error": point["mean_error"], "median error": point["median_error"]}
     columns |= {f"below {each['tolerance']:g}": each["count_by_time"] for each in point["tolerances"]}
-    show(list(columns), ([column[n] for column in columns.values()] for n in picks))
+    show(list(columns), ([column[n] for column in columns.values()] for n in shown_times))
     print()
 
 

@@ -7,18 +7,18 @@ from pathlib import Path
 
 from pydantic import BaseModel, TypeAdapter
 from twinrun.api.app import create_app
-from twinrun.core import initial
-from twinrun.core.catalog import catalog
-from twinrun.core.data.format import Format
+from twinrun.core.diagnostics import VARIABLES
+from twinrun.core.diagnostics.context import Diagnostics
+from twinrun.core.engine.sections import Ensemble, Time, Truth
 from twinrun.core.filters import AnyFilter
-from twinrun.core.limits import Limits
-from twinrun.core.models import AnyModel
-from twinrun.core.observations import Observations
-from twinrun.core.operators import Operator
+from twinrun.core.models import AnyModel, initial
+from twinrun.core.observing.format import Format
+from twinrun.core.observing.observations import Observations
+from twinrun.core.observing.operators import Operator
+from twinrun.core.schema.messages import TAGS, sections_in, tag_of
+from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.experiment import Spec
-from twinrun.core.spec.messages import TAGS, sections_in, tag_of
-from twinrun.core.spec.settings import Diagnostics, Ensemble, Time, Truth
-from twinrun.core.variables import VARIABLES
+from twinrun.core.spec.limits import Limits
 from twinrun.service.documents import PointAdvice, PointStatistics
 from twinrun.service.settings import Settings
 
@@ -62,7 +62,7 @@ def variables():
             f"`{each['name']}`",
             ", ".join(each["dimensions"][2:]),
             each["description"],
-            VARIABLES[each["name"]].source,
+            VARIABLES[each["name"]].needs.description,
         )
         for each in catalog()["variables"]
     ]

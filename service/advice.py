@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.batch import Status
+from ..core.engine.batch import Status
+from ..core.engine.integrators import INTEGRATORS
+from ..core.engine.point import Point
 from ..core.errors import ConflictError, SpecError
-from ..core.initial import scattered
-from ..core.integrators import STABILITY
+from ..core.models.initial import scattered
 from ..core.models.symbolic import Symbolic
+from ..core.schema.section import Floats
 from ..core.spec.experiment import Experiment
 from ..core.spec.overrides import override
-from ..core.spec.point import Point
-from ..core.spec.section import Floats
 from ..worker.store import Store
 from .documents import Advice, PointAdvice, Proposal, Verdict
 from .statistics import series
@@ -54,7 +54,7 @@ def _watching(point: Point) -> dict[str, Any]:
     }
 
 
-def survey_spec(experiment: Experiment) -> dict[str, Any]:
+def advice_spec(experiment: Experiment) -> dict[str, Any]:
     """The experiment to run for advice on each point of this one."""
     if experiment.count > _MOST_POINTS:
         raise SpecError(
@@ -94,7 +94,7 @@ def _verdict(corrected: int, certain: int, exponents: Floats, margin: Floats, di
     return "yes" if corrected >= dim or exponents[-1] < -margin[-1] else "marginal"
 
 
-def _sight(history: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _detectability(history: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """From (run, time, direction): how well H sees each direction, and whether that is dying away.
 
     A basis that has not settled shows a hidden direction for a while.
@@ -127,7 +127,7 @@ def _proposal(point: Point, exponents: Floats, margin: Floats, vectors: Floats) 
     seen = np.abs(np.linalg.qr(vectors[:, chosen, :count]).R.diagonal(axis1=1, axis2=2)).mean(axis=0)
     # The weakest direction gets several times the fastest growth, since both vary along the way.
     wanted = 4 * max(exponents[0], room[0]) / max(seen.min(), 1e-3)
-    gain = float(f"{min(wanted, 0.5 * STABILITY[point.time.integrator] / point.time.dt):.2g}")
+    gain = float(f"{min(wanted, 0.5 * INTEGRATORS[point.time.integrator].stability / point.time.dt):.2g}")
     rate = float(np.append(exponents[:count] - gain * seen, exponents[count : count + 1]).max())
     steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.time.steps) / 100) * 100
     check = {
@@ -154,11 +154,13 @@ def _advise(store: Store, index: int) -> PointAdvice:
     if not len(finished):
         cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
         raise ConflictError(f"the free runs of point {index} {cause}")
-    measured = runs.read("lyapunov_exponents")[0, :, : point.exponents].T
+    measured = runs.read("lyapunov_exponents")[0, :, : point.context.exponents].T
     late = np.flatnonzero(runs.averaged[0])
     exponents, errors = series.mean(measured).clip(-1e300), np.nan_to_num(half_widths(measured))
-    history = store.dataset["detectability_history"].variable[index, finished, late, : point.exponents]
-    (seen, fading), operator = _sight(history.values), point.observations.operator
+    history = store.dataset["detectability_history"].variable[
+        index, finished, late, : point.context.exponents
+    ]
+    (seen, fading), operator = _detectability(history.values), point.observations.operator
     # Growth that is only linear, as in a conservative system, passes for an exponent of ln(t) / t.
     resolved = math.log(point.time.steps + 1) / point.time.end
     margin = np.maximum(_MARGIN * max(exponents[0], 0), 2 * errors).clip(resolved)
@@ -166,7 +168,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
     visible = seen > _UNSEEN * operator.squared_norm(point.dim)
     detectable = visible & ~fading
     corrected, at_best = (
-        min(int(np.append(each, False).argmin()), point.filter.tracked(point))
+        min(int(np.append(each, False).argmin()), point.filter.tracked(point.setting))
         for each in (detectable, visible)
     )
     verdicts: set[Verdict] = {
@@ -178,14 +180,16 @@ def _advise(store: Store, index: int) -> PointAdvice:
         least_gain = (
             float(np.max(exponents[:count] / seen[:count], initial=0.0)) if corrected >= count else None
         )
-        rate = float((exponents - gain * seen * (np.arange(len(seen)) < point.filter.tracked(point))).max())
-    late = late[:: -(-len(late) * len(finished) * point.dim * point.exponents // 2**23)]
+        rate = float(
+            (exponents - gain * seen * (np.arange(len(seen)) < point.filter.tracked(point.setting))).max()
+        )
+    late = late[:: -(-len(late) * len(finished) * point.dim * point.context.exponents // 2**23)]
     vectors = (
         store.dataset["lyapunov_vectors"]
-        .variable[index, finished, late, : point.dim, : point.exponents]
+        .variable[index, finished, late, : point.dim, : point.context.exponents]
         .values
     )
-    vectors = vectors.reshape(-1, point.dim, point.exponents)
+    vectors = vectors.reshape(-1, point.dim, point.context.exponents)
     return {
         "point": index,
         "parameters": store.experiment.parameters(index),

@@ -10,10 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
-from ..core.data.format import Format
-from ..core.data.table import FIELD, Table
 from ..core.errors import NotFoundError, ServiceError, SpecError
-from ..core.limits import Limits
+from ..core.observing.format import Format
+from ..core.observing.table import FIELD, Table
+from ..core.spec.limits import Limits
 from .data import parse
 from .documents import DATASET_ID, Dataset
 

@@ -65,7 +65,7 @@ class Dispatcher:
             self.cluster.look()
             with self._lock:
                 self._reclaim()
-                self._feed()
+                self._dispatch()
             with suppress(queue.Empty):
                 self._settle(self._events.get(timeout=0.2))
         with self._lock:
@@ -90,7 +90,7 @@ class Dispatcher:
             job, work = self._futures.pop(future)
             job.put_back(work)
 
-    def _feed(self) -> None:
+    def _dispatch(self) -> None:
         threads = sum(self.cluster.threads.values())
         for long, room in ((False, _DEPTH * threads), (True, threads)):
             room -= sum(job.long == long for job, _ in self._futures.values())

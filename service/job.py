@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from distributed import KilledWorker
 from pydantic_core import to_json
 
-from ..core.batch import Status
+from ..core.engine.batch import Status
+from ..core.engine.simulate import blank
 from ..core.errors import ServiceError
-from ..core.simulate import blank
 from ..worker.store import Block, Store
 from ..worker.task import StoreError, run_block, store_of
 from .documents import ACTIVE, ExperimentStatus, State

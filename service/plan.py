@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..core.data.table import Reader
-from ..core.limits import Limits
+from ..core.observing.table import Reader
 from ..core.spec.experiment import Experiment
-from ..core.survey import Survey, survey
+from ..core.spec.limits import Limits
+from ..core.spec.sizing import Sizing, sizing
 from .documents import Validation
 
 _LANES = 8
@@ -21,34 +21,34 @@ _BLOCK_POINTS = 1024
 @dataclass(frozen=True)
 class Plan:
     experiment: Experiment
-    survey: Survey
+    sizing: Sizing
 
     @classmethod
     def of(cls, spec: Any, limits: Limits, reader: Reader | None = None) -> "Plan":
         experiment = Experiment(spec, limits, reader)
-        return cls(experiment, survey(experiment))
+        return cls(experiment, sizing(experiment))
 
     @property
     def runs(self) -> int:
-        return self.experiment.count * self.survey.members
+        return self.experiment.count * self.sizing.members
 
     @property
     def warnings(self) -> list[str]:
-        return list(self.survey.warnings.values())
+        return list(self.sizing.warnings.values())
 
     @property
     def run_seconds(self) -> float:
-        return self.survey.seconds / self.experiment.count
+        return self.sizing.seconds / self.experiment.count
 
     def block_shape(self, runs: int | None = None) -> tuple[int, int]:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
-        points, members = self.experiment.count, self.survey.members
+        points, members = self.experiment.count, self.sizing.members
         if runs is None:
             seconds = min(max(self.runs * self.run_seconds / 64, _SHORTEST), _LONGEST)
             runs = max(round(seconds / self.run_seconds), _LANES)
-            if self.survey.stops_early:
+            if self.sizing.stops_early:
                 runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
-            runs = max(min(runs, _BLOCK_BYTES // self.survey.run_bytes), 1)
+            runs = max(min(runs, _BLOCK_BYTES // self.sizing.run_bytes), 1)
         if runs < members:
             return 1, _even_share(members, runs)
         return _even_share(points, min(runs // members, _BLOCK_POINTS)), members
@@ -57,9 +57,9 @@ class Plan:
         return {
             "spec": self.experiment.document,
             "points": self.experiment.count,
-            "members": self.survey.members,
+            "members": self.sizing.members,
             "runs": self.runs,
-            "store_bytes": 8 * self.survey.stored * self.runs,
+            "store_bytes": 8 * self.sizing.stored * self.runs,
             "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
             "warnings": self.warnings,
         }

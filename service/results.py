@@ -28,10 +28,10 @@ class Results:
         return from_json(kept[0]) if kept else compared(self.store)
 
     def _unranked(self, indices: range, query: Query) -> Iterator[PointStatistics]:
-        own = self.store.experiment.tolerances
+        default = self.store.experiment.tolerances
         for first in range(0, len(indices), _PIECE):
             piece = indices[first : first + _PIECE]
-            documents = self._kept(piece) if list(query.tolerances or own) == own else []
+            documents = self._kept(piece) if list(query.tolerances or default) == default else []
             if len(documents) == len(piece):
                 yield from map(from_json, documents)
             else:

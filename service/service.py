@@ -10,8 +10,8 @@ from typing import Any, Self
 import filelock
 
 from ..core.errors import ConflictError, InputError, QueueFullError, SpecError, TwinrunError
-from ..core.limits import NONE
-from ..core.survey import survey
+from ..core.spec.limits import NONE
+from ..core.spec.sizing import sizing
 from ..worker.store import Store
 from .cluster import Cluster
 from .datasets import Datasets
@@ -115,7 +115,7 @@ class Service:
         try:
             return Plan.of(self.ledger.spec(id), NONE, self.datasets.read)
         except SpecError:  # its dataset has been deleted, but the store has a copy
-            return Plan(store.experiment, survey(store.experiment))
+            return Plan(store.experiment, sizing(store.experiment))
 
     def _start(self, status: ExperimentStatus, plan: Plan | None) -> None:
         id = status["id"]
@@ -123,11 +123,11 @@ class Service:
             store = Store(self._resolved(self.ledger.location(id)))
             plan = plan or self._plan_again(id, store)
             if store.has_results():
-                store.mend(plan.experiment, plan.survey)
+                store.mend(plan.experiment, plan.sizing)
             else:
                 if store.files.names():  # a crash may have left the start of one
                     store.files.remove()
-                store.create(plan.experiment, plan.survey, plan.block_shape(self.settings.block_runs))
+                store.create(plan.experiment, plan.sizing, plan.block_shape(self.settings.block_runs))
             job = self._jobs[id] = Job(status, store, self.ledger, plan.run_seconds, not self._transient)
         except Exception as error:  # each kind of file system has errors of its own
             cause = str(error) if isinstance(error, TwinrunError) else f"cannot write the store: {error}"

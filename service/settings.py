@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeInt, PositiveInt, SecretStr, ValidationEr
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from ..core.errors import InputError
-from ..core.limits import Limits
+from ..core.spec.limits import Limits
 
 
 class Settings(BaseSettings):

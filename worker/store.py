@@ -14,14 +14,14 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
-from ..core.batch import Status
-from ..core.data.table import Table
+from ..core.diagnostics import VARIABLES
+from ..core.engine.batch import Status
+from ..core.engine.simulate import Arrays
 from ..core.errors import InputError, NotFoundError
-from ..core.limits import NONE
-from ..core.simulate import Arrays
+from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
-from ..core.survey import Survey
-from ..core.variables import VARIABLES
+from ..core.spec.limits import NONE
+from ..core.spec.sizing import Sizing
 from ..core.version import VERSION
 from .files import Files
 
@@ -61,15 +61,15 @@ def _coordinate(values: list[Any]) -> Any:
     return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
 
 
-def _sizes(experiment: Experiment, survey: Survey) -> dict[str, int]:
-    return {"point": experiment.count, "member": survey.members, **survey.sizes}
+def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
+    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
 
 
-def _coordinates(experiment: Experiment, survey: Survey) -> dict[str, Any]:
-    sizes = _sizes(experiment, survey)
+def _coordinates(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
+    sizes = _sizes(experiment, sizing)
     coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
-    coordinates["time"] = survey.times
-    for dim, labels in (survey.labels | {"component2": survey.labels["component"]}).items():
+    coordinates["time"] = sizing.times
+    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
         named = labels - {()} if dim == "parameter" else labels
         if dim in sizes and len(named) == 1 and () not in named:
             coordinates[dim] = np.array(*named, dtype=object)
@@ -81,16 +81,16 @@ def _coordinates(experiment: Experiment, survey: Survey) -> dict[str, Any]:
 
 
 def _template(
-    experiment: Experiment, survey: Survey, block: tuple[int, int]
+    experiment: Experiment, sizing: Sizing, block: tuple[int, int]
 ) -> tuple[xr.Dataset, dict[str, Any]]:
-    sizes = _sizes(experiment, survey)
-    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in survey.variables}
+    sizes = _sizes(experiment, sizing)
+    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
     variables, encoding = {}, {}
-    for name, (own, description) in (described | _OUTCOME).items():
-        width = np.prod([*block, *(sizes[dim] for dim in own if dim != "time")], dtype=int)
-        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * survey.members), sizes["time"])
-        chunks = (*block, *(max(int(span), 2) if dim == "time" else sizes[dim] for dim in own))
-        dims = ("point", "member", *own)
+    for name, (further, description) in (described | _OUTCOME).items():
+        width = np.prod([*block, *(sizes[dim] for dim in further if dim != "time")], dtype=int)
+        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
+        chunks = (*block, *(max(int(span), 2) if dim == "time" else sizes[dim] for dim in further))
+        dims = ("point", "member", *further)
         fill = np.int8(Status.PENDING) if name == "status" else np.float64("nan")
         lazy = dask.array.full([sizes[dim] for dim in dims], fill, chunks=-1)
         variables[name] = dims, lazy, {"long_name": description}
@@ -104,7 +104,7 @@ def _template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
-    return xr.Dataset(variables, _coordinates(experiment, survey), attributes), encoding
+    return xr.Dataset(variables, _coordinates(experiment, sizing), attributes), encoding
 
 
 @dataclass(frozen=True)
@@ -117,19 +117,19 @@ class Store:
     def files(self) -> Files:
         return Files(self.location)
 
-    def create(self, experiment: Experiment, survey: Survey, block: tuple[int, int]) -> None:
+    def create(self, experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> None:
         """Write the metadata and coordinates. Every run is pending."""
-        template, encoding = _template(experiment, survey, block)
+        template, encoding = _template(experiment, sizing, block)
         # For good, since `catch_warnings` would undo the filters of other threads.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         template.to_zarr(
             self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
         )
 
-    def mend(self, experiment: Experiment, survey: Survey) -> None:
+    def mend(self, experiment: Experiment, sizing: Sizing) -> None:
         """Write the coordinates again, which no block would."""
         group: Any = zarr.open_group(self.files.zarr, mode="r+", use_consolidated=True, zarr_format=3)
-        for name, coordinate in xr.Coordinates(_coordinates(experiment, survey)).items():
+        for name, coordinate in xr.Coordinates(_coordinates(experiment, sizing)).items():
             group[name][...] = coordinate.values
 
     def has_results(self) -> bool:

@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 
 from distributed import secede
 
+from ..core.engine.simulate import simulate
 from ..core.errors import TwinrunError
-from ..core.simulate import simulate
 from . import control
 from .store import Block, Store
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError, NotFoundError
-from ...core.presets import preset
-from ...core.spec.section import suggestion
+from ...core.schema.section import suggestion
+from ...core.spec.presets import preset
 from ...service import plots
 from .. import local
 from ..result import Result

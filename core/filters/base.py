@@ -1,120 +1,133 @@
-"""What a filter provides."""
+"""A filter has two halves: its options in a spec, and its algorithm inside a kernel."""
 
-import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ..simd import Array, Fields, Record, kernel
-from ..spec.section import Floats, Section
+from ..models.base import Dynamics
+from ..observing.sensor import Sensor
+from ..schema.section import Floats, Section
+from ..simd import Field, Lanes, Matrix, Record, Vector, kernel, optional
+from ..simd.draws import Stream
+from ..simd.records import layout_of
+from .setting import Setting, Timing
+from .states import State
 
-if TYPE_CHECKING:
-    from ..spec.point import Point
-
-Timing = Literal["continuous", "discrete"]
-Shapes = dict[str, tuple[int, ...]]
-
-
-@kernel
-def _forecast(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    model.rate(state.estimate, out.estimate)
+S = TypeVar("S", bound=State)
 
 
-@kernel
-def _linearise(own: Fields, model: Fields, x: Array, v: Array, out: Array) -> None:
-    model.tangent(x, v, out)
+class Algorithm(Record, Generic[S]):
+    """A filter's constants, working arrays and kernels. It replaces the methods that it needs.
 
+    As it stands it is a free run: the estimate follows the model.
+    """
 
-@kernel
-def _shift(own: Fields, by: Array, state: Fields) -> None:
-    state.estimate += by
+    @optional
+    def start(self, stream: Stream, state: S) -> None:
+        """At t = 0: fill in the rest of `state`, whose `estimate` is set."""
 
+    @optional
+    def adapt(self, sensor: Sensor) -> None:
+        """Before the first observation, and whenever H or what is missing changes."""
 
-@kernel
-def _skip_adapt(own: Fields, sensor: Fields) -> None:
-    pass
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: S, out: S) -> None:
+        """At each stage of the integrator: put the time derivative of `state` in `out`.
 
+        For a map it is the next state. A continuous filter makes its correction here.
+        """
+        model.rate(state.estimate, out.estimate)
 
-_DEFAULTS = dict.fromkeys(["start", "settle", "update", "correct", "score", "variances"])
-_DEFAULTS |= {"adapt": _skip_adapt, "rate": _forecast, "linearise": _linearise, "shift": _shift}
+    @optional
+    def end_step(self, state: S) -> None:
+        """After each step of `dt`."""
+
+    @optional
+    def update(self, sensor: Sensor, state: S) -> None:
+        """At each discrete observation: the analysis, which turns the forecast into the new estimate."""
+
+    @optional
+    def correct(self, state: S, innovation: Vector, target: Vector) -> None:
+        """If the filter `has_gain`: add L innovation to `target`, with the L of the last rate or update."""
+
+    def variances(self, state: S, out: Vector) -> None:
+        """If the filter `knows_spread`: the diagonal of the estimate's covariance."""
+        raise NotImplementedError
+
+    def score(self) -> tuple[Lanes, Lanes]:
+        """Likewise, after `update`: v' inverse(S) v and ln det S, for the innovation v of covariance S."""
+        raise NotImplementedError
+
+    @kernel
+    def linearise(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        """out = Av, for the linearisation A of the model that the filter uses."""
+        model.tangent(x, v, out)
+
+    @kernel
+    def shift(self, by: Vector, state: S) -> None:
+        """Move every model state that the filter holds."""
+        state.estimate += by
 
 
 class Filter(Section):
-    """A filter's options, the arrays it carries, and the record of its constants and kernels.
-
-    `state` holds `estimate` and the carried arrays, which the driver integrates beside the truth.
-    A filter gives those of these methods that it needs.
-
-    | method of the record | |
-    | --- | --- |
-    | `start(stream, state)` | at t = 0, to fill the carried arrays |
-    | `adapt(sensor)` | before the first observation, and whenever H or what is missing changes |
-    | `rate(model, sensor, state, out)` | the derivative of `state`; by default the model's |
-    | `settle(state)` | after each step |
-    | `update(sensor, state)` | at each discrete observation |
-    | `correct(state, innovation, target)` | after `rate` or `update`: add L innovation to `target` |
-    | `score()` | after `update`: set `misfit` to v' inverse(S) v, and `log_det` to ln det S |
-    | `variances(state, out)` | the diagonal of the estimate's covariance |
-    | `linearise(model, x, v, out)` | out = Av, for the A that the filter uses; by default Df |
-    | `shift(by, state)` | move every state that the filter holds |
-    """
+    """A filter's options. The docstrings of a subclass and of its options become the manual."""
 
     timings: ClassVar[tuple[Timing, ...]] = ("continuous", "discrete")
+    """The kinds of observation that it takes: at all times, or one `observations.interval` apart."""
     needs_matrix: ClassVar[bool] = True
     """Whether it reads `sensor.matrix`."""
     uses_start: ClassVar[bool] = True
     """Whether it begins from the first estimate that `ensemble` gives."""
     needs_observations: ClassVar[bool] = True
     needs_skew: ClassVar[bool] = False
-    has_gain: ClassVar[bool] = True
-    """Whether it has `correct`."""
-    uses_climate: ClassVar[bool] = False
-    """Whether its estimate is drawn to a fixed state."""
-    uncertainty: ClassVar[Literal["covariance", "root", "particles"] | None] = None
-    """The carried array that holds its covariance."""
+    """Whether it calls `model.skew`."""
+    has_gain: ClassVar[bool] = False
+    """Whether its correction is a matrix L times the innovation, which `Algorithm.correct` applies."""
+    needs_absolute_state: ClassVar[bool] = False
+    """Whether it uses its estimate other than through the model and the innovation, as by drawing it to a
+    fixed state. Otherwise, on a linear model, it is handed the estimate less the truth."""
+    uncertainty: ClassVar[Field | None] = None
+    """The field of its state that holds its covariance, in one of the forms in `states.py`."""
 
     @property
     def estimated(self) -> tuple[str, ...]:
         """The model's parameters that join its state."""
         return ()
 
-    def first_guess(self, point: "Point") -> Floats:
-        """Zeros for the state, and then the estimated parameters."""
-        return np.zeros(point.dim)
+    def first_guess(self, setting: Setting) -> Floats:
+        """Zeros for the model's state, and then the estimated parameters."""
+        return np.zeros(setting.dim)
 
-    def knows_spread(self, point: "Point") -> bool:
-        """Whether it has `variances`."""
+    def knows_spread(self, setting: Setting) -> bool:
+        """Whether it says how uncertain it is, by `Algorithm.variances` and `Algorithm.score`."""
         return False
 
-    def tracked(self, point: "Point") -> int:
+    def tracked(self, setting: Setting) -> int:
         """The number of directions that it follows."""
-        return point.width
+        return setting.width
 
-    def check(self, point: "Point") -> None:
+    def check(self, setting: Setting) -> None:
         """Raise a `SpecError` if the options do not fit the model or the observations."""
 
-    def stiffness(self, point: "Point") -> dict[str, float]:
+    def stiffness(self, setting: Setting) -> dict[str, float]:
         """The fastest rates of decay that it adds to the equations, by the option that sets each.
 
-        NaN for one that is not known until it runs.
+        They serve to warn of too long a step. NaN stands for one that is not known until the run.
         """
         return {}
 
-    def climate_steps(self, point: "Point") -> int:
-        """The length of the free runs that it needs beforehand."""
+    def climate_steps(self, setting: Setting) -> int:
+        """The length of the free runs that give `setting.climate`, or 0 if it needs none."""
         return 0
 
-    def carried(self, point: "Point") -> Shapes:
-        """The fields of `state` besides `estimate`."""
-        return {}
-
-    def footprint(self, point: "Point") -> int:
+    def footprint(self, setting: Setting) -> int:
         """About how many numbers it holds. An integrator keeps four copies of the state."""
-        carried = sum(map(math.prod, self.carried(point).values()))
-        return 5 * carried + 3 * self.needs_matrix * point.observed * (point.dim + point.observed)
+        carried = layout_of(self.state(setting)).size - setting.width
+        return 5 * carried + 3 * self.needs_matrix * setting.observed * (setting.dim + setting.observed)
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        return {}
+    def state(self, setting: Setting) -> State:
+        """What it carries through time."""
+        return State(width=setting.width)
 
-    def record(self, point: "Point") -> Record:
-        return Record(**_DEFAULTS | self.fields(point))
+    def algorithm(self, setting: Setting) -> Algorithm[Any]:
+        raise NotImplementedError

@@ -1,29 +1,27 @@
 """Filters that use no forecast. A good filter beats both."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
-from ..simd import Array, Fields, Later, kernel
-from .beliefs import Weighing
-from .climate import Climatic
-from .var3d import age, analysis
+from ..observing import covariances
+from ..simd import Vector, kernel
+from ..simd.draws import Stream
+from .assumptions import AssumesNoise
+from .base import Algorithm
+from .climate import UsesClimate
+from .setting import Setting
+from .states import State
+from .var3d import FixedBackground
 
-if TYPE_CHECKING:
-    from ..spec.point import Point
 
-
-class _Baseline(Climatic):
-    has_gain = False
-    uses_climate = True
+class _Baseline(UsesClimate):
+    needs_absolute_state = True
     uses_start = False
 
-    def knows_spread(self, point: "Point") -> bool:
+    def knows_spread(self, setting: Setting) -> bool:
         return True
 
-    def footprint(self, point: "Point") -> int:
-        return super().footprint(point) + point.dim**2
-
-    def fields(self, point: "Point") -> dict[str, Any]:
-        return {"mean": Later((point.dim,), lambda: self.climate(point)[0]), "start": _start}
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + setting.dim**2
 
 
 class Climatology(_Baseline):
@@ -34,44 +32,56 @@ class Climatology(_Baseline):
 
     name: Literal["climatology"] = "climatology"
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        variance = Later((point.dim,), lambda: self.climate(point)[1].diagonal())
-        return super().fields(point) | {"variance": variance, "settle": _reset, "variances": _variances}
+    def algorithm(self, setting: Setting) -> Algorithm[State]:
+        mean, covariance = self.climate(setting)
+        return _Mean(mean=mean, variance=covariance.diagonal())
 
 
-class OptimalInterpolation(_Baseline, Weighing):
+class OptimalInterpolation(_Baseline, AssumesNoise):
     """The best linear estimate from the model's climate and the present observation alone."""
 
     timings = ("discrete",)
 
     name: Literal["optimal_interpolation"] = "optimal_interpolation"
 
-    def check(self, point: "Point") -> None:
-        super().check(point)
-        self.noise_root(point, definite=False)
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        self.noise_root(setting, definite=False)
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        background = Later((point.dim, point.dim), lambda: self.climate(point)[1])
-        update = analysis(point, background, self.noise_root(point, definite=False))
-        return super().fields(point) | update | {"settle": _forget}
-
-
-@kernel
-def _reset(own: Fields, state: Fields) -> None:
-    state.estimate[:] = own.mean
+    def algorithm(self, setting: Setting) -> Algorithm[State]:
+        mean, covariance = self.climate(setting)
+        gamma = covariances.squared(self.noise_root(setting, definite=False))
+        return _Interpolation(
+            dim=setting.dim, observed=setting.observed, c=covariance, gamma=gamma, mean=mean
+        )
 
 
-@kernel
-def _start(own: Fields, stream: Fields, state: Fields) -> None:
-    _reset(own, state)
+class _Mean(Algorithm[State]):
+    mean: Vector
+    variance: Vector
+
+    @kernel
+    def start(self, stream: Stream, state: State) -> None:
+        state.estimate[:] = self.mean
+
+    @kernel
+    def end_step(self, state: State) -> None:
+        state.estimate[:] = self.mean
+
+    @kernel
+    def variances(self, state: State, out: Vector) -> None:
+        out[:] = self.variance
 
 
-@kernel
-def _forget(own: Fields, state: Fields) -> None:
-    _reset(own, state)
-    age(own, state)
+class _Interpolation(FixedBackground):
+    mean: Vector
 
+    @kernel
+    def start(self, stream: Stream, state: State) -> None:
+        state.estimate[:] = self.mean
 
-@kernel
-def _variances(own: Fields, state: Fields, out: Array) -> None:
-    out[:] = own.variance
+    @kernel
+    def end_step(self, state: State) -> None:
+        """Forget the last analysis."""
+        state.estimate[:] = self.mean
+        self.analysed = 0

@@ -1,25 +1,25 @@
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from .. import gaussian
 from ..errors import SpecError
-from ..simd import Array, Fields, Record, kernel, splat, symmetric
-from ..simd.draws import PARTICLE_NOISE, PARTICLES, PERTURBATION, ROTATION, draw
-from ..simd.factor import add_identity, cholesky, log_determinant, orthonormalise, solve_lower
-from ..spec.section import Count, Floats, Positive
-from .base import Shapes
-from .beliefs import Gaussian
+from ..observing.noise import Whitening, colouring, whitening
+from ..observing.sensor import Sensor
+from ..schema.section import Count, Positive
+from ..simd import Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, optional, symmetric, zeros
+from ..simd.draws import PERTURBATION, Stream, draw
+from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
+from .assumptions import CarriesCovariance
+from .base import Algorithm
+from .ensemble import EnsembleForecast, Mixing, centre, model_noise, rotation
 from .localisation import localised, reach
-from .transforms import transform
+from .setting import Setting
+from .states import EnsembleState
+from .transforms import Analysis, transform
 
-if TYPE_CHECKING:
-    from ..spec.point import Point
 
-
-class Enkf(Gaussian):
+class Enkf(CarriesCovariance):
     """The ensemble Kalman filter; with `localization_radius` and the `sqrt` update, the LETKF.
 
     The particles start as independent draws around the first estimate. The estimate is their mean.
@@ -27,8 +27,7 @@ class Enkf(Gaussian):
     """
 
     needs_matrix = False
-    has_gain = False
-    uncertainty = "particles"
+    uncertainty = EnsembleState.particles
 
     name: Literal["enkf"] = "enkf"
     particles: Annotated[Count, Field(lt=2**16)] = 20
@@ -42,15 +41,15 @@ class Enkf(Gaussian):
     localization_radius: Positive | None = None
     """In sites. The inverse noise covariance is tapered by Gaspari-Cohn of half-width 1.82 radii."""
 
-    def check(self, point: "Point") -> None:
+    def check(self, setting: Setting) -> None:
         if self.particles < 2:
             raise SpecError(("filter.particles", "one particle has no covariance; use 2 or more"))
-        super().check(point)
+        super().check(setting)
         if not self.localization_radius:
             return
-        if not point.model.is_lattice:
-            reason = f"needs distances, but the components of {point.model.name} lie on no lattice"
-        elif point.observations.operator.selection(point.dim) is None:
+        if not setting.model.is_lattice:
+            reason = f"needs distances, but the components of {setting.model.name} lie on no lattice"
+        elif setting.observations.operator.selection(setting.dim) is None:
             reason = "needs each observation at one site, as the operators identity and components have"
         elif self.estimate:
             reason = "cannot go with filter.estimate, since a parameter is at no site"
@@ -58,164 +57,120 @@ class Enkf(Gaussian):
             return
         raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
 
-    def carried(self, point: "Point") -> Shapes:
-        return {"particles": (point.width, self.particles)}
+    def state(self, setting: Setting) -> EnsembleState:
+        return EnsembleState(width=setting.width, count=self.particles)
 
-    def footprint(self, point: "Point") -> int:
-        n, m = self.particles, point.observed
-        near = 2 * reach(self.localization_radius, point.dim) + 1 if self.localization_radius else 0
-        return super().footprint(point) + 5 * min(n, m) ** 2 + 3 * n * (m + n * self.rotate) + 2 * near * m
+    def footprint(self, setting: Setting) -> int:
+        n, m = self.particles, setting.observed
+        near = 2 * reach(self.localization_radius, setting.dim) + 1 if self.localization_radius else 0
+        return super().footprint(setting) + 5 * min(n, m) ** 2 + 3 * n * (m + n * self.rotate) + 2 * near * m
 
-    def _analysis(self, point: "Point") -> Record:
-        sites, square_root = point.observations.operator.selection(point.dim), self.update == "sqrt"
+    def _analysis(self, setting: Setting) -> Analysis:
+        sites, square_root = setting.observations.operator.selection(setting.dim), self.update == "sqrt"
         if self.localization_radius and sites is not None:
-            return localised(sites, point.dim, self.localization_radius, self.particles, square_root)
-        return transform(point.width, point.observed, self.particles, square_root)
+            return localised(sites, setting.dim, self.localization_radius, self.particles, square_root)
+        return transform(setting.width, setting.observed, self.particles, square_root)
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        d, n, m, step = point.width, self.particles, point.observed, self.step_root(point)
-        fields = {
-            "first": gaussian.colouring(self.initial_root(point)),
-            "step": gaussian.colouring(step),
-            "noise": gaussian.whitening(self.noise_root(point), local=bool(self.localization_radius)),
-            "analysis": self._analysis(point),
-            "inflation": self.inflation,
-            "share": {"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
-            "stream": Record(seed=(), member=()),
-            **{"steps": 0, "cycles": 0, "x": (d, n), "y": (m, n), "d": (m, n), "v": (m,)},
-            **{"gram": (min(m, n),) * 2, "yv": (n,), "misfit": (), "log_det": ()},
-            **{"start": _start, "adapt": _adapt, "rate": _rate, "settle": _settle, "update": _update},
-            **{"shift": _shift, "variances": _variances, "score": _score if m <= n else _score_many},
-            "disturb": _disturb if step.any() else None,
-            "perturb": _perturb if self.update == "perturbed" else None,
-            "mix": None,
-        }
-        if self.rotate:
-            fields |= {"fixed": _with_constant_column(n), "drawn": (n, n), "r": (n, n), "mix": _rotate}
-        return fields
+    def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
+        n, m = self.particles, setting.observed
+        return (_EnsembleKalman if m <= n else _ManyObservations)(
+            width=setting.width,
+            count=n,
+            observed=m,
+            fewer=min(m, n),
+            first=colouring(self.initial_root(setting)),
+            model_noise=model_noise(self.step_root(setting)),
+            stream=Stream(),
+            noise=whitening(self.noise_root(setting), local=bool(self.localization_radius)),
+            perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
+            analysis=self._analysis(setting),
+            mixing=rotation(n) if self.rotate else Mixing(),
+            inflation=self.inflation,
+            share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
+        )
 
 
-def _with_constant_column(size: int) -> Floats:
-    """The reflection that takes the first unit vector to the constant one."""
-    normal = np.eye(size)[0] - size**-0.5
-    return np.eye(size) - np.outer(normal, normal) / normal[0]
+class _Perturbation(Record):
+    @optional
+    def draw(self, stream: Stream, cycle: int, out: Matrix, spare: Vector) -> None:
+        """What each particle adds to the whitened observation."""
 
 
-@kernel
-def _centre(a: Array, means: Array, out: Array) -> None:
-    for i in range(len(a)):
-        total = splat(0.0)
-        for n in range(a.shape[1]):
-            total += a[i, n]
-        means[i] = total * (1.0 / a.shape[1])
-        out[i] = a[i] - means[i]
+class _Perturbed(_Perturbation):
+    @kernel
+    def draw(self, stream: Stream, cycle: int, out: Matrix, spare: Vector) -> None:
+        """Standard normal noise, centred, and scaled to keep its variance."""
+        count = out.shape[1]
+        draw(stream, PERTURBATION, cycle, out.T, True)
+        centre(out, spare, out)
+        out *= math.sqrt(count / (count - 1))
 
 
-@kernel
-def _start(own: Fields, stream: Fields, state: Fields) -> None:
-    own.stream.flat[:] = stream.flat
-    draw(stream, PARTICLES, 0, own.x.T, True)
-    own.first.add(own.x, state.particles)
-    for i in range(len(state.estimate)):
-        state.particles[i] += state.estimate[i]
-    _centre(state.particles, state.estimate, own.x)
+class _EnsembleKalman(EnsembleForecast):
+    """`y` and `d` are as in `transforms.py`."""
+
+    observed: Size
+    fewer: Size
+    """The smaller of the numbers of observations and of particles."""
+    noise: Whitening
+    perturbation: _Perturbation
+    analysis: Analysis
+    mixing: Mixing
+    inflation: PerRun
+    share: PerRun
+    """Of the gain, that acts on the anomalies through `d`."""
+    cycles: Integer = 0
+    y: Matrix = zeros("observed", "count")
+    d: Matrix = zeros("observed", "count")
+    v: Vector = zeros("observed")
+    """The whitened innovation."""
+    gram: Matrix = zeros("fewer", "fewer")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor.present)
+
+    @kernel
+    def update(self, sensor: Sensor, state: EnsembleState) -> None:
+        """Move the particles towards the observation, then inflate and mix their anomalies."""
+        x, particles, scale = self.anomalies, state.particles, 1.0 / math.sqrt(self.count - 1)
+        sensor.apply(x, self.y)
+        self.noise.apply(self.y)
+        self.d[:] = 0.0
+        self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
+        self.v[:] = sensor.innovation
+        self.noise.apply(self.v)
+        for i in range(self.observed):
+            self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
+        self.y *= scale
+        self.analysis.apply(x, self.y, self.d, particles)
+        centre(particles, state.estimate, x)
+        x *= self.inflation
+        self.mixing.apply(self.stream, self.cycles, x, particles)
+        for i in range(self.width):
+            particles[i] = x[i] + state.estimate[i]
+        self.cycles += 1
+
+    @kernel
+    def score_by(self, factor: Matrix, v: Vector) -> tuple[Lanes, Lanes]:
+        """v' inverse(I + FF') v for the factor F, and ln det S. It spoils `v`."""
+        symmetric(self.gram)[:] = factor @ factor.T
+        add_identity(self.gram, 1.0)
+        cholesky(self.gram)
+        solve_lower(self.gram, v)
+        return v @ v, log_determinant(self.gram) + self.noise.log_determinant()
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        return self.score_by(self.y, self.v)
 
 
-@kernel
-def _shift(own: Fields, by: Array, state: Fields) -> None:
-    for i in range(len(by)):
-        state.particles[i] += by[i]
+class _ManyObservations(_EnsembleKalman):
+    yv: Vector = zeros("count")
 
-
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    own.noise.adapt(sensor.present)
-
-
-@kernel
-def _rate(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    for n in range(state.particles.shape[1]):
-        model.rate(state.particles.T[n], out.particles.T[n])
-
-
-@kernel
-def _disturb(own: Fields, particles: Array) -> None:
-    draw(own.stream, PARTICLE_NOISE, own.steps, own.x.T, True)
-    own.step.add(own.x, particles)
-    own.steps += 1
-
-
-@kernel
-def _settle(own: Fields, state: Fields) -> None:
-    own.disturb(state.particles)
-    _centre(state.particles, state.estimate, own.x)
-
-
-@kernel
-def _perturb(own: Fields) -> None:
-    """Whitened noise, centred, and scaled to keep its variance."""
-    count = own.d.shape[1]
-    draw(own.stream, PERTURBATION, own.cycles, own.d.T, True)
-    _centre(own.d, own.v, own.d)
-    own.d *= math.sqrt(count / (count - 1))
-
-
-@kernel
-def _rotate(own: Fields, particles: Array) -> None:
-    """X times VU', where V and U are orthogonal with the same constant first column, and U is random."""
-    draw(own.stream, ROTATION, own.cycles, own.drawn, True)
-    own.drawn[0] = 1.0
-    orthonormalise(own.drawn.T, own.r)
-    particles[:] = own.x @ own.fixed
-    own.x[:] = particles @ own.drawn
-
-
-@kernel
-def _update(own: Fields, sensor: Fields, state: Fields) -> None:
-    particles, scale = state.particles, 1.0 / math.sqrt(own.x.shape[1] - 1)
-    sensor.apply(own.x, own.y)
-    own.noise.apply(own.y)
-    own.d[:] = 0.0
-    own.perturb()
-    own.v[:] = sensor.innovation
-    own.noise.apply(own.v)
-    for i in range(len(own.v)):
-        own.d[i] = scale * (own.d[i] + own.v[i] - own.share * own.y[i])
-    own.y *= scale
-    own.analysis.apply(own.x, own.y, own.d, particles)
-    _centre(particles, state.estimate, own.x)
-    own.x *= own.inflation
-    own.mix(particles)
-    for i in range(len(particles)):
-        particles[i] = own.x[i] + state.estimate[i]
-    own.cycles += 1
-
-
-@kernel
-def _variances(own: Fields, state: Fields, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = (own.x[i] @ own.x[i]) * (1.0 / (own.x.shape[1] - 1))
-
-
-@kernel
-def _whitened_size(own: Fields, factor: Array, v: Array) -> None:
-    """Set `misfit` to v' inverse(I + FF') v, and `log_det`."""
-    symmetric(own.gram)[:] = factor @ factor.T
-    add_identity(own.gram, 1.0)
-    cholesky(own.gram)
-    solve_lower(own.gram, v)
-    own.noise.measure()
-    own.misfit, own.log_det = v @ v, log_determinant(own.gram) + own.noise.log_det
-
-
-@kernel
-def _score(own: Fields) -> None:
-    _whitened_size(own, own.y, own.v)
-
-
-@kernel
-def _score_many(own: Fields) -> None:
-    """By Woodbury's identity, when there are more observations than particles."""
-    own.yv[:] = own.y.T @ own.v
-    _whitened_size(own, own.y.T, own.yv)
-    own.misfit = own.v @ own.v - own.misfit
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        """By Woodbury's identity, which needs only a matrix as large as the ensemble."""
+        self.yv[:] = self.y.T @ self.v
+        explained, log_det = self.score_by(self.y.T, self.yv)
+        return self.v @ self.v - explained, log_det

@@ -1,6 +1,8 @@
 from typing import Literal
 
-from .base import Filter
+from .base import Algorithm, Filter
+from .setting import Setting
+from .states import State
 
 
 class FreeRun(Filter):
@@ -8,5 +10,9 @@ class FreeRun(Filter):
 
     needs_matrix = False
     needs_observations = False
+    has_gain = True  # of zero
 
     name: Literal["none"] = "none"
+
+    def algorithm(self, setting: Setting) -> Algorithm[State]:
+        return Algorithm()

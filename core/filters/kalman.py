@@ -1,54 +1,57 @@
 """Kalman filters in square-root form: P = XX', where X may have fewer columns than rows."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from .. import gaussian
 from ..errors import SpecError
-from ..simd import Array, Fields, corner, kernel, splat, sqrt
-from ..simd.draws import BASIS, draw
+from ..models.base import Dynamics
+from ..observing import covariances
+from ..observing.noise import Colouring, Whitening, colouring, whitening
+from ..observing.sensor import Sensor
+from ..schema.section import Count, Positive
+from ..simd import Lanes, Matrix, PerRun, Record, Size, Vector, corner, kernel, optional, splat, sqrt, zeros
+from ..simd.draws import BASIS, Stream, draw
 from ..simd.factor import add_identity, orthonormalise
 from ..simd.logarithm import log
-from ..spec.section import Count, Positive
-from .base import Shapes
-from .beliefs import Gaussian
-
-if TYPE_CHECKING:
-    from ..spec.point import Point
+from .assumptions import CarriesCovariance
+from .base import Algorithm
+from .setting import Setting
+from .states import RootState
 
 
-class Kalman(Gaussian):
+class Kalman(CarriesCovariance):
     """The Kalman filter, extended on a nonlinear model with the exact tangent of the step.
 
     Observations are whitened and taken one at a time by Potter's update, so P cannot lose its symmetry
     or become negative.
     """
 
-    uncertainty = "root"
+    has_gain = True
+    uncertainty = RootState.root
 
     name: Literal["kalman"] = "kalman"
     inflation: Positive = 1.0
     """Multiplies P per unit time."""
 
-    def carried(self, point: "Point") -> Shapes:
-        return {"root": (point.width, self.tracked(point))}
+    def state(self, setting: Setting) -> RootState:
+        return RootState(width=setting.width, directions=self.tracked(setting))
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        d, k, m, step = point.width, self.tracked(point), point.observed, self.step_root(point)
-        fields = {
-            "first": gaussian.colouring(self.initial_root(point)),
-            "noise": gaussian.whitening(self.noise_root(point)),
-            "growth": float(np.power(self.inflation, point.time.dt / 2)),
-            **{"h": (m, d), "gains": (m, d), "basis": (d, k), "r": (k, k), "f": (k,), "change": (d,)},
-            **{"pivots": (m,), "residuals": (m,), "misfit": (), "log_det": ()},
-            **{"start": _start, "adapt": _adapt, "rate": _rate, "settle": _settle, "update": _update},
-            **{"correct": _correct, "score": _score, "variances": _variances, "add_noise": None},
-        }
+    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+        d, k, step = setting.width, self.tracked(setting), self.step_root(setting)
+        model_noise = _ModelNoise()
         if step.any():
-            noise = {"step": gaussian.dense(step), "stack": (k, k + d), "tail": (k, d)}
-            fields |= noise | {"add_noise": _add_noise if k == d else _add_projected_noise}
-        return fields
+            kind = _FullNoise if k == d else _ProjectedNoise
+            model_noise = kind(width=d, directions=k, both=k + d, step=covariances.dense(step))
+        return _Potter(
+            width=d,
+            directions=k,
+            observed=setting.observed,
+            first=colouring(self.initial_root(setting)),
+            noise=whitening(self.noise_root(setting)),
+            model_noise=model_noise,
+            growth=float(np.power(self.inflation, setting.dt / 2)),
+        )
 
 
 class KalmanAus(Kalman):
@@ -61,107 +64,138 @@ class KalmanAus(Kalman):
     directions: Count
     """The rank of P: at least the number of Lyapunov exponents that are not negative."""
 
-    def tracked(self, point: "Point") -> int:
+    def tracked(self, setting: Setting) -> int:
         return self.directions
 
-    def check(self, point: "Point") -> None:
-        if self.directions > point.width:
-            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {point.width}"))
-        super().check(point)
+    def check(self, setting: Setting) -> None:
+        if self.directions > setting.width:
+            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.width}"))
+        super().check(setting)
 
 
-@kernel
-def _start(own: Fields, stream: Fields, state: Fields) -> None:
-    if len(own.r) < len(own.basis):
-        draw(stream, BASIS, 0, own.basis.T, True)
-        orthonormalise(own.basis, own.r)
-    else:
-        add_identity(corner(own.basis, own.r), 1.0)
-    own.first.add(own.basis, state.root)
+class _ModelNoise(Record):
+    @optional
+    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
+        """Add one step's model noise to the covariance that has this root. The others are room to work."""
 
 
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    own.noise.adapt(sensor.present)
-    own.h[:] = sensor.matrix
-    own.noise.apply(own.h)
+class _FullNoise(_ModelNoise):
+    width: Size
+    directions: Size
+    both: Size
+    step: Matrix
+    """A root of the noise's covariance."""
+    stack: Matrix = zeros("directions", "both")
+    tail: Matrix = zeros("directions", "width")
+
+    @kernel
+    def triangulate(self, head: Matrix, r: Matrix) -> None:
+        """R'R = head head' + tail tail', from the QR factorisation of both side by side."""
+        corner(self.stack, head)[:] = head
+        for i in range(self.directions):
+            for j in range(self.width):
+                self.stack[i, self.directions + j] = self.tail[i, j]
+        orthonormalise(self.stack.T, r)
+
+    @kernel
+    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
+        self.tail[:] = self.step
+        self.triangulate(root, r)
+        root[:] = r.T
 
 
-@kernel
-def _rate(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    model.rate(state.estimate, out.estimate)
-    model.tangent(state.estimate, state.root, out.root)
+class _ProjectedNoise(_FullNoise):
+    @kernel
+    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
+        basis[:] = root
+        orthonormalise(basis, r)
+        self.tail[:] = basis.T @ self.step
+        self.triangulate(r, r)
+        root[:] = basis @ r.T
 
 
-@kernel
-def _settle(own: Fields, state: Fields) -> None:
-    state.root *= own.growth
-    own.add_noise(state.root)
+class _Potter(Algorithm[RootState]):
+    width: Size
+    directions: Size
+    observed: Size
+    first: Colouring
+    noise: Whitening
+    model_noise: _ModelNoise
+    growth: PerRun
+    """The inflation of the root in one step."""
+    h: Matrix = zeros("observed", "width")
+    """H, whitened."""
+    gains: Matrix = zeros("observed", "width")
+    """Row i is the gain for observation i, once those before it are taken."""
+    pivots: Vector = zeros("observed")
+    """The variance of each residual."""
+    residuals: Vector = zeros("observed")
+    """Each whitened innovation, less what those before it explain."""
+    basis: Matrix = zeros("width", "directions")
+    r: Matrix = zeros("directions", "directions")
+    f: Vector = zeros("directions")
+    change: Vector = zeros("width")
 
+    @kernel
+    def start(self, stream: Stream, state: RootState) -> None:
+        if self.directions < self.width:
+            draw(stream, BASIS, 0, self.basis.T, True)
+            orthonormalise(self.basis, self.r)
+        else:
+            add_identity(corner(self.basis, self.r), 1.0)
+        self.first.add(self.basis, state.root)
 
-@kernel
-def _triangulate(own: Fields, head: Array) -> None:
-    """R'R = head head' + tail tail', from the QR factorisation of both side by side."""
-    k = len(own.r)
-    corner(own.stack, head)[:] = head
-    for i in range(k):
-        for j in range(own.tail.shape[1]):
-            own.stack[i, k + j] = own.tail[i, j]
-    orthonormalise(own.stack.T, own.r)
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor.present)
+        self.h[:] = sensor.matrix
+        self.noise.apply(self.h)
 
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: RootState, out: RootState) -> None:
+        """The forecast: the estimate follows the model, and the root follows its linearisation."""
+        model.rate(state.estimate, out.estimate)
+        model.tangent(state.estimate, state.root, out.root)
 
-@kernel
-def _add_noise(own: Fields, root: Array) -> None:
-    own.tail[:] = own.step
-    _triangulate(own, root)
-    root[:] = own.r.T
+    @kernel
+    def end_step(self, state: RootState) -> None:
+        state.root *= self.growth
+        self.model_noise.add(state.root, self.basis, self.r)
 
+    @kernel
+    def update(self, sensor: Sensor, state: RootState) -> None:
+        """Each observation in turn shrinks the root along the one direction that it measures."""
+        root, f = state.root, self.f
+        for i in range(self.observed):
+            f[:] = root.T @ self.h[i]
+            s = self.pivots[i] = 1.0 + f @ f
+            gain = self.gains[i]
+            gain[:] = root @ f
+            f *= 1.0 / (s + sqrt(s))
+            for row in range(len(root)):
+                root[row] -= gain[row] * f
+            gain *= 1.0 / s
+        self.correct(state, sensor.innovation, state.estimate)
 
-@kernel
-def _add_projected_noise(own: Fields, root: Array) -> None:
-    own.basis[:] = root
-    orthonormalise(own.basis, own.r)
-    own.tail[:] = own.basis.T @ own.step
-    _triangulate(own, own.r)
-    root[:] = own.basis @ own.r.T
+    @kernel
+    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+        self.residuals[:] = innovation
+        self.noise.apply(self.residuals)
+        self.change[:] = 0.0
+        for i in range(self.observed):
+            self.residuals[i] -= self.h[i] @ self.change
+            self.change += self.residuals[i] * self.gains[i]
+        target += self.change
 
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        misfit, log_det = splat(0.0), self.noise.log_determinant()
+        for i in range(self.observed):
+            misfit += self.residuals[i] * self.residuals[i] / self.pivots[i]
+            log_det += log(self.pivots[i])
+        return misfit, log_det
 
-@kernel
-def _update(own: Fields, sensor: Fields, state: Fields) -> None:
-    root, f = state.root, own.f
-    for i in range(len(own.h)):
-        f[:] = root.T @ own.h[i]
-        s = own.pivots[i] = 1.0 + f @ f
-        gain = own.gains[i]
-        gain[:] = root @ f
-        f *= 1.0 / (s + sqrt(s))
-        for row in range(len(root)):
-            root[row] -= gain[row] * f
-        gain *= 1.0 / s
-    _correct(own, state, sensor.innovation, state.estimate)
-
-
-@kernel
-def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    own.residuals[:] = innovation
-    own.noise.apply(own.residuals)
-    own.change[:] = 0.0
-    for i in range(len(own.h)):
-        own.residuals[i] -= own.h[i] @ own.change
-        own.change += own.residuals[i] * own.gains[i]
-    target += own.change
-
-
-@kernel
-def _score(own: Fields) -> None:
-    own.noise.measure()
-    own.misfit, own.log_det = splat(0.0), own.noise.log_det
-    for i in range(len(own.pivots)):
-        own.misfit += own.residuals[i] * own.residuals[i] / own.pivots[i]
-        own.log_det += log(own.pivots[i])
-
-
-@kernel
-def _variances(own: Fields, state: Fields, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = state.root[i] @ state.root[i]
+    @kernel
+    def variances(self, state: RootState, out: Vector) -> None:
+        for i in range(len(out)):
+            out[i] = state.root[i] @ state.root[i]

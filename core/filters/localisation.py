@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import Array, Fields, Record, column, kernel, whole
-from ..spec.section import Floats
-from .transforms import transform
+from ..schema.section import Floats
+from ..simd import Matrix, Size, column, kernel, whole, zeros
+from .transforms import Analysis, transform
 
 _HALF_WIDTH = 1.82  # radii; the taper is then about exp(-1/2) at one radius
 
@@ -38,19 +38,31 @@ def _neighbours(sites: tuple[int, ...], dim: int, radius: float) -> tuple[NDArra
     return order[slots % len(order)], np.sqrt(_taper(distances / (_HALF_WIDTH * radius))) * (slots < last)
 
 
-def localised(sites: NDArray[np.intp], dim: int, radius: float, particles: int, square_root: bool) -> Record:
-    """It has `apply` like a transform. `sites` are the components that are observed."""
+def localised(
+    sites: NDArray[np.intp], dim: int, radius: float, particles: int, square_root: bool
+) -> Analysis:
+    """`sites` are the components that are observed."""
     indices, weights = _neighbours(tuple(sites.tolist()), dim, radius)
-    shape = indices.shape[1], particles
-    local = transform(1, *shape, square_root)
-    return Record(indices=indices, weights=weights, y=shape, d=shape, local=local, apply=_apply)
+    near = indices.shape[1]
+    local = transform(1, near, particles, square_root)
+    return _Localised(near=near, particles=particles, indices=indices, weights=weights, local=local)
 
 
-@kernel
-def _apply(own: Fields, x: Array, y: Array, d: Array, out: Array) -> None:
-    for site in range(len(x)):
-        for n in range(len(own.y)):
-            row, weight = whole(own.indices[site, n]), own.weights[site, n]
-            own.y[n] = weight * y[row]
-            own.d[n] = weight * d[row]
-        own.local.apply(column(x[site]).T, own.y, own.d, column(out[site]).T)
+class _Localised(Analysis):
+    near: Size
+    particles: Size
+    indices: Matrix
+    """For each site, the observations within reach."""
+    weights: Matrix
+    y: Matrix = zeros("near", "particles")
+    d: Matrix = zeros("near", "particles")
+    local: Analysis
+
+    @kernel
+    def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix) -> None:
+        for site in range(len(x)):
+            for n in range(self.near):
+                row, weight = whole(self.indices[site, n]), self.weights[site, n]
+                self.y[n] = weight * y[row]
+                self.d[n] = weight * d[row]
+            self.local.apply(column(x[site]).T, self.y, self.d, column(out[site]).T)

@@ -1,65 +1,78 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from ..errors import SpecError
-from ..operators import Constant
-from ..simd import Array, Fields, kernel
-from ..spec.section import Floats, Square, rectangle, square
-from .base import Filter
-
-if TYPE_CHECKING:
-    from ..spec.point import Point
+from ..models.base import Dynamics
+from ..observing.operators import Constant
+from ..observing.sensor import Sensor
+from ..schema.matrices import rectangle, square
+from ..schema.section import Floats, Square
+from ..simd import Matrix, PerRun, Size, Vector, kernel, zeros
+from .base import Algorithm, Filter
+from .setting import Setting
+from .states import State
 
 
 class Luenberger(Filter):
     """A fixed gain: dx/dt = f(x) + L (y - Hx), (18) of Frank & Zhuk (2018). Also known as nudging."""
 
     timings = ("continuous",)
+    has_gain = True
 
     name: Literal["luenberger"] = "luenberger"
     gain: Square = 1.0
     """L, with one row for each component; or a number g, for L = g H'."""
 
-    def _matrix(self, point: "Point") -> Floats | None:
+    def _matrix(self, setting: Setting, gain: list[float] | list[list[float]]) -> Floats:
+        if gain and isinstance(gain[0], list):
+            return rectangle(gain, (setting.dim, setting.observed), "filter.gain")
+        if setting.dim != setting.observed:
+            raise SpecError(("filter.gain", f"is a flat list; give {setting.dim} rows of {setting.observed}"))
+        return square(gain, setting.dim, "filter.gain")
+
+    def check(self, setting: Setting) -> None:
+        if isinstance(self.gain, list):
+            self._matrix(setting, self.gain)
+
+    def stiffness(self, setting: Setting) -> dict[str, float]:
+        operator = setting.observations.operator
         if not isinstance(self.gain, list):
-            return None
-        if self.gain and isinstance(self.gain[0], list):
-            return rectangle(self.gain, (point.dim, point.observed), "filter.gain")
-        if point.dim != point.observed:
-            raise SpecError(("filter.gain", f"is a flat list; give {point.dim} rows of {point.observed}"))
-        return square(self.gain, point.dim, "filter.gain")
-
-    def check(self, point: "Point") -> None:
-        self._matrix(point)
-
-    def stiffness(self, point: "Point") -> dict[str, float]:
-        gain, operator = self._matrix(point), point.observations.operator
-        if gain is None:
-            return {"gain": abs(self.gain) * operator.squared_norm(point.dim)}  # type: ignore
+            return {"gain": abs(self.gain) * operator.squared_norm(setting.dim)}
+        gain = self._matrix(setting, self.gain)
         if isinstance(operator, Constant):
-            return {"gain": np.abs(np.linalg.eigvals(np.nan_to_num(operator.matrix(point.dim) @ gain))).max()}
-        return {"gain": float(np.linalg.norm(gain, 2)) * operator.squared_norm(point.dim) ** 0.5}
+            return {
+                "gain": np.abs(np.linalg.eigvals(np.nan_to_num(operator.matrix(setting.dim) @ gain))).max()
+            }
+        return {"gain": float(np.linalg.norm(gain, 2)) * operator.squared_norm(setting.dim) ** 0.5}
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        gain = self._matrix(point)
-        if gain is not None:
-            return {"gain": gain, "rate": nudge, "correct": _correct}
-        shape = point.dim, point.observed
-        return {"gain": shape, "factor": self.gain, "adapt": _adapt, "rate": nudge, "correct": _correct}
-
-
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    own.gain[:] = own.factor * sensor.matrix.T
+    def algorithm(self, setting: Setting) -> Algorithm[State]:
+        if isinstance(self.gain, list):
+            return Nudging(gain=self._matrix(setting, self.gain))
+        return _Transposed(dim=setting.dim, observed=setting.observed, factor=self.gain)
 
 
-@kernel
-def nudge(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    model.rate(state.estimate, out.estimate)
-    own.correct(state, sensor.innovation, out.estimate)
+class Nudging(Algorithm[State]):
+    gain: Matrix
+
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: State, out: State) -> None:
+        model.rate(state.estimate, out.estimate)
+        self.correct(state, sensor.innovation, out.estimate)
+
+    @kernel
+    def correct(self, state: State, innovation: Vector, target: Vector) -> None:
+        target += self.gain @ innovation
 
 
-@kernel
-def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    target += own.gain @ innovation
+class _Transposed(Nudging):
+    """The gain is a multiple of H'."""
+
+    dim: Size
+    observed: Size
+    gain: Matrix = zeros("dim", "observed")
+    factor: PerRun
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.gain[:] = self.factor * sensor.matrix.T

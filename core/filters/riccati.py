@@ -1,27 +1,71 @@
 """Continuous filters whose gain comes from a Riccati equation. They differ in its matrix A."""
 
 import math
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
-from .. import gaussian
 from ..errors import SpecError
-from ..simd import Array, Fields, Lanes, anywhere, kernel, sqrt, symmetric, where
+from ..models.base import Dynamics
+from ..observing import covariances
+from ..observing.noise import Whitening, whitening
+from ..observing.sensor import Sensor
+from ..schema.section import Floats, NonNegative, Square
+from ..simd import (
+    Lanes,
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    anywhere,
+    kernel,
+    sqrt,
+    symmetric,
+    where,
+    zeros,
+)
+from ..simd.draws import Stream
 from ..simd.factor import add_identity, cholesky, trace
-from ..spec.section import Floats, NonNegative, Square
-from .base import Filter, Shapes
-from .beliefs import Estimating
-
-if TYPE_CHECKING:
-    from ..spec.point import Point
+from .assumptions import EstimatesParameters
+from .base import Algorithm, Filter
+from .setting import Setting
+from .states import CovarianceState
 
 # With Q = 0 some eigenvalues of P tend to zero. The integrator's error takes them just below, and from
 # there they would grow. As shares of the trace: what is mended, and what is past mending.
 _SLIPPED, _BROKEN = 1e-6, 1e-3
 
 
+class _Jacobian(Record):
+    @kernel
+    def apply(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        """out = Av."""
+        model.tangent(x, v, out)
+
+
+class _Skew(_Jacobian):
+    @kernel
+    def apply(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        model.skew(x, v, out)
+
+
+class _Saturated(_Jacobian):
+    dim: Size
+    rho: PerRun
+    bv: Matrix = zeros("dim", "dim")
+
+    @kernel
+    def apply(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        """The Jacobian while |x| is below rho, fading to B beyond: A = B + min(1, rho / |x|) (Df - B)."""
+        model.skew(x, v, self.bv)
+        model.tangent(x, v, out)
+        length = sqrt(x @ x)
+        out[:] = self.bv + where(length > self.rho, self.rho / length, 1.0) * (out - self.bv)
+
+
 class Riccati(Filter):
     timings = ("continuous",)
-    uncertainty = "covariance"
+    has_gain = True
+    uncertainty = CovarianceState.covariance
 
     initial_covariance: Square = 1.0
     """P at t = 0."""
@@ -30,58 +74,58 @@ class Riccati(Filter):
     model_weight: Square = 0.0
     """Q."""
 
-    def state_roots(self, point: "Point") -> tuple[Floats, Floats]:
+    def state_roots(self, setting: Setting) -> tuple[Floats, Floats]:
         """Of P at t = 0, and of Q."""
-        first = gaussian.root(self.initial_covariance, point.dim, "filter.initial_covariance")
-        weight = gaussian.root(self.model_weight, point.dim, "filter.model_weight")
-        return first * point.dilation**0.5, weight * point.dilation
+        first = covariances.root(self.initial_covariance, setting.dim, "filter.initial_covariance")
+        weight = covariances.root(self.model_weight, setting.dim, "filter.model_weight")
+        return first * setting.dilation**0.5, weight * setting.dilation
 
-    def weight_root(self, point: "Point") -> Floats:
-        return gaussian.root(
-            self.observation_weight, point.observed, "filter.observation_weight", definite=True
+    def weight_root(self, setting: Setting) -> Floats:
+        return covariances.root(
+            self.observation_weight, setting.observed, "filter.observation_weight", definite=True
         )
 
-    def check(self, point: "Point") -> None:
-        super().check(point)
-        self.state_roots(point)
-        self.weight_root(point)
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        self.state_roots(setting)
+        self.weight_root(setting)
 
-    def stiffness(self, point: "Point") -> dict[str, float]:
-        p, q, r = (gaussian.eigenvalues(f)[-1] for f in (*self.state_roots(point), self.weight_root(point)))
-        r *= point.observations.operator.squared_norm(point.dim)
+    def stiffness(self, setting: Setting) -> dict[str, float]:
+        p, q, r = (
+            covariances.eigenvalues(f)[-1] for f in (*self.state_roots(setting), self.weight_root(setting))
+        )
+        r *= setting.observations.operator.squared_norm(setting.dim)
         return {"model_weight": 2 * math.sqrt(q * r), "initial_covariance": 2 * p * r}
 
-    def carried(self, point: "Point") -> Shapes:
-        return {"covariance": (point.width, point.width)}
+    def state(self, setting: Setting) -> CovarianceState:
+        return CovarianceState(width=setting.width)
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        (first, weight), d, m = self.state_roots(point), point.width, point.observed
-        return {
-            "first": gaussian.squared(first),
-            "q": gaussian.squared(weight),
-            "noise": gaussian.whitening(gaussian.inverse(self.weight_root(point))),
-            "h": (m, d),
-            "g": (d, m),
-            "ap": (d, d),
-            "weighted": (m,),
-            **{"start": _start, "adapt": _adapt, "rate": _rate, "correct": _correct, "settle": _settle},
-        }
+    def _linearisation(self, setting: Setting) -> _Jacobian:
+        return _Jacobian()
+
+    def algorithm(self, setting: Setting) -> Algorithm[CovarianceState]:
+        first, weight = self.state_roots(setting)
+        return _RiccatiFlow(
+            width=setting.width,
+            observed=setting.observed,
+            first=covariances.squared(first),
+            q=covariances.squared(weight),
+            noise=whitening(covariances.inverse(self.weight_root(setting))),
+            a=self._linearisation(setting),
+        )
 
 
-class ExtendedKalmanBucy(Riccati, Estimating):
+class ExtendedKalmanBucy(Riccati, EstimatesParameters):
     """The extended Kalman-Bucy filter: (34) of Frank & Zhuk (2018), with Q added."""
 
     name: Literal["extended_kalman_bucy"] = "extended_kalman_bucy"
 
-    def knows_spread(self, point: "Point") -> bool:
+    def knows_spread(self, setting: Setting) -> bool:
         return True
 
-    def state_roots(self, point: "Point") -> tuple[Floats, Floats]:
-        first = self._first_root(point, self.initial_covariance)
-        return first, self._drift_root(point, self.model_weight, "filter.model_weight")
-
-    def fields(self, point: "Point") -> dict[str, Any]:
-        return super().fields(point) | {"variances": _variances}
+    def state_roots(self, setting: Setting) -> tuple[Floats, Floats]:
+        first = self._first_root(setting, self.initial_covariance)
+        return first, self._drift_root(setting, self.model_weight, "filter.model_weight")
 
 
 class BilinearRiccati(Riccati):
@@ -95,84 +139,80 @@ class BilinearRiccati(Riccati):
     saturation: NonNegative | None = 0.0
     """The paper's rho. With 0, A is B(x), as in Zhuk & Polyakov (2019); with null it is the Jacobian."""
 
-    def check(self, point: "Point") -> None:
-        if reason := point.model.why_not_skew():
+    def check(self, setting: Setting) -> None:
+        if reason := setting.model.why_not_skew():
             message = f"needs f(x) = B(x) x with B skew-symmetric, but the model {reason}"
             raise SpecError(("filter.name", f"{self.name} {message}; use extended_kalman_bucy"))
-        super().check(point)
+        super().check(setting)
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        if self.saturation is None:
-            return super().fields(point)
-        if not self.saturation:
-            return super().fields(point) | {"linearise": _skew}
-        blend = {"rho": self.saturation * point.dilation, "bv": (point.dim,) * 2, "linearise": _saturated}
-        return super().fields(point) | blend
+    def _linearisation(self, setting: Setting) -> _Jacobian:
+        if self.saturation:
+            return _Saturated(dim=setting.dim, rho=self.saturation * setting.dilation)
+        return _Jacobian() if self.saturation is None else _Skew()
 
 
-@kernel
-def _start(own: Fields, stream: Fields, state: Fields) -> None:
-    state.covariance[:] = own.first
+class _RiccatiFlow(Algorithm[CovarianceState]):
+    width: Size
+    observed: Size
+    first: Matrix
+    """P at t = 0."""
+    q: Matrix
+    noise: Whitening
+    a: _Jacobian
+    h: Matrix = zeros("observed", "width")
+    """A root of R times H."""
+    g: Matrix = zeros("width", "observed")
+    """The gain for whitened innovations, P h'."""
+    ap: Matrix = zeros("width", "width")
+    weighted: Vector = zeros("observed")
 
+    @kernel
+    def start(self, stream: Stream, state: CovarianceState) -> None:
+        state.covariance[:] = self.first
 
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    own.noise.adapt(sensor.present)
-    own.h[:] = sensor.matrix
-    own.noise.apply(own.h)
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor.present)
+        self.h[:] = sensor.matrix
+        self.noise.apply(self.h)
 
+    @kernel
+    def linearise(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        self.a.apply(model, x, v, out)
 
-@kernel
-def _rate(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    """dP/dt = AP + PA' - PH'RHP + Q. With `h` a root of R times H, the third term is GG'."""
-    x, p = state.estimate, state.covariance
-    own.linearise(model, x, p, own.ap)
-    own.g[:] = p @ own.h.T
-    symmetric(out.covariance)[:] = own.ap + own.ap.T + own.q - own.g @ own.g.T
-    model.rate(x, out.estimate)
-    _correct(own, state, sensor.innovation, out.estimate)
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: CovarianceState, out: CovarianceState) -> None:
+        """dP/dt = AP + PA' - PH'RHP + Q, whose third term is GG'; and dx/dt = f(x) + PH'R (y - Hx)."""
+        x, p = state.estimate, state.covariance
+        self.a.apply(model, x, p, self.ap)
+        self.g[:] = p @ self.h.T
+        symmetric(out.covariance)[:] = self.ap + self.ap.T + self.q - self.g @ self.g.T
+        model.rate(x, out.estimate)
+        self.correct(state, sensor.innovation, out.estimate)
 
+    @kernel
+    def correct(self, state: CovarianceState, innovation: Vector, target: Vector) -> None:
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        target += self.g @ self.weighted
 
-@kernel
-def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    own.weighted[:] = innovation
-    own.noise.apply(own.weighted)
-    target += own.g @ own.weighted
+    @kernel
+    def lift(self, p: Matrix, share: float) -> Lanes:
+        """That share of the trace, if an eigenvalue is further below zero; otherwise zero."""
+        self.ap[:] = p
+        size = share * abs(trace(p)) + 1e-300
+        add_identity(self.ap, size)
+        return where(cholesky(self.ap) > 0.0, size, 0.0)
 
+    @kernel
+    def end_step(self, state: CovarianceState) -> None:
+        """Lift a P that has slipped just below definite. A run whose P is far below has diverged."""
+        lift = self.lift(state.covariance, _SLIPPED)
+        if anywhere(lift > 0.0):
+            state.estimate[0] += where(self.lift(state.covariance, _BROKEN) > 0.0, math.nan, 0.0)
+            add_identity(state.covariance, lift)
 
-@kernel
-def _lift(own: Fields, p: Array, share: float) -> Lanes:
-    """That share of the trace, if an eigenvalue is further below zero; otherwise zero."""
-    own.ap[:] = p
-    size = share * abs(trace(p)) + 1e-300
-    add_identity(own.ap, size)
-    return where(cholesky(own.ap) > 0.0, size, 0.0)
-
-
-@kernel
-def _settle(own: Fields, state: Fields) -> None:
-    """A run whose P is clearly not definite has diverged."""
-    lift = _lift(own, state.covariance, _SLIPPED)
-    if anywhere(lift > 0.0):
-        state.estimate[0] += where(_lift(own, state.covariance, _BROKEN) > 0.0, math.nan, 0.0)
-        add_identity(state.covariance, lift)
-
-
-@kernel
-def _variances(own: Fields, state: Fields, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = abs(state.covariance[i, i])
-
-
-@kernel
-def _skew(own: Fields, model: Fields, x: Array, v: Array, out: Array) -> None:
-    model.skew(x, v, out)
-
-
-@kernel
-def _saturated(own: Fields, model: Fields, x: Array, v: Array, out: Array) -> None:
-    """(12): B + min(1, rho / |x|) B_1, where B_1 = Df - B."""
-    model.skew(x, v, own.bv)
-    model.tangent(x, v, out)
-    length = sqrt(x @ x)
-    out[:] = own.bv + where(length > own.rho, own.rho / length, 1.0) * (out - own.bv)
+    @kernel
+    def variances(self, state: CovarianceState, out: Vector) -> None:
+        for i in range(len(out)):
+            out[i] = abs(state.covariance[i, i])

@@ -1,21 +1,29 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 from ..errors import SpecError
-from ..sight import sight
-from ..simd import Array, Fields, kernel, upper
-from ..simd.draws import BASIS, draw
+from ..models.base import Dynamics
+from ..observing.observed_basis import ObservedBasis
+from ..observing.sensor import Sensor
+from ..schema.section import Count, NonNegative
+from ..simd import Matrix, PerRun, Size, Vector, kernel, upper, zeros
+from ..simd.draws import BASIS, Stream, draw
 from ..simd.factor import orthonormalise
-from ..spec.section import Count, NonNegative
-from .base import Filter, Shapes
+from .base import Algorithm, Filter
+from .setting import Setting
+from .states import State
 
-if TYPE_CHECKING:
-    from ..spec.point import Point
+
+class BasisState(State):
+    directions: Size
+    basis: Matrix = zeros("width", "directions")
+    """Q: orthonormal columns that follow the fastest-growing directions."""
 
 
 class TangentSplitting(Filter):
     """Corrects the estimate in the leading Lyapunov directions only: Frank & Zhuk (2018), (30)-(32)."""
 
     timings = ("continuous",)
+    has_gain = True
 
     name: Literal["tangent_splitting"] = "tangent_splitting"
     gain: NonNegative = 10.0
@@ -23,70 +31,67 @@ class TangentSplitting(Filter):
     directions: Count | None = None
     """The number k of columns of Q. The default is the rank of H."""
 
-    def check(self, point: "Point") -> None:
-        if (self.directions or 0) > point.dim:
-            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {point.dim}"))
+    def check(self, setting: Setting) -> None:
+        if (self.directions or 0) > setting.dim:
+            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.dim}"))
 
-    def tracked(self, point: "Point") -> int:
-        return self.directions or point.observations.operator.rank(point.dim)
+    def tracked(self, setting: Setting) -> int:
+        return self.directions or setting.observations.operator.rank(setting.dim)
 
-    def stiffness(self, point: "Point") -> dict[str, float]:
-        return {"gain": self.gain * point.observations.operator.squared_norm(point.dim)}
+    def stiffness(self, setting: Setting) -> dict[str, float]:
+        return {"gain": self.gain * setting.observations.operator.squared_norm(setting.dim)}
 
-    def carried(self, point: "Point") -> Shapes:
-        return {"basis": (point.dim, self.tracked(point))}
+    def state(self, setting: Setting) -> BasisState:
+        return BasisState(width=setting.width, directions=self.tracked(setting))
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        k = self.tracked(point)
-        return {
-            "gain": self.gain,
-            "sight": sight(point.dim, point.observed, k),
-            "b": (k, k),
-            "weighted": (point.observed,),
-            "pull": (k,),
-            "start": _start,
-            "adapt": _adapt,
-            "rate": _rate,
-            "correct": _correct,
-            "settle": _settle,
-        }
+    def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
+        m, k = setting.observed, self.tracked(setting)
+        seen = ObservedBasis(dim=setting.dim, observed=m, directions=k)
+        return _Splitting(observed=m, directions=k, gain=self.gain, seen=seen)
 
 
-@kernel
-def _start(own: Fields, stream: Fields, state: Fields) -> None:
-    draw(stream, BASIS, 0, state.basis.T, True)
-    _settle(own, state)
+class _Splitting(Algorithm[BasisState]):
+    observed: Size
+    directions: Size
+    gain: PerRun
+    seen: ObservedBasis
+    b: Matrix = zeros("directions", "directions")
+    weighted: Vector = zeros("observed")
+    pull: Vector = zeros("directions")
 
+    @kernel
+    def start(self, stream: Stream, state: BasisState) -> None:
+        draw(stream, BASIS, 0, state.basis.T, True)
+        self.end_step(state)
 
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    own.sight.adapt(sensor.matrix)
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.seen.adapt(sensor.matrix)
 
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
+        """Turn Q with the flow, and pull the estimate towards the observations within the span of Q."""
+        x, q, b = state.estimate, state.basis, self.b
+        # (31) as dQ/dt = AQ - QB, where the upper triangular B keeps the columns orthonormal.
+        model.tangent(x, q, out.basis)
+        b[:] = q.T @ out.basis
+        for i in range(len(b)):
+            for j in range(i + 1, len(b)):
+                b[i, j] += b[j, i]
+        out.basis -= q @ upper(b)
+        # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
+        self.seen.factorise(q)
+        model.rate(x, out.estimate)
+        self.correct(state, sensor.innovation, out.estimate)
 
-@kernel
-def _rate(own: Fields, model: Fields, sensor: Fields, state: Fields, out: Fields) -> None:
-    x, q, b = state.estimate, state.basis, own.b
-    # (31) as dQ/dt = AQ - QB, where B = Q'AQ - S is upper triangular.
-    model.tangent(x, q, out.basis)
-    b[:] = q.T @ out.basis
-    for i in range(len(b)):
-        for j in range(i + 1, len(b)):
-            b[i, j] += b[j, i]
-    out.basis -= q @ upper(b)
-    # (32), then (30).
-    own.sight.look(q)
-    model.rate(x, out.estimate)
-    _correct(own, state, sensor.innovation, out.estimate)
+    @kernel
+    def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
+        """The gain is L = p Q Q~' H'."""
+        self.weighted[:] = self.seen.t @ innovation
+        self.pull[:] = self.gain * (self.seen.q.T @ self.weighted)
+        target += state.basis @ self.pull
 
-
-@kernel
-def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    """L = p Q Q~' H'."""
-    own.weighted[:] = own.sight.t @ innovation
-    own.pull[:] = own.gain * (own.sight.seen.T @ own.weighted)
-    target += state.basis @ own.pull
-
-
-@kernel
-def _settle(own: Fields, state: Fields) -> None:
-    orthonormalise(state.basis, own.b)
+    @kernel
+    def end_step(self, state: BasisState) -> None:
+        """The integrator keeps Q orthonormal only to its own accuracy."""
+        orthonormalise(state.basis, self.b)

@@ -1,28 +1,32 @@
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from .. import gaussian
 from ..errors import SpecError
-from ..operators import Constant
-from ..simd import Array, Fields, Later, kernel, symmetric
+from ..observing import covariances
+from ..observing.noise import Whitening, whitening
+from ..observing.operators import Constant
+from ..observing.sensor import Sensor
+from ..schema.section import Floats, Positive, Square
+from ..simd import Integer, Lanes, Matrix, Size, Vector, kernel, symmetric, zeros
 from ..simd.factor import cholesky, log_determinant, solve, solve_lower
-from ..spec.section import Floats, Positive, Square
-from .beliefs import Weighing
-from .climate import Climatic
-from .luenberger import nudge
-
-if TYPE_CHECKING:
-    from ..spec.point import Point
+from .assumptions import AssumesNoise
+from .base import Algorithm
+from .climate import UsesClimate
+from .luenberger import Nudging
+from .setting import Setting
+from .states import State
 
 _CHOICES = ("eta", "background_covariance", "climatology_scale")
 
 
-class Var3d(Weighing, Climatic):
+class Var3d(AssumesNoise, UsesClimate):
     """3DVAR, with a fixed background covariance C: (2.13) and (2.19) of Law, Shukla & Stuart (2014).
 
     Give one of `eta`, `background_covariance` and `climatology_scale`.
     """
+
+    has_gain = True
 
     name: Literal["var3d"] = "var3d"
     eta: Positive | None = None
@@ -32,128 +36,131 @@ class Var3d(Weighing, Climatic):
     climatology_scale: Positive | None = None
     """C is this multiple of the model's climatological covariance."""
 
-    def knows_spread(self, point: "Point") -> bool:
-        return point.timing == "discrete"
+    def knows_spread(self, setting: Setting) -> bool:
+        return setting.timing == "discrete"
 
-    def climate_steps(self, point: "Point") -> int:
-        return super().climate_steps(point) if self.climatology_scale else 0
+    def climate_steps(self, setting: Setting) -> int:
+        return super().climate_steps(setting) if self.climatology_scale else 0
 
-    def _noise(self, point: "Point") -> Floats:
-        if self.eta and not self.noise_root(point, definite=False).any():
-            return np.ones(point.observed)
-        return self.noise_root(point, definite=point.timing == "continuous")
+    def _noise(self, setting: Setting) -> Floats:
+        if self.eta and not self.noise_root(setting, definite=False).any():
+            return np.ones(setting.observed)
+        return self.noise_root(setting, definite=setting.timing == "continuous")
 
-    def _background(self, point: "Point") -> Floats | Later:
+    def _background(self, setting: Setting) -> Floats:
         if scale := self.climatology_scale:
-            return Later((point.dim, point.dim), lambda: scale * self.climate(point)[1])
+            return scale * self.climate(setting).covariance
         if self.eta:
-            return np.eye(point.dim) * (self._noise(point) ** 2).sum() / point.observed / self.eta
+            return np.eye(setting.dim) * (self._noise(setting) ** 2).sum() / setting.observed / self.eta
         field = "filter.background_covariance"
-        return gaussian.squared(gaussian.root(self.background_covariance, point.dim, field))
+        return covariances.squared(covariances.root(self.background_covariance, setting.dim, field))
 
-    def check(self, point: "Point") -> None:
+    def check(self, setting: Setting) -> None:
         if sum(getattr(self, name) is not None for name in _CHOICES) != 1:
             raise SpecError(("filter", f"var3d needs exactly one of {', '.join(_CHOICES)}"))
-        super().check(point)
-        self._noise(point)
-        self._background(point)
+        super().check(setting)
+        self._noise(setting)
+        self._background(setting)
 
-    def footprint(self, point: "Point") -> int:
-        return super().footprint(point) + point.dim**2
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + setting.dim**2
 
-    def stiffness(self, point: "Point") -> dict[str, float]:
-        background, operator = self._background(point), point.observations.operator
-        if point.timing == "discrete":
+    def stiffness(self, setting: Setting) -> dict[str, float]:
+        background, operator = self._background(setting), setting.observations.operator
+        if setting.timing == "discrete":
             return {}
-        if isinstance(background, Later):
+        if self.climatology_scale:
             return {"climatology_scale": np.nan}
-        weight = gaussian.dense(gaussian.inverse(self._noise(point)))
+        weight = covariances.dense(covariances.inverse(self._noise(setting)))
         if isinstance(operator, Constant):
-            h = weight @ operator.matrix(point.dim)
+            h = weight @ operator.matrix(setting.dim)
             rate = np.linalg.norm(np.nan_to_num(h @ background @ h.T), 2)
         else:
             norms = [np.linalg.norm(np.nan_to_num(each), 2) for each in (background, weight, weight)]
-            rate = np.prod(norms) * operator.squared_norm(point.dim)
+            rate = np.prod(norms) * operator.squared_norm(setting.dim)
         return {"eta" if self.eta else "background_covariance": float(rate)}
 
-    def fields(self, point: "Point") -> dict[str, Any]:
-        if point.timing == "discrete":
-            return analysis(point, self._background(point), self._noise(point))
-        return {
-            "c": self._background(point),
-            "noise": gaussian.whitening(self._noise(point)),
-            "h": (point.observed, point.dim),
-            "gain": (point.dim, point.observed),
-            "weighted": (point.observed,),
-            **{"adapt": _adapt_continuous, "rate": nudge, "correct": _correct_continuous},
-        }
+    def algorithm(self, setting: Setting) -> Algorithm[State]:
+        d, m, c, noise = setting.dim, setting.observed, self._background(setting), self._noise(setting)
+        if setting.timing == "discrete":
+            return FixedBackground(dim=d, observed=m, c=c, gamma=covariances.squared(noise))
+        return _Continuous(dim=d, observed=m, c=c, noise=whitening(noise))
 
 
-@kernel
-def _adapt_continuous(own: Fields, sensor: Fields) -> None:
-    """(2.19): the gain is C H' inverse(Gamma)."""
-    own.noise.adapt(sensor.present)
-    own.h[:] = sensor.matrix
-    own.noise.apply(own.h)
-    own.gain[:] = own.c @ own.h.T
+class _Continuous(Nudging):
+    """Nudging with the gain C H' inverse(Gamma), where Gamma is the noise covariance: (2.19)."""
+
+    dim: Size
+    observed: Size
+    gain: Matrix = zeros("dim", "observed")
+    """For whitened innovations."""
+    c: Matrix
+    noise: Whitening
+    h: Matrix = zeros("observed", "dim")
+    weighted: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor.present)
+        self.h[:] = sensor.matrix
+        self.noise.apply(self.h)
+        self.gain[:] = self.c @ self.h.T
+
+    @kernel
+    def correct(self, state: State, innovation: Vector, target: Vector) -> None:
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        target += self.gain @ self.weighted
 
 
-@kernel
-def _correct_continuous(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    own.weighted[:] = innovation
-    own.noise.apply(own.weighted)
-    target += own.gain @ own.weighted
+class FixedBackground(Algorithm[State]):
+    """The Kalman analysis, with the same forecast covariance C every time: (2.13)."""
 
+    dim: Size
+    observed: Size
+    c: Matrix
+    gamma: Matrix
+    """The noise covariance."""
+    hc: Matrix = zeros("observed", "dim")
+    gain: Matrix = zeros("observed", "dim")
+    """The transpose of C H' inverse(S)."""
+    s: Matrix = zeros("observed", "observed")
+    """The Cholesky factor of S = H C H' + Gamma."""
+    innovation: Vector = zeros("observed")
+    analysed: Integer = 0
+    """1 from an analysis until the next step."""
 
-def analysis(point: "Point", background: Floats | Later, noise_root: Floats) -> dict[str, Any]:
-    """The fields of a discrete update with a fixed background covariance."""
-    d, m = point.dim, point.observed
-    return {
-        "c": background,
-        "gamma": gaussian.squared(noise_root),
-        **{"hc": (m, d), "gain": (m, d), "s": (m, m), "last": (m,), "fresh": 0, "misfit": (), "log_det": ()},
-        **{"adapt": _adapt, "update": _update, "correct": _correct, "settle": age},
-        **{"score": _score, "variances": _variances},
-    }
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.hc[:] = sensor.matrix @ self.c
+        symmetric(self.s)[:] = self.hc @ sensor.matrix.T
+        for i in range(self.observed):
+            self.s[i] += sensor.present[i] * sensor.present * self.gamma[i]
+        cholesky(self.s)
+        self.gain[:] = self.hc
+        solve(self.s, self.gain)
 
+    @kernel
+    def correct(self, state: State, innovation: Vector, target: Vector) -> None:
+        target += self.gain.T @ innovation
 
-@kernel
-def _adapt(own: Fields, sensor: Fields) -> None:
-    """(2.13): the gain is C H' inverse(S), with S = H C H' + Gamma. `gain` holds its transpose."""
-    own.hc[:] = sensor.matrix @ own.c
-    symmetric(own.s)[:] = own.hc @ sensor.matrix.T
-    for i in range(len(own.s)):
-        own.s[i] += sensor.present[i] * sensor.present * own.gamma[i]
-    cholesky(own.s)
-    own.gain[:] = own.hc
-    solve(own.s, own.gain)
+    @kernel
+    def update(self, sensor: Sensor, state: State) -> None:
+        self.correct(state, sensor.innovation, state.estimate)
+        self.innovation[:] = sensor.innovation
+        self.analysed = 1
 
+    @kernel
+    def end_step(self, state: State) -> None:
+        self.analysed = 0
 
-@kernel
-def _correct(own: Fields, state: Fields, innovation: Array, target: Array) -> None:
-    target += own.gain.T @ innovation
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        solve_lower(self.s, self.innovation)
+        return self.innovation @ self.innovation, log_determinant(self.s)
 
-
-@kernel
-def _update(own: Fields, sensor: Fields, state: Fields) -> None:
-    _correct(own, state, sensor.innovation, state.estimate)
-    own.last[:] = sensor.innovation
-    own.fresh = 1
-
-
-@kernel
-def age(own: Fields, state: Fields) -> None:
-    own.fresh = 0
-
-
-@kernel
-def _score(own: Fields) -> None:
-    solve_lower(own.s, own.last)
-    own.misfit, own.log_det = own.last @ own.last, log_determinant(own.s)
-
-
-@kernel
-def _variances(own: Fields, state: Fields, out: Array) -> None:
-    """Of the analysis just after an update, and otherwise of the background."""
-    for i in range(len(out)):
-        out[i] = abs(own.c[i, i] - own.fresh * (own.gain.T[i] @ own.hc.T[i]))
+    @kernel
+    def variances(self, state: State, out: Vector) -> None:
+        """Of the analysis just after an update, and otherwise of the background."""
+        for i in range(len(out)):
+            out[i] = abs(self.c[i, i] - self.analysed * (self.gain.T[i] @ self.hc.T[i]))

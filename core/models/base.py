@@ -2,23 +2,38 @@
 
 from typing import Any, Self
 
-from ..errors import SpecError
-from ..initial import Initial, Normal
-from ..simd import Kernel, Record
-from ..spec.section import Floats, Section
+from ..schema.section import Floats, Section
+from ..simd import Lanes, Matrix, Record, Vector, optional
+from ..simd.draws import Stream
+from .initial import Initial, Normal
+
+
+class Dynamics(Record):
+    """A model inside a kernel. This base class stands still, as the absent truth of measurements does."""
+
+    @optional
+    def rate(self, x: Vector, out: Vector) -> None:
+        """out = f(x): the time derivative or, for a map, the next state."""
+
+    @optional
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        """out = Df(x) v: the Jacobian at x times each column of v."""
+
+    @optional
+    def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        """out = B(x) v, for a model of the form f(x) = B(x) x with B skew-symmetric."""
+
+    @optional
+    def begin_step(self, stream: Stream, step: int) -> None:
+        """Change whatever holds for a whole step."""
+
+    @optional
+    def set_time(self, time: Lanes) -> None:
+        """Called before each stage of the integrator."""
 
 
 class Model(Section):
-    """A model's options, and the record of its parameters and kernels.
-
-    | method of the record | |
-    | --- | --- |
-    | `rate(x, out)` | out = f(x): the time derivative or, for a map, the next state |
-    | `tangent(x, v, out)` | out = Df(x) v, for a matrix v |
-    | `skew(x, v, out)` | out = B(x) v, if f(x) = B(x) x with B skew-symmetric |
-    | `change(stream, step)` | called before each step |
-    | `tick(t)` | called before each stage |
-    """
+    """A model's options, and what follows from them."""
 
     @property
     def size(self) -> int:
@@ -79,13 +94,6 @@ class Model(Section):
     def warnings(self) -> list[tuple[str, str]]:
         return []
 
-    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
+        """The `estimated` parameters follow the variables in x. `skew` asks for that method too."""
         raise NotImplementedError
-
-    def skew(self) -> Kernel:
-        raise SpecError(("model", f"{self.why_not_skew()}"))
-
-    def record(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Record:
-        """The `estimated` parameters follow the variables in x."""
-        fields = {"change": None, "tick": None, **self.fields(dt, estimated)}
-        return Record(**fields, skew=self.skew() if skew else None)

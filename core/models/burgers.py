@@ -2,8 +2,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ..initial import Initial, Uniform
-from ..spec.section import Count, Positive
+from ..schema.section import Count, Positive
+from .initial import Initial, Uniform
 from .symbolic import Symbolic
 
 

@@ -2,9 +2,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
+from ..equations.language import NAME, nodes
 from ..errors import SpecError
-from ..spec.section import Count, suggestion
-from .language import NAME, nodes
+from ..schema.section import Count, suggestion
 from .symbolic import Symbolic
 
 MAX_VARIABLES = 200

@@ -1,13 +1,13 @@
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..initial import Initial, Normal
-from ..simd import Array, Fields, Kernel, kernel, whole
-from ..spec.section import Count, Floats
-from .base import Model
+from ..schema.section import Count, Floats
+from ..simd import Matrix, Size, Vector, kernel, whole, zeros
+from .base import Dynamics, Model
+from .initial import Initial, Normal
 
 
 class Euler2d(Model):
@@ -41,11 +41,8 @@ class Euler2d(Model):
     def default_initial(self) -> Initial:
         return Normal(norm=1.0)
 
-    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
-        return {"triads": _triads(self.modes), "matrix": (self.size,) * 2, "rate": _rate, "tangent": _tangent}
-
-    def skew(self) -> Kernel:
-        return _skew
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
+        return _Advection(dim=self.size, triads=_triads(self.modes))
 
 
 @cache
@@ -66,32 +63,35 @@ def _triads(modes: int) -> Floats:
     return np.array(rows)
 
 
-@kernel
-def _rate(model: Fields, x: Array, out: Array) -> None:
-    out[:] = 0.0
-    for n in range(len(model.triads)):
-        triad = model.triads[n]
-        out[whole(triad[0])] += triad[3] * x[whole(triad[1])] * x[whole(triad[2])]
+class _Advection(Dynamics):
+    dim: Size
+    triads: Matrix
+    matrix: Matrix = zeros("dim", "dim")
 
+    @kernel
+    def rate(self, x: Vector, out: Vector) -> None:
+        out[:] = 0.0
+        for n in range(len(self.triads)):
+            triad = self.triads[n]
+            out[whole(triad[0])] += triad[3] * x[whole(triad[1])] * x[whole(triad[2])]
 
-@kernel
-def _assemble(model: Fields, x: Array, jacobian: bool) -> None:
-    model.matrix[:] = 0.0
-    for n in range(len(model.triads)):
-        triad = model.triads[n]
-        i, j, k = whole(triad[0]), whole(triad[1]), whole(triad[2])
-        model.matrix[i, k] += triad[3] * x[j]
-        if jacobian:
-            model.matrix[i, j] += triad[3] * x[k]
+    @kernel
+    def assemble(self, x: Vector, jacobian: bool) -> None:
+        """Set `matrix` to B(x), or to the Jacobian of B(x) x."""
+        self.matrix[:] = 0.0
+        for n in range(len(self.triads)):
+            triad = self.triads[n]
+            i, j, k = whole(triad[0]), whole(triad[1]), whole(triad[2])
+            self.matrix[i, k] += triad[3] * x[j]
+            if jacobian:
+                self.matrix[i, j] += triad[3] * x[k]
 
+    @kernel
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        self.assemble(x, True)
+        out[:] = self.matrix @ v
 
-@kernel
-def _tangent(model: Fields, x: Array, v: Array, out: Array) -> None:
-    _assemble(model, x, True)
-    out[:] = model.matrix @ v
-
-
-@kernel
-def _skew(model: Fields, x: Array, v: Array, out: Array) -> None:
-    _assemble(model, x, False)
-    out[:] = model.matrix @ v
+    @kernel
+    def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        self.assemble(x, False)
+        out[:] = self.matrix @ v

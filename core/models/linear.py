@@ -5,19 +5,20 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from ..errors import SpecError
-from ..simd import Array, Fields, Kernel, kernel
-from ..simd.draws import PROPAGATOR, draw
-from ..spec.section import Count, Floats, Positive, one_of, square, steps_in
-from .base import Model
+from ..schema.matrices import square
+from ..schema.section import Count, Floats, Positive, one_of, steps_in
+from ..simd import Integer, Matrices, Matrix, PerRun, Size, Vector, kernel, zeros
+from ..simd.draws import PROPAGATOR, Stream, draw
+from .base import Dynamics, Model
 
-Matrices = Annotated[
+_OneOrSeveral = Annotated[
     float | list[float] | list[list[float]] | list[list[list[float]]],
     one_of("a number (times the identity), a list (the diagonal), a list of rows or a list of matrices"),
 ]
 
 
 class _Linear(Model):
-    matrix: Matrices | None = None
+    matrix: _OneOrSeveral | None = None
     """A, or a list of matrices that take turns."""
     period: Positive | None = None
     """How long each matrix of a list stays in force. For a map the default is one step."""
@@ -61,10 +62,11 @@ class _Linear(Model):
         self._table(field)
         self._hold(dt, field)
 
-    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         table = self._table()
-        turns = {"table": table, "hold": self._hold(dt), "change": _take_turn} if len(table) > 1 else {}
-        return {"matrix": table[0], "rate": _rate, "tangent": _tangent, **turns}
+        if len(table) == 1:
+            return _Fixed(matrix=table[0])
+        return _InTurns(matrix=table[0], table=table, hold=self._hold(dt))
 
 
 class Linear(_Linear):
@@ -75,9 +77,6 @@ class Linear(_Linear):
     def why_not_skew(self) -> str | None:
         table = self._table()
         return "has a matrix that is not skew-symmetric" if (table + table.mT).any() else None
-
-    def skew(self) -> Kernel:
-        return _tangent
 
 
 class LinearMap(_Linear):
@@ -99,29 +98,40 @@ class LinearMap(_Linear):
         elif not self.dim:
             raise SpecError((f"{field}.dim", "is required with random_std; add it"))
 
-    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
-        if not self.random_std:
-            return super().fields(dt, estimated)
-        kernels = {"rate": _rate, "tangent": _tangent, "change": _redraw}
-        return {"matrix": (self.size, self.size), "std": self.random_std, **kernels}
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
+        return _Redrawn(dim=self.size, std=self.random_std) if self.random_std else super().dynamics(dt)
 
 
-@kernel
-def _rate(model: Fields, x: Array, out: Array) -> None:
-    out[:] = model.matrix @ x
+class _Fixed(Dynamics):
+    matrix: Matrix
+
+    @kernel
+    def rate(self, x: Vector, out: Vector) -> None:
+        out[:] = self.matrix @ x
+
+    @kernel
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        out[:] = self.matrix @ v
+
+    skew = tangent
 
 
-@kernel
-def _tangent(model: Fields, x: Array, v: Array, out: Array) -> None:
-    out[:] = model.matrix @ v
+class _InTurns(_Fixed):
+    table: Matrices
+    hold: Integer
+    """The steps for which each matrix is in force."""
+
+    @kernel
+    def begin_step(self, stream: Stream, step: int) -> None:
+        self.matrix[:] = self.table[step // self.hold % len(self.table)]
 
 
-@kernel
-def _take_turn(model: Fields, stream: Fields, step: int) -> None:
-    model.matrix[:] = model.table[step // model.hold % len(model.table)]
+class _Redrawn(_Fixed):
+    dim: Size
+    matrix: Matrix = zeros("dim", "dim")
+    std: PerRun
 
-
-@kernel
-def _redraw(model: Fields, stream: Fields, step: int) -> None:
-    draw(stream, PROPAGATOR, step, model.matrix, True)
-    model.matrix[:] = model.std * model.matrix
+    @kernel
+    def begin_step(self, stream: Stream, step: int) -> None:
+        draw(stream, PROPAGATOR, step, self.matrix, True)
+        self.matrix[:] = self.std * self.matrix

@@ -1,6 +1,6 @@
 from typing import Literal
 
-from ..initial import Initial, Normal
+from .initial import Initial, Normal
 from .symbolic import Symbolic
 
 _CLASSICAL = "sigma * (y - x)", "x * (rho - z) - y", "x * y - beta * z"

@@ -2,8 +2,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ..initial import Initial, Sine
-from ..spec.section import Count
+from ..schema.section import Count
+from .initial import Initial, Sine
 from .symbolic import Symbolic
 
 

@@ -1,14 +1,15 @@
 """What follows for a model from its equations alone."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..simd import Fields, Kernel, Lanes, kernel
-from ..spec.section import Floats
-from .base import Model
-from .codegen import System, generated
-from .language import Tree, fold, nodes, parse
+from ..equations.codegen import generated
+from ..equations.language import System, Tree, fold, nodes, parse
+from ..schema.section import Floats
+from ..simd import Lanes, PerRun, Vector, kernel, zeros
+from .base import Dynamics, Model
 
 
 class Symbolic(Model):
@@ -74,21 +75,25 @@ class Symbolic(Model):
             total += ((slopes - slopes.T) ** 2).sum() / 9
         return float(total * (self.size if self.is_lattice else 1)) ** 0.5
 
-    def _system(self, estimated: tuple[str, ...]) -> System:
-        return System(
-            self.trees, self.is_lattice, self.is_map, tuple(map(list(self.values).index, estimated))
-        )
-
-    def fields(self, dt: float, estimated: tuple[str, ...]) -> dict[str, Any]:
-        system = self._system(estimated)
-        kernels = {method: generated(system, method) for method in ("rate", "tangent")}
-        clock = {"time": (), "tick": _tick} if self.is_timed else {}
-        return {"parameters": np.array(list(self.values.values()), float), **kernels, **clock}
-
-    def skew(self) -> Kernel:
-        return generated(self._system(()), "skew")
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
+        places = tuple(map(list(self.values).index, estimated))
+        kind = _generated_class(System(self.trees, self.is_lattice, self.is_map, places), self.is_timed, skew)
+        return kind(parameters=np.array(list(self.values.values()), float))
 
 
-@kernel
-def _tick(model: Fields, time: Lanes) -> None:
-    model.time = time
+class _Autonomous(Dynamics):
+    parameters: Vector
+
+
+class _Timed(_Autonomous):
+    time: PerRun = zeros()
+
+    @kernel
+    def set_time(self, time: Lanes) -> None:
+        self.time = time
+
+
+@cache
+def _generated_class(system: System, timed: bool, skew: bool) -> type[_Autonomous]:
+    methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
+    return type("Generated", (_Timed if timed else _Autonomous,), methods)  # type: ignore

@@ -3,12 +3,14 @@
 Offsets, tiles and LLVM stay inside this folder.
 """
 
-from .arrays import Array, column, corner, symmetric, upper
-from .kernels import kernel
-from .lanes import WIDTH, Kernel, Lanes, anywhere, splat, sqrt, where, whole
-from .records import Fields, Later, Record
+from .arrays import column, corner, symmetric, upper
+from .kernels import kernel, optional
+from .lanes import WIDTH, anywhere, splat, sqrt, where, whole
+from .records import Integer, PerRun, Record, Size, zeros
+from .values import Array, Field, Lanes, Matrices, Matrix, Vector
 
 __all__ = [
-    "WIDTH", "Array", "Fields", "Kernel", "Lanes", "Later", "Record",
-    "anywhere", "column", "corner", "kernel", "splat", "sqrt", "symmetric", "upper", "where", "whole",
+    "WIDTH", "Array", "Field", "Integer", "Lanes", "Matrices", "Matrix", "PerRun", "Record", "Size", "Vector",
+    "anywhere", "column", "corner", "kernel", "optional", "splat", "sqrt", "symmetric", "upper", "where",
+    "whole", "zeros",
 ]  # fmt: skip

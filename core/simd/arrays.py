@@ -5,7 +5,8 @@ Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`. N
 
 import math
 import operator
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 from llvmlite import ir
 from numba.core import types
@@ -13,15 +14,22 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr, models, register_model
 
 from .lanes import LANES, VECTOR, builtin, implements
+from .values import Array, Matrix, Vector
 
-Array: TypeAlias = Any
 POINTER = VECTOR.as_pointer()
 INDEX = ir.IntType(64)
 
-upper = builtin("upper")  # upper(a): the upper triangle of a square matrix, as the right side of @
-column = builtin("column")  # column(v): a vector as an n x 1 matrix
-corner = builtin("corner")  # corner(a, like): the leading part of `a` that has the shape of `like`
-symmetric = builtin("symmetric")  # symmetric(a)[:] = ...: compute one triangle, and mirror it
+upper: Callable[[Matrix], Matrix] = builtin("upper")
+"""The upper triangle of a square matrix, as the right side of @."""
+column: Callable[[Vector], Matrix] = builtin("column")
+"""A vector as a matrix of one column."""
+symmetric: Callable[[Matrix], Matrix] = builtin("symmetric")
+"""`symmetric(a)[:] = ...` computes one triangle, and mirrors it."""
+
+
+def corner(a: Array, like: Array) -> Array:
+    """The leading part of `a` that has the shape of `like`."""
+    raise TypeError("corner runs only inside a kernel")
 
 
 class Shaped(types.Type):

@@ -11,11 +11,11 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from .arrays import Array
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, repeat, sqrt
+from .lanes import LANES, VECTOR, WORDS, builtin, implements, repeat, sqrt
 from .logarithm import log, polynomial
-from .records import Fields
+from .records import PerRun, Record, zeros
+from .values import Lanes, Matrix
 
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
 TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
@@ -25,6 +25,13 @@ _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
 
 _philox = builtin("philox")
+
+
+class Stream(Record):
+    """Whose random numbers to draw."""
+
+    seed: PerRun = zeros()
+    member: PerRun = zeros()
 
 
 @implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, types.Integer))
@@ -63,7 +70,7 @@ def _(*kinds: Any) -> Any:
 
 
 @kernel
-def _pair(stream: Fields, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+def _pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
     u, v = _philox(stream.seed, stream.member, purpose, step, index)
     if not normal:
         return u, v
@@ -78,7 +85,7 @@ def _pair(stream: Fields, purpose: int, step: int, index: int, normal: bool) -> 
 
 
 @kernel
-def draw(stream: Fields, purpose: int, step: int, out: Array, normal: bool) -> None:
+def draw(stream: Stream, purpose: int, step: int, out: Matrix, normal: bool) -> None:
     """Fill a matrix with standard normal or uniform numbers. A larger one begins with the same."""
     rows, columns = out.shape
     for i in range(rows):

@@ -1,16 +1,17 @@
 """Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import Array, symmetric
+from .arrays import symmetric
 from .kernels import kernel
-from .lanes import Lanes, anywhere, splat, sqrt, where
+from .lanes import anywhere, splat, sqrt, where
 from .logarithm import log
+from .values import Array, Lanes, Matrix, Scalar
 
 # What is left of a dependent column is rounding error, far below this share of the matrix's size.
 NEGLIGIBLE = 1e-12
 
 
 @kernel
-def gram_schmidt(a: Array, r: Array, floor: Lanes, rank: Lanes) -> None:
+def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
     """Thin QR by modified Gram-Schmidt: `a` becomes Q, and the upper triangle of `r` becomes R.
 
     A column is dependent if no more than `floor` is left of it, or if `rank` columns came before
@@ -32,13 +33,13 @@ def gram_schmidt(a: Array, r: Array, floor: Lanes, rank: Lanes) -> None:
 
 
 @kernel
-def orthonormalise(a: Array, r: Array) -> None:
+def orthonormalise(a: Matrix, r: Matrix) -> None:
     """Thin QR of a matrix with independent columns."""
     gram_schmidt(a, r, splat(0.0), splat(len(a)))
 
 
 @kernel
-def frobenius(a: Array) -> Lanes:
+def frobenius(a: Matrix) -> Lanes:
     total = splat(0.0)
     for i in range(len(a)):
         total += a[i] @ a[i]
@@ -46,7 +47,7 @@ def frobenius(a: Array) -> Lanes:
 
 
 @kernel
-def trace(a: Array) -> Lanes:
+def trace(a: Matrix) -> Lanes:
     total = splat(0.0)
     for i in range(len(a)):
         total += a[i, i]
@@ -54,13 +55,13 @@ def trace(a: Array) -> Lanes:
 
 
 @kernel
-def add_identity(a: Array, multiple: Lanes) -> None:
+def add_identity(a: Matrix, multiple: Scalar) -> None:
     for i in range(len(a)):
         a[i, i] += multiple
 
 
 @kernel
-def cholesky(a: Array) -> Lanes:
+def cholesky(a: Matrix) -> Lanes:
     """A = LL' in place. L lies below the diagonal, and the diagonal holds 1 / L_jj.
 
     A pivot that is not clearly positive gives a zero there, which the solvers below treat as an
@@ -83,8 +84,8 @@ def cholesky(a: Array) -> Lanes:
 
 
 @kernel
-def solve_lower(factor: Array, b: Array) -> None:
-    """b = inverse(L) b, for a vector or a matrix."""
+def solve_lower(factor: Matrix, b: Array) -> None:
+    """Forward substitution: b becomes inverse(L) b, for the L that `cholesky` left in `factor`."""
     for i in range(len(factor)):
         for k in range(i):
             b[i] -= factor[i, k] * b[k]
@@ -92,8 +93,8 @@ def solve_lower(factor: Array, b: Array) -> None:
 
 
 @kernel
-def solve(factor: Array, b: Array) -> None:
-    """b = inverse(LL') b."""
+def solve(factor: Matrix, b: Array) -> None:
+    """Solve A x = b in place, given the `cholesky` factor of A."""
     solve_lower(factor, b)
     for i in range(len(factor) - 1, -1, -1):
         for k in range(i + 1, len(factor)):
@@ -102,8 +103,8 @@ def solve(factor: Array, b: Array) -> None:
 
 
 @kernel
-def log_determinant(factor: Array) -> Lanes:
-    """Of LL', over the rows that are present."""
+def log_determinant(factor: Matrix) -> Lanes:
+    """ln det A from the `cholesky` factor of A, over the rows that are present."""
     total = splat(0.0)
     for i in range(len(factor)):
         total -= 2.0 * log(where(factor[i, i] > 0.0, factor[i, i], 1.0))
@@ -111,7 +112,7 @@ def log_determinant(factor: Array) -> Lanes:
 
 
 @kernel
-def inverse_root(a: Array, out: Array, step: Array, spare: Array) -> None:
+def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     """The symmetric root of the inverse of `a`, whose eigenvalues are at least 1. `a` is lost.
 
     The coupled Newton-Schulz iteration. A lane that has converged multiplies by I from then on.

@@ -1,7 +1,10 @@
 """The functions that equations may call, on lanes."""
 
+from collections.abc import Callable
+
 from .kernels import kernel
-from .lanes import Kernel, Lanes, from_libm, splat, sqrt, where
+from .lanes import from_libm, splat, sqrt, where
+from .values import Lanes
 
 
 @kernel
@@ -20,7 +23,7 @@ def _abs(x: Lanes) -> Lanes:
 
 
 _SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf floor"
-FUNCTIONS: dict[str, Kernel] = {name: from_libm(name) for name in _SINGLE.split()}
+FUNCTIONS: dict[str, Callable[..., Lanes]] = {name: from_libm(name) for name in _SINGLE.split()}
 FUNCTIONS |= {name: from_libm(name, 2) for name in ("pow", "atan2")}
 FUNCTIONS |= {
     "min": from_libm("fmin", 2),

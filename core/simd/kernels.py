@@ -6,13 +6,15 @@ level above it. Here that happens once, at the top, which halves the time to com
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 
-from .lanes import Kernel, builtin, implements
+from .lanes import builtin, implements
+
+F = TypeVar("F", bound=Callable[..., object])
 
 
 class _Unfinished(JITCodeLibrary):
@@ -30,9 +32,9 @@ def _flags() -> Any:
     return flags
 
 
-def kernel(function: Callable[..., Any]) -> Kernel:
-    """Mark a function that runs on lanes."""
-    stub = builtin(f"{function.__module__}.{function.__name__}")
+def kernel(function: F) -> F:
+    """Mark a function, or a method of a record, that runs on lanes."""
+    stub = builtin(f"{function.__module__}.{function.__qualname__}")
 
     @cache
     def specialise(*kinds: Any) -> Any:
@@ -49,4 +51,12 @@ def kernel(function: Callable[..., Any]) -> Kernel:
         return built.signature.return_type, emit
 
     stub.specialise = implements(stub, (types.Type,) * function.__code__.co_argcount)(specialise)
+    stub.is_optional = False
+    return stub
+
+
+def optional(method: F) -> F:
+    """Mark a method of a record that does nothing, and costs nothing, unless a subclass replaces it."""
+    stub: Any = kernel(method)
+    stub.is_optional = True
     return stub

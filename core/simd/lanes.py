@@ -15,15 +15,13 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
+from .values import Lanes, Mask, Scalar
+
 # One value fills one vector register where the CPU allows. No result depends on the width.
 FEATURES: str = getattr(config, "CPU_FEATURES", None) or get_host_cpu_features()
 WIDTH = 8 if "+avx512f" in FEATURES else 4
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 WORDS = ir.VectorType(ir.IntType(64), WIDTH)
-
-# Kernel values exist only inside numba, which does its own type checking.
-Lanes: TypeAlias = Any
-Kernel: TypeAlias = Any
 
 # A rule maps argument types to the result type and a function that emits the code, or to None.
 Rule: TypeAlias = Callable[..., tuple[Any, Callable[..., Any]] | None]
@@ -79,7 +77,7 @@ def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Ru
     return register
 
 
-def builtin(name: str) -> Kernel:
+def builtin(name: str) -> Any:
     """Return a function that has no body but the one `implements` gives it."""
 
     def function(*arguments: Any) -> Any:
@@ -136,7 +134,7 @@ def _any(builder: Any, mask: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
 
-def from_libm(name: str, arity: int = 1) -> Kernel:
+def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
     """A function of the C library, which is called once for each lane."""
 
     def emit(builder: Any, *values: Any) -> Any:
@@ -171,11 +169,15 @@ ARITHMETIC = {
 _COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
 _PAIRS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
 
-splat = builtin("splat")  # splat(number): the same number in every lane
-sqrt = builtin("sqrt")
-anywhere = builtin("anywhere")  # anywhere(mask): only to skip work that would change no lane
-whole = builtin("whole")  # whole(lanes): the integer that all lanes share
-where = builtin("where")  # where(mask, a, b); a comparison with NaN is false
+splat: Callable[[Scalar], Lanes] = builtin("splat")
+"""The same number in every lane."""
+sqrt: Callable[[Lanes], Lanes] = builtin("sqrt")
+anywhere: Callable[[Mask], bool] = builtin("anywhere")
+"""Whether a comparison holds in any lane. It serves only to skip work that would change no lane."""
+whole: Callable[[Lanes], int] = builtin("whole")
+"""The integer that all lanes share."""
+where: Callable[[Mask, Scalar, Scalar], Lanes] = builtin("where")
+"""Each lane's choice of two values. A comparison with NaN is false."""
 
 for _operators, _emit in ARITHMETIC.items():
     for _operator in _operators:

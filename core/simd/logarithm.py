@@ -8,7 +8,8 @@ from llvmlite import ir
 from numba.core import types
 
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, Lanes, builtin, implements, splat, where
+from .lanes import LANES, VECTOR, WORDS, builtin, implements, splat, where
+from .values import Lanes
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST = float(np.finfo(float).tiny)

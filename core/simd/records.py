@@ -1,194 +1,155 @@
-"""Records: named arrays at fixed offsets of one buffer, with the kernels that work on them.
+"""Records: the numbers that a run holds, declared in a class beside the kernels that work on them.
 
-A `Record` is described in Python, field by field. Inside a kernel it is one pointer, and its type
-holds the offsets, shapes and methods, so generic code compiles to code for exactly these sizes.
-
-| field's value | inside a kernel |
-| --- | --- |
-| a float or a NumPy array | lanes, or an array of lanes: each run has its own value |
-| a `Later` | the same, computed only when a run starts |
-| a tuple | the same, of this shape, starting at zero |
-| an int or a bool | an integer, which all lanes must share |
-| an array of integers | an array of lanes that all lanes must share; read it with `whole` |
-| a `Record` | a record |
-| a kernel | a method: `record.name(...)` calls it with the record first |
-| None | a method that calls the method of that name on each record inside, if there is any |
-
-`record.flat` is the whole record as one vector.
+In Python a record holds its starting values. Inside a kernel it is one pointer, whose type has the
+offsets, shapes and methods, so that generic code compiles to code for exactly these sizes.
 """
 
-import hashlib
-import math
-from collections.abc import Callable, Iterator
+import inspect
 from dataclasses import dataclass
 from functools import cache
-from types import FunctionType
-from typing import Any, TypeAlias
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar, dataclass_transform, get_origin
 
 import numpy as np
-from numba.core import types
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, signature
-from numba.extending import (
-    lower_builtin,
-    lower_getattr_generic,
-    lower_setattr_generic,
-    models,
-    register_model,
-)
 from numpy.typing import NDArray
 
-from .algebra import store
-from .arrays import INDEX, POINTER, ArrayType
-from .lanes import LANES, first_lane
+from .layouts import Constant, Layout, RecordClass
+from .values import Field, Lanes, Matrices, Matrix, Vector
 
-Fields: TypeAlias = Any  # a record as a kernel sees it
+Size: TypeAlias = Annotated[int, "size"]
+"""A constant of the compiled code, which takes no room. `zeros` refers to it by name."""
+Integer: TypeAlias = Annotated[int, "integer"]
+"""A count or a flag that may change, and is the same in all runs that advance together."""
+PerRun: TypeAlias = Lanes
+"""A number in which runs may differ, so that a sweep over it needs only one kernel."""
+
+R = TypeVar("R", bound="Record")
+_ARRAYS = {Vector: 1, Matrix: 2, Matrices: 3}
+_REQUIRED = object()
 
 
 @dataclass(frozen=True)
-class Later:
-    """An array that costs too much to compute while a spec is being checked."""
-
-    shape: tuple[int, ...]
-    compute: Callable[[], NDArray[Any]]
+class _Zeros:
+    dims: tuple[str | int, ...]
 
 
-class Layout(types.Type):
-    """The numba type of a record. Its name is a digest of everything that shapes compiled code."""
+def zeros(*dims: str | int) -> Any:
+    """The default of a field that starts at zero. Each dimension is a number, or the name of a `Size`."""
+    return _Zeros(dims)
 
-    def __init__(self, fields: tuple[tuple[str, Any], ...]) -> None:
-        self.data: dict[str, tuple[int, Any]] = {}
-        self.methods: dict[str, Any] = {}
-        self.size = 0
-        for name, kind in fields:
-            if kind is int:
-                self._place(name, types.intp, 1)
-            elif isinstance(kind, Layout):
-                self._place(name, kind, kind.size)
-            elif isinstance(kind, tuple):
-                self._place(name, ArrayType(kind) if kind else LANES, math.prod(kind))
-            else:
-                self.methods[name] = kind
-        self.data["flat"] = 0, ArrayType((self.size,))
-        methods = {n: m and m.__name__ for n, m in self.methods.items()}
-        super().__init__("Record" + hashlib.sha256(repr((self.data, methods)).encode()).hexdigest()[:24])
 
-    def _place(self, name: str, kind: Any, size: int) -> None:
-        self.data[name] = self.size, kind
-        self.size += size
-
-    def shape(self, path: str) -> tuple[int, ...]:
-        name, _, rest = path.partition(".")
-        kind = self.data[name][1]
-        return kind.shape(rest) if rest else getattr(kind, "shape", ())
-
-    def positions(self, path: str) -> NDArray[np.intp]:
-        """Where each element of the field at a dotted path lies in the buffer."""
-        name, _, rest = path.partition(".")
-        offset, kind = self.data[name]
-        if rest:
-            return offset + kind.positions(rest)
-        shape = getattr(kind, "shape", ())
-        return offset + np.arange(math.prod(shape)).reshape(shape)
-
-    def callees(self, name: str) -> Iterator[tuple[int, "Layout", Any]]:
-        """The offset, layout and kernel of everything that a call of this method reaches."""
-        if self.methods[name]:
-            yield 0, self, self.methods[name]
-            return
-        for offset, kind in self.data.values():
-            if isinstance(kind, Layout) and name in kind.methods:
-                yield from ((offset + at, inner, callee) for at, inner, callee in kind.callees(name))
+class _Declared(NamedTuple):
+    annotation: object
+    default: Any
 
 
 _layout = cache(Layout)
-register_model(Layout)(lambda manager, kind: models.PrimitiveModel(manager, kind, POINTER))
 
 
-class Record:
-    """The layout and the starting values of one run's share of a record."""
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Record(metaclass=RecordClass):
+    """A subclass declares fields by annotations, and methods by `@kernel`. It is made with keywords.
 
-    def __init__(self, **fields: Any) -> None:
-        """A sweep makes a dozen of these for each point, so it sorts the fields in one pass."""
-        kinds, shared = [], []
-        self._values: list[tuple[str, Any]] = []
-        for name, value in fields.items():
-            kind = value
-            if not (value is None or type(value) in (tuple, FunctionType)):
-                self._values.append((name, value))
-                kind, common = _kind(value)
-                shared.append(common)
-            kinds.append((name, kind))
-        self.layout: Layout = _layout(tuple(kinds))
-        self.shared = tuple(shared)
-        """The integers, on which runs must agree to travel in the same group of lanes."""
+    A field is a `Size`, an `Integer`, a `PerRun`, a `Vector`, a `Matrix` or another record. An array is
+    given as a NumPy array, or has `zeros(...)` as its default. If it is given as integers, all runs that
+    advance together share it, and `whole` reads its entries.
+    """
 
-    def write(self, out: NDArray[np.float64]) -> None:
-        """Put the starting values into a vector of `layout.size` zeros."""
-        for name, value in self._values:
-            offset = self.layout.data[name][0]
-            if isinstance(value, Record):
-                value.write(out[offset:])
-            elif isinstance(value, int | float):
-                out[offset] = value
+    _declared: ClassVar[dict[str, _Declared]] = {}
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        declared = dict(cls._declared)
+        for name, annotation in inspect.get_annotations(cls, eval_str=True).items():
+            if get_origin(annotation) is not ClassVar:
+                declared[name] = _Declared(annotation, vars(cls).get(name, _REQUIRED))
+        for name, (annotation, default) in declared.items():
+            _check(f"{cls.__name__}.{name}", annotation, default, declared)
+            setattr(cls, name, Field(cls, name))
+        cls._declared = declared
+
+    def __init__(self, **given: Any) -> None:
+        if unknown := given.keys() - self._declared.keys():
+            raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}")
+        values = {name: given.get(name, default) for name, (_, default) in self._declared.items()}
+        kinds, shared, self._starts = [], [], {}
+        for name, value in values.items():
+            annotation = self._declared[name].annotation
+            if value is _REQUIRED:
+                raise TypeError(f"{type(self).__name__} needs a value for {name}")
+            if annotation is Size:
+                kinds.append((name, Constant(int(value))))
+            elif type(value) is _Zeros:
+                kinds.append(
+                    (name, tuple([int(values[dim]) if type(dim) is str else dim for dim in value.dims]))
+                )
             else:
-                array = value.compute() if isinstance(value, Later) else value
-                out[offset : offset + array.size] = array.ravel()
+                kind, common = _kind(annotation, value)
+                kinds.append((name, kind))
+                shared.append(common)
+                self._starts[name] = value
+        self._layout, self._shared = _layout(type(self), tuple(kinds)), tuple(shared)
+
+    @property
+    def flat(self) -> Vector:
+        """In a kernel: the whole record as one vector."""
+        raise TypeError("flat exists only inside a kernel")
+
+    def __getitem__(self, kind: type[R]) -> R:
+        """In a kernel: the first record of this class, at any depth inside this one."""
+        raise TypeError("records are searched only inside a kernel")
 
 
-def _kind(value: Any) -> tuple[Any, Any]:
-    """Its part of the layout, and what lanes must share of it."""
-    if isinstance(value, Record):
-        return value.layout, value.shared
-    if isinstance(value, int):
+def _check(field: str, annotation: object, default: object, declared: dict[str, _Declared]) -> None:
+    kind = get_origin(annotation) or annotation
+    if annotation not in (Size, Integer, PerRun, *_ARRAYS) and not isinstance(kind, RecordClass):
+        raise TypeError(f"{field} must be a Size, an Integer, a PerRun, a Vector, a Matrix or a record")
+    if not isinstance(default, _Zeros):
+        return
+    if len(default.dims) != (needed := _ARRAYS.get(annotation, 0)):  # type: ignore
+        raise TypeError(f"{field} needs {needed} dimensions, but zeros has {len(default.dims)}")
+    for dim in default.dims:
+        if isinstance(dim, str) and (dim not in declared or declared[dim].annotation is not Size):
+            raise TypeError(f"{field} has the dimension {dim!r}; declare it as `{dim}: Size`")
+
+
+def _kind(annotation: object, value: Any) -> tuple[Any, object]:
+    """A field's part of the layout, and what runs must share of it."""
+    if annotation is Integer:
         return int, value
-    if isinstance(value, float):
+    if annotation is PerRun:
         return (), None
-    return value.shape, value.tobytes() if isinstance(value, np.ndarray) and value.dtype.kind == "i" else None
+    if isinstance(value, Record):
+        return value._layout, value._shared
+    return value.shape, value.tobytes() if value.dtype.kind == "i" else None
+
+
+def group(kind: type[R], records: list[Record]) -> R:
+    """One record that holds these. A call of one of `kind`'s optional methods goes to each in turn."""
+    return _group_class(kind, len(records))(**{f"part{n}": each for n, each in enumerate(records)})
 
 
 @cache
-def _method(name: str) -> type[AbstractTemplate]:
-    class Call(AbstractTemplate):
-        key = (Layout, name)
-        this: Layout
-
-        def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
-            kinds = [types.unliteral(kind) for kind in arguments]
-            for _, layout, callee in self.this.callees(name):
-                callee.specialise(layout, *kinds)
-            return signature(types.none, *kinds, recvr=self.this)
-
-    @lower_builtin(Call.key, Layout, types.VarArg(types.Any))
-    def _(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        for offset, layout, callee in call.args[0].callees(name):
-            _, emit = callee.specialise(layout, *call.args[1:])
-            emit(context, builder, builder.gep(values[0], [INDEX(offset)]), *values[1:])
-        return context.get_dummy_value()
-
-    return Call
+def _group_class(kind: type[R], count: int) -> type[R]:
+    members = {"__annotations__": {f"part{n}": Record for n in range(count)}, "_is_group": True}
+    return RecordClass(f"{kind.__name__}Group", (kind,), members)  # type: ignore
 
 
-@infer_getattr
-class _Attributes(AttributeTemplate):
-    key = Layout
-
-    def generic_resolve(self, record: Layout, name: str) -> Any:
-        if name in record.methods:
-            return types.BoundFunction(_method(name), record)
-        return record.data[name][1] if name in record.data else None
+def layout_of(record: Record) -> Layout:
+    return record._layout
 
 
-@lower_getattr_generic(Layout)
-def _get(context: Any, builder: Any, record: Layout, pointer: Any, name: str) -> Any:
-    offset, kind = record.data[name]
-    address = builder.gep(pointer, [INDEX(offset)], inbounds=True)
-    if kind == types.intp:
-        return first_lane(builder, builder.load(address))
-    return builder.load(address) if kind == LANES else address
+def shared_by(record: Record) -> object:
+    """The integers on which runs must agree to advance together."""
+    return record._shared
 
 
-@lower_setattr_generic(Layout)
-def _set(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
-    offset, kind = call.args[0].data[name]
-    address = builder.gep(values[0], [INDEX(offset)], inbounds=True)
-    store(context, builder, LANES if kind == types.intp else kind, address, kind, values[1])
+def write(record: Record, out: NDArray[np.float64]) -> None:
+    """Put the starting values into a vector of as many zeros as the record's layout has numbers."""
+    for name, value in record._starts.items():
+        offset = record._layout.data[name][0]
+        if isinstance(value, Record):
+            write(value, out[offset:])
+        elif isinstance(value, np.ndarray):
+            out[offset : offset + value.size] = value.ravel()
+        else:
+            out[offset] = value

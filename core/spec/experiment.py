@@ -8,15 +8,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
 
-from ..data.table import FIELD, Reader, Table
+from ..diagnostics import VARIABLES
+from ..engine.point import Point
 from ..errors import SpecError
-from ..limits import DEFAULT, Limits
-from ..variables import VARIABLES
-from .messages import explained, shown
+from ..observing.table import FIELD, Reader, Table
+from ..schema.messages import explained, shown
+from ..schema.section import Count, Positive, Section, suggestion
+from .limits import DEFAULT, Limits
 from .overrides import override
-from .point import Point
 from .reading import plain
-from .section import Count, Positive, Section, suggestion
 
 
 class Range(Section):
@@ -212,13 +212,13 @@ class Experiment:
         return f"at point {index}: {values}"
 
     def point(self, index: int) -> Point:
-        """The sections are checked one by one; `Point.check` checks them against each other."""
+        """The sections are checked one by one; `checks.check` checks them against each other."""
         case, places = self._position(index)
         sections, problems = {}, []
         for name, paths in self._swept.items():
-            own = tuple((path, places[path]) for path in paths)
+            chosen = tuple((path, places[path]) for path in paths)
             try:
-                sections[name] = self._varied(name, case, own)
+                sections[name] = self._varied(name, case, chosen)
             except SpecError as error:
                 problems += error.problems
         if problems:

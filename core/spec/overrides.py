@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..engine.point import Point
 from ..errors import SpecError
-from .messages import TAGS, sections_in, tag_of
-from .point import Point
-from .section import Section
+from ..schema.messages import TAGS, sections_in, tag_of
+from ..schema.section import Section
 
 
 def _options(annotation: Any, node: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,9 +13,9 @@ from typing import Any, Literal
 from yaml import MarkedYAMLError, YAMLError
 
 from ..errors import SpecError
-from ..limits import DEFAULT, Limits
+from ..schema.messages import shown
 from . import yaml12
-from .messages import shown
+from .limits import DEFAULT, Limits
 
 Syntax = Literal["json", "yaml", "toml"]
 

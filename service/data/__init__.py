@@ -5,10 +5,10 @@ import io
 import zlib
 from pathlib import Path
 
-from ...core.data.format import Format
-from ...core.data.table import FIELD, Table
 from ...core.errors import SpecError
-from ...core.limits import Limits
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD, Table
+from ...core.spec.limits import Limits
 from . import netcdf, sheets, text
 from .grid import tabulate
 

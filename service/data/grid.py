@@ -6,10 +6,10 @@ from array import array
 
 import numpy as np
 
-from ...core.data.format import Format
-from ...core.data.table import FIELD, Table
 from ...core.errors import SpecError
-from ...core.limits import Limits
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD, Table
+from ...core.spec.limits import Limits
 from .numbers import MISSING, CellError, decimal_mark, numbers
 from .text import Rows
 from .times import assemble, instants

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...core.data.format import Format
-from ...core.data.table import FIELD, Table
 from ...core.errors import SpecError
-from ...core.limits import Limits
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD, Table
+from ...core.spec.limits import Limits
 from .times import assemble
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...core.spec.section import Floats
+from ...core.schema.section import Floats
 
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing"]
 MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d."]

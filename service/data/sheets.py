@@ -7,10 +7,10 @@ import warnings
 import zipfile
 from typing import Any
 
-from ...core.data.format import Format
-from ...core.data.table import FIELD
 from ...core.errors import SpecError
-from ...core.limits import Limits
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD
+from ...core.spec.limits import Limits
 from .text import Rows
 
 _UNCOMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')

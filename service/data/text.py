@@ -6,9 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from ...core.data.format import Format
-from ...core.data.table import FIELD
 from ...core.errors import SpecError
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD
 from ...core.spec.reading import marked_encoding
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number in the file

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.data.format import Format, unit_seconds
-from ...core.data.table import FIELD, Table
 from ...core.errors import SpecError
-from ...core.spec.section import Floats
+from ...core.observing.format import Format, unit_seconds
+from ...core.observing.table import FIELD, Table
+from ...core.schema.section import Floats
 from .numbers import CellError, cell_error, cleaned, numbers
 
 _SHORT_DATE = re.compile(r"(?m)^([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")

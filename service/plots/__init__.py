@@ -11,7 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError, SpecError
-from ...core.spec.section import suggestion
+from ...core.schema.section import suggestion
 from ...worker.store import Store
 from ..statistics.page import Query, reading
 from . import errors, states, sweep

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import SpecError
-from ...core.spec.section import Floats
+from ...core.schema.section import Floats
 from ...worker.store import Store
 from ..statistics.page import Query
 

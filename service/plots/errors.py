@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.batch import Status
+from ...core.engine.batch import Status
 from ...core.errors import SpecError
 from ..statistics import series
 from ..statistics.outcomes import Outcomes

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from ...core.batch import Status
+from ...core.engine.batch import Status
 from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, legend, literal, positive
 
 _MOST_PANELS = 4

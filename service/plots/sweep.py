@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 
 from ...core.errors import SpecError
-from ...core.spec.section import Floats, suggestion
+from ...core.schema.section import Floats, suggestion
 from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, legend, literal
 
 _AVERAGES = (

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.batch import Status
-from ...core.spec.section import Floats
+from ...core.engine.batch import Status
+from ...core.schema.section import Floats
 from ...worker.store import Store
 from ..documents import Best, PointStatistics
 from . import series
@@ -22,7 +22,7 @@ def _score_name(store: Store) -> str:
         return "rmse"
     experiment = store.experiment
     comparable = {
-        (p.scored, p.time.end, p.time.burn_in, frozenset(p.columns))
+        (p.context.scored, p.time.end, p.time.burn_in, frozenset(p.columns))
         for p in map(experiment.point, range(experiment.count))
     }
     return (

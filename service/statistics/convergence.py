@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.spec.section import Floats
+from ...core.schema.section import Floats
 from ..documents import Convergence
 from . import series
 from .intervals import averages, listed, share_interval
@@ -36,14 +36,14 @@ def convergence(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, list[A
     """For each key of the statistics, its value at each point."""
     times, shape = runs.times, runs.status.shape
     mse, rates, firsts = np.empty(shape), np.empty(shape), [np.empty(shape, np.intp) for _ in tolerances]
-    for own, errors in runs.by_members():
-        mse[:, own] = series.mean(np.where(runs.averaged[:, None], runs.held(errors, own), np.nan) ** 2)
-        rates[:, own] = series.decay_rate(errors, times)
+    for part, errors in runs.by_members():
+        mse[:, part] = series.mean(np.where(runs.averaged[:, None], runs.held(errors, part), np.nan) ** 2)
+        rates[:, part] = series.decay_rate(errors, times)
         for row, tolerance in zip(firsts, tolerances, strict=True):
-            row[:, own] = series.first_below(errors, tolerance)
+            row[:, part] = series.first_below(errors, tolerance)
     means, medians = np.empty((shape[0], len(times))), np.empty((shape[0], len(times)))
-    for own, errors in runs.by_times():
-        means[:, own], medians[:, own] = series.mean(errors, 1), series.median(errors, 1)
+    for part, errors in runs.by_times():
+        means[:, part], medians[:, part] = series.mean(errors, 1), series.median(errors, 1)
     counted = [
         _counted(tolerance, row, runs.done, times) for tolerance, row in zip(tolerances, firsts, strict=True)
     ]

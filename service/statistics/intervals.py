@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...core.spec.section import Floats
+from ...core.schema.section import Floats
 from ..documents import Average
 from . import series
 

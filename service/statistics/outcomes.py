@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.batch import Status
-from ...core.spec.section import Floats
+from ...core.engine.batch import Status
+from ...core.schema.section import Floats
 from ...worker.store import SLAB_VALUES, Store
 from . import series
 
@@ -53,14 +53,14 @@ class Outcomes:
             chunk = self._errors[:, first : first + width].values
             for offset in range(0, chunk.shape[1], step):
                 part = chunk[:, offset : offset + step]
-                own = slice(first + offset, first + offset + part.shape[1])
-                yield own, np.where(self.usable[:, own, None], part, np.nan)
+                piece = slice(first + offset, first + offset + part.shape[1])
+                yield piece, np.where(self.usable[:, piece, None], part, np.nan)
 
     @cached_property
     def _last(self) -> Floats:
         last = np.full(self.status.shape, np.nan)
-        for own, errors in self.by_members() if (self.status == Status.STOPPED).any() else ():
-            last[:, own] = series.last_value(errors)
+        for piece, errors in self.by_members() if (self.status == Status.STOPPED).any() else ():
+            last[:, piece] = series.last_value(errors)
         return last
 
     def held(self, errors: Floats, members: slice = slice(None), times: slice = slice(None)) -> Floats:
@@ -72,8 +72,8 @@ class Outcomes:
         """All members' held errors, some times at a time."""
         span = self.store.dataset["error"].encoding["chunks"][2]
         for first in range(0, len(self.times), span):
-            own = slice(first, first + span)
-            yield own, self.held(self._errors[:, :, own].values, times=own)
+            piece = slice(first, first + span)
+            yield piece, self.held(self._errors[:, :, piece].values, times=piece)
 
 
 def groups(store: Store, indices: range) -> Iterator[range]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.batch import Status
+from ...core.engine.batch import Status
 from ...core.errors import ConflictError, InputError, SpecError
 from ...worker.store import DAMAGE, Store
 from ..documents import PointStatistics, Statistics

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.batch import Status
-from ...core.spec.point import Point
-from ...core.spec.section import Floats
-from ...core.variables import VARIABLES
+from ...core.diagnostics import VARIABLES
+from ...core.engine.batch import Status
+from ...core.engine.point import Point
+from ...core.schema.section import Floats
 from ...worker.store import Store
 from ..documents import PointStatistics
 from . import series
@@ -49,7 +49,7 @@ def _estimated(runs: Outcomes) -> list[dict[str, Any]]:
     return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _stillborn(runs: Outcomes) -> list[int]:
+def _diverged_at_start(runs: Outcomes) -> list[int]:
     """For each point, how many runs had diverged by t = 0."""
     diverged = runs.status == Status.DIVERGED
     if diverged.any():
@@ -57,9 +57,9 @@ def _stillborn(runs: Outcomes) -> list[int]:
     return diverged.sum(axis=1).tolist()
 
 
-def _warnings(document: Any, point: Point, stillborn: int) -> Iterator[str]:
-    if stillborn and point.spinup_steps:
-        yield f"the truth of {stillborn} runs blew up in the spin-up; set truth.initial, or shorten time.dt"
+def _warnings(document: Any, point: Point, at_start: int) -> Iterator[str]:
+    if at_start and point.spinup_steps:
+        yield f"the truth of {at_start} runs blew up in the spin-up; set truth.initial, or shorten time.dt"
     elif document["diverged"] == document["members"]:
         yield "every run diverged; shorten time.dt, and see with the filter none whether the model blows up"
     size = document.get("normalised_innovation_squared", {}).get("median")
@@ -71,7 +71,7 @@ def _warnings(document: Any, point: Point, stillborn: int) -> Iterator[str]:
     size = document.get("innovation_rms", {}).get("median")
     if (
         size
-        and not point.scored
+        and not point.context.scored
         and size > 10 * (noise := np.abs(point.observations.noise_root(point.dim)).max()) > 0
     ):
         yield f"the innovations are {size / noise:.3g} times the stated noise; check the model and the gain"
@@ -104,6 +104,6 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    for document, point, stillborn in zip(documents, runs.points, _stillborn(runs), strict=True):
-        document["warnings"] = list(_warnings(document, point, stillborn))
+    for document, point, at_start in zip(documents, runs.points, _diverged_at_start(runs), strict=True):
+        document["warnings"] = list(_warnings(document, point, at_start))
     return documents

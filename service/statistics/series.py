@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.spec.section import Floats
+from ...core.schema.section import Floats
 
 _FLOOR_SHARE = 0.1  # of a series, at its end, whose median is the floor
 _ABOVE_FLOOR = 3.0

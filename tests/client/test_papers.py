@@ -3,10 +3,10 @@ import json
 import pytest
 from processes import cli
 from twinrun.client import papers
-from twinrun.client.cli import reproduce
+from twinrun.client.cli.reproduce import reproduce
 from twinrun.client.papers.claims import Claim, Figure
 from twinrun.core.errors import ExperimentError
-from twinrun.core.presets import DESCRIPTIONS
+from twinrun.core.spec.presets import DESCRIPTIONS
 
 QUICK = ["frank2018-fig5-as-printed", "law2014-fig2", "law2014-fig4", "gurumoorthy2017", "zhuk2019-fig1"]
 QUICK += ["zhuk2019-bounds", "zhuk2021-basin", "zhuk2021-fig2", "sakov2012"]

@@ -13,7 +13,7 @@ def test_the_advice_on_lorenz96_agrees_with_ensembles():
     assert all(point["proposal"]["converged"] >= 90 for point in points)
 
 
-def test_a_slowly_settling_basis_does_not_pass_for_sight():
+def test_a_slowly_settling_basis_does_not_pass_for_detectability():
     spec = {
         "model": {"name": "linear"},
         "observations": {"operator": {"kind": "components", "indices": [1]}},

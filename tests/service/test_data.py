@@ -9,8 +9,8 @@ import pytest
 import twinrun
 from hypothesis import given
 from hypothesis import strategies as st
-from twinrun.core.data.format import Format
-from twinrun.core.limits import DEFAULT
+from twinrun.core.observing.format import Format
+from twinrun.core.spec.limits import DEFAULT
 from twinrun.service.data import parse
 
 CLEAN = "time,höhe,y\n0.5,1.25,\n1,,-3\n2.5,1234.5,0.004\n"

@@ -1,5 +1,6 @@
 """Data folders as each released format wrote them. Never rewrite a sample; add one for a new format."""
 
+import hashlib
 import json
 import shutil
 import sqlite3
@@ -27,8 +28,12 @@ def holds(found, expected):
     return found == (pytest.approx(expected, rel=1e-9) if isinstance(expected, float) else expected)
 
 
+def digest(values):
+    return hashlib.sha256(json.dumps(values.values.tolist()).encode()).hexdigest()
+
+
 def test_the_present_formats_have_a_sample():
-    assert (SAMPLES / f"ledger-{ledger.FORMAT_VERSION}-store-{store.FORMAT_VERSION}.zip").exists()
+    assert list(SAMPLES.glob(f"ledger-{ledger.FORMAT_VERSION}-store-{store.FORMAT_VERSION}*.zip"))
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.zip")), ids=lambda path: path.stem)
@@ -44,6 +49,12 @@ def test_a_saved_data_folder_opens_whole_and_resumes(sample, processes):
         assert holds(twinrun.open(server.data / f"stores/{status['id']}.zarr").statistics(), statistics)
         assert server.client.validate(server.client.spec(status))["runs"] == status["runs_total"]
     assert server.client.statistics(server.client.wait(expected["unfinished"]))["complete"]
+    for id, digests in expected.get("digests", {}).items():
+        dataset = twinrun.open(server.data / f"stores/{id}.zarr").dataset
+        assert {name: digest(values) for name, values in dataset.variables.items()} == digests
+    for id, likelihood in expected.get("likelihoods", {}).items():
+        again = server.client.wait(server.client.submit(server.client.spec(id)))  # from the uploaded dataset
+        assert holds(server.client.statistics(again)["points"][0]["log_likelihood"]["mean"], likelihood)
 
 
 def test_a_later_format_is_refused_and_left_alone(tmp_path):

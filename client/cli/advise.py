@@ -1,0 +1,22 @@
+from typing import Annotated, Any
+
+from typer import Option
+
+from .arguments import Json, Sets, Spec, Workers
+from .output import print_json
+
+
+def advise(
+    spec: Spec,
+    sets: Sets = None,
+    workers: Workers = None,
+    check: Annotated[bool, Option(help="Try the proposed components on an ensemble.")] = True,
+    as_json: Json = False,
+) -> None:
+    """Say whether the observations can find the truth, and what to observe."""
+    from .. import local, sources, tables
+
+    options: Any = {"workers": workers, "check": check, "progress": True}
+    (print_json if as_json else tables.advice)(
+        local.advise(spec, overrides=sources.assignments(sets), **options)
+    )

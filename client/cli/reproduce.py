@@ -1,0 +1,32 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...core import errors
+from .arguments import Json, Workers
+from .output import print_json
+
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None, Argument(metavar="[PAPER]...", help="A paper or a preset. [default: all]")
+    ] = None,
+    output: Annotated[Path, Option("--output", "-o", help="The folder for the figures.")] = Path("figures"),
+    seed: Annotated[int, Option(min=0)] = 0,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Run the papers' experiments, draw their figures, and compare the numbers."""
+    from .. import tables
+    from ..papers import reproduce
+
+    rows = list(reproduce(papers or [], output, seed, workers))
+    if as_json:
+        print_json(rows)
+    else:
+        tables.show(list(rows[0]), (list(row.values()) for row in rows))
+    print(f"The figures are in {output}", file=sys.stderr)
+    if outside := sum(row["verdict"] == "OUT OF BAND" for row in rows):
+        raise errors.ExperimentError(f"{outside} of {len(rows)} results are out of their bands")

@@ -1,0 +1,11 @@
+from .arguments import Json, Sets, Spec
+from .output import print_json, warn
+
+
+def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
+    """Check a spec and measure it, without running it."""
+    from .. import local, sources, tables
+
+    document = local.validate(spec, overrides=sources.assignments(sets))
+    warn(document["warnings"])
+    (print_json if as_json else tables.validation)(document)

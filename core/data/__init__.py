@@ -1,1 +1,0 @@
-"""Measurements: how a spec names them, and how a kernel gets them."""

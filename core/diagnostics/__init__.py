@@ -1,0 +1,40 @@
+"""What a store can hold, besides `status` and `end_time`. Each file gathers one quantity, and lists its
+`VARIABLES`."""
+
+from collections.abc import Iterable
+
+from . import (
+    basis,
+    covariance,
+    crps,
+    detectability,
+    error,
+    error_exponents,
+    estimate,
+    gramian,
+    innovation,
+    lost,
+    lyapunov,
+    observability,
+    parameters,
+    riccati_bounds,
+    spread,
+    truth,
+    var3d_bound,
+)
+from .context import Context
+
+_MODULES = (
+    *(error, truth, estimate, basis, spread, parameters, innovation, lost, crps),
+    *(lyapunov, error_exponents, detectability, covariance, gramian),
+    *(riccati_bounds, observability, var3d_bound),
+)
+VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
+_UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}
+
+
+def stored(context: Context, save: Iterable[str]) -> tuple[str, ...]:
+    """The variables that a point writes."""
+    asked = [name for name, condition in _UNASKED.items() if condition.holds(context)] + list(save)
+    names = dict.fromkeys(each for name in asked for each in (name, *VARIABLES[name].brings))
+    return tuple(name for name in names if VARIABLES[name].needs.holds(context))

@@ -1,0 +1,51 @@
+"""What a diagnostic may know of an experiment."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from ..filters.base import Filter
+from ..filters.setting import Setting
+from ..schema.section import Count, Positive, Section
+
+
+class Diagnostics(Section):
+    """Settings of the variables in `save`."""
+
+    exponents: Count | None = None
+    """How many Lyapunov exponents to compute. The default is all, unless the filter tracks fewer."""
+    window: Positive | None = None
+    """Sigma, the length of the gramian's window: a multiple of `time.save_every`."""
+    rank_tolerance: Positive = 1e-10
+    """The least eigenvalue that counts towards the covariance's rank."""
+    kappa: Annotated[float, Field(gt=0, lt=1)] = 0.9
+    """The share of Zhuk & Polyakov's (2021) basin that `basin_radius` spans."""
+
+
+@dataclass(frozen=True)
+class Context:
+    setting: Setting
+    filter: Filter
+    options: Diagnostics
+    twin: bool
+    """Whether there is a simulated truth, and not the user's measurements."""
+    relative: bool
+    """Whether the filter's states are held as differences from the truth."""
+    burn_in: float
+    steps: int
+    stride: int | None
+    """The steps between saved times; None if those are the times of the measurements."""
+
+    @property
+    def exponents(self) -> int:
+        return self.options.exponents or self.filter.tracked(self.setting)
+
+    @property
+    def knows_spread(self) -> bool:
+        return self.filter.knows_spread(self.setting)
+
+    @property
+    def scored(self) -> bool:
+        """Whether the filter knows the covariance of its innovations."""
+        return self.setting.timing == "discrete" and self.knows_spread and self.filter.needs_observations

@@ -1,0 +1,77 @@
+"""The Lyapunov exponents of a small error, which the model grows by A and the filter shrinks by LH."""
+
+from ..simd import Matrix, Record, Size, kernel, zeros
+from ..simd.draws import ERROR_BASIS, draw
+from ..simd.factor import orthonormalise
+from .context import Context
+from .lyapunov import Basis, Growth, exponents
+from .probe import JointState, Probe, Watched
+from .variable import Condition, Variable
+
+
+class ErrorBasis(Basis):
+    """It tends to the directions in which the error dies most slowly."""
+
+
+class ErrorGrowth(Growth):
+    observed: Size
+    seen: Matrix = zeros("observed", "directions")
+
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        kind = _Continuous if context.setting.timing == "continuous" else cls
+        return kind(directions=context.exponents, observed=context.setting.observed)
+
+    @classmethod
+    def carried(cls, context: Context) -> Record:
+        return ErrorBasis(width=context.setting.width, directions=context.exponents)
+
+    @kernel
+    def start(self, run: Watched) -> None:
+        errors = run.state[ErrorBasis].vectors
+        draw(run.stream, ERROR_BASIS, 0, errors.T, True)
+        orthonormalise(errors, self.r)
+
+    @kernel
+    def correct(self, run: Watched, state: JointState, target: Matrix) -> None:
+        """Subtract LH times the basis from `target`."""
+        run.sensor.apply(state[ErrorBasis].vectors, self.seen)
+        self.seen *= -1.0
+        for j in range(self.directions):
+            run.filter.correct(state.filter, self.seen.T[j], target.T[j])
+
+    @kernel
+    def rate(self, run: Watched, state: JointState, out: JointState) -> None:
+        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out[ErrorBasis].vectors)
+
+    @kernel
+    def end_step(self, run: Watched, step: int) -> None:
+        self.renew(run.state[ErrorBasis])
+
+    @kernel
+    def update(self, run: Watched, step: int) -> None:
+        self.correct(run, run.state, run.state[ErrorBasis].vectors)
+        self.renew(run.state[ErrorBasis])
+
+
+class _Continuous(ErrorGrowth):
+    @kernel
+    def rate(self, run: Watched, state: JointState, out: JointState) -> None:
+        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out[ErrorBasis].vectors)
+        self.correct(run, state, out[ErrorBasis].vectors)
+
+
+VARIABLES = [
+    Variable(
+        "error_exponents",
+        "the Lyapunov exponents of the error dynamics A - LH, averaged after burn_in",
+        ("direction",),
+        lambda history: exponents(history, ErrorGrowth.logs),
+        fields=(ErrorGrowth.logs,),
+        probes=(ErrorGrowth,),
+        needs=Condition(
+            "a filter with a gain matrix, which enkf and the baselines lack", lambda c: c.filter.has_gain
+        ),
+        directions=lambda context: context.exponents,
+    )
+]

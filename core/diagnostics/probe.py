@@ -1,0 +1,88 @@
+"""A probe gathers a quantity inside the kernel. Unlike a filter it sees the truth, and changes nothing."""
+
+from typing import ClassVar
+
+from ..filters.base import Algorithm
+from ..filters.states import State
+from ..models.base import Dynamics
+from ..observing.sensor import Sensor
+from ..simd import Integer, PerRun, Record, Size, Vector, optional, zeros
+from ..simd.draws import Stream
+from .context import Context
+
+
+class JointState(Record):
+    """Everything that the integrator advances."""
+
+    dim: Size
+    truth: Vector = zeros("dim")
+    filter: State
+    probes: Record
+    """What the probes carry. `state[SomeClass]` finds one."""
+
+
+class RunStream(Stream):
+    """For the draws that are a member's own: its start, its observations' noise and its particles."""
+
+
+class Watched(Record):
+    """A run, as a probe sees it. `run[SomeProbe]` finds another probe."""
+
+    width: Size
+    filter: Algorithm[State]
+    model: Dynamics
+    sensor: Sensor
+    stream: RunStream
+    relative: Integer
+    """Whether the filter's states are held as differences from the truth."""
+    difference: Vector = zeros("width")
+    """The estimate less the truth. Like `error`, it is up to date in `measure`."""
+    error: PerRun = zeros()
+    """The length of `difference`, or NaN if the run has diverged."""
+    state: JointState
+
+    @optional
+    def innovate(self, state: JointState) -> None:
+        """Bring the innovation of a continuous observation up to date for this state."""
+
+
+class Probe(Record):
+    needs_matrix: ClassVar[bool] = False
+    """Whether it reads `sensor.matrix`."""
+
+    @classmethod
+    def of(cls, context: Context) -> "Probe":
+        raise NotImplementedError
+
+    @classmethod
+    def carried(cls, context: Context) -> Record | None:
+        """Arrays that the integrator should advance for it."""
+        return None
+
+    @optional
+    def start(self, run: Watched) -> None:
+        """At t = 0, after the filter's."""
+
+    @optional
+    def adapt(self, sensor: Sensor) -> None:
+        """Whenever H changes."""
+
+    @optional
+    def begin_step(self, run: Watched, step: int) -> None:
+        """Before the step from t = step dt."""
+
+    @optional
+    def rate(self, run: Watched, state: JointState, out: JointState) -> None:
+        """At each stage, after the filter's: the derivative of what it carries."""
+
+    @optional
+    def end_step(self, run: Watched, step: int) -> None:
+        """After that step."""
+
+    @optional
+    def update(self, run: Watched, step: int) -> None:
+        """After the filter's analysis at t = step dt."""
+
+    @optional
+    def measure(self, run: Watched, step: int) -> None:
+        """At each saved time."""

@@ -1,0 +1,119 @@
+"""A variable of the store, and how it comes from what a kernel recorded."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..schema.section import Floats
+from ..simd import Field
+from .context import Context
+from .probe import Probe
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class History:
+    """What some like runs recorded. Arrays begin with the axes (run, time)."""
+
+    context: Context
+    times: Floats
+    last: NDArray[np.intp]
+    """The index of each run's last valid time."""
+    recorded: dict[Field, Floats]
+    _results: dict[object, Any] = field(default_factory=dict)
+
+    def __getitem__(self, field: Field) -> Floats:
+        return self.recorded[field]
+
+    def at(self, field: Field, indices: NDArray[np.intp]) -> Floats:
+        """Each run's values at its own indices, or at its last if that is earlier."""
+        places = np.minimum(np.transpose(indices), self.last).T
+        return self[field][np.arange(len(self.last)).reshape(-1, *[1] * (places.ndim - 1)), places]
+
+    def final(self, field: Field) -> Floats:
+        return self.at(field, self.last)
+
+    def late(self, field: Field) -> Floats:
+        """After the burn-in. A run that stopped early keeps its last value."""
+        first = min(self.times.searchsorted(self.context.burn_in * (1 + 1e-12), "right"), len(self.times) - 1)
+        return self.at(field, np.arange(first, len(self.times))[None])
+
+    def once(self, compute: Callable[["History"], T]) -> T:
+        """For costly work that several variables share."""
+        if compute not in self._results:
+            self._results[compute] = compute(self)
+        return self._results[compute]
+
+
+class Condition(NamedTuple):
+    """Something that a point may have."""
+
+    description: str
+    holds: Callable[[Context], object]
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return Condition(
+            f"{self.description}, and {other.description}", lambda c: self.holds(c) and other.holds(c)
+        )
+
+
+ALWAYS = Condition("", lambda context: True)
+TWIN = Condition("a simulated truth", lambda context: context.twin)
+MEASURED = Condition("observations.data", lambda context: not context.twin)
+SPREAD = Condition("a filter that knows its uncertainty", lambda context: context.knows_spread)
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    description: str
+    dims: tuple[str, ...]
+    """Those after point and member."""
+    compute: Callable[[History], ArrayLike]
+    _: KW_ONLY
+    fields: tuple[Field | Callable[[Context], Field], ...] = ()
+    """What the kernel must record for it. With none, it is a fact about the point."""
+    probes: tuple[type[Probe], ...] = ()
+    """What gathers those fields, each after those that it reads."""
+    needs: Condition = ALWAYS
+    unasked: Condition | None = None
+    """When it is stored without being in `save`."""
+    brings: tuple[str, ...] = ()
+    """What is stored along with it."""
+    directions: Callable[[Context], int] = lambda context: context.setting.dim
+    pointwise: bool = False
+    """Whether `compute` reads options in which like runs may differ."""
+
+    def recorded(self, context: Context) -> list[Field]:
+        return [each(context) if callable(each) else each for each in self.fields]
+
+    def sizes(self, context: Context) -> dict[str, int]:
+        """Of the dimensions besides time."""
+        setting = context.setting
+        sizes = {"direction": self.directions(context), "observation": setting.observed}
+        sizes["parameter"] = setting.width - setting.dim
+        return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
+
+
+def fact(
+    name: str,
+    description: str,
+    value: Callable[[Context], ArrayLike],
+    needs: Condition,
+    dims: tuple[str, ...] = (),
+    brings: tuple[str, ...] = (),
+) -> Variable:
+    """A variable that follows from the spec alone."""
+    return Variable(
+        name,
+        description,
+        dims,
+        lambda h: np.array([value(h.context)]),
+        needs=needs,
+        brings=brings,
+        pointwise=True,
+    )

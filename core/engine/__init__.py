@@ -1,0 +1,1 @@
+"""One batch of runs: starting states, the time loop, integrators and compiling."""

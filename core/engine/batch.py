@@ -1,0 +1,98 @@
+"""Run a batch of like runs through their kernel, in short slices of time."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..observing.sources import Measurements
+from ..schema.section import Floats
+from ..simd import WIDTH
+from ..simd.buffers import aligned_zeros
+from ..simd.layouts import Layout
+from .compiling import compiled
+from .driver import Integers
+
+_SLICE_SECONDS = 0.05  # between looks at the interrupt
+_OVERRUN_SECONDS = 0.002  # that a group of lanes may go on after its runs have ended
+_SLICE_VALUES = 2**18  # lanes values recorded in one slice
+
+
+class Status(enum.IntEnum):
+    PENDING = -1
+    FINISHED = 0
+    STOPPED = 1
+    DIVERGED = 2
+    FAILED = 3
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What the runs of a batch have in common."""
+
+    layout: Layout
+    spinup: int
+    saves: Integers
+    """The steps to record at."""
+    positions: Integers
+    """Of the numbers to record, in the run's record. The first is the error's."""
+    measurements: Measurements
+    step_seconds: float
+
+
+def _into_lanes(rows: Floats) -> Floats:
+    """One run per row becomes one per lane. Spare lanes repeat the last run."""
+    groups = aligned_zeros(math.ceil(len(rows) / WIDTH), rows.shape[1])
+    order = np.arange(len(groups) * WIDTH).clip(max=len(rows) - 1)
+    groups[:] = rows[order].reshape(len(groups), WIDTH, -1).transpose(0, 2, 1)
+    return groups
+
+
+def _next_stops(schedule: Schedule, step: int, saved: int, groups: int, early: bool) -> tuple[Integers, int]:
+    """Where the next slice stops, and how many of those stops are saved times."""
+    seconds = min(_SLICE_SECONDS / groups, _OVERRUN_SECONDS if early else math.inf)
+    reach = step + math.ceil(seconds / (schedule.step_seconds * WIDTH))
+    stops = schedule.saves[saved : saved + max(1, _SLICE_VALUES // (groups * len(schedule.positions)))]
+    stops = stops[: stops.searchsorted(reach, side="right")]
+    return (stops, len(stops)) if len(stops) else (np.array([reach]), 0)
+
+
+def run_batch(
+    schedule: Schedule, starts: Floats, stop_below: Floats, check: Callable[[], None]
+) -> tuple[Floats, NDArray[np.int8], Integers]:
+    """Return the recorded values (run, time, position), and each run's status and last time index.
+
+    `check` is called between slices, and may raise to abandon the batch. Runs that end early leave
+    their lanes to the others.
+    """
+    entry = compiled(schedule.layout)
+    runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
+    recorded = np.full((runs, times, size), np.nan)
+    status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
+    groups, live, lanes = _into_lanes(starts), np.arange(runs), np.arange(runs)
+    step, saved = -schedule.spinup - 1, 0
+    while saved < times and len(live):
+        check()
+        stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
+        outputs = aligned_zeros(len(groups), len(stops) * size)
+        entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.measurements)
+        step = int(stops[-1])
+        if not count:
+            continue
+        values = outputs[lanes // WIDTH, :, lanes % WIDTH].reshape(len(live), count, size)
+        ends = ~(values[:, :, 0] >= stop_below[live, None])
+        ended = ends.any(axis=1)
+        for n in np.flatnonzero(ended):
+            at = ends[n].argmax()
+            diverged = math.isnan(values[n, at, 0])
+            status[live[n]], last[live[n]] = Status.DIVERGED if diverged else Status.STOPPED, saved + at
+            values[n, at + (not diverged) :] = np.nan
+        recorded[live, saved : saved + count] = values
+        saved += count
+        live, lanes = live[~ended], lanes[~ended]
+        if 0 < math.ceil(len(live) / WIDTH) < len(groups):
+            groups, lanes = _into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
+    return recorded, status, last

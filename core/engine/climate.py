@@ -1,0 +1,53 @@
+"""A model's long-run mean and covariance, from free runs that share no draw with the truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from ..diagnostics.probe import JointState
+from ..filters.free_run import FreeRun
+from ..filters.setting import Climate
+from ..models.initial import scattered
+from .batch import run_batch
+from .point import Point
+from .recording import Recording, starting_values
+from .sections import Ensemble, Time, Truth
+
+_MEMBERS, _SAMPLES, _SEED = 16, 2000, 2**53 - 1
+
+
+@dataclass(frozen=True)
+class _FreeRuns:
+    spec: str
+    point: Point = field(compare=False)
+    check: Callable[[], None] = field(compare=False)
+
+
+def climate(point: Point, check: Callable[[], None]) -> Climate | None:
+    """None if the point's filter needs none. `check` may raise, to abandon the free runs."""
+    steps, dt = point.filter.climate_steps(point.setting), point.time.dt
+    if not steps:
+        return None
+    initial, noise = scattered(point.true_initial, point.dim), point.truth.noise_std
+    free = Point(
+        model=point.model,
+        truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
+        filter=FreeRun(),
+        ensemble=Ensemble(seed=_SEED),
+        time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator),
+    )
+    return _moments(_FreeRuns(free.model_dump_json(), free, check))
+
+
+@lru_cache(maxsize=8)
+def _moments(runs: _FreeRuns) -> Climate:
+    recording, steps = Recording(runs.point, ("truth",)), runs.point.time.steps
+    schedule = recording.schedule(np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps))
+    starts = starting_values([recording], np.zeros(_MEMBERS, np.intp), np.arange(_MEMBERS))
+    recorded, _, _ = run_batch(schedule, starts, np.zeros(_MEMBERS), runs.check)
+    samples = np.ascontiguousarray(recording.split(recorded)[JointState.truth]).reshape(-1, runs.point.dim)
+    mean = samples.mean(axis=0)
+    # BLAS sums in an order that depends on its threads, and results must not.
+    return Climate(mean, np.einsum("ni,nj->ij", samples - mean, samples - mean) / (len(samples) - 1))

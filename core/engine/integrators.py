@@ -1,0 +1,77 @@
+"""One step of truth and filter together, so that a continuous observation is exact at every stage."""
+
+from typing import ClassVar
+
+from ..diagnostics.probe import JointState, Watched
+from ..simd import Lanes, PerRun, Record, kernel, zeros
+
+
+class System(Watched):
+    """A run, as an integrator sees it."""
+
+    dt: PerRun
+    now: PerRun = zeros()
+    """The time at the start of the step."""
+
+    def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:
+        """The derivative of `state`; of its truth alone unless `filtering`."""
+        raise NotImplementedError
+
+
+class Integrator(Record):
+    stability: ClassVar[float]
+    """The largest dt times a rate of decay that is stable."""
+    slope: JointState
+
+    @classmethod
+    def of(cls, state: JointState) -> "Integrator":
+        return cls(slope=state)
+
+    def step(self, run: System, filtering: bool) -> None:
+        """Advance `run.state` by `run.dt`."""
+        raise NotImplementedError
+
+
+class Euler(Integrator):
+    stability = 2.0
+
+    @kernel
+    def step(self, run: System, filtering: bool) -> None:
+        run.rate(run.state, self.slope, run.now, filtering)
+        run.state.flat[:] = run.state.flat + run.dt * self.slope.flat
+
+
+class Rk4(Integrator):
+    stability = 2.785
+    stage: JointState
+    total: JointState
+
+    @classmethod
+    def of(cls, state: JointState) -> Integrator:
+        return cls(slope=state, stage=state, total=state)
+
+    @kernel
+    def step(self, run: System, filtering: bool) -> None:
+        state, stage, slope, total = run.state.flat, self.stage.flat, self.slope.flat, self.total.flat
+        dt = run.dt
+        run.rate(run.state, self.total, run.now, filtering)
+        stage[:] = state + 0.5 * dt * total
+        for reach in (0.5 * dt, dt):
+            run.rate(self.stage, self.slope, run.now + 0.5 * dt, filtering)
+            for i in range(len(state)):
+                stage[i] = state[i] + reach * slope[i]
+                total[i] += 2.0 * slope[i]
+        run.rate(self.stage, self.slope, run.now + dt, filtering)
+        state += dt / 6.0 * (total + slope)
+
+
+class Iteration(Integrator):
+    """For a map, whose `rate` is the next state."""
+
+    @kernel
+    def step(self, run: System, filtering: bool) -> None:
+        run.rate(run.state, self.slope, run.now, filtering)
+        run.state.flat[:] = self.slope.flat
+
+
+INTEGRATORS: dict[str, type[Integrator]] = {"rk4": Rk4, "euler": Euler}

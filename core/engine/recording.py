@@ -1,0 +1,80 @@
+"""What a kernel must carry and record so that some variables can be stored."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..diagnostics import VARIABLES
+from ..diagnostics.probe import JointState, RunStream, Watched
+from ..filters.setting import Climate
+from ..observing.sensor import Sensor
+from ..observing.sources import Source
+from ..schema.section import Floats
+from ..simd import Field
+from ..simd.records import layout_of, write
+from .assembly import assemble
+from .batch import Schedule
+from .driver import Integers, TruthStream
+from .point import Point
+
+
+class Recording:
+    def __init__(self, point: Point, names: tuple[str, ...], climate: Climate | None = None) -> None:
+        self.point, self.names = point, names
+        probes = dict.fromkeys(probe for name in names for probe in VARIABLES[name].probes)
+        self.run = assemble(point, probes, climate)
+        self.layout = layout_of(self.run)
+
+    @cached_property
+    def _fields(self) -> dict[Field, Integers]:
+        fields = [field for name in self.names for field in VARIABLES[name].recorded(self.point.context)]
+        return {field: self.layout.positions(field) for field in [Watched.error, *fields]}
+
+    @cached_property
+    def positions(self) -> Integers:
+        """In the run's record, of every number that is recorded."""
+        return np.concatenate([each.ravel() for each in self._fields.values()])
+
+    @property
+    def step_seconds(self) -> float:
+        """A rough time for one step of one run. It sizes blocks and slices, and changes no result."""
+        point = self.point
+        state, sensor, source = (self.layout.find(kind)[1].size for kind in (JointState, Sensor, Source))
+        columns, stages = (
+            state / point.dim,
+            4 if point.time.integrator == "rk4" and not point.model.is_map else 1.5,
+        )
+        forecast = stages * (4 * state + point.model.terms * columns + 50)
+        analysis = (3 * state * columns + sensor + source) * (stages if point.timing == "continuous" else 1)
+        return (forecast + analysis) * 4e-11
+
+    def schedule(self, saves: Integers) -> Schedule:
+        point = self.point
+        return Schedule(
+            self.layout, point.spinup_steps, saves, self.positions, point.measurements, self.step_seconds
+        )
+
+    def split(self, recorded: Floats) -> dict[Field, Floats]:
+        """From (run, time, position) to one array for each field."""
+        fields, first = {}, 0
+        for field, places in self._fields.items():
+            fields[field] = recorded[:, :, first : first + places.size].reshape(
+                *recorded.shape[:2], *places.shape
+            )
+            first += places.size
+        return fields
+
+
+def starting_values(recordings: list[Recording], points: Integers, members: Integers) -> Floats:
+    """The records of some runs, one in each row. `points` are indices of recordings with one layout."""
+    layout = recordings[points[0]].layout
+    distinct, inverse = np.unique(points, return_inverse=True)
+    values = np.zeros((len(distinct), layout.size))
+    for row, index in zip(values, distinct, strict=True):
+        write(recordings[index].run, row)
+    starts = values[inverse]
+    starts[:, layout.positions(RunStream.member)] = members
+    # A shared truth is the one that member 0 draws.
+    per_member = np.array([recordings[index].point.truth.per_member for index in distinct])[inverse]
+    starts[:, layout.positions(TruthStream.member)] = members * per_member
+    return starts

@@ -1,0 +1,51 @@
+"""The sections of a spec that have no code of their own."""
+
+from typing import Any, Literal
+
+from ..models.initial import Initial
+from ..schema.section import Count, Index, NonNegative, Positive, Section, steps_in
+
+
+class Truth(Section):
+    initial: Initial | None = None
+    """The state at the start of the spin-up. Each model has a default."""
+    spinup: NonNegative = 0.0
+    """The time that the truth runs before t = 0."""
+    per_member: bool = False
+    """Whether each member draws its own truth."""
+    model: dict[str, Any] = {}
+    """Values of the model's options that hold for the truth alone."""
+    noise_std: NonNegative = 0.0
+    """Of additive model noise, per square root of time."""
+
+
+class Ensemble(Section):
+    members: Count = 1
+    """The number of independent repeats at each point."""
+    initial: Initial | None = None
+    """The centre of the first estimate. The default is the true state."""
+    initial_std: NonNegative | None = None
+    """Of a Gaussian perturbation of each component of that centre."""
+    initial_norm: NonNegative | None = None
+    """The exact length of a perturbation in a random direction."""
+    seed: Index = 0
+    """Of every random draw."""
+
+
+class Time(Section):
+    dt: Positive
+    """The step."""
+    end: Positive
+    """With `observations.data` the default is the last measurement's time."""
+    save_every: Positive | None = None
+    """The default is the times of discrete observations, or else at most 1,000 intervals."""
+    burn_in: NonNegative = 0.0
+    """Time averages use the saved times after this."""
+    integrator: Literal["rk4", "euler"] = "rk4"
+    """`rk4` or `euler`. A map ignores it."""
+    stop_below: Positive | None = None
+    """End a run at the first saved time with an error below this."""
+
+    @property
+    def steps(self) -> int:
+        return steps_in(self.end, self.dt, "time.end")

@@ -1,0 +1,1 @@
+"""The language of equations: parsing, derivatives, and generated kernels."""

@@ -1,0 +1,113 @@
+"""What every ensemble filter does between its analyses."""
+
+import numpy as np
+
+from ..models.base import Dynamics
+from ..observing.noise import Colouring, colouring
+from ..observing.sensor import Sensor
+from ..schema.section import Floats
+from ..simd import Integer, Matrix, Record, Size, Vector, kernel, optional, splat, zeros
+from ..simd.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
+from ..simd.factor import orthonormalise
+from .base import Algorithm
+from .states import EnsembleState
+
+
+@kernel
+def centre(a: Matrix, means: Vector, out: Matrix) -> None:
+    """The mean of each row, and the rows less their means."""
+    for i in range(len(a)):
+        total = splat(0.0)
+        for n in range(a.shape[1]):
+            total += a[i, n]
+        means[i] = total * (1.0 / a.shape[1])
+        out[i] = a[i] - means[i]
+
+
+class ModelNoise(Record):
+    @optional
+    def add(self, stream: Stream, particles: Matrix, spare: Matrix) -> None:
+        """Give each particle its own draw of one step's noise."""
+
+
+class _Additive(ModelNoise):
+    colouring: Colouring
+    steps: Integer = 0
+
+    @kernel
+    def add(self, stream: Stream, particles: Matrix, spare: Matrix) -> None:
+        draw(stream, PARTICLE_NOISE, self.steps, spare.T, True)
+        self.colouring.add(spare, particles)
+        self.steps += 1
+
+
+def model_noise(root: Floats) -> ModelNoise:
+    return _Additive(colouring=colouring(root)) if root.any() else ModelNoise()
+
+
+class Mixing(Record):
+    @optional
+    def apply(self, stream: Stream, cycle: int, anomalies: Matrix, spare: Matrix) -> None:
+        """Mix the anomalies, and keep their mean and covariance."""
+
+
+class _Rotation(Mixing):
+    count: Size
+    fixed: Matrix
+    drawn: Matrix = zeros("count", "count")
+    r: Matrix = zeros("count", "count")
+
+    @kernel
+    def apply(self, stream: Stream, cycle: int, anomalies: Matrix, spare: Matrix) -> None:
+        """X times VU', where V and U are orthogonal with the same constant first column, and U is random."""
+        draw(stream, ROTATION, cycle, self.drawn, True)
+        self.drawn[0] = 1.0
+        orthonormalise(self.drawn.T, self.r)
+        spare[:] = anomalies @ self.fixed
+        anomalies[:] = spare @ self.drawn
+
+
+def rotation(count: int) -> Mixing:
+    # V is the reflection that takes the first unit vector to the constant one.
+    normal = np.eye(count)[0] - count**-0.5
+    return _Rotation(count=count, fixed=np.eye(count) - np.outer(normal, normal) / normal[0])
+
+
+class EnsembleForecast(Algorithm[EnsembleState]):
+    """Each particle follows the model, and the estimate is their mean. A subclass adds the analysis."""
+
+    width: Size
+    count: Size
+    first: Colouring
+    model_noise: ModelNoise
+    stream: Stream
+    anomalies: Matrix = zeros("width", "count")
+    """The particles less their mean."""
+
+    @kernel
+    def start(self, stream: Stream, state: EnsembleState) -> None:
+        self.stream.flat[:] = stream.flat
+        draw(stream, PARTICLES, 0, self.anomalies.T, True)
+        self.first.add(self.anomalies, state.particles)
+        self.shift(state.estimate, state)
+        centre(state.particles, state.estimate, self.anomalies)
+
+    @kernel
+    def shift(self, by: Vector, state: EnsembleState) -> None:
+        for i in range(len(by)):
+            state.particles[i] += by[i]
+
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: EnsembleState, out: EnsembleState) -> None:
+        for n in range(self.count):
+            model.rate(state.particles.T[n], out.particles.T[n])
+
+    @kernel
+    def end_step(self, state: EnsembleState) -> None:
+        self.model_noise.add(self.stream, state.particles, self.anomalies)
+        centre(state.particles, state.estimate, self.anomalies)
+
+    @kernel
+    def variances(self, state: EnsembleState, out: Vector) -> None:
+        for i in range(len(out)):
+            out[i] = (self.anomalies[i] @ self.anomalies[i]) * (1.0 / (self.count - 1))

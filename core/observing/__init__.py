@@ -1,0 +1,1 @@
+"""What is seen of the truth: operators, noise, and measurements as a kernel reads them."""

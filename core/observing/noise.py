@@ -1,0 +1,147 @@
+"""Gaussian noise inside a kernel: giving white noise a covariance, and taking a covariance away."""
+
+from ..schema.section import Floats
+from ..simd import (
+    Array,
+    Lanes,
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    kernel,
+    splat,
+    sqrt,
+    symmetric,
+    where,
+    zeros,
+)
+from ..simd.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
+from ..simd.logarithm import log
+from .covariances import eigenvalues, squared
+
+
+class Colouring(Record):
+    def add(self, white: Array, out: Array) -> None:
+        """Add noise of this covariance to `out`, given columns of standard normal numbers."""
+        raise NotImplementedError
+
+
+class _Independent(Colouring):
+    stds: Vector
+
+    @kernel
+    def add(self, white: Array, out: Array) -> None:
+        for i in range(len(out)):
+            out[i] += self.stds[i] * white[i]
+
+
+class _Correlated(Colouring):
+    root: Matrix
+
+    @kernel
+    def add(self, white: Array, out: Array) -> None:
+        out += self.root @ white
+
+
+def colouring(root: Floats) -> Colouring:
+    """For the covariance that has this root."""
+    return _Independent(stds=root) if root.ndim == 1 else _Correlated(root=root)
+
+
+class Whitening(Record):
+    """Turns observations whose noise has some covariance into ones with independent noise of variance 1."""
+
+    observed: Size
+
+    def adapt(self, present: Vector) -> None:
+        """Say which rows are observed. `apply` makes the others zero."""
+        raise NotImplementedError
+
+    def apply(self, rows: Array) -> None:
+        """Multiply by the inverse of a root of the covariance."""
+        raise NotImplementedError
+
+    def log_determinant(self) -> Lanes:
+        """Of the covariance of the rows that are present."""
+        raise NotImplementedError
+
+
+class _Scaling(Whitening):
+    full: Vector
+    """The inverse standard deviations."""
+    scales: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, present: Vector) -> None:
+        self.scales[:] = self.full * present
+
+    @kernel
+    def apply(self, rows: Array) -> None:
+        for i in range(len(rows)):
+            rows[i] *= self.scales[i]
+
+    @kernel
+    def log_determinant(self) -> Lanes:
+        total = splat(0.0)
+        for i in range(self.observed):
+            total -= 2.0 * log(where(self.scales[i] > 0.0, self.scales[i], 1.0))
+        return total
+
+
+class _Triangular(Whitening):
+    covariance: Matrix
+    factor: Matrix = zeros("observed", "observed")
+
+    @kernel
+    def adapt(self, present: Vector) -> None:
+        for i in range(len(present)):
+            self.factor[i] = present[i] * present * self.covariance[i]
+        cholesky(self.factor)
+
+    @kernel
+    def apply(self, rows: Array) -> None:
+        solve_lower(self.factor, rows)
+
+    @kernel
+    def log_determinant(self) -> Lanes:
+        return log_determinant(self.factor)
+
+
+class _Symmetric(_Triangular):
+    """`factor` is the Cholesky factor of the covariance's symmetric root."""
+
+    least: PerRun
+    """The least eigenvalue of the covariance."""
+    masked: Matrix = zeros("observed", "observed")
+    root: Matrix = zeros("observed", "observed")
+    step: Matrix = zeros("observed", "observed")
+    spare: Matrix = zeros("observed", "observed")
+
+    @kernel
+    def adapt(self, present: Vector) -> None:
+        """The root is the covariance times its inverse root."""
+        for i in range(len(present)):
+            self.masked[i] = present[i] * present * self.covariance[i]
+            self.factor[i] = self.masked[i] / self.least
+            self.factor[i, i] += 1.0 - present[i]
+        inverse_root(self.factor, self.root, self.step, self.spare)
+        symmetric(self.factor)[:] = (self.masked @ self.root) / sqrt(self.least)
+        cholesky(self.factor)
+
+    @kernel
+    def apply(self, rows: Array) -> None:
+        solve(self.factor, rows)
+
+    @kernel
+    def log_determinant(self) -> Lanes:
+        return 2.0 * log_determinant(self.factor)
+
+
+def whitening(root: Floats, local: bool = False) -> Whitening:
+    """With `local` it divides by the symmetric root, so that each row stays at its own site."""
+    if root.ndim == 1:
+        return _Scaling(observed=len(root), full=1 / root)
+    if local:
+        return _Symmetric(observed=len(root), covariance=squared(root), least=eigenvalues(root)[0])
+    return _Triangular(observed=len(root), covariance=squared(root))

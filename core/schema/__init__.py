@@ -1,0 +1,1 @@
+"""What every section of a spec is made of: strict numbers and matrices, and clear complaints."""

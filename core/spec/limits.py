@@ -1,0 +1,46 @@
+"""How much one experiment may ask for."""
+
+from pydantic import BaseModel, ConfigDict, PositiveInt
+
+from ..errors import SpecError
+
+
+class Limits(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    body_bytes: PositiveInt = 2**24
+    """The size of a spec that is sent over HTTP."""
+    dataset_bytes: PositiveInt = 2**29
+    """The size of an uploaded file of measurements."""
+    depth: PositiveInt = 16
+    """The nesting of a spec's lists and mappings."""
+    values: PositiveInt = 500_000
+    """The values in a spec, with YAML aliases expanded."""
+    points: PositiveInt = 200_000
+    """The points of a sweep, cases included."""
+    runs: PositiveInt = 100_000_000
+    """Points times members."""
+    dimension: PositiveInt = 20_000
+    """The size of the state, and the number of observed values."""
+    steps: PositiveInt = 10**10
+    """The steps of one run, spin-up included."""
+    store_bytes: PositiveInt = 2**40
+    """The size of a store before compression."""
+    block_bytes: PositiveInt = 2**32
+    """The memory that the smallest possible block needs on a worker."""
+    queued: PositiveInt = 1000
+    """The experiments that are queued or running at once."""
+
+    def refusal(self, name: str, amount: float | None = None) -> str:
+        asked = "is" if amount is None else f"needs {int(amount):,}, which is"
+        setting = f"TWINRUN_LIMITS__{name.upper()}"
+        return f"{asked} past the {name} limit of {getattr(self, name):,}; ask for less, or raise {setting}"
+
+    def enforce(self, name: str, amount: float, field: str) -> None:
+        if amount > getattr(self, name):
+            raise SpecError((field, self.refusal(name, amount)))
+
+
+DEFAULT = Limits()
+NONE = Limits.model_validate(dict.fromkeys(Limits.model_fields, 2**62) | {"depth": 200})
+"""For a spec that was accepted earlier, perhaps under other limits."""

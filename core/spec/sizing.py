@@ -1,0 +1,169 @@
+"""Check every point of an experiment, and measure what running and storing it will take."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..diagnostics import VARIABLES, stored
+from ..engine.point import Point
+from ..engine.recording import Recording
+from ..errors import SpecError
+from ..models.symbolic import Symbolic
+from ..schema.section import Floats
+from ..simd import WIDTH
+from ..simd.records import layout_of
+from .checks import check
+from .experiment import Experiment
+from .warnings import warnings
+
+_COPIES = WIDTH + 3  # of a run's working state, when it is alone in its group of lanes
+_RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
+
+
+@dataclass
+class Sizing:
+    """The largest or the total of each quantity over the points."""
+
+    members: int
+    save_every: float | None
+    """None if the saved times are those of the measurements."""
+    measured: Floats | None
+    end: float = 0.0
+    sizes: dict[str, int] = field(default_factory=dict)
+    """Of the store's dimensions, besides point and member."""
+    labels: dict[str, set[tuple[str, ...]]] = field(default_factory=dict)
+    """The names that the points have for the entries along a dimension."""
+    variables: dict[str, None] = field(default_factory=dict)
+    seconds: float = 0.0
+    """Estimated, for one member at every point."""
+    stops_early: bool = False
+    recorded: int = 0
+    """The numbers that a run records at each saved time."""
+    working: int = 0
+    """The numbers that a run holds while it is integrated."""
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def time_count(self) -> int:
+        return math.ceil(self.end / self.save_every * (1 - 1e-12)) + 1 if self.save_every else len(self.times)
+
+    @property
+    def times(self) -> Floats:
+        """From 0 to `end`, both included."""
+        if self.save_every:
+            times = np.append(self.save_every * np.arange(self.time_count - 1), self.end)
+            decimals = 13 - math.floor(math.log10(self.end))
+            return times.round(decimals) if abs(decimals) < 23 else times
+        assert self.measured is not None
+        return np.concatenate([[0.0], self.measured[self.measured < self.end], [self.end]])
+
+    @property
+    def stored(self) -> int:
+        """The numbers that a run adds to the store."""
+        return 2 + sum(math.prod(self.sizes[dim] for dim in VARIABLES[name].dims) for name in self.variables)
+
+    @property
+    def run_bytes(self) -> int:
+        """A run's share of a block's memory: what it records and stores, and the copies in between."""
+        return 8 * 3 * (self.recorded * self.sizes["time"] + self.stored)
+
+    def _include(self, point: Point, recording: Recording) -> None:
+        self.variables |= dict.fromkeys(recording.names)
+        self.working = max(self.working, recording.layout.size)
+        self.recorded = max(self.recorded, len(recording.positions))
+        for name in recording.names:
+            for dim, size in VARIABLES[name].sizes(point.context).items():
+                self.sizes[dim] = max(self.sizes.get(dim, 0), size)
+        components = point.model.variables if point.model.name == "equations" else ()
+        for dim, names in {"component": components, "parameter": point.filter.estimated}.items():
+            self.labels.setdefault(dim, set()).add(names)
+
+
+def _check(point: Point, experiment: Experiment) -> None:
+    """Sizes come first, since the other checks build matrices."""
+    limits, operator = experiment.limits, point.observations.operator
+    limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
+    limits.enforce("dimension", point.dim, "model")
+    limits.enforce("dimension", point.observed, "observations.operator")
+    limits.enforce("steps", point.spinup_steps + point.time.steps, "time.end")
+    limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
+    matrices = len(getattr(operator, "operators", [1])) * (operator.selection(point.dim) is None)
+    numbers = (
+        point.model.terms + point.filter.footprint(point.setting) + matrices * point.observed * point.dim
+    )
+    limits.enforce("block_bytes", 8 * _COPIES * numbers, "model")
+    check(point)
+
+
+def _structure(point: Point) -> Hashable:
+    """What decides a point's sizes and generated code. Points that differ only in their numbers share it."""
+    model, filter = point.model, point.filter
+    equations = tuple(model.sides.items()) if isinstance(model, Symbolic) else ()
+    kinds = model.name, filter.name, filter.estimated, point.timing, point.time.integrator
+    return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
+
+
+def _grid(point: Point) -> float | None:
+    return None if point.irregular else point.time.save_every or float(f"{point.stride * point.time.dt:.14g}")
+
+
+def _measured_times(point: Point) -> Floats | None:
+    """Those strictly inside, so that rounding cannot double the first or the last saved time."""
+    if point.table is None:
+        return None
+    times, half = point.table.times, point.time.dt / 2
+    return times[(times > half) & (np.abs(times - point.time.end) > half)]
+
+
+def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
+    found: Sizing | None = None
+    costs: dict[object, float] = {}
+    for index in indices:
+        with experiment.at(index):
+            point = experiment.point(index)
+            _check(point, experiment)
+            every = _grid(point)
+            found = found or Sizing(point.ensemble.members, every, _measured_times(point))
+            if point.ensemble.members != found.members:
+                raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
+            if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
+                raise SpecError(("time.save_every", "differs between points; set one value for all"))
+            if every is None and found.end not in (0, point.time.end):
+                raise SpecError(("time.save_every", "is required if time.end varies; add it"))
+            names = stored(point.context, experiment.save)
+            key = (names, _structure(point))
+            if key not in costs:
+                recording = Recording(point, names)
+                experiment.limits.enforce("block_bytes", 8 * _COPIES * recording.layout.size, "save")
+                found._include(point, recording)
+                costs[key] = recording.step_seconds
+        found.seconds += (point.spinup_steps + point.time.steps) * costs[key]
+        found.seconds += _RUN_SECONDS + _POINT_SECONDS / found.members
+        found.end = max(found.end, point.time.end)
+        found.stops_early |= bool(point.time.stop_below)
+        for name, message in warnings(point, experiment.tolerances):
+            if name not in found.warnings:
+                place = f" ({experiment.label(index)})" if experiment.shape else ""
+                found.warnings[name] = f"{name}: {message}{place}"
+    assert found
+    found.sizes["time"] = found.time_count
+    limits, runs = experiment.limits, found.members * experiment.count
+    limits.enforce("store_bytes", 8 * found.stored * runs, "time.save_every")
+    limits.enforce("block_bytes", found.run_bytes, "time.save_every")
+    return found
+
+
+@np.errstate(all="ignore")
+def sizing(experiment: Experiment) -> Sizing:
+    """Raise a `SpecError` for an invalid point, or for a total past its limit."""
+    if experiment.count > 1000:
+        _sizing(experiment, experiment.extremes())  # so that a refusal comes quickly
+    found = _sizing(experiment, range(experiment.count))
+    for name in experiment.save:
+        if name not in found.variables:
+            raise SpecError(
+                ("save", f"{name} needs {VARIABLES[name].needs.description}; add that, or remove it")
+            )
+    return found
