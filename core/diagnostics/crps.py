@@ -6,13 +6,11 @@ from functools import partial
 from ..filters.ensemble import EnsembleForecast
 from ..filters.states import EnsembleState
 from ..simd import PerRun, kernel, splat, sqrt, where, zeros
-from ..simd.functions import FUNCTIONS
+from ..simd.functions import erf, exp
 from .context import Context
 from .probe import Probe, Watched
 from .spread import Spread
 from .variable import SPREAD, TWIN, Variable
-
-_erf, _exp = FUNCTIONS["erf"], FUNCTIONS["exp"]
 
 
 class Crps(Probe):
@@ -29,7 +27,7 @@ class Crps(Probe):
         for i in range(dim):
             width = sqrt(2.0 * run[Spread].variances[i])
             z = run.difference[i] / width
-            score = width * (z * _erf(z) + (_exp(-z * z) - math.sqrt(0.5)) / math.sqrt(math.pi))
+            score = width * (z * erf(z) + (exp(-z * z) - math.sqrt(0.5)) / math.sqrt(math.pi))
             total += where(width > 0.0, score, abs(run.difference[i]))
         self.score = total / dim
 

@@ -6,7 +6,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 from ..diagnostics.probe import JointState, Probe, RunStream
-from ..filters.setting import Climate
+from ..filters.base import Algorithm, Filter
+from ..filters.setting import Climate, Setting
+from ..filters.states import State
 from ..models.base import Dynamics
 from ..models.initial import Normal
 from ..observing.noise import colouring
@@ -40,6 +42,13 @@ def _source(point: Point) -> Source:
     return Lines(observed=point.observed, dt=point.time.dt)
 
 
+def _algorithm(filter: Filter, setting: Setting) -> Algorithm[State]:
+    algorithm, needed = filter.algorithm(setting), "update" if setting.timing == "discrete" else "rate"
+    if filter.needs_observations and getattr(type(algorithm), needed) is getattr(Algorithm, needed):
+        raise TypeError(f"{type(filter).__name__} takes {setting.timing} observations, but has no {needed}")
+    return algorithm
+
+
 def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | None) -> Run:
     """The caller fills in the member numbers of the streams."""
     context, ensemble, dim, dt = point.context, point.ensemble, point.dim, point.time.dt
@@ -54,7 +63,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         dt=dt,
         state=state,
         integrator=(Iteration if point.model.is_map else INTEGRATORS[point.time.integrator]).of(state),
-        filter=filter.algorithm(setting),
+        filter=_algorithm(filter, setting),
         model=point.model.dynamics(dt, filter.estimated, filter.needs_skew),
         sensor=point.observations.operator.sensor(dim, setting.width, dt, needs_matrix, not context.twin),
         source=_source(point),

@@ -17,9 +17,10 @@ S = TypeVar("S", bound=State)
 
 
 class Algorithm(Record, Generic[S]):
-    """A filter's constants, working arrays and kernels. It replaces the methods that it needs.
+    """A filter's constants, working arrays and kernels. As it stands it is a free run.
 
-    As it stands it is a free run: the estimate follows the model.
+    A subclass replaces the methods that it needs, and marks each `@kernel`. Those marked `@optional` here
+    otherwise do nothing.
     """
 
     @optional

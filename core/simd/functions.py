@@ -32,3 +32,6 @@ FUNCTIONS |= {
     "sqrt": _sqrt,
     "abs": _abs,
 }
+
+# A kernel cannot look into the dict. For any other function, name it at the top of the file like this.
+erf, exp, maximum, minimum = (FUNCTIONS[name] for name in ("erf", "exp", "max", "min"))

@@ -66,6 +66,10 @@ class Record(metaclass=RecordClass):
             _check(f"{cls.__name__}.{name}", annotation, default, declared)
             setattr(cls, name, Field(cls, name))
         cls._declared = declared
+        for name, member in vars(cls).items():
+            replaces = name[0] != "_" and inspect.isfunction(getattr(super(cls, cls), name, None))
+            if replaces and not hasattr(member, "specialise"):
+                raise TypeError(f"{cls.__name__}.{name} replaces a kernel; mark it @kernel")
 
     def __init__(self, **given: Any) -> None:
         if unknown := given.keys() - self._declared.keys():

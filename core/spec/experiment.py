@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, Val
 from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..errors import SpecError
+from ..observing.format import Format
 from ..observing.table import FIELD, Reader, Table
 from ..schema.messages import explained, shown
 from ..schema.section import Count, Positive, Section, suggestion
@@ -124,6 +125,7 @@ class Experiment:
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Point.model_fields if key in spec}
+        self._source: tuple[str, Format] | None = None
         self.table = self._read_measurements(reader)
         for name in Point.model_fields:
             # A section that is invalid alone stays as written: the sweep may complete it.
@@ -136,7 +138,6 @@ class Experiment:
     def _read_measurements(self, reader: Reader | None) -> Table | None:
         """They also give the default of `time.end`."""
         given, time = self._base.get("observations"), self._base.get("time")
-        self._source = None
         if not isinstance(given, dict) or given.get("data") is None:
             return None
         named = _section(

@@ -25,7 +25,7 @@ def test_the_manuals_filter_passes_the_type_checker_and_follows_its_closed_form(
     shutil.copytree(ROOT, package, ignore=shutil.ignore_patterns(".*", "tests", "docs", "*.zarr"))
     [code] = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/architecture.md").read_text())
     (package / "core/filters/fading.py").write_text(code)
-    (package / "core/filters/misspelt.py").write_text(code.replace("self.pull[:]", "self.pul[:]"))
+    (package / "core/filters/misspelt.py").write_text(code.replace("self.pull[:] =", "self.pul +="))
     registry = package / "core/filters/__init__.py"
     entry = "from .fading import Fading\nAnyFilter = Annotated[\n    Fading |"
     registry.write_text(registry.read_text().replace("AnyFilter = Annotated[", entry))

@@ -3,7 +3,7 @@ import ast
 import numpy as np
 import pytest
 from processes import ROOT
-from twinrun.core.simd import Integer, Matrix, PerRun, Record, Size, Vector, zeros
+from twinrun.core.simd import Integer, Matrix, PerRun, Record, Size, Vector, kernel, optional, zeros
 from twinrun.core.simd.records import layout_of, shared_by, write
 
 
@@ -37,7 +37,11 @@ def test_the_declaration_and_not_the_value_says_what_runs_must_share():
 
 @pytest.mark.parametrize(
     ("annotation", "default", "message"),
-    [(float, 0.0, "must be a Size"), (Vector, zeros("n"), "`n: Size`"), (Matrix, zeros(3), "2 dimensions")],
+    [
+        (float, 0.0, "must be a Size"),
+        (Vector, zeros("n"), "`n: Size`"),
+        (Matrix, zeros(3), "2 dimensions"),
+    ],
 )
 def test_a_wrong_declaration_is_explained(annotation, default, message):
     with pytest.raises(TypeError, match=message):
@@ -60,3 +64,33 @@ def test_no_kernel_takes_or_returns_any():
     ]
     assert len(kernels) > 100
     assert not [node.name for node in kernels if "Any" in ast.unparse(node.args) + ast.unparse(node.returns)]
+
+
+class Hooked(Record):
+    @optional
+    def update(self) -> None:
+        """Nothing."""
+
+
+def test_a_method_that_would_be_ignored_is_refused():
+    def update(self):
+        self.count += 1
+
+    with pytest.raises(TypeError, match="replaces a kernel; mark it @kernel"):
+        type("Plain", (Hooked,), {"update": update})
+    with pytest.raises(TypeError, match="would never run; mark it @kernel"):
+        optional(update)
+
+
+def test_a_kernel_that_does_not_compile_names_its_line_once():
+    @kernel
+    def inner(record):
+        record.gain = max(record.gain, 1.0)
+
+    @kernel
+    def caller(record):
+        inner(record)
+
+    with pytest.raises(TypeError, match=r"^test_records.py:\d+: `record.gain = max.*max\(Lanes, ") as raised:
+        caller.specialise(layout_of(outer()))
+    assert "\n" not in str(raised.value)
