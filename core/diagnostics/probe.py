@@ -31,14 +31,15 @@ class Watched(Record):
     width: Size
     filter: Algorithm[State]
     model: Dynamics
+    true_model: Dynamics
     sensor: Sensor
     stream: RunStream
     relative: Integer
     """Whether the filter's states are held as differences from the truth."""
     difference: Vector = zeros("width")
-    """The estimate less the truth. Like `error`, it is up to date in `measure`."""
+    """The estimate less the truth. It is up to date in `before_update`, `update` and `measure`."""
     error: PerRun = zeros()
-    """The length of `difference`, or NaN if the run has diverged."""
+    """In `measure`: the length of `difference`, or NaN if the run has diverged."""
     state: JointState
 
     @optional
@@ -80,8 +81,12 @@ class Probe(Record):
         """After that step."""
 
     @optional
+    def before_update(self, run: Watched, step: int) -> None:
+        """Just before the filter's analysis at t = step dt, while its state is the forecast."""
+
+    @optional
     def update(self, run: Watched, step: int) -> None:
-        """After the filter's analysis at t = step dt."""
+        """Just after that analysis."""
 
     @optional
     def measure(self, run: Watched, step: int) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics.probe import JointState, Probe
-from ..models.base import Dynamics
 from ..observing.sources import Measurements, Source
 from ..simd import Integer, Lanes, PerRun, Vector, column, corner, kernel, optional, sqrt, where
 from ..simd.draws import ESTIMATE, MODEL_NOISE, TRUTH, Stream, draw
@@ -29,7 +28,6 @@ class Run(System):
     integrator: Integrator
     source: Source
     probes: Probe
-    true_model: Dynamics
     true_stream: TruthStream
     true_start: Start
     spinup: Integer
@@ -180,5 +178,7 @@ class DiscreteRun(Run):
         if self.source.due == step:
             self.observe(step - 1, data)
             self.find_innovation(self.state)
+            self.probes.before_update(self, step)
             self.filter.update(self.sensor, self.state.filter)
+            self.subtract_truth(self.state)
             self.probes.update(self, step)

@@ -192,3 +192,20 @@ def fold(tree: Tree, leaf: Callable[..., Any], operations: dict[str, Callable[..
     if tree[0] not in OPERATIONS:
         return leaf(*tree)
     return operations[tree[0]](*(fold(operand, leaf, operations) for operand in tree[1:]))
+
+
+def depends_on(tree: Tree, leaf: str) -> bool:
+    return any(node[0] == leaf for node in nodes(tree))
+
+
+def is_affine(tree: Tree, constant: bool = False) -> bool:
+    """Whether it is written as a sum of multiples of the variables, and of terms without them.
+
+    With `constant`, those multiples must not depend on time.
+    """
+    if tree[0] == "state" or not depends_on(tree, "state"):
+        return True
+    if tree[0] == "*":
+        varying = [f for f in tree[1:] if depends_on(f, "state") or (constant and depends_on(f, "time"))]
+        return len(varying) == 1 and is_affine(varying[0], constant)
+    return tree[0] in ("+", "negative") and all(is_affine(term, constant) for term in tree[1:])

@@ -51,7 +51,13 @@ class Model(Section):
 
     @property
     def is_linear(self) -> bool:
+        """Whether it is held as a matrix, so that the error can be propagated in place of the estimate."""
         return False
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether f(x) = A(t) x + b(t), however it is given."""
+        return self.is_linear
 
     @property
     def is_lattice(self) -> bool:
@@ -70,7 +76,7 @@ class Model(Section):
 
     @property
     def constant_matrix(self) -> Floats | None:
-        """A, if f(x) = Ax at all times."""
+        """A, if f(x) = Ax + b(t) with the same A at all times."""
         return None
 
     @property

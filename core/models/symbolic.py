@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..equations.codegen import generated
-from ..equations.language import System, Tree, fold, nodes, parse
+from ..equations.language import System, Tree, depends_on, fold, is_affine, parse
 from ..schema.section import Floats
 from ..simd import Lanes, PerRun, Vector, kernel, zeros
 from .base import Dynamics, Model
@@ -36,8 +36,19 @@ class Symbolic(Model):
     @property
     def is_timed(self) -> bool:
         return any("t" in text for text in self.sides.values()) and any(
-            ("time",) in nodes(t) for t in self.trees
+            depends_on(t, "time") for t in self.trees
         )
+
+    @property
+    def is_affine(self) -> bool:
+        return all(map(is_affine, self.trees))
+
+    @property
+    def constant_matrix(self) -> Floats | None:
+        if not all(is_affine(tree, constant=True) for tree in self.trees):
+            return None
+        matrix = self.evaluate(np.eye(self.size)) - self.evaluate(np.zeros((self.size, 1)))
+        return matrix if np.isfinite(matrix).all() else None
 
     def evaluate(self, x: Floats) -> Floats:
         """f at t = 0 in NumPy, for each column of x."""
