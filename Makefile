@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test lint test-avx2 benchmark benchmark-avx2 benchmark-scale
+.PHONY: run serve test lint test-avx2 calibrate benchmark benchmark-avx2 benchmark-scale
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -18,6 +18,9 @@ test: .venv/dev
 
 test-avx2: .venv/dev
 	$(AVX2) $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
+
+calibrate: .venv/runtime
+	PYTHONPATH=tests $(BIN)/python -m calibration
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -103,7 +103,7 @@ def _follow(service: Service, id: str, progress: bool) -> Result:
     return Result(service.store(id))
 
 
-def run_together(specs: Sequence[Source], workers: int | None) -> Generator[Result]:
+def run_together(specs: Sequence[Source], workers: int | None, progress: bool = True) -> Generator[Result]:
     """In order, each starting while the one before ends, so that no core waits for a straggler."""
     chosen = settings.load(workers=workers)
     with Service(chosen, transient=True) as service:
@@ -113,7 +113,7 @@ def run_together(specs: Sequence[Source], workers: int | None) -> Generator[Resu
                 started.append(
                     service.submit(planned(spec, None, chosen.limits), location=_location(None))["id"]
                 )
-            yield _follow(service, started[n], True)
+            yield _follow(service, started[n], progress)
 
 
 def run(

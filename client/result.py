@@ -60,7 +60,7 @@ class Result:
         tolerance: float | None = None,
         quantity: str | None = None,
     ) -> "Figure":
-        """A matplotlib figure: `error`, `convergence`, `sweep`, `spectrum`, `covariance` or `estimate`."""
+        """A figure of `error`, `convergence`, `sweep`, `spectrum`, `covariance`, `estimate` or `ranks`."""
         from ..service import plots
 
         request = plots.Request(

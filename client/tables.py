@@ -1,7 +1,7 @@
 """Documents as short tables for a terminal."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from rich import box
@@ -9,12 +9,25 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..service.documents import Advice, ExperimentStatus, PointAdvice, PointStatistics, Statistics, Validation
+from ..service.documents import (
+    Advice,
+    Average,
+    Best,
+    ExperimentStatus,
+    PointAdvice,
+    PointStatistics,
+    Statistics,
+    Validation,
+)
 from .progress import printable
 
 MOST_POINTS = 40
 
-_AVERAGES = {"rmse": "rmse", "spread": "spread", "crps": "crps", "innovation_rms": "innovation rms"}
+_MOST_NAMED = 8
+
+_AVERAGES = {"analysis_rmse": "analysis rmse", "forecast_rmse": "forecast rmse", "rmse": "rmse"}
+_AVERAGES |= {"spread_ratio": "spread ratio", "crps": "crps", "innovation_rms": "innovation rms"}
+_AVERAGES |= {"forecast_innovation_rms": "forecast innovation rms"}
 _AVERAGES |= {"normalised_innovation_squared": "NIS", "log_likelihood": "log-likelihood"}
 
 
@@ -38,23 +51,72 @@ def show(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def _history(point: Any, times: list[float]) -> None:
     shown_times = sorted({round((len(times) - 1) * share) for share in (0, 0.1, 0.25, 0.5, 0.75, 1)})
     columns = {"time": times, "mean error": point["mean_error"], "median error": point["median_error"]}
-    columns |= {f"below {each['tolerance']:g}": each["count_by_time"] for each in point["tolerances"]}
+    columns |= {
+        f"settled below {each['tolerance']:g}": each["settled_by_time"] for each in point["tolerances"]
+    }
     show(list(columns), ([column[n] for column in columns.values()] for n in shown_times))
     print()
 
 
-def _summary(point: Any) -> dict[str, Any]:
-    row = {**point["parameters"], "runs": point["done"], "diverged": point["diverged"]}
-    if "lost" in point:
-        row["lost"] = point["lost"]
+def _with_interval(average: Average | None) -> str | float | None:
+    if not average or not average["ci95"]:
+        return average and average["mean"]
+    low, high = average["ci95"]
+    return f"{average['mean']:.4g} +/- {(high - low) / 2:.2g}"
+
+
+def _summary(point: Any, score: str) -> dict[str, Any]:
+    row = {"point": point["point"]} if point["parameters"] else {}
+    row |= {**point["parameters"], "runs": point["done"]}
     for n, each in enumerate(point.get("tolerances", ())):
-        row[f"below {each['tolerance']:g}"], row["median time" + " " * n] = (
+        row[f"settled below {each['tolerance']:g}"] = each["settled"]
+        row["median time" + " " * n], row["ever below" + " " * n] = (
+            each["median_settling_time"],
             each["converged"],
-            each["median_time"],
         )
-    row |= {heading: point[key]["mean"] for key, heading in _AVERAGES.items() if key in point}
-    row |= {f"estimated {name}": each["mean"] for name, each in point.get("estimated", {}).items()}
+    row |= {key: point[key] for key in ("diverged", "lost") if key in point}
+    for key in filter(point.__contains__, _AVERAGES):
+        row[_AVERAGES[key]] = _with_interval(point[key]) if key == score else (point[key] or {}).get("mean")
+    row |= {f"estimated {name}": _with_interval(each) for name, each in point.get("estimated", {}).items()}
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
+
+
+def _points(document: Statistics) -> None:
+    points = document["points"]
+    score = document.get("ranked_by", "analysis_rmse" if points[0].get("analysis_rmse") else "rmse")
+    rows = [_summary(point, score) for point in points]
+    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    if [_cell(value) for value in columns.get("rmse", ())] == [
+        _cell((p.get("analysis_rmse") or {}).get("mean")) for p in points
+    ]:
+        del columns["rmse"]
+    optional = (*_AVERAGES.values(), "median time")
+    headings = [
+        name for name, column in columns.items() if name.strip() not in optional or set(column) != {None}
+    ]
+    show(headings, ([row[name] for name in headings] for row in rows))
+
+
+def _verdicts(document: Statistics) -> Iterator[str]:
+    def setting(parameters: dict[str, Any]) -> str:
+        return ", ".join(f"{_cell(path)} = {_cell(value)}" for path, value in parameters.items())
+
+    def verdict(best: Best, among: str, others: list[int]) -> str:
+        shown = {point["point"]: f" ({setting(point['parameters'])})" for point in document["points"]}
+        named = [f"point {n}{shown.get(n, '')}" for n in others[:_MOST_NAMED]]
+        named += [f"{len(others) - _MOST_NAMED} more"] * (len(others) > _MOST_NAMED)
+        doubt = (
+            f" Not resolved from it: {'; '.join(named)}." if others else " It is resolved from the others."
+        )
+        winner = f"point {best['point']} ({setting(best['parameters'])})"
+        return f"Best by {document.get('ranked_by')}{among}: {winner}.{doubt}"
+
+    cases = document.get("best", [])
+    if cases:
+        yield verdict(cases[0], "", document.get("indistinguishable", []))
+    for best in cases[:MOST_POINTS] if len(cases) > 1 else ():
+        if len(best["parameters"]) > 1:
+            yield verdict(best, " in its case", best["indistinguishable"])
 
 
 def _diagnostics(point: PointStatistics) -> None:
@@ -72,20 +134,14 @@ def statistics(document: Statistics) -> None:
     points = document["points"]
     if len(points) == 1 and "mean_error" in points[0]:
         _history(points[0], document["time"])
-    rows = [_summary(point) for point in points]
-    show(list(rows[0]) if rows else [], (list(row.values()) for row in rows))
+    if points:
+        _points(document)
     if len(points) == 1:
         _diagnostics(points[0])
     if 1 < len(points) < document["points_total"]:
         print(f"These are {len(points)} of {document['points_total']} points; --json gives all.")
-    for best in document.get("best", [])[:MOST_POINTS]:
-        if len(best["parameters"]) > (best["case"] is not None):
-            setting = ", ".join(
-                f"{_cell(path)} = {_cell(value)}" for path, value in best["parameters"].items()
-            )
-            count, within = len(best["indistinguishable"]), " in this case" * (best["case"] is not None)
-            ties = f"; it ties with {count} more" * bool(count)
-            print(f"Best by {document.get('ranked_by')}{within}: {setting}{ties}.")
+    for line in (*_verdicts(document), *document.get("scopes", {}).values()):
+        print(line)
     counted = [each["converged"] for point in points for each in point.get("tolerances", ())]
     if counted and not any(counted) and document["complete"]:
         print("No run fell below a tolerance; `twinrun statistics --tolerance` asks about a larger one.")

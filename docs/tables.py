@@ -19,7 +19,7 @@ from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.experiment import Spec
 from twinrun.core.spec.limits import Limits
-from twinrun.service.documents import PointAdvice, PointStatistics
+from twinrun.service.documents import Convergence, PointAdvice, PointStatistics
 from twinrun.service.settings import Settings
 
 
@@ -91,6 +91,7 @@ def tables():
         "limits": options(Limits),
         "settings": options(Settings, lambda key: f"TWINRUN_{key.upper()}"),
         "statistics": document(PointStatistics),
+        "tolerances": document(Convergence),
         "advice": document(PointAdvice),
         "variables": variables(),
         "routes": routes(),

@@ -7,6 +7,12 @@ from typing_extensions import TypedDict
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
+Scope = Literal["one truth", "all truths", "data"]
+AVERAGES = (
+    *("analysis_rmse", "forecast_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
+    *("innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood"),
+)
+"""The keys of a point's statistics that hold an `Average`."""
 DATASET_ID = "[0-9a-f]{32}"
 
 described = with_config(ConfigDict(use_attribute_docstrings=True))
@@ -68,17 +74,27 @@ class Average(TypedDict):
     mean: float | None
     median: float | None
     ci95: list[float] | None
-    """Student's interval for the mean; null for fewer than two runs."""
+    """For the mean, within the point's `scope`; null unless two runs differ."""
 
 
 @described
 class Convergence(TypedDict):
     tolerance: float
+    """Of the error."""
+    settled: int
+    """Runs that stay below the tolerance from some time to the end, for at least the last tenth."""
+    settled_ci95: list[float] | None
+    """The Clopper-Pearson interval for their share; null if all runs are the same."""
+    median_settling_time: float | None
+    """Null if half of the runs do not settle."""
+    settled_by_time: list[int]
+    """Cumulative, at each saved time."""
     converged: int
+    """Runs that fall below the tolerance at least once, if only by chance."""
     fraction_ci95: list[float] | None
-    """The Clopper-Pearson interval for the share of runs that converge."""
+    """Likewise, for their share."""
     median_time: float | None
-    """Null if half of the runs do not converge."""
+    """Of the first such time; null if half of the runs have none."""
     count_by_time: list[int]
     """Cumulative, at each saved time."""
 
@@ -105,12 +121,14 @@ class Summary(TypedDict):
 
 @described
 class PointStatistics(TypedDict):
-    """The keys from `lost` to `tolerances` need a simulated truth."""
+    """The keys from `tolerances` to `crps` need a simulated truth."""
 
     point: int
     """Its number, from 0."""
     parameters: dict[str, Any]
     """Its case and swept values."""
+    scope: Scope
+    """What its intervals cover: `one truth`, `all truths` or `data`."""
     members: int
     """The runs that were asked for."""
     done: int
@@ -121,28 +139,38 @@ class PointStatistics(TypedDict):
     """Runs that blew up."""
     failed: int
     """Runs that could not be computed."""
-    lost: NotRequired[int]
-    """Runs that lost the truth without diverging. They stay in the averages."""
+    tolerances: NotRequired[list[Convergence]]
+    """For each, how many runs `settled` below it, and when; see the next table."""
+    lost: NotRequired[int | None]
+    """Runs that lost the truth at some time, without diverging. They stay in the averages."""
+    lost_share: NotRequired[float | None]
+    """The mean share of the time after the burn-in for which a run was lost."""
     mean_error: NotRequired[list[float | None]]
     """Over the members, at each saved time."""
     median_error: NotRequired[list[float | None]]
     """Likewise."""
+    analysis_rmse: NotRequired[Average | None]
+    """Of error / sqrt(dim) just after every analysis past the burn-in; null for a continuous filter."""
+    forecast_rmse: NotRequired[Average | None]
+    """The same just before every analysis."""
     rmse: NotRequired[Average]
-    """The average of each run's mean of error / sqrt(dim) after the burn-in."""
+    """The same at the saved times, so it can depend on `time.save_every`."""
     mse: NotRequired[Average]
-    """The average of each run's mean square error after the burn-in."""
+    """Of the square error at those times."""
     decay_rate: NotRequired[float | None]
-    """The median slope of ln(error)."""
-    tolerances: NotRequired[list[Convergence]]
-    """For each: `converged`, `fraction_ci95`, `median_time` and `count_by_time`."""
+    """The median slope of ln(error) in a sustained fall or rise; null where there is neither."""
     spread: NotRequired[Average]
-    """On the scale of `rmse`."""
+    """The error that the filter expects, on the scale of `rmse`."""
     spread_ratio: NotRequired[Average]
-    """Spread over rmse; near 1 for a filter that knows how wrong it is."""
+    """The root of the mean variance over the mean square error: 1 for an exact filter."""
+    rank_histogram: NotRequired[list[int] | None]
+    """How often 0, 1, 2, ... forecast particles lay below the truth; flat if the spread is right."""
     crps: NotRequired[Average]
     """The continuous ranked probability score, if it was saved."""
     innovation_rms: NotRequired[Average]
-    """With measurements, or if `innovation` was saved; as are the next two."""
+    """The root mean square of the innovations. Those of a twin need `innovation` in `save`."""
+    forecast_innovation_rms: NotRequired[Average]
+    """For a continuous filter on data: of each measurement less a free forecast from the one before."""
     normalised_innovation_squared: NotRequired[Average]
     """Per observed value; near 1 for a well-tuned filter."""
     log_likelihood: NotRequired[Average]
@@ -152,7 +180,7 @@ class PointStatistics(TypedDict):
     diagnostics: NotRequired[dict[str, Summary]]
     """Of the other stored variables that are not states."""
     warnings: list[str]
-    """About a model that blows up, or innovations that are too large."""
+    """Why runs diverged, and what in these numbers may mislead."""
     rank: NotRequired[int | None]
     """From 1, among all points of the experiment."""
     difference: NotRequired[Difference]
@@ -165,8 +193,7 @@ class Best(TypedDict):
     point: int
     parameters: dict[str, Any]
     indistinguishable: list[int]
-    """The case's other points whose paired 95% interval against this one includes zero. With one
-    member there is no interval, and only equal scores tie."""
+    """The case's other points that the evidence does not separate from this one."""
 
 
 Verdict = Literal["yes", "marginal", "no"]
@@ -230,9 +257,13 @@ class Statistics(TypedDict):
     """Whether every run of the experiment has an outcome."""
     time: list[float]
     points: list[PointStatistics]
+    scopes: dict[Scope, str]
+    """What the scopes of these points mean."""
     ranked_by: NotRequired[str]
     best: NotRequired[list[Best]]
     """The first in rank of each case, the best case first."""
+    indistinguishable: NotRequired[list[int]]
+    """The points of any case that the evidence does not separate from the first in rank."""
     points_total: int
     offset: int
     limit: int

@@ -12,7 +12,7 @@ from typing import Any, cast
 from ..core.errors import InputError, NotFoundError, ServiceError
 from .documents import ACTIVE, ExperimentStatus, State
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 COMPARISON = range(-1, 0)  # the place, among the statistics of the points, of their comparison
 
 _SCHEMA = f"""
@@ -31,6 +31,11 @@ CREATE TABLE statistics (
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+# The kept statistics only save time. Those of format 1 followed other rules, so the stores answer instead.
+_FROM_FORMAT = {
+    0: _SCHEMA,
+    1: f"BEGIN; DELETE FROM statistics; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;",
+}
 _STATUS = ", ".join(ExperimentStatus.__annotations__)
 
 
@@ -53,7 +58,7 @@ class Ledger:
             if version > FORMAT_VERSION:
                 raise InputError(f"{path} has format {version}, from a later twinrun; upgrade to use it")
             self._database.executescript("PRAGMA auto_vacuum = FULL; PRAGMA foreign_keys = ON")
-            self._database.executescript("PRAGMA synchronous = EXTRA;" + ("" if version else _SCHEMA))
+            self._database.executescript("PRAGMA synchronous = EXTRA;" + _FROM_FORMAT.get(version, ""))
         except sqlite3.Error as error:
             raise InputError(f"cannot use the ledger {path}: {error}") from None
         self._database.row_factory = sqlite3.Row

@@ -25,7 +25,7 @@ from ..core.spec.sizing import Sizing
 from ..core.version import VERSION
 from .files import Files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 DAMAGE = (RuntimeError, ValueError)  # what the codecs raise for a chunk that is not whole
 

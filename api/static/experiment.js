@@ -12,11 +12,12 @@ const PAGE = 20;
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const PLOTS = {
   error: "Error against time",
-  convergence: "Members converged against time",
+  convergence: "Members settled against time",
   sweep: "The result at each point",
   spectrum: "Lyapunov spectrum",
   covariance: "The covariance against time",
   estimate: "The estimate against time",
+  ranks: "The rank of the truth among the particles",
 };
 
 const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""));

@@ -3,22 +3,28 @@
 import { button, element, paragraph, shown, table } from "./dom.js";
 import { start } from "./editor.js";
 
-const AVERAGES = ["rmse", "spread", "crps", "innovation_rms", "normalised_innovation_squared", "log_likelihood"];
+const AVERAGES = [
+  "analysis_rmse", "forecast_rmse", "rmse", "spread_ratio", "crps",
+  "innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood",
+];
+const MOST_NAMED = 8;
 
 export const label = ({ parameters }) =>
   Object.entries(parameters).map(([path, value]) => (path === "case" ? value : `${path} = ${shown(value)}`)).join(", ");
 
 const withInterval = (value, ends) => (ends ? `${shown(value)} (${ends.map(shown).join(" to ")})` : value);
 
-function summary(point) {
-  const row = { ...point.parameters, runs: point.done, diverged: point.diverged };
-  if ("lost" in point) row.lost = point.lost;
-  for (const { tolerance, converged, median_time } of point.tolerances ?? []) {
-    row[`below ${shown(tolerance)}`] = converged;
-    row[`median time to ${shown(tolerance)}`] = median_time;
+function summary(point, averages) {
+  const row = { ...(label(point) ? { point: point.point } : {}), ...point.parameters, runs: point.done };
+  for (const { tolerance, settled, median_settling_time, converged } of point.tolerances ?? []) {
+    row[`settled below ${shown(tolerance)}`] = settled;
+    row[`median time to ${shown(tolerance)}`] = median_settling_time;
+    row[`ever below ${shown(tolerance)}`] = converged;
   }
-  for (const name of AVERAGES.filter((name) => name in point)) {
-    row[`${name.replaceAll("_", " ")} (95%)`] = withInterval(point[name].mean, point[name].ci95);
+  row.diverged = point.diverged;
+  if ("lost" in point) row.lost = point.lost;
+  for (const name of averages) {
+    row[`${name.replaceAll("_", " ")} (95%)`] = point[name] ? withInterval(point[name].mean, point[name].ci95) : null;
   }
   for (const [name, { mean, ci95 }] of Object.entries(point.estimated ?? {})) {
     row[`estimated ${name} (95%)`] = withInterval(mean, ci95);
@@ -27,13 +33,24 @@ function summary(point) {
   return row;
 }
 
-const ties = ({ length }) => (length ? `; it ties with ${length} more` : "");
-
-export function statistics({ points, best = [], ranked_by }) {
-  const swept = best.filter(({ parameters }) => Object.keys(parameters).some((path) => path !== "case"));
+export function statistics({ points, scopes, best = [], indistinguishable, ranked_by }) {
+  const named = (point) => {
+    const known = [...points, ...best].find((each) => each.point === point);
+    return `point ${point}${known ? ` (${label(known)})` : ""}`;
+  };
+  const verdict = ({ point }, among, others) => {
+    const names = others.slice(0, MOST_NAMED).map(named);
+    if (others.length > MOST_NAMED) names.push(`${others.length - MOST_NAMED} more`);
+    const doubt = others.length ? `Not resolved from it: ${names.join("; ")}.` : "It is resolved from the others.";
+    return paragraph("", `Best by ${ranked_by}${among}: ${named(point)}. ${doubt}`);
+  };
+  const sweptCases = best.filter(({ parameters }) => best.length > 1 && Object.keys(parameters).length > 1);
+  const averages = AVERAGES.filter((name) => points.some((point) => point[name]));
   return [
-    table(points.map(summary)),
-    ...swept.map((each) => paragraph("", `Best by ${ranked_by}: ${label(each)}${ties(each.indistinguishable)}.`)),
+    table(points.map((point) => summary(point, averages))),
+    ...Object.values(scopes).map((note) => paragraph("quiet", note)),
+    ...best.slice(0, 1).map((first) => verdict(first, "", indistinguishable)),
+    ...sweptCases.map((each) => verdict(each, " in its case", each.indistinguishable)),
     ...points.flatMap(({ point, warnings }) => warnings.map((text) => paragraph("warning", `At point ${point}, ${text}.`))),
   ];
 }

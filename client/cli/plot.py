@@ -10,13 +10,13 @@ from .arguments import Point, Url, check_folder, connect, is_store
 def plot(
     source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
     kind: Annotated[
-        str | None, Argument(help="error, convergence, sweep, spectrum, covariance or estimate.")
+        str | None, Argument(help="error, convergence, sweep, spectrum, covariance, estimate or ranks.")
     ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="PNG or SVG. [default: KIND.png]")] = None,
     point: Point = None,
     member: Annotated[int, Option(min=0, help="For estimate and covariance.")] = 0,
     tolerance: Annotated[float | None, Option(help="[default: the spec's first]")] = None,
-    quantity: Annotated[str | None, Option(help="For sweep: converged, median_time, rmse, ...")] = None,
+    quantity: Annotated[str | None, Option(help="For sweep: settled, analysis_rmse, rmse, ...")] = None,
     url: Url = None,
 ) -> None:
     """Draw an experiment's results."""

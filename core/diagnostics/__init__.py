@@ -4,6 +4,7 @@
 from collections.abc import Iterable
 
 from . import (
+    analysis,
     basis,
     covariance,
     crps,
@@ -11,12 +12,14 @@ from . import (
     error,
     error_exponents,
     estimate,
+    forecast_innovation,
     gramian,
     innovation,
     lost,
     lyapunov,
     observability,
     parameters,
+    rank_histogram,
     riccati_bounds,
     spread,
     truth,
@@ -25,7 +28,8 @@ from . import (
 from .context import Context
 
 _MODULES = (
-    *(error, truth, estimate, basis, spread, parameters, innovation, lost, crps),
+    *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation),
+    *(analysis, lost, crps, rank_histogram),
     *(lyapunov, error_exponents, detectability, covariance, gramian),
     *(riccati_bounds, observability, var3d_bound),
 )

@@ -32,10 +32,19 @@ class Context:
     """Whether there is a simulated truth, and not the user's measurements."""
     relative: bool
     """Whether the filter's states are held as differences from the truth."""
+    truth_noise: float
     burn_in: float
     steps: int
+    interval: int
+    """The steps between simulated observations, or 0 if they are continuous."""
+    schedules: tuple[int, ...]
+    """For a continuous filter on data: a number for each row of H, the same for rows measured together."""
     stride: int | None
     """The steps between saved times; None if those are the times of the measurements."""
+
+    @property
+    def burn_in_steps(self) -> int:
+        return round(self.burn_in / self.setting.dt)
 
     @property
     def exponents(self) -> int:

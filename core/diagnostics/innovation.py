@@ -29,7 +29,7 @@ class Innovations(Probe):
         setting = context.setting
         kind = _Continuous if setting.timing == "continuous" else _Scored if context.scored else _Discrete
         # With no burn-in, a measurement at t = 0 counts.
-        return kind(observed=setting.observed, burn_in=round(context.burn_in / setting.dt) or -1)
+        return kind(observed=setting.observed, burn_in=context.burn_in_steps or -1)
 
     @kernel
     def note(self, run: Watched, step: int) -> None:

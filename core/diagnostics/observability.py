@@ -43,6 +43,24 @@ def _detectable(context: Context) -> bool:
     return bool((growth < -1e-12 * np.abs(a).max()).all())
 
 
+def hidden_error_grows(context: Context) -> bool:
+    """Whether the error in the states that the filter never sees grows without bound."""
+    model = context.setting.model
+    a, basis = (
+        model.constant_matrix,
+        _unobservable(context) if context.filter.needs_observations else np.eye(model.size),
+    )
+    assert a is not None
+    if not basis.size:
+        return False
+    values, vectors = np.linalg.eig(basis.T @ a @ basis)
+    growth, slack = np.abs(values) - 1 if model.is_map else np.real(values), 1e-12 * np.abs(a).max()
+    # A neutral mode grows if noise drives it, or another neutral one, as a velocity drives a position.
+    neutral = vectors[:, np.abs(growth) <= slack]
+    driven = context.truth_noise > 0 or (neutral.size and np.linalg.cond(neutral) > 1e7)
+    return bool((growth > slack).any() or (neutral.size and driven))
+
+
 VARIABLES = [
     fact(
         "unobservable_subspace",

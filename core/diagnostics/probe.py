@@ -40,6 +40,8 @@ class Watched(Record):
     """The estimate less the truth. It is up to date in `before_update`, `update` and `measure`."""
     error: PerRun = zeros()
     """In `measure`: the length of `difference`, or NaN if the run has diverged."""
+    active: PerRun
+    """0 once the run has stopped below `stop_below`. It may go on for a while, beside the others."""
     state: JointState
 
     @optional

@@ -24,6 +24,8 @@ class History:
     last: NDArray[np.intp]
     """The index of each run's last valid time."""
     recorded: dict[Field, Floats]
+    totals: dict[Field, Floats]
+    """As they were when each run ended. They have no axis of time."""
     _results: dict[object, Any] = field(default_factory=dict)
 
     def __getitem__(self, field: Field) -> Floats:
@@ -76,7 +78,9 @@ class Variable:
     compute: Callable[[History], ArrayLike]
     _: KW_ONLY
     fields: tuple[Field | Callable[[Context], Field], ...] = ()
-    """What the kernel must record for it. With none, it is a fact about the point."""
+    """What the kernel must record for it at each saved time."""
+    totals: tuple[Field, ...] = ()
+    """What is read once, when a run has ended. A probe adds to such a field only while `run.active`."""
     probes: tuple[type[Probe], ...] = ()
     """What gathers those fields, each after those that it reads."""
     needs: Condition = ALWAYS
@@ -85,6 +89,7 @@ class Variable:
     brings: tuple[str, ...] = ()
     """What is stored along with it."""
     directions: Callable[[Context], int] = lambda context: context.setting.dim
+    ranks: Callable[[Context], int] = lambda context: 0
     pointwise: bool = False
     """Whether `compute` reads options in which like runs may differ."""
 
@@ -96,6 +101,7 @@ class Variable:
         setting = context.setting
         sizes = {"direction": self.directions(context), "observation": setting.observed}
         sizes["parameter"] = setting.width - setting.dim
+        sizes["rank"] = self.ranks(context)
         return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
 
 

@@ -61,6 +61,8 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
         dt=dt,
+        active=1.0,
+        stop_below=point.time.stop_below or 0.0,
         state=state,
         integrator=(Iteration if point.model.is_map else INTEGRATORS[point.time.integrator]).of(state),
         filter=_algorithm(filter, setting),

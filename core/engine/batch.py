@@ -4,6 +4,7 @@ import enum
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,8 +40,21 @@ class Schedule:
     """The steps to record at."""
     positions: Integers
     """Of the numbers to record, in the run's record. The first is the error's."""
+    totals: Integers
+    """The positions to read when a run has ended."""
     measurements: Measurements
     step_seconds: float
+
+
+class Batch(NamedTuple):
+    """Each array begins with the axis of runs."""
+
+    recorded: Floats
+    """(run, time, position)"""
+    totals: Floats
+    status: NDArray[np.int8]
+    last: Integers
+    """The index of the time at which each run ended."""
 
 
 def _into_lanes(rows: Floats) -> Floats:
@@ -60,19 +74,17 @@ def _next_stops(schedule: Schedule, step: int, saved: int, groups: int, early: b
     return (stops, len(stops)) if len(stops) else (np.array([reach]), 0)
 
 
-def run_batch(
-    schedule: Schedule, starts: Floats, stop_below: Floats, check: Callable[[], None]
-) -> tuple[Floats, NDArray[np.int8], Integers]:
-    """Return the recorded values (run, time, position), and each run's status and last time index.
+def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Callable[[], None]) -> Batch:
+    """`check` is called between slices, and may raise to abandon the batch.
 
-    `check` is called between slices, and may raise to abandon the batch. Runs that end early leave
-    their lanes to the others.
+    Runs that end early leave their lanes to the others.
     """
     entry = compiled(schedule.layout)
     runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
     recorded = np.full((runs, times, size), np.nan)
     status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
     groups, live, lanes = _into_lanes(starts), np.arange(runs), np.arange(runs)
+    totals = np.empty((runs, len(schedule.totals)))
     step, saved = -schedule.spinup - 1, 0
     while saved < times and len(live):
         check()
@@ -91,8 +103,9 @@ def run_batch(
             status[live[n]], last[live[n]] = Status.DIVERGED if diverged else Status.STOPPED, saved + at
             values[n, at + (not diverged) :] = np.nan
         recorded[live, saved : saved + count] = values
+        totals[live] = groups[lanes[:, None] // WIDTH, schedule.totals, lanes[:, None] % WIDTH]
         saved += count
         live, lanes = live[~ended], lanes[~ended]
         if 0 < math.ceil(len(live) / WIDTH) < len(groups):
             groups, lanes = _into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
-    return recorded, status, last
+    return Batch(recorded, totals, status, last)

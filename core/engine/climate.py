@@ -46,8 +46,9 @@ def _moments(runs: _FreeRuns) -> Climate:
     recording, steps = Recording(runs.point, ("truth",)), runs.point.time.steps
     schedule = recording.schedule(np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps))
     starts = starting_values([recording], np.zeros(_MEMBERS, np.intp), np.arange(_MEMBERS))
-    recorded, _, _ = run_batch(schedule, starts, np.zeros(_MEMBERS), runs.check)
-    samples = np.ascontiguousarray(recording.split(recorded)[JointState.truth]).reshape(-1, runs.point.dim)
+    batch = run_batch(schedule, starts, np.zeros(_MEMBERS), runs.check)
+    history = recording.history(runs.point, schedule.saves * runs.point.time.dt, batch)
+    samples = np.ascontiguousarray(history[JointState.truth]).reshape(-1, runs.point.dim)
     mean = samples.mean(axis=0)
     # BLAS sums in an order that depends on its threads, and results must not.
     return Climate(mean, np.einsum("ni,nj->ij", samples - mean, samples - mean) / (len(samples) - 1))

@@ -41,6 +41,7 @@ class Run(System):
     first_guess: Vector
     """Zeros, and then the estimated parameters."""
     dilation: PerRun
+    stop_below: PerRun
     bound: PerRun
     """The error at which the run has diverged. Until t = 0 it is the square of the data's size."""
 
@@ -77,6 +78,7 @@ class Run(System):
                 error = sqrt(self.difference @ self.difference)
                 self.error = where(error < self.bound, error, math.nan)
                 self.probes.measure(self, step)
+                self.active = where(error < self.stop_below, 0.0, self.active)
             for i in range(len(positions)):
                 saved[n * len(positions) + i] = self.flat[positions[i]]
 

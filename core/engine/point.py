@@ -11,7 +11,7 @@ from ..filters import AnyFilter
 from ..filters.setting import Setting, Timing
 from ..models import AnyModel
 from ..models.base import Model
-from ..models.initial import Initial
+from ..models.initial import Initial, is_random
 from ..observing import measurements
 from ..observing.columns import match
 from ..observing.observations import Observations
@@ -82,6 +82,11 @@ class Point(Section):
             options=self.diagnostics,
             twin=self.table is None,
             relative=self.relative,
+            truth_noise=self.truth.noise_std,
+            interval=self.interval_steps,
+            schedules=measurements.schedules(self.table, self.columns)
+            if self.table and self.timing == "continuous"
+            else (),
             burn_in=self.time.burn_in,
             steps=self.time.steps,
             stride=None if self.irregular else self.stride,
@@ -158,6 +163,24 @@ class Point(Section):
             return self.model.varied(self.truth.model)
         except ValidationError as error:
             raise explained(error, type(self.model), "truth.model") from None
+
+    @property
+    def truths_differ(self) -> bool:
+        """Whether each member has a truth of its own."""
+        drawn = is_random(self.true_initial) or self.truth.noise_std > 0 or self.true_model.is_random
+        return self.truth.per_member and drawn
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether noise, or an error in the model, keeps the estimate from reaching the truth."""
+        observed = self.observations.is_noisy and self.filter.needs_observations
+        wrong = self.true_model != self.model
+        if wrong and self.filter.estimated:
+            truths = self.true_model.values
+            wrong = any(
+                truths[k] != v for k, v in self.model.values.items() if k not in self.filter.estimated
+            )
+        return observed or self.truth.noise_std > 0 or wrong
 
     @property
     def true_initial(self) -> Initial:

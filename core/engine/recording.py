@@ -6,6 +6,7 @@ import numpy as np
 
 from ..diagnostics import VARIABLES
 from ..diagnostics.probe import JointState, RunStream, Watched
+from ..diagnostics.variable import History
 from ..filters.setting import Climate
 from ..observing.sensor import Sensor
 from ..observing.sources import Source
@@ -13,7 +14,7 @@ from ..schema.section import Floats
 from ..simd import Field
 from ..simd.records import layout_of, write
 from .assembly import assemble
-from .batch import Schedule
+from .batch import Batch, Schedule, Status
 from .driver import Integers, TruthStream
 from .point import Point
 
@@ -31,9 +32,15 @@ class Recording:
         return {field: self.layout.positions(field) for field in [Watched.error, *fields]}
 
     @cached_property
+    def _totals(self) -> dict[Field, Integers]:
+        return {
+            field: self.layout.positions(field) for name in self.names for field in VARIABLES[name].totals
+        }
+
+    @cached_property
     def positions(self) -> Integers:
         """In the run's record, of every number that is recorded."""
-        return np.concatenate([each.ravel() for each in self._fields.values()])
+        return _joined(self._fields)
 
     @property
     def step_seconds(self) -> float:
@@ -51,18 +58,33 @@ class Recording:
     def schedule(self, saves: Integers) -> Schedule:
         point = self.point
         return Schedule(
-            self.layout, point.spinup_steps, saves, self.positions, point.measurements, self.step_seconds
+            self.layout,
+            point.spinup_steps,
+            saves,
+            self.positions,
+            _joined(self._totals),
+            point.measurements,
+            self.step_seconds,
         )
 
-    def split(self, recorded: Floats) -> dict[Field, Floats]:
-        """From (run, time, position) to one array for each field."""
-        fields, first = {}, 0
-        for field, places in self._fields.items():
-            fields[field] = recorded[:, :, first : first + places.size].reshape(
-                *recorded.shape[:2], *places.shape
-            )
-            first += places.size
-        return fields
+    def history(self, point: Point, times: Floats, batch: Batch) -> History:
+        """Of some runs of this or a like point."""
+        last = batch.last - (batch.status == Status.DIVERGED)
+        recorded, totals = _split(batch.recorded, self._fields), _split(batch.totals, self._totals)
+        return History(point.context, times, last, recorded, totals)
+
+
+def _joined(fields: dict[Field, Integers]) -> Integers:
+    return np.concatenate([np.zeros(0, np.intp), *(each.ravel() for each in fields.values())])
+
+
+def _split(values: Floats, fields: dict[Field, Integers]) -> dict[Field, Floats]:
+    """The last axis holds the fields one after the other."""
+    parts, first = {}, 0
+    for field, places in fields.items():
+        parts[field] = values[..., first : first + places.size].reshape(*values.shape[:-1], *places.shape)
+        first += places.size
+    return parts
 
 
 def starting_values(recordings: list[Recording], points: Integers, members: Integers) -> Floats:

@@ -38,7 +38,8 @@ class Time(Section):
     end: Positive
     """With `observations.data` the default is the last measurement's time."""
     save_every: Positive | None = None
-    """The default is the times of discrete observations, or else at most 1,000 intervals."""
+    """The default is the times of discrete observations, or else at most 1,000 intervals. Points
+    whose defaults differ get one that suits them all."""
     burn_in: NonNegative = 0.0
     """Time averages use the saved times after this."""
     integrator: Literal["rk4", "euler"] = "rk4"

@@ -12,7 +12,7 @@ from ..diagnostics.variable import History
 from ..schema.section import Floats
 from ..simd import WIDTH
 from ..simd.records import shared_by
-from .batch import Status, run_batch
+from .batch import Batch, Status, run_batch
 from .climate import climate
 from .driver import Integers
 from .point import Point
@@ -44,7 +44,7 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     """NaN after a run's end and, in a variable without time, for a run that diverged."""
     variable = VARIABLES[name]
     values = np.asarray(variable.compute(history))
-    if not variable.fields:  # a fact about the point, whatever became of the run
+    if not variable.fields + variable.totals:  # a fact about the point, whatever became of the run
         return values
     void = np.arange(len(history.times)) > history.last[:, None] if "time" in variable.dims else diverged
     void = void.reshape(void.shape + (1,) * (len(variable.dims) + 1 - void.ndim))
@@ -78,18 +78,18 @@ def simulate(
         schedule = first.schedule(np.round(reached / first.point.time.dt).astype(np.intp))
         for rows, columns in _batches(indices, len(members), first.layout.size):
             starts = starting_values(recordings, rows, columns + members.start)
-            recorded, status, last = run_batch(schedule, starts, stop_below[rows], check)
-            arrays["status"][rows, columns], arrays["end_time"][rows, columns] = status, times[last]
-            diverged = status == Status.DIVERGED
+            batch = run_batch(schedule, starts, stop_below[rows], check)
+            arrays["status"][rows, columns], arrays["end_time"][rows, columns] = (
+                batch.status,
+                times[batch.last],
+            )
+            diverged = batch.status == Status.DIVERGED
             parts = [slice(None)]
             if any(VARIABLES[name].pointwise for name in first.names):
                 parts = [slice(*rows.searchsorted([index, index + 1])) for index in np.unique(rows)]
             for part in parts:
-                history = History(
-                    points[rows[part][0]].context,
-                    reached,
-                    (last - diverged)[part],
-                    first.split(recorded[part]),
+                history = first.history(
+                    points[rows[part][0]], reached, Batch._make(each[part] for each in batch)
                 )
                 for name in filter(arrays.__contains__, first.names):
                     values = _derive(name, history, diverged[part])

@@ -60,6 +60,11 @@ class Model(Section):
         return self.is_linear
 
     @property
+    def is_random(self) -> bool:
+        """Whether it draws from the truth's stream as it runs."""
+        return False
+
+    @property
     def is_lattice(self) -> bool:
         """Whether the components lie on a ring, so that there is a distance between them."""
         return False

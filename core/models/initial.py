@@ -79,3 +79,9 @@ def scattered(initial: Initial, dim: int) -> Uniform | Normal:
         return initial
     centre = np.array(initial) if isinstance(initial, list) else initial.state(dim)
     return Normal(mean=centre.tolist(), std=0.01 * (float(np.abs(centre).max()) or 1.0))
+
+
+def is_random(initial: Initial) -> bool:
+    if isinstance(initial, Uniform):
+        return bool(np.subtract(initial.high, initial.low).any())
+    return isinstance(initial, Normal) and bool(np.any(initial.std))

@@ -90,6 +90,10 @@ class LinearMap(_Linear):
     def is_map(self) -> bool:
         return True
 
+    @property
+    def is_random(self) -> bool:
+        return bool(self.random_std)
+
     def check(self, dt: float, field: str) -> None:
         if not self.random_std:
             super().check(dt, field)

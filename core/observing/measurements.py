@@ -38,13 +38,14 @@ def rows(table: Table, columns: tuple[int, ...], dt: float) -> Floats:
 
 @lru_cache(maxsize=8)
 def lines(table: Table, columns: tuple[int, ...], dt: float, max_gap: float | None) -> Floats:
-    """For a continuous filter: where each piece starts, its values there, and its slopes.
+    """For a continuous filter: where each piece starts, its values there, its slopes, and what was measured.
 
     Each column is joined by straight lines between its own values, except across long gaps.
     """
     times, count = table.times, len(columns)
-    pieces = np.zeros((len(times) + 2, 1 + 2 * count))
+    pieces = np.zeros((len(times) + 2, 1 + 3 * count))
     pieces[:, 0], pieces[:, 1 : 1 + count] = np.concatenate([[-1], times / dt, [np.inf]]), np.nan
+    pieces[:, 1 + 2 * count :] = np.pad(table.values[:, columns], [(1, 1), (0, 0)], constant_values=np.nan)
     for n, column in enumerate(table.values[:, columns].T):
         known = ~np.isnan(column)
         at, values = times[known], column[known]
@@ -56,3 +57,10 @@ def lines(table: Table, columns: tuple[int, ...], dt: float, max_gap: float | No
         pieces[1:-1, 1 + n] = np.where(bridged, values[left] + slopes * (times - at[left]), np.nan)
         pieces[1:-1, 1 + count + n] = slopes
     return pieces
+
+
+@lru_cache(maxsize=8)
+def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """A number for each column. Columns that are measured at the same times share one."""
+    numbers: dict[bytes, int] = {}
+    return tuple(numbers.setdefault(np.isnan(table.values[:, n]).tobytes(), len(numbers)) for n in columns)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from ..errors import SpecError
@@ -31,6 +32,10 @@ class Observations(Section):
     """The column of `data` for each row of the operator. By default they match by name, or in order."""
     max_gap: Positive | None = None
     """The longest gap that a continuous filter bridges. The default is 3 times a column's median gap."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return any(each is not None and np.any(each) for each in (self.noise_std, self.noise_covariance))
 
     def check(self, dim: int, dt: float) -> None:
         self.operator.check(dim, dt)

@@ -88,13 +88,25 @@ class Lines(_Measured):
     """The time at which the present line has `value`."""
     value: Vector = zeros("observed")
     slope: Vector = zeros("observed")
+    arrived: Integer = 0
+    """Whether a row of the data lies at the start of this step, to within half a step."""
+    is_new: Vector = zeros("observed")
+    """If so, 1 for each column that has a value there, which is in `newest`."""
+    newest: Vector = zeros("observed")
 
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Measurements) -> None:
         """A whole step follows one line: that on which the step's middle lies."""
         row = self.row
+        self.is_new[:] = 0.0
         while data[row + 1, 0] <= step + 0.5:
             row += 1
+            for i in range(self.observed):
+                value = data[row, 1 + 2 * self.observed + i]
+                if value == value:
+                    self.is_new[i] = 1.0
+                    self.newest[i] = value
+        self.arrived = row - self.row
         self.row = row
         self.origin = data[row, 0] * self.dt
         self.load(sensor, data, row, self.value)

@@ -1,11 +1,12 @@
 """A whole spec: one base setting, and the sweep and cases that vary it into points."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
 
 from ..diagnostics import VARIABLES
@@ -18,6 +19,10 @@ from ..schema.section import Count, Positive, Section, suggestion
 from .limits import DEFAULT, Limits
 from .overrides import override
 from .reading import plain
+from .saved_times import shared_save_every
+
+_TIMING_PATHS = ("observations", "observations.interval", "time.dt", "time.end", "time.burn_in")
+_MOST_TIMINGS = 10_000
 
 
 class Range(Section):
@@ -58,7 +63,7 @@ class _Header(Section):
     name: Annotated[str, Field(max_length=200)] = "experiment"
     """A label for lists and plots."""
     tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
-    """The errors below which a run counts as converged. Others can be asked for afterwards."""
+    """The errors below which a run counts as settled or converged. Others can be asked for afterwards."""
     save: list[
         Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
     ] = []
@@ -131,6 +136,8 @@ class Experiment:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
                 self._base[name] = _adapter(name).dump_python(_section(name, self._base), mode="json")
+        with suppress(SpecError):  # it is raised again when the points are checked
+            self._share_saved_times()
         sections = {name: self._base[name] for name in Point.model_fields if name in self._base}
         self.document: dict[str, Any] = {"name": self.name, **sections, **header.model_dump(mode="json")}
         """The spec with its defaults filled in. It makes the same document again, in the same order."""
@@ -152,6 +159,16 @@ class Experiment:
                 end = float(f"{math.ceil(end / dt - 1e-6) * dt:.15g}")
             self._base["time"] = time | {"end": end}
         return table
+
+    def _share_saved_times(self) -> None:
+        """Fill in `time.save_every` where the points' defaults would differ."""
+        time = self._base.get("time")
+        if not isinstance(time, dict) or time.get("save_every") is not None:
+            return
+        indices = self.varying(_TIMING_PATHS)
+        if 1 < len(indices) <= _MOST_TIMINGS and (every := shared_save_every([*map(self.point, indices)])):
+            self._base["time"] = time | {"save_every": every}
+            self._varied.cache_clear()
 
     def _check_paths(self) -> None:
         groups = {"sweep": self.sweep, **{f"cases.{name}": case for name, case in self.cases.items()}}
@@ -186,6 +203,12 @@ class Experiment:
             stride = math.prod(self.shape[axis + 1 :])
             for place in sorted({length - 1, *range(min(length, 100))}):
                 yield from (place * stride, self.count - 1 - place * stride)
+
+    def varying(self, paths: Collection[str]) -> list[int]:
+        """The points that differ in their case or in these paths, with other swept values at their first."""
+        varies = [True] * bool(self.cases) + [path in paths for path in self.sweep]
+        chosen = tuple(slice(None) if each else 0 for each in varies)
+        return np.arange(self.count).reshape(self.shape)[chosen].ravel().tolist()
 
     def parameters(self, index: int) -> dict[str, Any]:
         case, places = self._position(index)

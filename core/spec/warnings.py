@@ -10,6 +10,10 @@ from ..engine.point import Point
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
 
+STOPPED_BY_CHANCE = (
+    "ends a run when noise or model error happens to bring its error low, which makes every score too good"
+)
+
 Warnings = Iterator[tuple[str, str]]
 
 
@@ -32,6 +36,8 @@ def _stiffness(point: Point) -> Warnings:
 
 def _twin(point: Point, tolerances: list[float]) -> Warnings:
     stop, ensemble = point.time.stop_below, point.ensemble
+    if stop and point.is_noisy:
+        yield "time.stop_below", STOPPED_BY_CHANCE + "; remove it"
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm

@@ -14,6 +14,7 @@ from ...core.errors import NotFoundError, SpecError
 from ...core.schema.section import suggestion
 from ...worker.store import Store
 from ..statistics.page import Query, reading
+from ..statistics.scope import scope
 from . import errors, states, sweep
 from .canvas import STYLE, Request
 
@@ -25,6 +26,7 @@ _KINDS = {
     "spectrum": (states.spectrum, ("lyapunov_exponents", "error_exponents")),
     "covariance": (states.covariance, states.FANS),
     "estimate": (states.estimate, ("estimate",)),
+    "ranks": (states.ranks, ("rank_histogram",)),
 }
 KINDS = tuple(_KINDS)
 
@@ -46,6 +48,12 @@ def styled() -> Iterator[None]:
         yield
 
 
+def _scopes(request: Request, kind: str) -> str:
+    experiment = request.store.experiment
+    indices = experiment.extremes() if kind == "sweep" else request.shown
+    return "scope: " + ", ".join(dict.fromkeys(scope(experiment.point(index)) for index in indices))
+
+
 def draw(kind: str | None, request: Request) -> Figure:
     """The default kind is the first that the store allows."""
     kinds = available(request.store)
@@ -59,6 +67,8 @@ def draw(kind: str | None, request: Request) -> Figure:
     with styled(), reading(request.store):
         figure = Figure()
         _KINDS[kind][0](figure, request)
+        if kind not in ("covariance", "estimate"):  # which show one run
+            figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
         for axes in figure.axes:
             if axes.get_yscale() == "log" and math.isinf(axes.dataLim.minposy):
                 axes.set_ylim(0.1, 10)  # nothing to show, from which matplotlib finds no limits

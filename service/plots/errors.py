@@ -65,10 +65,12 @@ def convergence(figure: Any, request: Request) -> None:
             raise SpecError(("tolerance", "is required, since the spec has none; give one"))
         counted, diverged = document["tolerances"][0], document["diverged"]
         label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
-        counts, tolerance = counted["count_by_time"][:: request.stride], counted["tolerance"]
-        members = max(members, document["done"])
-        axes.step(request.times, counts, where="post", color=colour, label=label)
-    axes.set(xlabel="time", ylabel=f"members below {tolerance:g}", title=request.title(shown))
+        settled, crossed = (counted[key][:: request.stride] for key in ("settled_by_time", "count_by_time"))
+        members, tolerance = max(members, document["done"]), counted["tolerance"]
+        axes.step(request.times, settled, where="post", color=colour, label=label)
+        axes.step(request.times, crossed, where="post", color=colour, linestyle=":", linewidth=1)
+    axes.plot([], color=GREY, linestyle=":", linewidth=1, label="below at least once")
+    axes.set(xlabel="time", ylabel=f"members settled below {tolerance:g}", title=request.title(shown))
     axes.set_ylim(-0.02 * members, 1.02 * members)
     axes.locator_params(axis="y", integer=True)
     legend(figure)

@@ -1,4 +1,4 @@
-"""Spectra, covariances and states."""
+"""Spectra, covariances, states and rank histograms."""
 
 from typing import Any
 
@@ -78,4 +78,23 @@ def estimate(figure: Any, request: Request) -> None:
         axes.set_ylabel(literal(point.model.variables[n]) if point.model.variables else f"component {n}")
     panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
     panels[-1].set_xlabel("time")
+    legend(figure)
+
+
+def ranks(figure: Any, request: Request) -> None:
+    """A U means too little spread, a hump too much, and a slope a bias."""
+    axes, shown = figure.subplots(), request.shown
+    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+        if counts := document["rank_histogram"]:
+            edges, label = np.linspace(0, 1, len(counts) + 1), request.label(document["point"]) or "measured"
+            axes.stairs(
+                np.divide(counts, np.mean(counts) or 1), edges, baseline=None, color=colour, label=label
+            )
+    axes.axhline(1, color=BLACK, linestyle=":", linewidth=1, label="the right spread")
+    axes.set(
+        xlabel="share of the forecast below the truth",
+        ylabel="relative frequency",
+        ylim=(0, None),
+        title=request.title(shown),
+    )
     legend(figure)

@@ -7,46 +7,38 @@ from matplotlib.colors import LogNorm
 
 from ...core.errors import SpecError
 from ...core.schema.section import Floats, suggestion
+from ..documents import AVERAGES
+from ..statistics.scores import score
 from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, legend, literal
 
-_AVERAGES = (
-    "rmse",
-    "mse",
-    "spread",
-    "crps",
-    "innovation_rms",
-    "normalised_innovation_squared",
-    "log_likelihood",
-)
-QUANTITIES = ("converged", "median_time", "decay_rate", *_AVERAGES)
+_SHARES = {"settled": "settled_ci95", "converged": "fraction_ci95"}
+_TIMES = ("median_settling_time", "median_time")
+QUANTITIES = (*_SHARES, *_TIMES, "lost_share", "decay_rate", *AVERAGES)
 
 
 def _measure(document: Any, quantity: str) -> list[float | None]:
     """The value, its interval, and the median if the value is a mean."""
     counted = (document.get("tolerances") or [{}])[0]
-    if quantity == "converged" and counted:
-        share = counted["converged"] / document["done"] if document["done"] else None
-        return [share, *(counted["fraction_ci95"] or [None, None]), None]
-    if quantity in _AVERAGES and quantity in document:
-        average = document[quantity]
+    if quantity in _SHARES and counted:
+        share = counted[quantity] / document["done"] if document["done"] else None
+        return [share, *(counted[_SHARES[quantity]] or [None, None]), None]
+    if quantity in AVERAGES and (average := document.get(quantity)):
         return [average["mean"], *(average["ci95"] or [None, None]), average["median"]]
-    return [(counted if quantity == "median_time" else document).get(quantity), None, None, None]
+    return [(counted if quantity in _TIMES else document).get(quantity), None, None, None]
 
 
 def _check_quantity(document: Any, quantity: str) -> None:
-    counted = ("converged", "median_time") if document.get("tolerances") else ()
+    counted = (*_SHARES, *_TIMES) if document.get("tolerances") else ()
     if quantity not in (known := [name for name in QUANTITIES if name in document or name in counted]):
         remedy = f"use one of {', '.join(known)}" + ", or list crps in save" * (quantity == "crps")
         raise SpecError(("quantity", f"this experiment has no {quantity}; {remedy}"))
 
 
 def _measures(request: Request) -> tuple[str, Floats, Floats]:
-    """Unless one is asked for: the share that converged if any did, and otherwise the score."""
+    """Unless one is asked for: the share that settled if any did, and otherwise the score."""
     if request.quantity not in (None, *QUANTITIES):
         raise SpecError(("quantity", suggestion(request.quantity or "", QUANTITIES)))
-    names = (
-        [request.quantity] if request.quantity else ["converged", "rmse", "log_likelihood", "innovation_rms"]
-    )
+    names = [request.quantity] if request.quantity else ["settled", score(request.store).name]
     rows, diverged = [], []
     for document in request.documents(range(request.store.experiment.count)):
         if request.quantity and not rows:
@@ -94,8 +86,8 @@ def sweep(figure: Any, request: Request) -> None:
         diverged.reshape(-1, length)[:, order],
     )
     rows = [[experiment.parameters(n * length)[name] for name in others] for n in range(len(values))]
-    label = "share of members converged" if quantity == "converged" else quantity.replace("_", " ")
-    logarithmic = quantity != "converged" and _wide(values[..., 0], 50)
+    label = f"share of members {quantity}" if quantity in _SHARES else quantity.replace("_", " ")
+    logarithmic = quantity not in _SHARES and _wide(values[..., 0], 50)
     if len(rows) <= MOST_POINTS:
         for row, series, colour in zip(rows, values.transpose(0, 2, 1), COLOURS, strict=False):
             mean, low, high, median = series
@@ -117,9 +109,7 @@ def sweep(figure: Any, request: Request) -> None:
     else:
         y = _places(axes, "y", ", ".join(others), [row[0] if len(row) == 1 else row for row in rows])
         up = np.argsort(y)
-        scale = (
-            {"norm": LogNorm()} if logarithmic else {"vmin": 0, "vmax": 1} if quantity == "converged" else {}
-        )
+        scale = {"norm": LogNorm()} if logarithmic else {"vmin": 0, "vmax": 1} if quantity in _SHARES else {}
         mesh = axes.pcolormesh(
             x, y[up], values[up, :, 0], shading="nearest", cmap="cividis", rasterized=True, **scale
         )

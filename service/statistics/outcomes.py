@@ -45,12 +45,13 @@ class Outcomes:
             values = variable.values
         return np.where(self.usable.reshape(self.usable.shape + (1,) * (values.ndim - 2)), values, np.nan)
 
-    def by_members(self) -> Iterator[tuple[slice, Floats]]:
+    def by_members(self, name: str = "error") -> Iterator[tuple[slice, Floats]]:
         """Whole series, some members at a time. Those of diverged and pending runs are NaN."""
         members, width = self.status.shape[1], self.store.block_shape[1]
         step = max(1, _PIECE_VALUES // (len(self.indices) * len(self.times)))
+        variable = self._errors if name == "error" else self.store.dataset[name].variable[self.rows]
         for first in range(0, members, width):
-            chunk = self._errors[:, first : first + width].values
+            chunk = variable[:, first : first + width].values
             for offset in range(0, chunk.shape[1], step):
                 part = chunk[:, offset : offset + step]
                 piece = slice(first + offset, first + offset + part.shape[1])

@@ -14,6 +14,7 @@ from ..documents import PointStatistics, Statistics
 from .comparison import Comparison, compare, placed
 from .outcomes import groups
 from .points import summarise
+from .scope import NOTES
 
 MAX_TOLERANCES = 32
 
@@ -83,15 +84,17 @@ def page(
     points: Iterable[PointStatistics],
     comparison: Comparison | None,
 ) -> Statistics:
-    count = store.experiment.count
+    count, shown = store.experiment.count, list(ranked(points, comparison))
     document: Statistics = {
         "complete": complete,
         "time": store.dataset["time"].values.tolist(),
-        "points": list(ranked(points, comparison)),
+        "points": shown,
+        "scopes": {point["scope"]: NOTES[point["scope"]] for point in shown},
         "points_total": count,
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
     if comparison:
         document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
+        document["indistinguishable"] = comparison["indistinguishable"]
     return document

@@ -1,80 +1,51 @@
 """The statistics of each point."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
-from ...core.engine.point import Point
-from ...core.schema.section import Floats
 from ...worker.store import Store
 from ..documents import PointStatistics
-from . import series
+from . import divergence, series, summaries
 from .convergence import convergence
-from .intervals import averages, half_widths, listed
+from .intervals import averages, listed
 from .outcomes import Outcomes
+from .scope import scope
+from .spread import rank_histograms, spread_ratios
+from .warnings import warnings
 
 _AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
-_AVERAGED |= {name: name for name in ("innovation_rms", "normalised_innovation_squared", "log_likelihood")}
-_UNSUMMARISED = {"error", "rmse", "lost", "spread", "crps", "innovation", "lyapunov_history", *_AVERAGED}
-_UNSUMMARISED |= {"parameters", "detectability_history"}
-_SURPRISING = 4.0  # the normalised innovation squared, at innovations of twice the expected size
+_AVERAGED |= {
+    name: name
+    for name in (
+        "innovation_rms",
+        "forecast_innovation_rms",
+        "normalised_innovation_squared",
+        "log_likelihood",
+    )
+}
+_CYCLED = ("analysis_rmse", "forecast_rmse")
+_UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
+_UNSUMMARISED |= {"innovation", "parameters", "rank_histogram", "lyapunov_history", "detectability_history"}
 
 
-def _summary(values: Floats) -> dict[str, Any] | None:
-    """Of (member, ...) values, less the padding."""
-    values, known = values.T, np.isfinite(values).any(axis=0)
-    if not known.any():
-        return None
-    values = values[: np.flatnonzero(known)[-1] + 1] if known.ndim else values
-    mean, half = series.mean(values), half_widths(values)
-    found = {"mean": mean, "median": series.median(values)}
-    found |= {"min": np.fmin.reduce(values, axis=-1), "max": np.fmax.reduce(values, axis=-1)}
-    found["ci95"] = np.stack([mean - half, mean + half], axis=-1)
-    return {key: listed(np.asarray(value)) for key, value in found.items()}
-
-
-def _diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Any]]:
-    summaries = {name: [_summary(values) for values in runs.read(name)] for name in names}
-    return [
-        {name: found[n] for name, found in summaries.items() if found[n]} for n in range(len(runs.points))
-    ]
-
-
-def _estimated(runs: Outcomes) -> list[dict[str, Any]]:
-    values, names = runs.read("parameters"), runs.store.dataset["parameter"].values
-    columns = [averages(values[..., n]) for n in range(len(names))]
-    return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def _diverged_at_start(runs: Outcomes) -> list[int]:
-    """For each point, how many runs had diverged by t = 0."""
-    diverged = runs.status == Status.DIVERGED
-    if diverged.any():
-        diverged &= runs.store.dataset["end_time"].variable[runs.rows].values == 0
-    return diverged.sum(axis=1).tolist()
-
-
-def _warnings(document: Any, point: Point, at_start: int) -> Iterator[str]:
-    if at_start and point.spinup_steps:
-        yield f"the truth of {at_start} runs blew up in the spin-up; set truth.initial, or shorten time.dt"
-    elif document["diverged"] == document["members"]:
-        yield "every run diverged; shorten time.dt, and see with the filter none whether the model blows up"
-    size = document.get("normalised_innovation_squared", {}).get("median")
-    if size and size > _SURPRISING:
-        yield (
-            f"the innovations are {size**0.5:.3g} times as large as the filter expects; check the model, the "
-            "units and the marks for no value, or raise the noise, the model covariance or the inflation"
-        )
-    size = document.get("innovation_rms", {}).get("median")
-    if (
-        size
-        and not point.context.scored
-        and size > 10 * (noise := np.abs(point.observations.noise_root(point.dim)).max()) > 0
-    ):
-        yield f"the innovations are {size / noise:.3g} times the stated noise; check the model and the gain"
+def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
+    """Null for what the store lacks. The first format's `lost` has another meaning."""
+    names, nothing = runs.store.variables, [None] * len(runs.points)
+    columns = convergence(runs, tolerances) | dict.fromkeys(["lost", "lost_share", *_CYCLED], nothing)
+    if "lost_share" in names:
+        shares = runs.read("lost_share")
+        columns |= {"lost": (shares > 0).sum(axis=1).tolist(), "lost_share": listed(series.mean(shares))}
+    for name in filter(names.__contains__, _CYCLED):
+        columns[name] = [None if each["mean"] is None else each for each in averages(runs.read(name))]
+    if "spread" in names:
+        columns["spread_ratio"] = spread_ratios(runs)
+    if "rank_histogram" in names:
+        columns["rank_histogram"] = rank_histograms(runs)
+    return columns
 
 
 @np.errstate(all="ignore")
@@ -84,26 +55,23 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     columns: dict[str, Any] = {
         "point": indices,
         "parameters": map(store.experiment.parameters, indices),
+        "scope": map(scope, runs.points),
         "members": [runs.status.shape[1]] * len(indices),
         "done": runs.done.tolist(),
     }
     for status in (Status.STOPPED, Status.DIVERGED, Status.FAILED):
         columns[status.name.lower()] = (runs.status == status).sum(axis=1).tolist()
     if "error" in names:
-        columns |= convergence(runs, tolerances)
+        columns |= _of_twins(runs, tolerances)
     columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
-    if "error" in names and "mean_spread" in names:
-        columns["spread_ratio"] = averages(runs.read("mean_spread") / runs.read("rmse"))
     if "parameters" in names:
-        columns["estimated"] = _estimated(runs)
-    further = [
-        name for name in names if name not in _UNSUMMARISED and "component" not in VARIABLES[name].dims
-    ]
-    if further:
-        columns["diagnostics"] = _diagnostics(runs, further)
+        columns["estimated"] = summaries.estimated(runs)
+    states = [name for name in names if "component" in VARIABLES[name].dims]
+    if further := [name for name in names if name not in {*_UNSUMMARISED, *_AVERAGED, *states}]:
+        columns["diagnostics"] = summaries.diagnostics(runs, further)
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    for document, point, at_start in zip(documents, runs.points, _diverged_at_start(runs), strict=True):
-        document["warnings"] = list(_warnings(document, point, at_start))
+    for document, *found in zip(documents, divergence.warnings(runs), warnings(runs, documents), strict=True):
+        document["warnings"] = [warning for each in found for warning in each]
     return documents

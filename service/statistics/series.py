@@ -7,9 +7,6 @@ from numpy.typing import NDArray
 
 from ...core.schema.section import Floats
 
-_FLOOR_SHARE = 0.1  # of a series, at its end, whose median is the floor
-_ABOVE_FLOOR = 3.0
-
 
 def quantiles(values: Floats, shares: Iterable[float], axis: int = -1) -> list[Floats]:
     """As `np.nanquantile`, which loops in Python."""
@@ -43,20 +40,7 @@ def first_below(errors: Floats, tolerance: float) -> NDArray[np.intp]:
     return np.where(below.any(-1), below.argmax(-1), errors.shape[-1])
 
 
-def decay_rate(errors: Floats, times: Floats) -> Floats:
-    """The least-squares slope of ln(error), from its peak until it first comes near its floor.
-
-    A series that never falls from well above its floor is fitted whole.
-    """
-    errors, index = np.where(errors > 0, errors, np.nan), np.arange(len(times))
-    known = ~np.isnan(errors)
-    length = len(times) - known[..., ::-1].argmax(-1)[..., None]
-    tail = index >= np.minimum(length * (1 - _FLOOR_SHARE), length - 1)
-    level = _ABOVE_FLOOR * median(np.where(tail, errors, np.nan))[..., None]
-    peak = np.where(known, errors, 0.0).argmax(-1)[..., None]
-    arrival = ((errors <= level) & (index >= peak)).argmax(-1)[..., None]
-    falls = np.take_along_axis(errors, peak, -1) > level
-    used = known & (~falls | ((index >= peak) & (index <= arrival)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        centred = used * (times - (used * times).sum(-1, keepdims=True) / used.sum(-1, keepdims=True))
-        return (centred * np.log(np.where(used, errors, 1.0))).sum(-1) / (centred**2).sum(-1)
+def below_since(errors: Floats, tolerance: float) -> NDArray[np.intp]:
+    """The index after the last error that is not below the tolerance."""
+    above = errors >= tolerance
+    return np.where(above.any(-1), errors.shape[-1] - above[..., ::-1].argmax(-1), 0)

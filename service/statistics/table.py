@@ -6,11 +6,11 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..documents import PointStatistics
+from ..documents import AVERAGES, PointStatistics
 
-_PLAIN = ("members", "done", "stopped", "diverged", "failed", "lost", "decay_rate")
-_AVERAGES = ("rmse", "mse", "spread", "spread_ratio", "crps", "innovation_rms")
-_AVERAGES += ("normalised_innovation_squared", "log_likelihood")
+_PLAIN = ("scope", "members", "done", "stopped", "diverged", "failed", "lost", "lost_share", "decay_rate")
+_COUNTED = ("settled", "median_settling_time", "converged", "median_time")
+_NO_AVERAGE = dict.fromkeys(["mean", "median", "ci95"])
 
 
 def _cell(value: Any) -> Any:
@@ -31,7 +31,7 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
         **point["parameters"],
         **{key: point[key] for key in _PLAIN if key in point},
     }
-    averages = {name: point[name] for name in _AVERAGES if name in point}
+    averages = {name: point[name] or _NO_AVERAGE for name in AVERAGES if name in point}
     averages |= {f"estimated_{name}": each for name, each in point.get("estimated", {}).items()}
     for name, average in averages.items():
         row |= {f"{name}_mean": average["mean"], f"{name}_median": average["median"]}
@@ -43,8 +43,13 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
     if not point.get("tolerances"):
         yield row
     for each in point.get("tolerances", ()):
-        counted = {key: each[key] for key in ("tolerance", "converged", "median_time")}
-        yield row | counted | _interval("fraction", each["fraction_ci95"])
+        counted = {key: each[key] for key in ("tolerance", *_COUNTED)}
+        yield (
+            row
+            | counted
+            | _interval("settled", each["settled_ci95"])
+            | _interval("fraction", each["fraction_ci95"])
+        )
 
 
 def as_csv(points: Iterable[PointStatistics]) -> Iterator[str]:

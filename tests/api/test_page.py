@@ -88,7 +88,7 @@ def test_the_list_shows_names_as_text_and_cancels_and_deletes_at_phone_width(ser
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(server.url)
     page.get_by_role("link", name=NAME).click()
-    plotted(page, "Members converged against time")
+    plotted(page, "Members settled against time")
     expect(page.get_by_role("heading", name=NAME)).to_be_visible()
     expect(page.locator("#status")).to_contain_text("running")
     picture(page, "phone-experiment")

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
 import twinrun
+from calibration.problems import files, measurements
+from reference import draws
 from scipy import stats
+from scipy.signal import lfilter
 from specs import changed
+from twinrun.client import tables
 
 # A random walk with unit steps and unit noise. The best fixed gain is the golden ratio's inverse.
 WALK = {
@@ -11,14 +15,10 @@ WALK = {
     "observations": {"noise_std": 1},
     "filter": {"name": "var3d", "background_covariance": 1},
     "ensemble": {"members": 16},
+    "tolerances": [],
     "time": {"dt": 1, "end": 220, "burn_in": 20},
 }
 GOLDEN = (1 + 5**0.5) / 2
-
-
-def mse(background):
-    gain = background / (background + 1)
-    return ((1 - gain) ** 2 + gain**2) / (1 - (1 - gain) ** 2)
 
 
 def test_points_are_ranked_with_paired_differences():
@@ -33,17 +33,6 @@ def test_points_are_ranked_with_paired_differences():
     assert document["best"][1]["case"] == "noisier"
     expected = stats.ttest_rel(scores[3], scores[best["point"]]).confidence_interval()
     assert document["points"][3]["difference"]["ci95"] == pytest.approx(list(expected))
-
-
-def test_intervals_cover_the_known_answers_95_times_in_100():
-    """For 400 seeds the count is within three standard deviations of 380."""
-    backgrounds = [GOLDEN, 0.3]
-    sweep = {"ensemble.seed": range(400), "filter.background_covariance": backgrounds}
-    points = twinrun.run(WALK | {"sweep": sweep}).statistics()["points"]
-    for first, background in enumerate(backgrounds):
-        for key, answer in (("mse", mse(background)), ("rmse", (2 / np.pi * mse(background)) ** 0.5)):
-            low, high = np.transpose([point[key]["ci95"] for point in points[first::2]])
-            assert 367 <= ((low < answer) & (answer < high)).sum() <= 393
 
 
 def test_a_well_tuned_filter_has_the_spread_of_its_error():
@@ -61,3 +50,92 @@ def test_runs_that_lose_the_truth_are_counted():
     spec |= {"filter": {"name": "enkf", "particles": 7, "inflation": 1.04, "initial_covariance": 0.001}}
     points = twinrun.run(spec | {"sweep": {"filter.localization_radius": [None, 4]}}).statistics()["points"]
     assert [(point["lost"], point["diverged"]) for point in points] == [(8, 0), (0, 0)]
+
+
+def test_points_that_are_not_resolved_are_named_and_one_member_resolves_nothing(capsys):
+    spec = WALK | {"sweep": {"filter.background_covariance": [0.2, GOLDEN, 1.62]}}
+    tables.statistics(twinrun.run(spec).statistics())
+    printed = capsys.readouterr().out
+    assert "Not resolved from it: point" in printed and "= 0.2)" not in printed and "all truths" in printed
+    assert len(twinrun.run(changed(spec, ensemble__members=1)).statistics()["indistinguishable"]) == 2
+
+
+def test_diverged_runs_count_as_far_as_they_are_evidence():
+    """The estimate blows up from beyond 1, and from nearer it is drawn to the truth at 0."""
+    spec = {
+        "model": {"name": "equations", "equations": {"x": "a * x * (x - 1)"}, "parameters": {"a": 1}},
+        "truth": {"initial": [0]},
+        "filter": {"name": "none"},
+        "ensemble": {"members": 32},
+        "time": {"dt": 0.1, "end": 200, "burn_in": 150},
+    }
+    normals = np.sort([draws.normal(draws.ESTIMATE, 0, 1, 1, member)[0, 0] for member in range(32)])
+    spec["cases"] = {
+        "slow": {"model.parameters.a": 0.01, "ensemble.initial_std": 0.1},
+        "one diverges": {"model.parameters.a": 0.1, "ensemble.initial_std": 2 / normals[-2:].sum()},
+        "half diverge": {"ensemble.initial": [1], "ensemble.initial_std": 0.01},
+    }
+    points = twinrun.run(spec).statistics()["points"]
+    assert [point["diverged"] for point in points] == [0, 1, (normals > 0).sum()]
+    assert points[2]["rmse"]["mean"] < points[1]["rmse"]["mean"] < points[0]["rmse"]["mean"]
+    assert [point["rank"] for point in points] == [2, 1, 3]
+
+
+def exact_log_likelihood(y, a):
+    x, p, total = 0, 1, 0
+    for value in y:
+        x, p = a * x, a * a * p + 1
+        total += stats.norm.logpdf(value, x, (p + 1) ** 0.5)
+        x, p = x + p / (p + 1) * (value - x), p / (p + 1)
+    return total
+
+
+def test_on_data_the_likelihood_ratio_decides_and_repeats_give_no_interval():
+    y, values = measurements(0, 200, 0.8), np.linspace(0.6, 0.9, 31)
+    spec = {
+        "model": {"name": "linear_map"},
+        "filter": {"name": "kalman", "model_covariance": 1},
+        "ensemble": {"members": 4, "initial": [0]},
+        "time": {"dt": 1},
+        "sweep": {"model.matrix": values},
+    }
+    with files() as write:
+        document = twinrun.run(spec | {"observations": {"data": write(y), "noise_std": 1}}).statistics()
+    exact, [best] = exact_log_likelihood(y, values), document["best"]
+    assert (
+        sorted([best["point"], *best["indistinguishable"]])
+        == np.flatnonzero(exact > exact.max() - 1.9207).tolist()
+    )
+    for point in document["points"]:
+        assert (point["scope"], point["log_likelihood"]["ci95"], point["difference"]["ci95"]) == (
+            "data",
+            None,
+            None,
+        )
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_a_continuous_filter_on_data_is_ranked_by_a_forecast(together):
+    """Two like components, each measured every 0.1: at the same times, or in turns."""
+    random, gains = np.random.default_rng(0), [0.1, 0.3, 1, 3, 10, 30]
+    truth = lfilter([0.3 * 0.05**0.5], [1, -np.exp(-0.005)], random.normal(size=(2, 4000)))
+    y = truth + random.normal(size=truth.shape)
+    y[0, ::2] = y[1, int(not together) :: 2] = np.nan
+    spec = {
+        "model": {"name": "linear", "matrix": [-0.1, -0.1]},
+        "filter": {"name": "luenberger"},
+        "ensemble": {"initial": [0, 0]},
+        "time": {"dt": 0.01, "burn_in": 10, "save_every": 0.05},
+        "sweep": {"filter.gain": gains},
+    }
+    with files() as write:
+        result = twinrun.run(spec | {"observations": {"data": write(*y, every=0.05), "noise_std": 1}})
+    document, estimates = result.statistics(), result.dataset["estimate"].values[:, 0].mT
+    errors = ((estimates[..., 1:] - truth)[..., 200:] ** 2).mean(axis=(1, 2))
+    assert (document["ranked_by"], document["best"][0]["point"]) == (
+        "forecast_innovation_rms",
+        errors.argmin(),
+    )
+    misses = y[:, 200:-1] - np.exp(-0.01) * estimates[..., 199:-3]
+    found = [point["forecast_innovation_rms"]["mean"] for point in document["points"]]
+    np.testing.assert_allclose(found, np.nanmean(misses**2, axis=(1, 2)) ** 0.5, rtol=1e-9)

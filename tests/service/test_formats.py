@@ -14,17 +14,21 @@ from twinrun.service import ledger
 from twinrun.worker import store
 
 SAMPLES = Path(__file__).with_name("samples")
+# Format 1's samples have numbers that docs/upgrading.md lists as corrected.
+CORRECTED = {"lost", "decay_rate", "spread_ratio", "indistinguishable", "ci95"}
 
 
-def holds(found, expected):
+def holds(found, expected, corrected=()):
     """A later release may add keys and warnings."""
     if isinstance(expected, dict):
         return all(
-            set(value) <= set(found[key]) if key == "warnings" else holds(found[key], value)
+            set(value) <= set(found[key]) if key == "warnings" else holds(found[key], value, corrected)
             for key, value in expected.items()
+            if key not in corrected
         )
     if isinstance(expected, list):
-        return len(found) == len(expected) and all(map(holds, found, expected))
+        pairs = zip(found, expected, strict=True)
+        return len(found) == len(expected) and all(holds(*pair, corrected) for pair in pairs)
     return found == (pytest.approx(expected, rel=1e-9) if isinstance(expected, float) else expected)
 
 
@@ -45,8 +49,14 @@ def test_a_saved_data_folder_opens_whole_and_resumes(sample, processes):
     )
     for status, statistics in expected["finished"]:
         assert holds(server.client.status(status), status)
-        assert holds(server.client.statistics(status), statistics)
-        assert holds(twinrun.open(server.data / f"stores/{status['id']}.zarr").statistics(), statistics)
+        served, first = server.client.statistics(status), "store-1" in sample.name
+        assert served == twinrun.open(server.data / f"stores/{status['id']}.zarr").statistics()
+        assert holds(served, statistics, CORRECTED if first else ())
+        for point in served["points"] if first else ():
+            assert point["scope"] and all(
+                each["settled"] <= each["converged"] for each in point.get("tolerances", ())
+            )
+            assert [point.get(key) for key in ("lost", "lost_share", "analysis_rmse")] == [None] * 3
         assert server.client.validate(server.client.spec(status))["runs"] == status["runs_total"]
     assert server.client.statistics(server.client.wait(expected["unfinished"]))["complete"]
     for id, digests in expected.get("digests", {}).items():

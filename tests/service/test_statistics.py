@@ -7,7 +7,7 @@ import twinrun
 from scipy import stats
 from specs import small
 from twinrun.service import plots
-from twinrun.service.statistics import intervals, outcomes, series
+from twinrun.service.statistics import intervals, outcomes
 from twinrun.service.statistics.table import as_csv
 
 
@@ -33,6 +33,11 @@ def test_statistics_match_their_definitions(result):
     assert found["count_by_time"] == below.sum().tolist()
     assert found["median_time"] == below.idxmax(axis=1).where(below.any(axis=1), np.inf).median()
     assert found["fraction_ci95"] == pytest.approx(stats.binomtest(found["converged"], 21).proportion_ci())
+    stays = (errors < 1e-6).iloc[:, ::-1].cummin(axis=1).iloc[:, ::-1]
+    stays = stays.mul(stays[45.0], axis=0)
+    assert found["settled_by_time"] == stays.sum().tolist() and found["settled"] == stays[45.0].sum() > 10
+    assert found["median_settling_time"] == stays.idxmax(axis=1).where(stays.any(axis=1), np.inf).median()
+    assert found["settled_ci95"] == pytest.approx(stats.binomtest(found["settled"], 21).proportion_ci())
 
 
 def test_the_median_time_is_null_if_half_never_converge(result):
@@ -44,13 +49,6 @@ def test_small_pieces_give_the_same_statistics(result, monkeypatch):
     monkeypatch.setattr(outcomes, "SLAB_VALUES", 1)
     monkeypatch.setattr(outcomes, "_PIECE_VALUES", 500)
     assert result.statistics() == whole
-
-
-def test_the_decay_rate_leaves_out_the_floor():
-    times = np.arange(400.0)
-    floor = 1e-14 * np.random.default_rng(0).uniform(0.5, 1.5, 400)
-    errors = np.array([np.exp(-0.3 * times) + floor, np.exp(0.01 * times), 0 * times])
-    np.testing.assert_allclose(series.decay_rate(errors, times), [-0.3, 0.01, np.nan], rtol=0.005)
 
 
 def test_intervals_cover_the_truth_as_often_as_they_say():

@@ -1,0 +1,79 @@
+"""Where the truth falls within the forecast. For a filter whose spread is right, every place is as likely."""
+
+import math
+
+import numpy as np
+
+from ..filters.ensemble import EnsembleForecast
+from ..filters.states import EnsembleState
+from ..simd import Integer, Lanes, Size, Vector, kernel, splat, sqrt, where, zeros
+from ..simd.functions import erf
+from ..simd.records import layout_of
+from .analysis import ANALYSED
+from .context import Context
+from .probe import Probe, Watched
+from .variable import SPREAD, Condition, Variable
+
+_GAUSSIAN_BINS = 10
+_ENSEMBLE = Condition("an ensemble filter", lambda c: c.filter.uncertainty == EnsembleState.particles)
+
+
+def _bins(context: Context) -> int:
+    state = context.filter.state(context.setting)
+    return layout_of(state).constants["count"] + 1 if isinstance(state, EnsembleState) else _GAUSSIAN_BINS
+
+
+class Ranks(Probe):
+    bins: Size
+    width: Size
+    burn_in: Integer
+    at_least: Vector = zeros("bins")
+    """How often the rank was this or more."""
+    variances: Vector = zeros("width")
+
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        kind = _OfEnsemble if _ENSEMBLE.holds(context) else cls
+        return kind(bins=_bins(context), width=context.setting.width, burn_in=context.burn_in_steps)
+
+    @kernel
+    def count(self, rank: Lanes, weight: Lanes) -> None:
+        for n in range(self.bins):
+            self.at_least[n] += where(rank >= n, weight, 0.0)
+
+    @kernel
+    def before_update(self, run: Watched, step: int) -> None:
+        """The bins are equally likely parts of the filter's normal distribution."""
+        if step > self.burn_in:
+            run.filter.variances(run.state.filter, self.variances)
+            for i in range(run.state.dim):
+                share = 0.5 - 0.5 * erf(math.sqrt(0.5) * run.difference[i] / sqrt(self.variances[i]))
+                self.count(share * self.bins, run.active)
+
+
+class _OfEnsemble(Ranks):
+    @kernel
+    def before_update(self, run: Watched, step: int) -> None:
+        """The rank is the number of particles below the truth."""
+        if step > self.burn_in:
+            anomalies = run[EnsembleForecast].anomalies
+            for i in range(run.state.dim):
+                rank, truth = splat(0.0), -run.difference[i]
+                for n in range(anomalies.shape[1]):
+                    rank += where(anomalies[i, n] < truth, 1.0, 0.0)
+                self.count(rank, run.active)
+
+
+VARIABLES = [
+    Variable(
+        "rank_histogram",
+        "how often so many forecast particles lay below the truth; or so many tenths of a Gaussian",
+        ("rank",),
+        lambda history: np.diff(-history.totals[Ranks.at_least], append=0),
+        totals=(Ranks.at_least,),
+        probes=(Ranks,),
+        needs=ANALYSED & SPREAD,
+        unasked=_ENSEMBLE,
+        ranks=_bins,
+    )
+]

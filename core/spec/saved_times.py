@@ -1,0 +1,38 @@
+"""One set of saved times for points whose own defaults differ, as in a sweep of the interval."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+from ..engine.point import Point
+
+_FEWEST, _MOST = 20, 2000
+
+
+def _exact(time: float) -> Fraction:
+    return Fraction(f"{time:.14g}")
+
+
+def _multiple(times: Iterable[Fraction]) -> Fraction:
+    """The least time that is a whole multiple of each."""
+    times = list(times)
+    return Fraction(math.lcm(*(t.numerator for t in times)), math.gcd(*(t.denominator for t in times)))
+
+
+def shared_save_every(points: list[Point]) -> float | None:
+    """None if the points agree already, or have none in common.
+
+    It is a time at which every point has an analysis, if that leaves enough of them. Otherwise it has no
+    factor in common with the intervals, so that it meets all parts of their cycles alike.
+    """
+    defaults = {_exact(point.stride * point.time.dt) for point in points}
+    if len(defaults) < 2 or any(point.time.save_every or point.irregular for point in points):
+        return None
+    shortest = min(_exact(point.time.end - point.time.burn_in) for point in points)
+    common, step = _multiple(defaults), _multiple(_exact(point.time.dt) for point in points)
+    if _FEWEST * common <= shortest:
+        return float(common)
+    steps = math.ceil(min(max(_exact(point.time.end) for point in points) / _MOST, shortest / _FEWEST) / step)
+    while math.gcd(steps, int(common / step)) > 1 and (steps + 1) * step <= shortest:
+        steps += 1
+    return float(steps * step) if 0 < steps * step <= shortest else None

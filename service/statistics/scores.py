@@ -1,0 +1,65 @@
+"""The one number for each run by which points are ranked."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.diagnostics.analysis import ANALYSED
+from ...core.engine.point import Point
+from ...core.schema.section import Floats
+from ...worker.store import Store
+
+_DECISIVE = ("observations", "observations.interval", "observations.columns", "observations.operator")
+_DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
+_DECISIVE += ("time.dt", "time.end", "time.burn_in")
+
+
+class Score(NamedTuple):
+    store: Store
+    name: str
+    comparable: bool = True
+    """Whether all points are scored on the same measurements."""
+
+    def values(self, rows: slice | NDArray[np.intp]) -> Floats:
+        """As (point, member), with the sign that makes less better."""
+        dataset = self.store.dataset
+        if self.name not in dataset:  # an older store, which cannot rank continuous filters on data
+            return np.full(dataset["status"].variable[rows].shape, np.nan)
+        values = dataset[self.name].variable[rows].values
+        if self.name == "forecast_innovation_rms":  # a discrete filter's innovation is already a forecast's
+            discrete = [
+                self.store.experiment.point(n).timing == "discrete"
+                for n in np.arange(len(dataset["point"]))[rows].tolist()
+            ]
+            values = np.where(
+                np.array(discrete)[:, None], dataset["innovation_rms"].variable[rows].values, values
+            )
+        return self.sign * values
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.name == "log_likelihood" else 1
+
+
+def score(store: Store) -> Score:
+    experiment = store.experiment
+    points = map(experiment.point, experiment.varying(_DECISIVE))
+    if experiment.table is None:
+        analysed = "analysis_rmse" in store.dataset and all(ANALYSED.holds(p.context) for p in points)
+        return Score(store, "analysis_rmse" if analysed else "rmse")
+    kinds = {(p.timing, p.context.scored, (p.time.end, p.time.burn_in, frozenset(p.columns))) for p in points}
+    timings, scored, data = map(set, zip(*kinds, strict=True))
+    if scored == {True} and len(data) == 1:
+        return Score(store, "log_likelihood")
+    return Score(
+        store, "innovation_rms" if timings == {"discrete"} else "forecast_innovation_rms", len(data) == 1
+    )
+
+
+def measured_values(point: Point) -> int:
+    """How many are scored: those after the burn-in, and up to the end."""
+    assert point.table is not None
+    times, time = point.table.times, point.time
+    scored = (times > (time.burn_in or -1)) & (times <= time.end + time.dt / 2)
+    return int(np.isfinite(point.table.values[scored][:, point.columns]).sum())
