@@ -11,6 +11,7 @@ from . import (
     error,
     error_exponents,
     estimate,
+    forecast_covariance,
     gramian,
     innovation,
     lost,
@@ -26,7 +27,7 @@ from .context import Context
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, lost, crps),
-    *(lyapunov, error_exponents, detectability, covariance, gramian),
+    *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
