@@ -21,6 +21,7 @@ def reproduce(
     """Run the papers' experiments, draw their figures, and compare the numbers."""
     from .. import tables
     from ..papers import reproduce
+    from ..papers.claims import OUT_OF_BAND
 
     rows = list(reproduce(papers or [], output, seed, workers))
     if as_json:
@@ -28,5 +29,5 @@ def reproduce(
     else:
         tables.show(list(rows[0]), (list(row.values()) for row in rows))
     print(f"The figures are in {output}", file=sys.stderr)
-    if outside := sum(row["verdict"] == "OUT OF BAND" for row in rows):
+    if outside := sum(row["verdict"] == OUT_OF_BAND for row in rows):
         raise errors.ExperimentError(f"{outside} of {len(rows)} results are out of their bands")

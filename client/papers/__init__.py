@@ -39,7 +39,7 @@ def _judged(name: str, result: Result, folder: Path) -> Iterator[dict[str, Any]]
         yield {
             "preset": name,
             "quantity": claim.quantity,
-            "paper": claim.paper,
+            "paper": claim.says,
             "measured": measured if math.isfinite(measured) else None,
             "band": claim.band,
             "verdict": claim.verdict,

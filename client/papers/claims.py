@@ -6,16 +6,44 @@ from typing import Any, NamedTuple
 
 from ..result import Result
 
+OUT_OF_BAND = "OUT OF BAND"
+
+
+class Stated(NamedTuple):
+    """A number that a paper gives, and its words for it."""
+
+    words: str
+    value: float
+    factor: float = 1.5
+    """A result that is further away than this agrees only in kind."""
+
+    def is_near(self, measured: float) -> bool:
+        return 1 / self.factor <= measured / self.value <= self.factor
+
+
+def number(value: float) -> Stated:
+    return Stated(f"{value:g}", value)
+
+
+def power_of_ten(exponent: int) -> Stated:
+    """As read from a logarithmic axis: whatever rounds to that power is near."""
+    return Stated(f"about 1e{exponent}", 10.0**exponent, 10**0.5)
+
 
 class Claim(NamedTuple):
     quantity: str
-    paper: str
+    paper: str | Stated
+    """Words alone, unless the paper gives a number other than zero that is not a mere bound."""
     measured: Any
     low: float = -math.inf
     high: float = math.inf
     """The band in which a correct implementation lands."""
     holds: bool = True
     """False where that band contradicts the paper."""
+
+    @property
+    def says(self) -> str:
+        return self.paper.words if isinstance(self.paper, Stated) else self.paper
 
     @property
     def in_band(self) -> bool:
@@ -31,7 +59,12 @@ class Claim(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return "OUT OF BAND" if not self.in_band else "reproduced" if self.holds else "not reproduced"
+        if not self.in_band:
+            return OUT_OF_BAND
+        if not self.holds:
+            return "not reproduced"
+        far = isinstance(self.paper, Stated) and not self.paper.is_near(self.measured)
+        return "agrees in kind" if far else "reproduced"
 
 
 class Figure(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 
 from ..result import Result
-from .claims import Claim, Figure, points
+from .claims import Claim, Figure, number, points
 
 
 def _attractor(result: Result) -> Iterator[Claim]:
@@ -30,7 +30,11 @@ def _slopes(result: Result) -> Iterator[Claim]:
     by_ensemble = (result.dataset["error"].isel(time=-1) ** 2).mean("member").values
     for how, squares in (("over time", by_time), ("over members", by_ensemble)):
         yield Claim(
-            f"slope of log MSE on log noise, {how}", "2", np.polyfit(noises, np.log(squares), 1)[0], 1.9, 2.1
+            f"slope of log MSE on log noise, {how}",
+            number(2),
+            np.polyfit(noises, np.log(squares), 1)[0],
+            1.9,
+            2.1,
         )
 
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from ..result import Result
-from .claims import Claim, Figure, by_case
+from .claims import Claim, Figure, by_case, number
 
 
 def _scores(published: list[float], result: Result) -> Iterator[Claim]:
     for (case, point), score in zip(by_case(result).items(), published, strict=True):
-        yield Claim(f"{case}: median rmse", f"{score:g}", point["rmse"]["median"], 0.9 * score, 1.1 * score)
+        yield Claim(f"{case}: median rmse", number(score), point["rmse"]["median"], 0.9 * score, 1.1 * score)
 
 
 FIGURES = {

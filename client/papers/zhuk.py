@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..result import Result
-from .claims import Claim, Figure, converged, points
+from . import zhuk_theorems as theorems
+from .claims import Claim, Figure, Stated, converged, number, points
 
 
 def _time_to_converge(low: float, high: float, result: Result) -> Iterator[Claim]:
@@ -39,8 +40,10 @@ def _spectrum(result: Result) -> Iterator[Claim]:
 
 def _basin(result: Result) -> Iterator[Claim]:
     runs = result.dataset.isel(point=0)
-    yield Claim("beta", "7.54", float(runs["beta"][0]), 7.5424, 7.5426)
-    yield Claim("theta", "1.27e-4", np.median(runs["basin_radius"].values), 1.2685e-4, 1.2687e-4)
+    yield Claim("beta", number(7.54), float(runs["beta"][0]), 7.5424, 7.5426)
+    yield Claim(
+        "theta", Stated("1.27e-4", 1.27e-4), np.median(runs["basin_radius"].values), 1.2685e-4, 1.2687e-4
+    )
     yield Claim("least eigenvalue of the gramian", "over 1e-3", float(runs["alpha"].min()), 1e-3, 1)
 
 
@@ -62,7 +65,7 @@ def _figure_1(result: Result) -> Iterator[Claim]:
     for point, factor in enumerate((10, 100, 125), 1):
         yield Claim(
             f"dilation {factor}: its time, times {factor}, over that",
-            "1",
+            number(1),
             time(point, factor) / time(0, 1),
             0.9,
             1.1,
@@ -93,8 +96,11 @@ FIGURES = {
     "zhuk2019-fig2": Figure(partial(_time_to_converge, 65, 160)),
     "zhuk2019-fig3": Figure(partial(_time_to_converge, 230, 900)),
     "zhuk2019-bounds": Figure(_bounds, "covariance"),
+    "zhuk2019-fixed-time": theorems.FIXED_TIME,
     "zhuk2019-spectrum": Figure(_spectrum, "spectrum"),
     "zhuk2021-basin": Figure(_basin, "covariance"),
+    "zhuk2021-theorems": theorems.IN_THE_BASIN,
+    "zhuk2021-small-rho": theorems.SMALL_RHO,
     "zhuk2021-fig1": Figure(_figure_1, _with_lyapunov_function),
     "zhuk2021-fig2": Figure(_figure_2, _with_lyapunov_function),
 }

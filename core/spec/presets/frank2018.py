@@ -39,6 +39,14 @@ _COMPARED: Document = {
         "Kalman-Bucy, noise": _KALMAN_BUCY | _NOISY,
     },
 }
+_MANY_TRUTHS: Document = {"truth": {"initial": {"kind": "normal"}, "spinup": 20, "per_member": True}}
+# The estimate starts on the truth and stays there, so these are the exponents of an infinitesimal error.
+_ERROR_EXPONENTS: Document = {
+    "ensemble": {"members": 8},
+    "time": {"dt": 0.01, "end": 2000, "save_every": 10, "burn_in": 200},
+    "tolerances": [],
+    "save": ["error_exponents"],
+}
 
 PRESETS = {
     "frank2018-fig1": Preset(
@@ -50,6 +58,11 @@ PRESETS = {
             "diagnostics": {"exponents": 18},
             "save": ["lyapunov_exponents", "error_exponents", "detectability"],
         },
+    ),
+    "frank2018-fig1-right": Preset(
+        "Lorenz 96: the leading exponents of the error with 6 and 7 modes observed",
+        _LORENZ96,
+        _MANY_TRUTHS | _ERROR_EXPONENTS | {"diagnostics": {"exponents": 4}, "sweep": {_COUNT: [6, 7]}},
     ),
     "frank2018-fig2": Preset(
         "Lorenz 96 with 7 modes observed: most members converge, and a few straggle",
@@ -70,6 +83,12 @@ PRESETS = {
             "sweep": {_COUNT: [4, 5, 6, 7, 8]},
         },
     ),
+    "frank2018-six-modes": Preset(
+        "Lorenz 96 with 6 modes observed, over 100 truths: many find the truth, and fewer keep it",
+        _LORENZ96,
+        _MANY_TRUTHS
+        | {_COUNT: 6, "ensemble.initial_std": 0.01, "time": {"dt": 0.01, "end": 500, "save_every": 0.5}},
+    ),
     "frank2018-fig4": Preset("Lorenz 96: tangent splitting against Kalman-Bucy", _LORENZ96, _COMPARED),
     "frank2018-fig5": Preset("Burgers with spacing 1/18, zero mean and 11 modes observed", _BURGERS),
     "frank2018-fig5-as-printed": Preset(
@@ -81,6 +100,11 @@ PRESETS = {
         "Burgers with 9 and 10 modes observed, from very near the truth",
         _BURGERS,
         {"truth.per_member": True, "ensemble.initial_std": 0.0005, "sweep": {_COUNT: [9, 10]}},
+    ),
+    "frank2018-burgers-error-exponents": Preset(
+        "Burgers with 9 modes observed: the error has an exponent that is not negative",
+        _BURGERS,
+        _ERROR_EXPONENTS | {"truth.per_member": True, _COUNT: 9, "diagnostics": {"exponents": 4}},
     ),
     "frank2018-burgers-spectrum": Preset(
         "Burgers: the Lyapunov spectrum as printed, and with spacing 1/18 and zero mean",

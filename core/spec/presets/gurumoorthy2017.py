@@ -61,4 +61,20 @@ PRESETS = {
         _autonomous,
         {"save": ["covariance_on_eigenvectors"]},
     ),
+    "gurumoorthy2017-forecast": Preset(
+        "Random linear maps: the forecast covariance collapses too",
+        _varying,
+        {
+            "save": [
+                "forecast_covariance_eigenvalues",
+                "forecast_covariance_rank",
+                "forecast_covariance_on_lyapunov_vectors",
+            ]
+        },
+    ),
+    "gurumoorthy2017-forecast-autonomous": Preset(
+        "One linear map: the forecast covariance vanishes on the stable eigenvectors of its transpose",
+        _autonomous,
+        {"save": ["forecast_covariance_rank", "forecast_covariance_on_eigenvectors"]},
+    ),
 }
