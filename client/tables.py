@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..service.documents import Advice, ExperimentStatus, PointAdvice, PointStatistics, Statistics, Validation
+from ..service.documents import ExperimentStatus, PointStatistics, Statistics, Validation
 from .progress import printable
 
 MOST_POINTS = 40
@@ -94,46 +94,6 @@ def statistics(document: Statistics) -> None:
             print(f"At point {point['point']}, {warning}.")
     if not document["complete"]:
         print("Not every run is done.")
-
-
-def _advice(point: PointAdvice) -> None:
-    shown = min(max(point["least_observations"], point["rank"]) + 2, len(point["detectable"]))
-    columns = [
-        point[key][:shown] for key in ("lyapunov_exponents", "uncertainty", "detectability", "detectable")
-    ]
-    show(
-        ["direction", "exponent", "+/-", "detectability", "detectable"],
-        zip(range(1, shown + 1), *columns, strict=True),
-    )
-    print(f"\nDetectable: {point['verdict']}.")
-    print(f"H has rank {point['rank']}, and needs {point['least_observations']} at least.")
-    if point["least_gain"] is not None:
-        print(f"The least gain is {point['least_gain']:.3g}.")
-    if point["decay_rate"] is not None:
-        print(f"With gain {point['gain']:g}, the error should change at the rate {point['decay_rate']:.3g}.")
-    proposal = point["proposal"]
-    gain = f" with gain {proposal['gain']:g}" if proposal["gain"] else ""
-    print(f"Proposal: observe the components {proposal['components']}{gain}.")
-    if "converged" in proposal:
-        print(f"With that, {proposal['converged']} of 100 members that started 0.01 away converged.")
-        if proposal["converged"] < 90:
-            print("So the proposal failed its check: do not rely on it.")
-    for warning in point["warnings"]:
-        print(f"Warning: {warning}.")
-
-
-def advice(document: Advice) -> None:
-    firsts: dict[str, int] = {}
-    for point in document["points"]:
-        if point["parameters"]:
-            print(printable(point["parameters"]["case"]))
-        found = json.dumps({**point, "point": None, "parameters": None})
-        if (first := firsts.setdefault(found, point["point"])) == point["point"]:
-            _advice(point)
-        else:
-            print(f"The same as for point {first}.")
-        print()
-    print(document["note"])
 
 
 def experiments(statuses: Sequence[ExperimentStatus]) -> None:

@@ -187,19 +187,40 @@ class Proposal(TypedDict):
 
 
 @described
+class OwnFilter(TypedDict):
+    """The answer for the filter that the spec names, with the options that it has there."""
+
+    name: str | None
+    """Null if the store does not record it."""
+    verdict: Verdict | Literal["unknown"]
+    """Whether its error tends to zero; unknown if only a run can tell."""
+    decay_rate: float | None
+    """Predicted for its error; positive if that grows."""
+    reason: str
+
+
+@described
 class PointAdvice(TypedDict):
     point: int
     """Its number, from 0."""
     parameters: dict[str, Any]
     """Its `case` names the point of the spec."""
     verdict: Verdict
-    """Whether H sees every direction that does not decay; marginal if that hangs on an exponent near 0."""
+    """Whether H shows enough to find the truth; marginal if that hangs on an exponent near 0."""
+    verdict_for: Literal["tangent_splitting", "the best filter"]
+    """`tangent_splitting`; or for a linear system `the best filter`, so that no holds for every filter."""
+    own_filter: OwnFilter
+    """For the spec's filter: its `name`, a `verdict` that may be unknown, a `decay_rate` and the `reason`."""
+    findings: list[str]
+    """The answers in sentences, the verdict first."""
     lyapunov_exponents: list[float | None]
     """Of the model, descending."""
     uncertainty: list[float | None]
-    """The half-width of each exponent's 95% interval."""
+    """The half-width of each exponent's 95% interval; 0 if the exponent is exact."""
     least_observations: int
-    """The number of exponents that are not negative."""
+    """The number of exponents that are not negative, which is the rank that `tangent_splitting` needs."""
+    least_observations_any_filter: int | None
+    """The rank below which no filter can find the truth; null unless the system is linear."""
     rank: int
     """Of H."""
     detectability: list[float | None]
@@ -207,15 +228,15 @@ class PointAdvice(TypedDict):
     detectable: list[bool]
     """For each direction; false too if its detectability is still dying away."""
     gain: float | None
-    """That of the spec's `tangent_splitting`, or else the default."""
+    """That of the spec's `tangent_splitting`; null if the spec has another filter."""
     least_gain: float | None
-    """Null if no gain will do."""
+    """What the gain of `tangent_splitting` must exceed; null if no gain will do, and for a map."""
     decay_rate: float | None
-    """Predicted for `tangent_splitting` with `gain`; positive if the error grows."""
+    """Predicted for `tangent_splitting` with `gain`, and null with it; positive if the error grows."""
     proposal: Proposal
     """`components`, `gain` and `decay_rate`; a spec to `check` them, and how many members `converged`."""
     warnings: list[str]
-    """About free runs that blew up, which the advice leaves out."""
+    """About free runs that blew up, which the advice leaves out; or an interval that hides a mode."""
 
 
 @described

@@ -1,9 +1,10 @@
 // One experiment's view, which fills in while it runs.
 
+import { advice } from "./advice.js";
 import { $, button, element, paragraph, shown } from "./dom.js";
 import { edit, start } from "./editor.js";
 import { commandLines, downloadLink } from "./exports.js";
-import { advice, label, statistics } from "./findings.js";
+import { label, statistics } from "./findings.js";
 import { get, request } from "./service.js";
 import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";

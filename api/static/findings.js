@@ -1,7 +1,6 @@
-// Statistics and advice as tables.
+// Statistics as tables.
 
-import { button, element, paragraph, shown, table } from "./dom.js";
-import { start } from "./editor.js";
+import { paragraph, shown, table } from "./dom.js";
 
 const AVERAGES = ["rmse", "spread", "crps", "innovation_rms", "normalised_innovation_squared", "log_likelihood"];
 
@@ -37,30 +36,3 @@ export function statistics({ points, best = [], ranked_by }) {
     ...points.flatMap(({ point, warnings }) => warnings.map((text) => paragraph("warning", `At point ${point}, ${text}.`))),
   ];
 }
-
-function advised(point) {
-  const { verdict, rank, least_observations, least_gain, gain, decay_rate, proposal } = point;
-  const directions = point.lyapunov_exponents.slice(0, Math.max(least_observations, rank) + 2).map((exponent, n) => ({
-    direction: n + 1,
-    exponent,
-    "±": point.uncertainty[n],
-    detectability: point.detectability[n],
-    detectable: point.detectable[n] ? "yes" : "no",
-  }));
-  const facts = [
-    `H has rank ${rank}, and needs ${least_observations} at least.`,
-    least_gain !== null && `The least gain is ${shown(least_gain)}.`,
-    decay_rate !== null && `With gain ${gain}, the error should change at the rate ${shown(decay_rate)}.`,
-  ];
-  const remedy = `Proposal: observe the components ${proposal.components.join(", ")}`;
-  const trial = proposal.check ? button("Try it", () => start("experiments", JSON.stringify(proposal.check))) : "";
-  return [
-    element("h3", {}, [label(point), `Detectable: ${verdict}`].filter(Boolean).join(". ")),
-    paragraph("", facts.filter(Boolean).join(" ")),
-    table(directions),
-    paragraph("", remedy, proposal.gain ? ` with gain ${proposal.gain}. ` : ".", trial),
-    ...point.warnings.map((text) => paragraph("warning", `${text}.`)),
-  ];
-}
-
-export const advice = ({ points, note }) => [element("h2", {}, "Advice"), ...points.flatMap(advised), paragraph("quiet", note)];

@@ -14,9 +14,9 @@ def advise(
     as_json: Json = False,
 ) -> None:
     """Say whether the observations can find the truth, and what to observe."""
-    from .. import local, sources, tables
+    from .. import advice_table, local, sources
 
     options: Any = {"workers": workers, "check": check, "progress": True}
-    (print_json if as_json else tables.advice)(
+    (print_json if as_json else advice_table.advice)(
         local.advise(spec, overrides=sources.assignments(sets), **options)
     )

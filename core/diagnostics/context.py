@@ -10,6 +10,15 @@ from ..filters.setting import Setting
 from ..schema.section import Count, Positive, Section
 
 
+class AdviceFor(Section):
+    """What the free runs of an advice experiment leave out of the spec that they stand for."""
+
+    filter: Annotated[str, Field(pattern=r"^[a-z0-9_]{1,60}$")]
+    """The name of its filter."""
+    interval: Positive | None = None
+    """Its `observations.interval`."""
+
+
 class Diagnostics(Section):
     """Settings of the variables in `save`."""
 
@@ -21,6 +30,8 @@ class Diagnostics(Section):
     """The least eigenvalue that counts towards the covariance's rank."""
     kappa: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The share of Zhuk & Polyakov's (2021) basin that `basin_radius` spans."""
+    advice_for: AdviceFor | None = None
+    """The `filter` and `interval` that advice is about. `twinrun advise` sets it, and it changes no run."""
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ import numpy as np
 from ..observing.operators import Constant
 from ..schema.section import Floats
 from .context import Context
+from .eigenvalues import eigenvalues, growth
 from .variable import Condition, fact
 
-_LINEAR = Condition(
+LINEAR = Condition(
     "a linear model with one matrix, and a constant operator",
     lambda c: (
         c.setting.model.constant_matrix is not None and isinstance(c.setting.observations.operator, Constant)
@@ -15,32 +16,36 @@ _LINEAR = Condition(
 )
 
 
-def _null_space(matrix: Floats, scale: float) -> Floats:
+def null_space(matrix: Floats, scale: float) -> Floats:
     _, values, rows = np.linalg.svd(matrix)
     return rows[(values > 1e-10 * scale).sum() :].T
 
 
-def _unobservable(context: Context) -> Floats:
+def unobservable(a: Floats, h: Floats) -> Floats:
     """The largest subspace of the kernel of H that A maps into itself. Powers of A would lose digits."""
-    setting = context.setting
-    a, h = setting.model.constant_matrix, setting.observations.operator.matrix(setting.dim)
-    assert a is not None
-    basis = _null_space(h, np.abs(h).max())
+    basis = null_space(h, np.abs(h).max())
     while basis.size:
-        kept = _null_space(a @ basis - basis @ (basis.T @ a @ basis), np.abs(a).max())
+        kept = null_space(a @ basis - basis @ (basis.T @ a @ basis), np.abs(a).max())
         if kept.shape[1] == basis.shape[1]:
             break
         basis = basis @ kept
     return basis
 
 
-def _detectable(context: Context) -> bool:
-    basis, model = _unobservable(context), context.setting.model
-    a = model.constant_matrix
-    assert a is not None
-    values = np.linalg.eigvals(basis.T @ a @ basis)
-    growth = np.abs(values) - 1 if model.is_map else values.real
-    return bool((growth < -1e-12 * np.abs(a).max()).all())
+def detectable(a: Floats, h: Floats, is_map: bool) -> bool:
+    """Whether every state that H never sees decays."""
+    basis = unobservable(a, h)
+    return not basis.size or bool(growth(eigenvalues(basis.T @ a @ basis), is_map, np.abs(a).max()).max() < 0)
+
+
+def _pair(context: Context) -> tuple[Floats, Floats]:
+    setting = context.setting
+    assert setting.model.constant_matrix is not None
+    return setting.model.constant_matrix, setting.observations.operator.matrix(setting.dim)
+
+
+def _unobservable(context: Context) -> Floats:
+    return unobservable(*_pair(context))
 
 
 VARIABLES = [
@@ -48,15 +53,15 @@ VARIABLES = [
         "unobservable_subspace",
         "an orthonormal basis of the states that H never sees",
         _unobservable,
-        _LINEAR,
+        LINEAR,
         dims=("component", "direction"),
         brings=("unobservable_dimension", "detectable"),
     ),
-    fact("unobservable_dimension", "the size of that basis", lambda c: _unobservable(c).shape[1], _LINEAR),
+    fact("unobservable_dimension", "the size of that basis", lambda c: _unobservable(c).shape[1], LINEAR),
     fact(
         "detectable",
         "1 if all those states decay: Definition 3.3 of Frank & Zhuk (2018)",
-        _detectable,
-        _LINEAR,
+        lambda context: detectable(*_pair(context), context.setting.model.is_map),
+        LINEAR,
     ),
 ]

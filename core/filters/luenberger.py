@@ -31,6 +31,12 @@ class Luenberger(Filter):
             raise SpecError(("filter.gain", f"is a flat list; give {setting.dim} rows of {setting.observed}"))
         return square(gain, setting.dim, "filter.gain")
 
+    def gain_matrix(self, setting: Setting) -> Floats:
+        """L, for a constant operator."""
+        if isinstance(self.gain, list):
+            return self._matrix(setting, self.gain)
+        return self.gain * setting.observations.operator.matrix(setting.dim).T
+
     def check(self, setting: Setting) -> None:
         if isinstance(self.gain, list):
             self._matrix(setting, self.gain)

@@ -1,7 +1,19 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import figure3
+from specs import changed, figure3, results
+from twinrun.client import advice_table
+from twinrun.core.spec.experiment import Experiment
+from twinrun.service.advice import advice_spec
+
+RATES = [[0.02, -0.05], [0.005, -0.005], [-0.05, 0.02]]
+OSCILLATOR = {
+    "model": {"name": "linear", "matrix": [[0, 1], [-1, 0]]},
+    "observations": {"operator": {"kind": "components", "indices": [0]}},
+    "filter": {"name": "tangent_splitting", "gain": 2},
+    "ensemble": {"members": 8, "initial_std": 0.001},
+    "time": {"dt": 0.02, "end": 100, "save_every": 1},
+}
 
 
 def test_the_advice_on_lorenz96_agrees_with_ensembles():
@@ -15,14 +27,16 @@ def test_the_advice_on_lorenz96_agrees_with_ensembles():
 
 def test_a_slowly_settling_basis_does_not_pass_for_detectability():
     spec = {
-        "model": {"name": "linear"},
+        "model": {"name": "linear", "period": 1},
         "observations": {"operator": {"kind": "components", "indices": [1]}},
         "filter": {"name": "tangent_splitting"},
         "time": {"dt": 0.05, "end": 10},
-        "sweep": {"model.matrix": [[0.02, -0.05], [0.005, -0.005], [-0.05, 0.02]]},
+        # A list of matrices is not judged exactly, even if they are the same.
+        "sweep": {"model.matrix": [[np.diag(rates)] * 2 for rates in RATES]},
     }
     points = twinrun.advise(spec, check=False)["points"]
     assert [point["verdict"] for point in points] == ["no", "marginal", "yes"]
+    assert [point["least_observations"] for point in points] == [1, 2, 1]
 
 
 def test_the_advice_on_a_linear_system_is_exact(server):
@@ -52,3 +66,85 @@ def test_a_conservative_system_is_marginal_and_its_blown_up_runs_are_named():
     (point,) = twinrun.advise(spec, check=False)["points"]
     assert (point["verdict"], point["least_observations"]) == ("marginal", 2)
     assert "blew up" in point["warnings"][0]
+
+
+def test_linear_verdicts_are_exact_and_those_for_the_own_filter_come_true():
+    expected = {  # the matrix; the verdict, the least observations, the least gain, and the own verdict
+        "oscillator": ([[0, 1], [-1, 0]], "yes", 2, None, "no"),
+        "spiral": ([[0.1, 1], [-1, 0.1]], "yes", 2, None, "no"),
+        "integrator": ([[0, 1], [0, 0]], "yes", 2, None, "no"),
+        "hidden unstable": ([[0.5, 0], [0, 0.1]], "no", 2, None, "no"),
+        "hidden slow": ([[0.5, 0], [1, 0.002]], "no", 2, None, "no"),
+        "hidden stable": ([[0.5, 0], [0, -0.2]], "yes", 1, 0.5, "yes"),
+        "hidden leading": ([[-0.5, 0], [0, 0.1]], "no", 1, None, "no"),
+        "hidden leading, close": ([[-0.005, 0], [0, 0.005]], "no", 1, None, "no"),
+        "too fast for the gain": ([[2.1, 0], [0, -1]], "yes", 1, 2.1, "no"),
+    }
+    spec = OSCILLATOR | {"cases": {name: {"model.matrix": row[0]} for name, row in expected.items()}}
+    points = twinrun.advise(spec, check=False)["points"]
+    runs = results(spec | {"save": ["detectable"]})
+    for n, (point, (matrix, *answers)) in enumerate(zip(points, expected.values(), strict=True)):
+        own = point["own_filter"]["verdict"]
+        found = [point["verdict"], point["least_observations"], point["least_gain"], own]
+        assert found == pytest.approx(answers)
+        assert point["verdict_for"] == "the best filter"
+        assert point["lyapunov_exponents"] == pytest.approx(sorted(np.linalg.eigvals(matrix).real)[::-1])
+        assert (point["verdict"] == "yes") == runs.detectable[n, 0]
+        assert (runs.error[n, :, -1] < 1e-7).sum() == (8 if own == "yes" else 0)
+    assert points[0]["detectability"] == pytest.approx([2 / np.pi, 0], abs=1e-3)  # the mean of |cos|
+
+
+def test_typed_linear_systems_and_other_filters_are_judged_exactly():
+    def typed(**equations):
+        return {"name": "equations", "equations": equations}
+
+    sampled = {"filter": {"name": "kalman"}, "observations.noise_std": 1, "observations.interval": 0.04}
+    cases = {
+        "nudged": {"model": typed(x="y", y="-x + sin(t)"), "filter": {"name": "luenberger", "gain": 1}},
+        "overflowing": {"model": typed(x="3*x + y", y="-y"), "filter": {"name": "luenberger", "gain": 1}},
+        "free": {"filter": {"name": "none"}},
+        "sampled": sampled,
+        "at half a period": sampled | {"model.matrix": [[0, 25 * np.pi], [-25 * np.pi, 0]]},
+        "map": sampled | {"model": {"name": "linear_map", "matrix": [[2, 1], [0, -3]]}},
+    }
+    points = twinrun.advise(OSCILLATOR | {"cases": cases}, check=False)["points"]
+    owns = [point["own_filter"] for point in points]
+    assert [point["verdict"] for point in points] == ["yes", "yes", "yes", "yes", "no", "yes"]
+    assert [own["verdict"] for own in owns] == ["yes", "no", "no", "unknown", "no", "unknown"]
+    assert [own["name"] for own in owns] == ["luenberger"] * 2 + ["none"] + ["kalman"] * 3
+    assert [own["decay_rate"] for own in owns[:3]] == pytest.approx([-0.5, 2, 0])
+    assert {(point["gain"], point["decay_rate"]) for point in points} == {(None, None)}
+    assert "observations.interval" in points[4]["warnings"][0]
+    assert points[5]["lyapunov_exponents"] == pytest.approx(np.log([3, 2]) / 0.02)
+
+
+def test_a_no_is_for_tangent_splitting_and_not_for_a_filter_that_tracks(capsys):
+    spec = changed(
+        OSCILLATOR,
+        model={"name": "lorenz63"},
+        truth={"spinup": 20, "per_member": True},
+        filter={"name": "luenberger", "gain": 30},
+        ensemble={"members": 16, "initial_std": 5},
+        time={"dt": 0.01, "end": 100},
+        cases={"strong": {}, "weak": {"filter.gain": 2}, "other": {"filter": {"name": "var3d", "eta": 0.03}}},
+    )
+    document = twinrun.advise(spec, check=False)
+    strong, weak, other = (point["own_filter"] for point in document["points"])
+    assert {(p["verdict"], p["verdict_for"], p["gain"]) for p in document["points"]} == {
+        ("no", "tangent_splitting", None)
+    }
+    assert [own["verdict"] for own in (strong, weak, other)] == ["yes", "no", "unknown"]
+    errors = results(spec | {"cases": {"strong": {}, "weak": {"filter.gain": 2}}}).error
+    assert (errors[:, :, -1] < 1e-7).sum("member").values.tolist() == [16, 0]
+    measured = np.log(errors[0].sel(time=25) / errors[0].sel(time=5)).median() / 20
+    assert strong["decay_rate"] == pytest.approx(float(measured), rel=0.2)
+    advice_table.advice(document)
+    words = capsys.readouterr().out
+    assert words.count("Detectable: no, for tangent_splitting only.") == 3
+    assert "luenberger: yes" in words and "var3d: unknown" in words and "with gain 10" not in words
+
+
+def test_a_store_that_does_not_record_the_specs_filter_quotes_no_gain():
+    spec = changed(advice_spec(Experiment(OSCILLATOR)), diagnostics__advice_for=None)
+    (point,) = twinrun.run(spec).advice()["points"]
+    assert (point["verdict"], point["own_filter"]["verdict"], point["gain"]) == ("yes", "unknown", None)

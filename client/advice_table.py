@@ -1,0 +1,42 @@
+"""Advice for a terminal."""
+
+import json
+
+from ..service.documents import Advice, PointAdvice
+from .progress import printable
+from .tables import show
+
+
+def _point(point: PointAdvice) -> None:
+    shown = min(max(point["least_observations"], point["rank"]) + 2, len(point["detectable"]))
+    columns = [
+        point[key][:shown] for key in ("lyapunov_exponents", "uncertainty", "detectability", "detectable")
+    ]
+    show(
+        ["direction", "exponent", "+/-", "detectability", "in view"],
+        zip(range(1, shown + 1), *columns, strict=True),
+    )
+    print("", *point["findings"], sep="\n")
+    proposal = point["proposal"]
+    gain = f", and use tangent_splitting with gain {proposal['gain']:g}" if proposal["gain"] else ""
+    print(f"Proposal: observe the components {proposal['components']}{gain}.")
+    if "converged" in proposal:
+        print(f"With that, {proposal['converged']} of 100 members that started 0.01 away converged.")
+        if proposal["converged"] < 90:
+            print("So the proposal failed its check: do not rely on it.")
+    for warning in point["warnings"]:
+        print(f"Warning: {warning}.")
+
+
+def advice(document: Advice) -> None:
+    firsts: dict[str, int] = {}
+    for point in document["points"]:
+        if case := point["parameters"].get("case"):
+            print(printable(case))
+        found = json.dumps({**point, "point": None, "parameters": None})
+        if (first := firsts.setdefault(found, point["point"])) == point["point"]:
+            _point(point)
+        else:
+            print(f"The same as for point {first}.")
+        print()
+    print(document["note"])
