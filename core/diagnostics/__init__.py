@@ -12,6 +12,7 @@ from . import (
     error,
     error_exponents,
     estimate,
+    forecast_covariance,
     forecast_innovation,
     gramian,
     innovation,
@@ -30,7 +31,7 @@ from .context import Context
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation),
     *(analysis, lost, crps, rank_histogram),
-    *(lyapunov, error_exponents, detectability, covariance, gramian),
+    *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}

@@ -135,8 +135,9 @@ class _Verdicts:
             )
             grows = unexpected | ((hidden == 0) & _rising(spreads, 2.0) & _rising(quarters, 1.5))
         may_grow = context.setting.model.is_affine | (self.widening > 2)
+        excited = (self.errors[:, 0] > 0) | (context.truth_noise > 0)
         rounding = 0.0 if context.relative else 1e-12 * self.std
-        return (may_grow & grows & (quarters[3] > rounding)) | ((hidden > 0) & (quarters[3] > 0))
+        return (may_grow & grows & (quarters[3] > rounding)) | ((hidden > 0) & excited)
 
     def found(self) -> Flags:
         """The error is dying away, or has done so."""
