@@ -1,40 +1,40 @@
 """The kernels of a model that is given by its equations."""
 
 import hashlib
-import uuid
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
-from ..simd import Lanes, kernel
-from ..simd.cache import cache_folder
+from ..simd import kernel
 from ..simd.functions import FUNCTIONS
+from ..simd.tracing import Traced, traced
+from .derivation import source
+from .guards import GUARDS
 from .language import System
 
-
-@kernel
-def _square(x: Lanes) -> Lanes:
-    return x * x
+_CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()}
 
 
-@cache
-def _built(source: str) -> Callable[..., None]:
-    scope: dict[str, Any] = {f"{name}_": function for name, function in FUNCTIONS.items()}
-    scope |= {"__name__": __name__, "square": _square}
-    exec(source, scope)
-    # A record's type tells its methods apart by name.
-    scope["function"].__qualname__ += hashlib.sha256(source.encode()).hexdigest()[:24]
-    return kernel(scope["function"])
+def _defined(code: str, names: Mapping[str, object]) -> Callable[..., None]:
+    scope: dict[str, Any] = {**names, "__name__": __name__}
+    exec(code, scope)
+    return scope["function"]
 
 
 @cache
 def generated(system: System, method: str) -> Callable[..., None]:
-    """The source is kept on disk, since importing SymPy takes longer than many experiments."""
-    path = cache_folder() / f"{method}_{hashlib.sha256(repr(system).encode()).hexdigest()[:24]}.txt"
-    if not path.exists() or not path.stat().st_size:
-        from .derivation import source
+    """A stencil is a short loop. Other equations may be long, and so are traced."""
+    code = source(system, method)
 
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        draft.write_text(source(system, method))
-        draft.replace(path)
-    return _built(path.read_text())
+    def body(call: Callable[..., Traced]) -> Callable[..., None]:
+        return _defined(code, {name: partial(call, each) for name, each in _CALLED.items()})
+
+    if system.lattice:
+        function = _defined(code, _CALLED)
+    else:
+        arguments = ["model", "x", "out"] if method == "rate" else ["model", "x", "v", "out"]
+        caller = "def function({0}): body({0})".format(", ".join(arguments))
+        function = _defined(caller, {"body": traced(body, len(arguments))})
+    # A record's type tells its methods apart by name.
+    function.__qualname__ += hashlib.sha256(code.encode()).hexdigest()[:24]
+    return kernel(function)

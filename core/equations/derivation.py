@@ -1,175 +1,161 @@
-"""From trees to the source of kernels. SymPy differentiates; the source holds only our own names."""
+"""From trees to the source of kernels, which holds only our own names."""
 
-import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections import defaultdict
+from typing import TypeAlias
 
-import sympy
-
-from ..errors import SpecError
-from .language import System, fold
+from .graph import LEAVES, Graph, Node, below
+from .language import System, nodes
+from .slopes import gradient
 
 _MOST_FACTORS = 8
+_DENSE_ENTRIES, _DENSE_SHARE = 200, 0.3
 
-# SymPy's own functions rewrite themselves, with complex numbers at times. These only know their slopes.
-_SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
-    "sin": lambda x: (F["cos"](x),),
-    "cos": lambda x: (-F["sin"](x),),
-    "tan": lambda x: (1 + F["tan"](x) ** 2,),
-    "asin": lambda x: (1 / F["sqrt"](1 - x**2),),
-    "acos": lambda x: (-1 / F["sqrt"](1 - x**2),),
-    "atan": lambda x: (1 / (1 + x**2),),
-    "sinh": lambda x: (F["cosh"](x),),
-    "cosh": lambda x: (F["sinh"](x),),
-    "tanh": lambda x: (1 - F["tanh"](x) ** 2,),
-    "exp": lambda x: (F["exp"](x),),
-    "log": lambda x: (1 / x,),
-    "log10": lambda x: (1 / (x * math.log(10)),),
-    "sqrt": lambda x: (0.5 / F["sqrt"](x),),
-    "erf": lambda x: (2 / math.sqrt(math.pi) * F["exp"](-(x**2)),),
-    "abs": lambda x: (F["sign"](x),),
-    "sign": lambda x: (0,),
-    "floor": lambda x: (0,),
-    "pow": lambda x, y: (y * F["pow"](x, y - 1), F["pow"](x, y) * F["log"](x)),
-    "atan2": lambda y, x: (x / (x**2 + y**2), -y / (x**2 + y**2)),
-    "min": lambda x, y: ((1 - F["sign"](x - y)) / 2, (1 + F["sign"](x - y)) / 2),
-    "max": lambda x, y: ((1 + F["sign"](x - y)) / 2, (1 - F["sign"](x - y)) / 2),
-}
+_Row: TypeAlias = dict[Node, Node]
+"""Of a matrix: the entry for each variable or estimated parameter."""
 
 
-def _slope(self: Any, argindex: int = 1) -> Any:
-    return sympy.S.One * _SLOPES[type(self).__name__.removesuffix("_")](*self.args)[argindex - 1]
+def is_dense(system: System) -> bool:
+    """Whether the Jacobian is stored in `model.jacobian`, and multiplied by a loop."""
+    entries = sum(len({node for node in nodes(tree) if node[0] == "state"}) for tree in system.trees)
+    return not system.lattice and entries > max(_DENSE_ENTRIES, _DENSE_SHARE * len(system.trees) ** 2)
 
 
-F: dict[str, Any] = {name: type(f"{name}_", (sympy.Function,), {"fdiff": _slope}) for name in _SLOPES}
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    whole = exponent.is_Number and float(exponent).is_integer()
-    return base ** int(exponent) if whole else F["pow"](base, exponent)
-
-
-_OPERATIONS = F | {
-    "+": sympy.Add,
-    "*": sympy.Mul,
-    "negative": lambda x: -x,
-    "reciprocal": lambda x: 1 / x,
-    "pow": _power,
-    "mod": lambda x, y: x - y * F["floor"](x / y),
-}
-
-
-def _code(node: Any) -> str:
-    if node.is_Symbol:
+def _reference(node: Node) -> str:
+    if node.operation == "number":
+        return f"({node.value!r})"
+    if node.operation != "scale":
         return node.name
-    if node.is_Atom:
-        if not node.is_finite or not math.isfinite(float(node)):
-            raise SpecError(
-                ("model", "an equation or its derivative is infinite; look for a division by zero")
-            )
-        return f"({float(node)!r})"
-    if node.is_Mul and node.could_extract_minus_sign():
-        return f"(-{_code(-node)})"
-    if node.is_Add:
-        # Products come last, so that each is fused with an addition.
-        terms = sorted(node.as_ordered_terms(), key=lambda term: term.is_Mul and (-term).is_Mul)
-        signed = [f"- {_code(-t)}" if t.could_extract_minus_sign() else f"+ {_code(t)}" for t in terms[1:]]
-        return f"({_code(terms[0])} {' '.join(signed)})"
-    if node.is_Mul:
-        return f"({' * '.join(map(_code, node.as_ordered_factors()))})"
-    if not node.is_Pow:
-        return f"{type(node).__name__}({', '.join(map(_code, node.args))})"
-    base, count = _code(node.base), abs(int(node.exp))
-    if count > (_MOST_FACTORS if node.base.is_Symbol else 1):
-        return f"pow_({base}, {_code(node.exp)})" if count > 2 or node.exp < 0 else f"square({base})"
-    return f"({' * '.join([base] * count)})" if node.exp > 0 else f"(1.0 / ({' * '.join([base] * count)}))"
+    name = node.operands[0].name
+    return f"(-{name})" if node.value == -1 else f"({node.value!r} * {name})"
+
+
+def _term(node: Node) -> str:
+    """With its sign in front, since a negated product would not be fused with the addition."""
+    if node.operation == "scale" and node.value == -1:
+        return f"- {node.operands[0].name}"
+    return f"+ {_reference(node)}"
+
+
+def _code(node: Node) -> str:
+    operands = [_reference(operand) for operand in node.operands]
+    match node.operation:
+        case "sum":
+            return " ".join([operands[0], *map(_term, node.operands[1:])])
+        case "product":
+            return " * ".join(operands)
+        case "power" if node.value <= _MOST_FACTORS:
+            return " * ".join(operands * int(node.value))
+        case "power":
+            return f"pow_({operands[0]}, {float(node.value)})"
+        case _:
+            return f"{node.operation}_({', '.join(operands)})"
 
 
 class _Writer:
     def __init__(self, system: System) -> None:
         self.system = system
         self.size = f"(len(x) - {len(system.estimated)})"
-        self.loads: dict[Any, str] = {}
-        self.places: dict[Any, int] = {}
-        """The variable's number, or the site's offset, for each symbol of the state."""
-        self.unknowns: dict[Any, str] = {}
-        """The row of x for each estimated parameter."""
-        self.sides = [fold(tree, self._leaf, _OPERATIONS) for tree in system.trees]
+        self.graph = Graph(system.estimated)
+        self.sides = [self.graph.read(tree) for tree in system.trees]
 
-    def _leaf(self, kind: str, value: Any = None) -> Any:
-        if kind == "number":
-            return sympy.Integer(int(value)) if value in (0, 1, -1) else sympy.Float(value)
-        symbol = sympy.Symbol(f"{kind}{value}".replace("-", "m"))
-        self.loads[symbol] = "model.time" if kind == "time" else f"model.parameters[{value}]"
-        if kind == "state":
-            self.places[symbol], self.loads[symbol] = value, f"x[{self._row(value)}]"
-        elif kind == "parameter" and value in self.system.estimated:
-            self.unknowns[symbol] = f"{self.size} + {self.system.estimated.index(value)}"
-            self.loads[symbol] = f"x[{self.unknowns[symbol]}]"
-        return symbol
-
-    def _row(self, place: int) -> str:
+    def _place(self, leaf: Node) -> str:
+        """The row of x that holds a variable or an estimated parameter."""
+        place = int(leaf.value)
+        if leaf.operation == "parameter":
+            return f"{self.size} + {self.system.estimated.index(place)}"
         return f"(i + {place} % {self.size}) % {self.size}" if self.system.lattice else str(place)
 
-    def _jacobian(self) -> list[dict[int, Any]]:
-        return [
-            {self.places[s]: side.diff(s) for s in sorted(side.free_symbols & self.places.keys(), key=str)}
-            for side in self.sides
-        ]
+    def _load(self, leaf: Node) -> str:
+        if leaf.variables:
+            return f"x[{self._place(leaf)}]"
+        return "model.time" if leaf.operation == "time" else f"model.parameters[{leaf.value:.0f}]"
 
-    def _transposed(self, rows: list[dict[int, Any]]) -> list[dict[int, Any]]:
-        if not self.system.lattice:
-            return [{i: row[j] for i, row in enumerate(rows) if j in row} for j in range(len(rows))]
-        sites = dict(self.places)
-        return [
-            {
-                -offset: slope.xreplace({s: self._leaf("state", at - offset) for s, at in sites.items()})
-                for offset, slope in rows[0].items()
-            }
-        ]
-
-    def _statements(self, expressions: list[Any]) -> tuple[list[str], list[str]]:
-        """The lines that must come first, and the code of each expression."""
-        symbols = sorted(set().union(*(each.free_symbols for each in expressions)), key=str)
-        shared, rest = sympy.cse(expressions, sympy.numbered_symbols("shared"), order="none")
-        lines = [f"{symbol} = {self.loads[symbol]}" for symbol in symbols]
-        return lines + [f"{name} = {_code(value)}" for name, value in shared], [*map(_code, rest)]  # type: ignore
-
-    def _function(self, arguments: str, lines: list[str], values: list[str], source: str) -> str:
-        """`source` is what an estimated parameter's row is made from."""
-        rows = ["i"] if self.system.lattice else range(len(values))
-        lines = lines + [f"out[{row}] = {value}" for row, value in zip(rows, values, strict=True)]
+    def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
+        """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
+        lines, known = list[str](), set[Node]()
+        for needed, statement in statements:
+            for node in below(needed, known):
+                known.add(node)
+                if node.operation not in ("number", "scale"):
+                    lines.append(f"{node.name} = {(self._load if node.operation in LEAVES else _code)(node)}")
+            lines.append(statement)
         if self.system.lattice:
             lines = [f"for i in range({self.size}):", *(f"    {line}" for line in lines)]
         for row in (f"{self.size} + {n}" for n in range(len(self.system.estimated))):
             lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.is_map else "0.0"))
         return "\n    ".join([f"def function(model, {arguments}):", *lines])
 
-    def _product(self, rows: list[dict[str, Any]]) -> str:
-        rows = [dict(sorted(row.items(), key=lambda item: not item[1].is_Number)) for row in rows]
-        lines, codes = self._statements([slope for row in rows for slope in row.values() if slope != 0])
-        slopes: Iterator[str] = iter(codes)
-        terms = [[f"{next(slopes)} * v[{at}]" for at, slope in row.items() if slope != 0] for row in rows]
-        return self._function("x, v, out", lines, [" + ".join(row) or "0.0" for row in terms], "v")
+    def _out(self, row: int) -> str:
+        return "out[i]" if self.system.lattice else f"out[{row}]"
+
+    def _product(self, matrix: list[_Row]) -> str:
+        rows = []
+        for n, row in enumerate(matrix):
+            leaves = sorted(row, key=lambda leaf, row=row: row[leaf].operation != "number")
+            terms = [f"{_reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves]
+            rows.append(([*row.values()], f"{self._out(n)} = {' + '.join(terms) or '0.0'}"))
+        return self._function("x, v, out", rows, "v")
+
+    def _jacobian(self) -> list[_Row]:
+        rows = [gradient(self.graph, side) for side in self.sides]
+        return [
+            {leaf: row[leaf] for leaf in sorted(row, key=lambda leaf: (leaf.operation != "state", leaf.name))}
+            for row in rows
+        ]
+
+    def _site(self, place: float) -> Node:
+        return self.graph.node("state", (), place)
+
+    def _shifted(self, node: Node, by: float) -> Node:
+        return self.graph.replaced(node, lambda n: self._site(n.value + by) if n.operation == "state" else n)
+
+    def _transposed(self, rows: list[_Row]) -> list[_Row]:
+        if self.system.lattice:
+            return [{self._site(-at.value): self._shifted(slope, -at.value) for at, slope in rows[0].items()}]
+        sites = [self._site(n) for n in range(len(rows))]
+        return [{sites[i]: row[site] for i, row in enumerate(rows) if site in row} for site in sites]
+
+    def _at_unit(self, node: Node, site: Node | None) -> Node:
+        """Its value where that variable is 1, and all others are 0."""
+        graph = self.graph
+        return graph.replaced(node, lambda n: graph.number(n is site) if n.operation == "state" else n)
+
+    def _skew_entry(self, s: Node) -> Node:
+        """(s(x) + s(0) / 2) / 3 for an affine s, in which each variable then appears once."""
+        graph, origin = self.graph, self._at_unit(s, None)
+        terms: dict[Node, list[Node]] = defaultdict(list, {origin: [graph.number(1.5)]})
+        for site in sorted((n for n in below([s]) if n.operation == "state"), key=lambda n: n.name):
+            number, factor = graph.split(graph.difference(self._at_unit(s, site), origin))
+            terms[factor].append(graph.scale(number, site))
+        # As a node of its own, a third of a parameter is worked out once for all sites.
+        third = graph.number(1 / 3)
+        thirds = [
+            graph.node("product", (third, each)) if each.operation != "number" else graph.scale(1 / 3, each)
+            for each in terms
+        ]
+        return graph.sum(*map(graph.product, thirds, (graph.sum(*each) for each in terms.values())))
 
     def rate(self) -> str:
-        return self._function("x, out", *self._statements(self.sides), "x")
+        rows = [([side], f"{self._out(n)} = {_reference(side)}") for n, side in enumerate(self.sides)]
+        return self._function("x, out", rows, "x")
 
     def tangent(self) -> str:
-        rows = [{self._row(place): slope for place, slope in row.items()} for row in self._jacobian()]
-        for row, side in zip(rows, self.sides, strict=True):
-            row |= {at: side.diff(symbol) for symbol, at in self.unknowns.items()}
-        return self._product(rows)
+        if not is_dense(self.system):
+            return self._product(self._jacobian())
+        entries = [
+            ([slope], f"model.jacobian[{n}][{self._place(leaf)}] = {_reference(slope)}")
+            for n, row in enumerate(self._jacobian())
+            for leaf, slope in row.items()
+        ]
+        return self._function("x, v, out", [*entries, ([], "multiply_(model.jacobian, v, out)")], "v")
 
     def skew(self) -> str:
         """If a quadratic f conserves x'x, then f = Bx with B = (S(x) + S(0) / 2) / 3 and S = Df - Df'."""
-        jacobian, rows = self._jacobian(), []
+        jacobian, rows, zero = self._jacobian(), [], self.graph.zero
         for row, other in zip(jacobian, self._transposed(jacobian), strict=True):
-            s = {place: row.get(place, 0) - other.get(place, 0) for place in sorted(row | other)}
-            origin = dict.fromkeys(self.places, sympy.S.Zero)
-            rows.append(
-                {self._row(n): sympy.factor_terms((v + v.xreplace(origin) / 2) / 3) for n, v in s.items()}
-            )
+            sites = sorted(row | other, key=lambda site: site.value)
+            s = {site: self.graph.difference(row.get(site, zero), other.get(site, zero)) for site in sites}
+            rows.append({site: b for site in sites if (b := self._skew_entry(s[site])) is not zero})
         return self._product(rows)
 
 

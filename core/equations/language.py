@@ -12,7 +12,7 @@ import functools
 import math
 import operator
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -29,8 +29,8 @@ MAX_OFFSET = 1000
 
 _SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor"
 _FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _SINGLE.split()}
-_FUNCTIONS |= {"erf": np.vectorize(math.erf)}
-_PAIRED = {"pow": np.power, "atan2": np.atan2, "min": np.minimum, "max": np.maximum, "mod": np.mod}
+_FUNCTIONS |= {"erf": np.vectorize(math.erf, otypes=[float])}
+_PAIRED = {"pow": np.power, "atan2": np.atan2, "min": np.fmin, "max": np.fmax, "mod": np.mod}
 _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 OPERATIONS: dict[str, Callable[..., Any]] = _FUNCTIONS | _PAIRED
 OPERATIONS |= {
@@ -187,7 +187,9 @@ def nodes(tree: Tree) -> Iterator[Tree]:
         yield from nodes(operand)
 
 
-def fold(tree: Tree, leaf: Callable[..., Any], operations: dict[str, Callable[..., Any]] = OPERATIONS) -> Any:
+def fold(
+    tree: Tree, leaf: Callable[..., Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
+) -> Any:
     """The value of a tree, given those of its leaves."""
     if tree[0] not in OPERATIONS:
         return leaf(*tree)

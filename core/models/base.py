@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+from ..equations.jumps import Jump
 from ..schema.section import Floats, Section
 from ..simd import Lanes, Matrix, Record, Vector, optional
 from ..simd.draws import Stream
@@ -78,6 +79,11 @@ class Model(Section):
     def constant_matrix(self) -> Floats | None:
         """A, if f(x) = Ax + b(t) with the same A at all times."""
         return None
+
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        """Where the state makes a flow's f jump. The Jacobian misses what that does to nearby paths."""
+        return ()
 
     @property
     def coupling(self) -> float:

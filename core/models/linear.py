@@ -44,12 +44,12 @@ class _Linear(Model):
     def is_linear(self) -> bool:
         return True
 
-    def _table(self, field: str = "model") -> Floats:
+    def matrices(self, field: str = "model") -> Floats:
         return np.array([square(each, self.size, f"{field}.matrix") for each in self._listed])
 
     @property
     def constant_matrix(self) -> Floats | None:
-        return self._table()[0] if self.matrix is not None and len(self._listed) == 1 else None
+        return self.matrices()[0] if self.matrix is not None and len(self._listed) == 1 else None
 
     def _hold(self, dt: float, field: str = "model") -> int:
         if not self.period and len(self._listed) > 1 and not self.is_map:
@@ -59,11 +59,11 @@ class _Linear(Model):
     def check(self, dt: float, field: str) -> None:
         if self.matrix is None:
             raise SpecError((f"{field}.matrix", "is required; add it"))
-        self._table(field)
+        self.matrices(field)
         self._hold(dt, field)
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
-        table = self._table()
+        table = self.matrices()
         if len(table) == 1:
             return _Fixed(matrix=table[0])
         return _InTurns(matrix=table[0], table=table, hold=self._hold(dt))
@@ -75,7 +75,7 @@ class Linear(_Linear):
     name: Literal["linear"] = "linear"
 
     def why_not_skew(self) -> str | None:
-        table = self._table()
+        table = self.matrices()
         return "has a matrix that is not skew-symmetric" if (table + table.mT).any() else None
 
 

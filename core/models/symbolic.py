@@ -1,14 +1,17 @@
 """What follows for a model from its equations alone."""
 
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..equations.codegen import generated
-from ..equations.language import System, Tree, depends_on, fold, is_affine, parse
+from ..equations.derivation import is_dense
+from ..equations.jumps import Jump, jumps
+from ..equations.language import OPERATIONS, System, Tree, depends_on, fold, is_affine, parse
 from ..schema.section import Floats
-from ..simd import Lanes, PerRun, Vector, kernel, zeros
+from ..simd import Lanes, Matrix, PerRun, Size, Vector, kernel, zeros
 from .base import Dynamics, Model
 
 
@@ -50,18 +53,29 @@ class Symbolic(Model):
         matrix = self.evaluate(np.eye(self.size)) - self.evaluate(np.zeros((self.size, 1)))
         return matrix if np.isfinite(matrix).all() else None
 
-    def evaluate(self, x: Floats) -> Floats:
-        """f at t = 0 in NumPy, for each column of x."""
-        values = list(self.values.values())
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        return () if self.is_map else jumps(self.trees, tuple(self.values.values()), self.is_lattice)
+
+    def evaluate(
+        self,
+        x: Floats,
+        time: Floats | float = 0.0,
+        estimated: tuple[str, ...] = (),
+        operations: Mapping[str, Callable[..., Floats]] = OPERATIONS,
+    ) -> Floats:
+        """f in NumPy, for each column of x. The `estimated` parameters follow the variables in x."""
+        x, guesses = x[: self.size], dict(zip(estimated, x[self.size :], strict=True))
+        values = [guesses.get(name, np.float64(value)) for name, value in self.values.items()]
 
         def leaf(kind: str, n: Any = 0) -> Any:
             if kind == "state":
                 return np.roll(x, -n, 0) if self.is_lattice else x[n]
-            return np.float64(values[n] if kind == "parameter" else n)
+            return values[n] if kind == "parameter" else np.float64(time if kind == "time" else n)
 
         with np.errstate(all="ignore"):
             sides = [
-                np.broadcast_to(fold(t, leaf), x.shape if self.is_lattice else x.shape[1:])
+                np.broadcast_to(fold(t, leaf, operations), x.shape if self.is_lattice else x.shape[1:])
                 for t in self.trees
             ]
         return sides[0] if self.is_lattice else np.array(sides)
@@ -89,11 +103,16 @@ class Symbolic(Model):
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         places = tuple(map(list(self.values).index, estimated))
         kind = _generated_class(System(self.trees, self.is_lattice, self.is_map, places), self.is_timed, skew)
-        return kind(parameters=np.array(list(self.values.values()), float))
+        width = self.size + len(estimated) if kind.is_dense else 0
+        return kind(parameters=np.array(list(self.values.values()), float), dense=width)
 
 
 class _Autonomous(Dynamics):
+    is_dense: ClassVar[bool]
     parameters: Vector
+    dense: Size
+    """The size of x if `tangent` stores the Jacobian, and otherwise 0."""
+    jacobian: Matrix = zeros("dense", "dense")
 
 
 class _Timed(_Autonomous):
@@ -107,4 +126,5 @@ class _Timed(_Autonomous):
 @cache
 def _generated_class(system: System, timed: bool, skew: bool) -> type[_Autonomous]:
     methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
-    return type("Generated", (_Timed if timed else _Autonomous,), methods)  # type: ignore
+    members = {**methods, "is_dense": is_dense(system)}
+    return type("Generated", (_Timed if timed else _Autonomous,), members)  # type: ignore

@@ -70,7 +70,7 @@ def test_any_text_is_refused_or_becomes_code_of_our_own_words(text):
     with contextlib.suppress(twinrun.SpecError):
         tree = parse(text, ("x", "y"), (), "f")
         code = "\n".join(source(System((tree, tree), False, False, ()), each) for each in ("rate", "tangent"))
-        ours = r"def|function|model|x|v|out|time(None)?|(state|shared)\d+|square|[a-z0-9]+_"
+        ours = r"def|function|model|x|v|out|time|(time|state|shared)\d+|[a-z0-9]+_"
         assert all(re.fullmatch(ours, word) for word in re.findall(r"\b[^\W\d]\w*", code)), code
 
 
