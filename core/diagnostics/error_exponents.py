@@ -4,7 +4,7 @@ from ..simd import Matrix, Record, Size, kernel, zeros
 from ..simd.draws import ERROR_BASIS, draw
 from ..simd.factor import orthonormalise
 from .context import Context
-from .lyapunov import Basis, Growth, exponents
+from .lyapunov import FLOW, Basis, Growth, exponents
 from .probe import JointState, Probe, Watched
 from .variable import Condition, Variable
 
@@ -20,7 +20,7 @@ class ErrorGrowth(Growth):
     @classmethod
     def of(cls, context: Context) -> Probe:
         kind = _Continuous if context.setting.timing == "continuous" else cls
-        return kind(directions=context.exponents, observed=context.setting.observed)
+        return kind(observed=context.setting.observed, **cls.sizes(context, jumps=True))
 
     @classmethod
     def carried(cls, context: Context) -> Record:
@@ -41,25 +41,39 @@ class ErrorGrowth(Growth):
             run.filter.correct(state.filter, self.seen.T[j], target.T[j])
 
     @kernel
+    def linearised(self, run: Watched, state: JointState, out: Matrix) -> None:
+        """The derivative of the basis."""
+        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out)
+
+    @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
-        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out[ErrorBasis].vectors)
+        self.linearised(run, state, out[ErrorBasis].vectors)
+        if self.first_stage:
+            self.integrate(state[ErrorBasis].vectors, out[ErrorBasis].vectors)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
-        self.renew(run.state[ErrorBasis])
+        self.renew(run.state[ErrorBasis], 1.0)
+        if self.ends > 1:
+            self.linearised(run, run.state, self.slopes)
+            self.integrate(run.state[ErrorBasis].vectors, self.slopes)
 
     @kernel
     def update(self, run: Watched, step: int) -> None:
         self.correct(run, run.state, run.state[ErrorBasis].vectors)
-        self.renew(run.state[ErrorBasis])
+        self.renew(run.state[ErrorBasis], 0.0)
 
 
 class _Continuous(ErrorGrowth):
     @kernel
-    def rate(self, run: Watched, state: JointState, out: JointState) -> None:
-        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out[ErrorBasis].vectors)
-        self.correct(run, state, out[ErrorBasis].vectors)
+    def linearised(self, run: Watched, state: JointState, out: Matrix) -> None:
+        run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out)
+        self.correct(run, state, out)
 
+
+_GAIN = Condition(
+    "a filter with a gain matrix, which enkf and the baselines lack", lambda c: c.filter.has_gain
+)
 
 VARIABLES = [
     Variable(
@@ -69,9 +83,18 @@ VARIABLES = [
         lambda history: exponents(history, ErrorGrowth.logs),
         fields=(ErrorGrowth.logs,),
         probes=(ErrorGrowth,),
-        needs=Condition(
-            "a filter with a gain matrix, which enkf and the baselines lack", lambda c: c.filter.has_gain
-        ),
+        needs=_GAIN,
+        brings=("error_exponents_step_error",),
         directions=lambda context: context.exponents,
-    )
+    ),
+    Variable(
+        "error_exponents_step_error",
+        "the same gauge as lyapunov_step_error, for the error exponents",
+        ("direction",),
+        lambda history: exponents(history, ErrorGrowth.excess),
+        fields=(ErrorGrowth.excess,),
+        probes=(ErrorGrowth,),
+        needs=_GAIN & FLOW,
+        directions=lambda context: context.exponents,
+    ),
 ]

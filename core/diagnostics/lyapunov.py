@@ -5,20 +5,23 @@ The diagonal of R says how much each direction grew.
 """
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..schema.section import Floats
-from ..simd import Field, Matrix, Record, Size, Vector, kernel, zeros
+from ..simd import Field, Integer, Matrix, PerRun, Record, Size, Vector, kernel, zeros
 from ..simd.draws import BASIS, draw
 from ..simd.factor import orthonormalise
 from ..simd.logarithm import log
 from .context import Context
 from .probe import JointState, Probe, Watched
-from .variable import History, Variable
+from .variable import Condition, History, Variable
 
 _BATCHES = 20
+
+FLOW = Condition("a model that is no map", lambda context: not context.setting.model.is_map)
 
 
 class Basis(Record):
@@ -36,18 +39,48 @@ class Growth(Probe):
     r: Matrix = zeros("directions", "directions")
     logs: Vector = zeros("directions")
     """The logarithm of each direction's growth so far."""
+    width: Size
+    ends: Size
+    """At how many ends of a step q'Aq is taken: none for a map, and both if A or q may jump in between."""
+    dt: PerRun
+    excess: Vector = zeros("directions")
+    """What the steps added to `logs`, less the integral of q'Aq: the exact rate of growth of a column q.
+
+    Over all directions, q'Aq sums to the trace of A.
+    """
+    slopes: Matrix = zeros("width", "directions")
+    first_stage: Integer = 0
+
+    @classmethod
+    def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
+        setting, ends = context.setting, 1 + jumps if FLOW.holds(context) else 0
+        return {"directions": context.exponents, "width": setting.width, "ends": ends, "dt": setting.dt}
 
     @kernel
-    def renew(self, basis: Basis) -> None:
+    def begin_step(self, run: Watched, step: int) -> None:
+        self.first_stage = self.ends
+
+    @kernel
+    def integrate(self, vectors: Matrix, slopes: Matrix) -> None:
+        """At either end of a step, where the vectors are orthonormal."""
+        self.first_stage = 0
+        for j in range(self.directions):
+            self.excess[j] -= self.dt * (1.0 / max(self.ends, 1)) * (vectors.T[j] @ slopes.T[j])
+
+    @kernel
+    def renew(self, basis: Basis, stepped: float) -> None:
+        """`stepped` is 1 after a step, and 0 after an analysis."""
         orthonormalise(basis.vectors, self.r)
         for j in range(self.directions):
-            self.logs[j] += log(self.r[j, j])
+            growth = log(self.r[j, j])
+            self.logs[j] += growth
+            self.excess[j] += stepped * growth
 
 
 class Lyapunov(Growth):
     @classmethod
     def of(cls, context: Context) -> Probe:
-        return cls(directions=context.exponents)
+        return cls(**cls.sizes(context, jumps=context.setting.model.is_linear))
 
     @classmethod
     def carried(cls, context: Context) -> Record:
@@ -63,10 +96,16 @@ class Lyapunov(Growth):
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
         run.model.tangent(state.filter.estimate, state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
+        if self.first_stage:
+            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
-        self.renew(run.state[LyapunovBasis])
+        basis = run.state[LyapunovBasis]
+        self.renew(basis, 1.0)
+        if self.ends > 1:
+            run.model.tangent(run.state.filter.estimate, basis.vectors, self.slopes)
+            self.integrate(basis.vectors, self.slopes)
 
 
 def first_averaged(history: History) -> int:
@@ -114,7 +153,15 @@ VARIABLES = [
         "the Lyapunov exponents along the estimate, averaged after burn_in",
         ("direction",),
         lambda history: exponents(history, Lyapunov.logs),
-        brings=("lyapunov_uncertainty", "lyapunov_history"),
+        brings=("lyapunov_uncertainty", "lyapunov_history", "lyapunov_step_error"),
+    ),
+    _variable(
+        "lyapunov_step_error",
+        "each exponent less the mean of q'Aq for its direction q: a gauge of the error from time.dt",
+        ("direction",),
+        lambda history: exponents(history, Lyapunov.excess),
+        fields=(Lyapunov.excess,),
+        needs=FLOW,
     ),
     _variable(
         "lyapunov_uncertainty",

@@ -143,7 +143,7 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
         found.seconds += _RUN_SECONDS + _POINT_SECONDS / found.members
         found.end = max(found.end, point.time.end)
         found.stops_early |= bool(point.time.stop_below)
-        for name, message in warnings(point, experiment.tolerances):
+        for name, message in warnings(point, experiment.tolerances, names):
             if name not in found.warnings:
                 place = f" ({experiment.label(index)})" if experiment.shape else ""
                 found.warnings[name] = f"{name}: {message}{place}"

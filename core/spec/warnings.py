@@ -1,6 +1,6 @@
 """Settings that are valid, but probably not what was meant."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -65,8 +65,22 @@ def _measured(point: Point) -> Warnings:
         )
 
 
-def warnings(point: Point, tolerances: list[float]) -> Warnings:
+def jumps(point: Point, saved: Collection[str]) -> Warnings:
+    """The error's exponents suffer from any jump, since the gain feeds every variable back."""
+    of_error = "error_exponents" in saved and point.filter.has_gain
+    if not (of_error or "lyapunov_exponents" in saved):
+        return
+    if names := sorted({jump.function for jump in point.model.jumps if of_error or jump.feeds_back}):
+        yield (
+            "save",
+            f"the equations jump with {' and '.join(names)} of the state, which the Jacobian cannot see, so "
+            "the exponents are wrong if the state crosses a jump; smooth it, as tanh(x / 0.01) does sign(x)",
+        )
+
+
+def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
     """Each names a field, and says what may be wrong."""
     yield from _stiffness(point)
     yield from point.model.warnings()
+    yield from jumps(point, saved)
     yield from _twin(point, tolerances) if point.table is None else _measured(point)
