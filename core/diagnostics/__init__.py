@@ -8,6 +8,7 @@ from . import (
     covariance,
     crps,
     detectability,
+    divergence,
     error,
     error_exponents,
     estimate,
@@ -27,7 +28,7 @@ from .context import Context
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, lost, crps),
     *(lyapunov, error_exponents, detectability, covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound),
+    *(riccati_bounds, observability, var3d_bound, divergence),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}

@@ -43,7 +43,7 @@ class Schedule:
     step_seconds: float
 
 
-def _into_lanes(rows: Floats) -> Floats:
+def into_lanes(rows: Floats) -> Floats:
     """One run per row becomes one per lane. Spare lanes repeat the last run."""
     groups = aligned_zeros(math.ceil(len(rows) / WIDTH), rows.shape[1])
     order = np.arange(len(groups) * WIDTH).clip(max=len(rows) - 1)
@@ -72,7 +72,7 @@ def run_batch(
     runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
     recorded = np.full((runs, times, size), np.nan)
     status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
-    groups, live, lanes = _into_lanes(starts), np.arange(runs), np.arange(runs)
+    groups, live, lanes = into_lanes(starts), np.arange(runs), np.arange(runs)
     step, saved = -schedule.spinup - 1, 0
     while saved < times and len(live):
         check()
@@ -94,5 +94,5 @@ def run_batch(
         saved += count
         live, lanes = live[~ended], lanes[~ended]
         if 0 < math.ceil(len(live) / WIDTH) < len(groups):
-            groups, lanes = _into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
+            groups, lanes = into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
     return recorded, status, last

@@ -20,7 +20,7 @@ from .point import Point
 
 class Recording:
     def __init__(self, point: Point, names: tuple[str, ...], climate: Climate | None = None) -> None:
-        self.point, self.names = point, names
+        self.point, self.names, self.climate = point, names, climate
         probes = dict.fromkeys(probe for name in names for probe in VARIABLES[name].probes)
         self.run = assemble(point, probes, climate)
         self.layout = layout_of(self.run)

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics import VARIABLES, stored
+from ..diagnostics.divergence import CAUSE
 from ..diagnostics.variable import History
 from ..schema.section import Floats
 from ..simd import WIDTH
 from ..simd.records import shared_by
 from .batch import Status, run_batch
+from .causes import causes
 from .climate import climate
 from .driver import Integers
 from .point import Point
@@ -94,4 +96,8 @@ def simulate(
                 for name in filter(arrays.__contains__, first.names):
                     values = _derive(name, history, diverged[part])
                     arrays[name][(rows[part], columns[part], *map(slice, values.shape[1:]))] = values
+            if CAUSE in arrays and diverged.any():
+                own, ends = [recordings[row] for row in rows[diverged]], schedule.saves[last[diverged]]
+                found = causes(own, schedule, starts[diverged], ends, check)
+                arrays[CAUSE][rows[diverged], columns[diverged]] = found
     return arrays
