@@ -11,7 +11,7 @@ from ...core.engine.point import Point
 from ...core.schema.section import Floats
 from ...worker.store import Store
 from ..documents import PointStatistics
-from . import series
+from . import divergence, exponents, series
 from .convergence import convergence
 from .intervals import averages, half_widths, listed
 from .outcomes import Outcomes
@@ -19,7 +19,7 @@ from .outcomes import Outcomes
 _AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
 _AVERAGED |= {name: name for name in ("innovation_rms", "normalised_innovation_squared", "log_likelihood")}
 _UNSUMMARISED = {"error", "rmse", "lost", "spread", "crps", "innovation", "lyapunov_history", *_AVERAGED}
-_UNSUMMARISED |= {"parameters", "detectability_history"}
+_UNSUMMARISED |= {"parameters", "detectability_history", "divergence_cause"}
 _SURPRISING = 4.0  # the normalised innovation squared, at innovations of twice the expected size
 
 
@@ -49,19 +49,7 @@ def _estimated(runs: Outcomes) -> list[dict[str, Any]]:
     return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def _diverged_at_start(runs: Outcomes) -> list[int]:
-    """For each point, how many runs had diverged by t = 0."""
-    diverged = runs.status == Status.DIVERGED
-    if diverged.any():
-        diverged &= runs.store.dataset["end_time"].variable[runs.rows].values == 0
-    return diverged.sum(axis=1).tolist()
-
-
-def _warnings(document: Any, point: Point, at_start: int) -> Iterator[str]:
-    if at_start and point.spinup_steps:
-        yield f"the truth of {at_start} runs blew up in the spin-up; set truth.initial, or shorten time.dt"
-    elif document["diverged"] == document["members"]:
-        yield "every run diverged; shorten time.dt, and see with the filter none whether the model blows up"
+def _warnings(document: Any, point: Point) -> Iterator[str]:
     size = document.get("normalised_innovation_squared", {}).get("median")
     if size and size > _SURPRISING:
         yield (
@@ -104,6 +92,7 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    for document, point, at_start in zip(documents, runs.points, _diverged_at_start(runs), strict=True):
-        document["warnings"] = list(_warnings(document, point, at_start))
+    found = zip(documents, runs.points, divergence.warnings(runs), exponents.warnings(runs), strict=True)
+    for document, point, diverged, inexact in found:
+        document["warnings"] = [*diverged, *inexact, *_warnings(document, point)]
     return documents
