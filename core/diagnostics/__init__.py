@@ -9,6 +9,7 @@ from . import (
     covariance,
     crps,
     detectability,
+    divergence,
     error,
     error_exponents,
     estimate,
@@ -32,7 +33,7 @@ _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation),
     *(analysis, lost, crps, rank_histogram),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound),
+    *(riccati_bounds, observability, var3d_bound, divergence),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}

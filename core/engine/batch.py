@@ -57,7 +57,7 @@ class Batch(NamedTuple):
     """The index of the time at which each run ended."""
 
 
-def _into_lanes(rows: Floats) -> Floats:
+def into_lanes(rows: Floats) -> Floats:
     """One run per row becomes one per lane. Spare lanes repeat the last run."""
     groups = aligned_zeros(math.ceil(len(rows) / WIDTH), rows.shape[1])
     order = np.arange(len(groups) * WIDTH).clip(max=len(rows) - 1)
@@ -83,7 +83,7 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
     runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
     recorded = np.full((runs, times, size), np.nan)
     status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
-    groups, live, lanes = _into_lanes(starts), np.arange(runs), np.arange(runs)
+    groups, live, lanes = into_lanes(starts), np.arange(runs), np.arange(runs)
     totals = np.empty((runs, len(schedule.totals)))
     step, saved = -schedule.spinup - 1, 0
     while saved < times and len(live):
@@ -107,5 +107,5 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
         saved += count
         live, lanes = live[~ended], lanes[~ended]
         if 0 < math.ceil(len(live) / WIDTH) < len(groups):
-            groups, lanes = _into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
+            groups, lanes = into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
     return Batch(recorded, totals, status, last)

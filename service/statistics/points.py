@@ -9,7 +9,7 @@ from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
 from ...worker.store import Store
 from ..documents import PointStatistics
-from . import divergence, series, summaries
+from . import divergence, exponents, series, summaries
 from .convergence import convergence
 from .intervals import averages, listed
 from .outcomes import Outcomes
@@ -29,7 +29,8 @@ _AVERAGED |= {
 }
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
-_UNSUMMARISED |= {"innovation", "parameters", "rank_histogram", "lyapunov_history", "detectability_history"}
+_UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
+_UNSUMMARISED |= {"lyapunov_history", "detectability_history"}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
@@ -72,6 +73,7 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    for document, *found in zip(documents, divergence.warnings(runs), warnings(runs, documents), strict=True):
+    warned = divergence.warnings(runs), exponents.warnings(runs), warnings(runs, documents)
+    for document, *found in zip(documents, *warned, strict=True):
         document["warnings"] = [warning for each in found for warning in each]
     return documents

@@ -113,4 +113,21 @@ def innovations(seeds):
         yield Rate("warning that the innovations are too large", problem, warned(points, "innovations"), band)
 
 
-CHECKS = [sound_runs, lost_runs, deserved_warnings, innovations]
+def coarse_steps(seeds):
+    """At the longer step the exponents add up to -10.8, where the trace is -13.67."""
+    spec = {
+        "model": {"name": "lorenz63"},
+        "truth": {"spinup": 10, "per_member": True},
+        "filter": {"name": "none"},
+        "time": {"end": 100, "save_every": 5},
+        "tolerances": [],
+        "save": ["lyapunov_exponents"],
+    }
+    for dt, band in ((0.01, RARELY), (0.1, NEARLY_ALWAYS)):
+        hits = warned(by_seed(spec, seeds, time__dt=dt), "too coarse")
+        yield Rate(
+            "warning that the step is too coarse for the exponents", f"Lorenz 63, dt = {dt}", hits, band
+        )
+
+
+CHECKS = [sound_runs, lost_runs, deserved_warnings, innovations, coarse_steps]
