@@ -103,6 +103,12 @@ def cancel(id: Id, service: TheService) -> ExperimentStatus:
     return service.cancel(id)
 
 
+@router.post("/experiments/{id}/resume", status_code=202)
+def resume(id: Id, service: TheService) -> ExperimentStatus:
+    """Go on with one that has ended: compute the blocks that are missing, failed or damaged."""
+    return service.resume(id)
+
+
 @router.delete("/experiments/{id}", status_code=204)
 def delete(id: Id, service: TheService) -> None:
     """Stop the work, and remove the experiment and its store."""

@@ -51,8 +51,8 @@ async def health() -> Health:
 
 @router.get("/readyz")
 async def ready(service: TheService) -> Health:
-    """A worker is there to take work; otherwise 503 with the reason."""
-    if trouble := service.dispatcher.cluster.trouble:
+    """A worker is there to take work, and no store is absent; otherwise 503 with the reason."""
+    if trouble := service.trouble:
         raise ServiceError(trouble)
     return await health()
 

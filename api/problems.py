@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
 from ..core import errors
+from ..worker.errors import DamageError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -60,6 +61,19 @@ def _refused(request: Request, error: Any) -> JSONResponse:
     return problem(status, str(error), getattr(error, "problems", ()), headers)
 
 
+def _damaged(request: Request, error: Any) -> JSONResponse:
+    logging.getLogger("twinrun").error("%r: %s", request.url.path, error)
+    try:
+        mending = request.app.state.service.mend(request.path_params["id"])
+    except (errors.TwinrunError, KeyError):
+        mending = False
+    if mending:
+        return _refused(
+            request, errors.ServiceError(f"{error.cause}; it is being computed again, so ask again soon")
+        )
+    return problem(409, f"{error.cause}; resume the experiment to compute it again")
+
+
 def _invalid(request: Request, error: Any) -> JSONResponse:
     pairs = [
         (str(each["loc"][1:2][0]), each["msg"].replace("Input should", "must")) for each in error.errors()
@@ -82,6 +96,7 @@ def _unexpected(request: Request, error: Any) -> JSONResponse:
 
 def install(app: FastAPI) -> None:
     app.add_exception_handler(errors.TwinrunError, _refused)
+    app.add_exception_handler(DamageError, _damaged)
     app.add_exception_handler(RequestValidationError, _invalid)
     app.add_exception_handler(HTTPException, _unrouted)
     app.add_exception_handler(OSError, _unreadable)

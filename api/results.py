@@ -15,6 +15,7 @@ from ..service.archive import zipped
 from ..service.documents import Advice, Statistics
 from ..service.statistics import page
 from ..service.statistics.table import as_csv
+from .downloads import part_of, surely
 from .requests import Id, TheService
 
 router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
@@ -22,6 +23,7 @@ router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 # No part of a key starts with a dot, so none can leave the store's folder.
 _KEY = re.compile(r"\w[\w.]{0,200}(/\w[\w.]{0,30}){0,8}", re.ASCII)
 _PAGE = 100
+_CUT_SHORT = b"\r\nerror: this file is cut short; download it again\r\n"
 _QUERY_KEYS = ("tolerance", "point", "limit", "offset")
 _IMAGES = {
     kind: {"schema": {"type": "string", "format": "binary"}} for kind in ("image/png", "image/svg+xml")
@@ -38,7 +40,7 @@ class Zip(StreamingResponse):
     media_type = "application/zip"
 
 
-class Bytes(StreamingResponse):
+class Bytes(Response):
     media_type = "application/octet-stream"
 
 
@@ -71,9 +73,12 @@ def statistics(id: Id, service: TheService, query: TheQuery) -> Response:
 
 
 @router.get("/statistics.csv", response_class=Csv)
-def statistics_csv(id: Id, service: TheService, query: TheQuery) -> Csv:
+def statistics_csv(id: Id, service: TheService, query: TheQuery, request: Request) -> Csv:
     """One row for each point and tolerance, without the time series."""
-    return Csv(as_csv(service.results(id).points(query)), headers=_attachment(f"{id}.csv"))
+    return Csv(
+        surely(map(str.encode, as_csv(service.results(id).points(query))), request, _CUT_SHORT),
+        headers=_attachment(f"{id}.csv"),
+    )
 
 
 @router.get("/advice")
@@ -111,9 +116,9 @@ def plot(
 
 
 @router.get("/results.zip", response_class=Zip)
-def results_zip(id: Id, service: TheService) -> Zip:
+def results_zip(id: Id, service: TheService, request: Request) -> Zip:
     """The whole store. `xr.open_zarr("zip::FILE")` opens it."""
-    return Zip(zipped(service.store(id)), headers=_attachment(f"{id}.zarr.zip"))
+    return Zip(surely(zipped(service.store(id)), request), headers=_attachment(f"{id}.zarr.zip"))
 
 
 @router.head("/results.zarr/{key:path}", include_in_schema=False)
@@ -122,11 +127,8 @@ def results_zarr(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], service: TheService, request: Request
 ) -> Bytes:
     """One file of the store, so that `xr.open_zarr` reads `.../results.zarr` lazily."""
-    files = service.store(id).files
-    try:
-        if not _KEY.fullmatch(key):
-            raise FileNotFoundError
-        size = files.size(key)
-    except (FileNotFoundError, NotADirectoryError):
-        raise NotFoundError("the store has no such key") from None
-    return Bytes(files.read(key) if request.method == "GET" else (), headers={"Content-Length": str(size)})
+    store = service.store(id)
+    if not _KEY.fullmatch(key) or (content := store.read(key)) is None:
+        raise NotFoundError("the store has no such key")
+    content, status, headers = part_of(content, request.headers.get("range"))
+    return Bytes(content, status, headers)

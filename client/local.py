@@ -14,21 +14,25 @@ from pathlib import Path
 from typing import Any
 
 import filelock
+import numpy as np
 
-from ..core.errors import ConflictError, ExperimentError, InputError
+from ..core.errors import ConflictError, ExperimentError, InputError, ServiceError
+from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import Limits
-from ..core.version import VERSION
 from ..service import settings
 from ..service.advice import advice_spec
 from ..service.data import read_file
 from ..service.documents import ACTIVE, Advice, Validation
 from ..service.plan import Plan
 from ..service.service import Service
+from ..worker.errors import DamageError
 from ..worker.store import Store
 from .progress import progress_bar
 from .result import Result
 from .sources import Source, load
+
+_CONNECT_SECONDS = 10
 
 
 def planned(spec: Source, overrides: Mapping[str, Any] | None, limits: Limits) -> Plan:
@@ -40,6 +44,18 @@ def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Val
     return planned(spec, overrides, settings.load().limits).validation()
 
 
+def _has_table(store: Store, table: Table) -> bool:
+    try:
+        held = store.table()
+    except DamageError:
+        return False
+    same = (
+        np.array_equal(a, b, equal_nan=True)
+        for a, b in ((held.times, table.times), (held.values, table.values))
+    )
+    return held.names == table.names and all(same)
+
+
 def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:
     """Leave no results at the store's place but those of this very experiment."""
     if not store.files.exists() or (Path(store.location).is_dir() and not store.files.names()):
@@ -49,20 +65,17 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:
         raise ConflictError(f"{store.location} exists and is no twinrun store; choose another place")
     if overwrite or not store.has_results():
         return store.files.remove()
-    # As text, since the order of keys orders the points and the components.
-    if attributes["spec"] != json.dumps(experiment.document):
+    if not experiment.has_spec(json.loads(attributes["spec"])):
         held = "another experiment"
-    elif experiment.table and not store.has_table(experiment.table):
+    elif experiment.table and not _has_table(store, experiment.table):
         held = "other measurements"
-    elif attributes["twinrun_version"] != VERSION:
-        held = f"results from twinrun {attributes['twinrun_version']}"
     else:
         return None
     raise ConflictError(f"{store.location} holds {held}; choose another place, or overwrite it (--overwrite)")
 
 
 @contextmanager
-def _claimed(location: str) -> Iterator[None]:
+def claimed(location: str) -> Iterator[None]:
     """Keep a second `run` away from a store in a folder."""
     if "://" in location:
         yield
@@ -81,7 +94,7 @@ def _claimed(location: str) -> Iterator[None]:
         lock.release()
 
 
-def _location(store: str | os.PathLike[str] | None) -> str:
+def location_of(store: str | os.PathLike[str] | None) -> str:
     if store is None:
         folder = tempfile.mkdtemp(prefix="twinrun-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -93,14 +106,23 @@ def _location(store: str | os.PathLike[str] | None) -> str:
 
 
 def _follow(service: Service, id: str, progress: bool) -> Result:
+    cluster, started = service.dispatcher.cluster, time.monotonic()
     with progress_bar(progress) as show:
         while (status := service.status(id))["state"] in ACTIVE:
+            if cluster.has_failed_to_connect and time.monotonic() > started + _CONNECT_SECONDS:
+                raise ServiceError(cluster.trouble)
             show(status)
-            time.sleep(0.05)
+            time.sleep(0.02)
         show(status)
     if status["error"]:
         raise ExperimentError(status["error"])
-    return Result(service.store(id))
+    return Result(Store(service.store(id).location))
+
+
+def complete(plan: Plan, location: str, chosen: settings.Settings, progress: bool) -> Result:
+    """Compute whatever the store lacks."""
+    with Service(chosen, transient=True) as service:
+        return _follow(service, service.submit(plan, location=location)["id"], progress)
 
 
 def run_together(specs: Sequence[Source], workers: int | None, progress: bool = True) -> Generator[Result]:
@@ -111,7 +133,7 @@ def run_together(specs: Sequence[Source], workers: int | None, progress: bool = 
         for n in range(len(specs)):
             for spec in specs[len(started) : n + 2]:
                 started.append(
-                    service.submit(planned(spec, None, chosen.limits), location=_location(None))["id"]
+                    service.submit(planned(spec, None, chosen.limits), location=location_of(None))["id"]
                 )
             yield _follow(service, started[n], progress)
 
@@ -135,11 +157,10 @@ def run(
     plan = planned(spec, overrides, chosen.limits)
     for warning in plan.warnings:
         warnings.warn(warning, stacklevel=2)
-    location = _location(store)
-    with _claimed(location):
+    location = location_of(store)
+    with claimed(location):
         _make_room(Store(location), plan.experiment, overwrite)
-        with Service(chosen, transient=True) as service:
-            return _follow(service, service.submit(plan, location=location)["id"], progress)
+        return complete(plan, location, chosen, progress)
 
 
 def advise(

@@ -20,9 +20,15 @@ def progress_bar(visible: bool) -> Iterator[Callable[[ExperimentStatus], None]]:
     columns = name, BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn()
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=5)
     task = bar.add_task("", total=None)
+    told = None
 
     def show(status: ExperimentStatus) -> None:
-        done, total = status["runs_done"], status["runs_total"]
+        nonlocal told
+        done, total, waiting = status["runs_done"], status["runs_total"], status.get("waiting")
+        if waiting and waiting != told and visible and bar.tasks[0].elapsed > 2:  # type: ignore
+            bar.console.print(
+                f"waiting: {printable(told := waiting)}", markup=False, highlight=False, soft_wrap=True
+            )
         bar.update(task, description=printable(status["name"]), completed=done, total=total)
 
     if not visible:

@@ -91,12 +91,18 @@ class Client:
 
     @contextmanager
     def _stream(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
+        answered = False
         try:
             with self._http.stream(method, path, **options) as response:
                 if not response.is_success:
                     raise _refusal(response)
+                answered = True
                 yield response
         except httpx.TransportError as error:
+            if answered and isinstance(error, httpx.RemoteProtocolError):
+                raise errors.ServiceError(
+                    f"the answer of {self.url} was cut short; see its log, and ask again"
+                ) from error
             message = f"cannot reach {self.url} ({error}); is `twinrun serve` running there?"
             raise errors.ServiceError(message) from error
 
@@ -256,6 +262,10 @@ class Client:
 
     def cancel(self, id: Id) -> ExperimentStatus:
         return self._json("POST", _path(id, "/cancel"))
+
+    def resume(self, id: Id) -> ExperimentStatus:
+        """Go on with a failed or cancelled experiment, and return at once."""
+        return self._json("POST", _path(id, "/resume"))
 
     def delete(self, id: Id) -> None:
         self._json("DELETE", _path(id))

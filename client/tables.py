@@ -145,10 +145,17 @@ def statistics(document: Statistics) -> None:
 
 def experiments(statuses: Sequence[ExperimentStatus]) -> None:
     rows = [
-        (s["id"], s["name"], s["state"], f"{s['runs_done']}/{s['runs_total']}", s["created"][:19], s["error"])
+        (
+            s["id"],
+            s["name"],
+            s["state"],
+            f"{s['runs_done']}/{s['runs_total']}",
+            s["created"][:19],
+            s["error"] or s.get("waiting"),
+        )
         for s in statuses
     ]
-    show(["id", "name", "state", "runs", "created (UTC)", "error"], rows)
+    show(["id", "name", "state", "runs", "created (UTC)", "error, or what it waits for"], rows)
 
 
 def validation(document: Validation) -> None:

@@ -8,9 +8,13 @@ from ..worker.store import Store
 
 
 def zipped(store: Store) -> Iterator[bytes]:
-    """Status goes first, so that the copy of a store that is being written claims no more than it has."""
-    store.dataset  # noqa: B018 - fails now, and not in mid-stream, if there is no store
-    archive = ZipStream()
-    for name in dict.fromkeys(store.files.names("status") + store.files.names()):
-        archive.add(store.files.read(name), name)
-    return iter(archive)
+    """Every file is checked. A block that is pending when its turn comes is left out whole."""
+    archive, pending = ZipStream(), False
+    for key in store.all_keys():
+        if key.startswith("status/c/") or not pending:
+            content = store.read(key)
+            pending = content is None and key.startswith("status/c/")
+            if content is not None:
+                archive.add(content, key)
+                yield from archive.all_files()
+    yield from archive.footer()

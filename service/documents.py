@@ -32,6 +32,8 @@ class ExperimentStatus(TypedDict):
     created: str
     """In ISO 8601, UTC."""
     finished: str | None
+    waiting: NotRequired[str]
+    """What keeps an unfinished experiment from going on, if anything does."""
 
 
 @described

@@ -5,6 +5,8 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -14,22 +16,36 @@ from pydantic_core import to_json
 from ..core.engine.batch import Status
 from ..core.engine.simulate import blank
 from ..core.errors import ServiceError
+from ..worker.compiler import CompileError
+from ..worker.errors import DamageError, StoreError
 from ..worker.store import Block, Store
-from ..worker.task import StoreError, run_block, store_of
+from ..worker.task import run_block, store_of
 from .documents import ACTIVE, ExperimentStatus, State
 from .ledger import COMPARISON, Ledger, now
+from .settings import Settings
 from .statistics.outcomes import groups
 from .statistics.page import compared
 from .statistics.points import summarise
+from .storage import AbsentError, Prepared
 
 log = logging.getLogger("twinrun")
 
 _ATTEMPTS = 3
 _SUMMARISED_MEMBERS = 8  # with fewer, a point's statistics are larger than its runs
+_SUMMARISED_VALUES = 2**19  # in the series of one task's points, which pass through the service's memory
 _LONG_SECONDS = 5.0
 _RECORD_SECONDS = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 5.0
 
-Work = Block | range  # runs to integrate, or points to summarise
+
+@dataclass(frozen=True, eq=False)
+class Chore:
+    """Work on the store that the service does itself."""
+
+    function: Callable[[], object]
+
+
+Work = Block | range | Chore  # runs to integrate, points to summarise, or a chore
 
 
 class Task(NamedTuple):
@@ -45,80 +61,171 @@ def summarise_points(job: str, location: str, indices: range) -> list[bytes]:
     return [to_json(point) for point in summarise(store, indices, store.experiment.tolerances)]
 
 
+def _mark_failed(store: Store, block: Block) -> None:
+    arrays = blank((len(block.points), len(block.members)), store.variables, store.sizes, Status.FAILED)
+    store.write(block, store.encode(block, arrays))
+
+
 class Job:
-    """Only the dispatcher calls its methods, under its lock."""
+    """Only the dispatcher calls its methods, under its lock. A stage begins when the one before has ended."""
 
     def __init__(
-        self, status: ExperimentStatus, store: Store, ledger: Ledger, run_seconds: float, summarised: bool
+        self,
+        status: ExperimentStatus,
+        prepare: Callable[[], Prepared],
+        ledger: Ledger,
+        settings: Settings,
+        summarised: bool,
     ) -> None:
-        self.status: ExperimentStatus = status
-        self.store = store
         self.name = f"{status['id']}-{uuid.uuid4().hex[:8]}"
-        self.long = run_seconds * store.block_shape[0] * store.block_shape[1] > _LONG_SECONDS
+        self.long = False
         self.flying: set[Work] = set()
-        self._ledger = ledger
-        self._stages: deque[Iterator[Work]] = deque([store.blocks()])
-        if summarised:
-            worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS
-            self._stages.append(
-                chain([COMPARISON], groups(store, range(store.experiment.count * worthwhile)))
-            )
-        self._again: deque[Work] = deque()
-        self._failures: Counter[Work] = Counter()
+        self.absent: str | None = None
+        """What it waits for, if that is its store's folder."""
+        self._status: ExperimentStatus = status
+        self._prepare, self._ledger, self._settings = prepare, ledger, settings
+        self._summarised = summarised
+        self._store: Store | None = None
+        self._stage: Iterator[Work] = iter(())
+        self._stages: deque[Callable[[], Iterator[Work]]] = deque()
+        self._next: deque[Work] = deque()
+        self._failures: Counter[object] = Counter()
         self._done = self._failed = 0
-        self._cause = ""
-        self._recorded = 0.0
+        self._cause, self._recorded = "", 0.0
+        self._cluster_trouble: str | None = None
+        self._outage: tuple[float, str] | None = None
+        """When the store began to fail, and how."""
+        self._paused_until, self._pause = 0.0, _FIRST_PAUSE
+        self.recheck()
 
     @property
     def active(self) -> bool:
-        return self.status["state"] in ACTIVE
+        return self._status["state"] in ACTIVE
+
+    @property
+    def status(self) -> ExperimentStatus:
+        status: ExperimentStatus = self._status.copy()
+        outage = self._outage
+        waiting = self.absent or (outage[1] if outage else self._cluster_trouble)
+        if waiting and status["state"] in ACTIVE:
+            status["waiting"] = waiting
+        return status
+
+    def recheck(self) -> None:
+        """After the present stage, go over the whole store, and compute whatever is not intact."""
+        self._stages = deque(
+            [lambda: iter([Chore(self._prepare)]), self._blocks, self._summaries, self._tidying]
+        )
+
+    def _blocks(self) -> Iterator[Work]:
+        assert self._store
+        self._done = self._failed = 0
+        return self._store.blocks()
+
+    def _summaries(self) -> Iterator[Work]:
+        store = self._store
+        assert store
+        if not self._summarised:
+            return iter(())
+        values = store.sizes["time"] * store.block_shape[0] * (1 + len(store.experiment.tolerances))
+        worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS and values <= _SUMMARISED_VALUES
+        return chain([COMPARISON], groups(store, range(store.experiment.count * worthwhile)))
+
+    def _tidying(self) -> Iterator[Work]:
+        assert self._store
+        return iter([Chore(self._store.files.sweep)])
+
+    def see(self, cluster_trouble: str | None, has_workers: bool) -> None:
+        self._cluster_trouble = cluster_trouble
+        if has_workers and self._store and self._status["state"] == "queued":
+            self._record("running")
+
+    def _peek(self) -> Work | None:
+        """The next work, if any can start now. It ends the job when there is no more."""
+        if time.monotonic() < self._paused_until or (self._outage and self.flying) or not self.active:
+            return None
+        while not self._next:
+            if (work := next(self._stage, None)) is not None:
+                self._next.append(work)
+            elif self.flying:
+                return None
+            elif self._stages:
+                self._stage = self._stages.popleft()()
+            else:
+                failure = f"{self._failed} of {self._done} runs failed, and the rest are kept: {self._cause}"
+                return self.end("failed", failure) if self._failed else self.end("succeeded")
+        return self._next[0]
+
+    def chore(self) -> Chore | None:
+        if not isinstance(work := self._peek(), Chore):
+            return None
+        self.flying.add(self._next.popleft())
+        return work
 
     def take(self) -> Task | None:
-        """The next task, if one can start now. A stage begins when the one before has ended."""
-        while self._stages:
-            work = self._again.popleft() if self._again else next(self._stages[0], None)
-            if work is not None:
-                self.flying.add(work)
-                if self.status["state"] == "queued":
-                    self._record("running")
-                if isinstance(work, Block):
-                    return Task(run_block, (self.name, self.store.location, work, self.long), work)
-                return Task(summarise_points, (self.name, self.store.location, work), work)
-            if self.flying:
-                return None
-            self._stages.popleft()
-        self.store.files.sweep()
-        if self._failed:
-            self.end(
-                "failed", f"{self._failed} of {self._done} runs failed, and the rest are kept: {self._cause}"
-            )
-        else:
-            self.end("succeeded")
-        return None
+        """The next task for Dask."""
+        if not isinstance(work := self._peek(), Block | range):
+            return None
+        assert self._store
+        self.flying.add(self._next.popleft())
+        arguments = self.name, self._store.location, work
+        if isinstance(work, Block):
+            return Task(run_block, (*arguments, self.long, self._settings.limits.compile_seconds), work)
+        return Task(summarise_points, arguments, work)
 
     def put_back(self, work: Work) -> None:
         self.flying.remove(work)
-        self._again.append(work)
+        self._next.append(work)
 
     def succeeded(self, work: Work, result: Any) -> None:
         self.flying.remove(work)
+        if self._outage or self.absent:
+            log.info("experiment %s: the store is back", self._status["id"])
+        self._outage, self.absent, self._pause, self._paused_until = None, None, _FIRST_PAUSE, 0.0
         if isinstance(work, Block):
             self._count(work.runs)
+        elif isinstance(work, range):
+            self._keep(self._ledger.keep_statistics, self._status["id"], list(zip(work, result, strict=True)))
+        elif isinstance(result, Prepared):
+            self._store, (height, width) = result.store, result.store.block_shape
+            self.long = result.run_seconds * height * width > _LONG_SECONDS
+
+    def _wait_for_store(self, work: Work, error: StoreError) -> None:
+        """One task at a time tries again, after longer and longer pauses."""
+        moment, patience = time.monotonic(), self._settings.store_retry_seconds
+        if not (self._outage or self.absent):
+            log.warning("experiment %s: waiting: %s", self._status["id"], error)
+        if isinstance(error, AbsentError):
+            self.absent = str(error)
         else:
-            self._ledger.keep_statistics(self.status["id"], zip(work, result, strict=True))
+            self._outage, self.absent = (self._outage[0] if self._outage else moment, str(error)), None
+            if moment >= self._outage[0] + patience:
+                raise StoreError(
+                    f"{error}. That has lasted {patience:g} s; resume the experiment when it is mended"
+                )
+        if moment >= self._paused_until:
+            self._paused_until, self._pause = moment + self._pause, min(2 * self._pause, _LONGEST_PAUSE)
+        self.put_back(work)
 
     def failed(self, work: Work, error: BaseException) -> None:
-        log.warning("experiment %s: a task failed: %r", self.status["id"], error)
+        if isinstance(error, StoreError):
+            return self._wait_for_store(work, error)
+        if isinstance(error, CompileError) or isinstance(work, Chore):
+            raise error
+        log.warning("experiment %s: a task failed: %r", self._status["id"], error)
         self._failures[work] += 1
+        if isinstance(error, DamageError):
+            if self._failures[work] >= _ATTEMPTS:
+                raise error
+            self._stage = iter(())
+            self.recheck()
+            return self.flying.remove(work)
         # Dask has already tried a task that kills its worker four times.
         if self._failures[work] < _ATTEMPTS and not isinstance(error, KilledWorker):
             return self.put_back(work)
-        if isinstance(error, StoreError):
-            raise error
         self.flying.remove(work)
-        if isinstance(work, Block):  # statistics that are not kept are computed on request
-            shape = len(work.points), len(work.members)
-            self.store.write(work, blank(shape, self.store.variables, self.store.sizes, Status.FAILED))
+        if isinstance(work, Block) and self._store:  # statistics that are not kept are computed on request
+            self._next.append(Chore(partial(_mark_failed, self._store, work)))
             self._failed += work.runs
             killed = isinstance(error, KilledWorker)
             cause = "their worker died each time, perhaps out of memory" if killed else repr(error)[:500]
@@ -126,28 +233,32 @@ class Job:
             self._count(work.runs)
         return None
 
-    def count_written(self) -> None:
-        """After the workers have halted: count the blocks that were written but not yet reported."""
-        status = self.store.dataset["status"]
+    def unreported(self) -> int:
+        """After the workers have halted: the runs that were written, but not yet counted."""
         blocks = [work for work in self.flying if isinstance(work, Block)]
-        self._count(sum(block.runs for block in blocks if (status[block.region] != Status.PENDING).all()))
+        status = self._store.dataset["status"] if self._store and blocks else {}
+        return sum(block.runs for block in blocks if (status[block.region] != Status.PENDING).all())  # type: ignore
 
     def _count(self, runs: int) -> None:
         self._done += runs
         # A resumed job counts its finished blocks again, and progress should not go backwards.
-        self.status = {**self.status, "runs_done": max(self.status["runs_done"], self._done)}
-        if time.monotonic() > self._recorded + _RECORD_SECONDS:
-            self._record(self.status["state"])
+        self._status = {**self._status, "runs_done": max(self._status["runs_done"], self._done)}
+        if time.monotonic() > self._recorded + _RECORD_SECONDS or self._done == runs:
+            self._record(self._status["state"])
 
-    def end(self, state: State, error: str | None = None) -> None:
+    def end(self, state: State, error: str | None = None, unreported: int = 0) -> None:
+        self._count(unreported)
         self._record(state, error)
-        log.info("experiment %s: %s%s", self.status["id"], state, f": {error!r}" if error else "")
+        log.info("experiment %s: %s%s", self._status["id"], state, f": {error!r}" if error else "")
+
+    def _keep(self, write: Callable[..., None], *arguments: object) -> None:
+        try:
+            write(*arguments)
+        except ServiceError as failure:  # the store is the record of what is done, so go on
+            log.error("experiment %s: %s", self._status["id"], failure)
 
     def _record(self, state: State, error: str | None = None) -> None:
-        status = self.status.copy()
+        status = self._status.copy()
         status.update({"state": state, "error": error, "finished": None if state in ACTIVE else now()})
-        try:
-            self._ledger.update(status)
-        except ServiceError as failure:  # the store is the record of what is done, so go on
-            log.error("experiment %s: %s", status["id"], failure)
-        self.status, self._recorded = status, time.monotonic()
+        self._keep(self._ledger.update, status)
+        self._status, self._recorded = status, time.monotonic()

@@ -14,7 +14,10 @@ _LANES = 8
 _SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
 # Runs that stop early come in larger blocks, so that there are stragglers enough to share lanes.
 _POOL, _LONGEST_POOL = 256, 60.0
-_BLOCK_BYTES = 2**27
+_DISPATCH = 0.02  # seconds for each thread: a few times what handing out one block costs
+_FILES, _LONGEST_FOR_FILES = 16_000, 300.0
+_TURNS = 8  # blocks for each thread, so that the last few do not leave most idle for long
+_BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
 _BLOCK_POINTS = 1024
 
 
@@ -40,15 +43,21 @@ class Plan:
     def run_seconds(self) -> float:
         return self.sizing.seconds / self.experiment.count
 
-    def block_shape(self, runs: int | None = None) -> tuple[int, int]:
+    def _block_runs(self, threads: int) -> int:
+        """Long enough for the service to keep the threads busy and for the store to have few files."""
+        total = self.runs * self.run_seconds
+        seconds = min(max(total / 64, _SHORTEST), _LONGEST)
+        busy = min(_DISPATCH * threads, total / max(threads, 1))
+        few_files = total * (len(self.sizing.variables) + 3) / _FILES
+        seconds = max(seconds, busy, min(few_files, _LONGEST_FOR_FILES, total / max(_TURNS * threads, 1)))
+        runs = max(round(seconds / self.run_seconds), _LANES)
+        if self.sizing.stops_early:
+            runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
+        return max(min(runs, _BLOCK_BYTES // (8 * self.sizing.stored)), 1)
+
+    def block_shape(self, runs: int | None = None, threads: int = 1) -> tuple[int, int]:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
-        points, members = self.experiment.count, self.sizing.members
-        if runs is None:
-            seconds = min(max(self.runs * self.run_seconds / 64, _SHORTEST), _LONGEST)
-            runs = max(round(seconds / self.run_seconds), _LANES)
-            if self.sizing.stops_early:
-                runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
-            runs = max(min(runs, _BLOCK_BYTES // self.sizing.run_bytes), 1)
+        points, members, runs = self.experiment.count, self.sizing.members, runs or self._block_runs(threads)
         if runs < members:
             return 1, _even_share(members, runs)
         return _even_share(points, min(runs // members, _BLOCK_POINTS)), members

@@ -9,7 +9,7 @@ from ..worker.store import Store
 from .documents import ACTIVE, ExperimentStatus, PointStatistics, Statistics
 from .ledger import COMPARISON, Ledger
 from .statistics.comparison import Comparison
-from .statistics.page import Query, compared, computed, page, ranked
+from .statistics.page import Query, compared, computed, is_complete, page, ranked
 
 _PIECE = 1024
 
@@ -45,4 +45,6 @@ class Results:
 
     def statistics(self, query: Query) -> Statistics:
         complete = self.status["runs_done"] == self.status["runs_total"]
+        if complete and self.status["state"] != "succeeded":  # damaged blocks may be being computed again
+            complete = is_complete(self.store)
         return page(self.store, query, complete, self.unranked(query), self._comparison())

@@ -1,29 +1,33 @@
 """The life of experiments: accepted, run, resumed, cancelled, read and deleted."""
 
-import json
+import errno
 import logging
 import secrets
 import threading
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Self
 
 import filelock
 
-from ..core.errors import ConflictError, InputError, QueueFullError, SpecError, TwinrunError
-from ..core.spec.limits import NONE
-from ..core.spec.sizing import sizing
+from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
+from ..worker.errors import StoreError
+from ..worker.files import Files
 from ..worker.store import Store
 from .cluster import Cluster
 from .datasets import Datasets
 from .dispatcher import Dispatcher
-from .documents import ExperimentPage, ExperimentStatus
+from .documents import ACTIVE, ExperimentPage, ExperimentStatus
 from .job import Job
 from .ledger import Ledger, now
 from .plan import Plan
 from .results import Results
 from .settings import Settings
+from .storage import AbsentError, Prepared, Storage
 
 log = logging.getLogger("twinrun")
+
+_LASTING = (errno.ENOTDIR, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG)
 
 
 class Service:
@@ -33,19 +37,21 @@ class Service:
         self.settings, self._transient = settings, transient
         self._folder = settings.data_dir.absolute()
         if settings.store and "://" in settings.store:
-            Store(settings.store).files  # noqa: B018 - fails now if the URL's package is missing
+            Files(settings.store)  # fails now if the URL's package is missing
         self._owner = None if transient else self._claim_folder()
         self.ledger = Ledger(None if transient else self._folder / "ledger.sqlite")
-        self.dispatcher = Dispatcher(Cluster(settings.scheduler, settings.workers, processes=not transient))
+        hidden, unfinished = self.ledger.hidden(), [self.ledger.status(id) for id in self.ledger.unfinished()]
         self.datasets = Datasets(self._folder / "datasets", settings.limits)
+        self.dispatcher = Dispatcher(Cluster(settings.scheduler, settings.workers, processes=not transient))
+        self._storage = Storage(settings, self.ledger, self.datasets, lambda: self.dispatcher.cluster.size)
         self._jobs: dict[str, Job] = {}
-        self._admitting = threading.Lock()
+        self._admitting = threading.RLock()
         self._opened = lru_cache(maxsize=16)(Store)
-        for id, location in self.ledger.hidden():
+        for id, location in hidden:
             self._erase(id, location)
-        for id in self.ledger.unfinished():
-            log.info("experiment %s: resuming", id)
-            self._start(self.ledger.status(id), None)
+        for status in unfinished:
+            log.info("experiment %s: resuming", status["id"])
+            self._start(status, None, may_create=status["state"] == "queued" and not status["runs_done"])
 
     def _claim_folder(self) -> filelock.BaseFileLock:
         lock = filelock.FileLock(self._folder / "lock", thread_local=False)
@@ -68,19 +74,39 @@ class Service:
         if self._owner:
             self._owner.release()
 
+    @property
+    def trouble(self) -> str | None:
+        """Why work cannot go on now."""
+        waiting = (
+            f"experiment {id} waits: {job.absent}"
+            for id, job in list(self._jobs.items())
+            if job.active and job.absent
+        )
+        return self.dispatcher.cluster.trouble or next(waiting, None)
+
     def plan(self, spec: Any) -> Plan:
         return Plan.of(spec, self.settings.limits, self.datasets.read)
+
+    def _require_room(self) -> None:
+        if sum(job.active for job in list(self._jobs.values())) >= self.settings.limits.queued:
+            raise QueueFullError(f"one more experiment {self.settings.limits.refusal('queued')}")
 
     def submit(self, plan: Plan, *, key: str | None = None, location: str | None = None) -> ExperimentStatus:
         """A store that is already at `location` is resumed. A known `key` returns its experiment."""
         id, spec = secrets.token_hex(8), plan.experiment.document
+        if not location:
+            location = self._storage.new_location(id)
+            try:
+                self._storage.require_folder(location)
+            except StoreError as error:
+                if isinstance(error, AbsentError):  # any other outage is waited out
+                    raise
         with self._admitting:
             if key and (earlier := self.ledger.with_key(key)):
-                if json.dumps(self.ledger.spec(earlier)) != json.dumps(spec):
+                if not plan.experiment.has_spec(self.ledger.spec(earlier)):
                     raise ConflictError("this Idempotency-Key came with another spec before; use a new key")
                 return self.status(earlier)
-            if sum(job.active for job in list(self._jobs.values())) >= self.settings.limits.queued:
-                raise QueueFullError(f"one more experiment {self.settings.limits.refusal('queued')}")
+            self._require_room()
             status: ExperimentStatus = {
                 "id": id,
                 "name": plan.experiment.name,
@@ -92,52 +118,43 @@ class Service:
                 "created": now(),
                 "finished": None,
             }
-            self.ledger.add(status, location or self._new_location(id), spec, key or None)
-            log.info("experiment %s: accepted %r with %d runs", id, status["name"], plan.runs)
-            self._start(status, plan)
+            self.ledger.add(status, location, spec, key or None)
+        log.info("experiment %s: accepted %r with %d runs", id, status["name"], plan.runs)
+        self._create(status, plan)
         return self.status(id)
 
-    def _new_location(self, id: str) -> str:
-        """Relative inside the data folder, so that the folder can be moved."""
-        root = self.settings.store
-        if not root:
-            return f"stores/{id}.zarr"
-        return (
-            f"{root.rstrip('/')}/{id}.zarr"
-            if "://" in root
-            else f"{Store(root).files.zarr.absolute()}/{id}.zarr"
-        )
-
-    def _resolved(self, location: str) -> str:
-        return location if "://" in location else str(self._folder / location)
-
-    def _plan_again(self, id: str, store: Store) -> Plan:
+    def _create(self, status: ExperimentStatus, plan: Plan) -> None:
+        """Before the answer, so that the store can be read at once. An outage is left to the job."""
+        prepared = None
         try:
-            return Plan.of(self.ledger.spec(id), NONE, self.datasets.read)
-        except SpecError:  # its dataset has been deleted, but the store has a copy
-            return Plan(store.experiment, sizing(store.experiment))
+            prepared = self._storage.prepare(status["id"], plan, may_create=True)
+        except TwinrunError as error:
+            if not isinstance(error, StoreError) or getattr(error.__cause__, "errno", None) in _LASTING:
+                log.error("experiment %s: failed: %r", status["id"], str(error))
+                return self.ledger.update(
+                    {**status, "state": "failed", "error": str(error), "finished": now()}
+                )
+        with self._admitting:
+            if self.ledger.status(status["id"])["state"] in ACTIVE:  # it may have been cancelled meanwhile
+                self._start(status, prepared, may_create=not prepared, plan=plan if self._transient else None)
+        return None
 
-    def _start(self, status: ExperimentStatus, plan: Plan | None) -> None:
+    def _start(
+        self, status: ExperimentStatus, ready: Prepared | None, may_create: bool, plan: Plan | None = None
+    ) -> None:
         id = status["id"]
-        try:
-            store = Store(self._resolved(self.ledger.location(id)))
-            plan = plan or self._plan_again(id, store)
-            if store.has_results():
-                store.mend(plan.experiment, plan.sizing)
-            else:
-                if store.files.names():  # a crash may have left the start of one
-                    store.files.remove()
-                store.create(plan.experiment, plan.sizing, plan.block_shape(self.settings.block_runs))
-            job = self._jobs[id] = Job(status, store, self.ledger, plan.run_seconds, not self._transient)
-        except Exception as error:  # each kind of file system has errors of its own
-            cause = str(error) if isinstance(error, TwinrunError) else f"cannot write the store: {error}"
-            log.error("experiment %s: failed: %r", id, cause)
-            self.ledger.update({**status, "state": "failed", "error": cause, "finished": now()})
-        else:
-            self.dispatcher.add(job)
-        for id, job in list(self._jobs.items()):
-            if not job.active and job.status == self.ledger.status(id):
-                self._jobs.pop(id, None)
+
+        def prepare() -> Prepared:
+            nonlocal ready, may_create
+            prepared, ready, may_create = ready or self._storage.prepare(id, plan, may_create), None, False
+            self._opened.cache_clear()
+            return prepared
+
+        job = self._jobs[id] = Job(status, prepare, self.ledger, self.settings, not self._transient)
+        self.dispatcher.add(job)
+        for other, job in list(self._jobs.items()):
+            if not job.active and job.status == self.ledger.status(other):
+                self._jobs.pop(other, None)
 
     def status(self, id: str) -> ExperimentStatus:
         job = self._jobs.get(id)
@@ -154,30 +171,74 @@ class Service:
     def cancel(self, id: str) -> ExperimentStatus:
         """An experiment that has ended stays as it is."""
         with self._admitting:
-            job = self._jobs.get(id)
+            job, status = self._jobs.get(id), self.status(id)
+            if not job and status["state"] in ACTIVE:
+                self.ledger.update({**status, "state": "cancelled", "finished": now()})
         if job:
             self.dispatcher.end(job, "cancelled")
         return self.status(id)
 
+    def resume(self, id: str, *, asked: bool = True) -> ExperimentStatus:
+        """Compute the blocks that are missing, failed or damaged. Only if `asked` may that be all of them."""
+        with self._admitting:
+            status = self.status(id)
+            if status["state"] in ACTIVE:
+                return status
+            self._require_room()
+            if status["state"] != "succeeded":
+                self.ledger.forget_statistics(id)
+            status.update({"state": "queued", "error": None, "finished": None})
+            self.ledger.update(status)
+            log.info("experiment %s: resuming", id)
+            self._start(status, None, may_create=asked)
+        return self.status(id)
+
+    def mend(self, id: str) -> bool:
+        """Have a damaged store mended. False if the experiment was stopped: its user may resume it."""
+        with self._admitting:
+            state, job = self.status(id)["state"], self._jobs.get(id)
+            if state == "succeeded":
+                self.resume(id, asked=False)
+            elif job and state in ACTIVE:
+                self.dispatcher.recheck(job)
+        return state in ("succeeded", *ACTIVE)
+
     def delete(self, id: str) -> None:
-        self.cancel(id)
+        with suppress(ServiceError):
+            self.cancel(id)
         with self._admitting:
             location = self.ledger.location(id)
-            self.ledger.hide(id)
+            try:
+                self.ledger.hide(id)
+            except ServiceError:  # the disk is full, so room must be made first
+                Files(self._storage.resolved(location)).remove()
+                self.ledger.hide(id)
             self._jobs.pop(id, None)
         self._erase(id, location)
 
     def _erase(self, id: str, location: str) -> None:
         try:
-            Store(self._resolved(location)).files.remove()
-        except Exception as error:
-            log.error("experiment %s: cannot remove the store, and will try at the next start: %r", id, error)
-        else:
+            Files(self._storage.resolved(location)).remove()
             self.ledger.remove(id)
+        except TwinrunError as error:
+            log.error("experiment %s: not yet removed, and will be at the next start: %s", id, error)
+        else:
             log.info("experiment %s: deleted", id)
 
     def store(self, id: str) -> Store:
-        return self._opened(self._resolved(self.ledger.location(id)))
+        status = self.status(id)
+        store = self._opened(self._storage.resolved(self.ledger.location(id)), status["state"] == "succeeded")
+        if not store.attributes():
+            if store.files.exists("zarr.json"):
+                raise ConflictError(
+                    "the store's zarr.json is damaged; resume the experiment to compute it all again"
+                )
+            if status["state"] in ACTIVE or status["runs_done"]:
+                remedy = "mount its disk, or resume the experiment to compute it all again"
+                raise AbsentError(
+                    status.get("waiting") or f"the store {store.location} is not there; {remedy}"
+                )
+        return store
 
     def results(self, id: str) -> Results:
         return Results(self.status(id), self.store(id), self.ledger)

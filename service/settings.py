@@ -35,6 +35,10 @@ class Settings(BaseSettings):
     """Further names, separated by commas, by which a service with no token may be called."""
     block_runs: PositiveInt | None = None
     """The runs in one Dask task. The default follows from their cost. It changes no result."""
+    planned_cores: PositiveInt | None = None
+    """The cores that blocks are sized for. The default is those that the cluster has at submission."""
+    store_retry_seconds: Annotated[float, Field(ge=0)] = 60
+    """How long an experiment keeps trying a store that is full or cannot be reached, before it fails."""
     limits: Limits = Limits()
     """See the table of limits."""
 

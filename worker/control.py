@@ -1,16 +1,20 @@
-"""What the service asks of a worker between tasks. It loads quickly, as it runs in the event loop."""
+"""What the service asks of workers and the scheduler between tasks. It runs in their event loops."""
 
 import asyncio
 import threading
+import time
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from distributed.scheduler import heartbeat_interval
+
 from ..core.version import VERSION
 
-# Dask resources. Only a worker with this very version has them, so no other gets a task.
+# Dask resources. Only a worker that answers and has this very version has them, so no other gets a task.
 SHORT, LONG = f"twinrun-{VERSION}", f"twinrun-{VERSION}-long"
+SILENT_SECONDS = 10.0
 
 # Dask lets a cancelled task run on, so each process keeps its own list of jobs that must not.
 _lock = threading.Lock()
@@ -34,11 +38,27 @@ def wake(worker: str, dask_scheduler: Any) -> None:
         dask_scheduler.transitions(stranded, f"twinrun-wake-{worker}")
 
 
-async def stop(job: str) -> None:
-    """Once this returns, no task of the job will write from this process."""
+def roster(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, list[str]]]:
+    """The enlisted threads of each worker that is alive, and the tasks of each that has fallen silent.
+
+    A silent worker loses its resources, since Dask would go on giving it tasks for five minutes.
+    """
+    threads, silent = {}, {}
+    since = time.time() - max(SILENT_SECONDS, 3 * heartbeat_interval(len(dask_scheduler.workers)))
+    for address, worker in dask_scheduler.workers.items():
+        if worker.last_seen > since:
+            threads[address] = int(worker.resources.get(SHORT, 0))
+        else:
+            silent[address] = [task.key for task in worker.processing]
+            dask_scheduler.add_resources(address, dict.fromkeys((SHORT, LONG), 0))
+    return threads, silent
+
+
+async def stop(jobs: tuple[str, ...]) -> None:
+    """Once this returns, no task of these jobs will write from this process."""
     with _lock:
-        _stopped.append(job)
-    while _writers[job]:
+        _stopped.extend(jobs)
+    while any(_writers[job] for job in jobs):
         await asyncio.sleep(0.01)
 
 

@@ -1,62 +1,106 @@
-"""The files of one store, in a folder or under a URL."""
+"""The files of one store, in a folder, in a zip file or under a URL."""
 
+import os
 import shutil
-from collections.abc import Iterator
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import fsspec
 import fsspec.core
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
 
-from ..core.errors import InputError
+from ..core.errors import InputError, NotFoundError
+from .errors import reaching
 
-_PIECE = 2**20
+# s3fs tries five times itself, and the service keeps trying after that.
+_S3 = {"config_kwargs": {"retries": {"total_max_attempts": 1}, "connect_timeout": 3, "read_timeout": 10}}
 
 
 class Files:
     def __init__(self, location: str) -> None:
-        self.remote = "://" in location
-        self.zarr: Any = location if self.remote else Path(location)
-        """What to give xarray. A plain string with `::` in it would be read as a chain of URLs."""
-        if location.lower().endswith(".zip"):
-            self.zarr = f"zip::{location}"
+        self._url = f"zip::{location}" if location.lower().endswith(".zip") else location
+        self.local = self._url == location and "://" not in location
+        self._options: dict[str, Any] = _S3 if self._url.startswith("s3://") else {}
         self._system: Any
-        if not self.remote:
+        if self.local:  # a name with `::` in it must not be read as a chain of URLs
             self._system, self._root = fsspec.filesystem("file"), Path(location).absolute().as_posix()
             return
         try:
-            self._system, self._root = fsspec.core.url_to_fs(location, use_listings_cache=False)
+            self._system, self._root = fsspec.core.url_to_fs(
+                self._url, use_listings_cache=False, **self._options
+            )
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {location}: {error}; S3 needs the extra twinrun[s3]") from None
+        except (FileNotFoundError, BadZipFile) as error:
+            raise NotFoundError(f"there is no twinrun store at {location}: {error}") from None
 
-    def exists(self) -> bool:
-        return self._system.exists(self._root)
+    def for_zarr(self) -> Store:
+        if self.local:
+            return LocalStore(self._root, read_only=True)
+        return FsspecStore.from_url(self._url, self._options, read_only=True)
+
+    def _path(self, name: str) -> str:
+        return f"{self._root}/{name}" if self._root and name else self._root or name
+
+    def exists(self, name: str = "") -> bool:
+        with reaching("read"):
+            try:
+                return bool(self._system.info(self._path(name)))  # `exists` would hide an outage
+            except (FileNotFoundError, NotADirectoryError):
+                return False
 
     def names(self, folder: str = "") -> list[str]:
         """Every whole file below a folder of the store."""
-        found = self._system.find(f"{self._root}/{folder}".rstrip("/"))
-        return [path[len(self._root) + 1 :] for path in found if not path.endswith(".partial")]
+        with reaching("read"):
+            found = self._system.find(self._path(folder))
+        return [path.removeprefix(self._root).lstrip("/") for path in found if not path.endswith(".partial")]
 
-    def size(self, name: str) -> int:
-        info = self._system.info(f"{self._root}/{name}")
-        if info["type"] != "file":
-            raise FileNotFoundError(name)
-        return info["size"]
+    def read(self, name: str) -> bytes | None:
+        with reaching("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+            return self._system.cat_file(self._path(name))
+        return None
 
-    def read(self, name: str) -> Iterator[bytes]:
-        with self._system.open(f"{self._root}/{name}") as file:
-            while piece := file.read(_PIECE):
-                yield piece
+    def write(self, files: Mapping[str, bytes]) -> None:
+        """Each appears whole or not at all."""
+        with reaching("write"):
+            if not self.local:
+                return self._system.pipe({self._path(name): data for name, data in files.items()})
+            for name, data in files.items():
+                path = Path(self._root, name)
+                draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+                try:
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    draft.write_bytes(data)
+                    draft.replace(path)
+                except OSError:
+                    with suppress(OSError):
+                        draft.unlink()
+                    raise
+        return None
+
+    def discard(self, *names: str) -> None:
+        for name in names:
+            with reaching("write"), suppress(FileNotFoundError):
+                self._system.rm_file(self._path(name))
 
     def remove(self) -> None:
-        if not self.exists():
-            return
-        if self.remote:
-            self._system.rm(self._root, recursive=True)
-        else:
-            shutil.rmtree(self._root)
+        if self.exists():
+            with reaching("remove"), suppress(FileNotFoundError):
+                shutil.rmtree(self._root) if self.local else self._system.rm(self._root, recursive=True)
 
     def sweep(self) -> None:
         """Remove what a killed writer left. An object store never holds half a file."""
-        for path in () if self.remote else Path(self._root).rglob("*.partial"):
-            path.unlink(missing_ok=True)
+        with suppress(OSError):
+            for path in Path(self._root).rglob("*.partial") if self.local else ():
+                path.unlink(missing_ok=True)
+
+    def prune(self) -> None:
+        """Remove empty folders, the store's own among them."""
+        for folder, _, _ in os.walk(self._root, topdown=False) if self.local else ():
+            with suppress(OSError):
+                Path(folder).rmdir()

@@ -2,39 +2,33 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
-from zipfile import BadZipFile
 
-import dask.array
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import ZstdCodec
+from zarr.abc.store import ByteRequest
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import MemoryStore
 
-from ..core.diagnostics import VARIABLES
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays
-from ..core.errors import InputError, NotFoundError
+from ..core.errors import InputError, NotFoundError, TwinrunError
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import NONE
 from ..core.spec.sizing import Sizing
-from ..core.version import VERSION
+from . import checksums
+from .errors import DamageError, StoreError
 from .files import Files
+from .template import FORMAT_VERSION, OUTCOME, coordinates_of, template
 
-FORMAT_VERSION = 2
-
-DAMAGE = (RuntimeError, ValueError)  # what the codecs raise for a chunk that is not whole
-
-_CHUNK_VALUES = 2**21
-SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
-_OUTCOME = {
-    "end_time": ((), "the saved time at which the run ended"),
-    "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
-}
+_ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 
 
 class Block(NamedTuple):
@@ -53,122 +47,150 @@ class Block(NamedTuple):
         return {"point": slice(points.start, points.stop), "member": slice(members.start, members.stop)}
 
 
-def _coordinate(values: list[Any]) -> Any:
-    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
-    kinds = set(map(type, values))
-    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
-        return np.array(values, dtype=float if float in kinds else None)
-    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Around a read. The codecs raise these for a chunk that is not whole."""
+    try:
+        yield
+    except TwinrunError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        raise checksums.damaged("a chunk", f"cut short or altered ({error})") from error
 
 
-def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
-    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
+@contextmanager
+def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
+    """A Zarr store in memory that starts with these files, and leaves in their place what is written."""
+    held: Any = {name: default_buffer_prototype().buffer.from_bytes(data) for name, data in files.items()}
+    yield MemoryStore(held)
+    files |= {name: data.to_bytes() for name, data in held.items()}
 
 
-def _coordinates(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
-    sizes = _sizes(experiment, sizing)
-    coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
-    coordinates["time"] = sizing.times
-    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
-        named = labels - {()} if dim == "parameter" else labels
-        if dim in sizes and len(named) == 1 and () not in named:
-            coordinates[dim] = np.array(*named, dtype=object)
-    if table := experiment.table:
-        coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
-        coordinates["measurements"] = ("measurement_time", "column"), table.values
-    rows = [experiment.parameters(index) for index in range(experiment.count)]
-    return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
-
-
-def _template(
-    experiment: Experiment, sizing: Sizing, block: tuple[int, int]
-) -> tuple[xr.Dataset, dict[str, Any]]:
-    sizes = _sizes(experiment, sizing)
-    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
-    variables, encoding = {}, {}
-    for name, (further, description) in (described | _OUTCOME).items():
-        width = np.prod([*block, *(sizes[dim] for dim in further if dim != "time")], dtype=int)
-        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
-        chunks = (*block, *(max(int(span), 2) if dim == "time" else sizes[dim] for dim in further))
-        dims = ("point", "member", *further)
-        fill = np.int8(Status.PENDING) if name == "status" else np.float64("nan")
-        lazy = dask.array.full([sizes[dim] for dim in dims], fill, chunks=-1)
-        variables[name] = dims, lazy, {"long_name": description}
-        encoding[name] = {
-            "chunks": chunks,
-            "fill_value": fill,
-            "compressors": ZstdCodec(level=1, checksum=True),
-        }
-    attributes = {
-        "spec": json.dumps(experiment.document),
-        "format_version": FORMAT_VERSION,
-        "twinrun_version": VERSION,
-    }
-    return xr.Dataset(variables, _coordinates(experiment, sizing), attributes), encoding
+def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: data for name, data in files.items() if "/c/" in name}
 
 
 @dataclass(frozen=True)
 class Store:
-    """A store at a path or URL. Reading it needs only xarray; this class knows its conventions."""
+    """A store at a path or URL. Reading it needs only xarray; this class also checks what it reads."""
 
     location: str
+    whole: bool = False
+    """Whether every block is known to have been written, so that none can be merely pending."""
 
     @cached_property
     def files(self) -> Files:
         return Files(self.location)
 
     def create(self, experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> None:
-        """Write the metadata and coordinates. Every run is pending."""
-        template, encoding = _template(experiment, sizing, block)
+        """Write the metadata and coordinates, the root last. Every run is pending."""
+        dataset, encoding = template(experiment, sizing, block)
         # For good, since `catch_warnings` would undo the filters of other threads.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        template.to_zarr(
-            self.files.zarr, mode="w-", compute=False, encoding=encoding, zarr_format=3, consolidated=True
+        with _staged(files := {}) as memory:
+            dataset.to_zarr(memory, mode="w", compute=False, encoding=encoding, **_ZARR)
+        root = {"zarr.json": files.pop("zarr.json")}
+        self.files.write(
+            files | {checksums.COORDINATES: checksums.listing(_chunks(files), dataset.attrs["spec"])}
         )
+        self.files.write(root)
+
+    def read_coordinates(self) -> None:
+        """It raises if they are damaged."""
+        with decoding():
+            for coordinate in self.open().coords.values():
+                coordinate.variable.load()
 
     def mend(self, experiment: Experiment, sizing: Sizing) -> None:
         """Write the coordinates again, which no block would."""
-        group: Any = zarr.open_group(self.files.zarr, mode="r+", use_consolidated=True, zarr_format=3)
-        for name, coordinate in xr.Coordinates(_coordinates(experiment, sizing)).items():
-            group[name][...] = coordinate.values
+        with _staged(files := {"zarr.json": self._root}) as memory:
+            group: Any = zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
+            for name, coordinate in xr.Coordinates(coordinates_of(experiment, sizing)).items():
+                if name in self._arrays:
+                    group[name][...] = coordinate.values
+        listed = checksums.listing(_chunks(files), self.attributes()["spec"])
+        self.files.write(_chunks(files) | {checksums.COORDINATES: listed})
 
     def has_results(self) -> bool:
         return bool(self.files.names("status/c"))
 
-    def attributes(self) -> dict[str, Any]:
-        """Empty if this is no twinrun store. They can be read even if chunks are damaged."""
+    @cached_property
+    def _root(self) -> bytes:
+        root = self.files.read("zarr.json")
+        if root is None:
+            raise NotFoundError(f"there is no twinrun store at {self.location}")
         try:
-            attributes = json.loads(b"".join(self.files.read("zarr.json")))["attributes"]
-            return attributes if "twinrun_version" in attributes else {}
-        except (OSError, ValueError, KeyError, TypeError):
-            return {}
-
-    def has_table(self, table: Table) -> bool:
-        expected = {"measurement_time": table.times, "measurements": table.values, "column": table.names}
-        try:
-            group: Any = zarr.open_group(self.files.zarr, mode="r", use_consolidated=True, zarr_format=3)
-            return all(
-                np.array_equal(group[name][...], values, equal_nan=name != "column")
-                for name, values in expected.items()
-            )
-        except (KeyError, *DAMAGE):
-            return False
-
-    def open(self, chunks: Any = None) -> xr.Dataset:
-        try:
-            dataset = xr.open_zarr(self.files.zarr, chunks=chunks, consolidated=True, zarr_format=3)
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, BadZipFile) as error:
-            raise NotFoundError(f"there is no twinrun store at {self.location}: {error}") from error
-        except RuntimeError as error:
-            raise InputError(f"{self.location} is damaged ({error}); run its spec into it again") from error
-        version = dataset.attrs.get("format_version")
-        if not isinstance(version, int) or "spec" not in dataset.attrs:
-            raise NotFoundError(f"{self.location} is a Zarr store, but twinrun did not write it")
+            attributes = json.loads(root)["attributes"]
+            version, _ = int(attributes["format_version"]), attributes["spec"]
+        except ValueError:
+            raise checksums.damaged("zarr.json", "not valid JSON") from None
+        except (KeyError, TypeError):
+            raise NotFoundError(f"{self.location} is a Zarr store, but twinrun did not write it") from None
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{self.location} has format {version}, from a later twinrun; upgrade to read it"
             )
-        return dataset
+        return root
+
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        return json.loads(self._root)["consolidated_metadata"]["metadata"]
+
+    def attributes(self) -> dict[str, Any]:
+        """Empty if this is no twinrun store. They can be read even if chunks are damaged."""
+        try:
+            return json.loads(self._root)["attributes"]
+        except (NotFoundError, DamageError):
+            return {}
+
+    @cached_property
+    def _checked(self) -> checksums.CheckedStore:
+        root = self._root
+        try:
+            return checksums.CheckedStore(self.files.for_zarr(), root, self.whole)
+        except (KeyError, TypeError, AttributeError):
+            raise checksums.damaged("zarr.json", "altered") from None
+
+    def read(self, key: str, byte_range: ByteRequest | None = None) -> bytes | None:
+        """One file, checked. None if there is no such file, or if its block is pending."""
+        name, _, place = key.partition("/c/")
+        if place and (name not in self._arrays or key not in self._keys(name, *place.split("/")[:2])):
+            return None
+        found = sync(self._checked.get(key, default_buffer_prototype(), byte_range))
+        return None if found is None else found.to_bytes()
+
+    def _keys(self, name: str, *first: str) -> list[str]:
+        """Of an array's files; of those alone whose place begins so."""
+        array = self._arrays[name]
+        counts = np.ceil(
+            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
+        ).astype(int)
+        if len(first) > len(counts) or not all(
+            p.isdecimal() and int(p) < n for p, n in zip(first, counts, strict=False)
+        ):
+            return []
+        return ["/".join(map(str, (name, "c", *first, *rest))) for rest in np.ndindex(*counts[len(first) :])]
+
+    def all_keys(self) -> Iterator[str]:
+        """Of every file that the store may have. Each block's `status` comes before its other files."""
+        yield from ("zarr.json", checksums.COORDINATES)
+        for name in self._arrays:
+            yield f"{name}/zarr.json"
+            yield from self._keys(name) if name not in self.dataset.data_vars else ()
+        for block in self.blocks():
+            yield from self._block_keys(block)
+
+    def _place(self, block: Block) -> tuple[str, str]:
+        height, width = self.block_shape
+        return str(block.points.start // height), str(block.members.start // width)
+
+    def _block_keys(self, block: Block) -> list[str]:
+        place, names = self._place(block), ["status", "end_time", *self.variables]
+        return [*(key for name in names for key in self._keys(name, *place)), checksums.list_key(*place)]
+
+    def open(self, chunks: Any = None) -> xr.Dataset:
+        with decoding():
+            return xr.open_zarr(self._checked, chunks=chunks, **_ZARR)
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -177,16 +199,23 @@ class Store:
 
     @cached_property
     def experiment(self) -> Experiment:
-        return Experiment(json.loads(self.dataset.attrs["spec"]), NONE, lambda *named: self._table())
+        return Experiment(
+            json.loads(json.loads(self._root)["attributes"]["spec"]), NONE, lambda *named: self.table()
+        )
 
-    def _table(self) -> Table:
-        values = self.dataset["measurements"]
-        return Table(values["measurement_time"].values, values.values, tuple(values["column"].values))
+    def table(self) -> Table:
+        """The store's own copy of the measurements."""
+        group: Any = zarr.open_group(self._checked, mode="r", use_consolidated=True, zarr_format=3)
+        with decoding():
+            times, values, names = (
+                group[name][...] for name in ("measurement_time", "measurements", "column")
+            )
+        return Table(times, values, tuple(map(str, names)))
 
     @property
     def variables(self) -> list[str]:
         """Those besides `status` and `end_time`."""
-        return [str(name) for name in self.dataset.data_vars if name not in _OUTCOME]
+        return [str(name) for name in self.dataset.data_vars if name not in OUTCOME]
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -194,45 +223,67 @@ class Store:
 
     @property
     def block_shape(self) -> tuple[int, int]:
-        return self.dataset["status"].encoding["chunks"]
+        return tuple(self._arrays["status"]["chunk_grid"]["configuration"]["chunk_shape"])
 
     def blocks(self) -> Iterator[Block]:
-        (points, members), (height, width) = self.dataset["status"].shape, self.block_shape
+        (points, members), (height, width) = self._arrays["status"]["shape"], self.block_shape
         for point in range(0, points, height):
             for member in range(0, members, width):
                 yield Block(range(points)[point : point + height], range(members)[member : member + width])
 
-    def holds(self, block: Block) -> bool:
-        """Whether the block has results, and each of its chunks is there and passes its checksum."""
-        height, width = self.block_shape
-        try:
-            status = self.dataset["status"][block.region].values
-            if np.isin(status, [Status.PENDING, Status.FAILED]).any():
-                return False
-            for name, variable in self.dataset.data_vars.items():
-                counts = np.ceil(np.divide(variable.shape, variable.encoding["chunks"])).astype(int)
-                first = block.points.start // height, block.members.start // width
-                for rest in np.ndindex(*counts[2:]):
-                    if not self.files.size("/".join(map(str, (name, "c", *first, *rest)))):
-                        return False
-                variable[block.region].load()
-        except (FileNotFoundError, *DAMAGE):
-            return False
-        return True
+    def check(self, block: Block) -> Status | None:
+        """PENDING or FAILED if the block has no results, and None if they are intact. Damage raises."""
+        place = self._place(block)
+        if not self.files.exists(checksums.status_key(*place)):
+            if self.files.exists(checksums.list_key(*place)):
+                raise checksums.damaged(checksums.status_key(*place), "missing")
+            return Status.PENDING
+        with decoding():
+            found = {
+                name: each.variable[block.region].values for name, each in self.dataset.data_vars.items()
+            }
+        return next(
+            (status for status in (Status.PENDING, Status.FAILED) if (found["status"] == status).any()), None
+        )
 
-    def write(self, block: Block, arrays: Arrays) -> None:
-        """`status` goes last, so a block that has it has everything."""
+    def holds(self, block: Block) -> bool:
+        """Whether the block has results, and they are intact."""
+        try:
+            return self.check(block) is None
+        except DamageError:
+            return False
+
+    def encode(self, block: Block, arrays: Arrays) -> dict[str, bytes]:
+        """The block's files."""
         # Two writers that share a chunk would silently lose each other's rows.
-        for indices, chunk, size in zip(block, self.block_shape, self.dataset["status"].shape, strict=True):
+        for indices, chunk, size in zip(
+            block, self.block_shape, self._arrays["status"]["shape"], strict=True
+        ):
             if indices.start % chunk or indices.stop != min(indices.start + chunk, size):
                 raise ValueError(f"{block} is not a whole chunk")
-        for names in ([name for name in arrays if name != "status"], ["status"]):
-            part = xr.Dataset({name: (self.dataset[name].dims, arrays[name]) for name in names})
-            part.to_zarr(
-                self.files.zarr,
-                mode="r+",
-                region=block.region,
-                zarr_format=3,
-                consolidated=True,
-                write_empty_chunks=True,
-            )
+        part = xr.Dataset({name: (self.dataset[name].dims, values) for name, values in arrays.items()})
+        files = {f"{name}/zarr.json": json.dumps(self._arrays[name]).encode() for name in arrays}
+        files["zarr.json"] = self._root
+        with _staged(files) as memory:
+            part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **_ZARR)
+        return _chunks(files)
+
+    def write(self, block: Block, files: dict[str, bytes]) -> None:
+        """`status` goes first and comes back last, so a block that has it has everything.
+
+        A worker that was frozen may come to this long after the store was deleted or replaced.
+        """
+        place = self._place(block)
+        status, listed = checksums.status_key(*place), checksums.list_key(*place)
+        if self.files.read("zarr.json") != self._root:
+            raise StoreError("cannot write the store, since it is not there; check its disk or its server")
+        if self.holds(block):
+            return
+        self.files.discard(status, listed)
+        self.files.write({name: data for name, data in files.items() if name != status})
+        self.files.write({listed: checksums.listing(files, self.attributes()["spec"])})
+        self.files.write({status: files[status]})
+        if not self.files.exists("zarr.json"):
+            self.files.discard(*files, listed)
+            self.files.prune()
+            raise StoreError("cannot write the store, since it has gone; check its disk or its server")

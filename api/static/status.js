@@ -1,4 +1,4 @@
-// An experiment's progress, with its cancel and delete buttons.
+// An experiment's progress, with its cancel, resume and delete buttons.
 
 import { button, element, shown } from "./dom.js";
 import { post, request } from "./service.js";
@@ -10,6 +10,7 @@ export function showStatus(parent, { id, name }) {
   const bar = element("progress", { ariaLabel: "Runs done" });
   const text = element("span");
   const cancel = button("Cancel", async () => update(await post(`experiments/${id}/cancel`)));
+  const resume = button("Resume", async () => update(await post(`experiments/${id}/resume`)));
   const remove = button("Delete", async () => {
     if (!confirm(`Delete "${name}" and its results?`)) return;
     await request(`experiments/${id}`, { method: "DELETE" });
@@ -18,9 +19,11 @@ export function showStatus(parent, { id, name }) {
   function update(status) {
     Object.assign(bar, { max: status.runs_total, value: status.runs_done });
     text.textContent = `${status.state}, ${shown(status.runs_done)} of ${shown(status.runs_total)} runs`;
+    if (status.waiting) text.textContent += `; waiting: ${status.waiting}`;
+    resume.hidden = !["failed", "cancelled"].includes(status.state);
     text.className = status.state;
     cancel.hidden = !isActive(status);
   }
-  parent.replaceChildren(bar, text, cancel, remove);
+  parent.replaceChildren(bar, text, cancel, resume, remove);
   return update;
 }

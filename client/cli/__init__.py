@@ -19,12 +19,14 @@ from . import (
     plot,
     presets,
     reproduce,
+    resume,
     run,
     serve,
     statistics,
     status,
     submit,
     validate,
+    verify,
 )
 from .output import warn
 
@@ -47,7 +49,9 @@ for _command in (
     status.status,
     statistics.statistics,
     download.download,
+    verify.verify,
     cancel.cancel,
+    resume.resume,
     delete.delete,
 ):
     app.command()(_command)

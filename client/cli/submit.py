@@ -21,7 +21,7 @@ def submit(
 
     client = connect(url)
     accepted = client.submit(spec, overrides=sources.assignments(sets))
-    warn(accepted["warnings"])
+    warn([*accepted["warnings"], *filter(None, [accepted.get("waiting")])])
     if as_json and not wait:
         print_json(accepted)
     else:

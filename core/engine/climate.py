@@ -25,20 +25,25 @@ class _FreeRuns:
     check: Callable[[], None] = field(compare=False)
 
 
-def climate(point: Point, check: Callable[[], None]) -> Climate | None:
-    """None if the point's filter needs none. `check` may raise, to abandon the free runs."""
+def free_runs(point: Point) -> Point | None:
+    """None if the point's filter needs no climate."""
     steps, dt = point.filter.climate_steps(point.setting), point.time.dt
     if not steps:
         return None
     initial, noise = scattered(point.true_initial, point.dim), point.truth.noise_std
-    free = Point(
+    return Point(
         model=point.model,
         truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
         filter=FreeRun(),
         ensemble=Ensemble(seed=_SEED),
         time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator),
     )
-    return _moments(_FreeRuns(free.model_dump_json(), free, check))
+
+
+def climate(point: Point, check: Callable[[], None]) -> Climate | None:
+    """`check` may raise, to abandon the free runs."""
+    free = free_runs(point)
+    return _moments(_FreeRuns(free.model_dump_json(), free, check)) if free else None
 
 
 @lru_cache(maxsize=8)

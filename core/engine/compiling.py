@@ -1,20 +1,24 @@
 """Compile a kernel once per machine, and call it on buffers of lanes.
 
-numba's cache needs a real file, takes no lock, and misses changes in other files. So each kernel
-gets a generated module, named after its record's layout, in a folder named after core's sources.
+numba's cache needs a real file, takes no lock, misses changes in other files, and crashes on a damaged entry.
+So each kernel gets a generated module, named after its record's layout, in a folder named after core's
+sources, and a seal that holds the digest of what numba wrote. The cache only ever saves time.
 """
 
-import importlib.util
-import pickle
+import hashlib
 import sys
 import threading
-from collections.abc import Callable
-from functools import cache
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from types import ModuleType
+from typing import Any
 
 from filelock import FileLock
 from numba.core import types
+from numba.core.registry import cpu_target
 
-from ..simd import WIDTH
 from ..simd.buffers import viewer
 from ..simd.cache import cache_folder
 from ..simd.layouts import Layout
@@ -23,38 +27,106 @@ _MODULE = """\
 from numba import njit
 
 
-@njit(cache=True, nogil=True, no_cfunc_wrapper=True)
+@njit(nogil=True, no_cfunc_wrapper=True)
 def entry(groups, outputs, first, stops, positions, data):
     for n in range(len(groups)):
         as_record(groups[n]).advance(as_lanes(outputs[n]), first, stops, positions, data)
 """
 _BUFFERS, _INTEGERS = types.float64[:, :, ::1], types.intp[::1]
+_ARGUMENTS = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, types.float64[:, ::1])
+_LOCK_SECONDS = 20  # its holder may be frozen
+
 _loading = threading.Lock()
+_loaded: dict[Layout, Callable[..., None]] = {}
 
 
 def compiled(layout: Layout) -> Callable[..., None]:
     """Return `entry(groups, outputs, first, stops, positions, data)`, which advances each group of runs."""
-    with _loading:
-        return _load(layout)
+    if layout not in _loaded:
+        with _loading:
+            if layout not in _loaded:
+                _loaded[layout] = _load(layout)
+    return _loaded[layout]
 
 
-@cache
-def _load(layout: Layout) -> Callable[..., None]:
-    name = f"twinrun_{WIDTH}_{layout.name}"
-    path = cache_folder() / f"{name}.py"
-    with FileLock(path.with_suffix(".lock")):
-        if not path.exists() or path.read_text() != _MODULE:
-            path.write_text(_MODULE)
-        source = importlib.util.spec_from_file_location(name, path)
-        assert source and source.loader
-        module = sys.modules[name] = importlib.util.module_from_spec(source)
-        source.loader.exec_module(module)
-        vars(module).update(as_record=viewer(layout), as_lanes=viewer(layout.data["flat"][1]))
-        arguments = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, types.float64[:, ::1])
-        try:
-            module.entry.compile(arguments)
-        except (EOFError, pickle.UnpicklingError):  # a crash left the cached file incomplete
-            module.entry._cache.flush()
-            module.entry.compile(arguments)
-    module.entry.disable_compile()
+def is_compiled(layout: Layout) -> bool:
+    with suppress(OSError):
+        return layout in _loaded or _is_sealed(_path(layout), _cached_entry(layout))
+    return False
+
+
+def _path(layout: Layout) -> Path:
+    """Machines of several kinds may share a cache."""
+    target: Any = cpu_target.target_context
+    machine = hashlib.sha256(repr((target.codegen().magic_tuple(), sys.version)).encode()).hexdigest()[:8]
+    return cache_folder() / f"twinrun_{machine}_{layout.name}.py"
+
+
+def _entry(layout: Layout) -> Any:
+    path = _path(layout)
+    module = sys.modules[path.stem] = ModuleType(path.stem)
+    vars(module).update(as_record=viewer(layout), as_lanes=viewer(layout.data["flat"][1]))
+    exec(compile(_MODULE, path, "exec"), vars(module))
     return module.entry
+
+
+def _cached_entry(layout: Layout) -> Any:
+    """It reads and writes numba's files beside the module, which numba wants to be there."""
+    path = _path(layout)
+    if not path.exists() or path.read_bytes() != _MODULE.encode():
+        path.with_suffix(".seal").unlink(missing_ok=True)
+        _write(path, _MODULE.encode())
+    entry = _entry(layout)
+    try:
+        entry.enable_caching()
+    except RuntimeError as error:  # numba finds no folder that it can write
+        raise OSError(str(error)) from None
+    return entry
+
+
+def _write(path: Path, content: bytes) -> None:
+    draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _files(path: Path, entry: Any) -> list[Path]:
+    return sorted(Path(entry.stats.cache_path).glob(f"{path.stem}.*.nb[ic]"))
+
+
+def _digest(path: Path, entry: Any) -> bytes:
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _files(path, entry))).hexdigest().encode()
+
+
+def _is_sealed(path: Path, entry: Any) -> bool:
+    seal = path.with_suffix(".seal")
+    return seal.exists() and seal.read_bytes() == _digest(path, entry)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """So that workers seldom compile the same kernel twice."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LOCK_SECONDS))
+        yield
+
+
+def _load(layout: Layout) -> Callable[..., None]:
+    path, entry = _path(layout), None
+    with _turn(path), suppress(OSError):  # the folder may be full
+        entry = _cached_entry(layout)
+        sealed = _is_sealed(path, entry)
+        for file in () if sealed else _files(path, entry):
+            file.unlink(missing_ok=True)
+        entry.compile(_ARGUMENTS)
+        if not (sealed and entry.stats.cache_hits):
+            _write(path.with_suffix(".seal"), _digest(path, entry))
+    if entry is None or not entry.signatures:
+        entry = _entry(layout)
+        entry.compile(_ARGUMENTS)
+    entry.disable_compile()
+    return entry

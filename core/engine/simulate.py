@@ -12,10 +12,11 @@ from ..diagnostics.divergence import CAUSE
 from ..diagnostics.variable import History
 from ..schema.section import Floats
 from ..simd import WIDTH
+from ..simd.layouts import Layout
 from ..simd.records import shared_by
-from .batch import Batch, Status, run_batch
+from .batch import Batch, Schedule, Status, run_batch
 from .causes import causes
-from .climate import climate
+from .climate import climate, free_runs
 from .driver import Integers
 from .point import Point
 from .recording import Recording, starting_values
@@ -23,6 +24,7 @@ from .recording import Recording, starting_values
 Arrays = dict[str, NDArray[Any]]
 
 _BATCH_VALUES = 2**20  # doubles of working state; a batch this size stays in the CPU's caches
+_RECORDED_VALUES = 2**23
 
 
 def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int], status: Status) -> Arrays:
@@ -34,12 +36,23 @@ def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int]
     return arrays | {"status": np.full(shape, status, np.int8)}
 
 
-def _batches(indices: list[int], members: int, size: int) -> Iterator[tuple[Integers, Integers]]:
+def _batches(indices: list[int], members: int, schedule: Schedule) -> Iterator[tuple[Integers, Integers]]:
     """The runs of these points as arrays of point and member indices, a batch at a time."""
     point, member = np.repeat(indices, members), np.tile(np.arange(members), len(indices))
-    runs = max(1, _BATCH_VALUES // (size * WIDTH)) * WIDTH
+    runs = max(1, _BATCH_VALUES // (schedule.layout.size * WIDTH)) * WIDTH
+    recordable = max(_RECORDED_VALUES // (len(schedule.saves) * len(schedule.positions)), 1)
+    runs = min(runs, recordable // WIDTH * WIDTH or recordable)
     for first in range(0, len(point), runs):
         yield point[first : first + runs], member[first : first + runs]
+
+
+def layouts(point: Point, save: Sequence[str]) -> list[Layout]:
+    """Of the kernels that a point needs."""
+    free = free_runs(point)
+    return [
+        Recording(point, stored(point.context, save)).layout,
+        *([Recording(free, ("truth",)).layout] if free else []),
+    ]
 
 
 def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
@@ -78,7 +91,7 @@ def simulate(
         first = recordings[indices[0]]
         reached = times[times <= first.point.time.end * (1 + 1e-12)]
         schedule = first.schedule(np.round(reached / first.point.time.dt).astype(np.intp))
-        for rows, columns in _batches(indices, len(members), first.layout.size):
+        for rows, columns in _batches(indices, len(members), schedule):
             starts = starting_values(recordings, rows, columns + members.start)
             batch = run_batch(schedule, starts, stop_below[rows], check)
             arrays["status"][rows, columns], arrays["end_time"][rows, columns] = (

@@ -23,18 +23,23 @@ def _defined(code: str, names: Mapping[str, object]) -> Callable[..., None]:
 
 @cache
 def generated(system: System, method: str) -> Callable[..., None]:
-    """A stencil is a short loop. Other equations may be long, and so are traced."""
-    code = source(system, method)
+    """A stencil is a short loop. Other equations may be long, and so are traced.
+
+    Those are differentiated only when the kernel compiles, and not while a spec is being checked.
+    """
+    code = cache(partial(source, system, method))
+    if method == "rate":
+        code()  # refuses a division by zero
 
     def body(call: Callable[..., Traced]) -> Callable[..., None]:
-        return _defined(code, {name: partial(call, each) for name, each in _CALLED.items()})
+        return _defined(code(), {name: partial(call, each) for name, each in _CALLED.items()})
 
     if system.lattice:
-        function = _defined(code, _CALLED)
+        function = _defined(code(), _CALLED)
     else:
         arguments = ["model", "x", "out"] if method == "rate" else ["model", "x", "v", "out"]
         caller = "def function({0}): body({0})".format(", ".join(arguments))
         function = _defined(caller, {"body": traced(body, len(arguments))})
     # A record's type tells its methods apart by name.
-    function.__qualname__ += hashlib.sha256(code.encode()).hexdigest()[:24]
+    function.__qualname__ += hashlib.sha256(repr((system, method)).encode()).hexdigest()[:24]
     return kernel(function)

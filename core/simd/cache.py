@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -31,5 +32,7 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(_temporary_folder().name)
+        with suppress(OSError):
+            folder = Path(_temporary_folder().name, "kernels", _sources_digest())
+            folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -1,5 +1,6 @@
 """A whole spec: one base setting, and the sweep and cases that vary it into points."""
 
+import json
 import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,7 +17,7 @@ from ..observing.format import Format
 from ..observing.table import FIELD, Reader, Table
 from ..schema.messages import explained, shown
 from ..schema.section import Count, Positive, Section, suggestion
-from .limits import DEFAULT, Limits
+from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
 from .saved_times import shared_save_every
@@ -203,6 +204,17 @@ class Experiment:
             stride = math.prod(self.shape[axis + 1 :])
             for place in sorted({length - 1, *range(min(length, 100))}):
                 yield from (place * stride, self.count - 1 - place * stride)
+
+    def has_spec(self, document: dict[str, Any]) -> bool:
+        """Whether a stored spec is this one. An earlier release wrote fewer defaults.
+
+        They are compared as text, since the order of keys orders the points and the components.
+        """
+        with suppress(SpecError):
+            document = Experiment(
+                document, NONE, (lambda *named: table) if (table := self.table) else None
+            ).document
+        return json.dumps(document) == json.dumps(self.document)
 
     def varying(self, paths: Collection[str]) -> list[int]:
         """The points that differ in their case or in these paths, with other swept values at their first."""

@@ -28,6 +28,8 @@ class Limits(BaseModel):
     """The size of a store before compression."""
     block_bytes: PositiveInt = 2**32
     """The memory that the smallest possible block needs on a worker."""
+    compile_seconds: PositiveInt = 120
+    """The time for compiling the kernel of a model with long equations."""
     queued: PositiveInt = 1000
     """The experiments that are queued or running at once."""
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError, SpecError
 from ...core.schema.section import suggestion
-from ...worker.store import Store
-from ..statistics.page import Query, reading
+from ...worker.store import Store, decoding
+from ..statistics.page import Query
 from ..statistics.scope import scope
 from . import errors, states, sweep
 from .canvas import STYLE, Request
@@ -64,7 +64,7 @@ def draw(kind: str | None, request: Request) -> Figure:
         need = "a sweep or cases" if kind == "sweep" else f"the variable {_KINDS[kind][1][0]} in the store"
         raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
     Query(None if request.tolerance is None else [request.tolerance])
-    with styled(), reading(request.store):
+    with styled(), decoding():
         figure = Figure()
         _KINDS[kind][0](figure, request)
         if kind not in ("covariance", "estimate"):  # which show one run

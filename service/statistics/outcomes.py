@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.engine.batch import Status
 from ...core.schema.section import Floats
-from ...worker.store import SLAB_VALUES, Store
+from ...worker.store import Store
+from ...worker.template import SLAB_VALUES
 from . import series
 
 _PIECE_VALUES = 2**19

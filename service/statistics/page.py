@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.engine.batch import Status
-from ...core.errors import ConflictError, InputError, SpecError
-from ...worker.store import DAMAGE, Store
+from ...core.errors import SpecError
+from ...worker.store import Store, decoding
 from ..documents import PointStatistics, Statistics
 from .comparison import Comparison, compare, placed
 from .outcomes import groups
@@ -42,21 +41,10 @@ class Query:
         return range(self.point, self.point + 1)
 
 
-@contextmanager
-def reading(store: Store) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except DAMAGE as error:
-        message = f"a chunk of the store is damaged ({error}); run the experiment again to mend it"
-        raise ConflictError(message) from error
-
-
 def is_complete(store: Store) -> bool:
     status = store.dataset["status"].variable
     step = store.block_shape[0] * max(1, 2**22 // (store.block_shape[0] * status.shape[1]))
-    with reading(store):
+    with decoding():
         pieces = (status[first : first + step].values for first in range(0, len(status), step))
         return not any(np.any(piece == Status.PENDING) for piece in pieces)
 
@@ -64,12 +52,12 @@ def is_complete(store: Store) -> bool:
 def computed(store: Store, query: Query) -> Iterator[PointStatistics]:
     tolerances = query.tolerances or store.experiment.tolerances
     for indices in groups(store, query.indices(store.experiment.count)):
-        with reading(store):
+        with decoding():
             yield from summarise(store, indices, tolerances)
 
 
 def compared(store: Store) -> Comparison | None:
-    with reading(store):
+    with decoding():
         return compare(store) if store.experiment.count > 1 else None
 
 

@@ -137,7 +137,9 @@ def test_a_block_that_always_fails_is_marked_and_the_rest_are_kept(processes, fa
 def test_a_full_or_unwritable_store_fails_the_experiment_and_the_service_lives(processes):
     scheduler, root = processes.scheduler(), processes.folder / "results"
     worker = processes.worker(scheduler)
-    server = processes.serve("--scheduler", scheduler.address, "--store", root)
+    server = processes.serve(
+        "--scheduler", scheduler.address, "--store", root, env={"TWINRUN_STORE_RETRY_SECONDS": "1"}
+    )
     root.write_text("a file, where a folder should be")
     assert "cannot write the store" in server.client.submit(small())["error"]
     root.unlink()

@@ -11,7 +11,7 @@ import pytest
 import twinrun
 from processes import cli
 from twinrun.service import ledger
-from twinrun.worker import store
+from twinrun.worker import template
 
 SAMPLES = Path(__file__).with_name("samples")
 # Format 1's samples have numbers that docs/upgrading.md lists as corrected.
@@ -37,7 +37,7 @@ def digest(values):
 
 
 def test_the_present_formats_have_a_sample():
-    assert list(SAMPLES.glob(f"ledger-{ledger.FORMAT_VERSION}-store-{store.FORMAT_VERSION}*.zip"))
+    assert list(SAMPLES.glob(f"ledger-{ledger.FORMAT_VERSION}-store-{template.FORMAT_VERSION}*.zip"))
 
 
 @pytest.mark.parametrize("sample", sorted(SAMPLES.glob("*.zip")), ids=lambda path: path.stem)

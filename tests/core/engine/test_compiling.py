@@ -1,10 +1,12 @@
 """Compiling: for another CPU, and from several processes at once."""
 
 import json
+import os
+import subprocess
 
 import pytest
 import twinrun
-from processes import cli
+from processes import BIN, cli
 from specs import assert_same_bits, results, small
 from twinrun.core.simd.lanes import FEATURES
 
@@ -26,3 +28,24 @@ def test_two_workers_compile_each_size_once(processes):
     server.client.wait(server.client.submit(spec))
     assert server.log.count("data saved to") == 2
     assert server.log.count("data loaded from") >= 1
+
+
+def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
+    spec = small(filter={"name": "none"}, observations={}, model={"name": "linear", "matrix": [[-1]]})
+    (tmp_path / "a.json").write_text(json.dumps(spec))
+    cache, expected = tmp_path / "cache", results(spec)
+
+    def run(*limit):
+        command = [*limit, BIN / "twinrun", "run", "a.json", "--overwrite"]
+        env = os.environ | {"TWINRUN_CACHE_DIR": str(cache)}
+        subprocess.run(command, cwd=tmp_path, env=env, check=True, capture_output=True)
+        assert_same_bits(twinrun.open(tmp_path / "a.zarr").dataset, expected)
+
+    run("prlimit", "--fsize=30000")  # room for the store's files, but not for a kernel
+    assert not list(cache.rglob("*.seal"))
+    run()
+    [kernel] = cache.rglob("*.nbc")
+    content = kernel.read_bytes()
+    kernel.write_bytes(content[:2000] + bytes(4000) + content[6000:])
+    run()
+    assert kernel.read_bytes()[2000:6000] != bytes(4000)

@@ -1,0 +1,140 @@
+"""The checksums of a store's files, and a Zarr store that reads nothing which fails them.
+
+Zarr's own checksums show that a chunk is whole, but not that it is the right one, and a missing chunk reads
+as NaN. So each block has a list of its files' CRC-32s, and the coordinates have another.
+"""
+
+import json
+import zlib
+from collections.abc import AsyncIterator, Iterable, Mapping
+
+from zarr.abc.store import ByteRequest, Store
+from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
+
+from .errors import DamageError, reaching
+
+FOLDER = "status/checksums"  # Zarr ignores a file inside an array's folder
+COORDINATES = f"{FOLDER}/coordinates"
+
+
+def list_key(row: int | str, column: int | str) -> str:
+    return f"{FOLDER}/{row}.{column}"
+
+
+def status_key(row: int | str, column: int | str) -> str:
+    return f"status/c/{row}/{column}"
+
+
+def listing(files: Mapping[str, bytes], spec: str) -> bytes:
+    """The spec is in it too, so that another experiment's block cannot pass for one of this."""
+    return json.dumps(
+        {key: zlib.crc32(data) for key, data in {"spec": spec.encode(), **files}.items()}
+    ).encode()
+
+
+def damaged(key: str, fault: str) -> DamageError:
+    return DamageError(f"the store is damaged: {key} is {fault}")
+
+
+class CheckedStore(Store):
+    """Read-only. A block with no `status` is pending and reads as empty, unless the store is `whole`."""
+
+    supports_writes = supports_deletes = supports_listing = False  # type: ignore
+
+    def __init__(self, inner: Store, root: bytes, whole: bool) -> None:
+        super().__init__(read_only=True)
+        self._inner, self._root, self._whole = inner, root, whole
+        document = json.loads(root)
+        attributes, arrays = document["attributes"], document["consolidated_metadata"]["metadata"]
+        self._spec, self._listed = zlib.crc32(attributes["spec"].encode()), attributes["format_version"] > 1
+        self._of_runs = {
+            name for name, array in arrays.items() if array["dimension_names"][1:2] == ["member"]
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CheckedStore) and self._inner == other._inner
+
+    async def _read(self, key: str, byte_range: ByteRequest | None = None) -> Buffer | None:
+        with reaching("read"):
+            return await self._inner.get(key, default_buffer_prototype(), byte_range)
+
+    async def _sums(self, key: str) -> dict[str, int] | None:
+        if not self._listed or (found := await self._read(key)) is None:
+            return None
+        try:
+            sums = json.loads(found.to_bytes())
+            if sums["spec"] == self._spec:
+                return sums
+        except (ValueError, KeyError, TypeError):
+            pass
+        raise damaged(key, "altered")
+
+    async def _checked(self, key: str, byte_range: ByteRequest | None, list_name: str) -> Buffer | None:
+        data, sums = await self._read(key, byte_range), await self._sums(list_name)
+        if self._listed and sums is None:
+            raise damaged(list_name, "missing")
+        # The first format has no lists, and leaves out a coordinate that is all zeros or all NaN.
+        if data is None and (key in sums if sums else list_name != COORDINATES or key.startswith("time/")):
+            raise damaged(key, "missing")
+        if data is not None and sums and not byte_range and zlib.crc32(data.to_bytes()) != sums.get(key):
+            raise damaged(key, "altered or cut short")
+        return data
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        if key == "zarr.json":
+            return prototype.buffer.from_bytes(self._root)
+        name, _, place = key.partition("/c/")
+        if not place:
+            return await self._read(key, byte_range)
+        block = place.split("/")[:2] if name in self._of_runs else []
+        if len(block) == 2 and not await self._is_written(status_key(*block)):
+            return None
+        try:
+            return await self._checked(key, byte_range, list_key(*block) if len(block) == 2 else COORDINATES)
+        except DamageError:
+            await self._require_root()
+            if len(block) == 2 and not await self._is_written(
+                status_key(*block)
+            ):  # it is being written again
+                return None
+            raise
+
+    async def _require_root(self) -> None:
+        """A disk that has gone is no damage."""
+        if await self._read("zarr.json") is None:
+            with reaching("read"):
+                raise OSError("it is not there")
+
+    async def _is_written(self, status: str) -> bool:
+        if await self.exists(status):
+            return True
+        await self._require_root()
+        if self._whole:
+            raise damaged(status, "missing")
+        return False
+
+    async def exists(self, key: str) -> bool:
+        with reaching("read"):
+            return await self._inner.exists(key)
+
+    async def get_partial_values(
+        self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
+    ) -> list[Buffer | None]:
+        return [await self.get(key, prototype, byte_range) for key, byte_range in key_ranges]
+
+    async def set(self, key: str, value: Buffer) -> None:
+        raise NotImplementedError
+
+    async def delete(self, key: str) -> None:
+        raise NotImplementedError
+
+    def list(self) -> AsyncIterator[str]:
+        raise NotImplementedError
+
+    def list_prefix(self, prefix: str) -> AsyncIterator[str]:
+        raise NotImplementedError
+
+    def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        raise NotImplementedError

@@ -1,0 +1,88 @@
+"""The arrays of a new store: their coordinates, chunks and attributes."""
+
+import json
+import math
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from zarr.codecs import ZstdCodec
+
+from ..core.diagnostics import VARIABLES
+from ..core.engine.batch import Status
+from ..core.spec.experiment import Experiment
+from ..core.spec.sizing import Sizing
+from ..core.version import VERSION
+
+FORMAT_VERSION = 2
+
+_CHUNK_VALUES = 2**21
+SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
+OUTCOME = {
+    "end_time": ((), "the saved time at which the run ended"),
+    "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
+}
+
+
+def _coordinate(values: list[Any]) -> Any:
+    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values, dtype=float if float in kinds else None)
+    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
+
+
+def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
+    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
+
+
+def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
+    sizes = _sizes(experiment, sizing)
+    coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
+    coordinates["time"] = sizing.times
+    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
+        named = labels - {()} if dim == "parameter" else labels
+        if dim in sizes and len(named) == 1 and () not in named:
+            coordinates[dim] = np.array(*named, dtype=object)
+    if table := experiment.table:
+        coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
+        coordinates["measurements"] = ("measurement_time", "column"), table.values
+    rows = [experiment.parameters(index) for index in range(experiment.count)]
+    return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
+
+
+def template(
+    experiment: Experiment, sizing: Sizing, block: tuple[int, int]
+) -> tuple[xr.Dataset, dict[str, Any]]:
+    sizes = _sizes(experiment, sizing)
+    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
+    variables, encoding = {}, {}
+    for name, (further, description) in (described | OUTCOME).items():
+        width = np.prod([*block, *(sizes[dim] for dim in further if dim != "time")], dtype=int)
+        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
+        chunks = (
+            *block,
+            *(min(max(int(span), 2), sizes[dim]) if dim == "time" else sizes[dim] for dim in further),
+        )
+        dims = ("point", "member", *further)
+        fill = np.int8(Status.PENDING) if name == "status" else np.float64("nan")
+        lazy = dask.array.full([sizes[dim] for dim in dims], fill, chunks=-1)
+        variables[name] = dims, lazy, {"long_name": description}
+        encoding[name] = {
+            "chunks": chunks,
+            "fill_value": fill,
+            "compressors": ZstdCodec(level=1, checksum=True),
+        }
+        # One file for each block, however many pieces of time it holds.
+        shards = tuple(
+            math.ceil(sizes[d] / n) * n if d == "time" else n for d, n in zip(dims, chunks, strict=True)
+        )
+        if shards != chunks:
+            encoding[name]["shards"] = shards
+    attributes = {
+        "spec": json.dumps(experiment.document),
+        "format_version": FORMAT_VERSION,
+        "twinrun_version": VERSION,
+    }
+    return xr.Dataset(variables, coordinates_of(experiment, sizing), attributes), encoding
