@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test lint test-avx2 calibrate benchmark benchmark-avx2 benchmark-scale
+.PHONY: run serve test lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -18,6 +18,18 @@ test: .venv/dev
 
 test-avx2: .venv/dev
 	$(AVX2) $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
+
+test-slurm: .venv/runtime
+	$(PIP) -r tests/slurm/requirements.txt
+	PYTHONPATH=tests $(BIN)/python tests/slurm/check.py
+
+# With each direct dependency at the lower bound that pyproject.toml states.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet --upgrade pip uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct --editable '.[s3]'
+	.venv-lowest/bin/pip install --quiet --group dev
+	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 calibrate: .venv/runtime
 	PYTHONPATH=tests $(BIN)/python -m calibration
@@ -36,6 +48,9 @@ benchmark-avx2: .venv/peers
 
 benchmark-scale: .venv/runtime
 	$(MEASURE) benchmarks/scale.py
+
+benchmark-cores: .venv/runtime
+	$(MEASURE) benchmarks/many_cores.py
 
 .venv/runtime: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "twinrun needs Python 3.11 or later; try make PYTHON=python3.12")'
