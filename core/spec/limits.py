@@ -10,8 +10,14 @@ class Limits(BaseModel):
 
     body_bytes: PositiveInt = 2**24
     """The size of a spec that is sent over HTTP."""
+    toml_bytes: PositiveInt = 12 * 2**20
+    """The same if it is TOML, which is slow to read."""
     dataset_bytes: PositiveInt = 2**29
     """The size of an uploaded file of measurements."""
+    table_bytes: PositiveInt = 320 * 2**20
+    """The memory for the numbers of an uploaded file: 8 bytes for each cell, and 8 more for each row."""
+    columns: PositiveInt = 100_000
+    """The columns of an uploaded file."""
     depth: PositiveInt = 16
     """The nesting of a spec's lists and mappings."""
     values: PositiveInt = 500_000
@@ -30,15 +36,19 @@ class Limits(BaseModel):
     """The memory that the smallest possible block needs on a worker."""
     queued: PositiveInt = 1000
     """The experiments that are queued or running at once."""
+    request_bytes: PositiveInt = 576 * 2**20
+    """The memory that the API needs to start an experiment, or for the statistics or advice of one point."""
+    page_values: PositiveInt = 25_000_000
+    """The numbers in a page of statistics. A page that would have more has fewer points, but at least one."""
 
-    def refusal(self, name: str, amount: float | None = None) -> str:
+    def refusal(self, name: str, amount: float | None = None, remedy: str = "ask for less") -> str:
         asked = "is" if amount is None else f"needs {int(amount):,}, which is"
         setting = f"TWINRUN_LIMITS__{name.upper()}"
-        return f"{asked} past the {name} limit of {getattr(self, name):,}; ask for less, or raise {setting}"
+        return f"{asked} past the {name} limit of {getattr(self, name):,}; {remedy}, or raise {setting}"
 
-    def enforce(self, name: str, amount: float, field: str) -> None:
+    def enforce(self, name: str, amount: float, field: str, remedy: str = "ask for less") -> None:
         if amount > getattr(self, name):
-            raise SpecError((field, self.refusal(name, amount)))
+            raise SpecError((field, self.refusal(name, amount, remedy)))
 
 
 DEFAULT = Limits()

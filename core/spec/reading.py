@@ -16,6 +16,7 @@ from ..errors import SpecError
 from ..schema.messages import shown
 from . import yaml12
 from .limits import DEFAULT, Limits
+from .screening import screen_json, screen_toml
 
 Syntax = Literal["json", "yaml", "toml"]
 
@@ -57,7 +58,14 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
+def screen(text: str, syntax: Syntax, limits: Limits) -> None:
+    """Refuse, quickly and in little memory, what would take much of both to parse. YAML's loader does so."""
+    if syntax != "yaml":
+        (screen_json if syntax == "json" else screen_toml)(text, limits)
+
+
 def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
+    screen(text, syntax, limits)
     try:
         if syntax == "json":
             return json.loads(text, object_pairs_hook=_unique)
@@ -73,8 +81,8 @@ def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
         reason = f"{error.problem}{place}{odd or ''}"
     except RecursionError:
         raise SpecError(("spec", limits.refusal("depth"))) from None
-    except (ValueError, YAMLError, TypeError, LookupError, AttributeError) as error:
-        reason = str(error)  # the last three come from YAML tags on values that do not fit them
+    except (ValueError, YAMLError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        reason = str(error)  # the last four come from YAML tags on values that do not fit them
     raise SpecError(("", f"not valid {syntax.upper()}: {reason[:300]}"))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 from yaml.constructor import ConstructorError
 
+from ..errors import SpecError
 from .limits import Limits
 
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -13,10 +14,11 @@ _TAG = "tag:yaml.org,2002:"
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?\d+(_\d+)*",
-    "float": r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.(inf|Inf|INF))|\.(nan|NaN|NAN)",
+    "int": r"[-+]?\d++(?:_\d++)*+",
+    "float": r"[-+]?((\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?|\.(inf|Inf|INF))|\.(nan|NaN|NAN)",
     "merge": r"<<",
 }
+_MOST_DIRECTIVES = 100  # the parser compares each with all before it
 
 
 class _Loader(_Base):
@@ -41,23 +43,29 @@ _Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
 
 def _measure(text: str, limits: Limits) -> None:
     """Refuse a document that is too deep or too large, before any of it is built."""
-    sizes: dict[str | None, int] = {}
-    parents: list[tuple[str | None, int]] = []
-    total = 0
+    if sum(text.count(f"{end}%TAG") for end in "\n\r\x85\u2028\u2029") > _MOST_DIRECTIVES:
+        raise SpecError(("spec", "has too many %TAG lines; remove them"))
+    sizes: dict[str | None, tuple[int, int]] = {}
+    parents: list[tuple[str | None, int, int]] = []
+    total, letters, most_letters = 0, 0, max(limits.body_bytes, 2 * len(text))
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.ScalarEvent):
-            total += 1
+            total, letters = total + 1, letters + len(event.value) + len(event.tag or "")
+            sizes[event.anchor] = 1, len(event.value)
         elif isinstance(event, yaml.AliasEvent):
-            total += sizes.get(event.anchor, 1)
+            values, length = sizes.get(event.anchor, (1, 0))
+            total, letters = total + values, letters + length
         elif isinstance(event, yaml.CollectionStartEvent):
-            parents.append((event.anchor, total))
-            total += 1
+            parents.append((event.anchor, total, letters))
+            total, letters = total + 1, letters + len(event.tag or "")
             limits.enforce("depth", len(parents), "spec")
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = parents.pop()
-            sizes[anchor] = total - before
+            anchor, values, length = parents.pop()
+            sizes[anchor] = total - values, letters - length
         if total > limits.values:
             limits.enforce("values", total, "spec")
+        if letters > most_letters:
+            limits.enforce("body_bytes", letters, "spec", "repeat less text by aliases")
 
 
 def load(text: str, limits: Limits) -> Any:
