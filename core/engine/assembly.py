@@ -38,7 +38,7 @@ def _source(point: Point) -> Source:
             colouring=colouring(root),
         )
     if point.timing == "discrete":
-        return Rows(observed=point.observed, due=int(point.measurements[0, 0]))
+        return Rows(observed=point.observed, due=int(point.first_measured_step))
     return Lines(observed=point.observed, dt=point.time.dt)
 
 

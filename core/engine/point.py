@@ -135,6 +135,14 @@ class Point(Section):
         return measurements.lines(self.table, self.columns, self.time.dt, self.observations.max_gap)
 
     @property
+    def first_measured_step(self) -> float:
+        """Infinite if there is none. Unlike `measurements`, this does not copy the table."""
+        assert self.table is not None
+        if self.timing == "discrete":
+            return measurements.first_step(self.table, self.columns, self.time.dt)
+        return measurements.first_line(self.table, self.columns, self.observations.max_gap) / self.time.dt
+
+    @property
     def interval_steps(self) -> int:
         """The steps between observations, or 0 if they are continuous. A map has no such thing."""
         interval = self.observations.interval

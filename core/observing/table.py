@@ -21,7 +21,7 @@ class Table:
     values: Floats
     """One row for each time, with NaN for a missing value."""
     names: tuple[str, ...]
-    rows: NDArray[np.intp] | None = None
+    rows: NDArray[np.intp] | range | None = None
     """Where each time was in the file."""
     problems: dict[int, str] = field(default_factory=dict)
     """Why a column cannot be used. That matters only if it is."""
@@ -30,7 +30,8 @@ class Table:
 
     @cached_property
     def magnitude(self) -> float:
-        return float(min(np.fmax.reduce(np.abs(self.values), axis=None, initial=0.0), 1e140))
+        low, high = (end.reduce(self.values, axis=None, initial=0.0) for end in (np.fmin, np.fmax))
+        return float(min(max(-low, high), 1e140))
 
     def place(self, index: int) -> str:
         return f"row {index + 1 if self.rows is None else self.rows[index]}"

@@ -1,7 +1,5 @@
 """Sections that are valid alone may not fit each other."""
 
-import numpy as np
-
 from ..engine.point import Point
 from ..engine.starts import start
 from ..errors import SpecError
@@ -45,10 +43,7 @@ def _check_measurements(point: Point) -> None:
             )
     if point.time.stop_below:
         raise SpecError(("time.stop_below", "needs a truth, and observations.data has none; remove it"))
-    rows = point.measurements[:-1]
-    if not (
-        ~np.isnan(rows[: rows[:, 0].searchsorted(point.time.steps, "right"), 1 : 1 + point.observed])
-    ).any():
+    if point.first_measured_step > point.time.steps:
         raise SpecError(
             (FIELD, "has no usable value up to time.end; check the times and observations.max_gap")
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
+from ..observing.measurements import between_saves
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
@@ -59,7 +60,7 @@ def _measured(point: Point) -> Warnings:
     if (
         point.timing == "discrete"
         and point.time.save_every
-        and np.any(point.measurements[:-1, 0] % point.stride)
+        and between_saves(point.table, point.columns, point.time.dt, point.stride)
     ):
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
