@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+import pickle
 import re
 import tempfile
+import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,7 +18,35 @@ from ..core.observing.format import Format
 from ..core.observing.table import FIELD, Table
 from ..core.spec.limits import Limits
 from .data import parse
+from .data.room import NoRoomError
 from .documents import DATASET_ID, Dataset
+from .scratch import scratch
+
+_SMALL_BYTES = 2**20
+_PACKED = (b"\x1f\x8b", b"PK", b"\x89H")  # gzip, xlsx and NetCDF 4, which may hold far more than their size
+
+
+class _Parsed:
+    """A table that waits in a scratch file, and is in memory only while something uses it."""
+
+    def __init__(self, table: Table) -> None:
+        self._file, self._lock, self._used = scratch(), threading.Lock(), weakref.ref(table)
+        weakref.finalize(self, self._file.close)
+        pickle.dump(table, self._file, protocol=5)
+
+    def table(self) -> Table:
+        with self._lock:
+            if (table := self._used()) is None:
+                self._file.seek(0)
+                table = pickle.load(self._file)
+                self._used = weakref.ref(table)
+            return table
+
+
+def is_small(file: IO[bytes]) -> bool:
+    """Whether reading it surely takes little memory."""
+    file.seek(0)
+    return file.read(2) not in _PACKED and file.seek(0, os.SEEK_END) <= _SMALL_BYTES
 
 
 class Datasets:
@@ -43,9 +74,14 @@ class Datasets:
         if not size:
             raise SpecError(("body", "is empty; send the file itself as the body"))
         os.fsync(draft.fileno())
+        known = self._path(id)
         Path(draft.name).replace(self._folder / id)
         try:
             table = self.read(id, Format())
+        except NoRoomError:
+            if not known:
+                (self._folder / id).unlink(missing_ok=True)
+            raise
         except SpecError as error:
             return {"id": id, "bytes": size, "rows": None, "columns": [], "warnings": [str(error)]}
         found = {
@@ -63,10 +99,18 @@ class Datasets:
             raise SpecError(
                 (FIELD, "is not the id of a dataset here; upload the file to POST /v1/datasets first")
             )
-        return self._parsed(id, format.model_dump_json())
+        return self._parsed(id, format.model_dump_json()).table()
 
-    def _parse(self, id: str, format: str) -> Table:
-        return parse((self._folder / id).read_bytes(), Format.model_validate_json(format), self._limits)
+    def is_small(self, id: str) -> bool:
+        """True too if there is no such dataset."""
+        if not (path := self._path(id)):
+            return True
+        with path.open("rb") as file:
+            return is_small(file)
+
+    def _parse(self, id: str, format: str) -> _Parsed:
+        with (self._folder / id).open("rb") as file:
+            return _Parsed(parse(file, Format.model_validate_json(format), self._limits))
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""

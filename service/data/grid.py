@@ -3,6 +3,7 @@
 import itertools
 import re
 from array import array
+from typing import IO
 
 import numpy as np
 
@@ -10,11 +11,15 @@ from ...core.errors import SpecError
 from ...core.observing.format import Format
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
-from .numbers import MISSING, CellError, decimal_mark, numbers
+from ..scratch import scratch
+from .column import Column
+from .numbers import MISSING, CellError, decimal_mark, fill, numbers, placed
+from .room import check_columns, check_table
 from .text import Rows
 from .times import assemble, instants
 
-_PREAMBLE, _CHUNK = 200, 20_000
+_PREAMBLE, _CHUNK_ROWS = 200, 2_000
+_CHUNK_BYTES, _CELL_BYTES = 2**26, 64
 _TIME = re.compile(r"(t|times?|dates?|date[ _]?time|time[ _]?stamp)(\s*[(\[].*|_(s|h|utc))?", re.IGNORECASE)
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d\s.,:/+TZeE-]*([AP]M)?")
 _COMMENT = re.compile(r"#(?!(N/?A|[A-Z/0]+[!?])\s*$)")  # a spreadsheet's errors start with # too
@@ -62,13 +67,25 @@ def _header(head: list[tuple[int, list[str]]], format: Format) -> tuple[list[str
     return [""] * max(len(rows[n]) for n in values), first
 
 
+def _take(rows: Rows, most: int) -> list[tuple[int, list[str]]]:
+    """The next rows; fewer if they are long."""
+    taken, size = [], 0
+    for row in itertools.islice(rows, most):
+        taken.append(row)
+        size += _CELL_BYTES * len(row[1]) + 4 * len("".join(row[1]))
+        if size > _CHUNK_BYTES and len(taken) > 2:
+            break
+    return taken
+
+
 def _columns(
-    rows: Rows, names: list[str], delimiter: str | None, limits: Limits
-) -> tuple[list[str], np.ndarray]:
-    """Each column as one text with a line for each row, which takes little memory; and the rows' numbers."""
+    rows: Rows, names: list[str], delimiter: str | None, limits: Limits, file: IO[bytes]
+) -> tuple[list[Column], np.ndarray]:
+    """The columns, which are kept in `file`; and the rows' numbers."""
     width, numbers = len(names), array("q")
-    pieces: list[list[str]] = [[] for _ in names]
-    while chunk := list(itertools.islice(rows, max(_CHUNK // width, 1))):
+    check_columns(width, limits)
+    columns = [Column(file) for _ in names]
+    while chunk := _take(rows, min(_CHUNK_ROWS, _CHUNK_BYTES // (_CELL_BYTES * width) + 1)):
         kept = []
         for number, cells in chunk:
             if _COMMENT.match(cells[0]) or (
@@ -83,19 +100,35 @@ def _columns(
             numbers.append(number)
             kept.append(cells)
         limits.enforce("dataset_bytes", len(numbers) * width, FIELD)
-        for piece, column in zip(pieces, zip(*kept, strict=True), strict=False):
-            text = "\n".join(column)
-            piece.append(text if text.count("\n") < len(column) else "\n".join(map(_tidy, column)))
+        check_table(len(numbers) * width, len(numbers), limits)
+        for column, cells in zip(columns, zip(*kept, strict=True), strict=False):
+            text = "\n".join(cells)
+            column.append(text if text.count("\n") < len(cells) else "\n".join(map(_tidy, cells)))
     if not numbers:
         raise SpecError((FIELD, "has a header but no rows"))
-    return ["\n".join(piece) for piece in pieces], np.array(numbers)
+    return columns, np.asarray(numbers)
 
 
-def _time_columns(names: list[str], columns: list[str], format: Format) -> list[int]:
+def _counts_from(start: int, column: Column) -> bool:
+    return all(
+        text == "\n".join(map(str, range(start + first, start + first + text.count("\n") + 1)))
+        for first, text in placed(column)
+    )
+
+
+def _joined(columns: list[Column], file: IO[bytes]) -> Column:
+    """A date and a time of day, side by side."""
+    joined = Column(file)
+    for texts in zip(*map(Column.parts, columns), strict=True):
+        joined.append("\n".join(map(" ".join, zip(*(text.split("\n") for text in texts), strict=True))))
+    return joined
+
+
+def _time_columns(names: list[str], columns: list[Column], format: Format) -> list[int]:
     found = [n for n, name in enumerate(names) if _is_time(name, format)]
     if (
         len(found) == 2
-        and [":" in columns[n][:30] for n in found] == [False, True]
+        and [":" in next(iter(columns[n]))[:30] for n in found] == [False, True]
         and "date" in names[found[0]].lower()
     ):
         return found
@@ -108,20 +141,25 @@ def _time_columns(names: list[str], columns: list[str], format: Format) -> list[
 
 
 def tabulate(rows: Rows, format: Format, delimiter: str | None, limits: Limits) -> Table:
+    with scratch() as file:
+        return _tabulate(rows, format, delimiter, limits, file)
+
+
+def _tabulate(rows: Rows, format: Format, delimiter: str | None, limits: Limits, file: IO[bytes]) -> Table:
     rows = (row for row in rows if "".join(row[1]).strip())
-    head = list(itertools.islice(rows, _PREAMBLE))
+    head = _take(rows, _PREAMBLE)
     if delimiter == " ":
         head = [
             (number, cells[1:] if cells[0] == "#" and _TIME.fullmatch("".join(cells[1:2])) else cells)
             for number, cells in head
         ]
     names, skip = _header(head, format)
-    columns, places = _columns(itertools.chain(head[skip:], rows), names, delimiter, limits)
+    columns, places = _columns(itertools.chain(head[skip:], rows), names, delimiter, limits, file)
     labels = [name or f"column {n + 1}" for n, name in enumerate(names)]
-    used = [n for n, name in enumerate(names) if name or columns[n].strip()]
+    used = [n for n, name in enumerate(names) if name or any(map(str.strip, columns[n]))]
     timed = _time_columns(names, columns, format)
-    counting = ("\n".join(map(str, range(first, first + len(places)))) for first in (0, 1))
-    if timed and not names[0] and columns[0] in counting:  # the row numbers that pandas and R write
+    # The row numbers that pandas and R write:
+    if timed and not names[0] and any(_counts_from(start, columns[0]) for start in (0, 1)):
         used.remove(0)
     guessed, timed = (None, timed) if timed else (names[used[0]] or None, used[:1])
 
@@ -130,22 +168,20 @@ def tabulate(rows: Rows, format: Format, delimiter: str | None, limits: Limits) 
 
     try:
         mark = format.decimal or decimal_mark({n: columns[n] for n in used}, delimiter)
-        parts = (columns[n].split("\n") for n in timed)
-        times = instants(
-            columns[timed[0]] if len(timed) == 1 else "\n".join(map(" ".join, zip(*parts, strict=True))),
-            mark,
-            format,
-        )
+        when = columns[timed[0]] if len(timed) == 1 else _joined([columns[n] for n in timed], file)
+        times = instants(when, len(places), mark, format)
     except CellError as error:
         raise SpecError((FIELD, blame(error, timed[0] if error.column is None else error.column))) from None
-    values, kept, problems = [], [], {}
+    values, kept, problems = np.empty((len(used) - len(timed), len(places))).T, [], {}
     for n in (n for n in used if n not in timed):
         try:
-            values.append(numbers(columns[n], mark, format.missing))
+            fill(values[:, len(kept)], columns[n], lambda text: numbers(text, mark, format.missing))
         except CellError as error:
-            if not re.search(r"(?m)^\W*\d", columns[n]):  # a column of words, such as a station's name
-                continue
-            problems[len(values)] = blame(error, n)
-            values.append(np.full(len(places), np.nan))
+            if not any(re.search(r"(?m)^[^\w\n]*\d", text) for text in columns[n]):
+                continue  # a column of words, such as a station's name
+            problems[len(kept)] = blame(error, n)
+            values[:, len(kept)] = np.nan
         kept.append(labels[n])
-    return assemble(times, values, kept, places, format, problems=problems, guessed_time=guessed)
+    return assemble(
+        times, values[:, : len(kept)], kept, places, format, problems=problems, guessed_time=guessed
+    )

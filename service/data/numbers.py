@@ -1,9 +1,10 @@
 """A column of text, one cell to a line, as numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ...core.schema.section import Floats
 
@@ -20,10 +21,18 @@ class CellError(Exception):
         self.index, self.column = index, column
 
 
-def cell_error(text: str, at: int, message: str, column: int | None = None) -> CellError:
-    """For the cell of the column `text` that holds character `at`."""
+def cell_error(text: str, at: int, message: str, column: int | None = None, first: int = 0) -> CellError:
+    """For the cell that holds character `at` of `text`, which is a column from its cell `first` on."""
     cell = text[text.rfind("\n", 0, at) + 1 :][:40].partition("\n")[0]
-    return CellError(text.count("\n", 0, at), f"{cell.strip()!r} {message}", column)
+    return CellError(first + text.count("\n", 0, at), f"{cell.strip()!r} {message}", column)
+
+
+def placed(pieces: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each piece of a column, after the index of its first cell."""
+    first = 0
+    for text in pieces:
+        yield first, text
+        first += text.count("\n") + 1
 
 
 def cleaned(text: str) -> str:
@@ -31,13 +40,13 @@ def cleaned(text: str) -> str:
     return "\n".join(map(str.strip, text.split("\n"))) if " " in text or "\t" in text else text
 
 
-def decimal_mark(columns: dict[int, str], delimiter: str | None) -> str:
+def decimal_mark(columns: Mapping[int, Iterable[str]], delimiter: str | None) -> str:
     """A number such as 1,5 or 1.234,5 settles it; 1,234 does not."""
     usual = "," if delimiter == ";" else "."
-    if usual == "." and not any("," in text for text in columns.values()):
+    if usual == "." and not any("," in text for pieces in columns.values() for text in pieces):
         return "."
     sure, doubtful = {}, {}
-    for column, text in columns.items():
+    for column, first, text in ((n, *piece) for n, pieces in columns.items() for piece in placed(pieces)):
         text = cleaned(text)
         for mark in (mark for mark in ".," if mark in text):
             grouped = rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
@@ -45,16 +54,20 @@ def decimal_mark(columns: dict[int, str], delimiter: str | None) -> str:
             marked = rf"[-+]?(?:{whole})[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?$"
             for found, pattern in ((sure, rf"(?m)^(?!{grouped}){marked}"), (doubtful, f"(?m)^{grouped}")):
                 if mark not in found and (match := re.search(pattern, text)):
-                    found[mark] = column, text, match.start()
+                    found[mark] = column, first, text, match.start()
     mark = next(iter(sure)) if len(sure) == 1 else usual
     # Two marks, or one that may be either, leave the reader to say which is meant.
     if odd := sure.get(_OTHER[mark]) or doubtful.get(_OTHER[mark]):
-        column, text, at = odd
+        column, first, text, at = odd
         if len(sure) != 1 or not any(
-            re.search(rf"[{_OTHER[mark]}][0-9]{{3}}[{mark}]", t) for t in columns.values()
+            re.search(rf"[{_OTHER[mark]}][0-9]{{3}}[{mark}]", t)
+            for pieces in columns.values()
+            for t in pieces
         ):
             remedy = "write all numbers one way, or set observations.format.decimal"
-            raise cell_error(text, at, f"may have a decimal mark or a thousands separator; {remedy}", column)
+            raise cell_error(
+                text, at, f"may have a decimal mark or a thousands separator; {remedy}", column, first
+            )
     return mark
 
 
@@ -81,3 +94,13 @@ def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats
         remedy = "mend it, empty it, or list it in observations.format.missing"
         raise CellError(index, f"{given.split(chr(10))[index][:40]!r} is not a finite number; {remedy}")
     return np.where(np.isin(values, [each for each in missing if not isinstance(each, str)]), np.nan, values)
+
+
+def fill(out: NDArray[np.generic], pieces: Iterable[str], read: Callable[[str], ArrayLike]) -> None:
+    """With the values of a column, which is read a piece at a time."""
+    for first, text in placed(pieces):
+        try:
+            values = np.asarray(read(text))
+        except CellError as error:
+            raise CellError(first + error.index, str(error)) from None
+        out[first : first + len(values)] = values

@@ -1,19 +1,50 @@
 """An xlsx workbook, as rows of cells."""
 
 import datetime
-import io
 import re
 import warnings
 import zipfile
-from typing import Any
+from typing import IO, Any
 
 from ...core.errors import SpecError
 from ...core.observing.format import Format
 from ...core.observing.table import FIELD
 from ...core.spec.limits import Limits
+from .room import check_memory
 from .text import Rows
 
 _UNCOMPUTED = re.compile(rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_BLOCK, _OVERLAP = 2**20, 2**14
+_UNREAD = re.compile(r"calcChain|pivot|drawing|media|comments|externalLink|printerSettings|\.bin$")
+_ITEM = re.compile(rb"<(?:\w+:)?(?:row|si)\b([^>]*)")
+
+
+def _memory(archive: zipfile.ZipFile, name: str) -> int:
+    """Roughly, what openpyxl keeps: a trace of each row, each shared text, and all of any other XML."""
+    total = 0
+    with archive.open(name) as part:
+        while block := part.read(_BLOCK):
+            items = _ITEM.findall(block)
+            total += sum(100 + 600 * (each.count(b"=") > 3 or b"ht=" in each) for each in items)
+            total += len(block) * (25 if not items else b"si>" in block)
+    return total
+
+
+def _check(archive: zipfile.ZipFile, limits: Limits) -> None:
+    limits.enforce("dataset_bytes", sum(part.file_size for part in archive.infolist()), FIELD)
+    total = 0
+    for name in archive.namelist():
+        total += 0 if _UNREAD.search(name) else _memory(archive, name)
+        check_memory(total, limits, "save the sheet as CSV")
+
+
+def _uncomputed(part: IO[bytes]) -> re.Match[bytes] | None:
+    before = b""
+    while block := part.read(_BLOCK):
+        if formula := _UNCOMPUTED.search(before + block):
+            return formula
+        before = block[-_OVERLAP:]
+    return None
 
 
 def _cell(value: Any) -> str:
@@ -40,18 +71,18 @@ def _sheet(book: Any, format: Format) -> Any:
     raise SpecError(("observations.format.sheet", f"must name one of the sheets: {', '.join(sheets)}"))
 
 
-def rows(content: bytes, format: Format, limits: Limits) -> Rows:
+def rows(content: IO[bytes], format: Format, limits: Limits) -> Rows:
     import openpyxl
 
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        limits.enforce("dataset_bytes", sum(part.file_size for part in archive.infolist()), FIELD)
+        archive = zipfile.ZipFile(content)
+        _check(archive, limits)
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
         for each in book.worksheets:
             each.reset_dimensions()  # type: ignore  # some programs state them wrongly
         sheet = _sheet(book, format)
-        if formula := _UNCOMPUTED.search(archive.read(sheet._worksheet_path)):
+        if formula := _uncomputed(archive.open(sheet._worksheet_path)):
             raise SpecError(
                 (FIELD, f"cell {formula[1].decode()} has a formula but no value; save it in a spreadsheet")
             )

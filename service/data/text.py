@@ -1,28 +1,44 @@
 """CSV and its relatives, as rows of cells."""
 
+import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import IO
 
 from ...core.errors import SpecError
 from ...core.observing.format import Format
 from ...core.observing.table import FIELD
+from ...core.spec.limits import Limits
 from ...core.spec.reading import marked_encoding
+from .room import check_columns, check_memory, check_table
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number in the file
 
 _SAMPLE = 2**18
+_LETTER_BYTES = 48  # the memory for each letter of a row, while it is cut into cells
 
 
-def _encoding(content: bytes, format: Format) -> str:
+class _Borrowed(io.TextIOWrapper):
+    def close(self) -> None:
+        """The file beneath is its owner's to close."""
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(lambda: file.read(_SAMPLE), b"")
+
+
+def _encoding(file: IO[bytes], format: Format) -> str:
     """A code page changes only letters outside ASCII, so a wrong one cannot change a number."""
-    for encoding in filter(
-        None, [marked_encoding(content) or format.encoding or "utf-8", "cp1252", "latin-1"]
-    ):
+    marked = marked_encoding(next(_blocks(file), b""))
+    for encoding in filter(None, [marked or format.encoding or "utf-8", "cp1252", "latin-1"]):
         try:
-            content.decode(encoding)
+            "".encode(encoding)  # which refuses a codec that is not for text, such as zlib
+            for _ in codecs.iterdecode(_blocks(file), encoding):
+                pass
         except (LookupError, ValueError) as error:
             if encoding not in ("utf-8", "cp1252"):
                 raise SpecError(
@@ -53,17 +69,38 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     return any(delimiter in line and re.search(r"\d", line) for line in further)
 
 
-def rows(content: bytes, format: Format) -> tuple[str, Rows]:
+def _check_size(content: IO[bytes], delimiter: str, limits: Limits) -> None:
+    """From the delimiters alone, so that a refusal comes at once."""
+    if delimiter in "\t;|,":
+        marks, lines = 0, 0
+        for block in _blocks(content):
+            marks, lines = marks + block.count(delimiter.encode()), lines + block.count(b"\n")
+        check_table(marks + min(lines, marks), min(lines, marks), limits)
+
+
+def rows(content: IO[bytes], format: Format, limits: Limits) -> tuple[str, Rows]:
     """The delimiter, and the rows."""
-    file = io.TextIOWrapper(io.BytesIO(content), _encoding(content, format), newline=None)
+    file = _Borrowed(content, _encoding(content, format), newline=None)  # type: ignore
+    file.seek(0)
     sample = file.read(_SAMPLE)
     if "\0" in sample:
         raise SpecError((FIELD, "is not a CSV, TSV, xlsx or NetCDF file"))
     delimiter = _delimiter(sample)
+    _check_size(content, delimiter, limits)
     file.seek(0)
+    longest, letters = max(limits.table_bytes // _LETTER_BYTES, _SAMPLE), 0
+
+    def bounded() -> Iterator[str]:
+        nonlocal letters
+        while line := file.readline(longest + 1):
+            letters += len(line)
+            if letters > longest:
+                check_memory(letters * _LETTER_BYTES, limits, "save it with shorter rows")
+            yield line.strip("\ufeff\x1a")
 
     def numbered() -> Rows:
-        lines = (line.strip("\ufeff\x1a") for line in file)
+        nonlocal letters
+        lines = bounded()
         if delimiter == " ":
             lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -72,7 +109,8 @@ def rows(content: bytes, format: Format) -> tuple[str, Rows]:
             for cells in reader:
                 if reader.line_num > done + 1 and _swallows_rows(cells, delimiter):
                     raise csv.Error("a cell runs on into the rows below")
-                done = reader.line_num
+                check_columns(len(cells), limits)
+                done, letters = reader.line_num, 0
                 yield done, cells
         except csv.Error as error:
             raise SpecError((FIELD, f"row {done + 1}: {error}; look for an unclosed quote")) from None

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,22 @@ from ...core.errors import SpecError
 from ...core.observing.format import Format, unit_seconds
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
-from .numbers import CellError, cell_error, cleaned, numbers
+from .numbers import CellError, cell_error, cleaned, fill, numbers, placed
 
 _SHORT_DATE = re.compile(r"(?m)^([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")
 _DATE = re.compile(r"[0-9]+([/.-])[0-9]+\1[0-9]+|[0-9]{4}-[0-9]{2}$|[0-9]:[0-9]{2}|[A-Za-z]{3}\W+[0-9]{2}")
 _ZONED = r":[0-9.]+ ?(?:Z|UTC|GMT|[-+][0-9:]+)$"
 _PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}  # of year, month, day
 _ORIGIN = "observations.format.origin"
+_MOST_DATES = 2**17  # so many different days settle their order
 
 
-def _date_order(text: str, dates: set[tuple[str, ...]]) -> str:
+def _first_short_date(pieces: Iterable[str], message: str) -> CellError:
+    found = ((first, _SHORT_DATE.search(cleaned(text))) for first, text in placed(pieces))
+    return next(cell_error(date.string, date.start(), message, first=first) for first, date in found if date)
+
+
+def _date_order(pieces: Iterable[str], dates: set[tuple[str, ...]]) -> str:
     """The only order that makes dates of them all."""
 
     def read(order: str) -> list[tuple[int, ...]]:
@@ -39,33 +46,45 @@ def _date_order(text: str, dates: set[tuple[str, ...]]) -> str:
     orders = fitting or readings
     parts = " or the ".join(order.removesuffix("_first") for order in orders)
     remedy = f"set observations.format.date_order to {' or '.join(orders)}"
-    at = next(_SHORT_DATE.finditer(text)).start()
-    raise cell_error(text, at, f"may have the {parts} first; {remedy}")
+    raise _first_short_date(pieces, f"may have the {parts} first; {remedy}")
 
 
-def _as_iso(text: str, format: Format) -> str:
+def _full_year(year: str) -> str:
     """A year of two digits lies between 1969 and 2068."""
-    dates = {match.group(1, 3, 4) for match in _SHORT_DATE.finditer(text)}
+    return ("19" if year >= "69" else "20") + year if len(year) == 2 else year
+
+
+def _as_iso(pieces: Iterable[str], format: Format) -> Callable[[str], str]:
+    """What rewrites the short dates in any one of these pieces."""
+    dates: set[tuple[str, ...]] = set()
+    for text in pieces:
+        if len(dates) < _MOST_DATES:
+            dates |= {match.group(1, 3, 4) for match in _SHORT_DATE.finditer(cleaned(text))}
     if not dates:
-        return text
-    places = _PLACES[format.date_order or _date_order(text, dates)]
-    short = {date[places[0]] for date in dates if len(date[places[0]]) == 2}
-    full = {year: ("19" if year >= "69" else "20") + year for year in short}
-    if full and int(max(full.values())) - int(min(full.values())) > 50:
-        at = next(_SHORT_DATE.finditer(text)).start()
-        raise cell_error(text, at, "and the other dates leave their centuries open; write the years in full")
+        return lambda text: text
+    places = _PLACES[format.date_order or _date_order(pieces, dates)]
+    years = {int(_full_year(date[places[0]])) for date in dates if len(date[places[0]]) == 2}
+    if years and max(years) - min(years) > 50:
+        message = "and the other dates leave their centuries open; write the years in full"
+        raise _first_short_date(pieces, message)
 
     def iso(match: re.Match[str]) -> str:
         year, month, day = (match.group(1, 3, 4)[place] for place in places)
-        return f"{full.get(year, year)}-{month:0>2}-{day:0>2}"
+        return f"{_full_year(year)}-{month:0>2}-{day:0>2}"
 
-    return _SHORT_DATE.sub(iso, text)
+    return lambda text: _SHORT_DATE.sub(iso, text)
 
 
-def _dates(given: str, format: Format) -> Any:
+def _dates(pieces: Iterable[str], count: int, format: Format) -> Any:
     """In UTC, if they have zones."""
-    text = _as_iso(given, format)
-    if re.search(f"(?m){_ZONED}", text) and (plain := re.search(f"(?m)^(?!.*{_ZONED})", text)):
+    as_iso, zoned = _as_iso(pieces, format), any(re.search(f"(?m){_ZONED}", cleaned(t)) for t in pieces)
+    dates = np.empty(count, "datetime64[us]")
+    fill(dates, map(cleaned, pieces), lambda given: _piece_of_dates(given, as_iso(given), zoned))
+    return dates
+
+
+def _piece_of_dates(given: str, text: str, zoned: bool) -> Any:
+    if zoned and (plain := re.search(f"(?m)^(?!.*{_ZONED})", text)):
         raise cell_error(text, plain.start(), "has no time zone, but others do; give all or none")
     cells = pd.Series(text.split("\n"))
     dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").astype("datetime64[us, UTC]")
@@ -85,45 +104,54 @@ def _dates(given: str, format: Format) -> Any:
     return dates.dt.tz_localize(None).to_numpy()
 
 
-def instants(text: str, mark: str, format: Format) -> Any:
-    text = cleaned(text)
-    if _DATE.search(text.lstrip("\n")[:60].partition("\n")[0]):
-        return _dates(text, format)
-    times = numbers(text, mark)
+def instants(pieces: Iterable[str], count: int, mark: str, format: Format) -> Any:
+    start = next(filter(None, (cleaned(text).lstrip("\n") for text in pieces)), "")
+    if _DATE.search(start[:60].partition("\n")[0]):
+        return _dates(pieces, count, format)
+    times = np.empty(count)
+    fill(times, pieces, lambda text: numbers(text, mark))
     for index in np.flatnonzero(np.isnan(times))[:1]:
         raise CellError(int(index), "the time is missing; give one, or remove the row")
     return times
 
 
 def _model_times(times: Any, format: Format) -> Floats:
+    """They take the place of `times`."""
     try:
         if times.dtype.kind != "M":
             if format.time_unit:  # a spreadsheet may have saved its dates as serial numbers
                 message = "is for dates, but the times are numbers; save them as dates, or remove it"
                 raise SpecError(("observations.format.time_unit", message))
-            shifted = times - numbers(format.origin or "0", ".")[0]
+            origin, largest = numbers(format.origin or "0", ".")[0], max(-times.min(), times.max())
+            times -= origin
             # Subtracting 2020 from 2020.1 should give 0.1.
-            return shifted.round(14 - int(np.log10(np.abs(times).max() + 1))) if format.origin else shifted
-        origin = _dates(format.origin, format)[0] if format.origin else times.min()
+            return times.round(14 - int(np.log10(largest + 1)), times) if format.origin else times
+        origin = _dates([format.origin], 1, format)[0] if format.origin else times.min()
     except CellError as error:
         raise SpecError((_ORIGIN, f"must be of the same kind as the times: {error}")) from None
     if not format.time_unit:
         message = "is required for dates; say what one unit of model time is, such as day or 6 hours"
         raise SpecError(("observations.format.time_unit", message))
-    return (times - origin) / np.timedelta64(1, "s") / unit_seconds(format.time_unit)
+    found, unit = times.view(float), unit_seconds(format.time_unit)
+    for part, out in zip(np.array_split(times, 64), np.array_split(found, 64), strict=True):
+        out[:] = (part - origin) / np.timedelta64(1, "s") / unit
+    return found
 
 
-def assemble(
-    times: Any, columns: list[Floats], names: list[str], rows: Any, format: Format, **notes: Any
-) -> Table:
-    if not columns:
+def assemble(times: Any, values: Floats, names: list[str], rows: Any, format: Format, **notes: Any) -> Table:
+    """The table takes over the arrays, and sorts them where they are."""
+    if not names:
         raise SpecError((FIELD, "has no column of numbers beside the time"))
     times = _model_times(times, format)
-    order = np.argsort(times, kind="stable")
-    times, rows = times[order], rows[order]
-    for n in np.flatnonzero(np.diff(times) == 0)[:1]:
+    if not (times[1:] >= times[:-1]).all():
+        order = np.argsort(times, kind="stable")
+        for column in (times, rows, *values.T):
+            column[:] = column[order]
+    for n in np.flatnonzero(times[1:] == times[:-1])[:1]:
         message = f"rows {rows[n]} and {rows[n + 1]} have the same time ({times[n]:g}) in the time column"
         raise SpecError((FIELD, f"{message}; merge them or remove one"))
     if not times[0] >= 0 or not np.isfinite(times[-1]):
         raise SpecError((FIELD, f"row {rows[0]}: the time {times[0]:g} is before the start; set {_ORIGIN}"))
-    return Table(times, np.column_stack(columns)[order], tuple(names), rows, **notes)
+    if rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
+        rows = range(rows[0], rows[-1] + 1)
+    return Table(times, values, tuple(names), rows, **notes)

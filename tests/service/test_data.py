@@ -10,8 +10,9 @@ import twinrun
 from hypothesis import given
 from hypothesis import strategies as st
 from twinrun.core.observing.format import Format
-from twinrun.core.spec.limits import DEFAULT
-from twinrun.service.data import parse
+from twinrun.core.spec.limits import DEFAULT, Limits
+from twinrun.service.data import column, grid, netcdf, parse, read_file
+from twinrun.service.data.room import NoRoomError
 
 CLEAN = "time,höhe,y\n0.5,1.25,\n1,,-3\n2.5,1234.5,0.004\n"
 FRAME = pd.read_csv(io.StringIO(CLEAN))
@@ -19,6 +20,16 @@ FRAME = pd.read_csv(io.StringIO(CLEAN))
 
 def read(content, **format):
     return parse(content.encode() if isinstance(content, str) else bytes(content), Format(**format), DEFAULT)
+
+
+@pytest.fixture(autouse=True, params=["whole", "in pieces"], scope="module")
+def pieces(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "in pieces":
+            patch.setattr(grid, "_CHUNK_ROWS", 1)
+            patch.setattr(column, "_PIECE_BYTES", 0)
+            patch.setattr(netcdf, "_PIECE_VALUES", 1)
+        yield
 
 
 def workbook(**options):
@@ -100,6 +111,9 @@ def test_classic_netcdf_with_dates():
         ("time,x\n1,1\n2,1\n1,2\n", "rows 2 and 4 have the same time"),
         ("time,x\n1,1\n,2\n", "row 3, column 'time'.*missing"),
         ('time,x\n1,"1,234"\n', "row 2, column 'x'.*decimal mark or a thousands separator"),
+        ('time,x\n1,1\n2,2\n3,"1,234"\n', "row 4, column 'x'.*decimal mark"),
+        ("date,x\n2024-01-01 00:00,1\n2024-01-02 00:00Z,2\n", "row 2, column 'date'.*no time zone"),
+        ("date,x\n2024-01-01,1\n2024-01-02,2\nsoon,3\n", "row 4, column 'date'.*not a date"),
         ("time,x\n1,2,5\n", "row 2 has 3 cells"),
         ("time,x\n", "no row with a time"),
         (b"PK\x03\x04 and no more", "not a readable xlsx"),
@@ -109,6 +123,27 @@ def test_classic_netcdf_with_dates():
 def test_what_is_ambiguous_gets_a_message(content, message):
     with pytest.raises(twinrun.SpecError, match=message):
         read(content)
+
+
+def test_a_date_and_a_time_of_day_are_joined():
+    table = read("date,time,x\n1/2/2024,06:00,1\n13/2/2024,18:00,2\n", time_unit="day")
+    assert table.times.tolist() == [0, 12.5]
+
+
+@pytest.mark.parametrize("form", ["clean", "spaces", "gzip", "xlsx", "netcdf 4"])
+@pytest.mark.parametrize(("limit", "value"), [("table_bytes", 95), ("columns", 2)])
+def test_a_table_that_does_not_fit_is_refused_but_not_in_a_local_run(form, limit, value, tmp_path):
+    content, limits = FORMS[form], Limits.model_validate({limit: value})
+    (path := tmp_path / "data").write_bytes(content.encode() if isinstance(content, str) else content)
+    with pytest.raises(NoRoomError, match=f"TWINRUN_LIMITS__{limit.upper()}"):
+        parse(path.read_bytes(), Format(), limits)
+    assert read_file(str(path), Format(), limits).values.shape == (3, 2)
+
+
+@pytest.mark.parametrize("row", ["1" * 300_000, '"a\n",' * 80_000])
+def test_a_row_without_end_is_refused(row):
+    with pytest.raises(NoRoomError, match="shorter rows"):
+        parse(f"time,x\n1,2\n3,4\n{row}".encode(), Format(), Limits(table_bytes=2**21))
 
 
 PIECES = ["time", "x", ",", ";", "\t", " ", "\n", "\n", '"', "1", "2.5", "-", "e", "#", "NA", "1/2/2024", ":"]

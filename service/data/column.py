@@ -1,0 +1,37 @@
+"""A column of cells that waits in a file until it is read as numbers."""
+
+import os
+from array import array
+from collections.abc import Iterator
+from typing import IO
+
+_PIECE_BYTES = 2**18
+
+
+class Column:
+    """It gives its text in pieces, with a line for each cell. Several columns can share a file."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._starts, self._sizes = file, array("q"), array("i")
+
+    def append(self, text: str) -> None:
+        self._starts.append(self._file.seek(0, os.SEEK_END))
+        self._sizes.append(self._file.write(text.encode(errors="surrogatepass")))
+
+    def parts(self) -> Iterator[str]:
+        """As they were appended."""
+        for start, size in zip(self._starts, self._sizes, strict=True):
+            self._file.seek(start)
+            yield self._file.read(size).decode(errors="surrogatepass")
+
+    def __iter__(self) -> Iterator[str]:
+        """The parts of a wide table are short, so they are joined."""
+        parts, size = [], 0
+        for part in self.parts():
+            parts.append(part)
+            size += len(part) + 1
+            if size > _PIECE_BYTES:
+                yield "\n".join(parts)
+                parts, size = [], 0
+        if parts:
+            yield "\n".join(parts)
