@@ -6,8 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
+from ..service.datasets import is_small
 from ..service.documents import Dataset
 from .requests import TheService, limited_body
+from .turns import turn
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 
@@ -27,7 +29,8 @@ async def upload(request: Request, service: TheService) -> Dataset:
     with service.datasets.draft() as file:
         async for piece in limited_body(request, service, "dataset_bytes"):
             file.write(piece)
-        return await run_in_threadpool(service.datasets.keep, file)
+        async with turn(request, "results" if is_small(file) else "large"):
+            return await run_in_threadpool(service.datasets.keep, file)
 
 
 @router.delete("/{id}", status_code=204)

@@ -1,21 +1,28 @@
 """What routes take from a request."""
 
+import os
 from collections.abc import AsyncIterator
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import IO, Annotated, Any
 
 from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
-from ..core.spec.reading import Syntax, decode, parse
+from ..core.spec.reading import Syntax, decode, parse, plain, screen
+from ..service.memory import check_start, start_bytes
 from ..service.plan import Plan
+from ..service.results import Results
+from ..service.scratch import scratch
 from ..service.service import Service
 from .access import media_type
+from .turns import Lane, turn
 
 _SYNTAXES: dict[str, Syntax] = {
     "application/json": "json",
     "application/toml": "toml",
     **dict.fromkeys(["application/yaml", "application/x-yaml", "text/yaml", "text/x-yaml"], "yaml"),
 }
+_SMALL_BYTES, _SMALL_START_BYTES = 2**16, 2**23
 
 
 async def _service(request: Request) -> Service:
@@ -28,9 +35,11 @@ Id = Annotated[
 TheService = Annotated[Service, Depends(_service)]
 
 
-async def limited_body(request: Request, service: Service, limit: str) -> AsyncIterator[bytes]:
+async def limited_body(
+    request: Request, service: Service, limit: str, remedy: str = "ask for less"
+) -> AsyncIterator[bytes]:
     limits = service.settings.limits
-    too_large = HTTPException(413, f"the body {limits.refusal(limit)}")
+    too_large = HTTPException(413, f"the body {limits.refusal(limit, None, remedy)}")
     if int(request.headers.get("content-length", 0)) > getattr(limits, limit):
         raise too_large
     size = 0
@@ -41,15 +50,71 @@ async def limited_body(request: Request, service: Service, limit: str) -> AsyncI
         yield piece
 
 
-async def _plan(request: Request, service: TheService) -> Plan:
-    syntax = _SYNTAXES.get(media_type(request))
+def _text(body: IO[bytes]) -> str:
+    body.seek(0)
+    return decode(body.read())
+
+
+def _checked(body: IO[bytes], syntax: Syntax, service: Service) -> Plan:
+    plan = service.plan(parse(_text(body), syntax, service.settings.limits))
+    check_start(plan, service.settings.limits)
+    return plan
+
+
+def _is_small(body: IO[bytes], syntax: Syntax, service: Service) -> bool:
+    """Whether checking it takes little memory. What can be refused without waiting is refused here."""
+    limits = service.settings.limits
+    if body.seek(0, os.SEEK_END) > _SMALL_BYTES:
+        screen(_text(body), syntax, limits)
+        return False
+    spec = plain(parse(_text(body), syntax, limits), limits)
+    if len(str(spec)) > 2 * _SMALL_BYTES:  # by YAML's aliases
+        return False
+    observations = spec.get("observations") if isinstance(spec, dict) else None
+    data = observations.get("data") if isinstance(observations, dict) else None
+    return not isinstance(data, str) or service.datasets.is_small(data)
+
+
+async def _plan(request: Request, service: TheService) -> AsyncIterator[Plan]:
+    """Its turn lasts as long as the route, which may create the store."""
+    syntax, limits = _SYNTAXES.get(media_type(request)), service.settings.limits
     if syntax is None:
         raise HTTPException(415, "set Content-Type to application/json, application/yaml or application/toml")
-    body = b"".join([piece async for piece in limited_body(request, service, "body_bytes")])
-    return await run_in_threadpool(lambda: service.plan(parse(decode(body), syntax, service.settings.limits)))
+    pieces = limited_body(request, service, "body_bytes")
+    if syntax == "toml" and limits.toml_bytes < limits.body_bytes:
+        pieces = limited_body(request, service, "toml_bytes", "send it as JSON")
+    with scratch(_SMALL_BYTES) as body:
+        async for piece in pieces:
+            body.write(piece)
+        async with turn(request, "screening"):
+            small = await run_in_threadpool(_is_small, body, syntax, service)
+        plan = None
+        if small:
+            async with turn(request, "spec"):
+                plan = await run_in_threadpool(_checked, body, syntax, service)
+                if start_bytes(plan) <= _SMALL_START_BYTES:
+                    yield plan
+                    return
+        async with turn(request, "large"):
+            yield plan or await run_in_threadpool(_checked, body, syntax, service)
 
 
-PostedPlan = Annotated[Plan, Depends(_plan)]
+PostedPlan = Annotated[Plan, Depends(_plan, scope="function")]
+
+
+def results_and_lane(service: Service, id: str) -> tuple[Results, Lane]:
+    results = replace(service.results(id), limits=service.settings.limits)
+    return results, "results" if results.demand.is_small else "large"
+
+
+async def _results(request: Request, id: Id, service: TheService) -> AsyncIterator[Results]:
+    _, lane = await run_in_threadpool(results_and_lane, service, id)
+    async with turn(request, lane):
+        results, _ = await run_in_threadpool(results_and_lane, service, id)  # as they are after the wait
+        yield results
+
+
+TheResults = Annotated[Results, Depends(_results, scope="function")]
 
 _EXAMPLE = {
     "model": {"name": "lorenz96", "dim": 18},

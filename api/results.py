@@ -4,8 +4,8 @@ import re
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from pydantic_core import to_json
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.schema.section import suggestion
@@ -14,8 +14,9 @@ from ..service.advice import advice as read_advice
 from ..service.archive import zipped
 from ..service.documents import Advice, Statistics
 from ..service.statistics import page
-from ..service.statistics.table import as_csv
-from .requests import Id, TheService
+from ..service.statistics.encoding import as_json
+from .requests import Id, TheResults, TheService, results_and_lane
+from .spooled import in_turns, spooled
 
 router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 
@@ -62,46 +63,46 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 @router.get("/statistics", response_model=Statistics)
-def statistics(id: Id, service: TheService, query: TheQuery) -> Response:
+def statistics(query: TheQuery, results: TheResults) -> Response:
     """A page of points. While the experiment runs, it covers the runs that are done."""
     query = page.Query(query.tolerances, query.point, query.offset, query.limit or _PAGE)
-    return Response(
-        to_json(service.results(id).statistics(query), inf_nan_mode="null"), media_type="application/json"
-    )
+    return spooled(results.statistics(query), "application/json")
 
 
 @router.get("/statistics.csv", response_class=Csv)
-def statistics_csv(id: Id, service: TheService, query: TheQuery) -> Csv:
+async def statistics_csv(id: Id, service: TheService, query: TheQuery, request: Request) -> Csv:
     """One row for each point and tolerance, without the time series."""
-    return Csv(as_csv(service.results(id).points(query)), headers=_attachment(f"{id}.csv"))
+    results, lane = await run_in_threadpool(results_and_lane, service, id)
+    return Csv(await in_turns(request, lane, results.table(query)), headers=_attachment(f"{id}.csv"))
 
 
-@router.get("/advice")
-def advice(id: Id, service: TheService, point: OnePoint = None) -> Advice:
+@router.get("/advice", response_model=Advice)
+def advice(results: TheResults, point: OnePoint = None) -> Response:
     """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
-    store = service.store(id)
-    return read_advice(store, page.Query(point=point).indices(store.experiment.count))
+    results.demand.check_advice(results.limits)
+    found = read_advice(results.store, page.Query(point=point).indices(results.store.experiment.count))
+    return spooled(as_json({**found, "points": iter(found["points"])}), "application/json")
 
 
 @router.get("/plots")
-def plot_kinds(id: Id, service: TheService) -> list[str]:
+def plot_kinds(results: TheResults) -> list[str]:
     """The kinds of plot that this experiment's variables allow."""
-    return plots.available(service.store(id))
+    return plots.available(results.store)
 
 
 @router.get("/plots/{kind}.{format}", response_class=Response, responses={200: {"content": _IMAGES}})
 def plot(
-    id: Id,
     kind: Annotated[str, Path(examples=["error"], json_schema_extra={"enum": list(plots.KINDS)})],
     format: Annotated[Literal["png", "svg"], Path(examples=["png"])],
-    service: TheService,
+    results: TheResults,
     point: OnePoint = None,
     member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
     tolerance: float | None = None,
     quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
 ) -> Response:
     """Of the runs that are done. With no `point`, the first few points are shown together."""
-    results = service.results(id)
+    if kind == "error":  # the others read little, or else the statistics
+        results.demand.check_statistics(results.limits)
     figure = plots.draw(
         kind, plots.Request(results.store, results.unranked, point, member, tolerance, quantity)
     )

@@ -207,7 +207,9 @@ class Client:
         document["limit"] = document["points_total"] if limit is None else limit
         wanted = min(document["limit"], document["points_total"] - offset) if point is None else 1
         while len(document["points"]) < wanted:
-            document["points"] += fetch(len(document["points"]))["points"]
+            more = fetch(len(document["points"]))
+            document["points"] += more["points"]
+            document["scopes"] |= more["scopes"]
         return document
 
     def statistics_csv(

@@ -1,48 +1,109 @@
 """An experiment's statistics: from the ledger where it has them, and otherwise from the store."""
 
+import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import IO
 
 from pydantic_core import from_json
 
+from ..core.spec.limits import NONE, Limits
 from ..worker.store import Store
-from .documents import ACTIVE, ExperimentStatus, PointStatistics, Statistics
+from .documents import ACTIVE, ExperimentStatus, PointStatistics
 from .ledger import COMPARISON, Ledger
+from .memory import Demand, demand, parameter_letters
+from .scratch import scratch
 from .statistics.comparison import Comparison
-from .statistics.page import Query, compared, computed, page, ranked
+from .statistics.curves import expanded
+from .statistics.encoding import as_json
+from .statistics.outcomes import groups
+from .statistics.page import Query, compact, compared, lazy_page, ranked
+from .statistics.table import as_csv
 
-_PIECE = 1024
+_PIECE_POINTS, _PIECE_VALUES = 1024, 2**19
+_PART_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
 class Results:
+    """For one request."""
+
     status: ExperimentStatus
-    store: Store
+    shared: Store
+    """As the service keeps it between requests."""
     ledger: Ledger
+    limits: Limits = NONE
+
+    @cached_property
+    def demand(self) -> Demand:
+        return demand(self.shared)
+
+    @cached_property
+    def store(self) -> Store:
+        """An open store holds its times, measurements and spec, so a large one is open only while in use."""
+        return self.shared if self.demand.stays_open else replace(self.shared)
 
     def _kept(self, indices: range) -> list[bytes]:
         return [] if self.status["state"] in ACTIVE else self.ledger.statistics(self.status["id"], indices)
 
     def _comparison(self) -> Comparison | None:
-        kept = self._kept(COMPARISON)
-        return from_json(kept[0]) if kept else compared(self.store)
+        if kept := self._kept(COMPARISON):
+            return from_json(kept[0])
+        if self.store.experiment.count > 1:
+            self.demand.check_statistics(self.limits)
+        return compared(self.store)
+
+    @cached_property
+    def _parameter_values(self) -> int:
+        return parameter_letters(self.store.experiment) // 4
+
+    def _document_values(self, query: Query) -> int:
+        tolerances = len(query.tolerances or self.store.experiment.tolerances)
+        return self.demand.extent.document_values(tolerances) + self._parameter_values
 
     def _unranked(self, indices: range, query: Query) -> Iterator[PointStatistics]:
-        default = self.store.experiment.tolerances
-        for first in range(0, len(indices), _PIECE):
-            piece = indices[first : first + _PIECE]
-            documents = self._kept(piece) if list(query.tolerances or default) == default else []
+        default, fitting = self.store.experiment.tolerances, _PIECE_VALUES // self._document_values(query)
+        step = min(fitting, _PIECE_POINTS) or _PIECE_POINTS
+        from_ledger = fitting and list(query.tolerances or default) == default
+        for first in range(0, len(indices), step):
+            piece = indices[first : first + step]
+            documents = self._kept(piece) if from_ledger else []
             if len(documents) == len(piece):
                 yield from map(from_json, documents)
             else:
-                yield from computed(self.store, Query(query.tolerances, None, piece.start, len(piece)))
+                self.demand.check_statistics(self.limits)
+                yield from compact(self.store, Query(query.tolerances, None, piece.start, len(piece)))
 
     def unranked(self, query: Query) -> Iterator[PointStatistics]:
+        """Those that are worked out now have curves in place of lists."""
         return self._unranked(query.indices(self.store.experiment.count), query)
 
-    def points(self, query: Query) -> Iterator[PointStatistics]:
-        return ranked(self.unranked(query), self._comparison())
+    def _write_rows(self, file: IO[bytes], query: Query, comparison: Comparison | None, done: int) -> int:
+        """Those after the first `done` points, for a few seconds. The answer is how many are done then."""
+        deadline = time.monotonic() + _PART_SECONDS
+        for group in groups(self.store, query.indices(self.store.experiment.count)[done:]):
+            points = map(partial(expanded, times=slice(0)), self._unranked(group, query))
+            for text in as_csv(ranked(points, comparison), header=not done):
+                file.write(text.encode())
+            done += len(group)
+            if time.monotonic() > deadline:
+                break
+        return done
 
-    def statistics(self, query: Query) -> Statistics:
+    def table(self, query: Query) -> Iterator[IO[bytes]]:
+        """As CSV, in one scratch file after another. Between them, no large store is open."""
+        total = len(query.indices(self.demand.extent.sizes["point"]))
+        comparison, done = replace(self)._comparison(), 0
+        while done < total:
+            file = scratch()
+            done = replace(self)._write_rows(file, query, comparison, done)
+            yield file
+
+    def statistics(self, query: Query) -> Iterator[bytes]:
+        """As JSON. The page has fewer points than were asked for if they would pass `page_values`."""
+        most = max(self.limits.page_values // self._document_values(query), 1)
+        if len(query.indices(self.store.experiment.count)) > most:
+            query = replace(query, limit=most)
         complete = self.status["runs_done"] == self.status["runs_total"]
-        return page(self.store, query, complete, self.unranked(query), self._comparison())
+        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self._comparison()))

@@ -23,6 +23,11 @@ const PLOTS = {
 
 const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""));
 
+const withoutCurves = ({ mean_error, median_error, tolerances, ...rest }) => ({
+  ...rest,
+  tolerances: tolerances?.map(({ settled_by_time, count_by_time, ...counts }) => counts),
+});
+
 export class ExperimentView {
   #root = $("#experiment-view").content.firstElementChild.cloneNode(true);
   #choices = { tolerance: "", point: "", offset: 0 };
@@ -97,7 +102,7 @@ export class ExperimentView {
     const current = () => key === this.#drawn;
     try {
       const { tolerance, offset } = this.#choices;
-      const page = await get(`${this.#path}/statistics?${query({ tolerance, offset, limit: PAGE })}`);
+      const page = await this.#page(tolerance, offset, current);
       if (!current()) return;
       this.#part("problem").textContent = "";
       this.#showStatistics(page);
@@ -110,6 +115,22 @@ export class ExperimentView {
       if (!error.status) this.#drawn = null;
       else if (current()) this.#part("problem").textContent = error.message;
     }
+  }
+
+  /** The service gives fewer points at a time if they have very many saved times, which no table shows. */
+  async #page(tolerance, offset, current) {
+    const part = async (have) => {
+      const asked = query({ tolerance, offset: offset + have, limit: PAGE - have });
+      const { time, points, ...rest } = await get(`${this.#path}/statistics?${asked}`);
+      return { ...rest, points: points.map(withoutCurves) };
+    };
+    const page = await part(0);
+    while (current() && page.points.length < Math.min(PAGE, page.points_total - offset)) {
+      const { points, scopes } = await part(page.points.length);
+      page.points.push(...points);
+      Object.assign(page.scopes, scopes);
+    }
+    return page;
   }
 
   #showStatistics(page) {

@@ -1,6 +1,7 @@
 """A model's Lyapunov directions, the fastest first, and how well H sees each."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,12 @@ class Directions(NamedTuple):
     """Visible, and not fading from view."""
     vectors: Floats
     """Of (sample, component, direction)."""
+
+
+def advice_bytes(sizes: Mapping[str, int]) -> int:
+    """The memory for one point, from its store's dimensions. A sample has the vectors of 8 runs at least."""
+    dim, count = sizes.get("component", 0), sizes.get("direction", 0)
+    return 8 * (6 * max(MOST_VALUES, 8 * dim * count) + 24 * sizes["time"] * count)
 
 
 def resolution(point: Point) -> float:

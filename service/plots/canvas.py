@@ -1,8 +1,9 @@
 """What every plot shares: its request, its style, and its labels."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ...core.errors import SpecError
 from ...core.schema.section import Floats
 from ...worker.store import Store
+from ..statistics.curves import expanded
 from ..statistics.page import Query
 
 # Okabe & Ito's colours, which readers with any common colour blindness can tell apart.
@@ -79,9 +81,11 @@ class Request:
     def times(self) -> Floats:
         return self.store.dataset["time"].values[:: self.stride]
 
-    def documents(self, indices: range) -> Iterator[Any]:
+    def documents(self, indices: range, timed: bool = False) -> Iterator[Any]:
+        """Their curves are at `times` if `timed`, and otherwise empty."""
         tolerances = None if self.tolerance is None else [self.tolerance]
-        return self.statistics(Query(tolerances, None, indices.start, len(indices)))
+        documents = self.statistics(Query(tolerances, None, indices.start, len(indices)))
+        return map(partial(expanded, times=slice(None, None, self.stride) if timed else slice(0)), documents)
 
     def label(self, point: int) -> str:
         parameters = self.store.experiment.parameters(point).items()
@@ -100,8 +104,12 @@ class Request:
             else f"{name}: {len(shown)} of {count} points"
         )
 
-    def run(self, name: str) -> Floats:
-        """A variable of one run, at `times`."""
+    def run(self, name: str, entries: Sequence[int] | slice = slice(None)) -> Floats:
+        """Some entries of a variable of one run, at `times`."""
         if not 0 <= self.member < self.store.sizes["member"]:
             raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
-        return self.store.dataset[name].variable[self.shown[0], self.member, :: self.stride].values
+        variable, stride = self.store.dataset[name].variable, self.stride
+        span = max(variable.encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
+        run = variable[self.shown[0], self.member]
+        parts = (run[first : first + span : stride].values for first in range(0, len(run), span))
+        return np.concatenate([part[:, entries].copy() for part in parts])

@@ -37,8 +37,11 @@ def error(figure: Any, request: Request) -> None:
         runs = Outcomes(request.store, range(point, point + 1))
         end = np.fmax.reduce(request.store.dataset["end_time"].variable[point].values, initial=end)
         shares = (0.05, 0.25, 0.5, 0.75, 0.95)
-        pieces = [series.quantiles(errors[0], shares, 0) for _, errors in runs.by_times()]
-        lowest, low, median, high, highest = positive(np.concatenate(pieces, axis=1))[:, :: request.stride]
+        pieces = [
+            series.quantiles(errors[0, :, -times.start % request.stride :: request.stride], shares, 0)
+            for times, errors in runs.by_times()
+        ]
+        lowest, low, median, high, highest = positive(np.concatenate(pieces, axis=1))
         band = {"color": colour, "linewidth": 0, "alpha": 0.2}
         axes.fill_between(request.times, low, high, **band, label="25% to 75%" if alone else None)
         diverged = int((runs.status == Status.DIVERGED).sum())
@@ -60,12 +63,12 @@ def error(figure: Any, request: Request) -> None:
 
 def convergence(figure: Any, request: Request) -> None:
     axes, shown, tolerance, members = figure.subplots(), request.shown, None, 1
-    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+    for document, colour in zip(request.documents(shown, timed=True), COLOURS, strict=False):
         if not document["tolerances"]:
             raise SpecError(("tolerance", "is required, since the spec has none; give one"))
         counted, diverged = document["tolerances"][0], document["diverged"]
         label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
-        settled, crossed = (counted[key][:: request.stride] for key in ("settled_by_time", "count_by_time"))
+        settled, crossed = counted["settled_by_time"], counted["count_by_time"]
         members, tolerance = max(members, document["done"]), counted["tolerance"]
         axes.step(request.times, settled, where="post", color=colour, label=label)
         axes.step(request.times, crossed, where="post", color=colour, linestyle=":", linewidth=1)

@@ -41,9 +41,9 @@ def spectrum(figure: Any, request: Request) -> None:
 
 def covariance(figure: Any, request: Request) -> None:
     name = next(name for name in FANS if name in request.store.dataset)
-    axes, values = figure.subplots(), positive(request.run(name))
-    scale = ScalarMappable(Normalize(1, max(np.isfinite(values).any(axis=0).sum(), 2)), colormaps["viridis"])
-    for n, column in enumerate(values.T[:200]):
+    axes, values = figure.subplots(), request.run(name)
+    scale = ScalarMappable(Normalize(1, max((values > 0).any(axis=0).sum(), 2)), colormaps["viridis"])
+    for n, column in enumerate(positive(values.T[:200])):
         axes.plot(request.times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
     figure.colorbar(scale, ax=axes, label="direction")
     title = f"{request.title(request.shown[:1])}, member {request.member}"
@@ -53,23 +53,23 @@ def covariance(figure: Any, request: Request) -> None:
 def estimate(figure: Any, request: Request) -> None:
     store, index = request.store, request.shown[0]
     dataset, point = store.dataset, store.experiment.point(index)
-    stored = {name: request.run(name) for name in ("estimate", "truth", "estimate_std") if name in dataset}
     picked = point.observations.operator.selection(point.dim) if point.table else None
     measured = {} if picked is None else dict(zip(picked.tolist(), point.columns, strict=True))
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
+    stored = {n: request.run(n, chosen) for n in ("estimate", "truth", "estimate_std") if n in dataset}
     figure.set_figheight(1.6 + 1.3 * len(chosen))
     panels = figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0]
-    for axes, n in zip(panels, chosen, strict=True):
+    for place, (axes, n) in enumerate(zip(panels, chosen, strict=True)):
         if "truth" in stored:
-            axes.plot(request.times, stored["truth"][:, n], color=BLACK, linewidth=1.6, label="truth")
+            axes.plot(request.times, stored["truth"][:, place], color=BLACK, linewidth=1.6, label="truth")
         if point.table and n in measured:
             step = -(-len(point.table.times) // 3000)
             values = point.table.values[::step, measured[n]]
             axes.plot(point.table.times[::step], values, ".", color=BLACK, markersize=3, label="measured")
-        colour, values = ORANGE if "truth" in stored else BLUE, stored["estimate"][:, n]
+        colour, values = ORANGE if "truth" in stored else BLUE, stored["estimate"][:, place]
         axes.plot(request.times, values, color=colour, linewidth=0.9, label="estimate")
         if "estimate_std" in stored:
-            half, band = 2 * stored["estimate_std"][:, n], {"color": colour, "alpha": 0.2, "linewidth": 0}
+            half, band = 2 * stored["estimate_std"][:, place], {"color": colour, "alpha": 0.2, "linewidth": 0}
             axes.fill_between(
                 request.times, values - half, values + half, label="2 standard deviations", **band
             )

@@ -1,13 +1,14 @@
 """What the errors over time say of each point."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...core.schema.section import Floats
 from ..documents import Convergence
 from . import decay, series
+from .curves import Tally
 from .intervals import averages, identical, listed, share_interval
 from .outcomes import Outcomes
 
@@ -21,24 +22,17 @@ class _Arrivals(NamedTuple):
     by_time: list[int]
 
 
-def _arrivals(runs: Outcomes, places: NDArray[np.intp], repeats: NDArray[np.bool_]) -> list[_Arrivals]:
-    """From the index of the time at which each run arrives; one past the last if it never does."""
-    times, done = runs.times, runs.done
-    points, slots = len(places), len(times) + 1
-    hits = np.bincount((places + slots * np.arange(points)[:, None]).ravel(), minlength=points * slots)
-    counts = hits.reshape(points, slots)[:, :-1].cumsum(axis=1)
-    middle = sum(times[(counts > rank[:, None]).argmax(axis=1)] for rank in ((done - 1) // 2, done // 2)) / 2
-    return [
-        _Arrivals(
-            row[-1],
-            list(share_interval(row[-1], total)) if total and not same else None,
-            float(f"{time:.14g}") if 2 * row[-1] > total else None,
-            row,
-        )
-        for row, total, time, same in zip(
-            counts.tolist(), done.tolist(), np.asarray(middle), repeats, strict=True
-        )
-    ]
+def _arrivals(runs: Outcomes, tally: Tally, point: int, same: bool) -> _Arrivals:
+    """`tally` has the places at which runs arrive; see `_by_runs`."""
+    times, total = runs.times, int(runs.done[point])
+    first = point * (len(times) + 1)
+    counts = tally.between(first, first + len(times))
+    median = None
+    if 2 * counts.total > total:
+        middle = sum(times[counts.passes(rank)] for rank in ((total - 1) // 2, total // 2)) / 2
+        median = float(f"{middle:.14g}")
+    interval = list(share_interval(counts.total, total)) if total and not same else None
+    return _Arrivals(counts.total, interval, median, cast(list[int], counts))
 
 
 def _document(tolerance: float, settled: _Arrivals, converged: _Arrivals) -> Convergence:
@@ -55,37 +49,47 @@ def _document(tolerance: float, settled: _Arrivals, converged: _Arrivals) -> Con
     }
 
 
-def convergence(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, list[Any]]:
-    """For each key of the statistics, its value at each point."""
-    times, shape = runs.times, runs.status.shape
-    ends = np.array([[point.time.end] for point in runs.points])
+def _by_runs(runs: Outcomes, tolerances: Sequence[float]) -> tuple[Floats, Floats, list[Tally], list[Tally]]:
+    """Each run's mean square and rate; and for each tolerance, where runs settle and where they first pass.
+
+    A place is the index of a time, or one past the last for never. Each point has its own range of them.
+    """
+    times, ends = runs.times, np.array([[point.time.end] for point in runs.points])
     latest = times.searchsorted(_SETTLED_BY * ends * (1 - 1e-12))
-    mse, rates = np.empty(shape), np.empty(shape)
-    firsts, lasting = np.empty((2, len(tolerances), *shape), np.intp)
+    starts = (len(times) + 1) * np.arange(len(ends))[:, None]
+    mse, rates = np.empty(runs.status.shape), np.empty(runs.status.shape)
+    lasting, firsts = [Tally()] * len(tolerances), [Tally()] * len(tolerances)
     for part, errors in runs.by_members():
-        held = runs.held(errors, part)
-        mse[:, part] = series.mean(np.where(runs.averaged[:, None], held, np.nan) ** 2)
         rates[:, part] = decay.rates(errors, times)
+        held = runs.held(errors, part)
         for n, tolerance in enumerate(tolerances):
-            firsts[n, :, part] = series.first_below(errors, tolerance)
+            firsts[n] = firsts[n].added(starts + series.first_below(errors, tolerance))
             since = series.below_since(held, tolerance)
-            lasting[n, :, part] = np.where(runs.usable[:, part] & (since <= latest), since, len(times))
-    means, medians = np.empty((2, shape[0], len(times)))
+            settled = runs.usable[:, part] & (since <= latest)
+            lasting[n] = lasting[n].added(starts + np.where(settled, since, len(times)))
+        mse[:, part] = runs.mean_square(held)
+        del errors, held  # one series may be most of the memory
+    return mse, rates, lasting, firsts
+
+
+def convergence(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, list[Any]]:
+    """For each key of the statistics, its value at each point. Those at each saved time are curves."""
+    mse, rates, lasting, firsts = _by_runs(runs, tolerances)
+    means, medians = np.empty((2, len(runs.points), len(runs.times)))
     for part, errors in runs.by_times():
         means[:, part], medians[:, part] = series.mean(errors, 1), series.median(errors, 1)
     rmse, usable = runs.read("rmse"), runs.usable.sum(axis=1)
     repeats = identical(rmse) & (usable > 1) & (usable == runs.done)
-    counted = [
-        [
-            _document(tolerance, *pair)
-            for pair in zip(*(_arrivals(runs, each, repeats) for each in places), strict=True)
-        ]
-        for tolerance, *places in zip(tolerances, lasting, firsts, strict=True)
-    ]
     return {
-        "tolerances": [[each[n] for each in counted] for n in range(shape[0])],
-        "mean_error": listed(means),
-        "median_error": listed(medians),
+        "tolerances": [
+            [
+                _document(tolerance, *(_arrivals(runs, each, point, same) for each in tallies))
+                for tolerance, *tallies in zip(tolerances, lasting, firsts, strict=True)
+            ]
+            for point, same in enumerate(repeats)
+        ],
+        "mean_error": list(means),
+        "median_error": list(medians),
         "rmse": averages(rmse),
         "mse": averages(mse),
         "decay_rate": listed(decay.typical(rates, usable)),

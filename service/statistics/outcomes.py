@@ -10,8 +10,10 @@ from ...core.engine.batch import Status
 from ...core.schema.section import Floats
 from ...worker.store import SLAB_VALUES, Store
 from . import series
+from .extent import Extent
 
-_PIECE_VALUES = 2**19
+_PIECE_VALUES, _PIECE_TIMES = 2**19, 2**17
+_GROUP_BYTES = 2**25
 
 
 class Outcomes:
@@ -50,12 +52,15 @@ class Outcomes:
         members, width = self.status.shape[1], self.store.block_shape[1]
         step = max(1, _PIECE_VALUES // (len(self.indices) * len(self.times)))
         variable = self._errors if name == "error" else self.store.dataset[name].variable[self.rows]
+        # Of a large block, as many whole steps as make a slab.
+        width = min(width, step * max(1, SLAB_VALUES // _PIECE_VALUES))
         for first in range(0, members, width):
             chunk = variable[:, first : first + width].values
+            chunk[~self.usable[:, first : first + width]] = np.nan
             for offset in range(0, chunk.shape[1], step):
-                part = chunk[:, offset : offset + step]
-                piece = slice(first + offset, first + offset + part.shape[1])
-                yield piece, np.where(self.usable[:, piece, None], part, np.nan)
+                piece = slice(first + offset, first + min(offset + step, chunk.shape[1]))
+                yield piece, np.ascontiguousarray(chunk[:, offset : offset + step])
+            del chunk
 
     @cached_property
     def _last(self) -> Floats:
@@ -67,18 +72,29 @@ class Outcomes:
     def held(self, errors: Floats, members: slice = slice(None), times: slice = slice(None)) -> Floats:
         """A run that stopped early keeps its last error."""
         filled = np.where(np.isnan(errors), self._last[:, members, None], errors)
-        return np.where(self.usable[:, members, None] & self.reached[:, None, times], filled, np.nan)
+        np.copyto(filled, np.nan, where=~(self.usable[:, members, None] & self.reached[:, None, times]))
+        return filled
+
+    def mean_square(self, values: Floats) -> Floats:
+        """After the burn-in."""
+        known = self.averaged[:, None] & ~np.isnan(values)
+        squares = np.where(known, values, 0.0)
+        return np.square(squares, out=squares).sum(-1) / known.sum(-1)
 
     def by_times(self) -> Iterator[tuple[slice, Floats]]:
         """All members' held errors, some times at a time."""
         span = self.store.dataset["error"].encoding["chunks"][2]
         for first in range(0, len(self.times), span):
-            piece = slice(first, first + span)
-            yield piece, self.held(self._errors[:, :, piece].values, times=piece)
+            chunk = self._errors[:, :, first : first + span].values
+            for part in np.array_split(chunk, -(-chunk.shape[2] // _PIECE_TIMES), axis=2):
+                piece, first = slice(first, first + part.shape[2]), first + part.shape[2]
+                yield piece, self.held(part, times=piece)
 
 
 def groups(store: Store, indices: range) -> Iterator[range]:
-    """`indices`, cut where the store's chunks are."""
+    """`indices`, cut where the store's chunks are, and further if their statistics need much memory."""
     height = store.block_shape[0]
+    step = max(1, _GROUP_BYTES // Extent.of(store.sizes, store.variables).point_bytes)
     for first in range(indices.start // height * height, indices.stop, height) if indices else ():
-        yield range(max(first, indices.start), min(first + height, indices.stop))
+        chunk = range(max(first, indices.start), min(first + height, indices.stop))
+        yield from (chunk[offset : offset + step] for offset in range(0, len(chunk), step))

@@ -4,16 +4,19 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from ...core.engine.batch import Status
 from ...core.errors import ConflictError, InputError, SpecError
 from ...worker.store import DAMAGE, Store
-from ..documents import PointStatistics, Statistics
+from ..documents import PointStatistics, Scope, Statistics
 from .comparison import Comparison, compare, placed
+from .curves import expanded
 from .outcomes import groups
-from .points import summarise
+from .points import with_curves
 from .scope import NOTES
 
 MAX_TOLERANCES = 32
@@ -62,10 +65,15 @@ def is_complete(store: Store) -> bool:
 
 
 def computed(store: Store, query: Query) -> Iterator[PointStatistics]:
+    return map(expanded, compact(store, query))
+
+
+def compact(store: Store, query: Query) -> Iterator[PointStatistics]:
+    """With curves in place of lists."""
     tolerances = query.tolerances or store.experiment.tolerances
     for indices in groups(store, query.indices(store.experiment.count)):
         with reading(store):
-            yield from summarise(store, indices, tolerances)
+            yield from with_curves(store, indices, tolerances)
 
 
 def compared(store: Store) -> Comparison | None:
@@ -74,7 +82,36 @@ def compared(store: Store) -> Comparison | None:
 
 
 def ranked(points: Iterable[PointStatistics], comparison: Comparison | None) -> Iterator[PointStatistics]:
-    return (placed(point, comparison) if comparison else point for point in points)
+    return map(partial(placed, comparison=comparison), points) if comparison else iter(points)
+
+
+def lazy_page(
+    store: Store,
+    query: Query,
+    complete: bool,
+    points: Iterable[PointStatistics],
+    comparison: Comparison | None,
+) -> dict[str, object]:
+    """`time` is an array, and `points` an iterator. `scopes` fills as that is read."""
+    count, scopes = store.experiment.count, dict[Scope, str]()
+
+    def noted(point: PointStatistics) -> PointStatistics:
+        scopes[point["scope"]] = NOTES[point["scope"]]
+        return point
+
+    document: dict[str, object] = {
+        "complete": complete,
+        "time": store.dataset["time"].values,
+        "points": map(noted, ranked(points, comparison)),
+        "scopes": scopes,
+        "points_total": count,
+        "offset": query.offset,
+        "limit": count if query.limit is None else query.limit,
+    }
+    if comparison:
+        document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
+        document["indistinguishable"] = comparison["indistinguishable"]
+    return document
 
 
 def page(
@@ -84,17 +121,6 @@ def page(
     points: Iterable[PointStatistics],
     comparison: Comparison | None,
 ) -> Statistics:
-    count, shown = store.experiment.count, list(ranked(points, comparison))
-    document: Statistics = {
-        "complete": complete,
-        "time": store.dataset["time"].values.tolist(),
-        "points": shown,
-        "scopes": {point["scope"]: NOTES[point["scope"]] for point in shown},
-        "points_total": count,
-        "offset": query.offset,
-        "limit": count if query.limit is None else query.limit,
-    }
-    if comparison:
-        document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
-        document["indistinguishable"] = comparison["indistinguishable"]
+    document = cast(Statistics, lazy_page(store, query, complete, points, comparison))
+    document["time"], document["points"] = np.asarray(document["time"]).tolist(), list(document["points"])
     return document

@@ -11,6 +11,7 @@ from ...worker.store import Store
 from ..documents import PointStatistics
 from . import divergence, exponents, series, summaries
 from .convergence import convergence
+from .curves import expanded
 from .intervals import averages, listed
 from .outcomes import Outcomes
 from .scope import scope
@@ -49,9 +50,14 @@ def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
     return columns
 
 
-@np.errstate(all="ignore")
 def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
     """`indices` lie within one chunk."""
+    return list(map(expanded, with_curves(store, indices, tolerances)))
+
+
+@np.errstate(all="ignore")
+def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
+    """The same, with a curve in place of each list over the saved times."""
     runs, names = Outcomes(store, indices), store.variables
     columns: dict[str, Any] = {
         "point": indices,

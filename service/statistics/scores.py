@@ -62,4 +62,4 @@ def measured_values(point: Point) -> int:
     assert point.table is not None
     times, time = point.table.times, point.time
     scored = (times > (time.burn_in or -1)) & (times <= time.end + time.dt / 2)
-    return int(np.isfinite(point.table.values[scored][:, point.columns]).sum())
+    return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in point.columns)

@@ -16,7 +16,8 @@ def spread_ratios(runs: Outcomes) -> list[Average]:
     variances, squares = np.empty(runs.status.shape), np.empty(runs.status.shape)
     for name, means in (("spread", variances), ("error", squares)):
         for part, values in runs.by_members(name):
-            means[:, part] = series.mean(np.where(runs.averaged[:, None], values, np.nan) ** 2)
+            means[:, part] = runs.mean_square(values)
+            del values  # one series may be most of the memory
     variance, square = series.mean(variances), series.mean(squares)
     ratio, ratios = np.sqrt(variance / square), np.sqrt(variances / squares)
     influence = 1 + variances / variance[:, None] - squares / square[:, None]

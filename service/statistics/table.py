@@ -52,9 +52,9 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
         )
 
 
-def as_csv(points: Iterable[PointStatistics]) -> Iterator[str]:
+def as_csv(points: Iterable[PointStatistics], header: bool = True) -> Iterator[str]:
     for n, point in enumerate(points):
         rows, text = list(_rows(point)), io.StringIO()
-        lines = [rows[0].keys()] * (n == 0) + [row.values() for row in rows]
+        lines = [rows[0].keys()] * (header and n == 0) + [row.values() for row in rows]
         csv.writer(text).writerows(map(_cell, line) for line in lines)
         yield text.getvalue()

@@ -33,8 +33,9 @@ def _unsettled(document: PointStatistics) -> Iterator[str]:
 
 def _overconfident(document: PointStatistics) -> Iterator[str]:
     ratio = (document.get("spread_ratio") or {}).get("median")
-    errors = [error for error in document.get("median_error", ()) if error is not None]
-    rounding = not errors or errors[-1] < 1e-10 * max(errors)
+    errors = np.asarray(document.get("median_error", ()), dtype=float)
+    errors = errors[np.isfinite(errors)]
+    rounding = not len(errors) or errors[-1] < 1e-10 * errors.max()
     if ratio is not None and not rounding and ratio**2 * _surprising(document["done"]) < 1:
         yield f"the filter is overconfident: its spread is {ratio:.2g} times its error; {_TOO_SURE}"
 
@@ -60,7 +61,7 @@ def _transient(
     excess = series.mean(scores) / series.mean(late)
     if not (excess > 1.1 and point.is_noisy) or document["stopped"]:
         return
-    errors = np.array(document.get("median_error"), dtype=float)
+    errors = np.asarray(document.get("median_error"), dtype=float)
     start = times.searchsorted(point.time.burn_in * (1 + 1e-12), "right") - 1
     second_half = errors[times >= (point.time.burn_in + point.time.end) / 2]
     starts_high = np.fmax.reduce(errors[start : start + 2]) > 1.5 * np.fmax.reduce(second_half)

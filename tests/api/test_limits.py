@@ -29,6 +29,13 @@ def test_the_refusal_names_the_limit(server, limit):
     assert f"TWINRUN_LIMITS__{limit.upper()}" in answer.json()["detail"]
 
 
+def test_a_large_toml_body_is_refused_with_the_remedy(server):
+    body, headers = "a = [" + "1," * 8_000_000 + "]", {"Content-Type": "application/toml"}
+    answer = server.http.post("/v1/validate", content=body, headers=headers)
+    assert answer.status_code == 413
+    assert "send it as JSON, or raise TWINRUN_LIMITS__TOML_BYTES" in answer.json()["detail"]
+
+
 def test_limits_come_from_the_environment(processes):
     env = {"TWINRUN_LIMITS__QUEUED": "1", "TWINRUN_LIMITS__DATASET_BYTES": "10"}
     server = processes.serve("--workers", 1, env=env)

@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 
 import numpy as np
 import pytest
@@ -7,8 +8,9 @@ import twinrun
 from scipy import stats
 from specs import small
 from twinrun.service import plots
-from twinrun.service.statistics import intervals, outcomes
+from twinrun.service.statistics import decay, encoding, intervals, outcomes, page
 from twinrun.service.statistics.table import as_csv
+from twinrun.worker.store import Store
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,24 @@ def test_small_pieces_give_the_same_statistics(result, monkeypatch):
     whole = result.statistics()
     monkeypatch.setattr(outcomes, "SLAB_VALUES", 1)
     monkeypatch.setattr(outcomes, "_PIECE_VALUES", 500)
+    monkeypatch.setattr(outcomes, "_PIECE_TIMES", 7)
+    monkeypatch.setattr(outcomes, "_GROUP_BYTES", 1)
     assert result.statistics() == whole
+
+
+def test_a_long_series_has_the_same_decay_rate_in_pieces(result, monkeypatch):
+    errors, times = result.dataset.error.values, result.dataset.time.values
+    whole = decay.rates(errors, times)
+    monkeypatch.setattr(decay, "_PIECE_TIMES", 7)
+    assert np.isfinite(whole).any()
+    np.testing.assert_allclose(decay.rates(errors, times), whole, rtol=1e-12)
+
+
+def test_json_in_pieces_is_the_whole_document(result, monkeypatch):
+    monkeypatch.setattr(encoding, "_PIECE_VALUES", 7)
+    store, query = Store(result.location), page.Query([1e-6, 1e-30, 10])
+    lazy = page.lazy_page(store, query, True, page.compact(store, query), page.compared(store))
+    assert json.loads(b"".join(encoding.as_json(lazy))) == result.statistics(query.tolerances)
 
 
 def test_intervals_cover_the_truth_as_often_as_they_say():

@@ -1,0 +1,107 @@
+"""How much of the API's memory a request needs, told before it starts."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from ..core.errors import ConflictError
+from ..core.spec.experiment import Experiment
+from ..core.spec.limits import Limits
+from ..worker.store import Store
+from .advice.directions import advice_bytes
+from .plan import Plan
+from .statistics.extent import Extent
+
+_SPEC_BYTES = 12  # for each letter of a spec, once it is checked
+_COORDINATE_BYTES = 24  # for each saved time or member, while the store is created
+_OPEN_BYTES = 2**21  # the most that a store may hold between requests
+_SMALL_BYTES, _SMALL_VALUES, _SMALL_POINTS = 2**24, 2**20, 20_000
+_ELSEWHERE = "download results.zip and use twinrun.open"
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Of reading one store."""
+
+    extent: Extent
+    spec_letters: int
+
+    @property
+    def _open_bytes(self) -> int:
+        return self.extent.table_bytes + _SPEC_BYTES * self.spec_letters
+
+    @property
+    def stays_open(self) -> bool:
+        return self._open_bytes + 8 * sum(self.extent.sizes.values()) <= _OPEN_BYTES
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its statistics, plots and advice all take little memory."""
+        extent = self.extent
+        few = extent.point_values <= _SMALL_VALUES and extent.sizes["point"] <= _SMALL_POINTS
+        return few and self._open_bytes + extent.point_bytes <= _SMALL_BYTES
+
+    def _check(self, what: str, size: int, limits: Limits) -> None:
+        if size > limits.request_bytes:
+            raise ConflictError(f"{what} {limits.refusal('request_bytes', size, _ELSEWHERE)}")
+
+    def check_statistics(self, limits: Limits) -> None:
+        self._check("summarising one point", self.extent.table_bytes + self.extent.point_bytes, limits)
+
+    def check_advice(self, limits: Limits) -> None:
+        self._check("advice", advice_bytes(self.extent.sizes), limits)
+
+
+@lru_cache(maxsize=256)
+def _demand(store: Store) -> Demand:
+    group = json.loads(b"".join(store.files.read("zarr.json")))
+    arrays = group["consolidated_metadata"]["metadata"]
+    sizes = {
+        dim: size
+        for array in arrays.values()
+        for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
+    }
+    return Demand(Extent.of(sizes, arrays), len(group["attributes"]["spec"]))
+
+
+def demand(store: Store) -> Demand:
+    """From the metadata alone, since opening a store reads its coordinates."""
+    try:
+        return _demand(Store(store.location))
+    except (OSError, ValueError, KeyError):  # opening it says best what is wrong
+        store = replace(store)
+        return Demand(Extent.of(store.sizes, store.variables), len(store.dataset.attrs["spec"]))
+
+
+def parameter_letters(experiment: Experiment) -> int:
+    """About the most that the case and the swept values of one point take as text."""
+    lists = [values for values in experiment.sweep.values() if isinstance(values, list)]
+    return 16 * len(experiment.shape) + sum(
+        max((len(str(value)) for value in values if not isinstance(value, int | float)), default=0)
+        for values in (list(experiment.cases), *lists)
+    )
+
+
+def _start_parts(plan: Plan) -> dict[str, int]:
+    """Creating the store writes every coordinate whole."""
+    experiment, table = plan.experiment, plan.experiment.table
+    return {
+        "time.save_every": _COORDINATE_BYTES * plan.sizing.sizes["time"],
+        "ensemble.members": _COORDINATE_BYTES * plan.sizing.members,
+        "sweep": experiment.count * (400 + 4 * parameter_letters(experiment)),
+        "observations.data": table.values.nbytes + 2 * table.times.nbytes if table else 0,
+    }
+
+
+def start_bytes(plan: Plan) -> int:
+    return sum(_start_parts(plan).values())
+
+
+def check_start(plan: Plan, limits: Limits) -> None:
+    parts = _start_parts(plan)
+    field = max(parts, key=parts.__getitem__)
+    remedies = {
+        "sweep": "put long values in cases, which have names",
+        "observations.data": "set time.save_every, use fewer measurements",
+    }
+    limits.enforce("request_bytes", sum(parts.values()), field, remedies.get(field, "ask for less"))
