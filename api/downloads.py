@@ -1,53 +1,87 @@
-"""Sending files: part of one, or a long one that may fail on its way."""
+"""Long answers, which are written to scratch files and sent from there.
+
+So a slow reader holds neither memory nor a turn, and an early failure still gets its status.
+"""
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import suppress
+from typing import IO
 
 from fastapi import HTTPException, Request
+from fastapi.concurrency import iterate_in_threadpool, run_in_threadpool
+from fastapi.responses import StreamingResponse
 
 from ..core.errors import TwinrunError
+from ..service.scratch import blocks, scratch
 from ..worker.errors import DamageError
+from .turns import Lane, turn
 
-_HELD_BACK = 2**22
+_PART = 2**22
 
 
-def surely(pieces: Iterator[bytes], request: Request, if_cut: bytes = b"") -> Iterator[bytes]:
-    """The start is made now, so that an early fault gets its status.
+def spooled(pieces: Iterable[bytes], media_type: str) -> StreamingResponse:
+    file = scratch(2**20)
+    try:
+        size = sum(map(file.write, pieces))
+    except BaseException:
+        file.close()
+        raise
+    return StreamingResponse(blocks(file), 200, {"Content-Length": str(size)}, media_type)
 
-    After a later one the connection is broken off, and `if_cut` ends what was sent.
-    """
-    start = bytearray()
+
+def in_parts(pieces: Iterator[bytes]) -> Iterator[IO[bytes]]:
+    """As scratch files of a few MB."""
+    file = scratch(2**20)
     for piece in pieces:
-        start += piece
-        if len(start) > _HELD_BACK:
-            break
+        file.write(piece)
+        if file.tell() > _PART:
+            yield file
+            file = scratch(2**20)
+    yield file
 
-    def rest() -> Iterator[bytes]:
-        yield bytes(start)
+
+async def in_turns(
+    request: Request, lane: Lane, parts: Iterator[IO[bytes]], if_cut: bytes = b""
+) -> AsyncIterator[bytes]:
+    """The content of these files, each made in a turn of its own. The first is made before this returns.
+
+    After a later fault the connection is broken off, and `if_cut` ends what was sent.
+    """
+
+    async def made() -> IO[bytes] | None:
+        async with turn(request, lane):
+            return await run_in_threadpool(next, parts, None)
+
+    async def content(part: IO[bytes] | None) -> AsyncIterator[bytes]:
         try:
-            yield from pieces
+            while part is not None:
+                async for block in iterate_in_threadpool(blocks(part)):
+                    yield block
+                part = await made()
         except Exception as error:
             logging.getLogger("twinrun").error("%r is cut short: %s", request.url.path, error)
             with suppress(TwinrunError):
                 if isinstance(error, DamageError):
-                    request.app.state.service.mend(request.path_params["id"])
+                    await run_in_threadpool(request.app.state.service.mend, request.path_params["id"])
             yield if_cut
             raise ConnectionAbortedError("the download is cut short") from None
 
-    return rest()
+    return content(await made())
 
 
-def part_of(content: bytes, range_header: str | None) -> tuple[bytes, int, dict[str, str]]:
-    """The body, status and headers that answer a Range header, which a reader of shards sends."""
-    asked, size = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header or "", re.ASCII), len(content)
-    if not asked or not any(asked.groups()):
-        return content, 200, {"Accept-Ranges": "bytes"}
-    first, last = asked.groups()
-    start, stop = (
-        (int(first), min(int(last or size) + 1, size)) if first else (max(size - int(last), 0), size)
-    )
-    if start >= stop:
-        raise HTTPException(416, "the range lies outside the file", {"Content-Range": f"bytes */{size}"})
-    return content[start:stop], 206, {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
+def part_of(file: IO[bytes], range_header: str | None) -> StreamingResponse:
+    """All of a file, or what a Range header asks for, as a reader of shards does."""
+    asked, size = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header or "", re.ASCII), file.tell()
+    start, stop, status, headers = 0, size, 200, {"Accept-Ranges": "bytes"}
+    if asked and any(asked.groups()):
+        first, last = asked.groups()
+        start, stop = (
+            (int(first), min(int(last or size) + 1, size)) if first else (max(size - int(last), 0), size)
+        )
+        if start >= stop:
+            raise HTTPException(416, "the range lies outside the file", {"Content-Range": f"bytes */{size}"})
+        status, headers = 206, {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
+    headers["Content-Length"] = str(stop - start)
+    return StreamingResponse(blocks(file, start, stop), status, headers, "application/octet-stream")

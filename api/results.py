@@ -4,8 +4,8 @@ import re
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from pydantic_core import to_json
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.schema.section import suggestion
@@ -13,10 +13,11 @@ from ..service import plots
 from ..service.advice import advice as read_advice
 from ..service.archive import zipped
 from ..service.documents import Advice, Statistics
+from ..service.scratch import scratch
 from ..service.statistics import page
-from ..service.statistics.table import as_csv
-from .downloads import part_of, surely
-from .requests import Id, TheService
+from ..service.statistics.encoding import as_json
+from .downloads import in_parts, in_turns, part_of, spooled
+from .requests import Id, TheResults, TheService, results_and_lane
 
 router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 
@@ -64,49 +65,47 @@ def _attachment(name: str) -> dict[str, str]:
 
 
 @router.get("/statistics", response_model=Statistics)
-def statistics(id: Id, service: TheService, query: TheQuery) -> Response:
+def statistics(query: TheQuery, results: TheResults) -> Response:
     """A page of points. While the experiment runs, it covers the runs that are done."""
     query = page.Query(query.tolerances, query.point, query.offset, query.limit or _PAGE)
-    return Response(
-        to_json(service.results(id).statistics(query), inf_nan_mode="null"), media_type="application/json"
-    )
+    return spooled(results.statistics(query), "application/json")
 
 
 @router.get("/statistics.csv", response_class=Csv)
-def statistics_csv(id: Id, service: TheService, query: TheQuery, request: Request) -> Csv:
+async def statistics_csv(id: Id, service: TheService, query: TheQuery, request: Request) -> Csv:
     """One row for each point and tolerance, without the time series."""
-    return Csv(
-        surely(map(str.encode, as_csv(service.results(id).points(query))), request, _CUT_SHORT),
-        headers=_attachment(f"{id}.csv"),
-    )
+    results, lane = await run_in_threadpool(results_and_lane, service, id)
+    content = await in_turns(request, lane, results.table(query), _CUT_SHORT)
+    return Csv(content, headers=_attachment(f"{id}.csv"))
 
 
-@router.get("/advice")
-def advice(id: Id, service: TheService, point: OnePoint = None) -> Advice:
+@router.get("/advice", response_model=Advice)
+def advice(results: TheResults, point: OnePoint = None) -> Response:
     """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
-    store = service.store(id)
-    return read_advice(store, page.Query(point=point).indices(store.experiment.count))
+    results.demand.check_advice(results.limits)
+    found = read_advice(results.store, page.Query(point=point).indices(results.store.experiment.count))
+    return spooled(as_json({**found, "points": iter(found["points"])}), "application/json")
 
 
 @router.get("/plots")
-def plot_kinds(id: Id, service: TheService) -> list[str]:
+def plot_kinds(results: TheResults) -> list[str]:
     """The kinds of plot that this experiment's variables allow."""
-    return plots.available(service.store(id))
+    return plots.available(results.store)
 
 
 @router.get("/plots/{kind}.{format}", response_class=Response, responses={200: {"content": _IMAGES}})
 def plot(
-    id: Id,
     kind: Annotated[str, Path(examples=["error"], json_schema_extra={"enum": list(plots.KINDS)})],
     format: Annotated[Literal["png", "svg"], Path(examples=["png"])],
-    service: TheService,
+    results: TheResults,
     point: OnePoint = None,
     member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
     tolerance: float | None = None,
     quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
 ) -> Response:
     """Of the runs that are done. With no `point`, the first few points are shown together."""
-    results = service.results(id)
+    if kind == "error":  # the others read little, or else the statistics
+        results.demand.check_statistics(results.limits)
     figure = plots.draw(
         kind, plots.Request(results.store, results.unranked, point, member, tolerance, quantity)
     )
@@ -116,19 +115,19 @@ def plot(
 
 
 @router.get("/results.zip", response_class=Zip)
-def results_zip(id: Id, service: TheService, request: Request) -> Zip:
+async def results_zip(id: Id, service: TheService, request: Request) -> Zip:
     """The whole store. `xr.open_zarr("zip::FILE")` opens it."""
-    return Zip(surely(zipped(service.store(id)), request), headers=_attachment(f"{id}.zarr.zip"))
+    parts = in_parts(zipped(await run_in_threadpool(service.store, id)))
+    return Zip(await in_turns(request, "files", parts), headers=_attachment(f"{id}.zarr.zip"))
 
 
 @router.head("/results.zarr/{key:path}", include_in_schema=False)
 @router.get("/results.zarr/{key:path}", response_class=Bytes)
 def results_zarr(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], service: TheService, request: Request
-) -> Bytes:
+) -> Response:
     """One file of the store, so that `xr.open_zarr` reads `.../results.zarr` lazily."""
-    store = service.store(id)
-    if not _KEY.fullmatch(key) or (content := store.read(key)) is None:
+    store, file = service.store(id), scratch(2**20)
+    if not _KEY.fullmatch(key) or not store.copy(key, file):
         raise NotFoundError("the store has no such key")
-    content, status, headers = part_of(content, request.headers.get("range"))
-    return Bytes(content, status, headers)
+    return part_of(file, request.headers.get("range"))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from zipstream import ZipStream
 
 from ..worker.store import Store
+from .scratch import blocks, scratch
 
 
 def zipped(store: Store) -> Iterator[bytes]:
@@ -12,9 +13,10 @@ def zipped(store: Store) -> Iterator[bytes]:
     archive, pending = ZipStream(), False
     for key in store.all_keys():
         if key.startswith("status/c/") or not pending:
-            content = store.read(key)
-            pending = content is None and key.startswith("status/c/")
-            if content is not None:
-                archive.add(content, key)
-                yield from archive.all_files()
+            with scratch(2**20) as file:
+                found = store.copy(key, file)
+                pending = not found and key.startswith("status/c/")
+                if found:
+                    archive.add(blocks(file), key, size=file.tell())
+                    yield from archive.all_files()
     yield from archive.footer()

@@ -86,5 +86,5 @@ class Storage:
             except DamageError:
                 store.mend(plan.experiment, plan.sizing)
         store = Store(store.location)
-        store.dataset, store.experiment  # noqa: B018 - read now, and not under the dispatcher's lock
+        _ = store.dataset, store.experiment  # read now, and not under the dispatcher's lock
         return Prepared(store, plan.run_seconds)

@@ -7,14 +7,16 @@ as NaN. So each block has a list of its files' CRC-32s, and the coordinates have
 import json
 import zlib
 from collections.abc import AsyncIterator, Iterable, Mapping
+from typing import IO
 
-from zarr.abc.store import ByteRequest, Store
+from zarr.abc.store import ByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 
 from .errors import DamageError, reaching
 
 FOLDER = "status/checksums"  # Zarr ignores a file inside an array's folder
 COORDINATES = f"{FOLDER}/coordinates"
+_PIECE = 2**22
 
 
 def list_key(row: int | str, column: int | str) -> str:
@@ -85,21 +87,43 @@ class CheckedStore(Store):
     ) -> Buffer | None:
         if key == "zarr.json":
             return prototype.buffer.from_bytes(self._root)
-        name, _, place = key.partition("/c/")
-        if not place:
+        if "/c/" not in key:
             return await self._read(key, byte_range)
-        block = place.split("/")[:2] if name in self._of_runs else []
-        if len(block) == 2 and not await self._is_written(status_key(*block)):
+        block = self._block(key)
+        if block and not await self._is_written(status_key(*block)):
             return None
         try:
-            return await self._checked(key, byte_range, list_key(*block) if len(block) == 2 else COORDINATES)
+            return await self._checked(key, byte_range, list_key(*block) if block else COORDINATES)
         except DamageError:
             await self._require_root()
-            if len(block) == 2 and not await self._is_written(
-                status_key(*block)
-            ):  # it is being written again
+            if block and not await self._is_written(status_key(*block)):  # it is being written again
                 return None
             raise
+
+    async def copy(self, key: str, file: IO[bytes]) -> bool:
+        """In pieces, since a file may be large. False if there is none, or if its block is pending."""
+        crc, piece = 0, await self.get(key, default_buffer_prototype(), RangeByteRequest(0, _PIECE))
+        if piece is None:
+            return False
+        size = len(piece) if len(piece) < _PIECE or key == "zarr.json" else await self._size(key)
+        while piece is not None and file.write(data := piece.to_bytes()):
+            crc, done = zlib.crc32(data, crc), file.tell()
+            piece = await self._read(key, RangeByteRequest(done, done + _PIECE)) if done < size else None
+        if "/c/" in key:
+            block = self._block(key)
+            sums = await self._sums(list_key(*block) if block else COORDINATES)
+            if sums and crc != sums.get(key):
+                raise damaged(key, "altered or cut short")
+        return True
+
+    async def _size(self, key: str) -> int:
+        with reaching("read"):
+            return await self._inner.getsize(key)
+
+    def _block(self, key: str) -> tuple[str, ...]:
+        """The row and column of a chunk's block; empty for a coordinate's."""
+        name, _, place = key.partition("/c/")
+        return tuple(place.split("/")[:2]) if name in self._of_runs and "/" in place else ()
 
     async def _require_root(self) -> None:
         """A disk that has gone is no damage."""

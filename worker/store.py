@@ -6,12 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.abc.store import ByteRequest
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
@@ -151,13 +150,12 @@ class Store:
         except (KeyError, TypeError, AttributeError):
             raise checksums.damaged("zarr.json", "altered") from None
 
-    def read(self, key: str, byte_range: ByteRequest | None = None) -> bytes | None:
-        """One file, checked. None if there is no such file, or if its block is pending."""
+    def copy(self, key: str, file: IO[bytes]) -> bool:
+        """One file, checked, into an empty one. False if there is no such file, or its block is pending."""
         name, _, place = key.partition("/c/")
         if place and (name not in self._arrays or key not in self._keys(name, *place.split("/")[:2])):
-            return None
-        found = sync(self._checked.get(key, default_buffer_prototype(), byte_range))
-        return None if found is None else found.to_bytes()
+            return False
+        return sync(self._checked.copy(key, file))
 
     def _keys(self, name: str, *first: str) -> list[str]:
         """Of an array's files; of those alone whose place begins so."""
@@ -176,7 +174,7 @@ class Store:
         yield from ("zarr.json", checksums.COORDINATES)
         for name in self._arrays:
             yield f"{name}/zarr.json"
-            yield from self._keys(name) if name not in self.dataset.data_vars else ()
+            yield from self._keys(name) if name not in self._per_run else ()
         for block in self.blocks():
             yield from self._block_keys(block)
 
@@ -212,14 +210,23 @@ class Store:
             )
         return Table(times, values, tuple(map(str, names)))
 
+    @cached_property
+    def _per_run(self) -> list[str]:
+        return [name for name, array in self._arrays.items() if array["dimension_names"][1:2] == ["member"]]
+
     @property
     def variables(self) -> list[str]:
         """Those besides `status` and `end_time`."""
-        return [str(name) for name in self.dataset.data_vars if name not in OUTCOME]
+        return [name for name in self._per_run if name not in OUTCOME]
 
     @property
     def sizes(self) -> dict[str, int]:
-        return {str(dim): size for dim, size in self.dataset.sizes.items()}
+        """From the metadata alone, whereas `dataset` reads the coordinates."""
+        return {
+            dim: size
+            for array in self._arrays.values()
+            for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
+        }
 
     @property
     def block_shape(self) -> tuple[int, int]:

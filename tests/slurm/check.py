@@ -80,6 +80,4 @@ with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as p
         until(lambda: not output("squeue", "-h"), 60)
     assert_same_bits(twinrun.open(store).dataset, results(SPEC))
     jobs = len(list(folder.glob("slurm-*.out")))
-    print(
-        f"{output('sinfo', '--version')[-1]}: {jobs} jobs, one of them cancelled, gave the bits of a local run."
-    )
+    print(f"{output('sinfo', '--version')[-1]}: {jobs} jobs, one cancelled, gave the bits of a local run.")
