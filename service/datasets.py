@@ -94,12 +94,12 @@ class Datasets:
     def _path(self, id: str) -> Path | None:
         return self._folder / id if re.fullmatch(DATASET_ID, id) and (self._folder / id).is_file() else None
 
-    def read(self, id: str, format: Format) -> Table:
+    def read(self, id: str, format: Format, *, early: bool = False) -> Table:
         if not self._path(id):
             raise SpecError(
                 (FIELD, "is not the id of a dataset here; upload the file to POST /v1/datasets first")
             )
-        return self._parsed(id, format.model_dump_json()).table()
+        return self._parsed(id, format.model_dump_json(), early).table()
 
     def is_small(self, id: str) -> bool:
         """True too if there is no such dataset."""
@@ -108,9 +108,9 @@ class Datasets:
         with path.open("rb") as file:
             return is_small(file)
 
-    def _parse(self, id: str, format: str) -> _Parsed:
+    def _parse(self, id: str, format: str, early: bool) -> _Parsed:
         with (self._folder / id).open("rb") as file:
-            return _Parsed(parse(file, Format.model_validate_json(format), self._limits))
+            return _Parsed(parse(file, Format.model_validate_json(format), self._limits, early=early))
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""

@@ -198,7 +198,9 @@ class Store:
     @cached_property
     def experiment(self) -> Experiment:
         return Experiment(
-            json.loads(json.loads(self._root)["attributes"]["spec"]), NONE, lambda *named: self.table()
+            json.loads(json.loads(self._root)["attributes"]["spec"]),
+            NONE,
+            lambda *named, early=False: self.table(),
         )
 
     def table(self) -> Table:

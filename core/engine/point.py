@@ -125,6 +125,20 @@ class Point(Section):
         observed = [names[n] for n in picked] if names and picked is not None else []
         return match(self.table, self.observations.columns, observed, names, self.observed)
 
+    @property
+    def roles(self) -> dict[str, str]:
+        """What each column of the measurements is used for, by its name. Unused ones are left out."""
+        if self.table is None:
+            return {}
+        names, picked = self.model.variables, self.observations.operator.selection(self.dim)
+        if picked is None:
+            observed = [f"row {n} of the operator" for n in range(self.observed)]
+        else:
+            observed = [names[n] if names else f"component {n}" for n in picked]
+        return {
+            self.table.names[n]: f"observed: {what}" for n, what in zip(self.columns, observed, strict=True)
+        }
+
     @cached_property
     def measurements(self) -> Floats:
         """As the kernel reads them."""

@@ -1,62 +1,99 @@
 """Which column of a table belongs to each row of the operator."""
 
+import re
+from collections.abc import Collection, Sequence
+
 from ..errors import SpecError
 from ..schema.section import suggestion
+from .names import Names, bare, listed
 from .table import FIELD, Table
 
-
-def _find(name: str, names: tuple[str, ...]) -> int | None:
-    """Letter case counts only where it must."""
-    for same in (lambda other: other == name, lambda other: other.casefold() == name.casefold()):
-        found = [n for n, other in enumerate(names) if same(other)]
-        if len(found) > 1:
-            raise SpecError((FIELD, f"has {len(found)} columns named {name!r}; rename all but one"))
-        if found:
-            return found[0]
-    return None
+_REMEDY = "name the column for each row in observations.columns"
+_MOST_COMPARED = 100
 
 
-def _listed(names: tuple[str, ...] | list[str]) -> str:
-    return ", ".join(name[:40] for name in names[:12]) + ", ..." * (len(names) > 12)
+def find(table: Table, name: str) -> int | None:
+    """Letter case, and units in brackets, count only where they must."""
+    return table.lookup.find(name)
+
+
+def named(table: Table, name: str, field: str) -> int:
+    """The column that the spec names at `field`, which must be there and usable."""
+    if (column := find(table, name)) is None:
+        remedy = suggestion(name, table.names[:50])
+        raise SpecError((field, f"the data has no column of numbers named {name!r}; {remedy}"))
+    if column in table.problems:
+        raise SpecError((field, table.problems[column]))
+    return column
 
 
 def _chosen(table: Table, asked: list[str], rows: int) -> list[int]:
     if len(asked) != rows:
         raise SpecError(("observations.columns", f"has {len(asked)} names; give one for each of {rows} rows"))
-    found = [_find(name, table.names) for name in asked]
-    for name, place in zip(asked, found, strict=True):
-        if place is None:
-            message = (
-                f"the data has no column of numbers named {name!r}; {suggestion(name, table.names[:50])}"
-            )
-            raise SpecError(("observations.columns", message))
-    return [place for place in found if place is not None]
+    found = [find(table, name) for name in asked]
+    return [
+        named(table, name, "observations.columns") if column is None else column
+        for name, column in zip(asked, found, strict=True)
+    ]
 
 
-def _matched(table: Table, observed: list[str], variables: tuple[str, ...], rows: int) -> list[int]:
-    found = [_find(name, table.names) for name in observed]
-    if observed and None not in found and len(set(found)) == rows:
-        return [place for place in found if place is not None]
-    remedy = "name the column for each row in observations.columns"
-    if len(table.names) != rows:
-        counts = f"has {len(table.names)} columns of numbers ({_listed(table.names)})"
-        raise SpecError((FIELD, f"{counts}, but the operator has {rows} rows; {remedy}"))
-    known = {name.casefold() for name in variables}
-    for name, expected in zip(table.names, observed, strict=False):
-        if name.casefold() in known - {expected.casefold()}:
-            raise SpecError(
-                (FIELD, f"has the column {name!r} where the operator observes {expected}; {remedy}")
-            )
-    return list(range(rows))
+def _by_name(table: Table, observed: list[str], free: list[int], rows: int) -> list[int] | None:
+    lookup = table.lookup if len(free) == len(table.names) else Names([table.names[n] for n in free])
+    found = [free[place] for place in map(lookup.find, observed) if place is not None]
+    return found if len(found) == len(set(found)) == rows else None
+
+
+def _resembles(column: str, variable: str) -> bool:
+    """As x_obs does x, and Hares does hare."""
+    column, variable = bare(column).casefold(), variable.casefold()
+    return (
+        variable in re.split(r"[\W_]+", column) or column.startswith(variable) or variable.startswith(column)
+    )
+
+
+def _check_order(names: Sequence[str], observed: list[str], variables: tuple[str, ...]) -> None:
+    """Columns may follow the operator's rows only if their names say nothing else."""
+    known = {name.casefold() for name in (*variables, *observed)}
+    pairs = list(zip(names, observed, strict=False))
+    odd = [
+        (name, expected)
+        for name, expected in pairs[:_MOST_COMPARED]
+        if not _resembles(name, expected) and not re.fullmatch(r"column \d+", name)
+    ]
+    wrong = [pair for pair in pairs if bare(pair[0]).casefold() in known - {pair[1].casefold()}]
+    wrong += [pair for pair in odd if any(_resembles(pair[0], other) for _, other in odd)]
+    for name, expected in wrong[:1]:
+        raise SpecError((FIELD, f"has the column {name!r} where the operator observes {expected}; {_REMEDY}"))
+
+
+def _in_order(
+    table: Table, observed: list[str], variables: tuple[str, ...], free: list[int], rows: int
+) -> list[int]:
+    names = [table.names[n] for n in free]
+    if len(names) != rows:
+        counts = f"has {len(names)} columns of numbers ({listed(names)})"
+        raise SpecError((FIELD, f"{counts}, but the operator has {rows} rows; {_REMEDY}"))
+    _check_order(names, observed, variables)
+    return free
 
 
 def match(
-    table: Table, asked: list[str] | None, observed: list[str], variables: tuple[str, ...], rows: int
+    table: Table,
+    asked: list[str] | None,
+    observed: list[str],
+    variables: tuple[str, ...],
+    rows: int,
+    taken: Collection[int] = (),
 ) -> tuple[int, ...]:
-    """`observed` names the variable that each row picks, if each picks one."""
-    if (table.guessed_time or "").casefold() in {name.casefold() for name in variables}:
-        raise SpecError((FIELD, "has no time column; add one, or name it in observations.format.time_column"))
-    columns = _chosen(table, asked, rows) if asked else _matched(table, observed, variables, rows)
+    """`observed` names what each row observes, if each has a name. The columns `taken` have other uses."""
+    if bare(table.guessed_time or "").casefold() in {name.casefold() for name in (*variables, *observed)}:
+        remedy = "name it in observations.format.time_column, or set observations.format.every"
+        raise SpecError((FIELD, f"has no time column; {remedy}"))
+    free = [n for n in range(len(table.names)) if n not in taken]
+    if asked:
+        columns = _chosen(table, asked, rows)
+    else:
+        columns = _by_name(table, observed, free, rows) or _in_order(table, observed, variables, free, rows)
     for column in columns:
         if column in table.problems:
             raise SpecError((FIELD, table.problems[column]))

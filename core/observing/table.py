@@ -1,15 +1,15 @@
 """Measurements as they were read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
 from .format import Format
+from .names import Names
 
 FIELD = "observations.data"
 
@@ -17,7 +17,7 @@ FIELD = "observations.data"
 @dataclass(frozen=True, eq=False)
 class Table:
     times: Floats
-    """In model time, ascending from zero or later."""
+    """In model time, from zero or later unless they were read `early`. Replicates have equal times."""
     values: Floats
     """One row for each time, with NaN for a missing value."""
     names: tuple[str, ...]
@@ -27,6 +27,12 @@ class Table:
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None
     """The name of the first column, if it was taken as time for want of a better one."""
+    origin: str | None = None
+    """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
+
+    @cached_property
+    def lookup(self) -> Names:
+        return Names(self.names)
 
     @cached_property
     def magnitude(self) -> float:
@@ -37,5 +43,7 @@ class Table:
         return f"row {index + 1 if self.rows is None else self.rows[index]}"
 
 
-Reader: TypeAlias = Callable[[str, Format], Table]
-"""From a spec's `observations.data` and `observations.format` to the table."""
+class Reader(Protocol):
+    def __call__(self, data: str, format: Format, /, *, early: bool = False) -> Table:
+        """From a spec's `data` and `format`. With `early`, rows before the origin have negative times."""
+        ...

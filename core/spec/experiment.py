@@ -212,7 +212,7 @@ class Experiment:
         """
         with suppress(SpecError):
             document = Experiment(
-                document, NONE, (lambda *named: table) if (table := self.table) else None
+                document, NONE, (lambda *named, early=False: table) if (table := self.table) else None
             ).document
         return json.dumps(document) == json.dumps(self.document)
 

@@ -34,7 +34,16 @@ def _start(file: IO[bytes]) -> bytes:
     return start
 
 
-def parse(content: bytes | IO[bytes], format: Format, limits: Limits) -> Table:
+def parse(content: bytes | IO[bytes], format: Format, limits: Limits, *, early: bool = False) -> Table:
+    """With `early`, rows before the origin are kept, at negative times."""
+    table = _parse(content, format, limits)
+    if table.times[0] < 0 and not early:
+        message = f"{table.place(0)}: the time {table.times[0]:g} is before the start"
+        raise SpecError((FIELD, f"{message}; set observations.format.origin"))
+    return table
+
+
+def _parse(content: bytes | IO[bytes], format: Format, limits: Limits) -> Table:
     """The kind of file is told from its first bytes."""
     file = io.BytesIO(content) if isinstance(content, bytes) else content
     with scratch() as unpacked:
@@ -52,13 +61,13 @@ def parse(content: bytes | IO[bytes], format: Format, limits: Limits) -> Table:
         return tabulate(rows, format, delimiter, limits)
 
 
-def read_file(name: str, format: Format, limits: Limits) -> Table:
+def read_file(name: str, format: Format, limits: Limits, *, early: bool = False) -> Table:
     """For a local run, which may use all of its machine's memory."""
     limits = NONE.model_copy(update={"dataset_bytes": limits.dataset_bytes})
     try:
         path = Path(name).expanduser()
         limits.enforce("dataset_bytes", path.stat().st_size, FIELD)
         with path.open("rb") as file:
-            return parse(file if file.seekable() else file.read(), format, limits)
+            return parse(file if file.seekable() else file.read(), format, limits, early=early)
     except OSError as error:
         raise SpecError((FIELD, f"cannot read {name}: {error.strerror}")) from None

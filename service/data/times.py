@@ -142,16 +142,19 @@ def assemble(times: Any, values: Floats, names: list[str], rows: Any, format: Fo
     """The table takes over the arrays, and sorts them where they are."""
     if not names:
         raise SpecError((FIELD, "has no column of numbers beside the time"))
+    origin = format.origin or (str(times.min()) if times.dtype.kind == "M" else None)
     times = _model_times(times, format)
     if not (times[1:] >= times[:-1]).all():
         order = np.argsort(times, kind="stable")
         for column in (times, rows, *values.T):
             column[:] = column[order]
-    for n in np.flatnonzero(times[1:] == times[:-1])[:1]:
-        message = f"rows {rows[n]} and {rows[n + 1]} have the same time ({times[n]:g}) in the time column"
-        raise SpecError((FIELD, f"{message}; merge them or remove one"))
-    if not times[0] >= 0 or not np.isfinite(times[-1]):
-        raise SpecError((FIELD, f"row {rows[0]}: the time {times[0]:g} is before the start; set {_ORIGIN}"))
+    if not (first := np.append(True, times[1:] != times[:-1])).all():
+        starts = np.flatnonzero(first)
+        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        conflict = (low < high).any(axis=1)
+        values[starts[~conflict]] = low[~conflict]
+        kept = first | conflict[first.cumsum() - 1]
+        times, values, rows = times[kept], values[kept], rows[kept]
     if rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
         rows = range(rows[0], rows[-1] + 1)
-    return Table(times, values, tuple(names), rows, **notes)
+    return Table(times, values, tuple(names), rows, origin=origin, **notes)

@@ -108,7 +108,6 @@ def test_classic_netcdf_with_dates():
         ("year,x\nyr,m\n1,2\n", "row 1 or row 2 may be the header"),
         ("year,x\nNA,1\n1,2\n", "row 2, column 'year'.*missing"),
         ("date,x\n2024-01-01,1\n", "time_unit: is required"),
-        ("time,x\n1,1\n2,1\n1,2\n", "rows 2 and 4 have the same time"),
         ("time,x\n1,1\n,2\n", "row 3, column 'time'.*missing"),
         ('time,x\n1,"1,234"\n', "row 2, column 'x'.*decimal mark or a thousands separator"),
         ('time,x\n1,1\n2,2\n3,"1,234"\n', "row 4, column 'x'.*decimal mark"),
@@ -158,5 +157,5 @@ def test_anything_is_a_table_or_a_message(content, unit):
         table = read(content, time_unit=unit)
     except twinrun.SpecError:
         return
-    assert (np.diff(table.times) > 0).all()
+    assert (np.diff(table.times) >= 0).all()
     assert table.values.shape == (len(table.times), len(table.names))
