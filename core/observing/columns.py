@@ -70,11 +70,26 @@ def _in_order(
     table: Table, observed: list[str], variables: tuple[str, ...], free: list[int], rows: int
 ) -> list[int]:
     names = [table.names[n] for n in free]
+    if table.pivot:
+        cause = f"is in long format, with a series for each {table.pivot[:40]!r} ({listed(names)})"
+        raise SpecError((FIELD, f"{cause}; keep one with observations.format.where, or {_REMEDY}"))
     if len(names) != rows:
         counts = f"has {len(names)} columns of numbers ({listed(names)})"
-        raise SpecError((FIELD, f"{counts}, but the operator has {rows} rows; {_REMEDY}"))
+        causes = [table.suspects[n] for n in free if n in table.suspects][:1]
+        raise SpecError(
+            (FIELD, "; also, ".join([f"{counts}, but the operator has {rows} rows; {_REMEDY}", *causes]))
+        )
     _check_order(names, observed, variables)
     return free
+
+
+def _check_labels(table: Table, known: set[str]) -> None:
+    """Words that name the variables make a long table, whatever their column is called."""
+    for name, words in table.labels.items():
+        found = [word for word in words if word.casefold() in known and find(table, word) is None]
+        if len(found) > 1:
+            cause = f"is in long format, since {name[:40]!r} holds {listed(found)}"
+            raise SpecError((FIELD, f"{cause}; name that column in observations.format.pivot"))
 
 
 def match(
@@ -86,7 +101,9 @@ def match(
     taken: Collection[int] = (),
 ) -> tuple[int, ...]:
     """`observed` names what each row observes, if each has a name. The columns `taken` have other uses."""
-    if bare(table.guessed_time or "").casefold() in {name.casefold() for name in (*variables, *observed)}:
+    known = {name.casefold() for name in (*variables, *observed)}
+    _check_labels(table, known)
+    if bare(table.guessed_time or "").casefold() in known:
         remedy = "name it in observations.format.time_column, or set observations.format.every"
         raise SpecError((FIELD, f"has no time column; {remedy}"))
     free = [n for n in range(len(table.names)) if n not in taken]
@@ -97,4 +114,6 @@ def match(
     for column in columns:
         if column in table.problems:
             raise SpecError((FIELD, table.problems[column]))
+    for column in sorted(table.suspects.keys() - {*columns, *taken}):
+        raise SpecError((FIELD, table.suspects[column]))
     return tuple(columns)

@@ -1,32 +1,65 @@
 """How to read a file of measurements."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from ..schema.section import Section
+from ..schema.section import Index, Positive, Section
 
-_SECONDS = {"millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
-_SECONDS["year"] = 365.25 * 86400
-_SHORT = {"ms": "millisecond", "s": "second", "min": "minute", "h": "hour", "d": "day"}
+_SECONDS = {"nanosecond": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3, "second": 1, "minute": 60}
+_SECONDS |= {"hour": 3600, "day": 86400, "week": 604800, "month": 365.25 * 7200, "year": 365.25 * 86400}
+_SHORT = {"ns": "nanosecond", "us": "microsecond", "ms": "millisecond", "msec": "millisecond", "s": "second"}
+_SHORT |= {"sec": "second", "min": "minute", "h": "hour", "hr": "hour", "d": "day", "yr": "year"}
+
+NUMBERS = "numbers"
+
+
+def _parts(unit: str) -> tuple[float, str]:
+    parts = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)? *([a-z]+)", unit.strip().lower())
+    name = parts[2] if parts else ""
+    name = name if name in _SHORT else name.removesuffix("s")
+    name = _SHORT.get(name, name)
+    if not parts or name not in _SECONDS or not float(parts[1] or 1):
+        raise ValueError(f"must be like `day` or `6 hours`, with one of {', '.join(_SECONDS)}")
+    return float(parts[1] or 1), name
+
+
+def is_unit(text: str) -> bool:
+    try:
+        return bool(_parts(text))
+    except ValueError:
+        return False
 
 
 def unit_seconds(unit: str) -> float:
-    parts = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)? *([a-z]+)", unit.strip().lower())
-    name = parts and _SHORT.get(parts[2], parts[2].removesuffix("s"))
-    if not parts or name not in _SECONDS or not float(parts[1] or 1):
-        raise ValueError(f"must be like `day` or `6 hours`, with one of {', '.join(_SECONDS)}")
-    return float(parts[1] or 1) * _SECONDS[name]
+    count, name = _parts(unit)
+    return count * _SECONDS[name]
 
 
-def _checked(unit: str) -> str:
+def unit_months(unit: str) -> float:
+    """0 unless it is a number of months or years."""
+    count, name = _parts(unit)
+    return count * {"month": 1, "year": 12}.get(name, 0)
+
+
+def _unit(unit: str) -> str:
     unit_seconds(unit)
     return unit
 
 
-def _as_text(value: Any) -> Any:
-    return str(value) if type(value) in (int, float) else value
+def _counts(text: str) -> str:
+    if text != NUMBERS and not is_unit(text.partition(" since ")[0]):
+        raise ValueError(f"must be like `seconds` or `days since 1899-12-30`, or be `{NUMBERS}`")
+    return text
+
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) in (int, float, bool) else value
+
+
+def _keys_as_text(value: object) -> object:
+    return {_as_text(key): each for key, each in value.items()} if isinstance(value, dict) else value
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
@@ -35,12 +68,24 @@ Text = Annotated[str, BeforeValidator(_as_text)]
 class Format(Section):
     time_column: Text | None = None
     """The default is the column named time, t, date or the like, or else the first."""
-    time_unit: Annotated[str, AfterValidator(_checked)] | None = None
-    """For dates: what one unit of model time is, such as `day` or `6 hours`. A year is 365.25 days."""
+    every: Positive | None = None
+    """For a file with no time column: the time between rows. The first is at t = 0."""
+    time_unit: Annotated[str, AfterValidator(_unit)] | None = None
+    """What one unit of model time is, such as `month`, `day` or `6 hours`. Dates need it."""
+    time_counts: Annotated[str, Field(max_length=100), AfterValidator(_counts)] | None = None
+    """What numeric times count: `seconds`, `days since 1899-12-30` or the like; or `numbers`, never dates."""
     origin: Text | None = None
     """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """For dates such as 01/02/2024 or 24-01-02."""
+    where: Annotated[dict[str, Text], BeforeValidator(_keys_as_text)] = {}
+    """The rows to keep, as a value for each of some columns: `{station: Oslo}`."""
+    pivot: Text | None = None
+    """In a long table, the column that says what each row measures. Each of its labels becomes a column."""
+    ignore: list[Text] = []
+    """Columns to leave out."""
+    header: Index | None = None
+    """The number of the row that holds the names, from 1; or 0 if none does."""
     decimal: Literal[".", ","] | None = None
     """For numbers such as 1,234."""
     missing: list[float | str] = []
@@ -48,4 +93,4 @@ class Format(Section):
     encoding: str | None = None
     """Of a text file that is not Unicode. The default is cp1252."""
     sheet: Text | None = None
-    """Of a workbook with several."""
+    """Of a workbook with several; or the one array of an npz or mat file that is the table."""

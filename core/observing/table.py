@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
+from .clock import Clock
 from .format import Format
 from .names import Names
 
@@ -27,8 +28,26 @@ class Table:
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None
     """The name of the first column, if it was taken as time for want of a better one."""
-    origin: str | None = None
-    """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
+    clock: Clock = field(default_factory=Clock)
+    dates: Floats | None = None
+    """Of each row, if they are whole months apart."""
+    others: dict[str, str] = field(default_factory=dict)
+    """What became of the file's other columns, the time first."""
+    notes: tuple[tuple[str, str], ...] = ()
+    """What was assumed, each after the key that settles it."""
+    doubts: dict[int, str] = field(default_factory=dict)
+    """About a column's missing values. That too matters only if it is used."""
+    suspects: dict[int, str] = field(default_factory=dict)
+    """Why a column that is not used may be the time, or tell several series apart."""
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The words of each column that has a few."""
+    pivot: str | None = None
+    """The column of a long table whose labels became the names."""
+
+    @property
+    def origin(self) -> str | None:
+        """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
+        return self.clock.text(self.clock.start) if self.clock.calendar or self.clock.start else None
 
     @cached_property
     def lookup(self) -> Names:
@@ -39,8 +58,19 @@ class Table:
         low, high = (end.reduce(self.values, axis=None, initial=0.0) for end in (np.fmin, np.fmax))
         return float(min(max(-low, high), 1e140))
 
+    @cached_property
+    def missing(self) -> list[int]:
+        """The count in each column."""
+        return np.isnan(self.values).sum(axis=0).tolist()
+
     def place(self, index: int) -> str:
         return f"row {index + 1 if self.rows is None else self.rows[index]}"
+
+    def own_times(self, times: Floats) -> Floats:
+        """The file's numbers or dates at these model times."""
+        if self.dates is None:
+            return self.clock.evenly(times)
+        return self.clock.monthly(times, self.times, self.dates)
 
 
 class Reader(Protocol):

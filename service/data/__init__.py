@@ -2,19 +2,35 @@
 
 import gzip
 import io
+import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from ...core.errors import SpecError
+import numpy as np
+
+from ...core.errors import SpecError, TwinrunError
 from ...core.observing.format import Format
+from ...core.observing.names import listed
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import NONE, Limits
 from ..scratch import scratch
-from . import netcdf, sheets, text
-from .grid import tabulate
+from . import arrays, grid, netcdf, sheets, text
+from .assembly import assemble
+from .frame import Frame
 
 _BLOCK = 2**20
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): "is an old or encrypted Excel file; save it as xlsx or CSV",
+    (
+        b"\x80\x02",
+        b"\x80\x03",
+        b"\x80\x04",
+        b"\x80\x05",
+    ): "is a pickle, which could run code; save it as Parquet or CSV",
+}
 
 
 def _unpack(packed: IO[bytes], file: IO[bytes], limits: Limits) -> None:
@@ -29,36 +45,75 @@ def _unpack(packed: IO[bytes], file: IO[bytes], limits: Limits) -> None:
 
 def _start(file: IO[bytes]) -> bytes:
     file.seek(0)
-    start = file.read(4)
+    start = file.read(128)
     file.seek(0)
     return start
 
 
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except TwinrunError:
+        raise
+    except Exception as error:  # the libraries pass on whatever a damaged file causes
+        raise SpecError((FIELD, f"is not a readable {kind} file ({str(error)[:200]})")) from None
+
+
+def _zipped(file: IO[bytes], format: Format, limits: Limits) -> Frame:
+    with _reading("xlsx or npz"):
+        archive = zipfile.ZipFile(file)
+    names = archive.namelist()
+    if all(name.endswith(".npy") for name in names):
+        with _reading("npz"):
+            return arrays.read(arrays.of_npz(archive), format, limits)
+    if "[Content_Types].xml" not in names:
+        raise SpecError((FIELD, f"is a zip file of {listed(names)}; unpack it, or save it as xlsx or CSV"))
+    return grid.read(sheets.rows(file, format, limits), format, None, limits)
+
+
+def _frame(file: IO[bytes], format: Format, limits: Limits) -> Frame:
+    """The kind of file is told from its first bytes. The readers that are slow to import wait until then."""
+    start = _start(file)
+    if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+        with _reading("NetCDF 3 or 4"):
+            return netcdf.read(file, start.startswith(b"CDF"), format, limits)
+    if start.startswith(b"PAR1") and b"\0" in start:
+        from . import parquet
+
+        with _reading("Parquet"):
+            return parquet.read(file, format, limits)
+    if start.startswith(b"\x93NUMPY"):
+        with _reading("npy"):
+            return arrays.read(arrays.of_npy(file), format, limits)
+    if start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI"):
+        from . import matlab
+
+        with _reading("mat"):
+            return (matlab.read_hdf5 if start.startswith(b"MATLAB 7.3") else matlab.read)(
+                file, format, limits
+            )
+    if start.startswith(b"PK\x03\x04"):
+        return _zipped(file, format, limits)
+    for marks, message in _REFUSED.items():
+        if start.startswith(marks):
+            raise SpecError((FIELD, message))
+    delimiter, rows = text.rows(file, format, limits)
+    return grid.read(rows, format, delimiter, limits)
+
+
 def parse(content: bytes | IO[bytes], format: Format, limits: Limits, *, early: bool = False) -> Table:
     """With `early`, rows before the origin are kept, at negative times."""
-    table = _parse(content, format, limits)
+    file = io.BytesIO(content) if isinstance(content, bytes) else content
+    with scratch() as unpacked, np.errstate(all="ignore"):
+        if _start(file).startswith(b"\x1f\x8b"):
+            _unpack(file, unpacked, limits)
+            file = unpacked
+        table = assemble(_frame(file, format, limits), format, limits)
     if table.times[0] < 0 and not early:
         message = f"{table.place(0)}: the time {table.times[0]:g} is before the start"
         raise SpecError((FIELD, f"{message}; set observations.format.origin"))
     return table
-
-
-def _parse(content: bytes | IO[bytes], format: Format, limits: Limits) -> Table:
-    """The kind of file is told from its first bytes."""
-    file = io.BytesIO(content) if isinstance(content, bytes) else content
-    with scratch() as unpacked:
-        if _start(file).startswith(b"\x1f\x8b"):
-            _unpack(file, unpacked, limits)
-            file = unpacked
-        start = _start(file)
-        if start in (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"):
-            return netcdf.read(file, start.startswith(b"CDF"), format, limits)
-        if start == b"\xd0\xcf\x11\xe0":
-            raise SpecError((FIELD, "is an old or encrypted Excel file; save it as xlsx or CSV"))
-        if start == b"PK\x03\x04":
-            return tabulate(sheets.rows(file, format, limits), format, None, limits)
-        delimiter, rows = text.rows(file, format, limits)
-        return tabulate(rows, format, delimiter, limits)
 
 
 def read_file(name: str, format: Format, limits: Limits, *, early: bool = False) -> Table:

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from ...core.schema.section import Floats
 
 MISSING = ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil", "missing"]
-MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d."]
+MISSING += ["-", "--", "---", "\N{EM DASH}", "?", ".", "\\n", "nd", "n.d.", "mm"]
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '", "\N{ZERO WIDTH SPACE}")
+# Fortran writes 1.5D+00, and has no room for the letter in 1.5-100.
+_FORTRAN = re.compile(r"(?m)^([-+]?[0-9]*\.[0-9]*)(?:d|(?=[-+][1-3][0-9]{2}$))")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -71,6 +73,12 @@ def decimal_mark(columns: Mapping[int, Iterable[str]], delimiter: str | None) ->
     return mark
 
 
+def _floats(text: str) -> Floats:
+    if re.search(r"[^-+0-9.ena\n]", text):
+        raise ValueError
+    return np.array(text.split("\n"), dtype=float)
+
+
 def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats:
     """NaN for a missing value."""
     given = text = cleaned(text)
@@ -83,9 +91,10 @@ def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats
         cells = ["nan" if cell in words else cell for cell in cells]
     text = "\n".join(cells).translate(str.maketrans(",.", ".,") if mark == "," else {})
     try:
-        if re.search(r"[^-+0-9.ena\n]", text):
-            raise ValueError
-        values = np.array(text.split("\n") if mark == "," else cells, dtype=float)
+        try:
+            values = _floats(text)
+        except ValueError:
+            values = _floats(text := _FORTRAN.sub(r"\1e", text))
         bad = np.flatnonzero(np.isinf(values))[:1].tolist()
     except ValueError:
         wrong = re.search(rf"(?m)^(?!(?:{_NUMBER}|nan)$)", text)

@@ -15,9 +15,12 @@ def check_memory(size: int, limits: Limits, remedy: str) -> None:
 
 
 def check_table(cells: int, rows: int, limits: Limits) -> None:
-    check_memory(
-        8 * (cells + rows), limits, "keep only the rows and columns that the spec uses, run it locally"
-    )
+    check_beside(8 * (cells + rows), limits)
+
+
+def check_beside(size: int, limits: Limits) -> None:
+    """For a table together with what is held while it is made."""
+    check_memory(size, limits, "keep only the rows and columns that the spec uses, run it locally")
 
 
 def check_columns(count: int, limits: Limits) -> None:

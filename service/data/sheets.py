@@ -50,6 +50,8 @@ def _uncomputed(part: IO[bytes]) -> re.Match[bytes] | None:
 def _cell(value: Any) -> str:
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat()
+    if isinstance(value, datetime.timedelta):
+        return f"{value.days} days {datetime.timedelta(0, value.seconds, value.microseconds)}"
     if isinstance(value, float):
         return f"{value:.17e}"  # which no one could read as having a thousands separator
     return "" if value is None else str(value)

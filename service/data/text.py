@@ -49,14 +49,17 @@ def _encoding(file: IO[bytes], format: Format) -> str:
     raise AssertionError("latin-1 decodes anything")
 
 
-def _delimiter(sample: str) -> str:
+def _delimiter(sample: str, format: Format) -> str:
     """The first candidate that cuts most lines with a digit into several cells."""
     if declared := re.match(r'\W?"?sep=(.)', sample, re.IGNORECASE):
         return declared[1]
     lines = [
-        line for line in sample.splitlines()[:500] if re.search(r"\d", line) and not line.startswith("#")
-    ]
-    for candidate in "\t;|,":
+        line
+        for line in sample.splitlines()
+        if re.search(r"\d", line) and not line.lstrip().startswith(("#", "%"))
+    ][:500]
+    # One column of numbers with decimal commas has no delimiter.
+    for candidate in "\t;|" if format.every and format.decimal == "," else "\t;|,":
         widths = Counter(len(next(csv.reader([line[:100_000]], delimiter=candidate))) > 1 for line in lines)
         if widths[True] >= max(widths[False], 1):
             return candidate
@@ -84,8 +87,8 @@ def rows(content: IO[bytes], format: Format, limits: Limits) -> tuple[str, Rows]
     file.seek(0)
     sample = file.read(_SAMPLE)
     if "\0" in sample:
-        raise SpecError((FIELD, "is not a CSV, TSV, xlsx or NetCDF file"))
-    delimiter = _delimiter(sample)
+        raise SpecError((FIELD, "is not a text, xlsx, NetCDF, Parquet, npy, npz or mat file"))
+    delimiter = _delimiter(sample, format)
     _check_size(content, delimiter, limits)
     file.seek(0)
     longest, letters = max(limits.table_bytes // _LETTER_BYTES, _SAMPLE), 0

@@ -1,160 +1,195 @@
-"""The time column, as numbers or dates, and the table in the order of its times."""
+"""From a file's numbers or dates to model time."""
 
-import re
-import warnings
-from collections.abc import Callable, Iterable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ...core.errors import SpecError
-from ...core.observing.format import Format, unit_seconds
-from ...core.observing.table import FIELD, Table
+from ...core.observing.calendars import DATES, DAY, GREGORIAN, month_starts, months_of, reference, year_days
+from ...core.observing.clock import Clock, rounded
+from ...core.observing.format import NUMBERS, Format, is_unit, unit_months, unit_seconds
+from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
-from .numbers import CellError, cell_error, cleaned, fill, numbers, placed
+from . import counts
+from .dates import read_times
+from .frame import KEYS, Frame, Series, pieces
+from .numbers import CellError, numbers
+from .vocabulary import DATE, says, unit_in
 
-_SHORT_DATE = re.compile(r"(?m)^([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")
-_DATE = re.compile(r"[0-9]+([/.-])[0-9]+\1[0-9]+|[0-9]{4}-[0-9]{2}$|[0-9]:[0-9]{2}|[A-Za-z]{3}\W+[0-9]{2}")
-_ZONED = r":[0-9.]+ ?(?:Z|UTC|GMT|[-+][0-9:]+)$"
-_PLACES = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}  # of year, month, day
-_ORIGIN = "observations.format.origin"
-_MOST_DATES = 2**17  # so many different days settle their order
-
-
-def _first_short_date(pieces: Iterable[str], message: str) -> CellError:
-    found = ((first, _SHORT_DATE.search(cleaned(text))) for first, text in placed(pieces))
-    return next(cell_error(date.string, date.start(), message, first=first) for first, date in found if date)
+_ORIGIN, _UNIT, _COUNTS = (f"{KEYS}.{key}" for key in ("origin", "time_unit", "time_counts"))
+_REFORM = -141427 * DAY  # 1582-10-15, since when CF's standard calendar is the Gregorian
+_NATURAL = {"year": "year", "quarter": "3 months", "month": "month", "day": "day", "hour": "hour"}
 
 
-def _date_order(pieces: Iterable[str], dates: set[tuple[str, ...]]) -> str:
-    """The only order that makes dates of them all."""
-
-    def read(order: str) -> list[tuple[int, ...]]:
-        return [tuple(int(date[place]) for place in _PLACES[order]) for date in dates]
-
-    readings = {order: read(order) for order in _PLACES}
-    if any(len(date[0]) < 2 for date in dates):
-        del readings["year_first"]
-    fitting = {
-        order: found
-        for order, found in readings.items()
-        if all(1 <= month <= 12 and 1 <= day <= 31 for _, month, day in found)
-    }
-    if len(set(map(tuple, fitting.values()))) == 1:
-        return next(iter(fitting))
-    orders = fitting or readings
-    parts = " or the ".join(order.removesuffix("_first") for order in orders)
-    remedy = f"set observations.format.date_order to {' or '.join(orders)}"
-    raise _first_short_date(pieces, f"may have the {parts} first; {remedy}")
-
-
-def _full_year(year: str) -> str:
-    """A year of two digits lies between 1969 and 2068."""
-    return ("19" if year >= "69" else "20") + year if len(year) == 2 else year
-
-
-def _as_iso(pieces: Iterable[str], format: Format) -> Callable[[str], str]:
-    """What rewrites the short dates in any one of these pieces."""
-    dates: set[tuple[str, ...]] = set()
-    for text in pieces:
-        if len(dates) < _MOST_DATES:
-            dates |= {match.group(1, 3, 4) for match in _SHORT_DATE.finditer(cleaned(text))}
-    if not dates:
-        return lambda text: text
-    places = _PLACES[format.date_order or _date_order(pieces, dates)]
-    years = {int(_full_year(date[places[0]])) for date in dates if len(date[places[0]]) == 2}
-    if years and max(years) - min(years) > 50:
-        message = "and the other dates leave their centuries open; write the years in full"
-        raise _first_short_date(pieces, message)
-
-    def iso(match: re.Match[str]) -> str:
-        year, month, day = (match.group(1, 3, 4)[place] for place in places)
-        return f"{_full_year(year)}-{month:0>2}-{day:0>2}"
-
-    return lambda text: _SHORT_DATE.sub(iso, text)
-
-
-def _dates(pieces: Iterable[str], count: int, format: Format) -> Any:
-    """In UTC, if they have zones."""
-    as_iso, zoned = _as_iso(pieces, format), any(re.search(f"(?m){_ZONED}", cleaned(t)) for t in pieces)
-    dates = np.empty(count, "datetime64[us]")
-    fill(dates, map(cleaned, pieces), lambda given: _piece_of_dates(given, as_iso(given), zoned))
-    return dates
-
-
-def _piece_of_dates(given: str, text: str, zoned: bool) -> Any:
-    if zoned and (plain := re.search(f"(?m)^(?!.*{_ZONED})", text)):
-        raise cell_error(text, plain.start(), "has no time zone, but others do; give all or none")
-    cells = pd.Series(text.split("\n"))
-    dates = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").astype("datetime64[us, UTC]")
-    # The lenient parser would swap a day and a month to make sense of them, so it gets only other forms.
-    spelt = (
-        dates.isna()
-        & cells.str.contains(r"(?i)[a-z]{3}\W+[0-9]{2}|[AP]M$")
-        & cells.str.contains(r"[0-9]{4}|-[0-9]{2}$")
-    )
-    if spelt.any():
-        with warnings.catch_warnings(action="ignore"):
-            dates[spelt] = pd.to_datetime(cells[spelt], format="mixed", utc=True, errors="coerce")
-    for index in np.flatnonzero(dates.isna() | cells.isin(["now", "today"]))[:1]:
-        raise CellError(
-            int(index), f"{given.split(chr(10))[index][:40]!r} is not a date; write it like 2024-01-31 12:00"
+def _layout(frame: Frame, time: Series, format: Format) -> str | None:
+    """Of numbers that are the digits of dates. It raises if they look so, but cannot be read."""
+    values, is_named = time.values, says(DATE, time.name)
+    low, high = values.min(), values.max()
+    ordered = counts.ordered_layouts(high, format) if low >= 1e4 else []
+    if format.date_order and ordered and not counts.misfits(values, ordered[0]).any():
+        return ordered[0]
+    usual = counts.usual_layout(high)
+    usual = None if usual == "Yj" and not is_named else usual
+    if usual and low > 0 and ((is_named and len(usual) < 4) or str(low)[:2] in ("18", "19", "20", "21")):
+        wrong = counts.misfits(values, usual)
+        if not wrong.any():
+            return usual
+    else:
+        wrong = np.ones(1, dtype=bool)
+    plain = f"set {_COUNTS} to {NUMBERS} if they are no dates"
+    if is_named and high >= 1e5 and any(not counts.misfits(values, each).any() for each in ordered):
+        message = f"{values[0]:.0f} looks like a date; set {KEYS}.date_order, or {plain}"
+        raise SpecError((FIELD, frame.blame(time, 0, message)))
+    if usual and 0 < wrong.mean() <= (0.5 if is_named else 0.1):
+        message = (
+            f"{values[wrong.argmax()]:.16g} is not a date, though most rows have one; mend it, or {plain}"
         )
-    return dates.dt.tz_localize(None).to_numpy()
+        raise SpecError((FIELD, frame.blame(time, int(wrong.argmax()), message)))
+    return None
 
 
-def instants(pieces: Iterable[str], count: int, mark: str, format: Format) -> Any:
-    start = next(filter(None, (cleaned(text).lstrip("\n") for text in pieces)), "")
-    if _DATE.search(start[:60].partition("\n")[0]):
-        return _dates(pieces, count, format)
-    times = np.empty(count)
-    fill(times, pieces, lambda text: numbers(text, mark))
-    for index in np.flatnonzero(np.isnan(times))[:1]:
-        raise CellError(int(index), "the time is missing; give one, or remove the row")
-    return times
+def _origin_date(text: str, format: Format, calendar: str, counting: str | None) -> float:
+    """It is a date, or else written as the file's numbers are."""
+    found = np.empty(1)
+    if calendar != GREGORIAN and not text.isdecimal():
+        return reference(text, calendar)
+    if read_times(found, [text], format) == DATES:
+        return float(found[0])
+    found = numbers(text, ".")
+    if counting and (format.time_counts or found[0] >= 1e8):
+        counts.counted(found, counting, calendar)
+        return float(found[0])
+    if len(text) <= 4:
+        return reference(text, calendar)
+    ordered = counts.ordered_layouts(found[0], format) if format.date_order else []
+    for layout in filter(None, [*ordered, counts.usual_layout(found[0])]):
+        if calendar == GREGORIAN and not np.isnan(date := counts.unpacked(found, layout)[0]):
+            return float(date)
+    raise ValueError(f"{text[:40]!r} is not a date; write it like 2024-01-31")
 
 
-def _model_times(times: Any, format: Format) -> Floats:
-    """They take the place of `times`."""
+def _is_monthly(dates: Floats, calendar: str) -> bool:
+    """Whether distinct dates, in order, are each at the same place in a month of their own."""
+    if len(dates) > 2**17 or (np.diff(dates) < 27 * DAY).any():
+        return False
+    months = months_of(dates, calendar)
+    into, left = dates - month_starts(months, calendar), month_starts(months + 1, calendar) - dates
+    # The 30th of each month is the last of February.
+    same_day = (np.ptp(into) <= DAY) or ((into == into.max()) | (left <= DAY)).all()
+    return bool(
+        (np.diff(months) > 0).all() and (same_day or np.ptp(left) <= DAY or abs(into - left).max() <= 3 * DAY)
+    )
+
+
+def _distinct(dates: Floats) -> Floats:
+    return dates[np.append(True, dates[1:] != dates[:-1])]
+
+
+def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> Clock:
+    months = unit_months(unit)
+    rate = months * year_days(calendar) / 12 * DAY if months else unit_seconds(unit) * 1e6
+    clock = Clock(start, rate, unit, calendar)
+    if not months or not _is_monthly(distinct := _distinct(dates), calendar):
+        dates -= start
+        dates /= 1e6
+        dates /= rate / 1e6
+        return clock
+    first, begun = distinct[0], months_of([start], calendar)
+    whole = months_of(distinct, calendar) - begun
+    # An origin elsewhere in its month shifts them all alike.
+    shift = 0.0
+    if not _is_monthly(np.union1d(distinct, [start]), calendar):
+        into = first - month_starts(whole[:1] + begun, calendar) - (start - month_starts(begun, calendar))
+        shift = float(into[0]) * months / rate
+    for piece in pieces(len(dates)):
+        dates[piece] = (whole[distinct.searchsorted(dates[piece])] + shift) / months
+    return replace(clock, months=months)
+
+
+def _from_numbers(time: Series, format: Format, unit: str | None) -> Clock:
+    values, start = time.values, np.zeros(1)
+    if format.origin and not (time.unit and read_times(start, [format.origin], format) == time.unit):
+        start = numbers(format.origin, ".")
+        if np.isnan(start[0]):
+            raise ValueError(f"{format.origin[:40]!r} is not a number")
+    rate, largest = 1.0, max(-values.min(), values.max())
+    if format.time_unit:
+        if not (unit := unit or unit_in(time.name)):  # a spreadsheet may have saved its dates as numbers
+            remedy = (
+                f"say what they count in {_COUNTS}, such as seconds, or days since 1899-12-30 for Excel's"
+            )
+            raise SpecError((_UNIT, f"is for dates, but the times are numbers; {remedy}, or remove it"))
+        rate = unit_seconds(format.time_unit) / unit_seconds(unit)
+    if format.origin:
+        values -= start[0]
+        rounded(values, largest)
+    values /= rate
+    return Clock(float(start[0]), rate, format.time_unit or unit)
+
+
+def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, str | None]:
+    """Turn numbers that stand for dates into dates. The answer is their finest part, and their CF unit."""
+    values = time.values
+    if time.unit == DATES or format.time_counts == NUMBERS:
+        time.unit = DATES if time.unit == DATES else None
+        return None, None
+    time.unit = format.time_counts or time.unit
+    if not time.unit and (layout := _layout(frame, time, format)):
+        for piece in pieces(len(values)):
+            values[piece] = counts.unpacked(values[piece], layout)
+        time.unit = DATES
+        return counts.finest(layout), None
+    if not time.unit and format.time_unit and (epoch := counts.epoch(values.min(), values.max())):
+        stated = unit_in(time.name)
+        time.unit = epoch if not stated or unit_seconds(stated) == unit_seconds(epoch.split()[0]) else None
+    counting = time.unit or ""
+    unit, since, _ = counting.partition(" since ")
+    time.unit = unit if is_unit(unit) else None
+    if not (since and time.unit):
+        return None, None
+    steps = int(np.count_nonzero(values[1:] != values[:-1]))
     try:
-        if times.dtype.kind != "M":
-            if format.time_unit:  # a spreadsheet may have saved its dates as serial numbers
-                message = "is for dates, but the times are numbers; save them as dates, or remove it"
-                raise SpecError(("observations.format.time_unit", message))
-            origin, largest = numbers(format.origin or "0", ".")[0], max(-times.min(), times.max())
-            times -= origin
-            # Subtracting 2020 from 2020.1 should give 0.1.
-            return times.round(14 - int(np.log10(largest + 1)), times) if format.origin else times
-        origin = _dates([format.origin], 1, format)[0] if format.origin else times.min()
-    except CellError as error:
-        raise SpecError((_ORIGIN, f"must be of the same kind as the times: {error}")) from None
+        counts.counted(values, counting, frame.calendar)
+    except ValueError as error:
+        if format.time_counts:
+            raise SpecError((_COUNTS, f"cannot be applied: {str(error)[:200]}")) from None
+        return None, None  # as in `seconds since the start`
+    if np.count_nonzero(values[1:] != values[:-1]) < steps:
+        raise SpecError((FIELD, f"has dates under a microsecond apart; set {_COUNTS} to {unit}"))
+    if frame.calendar in ("standard", "gregorian") and values.min() >= _REFORM:
+        frame.calendar = GREGORIAN
+    time.unit = DATES
+    return {1: "month", 12: "year"}.get(int(unit_months(unit))), counting
+
+
+def to_model_time(
+    time: Series, format: Format, calendar: str, finest: str | None, counting: str | None
+) -> Clock:
+    """In place, of times in order. `finest` and `counting` are from `as_dates`."""
+    try:
+        if time.unit != DATES:
+            return _from_numbers(time, format, time.unit)
+        start = _origin_date(format.origin, format, calendar, counting) if format.origin else time.values[0]
+    except SpecError:
+        raise
+    except (CellError, ValueError) as error:
+        raise SpecError((_ORIGIN, f"must be of the same kind as the times: {str(error)[:200]}")) from None
+    if not (unit := format.time_unit or _NATURAL.get(finest or "")):
+        message = "is required for dates; say what one unit of model time is, such as month, day or 6 hours"
+        raise SpecError((_UNIT, message))
+    return _from_dates(time.values, float(start), unit, calendar)
+
+
+def of_rows(format: Format) -> Clock:
+    """For a file with no times. The origin only says when its first row was."""
+    if not format.origin:
+        return Clock(unit=format.time_unit)
+    start = np.empty(1)
+    try:
+        if read_times(start, [format.origin], format) != DATES:
+            return Clock(float(format.origin), unit=format.time_unit)
+    except (CellError, ValueError):
+        raise SpecError((_ORIGIN, "must be the number or the date of the first row")) from None
     if not format.time_unit:
-        message = "is required for dates; say what one unit of model time is, such as day or 6 hours"
-        raise SpecError(("observations.format.time_unit", message))
-    found, unit = times.view(float), unit_seconds(format.time_unit)
-    for part, out in zip(np.array_split(times, 64), np.array_split(found, 64), strict=True):
-        out[:] = (part - origin) / np.timedelta64(1, "s") / unit
-    return found
-
-
-def assemble(times: Any, values: Floats, names: list[str], rows: Any, format: Format, **notes: Any) -> Table:
-    """The table takes over the arrays, and sorts them where they are."""
-    if not names:
-        raise SpecError((FIELD, "has no column of numbers beside the time"))
-    origin = format.origin or (str(times.min()) if times.dtype.kind == "M" else None)
-    times = _model_times(times, format)
-    if not (times[1:] >= times[:-1]).all():
-        order = np.argsort(times, kind="stable")
-        for column in (times, rows, *values.T):
-            column[:] = column[order]
-    if not (first := np.append(True, times[1:] != times[:-1])).all():
-        starts = np.flatnonzero(first)
-        low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        conflict = (low < high).any(axis=1)
-        values[starts[~conflict]] = low[~conflict]
-        kept = first | conflict[first.cumsum() - 1]
-        times, values, rows = times[kept], values[kept], rows[kept]
-    if rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all():
-        rows = range(rows[0], rows[-1] + 1)
-    return Table(times, values, tuple(names), rows, origin=origin, **notes)
+        raise SpecError((_UNIT, "is required if the origin is a date; say what one unit of model time is"))
+    return _from_dates(start.copy(), float(start[0]), format.time_unit, GREGORIAN)

@@ -105,7 +105,7 @@ def test_classic_netcdf_with_dates():
         ("date,x\n24-01-15,1\n24-01-16,2\n", "day or the year first"),
         ("date,x\n31/12/68,1\n31/12/69,2\n", "years in full"),
         ('time,x,note\n1,1,"about\n2,2,\n', "row 2: .*unclosed quote"),
-        ("year,x\nyr,m\n1,2\n", "row 1 or row 2 may be the header"),
+        ("depth,x\nkm,m\n1,2\n", "row 1 or row 2 may be the header"),
         ("year,x\nNA,1\n1,2\n", "row 2, column 'year'.*missing"),
         ("date,x\n2024-01-01,1\n", "time_unit: is required"),
         ("time,x\n1,1\n,2\n", "row 3, column 'time'.*missing"),

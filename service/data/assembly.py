@@ -1,0 +1,134 @@
+"""From a frame to a table: its rows chosen, timed, ordered and merged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.errors import SpecError
+from ...core.observing.calendars import DATES
+from ...core.observing.clock import Clock, rounded
+from ...core.observing.format import Format
+from ...core.observing.table import FIELD, Table
+from ...core.schema.section import Floats
+from ...core.spec.limits import Limits
+from . import labels, sentinels, times, timing
+from .frame import KEYS, Frame, Series
+from .room import check_beside
+from .vocabulary import REPLICATE, says
+
+_MERGE_BYTES = 40  # for each row
+_FEW_WORDS = 100
+
+
+def _merge(frame: Frame, time: Series, limits: Limits) -> None:
+    """Rows at one time become one, unless they have different values in any column."""
+    first = np.append(True, time.values[1:] != time.values[:-1])
+    if first.all():
+        return
+    check_beside(frame.block.nbytes + _MERGE_BYTES * len(first), limits)
+    starts, numeric = np.flatnonzero(first), [series for series in frame.measured if not series.problem]
+    conflict = np.zeros(len(starts), dtype=bool)
+    for series in numeric:
+        conflict |= np.fmin.reduceat(series.values, starts) < np.fmax.reduceat(series.values, starts)
+    for series in numeric:
+        series.values[starts[~conflict]] = np.fmin.reduceat(series.values, starts)[~conflict]
+    is_meant = any(s.role == "ignored" or says(REPLICATE, s.name) for s in frame.columns)
+    if conflict.any() and not is_meant:
+        rows = frame.rows[starts[conflict.argmax()] :][:2]
+        found = f"rows {rows[0]} and {rows[1]} have the same time" if rows[0] != rows[1] else "a time repeats"
+        frame.notes.append((f"{KEYS}.where", f"is not set, and {found}; such rows are taken as replicates"))
+    frame.take(first | conflict[first.cumsum() - 1])
+
+
+def _set_aside(frame: Frame, format: Format) -> None:
+    timing.set_index_aside(frame, format)
+    labels.keep_rows(frame, format)
+    for name in format.ignore:
+        frame.named(name, "ignore").role = "ignored"
+
+
+def _others(frame: Frame) -> dict[str, str]:
+    aside = sorted((s for s in frame.columns if s.role), key=lambda s: not (s.role or "").startswith("time"))
+    return {series.label: series.role or "" for series in aside}
+
+
+def _few_words(frame: Frame) -> dict[str, tuple[str, ...]]:
+    few = [s for s in frame.columns if s.role == "text" and s.words and len(s.words) <= _FEW_WORDS]
+    return {series.label: tuple(labels.words(series)) for series in few[:_FEW_WORDS]}
+
+
+def _table(frame: Frame, model_times: Floats, clock: Clock, dates: Floats | None) -> Table:
+    measured, rows = frame.measured, frame.rows
+    if not measured:
+        raise SpecError(
+            (FIELD, f"has no column of numbers beside the time; set {KEYS}.every if it has no times")
+        )
+    if not np.isfinite(model_times[[0, -1]]).all():
+        raise SpecError((FIELD, f"has times too far from the origin; set {KEYS}.origin"))
+    for series in frame.columns:
+        if series.role and series.suspicion and series.role != "labels":
+            raise SpecError((FIELD, series.suspicion))
+    in_order = rows[-1] - rows[0] == len(rows) - 1 and (rows[1:] > rows[:-1]).all()
+    return Table(
+        times=model_times,
+        names=tuple(series.label for series in measured),
+        rows=range(rows[0], rows[-1] + 1) if in_order else rows,
+        problems={n: series.problem for n, series in enumerate(measured) if series.problem},
+        clock=clock,
+        dates=dates,
+        others=_others(frame),
+        notes=tuple(frame.notes),
+        doubts={n: series.doubt for n, series in enumerate(measured) if series.doubt},
+        suspects={n: series.suspicion for n, series in enumerate(measured) if series.suspicion},
+        labels=_few_words(frame),
+        values=frame.packed(),
+    )
+
+
+def _untimed(frame: Frame, format: Format, every: float) -> Table:
+    for key in ("time_column", "time_counts", "pivot"):
+        if getattr(format, key):
+            raise SpecError((f"{KEYS}.{key}", f"cannot go with {KEYS}.every; keep one"))
+    model_times = np.arange(len(frame.rows), dtype=float)
+    labels.refuse_several(frame)
+    sentinels.clear(frame, format)
+    model_times *= every
+    clock = times.of_rows(format)
+    rounded(model_times, model_times[-1])
+    if clock.months and every * clock.months % 1 == 0 and clock.reaches(model_times[-1]):
+        return _table(
+            frame, model_times, clock, clock.monthly(model_times, np.zeros(1), np.array([clock.start]))
+        )
+    return _table(frame, model_times, replace(clock, months=0.0), None)
+
+
+def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
+    """The table takes over the frame's memory."""
+    _set_aside(frame, format)
+    if format.every:
+        return _untimed(frame, format, format.every)
+    time, finest, guessed = timing.find(frame, format)
+    packed, counting = times.as_dates(frame, time, format)
+    restarting, as_given = labels.restarts(frame, time), time.unit != DATES
+    doubt = timing.doubt(time) if guessed and as_given else None
+    if not (time.values[1:] >= time.values[:-1]).all():
+        frame.take(np.argsort(time.values, kind="stable"))
+    label, calendar = labels.find(frame, time, restarting, format), frame.calendar
+    if doubt and not label:
+        raise doubt
+    name, others = time.name or (time.label if any(s.name for s in frame.columns) else None), {}
+    if label:
+        wide = labels.pivoted(frame, time, label, limits)
+        frame, time, others = wide, wide.columns[0], _others(frame)
+    sentinels.clear(frame, format)
+    _merge(frame, time, limits)
+    dates = None if as_given else time.values.copy()
+    clock = times.to_model_time(time, format, calendar, finest or packed, counting)
+    dates = dates if clock.months else None
+    table = _table(frame, time.values.copy(), clock, dates)
+    return replace(
+        table,
+        guessed_time=name if guessed and as_given else None,
+        others=others or table.others,
+        pivot=label.label if label else None,
+    )

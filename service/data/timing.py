@@ -1,0 +1,267 @@
+"""Which columns hold the time."""
+
+import numpy as np
+
+from ...core.errors import SpecError
+from ...core.observing.calendars import DATES, DAY
+from ...core.observing.format import Format, unit_seconds
+from ...core.observing.names import bare, listed
+from ...core.observing.table import FIELD
+from .counts import from_parts, full_years
+from .frame import KEYS, Frame, Series, pieces
+from .vocabulary import INDEX, PARTS, TIME, is_period, says
+
+_KEY = f"{KEYS}.time_column"
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
+_RANGES = {
+    "quarter": (1, 4),
+    "month": (1, 12),
+    "day": (1, 366),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "second": (0, 61),
+}
+ROW_NUMBERS = "row numbers"
+
+
+def _rises(series: Series) -> bool:
+    return not series.problem and bool((series.values[1:] > series.values[:-1]).all())
+
+
+def _repeats(series: Series) -> bool:
+    ordered = series.values if _rises(series) else np.sort(series.values)
+    return bool((ordered[1:] == ordered[:-1]).any())
+
+
+def _counts_rows(series: Series) -> bool:
+    values = series.values
+    return (
+        values[0] in (0, 1)
+        and values[-1] - values[0] == len(values) - 1
+        and _rises(series)
+        and series.is_whole
+    )
+
+
+def _is_dated(series: Series) -> bool:
+    return " since " in (series.unit or "")
+
+
+def set_index_aside(frame: Frame, format: Format) -> None:
+    """The row numbers that pandas and R write, if something else can be the time."""
+    while len(free := [s for s in frame.columns if s.role != ROW_NUMBERS]) > 1:
+        first, *rest = free
+        if frame.time or (format.time_column and frame.named(format.time_column, "time_column") is first):
+            return
+        unnamed = (not first.name or first.name.startswith("Unnamed: ")) and any(s.name for s in rest)
+        named = any(TIME.fullmatch(s.name) and bare(s.name) != "T" for s in rest)
+        given = named or bool(format.time_column or format.every)
+        likely = any(
+            _is_dated(s) or (is_period(s.name) and s.is_numeric and np.ptp(s.values) > 0) for s in rest
+        )
+        if unnamed:
+            is_index = (
+                (given or likely) and first.is_whole and (given or _counts_rows(first) or _rises(first))
+            )
+        else:
+            # Beside a time of its own, a column x is as likely a measurement.
+            is_index = (
+                likely and not given and says(INDEX, first.name) and first.name != "x" and _counts_rows(first)
+            )
+        if not is_index:
+            return
+        first.role = ROW_NUMBERS
+
+
+def _as_months(series: Series) -> None:
+    """A column of months by name becomes one of numbers."""
+    words = [word.lower().rstrip(".") for word in series.words or []]
+    found = [
+        next((n for n, name in enumerate(_MONTHS, 1) if len(w) > 2 and name.startswith(w)), 0) for w in words
+    ]
+    if found and all(found) and not np.isnan(series.values).any():
+        series.values[:] = np.take(found, series.values.astype(np.intp))
+        series.words = series.problem = series.role = None
+
+
+def _fits(series: Series, part: str) -> bool:
+    if part == "month":
+        _as_months(series)
+    low, high = _RANGES[part]
+    is_number = series.is_numeric and (part == "second" or series.is_whole)
+    return is_number and low <= series.values.min() and series.values.max() <= high
+
+
+def _named_parts(free: list[Series], last: Series, wanted: list[str]) -> dict[str, Series]:
+    """The finer parts of a date, as far as they go. A name such as mm or min counts only in its place."""
+    parts: dict[str, Series] = {}
+    for part in wanted:
+        named = [s for s in free if says(PARTS[part], s.name) and s is not last and s not in parts.values()]
+        named = [s for s in named if s.name.lower() not in ("mm", "min") or abs(s.place - last.place) == 1]
+        if found := next((series for series in named if _fits(series, part)), None):
+            parts[part] = last = found
+        elif part != "month":
+            break
+    if "day" in parts and parts["day"].values.max() > 31:  # which counts from the new year
+        parts.pop("month", None)
+    return parts
+
+
+def _unnamed_parts(free: list[Series], year: Series) -> dict[str, Series]:
+    """The columns after a year, if they go on to tell its rows apart, in order."""
+    parts, key = {}, year.values.copy()
+    for part, series in zip(list(_RANGES)[1:], free[free.index(year) + 1 :], strict=False):
+        if not (key[1:] == key[:-1]).any() or not _fits(series, part):
+            break
+        parts[part] = series
+        key *= 100
+        key += series.values
+    return parts if (key[1:] > key[:-1]).all() and not any(s.name for s in parts.values()) else {}
+
+
+def _date_parts(free: list[Series], year: Series, format: Format) -> dict[str, Series]:
+    """Empty unless `year` is one, and has finer parts beside it."""
+    if not year.is_whole or not (_repeats(year) or format.time_unit or len(year.values) < 3):
+        return {}
+    if says(PARTS["year"], year.name):
+        finer = _named_parts(free, year, list(_RANGES)[1:])
+        finer = finer or _named_parts(free, year, ["quarter"])
+    else:
+        finer = _unnamed_parts(free, year) if year.values.min() >= 1500 and year.values.max() <= 2200 else {}
+    return {"year": year, **finer} if finer else {}
+
+
+def _join_date(frame: Frame, parts: dict[str, Series]) -> None:
+    year = parts["year"]
+    short = year.name.lower() == "yy" and year.values.max() < 100
+    for piece in pieces(len(year.values)):
+        given = {part: series.values[piece] for part, series in parts.items()}
+        dates = from_parts(given | {"year": full_years(given["year"])} if short else given)
+        for index in np.flatnonzero(np.isnan(dates))[:1]:
+            date = ", ".join(f"{part} {values[index]:g}" for part, values in given.items())
+            raise SpecError((FIELD, f"row {frame.rows[piece][index]}: {date} is not a date; mend it"))
+        year.values[piece] = dates
+    year.unit = DATES
+
+
+def _day_parts(free: list[Series], date: Series, format: Format) -> dict[str, Series]:
+    """The time of day, if the dates have none."""
+    if date.unit != DATES or (date.values % DAY).any() or (format.time_column and not _repeats(date)):
+        return {}
+    for series in free:
+        named = TIME.fullmatch(series.name) or is_period(series.name) or says(PARTS["hour"], series.name)
+        if series.role == "hours and minutes" and (
+            named or (series.place == date.place + 1 and _repeats(date)) or not series.name
+        ):
+            return {"second": series}
+    return _named_parts(free, date, ["hour", "minute", "second"]) if _repeats(date) else {}
+
+
+def _by_name(free: list[Series]) -> Series | None:
+    # T is more often a temperature than a time.
+    found = [series for series in free if TIME.fullmatch(series.name) and bare(series.name) != "T"]
+    if any(series.unit == DATES or says(PARTS["year"], series.name) for series in free):
+        found = [series for series in found if series.role != "hours and minutes"]
+    if len(found) > 1:
+        raise SpecError((_KEY, f"must name one of the columns: {listed([s.name for s in found])}"))
+    return found[0] if found else None
+
+
+def _is_enough(first: Series, parts: list[Series]) -> bool:
+    """Whether a day or a month that comes before its year is a time of its own."""
+    part = next(part for part in _RANGES if says(PARTS[part], first.name))
+    return _rises(first) and (not _fits(first, part) or not any(np.ptp(series.values) for series in parts))
+
+
+def _by_guess(free: list[Series], format: Format) -> Series:
+    """The first column, unless it cannot be the time and another looks it."""
+    first, *rest = [series for series in free if series.role != "text"] or free
+    if _is_dated(first):
+        return first
+    years = [series for series in rest if says(PARTS["year"], series.name) and series.is_whole]
+    if years and any(says(PARTS[part], first.name) for part in _RANGES):
+        parts = [s for s in rest if s.is_numeric and any(says(PARTS[p], s.name) for p in ("year", "month"))]
+        return first if not format.time_unit and _is_enough(first, parts) else years[0]
+    dated, capital = list(filter(_is_dated, rest)), [s for s in [first, *rest] if TIME.fullmatch(s.name)]
+    if dated and format.time_unit:
+        return dated[0]
+    if is_period(first.name) and not (dated and _repeats(first)):
+        return first
+    if _rises(first):
+        return next(filter(_rises, capital), first)
+    return [*dated, *(series for series in rest if is_period(series.name)), *capital, first][0]
+
+
+def doubt(series: Series) -> SpecError | None:
+    """Times that have no name to vouch for them must at least be in order, or evenly spaced once they are."""
+    values = series.values
+    ups, downs = int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
+    if ups + downs == len(values) - 1 and min(ups, downs) <= len(values) // 10:
+        return None
+    gaps = np.diff(np.sort(values)[: 2**20])
+    if gaps.min() > 0 and np.mean(gaps < 1.001 * gaps.min()) > 0.7:
+        return None
+    cause = f"the first column ({series.label[:40]!r}) {'is out of order' if gaps.min() else 'repeats'}"
+    remedy = f"name the time column, or set {KEYS}.every if there is none"
+    return SpecError((_KEY, f"is required, since {cause}, so it may not be the time; {remedy}"))
+
+
+def _check(frame: Frame, series: Series) -> None:
+    if series.problem:
+        remedy = f"; or set {_KEY}, or {KEYS}.every" * (series.role == "text")
+        raise SpecError((FIELD, series.problem + remedy))
+    for index in np.flatnonzero(np.isnan(series.values))[:1]:
+        raise SpecError(
+            (FIELD, frame.blame(series, index, "the time is missing; give one, or remove the row"))
+        )
+
+
+def _note_rival(time: Series, free: list[Series]) -> None:
+    """Row numbers are the time only if nothing else is."""
+    rest = [series for series in free if series is not time and not series.role]
+    if rest and (not time.name or says(INDEX, time.name)) and _counts_rows(time) and _rises(rest[0]):
+        cause = f"the first column only counts the rows, so the time may be {rest[0].label[:40]!r}"
+        if rest[0].name:
+            rest[0].suspicion = f"{cause}; set {_KEY}"
+
+
+def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
+    """The time, joined from its parts; the finest of those; and whether it is no more than a guess."""
+    free = [series for series in frame.columns if series.role not in (ROW_NUMBERS, "ignored")]
+    if not free:
+        raise SpecError((FIELD, "has no columns left to read"))
+    named = frame.time or (
+        frame.named(format.time_column, "time_column") if format.time_column else _by_name(free)
+    )
+    time = named or _by_guess(free, format)
+    _check(frame, time)
+    if time.is_single:  # which has 0.1 as 0.100000001
+        for piece in pieces(len(time.values)):
+            time.values[piece] = time.values[piece].astype(np.float32).astype(str)
+    if parts := _date_parts(free, time, format) if time in free else {}:
+        _join_date(frame, parts)
+    for part, series in (finer := _day_parts(free, time, format)).items():
+        _check(frame, series)
+        time.values += np.round(series.values * (unit_seconds(part) * 1e6))
+    if time.role == "hours and minutes" and (time.values[1:] < time.values[:-1]).any():
+        raise SpecError((FIELD, f"the times of day in {time.label[:40]!r} go back; add a column of dates"))
+    guessed = not (named or time.unit or is_period(time.name))
+    if guessed:
+        _note_rival(time, free)
+    for part, series in (parts | finer).items():
+        series.role = f"time: {part}" if parts else "time of day"
+    time.role = "time: year" if parts else "time"
+    return time, list(parts | finer)[-1] if parts else None, guessed
