@@ -25,12 +25,19 @@ _BODY = {"requestBody": {"required": True, "content": {"application/octet-stream
 
 @router.post("", status_code=201, openapi_extra=_BODY)
 async def upload(request: Request, service: TheService) -> Dataset:
-    """The body is a CSV, TSV, xlsx or NetCDF file. A spec names its `id` in `observations.data`."""
+    """The body is a text, xlsx, NetCDF, Parquet, npy, npz or mat file. `observations.data` takes its `id`."""
     with service.datasets.draft() as file:
         async for piece in limited_body(request, service, "dataset_bytes"):
             file.write(piece)
         async with turn(request, "results" if is_small(file) else "large"):
             return await run_in_threadpool(service.datasets.keep, file)
+
+
+@router.get("/{id}")
+async def dataset(id: _Id, request: Request, service: TheService) -> Dataset:
+    """What the upload answered: how the file is read if a spec sets no `observations.format`."""
+    async with turn(request, "results" if service.datasets.is_small(id) else "large"):
+        return await run_in_threadpool(service.datasets.describe, id)
 
 
 @router.delete("/{id}", status_code=204)

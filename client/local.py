@@ -53,7 +53,9 @@ def _has_table(store: Store, table: Table) -> bool:
         np.array_equal(a, b, equal_nan=True)
         for a, b in ((held.times, table.times), (held.values, table.values))
     )
-    return held.names == table.names and all(same)
+    # A store of an earlier release does not say when t = 0 was.
+    on_time = held.clock == table.clock or "data_clock" not in store.attributes()
+    return held.names == table.names and on_time and all(same)
 
 
 def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:

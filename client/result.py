@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from ..core.observing.overview import Overview
 from ..service.advice import advice
 from ..service.documents import Advice, Statistics
 from ..service.statistics.page import Query, compared, computed, is_complete, page
@@ -36,7 +37,13 @@ class Result:
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        return self._store.open(chunks={})
+        return self._store.open(chunks={}, dates=True)
+
+    @property
+    def data(self) -> Overview | None:
+        """How the measurements were read; None for a twin experiment."""
+        stored = self._store.attributes().get("data")
+        return json.loads(stored) if stored else self._store.experiment.overview
 
     def statistics(
         self,

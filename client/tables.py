@@ -9,12 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..core.observing.overview import Overview
 from ..service.documents import Average, Best, ExperimentStatus, PointStatistics, Statistics, Validation
 from .progress import printable
 
 MOST_POINTS = 40
 
-_MOST_NAMED = 8
+_MOST_NAMED, _MOST_COLUMNS = 8, 20
 
 _AVERAGES = {"analysis_rmse": "analysis rmse", "forecast_rmse": "forecast rmse", "rmse": "rmse"}
 _AVERAGES |= {"spread_ratio": "spread ratio", "crps": "crps", "innovation_rms": "innovation rms"}
@@ -162,3 +163,21 @@ def validation(document: Validation) -> None:
     size = f"{document['store_bytes'] / 1e6:,.1f} MB"
     row = document["points"], document["members"], document["runs"], size, document["core_seconds"]
     show(["points", "members", "runs", "store", "core-seconds, roughly"], [row])
+    if "data" in document:
+        print(f"\n{overview(document['data'])}")
+
+
+def overview(document: Overview) -> str:
+    """How the measurements were read."""
+    time, shown = document["time"], document["columns"][:_MOST_COLUMNS]
+    unit = f" (unit: {time['unit']})" if time["unit"] else ""
+    model = f"t = {time['start']:.10g} to {time['end']:.10g}{unit}"
+    span = f"from {time['first']} to {time['last']}, which is {model}"
+    lines = [f"The data has {document['rows']:,} rows {span}. Missing values: {document['missing']:,}."]
+    width = max((len(column["name"][:40]) for column in shown), default=0)
+    for column in shown:
+        missing = f" ({column['missing']:,} missing)" if column["missing"] else ""
+        lines.append(f"  {column['name'][:40]:{width}}  {column['role']}{missing}")
+    if rest := document["columns_total"] - len(shown):
+        lines.append(f"  and {rest:,} more columns")
+    return "\n".join(map(printable, lines))

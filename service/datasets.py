@@ -15,6 +15,7 @@ from typing import IO
 
 from ..core.errors import NotFoundError, ServiceError, SpecError
 from ..core.observing.format import Format
+from ..core.observing.overview import assumptions, overview
 from ..core.observing.table import FIELD, Table
 from ..core.spec.limits import Limits
 from .data import parse
@@ -23,7 +24,8 @@ from .documents import DATASET_ID, Dataset
 from .scratch import scratch
 
 _SMALL_BYTES = 2**20
-_PACKED = (b"\x1f\x8b", b"PK", b"\x89H")  # gzip, xlsx and NetCDF 4, which may hold far more than their size
+# gzip, xlsx or npz, NetCDF 4, Parquet and mat files may hold far more than their size.
+_PACKED = (b"\x1f\x8b", b"PK", b"\x89HDF", b"PAR1", b"MATLAB")
 
 
 class _Parsed:
@@ -46,7 +48,7 @@ class _Parsed:
 def is_small(file: IO[bytes]) -> bool:
     """Whether reading it surely takes little memory."""
     file.seek(0)
-    return file.read(2) not in _PACKED and file.seek(0, os.SEEK_END) <= _SMALL_BYTES
+    return not file.read(6).startswith(_PACKED) and file.seek(0, os.SEEK_END) <= _SMALL_BYTES
 
 
 class Datasets:
@@ -77,19 +79,42 @@ class Datasets:
         known = self._path(id)
         Path(draft.name).replace(self._folder / id)
         try:
-            table = self.read(id, Format())
+            return self.describe(id)
         except NoRoomError:
             if not known:
                 (self._folder / id).unlink(missing_ok=True)
             raise
+
+    def describe(self, id: str) -> Dataset:
+        """As it is read with no options."""
+        size = self._existing(id).stat().st_size
+        try:
+            table = self.read(id, Format())
+        except NoRoomError:
+            raise
         except SpecError as error:
-            return {"id": id, "bytes": size, "rows": None, "columns": [], "warnings": [str(error)]}
-        found = {
+            return {
+                "id": id,
+                "bytes": size,
+                "rows": None,
+                "columns": [],
+                "data": None,
+                "warnings": [str(error)],
+            }
+        assumed = (f"{key}: {message}" for key, message in assumptions(table))
+        return {
+            "id": id,
+            "bytes": size,
             "rows": len(table.times),
             "columns": list(table.names),
-            "warnings": list(table.problems.values()),
+            "data": overview(table),
+            "warnings": [*table.problems.values(), *assumed],
         }
-        return {"id": id, "bytes": size, **found}  # type: ignore
+
+    def _existing(self, id: str) -> Path:
+        if not (path := self._path(id)):
+            raise NotFoundError(f"there is no dataset {id[:100]!r}")
+        return path
 
     def _path(self, id: str) -> Path | None:
         return self._folder / id if re.fullmatch(DATASET_ID, id) and (self._folder / id).is_file() else None
@@ -114,6 +139,4 @@ class Datasets:
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""
-        if not (path := self._path(id)):
-            raise NotFoundError(f"there is no dataset {id[:100]!r}")
-        path.unlink(missing_ok=True)
+        self._existing(id).unlink(missing_ok=True)

@@ -5,6 +5,8 @@ from typing import Any, Literal, NotRequired
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
 
+from ..core.observing.overview import Overview
+
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
 Scope = Literal["one truth", "all truths", "data"]
@@ -57,6 +59,8 @@ class Validation(TypedDict):
     core_seconds: float
     """A rough estimate of the work, if no run stops early."""
     warnings: list[str]
+    data: NotRequired[Overview]
+    """How the measurements were read, and what the first point does with them."""
 
 
 @described
@@ -66,6 +70,8 @@ class Dataset(TypedDict):
     rows: int | None
     """Null if the file cannot be read without `observations.format`."""
     columns: list[str]
+    data: Overview | None
+    """How it is read with no `observations.format`; null as `rows` is."""
     warnings: list[str]
 
 

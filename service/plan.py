@@ -63,7 +63,7 @@ class Plan:
         return _even_share(points, min(runs // members, _BLOCK_POINTS)), members
 
     def validation(self) -> Validation:
-        return {
+        document: Validation = {
             "spec": self.experiment.document,
             "points": self.experiment.count,
             "members": self.sizing.members,
@@ -72,6 +72,9 @@ class Plan:
             "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
             "warnings": self.warnings,
         }
+        if overview := self.experiment.overview:
+            document["data"] = overview
+        return document
 
 
 def _even_share(total: int, most: int) -> int:

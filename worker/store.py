@@ -18,6 +18,7 @@ from zarr.storage import MemoryStore
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays
 from ..core.errors import InputError, NotFoundError, TwinrunError
+from ..core.observing.clock import Clock
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import NONE
@@ -25,6 +26,7 @@ from ..core.spec.sizing import Sizing
 from . import checksums
 from .errors import DamageError, StoreError
 from .files import Files
+from .own_time import ALONG_MEASUREMENTS
 from .template import FORMAT_VERSION, OUTCOME, coordinates_of, template
 
 _ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
@@ -186,9 +188,11 @@ class Store:
         place, names = self._place(block), ["status", "end_time", *self.variables]
         return [*(key for name in names for key in self._keys(name, *place)), checksums.list_key(*place)]
 
-    def open(self, chunks: Any = None) -> xr.Dataset:
+    def open(self, chunks: Any = None, dates: bool = False) -> xr.Dataset:
+        """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
         with decoding():
-            return xr.open_zarr(self._checked, chunks=chunks, **_ZARR)
+            coder = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
+            return xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **_ZARR)  # type: ignore
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -210,7 +214,12 @@ class Store:
             times, values, names = (
                 group[name][...] for name in ("measurement_time", "measurements", "column")
             )
-        return Table(times, values, tuple(map(str, names)))
+            attributes = self.attributes()
+            clock = Clock(**json.loads(attributes.get("data_clock", "{}")))
+            dates = group[ALONG_MEASUREMENTS][...].astype(float) if clock.months else None
+        columns = json.loads(attributes.get("data", "{}")).get("columns", [])
+        others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
+        return Table(times, values, tuple(map(str, names)), clock=clock, dates=dates, others=others)
 
     @cached_property
     def _per_run(self) -> list[str]:

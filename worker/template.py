@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from typing import Any
 
 import dask.array
@@ -14,6 +15,7 @@ from ..core.engine.batch import Status
 from ..core.spec.experiment import Experiment
 from ..core.spec.sizing import Sizing
 from ..core.version import VERSION
+from . import own_time
 
 FORMAT_VERSION = 2
 
@@ -48,6 +50,7 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     if table := experiment.table:
         coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
         coordinates["measurements"] = ("measurement_time", "column"), table.values
+        coordinates |= own_time.coordinates(table, coordinates["time"])
     rows = [experiment.parameters(index) for index in range(experiment.count)]
     return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
 
@@ -85,4 +88,7 @@ def template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
+    if experiment.table:
+        attributes["data"] = json.dumps(experiment.overview)
+        attributes["data_clock"] = json.dumps(asdict(experiment.table.clock))
     return xr.Dataset(variables, coordinates_of(experiment, sizing), attributes), encoding

@@ -26,10 +26,17 @@ function explain(problem) {
   return paragraph("error", link, `: ${problem.message}`);
 }
 
-function size({ points, members, runs, store_bytes, core_seconds, warnings }) {
+function reading({ rows, time, columns, missing }) {
+  const uses = columns.slice(0, 12).map(({ name, role }) => `${name} (${role})`);
+  const span = `${shown(rows)} rows from ${time.first} to ${time.last}`;
+  return `The data has ${span}: ${uses.join(", ")}. Missing values: ${shown(missing)}.`;
+}
+
+function size({ points, members, runs, store_bytes, core_seconds, data, warnings }) {
   const work = `${shown(store_bytes / 1e6)} MB, roughly ${shown(core_seconds)} core-seconds`;
   const summary = `${shown(runs)} runs (${shown(points)} × ${shown(members)} members), ${work}.`;
-  return [paragraph("", summary), ...warnings.map((warning) => paragraph("warning", warning))];
+  const read = data ? [paragraph("", reading(data))] : [];
+  return [paragraph("", summary), ...read, ...warnings.map((warning) => paragraph("warning", warning))];
 }
 
 async function check() {
@@ -81,8 +88,8 @@ $("#advise").onclick = guarded(() => start("advice", spec.value));
 $("#upload").onchange = guarded(async ({ target }) => {
   const [file] = target.files;
   if (!file) return;
-  const { id, rows, columns, warnings } = await post("datasets", file, "application/octet-stream");
-  const found = rows === null ? "" : ` It has ${shown(rows)} rows of ${columns.join(", ")}.`;
+  const { id, data, warnings } = await post("datasets", file, "application/octet-stream");
+  const found = data ? ` ${reading(data)}` : "";
   $("#uploaded").textContent = `${file.name} is uploaded.${found} ${warnings.join(" ")}`;
   target.value = "";
   edit(withData(spec.value, id));

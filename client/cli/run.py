@@ -30,6 +30,8 @@ def run(
     except KeyboardInterrupt:
         print("Interrupted. To resume, run the same command without --overwrite.", file=sys.stderr)
         raise
+    if data := result.data:
+        print(tables.overview(data), end="\n\n", file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print_json(result.statistics())
     else:

@@ -14,6 +14,7 @@ from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..errors import SpecError
 from ..observing.format import Format
+from ..observing.overview import Overview, overview
 from ..observing.table import FIELD, Reader, Table
 from ..schema.messages import explained, shown
 from ..schema.section import Count, Positive, Section, suggestion
@@ -160,6 +161,11 @@ class Experiment:
                 end = float(f"{math.ceil(end / dt - 1e-6) * dt:.15g}")
             self._base["time"] = time | {"end": end}
         return table
+
+    @property
+    def overview(self) -> Overview | None:
+        """How the measurements were read, and what the first point does with them."""
+        return self.table and overview(self.table, self.point(0).roles)
 
     def _share_saved_times(self) -> None:
         """Fill in `time.save_every` where the points' defaults would differ."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
 from ..observing.measurements import between_saves
+from ..observing.overview import assumptions
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
@@ -65,11 +66,7 @@ def _measured(point: Point) -> Warnings:
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
         yield "observations.interval", "has no effect, since the measurements have their own times"
-    if name := point.table.guessed_time:
-        yield (
-            "observations.format.time_column",
-            f"is not set, so the first column ({name[:40]!r}) is taken as time",
-        )
+    yield from assumptions(point.table, point.roles if point.table.doubts else {})
 
 
 def jumps(point: Point, saved: Collection[str]) -> Warnings:

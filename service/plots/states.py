@@ -9,6 +9,7 @@ from matplotlib.colors import Normalize
 
 from ...core.engine.batch import Status
 from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, legend, literal, positive
+from .time_axis import TimeAxis
 
 _MOST_PANELS = 4
 _SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
@@ -41,13 +42,15 @@ def spectrum(figure: Any, request: Request) -> None:
 
 def covariance(figure: Any, request: Request) -> None:
     name = next(name for name in FANS if name in request.store.dataset)
-    axes, values = figure.subplots(), request.run(name)
+    axes, values, axis = figure.subplots(), request.run(name), TimeAxis.of(request)
+    times = axis.places(request.times)
     scale = ScalarMappable(Normalize(1, max((values > 0).any(axis=0).sum(), 2)), colormaps["viridis"])
     for n, column in enumerate(positive(values.T[:200])):
-        axes.plot(request.times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
+        axes.plot(times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
     figure.colorbar(scale, ax=axes, label="direction")
     title = f"{request.title(request.shown[:1])}, member {request.member}"
-    axes.set(xlabel="time", ylabel=_FANS[name], yscale="log", title=title)
+    axes.set(ylabel=_FANS[name], yscale="log", title=title)
+    axis.label(axes)
 
 
 def estimate(figure: Any, request: Request) -> None:
@@ -57,27 +60,29 @@ def estimate(figure: Any, request: Request) -> None:
     measured = {} if picked is None else dict(zip(picked.tolist(), point.columns, strict=True))
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
     stored = {n: request.run(n, chosen) for n in ("estimate", "truth", "estimate_std") if n in dataset}
+    axis = TimeAxis.of(request)
+    times = axis.places(request.times)
     figure.set_figheight(1.6 + 1.3 * len(chosen))
     panels = figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0]
     for place, (axes, n) in enumerate(zip(panels, chosen, strict=True)):
         if "truth" in stored:
-            axes.plot(request.times, stored["truth"][:, place], color=BLACK, linewidth=1.6, label="truth")
+            axes.plot(times, stored["truth"][:, place], color=BLACK, linewidth=1.6, label="truth")
         if point.table and n in measured:
             step = -(-len(point.table.times) // 3000)
             values = point.table.values[::step, measured[n]]
-            axes.plot(point.table.times[::step], values, ".", color=BLACK, markersize=3, label="measured")
+            at = axis.places(point.table.times[::step])
+            axes.plot(at, values, ".", color=BLACK, markersize=3, label="measured")
         colour, values = ORANGE if "truth" in stored else BLUE, stored["estimate"][:, place]
-        axes.plot(request.times, values, color=colour, linewidth=0.9, label="estimate")
+        axes.plot(times, values, color=colour, linewidth=0.9, label="estimate")
         if "estimate_std" in stored:
             half, band = 2 * stored["estimate_std"][:, place], {"color": colour, "alpha": 0.2, "linewidth": 0}
-            axes.fill_between(
-                request.times, values - half, values + half, label="2 standard deviations", **band
-            )
+            axes.fill_between(times, values - half, values + half, label="2 standard deviations", **band)
         if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
-            axes.axvline(float(dataset["end_time"][index, request.member]), color=RED, label="diverged")
+            end = axis.places(dataset["end_time"].variable[index, [request.member]].values)
+            axes.axvline(end[0], color=RED, label="diverged")
         axes.set_ylabel(literal(point.model.variables[n]) if point.model.variables else f"component {n}")
     panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
-    panels[-1].set_xlabel("time")
+    axis.label(panels[-1])
     legend(figure)
 
 
