@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
+import scipy.io
 import xarray as xr
 from measure import heading, main, row
 
@@ -186,6 +188,29 @@ def formats():
         upload(server, "gzip of one line of 500 MB", path)
 
 
+def arrays():
+    """Each is about the largest of its kind that is accepted, and runs backwards so that it must be sorted."""
+    with service() as server:
+        path = server.folder / "file"
+        times = np.arange(13_000_000.0)[::-1]
+        pd.DataFrame({"time": times.astype("datetime64[s]"), "x0": times % 7}).to_parquet(path)
+        with path.open("rb") as file:
+            name = "Parquet, 13,000,000 dates and values"
+            id = measured(server, name, partial(server.http.post, "/v1/datasets", content=file)).json()["id"]
+        spec = on_data(id, {"name": "luenberger", "gain": 0.1}, time_unit="second")
+        measured(server, "validate on it", post(server, "validate", spec))
+        columns = {"t": times[-10_000_000:], "x0": times[-10_000_000:] % 7}
+        with path.open("wb") as file:
+            np.savez_compressed(file, **columns)
+        upload(server, "npz, 10,000,000 rows of 2", path)
+        scipy.io.savemat(path, columns, appendmat=False, do_compression=True)
+        upload(server, "mat, the same", path)
+        rows = np.arange(2_800_000)
+        labels = pd.Categorical.from_codes(rows % 2, ["x0", "x1"])
+        pd.DataFrame({"time": rows // 2, "name": labels, "value": rows % 7}).to_parquet(path)
+        upload(server, "Parquet, a long table of 2,800,000 rows", path)
+
+
 def bodies():
     aliases = f"a: &a {'x' * 50_000}\nb: [{'*a,' * 4000}]"
     matrix = json.dumps(saved(11) | {"model": {"name": "linear", "matrix": (-np.eye(700) / 3).tolist()}})
@@ -219,4 +244,4 @@ def bodies():
 
 
 if __name__ == "__main__":
-    main([points, times, members, advice, csv, formats, bodies])
+    main([points, times, members, advice, csv, formats, arrays, bodies])

@@ -49,13 +49,18 @@ def _has_table(store: Store, table: Table) -> bool:
         held = store.table()
     except DamageError:
         return False
-    same = (
-        np.array_equal(a, b, equal_nan=True)
-        for a, b in ((held.times, table.times), (held.values, table.values))
+    # An earlier release kept further columns of dates, as empty ones, and did not say when t = 0 was.
+    dropped = table.others.keys() - table.names
+    kept = [n for n, name in enumerate(held.names) if name not in dropped]
+    return (
+        tuple(held.names[n] for n in kept) == table.names
+        and np.array_equal(held.times, table.times)
+        and all(
+            np.array_equal(held.values[:, n], b, equal_nan=True)
+            for n, b in zip(kept, table.values.T, strict=True)
+        )
+        and (held.clock == table.clock or "data_clock" not in store.attributes())
     )
-    # A store of an earlier release does not say when t = 0 was.
-    on_time = held.clock == table.clock or "data_clock" not in store.attributes()
-    return held.names == table.names and on_time and all(same)
 
 
 def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:

@@ -49,6 +49,12 @@ class Table:
         """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
         return self.clock.text(self.clock.start) if self.clock.calendar or self.clock.start else None
 
+    def same_clock(self, format: Format) -> Format:
+        """That of another file, with this one's origin and unit of time unless it has its own."""
+        is_scaled = self.clock.calendar or self.clock.rate != 1
+        unit = format.time_unit or (self.clock.unit if is_scaled else None)
+        return format.model_copy(update={"origin": format.origin or self.origin, "time_unit": unit})
+
     @cached_property
     def lookup(self) -> Names:
         return Names(self.names)

@@ -109,6 +109,7 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
         return _untimed(frame, format, format.every)
     time, finest, guessed = timing.find(frame, format)
     packed, counting = times.as_dates(frame, time, format)
+    finest = timing.add_time_of_day(frame, time, format) or finest or packed
     restarting, as_given = labels.restarts(frame, time), time.unit != DATES
     doubt = timing.doubt(time) if guessed and as_given else None
     if not (time.values[1:] >= time.values[:-1]).all():
@@ -123,7 +124,7 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     sentinels.clear(frame, format)
     _merge(frame, time, limits)
     dates = None if as_given else time.values.copy()
-    clock = times.to_model_time(time, format, calendar, finest or packed, counting)
+    clock = times.to_model_time(time, format, calendar, finest, counting)
     dates = dates if clock.months else None
     table = _table(frame, time.values.copy(), clock, dates)
     return replace(

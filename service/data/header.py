@@ -16,7 +16,7 @@ from .vocabulary import TIME, is_period
 Row = tuple[int, list[str]]
 
 _COMMENT = re.compile(
-    r"\s*(#(?!(N/?A|[A-Z/0]+[!?])\s*$)|%(?=\s|%|t\b|time))"
+    r"\s*(#(?!(N/?A|[A-Z/0]+[!?])\s*$)|%(?=\s|$|%|t\b|time))"
 )  # a spreadsheet's errors start with # too
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d([\d\s.,:/+TZeE-]|[Dd](?=[-+\d]))*([AP]M)?")
 _NO_UNIT = re.compile(r"^\W*\d|\d{4}")
@@ -68,6 +68,7 @@ def _recut(line: _Line, width: int, delimiter: str | None) -> list[str]:
     cuts = [re.split(r" *[,;] *", whole), given] if width > 1 else [given]
     for text in (whole, whole.partition(":")[2].strip()):
         cuts += [re.split(r" *[,;] *", text), re.findall(r"[^ ]+(?: [(\[][^()\[\]]*[)\]])?", text)]
+    cuts += [line.cells] * (line.number == 1)  # a lone # may stand above the times
     return next((cells for cells in cuts if len(cells) == width and any(cells)), given)
 
 
@@ -95,7 +96,8 @@ class _Head:
         line = self.lines[n]
         fits = len(line.cells) == self.width or (self.delimiter != " " and len(line.cells) > self.width)
         is_prose = line.commented and not (fits and _PROSE.isdisjoint(line.cells))
-        return len(line.filled) >= self.least and not is_prose
+        is_series = len(line.cells) == self.width == 2 and not line.cells[0] and n not in self.values
+        return len(line.filled) >= self.least - is_series and not is_prose
 
     def _is_time(self, name: str) -> bool:
         if wanted := self.format.time_column:
@@ -148,10 +150,17 @@ class _Head:
             return not self.format.every
         if not any(map(_NO_UNIT.search, line.known)):
             return True
-        times = [cell for name, cell in zip(names, line.cells, strict=False) if TIME.fullmatch(name)]
+        times = [
+            cell
+            for name, cell in zip(names, line.cells, strict=False)
+            if TIME.fullmatch(name) or is_period(name)
+        ]
         has_unit = any(
             _TIME_UNIT.fullmatch(cell) or (is_unit(cell.strip("()[]")) and not cell[0].isdigit())
             for cell in times
+        )
+        has_unit |= (
+            bool(times) and times[0].lower() in MISSING and any(re.search("[a-df-z]", c) for c in line.known)
         )
         return has_unit and all(map(_FACTOR.fullmatch, line.known))
 

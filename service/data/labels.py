@@ -127,7 +127,7 @@ def _is_worded(series: Series) -> bool:
 
 def _cuts_across(frame: Frame, series: Series, time: Series, repeated: NDArray[np.bool_]) -> bool:
     """Whether its values cut the rows into series that run side by side, in the same columns."""
-    if _is_like(series, REPLICATE, REMARK) or not _values(frame, series):
+    if _is_like(series, REPLICATE, REMARK, SPREAD) or not _values(frame, series):
         return False
     count = len(_distinct(series))
     numbers_rows = count == len(series.values) and not repeated.all()
@@ -156,7 +156,7 @@ def _words_are_labels(frame: Frame, series: Series, repeated: NDArray[np.bool_],
 def _numbers_are_labels(series: Series, repeated: NDArray[np.bool_], restarting: bool) -> bool:
     """Those that only may be are left to the spec, which shows whether they are measurements."""
     apart, rows = _tells_apart(series, repeated), len(series.values)
-    if _is_like(series, IDENTITY) or ((restarting or apart) and _is_like(series, SUBJECT, INSTRUMENT)):
+    if (restarting or apart) and _is_like(series, SUBJECT, INSTRUMENT):
         return True
     if restarting or (apart and len(_distinct(series)) * (rows - repeated.sum()) <= 2 * rows):
         remedy = f"keep one with {KEYS}.where, or list it in {KEYS}.ignore if they are replicates"
@@ -170,9 +170,12 @@ def _is_label(
     if _is_worded(series):
         crosses = _cuts_across(frame, series, time, repeated)
         return crosses and _words_are_labels(frame, series, repeated, restarting)
-    if series.role or not (restarting or repeated.any() or _is_like(series, IDENTITY)) or not series.is_whole:
+    is_named = _is_like(series, IDENTITY)
+    is_named |= _is_like(series, VARIABLE, INSTRUMENT) and any(_is_like(s, VALUE) for s in frame.measured)
+    if series.role or not (restarting or is_named or repeated.any()) or not series.is_whole:
         return False
-    return _cuts_across(frame, series, time, repeated) and _numbers_are_labels(series, repeated, restarting)
+    crosses = _cuts_across(frame, series, time, repeated)
+    return crosses and (is_named or _numbers_are_labels(series, repeated, restarting))
 
 
 def _follows(series: Series, label: Series) -> bool:

@@ -114,7 +114,9 @@ def _from_numbers(time: Series, format: Format, unit: str | None) -> Clock:
             raise ValueError(f"{format.origin[:40]!r} is not a number")
     rate, largest = 1.0, max(-values.min(), values.max())
     if format.time_unit:
-        if not (unit := unit or unit_in(time.name)):  # a spreadsheet may have saved its dates as numbers
+        are_years = unit_months(format.time_unit) and values[0] >= 1000 and values[-1] <= 2500
+        unit = unit or unit_in(time.name) or ("year" if are_years else None)
+        if not unit:  # a spreadsheet may have saved its dates as numbers
             remedy = (
                 f"say what they count in {_COUNTS}, such as seconds, or days since 1899-12-30 for Excel's"
             )

@@ -9,7 +9,7 @@ from ...core.observing.names import bare, listed
 from ...core.observing.table import FIELD
 from .counts import from_parts, full_years
 from .frame import KEYS, Frame, Series, pieces
-from .vocabulary import INDEX, PARTS, TIME, is_period, says
+from .vocabulary import DATE, INDEX, PARTS, REPLICATE, TIME, UNNAMED, is_period, says
 
 _KEY = f"{KEYS}.time_column"
 _MONTHS = [
@@ -66,7 +66,7 @@ def set_index_aside(frame: Frame, format: Format) -> None:
         first, *rest = free
         if frame.time or (format.time_column and frame.named(format.time_column, "time_column") is first):
             return
-        unnamed = (not first.name or first.name.startswith("Unnamed: ")) and any(s.name for s in rest)
+        unnamed = UNNAMED.fullmatch(first.name) and any(s.name for s in rest)
         named = any(TIME.fullmatch(s.name) and bare(s.name) != "T" for s in rest)
         given = named or bool(format.time_column or format.every)
         likely = any(
@@ -129,7 +129,10 @@ def _unnamed_parts(free: list[Series], year: Series) -> dict[str, Series]:
         parts[part] = series
         key *= 100
         key += series.values
-    return parts if (key[1:] > key[:-1]).all() and not any(s.name for s in parts.values()) else {}
+    # A name in another language is no help, so its values must run through the months.
+    month = parts.get("month")
+    is_month = month and (not month.name or (month.values.max() == 12 and not says(REPLICATE, month.name)))
+    return parts if is_month and (key[1:] > key[:-1]).all() else {}
 
 
 def _date_parts(free: list[Series], year: Series, format: Format) -> dict[str, Series]:
@@ -157,24 +160,53 @@ def _join_date(frame: Frame, parts: dict[str, Series]) -> None:
     year.unit = DATES
 
 
-def _day_parts(free: list[Series], date: Series, format: Format) -> dict[str, Series]:
-    """The time of day, if the dates have none."""
-    if date.unit != DATES or (date.values % DAY).any() or (format.time_column and not _repeats(date)):
-        return {}
-    for series in free:
+def _is_clock(series: Series) -> bool:
+    """Whether it is a time of day: 07:30, or 0730 under a name that says so."""
+    if series.role == "hours and minutes":
+        return True
+    is_named = bare(series.name).lower() in ("time", "hhmm", "hour") and series.is_whole
+    return (
+        is_named
+        and series.values.min() >= 0
+        and 100 <= series.values.max() <= 2400
+        and bool((series.values % 100 < 60).all())
+    )
+
+
+def _day_parts(free: list[Series], date: Series) -> dict[str, Series]:
+    repeats = _repeats(date)
+    for series in filter(_is_clock, free):
         named = TIME.fullmatch(series.name) or is_period(series.name) or says(PARTS["hour"], series.name)
-        if series.role == "hours and minutes" and (
-            named or (series.place == date.place + 1 and _repeats(date)) or not series.name
-        ):
+        if not series.unit and repeats:
+            series.values[:] = 3600 * (series.values // 100) + 60 * (series.values % 100)
             return {"second": series}
-    return _named_parts(free, date, ["hour", "minute", "second"]) if _repeats(date) else {}
+        if series.unit and (named or not series.name or (repeats and series.place == date.place + 1)):
+            return {"second": series}
+    return _named_parts(free, date, ["hour", "minute", "second"]) if repeats else {}
+
+
+def add_time_of_day(frame: Frame, date: Series, format: Format) -> str | None:
+    """To dates that have none, from further columns. The answer is the finest of those."""
+    if date.unit != DATES or (date.values % DAY).any() or (format.time_column and not _repeats(date)):
+        return None
+    parts = _day_parts([s for s in frame.columns if s.role in (None, "hours and minutes")], date)
+    for part, series in parts.items():
+        _check(frame, series)
+        date.values += np.round(series.values * (unit_seconds(part) * 1e6))
+        series.role = "time of day"
+    return next(reversed(parts), None)
 
 
 def _by_name(free: list[Series]) -> Series | None:
     # T is more often a temperature than a time.
     found = [series for series in free if TIME.fullmatch(series.name) and bare(series.name) != "T"]
-    if any(series.unit == DATES or says(PARTS["year"], series.name) for series in free):
-        found = [series for series in found if series.role != "hours and minutes"]
+    days = [
+        s
+        for s in free
+        if s.unit == DATES or says(PARTS["year"], s.name) or (s in found and says(DATE, s.name))
+    ]
+    if days:
+        found = [s for s in found if s in days or not (_is_clock(s) and (s.unit or _repeats(days[0])))]
     if len(found) > 1:
         raise SpecError((_KEY, f"must name one of the columns: {listed([s.name for s in found])}"))
     return found[0] if found else None
@@ -229,10 +261,23 @@ def _check(frame: Frame, series: Series) -> None:
         )
 
 
+def _check_clock(frame: Frame, time: Series) -> None:
+    name = time.label[:40]
+    if (time.values[1:] < time.values[:-1]).any():
+        raise SpecError((FIELD, f"the times of day in {name!r} go back; add a column of dates"))
+    if not (time.values % 60).any():
+        frame.notes.append((FIELD, f"{name!r} is taken as hours and minutes; write 0:12:30 for 12 min 30 s"))
+
+
 def _note_rival(time: Series, free: list[Series]) -> None:
     """Row numbers are the time only if nothing else is."""
     rest = [series for series in free if series is not time and not series.role]
-    if rest and (not time.name or says(INDEX, time.name)) and _counts_rows(time) and _rises(rest[0]):
+    if (
+        rest
+        and (UNNAMED.fullmatch(time.name) or says(INDEX, time.name))
+        and _counts_rows(time)
+        and _rises(rest[0])
+    ):
         cause = f"the first column only counts the rows, so the time may be {rest[0].label[:40]!r}"
         if rest[0].name:
             rest[0].suspicion = f"{cause}; set {_KEY}"
@@ -253,15 +298,12 @@ def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
             time.values[piece] = time.values[piece].astype(np.float32).astype(str)
     if parts := _date_parts(free, time, format) if time in free else {}:
         _join_date(frame, parts)
-    for part, series in (finer := _day_parts(free, time, format)).items():
-        _check(frame, series)
-        time.values += np.round(series.values * (unit_seconds(part) * 1e6))
-    if time.role == "hours and minutes" and (time.values[1:] < time.values[:-1]).any():
-        raise SpecError((FIELD, f"the times of day in {time.label[:40]!r} go back; add a column of dates"))
+    if time.role == "hours and minutes":
+        _check_clock(frame, time)
     guessed = not (named or time.unit or is_period(time.name))
     if guessed:
         _note_rival(time, free)
-    for part, series in (parts | finer).items():
-        series.role = f"time: {part}" if parts else "time of day"
-    time.role = "time: year" if parts else "time"
-    return time, list(parts | finer)[-1] if parts else None, guessed
+    time.role = "time"
+    for part, series in parts.items():
+        series.role = f"time: {part}"
+    return time, next(reversed(parts), None), guessed

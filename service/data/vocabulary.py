@@ -23,9 +23,11 @@ PARTS = {
 }
 _PERIOD = _any_of(
     r"years? yr yyyy yy jahr months? weeks? days? doy hours? minutes? seconds? secs? steps? epoch zeit datum"
-    r" (\w+[\s_.])?(time|date|timestamp)([\s_.]\w+)? elapsed.* decimal.?year year.?month yyyymm(dd(hh)?)? mjd"
+    r" (\w+[\s_.])?(time|date|timestamp)([\s_.]\w+)? elapsed.* t_(ms|sec|min|hr|hours?|days?|yr|years?)"
+    r" decimal.?year year.?month yyyymm(dd(hh)?)? mjd"
 )
-INDEX = _any_of(r"unnamed:.0 index idx id no\.? nr n obs row.?(names|number)? record \.\.\.1 x")
+UNNAMED = re.compile(r"|Unnamed: [\d.]+|rownames|\.\.\.1")
+INDEX = _any_of(r"index idx id no\.? nr n obs row.?(number)? record x")
 
 SUBJECT = _any_of(
     "subject subj patient participant individual animal station site location country city region state"

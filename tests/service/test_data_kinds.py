@@ -71,6 +71,7 @@ SAME = {
     "pandas numbered columns": pd.DataFrame(TABLE).to_csv(index=False),
     "R": '"","day","x","y"\n' + "".join(f'"{n}",{t},{x},{y}\n' for n, (t, x, y) in enumerate(TABLE, 1)),
     "R table": '"time" "y" "x"\n' + "".join(f'"{n}" {t} {y} {x}\n' for n, (t, x, y) in enumerate(TABLE, 1)),
+    "savetxt, no name for time": saved(np.savetxt, SWAPPED, header="y x"),
     "savetxt": saved(np.savetxt, TABLE),
     "savetxt names": saved(np.savetxt, SWAPPED, header="year y x"),
     "savetxt unknown time": saved(np.savetxt, SWAPPED, header="Made on a Monday\nwhen y x"),
@@ -104,6 +105,9 @@ SAME = {
     "parquet": FRAME[["y", "time", "x"]].to_parquet(row_group_size=3),
     "parquet with an index": FRAME.set_index("time").rename_axis(None).to_parquet(),
     "parquet with a range": FRAME[["x", "y"]].set_axis(pd.RangeIndex(1, 5, name="step")).to_parquet(),
+    "parquet without dictionaries": LONG.to_parquet(
+        use_dictionary=False, column_encoding={"variable": "DELTA_BYTE_ARRAY"}
+    ),
     "parquet, long": LONG.astype({"variable": "category"}).to_parquet(),
 }
 
@@ -172,6 +176,11 @@ TIMES = [
     (lines("date,time,x", "2024-01-01,11:00 AM", "2024-01-02,1:00 PM"), HOUR, [0, 26], "2024-01-02T13:00:00"),
     ("time x\n2024-01-01 06:00 1\n2024-01-01 08:00 2", HOUR, [0, 2], "2024-01-01T08:00:00"),
     ("time,x\nUTC,1e-3\n2024-01-01T00:00Z,1\n2024-01-02T00:00Z,2", DAY, [0, 1], "2024-01-02"),
+    (lines("date,time,x", "20240101,06:00", "20240101,07:30"), HOUR, [0, 1.5], "2024-01-01T07:30:00"),
+    (lines("date,time,x", "20240101,0600", "20240101,0730"), HOUR, [0, 1.5], "2024-01-01T07:30:00"),
+    (lines("anno,mese,x", "2000,11", "2000,12", "2001,1"), {}, [0, 1, 2], "2001-01-01"),
+    (lines("index,t_sec,x", "0,0.5", "1,0.75"), {}, [0.5, 0.75], "0.75"),
+    (lines("time,x", 1871, 1872), MONTH | {"origin": 1871}, [0, 12], "1872"),
     (NOAA, {}, [0, 1, 3], "1959-02-01"),
     (BUOY, HOUR, [0, 1.5], "2024-01-01T01:00:00"),
     (netcdf([0, 1, 3], units="months since 1960-01-01"), {}, [0, 1, 3], "1960-04-01"),
@@ -220,6 +229,10 @@ def test_columns_without_names_keep_their_numbers():
     assert observed(read(NOAA), ["x"], ["column 4"])[:, 1].tolist() == [313.33, 314.67, 316.49]
 
 
+def test_a_pandas_series_keeps_its_name():
+    assert read(pd.Series(Y, T, name="y").to_csv()).names == ("y",)
+
+
 def test_fortran_drops_the_letter_of_a_long_exponent():
     assert read("t x\n1 1.5-100\n2 -.25d1\n").values.tolist() == [[1.5e-100], [-2.5]]
 
@@ -233,6 +246,7 @@ ASKED = [
     ("site,t,x,y\nA,1,1,2\nB,1,3,4\nA,2,5,6\nB,2,7,8", r"long format.*\{site: A\}", {"where": {"site": "B"}}),
     ("g,t,x,y\nA,1,1,2\nB,1,3,4\nA,2,5,6\nB,2,7,8", "long format", {"ignore": ["g"]}),
     ("t,k,v\n1,x,1\n2,y,2\n3,x,3\n4,y,2", "long format.*format.pivot", {"pivot": "k"}),
+    ("t,sensor,value\n1,1,5\n2,2,200\n3,1,6\n4,2,210", "'sensor' tells 2 series apart", None),
     ("t,land,v\n1,A,1\n1,B,2\n2,A,3\n2,B,4", "long format, with a series for each 'land'", None),
     ("year,week,x,y\n2000,1,1,2\n2000,2,3,4", "differ in 'week'", {"time_column": "week"}),
     (",tid,x,y\n0,0.5,1,2\n1,1.5,3,4", "the time may be 'tid'", {"time_column": "tid"}),
@@ -318,6 +332,8 @@ def test_a_second_file_shares_the_origin_and_may_start_early():
     first = read(lines("date,x", "2024-01-03T06:00", "2024-01-04"), **DAY)
     second = lines("time,u", 1704153600, 1704326400)  # 2 and 4 January
     assert read(second, early=True, origin=first.origin, **DAY).times.tolist() == [-1.25, 0.75]
+    months = read(lines("year,month,x", "2000,11", "2000,12")).same_clock(Format())
+    assert parse(lines("date,u", 20001201, 20010101).encode(), months, DEFAULT).times.tolist() == [1, 2]
     with pytest.raises(twinrun.SpecError, match="before the start"):
         read(second, origin=first.origin, **DAY)
 
