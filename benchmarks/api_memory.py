@@ -189,7 +189,7 @@ def formats():
 
 
 def arrays():
-    """Each is about the largest of its kind that is accepted, and runs backwards so that it must be sorted."""
+    """Each is about the largest of its kind that is accepted. The first three must be sorted."""
     with service() as server:
         path = server.folder / "file"
         times = np.arange(13_000_000.0)[::-1]

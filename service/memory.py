@@ -68,10 +68,10 @@ def _start_parts(plan: Plan) -> dict[str, int]:
     """Creating the store writes every coordinate whole."""
     experiment, table = plan.experiment, plan.experiment.table
     return {
-        "time.save_every": _COORDINATE_BYTES * plan.sizing.sizes["time"] * (2 if table else 1),
+        "time.save_every": _COORDINATE_BYTES * plan.sizing.sizes["time"],
         "ensemble.members": _COORDINATE_BYTES * plan.sizing.members,
         "sweep": experiment.count * (400 + 4 * parameter_letters(experiment)),
-        "observations.data": table.values.nbytes + 4 * table.times.nbytes if table else 0,
+        "observations.data": table.values.nbytes + 2 * table.times.nbytes if table else 0,
     }
 
 

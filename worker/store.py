@@ -23,10 +23,9 @@ from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import NONE
 from ..core.spec.sizing import Sizing
-from . import checksums
+from . import checksums, own_time
 from .errors import DamageError, StoreError
 from .files import Files
-from .own_time import ALONG_MEASUREMENTS
 from .template import FORMAT_VERSION, OUTCOME, coordinates_of, template
 
 _ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
@@ -67,6 +66,10 @@ def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
     files |= {name: data.to_bytes() for name, data in held.items()}
 
 
+def _group(memory: MemoryStore) -> zarr.Group:
+    return zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
+
+
 def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: data for name, data in files.items() if "/c/" in name}
 
@@ -90,6 +93,8 @@ class Store:
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         with _staged(files := {}) as memory:
             dataset.to_zarr(memory, mode="w", compute=False, encoding=encoding, **_ZARR)
+            if experiment.table:
+                own_time.write(_group(memory), experiment.table, dataset["time"].values)
         root = {"zarr.json": files.pop("zarr.json")}
         self.files.write(
             files | {checksums.COORDINATES: checksums.listing(_chunks(files), dataset.attrs["spec"])}
@@ -100,15 +105,17 @@ class Store:
         """It raises if they are damaged."""
         with decoding():
             for coordinate in self.open().coords.values():
-                coordinate.variable.load()
+                coordinate.variable[...].load()  # a copy, so that they are not all held at once
 
     def mend(self, experiment: Experiment, sizing: Sizing) -> None:
         """Write the coordinates again, which no block would."""
         with _staged(files := {"zarr.json": self._root}) as memory:
-            group: Any = zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
+            group: Any = _group(memory)
             for name, coordinate in xr.Coordinates(coordinates_of(experiment, sizing)).items():
                 if name in self._arrays:
                     group[name][...] = coordinate.values
+            if experiment.table:
+                own_time.write(group, experiment.table, sizing.times)
         listed = checksums.listing(_chunks(files), self.attributes()["spec"])
         self.files.write(_chunks(files) | {checksums.COORDINATES: listed})
 
@@ -216,7 +223,7 @@ class Store:
             )
             attributes = self.attributes()
             clock = Clock(**json.loads(attributes.get("data_clock", "{}")))
-            dates = group[ALONG_MEASUREMENTS][...].astype(float) if clock.months else None
+            dates = group[own_time.ALONG_MEASUREMENTS][...].astype(float) if clock.months else None
         columns = json.loads(attributes.get("data", "{}")).get("columns", [])
         others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
         return Table(times, values, tuple(map(str, names)), clock=clock, dates=dates, others=others)

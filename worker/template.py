@@ -50,7 +50,6 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     if table := experiment.table:
         coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
         coordinates["measurements"] = ("measurement_time", "column"), table.values
-        coordinates |= own_time.coordinates(table, coordinates["time"])
     rows = [experiment.parameters(index) for index in range(experiment.count)]
     return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
 
@@ -88,7 +87,9 @@ def template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
+    coordinates = coordinates_of(experiment, sizing)
     if experiment.table:
+        coordinates |= own_time.declared(experiment.table, coordinates["time"])
         attributes["data"] = json.dumps(experiment.overview)
         attributes["data_clock"] = json.dumps(asdict(experiment.table.clock))
-    return xr.Dataset(variables, coordinates_of(experiment, sizing), attributes), encoding
+    return xr.Dataset(variables, coordinates, attributes), encoding

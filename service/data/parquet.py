@@ -16,7 +16,7 @@ from .column import Column
 from .frame import Frame, Series
 from .room import check_beside, check_columns, check_memory
 
-_BATCH_ROWS = 2**14
+_BATCH_ROWS, _BATCH_BYTES = 2**14, 2**26
 _FOOTER_GROWTH = 40  # the memory for each byte of the metadata
 _REMEDY = "save it with fewer columns and larger row groups"
 
@@ -51,9 +51,17 @@ def _periods(counts: np.ndarray, frequency: str) -> np.ndarray:
     return pd.PeriodIndex.from_ordinals(counts, freq=frequency).to_timestamp().to_numpy()
 
 
+def _has_deltas(metadata: pq.FileMetaData, place: int) -> bool:
+    """Text that is stored so cannot be read as a dictionary."""
+    chunks = (metadata.row_group(n).column(place) for n in range(metadata.num_row_groups))
+    return any(name.endswith("BYTE_ARRAY") for chunk in chunks for name in chunk.encodings)
+
+
 def _batches(file: pq.ParquetFile, place: int) -> Iterator[pa.Array]:
-    groups = range(file.num_row_groups)
-    for batch in file.reader.iter_batches(_BATCH_ROWS, groups, column_indices=[place], use_threads=False):
+    groups, rows = range(file.num_row_groups), _BATCH_ROWS
+    if _has_deltas(file.metadata, place):  # by which each cell may be as long as the whole chunk
+        rows = min(rows, _BATCH_BYTES // (_chunk_bytes(file, place) + 1) + 1)
+    for batch in file.reader.iter_batches(rows, groups, column_indices=[place], use_threads=False):
         yield batch.column(0)
 
 
@@ -95,6 +103,7 @@ def read(content: IO[bytes], format: Format, limits: Limits) -> Frame:
     check_columns(metadata.num_columns, limits)
     leaves = {metadata.schema.column(n).path: n for n in range(metadata.num_columns)}
     worded = [path for path, n in leaves.items() if metadata.schema.column(n).physical_type == "BYTE_ARRAY"]
+    worded = [path for path in worded if not _has_deltas(metadata, leaves[path])]
     file = pq.ParquetFile(
         content, metadata=metadata, read_dictionary=worded, buffer_size=2**20, pre_buffer=False
     )
