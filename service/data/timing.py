@@ -234,7 +234,7 @@ def _by_guess(free: list[Series], format: Format) -> Series:
         return first
     if _rises(first):
         return next(filter(_rises, capital), first)
-    return [*dated, *(series for series in rest if is_period(series.name)), *capital, first][0]
+    return [*dated, *years, *(series for series in rest if is_period(series.name)), *capital, first][0]
 
 
 def doubt(series: Series) -> SpecError | None:
@@ -269,6 +269,16 @@ def _check_clock(frame: Frame, time: Series) -> None:
         frame.notes.append((FIELD, f"{name!r} is taken as hours and minutes; write 0:12:30 for 12 min 30 s"))
 
 
+def _note_coarser(time: Series, free: list[Series]) -> None:
+    """Days that start again with each month are only a part of the time."""
+    if is_period(time.name) and not time.unit and (time.values[1:] < time.values[:-1]).any():
+        for series in free:
+            is_part = series is not time and any(says(PARTS[part], series.name) for part in ("year", "month"))
+            if is_part and np.ptp(series.values) > 0:
+                cause = f"{time.label[:40]!r} goes back as {series.label[:40]!r} changes"
+                series.suspicion = f"{cause}; write whole dates, or set {_KEY}"
+
+
 def _note_rival(time: Series, free: list[Series]) -> None:
     """Row numbers are the time only if nothing else is."""
     rest = [series for series in free if series is not time and not series.role]
@@ -301,6 +311,8 @@ def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
     if time.role == "hours and minutes":
         _check_clock(frame, time)
     guessed = not (named or time.unit or is_period(time.name))
+    if not parts and not format.time_column:
+        _note_coarser(time, free)
     if guessed:
         _note_rival(time, free)
     time.role = "time"
