@@ -10,7 +10,7 @@ model:
   parameters: {period: 11, damping: 0.3, mean: 50}
 observations:
   data: sunspots.csv
-  format: {time_column: year, origin: 1700}
+  format: {origin: 1700} # t = 0; the store and the plots keep the years, 1700 to 2008
   operator: {kind: components, indices: [0]}
   noise_std: 5
 filter: {name: kalman, initial_covariance: [1600, 400], model_covariance: [0, 300]}

@@ -15,9 +15,8 @@ from .vocabulary import TIME, is_period
 
 Row = tuple[int, list[str]]
 
-_COMMENT = re.compile(
-    r"\s*(#(?!(N/?A|[A-Z/0]+[!?])\s*$)|%(?=\s|$|%|t\b|time))"
-)  # a spreadsheet's errors start with # too
+# A spreadsheet's errors start with # too, and a name may start with %.
+_COMMENT = re.compile(r"\s*(#(?!(N/?A|[A-Z/0]+[!?])\s*$)|%(?=\s|$|%|t\b|time))")
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d([\d\s.,:/+TZeE-]|[Dd](?=[-+\d]))*([AP]M)?")
 _NO_UNIT = re.compile(r"^\W*\d|\d{4}")
 _TIME_UNIT = re.compile(r"\W*(utc|gmt|ts|yyyy.*|\w+ since .*|\d+[dsn])\W*", re.IGNORECASE)
@@ -173,27 +172,30 @@ class _Head:
             return counting or not self.format.every
         if not counting or not below or self.delimiter == " ":
             return False
-        cells = [cell for each in below for cell in each.known]
+        if (is_header := self._stands_out(len(line.cells), below)) is None:
+            doubt = f"row {line.number} ({', '.join(line.cells[:4])}) may be values or the columns' numbers"
+            raise SpecError(
+                (_KEY, f"is required, since {doubt}; use 0 for values, or {line.number} for names")
+            )
+        taken = "names; 0 makes it values" if is_header else f"values; {line.number} makes it names"
+        notes.append((_KEY, f"is not set, so row {line.number} is taken as {taken}"))
+        return is_header
+
+    def _stands_out(self, width: int, below: list[_Line]) -> bool | None:
+        """Whether 0,1,2 is unlike the rows below it; None if that is open. 0,1 begins many a series."""
+        cells = [cell for line in below for cell in line.known]
         if self.delimiter and any(cell.endswith((".0", ",0")) for cell in cells):
             return True  # whatever wrote those would have written 0.0 and 1.0
+        fractions = width > 2 and not any(map(str.isdecimal, cells))
+        if self.format.every:
+            return fractions or None
         try:
-            times = [float(each.cells[0].replace(",", ".")) for each in below[:3]]
+            times = [float(line.cells[0].replace(",", ".")) for line in below[:2]]
         except ValueError:
             return True
-        continues = len(times) < 2 or abs(2 * times[0] - times[1]) < 1e-3 * times[0]
-        if self.format.every or not continues:
-            if (len(line.cells) > 2 and not any(map(str.isdecimal, cells))) or (
-                times[0] == 0 and not self.format.every
-            ):
-                notes.append((_KEY, f"is not set, so row {line.number} is taken as names; 0 makes it values"))
-                return True
-        elif len(line.cells) == 2:
-            notes.append(
-                (_KEY, f"is not set, so row {line.number} is taken as values; set it if they are names")
-            )
-            return False
-        doubt = f"row {line.number} ({', '.join(line.cells[:4])}) may be values or the columns' numbers"
-        raise SpecError((_KEY, f"is required, since {doubt}; use 0 for values, or {line.number} for names"))
+        if len(times) < 2 or abs(2 * times[0] - times[1]) < 1e-3 * times[0]:  # 0 would be the time before
+            return False if width == 2 else None
+        return fractions or times[0] == 0 or None
 
     def passed_over(self) -> list[tuple[str, str]]:
         """A comment that begins like a header, but does not fit the values."""
@@ -219,7 +221,9 @@ def header(
     """The names, how many of these rows come before the values, and what was assumed."""
     found, notes = _Head(head, format, delimiter), []
     if format.header:
-        at = next((n for n, line in enumerate(found.lines) if line.number == format.header), None)
+        at = next(
+            (n for n, line in enumerate(found.lines) if line.number == format.header and line.filled), None
+        )
         if at is None:
             raise SpecError(
                 (_KEY, f"row {format.header} is empty, or far down the file; give the row of names")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
+import pandas as pd
+import pandas.core.arrays.arrow.extension_types  # which lets pyarrow know a period
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -46,8 +48,6 @@ def _numbers(cells: pa.Array) -> np.ndarray:
 
 
 def _periods(counts: np.ndarray, frequency: str) -> np.ndarray:
-    import pandas as pd
-
     return pd.PeriodIndex.from_ordinals(counts, freq=frequency).to_timestamp().to_numpy()
 
 
@@ -87,16 +87,14 @@ def _read_text(
         frame.read(series, texts, ".", format)
 
 
-def _ranges(pandas: dict) -> dict[str, range]:
+def _ranges(index: list[str | dict]) -> dict[str, range]:
     """pandas keeps an evenly spaced index in the metadata alone."""
-    described = [each for each in pandas.get("index_columns", []) if isinstance(each, dict)]
+    described = [each for each in index if isinstance(each, dict)]
     ranges = {str(each["name"] or ""): range(each["start"], each["stop"], each["step"]) for each in described}
     return {name: each for name, each in ranges.items() if name or each != range(len(each))}
 
 
 def read(content: IO[bytes], format: Format, limits: Limits) -> Frame:
-    import pandas.core.arrays.arrow.extension_types  # which lets pyarrow know a period
-
     content.seek(-8, io.SEEK_END)
     check_memory(_FOOTER_GROWTH * int.from_bytes(content.read(4), "little"), limits, _REMEDY)
     metadata = pq.read_metadata(content)
@@ -107,14 +105,14 @@ def read(content: IO[bytes], format: Format, limits: Limits) -> Frame:
     file = pq.ParquetFile(
         content, metadata=metadata, read_dictionary=worded, buffer_size=2**20, pre_buffer=False
     )
-    pandas, count = file.schema_arrow.pandas_metadata or {}, metadata.num_rows
+    index, count = (file.schema_arrow.pandas_metadata or {}).get("index_columns", []), metadata.num_rows
     fields = [
         f
         for f in file.schema_arrow
         if f.name in leaves and (_is_text(f.type) or _is_number(f.type) or hasattr(f.type, "freq"))
     ]
-    fields.sort(key=lambda field: field.name not in pandas.get("index_columns", []))
-    ranges = {name: each for name, each in _ranges(pandas).items() if len(each) == count}
+    fields.sort(key=lambda field: field.name not in index)
+    ranges = {name: each for name, each in _ranges(index).items() if len(each) == count}
     largest = max(
         (_chunk_bytes(file, leaves[f.name]) * (8 if _is_text(f.type) else 1) for f in fields), default=0
     )

@@ -48,6 +48,12 @@ def _layout(frame: Frame, time: Series, format: Format) -> str | None:
     return None
 
 
+def _number(text: str) -> float:
+    if np.isnan(number := float(numbers(text, ".")[0])):
+        raise ValueError(f"{text[:40]!r} is not a number")
+    return number
+
+
 def _origin_date(text: str, format: Format, calendar: str, counting: str | None) -> float:
     """It is a date, or else written as the file's numbers are."""
     found = np.empty(1)
@@ -109,9 +115,7 @@ def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> Clock:
 def _from_numbers(time: Series, format: Format, unit: str | None) -> Clock:
     values, start = time.values, np.zeros(1)
     if format.origin and not (time.unit and read_times(start, [format.origin], format) == time.unit):
-        start = numbers(format.origin, ".")
-        if np.isnan(start[0]):
-            raise ValueError(f"{format.origin[:40]!r} is not a number")
+        start[0] = _number(format.origin)
     rate, largest = 1.0, max(-values.min(), values.max())
     if format.time_unit:
         are_years = unit_months(format.time_unit) and values[0] >= 1000 and values[-1] <= 2500
@@ -189,7 +193,7 @@ def of_rows(format: Format) -> Clock:
     start = np.empty(1)
     try:
         if read_times(start, [format.origin], format) != DATES:
-            return Clock(float(format.origin), unit=format.time_unit)
+            return Clock(_number(format.origin), unit=format.time_unit)
     except (CellError, ValueError):
         raise SpecError((_ORIGIN, "must be the number or the date of the first row")) from None
     if not format.time_unit:

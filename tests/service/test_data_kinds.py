@@ -281,6 +281,12 @@ def test_a_doubt_is_refused_and_its_key_settles_it(content, message, format):
         assert observed(read(content, **format)).shape[1] == 3
 
 
+@pytest.mark.parametrize(("key", "value"), [("header", 2), ("origin", "nan"), ("time_column", "x")])
+def test_a_key_that_does_not_fit_a_file_without_times_is_named(key, value):
+    with pytest.raises(twinrun.SpecError, match=f"observations.format.{key}: "):
+        read("x\n\n1\n2\n", every=1, **{key: value})
+
+
 def test_one_subject_is_picked():
     assert observed(read(SUBJECTS, where={"ID": 2}))[:2].tolist() == [[0.6, 5.5, 6.5], [1.1, 7.5, 8.5]]
     with pytest.raises(twinrun.SpecError, match="use one of 1, 2"):
