@@ -90,7 +90,7 @@ class Job:
         self._stages: deque[Callable[[], Iterator[Work]]] = deque()
         self._next: deque[Work] = deque()
         self._failures: Counter[object] = Counter()
-        self._done = self._failed = 0
+        self._done = self._failed = self._tolerances = 0
         self._cause, self._recorded = "", 0.0
         self._cluster_trouble: str | None = None
         self._outage: tuple[float, str] | None = None
@@ -127,9 +127,9 @@ class Job:
         assert store
         if not self._summarised:
             return iter(())
-        values = store.sizes["time"] * store.block_shape[0] * (1 + len(store.experiment.tolerances))
+        values = store.sizes["time"] * store.block_shape[0] * (1 + self._tolerances)
         worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS and values <= _SUMMARISED_VALUES
-        return chain([COMPARISON], groups(store, range(store.experiment.count * worthwhile)))
+        return chain([COMPARISON], groups(store, range(store.sizes["point"] * worthwhile)))
 
     def _tidying(self) -> Iterator[Work]:
         assert self._store
@@ -188,6 +188,7 @@ class Job:
             self._keep(self._ledger.keep_statistics, self._status["id"], list(zip(work, result, strict=True)))
         elif isinstance(result, Prepared):
             self._store, (height, width) = result.store, result.store.block_shape
+            self._tolerances = result.tolerances
             self.long = result.run_seconds * height * width > _LONG_SECONDS
 
     def _wait_for_store(self, work: Work, error: StoreError) -> None:

@@ -23,6 +23,8 @@ class AbsentError(StoreError):
 class Prepared(NamedTuple):
     store: Store
     run_seconds: float
+    tolerances: int
+    """Their count, so that a job need not hold the experiment, and with it a copy of the measurements."""
 
 
 class Storage:
@@ -86,5 +88,5 @@ class Storage:
             except DamageError:
                 store.mend(plan.experiment, plan.sizing)
         store = Store(store.location)
-        _ = store.dataset, store.experiment  # read now, and not under the dispatcher's lock
-        return Prepared(store, plan.run_seconds)
+        _ = store.dataset  # read now, and not under the dispatcher's lock
+        return Prepared(store, plan.run_seconds, len(plan.experiment.tolerances))
