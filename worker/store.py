@@ -18,11 +18,12 @@ from zarr.storage import MemoryStore
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays
 from ..core.errors import InputError, NotFoundError, TwinrunError
+from ..core.observing.clock import Clock
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import NONE
 from ..core.spec.sizing import Sizing
-from . import checksums
+from . import checksums, own_time
 from .errors import DamageError, StoreError
 from .files import Files
 from .template import FORMAT_VERSION, OUTCOME, coordinates_of, template
@@ -65,6 +66,10 @@ def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
     files |= {name: data.to_bytes() for name, data in held.items()}
 
 
+def _group(memory: MemoryStore) -> zarr.Group:
+    return zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
+
+
 def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: data for name, data in files.items() if "/c/" in name}
 
@@ -88,6 +93,8 @@ class Store:
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         with _staged(files := {}) as memory:
             dataset.to_zarr(memory, mode="w", compute=False, encoding=encoding, **_ZARR)
+            if experiment.table:
+                own_time.write(_group(memory), experiment.table, dataset["time"].values)
         root = {"zarr.json": files.pop("zarr.json")}
         self.files.write(
             files | {checksums.COORDINATES: checksums.listing(_chunks(files), dataset.attrs["spec"])}
@@ -98,15 +105,17 @@ class Store:
         """It raises if they are damaged."""
         with decoding():
             for coordinate in self.open().coords.values():
-                coordinate.variable.load()
+                coordinate.variable[...].load()  # a copy, so that they are not all held at once
 
     def mend(self, experiment: Experiment, sizing: Sizing) -> None:
         """Write the coordinates again, which no block would."""
         with _staged(files := {"zarr.json": self._root}) as memory:
-            group: Any = zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
+            group: Any = _group(memory)
             for name, coordinate in xr.Coordinates(coordinates_of(experiment, sizing)).items():
                 if name in self._arrays:
                     group[name][...] = coordinate.values
+            if experiment.table:
+                own_time.write(group, experiment.table, sizing.times)
         listed = checksums.listing(_chunks(files), self.attributes()["spec"])
         self.files.write(_chunks(files) | {checksums.COORDINATES: listed})
 
@@ -186,9 +195,11 @@ class Store:
         place, names = self._place(block), ["status", "end_time", *self.variables]
         return [*(key for name in names for key in self._keys(name, *place)), checksums.list_key(*place)]
 
-    def open(self, chunks: Any = None) -> xr.Dataset:
+    def open(self, chunks: Any = None, dates: bool = False) -> xr.Dataset:
+        """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
         with decoding():
-            return xr.open_zarr(self._checked, chunks=chunks, **_ZARR)
+            coder = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
+            return xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **_ZARR)  # type: ignore
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -198,7 +209,9 @@ class Store:
     @cached_property
     def experiment(self) -> Experiment:
         return Experiment(
-            json.loads(json.loads(self._root)["attributes"]["spec"]), NONE, lambda *named: self.table()
+            json.loads(json.loads(self._root)["attributes"]["spec"]),
+            NONE,
+            lambda *named, early=False: self.table(),
         )
 
     def table(self) -> Table:
@@ -208,7 +221,12 @@ class Store:
             times, values, names = (
                 group[name][...] for name in ("measurement_time", "measurements", "column")
             )
-        return Table(times, values, tuple(map(str, names)))
+            attributes = self.attributes()
+            clock = Clock(**json.loads(attributes.get("data_clock", "{}")))
+            dates = group[own_time.ALONG_MEASUREMENTS][...].astype(float) if clock.months else None
+        columns = json.loads(attributes.get("data", "{}")).get("columns", [])
+        others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
+        return Table(times, values, tuple(map(str, names)), clock=clock, dates=dates, others=others)
 
     @cached_property
     def _per_run(self) -> list[str]:

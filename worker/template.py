@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from typing import Any
 
 import dask.array
@@ -14,6 +15,7 @@ from ..core.engine.batch import Status
 from ..core.spec.experiment import Experiment
 from ..core.spec.sizing import Sizing
 from ..core.version import VERSION
+from . import own_time
 
 FORMAT_VERSION = 2
 
@@ -85,4 +87,9 @@ def template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
-    return xr.Dataset(variables, coordinates_of(experiment, sizing), attributes), encoding
+    coordinates = coordinates_of(experiment, sizing)
+    if experiment.table:
+        coordinates |= own_time.declared(experiment.table, coordinates["time"])
+        attributes["data"] = json.dumps(experiment.overview)
+        attributes["data_clock"] = json.dumps(asdict(experiment.table.clock))
+    return xr.Dataset(variables, coordinates, attributes), encoding

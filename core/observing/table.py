@@ -1,15 +1,16 @@
 """Measurements as they were read."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
+from .clock import Clock
 from .format import Format
+from .names import Names
 
 FIELD = "observations.data"
 
@@ -17,7 +18,7 @@ FIELD = "observations.data"
 @dataclass(frozen=True, eq=False)
 class Table:
     times: Floats
-    """In model time, ascending from zero or later."""
+    """In model time, from zero or later unless they were read `early`. Replicates have equal times."""
     values: Floats
     """One row for each time, with NaN for a missing value."""
     names: tuple[str, ...]
@@ -27,15 +28,58 @@ class Table:
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None
     """The name of the first column, if it was taken as time for want of a better one."""
+    clock: Clock = field(default_factory=Clock)
+    dates: Floats | None = None
+    """Of each row, if they are whole months apart."""
+    others: dict[str, str] = field(default_factory=dict)
+    """What became of the file's other columns, the time first."""
+    notes: tuple[tuple[str, str], ...] = ()
+    """What was assumed, each after the key that settles it."""
+    doubts: dict[int, str] = field(default_factory=dict)
+    """About a column's missing values. That too matters only if it is used."""
+    suspects: dict[int, str] = field(default_factory=dict)
+    """Why a column that is not used may be the time, or tell several series apart."""
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The words of each column that has a few."""
+    pivot: str | None = None
+    """The column of a long table whose labels became the names."""
+
+    @property
+    def origin(self) -> str | None:
+        """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
+        return self.clock.text(self.clock.start) if self.clock.calendar or self.clock.start else None
+
+    def same_clock(self, format: Format) -> Format:
+        """That of another file, with this one's origin and unit of time unless it has its own."""
+        is_scaled = self.clock.calendar or self.clock.rate != 1
+        unit = format.time_unit or (self.clock.unit if is_scaled else None)
+        return format.model_copy(update={"origin": format.origin or self.origin, "time_unit": unit})
+
+    @cached_property
+    def lookup(self) -> Names:
+        return Names(self.names)
 
     @cached_property
     def magnitude(self) -> float:
         low, high = (end.reduce(self.values, axis=None, initial=0.0) for end in (np.fmin, np.fmax))
         return float(min(max(-low, high), 1e140))
 
+    @cached_property
+    def missing(self) -> list[int]:
+        """The count in each column."""
+        return np.isnan(self.values).sum(axis=0).tolist()
+
     def place(self, index: int) -> str:
         return f"row {index + 1 if self.rows is None else self.rows[index]}"
 
+    def own_times(self, times: Floats) -> Floats:
+        """The file's numbers or dates at these model times."""
+        if self.dates is None:
+            return self.clock.evenly(times)
+        return self.clock.monthly(times, self.times, self.dates)
 
-Reader: TypeAlias = Callable[[str, Format], Table]
-"""From a spec's `observations.data` and `observations.format` to the table."""
+
+class Reader(Protocol):
+    def __call__(self, data: str, format: Format, /, *, early: bool = False) -> Table:
+        """From a spec's `data` and `format`. With `early`, rows before the origin have negative times."""
+        ...
