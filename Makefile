@@ -14,6 +14,7 @@ serve: .venv/runtime
 	$(BIN)/twinrun serve
 
 test: .venv/dev
+	$(BIN)/python -m compileall -q api client core service worker
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-avx2: .venv/dev

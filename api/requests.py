@@ -8,7 +8,7 @@ from typing import IO, Annotated, Any
 from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
-from ..core.spec.reading import Syntax, decode, parse, plain, screen
+from ..core.spec.reading import Syntax, decode, naming_files, parse, plain, screen
 from ..service.memory import check_start, start_bytes
 from ..service.plan import Plan
 from ..service.results import Results
@@ -70,9 +70,7 @@ def _is_small(body: IO[bytes], syntax: Syntax, service: Service) -> bool:
     spec = plain(parse(_text(body), syntax, limits), limits)
     if len(str(spec)) > 2 * _SMALL_BYTES:  # by YAML's aliases
         return False
-    observations = spec.get("observations") if isinstance(spec, dict) else None
-    data = observations.get("data") if isinstance(observations, dict) else None
-    return not isinstance(data, str) or service.datasets.is_small(data)
+    return all(service.datasets.is_small(section["data"]) for section in naming_files(spec))
 
 
 async def _plan(request: Request, service: TheService) -> AsyncIterator[Plan]:

@@ -15,6 +15,7 @@ import httpx
 
 from ..core import errors
 from ..core.spec.limits import NONE
+from ..core.spec.reading import naming_files
 from ..service.documents import (
     ACTIVE,
     DATASET_ID,
@@ -25,7 +26,7 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
-from .sources import Source, load, measurements
+from .sources import Source, load
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -140,9 +141,9 @@ class Client:
 
     def _document(self, spec: Source, overrides: Mapping[str, Any] | None) -> Any:
         document = load(spec, overrides, NONE)
-        data = measurements(document)
-        if data and not re.fullmatch(DATASET_ID, data):
-            document["observations"]["data"] = self.upload(data)["id"]
+        for section in naming_files(document):
+            if not re.fullmatch(DATASET_ID, section["data"]):
+                section["data"] = self.upload(section["data"])["id"]
         return document
 
     def validate(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:

@@ -45,6 +45,11 @@ class Result:
         stored = self._store.attributes().get("data")
         return json.loads(stored) if stored else self._store.experiment.overview
 
+    @property
+    def input_data(self) -> Overview | None:
+        """The same for `inputs.data`."""
+        return json.loads(self._store.attributes().get("input_data", "null"))
+
     def statistics(
         self,
         tolerances: float | Sequence[float] | None = None,

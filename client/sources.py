@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.spec.limits import DEFAULT, Limits
-from ..core.spec.reading import parse, plain, read
+from ..core.spec.reading import naming_files, parse, plain, read
 from ..service.documents import DATASET_ID
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
@@ -17,19 +17,12 @@ Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 SUFFIXES = (".json", ".yaml", ".yml", ".toml")
 
 
-def measurements(document: Any) -> str | None:
-    """`observations.data`, of a spec that is yet to be checked."""
-    observations = document.get("observations") if isinstance(document, dict) else None
-    data = observations.get("data") if isinstance(observations, dict) else None
-    return data if isinstance(data, str) else None
-
-
 def _named(name: str, limits: Limits) -> Any:
     if os.path.exists(name):  # noqa: PTH110 - pathlib raises for a name that is too long
         document = read(Path(name), limits)
-        data = measurements(document)
-        if data and not re.fullmatch(DATASET_ID, data):
-            document["observations"]["data"] = str(Path(name).absolute().parent / os.path.expanduser(data))  # noqa: PTH111
+        for section in naming_files(document):
+            if not re.fullmatch(DATASET_ID, section["data"]):
+                section["data"] = str(Path(name).absolute().parent / os.path.expanduser(section["data"]))  # noqa: PTH111
         return document
     from ..core.spec.presets import preset
 

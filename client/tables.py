@@ -163,8 +163,8 @@ def validation(document: Validation) -> None:
     size = f"{document['store_bytes'] / 1e6:,.1f} MB"
     row = document["points"], document["members"], document["runs"], size, document["core_seconds"]
     show(["points", "members", "runs", "store", "core-seconds, roughly"], [row])
-    if "data" in document:
-        print(f"\n{overview(document['data'])}")
+    for read in filter(None, (document.get("data"), document.get("input_data"))):
+        print(f"\n{overview(read)}")
 
 
 def overview(document: Overview) -> str:

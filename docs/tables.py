@@ -12,9 +12,10 @@ from twinrun.core.diagnostics.context import Diagnostics
 from twinrun.core.engine.sections import Ensemble, Time, Truth
 from twinrun.core.filters import AnyFilter
 from twinrun.core.models import AnyModel, initial
+from twinrun.core.observing.distributions import Distribution
 from twinrun.core.observing.format import Format
-from twinrun.core.observing.observations import Observations
-from twinrun.core.observing.operators import Operator
+from twinrun.core.observing.inputs import Inputs
+from twinrun.core.observing.observations import Observations, Operator
 from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.experiment import Spec
@@ -83,8 +84,9 @@ def routes():
 
 
 def tables():
-    sections = Spec, Truth, Observations, Format, Ensemble, Time, Diagnostics
+    sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics
     unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
+    unions["distributions"] = Distribution
     return {
         **{section.__name__.lower(): options(section) for section in sections},
         **{name: alternatives(union) for name, union in unions.items()},

@@ -157,7 +157,9 @@ class Dispatcher:
                     self._jobs.remove(job)
         for long in (False, True) if cluster.client and window else ():
             turns = [job for job in self._jobs if job.long == long]
-            room = window - sum(len(job.flying) for job in turns)
+            # Short tasks come first on a worker, so a queue of them would never let a long one start.
+            beside_long = not long and len(turns) < len(self._jobs)
+            room = (max(threads, 1) if beside_long else window) - sum(len(job.flying) for job in turns)
             while turns and room > -window:
                 job = turns.pop(0)
                 # A job with nothing in flight goes ahead of the queue, so a small one need not wait it out.
@@ -177,9 +179,11 @@ class Dispatcher:
             return False
         resources = {control.LONG if job.long else control.SHORT: 1}
         key = f"{task.function.__name__}{'_long' * job.long}-{uuid.uuid4().hex}"
+        # A worker looks only at its first task, so a long one that must wait would hold up those behind it.
+        priority = 2 * (not job.long) + urgent
         try:
             future = self.cluster.client.submit(
-                task.function, *task.arguments, key=key, resources=resources, priority=int(urgent)
+                task.function, *task.arguments, key=key, resources=resources, priority=priority
             )
             future.add_done_callback(self._events.put)
         except Exception:  # the scheduler has gone, as the next look will find

@@ -61,6 +61,8 @@ class Validation(TypedDict):
     warnings: list[str]
     data: NotRequired[Overview]
     """How the measurements were read, and what the first point does with them."""
+    input_data: NotRequired[Overview]
+    """The same for `inputs.data`."""
 
 
 @described
@@ -183,6 +185,10 @@ class PointStatistics(TypedDict):
     """Per observed value; near 1 for a well-tuned filter."""
     log_likelihood: NotRequired[Average]
     """Of all observations after the burn-in."""
+    gated: NotRequired[Average]
+    """The values that `filter.gate` left out."""
+    censored_log_likelihood: NotRequired[Average]
+    """With each of those counted as if it lay at the gate's edge. It ranks such points."""
     estimated: NotRequired[dict[str, Average]]
     """The last value of each parameter in `filter.estimate`: by name, or by place if the names vary."""
     diagnostics: NotRequired[dict[str, Summary]]

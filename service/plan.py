@@ -74,6 +74,8 @@ class Plan:
         }
         if overview := self.experiment.overview:
             document["data"] = overview
+        if overview := self.experiment.input_overview:
+            document["input_data"] = overview
         return document
 
 

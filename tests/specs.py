@@ -1,6 +1,8 @@
 """Specs that many tests share, so that they share compiled kernels too."""
 
 import numpy as np
+import pandas as pd
+import pytest
 import twinrun
 from twinrun.core.spec.overrides import override
 
@@ -27,3 +29,23 @@ def assert_same_bits(first, second):
     for name in first.data_vars:
         assert first[name].shape == second[name].shape
         assert np.asarray(first[name]).tobytes() == np.asarray(second[name]).tobytes(), name
+
+
+def csv(folder, name="data.csv", **columns):
+    """A file with these columns, in which NaN is an empty cell."""
+    pd.DataFrame(columns).to_csv(folder / name, index=False)
+    return str(folder / name)
+
+
+def one_run(spec):
+    return results(spec).isel(point=0, member=0)
+
+
+def refusal(spec):
+    with pytest.raises(twinrun.SpecError) as caught:
+        twinrun.validate(spec)
+    return str(caught.value)
+
+
+def warned(spec):
+    return " ".join(twinrun.validate(spec)["warnings"])

@@ -29,8 +29,9 @@ class CompileError(ExperimentError):
 
 
 def _is_large(point: Point) -> bool:
+    observed = getattr(point.observations.operator, "characters", 0)
     models = (model for model in (point.model, point.true_model) if isinstance(model, Symbolic))
-    return any(sum(map(len, model.sides.values())) > _LARGE for model in models)
+    return any(model.characters + observed > _LARGE for model in models) or observed > _LARGE
 
 
 def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Callable[[], None]) -> None:

@@ -211,8 +211,14 @@ class Store:
         return Experiment(
             json.loads(json.loads(self._root)["attributes"]["spec"]),
             NONE,
-            lambda *named, early=False: self.table(),
+            lambda *named, early=False: self.input_table() if early else self.table(),
         )
+
+    def input_table(self) -> Table:
+        """Its copy of `inputs.data`."""
+        with decoding():
+            times, values, names = (self.dataset[name].values for name in ("input_time", "inputs", "input"))
+        return Table(times, values, tuple(map(str, names)))
 
     def table(self) -> Table:
         """The store's own copy of the measurements."""

@@ -50,6 +50,9 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     if table := experiment.table:
         coordinates |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
         coordinates["measurements"] = ("measurement_time", "column"), table.values
+    if table := experiment.input_table:
+        coordinates |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
+        coordinates["inputs"] = ("input_time", "input"), table.values
     rows = [experiment.parameters(index) for index in range(experiment.count)]
     return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
 
@@ -92,4 +95,6 @@ def template(
         coordinates |= own_time.declared(experiment.table, coordinates["time"])
         attributes["data"] = json.dumps(experiment.overview)
         attributes["data_clock"] = json.dumps(asdict(experiment.table.clock))
+    if experiment.input_table:
+        attributes["input_data"] = json.dumps(experiment.input_overview)
     return xr.Dataset(variables, coordinates, attributes), encoding

@@ -35,6 +35,7 @@ export class ExperimentView {
   #spec;
   #update;
   #drawn;
+  #drawing;
 
   constructor(id) {
     this.#path = `experiments/${id}`;
@@ -94,11 +95,12 @@ export class ExperimentView {
     this.refresh();
   }
 
-  /** Only if there is news. An answer that a later one has overtaken is dropped. */
+  /** Only if there is news. A new choice or state drops the answers that are on their way; mere progress waits. */
   async #draw(status) {
-    const key = JSON.stringify([status.state, status.runs_done, this.#choices]);
-    if (key === this.#drawn) return;
-    this.#drawn = key;
+    const wanted = JSON.stringify([status.state, this.#choices]);
+    const key = wanted + status.runs_done;
+    if (key === this.#drawn || wanted === this.#drawing) return;
+    [this.#drawn, this.#drawing] = [key, wanted];
     const current = () => key === this.#drawn;
     try {
       const { tolerance, offset } = this.#choices;
@@ -114,6 +116,8 @@ export class ExperimentView {
     } catch (error) {
       if (!error.status) this.#drawn = null;
       else if (current()) this.#part("problem").textContent = error.message;
+    } finally {
+      if (wanted === this.#drawing) this.#drawing = null;
     }
   }
 

@@ -30,7 +30,7 @@ def run(
     except KeyboardInterrupt:
         print("Interrupted. To resume, run the same command without --overwrite.", file=sys.stderr)
         raise
-    if data := result.data:
+    for data in filter(None, (result.data, result.input_data)):
         print(tables.overview(data), end="\n\n", file=sys.stderr if as_json else sys.stdout)
     if as_json:
         print_json(result.statistics())

@@ -15,6 +15,7 @@ from . import (
     estimate,
     forecast_covariance,
     forecast_innovation,
+    gated,
     gramian,
     innovation,
     lost,
@@ -30,7 +31,7 @@ from . import (
 from .context import Context
 
 _MODULES = (
-    *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation),
+    *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence),

@@ -1,5 +1,6 @@
 """What a diagnostic may know of an experiment."""
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -44,6 +45,7 @@ class Context:
     relative: bool
     """Whether the filter's states are held as differences from the truth."""
     truth_noise: float
+    """Its root mean square over the components; infinite if the model has noise of its own."""
     burn_in: float
     steps: int
     interval: int
@@ -55,7 +57,7 @@ class Context:
 
     @property
     def burn_in_steps(self) -> int:
-        return round(self.burn_in / self.setting.dt)
+        return math.floor(self.burn_in / self.setting.dt + 1e-9)
 
     @property
     def exponents(self) -> int:
@@ -67,5 +69,5 @@ class Context:
 
     @property
     def scored(self) -> bool:
-        """Whether the filter knows the covariance of its innovations."""
-        return self.setting.timing == "discrete" and self.knows_spread and self.filter.needs_observations
+        """Whether the filter gives the likelihood of each observation."""
+        return self.filter.is_scored(self.setting)

@@ -22,6 +22,7 @@ class Cause(enum.IntEnum):
     ERROR_GREW = 10
     CLIMATE_NOT_FINITE = 11
     FILTER_NOT_FINITE = 12
+    TOLERANCE_NOT_MET = 13
 
 
 _LEGEND = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)

@@ -49,14 +49,14 @@ class ErrorGrowth(Growth):
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
         self.linearised(run, state, out[ErrorBasis].vectors)
         if self.first_stage:
-            self.integrate(state[ErrorBasis].vectors, out[ErrorBasis].vectors)
+            self.integrate(state[ErrorBasis].vectors, out[ErrorBasis].vectors, self.dt)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
         self.renew(run.state[ErrorBasis], 1.0)
-        if self.ends > 1:
+        if self.ends > 1 and not self.is_stiff:
             self.linearised(run, run.state, self.slopes)
-            self.integrate(run.state[ErrorBasis].vectors, self.slopes)
+            self.integrate(run.state[ErrorBasis].vectors, self.slopes, run.clock.length)
 
     @kernel
     def update(self, run: Watched, step: int) -> None:
@@ -74,6 +74,7 @@ class _Continuous(ErrorGrowth):
 _GAIN = Condition(
     "a filter with a gain matrix, which enkf and the baselines lack", lambda c: c.filter.has_gain
 )
+_EXPLICIT = Condition("an explicit integrator", lambda context: not context.setting.is_stepped)
 
 VARIABLES = [
     Variable(
@@ -94,7 +95,7 @@ VARIABLES = [
         lambda history: exponents(history, ErrorGrowth.excess),
         fields=(ErrorGrowth.excess,),
         probes=(ErrorGrowth,),
-        needs=_GAIN & FLOW,
+        needs=_GAIN & FLOW & _EXPLICIT,
         directions=lambda context: context.exponents,
     ),
 ]

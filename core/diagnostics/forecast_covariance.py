@@ -14,7 +14,7 @@ class ForecastState(Probe):
     held: Vector = zeros("size")
     """The filter's whole state, whatever its form."""
     analysed: Integer = -1
-    """The step of the latest analysis."""
+    """The tick of the latest analysis."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
@@ -22,13 +22,14 @@ class ForecastState(Probe):
 
     @kernel
     def before_update(self, run: Watched, step: int) -> None:
-        self.held[:] = run.state.filter.flat
-        self.analysed = step
+        if self.analysed != run.clock.tick:
+            self.held[:] = run.state.filter.flat
+        self.analysed = run.clock.tick
 
     @kernel
     def measure(self, run: Watched, step: int) -> None:
         """Between analyses the state is itself a forecast."""
-        if self.analysed != step:
+        if self.analysed != run.clock.tick:
             self.held[:] = run.state.filter.flat
 
 

@@ -7,7 +7,6 @@ the next. Columns that are measured at different times each have their own such 
 
 import numpy as np
 
-from ..observing.sensor import Sensor
 from ..observing.sources import Lines
 from ..simd import Integer, Matrix, PerRun, Record, Size, Vector, kernel, whole, zeros
 from .context import Context
@@ -26,8 +25,6 @@ class ForecastInnovations(Probe):
     schedules: Size
     schedule: Vector
     """Of each row of H."""
-    sensor: Sensor
-    """H with no row missing."""
     burn_in: Integer
     predicted: Matrix = zeros("observed", "schedules")
     squares: PerRun = zeros()
@@ -40,7 +37,6 @@ class ForecastInnovations(Probe):
             observed=setting.observed,
             schedules=max(context.schedules) + 1,
             schedule=np.array(context.schedules),
-            sensor=setting.observations.operator.sensor(setting.dim, setting.width, setting.dt, False, False),
             burn_in=context.burn_in_steps,
         )
 
@@ -57,13 +53,14 @@ class ForecastInnovations(Probe):
     def begin_step(self, run: Watched, step: int) -> None:
         lines, states = run[Lines], run.state[Forecasts].states
         if lines.arrived:
-            self.sensor.apply(states.T, self.predicted)
+            for n in range(self.schedules):
+                run.sensor.predict(states[n], self.predicted.T[n])
             for i in range(self.observed):
                 if whole(lines.is_new[i]):
                     n = whole(self.schedule[i])
                     states[n] = run.state.filter.estimate
                     if step > self.burn_in:
-                        innovation = lines.newest[i] - self.predicted[i, n]
+                        innovation = run.sensor.angles.shortest(i, lines.newest[i] - self.predicted[i, n])
                         self.squares += innovation * innovation
                         self.count += 1.0
 

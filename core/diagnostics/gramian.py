@@ -37,7 +37,7 @@ class Gramian(Probe):
             width=setting.width,
             observed=setting.observed,
             continuous=setting.timing == "continuous",
-            is_map=setting.model.is_map,
+            is_map=setting.is_stepped,
             stride=context.stride,
         )
 
@@ -71,7 +71,7 @@ class Gramian(Probe):
 
 def _intervals(context: Context) -> int:
     """The saved intervals in the window, or 0 if it does not fit."""
-    if not context.stride:
+    if not context.stride or (context.setting.is_stepped and context.setting.timing == "continuous"):
         return 0
     count = (context.options.window or 0) / (context.stride * context.setting.dt)
     fits = count <= context.steps // context.stride + 1e-9 and math.isclose(count, round(count))

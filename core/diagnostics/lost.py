@@ -51,6 +51,7 @@ class Variability(Probe):
         if context.filter.needs_observations and observations.is_noisy:
             squares = (observations.draw_root(setting.dim, setting.dt) ** 2).sum()
             variance = squares / setting.observed / observations.operator.squared_norm(setting.dim)
+            variance = math.inf if observations.noise_varies or math.isnan(variance) else variance
         return cls(
             dim=setting.dim,
             is_map=setting.model.is_map,
@@ -67,7 +68,7 @@ class Variability(Probe):
         self.change[:] = truth - self.mean
         self.mean += share * self.change
         self.variance = (1.0 - share) * (self.variance + share * (self.change @ self.change))
-        run.true_model.rate(truth, self.change)
+        run.true_model.velocity(truth, self.change)
         if self.is_map:
             self.change -= truth
         self.speeds += self.change @ self.change
@@ -75,7 +76,7 @@ class Variability(Probe):
 
 def _hidden_growth(context: Context) -> int:
     setting = context.setting
-    if setting.dim > _LARGEST_EXACT_TEST or not setting.model.is_affine:
+    if setting.dim > _LARGEST_EXACT_TEST or not setting.model.is_affine or not setting.model.is_plain:
         return 0
     if setting.model.constant_matrix is None or not isinstance(setting.observations.operator, Constant):
         return 0

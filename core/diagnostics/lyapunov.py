@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..schema.section import Floats
-from ..simd import Field, Integer, Matrix, PerRun, Record, Size, Vector, kernel, zeros
+from ..simd import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, zeros
 from ..simd.draws import BASIS, draw
 from ..simd.factor import orthonormalise
 from ..simd.logarithm import log
@@ -42,6 +42,7 @@ class Growth(Probe):
     width: Size
     ends: Size
     """At how many ends of a step q'Aq is taken: none for a map, and both if A or q may jump in between."""
+    is_stiff: Size
     dt: PerRun
     excess: Vector = zeros("directions")
     """What the steps added to `logs`, less the integral of q'Aq: the exact rate of growth of a column q.
@@ -54,18 +55,24 @@ class Growth(Probe):
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
         setting, ends = context.setting, 1 + jumps if FLOW.holds(context) else 0
-        return {"directions": context.exponents, "width": setting.width, "ends": ends, "dt": setting.dt}
+        return {
+            "directions": context.exponents,
+            "width": setting.width,
+            "ends": ends,
+            "dt": setting.dt,
+            "is_stiff": setting.stepping == "stiff",
+        }
 
     @kernel
     def begin_step(self, run: Watched, step: int) -> None:
         self.first_stage = self.ends
 
     @kernel
-    def integrate(self, vectors: Matrix, slopes: Matrix) -> None:
+    def integrate(self, vectors: Matrix, slopes: Matrix, length: Lanes) -> None:
         """At either end of a step, where the vectors are orthonormal."""
         self.first_stage = 0
         for j in range(self.directions):
-            self.excess[j] -= self.dt * (1.0 / max(self.ends, 1)) * (vectors.T[j] @ slopes.T[j])
+            self.excess[j] -= length * (1.0 / max(self.ends, 1)) * (vectors.T[j] @ slopes.T[j])
 
     @kernel
     def renew(self, basis: Basis, stepped: float) -> None:
@@ -96,16 +103,20 @@ class Lyapunov(Growth):
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
         run.model.tangent(state.filter.estimate, state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
-        if self.first_stage:
-            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
+        if self.first_stage and self.is_stiff:
+            run.model.set_time(run.clock.now, run.clock)
+            run.model.linearised(state.filter.estimate, state[LyapunovBasis].vectors, self.slopes)
+            self.integrate(state[LyapunovBasis].vectors, self.slopes, self.dt)
+        elif self.first_stage:
+            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors, self.dt)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
         basis = run.state[LyapunovBasis]
         self.renew(basis, 1.0)
         if self.ends > 1:
-            run.model.tangent(run.state.filter.estimate, basis.vectors, self.slopes)
-            self.integrate(basis.vectors, self.slopes)
+            run.model.linearised(run.state.filter.estimate, basis.vectors, self.slopes)
+            self.integrate(basis.vectors, self.slopes, run.clock.length)
 
 
 def first_averaged(history: History) -> int:

@@ -3,8 +3,10 @@
 from typing import ClassVar
 
 from ..filters.base import Algorithm
+from ..filters.gate import Gate
 from ..filters.states import State
 from ..models.base import Dynamics
+from ..models.clock import Clock
 from ..observing.sensor import Sensor
 from ..simd import Integer, PerRun, Record, Size, Vector, optional, zeros
 from ..simd.draws import Stream
@@ -29,10 +31,12 @@ class Watched(Record):
     """A run, as a probe sees it. `run[SomeProbe]` finds another probe."""
 
     width: Size
+    clock: Clock
     filter: Algorithm[State]
     model: Dynamics
     true_model: Dynamics
     sensor: Sensor
+    gate: Gate
     stream: RunStream
     relative: Integer
     """Whether the filter's states are held as differences from the truth."""
@@ -80,11 +84,11 @@ class Probe(Record):
 
     @optional
     def end_step(self, run: Watched, step: int) -> None:
-        """After that step."""
+        """After that step, and after each part of it if it is cut."""
 
     @optional
     def before_update(self, run: Watched, step: int) -> None:
-        """Just before the filter's analysis at t = step dt, while its state is the forecast."""
+        """Just before the filter's analysis, after so many whole steps, while its state is the forecast."""
 
     @optional
     def update(self, run: Watched, step: int) -> None:

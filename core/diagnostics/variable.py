@@ -34,7 +34,9 @@ class History:
     def at(self, field: Field, indices: NDArray[np.intp]) -> Floats:
         """Each run's values at its own indices, or at its last if that is earlier."""
         places = np.minimum(np.transpose(indices), self.last).T
-        return self[field][np.arange(len(self.last)).reshape(-1, *[1] * (places.ndim - 1)), places]
+        runs = np.arange(len(self.last)).reshape(-1, *[1] * (places.ndim - 1))
+        # The order of a later sum follows the layout, which must not depend on how many runs there are.
+        return np.ascontiguousarray(self[field][runs, places])
 
     def final(self, field: Field) -> Floats:
         return self.at(field, self.last)

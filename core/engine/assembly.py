@@ -1,24 +1,40 @@
 """From a point to the record of one of its runs."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+
 from ..diagnostics.probe import JointState, Probe, RunStream
+from ..filters.assumptions import AssumesNoise
 from ..filters.base import Algorithm, Filter
+from ..filters.diffusion import diffusion
+from ..filters.gate import Gate
+from ..filters.model_noise import pushes
 from ..filters.setting import Climate, Setting
 from ..filters.states import State
-from ..models.base import Dynamics
+from ..models.base import Dynamics, Model
+from ..models.bounds import bounds
+from ..models.clock import Clock
 from ..models.initial import Normal
+from ..models.symbolic import Symbolic
+from ..observing.angles import angles
 from ..observing.noise import colouring
-from ..observing.sources import Lines, Rows, Simulated, Source
+from ..observing.operators import Fitting
+from ..observing.sensor import Sensor
+from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from ..simd import Record
+from ..simd.draws import MODEL_NOISE
 from ..simd.records import group
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
-from .integrators import INTEGRATORS, Iteration
+from .integrators import INTEGRATORS
 from .point import Point
 from .starts import Start, start
+from .stiff import stiff
+from .timetable import Cut, Timetable
+
+_TOLERANCE = 1e-6
 
 
 @lru_cache(maxsize=8)
@@ -28,18 +44,39 @@ def _perturbation(dim: int, std: float | None, norm: float | None) -> Start:
 
 
 def _source(point: Point) -> Source:
-    if point.table is None:
-        root, every = point.observations.draw_root(point.dim, point.time.dt), point.interval_steps
-        return Simulated(
-            observed=point.observed,
-            due=every,
-            interval=every,
-            noisy=bool(root.any()),
-            colouring=colouring(root),
-        )
-    if point.timing == "discrete":
-        return Rows(observed=point.observed, due=int(point.first_measured_step))
-    return Lines(observed=point.observed, dt=point.time.dt)
+    observations, observed, every = point.observations, point.observed, point.interval_steps
+    if point.table is not None and point.timing == "discrete":
+        return Rows(observed=observed, has_stds=bool(observations.std_columns))
+    if point.table is not None:
+        return Lines(observed=observed, dt=point.time.dt)
+    if observations.distribution.kind != "gaussian":
+        return OtherDraws(observed=observed, interval=every, width=point.setting.width)
+    root = observations.draw_root(point.dim, point.time.dt)
+    return GaussianDraws(observed=observed, interval=every, noisy=bool(root.any()), colouring=colouring(root))
+
+
+def _sensor(point: Point, with_matrix: bool) -> Sensor:
+    observations, twin = point.observations, point.table is None
+    shared = {
+        "observed": point.observed,
+        "present": np.ones(point.observed),
+        "angles": angles(np.array(point.periods)),
+        "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
+    }
+    with_gaps, true_model = point.filter.is_gated or not twin, point.true_model if twin else None
+    return observations.operator.sensor(
+        Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
+    )
+
+
+def _dynamics(
+    point: Point, model: Model, clock: Clock, estimated: tuple[str, ...], tangent: bool
+) -> Dynamics:
+    dynamics = model.dynamics(point.time.dt, estimated, point.filter.needs_skew and tangent)
+    if point.setting.stepping != "stiff":
+        return dynamics
+    tolerance, timed = point.time.tolerance or _TOLERANCE, isinstance(model, Symbolic) and model.is_timed
+    return stiff(dynamics, point.dim + len(estimated), clock, tolerance, timed, tangent)
 
 
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[State]:
@@ -58,26 +95,32 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     state = JointState(dim=dim, filter=filter.state(setting), probes=group(Record, carried))
     needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
+    clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
+    true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
-        dt=dt,
+        clock=clock,
+        timetable=Cut() if point.cuts else Timetable(),
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=(Iteration if point.model.is_map else INTEGRATORS[point.time.integrator]).of(state),
+        integrator=INTEGRATORS[setting.stepping].of(state),
         filter=_algorithm(filter, setting),
-        model=point.model.dynamics(dt, filter.estimated, filter.needs_skew),
-        sensor=point.observations.operator.sensor(dim, setting.width, dt, needs_matrix, not context.twin),
+        model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_matrix or bool(carried)),
+        sensor=_sensor(point, needs_matrix),
+        gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
+        approximate=filter.is_gaussian and not point.observations.distribution.additive,
+        bounds=bounds(point.model.limits(filter.estimated)),
+        true_bounds=bounds(point.true_model.limits() if context.twin else None),
         source=_source(point),
         probes=group(Probe, [probe.of(context) for probe in probes]),
         stream=RunStream(seed=ensemble.seed),
         relative=context.relative,
-        true_model=point.true_model.dynamics(dt) if context.twin else Dynamics(),
+        true_model=_dynamics(point, point.true_model, clock, (), False) if context.twin else Dynamics(),
         true_stream=TruthStream(seed=ensemble.seed),
         true_start=true_start if context.twin else Start(),
         spinup=point.spinup_steps,
-        noisy_truth=point.truth.noise_std > 0,
-        noise_scale=point.truth.noise_std * math.sqrt(dt),
+        true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
         centred_on_truth=ensemble.initial is None and context.twin,
         centre=true_start if ensemble.initial is None else start(ensemble.initial, dim, "ensemble.initial"),
         perturbation=_perturbation(dim, ensemble.initial_std, ensemble.initial_norm),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..observing.sources import Measurements
+from ..observing.sources import Data
 from ..schema.section import Floats
 from ..simd import WIDTH
 from ..simd.buffers import aligned_zeros
@@ -37,12 +37,12 @@ class Schedule:
     layout: Layout
     spinup: int
     saves: Integers
-    """The steps to record at."""
+    """The ticks to record at."""
     positions: Integers
     """Of the numbers to record, in the run's record. The first is the error's."""
     totals: Integers
     """The positions to read when a run has ended."""
-    measurements: Measurements
+    data: Data
     step_seconds: float
 
 
@@ -90,7 +90,7 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
         check()
         stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
         outputs = aligned_zeros(len(groups), len(stops) * size)
-        entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.measurements)
+        entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.data)
         step = int(stops[-1])
         if not count:
             continue

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..diagnostics.divergence import Cause
 from ..diagnostics.probe import JointState
-from ..equations.language import nodes
+from ..equations.trees import nodes
 from ..filters.states import CovarianceState, EnsembleState, State
+from ..models.clock import Clock
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..simd import Field
@@ -30,6 +31,13 @@ def _read(layout: Layout, records: Floats, field: Field) -> Floats:
     return records[:, layout.positions(field)]
 
 
+def _known(layout: Layout, records: Floats) -> Floats:
+    """The time and the inputs, with a column for each run."""
+    now, origin = (_read(layout, records, field)[:, None] for field in (Clock.now, Clock.origin))
+    inputs = _read(layout, records, Clock.value) + (now - origin) * _read(layout, records, Clock.slope)
+    return np.hstack([now, inputs]).T
+
+
 def _filter_state(layout: Layout, records: Floats) -> Floats:
     offset, state = layout.find(State)
     return records[:, offset : offset + state.size]
@@ -46,10 +54,12 @@ def _error(recording: Recording, records: Floats) -> Floats:
     return np.linalg.norm(estimate - truth, axis=1)
 
 
-def _truth_causes(recording: Recording, before: Floats, steps: Integers) -> Floats:
+def _truth_causes(recording: Recording, before: Floats, after: Floats) -> Floats:
     point, truth = recording.point, _read(recording.layout, before, JointState.truth)
-    step = Step(point.true_model, point.time, truth.T, steps * point.time.dt, ())
+    step = Step(point.true_model, point.time, truth.T, _known(recording.layout, before), ())
     tests = {Cause.TRUTH_LEFT_DOMAIN: step.outside, Cause.UNSTABLE_STEP: step.is_unstable()}
+    lost = np.isnan(_read(recording.layout, after, JointState.truth)).all(axis=1)
+    tests[Cause.TOLERANCE_NOT_MET] = lost & (point.setting.stepping == "stiff")
     return np.select([*tests.values()], [*tests], Cause.TRUTH_GREW)
 
 
@@ -75,8 +85,8 @@ def _filter_causes(recording: Recording, before: Floats, after: Floats, steps: I
     ensemble, dt = _holds(layout, EnsembleState), point.time.dt
     states = _read(layout, before, EnsembleState.particles if ensemble else State.estimate)
     states = states.reshape(len(steps), point.setting.width, -1)
-    now = np.repeat(steps * dt, states.shape[2])
-    step = Step(point.model, point.time, np.hstack([*states]), now, point.filter.estimated)
+    known = np.repeat(_known(layout, before), states.shape[2], axis=1)
+    step = Step(point.model, point.time, np.hstack([*states]), known, point.filter.estimated)
 
     def anywhere(flags: Flags) -> Flags:
         return flags.reshape(len(steps), -1).any(axis=1) & (steps >= 0)
@@ -97,6 +107,7 @@ def _filter_causes(recording: Recording, before: Floats, after: Floats, steps: I
         (Cause.COVARIANCE_INDEFINITE, indefinite),
         (Cause.ESTIMATE_LEFT_DOMAIN, anywhere(step.outside)),
         (Cause.INFINITE_DERIVATIVE, anywhere(step.on_edge) & overflowed),
+        (Cause.TOLERANCE_NOT_MET, ~(error < np.inf) & (point.setting.stepping == "stiff")),
         (Cause.UNSTABLE_GAIN, np.full(len(steps), stiff)),
         # A continuous correction moves the stages, perhaps out of the domain.
         (Cause.ESTIMATE_LEFT_DOMAIN, unexplained & (point.timing == "continuous") & _has_domain(recording)),
@@ -138,7 +149,7 @@ def causes(
     if first.point.context.twin and not first.point.relative:
         failures = _truth_failures(schedule, starts, ends, check)
         for recording, runs in _by_point(recordings, failures):
-            found[runs] = _truth_causes(recording, failures.before[runs], failures.steps[runs])
+            found[runs] = _truth_causes(recording, failures.before[runs], failures.after[runs])
         rest = rest[~failures.found]
 
     def wrong(records: Floats, runs: Integers, step: int) -> Flags:

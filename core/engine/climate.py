@@ -36,7 +36,7 @@ def free_runs(point: Point) -> Point | None:
         truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
         filter=FreeRun(),
         ensemble=Ensemble(seed=_SEED),
-        time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator),
+        time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator, tolerance=point.time.tolerance),
     )
 
 
@@ -48,7 +48,7 @@ def climate(point: Point, check: Callable[[], None]) -> Climate | None:
 
 @lru_cache(maxsize=8)
 def _moments(runs: _FreeRuns) -> Climate:
-    recording, steps = Recording(runs.point, ("truth",)), runs.point.time.steps
+    recording, steps = Recording(runs.point, ("truth",)), runs.point.steps
     schedule = recording.schedule(np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps))
     starts = starting_values([recording], np.zeros(_MEMBERS, np.intp), np.arange(_MEMBERS))
     batch = run_batch(schedule, starts, np.zeros(_MEMBERS), runs.check)

@@ -16,10 +16,12 @@ from types import ModuleType
 from typing import Any
 
 from filelock import FileLock
-from numba.core import types
+from numba.core import config, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from ..simd.buffers import viewer
+from ..observing.sources import Data
+from ..simd.buffers import method_on_buffers
 from ..simd.cache import cache_folder
 from ..simd.layouts import Layout
 
@@ -30,10 +32,11 @@ from numba import njit
 @njit(nogil=True, no_cfunc_wrapper=True)
 def entry(groups, outputs, first, stops, positions, data):
     for n in range(len(groups)):
-        as_record(groups[n]).advance(as_lanes(outputs[n]), first, stops, positions, data)
+        advance((groups[n], outputs[n], first, stops, positions, data))
 """
 _BUFFERS, _INTEGERS = types.float64[:, :, ::1], types.intp[::1]
-_ARGUMENTS = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, types.float64[:, ::1])
+_DATA = types.NamedUniTuple(types.float64[:, ::1], len(Data._fields), Data)
+_ARGUMENTS = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, _DATA)
 _LOCK_SECONDS = 20  # its holder may be frozen
 
 _loading = threading.Lock()
@@ -65,7 +68,7 @@ def _path(layout: Layout) -> Path:
 def _entry(layout: Layout) -> Any:
     path = _path(layout)
     module = sys.modules[path.stem] = ModuleType(path.stem)
-    vars(module).update(as_record=viewer(layout), as_lanes=viewer(layout.data["flat"][1]))
+    vars(module).update(advance=method_on_buffers(layout, "advance"))
     exec(compile(_MODULE, path, "exec"), vars(module))
     return module.entry
 
@@ -115,6 +118,18 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
+def _compile(entry: Any) -> None:
+    """A kernel is vectorised and tiled already, so more of LLVM's optimiser would only double the wait."""
+    settings: Any = config
+    with global_compiler_lock:
+        before = settings.OPT, settings.LOOP_VECTORIZE
+        settings.OPT, settings.LOOP_VECTORIZE = type(settings.OPT)(1), False
+        try:
+            entry.compile(_ARGUMENTS)
+        finally:
+            settings.OPT, settings.LOOP_VECTORIZE = before
+
+
 def _load(layout: Layout) -> Callable[..., None]:
     path, entry = _path(layout), None
     with _turn(path), suppress(OSError):  # the folder may be full
@@ -122,11 +137,11 @@ def _load(layout: Layout) -> Callable[..., None]:
         sealed = _is_sealed(path, entry)
         for file in () if sealed else _files(path, entry):
             file.unlink(missing_ok=True)
-        entry.compile(_ARGUMENTS)
+        _compile(entry)
         if not (sealed and entry.stats.cache_hits):
             _write(path.with_suffix(".seal"), _digest(path, entry))
     if entry is None or not entry.signatures:
         entry = _entry(layout)
-        entry.compile(_ARGUMENTS)
+        _compile(entry)
     entry.disable_compile()
     return entry

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics.probe import JointState, Probe
-from ..observing.sources import Measurements, Source
-from ..simd import Integer, Lanes, PerRun, Vector, column, corner, kernel, optional, sqrt, where
-from ..simd.draws import ESTIMATE, MODEL_NOISE, TRUTH, Stream, draw
+from ..filters.model_noise import Pushes
+from ..models.bounds import Bounds
+from ..observing.sources import Data, Source
+from ..simd import Integer, Lanes, PerRun, Size, Vector, column, corner, kernel, optional, sqrt, where, zeros
+from ..simd.draws import ESTIMATE, TRUTH, Stream
 from .integrators import Integrator, System
 from .starts import Start
+from .timetable import Timetable
 
 Integers = NDArray[np.intp]
 
@@ -26,14 +29,18 @@ class Run(System):
     """Everything that one run holds. Steps count from t = 0, so those of the spin-up are negative."""
 
     integrator: Integrator
+    timetable: Timetable
     source: Source
     probes: Probe
     true_stream: TruthStream
     true_start: Start
     spinup: Integer
-    noisy_truth: Integer
-    noise_scale: PerRun
-    """The standard deviation of the truth's noise in one step."""
+    true_noise: Pushes
+    push: Vector = zeros("width")
+    bounds: Bounds
+    true_bounds: Bounds
+    approximate: Size
+    """Whether the filter takes for Gaussian a noise that follows the signal."""
     centred_on_truth: Integer
     centre: Start
     """Of the first estimate, unless that is the truth."""
@@ -46,38 +53,38 @@ class Run(System):
     """The error at which the run has diverged. Until t = 0 it is the square of the data's size."""
 
     @optional
-    def observe_continuously(self, step: int, data: Measurements) -> None:
+    def observe_continuously(self, step: int, data: Data) -> None:
         """Before each step."""
 
     @optional
-    def assimilate(self, step: int, data: Measurements) -> None:
-        """At t = step dt."""
+    def assimilate(self, tick: int, data: Data) -> None:
+        """After each."""
 
     @kernel
-    def advance(
-        self, saved: Vector, step: int, stops: Integers, positions: Integers, data: Measurements
-    ) -> None:
-        """Go from `step` to each of `stops` in turn, and there append the values at `positions` to `saved`.
+    def advance(self, saved: Vector, tick: int, stops: Integers, positions: Integers, data: Data) -> None:
+        """Go from `tick` to each of `stops` in turn, and there append the values at `positions` to `saved`.
 
         A fresh run starts one step before its spin-up: that step draws the truth.
         """
         for n in range(len(stops)):
-            while step < stops[n]:
-                if step < -self.spinup:
+            while tick < stops[n]:
+                if tick < -self.spinup:
                     self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
                     self.state.truth *= self.dilation
+                    self.true_bounds.confine(column(self.state.truth))
                 else:
-                    self.take_step(step, data)
-                step += 1
-                if step == 0:
+                    self.take_step(self.timetable.step(tick), data)
+                tick += 1
+                self.timetable.reach(tick, self.clock, data)
+                if tick == 0:
                     self.start_filter()
-                if step >= 0:
-                    self.assimilate(step, data)
+                if tick >= 0:
+                    self.assimilate(tick, data)
             if len(positions):
                 self.subtract_truth(self.state)
                 error = sqrt(self.difference @ self.difference)
                 self.error = where(error < self.bound, error, math.nan)
-                self.probes.measure(self, step)
+                self.probes.measure(self, self.timetable.step(tick))
                 self.active = where(error < self.stop_below, 0.0, self.active)
             for i in range(len(positions)):
                 saved[n * len(positions) + i] = self.flat[positions[i]]
@@ -98,49 +105,64 @@ class Run(System):
         estimate += self.dilation * shift
         self.bound = DIVERGENCE * sqrt(self.bound + truth @ truth + estimate @ estimate)
         self.filter.start(self.stream, self.state.filter)
+        self.confine(self.state, True)
         self.probes.start(self)
 
     @kernel
-    def take_step(self, step: int, data: Measurements) -> None:
-        """From t = step dt to the next."""
+    def take_step(self, step: int, data: Data) -> None:
+        """From t = step dt to the next, or over one part of that."""
         filtering = step >= 0
-        self.now = step * self.dt
-        self.true_model.begin_step(self.true_stream, step)
-        self.model.begin_step(self.true_stream, step)
+        if self.timetable.is_whole():
+            self.true_model.begin_step(self.true_stream, step)
+            self.model.begin_step(self.true_stream, step)
+            if filtering:
+                self.sensor.set_time(self.clock.now, self.clock)
+                self.observe_continuously(step, data)
+                self.probes.begin_step(self, step)
         if filtering:
-            self.observe_continuously(step, data)
-            self.probes.begin_step(self, step)
+            self.filter.begin_step(self.model, self.clock, self.state.filter)
+        self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
+        self.push_truth(self.state, filtering)
         self.integrator.step(self, filtering)
-        if self.noisy_truth:
-            self.add_model_noise(step)
         if filtering:
             self.filter.end_step(self.state.filter)
+        self.confine(self.state, filtering)
+        if filtering:
             self.probes.end_step(self, step)
 
     @kernel
     def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:
-        self.true_model.set_time(time)
+        self.confine(state, filtering)
+        self.true_model.set_time(time, self.clock)
         self.true_model.rate(state.truth, out.truth)
         if filtering:
-            self.model.set_time(time)
+            self.model.set_time(time, self.clock)
             self.source.set_time(time)
+            self.sensor.set_time(time, self.clock)
             self.innovate(state)
             self.filter.rate(self.model, self.sensor, state.filter, out.filter)
             self.probes.rate(self, state, out)
+        self.push_truth(out, filtering)
 
     @kernel
-    def add_model_noise(self, step: int) -> None:
-        truth = self.state.truth
-        noise = corner(self.difference, truth)
-        draw(self.true_stream, MODEL_NOISE, step, column(noise).T, True)
-        truth += self.noise_scale * noise
-        if self.relative and step >= 0:
-            noise *= -self.noise_scale
-            self.filter.shift(self.difference, self.state.filter)
+    def push_truth(self, target: JointState, filtering: bool) -> None:
+        if self.true_noise.active:
+            push = corner(self.push, target.truth)
+            push[:] = 0.0
+            self.true_noise.push(column(push))
+            target.truth += push
+            if self.relative and filtering:
+                push *= -1.0
+                self.filter.shift(self.push, target.filter)
 
     @kernel
-    def observe(self, step: int, data: Measurements) -> None:
-        self.source.read(self.sensor, self.stream, step, data)
+    def confine(self, state: JointState, filtering: bool) -> None:
+        self.true_bounds.confine(column(state.truth))
+        if self.bounds.active and filtering:
+            self.filter.confine(self.bounds, state.filter)
+
+    @kernel
+    def adapt(self) -> None:
         if self.sensor.changed:
             self.sensor.changed = 0
             self.filter.adapt(self.sensor)
@@ -159,28 +181,49 @@ class Run(System):
 
     @kernel
     def find_innovation(self, state: JointState) -> None:
-        """y - Hx, from x - z so that no digits cancel."""
         self.subtract_truth(state)
-        self.sensor.apply(column(self.difference), column(self.sensor.innovation))
-        self.sensor.innovation[:] = self.source.noise - self.sensor.innovation
+        self.sensor.innovate(self.source.noise, state.truth, state.filter.estimate, self.difference)
 
 
 class ContinuousRun(Run):
     """The filter sees an innovation at every stage of every step."""
 
-    observe_continuously = Run.observe
-    innovate = Run.find_innovation
+    @kernel
+    def observe_continuously(self, step: int, data: Data) -> None:
+        self.source.read(self.sensor, self.stream, step, data, self.state.truth)
+        self.adapt()
+
+    @kernel
+    def innovate(self, state: JointState) -> None:
+        self.find_innovation(state)
+        if self.sensor.nonlinear:
+            self.adapt()
 
 
 class DiscreteRun(Run):
     """The filter forecasts, and makes an analysis whenever an observation is due."""
 
     @kernel
-    def assimilate(self, step: int, data: Measurements) -> None:
-        if self.source.due == step:
-            self.observe(step - 1, data)
-            self.find_innovation(self.state)
+    def observe(self, step: int, data: Data) -> None:
+        sensor, state = self.sensor, self.state
+        self.gate.reopen(sensor)
+        sensor.set_time(self.clock.now, self.clock)
+        self.source.read(sensor, self.stream, step - 1, data, state.truth)
+        self.find_innovation(state)
+        self.filter.expect(sensor, state.filter)
+        if self.approximate:
+            sensor.law.approximate(sensor.innovation, sensor.present)
+            sensor.changed = 1
+        self.gate.screen(self.filter, sensor, state.filter)
+        self.adapt()
+
+    @kernel
+    def assimilate(self, tick: int, data: Data) -> None:
+        step = self.timetable.step(tick)
+        while self.source.is_due(step, tick, data):
+            self.observe(step, data)
             self.probes.before_update(self, step)
             self.filter.update(self.sensor, self.state.filter)
+            self.confine(self.state, True)
             self.subtract_truth(self.state)
             self.probes.update(self, step)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..equations.language import OPERATIONS
+from ..equations.trees import OPERATIONS
 from ..models.base import Model
 from ..models.linear import Linear
 from ..models.symbolic import Symbolic
@@ -34,10 +34,12 @@ _EDGES: dict[str, Callable[..., Flags]] = {
 
 
 class Step:
-    """From the states x, each at its own time. The `estimated` parameters follow the variables in x."""
+    """From the states x, each with its `known` time and inputs. `estimated` parameters come last in x."""
 
-    def __init__(self, model: Model, time: Time, x: Floats, now: Floats, estimated: tuple[str, ...]) -> None:
-        self.model, self.time, self.x, self.now, self.estimated = model, time, x, now, estimated
+    def __init__(
+        self, model: Model, time: Time, x: Floats, known: Floats, estimated: tuple[str, ...]
+    ) -> None:
+        self.model, self.time, self.x, self.known, self.estimated = model, time, x, known, estimated
         self.outside, self.on_edge = np.zeros((2, x.shape[1]), bool)
         """Whether a stage leaves the domain of a function, and whether one meets an infinite slope."""
         self.slope = self.end = x
@@ -45,7 +47,8 @@ class Step:
         if isinstance(model, Symbolic):
             self._take(model)
 
-    def _rate(self, model: Symbolic, x: Floats, now: Floats) -> Floats:
+    def _rate(self, model: Symbolic, x: Floats, reach: float) -> Floats:
+        known = self.known + reach * np.eye(len(self.known), 1)
         outside = np.zeros_like(self.outside)
 
         def watched(name: str, *operands: Floats) -> Floats:
@@ -57,19 +60,19 @@ class Step:
 
         operations = OPERATIONS | {name: partial(watched, name) for name in _OUTSIDE}
         rate = np.zeros_like(x)
-        rate[: model.size] = model.evaluate(x, now, self.estimated, operations)
+        rate[: model.size] = model.evaluate(x, known, self.estimated, operations)
         self.outside |= outside & ~np.isfinite(rate).all(axis=0)
         return rate
 
     def _take(self, model: Symbolic) -> None:
         dt = self.time.dt
-        slopes = [self._rate(model, self.x, self.now)]
+        slopes = [self._rate(model, self.x, 0.0)]
         weights = [1.0]
         if self.time.integrator == "rk4" and not model.is_map:
             weights = [1 / 6, 1 / 3, 1 / 3, 1 / 6]
             for reach in (dt / 2, dt / 2, dt):
                 self.stages.append(self.x + reach * slopes[-1])
-                slopes.append(self._rate(model, self.stages[-1], self.now + reach))
+                slopes.append(self._rate(model, self.stages[-1], reach))
         self.slope = slopes[0]
         self.end = self.slope if model.is_map else self.x + dt * np.tensordot(weights, slopes, 1)
 
@@ -81,16 +84,16 @@ class Step:
         factor = 1 + z if self.time.integrator == "euler" else np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], z)
         return np.log(np.abs(factor).max(axis=-1)) > 2 * z.real.max(axis=-1).clip(min=0) + _LOST_GROWTH
 
-    def _jacobian(self, model: Symbolic, x: Floats, now: float) -> Floats:
+    def _jacobian(self, model: Symbolic, x: Floats, known: Floats) -> Floats:
         """At one column."""
         shifts = 1e-6 * (np.abs(x) + 1e-3 * np.abs(x).max() + 1e-300) * np.eye(len(x), model.size)
-        ahead, behind = (model.evaluate(x + s, now, self.estimated) for s in (shifts, -shifts))
+        ahead, behind = (model.evaluate(x + s, known, self.estimated) for s in (shifts, -shifts))
         return (ahead - behind) / (2 * shifts.diagonal())
 
     def is_unstable(self) -> Flags:
         """Whether growth from these states is the integrator's, and not the equations'."""
         model, count = self.model, self.x.shape[1]
-        if model.is_map:
+        if model.is_map or self.time.integrator == "stiff":
             return np.zeros(count, bool)
         if isinstance(model, Linear):
             return np.full(count, self._amplifies(model.matrices()).any())
@@ -100,6 +103,6 @@ class Step:
         outward = (self.x * self.slope).sum(axis=0) > 1e-9 * length * speed
         unstable = ~outward & ~(reached < 2 * length) & np.isfinite(speed)
         for column in np.flatnonzero(~unstable).tolist() if model.size <= _LARGEST_SPECTRUM else ():
-            jacobians = (self._jacobian(model, x[:, [column]], self.now[column]) for x in self.stages)
+            jacobians = (self._jacobian(model, x[:, [column]], self.known[:, column]) for x in self.stages)
             unstable[column] = any(map(self._amplifies, jacobians))
         return unstable

@@ -1,17 +1,14 @@
 """One step of truth and filter together, so that a continuous observation is exact at every stage."""
 
+import math
 from typing import ClassVar
 
 from ..diagnostics.probe import JointState, Watched
-from ..simd import Lanes, PerRun, Record, kernel, zeros
+from ..simd import Lanes, Record, kernel
 
 
 class System(Watched):
     """A run, as an integrator sees it."""
-
-    dt: PerRun
-    now: PerRun = zeros()
-    """The time at the start of the step."""
 
     def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:
         """The derivative of `state`; of its truth alone unless `filtering`."""
@@ -28,7 +25,7 @@ class Integrator(Record):
         return cls(slope=state)
 
     def step(self, run: System, filtering: bool) -> None:
-        """Advance `run.state` by `run.dt`."""
+        """Advance `run.state` by the clock's step."""
         raise NotImplementedError
 
 
@@ -37,8 +34,8 @@ class Euler(Integrator):
 
     @kernel
     def step(self, run: System, filtering: bool) -> None:
-        run.rate(run.state, self.slope, run.now, filtering)
-        run.state.flat[:] = run.state.flat + run.dt * self.slope.flat
+        run.rate(run.state, self.slope, run.clock.now, filtering)
+        run.state.flat[:] = run.state.flat + run.clock.length * self.slope.flat
 
 
 class Rk4(Integrator):
@@ -53,25 +50,27 @@ class Rk4(Integrator):
     @kernel
     def step(self, run: System, filtering: bool) -> None:
         state, stage, slope, total = run.state.flat, self.stage.flat, self.slope.flat, self.total.flat
-        dt = run.dt
-        run.rate(run.state, self.total, run.now, filtering)
+        now, dt = run.clock.now, run.clock.length
+        run.rate(run.state, self.total, now, filtering)
         stage[:] = state + 0.5 * dt * total
         for reach in (0.5 * dt, dt):
-            run.rate(self.stage, self.slope, run.now + 0.5 * dt, filtering)
+            run.rate(self.stage, self.slope, now + 0.5 * dt, filtering)
             for i in range(len(state)):
                 stage[i] = state[i] + reach * slope[i]
                 total[i] += 2.0 * slope[i]
-        run.rate(self.stage, self.slope, run.now + dt, filtering)
+        run.rate(self.stage, self.slope, now + dt, filtering)
         state += dt / 6.0 * (total + slope)
 
 
 class Iteration(Integrator):
-    """For a map, whose `rate` is the next state."""
+    """For a map, whose `rate` is the next state. A stiff flow is made into one."""
+
+    stability = math.inf
 
     @kernel
     def step(self, run: System, filtering: bool) -> None:
-        run.rate(run.state, self.slope, run.now, filtering)
+        run.rate(run.state, self.slope, run.clock.now, filtering)
         run.state.flat[:] = self.slope.flat
 
 
-INTEGRATORS: dict[str, type[Integrator]] = {"rk4": Rk4, "euler": Euler}
+INTEGRATORS: dict[str, type[Integrator]] = {"rk4": Rk4, "euler": Euler, "stiff": Iteration, "map": Iteration}

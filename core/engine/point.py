@@ -4,18 +4,24 @@ import math
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from ..diagnostics.context import Context, Diagnostics
+from ..errors import SpecError
 from ..filters import AnyFilter
 from ..filters.setting import Setting, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
-from ..observing import measurements
-from ..observing.columns import match
+from ..observing import measurements, survey
+from ..observing.grid import Grid, grid, is_between
+from ..observing.inputs import Inputs, pieces
+from ..observing.measured import Measured
 from ..observing.observations import Observations
+from ..observing.sources import Data
 from ..observing.table import Table
+from ..schema.matrices import vector
 from ..schema.messages import explained
 from ..schema.section import Floats, Positive, Section, steps_in
 from .sections import Ensemble, Time, Truth
@@ -30,6 +36,8 @@ class Point(Section):
     """How its true trajectory is made."""
     observations: Observations = Observations()
     """What is seen of that, when, and with how much noise."""
+    inputs: Inputs | None = None
+    """Known series from a file, which equations and operators may name."""
     filter: AnyFilter
     """What estimates the state."""
     ensemble: Ensemble = Ensemble()
@@ -43,16 +51,38 @@ class Point(Section):
     saturation, and its square multiplies Q. The same convergence then comes lambda times sooner."""
 
     @classmethod
-    def assembled(cls, sections: dict[str, Any], table: Table | None) -> "Point":
+    def assembled(cls, sections: dict[str, Any], table: Table | None, input_table: Table | None) -> "Point":
         """From sections that are valid on their own."""
-        point = cls.model_construct(**sections)
-        vars(point)["table"] = table
+        model = sections["model"].with_inputs(sections["inputs"].names if sections["inputs"] else ())
+        point = cls.model_construct(
+            **sections | {"model": model, "observations": sections["observations"].on(model)}
+        )
+        vars(point).update(table=table, input_table=(input_table or table) if point.inputs else None)
         return point
 
     @cached_property
     def table(self) -> Table | None:
         """The measurements that `observations.data` names."""
         return None
+
+    @cached_property
+    def input_table(self) -> Table | None:
+        return None
+
+    @cached_property
+    def input_columns(self) -> tuple[int, ...]:
+        if self.inputs and not self.input_table:
+            raise SpecError(
+                ("inputs.data", "is required, since there is no observations.data; name their file")
+            )
+        return self.inputs.found(self.input_table) if self.inputs and self.input_table else ()
+
+    @cached_property
+    def measured(self) -> Measured:
+        """Only if there is a table."""
+        assert self.table is not None
+        taken = self.input_columns if self.input_table is self.table else ()
+        return Measured(self.table, self.observations, self.model, taken)
 
     @cached_property
     def dim(self) -> int:
@@ -68,7 +98,10 @@ class Point(Section):
             width=self.dim + len(self.filter.estimated),
             observed=self.observed,
             dt=self.time.dt,
+            stepping="map" if self.model.is_map else self.time.integrator,
             timing=self.timing,
+            measured=self.table is not None,
+            least_std=self.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
             dilation=self.dilation,
         )
@@ -82,13 +115,15 @@ class Point(Section):
             options=self.diagnostics,
             twin=self.table is None,
             relative=self.relative,
-            truth_noise=self.truth.noise_std,
+            truth_noise=math.inf
+            if self.true_model.has_noise
+            else float(np.sqrt(np.mean(np.square(self.truth.noise_std)))),
             interval=self.interval_steps,
-            schedules=measurements.schedules(self.table, self.columns)
+            schedules=survey.schedules(self.table, self.columns)
             if self.table and self.timing == "continuous"
             else (),
             burn_in=self.time.burn_in,
-            steps=self.time.steps,
+            steps=self.steps,
             stride=None if self.irregular else self.stride,
         )
 
@@ -100,7 +135,9 @@ class Point(Section):
         same linear equation, so it is propagated instead.
         """
         plain = self.table is None and not self.filter.needs_absolute_state
-        return plain and self.model.is_linear and self.true_model == self.model
+        observations = self.observations
+        linear = observations.operator.kind != "equations" and observations.distribution.additive
+        return plain and linear and self.model.is_linear and self.true_model == self.model
 
     @cached_property
     def observed(self) -> int:
@@ -120,41 +157,71 @@ class Point(Section):
     @property
     def columns(self) -> tuple[int, ...]:
         """The table's column for each row of H."""
-        assert self.table is not None
-        names, picked = self.model.variables, self.observations.operator.selection(self.dim)
-        observed = [names[n] for n in picked] if names and picked is not None else []
-        return match(self.table, self.observations.columns, observed, names, self.observed)
+        return self.measured.columns
 
     @property
     def roles(self) -> dict[str, str]:
         """What each column of the measurements is used for, by its name. Unused ones are left out."""
         if self.table is None:
             return {}
-        names, picked = self.model.variables, self.observations.operator.selection(self.dim)
-        if picked is None:
-            observed = [f"row {n} of the operator" for n in range(self.observed)]
-        else:
-            observed = [names[n] if names else f"component {n}" for n in picked]
+        inputs = self.input_roles if self.input_table is self.table else {}
+        return inputs | self.measured.roles
+
+    @property
+    def input_roles(self) -> dict[str, str]:
+        names = self.input_table.names if self.input_table else ()
         return {
-            self.table.names[n]: f"observed: {what}" for n, what in zip(self.columns, observed, strict=True)
+            names[n]: f"input: {name}" for n, name in zip(self.input_columns, self.model.inputs, strict=True)
         }
 
     @cached_property
-    def measurements(self) -> Floats:
-        """As the kernel reads them."""
-        if self.table is None:
-            return measurements.NOTHING
-        if self.timing == "discrete":
-            return measurements.rows(self.table, self.columns, self.time.dt)
-        return measurements.lines(self.table, self.columns, self.time.dt, self.observations.max_gap)
+    def periods(self) -> tuple[float, ...]:
+        """Of each row of H, or 0."""
+        return self.observations.row_periods(self.model, self.measured.headers if self.table else ())
 
     @property
-    def first_measured_step(self) -> float:
-        """Infinite if there is none. Unlike `measurements`, this does not copy the table."""
-        assert self.table is not None
-        if self.timing == "discrete":
-            return measurements.first_step(self.table, self.columns, self.time.dt)
-        return measurements.first_line(self.table, self.columns, self.observations.max_gap) / self.time.dt
+    def _cutting(self) -> tuple[Table, ...]:
+        """The tables whose rows the steps must meet."""
+        tables = self.table if self.timing == "discrete" else None, self.input_table
+        return () if self.model.is_map else tuple(dict.fromkeys(filter(None, tables)))
+
+    @cached_property
+    def _ends_between(self) -> bool:
+        return (
+            self.table is not None
+            and not self.model.is_map
+            and bool(is_between(np.array(self.time.end), self.time.dt))
+        )
+
+    @property
+    def steps(self) -> int:
+        """Of `dt`. With data the last may be cut short."""
+        ratio = self.time.end / self.time.dt
+        if self.table is not None and not self.model.is_map and ratio < 2**53:
+            return math.ceil(ratio) if self._ends_between else max(round(ratio), 1)
+        return steps_in(self.time.end, self.time.dt, "time.end")
+
+    @property
+    def cuts(self) -> int:
+        """At most this many steps are cut in two."""
+        return self._ends_between + sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
+
+    @property
+    def grid(self) -> Grid:
+        return grid(self.time.dt, self._cutting, self.time.end * self._ends_between)
+
+    @cached_property
+    def data(self) -> Data:
+        """As the kernel reads them."""
+        measured = inputs = measurements.NOTHING
+        if self.table is not None and self.timing == "discrete":
+            measured = measurements.rows(self.table, self.columns, self.grid, self.measured.stds)
+        elif self.table is not None:
+            gap = self.observations.max_gap
+            measured = measurements.lines(self.table, self.columns, self.time.dt, gap, self.periods)
+        if self.inputs and self.input_table:
+            inputs = pieces(self.input_table, self.input_columns, self.inputs.between == "linear", self.grid)
+        return Data(measured, inputs, self.grid.table if self.cuts else measurements.NOTHING)
 
     @property
     def interval_steps(self) -> int:
@@ -172,8 +239,8 @@ class Point(Section):
         if self.time.save_every:
             return steps_in(self.time.save_every, self.time.dt, "time.save_every")
         if self.observations.interval:
-            return min(self.interval_steps, self.time.steps)
-        least = self.time.steps / _DEFAULT_SAVES
+            return min(self.interval_steps, self.steps)
+        least = self.steps / _DEFAULT_SAVES
         decade = 10 ** max(0, math.floor(math.log10(least)))
         return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)
 
@@ -187,9 +254,17 @@ class Point(Section):
             raise explained(error, type(self.model), "truth.model") from None
 
     @property
+    def truth_stds(self) -> Floats:
+        return vector(self.truth.noise_std, self.dim, "truth.noise_std")
+
+    @property
+    def has_noisy_truth(self) -> bool:
+        return self.table is None and (bool(np.any(self.truth.noise_std)) or self.true_model.has_noise)
+
+    @property
     def truths_differ(self) -> bool:
         """Whether each member has a truth of its own."""
-        drawn = is_random(self.true_initial) or self.truth.noise_std > 0 or self.true_model.is_random
+        drawn = is_random(self.true_initial) or self.has_noisy_truth or self.true_model.is_random
         return self.truth.per_member and drawn
 
     @property
@@ -202,7 +277,7 @@ class Point(Section):
             wrong = any(
                 truths[k] != v for k, v in self.model.values.items() if k not in self.filter.estimated
             )
-        return observed or self.truth.noise_std > 0 or wrong
+        return observed or self.has_noisy_truth or wrong
 
     @property
     def true_initial(self) -> Initial:

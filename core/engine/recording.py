@@ -18,6 +18,8 @@ from .batch import Batch, Schedule, Status
 from .driver import Integers, TruthStream
 from .point import Point
 
+_STAGES = {"rk4": 4, "euler": 1.5, "map": 1.5, "stiff": 100}
+
 
 class Recording:
     def __init__(self, point: Point, names: tuple[str, ...], climate: Climate | None = None) -> None:
@@ -49,9 +51,12 @@ class Recording:
         state, sensor, source = (self.layout.find(kind)[1].size for kind in (JointState, Sensor, Source))
         columns, stages = (
             state / point.dim,
-            4 if point.time.integrator == "rk4" and not point.model.is_map else 1.5,
+            _STAGES[point.setting.stepping],
         )
         forecast = stages * (4 * state + point.model.terms * columns + 50)
+        forecast += (
+            stages * columns * point.dim**2 * (3 + point.dim / 20) * (point.setting.stepping == "stiff")
+        )
         analysis = (3 * state * columns + sensor + source) * (stages if point.timing == "continuous" else 1)
         return (forecast + analysis) * 4e-11
 
@@ -63,7 +68,7 @@ class Recording:
             saves,
             self.positions,
             _joined(self._totals),
-            point.measurements,
+            point.data,
             self.step_seconds,
         )
 

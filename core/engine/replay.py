@@ -36,7 +36,7 @@ class Failures:
 def advanced(schedule: Schedule, records: Floats, step: int, stop: int) -> Floats:
     groups, positions = into_lanes(records), schedule.positions[:0]
     outputs, stops = aligned_zeros(len(groups), 0), np.array([stop], np.intp)
-    compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.measurements)
+    compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.data)
     return groups.transpose(0, 2, 1).reshape(len(groups) * WIDTH, -1)[: len(records)]
 
 

@@ -84,13 +84,13 @@ def simulate(
     for index, (point, recording) in enumerate(zip(points, recordings, strict=True)):
         times_key = point.time.dt, point.time.end, point.time.burn_in, point.diagnostics
         alike[
-            recording.layout, shared_by(recording.run), recording.names, times_key, id(point.measurements)
+            recording.layout, shared_by(recording.run), recording.names, times_key, *map(id, point.data)
         ].append(index)
 
     for indices in alike.values():
         first = recordings[indices[0]]
         reached = times[times <= first.point.time.end * (1 + 1e-12)]
-        schedule = first.schedule(np.round(reached / first.point.time.dt).astype(np.intp))
+        schedule = first.schedule(first.point.grid.ticks(reached))
         for rows, columns in _batches(indices, len(members), schedule):
             starts = starting_values(recordings, rows, columns + members.start)
             batch = run_batch(schedule, starts, stop_below[rows], check)

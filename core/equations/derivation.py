@@ -4,8 +4,8 @@ from collections import defaultdict
 from typing import TypeAlias
 
 from .graph import LEAVES, Graph, Node, below
-from .language import System, nodes
 from .slopes import gradient
+from .trees import System, field_and_offset, nodes, place
 
 _MOST_FACTORS = 8
 _DENSE_ENTRIES, _DENSE_SHARE = 200, 0.3
@@ -17,7 +17,8 @@ _Row: TypeAlias = dict[Node, Node]
 def is_dense(system: System) -> bool:
     """Whether the Jacobian is stored in `model.jacobian`, and multiplied by a loop."""
     entries = sum(len({node for node in nodes(tree) if node[0] == "state"}) for tree in system.trees)
-    return not system.lattice and entries > max(_DENSE_ENTRIES, _DENSE_SHARE * len(system.trees) ** 2)
+    square = not system.fields and system.kind != "output"
+    return square and entries > max(_DENSE_ENTRIES, _DENSE_SHARE * len(system.trees) ** 2)
 
 
 def _reference(node: Node) -> str:
@@ -55,20 +56,26 @@ class _Writer:
     def __init__(self, system: System) -> None:
         self.system = system
         self.size = f"(len(x) - {len(system.estimated)})"
+        self.sites = f"({self.size} // {system.fields})"
         self.graph = Graph(system.estimated)
         self.sides = [self.graph.read(tree) for tree in system.trees]
 
     def _place(self, leaf: Node) -> str:
         """The row of x that holds a variable or an estimated parameter."""
-        place = int(leaf.value)
         if leaf.operation == "parameter":
-            return f"{self.size} + {self.system.estimated.index(place)}"
-        return f"(i + {place} % {self.size}) % {self.size}" if self.system.lattice else str(place)
+            return f"{self.size} + {self.system.estimated.index(int(leaf.value))}"
+        if not self.system.fields:
+            return f"{leaf.value:.0f}"
+        field, offset = field_and_offset(leaf.value)
+        return f"{self._first(field)}(i + {offset} % {self.sites}) % {self.sites}"
+
+    def _first(self, field: int) -> str:
+        return f"{field} * {self.sites} + " if field else ""
 
     def _load(self, leaf: Node) -> str:
         if leaf.variables:
             return f"x[{self._place(leaf)}]"
-        return "model.time" if leaf.operation == "time" else f"model.parameters[{leaf.value:.0f}]"
+        return f"model.{'known' if leaf.operation == 'time' else 'parameters'}[{leaf.value:.0f}]"
 
     def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
         """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
@@ -79,14 +86,15 @@ class _Writer:
                 if node.operation not in ("number", "scale"):
                     lines.append(f"{node.name} = {(self._load if node.operation in LEAVES else _code)(node)}")
             lines.append(statement)
-        if self.system.lattice:
-            lines = [f"for i in range({self.size}):", *(f"    {line}" for line in lines)]
-        for row in (f"{self.size} + {n}" for n in range(len(self.system.estimated))):
-            lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.is_map else "0.0"))
+        if self.system.fields:
+            lines = [f"for i in range({self.sites}):", *(f"    {line}" for line in lines)]
+        for n in range(len(self.system.estimated) * (self.system.kind != "output")):
+            row = f"{self.size} + {n}"
+            lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.kind == "map" else "0.0"))
         return "\n    ".join([f"def function(model, {arguments}):", *lines])
 
     def _out(self, row: int) -> str:
-        return "out[i]" if self.system.lattice else f"out[{row}]"
+        return f"out[{self._first(row)}i]" if self.system.fields else f"out[{row}]"
 
     def _product(self, matrix: list[_Row]) -> str:
         rows = []
@@ -103,15 +111,20 @@ class _Writer:
             for row in rows
         ]
 
-    def _site(self, place: float) -> Node:
-        return self.graph.node("state", (), place)
+    def _site(self, at: float) -> Node:
+        return self.graph.node("state", (), at)
 
     def _shifted(self, node: Node, by: float) -> Node:
         return self.graph.replaced(node, lambda n: self._site(n.value + by) if n.operation == "state" else n)
 
     def _transposed(self, rows: list[_Row]) -> list[_Row]:
-        if self.system.lattice:
-            return [{self._site(-at.value): self._shifted(slope, -at.value) for at, slope in rows[0].items()}]
+        if self.system.fields:
+            columns: list[_Row] = [{} for _ in rows]
+            for n, row in enumerate(rows):
+                for at, slope in row.items():
+                    field, offset = field_and_offset(at.value)
+                    columns[field][self._site(place(n, -offset))] = self._shifted(slope, -offset)
+            return columns
         sites = [self._site(n) for n in range(len(rows))]
         return [{sites[i]: row[site] for i, row in enumerate(rows) if site in row} for site in sites]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SpecError
-from .language import OPERATIONS, Tree
+from .trees import OPERATIONS, Tree
 
 LEAVES = ("state", "parameter", "time")
 INFINITE = "model", "an equation or its derivative is infinite; look for a division by zero"

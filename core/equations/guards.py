@@ -47,12 +47,24 @@ def _ahead(x: Lanes, y: Lanes, lean: Lanes) -> Lanes:
 
 
 @kernel
+def _if_less(a: Lanes, b: Lanes, x: Lanes, y: Lanes) -> Lanes:
+    return where(splat(a) < b, x, y)
+
+
+@kernel
+def _if_at_most(a: Lanes, b: Lanes, x: Lanes, y: Lanes) -> Lanes:
+    return where(splat(a) <= b, x, y)
+
+
+@kernel
 def _multiply(a: Matrix, v: Matrix, out: Matrix) -> None:
     out[:] = a @ v
 
 
 GUARDS: dict[str, Callable[..., object]] = {
     "multiply": _multiply,
+    "if_less": _if_less,
+    "if_at_most": _if_at_most,
     "reciprocal": _reciprocal,
     "times": _times,
     "finite": _finite,

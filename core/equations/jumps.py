@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..schema.section import Floats
-from .language import Tree, depends_on, fold, nodes
+from .trees import Tree, depends_on, fold, nodes
 
 _PAIRS, _HALVINGS = 128, 18
 
@@ -35,6 +35,8 @@ def _switches(tree: Tree) -> Iterator[tuple[str, Tree]]:
                 yield name, node
             case "mod", x, y:
                 yield "mod", ("floor", ("*", x, ("reciprocal", y)))
+            case (("if_less" | "if_at_most"), a, b, _, _):
+                yield "where", ("sign", ("+", a, ("negative", b)))
             case "atan2", y, _:
                 yield "atan2", ("sign", y)
             case ("abs", x) | ("sqrt", ("pow", x, _)) if divides:  # as in x / abs(x)

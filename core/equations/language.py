@@ -1,71 +1,74 @@
-"""The language of equations. Text becomes a tree of the nodes below, and is never evaluated.
-
-| node | |
-| --- | --- |
-| `("number", value)` | |
-| `("state", n)` | variable n or, on a lattice, the site at offset n |
-| `("parameter", n)`, `("time",)` | |
-| `(operation, *operands)` | a key of `OPERATIONS` |
-"""
+"""The language of equations. Text becomes a tree, and is never evaluated."""
 
 import functools
 import math
-import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from ..errors import SpecError
 from ..schema.section import suggestion
+from .trees import (
+    FUNCTIONS,
+    OPERATIONS,
+    PAIRED,
+    Tree,
+    depends_on,
+    depth,
+    field_and_offset,
+    moved,
+    nodes,
+    place,
+)
 
-Tree: TypeAlias = tuple[Any, ...]
-
+MAX_CHARACTERS = 20_000
 MAX_TOKENS = 1000
 MAX_DEPTH = 32
 MAX_EXPONENT = 64
 MAX_OFFSET = 1000
-
-_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor"
-_FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _SINGLE.split()}
-_FUNCTIONS |= {"erf": np.vectorize(math.erf, otypes=[float])}
-_PAIRED = {"pow": np.power, "atan2": np.atan2, "min": np.fmin, "max": np.fmax, "mod": np.mod}
-_SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
-OPERATIONS: dict[str, Callable[..., Any]] = _FUNCTIONS | _PAIRED
-OPERATIONS |= {
-    "+": lambda *terms: functools.reduce(operator.add, terms),
-    "*": lambda *factors: functools.reduce(operator.mul, factors),
-    "negative": np.negative,
-    "reciprocal": np.reciprocal,
-}
+# Of an expression with its definitions written out.
+MAX_WRITTEN_OUT, _MAX_LEVELS = 10_000, 170
 
 NAME = re.compile(r"[^\W\d]\w{0,63}")
+_SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "--**")
 
+Expression = Annotated[
+    str,
+    Field(max_length=MAX_CHARACTERS),
+    BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value),
+]
 
-class System(NamedTuple):
-    trees: tuple[Tree, ...]
-    """One right-hand side for each variable, or one for every site of a lattice."""
-    lattice: bool
-    is_map: bool
-    estimated: tuple[int, ...]
-    """The parameters that follow the variables in the state."""
+
+class Scope(NamedTuple):
+    """The names that an expression may use."""
+
+    variables: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()
+    """Arrays of one value for each site, if there are no variables."""
+    parameters: tuple[str, ...] = ()
+    inputs: tuple[str, ...] = ()
+    definitions: tuple[tuple[str, str], ...] = ()
+    sites: int = 0
+    """Of each field, if sites are written as x[3]. With 0 the expression is a stencil, and has x[i-1]."""
+
+
+def check_name(name: str, field: str) -> None:
+    if not NAME.fullmatch(name):
+        message = "is no name; use up to 64 letters, digits and underscores, with no digit first"
+        raise SpecError((f"{field}.{name[:70]}", message))
 
 
 class _Parser:
-    def __init__(
-        self, text: str, variables: tuple[str, ...], parameters: tuple[str, ...], field: str
-    ) -> None:
-        self.text, self.field = text, field
-        self.names: dict[str, Tree] = {"t": ("time",), "pi": ("number", math.pi)}
-        self.names |= {name: ("parameter", n) for n, name in enumerate(parameters)}
-        self.names |= {name: ("state", n) for n, name in enumerate(variables)}
-        self.lattice = None if variables else ""  # its name, once one is met
+    def __init__(self, text: str, scope: Scope, names: dict[str, Tree], field: str) -> None:
+        self.text, self.scope, self.names, self.field = text, scope, names, field
         self.tokens = [(token.group(), token.start()) for token in _TOKEN.finditer(text.translate(_TYPESET))]
-        self.at = self.depth = 0
+        self.at = self.depth = self.size = 0
         if len(self.tokens) > MAX_TOKENS:
             raise SpecError(
                 (field, f"is past the limit of {MAX_TOKENS} names, numbers and signs; shorten it")
@@ -111,6 +114,16 @@ class _Parser:
             operands.append(operand() if found == sign else self.apply(self.at, inverse, operand()))
         return self.apply(first, sign, *operands) if len(operands) > 1 else operands[0]
 
+    def whole(self) -> Tree:
+        tree = self.sum()
+        if self.word in ("<", "<=", ">", ">="):
+            raise self.error("a comparison belongs in where(a < b, x, y)")
+        if self.word:
+            raise self.error("expected an operator such as * or +")
+        if self.scope.definitions and depth(tree) > _MAX_LEVELS:
+            raise self.error("with its definitions written out, it is nested too deep", 0)
+        return tree
+
     def sum(self) -> Tree:
         return self.chain(lambda: self.chain(self.signed, "*", "/", "reciprocal"), "+", "-", "negative")
 
@@ -131,6 +144,8 @@ class _Parser:
         at, word = self.at, self.word
         if self.accept("("):
             inner = self.sum()
+            if self.word in ("<", "<=", ">", ">="):
+                raise self.error("a comparison belongs in where(a < b, x, y)")
             self.expect(")")
             return inner
         if not (_NUMBER.fullmatch(word) or NAME.fullmatch(word)):
@@ -140,74 +155,90 @@ class _Parser:
             return self.number(float(word), at)
         if self.accept("("):
             return self.call(_SYNONYMS.get(word, word), at)
-        if word not in self.names and self.lattice in ("", word):
-            return self.site(word, at)
         if word not in self.names:
-            raise self.error(f"unknown name {word}; {suggestion(word, self.names)}", at)
-        return self.names[word]
+            raise self.error(f"unknown name {word}; {self.remedy(word)}", at)
+        tree = self.names[word]
+        self.size += sum(1 for _ in nodes(tree))
+        if self.size > MAX_WRITTEN_OUT:
+            raise self.error(
+                f"with its definitions written out, it is past {MAX_WRITTEN_OUT:,} operations", at
+            )
+        return self.site(tree, word, at) if self.scope.fields and depends_on(tree, "state") else tree
+
+    def remedy(self, name: str) -> str:
+        if name in dict(self.scope.definitions):
+            return "a definition may use only those before it"
+        if self.word == "[" and self.scope.fields:
+            return f"the fields are {', '.join(self.scope.fields)}; for several, give each a stencil"
+        remedy = suggestion(name, self.names)
+        return (
+            remedy if remedy.endswith("?") else f"add it to model.parameters or inputs.columns, or {remedy}"
+        )
 
     def call(self, name: str, at: int) -> Tree:
-        if name not in _FUNCTIONS | _PAIRED:
-            remedy = "write * to multiply" if name in self.names else suggestion(name, _FUNCTIONS | _PAIRED)
+        if name == "where":
+            return self.choice(at)
+        if name not in FUNCTIONS | PAIRED:
+            known = [*FUNCTIONS, *PAIRED, "where"]
+            remedy = "write * to multiply" if name in self.names else suggestion(name, known)
             raise self.error(f"{name} is no function; {remedy}", at)
-        operands = [self.sum()]
-        if name in _PAIRED:
-            self.expect(",")
-            operands.append(self.sum())
+        operands = [self.sum(), *([self.argument()] if name in PAIRED else [])]
         self.expect(")")
         return self.apply(at, name, *operands)
 
-    def site(self, name: str, at: int) -> Tree:
-        if not self.accept("["):
-            raise self.error(f"{name} is no parameter; add it, or write a site like {name}[i]", at)
-        self.lattice, offset = name, 0
-        self.expect("i")
-        if sign := self.accept("+", "-"):
-            if not re.fullmatch("[0-9]{1,4}", self.word) or int(self.word) > MAX_OFFSET:
-                raise self.error(f"expected a whole number up to {MAX_OFFSET}")
-            offset = int(sign + self.word)
-            self.at += 1
-        self.expect("]")
-        return "state", offset
+    def argument(self) -> Tree:
+        self.expect(",")
+        return self.sum()
+
+    def choice(self, at: int) -> Tree:
+        left, sign = self.sum(), self.accept("<", "<=", ">", ">=")
+        if not sign:
+            raise self.error("expected <, <=, > or >=, as in where(a < b, x, y)")
+        compared = (left, self.sum())[:: 1 if "<" in sign else -1]
+        values = self.argument(), self.argument()
+        self.expect(")")
+        return self.apply(at, "if_at_most" if "=" in sign else "if_less", *compared, *values)
+
+    def count(self, most: int) -> int:
+        if not re.fullmatch("[0-9]{1,10}", self.word) or int(self.word) > most:
+            raise self.error(f"expected a whole number up to {most}")
+        self.at += 1
+        return int(self.tokens[self.at - 1][0])
+
+    def site(self, tree: Tree, name: str, at: int) -> Tree:
+        """A field, or a definition that uses one, at the site in the brackets. In a stencil that may be i."""
+        sites, offset = self.scope.sites, 0
+        if self.accept("["):
+            if sites:
+                offset = self.count(sites - 1)
+            else:
+                self.expect("i")
+                if sign := self.accept("+", "-"):
+                    offset = int(f"{sign}{self.count(MAX_OFFSET)}")
+            self.expect("]")
+        elif sites:
+            raise self.error(f"{name} has {sites} components; write one like {name}[0]", at)
+
+        def move(old: int) -> int:
+            field, shift = field_and_offset(old)
+            return field * sites + (shift + offset) % sites if sites else old + offset
+
+        return moved(tree, move)
+
+
+@functools.lru_cache(maxsize=64)
+def _names(scope: Scope) -> dict[str, Tree]:
+    names: dict[str, Tree] = {"t": ("time", 0), "pi": ("number", math.pi)}
+    names |= {name: ("parameter", n) for n, name in enumerate(scope.parameters)}
+    names |= {name: ("time", 1 + n) for n, name in enumerate(scope.inputs)}
+    names |= {name: ("state", n) for n, name in enumerate(scope.variables)}
+    names |= {name: ("state", place(n, 0)) for n, name in enumerate(scope.fields)}
+    for name, text in scope.definitions:
+        names[name] = _Parser(text, scope, names, f"model.definitions.{name}").whole()
+    return names
 
 
 @functools.lru_cache(maxsize=1024)
-def parse(text: str, variables: tuple[str, ...], parameters: tuple[str, ...], field: str) -> Tree:
-    """With no variables, the text is a stencil."""
-    parser = _Parser(text, variables, parameters, field)
-    tree = parser.sum()
-    if parser.word:
-        raise parser.error("expected an operator such as * or +")
-    return tree
-
-
-def nodes(tree: Tree) -> Iterator[Tree]:
-    yield tree
-    for operand in tree[1:] if tree[0] in OPERATIONS else ():
-        yield from nodes(operand)
-
-
-def fold(
-    tree: Tree, leaf: Callable[..., Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
-) -> Any:
-    """The value of a tree, given those of its leaves."""
-    if tree[0] not in OPERATIONS:
-        return leaf(*tree)
-    return operations[tree[0]](*(fold(operand, leaf, operations) for operand in tree[1:]))
-
-
-def depends_on(tree: Tree, leaf: str) -> bool:
-    return any(node[0] == leaf for node in nodes(tree))
-
-
-def is_affine(tree: Tree, constant: bool = False) -> bool:
-    """Whether it is written as a sum of multiples of the variables, and of terms without them.
-
-    With `constant`, those multiples must not depend on time.
-    """
-    if tree[0] == "state" or not depends_on(tree, "state"):
-        return True
-    if tree[0] == "*":
-        varying = [f for f in tree[1:] if depends_on(f, "state") or (constant and depends_on(f, "time"))]
-        return len(varying) == 1 and is_affine(varying[0], constant)
-    return tree[0] in ("+", "negative") and all(is_affine(term, constant) for term in tree[1:])
+def parse(text: str, scope: Scope, field: str) -> Tree:
+    """An error names `field`."""
+    return _Parser(text, scope, _names(scope._replace(sites=0)), field).whole()

@@ -6,6 +6,7 @@ The chain rule alone fails at single points, where the expression itself is well
 | --- | --- |
 | zero times infinity, as in sqrt(max(h, 0)) or an overflow in 1 / (1 + exp(x)) | The product is zero. |
 | a kink of abs, min or max | All take the side that one fixed direction leads to, so that they agree. |
+| a switch of `where` | The slope is that of the value which is chosen. |
 | a root of zero, or asin of 1, whose argument may only touch that value | Its own slope is zero. |
 | a pole, as in 1 / (1 + 1 / x) at 0 | The slopes are those just beside it. |
 """
@@ -16,6 +17,7 @@ from itertools import accumulate
 from typing import TypeAlias
 
 from .graph import LEAVES, Graph, Node, below
+from .trees import CHOICES
 
 # An operand, and the factors of the slope towards it. Applied one by one, they overflow less.
 _Link: TypeAlias = tuple[Node, tuple[Node, ...]]
@@ -37,7 +39,7 @@ def _is_affine(node: Node) -> bool:
 
 def _infinitely_steep(nodes: list[Node]) -> set[Node]:
     """The roots whose infinite slope is the expression's own: nothing clamps it, or can cancel it."""
-    if any(node.operation in ("min", "max") for node in nodes):
+    if any(node.operation in ("min", "max", *CHOICES) for node in nodes):
         return set()
     roots = [node for node in nodes if node.operation in _ROOTS]
     return {
@@ -124,6 +126,9 @@ class _Gradient:
             case "pow", [x, y]:
                 lower = self._unless_touching(node, graph.call("pow", x, graph.difference(y, graph.one)))
                 return [(x, (y, lower)), (y, (node, graph.call("finite", graph.call("log", x))))]
+            case (("if_less" | "if_at_most"), [a, b, x, y]):
+                share = graph.call(node.operation, a, b, graph.one, graph.zero)
+                return [(x, (share,)), (y, (graph.difference(graph.one, share),))]
             case "atan2", [y, x]:
                 inverse = graph.power(graph.sum(graph.power(x, 2), graph.power(y, 2)), -1)
                 along_y, along_x = (graph.call("finite", graph.product(each, inverse)) for each in (x, y))

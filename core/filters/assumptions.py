@@ -7,9 +7,15 @@ from pydantic import Field
 
 from ..errors import SpecError
 from ..observing import covariances
+from ..observing.noise import Whitening, whitening
+from ..observing.operators import Random, Switching
 from ..schema.section import Floats, NonNegative, Positive, Section, Square, suggestion
 from .base import Filter
+from .diffusion import Diffusion, diffusion
+from .gate import Gate, Screening
 from .setting import Setting
+
+BEAR_EXACT = "kalman, kalman_aus, var3d and optimal_interpolation"
 
 
 class Unknown(Section):
@@ -34,11 +40,21 @@ class EstimatesParameters(Filter):
         return np.append(np.zeros(setting.dim), [each.guess for each in self.estimate.values()])
 
     def check(self, setting: Setting) -> None:
-        known = setting.model.values
+        super().check(setting)
+        known, limits = setting.model.values, setting.model.limits(self.estimated)
         for name in self.estimate:
             if name not in known:
                 remedy = suggestion(name, known) if known else f"{setting.model.name} has none to estimate"
                 raise SpecError((f"filter.estimate.{name}", f"is no parameter of the model; {remedy}"))
+            if name in setting.model.inputs:
+                raise SpecError(
+                    (f"filter.estimate.{name}", "is a known input; remove it from one or the other")
+                )
+        for n, (name, unknown) in enumerate(self.estimate.items(), setting.dim):
+            if limits is not None and not limits[0, n] <= unknown.guess <= limits[1, n]:
+                raise SpecError(
+                    (f"filter.estimate.{name}.guess", f"is outside model.bounds.{name}; change one")
+                )
 
     def _first_root(self, setting: Setting, value: Square, definite: bool = False) -> Floats:
         factor = covariances.root(value, setting.dim, "filter.initial_covariance", definite=definite)
@@ -50,20 +66,66 @@ class EstimatesParameters(Filter):
 
 
 class AssumesNoise(Filter):
+    is_gaussian = True
+
     observation_covariance: Square | None = None
     """The noise covariance that the filter assumes. The default is the observations' own."""
+    gate: Annotated[float, Field(ge=1)] | None = None
+    """Leave out a value whose innovation is over this many standard deviations, and report it."""
+
+    def noise_varies(self, setting: Setting) -> bool:
+        return self.observation_covariance is None and setting.observations.noise_varies
+
+    def whitening(self, setting: Setting, local: bool = False) -> Whitening:
+        return whitening(self.noise_root(setting), local, self.noise_varies(setting))
+
+    @property
+    def is_gated(self) -> bool:
+        return bool(self.gate)
+
+    def gating(self, setting: Setting) -> Gate:
+        if not self.gate:
+            return Gate()
+        root = self.noise_root(setting, definite=False)
+        noise = root**2 if root.ndim == 1 else (root**2).sum(axis=1)
+        return Screening(
+            observed=len(noise), limit=self.gate, varying=self.noise_varies(setting), noise=noise
+        )
+
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        if self.gate and setting.timing == "continuous":
+            raise SpecError(("filter.gate", "is for discrete observations; set observations.interval"))
+        if self.gate and isinstance(setting.observations.operator, Random | Switching):
+            raise SpecError(("filter.gate", "needs an operator that stays the same; remove it"))
+        if self.observation_covariance is not None and setting.observations.std_columns:
+            message = "would overrule the standard deviations in the data; remove one or the other"
+            raise SpecError(("filter.observation_covariance", message))
 
     def noise_root(self, setting: Setting, definite: bool = True) -> Floats:
+        """A filter that `bears_exact` observations still needs correlated noise to be definite."""
         if self.observation_covariance is not None:
             field = "filter.observation_covariance"
-            return covariances.root(self.observation_covariance, setting.observed, field, definite=definite)
+            factor = covariances.root(self.observation_covariance, setting.observed, field)
+            if definite and not (self.bears_exact and factor.ndim == 1 and setting.timing == "discrete"):
+                covariances.root(self.observation_covariance, setting.observed, field, definite=True)
+            return factor
+        if setting.observations.distribution.counts:
+            return np.ones(setting.observed)
         if setting.timing == "continuous":
             factor = setting.observations.noise_root(setting.dim)
         else:
             factor = setting.observations.draw_root(setting.dim, setting.dt)
         values = covariances.eigenvalues(factor)
-        if definite and values[0] <= (1e-14 * values[-1] if factor.ndim == 2 else 0):
+        stated = (
+            setting.observations.noise_std is not None or setting.observations.noise_covariance is not None
+        )
+        if self.bears_exact and factor.ndim == 1 and stated and setting.timing == "discrete":
+            return factor
+        if definite and min(values[0], setting.least_std) <= (1e-14 * values[-1] if factor.ndim == 2 else 0):
             message = "must be positive for this filter; set it, or set filter.observation_covariance"
+            if stated:
+                message += f"; {BEAR_EXACT} take exact observations"
             raise SpecError(("observations.noise_std", message))
         return factor
 
@@ -76,7 +138,7 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     initial_covariance: Square | None = None
     """The default is the square of `ensemble.initial_std`, or else 1."""
     model_covariance: Square = 0.0
-    """Of the model noise that the filter assumes, per unit time."""
+    """Of the model noise that the filter assumes, per unit time, besides `model.noise`."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return True
@@ -87,11 +149,13 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
             setting, std * std if self.initial_covariance is None else self.initial_covariance
         )
 
-    def step_root(self, setting: Setting) -> Floats:
-        """Of the model noise in one step."""
-        return self._drift_root(setting, self.model_covariance, "filter.model_covariance") * setting.dt**0.5
+    def diffusion(self, setting: Setting) -> Diffusion | None:
+        """None if there is no model noise."""
+        return diffusion(
+            self._drift_root(setting, self.model_covariance, "filter.model_covariance"), setting.model
+        )
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        for part in (self.initial_root, self.step_root, self.noise_root):
+        for part in (self.initial_root, self.diffusion, self.noise_root):
             part(setting)

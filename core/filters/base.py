@@ -5,9 +5,11 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from ..models.base import Dynamics
+from ..models.bounds import Bounds
+from ..models.clock import Clock
 from ..observing.sensor import Sensor
 from ..schema.section import Floats, Section
-from ..simd import Field, Lanes, Matrix, Record, Vector, kernel, optional
+from ..simd import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
 from ..simd.draws import Stream
 from ..simd.records import layout_of
 from .setting import Setting, Timing
@@ -31,6 +33,10 @@ class Algorithm(Record, Generic[S]):
     def adapt(self, sensor: Sensor) -> None:
         """Before the first observation, and whenever H or what is missing changes."""
 
+    @optional
+    def begin_step(self, model: Dynamics, clock: Clock, state: S) -> None:
+        """Before each step."""
+
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: S, out: S) -> None:
         """At each stage of the integrator: put the time derivative of `state` in `out`.
@@ -41,7 +47,11 @@ class Algorithm(Record, Generic[S]):
 
     @optional
     def end_step(self, state: S) -> None:
-        """After each step of `dt`."""
+        """After each step."""
+
+    @optional
+    def expect(self, sensor: Sensor, state: S) -> None:
+        """Before each update. One that expects other than h of its estimate corrects the innovation."""
 
     @optional
     def update(self, sensor: Sensor, state: S) -> None:
@@ -55,8 +65,12 @@ class Algorithm(Record, Generic[S]):
         """If the filter `knows_spread`: the diagonal of the estimate's covariance."""
         raise NotImplementedError
 
+    def observed_variances(self, sensor: Sensor, state: S, out: Vector) -> None:
+        """If it has a `gate`, after `expect`: the diagonal of HPH'."""
+        raise NotImplementedError
+
     def score(self) -> tuple[Lanes, Lanes]:
-        """Likewise, after `update`: v' inverse(S) v and ln det S, for the innovation v of covariance S."""
+        """If it `is_scored`, after `update`: v' inverse(S) v and ln det S, for an innovation v ~ N(0, S)."""
         raise NotImplementedError
 
     @kernel
@@ -68,6 +82,11 @@ class Algorithm(Record, Generic[S]):
     def shift(self, by: Vector, state: S) -> None:
         """Move every model state that the filter holds."""
         state.estimate += by
+
+    @kernel
+    def confine(self, bounds: Bounds, state: S) -> None:
+        """Bring every model state that the filter holds within the bounds."""
+        bounds.confine(column(state.estimate))
 
 
 class Filter(Section):
@@ -87,6 +106,12 @@ class Filter(Section):
     needs_absolute_state: ClassVar[bool] = False
     """Whether it uses its estimate other than through the model and the innovation, as by drawing it to a
     fixed state. Otherwise, on a linear model, it is handed the estimate less the truth."""
+    is_gaussian: ClassVar[bool] = False
+    """Whether it goes by the mean and the variance of the observations' noise, whatever its distribution."""
+    bears_exact: ClassVar[bool] = False
+    """Whether it takes observations that have no noise, though it weighs them by their noise."""
+    bears_replicates: ClassVar[bool] = True
+    """Whether several updates at one time add up as they should."""
     uncertainty: ClassVar[Field | None] = None
     """The field of its state that holds its covariance, in one of the forms in `states.py`."""
 
@@ -100,7 +125,15 @@ class Filter(Section):
         return np.zeros(setting.dim)
 
     def knows_spread(self, setting: Setting) -> bool:
-        """Whether it says how uncertain it is, by `Algorithm.variances` and `Algorithm.score`."""
+        """Whether it says how uncertain it is, by `Algorithm.variances`."""
+        return False
+
+    def is_scored(self, setting: Setting) -> bool:
+        """Whether it gives the likelihood of each observation, by `Algorithm.score`."""
+        return setting.timing == "discrete" and self.knows_spread(setting) and self.needs_observations
+
+    @property
+    def is_gated(self) -> bool:
         return False
 
     def tracked(self, setting: Setting) -> int:

@@ -41,6 +41,8 @@ class OptimalInterpolation(_Baseline, AssumesNoise):
     """The best linear estimate from the model's climate and the present observation alone."""
 
     timings = ("discrete",)
+    bears_exact = True
+    bears_replicates = False
 
     name: Literal["optimal_interpolation"] = "optimal_interpolation"
 
@@ -52,7 +54,12 @@ class OptimalInterpolation(_Baseline, AssumesNoise):
         mean, covariance = self.climate(setting)
         gamma = covariances.squared(self.noise_root(setting, definite=False))
         return _Interpolation(
-            dim=setting.dim, observed=setting.observed, c=covariance, gamma=gamma, mean=mean
+            dim=setting.dim,
+            observed=setting.observed,
+            c=covariance,
+            gamma=gamma,
+            mean=mean,
+            varying=self.noise_varies(setting),
         )
 
 

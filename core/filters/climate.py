@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..errors import SpecError
 from ..schema.section import Positive, steps_in
 from .base import Filter
 from .setting import Climate, Setting
@@ -16,6 +17,12 @@ class UsesClimate(Filter):
         if self.climatology_time:
             return steps_in(self.climatology_time, setting.dt, "filter.climatology_time")
         return round(min(max(200 / setting.dt, 1e4), 1e6))
+
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        if self.climate_steps(setting) and setting.model.uses_inputs:
+            message = "needs a climate, which a model with inputs lacks; use kalman or enkf"
+            raise SpecError(("filter.name", message))
 
     def climate(self, setting: Setting) -> Climate:
         """Zeros while the spec is only being checked, since then only the shapes matter."""

@@ -4,16 +4,17 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ..errors import SpecError
-from ..observing.noise import Whitening, colouring, whitening
+from ..observing.noise import Whitening, colouring
 from ..observing.sensor import Sensor
 from ..schema.section import Count, Positive
 from ..simd import Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, optional, symmetric, zeros
-from ..simd.draws import PERTURBATION, Stream, draw
+from ..simd.draws import PARTICLE_NOISE, PERTURBATION, Stream, draw
 from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
 from .assumptions import CarriesCovariance
 from .base import Algorithm
-from .ensemble import EnsembleForecast, Mixing, centre, model_noise, rotation
-from .localisation import localised, reach
+from .ensemble import EnsembleForecast, Mixing, centre, rotation
+from .localisation import localised
+from .model_noise import pushes
 from .setting import Setting
 from .states import EnsembleState
 from .transforms import Analysis, transform
@@ -49,8 +50,8 @@ class Enkf(CarriesCovariance):
             return
         if not setting.model.is_lattice:
             reason = f"needs distances, but the components of {setting.model.name} lie on no lattice"
-        elif setting.observations.operator.selection(setting.dim) is None:
-            reason = "needs each observation at one site, as the operators identity and components have"
+        elif setting.observations.operator.sites(setting.model) is None:
+            reason = "needs each observation at one site, as with identity, components or a stencil"
         elif self.estimate:
             reason = "cannot go with filter.estimate, since a parameter is at no site"
         else:
@@ -62,13 +63,20 @@ class Enkf(CarriesCovariance):
 
     def footprint(self, setting: Setting) -> int:
         n, m = self.particles, setting.observed
-        near = 2 * reach(self.localization_radius, setting.dim) + 1 if self.localization_radius else 0
-        return super().footprint(setting) + 5 * min(n, m) ** 2 + 3 * n * (m + n * self.rotate) + 2 * near * m
+        near = min(4 * (self.localization_radius or 0) + 1, setting.dim)
+        return (
+            super().footprint(setting)
+            + 5 * min(n, m) ** 2
+            + 3 * n * (m + n * self.rotate)
+            + int(4 * near * m)
+        )
 
     def _analysis(self, setting: Setting) -> Analysis:
-        sites, square_root = setting.observations.operator.selection(setting.dim), self.update == "sqrt"
+        sites, square_root = setting.observations.operator.sites(setting.model), self.update == "sqrt"
         if self.localization_radius and sites is not None:
-            return localised(sites, setting.dim, self.localization_radius, self.particles, square_root)
+            return localised(
+                sites, *setting.model.ring, self.localization_radius, self.particles, square_root
+            )
         return transform(setting.width, setting.observed, self.particles, square_root)
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
@@ -79,9 +87,9 @@ class Enkf(CarriesCovariance):
             observed=m,
             fewer=min(m, n),
             first=colouring(self.initial_root(setting)),
-            model_noise=model_noise(self.step_root(setting)),
+            model_noise=pushes(self.diffusion(setting), setting.width, n, setting.stepping, PARTICLE_NOISE),
             stream=Stream(),
-            noise=whitening(self.noise_root(setting), local=bool(self.localization_radius)),
+            noise=self.whitening(setting, local=bool(self.localization_radius)),
             perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
             analysis=self._analysis(setting),
             mixing=rotation(n) if self.rotate else Mixing(),
@@ -128,13 +136,25 @@ class _EnsembleKalman(EnsembleForecast):
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor.present)
+        self.noise.adapt(sensor)
+
+    @kernel
+    def expect(self, sensor: Sensor, state: EnsembleState) -> None:
+        """The mean of what the particles predict."""
+        sensor.deviate(self.anomalies, self.y)
+        if sensor.nonlinear:
+            centre(self.y, self.v, self.y)
+            sensor.innovation -= self.v
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: EnsembleState, out: Vector) -> None:
+        for i in range(self.observed):
+            out[i] = (self.y[i] @ self.y[i]) / (self.count - 1)
 
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         """Move the particles towards the observation, then inflate and mix their anomalies."""
         x, particles, scale = self.anomalies, state.particles, 1.0 / math.sqrt(self.count - 1)
-        sensor.apply(x, self.y)
         self.noise.apply(self.y)
         self.d[:] = 0.0
         self.perturbation.draw(self.stream, self.cycles, self.d, self.v)

@@ -3,13 +3,15 @@
 import numpy as np
 
 from ..models.base import Dynamics
-from ..observing.noise import Colouring, colouring
+from ..models.bounds import Bounds
+from ..models.clock import Clock
+from ..observing.noise import Colouring
 from ..observing.sensor import Sensor
-from ..schema.section import Floats
-from ..simd import Integer, Matrix, Record, Size, Vector, kernel, optional, splat, zeros
-from ..simd.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
+from ..simd import Matrix, Record, Size, Vector, column, kernel, optional, splat, zeros
+from ..simd.draws import PARTICLES, ROTATION, Stream, draw
 from ..simd.factor import orthonormalise
 from .base import Algorithm
+from .model_noise import Pushes
 from .states import EnsembleState
 
 
@@ -22,27 +24,6 @@ def centre(a: Matrix, means: Vector, out: Matrix) -> None:
             total += a[i, n]
         means[i] = total * (1.0 / a.shape[1])
         out[i] = a[i] - means[i]
-
-
-class ModelNoise(Record):
-    @optional
-    def add(self, stream: Stream, particles: Matrix, spare: Matrix) -> None:
-        """Give each particle its own draw of one step's noise."""
-
-
-class _Additive(ModelNoise):
-    colouring: Colouring
-    steps: Integer = 0
-
-    @kernel
-    def add(self, stream: Stream, particles: Matrix, spare: Matrix) -> None:
-        draw(stream, PARTICLE_NOISE, self.steps, spare.T, True)
-        self.colouring.add(spare, particles)
-        self.steps += 1
-
-
-def model_noise(root: Floats) -> ModelNoise:
-    return _Additive(colouring=colouring(root)) if root.any() else ModelNoise()
 
 
 class Mixing(Record):
@@ -79,7 +60,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     width: Size
     count: Size
     first: Colouring
-    model_noise: ModelNoise
+    model_noise: Pushes
     stream: Stream
     anomalies: Matrix = zeros("width", "count")
     """The particles less their mean."""
@@ -98,13 +79,24 @@ class EnsembleForecast(Algorithm[EnsembleState]):
             state.particles[i] += by[i]
 
     @kernel
+    def confine(self, bounds: Bounds, state: EnsembleState) -> None:
+        bounds.confine(state.particles)
+        centre(state.particles, state.estimate, self.anomalies)
+        bounds.confine(column(state.estimate))
+
+    @kernel
+    def begin_step(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:
+        self.model_noise.draw(model, clock, self.stream, state.particles)
+        self.model_noise.push(state.particles)
+
+    @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: EnsembleState, out: EnsembleState) -> None:
         for n in range(self.count):
             model.rate(state.particles.T[n], out.particles.T[n])
+        self.model_noise.push(out.particles)
 
     @kernel
     def end_step(self, state: EnsembleState) -> None:
-        self.model_noise.add(self.stream, state.particles, self.anomalies)
         centre(state.particles, state.estimate, self.anomalies)
 
     @kernel

@@ -1,12 +1,20 @@
 from typing import Literal
 
+from ..observing import covariances
+from ..observing.likelihood import GaussianLikelihood, Likelihood
+from ..observing.noise import whitening
+from ..observing.sensor import Sensor
+from ..simd import Lanes, PerRun, Size, Vector, kernel, zeros
 from .base import Algorithm, Filter
 from .setting import Setting
 from .states import State
 
 
 class FreeRun(Filter):
-    """No filter: the estimate follows the model and ignores the observations."""
+    """No filter: the estimate follows the model and ignores the observations.
+
+    On data with stated noise it has their likelihood around that path, as in ordinary curve fitting.
+    """
 
     needs_matrix = False
     needs_observations = False
@@ -14,5 +22,45 @@ class FreeRun(Filter):
 
     name: Literal["none"] = "none"
 
+    def is_scored(self, setting: Setting) -> bool:
+        if not setting.measured or setting.observations.distribution.counts:
+            return setting.measured
+        variances = covariances.eigenvalues(root := setting.observations.noise_root(setting.dim))
+        return bool(min(variances[0], setting.least_std) > 1e-14 * variances[-1] * (root.ndim - 1))
+
     def algorithm(self, setting: Setting) -> Algorithm[State]:
-        return Algorithm()
+        if not self.is_scored(setting):
+            return Algorithm()
+        return _Scored(observed=setting.observed, likelihood=likelihood(setting))
+
+
+def likelihood(setting: Setting) -> Likelihood:
+    observations = setting.observations
+    if observations.distribution.kind != "gaussian":
+        return Likelihood()
+    root = observations.draw_root(setting.dim, setting.dt)
+    return GaussianLikelihood(noise=whitening(root, varying=observations.noise_varies))
+
+
+class _Scored(Algorithm[State]):
+    observed: Size
+    likelihood: Likelihood
+    predicted: Vector = zeros("observed")
+    residual: Vector = zeros("observed")
+    misfit: PerRun = zeros()
+    log_scale: PerRun = zeros()
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.likelihood.adapt(sensor)
+
+    @kernel
+    def update(self, sensor: Sensor, state: State) -> None:
+        sensor.predict(state.estimate, self.predicted)
+        self.residual[:] = sensor.innovation
+        self.misfit = self.likelihood.misfit(sensor, self.predicted, self.residual)
+        self.log_scale = self.likelihood.log_scale(sensor)
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        return self.misfit, self.log_scale

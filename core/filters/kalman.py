@@ -1,23 +1,45 @@
 """Kalman filters in square-root form: P = XX', where X may have fewer columns than rows."""
 
+import math
 from typing import Literal
 
 import numpy as np
 
 from ..errors import SpecError
 from ..models.base import Dynamics
-from ..observing import covariances
-from ..observing.noise import Colouring, Whitening, colouring, whitening
+from ..models.clock import Clock
+from ..observing.noise import Colouring, Whitening, colouring
 from ..observing.sensor import Sensor
 from ..schema.section import Count, Positive
-from ..simd import Lanes, Matrix, PerRun, Record, Size, Vector, corner, kernel, optional, splat, sqrt, zeros
+from ..simd import (
+    Lanes,
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    anywhere,
+    corner,
+    kernel,
+    optional,
+    splat,
+    sqrt,
+    where,
+    zeros,
+)
 from ..simd.draws import BASIS, Stream, draw
 from ..simd.factor import add_identity, orthonormalise
+from ..simd.functions import power
 from ..simd.logarithm import log
+from ..simd.records import layout_of
 from .assumptions import CarriesCovariance
 from .base import Algorithm
+from .model_noise import StepCovariance, step_covariance
 from .setting import Setting
 from .states import RootState
+
+# Of the largest variance that an exact observation has had: what is left when it is known already.
+_KNOWN = 1e-26
 
 
 class Kalman(CarriesCovariance):
@@ -28,6 +50,7 @@ class Kalman(CarriesCovariance):
     """
 
     has_gain = True
+    bears_exact = True
     uncertainty = RootState.root
 
     name: Literal["kalman"] = "kalman"
@@ -38,19 +61,22 @@ class Kalman(CarriesCovariance):
         return RootState(width=setting.width, directions=self.tracked(setting))
 
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
-        d, k, step = setting.width, self.tracked(setting), self.step_root(setting)
+        d, k, diffusion = setting.width, self.tracked(setting), self.diffusion(setting)
         model_noise = _ModelNoise()
-        if step.any():
+        if diffusion:
+            step = step_covariance(diffusion, d, setting.stepping)
             kind = _FullNoise if k == d else _ProjectedNoise
-            model_noise = kind(width=d, directions=k, both=k + d, step=covariances.dense(step))
+            model_noise = kind(
+                width=d, directions=k, both=k + d * layout_of(step).constants["count"], step=step
+            )
         return _Potter(
             width=d,
             directions=k,
             observed=setting.observed,
             first=colouring(self.initial_root(setting)),
-            noise=whitening(self.noise_root(setting)),
+            noise=self.whitening(setting),
             model_noise=model_noise,
-            growth=float(np.power(self.inflation, setting.dt / 2)),
+            full_growth=float(np.power(self.inflation, setting.dt / 2)),
         )
 
 
@@ -75,6 +101,10 @@ class KalmanAus(Kalman):
 
 class _ModelNoise(Record):
     @optional
+    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
+        """Before the step that starts at x."""
+
+    @optional
     def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
         """Add one step's model noise to the covariance that has this root. The others are room to work."""
 
@@ -83,33 +113,43 @@ class _FullNoise(_ModelNoise):
     width: Size
     directions: Size
     both: Size
-    step: Matrix
-    """A root of the noise's covariance."""
+    step: StepCovariance
     stack: Matrix = zeros("directions", "both")
-    tail: Matrix = zeros("directions", "width")
+
+    @kernel
+    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
+        self.step.find(model, clock, x)
+
+    @kernel
+    def place(self, m: int, tail: Matrix) -> None:
+        for i in range(self.directions):
+            for j in range(self.width):
+                self.stack[i, self.directions + m * self.width + j] = tail[i, j]
 
     @kernel
     def triangulate(self, head: Matrix, r: Matrix) -> None:
-        """R'R = head head' + tail tail', from the QR factorisation of both side by side."""
+        """R'R is the sum of XX' over the head and the tails, by a QR factorisation of them all."""
         corner(self.stack, head)[:] = head
-        for i in range(self.directions):
-            for j in range(self.width):
-                self.stack[i, self.directions + j] = self.tail[i, j]
         orthonormalise(self.stack.T, r)
 
     @kernel
     def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
-        self.tail[:] = self.step
+        for m in range(self.step.count):
+            self.place(m, self.step.roots[m])
         self.triangulate(root, r)
         root[:] = r.T
 
 
 class _ProjectedNoise(_FullNoise):
+    tail: Matrix = zeros("directions", "width")
+
     @kernel
     def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
         basis[:] = root
         orthonormalise(basis, r)
-        self.tail[:] = basis.T @ self.step
+        for m in range(self.step.count):
+            self.tail[:] = basis.T @ self.step.roots[m]
+            self.place(m, self.tail)
         self.triangulate(r, r)
         root[:] = basis @ r.T
 
@@ -121,14 +161,18 @@ class _Potter(Algorithm[RootState]):
     first: Colouring
     noise: Whitening
     model_noise: _ModelNoise
-    growth: PerRun
-    """The inflation of the root in one step."""
+    full_growth: PerRun
+    """The inflation of the root in one dt."""
+    growth: PerRun = zeros()
+    """And in the present step."""
     h: Matrix = zeros("observed", "width")
     """H, whitened."""
     gains: Matrix = zeros("observed", "width")
     """Row i is the gain for observation i, once those before it are taken."""
     pivots: Vector = zeros("observed")
     """The variance of each residual."""
+    peaks: Vector = zeros("observed")
+    """The largest that each has been."""
     residuals: Vector = zeros("observed")
     """Each whitened innovation, less what those before it explain."""
     basis: Matrix = zeros("width", "directions")
@@ -147,9 +191,16 @@ class _Potter(Algorithm[RootState]):
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor.present)
+        self.noise.adapt(sensor)
         self.h[:] = sensor.matrix
         self.noise.apply(self.h)
+
+    @kernel
+    def begin_step(self, model: Dynamics, clock: Clock, state: RootState) -> None:
+        self.growth = self.full_growth
+        if anywhere(clock.length < clock.dt):
+            self.growth = power(self.full_growth, clock.length / clock.dt)
+        self.model_noise.find(model, clock, state.estimate)
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: RootState, out: RootState) -> None:
@@ -168,10 +219,17 @@ class _Potter(Algorithm[RootState]):
         root, f = state.root, self.f
         for i in range(self.observed):
             f[:] = root.T @ self.h[i]
-            s = self.pivots[i] = 1.0 + f @ f
+            noise = self.noise.variance(i)
+            s = noise + f @ f
+            if self.noise.has_exact:
+                self.peaks[i] = where(s > self.peaks[i], s, self.peaks[i])
+                least = (1.0 - noise) * (_KNOWN * self.peaks[i] + 1e-200)
+                f *= where(s <= least, 0.0, 1.0)
+                s = where(s <= least, least, s)
+            self.pivots[i] = s
             gain = self.gains[i]
             gain[:] = root @ f
-            f *= 1.0 / (s + sqrt(s))
+            f *= 1.0 / (s + sqrt(noise * s))
             for row in range(len(root)):
                 root[row] -= gain[row] * f
             gain *= 1.0 / s
@@ -193,9 +251,18 @@ class _Potter(Algorithm[RootState]):
         for i in range(self.observed):
             misfit += self.residuals[i] * self.residuals[i] / self.pivots[i]
             log_det += log(self.pivots[i])
+            if self.noise.has_exact:  # a value that was known already has no density
+                known = (self.gains[i] @ self.gains[i] <= 0.0) & (self.noise.variance(i) < 1.0)
+                log_det -= where(known, log(2.0 * math.pi * self.pivots[i]), 0.0)
         return misfit, log_det
 
     @kernel
     def variances(self, state: RootState, out: Vector) -> None:
         for i in range(len(out)):
             out[i] = state.root[i] @ state.root[i]
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: RootState, out: Vector) -> None:
+        for i in range(self.observed):
+            self.f[:] = state.root.T @ sensor.matrix[i]
+            out[i] = self.f @ self.f

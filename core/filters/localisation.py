@@ -1,6 +1,5 @@
 """One analysis for each site of a ring, from the observations near it."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -13,11 +12,6 @@ from .transforms import Analysis, transform
 _HALF_WIDTH = 1.82  # radii; the taper is then about exp(-1/2) at one radius
 
 
-def reach(radius: float, dim: int) -> int:
-    """The greatest distance at which an observation counts."""
-    return min(math.ceil(min(2 * _HALF_WIDTH * radius, dim)) - 1, dim // 2)
-
-
 def _taper(r: Floats) -> Floats:
     """Gaspari & Cohn (1999), (4.10), for r below 2."""
     near = np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], r)
@@ -26,23 +20,32 @@ def _taper(r: Floats) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _neighbours(sites: tuple[int, ...], dim: int, radius: float) -> tuple[NDArray[np.intp], Floats]:
+def _neighbours(
+    observed: bytes, components: bytes, length: int, radius: float
+) -> tuple[NDArray[np.intp], Floats]:
     """For each component, the observations within reach and the roots of their tapers."""
-    far, order = reach(radius, dim), np.argsort(sites, kind="stable")
-    places = np.concatenate([np.array(sites)[order] + turn * dim for turn in (-1, 0, 1)])
-    centres = np.arange(dim)[:, None]
-    first = places.searchsorted(centres - far)
-    last = places.searchsorted(centres + min(far, dim - 1 - far), side="right")
+    sites, centres, reach = (
+        np.frombuffer(observed),
+        np.frombuffer(components)[:, None],
+        2 * _HALF_WIDTH * radius,
+    )
+    order = np.argsort(sites, kind="stable")
+    places = np.concatenate([sites[order] + turn * length for turn in (-1, 0, 1)])
+    # On a small ring each observation counts once, by the shorter way.
+    first = np.maximum(
+        places.searchsorted(centres - reach, "right"), places.searchsorted(centres - length / 2)
+    )
+    last = places.searchsorted(centres + min(reach, length / 2))
     slots = first + np.arange(max((last - first).max(), 1))
-    distances = np.abs(places[slots.clip(max=len(places) - 1)] - centres).clip(max=far)
+    distances = np.abs(places[slots.clip(max=len(places) - 1)] - centres).clip(max=reach)
     return order[slots % len(order)], np.sqrt(_taper(distances / (_HALF_WIDTH * radius))) * (slots < last)
 
 
 def localised(
-    sites: NDArray[np.intp], dim: int, radius: float, particles: int, square_root: bool
+    sites: Floats, components: Floats, length: int, radius: float, particles: int, square_root: bool
 ) -> Analysis:
-    """`sites` are the components that are observed."""
-    indices, weights = _neighbours(tuple(sites.tolist()), dim, radius)
+    """The observations and the components lie at these places, on a ring of that length."""
+    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius)
     near = indices.shape[1]
     local = transform(1, near, particles, square_root)
     return _Localised(near=near, particles=particles, indices=indices, weights=weights, local=local)

@@ -95,6 +95,8 @@ class Riccati(Filter):
             covariances.eigenvalues(f)[-1] for f in (*self.state_roots(setting), self.weight_root(setting))
         )
         r *= setting.observations.operator.squared_norm(setting.dim)
+        if math.isnan(r):
+            return {"observation_weight": r}
         return {"model_weight": 2 * math.sqrt(q * r), "initial_covariance": 2 * p * r}
 
     def state(self, setting: Setting) -> CovarianceState:
@@ -112,6 +114,7 @@ class Riccati(Filter):
             q=covariances.squared(weight),
             noise=whitening(covariances.inverse(self.weight_root(setting))),
             a=self._linearisation(setting),
+            noisy=setting.width * (setting.model.has_noise and self.knows_spread(setting)),
         )
 
 
@@ -159,6 +162,9 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
     q: Matrix
     noise: Whitening
     a: _Jacobian
+    noisy: Size
+    """The size of the state if the model's own noise adds to Q, and otherwise 0."""
+    stds: Vector = zeros("noisy")
     h: Matrix = zeros("observed", "width")
     """A root of R times H."""
     g: Matrix = zeros("width", "observed")
@@ -172,7 +178,7 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor.present)
+        self.noise.adapt(sensor)
         self.h[:] = sensor.matrix
         self.noise.apply(self.h)
 
@@ -187,6 +193,10 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
         self.a.apply(model, x, p, self.ap)
         self.g[:] = p @ self.h.T
         symmetric(out.covariance)[:] = self.ap + self.ap.T + self.q - self.g @ self.g.T
+        if self.noisy:
+            model.diffusion(x, self.stds)
+            for i in range(self.noisy):
+                out.covariance[i, i] += self.stds[i] * self.stds[i]
         model.rate(x, out.estimate)
         self.correct(state, sensor.innovation, out.estimate)
 

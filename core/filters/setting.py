@@ -8,6 +8,7 @@ from ..observing.observations import Observations
 from ..schema.section import Floats
 
 Timing = Literal["continuous", "discrete"]
+Stepping = Literal["rk4", "euler", "stiff", "map"]
 
 
 class Climate(NamedTuple):
@@ -28,9 +29,19 @@ class Setting:
     observed: int
     """The number of rows of H."""
     dt: float
+    stepping: Stepping
     timing: Timing
+    measured: bool
+    """Whether the observations are the user's own."""
+    least_std: float
+    """Of the noise, if the data give it row by row; otherwise infinite."""
     initial_std: float | None
     """How far the first estimate is from the truth in each component, if the spec says so."""
     dilation: float
     climate: Climate | None = None
     """The engine supplies it to a filter that has `climate_steps`, just before the run."""
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether the model's `rate` is the next state, and not a derivative."""
+        return self.stepping in ("stiff", "map")

@@ -8,7 +8,7 @@ from ..observing.noise import Whitening, whitening
 from ..observing.operators import Constant
 from ..observing.sensor import Sensor
 from ..schema.section import Floats, Positive, Square
-from ..simd import Integer, Lanes, Matrix, Size, Vector, kernel, symmetric, zeros
+from ..simd import Integer, Lanes, Matrix, Size, Vector, kernel, symmetric, where, zeros
 from ..simd.factor import cholesky, log_determinant, solve, solve_lower
 from .assumptions import AssumesNoise
 from .base import Algorithm
@@ -27,6 +27,8 @@ class Var3d(AssumesNoise, UsesClimate):
     """
 
     has_gain = True
+    bears_exact = True
+    bears_replicates = False
 
     name: Literal["var3d"] = "var3d"
     eta: Positive | None = None
@@ -59,6 +61,8 @@ class Var3d(AssumesNoise, UsesClimate):
         if sum(getattr(self, name) is not None for name in _CHOICES) != 1:
             raise SpecError(("filter", f"var3d needs exactly one of {', '.join(_CHOICES)}"))
         super().check(setting)
+        if self.eta and self.noise_varies(setting):
+            raise SpecError(("filter.eta", "needs noise of one size; give background_covariance instead"))
         self._noise(setting)
         self._background(setting)
 
@@ -83,7 +87,9 @@ class Var3d(AssumesNoise, UsesClimate):
     def algorithm(self, setting: Setting) -> Algorithm[State]:
         d, m, c, noise = setting.dim, setting.observed, self._background(setting), self._noise(setting)
         if setting.timing == "discrete":
-            return FixedBackground(dim=d, observed=m, c=c, gamma=covariances.squared(noise))
+            return FixedBackground(
+                dim=d, observed=m, c=c, gamma=covariances.squared(noise), varying=self.noise_varies(setting)
+            )
         return _Continuous(dim=d, observed=m, c=c, noise=whitening(noise))
 
 
@@ -101,7 +107,7 @@ class _Continuous(Nudging):
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor.present)
+        self.noise.adapt(sensor)
         self.h[:] = sensor.matrix
         self.noise.apply(self.h)
         self.gain[:] = self.c @ self.h.T
@@ -120,7 +126,8 @@ class FixedBackground(Algorithm[State]):
     observed: Size
     c: Matrix
     gamma: Matrix
-    """The noise covariance."""
+    """The noise covariance, unless it is `varying`."""
+    varying: Size
     hc: Matrix = zeros("observed", "dim")
     gain: Matrix = zeros("observed", "dim")
     """The transpose of C H' inverse(S)."""
@@ -135,7 +142,10 @@ class FixedBackground(Algorithm[State]):
         self.hc[:] = sensor.matrix @ self.c
         symmetric(self.s)[:] = self.hc @ sensor.matrix.T
         for i in range(self.observed):
-            self.s[i] += sensor.present[i] * sensor.present * self.gamma[i]
+            if self.varying:
+                self.s[i, i] += where(sensor.present[i] > 0.0, sensor.law.std(i) * sensor.law.std(i), 0.0)
+            else:
+                self.s[i] += sensor.present[i] * sensor.present * self.gamma[i]
         cholesky(self.s)
         self.gain[:] = self.hc
         solve(self.s, self.gain)
@@ -164,3 +174,9 @@ class FixedBackground(Algorithm[State]):
         """Of the analysis just after an update, and otherwise of the background."""
         for i in range(len(out)):
             out[i] = abs(self.c[i, i] - self.analysed * (self.gain.T[i] @ self.hc.T[i]))
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: State, out: Vector) -> None:
+        self.hc[:] = sensor.matrix @ self.c
+        for i in range(self.observed):
+            out[i] = self.hc[i] @ sensor.matrix[i]

@@ -1,11 +1,17 @@
 """What a model provides."""
 
+from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..equations.jumps import Jump
+from ..equations.language import Scope
 from ..schema.section import Floats, Section
-from ..simd import Lanes, Matrix, Record, Vector, optional
+from ..simd import Lanes, Matrix, Record, Vector, kernel, optional
 from ..simd.draws import Stream
+from .clock import Clock
 from .initial import Initial, Normal
 
 
@@ -20,6 +26,20 @@ class Dynamics(Record):
     def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
         """out = Df(x) v: the Jacobian at x times each column of v."""
 
+    @kernel
+    def velocity(self, x: Vector, out: Vector) -> None:
+        """The same as `rate`, unless that takes a whole step of a flow. Then this is still the derivative."""
+        self.rate(x, out)
+
+    @kernel
+    def linearised(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        """And this is the `tangent` of `velocity`."""
+        self.tangent(x, v, out)
+
+    @optional
+    def diffusion(self, x: Vector, out: Vector) -> None:
+        """out = g(x), for a model with noise of its own."""
+
     @optional
     def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
         """out = B(x) v, for a model of the form f(x) = B(x) x with B skew-symmetric."""
@@ -29,7 +49,7 @@ class Dynamics(Record):
         """Change whatever holds for a whole step."""
 
     @optional
-    def set_time(self, time: Lanes) -> None:
+    def set_time(self, time: Lanes, clock: Clock) -> None:
         """Called before each stage of the integrator."""
 
 
@@ -71,6 +91,55 @@ class Model(Section):
         return False
 
     @property
+    def fields(self) -> tuple[str, ...]:
+        """If the components have no names: those of the equally long arrays that they make up."""
+        return ("x",)
+
+    @property
+    def ring(self) -> tuple[NDArray[np.float64], int]:
+        """Of a lattice: where each component lies, and the number of sites."""
+        sites = self.size // max(len(self.fields), 1)
+        return np.arange(self.size, dtype=float) % sites, sites
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """For the store's `component`, if that is not just a number."""
+        return ()
+
+    @cached_property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the spec's known inputs, which `with_inputs` gives it."""
+        return ()
+
+    def with_inputs(self, names: tuple[str, ...]) -> Self:
+        if not names:
+            return self
+        copy = self.model_copy()
+        vars(copy)["inputs"] = names
+        return copy
+
+    @property
+    def scope(self) -> Scope:
+        return Scope(self.variables, self.fields, tuple(self.values), self.inputs)
+
+    @property
+    def has_noise(self) -> bool:
+        return False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither noise nor bounds, so that f says all."""
+        return not self.has_noise and self.limits() is None
+
+    @property
+    def uses_inputs(self) -> bool:
+        return False
+
+    def limits(self, estimated: tuple[str, ...] = ()) -> Floats | None:
+        """The low and the high bound of each component and estimated parameter, if any has one."""
+        return None
+
+    @property
     def variables(self) -> tuple[str, ...]:
         """The components' names, if they have any."""
         return ()
@@ -103,13 +172,10 @@ class Model(Section):
         return Normal()
 
     def varied(self, changes: dict[str, Any]) -> Self:
-        return self.model_validate(self.model_dump() | changes)
+        return self.model_validate(self.model_dump() | changes).with_inputs(self.inputs)
 
     def check(self, dt: float, field: str) -> None:
         """Raise a `SpecError` if the options do not fit each other or the step."""
-
-    def warnings(self) -> list[tuple[str, str]]:
-        return []
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         """The `estimated` parameters follow the variables in x. `skew` asks for that method too."""

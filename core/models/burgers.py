@@ -24,6 +24,10 @@ class Burgers(Symbolic):
         return self.dim
 
     @property
+    def fields(self) -> tuple[str, ...]:
+        return ("u",)
+
+    @property
     def sides(self) -> dict[str, str]:
         # The paper's u_i (u_i+1 - u_i-1) + u_i+1^2 - u_i-1^2, factored.
         return {"model": "scale * (u[i-1] - u[i+1]) * (u[i-1] + u[i] + u[i+1])"}

@@ -1,48 +1,46 @@
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from ..equations.language import NAME, nodes
+from ..equations.language import MAX_CHARACTERS, NAME, Expression, Scope, check_name
 from ..errors import SpecError
-from ..schema.section import Count, suggestion
+from ..schema.section import Count, one_of, suggestion
 from .symbolic import Symbolic
 
 MAX_VARIABLES = 200
-MAX_CHARACTERS = 20_000
 
-
-def _as_text(value: Any) -> Any:
-    return repr(value) if type(value) in (int, float) else value
-
-
-_Side = Annotated[str, Field(max_length=MAX_CHARACTERS), BeforeValidator(_as_text)]
+_Named = Annotated[dict[str, Expression], Field(max_length=MAX_VARIABLES)]
+_INDEXED = re.compile(rf"(?<![\w.])({NAME.pattern})\s*\[")
 
 
 class Equations(Symbolic):
-    """Your own model: one equation for each variable, or one stencil on a periodic lattice.
+    """Your own model: one equation for each variable, or one stencil for each field on a ring of sites.
 
     It starts from a standard normal draw.
     """
 
     name: Literal["equations"] = "equations"
-    equations: Annotated[dict[str, _Side], Field(max_length=MAX_VARIABLES)] = {}
+    equations: _Named = {}
     """Each variable's right-hand side, in the order of the components."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
     """The value of each other name in the equations."""
+    definitions: _Named = {}
+    """Named expressions, for use in later ones and in the equations."""
     dim: Count | None = None
     """The number of sites of the lattice."""
-    stencil: _Side | None = None
-    """The right-hand side at site i, in terms of sites such as `x[i-1]`."""
+    stencil: Annotated[Expression | _Named, one_of("an expression, or one for each field")] | None = None
+    """The right-hand side at site i, in terms of sites such as `x[i-1]`; or one for each named field."""
     discrete: bool = False
     """The right-hand sides give the state one `dt` later, and not its derivative."""
 
     @property
     def size(self) -> int:
-        return len(self.equations) or self.dim or 1
+        return len(self.equations) or (self.dim or 1) * len(self.fields)
 
     @property
     def terms(self) -> int:
-        return sum(map(len, self.sides.values())) // 8 * (self.size if self.is_lattice else 1)
+        return self.characters // 8 * (self.size // len(self.sides))
 
     @property
     def is_map(self) -> bool:
@@ -53,12 +51,33 @@ class Equations(Symbolic):
         return tuple(self.equations)
 
     @property
+    def fields(self) -> tuple[str, ...]:
+        if self.equations:
+            return ()
+        if isinstance(self.stencil, dict):
+            return tuple(self.stencil) or ("x",)
+        text = " ".join([self.stencil or "", *self.definitions.values()])
+        taken = self.definitions.keys() | self.parameters.keys()
+        return (next((name for name in _INDEXED.findall(text) if name not in taken), "x"),)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        several = self.fields if len(self.fields) > 1 else ()
+        return self.variables or tuple(f"{name}[{n}]" for name in several for n in range(self.dim or 0))
+
+    @property
+    def scope(self) -> Scope:
+        return super().scope._replace(definitions=tuple(self.definitions.items()))
+
+    @property
     def values(self) -> dict[str, float]:
         return self.parameters
 
     @property
     def sides(self) -> dict[str, str]:
         named = {f"model.equations.{name}": text for name, text in self.equations.items()}
+        if isinstance(self.stencil, dict):
+            return named or {f"model.stencil.{name}": text for name, text in self.stencil.items()} or {"": ""}
         return named or {"model.stencil": self.stencil or ""}
 
     def varied(self, changes: dict[str, Any]) -> Self:
@@ -72,24 +91,24 @@ class Equations(Symbolic):
         return super().varied({"parameters": self.parameters | given} | rest)
 
     def check(self, dt: float, field: str) -> None:
-        if bool(self.equations) == (self.stencil is not None):
+        if bool(self.equations) == (self.stencil not in (None, {})):
             raise SpecError((f"{field}.equations", "give either equations, or dim and stencil"))
-        if self.stencil is not None and not self.dim:
+        if not self.equations and not self.dim:
             raise SpecError((f"{field}.dim", "is required with a stencil; add it"))
         if self.equations and self.dim not in (None, self.size):
             raise SpecError((f"{field}.dim", f"is not the number of equations, {self.size}; remove it"))
-        if sum(map(len, self.sides.values())) > MAX_CHARACTERS:
+        if self.characters > MAX_CHARACTERS:
             raise SpecError((f"{field}.equations", f"are past the limit of {MAX_CHARACTERS:,} characters"))
-        for group, names in (("equations", self.equations), ("parameters", self.parameters)):
+        seen: dict[str, str] = {}
+        fields = self.stencil if isinstance(self.stencil, dict) else {}
+        groups = {"equations": self.equations, "stencil": fields}
+        for group, names in (
+            groups | {"parameters": self.parameters, "definitions": self.definitions}
+        ).items():
             for name in names:
-                if not NAME.fullmatch(name):
-                    message = "is no name; use up to 64 letters, digits and underscores, with no digit first"
-                    raise SpecError((f"{field}.{group}.{name[:70]}", message))
-        for name in self.equations.keys() & self.parameters.keys():
-            raise SpecError((f"{field}.parameters.{name}", "is also a variable; rename one"))
-        self.trees  # noqa: B018
-
-    def warnings(self) -> list[tuple[str, str]]:
-        used = {node[1] for tree in self.trees for node in nodes(tree) if node[0] == "parameter"}
-        unused = [name for n, name in enumerate(self.parameters) if n not in used]
-        return [(f"model.parameters.{name}", "is in no equation, so it has no effect") for name in unused]
+                check_name(name, f"{field}.{group}")
+                if name in seen or (group == "definitions" and name in (*self.inputs, *self.fields)):
+                    what = "a variable" if seen.get(name) in groups else f"in {seen.get(name, 'use')}"
+                    raise SpecError((f"{field}.{group}.{name}", f"is also {what}; rename one"))
+                seen[name] = group
+        super().check(dt, field)

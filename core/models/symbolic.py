@@ -1,22 +1,34 @@
 """What follows for a model from its equations alone."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
-from typing import Any, ClassVar
+from itertools import chain, islice
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
-from ..equations.codegen import generated
-from ..equations.derivation import is_dense
 from ..equations.jumps import Jump, jumps
-from ..equations.language import OPERATIONS, System, Tree, depends_on, fold, is_affine, parse
-from ..schema.section import Floats
-from ..simd import Lanes, Matrix, PerRun, Size, Vector, kernel, zeros
+from ..equations.language import Expression, parse
+from ..equations.trees import OPERATIONS, System, Tree, depends_on, field_and_offset, fold, is_affine, nodes
+from ..errors import SpecError
+from ..schema.section import Floats, one_of, suggestion
 from .base import Dynamics, Model
+from .generated import generated_dynamics
+
+MAX_OPERATIONS = 100_000
+
+_Range = Annotated[
+    list[float | None], Field(min_length=2, max_length=2), one_of("[low, high], of which either may be null")
+]
 
 
 class Symbolic(Model):
     """A subclass gives `sides`, `values` and, unless it is a lattice, `variables`."""
+
+    noise: Annotated[dict[str, Expression], Field(max_length=200)] = {}
+    """For some variables, the g of dx = f dt + g dW (Ito). It drives the truth, and the filters know it."""
+    bounds: Annotated[dict[str, _Range], Field(max_length=1200)] = {}
+    """For some variables or estimated parameters, `[low, high]`. Either may be null."""
 
     @property
     def sides(self) -> dict[str, str]:
@@ -32,15 +44,67 @@ class Symbolic(Model):
         return not self.variables
 
     @property
+    def fields(self) -> tuple[str, ...]:
+        return () if self.variables else ("x",)
+
+    @property
     def trees(self) -> tuple[Tree, ...]:
-        variables, parameters = self.variables, tuple(self.values)
-        return tuple(parse(text, variables, parameters, field) for field, text in self.sides.items())
+        scope = self.scope
+        return tuple(parse(text, scope, field) for field, text in self.sides.items())
+
+    @property
+    def noise_trees(self) -> tuple[Tree, ...]:
+        """One for each of `trees`, if there is any noise."""
+        scope, names = self.scope, (self.variables or self.fields) if self.noise else ()
+        return tuple(parse(self.noise.get(name, "0"), scope, f"model.noise.{name}") for name in names)
+
+    @property
+    def characters(self) -> int:
+        texts = *self.sides.values(), *self.noise.values(), *dict(self.scope.definitions).values()
+        return sum(map(len, texts))
+
+    @property
+    def has_noise(self) -> bool:
+        return any(tree != ("number", 0.0) for tree in self.noise_trees)
 
     @property
     def is_timed(self) -> bool:
-        return any("t" in text for text in self.sides.values()) and any(
-            depends_on(t, "time") for t in self.trees
+        return any(depends_on(tree, "time") for tree in self.trees)
+
+    @property
+    def uses_inputs(self) -> bool:
+        return any(
+            node[0] == "time" and node[1] for tree in self.trees + self.noise_trees for node in nodes(tree)
         )
+
+    def limits(self, estimated: tuple[str, ...] = ()) -> Floats | None:
+        if not self.bounds:
+            return None
+        names = self.variables or [name for name in self.fields for _ in range(self.ring[1])]
+        given = np.array([self.bounds.get(name, [None, None]) for name in (*names, *estimated)], float).T
+        return np.where(np.isnan(given), [[-np.inf], [np.inf]], given)
+
+    def check(self, dt: float, field: str) -> None:
+        names = self.variables or self.fields
+        for name in self.inputs:
+            if name in names:
+                raise SpecError(("inputs.columns", f"{name} is also a variable of the model; rename one"))
+        for group, given, known in (
+            ("noise", self.noise, names),
+            ("bounds", self.bounds, (*names, *self.values)),
+        ):
+            for name in given:
+                if name not in known:
+                    raise SpecError(
+                        (f"{field}.{group}.{name[:70]}", f"is unknown; {suggestion(name, known)}")
+                    )
+        for name, (low, high) in self.bounds.items():
+            if low is not None and high is not None and not low < high:
+                raise SpecError((f"{field}.bounds.{name}", "has a low bound that is not below the high one"))
+        every = chain.from_iterable(map(nodes, self.trees + self.noise_trees))
+        if self.scope.definitions and next(islice(every, MAX_OPERATIONS, None), None):
+            message = f"make the equations longer than {MAX_OPERATIONS:,} operations, when written out"
+            raise SpecError((f"{field}.definitions", message))
 
     @property
     def is_affine(self) -> bool:
@@ -60,25 +124,28 @@ class Symbolic(Model):
     def evaluate(
         self,
         x: Floats,
-        time: Floats | float = 0.0,
+        known: Floats | None = None,
         estimated: tuple[str, ...] = (),
         operations: Mapping[str, Callable[..., Floats]] = OPERATIONS,
     ) -> Floats:
-        """f in NumPy, for each column of x. The `estimated` parameters follow the variables in x."""
+        """f in NumPy, for each column of x. The `estimated` parameters follow the variables in x.
+
+        The rows of `known` are the time and the inputs.
+        """
         x, guesses = x[: self.size], dict(zip(estimated, x[self.size :], strict=True))
         values = [guesses.get(name, np.float64(value)) for name, value in self.values.items()]
+        rows = np.split(x, len(self.sides))
 
-        def leaf(kind: str, n: Any = 0) -> Any:
+        def leaf(kind: str, n: Any) -> Any:
             if kind == "state":
-                return np.roll(x, -n, 0) if self.is_lattice else x[n]
-            return values[n] if kind == "parameter" else np.float64(time if kind == "time" else n)
+                field, offset = field_and_offset(n) if self.is_lattice else (n, 0)
+                return np.roll(rows[field], -offset, 0) if offset else rows[field]
+            if kind == "time":
+                return np.float64(0) if known is None else known[n]
+            return values[n] if kind == "parameter" else np.float64(n)
 
         with np.errstate(all="ignore"):
-            sides = [
-                np.broadcast_to(fold(t, leaf, operations), x.shape if self.is_lattice else x.shape[1:])
-                for t in self.trees
-            ]
-        return sides[0] if self.is_lattice else np.array(sides)
+            return np.vstack([np.broadcast_to(fold(t, leaf, operations), rows[0].shape) for t in self.trees])
 
     def why_not_skew(self) -> str | None:
         if self.is_map or self.is_timed:
@@ -93,38 +160,15 @@ class Symbolic(Model):
     @property
     def coupling(self) -> float:
         units, total = np.eye(self.size), 0.0
-        alone = self.evaluate(units)
-        for n in range(1 if self.is_lattice else self.size):
+        alone, sites = self.evaluate(units), self.size // len(self.sides)
+        for n in range(0, self.size, sites):
             # For a quadratic f, this is Df(e) - Df(0).
             slopes = self.evaluate(units + units[:, [n]]) - alone - alone[:, [n]]
             total += ((slopes - slopes.T) ** 2).sum() / 9
-        return float(total * (self.size if self.is_lattice else 1)) ** 0.5
+        return float(total * sites) ** 0.5
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         places = tuple(map(list(self.values).index, estimated))
-        kind = _generated_class(System(self.trees, self.is_lattice, self.is_map, places), self.is_timed, skew)
-        width = self.size + len(estimated) if kind.is_dense else 0
-        return kind(parameters=np.array(list(self.values.values()), float), dense=width)
-
-
-class _Autonomous(Dynamics):
-    is_dense: ClassVar[bool]
-    parameters: Vector
-    dense: Size
-    """The size of x if `tangent` stores the Jacobian, and otherwise 0."""
-    jacobian: Matrix = zeros("dense", "dense")
-
-
-class _Timed(_Autonomous):
-    time: PerRun = zeros()
-
-    @kernel
-    def set_time(self, time: Lanes) -> None:
-        self.time = time
-
-
-@cache
-def _generated_class(system: System, timed: bool, skew: bool) -> type[_Autonomous]:
-    methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
-    members = {**methods, "is_dense": is_dense(system)}
-    return type("Generated", (_Timed if timed else _Autonomous,), members)  # type: ignore
+        fields, kind = len(self.fields), "map" if self.is_map else "flow"
+        noise = System(self.noise_trees, fields, "output", places) if self.noise else None
+        return generated_dynamics(System(self.trees, fields, kind, places), self, noise, skew)

@@ -1,5 +1,9 @@
 """Gaussian noise inside a kernel: giving white noise a covariance, and taking a covariance away."""
 
+import math
+
+import numpy as np
+
 from ..schema.section import Floats
 from ..simd import (
     Array,
@@ -19,6 +23,7 @@ from ..simd import (
 from ..simd.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
 from ..simd.logarithm import log
 from .covariances import eigenvalues, squared
+from .sensor import Sensor
 
 
 class Colouring(Record):
@@ -53,10 +58,17 @@ class Whitening(Record):
     """Turns observations whose noise has some covariance into ones with independent noise of variance 1."""
 
     observed: Size
+    has_exact: Size = 0
+    """Whether a row may have no noise."""
 
-    def adapt(self, present: Vector) -> None:
+    def adapt(self, sensor: Sensor) -> None:
         """Say which rows are observed. `apply` makes the others zero."""
         raise NotImplementedError
+
+    @kernel
+    def variance(self, i: int) -> Lanes:
+        """Of a whitened row: 1, or 0 if it has no noise."""
+        return splat(1.0)
 
     def apply(self, rows: Array) -> None:
         """Multiply by the inverse of a root of the covariance."""
@@ -73,8 +85,8 @@ class _Scaling(Whitening):
     scales: Vector = zeros("observed")
 
     @kernel
-    def adapt(self, present: Vector) -> None:
-        self.scales[:] = self.full * present
+    def adapt(self, sensor: Sensor) -> None:
+        self.scales[:] = self.full * sensor.present
 
     @kernel
     def apply(self, rows: Array) -> None:
@@ -89,12 +101,31 @@ class _Scaling(Whitening):
         return total
 
 
+class _Uneven(_Scaling):
+    """The standard deviations may be zero, or else are the sensor's own, and change."""
+
+    varying: Size
+    variances: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        for i in range(self.observed):
+            scale = 1.0 / sensor.law.std(i) if self.varying else self.full[i]
+            self.scales[i] = where(sensor.present[i] > 0.0, where(scale < math.inf, scale, 1.0), 0.0)
+            self.variances[i] = where((sensor.present[i] > 0.0) & (scale >= math.inf), 0.0, 1.0)
+
+    @kernel
+    def variance(self, i: int) -> Lanes:
+        return self.variances[i]
+
+
 class _Triangular(Whitening):
     covariance: Matrix
     factor: Matrix = zeros("observed", "observed")
 
     @kernel
-    def adapt(self, present: Vector) -> None:
+    def adapt(self, sensor: Sensor) -> None:
+        present = sensor.present
         for i in range(len(present)):
             self.factor[i] = present[i] * present * self.covariance[i]
         cholesky(self.factor)
@@ -119,8 +150,9 @@ class _Symmetric(_Triangular):
     spare: Matrix = zeros("observed", "observed")
 
     @kernel
-    def adapt(self, present: Vector) -> None:
+    def adapt(self, sensor: Sensor) -> None:
         """The root is the covariance times its inverse root."""
+        present = sensor.present
         for i in range(len(present)):
             self.masked[i] = present[i] * present * self.covariance[i]
             self.factor[i] = self.masked[i] / self.least
@@ -138,8 +170,14 @@ class _Symmetric(_Triangular):
         return 2.0 * log_determinant(self.factor)
 
 
-def whitening(root: Floats, local: bool = False) -> Whitening:
-    """With `local` it divides by the symmetric root, so that each row stays at its own site."""
+def whitening(root: Floats, local: bool = False, varying: bool = False) -> Whitening:
+    """With `local` it divides by the symmetric root, so that each row stays at its own site.
+
+    With `varying` it takes the sensor's own standard deviations.
+    """
+    if root.ndim == 1 and (varying or not root.all()):
+        with np.errstate(divide="ignore"):
+            return _Uneven(observed=len(root), full=1 / root, varying=varying, has_exact=1)
     if root.ndim == 1:
         return _Scaling(observed=len(root), full=1 / root)
     if local:

@@ -1,30 +1,41 @@
 """What is observed, when, and with how much noise."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from ..errors import SpecError
+from ..models.base import Model
 from ..schema.matrices import vector
-from ..schema.section import Floats, Numbers, Positive, Section, Square, steps_in
+from ..schema.section import Floats, Positive, Section, Square, one_of, steps_in, suggestion
 from . import covariances
+from .distributions import Distribution, Gaussian
+from .equations import Equations
 from .format import Format
-from .operators import Identity, Operator, Random, Switching
+from .operators import Constant, Identity, Random, Switching
+
+Operator = Annotated[Constant | Random | Switching | Equations, Field(discriminator="kind")]
+FileName = Annotated[str, Field(min_length=1, max_length=4096)]
+_Stds = Annotated[float | str | list[float | str], one_of("a number, a column's name, or a list of those")]
 
 
 class Observations(Section):
     operator: Operator = Identity()
-    """The matrix H."""
+    """What is observed: a matrix H, or a function h."""
     interval: Positive | None = None
     """The time between observations, with none at t = 0. Absent means continuous."""
-    noise_std: Numbers | None = None
-    """Of independent Gaussian noise: one number, or one for each row of the operator."""
+    noise_std: _Stds | None = None
+    """Of independent noise: one for all rows of the operator, or one each. It may name a column of `data`."""
     noise_covariance: Square | None = None
     """Of correlated Gaussian noise."""
     noise_kind: Literal["sampled", "white"] = "sampled"
     """`sampled` is one draw per observation or step; `white` makes the covariance an intensity."""
-    data: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    distribution: Distribution = Gaussian()
+    """Of the noise."""
+    periods: dict[str, Positive] = {}
+    """For observed angles, by name or by the row's number: the period after which each wraps, such as 360."""
+    data: FileName | None = None
     """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
     format: Format = Format()
     """How to read `data`, where the file does not show it."""
@@ -33,9 +44,55 @@ class Observations(Section):
     max_gap: Positive | None = None
     """The longest gap that a continuous filter bridges. The default is 3 times a column's median gap."""
 
+    def on(self, model: Model) -> Self:
+        operator = self.operator.on(model)
+        return self if operator is self.operator else self.model_copy(update={"operator": operator})
+
+    @property
+    def std_columns(self) -> list[str]:
+        stds = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std]
+        return [each for each in stds if isinstance(each, str)]
+
+    @property
+    def noise_varies(self) -> bool:
+        """Whether the noise's size changes from one observation to the next."""
+        return bool(self.std_columns) or not self.distribution.additive
+
     @property
     def is_noisy(self) -> bool:
-        return any(each is not None and np.any(each) for each in (self.noise_std, self.noise_covariance))
+        stated = self.noise_std, self.noise_covariance
+        return self.noise_varies or any(each is not None and np.any(each) for each in stated)
+
+    def row_periods(self, model: Model, headers: tuple[str, ...]) -> tuple[float, ...]:
+        """A row goes by the name of what it observes, by that of its column, or by its number."""
+        count = self.operator.size(model.size)
+        if not self.periods:
+            return (0.0,) * count
+        namings = [self.operator.names(model), headers, [str(n) for n in range(count)]]
+        periods = [0.0] * count
+        for name, period in self.periods.items():
+            naming = next((each for each in namings if name in each), None)
+            if naming is None:
+                remedy = suggestion(name, next(filter(None, namings))[:50])
+                raise SpecError((f"observations.periods.{name[:70]}", f"is not observed; {remedy}"))
+            periods = [period if each == name else old for each, old in zip(naming, periods, strict=True)]
+        return tuple(periods)
+
+    def _check_distribution(self) -> None:
+        kind = self.distribution.kind
+        if self.noise_covariance is not None:
+            raise SpecError(
+                ("observations.noise_covariance", f"is for Gaussian noise, not {kind}; remove it")
+            )
+        if self.noise_kind == "white":
+            raise SpecError(("observations.noise_kind", f"is for Gaussian noise, not {kind}; remove it"))
+        if self.distribution.counts and self.noise_std is not None:
+            raise SpecError(("observations.noise_std", f"has no meaning for {kind} counts; remove it"))
+        stds = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std]
+        if not self.distribution.counts and not all(stds):
+            raise SpecError(("observations.noise_std", f"must be positive for {kind} noise; set it"))
+        if self.periods and not self.distribution.additive:
+            raise SpecError(("observations.periods", f"cannot go with {kind} noise; remove them"))
 
     def check(self, dim: int, dt: float) -> None:
         self.operator.check(dim, dt)
@@ -43,6 +100,11 @@ class Observations(Section):
             steps_in(self.interval, dt, "observations.interval")
         if self.noise_std is not None and self.noise_covariance is not None:
             raise SpecError(("observations.noise_covariance", "cannot go with noise_std; keep one"))
+        if self.distribution.kind != "gaussian":
+            self._check_distribution()
+        if self.std_columns and not self.data:
+            message = "must be a number or a list of numbers, unless it names a column of observations.data"
+            raise SpecError(("observations.noise_std", message))
         self.noise_root(dim)
         if self.data and isinstance(self.operator, Random | Switching):
             message = "changes over time, so columns cannot follow its rows; use a constant one"
@@ -53,14 +115,22 @@ class Observations(Section):
             raise SpecError(("observations.data", "is required with columns or max_gap; add it"))
 
     def noise_root(self, dim: int) -> Floats:
-        """Of the covariance as the spec states it; zero without noise."""
+        """Of the covariance as the spec states it: zero without noise, and 1 where a column gives it."""
         size = self.operator.size(dim)
         if self.noise_covariance is not None:
             return covariances.root(self.noise_covariance, size, "observations.noise_covariance")
-        std = vector(0.0 if self.noise_std is None else self.noise_std, size, "observations.noise_std")
+        given = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std or 0.0] * size
+        std = vector(
+            [1.0 if isinstance(each, str) else each for each in given], size, "observations.noise_std"
+        )
         if std.min() < 0:
             raise SpecError(("observations.noise_std", "is negative; give zero or more"))
         return std
+
+    def stds(self, dim: int, dt: float) -> Floats:
+        """Of each row of one draw."""
+        root = self.draw_root(dim, dt)
+        return root if root.ndim == 1 else np.linalg.norm(root, axis=1)
 
     def draw_root(self, dim: int, dt: float) -> Floats:
         """Of the covariance of one draw, which for white noise is the intensity over the time it covers."""

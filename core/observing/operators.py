@@ -1,13 +1,14 @@
-"""Observation operators: the matrix H in y = Hz + noise."""
+"""Linear observation operators: the matrix H in y = Hz + noise."""
 
 from functools import cached_property, lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
 from ..errors import SpecError
+from ..models.base import Model
 from ..schema.matrices import rectangle
 from ..schema.section import Count, Floats, Index, Positive, Section, steps_in
 from .sensor import Dense, Masked, Redrawn, Selection, Sensor, Switched
@@ -15,7 +16,28 @@ from .sensor import Dense, Masked, Redrawn, Selection, Sensor, Switched
 _FIELD = "observations.operator"
 
 
-class _Operator(Section):
+class Fitting(NamedTuple):
+    """What an operator must know to make its sensor."""
+
+    dim: int
+    estimated: tuple[str, ...]
+    dt: float
+    with_matrix: bool
+    with_gaps: bool
+    true_model: Model | None
+    shared: dict[str, Any]
+    """The fields that every sensor has."""
+
+    @property
+    def width(self) -> int:
+        return self.dim + len(self.estimated)
+
+
+class Observing(Section):
+    def on(self, model: Model) -> Self:
+        """The operator as it applies to this model."""
+        return self
+
     def size(self, dim: int) -> int:
         """The number of rows."""
         raise NotImplementedError
@@ -33,23 +55,38 @@ class _Operator(Section):
         """The component that each row is, if H only picks components."""
         return None
 
+    def components(self, dim: int) -> dict[int, int]:
+        """For each row that is simply one component, which that is."""
+        picked = self.selection(dim)
+        return {} if picked is None else dict(enumerate(picked.tolist()))
+
+    def names(self, model: Model) -> list[str]:
+        """Of the rows, if they have any."""
+        labels, picked = model.variables or model.labels, self.selection(model.size)
+        return [labels[n] for n in picked] if labels and picked is not None else []
+
+    def sites(self, model: Model) -> Floats | None:
+        """Where on a lattice each row is observed, if that is at one place."""
+        picked = self.selection(model.size)
+        return None if picked is None else model.ring[0][picked]
+
     def squared_norm(self, dim: int) -> float:
-        """The largest eigenvalue of H'H at any time, or a typical one if H is random."""
+        """The largest eigenvalue of H'H at any time, or a typical one if H is random; NaN if unknown."""
         return 1.0
 
-    def sensor(self, dim: int, width: int, dt: float, with_matrix: bool, with_gaps: bool) -> Sensor:
-        """H inside a kernel, for states of `width` components of which the first `dim` are the model's."""
-        size, indices = self.size(dim), self.selection(dim)
-        if indices is not None and not with_matrix:
-            return Selection(observed=size, present=np.ones(size), indices=indices)
-        matrix = np.zeros((size, width))
+    def sensor(self, fitting: Fitting) -> Sensor:
+        """H inside a kernel."""
+        dim, indices = fitting.dim, self.selection(fitting.dim)
+        if indices is not None and not fitting.with_matrix:
+            return Selection(**fitting.shared, indices=indices)
+        matrix = np.zeros((self.size(dim), fitting.width))
         matrix[:, :dim] = self.matrix(dim)
-        if with_gaps:
-            return Masked(observed=size, present=np.ones(size), matrix=matrix, full=matrix)
-        return Dense(observed=size, present=np.ones(size), matrix=matrix)
+        if fitting.with_gaps:
+            return Masked(**fitting.shared, matrix=matrix, full=matrix)
+        return Dense(**fitting.shared, matrix=matrix)
 
 
-class Identity(_Operator):
+class Identity(Observing):
     """Every component."""
 
     kind: Literal["identity"] = "identity"
@@ -64,7 +101,7 @@ class Identity(_Operator):
         return np.arange(dim)
 
 
-class Components(_Operator):
+class Components(Observing):
     """The listed components."""
 
     kind: Literal["components"] = "components"
@@ -92,7 +129,7 @@ class Components(_Operator):
         return float(np.bincount(self.indices).max())
 
 
-class Fourier(_Operator):
+class Fourier(Observing):
     """Orthonormal Fourier modes, lowest wavenumber first: constant, cos 1, sin 1, cos 2, ..."""
 
     kind: Literal["fourier"] = "fourier"
@@ -118,7 +155,7 @@ def _fourier_rows(count: int, dim: int) -> Floats:
     return waves / np.sqrt((waves**2).sum(axis=1, keepdims=True))
 
 
-class Matrix(_Operator):
+class Matrix(Observing):
     """Any matrix."""
 
     kind: Literal["matrix"] = "matrix"
@@ -146,7 +183,7 @@ class Matrix(_Operator):
         return float(self._singular_values[0]) * float(self._singular_values[0])
 
 
-class Random(_Operator):
+class Random(Observing):
     """Standard normal entries, drawn afresh for each step or observation."""
 
     kind: Literal["random"] = "random"
@@ -159,19 +196,19 @@ class Random(_Operator):
     def squared_norm(self, dim: int) -> float:
         return (dim**0.5 + self.count**0.5) ** 2
 
-    def sensor(self, dim: int, width: int, dt: float, with_matrix: bool, with_gaps: bool) -> Sensor:
-        return Redrawn(observed=self.count, present=np.ones(self.count), dim=dim, width=width, hold=1)
+    def sensor(self, fitting: Fitting) -> Sensor:
+        return Redrawn(**fitting.shared, dim=fitting.dim, width=fitting.width, hold=1)
 
 
 Constant = Identity | Components | Fourier | Matrix
 
 
-class Switching(_Operator):
+class Switching(Observing):
     """Several operators in turn, over and over. Shorter ones are filled up with rows of zeros."""
 
     kind: Literal["switching"] = "switching"
     operators: Annotated[list[Annotated[Constant, Field(discriminator="kind")]], Field(min_length=1)]
-    """Any but `random` and `switching`."""
+    """Any but `random`, `switching` and `equations`."""
     period: Positive
     """How long each operator stays in force."""
 
@@ -189,12 +226,9 @@ class Switching(_Operator):
     def squared_norm(self, dim: int) -> float:
         return max(each.squared_norm(dim) for each in self.operators)
 
-    def sensor(self, dim: int, width: int, dt: float, with_matrix: bool, with_gaps: bool) -> Sensor:
-        size, hold = self.size(dim), round(self.period / dt)
-        table = np.zeros((len(self.operators), size, width))
+    def sensor(self, fitting: Fitting) -> Sensor:
+        dim, hold = fitting.dim, round(self.period / fitting.dt)
+        table = np.zeros((len(self.operators), self.size(dim), fitting.width))
         for rows, each in zip(table, self.operators, strict=True):
             rows[: each.size(dim), :dim] = each.matrix(dim)
-        return Switched(observed=size, present=np.ones(size), matrix=table[0], table=table, hold=hold)
-
-
-Operator = Annotated[Constant | Random | Switching, Field(discriminator="kind")]
+        return Switched(**fitting.shared, matrix=table[0], table=table, hold=hold)

@@ -1,25 +1,73 @@
 """The observation operator inside a kernel. With the innovation, it is all that a filter sees."""
 
-from ..simd import Integer, Matrices, Matrix, Record, Size, Vector, corner, kernel, optional, whole, zeros
+from ..models.base import Dynamics
+from ..models.clock import Clock
+from ..simd import (
+    Integer,
+    Lanes,
+    Matrices,
+    Matrix,
+    Record,
+    Size,
+    Vector,
+    column,
+    corner,
+    kernel,
+    optional,
+    where,
+    whole,
+    zeros,
+)
 from ..simd.draws import OPERATOR, Stream, draw
+from .angles import Angles
+from .laws import Law
 
 
 class Sensor(Record):
     observed: Size
     innovation: Vector = zeros("observed")
-    """y - Hx: the observation less what the estimate predicts."""
+    """y - h(x): the observation less what the estimate predicts."""
     present: Vector
     """1 for each row that is observed now, and 0 for a missing value."""
     matrix: Matrix = zeros(0, 0)
-    """H, with zeros in the missing rows. It is there only if a filter or a probe `needs_matrix`."""
+    """H, the Jacobian of h at the estimate, with zeros in the missing rows. Empty unless `needs_matrix`."""
     hold: Integer = 0
     """The steps for which H stays the same, or 0 for ever."""
     changed: Integer = 0
     """Whether H, or what is missing, has changed since the filter was last told."""
+    nonlinear: Size = 0
+    angles: Angles
+    law: Law
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         """out = Hx, with zeros in the missing rows."""
         raise NotImplementedError
+
+    def predict(self, x: Vector, out: Vector) -> None:
+        """out = h(x), in every row."""
+        raise NotImplementedError
+
+    @kernel
+    def signal(self, truth: Vector, padded: Vector, out: Vector) -> None:
+        """h of the truth. `padded` is room for it with the estimated parameters."""
+        corner(padded, truth)[:] = truth
+        self.predict(padded, out)
+
+    @kernel
+    def innovate(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        """From the estimate less the truth, so that no digits cancel."""
+        self.apply(column(difference), column(self.innovation))
+        self.innovation[:] = noise - self.innovation
+        self.angles.wrap(self.innovation)
+
+    @kernel
+    def deviate(self, deviations: Matrix, out: Matrix) -> None:
+        """After `innovate`: h(x + d) - h(x) for the estimate x and each column d; 0 where missing."""
+        self.apply(deviations, out)
+
+    @optional
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        """Called before each observation."""
 
     @optional
     def change(self, stream: Stream, step: int, count: int) -> None:
@@ -40,16 +88,29 @@ class Selection(Sensor):
         for i in range(len(out)):
             out[i] = self.present[i] * x[whole(self.indices[i])]
 
+    @kernel
+    def predict(self, x: Vector, out: Vector) -> None:
+        for i in range(len(out)):
+            out[i] = x[whole(self.indices[i])]
+
 
 class Dense(Sensor):
     @kernel
     def apply(self, x: Matrix, out: Matrix) -> None:
         out[:] = self.matrix @ x
 
+    @kernel
+    def predict(self, x: Vector, out: Vector) -> None:
+        out[:] = self.matrix @ x
+
 
 class Masked(Dense):
     full: Matrix
     """H when nothing is missing."""
+
+    @kernel
+    def predict(self, x: Vector, out: Vector) -> None:
+        out[:] = self.full @ x
 
     @kernel
     def mask(self) -> None:
@@ -75,3 +136,70 @@ class Switched(Dense):
     @kernel
     def change(self, stream: Stream, step: int, count: int) -> None:
         self.matrix[:] = self.table[step // self.hold % len(self.table)]
+
+
+class Nonlinear(Sensor):
+    width: Size
+    function: Dynamics
+    """Its `rate` is h, and its `tangent` H."""
+    true_function: Dynamics
+    """With the truth's parameters. With measurements it does nothing."""
+    at: Vector = zeros("width")
+    """The estimate at the last innovation."""
+    predicted: Vector = zeros("observed")
+    true: Vector = zeros("observed")
+    shifted: Vector = zeros("width")
+
+    @kernel
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        self.function.set_time(time, clock)
+        self.true_function.set_time(time, clock)
+
+    @kernel
+    def blank(self, rows: Matrix) -> None:
+        """A row that is missing may hold NaN, where h has no value."""
+        for i in range(self.observed):
+            for n in range(rows.shape[1]):
+                rows[i, n] = where(self.present[i] > 0.0, rows[i, n], 0.0)
+
+    @kernel
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        self.function.tangent(self.at, x, out)
+        self.blank(out)
+
+    @kernel
+    def predict(self, x: Vector, out: Vector) -> None:
+        self.function.rate(x, out)
+
+    @kernel
+    def signal(self, truth: Vector, padded: Vector, out: Vector) -> None:
+        self.true_function.rate(truth, out)
+
+    @kernel
+    def innovate(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        self.at[:] = estimate
+        self.function.rate(estimate, self.predicted)
+        self.true_function.rate(truth, self.true)
+        self.innovation[:] = noise + (self.true - self.predicted)
+        self.angles.wrap(self.innovation)
+        self.blank(column(self.innovation))
+        self.mask()
+        self.changed = 1
+
+    @kernel
+    def deviate(self, deviations: Matrix, out: Matrix) -> None:
+        for n in range(deviations.shape[1]):
+            self.shifted[:] = self.at + deviations.T[n]
+            self.function.rate(self.shifted, out.T[n])
+            out.T[n] -= self.predicted
+            self.angles.wrap(out.T[n])
+        self.blank(out)
+
+
+class Linearised(Nonlinear):
+    matrix: Matrix = zeros("observed", "width")
+    identity: Matrix
+
+    @kernel
+    def mask(self) -> None:
+        self.apply(self.identity, self.matrix)

@@ -1,27 +1,34 @@
 """Where observations come from: simulated noise on the truth, or the user's measurements."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
+from ..schema.section import Floats
 from ..simd import Integer, Lanes, PerRun, Record, Size, Vector, column, kernel, optional, whole, zeros
 from ..simd.draws import OBSERVATION_NOISE, Stream, draw
 from .noise import Colouring
 from .sensor import Sensor
 
-Measurements = NDArray[np.float64]
-"""As `measurements.py` lays them out; empty in a twin experiment."""
+
+class Data(NamedTuple):
+    """The user's tables as a kernel reads them, the same for all lanes. Each may be empty."""
+
+    measurements: Floats
+    inputs: Floats
+    cuts: Floats
 
 
 class Source(Record):
     observed: Size
     noise: Vector = zeros("observed")
-    """y less H times the truth. With measurements the truth is held at zero, so this is y itself."""
+    """y less h of the truth. With measurements there is no truth, so this is y itself."""
     count: Integer = 0
     """Of the observations so far."""
-    due: Integer = 0
-    """The step at whose start the next discrete observation falls."""
 
-    def read(self, sensor: Sensor, stream: Stream, step: int, data: Measurements) -> None:
+    def is_due(self, step: int, tick: int, data: Data) -> bool:
+        """Whether a discrete observation is waiting, after so many whole steps, and steps in all."""
+        raise NotImplementedError
+
+    def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         """Set up the sensor and the noise for the observation during `step`, or at its end."""
         raise NotImplementedError
 
@@ -33,32 +40,56 @@ class Source(Record):
 class Simulated(Source):
     interval: Integer
     """The steps between observations, or 0 if they are continuous."""
+
+    def draw(self, sensor: Sensor, stream: Stream, truth: Vector) -> None:
+        raise NotImplementedError
+
+    @kernel
+    def is_due(self, step: int, tick: int, data: Data) -> bool:
+        return step == (self.count + 1) * self.interval
+
+    @kernel
+    def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
+        count = self.count
+        if count == 0 or (sensor.hold and (self.interval or step % sensor.hold == 0)):
+            sensor.change(stream, step, count)
+            sensor.changed = 1
+        self.draw(sensor, stream, truth)
+        self.count = count + 1
+
+
+class GaussianDraws(Simulated):
     noisy: Integer
     colouring: Colouring
     draws: Vector = zeros("observed")
 
     @kernel
-    def read(self, sensor: Sensor, stream: Stream, step: int, data: Measurements) -> None:
-        count = self.count
-        if count == 0 or (sensor.hold and (self.interval or step % sensor.hold == 0)):
-            sensor.change(stream, step, count)
-            sensor.changed = 1
+    def draw(self, sensor: Sensor, stream: Stream, truth: Vector) -> None:
         if self.noisy:
-            draw(stream, OBSERVATION_NOISE, count, column(self.draws).T, True)
+            draw(stream, OBSERVATION_NOISE, self.count, column(self.draws).T, True)
             self.noise[:] = 0.0
             self.colouring.add(self.draws, self.noise)
-        self.count = count + 1
-        self.due += self.interval
+
+
+class OtherDraws(Simulated):
+    width: Size
+    padded: Vector = zeros("width")
+
+    @kernel
+    def draw(self, sensor: Sensor, stream: Stream, truth: Vector) -> None:
+        sensor.signal(truth, self.padded, self.noise)
+        for i in range(self.observed):
+            self.noise[i] = sensor.law.noise(stream, self.count, i, self.noise[i])
 
 
 class _Measured(Source):
     @kernel
-    def load(self, sensor: Sensor, data: Measurements, row: int, out: Vector) -> None:
+    def load(self, sensor: Sensor, table: Floats, row: int, out: Vector) -> None:
         """Copy a row's values, and tell the sensor which are missing."""
         if self.count == 0:
             sensor.changed = 1
         for i in range(len(out)):
-            value = data[row, 1 + i]
+            value = table[row, 1 + i]
             present = value == value
             out[i] = value if present else 0.0
             if present != whole(sensor.present[i]):
@@ -72,11 +103,21 @@ class _Measured(Source):
 class Rows(_Measured):
     """Measurements for a discrete filter, each at its own time."""
 
+    has_stds: Size
+
     @kernel
-    def read(self, sensor: Sensor, stream: Stream, step: int, data: Measurements) -> None:
+    def is_due(self, step: int, tick: int, data: Data) -> bool:
+        return data.measurements[self.count, 0] == tick
+
+    @kernel
+    def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         row = self.count
-        self.load(sensor, data, row, self.noise)
-        self.due = int(data[row + 1, 0])
+        self.load(sensor, data.measurements, row, self.noise)
+        sensor.law.measured[:] = self.noise
+        if self.has_stds:
+            for i in range(self.observed):
+                sensor.law.stds[i] = data.measurements[row, 1 + self.observed + i]
+            sensor.changed = 1
 
 
 class Lines(_Measured):
@@ -95,23 +136,23 @@ class Lines(_Measured):
     newest: Vector = zeros("observed")
 
     @kernel
-    def read(self, sensor: Sensor, stream: Stream, step: int, data: Measurements) -> None:
+    def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         """A whole step follows one line: that on which the step's middle lies."""
-        row = self.row
+        table, row = data.measurements, self.row
         self.is_new[:] = 0.0
-        while data[row + 1, 0] <= step + 0.5:
+        while table[row + 1, 0] <= step + 0.5:
             row += 1
             for i in range(self.observed):
-                value = data[row, 1 + 2 * self.observed + i]
+                value = table[row, 1 + 2 * self.observed + i]
                 if value == value:
                     self.is_new[i] = 1.0
                     self.newest[i] = value
         self.arrived = row - self.row
         self.row = row
-        self.origin = data[row, 0] * self.dt
-        self.load(sensor, data, row, self.value)
+        self.origin = table[row, 0] * self.dt
+        self.load(sensor, table, row, self.value)
         for i in range(self.observed):
-            self.slope[i] = data[row, 1 + self.observed + i]
+            self.slope[i] = table[row, 1 + self.observed + i]
 
     @kernel
     def set_time(self, time: Lanes) -> None:

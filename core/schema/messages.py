@@ -59,6 +59,9 @@ def _problem(error: Any, annotation: Any, prefix: list[str]) -> tuple[str, str]:
     noun = _NOUNS.get(kind.partition("_")[0]) if kind.endswith("_type") else None
     if kind == "extra_forbidden":
         message = f"unknown key; {suggestion(path[-1], allowed)}"
+        others = [str(tag_of(each)) for each in sections_in(annotation) if path[0] in each.model_fields]
+        if len(path) == 1 and others:
+            message = f"unknown key here; it is an option of {', '.join(others)}"
     elif kind == "missing":
         message = "is required; add it"
     elif kind.startswith("union_tag"):

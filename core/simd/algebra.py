@@ -9,31 +9,22 @@ element for element, never transposed or inside a product.
 import operator
 from typing import Any
 
-from numba.core import cgutils, types
-from numba.core.errors import TypingError
-from numba.extending import models, register_model
-
-from .arrays import ArrayType, Shaped, locate
-from .lanes import ARITHMETIC, LANES, SCALARS, implements, widen
+from .arrays import ArrayType, Shaped
+from .lanes import ARITHMETIC, LANES, SCALARS, widen
+from .rules import KernelError, implements
 from .tiles import Expression, assign, dot
 
 _OPERANDS = (Shaped, *SCALARS)
 
 
-@register_model(Expression)
-class _ExpressionModel(models.StructModel):
-    def __init__(self, manager: Any, kind: Expression) -> None:
-        super().__init__(manager, kind, [(f"operand{n}", k) for n, k in enumerate(kind.operands)])
-
-
 def _pack(context: Any, builder: Any, *values: Any) -> Any:
-    return cgutils.make_anonymous_struct(builder, values)
+    return values
 
 
 def _common_shape(*kinds: Any) -> tuple[int, ...]:
     shapes = {kind.shape for kind in kinds if isinstance(kind, Shaped)}
     if len(shapes) > 1:
-        raise TypingError(f"shapes differ: {sorted(shapes)}")
+        raise KernelError(f"shapes differ: {sorted(shapes)}")
     return shapes.pop()
 
 
@@ -60,7 +51,7 @@ for (_plain, _in_place), _combine in ARITHMETIC.items():
 @implements(operator.matmul, (Shaped, Shaped))
 def _product(left: Shaped, right: Shaped) -> Any:
     if left.shape[-1] != right.shape[0]:
-        raise TypingError(f"cannot multiply {left.shape} by {right.shape}")
+        raise KernelError(f"cannot multiply {left.shape} by {right.shape}")
     if len(left.shape) == len(right.shape) == 1:
         return LANES, lambda context, builder, *values: dot(context, builder, (left, right), values)
     if len(left.shape) == 2 and isinstance(left, ArrayType) and isinstance(right, ArrayType):
@@ -70,29 +61,12 @@ def _product(left: Shaped, right: Shaped) -> Any:
 
 def store(context: Any, builder: Any, target: Any, pointer: Any, kind: Any, value: Any) -> None:
     """Emit the storing of a value of type `kind` in the lanes or the array at `pointer`."""
+    fits = isinstance(kind, SCALARS) or (
+        isinstance(target, ArrayType) and getattr(kind, "shape", None) == target.shape
+    )
+    if not fits:
+        raise KernelError(f"cannot store {kind} in {target}")
     if target == LANES:
         builder.store(widen(context, builder, kind, value), pointer)
-    elif kind == target:
-        # Python ends `a[i] += b` by assigning the updated row to itself.
-        with builder.if_then(builder.icmp_unsigned("!=", pointer, value)):
-            assign(context, builder, target, pointer, kind, value)
     else:
         assign(context, builder, target, pointer, kind, value)
-
-
-_INDICES = (types.Integer, types.BaseTuple, types.SliceType)
-
-
-@implements(operator.setitem, *((ArrayType, i, value) for i in _INDICES for value in _OPERANDS))
-def _set_item(array: ArrayType, index: Any, kind: Any) -> Any:
-    """The only slice is `[:]`."""
-    whole = isinstance(index, types.SliceType)
-    target, address = (array, None) if whole else locate(array, index)
-    if isinstance(kind, Shaped) and (target == LANES or target.shape != kind.shape):
-        raise TypingError(f"cannot store {kind} in {target}")
-
-    def emit(context: Any, builder: Any, pointer: Any, at: Any, value: Any) -> None:
-        pointer = address(context, builder, pointer, at) if address else pointer
-        store(context, builder, target, pointer, kind, value)
-
-    return types.none, emit

@@ -4,20 +4,18 @@ Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`. N
 """
 
 import math
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
 from numba.core import types
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import lower_getattr, models, register_model
 
-from .lanes import LANES, VECTOR, builtin, implements
-from .values import Array, Matrix, Vector
+from .lanes import LANES, SCALARS, VECTOR, WIDTH, WORDS, call_llvm, widen
+from .rules import builtin, implements
+from .scalars import INDEX
+from .values import Array, Lanes, Matrix, Scalar, Vector
 
 POINTER = VECTOR.as_pointer()
-INDEX = ir.IntType(64)
 
 upper: Callable[[Matrix], Matrix] = builtin("upper")
 """The upper triangle of a square matrix, as the right side of @."""
@@ -25,6 +23,10 @@ column: Callable[[Vector], Matrix] = builtin("column")
 """A vector as a matrix of one column."""
 symmetric: Callable[[Matrix], Matrix] = builtin("symmetric")
 """`symmetric(a)[:] = ...` computes one triangle, and mirrors it."""
+gather: Callable[[Vector, Lanes], Lanes] = builtin("gather")
+"""Each lane's entry at its own index."""
+scatter: Callable[[Vector, Lanes, Scalar], None] = builtin("scatter")
+"""Store a value at each lane's own index."""
 
 
 def corner(a: Array, like: Array) -> Array:
@@ -59,35 +61,12 @@ class ArrayType(Shaped):
 
     def address(self, builder: Any, pointer: Any, indices: Any) -> Any:
         for index, stride in zip(indices, self.strides, strict=False):
-            pointer = builder.gep(pointer, [builder.mul(index, INDEX(stride))], inbounds=True)
+            pointer = builder.gep(
+                pointer,
+                [builder.mul(index, INDEX(stride), flags=["nsw"]) if stride != 1 else index],
+                inbounds=True,
+            )
         return pointer
-
-
-register_model(ArrayType)(lambda manager, kind: models.PrimitiveModel(manager, kind, POINTER))
-
-
-@infer_getattr
-class _Attributes(AttributeTemplate):
-    key = ArrayType
-
-    def resolve_T(self, array: ArrayType) -> Any:
-        return array.transposed
-
-    def resolve_shape(self, array: ArrayType) -> Any:
-        return types.UniTuple(types.intp, len(array.shape))
-
-
-lower_getattr(ArrayType, "T")(lambda context, builder, kind, pointer: pointer)
-
-
-@lower_getattr(ArrayType, "shape")
-def _shape(context: Any, builder: Any, kind: ArrayType, pointer: Any) -> Any:
-    return ir.Constant.literal_array([INDEX(size) for size in kind.shape])
-
-
-@implements(len, (ArrayType,))
-def _length(array: ArrayType) -> Any:
-    return types.intp, lambda context, builder, pointer: INDEX(array.shape[0])
 
 
 def _same_pointer(context: Any, builder: Any, pointer: Any, *others: Any) -> Any:
@@ -114,22 +93,32 @@ def _corner(array: ArrayType, like: ArrayType) -> Any:
     return ArrayType(like.shape, array.strides), _same_pointer
 
 
-def locate(array: ArrayType, index: Any) -> tuple[Any, Any]:
-    """The type of `array[index]`, and a function that emits its address."""
-    kinds = [index] if isinstance(index, types.Integer) else list(index)
+@implements(gather, (ArrayType, type(LANES)))
+def _gather(array: ArrayType, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, pointer: Any, indices: Any) -> Any:
+        result = ir.Constant(VECTOR, None)
+        for lane, address in _in_each_lane(builder, array, pointer, indices):
+            result = builder.insert_element(result, builder.load(address), lane)
+        return result
 
-    def emit(context: Any, builder: Any, pointer: Any, at: Any) -> Any:
-        single = kinds == [index]
-        values = [at] if single else [builder.extract_value(at, n) for n in range(len(kinds))]
-        cast = [context.cast(builder, v, k, types.intp) for v, k in zip(values, kinds, strict=True)]
-        return array.address(builder, pointer, cast)
-
-    return array.part(len(kinds)), emit
+    return LANES, emit
 
 
-@implements(operator.getitem, (ArrayType, types.Integer), (ArrayType, types.BaseTuple))
-def _item(array: ArrayType, index: Any) -> Any:
-    kind, address = locate(array, index)
-    if kind != LANES:
-        return kind, address
-    return kind, lambda context, builder, *values: builder.load(address(context, builder, *values))
+@implements(scatter, (ArrayType, type(LANES), SCALARS))
+def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
+    def emit(context: Any, builder: Any, pointer: Any, indices: Any, value: Any) -> None:
+        values = widen(context, builder, kind, value)
+        for lane, address in _in_each_lane(builder, array, pointer, indices):
+            builder.store(builder.extract_element(values, lane), address)
+
+    return types.none, emit
+
+
+def _in_each_lane(builder: Any, array: ArrayType, pointer: Any, indices: Any) -> Iterator[tuple[Any, Any]]:
+    """An index that is outside the vector, or NaN, stands for one of its ends."""
+    for limit, name in ((0.0, "maxnum"), (array.shape[0] - 1.0, "minnum")):
+        indices = call_llvm(builder, name, indices, ir.Constant(VECTOR, limit))
+    whole = builder.fptosi(indices, WORDS)
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        entry = array.address(builder, pointer, [builder.extract_element(whole, lane)])
+        yield lane, builder.gep(builder.bitcast(entry, ir.DoubleType().as_pointer()), [lane])

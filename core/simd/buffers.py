@@ -5,11 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba.core import cgutils, types
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .arrays import POINTER
-from .lanes import WIDTH, builtin, implements
+from .lanes import WIDTH
+from .layouts import Layout
+from .operands import Value
+from .translation import Caller
 
 
 def aligned_zeros(*shape: int) -> NDArray[np.float64]:
@@ -20,15 +24,19 @@ def aligned_zeros(*shape: int) -> NDArray[np.float64]:
     return raw[skip : skip + size].reshape(*shape, WIDTH)
 
 
-def viewer(kind: types.Type) -> Callable[[NDArray[np.float64]], object]:
-    """A kernel function that views an aligned buffer as the record or array of type `kind`."""
-    view = builtin(f"view_{kind.name}")
+def method_on_buffers(layout: Layout, name: str) -> Callable[..., None]:
+    """For numba: `f((record, vector, *others))` calls that method. The first two are aligned buffers."""
 
-    @implements(view, (types.Array,))
-    def _(buffer: Any) -> Any:
-        def emit(context: Any, builder: Any, value: Any) -> Any:
-            return builder.bitcast(context.make_array(buffer)(context, builder, value).data, POINTER)
+    def typed(typing: Any, arguments: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            caller = Caller(context, builder, {})
+            values = [*map(Value, arguments, cgutils.unpack_tuple(builder, packed[0]))]
+            for n, kind in enumerate((layout, layout.data["flat"][1])):
+                start = context.make_array(values[n].kind)(context, builder, values[n].code).data
+                values[n] = Value(kind, builder.bitcast(start, POINTER))
+            caller.call(caller.attribute(values[0], name), *values[1:])
+            return context.get_dummy_value()
 
-        return kind, emit
+        return types.none(arguments), emit
 
-    return view
+    return intrinsic(typed)  # type: ignore

@@ -12,14 +12,17 @@ from llvmlite import ir
 from numba.core import types
 
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, builtin, implements, repeat, sqrt
+from .lanes import LANES, VECTOR, WORDS, repeat, sqrt
 from .logarithm import log, polynomial
 from .records import PerRun, Record, zeros
-from .values import Lanes, Matrix
+from .rules import builtin, implements
+from .values import Lanes, Matrix, Vector
 
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
 TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
 PARTICLES, PERTURBATION, ROTATION, PARTICLE_NOISE = range(8, 12)
+OBSERVATION_MIXING = 12
+FINER_NOISE = 32  # is added to a purpose, once for each further term of the noise within a step
 
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
@@ -37,7 +40,6 @@ class Stream(Record):
 @implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, types.Integer))
 def _(*kinds: Any) -> Any:
     """Two uniform numbers in (0, 1), of 52 bits each."""
-    pair = types.UniTuple(LANES, 2)
 
     def emit(context: Any, builder: Any, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
         def words(number: int) -> Any:
@@ -64,13 +66,14 @@ def _(*kinds: Any) -> Any:
             c0, c2 = builder.xor(builder.xor(high(p1), c1), k0), builder.xor(builder.xor(high(p0), c3), k1)
             c1, c3 = p1, p0
             k0, k1 = builder.add(k0, words(0x9E3779B9)), builder.add(k1, words(0xBB67AE85))
-        return context.make_tuple(builder, pair, [uniform(c0, c1), uniform(c2, c3)])
+        return uniform(c0, c1), uniform(c2, c3)
 
-    return pair, emit
+    return (LANES, LANES), emit
 
 
 @kernel
-def _pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+    """Two standard normal or uniform numbers."""
     u, v = _philox(stream.seed, stream.member, purpose, step, index)
     if not normal:
         return u, v
@@ -85,12 +88,18 @@ def _pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> 
 
 
 @kernel
+def draw_row(stream: Stream, purpose: int, step: int, row: int, out: Vector, normal: bool) -> None:
+    """One row of what `draw` gives. Rows past 2^16 borrow the top bits of the step."""
+    step += row >> 16 << 50
+    for j in range(0, len(out), 2):
+        first, second = pair(stream, purpose, step, (row << 16) + (j >> 1), normal)
+        out[j] = first
+        if j + 1 < len(out):
+            out[j + 1] = second
+
+
+@kernel
 def draw(stream: Stream, purpose: int, step: int, out: Matrix, normal: bool) -> None:
     """Fill a matrix with standard normal or uniform numbers. A larger one begins with the same."""
-    rows, columns = out.shape
-    for i in range(rows):
-        for j in range(0, columns, 2):
-            first, second = _pair(stream, purpose, step, (i << 16) + (j >> 1), normal)
-            out[i, j] = first
-            if j + 1 < columns:
-                out[i, j + 1] = second
+    for i in range(len(out)):
+        draw_row(stream, purpose, step, i, out[i], normal)

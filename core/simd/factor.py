@@ -84,6 +84,16 @@ def cholesky(a: Matrix) -> Lanes:
 
 
 @kernel
+def lower_root(a: Matrix) -> None:
+    """A becomes the plain triangular L with LL' = A. It may be singular."""
+    cholesky(a)
+    for i in range(len(a)):
+        a[i, i] = where(a[i, i] > 0.0, 1.0 / a[i, i], 0.0)
+        for j in range(i + 1, len(a)):
+            a[i, j] = 0.0
+
+
+@kernel
 def solve_lower(factor: Matrix, b: Array) -> None:
     """Forward substitution: b becomes inverse(L) b, for the L that `cholesky` left in `factor`."""
     for i in range(len(factor)):

@@ -22,7 +22,7 @@ def _abs(x: Lanes) -> Lanes:
     return abs(splat(x))
 
 
-_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf floor"
+_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf floor expm1 lgamma"
 FUNCTIONS: dict[str, Callable[..., Lanes]] = {name: from_libm(name) for name in _SINGLE.split()}
 FUNCTIONS |= {name: from_libm(name, 2) for name in ("pow", "atan2")}
 FUNCTIONS |= {
@@ -34,4 +34,5 @@ FUNCTIONS |= {
 }
 
 # A kernel cannot look into the dict. For any other function, name it at the top of the file like this.
-erf, exp, maximum, minimum = (FUNCTIONS[name] for name in ("erf", "exp", "max", "min"))
+erf, exp, expm1, floor, lgamma = (FUNCTIONS[name] for name in ("erf", "exp", "expm1", "floor", "lgamma"))
+maximum, minimum, power = (FUNCTIONS[name] for name in ("max", "min", "pow"))

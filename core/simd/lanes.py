@@ -7,14 +7,13 @@ formula gives the same bits in every kernel, and a NaN stays a NaN in its own la
 import itertools
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, config, types
 from numba.core.codegen import get_host_cpu_features
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import lower_builtin, models, register_model
 
+from .rules import builtin, implements
 from .values import Lanes, Mask, Scalar
 
 # One value fills one vector register where the CPU allows. No result depends on the width.
@@ -22,9 +21,6 @@ FEATURES: str = getattr(config, "CPU_FEATURES", None) or get_host_cpu_features()
 WIDTH = 8 if "+avx512f" in FEATURES else 4
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 WORDS = ir.VectorType(ir.IntType(64), WIDTH)
-
-# A rule maps argument types to the result type and a function that emits the code, or to None.
-Rule: TypeAlias = Callable[..., tuple[Any, Callable[..., Any]] | None]
 
 
 class _LanesType(types.Type):
@@ -37,54 +33,7 @@ class _MaskType(types.Type):
 
 LANES = _LanesType("Lanes")
 MASK = _MaskType("Mask")
-SCALARS = (_LanesType, types.Number)
-
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
-register_model(_MaskType)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), WIDTH))
-)
-
-
-def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Rule]:
-    """Give `function` a meaning in kernels for arguments whose type classes match a pattern.
-
-    The code is emitted in place, which compiles far faster than one numba overload per operation.
-    """
-
-    def register(rule: Rule) -> Rule:
-        class Template(AbstractTemplate):
-            key = function
-
-            def generic(self, arguments: tuple[Any, ...], keywords: Any) -> Any:
-                kinds = [types.unliteral(kind) for kind in arguments]
-                for pattern in patterns:
-                    if len(pattern) == len(kinds) and all(map(isinstance, kinds, pattern)):
-                        found = rule(*kinds)
-                        return found and signature(found[0], *kinds)
-                return None
-
-        def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-            found = rule(*call.args)
-            assert found
-            result = found[1](context, builder, *values)
-            return context.get_dummy_value() if result is None else result
-
-        infer_global(function, types.Function(Template))
-        for pattern in patterns:
-            lower_builtin(function, *pattern)(lower)
-        return rule
-
-    return register
-
-
-def builtin(name: str) -> Any:
-    """Return a function that has no body but the one `implements` gives it."""
-
-    def function(*arguments: Any) -> Any:
-        raise TypeError(f"{name} runs only inside a kernel")
-
-    function.__name__ = function.__qualname__ = name
-    return function
+SCALARS = (_LanesType, types.Number, types.Boolean)
 
 
 def repeat(builder: Any, scalar: Any) -> Any:
@@ -110,6 +59,11 @@ def call_llvm(builder: Any, name: str, *values: Any) -> Any:
 
 def _is_product(value: Any) -> bool:
     return getattr(value, "opname", None) == "fmul"
+
+
+def sealed(builder: Any, value: Any) -> Any:
+    """The same lanes, which no addition will be fused with."""
+    return builder.select(cgutils.true_bit, value, value) if _is_product(value) else value
 
 
 def add(builder: Any, a: Any, b: Any) -> Any:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
 
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, builtin, implements, splat, where
+from .lanes import LANES, VECTOR, WORDS, splat, where
+from .rules import builtin, implements
 from .values import Lanes
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -22,16 +22,15 @@ _split = builtin("split")
 @implements(_split, (type(LANES),))
 def _(kind: Any) -> Any:
     """x = m 2^e, with m between the roots of 1/2 and 2."""
-    pair = types.UniTuple(LANES, 2)
 
     def emit(context: Any, builder: Any, x: Any) -> Any:
         bits = builder.bitcast(x, WORDS)
         shift = ir.Constant(WORDS, 52)
         exponent = builder.ashr(builder.sub(bits, ir.Constant(WORDS, _ROOT_HALF)), shift)
         mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), VECTOR)
-        return context.make_tuple(builder, pair, [mantissa, builder.sitofp(exponent, VECTOR)])
+        return mantissa, builder.sitofp(exponent, VECTOR)
 
-    return pair, emit
+    return (LANES, LANES), emit
 
 
 @kernel

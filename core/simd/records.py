@@ -7,12 +7,14 @@ offsets, shapes and methods, so that generic code compiles to code for exactly t
 import inspect
 from dataclasses import dataclass
 from functools import cache
+from types import FunctionType
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeAlias, TypeVar, dataclass_transform, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .layouts import Constant, Layout, RecordClass
+from .kernels import Kernel
+from .layouts import Constant, Layout
 from .values import Field, Lanes, Matrices, Matrix, Vector
 
 Size: TypeAlias = Annotated[int, "size"]
@@ -46,7 +48,7 @@ _layout = cache(Layout)
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
-class Record(metaclass=RecordClass):
+class Record:
     """A subclass declares fields by annotations, and methods by `@kernel`. It is made with keywords.
 
     A field is a `Size`, an `Integer`, a `PerRun`, a `Vector`, a `Matrix` or another record. An array is
@@ -67,8 +69,8 @@ class Record(metaclass=RecordClass):
             setattr(cls, name, Field(cls, name))
         cls._declared = declared
         for name, member in vars(cls).items():
-            replaces = name[0] != "_" and inspect.isfunction(getattr(super(cls, cls), name, None))
-            if replaces and not hasattr(member, "specialise"):
+            replaces = isinstance(getattr(super(cls, cls), name, None), Kernel | FunctionType)
+            if replaces and name[0] != "_" and not isinstance(member, Kernel):
                 raise TypeError(f"{cls.__name__}.{name} replaces a kernel; mark it @kernel")
 
     def __init__(self, **given: Any) -> None:
@@ -105,7 +107,9 @@ class Record(metaclass=RecordClass):
 
 def _check(field: str, annotation: object, default: object, declared: dict[str, _Declared]) -> None:
     kind = get_origin(annotation) or annotation
-    if annotation not in (Size, Integer, PerRun, *_ARRAYS) and not isinstance(kind, RecordClass):
+    if annotation not in (Size, Integer, PerRun, *_ARRAYS) and not (
+        isinstance(kind, type) and issubclass(kind, Record)
+    ):
         raise TypeError(f"{field} must be a Size, an Integer, a PerRun, a Vector, a Matrix or a record")
     if not isinstance(default, _Zeros):
         return
@@ -135,7 +139,7 @@ def group(kind: type[R], records: list[Record]) -> R:
 @cache
 def _group_class(kind: type[R], count: int) -> type[R]:
     members = {"__annotations__": {f"part{n}": Record for n in range(count)}, "_is_group": True}
-    return RecordClass(f"{kind.__name__}Group", (kind,), members)  # type: ignore
+    return type(f"{kind.__name__}Group", (kind,), members)  # type: ignore
 
 
 def layout_of(record: Record) -> Layout:

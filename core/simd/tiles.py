@@ -11,8 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from .arrays import INDEX, ArrayType, Shaped
-from .lanes import VECTOR, WIDTH, add, widen
+from .arrays import ArrayType, Shaped
+from .lanes import VECTOR, WIDTH, add, sealed, widen
+from .scalars import INDEX
 
 _UNROLLED = 32  # the longest dot product that is written out in full
 _CHAINS = 4  # independent sums in a dot product, which hide the latency of an addition
@@ -104,13 +105,12 @@ def _tile(context: Any, builder: Any, kind: Any, value: Any, rows: Any, columns:
     if isinstance(kind, ArrayType):
         return [builder.load(kind.address(builder, value, (r, c))) for r in rows for c in columns]
     if not isinstance(kind, Expression):
-        return [widen(context, builder, kind, value)] * (len(rows) * len(columns))
-    values = [builder.extract_value(value, n) for n in range(len(kind.operands))]
+        return [sealed(builder, widen(context, builder, kind, value))] * (len(rows) * len(columns))
     if kind.combine is None:
-        return _product(builder, kind.operands, values, rows, columns)
+        return _product(builder, kind.operands, value, rows, columns)
     # Products go first, so that no other value occupies a register during their loops.
-    order = sorted(range(len(values)), key=lambda n: not _has_product(kind.operands[n]))
-    tiles = {n: _tile(context, builder, kind.operands[n], values[n], rows, columns) for n in order}
+    order = sorted(range(len(value)), key=lambda n: not _has_product(kind.operands[n]))
+    tiles = {n: _tile(context, builder, kind.operands[n], value[n], rows, columns) for n in order}
     return [kind.combine(builder, *cell) for cell in zip(*(tiles[n] for n in sorted(tiles)), strict=True)]
 
 

@@ -1,7 +1,7 @@
 """The values of a kernel, as a reader and the type checker see them.
 
-These classes have no instances. Inside a kernel numba supplies the values, and `lanes.py`, `arrays.py`
-and `algebra.py` give the operators their meaning. `__get__` and `__set__` say how a field of a record
+These classes have no instances. Inside a kernel `operands.py` supplies the values, and `lanes.py` and
+`algebra.py` give the operators their meaning. `__get__` and `__set__` say how a field of a record
 reads and what it may be given.
 """
 

@@ -7,7 +7,8 @@ from typing import Any
 from ..diagnostics import VARIABLES
 from ..filters import AnyFilter
 from ..models import AnyModel
-from ..observing.operators import Operator
+from ..observing.distributions import Distribution
+from ..observing.observations import Operator
 from ..schema.messages import sections_in, tag_of
 
 
@@ -28,5 +29,5 @@ def catalog() -> dict[str, list[dict[str, Any]]]:
         {"name": name, "description": each.description, "dimensions": ["point", "member", *each.dims]}
         for name, each in VARIABLES.items()
     ]
-    unions = {"models": AnyModel, "operators": Operator, "filters": AnyFilter}
+    unions = {"models": AnyModel, "operators": Operator, "distributions": Distribution, "filters": AnyFilter}
     return {name: _entries(union) for name, union in unions.items()} | {"variables": variables}

@@ -1,15 +1,22 @@
 """Sections that are valid alone may not fit each other."""
 
+from collections.abc import Callable
+
 from ..engine.point import Point
 from ..engine.starts import start
 from ..errors import SpecError
+from ..filters import AnyFilter
+from ..filters.base import Filter
+from ..observing import survey
 from ..observing.table import FIELD
+from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
 
 
 def check(point: Point) -> None:
     """Raise a `SpecError` if the sections do not fit each other."""
     _check_times(point)
+    _check_inputs(point)
     point.model.check(point.time.dt, "model")
     if point.truth.model:
         point.true_model.check(point.time.dt, "truth.model")
@@ -23,7 +30,9 @@ def check(point: Point) -> None:
     if point.ensemble.initial_std is not None and point.ensemble.initial_norm is not None:
         raise SpecError(("ensemble.initial_norm", "cannot go with initial_std; keep one"))
     point.observations.check(point.dim, point.time.dt)
+    _ = point.truth_stds, point.periods
     _check_timing(point)
+    _check_abilities(point)
     point.filter.check(point.setting)
     if point.context.exponents > point.setting.width:
         raise SpecError(
@@ -43,7 +52,21 @@ def _check_measurements(point: Point) -> None:
             )
     if point.time.stop_below:
         raise SpecError(("time.stop_below", "needs a truth, and observations.data has none; remove it"))
-    if point.first_measured_step > point.time.steps:
+    table, observations = point.measured.table, point.observations
+    if point.model.is_map:
+        survey.require_whole_steps(table, point.time.dt, "a map has no state in between")
+    if not observations.distribution.additive:
+        survey.require_possible(
+            table, point.columns, observations.distribution.kind, observations.distribution.counts
+        )
+    if observations.distribution.kind != "gaussian" and point.setting.least_std == 0:
+        message = f"has a zero in the data, which {observations.distribution.kind} noise cannot have"
+        raise SpecError(("observations.noise_std", message))
+    if point.timing == "discrete":
+        first = survey.first_time(table, point.columns)
+    else:
+        first = survey.first_line(table, point.columns, observations.max_gap)
+    if first > point.time.end + 1e-6 * point.time.dt:
         raise SpecError(
             (FIELD, "has no usable value up to time.end; check the times and observations.max_gap")
         )
@@ -51,11 +74,13 @@ def _check_measurements(point: Point) -> None:
 
 def _check_times(point: Point) -> None:
     time = point.time
-    if point.stride > time.steps:
+    if point.stride > point.steps:
         raise SpecError(("time.save_every", f"exceeds time.end; use {time.end:g} or less"))
-    if steps_in(time.burn_in, time.dt, "time.burn_in") >= time.steps:
+    if time.burn_in >= time.end * (1 - 1e-12):
         raise SpecError(("time.burn_in", f"leaves no time to average; use less than {time.end:g}"))
     steps_in(point.truth.spinup, time.dt, "truth.spinup")
+    if time.tolerance and time.integrator != "stiff":
+        raise SpecError(("time.tolerance", "is for the integrator stiff; set time.integrator, or remove it"))
 
 
 def _check_timing(point: Point) -> None:
@@ -68,3 +93,44 @@ def _check_timing(point: Point) -> None:
     remedy = "remove the interval" if point.timing == "discrete" else "set the time between them"
     message = f"{name} needs {point.filter.timings[0]} observations; {remedy}"
     raise SpecError(("observations.interval", message))
+
+
+def _check_inputs(point: Point) -> None:
+    if point.inputs and point.inputs.format and not point.inputs.data:
+        raise SpecError(("inputs.format", "is for inputs.data; use observations.format for that file"))
+    table = point.input_table
+    if table and table is not point.table:
+        for column in table.suspects.keys() - point.input_columns:
+            raise SpecError(("inputs.data", table.suspects[column].replace("observations.", "inputs.")))
+    for column in point.input_columns:
+        if table and survey.first_time(table, (column,)) == float("inf"):
+            raise SpecError(("inputs.columns", f"{table.names[column][:60]!r} has no value"))
+
+
+def _filters(can: Callable[[type[Filter]], object]) -> str:
+    return ", ".join(
+        str(tag_of(each)) for each in sections_in(AnyFilter) if issubclass(each, Filter) and can(each)
+    )
+
+
+def _check_abilities(point: Point) -> None:
+    """What has no meaning for this filter."""
+    filter, observations = point.filter, point.observations
+    discrete = {
+        "time.integrator": point.setting.stepping == "stiff" and "stiff",
+        "observations.distribution": not observations.distribution.additive
+        and observations.distribution.kind,
+        "observations.noise_std": observations.std_columns and "a column",
+    }
+    for field, what in discrete.items():
+        if what and point.timing == "continuous" and filter.needs_observations:
+            able = _filters(lambda each: "discrete" in each.timings)
+            interval = "" if point.table else "set observations.interval, and "
+            raise SpecError(
+                (field, f"{what} needs observations at separate times; {interval}use one of {able}")
+            )
+    if point.table and not filter.bears_replicates and survey.has_replicates(point.table, point.columns):
+        able = _filters(lambda each: each.bears_replicates)
+        raise SpecError(
+            (FIELD, f"has several rows at one time, which {filter.name} cannot weigh; use one of {able}")
+        )

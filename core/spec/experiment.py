@@ -13,11 +13,12 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, Val
 from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..errors import SpecError
-from ..observing.format import Format
+from ..observing.grid import is_between
 from ..observing.overview import Overview, overview
-from ..observing.table import FIELD, Reader, Table
+from ..observing.table import Reader
 from ..schema.messages import explained, shown
 from ..schema.section import Count, Positive, Section, suggestion
+from .files import Files
 from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
@@ -132,40 +133,42 @@ class Experiment:
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Point.model_fields if key in spec}
-        self._source: tuple[str, Format] | None = None
-        self.table = self._read_measurements(reader)
+        self._files = Files.read(self._base, _section, reader)
+        self.table, self.input_table = self._files.table, self._files.input_table
+        time = self._base.get("time")
+        open_ended = isinstance(time, dict) and time.get("end") is None
+        if isinstance(time, dict) and open_ended and (end := self._files.end(time.get("dt"))) is not None:
+            self._base["time"] = time | {"end": end}
         for name in Point.model_fields:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
                 self._base[name] = _adapter(name).dump_python(_section(name, self._base), mode="json")
         with suppress(SpecError):  # it is raised again when the points are checked
+            if open_ended and self.table:
+                self._fit_end()
             self._share_saved_times()
-        sections = {name: self._base[name] for name in Point.model_fields if name in self._base}
+        sections = {name: self._base[name] for name in Point.model_fields if self._base.get(name) is not None}
         self.document: dict[str, Any] = {"name": self.name, **sections, **header.model_dump(mode="json")}
         """The spec with its defaults filled in. It makes the same document again, in the same order."""
 
-    def _read_measurements(self, reader: Reader | None) -> Table | None:
-        """They also give the default of `time.end`."""
-        given, time = self._base.get("observations"), self._base.get("time")
-        if not isinstance(given, dict) or given.get("data") is None:
-            return None
-        named = _section(
-            "observations", {"observations": {k: given[k] for k in ("data", "format") if k in given}}
-        )
-        if reader is None:
-            raise SpecError((FIELD, "cannot be read here"))
-        self._source, table = (named.data, named.format), reader(named.data, named.format)
-        if isinstance(time, dict) and time.get("end") is None:
-            end, dt = float(table.times[-1]), time.get("dt")
-            if isinstance(dt, int | float) and 0 < end < dt * 2**53:
-                end = float(f"{math.ceil(end / dt - 1e-6) * dt:.15g}")
-            self._base["time"] = time | {"end": end}
-        return table
+    def _fit_end(self) -> None:
+        """A discrete filter ends at the last measurement itself, and not at the step after it."""
+        assert self.table is not None
+        points = map(self.point, self.varying(("filter", "filter.name"))[:_MOST_TIMINGS])
+        last = self.table.times[-1:]
+        if any(p.timing == "discrete" and is_between(last, p.time.dt).any() for p in points):
+            self._base["time"] = self._base["time"] | {"end": float(last[0])}
+            self._varied.cache_clear()
 
     @property
     def overview(self) -> Overview | None:
         """How the measurements were read, and what the first point does with them."""
         return self.table and overview(self.table, self.point(0).roles)
+
+    @property
+    def input_overview(self) -> Overview | None:
+        """The same for inputs that have a file of their own."""
+        return self.input_table and overview(self.input_table, self.point(0).input_roles)
 
     def _share_saved_times(self) -> None:
         """Fill in `time.save_every` where the points' defaults would differ."""
@@ -217,9 +220,7 @@ class Experiment:
         They are compared as text, since the order of keys orders the points and the components.
         """
         with suppress(SpecError):
-            document = Experiment(
-                document, NONE, (lambda *named, early=False: table) if (table := self.table) else None
-            ).document
+            document = Experiment(document, NONE, self._files.again).document
         return json.dumps(document) == json.dumps(self.document)
 
     def varying(self, paths: Collection[str]) -> list[int]:
@@ -265,10 +266,5 @@ class Experiment:
                 problems += error.problems
         if problems:
             raise SpecError(*problems)
-        observations = sections["observations"]
-        if (observations.data and (observations.data, observations.format)) != self._source:
-            message = (
-                "must be the same at every point; set it and its format once, and vary keys by dotted paths"
-            )
-            raise SpecError((FIELD, message))
-        return Point.assembled(sections, self.table)
+        self._files.require_same(sections["observations"], sections["inputs"])
+        return Point.assembled(sections, self.table, self.input_table)

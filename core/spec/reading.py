@@ -130,3 +130,13 @@ def plain(document: Any, limits: Limits = DEFAULT) -> Any:
         raise SpecError((".".join(map(str, path)) or "spec", message))
 
     return copy(document, ())
+
+
+def naming_files(document: Any) -> list[dict[str, Any]]:
+    """The sections that have `data`, of a spec that is yet to be checked."""
+    sections = map(document.get, ("observations", "inputs")) if isinstance(document, dict) else ()
+    return [
+        each
+        for each in sections
+        if isinstance(each, dict) and isinstance(each.get("data"), str) and each["data"]
+    ]

@@ -20,6 +20,7 @@ from .warnings import warnings
 
 _COPIES = WIDTH + 3  # of a run's working state, when it is alone in its group of lanes
 _RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
+_RECENT, _FORECAST_TIMES = 1000, 1000
 
 
 @dataclass
@@ -76,8 +77,7 @@ class Sizing:
         for name in recording.names:
             for dim, size in VARIABLES[name].sizes(point.context).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
-        components = point.model.variables if point.model.name == "equations" else ()
-        for dim, names in {"component": components, "parameter": point.filter.estimated}.items():
+        for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
             self.labels.setdefault(dim, set()).add(names)
 
 
@@ -87,12 +87,16 @@ def _check(point: Point, experiment: Experiment) -> None:
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
-    limits.enforce("steps", point.spinup_steps + point.time.steps, "time.end")
+    limits.enforce("steps", point.spinup_steps + point.steps, "time.end")
+    if point.observations.std_columns:  # which the setting looks up
+        point.observations.check(point.dim, point.time.dt)
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
-    matrices = len(getattr(operator, "operators", [1])) * (operator.selection(point.dim) is None)
+    is_matrix = operator.kind != "equations" and operator.selection(point.dim) is None
+    matrices = len(getattr(operator, "operators", [1])) * is_matrix
     numbers = (
         point.model.terms + point.filter.footprint(point.setting) + matrices * point.observed * point.dim
     )
+    numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
     limits.enforce("block_bytes", 8 * _COPIES * numbers, "model")
     check(point)
 
@@ -100,7 +104,11 @@ def _check(point: Point, experiment: Experiment) -> None:
 def _structure(point: Point) -> Hashable:
     """What decides a point's sizes and generated code. Points that differ only in their numbers share it."""
     model, filter = point.model, point.filter
-    equations = tuple(model.sides.items()) if isinstance(model, Symbolic) else ()
+    operator = point.observations.operator
+    equations = (
+        (*model.sides.items(), *model.noise.items(), model.scope) if isinstance(model, Symbolic) else ()
+    )
+    equations += (*operator.equations.items(), operator.stencil) if operator.kind == "equations" else ()
     kinds = model.name, filter.name, filter.estimated, point.timing, point.time.integrator
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
@@ -110,11 +118,22 @@ def _grid(point: Point) -> float | None:
 
 
 def _measured_times(point: Point) -> Floats | None:
-    """Those strictly inside, so that rounding cannot double the first or the last saved time."""
+    """Those strictly inside, so that rounding cannot double the first or the last saved time.
+
+    A forecast past the last row goes on at the rows' usual spacing, or at a multiple of it.
+    """
     if point.table is None:
         return None
-    times, half = point.table.times, point.time.dt / 2
-    return times[(times > half) & (np.abs(times - point.time.end) > half)]
+    times, dt, end = point.table.times, point.time.dt, point.time.end
+    if (times[1:] == times[:-1]).any():
+        times = np.unique(times)
+    if end > times[-1] + dt:
+        spacing = max(round(float(np.median(np.diff(times[-_RECENT:]))) / dt) if len(times) > 1 else 1, 1)
+        first, last = math.floor(times[-1] / dt + 1e-6), point.steps
+        spacing *= math.ceil((last - first) / spacing / _FORECAST_TIMES)
+        ahead = [float(f"{step * dt:.14g}") for step in range(first + spacing, last, spacing)]
+        times = np.append(times, ahead)
+    return times[(times > 1e-12 * dt) & (np.abs(times - end) > 1e-6 * min(dt, end))]
 
 
 def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
@@ -139,7 +158,7 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
                 experiment.limits.enforce("block_bytes", 8 * _COPIES * recording.layout.size, "save")
                 found._include(point, recording)
                 costs[key] = recording.step_seconds
-        found.seconds += (point.spinup_steps + point.time.steps) * costs[key]
+        found.seconds += (point.spinup_steps + point.steps + point.cuts) * costs[key]
         found.seconds += _RUN_SECONDS + _POINT_SECONDS / found.members
         found.end = max(found.end, point.time.end)
         found.stops_early |= bool(point.time.stop_below)

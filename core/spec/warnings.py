@@ -6,7 +6,11 @@ import numpy as np
 
 from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
-from ..observing.measurements import between_saves
+from ..equations.trees import nodes
+from ..models.equations import Equations
+from ..models.symbolic import Symbolic
+from ..observing import survey
+from ..observing.names import bare
 from ..observing.overview import assumptions
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
@@ -20,7 +24,7 @@ Warnings = Iterator[tuple[str, str]]
 
 
 def _stiffness(point: Point) -> Warnings:
-    dt, integrator = point.time.dt, point.time.integrator
+    dt, integrator = point.time.dt, point.setting.stepping
     for option, rate in point.filter.stiffness(point.setting).items():
         share = rate * dt / INTEGRATORS[integrator].stability
         if np.isnan(share):
@@ -56,17 +60,78 @@ def _measured(point: Point) -> Warnings:
             "observations.data",
             f"starts at t = {first:g}, long after the filter; set observations.format.origin",
         )
-    if last > point.time.end + point.time.dt / 2:
+    if last > point.time.end + point.time.dt * (1e-6 if point.timing == "discrete" else 0.5):
         yield "time.end", f"leaves out the measurements from there to t = {last:g}"
     if (
         point.timing == "discrete"
         and point.time.save_every
-        and between_saves(point.table, point.columns, point.time.dt, point.stride)
+        and survey.rows_between(point.table, point.time.save_every)
     ):
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
         yield "observations.interval", "has no effect, since the measurements have their own times"
     yield from assumptions(point.table, point.roles if point.table.doubts else {})
+
+
+def _unused(point: Point) -> Warnings:
+    model, operator = point.model, point.observations.operator
+    typed = isinstance(model, Equations)
+    if not (typed or model.inputs):
+        return
+    trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
+    trees += operator.trees if operator.kind == "equations" else ()
+    used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
+    for n, name in enumerate(model.values):
+        if name in model.inputs:
+            yield (
+                f"model{'.parameters' * typed}.{name}",
+                "has no effect, since the input of that name replaces it",
+            )
+        elif typed and ("parameter", n) not in used:
+            yield f"model.parameters.{name}", "is in no equation, so it has no effect"
+    if unused := [name for n, name in enumerate(model.inputs, 1) if ("time", n) not in used]:
+        yield "inputs.columns", f"{', '.join(unused)} is in no equation, so it has no effect"
+
+
+def _ignored_columns(point: Point) -> Warnings:
+    """A column that bears a parameter's name was probably meant to give its values."""
+    names = {name.casefold(): name for name in point.model.values if name not in point.model.inputs}
+    if not names or not (point.table or point.input_table):
+        return
+    named = point.observations.columns or point.observations.operator.names(point.model)
+    meant = {bare(name).casefold() for name in (*named, *point.observations.std_columns, *point.input_roles)}
+    for table in filter(None, (point.table, point.input_table)):
+        for column in table.names:
+            if (key := bare(column).casefold()) in names and key not in meant:
+                yield (
+                    f"model.parameters.{names[key]}",
+                    f"keeps one value, though the data has a column {column[:60]!r}; to use that, list it in "
+                    "inputs.columns",
+                )
+
+
+def _inputs(point: Point) -> Warnings:
+    if (table := point.input_table) is None:
+        return
+    for key, message in assumptions(table, point.input_roles) if table is not point.table else ():
+        yield key.replace("observations.", "inputs."), message.replace("observations.", "inputs.")
+    usual = (table.times[-1] - table.times[0]) / max(len(table.times) - 1, 1)
+    for name, column in zip(point.model.inputs, point.input_columns, strict=True):
+        first, last = survey.first_time(table, (column,)), survey.last_time(table, (column,))
+        if first > 1e-6 * point.time.dt and point.model.uses_inputs:
+            yield "inputs.data", f"has no {name} before t = {first:g}, so its first value stands in"
+        if point.time.end > last + 1.5 * usual:
+            yield "inputs", f"has no {name} after t = {last:g}, so its last value holds until time.end"
+
+
+def _distribution(point: Point) -> Warnings:
+    kind = point.observations.distribution.kind
+    if kind != "gaussian" and point.filter.is_gaussian:
+        yield (
+            "observations.distribution",
+            f"{point.filter.name} takes {kind} noise for Gaussian, with the same mean and variance, in its "
+            "likelihood too",
+        )
 
 
 def jumps(point: Point, saved: Collection[str]) -> Warnings:
@@ -85,6 +150,9 @@ def jumps(point: Point, saved: Collection[str]) -> Warnings:
 def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
     """Each names a field, and says what may be wrong."""
     yield from _stiffness(point)
-    yield from point.model.warnings()
+    yield from _unused(point)
+    yield from _ignored_columns(point)
+    yield from _inputs(point)
+    yield from _distribution(point)
     yield from jumps(point, saved)
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

@@ -1,6 +1,7 @@
 """The experiment that advice is read from."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from ...core.diagnostics.context import AdviceFor
@@ -15,6 +16,11 @@ from ...core.spec.overrides import override
 NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 MOST_POINTS, MEMBERS = 64, 8
 _SAVES, _PREFIX = 100, "advice: "
+_BEYOND: dict[str, Callable[[Point], object]] = {
+    "inputs": lambda point: point.inputs,
+    "observations.operator": lambda point: point.observations.operator.kind == "equations",
+    "time.integrator": lambda point: point.setting.stepping == "stiff",
+}
 
 
 def asked(point: Point) -> AdviceFor:
@@ -32,7 +38,7 @@ def _model(point: Point) -> dict[str, Any]:
     """Linear equations become their matrix, whose runs go on however much the truth grows."""
     model, matrix = point.model, point.model.constant_matrix
     if matrix is None or model.is_linear:
-        return model.model_dump()
+        return model.model_dump(exclude={"noise"})
     return {"name": "linear_map" if model.is_map else "linear", "matrix": matrix.tolist()}
 
 
@@ -42,6 +48,9 @@ def _watching(point: Point) -> dict[str, Any]:
     A filter is kept if advice reads its options. It then has no innovation, and so changes no run.
     """
     kept = isinstance(point.filter, TangentSplitting | Luenberger)
+    for field, beyond in _BEYOND.items():
+        if beyond(point):
+            raise SpecError((field, "is beyond the theory that advice rests on; run the spec to see"))
     return {
         "model": _model(point),
         "truth": {"initial": scattered(point.true_initial, point.dim).model_dump(), "per_member": True},

@@ -56,8 +56,8 @@ def covariance(figure: Any, request: Request) -> None:
 def estimate(figure: Any, request: Request) -> None:
     store, index = request.store, request.shown[0]
     dataset, point = store.dataset, store.experiment.point(index)
-    picked = point.observations.operator.selection(point.dim) if point.table else None
-    measured = {} if picked is None else dict(zip(picked.tolist(), point.columns, strict=True))
+    picked = point.observations.operator.components(point.dim) if point.table else {}
+    measured = {component: point.columns[row] for row, component in picked.items()}
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
     stored = {n: request.run(n, chosen) for n in ("estimate", "truth", "estimate_std") if n in dataset}
     axis = TimeAxis.of(request)
@@ -80,7 +80,9 @@ def estimate(figure: Any, request: Request) -> None:
         if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
             end = axis.places(dataset["end_time"].variable[index, [request.member]].values)
             axes.axvline(end[0], color=RED, label="diverged")
-        axes.set_ylabel(literal(point.model.variables[n]) if point.model.variables else f"component {n}")
+        axes.set_ylabel(
+            literal(names[n]) if (names := point.model.variables or point.model.labels) else f"component {n}"
+        )
     panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
     axis.label(panels[-1])
     legend(figure)

@@ -38,10 +38,12 @@ _MESSAGES = {
     "blew up; see with the filter none why the model does",
     Cause.FILTER_NOT_FINITE: "{runs} diverged {when}, since the filter's own arithmetic gave no finite "
     "number; look for a covariance or a noise that is singular or extreme",
+    Cause.TOLERANCE_NOT_MET: "{subject} diverged {when}, since the stiff integrator could not meet its "
+    "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
 _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"
-_OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP)
+_OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cause.TOLERANCE_NOT_MET)
 
 
 def _message(point: Point, cause: Cause | None, ends: Floats) -> str:

@@ -16,7 +16,7 @@ from .intervals import averages, listed
 from .outcomes import Outcomes
 from .scope import scope
 from .spread import rank_histograms, spread_ratios
-from .warnings import warnings
+from .warnings import OUTLIERS, warnings
 
 _AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
 _AVERAGED |= {
@@ -26,12 +26,14 @@ _AVERAGED |= {
         "forecast_innovation_rms",
         "normalised_innovation_squared",
         "log_likelihood",
+        "censored_log_likelihood",
+        "gated",
     )
 }
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
 _UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
-_UNSUMMARISED |= {"lyapunov_history", "detectability_history"}
+_UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:

@@ -13,6 +13,8 @@ from ...worker.store import Store
 _DECISIVE = ("observations", "observations.interval", "observations.columns", "observations.operator")
 _DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
 _DECISIVE += ("time.dt", "time.end", "time.burn_in")
+_DECISIVE += ("observations.noise_std", "observations.distribution", "observations.distribution.kind")
+_CENSORED = "censored_log_likelihood"
 
 
 class Score(NamedTuple):
@@ -27,6 +29,9 @@ class Score(NamedTuple):
         if self.name not in dataset:  # an older store, which cannot rank continuous filters on data
             return np.full(dataset["status"].variable[rows].shape, np.nan)
         values = dataset[self.name].variable[rows].values
+        if self.name == "log_likelihood" and _CENSORED in dataset:  # or leaving values out would pay
+            censored = dataset[_CENSORED].variable[rows].values
+            values = np.where(np.isnan(censored), values, censored)
         if self.name == "forecast_innovation_rms":  # a discrete filter's innovation is already a forecast's
             discrete = [
                 self.store.experiment.point(n).timing == "discrete"
@@ -61,5 +66,5 @@ def measured_values(point: Point) -> int:
     """How many are scored: those after the burn-in, and up to the end."""
     assert point.table is not None
     times, time = point.table.times, point.time
-    scored = (times > (time.burn_in or -1)) & (times <= time.end + time.dt / 2)
+    scored = (times > (time.burn_in or -1)) & (times <= time.end + 1e-6 * time.dt)
     return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in point.columns)

@@ -14,6 +14,7 @@ from .intervals import half_widths
 from .outcomes import Outcomes
 from .scores import measured_values
 
+OUTLIERS = ("gated", "first_gated_time", "last_gated_time", "outlier_size", "outlier_time")
 _TOO_SURE = "raise the noise that it assumes, its covariances or its inflation"
 
 
@@ -48,10 +49,52 @@ def _innovations(document: PointStatistics, point: Point) -> Iterator[str]:
                 f"the innovations are {size**0.5:.3g} times as large as the filter expects; check the model, "
                 f"the units and the marks for no value, or {_TOO_SURE}"
             )
-    elif size := (document.get("innovation_rms") or {}).get("median"):
+    elif not point.observations.noise_varies and (
+        size := (document.get("innovation_rms") or {}).get("median")
+    ):
         noise = np.abs(point.observations.noise_root(point.dim)).max()
         if size > 10 * noise > 0:
             yield f"the innovations are {size / noise:.3g} times the stated noise; check the model and gain"
+
+
+def _outliers(document: PointStatistics, point: Point, facts: dict[str, Floats]) -> Iterator[str]:
+    """`facts` has some variables of the point's members."""
+    if np.nansum(counts := facts.get("gated", np.zeros(1))):
+        count, first, last = (
+            float(series.mean(counts)),
+            np.nanmin(facts["first_gated_time"]),
+            np.nanmax(facts["last_gated_time"]),
+        )
+        when = (
+            f"at {_when(point, first)}"
+            if first == last
+            else f"from {_when(point, first)} to {_when(point, last)}"
+        )
+        each = " in a run, on average" * bool(np.nanmin(counts) < np.nanmax(counts))
+        many = point.table is not None and count > max(3, measured_values(point) / 10)
+        remedy = "; that is many, so the filter may have lost the data, and then refused them" * many
+        yield f"the gate left out {count:.6g} value{'s' * bool(count != 1)}{each}, {when}{remedy}"
+    sizes = facts.get("outlier_size", np.array([np.nan]))
+    if np.isfinite(sizes).any():
+        member = np.nanargmin(np.abs(sizes - np.nanmedian(sizes)))
+        size, values = sizes[member], measured_values(point)
+        total = ((document.get("normalised_innovation_squared") or {}).get("median") or 0) * values
+        usual = max((total - size**2) / max(values - 1, 1), 1) ** 0.5
+        chance = max(5, -special.ndtri(1e-4 / max(values, 1)))
+        if size > chance and (size > chance * usual or size**2 > total / 4):
+            gate = ", or set filter.gate to leave such values out" * point.filter.is_gaussian
+            yield (
+                f"the measurement at {_when(point, facts['outlier_time'][member])} is {size:.3g} standard "
+                f"deviations from what was expected, and may be an outlier; check it{gate}"
+            )
+
+
+def _when(point: Point, time: float) -> str:
+    """With the file's own time, if that is another."""
+    table, text = point.table, f"t = {time:.10g}"
+    if table is None or not (table.clock.calendar or table.clock.start or table.clock.rate != 1):
+        return text
+    return f"{table.clock.text(float(table.own_times(np.array([time]))[0]))} ({text})"
 
 
 def _transient(
@@ -76,7 +119,7 @@ def _transient(
 def _spec(document: PointStatistics, point: Point) -> Iterator[str]:
     if document["stopped"] and point.is_noisy:
         yield f"time.stop_below {STOPPED_BY_CHANCE}; remove it"
-    if document["scope"] == "one truth" and point.truth.noise_std and document["members"] > 1:
+    if document["scope"] == "one truth" and point.has_noisy_truth and document["members"] > 1:
         yield "the intervals leave out the truth's noise, since all members share it; set truth.per_member"
 
 
@@ -86,11 +129,13 @@ def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[
     scores = runs.read("rmse") if "rmse" in names else late
     if "analysis_rmse" in names:
         scores = np.where(np.isnan(analysed := runs.read("analysis_rmse")), scores, analysed)
+    facts = {name: runs.read(name) for name in OUTLIERS if name in names}
     for n, (document, point) in enumerate(zip(documents, runs.points, strict=True)):
         yield [
             *_spec(document, point),
             *_unsettled(document),
             *_overconfident(document),
             *_innovations(document, point),
+            *_outliers(document, point, {name: values[n] for name, values in facts.items()}),
             *_transient(document, point, runs.times, scores[n], late[n]),
         ]

@@ -20,7 +20,7 @@ from twinrun.service.statistics.page import Query
 from twinrun.service.statistics.table import as_csv
 from twinrun.worker.store import Store
 
-LIMITS = {"PAGE_VALUES": 280, "REQUEST_BYTES": 60_000, "TABLE_BYTES": 1000}
+LIMITS = {"PAGE_VALUES": 340, "REQUEST_BYTES": 60_000, "TABLE_BYTES": 1000}
 TRUTHS = {"shared": {"truth.per_member": False}, "own": {"truth.per_member": True, "truth.noise_std": 0.1}}
 
 

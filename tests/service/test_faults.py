@@ -96,9 +96,7 @@ def test_everything_is_killed_and_the_store_is_damaged(processes, undisturbed):
     assert server.client.wait(accepted)["runs_done"] == 8
 
 
-def test_an_external_cluster_outlives_the_api_and_returns_a_minute_after_its_own_death(
-    processes, undisturbed
-):
+def test_an_external_cluster_outlives_the_api_and_returns_long_after_its_own_death(processes, undisturbed):
     scheduler = processes.scheduler()
     worker = processes.worker(scheduler)
     server = processes.serve("--scheduler", scheduler.address, env=BLOCKS)
@@ -108,7 +106,7 @@ def test_an_external_cluster_outlives_the_api_and_returns_a_minute_after_its_own
     server = processes.serve("--scheduler", scheduler.address)
     until(lambda: len(finished(store_of(server, status))) > len(before) + 2)
     scheduler.kill()
-    time.sleep(60)
+    time.sleep(35)  # Dask's client closes for good after 30 s
     assert server.http.get("/readyz").status_code == 503
     assert server.client.status(status)["state"] == "running"
     worker.kill()

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from specs import assert_same_bits, results, small
 from twinrun.core.equations.derivation import source
-from twinrun.core.equations.language import System, fold, parse
+from twinrun.core.equations.language import Scope, parse
+from twinrun.core.equations.trees import System, fold
 
 X, Y = 0.7, -1.3
 EXPRESSIONS = st.recursive(
@@ -57,7 +58,7 @@ def test_an_expression_means_what_it_does_in_python(text):
             expected = eval(text, names)
         except (FloatingPointError, ZeroDivisionError):
             return
-    tree = parse(text.replace("**", "^"), ("x", "y"), (), "f")
+    tree = parse(text.replace("**", "^"), Scope(("x", "y")), "f")
     found = fold(tree, lambda kind, n: np.float64((X, Y)[n] if kind == "state" else n))
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-12)
 
@@ -68,9 +69,9 @@ def test_an_expression_means_what_it_does_in_python(text):
 )
 def test_any_text_is_refused_or_becomes_code_of_our_own_words(text):
     with contextlib.suppress(twinrun.SpecError):
-        tree = parse(text, ("x", "y"), (), "f")
-        code = "\n".join(source(System((tree, tree), False, False, ()), each) for each in ("rate", "tangent"))
-        ours = r"def|function|model|x|v|out|time|(time|state|shared)\d+|[a-z0-9]+_"
+        tree = parse(text, Scope(("x", "y")), "f")
+        code = "\n".join(source(System((tree, tree), 0, "flow", ()), each) for each in ("rate", "tangent"))
+        ours = r"def|function|model|x|v|out|known|(time|state|shared)\d+|[a-z0-9]+_"
         assert all(re.fullmatch(ours, word) for word in re.findall(r"\b[^\W\d]\w*", code)), code
 
 

@@ -9,10 +9,12 @@ from specs import results
 from twinrun.core.engine.batch import into_lanes
 from twinrun.core.engine.compiling import compiled
 from twinrun.core.equations.derivation import source
-from twinrun.core.equations.language import System, fold, parse
+from twinrun.core.equations.language import Scope, parse
+from twinrun.core.equations.trees import System, fold
 from twinrun.core.errors import SpecError
 from twinrun.core.models.base import Dynamics
 from twinrun.core.models.equations import Equations
+from twinrun.core.observing.sources import Data
 from twinrun.core.simd import Matrix, Record, Size, Vector, kernel, zeros
 from twinrun.core.simd.records import layout_of, write
 
@@ -92,13 +94,13 @@ def through_kernel(model, estimated, v, points, offset=0.0):
         write(harness, record)
     records[:, layout.positions(_Harness.x)] = offset + points @ v.T
     groups, none = into_lanes(records), np.zeros(0, np.intp)
-    compiled(layout)(groups, groups.copy(), 0, none, none, np.zeros((1, 1)))
+    compiled(layout)(groups, groups.copy(), 0, none, none, Data(*[np.zeros((1, 1))] * 3))
     records = groups.transpose(0, 2, 1).reshape(-1, layout.size)[: len(points)]
     return (records[:, layout.positions(field)][:, : model.size] for field in (_Harness.rate, _Harness.out))
 
 
 def value(text, points):
-    tree = parse(text, ("x", "y", "p"), (), "f")
+    tree = parse(text, Scope(("x", "y", "p")), "f")
     return (
         fold(tree, lambda kind, n: points[..., n] if kind == "state" else np.float64(n)) + 0 * points[..., 0]
     )
@@ -115,7 +117,7 @@ def expressions(seed, count):
     while count:
         text = expression(generator.choice([2, 3]))
         try:
-            source(System((parse(text, ("x", "y", "p"), (), "f"),), False, False, ()), "rate")
+            source(System((parse(text, Scope(("x", "y", "p")), "f"),), 0, "flow", ()), "rate")
         except SpecError:
             continue
         count -= 1
@@ -169,7 +171,7 @@ def products(size):
 
 
 def test_a_jacobian_costs_a_small_multiple_of_its_equations():
-    system = System(products(60).trees, False, False, ())
+    system = System(products(60).trees, 0, "flow", ())
     assert source(system, "tangent").count("*") <= 3 * source(system, "rate").count("*")
 
 

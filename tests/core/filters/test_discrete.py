@@ -60,12 +60,12 @@ def test_3dvar():
 
 
 def test_the_extended_kalman_filter():
-    options = {"name": "kalman", "initial_covariance": C, "model_covariance": C / 3, "inflation": 5}
+    options = {"name": "kalman", "initial_covariance": C, "inflation": 5}
     run, x, p, likelihood = run_of(SPEC, options, "covariance"), START, C, 0
     for y in observations(run):
         for _ in range(2):
             f = jacobian(step, x)
-            x, p = step(x), 5**DT * f @ p @ f.T + DT * C / 3
+            x, p = step(x), 5**DT * f @ p @ f.T
         v = y - H @ x
         likelihood += log_density(v, H @ p @ H.T + R)
         x, p = x + gain(p) @ v, p - gain(p) @ H @ p

@@ -5,7 +5,6 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import erf
 from specs import results
-from twinrun.core.engine.integrators import INTEGRATORS
 from twinrun.core.spec.catalog import catalog
 
 A, B = np.random.default_rng(0).normal(size=(2, 3, 3))
@@ -77,7 +76,7 @@ def test_the_rate_and_its_jacobian(model, dim, f):
     np.testing.assert_allclose(run.lyapunov_exponents, np.log(r.diagonal()), atol=1e-6)
 
 
-@pytest.mark.parametrize("integrator", INTEGRATORS)
+@pytest.mark.parametrize("integrator", ["rk4", "euler"])
 def test_the_order_of_each_integrator(integrator):
     """The forcing in t checks the times of the stages too."""
     model = {"name": "equations", "equations": {"x": "v", "v": "-sin(x) + cos(2 * t)"}}

@@ -106,7 +106,6 @@ def test_a_sweep_finds_the_noise_of_the_data_and_warns_of_one_far_too_small(spec
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("time,x,y\n0.001,1,2\n", r"row 2: the time 0.001 is not a multiple.*use time.dt: 0.001"),
         ("time,x,y\n1,1,2\n2,1,broken\n", "row 3, column 'y': 'broken' is not a finite number"),
         ("time,x\n1,1\n", "operator has 2 rows"),
         ("time,y,other\n1,1,1\n", "the column 'y' where the operator observes x"),

@@ -3,6 +3,7 @@ import ast
 import numpy as np
 import pytest
 from processes import ROOT
+from twinrun.core.engine.compiling import compiled
 from twinrun.core.simd import Integer, Matrix, PerRun, Record, Size, Vector, kernel, optional, zeros
 from twinrun.core.simd.records import layout_of, shared_by, write
 
@@ -88,9 +89,10 @@ def test_a_kernel_that_does_not_compile_names_its_line_once():
         record.gain = max(record.gain, 1.0)
 
     @kernel
-    def caller(record):
+    def caller(record, saved, tick, stops, positions, data):
         inner(record)
 
+    wrong = type("Wrong", (Outer,), {"advance": caller})(gain=1, inner=Inner(size=1, weights=np.ones(1)))
     with pytest.raises(TypeError, match=r"^test_records.py:\d+: `record.gain = max.*max\(Lanes, ") as raised:
-        caller.specialise(layout_of(outer()))
+        compiled(layout_of(wrong))
     assert "\n" not in str(raised.value)

@@ -1,0 +1,67 @@
+"""Setting the clock. A *tick* counts every step, and a *step* only the whole ones of `dt`."""
+
+from ..models.clock import Clock
+from ..observing.sources import Data
+from ..simd import Integer, Record, kernel, splat
+
+
+class Timetable(Record):
+    """As it stands, no step is cut."""
+
+    piece: Integer = 0
+    """The row of the inputs that is in force."""
+
+    @kernel
+    def step(self, tick: int) -> int:
+        return tick
+
+    @kernel
+    def is_whole(self) -> bool:
+        """Whether the time is a multiple of `dt`."""
+        return True
+
+    @kernel
+    def place(self, tick: int, clock: Clock, data: Data) -> None:
+        clock.now = tick * clock.dt
+
+    @kernel
+    def reach(self, tick: int, clock: Clock, data: Data) -> None:
+        """Set the clock for the step after so many."""
+        clock.tick = tick
+        self.place(tick, clock, data)
+        if clock.inputs:
+            piece = self.piece
+            while data.inputs[piece + 1, 0] <= tick:
+                piece += 1
+            self.piece = piece
+            clock.origin = data.inputs[piece, 1]
+            for i in range(clock.inputs):
+                clock.value[i] = data.inputs[piece, 2 + i]
+                clock.slope[i] = data.inputs[piece, 2 + clock.inputs + i]
+
+
+class Cut(Timetable):
+    passed: Integer = 0
+    """The cuts so far."""
+    on_cut: Integer = 0
+
+    @kernel
+    def step(self, tick: int) -> int:
+        return tick - self.passed
+
+    @kernel
+    def is_whole(self) -> bool:
+        return self.on_cut == 0
+
+    @kernel
+    def place(self, tick: int, clock: Clock, data: Data) -> None:
+        cuts = data.cuts
+        passed = self.passed + (cuts[self.passed + 1, 0] == tick)
+        self.passed = passed
+        self.on_cut = int(cuts[passed, 0] == tick)
+        clock.now = splat(cuts[passed, 1]) if self.on_cut else (tick - passed) * clock.dt
+        clock.length = clock.dt
+        if cuts[passed + 1, 0] == tick + 1:
+            clock.length = cuts[passed + 1, 1] - clock.now
+        elif self.on_cut:
+            clock.length = (tick - passed + 1) * clock.dt - clock.now

@@ -1,0 +1,104 @@
+"""What an expression is once it is parsed.
+
+| node | |
+| --- | --- |
+| `("number", value)` | |
+| `("state", n)` | component n or, in a stencil, the `place` of a site |
+| `("parameter", n)` | |
+| `("time", n)` | a known function of time: t itself for 0, and then the inputs |
+| `(operation, *operands)` | a key of `OPERATIONS` |
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+Tree: TypeAlias = tuple[Any, ...]
+
+_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor"
+FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _SINGLE.split()}
+FUNCTIONS |= {"erf": np.vectorize(math.erf, otypes=[float])}
+PAIRED = {"pow": np.power, "atan2": np.atan2, "min": np.fmin, "max": np.fmax, "mod": np.mod}
+CHOICES: dict[str, Callable[..., Any]] = {
+    "if_less": lambda a, b, x, y: np.where(a < b, x, y),
+    "if_at_most": lambda a, b, x, y: np.where(a <= b, x, y),
+}
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | PAIRED | CHOICES
+OPERATIONS |= {
+    "+": lambda *terms: functools.reduce(operator.add, terms),
+    "*": lambda *factors: functools.reduce(operator.mul, factors),
+    "negative": np.negative,
+    "reciprocal": np.reciprocal,
+}
+
+_FIELD_APART = 2**24  # further than any offset reaches
+
+
+class System(NamedTuple):
+    """Expressions that one kernel works out together."""
+
+    trees: tuple[Tree, ...]
+    fields: int
+    """Of the ring, if the trees are stencils; otherwise 0."""
+    kind: Literal["flow", "map", "output"]
+    """A flow's and a map's results have a row for each estimated parameter too."""
+    estimated: tuple[int, ...]
+    """The parameters that follow the variables in the state."""
+
+
+def place(field: int, offset: int) -> int:
+    """One number for a field's value so many sites away. Adding to it moves along the ring."""
+    return field * _FIELD_APART + offset
+
+
+def field_and_offset(place: float) -> tuple[int, int]:
+    field = round(place / _FIELD_APART)
+    return field, int(place) - field * _FIELD_APART
+
+
+def moved(tree: Tree, move: Callable[[int], int]) -> Tree:
+    """With each component of the state replaced by another."""
+    if tree[0] == "state":
+        return "state", move(tree[1])
+    return (tree[0], *[moved(operand, move) for operand in tree[1:]]) if tree[0] in OPERATIONS else tree
+
+
+def nodes(tree: Tree) -> Iterator[Tree]:
+    waiting = [tree]
+    while waiting:
+        yield (node := waiting.pop())
+        waiting += node[:0:-1] if node[0] in OPERATIONS else ()
+
+
+def depth(tree: Tree) -> int:
+    return 1 + max(map(depth, tree[1:])) if tree[0] in OPERATIONS else 1
+
+
+def fold(
+    tree: Tree, leaf: Callable[..., Any], operations: Mapping[str, Callable[..., Any]] = OPERATIONS
+) -> Any:
+    """The value of a tree, given those of its leaves."""
+    if tree[0] not in OPERATIONS:
+        return leaf(*tree)
+    return operations[tree[0]](*(fold(operand, leaf, operations) for operand in tree[1:]))
+
+
+def depends_on(tree: Tree, leaf: str) -> bool:
+    return any(node[0] == leaf for node in nodes(tree))
+
+
+def is_affine(tree: Tree, constant: bool = False) -> bool:
+    """Whether it is written as a sum of multiples of the variables, and of terms without them.
+
+    With `constant`, those multiples must not depend on time.
+    """
+    if tree[0] == "state" or not depends_on(tree, "state"):
+        return True
+    if tree[0] == "*":
+        varying = [f for f in tree[1:] if depends_on(f, "state") or (constant and depends_on(f, "time"))]
+        return len(varying) == 1 and is_affine(varying[0], constant)
+    return tree[0] in ("+", "negative") and all(is_affine(term, constant) for term in tree[1:])

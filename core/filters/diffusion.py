@@ -1,0 +1,78 @@
+"""The G of dx = f dt + G dW: a constant part, and the model's own noise, which may follow the state."""
+
+import math
+
+from ..models.base import Dynamics, Model
+from ..observing import covariances
+from ..observing.noise import Colouring, colouring
+from ..schema.section import Floats
+from ..simd import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
+from ..simd.factor import lower_root
+
+
+class Diffusion(Colouring):
+    size: Size
+    varies: Size = 0
+
+    @optional
+    def evaluate(self, model: Dynamics, x: Vector, fallback: Vector) -> None:
+        """Make it that at x or, where the model's noise has no value there, at `fallback`."""
+
+
+class _Constant(Diffusion):
+    constant: Colouring
+
+    @kernel
+    def add(self, white: Array, out: Array) -> None:
+        self.constant.add(white, out)
+
+
+class _Varying(Diffusion):
+    variances: Vector
+    """Of the constant part."""
+    stds: Vector = zeros("size")
+    spare: Vector = zeros("size")
+
+    @kernel
+    def find_stds(self, model: Dynamics, x: Vector, fallback: Vector) -> None:
+        self.stds[:] = 0.0
+        model.diffusion(x, self.stds)
+        model.diffusion(fallback, self.spare)
+        for i in range(self.size):
+            own = where(abs(self.stds[i]) < math.inf, self.stds[i], self.spare[i])
+            self.stds[i] = sqrt(own * own + self.variances[i])
+
+    evaluate = find_stds
+
+    @kernel
+    def add(self, white: Array, out: Array) -> None:
+        for i in range(self.size):
+            out[i] += self.stds[i] * white[i]
+
+
+class _Correlated(_Varying):
+    covariance: Matrix
+    root: Matrix = zeros("size", "size")
+
+    @kernel
+    def evaluate(self, model: Dynamics, x: Vector, fallback: Vector) -> None:
+        self.find_stds(model, x, fallback)
+        self.root[:] = self.covariance
+        for i in range(self.size):
+            self.root[i, i] = self.stds[i] * self.stds[i]
+        lower_root(self.root)
+
+    @kernel
+    def add(self, white: Array, out: Array) -> None:
+        out += self.root @ white
+
+
+def diffusion(root: Floats, model: Model) -> Diffusion | None:
+    """`root` is that of the constant part's covariance. None if there is no noise at all."""
+    size = len(root)
+    if not model.has_noise:
+        return _Constant(size=size, constant=colouring(root)) if root.any() else None
+    if root.ndim == 1:
+        return _Varying(size=size, varies=1, variances=root**2)
+    covariance = covariances.squared(root)
+    return _Correlated(size=size, varies=1, variances=covariance.diagonal(), covariance=covariance)

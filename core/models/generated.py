@@ -1,0 +1,50 @@
+"""The record of a model, or of an observation operator, whose kernels are made from its equations."""
+
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from ..equations.codegen import generated
+from ..equations.derivation import is_dense
+from ..equations.trees import System, depends_on
+from ..simd import Lanes, Matrix, Size, Vector, kernel, zeros
+from .base import Dynamics, Model
+from .clock import Clock
+
+
+class _Autonomous(Dynamics):
+    is_dense: ClassVar[bool]
+    parameters: Vector
+    dense: Size
+    """The size of x if `tangent` stores the Jacobian, and otherwise 0."""
+    jacobian: Matrix = zeros("dense", "dense")
+    known: Vector
+    """The time and the inputs."""
+
+
+class _Timed(_Autonomous):
+    @kernel
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        clock.known(time, self.known)
+
+
+@cache
+def _generated_class(system: System, noise: System | None, skew: bool) -> type[_Autonomous]:
+    methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
+    methods |= {"diffusion": generated(noise, "rate")} if noise else {}
+    timed = any(depends_on(tree, "time") for tree in system.trees + (noise.trees if noise else ()))
+    members = {**methods, "is_dense": is_dense(system)}
+    return type("Generated", (_Timed if timed else _Autonomous,), members)  # type: ignore
+
+
+def generated_dynamics(
+    system: System, model: Model, noise: System | None = None, skew: bool = False
+) -> Dynamics:
+    """With the parameters and inputs of `model`."""
+    kind = _generated_class(system, noise, skew)
+    return kind(
+        parameters=np.array(list(model.values.values()), float),
+        dense=model.size + len(system.estimated) if kind.is_dense else 0,
+        known=np.zeros(1 + len(model.inputs)),
+    )

@@ -1,0 +1,86 @@
+"""The distributions that observation noise may have."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from ..schema.section import Floats, Positive, Section
+from . import laws
+
+
+class _Distribution(Section):
+    additive: ClassVar[bool] = True
+    """Whether the noise is the same whatever the signal."""
+    counts: ClassVar[bool] = False
+
+    def law(self, stds: Floats) -> laws.Law:
+        raise NotImplementedError
+
+
+class Gaussian(_Distribution):
+    """Normal noise, which may be correlated."""
+
+    kind: Literal["gaussian"] = "gaussian"
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Law(observed=len(stds), stds=stds)
+
+
+class Student(_Distribution):
+    """Noise with heavy tails. `noise_std` is its standard deviation."""
+
+    kind: Literal["student"] = "student"
+    degrees: Annotated[float, Field(gt=2, le=1e6)]
+    """Of freedom; above 2, so that there is a variance."""
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Student(observed=len(stds), stds=stds, degrees=self.degrees)
+
+
+class Laplace(_Distribution):
+    """Noise with exponential tails. `noise_std` is its standard deviation."""
+
+    kind: Literal["laplace"] = "laplace"
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Laplace(observed=len(stds), stds=stds)
+
+
+class Lognormal(_Distribution):
+    """Positive values whose median is h(x). `noise_std` is the standard deviation of their logarithm."""
+
+    additive = False
+
+    kind: Literal["lognormal"] = "lognormal"
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Lognormal(observed=len(stds), stds=stds)
+
+
+class Poisson(_Distribution):
+    """Counts whose mean and variance are h(x)."""
+
+    additive, counts = False, True
+
+    kind: Literal["poisson"] = "poisson"
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Poisson(observed=len(stds), stds=stds)
+
+
+class NegativeBinomial(_Distribution):
+    """Counts of mean m = h(x), which vary more than Poisson's."""
+
+    additive, counts = False, True
+
+    kind: Literal["negative_binomial"] = "negative_binomial"
+    dispersion: Annotated[Positive, Field(le=1e9)]
+    """k, for a variance of m + m^2 / k."""
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.NegativeBinomial(observed=len(stds), stds=stds, dispersion=self.dispersion)
+
+
+Distribution = Annotated[
+    Gaussian | Student | Laplace | Lognormal | Poisson | NegativeBinomial, Field(discriminator="kind")
+]

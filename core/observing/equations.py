@@ -1,0 +1,98 @@
+"""An observation operator that is written out, and may be nonlinear."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from ..equations.language import MAX_CHARACTERS, Expression, parse
+from ..equations.trees import System, Tree, depends_on, nodes
+from ..errors import SpecError
+from ..models.base import Dynamics, Model
+from ..models.generated import generated_dynamics
+from ..schema.section import Floats
+from .operators import Fitting, Observing
+from .sensor import Linearised, Nonlinear, Sensor
+
+_FIELD = "observations.operator"
+
+
+class Equations(Observing):
+    """Any function h of the variables, parameters, definitions, inputs and `t`."""
+
+    kind: Literal["equations"] = "equations"
+    equations: Annotated[dict[Annotated[str, Field(max_length=200)], Expression], Field(max_length=200)] = {}
+    """Each observed quantity, named like its column of the data. Unnamed components are `x[0]` and so on."""
+    stencil: Expression | None = None
+    """Or one quantity at every site i of a lattice."""
+
+    @cached_property
+    def model(self) -> Model:
+        """`on` sets it."""
+        raise NotImplementedError
+
+    def on(self, model: Model) -> Self:
+        copy = self.model_copy()
+        vars(copy)["model"] = model
+        return copy
+
+    @property
+    def trees(self) -> tuple[Tree, ...]:
+        scope = self.model.scope
+        if self.stencil is not None:
+            return (parse(self.stencil, scope, f"{_FIELD}.stencil"),)
+        scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
+        return tuple(
+            parse(text, scope, f"{_FIELD}.equations.{name}") for name, text in self.equations.items()
+        )
+
+    @property
+    def characters(self) -> int:
+        return sum(map(len, [self.stencil or "", *self.equations.values()]))
+
+    def size(self, dim: int) -> int:
+        return len(self.equations) or self.model.ring[1]
+
+    def components(self, dim: int) -> dict[int, int]:
+        return {n: tree[1] for n, tree in enumerate(self.trees) if tree[0] == "state" and self.equations}
+
+    def names(self, model: Model) -> list[str]:
+        return list(self.equations)
+
+    def sites(self, model: Model) -> Floats | None:
+        places = model.ring[0]
+        if self.stencil is not None:
+            return places[: self.size(model.size)]
+        used = [{float(places[node[1]]) for node in nodes(tree) if node[0] == "state"} for tree in self.trees]
+        return np.array([each.pop() for each in used]) if {len(each) for each in used} == {1} else None
+
+    def squared_norm(self, dim: int) -> float:
+        return math.nan
+
+    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
+        if bool(self.equations) == (self.stencil is not None):
+            raise SpecError((f"{field}.equations", "give either equations or a stencil"))
+        if self.stencil is not None and self.model.variables:
+            raise SpecError((f"{field}.stencil", "is for a model on a lattice; give equations"))
+        if self.characters > MAX_CHARACTERS:
+            raise SpecError((f"{field}.equations", f"are past the limit of {MAX_CHARACTERS:,} characters"))
+        if not any(depends_on(tree, "state") or depends_on(tree, "parameter") for tree in self.trees):
+            raise SpecError((field, "depends on no variable or parameter, so nothing is observed"))
+
+    def _function(self, model: Model, estimated: tuple[str, ...] = ()) -> Dynamics:
+        places = tuple(map(list(model.values).index, estimated))
+        fields = len(model.fields) if self.stencil is not None else 0
+        return generated_dynamics(System(self.on(model).trees, fields, "output", places), model)
+
+    def sensor(self, fitting: Fitting) -> Sensor:
+        parts = fitting.shared | {
+            "nonlinear": 1,
+            "width": fitting.width,
+            "function": self._function(self.model, fitting.estimated),
+            "true_function": self._function(fitting.true_model) if fitting.true_model else Dynamics(),
+        }
+        return (
+            Linearised(**parts, identity=np.eye(fitting.width)) if fitting.with_matrix else Nonlinear(**parts)
+        )

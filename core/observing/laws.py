@@ -1,0 +1,184 @@
+"""The distribution of an observation y, given what the operator predicts for it, inside a kernel."""
+
+import math
+
+from ..simd import Lanes, PerRun, Record, Size, Vector, kernel, optional, splat, sqrt, where, zeros
+from ..simd.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, Stream, pair
+from ..simd.functions import exp, expm1, lgamma
+from ..simd.logarithm import log
+from ..simd.variates import gamma, poisson
+
+_LOG_TWO_PI = math.log(2 * math.pi)
+_TINY = 1e-300  # stands for a prediction of zero or less, so that a likelihood stays a number
+_LEAST_COUNT = 0.1  # that a Gaussian filter expects; with none it would take the observation for exact
+
+
+class Law(Record):
+    """As it stands it is Gaussian. The log density is -(deviance + log_scale + ln 2 pi) / 2."""
+
+    observed: Size
+    stds: Vector
+    """As the spec or the data state them."""
+    measured: Vector = zeros("observed")
+    """y, unless the noise is simulated and only adds to the signal."""
+
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        """Draw row i of observation number `count`, and return it less the signal."""
+        raise NotImplementedError
+
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        """Twice the log density that a perfect prediction would have more. It is about 1 on average."""
+        raise NotImplementedError
+
+    def log_scale(self, i: int) -> Lanes:
+        """The logarithm of the variance of the Gaussian that is as dense at a perfect prediction."""
+        raise NotImplementedError
+
+    @optional
+    def approximate(self, innovation: Vector, present: Vector) -> None:
+        """For a Gaussian filter: make the innovation's mean zero, and work out `std`."""
+
+    @kernel
+    def std(self, i: int) -> Lanes:
+        """Of the innovation's noise, as a Gaussian filter takes it."""
+        return self.stds[i]
+
+    @kernel
+    def stretch(self, present: Vector) -> Lanes:
+        """What `approximate` takes from ln det S by shrinking the innovations."""
+        return splat(0.0)
+
+
+class Student(Law):
+    degrees: PerRun
+
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        """Bailey's (1994) polar method: a Gaussian pair keeps its angle, and gets another radius."""
+        a, b = pair(stream, OBSERVATION_NOISE, count, i << 16, True)
+        square = a * a + b * b
+        return self.stds[i] * a * sqrt((self.degrees - 2.0) * expm1(square / self.degrees) / square)
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        z = residual / self.stds[i]
+        return (self.degrees + 1.0) * log(1.0 + z * z / (self.degrees - 2.0))
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        half = 0.5 * self.degrees
+        return log((half - 1.0) * self.stds[i] * self.stds[i]) + 2.0 * (lgamma(half) - lgamma(half + 0.5))
+
+
+class Laplace(Law):
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        size, side = pair(stream, OBSERVATION_NOISE, count, i << 16, False)
+        return self.stds[i] * log(size) * where(side < 0.5, math.sqrt(0.5), -math.sqrt(0.5))
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        return math.sqrt(8.0) * abs(residual) / self.stds[i]
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        return log(self.stds[i] * self.stds[i] / math.pi)
+
+
+@kernel
+def _log_ratio(measured: Lanes, predicted: Lanes) -> Lanes:
+    return where(measured > 0.0, log(measured) - log(where(predicted < _TINY, _TINY, predicted)), 0.0)
+
+
+class _Relative(Law):
+    """The noise's size follows the signal."""
+
+    assumed: Vector = zeros("observed")
+
+    @kernel
+    def std(self, i: int) -> Lanes:
+        return self.assumed[i]
+
+
+class Lognormal(_Relative):
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        normal, _ = pair(stream, OBSERVATION_NOISE, count, i << 16, True)
+        self.measured[i] = signal * exp(self.stds[i] * normal)
+        return self.measured[i] - signal
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        z = _log_ratio(self.measured[i], predicted) / self.stds[i]
+        return z * z
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        return 2.0 * log(self.stds[i] * self.measured[i])
+
+    @kernel
+    def approximate(self, innovation: Vector, present: Vector) -> None:
+        """The mean of y is exp(s^2 / 2) times its median, so the filter is given y over that."""
+        for i in range(self.observed):
+            variance, y = self.stds[i] * self.stds[i], self.measured[i]
+            predicted = y - innovation[i]
+            self.assumed[i] = where(predicted > 0.0, predicted, abs(y)) * sqrt(expm1(variance))
+            innovation[i] += present[i] * y * expm1(-0.5 * variance)
+
+    @kernel
+    def stretch(self, present: Vector) -> Lanes:
+        return (present * self.stds) @ self.stds
+
+
+class Poisson(_Relative):
+    @kernel
+    def variance(self, mean: Lanes) -> Lanes:
+        return mean
+
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i, signal)
+        return self.measured[i] - signal
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        y = self.measured[i]
+        return 2.0 * (y * _log_ratio(y, predicted) - y + where(predicted < 0.0, 0.0, predicted))
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        y = self.measured[i]
+        return 2.0 * (lgamma(y + 1.0) + y - y * _log_ratio(y, splat(1.0))) - _LOG_TWO_PI
+
+    @kernel
+    def approximate(self, innovation: Vector, present: Vector) -> None:
+        for i in range(self.observed):
+            mean = self.measured[i] - innovation[i]
+            self.assumed[i] = sqrt(self.variance(where(mean > _LEAST_COUNT, mean, _LEAST_COUNT)))
+
+
+class NegativeBinomial(Poisson):
+    dispersion: PerRun
+
+    @kernel
+    def variance(self, mean: Lanes) -> Lanes:
+        return mean + mean * mean / self.dispersion
+
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        """A Poisson count whose mean is itself drawn."""
+        mean = signal * gamma(stream, OBSERVATION_MIXING, count, i, self.dispersion) / self.dispersion
+        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i, mean)
+        return self.measured[i] - signal
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        y, k = self.measured[i], self.dispersion
+        mean = where(predicted < 0.0, 0.0, predicted)
+        return 2.0 * (y * _log_ratio(y, mean) - (y + k) * log((y + k) / (mean + k)))
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        y, k = self.measured[i], self.dispersion
+        ways = lgamma(y + k) - lgamma(k) - lgamma(y + 1.0)
+        return 2.0 * (k * log(1.0 + y / k) - y * _log_ratio(y, y + k) - ways) - _LOG_TWO_PI

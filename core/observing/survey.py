@@ -1,0 +1,128 @@
+"""What checking a spec needs to know of a table. Nothing here copies it, or keeps it alive."""
+
+from collections.abc import Callable, Hashable, Iterator
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import SpecError
+from ..schema.section import Floats
+from .grid import is_between
+from .measurements import Std, filled, longest_bridged, series
+from .table import FIELD, Table
+
+_PIECE_ROWS, _MOST_ANSWERS = 2**20, 64
+
+_Options = ParamSpec("_Options")
+_Answer = TypeVar("_Answer")
+
+
+def _remembered(
+    function: Callable[Concatenate[Table, _Options], _Answer],
+) -> Callable[Concatenate[Table, _Options], _Answer]:
+    """A cache for the small answers that checking a spec needs. It keeps no table alive."""
+    tables: WeakKeyDictionary[Table, dict[Hashable, _Answer]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(table: Table, /, *options: _Options.args, **named: _Options.kwargs) -> _Answer:
+        answers, key = tables.setdefault(table, {}), (*options, *named.items())
+        if (answer := answers.get(key)) is None:
+            if len(answers) >= _MOST_ANSWERS:
+                answers.clear()
+            answer = answers[key] = function(table, *options, **named)
+        return answer
+
+    return cached
+
+
+def _pieces(values: Floats) -> Iterator[Floats]:
+    return (values[first : first + _PIECE_ROWS] for first in range(0, len(values), _PIECE_ROWS))
+
+
+@_remembered
+def rows_between(table: Table, step: float) -> int:
+    """How many have a time that is no multiple of `step`."""
+    return sum(int(is_between(piece, step).sum()) for piece in _pieces(table.times))
+
+
+def require_whole_steps(table: Table, dt: float, why: str) -> None:
+    if not rows_between(table, dt):
+        return
+    index = int(np.concatenate([is_between(piece, dt) for piece in _pieces(table.times)]).argmax())
+    message = f"{table.place(index)}: the time {table.times[index]:.15g} is not a multiple of time.dt"
+    raise SpecError((FIELD, f"{message} ({dt:.15g}), and {why}; round the times, or change time.dt"))
+
+
+@_remembered
+def first_time(table: Table, columns: tuple[int, ...]) -> float:
+    """Of a row that has a value; infinite if there is none."""
+    known = filled(table, columns)
+    return float(table.times[known.argmax()]) if known.any() else np.inf
+
+
+@_remembered
+def last_time(table: Table, columns: tuple[int, ...]) -> float:
+    return float(table.times[-1 - filled(table, columns)[::-1].argmax()])
+
+
+@_remembered
+def has_replicates(table: Table, columns: tuple[int, ...]) -> bool:
+    known = filled(table, columns)
+    times = table.times if known.all() else table.times[known]
+    return bool((times[1:] == times[:-1]).any())
+
+
+@_remembered
+def first_line(table: Table, columns: tuple[int, ...], max_gap: float | None) -> float:
+    """For a continuous filter: the time from which `lines` first has a value; infinite if it has none."""
+    first = np.inf
+    for n in columns:
+        at, _ = series(table, n)
+        if len(at) > 1:
+            bridged = longest_bridged(at, max_gap) >= np.diff(at)
+            first = min(first, float(at[bridged.argmax()])) if bridged.any() else first
+    return first
+
+
+@_remembered
+def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
+    """A number for each column. Columns that are measured at the same times share one."""
+    numbers: dict[bytes, int] = {}
+    return tuple(numbers.setdefault(np.isnan(table.values[:, n]).tobytes(), len(numbers)) for n in columns)
+
+
+def _refuse(table: Table, column: int, wrong: NDArray[np.bool_], field: str, need: str) -> None:
+    if wrong.any():
+        index = int(wrong.argmax())
+        value = "no value" if np.isnan(found := table.values[index, column]) else f"{found:.15g}"
+        raise SpecError((field, f"{table.place(index)} has {value} for {table.names[column][:60]!r}; {need}"))
+
+
+@_remembered
+def least_std(table: Table, columns: tuple[int, ...], stds: tuple[Std, ...]) -> float:
+    """It raises if a value has none."""
+    least = np.inf
+    for column, (source, std) in zip(columns, stds, strict=True):
+        if source is not None:
+            known, given = ~np.isnan(table.values[:, column]), table.values[:, source]
+            need = (
+                f"give a standard deviation of zero or more wherever {table.names[column][:60]!r} has a value"
+            )
+            _refuse(table, source, known & ~(given >= 0), "observations.noise_std", need)
+            std = given.min(where=known, initial=np.inf)
+        least = min(least, float(std))
+    return least
+
+
+@_remembered
+def require_possible(table: Table, columns: tuple[int, ...], kind: str, counts: bool) -> bool:
+    """That the values can come from a distribution of counts, or else of positive numbers."""
+    for column in columns:
+        values = table.values[:, column]
+        wrong = (values < 0) | (values % 1 > 0) if counts else values <= 0
+        need = "whole numbers from zero up" if counts else "positive values"
+        _refuse(table, column, wrong, "observations.distribution", f"{kind} noise gives only {need}")
+    return True

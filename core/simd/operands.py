@@ -1,0 +1,168 @@
+"""What the expressions of a kernel stand for while it is compiled, and the operations on them.
+
+An operand is a `Value`, which only the running code knows, or any Python object, which is known now. Sizes
+are known now, so arithmetic on them is done here, and a branch that they rule out is never compiled.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from .algebra import store
+from .arrays import ArrayType
+from .kernels import Kernel
+from .lanes import LANES, first_lane, widen
+from .layouts import Layout
+from .rules import KernelError, meaning
+from .scalars import INDEX
+
+_KINDS = {bool: types.boolean, int: types.intp, float: types.float64}
+_WIDENING = (types.boolean, types.intp, types.float64, LANES)
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    kind: Any
+    code: Any
+
+
+@dataclass(frozen=True, slots=True)
+class _Method:
+    record: Value
+    name: str
+
+
+class Operations:
+    def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
+        self.context, self.builder = context, builder
+
+    def invoke(self, kernel: Kernel, arguments: list[Any]) -> Any:
+        raise NotImplementedError
+
+    def value(self, operand: Any, kind: Any = None) -> Value:
+        """As running code has it, widened to `kind` if that is given."""
+        if not isinstance(operand, Value):
+            own = types.float64 if isinstance(operand, float) else _KINDS.get(type(operand))
+            if own is None:
+                raise KernelError(f"a {type(operand).__name__} is no value that running code can hold")
+            operand = Value(own, self.context.get_constant(own, operand))
+        if kind in (None, operand.kind):
+            return operand
+        if self.common(operand.kind, kind) != kind:
+            raise KernelError(f"a {operand.kind} cannot become a {kind}")
+        if kind == LANES:
+            return Value(kind, widen(self.context, self.builder, operand.kind, operand.code))
+        return Value(kind, self.context.cast(self.builder, operand.code, operand.kind, kind))
+
+    def common(self, first: Any, second: Any) -> Any:
+        if first != second and not (first in _WIDENING and second in _WIDENING):
+            raise KernelError(f"one name cannot be both a {first} and a {second}")
+        return first if first == second else max(first, second, key=_WIDENING.index)
+
+    def call(self, function: Any, *arguments: Any) -> Any:
+        if isinstance(function, Kernel):
+            return self.invoke(function, [*arguments])
+        if isinstance(function, _Method):
+            result = None
+            for offset, layout, callee in function.record.kind.callees(function.name):
+                result = self.invoke(callee, [Value(layout, self._at(function.record, offset)), *arguments])
+            return result
+        if function is len and isinstance(getattr(arguments[0], "kind", None), ArrayType):
+            return arguments[0].kind.shape[0]
+        if not hasattr(function, "is_builtin") and not any(isinstance(each, Value) for each in arguments):
+            return function(*arguments)
+        values = [self.value(each) for each in arguments]
+        kind, emit = meaning(function, *(each.kind for each in values))
+        code = emit(self.context, self.builder, *(each.code for each in values))
+        return tuple(map(Value, kind, code)) if isinstance(kind, tuple) else Value(kind, code)
+
+    def _at(self, record: Value, offset: int) -> Any:
+        return self.builder.gep(record.code, [INDEX(offset)], inbounds=True) if offset else record.code
+
+    def _field(self, record: Value, name: str) -> tuple[Any, Any]:
+        if not isinstance(record.kind, Layout) or name not in record.kind.data:
+            raise KernelError(
+                f"{getattr(record.kind, 'owner', type(record.kind)).__name__} has no field {name}"
+            )
+        offset, kind = record.kind.data[name]
+        return kind, self._at(record, offset)
+
+    def attribute(self, owner: Any, name: str) -> Any:
+        if not isinstance(owner, Value):
+            return getattr(owner, name)
+        kind = owner.kind
+        if isinstance(kind, ArrayType) and name in ("T", "shape"):
+            return kind.shape if name == "shape" else Value(kind.transposed, owner.code)
+        if isinstance(kind, types.NamedUniTuple):
+            return Value(kind.dtype, self.builder.extract_value(owner.code, kind.fields.index(name)))
+        if isinstance(kind, Layout) and name in kind.methods:
+            return _Method(owner, name)
+        if isinstance(kind, Layout) and name in kind.constants:
+            return kind.constants[name]
+        kind, address = self._field(owner, name)
+        if kind == types.intp:
+            return Value(kind, first_lane(self.builder, self.builder.load(address)))
+        return Value(kind, self.builder.load(address) if kind == LANES else address)
+
+    def set_attribute(self, record: Value, name: str, operand: Any) -> None:
+        kind, address = self._field(record, name)
+        if kind == types.intp:
+            kind, operand = LANES, self.value(operand, kind)
+        self.put(kind, address, operand)
+
+    def put(self, kind: Any, address: Any, operand: Any) -> None:
+        value = self.value(operand)
+        store(self.context, self.builder, kind, address, value.kind, value.code)
+
+    def place(self, array: Value, index: Any) -> tuple[Any, Any]:
+        """The type and the address of a part of an array of lanes."""
+        indices = () if index == slice(None) else index if isinstance(index, tuple) else (index,)
+        if not isinstance(array.kind, ArrayType) or len(indices) > len(array.kind.shape):
+            raise KernelError(f"{array.kind} has no such part")
+        address = array.kind.address(
+            self.builder, array.code, [self.value(n, types.intp).code for n in indices]
+        )
+        return array.kind.part(len(indices)) if indices else array.kind, address
+
+    def item(self, owner: Any, index: Any) -> Any:
+        if not isinstance(owner, Value):
+            return self._pick(owner, index) if isinstance(index, Value) else owner[index]
+        if isinstance(owner.kind, Layout):
+            offset, layout = owner.kind.find(index)
+            return Value(layout, self._at(owner, offset))
+        if isinstance(owner.kind, types.Array):
+            return self.call(operator.getitem, owner, *(index if isinstance(index, tuple) else [index]))
+        kind, address = self.place(owner, index)
+        return Value(kind, self.builder.load(address) if kind == LANES else address)
+
+    def _pick(self, numbers: tuple[float, ...], index: Value) -> Value:
+        constants = ir.Constant.literal_array([ir.DoubleType()(float(each)) for each in numbers])
+        table = cgutils.global_constant(
+            self.builder.module, self.builder.module.get_unique_name("table"), constants
+        )
+        return Value(types.float64, self.builder.load(self.builder.gep(table, [INDEX(0), index.code])))
+
+    def choose(self, test: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
+        """Only the operand that is chosen is worked out."""
+        if not isinstance(test, Value):
+            return yes() if test else no()
+        builder, arms = self.builder, []
+        blocks, after = [builder.append_basic_block() for _ in (yes, no)], builder.append_basic_block()
+        builder.cbranch(self.call(bool, test).code, *blocks)
+        for block, operand in zip(blocks, (yes, no), strict=True):
+            builder.position_at_end(block)
+            arms.append((self.value(operand()), builder.block))
+        kind, ends = self.common(*(value.kind for value, _ in arms)), []
+        for value, block in arms:
+            builder.position_at_end(block)
+            ends.append((self.value(value, kind).code, block))
+            builder.branch(after)
+        builder.position_at_end(after)
+        merged = builder.phi(ends[0][0].type)
+        for code, block in ends:
+            merged.add_incoming(code, block)
+        return Value(kind, merged)

@@ -1,0 +1,47 @@
+"""What each operator and built-in function means inside a kernel, by the types of its arguments."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeAlias
+
+# A rule maps argument types to the result type and a function that emits the code, or to None.
+Meaning: TypeAlias = tuple[Any, Callable[..., Any]]
+Rule: TypeAlias = Callable[..., Meaning | None]
+
+_RULES: dict[object, list[tuple[tuple[Any, ...], Rule]]] = defaultdict(list)
+
+
+class KernelError(TypeError):
+    """Code that has no meaning in a kernel."""
+
+
+def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Rule]:
+    """Give `function` a meaning in kernels for arguments whose type classes match a pattern."""
+
+    def register(rule: Rule) -> Rule:
+        _RULES[function] += [(pattern, rule) for pattern in patterns]
+        return rule
+
+    return register
+
+
+@cache
+def meaning(function: Any, *kinds: Any) -> Meaning:
+    for pattern, rule in _RULES.get(function, ()):
+        if len(pattern) == len(kinds) and all(map(isinstance, kinds, pattern)) and (found := rule(*kinds)):
+            return found
+    raise KernelError(
+        f"{getattr(function, '__name__', function)}({', '.join(map(str, kinds))}) is not defined"
+    )
+
+
+def builtin(name: str) -> Any:
+    """Return a function that has no body but the one `implements` gives it."""
+
+    def function(*arguments: Any) -> Any:
+        raise TypeError(f"{name} runs only inside a kernel")
+
+    function.__name__ = function.__qualname__ = name
+    vars(function)["is_builtin"] = True
+    return function

@@ -1,0 +1,79 @@
+"""The files that a spec names. They are read once, and serve every point."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import SpecError
+from ..observing.format import Format
+from ..observing.inputs import Inputs
+from ..observing.observations import Observations
+from ..observing.table import FIELD, Reader, Table
+
+_INPUTS = "inputs.data"
+
+
+def _source(section: Observations | Inputs | None) -> tuple[str, Format | None] | None:
+    return (section.data, section.format) if section and section.data else None
+
+
+@dataclass(frozen=True)
+class Files:
+    observations: Observations | None
+    inputs: Inputs | None
+    table: Table | None
+    input_table: Table | None
+    """None if the inputs are in `table`."""
+
+    @classmethod
+    def read(
+        cls, spec: Mapping[str, Any], section: Callable[[str, Mapping[str, Any]], Any], reader: Reader | None
+    ) -> "Files":
+        """`section` checks one section of a spec. Only the keys that name a file need be valid yet."""
+
+        def named(name: str, **others: object) -> Any:
+            given = spec.get(name)
+            if not isinstance(given, dict) or given.get("data") is None:
+                return None
+            if reader is None:
+                raise SpecError((f"{name}.data", "cannot be read here"))
+            return section(
+                name, {name: others | {key: given[key] for key in ("data", "format") if key in given}}
+            )
+
+        observations, inputs = named("observations"), named("inputs", columns=["any"])
+        table = reader(observations.data, observations.format) if reader and observations else None
+        if not (reader and inputs):
+            return cls(observations, None, table, None)
+        format = inputs.format or Format()
+        format = table.same_clock(format) if table else format
+        try:
+            return cls(observations, inputs, table, reader(inputs.data, format, early=True))
+        except SpecError as error:
+            renamed = (
+                tuple(text.replace("observations.", "inputs.") for text in each) for each in error.problems
+            )
+            raise SpecError(*((field, message) for field, message in renamed)) from None
+
+    def again(self, data: str, format: Format, /, *, early: bool = False) -> Table:
+        """A reader that gives these tables."""
+        if (table := self.input_table if early else self.table) is None:
+            raise SpecError((FIELD, "cannot be read here"))
+        return table
+
+    def end(self, dt: object) -> float | None:
+        """The default of `time.end`: the first step that reaches the last row."""
+        if (table := self.table or self.input_table) is None:
+            return None
+        end = float(table.times[-1])
+        if isinstance(dt, int | float) and 0 < end < dt * 2**53:
+            return float(f"{max(math.ceil(end / dt - 1e-6), 1) * dt:.15g}")
+        return end
+
+    def require_same(self, observations: Observations, inputs: Inputs | None) -> None:
+        message = "must be the same at every point; set it and its format once, and vary keys by dotted paths"
+        if _source(observations) != _source(self.observations):
+            raise SpecError((FIELD, message))
+        if inputs and _source(inputs) != _source(self.inputs):
+            raise SpecError((_INPUTS, message))

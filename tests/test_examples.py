@@ -1,0 +1,29 @@
+"""The examples on real data give the values that other software does."""
+
+import pytest
+import twinrun
+from processes import ROOT
+
+
+def example(name, **overrides):
+    return twinrun.run(ROOT / f"examples/{name}.yaml", overrides=overrides).dataset.isel(point=0, member=0)
+
+
+def test_the_nile_has_the_values_of_statsmodels():
+    run = example("nile")
+    assert run["log_likelihood"].values == pytest.approx(-641.5855785, abs=1e-7)
+    assert run["estimate"].sel(time=1898 - 1871).values == pytest.approx(1133.1261, abs=1e-4)
+    assert run["estimate_std"].sel(time=1980 - 1871).values == pytest.approx(136.8326, abs=1e-4)
+    assert example("nile", **{"time.burn_in": 0.5})["log_likelihood"].values == pytest.approx(
+        -632.5442, abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(("name", "expected"), [("influenza", -60.8350), ("lynx-hare", -122.9266)])
+def test_a_fitted_curve_has_the_likelihood_that_scipy_gives(name, expected):
+    assert example(name)["log_likelihood"].values == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_radars_filters_know_their_error():
+    for point in twinrun.run(ROOT / "examples/radar.yaml").statistics()["points"]:
+        assert point["spread_ratio"]["mean"] == pytest.approx(1, abs=0.15) and not point["lost"]
