@@ -23,6 +23,8 @@ SPEC = override(
     twinrun.preset("frank2018-fig3"),
     {"ensemble.members": 3_000_000, "time.end": 2000, "time.save_every": 200},
 )
+# Dask samples every thread 100 times a second, which would fill this machine.
+QUIET = {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
 STAND_IN = """
 import time
 from twinrun.worker import task
@@ -41,7 +43,7 @@ with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as process
     Path(folder, "stand_in.py").write_text(STAND_IN.format(run_seconds=plan.run_seconds))
     scheduler = processes.scheduler()
     for _ in range(WORKERS):
-        processes.worker(scheduler, "--preload", "stand_in.py", "--nthreads", THREADS)
+        processes.worker(scheduler, "--preload", "stand_in.py", "--nthreads", THREADS, env=QUIET)
     server = processes.serve("--scheduler", scheduler.address)
     until(lambda: f"twinrun_workers {WORKERS}.0" in server.http.get("/metrics").text)
     before = sum(sum(each.handle.cpu_times()[:2]) for each in (server, scheduler))

@@ -18,6 +18,7 @@ MOST_POINTS = 40
 _MOST_NAMED, _MOST_COLUMNS = 8, 20
 
 _AVERAGES = {"analysis_rmse": "analysis rmse", "forecast_rmse": "forecast rmse", "rmse": "rmse"}
+_AVERAGES |= {"smoothed_rmse": "smoothed rmse"}
 _AVERAGES |= {"spread_ratio": "spread ratio", "crps": "crps", "innovation_rms": "innovation rms"}
 _AVERAGES |= {"forecast_innovation_rms": "forecast innovation rms"}
 _AVERAGES |= {"normalised_innovation_squared": "NIS", "log_likelihood": "log-likelihood"}
@@ -69,6 +70,9 @@ def _summary(point: Any, score: str) -> dict[str, Any]:
     row |= {key: point[key] for key in ("diverged", "lost") if key in point}
     for key in filter(point.__contains__, _AVERAGES):
         row[_AVERAGES[key]] = _with_interval(point[key]) if key == score else (point[key] or {}).get("mean")
+    row |= {
+        f"rmse at lead {each['lead']:g}": each["mean"] for each in point.get("lead_rmse", ())[:_MOST_NAMED]
+    }
     row |= {f"estimated {name}": _with_interval(each) for name, each in point.get("estimated", {}).items()}
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
 

@@ -11,7 +11,7 @@ State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE = ("queued", "running")
 Scope = Literal["one truth", "all truths", "data"]
 AVERAGES = (
-    *("analysis_rmse", "forecast_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
+    *("analysis_rmse", "forecast_rmse", "smoothed_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
     *("innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood"),
 )
 """The keys of a point's statistics that hold an `Average`."""
@@ -85,6 +85,11 @@ class Average(TypedDict):
     median: float | None
     ci95: list[float] | None
     """For the mean, within the point's `scope`; null unless two runs differ."""
+
+
+@described
+class LeadAverage(Average):
+    lead: float
 
 
 @described
@@ -165,6 +170,10 @@ class PointStatistics(TypedDict):
     """The same just before every analysis."""
     rmse: NotRequired[Average]
     """The same at the saved times, so it can depend on `time.save_every`."""
+    smoothed_rmse: NotRequired[Average | None]
+    """As `rmse`, for the state that `filter.lag` smooths."""
+    lead_rmse: NotRequired[list[LeadAverage]]
+    """For each of `diagnostics.leads`: the `lead`, and the error of forecasts that far ahead."""
     mse: NotRequired[Average]
     """Of the square error at those times."""
     decay_rate: NotRequired[float | None]

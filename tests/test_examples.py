@@ -13,6 +13,7 @@ def test_the_nile_has_the_values_of_statsmodels():
     run = example("nile")
     assert run["log_likelihood"].values == pytest.approx(-641.5855785, abs=1e-7)
     assert run["estimate"].sel(time=1898 - 1871).values == pytest.approx(1133.1261, abs=1e-4)
+    assert run["smoothed"].sel(time=[0, 27]).values.ravel() == pytest.approx([1111.2203, 999.5851], abs=1e-4)
     assert run["estimate_std"].sel(time=1980 - 1871).values == pytest.approx(136.8326, abs=1e-4)
     assert example("nile", **{"time.burn_in": 0.5})["log_likelihood"].values == pytest.approx(
         -632.5442, abs=1e-4

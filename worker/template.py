@@ -43,6 +43,8 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     sizes = _sizes(experiment, sizing)
     coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
     coordinates["time"] = sizing.times
+    if "lead" in sizes:
+        coordinates["lead"] = np.array(sizing.leads)
     for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
         named = labels - {()} if dim == "parameter" else labels
         if dim in sizes and len(named) == 1 and () not in named:

@@ -19,6 +19,7 @@ const PLOTS = {
   covariance: "The covariance against time",
   estimate: "The estimate against time",
   ranks: "The rank of the truth among the particles",
+  leads: "The error of a forecast against how far it looks ahead",
 };
 
 const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""));

@@ -3,7 +3,7 @@
 import { paragraph, shown, table } from "./dom.js";
 
 const AVERAGES = [
-  "analysis_rmse", "forecast_rmse", "rmse", "spread_ratio", "crps",
+  "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
   "innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood",
 ];
 const MOST_NAMED = 8;

@@ -18,12 +18,15 @@ from . import (
     gated,
     gramian,
     innovation,
+    leads,
     lost,
     lyapunov,
     observability,
     parameters,
     rank_histogram,
     riccati_bounds,
+    sample_size,
+    smoothed,
     spread,
     truth,
     var3d_bound,
@@ -32,7 +35,7 @@ from .context import Context
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
-    *(analysis, lost, crps, rank_histogram),
+    *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence),
 )

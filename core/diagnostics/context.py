@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
-from ..schema.section import Count, Positive, Section
+from ..schema.section import Count, NonNegative, Positive, Section
 
 
 class AdviceFor(Section):
@@ -31,6 +31,8 @@ class Diagnostics(Section):
     """The least eigenvalue that counts towards the covariance's rank."""
     kappa: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The share of Zhuk & Polyakov's (2021) basin that `basin_radius` spans."""
+    leads: Annotated[list[NonNegative], Field(max_length=100)] = []
+    """Times ahead, at which to find the error of a forecast."""
     advice_for: AdviceFor | None = None
     """The `filter` and `interval` that advice is about. `twinrun advise` sets it, and it changes no run."""
 

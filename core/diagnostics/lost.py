@@ -120,9 +120,7 @@ class _Verdicts:
         )
         self.noisy = totals[Variability.observation_variance] + totals[Variability.model_variance] > 0
         self.quarters = _quarters(self.errors)
-        self.first = min(
-            history.times.searchsorted(self.context.burn_in * (1 + 1e-12), "right"), len(history.times) - 1
-        )
+        self.first = history.first_late
 
     def unbounded(self) -> Flags:
         """Where the truth itself may grow, its size says nothing, and the error's own growth decides."""

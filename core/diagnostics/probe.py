@@ -31,7 +31,9 @@ class Watched(Record):
     """A run, as a probe sees it. `run[SomeProbe]` finds another probe."""
 
     width: Size
+    state: JointState
     clock: Clock
+    """These two come first, since a filter may hold further states and clocks of its own."""
     filter: Algorithm[State]
     model: Dynamics
     true_model: Dynamics
@@ -46,7 +48,6 @@ class Watched(Record):
     """In `measure`: the length of `difference`, or NaN if the run has diverged."""
     active: PerRun
     """0 once the run has stopped below `stop_below`. It may go on for a while, beside the others."""
-    state: JointState
 
     @optional
     def innovate(self, state: JointState) -> None:

@@ -20,7 +20,7 @@ _ENSEMBLE = Condition("an ensemble filter", lambda c: c.filter.uncertainty == En
 
 def _bins(context: Context) -> int:
     state = context.filter.state(context.setting)
-    return layout_of(state).constants["count"] + 1 if isinstance(state, EnsembleState) else _GAUSSIAN_BINS
+    return layout_of(state).constants["count"] + 1 if _ENSEMBLE.holds(context) else _GAUSSIAN_BINS
 
 
 class Ranks(Probe):

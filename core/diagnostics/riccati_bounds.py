@@ -39,7 +39,7 @@ def _weights(history: History) -> tuple[Floats, ...]:
 def _bounds(history: History) -> dict[str, Floats]:
     setting, options = history.context.setting, history.context.options
     p, q, r = _weights(history)
-    beta, sigma = np.float64(setting.model.coupling), options.window or 0
+    beta, sigma = np.float64(setting.model.nonlinearity), options.window or 0
     upper = 1 / (r[0] * gramian.alpha(history).clip(0)) + sigma * q[-1]
     lower = 2 * np.sqrt(setting.observations.operator.squared_norm(setting.dim) * r[-1] / q[0])
     p_bar = np.maximum(p.sum() + sigma * q.sum(), upper)
@@ -101,7 +101,7 @@ VARIABLES = [
     fact(
         "beta",
         "the root of the sum over unit vectors e of |B(e)|^2, in Frobenius norms",
-        lambda context: context.setting.model.coupling,
+        lambda context: context.setting.model.nonlinearity,
         _SKEW,
     ),
     _variable("covariance_bound", "(15) of Zhuk & Polyakov (2019), which P can exceed"),

@@ -41,10 +41,16 @@ class History:
     def final(self, field: Field) -> Floats:
         return self.at(field, self.last)
 
+    @property
+    def first_late(self) -> int:
+        """The index of the first saved time after the burn-in."""
+        return int(
+            min(self.times.searchsorted(self.context.burn_in * (1 + 1e-12), "right"), len(self.times) - 1)
+        )
+
     def late(self, field: Field) -> Floats:
         """After the burn-in. A run that stopped early keeps its last value."""
-        first = min(self.times.searchsorted(self.context.burn_in * (1 + 1e-12), "right"), len(self.times) - 1)
-        return self.at(field, np.arange(first, len(self.times))[None])
+        return self.at(field, np.arange(self.first_late, len(self.times))[None])
 
     def once(self, compute: Callable[["History"], T]) -> T:
         """For costly work that several variables share."""
@@ -103,7 +109,7 @@ class Variable:
         setting = context.setting
         sizes = {"direction": self.directions(context), "observation": setting.observed}
         sizes["parameter"] = setting.width - setting.dim
-        sizes["rank"] = self.ranks(context)
+        sizes["rank"], sizes["lead"] = self.ranks(context), len(context.options.leads)
         return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,8 +12,9 @@ from ..filters.base import Algorithm, Filter
 from ..filters.diffusion import diffusion
 from ..filters.gate import Gate
 from ..filters.model_noise import pushes
-from ..filters.setting import Climate, Setting
-from ..filters.states import State
+from ..filters.setting import Climate, Rerunning, Setting
+from ..filters.states import EnsembleState, State
+from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
 from ..models.clock import Clock
@@ -25,14 +26,15 @@ from ..observing.operators import Fitting
 from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from ..simd import Record
-from ..simd.draws import MODEL_NOISE
-from ..simd.records import group
+from ..simd.draws import MODEL_NOISE, Stream
+from ..simd.records import group, layout_of
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .integrators import INTEGRATORS
 from .point import Point
 from .starts import Start, start
 from .stiff import stiff
 from .timetable import Cut, Timetable
+from .window import OfParticles, WithTangent
 
 _TOLERANCE = 1e-6
 
@@ -79,6 +81,28 @@ def _dynamics(
     return stiff(dynamics, point.dim + len(estimated), clock, tolerance, timed, tangent)
 
 
+def _window(point: Point, clock: Clock, state: State) -> Window:
+    timetable, estimated, particles = (
+        _timetable(point),
+        point.filter.estimated,
+        isinstance(state, EnsembleState),
+    )
+    return (OfParticles if particles else WithTangent)(
+        state=state,
+        model=_dynamics(point, point.model, clock, estimated, not particles),
+        stream=Stream(),
+        bounds=bounds(point.model.limits(estimated)),
+        integrator=INTEGRATORS[point.setting.stepping].of(state),
+        clock=clock,
+        timetable=timetable,
+        marked=timetable,
+    )
+
+
+def _timetable(point: Point) -> Timetable:
+    return Cut() if point.cuts else Timetable()
+
+
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[State]:
     algorithm, needed = filter.algorithm(setting), "update" if setting.timing == "discrete" else "rate"
     if filter.needs_observations and getattr(type(algorithm), needed) is getattr(Algorithm, needed):
@@ -96,18 +120,24 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
+    sensor = _sensor(point, needs_matrix)
+    if filter.reruns:
+        setting = replace(
+            setting, rerunning=Rerunning(partial(_window, point, clock), layout_of(sensor).size)
+        )
     true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
         clock=clock,
-        timetable=Cut() if point.cuts else Timetable(),
+        timetable=_timetable(point),
+        reruns=filter.reruns,
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
         integrator=INTEGRATORS[setting.stepping].of(state),
         filter=_algorithm(filter, setting),
-        model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_matrix or bool(carried)),
-        sensor=_sensor(point, needs_matrix),
+        model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
+        sensor=sensor,
         gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
         bounds=bounds(point.model.limits(filter.estimated)),

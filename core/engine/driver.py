@@ -14,6 +14,7 @@ from ..simd.draws import ESTIMATE, TRUTH, Stream
 from .integrators import Integrator, System
 from .starts import Start
 from .timetable import Timetable
+from .window import Rerun
 
 Integers = NDArray[np.intp]
 
@@ -39,6 +40,7 @@ class Run(System):
     push: Vector = zeros("width")
     bounds: Bounds
     true_bounds: Bounds
+    reruns: Size
     approximate: Size
     """Whether the filter takes for Gaussian a noise that follows the signal."""
     centred_on_truth: Integer
@@ -104,6 +106,8 @@ class Run(System):
         self.perturbation.draw(self.stream, ESTIMATE, 0, shift)
         estimate += self.dilation * shift
         self.bound = DIVERGENCE * sqrt(self.bound + truth @ truth + estimate @ estimate)
+        if self.reruns:
+            self[Rerun].stream.flat[:] = self.true_stream.flat
         self.filter.start(self.stream, self.state.filter)
         self.confine(self.state, True)
         self.probes.start(self)
@@ -224,6 +228,7 @@ class DiscreteRun(Run):
             self.observe(step, data)
             self.probes.before_update(self, step)
             self.filter.update(self.sensor, self.state.filter)
+            self.filter.look_back(self.sensor, self.state.filter, self.clock, data)
             self.confine(self.state, True)
             self.subtract_truth(self.state)
             self.probes.update(self, step)

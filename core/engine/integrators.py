@@ -1,16 +1,16 @@
 """One step of truth and filter together, so that a continuous observation is exact at every stage."""
 
 import math
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from ..diagnostics.probe import JointState, Watched
+from ..diagnostics.probe import Watched
 from ..simd import Lanes, Record, kernel
 
 
 class System(Watched):
     """A run, as an integrator sees it."""
 
-    def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:
+    def rate(self, state: Any, out: Any, time: Lanes, filtering: bool) -> None:
         """The derivative of `state`; of its truth alone unless `filtering`."""
         raise NotImplementedError
 
@@ -18,10 +18,10 @@ class System(Watched):
 class Integrator(Record):
     stability: ClassVar[float]
     """The largest dt times a rate of decay that is stable."""
-    slope: JointState
+    slope: Record
 
     @classmethod
-    def of(cls, state: JointState) -> "Integrator":
+    def of(cls, state: Record) -> "Integrator":
         return cls(slope=state)
 
     def step(self, run: System, filtering: bool) -> None:
@@ -40,11 +40,11 @@ class Euler(Integrator):
 
 class Rk4(Integrator):
     stability = 2.785
-    stage: JointState
-    total: JointState
+    stage: Record
+    total: Record
 
     @classmethod
-    def of(cls, state: JointState) -> Integrator:
+    def of(cls, state: Record) -> Integrator:
         return cls(slope=state, stage=state, total=state)
 
     @kernel

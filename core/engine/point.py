@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from ..diagnostics.context import Context, Diagnostics
 from ..errors import SpecError
 from ..filters import AnyFilter
-from ..filters.setting import Setting, Timing
+from ..filters.setting import Hindsight, Setting, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
@@ -104,7 +104,21 @@ class Point(Section):
             least_std=self.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
             dilation=self.dilation,
+            hindsight=self._hindsight,
         )
+
+    @property
+    def _hindsight(self) -> Hindsight:
+        if not self.filter.smoothing or self.timing == "continuous":
+            return Hindsight()
+        lag = int(min(self.filter.smoothing, 2**53))
+        if self.table is None:
+            cycles = self.steps // self.interval_steps
+            saves = math.ceil(min(lag, cycles) * self.interval_steps / self.stride)
+        else:
+            end = self.time.end + 1e-6 * self.time.dt
+            cycles, saves = survey.spanned(self.table, self.columns, lag, self.time.save_every, end)
+        return Hindsight(max(min(lag, cycles), 1), cycles, saves + 2)
 
     @cached_property
     def context(self) -> Context:
@@ -134,7 +148,7 @@ class Point(Section):
         The truth of an unstable linear model grows until x - z has no digits left. The error obeys the
         same linear equation, so it is propagated instead.
         """
-        plain = self.table is None and not self.filter.needs_absolute_state
+        plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
         linear = observations.operator.kind != "equations" and observations.distribution.additive
         return plain and linear and self.model.is_linear and self.true_model == self.model

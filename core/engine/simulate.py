@@ -82,7 +82,7 @@ def simulate(
     stop_below = np.array([point.time.stop_below or 0.0 for point in points])
     alike: dict[object, list[int]] = defaultdict(list)
     for index, (point, recording) in enumerate(zip(points, recordings, strict=True)):
-        times_key = point.time.dt, point.time.end, point.time.burn_in, point.diagnostics
+        times_key = point.time.dt, point.time.end, point.time.burn_in, repr(point.diagnostics)
         alike[
             recording.layout, shared_by(recording.run), recording.names, times_key, *map(id, point.data)
         ].append(index)

@@ -29,7 +29,7 @@ from ..simd import (
 )
 from ..simd.draws import Stream
 from ..simd.elimination import Elimination
-from ..simd.factor import add_identity
+from ..simd.factor import add_identity, keep
 
 _STAGES, _GAMMA = 6, 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
@@ -107,12 +107,6 @@ class _Stages(Record):
                 worst += share * share
         return worst / self.rows
 
-    @kernel
-    def accept(self, taken: Lanes) -> None:
-        for i in range(self.rows):
-            for j in range(self.columns):
-                self.value[i, j] = where(taken > 0.0, self.trial[i, j], self.value[i, j])
-
 
 class _Companion(Record):
     """What is integrated beside the state. As it stands, nothing."""
@@ -167,7 +161,7 @@ class _Propagator(_Companion):
 
     @kernel
     def accept(self, taken: Lanes) -> None:
-        self.stages.accept(taken)
+        keep(self.stages.value, self.stages.trial, taken)
 
 
 class Stiff(Dynamics):
@@ -248,7 +242,7 @@ class Stiff(Dynamics):
             h = where(1.05 * h < left, h, left)
             error = self.attempt(companion, self.clock.now + elapsed, h)
             taken = where(error <= 1.0, going, 0.0)
-            self.state.accept(taken)
+            keep(self.state.value, self.state.trial, taken)
             companion.accept(taken)
             elapsed = where(taken > 0.0, where(h < left, elapsed + h, length), elapsed)
             factor = 0.9 / sqrt(sqrt(sqrt(error)))

@@ -7,11 +7,15 @@ from pydantic import Field
 from .baselines import Climatology, OptimalInterpolation
 from .enkf import Enkf
 from .free_run import FreeRun
+from .iterative_enkf import IterativeEnkf
 from .kalman import Kalman, KalmanAus
 from .luenberger import Luenberger
+from .particle import Particle
 from .riccati import BilinearRiccati, ExtendedKalmanBucy
 from .tangent_splitting import TangentSplitting
+from .unscented import Unscented
 from .var3d import Var3d
+from .var4d import Var4d
 
 AnyFilter = Annotated[
     FreeRun
@@ -20,9 +24,13 @@ AnyFilter = Annotated[
     | ExtendedKalmanBucy
     | BilinearRiccati
     | Var3d
+    | Var4d
     | Kalman
     | KalmanAus
+    | Unscented
     | Enkf
+    | IterativeEnkf
+    | Particle
     | Climatology
     | OptimalInterpolation,
     Field(discriminator="name"),

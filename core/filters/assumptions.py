@@ -15,7 +15,7 @@ from .diffusion import Diffusion, diffusion
 from .gate import Gate, Screening
 from .setting import Setting
 
-BEAR_EXACT = "kalman, kalman_aus, var3d and optimal_interpolation"
+BEAR_EXACT = "kalman, kalman_aus, unscented, var3d and optimal_interpolation"
 
 
 class Unknown(Section):

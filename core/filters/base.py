@@ -8,6 +8,7 @@ from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.sensor import Sensor
+from ..observing.sources import Data
 from ..schema.section import Floats, Section
 from ..simd import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
 from ..simd.draws import Stream
@@ -61,6 +62,14 @@ class Algorithm(Record, Generic[S]):
     def correct(self, state: S, innovation: Vector, target: Vector) -> None:
         """If the filter `has_gain`: add L innovation to `target`, with the L of the last rate or update."""
 
+    @optional
+    def look_back(self, sensor: Sensor, state: S, clock: Clock, data: Data) -> None:
+        """After each update, if the filter has a lag: revise the past, or run over it again."""
+
+    @optional
+    def remember(self, slot: int, state: S) -> None:
+        """At each saved time, if the filter has a lag: keep what its smoother needs of this state."""
+
     def variances(self, state: S, out: Vector) -> None:
         """If the filter `knows_spread`: the diagonal of the estimate's covariance."""
         raise NotImplementedError
@@ -96,6 +105,8 @@ class Filter(Section):
     """The kinds of observation that it takes: at all times, or one `observations.interval` apart."""
     needs_matrix: ClassVar[bool] = True
     """Whether it reads `sensor.matrix`."""
+    needs_tangent: ClassVar[bool] = True
+    """Whether it calls `model.tangent`."""
     uses_start: ClassVar[bool] = True
     """Whether it begins from the first estimate that `ensemble` gives."""
     needs_observations: ClassVar[bool] = True
@@ -108,6 +119,8 @@ class Filter(Section):
     fixed state. Otherwise, on a linear model, it is handed the estimate less the truth."""
     is_gaussian: ClassVar[bool] = False
     """Whether it goes by the mean and the variance of the observations' noise, whatever its distribution."""
+    reruns: ClassVar[bool] = False
+    """Whether it runs the model again, through `setting.rerunning`."""
     bears_exact: ClassVar[bool] = False
     """Whether it takes observations that have no noise, though it weighs them by their noise."""
     bears_replicates: ClassVar[bool] = True
@@ -136,6 +149,11 @@ class Filter(Section):
     def is_gated(self) -> bool:
         return False
 
+    @property
+    def smoothing(self) -> float:
+        """The later observations that it applies to each state; perhaps infinitely many."""
+        return 0
+
     def tracked(self, setting: Setting) -> int:
         """The number of directions that it follows."""
         return setting.width
@@ -158,6 +176,10 @@ class Filter(Section):
         """About how many numbers it holds. An integrator keeps four copies of the state."""
         carried = layout_of(self.state(setting)).size - setting.width
         return 5 * carried + 3 * self.needs_matrix * setting.observed * (setting.dim + setting.observed)
+
+    def remembered(self, setting: Setting) -> int:
+        """About how many its smoother holds for each saved time."""
+        return 3 * layout_of(self.state(setting)).size
 
     def state(self, setting: Setting) -> State:
         """What it carries through time."""

@@ -27,7 +27,7 @@ class _Baseline(UsesClimate):
 class Climatology(_Baseline):
     """The model's long-run mean, whatever is observed."""
 
-    needs_matrix = False
+    needs_matrix = needs_tangent = False
     needs_observations = False
 
     name: Literal["climatology"] = "climatology"

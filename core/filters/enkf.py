@@ -1,42 +1,58 @@
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from ..errors import SpecError
-from ..observing.noise import Whitening, colouring
+from ..models.clock import Clock
+from ..observing.noise import Whitening
 from ..observing.sensor import Sensor
-from ..schema.section import Count, Positive
-from ..simd import Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, optional, symmetric, zeros
-from ..simd.draws import PARTICLE_NOISE, PERTURBATION, Stream, draw
+from ..observing.sources import Data
+from ..schema.section import Count, Positive, one_of
+from ..simd import (
+    Integer,
+    Lanes,
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    kernel,
+    optional,
+    splat,
+    symmetric,
+    zeros,
+)
+from ..simd.draws import PERTURBATION, Stream, draw
 from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
+from ..simd.records import layout_of
 from .assumptions import CarriesCovariance
 from .base import Algorithm
-from .ensemble import EnsembleForecast, Mixing, centre, rotation
-from .localisation import localised
-from .model_noise import pushes
+from .ensemble import EnsembleForecast, Mixing, centre, forecast_fields, moments, rotation
+from .finite_size import finite_size
+from .localisation import Localised, domains
 from .setting import Setting
+from .smoothing import Smooths, ring
 from .states import EnsembleState
-from .transforms import Analysis, transform
+from .transforms import Analysis, Past, transform
+
+_Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
 
 
-class Enkf(CarriesCovariance):
-    """The ensemble Kalman filter; with `localization_radius` and the `sqrt` update, the LETKF.
-
-    The particles start as independent draws around the first estimate. The estimate is their mean.
-    Correlated observations are whitened by the symmetric root of their covariance before they are tapered.
-    """
-
-    needs_matrix = False
+class EnsembleKalmanOptions(CarriesCovariance):
+    needs_matrix = needs_tangent = False
     uncertainty = EnsembleState.particles
 
-    name: Literal["enkf"] = "enkf"
     particles: Annotated[Count, Field(lt=2**16)] = 20
     """The size of the ensemble, 2 or more."""
     update: Literal["perturbed", "sqrt", "deterministic"] = "sqrt"
     """Perturbed observations, the symmetric square root, or half the gain on the anomalies."""
-    inflation: Positive = 1.0
-    """Multiplies the anomalies after each analysis."""
+    inflation: _Inflation = 1.0
+    """Multiplies the anomalies after each analysis. `adaptive` is the finite-size filter, which needs no
+    tuning."""
+    confidence: Positive = 1.0
+    """For `adaptive`: how far the ensemble is trusted. More gives less inflation; try 2 if the model is
+    mild."""
     rotate: bool = False
     """Mix the anomalies after each analysis by a fresh rotation that keeps their mean and covariance."""
     localization_radius: Positive | None = None
@@ -45,6 +61,8 @@ class Enkf(CarriesCovariance):
     def check(self, setting: Setting) -> None:
         if self.particles < 2:
             raise SpecError(("filter.particles", "one particle has no covariance; use 2 or more"))
+        if self.inflation == "adaptive" and self.update != "sqrt":
+            raise SpecError(("filter.update", "must be sqrt for adaptive inflation; remove it"))
         super().check(setting)
         if not self.localization_radius:
             return
@@ -71,29 +89,43 @@ class Enkf(CarriesCovariance):
             + int(4 * near * m)
         )
 
-    def _analysis(self, setting: Setting) -> Analysis:
-        sites, square_root = setting.observations.operator.sites(setting.model), self.update == "sqrt"
-        if self.localization_radius and sites is not None:
-            return localised(
-                sites, *setting.model.ring, self.localization_radius, self.particles, square_root
-            )
-        return transform(setting.width, setting.observed, self.particles, square_root)
+    def shared(self, setting: Setting) -> dict[str, Any]:
+        """The fields of an `EnsembleKalman`."""
+        return forecast_fields(self, setting, self.particles) | {
+            "observed": setting.observed,
+            "fewer": min(setting.observed, self.particles),
+            "noise": self.whitening(setting, local=bool(self.localization_radius)),
+            "mixing": rotation(self.particles) if self.rotate else Mixing(),
+            "inflation": 1.0 if self.inflation == "adaptive" else self.inflation,
+        }
+
+
+class Enkf(EnsembleKalmanOptions, Smooths):
+    """The ensemble Kalman filter; with `localization_radius` and the `sqrt` update, the LETKF.
+
+    The particles start as independent draws around the first estimate. The estimate is their mean.
+    Correlated observations are whitened by the symmetric root of their covariance before they are tapered.
+    With `lag` it is also the ensemble smoother of Evensen & van Leeuwen (2000).
+    """
+
+    name: Literal["enkf"] = "enkf"
+
+    def _analysis(self, rows: int, observed: int) -> Analysis:
+        if self.inflation == "adaptive":
+            return finite_size(rows, observed, self.particles, self.confidence)
+        return transform(rows, observed, self.particles, self.update == "sqrt")
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
-        n, m = self.particles, setting.observed
-        return (_EnsembleKalman if m <= n else _ManyObservations)(
-            width=setting.width,
-            count=n,
-            observed=m,
-            fewer=min(m, n),
-            first=colouring(self.initial_root(setting)),
-            model_noise=pushes(self.diffusion(setting), setting.width, n, setting.stepping, PARTICLE_NOISE),
-            stream=Stream(),
-            noise=self.whitening(setting, local=bool(self.localization_radius)),
+        n, parts = self.particles, domains(setting, self.localization_radius)
+        rows, near = 1 if self.localization_radius else setting.width, layout_of(parts).constants["near"]
+        analysis = self._analysis(rows, near)
+        if self.localization_radius:
+            analysis = Localised(near=near, particles=n, domains=parts, local=analysis)
+        return _Sequential(
+            **self.shared(setting),
             perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
-            analysis=self._analysis(setting),
-            mixing=rotation(n) if self.rotate else Mixing(),
-            inflation=self.inflation,
+            analysis=analysis,
+            past=Past(**ring(setting), count=n * bool(self.lag), rows=rows),
             share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
         )
 
@@ -114,25 +146,23 @@ class _Perturbed(_Perturbation):
         out *= math.sqrt(count / (count - 1))
 
 
-class _EnsembleKalman(EnsembleForecast):
-    """`y` and `d` are as in `transforms.py`."""
+class EnsembleKalman(EnsembleForecast):
+    """`y` is as in `transforms.py`."""
 
     observed: Size
     fewer: Size
     """The smaller of the numbers of observations and of particles."""
     noise: Whitening
-    perturbation: _Perturbation
-    analysis: Analysis
     mixing: Mixing
     inflation: PerRun
-    share: PerRun
-    """Of the gain, that acts on the anomalies through `d`."""
     cycles: Integer = 0
     y: Matrix = zeros("observed", "count")
-    d: Matrix = zeros("observed", "count")
     v: Vector = zeros("observed")
     """The whitened innovation."""
+    bias: Vector = zeros("observed")
+    """The mean of what the particles predict, less what the estimate does."""
     gram: Matrix = zeros("fewer", "fewer")
+    yv: Vector = zeros("count")
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
@@ -140,11 +170,10 @@ class _EnsembleKalman(EnsembleForecast):
 
     @kernel
     def expect(self, sensor: Sensor, state: EnsembleState) -> None:
-        """The mean of what the particles predict."""
         sensor.deviate(self.anomalies, self.y)
         if sensor.nonlinear:
-            centre(self.y, self.v, self.y)
-            sensor.innovation -= self.v
+            centre(self.y, self.bias, self.y)
+            sensor.innovation -= self.bias
 
     @kernel
     def observed_variances(self, sensor: Sensor, state: EnsembleState, out: Vector) -> None:
@@ -152,24 +181,14 @@ class _EnsembleKalman(EnsembleForecast):
             out[i] = (self.y[i] @ self.y[i]) / (self.count - 1)
 
     @kernel
-    def update(self, sensor: Sensor, state: EnsembleState) -> None:
-        """Move the particles towards the observation, then inflate and mix their anomalies."""
-        x, particles, scale = self.anomalies, state.particles, 1.0 / math.sqrt(self.count - 1)
-        self.noise.apply(self.y)
-        self.d[:] = 0.0
-        self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
-        self.v[:] = sensor.innovation
-        self.noise.apply(self.v)
-        for i in range(self.observed):
-            self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
-        self.y *= scale
-        self.analysis.apply(x, self.y, self.d, particles)
-        centre(particles, state.estimate, x)
-        x *= self.inflation
-        self.mixing.apply(self.stream, self.cycles, x, particles)
+    def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:
+        """Inflate the anomalies, and give them this cycle's mixing."""
+        x = self.anomalies
+        centre(particles, mean, x)
+        x *= inflation
+        self.mixing.apply(x, particles)
         for i in range(self.width):
-            particles[i] = x[i] + state.estimate[i]
-        self.cycles += 1
+            particles[i] = x[i] + mean[i]
 
     @kernel
     def score_by(self, factor: Matrix, v: Vector) -> tuple[Lanes, Lanes]:
@@ -182,15 +201,54 @@ class _EnsembleKalman(EnsembleForecast):
 
     @kernel
     def score(self) -> tuple[Lanes, Lanes]:
-        return self.score_by(self.y, self.v)
-
-
-class _ManyObservations(_EnsembleKalman):
-    yv: Vector = zeros("count")
-
-    @kernel
-    def score(self) -> tuple[Lanes, Lanes]:
-        """By Woodbury's identity, which needs only a matrix as large as the ensemble."""
+        """With many observations, Woodbury's identity needs only a matrix as large as the ensemble."""
+        if self.observed <= self.count:
+            return self.score_by(self.y, self.v)
         self.yv[:] = self.y.T @ self.v
         explained, log_det = self.score_by(self.y.T, self.yv)
         return self.v @ self.v - explained, log_det
+
+
+class _Sequential(EnsembleKalman):
+    perturbation: _Perturbation
+    analysis: Analysis
+    past: Past
+    share: PerRun
+    """Of the gain, that acts on the anomalies through `d`."""
+    d: Matrix = zeros("observed", "count")
+    mean: Vector = zeros("width")
+
+    @kernel
+    def update(self, sensor: Sensor, state: EnsembleState) -> None:
+        """Move the particles towards the observation, then inflate and mix their anomalies."""
+        scale = 1.0 / math.sqrt(self.count - 1)
+        self.noise.apply(self.y)
+        self.d[:] = 0.0
+        self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
+        self.v[:] = sensor.innovation
+        self.noise.apply(self.v)
+        for i in range(self.observed):
+            self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
+        self.y *= scale
+        self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)
+        self.mixing.draw(self.stream, self.cycles)
+        self.stir(state.particles, state.estimate, self.inflation)
+        self.cycles += 1
+
+    @kernel
+    def remember(self, slot: int, state: EnsembleState) -> None:
+        self.past.particles[slot][:] = state.particles
+
+    @kernel
+    def look_back(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
+        """The earlier ensembles are mixed like the present one, so that each particle keeps its past."""
+        past = self.past
+        if past.kept:
+            first, last = past.release()
+            for n in range(first, last):
+                slot = n % past.kept
+                moments(past.particles[slot], self.anomalies, past.means[slot], past.variances[slot])
+            if self.mixing.active:
+                for n in range(last, past.saved):
+                    self.stir(past.particles[n % past.kept], self.mean, splat(1.0))
+            centre(state.particles, self.mean, self.anomalies)

@@ -1,17 +1,21 @@
 """What every ensemble filter does between its analyses."""
 
+from typing import Any
+
 import numpy as np
 
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
-from ..observing.noise import Colouring
+from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
 from ..simd import Matrix, Record, Size, Vector, column, kernel, optional, splat, zeros
-from ..simd.draws import PARTICLES, ROTATION, Stream, draw
+from ..simd.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
 from ..simd.factor import orthonormalise
+from .assumptions import CarriesCovariance
 from .base import Algorithm
-from .model_noise import Pushes
+from .model_noise import Pushes, pushes
+from .setting import Setting
 from .states import EnsembleState
 
 
@@ -26,9 +30,22 @@ def centre(a: Matrix, means: Vector, out: Matrix) -> None:
         out[i] = a[i] - means[i]
 
 
+@kernel
+def moments(particles: Matrix, anomalies: Matrix, means: Vector, variances: Vector) -> None:
+    centre(particles, means, anomalies)
+    for i in range(len(means)):
+        variances[i] = (anomalies[i] @ anomalies[i]) * (1.0 / (particles.shape[1] - 1))
+
+
 class Mixing(Record):
+    active: Size = 0
+
     @optional
-    def apply(self, stream: Stream, cycle: int, anomalies: Matrix, spare: Matrix) -> None:
+    def draw(self, stream: Stream, cycle: int) -> None:
+        """Choose the mixing of this cycle."""
+
+    @optional
+    def apply(self, anomalies: Matrix, spare: Matrix) -> None:
         """Mix the anomalies, and keep their mean and covariance."""
 
 
@@ -39,11 +56,14 @@ class _Rotation(Mixing):
     r: Matrix = zeros("count", "count")
 
     @kernel
-    def apply(self, stream: Stream, cycle: int, anomalies: Matrix, spare: Matrix) -> None:
-        """X times VU', where V and U are orthogonal with the same constant first column, and U is random."""
+    def draw(self, stream: Stream, cycle: int) -> None:
         draw(stream, ROTATION, cycle, self.drawn, True)
         self.drawn[0] = 1.0
         orthonormalise(self.drawn.T, self.r)
+
+    @kernel
+    def apply(self, anomalies: Matrix, spare: Matrix) -> None:
+        """X times VU', where V and U are orthogonal with the same constant first column, and U is random."""
         spare[:] = anomalies @ self.fixed
         anomalies[:] = spare @ self.drawn
 
@@ -51,7 +71,7 @@ class _Rotation(Mixing):
 def rotation(count: int) -> Mixing:
     # V is the reflection that takes the first unit vector to the constant one.
     normal = np.eye(count)[0] - count**-0.5
-    return _Rotation(count=count, fixed=np.eye(count) - np.outer(normal, normal) / normal[0])
+    return _Rotation(active=1, count=count, fixed=np.eye(count) - np.outer(normal, normal) / normal[0])
 
 
 class EnsembleForecast(Algorithm[EnsembleState]):
@@ -66,12 +86,17 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     """The particles less their mean."""
 
     @kernel
-    def start(self, stream: Stream, state: EnsembleState) -> None:
+    def scatter(self, stream: Stream, state: EnsembleState) -> None:
+        """The particles start as independent draws around the estimate."""
         self.stream.flat[:] = stream.flat
         draw(stream, PARTICLES, 0, self.anomalies.T, True)
         self.first.add(self.anomalies, state.particles)
         self.shift(state.estimate, state)
         centre(state.particles, state.estimate, self.anomalies)
+
+    @kernel
+    def start(self, stream: Stream, state: EnsembleState) -> None:
+        self.scatter(stream, state)
 
     @kernel
     def shift(self, by: Vector, state: EnsembleState) -> None:
@@ -103,3 +128,16 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     def variances(self, state: EnsembleState, out: Vector) -> None:
         for i in range(len(out)):
             out[i] = (self.anomalies[i] @ self.anomalies[i]) * (1.0 / (self.count - 1))
+
+
+def forecast_fields(filter: CarriesCovariance, setting: Setting, count: int) -> dict[str, Any]:
+    """Those of an `EnsembleForecast`."""
+    return {
+        "width": setting.width,
+        "count": count,
+        "first": colouring(filter.initial_root(setting)),
+        "model_noise": pushes(
+            filter.diffusion(setting), setting.width, count, setting.stepping, PARTICLE_NOISE
+        ),
+        "stream": Stream(),
+    }

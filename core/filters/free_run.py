@@ -16,7 +16,7 @@ class FreeRun(Filter):
     On data with stated noise it has their likelihood around that path, as in ordinary curve fitting.
     """
 
-    needs_matrix = False
+    needs_matrix = needs_tangent = False
     needs_observations = False
     has_gain = True  # of zero
 

@@ -1,82 +1,81 @@
 """Kalman filters in square-root form: P = XX', where X may have fewer columns than rows."""
 
-import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import SpecError
 from ..models.base import Dynamics
 from ..models.clock import Clock
-from ..observing.noise import Colouring, Whitening, colouring
+from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
 from ..schema.section import Count, Positive
 from ..simd import (
-    Lanes,
     Matrix,
-    PerRun,
-    Record,
-    Size,
     Vector,
-    anywhere,
     corner,
     kernel,
-    optional,
-    splat,
-    sqrt,
-    where,
     zeros,
 )
 from ..simd.draws import BASIS, Stream, draw
 from ..simd.factor import add_identity, orthonormalise
-from ..simd.functions import power
-from ..simd.logarithm import log
 from ..simd.records import layout_of
 from .assumptions import CarriesCovariance
 from .base import Algorithm
-from .model_noise import StepCovariance, step_covariance
+from .root_noise import RootNoise, root_noise
+from .root_smoother import NO_SMOOTHER, RootSmoother
+from .serial import SerialUpdate
 from .setting import Setting
+from .smoothing import Smooths, ring
 from .states import RootState
 
-# Of the largest variance that an exact observation has had: what is left when it is known already.
-_KNOWN = 1e-26
 
-
-class Kalman(CarriesCovariance):
-    """The Kalman filter, extended on a nonlinear model with the exact tangent of the step.
-
-    Observations are whitened and taken one at a time by Potter's update, so P cannot lose its symmetry
-    or become negative.
-    """
-
-    has_gain = True
+class CarriesRoot(CarriesCovariance, Smooths):
     bears_exact = True
     uncertainty = RootState.root
 
-    name: Literal["kalman"] = "kalman"
     inflation: Positive = 1.0
     """Multiplies P per unit time."""
+
+    def remembered(self, setting: Setting) -> int:
+        columns = layout_of(self.state(setting)).constants["directions"]
+        return columns * (setting.width + 2 * columns) + 4 * setting.width
+
+    def serial(self, setting: Setting, directions: int, block: int) -> dict[str, Any]:
+        """The fields of a `SerialUpdate`."""
+        smoother = (
+            RootSmoother(**ring(setting), directions=directions, block=block) if self.lag else NO_SMOOTHER
+        )
+        return {
+            "width": setting.width,
+            "directions": directions,
+            "observed": setting.observed,
+            "noise": self.whitening(setting),
+            "smoother": smoother,
+            "full_growth": float(np.power(self.inflation, setting.dt / 2)),
+        }
+
+
+class Kalman(CarriesRoot):
+    """The Kalman filter, extended on a nonlinear model with the exact tangent of the step.
+
+    Observations are whitened and taken one at a time by Potter's update, so P cannot lose its symmetry
+    or become negative. With `lag` it is also the smoother of Rauch, Tung & Striebel (1965).
+    """
+
+    has_gain = True
+
+    name: Literal["kalman"] = "kalman"
 
     def state(self, setting: Setting) -> RootState:
         return RootState(width=setting.width, directions=self.tracked(setting))
 
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
-        d, k, diffusion = setting.width, self.tracked(setting), self.diffusion(setting)
-        model_noise = _ModelNoise()
-        if diffusion:
-            step = step_covariance(diffusion, d, setting.stepping)
-            kind = _FullNoise if k == d else _ProjectedNoise
-            model_noise = kind(
-                width=d, directions=k, both=k + d * layout_of(step).constants["count"], step=step
-            )
-        return _Potter(
-            width=d,
-            directions=k,
-            observed=setting.observed,
+        directions = self.tracked(setting)
+        return Potter(
+            **self.serial(setting, directions, directions),
             first=colouring(self.initial_root(setting)),
-            noise=self.whitening(setting),
-            model_noise=model_noise,
-            full_growth=float(np.power(self.inflation, setting.dt / 2)),
+            model_noise=root_noise(self.diffusion(setting), setting, directions),
         )
 
 
@@ -99,86 +98,17 @@ class KalmanAus(Kalman):
         super().check(setting)
 
 
-class _ModelNoise(Record):
-    @optional
-    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
-        """Before the step that starts at x."""
-
-    @optional
-    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
-        """Add one step's model noise to the covariance that has this root. The others are room to work."""
-
-
-class _FullNoise(_ModelNoise):
-    width: Size
-    directions: Size
-    both: Size
-    step: StepCovariance
-    stack: Matrix = zeros("directions", "both")
-
-    @kernel
-    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
-        self.step.find(model, clock, x)
-
-    @kernel
-    def place(self, m: int, tail: Matrix) -> None:
-        for i in range(self.directions):
-            for j in range(self.width):
-                self.stack[i, self.directions + m * self.width + j] = tail[i, j]
-
-    @kernel
-    def triangulate(self, head: Matrix, r: Matrix) -> None:
-        """R'R is the sum of XX' over the head and the tails, by a QR factorisation of them all."""
-        corner(self.stack, head)[:] = head
-        orthonormalise(self.stack.T, r)
-
-    @kernel
-    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
-        for m in range(self.step.count):
-            self.place(m, self.step.roots[m])
-        self.triangulate(root, r)
-        root[:] = r.T
-
-
-class _ProjectedNoise(_FullNoise):
-    tail: Matrix = zeros("directions", "width")
-
-    @kernel
-    def add(self, root: Matrix, basis: Matrix, r: Matrix) -> None:
-        basis[:] = root
-        orthonormalise(basis, r)
-        for m in range(self.step.count):
-            self.tail[:] = basis.T @ self.step.roots[m]
-            self.place(m, self.tail)
-        self.triangulate(r, r)
-        root[:] = basis @ r.T
-
-
-class _Potter(Algorithm[RootState]):
-    width: Size
-    directions: Size
-    observed: Size
+class Potter(SerialUpdate[RootState]):
     first: Colouring
-    noise: Whitening
-    model_noise: _ModelNoise
-    full_growth: PerRun
-    """The inflation of the root in one dt."""
-    growth: PerRun = zeros()
-    """And in the present step."""
+    model_noise: RootNoise
     h: Matrix = zeros("observed", "width")
     """H, whitened."""
     gains: Matrix = zeros("observed", "width")
     """Row i is the gain for observation i, once those before it are taken."""
-    pivots: Vector = zeros("observed")
-    """The variance of each residual."""
-    peaks: Vector = zeros("observed")
-    """The largest that each has been."""
-    residuals: Vector = zeros("observed")
-    """Each whitened innovation, less what those before it explain."""
     basis: Matrix = zeros("width", "directions")
     r: Matrix = zeros("directions", "directions")
-    f: Vector = zeros("directions")
     change: Vector = zeros("width")
+    weighted: Vector = zeros("observed")
 
     @kernel
     def start(self, stream: Stream, state: RootState) -> None:
@@ -197,9 +127,7 @@ class _Potter(Algorithm[RootState]):
 
     @kernel
     def begin_step(self, model: Dynamics, clock: Clock, state: RootState) -> None:
-        self.growth = self.full_growth
-        if anywhere(clock.length < clock.dt):
-            self.growth = power(self.full_growth, clock.length / clock.dt)
+        self.set_growth(clock)
         self.model_noise.find(model, clock, state.estimate)
 
     @kernel
@@ -211,55 +139,31 @@ class _Potter(Algorithm[RootState]):
     @kernel
     def end_step(self, state: RootState) -> None:
         state.root *= self.growth
-        self.model_noise.add(state.root, self.basis, self.r)
+        if self.smoother.kept:
+            self.smoother.inflate(self.growth)
+        self.model_noise.add(state.root, self.basis, self.r, self.smoother)
 
     @kernel
     def update(self, sensor: Sensor, state: RootState) -> None:
-        """Each observation in turn shrinks the root along the one direction that it measures."""
-        root, f = state.root, self.f
-        for i in range(self.observed):
-            f[:] = root.T @ self.h[i]
-            noise = self.noise.variance(i)
-            s = noise + f @ f
-            if self.noise.has_exact:
-                self.peaks[i] = where(s > self.peaks[i], s, self.peaks[i])
-                least = (1.0 - noise) * (_KNOWN * self.peaks[i] + 1e-200)
-                f *= where(s <= least, 0.0, 1.0)
-                s = where(s <= least, least, s)
-            self.pivots[i] = s
-            gain = self.gains[i]
-            gain[:] = root @ f
-            f *= 1.0 / (s + sqrt(noise * s))
-            for row in range(len(root)):
-                root[row] -= gain[row] * f
-            gain *= 1.0 / s
-        self.correct(state, sensor.innovation, state.estimate)
-
-    @kernel
-    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
-        self.residuals[:] = innovation
+        self.residuals[:] = sensor.innovation
         self.noise.apply(self.residuals)
         self.change[:] = 0.0
         for i in range(self.observed):
+            self.f[:] = state.root.T @ self.h[i]
             self.residuals[i] -= self.h[i] @ self.change
+            self.take(i)
+            self.shrink(i, state.root, self.gains[i])
             self.change += self.residuals[i] * self.gains[i]
-        target += self.change
+        state.estimate += self.change
 
     @kernel
-    def score(self) -> tuple[Lanes, Lanes]:
-        misfit, log_det = splat(0.0), self.noise.log_determinant()
+    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.change[:] = 0.0
         for i in range(self.observed):
-            misfit += self.residuals[i] * self.residuals[i] / self.pivots[i]
-            log_det += log(self.pivots[i])
-            if self.noise.has_exact:  # a value that was known already has no density
-                known = (self.gains[i] @ self.gains[i] <= 0.0) & (self.noise.variance(i) < 1.0)
-                log_det -= where(known, log(2.0 * math.pi * self.pivots[i]), 0.0)
-        return misfit, log_det
-
-    @kernel
-    def variances(self, state: RootState, out: Vector) -> None:
-        for i in range(len(out)):
-            out[i] = state.root[i] @ state.root[i]
+            self.change += (self.weighted[i] - self.h[i] @ self.change) * self.gains[i]
+        target += self.change
 
     @kernel
     def observed_variances(self, sensor: Sensor, state: RootState, out: Vector) -> None:

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from ..simd import Matrix, Size, column, kernel, whole, zeros
-from .transforms import Analysis, transform
+from ..simd import Array, Matrix, Record, Size, column, kernel, whole, zeros
+from .setting import Setting
+from .transforms import Analysis, Past
 
 _HALF_WIDTH = 1.82  # radii; the taper is then about exp(-1/2) at one radius
 
@@ -41,31 +42,50 @@ def _neighbours(
     return order[slots % len(order)], np.sqrt(_taper(distances / (_HALF_WIDTH * radius))) * (slots < last)
 
 
-def localised(
-    sites: Floats, components: Floats, length: int, radius: float, particles: int, square_root: bool
-) -> Analysis:
-    """The observations and the components lie at these places, on a ring of that length."""
-    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius)
-    near = indices.shape[1]
-    local = transform(1, near, particles, square_root)
-    return _Localised(near=near, particles=particles, indices=indices, weights=weights, local=local)
+class Domains(Record):
+    """The observations of each analysis. As it stands there is one analysis, which has them all."""
 
-
-class _Localised(Analysis):
+    count: Size = 1
     near: Size
-    particles: Size
+    """The observations of each."""
+    local: Size = 0
+
+    @kernel
+    def select(self, domain: int, rows: Array, out: Array) -> None:
+        out[:] = rows
+
+
+class _Sites(Domains):
     indices: Matrix
     """For each site, the observations within reach."""
     weights: Matrix
+
+    @kernel
+    def select(self, domain: int, rows: Array, out: Array) -> None:
+        for n in range(self.near):
+            out[n] = self.weights[domain, n] * rows[whole(self.indices[domain, n])]
+
+
+def domains(setting: Setting, radius: float | None) -> Domains:
+    sites = setting.observations.operator.sites(setting.model) if radius else None
+    if sites is None or not radius:
+        return Domains(near=setting.observed)
+    components, length = setting.model.ring
+    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius)
+    return _Sites(count=len(indices), near=indices.shape[1], local=1, indices=indices, weights=weights)
+
+
+class Localised(Analysis):
+    near: Size
+    particles: Size
+    domains: Domains
     y: Matrix = zeros("near", "particles")
     d: Matrix = zeros("near", "particles")
     local: Analysis
 
     @kernel
-    def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix) -> None:
-        for site in range(len(x)):
-            for n in range(self.near):
-                row, weight = whole(self.indices[site, n]), self.weights[site, n]
-                self.y[n] = weight * y[row]
-                self.d[n] = weight * d[row]
-            self.local.apply(column(x[site]).T, self.y, self.d, column(out[site]).T)
+    def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: Past, site: int) -> None:
+        for row in range(len(x)):
+            self.domains.select(row, y, self.y)
+            self.domains.select(row, d, self.d)
+            self.local.apply(column(x[row]).T, self.y, self.d, column(out[row]).T, past, row)

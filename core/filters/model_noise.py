@@ -33,7 +33,7 @@ from ..simd import (
     zeros,
 )
 from ..simd.draws import FINER_NOISE, Stream, draw_row
-from ..simd.factor import add_identity, frobenius, lower_root
+from ..simd.factor import add_identity, frobenius, keep, lower_root
 from .diffusion import Diffusion
 from .setting import Stepping
 
@@ -137,13 +137,6 @@ class _Doubled(StepCovariance):
     total: Matrix = zeros("size", "size")
 
     @kernel
-    def keep(self, target: Matrix, h: Lanes, length: Lanes) -> None:
-        """`power` replaces `target` in the lanes whose h is still too short."""
-        for i in range(self.size):
-            for j in range(self.size):
-                target[i, j] = where(h < length, self.power[i, j], target[i, j])
-
-    @kernel
     def integrate(self, model: Dynamics, length: Lanes) -> None:
         self.propagator[:] = 0.0
         add_identity(self.propagator, 1.0)
@@ -162,9 +155,9 @@ class _Doubled(StepCovariance):
         while anywhere(h < length):
             self.spare[:] = self.propagator @ self.total
             symmetric(self.power)[:] = self.total + self.spare @ self.propagator.T
-            self.keep(self.total, h, length)
+            keep(self.total, self.power, length - h)
             self.power[:] = self.propagator @ self.propagator
-            self.keep(self.propagator, h, length)
+            keep(self.propagator, self.power, length - h)
             h = where(h < length, 2.0 * h, h)
         lower_root(self.total)
         self.roots[0][:] = self.total

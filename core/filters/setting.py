@@ -1,11 +1,14 @@
 """What a filter may know of an experiment. The truth is not part of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..models import AnyModel
 from ..observing.observations import Observations
 from ..schema.section import Floats
+from .states import State
+from .window import Window
 
 Timing = Literal["continuous", "discrete"]
 Stepping = Literal["rk4", "euler", "stiff", "map"]
@@ -16,6 +19,23 @@ class Climate(NamedTuple):
 
     mean: Floats
     covariance: Floats
+
+
+class Hindsight(NamedTuple):
+    """The sizes of a filter's smoother. All are zero if it has none."""
+
+    lag: int = 0
+    cycles: int = 0
+    """The observations of the whole run."""
+    kept: int = 0
+    """The most saved times that wait at once for later observations."""
+
+
+class Rerunning(NamedTuple):
+    """What the engine lends a filter that runs the model again."""
+
+    window: Callable[[State], Window]
+    sensor_size: int
 
 
 @dataclass(frozen=True)
@@ -38,6 +58,8 @@ class Setting:
     initial_std: float | None
     """How far the first estimate is from the truth in each component, if the spec says so."""
     dilation: float
+    hindsight: Hindsight
+    rerunning: Rerunning | None = None
     climate: Climate | None = None
     """The engine supplies it to a filter that has `climate_steps`, just before the run."""
 

@@ -2,25 +2,20 @@ from typing import Literal
 
 import numpy as np
 
-from ..errors import SpecError
 from ..observing import covariances
 from ..observing.noise import Whitening, whitening
 from ..observing.operators import Constant
 from ..observing.sensor import Sensor
-from ..schema.section import Floats, Positive, Square
 from ..simd import Integer, Lanes, Matrix, Size, Vector, kernel, symmetric, where, zeros
 from ..simd.factor import cholesky, log_determinant, solve, solve_lower
-from .assumptions import AssumesNoise
+from .background import HasBackground
 from .base import Algorithm
-from .climate import UsesClimate
 from .luenberger import Nudging
 from .setting import Setting
 from .states import State
 
-_CHOICES = ("eta", "background_covariance", "climatology_scale")
 
-
-class Var3d(AssumesNoise, UsesClimate):
+class Var3d(HasBackground):
     """3DVAR, with a fixed background covariance C: (2.13) and (2.19) of Law, Shukla & Stuart (2014).
 
     Give one of `eta`, `background_covariance` and `climatology_scale`.
@@ -31,51 +26,14 @@ class Var3d(AssumesNoise, UsesClimate):
     bears_replicates = False
 
     name: Literal["var3d"] = "var3d"
-    eta: Positive | None = None
-    """C is I / eta times the mean noise variance. Without noise, that variance counts as 1."""
-    background_covariance: Square | None = None
-    """C itself."""
-    climatology_scale: Positive | None = None
-    """C is this multiple of the model's climatological covariance."""
-
-    def knows_spread(self, setting: Setting) -> bool:
-        return setting.timing == "discrete"
-
-    def climate_steps(self, setting: Setting) -> int:
-        return super().climate_steps(setting) if self.climatology_scale else 0
-
-    def _noise(self, setting: Setting) -> Floats:
-        if self.eta and not self.noise_root(setting, definite=False).any():
-            return np.ones(setting.observed)
-        return self.noise_root(setting, definite=setting.timing == "continuous")
-
-    def _background(self, setting: Setting) -> Floats:
-        if scale := self.climatology_scale:
-            return scale * self.climate(setting).covariance
-        if self.eta:
-            return np.eye(setting.dim) * (self._noise(setting) ** 2).sum() / setting.observed / self.eta
-        field = "filter.background_covariance"
-        return covariances.squared(covariances.root(self.background_covariance, setting.dim, field))
-
-    def check(self, setting: Setting) -> None:
-        if sum(getattr(self, name) is not None for name in _CHOICES) != 1:
-            raise SpecError(("filter", f"var3d needs exactly one of {', '.join(_CHOICES)}"))
-        super().check(setting)
-        if self.eta and self.noise_varies(setting):
-            raise SpecError(("filter.eta", "needs noise of one size; give background_covariance instead"))
-        self._noise(setting)
-        self._background(setting)
-
-    def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + setting.dim**2
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
-        background, operator = self._background(setting), setting.observations.operator
+        background, operator = self.background(setting), setting.observations.operator
         if setting.timing == "discrete":
             return {}
         if self.climatology_scale:
             return {"climatology_scale": np.nan}
-        weight = covariances.dense(covariances.inverse(self._noise(setting)))
+        weight = covariances.dense(covariances.inverse(self.assumed_root(setting)))
         if isinstance(operator, Constant):
             h = weight @ operator.matrix(setting.dim)
             rate = np.linalg.norm(np.nan_to_num(h @ background @ h.T), 2)
@@ -85,7 +43,7 @@ class Var3d(AssumesNoise, UsesClimate):
         return {"eta" if self.eta else "background_covariance": float(rate)}
 
     def algorithm(self, setting: Setting) -> Algorithm[State]:
-        d, m, c, noise = setting.dim, setting.observed, self._background(setting), self._noise(setting)
+        d, m, c, noise = setting.dim, setting.observed, self.background(setting), self.assumed_root(setting)
         if setting.timing == "discrete":
             return FixedBackground(
                 dim=d, observed=m, c=c, gamma=covariances.squared(noise), varying=self.noise_varies(setting)

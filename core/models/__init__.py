@@ -7,10 +7,21 @@ from pydantic import Field
 from .burgers import Burgers
 from .equations import Equations
 from .euler2d import Euler2d
+from .kuramoto_sivashinsky import KuramotoSivashinsky
 from .linear import Linear, LinearMap
 from .lorenz63 import Lorenz63
 from .lorenz96 import Lorenz96
+from .lorenz96_two_scale import Lorenz96TwoScale
 
 AnyModel = Annotated[
-    Lorenz96 | Lorenz63 | Burgers | Euler2d | Linear | LinearMap | Equations, Field(discriminator="name")
+    Lorenz96
+    | Lorenz96TwoScale
+    | Lorenz63
+    | Burgers
+    | KuramotoSivashinsky
+    | Euler2d
+    | Linear
+    | LinearMap
+    | Equations,
+    Field(discriminator="name"),
 ]

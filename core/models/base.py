@@ -160,7 +160,7 @@ class Model(Section):
         return ()
 
     @property
-    def coupling(self) -> float:
+    def nonlinearity(self) -> float:
         """Zhuk & Polyakov's beta: the root of the sum over unit vectors e of |B(e) - B(0)|^2."""
         return 0.0
 

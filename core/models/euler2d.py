@@ -32,7 +32,7 @@ class Euler2d(Model):
         return 4 * self.size**2
 
     @property
-    def coupling(self) -> float:
+    def nonlinearity(self) -> float:
         return float(np.linalg.norm(_triads(self.modes)[:, 3]))
 
     def why_not_skew(self) -> str | None:

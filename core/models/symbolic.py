@@ -158,7 +158,7 @@ class Symbolic(Model):
         return None if np.abs(twice - 3 * f - back).max() <= slack else "is not quadratic in x"
 
     @property
-    def coupling(self) -> float:
+    def nonlinearity(self) -> float:
         units, total = np.eye(self.size), 0.0
         alone, sites = self.evaluate(units), self.size // len(self.sides)
         for n in range(0, self.size, sites):

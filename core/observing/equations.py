@@ -53,7 +53,7 @@ class Equations(Observing):
         return sum(map(len, [self.stencil or "", *self.equations.values()]))
 
     def size(self, dim: int) -> int:
-        return len(self.equations) or self.model.ring[1]
+        return len(self.equations) or dim // max(len(self.model.fields), 1)
 
     def components(self, dim: int) -> dict[int, int]:
         return {n: tree[1] for n, tree in enumerate(self.trees) if tree[0] == "state" and self.equations}

@@ -65,6 +65,18 @@ class Sensor(Record):
         """After `innovate`: h(x + d) - h(x) for the estimate x and each column d; 0 where missing."""
         self.apply(deviations, out)
 
+    @kernel
+    def compare(self, measured: Vector, x: Vector, out: Vector) -> None:
+        """out = y - h(x) for another state, with zeros where missing. H and `deviate` are then about x."""
+        self.predict(x, out)
+        for i in range(self.observed):
+            out[i] = where(self.present[i] > 0.0, self.angles.shortest(i, measured[i] - out[i]), 0.0)
+        self.move(x)
+
+    @optional
+    def move(self, x: Vector) -> None:
+        """Linearise about x."""
+
     @optional
     def set_time(self, time: Lanes, clock: Clock) -> None:
         """Called before each observation."""
@@ -177,12 +189,16 @@ class Nonlinear(Sensor):
 
     @kernel
     def innovate(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
-        self.at[:] = estimate
-        self.function.rate(estimate, self.predicted)
+        self.move(estimate)
         self.true_function.rate(truth, self.true)
         self.innovation[:] = noise + (self.true - self.predicted)
         self.angles.wrap(self.innovation)
         self.blank(column(self.innovation))
+
+    @kernel
+    def move(self, x: Vector) -> None:
+        self.at[:] = x
+        self.function.rate(x, self.predicted)
         self.mask()
         self.changed = 1
 

@@ -94,6 +94,17 @@ def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(numbers.setdefault(np.isnan(table.values[:, n]).tobytes(), len(numbers)) for n in columns)
 
 
+@_remembered
+def spanned(
+    table: Table, columns: tuple[int, ...], lag: int, save_every: float | None, end: float
+) -> tuple[int, int]:
+    """The rows with a value up to `end`, and the most saved times that any `lag` of them in a row span."""
+    times = np.append(0.0, table.times[filled(table, columns) & (table.times <= end)])
+    places = np.ceil(times / save_every) if save_every else table.times.searchsorted(times)
+    lag = min(lag, len(times) - 1)
+    return len(times) - 1, int((places[lag:] - places[: len(places) - lag]).max()) + 1
+
+
 def _refuse(table: Table, column: int, wrong: NDArray[np.bool_], field: str, need: str) -> None:
     if wrong.any():
         index = int(wrong.argmax())

@@ -21,7 +21,7 @@ from .values import Lanes, Matrix, Vector
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
 TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
 PARTICLES, PERTURBATION, ROTATION, PARTICLE_NOISE = range(8, 12)
-OBSERVATION_MIXING = 12
+OBSERVATION_MIXING, RESAMPLING, JITTER = range(12, 15)
 FINER_NOISE = 32  # is added to a purpose, once for each further term of the noise within a step
 
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))

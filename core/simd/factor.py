@@ -61,6 +61,14 @@ def add_identity(a: Matrix, multiple: Scalar) -> None:
 
 
 @kernel
+def keep(target: Matrix, new: Matrix, chosen: Lanes) -> None:
+    """`new` replaces `target` in the lanes where `chosen` is positive."""
+    for i in range(len(target)):
+        for j in range(target.shape[1]):
+            target[i, j] = where(chosen > 0.0, new[i, j], target[i, j])
+
+
+@kernel
 def cholesky(a: Matrix) -> Lanes:
     """A = LL' in place. L lies below the diagonal, and the diagonal holds 1 / L_jj.
 

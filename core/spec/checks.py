@@ -38,6 +38,9 @@ def check(point: Point) -> None:
         raise SpecError(
             ("diagnostics.exponents", f"exceeds the model's dimension; use 1 to {point.setting.width}")
         )
+    if point.filter.smoothing and point.time.stop_below:
+        raise SpecError(("time.stop_below", "would cut off what filter.lag waits for; remove one"))
+    _check_leads(point)
     if point.dilation != 1 and not point.filter.needs_skew:
         raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
     if point.table is not None:
@@ -93,6 +96,16 @@ def _check_timing(point: Point) -> None:
     remedy = "remove the interval" if point.timing == "discrete" else "set the time between them"
     message = f"{name} needs {point.filter.timings[0]} observations; {remedy}"
     raise SpecError(("observations.interval", message))
+
+
+def _check_leads(point: Point) -> None:
+    leads, time = point.diagnostics.leads, point.time
+    if leads and point.table is not None and point.timing == "continuous":
+        raise SpecError(("diagnostics.leads", "need a discrete filter on data; remove them"))
+    for lead in leads if point.table is None else ():
+        steps_in(lead, time.dt, "diagnostics.leads")
+    if leads and time.burn_in + (point.observations.interval or 0) + max(leads) >= time.end:
+        raise SpecError(("diagnostics.leads", "reach from the burn-in past time.end; shorten them"))
 
 
 def _check_inputs(point: Point) -> None:

@@ -37,6 +37,7 @@ class Sizing:
     labels: dict[str, set[tuple[str, ...]]] = field(default_factory=dict)
     """The names that the points have for the entries along a dimension."""
     variables: dict[str, None] = field(default_factory=dict)
+    leads: list[float] = field(default_factory=list)
     seconds: float = 0.0
     """Estimated, for one member at every point."""
     stops_early: bool = False
@@ -71,6 +72,7 @@ class Sizing:
         return 8 * 3 * (self.recorded * self.sizes["time"] + self.stored)
 
     def _include(self, point: Point, recording: Recording) -> None:
+        self.leads = point.diagnostics.leads
         self.variables |= dict.fromkeys(recording.names)
         self.working = max(self.working, recording.layout.size)
         self.recorded = max(self.recorded, len(recording.positions))
@@ -88,7 +90,7 @@ def _check(point: Point, experiment: Experiment) -> None:
     limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.spinup_steps + point.steps, "time.end")
-    if point.observations.std_columns:  # which the setting looks up
+    if point.table is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
     is_matrix = operator.kind != "equations" and operator.selection(point.dim) is None
@@ -98,6 +100,8 @@ def _check(point: Point, experiment: Experiment) -> None:
     )
     numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
     limits.enforce("block_bytes", 8 * _COPIES * numbers, "model")
+    numbers += point.setting.hindsight.kept * point.filter.remembered(point.setting)
+    limits.enforce("block_bytes", 8 * _COPIES * numbers, "filter.lag", "shorten it, or save fewer times")
     check(point)
 
 
@@ -109,7 +113,14 @@ def _structure(point: Point) -> Hashable:
         (*model.sides.items(), *model.noise.items(), model.scope) if isinstance(model, Symbolic) else ()
     )
     equations += (*operator.equations.items(), operator.stencil) if operator.kind == "equations" else ()
-    kinds = model.name, filter.name, filter.estimated, point.timing, point.time.integrator
+    kinds = (
+        model.name,
+        filter.name,
+        filter.estimated,
+        point.timing,
+        point.time.integrator,
+        point.setting.hindsight,
+    )
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
 
@@ -149,6 +160,8 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
                 raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
             if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
                 raise SpecError(("time.save_every", "differs between points; set one value for all"))
+            if found.variables and point.diagnostics.leads != found.leads:
+                raise SpecError(("diagnostics.leads", "must be the same at every point; set them once"))
             if every is None and found.end not in (0, point.time.end):
                 raise SpecError(("time.save_every", "is required if time.end varies; add it"))
             names = stored(point.context, experiment.save)

@@ -27,6 +27,7 @@ _KINDS = {
     "covariance": (states.covariance, states.FANS),
     "estimate": (states.estimate, ("estimate",)),
     "ranks": (states.ranks, ("rank_histogram",)),
+    "leads": (errors.leads, ("lead_rmse",)),
 }
 KINDS = tuple(_KINDS)
 

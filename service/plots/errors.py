@@ -77,3 +77,16 @@ def convergence(figure: Any, request: Request) -> None:
     axes.set_ylim(-0.02 * members, 1.02 * members)
     axes.locator_params(axis="y", integer=True)
     legend(figure)
+
+
+def leads(figure: Any, request: Request) -> None:
+    axes, shown = figure.subplots(), request.shown
+    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+        found = sorted(document["lead_rmse"], key=lambda each: each["lead"])
+        rows = [[each["lead"], each["mean"], *(each["ci95"] or [None, None])] for each in found]
+        lead, mean, low, high = np.array(rows, dtype=float).T
+        label = request.label(document["point"]) or "with 95% interval"
+        axes.plot(lead, mean, "o-", color=colour, markersize=4, label=label)
+        axes.vlines(lead, low, high, color=colour, alpha=0.5)
+    axes.set(xlabel="lead time", ylabel="rmse of the forecast", ylim=(0, None), title=request.title(shown))
+    legend(figure)

@@ -8,10 +8,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from ...core.engine.batch import Status
-from .canvas import BLACK, BLUE, COLOURS, ORANGE, RED, Request, legend, literal, positive
+from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Request, legend, literal, positive
 from .time_axis import TimeAxis
 
 _MOST_PANELS = 4
+_STATES = ("truth", "estimate", "estimate_std", "smoothed", "smoothed_std")
 _SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
 _FANS = {
     "covariance_eigenvalues": "eigenvalues of P",
@@ -59,7 +60,8 @@ def estimate(figure: Any, request: Request) -> None:
     picked = point.observations.operator.components(point.dim) if point.table else {}
     measured = {component: point.columns[row] for row, component in picked.items()}
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
-    stored = {n: request.run(n, chosen) for n in ("estimate", "truth", "estimate_std") if n in dataset}
+    stored = {n: request.run(n, chosen) for n in _STATES if n in dataset}
+    best = "smoothed" if "smoothed" in stored and point.filter.smoothing else "estimate"
     axis = TimeAxis.of(request)
     times = axis.places(request.times)
     figure.set_figheight(1.6 + 1.3 * len(chosen))
@@ -72,10 +74,12 @@ def estimate(figure: Any, request: Request) -> None:
             values = point.table.values[::step, measured[n]]
             at = axis.places(point.table.times[::step])
             axes.plot(at, values, ".", color=BLACK, markersize=3, label="measured")
-        colour, values = ORANGE if "truth" in stored else BLUE, stored["estimate"][:, place]
-        axes.plot(times, values, color=colour, linewidth=0.9, label="estimate")
-        if "estimate_std" in stored:
-            half, band = 2 * stored["estimate_std"][:, place], {"color": colour, "alpha": 0.2, "linewidth": 0}
+        if best == "smoothed":
+            axes.plot(times, stored["estimate"][:, place], color=GREY, linewidth=0.7, label="filtered")
+        colour, values = ORANGE if "truth" in stored else BLUE, stored[best][:, place]
+        axes.plot(times, values, color=colour, linewidth=0.9, label=best)
+        if f"{best}_std" in stored:
+            half, band = 2 * stored[f"{best}_std"][:, place], {"color": colour, "alpha": 0.2, "linewidth": 0}
             axes.fill_between(times, values - half, values + half, label="2 standard deviations", **band)
         if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
             end = axis.places(dataset["end_time"].variable[index, [request.member]].values)

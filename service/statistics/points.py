@@ -32,6 +32,7 @@ _AVERAGED |= {
 }
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
+_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size"}
 _UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
 
@@ -45,6 +46,10 @@ def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
         columns |= {"lost": (shares > 0).sum(axis=1).tolist(), "lost_share": listed(series.mean(shares))}
     for name in filter(names.__contains__, _CYCLED):
         columns[name] = [None if each["mean"] is None else each for each in averages(runs.read(name))]
+    if "smoothed_rmse" in names:
+        columns["smoothed_rmse"] = [
+            None if e["mean"] is None else e for e in averages(runs.read("smoothed_rmse"))
+        ]
     if "spread" in names:
         columns["spread_ratio"] = spread_ratios(runs)
     if "rank_histogram" in names:
@@ -73,6 +78,8 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     if "error" in names:
         columns |= _of_twins(runs, tolerances)
     columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
+    if "lead_rmse" in names:
+        columns["lead_rmse"] = summaries.by_lead(runs)
     if "parameters" in names:
         columns["estimated"] = summaries.estimated(runs)
     states = [name for name in names if "component" in VARIABLES[name].dims]

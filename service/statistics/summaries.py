@@ -5,9 +5,9 @@ from scipy import special
 
 from ...core.engine.point import Point
 from ...core.schema.section import Floats
-from ..documents import Average, Summary
+from ..documents import Average, LeadAverage, Summary
 from . import series
-from .intervals import average, half_widths, listed
+from .intervals import average, averages, half_widths, listed
 from .outcomes import Outcomes
 
 # Members on one trajectory agree on these to many digits, however short it is.
@@ -66,3 +66,11 @@ def estimated(runs: Outcomes) -> list[dict[str, Average]]:
         half = special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))
     columns = map(average, means, series.median(values), means - half, means + half)
     return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def by_lead(runs: Outcomes) -> list[list[LeadAverage]]:
+    leads = runs.store.dataset["lead"].values.tolist()
+    return [
+        [{"lead": lead, **each} for lead, each in zip(leads, averages(values.T), strict=True)]
+        for values in runs.read("lead_rmse")
+    ]

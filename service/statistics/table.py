@@ -33,6 +33,7 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
     }
     averages = {name: point[name] or _NO_AVERAGE for name in AVERAGES if name in point}
     averages |= {f"estimated_{name}": each for name, each in point.get("estimated", {}).items()}
+    averages |= {f"lead_rmse_{each['lead']:g}": each for each in point.get("lead_rmse", ())}
     for name, average in averages.items():
         row |= {f"{name}_mean": average["mean"], f"{name}_median": average["median"]}
         row |= _interval(name, average["ci95"])

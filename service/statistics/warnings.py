@@ -15,6 +15,8 @@ from .outcomes import Outcomes
 from .scores import measured_values
 
 OUTLIERS = ("gated", "first_gated_time", "last_gated_time", "outlier_size", "outlier_time")
+PARTICLES = ("collapsed_share", "fewest_ancestors")
+_FEW_ANCESTORS = 5
 _TOO_SURE = "raise the noise that it assumes, its covariances or its inflation"
 
 
@@ -89,6 +91,22 @@ def _outliers(document: PointStatistics, point: Point, facts: dict[str, Floats])
             )
 
 
+def _particles(point: Point, facts: dict[str, Floats]) -> Iterator[str]:
+    """On data one collapse spoils the likelihood. A long twin run has a few by chance, and shows their
+    cost."""
+    shares, ancestors = (series.median(facts.get(name, np.array([np.nan]))) for name in PARTICLES)
+    if shares > (0 if point.table else 0.01):
+        yield (
+            f"the particles collapsed, with nearly all weight on one, at {shares:.2%} of the analyses; use "
+            "more particles, or more noise in the model or the observations, or look for an outlier"
+        )
+    if ancestors < _FEW_ANCESTORS:
+        yield (
+            f"some smoothed states rest on only {ancestors:.2g} effective ancestors, so smoothed_std is too "
+            "small there; shorten filter.lag, or use more particles"
+        )
+
+
 def _when(point: Point, time: float) -> str:
     """With the file's own time, if that is another."""
     table, text = point.table, f"t = {time:.10g}"
@@ -129,13 +147,15 @@ def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[
     scores = runs.read("rmse") if "rmse" in names else late
     if "analysis_rmse" in names:
         scores = np.where(np.isnan(analysed := runs.read("analysis_rmse")), scores, analysed)
-    facts = {name: runs.read(name) for name in OUTLIERS if name in names}
+    facts = {name: runs.read(name) for name in OUTLIERS + PARTICLES if name in names}
     for n, (document, point) in enumerate(zip(documents, runs.points, strict=True)):
+        own = {name: values[n] for name, values in facts.items()}
         yield [
             *_spec(document, point),
             *_unsettled(document),
             *_overconfident(document),
             *_innovations(document, point),
-            *_outliers(document, point, {name: values[n] for name, values in facts.items()}),
+            *_outliers(document, point, own),
+            *_particles(point, own),
             *_transient(document, point, runs.times, scores[n], late[n]),
         ]

@@ -29,3 +29,15 @@ def linear(a, q, h, x, p, times, values, covariances):
         x, p, density = update(f @ x, f @ p @ f.T + noise, y - h @ f @ x, h, r)
         found.append((x, p, density))
     return [np.array(each) for each in zip(*found, strict=True)]
+
+
+def smoothed(a, q, times, means, covariances):
+    """Rauch, Tung & Striebel's backward pass over what `linear` gives."""
+    means, covariances = means.copy(), covariances.copy()
+    for n in reversed(range(len(times) - 1)):
+        f, noise = van_loan(a, q, times[n + 1] - times[n])
+        forecast = f @ covariances[n] @ f.T + noise
+        gain = covariances[n] @ f.T @ np.linalg.pinv(forecast)
+        means[n] += gain @ (means[n + 1] - f @ means[n])
+        covariances[n] += gain @ (covariances[n + 1] - forecast) @ gain.T
+    return means, covariances

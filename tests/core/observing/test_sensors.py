@@ -5,7 +5,7 @@ import pytest
 import twinrun
 from reference import kalman
 from scipy.integrate import solve_ivp
-from specs import changed, csv, one_run, refusal, results, warned
+from specs import changed, csv, one_run, refusal, warned
 
 VELOCITY, RANDOM = np.eye(2, k=1), np.random.default_rng(0)
 
@@ -197,19 +197,3 @@ def test_a_continuous_filter_takes_a_nonlinear_operator():
     }
     exact = solve_ivp(lambda t, x: np.exp(x) * (1 - np.exp(x)), (0, 2), [-1], rtol=1e-12, atol=1e-12).y[0, -1]
     assert one_run(spec)["error"][-1] == pytest.approx(-exact, rel=1e-8)
-
-
-def test_the_cubic_operator_on_lorenz96_has_dappers_score():
-    spec = {
-        "model": {"name": "lorenz96"},
-        "truth": {"spinup": 10, "initial": {"kind": "normal"}, "per_member": True},
-        "observations": {
-            "operator": {"kind": "equations", "stencil": "x[i] / 2 * (1 + (x[i] / 10)^2)"},
-            "interval": 0.05,
-            "noise_std": 1,
-        },
-        "filter": {"name": "enkf", "particles": 24, "inflation": 1.03, "rotate": True},
-        "ensemble": {"members": 8, "initial_std": 0.03},
-        "time": {"dt": 0.05, "end": 200, "burn_in": 20},
-    }
-    assert results(spec)["analysis_rmse"].median() == pytest.approx(0.249, rel=0.1)

@@ -1,0 +1,75 @@
+"""The engine's step, for a filter that goes over a window of time again."""
+
+from ..filters.states import EnsembleState, RootState, State
+from ..filters.window import Window
+from ..models.base import Dynamics
+from ..models.bounds import Bounds
+from ..models.clock import Clock
+from ..observing.sources import Data
+from ..simd import Integer, Lanes, column, kernel
+from ..simd.draws import Stream
+from .integrators import Integrator
+from .timetable import Timetable
+
+
+class Rerun(Window):
+    model: Dynamics
+    stream: Stream
+    """The truth's, from which a random model draws."""
+    bounds: Bounds
+    integrator: Integrator
+    clock: Clock
+    timetable: Timetable
+    marked: Timetable
+    marked_tick: Integer = 0
+
+    def rate(self, state: State, out: State, time: Lanes, filtering: bool) -> None:
+        raise NotImplementedError
+
+    def confine(self, state: State) -> None:
+        raise NotImplementedError
+
+    @kernel
+    def run(self, tick: int, data: Data) -> None:
+        for now in range(self.clock.tick, tick):
+            self.timetable.reach(now, self.clock, data)
+            self.model.begin_step(self.stream, self.timetable.step(now))
+            self.integrator.step(self, True)  # type: ignore
+        self.timetable.reach(tick, self.clock, data)
+        self.confine(self.state)
+
+    @kernel
+    def mark(self) -> None:
+        self.marked.flat[:] = self.timetable.flat
+        self.marked_tick = self.clock.tick
+
+    @kernel
+    def rewind(self) -> None:
+        self.timetable.flat[:] = self.marked.flat
+        self.clock.tick = self.marked_tick
+
+
+class OfParticles(Rerun):
+    @kernel
+    def confine(self, state: EnsembleState) -> None:  # type: ignore
+        self.bounds.confine(state.particles)
+
+    @kernel
+    def rate(self, state: EnsembleState, out: EnsembleState, time: Lanes, filtering: bool) -> None:  # type: ignore
+        self.confine(state)
+        self.model.set_time(time, self.clock)
+        for n in range(state.count):
+            self.model.rate(state.particles.T[n], out.particles.T[n])
+
+
+class WithTangent(Rerun):
+    @kernel
+    def confine(self, state: State) -> None:
+        self.bounds.confine(column(state.estimate))
+
+    @kernel
+    def rate(self, state: RootState, out: RootState, time: Lanes, filtering: bool) -> None:  # type: ignore
+        self.confine(state)
+        self.model.set_time(time, self.clock)
+        self.model.rate(state.estimate, out.estimate)
+        self.model.tangent(state.estimate, state.root, out.root)

@@ -1,0 +1,354 @@
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ..errors import SpecError
+from ..models.base import Dynamics
+from ..models.bounds import Bounds
+from ..models.clock import Clock
+from ..observing.likelihood import GaussianLikelihood, Likelihood
+from ..observing.sensor import Sensor
+from ..observing.sources import Data
+from ..schema.section import Count, NonNegative
+from ..simd import (
+    Integer,
+    Lanes,
+    Matrices,
+    Matrix,
+    PerRun,
+    Size,
+    Vector,
+    anywhere,
+    column,
+    gather,
+    kernel,
+    scatter,
+    splat,
+    where,
+    zeros,
+)
+from ..simd.draws import JITTER, RESAMPLING, Stream, draw_row, pair
+from ..simd.factor import lower_root
+from ..simd.functions import exp, floor
+from ..simd.logarithm import log
+from .assumptions import CarriesCovariance
+from .base import Algorithm
+from .ensemble import EnsembleForecast, forecast_fields
+from .setting import Setting
+from .smoothing import Smoother, Smooths, ring
+from .states import EnsembleState
+
+
+class Particle(CarriesCovariance, Smooths):
+    """The bootstrap particle filter of Gordon, Salmond & Smith (1993), with systematic resampling.
+
+    Each particle follows the model, and is weighted by the exact likelihood of what is observed. The estimate
+    is their weighted mean. Without jitter, the likelihood of the data is unbiased. With `lag`, a past state
+    is smoothed over the ancestors of the present particles.
+    """
+
+    needs_matrix = needs_tangent = is_gaussian = False
+
+    name: Literal["particle"] = "particle"
+    particles: Annotated[Count, Field(ge=2, le=2**20)] = 1000
+    """Their number."""
+    resample_below: Annotated[float, Field(ge=0, le=1)] = 0.5
+    """Resample when the effective sample size is at most this share of the particles."""
+    jitter: NonNegative | None = None
+    """Copies of a particle get Gaussian noise, of this many times the bandwidth of Musso, Oudjane & Le Gland
+    (2001). The default is 0 if the model has noise and every estimated parameter drifts, and otherwise 1."""
+
+    def jitter_in(self, setting: Setting) -> float:
+        renewed = self.diffusion(setting) and all(each.drift for each in self.estimate.values())
+        return float(not renewed) if self.jitter is None else self.jitter
+
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        if self.gate and not setting.observations.distribution.additive:
+            raise SpecError(
+                ("filter.gate", "needs noise that only adds to the signal, in this filter; remove it")
+            )
+
+    def state(self, setting: Setting) -> EnsembleState:
+        return EnsembleState(width=setting.width, count=self.particles)
+
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + self.particles * (setting.observed + 4)
+
+    def remembered(self, setting: Setting) -> int:
+        return self.particles * (setting.width + 1)
+
+    def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
+        n = self.particles
+        gaussian = (
+            setting.observations.distribution.kind == "gaussian" or self.observation_covariance is not None
+        )
+        return Bootstrap(
+            **forecast_fields(self, setting, n),
+            observed=setting.observed,
+            likelihood=GaussianLikelihood(noise=self.whitening(setting)) if gaussian else Likelihood(),
+            threshold=self.resample_below * n,
+            bandwidth=self.jitter_in(setting) * n ** (-1 / (setting.width + 4)),
+            effective=float(n),
+            paths=Paths(**ring(setting), count=n * bool(self.lag), fewest=float(n)),
+        )
+
+
+@kernel
+def _weighted(weights: Vector, values: Vector) -> Lanes:
+    """A particle without weight may be no number."""
+    total = splat(0.0)
+    for n in range(len(weights)):
+        total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
+    return total
+
+
+@kernel
+def _covariance(weights: Vector, a: Vector, a_mean: Lanes, b: Vector, b_mean: Lanes) -> Lanes:
+    total = splat(0.0)
+    for n in range(len(weights)):
+        total += where(weights[n] > 0.0, weights[n] * (a[n] - a_mean) * (b[n] - b_mean), 0.0)
+    return total
+
+
+@kernel
+def _follow(values: Vector, indices: Vector, out: Vector) -> None:
+    for n in range(len(out)):
+        out[n] = gather(values, indices[n])
+
+
+class Paths(Smoother):
+    count: Size
+    particles: Matrices = zeros("kept", "width", "count")
+    parents: Matrix = zeros("kept", "count")
+    """For each particle of the next saved time, or of the present, its ancestor at this one."""
+    lineage: Vector = zeros("count")
+    values: Vector = zeros("count")
+    fewest: PerRun
+    """The least effective number of ancestors that a smoothed state has rested on."""
+
+    @kernel
+    def look_back(self, weights: Vector) -> None:
+        first, last = self.release()
+        for n in range(self.count):
+            self.lineage[n] = n
+        for saved in range(self.saved - 1, first - 1 if first < last else self.saved, -1):
+            slot = saved % self.kept
+            _follow(self.parents[slot], self.lineage, self.lineage)
+            if saved < last:
+                self.count_ancestors(weights)
+                for i in range(self.width):
+                    _follow(self.particles[slot][i], self.lineage, self.values)
+                    mean = self.means[slot, i] = _weighted(weights, self.values)
+                    self.variances[slot, i] = _covariance(weights, self.values, mean, self.values, mean)
+
+    @kernel
+    def count_ancestors(self, weights: Vector) -> None:
+        """Resampling keeps the order, so the heirs of one particle lie side by side."""
+        squares, family = splat(0.0), weights[0]
+        for n in range(1, self.count):
+            other = self.lineage[n] > self.lineage[n - 1]
+            squares += where(other, family * family, 0.0)
+            family = where(other, 0.0, family) + weights[n]
+        effective = 1.0 / (squares + family * family)
+        self.fewest = where(effective < self.fewest, effective, self.fewest)
+
+
+class Bootstrap(EnsembleForecast):
+    observed: Size
+    likelihood: Likelihood
+    threshold: PerRun
+    bandwidth: PerRun
+    paths: Paths
+    effective: PerRun
+    """The effective sample size."""
+    weights: Vector = zeros("count")
+    """They sum to 1."""
+    lost: PerRun = zeros()
+    """The logarithm of the weight that is left, after particles became no number since the last analysis."""
+    cycles: Integer = 0
+    weighed: Integer = 0
+    """1 from an analysis until the next step."""
+    y: Matrix = zeros("observed", "count")
+    """What each particle predicts, less what the estimate does."""
+    centre: Vector = zeros("observed")
+    bias: Vector = zeros("observed")
+    predicted: Vector = zeros("observed")
+    residual: Vector = zeros("observed")
+    misfits: Vector = zeros("count")
+    ancestors: Vector = zeros("count")
+    root: Matrix = zeros("width", "width")
+    white: Vector = zeros("width")
+    misfit: PerRun = zeros()
+    log_scale: PerRun = zeros()
+
+    @kernel
+    def start(self, stream: Stream, state: EnsembleState) -> None:
+        self.scatter(stream, state)
+        self.weights[:] = 1.0 / self.count
+
+    @kernel
+    def average(self, state: EnsembleState) -> None:
+        for i in range(self.width):
+            state.estimate[i] = _weighted(self.weights, state.particles[i])
+
+    @kernel
+    def end_step(self, state: EnsembleState) -> None:
+        """A particle that has left the model's domain loses its weight."""
+        self.average(state)
+        if anywhere(where(state.estimate @ state.estimate < math.inf, 0.0, 1.0) > 0.0):
+            left, gone = splat(0.0), splat(0.0)
+            for n in range(self.count):
+                alive = state.particles.T[n] @ state.particles.T[n] < math.inf
+                gone += where(alive, 0.0, self.weights[n])
+                self.weights[n] = where(alive, self.weights[n], 0.0)
+                left += self.weights[n]
+            left = where(gone > 0.0, left, 1.0)
+            self.weights *= 1.0 / left
+            self.lost += log(left)
+            self.average(state)
+        state.estimate *= where(self.lost > -math.inf, 1.0, math.nan)
+
+    @kernel
+    def confine(self, bounds: Bounds, state: EnsembleState) -> None:
+        bounds.confine(state.particles)
+        self.average(state)
+        bounds.confine(column(state.estimate))
+
+    @kernel
+    def variances(self, state: EnsembleState, out: Vector) -> None:
+        for i in range(len(out)):
+            row, mean = state.particles[i], state.estimate[i]
+            out[i] = _covariance(self.weights, row, mean, row, mean)
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.likelihood.adapt(sensor)
+
+    @kernel
+    def expect(self, sensor: Sensor, state: EnsembleState) -> None:
+        for i in range(self.width):
+            self.anomalies[i] = state.particles[i] - state.estimate[i]
+        sensor.deviate(self.anomalies, self.y)
+        sensor.predict(state.estimate, self.centre)
+        for i in range(self.observed):
+            self.bias[i] = _weighted(self.weights, self.y[i]) if sensor.nonlinear else 0.0
+            self.bias[i] = where(abs(self.bias[i]) < math.inf, self.bias[i], 0.0)
+        sensor.innovation -= self.bias
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: EnsembleState, out: Vector) -> None:
+        for i in range(self.observed):
+            out[i] = _covariance(self.weights, self.y[i], self.bias[i], self.y[i], self.bias[i])
+
+    @kernel
+    def update(self, sensor: Sensor, state: EnsembleState) -> None:
+        least, total = splat(math.inf), splat(0.0)
+        for n in range(self.count):
+            self.predicted[:] = self.centre + self.y.T[n]
+            self.residual[:] = sensor.innovation + self.bias - self.y.T[n]
+            sensor.angles.wrap(self.residual)
+            misfit = self.misfits[n] = self.likelihood.misfit(sensor, self.predicted, self.residual)
+            least = where((misfit < least) & (self.weights[n] > 0.0), misfit, least)
+        for n in range(self.count):
+            usable = (self.misfits[n] < math.inf) & (self.weights[n] > 0.0)
+            self.weights[n] = where(usable, self.weights[n] * exp(0.5 * (least - self.misfits[n])), 0.0)
+            total += self.weights[n]
+        self.weights *= 1.0 / total
+        # Weighted by the posterior, the misfit is 1 for each value on average, as a Kalman filter's is.
+        self.misfit = _weighted(self.weights, self.misfits)
+        surprise = least - 2.0 * (log(total) + self.lost)
+        self.log_scale = self.likelihood.log_scale(sensor) + (surprise - self.misfit)
+        self.lost = where(total > 0.0, 0.0, -math.inf)
+        self.effective = 1.0 / (self.weights @ self.weights)
+        self.weighed = 1
+        self.end_step(state)
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        return self.misfit, self.log_scale
+
+    @kernel
+    def choose_ancestors(self, due: Lanes) -> None:
+        """Evenly spaced points, from one uniform number, pick from the running sum of the weights."""
+        offset, _ = pair(self.stream, RESAMPLING, self.cycles, 0, False)
+        self.ancestors[:] = 0.0
+        total, taken = splat(0.0), splat(0.0)
+        for n in range(self.count):
+            chosen = (self.weights[n] > 0.0) & (taken < self.count)
+            scatter(self.ancestors, taken, where(chosen, n, gather(self.ancestors, taken)))
+            total += self.weights[n]
+            taken = floor(total * self.count + offset)
+        latest = splat(0.0)
+        for n in range(self.count):
+            latest = where(self.ancestors[n] > latest, self.ancestors[n], latest)
+            self.ancestors[n] = where(due > 0.0, latest, n)
+
+    @kernel
+    def find_spread(self, state: EnsembleState) -> None:
+        """The root of the jitter's covariance. If one particle has all the weight, the weights are
+        ignored."""
+        squares, weights, x = 1.0 / self.effective, self.misfits, state.particles
+        collapsed = squares > 1.0 - 2e-10
+        for n in range(self.count):
+            even = where(x.T[n] @ x.T[n] < math.inf, 1.0 / self.count, 0.0)
+            weights[n] = where(collapsed, even, self.weights[n])
+        scale = self.bandwidth * self.bandwidth / (1.0 - where(collapsed, 1.0 / self.count, squares))
+        for i in range(self.width):
+            self.white[i] = _weighted(weights, x[i])
+            for j in range(i + 1):
+                self.root[i, j] = scale * _covariance(weights, x[i], self.white[i], x[j], self.white[j])
+        lower_root(self.root)
+
+    @kernel
+    def shake(self, particles: Matrix) -> None:
+        """Every copy of a particle that was drawn more than once."""
+        ancestors, last = self.ancestors, self.count - 1
+        for n in range(self.count):
+            before = ancestors[n] - ancestors[n - 1] if n else splat(1.0)
+            after = ancestors[n + 1] - ancestors[n] if n < last else splat(1.0)
+            copied = (before * after <= 0.0) & (self.bandwidth > 0.0)
+            if anywhere(copied):
+                draw_row(self.stream, JITTER, self.cycles, n, self.white, True)
+                for i in range(self.width):
+                    particles[i, n] += where(copied, self.root[i] @ self.white, 0.0)
+
+    @kernel
+    def resample(self, state: EnsembleState, due: Lanes) -> None:
+        self.choose_ancestors(due)
+        if anywhere(self.bandwidth > 0.0):
+            self.find_spread(state)
+        self.anomalies[:] = state.particles
+        for i in range(self.width):
+            _follow(self.anomalies[i], self.ancestors, state.particles[i])
+        self.shake(state.particles)
+        for n in range(self.count):
+            self.weights[n] = where(due > 0.0, 1.0 / self.count, self.weights[n])
+        if self.paths.kept:
+            parents = self.paths.parents[self.paths.newest()]
+            self.misfits[:] = parents
+            _follow(self.misfits, self.ancestors, parents)
+
+    @kernel
+    def begin_step(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:
+        """Resampling waits until now, so that what is saved and scored has the weights."""
+        if self.weighed:
+            due = where(self.effective <= self.threshold * (1.0 + 1e-9), 1.0, 0.0)
+            if anywhere(due > 0.0):
+                self.resample(state, due)
+            self.weighed = 0
+            self.cycles += 1
+        self.model_noise.draw(model, clock, self.stream, state.particles)
+        self.model_noise.push(state.particles)
+
+    @kernel
+    def remember(self, slot: int, state: EnsembleState) -> None:
+        self.paths.particles[slot][:] = state.particles
+        for n in range(self.paths.count):
+            self.paths.parents[slot, n] = n
+
+    @kernel
+    def look_back(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
+        if self.paths.kept:
+            self.paths.look_back(self.weights)
