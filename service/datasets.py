@@ -134,8 +134,12 @@ class Datasets:
             return is_small(file)
 
     def _parse(self, id: str, format: str, early: bool) -> _Parsed:
+        """Inputs, which are read `early`, are held beside the measurements."""
+        limits = self._limits.model_copy(
+            update={"table_bytes": self._limits.table_bytes // (8 if early else 1)}
+        )
         with (self._folder / id).open("rb") as file:
-            return _Parsed(parse(file, Format.model_validate_json(format), self._limits, early=early))
+            return _Parsed(parse(file, Format.model_validate_json(format), limits, early=early))
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""

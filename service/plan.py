@@ -14,9 +14,9 @@ _LANES = 8
 _SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
 # Runs that stop early come in larger blocks, so that there are stragglers enough to share lanes.
 _POOL, _LONGEST_POOL = 256, 60.0
-_DISPATCH = 0.02  # seconds for each thread: a few times what handing out one block costs
+_DISPATCH = 0.01  # seconds for each thread: three times what one block costs the service, or the scheduler
 _FILES, _LONGEST_FOR_FILES = 16_000, 300.0
-_TURNS = 8  # blocks for each thread, so that the last few do not leave most idle for long
+_TURNS = 24  # blocks for each thread, so that the last few do not leave most idle for long
 _BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
 _BLOCK_POINTS = 1024
 

@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from ..filters.particle import Bootstrap, Particle, Paths
+from ..filters.ancestry import Paths
+from ..filters.particle import Bootstrap, Particle
 from ..simd import PerRun, kernel, where, zeros
 from .context import Context
 from .innovation import AfterBurnIn

@@ -14,7 +14,6 @@ from ..schema.section import Count, NonNegative
 from ..simd import (
     Integer,
     Lanes,
-    Matrices,
     Matrix,
     PerRun,
     Size,
@@ -32,12 +31,14 @@ from ..simd.draws import JITTER, RESAMPLING, Stream, draw_row, pair
 from ..simd.factor import lower_root
 from ..simd.functions import exp, floor
 from ..simd.logarithm import log
+from .ancestry import Paths
 from .assumptions import CarriesCovariance
 from .base import Algorithm
 from .ensemble import EnsembleForecast, forecast_fields
 from .setting import Setting
-from .smoothing import Smoother, Smooths, ring
+from .smoothing import Smooths, ring
 from .states import EnsembleState
+from .weights import follow, weighted_covariance, weighted_mean
 
 
 class Particle(CarriesCovariance, Smooths):
@@ -95,66 +96,6 @@ class Particle(CarriesCovariance, Smooths):
         )
 
 
-@kernel
-def _weighted(weights: Vector, values: Vector) -> Lanes:
-    """A particle without weight may be no number."""
-    total = splat(0.0)
-    for n in range(len(weights)):
-        total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
-    return total
-
-
-@kernel
-def _covariance(weights: Vector, a: Vector, a_mean: Lanes, b: Vector, b_mean: Lanes) -> Lanes:
-    total = splat(0.0)
-    for n in range(len(weights)):
-        total += where(weights[n] > 0.0, weights[n] * (a[n] - a_mean) * (b[n] - b_mean), 0.0)
-    return total
-
-
-@kernel
-def _follow(values: Vector, indices: Vector, out: Vector) -> None:
-    for n in range(len(out)):
-        out[n] = gather(values, indices[n])
-
-
-class Paths(Smoother):
-    count: Size
-    particles: Matrices = zeros("kept", "width", "count")
-    parents: Matrix = zeros("kept", "count")
-    """For each particle of the next saved time, or of the present, its ancestor at this one."""
-    lineage: Vector = zeros("count")
-    values: Vector = zeros("count")
-    fewest: PerRun
-    """The least effective number of ancestors that a smoothed state has rested on."""
-
-    @kernel
-    def look_back(self, weights: Vector) -> None:
-        first, last = self.release()
-        for n in range(self.count):
-            self.lineage[n] = n
-        for saved in range(self.saved - 1, first - 1 if first < last else self.saved, -1):
-            slot = saved % self.kept
-            _follow(self.parents[slot], self.lineage, self.lineage)
-            if saved < last:
-                self.count_ancestors(weights)
-                for i in range(self.width):
-                    _follow(self.particles[slot][i], self.lineage, self.values)
-                    mean = self.means[slot, i] = _weighted(weights, self.values)
-                    self.variances[slot, i] = _covariance(weights, self.values, mean, self.values, mean)
-
-    @kernel
-    def count_ancestors(self, weights: Vector) -> None:
-        """Resampling keeps the order, so the heirs of one particle lie side by side."""
-        squares, family = splat(0.0), weights[0]
-        for n in range(1, self.count):
-            other = self.lineage[n] > self.lineage[n - 1]
-            squares += where(other, family * family, 0.0)
-            family = where(other, 0.0, family) + weights[n]
-        effective = 1.0 / (squares + family * family)
-        self.fewest = where(effective < self.fewest, effective, self.fewest)
-
-
 class Bootstrap(EnsembleForecast):
     observed: Size
     likelihood: Likelihood
@@ -191,7 +132,7 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def average(self, state: EnsembleState) -> None:
         for i in range(self.width):
-            state.estimate[i] = _weighted(self.weights, state.particles[i])
+            state.estimate[i] = weighted_mean(self.weights, state.particles[i])
 
     @kernel
     def end_step(self, state: EnsembleState) -> None:
@@ -220,7 +161,7 @@ class Bootstrap(EnsembleForecast):
     def variances(self, state: EnsembleState, out: Vector) -> None:
         for i in range(len(out)):
             row, mean = state.particles[i], state.estimate[i]
-            out[i] = _covariance(self.weights, row, mean, row, mean)
+            out[i] = weighted_covariance(self.weights, row, mean, row, mean)
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
@@ -233,14 +174,14 @@ class Bootstrap(EnsembleForecast):
         sensor.deviate(self.anomalies, self.y)
         sensor.predict(state.estimate, self.centre)
         for i in range(self.observed):
-            self.bias[i] = _weighted(self.weights, self.y[i]) if sensor.nonlinear else 0.0
+            self.bias[i] = weighted_mean(self.weights, self.y[i]) if sensor.nonlinear else 0.0
             self.bias[i] = where(abs(self.bias[i]) < math.inf, self.bias[i], 0.0)
         sensor.innovation -= self.bias
 
     @kernel
     def observed_variances(self, sensor: Sensor, state: EnsembleState, out: Vector) -> None:
         for i in range(self.observed):
-            out[i] = _covariance(self.weights, self.y[i], self.bias[i], self.y[i], self.bias[i])
+            out[i] = weighted_covariance(self.weights, self.y[i], self.bias[i], self.y[i], self.bias[i])
 
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
@@ -257,7 +198,7 @@ class Bootstrap(EnsembleForecast):
             total += self.weights[n]
         self.weights *= 1.0 / total
         # Weighted by the posterior, the misfit is 1 for each value on average, as a Kalman filter's is.
-        self.misfit = _weighted(self.weights, self.misfits)
+        self.misfit = weighted_mean(self.weights, self.misfits)
         surprise = least - 2.0 * (log(total) + self.lost)
         self.log_scale = self.likelihood.log_scale(sensor) + (surprise - self.misfit)
         self.lost = where(total > 0.0, 0.0, -math.inf)
@@ -296,9 +237,11 @@ class Bootstrap(EnsembleForecast):
             weights[n] = where(collapsed, even, self.weights[n])
         scale = self.bandwidth * self.bandwidth / (1.0 - where(collapsed, 1.0 / self.count, squares))
         for i in range(self.width):
-            self.white[i] = _weighted(weights, x[i])
+            self.white[i] = weighted_mean(weights, x[i])
             for j in range(i + 1):
-                self.root[i, j] = scale * _covariance(weights, x[i], self.white[i], x[j], self.white[j])
+                self.root[i, j] = scale * weighted_covariance(
+                    weights, x[i], self.white[i], x[j], self.white[j]
+                )
         lower_root(self.root)
 
     @kernel
@@ -321,14 +264,14 @@ class Bootstrap(EnsembleForecast):
             self.find_spread(state)
         self.anomalies[:] = state.particles
         for i in range(self.width):
-            _follow(self.anomalies[i], self.ancestors, state.particles[i])
+            follow(self.anomalies[i], self.ancestors, state.particles[i])
         self.shake(state.particles)
         for n in range(self.count):
             self.weights[n] = where(due > 0.0, 1.0 / self.count, self.weights[n])
         if self.paths.kept:
             parents = self.paths.parents[self.paths.newest()]
             self.misfits[:] = parents
-            _follow(self.misfits, self.ancestors, parents)
+            follow(self.misfits, self.ancestors, parents)
 
     @kernel
     def begin_step(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:

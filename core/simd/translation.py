@@ -27,6 +27,7 @@ _OPERATORS: dict[type, str] = {
     ast.Lt: "lt", ast.LtE: "le", ast.Gt: "gt", ast.GtE: "ge", ast.Eq: "eq", ast.NotEq: "ne",
 }  # fmt: skip
 _MOST_RESULTS = 4
+_INLINED = 100  # instructions; the call of a kernel this short may cost more than its work
 
 Functions = dict[tuple[Kernel, tuple[Any, ...]], tuple[ir.Function, Any]]
 """Those of one module, each with the type of its result."""
@@ -61,6 +62,8 @@ class Caller(Operations):
             )
             function.linkage = "internal"
             self.functions[key] = function, _Body(self, kernel, function).translate(arguments)
+            if sum(len(block.instructions) for block in function.blocks) < _INLINED:
+                function.attributes.add("alwaysinline")
         function, result = self.functions[key]
         room = (
             cgutils.alloca_once(self.builder, VECTOR, _MOST_RESULTS) if result else VECTOR.as_pointer()(None)

@@ -37,7 +37,8 @@ class Extent:
 
     @property
     def table_bytes(self) -> int:
-        return 8 * self.sizes.get("measurement_time", 0) * (self.sizes.get("column", 0) + 1)
+        tables = ("measurement_time", "column"), ("input_time", "input")
+        return 8 * sum(self.sizes.get(rows, 0) * (self.sizes.get(columns, 0) + 1) for rows, columns in tables)
 
     @property
     def point_bytes(self) -> int:

@@ -53,7 +53,15 @@ def score(store: Store) -> Score:
     if experiment.table is None:
         analysed = "analysis_rmse" in store.dataset and all(ANALYSED.holds(p.context) for p in points)
         return Score(store, "analysis_rmse" if analysed else "rmse")
-    kinds = {(p.timing, p.context.scored, (p.time.end, p.time.burn_in, frozenset(p.columns))) for p in points}
+    has_curves = store.attributes()["format_version"] > 1  # the first format has no likelihood of a free run
+    kinds = {
+        (
+            p.timing,
+            p.context.scored and (has_curves or p.filter.needs_observations),
+            (p.time.end, p.time.burn_in, frozenset(p.columns)),
+        )
+        for p in points
+    }
     timings, scored, data = map(set, zip(*kinds, strict=True))
     if scored == {True} and len(data) == 1:
         return Score(store, "log_likelihood")

@@ -1,0 +1,26 @@
+"""Arithmetic on weighted particles."""
+
+from ..simd import Lanes, Vector, gather, kernel, splat, where
+
+
+@kernel
+def weighted_mean(weights: Vector, values: Vector) -> Lanes:
+    """A particle without weight may be no number."""
+    total = splat(0.0)
+    for n in range(len(weights)):
+        total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
+    return total
+
+
+@kernel
+def weighted_covariance(weights: Vector, a: Vector, a_mean: Lanes, b: Vector, b_mean: Lanes) -> Lanes:
+    total = splat(0.0)
+    for n in range(len(weights)):
+        total += where(weights[n] > 0.0, weights[n] * (a[n] - a_mean) * (b[n] - b_mean), 0.0)
+    return total
+
+
+@kernel
+def follow(values: Vector, indices: Vector, out: Vector) -> None:
+    for n in range(len(out)):
+        out[n] = gather(values, indices[n])
