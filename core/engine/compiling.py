@@ -37,6 +37,7 @@ def entry(groups, outputs, first, stops, positions, data):
 _BUFFERS, _INTEGERS = types.float64[:, :, ::1], types.intp[::1]
 _DATA = types.NamedUniTuple(types.float64[:, ::1], len(Data._fields), Data)
 _ARGUMENTS = (_BUFFERS, _BUFFERS, types.intp, _INTEGERS, _INTEGERS, _DATA)
+_SMALL = 200  # numbers in a run's record
 _LOCK_SECONDS = 20  # its holder may be frozen
 
 _loading = threading.Lock()
@@ -118,12 +119,15 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
-def _compile(entry: Any) -> None:
-    """A kernel is vectorised and tiled already, so more of LLVM's optimiser would only double the wait."""
+def _compile(entry: Any, layout: Layout) -> None:
+    """A kernel is vectorised and tiled already, so more of LLVM's optimiser would only double the wait.
+
+    It pays for a small one, whose numbers then stay in registers.
+    """
     settings: Any = config
     with global_compiler_lock:
         before = settings.OPT, settings.LOOP_VECTORIZE
-        settings.OPT, settings.LOOP_VECTORIZE = type(settings.OPT)(1), False
+        settings.OPT, settings.LOOP_VECTORIZE = type(settings.OPT)(2 if layout.size < _SMALL else 1), False
         try:
             entry.compile(_ARGUMENTS)
         finally:
@@ -137,11 +141,11 @@ def _load(layout: Layout) -> Callable[..., None]:
         sealed = _is_sealed(path, entry)
         for file in () if sealed else _files(path, entry):
             file.unlink(missing_ok=True)
-        _compile(entry)
+        _compile(entry, layout)
         if not (sealed and entry.stats.cache_hits):
             _write(path.with_suffix(".seal"), _digest(path, entry))
     if entry is None or not entry.signatures:
         entry = _entry(layout)
-        _compile(entry)
+        _compile(entry, layout)
     entry.disable_compile()
     return entry
