@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: run serve test test-all lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -15,6 +15,9 @@ serve: .venv/runtime
 
 test: .venv/dev
 	$(BIN)/python -m compileall -q api client core service worker
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-all: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-avx2: .venv/dev

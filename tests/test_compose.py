@@ -2,6 +2,7 @@ import shlex
 import subprocess
 import sys
 
+import pytest
 import twinrun
 import yaml
 from processes import BIN, ROOT, free_port, until
@@ -20,6 +21,7 @@ def test_only_the_api_is_published():
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
 
 
+@pytest.mark.slow
 def test_the_three_commands_run_an_experiment_on_loopback(processes, tmp_path):
     ports = {port: str(free_port()) for port in ("8000", "8786", "8787", "8788")}
     text = FILE.read_text()

@@ -12,6 +12,7 @@ import twinrun
 from processes import BIN, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+LONG = ("tutorial.md", "http-api.md")
 
 
 def test_the_reference_tables_are_current():
@@ -20,12 +21,20 @@ def test_the_reference_tables_are_current():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_examples(page, server, tmp_path):
-    """Blocks marked `console` need what a test lacks, such as Docker, and are not run."""
-    text = page.read_text("utf-8").replace("http://127.0.0.1:8000", server.url)
+def test_links(page):
+    text = page.read_text("utf-8")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         content = (page.parent / target if target else page).read_bytes().decode(errors="ignore")
         assert not anchor or re.search(rf"(?im)^#+ `?{anchor.replace('-', '.')}`?$", content), anchor
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES],
+)
+def test_examples(page, server, tmp_path):
+    """Blocks marked `console` need what a test lacks, such as Docker, and are not run."""
+    text = page.read_text("utf-8").replace("http://127.0.0.1:8000", server.url)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "TWINRUN_URL": server.url}
     for language, code in re.findall(r"(?ms)^```(sh|python|yaml)\n(.*?)^```", text):

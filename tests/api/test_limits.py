@@ -47,6 +47,7 @@ def test_limits_come_from_the_environment(processes):
     assert server.http.post("/v1/datasets", content=iter([b"time,x\n", b"1,2\n3,4\n"])).status_code == 413
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(processes):
     server = processes.serve("--workers", 1, env={"TWINRUN_LIMITS__STEPS": "20000"})
     spec = small(sweep={"filter.gain": [1, 2]}, save=["estimate", "lyapunov_exponents"])

@@ -83,6 +83,7 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     picture(page, "advice")
 
 
+@pytest.mark.slow
 def test_the_list_shows_names_as_text_and_cancels_and_deletes_at_phone_width(server, page):
     status = server.client.submit(figure3(name=NAME, ensemble__members=50_000, time__save_every=1))
     page.set_viewport_size({"width": 360, "height": 700})

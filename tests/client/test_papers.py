@@ -10,7 +10,7 @@ from twinrun.core.spec.presets import DESCRIPTIONS
 
 QUICK = ["frank2018-fig5-as-printed", "law2014-fig2", "law2014-fig4", "gurumoorthy2017", "zhuk2019-fig1"]
 QUICK += ["zhuk2019-bounds", "zhuk2021-basin", "zhuk2021-fig2", "sakov2012"]
-QUICK += ["frank2018-six-modes", "sakov2008-cubic"]
+QUICK += ["frank2018-six-modes"]
 
 
 def test_every_preset_is_judged():

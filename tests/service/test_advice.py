@@ -16,6 +16,7 @@ OSCILLATOR = {
 }
 
 
+@pytest.mark.slow
 def test_the_advice_on_lorenz96_agrees_with_ensembles():
     points = twinrun.advise(figure3(sweep={"observations.operator.count": [5, 6, 7, 8]}))["points"]
     assert [point["verdict"] for point in points] == ["no", "marginal", "yes", "yes"]

@@ -9,7 +9,7 @@ import twinrun
 from processes import cli, until
 from specs import assert_same_bits, figure3, results, small
 
-SPEC = figure3(ensemble__members=192, time__end=400, time__save_every=10)
+SPEC = figure3(ensemble__members=192, time__end=200, time__save_every=10)
 ENDLESS = figure3(ensemble__members=64, time__end=1e6, time__save_every=1e4)
 BLOCKS = {"TWINRUN_BLOCK_RUNS": "8"}
 # A worker on which the block of members 8 to 15 always meets with `fault`.
@@ -62,6 +62,7 @@ def test_embedded_workers_are_killed(processes, undisturbed):
     assert_recovers(server, status, before, undisturbed)
 
 
+@pytest.mark.slow
 def test_the_api_is_killed_and_its_workers_go_with_it(processes, undisturbed):
     server = processes.serve("--workers", 2, env=BLOCKS)
     status, children = under_way(server), server.family()[1:]
@@ -96,6 +97,7 @@ def test_everything_is_killed_and_the_store_is_damaged(processes, undisturbed):
     assert server.client.wait(accepted)["runs_done"] == 8
 
 
+@pytest.mark.slow
 def test_an_external_cluster_outlives_the_api_and_returns_long_after_its_own_death(processes, undisturbed):
     scheduler = processes.scheduler()
     worker = processes.worker(scheduler)

@@ -42,6 +42,7 @@ def assert_finishes(server, status, undisturbed):
     assert_same_bits(server.client.dataset(server.client.wait(status)), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_folder_that_goes_away_is_waited_for_and_never_started_over(processes, undisturbed):
     env, root, away = (
         BLOCKS | {"TWINRUN_STORE_RETRY_SECONDS": "4"},
@@ -90,6 +91,7 @@ def small_disk(processes):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_the_service_starts_and_deleting_makes_room(processes, small_disk, undisturbed):
     env = BLOCKS | {"TWINRUN_STORE_RETRY_SECONDS": "1"}
     server = processes.serve("--workers", 1, env=env)
@@ -126,6 +128,7 @@ def test_the_others_take_the_work_of_a_frozen_worker(processes, undisturbed):
     assert not (server.data / f"stores/{deleted['id']}.zarr").exists()
 
 
+@pytest.mark.slow
 def test_a_frozen_embedded_worker_does_not_hold_up_the_shutdown(processes):
     server = processes.serve("--workers", 1, env=BLOCKS)
     under_way(server)
@@ -161,6 +164,7 @@ def test_a_damaged_ledger_is_named_and_left_alone(tmp_path, start):
     assert path.read_bytes() == damaged
 
 
+@pytest.mark.slow
 def test_a_long_compile_has_a_time_limit_and_cancel_ends_it(processes):
     names = [f"x{n}" for n in range(60)]
     equations = {name: "*".join(names[:n] + names[n + 1 :]) + f" - {name}" for n, name in enumerate(names)}

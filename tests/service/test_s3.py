@@ -1,9 +1,11 @@
 import httpx
+import pytest
 import twinrun
 from processes import free_port, until
 from specs import assert_same_bits, small
 
 
+@pytest.mark.slow
 def test_workers_with_no_shared_disk_write_to_s3(processes, tmp_path):
     port, spec = free_port(), small(sweep={"filter.gain": [5, 10]}, ensemble__members=16)
     endpoint = f"http://127.0.0.1:{port}"

@@ -14,6 +14,7 @@ AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
 
 @pytest.mark.skipif("+avx2" not in FEATURES, reason="needs a CPU with AVX2")
+@pytest.mark.slow
 def test_a_kernel_restricted_to_avx2_gives_the_same_bits(tmp_path):
     spec = small(observations__noise_std=0.1)
     (tmp_path / "a.json").write_text(json.dumps(spec))
@@ -21,6 +22,7 @@ def test_a_kernel_restricted_to_avx2_gives_the_same_bits(tmp_path):
     assert_same_bits(twinrun.open(tmp_path / "a.zarr").dataset, results(spec))
 
 
+@pytest.mark.slow
 def test_two_workers_compile_each_size_once(processes):
     env = {"TWINRUN_CACHE_DIR": str(processes.folder / "cache"), "TWINRUN_BLOCK_RUNS": "1"}
     server = processes.serve("--workers", 2, env=env | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"})
@@ -30,6 +32,7 @@ def test_two_workers_compile_each_size_once(processes):
     assert server.log.count("data loaded from") >= 1
 
 
+@pytest.mark.slow
 def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
     spec = small(filter={"name": "none"}, observations={}, model={"name": "linear", "matrix": [[-1]]})
     (tmp_path / "a.json").write_text(json.dumps(spec))

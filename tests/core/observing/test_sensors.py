@@ -101,8 +101,8 @@ def test_exact_observations_have_the_likelihood_of_an_autoregression(tmp_path):
     ("changes", "message"),
     [
         ({"filter": {"name": "enkf"}}, "take exact observations"),
-        ({"filter": {"name": "luenberger"}}, "use one of none, var3d, kalman"),
-        ({"filter": {"name": "luenberger", "gate": 3}}, "is an option of var3d, kalman"),
+        ({"filter": {"name": "luenberger"}}, "use one of none, var3d, var4d, kalman"),
+        ({"filter": {"name": "luenberger", "gate": 3}}, "is an option of var3d, var4d, kalman"),
         ({"filter": {"name": "var3d", "background_covariance": 1}}, "several rows at one time"),
         ({"observations__noise_std": "sigma"}, "row 9 has no value for 'sigma'"),
         ({"observations__noise_std": "sd"}, "no column of numbers named 'sd'"),
