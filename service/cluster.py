@@ -126,7 +126,10 @@ class Cluster:
             shape: Any = {"n_workers": count, "threads_per_worker": 1}
             if not self._processes:
                 shape = {"n_workers": 1, "threads_per_worker": count}
-            with dask.config.set(_QUIET):
+            # After a long suspension Dask would drop its workers, and only processes are started again.
+            with dask.config.set(
+                _QUIET | ({} if self._processes else {"distributed.scheduler.worker-ttl": None})
+            ):
                 self._embedded = LocalCluster(
                     processes=self._processes,
                     memory_limit=0,

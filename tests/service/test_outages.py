@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import time
 
 import httpx
 import psutil
@@ -197,3 +198,15 @@ def test_a_large_model_is_compiled_apart_and_loaded_from_the_cache(monkeypatch, 
     assert float(error[0, 0, -1] / error[0, 0, 0]) == pytest.approx(0.1353353)
     [layout] = compiling._loaded.keys() - before
     assert compiling._loaded[layout].stats.cache_hits
+
+
+@pytest.mark.slow
+def test_a_local_run_goes_on_after_it_was_suspended(processes):
+    """For longer than Dask waits for a worker, which is five minutes unless it is set."""
+    env = {"DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "2s", "TWINRUN_BLOCK_RUNS": "8"}
+    run = processes.start("twinrun", "run", "frank2018-fig3", "-o", "a.zarr", env=env)
+    until(lambda: list(processes.folder.glob("a.zarr/status/c/0/*")))
+    run.handle.suspend()
+    time.sleep(12)
+    run.handle.resume()
+    assert run.handle.wait(60) == 0
