@@ -119,6 +119,7 @@ def test_measurements_are_uploaded(server, page):
     picture(page, "measurements")
 
 
+@pytest.mark.slow
 def test_it_asks_for_the_token_and_says_when_the_service_is_gone(processes, page, tmp_path):
     server = processes.serve("--workers", 1, env={"TWINRUN_TOKEN": "secret"})
     page.goto(f"{server.url}/#/experiments/{server.client.submit(small())['id']}")

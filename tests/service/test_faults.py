@@ -9,7 +9,7 @@ import twinrun
 from processes import cli, until
 from specs import assert_same_bits, figure3, results, small
 
-SPEC = figure3(ensemble__members=192, time__end=200, time__save_every=10)
+SPEC = figure3(ensemble__members=192, time__end=400, time__save_every=10)
 ENDLESS = figure3(ensemble__members=64, time__end=1e6, time__save_every=1e4)
 BLOCKS = {"TWINRUN_BLOCK_RUNS": "8"}
 # A worker on which the block of members 8 to 15 always meets with `fault`.
@@ -79,6 +79,7 @@ def ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_everything_is_killed_and_the_store_is_damaged(processes, undisturbed):
     server = processes.serve("--workers", 2, env=BLOCKS)
     status = under_way(server)
@@ -120,6 +121,7 @@ def test_an_external_cluster_outlives_the_api_and_returns_long_after_its_own_dea
 @pytest.mark.parametrize(
     ("fault", "cause"), [("simulate(points, members)", "RecursionError"), ("os._exit(1)", "worker died")]
 )
+@pytest.mark.slow
 def test_a_block_that_always_fails_is_marked_and_the_rest_are_kept(processes, fault, cause):
     scheduler, spec = processes.scheduler(), small(ensemble__members=24)
     (processes.folder / "faulty.py").write_text(FAULTY.format(fault=fault))

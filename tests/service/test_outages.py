@@ -110,6 +110,7 @@ def test_on_a_full_disk_the_service_starts_and_deleting_makes_room(processes, sm
     assert_finishes(server, server.client.resume(status), undisturbed)
 
 
+@pytest.mark.slow
 def test_the_others_take_the_work_of_a_frozen_worker(processes, undisturbed):
     scheduler = processes.scheduler()
     frozen, _ = processes.worker(scheduler), processes.worker(scheduler)
@@ -146,6 +147,7 @@ def test_a_cluster_that_adapts_from_no_workers_starts_one(processes):
     assert_same_bits(results(small(), scheduler=address), results(small()))
 
 
+@pytest.mark.slow
 def test_a_wrong_scheduler_address_is_named(processes):
     address = f"tcp://127.0.0.1:{free_port()}"
     run = processes.start("twinrun", "run", "frank2018-fig3", "--scheduler", address)

@@ -83,5 +83,5 @@ def test_a_solution_that_blows_up_says_so():
 
 
 def test_a_continuous_filter_is_refused_with_those_that_can():
-    assert "kalman, kalman_aus, enkf" in refusal(changed(ROBERTSON, filter={"name": "luenberger"}))
+    assert "kalman, kalman_aus, unscented, enkf" in refusal(changed(ROBERTSON, filter={"name": "luenberger"}))
     assert "time.tolerance" in refusal(changed(ROBERTSON, time__integrator="rk4"))
