@@ -16,7 +16,7 @@ LONG = ("tutorial.md", "http-api.md", "measurements.md", "store.md")
 
 
 def test_the_reference_tables_are_current():
-    for page, text in runpy.run_path(ROOT / "docs/tables.py")["rewritten"]().items():
+    for page, text in runpy.run_path(str(ROOT / "docs/tables.py"))["rewritten"]().items():
         assert page.read_text("utf-8") == text, "run docs/tables.py"
 
 
