@@ -14,8 +14,10 @@ import platformdirs
 @cache
 def _sources_digest() -> str:
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
+    core = Path(__file__).parents[1]
+    for path in sorted(core.rglob("*.py")):
+        if not path.is_relative_to(core / "spec"):  # which has no kernels
+            digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
