@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import Depends, FastAPI
 from pydantic import TypeAdapter
 
-from ..core.spec.experiment import Spec
+from ..core.spec.schema import Spec
 from ..core.version import VERSION
 from ..service.service import Service
 from . import datasets, experiments, operations, page, problems, reference, results

@@ -1,7 +1,7 @@
 """Routes that serve what an experiment found."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -12,6 +12,7 @@ from ..core.schema.section import suggestion
 from ..service import plots
 from ..service.advice import advice as read_advice
 from ..service.archive import zipped
+from ..service.best import best_spec
 from ..service.documents import Advice, Statistics
 from ..service.scratch import scratch
 from ..service.statistics import page
@@ -85,6 +86,15 @@ def advice(results: TheResults, point: OnePoint = None) -> Response:
     results.demand.check_advice(results.limits)
     found = read_advice(results.store, page.Query(point=point).indices(results.store.experiment.count))
     return spooled(as_json({**found, "points": iter(found["points"])}), "application/json")
+
+
+@router.get("/best")
+def best(
+    results: TheResults,
+    case: Annotated[str | None, Query(description="The default is the best of all.")] = None,
+) -> dict[str, Any]:
+    """The spec of the winner of a search or a sweep, with its values filled in."""
+    return best_spec(results.store, results.comparison(), case)
 
 
 @router.get("/plots")

@@ -227,6 +227,10 @@ class Client:
         ) as response:
             return response.read().decode()
 
+    def best_spec(self, id: Id, case: str | None = None) -> dict[str, Any]:
+        """The spec of the winner of a search or a sweep, with its values filled in."""
+        return self._json("GET", _path(id, "/best"), params=_parameters(None, case=case))
+
     def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
         """Start the experiment whose `advice` is about this spec."""
         return self._json("POST", "/v1/advice", json=self._document(spec, overrides))

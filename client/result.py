@@ -11,6 +11,7 @@ import xarray as xr
 
 from ..core.observing.overview import Overview
 from ..service.advice import advice
+from ..service.best import best_spec
 from ..service.documents import Advice, Statistics
 from ..service.statistics.page import Query, compared, computed, is_complete, page
 from ..worker.store import Store
@@ -72,7 +73,7 @@ class Result:
         tolerance: float | None = None,
         quantity: str | None = None,
     ) -> "Figure":
-        """A figure of `error`, `convergence`, `sweep`, `spectrum`, `covariance`, `estimate` or `ranks`."""
+        """A figure of one kind, such as `error`, `sweep` or `estimate`. The default suits the experiment."""
         from ..service import plots
 
         request = plots.Request(
@@ -80,19 +81,27 @@ class Result:
         )
         return plots.draw(kind, request)
 
+    def best_spec(self, case: str | None = None) -> dict[str, Any]:
+        """The spec of the winner of a search or a sweep, with its values filled in: of one case, or of
+        all."""
+        return best_spec(self._store, compared(self._store), case)
+
     def advice(self) -> Advice:
         """From a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise` makes."""
         return advice(self._store, range(self._store.experiment.count))
 
     def grid(self) -> xr.Dataset:
-        """The dataset with `case` and each swept path as a dimension in place of `point`."""
+        """The dataset with `case` and each swept path as a dimension in place of `point`.
+
+        Of a search it has the winners alone.
+        """
         experiment, dataset = self._store.experiment, self.dataset
-        names, shape = list(experiment.parameters(0)), experiment.shape
+        names, shape = list(experiment.swept(0)), experiment.shape
         labels = {}
         for axis, name in enumerate(names):
             first = tuple(slice(None) if n == axis else 0 for n in range(len(shape)))
-            labels[name] = dataset[name].values.reshape(shape)[first]
-        points = xr.DataArray(np.arange(experiment.count).reshape(shape), dims=names)
+            labels[name] = dataset[name].values[: experiment.bases].reshape(shape)[first]
+        points = xr.DataArray(np.arange(experiment.bases).reshape(shape), dims=names)
         return dataset.drop_vars(names).isel(point=points).assign_coords(labels)
 
 

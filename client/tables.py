@@ -10,7 +10,15 @@ from rich.table import Table
 from rich.text import Text
 
 from ..core.observing.overview import Overview
-from ..service.documents import Average, Best, ExperimentStatus, PointStatistics, Statistics, Validation
+from ..service.documents import (
+    Average,
+    Best,
+    ExperimentStatus,
+    PointStatistics,
+    SearchAnswer,
+    Statistics,
+    Validation,
+)
 from .progress import printable
 
 MOST_POINTS = 40
@@ -95,7 +103,11 @@ def _points(document: Statistics) -> None:
 
 def _verdicts(document: Statistics) -> Iterator[str]:
     def setting(parameters: dict[str, Any]) -> str:
-        return ", ".join(f"{_cell(path)} = {_cell(value)}" for path, value in parameters.items())
+        return ", ".join(
+            f"{_cell(path)} = {_cell(value)}"
+            for path, value in parameters.items()
+            if value is not None or "search" not in document
+        )
 
     def verdict(best: Best, among: str, others: list[int]) -> str:
         shown = {point["point"]: f" ({setting(point['parameters'])})" for point in document["points"]}
@@ -111,7 +123,7 @@ def _verdicts(document: Statistics) -> Iterator[str]:
     if cases:
         yield verdict(cases[0], "", document.get("indistinguishable", []))
     for best in cases[:MOST_POINTS] if len(cases) > 1 else ():
-        if len(best["parameters"]) > 1:
+        if len(best["parameters"]) > 1 and "search" not in document:
             yield verdict(best, " in its case", best["indistinguishable"])
 
 
@@ -126,7 +138,30 @@ def _diagnostics(point: PointStatistics) -> None:
         )
 
 
+def _answer(answer: SearchAnswer) -> None:
+    def ends(interval: list[float] | None) -> str | None:
+        return " to ".join(f"{end:.5g}" for end in interval) if interval else None
+
+    setting = "".join(f", {_cell(path)} = {_cell(value)}" for path, value in answer["parameters"].items())
+    score = "" if answer["score"] is None else f": {answer['score_name']} {answer['score']:.7g}"
+    print(f"The {answer['question']} search used {answer['runs']:,} runs{setting}{score}.")
+    meaning = {"fit": "95% interval", "threshold": "the threshold lies in"}.get(answer["question"], "as good")
+    values = {p: f"{v:.6g}" if isinstance(v, float) else v for p, v in answer["values"].items()}
+    show(["path", "value", meaning], ((path, v, ends(answer["ci95"][path])) for path, v in values.items()))
+    for warning in answer["warnings"]:
+        print(f"Warning: {printable(warning)}.")
+    print()
+
+
 def statistics(document: Statistics) -> None:
+    """Of a search it shows the winners, unless other points alone are in the document."""
+    searches = document.get("search", [])
+    for answer in searches:
+        if answer["values"]:
+            _answer(answer)
+    if winners := [point for point in document["points"] if point["point"] < len(searches)]:
+        document = {**document, "points": [p for p in winners if p["done"]], "points_total": len(searches)}
+        document["best"] = document.get("best", []) if len(searches) > 1 else []
     points = document["points"]
     if len(points) == 1 and "mean_error" in points[0]:
         _history(points[0], document["time"])
@@ -139,7 +174,7 @@ def statistics(document: Statistics) -> None:
     for line in (*_verdicts(document), *document.get("scopes", {}).values()):
         print(line)
     counted = [each["converged"] for point in points for each in point.get("tolerances", ())]
-    if counted and not any(counted) and document["complete"]:
+    if counted and not any(counted) and document["complete"] and not searches:
         print("No run fell below a tolerance; `twinrun statistics --tolerance` asks about a larger one.")
     for point in points:
         for warning in point["warnings"]:

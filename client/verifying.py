@@ -38,7 +38,7 @@ def repair(location: str, workers: int | None, scheduler: str | None) -> None:
         raise InputError(f"{location} cannot be written; unpack or download it, or resume it on its service")
     store = Store(local.location_of(location))
     try:
-        plan = Plan(store.experiment, sizing(store.experiment))
+        plan = Plan(store.specified, sizing(store.specified))
     except DamageError:
         raise InputError(
             "the store's copy of the measurements is damaged; run its spec again, with --overwrite"

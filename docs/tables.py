@@ -18,8 +18,8 @@ from twinrun.core.observing.inputs import Inputs
 from twinrun.core.observing.observations import Observations, Operator
 from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
-from twinrun.core.spec.experiment import Spec
 from twinrun.core.spec.limits import Limits
+from twinrun.core.spec.schema import Spec
 from twinrun.service.documents import Convergence, PointAdvice, PointStatistics
 from twinrun.service.settings import Settings
 

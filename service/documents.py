@@ -26,6 +26,7 @@ class ExperimentStatus(TypedDict):
     name: str
     state: State
     runs_total: int
+    """Of a search: its budget until it has succeeded."""
     runs_done: int
     """Runs with an outcome, failed ones included."""
     error: str | None
@@ -219,6 +220,34 @@ class Best(TypedDict):
     """The case's other points that the evidence does not separate from this one."""
 
 
+@described
+class SearchAnswer(TypedDict):
+    case: str | None
+    """The case that was searched, if there are any."""
+    parameters: dict[str, Any]
+    """That, and its swept values."""
+    question: Literal["tune", "fit", "threshold", "placement"]
+    """`tune`, `fit`, `threshold` or `placement`."""
+    point: int | None
+    """The point that has the answer's runs."""
+    values: dict[str, Any]
+    """By path; null if nothing passes."""
+    ci95: dict[str, list[float] | None]
+    """By path: the profile interval, the values that do as well, or the range that holds the threshold."""
+    score_name: str
+    """The statistic that the search went by."""
+    score: float | None
+    """Its value: on data the greatest, and in a twin that of members which the search never used."""
+    score_ci95: list[float] | None
+    """The interval of that, over those members."""
+    runs: int
+    """All that it used."""
+    indistinguishable: list[int]
+    """The other points that were still level with the winner at the end of a race."""
+    warnings: list[str]
+    """Why the answer may mislead."""
+
+
 Verdict = Literal["yes", "marginal", "no"]
 
 
@@ -303,6 +332,8 @@ class Statistics(TypedDict):
     points: list[PointStatistics]
     scopes: dict[Scope, str]
     """What the scopes of these points mean."""
+    search: NotRequired[list[SearchAnswer]]
+    """For each case, at each combination of swept values."""
     ranked_by: NotRequired[str]
     best: NotRequired[list[Best]]
     """The first in rank of each case, the best case first."""

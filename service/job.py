@@ -15,13 +15,14 @@ from pydantic_core import to_json
 
 from ..core.engine.batch import Status
 from ..core.engine.simulate import blank
-from ..core.errors import ServiceError
+from ..core.errors import ExperimentError, ServiceError
 from ..worker.compiler import CompileError
 from ..worker.errors import DamageError, StoreError
 from ..worker.store import Block, Store
 from ..worker.task import run_block, store_of
 from .documents import ACTIVE, ExperimentStatus, State
 from .ledger import COMPARISON, Ledger, now
+from .search.rounds import Errand, Pace, Rounds
 from .settings import Settings
 from .statistics.outcomes import groups
 from .statistics.page import compared
@@ -45,7 +46,7 @@ class Chore:
     function: Callable[[], object]
 
 
-Work = Block | range | Chore  # runs to integrate, points to summarise, or a chore
+Work = Block | range | Errand | Chore  # a range is of points to summarise
 
 
 class Task(NamedTuple):
@@ -86,6 +87,7 @@ class Job:
         self._prepare, self._ledger, self._settings = prepare, ledger, settings
         self._summarised = summarised
         self._store: Store | None = None
+        self._search: Rounds | None = None
         self._stage: Iterator[Work] = iter(())
         self._stages: deque[Callable[[], Iterator[Work]]] = deque()
         self._next: deque[Work] = deque()
@@ -120,12 +122,23 @@ class Job:
     def _blocks(self) -> Iterator[Work]:
         assert self._store
         self._done = self._failed = 0
-        return self._store.blocks()
+        return self._next_round() if self._search else self._store.blocks()
+
+    def _next_round(self) -> Iterator[Work]:
+        assert self._search
+        self._stages.appendleft(self._round)
+        return iter([Chore(self._search.advance)])
+
+    def _round(self) -> Iterator[Work]:
+        assert self._search
+        if not self._search.finished:
+            self._stages.appendleft(self._next_round)
+        return iter(self._search.errands)
 
     def _summaries(self) -> Iterator[Work]:
         store = self._store
         assert store
-        if not self._summarised:
+        if not self._summarised or self._search:
             return iter(())
         values = store.sizes["time"] * store.block_shape[0] * (1 + self._tolerances)
         worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS and values <= _SUMMARISED_VALUES
@@ -164,10 +177,12 @@ class Job:
 
     def take(self) -> Task | None:
         """The next task for Dask."""
-        if not isinstance(work := self._peek(), Block | range):
+        if not isinstance(work := self._peek(), Block | range | Errand):
             return None
         assert self._store
         self.flying.add(self._next.popleft())
+        if isinstance(work, Errand):
+            return Task(work.function, (self.name, self._store.location, *work.arguments), work)
         arguments = self.name, self._store.location, work
         if isinstance(work, Block):
             return Task(run_block, (*arguments, self.long, self._settings.limits.compile_seconds), work)
@@ -186,10 +201,19 @@ class Job:
             self._count(work.runs)
         elif isinstance(work, range):
             self._keep(self._ledger.keep_statistics, self._status["id"], list(zip(work, result, strict=True)))
+        elif isinstance(work, Errand) and self._search:
+            work.receive(result)
+            self._count(self._search.runs_done - self._done)
         elif isinstance(result, Prepared):
             self._store, (height, width) = result.store, result.store.block_shape
             self._tolerances = result.tolerances
             self.long = result.run_seconds * height * width > _LONG_SECONDS
+            if self._store.is_search:
+                limit = self._settings.limits.compile_seconds
+                pace = Pace(
+                    result.run_seconds, result.run_bytes * height * width, result.threads, self.long, limit
+                )
+                self._search = Rounds(self._store, pace)
 
     def _wait_for_store(self, work: Work, error: StoreError) -> None:
         """One task at a time tries again, after longer and longer pauses."""
@@ -225,11 +249,15 @@ class Job:
         if self._failures[work] < _ATTEMPTS and not isinstance(error, KilledWorker):
             return self.put_back(work)
         self.flying.remove(work)
+        killed = isinstance(error, KilledWorker)
+        cause = "their worker died each time, perhaps out of memory" if killed else repr(error)[:500]
+        if isinstance(work, Errand):
+            raise ExperimentError(
+                f"the search cannot go on, since some runs failed; the rest are kept: {cause}"
+            )
         if isinstance(work, Block) and self._store:  # statistics that are not kept are computed on request
             self._next.append(Chore(partial(_mark_failed, self._store, work)))
             self._failed += work.runs
-            killed = isinstance(error, KilledWorker)
-            cause = "their worker died each time, perhaps out of memory" if killed else repr(error)[:500]
             self._cause = self._cause or cause
             self._count(work.runs)
         return None
@@ -249,6 +277,9 @@ class Job:
 
     def end(self, state: State, error: str | None = None, unreported: int = 0) -> None:
         self._count(unreported)
+        if self._search and state == "succeeded":  # the total was only its budget
+            self._status = {**self._status, "runs_done": self._done, "runs_total": self._done}
+        self._search = None
         self._record(state, error)
         log.info("experiment %s: %s%s", self._status["id"], state, f": {error!r}" if error else "")
 

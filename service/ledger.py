@@ -134,8 +134,9 @@ class Ledger:
         )
 
     def update(self, status: ExperimentStatus) -> None:
-        statement = "UPDATE experiments SET state = ?, runs_done = ?, error = ?, finished = ? WHERE id = ?"
-        self._run(statement, *(status[key] for key in ("state", "runs_done", "error", "finished", "id")))
+        keys = "state", "runs_total", "runs_done", "error", "finished"
+        statement = f"UPDATE experiments SET {', '.join(f'{key} = ?' for key in keys)} WHERE id = ?"
+        self._run(statement, *(status[key] for key in keys), status["id"])
 
     def status(self, id: str) -> ExperimentStatus:
         return _status(self._row(_STATUS, id))

@@ -19,6 +19,7 @@ _FILES, _LONGEST_FOR_FILES = 16_000, 300.0
 _TURNS = 24  # blocks for each thread, so that the last few do not leave most idle for long
 _BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
 _BLOCK_POINTS = 1024
+_SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ class Plan:
 
     @property
     def runs(self) -> int:
-        return self.experiment.count * self.sizing.members
+        """At most, if there is a search."""
+        search = self.experiment.search
+        return (search and search.budget) or self.experiment.count * self.sizing.members
 
     @property
     def warnings(self) -> list[str]:
@@ -55,8 +58,18 @@ class Plan:
             runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
         return max(min(runs, _BLOCK_BYTES // (8 * self.sizing.stored)), 1)
 
+    def _search_block_shape(self, runs: int | None) -> tuple[int, int]:
+        """Small, since a task can take several blocks, but cannot share one."""
+        room = max(_BLOCK_BYTES // (32 * self.sizing.stored), 1)
+        runs = min(runs or max(round(_SEARCH_SECONDS / self.run_seconds), 1), room)
+        width = _even_share(self.sizing.members, min(max(runs, _LANES), room))
+        usual = 1 if self.experiment.table else min(width, 4)
+        return max(min(runs // usual, room // width, _SEARCH_POINTS), 1), width
+
     def block_shape(self, runs: int | None = None, threads: int = 1) -> tuple[int, int]:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
+        if self.experiment.search:
+            return self._search_block_shape(runs)
         points, members, runs = self.experiment.count, self.sizing.members, runs or self._block_runs(threads)
         if runs < members:
             return 1, _even_share(members, runs)

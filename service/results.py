@@ -47,7 +47,7 @@ class Results:
     def _kept(self, indices: range) -> list[bytes]:
         return [] if self.status["state"] in ACTIVE else self.ledger.statistics(self.status["id"], indices)
 
-    def _comparison(self) -> Comparison | None:
+    def comparison(self) -> Comparison | None:
         if kept := self._kept(COMPARISON):
             return from_json(kept[0])
         if self.store.experiment.count > 1:
@@ -94,7 +94,7 @@ class Results:
     def table(self, query: Query) -> Iterator[IO[bytes]]:
         """As CSV, in one scratch file after another. Between them, no large store is open."""
         total = len(query.indices(self.demand.extent.sizes["point"]))
-        comparison, done = replace(self)._comparison(), 0
+        comparison, done = replace(self).comparison(), 0
         while done < total:
             file = scratch()
             done = replace(self)._write_rows(file, query, comparison, done)
@@ -108,4 +108,4 @@ class Results:
         complete = self.status["runs_done"] == self.status["runs_total"]
         if complete and self.status["state"] != "succeeded":  # damaged blocks may be being computed again
             complete = is_complete(self.store)
-        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self._comparison()))
+        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self.comparison()))

@@ -228,6 +228,8 @@ class Service:
     def store(self, id: str) -> Store:
         status = self.status(id)
         store = self._opened(self._storage.resolved(self.ledger.location(id)), status["state"] == "succeeded")
+        if store.is_search and not store.whole:  # its root changes
+            store = Store(store.location)
         if not store.attributes():
             if store.files.exists("zarr.json"):
                 raise ConflictError(

@@ -23,6 +23,8 @@ class AbsentError(StoreError):
 class Prepared(NamedTuple):
     store: Store
     run_seconds: float
+    run_bytes: int
+    threads: Callable[[], int]
     tolerances: int
     """Their count, so that a job need not hold the experiment, and with it a copy of the measurements."""
 
@@ -63,7 +65,7 @@ class Storage:
         except SpecError:  # its dataset has been deleted, but the store has a copy
             if not store.attributes():
                 raise
-            return Plan(store.experiment, sizing(store.experiment))
+            return Plan(store.specified, sizing(store.specified))
 
     def prepare(self, id: str, plan: Plan | None, may_create: bool) -> Prepared:
         """Create the store, or mend its coordinates. A store that has results is left as it is."""
@@ -89,4 +91,6 @@ class Storage:
                 store.mend(plan.experiment, plan.sizing)
         store = Store(store.location)
         _ = store.dataset  # read now, and not under the dispatcher's lock
-        return Prepared(store, plan.run_seconds, len(plan.experiment.tolerances))
+        return Prepared(
+            store, plan.run_seconds, 8 * plan.sizing.stored, self._threads, len(plan.experiment.tolerances)
+        )

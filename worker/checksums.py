@@ -7,7 +7,7 @@ as NaN. So each block has a list of its files' CRC-32s, and the coordinates have
 import json
 import zlib
 from collections.abc import AsyncIterator, Iterable, Mapping
-from typing import IO
+from typing import IO, Any
 
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
@@ -27,11 +27,16 @@ def status_key(row: int | str, column: int | str) -> str:
     return f"status/c/{row}/{column}"
 
 
-def listing(files: Mapping[str, bytes], spec: str) -> bytes:
+def listing(files: Mapping[str, bytes], spec: str, **notes: object) -> bytes:
     """The spec is in it too, so that another experiment's block cannot pass for one of this."""
-    return json.dumps(
-        {key: zlib.crc32(data) for key, data in {"spec": spec.encode(), **files}.items()}
-    ).encode()
+    sums = {key: zlib.crc32(data) for key, data in {"spec": spec.encode(), **files}.items()}
+    return json.dumps(sums | notes).encode()
+
+
+def growing(root: Mapping[str, Any]) -> set[str]:
+    """The coordinates to which a search adds points. They are in no list, and have Zarr's checksums alone."""
+    arrays = root["consolidated_metadata"]["metadata"] if "search" in root["attributes"] else {}
+    return {name for name, array in arrays.items() if array["dimension_names"] == ["point"]}
 
 
 def damaged(key: str, fault: str) -> DamageError:
@@ -52,6 +57,7 @@ class CheckedStore(Store):
         self._of_runs = {
             name for name, array in arrays.items() if array["dimension_names"][1:2] == ["member"]
         }
+        self._growing = growing(document)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, CheckedStore) and self._inner == other._inner
@@ -72,7 +78,12 @@ class CheckedStore(Store):
         raise damaged(key, "altered")
 
     async def _checked(self, key: str, byte_range: ByteRequest | None, list_name: str) -> Buffer | None:
-        data, sums = await self._read(key, byte_range), await self._sums(list_name)
+        data = await self._read(key, byte_range)
+        if key.partition("/c/")[0] in self._growing:
+            if data is None:
+                raise damaged(key, "missing")
+            return data
+        sums = await self._sums(list_name)
         if self._listed and sums is None:
             raise damaged(list_name, "missing")
         # The first format has no lists, and leaves out a coordinate that is all zeros or all NaN.
@@ -98,6 +109,8 @@ class CheckedStore(Store):
             await self._require_root()
             if block and not await self._is_written(status_key(*block)):  # it is being written again
                 return None
+            if block and self._growing:  # it may have been given more runs meanwhile
+                return await self._checked(key, byte_range, list_key(*block))
             raise
 
     async def copy(self, key: str, file: IO[bytes]) -> bool:
@@ -109,7 +122,7 @@ class CheckedStore(Store):
         while piece is not None and file.write(data := piece.to_bytes()):
             crc, done = zlib.crc32(data, crc), file.tell()
             piece = await self._read(key, RangeByteRequest(done, done + _PIECE)) if done < size else None
-        if "/c/" in key:
+        if "/c/" in key and key.partition("/c/")[0] not in self._growing:
             block = self._block(key)
             sums = await self._sums(list_key(*block) if block else COORDINATES)
             if sums and crc != sums.get(key):

@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import xarray as xr
 import zarr
+from numpy.typing import NDArray
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore
@@ -23,10 +24,10 @@ from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import NONE
 from ..core.spec.sizing import Sizing
-from . import checksums, own_time
+from . import checksums, chunks, own_time, trials
 from .errors import DamageError, StoreError
 from .files import Files
-from .template import FORMAT_VERSION, OUTCOME, coordinates_of, template
+from .template import FORMAT_VERSION, OUTCOME, UNFINISHED, along_points, coordinates_of, template
 
 _ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 
@@ -40,6 +41,10 @@ class Block(NamedTuple):
     @property
     def runs(self) -> int:
         return len(self.points) * len(self.members)
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        return self.points.start, self.members.start
 
     @property
     def region(self) -> dict[str, slice]:
@@ -74,6 +79,14 @@ def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: data for name, data in files.items() if "/c/" in name}
 
 
+def _points(root: Mapping[str, Any], experiment: Experiment) -> dict[str, bytes]:
+    """The chunks of a search's growing coordinates."""
+    arrays, files = root["consolidated_metadata"]["metadata"], {}
+    for name, values in along_points(experiment).items() if experiment.search else ():
+        files |= chunks.encode(name, arrays[name], (0,), values)
+    return files
+
+
 @dataclass(frozen=True)
 class Store:
     """A store at a path or URL. Reading it needs only xarray; this class also checks what it reads."""
@@ -95,11 +108,22 @@ class Store:
             dataset.to_zarr(memory, mode="w", compute=False, encoding=encoding, **_ZARR)
             if experiment.table:
                 own_time.write(_group(memory), experiment.table, dataset["time"].values)
-        root = {"zarr.json": files.pop("zarr.json")}
-        self.files.write(
-            files | {checksums.COORDINATES: checksums.listing(_chunks(files), dataset.attrs["spec"])}
-        )
-        self.files.write(root)
+        root = files.pop("zarr.json")
+        listed = checksums.listing(_chunks(files), dataset.attrs["spec"])
+        self.files.write(files | {checksums.COORDINATES: listed} | _points(json.loads(root), experiment))
+        self.files.write({"zarr.json": root})
+
+    def grow(self, experiment: Experiment, progress: str) -> None:
+        """Record a search's points and its answers so far. A reader with the earlier root can go on."""
+        root = json.loads(self._root)
+        root["attributes"]["search"], arrays = progress, root["consolidated_metadata"]["metadata"]
+        longer = {name: array for name, array in arrays.items() if array["dimension_names"][:1] == ["point"]}
+        for array in longer.values():
+            array["shape"][0] = experiment.count
+        self._require_same()
+        described = {f"{name}/zarr.json": json.dumps(array).encode() for name, array in longer.items()}
+        self.files.write(_points(root, experiment) | described)
+        self.files.write({"zarr.json": json.dumps(root).encode()})
 
     def read_coordinates(self) -> None:
         """It raises if they are damaged."""
@@ -108,11 +132,13 @@ class Store:
                 coordinate.variable[...].load()  # a copy, so that they are not all held at once
 
     def mend(self, experiment: Experiment, sizing: Sizing) -> None:
-        """Write the coordinates again, which no block would."""
+        """Write the coordinates again, which no block would. A search finds its points anew."""
+        if experiment.search:
+            self.grow(experiment, json.dumps(UNFINISHED))
         with _staged(files := {"zarr.json": self._root}) as memory:
             group: Any = _group(memory)
             for name, coordinate in xr.Coordinates(coordinates_of(experiment, sizing)).items():
-                if name in self._arrays:
+                if name in self._arrays.keys() - checksums.growing(json.loads(self._root)):
                     group[name][...] = coordinate.values
             if experiment.table:
                 own_time.write(group, experiment.table, sizing.times)
@@ -144,10 +170,14 @@ class Store:
     def _arrays(self) -> dict[str, Any]:
         return json.loads(self._root)["consolidated_metadata"]["metadata"]
 
+    @cached_property
+    def _attributes(self) -> dict[str, Any]:
+        return json.loads(self._root)["attributes"]
+
     def attributes(self) -> dict[str, Any]:
         """Empty if this is no twinrun store. They can be read even if chunks are damaged."""
         try:
-            return json.loads(self._root)["attributes"]
+            return self._attributes
         except (NotFoundError, DamageError):
             return {}
 
@@ -208,6 +238,27 @@ class Store:
 
     @cached_property
     def experiment(self) -> Experiment:
+        """With the points that a search has tried."""
+        specified = self.specified
+        if not specified.search:
+            return specified
+        with decoding():
+            columns = {name: self.dataset[name].values for name in trials.names(specified)}
+        return specified.trying(trials.Stored(specified, columns))
+
+    @property
+    def is_search(self) -> bool:
+        return "search" in self.attributes()
+
+    def asked(self, rows: slice) -> NDArray[np.bool_]:
+        """Which runs of these points are to be done. A search gives few members to most of its points."""
+        points, members = self._arrays["status"]["shape"]
+        if not self.is_search:
+            return np.broadcast_to(True, (len(range(points)[rows]), members))
+        return np.arange(members) < self.dataset["members"].variable[rows].values[:, None]
+
+    @cached_property
+    def specified(self) -> Experiment:
         return Experiment(
             json.loads(json.loads(self._root)["attributes"]["spec"]),
             NONE,
@@ -273,8 +324,9 @@ class Store:
             found = {
                 name: each.variable[block.region].values for name, each in self.dataset.data_vars.items()
             }
+            statuses = found["status"][self.asked(block.region["point"])[:, block.region["member"]]]
         return next(
-            (status for status in (Status.PENDING, Status.FAILED) if (found["status"] == status).any()), None
+            (status for status in (Status.PENDING, Status.FAILED) if (statuses == status).any()), None
         )
 
     def holds(self, block: Block) -> bool:
@@ -299,22 +351,56 @@ class Store:
             part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **_ZARR)
         return _chunks(files)
 
-    def write(self, block: Block, files: dict[str, bytes]) -> None:
-        """`status` goes first and comes back last, so a block that has it has everything.
+    def _require_same(self) -> None:
+        """A worker that was frozen may come to write long after the store was deleted or replaced."""
+        now = Store(self.location)
+        if self.files.read("zarr.json") != self._root and not (
+            self.is_search
+            and now.attributes().get("spec") == self.attributes()["spec"]
+            and now.block_shape == self.block_shape
+        ):
+            raise StoreError("cannot write the store, since it is not there; check its disk or its server")
 
-        A worker that was frozen may come to this long after the store was deleted or replaced.
-        """
+    def write(self, block: Block, files: dict[str, bytes]) -> None:
+        """Unless the block has results."""
+        self._require_same()
+        if not self.holds(block):
+            self._replace(block, files)
+
+    def _replace(self, block: Block, files: dict[str, bytes], **notes: object) -> None:
+        """`status` goes first and comes back last, so a block that has it has everything."""
         place = self._place(block)
         status, listed = checksums.status_key(*place), checksums.list_key(*place)
-        if self.files.read("zarr.json") != self._root:
-            raise StoreError("cannot write the store, since it is not there; check its disk or its server")
-        if self.holds(block):
-            return
         self.files.discard(status, listed)
         self.files.write({name: data for name, data in files.items() if name != status})
-        self.files.write({listed: checksums.listing(files, self.attributes()["spec"])})
+        self.files.write({listed: checksums.listing(files, self.attributes()["spec"], **notes)})
         self.files.write({status: files[status]})
         if not self.files.exists("zarr.json"):
             self.files.discard(*files, listed)
             self.files.prune()
             raise StoreError("cannot write the store, since it has gone; check its disk or its server")
+
+    def listed(self, block: Block) -> bytes | None:
+        return self.files.read(checksums.list_key(*self._place(block)))
+
+    def read_into(self, block: Block, listed: bytes | None, arrays: Arrays) -> list[int]:
+        """A search's block, by its list. The answer is its trials' marks; none unless it is intact."""
+        try:
+            sums = json.loads(listed or "")
+            files = {key: self.files.read(key) or b"" for key in sums if "/c/" in key}
+            if listed != checksums.listing(files, self.attributes()["spec"], trials=sums["trials"]):
+                return []
+        except (ValueError, KeyError, TypeError):
+            return []
+        for name, values in arrays.items():
+            chunks.decode(name, self._arrays[name], block.corner, files, values)
+        return sums["trials"]
+
+    def rewrite(self, block: Block, listed: bytes | None, arrays: Arrays, marks: list[int]) -> None:
+        """A search's block, with more runs; unless another task has done so since it had this list."""
+        files: dict[str, bytes] = {}
+        for name, values in arrays.items():
+            files |= chunks.encode(name, self._arrays[name], block.corner, values)
+        self._require_same()
+        if self.listed(block) in (listed, None):
+            self._replace(block, files, trials=marks)

@@ -1,12 +1,14 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 
 from distributed import secede
 
-from ..core.engine.simulate import simulate
+from ..core.engine.point import Point
+from ..core.engine.simulate import Arrays, simulate
 from ..core.errors import NotFoundError
 from . import control
 from .compiler import compile_large_models
@@ -24,40 +26,55 @@ def store_of(job: str, location: str) -> Store:
     return store
 
 
-def _write(job: str, store: Store, block: Block, files: dict[str, bytes], patience: float) -> None:
-    deadline = time.monotonic() + patience
+@contextmanager
+def attempt(job: str, long: bool) -> Iterator[None]:
+    """Around a task. A long one gives up its thread's place, so that short ones need not wait for it."""
+    with suppress(control.StoppedError):  # nobody waits for the tasks of a job that was stopped
+        if long:
+            secede()
+        yield
+
+
+def write_patiently(job: str, write: Callable[[], None], started: float) -> None:
+    """Results are worth waiting with for as long as they would take to compute again."""
+    deadline = time.monotonic() + min(time.monotonic() - started, 60)
     while True:
         try:
             with control.writing(job):
-                return store.write(block, files)
+                return write()
         except StoreError:
             if time.monotonic() > deadline:
                 raise
             time.sleep(0.5)
 
 
+def integrate(
+    job: str,
+    store: Store,
+    points: Sequence[Point],
+    members: range | Sequence[range],
+    variables: Iterable[str],
+    compile_seconds: int,
+) -> Arrays:
+    save, times, check = store.specified.save, store.dataset["time"].values, partial(control.check, job)
+    compile_large_models(points, save, compile_seconds, check)
+    try:
+        return simulate(points, members, save, variables, times, store.sizes, check)
+    except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
+        raise error.with_traceback(None) from None
+
+
 def _compute(job: str, location: str, block: Block, compile_seconds: int) -> None:
     store = store_of(job, location)
     if store.holds(block):
         return
-    experiment, times, started = store.experiment, store.dataset["time"].values, time.monotonic()
-    points, check = [experiment.point(index) for index in block.points], partial(control.check, job)
-    compile_large_models(points, experiment.save, compile_seconds, check)
-    try:
-        arrays = simulate(points, block.members, experiment.save, store.variables, times, store.sizes, check)
-    except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
-        raise error.with_traceback(None) from None
-    # Results are worth waiting with for as long as they would take to compute again.
-    _write(job, store, block, store.encode(block, arrays), min(time.monotonic() - started, 60))
+    started, points = time.monotonic(), [store.experiment.point(index) for index in block.points]
+    arrays = integrate(job, store, points, block.members, store.variables, compile_seconds)
+    write_patiently(job, partial(store.write, block, store.encode(block, arrays)), started)
 
 
 def run_block(job: str, location: str, block: Block, long: bool, compile_seconds: int) -> None:
-    """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment.
-
-    A long block gives up its thread's place, so that short ones need not wait for it.
-    """
-    with suppress(control.StoppedError):  # nobody waits for the tasks of a job that was stopped
+    """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment."""
+    with attempt(job, long):
         control.check(job)
-        if long:
-            secede()
         _compute(job, location, block, compile_seconds)

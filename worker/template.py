@@ -8,6 +8,7 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 
 from ..core.diagnostics import VARIABLES
@@ -15,12 +16,14 @@ from ..core.engine.batch import Status
 from ..core.spec.experiment import Experiment
 from ..core.spec.sizing import Sizing
 from ..core.version import VERSION
-from . import own_time
+from . import own_time, trials
 
 FORMAT_VERSION = 2
 
+_ZSTD = ZstdCodec(level=1, checksum=True)
 _CHUNK_VALUES = 2**21
 SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
+UNFINISHED = {"finished": False, "answers": []}
 OUTCOME = {
     "end_time": ((), "the saved time at which the run ended"),
     "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
@@ -39,6 +42,16 @@ def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
     return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
 
 
+def along_points(experiment: Experiment) -> dict[str, NDArray[Any]]:
+    """The coordinates that say what each point is."""
+    rows = [experiment.swept(base) for base in range(experiment.bases)]
+    swept = {path: _coordinate([row[path] for row in rows]) for path in rows[0]}
+    if experiment.search:
+        tried = trials.coordinates(experiment)
+        swept = {path: values[tried["search"]] for path, values in swept.items()} | tried
+    return {"point": np.arange(experiment.count), **swept}
+
+
 def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     sizes = _sizes(experiment, sizing)
     coordinates: dict[str, Any] = {dim: np.arange(size) for dim, size in sizes.items()}
@@ -55,8 +68,7 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Any]:
     if table := experiment.input_table:
         coordinates |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
         coordinates["inputs"] = ("input_time", "input"), table.values
-    rows = [experiment.parameters(index) for index in range(experiment.count)]
-    return coordinates | {path: ("point", _coordinate([row[path] for row in rows])) for path in rows[0]}
+    return coordinates | {name: ("point", values) for name, values in along_points(experiment).items()}
 
 
 def template(
@@ -79,13 +91,13 @@ def template(
         encoding[name] = {
             "chunks": chunks,
             "fill_value": fill,
-            "compressors": ZstdCodec(level=1, checksum=True),
+            "compressors": _ZSTD,
         }
         # One file for each block, however many pieces of time it holds.
         shards = tuple(
             math.ceil(sizes[d] / n) * n if d == "time" else n for d, n in zip(dims, chunks, strict=True)
         )
-        if shards != chunks:
+        if shards != chunks and not experiment.search:
             encoding[name]["shards"] = shards
     attributes = {
         "spec": json.dumps(experiment.document),
@@ -97,6 +109,10 @@ def template(
         coordinates |= own_time.declared(experiment.table, coordinates["time"])
         attributes["data"] = json.dumps(experiment.overview)
         attributes["data_clock"] = json.dumps(asdict(experiment.table.clock))
+    if experiment.search:
+        attributes["search"] = json.dumps(UNFINISHED)
+        for name in along_points(experiment):
+            encoding[name] = {"chunks": (trials.CHUNK_POINTS,), "compressors": _ZSTD}
     if experiment.input_table:
         attributes["input_data"] = json.dumps(experiment.input_overview)
     return xr.Dataset(variables, coordinates, attributes), encoding

@@ -12,6 +12,9 @@ import { asYaml } from "./text.js";
 const PAGE = 20;
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const PLOTS = {
+  search: "The score over what the search tried",
+  profiles: "The profile of the log-likelihood along each fitted value",
+  fit: "The measurements and what was expected of them",
   error: "Error against time",
   convergence: "Members settled against time",
   sweep: "The result at each point",

@@ -13,6 +13,7 @@ from ...core import errors
 from ...core.version import VERSION
 from . import (
     advise,
+    best,
     cancel,
     delete,
     download,
@@ -42,6 +43,7 @@ for _command in (
     validate.validate,
     presets.presets,
     plot.plot,
+    best.best,
     advise.advise,
     reproduce.reproduce,
     serve.serve,

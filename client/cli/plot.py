@@ -10,7 +10,7 @@ from .arguments import Point, Url, check_folder, connect, is_store
 def plot(
     source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
     kind: Annotated[
-        str | None, Argument(help="error, convergence, sweep, spectrum, covariance, estimate or ranks.")
+        str | None, Argument(help="Such as error, sweep, search or estimate. [default: the first that suits]")
     ] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="PNG or SVG. [default: KIND.png]")] = None,
     point: Point = None,

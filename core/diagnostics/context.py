@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 from pydantic import Field
@@ -69,7 +70,7 @@ class Context:
     def knows_spread(self) -> bool:
         return self.filter.knows_spread(self.setting)
 
-    @property
+    @cached_property
     def scored(self) -> bool:
         """Whether the filter gives the likelihood of each observation."""
         return self.filter.is_scored(self.setting)

@@ -29,6 +29,10 @@ from .sections import Ensemble, Time, Truth
 _DEFAULT_SAVES = 1000
 
 
+def _root_mean_square(values: float | list[float]) -> float:
+    return math.hypot(*values) / math.sqrt(len(values) or 1) if isinstance(values, list) else values
+
+
 class Point(Section):
     model: AnyModel
     """The system."""
@@ -129,9 +133,7 @@ class Point(Section):
             options=self.diagnostics,
             twin=self.table is None,
             relative=self.relative,
-            truth_noise=math.inf
-            if self.true_model.has_noise
-            else float(np.sqrt(np.mean(np.square(self.truth.noise_std)))),
+            truth_noise=math.inf if self.true_model.has_noise else _root_mean_square(self.truth.noise_std),
             interval=self.interval_steps,
             schedules=survey.schedules(self.table, self.columns)
             if self.table and self.timing == "continuous"
@@ -191,7 +193,9 @@ class Point(Section):
     @cached_property
     def periods(self) -> tuple[float, ...]:
         """Of each row of H, or 0."""
-        return self.observations.row_periods(self.model, self.measured.headers if self.table else ())
+        return self.observations.row_periods(
+            self.model, self.measured.headers if self.table and self.observations.periods else ()
+        )
 
     @property
     def _cutting(self) -> tuple[Table, ...]:

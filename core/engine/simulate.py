@@ -36,9 +36,12 @@ def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int]
     return arrays | {"status": np.full(shape, status, np.int8)}
 
 
-def _batches(indices: list[int], members: int, schedule: Schedule) -> Iterator[tuple[Integers, Integers]]:
+def _batches(
+    indices: list[int], members: Integers, schedule: Schedule
+) -> Iterator[tuple[Integers, Integers]]:
     """The runs of these points as arrays of point and member indices, a batch at a time."""
-    point, member = np.repeat(indices, members), np.tile(np.arange(members), len(indices))
+    point = np.repeat(indices, members[indices])
+    member = np.arange(len(point)) - point.searchsorted(point)
     runs = max(1, _BATCH_VALUES // (schedule.layout.size * WIDTH)) * WIDTH
     recordable = max(_RECORDED_VALUES // (len(schedule.saves) * len(schedule.positions)), 1)
     runs = min(runs, recordable // WIDTH * WIDTH or recordable)
@@ -69,15 +72,20 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
 @np.errstate(all="ignore")
 def simulate(
     points: Sequence[Point],
-    members: range,
+    members: range | Sequence[range],
     save: Sequence[str],
     variables: Iterable[str],
     times: Floats,
     sizes: Mapping[str, int],
     check: Callable[[], None] = lambda: None,
 ) -> Arrays:
-    """Each of the `variables` begins with the axes (point, member), and is padded with NaN to `sizes`."""
-    arrays = blank((len(points), len(members)), variables, sizes, Status.PENDING)
+    """Each of the `variables` begins with the axes (point, member), and is padded with NaN to `sizes`.
+
+    `members` are those of every point, or of each.
+    """
+    each = [members] * len(points) if isinstance(members, range) else members
+    firsts, counts = np.array([(numbers.start, len(numbers)) for numbers in each]).T
+    arrays = blank((len(points), int(counts.max())), variables, sizes, Status.PENDING)
     recordings = [Recording(point, stored(point.context, save), climate(point, check)) for point in points]
     stop_below = np.array([point.time.stop_below or 0.0 for point in points])
     alike: dict[object, list[int]] = defaultdict(list)
@@ -91,8 +99,8 @@ def simulate(
         first = recordings[indices[0]]
         reached = times[times <= first.point.time.end * (1 + 1e-12)]
         schedule = first.schedule(first.point.grid.ticks(reached))
-        for rows, columns in _batches(indices, len(members), schedule):
-            starts = starting_values(recordings, rows, columns + members.start)
+        for rows, columns in _batches(indices, counts, schedule):
+            starts = starting_values(recordings, rows, columns + firsts[rows])
             batch = run_batch(schedule, starts, stop_below[rows], check)
             arrays["status"][rows, columns], arrays["end_time"][rows, columns] = (
                 batch.status,
@@ -104,7 +112,7 @@ def simulate(
                 parts = [slice(*rows.searchsorted([index, index + 1])) for index in np.unique(rows)]
             for part in parts:
                 history = first.history(
-                    points[rows[part][0]], reached, Batch._make(each[part] for each in batch)
+                    points[rows[part][0]], reached, Batch._make(field[part] for field in batch)
                 )
                 for name in filter(arrays.__contains__, first.names):
                     values = _derive(name, history, diverged[part])

@@ -116,7 +116,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         return transform(rows, observed, self.particles, self.update == "sqrt")
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
-        n, parts = self.particles, domains(setting, self.localization_radius)
+        n, parts = self.particles, domains(setting, self.localization_radius, self.particles)
         rows, near = 1 if self.localization_radius else setting.width, layout_of(parts).constants["near"]
         analysis = self._analysis(rows, near)
         if self.localization_radius:

@@ -25,8 +25,10 @@ class FreeRun(Filter):
     def is_scored(self, setting: Setting) -> bool:
         if not setting.measured or setting.observations.distribution.counts:
             return setting.measured
-        variances = covariances.eigenvalues(root := setting.observations.noise_root(setting.dim))
-        return bool(min(variances[0], setting.least_std) > 1e-14 * variances[-1] * (root.ndim - 1))
+        if (root := setting.observations.noise_root(setting.dim)).ndim == 1:
+            return bool(root.all()) and setting.least_std > 0
+        variances = covariances.eigenvalues(root)
+        return bool(variances[0] > 1e-14 * variances[-1])
 
     def algorithm(self, setting: Setting) -> Algorithm[State]:
         if not self.is_scored(setting):

@@ -74,7 +74,11 @@ class IterativeEnkf(EnsembleKalmanOptions):
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         assert setting.rerunning
-        n, lag, parts = self.particles, setting.hindsight.lag, domains(setting, self.localization_radius)
+        n, lag, parts = (
+            self.particles,
+            setting.hindsight.lag,
+            domains(setting, self.localization_radius, self.particles),
+        )
         sizes, adaptive = layout_of(parts).constants, self.inflation == "adaptive"
         weights = _Weights(
             count=n,

@@ -1,5 +1,6 @@
 """One analysis for each site of a ring, from the observations near it."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -20,26 +21,30 @@ def _taper(r: Floats) -> Floats:
     return np.where(r <= 1, near, far).clip(0)
 
 
+def _rounded_up(count: int, particles: int) -> int:
+    """To one of a few sizes, so that radii and placements share kernels. The work is least sensitive to the
+    number of observations when they outnumber the particles."""
+    return 2 ** math.ceil(math.log2(count)) if count >= particles else 4 * math.ceil(count / 4)
+
+
 @lru_cache(maxsize=8)
 def _neighbours(
-    observed: bytes, components: bytes, length: int, radius: float
+    observed: bytes, components: bytes, length: int, radius: float, particles: int
 ) -> tuple[NDArray[np.intp], Floats]:
-    """For each component, the observations within reach and the roots of their tapers."""
-    sites, centres, reach = (
-        np.frombuffer(observed),
-        np.frombuffer(components)[:, None],
-        2 * _HALF_WIDTH * radius,
-    )
-    order = np.argsort(sites, kind="stable")
+    """For each component, the nearest observations and the roots of their tapers. Some may be out of
+    reach."""
+    sites, centres = np.frombuffer(observed), np.frombuffer(components)[:, None]
+    reach, order = 2 * _HALF_WIDTH * radius, np.argsort(sites, kind="stable")
     places = np.concatenate([sites[order] + turn * length for turn in (-1, 0, 1)])
+    within = places.searchsorted(centres + reach) - places.searchsorted(centres - reach, "right")
     # On a small ring each observation counts once, by the shorter way.
-    first = np.maximum(
-        places.searchsorted(centres - reach, "right"), places.searchsorted(centres - length / 2)
-    )
-    last = places.searchsorted(centres + min(reach, length / 2))
-    slots = first + np.arange(max((last - first).max(), 1))
-    distances = np.abs(places[slots.clip(max=len(places) - 1)] - centres).clip(max=reach)
-    return order[slots % len(order)], np.sqrt(_taper(distances / (_HALF_WIDTH * radius))) * (slots < last)
+    count = min(_rounded_up(max(int(within.max()), 1), particles), len(sites))
+    slots = places.searchsorted(centres) + np.arange(-count, count)
+    nearest = np.abs(places[slots] - centres).argsort(kind="stable")[:, :count]
+    slots = np.take_along_axis(slots, np.sort(nearest), 1)
+    distances = np.abs(places[slots] - centres)
+    tapers = _taper(distances.clip(max=reach) / (_HALF_WIDTH * radius))
+    return order[slots % len(order)], np.sqrt(tapers) * (distances < reach)
 
 
 class Domains(Record):
@@ -57,7 +62,7 @@ class Domains(Record):
 
 class _Sites(Domains):
     indices: Matrix
-    """For each site, the observations within reach."""
+    """For each site, the nearest observations."""
     weights: Matrix
 
     @kernel
@@ -66,12 +71,12 @@ class _Sites(Domains):
             out[n] = self.weights[domain, n] * rows[whole(self.indices[domain, n])]
 
 
-def domains(setting: Setting, radius: float | None) -> Domains:
+def domains(setting: Setting, radius: float | None, particles: int) -> Domains:
     sites = setting.observations.operator.sites(setting.model) if radius else None
     if sites is None or not radius:
         return Domains(near=setting.observed)
     components, length = setting.model.ring
-    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius)
+    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius, particles)
     return _Sites(count=len(indices), near=indices.shape[1], local=1, indices=indices, weights=weights)
 
 

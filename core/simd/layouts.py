@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,8 @@ from .lanes import LANES
 from .values import Field
 
 
-@dataclass(frozen=True)
-class Constant:
-    value: int
+class Constant(int):
+    """A size that is part of the compiled code."""
 
 
 class Layout(types.Type):
@@ -31,7 +29,7 @@ class Layout(types.Type):
         """The offset and the numba type of each field."""
         for name, kind in fields:
             if isinstance(kind, Constant):
-                self.constants[name] = kind.value
+                self.constants[name] = int(kind)
             elif kind is int:
                 self._place(name, types.intp, 1)
             elif isinstance(kind, Layout):

@@ -44,7 +44,9 @@ class _Declared(NamedTuple):
     default: Any
 
 
-_layout = cache(Layout)
+@cache
+def _layout(owner: type["Record"], kinds: tuple[Any, ...]) -> Layout:
+    return Layout(owner, tuple(zip(owner._declared, kinds, strict=True)))
 
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
@@ -57,6 +59,7 @@ class Record:
     """
 
     _declared: ClassVar[dict[str, _Declared]] = {}
+    _defaults: ClassVar[dict[str, Any]] = {}
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -67,30 +70,28 @@ class Record:
         for name, (annotation, default) in declared.items():
             _check(f"{cls.__name__}.{name}", annotation, default, declared)
             setattr(cls, name, Field(cls, name))
-        cls._declared = declared
+        cls._declared, cls._defaults = declared, {name: each.default for name, each in declared.items()}
         for name, member in vars(cls).items():
             replaces = isinstance(getattr(super(cls, cls), name, None), Kernel | FunctionType)
             if replaces and name[0] != "_" and not isinstance(member, Kernel):
                 raise TypeError(f"{cls.__name__}.{name} replaces a kernel; mark it @kernel")
 
     def __init__(self, **given: Any) -> None:
-        if unknown := given.keys() - self._declared.keys():
-            raise TypeError(f"{type(self).__name__} has no field {unknown.pop()}")
-        values = {name: given.get(name, default) for name, (_, default) in self._declared.items()}
+        """A search makes some thirty for each setting that it tries, so this is written for speed."""
+        values = self._defaults | given
+        if len(values) > len(self._declared):
+            raise TypeError(f"{type(self).__name__} has no field {(given.keys() - self._declared).pop()}")
         kinds, shared, self._starts = [], [], {}
-        for name, value in values.items():
-            annotation = self._declared[name].annotation
+        for (name, value), (annotation, _) in zip(values.items(), self._declared.values(), strict=True):
             if value is _REQUIRED:
                 raise TypeError(f"{type(self).__name__} needs a value for {name}")
             if annotation is Size:
-                kinds.append((name, Constant(int(value))))
+                kinds.append(Constant(int(value)))
             elif type(value) is _Zeros:
-                kinds.append(
-                    (name, tuple([int(values[dim]) if type(dim) is str else dim for dim in value.dims]))
-                )
+                kinds.append(tuple([int(values[dim]) if type(dim) is str else dim for dim in value.dims]))
             else:
                 kind, common = _kind(annotation, value)
-                kinds.append((name, kind))
+                kinds.append(kind)
                 shared.append(common)
                 self._starts[name] = value
         self._layout, self._shared = _layout(type(self), tuple(kinds)), tuple(shared)

@@ -1,14 +1,16 @@
 """A whole spec: one base setting, and the sweep and cases that vary it into points."""
 
+import copy
 import json
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
-from typing import Annotated, Any
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from ..diagnostics import VARIABLES
 from ..engine.point import Point
@@ -17,91 +19,31 @@ from ..observing.grid import is_between
 from ..observing.overview import Overview, overview
 from ..observing.table import Reader
 from ..schema.messages import explained, shown
-from ..schema.section import Count, Positive, Section, suggestion
+from ..schema.section import suggestion
+from . import allowance, ranges
 from .files import Files
 from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
 from .saved_times import shared_save_every
+from .schema import Header, Range, Spec, adapter, brief, section
+from .search import Search
+from .space import Space, Trial, Value, Values
 
 _TIMING_PATHS = ("observations", "observations.interval", "time.dt", "time.end", "time.burn_in")
 _MOST_TIMINGS = 10_000
 
 
-class Range(Section):
-    """`num` values from `start` to `stop`, evenly spaced or, with `log`, in equal ratios."""
-
-    start: float
-    stop: float
-    num: Count
-    log: bool = False
-
-    def __len__(self) -> int:
-        return self.num
-
-    def __getitem__(self, n: int) -> float:
-        share = n / max(self.num - 1, 1)
-        if self.log:
-            value = self.start ** (1 - share) * self.stop**share
-        else:
-            value = self.start * (1 - share) + self.stop * share
-        # Rounding gives 0.3, not 0.30000000000000004, and a true zero.
-        tiny = not self.log and abs(value) < 1e-15 * max(abs(self.start), abs(self.stop))
-        return 0.0 if tiny else float(f"{value:.14g}")
-
-
-def _variable(name: str) -> str:
-    if name not in VARIABLES:
-        raise ValueError(f"must name a variable ({suggestion(name, VARIABLES)})")
-    return name
-
-
-_Values = Annotated[
-    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
-    Discriminator(lambda value: "<range>" if isinstance(value, dict | Range) else "<list>"),
-]
-
-
-class _Header(Section):
-    name: Annotated[str, Field(max_length=200)] = "experiment"
-    """A label for lists and plots."""
-    tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
-    """The errors below which a run counts as settled or converged. Others can be asked for afterwards."""
-    save: list[
-        Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
-    ] = []
-    """Further variables to store."""
-    sweep: dict[str, _Values] = {}
-    """Dotted paths and their values. The points are the product of all, last key fastest."""
-    cases: dict[str, dict[str, Any]] = {}
-    """Named sets of dotted overrides, crossed with `sweep` and slowest."""
-
-
-class Spec(Point, _Header):
-    """An experiment. A key that `sweep` or every case supplies may be left out of its section."""
-
-
-@cache
-def _adapter(section: str) -> TypeAdapter[Any]:
-    field = Point.model_fields[section]
-    annotated: Any = Annotated
-    return TypeAdapter(annotated[field.annotation, field])
-
-
-def _section(name: str, document: Mapping[str, Any]) -> Any:
-    field = Point.model_fields[name]
-    if document.get(name) is None:
-        if field.is_required():
-            raise SpecError((name, "is required; add it"))
-        return field.default
-    try:
-        return _adapter(name).validate_python(document[name])
-    except ValidationError as error:
-        raise explained(error, field.annotation, name) from None
+def _plain(values: Values) -> dict[str, Any]:
+    return {path: list(value) if isinstance(value, tuple) else value for path, value in values.items()}
 
 
 class Experiment:
-    """A spec's points, each made and checked when it is asked for."""
+    """A spec's points, each made and checked when it is asked for.
+
+    Its cases and swept values make its bases. Without a search those are the points. With one, the points
+    are trials: first the winner of each base, and then all that were tried.
+    """
 
     def __init__(self, spec: Any, limits: Limits = DEFAULT, reader: Reader | None = None) -> None:
         spec = plain(spec, limits)
@@ -115,25 +57,28 @@ class Experiment:
                 *((k[:100], f"unknown key; {suggestion(k, Spec.model_fields)}") for k in unknown[:20])
             )
         try:
-            given = {key: spec[key] for key in _Header.model_fields if spec.get(key) is not None}
-            header = _Header.model_validate(given)
+            given = {key: spec[key] for key in Header.model_fields if spec.get(key) is not None}
+            header = Header.model_validate(given)
         except ValidationError as error:
-            raise explained(error, _Header) from None
+            raise explained(error, Header) from None
         self.name, self.tolerances = header.name, header.tolerances
         self.save = list(dict.fromkeys(header.save))
-        self.sweep, self.cases = header.sweep, header.cases
+        self.sweep, self.cases, self.search = header.sweep, header.cases, header.search
         self._check_paths()
         self._case_names = list(self.cases)
         self.shape = (len(self.cases),) * bool(self.cases) + tuple(map(len, self.sweep.values()))
-        self.count = math.prod(self.shape)
+        self.count = self.bases = math.prod(self.shape)
         limits.enforce("points", self.count, "sweep")
+        self.spaces: list[Space] = []
+        """Of each base, if there is a search."""
+        self.trials: Sequence[Trial] = []
         self._swept = {
             name: [p for p in self.sweep if p.partition(".")[0] == name] for name in Point.model_fields
         }
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Point.model_fields if key in spec}
-        self._files = Files.read(self._base, _section, reader)
+        self._files = Files.read(self._base, section, reader)
         self.table, self.input_table = self._files.table, self._files.input_table
         time = self._base.get("time")
         open_ended = isinstance(time, dict) and time.get("end") is None
@@ -142,14 +87,68 @@ class Experiment:
         for name in Point.model_fields:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
-                self._base[name] = _adapter(name).dump_python(_section(name, self._base), mode="json")
+                self._base[name] = adapter(name).dump_python(section(name, self._base), mode="json")
+        if self.search:
+            self._begin_search(self.search, spec)
         with suppress(SpecError):  # it is raised again when the points are checked
             if open_ended and self.table:
                 self._fit_end()
             self._share_saved_times()
         sections = {name: self._base[name] for name in Point.model_fields if self._base.get(name) is not None}
-        self.document: dict[str, Any] = {"name": self.name, **sections, **header.model_dump(mode="json")}
+        rest = header.model_dump(mode="json", exclude={"search"})
+        rest |= {"search": self.search.model_dump(mode="json")} if self.search else {}
+        self.document: dict[str, Any] = {"name": self.name, **sections, **rest}
         """The spec with its defaults filled in. It makes the same document again, in the same order."""
+
+    def _space(self, search: Search, base: int) -> tuple[Space, dict[str, SpecError]]:
+        name, places = self._position(base)
+        case = {} if name is None else self.cases[name]
+        with self.at(base):
+            return ranges.space(
+                search,
+                ranges.own_ranges(name or "", case),
+                case,
+                override(self._base, self._changes(name, places)),
+                lambda values: self._sections(base, values, ["model"])["model"].size,
+                self.table is not None,
+            )
+
+    def _begin_search(self, search: Search, spec: Mapping[str, Any]) -> None:
+        """Find each base's space, and fill in the members and the budget."""
+        self.limits.enforce("searches", self.bases, "search", "sweep fewer values")
+        ranges.check_question(search, self.table is not None)
+        found = [self._space(search, base) for base in range(self.bases)]
+        for path, error in found[0][1].items():
+            if all(path in lacking for _, lacking in found):
+                raise error
+        self.spaces = [space for space, _ in found]
+        if not any(space.paths for space in self.spaces):
+            raise SpecError(("search.over", "is required; give a path and its range"))
+        for path in self.sweep.keys() & {path for space in self.spaces for path in space.paths}:
+            raise SpecError((f"search.over.{path}", "is also in sweep; keep one"))
+        self.trials = [Trial(base, space.centre) for base, space in enumerate(self.spaces)]
+        points = []
+        for base in range(self.bases):
+            with self.at(base):
+                points.append(self.point(base))
+        if not isinstance(ensemble := spec.get("ensemble"), dict) or ensemble.get("members") is None:
+            members = allowance.members(search, self.spaces, points)
+            self._base = override(self._base, {"ensemble.members": members})
+            self._varied.cache_clear()
+        budget = allowance.budget(search, self.spaces, self.point(0).ensemble.members, self.limits)
+        self.search = search.model_copy(update={"budget": budget})
+
+    def trying(self, trials: Sequence[Trial]) -> "Experiment":
+        """The same search with these points."""
+        other = copy.copy(self)
+        other.trials, other.count = trials, len(trials)
+        return other
+
+    @property
+    def probed(self) -> "Experiment":
+        """With the ends of a search's ranges as further points."""
+        ends = [Trial(base, values) for base, space in enumerate(self.spaces) for values in space.ends]
+        return self.trying([*self.trials[: self.bases], *ends]) if self.search else self
 
     def _fit_end(self) -> None:
         """A discrete filter ends at the last measurement itself, and not at the step after it."""
@@ -175,8 +174,10 @@ class Experiment:
         time = self._base.get("time")
         if not isinstance(time, dict) or time.get("save_every") is not None:
             return
-        indices = self.varying(_TIMING_PATHS)
-        if 1 < len(indices) <= _MOST_TIMINGS and (every := shared_save_every([*map(self.point, indices)])):
+        probed, indices = self.probed, self.varying(_TIMING_PATHS)
+        if any(path in _TIMING_PATHS for space in self.spaces for path in space.paths):
+            indices = range(probed.count)
+        if 1 < len(indices) <= _MOST_TIMINGS and (every := shared_save_every([*map(probed.point, indices)])):
             self._base["time"] = time | {"save_every": every}
             self._varied.cache_clear()
 
@@ -185,7 +186,9 @@ class Experiment:
         for group, paths in groups.items():
             for path in paths:
                 head = path.partition(".")[0]
-                if head not in Point.model_fields:
+                if head not in Point.model_fields and not (
+                    self.search and group != "sweep" and head == "search"
+                ):
                     remedy = suggestion(head, Point.model_fields)
                     raise SpecError((f"{group}.{path}", f"{head} is not a section that can vary; {remedy}"))
                 if group != "sweep" and path in self.sweep:
@@ -198,7 +201,7 @@ class Experiment:
                 raise SpecError((f"sweep.{path}", "cannot reach zero in equal ratios; use positive ends"))
 
     def _position(self, index: int) -> tuple[str | None, dict[str, int]]:
-        """The point's case, and the place of its value in each swept list."""
+        """A base's case, and the place of its value in each swept list."""
         places: list[int] = []
         for length in reversed(self.shape):
             index, place = divmod(index, length)
@@ -208,11 +211,11 @@ class Experiment:
 
     def extremes(self) -> Iterator[int]:
         """The points most likely to be at fault: each list's values, with the others at either end."""
-        yield from (0, self.count - 1)
+        yield from (0, self.bases - 1)
         for axis, length in enumerate(self.shape):
             stride = math.prod(self.shape[axis + 1 :])
             for place in sorted({length - 1, *range(min(length, 100))}):
-                yield from (place * stride, self.count - 1 - place * stride)
+                yield from (place * stride, self.bases - 1 - place * stride)
 
     def has_spec(self, document: dict[str, Any]) -> bool:
         """Whether a stored spec is this one. An earlier release wrote fewer defaults.
@@ -227,18 +230,48 @@ class Experiment:
         """The points that differ in their case or in these paths, with other swept values at their first."""
         varies = [True] * bool(self.cases) + [path in paths for path in self.sweep]
         chosen = tuple(slice(None) if each else 0 for each in varies)
-        return np.arange(self.count).reshape(self.shape)[chosen].ravel().tolist()
+        return np.arange(self.bases).reshape(self.shape)[chosen].ravel().tolist()
 
-    def parameters(self, index: int) -> dict[str, Any]:
-        case, places = self._position(index)
+    def swept(self, base: int) -> dict[str, Any]:
+        """With the case, if there are any."""
+        case, places = self._position(base)
         values = {path: self.sweep[path][place] for path, place in places.items()}
         return values if case is None else {"case": case, **values}
 
-    def _varied_section(self, name: str, case: str | None, places: tuple[tuple[str, int], ...]) -> Any:
-        changes = {} if case is None else self.cases[case]
+    def parameters(self, index: int) -> dict[str, Any]:
+        """What sets a point apart. A search's path is null in a case that lacks it."""
+        if not self.trials:
+            return self.swept(index)
+        trial = self.trials[index]
+        return self.swept(trial.base) | dict.fromkeys(self.searched) | _plain(trial.values)
+
+    @cached_property
+    def searched(self) -> list[str]:
+        return list(dict.fromkeys(path for space in self.spaces for path in space.paths))
+
+    def _changes(self, case: str | None, places: Mapping[str, int]) -> dict[str, Any]:
+        own = {} if case is None else self.cases[case]
+        changes = {path: value for path, value in own.items() if not ranges.is_about_search(path)}
+        return changes | {path: self.sweep[path][place] for path, place in places.items()}
+
+    def _varied_section(
+        self,
+        name: str,
+        case: str | None,
+        places: tuple[tuple[str, int], ...],
+        values: tuple[tuple[str, Value], ...],
+    ) -> Any:
+        changes = self._changes(case, dict(places))
         changes = {path: value for path, value in changes.items() if path.partition(".")[0] == name}
-        changes |= {path: self.sweep[path][place] for path, place in places}
-        return _section(name, override(self._base, changes))
+        return section(name, override(override(self._base, changes), _plain(dict(values))))
+
+    def alone(self, index: int) -> dict[str, Any]:
+        """The spec of an experiment that has this point and no other, without the defaults."""
+        trial = self.trials[index] if self.trials else Trial(index, {})
+        sections = self._sections(trial.base, trial.values, self._swept)
+        return brief(
+            Spec.model_construct(name=self.name, tolerances=self.tolerances, save=self.save, **sections)
+        )
 
     @contextmanager
     def at(self, index: int) -> Iterator[None]:
@@ -246,25 +279,36 @@ class Experiment:
         try:
             yield
         except SpecError as error:
-            if not self.shape:
+            if not (self.shape or self.trials):
                 raise
             raise SpecError(*((f, f"{m} ({self.label(index)})") for f, m in error.problems)) from None
 
     def label(self, index: int) -> str:
-        values = ", ".join(f"{path} = {shown(value)}" for path, value in self.parameters(index).items())
-        return f"at point {index}: {values}"
+        given = self.parameters(index).items()
+        values = ", ".join(f"{path} = {shown(v)}" for path, v in given if v is not None or path in self.sweep)
+        return f"at {values}" if self.search else f"at point {index}: {values}"
 
-    def point(self, index: int) -> Point:
-        """The sections are checked one by one; `checks.check` checks them against each other."""
-        case, places = self._position(index)
+    def _sections(self, base: int, values: Values, names: Iterable[str]) -> dict[str, Any]:
+        case, places = self._position(base)
+        searched: dict[str, tuple[tuple[str, Value], ...]] = defaultdict(tuple)
+        for item in values.items():
+            searched[item[0].partition(".")[0]] += (item,)
         sections, problems = {}, []
-        for name, paths in self._swept.items():
-            chosen = tuple((path, places[path]) for path in paths)
+        for name in names:
+            chosen = tuple((path, places[path]) for path in self._swept[name])
             try:
-                sections[name] = self._varied(name, case, chosen)
+                sections[name] = self._varied(name, case, chosen, searched[name])
             except SpecError as error:
                 problems += error.problems
         if problems:
             raise SpecError(*problems)
+        return sections
+
+    def setting(self, base: int, values: Values) -> Point:
+        """The sections are checked one by one; `checks.check` checks them against each other."""
+        sections = self._sections(base, values, self._swept)
         self._files.require_same(sections["observations"], sections["inputs"])
         return Point.assembled(sections, self.table, self.input_table)
+
+    def point(self, index: int) -> Point:
+        return self.setting(*self.trials[index][:2]) if self.trials else self.setting(index, {})

@@ -26,6 +26,10 @@ class Limits(BaseModel):
     """The points of a sweep, cases included."""
     runs: PositiveInt = 100_000_000
     """Points times members."""
+    budget: PositiveInt = 5_000_000
+    """The runs that a search may use."""
+    searches: PositiveInt = 256
+    """The cases, times the swept values, of an experiment with a search."""
     dimension: PositiveInt = 20_000
     """The size of the state, and the number of observed values."""
     steps: PositiveInt = 10**10

@@ -16,6 +16,7 @@ from ..simd import WIDTH
 from ..simd.records import layout_of
 from .checks import check
 from .experiment import Experiment
+from .search import SHARES, Search
 from .warnings import warnings
 
 _COPIES = WIDTH + 3  # of a run's working state, when it is alone in its group of lanes
@@ -39,7 +40,7 @@ class Sizing:
     variables: dict[str, None] = field(default_factory=dict)
     leads: list[float] = field(default_factory=list)
     seconds: float = 0.0
-    """Estimated, for one member at every point."""
+    """Estimated, for one member at every point; in a search, at one usual point for each base."""
     stops_early: bool = False
     recorded: int = 0
     """The numbers that a run records at each saved time."""
@@ -83,7 +84,7 @@ class Sizing:
             self.labels.setdefault(dim, set()).add(names)
 
 
-def _check(point: Point, experiment: Experiment) -> None:
+def check_point(point: Point, experiment: Experiment) -> None:
     """Sizes come first, since the other checks build matrices."""
     limits, operator = experiment.limits, point.observations.operator
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
@@ -153,7 +154,7 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
     for index in indices:
         with experiment.at(index):
             point = experiment.point(index)
-            _check(point, experiment)
+            check_point(point, experiment)
             every = _grid(point)
             found = found or Sizing(point.ensemble.members, every, _measured_times(point))
             if point.ensemble.members != found.members:
@@ -177,7 +178,7 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
         found.stops_early |= bool(point.time.stop_below)
         for name, message in warnings(point, experiment.tolerances, names):
             if name not in found.warnings:
-                place = f" ({experiment.label(index)})" if experiment.shape else ""
+                place = f" ({experiment.label(index)})" if experiment.shape and not experiment.search else ""
                 found.warnings[name] = f"{name}: {message}{place}"
     assert found
     found.sizes["time"] = found.time_count
@@ -187,12 +188,42 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
     return found
 
 
+def _of_search(experiment: Experiment, search: Search) -> Sizing:
+    """From the centres and the ends of the ranges."""
+    probed = experiment.probed
+    found = _sizing(probed, range(probed.count))
+    found.seconds *= experiment.bases / probed.count
+    found.warnings.pop("time.dt", None)  # what matters is the winner's step, of which its answer warns
+    for path in experiment.searched:
+        if "no effect" in found.warnings.get(path, ""):
+            raise SpecError((f"search.over.{path}", found.warnings[path].removeprefix(f"{path}: ")))
+    for name in search.such_that:
+        if name in SHARES and not experiment.tolerances:
+            raise SpecError(("tolerances", f"is empty, but such_that.{name} goes by the first; give one"))
+        if name not in (*SHARES, *found.variables):
+            raise SpecError((f"search.such_that.{name}", f"needs {VARIABLES[name].needs.description}"))
+    if experiment.table is None:
+        experiment.limits.enforce("store_bytes", 8 * found.stored * (search.budget or 0), "search.budget")
+        if own := [path for path in experiment.searched if _changes_the_problem(path, search)]:
+            found.warnings["search.over"] = (
+                f"search.over: {own[0]} changes the twin's truth too, so the best score is "
+                "that of the easiest problem; tune the filter's own keys, or use least or most"
+            )
+    return found
+
+
+def _changes_the_problem(path: str, search: Search) -> bool:
+    is_free = path not in (search.least, search.most, "observations.operator.indices")
+    return is_free and path.partition(".")[0] in ("model", "truth", "time")
+
+
 @np.errstate(all="ignore")
 def sizing(experiment: Experiment) -> Sizing:
     """Raise a `SpecError` for an invalid point, or for a total past its limit."""
-    if experiment.count > 1000:
+    if experiment.bases > 1000:
         _sizing(experiment, experiment.extremes())  # so that a refusal comes quickly
-    found = _sizing(experiment, range(experiment.count))
+    search = experiment.search
+    found = _of_search(experiment, search) if search else _sizing(experiment, range(experiment.count))
     for name in experiment.save:
         if name not in found.variables:
             raise SpecError(

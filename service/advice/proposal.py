@@ -13,7 +13,7 @@ from .directions import Directions, resolution
 _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first direction that it ignores
 
 
-def _best_components(vectors: Floats) -> list[int]:
+def best_components(vectors: Floats) -> list[int]:
     """Greedily, the rows of (sample, component, direction) that span the largest volume on average."""
     rest, chosen = vectors.copy(), []
     for _ in range(vectors.shape[2]):
@@ -30,7 +30,7 @@ def proposal(point: Point, directions: Directions) -> Proposal:
     exponents, vectors = directions.spectrum.exponents, directions.vectors
     room = np.maximum(_ROOM * np.abs(exponents[0]), directions.spectrum.margin.clip(resolution(point)))
     count = max(int((exponents > -room).sum()), 1)
-    chosen = _best_components(vectors[..., :count])
+    chosen = best_components(vectors[..., :count])
     if point.model.is_map:
         return {"components": chosen, "gain": None, "decay_rate": None, "check": None}
     seen = np.abs(np.linalg.qr(vectors[:, chosen, :count]).R.diagonal(axis1=1, axis2=2)).mean(axis=0)

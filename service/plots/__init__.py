@@ -4,7 +4,7 @@ import io
 import math
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import matplotlib
@@ -12,24 +12,35 @@ from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError, SpecError
 from ...core.schema.section import suggestion
+from ...core.spec.experiment import Experiment
 from ...worker.store import Store, decoding
 from ..statistics.page import Query
 from ..statistics.scope import scope
-from . import errors, states, sweep
+from . import errors, fit, search, states, sweep
 from .canvas import STYLE, Request
 
 # For each kind: what draws it, and the variables of which it needs one.
 _KINDS = {
+    "search": (search.tried, ("status",)),
+    "profiles": (search.profiles, ("status",)),
     "error": (errors.error, ("error",)),
     "convergence": (errors.convergence, ("error",)),
     "sweep": (sweep.sweep, ("status",)),
     "spectrum": (states.spectrum, ("lyapunov_exponents", "error_exponents")),
     "covariance": (states.covariance, states.FANS),
     "estimate": (states.estimate, ("estimate",)),
+    "fit": (fit.fit, ("innovation",)),
     "ranks": (states.ranks, ("rank_histogram",)),
     "leads": (errors.leads, ("lead_rmse",)),
 }
 KINDS = tuple(_KINDS)
+# What some need besides.
+_CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
+    "sweep": ("a sweep or cases", lambda experiment: experiment.shape),
+    "search": ("a search", lambda experiment: experiment.search),
+    "profiles": ("a search on data", lambda experiment: experiment.search and experiment.table),
+    "fit": ("observations.data", lambda experiment: experiment.table),
+}
 
 _lock = threading.RLock()  # matplotlib's settings and font caches are global
 
@@ -38,7 +49,7 @@ __all__ = ["KINDS", "Request", "available", "draw", "encode", "styled"]
 
 def available(store: Store) -> list[str]:
     kinds = [kind for kind, (_, needs) in _KINDS.items() if any(name in store.dataset for name in needs)]
-    return [kind for kind in kinds if kind != "sweep" or store.experiment.shape]
+    return [kind for kind in kinds if kind not in _CONDITIONS or _CONDITIONS[kind][1](store.experiment)]
 
 
 @contextmanager
@@ -62,13 +73,15 @@ def draw(kind: str | None, request: Request) -> Figure:
     if kind not in _KINDS:
         raise NotFoundError(f"there is no plot {kind[:40]!r}; {suggestion(kind, _KINDS)}")
     if kind not in kinds:
-        need = "a sweep or cases" if kind == "sweep" else f"the variable {_KINDS[kind][1][0]} in the store"
+        need = (
+            _CONDITIONS[kind][0] if kind in _CONDITIONS else f"the variable {_KINDS[kind][1][0]} in the store"
+        )
         raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
     Query(None if request.tolerance is None else [request.tolerance])
     with styled(), decoding():
         figure = Figure()
         _KINDS[kind][0](figure, request)
-        if kind not in ("covariance", "estimate"):  # which show one run
+        if kind not in ("covariance", "estimate", "fit"):  # which show one run
             figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
         for axes in figure.axes:
             if axes.get_yscale() == "log" and math.isinf(axes.dataLim.minposy):

@@ -70,8 +70,9 @@ class Request:
 
     @property
     def shown(self) -> range:
-        """The point asked for, or else the first few."""
-        return Query(point=self.point, limit=MOST_POINTS).indices(self.store.experiment.count)
+        """The point asked for, or else the first few; of a search, its winners."""
+        experiment = self.store.experiment
+        return Query(point=self.point, limit=min(MOST_POINTS, experiment.bases)).indices(experiment.count)
 
     @property
     def stride(self) -> int:
@@ -92,11 +93,12 @@ class Request:
         return ", ".join(
             literal(v) if k == "case" else f"{literal(k.split('.')[-1])} = {literal(v, 24)}"
             for k, v in parameters
+            if v is not None or not self.store.is_search
         )
 
     def title(self, shown: range) -> str:
-        name, count = literal(self.store.experiment.name), self.store.experiment.count
-        if len(shown) == count:
+        name, count = literal(self.store.experiment.name), self.store.experiment.bases
+        if shown == range(count):
             return name
         return (
             f"{name}: {self.label(shown[0])}"

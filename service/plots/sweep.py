@@ -40,7 +40,7 @@ def _measures(request: Request) -> tuple[str, Floats, Floats]:
         raise SpecError(("quantity", suggestion(request.quantity or "", QUANTITIES)))
     names = [request.quantity] if request.quantity else ["settled", score(request.store).name]
     rows, diverged = [], []
-    for document in request.documents(range(request.store.experiment.count)):
+    for document in request.documents(range(request.store.experiment.bases)):
         if request.quantity and not rows:
             _check_quantity(document, request.quantity)
         rows.append([_measure(document, name) for name in names])
@@ -76,8 +76,8 @@ def sweep(figure: Any, request: Request) -> None:
     """Over the last swept path; the others give the lines or, if there are many, the rows of a map."""
     experiment, (quantity, values, diverged) = request.store.experiment, _measures(request)
     axes, length = figure.subplots(), experiment.shape[-1]
-    *others, last = experiment.parameters(0)
-    across = [experiment.parameters(n)[last] for n in range(length)]
+    *others, last = experiment.swept(0)
+    across = [experiment.swept(n)[last] for n in range(length)]
     x = _places(axes, "x", last, across)
     order = np.argsort(x)
     x, values, diverged = (
@@ -85,7 +85,7 @@ def sweep(figure: Any, request: Request) -> None:
         values.reshape(-1, length, 4)[:, order],
         diverged.reshape(-1, length)[:, order],
     )
-    rows = [[experiment.parameters(n * length)[name] for name in others] for n in range(len(values))]
+    rows = [[experiment.swept(n * length)[name] for name in others] for n in range(len(values))]
     label = f"share of members {quantity}" if quantity in _SHARES else quantity.replace("_", " ")
     logarithmic = quantity not in _SHARES and _wide(values[..., 0], 50)
     if len(rows) <= MOST_POINTS:

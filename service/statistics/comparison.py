@@ -45,8 +45,9 @@ def _more_often(count: Floats, runs: Floats, other: float, other_runs: float) ->
     return np.nan_to_num(2 * special.ndtr((other / other_runs - count / runs) / scatter), nan=1)
 
 
-def _larger(differences: Floats) -> Floats:
-    """The same of paired differences whose mean is positive, by Student's test. One member is no evidence."""
+def larger(differences: Floats) -> Floats:
+    """The p-value of paired differences whose mean is positive, by Student's test. One member is no
+    evidence."""
     freedom, mean = np.isfinite(differences).sum(-1) - 1, series.mean(differences)
     error = np.sqrt(series.mean((differences - mean[..., None]) ** 2) / freedom)
     return np.nan_to_num(2 * special.stdtr(freedom, -mean / error), nan=1)
@@ -67,7 +68,7 @@ def _not_excluded(p_values: Floats) -> Flags:
 
 class _Ranking:
     def __init__(self, store: Store) -> None:
-        self.store, self.score, self.everything = store, score(store), range(store.experiment.count)
+        self.store, self.score, self.everything = store, score(store), range(store.experiment.bases)
         self.late = Score(store, "late_rmse")
         self.means, self.late_means, self.lost, self.diverged, self.done, truth = np.zeros(
             (6, len(self.everything))
@@ -110,7 +111,7 @@ class _Ranking:
         for rows in _pieces(self.store, points):
             differences = self.score.values(rows) - reference
             if self.store.experiment.table is None:
-                by_score = _larger(differences)
+                by_score = larger(differences)
             else:
                 by_score = 1.0 - self._less_likely(leader, differences, free)
             by_failures = _more_often(failed[rows], self.done[rows], failed[leader], self.done[leader])
@@ -125,7 +126,7 @@ class _Ranking:
             return
         rival = points.start + int(np.nanargmin(late))
         first, second = self.late.values(np.array([leader, rival]))
-        if rival != leader and _larger(first - second) < _level(len(points)):
+        if rival != leader and larger(first - second) < _level(len(points)):
             yield (
                 f"the first transient decides the rank: over the second half of the run, point {rival} is "
                 "clearly better; raise time.burn_in"
@@ -134,9 +135,10 @@ class _Ranking:
 
 @np.errstate(all="ignore")
 def compare(store: Store) -> Comparison:
+    """Of a search, it takes the winners alone: the others' scores have the luck of selection in them."""
     experiment, ranking = store.experiment, _Ranking(store)
     ranks, known, first = np.argsort(ranking.order), np.isfinite(ranking.means), int(ranking.order[0])
-    per_case = experiment.count // max(len(experiment.cases), 1)
+    per_case = experiment.bases // max(len(experiment.cases), 1)
     free = sum(len(values) > 1 for values in experiment.sweep.values())
     cases = [range(start, start + per_case) for start in ranking.everything[::per_case]]
     leaders = {case[int(ranks[case.start : case.stop].argmin())]: case for case in cases}
@@ -163,7 +165,7 @@ def compare(store: Store) -> Comparison:
         unresolved = ranking.unresolved(first, ranking.everything, free + 1)
 
     (difference, half), reference = (
-        np.empty((2, experiment.count)),
+        np.empty((2, experiment.bases)),
         ranking.score.values(slice(first, first + 1)),
     )
     for rows in _pieces(store, ranking.everything):
@@ -182,7 +184,9 @@ def compare(store: Store) -> Comparison:
 
 def placed(point: PointStatistics, comparison: Comparison) -> PointStatistics:
     """With its rank, and its difference from the first in rank."""
-    index = point["point"]
+    if (index := point["point"]) >= len(comparison["rank"]):  # of a search, only the winners are ranked
+        point["rank"] = None
+        return point
     point["rank"], mean, half = (
         comparison["rank"][index],
         comparison["difference"][index],

@@ -12,8 +12,6 @@ from .curves import Tally
 from .intervals import averages, identical, listed, share_interval
 from .outcomes import Outcomes
 
-_SETTLED_BY = 0.9  # of time.end
-
 
 class _Arrivals(NamedTuple):
     runs: int
@@ -55,7 +53,7 @@ def _by_runs(runs: Outcomes, tolerances: Sequence[float]) -> tuple[Floats, Float
     A place is the index of a time, or one past the last for never. Each point has its own range of them.
     """
     times, ends = runs.times, np.array([[point.time.end] for point in runs.points])
-    latest = times.searchsorted(_SETTLED_BY * ends * (1 - 1e-12))
+    latest = series.settling_deadline(times, ends)
     starts = (len(times) + 1) * np.arange(len(ends))[:, None]
     mse, rates = np.empty(runs.status.shape), np.empty(runs.status.shape)
     lasting, firsts = [Tally()] * len(tolerances), [Tally()] * len(tolerances)

@@ -12,6 +12,7 @@ from ...core.engine.batch import Status
 from ...core.errors import SpecError
 from ...worker.store import Store, decoding
 from ..documents import PointStatistics, Scope, Statistics
+from .answers import answers, is_decided
 from .comparison import Comparison, compare, placed
 from .curves import expanded
 from .outcomes import groups
@@ -48,8 +49,9 @@ def is_complete(store: Store) -> bool:
     status = store.dataset["status"].variable
     step = store.block_shape[0] * max(1, 2**22 // (store.block_shape[0] * status.shape[1]))
     with decoding():
-        pieces = (status[first : first + step].values for first in range(0, len(status), step))
-        return not any(np.any(piece == Status.PENDING) for piece in pieces)
+        pieces = (slice(first, first + step) for first in range(0, len(status), step))
+        pending = (status[rows].values[store.asked(rows)] == Status.PENDING for rows in pieces)
+        return is_decided(store) and not any(map(np.any, pending))
 
 
 def computed(store: Store, query: Query) -> Iterator[PointStatistics]:
@@ -66,7 +68,7 @@ def compact(store: Store, query: Query) -> Iterator[PointStatistics]:
 
 def compared(store: Store) -> Comparison | None:
     with decoding():
-        return compare(store) if store.experiment.count > 1 else None
+        return compare(store) if store.experiment.count > 1 or store.is_search else None
 
 
 def ranked(points: Iterable[PointStatistics], comparison: Comparison | None) -> Iterator[PointStatistics]:
@@ -96,6 +98,9 @@ def lazy_page(
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
+    if store.is_search:
+        with decoding():
+            document["search"] = answers(store)
     if comparison:
         document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
         document["indistinguishable"] = comparison["indistinguishable"]

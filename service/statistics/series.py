@@ -40,6 +40,11 @@ def first_below(errors: Floats, tolerance: float) -> NDArray[np.intp]:
     return np.where(below.any(-1), below.argmax(-1), errors.shape[-1])
 
 
+def settling_deadline(times: Floats, ends: Floats) -> NDArray[np.intp]:
+    """The index from which a run must stay below a tolerance to have settled: the last tenth of its time."""
+    return times.searchsorted(0.9 * ends * (1 - 1e-12))
+
+
 def below_since(errors: Floats, tolerance: float) -> NDArray[np.intp]:
     """The index after the last error that is not below the tolerance."""
     above = errors >= tolerance

@@ -1,0 +1,43 @@
+"""The members and the runs that a search has, unless its spec says."""
+
+import math
+from collections.abc import Sequence
+
+from ..engine.point import Point
+from ..errors import SpecError
+from .limits import Limits
+from .search import SHARES, Search
+from .space import Space
+
+
+def is_random(point: Point) -> bool:
+    """Whether the filter makes random draws of its own."""
+    return hasattr(point.filter, "particles")
+
+
+def members(search: Search, spaces: Sequence[Space], points: Sequence[Point]) -> int:
+    """A threshold has enough for ten runs to fail, so that a share can be told from the one asked for."""
+    if spaces[0].on_data:
+        usual = 8 if any(map(is_random, points)) else 1
+    elif shares := [share for name, share in search.such_that.items() if name in SHARES]:
+        usual = min(max(round(10 / max(1 - max(shares), 1e-9)), 100), 1000)
+    else:
+        usual = 32 if any(space.subset or space.threshold for space in spaces) else 16
+    return min(usual, max((search.budget or 2**62) // (6 * len(spaces)), 1))
+
+
+def _usual_runs(space: Space, members: int) -> int:
+    if space.on_data:
+        return 5000 * (len(space.axes) + 1)
+    runs = (400 + 20 * members) * len(space.axes) + (4000 + 40 * members) * bool(space.subset) + 2 * members
+    return runs + 40 * (members + runs // 4) * bool(space.threshold)
+
+
+def budget(search: Search, spaces: Sequence[Space], members: int, limits: Limits) -> int:
+    if search.budget is None:
+        usual = len(spaces) * max(_usual_runs(space, members) for space in spaces)
+        return min(math.ceil(usual / 100) * 100, limits.budget)
+    limits.enforce("budget", search.budget, "search.budget")
+    if search.budget < 2 * len(spaces):
+        raise SpecError(("search.budget", f"leaves a case fewer than 2 runs; use {2 * len(spaces)} or more"))
+    return search.budget

@@ -1,0 +1,100 @@
+"""The keys of a whole spec, and the check of one section on its own."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
+
+from ..diagnostics import VARIABLES
+from ..engine.point import Point
+from ..errors import SpecError
+from ..schema.messages import TAGS, explained
+from ..schema.section import Count, Positive, Section, suggestion
+from .search import Search
+
+
+class Range(Section):
+    """`num` values from `start` to `stop`, evenly spaced or, with `log`, in equal ratios."""
+
+    start: float
+    stop: float
+    num: Count
+    log: bool = False
+
+    def __len__(self) -> int:
+        return self.num
+
+    def __getitem__(self, n: int) -> float:
+        share = n / max(self.num - 1, 1)
+        if self.log:
+            value = self.start ** (1 - share) * self.stop**share
+        else:
+            value = self.start * (1 - share) + self.stop * share
+        # Rounding gives 0.3, not 0.30000000000000004, and a true zero.
+        tiny = not self.log and abs(value) < 1e-15 * max(abs(self.start), abs(self.stop))
+        return 0.0 if tiny else float(f"{value:.14g}")
+
+
+def _variable(name: str) -> str:
+    if name not in VARIABLES:
+        raise ValueError(f"must name a variable ({suggestion(name, VARIABLES)})")
+    return name
+
+
+_Values = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(lambda value: "<range>" if isinstance(value, dict | Range) else "<list>"),
+]
+
+
+class Header(Section):
+    name: Annotated[str, Field(max_length=200)] = "experiment"
+    """A label for lists and plots."""
+    tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
+    """The errors below which a run counts as settled or converged. Others can be asked for afterwards."""
+    save: list[
+        Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
+    ] = []
+    """Further variables to store."""
+    sweep: dict[str, _Values] = {}
+    """Dotted paths and their values. The points are the product of all, last key fastest."""
+    cases: dict[str, dict[str, Any]] = {}
+    """Named sets of dotted overrides, crossed with `sweep` and slowest."""
+    search: Search | None = None
+    """Paths whose values are to be found. Each case, at each combination of swept values, is searched
+    apart."""
+
+
+class Spec(Point, Header):
+    """An experiment. A key that `sweep` or every case supplies may be left out of its section."""
+
+
+@cache
+def adapter(section: str) -> TypeAdapter[Any]:
+    field = Point.model_fields[section]
+    annotated: Any = Annotated
+    return TypeAdapter(annotated[field.annotation, field])
+
+
+def section(name: str, document: Mapping[str, Any]) -> Any:
+    field = Point.model_fields[name]
+    if document.get(name) is None:
+        if field.is_required():
+            raise SpecError((name, "is required; add it"))
+        return field.default
+    try:
+        return adapter(name).validate_python(document[name])
+    except ValidationError as error:
+        raise explained(error, field.annotation, name) from None
+
+
+def brief(value: Any) -> Any:
+    """A section as it would be written: its name or kind, and the keys that differ from their defaults."""
+    if isinstance(value, list):
+        return [*map(brief, value)]
+    if not isinstance(value, Section):
+        return value
+    fields = sorted(type(value).model_fields.items(), key=lambda item: item[0] not in TAGS)
+    given = ((key, getattr(value, key), field.default) for key, field in fields)
+    return {key: brief(each) for key, each, default in given if key in TAGS or each != default}

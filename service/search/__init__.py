@@ -1,0 +1,1 @@
+"""Searches: experiments whose points are chosen as they go."""

@@ -1,0 +1,188 @@
+"""The values that make the measurements most likely, and their profile intervals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.schema.section import Floats
+from ...core.spec.allowance import is_random
+from ...core.spec.space import Axis
+from ..statistics.scores import measured_values
+from .bench import Bench
+from .climbing import DROP, Cost, Peak, Profile, Summit, descend, polish, profile
+from .measures import LIKELIHOODS
+from .steps import Steps, together
+from .surface import surface
+
+_WAVES, _AGREEING = 4, 3
+_SAME = 0.5  # in log-likelihood: a start that ends this near to the best has found it
+_DIGITS = 8
+
+
+def _cost(bench: Bench, noisy: bool) -> Cost:
+    """Without a likelihood, the forecasts' errors are taken for Gaussian, of a fitted size."""
+    ensemble = bench.point.ensemble
+    alike = not (ensemble.initial_std or ensemble.initial_norm) and isinstance(ensemble.initial, list)
+    members, count = 1 if noisy or alike else bench.members, measured_values(bench.point)
+
+    def cost(places: Floats) -> Steps[Floats]:
+        losses = yield from bench.measure([*map(bench.setting, places)], members, first=None if noisy else 0)
+        return (
+            losses.mean(axis=1) if bench.loss in LIKELIHOODS else count * np.log(losses.mean(axis=1) + 1e-300)
+        )
+
+    return cost
+
+
+def _starts(places: Floats, costs: Floats, apart: float) -> Iterator[Peak]:
+    """The best first, but those near a better one last."""
+    chosen, crowded = list[Peak](), list[Peak]()
+    for n in costs.argsort(kind="stable")[: np.isfinite(costs).sum()]:
+        is_near = any(np.linalg.norm(places[n] - other.place) < apart for other in chosen)
+        (crowded if is_near else chosen).append(Peak(places[n], float(costs[n])))
+        if not is_near:
+            yield chosen[-1]
+    yield from crowded
+
+
+def _climb(cost: Cost, start: Peak, level: float, step: float) -> Steps[Peak]:
+    """It starts again for as long as it ends far below the level, where its tolerance was coarse."""
+    size = len(start.place)
+    while True:
+        start = yield from descend(cost, start, np.eye(size) / 10, np.full(size, step), level, 1e-3)
+        if start.cost > level - 100:
+            return start
+        level = start.cost
+
+
+def _are_apart(cost: Cost, first: Peak, second: Peak) -> Steps[bool]:
+    """Whether a valley lies between them."""
+    between = yield from cost(np.linspace(first.place, second.place, 9)[1:-1])
+    return bool(between.max() > max(first.cost, second.cost) + 0.1)
+
+
+def _peaks(bench: Bench, cost: Cost, fineness: float) -> Steps[tuple[list[Summit], list[Peak]]]:
+    """The highest few, and where each start ended. More waves of starts follow while those disagree."""
+    size, ends = len(bench.space.axes), list[Peak]()
+    places = bench.spread(max(min(128 * size, bench.allowance // 5), 1))
+    costs = yield from cost(places)
+    count = max(min(4 + 3 * size, 16, bench.allowance // (80 * (size + 1))), 1)
+    starts = _starts(places, costs, 0.5 * count ** (-1 / size))
+    for wave in range(_WAVES):
+        level, before = min([costs.min(), *(end.cost for end in ends)]), bench.runs
+        chosen = [start for _, start in zip(range(count), starts, strict=False)]
+        ends += yield from together(_climb(cost, start, level, fineness * 1e-3) for start in chosen)
+        ends.sort(key=lambda end: end.cost)
+        agreeing = sum(end.cost < ends[0].cost + _SAME for end in ends)
+        if not chosen or 2 * bench.runs - before > 0.6 * bench.allowance:
+            break
+        if agreeing > 0.7 * len(ends) and not ends[0].sides.any():
+            break
+        if wave and agreeing >= _AGREEING and ends[0].cost > level - _SAME:
+            break
+    distinct = ends[:1]
+    for end in ends[1:]:
+        if len(distinct) < 3 and all((yield from together(_are_apart(cost, e, end) for e in distinct))):
+            distinct.append(end)
+    summits = yield from together(polish(cost, end, fineness) for end in distinct)
+    return sorted(summits, key=lambda summit: summit.peak.cost), ends
+
+
+def _doubts(axes: tuple[Axis, ...], peak: Peak, sides: list[list[Profile]]) -> Iterator[str]:
+    for n, (axis, (below, above)) in enumerate(zip(axes, sides, strict=True)):
+        path, end = axis.path, axis.low if below.is_open else axis.high
+        stopping = [
+            k for side in (below, above) for k in np.flatnonzero(side.end.sides != peak.sides) if k != n
+        ]
+        if below.is_open and above.is_open:
+            yield f"the data do not determine {path}: all of its range fits about as well"
+        elif peak.sides[n]:
+            yield f"{path} sits on its bound, {end:g}, so a better value may lie beyond; widen its range"
+        elif below.is_open or above.is_open:
+            extreme = "small" if below.is_open else "large"
+            yield (
+                f"the data do not determine how {extreme} {path} is: its interval reaches the bound, {end:g}"
+            )
+        elif stopping:
+            other = axes[stopping[0]].path
+            yield (
+                f"the interval of {path} may be too narrow, since the range of {other} limits it; widen that"
+            )
+
+
+def _intervals(
+    bench: Bench, cost: Cost, summit: Summit, fineness: float, rivals: list[Peak]
+) -> Steps[Summit]:
+    """A profile may come upon a higher peak, and then all start again from there."""
+    axes, answer = bench.space.axes, bench.answer
+    while True:
+        answer.values = bench.setting(summit.peak.place, _DIGITS)
+        sides = yield from together(
+            together([profile(cost, summit, n, side) for side in (-1, 1)]) for n in range(len(axes))
+        )
+        highest = min((side.end for pair in sides for side in pair), key=lambda peak: peak.cost)
+        if highest.cost >= summit.peak.cost - 0.01:
+            break
+        summit = yield from polish(cost, highest, fineness)
+    peak = summit.peak
+    for n, (axis, pair) in enumerate(zip(axes, sides, strict=True)):
+        within = [side.end for side in pair] + [each for each in rivals if each.cost < peak.cost + DROP]
+        values = [axis.value(each.place[n], 6) for each in within]
+        answer.ci95[axis.path] = [min(values), max(values)]
+        tried = [each for side in pair for each in side.tried if math.isfinite(each.cost)]
+        answer.profiles[axis.path] = sorted(
+            (axis.value(each.place[n], 6), round(peak.cost - each.cost, 4)) for each in (peak, *tried)
+        )
+    answer.warnings += _doubts(axes, peak, sides)
+    return summit
+
+
+def _smooth(bench: Bench) -> Steps[None]:
+    cost, answer = _cost(bench, False), bench.answer
+    fineness = 0.03 if bench.point.setting.stepping == "stiff" else 1e-4  # whose steps make the cost rough
+    summits, ends = yield from _peaks(bench, cost, fineness)
+    if not summits:
+        return
+    rivals = [summit.peak for summit in summits[1:]]
+    apart = yield from together(_are_apart(cost, summits[0].peak, rival) for rival in rivals)
+    rivals = [rival for rival, is_apart in zip(rivals, apart, strict=True) if is_apart]
+    others = [summit for summit in summits if any(summit.peak is rival for rival in rivals)]
+    near = [summit for summit in others if summit.peak.cost < summits[0].peak.cost + DROP]
+    edges = yield from together(
+        profile(cost, summit, n, side)
+        for summit in near
+        for n in range(len(summit.steps))
+        for side in (-1, 1)
+    )
+    # A rival that fits as well belongs in the intervals, with its own width.
+    flanks = [edge.end._replace(cost=summits[0].peak.cost) for edge in edges]
+    peak = (yield from _intervals(bench, cost, summits[0], fineness, flanks)).peak
+    agreeing = sum(end.cost < peak.cost + _SAME for end in ends)
+    if rivals:
+        where = ", ".join(f"{path} = {value:g}" for path, value in bench.setting(rivals[0].place, 4).items())
+        gap = rivals[0].cost - peak.cost
+        verdict = "fits about as well, and the intervals span both" if near else f"is {gap:.3g} lower"
+        answer.warnings.append(
+            f"the starts ended at different peaks: {agreeing} of {len(ends)} reached the best "
+            f"log-likelihood, and the next peak, at {where}, {verdict}"
+        )
+    if agreeing < min(_AGREEING, len(ends)):
+        answer.warnings.append(
+            f"only {agreeing} of {len(ends)} starts reached this peak, so there may be a higher "
+            "one; narrow the ranges, or fit a chaotic system with a filter"
+        )
+
+
+def _noisy(bench: Bench) -> Steps[None]:
+    """The peak and the profiles are those of a smooth surface through many noisy runs."""
+    if (fitted := (yield from surface(bench, _cost(bench, True)))) is None:
+        return
+    summit = yield from polish(fitted.cost, fitted.peak, 1e-4)
+    yield from _intervals(bench, fitted.cost, summit, 1e-4, [])
+    bench.answer.warnings += fitted.warnings
+
+
+def fit(bench: Bench) -> Steps[None]:
+    is_rough = is_random(bench.point) or any(axis.step for axis in bench.space.axes)
+    return _noisy(bench) if is_rough else _smooth(bench)

@@ -1,0 +1,134 @@
+"""The numbers with the best score in a twin experiment, and the range of those that do as well."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...core.schema.section import Floats
+from ...core.spec.space import Axis, Values
+from .bench import Bench, average
+from .evolution import Evolution
+from .racing import as_good, race
+from .steps import Steps, together
+
+_DIGITS = 4
+_ENTRANTS = 8
+_PROBES = 5
+_MARGIN = 0.015  # of the score: what a safer setting may cost
+
+
+def explore(bench: Bench, fixed: Values, runs: int) -> Steps[list[Values]]:
+    """The best few settings that so many runs find, with one or two members for each."""
+    size, tried = len(bench.space.axes), dict[float, Values]()
+    count = max(min(16 * size, runs // 4), 1)
+    places = bench.spread(4 * count)
+    for share in (1, 2, 4):  # more, while nothing stands out
+        settings = [{**fixed, **bench.setting(place, _DIGITS)} for place in places[: share * count]]
+        losses = average((yield from bench.measure(settings, 1)))
+        if losses.min() < 0.9 * np.median(losses) or 4 * share * count > runs:
+            break
+    members, population = min(bench.members, 2), 4 * (2 + size // 3)
+    evolution = Evolution(places[losses.argmin()], 0.3 * len(losses) ** (-1 / size), population, bench.random)
+    first, calm = settings[int(losses.argmin())], 0
+    for _ in range(min(8 + 6 * size, (runs - len(losses)) // (members * population))):
+        settings = [{**fixed, **bench.setting(place, _DIGITS)} for place in evolution.ask()]
+        losses = average((yield from bench.measure(settings, members)))
+        evolution.tell(losses)
+        gain = losses.min() < 0.99 * min(tried, default=np.inf)
+        tried |= dict(zip(losses.tolist(), settings, strict=True))
+        calm = 0 if gain else calm + 1 + int(np.median(losses) < 1.02 * min(tried))
+        if calm >= 3 + size:
+            break
+    return [tried[loss] for loss in sorted(tried)[: _ENTRANTS - 1]] + [first]
+
+
+def _edge(bench: Bench, winner: Values, axis: Axis, side: int, members: int) -> Steps[list[Values]]:
+    """Settings that do as well as the winner, farther and farther from it along one range."""
+    value = winner[axis.path]
+    assert not isinstance(value, tuple)
+    start, good, bad, found = axis.place(value), 0.0, None, []
+    room = 1 - start if side > 0 else start
+    distance = min(0.04, max(min(start, 1 - start), 0.01))
+    for _ in range(_PROBES):
+        distance = min(distance, room)
+        setting = {**winner, axis.path: axis.value(start + side * distance, _DIGITS)}
+        leader, losses = yield from bench.measure([winner, setting], members)
+        if as_good(losses[None], leader)[0]:
+            good, found = distance, [*found, setting]
+        else:
+            bad = distance
+        if good >= room or (bad and good > 0.7 * bad):
+            break
+        distance = 3.5 * good if bad is None else (good * bad) ** 0.5 or bad / 3
+    return found
+
+
+def _safest_first(bench: Bench, settings: list[Values], good: list[Values], leader: Floats) -> list[Values]:
+    """By how the runs around each did, within about half the span of the `good` settings.
+
+    The best setting often lies next to a cliff. A rare loss of the truth is more easily seen in its
+    neighbours than in its own few members.
+    """
+    axes = bench.space.axes
+    fixed = settings[0].keys() - {axis.path for axis in axes}
+    tried = [each for each in bench.tried() if all(each[0][path] == settings[0][path] for path in fixed)]
+
+    def places(chosen: Iterable[Any]) -> Floats:
+        return np.array([[axis.place(values[axis.path]) for axis in axes] for values in chosen])
+
+    cap = 10 * np.median(np.minimum(leader, 1e100))
+    paired = [
+        np.minimum(losses[: len(leader)], cap) - np.minimum(leader[: len(losses)], cap) for _, losses in tried
+    ]
+    offsets = places(settings)[:, None] - places(values for values, _ in tried)
+    weights = np.exp(-0.5 * np.square(offsets / (np.ptp(places(good), axis=0) / 2 + 1e-6)).sum(axis=2))
+    risks = weights @ [each.sum() for each in paired] / (weights @ [len(each) for each in paired])
+    return [settings[n] for n in risks.argsort(kind="stable")]
+
+
+def tune(bench: Bench, fixed: Values) -> Steps[list[Values]]:
+    """It gives the answer its values and intervals, and returns the finalists that do as well."""
+    axes, answer, members, few = bench.space.axes, bench.answer, bench.members, min(bench.members, 4)
+    entrants = yield from explore(bench, fixed, (bench.allowance - bench.runs) // 2)
+    finalists = yield from race(bench, entrants, few, min(members, 8))
+    answer.values = finalists[0]
+    edges = yield from together(
+        _edge(bench, finalists[0], axis, side, few) for axis in axes for side in (-1, 1)
+    )
+    good = [*finalists, *(setting for edge in edges for setting in edge)]
+    (leader,) = yield from bench.measure(finalists[:1], min(members, 8))
+    near = [
+        values
+        for values, losses in bench.tried()
+        if fixed.items() <= values.items()
+        and average(losses[: len(leader)]) <= (1 + _MARGIN) * average(leader[: len(losses)])
+        and len(losses) >= min(members, 2)
+    ]
+    finalists = yield from race(
+        bench, [finalists[0], *_safest_first(bench, near, good, leader)[:3]], members, members
+    )
+    losses = yield from bench.measure(finalists, members)
+    level = [
+        each
+        for each, mean in zip(finalists, average(losses), strict=True)
+        if mean <= (1 + _MARGIN) * average(losses[0])
+    ]
+    answer.values = _safest_first(bench, level, good, losses[0])[0]
+    losses = yield from bench.measure([answer.values, *good], few)
+    good = finalists + [
+        each for each, is_good in zip(good, as_good(losses[1:], losses[0]), strict=True) if is_good
+    ]
+    for axis in axes:
+        values = np.array([setting[axis.path] for setting in good])
+        low, high = answer.ci95[axis.path] = [values.min().item(), values.max().item()]
+        if (low, high) == (axis.low, axis.high):
+            answer.warnings.append(
+                f"the runs do not determine {axis.path}: all of its range does about as well"
+            )
+        elif low == axis.low or high == axis.high:
+            end = axis.low if low == axis.low else axis.high
+            answer.warnings.append(
+                f"{axis.path} does as well on its bound, {end:g}, so a better value may lie beyond it"
+            )
+    return finalists

@@ -1,0 +1,55 @@
+"""Zarr's chunks as bytes, for arrays without shards.
+
+A search rewrites a few small chunks in each of hundreds of rounds. Opening and writing them through xarray
+would take ten times as long as its runs.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8, Zstd
+from numpy.typing import NDArray
+
+_ZSTD = Zstd(level=1, checksum=True)  # as `template` declares it
+
+
+def _chunk_shape(array: Mapping[str, Any]) -> list[int]:
+    return array["chunk_grid"]["configuration"]["chunk_shape"]
+
+
+def _pieces(
+    name: str, array: Mapping[str, Any], corner: tuple[int, ...], shape: tuple[int, ...]
+) -> Iterator[tuple[str, tuple[slice, ...]]]:
+    """The key of each chunk of a region, and its place in the region."""
+    chunk = _chunk_shape(array)
+    first = [start // size for start, size in zip((*corner, *[0] * len(shape)), chunk, strict=False)]
+    for place in np.ndindex(*(-(-length // size) for length, size in zip(shape, chunk, strict=True))):
+        key = "/".join([name, "c", *(str(n + offset) for n, offset in zip(place, first, strict=True))])
+        yield key, tuple(slice(n * size, (n + 1) * size) for n, size in zip(place, chunk, strict=True))
+
+
+def encode(
+    name: str, array: Mapping[str, Any], corner: tuple[int, ...], values: NDArray[Any]
+) -> dict[str, bytes]:
+    """`array` is the metadata. The values begin at the corner of a chunk, and fill values pad the last."""
+    files, is_text = {}, array["data_type"] == "string"
+    for key, place in _pieces(name, array, corner, values.shape):
+        chunk = np.full(_chunk_shape(array), array["fill_value"], object if is_text else array["data_type"])
+        chunk[tuple(map(slice, values[place].shape))] = values[place]
+        files[key] = bytes(_ZSTD.encode(VLenUTF8().encode(chunk) if is_text else chunk))
+    return files
+
+
+def decode(
+    name: str,
+    array: Mapping[str, Any],
+    corner: tuple[int, ...],
+    files: Mapping[str, bytes],
+    out: NDArray[Any],
+) -> None:
+    """Of numbers. Where there is no file, `out` stays as it is."""
+    for key, place in _pieces(name, array, corner, out.shape):
+        if key in files:
+            chunk = np.frombuffer(_ZSTD.decode(files[key]), array["data_type"]).reshape(_chunk_shape(array))
+            out[place] = chunk[tuple(map(slice, out[place].shape))]
