@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test test-all lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: run serve test test-all lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -49,6 +49,9 @@ benchmark: .venv/peers .venv-dapper/ready
 
 benchmark-methods: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/methods.py
+
+benchmark-searches: .venv/peers
+	$(MEASURE) benchmarks/searches.py
 
 benchmark-avx2: .venv/peers
 	$(AVX2) $(MEASURE) benchmarks/speed.py filters

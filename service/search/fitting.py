@@ -167,7 +167,9 @@ def _smooth(bench: Bench) -> Steps[None]:
             f"the starts ended at different peaks: {agreeing} of {len(ends)} reached the best "
             f"log-likelihood, and the next peak, at {where}, {verdict}"
         )
-    if agreeing < min(_AGREEING, len(ends)):
+    if len(ends) < _AGREEING:
+        answer.warnings.append("the budget left too few starts to look for other peaks; raise search.budget")
+    elif agreeing < _AGREEING:
         answer.warnings.append(
             f"only {agreeing} of {len(ends)} starts reached this peak, so there may be a higher "
             "one; narrow the ranges, or fit a chaotic system with a filter"

@@ -1,6 +1,6 @@
 """The numbers with the best score in a twin experiment, and the range of those that do as well."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from .steps import Steps, together
 _DIGITS = 4
 _ENTRANTS = 8
 _PROBES = 5
-_MARGIN = 0.015  # of the score: what a safer setting may cost
+_MARGIN = 0.02  # of the score: what a safer setting may cost
 
 
 def explore(bench: Bench, fixed: Values, runs: int) -> Steps[list[Values]]:
@@ -87,48 +87,40 @@ def _safest_first(bench: Bench, settings: list[Values], good: list[Values], lead
     return [settings[n] for n in risks.argsort(kind="stable")]
 
 
+def _level_with(leader: Floats, losses: Floats) -> bool:
+    """On the members that both have."""
+    return bool(average(losses[: len(leader)]) <= (1 + _MARGIN) * average(leader[: len(losses)]))
+
+
+def _doubt(axis: Axis, low: float, high: float) -> Iterator[str]:
+    if (low, high) == (axis.low, axis.high):
+        yield f"the runs do not determine {axis.path}: all of its range does about as well"
+    elif low == axis.low or high == axis.high:
+        end = axis.low if low == axis.low else axis.high
+        yield f"{axis.path} does as well on its bound, {end:g}, so a better value may lie beyond it"
+
+
 def tune(bench: Bench, fixed: Values) -> Steps[list[Values]]:
     """It gives the answer its values and intervals, and returns the finalists that do as well."""
-    axes, answer, members, few = bench.space.axes, bench.answer, bench.members, min(bench.members, 4)
+    axes, answer, members = bench.space.axes, bench.answer, bench.members
+    few, some = min(members, 4), min(members, 8)
     entrants = yield from explore(bench, fixed, (bench.allowance - bench.runs) // 2)
-    finalists = yield from race(bench, entrants, few, min(members, 8))
-    answer.values = finalists[0]
-    edges = yield from together(
-        _edge(bench, finalists[0], axis, side, few) for axis in axes for side in (-1, 1)
-    )
-    good = [*finalists, *(setting for edge in edges for setting in edge)]
-    (leader,) = yield from bench.measure(finalists[:1], min(members, 8))
-    near = [
+    best = answer.values = (yield from race(bench, entrants, few, some))[0]
+    edges = yield from together(_edge(bench, best, axis, side, few) for axis in axes for side in (-1, 1))
+    (leader,) = yield from bench.measure([best], some)
+    level = [
         values
         for values, losses in bench.tried()
-        if fixed.items() <= values.items()
-        and average(losses[: len(leader)]) <= (1 + _MARGIN) * average(leader[: len(losses)])
-        and len(losses) >= min(members, 2)
+        if fixed.items() <= values.items() and len(losses) >= min(members, 2) and _level_with(leader, losses)
     ]
-    finalists = yield from race(
-        bench, [finalists[0], *_safest_first(bench, near, good, leader)[:3]], members, members
-    )
+    good = [*level, *(setting for edge in edges for setting in edge)]
+    finalists = [best, *[each for each in _safest_first(bench, level, good, leader) if each != best][:3]]
     losses = yield from bench.measure(finalists, members)
-    level = [
-        each
-        for each, mean in zip(finalists, average(losses), strict=True)
-        if mean <= (1 + _MARGIN) * average(losses[0])
-    ]
-    answer.values = _safest_first(bench, level, good, losses[0])[0]
-    losses = yield from bench.measure([answer.values, *good], few)
-    good = finalists + [
-        each for each, is_good in zip(good, as_good(losses[1:], losses[0]), strict=True) if is_good
-    ]
+    leader = losses[average(losses).argmin()]
+    level = [each for each, own in zip(finalists, losses, strict=True) if _level_with(leader, own)]
+    answer.values = _safest_first(bench, level, good, leader)[0]
     for axis in axes:
         values = np.array([setting[axis.path] for setting in good])
         low, high = answer.ci95[axis.path] = [values.min().item(), values.max().item()]
-        if (low, high) == (axis.low, axis.high):
-            answer.warnings.append(
-                f"the runs do not determine {axis.path}: all of its range does about as well"
-            )
-        elif low == axis.low or high == axis.high:
-            end = axis.low if low == axis.low else axis.high
-            answer.warnings.append(
-                f"{axis.path} does as well on its bound, {end:g}, so a better value may lie beyond it"
-            )
-    return finalists
+        answer.warnings += _doubt(axis, low, high)
+    return [each for each, is_good in zip(finalists, as_good(losses, leader), strict=True) if is_good]

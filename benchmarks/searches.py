@@ -1,0 +1,132 @@
+"""Fits beside statsmodels and SciPy, and tuning beside a grid."""
+
+import itertools
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import twinrun
+from measure import heading, main, row, seconds
+from scipy import integrate, optimize, stats
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+INFLUENZA = {
+    "model.parameters.beta": (0.5, 50),
+    "model.parameters.gamma": (0.02, 2),
+    "observations.distribution.dispersion": (1, 100),
+}
+LYNX = {
+    f"model.parameters.{k}": v
+    for k, v in zip("abcd", [(0.1, 10), (1e-3, 0.1), (0.05, 5), (0.01, 1)], strict=True)
+}
+LYNX |= {"ensemble.initial.0": (1, 100), "ensemble.initial.1": (1, 100), "observations.noise_std": (0.02, 2)}
+LETKF = {
+    "model": {"name": "lorenz96", "dim": 40},
+    "truth": {"spinup": 20, "per_member": True, "initial": {"kind": "normal"}},
+    "observations": {"interval": 0.05, "noise_std": 1},
+    "filter": {"name": "enkf", "particles": 7, "rotate": True},
+    "ensemble": {"members": 16, "initial_std": 1},
+    "time": {"dt": 0.05, "end": 200, "burn_in": 20, "save_every": 1},
+    "tolerances": [],
+}
+TUNED = {"filter.inflation": (1, 100), "filter.localization_radius": (0.3, 30)}
+
+
+def searching(ranges):
+    return {"search": {"over": {path: {"low": low, "high": high} for path, (low, high) in ranges.items()}}}
+
+
+def statsmodels_nile():
+    from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+    model = UnobservedComponents(pd.read_csv(EXAMPLES / "nile.csv")["volume"], "llevel", loglikelihood_burn=0)
+    model.initialize_known(np.zeros(1), np.full((1, 1), 1e7))
+    return model.fit(disp=False).llf
+
+
+def influenza_cost():
+    counts = pd.read_csv(EXAMPLES / "influenza.csv")["in_bed"].to_numpy()
+
+    def cost(beta, gamma, k):
+        def rate(x, t):
+            return -beta * x[0] * x[1] / 763, beta * x[0] * x[1] / 763 - gamma * x[1]
+
+        mean = integrate.odeint(rate, [762, 1], np.arange(len(counts) + 1))[1:, 1]
+        return -stats.nbinom.logpmf(counts, k, k / (k + mean)).sum()
+
+    return cost
+
+
+def lynx_cost():
+    pelts = np.log(
+        pd.read_csv(EXAMPLES / "lynx-hare.csv", skipinitialspace=True)[["Hare", "Lynx"]].to_numpy()
+    )
+
+    def cost(a, b, c, d, hare, lynx, std):
+        def rate(x, t):
+            return (a - b * x[1]) * x[0], (d * x[0] - c) * x[1]
+
+        curve = np.log(integrate.odeint(rate, [hare, lynx], np.arange(len(pelts))))
+        return (pelts - stats.norm.logpdf(pelts, curve, std)).sum()
+
+    return cost
+
+
+def scipy_fit(cost, ranges):
+    """SciPy's global optimiser as it comes, over the logarithms of the same ranges. It gives no intervals."""
+
+    def finite(logs):
+        return np.nan_to_num(cost(*np.exp(logs)), nan=1e30, posinf=1e30)
+
+    return -optimize.differential_evolution(finite, np.log(list(ranges.values())), rng=0).fun
+
+
+def fits():
+    heading("data", "twinrun: seconds", "runs", "log-likelihood", "peer", "seconds", "log-likelihood")
+    blank = {"model.parameters": {}}
+    problems = [
+        ("nile-fit", {}, "statsmodels", statsmodels_nile),
+        ("influenza", blank | searching(INFLUENZA), "SciPy", lambda: scipy_fit(influenza_cost(), INFLUENZA)),
+        (
+            "lynx-hare",
+            blank | searching(LYNX) | {"ensemble.initial": [0, 0]},
+            "SciPy",
+            lambda: scipy_fit(lynx_cost(), LYNX),
+        ),
+    ]
+    for name, overrides, peer, fit in problems:
+        with warnings.catch_warnings(action="ignore"):
+
+            def ours(name=name, overrides=overrides):
+                return twinrun.run(EXAMPLES / f"{name}.yaml", overrides=overrides).statistics(limit=1)[
+                    "search"
+                ][0]
+
+            found, theirs = ours(), fit()
+            own = seconds(ours, 1), found["runs"], f"{found['score']:.3f}"
+            row(name, *own, peer, seconds(fit, 1), f"{theirs:.3f}")
+
+
+def tuning():
+    """A grid is spaced as a user would space it who knows that an inflation is near 1: by its excess."""
+    heading("method", "runs", "analysis_rmse on fresh members")
+    for seed in range(3):
+        spec = LETKF | searching(TUNED) | {"ensemble": LETKF["ensemble"] | {"seed": seed}}
+        (found,) = twinrun.run(spec).statistics(limit=1)["search"]
+        row(f"search, seed {seed}", found["runs"], f"{found['score']:.4f}")
+    for side in itertools.count(4, 2):
+        grid = 1 + np.geomspace(0.01, 99, side), np.geomspace(*TUNED["filter.localization_radius"], side)
+        with tempfile.TemporaryDirectory() as folder:
+            best = twinrun.run(
+                LETKF | {"sweep": dict(zip(TUNED, grid, strict=True))}, f"{folder}/grid.zarr"
+            ).best_spec()
+        (point,) = twinrun.run(best, overrides={"ensemble.seed": 1}).statistics()["points"]
+        row(f"grid of {side} by {side}", 16 * (side**2 + 1), f"{point['analysis_rmse']['mean']:.4f}")
+        if point["analysis_rmse"]["mean"] <= 0.225:
+            return
+
+
+if __name__ == "__main__":
+    main([fits, tuning])
