@@ -20,7 +20,8 @@ from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.limits import Limits
 from twinrun.core.spec.schema import Spec
-from twinrun.service.documents import Convergence, PointAdvice, PointStatistics
+from twinrun.core.spec.search import Choice, Search, Span
+from twinrun.service.documents import Convergence, PointAdvice, PointStatistics, SearchAnswer
 from twinrun.service.settings import Settings
 
 
@@ -84,7 +85,7 @@ def routes():
 
 
 def tables():
-    sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics
+    sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics, Search, Span, Choice
     unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
     unions["distributions"] = Distribution
     return {
@@ -95,6 +96,7 @@ def tables():
         "statistics": document(PointStatistics),
         "tolerances": document(Convergence),
         "advice": document(PointAdvice),
+        "answer": document(SearchAnswer),
         "variables": variables(),
         "routes": routes(),
     }
