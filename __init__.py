@@ -6,19 +6,23 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from .core.errors import (
     ConflictError,
     ExperimentError,
+    FunctionError,
     InputError,
     NotFoundError,
     QueueFullError,
     ServiceError,
     SpecError,
+    TraceError,
     TwinrunError,
 )
 from .core.version import VERSION as __version__
 
 if _TYPE_CHECKING:
+    from .client.functions import analysis, stepper
     from .client.local import advise, run, validate
     from .client.remote import Client
     from .client.result import Result, open
+    from .client.tracing import model, operator
     from .core.spec.presets import preset
 
 # These load numba, Dask or xarray, so each is imported when it is first used.
@@ -26,6 +30,10 @@ _HOMES = {
     "Client": "client.remote",
     "Result": "client.result",
     "advise": "client.local",
+    "analysis": "client.functions",
+    "model": "client.tracing",
+    "operator": "client.tracing",
+    "stepper": "client.functions",
     "open": "client.result",
     "preset": "core.spec.presets",
     "run": "client.local",
@@ -36,18 +44,24 @@ __all__ = [
     "Client",
     "ConflictError",
     "ExperimentError",
+    "FunctionError",
     "InputError",
     "NotFoundError",
     "QueueFullError",
     "Result",
     "ServiceError",
     "SpecError",
+    "TraceError",
     "TwinrunError",
     "__version__",
     "advise",
+    "analysis",
+    "model",
     "open",
+    "operator",
     "preset",
     "run",
+    "stepper",
     "validate",
 ]
 

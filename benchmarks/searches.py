@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -109,6 +110,14 @@ def fits():
             row(name, *own, peer, seconds(fit, 1), f"{theirs:.3f}")
 
 
+def small_runs():
+    twin = LETKF | {"model": {"name": "lorenz63"}, "truth": {}, "ensemble": {"initial_std": 1}}
+    twin |= {"time": {"dt": 0.01, "end": 3}}
+    heading("spec", "seconds")
+    for name, spec in {"twin": twin, "nile": EXAMPLES / "nile.yaml"}.items():
+        row(name, float(np.median([seconds(partial(twinrun.run, spec), 1) for _ in range(21)])))
+
+
 def tuning():
     """A grid is spaced as a user would space it who knows that an inflation is near 1: by its excess."""
     heading("method", "runs", "analysis_rmse on fresh members")
@@ -129,4 +138,4 @@ def tuning():
 
 
 if __name__ == "__main__":
-    main([fits, tuning])
+    main([small_runs, fits, tuning])

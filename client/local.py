@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
@@ -13,32 +14,43 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+import distributed
 import filelock
 import numpy as np
 
-from ..core.errors import ConflictError, ExperimentError, InputError, ServiceError
+from ..core.engine.compiling import is_compiling
+from ..core.errors import ConflictError, ExperimentError, FunctionError, InputError, ServiceError
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import Limits
 from ..service import settings
 from ..service.advice import advice_spec
-from ..service.data import read_file
-from ..service.documents import ACTIVE, Advice, Validation
+from ..service.cluster import Cluster
+from ..service.dispatcher import Dispatcher
+from ..service.documents import Advice, Validation
 from ..service.plan import Plan
 from ..service.service import Service
 from ..worker.errors import DamageError
 from ..worker.store import Store
+from ..worker.task import store_of
+from .frames import read
 from .progress import progress_bar
+from .raising import brief
 from .result import Result
 from .sources import Source, load
 
 _CONNECT_SECONDS = 10
 
+_starting = threading.Lock()
+_interrupted: dict[str, str] = {}
+"""The temporary store of each spec whose run was interrupted."""
+
 
 def planned(spec: Source, overrides: Mapping[str, Any] | None, limits: Limits) -> Plan:
-    return Plan.of(load(spec, overrides, limits), limits, partial(read_file, limits=limits))
+    return Plan.of(load(spec, overrides, limits), limits, partial(read, limits=limits))
 
 
+@brief
 def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
     """Check a spec and measure it, without running it."""
     return planned(spec, overrides, settings.load().limits).validation()
@@ -63,7 +75,7 @@ def _has_table(store: Store, table: Table) -> bool:
     )
 
 
-def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:
+def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_temporary: bool) -> None:
     """Leave no results at the store's place but those of this very experiment."""
     if not store.files.exists() or (Path(store.location).is_dir() and not store.files.names()):
         return None
@@ -78,6 +90,8 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool) -> None:
         held = "other measurements"
     else:
         return None
+    if is_temporary:
+        return store.files.remove()
     raise ConflictError(f"{store.location} holds {held}; choose another place, or overwrite it (--overwrite)")
 
 
@@ -112,30 +126,56 @@ def location_of(store: str | os.PathLike[str] | None) -> str:
     return location if "://" in location else str(Path(location).expanduser().resolve())
 
 
+@cache
+def _embedded(workers: int | None) -> Dispatcher:
+    """The cluster of this process. It stays, since starting one takes longer than a small run."""
+    dispatcher = Dispatcher(Cluster(None, workers, processes=False))
+    atexit.register(lambda pid: pid == os.getpid() and dispatcher.close(), os.getpid())
+    return dispatcher
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of its threads
+    os.register_at_fork(after_in_child=_embedded.cache_clear)
+
+
+@contextmanager
+def _service(chosen: settings.Settings) -> Iterator[Service]:
+    with _starting:
+        lent = None if chosen.scheduler else _embedded(chosen.workers)
+    try:
+        with Service(chosen, transient=True, dispatcher=lent) as service:
+            yield service
+    finally:
+        store_of.cache_clear()  # which would hold on to the measurements
+
+
 def _follow(service: Service, id: str, progress: bool) -> Result:
-    cluster, started = service.dispatcher.cluster, time.monotonic()
+    cluster, started, job = service.dispatcher.cluster, time.monotonic(), service.job(id)
     with progress_bar(progress) as show:
-        while (status := service.status(id))["state"] in ACTIVE:
+        while job and not job.ended.wait(0.05):
             if cluster.has_failed_to_connect and time.monotonic() > started + _CONNECT_SECONDS:
                 raise ServiceError(cluster.trouble)
-            show(status)
-            time.sleep(0.02)
-        show(status)
+            show(service.status(id), is_compiling())
+        show(status := service.status(id), False)
+    location = service.ledger.location(id)
     if status["error"]:
-        raise ExperimentError(status["error"])
-    return Result(Store(service.store(id).location))
+        raised = job and job.exception
+        error = (FunctionError if raised else ExperimentError)(status["error"])
+        error.location = location
+        raise error from (raised.__cause__ if raised else None)
+    return Result(Store(location))
 
 
 def complete(plan: Plan, location: str, chosen: settings.Settings, progress: bool) -> Result:
     """Compute whatever the store lacks."""
-    with Service(chosen, transient=True) as service:
+    with _service(chosen) as service:
         return _follow(service, service.submit(plan, location=location)["id"], progress)
 
 
 def run_together(specs: Sequence[Source], workers: int | None, progress: bool = True) -> Generator[Result]:
     """In order, each starting while the one before ends, so that no core waits for a straggler."""
     chosen = settings.load(workers=workers)
-    with Service(chosen, transient=True) as service:
+    with _service(chosen) as service:
         started: list[str] = []
         for n in range(len(specs)):
             for spec in specs[len(started) : n + 2]:
@@ -145,31 +185,42 @@ def run_together(specs: Sequence[Source], workers: int | None, progress: bool = 
             yield _follow(service, started[n], progress)
 
 
+@brief
 def run(
     spec: Source,
     store: str | os.PathLike[str] | None = None,
     *,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: "str | distributed.Client | distributed.SpecCluster | None" = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
     """Run a spec, given as a mapping, a file or a preset's name, and wait for it.
 
     An unfinished `store` of the same spec is resumed. With no `store`, the results last until Python
-    exits. `overrides` maps dotted paths to values. `scheduler` is the address of a Dask cluster to use.
+    exits, and an interrupted run resumes until then. `overrides` maps dotted paths to values. `scheduler`
+    is a Dask client, a cluster or its address; without one, `workers` threads of this process do the work.
     """
-    chosen = settings.load(workers=workers, scheduler=scheduler)
+    address = getattr(getattr(scheduler, "scheduler", None), "address", None) or scheduler
+    chosen = settings.load(workers=workers, scheduler=getattr(scheduler, "scheduler_address", address))
     plan = planned(spec, overrides, chosen.limits)
     for warning in plan.warnings:
-        warnings.warn(warning, stacklevel=2)
-    location = location_of(store)
-    with claimed(location):
-        _make_room(Store(location), plan.experiment, overwrite)
-        return complete(plan, location, chosen, progress)
+        warnings.warn(warning, stacklevel=3)
+    key = json.dumps(plan.experiment.document)
+    earlier = None if store else _interrupted.pop(key, None)
+    location = earlier or location_of(store)
+    try:
+        with claimed(location):
+            _make_room(Store(location), plan.experiment, overwrite, bool(earlier))
+            return complete(plan, location, chosen, progress)
+    except KeyboardInterrupt as interrupt:
+        _interrupted.update({} if store else {key: location})
+        interrupt.add_note(f"What is done is kept in {location}. Run the same spec again to go on.")
+        raise
 
 
+@brief
 def advise(
     spec: Source,
     *,

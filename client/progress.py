@@ -1,12 +1,20 @@
-"""A progress bar on standard error."""
+"""A progress bar: on standard error, or in a notebook's cell."""
 
-from collections.abc import Callable, Iterator
+import html
+import sys
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, Protocol
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from ..service.documents import ACTIVE, ExperimentStatus
 
-from ..service.documents import ExperimentStatus
+_COMPILING_SECONDS, _WAITING_SECONDS = 0.5, 2.0  # anything shorter is not worth a word
+_REDRAW_SECONDS = 0.2
+
+
+class Show(Protocol):
+    def __call__(self, status: ExperimentStatus, compiling: bool = False, /) -> None: ...
 
 
 def printable(text: str) -> str:
@@ -14,25 +22,74 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+class _Notes:
+    def __init__(self) -> None:
+        self.started = self._idle = time.monotonic()
+
+    def of(self, status: ExperimentStatus, compiling: bool) -> str:
+        now = time.monotonic()
+        self._idle = self._idle if compiling else now
+        if (waiting := status.get("waiting")) and now > self.started + _WAITING_SECONDS:
+            return f"waiting: {printable(waiting)}"
+        return "compiling, once for this model, filter and size" * (now > self._idle + _COMPILING_SECONDS)
+
+
 @contextmanager
-def progress_bar(visible: bool) -> Iterator[Callable[[ExperimentStatus], None]]:
+def _in_terminal() -> Iterator[Show]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
     name = TextColumn("{task.description}", markup=False)
     columns = name, BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn()
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=5)
-    task = bar.add_task("", total=None)
-    told = None
+    task, notes, told = bar.add_task("", total=None), _Notes(), {""}
 
-    def show(status: ExperimentStatus) -> None:
-        nonlocal told
-        done, total, waiting = status["runs_done"], status["runs_total"], status.get("waiting")
-        if waiting and waiting != told and visible and bar.tasks[0].elapsed > 2:  # type: ignore
-            bar.console.print(
-                f"waiting: {printable(told := waiting)}", markup=False, highlight=False, soft_wrap=True
-            )
-        bar.update(task, description=printable(status["name"]), completed=done, total=total)
+    def show(status: ExperimentStatus, compiling: bool = False) -> None:
+        if (note := notes.of(status, compiling)) not in told:
+            bar.console.print(note, markup=False, highlight=False, soft_wrap=True)
+            told.add(note)
+        bar.update(
+            task,
+            description=printable(status["name"]),
+            completed=status["runs_done"],
+            total=status["runs_total"],
+        )
 
-    if not visible:
-        yield show
-        return
     with bar:
+        yield show
+
+
+@contextmanager
+def _in_notebook() -> Iterator[Show]:
+    """A display that is replaced, which needs no widgets."""
+    display: Any = sys.modules["IPython.display"]
+    handle, notes, drawn = display.DisplayHandle(), _Notes(), 0.0
+
+    def show(status: ExperimentStatus, compiling: bool = False) -> None:
+        nonlocal drawn
+        done, total, note, now = (
+            status["runs_done"],
+            status["runs_total"],
+            notes.of(status, compiling),
+            time.monotonic(),
+        )
+        if now > drawn + _REDRAW_SECONDS or status["state"] not in ACTIVE:
+            text = (
+                f"{status['name']}: {done:,} of {total:,} runs, {now - notes.started:.0f} "
+                f"s{'; ' * bool(note)}{note}"
+            )
+            bar = f'<progress value="{done}" max="{total}"></progress> {html.escape(text)}'
+            (handle.update if drawn else handle.display)({"text/html": bar, "text/plain": text}, raw=True)
+            drawn = now
+
+    yield show
+
+
+@contextmanager
+def progress_bar(visible: bool) -> Iterator[Show]:
+    shell = sys.modules["IPython"].get_ipython() if "IPython.display" in sys.modules else None
+    if not visible:
+        yield lambda *status: None
+        return
+    with _in_notebook() if hasattr(shell, "kernel") else _in_terminal() as show:
         yield show

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,7 +17,6 @@ from ..core.spec.limits import NONE
 from ..core.spec.reading import naming_files
 from ..service.documents import (
     ACTIVE,
-    DATASET_ID,
     Advice,
     Dataset,
     ExperimentPage,
@@ -26,6 +24,8 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
+from .frames import file_of
+from .raising import brief
 from .sources import Source, load
 
 if TYPE_CHECKING:
@@ -88,6 +88,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close its connections."""
         self._http.close()
 
     @contextmanager
@@ -127,6 +128,7 @@ class Client:
         finally:
             partial.unlink(missing_ok=True)
 
+    @brief
     def upload(self, path: str | os.PathLike[str]) -> Dataset:
         """Send a file of measurements. `validate` and `submit` do so for the file that a spec names."""
         try:
@@ -136,19 +138,24 @@ class Client:
         except OSError as error:
             raise errors.SpecError(("observations.data", f"cannot read {path}: {error.strerror}")) from None
 
+    @brief
     def delete_dataset(self, id: str) -> None:
+        """Remove an uploaded file. Experiments keep their own copies."""
         self._json("DELETE", f"/v1/datasets/{quote(id, safe='')}")
 
     def _document(self, spec: Source, overrides: Mapping[str, Any] | None) -> Any:
         document = load(spec, overrides, NONE)
         for section in naming_files(document):
-            if not re.fullmatch(DATASET_ID, section["data"]):
-                section["data"] = self.upload(section["data"])["id"]
+            if file := file_of(section["data"]):
+                section["data"] = self.upload(file)["id"]
         return document
 
+    @brief
     def validate(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
+        """Check a spec and measure it, without running it."""
         return self._json("POST", "/v1/validate", json=self._document(spec, overrides))
 
+    @brief
     def submit(
         self, spec: Source, *, overrides: Mapping[str, Any] | None = None, idempotency_key: str | None = None
     ) -> ExperimentStatus:
@@ -156,13 +163,19 @@ class Client:
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
         return self._json("POST", "/v1/experiments", json=self._document(spec, overrides), headers=headers)
 
+    @brief
     def experiments(self, *, limit: int = 50, offset: int = 0) -> ExperimentPage:
+        """Their statuses, newest first."""
         return self._json("GET", "/v1/experiments", params={"limit": limit, "offset": offset})
 
+    @brief
     def status(self, id: Id) -> ExperimentStatus:
+        """An experiment's state and progress. `id` may also be an earlier status."""
         return self._json("GET", _path(id))
 
+    @brief
     def spec(self, id: Id) -> dict[str, Any]:
+        """Its spec, with the defaults filled in."""
         return self._json("GET", _path(id, "/spec"))
 
     def events(self, id: Id) -> Iterator[ExperimentStatus]:
@@ -170,6 +183,7 @@ class Client:
         with self._stream("GET", _path(id, "/events")) as response:
             yield from (json.loads(line[5:]) for line in response.iter_lines() if line.startswith("data:"))
 
+    @brief
     def wait(
         self, id: Id, *, on_progress: Callable[[ExperimentStatus], None] | None = None
     ) -> ExperimentStatus:
@@ -194,6 +208,7 @@ class Client:
             raise errors.ExperimentError(status["error"] or f"experiment {status['id']} was cancelled")
         return status
 
+    @brief
     def statistics(
         self,
         id: Id,
@@ -219,25 +234,32 @@ class Client:
             document["scopes"] |= more["scopes"]
         return document
 
+    @brief
     def statistics_csv(
         self, id: Id, tolerances: float | Sequence[float] | None = None, *, point: int | None = None
     ) -> str:
+        """The statistics as CSV text, with one row for each point and tolerance."""
         with self._stream(
             "GET", _path(id, "/statistics.csv"), params=_parameters(tolerances, point=point)
         ) as response:
             return response.read().decode()
 
+    @brief
     def best_spec(self, id: Id, case: str | None = None) -> dict[str, Any]:
         """The spec of the winner of a search or a sweep, with its values filled in."""
         return self._json("GET", _path(id, "/best"), params=_parameters(None, case=case))
 
+    @brief
     def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
         """Start the experiment whose `advice` is about this spec."""
         return self._json("POST", "/v1/advice", json=self._document(spec, overrides))
 
+    @brief
     def advice(self, id: Id) -> Advice:
+        """The answer of an experiment that `advise` started."""
         return self._json("GET", _path(id, "/advice"))
 
+    @brief
     def plot(
         self,
         id: Id,
@@ -255,10 +277,12 @@ class Client:
             _path(id, f"/plots/{quote(kind + Path(path).suffix.lower(), safe='')}"), path, params=asked
         )
 
+    @brief
     def download(self, id: Id, path: str | os.PathLike[str]) -> Path:
         """Save the store as a zip file, which `twinrun.open` reads."""
         return self._save(_path(id, "/results.zip"), path)
 
+    @brief
     def dataset(self, id: Id) -> "xr.Dataset":
         """The store, read lazily over HTTP."""
         import xarray as xr
@@ -267,20 +291,29 @@ class Client:
         url = self.url + _path(id, "/results.zarr")
         return xr.open_zarr(url, storage_options={"headers": self._headers}, zarr_format=3, consolidated=True)
 
+    @brief
     def cancel(self, id: Id) -> ExperimentStatus:
+        """Stop the work, and keep what is done."""
         return self._json("POST", _path(id, "/cancel"))
 
+    @brief
     def resume(self, id: Id) -> ExperimentStatus:
         """Go on with a failed or cancelled experiment, and return at once."""
         return self._json("POST", _path(id, "/resume"))
 
+    @brief
     def delete(self, id: Id) -> None:
+        """Stop the work, and remove the experiment and its store."""
         self._json("DELETE", _path(id))
 
+    @brief
     def presets(self) -> list[dict[str, Any]]:
+        """The specs that come with twinrun."""
         return self._json("GET", "/v1/presets")
 
+    @brief
     def catalog(self) -> dict[str, Any]:
+        """The models, operators, filters and variables that a spec can name."""
         return self._json("GET", "/v1/catalog")
 
 

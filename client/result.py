@@ -2,21 +2,28 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from ..core.errors import InputError
 from ..core.observing.overview import Overview
 from ..service.advice import advice
 from ..service.best import best_spec
 from ..service.documents import Advice, Statistics
-from ..service.statistics.page import Query, compared, computed, is_complete, page
+from ..service.statistics.curves import expanded
+from ..service.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
+from ..service.statistics.table import rows
 from ..worker.store import Store
+from .raising import brief
+from .view import MOST_ROWS, as_html
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -25,19 +32,24 @@ class Result:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.spec: dict[str, Any] = json.loads(store.dataset.attrs["spec"])
+        self.spec: dict[str, Any] = store.spec
         """With its defaults filled in. It runs the same experiment again."""
 
     def __repr__(self) -> str:
-        points, members = self._store.dataset["status"].shape
+        points, members = self._store.sizes["point"], self._store.sizes["member"]
         return f"<twinrun.Result {self.spec['name']!r}: {points} points of {members} members>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.spec["name"], self.statistics(limit=min(MOST_ROWS, self._store.experiment.bases)))
 
     @property
     def location(self) -> str:
+        """The store's folder or URL."""
         return self._store.location
 
     @cached_property
     def dataset(self) -> xr.Dataset:
+        """Every run's variables, read when they are used."""
         return self._store.open(chunks={}, dates=True)
 
     @property
@@ -51,6 +63,7 @@ class Result:
         """The same for `inputs.data`."""
         return json.loads(self._store.attributes().get("input_data", "null"))
 
+    @brief
     def statistics(
         self,
         tolerances: float | Sequence[float] | None = None,
@@ -64,32 +77,61 @@ class Result:
         store = self._store
         return page(store, query, is_complete(store), computed(store, query), compared(store))
 
+    @brief
+    def table(self, tolerance: float | None = None) -> "pd.DataFrame":
+        """The statistics as a DataFrame, with one row for each point.
+
+        A score such as `rmse` is the mean over members, and `rmse_low` and `rmse_high` are its 95% interval.
+        Counts such as `settled` are for `tolerance`, or else for the spec's first.
+        """
+        import pandas as pd
+
+        query, store = Query(None if tolerance is None else [tolerance]), self._store
+        points = ranked(map(partial(expanded, times=slice(0)), compact(store, query)), compared(store))
+        frame = pd.DataFrame([next(rows(point)) for point in points]).set_index("point")
+        swept = store.experiment.parameters(0)
+        frame = frame.drop(columns=[name for name, n in frame.count().items() if not n and name not in swept])
+        return frame.rename(columns=lambda name: name if name in swept else name.removesuffix("_mean"))
+
+    @brief
     def plot(
         self,
         kind: str | None = None,
         *,
+        ax: "Axes | Iterable[Axes] | None" = None,
         point: int | None = None,
         member: int = 0,
         tolerance: float | None = None,
         quantity: str | None = None,
     ) -> "Figure":
-        """A figure of one kind, such as `error`, `sweep` or `estimate`. The default suits the experiment."""
+        """Draw one kind of plot, such as `error`, `sweep` or `estimate`, and return its figure.
+
+        With `ax` it draws there. A kind that has several panels fills as many axes as it is given.
+        """
+        from matplotlib.axes import Axes
+
         from ..service import plots
 
+        axes = [] if ax is None else [ax] if isinstance(ax, Axes) else np.ravel(np.array(ax, object)).tolist()
+        if not all(isinstance(each, Axes) for each in axes):
+            raise InputError(f"ax must be matplotlib's axes, or several of them, not a {type(ax).__name__}")
         request = plots.Request(
             self._store, partial(computed, self._store), point, member, tolerance, quantity
         )
-        return plots.draw(kind, request)
+        return plots.draw(kind, request, axes)
 
+    @brief
     def best_spec(self, case: str | None = None) -> dict[str, Any]:
         """The spec of the winner of a search or a sweep, with its values filled in: of one case, or of
         all."""
         return best_spec(self._store, compared(self._store), case)
 
+    @brief
     def advice(self) -> Advice:
         """From a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise` makes."""
         return advice(self._store, range(self._store.experiment.count))
 
+    @brief
     def grid(self) -> xr.Dataset:
         """The dataset with `case` and each swept path as a dimension in place of `point`.
 
@@ -105,6 +147,11 @@ class Result:
         return dataset.drop_vars(names).isel(point=points).assign_coords(labels)
 
 
+@brief
 def open(store: str | os.PathLike[str]) -> Result:
     """Open a store: a folder, a downloaded zip file, or a URL."""
-    return Result(Store(os.fspath(store)))
+    if not isinstance(store, str | os.PathLike):
+        raise InputError(f"store must be a path or a URL, not a {type(store).__name__}")
+    opened = Store(os.fspath(store))
+    _ = opened.dataset  # so that damage shows now
+    return Result(opened)

@@ -11,6 +11,7 @@ from ..core.errors import NotFoundError, SpecError
 from ..core.spec.limits import DEFAULT, Limits
 from ..core.spec.reading import naming_files, parse, plain, read
 from ..service.documents import DATASET_ID
+from .frames import with_named_data
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -38,11 +39,13 @@ def _named(name: str, limits: Limits) -> Any:
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None, limits: Limits = DEFAULT) -> Any:
     named = isinstance(source, str | os.PathLike)
-    document = plain(_named(os.fspath(source), limits) if named else source, limits)
+    document = plain(_named(os.fspath(source), limits) if named else with_named_data(source), limits)
+    if overrides is not None and not isinstance(overrides, Mapping):
+        raise SpecError(("overrides", 'must map paths to values, as {"filter.gain": 5} does'))
     if overrides and isinstance(document, dict):
         from ..core.spec.overrides import check_effect, override
 
-        document = override(document, plain(overrides, limits))
+        document = override(document, plain(with_named_data(overrides), limits))
         for path in overrides:
             check_effect(document, path)
     return document

@@ -32,11 +32,14 @@ _AVERAGES |= {"forecast_innovation_rms": "forecast innovation rms"}
 _AVERAGES |= {"normalised_innovation_squared": "NIS", "log_likelihood": "log-likelihood"}
 
 
-def _cell(value: Any) -> Text:
+def text_of(value: Any) -> str:
     if isinstance(value, float):
-        return Text(f"{value:.4g}")
-    text = "-" if value is None else value if isinstance(value, str) else json.dumps(value)
-    return Text(printable(text))
+        return f"{value:.4g}"
+    return printable("-" if value is None else value if isinstance(value, str) else json.dumps(value))
+
+
+def _cell(value: Any) -> Text:
+    return Text(text_of(value))
 
 
 def show(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -67,8 +70,7 @@ def _with_interval(average: Average | None) -> str | float | None:
 
 
 def _summary(point: Any, score: str) -> dict[str, Any]:
-    row = {"point": point["point"]} if point["parameters"] else {}
-    row |= {**point["parameters"], "runs": point["done"]}
+    row = {"point": point["point"], **point["parameters"], "runs": point["done"]}
     for n, each in enumerate(point.get("tolerances", ())):
         row[f"settled below {each['tolerance']:g}"] = each["settled"]
         row["median time" + " " * n], row["ever below" + " " * n] = (
@@ -78,6 +80,9 @@ def _summary(point: Any, score: str) -> dict[str, Any]:
     row |= {key: point[key] for key in ("diverged", "lost") if key in point}
     for key in filter(point.__contains__, _AVERAGES):
         row[_AVERAGES[key]] = _with_interval(point[key]) if key == score else (point[key] or {}).get("mean")
+    if (likelihood := point.get("log_likelihood")) and likelihood["mean"] is not None:
+        half = f" +/- {(ends[1] - ends[0]) / 2:.2g}" if (ends := likelihood["ci95"]) else ""
+        row[_AVERAGES["log_likelihood"]] = f"{likelihood['mean']:.3f}{half}"
     row |= {
         f"rmse at lead {each['lead']:g}": each["mean"] for each in point.get("lead_rmse", ())[:_MOST_NAMED]
     }
@@ -85,7 +90,8 @@ def _summary(point: Any, score: str) -> dict[str, Any]:
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
 
 
-def _points(document: Statistics) -> None:
+def columns_of(document: Statistics) -> dict[str, list[Any]]:
+    """Of the table of points."""
     points = document["points"]
     score = document.get("ranked_by", "analysis_rmse" if points[0].get("analysis_rmse") else "rmse")
     rows = [_summary(point, score) for point in points]
@@ -95,10 +101,11 @@ def _points(document: Statistics) -> None:
     ]:
         del columns["rmse"]
     optional = (*_AVERAGES.values(), "median time")
-    headings = [
-        name for name, column in columns.items() if name.strip() not in optional or set(column) != {None}
-    ]
-    show(headings, ([row[name] for name in headings] for row in rows))
+    return {
+        name: column
+        for name, column in columns.items()
+        if name.strip() not in optional or set(column) != {None}
+    }
 
 
 def _verdicts(document: Statistics) -> Iterator[str]:
@@ -155,6 +162,7 @@ def _answer(answer: SearchAnswer) -> None:
 
 def statistics(document: Statistics) -> None:
     """Of a search it shows the winners, unless other points alone are in the document."""
+    print(printable(document["answer"]), end="\n\n")
     searches = document.get("search", [])
     for answer in searches:
         if answer["values"]:
@@ -166,7 +174,8 @@ def statistics(document: Statistics) -> None:
     if len(points) == 1 and "mean_error" in points[0]:
         _history(points[0], document["time"])
     if points:
-        _points(document)
+        columns = columns_of(document)
+        show(list(columns), zip(*columns.values(), strict=True))
     if len(points) == 1:
         _diagnostics(points[0])
     if 1 < len(points) < document["points_total"]:

@@ -43,6 +43,9 @@ class ConflictError(TwinrunError):
 class ExperimentError(TwinrunError):
     """An experiment failed or was cancelled."""
 
+    location: str | None = None
+    """Of the store with the runs that did finish, if `twinrun.run` raised it. `twinrun.open` opens that."""
+
 
 class ServiceError(TwinrunError):
     """The service or its cluster cannot be reached, or refuses the request."""
@@ -50,3 +53,14 @@ class ServiceError(TwinrunError):
 
 class QueueFullError(ServiceError):
     """The service has as many unfinished experiments as it may. Try again later."""
+
+
+class TraceError(InputError):
+    """A function cannot be turned into equations. The message has its line, and a remedy."""
+
+
+class FunctionError(ExperimentError):
+    """A stepper or an analysis raised an exception, which is the `__cause__`. The other runs are kept."""
+
+    runs = 0
+    """How many failed."""

@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import twinrun
 from pydantic import BaseModel, TypeAdapter
 from twinrun.api.app import create_app
 from twinrun.core.diagnostics import VARIABLES
@@ -84,6 +85,38 @@ def routes():
     return table(["route", "options", "what it does"], rows)
 
 
+def described(name, value):
+    signature = inspect.signature(value)
+    bare = [
+        each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"
+    ]
+    return f"`{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}`"
+
+
+def public(errors):
+    named = {name: getattr(twinrun, name) for name in twinrun.__all__ if name[0] != "_"}
+    return {k: v for k, v in named.items() if (inspect.isclass(v) and issubclass(v, Exception)) == errors}
+
+
+def errors():
+    kinds = sorted(public(True).items(), key=lambda item: [each.__name__ for each in item[1].__mro__[::-1]])
+    rows = [(f"`{name}`", f"`{kind.__base__.__name__}`", inspect.getdoc(kind)) for name, kind in kinds]
+    return table(["error", "is a", "meaning"], rows)
+
+
+def python():
+    rows = []
+    for name, value in sorted(public(False).items(), key=lambda item: inspect.isclass(item[1])):
+        rows.append(
+            (f"`{name}`" if name == "Result" else described(name, value), inspect.getdoc(value) or "")
+        )
+        for key, member in vars(value).items() if inspect.isclass(value) else ():
+            if key[0] != "_":
+                label = described(f"{name}.{key}", member) if callable(member) else f"`{name}.{key}`"
+                rows.append((label, inspect.getdoc(member) or ""))
+    return table(["name", "what it does"], rows)
+
+
 def tables():
     sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics, Search, Span, Choice
     unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
@@ -99,6 +132,8 @@ def tables():
         "answer": document(SearchAnswer),
         "variables": variables(),
         "routes": routes(),
+        "errors": errors(),
+        "python": python(),
     }
 
 

@@ -186,7 +186,8 @@ class Cluster:
                 pid for worker in self._embedded.workers.values() if (pid := getattr(worker, "pid", None))
             ]
             impatience = threading.Timer(_CLOSE_SECONDS, self._kill_embedded, [pids])
-            impatience.start()
+            if pids:  # no thread can start while Python exits, when a cluster of threads is closed
+                impatience.start()
             try:
                 self._embedded.close()
             finally:

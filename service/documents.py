@@ -326,6 +326,8 @@ class Advice(TypedDict):
 
 @described
 class Statistics(TypedDict):
+    answer: str
+    """What the experiment found, in one sentence."""
     complete: bool
     """Whether every run of the experiment has an outcome."""
     time: list[float]

@@ -1,6 +1,7 @@
 """One attempt at an experiment: the tasks that it needs, and what their outcomes mean."""
 
 import logging
+import threading
 import time
 import uuid
 from collections import Counter, deque
@@ -15,11 +16,11 @@ from pydantic_core import to_json
 
 from ..core.engine.batch import Status
 from ..core.engine.simulate import blank
-from ..core.errors import ExperimentError, ServiceError
+from ..core.errors import ExperimentError, FunctionError, ServiceError
 from ..worker.compiler import CompileError
 from ..worker.errors import DamageError, StoreError
 from ..worker.store import Block, Store
-from ..worker.task import run_block, store_of
+from ..worker.task import run_block, store_of, with_functions
 from .documents import ACTIVE, ExperimentStatus, State
 from .ledger import COMPARISON, Ledger, now
 from .search.rounds import Errand, Pace, Rounds
@@ -31,7 +32,7 @@ from .storage import AbsentError, Prepared
 
 log = logging.getLogger("twinrun")
 
-_ATTEMPTS = 3
+_ATTEMPTS, _HOPELESS_RUNS = 3, 1000
 _SUMMARISED_MEMBERS = 8  # with fewer, a point's statistics are larger than its runs
 _SUMMARISED_VALUES = 2**19  # in the series of one task's points, which pass through the service's memory
 _LONG_SECONDS = 5.0
@@ -77,7 +78,13 @@ class Job:
         ledger: Ledger,
         settings: Settings,
         summarised: bool,
+        functions: bytes | None = None,
     ) -> None:
+        """`functions` are those that the spec names, pickled, if the workers lack them."""
+        self.ended = threading.Event()
+        self.exception: FunctionError | None = None
+        """The first that a user's function raised."""
+        self._functions = functions
         self.name = f"{status['id']}-{uuid.uuid4().hex[:8]}"
         self.long = False
         self.flying: set[Work] = set()
@@ -182,11 +189,15 @@ class Job:
         assert self._store
         self.flying.add(self._next.popleft())
         if isinstance(work, Errand):
-            return Task(work.function, (self.name, self._store.location, *work.arguments), work)
-        arguments = self.name, self._store.location, work
-        if isinstance(work, Block):
-            return Task(run_block, (*arguments, self.long, self._settings.limits.compile_seconds), work)
-        return Task(summarise_points, arguments, work)
+            function, rest = work.function, work.arguments
+        elif isinstance(work, Block):
+            function, rest = run_block, (work, self.long, self._settings.limits.compile_seconds)
+        else:
+            function, rest = summarise_points, (work,)
+        arguments = self.name, self._store.location, *rest
+        if self._functions:
+            return Task(with_functions, (self._functions, function, *arguments), work)
+        return Task(function, arguments, work)
 
     def put_back(self, work: Work) -> None:
         self.flying.remove(work)
@@ -232,7 +243,20 @@ class Job:
             self._paused_until, self._pause = moment + self._pause, min(2 * self._pause, _LONGEST_PAUSE)
         self.put_back(work)
 
+    def _function_failed(self, work: Work, error: FunctionError) -> None:
+        """The task has kept the block's other runs. If it seems that none will succeed, the job ends."""
+        self.exception, self._cause = self.exception or error, self._cause or str(error)
+        if not isinstance(work, Block) or not error.runs:
+            raise error
+        self.flying.remove(work)
+        self._failed += error.runs
+        self._count(work.runs)
+        if self._failed == self._done > _HOPELESS_RUNS:
+            raise error
+
     def failed(self, work: Work, error: BaseException) -> None:
+        if isinstance(error, FunctionError):
+            return self._function_failed(work, error)
         if isinstance(error, StoreError):
             return self._wait_for_store(work, error)
         if isinstance(error, CompileError) or isinstance(work, Chore):
@@ -281,6 +305,7 @@ class Job:
             self._status = {**self._status, "runs_done": self._done, "runs_total": self._done}
         self._search = None
         self._record(state, error)
+        self.ended.set()
         log.info("experiment %s: %s%s", self._status["id"], state, f": {error!r}" if error else "")
 
     def _keep(self, write: Callable[..., None], *arguments: object) -> None:

@@ -108,4 +108,8 @@ class Results:
         complete = self.status["runs_done"] == self.status["runs_total"]
         if complete and self.status["state"] != "succeeded":  # damaged blocks may be being computed again
             complete = is_complete(self.store)
-        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self.comparison()))
+
+        def one(index: int) -> PointStatistics:
+            return next(self._unranked(range(index, index + 1), query))
+
+        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self.comparison(), one))

@@ -1,6 +1,7 @@
 """The life of experiments: accepted, run, resumed, cancelled, read and deleted."""
 
 import errno
+import json
 import logging
 import secrets
 import threading
@@ -8,8 +9,10 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Self
 
+import cloudpickle
 import filelock
 
+from ..core import plugins
 from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
 from ..worker.errors import StoreError
 from ..worker.files import Files
@@ -30,10 +33,27 @@ log = logging.getLogger("twinrun")
 _LASTING = (errno.ENOTDIR, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG)
 
 
-class Service:
-    """A `transient` service has no data folder, and its embedded workers are threads."""
+def _pickled_functions(plan: Plan) -> bytes | None:
+    text = json.dumps(plan.experiment.document, ensure_ascii=False)
+    try:
+        named = {
+            name: function for name, function in list(plugins.GIVEN.items()) if "@" in name and name in text
+        }
+        return cloudpickle.dumps(named) if named else None
+    except Exception as error:
+        remedy = "have it open files and libraries itself, or run it without a scheduler"
+        raise InputError(f"the function cannot be sent to the workers ({error}); {remedy}") from None
 
-    def __init__(self, settings: Settings, *, transient: bool = False) -> None:
+
+class Service:
+    """A `transient` service has no data folder, and its embedded workers are threads.
+
+    It may be lent a `dispatcher`, which it then leaves running.
+    """
+
+    def __init__(
+        self, settings: Settings, *, transient: bool = False, dispatcher: Dispatcher | None = None
+    ) -> None:
         self.settings, self._transient = settings, transient
         self._folder = settings.data_dir.absolute()
         if settings.store and "://" in settings.store:
@@ -42,7 +62,10 @@ class Service:
         self.ledger = Ledger(None if transient else self._folder / "ledger.sqlite")
         hidden, unfinished = self.ledger.hidden(), [self.ledger.status(id) for id in self.ledger.unfinished()]
         self.datasets = Datasets(self._folder / "datasets", settings.limits)
-        self.dispatcher = Dispatcher(Cluster(settings.scheduler, settings.workers, processes=not transient))
+        self._is_lent = dispatcher is not None
+        self.dispatcher = dispatcher or Dispatcher(
+            Cluster(settings.scheduler, settings.workers, processes=not transient)
+        )
         self._storage = Storage(settings, self.ledger, self.datasets, lambda: self.dispatcher.cluster.size)
         self._jobs: dict[str, Job] = {}
         self._admitting = threading.RLock()
@@ -69,7 +92,10 @@ class Service:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self.dispatcher.close()
+        for job in list(self._jobs.values()) if self._is_lent else ():
+            self.dispatcher.end(job, "cancelled")
+        if not self._is_lent:
+            self.dispatcher.close()
         self.ledger.close()
         if self._owner:
             self._owner.release()
@@ -150,11 +176,18 @@ class Service:
             self._opened.cache_clear()
             return prepared
 
-        job = self._jobs[id] = Job(status, prepare, self.ledger, self.settings, not self._transient)
+        functions = _pickled_functions(plan) if plan and self._transient and self.settings.scheduler else None
+        job = self._jobs[id] = Job(
+            status, prepare, self.ledger, self.settings, not self._transient, functions
+        )
         self.dispatcher.add(job)
-        for other, job in list(self._jobs.items()):
+        for other, job in () if self._transient else list(self._jobs.items()):
             if not job.active and job.status == self.ledger.status(other):
                 self._jobs.pop(other, None)
+
+    def job(self, id: str) -> Job | None:
+        """A transient service keeps those that have ended too."""
+        return self._jobs.get(id)
 
     def status(self, id: str) -> ExperimentStatus:
         job = self._jobs.get(id)

@@ -90,7 +90,7 @@ class Storage:
             except DamageError:
                 store.mend(plan.experiment, plan.sizing)
         store = Store(store.location)
-        _ = store.dataset  # read now, and not under the dispatcher's lock
+        _ = store.sizes, store.times  # read now, and not under the dispatcher's lock
         return Prepared(
             store, plan.run_seconds, 8 * plan.sizing.stored, self._threads, len(plan.experiment.tolerances)
         )

@@ -12,7 +12,7 @@ import twinrun
 from processes import BIN, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = ("tutorial.md", "http-api.md", "measurements.md", "store.md", "search.md")
+LONG = ("tutorial.md", "http-api.md", "measurements.md", "store.md", "search.md", "python.md")
 
 
 def test_the_reference_tables_are_current():

@@ -1,7 +1,7 @@
 """Zarr's chunks as bytes, for arrays without shards.
 
-A search rewrites a few small chunks in each of hundreds of rounds. Opening and writing them through xarray
-would take ten times as long as its runs.
+A small run, or a round of a search, writes a few small chunks. Doing that through xarray would take ten
+times as long as the runs.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,13 @@ import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
-_ZSTD = Zstd(level=1, checksum=True)  # as `template` declares it
+ZSTD = {"level": 1, "checksum": True}
+_ZSTD = Zstd(**ZSTD)
+
+
+def is_plain(array: Mapping[str, Any]) -> bool:
+    """Whether this file can read and write it."""
+    return [codec["name"] for codec in array["codecs"]] in (["bytes", "zstd"], ["vlen-utf8", "zstd"])
 
 
 def _chunk_shape(array: Mapping[str, Any]) -> list[int]:
@@ -48,8 +54,10 @@ def decode(
     files: Mapping[str, bytes],
     out: NDArray[Any],
 ) -> None:
-    """Of numbers. Where there is no file, `out` stays as it is."""
+    """Where there is no file, `out` stays as it is."""
     for key, place in _pieces(name, array, corner, out.shape):
         if key in files:
-            chunk = np.frombuffer(_ZSTD.decode(files[key]), array["data_type"]).reshape(_chunk_shape(array))
+            data, kind = _ZSTD.decode(files[key]), array["data_type"]
+            chunk = VLenUTF8().decode(data) if kind == "string" else np.frombuffer(data, kind)
+            chunk = np.reshape(chunk, _chunk_shape(array))
             out[place] = chunk[tuple(map(slice, out[place].shape))]

@@ -1,9 +1,8 @@
 """The time that the measurements were written in, as coordinates of a store."""
 
-import dask.array
+from collections.abc import Iterator
+
 import numpy as np
-import xarray as xr
-import zarr
 
 from ..core.observing.calendars import DATES
 from ..core.observing.table import Table
@@ -11,30 +10,19 @@ from ..core.schema.section import Floats
 
 ALONG_TIME, ALONG_MEASUREMENTS = "data_time", "measurement_data_time"
 
-_CHUNK_TIMES = 2**18
 
-
-def _declared(table: Table, dim: str, count: int) -> xr.Variable:
+def described(table: Table) -> dict[str, str]:
     """Dates are counted as CF does, which xarray decodes."""
-    described = {"long_name": "the time as the measurements have it"}
-    if calendar := table.clock.calendar:
-        described |= {"units": DATES, "calendar": calendar}
-    lazy = dask.array.zeros(count, dtype=np.int64 if calendar else float, chunks=_CHUNK_TIMES)
-    return xr.Variable(dim, lazy, described)
+    counted = {"units": DATES, "calendar": table.clock.calendar} if table.clock.calendar else {}
+    return {"long_name": "the time as the measurements have it", **counted}
 
 
-def declared(table: Table, times: Floats) -> dict[str, xr.Variable]:
-    """With no values yet. A run that goes on past the end of all calendars has none along `time`."""
-    found = {ALONG_MEASUREMENTS: _declared(table, "measurement_time", len(table.times))}
+def dtype(table: Table) -> np.dtype:
+    return np.dtype(np.int64 if table.clock.calendar else float)
+
+
+def sources(table: Table, times: Floats) -> Iterator[tuple[str, str, Floats]]:
+    """Each one's name, dimension and model times. A run that goes past the end of all calendars has one."""
+    yield ALONG_MEASUREMENTS, "measurement_time", table.times
     if table.clock.reaches(times[-1]):
-        found[ALONG_TIME] = _declared(table, "time", len(times))
-    return found
-
-
-def write(group: zarr.Group, table: Table, times: Floats) -> None:
-    """A chunk at a time, so that they add little to the memory that starting an experiment takes."""
-    for name, given in {ALONG_MEASUREMENTS: table.times, ALONG_TIME: times}.items():
-        if isinstance(array := group.get(name), zarr.Array):
-            for first in range(0, len(given), _CHUNK_TIMES):
-                piece = slice(first, first + _CHUNK_TIMES)
-                array[piece] = table.own_times(given[piece]).astype(array.dtype)
+        yield ALONG_TIME, "time", times

@@ -1,7 +1,6 @@
 """The Zarr store of an experiment: creating it, opening it, and writing one block of it."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,6 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
@@ -27,7 +25,15 @@ from ..core.spec.sizing import Sizing
 from . import checksums, chunks, own_time, trials
 from .errors import DamageError, StoreError
 from .files import Files
-from .template import FORMAT_VERSION, OUTCOME, UNFINISHED, along_points, coordinates_of, template
+from .template import (
+    FORMAT_VERSION,
+    OUTCOME,
+    UNFINISHED,
+    along_points,
+    coordinate_files,
+    coordinates_of,
+    template,
+)
 
 _ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 
@@ -71,20 +77,12 @@ def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
     files |= {name: data.to_bytes() for name, data in held.items()}
 
 
-def _group(memory: MemoryStore) -> zarr.Group:
-    return zarr.open_group(memory, mode="r+", use_consolidated=True, zarr_format=3)
-
-
 def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: data for name, data in files.items() if "/c/" in name}
 
 
-def _points(root: Mapping[str, Any], experiment: Experiment) -> dict[str, bytes]:
-    """The chunks of a search's growing coordinates."""
-    arrays, files = root["consolidated_metadata"]["metadata"], {}
-    for name, values in along_points(experiment).items() if experiment.search else ():
-        files |= chunks.encode(name, arrays[name], (0,), values)
-    return files
+def _described(arrays: Mapping[str, Any]) -> dict[str, bytes]:
+    return {f"{name}/zarr.json": json.dumps(array).encode() for name, array in arrays.items()}
 
 
 @dataclass(frozen=True)
@@ -101,17 +99,13 @@ class Store:
 
     def create(self, experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> None:
         """Write the metadata and coordinates, the root last. Every run is pending."""
-        dataset, encoding = template(experiment, sizing, block)
-        # For good, since `catch_warnings` would undo the filters of other threads.
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        with _staged(files := {}) as memory:
-            dataset.to_zarr(memory, mode="w", compute=False, encoding=encoding, **_ZARR)
-            if experiment.table:
-                own_time.write(_group(memory), experiment.table, dataset["time"].values)
-        root = files.pop("zarr.json")
-        listed = checksums.listing(_chunks(files), dataset.attrs["spec"])
-        self.files.write(files | {checksums.COORDINATES: listed} | _points(json.loads(root), experiment))
-        self.files.write({"zarr.json": root})
+        coordinates = coordinates_of(experiment, sizing)
+        root = template(experiment, sizing, block, coordinates)
+        arrays = root["consolidated_metadata"]["metadata"]
+        files = coordinate_files(arrays, experiment.table, coordinates)
+        listed = checksums.listing(files, root["attributes"]["spec"])
+        self.files.write(_described(arrays) | files | {checksums.COORDINATES: listed})
+        self.files.write({"zarr.json": json.dumps(root).encode()})
 
     def grow(self, experiment: Experiment, progress: str) -> None:
         """Record a search's points and its answers so far. A reader with the earlier root can go on."""
@@ -121,8 +115,8 @@ class Store:
         for array in longer.values():
             array["shape"][0] = experiment.count
         self._require_same()
-        described = {f"{name}/zarr.json": json.dumps(array).encode() for name, array in longer.items()}
-        self.files.write(_points(root, experiment) | described)
+        points = {name: (("point",), values) for name, values in along_points(experiment).items()}
+        self.files.write(coordinate_files(arrays, None, points) | _described(longer))
         self.files.write({"zarr.json": json.dumps(root).encode()})
 
     def read_coordinates(self) -> None:
@@ -135,15 +129,12 @@ class Store:
         """Write the coordinates again, which no block would. A search finds its points anew."""
         if experiment.search:
             self.grow(experiment, json.dumps(UNFINISHED))
-        with _staged(files := {"zarr.json": self._root}) as memory:
-            group: Any = _group(memory)
-            for name, coordinate in xr.Coordinates(coordinates_of(experiment, sizing)).items():
-                if name in self._arrays.keys() - checksums.growing(json.loads(self._root)):
-                    group[name][...] = coordinate.values
-            if experiment.table:
-                own_time.write(group, experiment.table, sizing.times)
-        listed = checksums.listing(_chunks(files), self.attributes()["spec"])
-        self.files.write(_chunks(files) | {checksums.COORDINATES: listed})
+        fixed = {
+            name: self._arrays[name]
+            for name in self._arrays.keys() - checksums.growing(json.loads(self._root))
+        }
+        files = coordinate_files(fixed, experiment.table, coordinates_of(experiment, sizing))
+        self.files.write(files | {checksums.COORDINATES: checksums.listing(files, self.attributes()["spec"])})
 
     def has_results(self) -> bool:
         return bool(self.files.names("status/c"))
@@ -247,6 +238,10 @@ class Store:
         return specified.trying(trials.Stored(specified, columns))
 
     @property
+    def spec(self) -> dict[str, Any]:
+        return json.loads(self._attributes["spec"])
+
+    @property
     def is_search(self) -> bool:
         return "search" in self.attributes()
 
@@ -260,27 +255,41 @@ class Store:
     @cached_property
     def specified(self) -> Experiment:
         return Experiment(
-            json.loads(json.loads(self._root)["attributes"]["spec"]),
+            self.spec,
             NONE,
             lambda *named, early=False: self.input_table() if early else self.table(),
         )
 
+    def coordinate(self, name: str) -> NDArray[Any]:
+        """Checked, and without the time that opening the whole store takes."""
+        array = self._arrays[name]
+        values = np.full(
+            array["shape"],
+            array["fill_value"],
+            object if array["data_type"] == "string" else array["data_type"],
+        )
+        for key in self._keys(name):
+            if (data := sync(self._checked.get(key, default_buffer_prototype()))) is not None:
+                with decoding():
+                    chunks.decode(name, array, (0,), {key: data.to_bytes()}, values)
+        return values
+
+    @cached_property
+    def times(self) -> NDArray[np.float64]:
+        return self.coordinate("time")
+
     def input_table(self) -> Table:
         """Its copy of `inputs.data`."""
-        with decoding():
-            times, values, names = (self.dataset[name].values for name in ("input_time", "inputs", "input"))
+        times, values, names = map(self.coordinate, ("input_time", "inputs", "input"))
         return Table(times, values, tuple(map(str, names)))
 
     def table(self) -> Table:
         """The store's own copy of the measurements."""
-        group: Any = zarr.open_group(self._checked, mode="r", use_consolidated=True, zarr_format=3)
+        times, values, names = map(self.coordinate, ("measurement_time", "measurements", "column"))
+        attributes = self.attributes()
         with decoding():
-            times, values, names = (
-                group[name][...] for name in ("measurement_time", "measurements", "column")
-            )
-            attributes = self.attributes()
             clock = Clock(**json.loads(attributes.get("data_clock", "{}")))
-            dates = group[own_time.ALONG_MEASUREMENTS][...].astype(float) if clock.months else None
+        dates = self.coordinate(own_time.ALONG_MEASUREMENTS).astype(float) if clock.months else None
         columns = json.loads(attributes.get("data", "{}")).get("columns", [])
         others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
         return Table(times, values, tuple(map(str, names)), clock=clock, dates=dates, others=others)
@@ -344,12 +353,26 @@ class Store:
         ):
             if indices.start % chunk or indices.stop != min(indices.start + chunk, size):
                 raise ValueError(f"{block} is not a whole chunk")
-        part = xr.Dataset({name: (self.dataset[name].dims, values) for name, values in arrays.items()})
-        files = {f"{name}/zarr.json": json.dumps(self._arrays[name]).encode() for name in arrays}
-        files["zarr.json"] = self._root
-        with _staged(files) as memory:
-            part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **_ZARR)
-        return _chunks(files)
+        return self._encoded(block, arrays)
+
+    def _encoded(self, block: Block, arrays: Arrays) -> dict[str, bytes]:
+        files = {}
+        for name, values in arrays.items():
+            files |= (
+                chunks.encode(name, self._arrays[name], block.corner, values)
+                if chunks.is_plain(self._arrays[name])
+                else {}
+            )
+        if sharded := {
+            name: self._arrays[name] for name in arrays if not chunks.is_plain(self._arrays[name])
+        }:
+            part = xr.Dataset(
+                {name: (array["dimension_names"], arrays[name]) for name, array in sharded.items()}
+            )
+            with _staged(staged := _described(sharded) | {"zarr.json": self._root}) as memory:
+                part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **_ZARR)
+            files |= _chunks(staged)
+        return files
 
     def _require_same(self) -> None:
         """A worker that was frozen may come to write long after the store was deleted or replaced."""
@@ -398,9 +421,7 @@ class Store:
 
     def rewrite(self, block: Block, listed: bytes | None, arrays: Arrays, marks: list[int]) -> None:
         """A search's block, with more runs; unless another task has done so since it had this list."""
-        files: dict[str, bytes] = {}
-        for name, values in arrays.items():
-            files |= chunks.encode(name, self._arrays[name], block.corner, values)
+        files = self._encoded(block, arrays)
         self._require_same()
         if self.listed(block) in (listed, None):
             self._replace(block, files, trials=marks)

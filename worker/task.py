@@ -1,26 +1,34 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
+import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
+from typing import Any
 
+import cloudpickle
+import numpy as np
 from distributed import secede
 
+from ..core import plugins
+from ..core.engine.batch import Status
 from ..core.engine.point import Point
-from ..core.engine.simulate import Arrays, simulate
-from ..core.errors import NotFoundError
+from ..core.engine.simulate import Arrays, blank, simulate
+from ..core.errors import FunctionError, NotFoundError
 from . import control
 from .compiler import compile_large_models
 from .errors import StoreError
 from .store import Block, Store
+
+_unpickled = lru_cache(maxsize=4)(pickle.loads)
 
 
 @lru_cache(maxsize=32)
 def store_of(job: str, location: str) -> Store:
     store = Store(location)
     try:
-        store.dataset  # noqa: B018
+        store.times  # noqa: B018
     except NotFoundError as error:
         raise StoreError(f"cannot read the store, since {error}; every worker must reach it there") from None
     return store
@@ -32,7 +40,25 @@ def attempt(job: str, long: bool) -> Iterator[None]:
     with suppress(control.StoppedError):  # nobody waits for the tasks of a job that was stopped
         if long:
             secede()
-        yield
+        try:
+            yield
+        except FunctionError as error:
+            try:
+                pickle.loads(cloudpickle.dumps(error.__cause__))
+            except Exception:  # Dask could not send it, but the message has its traceback
+                error.__cause__ = error.__context__ = None
+            raise
+
+
+def with_functions(functions: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
+    """A task of a run that was given Python functions, on a cluster in other processes. No service sends
+    this."""
+    try:
+        plugins.GIVEN.update(_unpickled(functions))
+    except Exception as error:
+        remedy = "install what it imports on the workers, or define it in the notebook or script"
+        raise FunctionError(f"a worker cannot load the function ({error!r}); {remedy}") from None
+    return task(*arguments)
 
 
 def write_patiently(job: str, write: Callable[[], None], started: float) -> None:
@@ -56,7 +82,7 @@ def integrate(
     variables: Iterable[str],
     compile_seconds: int,
 ) -> Arrays:
-    save, times, check = store.specified.save, store.dataset["time"].values, partial(control.check, job)
+    save, times, check = store.specified.save, store.times, partial(control.check, job)
     compile_large_models(points, save, compile_seconds, check)
     try:
         return simulate(points, members, save, variables, times, store.sizes, check)
@@ -69,8 +95,25 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int) -> Non
     if store.holds(block):
         return
     started, points = time.monotonic(), [store.experiment.point(index) for index in block.points]
-    arrays = integrate(job, store, points, block.members, store.variables, compile_seconds)
+    run, failure = (
+        partial(integrate, job, store, variables=store.variables, compile_seconds=compile_seconds),
+        None,
+    )
+    try:
+        arrays = run(points, block.members)
+    except FunctionError as error:  # each run is tried alone, so that only those that raise are lost
+        failure, arrays = (
+            error,
+            blank((len(points), len(block.members)), store.variables, store.sizes, Status.FAILED),
+        )
+        for row, column in np.ndindex(arrays["status"].shape) if block.runs > 1 else ():
+            with suppress(FunctionError):
+                for name, values in run([points[row]], block.members[column : column + 1]).items():
+                    arrays[name][row, column] = values[0, 0]
+        failure.runs = int((arrays["status"] == Status.FAILED).sum())
     write_patiently(job, partial(store.write, block, store.encode(block, arrays)), started)
+    if failure:
+        raise failure
 
 
 def run_block(job: str, location: str, block: Block, long: bool, compile_seconds: int) -> None:

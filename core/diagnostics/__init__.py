@@ -23,6 +23,7 @@ from . import (
     lyapunov,
     observability,
     parameters,
+    problem,
     rank_histogram,
     riccati_bounds,
     sample_size,
@@ -37,7 +38,7 @@ _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound, divergence),
+    *(riccati_bounds, observability, var3d_bound, divergence, problem),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}

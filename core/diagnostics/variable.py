@@ -109,6 +109,7 @@ class Variable:
         setting = context.setting
         sizes = {"direction": self.directions(context), "observation": setting.observed}
         sizes["parameter"] = setting.width - setting.dim
+        sizes["particle"] = getattr(context.filter, "particles", 0)
         sizes["rank"], sizes["lead"] = self.ranks(context), len(context.options.leads)
         return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
 

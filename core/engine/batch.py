@@ -13,6 +13,7 @@ from ..observing.sources import Data
 from ..schema.section import Floats
 from ..simd import WIDTH
 from ..simd.buffers import aligned_zeros
+from ..simd.callbacks import calling_back
 from ..simd.layouts import Layout
 from .compiling import compiled
 from .driver import Integers
@@ -90,7 +91,8 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
         check()
         stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
         outputs = aligned_zeros(len(groups), len(stops) * size)
-        entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.data)
+        with calling_back(check):
+            entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.data)
         step = int(stops[-1])
         if not count:
             continue

@@ -53,6 +53,11 @@ def compiled(layout: Layout) -> Callable[..., None]:
     return _loaded[layout]
 
 
+def is_compiling() -> bool:
+    """Whether any thread of this process is loading or compiling a kernel."""
+    return _loading.locked()
+
+
 def is_compiled(layout: Layout) -> bool:
     with suppress(OSError):
         return layout in _loaded or _is_sealed(_path(layout), _cached_entry(layout))

@@ -57,7 +57,10 @@ class Point(Section):
     @classmethod
     def assembled(cls, sections: dict[str, Any], table: Table | None, input_table: Table | None) -> "Point":
         """From sections that are valid on their own."""
-        model = sections["model"].with_inputs(sections["inputs"].names if sections["inputs"] else ())
+        model, own = sections["model"], getattr(sections["observations"].operator, "parameters", None)
+        if own and "parameters" in type(model).model_fields and model.name != "stepper":
+            model = model.model_copy(update={"parameters": model.values | own | model.values})
+        model = model.with_inputs(sections["inputs"].names if sections["inputs"] else ())
         point = cls.model_construct(
             **sections | {"model": model, "observations": sections["observations"].on(model)}
         )

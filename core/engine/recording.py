@@ -18,6 +18,7 @@ from .batch import Batch, Schedule, Status
 from .driver import Integers, TruthStream
 from .point import Point
 
+_CALL_SECONDS = 1e-4  # of a function in Python
 _STAGES = {"rk4": 4, "euler": 1.5, "map": 1.5, "stiff": 100}
 
 
@@ -53,12 +54,15 @@ class Recording:
             state / point.dim,
             _STAGES[point.setting.stepping],
         )
-        forecast = stages * (4 * state + point.model.terms * columns + 50)
+        forecast = stages * (
+            4 * state + point.model.terms * (1 if point.model.name == "stepper" else columns) + 50
+        )
         forecast += (
             stages * columns * point.dim**2 * (3 + point.dim / 20) * (point.setting.stepping == "stiff")
         )
         analysis = (3 * state * columns + sensor + source) * (stages if point.timing == "continuous" else 1)
-        return (forecast + analysis) * 4e-11
+        calls = _CALL_SECONDS / max(point.interval_steps, 1) * (point.filter.name == "analysis")
+        return (forecast + analysis) * 4e-11 + calls
 
     def schedule(self, saves: Integers) -> Schedule:
         point = self.point

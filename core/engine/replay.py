@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..schema.section import Floats
 from ..simd import WIDTH
 from ..simd.buffers import aligned_zeros
+from ..simd.callbacks import calling_back
 from .batch import Schedule, into_lanes
 from .compiling import compiled
 from .driver import Integers
@@ -36,7 +37,8 @@ class Failures:
 def advanced(schedule: Schedule, records: Floats, step: int, stop: int) -> Floats:
     groups, positions = into_lanes(records), schedule.positions[:0]
     outputs, stops = aligned_zeros(len(groups), 0), np.array([stop], np.intp)
-    compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.data)
+    with calling_back():
+        compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.data)
     return groups.transpose(0, 2, 1).reshape(len(groups) * WIDTH, -1)[: len(records)]
 
 

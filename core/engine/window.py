@@ -58,8 +58,7 @@ class OfParticles(Rerun):
     def rate(self, state: EnsembleState, out: EnsembleState, time: Lanes, filtering: bool) -> None:  # type: ignore
         self.confine(state)
         self.model.set_time(time, self.clock)
-        for n in range(state.count):
-            self.model.rate(state.particles.T[n], out.particles.T[n])
+        self.model.rates(state.particles, out.particles)
 
 
 class WithTangent(Rerun):

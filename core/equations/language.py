@@ -56,6 +56,8 @@ class Scope(NamedTuple):
     definitions: tuple[tuple[str, str], ...] = ()
     sites: int = 0
     """Of each field, if sites are written as x[3]. With 0 the expression is a stencil, and has x[i-1]."""
+    size: int = 0
+    """Of the state, if an expression may also name any model's components as state[3]."""
 
 
 def check_name(name: str, field: str) -> None:
@@ -155,6 +157,8 @@ class _Parser:
             return self.number(float(word), at)
         if self.accept("("):
             return self.call(_SYNONYMS.get(word, word), at)
+        if word == "state" and word not in self.names and self.scope.size:
+            return self.component(at)
         if word not in self.names:
             raise self.error(f"unknown name {word}; {self.remedy(word)}", at)
         tree = self.names[word]
@@ -205,6 +209,14 @@ class _Parser:
         self.at += 1
         return int(self.tokens[self.at - 1][0])
 
+    def component(self, at: int) -> Tree:
+        if self.scope.fields and not self.scope.sites:
+            return self.site(("state", 0), "state", at)
+        self.expect("[")
+        number = self.count(self.scope.size - 1)
+        self.expect("]")
+        return "state", number
+
     def site(self, tree: Tree, name: str, at: int) -> Tree:
         """A field, or a definition that uses one, at the site in the brackets. In a stencil that may be i."""
         sites, offset = self.scope.sites, 0
@@ -241,4 +253,4 @@ def _names(scope: Scope) -> dict[str, Tree]:
 @functools.lru_cache(maxsize=1024)
 def parse(text: str, scope: Scope, field: str) -> Tree:
     """An error names `field`."""
-    return _Parser(text, scope, _names(scope._replace(sites=0)), field).whole()
+    return _Parser(text, scope, _names(scope._replace(sites=0, size=0)), field).whole()

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from .analysis import Analysis
 from .baselines import Climatology, OptimalInterpolation
 from .enkf import Enkf
 from .free_run import FreeRun
@@ -32,6 +33,7 @@ AnyFilter = Annotated[
     | IterativeEnkf
     | Particle
     | Climatology
-    | OptimalInterpolation,
+    | OptimalInterpolation
+    | Analysis,
     Field(discriminator="name"),
 ]

@@ -116,8 +116,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: EnsembleState, out: EnsembleState) -> None:
-        for n in range(self.count):
-            model.rate(state.particles.T[n], out.particles.T[n])
+        model.rates(state.particles, out.particles)
         self.model_noise.push(out.particles)
 
     @kernel

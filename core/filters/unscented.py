@@ -164,8 +164,7 @@ class _Unscented(SerialUpdate[SigmaState]):
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: SigmaState, out: SigmaState) -> None:
         model.rate(state.centre, out.centre)
-        for n in range(self.pairs):
-            model.rate(state.points.T[n], out.points.T[n])
+        model.rates(state.points, out.points)
         if self.gathered:
             model.tangent(state.centre, state.noise, out.noise)
 

@@ -12,6 +12,7 @@ from .linear import Linear, LinearMap
 from .lorenz63 import Lorenz63
 from .lorenz96 import Lorenz96
 from .lorenz96_two_scale import Lorenz96TwoScale
+from .stepper import Stepper
 
 AnyModel = Annotated[
     Lorenz96
@@ -22,6 +23,7 @@ AnyModel = Annotated[
     | Euler2d
     | Linear
     | LinearMap
-    | Equations,
+    | Equations
+    | Stepper,
     Field(discriminator="name"),
 ]

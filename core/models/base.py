@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ..equations.jumps import Jump
 from ..equations.language import Scope
-from ..schema.section import Floats, Section
+from ..errors import SpecError
+from ..schema.section import Floats, Section, suggestion
 from ..simd import Lanes, Matrix, Record, Vector, kernel, optional
 from ..simd.draws import Stream
 from .clock import Clock
@@ -21,6 +22,12 @@ class Dynamics(Record):
     @optional
     def rate(self, x: Vector, out: Vector) -> None:
         """out = f(x): the time derivative or, for a map, the next state."""
+
+    @kernel
+    def rates(self, x: Matrix, out: Matrix) -> None:
+        """The same for each column."""
+        for n in range(x.shape[1]):
+            self.rate(x.T[n], out.T[n])
 
     @optional
     def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
@@ -180,3 +187,15 @@ class Model(Section):
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         """The `estimated` parameters follow the variables in x. `skew` asks for that method too."""
         raise NotImplementedError
+
+
+def with_parameters(model: Model, changes: dict[str, Any]) -> dict[str, Any]:
+    """For a model that has `parameters`. A change may name one directly, or under that key."""
+    values = model.values
+    rest = {key: value for key, value in changes.items() if key not in values}
+    given = {key: value for key, value in changes.items() if key in values}
+    if isinstance(rest.get("parameters"), dict):
+        given |= rest.pop("parameters")
+    for name in (given.keys() - values.keys()) | (rest.keys() - type(model).model_fields.keys()):
+        raise SpecError((f"truth.model.{name}", f"is no parameter; {suggestion(name, values)}"))
+    return {"parameters": values | given} | rest

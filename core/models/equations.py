@@ -5,7 +5,8 @@ from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, NAME, Expression, Scope, check_name
 from ..errors import SpecError
-from ..schema.section import Count, one_of, suggestion
+from ..schema.section import Count, one_of
+from .base import with_parameters
 from .symbolic import Symbolic
 
 MAX_VARIABLES = 200
@@ -81,14 +82,7 @@ class Equations(Symbolic):
         return named or {"model.stencil": self.stencil or ""}
 
     def varied(self, changes: dict[str, Any]) -> Self:
-        """A parameter may be named directly, or under `parameters`."""
-        rest = {key: value for key, value in changes.items() if key not in self.parameters}
-        given = {key: value for key, value in changes.items() if key in self.parameters}
-        if isinstance(rest.get("parameters"), dict):
-            given |= rest.pop("parameters")
-        for name in (given.keys() - self.parameters.keys()) | (rest.keys() - type(self).model_fields.keys()):
-            raise SpecError((f"truth.model.{name}", f"is no parameter; {suggestion(name, self.parameters)}"))
-        return super().varied({"parameters": self.parameters | given} | rest)
+        return super().varied(with_parameters(self, changes))
 
     def check(self, dt: float, field: str) -> None:
         if bool(self.equations) == (self.stencil not in (None, {})):

@@ -1,5 +1,6 @@
 """The record of a model, or of an observation operator, whose kernels are made from its equations."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import ClassVar
 
@@ -39,12 +40,12 @@ def _generated_class(system: System, noise: System | None, skew: bool) -> type[_
 
 
 def generated_dynamics(
-    system: System, model: Model, noise: System | None = None, skew: bool = False
+    system: System, model: Model, values: Mapping[str, float], noise: System | None = None, skew: bool = False
 ) -> Dynamics:
-    """With the parameters and inputs of `model`."""
+    """With these parameters, and the inputs of `model`."""
     kind = _generated_class(system, noise, skew)
     return kind(
-        parameters=np.array(list(model.values.values()), float),
+        parameters=np.array(list(values.values()), float),
         dense=model.size + len(system.estimated) if kind.is_dense else 0,
         known=np.zeros(1 + len(model.inputs)),
     )

@@ -171,4 +171,4 @@ class Symbolic(Model):
         places = tuple(map(list(self.values).index, estimated))
         fields, kind = len(self.fields), "map" if self.is_map else "flow"
         noise = System(self.noise_trees, fields, "output", places) if self.noise else None
-        return generated_dynamics(System(self.trees, fields, kind, places), self, noise, skew)
+        return generated_dynamics(System(self.trees, fields, kind, places), self, self.values, noise, skew)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from ..equations.language import MAX_CHARACTERS, Expression, parse
+from ..equations.language import MAX_CHARACTERS, Expression, check_name, parse
 from ..equations.trees import System, Tree, depends_on, nodes
 from ..errors import SpecError
 from ..models.base import Dynamics, Model
@@ -24,9 +24,12 @@ class Equations(Observing):
 
     kind: Literal["equations"] = "equations"
     equations: Annotated[dict[Annotated[str, Field(max_length=200)], Expression], Field(max_length=200)] = {}
-    """Each observed quantity, named like its column of the data. Unnamed components are `x[0]` and so on."""
+    """Each observed quantity, named like its column of the data. `state[0]` is the first component of any
+    model."""
     stencil: Expression | None = None
     """Or one quantity at every site i of a lattice."""
+    parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
+    """Of h alone. With your own equations they join its parameters, and so can be estimated."""
 
     @cached_property
     def model(self) -> Model:
@@ -38,9 +41,12 @@ class Equations(Observing):
         vars(copy)["model"] = model
         return copy
 
+    def _values(self, model: Model) -> dict[str, float]:
+        return model.values | {name: v for name, v in self.parameters.items() if name not in model.values}
+
     @property
     def trees(self) -> tuple[Tree, ...]:
-        scope = self.model.scope
+        scope = self.model.scope._replace(parameters=tuple(self._values(self.model)), size=self.model.size)
         if self.stencil is not None:
             return (parse(self.stencil, scope, f"{_FIELD}.stencil"),)
         scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
@@ -76,6 +82,10 @@ class Equations(Observing):
             raise SpecError((f"{field}.equations", "give either equations or a stencil"))
         if self.stencil is not None and self.model.variables:
             raise SpecError((f"{field}.stencil", "is for a model on a lattice; give equations"))
+        for name in self.parameters:
+            check_name(name, f"{field}.parameters")
+            if name in (*self.model.variables, *self.model.fields, *dict(self.model.scope.definitions)):
+                raise SpecError((f"{field}.parameters.{name}", "is also a name in the model; rename one"))
         if self.characters > MAX_CHARACTERS:
             raise SpecError((f"{field}.equations", f"are past the limit of {MAX_CHARACTERS:,} characters"))
         if not any(depends_on(tree, "state") or depends_on(tree, "parameter") for tree in self.trees):
@@ -84,7 +94,9 @@ class Equations(Observing):
     def _function(self, model: Model, estimated: tuple[str, ...] = ()) -> Dynamics:
         places = tuple(map(list(model.values).index, estimated))
         fields = len(model.fields) if self.stencil is not None else 0
-        return generated_dynamics(System(self.on(model).trees, fields, "output", places), model)
+        return generated_dynamics(
+            System(self.on(model).trees, fields, "output", places), model, self._values(model)
+        )
 
     def sensor(self, fitting: Fitting) -> Sensor:
         parts = fitting.shared | {

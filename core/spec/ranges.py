@@ -84,13 +84,17 @@ def _look_up(document: Mapping[str, Any], path: str, field: str) -> tuple[set[ob
         known = options(annotation, node) or {
             name: each.annotation for s in sections_in(annotation) for name, each in s.model_fields.items()
         }
-        if parent == "model.parameters" and key not in node:  # an equation may name it all the same
+        if parent.endswith("model.parameters") and key not in node:  # an equation may name it all the same
             if not re.search(
                 rf"\b{re.escape(key)}\b", json.dumps([document.get("model"), document.get("observations")])
             ):
                 raise NoSuchKeyError(
                     (field, f"is in no equation; {suggestion(key, node) if node else 'check its name'}")
                 )
+        elif parent.endswith("parameters") and key not in node:
+            raise NoSuchKeyError(
+                (field, f"{parent} has no {key[:60]}; {suggestion(key, node) if node else 'add it'}")
+            )
         elif known and key not in known:
             raise NoSuchKeyError(
                 (field, f"{parent or 'a spec'} has no key {key[:60]}; {suggestion(key, known)}")

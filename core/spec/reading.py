@@ -96,15 +96,27 @@ def read(path: Path, limits: Limits = DEFAULT) -> Any:
     return parse(decode(data), syntaxes.get(path.suffix.lower(), "yaml"), limits)
 
 
+def _listed(value: Any, most: int) -> Any:
+    """A number in single precision becomes the decimal that it was written as."""
+    import numpy as np
+
+    array = np.asarray(value)
+    if array.size > most:
+        return range(array.size)  # which is refused
+    if array.dtype in (np.float16, np.float32):
+        array = array.astype(str).astype(float)
+    return (array.astype("datetime64[us]") if array.dtype.kind == "M" else array).tolist()
+
+
 def plain(document: Any, limits: Limits = DEFAULT) -> Any:
-    """A copy made only of JSON's types. NumPy arrays, tuples and ranges become lists."""
+    """A copy made only of JSON's types. Arrays of any library, tuples and ranges become lists."""
     budget = limits.values
 
     def copy(value: Any, path: tuple[Any, ...]) -> Any:
         nonlocal budget
         budget -= 1
-        if hasattr(value, "tolist"):
-            value = value.tolist()
+        if hasattr(value, "__array__"):
+            value = _listed(value, budget)
         if budget < 0:
             message, path = limits.refusal("values"), ()
         elif len(path) > limits.depth:
@@ -125,6 +137,11 @@ def plain(document: Any, limits: Limits = DEFAULT) -> Any:
             return {(name := copy(str(key), path)): copy(item, (*path, name)) for key, item in value.items()}
         elif isinstance(value, list | tuple | range):
             return [copy(item, (*path, n)) for n, item in enumerate(value)]
+        elif callable(value):
+            message = (
+                "is a function; give it to twinrun.model, operator, stepper or analysis, and use what "
+                "that returns"
+            )
         else:
             message = f"is a {type(value).__name__}; give a number, text, a list or a mapping"
         raise SpecError((".".join(map(str, path)) or "spec", message))

@@ -97,7 +97,9 @@ def check_point(point: Point, experiment: Experiment) -> None:
     is_matrix = operator.kind != "equations" and operator.selection(point.dim) is None
     matrices = len(getattr(operator, "operators", [1])) * is_matrix
     numbers = (
-        point.model.terms + point.filter.footprint(point.setting) + matrices * point.observed * point.dim
+        point.model.terms * (point.model.name != "stepper")
+        + point.filter.footprint(point.setting)
+        + matrices * point.observed * point.dim
     )
     numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
     limits.enforce("block_bytes", 8 * _COPIES * numbers, "model")

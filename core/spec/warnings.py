@@ -93,6 +93,15 @@ def _unused(point: Point) -> Warnings:
         yield "inputs.columns", f"{', '.join(unused)} is in no equation, so it has no effect"
 
 
+def _overruled(point: Point) -> Warnings:
+    for name, value in getattr(point.observations.operator, "parameters", {}).items():
+        if point.model.values.get(name, value) != value:
+            yield (
+                f"observations.operator.parameters.{name}",
+                "has no effect, since the model's parameter of that name replaces it",
+            )
+
+
 def _ignored_columns(point: Point) -> Warnings:
     """A column that bears a parameter's name was probably meant to give its values."""
     names = {name.casefold(): name for name in point.model.values if name not in point.model.inputs}
@@ -151,8 +160,11 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     """Each names a field, and says what may be wrong."""
     yield from _stiffness(point)
     yield from _unused(point)
+    yield from _overruled(point)
     yield from _ignored_columns(point)
     yield from _inputs(point)
     yield from _distribution(point)
     yield from jumps(point, saved)
+    if "observed" in saved and point.interval_steps % point.stride:
+        yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

@@ -17,6 +17,7 @@ NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 MOST_POINTS, MEMBERS = 64, 8
 _SAVES, _PREFIX = 100, "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
+    "model": lambda point: point.model.name == "stepper",
     "inputs": lambda point: point.inputs,
     "observations.operator": lambda point: point.observations.operator.kind == "equations",
     "time.integrator": lambda point: point.setting.stepping == "stiff",

@@ -4,10 +4,11 @@ import io
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError, SpecError
@@ -17,7 +18,7 @@ from ...worker.store import Store, decoding
 from ..statistics.page import Query
 from ..statistics.scope import scope
 from . import errors, fit, search, states, sweep
-from .canvas import STYLE, Request
+from .canvas import STYLE, Canvas, Request
 
 # For each kind: what draws it, and the variables of which it needs one.
 _KINDS = {
@@ -66,7 +67,7 @@ def _scopes(request: Request, kind: str) -> str:
     return "scope: " + ", ".join(dict.fromkeys(scope(experiment.point(index)) for index in indices))
 
 
-def draw(kind: str | None, request: Request) -> Figure:
+def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figure:
     """The default kind is the first that the store allows."""
     kinds = available(request.store)
     kind = kind or kinds[0]
@@ -79,14 +80,14 @@ def draw(kind: str | None, request: Request) -> Figure:
         raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
     Query(None if request.tolerance is None else [request.tolerance])
     with styled(), decoding():
-        figure = Figure()
-        _KINDS[kind][0](figure, request)
-        if kind not in ("covariance", "estimate", "fit"):  # which show one run
-            figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
-        for axes in figure.axes:
-            if axes.get_yscale() == "log" and math.isinf(axes.dataLim.minposy):
-                axes.set_ylim(0.1, 10)  # nothing to show, from which matplotlib finds no limits
-    return figure
+        canvas = Canvas(axes)
+        _KINDS[kind][0](canvas, request)
+        if not axes and kind not in ("covariance", "estimate", "fit"):  # which show one run
+            canvas.figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
+        for each in canvas.axes:
+            if each.get_yscale() == "log" and math.isinf(each.dataLim.minposy):
+                each.set_ylim(0.1, 10)  # nothing to show, from which matplotlib finds no limits
+    return canvas.figure
 
 
 def encode(figure: Figure, format: str) -> bytes:

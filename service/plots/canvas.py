@@ -1,11 +1,13 @@
 """What every plot shares: its request, its style, and its labels."""
 
+import io
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import matplotlib.figure
 import numpy as np
 
 from ...core.errors import SpecError
@@ -51,12 +53,41 @@ def positive(values: Any) -> Floats:
     return np.where(values > 0, values, np.nan)
 
 
-def legend(figure: Any) -> None:
-    """Of the first axes, below the figure, in as many columns as fit."""
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    if labels:
-        columns = max(110 // (max(map(len, labels)) + 8), 1)
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+class Figure(matplotlib.figure.Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even if pyplot is not in use."""
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+class Canvas:
+    """A new figure, or the caller's axes."""
+
+    def __init__(self, given: Sequence[Any] = ()) -> None:
+        self.given, self.axes = bool(given), list(given)
+        self.figure: Any = given[0].get_figure(root=True) if given else Figure()
+
+    def panels(self, count: int, across: int = 1, height: float | None = None, **shared: Any) -> list[Any]:
+        """There are fewer if the caller gave fewer axes."""
+        if not self.given:
+            self.figure.set_figheight(height or self.figure.get_figheight())
+            self.axes = list(self.figure.subplots(-(-count // across), across, squeeze=False, **shared).flat)
+            for unused in self.axes[count:]:
+                unused.remove()
+        del self.axes[count:]
+        return self.axes
+
+    def panel(self) -> Any:
+        return self.panels(1)[0]
+
+    def legend(self) -> None:
+        """Of the first axes. On a new figure it lies below, in as many columns as fit."""
+        handles, labels = self.axes[0].get_legend_handles_labels()
+        if labels and self.given:
+            self.axes[0].legend()
+        elif labels:
+            columns = max(110 // (max(map(len, labels)) + 8), 1)
+            self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...core.engine.batch import Status
 from ...core.errors import SpecError
 from ..statistics import series
 from ..statistics.outcomes import Outcomes
-from .canvas import BLACK, COLOURS, GREY, RED, Request, legend, positive
+from .canvas import BLACK, COLOURS, GREY, RED, Canvas, Request, positive
 
 _MOST_MEMBERS = 30
 
@@ -30,8 +30,8 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
             axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
 
 
-def error(figure: Any, request: Request) -> None:
-    axes, shown = figure.subplots(), request.shown
+def error(canvas: Canvas, request: Request) -> None:
+    axes, shown = canvas.panel(), request.shown
     alone, end = len(shown) == 1, 0.0
     for point, colour in zip(shown, COLOURS, strict=False):
         runs = Outcomes(request.store, range(point, point + 1))
@@ -58,11 +58,11 @@ def error(figure: Any, request: Request) -> None:
     axes.set_yscale("log")
     if 0 < end < request.times[-1]:  # every run has stopped by then
         axes.set_xlim(-0.04 * end, 1.04 * end)
-    legend(figure)
+    canvas.legend()
 
 
-def convergence(figure: Any, request: Request) -> None:
-    axes, shown, tolerance, members = figure.subplots(), request.shown, None, 1
+def convergence(canvas: Canvas, request: Request) -> None:
+    axes, shown, tolerance, members = canvas.panel(), request.shown, None, 1
     for document, colour in zip(request.documents(shown, timed=True), COLOURS, strict=False):
         if not document["tolerances"]:
             raise SpecError(("tolerance", "is required, since the spec has none; give one"))
@@ -76,11 +76,11 @@ def convergence(figure: Any, request: Request) -> None:
     axes.set(xlabel="time", ylabel=f"members settled below {tolerance:g}", title=request.title(shown))
     axes.set_ylim(-0.02 * members, 1.02 * members)
     axes.locator_params(axis="y", integer=True)
-    legend(figure)
+    canvas.legend()
 
 
-def leads(figure: Any, request: Request) -> None:
-    axes, shown = figure.subplots(), request.shown
+def leads(canvas: Canvas, request: Request) -> None:
+    axes, shown = canvas.panel(), request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         found = sorted(document["lead_rmse"], key=lambda each: each["lead"])
         rows = [[each["lead"], each["mean"], *(each["ci95"] or [None, None])] for each in found]
@@ -89,4 +89,4 @@ def leads(figure: Any, request: Request) -> None:
         axes.plot(lead, mean, "o-", color=colour, markersize=4, label=label)
         axes.vlines(lead, low, high, color=colour, alpha=0.5)
     axes.set(xlabel="lead time", ylabel="rmse of the forecast", ylim=(0, None), title=request.title(shown))
-    legend(figure)
+    canvas.legend()

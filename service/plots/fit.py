@@ -1,27 +1,24 @@
 """The measurements, and what a run expected of each."""
 
-from typing import Any
-
 import numpy as np
 
-from .canvas import BLACK, BLUE, Request, legend, literal
+from .canvas import BLACK, BLUE, Canvas, Request, literal
 from .time_axis import TimeAxis
 
 _MOST_PANELS, _MOST_DOTS = 4, 3000
 
 
-def fit(figure: Any, request: Request) -> None:
+def fit(canvas: Canvas, request: Request) -> None:
     """A measurement less its innovation is the fitted curve of a free run, or a filter's forecast."""
     point, axis = request.store.experiment.point(request.shown[0]), TimeAxis.of(request)
     table, columns, times = point.measured.table, point.columns[:_MOST_PANELS], request.times
     innovations = request.run("innovation", slice(len(columns)))
     rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
     is_measured = np.abs(table.times[rows] - times) <= point.time.dt
-    figure.set_figheight(2.4 + 1.3 * len(columns))
-    panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
+    panels = canvas.panels(len(columns), height=2.4 + 1.3 * len(columns), sharex=True)
     label = "forecast from the earlier ones" if point.filter.needs_observations else "fitted"
     dots = slice(None, None, -(-len(table.times) // _MOST_DOTS))
-    for axes, column, innovation in zip(panels, columns, innovations.T, strict=True):
+    for axes, column, innovation in zip(panels, columns, innovations.T, strict=False):
         axes.plot(
             axis.places(table.times[dots]), table.values[dots, column], ".", color=BLACK, label="measured"
         )
@@ -31,4 +28,4 @@ def fit(figure: Any, request: Request) -> None:
         axes.set_ylabel(literal(table.names[column], 24))
     panels[0].set_title(request.title(request.shown[:1]))
     axis.label(panels[-1])
-    legend(figure)
+    canvas.legend()

@@ -14,7 +14,7 @@ from ..documents import SearchAnswer
 from ..search.climbing import DROP
 from ..statistics import series
 from ..statistics.answers import answers, progress
-from .canvas import BLACK, BLUE, GREY, ORANGE, RED, Request, legend, literal
+from .canvas import BLACK, BLUE, GREY, ORANGE, RED, Canvas, Request, literal
 
 _MOST_DOTS = 4000
 
@@ -25,18 +25,14 @@ def _chosen(request: Request) -> tuple[int, SearchAnswer | None]:
     return base, found[base] if found else None
 
 
-def _panels(figure: Any, request: Request, base: int, count: int, label: str) -> list[Any]:
+def _panels(canvas: Canvas, request: Request, base: int, count: int, label: str) -> list[Any]:
     across = min(max(count, 1), 2 if count == 4 else 3)
-    down = max(-(-count // across), 1)
-    figure.set_figheight(1.8 + 2.2 * down)
-    grid = figure.subplots(down, across, sharey=True, squeeze=False)
-    for unused in grid.flat[max(count, 1) :]:
-        unused.remove()
+    panels = canvas.panels(max(count, 1), across, 1.8 + 2.2 * max(-(-count // across), 1), sharey=True)
     experiment = request.store.experiment
     title = ", ".join(literal(each, 40) for each in (experiment.name, *experiment.swept(base).values()))
-    grid[0, 0].set_title(title, loc="left")
-    figure.supylabel(label, size="medium")
-    return list(grid.flat[:count])
+    panels[0].set_title(title, loc="left")
+    panels[0].set_ylabel(label)
+    return panels[:count]
 
 
 def _along(axes: Any, axis: Axis, answer: SearchAnswer | None, span: tuple[float, float]) -> None:
@@ -59,7 +55,7 @@ def _scores(request: Request, rows: Floats, name: str) -> Floats:
     return np.array([d["tolerances"][0][name] / d["done"] if d["done"] else np.nan for d in documents])
 
 
-def tried(figure: Any, request: Request) -> None:
+def tried(canvas: Canvas, request: Request) -> None:
     """One panel for each path. A dot's area shows its members."""
     dataset, experiment, (base, answer) = request.store.dataset, request.store.experiment, _chosen(request)
     space, name = experiment.spaces[base], answer["score_name"] if answer else "status"
@@ -71,7 +67,7 @@ def tried(figure: Any, request: Request) -> None:
     if "likelihood" in name and np.isfinite(scores).any():
         scores, label = np.nanmax(scores) - scores, f"{label}, below the best"
     axes_of = [*([space.threshold] if space.threshold else []), *space.axes]
-    panels = _panels(figure, request, base, len(axes_of) + bool(space.subset), label)
+    panels = _panels(canvas, request, base, len(axes_of) + bool(space.subset), label)
     chosen = [json.loads(text) for text in dataset[space.subset.path].values[rows]] if space.subset else []
     dots = {"color": BLUE, "alpha": 0.6, "linewidth": 0, "rasterized": True, "label": "tried"}
     sizes = 6 + 40 * members / request.store.sizes["member"] * (not space.on_data)
@@ -84,7 +80,7 @@ def tried(figure: Any, request: Request) -> None:
                 x[diverged], np.ones(diverged.sum()), "|", color=RED, label="some runs diverged", **edge
             )
         _along(axes, axis, answer, (axis.low, axis.high))
-    if space.subset:
+    if space.subset and len(panels) > len(axes_of):
         lengths = np.array([*map(len, chosen)], int)
         panels[-1].scatter(
             [n for each in chosen for n in each], scores.repeat(lengths), sizes.repeat(lengths), **dots
@@ -94,8 +90,9 @@ def tried(figure: Any, request: Request) -> None:
         panels[-1].set_xlabel("components observed")
         panels[-1].locator_params(axis="x", integer=True)
     if panels and "likelihood" in name:
-        panels[0].set_yscale("symlog", linthresh=1)
-        panels[0].set_ylim(min(np.nanmax(scores, initial=1), 1e6) * 1.5, -0.2)
+        for axes in panels:
+            axes.set_yscale("symlog", linthresh=1)
+            axes.set_ylim(min(np.nanmax(scores, initial=1), 1e6) * 1.5, -0.2)
     elif (
         panels
         and name not in SHARES
@@ -104,17 +101,17 @@ def tried(figure: Any, request: Request) -> None:
         panels[0].set_yscale("log")
     if experiment.search and name in experiment.search.such_that:
         panels[0].axhline(experiment.search.such_that[name], color=BLACK, linestyle=":", label="such_that")
-    legend(figure)
+    canvas.legend()
 
 
-def profiles(figure: Any, request: Request) -> None:
+def profiles(canvas: Canvas, request: Request) -> None:
     """The best log-likelihood with one value held. The 95% interval is where that is above the dotted
     line."""
     base, answer = _chosen(request)
     axes_of = request.store.experiment.spaces[base].axes
     curves = progress(request.store)["answers"][base]["profiles"] if answer else {}
-    panels = _panels(figure, request, base, len(axes_of), "log-likelihood, less the best")
-    for axes, axis in zip(panels, axes_of, strict=True):
+    panels = _panels(canvas, request, base, len(axes_of), "log-likelihood, less the best")
+    for axes, axis in zip(panels, axes_of, strict=False):
         x, y = np.reshape(curves.get(axis.path, []), (-1, 2)).T
         axes.plot(x, y, "o", color=BLUE, markersize=3, label="profile")
         if len(x) > 1:  # between those, the root of the fall is nearly straight
@@ -127,4 +124,4 @@ def profiles(figure: Any, request: Request) -> None:
         axes.axhline(-DROP, color=BLACK, linestyle=":", linewidth=1, label="95%")
         axes.set_ylim(-1.5 * DROP, 0.3)
         _along(axes, axis, answer, (x[0], x[-1]) if len(x) else (axis.low, axis.high))
-    legend(figure)
+    canvas.legend()

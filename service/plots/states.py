@@ -1,14 +1,12 @@
 """Spectra, covariances, states and rank histograms."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from ...core.engine.batch import Status
-from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Request, legend, literal, positive
+from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Canvas, Request, literal, positive
 from .time_axis import TimeAxis
 
 _MOST_PANELS = 4
@@ -22,8 +20,8 @@ _FANS = {
 FANS = tuple(_FANS)
 
 
-def spectrum(figure: Any, request: Request) -> None:
-    axes, shown = figure.subplots(), request.shown
+def spectrum(canvas: Canvas, request: Request) -> None:
+    axes, shown = canvas.panel(), request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         found = document["diagnostics"]
         for name in filter(found.__contains__, _SPECTRA):
@@ -38,23 +36,23 @@ def spectrum(figure: Any, request: Request) -> None:
     axes.axhline(0, color=BLACK, linewidth=0.8)
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="direction", ylabel="Lyapunov exponent", title=request.title(shown))
-    legend(figure)
+    canvas.legend()
 
 
-def covariance(figure: Any, request: Request) -> None:
+def covariance(canvas: Canvas, request: Request) -> None:
     name = next(name for name in FANS if name in request.store.dataset)
-    axes, values, axis = figure.subplots(), request.run(name), TimeAxis.of(request)
+    axes, values, axis = canvas.panel(), request.run(name), TimeAxis.of(request)
     times = axis.places(request.times)
     scale = ScalarMappable(Normalize(1, max((values > 0).any(axis=0).sum(), 2)), colormaps["viridis"])
     for n, column in enumerate(positive(values.T[:200])):
         axes.plot(times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
-    figure.colorbar(scale, ax=axes, label="direction")
+    axes.figure.colorbar(scale, ax=axes, label="direction")
     title = f"{request.title(request.shown[:1])}, member {request.member}"
     axes.set(ylabel=_FANS[name], yscale="log", title=title)
     axis.label(axes)
 
 
-def estimate(figure: Any, request: Request) -> None:
+def estimate(canvas: Canvas, request: Request) -> None:
     store, index = request.store, request.shown[0]
     dataset, point = store.dataset, store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
@@ -64,9 +62,8 @@ def estimate(figure: Any, request: Request) -> None:
     best = "smoothed" if "smoothed" in stored and point.filter.smoothing else "estimate"
     axis = TimeAxis.of(request)
     times = axis.places(request.times)
-    figure.set_figheight(1.6 + 1.3 * len(chosen))
-    panels = figure.subplots(len(chosen), sharex=True, squeeze=False)[:, 0]
-    for place, (axes, n) in enumerate(zip(panels, chosen, strict=True)):
+    panels = canvas.panels(len(chosen), height=1.6 + 1.3 * len(chosen), sharex=True)
+    for place, (axes, n) in enumerate(zip(panels, chosen, strict=False)):
         if "truth" in stored:
             axes.plot(times, stored["truth"][:, place], color=BLACK, linewidth=1.6, label="truth")
         if point.table and n in measured:
@@ -89,12 +86,12 @@ def estimate(figure: Any, request: Request) -> None:
         )
     panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
     axis.label(panels[-1])
-    legend(figure)
+    canvas.legend()
 
 
-def ranks(figure: Any, request: Request) -> None:
+def ranks(canvas: Canvas, request: Request) -> None:
     """A U means too little spread, a hump too much, and a slope a bias."""
-    axes, shown = figure.subplots(), request.shown
+    axes, shown = canvas.panel(), request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         if counts := document["rank_histogram"]:
             edges, label = np.linspace(0, 1, len(counts) + 1), request.label(document["point"]) or "measured"
@@ -108,4 +105,4 @@ def ranks(figure: Any, request: Request) -> None:
         ylim=(0, None),
         title=request.title(shown),
     )
-    legend(figure)
+    canvas.legend()

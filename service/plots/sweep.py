@@ -9,7 +9,7 @@ from ...core.errors import SpecError
 from ...core.schema.section import Floats, suggestion
 from ..documents import AVERAGES
 from ..statistics.scores import score
-from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Request, legend, literal
+from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Canvas, Request, literal
 
 _SHARES = {"settled": "settled_ci95", "converged": "fraction_ci95"}
 _TIMES = ("median_settling_time", "median_time")
@@ -72,10 +72,10 @@ def _places(axes: Any, side: str, name: str, values: list[Any]) -> Floats:
     return np.arange(len(values), dtype=float)
 
 
-def sweep(figure: Any, request: Request) -> None:
+def sweep(canvas: Canvas, request: Request) -> None:
     """Over the last swept path; the others give the lines or, if there are many, the rows of a map."""
     experiment, (quantity, values, diverged) = request.store.experiment, _measures(request)
-    axes, length = figure.subplots(), experiment.shape[-1]
+    axes, length = canvas.panel(), experiment.shape[-1]
     *others, last = experiment.swept(0)
     across = [experiment.swept(n)[last] for n in range(length)]
     x = _places(axes, "x", last, across)
@@ -113,10 +113,10 @@ def sweep(figure: Any, request: Request) -> None:
         mesh = axes.pcolormesh(
             x, y[up], values[up, :, 0], shading="nearest", cmap="cividis", rasterized=True, **scale
         )
-        figure.colorbar(mesh, label=label)
+        axes.figure.colorbar(mesh, ax=axes, label=label)
         axes.grid(False)
         marks, crosses = {"rasterized": True}, (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
     if diverged.any():
         axes.plot(*crosses, "x", color=RED, label="some runs diverged", **marks)
     axes.set_title(literal(experiment.name), pad=10)
-    legend(figure)
+    canvas.legend()

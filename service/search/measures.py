@@ -30,7 +30,7 @@ def _delays(store: Store, part: Part, name: str, errors: Floats) -> Floats:
 
     Otherwise it grows with the last error, which shows a search the way to settings that do.
     """
-    experiment, times = store.specified, store.dataset["time"].values
+    experiment, times = store.specified, store.times
     ends = np.array([[experiment.setting(*trial[:2]).time.end] for trial in part.trials])
     tolerance, last = experiment.tolerances[0], series.last_value(errors)
     if name == "settled":

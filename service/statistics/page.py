@@ -1,7 +1,7 @@
 """Which statistics are asked for, and the document that answers."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -15,6 +15,7 @@ from ..documents import PointStatistics, Scope, Statistics
 from .answers import answers, is_decided
 from .comparison import Comparison, compare, placed
 from .curves import expanded
+from .headline import headline
 from .outcomes import groups
 from .points import with_curves
 from .scope import NOTES
@@ -81,8 +82,10 @@ def lazy_page(
     complete: bool,
     points: Iterable[PointStatistics],
     comparison: Comparison | None,
+    one: Callable[[int], PointStatistics] | None = None,
 ) -> dict[str, object]:
-    """`time` is an array, and `points` an iterator. `scopes` fills as that is read."""
+    """`one` gives any point, by default from the store. `time` is an array, and `points` an iterator.
+    `scopes` fills as that is read."""
     count, scopes = store.experiment.count, dict[Scope, str]()
 
     def noted(point: PointStatistics) -> PointStatistics:
@@ -98,9 +101,12 @@ def lazy_page(
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
+    with decoding():
+        searches = answers(store) if store.is_search else []
+    one = one or (lambda index: next(compact(store, Query(query.tolerances, index))))
+    document = {"answer": headline(store.experiment, complete, comparison, searches, one)} | document
     if store.is_search:
-        with decoding():
-            document["search"] = answers(store)
+        document["search"] = searches
     if comparison:
         document["ranked_by"], document["best"] = comparison["ranked_by"], comparison["best"]
         document["indistinguishable"] = comparison["indistinguishable"]

@@ -32,7 +32,7 @@ _AVERAGED |= {
 }
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
-_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size"}
+_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "observed", "weights"}
 _UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
 

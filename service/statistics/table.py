@@ -25,7 +25,8 @@ def _interval(name: str, ends: list[float] | None) -> dict[str, float | None]:
     return dict(zip((f"{name}_low", f"{name}_high"), ends or (None, None), strict=True))
 
 
-def _rows(point: Any) -> Iterator[dict[str, Any]]:
+def rows(point: Any) -> Iterator[dict[str, Any]]:
+    """One for each tolerance."""
     row = {
         "point": point["point"],
         **point["parameters"],
@@ -55,7 +56,7 @@ def _rows(point: Any) -> Iterator[dict[str, Any]]:
 
 def as_csv(points: Iterable[PointStatistics], header: bool = True) -> Iterator[str]:
     for n, point in enumerate(points):
-        rows, text = list(_rows(point)), io.StringIO()
-        lines = [rows[0].keys()] * (header and n == 0) + [row.values() for row in rows]
+        own, text = list(rows(point)), io.StringIO()
+        lines = [own[0].keys()] * (header and n == 0) + [row.values() for row in own]
         csv.writer(text).writerows(map(_cell, line) for line in lines)
         yield text.getvalue()

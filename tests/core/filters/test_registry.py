@@ -17,7 +17,8 @@ from twinrun.core.spec.catalog import catalog
 
 @pytest.mark.parametrize("name", [each["name"] for each in catalog()["filters"]])
 def test_every_filter_is_named_in_a_test_of_this_folder(name):
-    assert any(f'"{name}"' in path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
+    paths = *Path(__file__).parent.glob("test_*.py"), ROOT / "tests/client/test_functions.py"
+    assert any(f'"{name}"' in path.read_text() for path in paths)
 
 
 def test_the_manuals_filter_passes_the_type_checker_and_follows_its_closed_form(tmp_path):

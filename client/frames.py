@@ -1,0 +1,122 @@
+"""Measurements that are given as Python objects.
+
+Each is saved in the format that suits it, and from then on is a file like any other. The spec names it by
+a digest of its content, as it would an uploaded dataset.
+"""
+
+import hashlib
+import io
+import re
+import tempfile
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core.errors import SpecError
+from ..core.spec.limits import Limits
+from ..service.documents import DATASET_ID
+
+if TYPE_CHECKING:
+    from ..core.observing.format import Format
+    from ..core.observing.table import Table
+
+_SECTIONS = ("observations", "inputs")
+
+
+@cache
+def _folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="twinrun-data-")
+
+
+def _of_frame(frame: Any) -> bytes:
+    """Text goes as text, and is then read as a file's would be."""
+    import pandas as pd
+
+    frame = (
+        frame.to_frame("value" if frame.name is None else frame.name)
+        if isinstance(frame, pd.Series)
+        else frame
+    )
+    names = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
+    frame = frame.set_axis(names, axis=1).infer_objects()
+    if frame.index.name in names:
+        frame = frame.reset_index(drop=True)
+    elif (
+        frame.index.name is None and pd.api.types.is_float_dtype(frame.index) and not {"t", "time"} & {*names}
+    ):
+        frame = frame.rename_axis("time")
+    worded = [name for name, kind in frame.dtypes.items() if pd.api.types.is_object_dtype(kind)]
+    frame.attrs = {}
+    return frame.astype(dict.fromkeys(worded, "string")).to_parquet()
+
+
+def _saved(data: Any) -> bytes:
+    import numpy as np
+    import pandas as pd
+    import xarray as xr
+
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        dataset = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
+        return bytes(dataset.drop_encoding().drop_attrs(deep=False).to_netcdf(engine="h5netcdf"))
+    if isinstance(data, Mapping) or hasattr(data, "to_pandas"):
+        data = pd.DataFrame(data) if isinstance(data, Mapping) else data.to_pandas()
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return _of_frame(data)
+    array = (
+        np.ma.filled(data.astype(float), np.nan) if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    )
+    np.save(file := io.BytesIO(), array.astype(float) if array.dtype == object else array, allow_pickle=False)
+    return file.getvalue()
+
+
+def _named(data: Any, field: str) -> Any:
+    if not (
+        isinstance(data, Mapping | list | tuple) or hasattr(data, "__array__") or hasattr(data, "to_pandas")
+    ):
+        return data
+    try:
+        content = _saved(data)
+    except Exception as error:  # each library has its own
+        raise SpecError(
+            (field, f"this {type(data).__name__} is no table of numbers ({str(error)[:200]})")
+        ) from None
+    path = Path(_folder().name, hashlib.sha256(content).hexdigest()[:32])
+    if not path.exists():
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
+            draft.write(content)
+        Path(draft.name).replace(path)
+    return path.name
+
+
+def with_named_data(spec: Any) -> Any:
+    """A spec, or overrides of one, with a name in place of each object."""
+    if not isinstance(spec, Mapping):
+        return spec
+    named = dict(spec)
+    for name in _SECTIONS:
+        if isinstance(section := spec.get(name), Mapping) and "data" in section:
+            named[name] = {**section, "data": _named(section["data"], f"{name}.data")}
+        if (path := f"{name}.data") in spec:
+            named[path] = _named(spec[path], path)
+    return named
+
+
+def file_of(name: str) -> str | None:
+    """None for the id of a dataset that this process was not given."""
+    if not re.fullmatch(DATASET_ID, name) or Path(name).exists():
+        return name
+    return str(path) if (path := Path(_folder().name, name)).exists() else None
+
+
+def read(name: str, format: "Format", limits: Limits, *, early: bool = False) -> "Table":
+    from ..service.data import read_file
+
+    if (file := file_of(name)) is None:
+        message = (
+            "names data that were uploaded to a service, or given to another Python process; give them again"
+        )
+        raise SpecError(("observations.data", message))
+    return read_file(file, format, limits, early=early)

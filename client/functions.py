@@ -1,0 +1,108 @@
+"""`twinrun.stepper` and `twinrun.analysis`: functions that are called as they are."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import FunctionType, ModuleType
+from typing import Any, Literal
+
+import numpy as np
+
+from ..core import plugins
+from ..core.errors import InputError
+from .raising import brief
+from .tracing.calling import is_number, keyword_defaults, name_of, used_names
+from .tracing.sections import listed_names, state_size
+
+_DEEPEST = 8
+
+
+def _essence(value: Any, seen: set[int], depth: int = 0) -> Iterator[object]:
+    """What decides how a function behaves, as far as can be told, and is the same in another process."""
+    parts: Any = ()
+    if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
+        yield value
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    elif id(value) in seen or depth > _DEEPEST:
+        yield "..."
+    elif inspect.iscode(value):
+        parts = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, FunctionType) and "-packages" not in value.__code__.co_filename:
+        cells = inspect.getclosurevars(value).nonlocals
+        used = {name: value.__globals__.get(name) for name in used_names(value.__code__)}
+        parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
+    elif isinstance(value, functools.partial):
+        parts = value.func, value.args, value.keywords
+    elif inspect.ismethod(value):
+        parts = value.__func__, value.__self__
+    elif isinstance(value, list | tuple | dict | frozenset):
+        items = value.items() if isinstance(value, dict) else value
+        parts = sorted(map(repr, items)) if isinstance(value, frozenset) else [*items]
+    elif isinstance(value, ModuleType | type | np.ufunc):
+        yield value.__name__
+    else:
+        yield getattr(value, "__qualname__", None) if inspect.isbuiltin(value) else id(value)
+    if parts and not isinstance(value, tuple):
+        seen.add(id(value))
+    for part in parts:
+        yield from _essence(part, seen, depth + isinstance(value, FunctionType))
+
+
+def _section(
+    function: Callable[..., Any], arguments: str, parameters: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """The name has a digest of the function, so that a store of an earlier version is not resumed."""
+    count = len(arguments.split())
+    values = keyword_defaults(function, count, parameters)
+    numbers = {name: float(value) for name, value in values.items() if is_number(value)}
+    try:
+        inspect.signature(function).bind(*range(count), **values)
+    except TypeError:
+        raise InputError(f"{name_of(function)} must take the arguments ({arguments})") from None
+    except ValueError:  # a compiled function may not tell
+        pass
+    if fixed := {name: value for name, value in (parameters or {}).items() if name not in numbers}:
+        function = functools.partial(function, **fixed)
+    digest = hashlib.sha256(repr([*_essence(function, set())]).encode()).hexdigest()[:12]
+    plugins.GIVEN[name := f"{name_of(function)[:100]}@{digest}"] = function
+    return {"function": name} | ({"parameters": numbers} if numbers else {})
+
+
+@brief
+def stepper(
+    step: Callable[..., Any],
+    dim: int | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    batch: Literal["auto", "rows", "columns", "none"] = "auto",
+) -> dict[str, Any]:
+    """Make a `model` section of any `step(t, x, dt)` that returns the state one `dt` later.
+
+    It is called as it is, so it may use Fortran, C, JAX or a SciPy solver. Keyword defaults become
+    `model.parameters`. If it takes many states at once, as `rows` or as `columns`, it is given many; `auto`
+    finds that out by trying. The section holds only the function's name, and works in this process.
+    """
+    names = listed_names(names)
+    section = {"name": "stepper", "dim": state_size(dim, names), **_section(step, "t, x, dt", parameters)}
+    return section | ({"names": names} if names else {}) | ({} if batch == "auto" else {"batch": batch})
+
+
+@brief
+def analysis(
+    update: Callable[..., Any],
+    particles: int = 20,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> dict[str, Any]:
+    """Make a `filter` section of `update(particles, observed, y, noise_covariance, rng)`.
+
+    Each row of `particles` is a state, and the same row of `observed` is h of it. `update` returns the new
+    particles. Keyword defaults become `filter.parameters`. The `options` are further keys of the section,
+    such as `inflation`. The section holds only the function's name, and works in this process.
+    """
+    section = _section(update, "particles, observed, y, noise_covariance, rng", parameters)
+    return {"name": "analysis", **section, "particles": particles, **options}

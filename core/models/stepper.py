@@ -1,0 +1,193 @@
+"""A model that is a Python function, called as it is."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from .. import plugins
+from ..errors import FunctionError, SpecError
+from ..schema.section import Count, Floats
+from ..simd import Integer, Lanes, Matrix, Vector, column, kernel
+from ..simd.callbacks import call_back
+from .base import Dynamics, Model, with_parameters
+from .clock import Clock
+
+_STEP = 6e-6  # of a central difference, relative to the state: the cube root of the rounding error
+_CALL_TERMS = 200_000  # about as many multiplications as take the time of a call
+
+Batch = Literal["auto", "rows", "columns", "none"]
+
+
+class Stepper(Model):
+    """Any Python function `step(t, x, dt)` that gives the next state. `twinrun.stepper` makes this section.
+
+    It counts as a map. Filters that need its Jacobian get central differences. It starts from a standard
+    normal draw.
+    """
+
+    name: Literal["stepper"] = "stepper"
+    function: Annotated[str, Field(max_length=300)]
+    """The name that `twinrun.stepper` gave it, or that of an installed plug-in."""
+    dim: Count
+    """The size of the state."""
+    parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
+    """Its keyword arguments."""
+    names: list[str] = []
+    """Of the components, if they have any."""
+    batch: Batch = "auto"
+    """Whether it takes many states at once, as `rows` or as `columns`. `auto` tries both, and compares."""
+
+    @property
+    def size(self) -> int:
+        return self.dim
+
+    @property
+    def terms(self) -> int:
+        return _CALL_TERMS
+
+    @property
+    def is_map(self) -> bool:
+        return True
+
+    @property
+    def is_lattice(self) -> bool:
+        return not self.names
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.names)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.variables
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return () if self.names else ("x",)
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.parameters
+
+    def varied(self, changes: dict[str, Any]) -> Self:
+        return super().varied(with_parameters(self, changes))
+
+    def check(self, dt: float, field: str) -> None:
+        plugins.require(self.function, f"{field}.function")
+        if self.names and not len(self.names) == len(set(self.names)) == self.dim:
+            raise SpecError((f"{field}.names", f"must be {self.dim} different names, one for each component"))
+
+    def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
+        made = _Step, self.function, tuple(self.parameters), self.dim, self.batch, estimated
+        return _Called(
+            stepping=plugins.handler(_Step.rate, *made),
+            differencing=plugins.handler(_Step.tangent, *made),
+            known=np.array([0.0, dt, *self.parameters.values()]),
+        )
+
+
+class _Called(Dynamics):
+    stepping: Integer
+    differencing: Integer
+    known: Vector
+    """The time, the step and the parameters."""
+
+    @kernel
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        self.known[0] = time
+
+    @kernel
+    def rate(self, x: Vector, out: Vector) -> None:
+        call_back(self.stepping, self.known, column(x), column(out))
+
+    @kernel
+    def rates(self, x: Matrix, out: Matrix) -> None:
+        call_back(self.stepping, self.known, x, out)
+
+    @kernel
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        call_back(self.differencing, self.known, x, v, out)
+
+
+class _Step(plugins.Function):
+    """Arrays from the kernel are (lane, component, state)."""
+
+    def __init__(
+        self, name: str, parameters: tuple[str, ...], dim: int, batch: Batch, estimated: tuple[str, ...]
+    ) -> None:
+        super().__init__(name, parameters)
+        self.dim, self.batch, self.estimated = dim, batch, [2 + parameters.index(each) for each in estimated]
+
+    def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
+        """States are rows."""
+
+        def step(x: Floats) -> Floats:
+            given = self.call(known[2:], known[0], x.copy(), known[1])
+            try:
+                found = np.asarray(given, float) if given is not None else None
+            except (TypeError, ValueError):
+                found = None
+            if found is None or (found.shape != x.shape and not (x.ndim == 1 and found.size == x.size)):
+                what = f"a {type(given).__name__}" if found is None else f"the shape {found.shape}"
+                raise self.failure(f"returned {what}; it must return the next state, of shape {x.shape}")
+            return found.reshape(x.shape)
+
+        if batch == "rows":
+            return step(states)
+        return step(states.T).T if batch == "columns" else np.array([*map(step, states)])
+
+    def _allowed_batch(self, known: list[float], state: Floats) -> Batch:
+        """One in which some states near this one get what they would alone."""
+        count = 3 if self.dim != 3 else 4
+        trials = state + 1e-2 * (np.abs(state) + 1e-3) * np.random.default_rng(0).random((count, self.dim))
+        try:
+            alone = self._stepped(known, trials, "none")
+        except FunctionError:
+            return "none"
+        for batch in ("rows", "columns"):
+            try:
+                together = self._stepped(known, trials, batch)
+            except FunctionError:
+                continue
+            if np.allclose(together, alone, rtol=1e-12, atol=1e-14 * np.abs(alone).max()):
+                return batch
+        return "none"
+
+    def _advance(self, known: Floats, states: Floats) -> Floats:
+        """Of (lane, state, component). A state that is no longer finite is not stepped."""
+        out, lanes = states.copy(), known[:, :, 0].tolist()
+        # Spare lanes repeat a run, and members often share their truth.
+        repeats = [False, *(states[1:] == states[:-1]).all(axis=(1, 2)).tolist()]
+        repeats = [same and lanes[n] == lanes[n - 1] for n, same in enumerate(repeats)]
+        wanted = np.asarray(np.isfinite(states).all(axis=2))
+        out[~wanted], wanted[repeats] = np.nan, False
+        for lane, state in zip(*np.nonzero(wanted), strict=True) if self.estimated else ():
+            own = known[lane, :, 0].copy()
+            own[self.estimated] = states[lane, state, self.dim :]
+            out[lane, state, : self.dim] = self._stepped(
+                own.tolist(), states[lane, [state], : self.dim], "none"
+            )
+        for own in () if self.estimated else dict.fromkeys(map(tuple, lanes)):
+            chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
+            if len(given := states[chosen]):
+                if self.batch == "auto":
+                    self.batch = self._allowed_batch(list(own), given[0])
+                out[chosen] = self._stepped(list(own), given, self.batch)
+        for lane in np.flatnonzero(repeats):
+            out[lane] = out[lane - 1]
+        return out
+
+    def rate(self, known: Floats, x: Floats, out: Floats) -> None:
+        out.mT[:] = self._advance(known, x.mT)
+
+    def tangent(self, known: Floats, x: Floats, v: Floats, out: Floats) -> None:
+        """Along each component; or along each column of v, if those are far fewer."""
+        size, x = x.shape[1], x.mT
+        scales = np.abs(x) + 1e-3 * np.abs(x).max(axis=2, keepdims=True)
+        scales = np.where(scales > 0, scales, 1.0)
+        directions = v.mT if 2 * v.shape[2] < size else np.eye(size)
+        steps = _STEP / np.maximum(np.abs(directions / scales).max(axis=2, keepdims=True), 1e-300)
+        ends = self._advance(known, np.concatenate([x + steps * directions, x - steps * directions], axis=1))
+        slopes = (np.subtract(*np.split(ends, 2, axis=1)) / (2 * steps)).mT
+        out[:] = slopes if 2 * v.shape[2] < size else np.einsum("lij,ljk->lik", slopes, v)

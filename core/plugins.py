@@ -1,0 +1,88 @@
+"""Python functions that a spec names: steppers and analyses.
+
+A spec holds only the name. A function is known here if this process was given it, or if a package that is
+installed offers it as an entry point. Nothing is imported or called until a run needs it.
+"""
+
+import hashlib
+import inspect
+import os
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, partial
+from importlib.metadata import EntryPoints, entry_points
+from typing import Any
+
+from .errors import FunctionError, SpecError
+from .schema.section import suggestion
+from .simd.callbacks import HANDLERS
+
+GROUP = "twinrun.plugins"
+
+GIVEN: dict[str, Callable[..., Any]] = {}
+"""By `twinrun.stepper` and `twinrun.analysis`, or by the tasks of a run that has them."""
+
+_one_at_a_time = threading.RLock()  # a black box may keep its work in global arrays
+
+
+@cache
+def _installed() -> EntryPoints:
+    return entry_points(group=GROUP)
+
+
+def require(name: str, field: str) -> None:
+    if name not in GIVEN and name not in (known := sorted(_installed().names)):
+        remedy = f"; {suggestion(name, known)}" if known else ""
+        raise SpecError(
+            (
+                field,
+                f"{name[:100]} is not installed here, and a spec never holds code. Give the function to "
+                "twinrun.stepper or twinrun.analysis and run it in that process, or install it as "
+                f"a plug-in{remedy}",
+            )
+        )
+
+
+class Function:
+    """One by its name, for one purpose. A subclass says what a kernel's call means."""
+
+    def __init__(self, name: str, parameters: tuple[str, ...]) -> None:
+        self.name, self.parameters = name, parameters
+
+    @property
+    def _function(self) -> Callable[..., Any]:
+        if self.name not in GIVEN:
+            require(self.name, "function")
+            loaded = _installed()[self.name].load()
+            GIVEN[self.name] = GIVEN[loaded["function"]] if isinstance(loaded, Mapping) else loaded
+        return GIVEN[self.name]
+
+    @cached_property
+    def _whole(self) -> set[str]:
+        """The parameters whose defaults are integers, which may count something."""
+        known = inspect.signature(self._function).parameters if self.parameters else {}
+        return {name for name, each in known.items() if type(each.default) is int}
+
+    def failure(self, cause: str) -> FunctionError:
+        return FunctionError(f"{self.name.partition('@')[0]} {cause}")
+
+    def call(self, values: list[float], *arguments: Any) -> Any:
+        try:
+            pairs = zip(self.parameters, values, strict=True)
+            keywords = {name: int(v) if name in self._whole and v.is_integer() else v for name, v in pairs}
+            with _one_at_a_time:
+                return self._function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            own = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)
+            text = "".join(traceback.format_exception(own)).rstrip()
+            raise self.failure(f"raised {type(error).__name__}:{os.linesep}{text}") from own
+
+
+def handler(method: Callable[..., None], kind: Callable[..., Function], *arguments: Any) -> int:
+    """The number by which a kernel calls this method of the function that these arguments make."""
+    key = repr((method.__qualname__, arguments)).encode()
+    number = int.from_bytes(hashlib.sha256(key).digest()[:6])
+    if number not in HANDLERS:
+        HANDLERS[number] = partial(method, kind(*arguments))
+    return number

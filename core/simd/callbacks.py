@@ -1,0 +1,93 @@
+"""Calling Python from a kernel, with its arrays as NumPy's."""
+
+import ctypes
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numpy.typing import NDArray
+
+from .arrays import ArrayType
+from .lanes import WIDTH
+from .rules import builtin, implements
+
+_SYMBOL, _WORD = "twinrun_call_back", ir.IntType(64)
+_MOST_ARRAYS = 10
+
+call_back: Callable[..., None] = builtin("call_back")
+"""`call_back(number, *arrays)` calls `HANDLERS[number]`. It gets each array as (lane, row, column), to
+change."""
+HANDLERS: dict[int, Callable[..., None]] = {}
+
+
+@implements(call_back, *((types.Integer, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
+def _(number: Any, *arrays: ArrayType) -> Any:
+    def emit(context: Any, builder: Any, handler: Any, *pointers: Any) -> None:
+        words = []
+        for array, pointer in zip(arrays, pointers, strict=True):
+            sizes = *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]
+            words += [builder.ptrtoint(pointer, _WORD), *map(_WORD, sizes)]
+        table = cgutils.alloca_once(builder, _WORD, len(words))
+        for n, word in enumerate(words):
+            builder.store(word, builder.gep(table, [_WORD(n)]))
+        kind = ir.FunctionType(ir.VoidType(), [_WORD, _WORD.as_pointer(), _WORD])
+        builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, _SYMBOL), [handler, table, _WORD(len(words))]
+        )
+
+    return types.none, emit
+
+
+@lru_cache(maxsize=1024)
+def _views(table: bytes) -> list[NDArray[np.float64]]:
+    """A view is only an address and a shape, so it serves whenever those are the same."""
+    views = []
+    for address, rows, columns, down, across in np.frombuffer(table, np.int64).reshape(-1, 5).tolist():
+        size = 8 * WIDTH * (max(rows - 1, 0) * down + max(columns - 1, 0) * across + 1)
+        memory: Any = (ctypes.c_char * size).from_address(address)
+        views.append(
+            np.ndarray((WIDTH, rows, columns), float, memory, 0, (8, 8 * WIDTH * down, 8 * WIDTH * across))
+        )
+    return views
+
+
+class _Thread(threading.local):
+    error: BaseException | None = None
+    check: Callable[[], None] | None = None
+
+
+_thread = _Thread()
+
+
+@ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+def _dispatch(number: int, table: int, words: int) -> None:
+    """An exception cannot pass through compiled code. So it waits, and the kernel runs on with no more
+    calls."""
+    try:
+        if _thread.error is None:
+            if _thread.check:
+                _thread.check()
+            HANDLERS[number](*_views(ctypes.string_at(table, 8 * words)))
+    except BaseException as error:
+        _thread.error = error
+
+
+llvmlite.binding.add_symbol(_SYMBOL, ctypes.cast(_dispatch, ctypes.c_void_p).value)
+
+
+@contextmanager
+def calling_back(check: Callable[[], None] | None = None) -> Iterator[None]:
+    """Around a kernel. It raises what a handler did, or `check`, which comes before each."""
+    _thread.check = check
+    try:
+        yield
+    finally:
+        error, _thread.error, _thread.check = _thread.error, None, None
+    if error:
+        raise error
