@@ -9,6 +9,7 @@ from dapper import da_methods
 from dapper.mods.Lorenz96.sakov2008 import HMM
 
 dapper.tools.progressbar.disable_progbar = True
+dapper.rc.comps.error_only = True
 METHODS = {
     "3DVAR": da_methods.Var3D(xB=0.02),
     "extended Kalman": da_methods.ExtKF(infl=10),

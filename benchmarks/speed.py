@@ -12,7 +12,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import jax
 import numpy as np
-import peak
 import peers
 import twinrun
 from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
@@ -175,7 +174,6 @@ def filters():
     for name, case in FILTERS.items():
         compare(name, *case)
     compare_3dvar()
-    row("the core's multiply-add peak", *[None] * 4, peak.gflops())
 
 
 @on_cores(1)

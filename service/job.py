@@ -222,7 +222,12 @@ class Job:
             if self._store.is_search:
                 limit = self._settings.limits.compile_seconds
                 pace = Pace(
-                    result.run_seconds, result.run_bytes * height * width, result.threads, self.long, limit
+                    result.run_seconds,
+                    result.lanes,
+                    result.run_bytes * height * width,
+                    result.threads,
+                    self.long,
+                    limit,
                 )
                 self._search = Rounds(self._store, pace)
 

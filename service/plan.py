@@ -10,7 +10,6 @@ from ..core.spec.limits import Limits
 from ..core.spec.sizing import Sizing, sizing
 from .documents import Validation
 
-_LANES = 8
 _SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
 # Runs that stop early come in larger blocks, so that there are stragglers enough to share lanes.
 _POOL, _LONGEST_POOL = 256, 60.0
@@ -46,6 +45,10 @@ class Plan:
     def run_seconds(self) -> float:
         return self.sizing.seconds / self.experiment.count
 
+    def _even_share(self, total: int, most: int) -> int:
+        share, lanes = math.ceil(total / math.ceil(total / most)), self.sizing.lanes
+        return min(total, math.ceil(share / lanes) * lanes) if most >= lanes else share
+
     def _block_runs(self, threads: int) -> int:
         """Long enough for the service to keep the threads busy and for the store to have few files."""
         total = self.runs * self.run_seconds
@@ -53,7 +56,7 @@ class Plan:
         busy = min(_DISPATCH * threads, total / max(threads, 1))
         few_files = total * (len(self.sizing.variables) + 3) / _FILES
         seconds = max(seconds, busy, min(few_files, _LONGEST_FOR_FILES, total / max(_TURNS * threads, 1)))
-        runs = max(round(seconds / self.run_seconds), _LANES)
+        runs = max(round(seconds / self.run_seconds), self.sizing.lanes)
         if self.sizing.stops_early:
             runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
         return max(min(runs, _BLOCK_BYTES // (8 * self.sizing.stored)), 1)
@@ -62,7 +65,7 @@ class Plan:
         """Small, since a task can take several blocks, but cannot share one."""
         room = max(_BLOCK_BYTES // (32 * self.sizing.stored), 1)
         runs = min(runs or max(round(_SEARCH_SECONDS / self.run_seconds), 1), room)
-        width = _even_share(self.sizing.members, min(max(runs, _LANES), room))
+        width = self._even_share(self.sizing.members, min(max(runs, self.sizing.lanes), room))
         usual = 1 if self.experiment.table else min(width, 4)
         return max(min(runs // usual, room // width, _SEARCH_POINTS), 1), width
 
@@ -72,8 +75,8 @@ class Plan:
             return self._search_block_shape(runs)
         points, members, runs = self.experiment.count, self.sizing.members, runs or self._block_runs(threads)
         if runs < members:
-            return 1, _even_share(members, runs)
-        return _even_share(points, min(runs // members, _BLOCK_POINTS)), members
+            return 1, self._even_share(members, runs)
+        return self._even_share(points, min(runs // members, _BLOCK_POINTS)), members
 
     def validation(self) -> Validation:
         document: Validation = {
@@ -90,8 +93,3 @@ class Plan:
         if overview := self.experiment.input_overview:
             document["input_data"] = overview
         return document
-
-
-def _even_share(total: int, most: int) -> int:
-    share = math.ceil(total / math.ceil(total / most))
-    return min(total, math.ceil(share / _LANES) * _LANES) if most >= _LANES else share

@@ -23,6 +23,7 @@ class AbsentError(StoreError):
 class Prepared(NamedTuple):
     store: Store
     run_seconds: float
+    lanes: int
     run_bytes: int
     threads: Callable[[], int]
     tolerances: int
@@ -92,5 +93,10 @@ class Storage:
         store = Store(store.location)
         _ = store.sizes, store.times  # read now, and not under the dispatcher's lock
         return Prepared(
-            store, plan.run_seconds, 8 * plan.sizing.stored, self._threads, len(plan.experiment.tolerances)
+            store,
+            plan.run_seconds,
+            plan.sizing.lanes,
+            8 * plan.sizing.stored,
+            self._threads,
+            len(plan.experiment.tolerances),
         )

@@ -28,7 +28,7 @@ def state_size(dim: int | None, names: Sequence[str] | None) -> int:
     if (
         isinstance(size, bool)
         or not isinstance(size, int | np.integer)
-        or not 1 <= size <= DEFAULT.dimension * 50
+        or not 1 <= size <= DEFAULT.dimension * 10
     ):
         raise InputError(f"dim must be the size of the state, a whole number from 1 up, not {size!r}")
     return int(size)

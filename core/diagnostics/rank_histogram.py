@@ -6,7 +6,7 @@ import numpy as np
 
 from ..filters.ensemble import EnsembleForecast
 from ..filters.states import EnsembleState
-from ..simd import Integer, Lanes, Size, Vector, kernel, splat, sqrt, where, zeros
+from ..simd import Integer, Lanes, Size, Vector, across, kernel, splat, sqrt, where, zeros
 from ..simd.functions import erf
 from ..simd.records import layout_of
 from .analysis import ANALYSED
@@ -38,8 +38,8 @@ class Ranks(Probe):
 
     @kernel
     def count(self, rank: Lanes, weight: Lanes) -> None:
-        for n in range(self.bins):
-            self.at_least[n] += where(rank >= n, weight, 0.0)
+        for n in across(self.bins):
+            self.at_least[n] += where(rank >= splat(n), weight, 0.0)
 
     @kernel
     def before_update(self, run: Watched, step: int) -> None:
@@ -59,7 +59,7 @@ class _OfEnsemble(Ranks):
             anomalies = run[EnsembleForecast].anomalies
             for i in range(run.state.dim):
                 rank, truth = splat(0.0), -run.difference[i]
-                for n in range(anomalies.shape[1]):
+                for n in across(anomalies.shape[1]):
                     rank += where(anomalies[i, n] < truth, 1.0, 0.0)
                 self.count(rank, run.active)
 

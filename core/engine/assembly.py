@@ -128,6 +128,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
+        alone=point.is_alone,
         clock=clock,
         timetable=_timetable(point),
         reruns=filter.reruns,

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ..observing.sources import Data
 from ..schema.section import Floats
-from ..simd import WIDTH
 from ..simd.buffers import aligned_zeros
 from ..simd.callbacks import calling_back
 from ..simd.layouts import Layout
@@ -58,18 +57,19 @@ class Batch(NamedTuple):
     """The index of the time at which each run ended."""
 
 
-def into_lanes(rows: Floats) -> Floats:
+def into_lanes(rows: Floats, width: int) -> Floats:
     """One run per row becomes one per lane. Spare lanes repeat the last run."""
-    groups = aligned_zeros(math.ceil(len(rows) / WIDTH), rows.shape[1])
-    order = np.arange(len(groups) * WIDTH).clip(max=len(rows) - 1)
-    groups[:] = rows[order].reshape(len(groups), WIDTH, -1).transpose(0, 2, 1)
+    groups = aligned_zeros(math.ceil(len(rows) / width), rows.shape[1], width)
+    for lane in range(width):
+        own = rows[lane::width]
+        groups[: len(own), :, lane], groups[len(own) :, :, lane] = own, rows[-1]
     return groups
 
 
 def _next_stops(schedule: Schedule, step: int, saved: int, groups: int, early: bool) -> tuple[Integers, int]:
     """Where the next slice stops, and how many of those stops are saved times."""
     seconds = min(_SLICE_SECONDS / groups, _OVERRUN_SECONDS if early else math.inf)
-    reach = step + math.ceil(seconds / (schedule.step_seconds * WIDTH))
+    reach = step + math.ceil(seconds / (schedule.step_seconds * schedule.layout.runs))
     stops = schedule.saves[saved : saved + max(1, _SLICE_VALUES // (groups * len(schedule.positions)))]
     stops = stops[: stops.searchsorted(reach, side="right")]
     return (stops, len(stops)) if len(stops) else (np.array([reach]), 0)
@@ -80,23 +80,23 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
 
     Runs that end early leave their lanes to the others.
     """
-    entry = compiled(schedule.layout)
+    entry, width = compiled(schedule.layout), schedule.layout.runs
     runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
     recorded = np.full((runs, times, size), np.nan)
     status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
-    groups, live, lanes = into_lanes(starts), np.arange(runs), np.arange(runs)
+    groups, live, lanes = into_lanes(starts, width), np.arange(runs), np.arange(runs)
     totals = np.empty((runs, len(schedule.totals)))
     step, saved = -schedule.spinup - 1, 0
     while saved < times and len(live):
         check()
         stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
-        outputs = aligned_zeros(len(groups), len(stops) * size)
+        outputs = aligned_zeros(len(groups), len(stops) * size, width)
         with calling_back(check):
             entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.data)
         step = int(stops[-1])
         if not count:
             continue
-        values = outputs[lanes // WIDTH, :, lanes % WIDTH].reshape(len(live), count, size)
+        values = outputs[lanes // width, :, lanes % width].reshape(len(live), count, size)
         ends = ~(values[:, :, 0] >= stop_below[live, None])
         ended = ends.any(axis=1)
         for n in np.flatnonzero(ended):
@@ -105,9 +105,9 @@ def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Cal
             status[live[n]], last[live[n]] = Status.DIVERGED if diverged else Status.STOPPED, saved + at
             values[n, at + (not diverged) :] = np.nan
         recorded[live, saved : saved + count] = values
-        totals[live] = groups[lanes[:, None] // WIDTH, schedule.totals, lanes[:, None] % WIDTH]
+        totals[live] = groups[lanes[:, None] // width, schedule.totals, lanes[:, None] % width]
         saved += count
         live, lanes = live[~ended], lanes[~ended]
-        if 0 < math.ceil(len(live) / WIDTH) < len(groups):
-            groups, lanes = into_lanes(groups[lanes // WIDTH, :, lanes % WIDTH]), np.arange(len(live))
+        if 0 < math.ceil(len(live) / width) < len(groups):
+            groups, lanes = into_lanes(groups[lanes // width, :, lanes % width], width), np.arange(len(live))
     return Batch(recorded, totals, status, last)

@@ -29,6 +29,8 @@ class TruthStream(Stream):
 class Run(System):
     """Everything that one run holds. Steps count from t = 0, so those of the spin-up are negative."""
 
+    alone: Size
+    """Whether it has the lanes to itself."""
     integrator: Integrator
     timetable: Timetable
     source: Source
@@ -127,9 +129,11 @@ class Run(System):
             self.filter.begin_step(self.model, self.clock, self.state.filter)
         self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
         self.push_truth(self.state, filtering)
-        self.integrator.step(self, filtering)
         if filtering:
+            self.integrator.step(self, self.state.flat, True)
             self.filter.end_step(self.state.filter)
+        else:
+            self.integrator.step(self, self.state.truth, False)
         self.confine(self.state, filtering)
         if filtering:
             self.probes.end_step(self, step)

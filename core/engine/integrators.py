@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar
 
 from ..diagnostics.probe import Watched
-from ..simd import Lanes, Record, kernel
+from ..simd import Lanes, Record, Vector, across, corner, kernel
 
 
 class System(Watched):
@@ -24,8 +24,8 @@ class Integrator(Record):
     def of(cls, state: Record) -> "Integrator":
         return cls(slope=state)
 
-    def step(self, run: System, filtering: bool) -> None:
-        """Advance `run.state` by the clock's step."""
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
+        """Advance `run.state` by the clock's step. `part` is all of it, or only the truth at its start."""
         raise NotImplementedError
 
 
@@ -33,9 +33,9 @@ class Euler(Integrator):
     stability = 2.0
 
     @kernel
-    def step(self, run: System, filtering: bool) -> None:
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
         run.rate(run.state, self.slope, run.clock.now, filtering)
-        run.state.flat[:] = run.state.flat + run.clock.length * self.slope.flat
+        part += run.clock.length * corner(self.slope.flat, part)
 
 
 class Rk4(Integrator):
@@ -48,14 +48,15 @@ class Rk4(Integrator):
         return cls(slope=state, stage=state, total=state)
 
     @kernel
-    def step(self, run: System, filtering: bool) -> None:
-        state, stage, slope, total = run.state.flat, self.stage.flat, self.slope.flat, self.total.flat
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
+        state, stage = part, corner(self.stage.flat, part)
+        slope, total = corner(self.slope.flat, part), corner(self.total.flat, part)
         now, dt = run.clock.now, run.clock.length
         run.rate(run.state, self.total, now, filtering)
         stage[:] = state + 0.5 * dt * total
         for reach in (0.5 * dt, dt):
             run.rate(self.stage, self.slope, now + 0.5 * dt, filtering)
-            for i in range(len(state)):
+            for i in across(len(state)):
                 stage[i] = state[i] + reach * slope[i]
                 total[i] += 2.0 * slope[i]
         run.rate(self.stage, self.slope, now + dt, filtering)
@@ -68,9 +69,9 @@ class Iteration(Integrator):
     stability = math.inf
 
     @kernel
-    def step(self, run: System, filtering: bool) -> None:
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
         run.rate(run.state, self.slope, run.clock.now, filtering)
-        run.state.flat[:] = self.slope.flat
+        part[:] = corner(self.slope.flat, part)
 
 
 INTEGRATORS: dict[str, type[Integrator]] = {"rk4": Rk4, "euler": Euler, "stiff": Iteration, "map": Iteration}

@@ -14,6 +14,7 @@ from ..filters.setting import Hindsight, Setting, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
+from ..models.symbolic import Symbolic
 from ..observing import measurements, survey
 from ..observing.grid import Grid, grid, is_between
 from ..observing.inputs import Inputs, pieces
@@ -145,6 +146,14 @@ class Point(Section):
             steps=self.steps,
             stride=None if self.irregular else self.stride,
         )
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether a run's own arrays fill the lanes, in place of several runs. The members play no part."""
+        plain = self.model.is_linear or (
+            isinstance(self.model, Symbolic) and self.setting.stepping != "stiff"
+        )
+        return plain and self.filter.name != "analysis" and self.filter.fills_lanes(self.setting)
 
     @property
     def relative(self) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from ..simd import WIDTH
 from ..simd.buffers import aligned_zeros
 from ..simd.callbacks import calling_back
 from .batch import Schedule, into_lanes
@@ -35,11 +34,11 @@ class Failures:
 
 
 def advanced(schedule: Schedule, records: Floats, step: int, stop: int) -> Floats:
-    groups, positions = into_lanes(records), schedule.positions[:0]
-    outputs, stops = aligned_zeros(len(groups), 0), np.array([stop], np.intp)
+    groups, positions = into_lanes(records, schedule.layout.runs), schedule.positions[:0]
+    outputs, stops = aligned_zeros(len(groups), 0, schedule.layout.runs), np.array([stop], np.intp)
     with calling_back():
         compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.data)
-    return groups.transpose(0, 2, 1).reshape(len(groups) * WIDTH, -1)[: len(records)]
+    return groups.transpose(0, 2, 1).reshape(-1, records.shape[1])[: len(records)]
 
 
 def first_failures(

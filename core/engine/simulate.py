@@ -11,7 +11,6 @@ from ..diagnostics import VARIABLES, stored
 from ..diagnostics.divergence import CAUSE
 from ..diagnostics.variable import History
 from ..schema.section import Floats
-from ..simd import WIDTH
 from ..simd.layouts import Layout
 from ..simd.records import shared_by
 from .batch import Batch, Schedule, Status, run_batch
@@ -42,9 +41,10 @@ def _batches(
     """The runs of these points as arrays of point and member indices, a batch at a time."""
     point = np.repeat(indices, members[indices])
     member = np.arange(len(point)) - point.searchsorted(point)
-    runs = max(1, _BATCH_VALUES // (schedule.layout.size * WIDTH)) * WIDTH
+    width = schedule.layout.runs
+    runs = max(1, _BATCH_VALUES // (schedule.layout.size * width)) * width
     recordable = max(_RECORDED_VALUES // (len(schedule.saves) * len(schedule.positions)), 1)
-    runs = min(runs, recordable // WIDTH * WIDTH or recordable)
+    runs = min(runs, recordable // width * width or recordable)
     for first in range(0, len(point), runs):
         yield point[first : first + runs], member[first : first + runs]
 

@@ -34,7 +34,7 @@ class Rerun(Window):
         for now in range(self.clock.tick, tick):
             self.timetable.reach(now, self.clock, data)
             self.model.begin_step(self.stream, self.timetable.step(now))
-            self.integrator.step(self, True)  # type: ignore
+            self.integrator.step(self, self.state.flat, True)  # type: ignore
         self.timetable.reach(tick, self.clock, data)
         self.confine(self.state)
 

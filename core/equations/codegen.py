@@ -3,13 +3,17 @@
 import hashlib
 from functools import cache, partial
 
+from ..simd import across, alone
 from ..simd.functions import FUNCTIONS
 from ..simd.kernels import Generated
 from .derivation import source
 from .guards import GUARDS
 from .trees import System
 
-_CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()}
+_CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()} | {
+    "across": across,
+    "alone": alone,
+}
 
 
 @cache

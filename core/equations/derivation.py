@@ -52,11 +52,23 @@ def _code(node: Node) -> str:
             return f"{node.operation}_({', '.join(operands)})"
 
 
+def _site(offset: int) -> str:
+    return f"site{offset}".replace("-", "m")
+
+
+def _indented(head: str, lines: list[str]) -> list[str]:
+    return [head, *(f"    {line}" for line in lines)]
+
+
 class _Writer:
     def __init__(self, system: System) -> None:
         self.system = system
         self.size = f"(len(x) - {len(system.estimated)})"
         self.sites = f"({self.size} // {system.fields})"
+        self.offsets = {0}
+        """Of the sites that a stencil has used so far."""
+        self.column = ""
+        """What follows the row in an index of x."""
         self.graph = Graph(system.estimated)
         self.sides = [self.graph.read(tree) for tree in system.trees]
 
@@ -67,15 +79,34 @@ class _Writer:
         if not self.system.fields:
             return f"{leaf.value:.0f}"
         field, offset = field_and_offset(leaf.value)
-        return f"{self._first(field)}(i + {offset} % {self.sites}) % {self.sites}"
+        self.offsets.add(offset)
+        return f"{self._first(field)}{_site(offset)}"
 
     def _first(self, field: int) -> str:
         return f"{field} * {self.sites} + " if field else ""
 
     def _load(self, leaf: Node) -> str:
         if leaf.variables:
-            return f"x[{self._place(leaf)}]"
+            return f"x[{self._place(leaf)}{self.column}]"
         return f"model.{'known' if leaf.operation == 'time' else 'parameters'}[{leaf.value:.0f}]"
+
+    def _over_sites(self, lines: list[str], inside: bool) -> list[str]:
+        """With `inside`, a run that is alone has the sites that need no wrapping in its lanes."""
+        sites, low, high = self.sites, -min(self.offsets), max(self.offsets)
+        wrapped = [f"{_site(n)} = (i + {n} % {sites}) % {sites}" for n in self.offsets]
+        everywhere = _indented(f"for i in range({sites}):", wrapped + lines)
+        if not inside:
+            return everywhere
+        plain = _indented(
+            f"for i in across({low}, {sites} - {high}):",
+            [f"{_site(n)} = i + {n}" for n in self.offsets] + lines,
+        )
+        ends = _indented(
+            f"for end in range({low + high}):", [f"i = (end + {sites} - {high}) % {sites}", *wrapped, *lines]
+        )
+        return _indented(f"if alone() and {sites} > {low + high}:", plain + ends) + _indented(
+            "else:", everywhere
+        )
 
     def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
         """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
@@ -86,15 +117,17 @@ class _Writer:
                 if node.operation not in ("number", "scale"):
                     lines.append(f"{node.name} = {(self._load if node.operation in LEAVES else _code)(node)}")
             lines.append(statement)
+        if self.column:
+            lines = _indented("for n in across(x.shape[1]):", lines)
         if self.system.fields:
-            lines = [f"for i in range({self.sites}):", *(f"    {line}" for line in lines)]
+            lines = self._over_sites(lines, inside=source == "x" and not self.column)
         for n in range(len(self.system.estimated) * (self.system.kind != "output")):
             row = f"{self.size} + {n}"
             lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.kind == "map" else "0.0"))
         return "\n    ".join([f"def function(model, {arguments}):", *lines])
 
     def _out(self, row: int) -> str:
-        return f"out[{self._first(row)}i]" if self.system.fields else f"out[{row}]"
+        return f"out[{self._first(row)}i{self.column}]" if self.system.fields else f"out[{row}]"
 
     def _product(self, matrix: list[_Row]) -> str:
         rows = []
@@ -111,11 +144,11 @@ class _Writer:
             for row in rows
         ]
 
-    def _site(self, at: float) -> Node:
+    def _leaf(self, at: float) -> Node:
         return self.graph.node("state", (), at)
 
     def _shifted(self, node: Node, by: float) -> Node:
-        return self.graph.replaced(node, lambda n: self._site(n.value + by) if n.operation == "state" else n)
+        return self.graph.replaced(node, lambda n: self._leaf(n.value + by) if n.operation == "state" else n)
 
     def _transposed(self, rows: list[_Row]) -> list[_Row]:
         if self.system.fields:
@@ -123,9 +156,9 @@ class _Writer:
             for n, row in enumerate(rows):
                 for at, slope in row.items():
                     field, offset = field_and_offset(at.value)
-                    columns[field][self._site(place(n, -offset))] = self._shifted(slope, -offset)
+                    columns[field][self._leaf(place(n, -offset))] = self._shifted(slope, -offset)
             return columns
-        sites = [self._site(n) for n in range(len(rows))]
+        sites = [self._leaf(n) for n in range(len(rows))]
         return [{sites[i]: row[site] for i, row in enumerate(rows) if site in row} for site in sites]
 
     def _at_unit(self, node: Node, site: Node | None) -> Node:
@@ -152,6 +185,11 @@ class _Writer:
         rows = [([side], f"{self._out(n)} = {_reference(side)}") for n, side in enumerate(self.sides)]
         return self._function("x, out", rows, "x")
 
+    def rates(self) -> str:
+        """Of a stencil, for each column. The columns are the inner loop, since they lie side by side."""
+        self.column = ", n"
+        return self.rate()
+
     def tangent(self) -> str:
         if not is_dense(self.system):
             return self._product(self._jacobian())
@@ -173,5 +211,5 @@ class _Writer:
 
 
 def source(system: System, method: str) -> str:
-    """Of one of a model's kernels: `rate`, `tangent` or `skew`."""
+    """Of one of a model's kernels: `rate`, `rates`, `tangent` or `skew`."""
     return getattr(_Writer(system), method)()

@@ -168,6 +168,16 @@ class Filter(Section):
         """
         return {}
 
+    def fills_lanes(self, setting: Setting) -> bool:
+        """Whether its arrays are long enough for one run to use the CPU's vectors well."""
+        sizes = layout_of(self.state(setting)).constants
+        directions, particles = sizes.get("directions", 0), sizes.get("count", 0)
+        return (
+            setting.dim >= 500
+            or particles >= 100
+            or (setting.dim >= 32 and (particles >= 20 or directions >= 32))
+        )
+
     def climate_steps(self, setting: Setting) -> int:
         """The length of the free runs that give `setting.climate`, or 0 if it needs none."""
         return 0

@@ -9,7 +9,7 @@ from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
-from ..simd import Matrix, Record, Size, Vector, column, kernel, optional, splat, zeros
+from ..simd import Matrix, Record, Size, Vector, across, column, kernel, optional, splat, zeros
 from ..simd.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
 from ..simd.factor import orthonormalise
 from .assumptions import CarriesCovariance
@@ -24,7 +24,7 @@ def centre(a: Matrix, means: Vector, out: Matrix) -> None:
     """The mean of each row, and the rows less their means."""
     for i in range(len(a)):
         total = splat(0.0)
-        for n in range(a.shape[1]):
+        for n in across(a.shape[1]):
             total += a[i, n]
         means[i] = total * (1.0 / a.shape[1])
         out[i] = a[i] - means[i]

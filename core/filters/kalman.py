@@ -12,7 +12,9 @@ from ..observing.sensor import Sensor
 from ..schema.section import Count, Positive
 from ..simd import (
     Matrix,
+    Size,
     Vector,
+    block,
     corner,
     kernel,
     zeros,
@@ -28,6 +30,8 @@ from .serial import SerialUpdate
 from .setting import Setting
 from .smoothing import Smooths, ring
 from .states import RootState
+
+_GROUP = 12
 
 
 class CarriesRoot(CarriesCovariance, Smooths):
@@ -74,6 +78,7 @@ class Kalman(CarriesRoot):
         directions = self.tracked(setting)
         return Potter(
             **self.serial(setting, directions, directions),
+            group=_GROUP * (directions >= 2 * _GROUP),
             first=colouring(self.initial_root(setting)),
             model_noise=root_noise(self.diffusion(setting), setting, directions),
         )
@@ -109,6 +114,11 @@ class Potter(SerialUpdate[RootState]):
     r: Matrix = zeros("directions", "directions")
     change: Vector = zeros("width")
     weighted: Vector = zeros("observed")
+    group: Size = 0
+    """How many observations are taken at a time, or 0."""
+    seen: Matrix = zeros("group", "directions")
+    shrunk_rows: Matrix = zeros("group", "directions")
+    moved: Matrix = zeros("width", "group")
 
     @kernel
     def start(self, stream: Stream, state: RootState) -> None:
@@ -148,13 +158,41 @@ class Potter(SerialUpdate[RootState]):
         self.residuals[:] = sensor.innovation
         self.noise.apply(self.residuals)
         self.change[:] = 0.0
-        for i in range(self.observed):
+        rest = self.observed % self.group if self.group else self.observed
+        for first in range(0, self.observed - rest, max(self.group, 1)):
+            self.take_group(first, state.root)
+        for i in range(self.observed - rest, self.observed):
             self.f[:] = state.root.T @ self.h[i]
             self.residuals[i] -= self.h[i] @ self.change
             self.take(i)
             self.shrink(i, state.root, self.gains[i])
             self.change += self.residuals[i] * self.gains[i]
         state.estimate += self.change
+
+    @kernel
+    def take_group(self, first: int, root: Matrix) -> None:
+        """The same updates, gathered so that the root is gone through by three products, and not by three
+        passes for each observation. This is the WY form of Bischof & Van Loan (1987)."""
+        h, seen, shrunk = block(self.h, first, 0, self.group, self.width), self.seen, self.shrunk_rows
+        seen[:] = h @ root
+        for n in range(self.group):
+            self.residuals[first + n] -= h[n] @ self.change
+        for n in range(self.group):
+            self.f[:] = seen[n]
+            self.take(first + n)
+            seen[n], shrunk[n] = self.f, self.shrunk
+            pull = self.residuals[first + n] / self.pivots[first + n]
+            for later in range(n + 1, self.group):
+                overlap = seen[later] @ self.f
+                seen[later] -= overlap * self.shrunk
+                self.residuals[first + later] -= overlap * pull
+            for earlier in range(n):
+                seen[n] -= (shrunk[earlier] @ self.f) * seen[earlier]
+        self.moved[:] = root @ seen.T
+        root -= self.moved @ shrunk
+        for n in range(self.group):
+            self.gains[first + n] = self.moved.T[n] * (1.0 / self.pivots[first + n])
+            self.change += self.residuals[first + n] * self.gains[first + n]
 
     @kernel
     def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:

@@ -32,7 +32,7 @@ from ..simd import (
     where,
     zeros,
 )
-from ..simd.draws import FINER_NOISE, Stream, draw_row
+from ..simd.draws import FINER_NOISE, Stream, draw, draw_row
 from ..simd.factor import add_identity, frobenius, keep, lower_root
 from .diffusion import Diffusion
 from .setting import Stepping
@@ -201,20 +201,18 @@ class _Pushes(Pushes):
     weights: Matrix
     """Of each term in each push."""
     draws: Matrices = zeros("terms", "size", "count")
-    white: Vector = zeros("size")
     scale: PerRun = zeros()
     """Of a push at a stage."""
     done: Integer = 0
 
-    def sample(self, model: Dynamics, clock: Clock, stream: Stream, n: int, x: Vector) -> None:
+    def sample(self, model: Dynamics, clock: Clock, stream: Stream, states: Matrix) -> None:
         raise NotImplementedError
 
     @kernel
     def draw(self, model: Dynamics, clock: Clock, stream: Stream, states: Matrix) -> None:
         self.done = 0
         self.scale = 1.0 / clock.length if self.is_flow else splat(1.0)
-        for n in range(self.count):
-            self.sample(model, clock, stream, n, states.T[n])
+        self.sample(model, clock, stream, states)
 
     @kernel
     def push(self, target: Matrix) -> None:
@@ -227,27 +225,34 @@ class _Pushes(Pushes):
 class _Explicit(_Pushes):
     diffusion: Diffusion
     middle: _Middle
+    white: Matrices = zeros("terms", "size", "count")
 
     @kernel
-    def sample(self, model: Dynamics, clock: Clock, stream: Stream, n: int, x: Vector) -> None:
-        if self.diffusion.varies:
-            self.middle.find(model, clock, x)
-            self.diffusion.evaluate(model, self.middle.state, x)
+    def sample(self, model: Dynamics, clock: Clock, stream: Stream, states: Matrix) -> None:
         for m in range(self.terms):
-            draw_row(stream, self.purpose + m * FINER_NOISE, clock.tick, n, self.white, True)
-            self.white *= sqrt(clock.length)
-            self.draws[m].T[n] = 0.0
-            self.diffusion.add(self.white, self.draws[m].T[n])
+            white, coloured = self.white[m], self.draws[m]
+            draw(stream, self.purpose + m * FINER_NOISE, clock.tick, white.T, True)
+            white *= sqrt(clock.length)
+            coloured[:] = 0.0
+            if not self.diffusion.varies:
+                self.diffusion.add(white, coloured)
+        for n in range(self.count * self.diffusion.varies):
+            self.middle.find(model, clock, states.T[n])
+            self.diffusion.evaluate(model, self.middle.state, states.T[n])
+            for m in range(self.terms):
+                self.diffusion.add(self.white[m].T[n], self.draws[m].T[n])
 
 
 class _FromCovariance(_Pushes):
     covariance: StepCovariance
+    white: Vector = zeros("size")
 
     @kernel
-    def sample(self, model: Dynamics, clock: Clock, stream: Stream, n: int, x: Vector) -> None:
-        self.covariance.find(model, clock, x)
-        draw_row(stream, self.purpose, clock.tick, n, self.white, True)
-        self.draws[0].T[n] = self.covariance.roots[0] @ self.white
+    def sample(self, model: Dynamics, clock: Clock, stream: Stream, states: Matrix) -> None:
+        for n in range(self.count):
+            self.covariance.find(model, clock, states.T[n])
+            draw_row(stream, self.purpose, clock.tick, n, self.white, True)
+            self.draws[0].T[n] = self.covariance.roots[0] @ self.white
 
 
 def pushes(diffusion: Diffusion | None, size: int, count: int, stepping: Stepping, purpose: int) -> Pushes:

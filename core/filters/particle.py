@@ -18,6 +18,7 @@ from ..simd import (
     PerRun,
     Size,
     Vector,
+    across,
     anywhere,
     column,
     gather,
@@ -75,7 +76,7 @@ class Particle(CarriesCovariance, Smooths):
         return EnsembleState(width=setting.width, count=self.particles)
 
     def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + self.particles * (setting.observed + 4)
+        return super().footprint(setting) + self.particles * (2 * setting.observed + 4)
 
     def remembered(self, setting: Setting) -> int:
         return self.particles * (setting.width + 1)
@@ -115,8 +116,7 @@ class Bootstrap(EnsembleForecast):
     """What each particle predicts, less what the estimate does."""
     centre: Vector = zeros("observed")
     bias: Vector = zeros("observed")
-    predicted: Vector = zeros("observed")
-    residual: Vector = zeros("observed")
+    predicted: Matrix = zeros("observed", "count")
     misfits: Vector = zeros("count")
     ancestors: Vector = zeros("count")
     root: Matrix = zeros("width", "width")
@@ -186,13 +186,15 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         least, total = splat(math.inf), splat(0.0)
+        for n in across(self.count):
+            predicted, residual = self.predicted.T[n], self.y.T[n]
+            predicted[:] = self.centre + residual
+            residual[:] = sensor.innovation + self.bias - residual
+            sensor.angles.wrap(residual)
+            self.misfits[n] = self.likelihood.misfit(sensor, predicted, residual)
         for n in range(self.count):
-            self.predicted[:] = self.centre + self.y.T[n]
-            self.residual[:] = sensor.innovation + self.bias - self.y.T[n]
-            sensor.angles.wrap(self.residual)
-            misfit = self.misfits[n] = self.likelihood.misfit(sensor, self.predicted, self.residual)
-            least = where((misfit < least) & (self.weights[n] > 0.0), misfit, least)
-        for n in range(self.count):
+            least = where((self.misfits[n] < least) & (self.weights[n] > 0.0), self.misfits[n], least)
+        for n in across(self.count):
             usable = (self.misfits[n] < math.inf) & (self.weights[n] > 0.0)
             self.weights[n] = where(usable, self.weights[n] * exp(0.5 * (least - self.misfits[n])), 0.0)
             total += self.weights[n]

@@ -1,13 +1,13 @@
 """Arithmetic on weighted particles."""
 
-from ..simd import Lanes, Vector, gather, kernel, splat, where
+from ..simd import Lanes, Vector, across, gather, kernel, splat, where
 
 
 @kernel
 def weighted_mean(weights: Vector, values: Vector) -> Lanes:
     """A particle without weight may be no number."""
     total = splat(0.0)
-    for n in range(len(weights)):
+    for n in across(len(weights)):
         total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
     return total
 
@@ -15,12 +15,12 @@ def weighted_mean(weights: Vector, values: Vector) -> Lanes:
 @kernel
 def weighted_covariance(weights: Vector, a: Vector, a_mean: Lanes, b: Vector, b_mean: Lanes) -> Lanes:
     total = splat(0.0)
-    for n in range(len(weights)):
+    for n in across(len(weights)):
         total += where(weights[n] > 0.0, weights[n] * (a[n] - a_mean) * (b[n] - b_mean), 0.0)
     return total
 
 
 @kernel
 def follow(values: Vector, indices: Vector, out: Vector) -> None:
-    for n in range(len(out)):
+    for n in across(len(out)):
         out[n] = gather(values, indices[n])

@@ -9,7 +9,7 @@ import numpy as np
 from ..equations.codegen import generated
 from ..equations.derivation import is_dense
 from ..equations.trees import System, depends_on
-from ..simd import Lanes, Matrix, Size, Vector, kernel, zeros
+from ..simd import Lanes, Matrix, Size, Vector, across, kernel, zeros
 from .base import Dynamics, Model
 from .clock import Clock
 
@@ -23,6 +23,11 @@ class _Autonomous(Dynamics):
     known: Vector
     """The time and the inputs."""
 
+    @kernel
+    def rates(self, x: Matrix, out: Matrix) -> None:
+        for n in across(x.shape[1]):
+            self.rate(x.T[n], out.T[n])
+
 
 class _Timed(_Autonomous):
     @kernel
@@ -33,6 +38,7 @@ class _Timed(_Autonomous):
 @cache
 def _generated_class(system: System, noise: System | None, skew: bool) -> type[_Autonomous]:
     methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
+    methods |= {"rates": generated(system, "rates")} if system.fields else {}
     methods |= {"diffusion": generated(noise, "rate")} if noise else {}
     timed = any(depends_on(tree, "time") for tree in system.trees + (noise.trees if noise else ()))
     members = {**methods, "is_dense": is_dense(system)}

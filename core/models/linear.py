@@ -114,6 +114,10 @@ class _Fixed(Dynamics):
         out[:] = self.matrix @ x
 
     @kernel
+    def rates(self, x: Matrix, out: Matrix) -> None:
+        out[:] = self.matrix @ x
+
+    @kernel
     def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
         out[:] = self.matrix @ v
 

@@ -1,16 +1,16 @@
-"""Scalar-looking code that advances several runs at once, one in each SIMD lane.
+"""Scalar-looking code that fills the SIMD lanes: with several runs, or with the arrays of one.
 
 Offsets, tiles and LLVM stay inside this folder.
 """
 
-from .arrays import column, corner, gather, scatter, symmetric, upper
+from .arrays import across, block, column, corner, gather, scatter, symmetric, upper
 from .kernels import kernel, optional
-from .lanes import WIDTH, anywhere, splat, sqrt, where, whole
+from .lanes import WIDTH, alone, anywhere, splat, sqrt, where, whole
 from .records import Integer, PerRun, Record, Size, zeros
 from .values import Array, Field, Lanes, Matrices, Matrix, Vector
 
 __all__ = [
     "WIDTH", "Array", "Field", "Integer", "Lanes", "Matrices", "Matrix", "PerRun", "Record", "Size", "Vector",
-    "anywhere", "column", "corner", "gather", "kernel", "optional", "scatter", "splat", "sqrt", "symmetric",
-    "upper", "where", "whole", "zeros",
+    "across", "alone", "anywhere", "block", "column", "corner", "gather", "kernel", "optional", "scatter",
+    "splat", "sqrt", "symmetric", "upper", "where", "whole", "zeros",
 ]  # fmt: skip

@@ -10,14 +10,15 @@ import operator
 from typing import Any
 
 from .arrays import ArrayType, Shaped
-from .lanes import ARITHMETIC, LANES, SCALARS, widen
+from .expressions import Expression
+from .lanes import ARITHMETIC, LANES, SCALARS, save, widen
+from .lengthwise import assign, dot
 from .rules import KernelError, implements
-from .tiles import Expression, assign, dot
 
 _OPERANDS = (Shaped, *SCALARS)
 
 
-def _pack(context: Any, builder: Any, *values: Any) -> Any:
+def _pack(builder: Any, *values: Any) -> Any:
     return values
 
 
@@ -37,8 +38,8 @@ def _elementwise(plain: Any, in_place: Any, combine: Any) -> None:
     def _(target: ArrayType, other: Any) -> Any:
         kind = Expression(combine, (target, other), _common_shape(target, other))
 
-        def emit(context: Any, builder: Any, pointer: Any, value: Any) -> Any:
-            assign(context, builder, target, pointer, kind, _pack(context, builder, pointer, value))
+        def emit(builder: Any, pointer: Any, value: Any) -> Any:
+            assign(builder, target, pointer, kind, _pack(builder, pointer, value))
             return pointer
 
         return target, emit
@@ -53,20 +54,17 @@ def _product(left: Shaped, right: Shaped) -> Any:
     if left.shape[-1] != right.shape[0]:
         raise KernelError(f"cannot multiply {left.shape} by {right.shape}")
     if len(left.shape) == len(right.shape) == 1:
-        return LANES, lambda context, builder, *values: dot(context, builder, (left, right), values)
+        return LANES, lambda builder, *values: dot(builder, (left, right), values)
     if len(left.shape) == 2 and isinstance(left, ArrayType) and isinstance(right, ArrayType):
         return Expression(None, (left, right), (left.shape[0], *right.shape[1:])), _pack
     return None
 
 
-def store(context: Any, builder: Any, target: Any, pointer: Any, kind: Any, value: Any) -> None:
+def store(builder: Any, target: Any, pointer: Any, kind: Any, value: Any) -> None:
     """Emit the storing of a value of type `kind` in the lanes or the array at `pointer`."""
-    fits = isinstance(kind, SCALARS) or (
-        isinstance(target, ArrayType) and getattr(kind, "shape", None) == target.shape
-    )
-    if not fits:
+    if not (isinstance(kind, SCALARS) or (target.shape and getattr(kind, "shape", None) == target.shape)):
         raise KernelError(f"cannot store {kind} in {target}")
-    if target == LANES:
-        builder.store(widen(context, builder, kind, value), pointer)
+    if target.shape:
+        assign(builder, target, pointer, kind, value)
     else:
-        assign(context, builder, target, pointer, kind, value)
+        save(builder, widen(builder, kind, value), pointer, target.apart)

@@ -10,12 +10,10 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
-from .lanes import LANES, SCALARS, VECTOR, WIDTH, WORDS, call_llvm, widen
+from .lanes import LANES, SCALARS, broadened, call_llvm, doubles, widen, widths, words
 from .rules import builtin, implements
 from .scalars import INDEX
 from .values import Array, Lanes, Matrix, Scalar, Vector
-
-POINTER = VECTOR.as_pointer()
 
 upper: Callable[[Matrix], Matrix] = builtin("upper")
 """The upper triangle of a square matrix, as the right side of @."""
@@ -34,6 +32,19 @@ def corner(a: Array, like: Array) -> Array:
     raise TypeError("corner runs only inside a kernel")
 
 
+def block(a: Matrix, row: int, column: int, rows: int, columns: int) -> Matrix:
+    """The part of `a` that begins there. Its size must be known as the kernel compiles."""
+    raise TypeError("block runs only inside a kernel")
+
+
+def across(first: int, last: int | None = None, /) -> range:
+    """As `range`, for a loop whose turns are independent. With one run, they then share the lanes.
+
+    Each turn may store only at its own index. A number from before the loop may only be added to.
+    """
+    raise TypeError("across runs only inside a kernel")
+
+
 class Shaped(types.Type):
     """An array, or arithmetic on arrays that is yet to be carried out."""
 
@@ -43,21 +54,22 @@ class Shaped(types.Type):
 class ArrayType(Shaped):
     mutable = True
 
-    def __init__(self, shape: tuple[int, ...], strides: tuple[int, ...] = (), form: str = "") -> None:
+    def __init__(
+        self, shape: tuple[int, ...], strides: tuple[int, ...] = (), form: str = "", apart: int = 0
+    ) -> None:
         self.shape = shape
         self.strides = strides or tuple(math.prod(shape[n + 1 :]) for n in range(len(shape)))
         self.form = form
-        super().__init__(f"Array{shape}{self.strides}{form}")
+        self.apart = apart
+        """Inside an `across` loop: from an entry in one lane to the same in the next."""
+        super().__init__(f"Array{shape}{self.strides}{form}{apart or ''}")
+
+    def viewed(self, shape: tuple[int, ...], strides: tuple[int, ...], form: str = "") -> "ArrayType":
+        return ArrayType(shape, strides, form, self.apart)
 
     @property
     def transposed(self) -> "ArrayType":
-        return ArrayType(self.shape[::-1], self.strides[::-1])
-
-    def part(self, indices: int) -> Any:
-        """The type that remains after so many leading indices."""
-        if indices == len(self.shape):
-            return LANES
-        return ArrayType(self.shape[indices:], self.strides[indices:])
+        return self.viewed(self.shape[::-1], self.strides[::-1])
 
     def address(self, builder: Any, pointer: Any, indices: Any) -> Any:
         for index, stride in zip(indices, self.strides, strict=False):
@@ -69,34 +81,34 @@ class ArrayType(Shaped):
         return pointer
 
 
-def _same_pointer(context: Any, builder: Any, pointer: Any, *others: Any) -> Any:
+def _same_pointer(builder: Any, pointer: Any, *others: Any) -> Any:
     return pointer
 
 
 @implements(upper, (ArrayType,))
 def _upper(array: ArrayType) -> Any:
-    return ArrayType(array.shape, array.strides, "upper"), _same_pointer
+    return array.viewed(array.shape, array.strides, "upper"), _same_pointer
 
 
 @implements(symmetric, (ArrayType,))
 def _symmetric(array: ArrayType) -> Any:
-    return ArrayType(array.shape, array.strides, "symmetric"), _same_pointer
+    return array.viewed(array.shape, array.strides, "symmetric"), _same_pointer
 
 
 @implements(column, (ArrayType,))
 def _column(array: ArrayType) -> Any:
-    return ArrayType((*array.shape, 1), (*array.strides, 1)), _same_pointer
+    return array.viewed((*array.shape, 1), (*array.strides, 1)), _same_pointer
 
 
 @implements(corner, (ArrayType, ArrayType))
 def _corner(array: ArrayType, like: ArrayType) -> Any:
-    return ArrayType(like.shape, array.strides), _same_pointer
+    return array.viewed(like.shape, array.strides), _same_pointer
 
 
 @implements(gather, (ArrayType, type(LANES)))
 def _gather(array: ArrayType, kind: Any) -> Any:
-    def emit(context: Any, builder: Any, pointer: Any, indices: Any) -> Any:
-        result = ir.Constant(VECTOR, None)
+    def emit(builder: Any, pointer: Any, indices: Any) -> Any:
+        result = ir.Constant(doubles(), None)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             result = builder.insert_element(result, builder.load(address), lane)
         return result
@@ -106,8 +118,8 @@ def _gather(array: ArrayType, kind: Any) -> Any:
 
 @implements(scatter, (ArrayType, type(LANES), SCALARS))
 def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
-    def emit(context: Any, builder: Any, pointer: Any, indices: Any, value: Any) -> None:
-        values = widen(context, builder, kind, value)
+    def emit(builder: Any, pointer: Any, indices: Any, value: Any) -> None:
+        values = widen(builder, kind, value)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             builder.store(builder.extract_element(values, lane), address)
 
@@ -116,9 +128,16 @@ def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
 
 def _in_each_lane(builder: Any, array: ArrayType, pointer: Any, indices: Any) -> Iterator[tuple[Any, Any]]:
     """An index that is outside the vector, or NaN, stands for one of its ends."""
+    indices = broadened(builder, indices)
     for limit, name in ((0.0, "maxnum"), (array.shape[0] - 1.0, "minnum")):
-        indices = call_llvm(builder, name, indices, ir.Constant(VECTOR, limit))
-    whole = builder.fptosi(indices, WORDS)
-    for lane in map(ir.IntType(32), range(WIDTH)):
+        indices = call_llvm(builder, name, indices, ir.Constant(doubles(), limit))
+    whole = builder.fptosi(indices, words())
+    for lane in map(ir.IntType(32), range(widths.lanes)):
         entry = array.address(builder, pointer, [builder.extract_element(whole, lane)])
-        yield lane, builder.gep(builder.bitcast(entry, ir.DoubleType().as_pointer()), [lane])
+        yield (
+            lane,
+            builder.gep(
+                builder.bitcast(entry, ir.DoubleType().as_pointer()),
+                [lane if widths.stored > 1 else INDEX(0)],
+            ),
+        )

@@ -28,7 +28,7 @@ HANDLERS: dict[int, Callable[..., None]] = {}
 
 @implements(call_back, *((types.Integer, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
 def _(number: Any, *arrays: ArrayType) -> Any:
-    def emit(context: Any, builder: Any, handler: Any, *pointers: Any) -> None:
+    def emit(builder: Any, handler: Any, *pointers: Any) -> None:
         words = []
         for array, pointer in zip(arrays, pointers, strict=True):
             sizes = *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]

@@ -11,8 +11,9 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
+from .arrays import across
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, repeat, sqrt
+from .lanes import LANES, Span, doubles, integers, repeat, sqrt, words
 from .logarithm import log, polynomial
 from .records import PerRun, Record, zeros
 from .rules import builtin, implements
@@ -37,35 +38,39 @@ class Stream(Record):
     member: PerRun = zeros()
 
 
-@implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, types.Integer))
+@implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, (types.Integer, Span)))
 def _(*kinds: Any) -> Any:
     """Two uniform numbers in (0, 1), of 52 bits each."""
 
-    def emit(context: Any, builder: Any, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
-        def words(number: int) -> Any:
-            return ir.Constant(WORDS, number)
+    def emit(builder: Any, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
+        def constant(number: int) -> Any:
+            return ir.Constant(words(), number)
 
         def low(x: Any) -> Any:
-            return builder.and_(x, words(0xFFFFFFFF))
+            return builder.and_(x, constant(0xFFFFFFFF))
 
         def high(x: Any) -> Any:
-            return builder.lshr(x, words(32))
+            return builder.lshr(x, constant(32))
 
         def uniform(top: Any, bottom: Any) -> Any:
-            fraction = builder.lshr(builder.or_(builder.shl(top, words(32)), low(bottom)), words(12))
-            one_to_two = builder.bitcast(builder.or_(fraction, words(0x3FF << 52)), VECTOR)
-            return builder.fsub(one_to_two, ir.Constant(VECTOR, 1 - 2.0**-53))
+            fraction = builder.lshr(builder.or_(builder.shl(top, constant(32)), low(bottom)), constant(12))
+            one_to_two = builder.bitcast(builder.or_(fraction, constant(0x3FF << 52)), doubles())
+            return builder.fsub(one_to_two, ir.Constant(doubles(), 1 - 2.0**-53))
 
         # Only the low half of each word counts; the rest is dropped where it would matter.
-        k0 = builder.fptosi(seed, WORDS)
+        k0 = builder.fptosi(seed, words())
         k1 = high(k0)
-        c0, c1, c2 = repeat(builder, index), repeat(builder, step), builder.fptosi(member, WORDS)
-        c3 = builder.or_(repeat(builder, purpose), builder.shl(high(c1), words(8)))
+        c0, c1, c2 = (
+            integers(builder, kinds[-1], index),
+            repeat(builder, step),
+            builder.fptosi(member, words()),
+        )
+        c3 = builder.or_(repeat(builder, purpose), builder.shl(high(c1), constant(8)))
         for _ in range(10):
-            p0, p1 = builder.mul(low(c0), words(0xD2511F53)), builder.mul(low(c2), words(0xCD9E8D57))
+            p0, p1 = builder.mul(low(c0), constant(0xD2511F53)), builder.mul(low(c2), constant(0xCD9E8D57))
             c0, c2 = builder.xor(builder.xor(high(p1), c1), k0), builder.xor(builder.xor(high(p0), c3), k1)
             c1, c3 = p1, p0
-            k0, k1 = builder.add(k0, words(0x9E3779B9)), builder.add(k1, words(0xBB67AE85))
+            k0, k1 = builder.add(k0, constant(0x9E3779B9)), builder.add(k1, constant(0xBB67AE85))
         return uniform(c0, c1), uniform(c2, c3)
 
     return (LANES, LANES), emit
@@ -91,15 +96,14 @@ def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> t
 def draw_row(stream: Stream, purpose: int, step: int, row: int, out: Vector, normal: bool) -> None:
     """One row of what `draw` gives. Rows past 2^16 borrow the top bits of the step."""
     step += row >> 16 << 50
-    for j in range(0, len(out), 2):
-        first, second = pair(stream, purpose, step, (row << 16) + (j >> 1), normal)
-        out[j] = first
-        if j + 1 < len(out):
-            out[j + 1] = second
+    for j in across(len(out) // 2):
+        out[j << 1], out[(j << 1) + 1] = pair(stream, purpose, step, (row << 16) + j, normal)
+    if len(out) % 2:
+        out[len(out) - 1], _ = pair(stream, purpose, step, (row << 16) + len(out) // 2, normal)
 
 
 @kernel
 def draw(stream: Stream, purpose: int, step: int, out: Matrix, normal: bool) -> None:
     """Fill a matrix with standard normal or uniform numbers. A larger one begins with the same."""
-    for i in range(len(out)):
+    for i in across(len(out)):
         draw_row(stream, purpose, step, i, out[i], normal)

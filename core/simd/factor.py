@@ -1,22 +1,19 @@
 """Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import symmetric
+from .arrays import across, block, symmetric
 from .kernels import kernel
-from .lanes import anywhere, splat, sqrt, where
+from .lanes import alone, anywhere, splat, sqrt, where
 from .logarithm import log
 from .values import Array, Lanes, Matrix, Scalar
 
 # What is left of a dependent column is rounding error, far below this share of the matrix's size.
 NEGLIGIBLE = 1e-12
+_PANEL = 12  # columns
 
 
 @kernel
-def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
-    """Thin QR by modified Gram-Schmidt: `a` becomes Q, and the upper triangle of `r` becomes R.
-
-    A column is dependent if no more than `floor` is left of it, or if `rank` columns came before
-    it. It becomes zero, as does its row of R.
-    """
+def _panel(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> Lanes:
+    """Modified Gram-Schmidt. It returns what is left of the rank."""
     columns = a.T
     for j in range(len(columns)):
         square = columns[j] @ columns[j]
@@ -30,6 +27,35 @@ def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
             r[j, later] = overlap * scale
             columns[later] -= overlap * weight * columns[j]
         columns[j] *= scale
+    return rank
+
+
+@kernel
+def _project(panel: Matrix, later: Matrix, r: Matrix) -> None:
+    r[:] = panel.T @ later
+    later -= panel @ r
+
+
+@kernel
+def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
+    """Thin QR by modified Gram-Schmidt: `a` becomes Q, and the upper triangle of `r` becomes R.
+
+    A column is dependent if no more than `floor` is left of it, or if `rank` columns came before
+    it. It becomes zero, as does its row of R. A run that is alone takes a panel of columns at a time, so
+    that most of the work is in products.
+    """
+    rows, count = a.shape
+    rest = count % _PANEL if alone() else count
+    whole = count - rest
+    for j in range(0, whole, _PANEL):
+        panel = block(a, 0, j, rows, _PANEL)
+        rank = _panel(panel, block(r, j, j, _PANEL, _PANEL), floor, rank)
+        for k in range(j + _PANEL, whole, _PANEL):
+            _project(panel, block(a, 0, k, rows, _PANEL), block(r, j, k, _PANEL, _PANEL))
+        if rest:
+            _project(panel, block(a, 0, whole, rows, rest), block(r, j, whole, _PANEL, rest))
+    if rest:
+        _panel(block(a, 0, whole, rows, rest), block(r, whole, whole, rest, rest), floor, rank)
 
 
 @kernel
@@ -78,14 +104,14 @@ def cholesky(a: Matrix) -> Lanes:
     absent = splat(0.0)
     for j in range(len(a)):
         pivot = a[j, j]
-        for k in range(j):
+        for k in across(j):
             pivot -= a[j, k] * a[j, k]
         inverse = where(pivot > NEGLIGIBLE * abs(a[j, j]), sqrt(pivot) * (1.0 / pivot), 0.0)
         absent += where(inverse > 0.0, 0.0, 1.0)
         a[j, j] = inverse
         for i in range(j + 1, len(a)):
             rest = a[i, j]
-            for k in range(j):
+            for k in across(j):
                 rest -= a[i, k] * a[j, k]
             a[i, j] = rest * inverse
     return absent
@@ -139,17 +165,18 @@ def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     scale = 2.0 / (2.0 + 1.2 * frobenius(a))  # puts the eigenvalues between 0 and 5/3
     add_identity(a, 1.0)
     a *= scale
-    out[:] = 0.0
-    add_identity(out, 1.0)
     step[:] = a
     active = splat(1.0)
-    for _ in range(100):
+    for turn in range(100):
         add_identity(step, -1.0)
         step *= -0.5 * active
         active = where(frobenius(step) > 1e-8, 1.0, 0.0)
         add_identity(step, 1.0)
-        spare[:] = step @ out
-        out[:] = spare
+        if turn:
+            spare[:] = step @ out
+            out[:] = spare
+        else:
+            out[:] = step
         if not anywhere(active > 0.0):
             break
         spare[:] = a @ step

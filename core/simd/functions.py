@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from .kernels import kernel
-from .lanes import from_libm, splat, sqrt, where
+from .lanes import floor, from_libm, splat, sqrt, where
 from .values import Lanes
 
 
@@ -22,17 +22,18 @@ def _abs(x: Lanes) -> Lanes:
     return abs(splat(x))
 
 
-_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf floor expm1 lgamma"
+_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 erf expm1 lgamma"
 FUNCTIONS: dict[str, Callable[..., Lanes]] = {name: from_libm(name) for name in _SINGLE.split()}
 FUNCTIONS |= {name: from_libm(name, 2) for name in ("pow", "atan2")}
 FUNCTIONS |= {
     "min": from_libm("fmin", 2),
     "max": from_libm("fmax", 2),
+    "floor": floor,
     "sign": _sign,
     "sqrt": _sqrt,
     "abs": _abs,
 }
 
 # A kernel cannot look into the dict. For any other function, name it at the top of the file like this.
-erf, exp, expm1, floor, lgamma = (FUNCTIONS[name] for name in ("erf", "exp", "expm1", "floor", "lgamma"))
+erf, exp, expm1, lgamma = (FUNCTIONS[name] for name in ("erf", "exp", "expm1", "lgamma"))
 maximum, minimum, power = (FUNCTIONS[name] for name in ("max", "min", "pow"))

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from .arrays import ArrayType
 from .kernels import Kernel
-from .lanes import LANES
+from .lanes import LANES, WIDTH
 from .values import Field
+
+_LINE, _LONG = 8, 192  # a long array starts on a cache line, so that no vector straddles two
 
 
 class Constant(int):
@@ -23,7 +25,7 @@ class Layout(types.Type):
     """The numba type of a record. Its name is a digest of everything that shapes compiled code."""
 
     def __init__(self, owner: type, fields: tuple[tuple[str, Any], ...]) -> None:
-        self.owner, self.size = owner, 0
+        self.owner, self.size, self.alignment = owner, 0, 1
         self.constants: dict[str, int] = {}
         self.data: dict[str, tuple[int, Any]] = {}
         """The offset and the numba type of each field."""
@@ -33,9 +35,11 @@ class Layout(types.Type):
             elif kind is int:
                 self._place(name, types.intp, 1)
             elif isinstance(kind, Layout):
-                self._place(name, kind, kind.size)
+                self._place(name, kind, kind.size, kind.alignment)
             else:
-                self._place(name, ArrayType(kind) if kind else LANES, math.prod(kind))
+                size = math.prod(kind)
+                self._place(name, ArrayType(kind) if kind else LANES, size, _LINE if size >= _LONG else 1)
+        self.size += -self.size % self.alignment
         self.data["flat"] = 0, ArrayType((self.size,))
         members = {name: getattr(owner, name, None) for name in dir(owner)}
         self.methods: dict[str, Kernel] = {n: m for n, m in members.items() if isinstance(m, Kernel)}
@@ -43,7 +47,13 @@ class Layout(types.Type):
         described = repr((owner.__module__, owner.__name__, self.constants, self.data, kernels))
         super().__init__(owner.__name__ + hashlib.sha256(described.encode()).hexdigest()[:24])
 
-    def _place(self, name: str, kind: Any, size: int) -> None:
+    @property
+    def runs(self) -> int:
+        """How many share one buffer. The outermost record may ask to be `alone` in it."""
+        return 1 if self.constants.get("alone") else WIDTH
+
+    def _place(self, name: str, kind: Any, size: int, alignment: int = 1) -> None:
+        self.size, self.alignment = self.size + -self.size % alignment, max(self.alignment, alignment)
         self.data[name] = self.size, kind
         self.size += size
 

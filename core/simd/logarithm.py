@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 
 from .kernels import kernel
-from .lanes import LANES, VECTOR, WORDS, splat, where
+from .lanes import LANES, doubles, splat, where, words
 from .rules import builtin, implements
 from .values import Lanes
 
@@ -23,12 +23,12 @@ _split = builtin("split")
 def _(kind: Any) -> Any:
     """x = m 2^e, with m between the roots of 1/2 and 2."""
 
-    def emit(context: Any, builder: Any, x: Any) -> Any:
-        bits = builder.bitcast(x, WORDS)
-        shift = ir.Constant(WORDS, 52)
-        exponent = builder.ashr(builder.sub(bits, ir.Constant(WORDS, _ROOT_HALF)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), VECTOR)
-        return mantissa, builder.sitofp(exponent, VECTOR)
+    def emit(builder: Any, x: Any) -> Any:
+        bits = builder.bitcast(x, words())
+        shift = ir.Constant(words(), 52)
+        exponent = builder.ashr(builder.sub(bits, ir.Constant(words(), _ROOT_HALF)), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), doubles())
+        return mantissa, builder.sitofp(exponent, doubles())
 
     return (LANES, LANES), emit
 

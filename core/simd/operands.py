@@ -13,15 +13,16 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from .algebra import store
-from .arrays import ArrayType
+from .arrays import ArrayType, block
 from .kernels import Kernel
-from .lanes import LANES, first_lane, widen
+from .lanes import LANES, Span, first_lane, load, widen
 from .layouts import Layout
 from .rules import KernelError, meaning
-from .scalars import INDEX
+from .scalars import INDEX, PLAIN, cast
 
 _KINDS = {bool: types.boolean, int: types.intp, float: types.float64}
-_WIDENING = (types.boolean, types.intp, types.float64, LANES)
+_OF_SPANS = (operator.add, operator.lshift, operator.rshift)
+_WIDENING = (*PLAIN, LANES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +37,13 @@ class _Method:
     name: str
 
 
+def _is_span(operand: Any) -> bool:
+    return isinstance(getattr(operand, "kind", None), Span)
+
+
 class Operations:
-    def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
-        self.context, self.builder = context, builder
+    def __init__(self, builder: ir.IRBuilder) -> None:
+        self.builder = builder
 
     def invoke(self, kernel: Kernel, arguments: list[Any]) -> Any:
         raise NotImplementedError
@@ -49,14 +54,16 @@ class Operations:
             own = types.float64 if isinstance(operand, float) else _KINDS.get(type(operand))
             if own is None:
                 raise KernelError(f"a {type(operand).__name__} is no value that running code can hold")
-            operand = Value(own, self.context.get_constant(own, operand))
+            operand = Value(own, PLAIN[own](operand))
+        if operand.kind == LANES == (kind or LANES) or (isinstance(operand.kind, Span) and kind == LANES):
+            return Value(LANES, widen(self.builder, operand.kind, operand.code))
         if kind in (None, operand.kind):
             return operand
         if self.common(operand.kind, kind) != kind:
             raise KernelError(f"a {operand.kind} cannot become a {kind}")
         if kind == LANES:
-            return Value(kind, widen(self.context, self.builder, operand.kind, operand.code))
-        return Value(kind, self.context.cast(self.builder, operand.code, operand.kind, kind))
+            return Value(kind, widen(self.builder, operand.kind, operand.code))
+        return Value(kind, cast(self.builder, operand.code, operand.kind, kind))
 
     def common(self, first: Any, second: Any) -> Any:
         if first != second and not (first in _WIDENING and second in _WIDENING):
@@ -73,12 +80,35 @@ class Operations:
             return result
         if function is len and isinstance(getattr(arguments[0], "kind", None), ArrayType):
             return arguments[0].kind.shape[0]
+        if function is block:
+            array, *place, rows, columns = arguments
+            return Value(
+                array.kind.viewed((rows, columns), array.kind.strides), self.place(array, tuple(place))[1]
+            )
+        if (
+            function in _OF_SPANS
+            and any(map(_is_span, arguments))
+            and (moved := self._of_span(function, *arguments))
+        ):
+            return moved
         if not hasattr(function, "is_builtin") and not any(isinstance(each, Value) for each in arguments):
             return function(*arguments)
         values = [self.value(each) for each in arguments]
         kind, emit = meaning(function, *(each.kind for each in values))
-        code = emit(self.context, self.builder, *(each.code for each in values))
+        code = emit(self.builder, *(each.code for each in values))
         return tuple(map(Value, kind, code)) if isinstance(kind, tuple) else Value(kind, code)
+
+    def _of_span(self, function: Any, left: Any, right: Any) -> Value | None:
+        """A span moves by an integer. Shifted right, it stands for its first index."""
+        span = next(each for each in (left, right) if _is_span(each))
+        firsts = [
+            Value(types.intp, each.code) if each is span else self.value(each) for each in (left, right)
+        ]
+        if any(each.kind != types.intp for each in firsts):
+            return None
+        first = self.call(function, *firsts)
+        step = span.kind.step << right if function is operator.lshift else span.kind.step
+        return first if function is operator.rshift else Value(Span(step), first.code)
 
     def _at(self, record: Value, offset: int) -> Any:
         return self.builder.gep(record.code, [INDEX(offset)], inbounds=True) if offset else record.code
@@ -106,27 +136,32 @@ class Operations:
         kind, address = self._field(owner, name)
         if kind == types.intp:
             return Value(kind, first_lane(self.builder, self.builder.load(address)))
-        return Value(kind, self.builder.load(address) if kind == LANES else address)
+        return Value(kind, load(self.builder, address) if kind == LANES else address)
 
     def set_attribute(self, record: Value, name: str, operand: Any) -> None:
         kind, address = self._field(record, name)
         if kind == types.intp:
-            kind, operand = LANES, self.value(operand, kind)
-        self.put(kind, address, operand)
+            operand = self.value(operand, kind)
+        self.put(kind if isinstance(kind, ArrayType) else ArrayType(()), address, operand)
 
     def put(self, kind: Any, address: Any, operand: Any) -> None:
         value = self.value(operand)
-        store(self.context, self.builder, kind, address, value.kind, value.code)
+        store(self.builder, kind, address, value.kind, value.code)
 
     def place(self, array: Value, index: Any) -> tuple[Any, Any]:
-        """The type and the address of a part of an array of lanes."""
+        """The type and the address of a part of an array. One number is an array with no axes."""
         indices = () if index == slice(None) else index if isinstance(index, tuple) else (index,)
         if not isinstance(array.kind, ArrayType) or len(indices) > len(array.kind.shape):
             raise KernelError(f"{array.kind} has no such part")
-        address = array.kind.address(
-            self.builder, array.code, [self.value(n, types.intp).code for n in indices]
+        at, kind = (
+            [n if _is_span(n) else self.value(n, types.intp) for n in indices],
+            array.kind,
         )
-        return array.kind.part(len(indices)) if indices else array.kind, address
+        apart = kind.apart + sum(
+            getattr(n.kind, "step", 0) * stride for n, stride in zip(at, kind.strides, strict=False)
+        )
+        part = ArrayType(kind.shape[len(at) :], kind.strides[len(at) :], "", apart) if at else kind
+        return part, kind.address(self.builder, array.code, [n.code for n in at])
 
     def item(self, owner: Any, index: Any) -> Any:
         if not isinstance(owner, Value):
@@ -137,7 +172,7 @@ class Operations:
         if isinstance(owner.kind, types.Array):
             return self.call(operator.getitem, owner, *(index if isinstance(index, tuple) else [index]))
         kind, address = self.place(owner, index)
-        return Value(kind, self.builder.load(address) if kind == LANES else address)
+        return Value(kind, address) if kind.shape else Value(LANES, load(self.builder, address, kind.apart))
 
     def _pick(self, numbers: tuple[float, ...], index: Value) -> Value:
         constants = ir.Constant.literal_array([ir.DoubleType()(float(each)) for each in numbers])
@@ -153,16 +188,16 @@ class Operations:
         builder, arms = self.builder, []
         blocks, after = [builder.append_basic_block() for _ in (yes, no)], builder.append_basic_block()
         builder.cbranch(self.call(bool, test).code, *blocks)
-        for block, operand in zip(blocks, (yes, no), strict=True):
-            builder.position_at_end(block)
+        for start, operand in zip(blocks, (yes, no), strict=True):
+            builder.position_at_end(start)
             arms.append((self.value(operand()), builder.block))
         kind, ends = self.common(*(value.kind for value, _ in arms)), []
-        for value, block in arms:
-            builder.position_at_end(block)
-            ends.append((self.value(value, kind).code, block))
+        for value, end in arms:
+            builder.position_at_end(end)
+            ends.append((self.value(value, kind).code, end))
             builder.branch(after)
         builder.position_at_end(after)
         merged = builder.phi(ends[0][0].type)
-        for code, block in ends:
-            merged.add_incoming(code, block)
+        for code, end in ends:
+            merged.add_incoming(code, end)
         return Value(kind, merged)

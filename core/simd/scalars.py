@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 
 from .rules import implements
 
@@ -13,6 +13,21 @@ INDEX = ir.IntType(64)
 _WHOLE = (types.Integer, types.Boolean)
 _NUMBER = (*_WHOLE, types.Float)
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
+PLAIN = {types.boolean: ir.IntType(1), types.intp: INDEX, types.float64: ir.DoubleType()}
+"""The types of plain numbers, each wider than the one before."""
+
+
+def cast(builder: Any, value: Any, old: Any, new: Any) -> Any:
+    if old == new:
+        return value
+    if new == types.boolean:
+        return (builder.fcmp_unordered if old == types.float64 else builder.icmp_signed)(
+            "!=", value, value.type(0)
+        )
+    if old == types.float64:
+        return builder.fptosi(value, INDEX)
+    value = builder.zext(value, INDEX) if old == types.boolean else value
+    return builder.sitofp(value, PLAIN[new]) if new == types.float64 else value
 
 
 def _divided(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
@@ -31,9 +46,9 @@ def _binary(
         if not (combine := whole if kind == types.intp else real):
             return None
 
-        def emit(context: Any, builder: Any, *values: Any) -> Any:
+        def emit(builder: Any, *values: Any) -> Any:
             pairs = zip(values, kinds, strict=True)
-            return combine(builder, *(context.cast(builder, value, old, kind) for value, old in pairs))
+            return combine(builder, *(cast(builder, value, old, kind) for value, old in pairs))
 
         return result or kind, emit
 
@@ -62,37 +77,38 @@ for _choose, _sign in ((min, "<"), (max, ">")):
     implements(_choose, (types.Integer, types.Integer))(
         lambda *kinds, sign=_sign: (
             types.intp,
-            lambda context, builder, a, b: builder.select(builder.icmp_signed(sign, a, b), a, b),
+            lambda builder, a, b: builder.select(builder.icmp_signed(sign, a, b), a, b),
         )
     )
 for _convert, _kind in ((int, types.intp), (bool, types.boolean)):
     implements(_convert, (_NUMBER,))(
-        lambda old, new=_kind: (new, lambda context, builder, value: context.cast(builder, value, old, new))
+        lambda old, new=_kind: (new, lambda builder, value: cast(builder, value, old, new))
     )
 
 
 @implements(operator.neg, ((types.Integer, types.Float),))
 def _negative(kind: Any) -> Any:
-    return kind, lambda context, builder, value: (builder.neg if kind == types.intp else builder.fneg)(value)
+    return kind, lambda builder, value: (builder.neg if kind == types.intp else builder.fneg)(value)
 
 
 @implements(operator.not_, (types.Boolean,))
 def _opposite(kind: Any) -> Any:
-    return kind, lambda context, builder, value: builder.not_(value)
+    return kind, lambda builder, value: builder.not_(value)
 
 
 @implements(len, (types.Array,))
 def _length(kind: Any) -> Any:
-    def emit(context: Any, builder: Any, array: Any) -> Any:
-        return builder.extract_value(context.make_array(kind)(context, builder, array).shape, 0)
-
-    return types.intp, emit
+    """Running code holds one of NumPy's arrays as its address, its rows and its columns."""
+    return types.intp, lambda builder, array: builder.extract_value(array, 1)
 
 
 @implements(operator.getitem, (types.Array, types.Integer), (types.Array, types.Integer, types.Integer))
 def _entry(kind: Any, *indices: Any) -> Any:
-    def emit(context: Any, builder: Any, array: Any, *at: Any) -> Any:
-        fields = context.make_array(kind)(context, builder, array)
-        return builder.load(cgutils.get_item_pointer(context, builder, kind, fields, at))
+    def emit(builder: Any, array: Any, row: Any, column: Any = None) -> Any:
+        place = (
+            row if column is None else builder.add(builder.mul(row, builder.extract_value(array, 2)), column)
+        )
+        first = builder.inttoptr(builder.extract_value(array, 0), PLAIN[kind.dtype].as_pointer())
+        return builder.load(builder.gep(first, [place]))
 
     return (kind.dtype, emit) if len(indices) == kind.ndim else None

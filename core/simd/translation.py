@@ -1,6 +1,6 @@
 """From the syntax tree of a kernel to LLVM code, in one pass.
 
-numba's own analysis would take several times as long. It supplies the types, the optimiser and the cache.
+numba's own analysis would take several times as long, so it supplies only its types and helpers.
 """
 
 import ast
@@ -15,10 +15,12 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from .arrays import across
 from .kernels import Kernel
-from .lanes import LANES, VECTOR, sealed
+from .lanes import LANES, WIDTH, Span, alone, doubles, emitting, sealed, summed, widths
 from .operands import Operations, Value
 from .rules import KernelError
+from .scalars import PLAIN
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.FloorDiv: "floordiv",
@@ -44,19 +46,25 @@ def _assigned(node: ast.AST) -> list[str]:
     return sorted({each.id for each in names})
 
 
+def _adds_to(loop: ast.For, name: str) -> bool:
+    return any(
+        isinstance(each, ast.AugAssign) and ast.unparse(each.target) == name for each in ast.walk(loop)
+    )
+
+
 class Caller(Operations):
     """Calls kernels. Each becomes one function for each set of types, tuples and flags that it is given."""
 
-    def __init__(self, context: Any, builder: ir.IRBuilder, functions: Functions) -> None:
-        super().__init__(context, builder)
+    def __init__(self, builder: ir.IRBuilder, functions: Functions) -> None:
+        super().__init__(builder)
         self.functions = functions
 
     def invoke(self, kernel: Kernel, arguments: list[Any]) -> Any:
         arguments = [each if isinstance(each, bool | tuple) else self.value(each) for each in arguments]
         values = [each.code for each in arguments if isinstance(each, Value)]
-        key = kernel, tuple(each.kind if isinstance(each, Value) else each for each in arguments)
+        key = kernel, (widths.lanes, *(each.kind if isinstance(each, Value) else each for each in arguments))
         if key not in self.functions:
-            module, kind = self.builder.module, [VECTOR.as_pointer(), *(each.type for each in values)]
+            module, kind = self.builder.module, [doubles().as_pointer(), *(each.type for each in values)]
             function = ir.Function(
                 module, ir.FunctionType(ir.VoidType(), kind), module.get_unique_name(kernel.name)
             )
@@ -66,7 +74,9 @@ class Caller(Operations):
                 function.attributes.add("alwaysinline")
         function, result = self.functions[key]
         room = (
-            cgutils.alloca_once(self.builder, VECTOR, _MOST_RESULTS) if result else VECTOR.as_pointer()(None)
+            cgutils.alloca_once(self.builder, doubles(), _MOST_RESULTS)
+            if result
+            else doubles().as_pointer()(None)
         )
         self.builder.call(function, [room, *values])
         kinds = result if isinstance(result, tuple) else [result] if result else []
@@ -75,14 +85,12 @@ class Caller(Operations):
 
     def cell(self, room: Any, n: int, kind: Any) -> Any:
         place = self.builder.gep(room, [ir.IntType(32)(n)])
-        return self.builder.bitcast(
-            place, (VECTOR if kind == LANES else self.context.get_value_type(kind)).as_pointer()
-        )
+        return self.builder.bitcast(place, (doubles() if kind == LANES else PLAIN[kind]).as_pointer())
 
 
 class _Body(Caller):
     def __init__(self, caller: Caller, kernel: Kernel, function: ir.Function) -> None:
-        super().__init__(caller.context, ir.IRBuilder(function.append_basic_block()), caller.functions)
+        super().__init__(ir.IRBuilder(function.append_basic_block()), caller.functions)
         self.kernel, self.function, self.globals = kernel, function, kernel.names
         self.locals: dict[str, Any] = {}
         self.cells: dict[str, Value] = {}
@@ -295,21 +303,50 @@ class _Body(Caller):
             require(self.visit(node.test))
             self.run(node.body)
 
-    def _For(self, node: ast.For) -> None:
-        """A loop over a tuple is written out."""
-        if not (isinstance(node.iter, ast.Call) and ast.unparse(node.iter.func) == "range"):
-            for each in self.visit(node.iter):
-                self.assign(node.target, each)
-                self.run(node.body)
-            return
-        limits = [*map(self.visit, node.iter.args)]
-        first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]
-        if not any(isinstance(each, Value) for each in limits) and not range(first, last, step):
+    def _count(self, node: ast.For, first: Any, last: Any, step: int, kind: Any = types.intp) -> None:
+        if not isinstance(first, Value) and not isinstance(last, Value) and not range(first, last, step):
             return
         counter = cgutils.alloca_once_value(self.builder, self.value(first, types.intp).code)
         with self.changing(node, ast.unparse(node.target)), self.looping() as require:
             index = Value(types.intp, self.builder.load(counter))
             require(self.call(operator.lt if step > 0 else operator.gt, index, last))
             self.builder.store(self.call(operator.add, index, step).code, counter)
-            self.assign(node.target, index)
+            self.assign(node.target, Value(kind, index.code))
             self.run(node.body)
+
+    def _across(self, node: ast.For, first: Any, last: Any) -> None:
+        """Whole vectors first, in which each lane has its own part of any sum; and then the rest."""
+        rest = self.call(operator.mod, self.call(max, self.call(operator.sub, last, first), 0), WIDTH)
+        middle, target = self.call(operator.sub, last, rest), ast.unparse(node.target)
+        sums = {
+            name: self._Name(ast.Name(name))
+            for name in _assigned(node)
+            if name in self.locals and name != target
+        }
+        sums = {name: before for name, before in sums.items() if _adds_to(node, name)}
+        outer, names = self.cells, self.locals
+        self.cells = {name: cell for name, cell in outer.items() if name not in _assigned(node)}
+        self.locals = {name: each for name, each in names.items() if name not in _assigned(node)}
+        with emitting(WIDTH):
+            self.locals |= dict.fromkeys(sums, Value(LANES, ir.Constant(doubles(), None)))
+            self._count(node, first, middle, WIDTH, Span())
+            parts = {name: Value(LANES, summed(self.builder, self.locals[name].code)) for name in sums}
+        self.cells, self.locals = outer, names
+        for name, before in sums.items():
+            self.assign(ast.Name(name), self.call(operator.add, before, parts[name]))
+        self._count(node, middle, last, 1)
+
+    def _For(self, node: ast.For) -> None:
+        """A loop over a tuple is written out."""
+        over = self.visit(node.iter.func) if isinstance(node.iter, ast.Call) else None
+        if not isinstance(node.iter, ast.Call) or over not in (range, across):
+            for each in self.visit(node.iter):
+                self.assign(node.target, each)
+                self.run(node.body)
+            return
+        limits = [*map(self.visit, node.iter.args)]
+        first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]
+        if over is across and alone():
+            self._across(node, first, last)
+        else:
+            self._count(node, first, last, step)

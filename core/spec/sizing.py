@@ -19,7 +19,6 @@ from .experiment import Experiment
 from .search import SHARES, Search
 from .warnings import warnings
 
-_COPIES = WIDTH + 3  # of a run's working state, when it is alone in its group of lanes
 _RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
 _RECENT, _FORECAST_TIMES = 1000, 1000
 
@@ -42,6 +41,8 @@ class Sizing:
     seconds: float = 0.0
     """Estimated, for one member at every point; in a search, at one usual point for each base."""
     stops_early: bool = False
+    lanes: int = 1
+    """The fewest runs that a block should have, so that no lane is idle."""
     recorded: int = 0
     """The numbers that a run records at each saved time."""
     working: int = 0
@@ -74,6 +75,7 @@ class Sizing:
 
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
+        self.lanes = max(self.lanes, 1 if point.is_alone else 8)
         self.variables |= dict.fromkeys(recording.names)
         self.working = max(self.working, recording.layout.size)
         self.recorded = max(self.recorded, len(recording.positions))
@@ -82,6 +84,11 @@ class Sizing:
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
         for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
             self.labels.setdefault(dim, set()).add(names)
+
+
+def _bytes_each(point: Point) -> int:
+    """For each number of a run's working state: its copies, and its place in every lane."""
+    return 8 * (3 + (1 if point.is_alone else WIDTH))
 
 
 def check_point(point: Point, experiment: Experiment) -> None:
@@ -102,9 +109,11 @@ def check_point(point: Point, experiment: Experiment) -> None:
         + matrices * point.observed * point.dim
     )
     numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
-    limits.enforce("block_bytes", 8 * _COPIES * numbers, "model")
+    limits.enforce("block_bytes", _bytes_each(point) * numbers, "model")
     numbers += point.setting.hindsight.kept * point.filter.remembered(point.setting)
-    limits.enforce("block_bytes", 8 * _COPIES * numbers, "filter.lag", "shorten it, or save fewer times")
+    limits.enforce(
+        "block_bytes", _bytes_each(point) * numbers, "filter.lag", "shorten it, or save fewer times"
+    )
     check(point)
 
 
@@ -123,6 +132,7 @@ def _structure(point: Point) -> Hashable:
         point.timing,
         point.time.integrator,
         point.setting.hindsight,
+        point.is_alone,
     )
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
@@ -171,7 +181,7 @@ def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
             key = (names, _structure(point))
             if key not in costs:
                 recording = Recording(point, names)
-                experiment.limits.enforce("block_bytes", 8 * _COPIES * recording.layout.size, "save")
+                experiment.limits.enforce("block_bytes", _bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
                 costs[key] = recording.step_seconds
         found.seconds += (point.spinup_steps + point.steps + point.cuts) * costs[key]

@@ -27,7 +27,6 @@ from .questions import answer
 from .steps import together
 from .theory import propose
 
-_LANES = 8
 _SHORTEST, _LONGEST = 0.1, 2.0  # seconds of one task
 _TASK_BYTES = 2**27
 _RECORD_SECONDS = 1.0
@@ -47,6 +46,7 @@ class Pace:
     """What sizes the tasks. No result depends on it."""
 
     run_seconds: float
+    lanes: int
     block_bytes: int
     threads: Callable[[], int]
     long: bool
@@ -150,7 +150,7 @@ class Rounds:
         pace, parts = self._pace, [self._part(*corner) for corner in corners]
         new = [_runs(part) - self._done.get(part.block.corner, 0) for part in parts]
         seconds = min(max(sum(new) * pace.run_seconds / max(pace.threads(), 1), _SHORTEST), _LONGEST)
-        enough = _LANES * math.ceil(seconds / pace.run_seconds / _LANES - 1e-9)
+        enough = pace.lanes * math.ceil(seconds / pace.run_seconds / pace.lanes - 1e-9)
         groups, runs = list[list[Part]](), enough
         for part, count in zip(parts, new, strict=True):
             if runs >= enough or len(groups[-1]) * pace.block_bytes >= _TASK_BYTES:

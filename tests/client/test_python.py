@@ -2,6 +2,7 @@
 
 import _thread
 import asyncio
+import signal
 import threading
 
 import numpy as np
@@ -118,6 +119,7 @@ def test_an_interrupt_keeps_what_is_done(tmp_path, monkeypatch):
             if path.name.isdigit()
         }
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # which a shell's background job lacks
     threading.Thread(target=lambda: until(written) and _thread.interrupt_main(), daemon=True).start()
     with pytest.raises(KeyboardInterrupt, match="What is done is kept"):
         twinrun.run(spec)

@@ -8,7 +8,8 @@ import pytest
 import twinrun
 from processes import BIN, cli
 from specs import assert_same_bits, results, small
-from twinrun.core.simd.lanes import FEATURES
+from twinrun.core.simd import backend, machine
+from twinrun.core.simd.machine import FEATURES
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
@@ -23,13 +24,16 @@ def test_a_kernel_restricted_to_avx2_gives_the_same_bits(tmp_path):
 
 
 @pytest.mark.slow
-def test_two_workers_compile_each_size_once(processes):
+def test_each_size_is_compiled_once(processes):
     env = {"TWINRUN_CACHE_DIR": str(processes.folder / "cache"), "TWINRUN_BLOCK_RUNS": "1"}
-    server = processes.serve("--workers", 2, env=env | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"})
+    server = processes.serve("--workers", 2, env=env)
     spec = small(filter={"name": "none"}, observations={}, sweep={"model.dim": [4, 5]})
     server.client.wait(server.client.submit(spec))
-    assert server.log.count("data saved to") == 2
-    assert server.log.count("data loaded from") >= 1
+    kept = {path: path.stat().st_mtime_ns for path in (processes.folder / "cache").rglob("*.kernel")}
+    assert len(kept) == 2
+    (processes.folder / "a.json").write_text(json.dumps(spec))
+    assert cli("run", "a.json", cwd=processes.folder, env=env).returncode == 0
+    assert kept == {path: path.stat().st_mtime_ns for path in (processes.folder / "cache").rglob("*.kernel")}
 
 
 @pytest.mark.slow
@@ -44,11 +48,18 @@ def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
         subprocess.run(command, cwd=tmp_path, env=env, check=True, capture_output=True)
         assert_same_bits(twinrun.open(tmp_path / "a.zarr").dataset, expected)
 
-    run("prlimit", "--fsize=30000")  # room for the store's files, but not for a kernel
-    assert not list(cache.rglob("*.seal"))
+    run("prlimit", "--fsize=9000")  # room for the store's files, but not for a kernel
+    assert not list(cache.rglob("*.kernel"))
     run()
-    [kernel] = cache.rglob("*.nbc")
+    [kernel] = cache.rglob("*.kernel")
     content = kernel.read_bytes()
     kernel.write_bytes(content[:2000] + bytes(4000) + content[6000:])
     run()
     assert kernel.read_bytes()[2000:6000] != bytes(4000)
+
+
+def test_a_second_process_gives_the_same_machine_code():
+    code = "define double @twice(double %x) {\n %y = fadd double %x, %x\n ret double %y\n}"
+    alone = backend.machine_code(code, machine.CPU, machine.FEATURES, 1)
+    with backend._busy:
+        assert backend.machine_code(code, machine.CPU, machine.FEATURES, 1) == alone

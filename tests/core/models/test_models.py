@@ -53,7 +53,8 @@ def free(model, time, save, **sections):
 
 
 def test_every_model_is_tested():
-    assert {model["name"] for model, _, _ in MODELS} | {"kuramoto_sivashinsky", "lorenz96_two_scale"} == {
+    elsewhere = {"kuramoto_sivashinsky", "lorenz96_two_scale", "stepper"}
+    assert {model["name"] for model, _, _ in MODELS} | elsewhere == {
         each["name"] for each in catalog()["models"]
     }
 

@@ -1,0 +1,59 @@
+"""From LLVM code to machine code.
+
+LLVM takes one module at a time in a process. So this file also runs as a script, and imports nothing of
+twinrun's: a second kernel is compiled beside the first, in a process that starts in a tenth of a second.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+import llvmlite.binding as llvm
+
+_busy = threading.Lock()
+
+
+def target(cpu: str, features: str) -> llvm.TargetMachine:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    own = llvm.Target.from_triple(llvm.get_process_triple())
+    placing = "static" if own.name.startswith("x86") else "default"
+    return own.create_target_machine(cpu, features, 2, placing, "jitdefault", jit=True)
+
+
+def _here(code: str, cpu: str, features: str, level: str) -> bytes:
+    """A kernel is vectorised and tiled already, so LLVM is asked for neither."""
+    machine, module = (
+        target(
+            cpu,
+            features,
+        ),
+        llvm.parse_assembly(code, llvm.create_context()),
+    )
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=int(level))
+    options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
+    options.loop_unrolling = level != "1"
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return machine.emit_object(module)
+
+
+def machine_code(code: str, cpu: str, features: str, level: int) -> bytes:
+    """An object file. `level` is that of the optimiser, 1 or 2."""
+    if _busy.locked():
+        command = [sys.executable, "-P", __file__, cpu, features, str(level)]
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        with suppress(OSError, subprocess.CalledProcessError):
+            return subprocess.run(
+                command, input=code.encode(), capture_output=True, check=True, env=env
+            ).stdout
+    with _busy:
+        return _here(code, cpu, features, str(level))
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_here(sys.stdin.buffer.read().decode(), *sys.argv[1:]))

@@ -1,0 +1,223 @@
+"""Array arithmetic for a run that is alone: the lanes hold neighbouring entries of a row.
+
+A product is worked out for a few columns at a time, and its right side is first copied into a panel that
+stays in the cache. That is how BLAS does it. Doing it here keeps the order of each sum, so that no result
+depends on a library's threads.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from . import tiles
+from .arrays import ArrayType, Shaped
+from .expressions import Expression, has_product, loop, spans
+from .lanes import WIDTH, add, address_type, alone, doubles, emitting, load, repeat, save, summed
+from .machine import REGISTERS
+from .scalars import INDEX
+
+_CACHED_VALUES = 2**12  # a right side that spans no more is used where it lies
+_PACKED_ROWS = 16  # of a product; with fewer, a panel is not worth making
+_CHAINS = 4
+
+
+def _mapped(kind: Any, change: Any) -> Any:
+    """With each array that is used entry by entry changed."""
+    if isinstance(kind, ArrayType):
+        return change(kind)
+    if isinstance(kind, Expression) and kind.combine:
+        operands = tuple(_mapped(each, change) for each in kind.operands)
+        return Expression(
+            kind.combine, operands, next(each.shape for each in operands if isinstance(each, Shaped))
+        )
+    return kind
+
+
+def _transposed(kind: Any, value: Any) -> tuple[Any, Any]:
+    """A vector becomes a row."""
+    if isinstance(kind, ArrayType):
+        shape, strides = (*kind.shape, 1)[:2], (*kind.strides, 1)[:2]
+        return ArrayType(shape[::-1], strides[::-1]), value
+    if not isinstance(kind, Expression):
+        return kind, value
+    kinds, values = zip(*map(_transposed, kind.operands, value), strict=True)
+    order = 1 if kind.combine else -1
+    return Expression(kind.combine, kinds[::order], (*kind.shape, 1)[:2][::-1]), values[::order]
+
+
+def _spread(array: ArrayType) -> ArrayType:
+    return ArrayType(array.shape, array.strides, array.form, array.strides[-1])
+
+
+def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
+    if isinstance(kind, Expression) and kind.combine:
+        for pair in zip(kind.operands, value, strict=True):
+            yield from _products(*pair)
+    elif isinstance(kind, Expression):
+        yield kind, value
+
+
+@contextmanager
+def _room(builder: Any, size: int) -> Iterator[Any]:
+    """Not on the stack, where it might not fit, and where LLVM would take long to analyse it."""
+    bytes_, module = cgutils.voidptr_t, builder.module
+    allocate = cgutils.get_or_insert_function(module, ir.FunctionType(bytes_, [INDEX]), "malloc")
+    release = cgutils.get_or_insert_function(module, ir.FunctionType(ir.VoidType(), [bytes_]), "free")
+    room = builder.call(allocate, [INDEX(8 * size + 64)])
+    aligned = builder.and_(builder.add(builder.ptrtoint(room, INDEX), INDEX(63)), INDEX(-64))
+    yield builder.inttoptr(aligned, address_type())
+    builder.call(release, [room])
+
+
+class _Strip:
+    """Some columns of an expression: a few vectors side by side, from column `first`."""
+
+    def __init__(self, builder: Any, first: Any, vectors: int, lanes: int) -> None:
+        self.builder, self.first, self.lanes = builder, first, lanes
+        self.offsets = [INDEX(n * lanes) for n in range(vectors)]
+        self.columns = [builder.add(first, offset) for offset in self.offsets]
+        self.panels: dict[int, tuple[ArrayType, Any, Any]] = {}
+        """For each product's operands: its right side from `first` on, and how many of its rows count."""
+
+    def prepare(self, product: Expression, pointers: Any, stack: ExitStack) -> None:
+        builder, right = self.builder, product.operands[1]
+        depth, width = INDEX(right.shape[0]), self.lanes * len(self.offsets)
+        source, start = _spread(right), right.address(builder, pointers[1], (INDEX(0), self.first))
+        is_far = right.strides[1] > 1 or right.strides[0] * right.shape[0] > _CACHED_VALUES
+        if right.form != "upper" and not (
+            is_far and product.shape[0] >= _PACKED_ROWS // min(right.strides[1], 4)
+        ):
+            self.panels[id(pointers)] = source, start, depth
+            return
+        panel, room = (
+            _spread(ArrayType((right.shape[0], width))),
+            stack.enter_context(_room(builder, right.shape[0] * width)),
+        )
+        depth = builder.add(self.first, INDEX(width)) if right.form == "upper" else depth
+        with loop(builder, depth) as k:
+            for offset, column in zip(self.offsets, self.columns, strict=True):
+                values = load(builder, source.address(builder, start, (k, offset)), source.apart)
+                if right.form == "upper":
+                    lanes = ir.Constant(ir.VectorType(INDEX, self.lanes), list(range(self.lanes)))
+                    below = builder.icmp_signed("<", lanes, repeat(builder, builder.sub(k, column)))
+                    values = builder.select(below, ir.Constant(doubles(), None), values)
+                save(builder, values, panel.address(builder, room, (k, offset)), 1)
+        self.panels[id(pointers)] = panel, room, depth
+
+    def _product(self, kind: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+        panel, start, depth = self.panels[id(pointers)]
+        return tiles.product(
+            self.builder, (kind.operands[0], panel), (pointers[0], start), rows, self.offsets, depth
+        )
+
+    def values(self, kind: Any, value: Any, rows: list[Any]) -> list[Any]:
+        return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
+
+
+def _strips(builder: Any, columns: int, vectors: int) -> Iterator[_Strip]:
+    """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not
+    full."""
+    whole, rest = divmod(columns, vectors * WIDTH)
+    with emitting(WIDTH):
+        if whole > 1:
+            with loop(builder, INDEX(whole), vectors * WIDTH) as first:
+                yield _Strip(builder, first, vectors, WIDTH)
+        elif whole:
+            yield _Strip(builder, INDEX(0), vectors, WIDTH)
+        if rest >= WIDTH:
+            yield _Strip(builder, INDEX(columns - rest), rest // WIDTH, WIDTH)
+    if last := rest % WIDTH:
+        with emitting(last):
+            yield _Strip(builder, INDEX(columns - last), 1, last)
+
+
+def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
+    builder, mirrored = strip.builder, target.form == "symmetric"
+    last = builder.add(strip.columns[-1], INDEX(strip.lanes - 1))
+    with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else cgutils.true_bit):
+        cells = strip.values(kind, value, rows)
+        for cell, at in zip(cells, itertools.product(rows, strip.columns), strict=True):
+            save(builder, cell, target.address(builder, pointer, at), target.strides[1])
+            if mirrored:
+                save(builder, cell, target.address(builder, pointer, at[::-1]), target.strides[0])
+
+
+def _by_rows(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+    """A matrix times a vector, as the inner products of its rows."""
+
+    def inner(product: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+        left, right = product.operands
+        row = ArrayType(left.shape[1:], left.strides[1:])
+        vector = ArrayType(right.shape[:1], right.strides[:1])
+        return [
+            dot(builder, (row, vector), (left.address(builder, pointers[0], (r,)), pointers[1])) for r in rows
+        ]
+
+    with loop(builder, INDEX(target.shape[0])) as row:
+        (cell,) = tiles.tile(builder, kind, value, [row], [INDEX(0)], inner)
+        save(builder, cell, target.address(builder, pointer, (row,)))
+
+
+def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+    """Emit `target[:] = value`, in either layout."""
+    rows, columns = (*target.shape, 1)[:2]
+    if not alone() or max(rows, columns) < WIDTH or not rows * columns:
+        return tiles.assign(builder, target, pointer, kind, value)
+    products = [product for product, _ in _products(kind, value)]
+    if columns == 1 and any(
+        each.operands[0].strides[0] > 1 and each.operands[0].shape[1] >= WIDTH for each in products
+    ):
+        return _by_rows(builder, target, pointer, kind, value)
+    is_plain = not target.form and not any(each.operands[1].form for each in products)
+    if is_plain and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
+        (target, _), (kind, value), rows, columns = (
+            _transposed(target, None),
+            _transposed(kind, value),
+            columns,
+            rows,
+        )
+    if not has_product(kind):
+        with loop(builder, INDEX(rows)) as row:
+            for strip in _strips(builder, columns, 2):
+                _write(target, pointer, kind, value, strip, [row])
+        return None
+    vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
+    for strip in _strips(builder, columns, vectors):
+        with ExitStack() as stack:
+            for pair in _products(kind, value):
+                strip.prepare(*pair, stack)
+            height = min((REGISTERS - 1) // len(strip.offsets) - 1, 8)
+            for down in spans(builder, rows, max(height, 1)):
+                _write(target, pointer, kind, value, strip, down)
+    return None
+
+
+def dot(builder: Any, kinds: Any, values: Any) -> Any:
+    """Emit the inner product of two vectors, in either layout."""
+    size = kinds[0].shape[0]
+    if not alone() or size < WIDTH or any(map(has_product, kinds)):
+        return tiles.dot(builder, kinds, values)
+    rows = [_transposed(*pair) for pair in zip(kinds, values, strict=True)]
+    sums: dict[tuple[int, int], Any] = {}
+    chains = _CHAINS if size >= 4 * _CHAINS * WIDTH else 2
+    for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, bool(size % WIDTH))):
+        with emitting(lanes or 1):
+            sums |= {
+                (lanes, n): cgutils.alloca_once_value(builder, ir.Constant(doubles(), -0.0))
+                for n in range(count)
+            }
+    for strip in _strips(builder, size, chains):
+        a, b = (strip.values(*row, [INDEX(0)]) for row in rows)
+        for n, (x, y) in enumerate(zip(a, b, strict=True)):
+            cell = sums[strip.lanes, n]
+            builder.store(add(builder, builder.load(cell), builder.fmul(x, y)), cell)
+    whole, *others = [builder.load(cell) for (lanes, _), cell in sums.items() if lanes == WIDTH]
+    total = summed(builder, functools.reduce(builder.fadd, others, whole))
+    return (
+        builder.fadd(total, summed(builder, builder.load(sums[size % WIDTH, 0]))) if size % WIDTH else total
+    )

@@ -1,0 +1,83 @@
+"""A run that is alone in its lanes gives what it does beside others, but for rounding."""
+
+import numpy as np
+import pytest
+import twinrun
+from specs import assert_same_bits, changed, results
+from twinrun.core.engine.point import Point
+from twinrun.core.spec.experiment import Experiment
+
+DISCRETE = {
+    "model": {"name": "lorenz96", "dim": 37},
+    "truth": {"spinup": 1},
+    "observations": {"interval": 0.05, "noise_std": 1},
+    "ensemble": {"members": 2, "initial_std": 1},
+    "time": {"dt": 0.05, "end": 0.5},
+    "tolerances": [],
+    "save": ["estimate", "innovation"],
+}
+CONTINUOUS = changed(
+    DISCRETE, observations={"operator": {"kind": "fourier", "count": 27}}, time__dt=0.01, time__end=0.1
+)
+FEW = {"operator": {"kind": "components", "indices": range(0, 37, 3)}, "interval": 0.05, "noise_std": 1}
+SLOW = pytest.mark.slow
+CASES = [
+    (DISCRETE, {"name": "enkf", "particles": 23, "rotate": True, "lag": 2, "model_covariance": 0.1}),
+    (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
+    (CONTINUOUS, {"name": "tangent_splitting"}),
+    (DISCRETE | {"observations": FEW}, {"name": "particle", "particles": 103, "gate": 5}),
+    *(
+        pytest.param(*case, marks=SLOW)
+        for case in [
+            (DISCRETE | {"observations": FEW}, {"name": "enkf", "particles": 21, "update": "perturbed"}),
+            (DISCRETE, {"name": "enkf", "particles": 22, "inflation": "adaptive", "localization_radius": 2}),
+            (
+                DISCRETE,
+                {
+                    "name": "iterative_enkf",
+                    "particles": 21,
+                    "estimate": {"forcing": {"guess": 7, "variance": 1}},
+                },
+            ),
+            (
+                DISCRETE | {"save": ["estimate", "lyapunov_exponents"]},
+                {"name": "kalman_aus", "directions": 25},
+            ),
+            (DISCRETE, {"name": "unscented", "model_covariance": 0.1}),
+            (DISCRETE, {"name": "var4d", "lag": 2, "background_covariance": 0.3}),
+            (DISCRETE, {"name": "var3d", "background_covariance": 0.3}),
+            (changed(CONTINUOUS, observations__noise_std=1), {"name": "extended_kalman_bucy"}),
+            (
+                changed(DISCRETE, model={"name": "linear", "matrix": -np.eye(37) + np.eye(37, k=1)}),
+                {"name": "enkf"},
+            ),
+            (
+                changed(DISCRETE, model__noise={"x": "0.1 * x[i]"}),
+                {"name": "particle", "particles": 50, "lag": 2},
+            ),
+        ]
+    ),
+]
+
+
+@pytest.mark.parametrize(("spec", "filter"), CASES, ids=lambda value: value.get("name", ""))
+def test_both_layouts_agree(spec, filter, monkeypatch):
+    found = []
+    for is_alone in (False, True):
+        monkeypatch.setattr(Point, "is_alone", is_alone)
+        found.append(results(spec | {"filter": filter}))
+    assert (found[0]["status"] == 0).all()
+    for name in found[0].data_vars:
+        np.testing.assert_allclose(found[1][name], found[0][name], rtol=1e-8, atol=1e-9, err_msg=name)
+
+
+def test_the_members_and_the_workers_change_no_bit():
+    spec = DISCRETE | {"filter": CASES[0][1]}
+    assert Experiment(spec).point(0).is_alone
+    many = results(changed(spec, ensemble__members=9), workers=2)
+    assert_same_bits(results(spec, workers=1), many.isel(member=slice(2)))
+
+
+def test_a_localised_filter_with_40000_sites_is_within_the_limits():
+    filter = {"name": "enkf", "particles": 40, "localization_radius": 4}
+    assert twinrun.validate(changed(DISCRETE, model__dim=40_000, filter=filter))["runs"] == 2
