@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test test-all lint test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -44,11 +44,18 @@ lint: .venv/dev
 	$(BIN)/pyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports
 
+docs: .venv/dev
+	$(BIN)/mkdocs build
+	@echo "The manual is in site/index.html"
+
 benchmark: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/speed.py
 
 benchmark-methods: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/methods.py
+
+benchmark-sizes: .venv/peers
+	$(MEASURE) benchmarks/sizes.py
 
 benchmark-searches: .venv/peers
 	$(MEASURE) benchmarks/searches.py

@@ -3,9 +3,11 @@
 import hashlib
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Request
+from fastapi import APIRouter, Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
 
+from ..core.spec.reading import parse
+from ..core.spec.schema import section
 from ..service.datasets import is_small
 from ..service.documents import Dataset
 from .requests import TheService, limited_body
@@ -34,10 +36,16 @@ async def upload(request: Request, service: TheService) -> Dataset:
 
 
 @router.get("/{id}")
-async def dataset(id: _Id, request: Request, service: TheService) -> Dataset:
-    """What the upload answered: how the file is read if a spec sets no `observations.format`."""
+async def dataset(
+    id: _Id,
+    request: Request,
+    service: TheService,
+    format: Annotated[str, Query(max_length=10_000, description="An `observations.format`, as JSON.")] = "{}",
+) -> Dataset:
+    """How the file is read with this `format`. With none, it is what the upload answered."""
+    given = section("observations", {"observations": {"format": parse(format, "json")}}).format
     async with turn(request, "results" if service.datasets.is_small(id) else "large"):
-        return await run_in_threadpool(service.datasets.describe, id)
+        return await run_in_threadpool(service.datasets.describe, id, given)
 
 
 @router.delete("/{id}", status_code=204)

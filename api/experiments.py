@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from ..core.errors import NotFoundError
 from ..service.advice import advice_spec
 from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Validation
-from .requests import SPEC_BODY, Id, PostedPlan, TheService
+from .requests import SPEC_BODY, Id, PostedPlan, PostedText, TheService
 
 router = APIRouter(prefix="/v1", tags=["experiments"])
 
@@ -54,14 +54,23 @@ def validate(plan: PostedPlan) -> Validation:
     return plan.validation()
 
 
+@router.post("/parse", openapi_extra=SPEC_BODY)
+def parse(spec: PostedText) -> dict[str, Any]:
+    """The spec as JSON, as it stands and unchecked, so that a program can change a key of a YAML draft."""
+    return spec
+
+
 @router.get("/experiments")
 def experiments(
     service: TheService,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+    text: Annotated[
+        str, Query(max_length=200, description="Only those with this in their name, id or state.")
+    ] = "",
 ) -> ExperimentPage:
     """Newest first."""
-    return service.experiments(offset, limit)
+    return service.experiments(offset, limit, text)
 
 
 @router.get("/experiments/{id}")

@@ -1,5 +1,6 @@
 """What routes take from a request."""
 
+import io
 import os
 from collections.abc import AsyncIterator
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import IO, Annotated, Any
 from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
+from ..core.errors import SpecError
 from ..core.spec.reading import Syntax, decode, naming_files, parse, plain, screen
 from ..service.memory import check_start, start_bytes
 from ..service.plan import Plan
@@ -73,11 +75,15 @@ def _is_small(body: IO[bytes], syntax: Syntax, service: Service) -> bool:
     return all(service.datasets.is_small(section["data"]) for section in naming_files(spec))
 
 
+def _syntax(request: Request) -> Syntax:
+    if (syntax := _SYNTAXES.get(media_type(request))) is None:
+        raise HTTPException(415, "set Content-Type to application/json, application/yaml or application/toml")
+    return syntax
+
+
 async def _plan(request: Request, service: TheService) -> AsyncIterator[Plan]:
     """Its turn lasts as long as the route, which may create the store."""
-    syntax, limits = _SYNTAXES.get(media_type(request)), service.settings.limits
-    if syntax is None:
-        raise HTTPException(415, "set Content-Type to application/json, application/yaml or application/toml")
+    syntax, limits = _syntax(request), service.settings.limits
     pieces = limited_body(request, service, "body_bytes")
     if syntax == "toml" and limits.toml_bytes < limits.body_bytes:
         pieces = limited_body(request, service, "toml_bytes", "send it as JSON")
@@ -98,6 +104,21 @@ async def _plan(request: Request, service: TheService) -> AsyncIterator[Plan]:
 
 
 PostedPlan = Annotated[Plan, Depends(_plan, scope="function")]
+
+
+async def _unchecked(request: Request, service: TheService) -> dict[str, Any]:
+    syntax, body, limits = _syntax(request), io.BytesIO(), service.settings.limits
+    async for piece in limited_body(request, service, "body_bytes"):
+        if body.tell() + body.write(piece) > _SMALL_BYTES:
+            raise HTTPException(413, f"this route takes a spec of at most {_SMALL_BYTES:,} bytes")
+    async with turn(request, "screening"):
+        spec = await run_in_threadpool(lambda: plain(parse(_text(body), syntax, limits), limits))
+    if not isinstance(spec, dict) or len(str(spec)) > 2 * _SMALL_BYTES:  # by YAML's aliases
+        raise SpecError(("", "is not a short mapping of keys to values"))
+    return spec
+
+
+PostedText = Annotated[dict[str, Any], Depends(_unchecked)]
 
 
 def results_and_lane(service: Service, id: str) -> tuple[Results, Lane]:

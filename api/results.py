@@ -5,15 +5,16 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import StreamingResponse
+from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.schema.section import suggestion
 from ..service import plots
 from ..service.advice import advice as read_advice
 from ..service.archive import zipped
-from ..service.best import best_spec
-from ..service.documents import Advice, Statistics
+from ..service.best import best_spec, run_spec
+from ..service.documents import Advice, Answer, Rows, Statistics
+from ..service.report import as_report
 from ..service.scratch import scratch
 from ..service.statistics import page
 from ..service.statistics.encoding import as_json
@@ -80,6 +81,42 @@ async def statistics_csv(id: Id, service: TheService, query: TheQuery, request: 
     return Csv(content, headers=_attachment(f"{id}.csv"))
 
 
+@router.get("/answer")
+def answer(results: TheResults) -> Answer:
+    """The answer in one sentence, and the plots that show it."""
+    return results.answer()
+
+
+@router.get("/table")
+def table(
+    results: TheResults,
+    sort: Annotated[str | None, Query(max_length=300, description="A column. The default is `rank`.")] = None,
+    descending: bool = False,
+    tolerance: Annotated[float | None, Query(description="The default is the spec's first.")] = None,
+    limit: Annotated[int, Query(ge=1, le=200)] = 20,
+    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0,
+) -> Rows:
+    """A page of points, sorted, with one flat row for each."""
+    return results.rows(
+        page.Query(None if tolerance is None else [tolerance], None, offset, limit), sort, descending
+    )
+
+
+@router.get("/report.html", response_class=HTMLResponse)
+def report(id: Id, results: TheResults) -> HTMLResponse:
+    """One file for a colleague: the answer, plots, warnings, spec, versions and citations."""
+    results.demand.check_statistics(results.limits)
+    return HTMLResponse(as_report(results), headers=_attachment(f"{id}.html"))
+
+
+@router.get("/run")
+def run(
+    results: TheResults, point: Annotated[int, Query(ge=0)] = 0, member: Annotated[int, Query(ge=0)] = 0
+) -> dict[str, Any]:
+    """The spec that repeats one run on its own, and saves its estimate and its truth."""
+    return run_spec(results.store, point, member)
+
+
 @router.get("/advice", response_model=Advice)
 def advice(results: TheResults, point: OnePoint = None) -> Response:
     """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
@@ -103,22 +140,32 @@ def plot_kinds(results: TheResults) -> list[str]:
     return plots.available(results.store)
 
 
-@router.get("/plots/{kind}.{format}", response_class=Response, responses={200: {"content": _IMAGES}})
+@router.get(
+    "/plots/{kind}.{format}",
+    response_class=Response,
+    responses={200: {"content": _IMAGES | {"application/json": {"schema": {"type": "object"}}}}},
+)
 def plot(
     kind: Annotated[str, Path(examples=["error"], json_schema_extra={"enum": list(plots.KINDS)})],
-    format: Annotated[Literal["png", "svg"], Path(examples=["png"])],
+    format: Annotated[Literal["png", "svg", "json"], Path(examples=["png"])],
     results: TheResults,
     point: OnePoint = None,
     member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
     tolerance: float | None = None,
     quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
 ) -> Response:
-    """Of the runs that are done. With no `point`, the first few points are shown together."""
+    """Of the runs that are done. With no `point`, the best few are shown together. `json` is for Plotly."""
     if kind == "error":  # the others read little, or else the statistics
         results.demand.check_statistics(results.limits)
     figure = plots.draw(
-        kind, plots.Request(results.store, results.unranked, point, member, tolerance, quantity)
+        kind,
+        plots.Request(
+            results.store, results.unranked, point, member, tolerance, quantity, results.comparison
+        ),
     )
+    if format == "json":
+        with plots.styled():
+            return JSONResponse(plots.interactive(figure))
     return Response(
         plots.encode(figure, format), media_type="image/png" if format == "png" else "image/svg+xml"
     )

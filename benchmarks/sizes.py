@@ -10,6 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import cycles
 import jax
+import jax_filters
 import numpy as np
 import twinrun
 from matplotlib.figure import Figure
@@ -18,7 +19,7 @@ from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)
 FIGURE = Path(__file__).parents[1] / "docs/figures/speed-by-size.png"
-BATCH, CHECKED, SECONDS = 8, 5, 1.5
+CHECKED, SECONDS = 5, 1.5
 
 
 def spec_of(dim, filter, members=1, steps=CHECKED):
@@ -53,7 +54,11 @@ def lasting(action, length=SECONDS):
     steps = 5
     while (took := action(steps)) < length / 4:
         steps *= 4
-    steps = max(5 * round(steps * length / took / 5), 5)
+    for _ in range(2):  # since a short run is mostly its fixed cost
+        steps = max(5 * round(steps * length / took / 5), 5)
+        took = action(steps)
+        if took > length / 2:
+            break
     return lambda: action(steps) / steps
 
 
@@ -83,8 +88,8 @@ def ratios(dim, filter):
         run_seconds(spec_of(dim, filter, members))
         return lambda steps: run_seconds(spec_of(dim, filter, members, steps)) / members
 
-    batch = BATCH * (16 if dim < 100 else 1)
-    timers = lasting(own(1)), lasting(own(batch), SECONDS / batch)
+    batch = 128 if dim < 100 else 4
+    timers = lasting(own(1)), lasting(own(batch), SECONDS / batch * (1 if dim < 100 else 2))
     peers = lasting(by_numpy, 0.4), lasting(by_jax(1), 0.4), lasting(by_jax(batch), 0.4 / batch)
     alone, together, numpy, jax_alone, jax_together = in_turns(*timers, *peers)
     return [
@@ -128,6 +133,21 @@ def sizes():
 
 
 @on_cores(1)
+def particles():
+    """1,000 particles on Lorenz 63. JAX's time leaves out the truth."""
+    spec = twinrun.preset("sakov2012-nonlinear")
+    spec = override(spec, spec.pop("cases")["particle"] | {"filter.particles": 1000})
+    heading("runs", "microseconds a cycle", "times JAX")
+    for members, count in ((1, 4000), (16, 400)):
+        own = override(spec, {"ensemble.members": members, "time.end": count / 4})
+        run = jax.jit(jax.vmap(partial(jax_filters.particle, count=1000)))
+        run = partial(run, jax.random.split(jax.random.key(1), members), jax_filters.twins(members, count)[1])
+        timers = partial(run_seconds, own), partial(seconds, lambda run=run: run().block_until_ready(), 1)
+        ours, theirs = in_turns(*timers)
+        row(members, ours / members / count * 1e6, theirs / ours)
+
+
+@on_cores(1)
 def localised():
     """The peak memory is the whole process's, so run this section on its own."""
     heading("sites", "seconds a cycle", "peak MB")
@@ -138,4 +158,4 @@ def localised():
 
 
 if __name__ == "__main__":
-    main([localised, sizes])
+    main([localised, particles, sizes])

@@ -60,7 +60,7 @@ FILTERS = {
     "the same, k = 7": LORENZ96(18, 7, 10, 256, 20_000),
     "the same on Burgers, k = 11": splitting("frank2018-fig5", peers.Burgers, 18, 11, 20, 128, 20_000),
     "tangent splitting, d = 40, k = 16": LORENZ96(40, 16, 10, 64, 10_000),
-    "tangent splitting, d = 400, k = 140": LORENZ96(400, 140, 10, 8, 100),
+    "tangent splitting, d = 400, k = 140": LORENZ96(400, 140, 10, 2, 200),
     "Kalman-Bucy, d = 18": (spec_of("frank2018-fig3", 128, 20_000, BUCY), "covariance", kalman_bucy, None),
     "bilinear Riccati, n = 8": (spec_of("zhuk2019-fig1", 256, 50_000, {}), "covariance", bilinear, None),
 }

@@ -278,6 +278,11 @@ class Client:
         )
 
     @brief
+    def report(self, id: Id, path: str | os.PathLike[str]) -> Path:
+        """Save one HTML file with the answer, plots, warnings, spec, versions and citations."""
+        return self._save(_path(id, "/report.html"), path)
+
+    @brief
     def download(self, id: Id, path: str | os.PathLike[str]) -> Path:
         """Save the store as a zip file, which `twinrun.open` reads."""
         return self._save(_path(id, "/results.zip"), path)

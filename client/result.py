@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,7 +117,13 @@ class Result:
         if not all(isinstance(each, Axes) for each in axes):
             raise InputError(f"ax must be matplotlib's axes, or several of them, not a {type(ax).__name__}")
         request = plots.Request(
-            self._store, partial(computed, self._store), point, member, tolerance, quantity
+            self._store,
+            partial(computed, self._store),
+            point,
+            member,
+            tolerance,
+            quantity,
+            partial(compared, self._store),
         )
         return plots.draw(kind, request, axes)
 
@@ -125,6 +132,19 @@ class Result:
         """The spec of the winner of a search or a sweep, with its values filled in: of one case, or of
         all."""
         return best_spec(self._store, compared(self._store), case)
+
+    @brief
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Save one HTML file with the answer, plots, warnings, spec, versions and citations."""
+        from ..service.report import as_report
+        from ..service.results import Results
+
+        text = as_report(Results.of_store(self._store))
+        try:
+            Path(path).write_text(text, "utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        return Path(path)
 
     @brief
     def advice(self) -> Advice:

@@ -1,12 +1,14 @@
-"""The spec of an experiment's winner, to run on its own."""
+"""Specs for a part of an experiment, to run on its own: its winner, or one run."""
 
 from typing import Any
 
 from ..core.errors import ConflictError, SpecError
 from ..core.schema.section import suggestion
+from ..core.spec.overrides import override
 from ..worker.store import Store
 from .statistics.answers import answers
 from .statistics.comparison import Comparison
+from .statistics.page import Query
 
 
 def _searched(store: Store, bases: list[int]) -> list[int]:
@@ -39,3 +41,16 @@ def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> 
             "there is no winner: no setting has passed, or has a score yet; see the statistics"
         )
     return experiment.alone(winners[0])
+
+
+def run_spec(store: Store, point: int, member: int) -> dict[str, Any]:
+    """One run again, on its own, saving its estimate and its truth."""
+    experiment = store.experiment
+    Query(point=point).indices(experiment.count)
+    if not 0 <= member < store.sizes["member"]:
+        raise SpecError(("member", f"use 0 to {store.sizes['member'] - 1}"))
+    setting, own = experiment.point(point), experiment.trials[point].first_member if experiment.trials else 0
+    saved = ["estimate", *["truth"] * setting.context.twin, *["estimate_std"] * setting.context.knows_spread]
+    changes = {"ensemble.members": 1, "ensemble.first_member": setting.ensemble.first_member + own + member}
+    changes |= {"name": f"{experiment.name[:150]}: point {point}, member {member}", "save": saved}
+    return override(experiment.alone(point), changes)

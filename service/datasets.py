@@ -85,11 +85,11 @@ class Datasets:
                 (self._folder / id).unlink(missing_ok=True)
             raise
 
-    def describe(self, id: str) -> Dataset:
-        """As it is read with no options."""
+    def describe(self, id: str, format: Format | None = None) -> Dataset:
+        """As it is read with these options, or with none."""
         size = self._existing(id).stat().st_size
         try:
-            table = self.read(id, Format())
+            table = self.read(id, format or Format())
         except NoRoomError:
             raise
         except SpecError as error:

@@ -248,6 +248,25 @@ class SearchAnswer(TypedDict):
     """Why the answer may mislead."""
 
 
+@described
+class Answer(TypedDict):
+    answer: str
+    """What the experiment found, in one sentence."""
+    plots: list[str]
+    """The kinds that are worth a look, the one that shows the answer first."""
+    search: list[SearchAnswer]
+
+
+@described
+class Rows(TypedDict):
+    rows: list[dict[str, Any]]
+    """With the columns of the CSV, for the first tolerance, and `warnings`."""
+    parameters: list[str]
+    """The columns that hold the case, and the swept or searched values."""
+    ranked_by: str | None
+    total: int
+
+
 Verdict = Literal["yes", "marginal", "no"]
 
 

@@ -151,11 +151,15 @@ class Ledger:
         rows = self._run("SELECT id FROM experiments WHERE idempotency_key = ?", key)
         return rows[0][0] if rows else None
 
-    def newest(self, offset: int, limit: int) -> list[ExperimentStatus]:
-        statement = (
-            f"SELECT {_STATUS} FROM experiments WHERE NOT deleted ORDER BY rowid DESC LIMIT ? OFFSET ?"
+    def newest(self, offset: int, limit: int, text: str = "") -> tuple[list[ExperimentStatus], int]:
+        """Some of those whose name, id or state has this text, and how many there are."""
+        chosen = (
+            "FROM experiments WHERE NOT deleted AND instr(lower(name || ' ' || id || ' ' || state), lower(?))"
         )
-        return [_status(row) for row in self._run(statement, limit, offset)]
+        rows = self._run(
+            f"SELECT {_STATUS} {chosen} ORDER BY rowid DESC LIMIT ? OFFSET ?", text, limit, offset
+        )
+        return [*map(_status, rows)], self._run(f"SELECT count(*) {chosen}", text)[0][0]
 
     def counts(self) -> dict[State, int]:
         rows = self._run("SELECT state, count(*) FROM experiments WHERE NOT deleted GROUP BY state")

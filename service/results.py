@@ -1,16 +1,19 @@
 """An experiment's statistics: from the ledger where it has them, and otherwise from the store."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import IO
+from typing import IO, Any
 
 from pydantic_core import from_json
 
+from ..core.errors import SpecError
 from ..core.spec.limits import NONE, Limits
+from ..core.spec.sizing import sizing
 from ..worker.store import Store
-from .documents import ACTIVE, ExperimentStatus, PointStatistics
+from .documents import ACTIVE, Answer, ExperimentStatus, PointStatistics, Rows
 from .ledger import COMPARISON, Ledger
 from .memory import Demand, demand, parameter_letters
 from .scratch import scratch
@@ -19,10 +22,11 @@ from .statistics.curves import expanded
 from .statistics.encoding import as_json
 from .statistics.outcomes import groups
 from .statistics.page import Query, compact, compared, is_complete, lazy_page, ranked
-from .statistics.table import as_csv
+from .statistics.table import as_csv, rows
 
 _PIECE_POINTS, _PIECE_VALUES = 1024, 2**19
 _PART_SECONDS = 5.0
+_SORTED_POINTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,25 @@ class Results:
     """As the service keeps it between requests."""
     ledger: Ledger
     limits: Limits = NONE
+
+    @classmethod
+    def of_store(cls, store: Store) -> "Results":
+        """One that no service knows of."""
+        warnings: list[str] = []
+        with suppress(SpecError):  # as for a function that this process lacks
+            warnings += sizing(store.specified).warnings.values()
+        status: ExperimentStatus = {
+            "id": "",
+            "name": store.spec["name"],
+            "state": "running",
+            "runs_total": 0,
+            "runs_done": 0,
+            "error": None,
+            "warnings": warnings,
+            "created": "",
+            "finished": None,
+        }
+        return cls(status, store, Ledger(None))
 
     @cached_property
     def demand(self) -> Demand:
@@ -48,6 +71,10 @@ class Results:
         return [] if self.status["state"] in ACTIVE else self.ledger.statistics(self.status["id"], indices)
 
     def comparison(self) -> Comparison | None:
+        return self._comparison
+
+    @cached_property
+    def _comparison(self) -> Comparison | None:
         if kept := self._kept(COMPARISON):
             return from_json(kept[0])
         if self.store.experiment.count > 1:
@@ -105,11 +132,67 @@ class Results:
         most = max(self.limits.page_values // self._document_values(query), 1)
         if len(query.indices(self.store.experiment.count)) > most:
             query = replace(query, limit=most)
+        page = lazy_page(
+            self.store,
+            query,
+            self._is_complete,
+            self.unranked(query),
+            self.comparison(),
+            partial(self._one, query),
+        )
+        return as_json(page)
+
+    @property
+    def _is_complete(self) -> bool:
         complete = self.status["runs_done"] == self.status["runs_total"]
-        if complete and self.status["state"] != "succeeded":  # damaged blocks may be being computed again
-            complete = is_complete(self.store)
+        # Unless it has succeeded, damaged blocks may be being computed again.
+        return complete and (self.status["state"] == "succeeded" or is_complete(self.store))
 
-        def one(index: int) -> PointStatistics:
-            return next(self._unranked(range(index, index + 1), query))
+    def _one(self, query: Query, index: int) -> PointStatistics:
+        return expanded(next(self._unranked(range(index, index + 1), query)), slice(0))
 
-        return as_json(lazy_page(self.store, query, complete, self.unranked(query), self.comparison(), one))
+    def answer(self) -> Answer:
+        from .plots import telling
+
+        document: Any = lazy_page(
+            self.store, Query(limit=0), self._is_complete, (), self.comparison(), partial(self._one, Query())
+        )
+        return {
+            "answer": document["answer"],
+            "plots": telling(self.store),
+            "search": document.get("search", []),
+        }
+
+    def rows(self, query: Query, sort: str | None, descending: bool) -> Rows:
+        """By rank unless another column is named. Points that lack its value come last."""
+        comparison, count = self.comparison(), self.store.experiment.count
+
+        def flat(points: Iterable[PointStatistics]) -> Iterator[dict[str, Any]]:
+            return (
+                next(rows(point)) | {"warnings": point["warnings"]} for point in ranked(points, comparison)
+            )
+
+        keys: list[Any] = [*range(count)]
+        if sort in (None, "rank") and comparison:
+            keys = comparison["rank"] + [None] * (count - len(comparison["rank"]))
+        elif sort not in (None, "rank", "point"):
+            if count > _SORTED_POINTS:
+                raise SpecError(
+                    ("sort", f"with over {_SORTED_POINTS:,} points, sort by rank or point, or use the CSV")
+                )
+            keys = [
+                row.get(sort)
+                for row in flat(map(partial(expanded, times=slice(0)), self._unranked(range(count), query)))
+            ]
+        known = [n for n in range(count) if keys[n] is not None]
+        known.sort(
+            key=lambda n: (0, keys[n]) if isinstance(keys[n], int | float) else (1, str(keys[n])),
+            reverse=descending,
+        )
+        order = (known + [n for n in range(count) if keys[n] is None])[query.offset :][: query.limit]
+        return {
+            "rows": [*flat(self._one(query, n) for n in order)],
+            "parameters": [*self.store.experiment.parameters(0)],
+            "ranked_by": comparison["ranked_by"] if comparison else None,
+            "total": count,
+        }

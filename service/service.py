@@ -193,12 +193,9 @@ class Service:
         job = self._jobs.get(id)
         return job.status if job else self.ledger.status(id)
 
-    def experiments(self, offset: int, limit: int) -> ExperimentPage:
-        jobs = dict(self._jobs)
-        rows = [
-            jobs[row["id"]].status if row["id"] in jobs else row for row in self.ledger.newest(offset, limit)
-        ]
-        total = sum(self.ledger.counts().values())
+    def experiments(self, offset: int, limit: int, text: str = "") -> ExperimentPage:
+        jobs, (rows, total) = dict(self._jobs), self.ledger.newest(offset, limit, text)
+        rows = [jobs[row["id"]].status if row["id"] in jobs else row for row in rows]
         return {"experiments": rows, "total": total, "offset": offset, "limit": limit}
 
     def cancel(self, id: str) -> ExperimentStatus:

@@ -12,7 +12,7 @@ import twinrun
 from processes import BIN, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-LONG = ("tutorial.md", "http-api.md", "measurements.md", "store.md", "search.md", "python.md")
+LONG = ("http-api.md", "measurements.md", "store.md", "search.md", "python.md")
 
 
 def test_the_reference_tables_are_current():
@@ -30,7 +30,11 @@ def test_links(page):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG)) for page in PAGES],
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in LONG))
+        for page in PAGES
+        if page.stem != "tutorial"
+    ],
 )
 def test_examples(page, server, tmp_path):
     """Blocks marked `console` need what a test lacks, such as Docker, and are not run."""
@@ -53,3 +57,24 @@ def test_examples(page, server, tmp_path):
 def test_each_example_is_valid_and_in_the_manual(path):
     assert not twinrun.validate(path)["warnings"]
     assert any(f"examples/{path.name}" in page.read_text("utf-8") for page in PAGES)
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    """Its answers have the same words. Their numbers are of chaotic runs, so on another CPU they only agree
+    within their intervals."""
+
+    def answer(text):
+        sentence = re.search(r"(?m)^The (best|filter)[^;\n]*[^.;\n]", text)[0]
+        interval = re.search(r"(-?[\d.]+) to ([\d.]+)\)", sentence).groups()
+        return re.sub(r"-?\d[\d,]*\.?\d*", "0", sentence.partition(", though")[0]), *map(float, interval)
+
+    compared = 0
+    for block, output in runpy.run_path(str(ROOT / "docs/tutorial.py"))["outputs"](tmp_path):
+        if block[3]:
+            (shown, low, high), (real, *interval) = answer(block[3]), answer(output)
+            assert shown == real and interval[0] < high + (high - low) and low - (high - low) < interval[1]
+            compared += 1
+    assert compared == 4
+    assert {path.name for path in tmp_path.glob("*.png")} == set(
+        re.findall(r"figures/(.*?)\)", (ROOT / "docs/tutorial.md").read_text())
+    )

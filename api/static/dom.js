@@ -29,19 +29,31 @@ export function guarded(action) {
 
 export const button = (text, action) => element("button", { type: "button", onclick: guarded(action) }, text);
 
-export function shown(value) {
+export function shown(value, digits = 3) {
   if (value === null || value === undefined) return "–";
   if (typeof value !== "number") return typeof value === "string" ? value : JSON.stringify(value);
   if (Number.isInteger(value) && Math.abs(value) < 1e9) return value.toLocaleString("en");
   const plain = Math.abs(value) >= 1e-3 && Math.abs(value) < 1e6;
-  return plain ? String(Number(value.toPrecision(3))) : Number(value.toPrecision(3)).toExponential();
+  const rounded = Number(value.toPrecision(plain ? Math.max(digits, Math.ceil(Math.log10(Math.abs(value)))) : digits));
+  return plain ? String(rounded) : rounded.toExponential();
 }
 
-/** Each row maps headings to values. */
-export function table(rows) {
-  const headings = [...new Set(rows.flatMap(Object.keys))];
-  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, shown(cell))));
-  const body = rows.map((row) => line("td", headings.map((heading) => row[heading])));
-  const whole = element("table", {}, element("thead", {}, line("th", headings)), element("tbody", {}, ...body));
-  return element("div", { className: "table", tabIndex: 0 }, whole);
+/** The fewest that tell these numbers apart. */
+export function digitsFor(values, least = 3) {
+  const distinct = (digits) => new Set(values.map((value) => shown(value, digits))).size;
+  let digits = least;
+  while (digits < 10 && distinct(digits) < distinct(10)) digits += 1;
+  return digits;
 }
+
+const cell = (tag, content) => element(tag, {}, content instanceof Node ? content : shown(content));
+
+/** Each row maps headings to values or nodes. `heading` may make a heading's cell. */
+export function table(rows, heading = (name) => cell("th", name)) {
+  const headings = [...new Set(rows.flatMap(Object.keys))];
+  const body = rows.map((row) => element("tr", {}, ...headings.map((name) => cell("td", row[name]))));
+  const head = element("thead", {}, element("tr", {}, ...headings.map((name) => heading(name))));
+  return element("div", { className: "table", tabIndex: 0 }, element("table", {}, head, element("tbody", {}, ...body)));
+}
+
+export const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => (value ?? "") !== ""));

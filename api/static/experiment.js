@@ -1,45 +1,29 @@
 // One experiment's view, which fills in while it runs.
 
 import { advice } from "./advice.js";
-import { $, button, element, paragraph, shown } from "./dom.js";
+import { chartsIn } from "./chart.js";
+import { $, button, element, paragraph, query, shown } from "./dom.js";
 import { edit, start } from "./editor.js";
 import { commandLines, downloadLink } from "./exports.js";
-import { label, statistics } from "./findings.js";
-import { get, request } from "./service.js";
+import { searches, statistics } from "./findings.js";
+import { get } from "./service.js";
 import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";
 
 const PAGE = 20;
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
-const PLOTS = {
-  search: "The score over what the search tried",
-  profiles: "The profile of the log-likelihood along each fitted value",
-  fit: "The measurements and what was expected of them",
-  error: "Error against time",
-  convergence: "Members settled against time",
-  sweep: "The result at each point",
-  spectrum: "Lyapunov spectrum",
-  covariance: "The covariance against time",
-  estimate: "The estimate against time",
-  ranks: "The rank of the truth among the particles",
-  leads: "The error of a forecast against how far it looks ahead",
-};
-
-const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== ""));
-
-const withoutCurves = ({ mean_error, median_error, tolerances, ...rest }) => ({
-  ...rest,
-  tolerances: tolerances?.map(({ settled_by_time, count_by_time, ...counts }) => counts),
-});
+const OF_ALL_POINTS = ["sweep", "search"];
+const OF_RUNS = ["error", "estimate", "fit"];
 
 export class ExperimentView {
   #root = $("#experiment-view").content.firstElementChild.cloneNode(true);
-  #choices = { tolerance: "", point: "", offset: 0 };
+  #choices = { tolerance: "", point: "", member: "", sort: "", descending: "", offset: "" };
   #path;
   #spec;
   #update;
   #drawn;
   #drawing;
+  #restUntil = 0;
 
   constructor(id) {
     this.#path = `experiments/${id}`;
@@ -65,23 +49,27 @@ export class ExperimentView {
 
   #build(status, spec) {
     const { id, name } = status;
+    const editing = (text, source) => button(text, async () => {
+      edit(asYaml(await source()));
+      location.hash = "#/";
+    });
     this.#spec = spec;
     this.#update = showStatus(this.#part("status"), status);
-    this.#part("tolerance").placeholder = spec.tolerances.map(shown).join(", ");
+    this.#part("tolerance").placeholder = spec.tolerances.slice(0, 1).map((each) => shown(each));
     this.#part("tolerance").parentNode.hidden = Boolean(spec.observations?.data);
-    this.#part("choices").onsubmit = this.#part("choices").onchange = (event) => {
+    this.#part("choices").onsubmit = (event) => {
       event.preventDefault();
-      this.#choose({ tolerance: this.#part("tolerance").value.trim(), point: this.#part("point").value });
+      this.#choose(Object.fromEntries(["tolerance", "point", "member"].map((key) => [key, this.#part(key).value.trim()])));
     };
-    this.#part("previous").onclick = () => this.#choose({ offset: Math.max(this.#choices.offset - PAGE, 0), point: "" });
-    this.#part("next").onclick = () => this.#choose({ offset: this.#choices.offset + PAGE, point: "" });
+    this.#part("previous").onclick = () => this.#choose({ offset: Math.max(this.#choices.offset - PAGE, 0) });
+    this.#part("next").onclick = () => this.#choose({ offset: Number(this.#choices.offset) + PAGE });
+    const varies = spec.search || Object.keys({ ...spec.sweep, ...spec.cases }).length;
     this.#part("actions").replaceChildren(
+      downloadLink("Download the report", `${this.#path}/report.html`, `${id}.html`),
       downloadLink("Download Zarr", `${this.#path}/results.zip`, `${id}.zarr.zip`),
       downloadLink("Download CSV", `${this.#path}/statistics.csv`, `${id}.csv`),
-      button("Edit a copy", () => {
-        edit(asYaml(spec));
-        location.hash = "#/";
-      }),
+      editing("Edit and run again", () => spec),
+      varies ? editing("Edit the winner", () => get(`${this.#path}/best`)) : "",
       this.#isAdvice ? "" : button("Get advice", () => start("advice", JSON.stringify(spec))),
     );
     this.#part("lines").replaceChildren(...commandLines(this.#path));
@@ -94,25 +82,31 @@ export class ExperimentView {
     return ADVISED.every((name) => this.#spec.save.includes(name));
   }
 
-  #choose(changes) {
-    Object.assign(this.#choices, changes);
-    this.refresh();
-  }
+  #choose = async (changes) => {
+    Object.assign(this.#choices, "point" in changes && { member: "" }, changes);
+    for (const key of ["point", "member"]) this.#part(key).value = this.#choices[key];
+    await this.refresh();
+    if (("point" in changes || "member" in changes) && this.#part("chosen").firstChild) {
+      this.#part("chosen").lastChild.scrollIntoView({ block: "nearest" });
+    }
+  };
 
-  /** Only if there is news. A new choice or state drops the answers that are on their way; mere progress waits. */
+  /** Only if there is news. A new choice or state drops the answers that are on their way. Mere progress waits
+   * for as long as the last drawing took, so that a large experiment's page does not keep the service busy. */
   async #draw(status) {
     const wanted = JSON.stringify([status.state, this.#choices]);
     const key = wanted + status.runs_done;
-    if (key === this.#drawn || wanted === this.#drawing) return;
+    const rests = this.#drawn?.startsWith(wanted) && performance.now() < this.#restUntil;
+    if (key === this.#drawn || wanted === this.#drawing || rests) return;
     [this.#drawn, this.#drawing] = [key, wanted];
-    const current = () => key === this.#drawn;
+    const [current, started] = [() => key === this.#drawn, performance.now()];
     try {
-      const { tolerance, offset } = this.#choices;
-      const page = await this.#page(tolerance, offset, current);
+      const { answer, plots, search } = await get(`${this.#path}/answer`);
       if (!current()) return;
       this.#part("problem").textContent = "";
-      this.#showStatistics(page);
-      if (status.runs_done) await this.#showPlots(current);
+      this.#part("answer").textContent = this.#isAdvice ? "" : answer;
+      this.#part("found").replaceChildren(...searches(search));
+      await Promise.all([this.#showTable(current), status.runs_done && this.#showPlots(plots, current)]);
       if (this.#isAdvice && !isActive(status)) {
         this.#part("advice").replaceChildren(...advice(await get(`${this.#path}/advice`)));
         this.#part("advice").hidden = false;
@@ -122,53 +116,42 @@ export class ExperimentView {
       else if (current()) this.#part("problem").textContent = error.message;
     } finally {
       if (wanted === this.#drawing) this.#drawing = null;
+      this.#restUntil = 2 * performance.now() - started;
     }
   }
 
-  /** The service gives fewer points at a time if they have very many saved times, which no table shows. */
-  async #page(tolerance, offset, current) {
-    const part = async (have) => {
-      const asked = query({ tolerance, offset: offset + have, limit: PAGE - have });
-      const { time, points, ...rest } = await get(`${this.#path}/statistics?${asked}`);
-      return { ...rest, points: points.map(withoutCurves) };
-    };
-    const page = await part(0);
-    while (current() && page.points.length < Math.min(PAGE, page.points_total - offset)) {
-      const { points, scopes } = await part(page.points.length);
-      page.points.push(...points);
-      Object.assign(page.scopes, scopes);
-    }
-    return page;
+  async #showTable(current) {
+    const { tolerance, sort, descending, offset } = this.#choices;
+    const page = await get(`${this.#path}/table?${query({ tolerance, sort, descending, offset, limit: PAGE })}`);
+    if (!current()) return;
+    const focused = document.activeElement?.id;
+    this.#part("point").parentNode.hidden = page.total === 1;
+    this.#part("paging").hidden = page.total <= PAGE;
+    this.#part("previous").disabled = !offset;
+    this.#part("next").disabled = Number(offset) + PAGE >= page.total;
+    this.#part("statistics").replaceChildren(...statistics(page, this.#choices, this.#choose));
+    if (focused?.startsWith("sort-")) this.#part(focused)?.focus();
   }
 
-  #showStatistics(page) {
-    const { offset, points, points_total } = page;
-    const choice = this.#part("point");
-    if (choice.dataset.offset !== String(offset)) {
-      const options = points.map((each) => element("option", { value: each.point }, label(each)));
-      choice.replaceChildren(element("option", { value: "" }, "the first few"), ...options);
-      choice.dataset.offset = offset;
+  /** The answer's plot comes first. A chosen point's runs lie below the choice, and all else below the table. */
+  async #showPlots(plots, current) {
+    const { tolerance, point, member } = this.#choices;
+    const counts = tolerance && plots.includes("error") && !plots.includes("convergence");
+    const [lead, ...others] = this.#isAdvice ? ["spectrum"] : [...plots, ...(counts ? ["convergence"] : [])];
+    const chosen = point === "" && member === "" ? [] : others.filter((kind) => OF_RUNS.includes(kind));
+    const places = { lead: [lead], chosen, plots: others.filter((kind) => !chosen.includes(kind)) };
+    const charts = Object.entries(places).flatMap(([id, kinds]) => chartsIn(this.#part(id), kinds, this.#choose));
+    $(".offer", this.#part("chosen"))?.remove();
+    if (member !== "" && !plots.includes("estimate")) this.#part("chosen").append(this.#offerTrajectory(point || 0, member));
+    for (const chart of charts) {
+      const isOfAll = chart.kind === "sweep" || (OF_ALL_POINTS.includes(chart.kind) && chart.kind === lead);
+      await chart.show(this.#path, { tolerance, ...(!isOfAll && { point, member }) }, current);
     }
-    choice.parentNode.hidden = points_total === 1;
-    this.#part("paging").hidden = points_total <= PAGE;
-    this.#part("previous").disabled = offset === 0;
-    this.#part("next").disabled = offset + PAGE >= points_total;
-    this.#part("statistics").replaceChildren(...statistics(page));
   }
 
-  async #showPlots(current) {
-    const { tolerance, point } = this.#choices;
-    const counted = tolerance || this.#spec.tolerances.length;
-    const all = this.#isAdvice && !counted ? ["spectrum"] : await get(`${this.#path}/plots`);
-    const kinds = all.filter((kind) => counted || kind !== "convergence");
-    const plots = this.#part("plots");
-    for (const [place, kind] of kinds.entries()) {
-      const picture = await (await request(`${this.#path}/plots/${kind}.png?${query({ tolerance, point })}`)).blob();
-      if (!current()) return;
-      const image = plots.children[place] ?? plots.appendChild(element("img"));
-      URL.revokeObjectURL(image.src);
-      Object.assign(image, { alt: PLOTS[kind] ?? kind, src: URL.createObjectURL(picture) });
-    }
-    while (plots.children.length > kinds.length) plots.lastChild.remove();
+  /** Its states were not saved. But runs are reproducible, so that one can be done again. */
+  #offerTrajectory(point, member) {
+    const again = async () => start("experiments", JSON.stringify(await get(`${this.#path}/run?${query({ point, member })}`)));
+    return element("p", { className: "offer" }, button(`Show the trajectory of member ${member}`, again), " It is run again, with its states saved.");
   }
 }

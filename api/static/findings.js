@@ -1,55 +1,77 @@
 // Statistics as tables.
 
-import { paragraph, shown, table } from "./dom.js";
+import { digitsFor, element, paragraph, shown, table } from "./dom.js";
 
+const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median time", diverged: "diverged", lost: "lost" };
 const AVERAGES = [
   "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
   "innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood",
 ];
-const MOST_NAMED = 8;
+const SCOPES = {
+  "one truth": "The 95% intervals are for the one truth that all members share.",
+  "all truths": "The 95% intervals cover all truths, since each member has its own.",
+  data: "The 95% intervals are for these measurements.",
+};
+const MOST_WARNINGS = 8;
 
 export const label = ({ parameters }) =>
   Object.entries(parameters).map(([path, value]) => (path === "case" ? value : `${path} = ${shown(value)}`)).join(", ");
 
-const withInterval = (value, ends) => (ends ? `${shown(value)} (${ends.map(shown).join(" to ")})` : value);
+const link = (text, onclick) => element("button", { type: "button", className: "link", onclick }, text);
 
-function summary(point, averages) {
-  const row = { ...(label(point) ? { point: point.point } : {}), ...point.parameters, runs: point.done };
-  for (const { tolerance, settled, median_settling_time, converged } of point.tolerances ?? []) {
-    row[`settled below ${shown(tolerance)}`] = settled;
-    row[`median time to ${shown(tolerance)}`] = median_settling_time;
-    row[`ever below ${shown(tolerance)}`] = converged;
-  }
-  row.diverged = point.diverged;
-  if ("lost" in point) row.lost = point.lost;
-  for (const name of averages) {
-    row[`${name.replaceAll("_", " ")} (95%)`] = point[name] ? withInterval(point[name].mean, point[name].ci95) : null;
-  }
-  for (const [name, { mean, ci95 }] of Object.entries(point.estimated ?? {})) {
-    row[`estimated ${name} (95%)`] = withInterval(mean, ci95);
-  }
-  for (const name of ["decay_rate", "rank"].filter((name) => name in point)) row[name.replace("_", " ")] = point[name];
-  return row;
+/** For each column that has a value: its heading, and its key in the rows. */
+function columns({ rows, parameters }) {
+  const estimated = Object.keys(rows[0] ?? {}).filter((key) => /^estimated_.*_mean$/.test(key));
+  const averages = [...AVERAGES.map((name) => `${name}_mean`), ...estimated];
+  const counts = { ...COUNTS, settled: `settled below ${shown(rows[0]?.tolerance)}` };
+  const isEmpty = (key) => rows.every((row) => (row[key] ?? null) === null);
+  if (isEmpty("median_settling_time") && rows.every(({ settled }) => !settled) && !isEmpty("analysis_rmse_mean")) delete counts.settled;
+  return [
+    ["point", "point"],
+    ["rank", "rank"],
+    ...parameters.map((path) => [path, path]),
+    ...Object.entries(counts).map(([key, heading]) => [heading, key]),
+    ...averages.map((key) => [key.replace(/_mean$/, "").replaceAll("_", " "), key]),
+    ["decay rate", "decay_rate"],
+  ].filter(([, key]) => !isEmpty(key));
 }
 
-export function statistics({ points, scopes, best = [], indistinguishable, ranked_by }) {
-  const named = (point) => {
-    const known = [...points, ...best].find((each) => each.point === point);
-    return `point ${point}${known ? ` (${label(known)})` : ""}`;
+/** `choose` takes changes to the order, or a point to look at. */
+export function statistics(page, { sort, descending }, choose) {
+  const { rows } = page;
+  const keys = Object.fromEntries(columns(page));
+  const digits = Object.fromEntries(Object.values(keys).map((key) => [key, digitsFor(rows.map((row) => row[key]), key.includes("likelihood") ? 6 : 3)]));
+  const text = (row, key) => {
+    if (key === "point") return link(String(row.point), () => choose({ point: row.point, member: "" }));
+    const ends = ["low", "high"].map((end) => row[key.replace(/_mean$/, `_${end}`)]);
+    const margin = key.endsWith("_mean") && ends[0] !== null ? ` ± ${shown((ends[1] - ends[0]) / 2, 2)}` : "";
+    return shown(row[key], digits[key]) + margin;
   };
-  const verdict = ({ point }, among, others) => {
-    const names = others.slice(0, MOST_NAMED).map(named);
-    if (others.length > MOST_NAMED) names.push(`${others.length - MOST_NAMED} more`);
-    const doubt = others.length ? `Not resolved from it: ${names.join("; ")}.` : "It is resolved from the others.";
-    return paragraph("", `Best by ${ranked_by}${among}: ${named(point)}. ${doubt}`);
+  const heading = (name) => {
+    const isSorted = keys[name] === (sort || "rank");
+    const sorter = link(name, () => choose({ sort: keys[name], descending: isSorted && !descending ? true : "", offset: "" }));
+    sorter.id = `sort-${Object.keys(keys).indexOf(name)}`;
+    return element("th", { ariaSort: isSorted ? (descending ? "descending" : "ascending") : null }, sorter);
   };
-  const sweptCases = best.filter(({ parameters }) => best.length > 1 && Object.keys(parameters).length > 1);
-  const averages = AVERAGES.filter((name) => points.some((point) => point[name]));
+  const cells = rows.map((row) => Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, text(row, key)])));
+  const warnings = rows.flatMap(({ point, warnings }) => warnings.map((each) => paragraph("warning", `At point ${point}, ${each}.`)));
+  const rest = warnings.splice(MOST_WARNINGS);
   return [
-    table(points.map((point) => summary(point, averages))),
-    ...Object.values(scopes).map((note) => paragraph("quiet", note)),
-    ...best.slice(0, 1).map((first) => verdict(first, "", indistinguishable)),
-    ...sweptCases.map((each) => verdict(each, " in its case", each.indistinguishable)),
-    ...points.flatMap(({ point, warnings }) => warnings.map((text) => paragraph("warning", `At point ${point}, ${text}.`))),
+    table(cells, heading),
+    ...[...new Set(rows.map(({ scope }) => SCOPES[scope]))].map((note) => paragraph("quiet", note)),
+    ...warnings,
+    rest.length ? element("details", {}, element("summary", {}, `${rest.length} more warnings`), ...rest) : "",
   ];
+}
+
+export function searches(answers) {
+  const meanings = { fit: "95% interval", threshold: "the threshold lies in" };
+  const rows = answers.flatMap((answer) => Object.entries(answer.values).map(([path, value]) => ({
+    ...(label(answer) && { search: label(answer) }),
+    path,
+    value: shown(value, 5),
+    [meanings[answer.question] ?? "as good"]: answer.ci95[path]?.map((end) => shown(end, 4)).join(" to "),
+  })));
+  const warnings = answers.flatMap((answer) => answer.warnings.map((text) => paragraph("warning", `${label(answer) || "The search"}: ${text}.`)));
+  return rows.length ? [table(rows), ...warnings] : [];
 }

@@ -1,22 +1,44 @@
 // The list of experiments, newest first.
 
-import { $, element } from "./dom.js";
+import { $, element, paragraph, query } from "./dom.js";
 import { get } from "./service.js";
-import { showStatus } from "./status.js";
+import { isActive, showStatus } from "./status.js";
 
 const PAGE = 20;
 const items = new Map();
 let limit = PAGE;
+let picked = [];
+let asking = Promise.resolve();
+
+function pick(id, isPicked) {
+  picked = [...picked.filter((each) => each !== id), ...(isPicked ? [id] : [])].slice(-2);
+  for (const [each, { box }] of items) box.checked = picked.includes(each);
+  Object.assign($("#compare"), { hidden: picked.length < 2, href: `#/compare/${picked.join("/")}` });
+}
 
 function item(status) {
-  const link = element("a", { href: `#/experiments/${status.id}` }, status.name || status.id);
+  const { id } = status;
+  const name = status.name || id;
+  const box = element("input", { type: "checkbox", ariaLabel: `Compare ${name}`, checked: picked.includes(id) });
   const when = element("span", { className: "quiet" }, new Date(status.created).toLocaleString());
-  const row = element("div", { className: "row" });
-  return { node: element("li", {}, link, " ", when, row), update: showStatus(row, status) };
+  const [answer, row] = [paragraph(""), element("div", { className: "row" })];
+  const show = showStatus(row, status);
+  let answered;
+  box.onchange = () => pick(id, box.checked);
+  function update(latest) {
+    show(latest);
+    if (isActive(latest) || answered === latest.finished) return;
+    answered = latest.finished;
+    // One at a time, since an answer may take the service a while.
+    asking = asking.then(() => get(`experiments/${id}/answer`)).then((found) => (answer.textContent = found.answer), () => {});
+  }
+  return { box, update, node: element("li", {}, box, " ", element("a", { href: `#/experiments/${id}` }, name), " ", when, answer, row) };
 }
 
 export async function refreshList() {
-  const { experiments, total } = await get(`experiments?limit=${limit}`);
+  const text = $("#search").value.trim();
+  const { experiments, total } = await get(`experiments?${query({ limit, text })}`);
+  if (text !== $("#search").value.trim()) return;
   const list = $("#experiments");
   for (const [id, { node }] of items) {
     if (experiments.some((status) => status.id === id)) continue;
@@ -29,7 +51,7 @@ export async function refreshList() {
     update(status);
     if (list.children[place] !== node) list.insertBefore(node, list.children[place] ?? null);
   });
-  $("#none").hidden = total > 0;
+  Object.assign($("#none"), { hidden: total > 0, textContent: text ? "None matches." : "None yet. Pick a preset and run it." });
   $("#older").hidden = total <= limit || limit >= 1000;
 }
 
@@ -37,3 +59,4 @@ $("#older").onclick = () => {
   limit += PAGE;
   refreshList();
 };
+$("#search").oninput = refreshList;

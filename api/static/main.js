@@ -1,5 +1,7 @@
 // Shows the view that the address names.
 
+import { compare } from "./compare.js";
+import "./measurements.js";
 import { $ } from "./dom.js";
 import { loadPresets } from "./editor.js";
 import { ExperimentView } from "./experiment.js";
@@ -13,9 +15,12 @@ function route() {
   shown = new AbortController();
   const id = location.hash.match(/^#\/experiments\/(\w+)$/)?.[1];
   $("#trouble").hidden = true;
-  $("#home").hidden = Boolean(id);
-  $("#experiment").hidden = !id;
-  if (id) {
+  const pair = location.hash.match(/^#\/compare\/(\w+)\/(\w+)$/)?.slice(1);
+  $("#home").hidden = Boolean(id || pair);
+  $("#experiment").hidden = !(id || pair);
+  if (pair) {
+    compare(pair);
+  } else if (id) {
     const view = new ExperimentView(id);
     poll(() => view.refresh(), shown.signal);
   } else {

@@ -1,6 +1,6 @@
 // A spec as text. The service does the parsing.
 
-const isMapping = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
+export const isMapping = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
 const isBare = (text) => /^[a-z_][\w.-]*( [\w.-]+)*$/i.test(text) && !/^(true|false|null)$/i.test(text);
 
 function inline(value) {
@@ -34,13 +34,11 @@ export function locate(text, { field, message }) {
   return found;
 }
 
-/** With `observations.data` set to a dataset's id. */
-export function withData(text, id) {
-  const edits = [
-    [/((?<![\w.])"?data"?: *)[^,}\n]*/, `$1"${id}"`],
-    [/^(\s*"?observations"?:\s*\{)/m, `$1"data": "${id}", `],
-    [/^(observations: *\n)( +)/m, `$1$2data: "${id}"\n$2`],
-    [/\s*$/, `\nobservations:\n  data: "${id}"\n`],
-  ];
-  return text.replace(...edits.find(([pattern]) => pattern.test(text)));
+/** The key at the cursor or just before it on its line, and the top-level section that it is in. */
+export function keyAt(text, place) {
+  const line = text.lastIndexOf("\n", place - 1) + 1;
+  const keys = [...text.slice(line).split("\n")[0].matchAll(/([\w.]+)["']?\s*:/g)];
+  const path = (keys.findLast((each) => line + each.index <= place) ?? keys[0])?.[1].split(".");
+  const section = [...text.slice(0, line + (keys[0]?.[0].length ?? 0) + 3).matchAll(/^(?:  "|)(\w+)"?:/gm)].at(-1)?.[1];
+  return path && { key: path.at(-1), section: path.length > 1 ? path[0] : section };
 }

@@ -1,24 +1,10 @@
-import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ...core import errors
 from .arguments import Overwrite, Url, check_folder, connect, is_store
-
-
-def _as_text(spec: dict[str, Any], suffix: str) -> str:
-    """YAML includes JSON, which serves where the older YAML that is written would be read otherwise."""
-    import yaml
-
-    from ...core.spec.limits import NONE
-    from ...core.spec.reading import parse
-
-    text = yaml.safe_dump(spec, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    return (
-        text if suffix != ".json" and parse(text, "yaml", NONE) == spec else json.dumps(spec, indent=2) + "\n"
-    )
 
 
 def best(
@@ -29,6 +15,8 @@ def best(
     url: Url = None,
 ) -> None:
     """Write the spec of the winner of a search or a sweep."""
+    from ...core.spec.writing import as_text
+
     suffix = output.suffix.lower() if output else ".yaml"
     if suffix not in (".yaml", ".yml", ".json"):
         raise errors.InputError(f"{output} must end in .yaml or .json")
@@ -42,6 +30,7 @@ def best(
         spec = result.open(source).best_spec(case)
     else:
         spec = connect(url).best_spec(source, case)
+    text = as_text(spec, suffix == ".json")
     if output:
-        output.write_text(_as_text(spec, suffix), "utf-8")
-    print(output or _as_text(spec, suffix).rstrip())
+        output.write_text(text, "utf-8")
+    print(output or text.rstrip())

@@ -104,6 +104,9 @@ def starting_values(recordings: list[Recording], points: Integers, members: Inte
     for row, index in zip(values, distinct, strict=True):
         write(recordings[index].run, row)
     starts = values[inverse]
+    members = (
+        members + np.array([recordings[index].point.ensemble.first_member for index in distinct])[inverse]
+    )
     starts[:, layout.positions(RunStream.member)] = members
     # A shared truth is the one that member 0 draws.
     per_member = np.array([recordings[index].point.truth.per_member for index in distinct])[inverse]

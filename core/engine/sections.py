@@ -34,6 +34,8 @@ class Ensemble(Section):
     """The exact length of a perturbation in a random direction."""
     seed: Index = 0
     """Of every random draw."""
+    first_member: Annotated[Index, Field(lt=2**31)] = 0
+    """The number of the first member. With it, one run of a larger experiment can be repeated on its own."""
 
 
 class Time(Section):

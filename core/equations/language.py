@@ -41,7 +41,10 @@ _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MID
 Expression = Annotated[
     str,
     Field(max_length=MAX_CHARACTERS),
-    BeforeValidator(lambda value: repr(value) if type(value) in (int, float) else value),
+    BeforeValidator(
+        lambda value: repr(value) if type(value) in (int, float) else value,
+        json_schema_input_type=str | float,
+    ),
 ]
 
 

@@ -14,6 +14,7 @@ from ..simd import (
     Matrix,
     Size,
     Vector,
+    anywhere,
     block,
     corner,
     kernel,
@@ -75,10 +76,11 @@ class Kalman(CarriesRoot):
         return RootState(width=setting.width, directions=self.tracked(setting))
 
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
-        directions = self.tracked(setting)
+        directions, operator = self.tracked(setting), setting.observations.operator
         return Potter(
             **self.serial(setting, directions, directions),
-            group=_GROUP * (directions >= 2 * _GROUP),
+            group=_GROUP * min(directions // (2 * _GROUP), 1 + (directions > 300)),
+            is_sparse=operator.kind in ("identity", "components") and self.noise_root(setting).ndim == 1,
             first=colouring(self.initial_root(setting)),
             model_noise=root_noise(self.diffusion(setting), setting, directions),
         )
@@ -116,6 +118,8 @@ class Potter(SerialUpdate[RootState]):
     weighted: Vector = zeros("observed")
     group: Size = 0
     """How many observations are taken at a time, or 0."""
+    is_sparse: Size = 0
+    """Whether H picks components, so that most of `h` is zero."""
     seen: Matrix = zeros("group", "directions")
     shrunk_rows: Matrix = zeros("group", "directions")
     moved: Matrix = zeros("width", "group")
@@ -174,7 +178,14 @@ class Potter(SerialUpdate[RootState]):
         """The same updates, gathered so that the root is gone through by three products, and not by three
         passes for each observation. This is the WY form of Bischof & Van Loan (1987)."""
         h, seen, shrunk = block(self.h, first, 0, self.group, self.width), self.seen, self.shrunk_rows
-        seen[:] = h @ root
+        if self.is_sparse:
+            seen[:] = 0.0
+            for n in range(self.group):
+                for i in range(self.width):
+                    if anywhere(abs(h[n, i]) > 0.0):
+                        seen[n] += h[n, i] * root[i]
+        else:
+            seen[:] = h @ root
         for n in range(self.group):
             self.residuals[first + n] -= h[n] @ self.change
         for n in range(self.group):

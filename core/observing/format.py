@@ -62,7 +62,7 @@ def _keys_as_text(value: object) -> object:
     return {_as_text(key): each for key, each in value.items()} if isinstance(value, dict) else value
 
 
-Text = Annotated[str, BeforeValidator(_as_text)]
+Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float | bool)]
 
 
 class Format(Section):

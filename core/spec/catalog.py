@@ -10,6 +10,7 @@ from ..models import AnyModel
 from ..observing.distributions import Distribution
 from ..observing.observations import Operator
 from ..schema.messages import sections_in, tag_of
+from .schema import Spec
 
 
 def _entries(union: Any) -> list[dict[str, Any]]:
@@ -31,3 +32,15 @@ def catalog() -> dict[str, list[dict[str, Any]]]:
     ]
     unions = {"models": AnyModel, "operators": Operator, "distributions": Distribution, "filters": AnyFilter}
     return {name: _entries(union) for name, union in unions.items()} | {"variables": variables}
+
+
+@cache
+def spec_schema() -> dict[str, Any]:
+    """No key is required, since a sweep, a case or a search may supply it."""
+    schema = Spec.model_json_schema()
+    for part in (schema, *schema["$defs"].values()):
+        part.pop("required", None)
+        for key in part.get("properties", {}).values():
+            if "oneOf" in key:  # a section that leaves out its name fits several
+                key["anyOf"] = key.pop("oneOf")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -20,6 +20,7 @@ _INDICES, _MODES = "observations.operator.indices", "observations.operator.count
 _OF_STEPS = ("observations.interval", "time.end", "truth.spinup")
 _FIXED = {
     "ensemble.members": "more members only sharpen the statistics; set it once",
+    "ensemble.first_member": "the best member is mere luck; raise ensemble.members",
     "ensemble.seed": "the best seed is mere luck; raise ensemble.members",
     "time.dt": "every other time must be a multiple of it; sweep it",
     "time.save_every": "all points share their saved times; set it once",

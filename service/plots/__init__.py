@@ -19,6 +19,7 @@ from ..statistics.page import Query
 from ..statistics.scope import scope
 from . import errors, fit, search, states, sweep
 from .canvas import STYLE, Canvas, Request
+from .plotly import interactive
 
 # For each kind: what draws it, and the variables of which it needs one.
 _KINDS = {
@@ -45,12 +46,25 @@ _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
 
 _lock = threading.RLock()  # matplotlib's settings and font caches are global
 
-__all__ = ["KINDS", "Request", "available", "draw", "encode", "styled"]
+__all__ = ["KINDS", "Request", "available", "draw", "encode", "interactive", "styled", "telling"]
 
 
 def available(store: Store) -> list[str]:
     kinds = [kind for kind, (_, needs) in _KINDS.items() if any(name in store.dataset for name in needs)]
     return [kind for kind in kinds if kind not in _CONDITIONS or _CONDITIONS[kind][1](store.experiment)]
+
+
+def telling(store: Store) -> list[str]:
+    """The kinds that are worth a look, the one that shows the answer first."""
+    experiment, kinds = store.experiment, available(store)
+    counts = experiment.tolerances and not experiment.point(0).is_noisy
+    kinds = [kind for kind in kinds if kind != "convergence" or counts]
+    first = ["sweep"] * (experiment.bases > 1) + ["fit"] * (
+        experiment.table is not None and bool(experiment.search)
+    )
+    first += ["search", "spectrum" * ("detectability_history" in store.variables)]
+    first += ["estimate"] * (store.sizes["member"] == 1 or experiment.table is not None)
+    return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
 
 
 @contextmanager

@@ -4,15 +4,18 @@ import io
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import matplotlib.figure
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...core.errors import SpecError
 from ...core.schema.section import Floats
 from ...worker.store import Store
+from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
 from ..statistics.page import Query
 
@@ -51,6 +54,11 @@ def positive(values: Any) -> Floats:
     """For a logarithmic axis."""
     values = np.asarray(values, dtype=float)
     return np.where(values > 0, values, np.nan)
+
+
+def linked(artist: Any, **targets: ArrayLike) -> None:
+    """Say which `point` or `member` it shows, or each of its marks does, so that a click can lead there."""
+    (artist[0] if isinstance(artist, list) else artist).targets = targets
 
 
 class Figure(matplotlib.figure.Figure):
@@ -98,12 +106,23 @@ class Request:
     member: int = 0
     tolerance: float | None = None
     quantity: str | None = None
+    ranking: Callable[[], Comparison | None] = lambda: None
 
-    @property
-    def shown(self) -> range:
-        """The point asked for, or else the first few; of a search, its winners."""
+    @cached_property
+    def shown(self) -> Sequence[int]:
+        """The point asked for, or else the best few; of a search, the best of its winners."""
         experiment = self.store.experiment
-        return Query(point=self.point, limit=min(MOST_POINTS, experiment.bases)).indices(experiment.count)
+        first = Query(point=self.point, limit=min(MOST_POINTS, experiment.bases)).indices(experiment.count)
+        if self.point is not None or experiment.bases <= MOST_POINTS or not (comparison := self.ranking()):
+            return first
+        ranks = np.array(comparison["rank"], dtype=float)
+        return sorted(ranks.argsort(kind="stable")[:MOST_POINTS].tolist())
+
+    @cached_property
+    def best(self) -> int:
+        """For a plot of one run: the point asked for, or else the best."""
+        comparison = self.ranking() if len(self.shown) > 1 else None
+        return comparison["best"][0]["point"] if comparison and comparison["best"] else self.shown[0]
 
     @property
     def stride(self) -> int:
@@ -113,10 +132,13 @@ class Request:
     def times(self) -> Floats:
         return self.store.dataset["time"].values[:: self.stride]
 
-    def documents(self, indices: range, timed: bool = False) -> Iterator[Any]:
+    def documents(self, indices: Sequence[int], timed: bool = False) -> Iterator[Any]:
         """Their curves are at `times` if `timed`, and otherwise empty."""
         tolerances = None if self.tolerance is None else [self.tolerance]
-        documents = self.statistics(Query(tolerances, None, indices.start, len(indices)))
+        pieces = [indices] if isinstance(indices, range) else [range(n, n + 1) for n in indices]
+        documents = chain.from_iterable(
+            self.statistics(Query(tolerances, None, p.start, len(p))) for p in pieces
+        )
         return map(partial(expanded, times=slice(None, None, self.stride) if timed else slice(0)), documents)
 
     def label(self, point: int) -> str:
@@ -127,14 +149,14 @@ class Request:
             if v is not None or not self.store.is_search
         )
 
-    def title(self, shown: range) -> str:
+    def title(self, shown: Sequence[int]) -> str:
         name, count = literal(self.store.experiment.name), self.store.experiment.bases
-        if shown == range(count):
+        if [*shown] == [*range(min(count, MOST_POINTS + 1))]:
             return name
         return (
             f"{name}: {self.label(shown[0])}"
             if len(shown) == 1
-            else f"{name}: {len(shown)} of {count} points"
+            else f"{name}: the best {len(shown)} of {count} points"
         )
 
     def run(self, name: str, entries: Sequence[int] | slice = slice(None)) -> Floats:
@@ -143,6 +165,6 @@ class Request:
             raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
         variable, stride = self.store.dataset[name].variable, self.stride
         span = max(variable.encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
-        run = variable[self.shown[0], self.member]
+        run = variable[self.best, self.member]
         parts = (run[first : first + span : stride].values for first in range(0, len(run), span))
         return np.concatenate([part[:, entries].copy() for part in parts])

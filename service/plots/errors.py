@@ -8,7 +8,7 @@ from ...core.engine.batch import Status
 from ...core.errors import SpecError
 from ..statistics import series
 from ..statistics.outcomes import Outcomes
-from .canvas import BLACK, COLOURS, GREY, RED, Canvas, Request, positive
+from .canvas import BLACK, COLOURS, GREY, RED, Canvas, Request, linked, positive
 
 _MOST_MEMBERS = 30
 
@@ -22,8 +22,10 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
             continue
         values = positive(errors[members, :: request.stride].values)
         lines = axes.plot(request.times, values.T, color=colour, linewidth=0.5, alpha=0.6, zorder=1)
+        for line, member in zip(lines, members, strict=True):
+            linked(line, point=runs.indices[0], member=member)
         if colour == GREY:
-            lines[0].set_label(f"{len(members)} of {len(status)} members")
+            lines[0].set_label(f"{len(members)} of {runs.done[0]} members")
         else:
             ends = request.times[np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)]
             label = f"{chosen.sum()} diverged"
@@ -46,7 +48,10 @@ def error(canvas: Canvas, request: Request) -> None:
         axes.fill_between(request.times, low, high, **band, label="25% to 75%" if alone else None)
         diverged = int((runs.status == Status.DIVERGED).sum())
         label = "median" if alone else request.label(point) + f" ({diverged} diverged)" * bool(diverged)
-        axes.plot(request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3)
+        line = axes.plot(
+            request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3
+        )
+        linked(line, point=point)
         if alone:
             axes.fill_between(request.times, lowest, highest, **band | {"alpha": 0.1}, label="5% to 95%")
             _members(axes, request, runs)
@@ -70,7 +75,10 @@ def convergence(canvas: Canvas, request: Request) -> None:
         label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
         settled, crossed = counted["settled_by_time"], counted["count_by_time"]
         members, tolerance = max(members, document["done"]), counted["tolerance"]
-        axes.step(request.times, settled, where="post", color=colour, label=label)
+        linked(
+            axes.step(request.times, settled, where="post", color=colour, label=label),
+            point=document["point"],
+        )
         axes.step(request.times, crossed, where="post", color=colour, linestyle=":", linewidth=1)
     axes.plot([], color=GREY, linestyle=":", linewidth=1, label="below at least once")
     axes.set(xlabel="time", ylabel=f"members settled below {tolerance:g}", title=request.title(shown))

@@ -10,7 +10,7 @@ _MOST_PANELS, _MOST_DOTS = 4, 3000
 
 def fit(canvas: Canvas, request: Request) -> None:
     """A measurement less its innovation is the fitted curve of a free run, or a filter's forecast."""
-    point, axis = request.store.experiment.point(request.shown[0]), TimeAxis.of(request)
+    point, axis = request.store.experiment.point(request.best), TimeAxis.of(request)
     table, columns, times = point.measured.table, point.columns[:_MOST_PANELS], request.times
     innovations = request.run("innovation", slice(len(columns)))
     rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
@@ -26,6 +26,6 @@ def fit(canvas: Canvas, request: Request) -> None:
         known = is_measured & np.isfinite(expected)
         axes.plot(axis.places(times[known]), expected[known], color=BLUE, linewidth=1.2, label=label)
         axes.set_ylabel(literal(table.names[column], 24))
-    panels[0].set_title(request.title(request.shown[:1]))
+    panels[0].set_title(request.title([request.best]))
     axis.label(panels[-1])
     canvas.legend()

@@ -14,14 +14,14 @@ from ..documents import SearchAnswer
 from ..search.climbing import DROP
 from ..statistics import series
 from ..statistics.answers import answers, progress
-from .canvas import BLACK, BLUE, GREY, ORANGE, RED, Canvas, Request, literal
+from .canvas import BLACK, BLUE, GREY, ORANGE, RED, Canvas, Request, linked, literal
 
 _MOST_DOTS = 4000
 
 
 def _chosen(request: Request) -> tuple[int, SearchAnswer | None]:
     """The search that the point asked for belongs to, or else the first."""
-    base, found = request.store.experiment.trials[request.shown[0]].base, answers(request.store)
+    base, found = request.store.experiment.trials[request.best].base, answers(request.store)
     return base, found[base] if found else None
 
 
@@ -73,7 +73,7 @@ def tried(canvas: Canvas, request: Request) -> None:
     sizes = 6 + 40 * members / request.store.sizes["member"] * (not space.on_data)
     for axes, axis in zip(panels, axes_of, strict=False):
         x = dataset[axis.path].values[rows] if axis in space.numbers else np.array([*map(len, chosen)])
-        axes.scatter(x, scores, sizes, **dots)
+        linked(axes.scatter(x, scores, sizes, **dots), point=rows)
         if diverged.any():
             edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "rasterized": True}
             axes.plot(

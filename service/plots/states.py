@@ -47,13 +47,13 @@ def covariance(canvas: Canvas, request: Request) -> None:
     for n, column in enumerate(positive(values.T[:200])):
         axes.plot(times, column, color=scale.to_rgba(np.array(n + 1)), linewidth=0.8)
     axes.figure.colorbar(scale, ax=axes, label="direction")
-    title = f"{request.title(request.shown[:1])}, member {request.member}"
+    title = f"{request.title([request.best])}, member {request.member}"
     axes.set(ylabel=_FANS[name], yscale="log", title=title)
     axis.label(axes)
 
 
 def estimate(canvas: Canvas, request: Request) -> None:
-    store, index = request.store, request.shown[0]
+    store, index = request.store, request.best
     dataset, point = store.dataset, store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
     measured = {component: point.columns[row] for row, component in picked.items()}
@@ -84,7 +84,7 @@ def estimate(canvas: Canvas, request: Request) -> None:
         axes.set_ylabel(
             literal(names[n]) if (names := point.model.variables or point.model.labels) else f"component {n}"
         )
-    panels[0].set_title(f"{request.title(request.shown[:1])}, member {request.member}")
+    panels[0].set_title(f"{request.title([request.best])}, member {request.member}")
     axis.label(panels[-1])
     canvas.legend()
 

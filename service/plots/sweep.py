@@ -9,7 +9,7 @@ from ...core.errors import SpecError
 from ...core.schema.section import Floats, suggestion
 from ..documents import AVERAGES
 from ..statistics.scores import score
-from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Canvas, Request, literal
+from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Canvas, Request, linked, literal
 
 _SHARES = {"settled": "settled_ci95", "converged": "fraction_ci95"}
 _TIMES = ("median_settling_time", "median_time")
@@ -62,14 +62,23 @@ def _places(axes: Any, side: str, name: str, values: list[Any]) -> Floats:
         places = np.array(values, dtype=float)
         even = np.allclose(np.diff(places, 2), 0, atol=1e-9 * np.abs(places).max())
         axes.set(**{f"{side}scale": "log" if _wide(places, 20) and not even else "linear"})
-        if len(values) <= 12 and all(type(value) is int for value in values):
-            getattr(axes, f"set_{side}ticks")(places, map(str, values))
+        if len(values) <= 12 and (even or all(type(value) is int for value in values)):
+            getattr(axes, f"set_{side}ticks")(places, map(literal, values))
+            getattr(axes, f"set_{side}ticks")([], minor=True)
         return places
     step, slant = -(-len(values) // 30), {"rotation": 20, "ha": "right"} if side == "x" else {}
     getattr(axes, f"set_{side}ticks")(
         range(0, len(values), step), [literal(v, 30) for v in values[::step]], **slant
     )
     return np.arange(len(values), dtype=float)
+
+
+def _edges(places: Floats, scale: str) -> Floats:
+    """Of the cells around these places, halfway between them on an axis of that scale."""
+    if scale == "log":
+        return np.exp(_edges(np.log(places), "linear"))
+    steps = np.diff(places) if len(places) > 1 else np.ones(1)
+    return np.append(places - np.append(steps[0], steps)[: len(places)] / 2, places[-1] + steps[-1] / 2)
 
 
 def sweep(canvas: Canvas, request: Request) -> None:
@@ -80,6 +89,7 @@ def sweep(canvas: Canvas, request: Request) -> None:
     across = [experiment.swept(n)[last] for n in range(length)]
     x = _places(axes, "x", last, across)
     order = np.argsort(x)
+    points = np.arange(experiment.bases).reshape(-1, length)[:, order]
     x, values, diverged = (
         x[order],
         values.reshape(-1, length, 4)[:, order],
@@ -88,8 +98,9 @@ def sweep(canvas: Canvas, request: Request) -> None:
     rows = [[experiment.swept(n * length)[name] for name in others] for n in range(len(values))]
     label = f"share of members {quantity}" if quantity in _SHARES else quantity.replace("_", " ")
     logarithmic = quantity not in _SHARES and _wide(values[..., 0], 50)
-    if len(rows) <= MOST_POINTS:
-        for row, series, colour in zip(rows, values.transpose(0, 2, 1), COLOURS, strict=False):
+    is_map = len(others) == 1 and len(rows) > 3 and length > 3 and not experiment.cases
+    if len(rows) <= MOST_POINTS and not is_map:
+        for row, series, own, colour in zip(rows, values.transpose(0, 2, 1), points, COLOURS, strict=False):
             mean, low, high, median = series
             name = ", ".join(
                 literal(v) if k == "case" else f"{literal(k)} = {literal(v, 24)}"
@@ -99,7 +110,10 @@ def sweep(canvas: Canvas, request: Request) -> None:
                 "marker": "o" if length <= 40 else "",
                 "linestyle": "" if isinstance(across[0], str) else "-",
             }
-            axes.plot(x, mean, color=colour, markersize=4, label=name or "with 95% interval", **line)
+            linked(
+                axes.plot(x, mean, color=colour, markersize=4, label=name or "with 95% interval", **line),
+                point=own,
+            )
             axes.vlines(x, low, high, color=colour, alpha=0.5)
             if len(rows) == 1 and length <= 40 and np.isfinite(median).any():
                 axes.plot(x, median, "_", color=BLACK, markersize=12, label="median")
@@ -110,9 +124,10 @@ def sweep(canvas: Canvas, request: Request) -> None:
         y = _places(axes, "y", ", ".join(others), [row[0] if len(row) == 1 else row for row in rows])
         up = np.argsort(y)
         scale = {"norm": LogNorm()} if logarithmic else {"vmin": 0, "vmax": 1} if quantity in _SHARES else {}
-        mesh = axes.pcolormesh(
-            x, y[up], values[up, :, 0], shading="nearest", cmap="cividis", rasterized=True, **scale
-        )
+        edges = _edges(x, axes.get_xscale()), _edges(y[up], axes.get_yscale())
+        mesh = axes.pcolormesh(*edges, values[up, :, 0], cmap="cividis", rasterized=True, **scale)
+        mesh.centres = x, y[up]
+        linked(mesh, point=points[up])
         axes.figure.colorbar(mesh, ax=axes, label=label)
         axes.grid(False)
         marks, crosses = {"rasterized": True}, (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])

@@ -89,6 +89,18 @@ def _peaks(bench: Bench, cost: Cost, fineness: float) -> Steps[tuple[list[Summit
     return sorted(summits, key=lambda summit: summit.peak.cost), ends
 
 
+def _jumps(cost: Cost, summit: Summit, held: int, sides: list[Profile]) -> Steps[bool]:
+    """Whether the cost leaps at an end of this interval, or lies far above the peak's parabola nearby."""
+    peak = summit.peak
+    if any(side.is_open for side in sides):
+        return False
+    moves = np.array([-3, -2, -1, 1, 2, 3]) * (sides[1].end.place[held] - sides[0].end.place[held]) / 2
+    moves = moves[abs(peak.place[held] + moves - 0.5) <= 0.5]
+    rises = (yield from cost(peak.place + np.outer(moves, np.eye(len(peak.place))[held]))) - peak.cost
+    is_steep = np.isfinite(rises) & (rises > 100 * (summit.hessian[held, held] * moves**2 / 2 + DROP))
+    return bool(is_steep.any()) or any(side.end.cost > peak.cost + 4 * DROP for side in sides)
+
+
 def _doubts(axes: tuple[Axis, ...], peak: Peak, sides: list[list[Profile]]) -> Iterator[str]:
     for n, (axis, (below, above)) in enumerate(zip(axes, sides, strict=True)):
         path, end = axis.path, axis.low if below.is_open else axis.high
@@ -135,6 +147,12 @@ def _intervals(
             (axis.value(each.place[n], 6), round(peak.cost - each.cost, 4)) for each in (peak, *tried)
         )
     answer.warnings += _doubts(axes, peak, sides)
+    if any((yield from together(_jumps(cost, summit, n, pair) for n, pair in enumerate(sides)))):
+        answer.warnings.append(
+            "the log-likelihood jumps near the best values, as when a filter loses track of the "
+            "state, so trust neither them nor their intervals; give the filter more model noise or "
+            "a better start"
+        )
     return summit
 
 
@@ -171,8 +189,8 @@ def _smooth(bench: Bench) -> Steps[None]:
         answer.warnings.append("the budget left too few starts to look for other peaks; raise search.budget")
     elif agreeing < _AGREEING:
         answer.warnings.append(
-            f"only {agreeing} of {len(ends)} starts reached this peak, so there may be a higher "
-            "one; narrow the ranges, or fit a chaotic system with a filter"
+            f"{f'only {agreeing}' if agreeing else 'none'} of {len(ends)} starts reached this peak, "
+            "so there may be a higher one; narrow the ranges, or fit a chaotic system with a filter"
         )
 
 

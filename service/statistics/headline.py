@@ -122,10 +122,14 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     rivals = (
         f"the evidence does not separate it from point{'s' * (len(level) > 1)} {_listed([*map(str, level)])}"
     )
+    failed = point["diverged"] + (point.get("lost") or 0)
+    merit += f", though {failed:,} of its {point['done']:,} runs diverged or lost the truth" * (
+        failed > 0 and not is_settling
+    )
     return (
         f"the best of {experiment.bases:,} by {name.replace('_', ' ')} is point {point['point']}, "
         f"{_setting(point['parameters'])}, {merit}; "
-        f"{rivals if level else 'it is clearly better than the others'}"
+        f"{rivals if level else 'it is clearly better than the other' + 's' * (experiment.bases > 2)}"
     )
 
 

@@ -18,15 +18,17 @@ _GROUP_BYTES = 2**25
 
 
 class Outcomes:
-    """Arrays begin with the axes (point, member)."""
+    """Arrays begin with the axes (point, member). Members after the last one that is done are left out."""
 
     def __init__(self, store: Store, indices: range) -> None:
         self.store, self.indices = store, indices
         self.points = [store.experiment.point(index) for index in indices]
         self.times: Floats = store.dataset["time"].values
-        self.rows = slice(indices.start, indices.stop)
+        points = slice(indices.start, indices.stop)
         # Status is written last and read first, so a run that has one has its results.
-        self.status = store.dataset["status"].variable[self.rows].values
+        status = store.dataset["status"].variable[points].values
+        begun = np.flatnonzero((status != Status.PENDING).any(axis=0)).max(initial=0) + 1
+        self.rows, self.status = (points, slice(begun)), status[:, :begun]
         self.usable = np.isin(self.status, [Status.FINISHED, Status.STOPPED])
         self.done = (self.usable | (self.status == Status.DIVERGED)).sum(axis=1)
         slack = 1 + 1e-12

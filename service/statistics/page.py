@@ -104,6 +104,8 @@ def lazy_page(
     with decoding():
         searches = answers(store) if store.is_search else []
     one = one or (lambda index: next(compact(store, Query(query.tolerances, index))))
+    if count == 1 and (alone := next(iter(points), None)):  # which may be large, so it is worked out once
+        document["points"], one = map(noted, ranked([alone], comparison)), lambda index: alone
     document = {"answer": headline(store.experiment, complete, comparison, searches, one)} | document
     if store.is_search:
         document["search"] = searches

@@ -70,7 +70,7 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         "point": indices,
         "parameters": map(store.experiment.parameters, indices),
         "scope": map(scope, runs.points),
-        "members": store.asked(runs.rows).sum(axis=1).tolist(),
+        "members": store.asked(runs.rows[0]).sum(axis=1).tolist(),
         "done": runs.done.tolist(),
     }
     for status in (Status.STOPPED, Status.DIVERGED, Status.FAILED):

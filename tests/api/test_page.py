@@ -4,11 +4,13 @@ import os
 import re
 import shutil
 
+import jsonschema
 import pytest
 import twinrun
 from playwright.sync_api import expect, sync_playwright
 from processes import ROOT
 from specs import figure3, small
+from twinrun.core.spec.reading import read
 
 NAME = "<img src=x onerror=alert(1)><b>bold</b>"
 expect.set_options(timeout=60_000)
@@ -28,7 +30,12 @@ def page(browser):
     with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
         page, faults = context.new_page(), []
         page.on("pageerror", faults.append)
-        page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+        page.on(
+            "request",
+            lambda sent: (
+                "//127.0.0.1:" in sent.url or sent.url.startswith("data:") or faults.append(sent.url)
+            ),
+        )
         page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box.message))
         yield page
         assert not faults
@@ -40,7 +47,21 @@ def picture(page, name):
 
 
 def plotted(page, description):
-    expect(page.get_by_alt_text(description)).to_have_js_property("naturalWidth", 864)
+    figure = page.get_by_role("figure", name=description)
+    expect(figure.locator(".scatterlayer .trace, .heatmaplayer image").first).to_be_attached()
+    return figure
+
+
+def click_at(page, figure, x, y):
+    """With the mouse, where a plot shows these values."""
+    figure.scroll_into_view_if_needed()
+    place = """(plot, [x, y]) => {
+        const { xaxis, yaxis } = plot._fullLayout, box = plot.getBoundingClientRect();
+        return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+    }"""
+    page.mouse.move(*(at := figure.locator(".js-plotly-plot").evaluate(place, [x, y])))
+    expect(figure.locator(".hovertext").first).to_be_attached()
+    page.mouse.click(*at)
 
 
 def downloaded(page, path):
@@ -52,7 +73,10 @@ def downloaded(page, path):
 
 def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     page.goto(server.url)
+    expect(page.locator("#verdict")).to_contain_text("100 runs")
+    page.get_by_label("Spec, in YAML").fill("name: my draft")
     page.get_by_label("Preset").select_option("frank2018-modes")
+    expect(page.get_by_label("Earlier drafts")).to_contain_text("my draft")
     expect(page.locator("#verdict")).to_contain_text("500 runs")
     editor = page.get_by_label("Spec, in YAML")
     text = editor.input_value().replace("members: 100", "members: 16").replace("end: 500", "end: 100")
@@ -60,6 +84,9 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     expect(page.locator("#verdict")).to_contain_text(re.compile(r"Line \d+, filter.gian.*did you mean gain"))
     expect(page.locator("mark")).to_have_text("gian")
     expect(page.get_by_role("button", name="Run")).to_be_disabled()
+    editor.evaluate("(box) => box.setSelectionRange(...Array(2).fill(box.value.indexOf('initial_std') + 2))")
+    editor.press("ArrowRight")
+    expect(page.locator("#help")).to_contain_text("Of a Gaussian perturbation")
     picture(page, "mistake")
     editor.fill(text.replace("[4, 5, 6, 7, 8]", "[5, 8]"))
     expect(page.locator("#verdict")).to_contain_text("32 runs")
@@ -69,11 +96,17 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     expect(page.locator("#status")).to_contain_text("succeeded, 32 of 32")
     page.reload()
     plotted(page, "The result at each point")
-    page.get_by_label("Tolerance").fill("0.001")
+    page.get_by_label("Tolerance", exact=True).fill("0.001")
     page.keyboard.press("Enter")
     expect(page.locator("#statistics")).to_contain_text("below 0.001")
-    with page.expect_response(re.compile(r"sweep\.png.*point=1")):
-        page.get_by_label("Point").select_option("observations.operator.count = 8")
+    expect(page.locator("#answer")).to_contain_text("point 1, observations.operator.count = 8")
+    rows = page.locator("#statistics tbody tr")
+    expect(rows.first).to_contain_text(re.compile("^118"))
+    page.get_by_role("button", name="point", exact=True).click()
+    expect(rows.first).to_contain_text(re.compile("^025"))
+    click_at(page, plotted(page, "The result at each point"), 5, 0)
+    expect(page.get_by_label("Point", exact=True)).to_have_value("0")
+    expect(page.locator("#chosen figcaption")).to_contain_text("count = 5")
     picture(page, "experiment")
     assert downloaded(page, tmp_path / "r.zip").dataset.error.shape == (2, 16, 201)
     expect(page.locator("#lines")).to_contain_text(f"curl {server.url}/v1/experiments/")
@@ -111,11 +144,22 @@ def test_measurements_are_uploaded(server, page):
     expect(page.locator("#verdict")).to_contain_text("100 runs")
     page.get_by_label("Spec, in YAML").fill((ROOT / "examples/sunspots.yaml").read_text())
     expect(page.locator("#verdict")).to_contain_text("observations.data")
-    page.get_by_label("Measurements").set_input_files(ROOT / "examples/sunspots.csv")
-    expect(page.locator("#uploaded")).to_contain_text("309 rows")
+    dropped = page.evaluate_handle(
+        "(text) => "
+        "{ const files = new DataTransfer(); files.items.add(new File([text], 'spots.csv')); return files; }",
+        (ROOT / "examples/sunspots.csv").read_text(),
+    )
+    page.dispatch_event("#editor", "drop", {"dataTransfer": dropped})
+    expect(page.locator("#uploaded")).to_contain_text("309 rows from 1700 to 2008, which is t = 0 to 308")
+    page.get_by_label("Time 0 is").fill("1690")
+    page.keyboard.press("Enter")
+    expect(page.locator("#uploaded")).to_contain_text("t = 10 to 318")
+    picture(page, "dropped")
     page.get_by_role("button", name="Run").click()
     plotted(page, "The estimate against time")
     expect(page.locator("#statistics")).to_contain_text("log likelihood")
+    expect(page.locator("#status")).to_contain_text("succeeded")
+    expect(page.get_by_role("figure", name="The estimate")).to_contain_text("damping = 0.3, period = 11")
     picture(page, "measurements")
 
 
@@ -133,3 +177,59 @@ def test_it_asks_for_the_token_and_says_when_the_service_is_gone(processes, page
     assert "secret" not in page.content()
     server.kill()
     expect(page.get_by_text("The service is unreachable")).to_be_visible()
+
+
+def test_from_a_heat_map_to_a_run_and_two_experiments_side_by_side(server, page):
+    sweep = {"filter.gain": [1, 3, 10, 30], "ensemble.initial_std": [0.1, 0.2, 0.3, 0.4]}
+    first = server.client.wait(server.client.submit(small(name="gain and start", sweep=sweep)))
+    server.client.wait(
+        server.client.submit(small(name="gain and more", cases={NAME: {"filter.gain": 5}, "b": {}}))
+    )
+    page.goto(f"{server.url}/#/experiments/{first['id']}")
+    heat_map = plotted(page, "The result at each point")
+    plotted(page, "Members settled")
+    picture(page, "page")
+    expect(page.locator("#answer")).to_contain_text("of its 8 runs diverged or lost the truth")
+    click_at(page, heat_map, 0.3, 1)
+    expect(page.get_by_label("Point", exact=True)).to_have_value("2")
+    errors = server.client.dataset(first)["error"][2].values
+    expect(page.locator("#chosen figcaption")).to_contain_text("Click to see a member")
+    member = int(errors[:, 10].argmax())
+    click_at(page, plotted(page, "Error against time"), 1, errors[member, 10])
+    page.get_by_role("button", name=f"Show the trajectory of member {member}").click()
+    expect(plotted(page, "The estimate against time")).to_contain_text("truth")
+    assert (server.client.dataset(page.url.rpartition("/")[2])["error"].values[0, 0] == errors[member]).all()
+
+    page.emulate_media(color_scheme="dark")
+    page.goto(server.url)
+    page.get_by_label("Search").fill("gain and m")
+    expect(page.get_by_role("listitem")).to_contain_text(["The best of 2 by rmse is point"])
+    page.get_by_label("Compare gain and more").check()
+    page.get_by_label("Search").fill(first["id"])
+    page.get_by_label("Compare gain and start", exact=True).check()
+    page.get_by_text("Compare the two").click()
+    expect(page.get_by_role("figure").first).to_contain_text(NAME[:25])
+    expect(page.locator("#experiment table")).to_contain_text("sweep.filter.gain")
+    picture(page, "compare")
+
+
+def test_a_report_is_one_file_and_the_docs_work_offline(server, page, tmp_path):
+    status = server.client.wait(
+        server.client.submit(small(name=NAME, cases={NAME: {"filter.gain": 5}, "b": {}}))
+    )
+    page.set_content(server.client.report(status, tmp_path / "a.html").read_text())
+    expect(page.get_by_role("heading", name=NAME)).to_be_visible()
+    expect(page.locator("body")).to_contain_text(
+        re.compile(r"The best of 2.*numpy \d.*Frank & Zhuk \(2018\)", re.S)
+    )
+    expect(page.get_by_alt_text("The sweep plot")).to_have_js_property("naturalWidth", 864)
+    picture(page, "report")
+    page.goto(f"{server.url}/docs")
+    expect(page.get_by_text("/v1/validate")).to_be_visible()
+
+
+def test_the_schema_accepts_the_examples_and_finds_a_misspelt_key(server):
+    schema = jsonschema.Draft202012Validator(server.http.get("/schema.json").json())
+    for path in ROOT.glob("examples/*.yaml"):
+        schema.validate(read(path))
+    assert not schema.is_valid(small(filter__gian=1))

@@ -179,6 +179,15 @@ def test_a_fit_says_what_is_doubtful(tmp_path):
     assert "do not determine model.parameters.b" in ridge and "model.parameters.a" in ridge
 
 
+def test_a_fit_that_ends_at_a_jump_says_so(tmp_path):
+    spec = line(tmp_path, b=(0.1, 10))[0]
+    found = answer(spec)
+    edge = (found["values"]["model.parameters.b"] + found["ci95"]["model.parameters.b"][1]) / 2
+    ((name, formula),) = spec["model"]["equations"].items()
+    spec["model"]["equations"][name] = f"{formula} + where(b > {edge}, 5, 0)"
+    assert "jumps" in said(answer(spec)) and "jumps" not in said(found)
+
+
 @pytest.mark.parametrize("budget", [2, 30, 80])
 def test_a_search_that_uses_up_its_budget_says_so(budget):
     result = twinrun.run(NILE, overrides={"search.budget": budget})

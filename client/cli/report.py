@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...core import errors
+from .arguments import Overwrite, Url, check_folder, connect, is_store
+
+
+def report(
+    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    output: Annotated[Path, Option("--output", "-o", help="The HTML file.")] = Path("report.html"),
+    overwrite: Overwrite = False,
+    url: Url = None,
+) -> None:
+    """Write one HTML file with the answer, plots, warnings, spec, versions and citations."""
+    check_folder(output)
+    if output.exists() and not overwrite:
+        raise errors.ConflictError(f"{output} exists; choose another name, or pass --overwrite")
+    if is_store(source):
+        from .. import result
+
+        print(result.open(source).report(output))
+    else:
+        print(connect(url).report(source, output))

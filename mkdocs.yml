@@ -1,0 +1,24 @@
+site_name: twinrun
+site_description: Will this filter find the true state of a chaotic system, how fast, and how often?
+strict: true
+use_directory_urls: false
+hooks: [docs/hooks.py]
+exclude_docs: |
+  /*.py
+  __pycache__
+validation: {anchors: warn, unrecognized_links: warn, omitted_files: warn}
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, search.highlight]
+  palette:
+    - {media: "(prefers-color-scheme: light)", scheme: default}
+    - {media: "(prefers-color-scheme: dark)", scheme: slate}
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences, {toc: {permalink: true}}]
+nav:
+  - index.md
+  - tutorial.md
+  - Guides: [python.md, search.md, own-systems.md, measurements.md, data-files.md, advice.md, other-tools.md]
+  - Reference: [spec.md, models-and-filters.md, statistics.md, store.md, upgrading.md]
+  - The service: [page.md, http-api.md, deployment.md]
+  - Behind it: [papers.md, performance.md, architecture.md, CONTRIBUTING.md]

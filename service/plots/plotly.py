@@ -1,0 +1,209 @@
+"""A matplotlib figure as Plotly's data and layout, so that one drawing serves files and the page."""
+
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection, QuadMesh
+from matplotlib.colors import LogNorm, to_rgba
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle, StepPatch
+from matplotlib.ticker import FixedLocator
+
+from ..statistics.intervals import listed
+
+_DASHES = {":": "dot", "--": "dash"}
+_SYMBOLS = {"x": "x-thin-open", "|": "line-ns-open", "_": "line-ew-open", "v": "triangle-down"}
+_CELL = "%{customdata[0]:.5g}, %{customdata[1]:.5g}: %{customdata[2]:.5g}<extra></extra>"
+_GAP = 0.06  # between panels, as a share of the figure
+
+
+def _text(text: str) -> str:
+    """Plotly reads a little HTML."""
+    return html.escape(text.replace(r"\$", "$").replace("\N{ZERO WIDTH SPACE}", ""), quote=False)
+
+
+def _colour(colour: Any, alpha: float | None = None) -> str:
+    """Black is left to the page, which may be dark."""
+    red, green, blue, own = to_rgba(colour, alpha)
+    return (
+        f"rgba({red * 255:.0f},{green * 255:.0f},{blue * 255:.0f},{own:g})" if red + green + blue else "ink"
+    )
+
+
+class _Panel:
+    def __init__(self, axes: Any, number: int) -> None:
+        self.axes, self.suffix = axes, str(number + 1) if number else ""
+        self.is_dated = isinstance(axes.xaxis.get_major_locator(), dates.DateLocator)
+        self.shapes: list[dict[str, Any]] = []
+
+    def _x(self, values: Any) -> list[Any]:
+        """Plotly counts dates in milliseconds, and matplotlib in days."""
+        return listed(np.asarray(values, float) * (864e5 if self.is_dated else 1))
+
+    def _trace(self, artist: Any, x: Any, y: Any, **look: Any) -> dict[str, Any]:
+        label, targets = artist.get_label(), getattr(artist, "targets", {})
+        is_named = not label.startswith("_") and bool(label)
+        trace = {
+            "x": self._x(x),
+            "y": listed(np.asarray(y, float)),
+            "xaxis": f"x{self.suffix}",
+            "yaxis": f"y{self.suffix}",
+        }
+        trace |= {"name": _text(label) if is_named else "", "showlegend": is_named and not self.suffix}
+        trace["legendgroup"] = trace["name"] or None
+        trace["meta"] = {key: np.asarray(value).tolist() for key, value in targets.items()}
+        return trace | {"hoverinfo": "x+y+name" if is_named or targets else "skip"} | look
+
+    def _shape(self, x: Any, y: Any, spans: str, **look: Any) -> None:
+        """It `spans` the whole of one axis."""
+        places = (
+            {"x0": x[0], "x1": x[1]} if spans == "x" else dict(zip(("x0", "x1"), self._x(x), strict=True))
+        )
+        references = {f"{side}ref": f"{side}{self.suffix}{' domain' * (side == spans)}" for side in "xy"}
+        self.shapes.append(places | {"y0": float(y[0]), "y1": float(y[1])} | references | look)
+
+    def _line(self, line: Line2D) -> Iterator[dict[str, Any]]:
+        x, y = np.asarray(line.get_xydata()).T
+        look = {"color": _colour(line.get_color(), line.get_alpha()), "width": 1.4 * line.get_linewidth()}
+        look["dash"] = _DASHES.get(str(line.get_linestyle()), "solid")
+        is_marked, is_joined = line.get_marker() not in ("None", ""), line.get_linestyle() != "None"
+        if line.get_transform() != self.axes.transData and is_joined:
+            self._shape(
+                x,
+                y,
+                "x" if line.get_transform() == self.axes.get_yaxis_transform() else "y",
+                type="line",
+                line=look,
+            )
+            return
+        if line.get_transform() != self.axes.transData:  # marks along the top
+            y = np.full(len(x), self.axes.get_ylim()[1])
+        marker = {
+            "color": look["color"],
+            "size": 1.5 * line.get_markersize(),
+            "symbol": _SYMBOLS.get(str(line.get_marker()), "circle"),
+        }
+        mode = "+".join(["lines"] * is_joined + ["markers"] * is_marked) or "lines"
+        yield self._trace(
+            line,
+            x,
+            y,
+            mode=mode,
+            marker=marker,
+            line=look | {"shape": "hv" if "steps" in line.get_drawstyle() else "linear"},
+        )
+
+    def _mesh(self, mesh: Any) -> dict[str, Any]:
+        """A heat map, whose `centres` are the swept values."""
+        corners, values = (
+            np.asarray(mesh.get_coordinates()),
+            np.ma.filled(np.ma.asarray(mesh.get_array(), float), np.nan),
+        )
+        title, is_log = (
+            _text(mesh.colorbar.ax.get_ylabel() if mesh.colorbar else ""),
+            isinstance(mesh.norm, LogNorm),
+        )
+        trace = self._trace(mesh, corners[0, :, 0], corners[:, 0, 1], type="heatmap", colorscale="Cividis")
+        return trace | {
+            "z": listed(np.log10(values) if is_log else values),
+            "customdata": listed(np.dstack([*np.meshgrid(*mesh.centres), values])),
+            "hovertemplate": _CELL,
+            "colorbar": {"title": {"text": "log10 of " * is_log + title, "side": "right"}, "thickness": 12},
+        }
+
+    def traces(self) -> Iterator[dict[str, Any]]:
+        for artist in sorted(self.axes.get_children(), key=lambda each: each.get_zorder()):
+            if isinstance(artist, Line2D):
+                yield from self._line(artist)
+            elif isinstance(artist, QuadMesh):
+                yield self._mesh(artist)
+            elif isinstance(artist, PathCollection):
+                marker = {
+                    "color": _colour(artist.get_facecolor()[0]),
+                    "size": listed(1.5 * np.sqrt(artist.get_sizes())),
+                }
+                yield self._trace(
+                    artist, *np.ma.filled(artist.get_offsets(), np.nan).T, mode="markers", marker=marker
+                )
+            elif isinstance(artist, LineCollection | PolyCollection) and artist.get_paths():
+                pieces = (np.vstack([path.vertices, [np.nan, np.nan]]) for path in artist.get_paths())
+                x, y = np.vstack([*pieces]).T
+                if isinstance(artist, LineCollection):
+                    yield self._trace(
+                        artist, x, y, mode="lines", line={"color": _colour(artist.get_edgecolor()[0])}
+                    )
+                else:
+                    fill = {
+                        "fill": "toself",
+                        "fillcolor": _colour(artist.get_facecolor()[0]),
+                        "hoverinfo": "skip",
+                    }
+                    yield self._trace(artist, x, y, mode="none", **fill)
+            elif isinstance(artist, StepPatch):
+                values, edges, _ = artist.get_data()
+                look = {"color": _colour(artist.get_edgecolor()), "shape": "hv"}
+                yield self._trace(artist, edges, np.append(values, values[-1]), mode="lines", line=look)
+            elif isinstance(artist, Rectangle) and artist is not self.axes.patch:
+                ends, colour = (
+                    (artist.get_x(), artist.get_x() + artist.get_width()),
+                    _colour(artist.get_facecolor()),
+                )
+                self._shape(
+                    ends, (0, 1), "y", type="rect", fillcolor=colour, line={"width": 0}, layer="below"
+                )
+
+    def axis(self, side: str) -> dict[str, Any]:
+        axis, spec = getattr(self.axes, f"{side}axis"), self.axes.get_subplotspec().get_topmost_subplotspec()
+        rows, columns = spec.get_gridspec().get_geometry()
+        place, count = (spec.colspan.start, columns) if side == "x" else (rows - 1 - spec.rowspan.start, rows)
+        gap = _GAP * (3 if side == "y" and columns > 1 else 1)
+        size, scale = (1 - gap * (count - 1)) / count, axis.get_scale()
+        found = {
+            "title": {"text": _text(axis.get_label_text())},
+            "anchor": f"{'y' if side == 'x' else 'x'}{self.suffix}",
+        }
+        found |= {"domain": [place * (size + gap), min(place * (size + gap) + size, 1)], "automargin": True}
+        found |= {"type": "date" if self.is_dated and side == "x" else "log" if scale == "log" else "linear"}
+        found |= {"exponentformat": "power", "zeroline": False, "ticklabeloverflow": "allow"}
+        if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
+            found["range"] = [*map(float, self.axes.get_ylim())]
+        if scale == "log":
+            found["minorloglabels"] = "complete"
+        if scale == "symlog":  # the neighbourhood of the best; zooming out shows the rest
+            found["range"] = [20, -0.5]
+        if self.suffix and getattr(self.axes, f"get_shared_{side}_axes")().joined(
+            self.axes, self.axes.figure.axes[0]
+        ):
+            found["matches"] = side
+        if isinstance(axis.get_major_locator(), FixedLocator):
+            ticks = axis.get_majorticklocs()
+            found |= {
+                "tickvals": ticks.tolist(),
+                "ticktext": [*map(_text, axis.get_major_formatter().format_ticks(ticks))],
+            }
+        return found
+
+
+@np.errstate(all="ignore")
+def interactive(figure: Figure) -> dict[str, Any]:
+    """A trace's `meta` says which point or member it shows. The colour `ink` stands for that of text."""
+    panels = [
+        _Panel(axes, n)
+        for n, axes in enumerate(each for each in figure.axes if each.get_label() != "<colorbar>")
+    ]
+    data = [trace for panel in panels for trace in panel.traces()]
+    layout = {f"{side}axis{panel.suffix}": panel.axis(side) for panel in panels for side in "xy"}
+    title = figure.axes[0].get_title() or figure.axes[0].get_title("left")
+    return {
+        "data": data,
+        "layout": layout
+        | {
+            "shapes": [shape for panel in panels for shape in panel.shapes],
+            "height": 100 * figure.get_figheight(),
+        },
+        "caption": html.unescape(_text("; ".join(filter(None, [title, figure.get_suptitle()])))),
+    }
