@@ -174,7 +174,7 @@ class Dispatcher:
         future.add_done_callback(self._events.put)
 
     def _submit(self, job: Job, urgent: bool) -> bool:
-        task = job.take()
+        task = job.take(sum(self.cluster.threads.values()) // len(self._jobs))
         if task is None:
             return False
         resources = {control.LONG if job.long else control.SHORT: 1}

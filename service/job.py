@@ -182,8 +182,8 @@ class Job:
         self.flying.add(self._next.popleft())
         return work
 
-    def take(self) -> Task | None:
-        """The next task for Dask."""
+    def take(self, threads: int) -> Task | None:
+        """The next task for Dask. If the job has fewer blocks than `threads`, each may use several."""
         if not isinstance(work := self._peek(), Block | range | Errand):
             return None
         assert self._store
@@ -191,7 +191,8 @@ class Job:
         if isinstance(work, Errand):
             function, rest = work.function, work.arguments
         elif isinstance(work, Block):
-            function, rest = run_block, (work, self.long, self._settings.limits.compile_seconds)
+            cores = max(threads // self._store.block_count, 1)
+            function, rest = run_block, (work, self.long, self._settings.limits.compile_seconds, cores)
         else:
             function, rest = summarise_points, (work,)
         arguments = self.name, self._store.location, *rest

@@ -316,6 +316,11 @@ class Store:
     def block_shape(self) -> tuple[int, int]:
         return tuple(self._arrays["status"]["chunk_grid"]["configuration"]["chunk_shape"])
 
+    @property
+    def block_count(self) -> int:
+        (points, members), (height, width) = self._arrays["status"]["shape"], self.block_shape
+        return -(-points // height) * -(-members // width)
+
     def blocks(self) -> Iterator[Block]:
         (points, members), (height, width) = self._arrays["status"]["shape"], self.block_shape
         for point in range(0, points, height):

@@ -9,10 +9,12 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+from dask.system import cpu_count
 from distributed import secede
 
 from ..core import plugins
 from ..core.engine.batch import Status
+from ..core.engine.helpers import helpers
 from ..core.engine.point import Point
 from ..core.engine.simulate import Arrays, blank, simulate
 from ..core.errors import FunctionError, NotFoundError
@@ -90,7 +92,7 @@ def integrate(
         raise error.with_traceback(None) from None
 
 
-def _compute(job: str, location: str, block: Block, compile_seconds: int) -> None:
+def _compute(job: str, location: str, block: Block, compile_seconds: int, cores: int) -> None:
     store = store_of(job, location)
     if store.holds(block):
         return
@@ -100,7 +102,10 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int) -> Non
         None,
     )
     try:
-        arrays = run(points, block.members)
+        with helpers(
+            min(cores, cpu_count()) - 1 if cores > 1 and any(each.is_alone for each in points) else 0
+        ):
+            arrays = run(points, block.members)
     except FunctionError as error:  # each run is tried alone, so that only those that raise are lost
         failure, arrays = (
             error,
@@ -116,8 +121,8 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int) -> Non
         raise failure
 
 
-def run_block(job: str, location: str, block: Block, long: bool, compile_seconds: int) -> None:
+def run_block(job: str, location: str, block: Block, long: bool, compile_seconds: int, cores: int) -> None:
     """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment."""
     with attempt(job, long):
         control.check(job)
-        _compute(job, location, block, compile_seconds)
+        _compute(job, location, block, compile_seconds, cores)

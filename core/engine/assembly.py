@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..diagnostics.probe import JointState, Probe, RunStream
-from ..filters.assumptions import AssumesNoise
+from ..filters.assumptions import AssumesNoise, CarriesCovariance
 from ..filters.base import Algorithm, Filter
 from ..filters.diffusion import diffusion
 from ..filters.gate import Gate
@@ -29,7 +29,7 @@ from ..simd import Record
 from ..simd.draws import MODEL_NOISE, Stream
 from ..simd.records import group, layout_of
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
-from .integrators import INTEGRATORS
+from .integrators import FEW, INTEGRATORS, Integrator, Rk4ByParticle
 from .point import Point
 from .starts import Start, start
 from .stiff import stiff
@@ -99,6 +99,23 @@ def _window(point: Point, clock: Clock, state: State) -> Window:
     )
 
 
+def _integrator(point: Point, state: Record, is_plain: bool) -> Integrator:
+    """`is_plain` says that the state is of particles, and of nothing that probes carry."""
+    model, filter, setting = point.model, point.filter, point.setting
+    is_small = (
+        isinstance(model, Symbolic) and not (model.is_lattice or model.is_timed) and setting.width <= FEW
+    )
+    is_free = (
+        isinstance(filter, CarriesCovariance)
+        and not filter.diffusion(setting)
+        and model.limits(filter.estimated) is None
+    )
+    by_particle = (
+        is_plain and is_small and is_free and (setting.stepping, point.timing) == ("rk4", "discrete")
+    )
+    return (Rk4ByParticle if by_particle else INTEGRATORS[setting.stepping]).of(state)
+
+
 def _timetable(point: Point) -> Timetable:
     return Cut() if point.cuts else Timetable()
 
@@ -116,7 +133,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     filter = context.filter
     setting = replace(point.setting, climate=climate) if climate else point.setting
     carried = [record for probe in probes if (record := probe.carried(context)) is not None]
-    state = JointState(dim=dim, filter=filter.state(setting), probes=group(Record, carried))
+    state = JointState(dim=dim, filter=(own := filter.state(setting)), probes=group(Record, carried))
     needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
@@ -135,7 +152,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=INTEGRATORS[setting.stepping].of(state),
+        integrator=_integrator(point, state, isinstance(own, EnsembleState) and not carried),
         filter=_algorithm(filter, setting),
         model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
         sensor=sensor,

@@ -37,14 +37,14 @@ class Compiled:
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
-        self._entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._engine.get_function_address("entry"))
+        self.entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._engine.get_function_address("entry"))
 
     def __call__(
         self, groups: Floats, outputs: Floats, first: int, stops: Integers, positions: Integers, data: Data
     ) -> None:
         """Advance each group of runs, without the GIL."""
         arguments = packed(groups, outputs, first, stops, positions, data)
-        self._entry(arguments.ctypes.data)
+        self.entry(arguments.ctypes.data)
 
 
 _locks: dict[Layout, threading.Lock] = defaultdict(threading.Lock)

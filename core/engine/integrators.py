@@ -4,7 +4,10 @@ import math
 from typing import Any, ClassVar
 
 from ..diagnostics.probe import Watched
-from ..simd import Lanes, Record, Vector, across, corner, kernel
+from ..simd import Lanes, Record, Vector, across, corner, kernel, local, parallel
+
+FEW = 12  # variables, which fit in registers
+_STRETCH = 1024  # of the state, that one core takes at a time
 
 
 class System(Watched):
@@ -38,6 +41,20 @@ class Euler(Integrator):
         part += run.clock.length * corner(self.slope.flat, part)
 
 
+@kernel
+def _next_stage(state: Vector, slope: Vector, reach: Lanes, stage: Vector, total: Vector) -> None:
+    """A short state is written out in full, and a long one is gone through once."""
+    if len(state) <= FEW:
+        stage[:] = state + reach * slope
+        total += 2.0 * slope
+        return
+    size = min(len(state), _STRETCH)
+    for n in parallel(-(-len(state) // size), size):
+        for i in across(n * size, min(n * size + size, len(state))):
+            stage[i] = state[i] + reach * slope[i]
+            total[i] += 2.0 * slope[i]
+
+
 class Rk4(Integrator):
     stability = 2.785
     stage: Record
@@ -48,7 +65,7 @@ class Rk4(Integrator):
         return cls(slope=state, stage=state, total=state)
 
     @kernel
-    def step(self, run: System, part: Vector, filtering: bool) -> None:
+    def jointly(self, run: System, part: Vector, filtering: bool) -> None:
         state, stage = part, corner(self.stage.flat, part)
         slope, total = corner(self.slope.flat, part), corner(self.total.flat, part)
         now, dt = run.clock.now, run.clock.length
@@ -56,11 +73,40 @@ class Rk4(Integrator):
         stage[:] = state + 0.5 * dt * total
         for reach in (0.5 * dt, dt):
             run.rate(self.stage, self.slope, now + 0.5 * dt, filtering)
-            for i in across(len(state)):
-                stage[i] = state[i] + reach * slope[i]
-                total[i] += 2.0 * slope[i]
+            _next_stage(state, slope, reach, stage, total)
         run.rate(self.stage, self.slope, now + dt, filtering)
         state += dt / 6.0 * (total + slope)
+
+    @kernel
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
+        self.jointly(run, part, filtering)
+
+
+class Rk4ByParticle(Rk4):
+    """For particles of a few variables that follow an autonomous model and nothing else.
+
+    Each goes through all four stages in registers. The arithmetic is the same.
+    """
+
+    @kernel
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
+        self.jointly(run, run.state.truth, False)
+        if filtering:
+            particles, dt = run.state.filter.particles, run.clock.length  # type: ignore
+            for n in across(particles.shape[1]):
+                state, stage, slope, total = (
+                    particles.T[n],
+                    local(len(particles)),
+                    local(len(particles)),
+                    local(len(particles)),
+                )
+                run.model.rate(state, total)
+                stage[:] = state + 0.5 * dt * total
+                for reach in (0.5 * dt, dt):
+                    run.model.rate(stage, slope)
+                    _next_stage(state, slope, reach, stage, total)
+                run.model.rate(stage, slope)
+                state += dt / 6.0 * (total + slope)
 
 
 class Iteration(Integrator):

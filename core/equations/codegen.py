@@ -3,7 +3,7 @@
 import hashlib
 from functools import cache, partial
 
-from ..simd import across, alone
+from ..simd import across, alone, parallel
 from ..simd.functions import FUNCTIONS
 from ..simd.kernels import Generated
 from .derivation import source
@@ -13,6 +13,7 @@ from .trees import System
 _CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()} | {
     "across": across,
     "alone": alone,
+    "parallel": parallel,
 }
 
 

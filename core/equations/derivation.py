@@ -94,9 +94,9 @@ class _Writer:
         """With `inside`, a run that is alone has the sites that need no wrapping in its lanes."""
         sites, low, high = self.sites, -min(self.offsets), max(self.offsets)
         wrapped = [f"{_site(n)} = (i + {n} % {sites}) % {sites}" for n in self.offsets]
-        everywhere = _indented(f"for i in range({sites}):", wrapped + lines)
         if not inside:
-            return everywhere
+            return _indented(f"for i in parallel({sites}, out.shape[1]):", wrapped + lines)
+        everywhere = _indented(f"for i in range({sites}):", wrapped + lines)
         plain = _indented(
             f"for i in across({low}, {sites} - {high}):",
             [f"{_site(n)} = i + {n}" for n in self.offsets] + lines,

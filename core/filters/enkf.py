@@ -19,6 +19,7 @@ from ..simd import (
     Vector,
     kernel,
     optional,
+    parallel,
     splat,
     symmetric,
     zeros,
@@ -30,7 +31,7 @@ from .assumptions import CarriesCovariance
 from .base import Algorithm
 from .ensemble import EnsembleForecast, Mixing, centre, forecast_fields, moments, rotation
 from .finite_size import finite_size
-from .localisation import Localised, domains
+from .localisation import Local, Localised, domains
 from .setting import Setting
 from .smoothing import Smooths, ring
 from .states import EnsembleState
@@ -120,7 +121,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         rows, near = 1 if self.localization_radius else setting.width, layout_of(parts).constants["near"]
         analysis = self._analysis(rows, near)
         if self.localization_radius:
-            analysis = Localised(near=near, particles=n, domains=parts, local=analysis)
+            analysis = Localised(domains=parts, local=Local(near=near, particles=n, analysis=analysis))
         return _Sequential(
             **self.shared(setting),
             perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
@@ -187,7 +188,7 @@ class EnsembleKalman(EnsembleForecast):
         centre(particles, mean, x)
         x *= inflation
         self.mixing.apply(x, particles)
-        for i in range(self.width):
+        for i in parallel(self.width, self.count):
             particles[i] = x[i] + mean[i]
 
     @kernel
@@ -227,7 +228,7 @@ class _Sequential(EnsembleKalman):
         self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
         self.v[:] = sensor.innovation
         self.noise.apply(self.v)
-        for i in range(self.observed):
+        for i in parallel(self.observed, self.count):
             self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
         self.y *= scale
         self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)

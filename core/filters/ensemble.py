@@ -9,7 +9,7 @@ from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
-from ..simd import Matrix, Record, Size, Vector, across, column, kernel, optional, splat, zeros
+from ..simd import Matrix, Record, Size, Vector, across, column, kernel, optional, parallel, splat, zeros
 from ..simd.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
 from ..simd.factor import orthonormalise
 from .assumptions import CarriesCovariance
@@ -22,7 +22,7 @@ from .states import EnsembleState
 @kernel
 def centre(a: Matrix, means: Vector, out: Matrix) -> None:
     """The mean of each row, and the rows less their means."""
-    for i in range(len(a)):
+    for i in parallel(len(a), a.shape[1]):
         total = splat(0.0)
         for n in across(a.shape[1]):
             total += a[i, n]
@@ -110,9 +110,13 @@ class EnsembleForecast(Algorithm[EnsembleState]):
         bounds.confine(column(state.estimate))
 
     @kernel
-    def begin_step(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:
+    def disturb(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:
         self.model_noise.draw(model, clock, self.stream, state.particles)
         self.model_noise.push(state.particles)
+
+    @kernel
+    def begin_step(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:
+        self.disturb(model, clock, state)
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: EnsembleState, out: EnsembleState) -> None:

@@ -11,9 +11,12 @@ from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
 from ..schema.section import Count, Positive
 from ..simd import (
+    Lanes,
     Matrix,
+    PerRun,
     Size,
     Vector,
+    alone,
     anywhere,
     block,
     corner,
@@ -21,10 +24,11 @@ from ..simd import (
     zeros,
 )
 from ..simd.draws import BASIS, Stream, draw
-from ..simd.factor import add_identity, orthonormalise
+from ..simd.factor import add_identity, frobenius, orthonormalise
 from ..simd.records import layout_of
 from .assumptions import CarriesCovariance
 from .base import Algorithm
+from .information import Information, information
 from .root_noise import RootNoise, root_noise
 from .root_smoother import NO_SMOOTHER, RootSmoother
 from .serial import SerialUpdate
@@ -33,6 +37,8 @@ from .smoothing import Smooths, ring
 from .states import RootState
 
 _GROUP = 12
+_MANY = 96  # directions
+_MOST_SIGNAL = 1e3  # of whitened HX, whose square times the rounding unit is the error of an update at once
 
 
 class CarriesRoot(CarriesCovariance, Smooths):
@@ -76,14 +82,16 @@ class Kalman(CarriesRoot):
         return RootState(width=setting.width, directions=self.tracked(setting))
 
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
-        directions, operator = self.tracked(setting), setting.observations.operator
-        return Potter(
-            **self.serial(setting, directions, directions),
-            group=_GROUP * min(directions // (2 * _GROUP), 1 + (directions > 300)),
-            is_sparse=operator.kind in ("identity", "components") and self.noise_root(setting).ndim == 1,
-            first=colouring(self.initial_root(setting)),
-            model_noise=root_noise(self.diffusion(setting), setting, directions),
-        )
+        directions = self.tracked(setting)
+        fields = self.serial(setting, directions, directions) | {
+            "group": _GROUP * (directions >= 2 * _GROUP),
+            "first": colouring(self.initial_root(setting)),
+            "model_noise": root_noise(self.diffusion(setting), setting, directions),
+        }
+        is_exact = layout_of(fields["noise"]).constants["has_exact"]
+        if directions < _MANY or 2 * setting.observed < directions or self.lag or is_exact:
+            return Potter(**fields)
+        return _Large(**fields, at_once=information(setting.width, setting.observed, directions))
 
 
 class KalmanAus(Kalman):
@@ -118,8 +126,6 @@ class Potter(SerialUpdate[RootState]):
     weighted: Vector = zeros("observed")
     group: Size = 0
     """How many observations are taken at a time, or 0."""
-    is_sparse: Size = 0
-    """Whether H picks components, so that most of `h` is zero."""
     seen: Matrix = zeros("group", "directions")
     shrunk_rows: Matrix = zeros("group", "directions")
     moved: Matrix = zeros("width", "group")
@@ -159,6 +165,10 @@ class Potter(SerialUpdate[RootState]):
 
     @kernel
     def update(self, sensor: Sensor, state: RootState) -> None:
+        self.one_by_one(sensor, state)
+
+    @kernel
+    def one_by_one(self, sensor: Sensor, state: RootState) -> None:
         self.residuals[:] = sensor.innovation
         self.noise.apply(self.residuals)
         self.change[:] = 0.0
@@ -175,17 +185,9 @@ class Potter(SerialUpdate[RootState]):
 
     @kernel
     def take_group(self, first: int, root: Matrix) -> None:
-        """The same updates, gathered so that the root is gone through by three products, and not by three
-        passes for each observation. This is the WY form of Bischof & Van Loan (1987)."""
+        """The same updates as three products: the WY form of Bischof & Van Loan (1987)."""
         h, seen, shrunk = block(self.h, first, 0, self.group, self.width), self.seen, self.shrunk_rows
-        if self.is_sparse:
-            seen[:] = 0.0
-            for n in range(self.group):
-                for i in range(self.width):
-                    if anywhere(abs(h[n, i]) > 0.0):
-                        seen[n] += h[n, i] * root[i]
-        else:
-            seen[:] = h @ root
+        seen[:] = h @ root
         for n in range(self.group):
             self.residuals[first + n] -= h[n] @ self.change
         for n in range(self.group):
@@ -219,3 +221,40 @@ class Potter(SerialUpdate[RootState]):
         for i in range(self.observed):
             self.f[:] = state.root.T @ sensor.matrix[i]
             out[i] = self.f @ self.f
+
+
+class _Large(Potter):
+    """It takes the observations at once, unless they are so informative that this would lose digits."""
+
+    at_once: Information
+    misfit: PerRun = zeros()
+    log_det: PerRun = zeros()
+
+    @kernel
+    def update(self, sensor: Sensor, state: RootState) -> None:
+        y = self.at_once.y
+        sensor.apply(state.root, y)
+        self.noise.apply(y)
+        if alone() and anywhere(frobenius(y) < _MOST_SIGNAL):
+            self.residuals[:] = sensor.innovation
+            self.noise.apply(self.residuals)
+            self.misfit, log_det = self.at_once.update(self.residuals, state.root, state.estimate)
+            self.log_det = log_det + self.noise.log_determinant()
+        else:
+            self.one_by_one(sensor, state)
+            self.misfit, self.log_det = self.summed_score()
+
+    summed_score = Potter.score
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        return self.misfit, self.log_det
+
+    @kernel
+    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+        """The gain is P H' inverse(R), with the P of after the update."""
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.change[:] = self.h.T @ self.weighted
+        self.f[:] = state.root.T @ self.change
+        target += state.root @ self.f

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from ..simd import Array, Matrix, Record, Size, column, kernel, whole, zeros
+from ..simd import Array, Matrix, Record, Size, column, kernel, parallel, whole, zeros
 from .setting import Setting
 from .transforms import Analysis, Past
 
@@ -80,17 +80,25 @@ def domains(setting: Setting, radius: float | None, particles: int) -> Domains:
     return _Sites(count=len(indices), near=indices.shape[1], local=1, indices=indices, weights=weights)
 
 
-class Localised(Analysis):
+class Local(Record):
+    """The analysis of one site, and its observations."""
+
     near: Size
     particles: Size
-    domains: Domains
     y: Matrix = zeros("near", "particles")
     d: Matrix = zeros("near", "particles")
-    local: Analysis
+    analysis: Analysis
+
+
+class Localised(Analysis):
+    domains: Domains
+    local: Local
 
     @kernel
     def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: Past, site: int) -> None:
-        for row in range(len(x)):
-            self.domains.select(row, y, self.y)
-            self.domains.select(row, d, self.d)
-            self.local.apply(column(x[row]).T, self.y, self.d, column(out[row]).T, past, row)
+        """The past has working arrays of its own, so with it the sites take turns."""
+        local = self.local
+        for row in parallel(len(x), 0 if past.kept else 8 * local.near * local.particles, local):
+            self.domains.select(row, y, local.y)
+            self.domains.select(row, d, local.d)
+            local.analysis.apply(column(x[row]).T, local.y, local.d, column(out[row]).T, past, row)

@@ -28,7 +28,7 @@ from ..simd import (
     where,
     zeros,
 )
-from ..simd.draws import JITTER, RESAMPLING, Stream, draw_row, pair
+from ..simd.draws import JITTER, RESAMPLING, Stream, draw, pair
 from ..simd.factor import lower_root
 from ..simd.functions import exp, floor
 from ..simd.logarithm import log
@@ -249,15 +249,15 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def shake(self, particles: Matrix) -> None:
         """Every copy of a particle that was drawn more than once."""
-        ancestors, last = self.ancestors, self.count - 1
-        for n in range(self.count):
-            before = ancestors[n] - ancestors[n - 1] if n else splat(1.0)
-            after = ancestors[n + 1] - ancestors[n] if n < last else splat(1.0)
-            copied = (before * after <= 0.0) & (self.bandwidth > 0.0)
-            if anywhere(copied):
-                draw_row(self.stream, JITTER, self.cycles, n, self.white, True)
-                for i in range(self.width):
-                    particles[i, n] += where(copied, self.root[i] @ self.white, 0.0)
+        ancestors, copied, white = self.ancestors, self.misfits, self.anomalies
+        copied[:] = 0.0
+        for n in range(1, self.count):
+            same = (ancestors[n] <= ancestors[n - 1]) & (self.bandwidth > 0.0)
+            copied[n - 1], copied[n] = where(same, 1.0, copied[n - 1]), where(same, 1.0, 0.0)
+        draw(self.stream, JITTER, self.cycles, white.T, True)
+        for i in range(self.width):
+            for n in across(self.count):
+                particles[i, n] += where(copied[n] > 0.0, self.root[i] @ white.T[n], 0.0)
 
     @kernel
     def resample(self, state: EnsembleState, due: Lanes) -> None:
@@ -267,7 +267,8 @@ class Bootstrap(EnsembleForecast):
         self.anomalies[:] = state.particles
         for i in range(self.width):
             follow(self.anomalies[i], self.ancestors, state.particles[i])
-        self.shake(state.particles)
+        if anywhere(self.bandwidth > 0.0):
+            self.shake(state.particles)
         for n in range(self.count):
             self.weights[n] = where(due > 0.0, 1.0 / self.count, self.weights[n])
         if self.paths.kept:
@@ -284,8 +285,7 @@ class Bootstrap(EnsembleForecast):
                 self.resample(state, due)
             self.weighed = 0
             self.cycles += 1
-        self.model_noise.draw(model, clock, self.stream, state.particles)
-        self.model_noise.push(state.particles)
+        self.disturb(model, clock, state)
 
     @kernel
     def remember(self, slot: int, state: EnsembleState) -> None:

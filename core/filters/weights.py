@@ -1,15 +1,18 @@
 """Arithmetic on weighted particles."""
 
-from ..simd import Lanes, Vector, across, gather, kernel, splat, where
+import math
+
+from ..simd import Lanes, Vector, across, anywhere, gather, kernel, splat, where
 
 
 @kernel
 def weighted_mean(weights: Vector, values: Vector) -> Lanes:
     """A particle without weight may be no number."""
-    total = splat(0.0)
-    for n in across(len(weights)):
-        total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
-    return total
+    plain, total = weights @ values, splat(0.0)
+    if anywhere(where(abs(plain) < math.inf, 0.0, 1.0) > 0.0):
+        for n in across(len(weights)):
+            total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)
+    return where(abs(plain) < math.inf, plain, total)
 
 
 @kernel

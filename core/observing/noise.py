@@ -14,6 +14,7 @@ from ..simd import (
     Size,
     Vector,
     kernel,
+    parallel,
     splat,
     sqrt,
     symmetric,
@@ -90,7 +91,7 @@ class _Scaling(Whitening):
 
     @kernel
     def apply(self, rows: Array) -> None:
-        for i in range(len(rows)):
+        for i in parallel(len(rows), math.prod(rows.shape) // max(len(rows), 1)):
             rows[i] *= self.scales[i]
 
     @kernel

@@ -11,7 +11,7 @@ from ..errors import SpecError
 from ..models.base import Model
 from ..schema.matrices import rectangle
 from ..schema.section import Count, Floats, Index, Positive, Section, steps_in
-from .sensor import Dense, Masked, Redrawn, Selection, Sensor, Switched
+from .sensor import Dense, Masked, Redrawn, Selection, SelectionWithMatrix, Sensor, Switched
 
 _FIELD = "observations.operator"
 
@@ -81,6 +81,8 @@ class Observing(Section):
             return Selection(**fitting.shared, indices=indices)
         matrix = np.zeros((self.size(dim), fitting.width))
         matrix[:, :dim] = self.matrix(dim)
+        if indices is not None:
+            return SelectionWithMatrix(**fitting.shared, indices=indices, matrix=matrix, full=matrix)
         if fitting.with_gaps:
             return Masked(**fitting.shared, matrix=matrix, full=matrix)
         return Dense(**fitting.shared, matrix=matrix)

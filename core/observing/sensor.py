@@ -14,6 +14,7 @@ from ..simd import (
     corner,
     kernel,
     optional,
+    parallel,
     where,
     whole,
     zeros,
@@ -97,7 +98,7 @@ class Selection(Sensor):
 
     @kernel
     def apply(self, x: Matrix, out: Matrix) -> None:
-        for i in range(len(out)):
+        for i in parallel(len(out), out.shape[1]):
             out[i] = self.present[i] * x[whole(self.indices[i])]
 
     @kernel
@@ -128,6 +129,13 @@ class Masked(Dense):
     def mask(self) -> None:
         for i in range(len(self.present)):
             self.matrix[i] = self.present[i] * self.full[i]
+
+
+class SelectionWithMatrix(Selection):
+    """For a filter that reads `matrix`."""
+
+    full: Matrix
+    mask = Masked.mask
 
 
 class Redrawn(Dense):

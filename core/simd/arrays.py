@@ -45,6 +45,21 @@ def across(first: int, last: int | None = None, /) -> range:
     raise TypeError("across runs only inside a kernel")
 
 
+def parallel(count: int, size: int, workspace: object = None, /) -> range:
+    """As `range`, for a loop whose turns are independent and go through about `size` numbers each.
+
+    With one large run, spare cores share them. Each turn may store only to places of its own, and to the
+    record that the name `workspace` stands for, of which each core has a copy. No name from before the loop
+    may change.
+    """
+    raise TypeError("parallel runs only inside a kernel")
+
+
+def local(size: int) -> Vector:
+    """A short vector, unset, that can stay in registers. In an `across` loop each turn has its own."""
+    raise TypeError("local runs only inside a kernel")
+
+
 class Shaped(types.Type):
     """An array, or arithmetic on arrays that is yet to be carried out."""
 

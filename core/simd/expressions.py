@@ -1,7 +1,7 @@
 """Arithmetic on arrays that is yet to be carried out, and the loops that both layouts use for it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from llvmlite import ir
@@ -9,6 +9,7 @@ from numba.core import cgutils
 
 from .arrays import Shaped
 from .scalars import INDEX
+from .sharing import part
 
 
 class Expression(Shaped):
@@ -36,16 +37,32 @@ def loop(builder: Any, count: Any, step: int = 1) -> Iterator[Any]:
     body.terminator.set_metadata("llvm.loop", identity)
 
 
-def spans(builder: Any, size: int, span: int) -> Iterator[list[Any]]:
-    """Yield the indices of one span from inside a loop over the whole spans, then of the rest."""
+def only_in(builder: Any, number: Any, wanted: int) -> AbstractContextManager[Any]:
+    """Around the code of one part, if there are parts."""
+    return (
+        nullcontext() if number is None else builder.if_then(builder.icmp_signed("==", number, INDEX(wanted)))
+    )
+
+
+def spans(builder: Any, size: int, span: int, number: Any = None, parts: int = 1) -> Iterator[list[Any]]:
+    """Yield the indices of one span from inside a loop over the whole spans, then of the rest.
+
+    They may be only those of the part with this `number`.
+    """
     whole = size // span
-    if whole > 1:
+    if parts > 1:
+        start, end = part(builder, whole, number, parts)
+        with loop(builder, builder.sub(end, start), span) as offset:
+            first = builder.add(builder.mul(start, INDEX(span)), offset)
+            yield [builder.add(first, INDEX(n)) for n in range(span)]
+    elif whole > 1:
         with loop(builder, INDEX(whole), span) as first:
             yield [builder.add(first, INDEX(n)) for n in range(span)]
     elif whole:
         yield [INDEX(n) for n in range(span)]
     if size % span:
-        yield [INDEX(n) for n in range(whole * span, size)]
+        with only_in(builder, number if parts > 1 else None, parts - 1):
+            yield [INDEX(n) for n in range(whole * span, size)]
 
 
 def has_product(kind: Any) -> bool:

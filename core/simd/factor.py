@@ -1,6 +1,6 @@
 """Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import across, block, symmetric
+from .arrays import across, block
 from .kernels import kernel
 from .lanes import alone, anywhere, splat, sqrt, where
 from .logarithm import log
@@ -8,6 +8,7 @@ from .values import Array, Lanes, Matrix, Scalar
 
 # What is left of a dependent column is rounding error, far below this share of the matrix's size.
 NEGLIGIBLE = 1e-12
+_ROOT_TOLERANCE = 2e-15
 _PANEL = 12  # columns
 
 
@@ -156,31 +157,46 @@ def log_determinant(factor: Matrix) -> Lanes:
 
 
 @kernel
+def _legendre(m: Matrix, r: Lanes, spare: Matrix) -> None:
+    """M = 1 + r^2 - 2rt becomes the sum of P_n(t) r^n up to n = 4, or exactly I in a lane whose r is 0.
+
+    As a polynomial in U = rt, that is c (U^2 + 2U/7 + b)^2 + gU + d, which takes two products.
+    """
+    q, c = r * r, where(r > 0.0, 35.0 / 8.0, 0.0)
+    b = (32.0 / 245.0) - (3.0 / 7.0) * q
+    m *= -0.5
+    add_identity(m, 0.5 + 0.5 * q)
+    spare[:] = m @ m + (2.0 / 7.0) * m
+    add_identity(spare, b)
+    m[:] = c * (spare @ spare) + where(r > 0.0, 1.0 - 1.5 * q - 2.5 * b, 0.0) * m
+    add_identity(m, 1.0 - 0.5 * q + 0.375 * q * q - c * b * b)
+
+
+@kernel
 def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     """The symmetric root of the inverse of `a`, whose eigenvalues are at least 1. `a` is lost.
 
-    The coupled Newton-Schulz iteration. A lane that has converged multiplies by I from then on.
+    A coupled Newton-Schulz iteration of order five. If the roots of the eigenvalues of M lie within r of 1,
+    the Legendre series gives the root of its inverse, and five terms of that bring them within r^5.
     """
     add_identity(a, -1.0)
-    scale = 2.0 / (2.0 + 1.2 * frobenius(a))  # puts the eigenvalues between 0 and 5/3
+    scale = 2.0 / (1.0 + sqrt(1.0 + frobenius(a)))
     add_identity(a, 1.0)
-    a *= scale
+    a *= scale * scale
     step[:] = a
-    active = splat(1.0)
-    for turn in range(100):
-        add_identity(step, -1.0)
-        step *= -0.5 * active
-        active = where(frobenius(step) > 1e-8, 1.0, 0.0)
-        add_identity(step, 1.0)
-        if turn:
-            spare[:] = step @ out
-            out[:] = spare
-        else:
-            out[:] = step
-        if not anywhere(active > 0.0):
+    r = where(scale < 1.0, 1.0 - scale, 0.0)
+    _legendre(step, r, spare)
+    out[:] = step
+    for _ in range(30):
+        r = r * r * r * r * r
+        r = where(r > _ROOT_TOLERANCE, r, 0.0)
+        if not anywhere(r > 0.0):
             break
         spare[:] = a @ step
         a[:] = spare
         step[:] = out @ a
-    symmetric(spare)[:] = 0.5 * (out + out.T)
-    out[:] = sqrt(scale) * spare
+        _legendre(step, r, spare)
+        spare[:] = step @ out
+        out[:] = spare
+    spare[:] = out
+    out[:] = (0.5 * scale) * (spare + spare.T)

@@ -8,7 +8,7 @@ depends on a library's threads.
 import functools
 import itertools
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 from llvmlite import ir
@@ -16,13 +16,16 @@ from numba.core import cgutils
 
 from . import tiles
 from .arrays import ArrayType, Shaped
-from .expressions import Expression, has_product, loop, spans
-from .lanes import WIDTH, add, address_type, alone, doubles, emitting, load, repeat, save, summed
+from .expressions import Expression, has_product, loop, only_in, spans
+from .lanes import WIDTH, add, alone, doubles, emitting, load, repeat, save, summed
 from .machine import REGISTERS
 from .scalars import INDEX
+from .sharing import PIECES, WORTH_SHARING, pieces, room
 
 _CACHED_VALUES = 2**12  # a right side that spans no more is used where it lies
 _PACKED_ROWS = 16  # of a product; with fewer, a panel is not worth making
+_PIECE_ROWS = 256  # of a long product, whose left side then stays in the second cache
+_PRODUCT_SPEED = 6  # its multiply-adds in the time that one entry of a sum takes
 _CHAINS = 4
 
 
@@ -62,18 +65,6 @@ def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
         yield kind, value
 
 
-@contextmanager
-def _room(builder: Any, size: int) -> Iterator[Any]:
-    """Not on the stack, where it might not fit, and where LLVM would take long to analyse it."""
-    bytes_, module = cgutils.voidptr_t, builder.module
-    allocate = cgutils.get_or_insert_function(module, ir.FunctionType(bytes_, [INDEX]), "malloc")
-    release = cgutils.get_or_insert_function(module, ir.FunctionType(ir.VoidType(), [bytes_]), "free")
-    room = builder.call(allocate, [INDEX(8 * size + 64)])
-    aligned = builder.and_(builder.add(builder.ptrtoint(room, INDEX), INDEX(63)), INDEX(-64))
-    yield builder.inttoptr(aligned, address_type())
-    builder.call(release, [room])
-
-
 class _Strip:
     """Some columns of an expression: a few vectors side by side, from column `first`."""
 
@@ -94,9 +85,9 @@ class _Strip:
         ):
             self.panels[id(pointers)] = source, start, depth
             return
-        panel, room = (
+        panel, packed = (
             _spread(ArrayType((right.shape[0], width))),
-            stack.enter_context(_room(builder, right.shape[0] * width)),
+            stack.enter_context(room(builder, right.shape[0] * width)),
         )
         depth = builder.add(self.first, INDEX(width)) if right.form == "upper" else depth
         with loop(builder, depth) as k:
@@ -106,8 +97,8 @@ class _Strip:
                     lanes = ir.Constant(ir.VectorType(INDEX, self.lanes), list(range(self.lanes)))
                     below = builder.icmp_signed("<", lanes, repeat(builder, builder.sub(k, column)))
                     values = builder.select(below, ir.Constant(doubles(), None), values)
-                save(builder, values, panel.address(builder, room, (k, offset)), 1)
-        self.panels[id(pointers)] = panel, room, depth
+                save(builder, values, panel.address(builder, packed, (k, offset)), 1)
+        self.panels[id(pointers)] = panel, packed, depth
 
     def _product(self, kind: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
         panel, start, depth = self.panels[id(pointers)]
@@ -119,21 +110,29 @@ class _Strip:
         return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
 
 
-def _strips(builder: Any, columns: int, vectors: int) -> Iterator[_Strip]:
-    """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not
-    full."""
-    whole, rest = divmod(columns, vectors * WIDTH)
+def _strips(builder: Any, columns: int, vectors: int, number: Any = None) -> Iterator[_Strip]:
+    """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not full.
+
+    With a `number`, only that strip. All that is left counts as one.
+    """
+    width = vectors * WIDTH
+    whole, rest = divmod(columns, width)
     with emitting(WIDTH):
-        if whole > 1:
-            with loop(builder, INDEX(whole), vectors * WIDTH) as first:
+        if whole and number is not None:
+            with builder.if_then(builder.icmp_signed("<", number, INDEX(whole))):
+                yield _Strip(builder, builder.mul(number, INDEX(width)), vectors, WIDTH)
+        elif whole > 1:
+            with loop(builder, INDEX(whole), width) as first:
                 yield _Strip(builder, first, vectors, WIDTH)
         elif whole:
             yield _Strip(builder, INDEX(0), vectors, WIDTH)
+    with only_in(builder, number, whole):
         if rest >= WIDTH:
-            yield _Strip(builder, INDEX(columns - rest), rest // WIDTH, WIDTH)
-    if last := rest % WIDTH:
-        with emitting(last):
-            yield _Strip(builder, INDEX(columns - last), 1, last)
+            with emitting(WIDTH):
+                yield _Strip(builder, INDEX(columns - rest), rest // WIDTH, WIDTH)
+        if last := rest % WIDTH:
+            with emitting(last):
+                yield _Strip(builder, INDEX(columns - last), 1, last)
 
 
 def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
@@ -181,20 +180,53 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
             columns,
             rows,
         )
-    if not has_product(kind):
-        with loop(builder, INDEX(rows)) as row:
-            for strip in _strips(builder, columns, 2):
-                _write(target, pointer, kind, value, strip, [row])
-        return None
-    vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
-    for strip in _strips(builder, columns, vectors):
-        with ExitStack() as stack:
-            for pair in _products(kind, value):
-                strip.prepare(*pair, stack)
-            height = min((REGISTERS - 1) // len(strip.offsets) - 1, 8)
-            for down in spans(builder, rows, max(height, 1)):
+    depth = max((each.operands[1].shape[0] for each in products), default=0)
+    is_long = rows * columns * max(depth // _PRODUCT_SPEED, 1) >= WORTH_SHARING
+    return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
+
+
+def _combine(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+    """Entry by entry. A long row is shared out by its strips."""
+    rows, columns = (*target.shape, 1)[:2]
+    parts, vectors = PIECES if is_long else 1, 2
+    with _shared(builder, parts, pointer, value) as (builder, number, pointer, value):
+        if is_long and rows == 1:
+            for (n,) in spans(builder, -(-columns // (vectors * WIDTH)), 1, number, parts):
+                for strip in _strips(builder, columns, vectors, n):
+                    _write(target, pointer, kind, value, strip, [INDEX(0)])
+            return
+        for down in spans(builder, rows, 1, number, parts):
+            for strip in _strips(builder, columns, vectors):
                 _write(target, pointer, kind, value, strip, down)
-    return None
+
+
+def _multiply(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+    """A piece is one strip of some of the rows."""
+    rows, columns = (*target.shape, 1)[:2]
+    vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
+    strips, parts = -(-columns // (vectors * WIDTH)), -(-rows // _PIECE_ROWS) if is_long else 1
+    with _shared(builder, strips * parts if is_long else 1, pointer, value) as (
+        builder,
+        number,
+        pointer,
+        value,
+    ):
+        across, down = (
+            (None, None)
+            if number is None
+            else (builder.urem(number, INDEX(strips)), builder.udiv(number, INDEX(strips)))
+        )
+        for strip in _strips(builder, columns, vectors, across):
+            with ExitStack() as stack:
+                for pair in _products(kind, value):
+                    strip.prepare(*pair, stack)
+                height = max(min((REGISTERS - 1) // len(strip.offsets) - 1, 8), 1)
+                for tile in spans(builder, rows, height, down, parts):
+                    _write(target, pointer, kind, value, strip, tile)
+
+
+def _shared(builder: Any, count: int, *captured: Any) -> AbstractContextManager[tuple[Any, ...]]:
+    return pieces(builder, count, *captured) if count > 1 else nullcontext((builder, None, *captured))
 
 
 def dot(builder: Any, kinds: Any, values: Any) -> Any:

@@ -13,9 +13,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from .algebra import store
-from .arrays import ArrayType, block
+from .arrays import ArrayType, block, local
 from .kernels import Kernel
-from .lanes import LANES, Span, first_lane, load, widen
+from .lanes import LANES, Span, address_type, doubles, first_lane, load, widen, widths
 from .layouts import Layout
 from .rules import KernelError, meaning
 from .scalars import INDEX, PLAIN, cast
@@ -80,6 +80,12 @@ class Operations:
             return result
         if function is len and isinstance(getattr(arguments[0], "kind", None), ArrayType):
             return arguments[0].kind.shape[0]
+        if function is local:
+            (size,), each = arguments, widths.lanes // widths.stored
+            room = cgutils.alloca_once(self.builder, ir.ArrayType(doubles(), size))
+            return Value(
+                ArrayType((size,), (each,), "", int(each > 1)), self.builder.bitcast(room, address_type())
+            )
         if function is block:
             array, *place, rows, columns = arguments
             return Value(

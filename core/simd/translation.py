@@ -8,19 +8,20 @@ import builtins
 import linecache
 import operator
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from .arrays import across
+from .arrays import across, parallel
 from .kernels import Kernel
 from .lanes import LANES, WIDTH, Span, alone, doubles, emitting, sealed, summed, widths
 from .operands import Operations, Value
 from .rules import KernelError
 from .scalars import PLAIN
+from .sharing import PIECES, WORTH_SHARING, part, pieces, room
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.FloorDiv: "floordiv",
@@ -69,29 +70,30 @@ class Caller(Operations):
                 module, ir.FunctionType(ir.VoidType(), kind), module.get_unique_name(kernel.name)
             )
             function.linkage = "internal"
-            self.functions[key] = function, _Body(self, kernel, function).translate(arguments)
+            body = _Body(ir.IRBuilder(function.append_basic_block()), self.functions, kernel)
+            self.functions[key] = function, body.translate(arguments)
             if sum(len(block.instructions) for block in function.blocks) < _INLINED:
                 function.attributes.add("alwaysinline")
         function, result = self.functions[key]
-        room = (
+        results = (
             cgutils.alloca_once(self.builder, doubles(), _MOST_RESULTS)
             if result
             else doubles().as_pointer()(None)
         )
-        self.builder.call(function, [room, *values])
+        self.builder.call(function, [results, *values])
         kinds = result if isinstance(result, tuple) else [result] if result else []
-        found = [Value(kind, self.builder.load(self.cell(room, n, kind))) for n, kind in enumerate(kinds)]
+        found = [Value(kind, self.builder.load(self.cell(results, n, kind))) for n, kind in enumerate(kinds)]
         return tuple(found) if isinstance(result, tuple) else found[0] if found else None
 
-    def cell(self, room: Any, n: int, kind: Any) -> Any:
-        place = self.builder.gep(room, [ir.IntType(32)(n)])
+    def cell(self, results: Any, n: int, kind: Any) -> Any:
+        place = self.builder.gep(results, [ir.IntType(32)(n)])
         return self.builder.bitcast(place, (doubles() if kind == LANES else PLAIN[kind]).as_pointer())
 
 
 class _Body(Caller):
-    def __init__(self, caller: Caller, kernel: Kernel, function: ir.Function) -> None:
-        super().__init__(ir.IRBuilder(function.append_basic_block()), caller.functions)
-        self.kernel, self.function, self.globals = kernel, function, kernel.names
+    def __init__(self, builder: ir.IRBuilder, functions: Functions, kernel: Kernel) -> None:
+        super().__init__(builder, functions)
+        self.kernel, self.function, self.globals = kernel, builder.function, kernel.names
         self.locals: dict[str, Any] = {}
         self.cells: dict[str, Value] = {}
         """The names that the loops and branches around here change, which therefore live in memory."""
@@ -104,6 +106,9 @@ class _Body(Caller):
             raise KernelError(f"{tree.name} takes {len(tree.args.args)} arguments")
         for name, given in zip(tree.args.args, arguments, strict=True):
             self.locals[name.arg] = Value(given.kind, next(codes)) if isinstance(given, Value) else given
+        # The first block keeps the variables alone: behind a call that is inlined, they would stay in memory.
+        self.builder.branch(body := self.function.append_basic_block())
+        self.builder.position_at_end(body)
         self.run(tree.body)
         if not self.has_left:
             self.builder.ret_void()
@@ -336,15 +341,37 @@ class _Body(Caller):
             self.assign(ast.Name(name), self.call(operator.add, before, parts[name]))
         self._count(node, middle, last, 1)
 
+    def _parallel(self, node: ast.For, count: int, size: int, workspace: Any = None) -> None:
+        """The loop becomes a function of its own, which does one piece of it."""
+        if not alone() or count * size < WORTH_SHARING:
+            return self._count(node, 0, count, 1)
+        used = sorted({each.id for each in ast.walk(node) if isinstance(each, ast.Name)} & {*self.locals})
+        if changed := {*used} & {*_assigned(node)} - {ast.unparse(node.target)}:
+            raise KernelError(f"the turns of a parallel loop cannot change {min(changed)}")
+        values = [self._Name(ast.Name(name)) for name in used]
+        with pieces(self.builder, PIECES, *values) as (builder, number, *inside), ExitStack() as stack:
+            body = _Body(builder, self.functions, self.kernel)
+            body.locals = dict(zip(used, inside, strict=True))
+            for name in (
+                name for name, each in zip(used, values, strict=True) if workspace and each is workspace
+            ):
+                own = Value(workspace.kind, stack.enter_context(room(builder, workspace.kind.size)))
+                body.set_attribute(own, "flat", body.attribute(body.locals[name], "flat"))
+                body.locals[name] = own
+            body._count(node, *(Value(types.intp, end) for end in part(builder, count, number, PIECES)), 1)
+        return None
+
     def _For(self, node: ast.For) -> None:
         """A loop over a tuple is written out."""
         over = self.visit(node.iter.func) if isinstance(node.iter, ast.Call) else None
-        if not isinstance(node.iter, ast.Call) or over not in (range, across):
+        if not isinstance(node.iter, ast.Call) or over not in (range, across, parallel):
             for each in self.visit(node.iter):
                 self.assign(node.target, each)
                 self.run(node.body)
-            return
+            return None
         limits = [*map(self.visit, node.iter.args)]
+        if over is parallel:
+            return self._parallel(node, *limits)
         first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]
         if over is across and alone():
             self._across(node, first, last)

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
+from twinrun.core.engine import assembly
+from twinrun.core.engine.helpers import helpers
+from twinrun.core.engine.integrators import Rk4
 from twinrun.core.engine.point import Point
 from twinrun.core.spec.experiment import Experiment
+from twinrun.worker import task
 
 DISCRETE = {
     "model": {"name": "lorenz96", "dim": 37},
@@ -24,6 +28,7 @@ SLOW = pytest.mark.slow
 CASES = [
     (DISCRETE, {"name": "enkf", "particles": 23, "rotate": True, "lag": 2, "model_covariance": 0.1}),
     (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
+    (changed(DISCRETE, model__dim=101, save=["estimate", "spread", "error_exponents"]), {"name": "kalman"}),
     (CONTINUOUS, {"name": "tangent_splitting"}),
     (DISCRETE | {"observations": FEW}, {"name": "particle", "particles": 103, "gate": 5}),
     *(
@@ -81,3 +86,41 @@ def test_the_members_and_the_workers_change_no_bit():
 def test_a_localised_filter_with_40000_sites_is_within_the_limits():
     filter = {"name": "enkf", "particles": 40, "localization_radius": 4}
     assert twinrun.validate(changed(DISCRETE, model__dim=40_000, filter=filter))["runs"] == 2
+
+
+@pytest.mark.parametrize(
+    ("dim", "filter"),
+    [
+        (701, {"name": "enkf", "particles": 66}),
+        pytest.param(203, {"name": "enkf", "particles": 20, "localization_radius": 2}, marks=SLOW),
+        pytest.param(203, {"name": "kalman"}, marks=SLOW),
+    ],
+)
+def test_a_large_run_has_the_same_bits_on_any_number_of_cores(dim, filter, monkeypatch):
+    spec, asked = changed(DISCRETE, model__dim=dim, filter=filter, ensemble__members=1), []
+    monkeypatch.setattr(task, "cpu_count", lambda: 8)
+    monkeypatch.setattr(task, "helpers", lambda count: asked.append(count) or helpers(count))
+    assert_same_bits(results(spec, workers=1), shared := results(spec, workers=3))
+    assert asked == [0, 2]
+    monkeypatch.setattr(Point, "is_alone", False)  # in which nothing is cut into pieces
+    np.testing.assert_allclose(shared["estimate"], results(spec)["estimate"], atol=1e-8)
+
+
+def test_particles_that_step_one_by_one_have_the_same_bits(monkeypatch):
+    spec = changed(
+        DISCRETE, model={"name": "lorenz63"}, filter={"name": "particle", "particles": 103}, time__dt=0.01
+    )
+    one_by_one = results(spec)
+    monkeypatch.setattr(assembly, "Rk4ByParticle", Rk4)
+    assert_same_bits(one_by_one, results(spec))
+
+
+@pytest.mark.parametrize("noise", [1, 1e-4, 1e-7])
+def test_the_square_root_update_is_right_however_precise_the_observations(noise):
+    spec = changed(DISCRETE, filter={"name": "enkf", "particles": 20}, observations__noise_std=noise)
+    spec = changed(spec, model={"name": "linear_map", "matrix": np.eye(37)}, truth={}, save=["particles"])
+    before, after = results(spec)["particles"].values[0, 0, :2]
+    _, spreads, directions = np.linalg.svd((before - before.mean(axis=0)).T / 19**0.5, full_matrices=False)
+    root = directions.T / np.hypot(1, spreads / noise) @ directions
+    expected = root @ (before - before.mean(axis=0))
+    np.testing.assert_allclose(after - after.mean(axis=0), expected, atol=1e-7 * noise + 1e-14 / noise)

@@ -1,0 +1,36 @@
+"""Threads that lend spare cores to a large run."""
+
+import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from ..simd import backend, machine
+from ..simd.sharing import helper_code
+from .compiling import Compiled
+
+_MOST = 15
+
+
+@cache
+def _helper() -> Compiled:
+    return Compiled(backend.machine_code(helper_code(), machine.CPU, machine.FEATURES, 1))
+
+
+@contextmanager
+def helpers(count: int) -> Iterator[None]:
+    """Meanwhile, so many threads take pieces of this process's kernels."""
+    wanted = ctypes.c_int64(1)
+    threads = [
+        threading.Thread(target=_helper().entry, args=(ctypes.addressof(wanted),), daemon=True)
+        for _ in range(min(count, _MOST))
+    ]
+    try:
+        for thread in threads:
+            thread.start()
+        yield
+    finally:
+        wanted.value = 0
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()

@@ -1,0 +1,73 @@
+"""A large Kalman update of all observations at once, in half the operations of taking them one by one."""
+
+from ..simd import Lanes, Matrix, Record, Size, Vector, block, corner, kernel, splat, symmetric, zeros
+from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
+
+PANEL = 24  # columns
+
+
+class Information(Record):
+    """With Y = HX whitened and I + Y'Y = LL', the new root is X inverse(L')."""
+
+    width: Size
+    observed: Size
+    directions: Size
+    padded: Size
+    """The directions, rounded up to whole panels."""
+    panel: Size = PANEL
+    y: Matrix = zeros("observed", "directions")
+    factor: Matrix = zeros("padded", "padded")
+    rows: Matrix = zeros("stacked", "padded")
+    """Those of X, and then Y'v."""
+    stacked: Size
+    inverse: Matrix = zeros("panel", "panel")
+    """Of the present block on the diagonal of L."""
+    spare: Matrix = zeros("stacked", "panel")
+
+    @kernel
+    def eliminate(self, rows: Matrix, first: int) -> None:
+        """Take from the panel at `first` what the earlier panels explain."""
+        target = block(rows, 0, first, len(rows), PANEL)
+        for earlier in range(0, first, PANEL):
+            target -= (
+                block(rows, 0, earlier, len(rows), PANEL) @ block(self.factor, first, earlier, PANEL, PANEL).T
+            )
+
+    @kernel
+    def divide(self, rows: Matrix, first: int) -> None:
+        self.eliminate(rows, first)
+        target = block(rows, 0, first, len(rows), PANEL)
+        spare = corner(self.spare, target)
+        spare[:] = target
+        target[:] = spare @ self.inverse.T
+
+    @kernel
+    def update(self, v: Vector, root: Matrix, estimate: Vector) -> tuple[Lanes, Lanes]:
+        """Once `y` is set. It gives v' inverse(I + YY') v, and ln det(I + YY')."""
+        factor, weights, log_det = self.factor, corner(self.rows[self.width], root[0]), splat(0.0)
+        factor[:] = 0.0
+        symmetric(block(factor, 0, 0, self.directions, self.directions))[:] = self.y.T @ self.y
+        add_identity(factor, 1.0)
+        corner(self.rows, root)[:] = root
+        weights[:] = self.y.T @ v
+        for first in range(0, self.padded, PANEL):
+            self.eliminate(block(factor, first, 0, PANEL, self.padded), first)
+            diagonal = block(factor, first, first, PANEL, PANEL)
+            cholesky(diagonal)
+            log_det += log_determinant(diagonal)
+            self.inverse[:] = 0.0
+            add_identity(self.inverse, 1.0)
+            solve_lower(diagonal, self.inverse)
+            for later in range(first + PANEL, self.padded, PANEL):
+                self.divide(block(factor, later, 0, PANEL, self.padded), first)
+            self.divide(self.rows, first)
+        root[:] = corner(self.rows, root)
+        estimate += root @ weights
+        return v @ v - weights @ weights, log_det
+
+
+def information(width: int, observed: int, directions: int) -> Information:
+    padded = -(-directions // PANEL) * PANEL
+    return Information(
+        width=width, observed=observed, directions=directions, padded=padded, stacked=width + 1
+    )

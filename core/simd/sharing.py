@@ -1,0 +1,179 @@
+"""Cut a long loop into pieces, which spare cores may take.
+
+Each piece stores to places of its own, and the pieces are the same whoever takes them. So no result depends
+on the number of cores. One kernel at a time posts its pieces on the process's board; any other does its own.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import is_dataclass, replace
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from .lanes import address_type
+from .scalars import INDEX
+
+WORTH_SHARING = 2**15
+"""The fewest numbers that a loop must go through, since handing over a piece takes about a microsecond."""
+PIECES = 16
+
+_SYMBOL, _LINE = "twinrun_board", 16
+_HELPERS, _OWNED, _JOB, _UNCLAIMED, _TOP, _UNFINISHED = range(0, 6 * _LINE, _LINE)
+_BOARD = np.zeros(6 * _LINE, np.int64)
+llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data)
+
+_PIECE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX])
+_SPINS = 2000
+
+
+def _call_c(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [each.type for each in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+@contextmanager
+def room(builder: Any, size: int) -> Iterator[Any]:
+    """For so many doubles. Not on the stack, where it might not fit, and LLVM would take long to analyse
+    it."""
+    raw = _call_c(builder, "malloc", cgutils.voidptr_t, INDEX(8 * size + 64))
+    aligned = builder.and_(builder.add(builder.ptrtoint(raw, INDEX), INDEX(63)), INDEX(-64))
+    yield builder.inttoptr(aligned, address_type())
+    _call_c(builder, "free", ir.VoidType(), raw)
+
+
+class _Board:
+    def __init__(self, builder: Any) -> None:
+        self.builder, module = builder, builder.module
+        self.start = module.globals.get(_SYMBOL) or ir.GlobalVariable(module, INDEX, _SYMBOL)
+
+    def at(self, word: int) -> Any:
+        return self.builder.gep(self.start, [INDEX(word)])
+
+    def read(self, word: int) -> Any:
+        return self.builder.load_atomic(self.at(word), "acquire", 8)
+
+    def write(self, word: int, value: Any) -> None:
+        self.builder.store_atomic(value, self.at(word), "release", 8)
+
+    def change(self, word: int, operation: str, value: int) -> Any:
+        """It gives what the word was before."""
+        return self.builder.atomic_rmw(operation, self.at(word), INDEX(value), "acq_rel")
+
+    def is_positive(self, value: Any) -> Any:
+        return self.builder.icmp_signed(">", value, INDEX(0))
+
+    @contextmanager
+    def repeating(self, test: Callable[[], Any]) -> Iterator[None]:
+        builder = self.builder
+        start, body, after = (builder.append_basic_block() for _ in range(3))
+        builder.branch(start)
+        builder.position_at_end(start)
+        builder.cbranch(test(), body, after)
+        builder.position_at_end(body)
+        yield
+        builder.branch(start)
+        builder.position_at_end(after)
+
+    @contextmanager
+    def claiming(self) -> Iterator[None]:
+        with self.repeating(lambda: self.is_positive(self.change(_UNCLAIMED, "sub", 1))):
+            yield
+            self.change(_UNFINISHED, "sub", 1)
+
+    def give_way(self) -> None:
+        _call_c(self.builder, "sched_yield", ir.IntType(32))
+
+
+def _poster(module: ir.Module) -> ir.Function:
+    """`post(piece, captured, count)`. The owner takes pieces from the first, and helpers from the last, so
+    that each core tends to come back to the rows that are in its cache."""
+    if "post" in module.globals:
+        return module.globals["post"]
+    kind = ir.FunctionType(ir.VoidType(), [_PIECE.as_pointer(), cgutils.voidptr_t, INDEX])
+    function = ir.Function(module, kind, "post")
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    builder = ir.IRBuilder(function.append_basic_block())
+    board, (piece, captured, count) = _Board(builder), function.args
+    with builder.if_then(board.is_positive(board.read(_HELPERS))):
+        is_free = builder.not_(board.is_positive(board.change(_OWNED, "xchg", 1)))
+        with builder.if_then(is_free):
+            board.write(_JOB, builder.ptrtoint(piece, INDEX))
+            board.write(_JOB + 1, builder.ptrtoint(captured, INDEX))
+            for word in (_TOP, _UNFINISHED, _UNCLAIMED):
+                board.write(word, count)
+            taken = cgutils.alloca_once_value(builder, INDEX(0))
+            with board.claiming():
+                builder.call(piece, [captured, builder.load(taken)])
+                builder.store(builder.add(builder.load(taken), INDEX(1)), taken)
+            with board.repeating(lambda: board.is_positive(board.read(_UNFINISHED))):
+                board.give_way()
+            board.write(_OWNED, INDEX(0))
+            builder.ret_void()
+    with cgutils.for_range(builder, count) as turn:
+        builder.call(piece, [captured, turn.index])
+    builder.ret_void()
+    return function
+
+
+def helper_code() -> str:
+    """The LLVM code of `entry(wanted)`, which takes pieces until that word is zero. When idle, it sleeps."""
+    module = ir.Module()
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()]), "entry")
+    builder = ir.IRBuilder(function.append_basic_block())
+    board, idle = _Board(builder), cgutils.alloca_once_value(builder, INDEX(0))
+    board.change(_HELPERS, "add", 1)
+    with board.repeating(lambda: board.is_positive(builder.load_atomic(function.args[0], "acquire", 8))):
+        with builder.if_then(board.is_positive(board.read(_UNCLAIMED))), board.claiming():
+            piece = builder.inttoptr(board.read(_JOB), _PIECE.as_pointer())
+            captured = builder.inttoptr(board.read(_JOB + 1), cgutils.voidptr_t)
+            builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", 1), INDEX(1))])
+            builder.store(INDEX(0), idle)
+        builder.store(builder.add(builder.load(idle), INDEX(1)), idle)
+        with builder.if_else(builder.icmp_signed(">", builder.load(idle), INDEX(_SPINS))) as (long, short):
+            with long:
+                _call_c(builder, "usleep", ir.IntType(32), ir.IntType(32)(50))
+            with short:
+                board.give_way()
+    board.change(_HELPERS, "sub", 1)
+    builder.ret_void()
+    return str(module)
+
+
+def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
+    """With each value of the running code changed."""
+    if isinstance(tree, ir.Instruction | ir.Argument):
+        return change(tree)
+    if isinstance(tree, tuple):
+        return tuple(_mapped(each, change) for each in tree)
+    if is_dataclass(tree) and not isinstance(tree, type):
+        return replace(
+            tree, **{name: _mapped(getattr(tree, name), change) for name in tree.__dataclass_fields__}
+        )
+    return tree
+
+
+@contextmanager
+def pieces(builder: Any, count: int, *captured: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield the builder of a piece's code, its number, and what stands for each of `captured` there."""
+    module, values = builder.module, []
+    _mapped(captured, values.append)
+    kind = ir.LiteralStructType([each.type for each in values])
+    function = ir.Function(module, _PIECE, module.get_unique_name(f"{builder.function.name}.piece"))
+    function.linkage = "internal"
+    inner = ir.IRBuilder(function.append_basic_block())
+    given, numbers = inner.load(inner.bitcast(function.args[0], kind.as_pointer())), iter(range(len(values)))
+    yield inner, function.args[1], *_mapped(captured, lambda _: inner.extract_value(given, next(numbers)))
+    inner.ret_void()
+    held = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, values, kind))
+    builder.call(_poster(module), [function, builder.bitcast(held, cgutils.voidptr_t), INDEX(count)])
+
+
+def part(builder: Any, size: int, number: Any, count: int) -> tuple[Any, Any]:
+    """Where one of `count` nearly equal parts of a range begins and ends."""
+    first, last = (builder.mul(builder.add(number, INDEX(n)), INDEX(size)) for n in (0, 1))
+    return builder.udiv(first, INDEX(count)), builder.udiv(last, INDEX(count))
