@@ -16,9 +16,9 @@ class AdviceFor(Section):
     """What the free runs of an advice experiment leave out of the spec that they stand for."""
 
     filter: Annotated[str, Field(pattern=r"^[a-z0-9_]{1,60}$")]
-    """The name of its filter."""
+    """The name of the filter in the spec that the advice is about."""
     interval: Positive | None = None
-    """Its `observations.interval`."""
+    """The `observations.interval` of the spec that the advice is about."""
 
 
 class Diagnostics(Section):
@@ -27,13 +27,15 @@ class Diagnostics(Section):
     exponents: Count | None = None
     """How many Lyapunov exponents to compute. The default is all, unless the filter tracks fewer."""
     window: Positive | None = None
-    """Sigma, the length of the gramian's window: a multiple of `time.save_every`."""
+    """The length of time over which the observability gramian sums what the observations reveal: a multiple
+    of `time.save_every`."""
     rank_tolerance: Positive = 1e-10
     """The least eigenvalue that counts towards the covariance's rank."""
     kappa: Annotated[float, Field(gt=0, lt=1)] = 0.9
-    """The share of Zhuk & Polyakov's (2021) basin that `basin_radius` spans."""
+    """The factor kappa of Zhuk & Polyakov (2021). `basin_radius` is in proportion to it, and `basin_rate` to
+    1 - kappa."""
     leads: Annotated[list[NonNegative], Field(max_length=100)] = []
-    """Times ahead, at which to find the error of a forecast."""
+    """Lead times: how far ahead to forecast, for the error `lead_rmse`."""
     advice_for: AdviceFor | None = None
     """The `filter` and `interval` that advice is about. `twinrun advise` sets it, and it changes no run."""
 

@@ -33,15 +33,15 @@ class Analysis(CarriesCovariance):
 
     name: Literal["analysis"] = "analysis"
     function: Annotated[str, Field(max_length=300)]
-    """The name that `twinrun.analysis` gave it, or that of an installed plug-in."""
+    """The name that `twinrun.analysis` gave the function, or that of an installed plug-in."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """Its keyword arguments."""
+    """The function's keyword arguments."""
     particles: Annotated[Count, Field(ge=2, lt=2**16)] = 20
     """The size of the ensemble."""
     inflation: Positive = 1.0
-    """Multiplies the anomalies after each update."""
+    """Multiplies each particle's deviation from the mean after each update."""
     rotate: bool = False
-    """As for `enkf`."""
+    """Mix the particles after each update by a random rotation that keeps their mean and covariance."""
 
     def check(self, setting: Setting) -> None:
         plugins.require(self.function, "filter.function")

@@ -22,15 +22,16 @@ class Unknown(Section):
     """A model parameter to estimate."""
 
     guess: float
+    """The first estimate of the parameter."""
     variance: Positive
-    """Of that first guess."""
+    """The variance of the first estimate of the parameter."""
     drift: NonNegative = 0.0
-    """The variance that it gains per unit time."""
+    """The variance that the parameter's estimate gains per unit time. Use 0 for a constant."""
 
 
 class EstimatesParameters(Filter):
     estimate: Annotated[dict[str, Unknown], Field(max_length=100)] = {}
-    """Model parameters that join the state, each with its `guess`, `variance` and optional `drift`."""
+    """Model parameters to estimate with the state, each with its `guess`, `variance` and optional `drift`."""
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -69,9 +70,9 @@ class AssumesNoise(Filter):
     is_gaussian = True
 
     observation_covariance: Square | None = None
-    """The noise covariance that the filter assumes. The default is the observations' own."""
+    """The observation noise covariance that the filter assumes. The default is the stated one."""
     gate: Annotated[float, Field(ge=1)] | None = None
-    """Leave out a value whose innovation is over this many standard deviations, and report it."""
+    """Leave out, and report, observed values over this many standard deviations from their forecast."""
 
     def noise_varies(self, setting: Setting) -> bool:
         return self.observation_covariance is None and setting.observations.noise_varies
@@ -136,9 +137,9 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     timings = ("discrete",)
 
     initial_covariance: Square | None = None
-    """The default is the square of `ensemble.initial_std`, or else 1."""
+    """The first estimate's covariance. The default is `ensemble.initial_std` squared, or else 1."""
     model_covariance: Square = 0.0
-    """Of the model noise that the filter assumes, per unit time, besides `model.noise`."""
+    """The covariance per unit time of the model noise that the filter assumes, besides `model.noise`."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return True

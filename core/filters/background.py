@@ -14,11 +14,11 @@ _CHOICES = ("eta", "background_covariance", "climatology_scale")
 
 class HasBackground(AssumesNoise, UsesClimate):
     eta: Positive | None = None
-    """C is I / eta times the mean noise variance. Without noise, that variance counts as 1."""
+    """Sets the background covariance to I / eta times the mean noise variance, or I / eta without noise."""
     background_covariance: Square | None = None
-    """C itself."""
+    """The fixed covariance that is assumed for the forecast's error."""
     climatology_scale: Positive | None = None
-    """C is this multiple of the model's climatological covariance."""
+    """Sets the background covariance to this multiple of the model's long-run covariance."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return setting.timing == "discrete"

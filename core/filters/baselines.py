@@ -38,7 +38,7 @@ class Climatology(_Baseline):
 
 
 class OptimalInterpolation(_Baseline, AssumesNoise):
-    """The best linear estimate from the model's climate and the present observation alone."""
+    """The best linear estimate from the model's long-run mean and covariance and the present observation."""
 
     timings = ("discrete",)
     bears_exact = True

@@ -10,7 +10,7 @@ from .setting import Climate, Setting
 
 class UsesClimate(Filter):
     climatology_time: Positive | None = None
-    """The length of each of the 16 free runs that give the climate. The default is 200, kept
+    """The length of each of the 16 model runs that give its long-run statistics. The default is 200, kept
     between 10,000 and 1,000,000 steps."""
 
     def climate_steps(self, setting: Setting) -> int:

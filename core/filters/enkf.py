@@ -46,17 +46,19 @@ class EnsembleKalmanOptions(CarriesCovariance):
     particles: Annotated[Count, Field(lt=2**16)] = 20
     """The size of the ensemble, 2 or more."""
     update: Literal["perturbed", "sqrt", "deterministic"] = "sqrt"
-    """Perturbed observations, the symmetric square root, or half the gain on the anomalies."""
+    """How an analysis moves the particles: with `perturbed` observations, by the symmetric square root
+    (`sqrt`), or with half the gain on their deviations from the mean (`deterministic`)."""
     inflation: _Inflation = 1.0
-    """Multiplies the anomalies after each analysis. `adaptive` is the finite-size filter, which needs no
-    tuning."""
+    """Multiplies each particle's deviation from the mean after each analysis. `adaptive` finds the factor
+    itself, by the finite-size filter of Bocquet (2011)."""
     confidence: Positive = 1.0
-    """For `adaptive`: how far the ensemble is trusted. More gives less inflation; try 2 if the model is
-    mild."""
+    """How far `adaptive` inflation trusts the ensemble. More gives less inflation; try 2 if the model is only
+    mildly nonlinear."""
     rotate: bool = False
-    """Mix the anomalies after each analysis by a fresh rotation that keeps their mean and covariance."""
+    """Mix the particles after each analysis by a random rotation that keeps their mean and covariance."""
     localization_radius: Positive | None = None
-    """In sites. The inverse noise covariance is tapered by Gaspari-Cohn of half-width 1.82 radii."""
+    """Correct each site from nearby observations only. Their weight falls with distance, in sites, by the
+    Gaspari-Cohn function of half-width 1.82 times this radius."""
 
     def check(self, setting: Setting) -> None:
         if self.particles < 2:
@@ -101,11 +103,12 @@ class EnsembleKalmanOptions(CarriesCovariance):
 
 
 class Enkf(EnsembleKalmanOptions, Smooths):
-    """The ensemble Kalman filter; with `localization_radius` and the `sqrt` update, the LETKF.
+    """The ensemble Kalman filter, which takes its covariance from a set of model states, the particles.
 
-    The particles start as independent draws around the first estimate. The estimate is their mean.
-    Correlated observations are whitened by the symmetric root of their covariance before they are tapered.
-    With `lag` it is also the ensemble smoother of Evensen & van Leeuwen (2000).
+    They start as independent draws around the first estimate, and their mean is the estimate. With
+    `localization_radius` and the `sqrt` update it is the local ensemble transform filter (LETKF); correlated
+    observations are first decorrelated by the symmetric root of their covariance. With `lag` it is also the
+    smoother of Evensen & van Leeuwen (2000).
     """
 
     name: Literal["enkf"] = "enkf"

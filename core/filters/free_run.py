@@ -13,7 +13,7 @@ from .states import State
 class FreeRun(Filter):
     """No filter: the estimate follows the model and ignores the observations.
 
-    On data with stated noise it has their likelihood around that path, as in ordinary curve fitting.
+    On measurements with stated noise it gives their likelihood around that path, as in curve fitting.
     """
 
     needs_matrix = needs_tangent = False

@@ -55,9 +55,9 @@ class IterativeEnkf(EnsembleKalmanOptions):
 
     name: Literal["iterative_enkf"] = "iterative_enkf"
     lag: Lag = 1
-    """The length of the window, in observations."""
+    """How many observations back each correction reaches: the length of the window."""
     iterations: Annotated[Count, Field(le=1000)] = 10
-    """The most Gauss-Newton steps. They end once one is below 1% of the prior's spread."""
+    """The most Gauss-Newton steps in an analysis. They end once one is below 1% of the prior's spread."""
 
     @property
     def smoothing(self) -> float:

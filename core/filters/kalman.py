@@ -40,7 +40,7 @@ class CarriesRoot(CarriesCovariance, Smooths):
     uncertainty = RootState.root
 
     inflation: Positive = 1.0
-    """Multiplies P per unit time."""
+    """The factor by which the filter's covariance is enlarged per unit time."""
 
     def remembered(self, setting: Setting) -> int:
         columns = layout_of(self.state(setting)).constants["directions"]
@@ -62,10 +62,10 @@ class CarriesRoot(CarriesCovariance, Smooths):
 
 
 class Kalman(CarriesRoot):
-    """The Kalman filter, extended on a nonlinear model with the exact tangent of the step.
+    """The Kalman filter. On a nonlinear model it is the extended one, with the step's exact Jacobian.
 
-    Observations are whitened and taken one at a time by Potter's update, so P cannot lose its symmetry
-    or become negative. With `lag` it is also the smoother of Rauch, Tung & Striebel (1965).
+    Observations are decorrelated and taken one at a time by Potter's update, so the covariance stays
+    symmetric and cannot become negative. With `lag` it is also the smoother of Rauch, Tung & Striebel (1965).
     """
 
     has_gain = True
@@ -87,14 +87,15 @@ class Kalman(CarriesRoot):
 
 
 class KalmanAus(Kalman):
-    """The same with a P of low rank, which Gurumoorthy et al. (2017) justify.
+    """The Kalman filter with a covariance of low rank, which Gurumoorthy et al. (2017) justify.
 
-    P starts in a random subspace, and turns towards the unstable one. Model noise is projected on it.
+    The covariance starts in a random subspace, and turns towards the directions in which errors grow. Model
+    noise is projected on that subspace.
     """
 
     name: Literal["kalman_aus"] = "kalman_aus"  # type: ignore
     directions: Count
-    """The rank of P: at least the number of Lyapunov exponents that are not negative."""
+    """The rank of the covariance. Use at least the number of Lyapunov exponents that are not negative."""
 
     def tracked(self, setting: Setting) -> int:
         return self.directions

@@ -22,7 +22,8 @@ class Luenberger(Filter):
 
     name: Literal["luenberger"] = "luenberger"
     gain: Square = 1.0
-    """L, with one row for each component; or a number g, for L = g H'."""
+    """The matrix L that turns the misfit y - Hx into a correction, with one row for each component; or a
+    number g, for L = g H'."""
 
     def _matrix(self, setting: Setting, gain: list[float] | list[list[float]]) -> Floats:
         if gain and isinstance(gain[0], list):

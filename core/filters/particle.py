@@ -54,12 +54,13 @@ class Particle(CarriesCovariance, Smooths):
 
     name: Literal["particle"] = "particle"
     particles: Annotated[Count, Field(ge=2, le=2**20)] = 1000
-    """Their number."""
+    """The number of weighted states that the filter carries."""
     resample_below: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """Resample when the effective sample size is at most this share of the particles."""
+    """Resample when the effective sample size, 1 / sum(weight^2), is at most this share of the particles."""
     jitter: NonNegative | None = None
-    """Copies of a particle get Gaussian noise, of this many times the bandwidth of Musso, Oudjane & Le Gland
-    (2001). The default is 0 if the model has noise and every estimated parameter drifts, and otherwise 1."""
+    """The size of the Gaussian noise that separates a particle's copies after resampling, in bandwidths of
+    Musso, Oudjane & Le Gland (2001). The default is 0 if the model has noise and every estimated parameter
+    drifts, and otherwise 1."""
 
     def jitter_in(self, setting: Setting) -> float:
         renewed = self.diffusion(setting) and all(each.drift for each in self.estimate.values())

@@ -68,11 +68,11 @@ class Riccati(Filter):
     uncertainty = CovarianceState.covariance
 
     initial_covariance: Square = 1.0
-    """P at t = 0."""
+    """The filter's covariance P at t = 0."""
     observation_weight: Square = 1.0
-    """R, which multiplies: the gain is P H' R."""
+    """The weight R in the gain P H' R. It acts as an inverse noise covariance."""
     model_weight: Square = 0.0
-    """Q."""
+    """The matrix Q that is added to dP/dt. It acts as a model noise covariance."""
 
     def state_roots(self, setting: Setting) -> tuple[Floats, Floats]:
         """Of P at t = 0, and of Q."""
@@ -119,7 +119,10 @@ class Riccati(Filter):
 
 
 class ExtendedKalmanBucy(Riccati, EstimatesParameters):
-    """The extended Kalman-Bucy filter: (34) of Frank & Zhuk (2018), with Q added."""
+    """The extended Kalman filter in continuous time: (34) of Frank & Zhuk (2018), with Q added.
+
+    Its covariance P follows the Riccati equation dP/dt = AP + PA' - PH'RHP + Q.
+    """
 
     name: Literal["extended_kalman_bucy"] = "extended_kalman_bucy"
 
@@ -132,15 +135,19 @@ class ExtendedKalmanBucy(Riccati, EstimatesParameters):
 
 
 class BilinearRiccati(Riccati):
-    """The observer for dx/dt = B(x) x with B skew: (10)-(12) of Zhuk & Polyakov (2021)."""
+    """A filter for models dx/dt = B(x) x with B skew-symmetric: (10)-(12) of Zhuk & Polyakov (2021).
+
+    It has the Riccati equation of `extended_kalman_bucy`, but `saturation` chooses the matrix A.
+    """
 
     needs_skew = True
 
     name: Literal["bilinear_riccati"] = "bilinear_riccati"
     model_weight: Square = 1.0
-    """Q."""
+    """The matrix Q that is added to dP/dt. It acts as a model noise covariance."""
     saturation: NonNegative | None = 0.0
-    """The paper's rho. With 0, A is B(x), as in Zhuk & Polyakov (2019); with null it is the Jacobian."""
+    """The length rho of the estimate beyond which the Riccati equation's A fades from the Jacobian to B(x).
+    With 0 it is always B(x), as in Zhuk & Polyakov (2019); with null, always the Jacobian."""
 
     def check(self, setting: Setting) -> None:
         if reason := setting.model.why_not_skew():

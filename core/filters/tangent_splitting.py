@@ -20,16 +20,16 @@ class BasisState(State):
 
 
 class TangentSplitting(Filter):
-    """Corrects the estimate in the leading Lyapunov directions only: Frank & Zhuk (2018), (30)-(32)."""
+    """Corrects the estimate only in the fastest-growing directions: Frank & Zhuk (2018), (30)-(32)."""
 
     timings = ("continuous",)
     has_gain = True
 
     name: Literal["tangent_splitting"] = "tangent_splitting"
     gain: NonNegative = 10.0
-    """The paper's p."""
+    """How strongly the estimate is pulled towards the observations: the paper's p."""
     directions: Count | None = None
-    """The number k of columns of Q. The default is the rank of H."""
+    """How many of the fastest-growing directions are corrected. The default is the rank of the operator H."""
 
     def check(self, setting: Setting) -> None:
         if (self.directions or 0) > setting.dim:

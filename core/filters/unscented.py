@@ -34,19 +34,20 @@ class SigmaState(RootState):
 class Unscented(CarriesRoot):
     """The unscented Kalman filter (Julier & Uhlmann 2004; Wan & van der Merwe 2000), in square-root form.
 
-    At each analysis it places 2n + 1 points around the estimate, and lets the model carry them to the next.
-    Model noise is added along the way. With `lag` it is also the smoother of Sarkka (2008).
+    At each analysis it places 2n + 1 sigma points around an estimate of n components, and lets the model
+    carry them to the next. Model noise is added along the way. With `lag` it is also the smoother of Sarkka
+    (2008).
     """
 
     needs_matrix = False
 
     name: Literal["unscented"] = "unscented"
     alpha: Annotated[float, Field(ge=1e-4, le=100)] = 1.0
-    """The points lie alpha sqrt(n + kappa) standard deviations from the estimate."""
+    """The sigma points lie alpha sqrt(n + kappa) standard deviations from the estimate."""
     beta: float = 2.0
-    """The further weight of the central point in the covariance; 2 suits a Gaussian."""
+    """The further weight of the central sigma point in the covariance; 2 suits a Gaussian."""
     kappa: float = 0.0
-    """See `alpha`."""
+    """Added to the dimension n in the sigma points' distance, alpha sqrt(n + kappa)."""
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -16,9 +16,10 @@ from .states import State
 
 
 class Var3d(HasBackground):
-    """3DVAR, with a fixed background covariance C: (2.13) and (2.19) of Law, Shukla & Stuart (2014).
+    """3DVAR: a Kalman update with a fixed forecast covariance, called the background covariance.
 
-    Give one of `eta`, `background_covariance` and `climatology_scale`.
+    It is (2.13) and (2.19) of Law, Shukla & Stuart (2014). Give one of `eta`, `background_covariance` and
+    `climatology_scale`.
     """
 
     has_gain = True

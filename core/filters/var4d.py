@@ -42,12 +42,12 @@ _CONVERGED = 1e-6  # the fall of the cost that a step promises
 
 
 class Var4d(HasBackground, EstimatesParameters):
-    """4D-Var (Le Dimet & Talagrand 1986), by Gauss-Newton steps with the exact tangent of the model's step.
+    """4D-Var (Le Dimet & Talagrand 1986): fits a noise-free path of the model to a window of observations.
 
-    It finds the state at the start of a window whose path fits the background there and the window's newest
-    `shift` observations. The model is taken to have no noise. The background is the last window's path, with
-    a fixed covariance: give one of `eta`, `background_covariance` and `climatology_scale`. The estimate at
-    each observation uses no later ones.
+    Gauss-Newton steps, with the exact Jacobian of the model's step, find the path's start. It must fit the
+    window's newest `shift` observations, and the background: the last window's path at that time. For the
+    background's fixed covariance, give one of `eta`, `background_covariance` and `climatology_scale`. The
+    estimate at each observation uses no later ones.
     """
 
     timings = ("discrete",)
@@ -58,9 +58,9 @@ class Var4d(HasBackground, EstimatesParameters):
     lag: Lag = 1
     """The length of the window, in observations."""
     shift: Count | None = None
-    """The observations by which it moves. The default is `lag`."""
+    """How many observations the window moves at a time. The default is `lag`."""
     iterations: Annotated[Count, Field(le=1000)] = 10
-    """The most Gauss-Newton steps. One that raises the cost is halved."""
+    """The most Gauss-Newton steps in a window. One that worsens the fit is halved."""
 
     @property
     def smoothing(self) -> float:

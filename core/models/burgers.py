@@ -17,7 +17,7 @@ class Burgers(Symbolic):
     dim: Annotated[Count, Field(ge=3)] = 8
     """The number of sites."""
     length: Positive = 1.0
-    """Of the domain: the spacing is length / dim."""
+    """The length of the domain. Sites are length / dim apart."""
 
     @property
     def size(self) -> int:

@@ -25,7 +25,7 @@ class Equations(Symbolic):
     equations: _Named = {}
     """Each variable's right-hand side, in the order of the components."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """The value of each other name in the equations."""
+    """The value of each parameter that the equations name."""
     definitions: _Named = {}
     """Named expressions, for use in later ones and in the equations."""
     dim: Count | None = None
@@ -33,7 +33,7 @@ class Equations(Symbolic):
     stencil: Annotated[Expression | _Named, one_of("an expression, or one for each field")] | None = None
     """The right-hand side at site i, in terms of sites such as `x[i-1]`; or one for each named field."""
     discrete: bool = False
-    """The right-hand sides give the state one `dt` later, and not its derivative."""
+    """Whether the right-hand sides give the state one `dt` later, and not its derivative."""
 
     @property
     def size(self) -> int:

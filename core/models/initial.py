@@ -12,9 +12,9 @@ from ..schema.section import Floats, Numbers, Positive, Section
 
 class _Drawn(Section):
     zero_mean: bool = False
-    """Subtract the mean of the components."""
+    """Shift the state so that its components sum to 0."""
     norm: Positive | None = None
-    """Then scale the state to this length."""
+    """Scale the state to this length, after any `zero_mean`."""
 
 
 class Sine(_Drawn):
@@ -35,9 +35,9 @@ class Uniform(_Drawn):
 
     kind: Literal["uniform"] = "uniform"
     low: Numbers = 0.0
-    """One number, or one for each component."""
+    """The lower limit: one number, or one for each component."""
     high: Numbers = 1.0
-    """Likewise."""
+    """The upper limit: one number, or one for each component."""
 
     def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
         low, high = vector(self.low, dim, f"{field}.low"), vector(self.high, dim, f"{field}.high")
@@ -51,9 +51,9 @@ class Normal(_Drawn):
 
     kind: Literal["normal"] = "normal"
     mean: Numbers = 0.0
-    """One number, or one for each component."""
+    """The mean: one number, or one for each component."""
     std: Numbers = 1.0
-    """Likewise."""
+    """The standard deviation: one number, or one for each component."""
 
     def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
         std = vector(self.std, dim, f"{field}.std")

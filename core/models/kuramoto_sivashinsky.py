@@ -24,7 +24,7 @@ class KuramotoSivashinsky(Model):
     dim: Annotated[Count, Field(ge=4)] = 128
     """The number of sites. A power of two is quickest."""
     length: Positive = 32 * np.pi
-    """Of the domain."""
+    """The length of the periodic domain."""
 
     @property
     def size(self) -> int:

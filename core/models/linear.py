@@ -19,11 +19,11 @@ _OneOrSeveral = Annotated[
 
 class _Linear(Model):
     matrix: _OneOrSeveral | None = None
-    """A, or a list of matrices that take turns."""
+    """The model's matrix A, or a list of matrices that take turns."""
     period: Positive | None = None
     """How long each matrix of a list stays in force. For a map the default is one step."""
     dim: Count | None = None
-    """Needed only if `matrix` does not show it."""
+    """The size of the state, if `matrix` does not show it."""
 
     @property
     def _listed(self) -> list[Any]:
@@ -84,7 +84,8 @@ class LinearMap(_Linear):
 
     name: Literal["linear_map"] = "linear_map"
     random_std: Positive | None = None
-    """With `dim`, in place of `matrix`: each step has a fresh A with independent normal entries."""
+    """Draw a fresh A at each step, with independent normal entries of this standard deviation. It needs
+    `dim`, and replaces `matrix`."""
 
     @property
     def is_map(self) -> bool:

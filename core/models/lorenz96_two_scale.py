@@ -18,17 +18,17 @@ class Lorenz96TwoScale(Model):
 
     name: Literal["lorenz96_two_scale"] = "lorenz96_two_scale"
     slow: Annotated[Count, Field(ge=4)] = 8
-    """The number of U."""
+    """The number of slow variables U."""
     fast: Count = 32
-    """The number of V for each."""
+    """The number of fast variables V for each slow one."""
     forcing: float = 20.0
-    """F."""
+    """The constant forcing F of the slow variables."""
     coupling: float = 1.0
-    """h."""
+    """The strength h of the coupling between slow and fast variables."""
     space_ratio: Positive = 10.0
-    """b: how many times larger U is than V."""
+    """How many times larger the slow variables are than the fast: b."""
     time_ratio: Positive = 10.0
-    """c: how many times faster V is."""
+    """How many times faster the fast variables are: c."""
 
     @property
     def size(self) -> int:

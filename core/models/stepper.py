@@ -28,15 +28,16 @@ class Stepper(Model):
 
     name: Literal["stepper"] = "stepper"
     function: Annotated[str, Field(max_length=300)]
-    """The name that `twinrun.stepper` gave it, or that of an installed plug-in."""
+    """The name that `twinrun.stepper` gave the function, or that of an installed plug-in."""
     dim: Count
     """The size of the state."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """Its keyword arguments."""
+    """The function's keyword arguments."""
     names: list[str] = []
-    """Of the components, if they have any."""
+    """The names of the components, if they have any."""
     batch: Batch = "auto"
-    """Whether it takes many states at once, as `rows` or as `columns`. `auto` tries both, and compares."""
+    """Whether the function takes many states at once, as `rows` or `columns`, or not (`none`). `auto` finds
+    out by trying."""
 
     @property
     def size(self) -> int:

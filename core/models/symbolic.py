@@ -26,9 +26,10 @@ class Symbolic(Model):
     """A subclass gives `sides`, `values` and, unless it is a lattice, `variables`."""
 
     noise: Annotated[dict[str, Expression], Field(max_length=200)] = {}
-    """For some variables, the g of dx = f dt + g dW (Ito). It drives the truth, and the filters know it."""
+    """Each noisy variable's amplitude g in dx = f dt + g dW (Ito). It drives the truth, and filters know
+    it."""
     bounds: Annotated[dict[str, _Range], Field(max_length=1200)] = {}
-    """For some variables or estimated parameters, `[low, high]`. Either may be null."""
+    """Limits `[low, high]` for some variables or estimated parameters. Either may be null."""
 
     @property
     def sides(self) -> dict[str, str]:

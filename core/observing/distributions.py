@@ -31,7 +31,7 @@ class Student(_Distribution):
 
     kind: Literal["student"] = "student"
     degrees: Annotated[float, Field(gt=2, le=1e6)]
-    """Of freedom; above 2, so that there is a variance."""
+    """The degrees of freedom. Fewer give heavier tails; they must be above 2, so that there is a variance."""
 
     def law(self, stds: Floats) -> laws.Law:
         return laws.Student(observed=len(stds), stds=stds, degrees=self.degrees)
@@ -75,7 +75,7 @@ class NegativeBinomial(_Distribution):
 
     kind: Literal["negative_binomial"] = "negative_binomial"
     dispersion: Annotated[Positive, Field(le=1e9)]
-    """k, for a variance of m + m^2 / k."""
+    """The k in the variance m + m^2 / k of counts with mean m."""
 
     def law(self, stds: Floats) -> laws.Law:
         return laws.NegativeBinomial(observed=len(stds), stds=stds, dispersion=self.dispersion)

@@ -24,12 +24,13 @@ class Equations(Observing):
 
     kind: Literal["equations"] = "equations"
     equations: Annotated[dict[Annotated[str, Field(max_length=200)], Expression], Field(max_length=200)] = {}
-    """Each observed quantity, named like its column of the data. `state[0]` is the first component of any
-    model."""
+    """An expression for each observed quantity, named like its column of the data. `state[0]` is the first
+    component of any model."""
     stencil: Expression | None = None
-    """Or one quantity at every site i of a lattice."""
+    """One expression that is observed at every site i of a lattice, in place of `equations`."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """Of h alone. With your own equations they join its parameters, and so can be estimated."""
+    """The values of parameters that only the operator uses. With a model of your own equations they join its
+    parameters, and so can be estimated."""
 
     @cached_property
     def model(self) -> Model:

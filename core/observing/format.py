@@ -67,7 +67,8 @@ Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | flo
 
 class Format(Section):
     time_column: Text | None = None
-    """The default is the column named time, t, date or the like, or else the first."""
+    """The column that holds the times. The default is one named time, t, date or the like, or else the
+    first."""
     every: Positive | None = None
     """For a file with no time column: the time between rows. The first is at t = 0."""
     time_unit: Annotated[str, AfterValidator(_unit)] | None = None
@@ -77,20 +78,21 @@ class Format(Section):
     origin: Text | None = None
     """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
-    """For dates such as 01/02/2024 or 24-01-02."""
+    """How to read dates such as 01/02/2024 or 24-01-02: `day_first`, `month_first` or `year_first`."""
     where: Annotated[dict[str, Text], BeforeValidator(_keys_as_text)] = {}
     """The rows to keep, as a value for each of some columns: `{station: Oslo}`."""
     pivot: Text | None = None
-    """In a long table, the column that says what each row measures. Each of its labels becomes a column."""
+    """In a table with one value in each row, the column that says what the row measures. Each of its labels
+    becomes a column."""
     ignore: list[Text] = []
     """Columns to leave out."""
     header: Index | None = None
-    """The number of the row that holds the names, from 1; or 0 if none does."""
+    """The number of the row that holds the columns' names, from 1; or 0 if none does."""
     decimal: Literal[".", ","] | None = None
-    """For numbers such as 1,234."""
+    """The decimal mark, `.` or `,`, which settles numbers such as 1,234."""
     missing: list[float | str] = []
-    """Further values that mean none, such as -999."""
+    """Further values that mark a missing measurement, such as -999."""
     encoding: str | None = None
-    """Of a text file that is not Unicode. The default is cp1252."""
+    """The encoding of a text file that is not Unicode. The default is cp1252."""
     sheet: Text | None = None
-    """Of a workbook with several; or the one array of an npz or mat file that is the table."""
+    """The sheet to read from a workbook; or the array of an npz or mat file that is the table."""

@@ -26,13 +26,15 @@ _Columns = Annotated[
 
 class Inputs(Section):
     columns: _Columns
-    """Their names, which are those of columns of the data; or a mapping of each name to its column."""
+    """The columns that are inputs: a list of their names, or a mapping from a name in the equations to its
+    column."""
     data: FileName | None = None
-    """Their file. The default is `observations.data`."""
+    """The file that holds the inputs. The default is `observations.data`."""
     between: Literal["hold", "linear"] = "hold"
-    """`hold` keeps each value until the next; `linear` joins them by straight lines."""
+    """An input's value between two rows: `hold` keeps the earlier one, and `linear` joins them by a straight
+    line."""
     format: Format | None = None
-    """How to read `data`. The default has the `time_unit` of the measurements, and t = 0 where they have."""
+    """How to read `inputs.data`. By default it shares the measurements' `time_unit` and their t = 0."""
 
     @property
     def names(self) -> tuple[str, ...]:

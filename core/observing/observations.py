@@ -22,19 +22,21 @@ _Stds = Annotated[float | str | list[float | str], one_of("a number, a column's 
 
 class Observations(Section):
     operator: Operator = Identity()
-    """What is observed: a matrix H, or a function h."""
+    """What is observed of the state x: Hx for a matrix H, or h(x) for a function h."""
     interval: Positive | None = None
-    """The time between observations, with none at t = 0. Absent means continuous."""
+    """The time between observations, with none at t = 0. Without it, a flow is observed continuously."""
     noise_std: _Stds | None = None
-    """Of independent noise: one for all rows of the operator, or one each. It may name a column of `data`."""
+    """The standard deviation of independent observation noise: one number, or one for each observed value. It
+    may name a column of `data`."""
     noise_covariance: Square | None = None
-    """Of correlated Gaussian noise."""
+    """The covariance of Gaussian observation noise, in place of `noise_std`."""
     noise_kind: Literal["sampled", "white"] = "sampled"
-    """`sampled` is one draw per observation or step; `white` makes the covariance an intensity."""
+    """With `sampled`, each draw of the noise has the stated covariance. With `white`, that is divided by the
+    time between draws."""
     distribution: Distribution = Gaussian()
-    """Of the noise."""
+    """The distribution of the observation noise. The default is Gaussian."""
     periods: dict[str, Positive] = {}
-    """For observed angles, by name or by the row's number: the period after which each wraps, such as 360."""
+    """The period, such as 360, of each observed value that is an angle, by its name or its row's number."""
     data: FileName | None = None
     """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
     format: Format = Format()
@@ -42,7 +44,8 @@ class Observations(Section):
     columns: list[str] | None = None
     """The column of `data` for each row of the operator. By default they match by name, or in order."""
     max_gap: Positive | None = None
-    """The longest gap that a continuous filter bridges. The default is 3 times a column's median gap."""
+    """The longest time between measurements that a continuous filter bridges. The default is 3 times a
+    column's median gap."""
 
     def on(self, model: Model) -> Self:
         operator = self.operator.on(model)

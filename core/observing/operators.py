@@ -87,7 +87,7 @@ class Observing(Section):
 
 
 class Identity(Observing):
-    """Every component."""
+    """Observes every component."""
 
     kind: Literal["identity"] = "identity"
 
@@ -102,11 +102,11 @@ class Identity(Observing):
 
 
 class Components(Observing):
-    """The listed components."""
+    """Observes the listed components."""
 
     kind: Literal["components"] = "components"
     indices: Annotated[list[Index], Field(min_length=1)]
-    """Counted from 0. One that appears twice is observed twice."""
+    """The components to observe, counted from 0. One that appears twice is observed twice."""
 
     def size(self, dim: int) -> int:
         return len(self.indices)
@@ -130,11 +130,12 @@ class Components(Observing):
 
 
 class Fourier(Observing):
-    """Orthonormal Fourier modes, lowest wavenumber first: constant, cos 1, sin 1, cos 2, ..."""
+    """Observes the state's orthonormal Fourier modes, lowest wavenumber first: constant, cos 1, sin 1, cos 2,
+    ..."""
 
     kind: Literal["fourier"] = "fourier"
     count: Count
-    """The number of modes."""
+    """The number of Fourier modes to observe."""
 
     def size(self, dim: int) -> int:
         return self.count
@@ -156,11 +157,11 @@ def _fourier_rows(count: int, dim: int) -> Floats:
 
 
 class Matrix(Observing):
-    """Any matrix."""
+    """Observes Hx, for any matrix H."""
 
     kind: Literal["matrix"] = "matrix"
     rows: Annotated[list[list[float]], Field(min_length=1)]
-    """One list of `dim` numbers for each observation."""
+    """The rows of H: one list of `dim` numbers for each observed value."""
 
     @cached_property
     def _singular_values(self) -> Floats:
@@ -184,11 +185,11 @@ class Matrix(Observing):
 
 
 class Random(Observing):
-    """Standard normal entries, drawn afresh for each step or observation."""
+    """A matrix H of standard normal entries, drawn afresh for each step or observation."""
 
     kind: Literal["random"] = "random"
     count: Count
-    """The number of rows."""
+    """The number of observed values, which are the rows of H."""
 
     def size(self, dim: int) -> int:
         return self.count
@@ -208,7 +209,7 @@ class Switching(Observing):
 
     kind: Literal["switching"] = "switching"
     operators: Annotated[list[Annotated[Constant, Field(discriminator="kind")]], Field(min_length=1)]
-    """Any but `random`, `switching` and `equations`."""
+    """The operators that take turns, of any kind but `random`, `switching` and `equations`."""
     period: Positive
     """How long each operator stays in force."""
 

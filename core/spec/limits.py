@@ -11,7 +11,7 @@ class Limits(BaseModel):
     body_bytes: PositiveInt = 2**24
     """The size of a spec that is sent over HTTP."""
     toml_bytes: PositiveInt = 12 * 2**20
-    """The same if it is TOML, which is slow to read."""
+    """The size of a spec that is sent as TOML, which is slow to read."""
     dataset_bytes: PositiveInt = 2**29
     """The size of an uploaded file of measurements."""
     table_bytes: PositiveInt = 320 * 2**20

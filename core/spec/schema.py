@@ -18,9 +18,13 @@ class Range(Section):
     """`num` values from `start` to `stop`, evenly spaced or, with `log`, in equal ratios."""
 
     start: float
+    """The first value of the sweep."""
     stop: float
+    """The last value of the sweep."""
     num: Count
+    """The number of values, both ends included."""
     log: bool = False
+    """Whether the values are in equal ratios, and not evenly spaced."""
 
     def __len__(self) -> int:
         return self.num
@@ -52,18 +56,21 @@ class Header(Section):
     name: Annotated[str, Field(max_length=200)] = "experiment"
     """A label for lists and plots."""
     tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
-    """The errors below which a run counts as settled or converged. Others can be asked for afterwards."""
+    """Errors that count as having found the truth. The statistics say how many runs fall below each, and stay
+    there."""
     save: list[
         Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
     ] = []
-    """Further variables to store."""
+    """The variables to store besides the default ones, such as `estimate`."""
     sweep: dict[str, _Values] = {}
-    """Dotted paths and their values. The points are the product of all, last key fastest."""
+    """The values to try for each dotted path, such as `filter.inflation`. Every combination is a point, and
+    the last path varies fastest."""
     cases: dict[str, dict[str, Any]] = {}
-    """Named sets of dotted overrides, crossed with `sweep` and slowest."""
+    """Named variants of the spec, each a mapping of dotted paths to values. Each case runs the whole `sweep`
+    in turn."""
     search: Search | None = None
-    """Paths whose values are to be found. Each case, at each combination of swept values, is searched
-    apart."""
+    """The keys whose values twinrun is to find. Each case, at each combination of swept values, has its own
+    search."""
 
 
 class Spec(Point, Header):

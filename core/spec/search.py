@@ -20,19 +20,20 @@ class Span(Section):
     low: float
     """The least value to try."""
     high: float
-    """The greatest."""
+    """The greatest value to try."""
     log: bool | None = None
-    """Whether to search in equal ratios. The default is to, if `high` is at least 10 times a positive
+    """Whether to search on a logarithmic scale. The default is true if `high` is at least 10 times a positive
     `low`."""
     step: Positive | None = None
-    """Try only `low` plus multiples of this. Counts have 1, and times such as the interval have `time.dt`."""
+    """Try only `low` plus multiples of this. The default is 1 for counts, and `time.dt` for times such as the
+    interval."""
 
 
 class Choice(Section):
     """A list of components, for `observations.operator.indices`."""
 
     choose: Count
-    """How many to observe."""
+    """How many components to observe."""
     among: Annotated[list[Index], Field(min_length=1)] | None = None
     """The components that may be chosen. The default is all."""
 
@@ -53,13 +54,15 @@ Ranges = Annotated[
 
 class Search(Section):
     over: Ranges = {}
-    """Dotted paths, each with its range or its choice. A path may end in a list index, counted from 0."""
+    """The keys to search, as dotted paths, each with a range or a choice. A path may end in a list index,
+    counted from 0."""
     least: str | None = None
-    """The path whose least value that meets `such_that` is wanted. Without it or `most`, the best score
-    is."""
+    """The path to make as small as `such_that` allows. Without `least` or `most`, the search seeks the best
+    score."""
     most: str | None = None
-    """The same for the greatest value."""
+    """The path to make as large as `such_that` allows."""
     such_that: dict[Criterion, NonNegative] = {}
-    """The least share of runs that are `settled` or `converged`, or the greatest mean of another score."""
+    """What `least` or `most` must achieve: the least share of runs that are `settled` or `converged`, or the
+    greatest mean of another score."""
     budget: Annotated[Index, Field(ge=2)] | None = None
     """The most runs to use, shared equally by the cases. The default grows with the paths and members."""
