@@ -27,7 +27,7 @@ _BODY = {"requestBody": {"required": True, "content": {"application/octet-stream
 
 @router.post("", status_code=201, openapi_extra=_BODY)
 async def upload(request: Request, service: TheService) -> Dataset:
-    """The body is a text, xlsx, NetCDF, Parquet, npy, npz or mat file. `observations.data` takes its `id`."""
+    """Upload a text, xlsx, NetCDF, Parquet, npy, npz or mat file. `observations.data` takes its `id`."""
     with service.datasets.draft() as file:
         async for piece in limited_body(request, service, "dataset_bytes"):
             file.write(piece)
@@ -50,5 +50,5 @@ async def dataset(
 
 @router.delete("/{id}", status_code=204)
 def delete_dataset(id: _Id, service: TheService) -> None:
-    """Experiments that used it keep their own copy."""
+    """Remove an uploaded file. Experiments that used it keep their own copy."""
     service.datasets.delete(id)

@@ -69,13 +69,13 @@ def experiments(
         str, Query(max_length=200, description="Only those with this in their name, id or state.")
     ] = "",
 ) -> ExperimentPage:
-    """Newest first."""
+    """List the experiments, newest first."""
     return service.experiments(offset, limit, text)
 
 
 @router.get("/experiments/{id}")
 def status(id: Id, service: TheService) -> ExperimentStatus:
-    """Its state and progress."""
+    """An experiment's state and progress."""
     return service.status(id)
 
 
@@ -114,7 +114,7 @@ def cancel(id: Id, service: TheService) -> ExperimentStatus:
 
 @router.post("/experiments/{id}/resume", status_code=202)
 def resume(id: Id, service: TheService) -> ExperimentStatus:
-    """Go on with one that has ended: compute the blocks that are missing, failed or damaged."""
+    """Go on with an experiment that has ended: compute the blocks that are missing, failed or damaged."""
     return service.resume(id)
 
 

@@ -45,7 +45,7 @@ class _Metrics(Collector):
 
 @router.get("/healthz")
 async def health() -> Health:
-    """The process is alive."""
+    """Answers if the process is alive."""
     return {"status": "ok", "version": VERSION}
 
 
@@ -59,7 +59,7 @@ async def ready(service: TheService) -> Health:
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[Depends(admit)])
 def metrics(service: TheService) -> PlainTextResponse:
-    """In the format of Prometheus."""
+    """The service's metrics, in the format of Prometheus."""
     registry = CollectorRegistry()
     registry.register(_Metrics(service))
     ProcessCollector(registry=registry)

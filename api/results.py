@@ -119,7 +119,7 @@ def run(
 
 @router.get("/advice", response_model=Advice)
 def advice(results: TheResults, point: OnePoint = None) -> Response:
-    """For an experiment that `POST /v1/advice` started, or another that stores the same variables."""
+    """The advice from an experiment that `POST /v1/advice` started, or that stores the same variables."""
     results.demand.check_advice(results.limits)
     found = read_advice(results.store, page.Query(point=point).indices(results.store.experiment.count))
     return spooled(as_json({**found, "points": iter(found["points"])}), "application/json")
@@ -154,7 +154,7 @@ def plot(
     tolerance: float | None = None,
     quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
 ) -> Response:
-    """Of the runs that are done. With no `point`, the best few are shown together. `json` is for Plotly."""
+    """Plot the runs that are done. With no `point`, it shows the best few. `json` is for Plotly."""
     if kind == "error":  # the others read little, or else the statistics
         results.demand.check_statistics(results.limits)
     figure = plots.draw(

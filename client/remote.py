@@ -66,7 +66,7 @@ def _refusal(response: httpx.Response) -> errors.TwinrunError:
 
 
 class Client:
-    """`url` and `token` default to TWINRUN_URL and TWINRUN_TOKEN."""
+    """A connection to a service. `url` and `token` default to TWINRUN_URL and TWINRUN_TOKEN."""
 
     def __init__(self, url: str | None = None, *, token: str | None = None, timeout: float = 300) -> None:
         url = url or os.environ.get("TWINRUN_URL") or "http://127.0.0.1:8000"
@@ -165,7 +165,7 @@ class Client:
 
     @brief
     def experiments(self, *, limit: int = 50, offset: int = 0) -> ExperimentPage:
-        """Their statuses, newest first."""
+        """The statuses of the service's experiments, newest first."""
         return self._json("GET", "/v1/experiments", params={"limit": limit, "offset": offset})
 
     @brief
@@ -175,11 +175,11 @@ class Client:
 
     @brief
     def spec(self, id: Id) -> dict[str, Any]:
-        """Its spec, with the defaults filled in."""
+        """An experiment's spec, with the defaults filled in."""
         return self._json("GET", _path(id, "/spec"))
 
     def events(self, id: Id) -> Iterator[ExperimentStatus]:
-        """The status whenever it changes."""
+        """Yield an experiment's status whenever it changes."""
         with self._stream("GET", _path(id, "/events")) as response:
             yield from (json.loads(line[5:]) for line in response.iter_lines() if line.startswith("data:"))
 
@@ -218,7 +218,7 @@ class Client:
         offset: int = 0,
         limit: int | None = None,
     ) -> Statistics:
-        """All points, fetched page by page, unless fewer are asked for."""
+        """The statistics of all points, fetched page by page, unless fewer are asked for."""
         asked = _parameters(tolerances, point=point)
 
         def fetch(have: int) -> Statistics:
@@ -251,7 +251,7 @@ class Client:
 
     @brief
     def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
-        """Start the experiment whose `advice` is about this spec."""
+        """Start the experiment that advice on this spec needs. `advice` gives its answer."""
         return self._json("POST", "/v1/advice", json=self._document(spec, overrides))
 
     @brief

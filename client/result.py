@@ -61,7 +61,7 @@ class Result:
 
     @property
     def input_data(self) -> Overview | None:
-        """The same for `inputs.data`."""
+        """How the file `inputs.data` was read."""
         return json.loads(self._store.attributes().get("input_data", "null"))
 
     @brief
@@ -73,7 +73,7 @@ class Result:
         offset: int = 0,
         limit: int | None = None,
     ) -> Statistics:
-        """The document that the service gives, for all points unless fewer are asked for."""
+        """The statistics as a dict, for all points unless fewer are asked for."""
         query = Query(None if tolerances is None else np.ravel(tolerances).tolist(), point, offset, limit)
         store = self._store
         return page(store, query, is_complete(store), computed(store, query), compared(store))
@@ -148,7 +148,8 @@ class Result:
 
     @brief
     def advice(self) -> Advice:
-        """From a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise` makes."""
+        """The advice from a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise`
+        makes."""
         return advice(self._store, range(self._store.experiment.count))
 
     @brief

@@ -96,23 +96,23 @@ class LeadAverage(Average):
 @described
 class Convergence(TypedDict):
     tolerance: float
-    """Of the error."""
+    """The error that a run must fall below."""
     settled: int
     """Runs that stay below the tolerance from some time to the end, for at least the last tenth."""
     settled_ci95: list[float] | None
-    """The Clopper-Pearson interval for their share; null if all runs are the same."""
+    """The 95% Clopper-Pearson interval for the share that settled; null if all runs are the same."""
     median_settling_time: float | None
-    """Null if half of the runs do not settle."""
+    """The median time from which a run stays below; null unless over half of the runs settle."""
     settled_by_time: list[int]
-    """Cumulative, at each saved time."""
+    """How many runs have settled by each saved time."""
     converged: int
     """Runs that fall below the tolerance at least once, if only by chance."""
     fraction_ci95: list[float] | None
-    """Likewise, for their share."""
+    """The same kind of interval for the share that converged."""
     median_time: float | None
-    """Of the first such time; null if half of the runs have none."""
+    """The median time at which a run first falls below; null unless over half of the runs do."""
     count_by_time: list[int]
-    """Cumulative, at each saved time."""
+    """How many runs have converged by each saved time."""
 
 
 @described
@@ -140,7 +140,7 @@ class PointStatistics(TypedDict):
     """The keys from `tolerances` to `crps` need a simulated truth."""
 
     point: int
-    """Its number, from 0."""
+    """The point's number, from 0."""
     parameters: dict[str, Any]
     """Its case and swept values."""
     scope: Scope
@@ -150,65 +150,69 @@ class PointStatistics(TypedDict):
     done: int
     """Runs with a result: finished, stopped or diverged."""
     stopped: int
-    """Runs that ended below `stop_below`."""
+    """Runs that ended early, with an error below `time.stop_below`."""
     diverged: int
     """Runs that blew up."""
     failed: int
     """Runs that could not be computed."""
     tolerances: NotRequired[list[Convergence]]
-    """For each, how many runs `settled` below it, and when; see the next table."""
+    """For each tolerance, how many runs `settled` below it, and when."""
     lost: NotRequired[int | None]
     """Runs that lost the truth at some time, without diverging. They stay in the averages."""
     lost_share: NotRequired[float | None]
     """The mean share of the time after the burn-in for which a run was lost."""
     mean_error: NotRequired[list[float | None]]
-    """Over the members, at each saved time."""
+    """The mean over the members of the error, which is the distance to the truth, at each saved time."""
     median_error: NotRequired[list[float | None]]
-    """Likewise."""
+    """The median over the members of the error, at each saved time."""
     analysis_rmse: NotRequired[Average | None]
-    """Of error / sqrt(dim) just after every analysis past the burn-in; null for a continuous filter."""
+    """The mean of error / sqrt(dim) just after every analysis past the burn-in; null for a continuous
+    filter."""
     forecast_rmse: NotRequired[Average | None]
-    """The same just before every analysis."""
+    """As `analysis_rmse`, but just before every analysis."""
     rmse: NotRequired[Average]
-    """The same at the saved times, so it can depend on `time.save_every`."""
+    """As `analysis_rmse`, but at the saved times, so it can depend on `time.save_every`."""
     smoothed_rmse: NotRequired[Average | None]
     """As `rmse`, for the state that `filter.lag` smooths."""
     lead_rmse: NotRequired[list[LeadAverage]]
     """For each of `diagnostics.leads`: the `lead`, and the error of forecasts that far ahead."""
     mse: NotRequired[Average]
-    """Of the square error at those times."""
+    """The mean square of the error at the saved times past the burn-in. It is not divided by the
+    dimension."""
     decay_rate: NotRequired[float | None]
     """The median slope of ln(error) in a sustained fall or rise; null where there is neither."""
     spread: NotRequired[Average]
     """The error that the filter expects, on the scale of `rmse`."""
     spread_ratio: NotRequired[Average]
-    """The root of the mean variance over the mean square error: 1 for an exact filter."""
+    """The root of the ratio of the filter's mean variance to its mean square error: 1 for an exact filter."""
     rank_histogram: NotRequired[list[int] | None]
     """How often 0, 1, 2, ... forecast particles lay below the truth; flat if the spread is right."""
     crps: NotRequired[Average]
-    """The continuous ranked probability score, if it was saved."""
+    """The continuous ranked probability score, which judges estimate and spread together, if it was saved."""
     innovation_rms: NotRequired[Average]
     """The root mean square of the innovations. Those of a twin need `innovation` in `save`."""
     forecast_innovation_rms: NotRequired[Average]
-    """For a continuous filter on data: of each measurement less a free forecast from the one before."""
+    """For a continuous filter on data: the root mean square of each measurement less the model's forecast
+    from the time of the one before."""
     normalised_innovation_squared: NotRequired[Average]
-    """Per observed value; near 1 for a well-tuned filter."""
+    """The squared innovation over the variance that the filter expects, per observed value; near 1 if well
+    tuned."""
     log_likelihood: NotRequired[Average]
-    """Of all observations after the burn-in."""
+    """The log-likelihood of all observations after the burn-in."""
     gated: NotRequired[Average]
-    """The values that `filter.gate` left out."""
+    """The number of values that `filter.gate` left out."""
     censored_log_likelihood: NotRequired[Average]
-    """With each of those counted as if it lay at the gate's edge. It ranks such points."""
+    """The log-likelihood with each gated value counted as if it lay at the gate's edge."""
     estimated: NotRequired[dict[str, Average]]
     """The last value of each parameter in `filter.estimate`: by name, or by place if the names vary."""
     diagnostics: NotRequired[dict[str, Summary]]
-    """Of the other stored variables that are not states."""
+    """Summaries over the members of the other stored variables that are not states."""
     warnings: list[str]
     """Why runs diverged, and what in these numbers may mislead."""
     rank: NotRequired[int | None]
-    """From 1, among all points of the experiment."""
+    """The point's place among all points of the experiment; 1 is the best."""
     difference: NotRequired[Difference]
-    """This point's score less that of the first in rank, with a paired interval."""
+    """This point's score less that of the best point, member by member, with its interval."""
 
 
 @described
@@ -225,23 +229,23 @@ class SearchAnswer(TypedDict):
     case: str | None
     """The case that was searched, if there are any."""
     parameters: dict[str, Any]
-    """That, and its swept values."""
+    """The case and the swept values at which this search ran."""
     question: Literal["tune", "fit", "threshold", "placement"]
     """`tune`, `fit`, `threshold` or `placement`."""
     point: int | None
     """The point that has the answer's runs."""
     values: dict[str, Any]
-    """By path; null if nothing passes."""
+    """The value that was found for each path; null if nothing passes."""
     ci95: dict[str, list[float] | None]
     """By path: the profile interval, the values that do as well, or the range that holds the threshold."""
     score_name: str
     """The statistic that the search went by."""
     score: float | None
-    """Its value: on data the greatest, and in a twin that of members which the search never used."""
+    """The winner's score: on data the greatest, and in a twin that of members which the search never used."""
     score_ci95: list[float] | None
-    """The interval of that, over those members."""
+    """The 95% interval of the score, over those members."""
     runs: int
-    """All that it used."""
+    """The number of runs that the search used."""
     indistinguishable: list[int]
     """The other points that were still level with the winner at the end of a race."""
     warnings: list[str]
@@ -300,19 +304,20 @@ class OwnFilter(TypedDict):
 @described
 class PointAdvice(TypedDict):
     point: int
-    """Its number, from 0."""
+    """The point's number, from 0."""
     parameters: dict[str, Any]
-    """Its `case` names the point of the spec."""
+    """Under `case`, the point of the spec that this advice is for."""
     verdict: Verdict
-    """Whether H shows enough to find the truth; marginal if that hangs on an exponent near 0."""
+    """Whether the observations show enough to find the truth; marginal if that hangs on an exponent near
+    0."""
     verdict_for: Literal["tangent_splitting", "the best filter"]
-    """`tangent_splitting`; or for a linear system `the best filter`, so that no holds for every filter."""
+    """The filter that the verdict is about: `tangent_splitting`, or for a linear system `the best filter`."""
     own_filter: OwnFilter
     """For the spec's filter: its `name`, a `verdict` that may be unknown, a `decay_rate` and the `reason`."""
     findings: list[str]
     """The answers in sentences, the verdict first."""
     lyapunov_exponents: list[float | None]
-    """Of the model, descending."""
+    """The model's Lyapunov exponents, largest first."""
     uncertainty: list[float | None]
     """The half-width of each exponent's 95% interval; 0 if the exponent is exact."""
     least_observations: int
@@ -320,19 +325,21 @@ class PointAdvice(TypedDict):
     least_observations_any_filter: int | None
     """The rank below which no filter can find the truth; null unless the system is linear."""
     rank: int
-    """Of H."""
+    """The rank of H: the number of independent observed values."""
     detectability: list[float | None]
-    """How well H sees each direction: the time average of the diagonal of the R factor of H'HQ."""
+    """How well H sees each Lyapunov vector, apart from the faster ones. With the vectors as the columns of Q,
+    it is the time average of the diagonal of R in the QR factorisation of H'HQ."""
     detectable: list[bool]
-    """For each direction; false too if its detectability is still dying away."""
+    """Whether H sees each Lyapunov vector; false too if its detectability is still dying away."""
     gain: float | None
-    """That of the spec's `tangent_splitting`; null if the spec has another filter."""
+    """The gain of the spec's `tangent_splitting`; null if the spec has another filter."""
     least_gain: float | None
     """What the gain of `tangent_splitting` must exceed; null if no gain will do, and for a map."""
     decay_rate: float | None
-    """Predicted for `tangent_splitting` with `gain`, and null with it; positive if the error grows."""
+    """The predicted slope of ln(error) for `tangent_splitting` with `gain`; null if `gain` is."""
     proposal: Proposal
-    """`components`, `gain` and `decay_rate`; a spec to `check` them, and how many members `converged`."""
+    """The `components` to observe, with a `gain` and its `decay_rate`; a spec to `check` them, and how many
+    members `converged`."""
     warnings: list[str]
     """About free runs that blew up, which the advice leaves out; or an interval that hides a mode."""
 

@@ -24,9 +24,9 @@ class Settings(BaseSettings):
     store: str | None = None
     """The folder or `s3://` URL under which each experiment gets its store."""
     workers: PositiveInt | None = None
-    """The size of the embedded cluster. The default is one for each core."""
+    """The number of worker processes that the service starts. The default is one for each core."""
     scheduler: str | None = None
-    """The address of a Dask scheduler to join instead."""
+    """The address of a Dask scheduler to join, in place of starting workers."""
     token: SecretStr | None = None
     """The bearer token that requests must carry."""
     allow_anonymous: bool = False
