@@ -24,7 +24,8 @@ class Observations(Section):
     operator: Operator = Identity()
     """What is observed of the state x: Hx for a matrix H, or h(x) for a function h."""
     interval: Positive | None = None
-    """The time between observations, with none at t = 0. Without it, a flow is observed continuously."""
+    """The time between observations, with none at t = 0. Without it or `data`, a flow is observed
+    continuously."""
     noise_std: _Stds | None = None
     """The standard deviation of independent observation noise: one number, or one for each observed value. It
     may name a column of `data`."""
