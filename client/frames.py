@@ -44,9 +44,7 @@ def _of_frame(frame: Any) -> bytes:
     frame = frame.set_axis(names, axis=1).infer_objects()
     if frame.index.name in names:
         frame = frame.reset_index(drop=True)
-    elif (
-        frame.index.name is None and pd.api.types.is_float_dtype(frame.index) and not {"t", "time"} & {*names}
-    ):
+    elif frame.index.name is None and frame.index.dtype.kind in "fM" and not {"t", "time"} & {*names}:
         frame = frame.rename_axis("time")
     worded = [name for name, kind in frame.dtypes.items() if pd.api.types.is_object_dtype(kind)]
     frame.attrs = {}

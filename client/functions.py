@@ -4,7 +4,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from types import FunctionType, ModuleType
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,13 +12,13 @@ import numpy as np
 from ..core import plugins
 from ..core.errors import InputError
 from .raising import brief
-from .tracing.calling import is_number, keyword_defaults, name_of, used_names
+from .tracing.calling import is_number, is_users, keyword_defaults, name_of, own_methods, used_names
 from .tracing.sections import listed_names, state_size
 
 _DEEPEST = 8
 
 
-def _essence(value: Any, seen: set[int], depth: int = 0) -> Iterator[object]:
+def _essence(value: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[object]:
     """What decides how a function behaves, as far as can be told, and is the same in another process."""
     parts: Any = ()
     if value is None or isinstance(value, str | bytes | int | float | complex | np.generic):
@@ -29,7 +29,7 @@ def _essence(value: Any, seen: set[int], depth: int = 0) -> Iterator[object]:
         yield "..."
     elif inspect.iscode(value):
         parts = value.co_code, value.co_names, value.co_consts
-    elif isinstance(value, FunctionType) and "-packages" not in value.__code__.co_filename:
+    elif isinstance(value, FunctionType) and is_users(value):
         cells = inspect.getclosurevars(value).nonlocals
         used = {name: value.__globals__.get(name) for name in used_names(value.__code__)}
         parts = value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
@@ -42,10 +42,15 @@ def _essence(value: Any, seen: set[int], depth: int = 0) -> Iterator[object]:
         parts = sorted(map(repr, items)) if isinstance(value, frozenset) else [*items]
     elif isinstance(value, ModuleType | type | np.ufunc):
         yield value.__name__
+    elif (methods := own_methods(value)) and hasattr(value, "__dict__"):
+        plain = {k: v for k, v in vars(type(value)).items() if isinstance(v, int | float | np.ndarray)}
+        parts = methods, plain, vars(value)
+    elif isinstance(value, SimpleNamespace):
+        parts = [vars(value)]
     else:
         yield getattr(value, "__qualname__", None) if inspect.isbuiltin(value) else id(value)
     if parts and not isinstance(value, tuple):
-        seen.add(id(value))
+        seen[id(value)] = value  # which is kept, so that its id is not used again
     for part in parts:
         yield from _essence(part, seen, depth + isinstance(value, FunctionType))
 
@@ -65,7 +70,7 @@ def _section(
         pass
     if fixed := {name: value for name, value in (parameters or {}).items() if name not in numbers}:
         function = functools.partial(function, **fixed)
-    digest = hashlib.sha256(repr([*_essence(function, set())]).encode()).hexdigest()[:12]
+    digest = hashlib.sha256(repr([*_essence(function, {})]).encode()).hexdigest()[:12]
     plugins.GIVEN[name := f"{name_of(function)[:100]}@{digest}"] = function
     return {"function": name} | ({"parameters": numbers} if numbers else {})
 

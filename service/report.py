@@ -81,7 +81,10 @@ def _citations(results: Results) -> Iterator[str]:
 
 
 def as_report(results: Results) -> str:
-    answer, table = results.answer(), results.rows(Query(limit=_MOST_ROWS), None, False)
+    answer, table = (
+        results.answer(),
+        results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False),
+    )
     rows, spec = table["rows"], results.store.spec
     scores = [
         f"{name}_{part}"
@@ -95,11 +98,17 @@ def as_report(results: Results) -> str:
         if any(row.get(c) is not None for row in rows)
     ]
     found = [
-        (search["case"], path, value, *(search["ci95"][path] or (None, None)))
+        (
+            ", ".join(f"{k} = {v}" for k, v in search["parameters"].items()) or None,
+            path,
+            value,
+            *(search["ci95"][path] or (None, None)),
+        )
         for search in answer["search"]
         for path, value in search["values"].items()
     ]
     warnings = [
+        *filter(None, [results.status["error"]]),
         *results.status["warnings"],
         *(each for search in answer["search"] for each in search["warnings"]),
     ]
@@ -113,7 +122,7 @@ def as_report(results: Results) -> str:
         _tag("h1", spec["name"]),
         f'<p class="answer">{escape(answer["answer"])}</p>',
         *pictures[:1],
-        _table(("case", "path", "value", "from", "to"), found) if found else "",
+        _table(("search", "path", "value", "from", "to"), found) if found else "",
         _list("Warnings", warnings[:_MOST_WARNINGS] + [f"and {more} more"] * (more > 0)),
         _tag(
             "h2",

@@ -22,6 +22,7 @@ from .statistics.curves import expanded
 from .statistics.encoding import as_json
 from .statistics.outcomes import groups
 from .statistics.page import Query, compact, compared, is_complete, lazy_page, ranked
+from .statistics.scores import trial_order
 from .statistics.table import as_csv, rows
 
 _PIECE_POINTS, _PIECE_VALUES = 1024, 2**19
@@ -164,17 +165,23 @@ class Results:
         }
 
     def rows(self, query: Query, sort: str | None, descending: bool) -> Rows:
-        """By rank unless another column is named. Points that lack its value come last."""
-        comparison, count = self.comparison(), self.store.experiment.count
+        """By rank unless another column is named. Points that lack its value come last.
+
+        What a search only tried follows its winners, and has no warnings.
+        """
+        comparison, count, bases = self.comparison(), self.store.experiment.count, self.store.experiment.bases
 
         def flat(points: Iterable[PointStatistics]) -> Iterator[dict[str, Any]]:
             return (
-                next(rows(point)) | {"warnings": point["warnings"]} for point in ranked(points, comparison)
+                next(rows(point)) | {"warnings": point["warnings"] * (point["point"] < bases)}
+                for point in ranked(points, comparison)
             )
 
         keys: list[Any] = [*range(count)]
         if sort in (None, "rank") and comparison:
-            keys = comparison["rank"] + [None] * (count - len(comparison["rank"]))
+            keys = comparison["rank"] + [
+                None if n is None else bases + 1 + n for n in trial_order(self.store)
+            ]
         elif sort not in (None, "rank", "point"):
             if count > _SORTED_POINTS:
                 raise SpecError(

@@ -1,5 +1,6 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
+import logging
 import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -24,6 +25,8 @@ from .errors import StoreError
 from .store import Block, Store
 
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
+# The user is given such an error, short; Dask would also log all of its own traceback.
+logging.getLogger("distributed.worker").addFilter(lambda record: "FunctionError(" not in record.getMessage())
 
 
 @lru_cache(maxsize=32)

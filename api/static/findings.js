@@ -72,6 +72,6 @@ export function searches(answers) {
     value: shown(value, 5),
     [meanings[answer.question] ?? "as good"]: answer.ci95[path]?.map((end) => shown(end, 4)).join(" to "),
   })));
-  const warnings = answers.flatMap((answer) => answer.warnings.map((text) => paragraph("warning", `${label(answer) || "The search"}: ${text}.`)));
+  const warnings = answers.flatMap((answer) => answer.warnings.map((text) => paragraph("warning", `Warning${label(answer) && ` for ${label(answer)}`}: ${text}.`)));
   return rows.length ? [table(rows), ...warnings] : [];
 }

@@ -8,7 +8,7 @@ export const isActive = ({ state }) => state === "queued" || state === "running"
 /** Returns what updates it in place, so that the keyboard's focus stays where it is. */
 export function showStatus(parent, { id, name }) {
   const bar = element("progress", { ariaLabel: "Runs done" });
-  const text = element("span");
+  const text = element("span", { tabIndex: -1 });
   const cancel = button("Cancel", async () => update(await post(`experiments/${id}/cancel`)));
   const resume = button("Resume", async () => update(await post(`experiments/${id}/resume`)));
   const remove = button("Delete", async () => {
@@ -20,9 +20,11 @@ export function showStatus(parent, { id, name }) {
     Object.assign(bar, { max: status.runs_total, value: status.runs_done });
     text.textContent = `${status.state}, ${shown(status.runs_done)} of ${shown(status.runs_total)} runs`;
     if (status.waiting) text.textContent += `; waiting: ${status.waiting}`;
+    const focused = [cancel, resume].find((each) => each === document.activeElement);
     resume.hidden = !["failed", "cancelled"].includes(status.state);
     text.className = status.state;
     cancel.hidden = !isActive(status);
+    if (focused?.hidden) [cancel, resume, text].find((each) => !each.hidden).focus();
   }
   parent.replaceChildren(bar, text, cancel, resume, remove);
   return update;

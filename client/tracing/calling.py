@@ -5,6 +5,7 @@ import inspect
 import sysconfig
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Real
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -21,6 +22,7 @@ _LIBRARIES = (
     *(str(Path(np.__file__).parents[1] / name) for name in ("numpy", "scipy")),
 )
 _LIBRARIES += (sysconfig.get_path("stdlib") + "/functools",)
+_TIMES = ("t", "time", "tau", "")
 _OTHERWISE = "or use twinrun.stepper, which takes any function"
 _REMEDIES = {
     "branch": "it branches on the state, the time or a parameter; use np.where, np.maximum or np.clip",
@@ -83,6 +85,35 @@ class _NumPy(ModuleType):
         return _stand_in(getattr(np, name), {})
 
 
+def own_methods(owner: Any) -> dict[str, FunctionType]:
+    """Those that the user wrote."""
+    members = (
+        {}
+        if isinstance(owner, type)
+        else {k: v for cls in type(owner).__mro__[::-1] for k, v in vars(cls).items()}
+    )
+    return {name: each for name, each in members.items() if is_users(each)}
+
+
+def is_users(value: Any) -> bool:
+    """Whether it is a Python function from outside the installed packages."""
+    file = value.__code__.co_filename if isinstance(value, FunctionType) else "-packages"
+    return "-packages" not in file and not file.startswith((sysconfig.get_path("stdlib"), "<frozen"))
+
+
+def _twin(owner: Any, made: dict[int, Any]) -> Any:
+    """An object with the same attributes, whose methods are stand-ins."""
+    is_new = id(owner) not in made
+    made.setdefault(id(owner), owner)
+    if is_new and own_methods(owner) and hasattr(owner, "__dict__") and not hasattr(owner, "__slots__"):
+        with suppress(TypeError):
+            methods = {name: _stand_in(each, made) for name, each in own_methods(owner).items()}
+            twin = object.__new__(type(type(owner).__name__, (type(owner),), methods))
+            vars(twin).update(vars(owner))
+            made[id(owner)] = twin
+    return made[id(owner)]
+
+
 def _stand_in(value: Any, made: dict[int, Any]) -> Any:
     """A function of the user's becomes a copy that sees a NumPy whose new arrays can hold terms."""
     if value is np:
@@ -92,9 +123,11 @@ def _stand_in(value: Any, made: dict[int, Any]) -> Any:
     if isinstance(value, functools.partial):
         return functools.partial(_stand_in(value.func, made), *value.args, **value.keywords)
     if inspect.ismethod(value):
-        return functools.partial(_stand_in(value.__func__, made), value.__self__)
+        return functools.partial(_stand_in(value.__func__, made), _twin(value.__self__, made))
+    if callable(value) and own_methods(value).get("__call__"):
+        return _twin(value, made)
     if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
-        return _stand_in(value.py_func, made)
+        return _stand_in(vars(value)["py_func"], made)
     if not isinstance(value, FunctionType) or value.__code__.co_filename.startswith(_LIBRARIES):
         return value
     if id(value) not in made:
@@ -123,7 +156,14 @@ class Subject:
             each.name for each in first if each.default is each.empty and each.kind is not each.VAR_KEYWORD
         ]
         is_open = not first or any(each.kind is each.VAR_POSITIONAL for each in first)
-        if len(first) == 2 and first[1].name in ("t", "time"):
+        is_time = [each.name.strip("_").lower() in _TIMES for each in first]
+        self._dim = 0
+        self._is_unclear = len(names) == 2 and not any(is_time)
+        if (
+            is_time == [False, True]
+            and (len(names) == 2 or first[1].name in ("t", "time"))
+            and first[1].name not in (parameters or {})
+        ):
             self.order = "xt"
         else:
             self.order = "tx" if is_open or (len(names) == 2 and names[1] not in (parameters or {})) else "x"
@@ -139,6 +179,7 @@ class Subject:
 
     def traced(self, dim: int) -> Any:
         """A parameter whose default is an integer, and which counts something, stays a constant."""
+        self._dim = dim
         while True:
             state = traced([Term("state", n) for n in range(dim)])
             values = {name: Term("parameter", name) for name in self.parameters}
@@ -148,6 +189,19 @@ class Subject:
                 if not (counts := self._counts(error)):
                     raise self._explained(error, dim) from None
                 self._constants |= {name: self.parameters.pop(name) for name in counts}
+
+    def check_order(self, operations: set[str]) -> None:
+        """Of its trace. With one component, or if the state seems unused, the arguments may be swapped."""
+        if (
+            self._is_unclear
+            and self.order == "tx"
+            and "time" in operations
+            and (self._dim == 1 or "state" not in operations)
+        ):
+            raise TraceError(
+                f"cannot tell which argument of {self.name} is the time; name it t, and give "
+                "parameters defaults"
+            )
 
     def _counts(self, error: Exception) -> list[str]:
         """The integer parameters that may have caused this. If the error does not say, one that its line

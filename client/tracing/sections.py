@@ -78,6 +78,7 @@ def _at_site(fields: Sequence[str], sites: int) -> Callable[[int], str]:
 
 
 def _used(subject: Subject, sides: list[Any]) -> dict[str, float]:
+    subject.check_order({term.operation for term in in_order(sides)})
     used = {term.operands[0] for term in in_order(sides) if term.operation == "parameter"}
     return {name: float(value) for name, value in subject.parameters.items() if name in used}
 
@@ -87,7 +88,7 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
     random, compared = np.random.default_rng(0), 0
     for n in range(_CHECKS):
         x = (random.random(dim) if n % 2 else random.normal(size=dim)) * (1, 30, 0.1)[n % 3]
-        t, values = 10 * random.random(), subject.parameters
+        t, values = (10, 1, 10, 1000)[n % 4] * random.random(), subject.parameters
         values: dict[str, float] = {
             k: v if isinstance(v, int) or n < 6 else v * (1 + random.random() / 9) for k, v in values.items()
         }
@@ -102,8 +103,10 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
         for row in np.flatnonzero(finite & ~np.isclose(found, expected, rtol=1e-7, atol=slack))[:1]:
             raise TraceError(
                 f"the trace of {subject.name} gives {found[row]:.6g} for component {row} at a random state, "
-                f"where the function gives {expected[row]:.6g}. It may draw random numbers, or remember "
-                "earlier calls; put noise in model.noise, or use twinrun.stepper, which takes any function"
+                f"where the function gives {expected[row]:.6g}. It may add truth values, draw "
+                "random numbers, or remember "
+                "earlier calls; use np.where, put noise in model.noise, or use twinrun.stepper, "
+                "which takes any function"
             )
     if not compared:
         raise TraceError(

@@ -238,7 +238,9 @@ def _ufunc(name: str, method: str, *inputs: Any, **options: Any) -> Any:
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
-    order = ord or 2
+    if ord == math.inf and (np.ndim(_bare(x)) == 1 or axis is not None):
+        return np.max(abs(traced(x)), axis, keepdims=keepdims)
+    order = 2 if ord == "fro" else ord or 2
     return np.sum(traced(x) ** 2 if order == 2 else abs(traced(x)) ** order, axis, keepdims=keepdims) ** (
         1 / order
     )
@@ -254,6 +256,9 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda *operands: _wrapped(
         np.frompyfunc(_where, 3, 1)(*(np.asarray(_bare(each), object) for each in operands))
     ),
+    np.select: lambda tests, values, default=0: functools.reduce(
+        lambda rest, pair: np.where(*pair, rest), zip(tests[::-1], values[::-1], strict=True), default
+    ),
     np.clip: _clip,
     np.linalg.norm: _norm,
     np.max: lambda a, axis=None, **options: _ufunc("maximum", "reduce", a, axis=axis, **options),
@@ -268,4 +273,13 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 def _function(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
     if function in _FUNCTIONS:
         return _FUNCTIONS[function](*arguments, **options)
-    return _wrapped(function(*_bare(tuple(arguments)), **{key: _bare(each) for key, each in options.items()}))
+    if function.__name__.startswith("nan"):  # which would pass over terms, and do nothing
+        raise UntraceableError(f"np.{function.__name__}", None)
+    try:
+        return _wrapped(
+            function(*_bare(tuple(arguments)), **{key: _bare(each) for key, each in options.items()})
+        )
+    except (UntraceableError, TypeError) as error:
+        if (isinstance(error, TypeError) and "integer" in str(error)) or error.args[:1] == ("count",):
+            raise
+        raise UntraceableError(f"np.{function.__name__}", None) from None

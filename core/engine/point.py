@@ -38,9 +38,9 @@ class Point(Section):
     model: AnyModel
     """The system."""
     truth: Truth = Truth()
-    """How its true trajectory is made."""
+    """How the system's true trajectory is made."""
     observations: Observations = Observations()
-    """What is seen of that, when, and with how much noise."""
+    """What is observed of the state, when, and with how much noise."""
     inputs: Inputs | None = None
     """Known series from a file, which equations and operators may name."""
     filter: AnyFilter
@@ -52,8 +52,8 @@ class Point(Section):
     diagnostics: Diagnostics = Diagnostics()
     """Settings of the variables in `save`."""
     dilation: Positive = 1.0
-    """Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at t = 0 and the
-    saturation, and its square multiplies Q. The same convergence then comes lambda times sooner."""
+    """For `bilinear_riccati` only: Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at
+    t = 0 and the saturation, and its square multiplies Q. Convergence then comes lambda times sooner."""
 
     @classmethod
     def assembled(cls, sections: dict[str, Any], table: Table | None, input_table: Table | None) -> "Point":

@@ -10,9 +10,9 @@ from ..schema.section import Count, Index, NonNegative, Positive, Section, one_o
 
 class Truth(Section):
     initial: Initial | None = None
-    """The state at the start of the spin-up. Each model has a default."""
+    """The true state at the start of `spinup`. Each model has a default."""
     spinup: NonNegative = 0.0
-    """The time that the truth runs before t = 0."""
+    """The time that the truth runs before t = 0, so that it reaches the system's usual behaviour."""
     per_member: bool = False
     """Whether each member draws its own truth."""
     model: dict[str, Any] = {}
@@ -20,37 +20,41 @@ class Truth(Section):
     noise_std: Annotated[
         NonNegative | list[NonNegative], one_of("a number from 0 up, or a list of those")
     ] = 0.0
-    """Of model noise that the filter is not told of, per square root of time: one for all, or one each."""
+    """The standard deviation, per square root of time, of noise that drives the truth but that the filter is
+    not told of: one number, or one for each component."""
 
 
 class Ensemble(Section):
     members: Count = 1
-    """The number of independent repeats at each point."""
+    """The number of independent repeats of the experiment. A filter's own ensemble is `filter.particles`."""
     initial: Initial | None = None
-    """The centre of the first estimate. The default is the true state."""
+    """The centre of the first estimate. The default is the true state or, with measurements, a draw of
+    `truth.initial`."""
     initial_std: NonNegative | None = None
-    """Of a Gaussian perturbation of each component of that centre."""
+    """The standard deviation of Gaussian noise that is added to each component of each member's start."""
     initial_norm: NonNegative | None = None
-    """The exact length of a perturbation in a random direction."""
+    """The length of a shift of each member's start in a random direction, in place of `initial_std`."""
     seed: Index = 0
-    """Of every random draw."""
+    """The seed of every random draw."""
     first_member: Annotated[Index, Field(lt=2**31)] = 0
     """The number of the first member. With it, one run of a larger experiment can be repeated on its own."""
 
 
 class Time(Section):
     dt: Positive
-    """The step."""
+    """The time step of the integrator, or of a map."""
     end: Positive
-    """With `observations.data` the default is the last measurement's time; a later one makes a forecast."""
+    """The time at which a run ends. With `observations.data` it may be left out, for the last measurement's
+    time; a later one makes a forecast."""
     save_every: Positive | None = None
-    """The default is the times of discrete observations, or else at most 1,000 intervals. Points
-    whose defaults differ get one that suits them all."""
+    """The time between saved results. The default is that between discrete observations, or else gives at
+    most 1,000 intervals. Points whose defaults differ get one that suits them all."""
     burn_in: NonNegative = 0.0
     """Averages and scores use the times after this; with 0, a measurement at t = 0 too."""
     integrator: Literal["rk4", "euler", "stiff"] = "rk4"
-    """`rk4`, `euler`, or `stiff`, for which `dt` is only the longest step. A map ignores it."""
+    """How the equations are integrated: by Runge-Kutta of order 4, by Euler's method, or by a `stiff` solver,
+    for which `dt` is only the longest step. A map ignores it."""
     tolerance: Annotated[float, Field(ge=1e-13, le=0.1)] | None = None
-    """Of the relative error in one step of `stiff`. The default is 1e-6."""
+    """The relative error that the `stiff` integrator allows in one step. The default is 1e-6."""
     stop_below: Positive | None = None
     """End a run at the first saved time with an error below this."""

@@ -1,5 +1,6 @@
 """A model that is a Python function, called as it is."""
 
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -111,6 +112,11 @@ class _Called(Dynamics):
         call_back(self.differencing, self.known, x, v, out)
 
 
+def _agree(together: Floats, alone: Floats) -> bool:
+    size = np.abs(alone[np.isfinite(alone)]).max(initial=0)
+    return np.allclose(together, alone, rtol=1e-11, atol=1e-13 * size, equal_nan=True)
+
+
 class _Step(plugins.Function):
     """Arrays from the kernel are (lane, component, state)."""
 
@@ -119,6 +125,7 @@ class _Step(plugins.Function):
     ) -> None:
         super().__init__(name, parameters)
         self.dim, self.batch, self.estimated = dim, batch, [2 + parameters.index(each) for each in estimated]
+        self.is_guessed, self.calls = batch == "auto", 0
 
     def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
         """States are rows."""
@@ -151,9 +158,25 @@ class _Step(plugins.Function):
                 together = self._stepped(known, trials, batch)
             except FunctionError:
                 continue
-            if np.allclose(together, alone, rtol=1e-12, atol=1e-14 * np.abs(alone).max()):
+            if _agree(together, alone):
                 return batch
         return "none"
+
+    def _checked(self, known: list[float], states: Floats) -> Floats:
+        """A sum or a norm that matters only at times, as in a limiter, would mix the states. So if batching
+        is a guess, one state of each batch is also stepped alone."""
+        if self.batch == "auto":
+            self.batch = self._allowed_batch(known, states[0])
+        if not self.is_guessed or self.batch == "none" or len(states) == 1:
+            return self._stepped(known, states, "none" if self.is_guessed else self.batch)
+        self.calls += 1
+        with suppress(FunctionError):
+            together, n = self._stepped(known, states, self.batch), self.calls % len(states)
+            if _agree(together[n], self._stepped(known, states[[n]], "none")[0]):
+                return together
+        alone = self._stepped(known, states, "none")
+        self.batch = "none"
+        return alone
 
     def _advance(self, known: Floats, states: Floats) -> Floats:
         """Of (lane, state, component). A state that is no longer finite is not stepped."""
@@ -172,9 +195,7 @@ class _Step(plugins.Function):
         for own in () if self.estimated else dict.fromkeys(map(tuple, lanes)):
             chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
             if len(given := states[chosen]):
-                if self.batch == "auto":
-                    self.batch = self._allowed_batch(list(own), given[0])
-                out[chosen] = self._stepped(list(own), given, self.batch)
+                out[chosen] = self._checked(list(own), given)
         for lane in np.flatnonzero(repeats):
             out[lane] = out[lane - 1]
         return out

@@ -208,8 +208,8 @@ class _Body(Caller):
 
     def assign(self, target: ast.expr, operand: Any) -> None:
         if isinstance(target, ast.Tuple):
-            for part, each in zip(target.elts, operand, strict=True):
-                self.assign(part, each)
+            for element, each in zip(target.elts, operand, strict=True):
+                self.assign(element, each)
         elif isinstance(target, ast.Attribute):
             self.set_attribute(self.visit(target.value), target.attr, operand)
         elif isinstance(target, ast.Subscript):
@@ -358,7 +358,8 @@ class _Body(Caller):
                 own = Value(workspace.kind, stack.enter_context(room(builder, workspace.kind.size)))
                 body.set_attribute(own, "flat", body.attribute(body.locals[name], "flat"))
                 body.locals[name] = own
-            body._count(node, *(Value(types.intp, end) for end in part(builder, count, number, PIECES)), 1)
+            first, last = (Value(types.intp, end) for end in part(builder, count, number, PIECES))
+            body._count(node, first, last, 1)
         return None
 
     def _For(self, node: ast.For) -> None:
@@ -368,12 +369,12 @@ class _Body(Caller):
             for each in self.visit(node.iter):
                 self.assign(node.target, each)
                 self.run(node.body)
-            return None
+            return
         limits = [*map(self.visit, node.iter.args)]
-        if over is parallel:
-            return self._parallel(node, *limits)
         first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]
-        if over is across and alone():
+        if over is parallel:
+            self._parallel(node, *limits)
+        elif over is across and alone():
             self._across(node, first, last)
         else:
             self._count(node, first, last, step)

@@ -25,7 +25,7 @@ from .files import Files
 from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
-from .saved_times import shared_save_every
+from .saved_times import shared_save_every, unaliased_save_every
 from .schema import Header, Range, Spec, adapter, brief, section
 from .search import Search
 from .space import Space, Trial, Value, Values
@@ -175,9 +175,11 @@ class Experiment:
         if not isinstance(time, dict) or time.get("save_every") is not None:
             return
         probed, indices = self.probed, self.varying(_TIMING_PATHS)
-        if any(path in _TIMING_PATHS for space in self.spaces for path in space.paths):
+        searched = {path for space in self.spaces for path in space.paths}
+        if not searched.isdisjoint(_TIMING_PATHS):
             indices = range(probed.count)
-        if 1 < len(indices) <= _MOST_TIMINGS and (every := shared_save_every([*map(probed.point, indices)])):
+        choose = unaliased_save_every if "observations.interval" in searched else shared_save_every
+        if 1 < len(indices) <= _MOST_TIMINGS and (every := choose([*map(probed.point, indices)])):
             self._base["time"] = time | {"save_every": every}
             self._varied.cache_clear()
 

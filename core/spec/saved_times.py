@@ -1,5 +1,6 @@
 """One set of saved times for points whose own defaults differ, as in a sweep of the interval."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
@@ -36,3 +37,18 @@ def shared_save_every(points: list[Point]) -> float | None:
     while math.gcd(steps, int(common / step)) > 1 and (steps + 1) * step <= shortest:
         steps += 1
     return float(steps * step) if 0 < steps * step <= shortest else None
+
+
+def unaliased_save_every(points: list[Point]) -> float | None:
+    """For a search, which may try any interval up to the longest of these points'.
+
+    It is one step, or a prime number of steps beyond that, and so meets all parts of every cycle alike.
+    """
+    if any(point.time.save_every or point.irregular for point in points):
+        return None
+    step = _multiple(_exact(point.time.dt) for point in points)
+    steps = min(_exact(point.time.end - point.time.burn_in) for point in points) / step
+    longest = max(_exact(point.stride * point.time.dt) for point in points) / step
+    candidates = itertools.count(math.floor(max(longest, steps / _MOST)) + 1)
+    prime = next(n for n in candidates if all(n % k for k in range(2, min(math.isqrt(n), 10**5) + 1)))
+    return float(step * (prime if steps > max(_MOST, _FEWEST * prime) else 1))

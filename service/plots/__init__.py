@@ -15,6 +15,7 @@ from ...core.errors import NotFoundError, SpecError
 from ...core.schema.section import suggestion
 from ...core.spec.experiment import Experiment
 from ...worker.store import Store, decoding
+from ..statistics.answers import is_decided
 from ..statistics.page import Query
 from ..statistics.scope import scope
 from . import errors, fit, search, states, sweep
@@ -59,9 +60,12 @@ def telling(store: Store) -> list[str]:
     experiment, kinds = store.experiment, available(store)
     counts = experiment.tolerances and not experiment.point(0).is_noisy
     kinds = [kind for kind in kinds if kind != "convergence" or counts]
-    first = ["sweep"] * (experiment.bases > 1) + ["fit"] * (
+    is_threshold = bool(experiment.search and experiment.search.such_that)
+    first = ["sweep"] * (experiment.bases > 1 and not is_threshold) + ["fit"] * (
         experiment.table is not None and bool(experiment.search)
     )
+    if not is_decided(store):  # its winners have yet to run
+        return ["search"]
     first += ["search", "spectrum" * ("detectability_history" in store.variables)]
     first += ["estimate"] * (store.sizes["member"] == 1 or experiment.table is not None)
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))

@@ -23,8 +23,12 @@ def fit(canvas: Canvas, request: Request) -> None:
             axis.places(table.times[dots]), table.values[dots, column], ".", color=BLACK, label="measured"
         )
         expected = table.values[rows, column] - innovation
-        known = is_measured & np.isfinite(expected)
-        axes.plot(axis.places(times[known]), expected[known], color=BLUE, linewidth=1.2, label=label)
+        look = {
+            "marker": "." if np.isnan(expected[is_measured]).any() else "",
+            "markersize": 3,
+            "linewidth": 1.2,
+        }
+        axes.plot(axis.places(times[is_measured]), expected[is_measured], color=BLUE, label=label, **look)
         axes.set_ylabel(literal(table.names[column], 24))
     panels[0].set_title(request.title([request.best]))
     axis.label(panels[-1])

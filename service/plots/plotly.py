@@ -171,8 +171,6 @@ class _Panel:
         found |= {"exponentformat": "power", "zeroline": False, "ticklabeloverflow": "allow"}
         if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
             found["range"] = [*map(float, self.axes.get_ylim())]
-        if scale == "log":
-            found["minorloglabels"] = "complete"
         if scale == "symlog":  # the neighbourhood of the best; zooming out shows the rest
             found["range"] = [20, -0.5]
         if self.suffix and getattr(self.axes, f"get_shared_{side}_axes")().joined(

@@ -1,7 +1,7 @@
 """Where strategies try settings. It numbers them, remembers their runs, and keeps to the budget."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...core.errors import SpecError
 from ...core.schema.section import Floats
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import check_point
-from ...core.spec.space import Trial, Value, Values
+from ...core.spec.space import Axis, Trial, Value, Values
 from .steps import Steps
 
 _CORNERS = 32
@@ -92,6 +92,21 @@ class Bench:
         return self.space.on_data and all(
             self._is_valid(self.space.at(c)) for c in np.unique(corners, axis=0)
         )
+
+    def ignore_steps(self) -> dict[int, Axis]:
+        """Of each range whose step is the user's wish, and no rule of the spec. It returns those, by
+        number."""
+        axes, centre = self.space.axes, self.space.centre
+        stepped = {
+            n: axis
+            for n, axis in enumerate(axes)
+            if axis.step
+            and not axis.whole
+            and self._is_valid(centre | {axis.path: axis.low + axis.step / np.pi})
+        }
+        free = (replace(axis, step=None) if n in stepped else axis for n, axis in enumerate(axes))
+        self.space = replace(self.space, axes=tuple(free))
+        return stepped
 
     def _ask(self, values: Values, members: int, first: int) -> int | None:
         """The row; None for values that do not fit each other."""

@@ -4,7 +4,7 @@ A place has one coordinate from 0 to 1 for each range.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ DROP = Z95**2 / 2
 
 _KNEE = 50.0  # of the cost, past which its differences count logarithmically
 _WIDEST = 0.3  # standard deviation, as a share of a range
-_EDGE = 1e-6
+_EDGE = 1e-9
 
 
 class Peak(NamedTuple):
@@ -96,9 +96,11 @@ class Summit(NamedTuple):
     hessian: Floats
     steps: Floats
 
-    def descend(self, cost: Cost, start: Peak, tolerance: float, held: int | None = None) -> Steps[Peak]:
+    def descend(
+        self, cost: Cost, start: Peak, tolerance: float, held: int | Sequence[int] = ()
+    ) -> Steps[Peak]:
         """From nearby. With the curvature known, it takes few steps."""
-        free = np.flatnonzero(np.arange(len(self.steps)) != held)
+        free = np.setdiff1d(np.arange(len(self.steps)), np.array(held, int))
         basis = np.zeros((len(self.steps), len(free)))
         basis[free] = np.linalg.inv(np.linalg.cholesky(self.hessian[np.ix_(free, free)])).T
         return descend(cost, start, basis, self.steps, self.peak.cost, tolerance)
@@ -112,7 +114,7 @@ def _hessian(cost: Cost, peak: Peak) -> Steps[Floats]:
         centre, moves = peak.place.clip(steps, 1 - steps), np.diag(steps)
         found = np.minimum((yield from cost(np.vstack([centre, centre + moves, centre - moves]))), 1e30)
         rises = found[1 : size + 1] + found[size + 1 :] - 2 * found[0]
-        wanted = (steps * np.sqrt(0.05 / np.abs(rises).clip(1e-12)).clip(0.03, 30)).clip(1e-9, 0.02)
+        wanted = (steps * np.sqrt(0.05 / np.abs(rises).clip(1e-12)).clip(0.03, 30)).clip(1e-12, 0.02)
         if (attempts := attempts + 1) == 4 or np.allclose(wanted, steps, rtol=0.7, atol=0):
             break
         steps = wanted

@@ -19,6 +19,8 @@ _WAVES, _AGREEING = 4, 3
 _SAME = 0.5  # in log-likelihood: a start that ends this near to the best has found it
 _DIGITS = 8
 
+Fitted = tuple[Cost, Summit] | None
+
 
 def _cost(bench: Bench, noisy: bool) -> Cost:
     """Without a likelihood, the forecasts' errors are taken for Gaussian, of a fitted size."""
@@ -156,12 +158,12 @@ def _intervals(
     return summit
 
 
-def _smooth(bench: Bench) -> Steps[None]:
+def _smooth(bench: Bench) -> Steps[Fitted]:
     cost, answer = _cost(bench, False), bench.answer
     fineness = 0.03 if bench.point.setting.stepping == "stiff" else 1e-4  # whose steps make the cost rough
     summits, ends = yield from _peaks(bench, cost, fineness)
     if not summits:
-        return
+        return None
     rivals = [summit.peak for summit in summits[1:]]
     apart = yield from together(_are_apart(cost, summits[0].peak, rival) for rival in rivals)
     rivals = [rival for rival, is_apart in zip(rivals, apart, strict=True) if is_apart]
@@ -175,7 +177,8 @@ def _smooth(bench: Bench) -> Steps[None]:
     )
     # A rival that fits as well belongs in the intervals, with its own width.
     flanks = [edge.end._replace(cost=summits[0].peak.cost) for edge in edges]
-    peak = (yield from _intervals(bench, cost, summits[0], fineness, flanks)).peak
+    summit = yield from _intervals(bench, cost, summits[0], fineness, flanks)
+    peak = summit.peak
     agreeing = sum(end.cost < peak.cost + _SAME for end in ends)
     if rivals:
         where = ", ".join(f"{path} = {value:g}" for path, value in bench.setting(rivals[0].place, 4).items())
@@ -192,17 +195,50 @@ def _smooth(bench: Bench) -> Steps[None]:
             f"{f'only {agreeing}' if agreeing else 'none'} of {len(ends)} starts reached this peak, "
             "so there may be a higher one; narrow the ranges, or fit a chaotic system with a filter"
         )
+    return cost, summit
 
 
-def _noisy(bench: Bench) -> Steps[None]:
+def _noisy(bench: Bench) -> Steps[Fitted]:
     """The peak and the profiles are those of a smooth surface through many noisy runs."""
     if (fitted := (yield from surface(bench, _cost(bench, True)))) is None:
-        return
+        return None
     summit = yield from polish(fitted.cost, fitted.peak, 1e-4)
-    yield from _intervals(bench, fitted.cost, summit, 1e-4, [])
+    summit = yield from _intervals(bench, fitted.cost, summit, 1e-4, [])
     bench.answer.warnings += fitted.warnings
+    return fitted.cost, summit
+
+
+def _onto_steps(bench: Bench, stepped: dict[int, Axis], cost: Cost, summit: Summit) -> Steps[None]:
+    """Each takes its nearest step, and the others are fitted again. Its interval keeps the steps within
+    it."""
+    answer, place = bench.answer, summit.peak.place.copy()
+    values = {axis.path: axis.value(place[n]) for n, axis in stepped.items()}
+    place[[*stepped]] = [axis.place(values[axis.path]) for axis in stepped.values()]
+    start = Peak(place, float((yield from cost(place[None]))[0]))
+    peak = yield from summit.descend(cost, start, 1e-7, [*stepped])
+    answer.values = bench.setting(peak.place, _DIGITS) | values
+    for axis in stepped.values():
+        low, high = ((end - axis.low) / (axis.step or 1) for end in answer.ci95[axis.path])
+        inside = math.ceil(low - 1e-6), math.floor(high + 1e-6)
+        ends = [axis.value(axis.place(axis.low + n * (axis.step or 1))) for n in inside] * (
+            inside[0] <= inside[1]
+        )
+        answer.ci95[axis.path] = [min([values[axis.path], *ends]), max([values[axis.path], *ends])]
+    if peak.cost > summit.peak.cost + _SAME:
+        answer.warnings.append(
+            f"the log-likelihood is {peak.cost - summit.peak.cost:.3g} higher between the steps, "
+            "and the other intervals are for that peak; use a finer step, or none"
+        )
 
 
 def fit(bench: Bench) -> Steps[None]:
-    is_rough = is_random(bench.point) or any(axis.step for axis in bench.space.axes)
-    return _noisy(bench) if is_rough else _smooth(bench)
+    """A path with a step is fitted without it at first, if the values between its steps are valid."""
+    stepped = bench.ignore_steps()
+    if rough := [axis.path for axis in bench.space.axes if axis.step]:
+        bench.answer.warnings.append(
+            f"{rough[0]} moves in steps, so the intervals are rough; to be sure, sweep it, and "
+            "search the others"
+        )
+    fitted = yield from _noisy(bench) if rough or is_random(bench.point) else _smooth(bench)
+    if fitted and stepped:
+        yield from _onto_steps(bench, stepped, *fitted)

@@ -9,6 +9,7 @@ from .steps import Steps
 from .threshold import threshold
 from .tuning import explore, tune
 
+_FEW_MEMBERS = 4
 _JUDGED = 16  # about how many values a threshold tries
 
 
@@ -54,6 +55,11 @@ def _threshold(bench: Bench, proposals: Proposals) -> Steps[None]:
 
 def answer(bench: Bench, proposals: Proposals) -> Steps[None]:
     """Fill in the bench's answer, as far as the budget goes."""
+    if bench.members < _FEW_MEMBERS and bench.space.paths and not bench.space.on_data:
+        bench.answer.warnings.append(
+            f"each setting has only {bench.members} of the {_FEW_MEMBERS} members that it takes to "
+            "judge one; raise search.budget, or ensemble.members"
+        )
     try:
         if bench.space.threshold:
             yield from _threshold(bench, proposals)
@@ -61,7 +67,7 @@ def answer(bench: Bench, proposals: Proposals) -> Steps[None]:
             yield from fit(bench) if bench.space.on_data else _best(bench, proposals)
     except BudgetError:
         bench.answer.warnings.append(
-            f"the search used up its budget after {bench.runs} runs, so this is only the best so far; raise "
-            "search.budget"
+            f"the search used up its budget after {bench.runs:,} run{'s' * (bench.runs != 1)}, so "
+            "this is only the best so far; raise search.budget"
         )
         yield  # for the runs that were still within it

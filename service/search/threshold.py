@@ -19,6 +19,7 @@ from .steps import Steps, together
 _FIRST_MEMBERS, _SCANS, _ALL_TRIED = 8, (8, 29), 16
 _FINE, _COARSE = 0.004, 0.02  # shares of the range: for the answer, and for the ends of its interval
 _DIGITS = 4
+_SURELY_DIVERGING = 4  # runs; with fewer, as many other members might have none that diverges
 
 Completion = Callable[[float], Steps[Values]]
 """The best setting of the other paths, at one value."""
@@ -40,9 +41,12 @@ def _judge(name: str, bound: float, losses: Floats, members: int) -> tuple[bool,
         low, high = share_interval(met, len(losses))
         passes = met + members - len(losses) >= bound * members - 1e-9
         return passes, low >= bound if passes else high < bound
-    mean, passes = losses.mean(), bool(losses.sum() / members <= bound)
-    half = np.nan_to_num(half_widths(losses), nan=0 if len(losses) > 1 else np.inf)
-    return passes, bool(mean + half <= bound if passes else np.isinf(mean) or mean - half > bound)
+    passes, finite = bool(losses.sum() / members <= bound), losses[np.isfinite(losses)]
+    if len(losses) - len(finite) >= min(_SURELY_DIVERGING, members):
+        return False, True
+    mean = finite.sum() / len(finite)
+    half = np.nan_to_num(half_widths(finite), nan=0 if len(finite) > 1 else np.inf)
+    return passes, bool(mean + half <= bound if passes else mean - half > bound)
 
 
 def _verdict(bench: Bench, setting: Values) -> Steps[Verdict]:
@@ -142,9 +146,15 @@ class _Scan:
             yield (
                 f"the outcome is not monotone: {path} passes at {answer:g}, but fails again at {failing[0]:g}"
             )
+        earlier = self.values[: self.values.index(answer)]
+        if any(self.verdicts[v].loss > 1e90 and not self.verdicts[v].is_clear for v in earlier[-3:]):
+            yield (
+                "a few runs that diverge set this threshold, so more members or another seed may "
+                "move it beyond its interval; check time.dt, or ask for a share that settles"
+            )
         if not self.doubtful(answer)[1]:
             yield (
-                f"no value passes clearly with {self.bench.members} members, so the interval "
+                "no value passes clearly with so few members, so the interval "
                 "reaches the end of the range; raise ensemble.members"
             )
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from ...core.engine.batch import Status
 from ...core.schema.section import Floats
+from ...core.spec.allowance import is_random
 from ...worker.store import Store
 from ..documents import Best, PointStatistics
 from . import series
@@ -81,7 +82,12 @@ class _Ranking:
             self.means[rows], self.late_means[rows], truth[rows] = (
                 series.mean(each.values(rows)) for each in (self.score, self.late, Score(store, "truth_std"))
             )
-        self.failed = self.lost + self.diverged
+        self.failed, experiment = self.lost + self.diverged, store.experiment
+        self.is_one_draw = (
+            experiment.table is not None
+            and store.sizes["member"] == 1
+            and any(is_random(experiment.point(n)) for n in experiment.varying(("filter", "filter.name")))
+        )
         safest = int(np.nan_to_num(self.diverged / self.done, nan=2).argmin())
         self.unsafe = (
             _more_often(self.diverged, self.done, self.diverged[safest], self.done[safest]) < _CHANCE
@@ -100,6 +106,8 @@ class _Ranking:
 
     def _less_likely(self, leader: int, differences: Floats, free: int) -> Flags:
         """By the likelihood ratio, with `free` degrees of freedom, less an ensemble filter's own scatter."""
+        if self.is_one_draw:
+            return np.zeros(len(differences), bool)
         gap = series.mean(differences) - np.nan_to_num(half_widths(differences))
         if self.score.name != "log_likelihood":  # as if the forecasts' errors were Gaussian, of a fitted size
             gap = measured_values(self.store.experiment.point(leader)) * np.log1p(gap / self.means[leader])
@@ -156,6 +164,10 @@ def compare(store: Store) -> Comparison:
         str(leader): list(ranking.transient(leader, case)) for leader, case in leaders.items() if per_case > 1
     }
     warnings[str(first)] = warnings.get(str(first)) or list(ranking.transient(first, ranking.everything))
+    if ranking.is_one_draw:
+        warnings[str(first)].append(
+            "one member cannot tell points apart, since this filter's score is random; raise ensemble.members"
+        )
     if not ranking.score.comparable:
         warnings[str(first)].append(
             "the rank means little, since the points are scored on different measurements"

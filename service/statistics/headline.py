@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 from ...core.spec.experiment import Experiment
@@ -86,7 +87,7 @@ def _of_point(point: Mapping[str, Any], is_noisy: bool) -> str:
     return f"the filter has {_score(point, 'analysis_rmse', 'rmse')}" + f", and {fate}" * bool(known)
 
 
-def _of_search(experiment: Experiment, answer: SearchAnswer) -> str:
+def _of_search(experiment: Experiment, answer: SearchAnswer, complete: bool) -> str:
     search, values = experiment.search, answer["values"]
     assert search
     if path := search.least or search.most:
@@ -97,11 +98,22 @@ def _of_search(experiment: Experiment, answer: SearchAnswer) -> str:
             ]
         )
         if values[path] is None:
-            return f"no value of {path} in its range gives {goal}"
-        interval = _between(answer["ci95"][path], "the threshold lies in ")
+            return f"no value of {path} that was tried gives {goal}"
+        ends = answer["ci95"][path]
+        interval = _between(ends if ends and ends[0] < ends[1] else None, "the threshold lies in ")
+        if isinstance(chosen := values[path], list):
+            return (
+                f"the least number of {path} with {goal} is {len(chosen)}{interval}, such as {_text(chosen)}"
+            )
         return (
             f"the {'least' if search.least else 'greatest'} {path} with {goal} is "
             f"{_text(values[path])}{interval}"
+        )
+    if None in values.values() or (complete and answer["score"] is None):
+        return (
+            "the search has found no setting whose runs do not diverge"
+            if complete
+            else "no setting has a score"
         )
     is_fit = answer["question"] == "fit"
     found = _listed(
@@ -126,10 +138,15 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     merit += f", though {failed:,} of its {point['done']:,} runs diverged or lost the truth" * (
         failed > 0 and not is_settling
     )
+    scored = len(comparison["rank"]) - comparison["rank"].count(None)
+    verdict = (
+        f"; {rivals}"
+        if level
+        else f"; it is clearly better than the other{'s' * (scored > 2)}" * (scored > 1)
+    )
     return (
-        f"the best of {experiment.bases:,} by {name.replace('_', ' ')} is point {point['point']}, "
-        f"{_setting(point['parameters'])}, {merit}; "
-        f"{rivals if level else 'it is clearly better than the other' + 's' * (experiment.bases > 2)}"
+        f"the best of {scored:,} by {name.replace('_', ' ')} is point {point['point']}, "
+        f"{_setting(point['parameters'])}, {merit}{verdict}"
     )
 
 
@@ -141,25 +158,33 @@ def headline(
     point: Callable[[int], Mapping[str, Any]],
 ) -> str:
     """`point` gives the statistics of one."""
+    point = cache(point)
     leader = comparison["best"][0]["point"] if comparison and comparison["best"] else None
     search = experiment.search
     if searches and search and (experiment.bases == 1 or leader is None or search.such_that):
         named = [
-            f"for {_setting(each['parameters'])}, " * bool(each["parameters"]) + _of_search(experiment, each)
+            f"for {_setting(each['parameters'])}, " * bool(each["parameters"])
+            + _of_search(experiment, each, complete)
             for each in searches[:2]
             if each["values"]
         ]
-        text = "; ".join(named) + f"; there are {len(searches) - 2} more searches" * (len(searches) > 2)
+        text = "; ".join(named) + f"; there are {len(searches)} searches in all" * (len(searches) > 2)
     elif comparison and leader is not None:
         text = _of_comparison(experiment, comparison, point(leader))
     elif (first := point(0))["done"]:
         text = (
             _of_point(first, experiment.point(0).is_noisy)
             if experiment.bases == 1
-            else "no point has a score"
+            else "no point has a score, since no run has finished without diverging"
         )
     else:
-        return "No run has a result" + (" yet." if not complete else ".")
+        return "No run has a result" + (
+            ", since they failed with an error." if first["failed"] else "." if complete else " yet."
+        )
+    if comparison and leader is not None and complete and (unscored := comparison["rank"].count(None)):
+        text += f"; {unscored:,} of the points could not be scored, since the runs there failed or diverged"
+    elif not searches and (shown := point(leader or 0))["failed"]:
+        text += f"; {shown['failed']:,} of {shown['members']:,} runs failed with an error"
     doubts = sum(len(each["warnings"]) for each in searches) * complete
     text += f"; see the search's warning{'s' * (doubts > 1)}" * bool(doubts)
     return f"{text[0].upper()}{text[1:]}." if complete else f"So far, {text}."

@@ -9,6 +9,7 @@ from ...core.diagnostics.analysis import ANALYSED
 from ...core.engine.point import Point
 from ...core.schema.section import Floats
 from ...worker.store import Store
+from . import series
 
 _DECISIVE = ("observations", "observations.interval", "observations.columns", "observations.operator")
 _DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
@@ -76,3 +77,15 @@ def measured_values(point: Point) -> int:
     times, time = point.table.times, point.time
     scored = (times > (time.burn_in or -1)) & (times <= time.end + 1e-6 * time.dt)
     return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in point.columns)
+
+
+def trial_order(store: Store) -> list[int | None]:
+    """For each point that a search only tried: its place among those by mean score, or None if it has
+    none."""
+    first, count, by = store.experiment.bases, store.experiment.count, score(store)
+    step = max(2**20 // store.sizes["member"], 1)
+    means = np.concatenate(
+        [[], *(series.mean(by.values(slice(n, min(n + step, count)))) for n in range(first, count, step))]
+    )
+    places = means.argsort(kind="stable").argsort().tolist()
+    return [None if np.isnan(mean) else place for mean, place in zip(means, places, strict=True)]

@@ -86,7 +86,7 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     expect(page.get_by_role("button", name="Run")).to_be_disabled()
     editor.evaluate("(box) => box.setSelectionRange(...Array(2).fill(box.value.indexOf('initial_std') + 2))")
     editor.press("ArrowRight")
-    expect(page.locator("#help")).to_contain_text("Of a Gaussian perturbation")
+    expect(page.locator("#help")).to_contain_text("standard deviation of Gaussian noise")
     picture(page, "mistake")
     editor.fill(text.replace("[4, 5, 6, 7, 8]", "[5, 8]"))
     expect(page.locator("#verdict")).to_contain_text("32 runs")

@@ -190,3 +190,39 @@ def test_a_service_offers_the_plug_ins_that_are_installed(processes, tmp_path):
     }
     given = {"model": twinrun.stepper(EXAMPLES["henon"], dim=2), "filter": own_filter()["filter"]}
     assert_same_bits(client.dataset(client.wait(client.submit(spec | named))), results(spec | given))
+
+
+def test_a_limiter_that_acts_late_does_not_mix_the_states():
+    def capped(t, x, dt):
+        grown = x * (1 + 10 * dt)
+        return grown * 500 / max(np.abs(grown).sum(), 500)
+
+    found = [results(SPEC | {"model": twinrun.stepper(capped, 3, batch=batch)}) for batch in ("auto", "none")]
+    np.testing.assert_allclose(found[0]["estimate"], found[1]["estimate"], rtol=1e-9)
+
+
+def test_an_object_that_has_changed_is_another_function():
+    class Decay:
+        def __init__(self):
+            self.rate = 1.0
+
+        def step(self, t, x, dt):
+            return x * (1 - self.rate * dt)
+
+    first, second = Decay(), Decay()
+    assert twinrun.stepper(first.step, 2) == (before := twinrun.stepper(second.step, 2))
+    second.rate = 3.0
+    assert twinrun.stepper(second.step, 2) != before
+
+
+def test_the_answer_and_the_report_name_runs_that_failed(tmp_path, capfd):
+    def fragile(t, x, dt, rate=1.0):
+        assert rate < 3, "too fast"
+        return x * (1 - rate * dt)
+
+    spec = SPEC | {"model": twinrun.stepper(fragile, 3), "sweep": {"model.parameters.rate": [1, 2, 3]}}
+    with pytest.raises(twinrun.TwinrunError, match="too fast"):
+        twinrun.run(spec, tmp_path / "a.zarr")
+    result = twinrun.open(tmp_path / "a.zarr")
+    assert "1 of the points could not be scored" in result.report(tmp_path / "a.html").read_text()
+    assert "Compute Failed" not in capfd.readouterr().err

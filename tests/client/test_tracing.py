@@ -188,3 +188,32 @@ def test_what_cannot_be_traced_gets_its_line_and_a_remedy(f, words):
         twinrun.model(f, dim=2)
     assert not [word for word in words if word not in str(caught.value)], str(caught.value)
     assert len(caught.traceback) <= 2
+
+
+def test_the_time_is_told_from_the_state_or_else_asked_for():
+    expected = twinrun.model(lambda t, y: -0.5 * y, 1)
+    assert twinrun.model(lambda y, _: -0.5 * y, 1) == twinrun.model(lambda n, tau: -0.5 * n, 1) == expected
+    with pytest.raises(twinrun.TraceError, match="which argument"):
+        twinrun.model(lambda n, age: -n * np.sin(age), 1)
+
+
+def test_an_object_may_fill_in_an_array_through_its_helpers():
+    class Spring:
+        stiffness = 2.0
+
+        def slopes(self, x):
+            out = np.zeros(2)
+            out[0], out[1] = x[1], -self.stiffness * np.linalg.norm(x, np.inf)
+            return out
+
+        def __call__(self, t, x):
+            return self.slopes(x)
+
+    model = section("model", {"model": twinrun.model(Spring(), 2)})
+    assert model.evaluate(np.array([[1.0], [-3.0]])).ravel().tolist() == [-3, -6]
+
+
+@pytest.mark.parametrize("name", ["nan_to_num", "gradient", "sinc", "round"])
+def test_a_function_that_cannot_be_traced_is_named(name):
+    with pytest.raises(twinrun.TraceError, match=f"no np.{name}"):
+        twinrun.model(lambda t, x: getattr(np, name)(x), 3)

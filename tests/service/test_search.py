@@ -338,3 +338,55 @@ def test_a_search_gives_the_same_after_a_kill(processes):
     undisturbed = twinrun.run(spec)
     assert twinrun.open(store).statistics()["search"] == undisturbed.statistics()["search"]
     assert_same_bits(twinrun.open(store).dataset, undisturbed.dataset)
+
+
+def test_a_step_leaves_the_other_intervals_as_they_are(nile):
+    (free,) = nile.statistics(limit=1)["search"]
+    stepped = answer(NILE, overrides={f"search.over.{R}": span(1000, 100_000) | {"step": 1000}})
+    assert stepped["values"][R] == 15_000 and stepped["ci95"][R] == [10_000, 22_000]
+    assert stepped["ci95"][Q] == pytest.approx(free["ci95"][Q], rel=0.01) and not stepped["warnings"]
+
+
+def test_a_coarse_step_is_named_and_a_vast_range_does_no_harm(tmp_path):
+    spec, slope, error = line(tmp_path, b=(0, 3e7))
+    found = answer(spec)["ci95"]["model.parameters.b"]
+    assert found == pytest.approx(stats.norm.interval(0.95, slope, error), abs=0.02 * error)
+    spec["search"]["over"]["model.parameters.b"] = span(0, 9) | {"step": 1.5}
+    found = answer(spec)
+    assert found["ci95"]["model.parameters.b"] == [4.5, 4.5] and "between the steps" in said(found)
+
+
+def test_the_rmse_of_every_interval_is_over_its_whole_cycle():
+    """Of a random walk that is seen exactly every n steps, the squared error averages (n - 1) / 2."""
+    spec = changed(NOISY, model__matrix=[[1]], observations__noise_std=1e-3, time={"dt": 1, "end": 24_000})
+    search = {"over": {"observations.interval": span(1, 12)}, "most": "observations.interval"}
+    spec = changed(spec, filter__model_covariance=1, search=search | {"such_that": {"rmse": 1.5}})
+    trials = twinrun.run(spec).dataset.load()
+    steps, rmse = trials["observations.interval"].values, trials["rmse"].mean("member").values
+    phases = [np.arange(n) for n in steps.astype(int)]
+    ends = [(np.sqrt(2 / np.pi * each).mean(), np.sqrt(each.mean())) for each in phases]
+    assert all(
+        0.95 * low - 0.01 < found < 1.05 * high + 0.01 for found, (low, high) in zip(rmse, ends, strict=True)
+    )
+
+
+def test_the_sentence_claims_no_more_than_the_search_has_shown():
+    over = {"over": {FACTOR: span(3, 9)}}
+    assert (
+        "no setting whose runs do not diverge"
+        in twinrun.run(changed(SHRINKING, ensemble__members=4, search=over)).statistics()["answer"]
+    )
+    search = over | {"most": FACTOR, "such_that": {"settled": 0.9}, "budget": 10}
+    document = twinrun.run(changed(SHRINKING, ensemble={"initial_std": 1}, search=search)).statistics()
+    assert "that was tried" in document["answer"] and "only 1 of the 4 members" in said(document["search"][0])
+
+
+def test_one_member_of_a_random_filter_tells_no_points_apart():
+    changes = {
+        "filter.name": "particle",
+        "filter.lag": None,
+        "filter.particles": 50,
+        "sweep": {Q: [1400, 1450, 1500]},
+    }
+    document = twinrun.run(ROOT / "examples/nile.yaml", overrides=changes).statistics()
+    assert len(document["indistinguishable"]) == 2 and "clearly" not in document["answer"]

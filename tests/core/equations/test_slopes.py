@@ -15,7 +15,7 @@ from twinrun.core.errors import SpecError
 from twinrun.core.models.base import Dynamics
 from twinrun.core.models.equations import Equations
 from twinrun.core.observing.sources import Data
-from twinrun.core.simd import Matrix, Record, Size, Vector, kernel, zeros
+from twinrun.core.simd import WIDTH, Matrix, Record, Size, Vector, kernel, zeros
 from twinrun.core.simd.records import layout_of, write
 
 # An expression, a point (x, y, p), and the gradient there. None stands for any finite number.
@@ -93,7 +93,7 @@ def through_kernel(model, estimated, v, points, offset=0.0):
     for record in records:
         write(harness, record)
     records[:, layout.positions(_Harness.x)] = offset + points @ v.T
-    groups, none = into_lanes(records), np.zeros(0, np.intp)
+    groups, none = into_lanes(records, WIDTH), np.zeros(0, np.intp)
     compiled(layout)(groups, groups.copy(), 0, none, none, Data(*[np.zeros((1, 1))] * 3))
     records = groups.transpose(0, 2, 1).reshape(-1, layout.size)[: len(points)]
     return (records[:, layout.positions(field)][:, : model.size] for field in (_Harness.rate, _Harness.out))
