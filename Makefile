@@ -56,6 +56,7 @@ benchmark-methods: .venv/peers .venv-dapper/ready
 
 benchmark-sizes: .venv/peers
 	$(MEASURE) benchmarks/sizes.py
+	$(MEASURE) benchmarks/lorenz63.py
 
 benchmark-searches: .venv/peers
 	$(MEASURE) benchmarks/searches.py

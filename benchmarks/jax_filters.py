@@ -1,5 +1,4 @@
-"""The unscented and the particle filter on Lorenz 63 in JAX, jitted and batched. Each returns its
-analyses."""
+"""The extended, the unscented and the particle filter on Lorenz 63 in JAX. Each returns its analyses."""
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +27,18 @@ def twins(runs, cycles):
     starts = START[:, None] + VARIANCE**0.5 * jax.random.normal(first, (3, runs))
     truths = jax.lax.scan(lambda x, _: (forecast(x),) * 2, starts, length=cycles)[1].transpose(2, 0, 1)
     return truths, truths + VARIANCE**0.5 * jax.random.normal(second, truths.shape)
+
+
+def kalman(key, observations, inflation=180.0):
+    def cycle(state, y):
+        x, p = state
+        slopes, x = jax.jacfwd(lambda x: (forecast(x),) * 2, has_aux=True)(x)
+        p = inflation ** (DT * STEPS) * slopes @ p @ slopes.T
+        gain = jnp.linalg.solve(p + VARIANCE * jnp.eye(3), p).T
+        x = x + gain @ (y - x)
+        return (x, p - gain @ p), x
+
+    return jax.lax.scan(cycle, (START, VARIANCE * jnp.eye(3)), observations)[1]
 
 
 def unscented(key, observations, inflation=1.3):

@@ -1,5 +1,6 @@
 """Timing, and printing what was measured."""
 
+import math
 import os
 import platform
 import statistics
@@ -50,12 +51,12 @@ def in_turns(*timers, rounds=3):
     ]
 
 
-def run_seconds(spec):
-    """All of `twinrun.run` on one worker: checking the spec, starting Dask, and writing the store."""
+def run_seconds(spec, workers=1):
+    """All of `twinrun.run`: checking the spec, starting Dask, and writing the store."""
     import twinrun
 
     with warnings.catch_warnings(action="ignore"):
-        return seconds(lambda: twinrun.run(spec, workers=1), 1)
+        return seconds(lambda: twinrun.run(spec, workers=workers), 1)
 
 
 def machine():
@@ -68,7 +69,8 @@ def machine():
 
 def row(*cells):
     texts = [
-        "-" if c is None else f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c) for c in cells
+        "-" if c in (None, math.inf) else f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c)
+        for c in cells
     ]
     print(f"| {' | '.join(texts)} |", flush=True)
 

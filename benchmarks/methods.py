@@ -8,8 +8,6 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import jax
-import jax_filters
 import numpy as np
 import twinrun
 from measure import heading, in_turns, main, on_cores, row, run_seconds, seconds
@@ -24,7 +22,6 @@ METHODS = {
     "smoother": ("sakov2008-smoothing", 48),
     "iterative smoother": ("sakov2008-windows", 16),
     "4D-Var": ("sakov2008-windows", 48),
-    "unscented": ("sakov2012-families", 2048),
 }
 
 
@@ -47,26 +44,13 @@ def of_dapper(case):
     return json.loads(output.stdout.splitlines()[-1])
 
 
-def of_jax(case):
-    runs, cycles = min(METHODS[case][1] // 3, 256), 240
-    truths, observations = jax_filters.twins(runs, cycles)
-    run = partial(jax.jit(jax.vmap(getattr(jax_filters, case))), jax.random.split(jax.random.key(1), runs))
-    errors = np.sqrt(((run(observations) - truths)[:, 64:] ** 2).mean(axis=2)).mean(axis=1)
-    return seconds(lambda: run(observations).block_until_ready(), 2) / runs / cycles, float(
-        np.nanmedian(errors)
-    )
-
-
 @on_cores(1)
 def methods():
-    heading("method", "microseconds a cycle", "peer", "times the peer", "rmse", "the peer's")
+    heading("method", "microseconds a cycle", "times DAPPER", "rmse", "DAPPER's")
     for case in METHODS:
-        ours, score = own(case)
-        peers = {"DAPPER": of_dapper(case) if case != "unscented" else None}
-        peers["JAX"] = of_jax(case) if hasattr(jax_filters, case) else None
-        for peer, (theirs, their_score) in ((name, found) for name, found in peers.items() if found):
-            assert abs(score / their_score - 1) < 0.3, (case, peer, score, their_score)
-            row(case, ours * 1e6, peer, theirs / ours, score, their_score)
+        (ours, score), (theirs, their_score) = own(case), of_dapper(case) or (None, None)
+        assert not their_score or abs(score / their_score - 1) < 0.3, (case, score, their_score)
+        row(case, ours * 1e6, theirs and theirs / ours, score, their_score)
 
 
 @on_cores(1)

@@ -1,5 +1,6 @@
 """One run and a batch, from small systems to large ones, beside the better of NumPy and JAX on one core."""
 
+import math
 import os
 import resource
 import time
@@ -10,7 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import cycles
 import jax
-import jax_filters
+import lorenz63
 import numpy as np
 import twinrun
 from matplotlib.figure import Figure
@@ -64,6 +65,10 @@ def lasting(action, length=SECONDS):
 
 def ratios(dim, filter):
     """Microseconds for a cycle of one run, and the ratios to NumPy and to JAX: alone, and then in a batch."""
+    if dim == 3:
+        return [
+            (own, math.inf, min(peers)) for own, *peers in map(partial(lorenz63.ratios, "kalman"), (1, 256))
+        ]
     peer, start, observed = problem(dim, filter)
     cycle, traced, held = peer(np), peer(jax.numpy), jax.numpy.asarray(observed)
 
@@ -106,7 +111,7 @@ KALMAN = {"name": "kalman", "inflation": 3}
 SIZES = {
     "ETKF": {4: ensemble(6), 12: ensemble(12), 40: ensemble(24), 200: ensemble(48)}
     | {1000: ensemble(100), 4000: ensemble(100)},
-    "Kalman": dict.fromkeys((4, 12, 40, 200, 500), KALMAN),
+    "Kalman": dict.fromkeys((3, 4, 12, 40, 200, 500, 1000), KALMAN),
 }
 
 
@@ -125,26 +130,25 @@ def sizes():
         ):
             axes.loglog(list(filters), best, f"o{style}", color=colour, label=f"{method}, {label}")
     axes.axhline(1, color="black", linewidth=0.8)
-    axes.set(xlabel="components of Lorenz 96", ylabel="speed over the better of NumPy and JAX")
+    axes.set(xlabel="components: Lorenz 63, and then Lorenz 96", ylabel="speed over the best peer")
     axes.set_yticks([1, 2, 5, 10], ["1", "2", "5", "10"])
     axes.tick_params(axis="y", which="minor", labelleft=False)
     axes.legend(frameon=False)
     axes.figure.savefig(FIGURE, dpi=110, metadata={"Software": None})
 
 
-@on_cores(1)
-def particles():
-    """1,000 particles on Lorenz 63. JAX's time leaves out the truth."""
-    spec = twinrun.preset("sakov2012-nonlinear")
-    spec = override(spec, spec.pop("cases")["particle"] | {"filter.particles": 1000})
-    heading("runs", "microseconds a cycle", "times JAX")
-    for members, count in ((1, 4000), (16, 400)):
-        own = override(spec, {"ensemble.members": members, "time.end": count / 4})
-        run = jax.jit(jax.vmap(partial(jax_filters.particle, count=1000)))
-        run = partial(run, jax.random.split(jax.random.key(1), members), jax_filters.twins(members, count)[1])
-        timers = partial(run_seconds, own), partial(seconds, lambda run=run: run().block_until_ready(), 1)
-        ours, theirs = in_turns(*timers)
-        row(members, ours / members / count * 1e6, theirs / ours)
+@on_cores(2)
+def cores():
+    heading("one run", "milliseconds a cycle on one core", "speed on two")
+    for name, spec in {
+        "ETKF, d = 1,000, 100 particles": spec_of(1000, ensemble(100), steps=1500),
+        "ETKF, d = 4,000, 100 particles": spec_of(4000, ensemble(100), steps=500),
+        "LETKF, d = 4,000, 40 particles": spec_of(4000, ensemble(40) | {"localization_radius": 4}, steps=30),
+        "Kalman, d = 500": spec_of(500, KALMAN, steps=400),
+    }.items():
+        run_seconds(override(spec, {"time.end": cycles.DT, "time.save_every": None}))
+        one, two = in_turns(partial(run_seconds, spec), partial(run_seconds, spec, 2))
+        row(name, 1e3 * one * cycles.DT / spec["time"]["end"], one / two)
 
 
 @on_cores(1)
@@ -158,4 +162,4 @@ def localised():
 
 
 if __name__ == "__main__":
-    main([localised, particles, sizes])
+    main([localised, cores, sizes])

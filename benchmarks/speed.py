@@ -239,6 +239,9 @@ def commands():
         heading("command", "seconds")
         row("`twinrun run frank2018-fig3`, compiling its kernel", seconds(figure, 1))
         row("the same again", seconds(figure))
+        advice = partial(command, "advise", Path(__file__).parents[1] / "examples/sensors.yaml")
+        row("`twinrun advise examples/sensors.yaml`, compiling its kernels", seconds(advice, 1))
+        row("the same again", seconds(advice, 1))
         row("`twinrun --help`", seconds(partial(command, "--help")))
 
 

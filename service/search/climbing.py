@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import optimize
 
 from ...core.schema.section import Floats
 from .steps import Steps, Wait, blocking
@@ -75,6 +74,8 @@ def descend(
         return np.where(np.isfinite(found[1:]), slopes, 0.0) @ basis[moving]
 
     def minimise(wait: Wait) -> None:
+        from scipy import optimize  # which every command would otherwise wait for
+
         room: Any = -start.place[moving], 1 - start.place[moving]
         optimize.minimize(
             lambda x: wait(value(x)),

@@ -2,7 +2,6 @@
 runs that diverge."""
 
 import numpy as np
-from cmaes import CMA
 
 from ...core.schema.section import Floats
 
@@ -11,6 +10,8 @@ class Evolution:
     """It moves freely, and a cosine folds that into the ranges. So a best value near an end is no harder."""
 
     def __init__(self, start: Floats, step: float, population: int, random: np.random.Generator) -> None:
+        from cmaes import CMA  # which takes half a second to import
+
         mean, seed = np.arccos(1 - 2 * start) / np.pi, int(random.integers(2**31))
         self._strategy = CMA(mean, step, population_size=population, seed=seed)
         self._drawn: list[Floats] = []

@@ -152,6 +152,7 @@ def test_a_full_or_unwritable_store_fails_the_experiment_and_the_service_lives(p
     server.client.wait(server.client.submit(small()))
 
 
+@pytest.mark.slow
 def test_a_worker_of_another_version_is_refused_and_one_that_joins_later_gets_the_work(processes):
     scheduler = processes.scheduler()
     (processes.folder / "old.py").write_text("from twinrun.core import version\nversion.VERSION = '0.0.1'")

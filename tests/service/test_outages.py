@@ -195,11 +195,13 @@ def test_a_large_model_is_compiled_apart_and_loaded_from_the_cache(monkeypatch, 
     )
     monkeypatch.setattr(compiler, "_LARGE", 0)
     monkeypatch.setenv("TWINRUN_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(
+        compiling.backend, "machine_code", lambda *code: pytest.fail("compiled in the worker")
+    )
     before = set(compiling._loaded)
     error = results(spec).error
     assert float(error[0, 0, -1] / error[0, 0, 0]) == pytest.approx(0.1353353)
-    [layout] = compiling._loaded.keys() - before
-    assert compiling._loaded[layout].stats.cache_hits
+    assert len(compiling._loaded.keys() - before) == 1
 
 
 @pytest.mark.slow

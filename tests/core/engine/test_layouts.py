@@ -27,7 +27,6 @@ FEW = {"operator": {"kind": "components", "indices": range(0, 37, 3)}, "interval
 SLOW = pytest.mark.slow
 CASES = [
     (DISCRETE, {"name": "enkf", "particles": 23, "rotate": True, "lag": 2, "model_covariance": 0.1}),
-    (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
     (changed(DISCRETE, model__dim=101, save=["estimate", "spread", "error_exponents"]), {"name": "kalman"}),
     (CONTINUOUS, {"name": "tangent_splitting"}),
     (DISCRETE | {"observations": FEW}, {"name": "particle", "particles": 103, "gate": 5}),
@@ -48,6 +47,7 @@ CASES = [
                 DISCRETE | {"save": ["estimate", "lyapunov_exponents"]},
                 {"name": "kalman_aus", "directions": 25},
             ),
+            (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
             (DISCRETE, {"name": "unscented", "model_covariance": 0.1}),
             (DISCRETE, {"name": "var4d", "lag": 2, "background_covariance": 0.3}),
             (DISCRETE, {"name": "var3d", "background_covariance": 0.3}),
