@@ -129,7 +129,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
 
     @kernel
     def variances(self, state: EnsembleState, out: Vector) -> None:
-        for i in range(len(out)):
+        for i in parallel(len(out), self.count):
             out[i] = (self.anomalies[i] @ self.anomalies[i]) * (1.0 / (self.count - 1))
 
 

@@ -1,6 +1,19 @@
 """A large Kalman update of all observations at once, in half the operations of taking them one by one."""
 
-from ..simd import Lanes, Matrix, Record, Size, Vector, block, corner, kernel, splat, symmetric, zeros
+from ..simd import (
+    Lanes,
+    Matrix,
+    Record,
+    Size,
+    Vector,
+    block,
+    corner,
+    kernel,
+    parallel,
+    splat,
+    symmetric,
+    zeros,
+)
 from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
 
 PANEL = 24  # columns
@@ -18,7 +31,7 @@ class Information(Record):
     y: Matrix = zeros("observed", "directions")
     factor: Matrix = zeros("padded", "padded")
     rows: Matrix = zeros("stacked", "padded")
-    """Those of X, and then Y'v."""
+    """Those of X, and then Y'v; at least as many as `factor` has."""
     stacked: Size
     inverse: Matrix = zeros("panel", "panel")
     """Of the present block on the diagonal of L."""
@@ -34,10 +47,9 @@ class Information(Record):
             )
 
     @kernel
-    def divide(self, rows: Matrix, first: int) -> None:
+    def divide(self, rows: Matrix, first: int, spare: Matrix) -> None:
         self.eliminate(rows, first)
         target = block(rows, 0, first, len(rows), PANEL)
-        spare = corner(self.spare, target)
         spare[:] = target
         target[:] = spare @ self.inverse.T
 
@@ -58,9 +70,11 @@ class Information(Record):
             self.inverse[:] = 0.0
             add_identity(self.inverse, 1.0)
             solve_lower(diagonal, self.inverse)
-            for later in range(first + PANEL, self.padded, PANEL):
-                self.divide(block(factor, later, 0, PANEL, self.padded), first)
-            self.divide(self.rows, first)
+            for n in parallel(self.padded // PANEL, PANEL * self.padded):
+                if n * PANEL > first:
+                    spare = block(self.spare, n * PANEL, 0, PANEL, PANEL)
+                    self.divide(block(factor, n * PANEL, 0, PANEL, self.padded), first, spare)
+            self.divide(self.rows, first, self.spare)
         root[:] = corner(self.rows, root)
         estimate += root @ weights
         return v @ v - weights @ weights, log_det
@@ -69,5 +83,5 @@ class Information(Record):
 def information(width: int, observed: int, directions: int) -> Information:
     padded = -(-directions // PANEL) * PANEL
     return Information(
-        width=width, observed=observed, directions=directions, padded=padded, stacked=width + 1
+        width=width, observed=observed, directions=directions, padded=padded, stacked=max(width + 1, padded)
     )

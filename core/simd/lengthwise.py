@@ -181,7 +181,7 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
             rows,
         )
     depth = max((each.operands[1].shape[0] for each in products), default=0)
-    is_long = rows * columns * max(depth // _PRODUCT_SPEED, 1) >= WORTH_SHARING
+    is_long = rows * columns * max(depth // min(_PRODUCT_SPEED, rows), 1) >= WORTH_SHARING
     return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
 
 
