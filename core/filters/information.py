@@ -17,6 +17,7 @@ from ..simd import (
 from ..simd.factor import add_identity, cholesky, log_determinant, solve_lower
 
 PANEL = 24  # columns
+_DEEP = 4 * PANEL  # columns that are read at a time where there are so many, since short rows waste the cache
 
 
 class Information(Record):
@@ -29,6 +30,7 @@ class Information(Record):
     """The directions, rounded up to whole panels."""
     panel: Size = PANEL
     y: Matrix = zeros("observed", "directions")
+    transposed: Matrix = zeros("directions", "observed")
     factor: Matrix = zeros("padded", "padded")
     rows: Matrix = zeros("stacked", "padded")
     """Those of X, and then Y'v; at least as many as `factor` has."""
@@ -41,7 +43,12 @@ class Information(Record):
     def eliminate(self, rows: Matrix, first: int) -> None:
         """Take from the panel at `first` what the earlier panels explain."""
         target = block(rows, 0, first, len(rows), PANEL)
-        for earlier in range(0, first, PANEL):
+        deep = first // _DEEP * _DEEP
+        for earlier in range(0, deep, _DEEP):
+            target -= (
+                block(rows, 0, earlier, len(rows), _DEEP) @ block(self.factor, first, earlier, PANEL, _DEEP).T
+            )
+        for earlier in range(deep, first, PANEL):
             target -= (
                 block(rows, 0, earlier, len(rows), PANEL) @ block(self.factor, first, earlier, PANEL, PANEL).T
             )
@@ -58,10 +65,11 @@ class Information(Record):
         """Once `y` is set. It gives v' inverse(I + YY') v, and ln det(I + YY')."""
         factor, weights, log_det = self.factor, corner(self.rows[self.width], root[0]), splat(0.0)
         factor[:] = 0.0
-        symmetric(block(factor, 0, 0, self.directions, self.directions))[:] = self.y.T @ self.y
+        self.transposed[:] = self.y.T
+        symmetric(block(factor, 0, 0, self.directions, self.directions))[:] = self.transposed @ self.y
         add_identity(factor, 1.0)
         corner(self.rows, root)[:] = root
-        weights[:] = self.y.T @ v
+        weights[:] = self.transposed @ v
         for first in range(0, self.padded, PANEL):
             self.eliminate(block(factor, first, 0, PANEL, self.padded), first)
             diagonal = block(factor, first, first, PANEL, PANEL)
