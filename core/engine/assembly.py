@@ -14,6 +14,7 @@ from ..filters.gate import Gate
 from ..filters.model_noise import pushes
 from ..filters.setting import Climate, Rerunning, Setting
 from ..filters.states import EnsembleState, State
+from ..filters.unscented import SigmaState
 from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
@@ -29,7 +30,7 @@ from ..simd import Record
 from ..simd.draws import MODEL_NOISE, Stream
 from ..simd.records import group, layout_of
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
-from .integrators import FEW, INTEGRATORS, Integrator, Rk4ByParticle
+from .integrators import FEW, INTEGRATORS, Integrator, Rk4ByParticle, Rk4BySigmaPoint
 from .point import Point
 from .starts import Start, start
 from .stiff import stiff
@@ -99,21 +100,27 @@ def _window(point: Point, clock: Clock, state: State) -> Window:
     )
 
 
-def _integrator(point: Point, state: Record, is_plain: bool) -> Integrator:
-    """`is_plain` says that the state is of particles, and of nothing that probes carry."""
-    model, filter, setting = point.model, point.filter, point.setting
-    is_small = (
-        isinstance(model, Symbolic) and not (model.is_lattice or model.is_timed) and setting.width <= FEW
-    )
-    is_free = (
-        isinstance(filter, CarriesCovariance)
+def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
+    """Whether it is autonomous equations without bounds."""
+    is_autonomous = isinstance(model, Symbolic) and not (model.is_lattice or model.is_timed)
+    return is_autonomous and model.limits(estimated) is None
+
+
+def _integrator(point: Point, state: Record, own: State | None, is_noisy: bool) -> Integrator:
+    """`own` is the filter's state, if probes carry nothing beside it. `is_noisy` is of the truth."""
+    filter, setting = point.filter, point.setting
+    if (
+        isinstance(own, EnsembleState | SigmaState)
+        and isinstance(filter, CarriesCovariance)
         and not filter.diffusion(setting)
-        and model.limits(filter.estimated) is None
-    )
-    by_particle = (
-        is_plain and is_small and is_free and (setting.stepping, point.timing) == ("rk4", "discrete")
-    )
-    return (Rk4ByParticle if by_particle else INTEGRATORS[setting.stepping]).of(state)
+        and setting.width <= FEW
+        and _is_plain(point.model, filter.estimated)
+        and (setting.stepping, point.timing) == ("rk4", "discrete")
+    ):
+        plain_truth = point.context.twin and not is_noisy and _is_plain(point.true_model)
+        kind = Rk4ByParticle if isinstance(own, EnsembleState) else Rk4BySigmaPoint
+        return kind.of(state, plain_truth=plain_truth)
+    return INTEGRATORS[setting.stepping].of(state)
 
 
 def _timetable(point: Point) -> Timetable:
@@ -152,7 +159,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=_integrator(point, state, isinstance(own, EnsembleState) and not carried),
+        integrator=_integrator(point, state, None if carried else own, true_noise is not None),
         filter=_algorithm(filter, setting),
         model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
         sensor=sensor,

@@ -4,7 +4,9 @@ import math
 from typing import Any, ClassVar
 
 from ..diagnostics.probe import Watched
-from ..simd import Lanes, Record, Vector, across, corner, kernel, local, parallel
+from ..filters.unscented import SigmaState
+from ..models.base import Dynamics
+from ..simd import Lanes, Matrix, Record, Size, Vector, across, column, corner, kernel, local, parallel
 
 FEW = 12  # variables, which fit in registers
 _STRETCH = 1024  # of the state, that one core takes at a time
@@ -61,8 +63,8 @@ class Rk4(Integrator):
     total: Record
 
     @classmethod
-    def of(cls, state: Record) -> Integrator:
-        return cls(slope=state, stage=state, total=state)
+    def of(cls, state: Record, **sizes: int) -> Integrator:
+        return cls(slope=state, stage=state, total=state, **sizes)
 
     @kernel
     def jointly(self, run: System, part: Vector, filtering: bool) -> None:
@@ -82,31 +84,46 @@ class Rk4(Integrator):
         self.jointly(run, part, filtering)
 
 
-class Rk4ByParticle(Rk4):
-    """For particles of a few variables that follow an autonomous model and nothing else.
+@kernel
+def _step_columns(model: Dynamics, states: Matrix, dt: Lanes) -> None:
+    """Each goes through all four stages in registers. The arithmetic is that of `Rk4`."""
+    size = len(states)
+    for n in across(states.shape[1]):
+        state, stage, slope, total = states.T[n], local(size), local(size), local(size)
+        model.rate(state, total)
+        stage[:] = state + 0.5 * dt * total
+        for reach in (0.5 * dt, dt):
+            model.rate(stage, slope)
+            _next_stage(state, slope, reach, stage, total)
+        model.rate(stage, slope)
+        state += dt / 6.0 * (total + slope)
 
-    Each goes through all four stages in registers. The arithmetic is the same.
-    """
+
+class Rk4ByParticle(Rk4):
+    """For particles of a few variables that follow an autonomous model and nothing else."""
+
+    plain_truth: Size = 0
+    """Whether the truth does so too."""
 
     @kernel
     def step(self, run: System, part: Vector, filtering: bool) -> None:
-        self.jointly(run, run.state.truth, False)
+        if self.plain_truth:
+            _step_columns(run.true_model, column(run.state.truth), run.clock.length)
+        else:
+            self.jointly(run, run.state.truth, False)
         if filtering:
-            particles, dt = run.state.filter.particles, run.clock.length  # type: ignore
-            for n in across(particles.shape[1]):
-                state, stage, slope, total = (
-                    particles.T[n],
-                    local(len(particles)),
-                    local(len(particles)),
-                    local(len(particles)),
-                )
-                run.model.rate(state, total)
-                stage[:] = state + 0.5 * dt * total
-                for reach in (0.5 * dt, dt):
-                    run.model.rate(stage, slope)
-                    _next_stage(state, slope, reach, stage, total)
-                run.model.rate(stage, slope)
-                state += dt / 6.0 * (total + slope)
+            self.forecast(run.model, run.state.filter, run.clock.length)
+
+    @kernel
+    def forecast(self, model: Dynamics, state: Any, dt: Lanes) -> None:
+        _step_columns(model, state.particles, dt)
+
+
+class Rk4BySigmaPoint(Rk4ByParticle):
+    @kernel
+    def forecast(self, model: Dynamics, state: SigmaState, dt: Lanes) -> None:
+        _step_columns(model, column(state.centre), dt)
+        _step_columns(model, state.points, dt)
 
 
 class Iteration(Integrator):
