@@ -20,7 +20,7 @@ from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)
 FIGURE = Path(__file__).parents[1] / "docs/figures/speed-by-size.png"
-CHECKED, SECONDS = 5, 1.5
+CHECKED, FEWEST, SECONDS = 5, 30, 1.5
 
 
 def spec_of(dim, filter, members=1, steps=CHECKED):
@@ -52,11 +52,11 @@ def problem(dim, filter):
 
 def lasting(action, length=SECONDS):
     """What gives the seconds of one step, from `action(steps)` with enough steps to last so long."""
-    steps = 5
+    steps = FEWEST
     while (took := action(steps)) < length / 4:
         steps *= 4
     for _ in range(2):  # since a short run is mostly its fixed cost
-        steps = max(5 * round(steps * length / took / 5), 5)
+        steps = max(5 * round(steps * length / took / 5), FEWEST)
         took = action(steps)
         if took > length / 2:
             break

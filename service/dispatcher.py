@@ -13,7 +13,7 @@ from typing import Any
 
 from ..core.errors import TwinrunError
 from ..worker import control
-from ..worker.store import Block
+from ..worker.metadata import Block
 from .cluster import Cluster
 from .documents import State
 from .job import Chore, Job, Work

@@ -17,9 +17,11 @@ from pydantic_core import to_json
 from ..core.engine.batch import Status
 from ..core.engine.simulate import blank
 from ..core.errors import ExperimentError, FunctionError, ServiceError
+from ..worker import writing
 from ..worker.compiler import CompileError
 from ..worker.errors import DamageError, StoreError
-from ..worker.store import Block, Store
+from ..worker.metadata import Block
+from ..worker.store import Store
 from ..worker.task import run_block, store_of, with_functions
 from .documents import ACTIVE, ExperimentStatus, State
 from .ledger import COMPARISON, Ledger, now
@@ -65,7 +67,7 @@ def summarise_points(job: str, location: str, indices: range) -> list[bytes]:
 
 def _mark_failed(store: Store, block: Block) -> None:
     arrays = blank((len(block.points), len(block.members)), store.variables, store.sizes, Status.FAILED)
-    store.write(block, store.encode(block, arrays))
+    writing.write(store, block, writing.encode(store, block, arrays))
 
 
 class Job:

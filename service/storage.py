@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..core.errors import SpecError
 from ..core.spec.limits import NONE
 from ..core.spec.sizing import sizing
+from ..worker import writing
 from ..worker.errors import DamageError, StoreError
 from ..worker.files import Files
 from ..worker.store import Store
@@ -83,13 +84,15 @@ class Storage:
             if store.files.names():  # a crash may have left the start of one
                 store.files.remove()
             threads = self._settings.planned_cores or self._threads()
-            store.create(plan.experiment, plan.sizing, plan.block_shape(self._settings.block_runs, threads))
+            writing.create(
+                store, plan.experiment, plan.sizing, plan.block_shape(self._settings.block_runs, threads)
+            )
         else:
             plan = plan or self._plan_again(id, store)
             try:
                 store.read_coordinates()
             except DamageError:
-                store.mend(plan.experiment, plan.sizing)
+                writing.mend(store, plan.experiment, plan.sizing)
         store = Store(store.location)
         _ = store.sizes, store.times  # read now, and not under the dispatcher's lock
         return Prepared(

@@ -12,7 +12,9 @@ from ..core.diagnostics import VARIABLES
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
 from ..core.spec.space import Trial
-from .store import Block, Store
+from . import writing
+from .metadata import Block
+from .store import Store
 from .task import integrate, write_patiently
 
 
@@ -83,6 +85,8 @@ def complete(job: str, store: Store, parts: Sequence[Part], compile_seconds: int
     for held in blocks:
         if not held.is_written:
             write_patiently(
-                job, partial(store.rewrite, held.block, held.listed, held.arrays, held.marks), started
+                job,
+                partial(writing.rewrite, store, held.block, held.listed, held.arrays, held.marks),
+                started,
             )
     return [held.arrays for held in blocks]

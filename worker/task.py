@@ -19,10 +19,11 @@ from ..core.engine.helpers import helpers
 from ..core.engine.point import Point
 from ..core.engine.simulate import Arrays, blank, simulate
 from ..core.errors import FunctionError, NotFoundError
-from . import control
+from . import control, writing
 from .compiler import compile_large_models
 from .errors import StoreError
-from .store import Block, Store
+from .metadata import Block
+from .store import Store
 
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
 # The user is given such an error, short; Dask would also log all of its own traceback.
@@ -119,7 +120,7 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int, cores:
                 for name, values in run([points[row]], block.members[column : column + 1]).items():
                     arrays[name][row, column] = values[0, 0]
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
-    write_patiently(job, partial(store.write, block, store.encode(block, arrays)), started)
+    write_patiently(job, partial(writing.write, store, block, writing.encode(store, block, arrays)), started)
     if failure:
         raise failure
 

@@ -18,7 +18,7 @@ def rounded(values: Floats, largest: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Clock:
+class FileClock:
     start: float = 0.0
     """The file's number at t = 0; or its date, as `calendars` counts them."""
     rate: float = 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from .clock import Clock
+from .clock import FileClock
 from .format import Format
 from .names import Names
 
@@ -28,7 +28,7 @@ class Table:
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None
     """The name of the first column, if it was taken as time for want of a better one."""
-    clock: Clock = field(default_factory=Clock)
+    clock: FileClock = field(default_factory=FileClock)
     dates: Floats | None = None
     """Of each row, if they are whole months apart."""
     others: dict[str, str] = field(default_factory=dict)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES
-from ...core.observing.clock import Clock, rounded
+from ...core.observing.clock import FileClock, rounded
 from ...core.observing.format import Format
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
@@ -57,7 +57,7 @@ def _few_words(frame: Frame) -> dict[str, tuple[str, ...]]:
     return {series.label: tuple(labels.words(series)) for series in few[:_FEW_WORDS]}
 
 
-def _table(frame: Frame, model_times: Floats, clock: Clock, dates: Floats | None) -> Table:
+def _table(frame: Frame, model_times: Floats, clock: FileClock, dates: Floats | None) -> Table:
     measured, rows = frame.measured, frame.rows
     if not measured:
         raise SpecError(

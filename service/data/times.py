@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES, DAY, GREGORIAN, month_starts, months_of, reference, year_days
-from ...core.observing.clock import Clock, rounded
+from ...core.observing.clock import FileClock, rounded
 from ...core.observing.format import NUMBERS, Format, is_unit, unit_months, unit_seconds
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
@@ -91,10 +91,10 @@ def _distinct(dates: Floats) -> Floats:
     return dates[np.append(True, dates[1:] != dates[:-1])]
 
 
-def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> Clock:
+def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileClock:
     months = unit_months(unit)
     rate = months * year_days(calendar) / 12 * DAY if months else unit_seconds(unit) * 1e6
-    clock = Clock(start, rate, unit, calendar)
+    clock = FileClock(start, rate, unit, calendar)
     if not months or not _is_monthly(distinct := _distinct(dates), calendar):
         dates -= start
         dates /= 1e6
@@ -112,7 +112,7 @@ def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> Clock:
     return replace(clock, months=months)
 
 
-def _from_numbers(time: Series, format: Format, unit: str | None) -> Clock:
+def _from_numbers(time: Series, format: Format, unit: str | None) -> FileClock:
     values, start = time.values, np.zeros(1)
     if format.origin and not (time.unit and read_times(start, [format.origin], format) == time.unit):
         start[0] = _number(format.origin)
@@ -130,7 +130,7 @@ def _from_numbers(time: Series, format: Format, unit: str | None) -> Clock:
         values -= start[0]
         rounded(values, largest)
     values /= rate
-    return Clock(float(start[0]), rate, format.time_unit or unit)
+    return FileClock(float(start[0]), rate, format.time_unit or unit)
 
 
 def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, str | None]:
@@ -170,7 +170,7 @@ def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, st
 
 def to_model_time(
     time: Series, format: Format, calendar: str, finest: str | None, counting: str | None
-) -> Clock:
+) -> FileClock:
     """In place, of times in order. `finest` and `counting` are from `as_dates`."""
     try:
         if time.unit != DATES:
@@ -186,14 +186,14 @@ def to_model_time(
     return _from_dates(time.values, float(start), unit, calendar)
 
 
-def of_rows(format: Format) -> Clock:
+def of_rows(format: Format) -> FileClock:
     """For a file with no times. The origin only says when its first row was."""
     if not format.origin:
-        return Clock(unit=format.time_unit)
+        return FileClock(unit=format.time_unit)
     start = np.empty(1)
     try:
         if read_times(start, [format.origin], format) != DATES:
-            return Clock(_number(format.origin), unit=format.time_unit)
+            return FileClock(_number(format.origin), unit=format.time_unit)
     except (CellError, ValueError):
         raise SpecError((_ORIGIN, "must be the number or the date of the first row")) from None
     if not format.time_unit:

@@ -169,6 +169,8 @@ class _Panel:
         found |= {"domain": [place * (size + gap), min(place * (size + gap) + size, 1)], "automargin": True}
         found |= {"type": "date" if self.is_dated and side == "x" else "log" if scale == "log" else "linear"}
         found |= {"exponentformat": "power", "zeroline": False, "ticklabeloverflow": "allow"}
+        if found["type"] == "log":
+            found["tickformat"] = "~g"
         if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
             found["range"] = [*map(float, self.axes.get_ylim())]
         if scale == "symlog":  # the neighbourhood of the best; zooming out shows the rest

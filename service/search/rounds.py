@@ -17,8 +17,10 @@ import numpy as np
 
 from ...core.schema.section import Floats
 from ...core.spec.space import Trial
+from ...worker import writing
+from ...worker.metadata import Block
 from ...worker.parts import Part
-from ...worker.store import Block, Store
+from ...worker.store import Store
 from ..statistics.scores import score
 from .bench import Bench, Trials
 from .measures import of_fit, run_parts
@@ -72,7 +74,7 @@ class Rounds:
             self.errands, self.finished = errands or [], errands is None
         if self._unrecorded is not None:
             started = time.monotonic()
-            self._store.grow(self._experiment.trying(self._trials.rows), self._unrecorded)
+            writing.grow(self._store, self._experiment.trying(self._trials.rows), self._unrecorded)
             self._unrecorded, now = None, time.monotonic()
             self._record_at = now + max(_RECORD_SECONDS, 10 * (now - started))
 

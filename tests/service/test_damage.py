@@ -15,7 +15,7 @@ from specs import assert_same_bits, figure3, small
 from twinrun.client import verifying
 from twinrun.core.spec.limits import DEFAULT
 from twinrun.service.plan import Plan
-from twinrun.worker import template
+from twinrun.worker import template, writing
 from twinrun.worker.store import Store
 
 SPEC = small(ensemble__members=24, sweep={"filter.gain": [5, 10]}, tolerances=[0.3])
@@ -124,7 +124,7 @@ def test_a_million_members_make_under_20000_files(tmp_path):
             Plan.of(figure3(ensemble__members=members), DEFAULT),
             Store(str(tmp_path / f"{members}")),
         )
-        store.create(plan.experiment, plan.sizing, plan.block_shape(threads=16))
+        writing.create(store, plan.experiment, plan.sizing, plan.block_shape(threads=16))
         counts.append(sum(1 for _ in store.all_keys()))
     assert counts[1] < 20_000 and counts[2] <= 10 * counts[1] <= 100 * counts[0]
 
@@ -154,12 +154,14 @@ def test_shards_open_in_plain_xarray_from_a_folder_a_zip_file_and_a_service(
 def test_a_late_write_leaves_a_deleted_or_replaced_store_alone(sound, tmp_path):
     late = Store(str(shutil.copytree(sound.location, tmp_path / "a.zarr")))
     block = next(late.blocks())
-    files = late.encode(block, {name: each[block.region].values for name, each in late.dataset.items()})
+    files = writing.encode(
+        late, block, {name: each[block.region].values for name, each in late.dataset.items()}
+    )
     replaced = twinrun.run(small(), late.location, overwrite=True).dataset.load()
     with pytest.raises(twinrun.ServiceError, match="not there"):
-        late.write(block, files)
+        writing.write(late, block, files)
     assert twinrun.open(late.location).dataset.identical(replaced)
     shutil.rmtree(late.location)
     with pytest.raises(twinrun.ServiceError, match="not there"):
-        late.write(block, files)
+        writing.write(late, block, files)
     assert not list(tmp_path.iterdir())

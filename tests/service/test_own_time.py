@@ -12,6 +12,7 @@ import yaml
 from twinrun.client.cli.run import run
 from twinrun.client.cli.validate import validate
 from twinrun.core.spec.sizing import sizing
+from twinrun.worker import writing
 from twinrun.worker.store import Store
 
 YEARS = "year,note,X (m),other\n1700,a,1,5\n1701,b,,6\n1703,c,3,7\n"
@@ -85,7 +86,7 @@ def test_the_store_and_plots_have_the_files_time_into_a_forecast(content, format
         if damaged:
             shutil.rmtree(place / "data_time" / "c")
             store = Store(str(place))
-            store.mend(store.experiment, sizing(store.experiment))
+            writing.mend(store, store.experiment, sizing(store.experiment))
         for dataset in (xr.open_zarr(place), twinrun.open(place).dataset):
             assert dataset.time.values.tolist() == [0, 1, 2, 3, 4]
             np.testing.assert_array_equal(dataset.data_time, expected)
