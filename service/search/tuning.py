@@ -15,6 +15,7 @@ from .steps import Steps, together
 _DIGITS = 4
 _ENTRANTS = 8
 _PROBES = 5
+_MOVES = 2
 _MARGIN = 0.02  # of the score: what a safer setting may cost
 
 
@@ -64,6 +65,22 @@ def _edge(bench: Bench, winner: Values, axis: Axis, side: int, members: int) -> 
     return found
 
 
+def _settled(bench: Bench, best: Values, few: int, some: int) -> Steps[tuple[Values, list[Values]]]:
+    """The best setting, and those around it that do as well. One of them that does better takes its place."""
+    moves = 0
+    while True:
+        bench.answer.values = best
+        sides = (_edge(bench, best, axis, side, few) for axis in bench.space.axes for side in (-1, 1))
+        around = [setting for edge in (yield from together(sides)) for setting in edge]
+        rivals = around if moves < _MOVES else []
+        for members in (few, some):
+            leader, *losses = average((yield from bench.measure([best, *rivals], members)))
+            rivals = [rivals[n] for n in np.argsort(losses)[:2] if losses[n] < (1 - _MARGIN / 2) * leader]
+        if not rivals:
+            return best, around
+        best, moves = rivals[0], moves + 1
+
+
 def _safest_first(bench: Bench, settings: list[Values], good: list[Values], leader: Floats) -> list[Values]:
     """By how the runs around each did, within about half the span of the `good` settings.
 
@@ -105,15 +122,14 @@ def tune(bench: Bench, fixed: Values) -> Steps[list[Values]]:
     axes, answer, members = bench.space.axes, bench.answer, bench.members
     few, some = min(members, 4), min(members, 8)
     entrants = yield from explore(bench, fixed, (bench.allowance - bench.runs) // 2)
-    best = answer.values = (yield from race(bench, entrants, few, some))[0]
-    edges = yield from together(_edge(bench, best, axis, side, few) for axis in axes for side in (-1, 1))
+    best, around = yield from _settled(bench, (yield from race(bench, entrants, few, some))[0], few, some)
     (leader,) = yield from bench.measure([best], some)
     level = [
         values
         for values, losses in bench.tried()
         if fixed.items() <= values.items() and len(losses) >= min(members, 2) and _level_with(leader, losses)
     ]
-    good = [*level, *(setting for edge in edges for setting in edge)]
+    good = [*level, *around]
     finalists = [best, *[each for each in _safest_first(bench, level, good, leader) if each != best][:3]]
     losses = yield from bench.measure(finalists, members)
     leader = losses[average(losses).argmin()]

@@ -11,6 +11,7 @@ import xarray as xr
 from processes import ROOT, cli, until
 from scipy import optimize, stats
 from specs import assert_same_bits, changed, csv, refusal
+from twinrun.service.search import tuning
 
 NILE = ROOT / "examples/nile-fit.yaml"
 R, Q = "observations.noise_covariance", "filter.model_covariance"
@@ -205,6 +206,16 @@ def test_tuning_finds_the_true_variance_and_scores_it_on_fresh_members():
     assert found["score"] == pytest.approx(float(again[0, 16:].mean()), rel=1e-12)
     members = result.dataset["members"].values
     assert members.sum() == found["runs"] and np.median(members) <= 2 and (members == 16).sum() > 1
+
+
+def test_tuning_recovers_from_an_exploration_that_ends_too_soon(monkeypatch):
+    def explore(bench, fixed, runs):
+        yield from bench.measure([{Q: 100.0}], 1)
+        return [{Q: 100.0}]
+
+    monkeypatch.setattr(tuning, "explore", explore)
+    (found,) = twinrun.run(NOISY).statistics(limit=1)["search"]
+    assert 0.4 < found["values"][Q] < 2.5
 
 
 def test_each_case_is_tuned_over_the_keys_that_it_has_and_then_ranked():
