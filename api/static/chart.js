@@ -17,6 +17,7 @@ const DESCRIPTIONS = {
   leads: "The error of a forecast against how far it looks ahead",
 };
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]] };
+const LEGEND_ROW = 24;  // pixels
 const dark = matchMedia("(prefers-color-scheme: dark)");
 
 function themed(figure, revision) {
@@ -62,6 +63,7 @@ export class Chart {
     const isNew = !this.#redraw;
     const linked = this.choose && figure.data.flatMap(({ meta }) => Object.keys(meta)).sort()[0];
     this.#caption.textContent = `${this.node.ariaLabel}. ${caption}.${linked ? ` Click to see a ${linked}.` : ""}`;
+    figure.layout.height += LEGEND_ROW * Math.max(figure.data.filter(({ showlegend }) => showlegend).length - 3, 0);
     this.#area.style.height = `${figure.layout.height}px`;
     this.#redraw = () => Plotly.react(this.#area, ...themed(figure, `${path}?${asked}`));
     await this.#redraw();

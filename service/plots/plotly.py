@@ -17,6 +17,7 @@ from ..statistics.intervals import listed
 
 _DASHES = {":": "dot", "--": "dash"}
 _SYMBOLS = {"x": "x-thin-open", "|": "line-ns-open", "_": "line-ew-open", "v": "triangle-down"}
+_BEYOND = {"max": " (the top includes more)", "min": " (the bottom includes less)"}
 _CELL = "%{customdata[0]:.5g}, %{customdata[1]:.5g}: %{customdata[2]:.5g}<extra></extra>"
 _GAP = 0.06  # between panels, as a share of the figure
 
@@ -107,7 +108,10 @@ class _Panel:
             _text(mesh.colorbar.ax.get_ylabel() if mesh.colorbar else ""),
             isinstance(mesh.norm, LogNorm),
         )
+        title += _BEYOND.get(mesh.colorbar.extend if mesh.colorbar else "", "")
         trace = self._trace(mesh, corners[0, :, 0], corners[:, 0, 1], type="heatmap", colorscale="Cividis")
+        if not is_log and mesh.norm.scaled():
+            trace |= {"zmin": float(mesh.norm.vmin), "zmax": float(mesh.norm.vmax)}
         return trace | {
             "z": listed(np.log10(values) if is_log else values),
             "customdata": listed(np.dstack([*np.meshgrid(*mesh.centres), values])),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 
 from ...core.errors import SpecError
 from ...core.schema.section import Floats, suggestion
@@ -81,6 +81,19 @@ def _edges(places: Floats, scale: str) -> Floats:
     return np.append(places - np.append(steps[0], steps)[: len(places)] / 2, places[-1] + steps[-1] / 2)
 
 
+def _colour_scale(values: Floats) -> tuple[Normalize, str]:
+    """And which end of it is open. A few lost filters must not make all the other cells look alike."""
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return Normalize(), "neither"
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    near = values[abs(values - middle) <= (5 * min(high - middle, middle - low) or np.inf)]
+    if _wide(near, 50):
+        return LogNorm(), "neither"
+    open_end = "max" if near.max() < high else "min" if near.min() > low else "neither"
+    return Normalize(near.min(), near.max()), open_end
+
+
 def sweep(canvas: Canvas, request: Request) -> None:
     """Over the last swept path; the others give the lines or, if there are many, the rows of a map."""
     experiment, (quantity, values, diverged) = request.store.experiment, _measures(request)
@@ -123,12 +136,14 @@ def sweep(canvas: Canvas, request: Request) -> None:
     else:
         y = _places(axes, "y", ", ".join(others), [row[0] if len(row) == 1 else row for row in rows])
         up = np.argsort(y)
-        scale = {"norm": LogNorm()} if logarithmic else {"vmin": 0, "vmax": 1} if quantity in _SHARES else {}
+        norm, open_end = (
+            (Normalize(0, 1), "neither") if quantity in _SHARES else _colour_scale(values[..., 0])
+        )
         edges = _edges(x, axes.get_xscale()), _edges(y[up], axes.get_yscale())
-        mesh = axes.pcolormesh(*edges, values[up, :, 0], cmap="cividis", rasterized=True, **scale)
+        mesh = axes.pcolormesh(*edges, values[up, :, 0], cmap="cividis", rasterized=True, norm=norm)
         mesh.centres = x, y[up]
         linked(mesh, point=points[up])
-        axes.figure.colorbar(mesh, ax=axes, label=label)
+        axes.figure.colorbar(mesh, ax=axes, label=label, extend=open_end)
         axes.grid(False)
         marks, crosses = {"rasterized": True}, (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
     if diverged.any():

@@ -97,3 +97,11 @@ def test_what_the_results_lack_is_refused(result):
         result.plot("sweep", quantity="crps")
     with pytest.raises(twinrun.SpecError, match="use 0 to 1"):
         result.plot(point="enkf")
+
+
+def test_one_bad_row_does_not_wash_out_a_heat_map():
+    sweep = {"ensemble.initial_norm": [1, 1.1, 1.2, 1.3, 900], "ensemble.seed": [0, 1, 2, 3]}
+    still = {"model": {"name": "linear_map", "matrix": [[1]]}, "filter": {"name": "none"}, "tolerances": []}
+    result = twinrun.run(still | {"time": {"dt": 1, "end": 3}, "sweep": sweep})
+    (mesh,) = result.plot("sweep", quantity="rmse").axes[0].collections
+    assert mesh.get_clim() == pytest.approx((1, 1.3)) and mesh.colorbar.extend == "max"
