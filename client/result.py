@@ -33,8 +33,7 @@ class Result:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.spec: dict[str, Any] = store.spec
-        """With its defaults filled in. It runs the same experiment again."""
+        _ = self.spec  # now, since another run may replace the store
 
     def __repr__(self) -> str:
         points, members = self._store.sizes["point"], self._store.sizes["member"]
@@ -47,6 +46,11 @@ class Result:
     def location(self) -> str:
         """The store's folder or URL."""
         return self._store.location
+
+    @cached_property
+    def spec(self) -> dict[str, Any]:
+        """The spec, with its defaults filled in. It runs the same experiment again."""
+        return self._store.spec
 
     @cached_property
     def dataset(self) -> xr.Dataset:
