@@ -3,7 +3,9 @@
 import functools
 import hashlib
 import inspect
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any, Literal
 
@@ -16,6 +18,9 @@ from .tracing.calling import is_number, is_users, keyword_defaults, name_of, own
 from .tracing.sections import listed_names, state_size
 
 _DEEPEST = 8
+
+_last_digests: dict[str, str] = {}
+"""Of each named function, when it was named or its last run ended."""
 
 
 def _essence(value: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[object]:
@@ -55,6 +60,16 @@ def _essence(value: Any, seen: dict[int, Any], depth: int = 0) -> Iterator[objec
         yield from _essence(part, seen, depth + isinstance(value, FunctionType))
 
 
+def _digest(function: Callable[..., Any]) -> str:
+    return hashlib.sha256(repr([*_essence(function, {})]).encode()).hexdigest()[:12]
+
+
+def _register(title: str, function: Callable[..., Any]) -> str:
+    name = f"{title}@{(digest := _digest(function))}"
+    plugins.GIVEN[name], _last_digests[name] = function, digest
+    return name
+
+
 def _section(
     function: Callable[..., Any], arguments: str, parameters: Mapping[str, Any] | None
 ) -> dict[str, Any]:
@@ -70,9 +85,27 @@ def _section(
         pass
     if fixed := {name: value for name, value in (parameters or {}).items() if name not in numbers}:
         function = functools.partial(function, **fixed)
-    digest = hashlib.sha256(repr([*_essence(function, {})]).encode()).hexdigest()[:12]
-    plugins.GIVEN[name := f"{name_of(function)[:100]}@{digest}"] = function
+    name = _register(name_of(function)[:100], function)
     return {"function": name} | ({"parameters": numbers} if numbers else {})
+
+
+@contextmanager
+def with_present_names(document: Any) -> Iterator[Any]:
+    """Around a run. A function whose values the user has changed since it was named gets a new name.
+
+    What the run itself changes, such as a global work array, does not count.
+    """
+    text = before = json.dumps(document) if _last_digests else ""
+    used = []
+    for name in [name for name in list(_last_digests) if json.dumps(name) in text]:
+        function = plugins.GIVEN[name]
+        is_same = _digest(function) == _last_digests[name]
+        used.append(name if is_same else _register(name.rpartition("@")[0], function))
+        text = text.replace(json.dumps(name), json.dumps(used[-1]))
+    try:
+        yield document if text == before else json.loads(text)
+    finally:
+        _last_digests.update({name: _digest(plugins.GIVEN[name]) for name in used})
 
 
 @brief

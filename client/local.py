@@ -34,6 +34,7 @@ from ..worker.errors import DamageError
 from ..worker.store import Store
 from ..worker.task import store_of
 from .frames import read
+from .functions import with_present_names
 from .progress import progress_bar
 from .raising import brief
 from .result import Result
@@ -204,9 +205,20 @@ def run(
     """
     address = getattr(getattr(scheduler, "scheduler", None), "address", None) or scheduler
     chosen = settings.load(workers=workers, scheduler=getattr(scheduler, "scheduler_address", address))
-    plan = planned(spec, overrides, chosen.limits)
-    for warning in plan.warnings:
-        warnings.warn(warning, stacklevel=3)
+    with with_present_names(load(spec, overrides, chosen.limits)) as document:
+        plan = Plan.of(document, chosen.limits, partial(read, limits=chosen.limits))
+        for warning in plan.warnings:
+            warnings.warn(warning, stacklevel=3)
+        return _run(plan, store, chosen, overwrite, progress)
+
+
+def _run(
+    plan: Plan,
+    store: str | os.PathLike[str] | None,
+    chosen: settings.Settings,
+    overwrite: bool,
+    progress: bool,
+) -> Result:
     key = json.dumps(plan.experiment.document)
     earlier = None if store else _interrupted.pop(key, None)
     location = earlier or location_of(store)

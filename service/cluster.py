@@ -11,6 +11,7 @@ import dask.config
 import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from ..core.version import VERSION
 from ..worker import control
@@ -179,6 +180,7 @@ class Cluster:
                 if psutil.Process(pid).ppid() == psutil.Process().pid:
                     psutil.Process(pid).kill()
 
+    @silence_logging_cmgr(logging.ERROR)  # again, since closing the user's own cluster may have undone it
     def close(self) -> None:
         self._disconnect()
         if self._embedded:

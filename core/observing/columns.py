@@ -9,6 +9,10 @@ from .names import Names, bare, listed
 from .table import FIELD, Table
 
 _REMEDY = "name the column for each row in observations.columns"
+_FEWER = (
+    "say what is measured in observations.operator, as {kind: components, indices: [0]} does for the "
+    "first variable"
+)
 _MOST_COMPARED = 100
 
 
@@ -29,7 +33,8 @@ def named(table: Table, name: str, field: str) -> int:
 
 def _chosen(table: Table, asked: list[str], rows: int) -> list[int]:
     if len(asked) != rows:
-        raise SpecError(("observations.columns", f"has {len(asked)} names; give one for each of {rows} rows"))
+        remedy = f"give one for each of {rows} rows" + f", or {_FEWER}" * (len(asked) < rows)
+        raise SpecError(("observations.columns", f"has {len(asked)} names; {remedy}"))
     found = [find(table, name) for name in asked]
     return [
         named(table, name, "observations.columns") if column is None else column
@@ -76,8 +81,9 @@ def _in_order(
     if len(names) != rows:
         counts = f"has {len(names)} columns of numbers ({listed(names)})"
         causes = [table.suspects[n] for n in free if n in table.suspects][:1]
+        remedy = f"{_FEWER}, or {_REMEDY}" if len(names) < rows else _REMEDY
         raise SpecError(
-            (FIELD, "; also, ".join([f"{counts}, but the operator has {rows} rows; {_REMEDY}", *causes]))
+            (FIELD, "; also, ".join([f"{counts}, but the operator has {rows} rows; {remedy}", *causes]))
         )
     _check_order(names, observed, variables)
     return free

@@ -151,6 +151,23 @@ def test_functions_reach_the_workers_of_the_users_own_cluster(processes):
     assert_same_bits(results(spec, scheduler=scheduler.address), results(spec))
 
 
+def test_a_value_that_changes_after_the_spec_was_made_gives_no_stale_answer(tmp_path):
+    rates, work = [0.5], np.zeros(1)
+
+    def decay(t, x, dt):
+        work[:] = x
+        return x - dt * rates[0] * x
+
+    spec = {"model": twinrun.stepper(decay, 1, batch="none"), "filter": {"name": "none"}}
+    spec |= {"truth": {"initial": [1]}, "ensemble": {"initial": [2]}, "time": {"dt": 0.1, "end": 1}}
+    for _ in range(2):
+        assert twinrun.run(spec, tmp_path / "a.zarr").dataset.error[0, 0, -1] == pytest.approx(0.95**10)
+    rates[0] = 2.0
+    with pytest.raises(twinrun.ConflictError):
+        twinrun.run(spec, tmp_path / "a.zarr")
+    assert twinrun.run(spec).dataset.error[0, 0, -1] == pytest.approx(0.8**10)
+
+
 def test_no_code_travels_over_http_and_none_runs_on_opening_a_store(server, tmp_path):
     calls = tmp_path / "calls"
 
