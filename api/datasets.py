@@ -40,7 +40,7 @@ async def dataset(
     id: _Id,
     request: Request,
     service: TheService,
-    format: Annotated[str, Query(max_length=10_000, description="An `observations.format`, as JSON.")] = "{}",
+    format: Annotated[str, Query(max_length=5000, description="An `observations.format`, as JSON.")] = "{}",
 ) -> Dataset:
     """How the file is read with this `format`. With none, it is what the upload answered."""
     given = section("observations", {"observations": {"format": parse(format, "json")}}).format

@@ -15,8 +15,6 @@ from .app import create_app
 
 log = logging.getLogger("twinrun")
 
-_HEAD_BYTES = 2**18  # of a request, with room for the longest query when every character is escaped
-
 
 def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
@@ -39,10 +37,7 @@ def serve(settings: Settings) -> None:
     signal.signal(signal.SIGTERM, lambda *details: sys.exit(0))
     with _listen(settings) as listener, Service(settings) as service:
         app = create_app(service, lambda: server.should_exit)
-        config = uvicorn.Config(
-            app, log_level="warning", timeout_graceful_shutdown=3, h11_max_incomplete_event_size=_HEAD_BYTES
-        )
-        server = uvicorn.Server(config)
+        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3))
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         log.info("serving on http://%s:%d", host, listener.getsockname()[1])
         server.run([listener])
