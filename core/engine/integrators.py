@@ -4,6 +4,7 @@ import math
 from typing import Any, ClassVar
 
 from ..diagnostics.probe import Watched
+from ..filters.states import EnsembleState
 from ..filters.unscented import SigmaState
 from ..models.base import Dynamics
 from ..simd import Lanes, Matrix, Record, Size, Vector, across, column, corner, kernel, local, parallel
@@ -112,16 +113,16 @@ class Rk4ByParticle(Rk4):
         else:
             self.jointly(run, run.state.truth, False)
         if filtering:
-            self.forecast(run.model, run.state.filter, run.clock.length)
+            self.forecast(run.model, run.state.filter, run.clock.length)  # type: ignore
 
     @kernel
-    def forecast(self, model: Dynamics, state: Any, dt: Lanes) -> None:
+    def forecast(self, model: Dynamics, state: EnsembleState, dt: Lanes) -> None:
         _step_columns(model, state.particles, dt)
 
 
 class Rk4BySigmaPoint(Rk4ByParticle):
     @kernel
-    def forecast(self, model: Dynamics, state: SigmaState, dt: Lanes) -> None:
+    def forecast(self, model: Dynamics, state: SigmaState, dt: Lanes) -> None:  # type: ignore
         _step_columns(model, column(state.centre), dt)
         _step_columns(model, state.points, dt)
 
