@@ -30,15 +30,12 @@ def best(
         from ..frames import file_of
 
         spec = result.open(source).best_spec(case)
-        for name in (
-            name
-            for name in ("observations", "inputs")
-            if not file_of((spec.get(name) or {}).get("data") or ".")
-        ):
-            warnings.warn(
-                f"{name}.data: names data that were given in Python or uploaded; set it to your file",
-                stacklevel=1,
-            )
+        for name in ("observations", "inputs"):
+            if not file_of((spec.get(name) or {}).get("data") or "."):
+                warnings.warn(
+                    f"{name}.data: names data that were given in Python or uploaded; set it to your file",
+                    stacklevel=1,
+                )
     else:
         spec = connect(url).best_spec(source, case)
     text = as_text(spec, suffix == ".json")

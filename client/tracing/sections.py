@@ -78,8 +78,9 @@ def _at_site(fields: Sequence[str], sites: int) -> Callable[[int], str]:
 
 
 def _used(subject: Subject, sides: list[Any]) -> dict[str, float]:
-    subject.check_order({term.operation for term in in_order(sides)})
-    used = {term.operands[0] for term in in_order(sides) if term.operation == "parameter"}
+    terms = list(in_order(sides))
+    subject.check_order({term.operation for term in terms})
+    used = {term.operands[0] for term in terms if term.operation == "parameter"}
     return {name: float(value) for name, value in subject.parameters.items() if name in used}
 
 

@@ -106,8 +106,8 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
     return is_autonomous and model.limits(estimated) is None
 
 
-def _integrator(point: Point, state: Record, own: State | None, is_noisy: bool) -> Integrator:
-    """`own` is the filter's state, if probes carry nothing beside it. `is_noisy` is of the truth."""
+def _integrator(point: Point, state: Record, own: State | None) -> Integrator:
+    """`own` is the filter's state, if probes carry nothing beside it."""
     filter, setting = point.filter, point.setting
     if (
         isinstance(own, EnsembleState | SigmaState)
@@ -117,7 +117,7 @@ def _integrator(point: Point, state: Record, own: State | None, is_noisy: bool) 
         and _is_plain(point.model, filter.estimated)
         and (setting.stepping, point.timing) == ("rk4", "discrete")
     ):
-        plain_truth = point.context.twin and not is_noisy and _is_plain(point.true_model)
+        plain_truth = point.context.twin and not point.has_noisy_truth and _is_plain(point.true_model)
         kind = Rk4ByParticle if isinstance(own, EnsembleState) else Rk4BySigmaPoint
         return kind.of(state, plain_truth=plain_truth)
     return INTEGRATORS[setting.stepping].of(state)
@@ -159,7 +159,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=_integrator(point, state, None if carried else own, true_noise is not None),
+        integrator=_integrator(point, state, None if carried else own),
         filter=_algorithm(filter, setting),
         model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
         sensor=sensor,
