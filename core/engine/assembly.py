@@ -14,7 +14,6 @@ from ..filters.gate import Gate
 from ..filters.model_noise import pushes
 from ..filters.setting import Climate, Rerunning, Setting
 from ..filters.states import EnsembleState, State
-from ..filters.unscented import SigmaState
 from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
@@ -30,7 +29,8 @@ from ..simd import Record
 from ..simd.draws import MODEL_NOISE, Stream
 from ..simd.records import group, layout_of
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
-from .integrators import FEW, INTEGRATORS, Integrator, Rk4ByParticle, Rk4BySigmaPoint
+from .in_registers import IN_REGISTERS
+from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
 from .starts import Start, start
 from .stiff import stiff
@@ -106,20 +106,22 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
     return is_autonomous and model.limits(estimated) is None
 
 
-def _integrator(point: Point, state: Record, own: State | None) -> Integrator:
+def _integrator(point: Point, state: Record, own: State | None, probes: Probe) -> Integrator:
     """`own` is the filter's state, if probes carry nothing beside it."""
     filter, setting = point.filter, point.setting
     if (
-        isinstance(own, EnsembleState | SigmaState)
+        (kind := own and IN_REGISTERS.get(type(own)))
         and isinstance(filter, CarriesCovariance)
         and not filter.diffusion(setting)
         and setting.width <= FEW
         and _is_plain(point.model, filter.estimated)
         and (setting.stepping, point.timing) == ("rk4", "discrete")
     ):
-        plain_truth = point.context.twin and not point.has_noisy_truth and _is_plain(point.true_model)
-        kind = Rk4ByParticle if isinstance(own, EnsembleState) else Rk4BySigmaPoint
-        return kind.of(state, plain_truth=plain_truth)
+        twin = point.context.twin
+        plain_truth = twin and not point.has_noisy_truth and _is_plain(point.true_model)
+        watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
+        leaps = (plain_truth or not twin) and not (point.cuts or watched)
+        return kind.of(state, twin=twin, plain_truth=plain_truth, leaps=leaps)
     return INTEGRATORS[setting.stepping].of(state)
 
 
@@ -141,6 +143,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     setting = replace(point.setting, climate=climate) if climate else point.setting
     carried = [record for probe in probes if (record := probe.carried(context)) is not None]
     state = JointState(dim=dim, filter=(own := filter.state(setting)), probes=group(Record, carried))
+    watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
@@ -159,7 +162,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=_integrator(point, state, None if carried else own),
+        integrator=_integrator(point, state, None if carried else own, watching),
         filter=_algorithm(filter, setting),
         model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
         sensor=sensor,
@@ -168,7 +171,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         bounds=bounds(point.model.limits(filter.estimated)),
         true_bounds=bounds(point.true_model.limits() if context.twin else None),
         source=_source(point),
-        probes=group(Probe, [probe.of(context) for probe in probes]),
+        probes=watching,
         stream=RunStream(seed=ensemble.seed),
         relative=context.relative,
         true_model=_dynamics(point, point.true_model, clock, (), False) if context.twin else Dynamics(),

@@ -72,13 +72,17 @@ class Run(System):
         """
         for n in range(len(stops)):
             while tick < stops[n]:
+                count = 1
+                if self.integrator.leaps and tick >= 0:
+                    due = self.source.next_due(data)
+                    count = (due if tick < due and due < stops[n] else stops[n]) - tick
                 if tick < -self.spinup:
                     self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
                     self.state.truth *= self.dilation
                     self.true_bounds.confine(column(self.state.truth))
                 else:
-                    self.take_step(self.timetable.step(tick), data)
-                tick += 1
+                    self.take_step(self.timetable.step(tick), count, data)
+                tick += count
                 self.timetable.reach(tick, self.clock, data)
                 if tick == 0:
                     self.start_filter()
@@ -115,8 +119,8 @@ class Run(System):
         self.probes.start(self)
 
     @kernel
-    def take_step(self, step: int, data: Data) -> None:
-        """From t = step dt to the next, or over one part of that."""
+    def take_step(self, step: int, count: int, data: Data) -> None:
+        """From t = step dt over `count` steps, or over one part of a step."""
         filtering = step >= 0
         if self.timetable.is_whole():
             self.true_model.begin_step(self.true_stream, step)
@@ -130,7 +134,7 @@ class Run(System):
         self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
         self.push_truth(self.state, filtering)
         if filtering:
-            self.integrator.step(self, self.state.flat, True)
+            self.integrator.forecast(self, count)
             self.filter.end_step(self.state.filter)
         else:
             self.integrator.step(self, self.state.truth, False)

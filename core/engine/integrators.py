@@ -4,10 +4,7 @@ import math
 from typing import Any, ClassVar
 
 from ..diagnostics.probe import Watched
-from ..filters.states import EnsembleState
-from ..filters.unscented import SigmaState
-from ..models.base import Dynamics
-from ..simd import Lanes, Matrix, Record, Size, Vector, across, column, corner, kernel, local, parallel
+from ..simd import Lanes, Record, Size, Vector, across, corner, kernel, parallel
 
 FEW = 12  # variables, which fit in registers
 _STRETCH = 1024  # of the state, that one core takes at a time
@@ -24,6 +21,8 @@ class System(Watched):
 class Integrator(Record):
     stability: ClassVar[float]
     """The largest dt times a rate of decay that is stable."""
+    leaps: Size = 0
+    """Whether it takes several steps at once."""
     slope: Record
 
     @classmethod
@@ -33,6 +32,12 @@ class Integrator(Record):
     def step(self, run: System, part: Vector, filtering: bool) -> None:
         """Advance `run.state` by the clock's step. `part` is all of it, or only the truth at its start."""
         raise NotImplementedError
+
+    @kernel
+    def forecast(self, run: System, count: int) -> None:
+        """Step the truth and the filter, and inflate. `count` is 1 unless it `leaps`."""
+        self.step(run, run.state.flat, True)
+        run.filter.inflate(run.state.filter)
 
 
 class Euler(Integrator):
@@ -68,7 +73,7 @@ class Rk4(Integrator):
         return cls(slope=state, stage=state, total=state, **sizes)
 
     @kernel
-    def jointly(self, run: System, part: Vector, filtering: bool) -> None:
+    def step(self, run: System, part: Vector, filtering: bool) -> None:
         state, stage = part, corner(self.stage.flat, part)
         slope, total = corner(self.slope.flat, part), corner(self.total.flat, part)
         now, dt = run.clock.now, run.clock.length
@@ -79,52 +84,6 @@ class Rk4(Integrator):
             _next_stage(state, slope, reach, stage, total)
         run.rate(self.stage, self.slope, now + dt, filtering)
         state += dt / 6.0 * (total + slope)
-
-    @kernel
-    def step(self, run: System, part: Vector, filtering: bool) -> None:
-        self.jointly(run, part, filtering)
-
-
-@kernel
-def _step_columns(model: Dynamics, states: Matrix, dt: Lanes) -> None:
-    """Each goes through all four stages in registers. The arithmetic is that of `Rk4`."""
-    size = len(states)
-    for n in across(states.shape[1]):
-        state, stage, slope, total = states.T[n], local(size), local(size), local(size)
-        model.rate(state, total)
-        stage[:] = state + 0.5 * dt * total
-        for reach in (0.5 * dt, dt):
-            model.rate(stage, slope)
-            _next_stage(state, slope, reach, stage, total)
-        model.rate(stage, slope)
-        state += dt / 6.0 * (total + slope)
-
-
-class Rk4ByParticle(Rk4):
-    """For particles of a few variables that follow an autonomous model and nothing else."""
-
-    plain_truth: Size = 0
-    """Whether the truth does so too."""
-
-    @kernel
-    def step(self, run: System, part: Vector, filtering: bool) -> None:
-        if self.plain_truth:
-            _step_columns(run.true_model, column(run.state.truth), run.clock.length)
-        else:
-            self.jointly(run, run.state.truth, False)
-        if filtering:
-            self.forecast(run.model, run.state.filter, run.clock.length)  # type: ignore
-
-    @kernel
-    def forecast(self, model: Dynamics, state: EnsembleState, dt: Lanes) -> None:
-        _step_columns(model, state.particles, dt)
-
-
-class Rk4BySigmaPoint(Rk4ByParticle):
-    @kernel
-    def forecast(self, model: Dynamics, state: SigmaState, dt: Lanes) -> None:  # type: ignore
-        _step_columns(model, column(state.centre), dt)
-        _step_columns(model, state.points, dt)
 
 
 class Iteration(Integrator):

@@ -60,7 +60,8 @@ class Recording:
         forecast += (
             stages * columns * point.dim**2 * (3 + point.dim / 20) * (point.setting.stepping == "stiff")
         )
-        analysis = (3 * state * columns + sensor + source) * (stages if point.timing == "continuous" else 1)
+        analysis = 3 * state * min(columns, point.dim + point.observed) + sensor + source
+        analysis *= stages if point.timing == "continuous" else 1
         calls = _CALL_SECONDS / max(point.interval_steps, 1) * (point.filter.name == "analysis")
         return (forecast + analysis) * 4e-11 + calls
 

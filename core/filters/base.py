@@ -36,7 +36,7 @@ class Algorithm(Record, Generic[S]):
 
     @optional
     def begin_step(self, model: Dynamics, clock: Clock, state: S) -> None:
-        """Before each step."""
+        """Before each step, or each leap of several; see `engine/in_registers.py`."""
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: S, out: S) -> None:
@@ -47,8 +47,12 @@ class Algorithm(Record, Generic[S]):
         model.rate(state.estimate, out.estimate)
 
     @optional
+    def inflate(self, state: S) -> None:
+        """After each step, before `end_step`."""
+
+    @optional
     def end_step(self, state: S) -> None:
-        """After each step."""
+        """After each step or leap."""
 
     @optional
     def expect(self, sensor: Sensor, state: S) -> None:

@@ -158,10 +158,13 @@ class Potter(SerialUpdate[RootState]):
         model.tangent(state.estimate, state.root, out.root)
 
     @kernel
-    def end_step(self, state: RootState) -> None:
+    def inflate(self, state: RootState) -> None:
         state.root *= self.growth
         if self.smoother.kept:
             self.smoother.inflate(self.growth)
+
+    @kernel
+    def end_step(self, state: RootState) -> None:
         self.model_noise.add(state.root, self.basis, self.r, self.smoother)
 
     @kernel

@@ -29,8 +29,9 @@ from ..simd import (
     zeros,
 )
 from ..simd.draws import JITTER, RESAMPLING, Stream, draw, pair
+from ..simd.exponential import decay
 from ..simd.factor import lower_root
-from ..simd.functions import exp, floor
+from ..simd.functions import floor
 from ..simd.logarithm import log
 from .ancestry import Paths
 from .assumptions import CarriesCovariance
@@ -77,7 +78,7 @@ class Particle(CarriesCovariance, Smooths):
         return EnsembleState(width=setting.width, count=self.particles)
 
     def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + self.particles * (2 * setting.observed + 4)
+        return super().footprint(setting) + self.particles * (2 * setting.observed + 5)
 
     def remembered(self, setting: Setting) -> int:
         return self.particles * (setting.width + 1)
@@ -108,6 +109,8 @@ class Bootstrap(EnsembleForecast):
     """The effective sample size."""
     weights: Vector = zeros("count")
     """They sum to 1."""
+    settled: Vector = zeros("count")
+    """The weights as the last analysis or resampling left them."""
     lost: PerRun = zeros()
     """The logarithm of the weight that is left, after particles became no number since the last analysis."""
     cycles: Integer = 0
@@ -128,7 +131,7 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def start(self, stream: Stream, state: EnsembleState) -> None:
         self.scatter(stream, state)
-        self.weights[:] = 1.0 / self.count
+        self.weights[:] = self.settled[:] = 1.0 / self.count
 
     @kernel
     def average(self, state: EnsembleState) -> None:
@@ -137,18 +140,19 @@ class Bootstrap(EnsembleForecast):
 
     @kernel
     def end_step(self, state: EnsembleState) -> None:
-        """A particle that has left the model's domain loses its weight."""
+        """A particle that has left the model's domain loses its weight. In which step it left changes no
+        bit."""
         self.average(state)
         if anywhere(where(state.estimate @ state.estimate < math.inf, 0.0, 1.0) > 0.0):
             left, gone = splat(0.0), splat(0.0)
             for n in range(self.count):
                 alive = state.particles.T[n] @ state.particles.T[n] < math.inf
-                gone += where(alive, 0.0, self.weights[n])
-                self.weights[n] = where(alive, self.weights[n], 0.0)
+                gone += where(alive, 0.0, self.settled[n])
+                self.weights[n] = where(alive, self.settled[n], 0.0)
                 left += self.weights[n]
             left = where(gone > 0.0, left, 1.0)
             self.weights *= 1.0 / left
-            self.lost += log(left)
+            self.lost = where(gone > 0.0, log(left), self.lost)
             self.average(state)
         state.estimate *= where(self.lost > -math.inf, 1.0, math.nan)
 
@@ -194,12 +198,14 @@ class Bootstrap(EnsembleForecast):
             sensor.angles.wrap(residual)
             self.misfits[n] = self.likelihood.misfit(sensor, predicted, residual)
         for n in range(self.count):
-            least = where((self.misfits[n] < least) & (self.weights[n] > 0.0), self.misfits[n], least)
+            misfit = where(self.weights[n] > 0.0, self.misfits[n], math.inf)
+            least = where(misfit < least, misfit, least)
         for n in across(self.count):
             usable = (self.misfits[n] < math.inf) & (self.weights[n] > 0.0)
-            self.weights[n] = where(usable, self.weights[n] * exp(0.5 * (least - self.misfits[n])), 0.0)
+            self.weights[n] = where(usable, self.weights[n] * decay(0.5 * (least - self.misfits[n])), 0.0)
             total += self.weights[n]
         self.weights *= 1.0 / total
+        self.settled[:] = self.weights
         # Weighted by the posterior, the misfit is 1 for each value on average, as a Kalman filter's is.
         self.misfit = weighted_mean(self.weights, self.misfits)
         surprise = least - 2.0 * (log(total) + self.lost)
@@ -272,6 +278,7 @@ class Bootstrap(EnsembleForecast):
             self.shake(state.particles)
         for n in range(self.count):
             self.weights[n] = where(due > 0.0, 1.0 / self.count, self.weights[n])
+        self.settled[:] = self.weights
         if self.paths.kept:
             parents = self.paths.parents[self.paths.newest()]
             self.misfits[:] = parents

@@ -170,10 +170,13 @@ class _Unscented(SerialUpdate[SigmaState]):
             model.tangent(state.centre, state.noise, out.noise)
 
     @kernel
-    def end_step(self, state: SigmaState) -> None:
+    def inflate(self, state: SigmaState) -> None:
         self.inflated *= self.growth
         if self.smoother.kept:
             self.smoother.inflate(self.growth)
+
+    @kernel
+    def end_step(self, state: SigmaState) -> None:
         if self.gathered:
             state.noise *= self.growth
             self.model_noise.add(state.noise, self.spare, self.r, self.smoother)

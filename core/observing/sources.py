@@ -28,6 +28,11 @@ class Source(Record):
         """Whether a discrete observation is waiting, after so many whole steps, and steps in all."""
         raise NotImplementedError
 
+    def next_due(self, data: Data) -> int:
+        """If no step is cut: the steps from t = 0 to the next discrete observation; negative if none is
+        left."""
+        raise NotImplementedError
+
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         """Set up the sensor and the noise for the observation during `step`, or at its end."""
         raise NotImplementedError
@@ -46,7 +51,11 @@ class Simulated(Source):
 
     @kernel
     def is_due(self, step: int, tick: int, data: Data) -> bool:
-        return step == (self.count + 1) * self.interval
+        return step == self.next_due(data)
+
+    @kernel
+    def next_due(self, data: Data) -> int:
+        return (self.count + 1) * self.interval
 
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
@@ -107,7 +116,11 @@ class Rows(_Measured):
 
     @kernel
     def is_due(self, step: int, tick: int, data: Data) -> bool:
-        return data.measurements[self.count, 0] == tick
+        return tick == self.next_due(data)
+
+    @kernel
+    def next_due(self, data: Data) -> int:
+        return int(data.measurements[self.count, 0])
 
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:

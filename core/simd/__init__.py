@@ -3,7 +3,19 @@
 Offsets, tiles and LLVM stay inside this folder.
 """
 
-from .arrays import across, block, column, corner, gather, local, parallel, scatter, symmetric, upper
+from .arrays import (
+    across,
+    block,
+    column,
+    corner,
+    gather,
+    local,
+    parallel,
+    scatter,
+    symmetric,
+    unrolled,
+    upper,
+)
 from .kernels import kernel, optional
 from .lanes import WIDTH, alone, anywhere, splat, sqrt, where, whole
 from .records import Integer, PerRun, Record, Size, zeros
@@ -12,5 +24,5 @@ from .values import Array, Field, Lanes, Matrices, Matrix, Vector
 __all__ = [
     "WIDTH", "Array", "Field", "Integer", "Lanes", "Matrices", "Matrix", "PerRun", "Record", "Size", "Vector",
     "across", "alone", "anywhere", "block", "column", "corner", "gather", "kernel", "local", "optional",
-    "parallel", "scatter", "splat", "sqrt", "symmetric", "upper", "where", "whole", "zeros",
+    "parallel", "scatter", "splat", "sqrt", "symmetric", "unrolled", "upper", "where", "whole", "zeros",
 ]  # fmt: skip

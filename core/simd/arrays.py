@@ -45,6 +45,11 @@ def across(first: int, last: int | None = None, /) -> range:
     raise TypeError("across runs only inside a kernel")
 
 
+def unrolled(first: int, last: int | None = None, /) -> tuple[int, ...]:
+    """As `range`, for a short loop that is written out, so that its index is known as the kernel compiles."""
+    return tuple(range(first) if last is None else range(first, last))
+
+
 def parallel(count: int, size: int, workspace: object = None, /) -> range:
     """As `range`, for a loop whose turns are independent and go through about `size` numbers each.
 

@@ -41,6 +41,12 @@ def _is_span(operand: Any) -> bool:
     return isinstance(getattr(operand, "kind", None), Span)
 
 
+def is_local(code: Any) -> bool:
+    """Whether it points to a `local`, which stays in registers only if the kernels that get it are
+    inlined."""
+    return isinstance(code, ir.CastInstr) and isinstance(code.operands[0], ir.AllocaInstr)
+
+
 class Operations:
     def __init__(self, builder: ir.IRBuilder) -> None:
         self.builder = builder

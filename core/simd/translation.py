@@ -18,7 +18,7 @@ from numba.core import cgutils, types
 from .arrays import across, parallel
 from .kernels import Kernel
 from .lanes import LANES, WIDTH, Span, alone, doubles, emitting, sealed, summed, widths
-from .operands import Operations, Value
+from .operands import Operations, Value, is_local
 from .rules import KernelError
 from .scalars import PLAIN
 from .sharing import PIECES, WORTH_SHARING, part, pieces, room
@@ -75,6 +75,8 @@ class Caller(Operations):
             if sum(len(block.instructions) for block in function.blocks) < _INLINED:
                 function.attributes.add("alwaysinline")
         function, result = self.functions[key]
+        if any(map(is_local, values)):
+            function.attributes.add("alwaysinline")
         results = (
             cgutils.alloca_once(self.builder, doubles(), _MOST_RESULTS)
             if result

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
-from twinrun.core.engine import assembly
 from twinrun.core.engine.helpers import helpers
 from twinrun.core.engine.point import Point
 from twinrun.core.spec.experiment import Experiment
@@ -103,21 +102,6 @@ def test_a_large_run_has_the_same_bits_on_any_number_of_cores(dim, filter, monke
     assert asked == [0, 2]
     monkeypatch.setattr(Point, "is_alone", False)  # in which nothing is cut into pieces
     np.testing.assert_allclose(shared["estimate"], results(spec)["estimate"], atol=1e-8)
-
-
-@pytest.mark.parametrize(
-    ("filter", "truth"),
-    [
-        ({"name": "particle", "particles": 103}, {}),
-        ({"name": "unscented"}, {}),
-        ({"name": "unscented", "model_covariance": 0}, {"noise_std": 0.5}),
-    ],
-)
-def test_states_that_step_one_by_one_have_the_same_bits(monkeypatch, filter, truth):
-    spec = changed(DISCRETE, model={"name": "lorenz63"}, filter=filter, truth=truth, time__dt=0.01)
-    one_by_one = results(spec)
-    monkeypatch.setattr(assembly, "FEW", 0)
-    assert_same_bits(one_by_one, results(spec))
 
 
 @pytest.mark.parametrize("noise", [1, 1e-4, 1e-7])

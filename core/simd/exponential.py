@@ -1,0 +1,38 @@
+"""The exponential on lanes; the C library's would be called once per lane."""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+
+from .kernels import kernel
+from .lanes import LANES, doubles, floor, where, words
+from .logarithm import polynomial
+from .rules import builtin, implements
+from .values import Lanes
+
+_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+# The first part of ln 2 is so short that its product with any exponent is exact.
+_LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469057e-4
+_LEAST = -708.0  # whose exponential is near the smallest normal number
+
+_two_to = builtin("two_to")
+
+
+@implements(_two_to, (type(LANES),))
+def _(kind: Any) -> Any:
+    """For a whole number. Added to 2^52, it stands in the lowest bits."""
+
+    def emit(builder: Any, n: Any) -> Any:
+        bits = builder.bitcast(builder.fadd(n, ir.Constant(doubles(), 2.0**52 + 1023)), words())
+        return builder.bitcast(builder.shl(bits, ir.Constant(words(), 52)), doubles())
+
+    return LANES, emit
+
+
+@kernel
+def decay(x: Lanes) -> Lanes:
+    """e^x for x <= 0. What would be subnormal is zero."""
+    n = floor(x * math.log2(math.e) + 0.5)
+    rest = x - n * _LN2_HIGH - n * _LN2_LOW
+    return where(x < _LEAST, 0.0, polynomial(_SERIES, rest) * _two_to(n))
