@@ -1,6 +1,8 @@
 """The same filters in batched array code, for NumPy and for JAX. Members are the first axis."""
 
+import jax
 import numpy as np
+import scipy.linalg
 
 
 class Lorenz96:
@@ -51,24 +53,28 @@ def unrolled_qr(xp, a):
 
 
 def tangent_splitting(xp, model, h, gain):
-    """The rate of (truth, estimate, basis), and what follows each step. H has orthonormal rows."""
-    qr = lapack_qr if xp is np or len(h) > 20 else unrolled_qr
+    """The rate of (truth, estimate, basis), and what follows each step. H has orthonormal rows.
 
-    def rate(z, x, q):
-        aq = model.tangent(x, q)
-        m, seen = q.mT @ aq, qr(xp, h @ q)
-        correction = q @ (seen.mT @ ((z - x) @ h.T)[..., None])
-        return (
-            model.rate(z),
-            model.rate(x) + gain * correction[..., 0],
-            aq - q @ (xp.triu(m) + xp.triu(m.mT, 1)),
-        )
+    A few directions are quicker with the projection in their rate, and many with a Cholesky factor.
+    """
+    few = len(h) <= 20
+    qr = unrolled_qr if few and xp is not np else lapack_qr
+    solve = (scipy if xp is np else jax.scipy).linalg.solve_triangular
+
+    def rate(z, x, q, first=False):
+        turn, pull = model.tangent(x, q), qr(xp, h @ q).mT @ ((z - x) @ h.T)[..., None]
+        if few:
+            m = q.mT @ turn
+            turn = turn - q @ (xp.triu(m) + xp.triu(m.mT, 1))
+        elif not first:
+            pull = solve(xp.linalg.cholesky(q.mT @ q).mT, pull)
+        return model.rate(z), model.rate(x) + gain * (q @ pull)[..., 0], turn
 
     return rate, lambda z, x, q: (z, x, qr(xp, q))
 
 
 def riccati(xp, model, product, h, r, q):
-    def rate(z, x, p):
+    def rate(z, x, p, first=False):
         ap, g = product(x, p), p @ h.T
         correction = r * (g * ((z - x) @ h.T)[:, None]).sum(2)
         return model.rate(z), model.rate(x) + correction, ap + ap.mT - r * g @ g.mT + q * xp.eye(h.shape[1])
@@ -78,7 +84,7 @@ def riccati(xp, model, product, h, r, q):
 
 def rk4(rate, settle, dt):
     def step(state):
-        total = slope = rate(*state)
+        total = slope = rate(*state, first=True)
         for reach, weight in ((dt / 2, 2), (dt / 2, 2), (dt, 1)):
             slope = rate(*(u + reach * s for u, s in zip(state, slope, strict=True)))
             total = [t + weight * s for t, s in zip(total, slope, strict=True)]

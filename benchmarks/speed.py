@@ -32,14 +32,11 @@ def spec_of(preset, members, steps, changes):
 
 
 def splitting(preset, model, dim, k, gain, members, steps):
-    # Per stage: Q'AQ, QB, HQ, its QR, the model and the correction. Then the QR of Q, and RK4's sums.
-    flops = 4 * (5 * dim * k * k + 2 * k**3 + 11 * dim * k) + 2 * dim * k * k + 14 * dim * (k + 2)
     spec = spec_of(preset, members, steps, {"model.dim": dim, COUNT: k})
     return (
         spec,
         "basis",
         lambda xp: peers.tangent_splitting(xp, model(xp), Fourier(count=k).matrix(dim), gain),
-        flops,
     )
 
 
@@ -61,8 +58,8 @@ FILTERS = {
     "the same on Burgers, k = 11": splitting("frank2018-fig5", peers.Burgers, 18, 11, 20, 128, 20_000),
     "tangent splitting, d = 40, k = 16": LORENZ96(40, 16, 10, 64, 10_000),
     "tangent splitting, d = 400, k = 140": LORENZ96(400, 140, 10, 2, 200),
-    "Kalman-Bucy, d = 18": (spec_of("frank2018-fig3", 128, 20_000, BUCY), "covariance", kalman_bucy, None),
-    "bilinear Riccati, n = 8": (spec_of("zhuk2019-fig1", 256, 50_000, {}), "covariance", bilinear, None),
+    "Kalman-Bucy, d = 18": (spec_of("frank2018-fig3", 128, 20_000, BUCY), "covariance", kalman_bucy),
+    "bilinear Riccati, n = 8": (spec_of("zhuk2019-fig1", 256, 50_000, {}), "covariance", bilinear),
 }
 
 
@@ -120,14 +117,19 @@ def own_time(spec):
     )
 
 
-def compare(name, spec, carried, peer, flops):
-    (start, expected), dt = ends(spec, ["truth", "estimate", carried]), spec["time"]["dt"]
-    step, traced = peers.rk4(*peer(np), dt), peers.rk4(*peer(jax.numpy), dt)
-    compiled = jax.jit(lambda state, steps: jax.lax.fori_loop(0, steps, lambda _, u: traced(u), state))
-    assert_agrees(iterate(step, start, CHECKED), expected)
-    assert_agrees(compiled(start, CHECKED), expected)
-    solve = partial(by_scipy, peer(np)[0], start, dt)
-    assert_agrees(solve(CHECKED)[:1], [expected[0][:1]], 1e-4)
+def compare(name, spec, carried, peer):
+    def advancing(dt):
+        step, traced = peers.rk4(*peer(np), dt), peers.rk4(*peer(jax.numpy), dt)
+        compiled = jax.jit(lambda state, steps: jax.lax.fori_loop(0, steps, lambda _, u: traced(u), state))
+        return partial(iterate, step), lambda state, steps: jax.block_until_ready(compiled(state, steps))
+
+    # Two forms of one equation differ by the integrator's error, so they are checked with a shorter step.
+    dt = spec["time"]["dt"]
+    start, expected = ends(override(spec, {"time.dt": dt / 50}), ["truth", "estimate", carried])
+    for advance in advancing(dt / 50):
+        assert_agrees(advance(start, CHECKED), expected)
+    solve = partial(by_scipy, peer(np)[0], start)
+    assert_agrees(solve(dt / 50, CHECKED)[:1], [expected[0][:1]], 1e-4)
 
     def batched(advance):
         """At the better of two batch sizes."""
@@ -136,10 +138,9 @@ def compare(name, spec, carried, peer, flops):
             (timer(partial(advance, tuple(part[:n] for part in start)), n) for n in sizes), key=lambda f: f()
         )
 
-    jitted = batched(lambda state, steps: jax.block_until_ready(compiled(state, steps)))
-    ours, by_jax, by_numpy = in_turns(partial(own_time, spec), jitted, batched(partial(iterate, step)))
-    scipy = seconds(lambda: solve(100), 1) / 100 * 1e6
-    row(name, ours, by_jax / ours, by_numpy / ours, scipy / ours, flops and flops / ours / 1e3)
+    ours, by_numpy, by_jax = in_turns(partial(own_time, spec), *map(batched, advancing(dt)))
+    scipy = seconds(lambda: solve(dt, 100), 1) / 100 * 1e6
+    row(name, ours, by_jax / ours, by_numpy / ours, scipy / ours)
 
 
 def compare_3dvar():
@@ -165,12 +166,12 @@ def compare_3dvar():
         timer(lambda steps: jax.block_until_ready(compiled(state, steps)), members),
         timer(partial(iterate, lambda u: step(u, random.standard_normal(members)), state), members),
     )
-    row("3DVAR, Lorenz 63, white noise", ours, by_jax / ours, by_numpy / ours, None, None)
+    row("3DVAR, Lorenz 63, white noise", ours, by_jax / ours, by_numpy / ours, None)
 
 
 @on_cores(1)
 def filters():
-    heading("work", "microseconds a member-step", "times JAX", "times NumPy", "times solve_ivp", "Gflop/s")
+    heading("work", "microseconds a member-step", "times JAX", "times NumPy", "times solve_ivp")
     for name, case in FILTERS.items():
         compare(name, *case)
     compare_3dvar()

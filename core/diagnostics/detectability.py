@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..observing.observed_basis import ObservedBasis
+from ..observing.observed_basis import ObservedBasis, observed_basis
 from ..observing.sensor import Sensor
 from ..schema.section import Floats
 from ..simd import PerRun, Size, Vector, kernel, zeros
@@ -26,9 +26,8 @@ class Detectability(Probe):
     def of(cls, context: Context) -> Probe:
         setting, k = context.setting, context.exponents
         kind = _Continuous if setting.timing == "continuous" else _Discrete
-        return kind(
-            directions=k, seen=ObservedBasis(dim=setting.width, observed=setting.observed, directions=k)
-        )
+        seen = observed_basis(setting.observations.operator, setting.width, setting.observed, k)
+        return kind(directions=k, seen=seen)
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
@@ -36,7 +35,7 @@ class Detectability(Probe):
 
     @kernel
     def sample(self, run: Watched, step: int) -> None:
-        self.seen.factorise(run.state[LyapunovBasis].vectors)
+        self.seen.factorise(run.sensor, run.state[LyapunovBasis].vectors)
         for j in range(self.directions):
             self.sums[j] += self.seen.r[j, j]
         self.count += 1.0

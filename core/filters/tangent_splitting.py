@@ -2,12 +2,12 @@ from typing import Literal
 
 from ..errors import SpecError
 from ..models.base import Dynamics
-from ..observing.observed_basis import ObservedBasis
+from ..observing.observed_basis import ObservedBasis, observed_basis
 from ..observing.sensor import Sensor
 from ..schema.section import Count, NonNegative
-from ..simd import Matrix, PerRun, Size, Vector, kernel, upper, zeros
+from ..simd import Integer, Matrix, PerRun, Size, Vector, kernel, splat, symmetric, zeros
 from ..simd.draws import BASIS, Stream, draw
-from ..simd.factor import orthonormalise
+from ..simd.factor import NEGLIGIBLE, cholesky, gram_schmidt, solve_upper
 from .base import Algorithm, Filter
 from .setting import Setting
 from .states import State
@@ -16,7 +16,7 @@ from .states import State
 class BasisState(State):
     directions: Size
     basis: Matrix = zeros("width", "directions")
-    """Q: orthonormal columns that follow the fastest-growing directions."""
+    """Q: orthonormal columns that follow the fastest-growing directions. Within a step they are Y."""
 
 
 class TangentSplitting(Filter):
@@ -45,18 +45,24 @@ class TangentSplitting(Filter):
         return BasisState(width=setting.width, directions=self.tracked(setting))
 
     def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
-        m, k = setting.observed, self.tracked(setting)
-        seen = ObservedBasis(dim=setting.dim, observed=m, directions=k)
-        return _Splitting(observed=m, directions=k, gain=self.gain, seen=seen)
+        k = self.tracked(setting)
+        seen = observed_basis(setting.observations.operator, setting.dim, setting.observed, k)
+        return _Splitting(directions=k, gain=self.gain, seen=seen)
 
 
 class _Splitting(Algorithm[BasisState]):
-    observed: Size
+    """The filter depends on Q only through the nested spans of its columns, which (31) shares with dY/dt =
+    AY.
+
+    So within a step the basis is Y = QR, and R is the Cholesky factor of Y'Y.
+    """
+
     directions: Size
     gain: PerRun
     seen: ObservedBasis
-    b: Matrix = zeros("directions", "directions")
-    weighted: Vector = zeros("observed")
+    stages: Integer = 0
+    """Of the present step so far. At the first, Y is Q."""
+    factor: Matrix = zeros("directions", "directions")
     pull: Vector = zeros("directions")
 
     @kernel
@@ -70,28 +76,28 @@ class _Splitting(Algorithm[BasisState]):
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
-        """Turn Q with the flow, and pull the estimate towards the observations within the span of Q."""
-        x, q, b = state.estimate, state.basis, self.b
-        # (31) as dQ/dt = AQ - QB, where the upper triangular B keeps the columns orthonormal.
-        model.tangent(x, q, out.basis)
-        b[:] = q.T @ out.basis
-        for i in range(len(b)):
-            for j in range(i + 1, len(b)):
-                b[i, j] += b[j, i]
-        out.basis -= q @ upper(b)
+        """Turn the basis with the flow, and pull the estimate towards the observations within its span."""
+        x, y = state.estimate, state.basis
+        self.stages += 1
+        model.tangent(x, y, out.basis)
+        if self.stages > 1:
+            symmetric(self.factor)[:] = y.T @ y
+            cholesky(self.factor)
         # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
-        self.seen.factorise(q)
+        self.seen.factorise(sensor, y)
         model.rate(x, out.estimate)
         self.correct(state, sensor.innovation, out.estimate)
 
     @kernel
     def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
         """The gain is L = p Q Q~' H'."""
-        self.weighted[:] = self.seen.t @ innovation
-        self.pull[:] = self.gain * (self.seen.q.T @ self.weighted)
-        target += state.basis @ self.pull
+        self.seen.project(innovation, self.pull)
+        if self.stages > 1:
+            solve_upper(self.factor, self.pull)
+        target += self.gain * (state.basis @ self.pull)
 
     @kernel
     def end_step(self, state: BasisState) -> None:
-        """The integrator keeps Q orthonormal only to its own accuracy."""
-        orthonormalise(state.basis, self.b)
+        """A direction that the step wipes out, as Euler's can, becomes zero."""
+        gram_schmidt(state.basis, self.factor, splat(NEGLIGIBLE), splat(self.directions))
+        self.stages = 0

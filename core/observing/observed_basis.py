@@ -1,20 +1,21 @@
 """How well H sees each direction of a basis Q."""
 
-from ..simd import Matrix, PerRun, Record, Size, kernel, splat, where, zeros
+from ..simd import Matrix, PerRun, Record, Size, Vector, kernel, splat, where, zeros
 from ..simd.factor import NEGLIGIBLE, frobenius, gram_schmidt
+from .operators import Observing
+from .sensor import Sensor
 
 
 class ObservedBasis(Record):
     """The QR factorisation Q~ R~ = H'HQ, which is (32) of Frank & Zhuk (2018).
 
-    With H' = UT and U orthonormal, H'HQ = U (THQ). So only the small matrix THQ is orthonormalised.
+    With H' = UT and U orthonormal, H'HQ = U (THQ). So only the small matrix THQ is orthonormalised. As this
+    class stands, the rows of H are orthonormal or zero, and T is left out.
     """
 
     dim: Size
     observed: Size
     directions: Size
-    t: Matrix = zeros("observed", "observed")
-    th: Matrix = zeros("observed", "dim")
     q: Matrix = zeros("observed", "directions")
     """Q~ is U times this."""
     r: Matrix = zeros("directions", "directions")
@@ -24,7 +25,33 @@ class ObservedBasis(Record):
 
     @kernel
     def adapt(self, h: Matrix) -> None:
-        """Factorise a new H."""
+        """Take a new H."""
+        size = frobenius(h)
+        self.floor, self.rank = NEGLIGIBLE * size, size * size
+
+    @kernel
+    def observe(self, sensor: Sensor, basis: Matrix) -> None:
+        sensor.apply(basis, self.q)
+
+    @kernel
+    def factorise(self, sensor: Sensor, basis: Matrix) -> None:
+        """A column of Q~ that depends on those before it is zero (the paper's footnote 9)."""
+        self.observe(sensor, basis)
+        gram_schmidt(self.q, self.r, self.floor, self.rank)
+
+    @kernel
+    def project(self, innovation: Vector, out: Vector) -> None:
+        """out = Q~' H' innovation."""
+        out[:] = self.q.T @ innovation
+
+
+class _Oblique(ObservedBasis):
+    t: Matrix = zeros("observed", "observed")
+    th: Matrix = zeros("observed", "dim")
+    weighted: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, h: Matrix) -> None:
         self.th[:] = h
         gram_schmidt(self.th.T, self.t, NEGLIGIBLE * frobenius(h), splat(h.shape[1]))
         self.th[:] = self.t @ h
@@ -34,7 +61,15 @@ class ObservedBasis(Record):
             self.rank += where(self.t[i, i] > 0.0, 1.0, 0.0)
 
     @kernel
-    def factorise(self, basis: Matrix) -> None:
-        """A column of Q~ that depends on those before it is zero (the paper's footnote 9)."""
+    def observe(self, sensor: Sensor, basis: Matrix) -> None:
         self.q[:] = self.th @ basis
-        gram_schmidt(self.q, self.r, self.floor, self.rank)
+
+    @kernel
+    def project(self, innovation: Vector, out: Vector) -> None:
+        self.weighted[:] = self.t @ innovation
+        out[:] = self.q.T @ self.weighted
+
+
+def observed_basis(operator: Observing, dim: int, observed: int, directions: int) -> ObservedBasis:
+    kind = ObservedBasis if operator.is_orthonormal else _Oblique
+    return kind(dim=dim, observed=observed, directions=directions)

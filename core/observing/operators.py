@@ -11,9 +11,11 @@ from ..errors import SpecError
 from ..models.base import Model
 from ..schema.matrices import rectangle
 from ..schema.section import Count, Floats, Index, Positive, Section, steps_in
+from .folded import Folded
 from .sensor import Dense, Masked, Redrawn, Selection, SelectionWithMatrix, Sensor, Switched
 
 _FIELD = "observations.operator"
+_MOST_FOLDED = 24  # rows, since each adds to the code
 
 
 class Fitting(NamedTuple):
@@ -70,17 +72,27 @@ class Observing(Section):
         picked = self.selection(model.size)
         return None if picked is None else model.ring[0][picked]
 
+    @property
+    def is_orthonormal(self) -> bool:
+        """Whether the rows are known to be so."""
+        return False
+
     def squared_norm(self, dim: int) -> float:
         """The largest eigenvalue of H'H at any time, or a typical one if H is random; NaN if unknown."""
         return 1.0
 
+    def _padded(self, fitting: Fitting) -> Floats:
+        """H, with a column of zeros for each estimated parameter."""
+        matrix = np.zeros((self.size(fitting.dim), fitting.width))
+        matrix[:, : fitting.dim] = self.matrix(fitting.dim)
+        return matrix
+
     def sensor(self, fitting: Fitting) -> Sensor:
         """H inside a kernel."""
-        dim, indices = fitting.dim, self.selection(fitting.dim)
+        indices = self.selection(fitting.dim)
         if indices is not None and not fitting.with_matrix:
             return Selection(**fitting.shared, indices=indices)
-        matrix = np.zeros((self.size(dim), fitting.width))
-        matrix[:, :dim] = self.matrix(dim)
+        matrix = self._padded(fitting)
         if indices is not None:
             return SelectionWithMatrix(**fitting.shared, indices=indices, matrix=matrix, full=matrix)
         if fitting.with_gaps:
@@ -95,6 +107,10 @@ class Identity(Observing):
 
     def size(self, dim: int) -> int:
         return dim
+
+    @property
+    def is_orthonormal(self) -> bool:
+        return True
 
     def matrix(self, dim: int) -> Floats:
         return np.eye(dim)
@@ -121,6 +137,10 @@ class Components(Observing):
             message = f"{max(self.indices)} is not a component; use 0 to {dim - 1}"
             raise SpecError((f"{field}.indices", message))
 
+    @property
+    def is_orthonormal(self) -> bool:
+        return len(set(self.indices)) == len(self.indices)
+
     def matrix(self, dim: int) -> Floats:
         return np.equal.outer(self.indices, np.arange(dim)).astype(float)
 
@@ -146,8 +166,17 @@ class Fourier(Observing):
         if self.count > dim:
             raise SpecError((f"{field}.count", f"the model has only {dim} modes; use 1 to {dim}"))
 
+    @property
+    def is_orthonormal(self) -> bool:
+        return True
+
     def matrix(self, dim: int) -> Floats:
         return _fourier_rows(self.count, dim)
+
+    def sensor(self, fitting: Fitting) -> Sensor:
+        if fitting.with_gaps or self.count > _MOST_FOLDED:
+            return super().sensor(fitting)
+        return Folded(**fitting.shared, matrix=self._padded(fitting), dim=fitting.dim)
 
 
 @lru_cache(maxsize=4)

@@ -45,9 +45,9 @@ def across(first: int, last: int | None = None, /) -> range:
     raise TypeError("across runs only inside a kernel")
 
 
-def unrolled(first: int, last: int | None = None, /) -> tuple[int, ...]:
+def unrolled(*limits: int) -> tuple[int, ...]:
     """As `range`, for a short loop that is written out, so that its index is known as the kernel compiles."""
-    return tuple(range(first) if last is None else range(first, last))
+    return tuple(range(*limits))
 
 
 def parallel(count: int, size: int, workspace: object = None, /) -> range:
@@ -92,13 +92,14 @@ class ArrayType(Shaped):
         return self.viewed(self.shape[::-1], self.strides[::-1])
 
     def address(self, builder: Any, pointer: Any, indices: Any) -> Any:
+        known = 0
         for index, stride in zip(indices, self.strides, strict=False):
-            pointer = builder.gep(
-                pointer,
-                [builder.mul(index, INDEX(stride), flags=["nsw"]) if stride != 1 else index],
-                inbounds=True,
-            )
-        return pointer
+            if isinstance(index, ir.Constant):
+                known += index.constant * stride
+            else:
+                offset = builder.mul(index, INDEX(stride), flags=["nsw"]) if stride != 1 else index
+                pointer = builder.gep(pointer, [offset], inbounds=True)
+        return builder.gep(pointer, [INDEX(known)], inbounds=True) if known else pointer
 
 
 def _same_pointer(builder: Any, pointer: Any, *others: Any) -> Any:

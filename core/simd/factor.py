@@ -1,6 +1,6 @@
 """Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import across, block
+from .arrays import across, block, local, unrolled
 from .kernels import kernel
 from .lanes import alone, anywhere, splat, sqrt, where
 from .logarithm import log
@@ -10,6 +10,7 @@ from .values import Array, Lanes, Matrix, Scalar
 NEGLIGIBLE = 1e-12
 _ROOT_TOLERANCE = 2e-15
 _PANEL = 12  # columns
+_WRITTEN_OUT = 12  # the most rows of a triangle that is gone through without loops
 
 
 @kernel
@@ -32,6 +33,36 @@ def _panel(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> Lanes:
 
 
 @kernel
+def _narrow(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
+    """The same for a few columns. One pass over the rows removes a column, and finds the next one's
+    overlaps."""
+    rows, count = a.shape
+    overlaps, shares = local(count), local(count)
+    for later in unrolled(count):
+        overlaps[later] = 0.0
+    for i in range(rows):
+        for later in unrolled(count):
+            overlaps[later] += a[i, 0] * a[i, later]
+    for j in unrolled(count):
+        square = overlaps[j]
+        weight = where(square <= floor * floor, 0.0, where(rank > 0.5, 1.0 / square, 0.0))
+        rank -= where(weight > 0.0, 1.0, 0.0)
+        scale = sqrt(square) * weight
+        for later in unrolled(j, count):
+            r[j, later], shares[later], overlaps[later] = (
+                overlaps[later] * scale,
+                overlaps[later] * weight,
+                0.0,
+            )
+        for i in range(rows):
+            entry = a[i, j]
+            for later in unrolled(j + 1, count):
+                a[i, later] -= shares[later] * entry
+                overlaps[later] += a[i, j + 1] * a[i, later]
+            a[i, j] = entry * scale
+
+
+@kernel
 def _project(panel: Matrix, later: Matrix, r: Matrix) -> None:
     r[:] = panel.T @ later
     later -= panel @ r
@@ -46,6 +77,9 @@ def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
     that most of the work is in products.
     """
     rows, count = a.shape
+    if count <= _PANEL and not alone():
+        _narrow(a, r, floor, rank)
+        return
     rest = count % _PANEL if alone() else count
     whole = count - rest
     for j in range(0, whole, _PANEL):
@@ -103,16 +137,17 @@ def cholesky(a: Matrix) -> Lanes:
     absent row. Returns how many did.
     """
     absent = splat(0.0)
-    for j in range(len(a)):
+    outer, inner = (unrolled, unrolled) if len(a) <= _WRITTEN_OUT else (range, across)
+    for j in outer(len(a)):
         pivot = a[j, j]
-        for k in across(j):
+        for k in inner(j):
             pivot -= a[j, k] * a[j, k]
         inverse = where(pivot > NEGLIGIBLE * abs(a[j, j]), sqrt(pivot) * (1.0 / pivot), 0.0)
         absent += where(inverse > 0.0, 0.0, 1.0)
         a[j, j] = inverse
-        for i in range(j + 1, len(a)):
+        for i in outer(j + 1, len(a)):
             rest = a[i, j]
-            for k in across(j):
+            for k in inner(j):
                 rest -= a[i, k] * a[j, k]
             a[i, j] = rest * inverse
     return absent
@@ -138,13 +173,20 @@ def solve_lower(factor: Matrix, b: Array) -> None:
 
 
 @kernel
+def solve_upper(factor: Matrix, b: Array) -> None:
+    """Back substitution: b becomes inverse(L') b."""
+    loop = unrolled if len(b) <= _WRITTEN_OUT and len(b.shape) == 1 else range
+    for i in loop(len(b) - 1, -1, -1):
+        for k in loop(len(b) - 1, i, -1):
+            b[i] -= factor[k, i] * b[k]
+        b[i] *= factor[i, i]
+
+
+@kernel
 def solve(factor: Matrix, b: Array) -> None:
     """Solve A x = b in place, given the `cholesky` factor of A."""
     solve_lower(factor, b)
-    for i in range(len(factor) - 1, -1, -1):
-        for k in range(i + 1, len(factor)):
-            b[i] -= factor[k, i] * b[k]
-        b[i] *= factor[i, i]
+    solve_upper(factor, b)
 
 
 @kernel

@@ -4,9 +4,11 @@ Each sum runs in index order whatever the tile, so results do not depend on the 
 """
 
 import itertools
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
@@ -76,10 +78,7 @@ def tile(builder: Any, kind: Any, value: Any, rows: Any, columns: Any, multiply:
     return [kind.combine(builder, *cell) for cell in zip(*(tiles[n] for n in sorted(tiles)), strict=True)]
 
 
-def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
-    """Emit `target[:] = value`."""
-    rows, columns = (*target.shape, 1)[:2]
-    mirrored = target.form == "symmetric"
+def _tiles(builder: Any, rows: int, columns: int, kind: Any) -> Iterator[tuple[list[Any], list[Any]]]:
     if has_product(kind):
         height, width = tile_shape(rows, columns, REGISTERS)
     elif columns > 1:
@@ -88,12 +87,28 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
         height, width = rows if rows <= 20 else 4, 1
     for across in spans(builder, columns, width):
         for down in spans(builder, rows, height):
-            needed = builder.icmp_signed("<=", down[0], across[-1]) if mirrored else cgutils.true_bit
-            with builder.if_then(needed):
-                cells = tile(builder, kind, value, down, across)
-                for cell, at in zip(cells, itertools.product(down, across), strict=True):
-                    for place in (at, at[::-1]) if mirrored else (at,):
-                        save(builder, cell, target.address(builder, pointer, place), target.apart)
+            yield down, across
+
+
+def _upper_tiles(builder: Any, size: int) -> Iterator[tuple[list[Any], list[Any]]]:
+    """Those above the diagonal, and the square ones on it."""
+    height = 4 if REGISTERS > 16 else 2
+    for across in spans(builder, size, 4):
+        with loop(builder, builder.udiv(across[0], INDEX(height)), height) as first:
+            yield [builder.add(first, INDEX(n)) for n in range(height)], across
+        yield across, across
+
+
+def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+    """Emit `target[:] = value`."""
+    rows, columns = (*target.shape, 1)[:2]
+    mirrored = target.form == "symmetric"
+    for down, across in _upper_tiles(builder, rows) if mirrored else _tiles(builder, rows, columns, kind):
+        cells = tile(builder, kind, value, down, across)
+        for cell, (i, j) in zip(cells, np.ndindex(len(down), len(across)), strict=True):
+            if i <= j or down is not across:  # LLVM drops the sums that are not stored
+                for place in ((down[i], across[j]), (across[j], down[i]))[: 1 + mirrored]:
+                    save(builder, cell, target.address(builder, pointer, place), target.apart)
 
 
 def dot(builder: Any, kinds: Any, values: Any) -> Any:

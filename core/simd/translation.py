@@ -371,6 +371,8 @@ class _Body(Caller):
             for each in self.visit(node.iter):
                 self.assign(node.target, each)
                 self.run(node.body)
+            for name in _assigned(node.target):
+                self.locals.pop(name, None)
             return
         limits = [*map(self.visit, node.iter.args)]
         first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]

@@ -1,0 +1,38 @@
+"""Fourier rows in half the work: a cosine is the same at the sites j and -j, and a sine is opposite."""
+
+from ..simd import Matrix, Size, Vector, alone, kernel, local, unrolled
+from .sensor import Dense
+
+_ROWS = 8  # whose sums are in registers together
+
+
+def _is_cosine(row: int) -> bool:
+    return row % 2 == 1 or row == 0
+
+
+class Folded(Dense):
+    dim: Size
+
+    @kernel
+    def fold(self, rows: tuple[int, ...], x: Vector, out: Vector) -> None:
+        h, sums, half = self.matrix, local(self.observed), self.dim // 2
+        for i in rows:
+            sums[i] = h[i, 0] * x[0] if _is_cosine(i) else 0.0
+            if _is_cosine(i) and self.dim % 2 == 0:
+                sums[i] += h[i, half] * x[half]
+        for j in range(1, self.dim - half):
+            even, odd = x[j] + x[self.dim - j], x[j] - x[self.dim - j]
+            for i in rows:
+                sums[i] += h[i, j] * (even if _is_cosine(i) else odd)
+        for i in rows:
+            out[i] = sums[i]
+
+    @kernel
+    def apply(self, x: Matrix, out: Matrix) -> None:
+        """A run that is alone gains more by a product's use of the lanes."""
+        if alone():
+            out[:] = self.matrix @ x
+            return
+        for first in unrolled(0, self.observed, _ROWS):
+            for n in range(x.shape[1]):
+                self.fold(unrolled(first, min(first + _ROWS, self.observed)), x.T[n], out.T[n])
