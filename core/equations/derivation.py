@@ -93,7 +93,10 @@ class _Writer:
     def _over_sites(self, lines: list[str], inside: bool) -> list[str]:
         """With `inside`, a run that is alone has the sites that need no wrapping in its lanes."""
         sites, low, high = self.sites, -min(self.offsets), max(self.offsets)
-        wrapped = [f"{_site(n)} = (i + {n} % {sites}) % {sites}" for n in self.offsets]
+        wrapped = [
+            f"{_site(n)} = i + {n} % {sites} - (0 if i < {sites} - {n} % {sites} else {sites})"
+            for n in self.offsets
+        ]
         if not inside:
             return _indented(f"for i in parallel({sites}, out.shape[1]):", wrapped + lines)
         everywhere = _indented(f"for i in range({sites}):", wrapped + lines)
@@ -104,7 +107,7 @@ class _Writer:
         ends = _indented(
             f"for end in range({low + high}):", [f"i = (end + {sites} - {high}) % {sites}", *wrapped, *lines]
         )
-        return _indented(f"if alone() and {sites} > {low + high}:", plain + ends) + _indented(
+        return _indented(f"if {sites} > {low + high}:", plain + ends) + _indented(
             "else:", everywhere
         )
 
