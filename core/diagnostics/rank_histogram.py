@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from ..filters.ensemble import EnsembleForecast
 from ..filters.states import EnsembleState
-from ..simd import Integer, Lanes, Size, Vector, across, kernel, splat, sqrt, where, zeros
+from ..simd import Integer, Lanes, Size, Vector, across, gather, kernel, scatter, splat, sqrt, where, zeros
 from ..simd.functions import erf
 from ..simd.records import layout_of
 from .analysis import ANALYSED
@@ -27,8 +25,7 @@ class Ranks(Probe):
     bins: Size
     width: Size
     burn_in: Integer
-    at_least: Vector = zeros("bins")
-    """How often the rank was this or more."""
+    counts: Vector = zeros("bins")
     variances: Vector = zeros("width")
 
     @classmethod
@@ -38,8 +35,7 @@ class Ranks(Probe):
 
     @kernel
     def count(self, rank: Lanes, weight: Lanes) -> None:
-        for n in across(self.bins):
-            self.at_least[n] += where(rank >= splat(n), weight, 0.0)
+        scatter(self.counts, rank, gather(self.counts, rank) + where(rank >= 0.0, weight, 0.0))
 
     @kernel
     def before_update(self, run: Watched, step: int) -> None:
@@ -69,8 +65,8 @@ VARIABLES = [
         "rank_histogram",
         "how often so many forecast particles lay below the truth; or so many tenths of a Gaussian",
         ("rank",),
-        lambda history: np.diff(-history.totals[Ranks.at_least], append=0),
-        totals=(Ranks.at_least,),
+        lambda history: history.totals[Ranks.counts],
+        totals=(Ranks.counts,),
         probes=(Ranks,),
         needs=ANALYSED & SPREAD,
         unasked=_ENSEMBLE,

@@ -107,9 +107,7 @@ class _Writer:
         ends = _indented(
             f"for end in range({low + high}):", [f"i = (end + {sites} - {high}) % {sites}", *wrapped, *lines]
         )
-        return _indented(f"if {sites} > {low + high}:", plain + ends) + _indented(
-            "else:", everywhere
-        )
+        return _indented(f"if {sites} > {low + high}:", plain + ends) + _indented("else:", everywhere)
 
     def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
         """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""

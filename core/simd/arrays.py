@@ -20,7 +20,7 @@ upper: Callable[[Matrix], Matrix] = builtin("upper")
 column: Callable[[Vector], Matrix] = builtin("column")
 """A vector as a matrix of one column."""
 symmetric: Callable[[Matrix], Matrix] = builtin("symmetric")
-"""`symmetric(a)[:] = ...` computes one triangle, and mirrors it. The right side must not hold `a`."""
+"""`symmetric(a)[:] = ...` computes about one triangle, and mirrors it."""
 gather: Callable[[Vector, Lanes], Lanes] = builtin("gather")
 """Each lane's entry at its own index."""
 scatter: Callable[[Vector, Lanes, Scalar], None] = builtin("scatter")

@@ -1,6 +1,6 @@
 """Matrix factorisations on lanes. No lane's values affect another's result."""
 
-from .arrays import across, block, local, unrolled
+from .arrays import across, block, local, symmetric, unrolled
 from .kernels import kernel
 from .lanes import alone, anywhere, splat, sqrt, where
 from .logarithm import log
@@ -208,9 +208,9 @@ def _legendre(m: Matrix, r: Lanes, spare: Matrix) -> None:
     b = (32.0 / 245.0) - (3.0 / 7.0) * q
     m *= -0.5
     add_identity(m, 0.5 + 0.5 * q)
-    spare[:] = m @ m + (2.0 / 7.0) * m
+    symmetric(spare)[:] = m @ m + (2.0 / 7.0) * m
     add_identity(spare, b)
-    m[:] = c * (spare @ spare) + where(r > 0.0, 1.0 - 1.5 * q - 2.5 * b, 0.0) * m
+    symmetric(m)[:] = c * (spare @ spare) + where(r > 0.0, 1.0 - 1.5 * q - 2.5 * b, 0.0) * m
     add_identity(m, 1.0 - 0.5 * q + 0.375 * q * q - c * b * b)
 
 

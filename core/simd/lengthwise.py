@@ -7,6 +7,7 @@ depends on a library's threads.
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
@@ -135,15 +136,30 @@ def _strips(builder: Any, columns: int, vectors: int, number: Any = None) -> Ite
                 yield _Strip(builder, INDEX(columns - last), 1, last)
 
 
+def _lanes_of(builder: Any, cells: list[Any]) -> Iterator[Any]:
+    """A small matrix transposed in registers: for each lane, a vector of its values in these."""
+    for lane in range(cells[0].type.count):
+        vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(cells)), None)
+        for n, cell in enumerate(cells):
+            vector = builder.insert_element(vector, builder.extract_element(cell, INDEX(lane)), INDEX(n))
+        yield vector
+
+
 def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
+    """Of a symmetric target, a strip has the square on the diagonal, and mirrors what is above that."""
     builder, mirrored = strip.builder, target.form == "symmetric"
     last = builder.add(strip.columns[-1], INDEX(strip.lanes - 1))
     with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else cgutils.true_bit):
         cells = strip.values(kind, value, rows)
         for cell, at in zip(cells, itertools.product(rows, strip.columns), strict=True):
             save(builder, cell, target.address(builder, pointer, at), target.strides[1])
-            if mirrored:
-                save(builder, cell, target.address(builder, pointer, at[::-1]), target.strides[0])
+        if not mirrored:
+            return
+        with builder.if_then(builder.icmp_signed("<", rows[0], strip.first)), emitting(len(rows)):
+            for n, column in enumerate(strip.columns):
+                for lane, vector in enumerate(_lanes_of(builder, cells[n :: len(strip.columns)])):
+                    at = builder.add(column, INDEX(lane)), rows[0]
+                    save(builder, vector, target.address(builder, pointer, at), target.strides[1])
 
 
 def _by_rows(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
@@ -221,6 +237,8 @@ def _multiply(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: A
                 for pair in _products(kind, value):
                     strip.prepare(*pair, stack)
                 height = max(min((REGISTERS - 1) // len(strip.offsets) - 1, 8), 1)
+                if target.form == "symmetric":  # no tile may reach from one strip's square into the next
+                    height = math.gcd(height, WIDTH) if height < 4 else 4
                 for tile in spans(builder, rows, height, down, parts):
                     _write(target, pointer, kind, value, strip, tile)
 
