@@ -4,7 +4,21 @@ import math
 
 from ..filters.ensemble import EnsembleForecast
 from ..filters.states import EnsembleState
-from ..simd import Integer, Lanes, Size, Vector, across, gather, kernel, scatter, splat, sqrt, where, zeros
+from ..simd import (
+    Integer,
+    Lanes,
+    Size,
+    Vector,
+    across,
+    gather,
+    kernel,
+    parallel,
+    scatter,
+    splat,
+    sqrt,
+    where,
+    zeros,
+)
 from ..simd.functions import erf
 from ..simd.records import layout_of
 from .analysis import ANALYSED
@@ -48,16 +62,20 @@ class Ranks(Probe):
 
 
 class _OfEnsemble(Ranks):
+    ranks: Vector = zeros("width")
+
     @kernel
     def before_update(self, run: Watched, step: int) -> None:
         """The rank is the number of particles below the truth."""
         if step > self.burn_in:
             anomalies = run[EnsembleForecast].anomalies
-            for i in range(run.state.dim):
+            for i in parallel(run.state.dim, anomalies.shape[1]):
                 rank, truth = splat(0.0), -run.difference[i]
                 for n in across(anomalies.shape[1]):
                     rank += where(anomalies[i, n] < truth, 1.0, 0.0)
-                self.count(rank, run.active)
+                self.ranks[i] = rank
+            for i in range(run.state.dim):
+                self.count(self.ranks[i], run.active)
 
 
 VARIABLES = [

@@ -229,16 +229,16 @@ def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     r = where(scale < 1.0, 1.0 - scale, 0.0)
     _legendre(step, r, spare)
     out[:] = step
+    root = out
     for _ in range(30):
         r = r * r * r * r * r
         r = where(r > _ROOT_TOLERANCE, r, 0.0)
         if not anywhere(r > 0.0):
             break
         spare[:] = a @ step
-        a[:] = spare
-        step[:] = out @ a
-        _legendre(step, r, spare)
-        spare[:] = step @ out
-        out[:] = spare
-    spare[:] = out
-    out[:] = (0.5 * scale) * (spare + spare.T)
+        step[:] = root @ spare
+        _legendre(step, r, a)
+        a[:] = step @ root
+        a, root, spare = spare, a, root
+    step[:] = root
+    out[:] = (0.5 * scale) * (step + step.T)

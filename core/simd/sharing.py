@@ -22,12 +22,15 @@ WORTH_SHARING = 2**15
 PIECES = 16
 
 _SYMBOL, _LINE = "twinrun_board", 16
-_HELPERS, _OWNED, _JOB, _UNCLAIMED, _TOP, _UNFINISHED = range(0, 6 * _LINE, _LINE)
-_BOARD = np.zeros(6 * _LINE, np.int64)
-llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data)
+# Passing a cache line between cores can take 0.3 microseconds, so what is posted together lies in one.
+_HELPERS, _OWNED, _UNCLAIMED, _HELPED = range(0, 4 * _LINE, _LINE)
+_TOP, _JOB = _UNCLAIMED + 1, _UNCLAIMED + 2
+_BOARD = np.zeros(5 * _LINE, np.int64)
+llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data + -_BOARD.ctypes.data % (8 * _LINE))
 
 _PIECE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX])
 _SPINS = 2000
+_ONE = INDEX(1)
 
 
 def _call_c(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -59,9 +62,9 @@ class _Board:
     def write(self, word: int, value: Any) -> None:
         self.builder.store_atomic(value, self.at(word), "release", 8)
 
-    def change(self, word: int, operation: str, value: int) -> Any:
+    def change(self, word: int, operation: str, value: Any) -> Any:
         """It gives what the word was before."""
-        return self.builder.atomic_rmw(operation, self.at(word), INDEX(value), "acq_rel")
+        return self.builder.atomic_rmw(operation, self.at(word), value, "acq_rel")
 
     def is_positive(self, value: Any) -> Any:
         return self.builder.icmp_signed(">", value, INDEX(0))
@@ -79,10 +82,14 @@ class _Board:
         builder.position_at_end(after)
 
     @contextmanager
-    def claiming(self) -> Iterator[None]:
-        with self.repeating(lambda: self.is_positive(self.change(_UNCLAIMED, "sub", 1))):
-            yield
-            self.change(_UNFINISHED, "sub", 1)
+    def claiming(self) -> Iterator[Any]:
+        """While pieces are left. It gives the cell that counts those that this thread has done."""
+        builder = self.builder
+        taken = cgutils.alloca_once_value(builder, INDEX(0))
+        builder.store(INDEX(0), taken)
+        with self.repeating(lambda: self.is_positive(self.change(_UNCLAIMED, "sub", _ONE))):
+            yield taken
+            builder.store(builder.add(builder.load(taken), _ONE), taken)
 
     def give_way(self) -> None:
         _call_c(self.builder, "sched_yield", ir.IntType(32))
@@ -100,17 +107,17 @@ def _poster(module: ir.Module) -> ir.Function:
     builder = ir.IRBuilder(function.append_basic_block())
     board, (piece, captured, count) = _Board(builder), function.args
     with builder.if_then(board.is_positive(board.read(_HELPERS))):
-        is_free = builder.not_(board.is_positive(board.change(_OWNED, "xchg", 1)))
+        is_free = builder.not_(board.is_positive(board.change(_OWNED, "xchg", _ONE)))
         with builder.if_then(is_free):
             board.write(_JOB, builder.ptrtoint(piece, INDEX))
             board.write(_JOB + 1, builder.ptrtoint(captured, INDEX))
-            for word in (_TOP, _UNFINISHED, _UNCLAIMED):
+            done = builder.add(board.read(_HELPED), count)
+            for word in (_TOP, _UNCLAIMED):
                 board.write(word, count)
-            taken = cgutils.alloca_once_value(builder, INDEX(0))
-            with board.claiming():
+            with board.claiming() as taken:
                 builder.call(piece, [captured, builder.load(taken)])
-                builder.store(builder.add(builder.load(taken), INDEX(1)), taken)
-            with board.repeating(lambda: board.is_positive(board.read(_UNFINISHED))):
+            helped = builder.sub(done, builder.load(taken))
+            with board.repeating(lambda: builder.icmp_signed("<", board.read(_HELPED), helped)):
                 board.give_way()
             board.write(_OWNED, INDEX(0))
             builder.ret_void()
@@ -126,12 +133,14 @@ def helper_code() -> str:
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()]), "entry")
     builder = ir.IRBuilder(function.append_basic_block())
     board, idle = _Board(builder), cgutils.alloca_once_value(builder, INDEX(0))
-    board.change(_HELPERS, "add", 1)
+    board.change(_HELPERS, "add", _ONE)
     with board.repeating(lambda: board.is_positive(builder.load_atomic(function.args[0], "acquire", 8))):
-        with builder.if_then(board.is_positive(board.read(_UNCLAIMED))), board.claiming():
-            piece = builder.inttoptr(board.read(_JOB), _PIECE.as_pointer())
-            captured = builder.inttoptr(board.read(_JOB + 1), cgutils.voidptr_t)
-            builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", 1), INDEX(1))])
+        with builder.if_then(board.is_positive(board.read(_UNCLAIMED))):
+            with board.claiming() as taken:
+                piece = builder.inttoptr(board.read(_JOB), _PIECE.as_pointer())
+                captured = builder.inttoptr(board.read(_JOB + 1), cgutils.voidptr_t)
+                builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", _ONE), _ONE)])
+            board.change(_HELPED, "add", builder.load(taken))
             builder.store(INDEX(0), idle)
         builder.store(builder.add(builder.load(idle), INDEX(1)), idle)
         with builder.if_else(builder.icmp_signed(">", builder.load(idle), INDEX(_SPINS))) as (long, short):
@@ -139,7 +148,7 @@ def helper_code() -> str:
                 _call_c(builder, "usleep", ir.IntType(32), ir.IntType(32)(50))
             with short:
                 board.give_way()
-    board.change(_HELPERS, "sub", 1)
+    board.change(_HELPERS, "sub", _ONE)
     builder.ret_void()
     return str(module)
 
