@@ -80,7 +80,12 @@ def test_the_command_checks_and_repairs_a_store_of_the_first_format(tmp_path):
     checked = cli("verify", store)
     assert checked.returncode == 1 and "error/c/0/0/0 is missing" in checked.stdout
     assert json.loads(cli("verify", store, "--repair", "--json").stdout)["repaired"] == 1
-    xr.testing.assert_allclose(twinrun.open(store).dataset.error, whole.error, rtol=1e-6)
+    repaired = twinrun.open(store)
+    np.testing.assert_array_equal(repaired.dataset.error, twinrun.run(repaired.spec).dataset.error)
+    # The filter's form has changed since, by much less than its step's own error.
+    finer = twinrun.run(repaired.spec, overrides={"time.dt": 0.005}).dataset
+    moved, own = (np.nanmedian(abs(each.error / whole.error - 1)) for each in (repaired.dataset, finer))
+    assert moved < own / 10
     assert twinrun.run(twinrun.open(store).spec, store).statistics()["complete"]
 
 

@@ -83,20 +83,21 @@ def test_tangent_splitting_with_a_changing_model_and_operator():
     rows = [H, np.eye(5)[[0, 3]]]
     operators = [{"kind": "matrix", "rows": H}, {"kind": "components", "indices": [0, 3]}]
     spec = SPEC | {
-        "model": {"name": "linear", "matrix": [A, A.T], "period": 0.05},
-        "observations": {"operator": {"kind": "switching", "operators": operators, "period": 0.035}},
+        "model": {"name": "linear", "matrix": [A, A.T], "period": 0.01},
+        "observations": {"operator": {"kind": "switching", "operators": operators, "period": 0.007}},
+        "time": {"dt": 0.001, "end": 0.2, "save_every": 0.2},
         "filter": {"name": "tangent_splitting", "gain": 4},
         "save": ["truth", "estimate", "basis"],
     }
     run = results(spec).isel(point=0, member=1)
     state = [run[name].values[0] for name in spec["save"]]
-    for n in range(40):
+    for n in range(200):
 
         def rate(z, x, q, a=(A, A.T)[n // 10 % 2], h=rows[n // 7 % 2]):
             lower, gain = np.tril(q.T @ a @ q, -1), 4 * q @ gram_schmidt(h.T @ h @ q)[0].T @ h.T
             return a @ z, a @ x + gain @ h @ (z - x), a @ q - q @ q.T @ a @ q + q @ (lower - lower.T)
 
-        state = rk4(rate, state, 0.005)
+        state = rk4(rate, state, 0.001)
         state[2] = gram_schmidt(state[2])[0]
     np.testing.assert_allclose(run.estimate[1], state[1], rtol=0, atol=1e-10)
 
