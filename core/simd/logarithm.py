@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from .arrays import unrolled
 from .kernels import kernel
 from .lanes import LANES, doubles, splat, where, words
 from .rules import builtin, implements
@@ -37,7 +38,7 @@ def _(kind: Any) -> Any:
 def polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
     """Horner's rule, highest power first."""
     total = splat(coefficients[0])
-    for n in range(1, len(coefficients)):
+    for n in unrolled(1, len(coefficients)):
         total = total * x + coefficients[n]
     return total
 
