@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator
 from functools import partial
 
+import xarray as xr
 from matplotlib.figure import Figure as Drawing
 
 from ..result import Result
-from .claims import Claim, Figure, by_case, number, points
+from .claims import Claim, Figure, by_case, number
 from .drawing import panels
 
 
@@ -24,17 +25,19 @@ def _scores(published: list[list[float]], result: Result) -> Iterator[Claim]:
             )
 
 
+def _medians(result: Result) -> xr.DataArray:
+    """A run that loses the truth would decide a mean."""
+    return result.grid()["analysis_rmse"].load().fillna(math.inf).median("member")
+
+
 def _families(result: Result) -> Iterator[Claim]:
-    scores = {
-        tuple(point["parameters"].values()): point["analysis_rmse"]["median"] for point in points(result)
-    }
-    gain = scores["iterative EnKF", 0.25] / scores["finite-size EnKF", 0.25]
+    scores = _medians(result).sel({"observations.interval": 0.25})
+    gain = float(scores.sel(case="iterative EnKF") / scores.sel(case="finite-size EnKF"))
     yield Claim("iterative over plain EnKF, interval 0.25", number(0.31 / 0.54), gain, 0.4, 0.8)
 
 
 def _winners(result: Result) -> Drawing:
-    """Medians, since a run that loses the truth would decide a mean."""
-    scores = result.grid()["analysis_rmse"].load().fillna(math.inf).median("member")
+    scores = _medians(result)
     intervals, (figure, [axes]) = scores["observations.interval"].values, panels(result, [""])
     for case in scores["case"].values:
         axes.plot(intervals, scores.sel(case=case), "o-", markersize=4, label=case)

@@ -199,18 +199,20 @@ def log_determinant(factor: Matrix) -> Lanes:
 
 
 @kernel
-def _legendre(m: Matrix, r: Lanes, spare: Matrix) -> None:
+def _legendre(m: Matrix, r: Lanes, spare: Matrix, exact: bool) -> None:
     """M = 1 + r^2 - 2rt becomes the sum of P_n(t) r^n up to n = 4, or exactly I in a lane whose r is 0.
 
-    As a polynomial in U = rt, that is c (U^2 + 2U/7 + b)^2 + gU + d, which takes two products.
+    As a polynomial in U = rt, that is c (U^2 + 2U/7 + b)^2 + gU + d, which takes two products. Only if M is
+    `exact`ly symmetric may they be mirrored: otherwise that spoils the iteration for an ill-conditioned M.
     """
     q, c = r * r, where(r > 0.0, 35.0 / 8.0, 0.0)
     b = (32.0 / 245.0) - (3.0 / 7.0) * q
     m *= -0.5
     add_identity(m, 0.5 + 0.5 * q)
-    symmetric(spare)[:] = m @ m + (2.0 / 7.0) * m
+    square, result = (symmetric(spare), symmetric(m)) if exact else (spare, m)
+    square[:] = m @ m + (2.0 / 7.0) * m
     add_identity(spare, b)
-    symmetric(m)[:] = c * (spare @ spare) + where(r > 0.0, 1.0 - 1.5 * q - 2.5 * b, 0.0) * m
+    result[:] = c * (spare @ spare) + where(r > 0.0, 1.0 - 1.5 * q - 2.5 * b, 0.0) * m
     add_identity(m, 1.0 - 0.5 * q + 0.375 * q * q - c * b * b)
 
 
@@ -227,7 +229,7 @@ def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     a *= scale * scale
     step[:] = a
     r = where(scale < 1.0, 1.0 - scale, 0.0)
-    _legendre(step, r, spare)
+    _legendre(step, r, spare, True)
     out[:] = step
     root = out
     for _ in range(30):
@@ -237,7 +239,7 @@ def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
             break
         spare[:] = a @ step
         step[:] = root @ spare
-        _legendre(step, r, a)
+        _legendre(step, r, a, False)
         a[:] = step @ root
         a, root, spare = spare, a, root
     step[:] = root
