@@ -1,5 +1,6 @@
 """Benchmarks of particle filters, smoothers and iterative methods, with the DAPPER project's settings."""
 
+from ..overrides import override
 from .base import Document, Preset, components
 
 
@@ -110,10 +111,18 @@ PRESETS = {
     ),
     "todter2015": Preset(
         "Lorenz 96 with 80 sites, half of them observed with Laplace noise: the LETKF",
-        _lorenz96(
-            80,
-            {"interval": 0.1, "operator": components(*range(0, 80, 2)), "distribution": {"kind": "laplace"}},
-            LETKF=_enkf(20, 1.04, localization_radius=5),
+        # Many short runs, since half of the long ones lose part of the truth for a while.
+        override(
+            _lorenz96(
+                80,
+                {
+                    "interval": 0.1,
+                    "operator": components(*range(0, 80, 2)),
+                    "distribution": {"kind": "laplace"},
+                },
+                LETKF=_enkf(20, 1.04, localization_radius=5),
+            ),
+            {"ensemble.members": 32, "time.end": 70},
         ),
     ),
     "bocquet2019": Preset(
