@@ -13,11 +13,12 @@ from .bench import Bench
 from .climbing import DROP, Cost, Peak, Profile, Summit, descend, polish, profile
 from .measures import LIKELIHOODS
 from .steps import Steps, together
-from .surface import surface
+from .survey import survey
 
 _WAVES, _AGREEING = 4, 3
 _SAME = 0.5  # in log-likelihood: a start that ends this near to the best has found it
 _DIGITS = 8
+_REFITS = 6
 
 Fitted = tuple[Cost, Summit] | None
 
@@ -125,21 +126,25 @@ def _doubts(axes: tuple[Axis, ...], peak: Peak, sides: list[list[Profile]]) -> I
             )
 
 
-def _intervals(
-    bench: Bench, cost: Cost, summit: Summit, fineness: float, rivals: list[Peak]
-) -> Steps[Summit]:
+def _profiles(
+    bench: Bench, cost: Cost, summit: Summit, fineness: float
+) -> Steps[tuple[Summit, list[list[Profile]]]]:
     """A profile may come upon a higher peak, and then all start again from there."""
-    axes, answer = bench.space.axes, bench.answer
     while True:
-        answer.values = bench.setting(summit.peak.place, _DIGITS)
+        bench.answer.values = bench.setting(summit.peak.place, _DIGITS)
         sides = yield from together(
-            together([profile(cost, summit, n, side) for side in (-1, 1)]) for n in range(len(axes))
+            together([profile(cost, summit, n, side) for side in (-1, 1)]) for n in range(len(summit.steps))
         )
         highest = min((side.end for pair in sides for side in pair), key=lambda peak: peak.cost)
         if highest.cost >= summit.peak.cost - 0.01:
-            break
+            return summit, sides
         summit = yield from polish(cost, highest, fineness)
-    peak = summit.peak
+
+
+def _intervals(
+    bench: Bench, cost: Cost, summit: Summit, sides: list[list[Profile]], rivals: list[Peak]
+) -> Steps[None]:
+    axes, answer, peak = bench.space.axes, bench.answer, summit.peak
     for n, (axis, pair) in enumerate(zip(axes, sides, strict=True)):
         within = [side.end for side in pair] + [each for each in rivals if each.cost < peak.cost + DROP]
         values = [axis.value(each.place[n], 6) for each in within]
@@ -155,7 +160,6 @@ def _intervals(
             "state, so trust neither them nor their intervals; give the filter more model noise or "
             "a better start"
         )
-    return summit
 
 
 def _smooth(bench: Bench) -> Steps[Fitted]:
@@ -177,7 +181,8 @@ def _smooth(bench: Bench) -> Steps[Fitted]:
     )
     # A rival that fits as well belongs in the intervals, with its own width.
     flanks = [edge.end._replace(cost=summits[0].peak.cost) for edge in edges]
-    summit = yield from _intervals(bench, cost, summits[0], fineness, flanks)
+    summit, sides = yield from _profiles(bench, cost, summits[0], fineness)
+    yield from _intervals(bench, cost, summit, sides, flanks)
     peak = summit.peak
     agreeing = sum(end.cost < peak.cost + _SAME for end in ends)
     if rivals:
@@ -200,12 +205,23 @@ def _smooth(bench: Bench) -> Steps[Fitted]:
 
 def _noisy(bench: Bench) -> Steps[Fitted]:
     """The peak and the profiles are those of a smooth surface through many noisy runs."""
-    if (fitted := (yield from surface(bench, _cost(bench, True)))) is None:
+    if (runs := (yield from survey(bench, _cost(bench, True)))) is None:
         return None
-    summit = yield from polish(fitted.cost, fitted.peak, 1e-4)
-    summit = yield from _intervals(bench, fitted.cost, summit, 1e-4, [])
-    bench.answer.warnings += fitted.warnings
-    return fitted.cost, summit
+    refits = 0
+    while True:
+        cost = runs.surface.cost
+        summit, sides = yield from _profiles(
+            bench, cost, (yield from polish(cost, runs.surface.peak, 1e-4)), 1e-4
+        )
+        places = np.array([summit.peak.place, *(side.end.place for pair in sides for side in pair)])
+        yield from runs.test(places)
+        if runs.is_confirmed or refits == _REFITS or not runs.affords(2):
+            break
+        yield from runs.refit(places)
+        refits += 1
+    yield from _intervals(bench, cost, summit, sides, [])
+    bench.answer.warnings += runs.doubts()
+    return cost, summit
 
 
 def _onto_steps(bench: Bench, stepped: dict[int, Axis], cost: Cost, summit: Summit) -> Steps[None]:

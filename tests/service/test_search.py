@@ -145,6 +145,47 @@ def test_a_particle_filters_noisy_likelihood_gives_the_exact_filters_fit():
     assert noisy["score"] == pytest.approx(exact["score"], abs=0.5)
 
 
+def fitzhugh_nagumo(tmp_path, seed):
+    random, x, rows = np.random.default_rng(seed), np.array([-1.0, 1]), []
+    for step in range(1, 4001):
+        v, w = x
+        x = x + 0.01 * (np.array([3 * (v - v**3 / 3 + w), (0.2 - v - 0.2 * w) / 3]) + random.normal(size=2))
+        rows += [x[0] + 0.2 * random.normal()] if step % 50 == 0 else []
+    over = {f"model.parameters.{name}": span(0.02, 2) for name in "ab"} | {"model.parameters.c": span(1, 5)}
+    return {
+        "model": {
+            "name": "equations",
+            "equations": {"v": "c * (v - v**3 / 3 + w)", "w": "(a - v - b * w) / c"},
+            "parameters": {"a": 0.3, "b": 0.3, "c": 2},
+        },
+        "observations": {
+            "data": csv(tmp_path, t=np.arange(1, 81) / 2, v=rows),
+            "operator": {"kind": "components", "indices": [0]},
+            "noise_std": 0.2,
+        },
+        "filter": {"name": "unscented", "initial_covariance": 0.01, "model_covariance": 0.01},
+        "ensemble": {"initial": [-1, 1]},
+        "time": {"dt": 0.1},
+        "search": {"over": over | {"observations.noise_std": span(0.02, 2), Q: span(0.001, 0.1)}},
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_an_ensemble_gives_the_unscented_filters_intervals_for_five_paths(tmp_path, seed):
+    spec = fitzhugh_nagumo(tmp_path, seed)
+    smooth, noisy = answer(spec), answer(changed(spec, filter__name="enkf", filter__particles=100))
+    for path, (low, high) in smooth["ci95"].items():
+        assert noisy["ci95"][path] == pytest.approx([low, high], abs=(high - low) / 5), path
+    assert "fresh runs" not in said(noisy)
+
+
+def test_a_surface_that_no_runs_are_left_to_test_is_called_rough():
+    filter = {"name": "particle", "particles": 1000, "initial_covariance": 1e5}
+    found = answer(NILE, overrides={"ensemble.initial": [1100], "filter": filter, "search.budget": 100})
+    assert "take both as rough; raise search.budget" in said(found)
+
+
 def line(tmp_path, **over):
     """The slope is a a b, and the data's is near 4."""
     times = np.arange(1.0, 21)
