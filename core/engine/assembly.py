@@ -38,6 +38,7 @@ from .timetable import Cut, Timetable
 from .window import OfParticles, WithTangent
 
 _TOLERANCE = 1e-6
+_SHORT = 400  # characters of equations, whose code a step in registers repeats for each stage
 
 
 @lru_cache(maxsize=8)
@@ -101,9 +102,10 @@ def _window(point: Point, clock: Clock, state: State) -> Window:
 
 
 def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
-    """Whether it is autonomous equations without bounds."""
-    is_autonomous = isinstance(model, Symbolic) and not (model.is_lattice or model.is_timed)
-    return is_autonomous and model.limits(estimated) is None
+    """Whether it is short, autonomous equations without bounds."""
+    if not isinstance(model, Symbolic) or model.is_lattice or model.is_timed:
+        return False
+    return model.characters <= _SHORT and model.limits(estimated) is None
 
 
 def _integrator(point: Point, state: Record, own: State | None, probes: Probe) -> Integrator:

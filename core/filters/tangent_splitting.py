@@ -51,10 +51,10 @@ class TangentSplitting(Filter):
 
 
 class _Splitting(Algorithm[BasisState]):
-    """The filter depends on Q only through the nested spans of its columns, which (31) shares with dY/dt =
-    AY.
+    """The filter depends on Q only through the nested spans of its columns.
 
-    So within a step the basis is Y = QR, and R is the Cholesky factor of Y'Y.
+    Those of (31) are those of dY/dt = AY. So within a step the basis is Y = QR, where R is the Cholesky factor
+    of Y'Y.
     """
 
     directions: Size
