@@ -53,8 +53,8 @@ class TangentSplitting(Filter):
 class _Splitting(Algorithm[BasisState]):
     """The filter depends on Q only through the nested spans of its columns.
 
-    Those of (31) are those of dY/dt = AY. So within a step the basis is Y = QR, where R is the Cholesky factor
-    of Y'Y.
+    Those of (31) are those of dY/dt = AY. So within a step the basis is Y = QR, where R is the Cholesky
+    factor of Y'Y.
     """
 
     directions: Size
