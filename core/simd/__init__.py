@@ -14,7 +14,6 @@ from .arrays import (
     scatter,
     symmetric,
     unrolled,
-    upper,
 )
 from .kernels import kernel, optional
 from .lanes import WIDTH, alone, anywhere, splat, sqrt, where, whole
@@ -24,5 +23,5 @@ from .values import Array, Field, Lanes, Matrices, Matrix, Vector
 __all__ = [
     "WIDTH", "Array", "Field", "Integer", "Lanes", "Matrices", "Matrix", "PerRun", "Record", "Size", "Vector",
     "across", "alone", "anywhere", "block", "column", "corner", "gather", "kernel", "local", "optional",
-    "parallel", "scatter", "splat", "sqrt", "symmetric", "unrolled", "upper", "where", "whole", "zeros",
+    "parallel", "scatter", "splat", "sqrt", "symmetric", "unrolled", "where", "whole", "zeros",
 ]  # fmt: skip

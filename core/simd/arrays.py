@@ -15,8 +15,6 @@ from .rules import builtin, implements
 from .scalars import INDEX
 from .values import Array, Lanes, Matrix, Scalar, Vector
 
-upper: Callable[[Matrix], Matrix] = builtin("upper")
-"""The upper triangle of a square matrix, as the right side of @."""
 column: Callable[[Vector], Matrix] = builtin("column")
 """A vector as a matrix of one column."""
 symmetric: Callable[[Matrix], Matrix] = builtin("symmetric")
@@ -104,11 +102,6 @@ class ArrayType(Shaped):
 
 def _same_pointer(builder: Any, pointer: Any, *others: Any) -> Any:
     return pointer
-
-
-@implements(upper, (ArrayType,))
-def _upper(array: ArrayType) -> Any:
-    return array.viewed(array.shape, array.strides, "upper"), _same_pointer
 
 
 @implements(symmetric, (ArrayType,))

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from . import tiles
 from .arrays import ArrayType, Shaped
 from .expressions import Expression, has_product, loop, only_in, spans
-from .lanes import WIDTH, add, alone, doubles, emitting, load, repeat, save, summed
+from .lanes import WIDTH, add, alone, doubles, emitting, load, save, summed
 from .machine import REGISTERS
 from .scalars import INDEX
 from .sharing import PIECES, WORTH_SHARING, pieces, room
@@ -73,38 +73,31 @@ class _Strip:
         self.builder, self.first, self.lanes = builder, first, lanes
         self.offsets = [INDEX(n * lanes) for n in range(vectors)]
         self.columns = [builder.add(first, offset) for offset in self.offsets]
-        self.panels: dict[int, tuple[ArrayType, Any, Any]] = {}
-        """For each product's operands: its right side from `first` on, and how many of its rows count."""
+        self.panels: dict[int, tuple[ArrayType, Any]] = {}
+        """For each product's operands: its right side from `first` on."""
 
     def prepare(self, product: Expression, pointers: Any, stack: ExitStack) -> None:
         builder, right = self.builder, product.operands[1]
         depth, width = INDEX(right.shape[0]), self.lanes * len(self.offsets)
         source, start = _spread(right), right.address(builder, pointers[1], (INDEX(0), self.first))
         is_far = right.strides[1] > 1 or right.strides[0] * right.shape[0] > _CACHED_VALUES
-        if right.form != "upper" and not (
-            is_far and product.shape[0] >= _PACKED_ROWS // min(right.strides[1], 4)
-        ):
-            self.panels[id(pointers)] = source, start, depth
+        if not (is_far and product.shape[0] >= _PACKED_ROWS // min(right.strides[1], 4)):
+            self.panels[id(pointers)] = source, start
             return
         panel, packed = (
             _spread(ArrayType((right.shape[0], width))),
             stack.enter_context(room(builder, right.shape[0] * width)),
         )
-        depth = builder.add(self.first, INDEX(width)) if right.form == "upper" else depth
         with loop(builder, depth) as k:
-            for offset, column in zip(self.offsets, self.columns, strict=True):
+            for offset in self.offsets:
                 values = load(builder, source.address(builder, start, (k, offset)), source.apart)
-                if right.form == "upper":
-                    lanes = ir.Constant(ir.VectorType(INDEX, self.lanes), list(range(self.lanes)))
-                    below = builder.icmp_signed("<", lanes, repeat(builder, builder.sub(k, column)))
-                    values = builder.select(below, ir.Constant(doubles(), None), values)
                 save(builder, values, panel.address(builder, packed, (k, offset)), 1)
-        self.panels[id(pointers)] = panel, packed, depth
+        self.panels[id(pointers)] = panel, packed
 
     def _product(self, kind: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
-        panel, start, depth = self.panels[id(pointers)]
+        panel, start = self.panels[id(pointers)]
         return tiles.product(
-            self.builder, (kind.operands[0], panel), (pointers[0], start), rows, self.offsets, depth
+            self.builder, (kind.operands[0], panel), (pointers[0], start), rows, self.offsets
         )
 
     def values(self, kind: Any, value: Any, rows: list[Any]) -> list[Any]:
@@ -188,8 +181,7 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
         each.operands[0].strides[0] > 1 and each.operands[0].shape[1] >= WIDTH for each in products
     ):
         return _by_rows(builder, target, pointer, kind, value)
-    is_plain = not target.form and not any(each.operands[1].form for each in products)
-    if is_plain and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
+    if not target.form and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
         (target, _), (kind, value), rows, columns = (
             _transposed(target, None),
             _transposed(kind, value),

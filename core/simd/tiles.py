@@ -36,27 +36,16 @@ def tile_shape(rows: int, columns: int, room: int) -> tuple[int, int]:
     return min((s for s in shapes if s[0] * s[1] + s[1] + 1 <= room), key=cycles)
 
 
-def product(
-    builder: Any, kinds: Any, pointers: Any, rows: list[Any], columns: list[Any], depth: Any = None
-) -> Any:
+def product(builder: Any, kinds: Any, pointers: Any, rows: list[Any], columns: list[Any]) -> Any:
     left, right = kinds
     zero = ir.Constant(doubles(), None)
     sums = [[cgutils.alloca_once_value(builder, zero) for _ in columns] for _ in rows]
-
-    def accumulate(k: Any, skip: int) -> None:
-        factors = [
-            load(builder, right.address(builder, pointers[1], (k, c)), right.apart) for c in columns[skip:]
-        ]
+    with loop(builder, INDEX(right.shape[0])) as k:
+        factors = [load(builder, right.address(builder, pointers[1], (k, c)), right.apart) for c in columns]
         for r, cells in zip(rows, sums, strict=True):
             a = load(builder, left.address(builder, pointers[0], (r, k)), left.apart)
-            for b, cell in zip(factors, cells[skip:], strict=True):
+            for b, cell in zip(factors, cells, strict=True):
                 builder.store(add(builder, builder.load(cell), builder.fmul(a, b)), cell)
-
-    with loop(builder, columns[0] if right.form == "upper" else depth or INDEX(right.shape[0])) as k:
-        accumulate(k, 0)
-    if right.form == "upper":
-        for n, k in enumerate(columns):
-            accumulate(k, n)
     return [builder.load(cell) for cells in sums for cell in cells]
 
 
