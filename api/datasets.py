@@ -8,7 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from ..core.spec.reading import parse
 from ..core.spec.schema import section
-from ..service.datasets import is_small
+from ..service.data.datasets import is_small
 from ..service.documents import Dataset
 from .requests import TheService, limited_body
 from .turns import turn

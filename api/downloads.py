@@ -15,7 +15,7 @@ from fastapi.responses import StreamingResponse
 
 from ..core.errors import TwinrunError
 from ..service.scratch import blocks, scratch
-from ..worker.errors import DamageError
+from ..worker.store.errors import DamageError
 from .turns import Lane, turn
 
 _PART = 2**22

@@ -11,8 +11,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from ..core.errors import NotFoundError
-from ..service.advice import advice_spec
 from ..service.documents import ACTIVE, ExperimentPage, ExperimentStatus, Validation
+from ..service.results.advice import advice_spec
 from .requests import SPEC_BODY, Id, PostedPlan, PostedText, TheService
 
 router = APIRouter(prefix="/v1", tags=["experiments"])

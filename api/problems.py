@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
 from ..core import errors
-from ..worker.errors import DamageError
+from ..worker.store.errors import DamageError
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -11,9 +11,9 @@ from fastapi.concurrency import run_in_threadpool
 
 from ..core.errors import SpecError
 from ..core.spec.reading import Syntax, decode, naming_files, parse, plain, screen
-from ..service.memory import check_start, start_bytes
-from ..service.plan import Plan
-from ..service.results import Results
+from ..service.jobs.memory import check_start, start_bytes
+from ..service.jobs.plan import Plan
+from ..service.results.results import Results
 from ..service.scratch import scratch
 from ..service.service import Service
 from .access import media_type

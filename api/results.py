@@ -9,15 +9,15 @@ from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.schema.section import suggestion
-from ..service import plots
-from ..service.advice import advice as read_advice
-from ..service.archive import zipped
-from ..service.best import best_spec, run_spec
 from ..service.documents import Advice, Answer, Rows, Statistics
-from ..service.report import as_report
+from ..service.results import plots
+from ..service.results.advice import advice as read_advice
+from ..service.results.archive import zipped
+from ..service.results.best import best_spec, run_spec
+from ..service.results.report import as_report
+from ..service.results.statistics import page
+from ..service.results.statistics.encoding import as_json
 from ..service.scratch import scratch
-from ..service.statistics import page
-from ..service.statistics.encoding import as_json
 from .downloads import in_parts, in_turns, part_of, spooled
 from .requests import Id, TheResults, TheService, results_and_lane
 

@@ -13,7 +13,7 @@ import twinrun
 from measure import heading, machine, row
 from twinrun.core.spec.limits import DEFAULT
 from twinrun.core.spec.overrides import override
-from twinrun.service.plan import Plan
+from twinrun.service.jobs.plan import Plan
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from processes import Processes, until

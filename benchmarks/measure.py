@@ -60,7 +60,7 @@ def run_seconds(spec, workers=1):
 
 
 def machine():
-    from twinrun.core.simd import WIDTH
+    from twinrun.core.compiler import WIDTH
 
     names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
     name = names[0].partition(": ")[2] if names else platform.machine()

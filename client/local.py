@@ -24,14 +24,14 @@ from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
 from ..core.spec.limits import Limits
 from ..service import settings
-from ..service.advice import advice_spec
-from ..service.cluster import Cluster
-from ..service.dispatcher import Dispatcher
 from ..service.documents import Advice, Validation
-from ..service.plan import Plan
+from ..service.jobs.cluster import Cluster
+from ..service.jobs.dispatcher import Dispatcher
+from ..service.jobs.plan import Plan
+from ..service.results.advice import advice_spec
 from ..service.service import Service
-from ..worker.errors import DamageError
-from ..worker.store import Store
+from ..worker.store.errors import DamageError
+from ..worker.store.reading import Store
 from ..worker.task import store_of
 from .frames import read
 from .functions import with_present_names
@@ -72,7 +72,7 @@ def _has_table(store: Store, table: Table) -> bool:
             np.array_equal(held.values[:, n], b, equal_nan=True)
             for n, b in zip(kept, table.values.T, strict=True)
         )
-        and (held.clock == table.clock or "data_clock" not in store.attributes())
+        and (held.file_time == table.file_time or "data_clock" not in store.attributes())
     )
 
 

@@ -12,13 +12,13 @@ import xarray as xr
 
 from ..core.errors import InputError
 from ..core.observing.overview import Overview
-from ..service.advice import advice
-from ..service.best import best_spec
 from ..service.documents import Advice, Statistics
-from ..service.statistics.curves import expanded
-from ..service.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
-from ..service.statistics.table import rows
-from ..worker.store import Store
+from ..service.results.advice import advice
+from ..service.results.best import best_spec
+from ..service.results.statistics.curves import expanded
+from ..service.results.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
+from ..service.results.statistics.table import rows
+from ..worker.store.reading import Store
 from .raising import brief
 from .view import MOST_ROWS, as_html
 
@@ -115,7 +115,7 @@ class Result:
         """
         from matplotlib.axes import Axes
 
-        from ..service import plots
+        from ..service.results import plots
 
         axes = [] if ax is None else [ax] if isinstance(ax, Axes) else np.ravel(np.array(ax, object)).tolist()
         if not all(isinstance(each, Axes) for each in axes):
@@ -140,8 +140,8 @@ class Result:
     @brief
     def report(self, path: str | os.PathLike[str]) -> Path:
         """Save one HTML file with the answer, plots, warnings, spec, versions and citations."""
-        from ..service.report import as_report
-        from ..service.results import Results
+        from ..service.results.report import as_report
+        from ..service.results.results import Results
 
         text = as_report(Results.of_store(self._store))
         try:

@@ -6,9 +6,9 @@ from typing import Any
 from ..core.errors import InputError
 from ..core.spec.sizing import sizing
 from ..service import settings
-from ..service.plan import Plan
-from ..worker.errors import DamageError
-from ..worker.store import Store
+from ..service.jobs.plan import Plan
+from ..worker.store.errors import DamageError
+from ..worker.store.reading import Store
 from . import local
 
 

@@ -14,9 +14,9 @@ from functools import cache, cached_property, partial
 from importlib.metadata import EntryPoints, entry_points
 from typing import Any
 
+from .compiler.callbacks import HANDLERS
 from .errors import FunctionError, SpecError
 from .schema.section import suggestion
-from .simd.callbacks import HANDLERS
 
 GROUP = "twinrun.plugins"
 

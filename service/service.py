@@ -6,7 +6,7 @@ import logging
 import secrets
 import threading
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Self
 
 import cloudpickle
@@ -14,19 +14,19 @@ import filelock
 
 from ..core import plugins
 from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
-from ..worker.errors import StoreError
-from ..worker.files import Files
-from ..worker.store import Store
-from .cluster import Cluster
-from .datasets import Datasets
-from .dispatcher import Dispatcher
+from ..worker.store.errors import StoreError
+from ..worker.store.files import Files
+from ..worker.store.reading import Store
+from .data.datasets import Datasets
 from .documents import ACTIVE, ExperimentPage, ExperimentStatus
-from .job import Job
-from .ledger import Ledger, now
-from .plan import Plan
-from .results import Results
+from .jobs.cluster import Cluster
+from .jobs.dispatcher import Dispatcher
+from .jobs.job import Job
+from .jobs.ledger import Ledger, now
+from .jobs.plan import Plan
+from .jobs.storage import AbsentError, Prepared, Storage
+from .results.results import Results
 from .settings import Settings
-from .storage import AbsentError, Prepared, Storage
 
 log = logging.getLogger("twinrun")
 
@@ -273,4 +273,4 @@ class Service:
         return store
 
     def results(self, id: str) -> Results:
-        return Results(self.status(id), self.store(id), self.ledger)
+        return Results(self.status(id), self.store(id), partial(self.ledger.statistics, id))

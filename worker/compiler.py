@@ -14,12 +14,12 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from ..core.compiler.cache import cache_folder
 from ..core.engine.compiling import compiled, is_compiled
 from ..core.engine.point import Point
 from ..core.engine.simulate import layouts
 from ..core.errors import ExperimentError
 from ..core.models.symbolic import Symbolic
-from ..core.simd.cache import cache_folder
 
 _LARGE = 2000  # characters in the equations
 

@@ -12,9 +12,9 @@ from ..core.diagnostics import VARIABLES
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
 from ..core.spec.space import Trial
-from . import writing
-from .metadata import Block
-from .store import Store
+from .store import writing
+from .store.metadata import Block
+from .store.reading import Store
 from .task import integrate, write_patiently
 
 

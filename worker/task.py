@@ -19,11 +19,12 @@ from ..core.engine.helpers import helpers
 from ..core.engine.point import Point
 from ..core.engine.simulate import Arrays, blank, simulate
 from ..core.errors import FunctionError, NotFoundError
-from . import control, writing
+from . import control
 from .compiler import compile_large_models
-from .errors import StoreError
-from .metadata import Block
-from .store import Store
+from .store import writing
+from .store.errors import StoreError
+from .store.metadata import Block
+from .store.reading import Store
 
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
 # The user is given such an error, short; Dask would also log all of its own traceback.
@@ -107,7 +108,7 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int, cores:
     )
     try:
         with helpers(
-            min(cores, cpu_count()) - 1 if cores > 1 and any(each.is_alone for each in points) else 0
+            min(cores, cpu_count()) - 1 if cores > 1 and any(each.is_single_run for each in points) else 0
         ):
             arrays = run(points, block.members)
     except FunctionError as error:  # each run is tried alone, so that only those that raise are lost

@@ -26,7 +26,7 @@ def plot(
         raise errors.InputError(f"{output} must end in .png or .svg")
     check_folder(output)
     if is_store(source):
-        from ...service import plots
+        from ...service.results import plots
         from .. import result
 
         image = plots.encode(result.open(source).plot(kind, **options), format)

@@ -26,7 +26,7 @@ def statistics(
     else:
         document = connect(url).statistics(source, tolerances, point=point, limit=limit)
     if csv:
-        from ...service.statistics.table import as_csv
+        from ...service.results.statistics.table import as_csv
 
         sys.stdout.writelines(as_csv(document["points"]))
     else:

@@ -9,7 +9,7 @@ from typing import Any
 from ...core.errors import InputError, NotFoundError
 from ...core.schema.section import suggestion
 from ...core.spec.presets import preset
-from ...service import plots
+from ...service.results import plots
 from .. import local
 from ..result import Result
 from . import benchmarks, frank2018, gurumoorthy2017, law2014, sakov, zhuk

@@ -3,36 +3,14 @@
 
 from collections.abc import Iterable
 
-from . import (
-    analysis,
-    basis,
-    covariance,
-    crps,
-    detectability,
-    divergence,
-    error,
-    error_exponents,
-    estimate,
-    forecast_covariance,
-    forecast_innovation,
-    gated,
-    gramian,
-    innovation,
-    leads,
-    lost,
-    lyapunov,
-    observability,
-    parameters,
-    problem,
-    rank_histogram,
-    riccati_bounds,
-    sample_size,
-    smoothed,
-    spread,
-    truth,
-    var3d_bound,
-)
+from .bounds import gramian, riccati_bounds, var3d_bound
 from .context import Context
+from .errors import analysis, crps, divergence, error, leads, lost, rank_histogram
+from .innovations import forecast_innovation, gated, innovation
+from .lyapunov import detectability, error_exponents, observability
+from .lyapunov import spectrum as lyapunov
+from .states import basis, estimate, problem, smoothed, truth
+from .uncertainty import covariance, forecast_covariance, parameters, sample_size, spread
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),

@@ -2,14 +2,14 @@
 
 from typing import ClassVar
 
+from ..compiler import Integer, PerRun, Record, Size, Vector, optional, zeros
+from ..compiler.draws import Stream
 from ..filters.base import Algorithm
 from ..filters.gate import Gate
-from ..filters.states import State
+from ..filters.states import FilterState
 from ..models.base import Dynamics
 from ..models.clock import Clock
 from ..observing.sensor import Sensor
-from ..simd import Integer, PerRun, Record, Size, Vector, optional, zeros
-from ..simd.draws import Stream
 from .context import Context
 
 
@@ -18,7 +18,7 @@ class JointState(Record):
 
     dim: Size
     truth: Vector = zeros("dim")
-    filter: State
+    filter: FilterState
     probes: Record
     """What the probes carry. `state[SomeClass]` finds one."""
 
@@ -34,7 +34,7 @@ class Watched(Record):
     state: JointState
     clock: Clock
     """These two come first, since a filter may hold further states and clocks of its own."""
-    filter: Algorithm[State]
+    filter: Algorithm[FilterState]
     model: Dynamics
     true_model: Dynamics
     sensor: Sensor

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..compiler import Field
 from ..schema.section import Floats
-from ..simd import Field
 from .context import Context
 from .probe import Probe
 

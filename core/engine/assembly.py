@@ -6,6 +6,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from ..compiler import Record
+from ..compiler.draws import MODEL_NOISE, Stream
+from ..compiler.records import group, layout_of
 from ..diagnostics.probe import JointState, Probe, RunStream
 from ..filters.assumptions import AssumesNoise, CarriesCovariance
 from ..filters.base import Algorithm, Filter
@@ -13,7 +16,7 @@ from ..filters.diffusion import diffusion
 from ..filters.gate import Gate
 from ..filters.model_noise import pushes
 from ..filters.setting import Climate, Rerunning, Setting
-from ..filters.states import EnsembleState, State
+from ..filters.states import EnsembleState, FilterState
 from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
@@ -25,9 +28,6 @@ from ..observing.noise import colouring
 from ..observing.operators import Fitting
 from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
-from ..simd import Record
-from ..simd.draws import MODEL_NOISE, Stream
-from ..simd.records import group, layout_of
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
@@ -83,7 +83,7 @@ def _dynamics(
     return stiff(dynamics, point.dim + len(estimated), clock, tolerance, timed, tangent)
 
 
-def _window(point: Point, clock: Clock, state: State) -> Window:
+def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     timetable, estimated, particles = (
         _timetable(point),
         point.filter.estimated,
@@ -108,7 +108,7 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
     return model.characters <= _SHORT and model.limits(estimated) is None
 
 
-def _integrator(point: Point, state: Record, own: State | None, probes: Probe) -> Integrator:
+def _integrator(point: Point, state: Record, own: FilterState | None, probes: Probe) -> Integrator:
     """`own` is the filter's state, if probes carry nothing beside it."""
     filter, setting = point.filter, point.setting
     if (
@@ -131,7 +131,7 @@ def _timetable(point: Point) -> Timetable:
     return Cut() if point.cuts else Timetable()
 
 
-def _algorithm(filter: Filter, setting: Setting) -> Algorithm[State]:
+def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
     algorithm, needed = filter.algorithm(setting), "update" if setting.timing == "discrete" else "rate"
     if filter.needs_observations and getattr(type(algorithm), needed) is getattr(Algorithm, needed):
         raise TypeError(f"{type(filter).__name__} takes {setting.timing} observations, but has no {needed}")
@@ -157,7 +157,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
-        alone=point.is_alone,
+        single_run=point.is_single_run,
         clock=clock,
         timetable=_timetable(point),
         reruns=filter.reruns,

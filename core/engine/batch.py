@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiler.buffers import aligned_zeros
+from ..compiler.callbacks import calling_back
+from ..compiler.layouts import Layout
 from ..observing.sources import Data
 from ..schema.section import Floats
-from ..simd.buffers import aligned_zeros
-from ..simd.callbacks import calling_back
-from ..simd.layouts import Layout
 from .compiling import compiled
 from .driver import Integers
 

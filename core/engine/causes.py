@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..diagnostics.divergence import Cause
+from ..compiler import Field
+from ..compiler.layouts import Layout
+from ..diagnostics.errors.divergence import Cause
 from ..diagnostics.probe import JointState
 from ..equations.trees import nodes
-from ..filters.states import CovarianceState, EnsembleState, State
+from ..filters.states import CovarianceState, EnsembleState, FilterState
 from ..models.clock import Clock
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
-from ..simd import Field
-from ..simd.layouts import Layout
 from .batch import Schedule
 from .driver import Integers, Run
 from .inspection import Step
@@ -39,17 +39,17 @@ def _known(layout: Layout, records: Floats) -> Floats:
 
 
 def _filter_state(layout: Layout, records: Floats) -> Floats:
-    offset, state = layout.find(State)
+    offset, state = layout.find(FilterState)
     return records[:, offset : offset + state.size]
 
 
-def _holds(layout: Layout, kind: type[State]) -> bool:
-    return issubclass(layout.find(State)[1].owner, kind)
+def _holds(layout: Layout, kind: type[FilterState]) -> bool:
+    return issubclass(layout.find(FilterState)[1].owner, kind)
 
 
 def _error(recording: Recording, records: Floats) -> Floats:
     layout, point = recording.layout, recording.point
-    estimate = _read(layout, records, State.estimate)[:, : point.dim]
+    estimate = _read(layout, records, FilterState.estimate)[:, : point.dim]
     truth = 0.0 if point.relative else _read(layout, records, JointState.truth)
     return np.linalg.norm(estimate - truth, axis=1)
 
@@ -83,7 +83,7 @@ def _filter_causes(recording: Recording, before: Floats, after: Floats, steps: I
     if climate and not np.isfinite(climate.covariance).all():
         return np.full(len(steps), Cause.CLIMATE_NOT_FINITE)
     ensemble, dt = _holds(layout, EnsembleState), point.time.dt
-    states = _read(layout, before, EnsembleState.particles if ensemble else State.estimate)
+    states = _read(layout, before, EnsembleState.particles if ensemble else FilterState.estimate)
     states = states.reshape(len(steps), point.setting.width, -1)
     known = np.repeat(_known(layout, before), states.shape[2], axis=1)
     step = Step(point.model, point.time, np.hstack([*states]), known, point.filter.estimated)

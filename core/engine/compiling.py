@@ -17,12 +17,12 @@ import llvmlite.binding as llvm
 import numpy as np
 from filelock import FileLock
 
+from ..compiler import backend, machine
+from ..compiler.buffers import entry, packed
+from ..compiler.cache import cache_folder
+from ..compiler.layouts import Layout
 from ..observing.sources import Data
 from ..schema.section import Floats
-from ..simd import backend, machine
-from ..simd.buffers import entry, packed
-from ..simd.cache import cache_folder
-from ..simd.layouts import Layout
 from .driver import Integers
 
 _EXAMPLES = 0, np.zeros(0, np.intp), np.zeros(0, np.intp), Data(*[np.zeros((0, 0))] * 3)

@@ -5,12 +5,25 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiler import (
+    Integer,
+    Lanes,
+    PerRun,
+    Size,
+    Vector,
+    column,
+    corner,
+    kernel,
+    optional,
+    sqrt,
+    where,
+    zeros,
+)
+from ..compiler.draws import ESTIMATE, TRUTH, Stream
 from ..diagnostics.probe import JointState, Probe
 from ..filters.model_noise import Pushes
 from ..models.bounds import Bounds
 from ..observing.sources import Data, Source
-from ..simd import Integer, Lanes, PerRun, Size, Vector, column, corner, kernel, optional, sqrt, where, zeros
-from ..simd.draws import ESTIMATE, TRUTH, Stream
 from .integrators import Integrator, System
 from .starts import Start
 from .timetable import Timetable
@@ -29,7 +42,7 @@ class TruthStream(Stream):
 class Run(System):
     """Everything that one run holds. Steps count from t = 0, so those of the spin-up are negative."""
 
-    alone: Size
+    single_run: Size
     """Whether it has the lanes to itself."""
     integrator: Integrator
     timetable: Timetable

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from ..simd import backend, machine
-from ..simd.sharing import helper_code
+from ..compiler import backend, machine
+from ..compiler.sharing import helper_code
 from .compiling import Compiled
 
 _MOST = 15

@@ -6,10 +6,10 @@ If nothing needs each step, a *leap* takes all those up to the next observation 
 `begin_step` and one `end_step` of the filter. No result may depend on where the stops are.
 """
 
-from ..filters.states import EnsembleState, RootState, State
-from ..filters.unscented import SigmaState
+from ..compiler import Lanes, Matrix, Size, Vector, across, column, kernel, local, unrolled
+from ..filters.kalman.unscented import SigmaState
+from ..filters.states import EnsembleState, FilterState, RootState
 from ..models.base import Dynamics
-from ..simd import Lanes, Matrix, Size, Vector, across, column, kernel, local, unrolled
 from .integrators import Rk4, System
 
 _WRITTEN_OUT = 4  # columns of a root, which the CPU then works on side by side
@@ -57,7 +57,7 @@ class _InRegisters(Rk4):
     plain_truth: Size
     """Whether the truth is such a state too."""
 
-    def carry(self, model: Dynamics, state: State, dt: Lanes) -> None:
+    def carry(self, model: Dynamics, state: FilterState, dt: Lanes) -> None:
         """One step of the filter's state."""
         raise NotImplementedError
 
@@ -100,7 +100,7 @@ class _OfRoot(_InRegisters):
                 _step_tangent(model, columns[n], dt, first, second, third, fourth)
 
 
-IN_REGISTERS: dict[type[State], type[Rk4]] = {
+IN_REGISTERS: dict[type[FilterState], type[Rk4]] = {
     EnsembleState: _OfParticles,
     SigmaState: _OfSigmaPoints,
     RootState: _OfRoot,

@@ -3,8 +3,8 @@
 import math
 from typing import Any, ClassVar
 
+from ..compiler import Lanes, Record, Size, Vector, across, corner, kernel, parallel
 from ..diagnostics.probe import Watched
-from ..simd import Lanes, Record, Size, Vector, across, corner, kernel, parallel
 
 FEW = 12  # variables, which fit in registers
 _STRETCH = 1024  # of the state, that one core takes at a time

@@ -10,18 +10,18 @@ from pydantic import ValidationError
 from ..diagnostics.context import Context, Diagnostics
 from ..errors import SpecError
 from ..filters import AnyFilter
-from ..filters.setting import Hindsight, Setting, Timing
+from ..filters.setting import Setting, SmootherSizes, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
 from ..models.symbolic import Symbolic
 from ..observing import measurements, survey
-from ..observing.grid import Grid, grid, is_between
 from ..observing.inputs import Inputs, pieces
 from ..observing.measured import Measured
 from ..observing.observations import Observations
 from ..observing.sources import Data
 from ..observing.table import Table
+from ..observing.time_grid import TimeGrid, grid, is_between
 from ..schema.matrices import vector
 from ..schema.messages import explained
 from ..schema.section import Floats, Positive, Section, steps_in
@@ -112,13 +112,13 @@ class Point(Section):
             least_std=self.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
             dilation=self.dilation,
-            hindsight=self._hindsight,
+            smoother_sizes=self._smoother_sizes,
         )
 
     @property
-    def _hindsight(self) -> Hindsight:
+    def _smoother_sizes(self) -> SmootherSizes:
         if not self.filter.smoothing or self.timing == "continuous":
-            return Hindsight()
+            return SmootherSizes()
         lag = int(min(self.filter.smoothing, 2**53))
         if self.table is None:
             cycles = self.steps // self.interval_steps
@@ -126,7 +126,7 @@ class Point(Section):
         else:
             end = self.time.end + 1e-6 * self.time.dt
             cycles, saves = survey.spanned(self.table, self.columns, lag, self.time.save_every, end)
-        return Hindsight(max(min(lag, cycles), 1), cycles, saves + 2)
+        return SmootherSizes(max(min(lag, cycles), 1), cycles, saves + 2)
 
     @cached_property
     def context(self) -> Context:
@@ -148,7 +148,7 @@ class Point(Section):
         )
 
     @property
-    def is_alone(self) -> bool:
+    def is_single_run(self) -> bool:
         """Whether a run's own arrays fill the lanes, in place of several runs. The members play no part."""
         plain = self.model.is_linear or (
             isinstance(self.model, Symbolic) and self.setting.stepping != "stiff"
@@ -237,7 +237,7 @@ class Point(Section):
         return self._ends_between + sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> TimeGrid:
         return grid(self.time.dt, self._cutting, self.time.end * self._ends_between)
 
     @cached_property

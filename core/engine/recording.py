@@ -4,6 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..compiler import Field
+from ..compiler.records import layout_of, write
 from ..diagnostics import VARIABLES
 from ..diagnostics.probe import JointState, RunStream, Watched
 from ..diagnostics.variable import History
@@ -11,8 +13,6 @@ from ..filters.setting import Climate
 from ..observing.sensor import Sensor
 from ..observing.sources import Source
 from ..schema.section import Floats
-from ..simd import Field
-from ..simd.records import layout_of, write
 from .assembly import assemble
 from .batch import Batch, Schedule, Status
 from .driver import Integers, TruthStream

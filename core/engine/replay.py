@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiler.buffers import aligned_zeros
+from ..compiler.callbacks import calling_back
 from ..schema.section import Floats
-from ..simd.buffers import aligned_zeros
-from ..simd.callbacks import calling_back
 from .batch import Schedule, into_lanes
 from .compiling import compiled
 from .driver import Integers

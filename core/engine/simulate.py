@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiler.layouts import Layout
+from ..compiler.records import shared_by
 from ..diagnostics import VARIABLES, stored
-from ..diagnostics.divergence import CAUSE
+from ..diagnostics.errors.divergence import CAUSE
 from ..diagnostics.variable import History
 from ..schema.section import Floats
-from ..simd.layouts import Layout
-from ..simd.records import shared_by
 from .batch import Batch, Schedule, Status, run_batch
 from .causes import causes
 from .climate import climate, free_runs

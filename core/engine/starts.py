@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..compiler import Integer, PerRun, Record, Vector, column, kernel, optional, splat, sqrt, where
+from ..compiler.draws import Stream, draw
 from ..errors import SpecError
 from ..models.initial import Initial, Uniform
 from ..schema.matrices import vector
-from ..simd import Integer, PerRun, Record, Vector, column, kernel, optional, splat, sqrt, where
-from ..simd.draws import Stream, draw
 
 
 class Start(Record):

@@ -9,9 +9,7 @@ import math
 
 import numpy as np
 
-from ..models.base import Dynamics
-from ..models.clock import Clock
-from ..simd import (
+from ..compiler import (
     Lanes,
     Matrices,
     Matrix,
@@ -27,9 +25,11 @@ from ..simd import (
     where,
     zeros,
 )
-from ..simd.draws import Stream
-from ..simd.elimination import Elimination
-from ..simd.factor import add_identity, keep
+from ..compiler.draws import Stream
+from ..compiler.elimination import Elimination
+from ..compiler.factor import add_identity, keep
+from ..models.base import Dynamics
+from ..models.clock import Clock
 
 _STAGES, _GAMMA = 6, 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)

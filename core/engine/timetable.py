@@ -1,8 +1,8 @@
 """Setting the clock. A *tick* counts every step, and a *step* only the whole ones of `dt`."""
 
+from ..compiler import Integer, Record, kernel, splat
 from ..models.clock import Clock
 from ..observing.sources import Data
-from ..simd import Integer, Record, kernel, splat
 
 
 class Timetable(Record):

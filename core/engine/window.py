@@ -1,13 +1,13 @@
 """The engine's step, for a filter that goes over a window of time again."""
 
-from ..filters.states import EnsembleState, RootState, State
+from ..compiler import Integer, Lanes, column, kernel
+from ..compiler.draws import Stream
+from ..filters.states import EnsembleState, FilterState, RootState
 from ..filters.window import Window
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.sources import Data
-from ..simd import Integer, Lanes, column, kernel
-from ..simd.draws import Stream
 from .integrators import Integrator
 from .timetable import Timetable
 
@@ -23,10 +23,10 @@ class Rerun(Window):
     marked: Timetable
     marked_tick: Integer = 0
 
-    def rate(self, state: State, out: State, time: Lanes, filtering: bool) -> None:
+    def rate(self, state: FilterState, out: FilterState, time: Lanes, filtering: bool) -> None:
         raise NotImplementedError
 
-    def confine(self, state: State) -> None:
+    def confine(self, state: FilterState) -> None:
         raise NotImplementedError
 
     @kernel
@@ -63,7 +63,7 @@ class OfParticles(Rerun):
 
 class WithTangent(Rerun):
     @kernel
-    def confine(self, state: State) -> None:
+    def confine(self, state: FilterState) -> None:
         self.bounds.confine(column(state.estimate))
 
     @kernel

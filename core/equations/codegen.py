@@ -3,16 +3,16 @@
 import hashlib
 from functools import cache, partial
 
-from ..simd import across, alone, parallel
-from ..simd.functions import FUNCTIONS
-from ..simd.kernels import Generated
+from ..compiler import across, parallel, single_run
+from ..compiler.functions import FUNCTIONS
+from ..compiler.kernels import Generated
 from .derivation import source
 from .guards import GUARDS
 from .trees import System
 
 _CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()} | {
     "across": across,
-    "alone": alone,
+    "single_run": single_run,
     "parallel": parallel,
 }
 

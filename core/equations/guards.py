@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ..simd import Lanes, Matrix, kernel, splat, where
+from ..compiler import Lanes, Matrix, kernel, splat, where
 
 _BESIDE = 1e-100  # a pole; its square and the inverse of that are still numbers
 

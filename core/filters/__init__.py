@@ -4,19 +4,19 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .analysis import Analysis
-from .baselines import Climatology, OptimalInterpolation
-from .enkf import Enkf
+from .continuous.luenberger import Luenberger
+from .continuous.riccati import BilinearRiccati, ExtendedKalmanBucy
+from .continuous.tangent_splitting import TangentSplitting
+from .ensemble.enkf import Enkf
+from .ensemble.iterative_enkf import IterativeEnkf
+from .ensemble.user_analysis import Analysis
 from .free_run import FreeRun
-from .iterative_enkf import IterativeEnkf
-from .kalman import Kalman, KalmanAus
-from .luenberger import Luenberger
-from .particle import Particle
-from .riccati import BilinearRiccati, ExtendedKalmanBucy
-from .tangent_splitting import TangentSplitting
-from .unscented import Unscented
-from .var3d import Var3d
-from .var4d import Var4d
+from .kalman.extended import Kalman, KalmanAus
+from .kalman.unscented import Unscented
+from .particle.bootstrap import Particle
+from .variational.baselines import Climatology, OptimalInterpolation
+from .variational.var3d import Var3d
+from .variational.var4d import Var4d
 
 AnyFilter = Annotated[
     FreeRun

@@ -4,19 +4,19 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from ..compiler import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
+from ..compiler.draws import Stream
+from ..compiler.records import layout_of
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.sensor import Sensor
 from ..observing.sources import Data
 from ..schema.section import Floats, Section
-from ..simd import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
-from ..simd.draws import Stream
-from ..simd.records import layout_of
 from .setting import Setting, Timing
-from .states import State
+from .states import FilterState
 
-S = TypeVar("S", bound=State)
+S = TypeVar("S", bound=FilterState)
 
 
 class Algorithm(Record, Generic[S]):
@@ -195,9 +195,9 @@ class Filter(Section):
         """About how many its smoother holds for each saved time."""
         return 3 * layout_of(self.state(setting)).size
 
-    def state(self, setting: Setting) -> State:
+    def state(self, setting: Setting) -> FilterState:
         """What it carries through time."""
-        return State(width=setting.width)
+        return FilterState(width=setting.width)
 
     def algorithm(self, setting: Setting) -> Algorithm[Any]:
         raise NotImplementedError

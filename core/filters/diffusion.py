@@ -2,12 +2,12 @@
 
 import math
 
+from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
+from ..compiler.factor import lower_root
 from ..models.base import Dynamics, Model
 from ..observing import covariances
 from ..observing.noise import Colouring, colouring
 from ..schema.section import Floats
-from ..simd import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
-from ..simd.factor import lower_root
 
 
 class Diffusion(Colouring):

@@ -1,13 +1,13 @@
 from typing import Literal
 
+from ..compiler import Lanes, PerRun, Size, Vector, kernel, zeros
 from ..observing import covariances
 from ..observing.likelihood import GaussianLikelihood, Likelihood
 from ..observing.noise import whitening
 from ..observing.sensor import Sensor
-from ..simd import Lanes, PerRun, Size, Vector, kernel, zeros
 from .base import Algorithm, Filter
 from .setting import Setting
-from .states import State
+from .states import FilterState
 
 
 class FreeRun(Filter):
@@ -30,7 +30,7 @@ class FreeRun(Filter):
         variances = covariances.eigenvalues(root)
         return bool(variances[0] > 1e-14 * variances[-1])
 
-    def algorithm(self, setting: Setting) -> Algorithm[State]:
+    def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
         if not self.is_scored(setting):
             return Algorithm()
         return _Scored(observed=setting.observed, likelihood=likelihood(setting))
@@ -44,7 +44,7 @@ def likelihood(setting: Setting) -> Likelihood:
     return GaussianLikelihood(noise=whitening(root, varying=observations.noise_varies))
 
 
-class _Scored(Algorithm[State]):
+class _Scored(Algorithm[FilterState]):
     observed: Size
     likelihood: Likelihood
     predicted: Vector = zeros("observed")
@@ -57,7 +57,7 @@ class _Scored(Algorithm[State]):
         self.likelihood.adapt(sensor)
 
     @kernel
-    def update(self, sensor: Sensor, state: State) -> None:
+    def update(self, sensor: Sensor, state: FilterState) -> None:
         sensor.predict(state.estimate, self.predicted)
         self.residual[:] = sensor.innovation
         self.misfit = self.likelihood.misfit(sensor, self.predicted, self.residual)

@@ -1,9 +1,9 @@
 """Leaving out the values that are too far from what the filter expects."""
 
+from ..compiler import PerRun, Record, Size, Vector, kernel, optional, sqrt, where, zeros
 from ..observing.sensor import Sensor
-from ..simd import PerRun, Record, Size, Vector, kernel, optional, sqrt, where, zeros
 from .base import Algorithm
-from .states import State
+from .states import FilterState
 
 
 class Gate(Record):
@@ -16,7 +16,7 @@ class Gate(Record):
     """Of the innovations that were left out, in standard deviations; 0 for the others."""
 
     @optional
-    def screen(self, filter: Algorithm[State], sensor: Sensor, state: State) -> None:
+    def screen(self, filter: Algorithm[FilterState], sensor: Sensor, state: FilterState) -> None:
         """Mark the outliers as missing."""
 
     @optional
@@ -31,7 +31,7 @@ class Screening(Gate):
     """The variances of the noise, unless they are `varying`."""
 
     @kernel
-    def screen(self, filter: Algorithm[State], sensor: Sensor, state: State) -> None:
+    def screen(self, filter: Algorithm[FilterState], sensor: Sensor, state: FilterState) -> None:
         filter.observed_variances(sensor, state, self.variances)
         for i in range(self.observed):
             std = sensor.law.std(i)

@@ -11,10 +11,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..models.base import Dynamics
-from ..models.clock import Clock
-from ..schema.section import Floats
-from ..simd import (
+from ..compiler import (
     Integer,
     Lanes,
     Matrices,
@@ -32,8 +29,11 @@ from ..simd import (
     where,
     zeros,
 )
-from ..simd.draws import FINER_NOISE, Stream, draw, draw_row
-from ..simd.factor import add_identity, frobenius, keep, lower_root
+from ..compiler.draws import FINER_NOISE, Stream, draw, draw_row
+from ..compiler.factor import add_identity, frobenius, keep, lower_root
+from ..models.base import Dynamics
+from ..models.clock import Clock
+from ..schema.section import Floats
 from .diffusion import Diffusion
 from .setting import Stepping
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from ..models import AnyModel
 from ..observing.observations import Observations
 from ..schema.section import Floats
-from .states import State
+from .states import FilterState
 from .window import Window
 
 Timing = Literal["continuous", "discrete"]
@@ -21,7 +21,7 @@ class Climate(NamedTuple):
     covariance: Floats
 
 
-class Hindsight(NamedTuple):
+class SmootherSizes(NamedTuple):
     """The sizes of a filter's smoother. All are zero if it has none."""
 
     lag: int = 0
@@ -34,7 +34,7 @@ class Hindsight(NamedTuple):
 class Rerunning(NamedTuple):
     """What the engine lends a filter that runs the model again."""
 
-    window: Callable[[State], Window]
+    window: Callable[[FilterState], Window]
     sensor_size: int
 
 
@@ -58,7 +58,7 @@ class Setting:
     initial_std: float | None
     """How far the first estimate is from the truth in each component, if the spec says so."""
     dilation: float
-    hindsight: Hindsight
+    smoother_sizes: SmootherSizes
     rerunning: Rerunning | None = None
     climate: Climate | None = None
     """The engine supplies it to a filter that has `climate_steps`, just before the run."""

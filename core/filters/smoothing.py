@@ -4,8 +4,8 @@ come."""
 import math
 from typing import Annotated, Any, Literal
 
+from ..compiler import Integer, Matrix, Record, Size, Vector, kernel, whole, zeros
 from ..schema.section import Count, one_of
-from ..simd import Integer, Matrix, Record, Size, Vector, kernel, whole, zeros
 from .base import Filter
 from .setting import Setting
 
@@ -27,7 +27,7 @@ class Smooths(Filter):
 
 def ring(setting: Setting) -> dict[str, Any]:
     """The fields of a `Smoother`."""
-    return {"width": setting.width, **setting.hindsight._asdict()}
+    return {"width": setting.width, **setting.smoother_sizes._asdict()}
 
 
 class Smoother(Record):

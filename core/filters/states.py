@@ -1,24 +1,24 @@
 """What a filter carries through time. The engine integrates every field of it, beside the truth."""
 
-from ..simd import Matrix, Record, Size, Vector, zeros
+from ..compiler import Matrix, Record, Size, Vector, zeros
 
 
-class State(Record):
+class FilterState(Record):
     width: Size
     estimate: Vector = zeros("width")
 
 
-class CovarianceState(State):
+class CovarianceState(FilterState):
     covariance: Matrix = zeros("width", "width")
 
 
-class RootState(State):
+class RootState(FilterState):
     directions: Size
     root: Matrix = zeros("width", "directions")
     """X, where the covariance is XX'."""
 
 
-class EnsembleState(State):
+class EnsembleState(FilterState):
     count: Size
     particles: Matrix = zeros("width", "count")
     """One in each column."""

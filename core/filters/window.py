@@ -1,14 +1,14 @@
 """Running the model again over a stretch of the past."""
 
+from ..compiler import Record
 from ..observing.sources import Data
-from ..simd import Record
-from .states import State
+from .states import FilterState
 
 
 class Window(Record):
     """It takes the very steps that the engine took, without noise. It starts at t = 0."""
 
-    state: State
+    state: FilterState
     """Particles, or one state with a root that follows its linearisation."""
 
     def run(self, tick: int, data: Data) -> None:

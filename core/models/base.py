@@ -4,14 +4,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..compiler import Lanes, Matrix, Record, Vector, kernel, optional
+from ..compiler.draws import Stream
 from ..equations.jumps import Jump
 from ..equations.language import Scope
 from ..errors import SpecError
+from ..grids.ring import Ring
 from ..schema.section import Floats, Section, suggestion
-from ..simd import Lanes, Matrix, Record, Vector, kernel, optional
-from ..simd.draws import Stream
 from .clock import Clock
 from .initial import Initial, Normal
 
@@ -103,10 +103,10 @@ class Model(Section):
         return ("x",)
 
     @property
-    def ring(self) -> tuple[NDArray[np.float64], int]:
+    def ring(self) -> Ring:
         """Of a lattice: where each component lies, and the number of sites."""
         sites = self.size // max(len(self.fields), 1)
-        return np.arange(self.size, dtype=float) % sites, sites
+        return Ring(np.arange(self.size, dtype=float) % sites, sites)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Keeping states within `model.bounds`."""
 
+from ..compiler import Matrix, Record, Size, Vector, kernel, optional, where
 from ..schema.section import Floats
-from ..simd import Matrix, Record, Size, Vector, kernel, optional, where
 
 
 class Bounds(Record):

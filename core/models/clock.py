@@ -1,6 +1,6 @@
 """Where a run is in time."""
 
-from ..simd import Integer, Lanes, PerRun, Record, Size, Vector, kernel, zeros
+from ..compiler import Integer, Lanes, PerRun, Record, Size, Vector, kernel, zeros
 
 
 class Clock(Record):

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from ..compiler import Matrix, Size, Vector, kernel, whole, zeros
 from ..schema.section import Count, Floats
-from ..simd import Matrix, Size, Vector, kernel, whole, zeros
 from .base import Dynamics, Model
 from .initial import Initial, Normal
 

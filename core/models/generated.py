@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..compiler import Lanes, Matrix, Size, Vector, across, kernel, zeros
 from ..equations.codegen import generated
 from ..equations.derivation import is_dense
 from ..equations.trees import System, depends_on
-from ..simd import Lanes, Matrix, Size, Vector, across, kernel, zeros
 from .base import Dynamics, Model
 from .clock import Clock
 

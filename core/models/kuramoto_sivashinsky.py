@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from ..compiler import Matrices, Matrix, Size, Vector, kernel, zeros
+from ..grids.fourier import Fourier
 from ..schema.section import Count, Floats, Positive
-from ..simd import Matrices, Matrix, Size, Vector, kernel, zeros
-from ..simd.fourier import Fourier
 from .base import Dynamics, Model
 from .initial import Initial, Normal
 

@@ -4,11 +4,11 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from ..compiler import Integer, Matrices, Matrix, PerRun, Size, Vector, kernel, zeros
+from ..compiler.draws import PROPAGATOR, Stream, draw
 from ..errors import SpecError
 from ..schema.matrices import square
 from ..schema.section import Count, Floats, Positive, one_of, steps_in
-from ..simd import Integer, Matrices, Matrix, PerRun, Size, Vector, kernel, zeros
-from ..simd.draws import PROPAGATOR, Stream, draw
 from .base import Dynamics, Model
 
 _OneOrSeveral = Annotated[

@@ -3,8 +3,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ..schema.section import Count, Floats, Positive
-from ..simd import Lanes, Matrix, PerRun, Size, Vector, kernel, splat
+from ..compiler import Lanes, Matrix, PerRun, Size, Vector, kernel, splat
+from ..grids.ring import Ring
+from ..schema.section import Count, Positive
 from .base import Dynamics, Model
 from .initial import Initial, Normal
 
@@ -39,9 +40,9 @@ class Lorenz96TwoScale(Model):
         return True
 
     @property
-    def ring(self) -> tuple[Floats, int]:
+    def ring(self) -> Ring:
         fast = (np.arange(self.slow * self.fast) + 0.5) / self.fast - 0.5
-        return np.append(np.arange(self.slow), fast % self.slow), self.slow
+        return Ring(np.append(np.arange(self.slow, dtype=float), fast % self.slow), self.slow)
 
     @property
     def values(self) -> dict[str, float]:

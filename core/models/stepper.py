@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from .. import plugins
+from ..compiler import Integer, Lanes, Matrix, Vector, column, kernel
+from ..compiler.callbacks import call_back
 from ..errors import FunctionError, SpecError
 from ..schema.section import Count, Floats
-from ..simd import Integer, Lanes, Matrix, Vector, column, kernel
-from ..simd.callbacks import call_back
 from .base import Dynamics, Model, with_parameters
 from .clock import Clock
 

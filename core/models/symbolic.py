@@ -81,7 +81,7 @@ class Symbolic(Model):
     def limits(self, estimated: tuple[str, ...] = ()) -> Floats | None:
         if not self.bounds:
             return None
-        names = self.variables or [name for name in self.fields for _ in range(self.ring[1])]
+        names = self.variables or [name for name in self.fields for _ in range(self.ring.sites)]
         given = np.array([self.bounds.get(name, [None, None]) for name in (*names, *estimated)], float).T
         return np.where(np.isnan(given), [[-np.inf], [np.inf]], given)
 

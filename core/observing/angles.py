@@ -1,8 +1,8 @@
 """Observations that wrap around."""
 
+from ..compiler import Lanes, Record, Vector, kernel, optional, where
+from ..compiler.functions import floor
 from ..schema.section import Floats
-from ..simd import Lanes, Record, Vector, kernel, optional, where
-from ..simd.functions import floor
 
 
 class Angles(Record):

@@ -69,7 +69,7 @@ class Equations(Observing):
         return list(self.equations)
 
     def sites(self, model: Model) -> Floats | None:
-        places = model.ring[0]
+        places = model.ring.places
         if self.stencil is not None:
             return places[: self.size(model.size)]
         used = [{float(places[node[1]]) for node in nodes(tree) if node[0] == "state"} for tree in self.trees]

@@ -1,6 +1,6 @@
 """Fourier rows in half the work: a cosine is the same at the sites j and -j, and a sine is opposite."""
 
-from ..simd import Matrix, Size, Vector, alone, kernel, local, unrolled
+from ..compiler import Matrix, Size, Vector, kernel, local, single_run, unrolled
 from .sensor import Dense
 
 _ROWS = 8  # whose sums are in registers together
@@ -30,7 +30,7 @@ class Folded(Dense):
     @kernel
     def apply(self, x: Matrix, out: Matrix) -> None:
         """A run that is alone gains more by a product's use of the lanes."""
-        if alone():
+        if single_run():
             out[:] = self.matrix @ x
             return
         for first in unrolled(0, self.observed, _ROWS):

@@ -11,10 +11,10 @@ from ..errors import SpecError
 from ..schema.section import Floats, Section, one_of
 from .columns import named
 from .format import Format
-from .grid import Grid
 from .measurements import series
 from .observations import FileName
 from .table import Table
+from .time_grid import TimeGrid
 
 _MOST = 200
 _Columns = Annotated[
@@ -55,7 +55,7 @@ class Inputs(Section):
 
 
 @lru_cache(maxsize=8)
-def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: Grid) -> Floats:
+def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: TimeGrid) -> Floats:
     """For the kernel: the tick and the time at which each piece starts, its values there, and its slopes.
 
     A missing value is passed over. Before a column's first value and after its last, that one holds.

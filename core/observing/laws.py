@@ -2,11 +2,11 @@
 
 import math
 
-from ..simd import Lanes, PerRun, Record, Size, Vector, kernel, optional, splat, sqrt, where, zeros
-from ..simd.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, Stream, pair
-from ..simd.functions import exp, expm1, lgamma
-from ..simd.logarithm import log
-from ..simd.variates import gamma, poisson
+from ..compiler import Lanes, PerRun, Record, Size, Vector, kernel, optional, splat, sqrt, where, zeros
+from ..compiler.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, Stream, pair
+from ..compiler.functions import exp, expm1, lgamma
+from ..compiler.logarithm import log
+from ..compiler.variates import gamma, poisson
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _TINY = 1e-300  # stands for a prediction of zero or less, so that a likelihood stays a number

@@ -1,6 +1,6 @@
 """The exact likelihood of an observation, whose logarithm is -(misfit + log_scale + n ln 2 pi) / 2."""
 
-from ..simd import Lanes, Record, Vector, kernel, optional, splat, where
+from ..compiler import Lanes, Record, Vector, kernel, optional, splat, where
 from .noise import Whitening
 from .sensor import Sensor
 

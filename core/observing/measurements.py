@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from .grid import Grid
 from .table import Table
+from .time_grid import TimeGrid
 
 NOTHING = np.zeros((0, 0))
 _GAPS = 3.0
@@ -41,7 +41,7 @@ def series(table: Table, column: int, period: float = 0.0) -> tuple[Floats, Floa
 
 
 @lru_cache(maxsize=8)
-def rows(table: Table, columns: tuple[int, ...], grid: Grid, stds: tuple[Std, ...]) -> Floats:
+def rows(table: Table, columns: tuple[int, ...], grid: TimeGrid, stds: tuple[Std, ...]) -> Floats:
     """For a discrete filter: the tick, values and any `stds` of each row that has a value, and a last row."""
     given = [
         np.full(len(table.times), std.value) if std.column is None else table.values[:, std.column]

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ..schema.section import Floats
-from ..simd import (
+from ..compiler import (
     Array,
     Lanes,
     Matrix,
@@ -21,8 +20,9 @@ from ..simd import (
     where,
     zeros,
 )
-from ..simd.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
-from ..simd.logarithm import log
+from ..compiler.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
+from ..compiler.logarithm import log
+from ..schema.section import Floats
 from .covariances import eigenvalues, squared
 from .sensor import Sensor
 

@@ -1,7 +1,7 @@
 """How well H sees each direction of a basis Q."""
 
-from ..simd import Matrix, PerRun, Record, Size, Vector, kernel, splat, where, zeros
-from ..simd.factor import NEGLIGIBLE, frobenius, gram_schmidt
+from ..compiler import Matrix, PerRun, Record, Size, Vector, kernel, splat, where, zeros
+from ..compiler.factor import NEGLIGIBLE, frobenius, gram_schmidt
 from .operators import Observing
 from .sensor import Sensor
 

@@ -70,7 +70,7 @@ class Observing(Section):
     def sites(self, model: Model) -> Floats | None:
         """Where on a lattice each row is observed, if that is at one place."""
         picked = self.selection(model.size)
-        return None if picked is None else model.ring[0][picked]
+        return None if picked is None else model.ring.places[picked]
 
     @property
     def is_orthonormal(self) -> bool:

@@ -58,7 +58,7 @@ def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple
 def overview(table: Table, roles: Mapping[str, str] | None = None) -> Overview:
     """`roles` are those of `Point.roles`. Without them, any column of numbers may yet be used."""
     ends = table.times[[0, -1]]
-    first, last = map(table.clock.text, table.own_times(ends).tolist())
+    first, last = map(table.file_time.text, table.own_times(ends).tolist())
     uses = islice(_uses(table, roles or {}, "numbers" if roles is None else "not used"), _MOST_COLUMNS)
     used = [
         n
@@ -72,7 +72,7 @@ def overview(table: Table, roles: Mapping[str, str] | None = None) -> Overview:
             "last": last,
             "start": float(ends[0]),
             "end": float(ends[1]),
-            "unit": table.clock.unit,
+            "unit": table.file_time.unit,
         },
         "columns": [
             {"name": name[:_LONGEST_NAME], "role": role, "missing": missing} for name, role, missing in uses

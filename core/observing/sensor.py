@@ -1,8 +1,6 @@
 """The observation operator inside a kernel. With the innovation, it is all that a filter sees."""
 
-from ..models.base import Dynamics
-from ..models.clock import Clock
-from ..simd import (
+from ..compiler import (
     Integer,
     Lanes,
     Matrices,
@@ -19,7 +17,9 @@ from ..simd import (
     whole,
     zeros,
 )
-from ..simd.draws import OPERATOR, Stream, draw
+from ..compiler.draws import OPERATOR, Stream, draw
+from ..models.base import Dynamics
+from ..models.clock import Clock
 from .angles import Angles
 from .laws import Law
 

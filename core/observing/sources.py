@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from ..compiler import Integer, Lanes, PerRun, Record, Size, Vector, column, kernel, optional, whole, zeros
+from ..compiler.draws import OBSERVATION_NOISE, Stream, draw
 from ..schema.section import Floats
-from ..simd import Integer, Lanes, PerRun, Record, Size, Vector, column, kernel, optional, whole, zeros
-from ..simd.draws import OBSERVATION_NOISE, Stream, draw
 from .noise import Colouring
 from .sensor import Sensor
 

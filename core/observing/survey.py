@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..errors import SpecError
 from ..schema.section import Floats
-from .grid import is_between
 from .measurements import Std, filled, longest_bridged, series
 from .table import FIELD, Table
+from .time_grid import is_between
 
 _PIECE_ROWS, _MOST_ANSWERS = 2**20, 64
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from .clock import FileClock
+from .file_time import FileTime
 from .format import Format
 from .names import Names
 
@@ -28,7 +28,7 @@ class Table:
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None
     """The name of the first column, if it was taken as time for want of a better one."""
-    clock: FileClock = field(default_factory=FileClock)
+    file_time: FileTime = field(default_factory=FileTime)
     dates: Floats | None = None
     """Of each row, if they are whole months apart."""
     others: dict[str, str] = field(default_factory=dict)
@@ -47,12 +47,16 @@ class Table:
     @property
     def origin(self) -> str | None:
         """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
-        return self.clock.text(self.clock.start) if self.clock.calendar or self.clock.start else None
+        return (
+            self.file_time.text(self.file_time.start)
+            if self.file_time.calendar or self.file_time.start
+            else None
+        )
 
-    def same_clock(self, format: Format) -> Format:
+    def same_time_axis(self, format: Format) -> Format:
         """That of another file, with this one's origin and unit of time unless it has its own."""
-        is_scaled = self.clock.calendar or self.clock.rate != 1
-        unit = format.time_unit or (self.clock.unit if is_scaled else None)
+        is_scaled = self.file_time.calendar or self.file_time.rate != 1
+        unit = format.time_unit or (self.file_time.unit if is_scaled else None)
         return format.model_copy(update={"origin": format.origin or self.origin, "time_unit": unit})
 
     @cached_property
@@ -75,8 +79,8 @@ class Table:
     def own_times(self, times: Floats) -> Floats:
         """The file's numbers or dates at these model times."""
         if self.dates is None:
-            return self.clock.evenly(times)
-        return self.clock.monthly(times, self.times, self.dates)
+            return self.file_time.evenly(times)
+        return self.file_time.monthly(times, self.times, self.dates)
 
 
 class Reader(Protocol):

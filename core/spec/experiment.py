@@ -15,9 +15,9 @@ from pydantic import ValidationError
 from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..errors import SpecError
-from ..observing.grid import is_between
 from ..observing.overview import Overview, overview
 from ..observing.table import Reader
+from ..observing.time_grid import is_between
 from ..schema.messages import explained, shown
 from ..schema.section import suggestion
 from . import allowance, ranges

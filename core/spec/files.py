@@ -47,7 +47,7 @@ class Files:
         if not (reader and inputs):
             return cls(observations, None, table, None)
         format = inputs.format or Format()
-        format = table.same_clock(format) if table else format
+        format = table.same_time_axis(format) if table else format
         try:
             return cls(observations, inputs, table, reader(inputs.data, format, early=True))
         except SpecError as error:

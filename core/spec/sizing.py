@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..compiler import WIDTH
+from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES, stored
 from ..engine.point import Point
 from ..engine.recording import Recording
 from ..errors import SpecError
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
-from ..simd import WIDTH
-from ..simd.records import layout_of
 from .checks import check
 from .experiment import Experiment
 from .search import SHARES, Search
@@ -75,7 +75,7 @@ class Sizing:
 
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
-        self.lanes = max(self.lanes, 1 if point.is_alone else 8)
+        self.lanes = max(self.lanes, 1 if point.is_single_run else 8)
         self.variables |= dict.fromkeys(recording.names)
         self.working = max(self.working, recording.layout.size)
         self.recorded = max(self.recorded, len(recording.positions))
@@ -88,7 +88,7 @@ class Sizing:
 
 def _bytes_each(point: Point) -> int:
     """For each number of a run's working state: its copies, and its place in every lane."""
-    return 8 * (3 + (1 if point.is_alone else WIDTH))
+    return 8 * (3 + (1 if point.is_single_run else WIDTH))
 
 
 def check_point(point: Point, experiment: Experiment) -> None:
@@ -110,7 +110,7 @@ def check_point(point: Point, experiment: Experiment) -> None:
     )
     numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
     limits.enforce("block_bytes", _bytes_each(point) * numbers, "model")
-    numbers += point.setting.hindsight.kept * point.filter.remembered(point.setting)
+    numbers += point.setting.smoother_sizes.kept * point.filter.remembered(point.setting)
     limits.enforce(
         "block_bytes", _bytes_each(point) * numbers, "filter.lag", "shorten it, or save fewer times"
     )
@@ -131,8 +131,8 @@ def _structure(point: Point) -> Hashable:
         filter.estimated,
         point.timing,
         point.time.integrator,
-        point.setting.hindsight,
-        point.is_alone,
+        point.setting.smoother_sizes,
+        point.is_single_run,
     )
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 

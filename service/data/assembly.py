@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES
-from ...core.observing.clock import FileClock, rounded
+from ...core.observing.file_time import FileTime, rounded
 from ...core.observing.format import Format
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
@@ -57,7 +57,7 @@ def _few_words(frame: Frame) -> dict[str, tuple[str, ...]]:
     return {series.label: tuple(labels.words(series)) for series in few[:_FEW_WORDS]}
 
 
-def _table(frame: Frame, model_times: Floats, clock: FileClock, dates: Floats | None) -> Table:
+def _table(frame: Frame, model_times: Floats, file_time: FileTime, dates: Floats | None) -> Table:
     measured, rows = frame.measured, frame.rows
     if not measured:
         raise SpecError(
@@ -74,7 +74,7 @@ def _table(frame: Frame, model_times: Floats, clock: FileClock, dates: Floats | 
         names=tuple(series.label for series in measured),
         rows=range(rows[0], rows[-1] + 1) if in_order else rows,
         problems={n: series.problem for n, series in enumerate(measured) if series.problem},
-        clock=clock,
+        file_time=file_time,
         dates=dates,
         others=_others(frame),
         notes=tuple(frame.notes),
@@ -93,13 +93,16 @@ def _untimed(frame: Frame, format: Format, every: float) -> Table:
     labels.refuse_several(frame)
     sentinels.clear(frame, format)
     model_times *= every
-    clock = times.of_rows(format)
+    file_time = times.of_rows(format)
     rounded(model_times, model_times[-1])
-    if clock.months and every * clock.months % 1 == 0 and clock.reaches(model_times[-1]):
+    if file_time.months and every * file_time.months % 1 == 0 and file_time.reaches(model_times[-1]):
         return _table(
-            frame, model_times, clock, clock.monthly(model_times, np.zeros(1), np.array([clock.start]))
+            frame,
+            model_times,
+            file_time,
+            file_time.monthly(model_times, np.zeros(1), np.array([file_time.start])),
         )
-    return _table(frame, model_times, replace(clock, months=0.0), None)
+    return _table(frame, model_times, replace(file_time, months=0.0), None)
 
 
 def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
@@ -124,9 +127,9 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     sentinels.clear(frame, format)
     _merge(frame, time, limits)
     dates = None if as_given else time.values.copy()
-    clock = times.to_model_time(time, format, calendar, finest, counting)
-    dates = dates if clock.months else None
-    table = _table(frame, time.values.copy(), clock, dates)
+    file_time = times.to_model_time(time, format, calendar, finest, counting)
+    dates = dates if file_time.months else None
+    table = _table(frame, time.values.copy(), file_time, dates)
     return replace(
         table,
         guessed_time=name if guessed and as_given else None,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES, DAY, GREGORIAN, month_starts, months_of, reference, year_days
-from ...core.observing.clock import FileClock, rounded
+from ...core.observing.file_time import FileTime, rounded
 from ...core.observing.format import NUMBERS, Format, is_unit, unit_months, unit_seconds
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
@@ -91,15 +91,15 @@ def _distinct(dates: Floats) -> Floats:
     return dates[np.append(True, dates[1:] != dates[:-1])]
 
 
-def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileClock:
+def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileTime:
     months = unit_months(unit)
     rate = months * year_days(calendar) / 12 * DAY if months else unit_seconds(unit) * 1e6
-    clock = FileClock(start, rate, unit, calendar)
+    file_time = FileTime(start, rate, unit, calendar)
     if not months or not _is_monthly(distinct := _distinct(dates), calendar):
         dates -= start
         dates /= 1e6
         dates /= rate / 1e6
-        return clock
+        return file_time
     first, begun = distinct[0], months_of([start], calendar)
     whole = months_of(distinct, calendar) - begun
     # An origin elsewhere in its month shifts them all alike.
@@ -109,10 +109,10 @@ def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileCl
         shift = float(into[0]) * months / rate
     for piece in pieces(len(dates)):
         dates[piece] = (whole[distinct.searchsorted(dates[piece])] + shift) / months
-    return replace(clock, months=months)
+    return replace(file_time, months=months)
 
 
-def _from_numbers(time: Series, format: Format, unit: str | None) -> FileClock:
+def _from_numbers(time: Series, format: Format, unit: str | None) -> FileTime:
     values, start = time.values, np.zeros(1)
     if format.origin and not (time.unit and read_times(start, [format.origin], format) == time.unit):
         start[0] = _number(format.origin)
@@ -130,7 +130,7 @@ def _from_numbers(time: Series, format: Format, unit: str | None) -> FileClock:
         values -= start[0]
         rounded(values, largest)
     values /= rate
-    return FileClock(float(start[0]), rate, format.time_unit or unit)
+    return FileTime(float(start[0]), rate, format.time_unit or unit)
 
 
 def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, str | None]:
@@ -170,7 +170,7 @@ def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, st
 
 def to_model_time(
     time: Series, format: Format, calendar: str, finest: str | None, counting: str | None
-) -> FileClock:
+) -> FileTime:
     """In place, of times in order. `finest` and `counting` are from `as_dates`."""
     try:
         if time.unit != DATES:
@@ -186,14 +186,14 @@ def to_model_time(
     return _from_dates(time.values, float(start), unit, calendar)
 
 
-def of_rows(format: Format) -> FileClock:
+def of_rows(format: Format) -> FileTime:
     """For a file with no times. The origin only says when its first row was."""
     if not format.origin:
-        return FileClock(unit=format.time_unit)
+        return FileTime(unit=format.time_unit)
     start = np.empty(1)
     try:
         if read_times(start, [format.origin], format) != DATES:
-            return FileClock(_number(format.origin), unit=format.time_unit)
+            return FileTime(_number(format.origin), unit=format.time_unit)
     except (CellError, ValueError):
         raise SpecError((_ORIGIN, "must be the number or the date of the first row")) from None
     if not format.time_unit:

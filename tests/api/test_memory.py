@@ -12,13 +12,12 @@ from specs import small
 from twinrun.api.turns import turn
 from twinrun.core.observing.format import Format
 from twinrun.core.spec.limits import DEFAULT
-from twinrun.service import memory, results
-from twinrun.service.datasets import Datasets
-from twinrun.service.ledger import Ledger
-from twinrun.service.plan import Plan
-from twinrun.service.statistics.page import Query
-from twinrun.service.statistics.table import as_csv
-from twinrun.worker.store import Store
+from twinrun.service.data.datasets import Datasets
+from twinrun.service.jobs.plan import Plan
+from twinrun.service.results import memory, results
+from twinrun.service.results.statistics.page import Query
+from twinrun.service.results.statistics.table import as_csv
+from twinrun.worker.store.reading import Store
 
 LIMITS = {"PAGE_VALUES": 340, "REQUEST_BYTES": 60_000, "TABLE_BYTES": 1000}
 TRUTHS = {"shared": {"truth.per_member": False}, "own": {"truth.per_member": True, "truth.noise_std": 0.1}}
@@ -58,7 +57,7 @@ def test_a_csv_file_in_parts_is_whole_and_leaves_no_large_store_open(finished, s
     monkeypatch.setattr(results, "groups", lambda store, points: (range(n, n + 1) for n in points))
     monkeypatch.setattr(memory, "_OPEN_BYTES", 0)
     texts = []
-    for part in results.Results(finished, store, Ledger(None)).table(Query()):
+    for part in results.Results(finished, store).table(Query()):
         with part:
             part.seek(0)
             texts.append(part.read().decode())

@@ -4,7 +4,7 @@ import twinrun
 from specs import changed, figure3, results
 from twinrun.client import advice_table
 from twinrun.core.spec.experiment import Experiment
-from twinrun.service.advice import advice_spec
+from twinrun.service.results.advice import advice_spec
 
 RATES = [[0.02, -0.05], [0.005, -0.005], [-0.05, 0.02]]
 OSCILLATOR = {

@@ -14,9 +14,9 @@ from processes import cli, until
 from specs import assert_same_bits, figure3, small
 from twinrun.client import verifying
 from twinrun.core.spec.limits import DEFAULT
-from twinrun.service.plan import Plan
-from twinrun.worker import template, writing
-from twinrun.worker.store import Store
+from twinrun.service.jobs.plan import Plan
+from twinrun.worker.store import template, writing
+from twinrun.worker.store.reading import Store
 
 SPEC = small(ensemble__members=24, sweep={"filter.gain": [5, 10]}, tolerances=[0.3])
 

@@ -18,8 +18,8 @@ from twinrun.core.observing.format import Format
 from twinrun.core.observing.overview import assumptions
 from twinrun.core.spec.limits import DEFAULT, Limits
 from twinrun.service.data import parse
+from twinrun.service.data.datasets import is_small
 from twinrun.service.data.room import NoRoomError
-from twinrun.service.datasets import is_small
 
 NAN = np.nan
 T, X, Y = [1.0, 2.0, 3.0, 4.0], [1.5, 1.25, 1.75, 0.5], [20.5, 21.5, 19.5, 22.5]
@@ -223,7 +223,7 @@ TIMES = [
 def test_times_are_read_and_lead_back_to_the_files_own(content, format, times, last):
     table = read(content, **format)
     assert table.times.tolist() == pytest.approx(times, rel=1e-15)
-    assert table.clock.text(table.own_times(table.times)[-1]) == last
+    assert table.file_time.text(table.own_times(table.times)[-1]) == last
 
 
 def test_columns_without_names_keep_their_numbers():
@@ -340,7 +340,7 @@ def test_a_second_file_shares_the_origin_and_may_start_early():
     first = read(lines("date,x", "2024-01-03T06:00", "2024-01-04"), **DAY)
     second = lines("time,u", 1704153600, 1704326400)  # 2 and 4 January
     assert read(second, early=True, origin=first.origin, **DAY).times.tolist() == [-1.25, 0.75]
-    months = read(lines("year,month,x", "2000,11", "2000,12")).same_clock(Format())
+    months = read(lines("year,month,x", "2000,11", "2000,12")).same_time_axis(Format())
     assert parse(lines("date,u", 20001201, 20010101).encode(), months, DEFAULT).times.tolist() == [1, 2]
     with pytest.raises(twinrun.SpecError, match="before the start"):
         read(second, origin=first.origin, **DAY)

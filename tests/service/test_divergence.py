@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import twinrun
 from specs import changed, small
-from twinrun.core.diagnostics.divergence import Cause
-from twinrun.service.statistics import divergence
-from twinrun.service.statistics.outcomes import Outcomes
-from twinrun.worker.store import Store
+from twinrun.core.diagnostics.errors.divergence import Cause
+from twinrun.service.results.statistics import divergence
+from twinrun.service.results.statistics.outcomes import Outcomes
+from twinrun.worker.store.reading import Store
 
 pytestmark = pytest.mark.filterwarnings("ignore:time.dt")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from twinrun.core.spec.experiment import Experiment
-from twinrun.service.advice import criterion, exact
+from twinrun.service.results.advice import criterion, exact
 
 # Each block with its eigenvalues.
 BLOCKS = [

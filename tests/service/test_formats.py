@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 import twinrun
 from processes import cli
-from twinrun.service import ledger
-from twinrun.worker import template
+from twinrun.service.jobs import ledger
+from twinrun.worker.store import template
 
 SAMPLES = Path(__file__).with_name("samples")
 # Format 1's samples have numbers that docs/upgrading.md lists as corrected.

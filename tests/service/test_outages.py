@@ -11,7 +11,7 @@ import twinrun
 from processes import cli, free_port, until
 from specs import assert_same_bits, figure3, results, small
 from twinrun.core.engine import compiling
-from twinrun.service.ledger import Ledger
+from twinrun.service.jobs.ledger import Ledger
 from twinrun.worker import compiler
 
 SPEC = figure3(ensemble__members=96, time__end=200, time__save_every=10)

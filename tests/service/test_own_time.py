@@ -12,8 +12,8 @@ import yaml
 from twinrun.client.cli.run import run
 from twinrun.client.cli.validate import validate
 from twinrun.core.spec.sizing import sizing
-from twinrun.worker import writing
-from twinrun.worker.store import Store
+from twinrun.worker.store import writing
+from twinrun.worker.store.reading import Store
 
 YEARS = "year,note,X (m),other\n1700,a,1,5\n1701,b,,6\n1703,c,3,7\n"
 READ = {

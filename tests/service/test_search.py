@@ -11,7 +11,7 @@ import xarray as xr
 from processes import ROOT, cli, until
 from scipy import optimize, stats
 from specs import assert_same_bits, changed, csv, refusal
-from twinrun.service.search import tuning
+from twinrun.core.inference import tuning
 
 NILE = ROOT / "examples/nile-fit.yaml"
 R, Q = "observations.noise_covariance", "filter.model_covariance"
@@ -250,8 +250,8 @@ def test_tuning_finds_the_true_variance_and_scores_it_on_fresh_members():
 
 
 def test_tuning_recovers_from_an_exploration_that_ends_too_soon(monkeypatch):
-    def explore(bench, fixed, runs):
-        yield from bench.measure([{Q: 100.0}], 1)
+    def explore(evaluator, fixed, runs):
+        yield from evaluator.measure([{Q: 100.0}], 1)
         return [{Q: 100.0}]
 
     monkeypatch.setattr(tuning, "explore", explore)

@@ -7,10 +7,10 @@ import pytest
 import twinrun
 from scipy import stats
 from specs import small
-from twinrun.service import plots
-from twinrun.service.statistics import decay, encoding, intervals, outcomes, page
-from twinrun.service.statistics.table import as_csv
-from twinrun.worker.store import Store
+from twinrun.service.results import plots
+from twinrun.service.results.statistics import decay, encoding, intervals, outcomes, page
+from twinrun.service.results.statistics.table import as_csv
+from twinrun.worker.store.reading import Store
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ import twinrun
 from calibration.problems import AUTOREGRESSION, VARIANCE, files, mean_size, run
 from scipy import stats
 from specs import changed, figure3, small
-from twinrun.service import plots
-from twinrun.service.statistics import decay
+from twinrun.service.results import plots
+from twinrun.service.results.statistics import decay
 
 EXACT = changed(AUTOREGRESSION, ensemble__members=200, time={"dt": 1, "end": 200, "burn_in": 20})
 LORENZ63 = {

@@ -8,8 +8,8 @@ import pytest
 import twinrun
 from processes import BIN, cli
 from specs import assert_same_bits, results, small
-from twinrun.core.simd import backend, machine
-from twinrun.core.simd.machine import FEATURES
+from twinrun.core.compiler import backend, machine
+from twinrun.core.compiler.machine import FEATURES
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 

@@ -66,8 +66,8 @@ CASES = [
 @pytest.mark.parametrize(("spec", "filter"), CASES, ids=lambda value: value.get("name", ""))
 def test_both_layouts_agree(spec, filter, monkeypatch):
     found = []
-    for is_alone in (False, True):
-        monkeypatch.setattr(Point, "is_alone", is_alone)
+    for is_single_run in (False, True):
+        monkeypatch.setattr(Point, "is_single_run", is_single_run)
         found.append(results(spec | {"filter": filter}))
     assert (found[0]["status"] == 0).all()
     for name in found[0].data_vars:
@@ -76,7 +76,7 @@ def test_both_layouts_agree(spec, filter, monkeypatch):
 
 def test_the_members_and_the_workers_change_no_bit():
     spec = DISCRETE | {"filter": CASES[0][1]}
-    assert Experiment(spec).point(0).is_alone
+    assert Experiment(spec).point(0).is_single_run
     many = results(changed(spec, ensemble__members=9), workers=2)
     assert_same_bits(results(spec, workers=1), many.isel(member=slice(2)))
 
@@ -100,7 +100,7 @@ def test_a_large_run_has_the_same_bits_on_any_number_of_cores(dim, filter, monke
     monkeypatch.setattr(task, "helpers", lambda count: asked.append(count) or helpers(count))
     assert_same_bits(results(spec, workers=1), shared := results(spec, workers=3))
     assert asked == [0, 2]
-    monkeypatch.setattr(Point, "is_alone", False)  # in which nothing is cut into pieces
+    monkeypatch.setattr(Point, "is_single_run", False)  # in which nothing is cut into pieces
     np.testing.assert_allclose(shared["estimate"], results(spec)["estimate"], atol=1e-8)
 
 

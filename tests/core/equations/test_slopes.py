@@ -6,6 +6,8 @@ import random
 import numpy as np
 import pytest
 from specs import results
+from twinrun.core.compiler import WIDTH, Matrix, Record, Size, Vector, kernel, zeros
+from twinrun.core.compiler.records import layout_of, write
 from twinrun.core.engine.batch import into_lanes
 from twinrun.core.engine.compiling import compiled
 from twinrun.core.equations.derivation import source
@@ -15,8 +17,6 @@ from twinrun.core.errors import SpecError
 from twinrun.core.models.base import Dynamics
 from twinrun.core.models.equations import Equations
 from twinrun.core.observing.sources import Data
-from twinrun.core.simd import WIDTH, Matrix, Record, Size, Vector, kernel, zeros
-from twinrun.core.simd.records import layout_of, write
 
 # An expression, a point (x, y, p), and the gradient there. None stands for any finite number.
 KNOWN = [

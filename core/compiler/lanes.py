@@ -1,0 +1,251 @@
+"""`Lanes`: a numba value that holds several doubles and acts like one float.
+
+There are two layouts. In one, each number of a record is stored for `WIDTH` runs side by side, and the lanes
+are those runs. In the other a record is one run alone. A value then has one lane, except inside array
+arithmetic and `across` loops, where the lanes are neighbouring entries.
+
+No fast-math flag is set. `a * b + c` is fused where it is written and nowhere else, so the same
+formula gives the same bits in every kernel, and a NaN stays a NaN in its own lane.
+"""
+
+import itertools
+import operator
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from .machine import WIDTH
+from .rules import KernelError, builtin, implements
+from .scalars import cast
+from .values import Lanes, Mask, Scalar
+
+
+class _Widths(threading.local):
+    stored = WIDTH
+    """The runs in one record."""
+    lanes = WIDTH
+    """Of the values in the code that is being emitted."""
+
+
+widths = _Widths()
+
+
+@contextmanager
+def emitting(lanes: int, stored: int | None = None) -> Iterator[None]:
+    before = widths.lanes, widths.stored
+    widths.lanes, widths.stored = lanes, stored or widths.stored
+    try:
+        yield
+    finally:
+        widths.lanes, widths.stored = before
+
+
+def single_run() -> bool:
+    """In a kernel, as it compiles: whether it has one run, and its lanes are free for that run's arrays."""
+    return widths.lanes == 1
+
+
+def doubles() -> ir.VectorType:
+    return ir.VectorType(ir.DoubleType(), widths.lanes)
+
+
+def words() -> ir.VectorType:
+    return ir.VectorType(ir.IntType(64), widths.lanes)
+
+
+def address_type() -> ir.PointerType:
+    """Of a number in a record."""
+    return ir.VectorType(ir.DoubleType(), widths.stored).as_pointer()
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _MaskType(types.Type):
+    pass
+
+
+class Span(types.Type):
+    """The index of an `across` loop: an integer that grows by `step` from one lane to the next."""
+
+    def __init__(self, step: int = 1) -> None:
+        self.step = step
+        super().__init__(f"Span{step}")
+
+
+LANES = _LanesType("Lanes")
+MASK = _MaskType("Mask")
+SCALARS = (_LanesType, types.Number, types.Boolean, Span)
+
+
+def repeat(builder: Any, scalar: Any) -> Any:
+    """Emit a vector with `scalar` in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, widths.lanes), None)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), widths.lanes), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+def broadened(builder: Any, value: Any) -> Any:
+    """Lanes from outside an `across` loop have one entry, which stands for all."""
+    if value.type.count == widths.lanes:
+        return value
+    return repeat(builder, builder.extract_element(value, ir.IntType(32)(0)))
+
+
+def integers(builder: Any, kind: Any, value: Any) -> Any:
+    """Emit an integer or a span as words."""
+    steps = [n * getattr(kind, "step", 0) for n in range(widths.lanes)]
+    return builder.add(repeat(builder, value), ir.Constant(words(), steps))
+
+
+def widen(builder: Any, kind: Any, value: Any) -> Any:
+    """Emit `value`, a number or lanes, as lanes."""
+    if kind in (LANES, MASK):
+        return broadened(builder, value)
+    if isinstance(kind, Span):
+        return builder.sitofp(integers(builder, kind, value), doubles())
+    return repeat(builder, cast(builder, value, kind, types.float64))
+
+
+def _each_lane(builder: Any, address: Any, apart: int) -> Iterator[tuple[Any, Any]]:
+    first = builder.bitcast(address, ir.DoubleType().as_pointer())
+    for lane in range(widths.lanes):
+        yield ir.IntType(32)(lane), builder.gep(first, [ir.IntType(64)(lane * apart)])
+
+
+def load(builder: Any, address: Any, apart: int = 0) -> Any:
+    """In a record of one run, the lanes lie so many numbers `apart`."""
+    if widths.lanes == widths.stored or not apart:
+        return broadened(builder, builder.load(address))
+    if apart == 1:
+        return builder.load(builder.bitcast(address, doubles().as_pointer()), align=8)
+    value = ir.Constant(doubles(), None)
+    for lane, place in _each_lane(builder, address, apart):
+        value = builder.insert_element(value, builder.load(place), lane)
+    return value
+
+
+def save(builder: Any, value: Any, address: Any, apart: int = 0) -> None:
+    if widths.lanes == widths.stored:
+        builder.store(value, address)
+    elif apart == 1:
+        builder.store(value, builder.bitcast(address, doubles().as_pointer()), align=8)
+    elif apart:
+        for lane, place in _each_lane(builder, address, apart):
+            builder.store(builder.extract_element(value, lane), place)
+    else:
+        raise KernelError("inside an across loop, each index must store to a place of its own")
+
+
+def summed(builder: Any, value: Any) -> Any:
+    """The sum of the lanes, as one lane."""
+    parts = [builder.extract_element(value, ir.IntType(32)(n)) for n in range(value.type.count)]
+    while len(parts) > 1:
+        parts = [*parts[2:], builder.fadd(*parts[:2])]
+    return builder.bitcast(parts[0], ir.VectorType(ir.DoubleType(), 1))
+
+
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(doubles(), [doubles()] * len(values))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{widths.lanes}f64")
+    return builder.call(function, values)
+
+
+def _is_product(value: Any) -> bool:
+    return getattr(value, "opname", None) == "fmul"
+
+
+def sealed(builder: Any, value: Any) -> Any:
+    """The same lanes, which no addition will be fused with."""
+    return builder.select(cgutils.true_bit, value, value) if _is_product(value) else value
+
+
+def add(builder: Any, a: Any, b: Any) -> Any:
+    if _is_product(b):
+        return call_llvm(builder, "fmuladd", *b.operands, a)
+    if _is_product(a):
+        return call_llvm(builder, "fmuladd", *a.operands, b)
+    return builder.fadd(a, b)
+
+
+def subtract(builder: Any, a: Any, b: Any) -> Any:
+    if _is_product(b):
+        return call_llvm(builder, "fmuladd", builder.fneg(b.operands[0]), b.operands[1], a)
+    return add(builder, a, builder.fneg(b))
+
+
+def first_lane(builder: Any, value: Any) -> Any:
+    return builder.fptosi(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    bits = ir.IntType(widths.lanes)
+    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
+
+
+def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
+    """A function of the C library, which is called once for each lane."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * arity)
+        function, result = cgutils.get_or_insert_function(builder.module, kind, name), values[0]
+        for lane in map(ir.IntType(32), range(widths.lanes)):
+            arguments = [builder.extract_element(value, lane) for value in values]
+            result = builder.insert_element(result, builder.call(function, arguments), lane)
+        return result
+
+    stub = builtin(name)
+    _lanewise(stub, LANES, emit, *itertools.product(SCALARS, repeat=arity))
+    return stub
+
+
+def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
+    @implements(function, *patterns)
+    def _(*kinds: Any) -> Any:
+        def widened(builder: Any, *values: Any) -> Any:
+            pairs = zip(kinds, values, strict=True)
+            return emit(builder, *(widen(builder, *pair) for pair in pairs))
+
+        return result, widened
+
+
+ARITHMETIC = {
+    (operator.add, operator.iadd): add,
+    (operator.sub, operator.isub): subtract,
+    (operator.mul, operator.imul): ir.IRBuilder.fmul,
+    (operator.truediv, operator.itruediv): ir.IRBuilder.fdiv,
+}
+_COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
+_PAIRS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+
+splat: Callable[[Scalar], Lanes] = builtin("splat")
+"""The same number in every lane."""
+floor: Callable[[Lanes], Lanes] = builtin("floor")
+sqrt: Callable[[Lanes], Lanes] = builtin("sqrt")
+anywhere: Callable[[Mask], bool] = builtin("anywhere")
+"""Whether a comparison holds in any lane. It serves only to skip work that would change no lane."""
+whole: Callable[[Lanes], int] = builtin("whole")
+"""The integer that all lanes share."""
+where: Callable[[Mask, Scalar, Scalar], Lanes] = builtin("where")
+"""Each lane's choice of two values. A comparison with NaN is false."""
+
+for _operators, _emit in ARITHMETIC.items():
+    for _operator in _operators:
+        _lanewise(_operator, LANES, _emit, *_PAIRS)
+for _operator, _sign in _COMPARISONS.items():
+    _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
+_lanewise(operator.and_, MASK, ir.IRBuilder.and_, (_MaskType, _MaskType))
+_lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (_LanesType,))
+_lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (_LanesType,))
+_lanewise(anywhere, types.boolean, _any, (_MaskType,))
+_lanewise(whole, types.intp, first_lane, (_LanesType,))
+_lanewise(splat, LANES, lambda builder, a: a, (types.Number,), (_LanesType,), (Span,))
+_lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (_LanesType,))
+_lanewise(floor, LANES, lambda builder, a: call_llvm(builder, "floor", a), *((each,) for each in SCALARS))
+_lanewise(where, LANES, ir.IRBuilder.select, *((_MaskType, a, b) for a in SCALARS for b in SCALARS))

@@ -1,0 +1,88 @@
+"""Where a record's fields lie in its buffer, and which kernels its methods are."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numba.core import types
+from numpy.typing import NDArray
+
+from .arrays import ArrayType
+from .kernels import Kernel
+from .lanes import LANES, WIDTH
+from .values import Field
+
+_LINE, _LONG = 8, 192  # a long array starts on a cache line, so that no vector straddles two
+
+
+class Constant(int):
+    """A size that is part of the compiled code."""
+
+
+class Layout(types.Type):
+    """The numba type of a record. Its name is a digest of everything that shapes compiled code."""
+
+    def __init__(self, owner: type, fields: tuple[tuple[str, Any], ...]) -> None:
+        self.owner, self.size, self.alignment = owner, 0, 1
+        self.constants: dict[str, int] = {}
+        self.data: dict[str, tuple[int, Any]] = {}
+        """The offset and the numba type of each field."""
+        for name, kind in fields:
+            if isinstance(kind, Constant):
+                self.constants[name] = int(kind)
+            elif kind is int:
+                self._place(name, types.intp, 1)
+            elif isinstance(kind, Layout):
+                self._place(name, kind, kind.size, kind.alignment)
+            else:
+                size = math.prod(kind)
+                self._place(name, ArrayType(kind) if kind else LANES, size, _LINE if size >= _LONG else 1)
+        self.size += -self.size % self.alignment
+        self.data["flat"] = 0, ArrayType((self.size,))
+        members = {name: getattr(owner, name, None) for name in dir(owner)}
+        self.methods: dict[str, Kernel] = {n: m for n, m in members.items() if isinstance(m, Kernel)}
+        kernels = [method.name for method in self.methods.values()]
+        described = repr((owner.__module__, owner.__name__, self.constants, self.data, kernels))
+        super().__init__(owner.__name__ + hashlib.sha256(described.encode()).hexdigest()[:24])
+
+    @property
+    def runs(self) -> int:
+        """How many share one buffer. The outermost record may ask to be `alone` in it."""
+        return 1 if self.constants.get("single_run") else WIDTH
+
+    def _place(self, name: str, kind: Any, size: int, alignment: int = 1) -> None:
+        self.size, self.alignment = self.size + -self.size % alignment, max(self.alignment, alignment)
+        self.data[name] = self.size, kind
+        self.size += size
+
+    def _parts(self) -> Iterator[tuple[int, "Layout"]]:
+        return ((offset, kind) for offset, kind in self.data.values() if isinstance(kind, Layout))
+
+    def _records(self, offset: int = 0) -> Iterator[tuple[int, "Layout"]]:
+        yield offset, self
+        for at, part in self._parts():
+            yield from part._records(offset + at)
+
+    def find(self, owner: type) -> tuple[int, "Layout"]:
+        """The offset and the layout of the first record of this class, at any depth."""
+        for offset, layout in self._records():
+            if issubclass(layout.owner, owner):
+                return offset, layout
+        raise LookupError(f"{self.owner.__name__} holds no {owner.__name__}")
+
+    def positions(self, field: Field) -> NDArray[np.intp]:
+        """Where each element of a field lies in the buffer, in the field's shape."""
+        first, layout = self.find(field.owner)
+        offset, kind = layout.data[field.name]
+        shape = getattr(kind, "shape", ())
+        return first + offset + np.arange(math.prod(shape)).reshape(shape)
+
+    def callees(self, name: str) -> Iterator[tuple[int, "Layout", Any]]:
+        """The offset, layout and kernel of everything that a call of this method reaches."""
+        if not self.methods[name].is_optional:
+            yield 0, self, self.methods[name]
+        elif hasattr(self.owner, "_is_group"):
+            for offset, part in self._parts():
+                yield from ((offset + at, inner, callee) for at, inner, callee in part.callees(name))

@@ -1,0 +1,265 @@
+"""Array arithmetic for a run that is alone: the lanes hold neighbouring entries of a row.
+
+A product is worked out for a few columns at a time, and its right side is first copied into a panel that
+stays in the cache. That is how BLAS does it. Doing it here keeps the order of each sum, so that no result
+depends on a library's threads.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from . import tiles
+from .arrays import ArrayType, Shaped
+from .expressions import Expression, has_product, loop, only_in, spans
+from .lanes import WIDTH, add, doubles, emitting, load, save, single_run, summed
+from .machine import REGISTERS
+from .scalars import INDEX
+from .sharing import PIECES, WORTH_SHARING, pieces, room
+
+_CACHED_VALUES = 2**12  # a right side that spans no more is used where it lies
+_PACKED_ROWS = 16  # of a product; with fewer, a panel is not worth making
+_PIECE_ROWS = 256  # of a long product, whose left side then stays in the second cache
+_PRODUCT_SPEED = 6  # its multiply-adds in the time that one entry of a sum takes
+_CHAINS = 4
+
+
+def _mapped(kind: Any, change: Any) -> Any:
+    """With each array that is used entry by entry changed."""
+    if isinstance(kind, ArrayType):
+        return change(kind)
+    if isinstance(kind, Expression) and kind.combine:
+        operands = tuple(_mapped(each, change) for each in kind.operands)
+        return Expression(
+            kind.combine, operands, next(each.shape for each in operands if isinstance(each, Shaped))
+        )
+    return kind
+
+
+def _transposed(kind: Any, value: Any) -> tuple[Any, Any]:
+    """A vector becomes a row."""
+    if isinstance(kind, ArrayType):
+        shape, strides = (*kind.shape, 1)[:2], (*kind.strides, 1)[:2]
+        return ArrayType(shape[::-1], strides[::-1]), value
+    if not isinstance(kind, Expression):
+        return kind, value
+    kinds, values = zip(*map(_transposed, kind.operands, value), strict=True)
+    order = 1 if kind.combine else -1
+    return Expression(kind.combine, kinds[::order], (*kind.shape, 1)[:2][::-1]), values[::order]
+
+
+def _spread(array: ArrayType) -> ArrayType:
+    return ArrayType(array.shape, array.strides, array.form, array.strides[-1])
+
+
+def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
+    if isinstance(kind, Expression) and kind.combine:
+        for pair in zip(kind.operands, value, strict=True):
+            yield from _products(*pair)
+    elif isinstance(kind, Expression):
+        yield kind, value
+
+
+class _Strip:
+    """Some columns of an expression: a few vectors side by side, from column `first`."""
+
+    def __init__(self, builder: Any, first: Any, vectors: int, lanes: int) -> None:
+        self.builder, self.first, self.lanes = builder, first, lanes
+        self.offsets = [INDEX(n * lanes) for n in range(vectors)]
+        self.columns = [builder.add(first, offset) for offset in self.offsets]
+        self.panels: dict[int, tuple[ArrayType, Any]] = {}
+        """For each product's operands: its right side from `first` on."""
+
+    def prepare(self, product: Expression, pointers: Any, stack: ExitStack) -> None:
+        builder, right = self.builder, product.operands[1]
+        depth, width = INDEX(right.shape[0]), self.lanes * len(self.offsets)
+        source, start = _spread(right), right.address(builder, pointers[1], (INDEX(0), self.first))
+        is_far = right.strides[1] > 1 or right.strides[0] * right.shape[0] > _CACHED_VALUES
+        if not (is_far and product.shape[0] >= _PACKED_ROWS // min(right.strides[1], 4)):
+            self.panels[id(pointers)] = source, start
+            return
+        panel, packed = (
+            _spread(ArrayType((right.shape[0], width))),
+            stack.enter_context(room(builder, right.shape[0] * width)),
+        )
+        with loop(builder, depth) as k:
+            for offset in self.offsets:
+                values = load(builder, source.address(builder, start, (k, offset)), source.apart)
+                save(builder, values, panel.address(builder, packed, (k, offset)), 1)
+        self.panels[id(pointers)] = panel, packed
+
+    def _product(self, kind: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+        panel, start = self.panels[id(pointers)]
+        return tiles.product(
+            self.builder, (kind.operands[0], panel), (pointers[0], start), rows, self.offsets
+        )
+
+    def values(self, kind: Any, value: Any, rows: list[Any]) -> list[Any]:
+        return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
+
+
+def _strips(builder: Any, columns: int, vectors: int, number: Any = None) -> Iterator[_Strip]:
+    """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not full.
+
+    With a `number`, only that strip. All that is left counts as one.
+    """
+    width = vectors * WIDTH
+    whole, rest = divmod(columns, width)
+    with emitting(WIDTH):
+        if whole and number is not None:
+            with builder.if_then(builder.icmp_signed("<", number, INDEX(whole))):
+                yield _Strip(builder, builder.mul(number, INDEX(width)), vectors, WIDTH)
+        elif whole > 1:
+            with loop(builder, INDEX(whole), width) as first:
+                yield _Strip(builder, first, vectors, WIDTH)
+        elif whole:
+            yield _Strip(builder, INDEX(0), vectors, WIDTH)
+    with only_in(builder, number, whole):
+        if rest >= WIDTH:
+            with emitting(WIDTH):
+                yield _Strip(builder, INDEX(columns - rest), rest // WIDTH, WIDTH)
+        if last := rest % WIDTH:
+            with emitting(last):
+                yield _Strip(builder, INDEX(columns - last), 1, last)
+
+
+def _lanes_of(builder: Any, cells: list[Any]) -> Iterator[Any]:
+    """A small matrix transposed in registers: for each lane, a vector of its values in these."""
+    for lane in range(cells[0].type.count):
+        vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(cells)), None)
+        for n, cell in enumerate(cells):
+            vector = builder.insert_element(vector, builder.extract_element(cell, INDEX(lane)), INDEX(n))
+        yield vector
+
+
+def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
+    """Of a symmetric target, a strip has the square on the diagonal, and mirrors what is above that."""
+    builder, mirrored = strip.builder, target.form == "symmetric"
+    last = builder.add(strip.columns[-1], INDEX(strip.lanes - 1))
+    with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else cgutils.true_bit):
+        cells = strip.values(kind, value, rows)
+        for cell, at in zip(cells, itertools.product(rows, strip.columns), strict=True):
+            save(builder, cell, target.address(builder, pointer, at), target.strides[1])
+        if not mirrored:
+            return
+        with builder.if_then(builder.icmp_signed("<", rows[0], strip.first)), emitting(len(rows)):
+            for n, column in enumerate(strip.columns):
+                for lane, vector in enumerate(_lanes_of(builder, cells[n :: len(strip.columns)])):
+                    at = builder.add(column, INDEX(lane)), rows[0]
+                    save(builder, vector, target.address(builder, pointer, at), target.strides[1])
+
+
+def _by_rows(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+    """A matrix times a vector, as the inner products of its rows."""
+
+    def inner(product: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+        left, right = product.operands
+        row = ArrayType(left.shape[1:], left.strides[1:])
+        vector = ArrayType(right.shape[:1], right.strides[:1])
+        return [
+            dot(builder, (row, vector), (left.address(builder, pointers[0], (r,)), pointers[1])) for r in rows
+        ]
+
+    with loop(builder, INDEX(target.shape[0])) as row:
+        (cell,) = tiles.tile(builder, kind, value, [row], [INDEX(0)], inner)
+        save(builder, cell, target.address(builder, pointer, (row,)))
+
+
+def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+    """Emit `target[:] = value`, in either layout."""
+    rows, columns = (*target.shape, 1)[:2]
+    if not single_run() or max(rows, columns) < WIDTH or not rows * columns:
+        return tiles.assign(builder, target, pointer, kind, value)
+    products = [product for product, _ in _products(kind, value)]
+    if columns == 1 and any(
+        each.operands[0].strides[0] > 1 and each.operands[0].shape[1] >= WIDTH for each in products
+    ):
+        return _by_rows(builder, target, pointer, kind, value)
+    if not target.form and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
+        (target, _), (kind, value), rows, columns = (
+            _transposed(target, None),
+            _transposed(kind, value),
+            columns,
+            rows,
+        )
+    depth = max((each.operands[1].shape[0] for each in products), default=0)
+    is_long = rows * columns * max(depth // min(_PRODUCT_SPEED, rows), 1) >= WORTH_SHARING
+    return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
+
+
+def _combine(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+    """Entry by entry. A long row is shared out by its strips."""
+    rows, columns = (*target.shape, 1)[:2]
+    parts, vectors = PIECES if is_long else 1, 2
+    with _shared(builder, parts, pointer, value) as (builder, number, pointer, value):
+        if is_long and rows == 1:
+            for (n,) in spans(builder, -(-columns // (vectors * WIDTH)), 1, number, parts):
+                for strip in _strips(builder, columns, vectors, n):
+                    _write(target, pointer, kind, value, strip, [INDEX(0)])
+            return
+        for down in spans(builder, rows, 1, number, parts):
+            for strip in _strips(builder, columns, vectors):
+                _write(target, pointer, kind, value, strip, down)
+
+
+def _multiply(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+    """A piece is one strip of some of the rows."""
+    rows, columns = (*target.shape, 1)[:2]
+    vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
+    strips, parts = -(-columns // (vectors * WIDTH)), -(-rows // _PIECE_ROWS) if is_long else 1
+    with _shared(builder, strips * parts if is_long else 1, pointer, value) as (
+        builder,
+        number,
+        pointer,
+        value,
+    ):
+        across, down = (
+            (None, None)
+            if number is None
+            else (builder.urem(number, INDEX(strips)), builder.udiv(number, INDEX(strips)))
+        )
+        for strip in _strips(builder, columns, vectors, across):
+            with ExitStack() as stack:
+                for pair in _products(kind, value):
+                    strip.prepare(*pair, stack)
+                height = max(min((REGISTERS - 1) // len(strip.offsets) - 1, 8), 1)
+                if target.form == "symmetric":  # no tile may reach from one strip's square into the next
+                    height = math.gcd(height, WIDTH) if height < 4 else 4
+                for tile in spans(builder, rows, height, down, parts):
+                    _write(target, pointer, kind, value, strip, tile)
+
+
+def _shared(builder: Any, count: int, *captured: Any) -> AbstractContextManager[tuple[Any, ...]]:
+    return pieces(builder, count, *captured) if count > 1 else nullcontext((builder, None, *captured))
+
+
+def dot(builder: Any, kinds: Any, values: Any) -> Any:
+    """Emit the inner product of two vectors, in either layout."""
+    size = kinds[0].shape[0]
+    if not single_run() or size < WIDTH or any(map(has_product, kinds)):
+        return tiles.dot(builder, kinds, values)
+    rows = [_transposed(*pair) for pair in zip(kinds, values, strict=True)]
+    sums: dict[tuple[int, int], Any] = {}
+    chains = _CHAINS if size >= 4 * _CHAINS * WIDTH else 2
+    for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, bool(size % WIDTH))):
+        with emitting(lanes or 1):
+            sums |= {
+                (lanes, n): cgutils.alloca_once_value(builder, ir.Constant(doubles(), -0.0))
+                for n in range(count)
+            }
+    for strip in _strips(builder, size, chains):
+        a, b = (strip.values(*row, [INDEX(0)]) for row in rows)
+        for n, (x, y) in enumerate(zip(a, b, strict=True)):
+            cell = sums[strip.lanes, n]
+            builder.store(add(builder, builder.load(cell), builder.fmul(x, y)), cell)
+    whole, *others = [builder.load(cell) for (lanes, _), cell in sums.items() if lanes == WIDTH]
+    total = summed(builder, functools.reduce(builder.fadd, others, whole))
+    return (
+        builder.fadd(total, summed(builder, builder.load(sums[size % WIDTH, 0]))) if size % WIDTH else total
+    )

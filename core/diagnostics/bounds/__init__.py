@@ -1,0 +1,1 @@
+"""The constants and bounds in the papers' theorems."""

@@ -1,0 +1,1 @@
+"""How far the estimate is from the truth, and whether it has lost it."""

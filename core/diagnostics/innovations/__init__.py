@@ -1,0 +1,1 @@
+"""How well a filter predicts its observations."""

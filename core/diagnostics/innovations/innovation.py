@@ -1,0 +1,165 @@
+"""Innovations: the latest, and sums over all after the burn-in, whichever times are saved."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ...compiler import Integer, Lanes, PerRun, Size, Vector, anywhere, kernel, sqrt, where, zeros
+from ...schema.section import Floats
+from ..context import Context
+from ..probe import Probe, Watched
+from ..variable import MEASURED, Condition, History, Variable
+
+
+class AfterBurnIn(Probe):
+    burn_in: PerRun
+
+    @classmethod
+    def threshold(cls, context: Context) -> float:
+        """With no burn-in, a measurement at t = 0 counts."""
+        return context.burn_in * (1 + 1e-12) or -1.0
+
+    @kernel
+    def counts(self, time: Lanes) -> bool:
+        return anywhere(time > self.burn_in)
+
+
+class Innovations(AfterBurnIn):
+    observed: Size
+    latest: Vector = zeros("observed")
+    tick: Integer = -1
+    """Of the latest."""
+    squares: PerRun = zeros()
+    count: PerRun = zeros()
+    misfit: PerRun = zeros()
+    log_det: PerRun = zeros()
+    worst: PerRun = zeros()
+    """The most surprising observation, as so many standard deviations."""
+    worst_time: PerRun = zeros()
+
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        setting = context.setting
+        sizes = {"observed": setting.observed, "burn_in": cls.threshold(context)}
+        if context.scored:
+            return _Scored(**sizes, approximate=context.filter.is_gaussian)
+        return (_Continuous if setting.timing == "continuous" else _Discrete)(**sizes)
+
+    @kernel
+    def note(self, run: Watched, tick: int, time: Lanes) -> None:
+        """Of several rows at one time, the last value in each column is kept."""
+        sensor = run.sensor
+        if tick != self.tick:
+            self.latest[:] = math.nan
+        for i in range(self.observed):
+            self.latest[i] = where(sensor.present[i] > 0.0, sensor.innovation[i], self.latest[i])
+        self.tick = tick
+        if self.counts(time):
+            self.squares += sensor.innovation @ sensor.innovation
+            self.count += sensor.present @ sensor.present
+
+    @kernel
+    def measure(self, run: Watched, step: int) -> None:
+        if run.clock.tick != self.tick:
+            self.latest[:] = math.nan
+
+
+class _Continuous(Innovations):
+    @kernel
+    def end_step(self, run: Watched, step: int) -> None:
+        run.innovate(run.state)
+        self.note(run, run.clock.tick + 1, run.clock.now + run.clock.length)
+
+
+class _Discrete(Innovations):
+    @kernel
+    def update(self, run: Watched, step: int) -> None:
+        self.note(run, run.clock.tick, run.clock.now)
+
+
+class _Scored(Innovations):
+    approximate: Size
+
+    @kernel
+    def update(self, run: Watched, step: int) -> None:
+        now, present = run.clock.now, run.sensor.present
+        self.note(run, run.clock.tick, now)
+        if self.counts(now):
+            misfit, log_det = run.filter.score()
+            self.misfit += misfit
+            self.log_det += log_det
+            if self.approximate:
+                self.log_det += run.sensor.law.stretch(present)
+            # For one value this is its own size. For many, it varies by less than 1 by chance.
+            size = sqrt(misfit) - sqrt(present @ present - 1.0)
+            self.worst_time = where(size > self.worst, now, self.worst_time)
+            self.worst = where(size > self.worst, size, self.worst)
+
+
+def log_likelihood(history: History) -> Floats:
+    misfit, log_det, count = map(history.final, (Innovations.misfit, Innovations.log_det, Innovations.count))
+    return -(misfit + log_det + count * math.log(2 * math.pi)) / 2
+
+
+_SCORED = Condition(
+    "a discrete filter that knows its uncertainty, or none on noisy data", lambda context: context.scored
+)
+_variable = partial(Variable, probes=(Innovations,))
+
+VARIABLES = [
+    _variable(
+        "innovation",
+        "y - h(x) before the update; NaN where nothing was observed at that time",
+        ("time", "observation"),
+        lambda history: history[Innovations.latest],
+        fields=(Innovations.latest,),
+        unasked=MEASURED,
+        brings=(
+            "innovation_rms",
+            "normalised_innovation_squared",
+            "log_likelihood",
+            "outlier_size",
+            "outlier_time",
+        ),
+    ),
+    _variable(
+        "innovation_rms",
+        "the root mean square of all innovations",
+        (),
+        lambda history: np.sqrt(history.final(Innovations.squares) / history.final(Innovations.count)),
+        fields=(Innovations.squares, Innovations.count),
+    ),
+    _variable(
+        "normalised_innovation_squared",
+        "v' inverse(S) v per observed value; near 1 for a well-tuned filter",
+        (),
+        lambda history: history.final(Innovations.misfit) / history.final(Innovations.count),
+        fields=(Innovations.misfit, Innovations.count),
+        needs=_SCORED,
+    ),
+    _variable(
+        "log_likelihood",
+        "the sum of the log densities of the observations, each given those before",
+        (),
+        log_likelihood,
+        fields=(Innovations.misfit, Innovations.log_det, Innovations.count),
+        needs=_SCORED,
+    ),
+    _variable(
+        "outlier_size",
+        "the most surprising observation, as so many standard deviations of one value",
+        (),
+        lambda history: history.totals[Innovations.worst],
+        totals=(Innovations.worst,),
+        needs=_SCORED & MEASURED,
+    ),
+    _variable(
+        "outlier_time",
+        "when that was",
+        (),
+        lambda history: history.totals[Innovations.worst_time],
+        totals=(Innovations.worst_time,),
+        needs=_SCORED & MEASURED,
+    ),
+]

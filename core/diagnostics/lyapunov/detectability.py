@@ -1,0 +1,82 @@
+"""How well H sees each Lyapunov vector, apart from what it sees of the faster ones: Frank & Zhuk (2018)."""
+
+from functools import partial
+
+import numpy as np
+
+from ...compiler import PerRun, Size, Vector, kernel, zeros
+from ...observing.observed_basis import ObservedBasis, observed_basis
+from ...observing.sensor import Sensor
+from ...schema.section import Floats
+from ..context import Context
+from ..probe import Probe, Watched
+from ..variable import History, Variable
+from .spectrum import Lyapunov, LyapunovBasis, first_averaged
+
+
+class Detectability(Probe):
+    needs_matrix = True
+
+    directions: Size
+    seen: ObservedBasis
+    sums: Vector = zeros("directions")
+    count: PerRun = zeros()
+
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        setting, k = context.setting, context.exponents
+        kind = _Continuous if setting.timing == "continuous" else _Discrete
+        seen = observed_basis(setting.observations.operator, setting.width, setting.observed, k)
+        return kind(directions=k, seen=seen)
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.seen.adapt(sensor.matrix)
+
+    @kernel
+    def sample(self, run: Watched, step: int) -> None:
+        self.seen.factorise(run.sensor, run.state[LyapunovBasis].vectors)
+        for j in range(self.directions):
+            self.sums[j] += self.seen.r[j, j]
+        self.count += 1.0
+
+
+class _Continuous(Detectability):
+    end_step = Detectability.sample
+
+
+class _Discrete(Detectability):
+    update = Detectability.sample
+
+
+_FIELDS = Detectability.sums, Detectability.count
+
+
+def _average(history: History) -> Floats:
+    sums, count = (history.final(field) - history[field][:, first_averaged(history)] for field in _FIELDS)
+    return sums / count[:, None]
+
+
+def _by_interval(history: History) -> Floats:
+    sums, count = (np.diff(history[field], axis=1, prepend=0) for field in _FIELDS)
+    return sums / count[..., None]
+
+
+_variable = partial(
+    Variable, fields=_FIELDS, probes=(Lyapunov, Detectability), directions=lambda context: context.exponents
+)
+
+VARIABLES = [
+    _variable(
+        "detectability",
+        "the time average of each diagonal entry of the R factor of H'HQ",
+        ("direction",),
+        _average,
+    ),
+    _variable(
+        "detectability_history",
+        "the same average since the saved time before",
+        ("time", "direction"),
+        _by_interval,
+    ),
+]

@@ -1,0 +1,196 @@
+"""Lyapunov exponents and vectors along the estimate.
+
+A basis follows the linearised model, and a QR factorisation makes it orthonormal again after each step.
+The diagonal of R says how much each direction grew.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, zeros
+from ...compiler.draws import BASIS, draw
+from ...compiler.factor import orthonormalise
+from ...compiler.logarithm import log
+from ...schema.section import Floats
+from ..context import Context
+from ..probe import JointState, Probe, Watched
+from ..variable import Condition, History, Variable
+
+_BATCHES = 20
+
+FLOW = Condition("a model that is no map", lambda context: not context.setting.model.is_map)
+
+
+class Basis(Record):
+    width: Size
+    directions: Size
+    vectors: Matrix = zeros("width", "directions")
+
+
+class LyapunovBasis(Basis):
+    """It tends to the backward Lyapunov vectors."""
+
+
+class Growth(Probe):
+    directions: Size
+    r: Matrix = zeros("directions", "directions")
+    logs: Vector = zeros("directions")
+    """The logarithm of each direction's growth so far."""
+    width: Size
+    ends: Size
+    """At how many ends of a step q'Aq is taken: none for a map, and both if A or q may jump in between."""
+    is_stiff: Size
+    dt: PerRun
+    excess: Vector = zeros("directions")
+    """What the steps added to `logs`, less the integral of q'Aq: the exact rate of growth of a column q.
+
+    Over all directions, q'Aq sums to the trace of A.
+    """
+    slopes: Matrix = zeros("width", "directions")
+    first_stage: Integer = 0
+
+    @classmethod
+    def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
+        setting, ends = context.setting, 1 + jumps if FLOW.holds(context) else 0
+        return {
+            "directions": context.exponents,
+            "width": setting.width,
+            "ends": ends,
+            "dt": setting.dt,
+            "is_stiff": setting.stepping == "stiff",
+        }
+
+    @kernel
+    def begin_step(self, run: Watched, step: int) -> None:
+        self.first_stage = self.ends
+
+    @kernel
+    def integrate(self, vectors: Matrix, slopes: Matrix, length: Lanes) -> None:
+        """At either end of a step, where the vectors are orthonormal."""
+        self.first_stage = 0
+        for j in range(self.directions):
+            self.excess[j] -= length * (1.0 / max(self.ends, 1)) * (vectors.T[j] @ slopes.T[j])
+
+    @kernel
+    def renew(self, basis: Basis, stepped: float) -> None:
+        """`stepped` is 1 after a step, and 0 after an analysis."""
+        orthonormalise(basis.vectors, self.r)
+        for j in range(self.directions):
+            growth = log(self.r[j, j])
+            self.logs[j] += growth
+            self.excess[j] += stepped * growth
+
+
+class Lyapunov(Growth):
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        return cls(**cls.sizes(context, jumps=context.setting.model.is_linear))
+
+    @classmethod
+    def carried(cls, context: Context) -> Record:
+        return LyapunovBasis(width=context.setting.width, directions=context.exponents)
+
+    @kernel
+    def start(self, run: Watched) -> None:
+        """From the same draws as a filter's basis, so that both follow the same directions."""
+        vectors = run.state[LyapunovBasis].vectors
+        draw(run.stream, BASIS, 0, vectors.T, True)
+        orthonormalise(vectors, self.r)
+
+    @kernel
+    def rate(self, run: Watched, state: JointState, out: JointState) -> None:
+        run.model.tangent(state.filter.estimate, state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
+        if self.first_stage and self.is_stiff:
+            run.model.set_time(run.clock.now, run.clock)
+            run.model.linearised(state.filter.estimate, state[LyapunovBasis].vectors, self.slopes)
+            self.integrate(state[LyapunovBasis].vectors, self.slopes, self.dt)
+        elif self.first_stage:
+            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors, self.dt)
+
+    @kernel
+    def end_step(self, run: Watched, step: int) -> None:
+        basis = run.state[LyapunovBasis]
+        self.renew(basis, 1.0)
+        if self.ends > 1:
+            run.model.linearised(run.state.filter.estimate, basis.vectors, self.slopes)
+            self.integrate(basis.vectors, self.slopes, run.clock.length)
+
+
+def first_averaged(history: History) -> int:
+    """The index of the first saved time that is not within the burn-in."""
+    index = history.times.searchsorted(history.context.burn_in * (1 - 1e-12))
+    return max(min(int(index), len(history.times) - 2), 0)
+
+
+def _running(history: History, logs: Field) -> Floats:
+    first = first_averaged(history)
+    elapsed = history.times - history.times[first]
+    return (history[logs] - history[logs][:, [first]]) / np.where(elapsed > 0, elapsed, np.nan)[:, None]
+
+
+def exponents(history: History, logs: Field) -> Floats:
+    """The mean rates of growth after the burn-in."""
+    return _running(history, logs)[np.arange(len(history.last)), history.last]
+
+
+def _uncertainty(history: History) -> Floats:
+    """By the means of equal stretches, each of which should be longer than the system's memory."""
+    first, logs = first_averaged(history), history[Lyapunov.logs]
+    found = np.full(logs[:, 0].shape, np.nan)
+    for run, last in enumerate(history.last):
+        count = min(_BATCHES, last - first)
+        if count > 1:
+            edges = np.linspace(first, last, count + 1).round().astype(int)
+            means = np.diff(logs[run, edges], axis=0) / np.diff(history.times[edges])[:, None]
+            found[run] = special.stdtrit(count - 1, 0.975) * means.std(axis=0, ddof=1) / count**0.5
+    return found
+
+
+def vectors(history: History) -> Floats:
+    """Without the rows of estimated parameters."""
+    return history[LyapunovBasis.vectors][:, :, : history.context.setting.dim]
+
+
+_variable = partial(
+    Variable, fields=(Lyapunov.logs,), probes=(Lyapunov,), directions=lambda context: context.exponents
+)
+
+VARIABLES = [
+    _variable(
+        "lyapunov_exponents",
+        "the Lyapunov exponents along the estimate, averaged after burn_in",
+        ("direction",),
+        lambda history: exponents(history, Lyapunov.logs),
+        brings=("lyapunov_uncertainty", "lyapunov_history", "lyapunov_step_error"),
+    ),
+    _variable(
+        "lyapunov_step_error",
+        "each exponent less the mean of q'Aq for its direction q: a gauge of the error from time.dt",
+        ("direction",),
+        lambda history: exponents(history, Lyapunov.excess),
+        fields=(Lyapunov.excess,),
+        needs=FLOW,
+    ),
+    _variable(
+        "lyapunov_uncertainty",
+        "the half-width of a 95% interval for each exponent, from 20 batch means",
+        ("direction",),
+        _uncertainty,
+    ),
+    _variable(
+        "lyapunov_history",
+        "the running averages of the exponents since burn_in",
+        ("time", "direction"),
+        lambda history: _running(history, Lyapunov.logs),
+    ),
+    _variable(
+        "lyapunov_vectors",
+        "the backward Lyapunov vectors along the estimate",
+        ("time", "component", "direction"),
+        vectors,
+        fields=(LyapunovBasis.vectors,),
+    ),
+]

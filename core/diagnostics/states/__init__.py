@@ -1,0 +1,1 @@
+"""The truth, the estimate and the other states of a run."""

@@ -1,0 +1,1 @@
+"""What a filter says of its own error."""

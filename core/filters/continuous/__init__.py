@@ -1,0 +1,1 @@
+"""Observers that correct their estimate at all times."""

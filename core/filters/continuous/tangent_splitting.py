@@ -1,0 +1,103 @@
+from typing import Literal
+
+from ...compiler import Integer, Matrix, PerRun, Size, Vector, kernel, splat, symmetric, zeros
+from ...compiler.draws import BASIS, Stream, draw
+from ...compiler.factor import NEGLIGIBLE, cholesky, gram_schmidt, solve_upper
+from ...errors import SpecError
+from ...models.base import Dynamics
+from ...observing.observed_basis import ObservedBasis, observed_basis
+from ...observing.sensor import Sensor
+from ...schema.section import Count, NonNegative
+from ..base import Algorithm, Filter
+from ..setting import Setting
+from ..states import FilterState
+
+
+class BasisState(FilterState):
+    directions: Size
+    basis: Matrix = zeros("width", "directions")
+    """Q: orthonormal columns that follow the fastest-growing directions. Within a step they are Y."""
+
+
+class TangentSplitting(Filter):
+    """Corrects the estimate only in the fastest-growing directions: Frank & Zhuk (2018), (30)-(32)."""
+
+    timings = ("continuous",)
+    has_gain = True
+
+    name: Literal["tangent_splitting"] = "tangent_splitting"
+    gain: NonNegative = 10.0
+    """How strongly the estimate is pulled towards the observations: the paper's p."""
+    directions: Count | None = None
+    """How many of the fastest-growing directions are corrected. The default is the rank of the operator H."""
+
+    def check(self, setting: Setting) -> None:
+        if (self.directions or 0) > setting.dim:
+            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.dim}"))
+
+    def tracked(self, setting: Setting) -> int:
+        return self.directions or setting.observations.operator.rank(setting.dim)
+
+    def stiffness(self, setting: Setting) -> dict[str, float]:
+        return {"gain": self.gain * setting.observations.operator.squared_norm(setting.dim)}
+
+    def state(self, setting: Setting) -> BasisState:
+        return BasisState(width=setting.width, directions=self.tracked(setting))
+
+    def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
+        k = self.tracked(setting)
+        seen = observed_basis(setting.observations.operator, setting.dim, setting.observed, k)
+        return _Splitting(directions=k, gain=self.gain, seen=seen)
+
+
+class _Splitting(Algorithm[BasisState]):
+    """The filter depends on Q only through the nested spans of its columns.
+
+    Those of (31) are those of dY/dt = AY. So within a step the basis is Y = QR, where R is the Cholesky
+    factor of Y'Y.
+    """
+
+    directions: Size
+    gain: PerRun
+    seen: ObservedBasis
+    stages: Integer = 0
+    """Of the present step so far. At the first, Y is Q."""
+    factor: Matrix = zeros("directions", "directions")
+    pull: Vector = zeros("directions")
+
+    @kernel
+    def start(self, stream: Stream, state: BasisState) -> None:
+        draw(stream, BASIS, 0, state.basis.T, True)
+        self.end_step(state)
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.seen.adapt(sensor.matrix)
+
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
+        """Turn the basis with the flow, and pull the estimate towards the observations within its span."""
+        x, y = state.estimate, state.basis
+        self.stages += 1
+        model.tangent(x, y, out.basis)
+        if self.stages > 1:
+            symmetric(self.factor)[:] = y.T @ y
+            cholesky(self.factor)
+        # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
+        self.seen.factorise(sensor, y)
+        model.rate(x, out.estimate)
+        self.correct(state, sensor.innovation, out.estimate)
+
+    @kernel
+    def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
+        """The gain is L = p Q Q~' H'."""
+        self.seen.project(innovation, self.pull)
+        if self.stages > 1:
+            solve_upper(self.factor, self.pull)
+        target += self.gain * (state.basis @ self.pull)
+
+    @kernel
+    def end_step(self, state: BasisState) -> None:
+        """A direction that the step wipes out, as Euler's can, becomes zero."""
+        gram_schmidt(state.basis, self.factor, splat(NEGLIGIBLE), splat(self.directions))
+        self.stages = 0

@@ -1,0 +1,258 @@
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from ...compiler import (
+    Integer,
+    Lanes,
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    kernel,
+    optional,
+    parallel,
+    splat,
+    symmetric,
+    zeros,
+)
+from ...compiler.draws import PERTURBATION, Stream, draw
+from ...compiler.factor import add_identity, cholesky, log_determinant, solve_lower
+from ...compiler.records import layout_of
+from ...errors import SpecError
+from ...models.clock import Clock
+from ...observing.noise import Whitening
+from ...observing.sensor import Sensor
+from ...observing.sources import Data
+from ...schema.section import Count, Positive, one_of
+from ..assumptions import CarriesCovariance
+from ..base import Algorithm
+from ..ensemble_forecast import EnsembleForecast, Mixing, centre, forecast_fields, moments, rotation
+from ..setting import Setting
+from ..smoothing import Smooths, ring
+from ..states import EnsembleState
+from .finite_size import finite_size
+from .localisation import Local, Localised, domains
+from .transforms import Analysis, Past, transform
+
+_Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
+
+
+class EnsembleKalmanOptions(CarriesCovariance):
+    needs_matrix = needs_tangent = False
+    uncertainty = EnsembleState.particles
+
+    particles: Annotated[Count, Field(lt=2**16)] = 20
+    """The size of the ensemble, 2 or more."""
+    update: Literal["perturbed", "sqrt", "deterministic"] = "sqrt"
+    """How an analysis moves the particles: with `perturbed` observations, by the symmetric square root
+    (`sqrt`), or with half the gain on their deviations from the mean (`deterministic`)."""
+    inflation: _Inflation = 1.0
+    """Multiplies each particle's deviation from the mean after each analysis. `adaptive` finds the factor
+    itself, by the finite-size filter of Bocquet (2011)."""
+    confidence: Positive = 1.0
+    """How far `adaptive` inflation trusts the ensemble. More gives less inflation; try 2 if the model is only
+    mildly nonlinear."""
+    rotate: bool = False
+    """Mix the particles after each analysis by a random rotation that keeps their mean and covariance."""
+    localization_radius: Positive | None = None
+    """Correct each site from nearby observations only. Their weight falls with distance, in sites, by the
+    Gaspari-Cohn function of half-width 1.82 times this radius."""
+
+    def check(self, setting: Setting) -> None:
+        if self.particles < 2:
+            raise SpecError(("filter.particles", "one particle has no covariance; use 2 or more"))
+        if self.inflation == "adaptive" and self.update != "sqrt":
+            raise SpecError(("filter.update", "must be sqrt for adaptive inflation; remove it"))
+        super().check(setting)
+        if not self.localization_radius:
+            return
+        if not setting.model.is_lattice:
+            reason = f"needs distances, but the components of {setting.model.name} lie on no lattice"
+        elif setting.observations.operator.sites(setting.model) is None:
+            reason = "needs each observation at one site, as with identity, components or a stencil"
+        elif self.estimate:
+            reason = "cannot go with filter.estimate, since a parameter is at no site"
+        else:
+            return
+        raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
+
+    def state(self, setting: Setting) -> EnsembleState:
+        return EnsembleState(width=setting.width, count=self.particles)
+
+    def footprint(self, setting: Setting) -> int:
+        n, m = self.particles, setting.observed
+        near = min(4 * (self.localization_radius or 0) + 1, setting.dim)
+        return (
+            super().footprint(setting)
+            + 5 * min(n, m) ** 2
+            + 3 * n * (m + n * self.rotate)
+            + int(4 * near * m)
+        )
+
+    def shared(self, setting: Setting) -> dict[str, Any]:
+        """The fields of an `EnsembleKalman`."""
+        return forecast_fields(self, setting, self.particles) | {
+            "observed": setting.observed,
+            "fewer": min(setting.observed, self.particles),
+            "noise": self.whitening(setting, local=bool(self.localization_radius)),
+            "mixing": rotation(self.particles) if self.rotate else Mixing(),
+            "inflation": 1.0 if self.inflation == "adaptive" else self.inflation,
+        }
+
+
+class Enkf(EnsembleKalmanOptions, Smooths):
+    """The ensemble Kalman filter, which takes its covariance from a set of model states, the particles.
+
+    They start as independent draws around the first estimate, and their mean is the estimate. With
+    `localization_radius` and the `sqrt` update it is the local ensemble transform filter (LETKF); correlated
+    observations are first decorrelated by the symmetric root of their covariance. With `lag` it is also the
+    smoother of Evensen & van Leeuwen (2000).
+    """
+
+    name: Literal["enkf"] = "enkf"
+
+    def _analysis(self, rows: int, observed: int) -> Analysis:
+        if self.inflation == "adaptive":
+            return finite_size(rows, observed, self.particles, self.confidence)
+        return transform(rows, observed, self.particles, self.update == "sqrt")
+
+    def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
+        n, parts = self.particles, domains(setting, self.localization_radius, self.particles)
+        rows, near = 1 if self.localization_radius else setting.width, layout_of(parts).constants["near"]
+        analysis = self._analysis(rows, near)
+        if self.localization_radius:
+            analysis = Localised(domains=parts, local=Local(near=near, particles=n, analysis=analysis))
+        return _Sequential(
+            **self.shared(setting),
+            perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
+            analysis=analysis,
+            past=Past(**ring(setting), count=n * bool(self.lag), rows=rows),
+            share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
+        )
+
+
+class _Perturbation(Record):
+    @optional
+    def draw(self, stream: Stream, cycle: int, out: Matrix, spare: Vector) -> None:
+        """What each particle adds to the whitened observation."""
+
+
+class _Perturbed(_Perturbation):
+    @kernel
+    def draw(self, stream: Stream, cycle: int, out: Matrix, spare: Vector) -> None:
+        """Standard normal noise, centred, and scaled to keep its variance."""
+        count = out.shape[1]
+        draw(stream, PERTURBATION, cycle, out.T, True)
+        centre(out, spare, out)
+        out *= math.sqrt(count / (count - 1))
+
+
+class EnsembleKalman(EnsembleForecast):
+    """`y` is as in `transforms.py`."""
+
+    observed: Size
+    fewer: Size
+    """The smaller of the numbers of observations and of particles."""
+    noise: Whitening
+    mixing: Mixing
+    inflation: PerRun
+    cycles: Integer = 0
+    y: Matrix = zeros("observed", "count")
+    v: Vector = zeros("observed")
+    """The whitened innovation."""
+    bias: Vector = zeros("observed")
+    """The mean of what the particles predict, less what the estimate does."""
+    gram: Matrix = zeros("fewer", "fewer")
+    yv: Vector = zeros("count")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor)
+
+    @kernel
+    def expect(self, sensor: Sensor, state: EnsembleState) -> None:
+        sensor.deviate(self.anomalies, self.y)
+        if sensor.nonlinear:
+            centre(self.y, self.bias, self.y)
+            sensor.innovation -= self.bias
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: EnsembleState, out: Vector) -> None:
+        for i in range(self.observed):
+            out[i] = (self.y[i] @ self.y[i]) / (self.count - 1)
+
+    @kernel
+    def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:
+        """Inflate the anomalies, and give them this cycle's mixing."""
+        x = self.anomalies
+        centre(particles, mean, x)
+        x *= inflation
+        self.mixing.apply(x, particles)
+        for i in parallel(self.width, self.count):
+            particles[i] = x[i] + mean[i]
+
+    @kernel
+    def score_by(self, factor: Matrix, v: Vector) -> tuple[Lanes, Lanes]:
+        """v' inverse(I + FF') v for the factor F, and ln det S. It spoils `v`."""
+        symmetric(self.gram)[:] = factor @ factor.T
+        add_identity(self.gram, 1.0)
+        cholesky(self.gram)
+        solve_lower(self.gram, v)
+        return v @ v, log_determinant(self.gram) + self.noise.log_determinant()
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        """With many observations, Woodbury's identity needs only a matrix as large as the ensemble."""
+        if self.observed <= self.count:
+            return self.score_by(self.y, self.v)
+        self.yv[:] = self.y.T @ self.v
+        explained, log_det = self.score_by(self.y.T, self.yv)
+        return self.v @ self.v - explained, log_det
+
+
+class _Sequential(EnsembleKalman):
+    perturbation: _Perturbation
+    analysis: Analysis
+    past: Past
+    share: PerRun
+    """Of the gain, that acts on the anomalies through `d`."""
+    d: Matrix = zeros("observed", "count")
+    mean: Vector = zeros("width")
+
+    @kernel
+    def update(self, sensor: Sensor, state: EnsembleState) -> None:
+        """Move the particles towards the observation, then inflate and mix their anomalies."""
+        scale = 1.0 / math.sqrt(self.count - 1)
+        self.noise.apply(self.y)
+        self.d[:] = 0.0
+        self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
+        self.v[:] = sensor.innovation
+        self.noise.apply(self.v)
+        for i in parallel(self.observed, self.count):
+            self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
+        self.y *= scale
+        self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)
+        self.mixing.draw(self.stream, self.cycles)
+        self.stir(state.particles, state.estimate, self.inflation)
+        self.cycles += 1
+
+    @kernel
+    def remember(self, slot: int, state: EnsembleState) -> None:
+        self.past.particles[slot][:] = state.particles
+
+    @kernel
+    def look_back(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
+        """The earlier ensembles are mixed like the present one, so that each particle keeps its past."""
+        past = self.past
+        if past.kept:
+            first, last = past.release()
+            for n in range(first, last):
+                slot = n % past.kept
+                moments(past.particles[slot], self.anomalies, past.means[slot], past.variances[slot])
+            if self.mixing.active:
+                for n in range(last, past.saved):
+                    self.stir(past.particles[n % past.kept], self.mean, splat(1.0))
+            centre(state.particles, self.mean, self.anomalies)

@@ -1,0 +1,264 @@
+"""Kalman filters in square-root form: P = XX', where X may have fewer columns than rows."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from ...compiler import (
+    Lanes,
+    Matrix,
+    PerRun,
+    Size,
+    Vector,
+    anywhere,
+    block,
+    corner,
+    kernel,
+    single_run,
+    zeros,
+)
+from ...compiler.draws import BASIS, Stream, draw
+from ...compiler.factor import add_identity, frobenius, orthonormalise
+from ...compiler.records import layout_of
+from ...errors import SpecError
+from ...models.base import Dynamics
+from ...models.clock import Clock
+from ...observing.noise import Colouring, colouring
+from ...observing.sensor import Sensor
+from ...schema.section import Count, Positive
+from ..assumptions import CarriesCovariance
+from ..base import Algorithm
+from ..setting import Setting
+from ..smoothing import Smooths, ring
+from ..states import RootState
+from .information import Information, information
+from .root_noise import RootNoise, root_noise
+from .root_smoother import NO_SMOOTHER, RootSmoother
+from .serial import SerialUpdate
+
+_GROUP = 12
+_MANY = 96  # directions
+_MOST_SIGNAL = 1e3  # of whitened HX, whose square times the rounding unit is the error of an update at once
+
+
+class CarriesRoot(CarriesCovariance, Smooths):
+    bears_exact = True
+    uncertainty = RootState.root
+
+    inflation: Positive = 1.0
+    """The factor by which the filter's covariance is enlarged per unit time."""
+
+    def remembered(self, setting: Setting) -> int:
+        columns = layout_of(self.state(setting)).constants["directions"]
+        return columns * (setting.width + 2 * columns) + 4 * setting.width
+
+    def serial(self, setting: Setting, directions: int, block: int) -> dict[str, Any]:
+        """The fields of a `SerialUpdate`."""
+        smoother = (
+            RootSmoother(**ring(setting), directions=directions, block=block) if self.lag else NO_SMOOTHER
+        )
+        return {
+            "width": setting.width,
+            "directions": directions,
+            "observed": setting.observed,
+            "noise": self.whitening(setting),
+            "smoother": smoother,
+            "full_growth": float(np.power(self.inflation, setting.dt / 2)),
+        }
+
+
+class Kalman(CarriesRoot):
+    """The Kalman filter. On a nonlinear model it is the extended one, with the step's exact Jacobian.
+
+    Observations are decorrelated and taken one at a time by Potter's update, so the covariance stays
+    symmetric and cannot become negative. With `lag` it is also the smoother of Rauch, Tung & Striebel (1965).
+    """
+
+    has_gain = True
+
+    name: Literal["kalman"] = "kalman"
+
+    def state(self, setting: Setting) -> RootState:
+        return RootState(width=setting.width, directions=self.tracked(setting))
+
+    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+        directions = self.tracked(setting)
+        fields = self.serial(setting, directions, directions) | {
+            "group": _GROUP * (directions >= 2 * _GROUP),
+            "first": colouring(self.initial_root(setting)),
+            "model_noise": root_noise(self.diffusion(setting), setting, directions),
+        }
+        is_exact = layout_of(fields["noise"]).constants["has_exact"]
+        if directions < _MANY or 2 * setting.observed < directions or self.lag or is_exact:
+            return Potter(**fields)
+        return _Large(**fields, at_once=information(setting.width, setting.observed, directions))
+
+
+class KalmanAus(Kalman):
+    """The Kalman filter with a covariance of low rank, which Gurumoorthy et al. (2017) justify.
+
+    The covariance starts in a random subspace, and turns towards the directions in which errors grow. Model
+    noise is projected on that subspace.
+    """
+
+    name: Literal["kalman_aus"] = "kalman_aus"  # type: ignore
+    directions: Count
+    """The rank of the covariance. Use at least the number of Lyapunov exponents that are not negative."""
+
+    def tracked(self, setting: Setting) -> int:
+        return self.directions
+
+    def check(self, setting: Setting) -> None:
+        if self.directions > setting.width:
+            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.width}"))
+        super().check(setting)
+
+
+class Potter(SerialUpdate[RootState]):
+    first: Colouring
+    model_noise: RootNoise
+    h: Matrix = zeros("observed", "width")
+    """H, whitened."""
+    gains: Matrix = zeros("observed", "width")
+    """Row i is the gain for observation i, once those before it are taken."""
+    basis: Matrix = zeros("width", "directions")
+    r: Matrix = zeros("directions", "directions")
+    change: Vector = zeros("width")
+    weighted: Vector = zeros("observed")
+    group: Size = 0
+    """How many observations are taken at a time, or 0."""
+    seen: Matrix = zeros("group", "directions")
+    shrunk_rows: Matrix = zeros("group", "directions")
+    moved: Matrix = zeros("width", "group")
+
+    @kernel
+    def start(self, stream: Stream, state: RootState) -> None:
+        if self.directions < self.width:
+            draw(stream, BASIS, 0, self.basis.T, True)
+            orthonormalise(self.basis, self.r)
+        else:
+            add_identity(corner(self.basis, self.r), 1.0)
+        self.first.add(self.basis, state.root)
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor)
+        self.h[:] = sensor.matrix
+        self.noise.apply(self.h)
+
+    @kernel
+    def begin_step(self, model: Dynamics, clock: Clock, state: RootState) -> None:
+        self.set_growth(clock)
+        self.model_noise.find(model, clock, state.estimate)
+
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: RootState, out: RootState) -> None:
+        """The forecast: the estimate follows the model, and the root follows its linearisation."""
+        model.rate(state.estimate, out.estimate)
+        model.tangent(state.estimate, state.root, out.root)
+
+    @kernel
+    def inflate(self, state: RootState) -> None:
+        state.root *= self.growth
+        if self.smoother.kept:
+            self.smoother.inflate(self.growth)
+
+    @kernel
+    def end_step(self, state: RootState) -> None:
+        self.model_noise.add(state.root, self.basis, self.r, self.smoother)
+
+    @kernel
+    def update(self, sensor: Sensor, state: RootState) -> None:
+        self.one_by_one(sensor, state)
+
+    @kernel
+    def one_by_one(self, sensor: Sensor, state: RootState) -> None:
+        self.residuals[:] = sensor.innovation
+        self.noise.apply(self.residuals)
+        self.change[:] = 0.0
+        rest = self.observed % self.group if self.group else self.observed
+        for first in range(0, self.observed - rest, max(self.group, 1)):
+            self.take_group(first, state.root)
+        for i in range(self.observed - rest, self.observed):
+            self.f[:] = state.root.T @ self.h[i]
+            self.residuals[i] -= self.h[i] @ self.change
+            self.take(i)
+            self.shrink(i, state.root, self.gains[i])
+            self.change += self.residuals[i] * self.gains[i]
+        state.estimate += self.change
+
+    @kernel
+    def take_group(self, first: int, root: Matrix) -> None:
+        """The same updates as three products: the WY form of Bischof & Van Loan (1987)."""
+        h, seen, shrunk = block(self.h, first, 0, self.group, self.width), self.seen, self.shrunk_rows
+        seen[:] = h @ root
+        for n in range(self.group):
+            self.residuals[first + n] -= h[n] @ self.change
+        for n in range(self.group):
+            self.f[:] = seen[n]
+            self.take(first + n)
+            seen[n], shrunk[n] = self.f, self.shrunk
+            pull = self.residuals[first + n] / self.pivots[first + n]
+            for later in range(n + 1, self.group):
+                overlap = seen[later] @ self.f
+                seen[later] -= overlap * self.shrunk
+                self.residuals[first + later] -= overlap * pull
+            for earlier in range(n):
+                seen[n] -= (shrunk[earlier] @ self.f) * seen[earlier]
+        self.moved[:] = root @ seen.T
+        root -= self.moved @ shrunk
+        for n in range(self.group):
+            self.gains[first + n] = self.moved.T[n] * (1.0 / self.pivots[first + n])
+            self.change += self.residuals[first + n] * self.gains[first + n]
+
+    @kernel
+    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.change[:] = 0.0
+        for i in range(self.observed):
+            self.change += (self.weighted[i] - self.h[i] @ self.change) * self.gains[i]
+        target += self.change
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: RootState, out: Vector) -> None:
+        for i in range(self.observed):
+            self.f[:] = state.root.T @ sensor.matrix[i]
+            out[i] = self.f @ self.f
+
+
+class _Large(Potter):
+    """It takes the observations at once, unless they are so informative that this would lose digits."""
+
+    at_once: Information
+    misfit: PerRun = zeros()
+    log_det: PerRun = zeros()
+
+    @kernel
+    def update(self, sensor: Sensor, state: RootState) -> None:
+        y = self.at_once.y
+        sensor.apply(state.root, y)
+        self.noise.apply(y)
+        if single_run() and anywhere(frobenius(y) < _MOST_SIGNAL):
+            self.residuals[:] = sensor.innovation
+            self.noise.apply(self.residuals)
+            self.misfit, log_det = self.at_once.update(self.residuals, state.root, state.estimate)
+            self.log_det = log_det + self.noise.log_determinant()
+        else:
+            self.one_by_one(sensor, state)
+            self.misfit, self.log_det = self.summed_score()
+
+    summed_score = Potter.score
+
+    @kernel
+    def score(self) -> tuple[Lanes, Lanes]:
+        return self.misfit, self.log_det
+
+    @kernel
+    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+        """The gain is P H' inverse(R), with the P of after the update."""
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.change[:] = self.h.T @ self.weighted
+        self.f[:] = state.root.T @ self.change
+        target += state.root @ self.f

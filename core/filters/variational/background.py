@@ -1,0 +1,54 @@
+"""The options of a variational method, whose background covariance C never changes."""
+
+import numpy as np
+
+from ...errors import SpecError
+from ...observing import covariances
+from ...schema.section import Floats, Positive, Square
+from ..assumptions import AssumesNoise
+from ..setting import Setting
+from .climate import UsesClimate
+
+_CHOICES = ("eta", "background_covariance", "climatology_scale")
+
+
+class HasBackground(AssumesNoise, UsesClimate):
+    eta: Positive | None = None
+    """Sets the background covariance to I / eta times the mean noise variance, or I / eta without noise."""
+    background_covariance: Square | None = None
+    """The fixed covariance that is assumed for the forecast's error."""
+    climatology_scale: Positive | None = None
+    """Sets the background covariance to this multiple of the model's long-run covariance."""
+
+    def knows_spread(self, setting: Setting) -> bool:
+        return setting.timing == "discrete"
+
+    def climate_steps(self, setting: Setting) -> int:
+        return super().climate_steps(setting) if self.climatology_scale else 0
+
+    def assumed_root(self, setting: Setting) -> Floats:
+        if self.eta and not self.noise_root(setting, definite=False).any():
+            return np.ones(setting.observed)
+        return self.noise_root(setting, definite=setting.timing == "continuous")
+
+    def background(self, setting: Setting) -> Floats:
+        if scale := self.climatology_scale:
+            return scale * self.climate(setting).covariance
+        if self.eta:
+            return np.eye(setting.dim) * (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta
+        field = "filter.background_covariance"
+        return covariances.squared(covariances.root(self.background_covariance, setting.dim, field))
+
+    def check(self, setting: Setting) -> None:
+        if sum(getattr(self, name) is not None for name in _CHOICES) != 1:
+            raise SpecError(
+                ("filter", f"{getattr(self, 'name', '')} needs exactly one of {', '.join(_CHOICES)}")
+            )
+        super().check(setting)
+        if self.eta and self.noise_varies(setting):
+            raise SpecError(("filter.eta", "needs noise of one size; give background_covariance instead"))
+        self.assumed_root(setting)
+        self.background(setting)
+
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + setting.dim**2

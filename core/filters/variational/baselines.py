@@ -1,0 +1,94 @@
+"""Filters that use no forecast. A good filter beats both."""
+
+from typing import Literal
+
+from ...compiler import Vector, kernel
+from ...compiler.draws import Stream
+from ...observing import covariances
+from ..assumptions import AssumesNoise
+from ..base import Algorithm
+from ..setting import Setting
+from ..states import FilterState
+from .climate import UsesClimate
+from .var3d import FixedBackground
+
+
+class _Baseline(UsesClimate):
+    needs_absolute_state = True
+    uses_start = False
+
+    def knows_spread(self, setting: Setting) -> bool:
+        return True
+
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + setting.dim**2
+
+
+class Climatology(_Baseline):
+    """The model's long-run mean, whatever is observed."""
+
+    needs_matrix = needs_tangent = False
+    needs_observations = False
+
+    name: Literal["climatology"] = "climatology"
+
+    def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
+        mean, covariance = self.climate(setting)
+        return _Mean(mean=mean, variance=covariance.diagonal())
+
+
+class OptimalInterpolation(_Baseline, AssumesNoise):
+    """The best linear estimate from the model's long-run mean and covariance and the present observation."""
+
+    timings = ("discrete",)
+    bears_exact = True
+    bears_replicates = False
+
+    name: Literal["optimal_interpolation"] = "optimal_interpolation"
+
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        self.noise_root(setting, definite=False)
+
+    def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
+        mean, covariance = self.climate(setting)
+        gamma = covariances.squared(self.noise_root(setting, definite=False))
+        return _Interpolation(
+            dim=setting.dim,
+            observed=setting.observed,
+            c=covariance,
+            gamma=gamma,
+            mean=mean,
+            varying=self.noise_varies(setting),
+        )
+
+
+class _Mean(Algorithm[FilterState]):
+    mean: Vector
+    variance: Vector
+
+    @kernel
+    def start(self, stream: Stream, state: FilterState) -> None:
+        state.estimate[:] = self.mean
+
+    @kernel
+    def end_step(self, state: FilterState) -> None:
+        state.estimate[:] = self.mean
+
+    @kernel
+    def variances(self, state: FilterState, out: Vector) -> None:
+        out[:] = self.variance
+
+
+class _Interpolation(FixedBackground):
+    mean: Vector
+
+    @kernel
+    def start(self, stream: Stream, state: FilterState) -> None:
+        state.estimate[:] = self.mean
+
+    @kernel
+    def end_step(self, state: FilterState) -> None:
+        """Forget the last analysis."""
+        state.estimate[:] = self.mean
+        self.analysed = 0

@@ -1,0 +1,29 @@
+"""The option of filters that need the model's long-run mean and covariance."""
+
+import numpy as np
+
+from ...errors import SpecError
+from ...schema.section import Positive, steps_in
+from ..base import Filter
+from ..setting import Climate, Setting
+
+
+class UsesClimate(Filter):
+    climatology_time: Positive | None = None
+    """The length of each of the 16 model runs that give its long-run statistics. The default is 200, kept
+    between 10,000 and 1,000,000 steps."""
+
+    def climate_steps(self, setting: Setting) -> int:
+        if self.climatology_time:
+            return steps_in(self.climatology_time, setting.dt, "filter.climatology_time")
+        return round(min(max(200 / setting.dt, 1e4), 1e6))
+
+    def check(self, setting: Setting) -> None:
+        super().check(setting)
+        if self.climate_steps(setting) and setting.model.uses_inputs:
+            message = "needs a climate, which a model with inputs lacks; use kalman or enkf"
+            raise SpecError(("filter.name", message))
+
+    def climate(self, setting: Setting) -> Climate:
+        """Zeros while the spec is only being checked, since then only the shapes matter."""
+        return setting.climate or Climate(np.zeros(setting.dim), np.zeros((setting.dim,) * 2))

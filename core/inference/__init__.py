@@ -1,0 +1,1 @@
+"""Searches: fitting, tuning, thresholds and placement, given something that scores settings."""

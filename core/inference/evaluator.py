@@ -1,0 +1,176 @@
+"""Where strategies try settings. It numbers them, remembers their runs, and keeps to the budget."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import SpecError
+from ..schema.section import Floats
+from ..spec.experiment import Experiment
+from ..spec.sizing import check_point
+from ..spec.space import Axis, Trial, Value, Values
+from .steps import Steps
+
+_CORNERS = 32
+
+
+class BudgetError(Exception):
+    """A strategy has asked for more runs than are left."""
+
+
+@dataclass
+class Trials:
+    """The points of all the searches in an experiment, in the order in which they were first asked for."""
+
+    rows: list[Trial]
+    names: list[str]
+    """Of the measures."""
+    round: int = 0
+    measures: dict[int, Floats] = field(default_factory=dict)
+    """Of each row, as (name, member). NaN is for a run that has yet to come back."""
+    waiting: set[int] = field(default_factory=set)
+
+    def give(self, row: int, members: int) -> None:
+        known = self.measures.get(row, np.zeros((len(self.names), 0)))
+        self.measures[row] = np.hstack([known, np.full((len(known), members - known.shape[1]), np.nan)])
+        self.rows[row] = self.rows[row]._replace(members=members)
+        self.waiting.add(row)
+
+
+@dataclass
+class Answer:
+    """A strategy fills it in as it goes, so that it holds what is known if the budget runs out."""
+
+    values: Values | None = None
+    found: bool = True
+    """False if the values are merely the nearest miss."""
+    ci95: dict[str, list[float]] = field(default_factory=dict)
+    profiles: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    indistinguishable: list[int] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def average(losses: Floats) -> Floats:
+    """Over the members. Of two settings that diverge, the one that does so less often is better."""
+    return np.minimum(losses, 1e100).mean(axis=-1)
+
+
+class Evaluator:
+    """For the search of one base."""
+
+    def __init__(self, experiment: Experiment, trials: Trials, base: int, loss: str) -> None:
+        assert experiment.search and experiment.search.budget
+        self.search, self.space, self.point = (
+            experiment.search,
+            experiment.spaces[base],
+            experiment.point(base),
+        )
+        self.loss, self.answer, self.runs = loss, Answer(), 0
+        self.members = self.point.ensemble.members
+        share = experiment.search.budget // experiment.bases
+        self.fresh = min(self.members, share // 2)
+        """The members that are kept back for the winner."""
+        self.allowance = share - self.fresh
+        self.random = np.random.default_rng(self.point.ensemble.seed)
+        self._experiment, self._trials, self._base = experiment, trials, base
+        self._rows: dict[object, int | None] = {}
+
+    def _is_valid(self, values: Values) -> bool:
+        try:
+            with np.errstate(all="ignore"):
+                check_point(self._experiment.setting(self._base, values), self._experiment)
+        except SpecError:
+            return False
+        return True
+
+    @cached_property
+    def _all_valid(self) -> bool:
+        """Checking a setting takes as long as a run of a small fit, so there the corners stand for all."""
+        corners = np.random.default_rng(0).integers(2, size=(_CORNERS, len(self.space.numbers)))
+        return self.space.on_data and all(
+            self._is_valid(self.space.at(c)) for c in np.unique(corners, axis=0)
+        )
+
+    def ignore_steps(self) -> dict[int, Axis]:
+        """Of each range whose step is the user's wish, and no rule of the spec. It returns those, by
+        number."""
+        axes, centre = self.space.axes, self.space.centre
+        stepped = {
+            n: axis
+            for n, axis in enumerate(axes)
+            if axis.step
+            and not axis.whole
+            and self._is_valid(centre | {axis.path: axis.low + axis.step / np.pi})
+        }
+        free = (replace(axis, step=None) if n in stepped else axis for n, axis in enumerate(axes))
+        self.space = replace(self.space, axes=tuple(free))
+        return stepped
+
+    def _ask(self, values: Values, members: int, first: int) -> int | None:
+        """The row; None for values that do not fit each other."""
+        trials, key = self._trials, (*sorted(values.items()), first)
+        if key not in self._rows and not (self._all_valid or self._is_valid(values)):
+            self._rows[key] = None
+        if (row := self._rows.get(key, len(trials.rows))) is None:
+            return None
+        is_new = row == len(trials.rows)
+        more = members - (0 if is_new else trials.rows[row].members)
+        if self.runs + more > self.allowance or row >= self._experiment.limits.points:
+            raise BudgetError
+        if is_new:
+            self._rows[key] = row
+            trials.rows.append(Trial(self._base, values, 0, first, trials.round + 1))
+        if more > 0:
+            trials.give(row, members)
+            self.runs += more
+        return row
+
+    def measure(
+        self, settings: Sequence[Values], members: int, name: str = "", first: int | None = 0
+    ) -> Steps[Floats]:
+        """As (setting, member). All have the draws of the members from `first` on; with None, their own."""
+        rows = [
+            self._ask(each, members, self.members + self.runs if first is None else first)
+            for each in settings
+        ]
+        if not self._trials.waiting.isdisjoint(rows):
+            yield
+        n, bad = self._trials.names.index(name or self.loss), np.full(members, np.inf)
+        found = [bad if row is None else self._trials.measures[row][n, :members] for row in rows]
+        return np.reshape(found, (len(rows), members))
+
+    def row(self, values: Values) -> int | None:
+        return self._rows.get((*sorted(values.items()), 0))
+
+    def tried(self) -> Iterator[tuple[Values, Floats]]:
+        """Each setting whose runs have come back, and their losses."""
+        trials, n = self._trials, self._trials.names.index(self.loss)
+        for row in self._rows.values():
+            if row is not None and row not in trials.waiting:
+                yield trials.rows[row].values, trials.measures[row][n]
+
+    def leader(self) -> int | None:
+        """The row that is best so far, among those with the most members. Rows that diverged come last."""
+        trials, n = self._trials, self._trials.names.index(self.loss)
+
+        def merit(row: int) -> tuple[bool, int, float]:
+            losses = trials.measures[row][n]
+            mean = float(average(losses) if len(losses) > 1 else losses[0])
+            return mean > 1e90, -len(losses), mean
+
+        rows = (row for row in self._rows.values() if row is not None and row not in trials.waiting)
+        return min(rows, key=merit, default=None)
+
+    def setting(self, places: Floats, digits: int = 14) -> dict[str, Value]:
+        return {axis.path: axis.value(p, digits) for axis, p in zip(self.space.axes, places, strict=True)}
+
+    def spread(self, count: int) -> Floats:
+        """So many places that fill the ranges evenly, the first of them at the spec's own values."""
+        from scipy.stats import qmc  # which takes half a second to import
+
+        axes = self.space.axes
+        places = qmc.Sobol(len(axes), rng=self.random).random_base2((count - 1).bit_length())[:count]
+        places[0] = [0.5 if axis.given is None else axis.place(axis.given) for axis in axes]
+        return places

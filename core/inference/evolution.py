@@ -1,0 +1,25 @@
+"""The CMA evolution strategy of Hansen & Ostermeier (2001). It goes by ranks alone, so it bears noise and
+runs that diverge."""
+
+import numpy as np
+
+from ..schema.section import Floats
+
+
+class Evolution:
+    """It moves freely, and a cosine folds that into the ranges. So a best value near an end is no harder."""
+
+    def __init__(self, start: Floats, step: float, population: int, random: np.random.Generator) -> None:
+        from cmaes import CMA  # which takes half a second to import
+
+        mean, seed = np.arccos(1 - 2 * start) / np.pi, int(random.integers(2**31))
+        self._strategy = CMA(mean, step, population_size=population, seed=seed)
+        self._drawn: list[Floats] = []
+
+    def ask(self) -> Floats:
+        """The places of the next generation."""
+        self._drawn = [self._strategy.ask() for _ in range(self._strategy.population_size)]
+        return (1 - np.cos(np.pi * np.array(self._drawn))) / 2
+
+    def tell(self, costs: Floats) -> None:
+        self._strategy.tell(list(zip(self._drawn, np.minimum(costs, 1e300).tolist(), strict=True)))

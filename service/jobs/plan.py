@@ -1,0 +1,95 @@
+"""How an experiment is cut into blocks. No result depends on it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ...core.observing.table import Reader
+from ...core.spec.experiment import Experiment
+from ...core.spec.limits import Limits
+from ...core.spec.sizing import Sizing, sizing
+from ..documents import Validation
+
+_SHORTEST, _LONGEST = 0.5, 2.0  # seconds: a task costs some 50 ms, and others wait behind a long one
+# Runs that stop early come in larger blocks, so that there are stragglers enough to share lanes.
+_POOL, _LONGEST_POOL = 256, 60.0
+_DISPATCH = 0.01  # seconds for each thread: three times what one block costs the service, or the scheduler
+_FILES, _LONGEST_FOR_FILES = 16_000, 300.0
+_TURNS = 24  # blocks for each thread, so that the last few do not leave most idle for long
+_BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
+_BLOCK_POINTS = 1024
+_SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
+
+
+@dataclass(frozen=True)
+class Plan:
+    experiment: Experiment
+    sizing: Sizing
+
+    @classmethod
+    def of(cls, spec: Any, limits: Limits, reader: Reader | None = None) -> "Plan":
+        experiment = Experiment(spec, limits, reader)
+        return cls(experiment, sizing(experiment))
+
+    @property
+    def runs(self) -> int:
+        """At most, if there is a search."""
+        search = self.experiment.search
+        return (search and search.budget) or self.experiment.count * self.sizing.members
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.sizing.warnings.values())
+
+    @property
+    def run_seconds(self) -> float:
+        return self.sizing.seconds / self.experiment.count
+
+    def _even_share(self, total: int, most: int) -> int:
+        share, lanes = math.ceil(total / math.ceil(total / most)), self.sizing.lanes
+        return min(total, math.ceil(share / lanes) * lanes) if most >= lanes else share
+
+    def _block_runs(self, threads: int) -> int:
+        """Long enough for the service to keep the threads busy and for the store to have few files."""
+        total = self.runs * self.run_seconds
+        seconds = min(max(total / 64, _SHORTEST), _LONGEST)
+        busy = min(_DISPATCH * threads, total / max(threads, 1))
+        few_files = total * (len(self.sizing.variables) + 3) / _FILES
+        seconds = max(seconds, busy, min(few_files, _LONGEST_FOR_FILES, total / max(_TURNS * threads, 1)))
+        runs = max(round(seconds / self.run_seconds), self.sizing.lanes)
+        if self.sizing.stops_early:
+            runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
+        return max(min(runs, _BLOCK_BYTES // (8 * self.sizing.stored)), 1)
+
+    def _search_block_shape(self, runs: int | None) -> tuple[int, int]:
+        """Small, since a task can take several blocks, but cannot share one."""
+        room = max(_BLOCK_BYTES // (32 * self.sizing.stored), 1)
+        runs = min(runs or max(round(_SEARCH_SECONDS / self.run_seconds), 1), room)
+        width = self._even_share(self.sizing.members, min(max(runs, self.sizing.lanes), room))
+        usual = 1 if self.experiment.table else min(width, 4)
+        return max(min(runs // usual, room // width, _SEARCH_POINTS), 1), width
+
+    def block_shape(self, runs: int | None = None, threads: int = 1) -> tuple[int, int]:
+        """(points, members) of about so many runs, filling whole groups of lanes where it can."""
+        if self.experiment.search:
+            return self._search_block_shape(runs)
+        points, members, runs = self.experiment.count, self.sizing.members, runs or self._block_runs(threads)
+        if runs < members:
+            return 1, self._even_share(members, runs)
+        return self._even_share(points, min(runs // members, _BLOCK_POINTS)), members
+
+    def validation(self) -> Validation:
+        document: Validation = {
+            "spec": self.experiment.document,
+            "points": self.experiment.count,
+            "members": self.sizing.members,
+            "runs": self.runs,
+            "store_bytes": 8 * self.sizing.stored * self.runs,
+            "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
+            "warnings": self.warnings,
+        }
+        if overview := self.experiment.overview:
+            document["data"] = overview
+        if overview := self.experiment.input_overview:
+            document["input_data"] = overview
+        return document

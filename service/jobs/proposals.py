@@ -1,0 +1,53 @@
+"""Components to observe, from the Lyapunov vectors that advice rests on."""
+
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ...core.engine.simulate import simulate
+from ...core.errors import SpecError
+from ...core.inference.placement import Components
+from ...core.spec.experiment import Experiment
+from ...core.spec.limits import DEFAULT
+from ...core.spec.overrides import override
+from ...core.spec.sizing import sizing
+from ...worker import control
+from ...worker.task import attempt, store_of
+from ..results.advice import advice_spec
+from ..results.advice.proposal import best_components
+
+_RUNS, _SAMPLES = 4, 20
+_MOST_DIRECTIONS = 64  # with more, the vectors cost more than the search
+
+
+def _proposals(job: str, searched: Experiment, base: int) -> dict[int, list[Components]]:
+    space, point = searched.spaces[base], searched.point(base)
+    assert space.subset
+    among, most = np.array(space.subset.among), space.subset.count
+    spec = advice_spec(Experiment(searched.alone(base)))
+    changes = {"filter": {"name": "none"}, "diagnostics.exponents": most, "save": ["lyapunov_vectors"]}
+    every = point.time.dt * max(point.steps // _SAMPLES, 10)
+    changes |= {"time.save_every": every, "time.end": 2 * _SAMPLES * every, "time.burn_in": 0}
+    free = Experiment(override(spec, changes), DEFAULT)
+    found = sizing(free)
+    check = partial(control.check, job)
+    runs = simulate([free.point(0)], range(_RUNS), free.save, free.save, found.times, found.sizes, check)
+    samples = [run[_SAMPLES:, among] for run in runs["lyapunov_vectors"][0] if np.isfinite(run).all()]
+    samples = [np.concatenate(samples), *samples] if samples else []
+    return {
+        count: [tuple(among[best_components(sample[..., :count])].tolist()) for sample in samples]
+        for count in (range(1, most + 1) if space.threshold else [most])
+    }
+
+
+def propose(job: str, location: str, base: int) -> list[dict[int, list[Components]]] | None:
+    """A Dask task. A system that is beyond the theory gets no proposals."""
+    with attempt(job, False):
+        experiment = store_of(job, location).specified
+        subset = experiment.spaces[base].subset
+        with suppress(SpecError):
+            if subset and subset.count <= _MOST_DIRECTIONS:
+                return [_proposals(job, experiment, base)]
+        return [{}]
+    return None

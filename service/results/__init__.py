@@ -1,0 +1,1 @@
+"""What is read from a store: statistics, plots, advice and the report."""

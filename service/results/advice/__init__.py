@@ -1,0 +1,67 @@
+"""Advice on what to observe.
+
+An ordinary experiment follows the truth and stores its Lyapunov exponents and vectors, and the criterion of
+Frank & Zhuk (2018) is read from that store. A linear system is judged exactly, from its matrices.
+"""
+
+import numpy as np
+
+from ....core.diagnostics.lyapunov.observability import LINEAR
+from ....core.errors import ConflictError
+from ....worker.store.reading import Store
+from ...documents import Advice, PointAdvice
+from ..statistics.intervals import listed
+from . import criterion, exact, measured
+from .findings import findings
+from .own_filter import UNRECORDED, own_filter
+from .proposal import proposal
+from .request import MOST_POINTS, NEEDS, advice_spec, forgets_filter
+
+__all__ = ["advice", "advice_spec"]
+
+NOTE = (
+    "All of this assumes exact observations and a perfect model. Unless the system is linear it is also "
+    "local: it holds for estimates that start near the truth, with observations at every step."
+)
+
+
+def _advise(store: Store, index: int) -> PointAdvice:
+    point = store.experiment.point(index)
+    is_exact = bool(LINEAR.holds(point.context))
+    runs = None if is_exact else measured.FreeRuns(store, index)
+    directions = runs.directions() if runs else exact.directions(point)
+    splitting = criterion.judge(point, directions)
+    own = own_filter(point, directions, splitting, runs)
+    if forgets_filter(store.experiment, point):
+        own, splitting = UNRECORDED, splitting._replace(gain=None, decay_rate=None)
+    found: PointAdvice = {
+        "point": index,
+        "parameters": store.experiment.parameters(index),
+        "verdict": exact.verdict(point) if is_exact else splitting.verdict,
+        "verdict_for": "the best filter" if is_exact else "tangent_splitting",
+        "own_filter": own,
+        "findings": [],
+        "lyapunov_exponents": listed(directions.spectrum.exponents),
+        "uncertainty": listed(directions.spectrum.errors),
+        "least_observations": directions.spectrum.lasting,
+        "least_observations_any_filter": exact.least_observations(point) if is_exact else None,
+        "rank": point.observations.operator.rank(point.dim),
+        "detectability": listed(directions.seen),
+        "detectable": directions.detectable.tolist(),
+        "gain": splitting.gain,
+        "least_gain": splitting.least_gain,
+        "decay_rate": splitting.decay_rate,
+        "proposal": proposal(point, directions),
+        "warnings": runs.warnings if runs else exact.warnings(point),
+    }
+    found["findings"] = findings(found, point.model.is_map)
+    return found
+
+
+@np.errstate(all="ignore")
+def advice(store: Store, indices: range) -> Advice:
+    if not all(name in store.dataset for name in NEEDS):
+        raise ConflictError(
+            f"advice needs {', '.join(NEEDS)} in the store; ask for advice on the spec instead"
+        )
+    return {"note": NOTE, "points": [_advise(store, index) for index in indices[:MOST_POINTS]]}

@@ -1,0 +1,33 @@
+"""A point's advice in words, which the command line and the page both show."""
+
+from collections.abc import Iterator
+
+from ...documents import PointAdvice
+
+
+def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
+    verdict, rank, least = found["verdict"], found["rank"], found["least_observations"]
+    splitting = "a filter like tangent_splitting" if is_map else "tangent_splitting"
+    if found["verdict_for"] == "tangent_splitting":
+        yield f"Detectable: {verdict}, for {splitting}{' only' * (verdict != 'yes')}."
+        needs = f"H has rank {rank}, and {splitting} needs {least} at least."
+        yield needs + " Other filters may need fewer." * (least > max(rank, 1))
+        return
+    if verdict == "yes":
+        yield "Detectable: yes, by the exact test for linear systems: a suitable filter finds the truth."
+    else:
+        yield "Detectable: no, for any filter: this linear system has an unseen mode that does not decay."
+    fewest = found["least_observations_any_filter"]
+    yield f"H has rank {rank}. Any filter needs {fewest} at least, and {splitting} needs {least}."
+
+
+def findings(found: PointAdvice, is_map: bool) -> list[str]:
+    lines, own = list(_verdict(found, is_map)), found["own_filter"]
+    if found["least_gain"] is not None and found["least_observations"]:
+        lines.append(f"The gain of tangent_splitting must be above {found['least_gain']:.3g}.")
+    gain = "" if found["gain"] is None else f" with gain {found['gain']:g}"
+    name = f", {own['name']}" if own["name"] else ""
+    lines.append(f"For the spec's filter{name}{gain}: {own['verdict']}. {own['reason']}.")
+    if own["decay_rate"] is not None:
+        lines.append(f"Its error should change at the rate {own['decay_rate']:.3g}.")
+    return lines

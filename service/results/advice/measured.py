@@ -1,0 +1,73 @@
+"""What the runs of an advice experiment show."""
+
+import numpy as np
+
+from ....core.engine.batch import Status
+from ....core.errors import ConflictError
+from ....core.inference import series
+from ....core.inference.significance import half_widths
+from ....core.models.symbolic import Symbolic
+from ....core.schema.section import Floats
+from ....worker.store.reading import Store
+from ..statistics.outcomes import Outcomes
+from . import exact
+from .directions import LEAST_EXPONENT, MOST_VALUES, Directions, Spectrum, resolution, sighted
+from .request import MEMBERS
+
+_REMEDY = "set truth.initial, or shorten time.dt"
+_MARGIN = 0.05  # of the largest exponent: anything nearer to zero is too close to call
+
+
+class FreeRuns:
+    """Those of one point."""
+
+    def __init__(self, store: Store, index: int) -> None:
+        self._dataset, self._index = store.dataset, index
+        self._runs = runs = Outcomes(store, range(index, index + 1))
+        self._point, self._finished = runs.points[0], np.flatnonzero(runs.usable[0])[:MEMBERS]
+        blown = int((runs.status == Status.DIVERGED).sum())
+        if not len(self._finished):
+            cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
+            raise ConflictError(f"the free runs of point {index} {cause}")
+        self.warnings = [f"{blown} free runs blew up, and are left out; {_REMEDY}"] * bool(blown)
+
+    def _exponents(self, name: str) -> tuple[Floats, Floats]:
+        """The means over the runs, and the half-widths of their intervals."""
+        values = self._runs.read(name)[0, :, : self._point.context.exponents].T
+        return series.mean(values).clip(LEAST_EXPONENT), np.nan_to_num(half_widths(values))
+
+    def _margin(self, fastest: float, errors: Floats) -> Floats:
+        return np.maximum(_MARGIN * max(fastest, 0), 2 * errors).clip(resolution(self._point))
+
+    def _spectrum(self) -> Spectrum:
+        point, model = self._point, self._point.model
+        if model.constant_matrix is not None and not point.filter.estimated:
+            return exact.spectrum(point, point.context.exponents)
+        exponents, errors = self._exponents("lyapunov_exponents")
+        margin = self._margin(exponents[0], errors)
+        count = int((exponents + errors.clip(resolution(point)) >= 0).sum())
+        certain, nearest = int((exponents > margin).sum()), int(np.abs(exponents).argmin())
+        timed = isinstance(model, Symbolic) and model.is_timed
+        if not (model.is_map or model.is_linear or timed) and abs(exponents[nearest]) <= margin[nearest]:
+            # A flow that keeps moving has an exponent of exactly zero, along itself.
+            count, certain = max(int((exponents >= -resolution(point)).sum()), nearest + 1), certain + 1
+        return Spectrum(exponents, errors, margin, count, certain)
+
+    def directions(self) -> Directions:
+        point, runs, late = self._point, self._finished, np.flatnonzero(self._runs.averaged[0])
+        dim, count = point.dim, point.context.exponents
+        history = self._dataset["detectability_history"].variable[self._index, runs, late, :count].values
+        sampled = late[:: -(-len(late) * len(runs) * dim * count // MOST_VALUES)]
+        vectors = self._dataset["lyapunov_vectors"].variable[self._index, runs, sampled, :dim, :count].values
+        vectors = vectors.reshape(-1, dim, count)
+        finite = vectors[np.isfinite(vectors).all(axis=(1, 2))]
+        return sighted(point, self._spectrum(), series.mean(history, axis=0), finite)
+
+    def error_exponent(self, fastest: float) -> tuple[float, float] | None:
+        """The largest of A - LH, if it was stored, and how near to zero is too close to call."""
+        if "error_exponents" not in self._dataset:
+            return None
+        exponents, errors = self._exponents("error_exponents")
+        if not np.isfinite(exponents[0]):
+            return None
+        return float(exponents[0]), float(self._margin(fastest, errors)[0])

@@ -1,0 +1,88 @@
+"""The experiment that advice is read from."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ....core.diagnostics.context import AdviceFor
+from ....core.engine.point import Point
+from ....core.errors import SpecError
+from ....core.filters.continuous.luenberger import Luenberger
+from ....core.filters.continuous.tangent_splitting import TangentSplitting
+from ....core.models.initial import scattered
+from ....core.spec.experiment import Experiment
+from ....core.spec.overrides import override
+
+NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
+MOST_POINTS, MEMBERS = 64, 8
+_SAVES, _PREFIX = 100, "advice: "
+_BEYOND: dict[str, Callable[[Point], object]] = {
+    "model": lambda point: point.model.name == "stepper",
+    "inputs": lambda point: point.inputs,
+    "observations.operator": lambda point: point.observations.operator.kind == "equations",
+    "time.integrator": lambda point: point.setting.stepping == "stiff",
+}
+
+
+def asked(point: Point) -> AdviceFor:
+    """What the advice is about: the spec that this point stands for, or else the point itself."""
+    own = AdviceFor(filter=point.filter.name, interval=point.observations.interval)
+    return point.diagnostics.advice_for or own
+
+
+def forgets_filter(experiment: Experiment, point: Point) -> bool:
+    """Whether it is an advice experiment from before `advice_for`, whose filter may be a stand-in."""
+    return experiment.name.startswith(_PREFIX) and point.diagnostics.advice_for is None
+
+
+def _model(point: Point) -> dict[str, Any]:
+    """Linear equations become their matrix, whose runs go on however much the truth grows."""
+    model, matrix = point.model, point.model.constant_matrix
+    if matrix is None or model.is_linear:
+        return model.model_dump(exclude={"noise"})
+    return {"name": "linear_map" if model.is_map else "linear", "matrix": matrix.tolist()}
+
+
+def _watching(point: Point) -> dict[str, Any]:
+    """The sections of a point in which the estimate is the truth.
+
+    A filter is kept if advice reads its options. It then has no innovation, and so changes no run.
+    """
+    kept = isinstance(point.filter, TangentSplitting | Luenberger)
+    for field, beyond in _BEYOND.items():
+        if beyond(point):
+            raise SpecError((field, "is beyond the theory that advice rests on; run the spec to see"))
+    return {
+        "model": _model(point),
+        "truth": {"initial": scattered(point.true_initial, point.dim).model_dump(), "per_member": True},
+        "observations": {"operator": point.observations.operator.model_dump()},
+        "filter": point.filter.model_dump() if kept else {"name": "none"},
+        "time.dt": point.time.dt,
+        "time.integrator": point.time.integrator,
+        "diagnostics": {
+            "exponents": min(point.diagnostics.exponents or point.dim, point.dim),
+            "advice_for": {"filter": point.filter.name, "interval": point.observations.interval},
+        },
+    }
+
+
+def advice_spec(experiment: Experiment) -> dict[str, Any]:
+    """The experiment to run for advice on each point of this one."""
+    if experiment.count > MOST_POINTS:
+        raise SpecError(
+            ("sweep", f"has {experiment.count} points, but advice is for {MOST_POINTS} at most; cut it")
+        )
+    points = [experiment.point(index) for index in range(experiment.count)]
+    dt = max(point.time.dt for point in points)
+    steps = max(points[0].time.end / dt, min(max(1000 / dt, 1e4), 1e6))
+    every = math.ceil(steps / _SAVES - 1e-9) * dt
+    nudged = any(isinstance(point.filter, Luenberger) for point in points)
+    spec = {
+        "name": f"{_PREFIX}{experiment.name}"[:200],
+        "ensemble": {"members": MEMBERS, "seed": points[0].ensemble.seed},
+        "time": {"dt": dt, "end": every * _SAVES, "save_every": every, "burn_in": every * _SAVES / 10},
+        "tolerances": [],
+        "save": [*NEEDS, *["error_exponents"] * nudged],
+    }
+    cases = {experiment.label(n).removeprefix("at "): _watching(point) for n, point in enumerate(points)}
+    return spec | {"cases": cases} if experiment.shape else override(spec, *cases.values())

@@ -1,0 +1,56 @@
+"""Specs for a part of an experiment, to run on its own: its winner, or one run."""
+
+from typing import Any
+
+from ...core.errors import ConflictError, SpecError
+from ...core.schema.section import suggestion
+from ...core.spec.overrides import override
+from ...worker.store.reading import Store
+from .statistics.answers import answers
+from .statistics.comparison import Comparison
+from .statistics.page import Query
+
+
+def _searched(store: Store, bases: list[int]) -> list[int]:
+    """Their winners. Thresholds are ranked by their values, and not by their scores."""
+    search, found = store.experiment.search, answers(store)
+    assert search
+    known = [found[base] for base in bases if found and None not in found[base]["values"].values()]
+    if path := search.least or search.most:
+        sizes = [each["values"][path] for each in known]
+        sizes = [
+            (len(size) if isinstance(size, list) else size) * (-1 if search.most else 1) for size in sizes
+        ]
+        known = [known[n] for n in sorted(range(len(known)), key=sizes.__getitem__)]
+    return [each["point"] for each in known if each["point"] is not None]
+
+
+def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> dict[str, Any]:
+    """Of one case, or else of all. A search that has not finished gives its best so far."""
+    experiment = store.experiment
+    if case is not None and case not in experiment.cases:
+        raise SpecError(
+            ("case", suggestion(case, experiment.cases) if experiment.cases else "there are no cases")
+        )
+    ranks = comparison["rank"] if comparison else [1]
+    bases = [base for base in range(experiment.bases) if case in (None, experiment.swept(base).get("case"))]
+    bases.sort(key=lambda base: ranks[base] or len(ranks) + 1)
+    winners = _searched(store, bases) if store.is_search else [base for base in bases if ranks[base]]
+    if not winners:
+        raise ConflictError(
+            "there is no winner: no setting has passed, or has a score yet; see the statistics"
+        )
+    return experiment.alone(winners[0])
+
+
+def run_spec(store: Store, point: int, member: int) -> dict[str, Any]:
+    """One run again, on its own, saving its estimate and its truth."""
+    experiment = store.experiment
+    Query(point=point).indices(experiment.count)
+    if not 0 <= member < store.sizes["member"]:
+        raise SpecError(("member", f"use 0 to {store.sizes['member'] - 1}"))
+    setting, own = experiment.point(point), experiment.trials[point].first_member if experiment.trials else 0
+    saved = ["estimate", *["truth"] * setting.context.twin, *["estimate_std"] * setting.context.knows_spread]
+    changes = {"ensemble.members": 1, "ensemble.first_member": setting.ensemble.first_member + own + member}
+    changes |= {"name": f"{experiment.name[:150]}: point {point}, member {member}", "save": saved}
+    return override(experiment.alone(point), changes)

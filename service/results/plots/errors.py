@@ -1,0 +1,100 @@
+"""Errors and convergence against time."""
+
+from typing import Any
+
+import numpy as np
+
+from ....core.engine.batch import Status
+from ....core.errors import SpecError
+from ....core.inference import series
+from ..statistics.outcomes import Outcomes
+from .canvas import BLACK, COLOURS, GREY, RED, Canvas, Request, linked, positive
+
+_MOST_MEMBERS = 30
+
+
+def _members(axes: Any, request: Request, runs: Outcomes) -> None:
+    """Some single runs, among them diverged ones, each of which ends in a cross."""
+    status, errors = runs.status[0], request.store.dataset["error"].variable[runs.indices[0]]
+    for chosen, colour in ((runs.usable[0], GREY), (status == Status.DIVERGED, RED)):
+        members = np.flatnonzero(chosen)[:_MOST_MEMBERS]
+        if not len(members):
+            continue
+        values = positive(errors[members, :: request.stride].values)
+        lines = axes.plot(request.times, values.T, color=colour, linewidth=0.5, alpha=0.6, zorder=1)
+        for line, member in zip(lines, members, strict=True):
+            linked(line, point=runs.indices[0], member=member)
+        if colour == GREY:
+            lines[0].set_label(f"{len(members)} of {runs.done[0]} members")
+        else:
+            ends = request.times[np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)]
+            label = f"{chosen.sum()} diverged"
+            axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
+
+
+def error(canvas: Canvas, request: Request) -> None:
+    axes, shown = canvas.panel(), request.shown
+    alone, end = len(shown) == 1, 0.0
+    for point, colour in zip(shown, COLOURS, strict=False):
+        runs = Outcomes(request.store, range(point, point + 1))
+        end = np.fmax.reduce(request.store.dataset["end_time"].variable[point].values, initial=end)
+        shares = (0.05, 0.25, 0.5, 0.75, 0.95)
+        pieces = [
+            series.quantiles(errors[0, :, -times.start % request.stride :: request.stride], shares, 0)
+            for times, errors in runs.by_times()
+        ]
+        lowest, low, median, high, highest = positive(np.concatenate(pieces, axis=1))
+        band = {"color": colour, "linewidth": 0, "alpha": 0.2}
+        axes.fill_between(request.times, low, high, **band, label="25% to 75%" if alone else None)
+        diverged = int((runs.status == Status.DIVERGED).sum())
+        label = "median" if alone else request.label(point) + f" ({diverged} diverged)" * bool(diverged)
+        line = axes.plot(
+            request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3
+        )
+        linked(line, point=point)
+        if alone:
+            axes.fill_between(request.times, lowest, highest, **band | {"alpha": 0.1}, label="5% to 95%")
+            _members(axes, request, runs)
+    if request.tolerance:
+        axes.axhline(request.tolerance, color=BLACK, linestyle=":", linewidth=1, label="tolerance")
+    axes.set(
+        xlabel="time", ylabel="error" if alone else "error: median and quartiles", title=request.title(shown)
+    )
+    axes.set_yscale("log")
+    if 0 < end < request.times[-1]:  # every run has stopped by then
+        axes.set_xlim(-0.04 * end, 1.04 * end)
+    canvas.legend()
+
+
+def convergence(canvas: Canvas, request: Request) -> None:
+    axes, shown, tolerance, members = canvas.panel(), request.shown, None, 1
+    for document, colour in zip(request.documents(shown, timed=True), COLOURS, strict=False):
+        if not document["tolerances"]:
+            raise SpecError(("tolerance", "is required, since the spec has none; give one"))
+        counted, diverged = document["tolerances"][0], document["diverged"]
+        label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
+        settled, crossed = counted["settled_by_time"], counted["count_by_time"]
+        members, tolerance = max(members, document["done"]), counted["tolerance"]
+        linked(
+            axes.step(request.times, settled, where="post", color=colour, label=label),
+            point=document["point"],
+        )
+        axes.step(request.times, crossed, where="post", color=colour, linestyle=":", linewidth=1)
+    axes.plot([], color=GREY, linestyle=":", linewidth=1, label="below at least once")
+    axes.set(xlabel="time", ylabel=f"members settled below {tolerance:g}", title=request.title(shown))
+    axes.set_ylim(-0.02 * members, 1.02 * members)
+    axes.locator_params(axis="y", integer=True)
+    canvas.legend()
+
+
+def leads(canvas: Canvas, request: Request) -> None:
+    axes, shown = canvas.panel(), request.shown
+    for document, colour in zip(request.documents(shown), COLOURS, strict=False):
+        found = sorted(document["lead_rmse"], key=lambda each: each["lead"])
+        rows = [[each["lead"], each["mean"], *(each["ci95"] or [None, None])] for each in found]
+        lead, mean, low, high = np.array(rows, dtype=float).T
+        label = request.label(document["point"]) or "with 95% interval"
+        axes.plot(lead, mean, "o-", color=colour, markersize=4, label=label)
+        axes.vlines(lead, low, high, color=colour, alpha=0.5)
+    axes.set(xlabel="lead time", ylabel="rmse of the forecast", ylim=(0, None), title=request.title(shown))
+    canvas.legend()

@@ -1,0 +1,147 @@
+"""An experiment as one HTML file, which needs nothing else and runs no script."""
+
+import base64
+import platform
+import re
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.metadata import version
+
+from ...core.errors import TwinrunError
+from ...core.spec.writing import as_text
+from . import plots
+from .results import Results
+from .statistics.page import Query
+from .statistics.scope import NOTES
+
+_MOST_ROWS, _MOST_WARNINGS, _MOST_LETTERS = 40, 30, 50_000
+_LIBRARIES = ("numpy", "scipy", "llvmlite", "xarray", "zarr")
+_COLUMNS = ("done", "settled", "median_settling_time", "diverged", "lost", "rank")
+_SCORES = ("analysis_rmse", "rmse", "smoothed_rmse", "spread_ratio", "log_likelihood", "innovation_rms")
+_NAME = r"(?:(?:Le|van der|van|Van) )?[A-Z][\w-]+"
+_CITED = re.compile(rf"({_NAME}(?:(?:, | & ){_NAME})*(?: et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b")
+_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<style>
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
+h1, p, li { overflow-wrap: anywhere; }
+img { width: 100%; }
+div, pre { overflow-x: auto; }
+pre { background: #f4f6f8; padding: 0.6rem; }
+.answer { font-size: 1.2rem; }
+table { border-collapse: collapse; }
+tr { border-bottom: 1px solid #ccc; }
+th, td { padding: 0.2rem 1rem 0.2rem 0; text-align: left; white-space: nowrap; }
+</style>"""
+
+
+def _tag(name: str, text: object) -> str:
+    shown = f"{text:.8g}" if isinstance(text, float) else "-" if text is None else str(text)
+    return f"<{name}>{escape(shown)}</{name}>"
+
+
+def _table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [
+        "".join(_tag("th", each) for each in headings),
+        *("".join(_tag("td", c) for c in row) for row in rows),
+    ]
+    return f"<div><table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table></div>"
+
+
+def _list(title: str, items: Iterable[str]) -> str:
+    listed = "".join(_tag("li", item) for item in items)
+    return f"{_tag('h2', title)}<ul>{listed}</ul>" if listed else ""
+
+
+def _pictures(results: Results, kinds: list[str]) -> Iterator[str]:
+    for kind in kinds:
+        try:
+            figure = plots.draw(
+                kind, plots.Request(results.store, results.unranked, ranking=results.comparison)
+            )
+        except TwinrunError as error:
+            yield _tag("p", f"There is no {kind} plot: {error}")
+        else:
+            picture = base64.b64encode(plots.encode(figure, "png")).decode()
+            yield f'<img alt="The {kind} plot" src="data:image/png;base64,{picture}">'
+
+
+def _citations(results: Results) -> Iterator[str]:
+    """Those that the manual gives for the models and filters that were used."""
+    experiment = results.store.experiment
+    points = map(experiment.point, experiment.varying(("model", "model.name", "filter", "filter.name"))[:100])
+    for name, text in dict.fromkeys((s.name, type(s).__doc__) for p in points for s in (p.model, p.filter)):
+        if cited := dict.fromkeys(
+            f"{who} ({year})" for who, year in _CITED.findall(" ".join((text or "").split()))
+        ):
+            yield f"{name}: {'; '.join(cited)}"
+    yield f"twinrun {results.store.attributes()['twinrun_version']}, the software that ran the experiment"
+
+
+def as_report(results: Results) -> str:
+    answer, table = (
+        results.answer(),
+        results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False),
+    )
+    rows, spec = table["rows"], results.store.spec
+    scores = [
+        f"{name}_{part}"
+        for name in _SCORES
+        for part in ("mean", "low", "high")
+        if part == "mean" or name == table["ranked_by"]
+    ]
+    columns = [
+        c
+        for c in ("point", *table["parameters"], *_COLUMNS, *scores)
+        if any(row.get(c) is not None for row in rows)
+    ]
+    found = [
+        (
+            ", ".join(f"{k} = {v}" for k, v in search["parameters"].items()) or None,
+            path,
+            value,
+            *(search["ci95"][path] or (None, None)),
+        )
+        for search in answer["search"]
+        for path, value in search["values"].items()
+    ]
+    warnings = [
+        *filter(None, [results.status["error"]]),
+        *results.status["warnings"],
+        *(each for search in answer["search"] for each in search["warnings"]),
+    ]
+    warnings += [f"at point {row['point']}, {each}" for row in rows for each in row["warnings"]]
+    more = len(warnings) - _MOST_WARNINGS
+    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
+    pictures, text = list(_pictures(results, answer["plots"])), as_text(spec)
+    parts = [
+        _HEAD,
+        _tag("title", spec["name"]),
+        _tag("h1", spec["name"]),
+        f'<p class="answer">{escape(answer["answer"])}</p>',
+        *pictures[:1],
+        _table(("search", "path", "value", "from", "to"), found) if found else "",
+        _list("Warnings", warnings[:_MOST_WARNINGS] + [f"and {more} more"] * (more > 0)),
+        _tag(
+            "h2",
+            "Points" if len(rows) == table["total"] else f"The best {len(rows)} of {table['total']:,} points",
+        ),
+        _table(columns, ([row.get(column) for column in columns] for row in rows)),
+        *(_tag("p", NOTES[scope]) for scope in dict.fromkeys(row["scope"] for row in rows)),
+        *pictures[1:],
+        _tag("h2", "The spec"),
+        _tag(
+            "pre", text[:_MOST_LETTERS] + "\n... and more, which the store has" * (len(text) > _MOST_LETTERS)
+        ),
+        _list(
+            "Versions",
+            [
+                f"run by twinrun {results.store.attributes()['twinrun_version']}",
+                f"reported with {', '.join(versions)}",
+            ],
+        ),
+        _list("Citations", _citations(results)),
+    ]
+    return "\n".join(parts) + "</html>\n"

@@ -1,0 +1,78 @@
+"""Warnings that say why runs diverged, and what to do about it."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....core.diagnostics.errors.divergence import CAUSE, Cause
+from ....core.engine.batch import Status
+from ....core.engine.point import Point
+from ....core.schema.section import Floats
+from .outcomes import Outcomes
+
+_DOMAIN = "left the domain of a function such as sqrt or log"
+_GUARD = "guard its argument, as in sqrt(max(x, 0))"
+
+_MESSAGES = {
+    Cause.TRUTH_GREW: "the truth of {runs} blew up {when}: the model itself grows without bound from there, "
+    "whatever the filter; check the equations, the parameters and truth.initial",
+    Cause.TRUTH_LEFT_DOMAIN: f"the truth of {{runs}} {_DOMAIN} {{when}}; {_GUARD}, or change truth.initial",
+    Cause.UNSTABLE_STEP: "{subject} blew up {when}, since the step is unstable for this model; "
+    "shorten time.dt",
+    Cause.UNSTABLE_GAIN: "{runs} diverged {when}, since the step is unstable for the filter's gain; shorten "
+    "time.dt, or lower the gain",
+    Cause.UNSTABLE_AT_ESTIMATE: "{runs} diverged {when}, since the estimate reached states at which the step "
+    "is unstable; shorten time.dt, and if that only delays it, check the filter and the first estimate",
+    Cause.ESTIMATE_LEFT_DOMAIN: f"{{runs}} diverged {{when}}, since the estimate or a particle {_DOMAIN}; "
+    + _GUARD,
+    Cause.INFINITE_DERIVATIVE: "{runs} diverged {when}, since a derivative of the model was infinite at the "
+    "estimate, as that of sqrt(x) is at 0; start away from there, write sqrt(max(x, 0)), or use enkf",
+    Cause.COVARIANCE_INDEFINITE: "{runs} diverged {when}, since the covariance lost its positive "
+    "definiteness; shorten time.dt, or lower filter.initial_covariance or filter.observation_weight",
+    Cause.COVARIANCE_GREW: "{runs} diverged {when}, since the covariance grew until it overflowed; "
+    "observe the directions that grow, or lower the inflation",
+    Cause.ERROR_GREW: "{runs} diverged {when}, since the {distance} grew without bound: the filter does not "
+    "hold back the model's growth; observe more, change the filter or its gain, or start nearer",
+    Cause.CLIMATE_NOT_FINITE: "{runs} diverged {when}, since the free runs that give the filter its climate "
+    "blew up; see with the filter none why the model does",
+    Cause.FILTER_NOT_FINITE: "{runs} diverged {when}, since the filter's own arithmetic gave no finite "
+    "number; look for a covariance or a noise that is singular or extreme",
+    Cause.TOLERANCE_NOT_MET: "{subject} diverged {when}, since the stiff integrator could not meet its "
+    "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
+}
+_UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
+_UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"
+_OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cause.TOLERANCE_NOT_MET)
+
+
+def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
+    """`ends` are the first saved times at which these runs had diverged."""
+    runs = f"{len(ends)} run{'s' * (len(ends) > 1)}"
+    in_spinup = point.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
+    text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
+    return text.format(
+        runs=runs,
+        when="in the spin-up" if in_spinup else f"by t = {ends.max():.6g}",
+        subject=f"the truth of {runs}" if in_spinup else runs,
+        distance="error" if point.context.twin else "estimate",
+    )
+
+
+def _warnings(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
+    codes = np.nan_to_num(codes)
+    for code, _ in Counter(codes.tolist()).most_common():
+        yield _message(point, Cause(code) if code else None, ends[codes == code])
+
+
+def warnings(runs: Outcomes) -> list[list[str]]:
+    """For each point, one for each cause, the commonest first."""
+    diverged, dataset = runs.status == Status.DIVERGED, runs.store.dataset
+    if not diverged.any():
+        return [[] for _ in runs.points]
+    ends = dataset["end_time"].variable[runs.rows].values
+    codes = dataset[CAUSE].variable[runs.rows].values if CAUSE in dataset else np.zeros(ends.shape)
+    return [
+        list(_warnings(point, codes[n, diverged[n]], ends[n, diverged[n]]))
+        for n, point in enumerate(runs.points)
+    ]

@@ -1,0 +1,190 @@
+"""An experiment's answer in one sentence."""
+
+import json
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any
+
+from ....core.spec.experiment import Experiment
+from ...documents import Average, SearchAnswer
+from .comparison import Comparison
+
+_MOST_NAMED = 4
+
+
+def _text(value: Any, digits: int = 4) -> str:
+    text = (
+        f"{value:.{digits}g}"
+        if isinstance(value, float)
+        else value
+        if isinstance(value, str)
+        else json.dumps(value)
+    )
+    if isinstance(value, float) and 10**digits <= abs(value) < 1e7:
+        text = f"{value:.0f}"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _listed(items: list[str]) -> str:
+    items = (
+        items if len(items) <= _MOST_NAMED + 1 else [*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED} more"]
+    )
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _setting(values: Mapping[str, Any]) -> str:
+    return _listed(
+        [
+            _text(v) if path == "case" else f"{path} = {_text(v)}"
+            for path, v in values.items()
+            if v is not None
+        ]
+    )
+
+
+def _between(interval: list[float] | None, words: str = "") -> str:
+    return f" ({words}{_text(interval[0])} to {_text(interval[1])})" if interval else ""
+
+
+def _scored(name: str, mean: float, interval: list[float] | None = None) -> str:
+    if "likelihood" in name:
+        return f"a log-likelihood of {mean:.3f}"
+    return (
+        f"{'an' if name[0] in 'air' else 'a'} {name.replace('_', ' ')} of "
+        f"{_text(mean)}{_between(interval, '95% interval ')}"
+    )
+
+
+def _score(point: Mapping[str, Any], *names: str) -> str | None:
+    found: list[tuple[str, Average]] = [(name, point[name]) for name in names if point.get(name)]
+    return next(
+        (_scored(name, each["mean"], each["ci95"]) for name, each in found if each["mean"] is not None), None
+    )
+
+
+def _settling(point: Mapping[str, Any]) -> str:
+    counted, done = point["tolerances"][0], point["done"]
+    time = counted["median_settling_time"]
+    half = "" if time is None else f", {'half of them' if done > 1 else 'and does so'} by t = {_text(time)}"
+    return f"{counted['settled']:,} of {done:,} runs settle below {counted['tolerance']:g}{half}"
+
+
+def _of_point(point: Mapping[str, Any], is_noisy: bool) -> str:
+    """With no capital and no full stop."""
+    done, failed = point["done"], point["diverged"] + (point.get("lost") or 0)
+    if point["diverged"] == done:
+        return "the run diverged" if done == 1 else f"all {done:,} runs diverged"
+    if point["scope"] == "data":
+        score = _score(point, "log_likelihood", "forecast_innovation_rms", "innovation_rms")
+        return (
+            f"the measurements have {score or 'no score'}"
+            + f", but {failed:,} of {done:,} runs diverged" * bool(failed)
+        )
+    if point["tolerances"] and (not is_noisy or point["tolerances"][0]["settled"]):
+        return _settling(point)
+    fate = f"{failed:,} of {done:,} runs diverged or lost the truth" if failed else "no run lost the truth"
+    known = failed or point.get("lost") is not None
+    return f"the filter has {_score(point, 'analysis_rmse', 'rmse')}" + f", and {fate}" * bool(known)
+
+
+def _of_search(experiment: Experiment, answer: SearchAnswer, complete: bool) -> str:
+    search, values = experiment.search, answer["values"]
+    assert search
+    if path := search.least or search.most:
+        goal = _listed(
+            [
+                f"{name} {'at least' if name in ('settled', 'converged') else 'at most'} {bound:g}"
+                for name, bound in search.such_that.items()
+            ]
+        )
+        if values[path] is None:
+            return f"no value of {path} that was tried gives {goal}"
+        ends = answer["ci95"][path]
+        interval = _between(ends if ends and ends[0] < ends[1] else None, "the threshold lies in ")
+        if isinstance(chosen := values[path], list):
+            return (
+                f"the least number of {path} with {goal} is {len(chosen)}{interval}, such as {_text(chosen)}"
+            )
+        return (
+            f"the {'least' if search.least else 'greatest'} {path} with {goal} is "
+            f"{_text(values[path])}{interval}"
+        )
+    if None in values.values() or (complete and answer["score"] is None):
+        return (
+            "the search has found no setting whose runs do not diverge"
+            if complete
+            else "no setting has a score"
+        )
+    is_fit = answer["question"] == "fit"
+    found = _listed(
+        [f"{p} = {_text(v)}{_between(answer['ci95'][p] if is_fit else None)}" for p, v in values.items()]
+    )
+    score = (
+        ""
+        if answer["score"] is None
+        else f", with {_scored(answer['score_name'], answer['score'], answer['score_ci95'])}"
+    )
+    return f"the best {'fit' if is_fit else 'setting'} is {found}{score}"
+
+
+def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mapping[str, Any]) -> str:
+    name, level = comparison["ranked_by"], comparison["indistinguishable"]
+    is_settling = point.get("tolerances") and point["tolerances"][0]["settled"]
+    merit = f"where {_settling(point)}" if is_settling else f"with {_score(point, name, 'innovation_rms')}"
+    rivals = (
+        f"the evidence does not separate it from point{'s' * (len(level) > 1)} {_listed([*map(str, level)])}"
+    )
+    failed = point["diverged"] + (point.get("lost") or 0)
+    merit += f", though {failed:,} of its {point['done']:,} runs diverged or lost the truth" * (
+        failed > 0 and not is_settling
+    )
+    scored = len(comparison["rank"]) - comparison["rank"].count(None)
+    verdict = (
+        f"; {rivals}"
+        if level
+        else f"; it is clearly better than the other{'s' * (scored > 2)}" * (scored > 1)
+    )
+    return (
+        f"the best of {scored:,} by {name.replace('_', ' ')} is point {point['point']}, "
+        f"{_setting(point['parameters'])}, {merit}{verdict}"
+    )
+
+
+def headline(
+    experiment: Experiment,
+    complete: bool,
+    comparison: Comparison | None,
+    searches: list[SearchAnswer],
+    point: Callable[[int], Mapping[str, Any]],
+) -> str:
+    """`point` gives the statistics of one."""
+    point = cache(point)
+    leader = comparison["best"][0]["point"] if comparison and comparison["best"] else None
+    search = experiment.search
+    if searches and search and (experiment.bases == 1 or leader is None or search.such_that):
+        named = [
+            f"for {_setting(each['parameters'])}, " * bool(each["parameters"])
+            + _of_search(experiment, each, complete)
+            for each in searches[:2]
+            if each["values"]
+        ]
+        text = "; ".join(named) + f"; there are {len(searches)} searches in all" * (len(searches) > 2)
+    elif comparison and leader is not None:
+        text = _of_comparison(experiment, comparison, point(leader))
+    elif (first := point(0))["done"]:
+        text = (
+            _of_point(first, experiment.point(0).is_noisy)
+            if experiment.bases == 1
+            else "no point has a score, since no run has finished without diverging"
+        )
+    else:
+        return "No run has a result" + (
+            ", since they failed with an error." if first["failed"] else "." if complete else " yet."
+        )
+    if comparison and leader is not None and complete and (unscored := comparison["rank"].count(None)):
+        text += f"; {unscored:,} of the points could not be scored, since the runs there failed or diverged"
+    elif not searches and (shown := point(leader or 0))["failed"]:
+        text += f"; {shown['failed']:,} of {shown['members']:,} runs failed with an error"
+    doubts = sum(len(each["warnings"]) for each in searches) * complete
+    text += f"; see the search's warning{'s' * (doubts > 1)}" * bool(doubts)
+    return f"{text[0].upper()}{text[1:]}." if complete else f"So far, {text}."

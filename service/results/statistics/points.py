@@ -1,0 +1,95 @@
+"""The statistics of each point."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ....core.diagnostics import VARIABLES
+from ....core.engine.batch import Status
+from ....core.inference import series
+from ....worker.store.reading import Store
+from ...documents import PointStatistics
+from . import divergence, exponents, summaries
+from .convergence import convergence
+from .curves import expanded
+from .intervals import averages, listed
+from .outcomes import Outcomes
+from .scope import scope
+from .spread import rank_histograms, spread_ratios
+from .warnings import OUTLIERS, warnings
+
+_AVERAGED = {"mean_spread": "spread", "mean_crps": "crps"}
+_AVERAGED |= {
+    name: name
+    for name in (
+        "innovation_rms",
+        "forecast_innovation_rms",
+        "normalised_innovation_squared",
+        "log_likelihood",
+        "censored_log_likelihood",
+        "gated",
+    )
+}
+_CYCLED = ("analysis_rmse", "forecast_rmse")
+_UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
+_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "observed", "weights"}
+_UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
+_UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
+
+
+def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
+    """Null for what the store lacks. The first format's `lost` has another meaning."""
+    names, nothing = runs.store.variables, [None] * len(runs.points)
+    columns = convergence(runs, tolerances) | dict.fromkeys(["lost", "lost_share", *_CYCLED], nothing)
+    if "lost_share" in names:
+        shares = runs.read("lost_share")
+        columns |= {"lost": (shares > 0).sum(axis=1).tolist(), "lost_share": listed(series.mean(shares))}
+    for name in filter(names.__contains__, _CYCLED):
+        columns[name] = [None if each["mean"] is None else each for each in averages(runs.read(name))]
+    if "smoothed_rmse" in names:
+        columns["smoothed_rmse"] = [
+            None if e["mean"] is None else e for e in averages(runs.read("smoothed_rmse"))
+        ]
+    if "spread" in names:
+        columns["spread_ratio"] = spread_ratios(runs)
+    if "rank_histogram" in names:
+        columns["rank_histogram"] = rank_histograms(runs)
+    return columns
+
+
+def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
+    """`indices` lie within one chunk."""
+    return list(map(expanded, with_curves(store, indices, tolerances)))
+
+
+@np.errstate(all="ignore")
+def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
+    """The same, with a curve in place of each list over the saved times."""
+    runs, names = Outcomes(store, indices), store.variables
+    columns: dict[str, Any] = {
+        "point": indices,
+        "parameters": map(store.experiment.parameters, indices),
+        "scope": map(scope, runs.points),
+        "members": store.asked(runs.rows[0]).sum(axis=1).tolist(),
+        "done": runs.done.tolist(),
+    }
+    for status in (Status.STOPPED, Status.DIVERGED, Status.FAILED):
+        columns[status.name.lower()] = (runs.status == status).sum(axis=1).tolist()
+    if "error" in names:
+        columns |= _of_twins(runs, tolerances)
+    columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
+    if "lead_rmse" in names:
+        columns["lead_rmse"] = summaries.by_lead(runs)
+    if "parameters" in names:
+        columns["estimated"] = summaries.estimated(runs)
+    states = [name for name in names if "component" in VARIABLES[name].dims]
+    if further := [name for name in names if name not in {*_UNSUMMARISED, *_AVERAGED, *states}]:
+        columns["diagnostics"] = summaries.diagnostics(runs, further)
+    documents: list[Any] = [
+        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+    ]
+    warned = divergence.warnings(runs), exponents.warnings(runs), warnings(runs, documents)
+    for document, *found in zip(documents, *warned, strict=True):
+        document["warnings"] = [warning for each in found for warning in each]
+    return documents

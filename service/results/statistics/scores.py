@@ -1,0 +1,82 @@
+"""The one number for each run by which points are ranked."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....core.diagnostics.errors.analysis import ANALYSED
+from ....core.inference import series
+from ....core.schema.section import Floats
+from ....worker.store.reading import Store
+
+_DECISIVE = ("observations", "observations.interval", "observations.columns", "observations.operator")
+_DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
+_DECISIVE += ("time.dt", "time.end", "time.burn_in")
+_DECISIVE += ("observations.noise_std", "observations.distribution", "observations.distribution.kind")
+_CENSORED = "censored_log_likelihood"
+
+
+class Score(NamedTuple):
+    store: Store
+    name: str
+    comparable: bool = True
+    """Whether all points are scored on the same measurements."""
+
+    def values(self, rows: slice | NDArray[np.intp]) -> Floats:
+        """As (point, member), with the sign that makes less better."""
+        dataset = self.store.dataset
+        if self.name not in dataset:  # an older store, which cannot rank continuous filters on data
+            return np.full(dataset["status"].variable[rows].shape, np.nan)
+        values = dataset[self.name].variable[rows].values
+        if self.name == "log_likelihood" and _CENSORED in dataset:  # or leaving values out would pay
+            censored = dataset[_CENSORED].variable[rows].values
+            values = np.where(np.isnan(censored), values, censored)
+        if self.name == "forecast_innovation_rms":  # a discrete filter's innovation is already a forecast's
+            discrete = [
+                self.store.experiment.point(n).timing == "discrete"
+                for n in np.arange(len(dataset["point"]))[rows].tolist()
+            ]
+            values = np.where(
+                np.array(discrete)[:, None], dataset["innovation_rms"].variable[rows].values, values
+            )
+        return self.sign * values
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.name == "log_likelihood" else 1
+
+
+def score(store: Store) -> Score:
+    experiment = store.experiment
+    points = map(experiment.point, experiment.varying(_DECISIVE))
+    if experiment.table is None:
+        analysed = "analysis_rmse" in store.dataset and all(ANALYSED.holds(p.context) for p in points)
+        return Score(store, "analysis_rmse" if analysed else "rmse")
+    has_curves = store.attributes()["format_version"] > 1  # the first format has no likelihood of a free run
+    kinds = {
+        (
+            p.timing,
+            p.context.scored and (has_curves or p.filter.needs_observations),
+            (p.time.end, p.time.burn_in, frozenset(p.columns)),
+        )
+        for p in points
+    }
+    timings, scored, data = map(set, zip(*kinds, strict=True))
+    if scored == {True} and len(data) == 1:
+        return Score(store, "log_likelihood")
+    return Score(
+        store, "innovation_rms" if timings == {"discrete"} else "forecast_innovation_rms", len(data) == 1
+    )
+
+
+def trial_order(store: Store) -> list[int | None]:
+    """For each point that a search only tried: its place among those by mean score, or None if it has
+    none."""
+    first, count, by = store.experiment.bases, store.experiment.count, score(store)
+    step = max(2**20 // store.sizes["member"], 1)
+    means = np.concatenate(
+        [[], *(series.mean(by.values(slice(n, min(n + step, count)))) for n in range(first, count, step))]
+    )
+    places = means.argsort(kind="stable").argsort().tolist()
+    return [None if np.isnan(mean) else place for mean, place in zip(means, places, strict=True)]

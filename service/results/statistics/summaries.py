@@ -1,0 +1,77 @@
+"""Estimated parameters, Lyapunov exponents and other stored variables, over the members."""
+
+import numpy as np
+from scipy import special
+
+from ....core.engine.point import Point
+from ....core.inference import series
+from ....core.inference.significance import half_widths
+from ....core.schema.section import Floats
+from ...documents import Average, LeadAverage, Summary
+from .intervals import average, averages, listed
+from .outcomes import Outcomes
+
+# Members on one trajectory agree on these to many digits, however short it is.
+_ALONG_THE_TRAJECTORY = {"lyapunov_exponents", "lyapunov_uncertainty", "error_exponents", "detectability"}
+_ROUNDING = 1e-10
+
+
+def _independent(point: Point) -> bool:
+    """Whether the members' trajectories are stretched in different ways."""
+    return point.truths_differ and (point.model.is_random or not point.model.is_affine)
+
+
+def _half_widths(name: str, point: Point, values: Floats, within: Floats | None) -> Floats:
+    """Members are the last axis. `within` is what each run's own batch means give."""
+    between = half_widths(values)
+    if name not in _ALONG_THE_TRAJECTORY or (_independent(point) and np.isfinite(between).any()):
+        return between
+    if within is None:
+        return np.full_like(between, np.nan)
+    half = np.sqrt(series.mean(within[: len(values)] ** 2) + np.nan_to_num(between) ** 2)
+    return np.where(half > _ROUNDING * np.fmax.reduce(np.abs(values), axis=None), half, np.nan)
+
+
+def _summary(name: str, point: Point, values: Floats, within: Floats | None) -> Summary | None:
+    """Of (member, ...) values, less the padding."""
+    values, known = values.T, np.isfinite(values).any(axis=0)
+    if not known.any():
+        return None
+    values = values[: np.flatnonzero(known)[-1] + 1] if known.ndim else values
+    mean, half = series.mean(values), _half_widths(name, point, values, within)
+    return {
+        "mean": listed(mean),
+        "median": listed(series.median(values)),
+        "min": listed(np.fmin.reduce(values, axis=-1)),
+        "max": listed(np.fmax.reduce(values, axis=-1)),
+        "ci95": listed(np.stack([mean - half, mean + half], axis=-1)),
+    }
+
+
+def diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Summary]]:
+    found: list[dict[str, Summary]] = [{} for _ in runs.points]
+    for name in names:
+        within = runs.read("lyapunov_uncertainty") if name == "lyapunov_exponents" else None
+        for n, values in enumerate(runs.read(name)):
+            if summary := _summary(name, runs.points[n], values, None if within is None else within[n].T):
+                found[n][name] = summary
+    return found
+
+
+def estimated(runs: Outcomes) -> list[dict[str, Average]]:
+    """On data the interval is the filter's own uncertainty, widened by the members' scatter."""
+    values, names = np.moveaxis(runs.read("parameters"), -1, 0), runs.store.dataset["parameter"].values
+    means, half = series.mean(values), half_widths(values)
+    if runs.store.experiment.table is not None:
+        stds = np.moveaxis(runs.read("parameters_std"), -1, 0)
+        half = special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))
+    columns = map(average, means, series.median(values), means - half, means + half)
+    return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def by_lead(runs: Outcomes) -> list[list[LeadAverage]]:
+    leads = runs.store.dataset["lead"].values.tolist()
+    return [
+        [{"lead": lead, **each} for lead, each in zip(leads, averages(values.T), strict=True)]
+        for values in runs.read("lead_rmse")
+    ]

@@ -1,1 +1,0 @@
-"""Searches: experiments whose points are chosen as they go."""

@@ -1,0 +1,1 @@
+"""The layout of a Zarr store, and reading and writing it."""

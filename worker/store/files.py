@@ -1,0 +1,106 @@
+"""The files of one store, in a folder, in a zip file or under a URL."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import fsspec
+import fsspec.core
+from zarr.abc.store import Store
+from zarr.storage import FsspecStore, LocalStore
+
+from ...core.errors import InputError, NotFoundError
+from .errors import reaching
+
+# s3fs tries five times itself, and the service keeps trying after that.
+_S3 = {"config_kwargs": {"retries": {"total_max_attempts": 1}, "connect_timeout": 3, "read_timeout": 10}}
+
+
+class Files:
+    def __init__(self, location: str) -> None:
+        self._url = f"zip::{location}" if location.lower().endswith(".zip") else location
+        self.local = self._url == location and "://" not in location
+        self._options: dict[str, Any] = _S3 if self._url.startswith("s3://") else {}
+        self._system: Any
+        if self.local:  # a name with `::` in it must not be read as a chain of URLs
+            self._system, self._root = fsspec.filesystem("file"), Path(location).absolute().as_posix()
+            return
+        try:
+            self._system, self._root = fsspec.core.url_to_fs(
+                self._url, use_listings_cache=False, **self._options
+            )
+        except (ImportError, ValueError) as error:
+            raise InputError(f"cannot use {location}: {error}; S3 needs the extra twinrun[s3]") from None
+        except (FileNotFoundError, BadZipFile) as error:
+            raise NotFoundError(f"there is no twinrun store at {location}: {error}") from None
+
+    def for_zarr(self) -> Store:
+        if self.local:
+            return LocalStore(self._root, read_only=True)
+        return FsspecStore.from_url(self._url, self._options, read_only=True)
+
+    def _path(self, name: str) -> str:
+        return f"{self._root}/{name}" if self._root and name else self._root or name
+
+    def exists(self, name: str = "") -> bool:
+        with reaching("read"):
+            try:
+                return bool(self._system.info(self._path(name)))  # `exists` would hide an outage
+            except (FileNotFoundError, NotADirectoryError):
+                return False
+
+    def names(self, folder: str = "") -> list[str]:
+        """Every whole file below a folder of the store."""
+        with reaching("read"):
+            found = self._system.find(self._path(folder))
+        return [path.removeprefix(self._root).lstrip("/") for path in found if not path.endswith(".partial")]
+
+    def read(self, name: str) -> bytes | None:
+        with reaching("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+            return self._system.cat_file(self._path(name))
+        return None
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        """Each appears whole or not at all."""
+        with reaching("write"):
+            if not self.local:
+                return self._system.pipe({self._path(name): data for name, data in files.items()})
+            for name, data in files.items():
+                path = Path(self._root, name)
+                draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
+                try:
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    draft.write_bytes(data)
+                    draft.replace(path)
+                except OSError:
+                    with suppress(OSError):
+                        draft.unlink()
+                    raise
+        return None
+
+    def discard(self, *names: str) -> None:
+        for name in names:
+            with reaching("write"), suppress(FileNotFoundError):
+                self._system.rm_file(self._path(name))
+
+    def remove(self) -> None:
+        if self.exists():
+            with reaching("remove"), suppress(FileNotFoundError):
+                shutil.rmtree(self._root) if self.local else self._system.rm(self._root, recursive=True)
+
+    def sweep(self) -> None:
+        """Remove what a killed writer left. An object store never holds half a file."""
+        with suppress(OSError):
+            for path in Path(self._root).rglob("*.partial") if self.local else ():
+                path.unlink(missing_ok=True)
+
+    def prune(self) -> None:
+        """Remove empty folders, the store's own among them."""
+        for folder, _, _ in os.walk(self._root, topdown=False) if self.local else ():
+            with suppress(OSError):
+                Path(folder).rmdir()

@@ -1,0 +1,154 @@
+"""What a store's root says: its arrays, its blocks and the names of their files."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...core.errors import InputError, NotFoundError
+from . import checksums
+from .errors import DamageError
+from .files import Files
+from .template import (
+    FORMAT_VERSION,
+    OUTCOME,
+)
+
+
+class Block(NamedTuple):
+    """The runs of one task: one chunk of points by one chunk of members."""
+
+    points: range
+    members: range
+
+    @property
+    def runs(self) -> int:
+        return len(self.points) * len(self.members)
+
+    @property
+    def corner(self) -> tuple[int, int]:
+        return self.points.start, self.members.start
+
+    @property
+    def region(self) -> dict[str, slice]:
+        points, members = self
+        return {"point": slice(points.start, points.stop), "member": slice(members.start, members.stop)}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    location: str
+    """A path or a URL."""
+
+    @cached_property
+    def files(self) -> Files:
+        return Files(self.location)
+
+    def has_results(self) -> bool:
+        return bool(self.files.names("status/c"))
+
+    @cached_property
+    def root(self) -> bytes:
+        root = self.files.read("zarr.json")
+        if root is None:
+            raise NotFoundError(f"there is no twinrun store at {self.location}")
+        try:
+            attributes = json.loads(root)["attributes"]
+            version, _ = int(attributes["format_version"]), attributes["spec"]
+        except ValueError:
+            raise checksums.damaged("zarr.json", "not valid JSON") from None
+        except (KeyError, TypeError):
+            raise NotFoundError(f"{self.location} is a Zarr store, but twinrun did not write it") from None
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.location} has format {version}, from a later twinrun; upgrade to read it"
+            )
+        return root
+
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        return json.loads(self.root)["consolidated_metadata"]["metadata"]
+
+    @cached_property
+    def _attributes(self) -> dict[str, Any]:
+        return json.loads(self.root)["attributes"]
+
+    def attributes(self) -> dict[str, Any]:
+        """Empty if this is no twinrun store. They can be read even if chunks are damaged."""
+        try:
+            return self._attributes
+        except (NotFoundError, DamageError):
+            return {}
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        return json.loads(self._attributes["spec"])
+
+    @property
+    def is_search(self) -> bool:
+        return "search" in self.attributes()
+
+    @cached_property
+    def _per_run(self) -> list[str]:
+        return [name for name, array in self.arrays.items() if array["dimension_names"][1:2] == ["member"]]
+
+    @property
+    def variables(self) -> list[str]:
+        """Those besides `status` and `end_time`."""
+        return [name for name in self._per_run if name not in OUTCOME]
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """From the metadata alone, whereas `dataset` reads the coordinates."""
+        return {
+            dim: size
+            for array in self.arrays.values()
+            for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
+        }
+
+    @property
+    def block_shape(self) -> tuple[int, int]:
+        return tuple(self.arrays["status"]["chunk_grid"]["configuration"]["chunk_shape"])
+
+    @property
+    def block_count(self) -> int:
+        (points, members), (height, width) = self.arrays["status"]["shape"], self.block_shape
+        return -(-points // height) * -(-members // width)
+
+    def blocks(self) -> Iterator[Block]:
+        (points, members), (height, width) = self.arrays["status"]["shape"], self.block_shape
+        for point in range(0, points, height):
+            for member in range(0, members, width):
+                yield Block(range(points)[point : point + height], range(members)[member : member + width])
+
+    def place(self, block: Block) -> tuple[str, str]:
+        height, width = self.block_shape
+        return str(block.points.start // height), str(block.members.start // width)
+
+    def keys(self, name: str, *first: str) -> list[str]:
+        """Of an array's files; of those alone whose place begins so."""
+        array = self.arrays[name]
+        counts = np.ceil(
+            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
+        ).astype(int)
+        if len(first) > len(counts) or not all(
+            p.isdecimal() and int(p) < n for p, n in zip(first, counts, strict=False)
+        ):
+            return []
+        return ["/".join(map(str, (name, "c", *first, *rest))) for rest in np.ndindex(*counts[len(first) :])]
+
+    def _block_keys(self, block: Block) -> list[str]:
+        place, names = self.place(block), ["status", "end_time", *self.variables]
+        return [*(key for name in names for key in self.keys(name, *place)), checksums.list_key(*place)]
+
+    def all_keys(self) -> Iterator[str]:
+        """Of every file that the store may have. Each block's `status` comes before its other files."""
+        yield from ("zarr.json", checksums.COORDINATES)
+        for name in self.arrays:
+            yield f"{name}/zarr.json"
+            yield from self.keys(name) if name not in self._per_run else ()
+        for block in self.blocks():
+            yield from self._block_keys(block)

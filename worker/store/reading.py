@@ -1,0 +1,176 @@
+"""Reading the Zarr store of an experiment."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from zarr.core.buffer import default_buffer_prototype
+from zarr.core.sync import sync
+
+from ...core.engine.batch import Status
+from ...core.engine.simulate import Arrays
+from ...core.errors import TwinrunError
+from ...core.observing.file_time import FileTime
+from ...core.observing.table import Table
+from ...core.spec.experiment import Experiment
+from ...core.spec.limits import NONE
+from . import checksums, chunks, own_time, trials
+from .errors import DamageError
+from .metadata import Block, Metadata
+
+ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Around a read. The codecs raise these for a chunk that is not whole."""
+    try:
+        yield
+    except TwinrunError:
+        raise
+    except (RuntimeError, ValueError) as error:
+        raise checksums.damaged("a chunk", f"cut short or altered ({error})") from error
+
+
+@dataclass(frozen=True)
+class Store(Metadata):
+    """xarray alone can read a store. This class also checks what it reads."""
+
+    whole: bool = False
+    """Whether every block is known to have been written, so that none can be merely pending."""
+
+    def read_coordinates(self) -> None:
+        """It raises if they are damaged."""
+        with decoding():
+            for coordinate in self.open().coords.values():
+                coordinate.variable[...].load()  # a copy, so that they are not all held at once
+
+    @cached_property
+    def _checked(self) -> checksums.CheckedStore:
+        root = self.root
+        try:
+            return checksums.CheckedStore(self.files.for_zarr(), root, self.whole)
+        except (KeyError, TypeError, AttributeError):
+            raise checksums.damaged("zarr.json", "altered") from None
+
+    def copy(self, key: str, file: IO[bytes]) -> bool:
+        """One file, checked, into an empty one. False if there is no such file, or its block is pending."""
+        name, _, place = key.partition("/c/")
+        if place and (name not in self.arrays or key not in self.keys(name, *place.split("/")[:2])):
+            return False
+        return sync(self._checked.copy(key, file))
+
+    def open(self, chunks: Any = None, dates: bool = False) -> xr.Dataset:
+        """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
+        with decoding():
+            coder = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
+            return xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **ZARR)  # type: ignore
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """Lazy, and not backed by Dask: indexing it reads the chunks that are on disk then."""
+        return self.open()
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """With the points that a search has tried."""
+        specified = self.specified
+        if not specified.search:
+            return specified
+        with decoding():
+            columns = {name: self.dataset[name].values for name in trials.names(specified)}
+        return specified.trying(trials.Stored(specified, columns))
+
+    def asked(self, rows: slice) -> NDArray[np.bool_]:
+        """Which runs of these points are to be done. A search gives few members to most of its points."""
+        points, members = self.arrays["status"]["shape"]
+        if not self.is_search:
+            return np.broadcast_to(True, (len(range(points)[rows]), members))
+        return np.arange(members) < self.dataset["members"].variable[rows].values[:, None]
+
+    @cached_property
+    def specified(self) -> Experiment:
+        return Experiment(
+            self.spec,
+            NONE,
+            lambda *named, early=False: self.input_table() if early else self.table(),
+        )
+
+    def coordinate(self, name: str) -> NDArray[Any]:
+        """Checked, and without the time that opening the whole store takes."""
+        array = self.arrays[name]
+        values = np.full(
+            array["shape"],
+            array["fill_value"],
+            object if array["data_type"] == "string" else array["data_type"],
+        )
+        for key in self.keys(name):
+            if (data := sync(self._checked.get(key, default_buffer_prototype()))) is not None:
+                with decoding():
+                    chunks.decode(name, array, (0,), {key: data.to_bytes()}, values)
+        return values
+
+    @cached_property
+    def times(self) -> NDArray[np.float64]:
+        return self.coordinate("time")
+
+    def input_table(self) -> Table:
+        """Its copy of `inputs.data`."""
+        times, values, names = map(self.coordinate, ("input_time", "inputs", "input"))
+        return Table(times, values, tuple(map(str, names)))
+
+    def table(self) -> Table:
+        """The store's own copy of the measurements."""
+        times, values, names = map(self.coordinate, ("measurement_time", "measurements", "column"))
+        attributes = self.attributes()
+        with decoding():
+            file_time = FileTime(**json.loads(attributes.get("data_clock", "{}")))
+        dates = self.coordinate(own_time.ALONG_MEASUREMENTS).astype(float) if file_time.months else None
+        columns = json.loads(attributes.get("data", "{}")).get("columns", [])
+        others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
+        return Table(times, values, tuple(map(str, names)), file_time=file_time, dates=dates, others=others)
+
+    def check(self, block: Block) -> Status | None:
+        """PENDING or FAILED if the block has no results, and None if they are intact. Damage raises."""
+        place = self.place(block)
+        if not self.files.exists(checksums.status_key(*place)):
+            if self.files.exists(checksums.list_key(*place)):
+                raise checksums.damaged(checksums.status_key(*place), "missing")
+            return Status.PENDING
+        with decoding():
+            found = {
+                name: each.variable[block.region].values for name, each in self.dataset.data_vars.items()
+            }
+            statuses = found["status"][self.asked(block.region["point"])[:, block.region["member"]]]
+        return next(
+            (status for status in (Status.PENDING, Status.FAILED) if (statuses == status).any()), None
+        )
+
+    def holds(self, block: Block) -> bool:
+        """Whether the block has results, and they are intact."""
+        try:
+            return self.check(block) is None
+        except DamageError:
+            return False
+
+    def listed(self, block: Block) -> bytes | None:
+        return self.files.read(checksums.list_key(*self.place(block)))
+
+    def read_into(self, block: Block, listed: bytes | None, arrays: Arrays) -> list[int]:
+        """A search's block, by its list. The answer is its trials' marks; none unless it is intact."""
+        try:
+            sums = json.loads(listed or "")
+            files = {key: self.files.read(key) or b"" for key in sums if "/c/" in key}
+            if listed != checksums.listing(files, self.attributes()["spec"], trials=sums["trials"]):
+                return []
+        except (ValueError, KeyError, TypeError):
+            return []
+        for name, values in arrays.items():
+            chunks.decode(name, self.arrays[name], block.corner, files, values)
+        return sums["trials"]

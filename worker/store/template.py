@@ -1,0 +1,192 @@
+"""The arrays of a new store: their coordinates, chunks and attributes."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
+from zarr.storage import MemoryStore
+
+from ...core.diagnostics import VARIABLES
+from ...core.engine.batch import Status
+from ...core.observing.table import Table
+from ...core.spec.experiment import Experiment
+from ...core.spec.sizing import Sizing
+from ...core.version import VERSION
+from . import own_time, trials
+from .chunks import ZSTD, encode
+
+FORMAT_VERSION = 2
+
+Coordinate = tuple[tuple[str, ...], NDArray[Any]]
+"""Its dimensions and its values."""
+
+_CHUNK_VALUES, _COORDINATE_VALUES = 2**21, 2**18
+SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
+UNFINISHED = {"finished": False, "answers": []}
+OUTCOME = {
+    "end_time": ((), "the saved time at which the run ended"),
+    "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
+}
+
+
+def _coordinate(values: list[Any]) -> Any:
+    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values, dtype=float if float in kinds else None)
+    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
+
+
+def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
+    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
+
+
+def along_points(experiment: Experiment) -> dict[str, NDArray[Any]]:
+    """The coordinates that say what each point is."""
+    rows = [experiment.swept(base) for base in range(experiment.bases)]
+    swept = {path: _coordinate([row[path] for row in rows]) for path in rows[0]}
+    if experiment.search:
+        tried = trials.coordinates(experiment)
+        swept = {path: values[tried["search"]] for path, values in swept.items()} | tried
+    return {"point": np.arange(experiment.count), **swept}
+
+
+def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Coordinate]:
+    """Without those of `own_time`."""
+    sizes = _sizes(experiment, sizing)
+    indices: dict[str, NDArray[Any]] = {dim: np.arange(size) for dim, size in sizes.items()}
+    indices["time"], tables = sizing.times, {}
+    if "lead" in sizes:
+        indices["lead"] = np.array(sizing.leads)
+    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
+        named = labels - {()} if dim == "parameter" else labels
+        if dim in sizes and len(named) == 1 and () not in named:
+            indices[dim] = np.array(*named, dtype=object)
+    if table := experiment.table:
+        indices |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
+        tables["measurements"] = ("measurement_time", "column"), table.values
+    if table := experiment.input_table:
+        indices |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
+        tables["inputs"] = ("input_time", "input"), table.values
+    points = {name: (("point",), values) for name, values in along_points(experiment).items()}
+    return {dim: ((dim,), values) for dim, values in indices.items()} | tables | points
+
+
+class _Array(NamedTuple):
+    """All that the metadata say of one."""
+
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunks: tuple[int, ...]
+    attributes: tuple[tuple[str, str], ...] = ()
+    shards: tuple[int, ...] | None = None
+
+
+def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> Iterator[_Array]:
+    sizes = _sizes(experiment, sizing)
+    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
+    for name, (further, description) in (described | OUTCOME).items():
+        width = math.prod([*block, *(sizes[dim] for dim in further if dim != "time")])
+        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
+        chunks = *block, *(min(max(span, 2), sizes[dim]) if dim == "time" else sizes[dim] for dim in further)
+        dims, dtype = ("point", "member", *further), np.dtype(np.int8 if name == "status" else float)
+        # One file for each block, however many pieces of time it holds.
+        whole = tuple(
+            math.ceil(sizes[d] / n) * n if d == "time" else n for d, n in zip(dims, chunks, strict=True)
+        )
+        shards = None if whole == chunks or experiment.search else whole
+        yield _Array(
+            name,
+            dims,
+            tuple(map(sizes.__getitem__, dims)),
+            dtype,
+            chunks,
+            (("long_name", description),),
+            shards,
+        )
+
+
+def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) -> Iterator[_Array]:
+    for name, (dims, values) in coordinates.items():
+        rows = min(max(_COORDINATE_VALUES // math.prod(values.shape[1:]), 1), len(values))
+        rows = trials.CHUNK_POINTS if experiment.search and dims == ("point",) else rows
+        yield _Array(name, dims, values.shape, values.dtype, (rows, *values.shape[1:]))
+    if table := experiment.table:
+        for name, dim, times in own_time.sources(table, coordinates["time"][1]):
+            rows, attributes = min(_COORDINATE_VALUES, len(times)), tuple(own_time.described(table).items())
+            yield _Array(name, (dim,), times.shape, own_time.dtype(table), (rows,), attributes)
+
+
+@lru_cache(maxsize=32)
+def _metadata(variables: tuple[_Array, ...], coordinates: tuple[_Array, ...]) -> bytes:
+    """The consolidated root, as xarray writes it. That takes longer than a small run, so it is remembered."""
+
+    def lazy(array: _Array) -> xr.Variable:
+        is_text = array.dtype == object
+        values = (
+            np.full(array.shape, "", object)
+            if is_text
+            else dask.array.zeros(array.shape, dtype=array.dtype, chunks=-1)
+        )
+        encoding: dict[str, Any] = {"chunks": array.chunks, "compressors": ZstdCodec(**ZSTD)}
+        encoding |= {"shards": array.shards} if array.shards else {}
+        if array.dims[1:2] == ("member",):
+            encoding["fill_value"] = np.int8(Status.PENDING) if array.name == "status" else np.float64("nan")
+        return xr.Variable(array.dims, values, dict(array.attributes), encoding)
+
+    along = xr.Coordinates({array.name: lazy(array) for array in coordinates}, indexes={})
+    # For good, since `catch_warnings` would undo the filters of other threads.
+    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+    files: Any = {}
+    dataset = xr.Dataset({array.name: lazy(array) for array in variables}, along)
+    dataset.to_zarr(MemoryStore(files), mode="w", compute=False, zarr_format=3, consolidated=True)
+    return files["zarr.json"].to_bytes()
+
+
+def template(
+    experiment: Experiment, sizing: Sizing, block: tuple[int, int], coordinates: Mapping[str, Coordinate]
+) -> dict[str, Any]:
+    """The root's `zarr.json`."""
+    root = json.loads(
+        _metadata(tuple(_variables(experiment, sizing, block)), tuple(_coordinates(experiment, coordinates)))
+    )
+    attributes = root["attributes"]
+    attributes |= {
+        "spec": json.dumps(experiment.document),
+        "format_version": FORMAT_VERSION,
+        "twinrun_version": VERSION,
+    }
+    if experiment.table:
+        attributes["data"] = json.dumps(experiment.overview)
+        attributes["data_clock"] = json.dumps(asdict(experiment.table.file_time))
+    if experiment.search:
+        attributes["search"] = json.dumps(UNFINISHED)
+    if experiment.input_table:
+        attributes["input_data"] = json.dumps(experiment.input_overview)
+    return root
+
+
+def coordinate_files(
+    arrays: Mapping[str, Any], table: Table | None, coordinates: Mapping[str, Coordinate]
+) -> dict[str, bytes]:
+    """Of those that are among the `arrays`."""
+    files: dict[str, bytes] = {}
+    for name in coordinates.keys() & arrays.keys():
+        files |= encode(name, arrays[name], (0,), coordinates[name][1])
+    if table:
+        for name, _, times in own_time.sources(table, coordinates["time"][1]):
+            rows = arrays[name]["chunk_grid"]["configuration"]["chunk_shape"][0] if name in arrays else 0
+            for first in range(0, len(times), rows) if rows else ():  # a chunk at a time, to save memory
+                files |= encode(name, arrays[name], (first,), table.own_times(times[first : first + rows]))
+    return dict(sorted(files.items()))

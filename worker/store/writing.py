@@ -1,0 +1,141 @@
+"""Creating a store, and writing its blocks."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import xarray as xr
+from zarr.core.buffer import default_buffer_prototype
+from zarr.storage import MemoryStore
+
+from ...core.engine.simulate import Arrays
+from ...core.spec.experiment import Experiment
+from ...core.spec.sizing import Sizing
+from . import checksums, chunks
+from .errors import StoreError
+from .metadata import Block
+from .reading import ZARR, Store
+from .template import (
+    UNFINISHED,
+    along_points,
+    coordinate_files,
+    coordinates_of,
+    template,
+)
+
+
+@contextmanager
+def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
+    """A Zarr store in memory that starts with these files, and leaves in their place what is written."""
+    held: Any = {name: default_buffer_prototype().buffer.from_bytes(data) for name, data in files.items()}
+    yield MemoryStore(held)
+    files |= {name: data.to_bytes() for name, data in held.items()}
+
+
+def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: data for name, data in files.items() if "/c/" in name}
+
+
+def _described(arrays: Mapping[str, Any]) -> dict[str, bytes]:
+    return {f"{name}/zarr.json": json.dumps(array).encode() for name, array in arrays.items()}
+
+
+def create(store: Store, experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> None:
+    """Write the metadata and coordinates, the root last. Every run is pending."""
+    coordinates = coordinates_of(experiment, sizing)
+    root = template(experiment, sizing, block, coordinates)
+    arrays = root["consolidated_metadata"]["metadata"]
+    files = coordinate_files(arrays, experiment.table, coordinates)
+    listed = checksums.listing(files, root["attributes"]["spec"])
+    store.files.write(_described(arrays) | files | {checksums.COORDINATES: listed})
+    store.files.write({"zarr.json": json.dumps(root).encode()})
+
+
+def grow(store: Store, experiment: Experiment, progress: str) -> None:
+    """Record a search's points and its answers so far. A reader with the earlier root can go on."""
+    root = json.loads(store.root)
+    root["attributes"]["search"], arrays = progress, root["consolidated_metadata"]["metadata"]
+    longer = {name: array for name, array in arrays.items() if array["dimension_names"][:1] == ["point"]}
+    for array in longer.values():
+        array["shape"][0] = experiment.count
+    _require_same(store)
+    points = {name: (("point",), values) for name, values in along_points(experiment).items()}
+    store.files.write(coordinate_files(arrays, None, points) | _described(longer))
+    store.files.write({"zarr.json": json.dumps(root).encode()})
+
+
+def mend(store: Store, experiment: Experiment, sizing: Sizing) -> None:
+    """Write the coordinates again, which no block would. A search finds its points anew."""
+    if experiment.search:
+        grow(store, experiment, json.dumps(UNFINISHED))
+    fixed = {
+        name: store.arrays[name] for name in store.arrays.keys() - checksums.growing(json.loads(store.root))
+    }
+    files = coordinate_files(fixed, experiment.table, coordinates_of(experiment, sizing))
+    store.files.write(files | {checksums.COORDINATES: checksums.listing(files, store.attributes()["spec"])})
+
+
+def encode(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
+    """The block's files."""
+    # Two writers that share a chunk would silently lose each other's rows.
+    for indices, chunk, size in zip(block, store.block_shape, store.arrays["status"]["shape"], strict=True):
+        if indices.start % chunk or indices.stop != min(indices.start + chunk, size):
+            raise ValueError(f"{block} is not a whole chunk")
+    return _encoded(store, block, arrays)
+
+
+def _encoded(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
+    files = {}
+    for name, values in arrays.items():
+        files |= (
+            chunks.encode(name, store.arrays[name], block.corner, values)
+            if chunks.is_plain(store.arrays[name])
+            else {}
+        )
+    if sharded := {name: store.arrays[name] for name in arrays if not chunks.is_plain(store.arrays[name])}:
+        part = xr.Dataset({name: (array["dimension_names"], arrays[name]) for name, array in sharded.items()})
+        with _staged(staged := _described(sharded) | {"zarr.json": store.root}) as memory:
+            part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **ZARR)
+        files |= _chunks(staged)
+    return files
+
+
+def _require_same(store: Store) -> None:
+    """A worker that was frozen may come to write long after the store was deleted or replaced."""
+    now = Store(store.location)
+    if store.files.read("zarr.json") != store.root and not (
+        store.is_search
+        and now.attributes().get("spec") == store.attributes()["spec"]
+        and now.block_shape == store.block_shape
+    ):
+        raise StoreError("cannot write the store, since it is not there; check its disk or its server")
+
+
+def write(store: Store, block: Block, files: dict[str, bytes]) -> None:
+    """Unless the block has results."""
+    _require_same(store)
+    if not store.holds(block):
+        _replace(store, block, files)
+
+
+def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: object) -> None:
+    """`status` goes first and comes back last, so a block that has it has everything."""
+    place = store.place(block)
+    status, listed = checksums.status_key(*place), checksums.list_key(*place)
+    store.files.discard(status, listed)
+    store.files.write({name: data for name, data in files.items() if name != status})
+    store.files.write({listed: checksums.listing(files, store.attributes()["spec"], **notes)})
+    store.files.write({status: files[status]})
+    if not store.files.exists("zarr.json"):
+        store.files.discard(*files, listed)
+        store.files.prune()
+        raise StoreError("cannot write the store, since it has gone; check its disk or its server")
+
+
+def rewrite(store: Store, block: Block, listed: bytes | None, arrays: Arrays, marks: list[int]) -> None:
+    """A search's block, with more runs; unless another task has done so since it had this list."""
+    files = _encoded(store, block, arrays)
+    _require_same(store)
+    if store.listed(block) in (listed, None):
+        _replace(store, block, files, trials=marks)
