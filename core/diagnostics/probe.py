@@ -17,7 +17,9 @@ class JointState(Record):
     """Everything that the integrator advances."""
 
     dim: Size
-    truth: Vector = zeros("dim")
+    true_dim: Size
+    """0 with measurements, which have no truth."""
+    truth: Vector = zeros("true_dim")
     filter: FilterState
     probes: Record
     """What the probes carry. `state[SomeClass]` finds one."""

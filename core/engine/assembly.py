@@ -144,7 +144,12 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     filter = context.filter
     setting = replace(point.setting, climate=climate) if climate else point.setting
     carried = [record for probe in probes if (record := probe.carried(context)) is not None]
-    state = JointState(dim=dim, filter=(own := filter.state(setting)), probes=group(Record, carried))
+    state = JointState(
+        dim=dim,
+        true_dim=dim if context.twin else 0,
+        filter=(own := filter.state(setting)),
+        probes=group(Record, carried),
+    )
     watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
@@ -158,6 +163,8 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
         single_run=point.is_single_run,
+        twin=context.twin,
+        dim=dim,
         clock=clock,
         timetable=_timetable(point),
         reruns=filter.reruns,

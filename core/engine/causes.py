@@ -50,7 +50,7 @@ def _holds(layout: Layout, kind: type[FilterState]) -> bool:
 def _error(recording: Recording, records: Floats) -> Floats:
     layout, point = recording.layout, recording.point
     estimate = _read(layout, records, FilterState.estimate)[:, : point.dim]
-    truth = 0.0 if point.relative else _read(layout, records, JointState.truth)
+    truth = 0.0 if point.relative or not point.context.twin else _read(layout, records, JointState.truth)
     return np.linalg.norm(estimate - truth, axis=1)
 
 

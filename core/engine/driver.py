@@ -44,6 +44,9 @@ class Run(System):
 
     single_run: Size
     """Whether it has the lanes to itself."""
+    twin: Size
+    """Whether it simulates a truth. Otherwise it reads measurements, and `state.truth` is empty."""
+    dim: Size
     integrator: Integrator
     timetable: Timetable
     source: Source
@@ -62,6 +65,8 @@ class Run(System):
     centre: Start
     """Of the first estimate, unless that is the truth."""
     perturbation: Start
+    shift: Vector = zeros("dim")
+    """The draw of the perturbation."""
     first_guess: Vector
     """Zeros, and then the estimated parameters."""
     dilation: PerRun
@@ -90,9 +95,7 @@ class Run(System):
                     due = self.source.next_due(data)
                     count = (due if tick < due and due < stops[n] else stops[n]) - tick
                 if tick < -self.spinup:
-                    self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
-                    self.state.truth *= self.dilation
-                    self.true_bounds.confine(column(self.state.truth))
+                    self.start_truth()
                 else:
                     self.take_step(self.timetable.step(tick), count, data)
                 tick += count
@@ -102,29 +105,45 @@ class Run(System):
                 if tick >= 0:
                     self.assimilate(tick, data)
             if len(positions):
-                self.subtract_truth(self.state)
-                error = sqrt(self.difference @ self.difference)
-                self.error = where(error < self.bound, error, math.nan)
-                self.probes.measure(self, self.timetable.step(tick))
-                self.active = where(error < self.stop_below, 0.0, self.active)
+                self.measure(self.timetable.step(tick))
             for i in range(len(positions)):
                 saved[n * len(positions) + i] = self.flat[positions[i]]
+
+    @kernel
+    def measure(self, step: int) -> None:
+        """Without a truth, the size of the estimate stands for the error: it shows divergence as well."""
+        self.subtract_truth(self.state)
+        if not self.twin:
+            corner(self.difference, self.shift)[:] = corner(self.state.filter.estimate, self.shift)
+        error = sqrt(self.difference @ self.difference)
+        self.error = where(error < self.bound, error, math.nan)
+        self.probes.measure(self, step)
+        self.active = where(error < self.stop_below, 0.0, self.active)
+
+    @kernel
+    def start_truth(self) -> None:
+        if self.twin:
+            self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
+            self.state.truth *= self.dilation
+            self.true_bounds.confine(column(self.state.truth))
 
     @kernel
     def start_filter(self) -> None:
         truth = self.state.truth
         self.state.filter.estimate[:] = self.first_guess
-        estimate, shift = corner(self.state.filter.estimate, truth), corner(self.difference, truth)
-        if self.centred_on_truth:
-            estimate[:] = truth
-        else:
+        estimate = corner(self.state.filter.estimate, self.shift)
+        if not self.centred_on_truth:
             self.centre.draw(self.stream, ESTIMATE, 1, estimate)
             estimate *= self.dilation
-        if self.relative:
-            estimate -= truth
-        self.perturbation.draw(self.stream, ESTIMATE, 0, shift)
-        estimate += self.dilation * shift
-        self.bound = DIVERGENCE * sqrt(self.bound + truth @ truth + estimate @ estimate)
+        if self.twin:
+            if self.centred_on_truth:
+                estimate[:] = truth
+            self.bound += truth @ truth
+            if self.relative:
+                estimate -= truth
+        self.perturbation.draw(self.stream, ESTIMATE, 0, self.shift)
+        estimate += self.dilation * self.shift
+        self.bound = DIVERGENCE * sqrt(self.bound + estimate @ estimate)
         if self.reruns:
             self[Rerun].stream.flat[:] = self.true_stream.flat
         self.filter.start(self.stream, self.state.filter)
@@ -149,7 +168,7 @@ class Run(System):
         if filtering:
             self.integrator.forecast(self, count)
             self.filter.end_step(self.state.filter)
-        else:
+        elif self.twin:
             self.integrator.step(self, self.state.truth, False)
         self.confine(self.state, filtering)
         if filtering:
@@ -195,19 +214,18 @@ class Run(System):
 
     @kernel
     def subtract_truth(self, state: JointState) -> None:
-        difference, estimate = (
-            corner(self.difference, state.truth),
-            corner(state.filter.estimate, state.truth),
-        )
-        if self.relative:
-            difference[:] = estimate
-        else:
-            difference[:] = estimate - state.truth
+        if self.twin:
+            difference = corner(self.difference, state.truth)
+            estimate = corner(state.filter.estimate, state.truth)
+            if self.relative:
+                difference[:] = estimate
+            else:
+                difference[:] = estimate - state.truth
 
     @kernel
     def find_innovation(self, state: JointState) -> None:
         self.subtract_truth(state)
-        self.sensor.innovate(self.source.noise, state.truth, state.filter.estimate, self.difference)
+        self.source.innovate(self.sensor, state.truth, state.filter.estimate, self.difference)
 
 
 class ContinuousRun(Run):

@@ -6,7 +6,7 @@ from ..observing.sources import Data
 
 
 class Timetable(Record):
-    """As it stands, no step is cut."""
+    """Where each step starts and ends. In this base class no step is cut."""
 
     piece: Integer = 0
     """The row of the inputs that is in force."""

@@ -20,7 +20,7 @@ S = TypeVar("S", bound=FilterState)
 
 
 class Algorithm(Record, Generic[S]):
-    """A filter's constants, working arrays and kernels. As it stands it is a free run.
+    """A filter's constants, working arrays and kernels. This base class is a free run.
 
     A subclass replaces the methods that it needs, and marks each `@kernel`. Those marked `@optional` here
     otherwise do nothing.

@@ -7,7 +7,7 @@ from .states import FilterState
 
 
 class Gate(Record):
-    """As it stands, it lets everything through."""
+    """This base class lets every value through."""
 
     observed: Size = 0
     variances: Vector = zeros("observed")

@@ -176,7 +176,7 @@ def step_covariance(diffusion: Diffusion, size: int, stepping: Stepping) -> Step
 
 
 class Pushes(Record):
-    """Draws of the noise, as pushes before the step and at its stages. As it stands there is no noise.
+    """Draws of the noise, as pushes before the step and at its stages. This base class has no noise.
 
     The integrator carries each push on through the model, and they are weighted so that the terms result.
     """

@@ -14,7 +14,7 @@ _LEAST_COUNT = 0.1  # that a Gaussian filter expects; with none it would take th
 
 
 class Law(Record):
-    """As it stands it is Gaussian. The log density is -(deviance + log_scale + ln 2 pi) / 2."""
+    """This base class is Gaussian. The log density is -(deviance + log_scale + ln 2 pi) / 2."""
 
     observed: Size
     stds: Vector

@@ -55,8 +55,15 @@ class Sensor(Record):
         self.predict(padded, out)
 
     @kernel
-    def innovate(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
-        """From the estimate less the truth, so that no digits cancel."""
+    def innovate(self, measured: Vector, estimate: Vector) -> None:
+        """Find the innovation of a measurement, which has zeros in its missing rows."""
+        self.apply(column(estimate), column(self.innovation))
+        self.innovation[:] = measured - self.innovation
+        self.angles.wrap(self.innovation)
+
+    @kernel
+    def innovate_simulated(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        """The same for h(truth) + noise. It uses the estimate less the truth, so that no digits cancel."""
         self.apply(column(difference), column(self.innovation))
         self.innovation[:] = noise - self.innovation
         self.angles.wrap(self.innovation)
@@ -196,7 +203,14 @@ class Nonlinear(Sensor):
         self.true_function.rate(truth, out)
 
     @kernel
-    def innovate(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
+    def innovate(self, measured: Vector, estimate: Vector) -> None:
+        self.move(estimate)
+        self.innovation[:] = measured - self.predicted
+        self.angles.wrap(self.innovation)
+        self.blank(column(self.innovation))
+
+    @kernel
+    def innovate_simulated(self, noise: Vector, truth: Vector, estimate: Vector, difference: Vector) -> None:
         self.move(estimate)
         self.true_function.rate(truth, self.true)
         self.innovation[:] = noise + (self.true - self.predicted)

@@ -19,8 +19,6 @@ class Data(NamedTuple):
 
 class Source(Record):
     observed: Size
-    noise: Vector = zeros("observed")
-    """y less h of the truth. With measurements there is no truth, so this is y itself."""
     count: Integer = 0
     """Of the observations so far."""
 
@@ -34,7 +32,11 @@ class Source(Record):
         raise NotImplementedError
 
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
-        """Set up the sensor and the noise for the observation during `step`, or at its end."""
+        """Draw or look up the observation during `step`, or at its end, and set up the sensor for it."""
+        raise NotImplementedError
+
+    def innovate(self, sensor: Sensor, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        """Have the sensor compare that observation with the estimate."""
         raise NotImplementedError
 
     @optional
@@ -45,6 +47,8 @@ class Source(Record):
 class Simulated(Source):
     interval: Integer
     """The steps between observations, or 0 if they are continuous."""
+    noise: Vector = zeros("observed")
+    """The observation less h of the truth."""
 
     def draw(self, sensor: Sensor, stream: Stream, truth: Vector) -> None:
         raise NotImplementedError
@@ -65,6 +69,10 @@ class Simulated(Source):
             sensor.changed = 1
         self.draw(sensor, stream, truth)
         self.count = count + 1
+
+    @kernel
+    def innovate(self, sensor: Sensor, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        sensor.innovate_simulated(self.noise, truth, estimate, difference)
 
 
 class GaussianDraws(Simulated):
@@ -92,6 +100,12 @@ class OtherDraws(Simulated):
 
 
 class _Measured(Source):
+    measurement: Vector = zeros("observed")
+
+    @kernel
+    def innovate(self, sensor: Sensor, truth: Vector, estimate: Vector, difference: Vector) -> None:
+        sensor.innovate(self.measurement, estimate)
+
     @kernel
     def load(self, sensor: Sensor, table: Floats, row: int, out: Vector) -> None:
         """Copy a row's values, and tell the sensor which are missing."""
@@ -125,8 +139,8 @@ class Rows(_Measured):
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         row = self.count
-        self.load(sensor, data.measurements, row, self.noise)
-        sensor.law.measured[:] = self.noise
+        self.load(sensor, data.measurements, row, self.measurement)
+        sensor.law.measured[:] = self.measurement
         if self.has_stds:
             for i in range(self.observed):
                 sensor.law.stds[i] = data.measurements[row, 1 + self.observed + i]
@@ -169,4 +183,4 @@ class Lines(_Measured):
 
     @kernel
     def set_time(self, time: Lanes) -> None:
-        self.noise[:] = self.value + (time - self.origin) * self.slope
+        self.measurement[:] = self.value + (time - self.origin) * self.slope

@@ -96,7 +96,7 @@ class Leads(AfterBurnIn):
         ):
             forecast = run.state[Launched].states[slot]
             forecast[:] = run.state.filter.estimate
-            if run.relative:
+            if len(run.state.truth) and run.relative:
                 corner(forecast, run.state.truth)[:] = corner(forecast, run.state.truth) + run.state.truth
             self.starts[slot] = now
             self.launched += 1

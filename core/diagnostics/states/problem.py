@@ -7,7 +7,7 @@ import numpy as np
 from ...compiler import Integer, Size, Vector, kernel, zeros
 from ...filters.particle.bootstrap import Bootstrap
 from ...filters.states import EnsembleState
-from ...observing.sources import Source
+from ...observing.sources import Simulated
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
@@ -15,7 +15,7 @@ from ..variable import TWIN, Condition, History, Variable
 
 
 class Observed(Probe):
-    """As it stands it is for continuous observations, which have the noise of the last step."""
+    """The simulated observations. This base class is for continuous ones, with the last step's noise."""
 
     observed: Size
     width: Size
@@ -33,7 +33,7 @@ class Observed(Probe):
     @kernel
     def note(self, run: Watched) -> None:
         run.sensor.signal(run.state.truth, self.padded, self.y)
-        self.y += run[Source].noise
+        self.y += run[Simulated].noise
         self.tick = run.clock.tick
 
     @kernel

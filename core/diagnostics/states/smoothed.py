@@ -15,12 +15,12 @@ from ..variable import MEASURED, TWIN, Condition, History, Variable
 
 class Smoothed(Probe):
     kept: Size
-    dim: Size
+    true_dim: Size
     width: Size
     mean: Vector = zeros("width")
     variance: Vector = zeros("width")
     error: PerRun = zeros()
-    truths: Matrix = zeros("kept", "dim")
+    truths: Matrix = zeros("kept", "true_dim")
     errors: Vector = zeros("kept")
     judged: Integer = 0
     """The saved times whose error is known."""
@@ -28,7 +28,9 @@ class Smoothed(Probe):
     @classmethod
     def of(cls, context: Context) -> Probe:
         setting = context.setting
-        return cls(kept=setting.smoother_sizes.kept, dim=setting.dim, width=setting.width)
+        return cls(
+            kept=setting.smoother_sizes.kept, true_dim=setting.dim if context.twin else 0, width=setting.width
+        )
 
     @kernel
     def measure(self, run: Watched, step: int) -> None:
@@ -38,8 +40,10 @@ class Smoothed(Probe):
         self.variance[:] = smoother.variances[slot]
         self.error = self.errors[slot]
         smoother.saved += 1
-        smoother.born[slot], smoother.ticks[slot] = smoother.seen, run.clock.tick
-        self.truths[slot] = run.state.truth
+        smoother.born[slot] = smoother.seen
+        smoother.ticks[slot] = run.clock.tick
+        if self.true_dim:
+            self.truths[slot] = run.state.truth
         if smoother.seen < smoother.cycles:
             smoother.means[slot], smoother.variances[slot], self.errors[slot] = math.nan, math.nan, math.nan
             run.filter.remember(slot, state)
@@ -52,6 +56,8 @@ class Smoothed(Probe):
     @kernel
     def update(self, run: Watched, step: int) -> None:
         smoother = run[Smoother]
+        if not self.true_dim:
+            return
         for n in range(self.judged, smoother.oldest):
             truth = self.truths[n % self.kept]
             truth -= corner(smoother.means[n % self.kept], truth)
