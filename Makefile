@@ -3,7 +3,7 @@ PYTHON312 ?= python3.12
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
-AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
+AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
 .PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
 

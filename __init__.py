@@ -25,7 +25,7 @@ if _TYPE_CHECKING:
     from .client.tracing import model, operator
     from .core.spec.presets import preset
 
-# These load numba, Dask or xarray, so each is imported when it is first used.
+# These load LLVM, Dask or xarray, so each is imported when it is first used.
 _HOMES = {
     "Client": "client.remote",
     "Result": "client.result",

@@ -18,7 +18,7 @@ import distributed
 import filelock
 import numpy as np
 
-from ..core.engine.compiling import is_compiling
+from ..core.compiler.compiling import is_compiling
 from ..core.errors import ConflictError, ExperimentError, FunctionError, InputError, ServiceError
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment

@@ -7,7 +7,8 @@ from processes import Processes
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=100)
 settings.load_profile("seeded")
 
-for name in [name for name in os.environ if name.startswith("TWINRUN_") and name != "TWINRUN_CACHE_DIR"]:
+COMPILER_SETTINGS = "TWINRUN_CACHE_DIR", "TWINRUN_CPU_", "TWINRUN_LANES", "TWINRUN_CHECK_KERNELS"
+for name in [n for n in os.environ if n.startswith("TWINRUN_") and not n.startswith(COMPILER_SETTINGS)]:
     del os.environ[name]
 
 

@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from ..core.compiler.cache import cache_folder
-from ..core.engine.compiling import compiled, is_compiled
+from ..core.compiler.compiling import compiled, is_compiled
 from ..core.engine.point import Point
 from ..core.engine.simulate import layouts
 from ..core.errors import ExperimentError

@@ -14,8 +14,8 @@ from dask.system import cpu_count
 from distributed import secede
 
 from ..core import plugins
+from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
-from ..core.engine.helpers import helpers
 from ..core.engine.point import Point
 from ..core.engine.simulate import Arrays, blank, simulate
 from ..core.errors import FunctionError, NotFoundError

@@ -11,14 +11,21 @@ from typing import Any
 
 from .arrays import ArrayType, Shaped
 from .expressions import Expression
-from .lanes import ARITHMETIC, LANES, SCALARS, save, widen
+from .instructions import (
+    Builder,
+)
+from .kinds import (
+    LANES,
+    SCALARS,
+)
+from .lanes import ARITHMETIC, save, widen
 from .lengthwise import assign, dot
 from .rules import KernelError, implements
 
 _OPERANDS = (Shaped, *SCALARS)
 
 
-def _pack(builder: Any, *values: Any) -> Any:
+def _pack(builder: Builder, *values: Any) -> Any:
     return values
 
 
@@ -38,7 +45,7 @@ def _elementwise(plain: Any, in_place: Any, combine: Any) -> None:
     def _(target: ArrayType, other: Any) -> Any:
         kind = Expression(combine, (target, other), _common_shape(target, other))
 
-        def emit(builder: Any, pointer: Any, value: Any) -> Any:
+        def emit(builder: Builder, pointer: Any, value: Any) -> Any:
             assign(builder, target, pointer, kind, _pack(builder, pointer, value))
             return pointer
 
@@ -60,7 +67,7 @@ def _product(left: Shaped, right: Shaped) -> Any:
     return None
 
 
-def store(builder: Any, target: Any, pointer: Any, kind: Any, value: Any) -> None:
+def store(builder: Builder, target: Any, pointer: Any, kind: Any, value: Any) -> None:
     """Emit the storing of a value of type `kind` in the lanes or the array at `pointer`."""
     if not (isinstance(kind, SCALARS) or (target.shape and getattr(kind, "shape", None) == target.shape)):
         raise KernelError(f"cannot store {kind} in {target}")

@@ -5,14 +5,23 @@ Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`. N
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
 
-from .lanes import LANES, SCALARS, broadened, call_llvm, doubles, widen, widths, words
+from .instructions import (
+    INDEX,
+    Builder,
+)
+from .kinds import (
+    LANES,
+    SCALARS,
+    Kind,
+    LanesType,
+)
+from .lanes import broadened, call_llvm, doubles, widen, widths, words
 from .rules import builtin, implements
-from .scalars import INDEX
 from .values import Array, Lanes, Matrix, Scalar, Vector
 
 column: Callable[[Vector], Matrix] = builtin("column")
@@ -63,24 +72,28 @@ def local(size: int) -> Vector:
     raise TypeError("local runs only inside a kernel")
 
 
-class Shaped(types.Type):
+class Shaped(Kind):
     """An array, or arithmetic on arrays that is yet to be carried out."""
 
     shape: tuple[int, ...]
 
 
+@dataclass(frozen=True, repr=False)
 class ArrayType(Shaped):
-    mutable = True
+    shape: tuple[int, ...]
+    strides: tuple[int, ...] = ()
+    """By default, the rows follow each other without gaps."""
+    form: str = ""
+    apart: int = 0
+    """Inside an `across` loop: from an entry in one lane to the same in the next."""
 
-    def __init__(
-        self, shape: tuple[int, ...], strides: tuple[int, ...] = (), form: str = "", apart: int = 0
-    ) -> None:
-        self.shape = shape
-        self.strides = strides or tuple(math.prod(shape[n + 1 :]) for n in range(len(shape)))
-        self.form = form
-        self.apart = apart
-        """Inside an `across` loop: from an entry in one lane to the same in the next."""
-        super().__init__(f"Array{shape}{self.strides}{form}{apart or ''}")
+    def __post_init__(self) -> None:
+        if not self.strides:
+            strides = tuple(math.prod(self.shape[n + 1 :]) for n in range(len(self.shape)))
+            object.__setattr__(self, "strides", strides)
+
+    def __repr__(self) -> str:
+        return f"array of shape {self.shape}" if self.shape else "number"
 
     def viewed(self, shape: tuple[int, ...], strides: tuple[int, ...], form: str = "") -> "ArrayType":
         return ArrayType(shape, strides, form, self.apart)
@@ -89,7 +102,7 @@ class ArrayType(Shaped):
     def transposed(self) -> "ArrayType":
         return self.viewed(self.shape[::-1], self.strides[::-1])
 
-    def address(self, builder: Any, pointer: Any, indices: Any) -> Any:
+    def address(self, builder: Builder, pointer: Any, indices: Any) -> Any:
         known = 0
         for index, stride in zip(indices, self.strides, strict=False):
             if isinstance(index, ir.Constant):
@@ -100,7 +113,7 @@ class ArrayType(Shaped):
         return builder.gep(pointer, [INDEX(known)], inbounds=True) if known else pointer
 
 
-def _same_pointer(builder: Any, pointer: Any, *others: Any) -> Any:
+def _same_pointer(builder: Builder, pointer: Any, *others: Any) -> Any:
     return pointer
 
 
@@ -119,9 +132,9 @@ def _corner(array: ArrayType, like: ArrayType) -> Any:
     return array.viewed(like.shape, array.strides), _same_pointer
 
 
-@implements(gather, (ArrayType, type(LANES)))
+@implements(gather, (ArrayType, LanesType))
 def _gather(array: ArrayType, kind: Any) -> Any:
-    def emit(builder: Any, pointer: Any, indices: Any) -> Any:
+    def emit(builder: Builder, pointer: Any, indices: Any) -> Any:
         result = ir.Constant(doubles(), None)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             result = builder.insert_element(result, builder.load(address), lane)
@@ -130,17 +143,19 @@ def _gather(array: ArrayType, kind: Any) -> Any:
     return LANES, emit
 
 
-@implements(scatter, (ArrayType, type(LANES), SCALARS))
+@implements(scatter, (ArrayType, LanesType, SCALARS))
 def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
-    def emit(builder: Any, pointer: Any, indices: Any, value: Any) -> None:
+    def emit(builder: Builder, pointer: Any, indices: Any, value: Any) -> None:
         values = widen(builder, kind, value)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             builder.store(builder.extract_element(values, lane), address)
 
-    return types.none, emit
+    return None, emit
 
 
-def _in_each_lane(builder: Any, array: ArrayType, pointer: Any, indices: Any) -> Iterator[tuple[Any, Any]]:
+def _in_each_lane(
+    builder: Builder, array: ArrayType, pointer: Any, indices: Any
+) -> Iterator[tuple[Any, Any]]:
     """An index that is outside the vector, or NaN, stands for one of its ends."""
     indices = broadened(builder, indices)
     for limit, name in ((0.0, "maxnum"), (array.shape[0] - 1.0, "minnum")):

@@ -12,6 +12,10 @@ from contextlib import suppress
 
 import llvmlite.binding as llvm
 
+_MAY_CALL_C = {
+    "memcpy", "memmove", "memset", "floor", "pow", "exp", "exp2", "log", "log2", "log10",
+    "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh",
+}  # fmt: skip
 _busy = threading.Lock()
 
 
@@ -23,15 +27,17 @@ def target(cpu: str, features: str) -> llvm.TargetMachine:
     return own.create_target_machine(cpu, features, 2, placing, "jitdefault", jit=True)
 
 
+def _external_symbols(module: llvm.ModuleRef) -> list[str]:
+    """Those that the module declares, and the C functions that LLVM may call for its intrinsics."""
+    names = [each.name for each in (*module.functions, *module.global_variables) if each.is_declaration]
+    intrinsics = {name.split(".")[1] for name in names if name.startswith("llvm.")}
+    return sorted({name for name in names if not name.startswith("llvm.")} | (intrinsics & _MAY_CALL_C))
+
+
 def _here(code: str, cpu: str, features: str, level: str) -> bytes:
     """A kernel is vectorised and tiled already, so LLVM is asked for neither."""
-    machine, module = (
-        target(
-            cpu,
-            features,
-        ),
-        llvm.parse_assembly(code, llvm.create_context()),
-    )
+    machine = target(cpu, features)
+    module = llvm.parse_assembly(code, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=int(level))
@@ -39,11 +45,11 @@ def _here(code: str, cpu: str, features: str, level: str) -> bytes:
     options.loop_unrolling = level != "1"
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    return machine.emit_object(module)
+    return " ".join(_external_symbols(module)).encode() + b"\n" + machine.emit_object(module)
 
 
 def machine_code(code: str, cpu: str, features: str, level: int) -> bytes:
-    """An object file. `level` is that of the optimiser, 1 or 2."""
+    """A line of external symbols, and then an object file. `level` is that of the optimiser, 1 or 2."""
     if _busy.locked():
         command = [sys.executable, "-P", __file__, cpu, features, str(level)]
         env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}

@@ -1,76 +1,52 @@
-"""NumPy's arrays as the arguments of a kernel."""
+"""NumPy's arrays as the arguments of a kernel.
 
+Python takes about a microsecond to give an array's address. So compiled code gets the array object itself,
+and reads the fields that NumPy's C interface documents for `PyArrayObject`.
+"""
+
+import ctypes
 import math
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from .lanes import address_type, emitting
-from .layouts import Layout
-from .operands import Value
-from .scalars import INDEX
-from .translation import Caller
+from .instructions import INDEX, POINTER, Builder, Code
+
+_DATA, _AXES, _SHAPE, _STRIDES = range(object.__basicsize__, object.__basicsize__ + 32, 8)
 
 
 def aligned_zeros(*shape: int) -> NDArray[np.float64]:
-    """At the start of a cache line, which vector instructions accept."""
-    size = math.prod(shape)
-    raw = np.zeros(size + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + size].reshape(shape)
+    """An array that begins a cache line, as vector instructions need."""
+    raw = np.zeros(math.prod(shape) + 8)
+    return np.ndarray(shape, float, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
 
 
-def _kind(example: Any) -> Any:
-    if isinstance(example, tuple):
-        return types.NamedUniTuple(_kind(example[0]), len(example), type(example))
-    if isinstance(example, np.ndarray):
-        return types.Array(types.float64 if example.dtype == float else types.intp, example.ndim, "C")
-    return types.intp
+def _field(builder: Builder, array: Code, offset: int, kind: ir.Type) -> Code:
+    return builder.load(builder.bitcast(builder.gep(array, [INDEX(offset)]), kind.as_pointer()))
 
 
-def _held(kind: Any) -> ir.Type:
-    if isinstance(kind, types.NamedUniTuple):
-        return ir.ArrayType(_held(kind.dtype), kind.count)
-    return ir.ArrayType(INDEX, 3) if isinstance(kind, types.Array) else INDEX
+def row_address(builder: Builder, array: Code, row: Code) -> Code:
+    stride = builder.load(_field(builder, array, _STRIDES, INDEX.as_pointer()))
+    return builder.gep(_field(builder, array, _DATA, POINTER), [builder.mul(row, stride)])
 
 
-def _words(argument: Any) -> list[int]:
-    if isinstance(argument, tuple):
-        return [word for each in argument for word in _words(each)]
-    if not isinstance(argument, np.ndarray):
-        return [argument]
-    if not argument.flags.c_contiguous or argument.itemsize != 8:
-        raise TypeError("a kernel takes contiguous arrays of 8-byte numbers")
-    return [argument.ctypes.data, len(argument), math.prod(argument.shape[1:])]
+def unpacked(builder: Builder, array: Code) -> Code:
+    """A `Buffer` as running code holds it: its address, its rows and its columns."""
+    shape = _field(builder, array, _SHAPE, INDEX.as_pointer())
+    has_columns = builder.icmp_signed(">", _field(builder, array, _AXES, ir.IntType(32)), ir.IntType(32)(1))
+    last = builder.load(builder.gep(shape, [builder.zext(has_columns, INDEX)]))
+    words = (
+        _field(builder, array, _DATA, INDEX),
+        builder.load(shape),
+        builder.select(has_columns, last, INDEX(1)),
+    )
+    return joined(builder, ir.ArrayType(INDEX, 3), *words)
 
 
-def packed(*arguments: Any) -> NDArray[np.int64]:
-    """As an `entry` takes them. The arrays must outlive the call."""
-    return np.array(_words(arguments), np.int64)
-
-
-def entry(layout: Layout, name: str, examples: tuple[Any, ...]) -> str:
-    """The LLVM code of `entry(packed(records, vectors, *others))`, for others that are like the `examples`.
-
-    It calls this method of each record in turn, with its vector. Those two are aligned buffers.
-    """
-    module, kinds = ir.Module(), [types.float64[:, ::1]] * 2 + [*map(_kind, examples)]
-    table = ir.LiteralStructType([*map(_held, kinds)])
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [table.as_pointer()]), "entry")
-    builder = ir.IRBuilder(function.append_basic_block())
-    caller, given = Caller(builder, {}), builder.load(function.args[0])
-    values = [Value(kind, builder.extract_value(given, n)) for n, kind in enumerate(kinds)]
-    with (
-        emitting(layout.runs, layout.runs),
-        cgutils.for_range(builder, builder.extract_value(given, [0, 1])) as turn,
-    ):
-        for n, kind in enumerate((layout, layout.data["flat"][1])):
-            start, size = (builder.extract_value(given, [n, word]) for word in (0, 2))
-            address = builder.add(start, builder.mul(turn.index, builder.mul(size, INDEX(8))))
-            values[n] = Value(kind, builder.inttoptr(address, address_type()))
-        caller.call(caller.attribute(values[0], name), *values[1:])
-    builder.ret_void()
-    return str(module)
+def joined(builder: Builder, kind: ir.Type, *parts: Code) -> Code:
+    """An LLVM array or structure."""
+    whole = ir.Constant(kind, None)
+    for n, part in enumerate(parts):
+        whole = builder.insert_value(whole, part, n)
+    return whole

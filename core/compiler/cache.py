@@ -7,13 +7,13 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import numba
+import llvmlite
 import platformdirs
 
 
 @cache
 def _sources_digest() -> str:
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(llvmlite.__version__.encode())
     core = Path(__file__).parents[1]
     for path in sorted(core.rglob("*.py")):
         if not path.is_relative_to(core / "spec"):  # which has no kernels

@@ -2,18 +2,24 @@
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import llvmlite.binding
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from .arrays import ArrayType
+from .instructions import (
+    Builder,
+    call_external,
+    reserve,
+)
+from .kinds import (
+    IntType,
+)
 from .lanes import WIDTH
 from .rules import builtin, implements
 
@@ -26,22 +32,19 @@ change."""
 HANDLERS: dict[int, Callable[..., None]] = {}
 
 
-@implements(call_back, *((types.Integer, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
+@implements(call_back, *((IntType, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
 def _(number: Any, *arrays: ArrayType) -> Any:
-    def emit(builder: Any, handler: Any, *pointers: Any) -> None:
+    def emit(builder: Builder, handler: Any, *pointers: Any) -> None:
         words = []
         for array, pointer in zip(arrays, pointers, strict=True):
             sizes = *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]
             words += [builder.ptrtoint(pointer, _WORD), *map(_WORD, sizes)]
-        table = cgutils.alloca_once(builder, _WORD, len(words))
+        table = reserve(builder, _WORD, len(words))
         for n, word in enumerate(words):
             builder.store(word, builder.gep(table, [_WORD(n)]))
-        kind = ir.FunctionType(ir.VoidType(), [_WORD, _WORD.as_pointer(), _WORD])
-        builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, _SYMBOL), [handler, table, _WORD(len(words))]
-        )
+        call_external(builder, _SYMBOL, ir.VoidType(), handler, table, _WORD(len(words)))
 
-    return types.none, emit
+    return None, emit
 
 
 @lru_cache(maxsize=1024)
@@ -81,13 +84,17 @@ def _dispatch(number: int, table: int, words: int) -> None:
 llvmlite.binding.add_symbol(_SYMBOL, ctypes.cast(_dispatch, ctypes.c_void_p).value)
 
 
-@contextmanager
-def calling_back(check: Callable[[], None] | None = None) -> Iterator[None]:
-    """Around a kernel. It raises what a handler did, or `check`, which comes before each."""
-    _thread.check = check
-    try:
-        yield
-    finally:
-        error, _thread.error, _thread.check = _thread.error, None, None
-    if error:
-        raise error
+class calling_back:
+    """Around a kernel. It raises what a handler did, or `check`, which comes before each handler."""
+
+    def __init__(self, check: Callable[[], None] | None = None) -> None:
+        self._check = check
+
+    def __enter__(self) -> None:
+        _thread.check = self._check
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        error = _thread.error
+        _thread.error = _thread.check = None
+        if error and not kind:
+            raise error

@@ -9,11 +9,19 @@ import math
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
 
 from .arrays import across
+from .instructions import (
+    Builder,
+)
 from .kernels import kernel
-from .lanes import LANES, Span, doubles, integers, repeat, sqrt, words
+from .kinds import (
+    LANES,
+    IntType,
+    LanesType,
+    Span,
+)
+from .lanes import doubles, integers, repeat, sqrt, words
 from .logarithm import log, polynomial
 from .records import PerRun, Record, zeros
 from .rules import builtin, implements
@@ -38,11 +46,11 @@ class Stream(Record):
     member: PerRun = zeros()
 
 
-@implements(_philox, (type(LANES), type(LANES), types.Integer, types.Integer, (types.Integer, Span)))
+@implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span)))
 def _(*kinds: Any) -> Any:
     """Two uniform numbers in (0, 1), of 52 bits each."""
 
-    def emit(builder: Any, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
+    def emit(builder: Builder, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
         def constant(number: int) -> Any:
             return ir.Constant(words(), number)
 

@@ -5,8 +5,15 @@ from typing import Any
 
 from llvmlite import ir
 
+from .instructions import (
+    Builder,
+)
 from .kernels import kernel
-from .lanes import LANES, doubles, floor, where, words
+from .kinds import (
+    LANES,
+    LanesType,
+)
+from .lanes import doubles, floor, where, words
 from .logarithm import polynomial
 from .rules import builtin, implements
 from .values import Lanes
@@ -19,11 +26,11 @@ _LEAST = -708.0  # whose exponential is near the smallest normal number
 _two_to = builtin("two_to")
 
 
-@implements(_two_to, (type(LANES),))
+@implements(_two_to, (LanesType,))
 def _(kind: Any) -> Any:
     """For a whole number. Added to 2^52, it stands in the lowest bits."""
 
-    def emit(builder: Any, n: Any) -> Any:
+    def emit(builder: Builder, n: Any) -> Any:
         bits = builder.bitcast(builder.fadd(n, ir.Constant(doubles(), 2.0**52 + 1023)), words())
         return builder.bitcast(builder.shl(bits, ir.Constant(words(), 52)), doubles())
 

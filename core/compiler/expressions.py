@@ -2,33 +2,38 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from .arrays import Shaped
-from .scalars import INDEX
+from .instructions import (
+    INDEX,
+    Builder,
+    Code,
+    counting,
+)
 from .sharing import part
 
 
+@dataclass(frozen=True, repr=False)
 class Expression(Shaped):
     """`combine` applied to each element of the operands, or their matrix product if it is None."""
 
-    def __init__(
-        self, combine: Callable[..., Any] | None, operands: tuple[Any, ...], shape: tuple[int, ...]
-    ) -> None:
-        self.combine = combine
-        self.operands = operands
-        self.shape = shape
-        super().__init__(f"{combine.__name__ if combine else 'product'}{operands}")
+    combine: Callable[..., Code] | None
+    operands: tuple[Any, ...]
+    shape: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"array expression of shape {self.shape}"
 
 
 @contextmanager
-def loop(builder: Any, count: Any, step: int = 1) -> Iterator[Any]:
+def loop(builder: Builder, count: Any, step: int = 1) -> Iterator[Any]:
     """A loop that LLVM leaves rolled: unrolled tiles would overflow the instruction cache."""
-    with cgutils.for_range(builder, count) as turn:
-        yield builder.mul(turn.index, INDEX(step))
+    with counting(builder, count) as turn:
+        yield builder.mul(turn, INDEX(step))
         body = builder.block
     module = builder.module
     rolled = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
@@ -37,14 +42,14 @@ def loop(builder: Any, count: Any, step: int = 1) -> Iterator[Any]:
     body.terminator.set_metadata("llvm.loop", identity)
 
 
-def only_in(builder: Any, number: Any, wanted: int) -> AbstractContextManager[Any]:
+def only_in(builder: Builder, number: Any, wanted: int) -> AbstractContextManager[Any]:
     """Around the code of one part, if there are parts."""
     return (
         nullcontext() if number is None else builder.if_then(builder.icmp_signed("==", number, INDEX(wanted)))
     )
 
 
-def spans(builder: Any, size: int, span: int, number: Any = None, parts: int = 1) -> Iterator[list[Any]]:
+def spans(builder: Builder, size: int, span: int, number: Any = None, parts: int = 1) -> Iterator[list[Any]]:
     """Yield the indices of one span from inside a loop over the whole spans, then of the rest.
 
     They may be only those of the part with this `number`.

@@ -2,6 +2,7 @@
 
 import ast
 import dis
+import inspect
 import linecache
 from collections.abc import Callable
 from functools import cache
@@ -36,6 +37,9 @@ class Kernel:
         """What its code may refer to."""
         raise NotImplementedError
 
+    def annotation(self, parameter: str) -> object:
+        return None
+
     def __call__(self, *arguments: object) -> None:
         raise TypeError(f"{self.name} runs only inside a kernel")
 
@@ -44,6 +48,9 @@ class _Written(Kernel):
     def __init__(self, function: Any, is_optional: bool) -> None:
         super().__init__(f"{function.__module__}.{function.__qualname__}", function.__code__.co_filename)
         self._function, self.is_optional = function, is_optional
+
+    def annotation(self, parameter: str) -> object:
+        return inspect.get_annotations(self._function, eval_str=True).get(parameter)
 
     @property
     def tree(self) -> ast.FunctionDef:

@@ -1,4 +1,4 @@
-"""`Lanes`: a numba value that holds several doubles and acts like one float.
+"""`Lanes`: a value that holds several doubles and acts like one float.
 
 There are two layouts. In one, each number of a record is stored for `WIDTH` runs side by side, and the lanes
 are those runs. In the other a record is one run alone. A value then has one lane, except inside array
@@ -16,8 +16,24 @@ from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
+from .instructions import (
+    TRUE,
+    Builder,
+    call_external,
+)
+from .kinds import (
+    BOOL,
+    FLOAT,
+    INT,
+    LANES,
+    MASK,
+    NUMBERS,
+    SCALARS,
+    LanesType,
+    MaskType,
+    Span,
+)
 from .machine import WIDTH
 from .rules import KernelError, builtin, implements
 from .scalars import cast
@@ -62,28 +78,7 @@ def address_type() -> ir.PointerType:
     return ir.VectorType(ir.DoubleType(), widths.stored).as_pointer()
 
 
-class _LanesType(types.Type):
-    pass
-
-
-class _MaskType(types.Type):
-    pass
-
-
-class Span(types.Type):
-    """The index of an `across` loop: an integer that grows by `step` from one lane to the next."""
-
-    def __init__(self, step: int = 1) -> None:
-        self.step = step
-        super().__init__(f"Span{step}")
-
-
-LANES = _LanesType("Lanes")
-MASK = _MaskType("Mask")
-SCALARS = (_LanesType, types.Number, types.Boolean, Span)
-
-
-def repeat(builder: Any, scalar: Any) -> Any:
+def repeat(builder: Builder, scalar: Any) -> Any:
     """Emit a vector with `scalar` in every lane."""
     empty = ir.Constant(ir.VectorType(scalar.type, widths.lanes), None)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
@@ -91,35 +86,35 @@ def repeat(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, empty, zeros)
 
 
-def broadened(builder: Any, value: Any) -> Any:
+def broadened(builder: Builder, value: Any) -> Any:
     """Lanes from outside an `across` loop have one entry, which stands for all."""
     if value.type.count == widths.lanes:
         return value
     return repeat(builder, builder.extract_element(value, ir.IntType(32)(0)))
 
 
-def integers(builder: Any, kind: Any, value: Any) -> Any:
+def integers(builder: Builder, kind: Any, value: Any) -> Any:
     """Emit an integer or a span as words."""
     steps = [n * getattr(kind, "step", 0) for n in range(widths.lanes)]
     return builder.add(repeat(builder, value), ir.Constant(words(), steps))
 
 
-def widen(builder: Any, kind: Any, value: Any) -> Any:
+def widen(builder: Builder, kind: Any, value: Any) -> Any:
     """Emit `value`, a number or lanes, as lanes."""
     if kind in (LANES, MASK):
         return broadened(builder, value)
     if isinstance(kind, Span):
         return builder.sitofp(integers(builder, kind, value), doubles())
-    return repeat(builder, cast(builder, value, kind, types.float64))
+    return repeat(builder, cast(builder, value, kind, FLOAT))
 
 
-def _each_lane(builder: Any, address: Any, apart: int) -> Iterator[tuple[Any, Any]]:
+def _each_lane(builder: Builder, address: Any, apart: int) -> Iterator[tuple[Any, Any]]:
     first = builder.bitcast(address, ir.DoubleType().as_pointer())
     for lane in range(widths.lanes):
         yield ir.IntType(32)(lane), builder.gep(first, [ir.IntType(64)(lane * apart)])
 
 
-def load(builder: Any, address: Any, apart: int = 0) -> Any:
+def load(builder: Builder, address: Any, apart: int = 0) -> Any:
     """In a record of one run, the lanes lie so many numbers `apart`."""
     if widths.lanes == widths.stored or not apart:
         return broadened(builder, builder.load(address))
@@ -131,7 +126,7 @@ def load(builder: Any, address: Any, apart: int = 0) -> Any:
     return value
 
 
-def save(builder: Any, value: Any, address: Any, apart: int = 0) -> None:
+def save(builder: Builder, value: Any, address: Any, apart: int = 0) -> None:
     if widths.lanes == widths.stored:
         builder.store(value, address)
     elif apart == 1:
@@ -143,7 +138,7 @@ def save(builder: Any, value: Any, address: Any, apart: int = 0) -> None:
         raise KernelError("inside an across loop, each index must store to a place of its own")
 
 
-def summed(builder: Any, value: Any) -> Any:
+def summed(builder: Builder, value: Any) -> Any:
     """The sum of the lanes, as one lane."""
     parts = [builder.extract_element(value, ir.IntType(32)(n)) for n in range(value.type.count)]
     while len(parts) > 1:
@@ -151,22 +146,20 @@ def summed(builder: Any, value: Any) -> Any:
     return builder.bitcast(parts[0], ir.VectorType(ir.DoubleType(), 1))
 
 
-def call_llvm(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(doubles(), [doubles()] * len(values))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{widths.lanes}f64")
-    return builder.call(function, values)
+def call_llvm(builder: Builder, name: str, *values: Any) -> Any:
+    return call_external(builder, f"llvm.{name}.v{widths.lanes}f64", doubles(), *values)
 
 
 def _is_product(value: Any) -> bool:
     return getattr(value, "opname", None) == "fmul"
 
 
-def sealed(builder: Any, value: Any) -> Any:
+def sealed(builder: Builder, value: Any) -> Any:
     """The same lanes, which no addition will be fused with."""
-    return builder.select(cgutils.true_bit, value, value) if _is_product(value) else value
+    return builder.select(TRUE, value, value) if _is_product(value) else value
 
 
-def add(builder: Any, a: Any, b: Any) -> Any:
+def add(builder: Builder, a: Any, b: Any) -> Any:
     if _is_product(b):
         return call_llvm(builder, "fmuladd", *b.operands, a)
     if _is_product(a):
@@ -174,17 +167,17 @@ def add(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
 
-def subtract(builder: Any, a: Any, b: Any) -> Any:
+def subtract(builder: Builder, a: Any, b: Any) -> Any:
     if _is_product(b):
         return call_llvm(builder, "fmuladd", builder.fneg(b.operands[0]), b.operands[1], a)
     return add(builder, a, builder.fneg(b))
 
 
-def first_lane(builder: Any, value: Any) -> Any:
+def first_lane(builder: Builder, value: Any) -> Any:
     return builder.fptosi(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
 
 
-def _any(builder: Any, mask: Any) -> Any:
+def _any(builder: Builder, mask: Any) -> Any:
     bits = ir.IntType(widths.lanes)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
@@ -192,12 +185,13 @@ def _any(builder: Any, mask: Any) -> Any:
 def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
     """A function of the C library, which is called once for each lane."""
 
-    def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * arity)
-        function, result = cgutils.get_or_insert_function(builder.module, kind, name), values[0]
+    def emit(builder: Builder, *values: Any) -> Any:
+        result = values[0]
         for lane in map(ir.IntType(32), range(widths.lanes)):
             arguments = [builder.extract_element(value, lane) for value in values]
-            result = builder.insert_element(result, builder.call(function, arguments), lane)
+            result = builder.insert_element(
+                result, call_external(builder, name, ir.DoubleType(), *arguments), lane
+            )
         return result
 
     stub = builtin(name)
@@ -208,7 +202,7 @@ def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
 def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
     @implements(function, *patterns)
     def _(*kinds: Any) -> Any:
-        def widened(builder: Any, *values: Any) -> Any:
+        def widened(builder: Builder, *values: Any) -> Any:
             pairs = zip(kinds, values, strict=True)
             return emit(builder, *(widen(builder, *pair) for pair in pairs))
 
@@ -222,7 +216,7 @@ ARITHMETIC = {
     (operator.truediv, operator.itruediv): ir.IRBuilder.fdiv,
 }
 _COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
-_PAIRS = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+_PAIRS = [(LanesType, LanesType), (LanesType, NUMBERS), (NUMBERS, LanesType)]
 
 splat: Callable[[Scalar], Lanes] = builtin("splat")
 """The same number in every lane."""
@@ -240,12 +234,12 @@ for _operators, _emit in ARITHMETIC.items():
         _lanewise(_operator, LANES, _emit, *_PAIRS)
 for _operator, _sign in _COMPARISONS.items():
     _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
-_lanewise(operator.and_, MASK, ir.IRBuilder.and_, (_MaskType, _MaskType))
-_lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (_LanesType,))
-_lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (_LanesType,))
-_lanewise(anywhere, types.boolean, _any, (_MaskType,))
-_lanewise(whole, types.intp, first_lane, (_LanesType,))
-_lanewise(splat, LANES, lambda builder, a: a, (types.Number,), (_LanesType,), (Span,))
-_lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (_LanesType,))
+_lanewise(operator.and_, MASK, ir.IRBuilder.and_, (MaskType, MaskType))
+_lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (LanesType,))
+_lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (LanesType,))
+_lanewise(anywhere, BOOL, _any, (MaskType,))
+_lanewise(whole, INT, first_lane, (LanesType,))
+_lanewise(splat, LANES, lambda builder, a: a, (NUMBERS,), (LanesType,), (Span,))
+_lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (LanesType,))
 _lanewise(floor, LANES, lambda builder, a: call_llvm(builder, "floor", a), *((each,) for each in SCALARS))
-_lanewise(where, LANES, ir.IRBuilder.select, *((_MaskType, a, b) for a in SCALARS for b in SCALARS))
+_lanewise(where, LANES, ir.IRBuilder.select, *((MaskType, a, b) for a in SCALARS for b in SCALARS))

@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import types
 from numpy.typing import NDArray
 
 from .arrays import ArrayType
 from .kernels import Kernel
-from .lanes import LANES, WIDTH
+from .kinds import (
+    INT,
+    LANES,
+    Kind,
+)
+from .machine import WIDTH
 from .values import Field
 
 _LINE, _LONG = 8, 192  # a long array starts on a cache line, so that no vector straddles two
@@ -21,19 +25,19 @@ class Constant(int):
     """A size that is part of the compiled code."""
 
 
-class Layout(types.Type):
-    """The numba type of a record. Its name is a digest of everything that shapes compiled code."""
+class Layout(Kind):
+    """The type of a record. There is one for each class and set of sizes."""
 
     def __init__(self, owner: type, fields: tuple[tuple[str, Any], ...]) -> None:
         self.owner, self.size, self.alignment = owner, 0, 1
         self.constants: dict[str, int] = {}
         self.data: dict[str, tuple[int, Any]] = {}
-        """The offset and the numba type of each field."""
+        """The offset and the type of each field."""
         for name, kind in fields:
             if isinstance(kind, Constant):
                 self.constants[name] = int(kind)
             elif kind is int:
-                self._place(name, types.intp, 1)
+                self._place(name, INT, 1)
             elif isinstance(kind, Layout):
                 self._place(name, kind, kind.size, kind.alignment)
             else:
@@ -45,7 +49,7 @@ class Layout(types.Type):
         self.methods: dict[str, Kernel] = {n: m for n, m in members.items() if isinstance(m, Kernel)}
         kernels = [method.name for method in self.methods.values()]
         described = repr((owner.__module__, owner.__name__, self.constants, self.data, kernels))
-        super().__init__(owner.__name__ + hashlib.sha256(described.encode()).hexdigest()[:24])
+        self.name = owner.__name__ + hashlib.sha256(described.encode()).hexdigest()[:24]
 
     @property
     def runs(self) -> int:

@@ -13,14 +13,18 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from . import tiles
 from .arrays import ArrayType, Shaped
 from .expressions import Expression, has_product, loop, only_in, spans
+from .instructions import (
+    INDEX,
+    TRUE,
+    Builder,
+    variable,
+)
 from .lanes import WIDTH, add, doubles, emitting, load, save, single_run, summed
 from .machine import REGISTERS
-from .scalars import INDEX
 from .sharing import PIECES, WORTH_SHARING, pieces, room
 
 _CACHED_VALUES = 2**12  # a right side that spans no more is used where it lies
@@ -69,7 +73,7 @@ def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
 class _Strip:
     """Some columns of an expression: a few vectors side by side, from column `first`."""
 
-    def __init__(self, builder: Any, first: Any, vectors: int, lanes: int) -> None:
+    def __init__(self, builder: Builder, first: Any, vectors: int, lanes: int) -> None:
         self.builder, self.first, self.lanes = builder, first, lanes
         self.offsets = [INDEX(n * lanes) for n in range(vectors)]
         self.columns = [builder.add(first, offset) for offset in self.offsets]
@@ -104,7 +108,7 @@ class _Strip:
         return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
 
 
-def _strips(builder: Any, columns: int, vectors: int, number: Any = None) -> Iterator[_Strip]:
+def _strips(builder: Builder, columns: int, vectors: int, number: Any = None) -> Iterator[_Strip]:
     """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not full.
 
     With a `number`, only that strip. All that is left counts as one.
@@ -129,7 +133,7 @@ def _strips(builder: Any, columns: int, vectors: int, number: Any = None) -> Ite
                 yield _Strip(builder, INDEX(columns - last), 1, last)
 
 
-def _lanes_of(builder: Any, cells: list[Any]) -> Iterator[Any]:
+def _lanes_of(builder: Builder, cells: list[Any]) -> Iterator[Any]:
     """A small matrix transposed in registers: for each lane, a vector of its values in these."""
     for lane in range(cells[0].type.count):
         vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(cells)), None)
@@ -142,7 +146,7 @@ def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip
     """Of a symmetric target, a strip has the square on the diagonal, and mirrors what is above that."""
     builder, mirrored = strip.builder, target.form == "symmetric"
     last = builder.add(strip.columns[-1], INDEX(strip.lanes - 1))
-    with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else cgutils.true_bit):
+    with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else TRUE):
         cells = strip.values(kind, value, rows)
         for cell, at in zip(cells, itertools.product(rows, strip.columns), strict=True):
             save(builder, cell, target.address(builder, pointer, at), target.strides[1])
@@ -155,7 +159,7 @@ def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip
                     save(builder, vector, target.address(builder, pointer, at), target.strides[1])
 
 
-def _by_rows(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def _by_rows(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
     """A matrix times a vector, as the inner products of its rows."""
 
     def inner(product: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
@@ -171,7 +175,7 @@ def _by_rows(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: An
         save(builder, cell, target.address(builder, pointer, (row,)))
 
 
-def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
     """Emit `target[:] = value`, in either layout."""
     rows, columns = (*target.shape, 1)[:2]
     if not single_run() or max(rows, columns) < WIDTH or not rows * columns:
@@ -193,7 +197,7 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
     return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
 
 
-def _combine(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+def _combine(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
     """Entry by entry. A long row is shared out by its strips."""
     rows, columns = (*target.shape, 1)[:2]
     parts, vectors = PIECES if is_long else 1, 2
@@ -208,7 +212,9 @@ def _combine(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: An
                 _write(target, pointer, kind, value, strip, down)
 
 
-def _multiply(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+def _multiply(
+    builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool
+) -> None:
     """A piece is one strip of some of the rows."""
     rows, columns = (*target.shape, 1)[:2]
     vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
@@ -235,11 +241,11 @@ def _multiply(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: A
                     _write(target, pointer, kind, value, strip, tile)
 
 
-def _shared(builder: Any, count: int, *captured: Any) -> AbstractContextManager[tuple[Any, ...]]:
+def _shared(builder: Builder, count: int, *captured: Any) -> AbstractContextManager[tuple[Any, ...]]:
     return pieces(builder, count, *captured) if count > 1 else nullcontext((builder, None, *captured))
 
 
-def dot(builder: Any, kinds: Any, values: Any) -> Any:
+def dot(builder: Builder, kinds: Any, values: Any) -> Any:
     """Emit the inner product of two vectors, in either layout."""
     size = kinds[0].shape[0]
     if not single_run() or size < WIDTH or any(map(has_product, kinds)):
@@ -249,10 +255,7 @@ def dot(builder: Any, kinds: Any, values: Any) -> Any:
     chains = _CHAINS if size >= 4 * _CHAINS * WIDTH else 2
     for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, bool(size % WIDTH))):
         with emitting(lanes or 1):
-            sums |= {
-                (lanes, n): cgutils.alloca_once_value(builder, ir.Constant(doubles(), -0.0))
-                for n in range(count)
-            }
+            sums |= {(lanes, n): variable(builder, ir.Constant(doubles(), -0.0)) for n in range(count)}
     for strip in _strips(builder, size, chains):
         a, b = (strip.values(*row, [INDEX(0)]) for row in rows)
         for n, (x, y) in enumerate(zip(a, b, strict=True)):

@@ -7,8 +7,15 @@ import numpy as np
 from llvmlite import ir
 
 from .arrays import unrolled
+from .instructions import (
+    Builder,
+)
 from .kernels import kernel
-from .lanes import LANES, doubles, splat, where, words
+from .kinds import (
+    LANES,
+    LanesType,
+)
+from .lanes import doubles, splat, where, words
 from .rules import builtin, implements
 from .values import Lanes
 
@@ -20,11 +27,11 @@ _LN2 = math.log(2)
 _split = builtin("split")
 
 
-@implements(_split, (type(LANES),))
+@implements(_split, (LanesType,))
 def _(kind: Any) -> Any:
     """x = m 2^e, with m between the roots of 1/2 and 2."""
 
-    def emit(builder: Any, x: Any) -> Any:
+    def emit(builder: Builder, x: Any) -> Any:
         bits = builder.bitcast(x, words())
         shift = ir.Constant(words(), 52)
         exponent = builder.ashr(builder.sub(bits, ir.Constant(words(), _ROOT_HALF)), shift)

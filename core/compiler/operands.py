@@ -10,17 +10,30 @@ from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
 from .algebra import store
 from .arrays import ArrayType, block, local
+from .instructions import (
+    INDEX,
+    constant_table,
+    variable,
+)
 from .kernels import Kernel
-from .lanes import LANES, Span, address_type, doubles, first_lane, load, widen, widths
+from .kinds import (
+    BOOL,
+    FLOAT,
+    INT,
+    LANES,
+    Buffer,
+    Buffers,
+    Span,
+)
+from .lanes import address_type, doubles, first_lane, load, widen, widths
 from .layouts import Layout
 from .rules import KernelError, meaning
-from .scalars import INDEX, PLAIN, cast
+from .scalars import PLAIN, cast
 
-_KINDS = {bool: types.boolean, int: types.intp, float: types.float64}
+_KINDS = {bool: BOOL, int: INT, float: FLOAT}
 _OF_SPANS = (operator.add, operator.lshift, operator.rshift)
 _WIDENING = (*PLAIN, LANES)
 
@@ -57,7 +70,7 @@ class Operations:
     def value(self, operand: Any, kind: Any = None) -> Value:
         """As running code has it, widened to `kind` if that is given."""
         if not isinstance(operand, Value):
-            own = types.float64 if isinstance(operand, float) else _KINDS.get(type(operand))
+            own = FLOAT if isinstance(operand, float) else _KINDS.get(type(operand))
             if own is None:
                 raise KernelError(f"a {type(operand).__name__} is no value that running code can hold")
             operand = Value(own, PLAIN[own](operand))
@@ -88,7 +101,7 @@ class Operations:
             return arguments[0].kind.shape[0]
         if function is local:
             (size,), each = arguments, widths.lanes // widths.stored
-            room = cgutils.alloca_once(self.builder, ir.ArrayType(doubles(), size))
+            room = variable(self.builder, ir.Constant(ir.ArrayType(doubles(), size), None))
             return Value(
                 ArrayType((size,), (each,), "", int(each > 1)), self.builder.bitcast(room, address_type())
             )
@@ -113,10 +126,8 @@ class Operations:
     def _of_span(self, function: Any, left: Any, right: Any) -> Value | None:
         """A span moves by an integer. Shifted right, it stands for its first index."""
         span = next(each for each in (left, right) if _is_span(each))
-        firsts = [
-            Value(types.intp, each.code) if each is span else self.value(each) for each in (left, right)
-        ]
-        if any(each.kind != types.intp for each in firsts):
+        firsts = [Value(INT, each.code) if each is span else self.value(each) for each in (left, right)]
+        if any(each.kind != INT for each in firsts):
             return None
         first = self.call(function, *firsts)
         step = span.kind.step << right if function is operator.lshift else span.kind.step
@@ -139,20 +150,20 @@ class Operations:
         kind = owner.kind
         if isinstance(kind, ArrayType) and name in ("T", "shape"):
             return kind.shape if name == "shape" else Value(kind.transposed, owner.code)
-        if isinstance(kind, types.NamedUniTuple):
-            return Value(kind.dtype, self.builder.extract_value(owner.code, kind.fields.index(name)))
+        if isinstance(kind, Buffers):
+            return Value(Buffer(FLOAT, 2), self.builder.extract_value(owner.code, kind.names.index(name)))
         if isinstance(kind, Layout) and name in kind.methods:
             return _Method(owner, name)
         if isinstance(kind, Layout) and name in kind.constants:
             return kind.constants[name]
         kind, address = self._field(owner, name)
-        if kind == types.intp:
+        if kind == INT:
             return Value(kind, first_lane(self.builder, self.builder.load(address)))
         return Value(kind, load(self.builder, address) if kind == LANES else address)
 
     def set_attribute(self, record: Value, name: str, operand: Any) -> None:
         kind, address = self._field(record, name)
-        if kind == types.intp:
+        if kind == INT:
             operand = self.value(operand, kind)
         self.put(kind if isinstance(kind, ArrayType) else ArrayType(()), address, operand)
 
@@ -166,7 +177,7 @@ class Operations:
         if not isinstance(array.kind, ArrayType) or len(indices) > len(array.kind.shape):
             raise KernelError(f"{array.kind} has no such part")
         at, kind = (
-            [n if _is_span(n) else self.value(n, types.intp) for n in indices],
+            [n if _is_span(n) else self.value(n, INT) for n in indices],
             array.kind,
         )
         apart = kind.apart + sum(
@@ -181,17 +192,15 @@ class Operations:
         if isinstance(owner.kind, Layout):
             offset, layout = owner.kind.find(index)
             return Value(layout, self._at(owner, offset))
-        if isinstance(owner.kind, types.Array):
+        if isinstance(owner.kind, Buffer):
             return self.call(operator.getitem, owner, *(index if isinstance(index, tuple) else [index]))
         kind, address = self.place(owner, index)
         return Value(kind, address) if kind.shape else Value(LANES, load(self.builder, address, kind.apart))
 
     def _pick(self, numbers: tuple[float, ...], index: Value) -> Value:
         constants = ir.Constant.literal_array([ir.DoubleType()(float(each)) for each in numbers])
-        table = cgutils.global_constant(
-            self.builder.module, self.builder.module.get_unique_name("table"), constants
-        )
-        return Value(types.float64, self.builder.load(self.builder.gep(table, [INDEX(0), index.code])))
+        table = constant_table(self.builder, constants)
+        return Value(FLOAT, self.builder.load(self.builder.gep(table, [INDEX(0), index.code])))
 
     def choose(self, test: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
         """Only the operand that is chosen is worked out."""

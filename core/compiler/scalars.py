@@ -5,32 +5,41 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
 
+from .instructions import (
+    INDEX,
+    Builder,
+)
+from .kinds import (
+    BOOL,
+    FLOAT,
+    INT,
+    BoolType,
+    Buffer,
+    FloatType,
+    IntType,
+)
 from .rules import implements
 
-INDEX = ir.IntType(64)
-_WHOLE = (types.Integer, types.Boolean)
-_NUMBER = (*_WHOLE, types.Float)
+_WHOLE = (IntType, BoolType)
+_NUMBER = (*_WHOLE, FloatType)
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
-PLAIN = {types.boolean: ir.IntType(1), types.intp: INDEX, types.float64: ir.DoubleType()}
+PLAIN = {BOOL: ir.IntType(1), INT: INDEX, FLOAT: ir.DoubleType()}
 """The types of plain numbers, each wider than the one before."""
 
 
-def cast(builder: Any, value: Any, old: Any, new: Any) -> Any:
+def cast(builder: Builder, value: Any, old: Any, new: Any) -> Any:
     if old == new:
         return value
-    if new == types.boolean:
-        return (builder.fcmp_unordered if old == types.float64 else builder.icmp_signed)(
-            "!=", value, value.type(0)
-        )
-    if old == types.float64:
+    if new == BOOL:
+        return (builder.fcmp_unordered if old == FLOAT else builder.icmp_signed)("!=", value, value.type(0))
+    if old == FLOAT:
         return builder.fptosi(value, INDEX)
-    value = builder.zext(value, INDEX) if old == types.boolean else value
-    return builder.sitofp(value, PLAIN[new]) if new == types.float64 else value
+    value = builder.zext(value, INDEX) if old == BOOL else value
+    return builder.sitofp(value, PLAIN[new]) if new == FLOAT else value
 
 
-def _divided(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+def _divided(builder: Builder, a: Any, b: Any) -> tuple[Any, Any]:
     """Python's quotient and remainder, for a positive b."""
     quotient, rest = builder.sdiv(a, b), builder.srem(a, b)
     negative = builder.icmp_signed("<", rest, INDEX(0))
@@ -42,11 +51,11 @@ def _binary(
     names: str, whole: Callable[..., Any] | None, real: Callable[..., Any] | None, result: Any = None
 ) -> None:
     def rule(*kinds: Any) -> Any:
-        kind = types.intp if whole and all(isinstance(each, _WHOLE) for each in kinds) else types.float64
-        if not (combine := whole if kind == types.intp else real):
+        kind = INT if whole and all(isinstance(each, _WHOLE) for each in kinds) else FLOAT
+        if not (combine := whole if kind == INT else real):
             return None
 
-        def emit(builder: Any, *values: Any) -> Any:
+        def emit(builder: Builder, *values: Any) -> Any:
             pairs = zip(values, kinds, strict=True)
             return combine(builder, *(cast(builder, value, old, kind) for value, old in pairs))
 
@@ -70,45 +79,45 @@ for _name, _sign in _COMPARISONS.items():
         _name,
         lambda builder, a, b, sign=_sign: builder.icmp_signed(sign, a, b),
         lambda builder, a, b, sign=_sign, compare=_real: compare(builder, sign, a, b),
-        types.boolean,
+        BOOL,
     )
 
 for _choose, _sign in ((min, "<"), (max, ">")):
-    implements(_choose, (types.Integer, types.Integer))(
+    implements(_choose, (IntType, IntType))(
         lambda *kinds, sign=_sign: (
-            types.intp,
+            INT,
             lambda builder, a, b: builder.select(builder.icmp_signed(sign, a, b), a, b),
         )
     )
-for _convert, _kind in ((int, types.intp), (bool, types.boolean)):
+for _convert, _kind in ((int, INT), (bool, BOOL)):
     implements(_convert, (_NUMBER,))(
         lambda old, new=_kind: (new, lambda builder, value: cast(builder, value, old, new))
     )
 
 
-@implements(operator.neg, ((types.Integer, types.Float),))
+@implements(operator.neg, ((IntType, FloatType),))
 def _negative(kind: Any) -> Any:
-    return kind, lambda builder, value: (builder.neg if kind == types.intp else builder.fneg)(value)
+    return kind, lambda builder, value: (builder.neg if kind == INT else builder.fneg)(value)
 
 
-@implements(operator.not_, (types.Boolean,))
+@implements(operator.not_, (BoolType,))
 def _opposite(kind: Any) -> Any:
     return kind, lambda builder, value: builder.not_(value)
 
 
-@implements(len, (types.Array,))
+@implements(len, (Buffer,))
 def _length(kind: Any) -> Any:
     """Running code holds one of NumPy's arrays as its address, its rows and its columns."""
-    return types.intp, lambda builder, array: builder.extract_value(array, 1)
+    return INT, lambda builder, array: builder.extract_value(array, 1)
 
 
-@implements(operator.getitem, (types.Array, types.Integer), (types.Array, types.Integer, types.Integer))
+@implements(operator.getitem, (Buffer, IntType), (Buffer, IntType, IntType))
 def _entry(kind: Any, *indices: Any) -> Any:
-    def emit(builder: Any, array: Any, row: Any, column: Any = None) -> Any:
+    def emit(builder: Builder, array: Any, row: Any, column: Any = None) -> Any:
         place = (
             row if column is None else builder.add(builder.mul(row, builder.extract_value(array, 2)), column)
         )
-        first = builder.inttoptr(builder.extract_value(array, 0), PLAIN[kind.dtype].as_pointer())
+        first = builder.inttoptr(builder.extract_value(array, 0), PLAIN[kind.entries].as_pointer())
         return builder.load(builder.gep(first, [place]))
 
-    return (kind.dtype, emit) if len(indices) == kind.ndim else None
+    return (kind.entries, emit) if len(indices) == kind.axes else None

@@ -12,10 +12,17 @@ from typing import Any
 import llvmlite.binding
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
+from .buffers import joined
+from .instructions import (
+    INDEX,
+    POINTER,
+    Builder,
+    call_external,
+    counting,
+    variable,
+)
 from .lanes import address_type
-from .scalars import INDEX
 
 WORTH_SHARING = 2**15
 """The fewest numbers that a loop must go through, since handing over a piece takes about a microsecond."""
@@ -28,28 +35,23 @@ _TOP, _JOB = _UNCLAIMED + 1, _UNCLAIMED + 2
 _BOARD = np.zeros(5 * _LINE, np.int64)
 llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data + -_BOARD.ctypes.data % (8 * _LINE))
 
-_PIECE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INDEX])
+_PIECE = ir.FunctionType(ir.VoidType(), [POINTER, INDEX])
 _SPINS = 2000
 _ONE = INDEX(1)
 
 
-def _call_c(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
 @contextmanager
-def room(builder: Any, size: int) -> Iterator[Any]:
+def room(builder: Builder, size: int) -> Iterator[Any]:
     """For so many doubles. Not on the stack, where it might not fit, and LLVM would take long to analyse
     it."""
-    raw = _call_c(builder, "malloc", cgutils.voidptr_t, INDEX(8 * size + 64))
+    raw = call_external(builder, "malloc", POINTER, INDEX(8 * size + 64))
     aligned = builder.and_(builder.add(builder.ptrtoint(raw, INDEX), INDEX(63)), INDEX(-64))
     yield builder.inttoptr(aligned, address_type())
-    _call_c(builder, "free", ir.VoidType(), raw)
+    call_external(builder, "free", ir.VoidType(), raw)
 
 
 class _Board:
-    def __init__(self, builder: Any) -> None:
+    def __init__(self, builder: Builder) -> None:
         self.builder, module = builder, builder.module
         self.start = module.globals.get(_SYMBOL) or ir.GlobalVariable(module, INDEX, _SYMBOL)
 
@@ -85,14 +87,13 @@ class _Board:
     def claiming(self) -> Iterator[Any]:
         """While pieces are left. It gives the cell that counts those that this thread has done."""
         builder = self.builder
-        taken = cgutils.alloca_once_value(builder, INDEX(0))
-        builder.store(INDEX(0), taken)
+        taken = variable(builder, INDEX(0))
         with self.repeating(lambda: self.is_positive(self.change(_UNCLAIMED, "sub", _ONE))):
             yield taken
             builder.store(builder.add(builder.load(taken), _ONE), taken)
 
     def give_way(self) -> None:
-        _call_c(self.builder, "sched_yield", ir.IntType(32))
+        call_external(self.builder, "sched_yield", ir.IntType(32))
 
 
 def _poster(module: ir.Module) -> ir.Function:
@@ -100,7 +101,7 @@ def _poster(module: ir.Module) -> ir.Function:
     that each core tends to come back to the rows that are in its cache."""
     if "post" in module.globals:
         return module.globals["post"]
-    kind = ir.FunctionType(ir.VoidType(), [_PIECE.as_pointer(), cgutils.voidptr_t, INDEX])
+    kind = ir.FunctionType(ir.VoidType(), [_PIECE.as_pointer(), POINTER, INDEX])
     function = ir.Function(module, kind, "post")
     function.linkage = "internal"
     function.attributes.add("noinline")
@@ -121,8 +122,8 @@ def _poster(module: ir.Module) -> ir.Function:
                 board.give_way()
             board.write(_OWNED, INDEX(0))
             builder.ret_void()
-    with cgutils.for_range(builder, count) as turn:
-        builder.call(piece, [captured, turn.index])
+    with counting(builder, count) as turn:
+        builder.call(piece, [captured, turn])
     builder.ret_void()
     return function
 
@@ -132,20 +133,20 @@ def helper_code() -> str:
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()]), "entry")
     builder = ir.IRBuilder(function.append_basic_block())
-    board, idle = _Board(builder), cgutils.alloca_once_value(builder, INDEX(0))
+    board, idle = _Board(builder), variable(builder, INDEX(0))
     board.change(_HELPERS, "add", _ONE)
     with board.repeating(lambda: board.is_positive(builder.load_atomic(function.args[0], "acquire", 8))):
         with builder.if_then(board.is_positive(board.read(_UNCLAIMED))):
             with board.claiming() as taken:
                 piece = builder.inttoptr(board.read(_JOB), _PIECE.as_pointer())
-                captured = builder.inttoptr(board.read(_JOB + 1), cgutils.voidptr_t)
+                captured = builder.inttoptr(board.read(_JOB + 1), POINTER)
                 builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", _ONE), _ONE)])
             board.change(_HELPED, "add", builder.load(taken))
             builder.store(INDEX(0), idle)
         builder.store(builder.add(builder.load(idle), INDEX(1)), idle)
         with builder.if_else(builder.icmp_signed(">", builder.load(idle), INDEX(_SPINS))) as (long, short):
             with long:
-                _call_c(builder, "usleep", ir.IntType(32), ir.IntType(32)(50))
+                call_external(builder, "usleep", ir.IntType(32), ir.IntType(32)(50))
             with short:
                 board.give_way()
     board.change(_HELPERS, "sub", _ONE)
@@ -167,7 +168,7 @@ def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
 
 
 @contextmanager
-def pieces(builder: Any, count: int, *captured: Any) -> Iterator[tuple[Any, ...]]:
+def pieces(builder: Builder, count: int, *captured: Any) -> Iterator[tuple[Any, ...]]:
     """Yield the builder of a piece's code, its number, and what stands for each of `captured` there."""
     module, values = builder.module, []
     _mapped(captured, values.append)
@@ -178,11 +179,11 @@ def pieces(builder: Any, count: int, *captured: Any) -> Iterator[tuple[Any, ...]
     given, numbers = inner.load(inner.bitcast(function.args[0], kind.as_pointer())), iter(range(len(values)))
     yield inner, function.args[1], *_mapped(captured, lambda _: inner.extract_value(given, next(numbers)))
     inner.ret_void()
-    held = cgutils.alloca_once_value(builder, cgutils.make_anonymous_struct(builder, values, kind))
-    builder.call(_poster(module), [function, builder.bitcast(held, cgutils.voidptr_t), INDEX(count)])
+    held = variable(builder, joined(builder, kind, *values))
+    builder.call(_poster(module), [function, builder.bitcast(held, POINTER), INDEX(count)])
 
 
-def part(builder: Any, size: int, number: Any, count: int) -> tuple[Any, Any]:
+def part(builder: Builder, size: int, number: Any, count: int) -> tuple[Any, Any]:
     """Where one of `count` nearly equal parts of a range begins and ends."""
     first, last = (builder.mul(builder.add(number, INDEX(n)), INDEX(size)) for n in (0, 1))
     return builder.udiv(first, INDEX(count)), builder.udiv(last, INDEX(count))

@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
 from .arrays import ArrayType
 from .expressions import Expression, has_product, loop, spans
+from .instructions import (
+    INDEX,
+    Builder,
+    variable,
+)
 from .lanes import add, doubles, load, save, sealed, widen
 from .machine import REGISTERS
-from .scalars import INDEX
 
 _UNROLLED = 32  # the longest dot product that is written out in full
 _CHAINS = 4  # independent sums in a dot product, which hide the latency of an addition
@@ -36,10 +39,10 @@ def tile_shape(rows: int, columns: int, room: int) -> tuple[int, int]:
     return min((s for s in shapes if s[0] * s[1] + s[1] + 1 <= room), key=cycles)
 
 
-def product(builder: Any, kinds: Any, pointers: Any, rows: list[Any], columns: list[Any]) -> Any:
+def product(builder: Builder, kinds: Any, pointers: Any, rows: list[Any], columns: list[Any]) -> Any:
     left, right = kinds
     zero = ir.Constant(doubles(), None)
-    sums = [[cgutils.alloca_once_value(builder, zero) for _ in columns] for _ in rows]
+    sums = [[variable(builder, zero) for _ in columns] for _ in rows]
     with loop(builder, INDEX(right.shape[0])) as k:
         factors = [load(builder, right.address(builder, pointers[1], (k, c)), right.apart) for c in columns]
         for r, cells in zip(rows, sums, strict=True):
@@ -49,7 +52,7 @@ def product(builder: Any, kinds: Any, pointers: Any, rows: list[Any], columns: l
     return [builder.load(cell) for cells in sums for cell in cells]
 
 
-def tile(builder: Any, kind: Any, value: Any, rows: Any, columns: Any, multiply: Any = None) -> list[Any]:
+def tile(builder: Builder, kind: Any, value: Any, rows: Any, columns: Any, multiply: Any = None) -> list[Any]:
     """`multiply(kind, value, rows)` may give the tiles of products."""
     if isinstance(kind, ArrayType):
         return [
@@ -67,7 +70,7 @@ def tile(builder: Any, kind: Any, value: Any, rows: Any, columns: Any, multiply:
     return [kind.combine(builder, *cell) for cell in zip(*(tiles[n] for n in sorted(tiles)), strict=True)]
 
 
-def _tiles(builder: Any, rows: int, columns: int, kind: Any) -> Iterator[tuple[list[Any], list[Any]]]:
+def _tiles(builder: Builder, rows: int, columns: int, kind: Any) -> Iterator[tuple[list[Any], list[Any]]]:
     if has_product(kind):
         height, width = tile_shape(rows, columns, REGISTERS)
     elif columns > 1:
@@ -79,7 +82,7 @@ def _tiles(builder: Any, rows: int, columns: int, kind: Any) -> Iterator[tuple[l
             yield down, across
 
 
-def _upper_tiles(builder: Any, size: int) -> Iterator[tuple[list[Any], list[Any]]]:
+def _upper_tiles(builder: Builder, size: int) -> Iterator[tuple[list[Any], list[Any]]]:
     """Those above the diagonal, and the square ones on it."""
     height = 4 if REGISTERS > 16 else 2
     for across in spans(builder, size, 4):
@@ -88,7 +91,7 @@ def _upper_tiles(builder: Any, size: int) -> Iterator[tuple[list[Any], list[Any]
         yield across, across
 
 
-def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
     """Emit `target[:] = value`."""
     rows, columns = (*target.shape, 1)[:2]
     mirrored = target.form == "symmetric"
@@ -100,11 +103,11 @@ def assign(builder: Any, target: ArrayType, pointer: Any, kind: Any, value: Any)
                     save(builder, cell, target.address(builder, pointer, place), target.apart)
 
 
-def dot(builder: Any, kinds: Any, values: Any) -> Any:
+def dot(builder: Builder, kinds: Any, values: Any) -> Any:
     """Emit the inner product of two vectors."""
     size = kinds[0].shape[0]
     zero = ir.Constant(doubles(), -0.0)  # adding -0 changes nothing, so LLVM drops it
-    sums = [cgutils.alloca_once_value(builder, zero) for _ in range(_CHAINS if size > 8 else 2)]
+    sums = [variable(builder, zero) for _ in range(_CHAINS if size > 8 else 2)]
     for span in spans(builder, size, size if size <= _UNROLLED else _CHAINS):
         a, b = (tile(builder, *pair, span, [INDEX(0)]) for pair in zip(kinds, values, strict=True))
         for x, y, cell in zip(a, b, itertools.cycle(sums)):

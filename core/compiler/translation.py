@@ -1,7 +1,4 @@
-"""From the syntax tree of a kernel to LLVM code, in one pass.
-
-numba's own analysis would take several times as long, so it supplies only its types and helpers.
-"""
+"""From the syntax tree of a kernel to LLVM code, in one pass."""
 
 import ast
 import builtins
@@ -13,11 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
 
 from .arrays import across, parallel
+from .instructions import (
+    reserve,
+    variable,
+)
 from .kernels import Kernel
-from .lanes import LANES, WIDTH, Span, doubles, emitting, sealed, single_run, summed, widths
+from .kinds import (
+    INT,
+    LANES,
+    Span,
+)
+from .lanes import WIDTH, doubles, emitting, sealed, single_run, summed, widths
 from .operands import Operations, Value, is_local
 from .rules import KernelError
 from .scalars import PLAIN
@@ -77,11 +82,7 @@ class Caller(Operations):
         function, result = self.functions[key]
         if any(map(is_local, values)):
             function.attributes.add("alwaysinline")
-        results = (
-            cgutils.alloca_once(self.builder, doubles(), _MOST_RESULTS)
-            if result
-            else doubles().as_pointer()(None)
-        )
+        results = reserve(self.builder, doubles(), _MOST_RESULTS) if result else doubles().as_pointer()(None)
         self.builder.call(function, [results, *values])
         kinds = result if isinstance(result, tuple) else [result] if result else []
         found = [Value(kind, self.builder.load(self.cell(results, n, kind))) for n, kind in enumerate(kinds)]
@@ -255,7 +256,7 @@ class _Body(Caller):
         self.cells = dict(outer)
         for name in moved:
             value = self.value(self.locals[name])
-            self.cells[name] = Value(value.kind, cgutils.alloca_once_value(self.builder, value.code))
+            self.cells[name] = Value(value.kind, variable(self.builder, value.code))
         # A product is fused with an addition only in the stretch of code that has it.
         before = self.locals = {
             name: Value(LANES, sealed(self.builder, each.code))
@@ -310,12 +311,12 @@ class _Body(Caller):
             require(self.visit(node.test))
             self.run(node.body)
 
-    def _count(self, node: ast.For, first: Any, last: Any, step: int, kind: Any = types.intp) -> None:
+    def _count(self, node: ast.For, first: Any, last: Any, step: int, kind: Any = INT) -> None:
         if not isinstance(first, Value) and not isinstance(last, Value) and not range(first, last, step):
             return
-        counter = cgutils.alloca_once_value(self.builder, self.value(first, types.intp).code)
+        counter = variable(self.builder, self.value(first, INT).code)
         with self.changing(node, ast.unparse(node.target)), self.looping() as require:
-            index = Value(types.intp, self.builder.load(counter))
+            index = Value(INT, self.builder.load(counter))
             require(self.call(operator.lt if step > 0 else operator.gt, index, last))
             self.builder.store(self.call(operator.add, index, step).code, counter)
             self.assign(node.target, Value(kind, index.code))
@@ -360,7 +361,7 @@ class _Body(Caller):
                 own = Value(workspace.kind, stack.enter_context(room(builder, workspace.kind.size)))
                 body.set_attribute(own, "flat", body.attribute(body.locals[name], "flat"))
                 body.locals[name] = own
-            first, last = (Value(types.intp, end) for end in part(builder, count, number, PIECES))
+            first, last = (Value(INT, end) for end in part(builder, count, number, PIECES))
             body._count(node, first, last, 1)
         return None
 

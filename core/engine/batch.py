@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ..compiler.buffers import aligned_zeros
 from ..compiler.callbacks import calling_back
+from ..compiler.compiling import compiled
 from ..compiler.layouts import Layout
 from ..observing.sources import Data
 from ..schema.section import Floats
-from .compiling import compiled
 from .driver import Integers
 
 _SLICE_SECONDS = 0.05  # between looks at the interrupt

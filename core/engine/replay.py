@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ..compiler.buffers import aligned_zeros
 from ..compiler.callbacks import calling_back
+from ..compiler.compiling import compiled
 from ..schema.section import Floats
 from .batch import Schedule, into_lanes
-from .compiling import compiled
 from .driver import Integers
 
 Flags: TypeAlias = NDArray[np.bool_]

@@ -53,8 +53,8 @@ def test_importing_and_help_load_nothing_heavy():
     run = cli("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert {"twinrun", "typer"} <= loaded
-    assert not {"numba", "dask", "xarray", "numpy"} & loaded
-    code = "import sys, twinrun; twinrun.Client; print(*{'numba', 'dask', 'xarray'} & set(sys.modules))"
+    assert not {"llvmlite", "dask", "xarray", "numpy"} & loaded
+    code = "import sys, twinrun; twinrun.Client; print(*{'llvmlite', 'dask', 'xarray'} & set(sys.modules))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "\n")
 

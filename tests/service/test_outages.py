@@ -10,7 +10,7 @@ import pytest
 import twinrun
 from processes import cli, free_port, until
 from specs import assert_same_bits, figure3, results, small
-from twinrun.core.engine import compiling
+from twinrun.core.compiler import compiling
 from twinrun.service.jobs.ledger import Ledger
 from twinrun.worker import compiler
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from twinrun.core.compiler import Matrix, Record, Size, Vector, across, kernel, zeros
 from twinrun.core.compiler.buffers import aligned_zeros
+from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.exponential import decay
 from twinrun.core.compiler.factor import inverse_root
 from twinrun.core.compiler.records import layout_of, write
 from twinrun.core.engine.batch import into_lanes
-from twinrun.core.engine.compiling import compiled
 from twinrun.core.observing.sources import Data
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from processes import ROOT
 from twinrun.core.compiler import Integer, Matrix, PerRun, Record, Size, Vector, kernel, optional, zeros
+from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.records import layout_of, shared_by, write
-from twinrun.core.engine.compiling import compiled
 
 
 class Inner(Record):

@@ -11,7 +11,7 @@ from specs import assert_same_bits, results, small
 from twinrun.core.compiler import backend, machine
 from twinrun.core.compiler.machine import FEATURES
 
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+AVX2 = {"TWINRUN_CPU_NAME": "haswell", "TWINRUN_CPU_FEATURES": "+avx2,+fma"}
 
 
 @pytest.mark.skipif("+avx2" not in FEATURES, reason="needs a CPU with AVX2")

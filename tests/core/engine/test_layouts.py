@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
-from twinrun.core.engine.helpers import helpers
+from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.engine.point import Point
 from twinrun.core.spec.experiment import Experiment
 from twinrun.worker import task

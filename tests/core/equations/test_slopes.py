@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from specs import results
 from twinrun.core.compiler import WIDTH, Matrix, Record, Size, Vector, kernel, zeros
+from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.records import layout_of, write
 from twinrun.core.engine.batch import into_lanes
-from twinrun.core.engine.compiling import compiled
 from twinrun.core.equations.derivation import source
 from twinrun.core.equations.language import Scope, parse
 from twinrun.core.equations.trees import System, fold

@@ -16,35 +16,43 @@ from pathlib import Path
 import llvmlite.binding as llvm
 import numpy as np
 from filelock import FileLock
+from numpy.typing import NDArray
 
-from ..compiler import backend, machine
-from ..compiler.buffers import entry, packed
-from ..compiler.cache import cache_folder
-from ..compiler.layouts import Layout
-from ..observing.sources import Data
-from ..schema.section import Floats
-from .driver import Integers
+from . import backend, machine
+from .cache import cache_folder
+from .entry import data_names, entry
+from .layouts import Layout
+from .loading import Library
 
-_EXAMPLES = 0, np.zeros(0, np.intp), np.zeros(0, np.intp), Data(*[np.zeros((0, 0))] * 3)
 _SMALL = 200  # numbers in a run's record
 _LOCK_SECONDS = 20  # its holder may be frozen
 _DIGEST_BYTES = 32
 
 
 class Compiled:
-    def __init__(self, code: bytes) -> None:
-        target = backend.target(machine.CPU, machine.FEATURES)
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
-        self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        self._engine.finalize_object()
-        self.entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self._engine.get_function_address("entry"))
+    """A record's `advance`, ready to call."""
+
+    def __init__(self, code: bytes, tables: int) -> None:
+        self._library, self._tables = Library(code), tables
+        array = ctypes.py_object
+        signature = ctypes.CFUNCTYPE(None, array, array, ctypes.c_int64, *[array] * (2 + tables))
+        self._entry = signature(self._library.entry)
 
     def __call__(
-        self, groups: Floats, outputs: Floats, first: int, stops: Integers, positions: Integers, data: Data
+        self,
+        groups: NDArray[np.float64],
+        outputs: NDArray[np.float64],
+        tick: int,
+        stops: NDArray[np.intp],
+        positions: NDArray[np.intp],
+        data: tuple[NDArray[np.float64], ...],
     ) -> None:
-        """Advance each group of runs, without the GIL."""
-        arguments = packed(groups, outputs, first, stops, positions, data)
-        self.entry(arguments.ctypes.data)
+        """Advance each group of runs, without the GIL. `groups` and `outputs` come from `aligned_zeros`."""
+        tables = data[: self._tables]
+        for array in (groups, outputs, stops, positions, *tables):
+            if not (array.flags.c_contiguous and array.itemsize == 8 and array.ndim):
+                raise TypeError("a kernel takes contiguous arrays of 8-byte numbers")
+        self._entry(groups, outputs, tick, stops, positions, *tables)
 
 
 _locks: dict[Layout, threading.Lock] = defaultdict(threading.Lock)
@@ -55,7 +63,7 @@ def compiled(layout: Layout) -> Compiled:
     if layout not in _loaded:
         with _locks[layout]:
             if layout not in _loaded:
-                _loaded[layout] = Compiled(_machine_code(layout))
+                _loaded[layout] = Compiled(_machine_code(layout), len(data_names(layout)))
     return _loaded[layout]
 
 
@@ -70,7 +78,7 @@ def is_compiled(layout: Layout) -> bool:
 
 def _path(layout: Layout) -> Path:
     """Machines of several kinds may share a cache."""
-    kind = repr((machine.TRIPLE, machine.CPU, machine.FEATURES, llvm.llvm_version_info))
+    kind = repr((machine.TRIPLE, machine.CPU, machine.FEATURES, machine.WIDTH, llvm.llvm_version_info))
     return cache_folder() / f"{hashlib.sha256(kind.encode()).hexdigest()[:8]}_{layout.name}.kernel"
 
 
@@ -107,8 +115,6 @@ def _machine_code(layout: Layout) -> bytes:
     with _turn(path):
         if (code := _kept(path)) is None:
             level = 2 if layout.size < _SMALL else 1
-            code = backend.machine_code(
-                entry(layout, "advance", _EXAMPLES), machine.CPU, machine.FEATURES, level
-            )
+            code = backend.machine_code(entry(layout), machine.CPU, machine.FEATURES, level)
             _keep(path, code)
     return code

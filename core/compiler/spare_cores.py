@@ -6,16 +6,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-from ..compiler import backend, machine
-from ..compiler.sharing import helper_code
-from .compiling import Compiled
+from . import backend, machine
+from .loading import Library
+from .sharing import helper_code
 
 _MOST = 15
+_ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 @cache
-def _helper() -> Compiled:
-    return Compiled(backend.machine_code(helper_code(), machine.CPU, machine.FEATURES, 1))
+def _helper() -> Library:
+    return Library(backend.machine_code(helper_code(), machine.CPU, machine.FEATURES, 1))
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def helpers(count: int) -> Iterator[None]:
     """Meanwhile, so many threads take pieces of this process's kernels."""
     wanted = ctypes.c_int64(1)
     threads = [
-        threading.Thread(target=_helper().entry, args=(ctypes.addressof(wanted),), daemon=True)
+        threading.Thread(target=_ENTRY(_helper().entry), args=(ctypes.addressof(wanted),), daemon=True)
         for _ in range(min(count, _MOST))
     ]
     try:
