@@ -1,26 +1,29 @@
 """NumPy's notation for arrays of lanes, without temporary arrays.
 
 `+`, `-`, `*`, `/` and `@` only describe a result. `out[:] = ...`, `out[i] = ...`, `out += ...` and
-the like compute it, in one pass. Shapes are checked when the kernel compiles. Two rules differ from
-NumPy: both sides of a matrix product are plain arrays, and the target may appear on the right only
-element for element, never transposed or inside a product.
+the like compute it, in one pass. Shapes are checked when the kernel compiles, and `effects.py` refuses
+a target that overlaps the right side.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from .arrays import ArrayType, Shaped
+from .errors import KernelError
 from .expressions import Expression
 from .instructions import (
     Builder,
+    Code,
 )
 from .kinds import (
     LANES,
     SCALARS,
+    Kind,
 )
 from .lanes import ARITHMETIC, save, widen
 from .lengthwise import assign, dot
-from .rules import KernelError, implements
+from .rules import Meaning, implements
 
 _OPERANDS = (Shaped, *SCALARS)
 
@@ -36,24 +39,14 @@ def _common_shape(*kinds: Any) -> tuple[int, ...]:
     return shapes.pop()
 
 
-def _elementwise(plain: Any, in_place: Any, combine: Any) -> None:
-    @implements(plain, *((Shaped, other) for other in _OPERANDS), *((s, Shaped) for s in SCALARS))
-    def _(*kinds: Any) -> Any:
+def _elementwise(function: Callable[..., object], combine: Callable[..., Code]) -> None:
+    @implements(function, *((Shaped, other) for other in _OPERANDS), *((s, Shaped) for s in SCALARS))
+    def _(*kinds: Kind) -> Meaning:
         return Expression(combine, kinds, _common_shape(*kinds)), _pack
 
-    @implements(in_place, *((ArrayType, other) for other in _OPERANDS))
-    def _(target: ArrayType, other: Any) -> Any:
-        kind = Expression(combine, (target, other), _common_shape(target, other))
 
-        def emit(builder: Builder, pointer: Any, value: Any) -> Any:
-            assign(builder, target, pointer, kind, _pack(builder, pointer, value))
-            return pointer
-
-        return target, emit
-
-
-for (_plain, _in_place), _combine in ARITHMETIC.items():
-    _elementwise(_plain, _in_place, _combine)
+for _function, _combine in ARITHMETIC.items():
+    _elementwise(_function, _combine)
 
 
 @implements(operator.matmul, (Shaped, Shaped))
@@ -62,7 +55,12 @@ def _product(left: Shaped, right: Shaped) -> Any:
         raise KernelError(f"cannot multiply {left.shape} by {right.shape}")
     if len(left.shape) == len(right.shape) == 1:
         return LANES, lambda builder, *values: dot(builder, (left, right), values)
-    if len(left.shape) == 2 and isinstance(left, ArrayType) and isinstance(right, ArrayType):
+    if (
+        len(left.shape) == 2
+        and len(right.shape) <= 2
+        and isinstance(left, ArrayType)
+        and isinstance(right, ArrayType)
+    ):
         return Expression(None, (left, right), (left.shape[0], *right.shape[1:])), _pack
     return None
 
@@ -71,6 +69,8 @@ def store(builder: Builder, target: Any, pointer: Any, kind: Any, value: Any) ->
     """Emit the storing of a value of type `kind` in the lanes or the array at `pointer`."""
     if not (isinstance(kind, SCALARS) or (target.shape and getattr(kind, "shape", None) == target.shape)):
         raise KernelError(f"cannot store {kind} in {target}")
+    if len(target.shape) > 2:
+        raise KernelError("store in one matrix at a time")
     if target.shape:
         assign(builder, target, pointer, kind, value)
     else:

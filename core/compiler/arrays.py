@@ -1,6 +1,6 @@
 """Vectors and matrices of lanes. A value is one pointer; its shape and strides are in its type.
 
-Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`. Nothing checks bounds.
+Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`.
 """
 
 import math
@@ -10,9 +10,11 @@ from typing import Any
 
 from llvmlite import ir
 
+from .errors import KernelError
 from .instructions import (
     INDEX,
     Builder,
+    Code,
 )
 from .kinds import (
     LANES,
@@ -44,10 +46,15 @@ def block(a: Matrix, row: int, column: int, rows: int, columns: int) -> Matrix:
     raise TypeError("block runs only inside a kernel")
 
 
+def disjoint(a: Array, b: Array) -> tuple[Array, Array]:
+    """The same arrays, with the promise that they share no entry. The checking mode tests it."""
+    raise TypeError("disjoint runs only inside a kernel")
+
+
 def across(first: int, last: int | None = None, /) -> range:
     """As `range`, for a loop whose turns are independent. With one run, they then share the lanes.
 
-    Each turn may store only at its own index. A number from before the loop may only be added to.
+    No turn may store where another reads or stores. A number from before the loop may only be added to.
     """
     raise TypeError("across runs only inside a kernel")
 
@@ -62,13 +69,13 @@ def parallel(count: int, size: int, workspace: object = None, /) -> range:
 
     With one large run, spare cores share them. Each turn may store only to places of its own, and to the
     record that the name `workspace` stands for, of which each core has a copy. No name from before the loop
-    may change.
+    may change. A `size` of 0 makes the turns run in order, and they may then depend on each other.
     """
     raise TypeError("parallel runs only inside a kernel")
 
 
 def local(size: int) -> Vector:
-    """A short vector, unset, that can stay in registers. In an `across` loop each turn has its own."""
+    """A short vector of zeros that can stay in registers. In an `across` loop each turn has its own."""
     raise TypeError("local runs only inside a kernel")
 
 
@@ -113,34 +120,15 @@ class ArrayType(Shaped):
         return builder.gep(pointer, [INDEX(known)], inbounds=True) if known else pointer
 
 
-def _same_pointer(builder: Builder, pointer: Any, *others: Any) -> Any:
-    return pointer
-
-
-@implements(symmetric, (ArrayType,))
-def _symmetric(array: ArrayType) -> Any:
-    return array.viewed(array.shape, array.strides, "symmetric"), _same_pointer
-
-
-@implements(column, (ArrayType,))
-def _column(array: ArrayType) -> Any:
-    return array.viewed((*array.shape, 1), (*array.strides, 1)), _same_pointer
-
-
-@implements(corner, (ArrayType, ArrayType))
-def _corner(array: ArrayType, like: ArrayType) -> Any:
-    return array.viewed(like.shape, array.strides), _same_pointer
-
-
 @implements(gather, (ArrayType, LanesType))
 def _gather(array: ArrayType, kind: Any) -> Any:
-    def emit(builder: Builder, pointer: Any, indices: Any) -> Any:
+    def emit(builder: Builder, pointer: Code, indices: Code) -> Code:
         result = ir.Constant(doubles(), None)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             result = builder.insert_element(result, builder.load(address), lane)
         return result
 
-    return LANES, emit
+    return (LANES, emit) if len(array.shape) == 1 else None
 
 
 @implements(scatter, (ArrayType, LanesType, SCALARS))
@@ -150,13 +138,15 @@ def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             builder.store(builder.extract_element(values, lane), address)
 
-    return None, emit
+    return (None, emit) if len(array.shape) == 1 else None
 
 
 def _in_each_lane(
     builder: Builder, array: ArrayType, pointer: Any, indices: Any
 ) -> Iterator[tuple[Any, Any]]:
     """An index that is outside the vector, or NaN, stands for one of its ends."""
+    if not array.shape[0]:
+        raise KernelError("the vector is empty")
     indices = broadened(builder, indices)
     for limit, name in ((0.0, "maxnum"), (array.shape[0] - 1.0, "minnum")):
         indices = call_llvm(builder, name, indices, ir.Constant(doubles(), limit))
@@ -167,6 +157,6 @@ def _in_each_lane(
             lane,
             builder.gep(
                 builder.bitcast(entry, ir.DoubleType().as_pointer()),
-                [lane if widths.stored > 1 else INDEX(0)],
+                [lane if widths.stored > 1 else INDEX(lane.constant * array.apart)],
             ),
         )

@@ -1,4 +1,4 @@
-"""The folder for generated and compiled code. A change to core's sources starts a new one."""
+"""The folder for compiled code. A change to the compiler's sources starts a new one."""
 
 import hashlib
 import os
@@ -10,14 +10,14 @@ from pathlib import Path
 import llvmlite
 import platformdirs
 
+_COMPILER = Path(__file__).parent
+
 
 @cache
-def _sources_digest() -> str:
+def sources_digest(folder: Path) -> str:
     digest = hashlib.sha256(llvmlite.__version__.encode())
-    core = Path(__file__).parents[1]
-    for path in sorted(core.rglob("*.py")):
-        if not path.is_relative_to(core / "spec"):  # which has no kernels
-            digest.update(path.read_bytes())
+    for path in sorted(folder.glob("*.py")):
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -27,14 +27,14 @@ def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def cache_folder() -> Path:
-    """Under the user's cache folder, or one for this process alone if that cannot be written."""
+    """Under the user's cache folder, or one of this process's own if that cannot be written."""
     root = os.environ.get("TWINRUN_CACHE_DIR") or platformdirs.user_cache_dir("twinrun")
-    folder = Path(root, "kernels", _sources_digest())
+    folder = Path(root, "kernels", sources_digest(_COMPILER))
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         with suppress(OSError):
-            folder = Path(_temporary_folder().name, "kernels", _sources_digest())
+            folder = Path(_temporary_folder().name, "kernels", sources_digest(_COMPILER))
             folder.mkdir(parents=True, exist_ok=True)
     return folder

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numpy.typing import NDArray
 
 from .arrays import ArrayType
+from .errors import KernelError
 from .instructions import (
     Builder,
     call_external,
@@ -20,7 +21,7 @@ from .instructions import (
 from .kinds import (
     IntType,
 )
-from .lanes import WIDTH
+from .lanes import WIDTH, widths
 from .rules import builtin, implements
 
 _SYMBOL, _WORD = "twinrun_call_back", ir.IntType(64)
@@ -34,6 +35,9 @@ HANDLERS: dict[int, Callable[..., None]] = {}
 
 @implements(call_back, *((IntType, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
 def _(number: Any, *arrays: ArrayType) -> Any:
+    if widths.stored != WIDTH or any(len(array.shape) > 2 for array in arrays):
+        raise KernelError("call_back takes vectors and matrices, and needs the side-by-side layout")
+
     def emit(builder: Builder, handler: Any, *pointers: Any) -> None:
         words = []
         for array, pointer in zip(arrays, pointers, strict=True):

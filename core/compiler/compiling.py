@@ -1,6 +1,6 @@
 """Compile a kernel once per machine, and call it on buffers of lanes.
 
-Its machine code is kept in a file that is named after its record's layout, in a folder named after core's
+Its machine code is kept in a file that is named after its fingerprint, in a folder named after the compiler's
 sources. The file begins with a digest of the rest, so that the cache can only ever save time.
 """
 
@@ -20,7 +20,10 @@ from numpy.typing import NDArray
 
 from . import backend, machine
 from .cache import cache_folder
+from .checking import is_checking
 from .entry import data_names, entry
+from .errors import KernelFaultError
+from .fingerprint import fingerprint
 from .layouts import Layout
 from .loading import Library
 
@@ -33,9 +36,10 @@ class Compiled:
     """A record's `advance`, ready to call."""
 
     def __init__(self, code: bytes, tables: int) -> None:
-        self._library, self._tables = Library(code), tables
+        self._library = Library(code)
+        self._tables = tables
         array = ctypes.py_object
-        signature = ctypes.CFUNCTYPE(None, array, array, ctypes.c_int64, *[array] * (2 + tables))
+        signature = ctypes.CFUNCTYPE(ctypes.c_char_p, array, array, ctypes.c_int64, *[array] * (2 + tables))
         self._entry = signature(self._library.entry)
 
     def __call__(
@@ -52,19 +56,21 @@ class Compiled:
         for array in (groups, outputs, stops, positions, *tables):
             if not (array.flags.c_contiguous and array.itemsize == 8 and array.ndim):
                 raise TypeError("a kernel takes contiguous arrays of 8-byte numbers")
-        self._entry(groups, outputs, tick, stops, positions, *tables)
+        if fault := self._entry(groups, outputs, tick, stops, positions, *tables):
+            raise KernelFaultError(fault.decode())
 
 
-_locks: dict[Layout, threading.Lock] = defaultdict(threading.Lock)
-_loaded: dict[Layout, Compiled] = {}
+_locks: dict[tuple[Layout, bool], threading.Lock] = defaultdict(threading.Lock)
+_loaded: dict[tuple[Layout, bool], Compiled] = {}
 
 
 def compiled(layout: Layout) -> Compiled:
-    if layout not in _loaded:
-        with _locks[layout]:
-            if layout not in _loaded:
-                _loaded[layout] = Compiled(_machine_code(layout), len(data_names(layout)))
-    return _loaded[layout]
+    key = layout, is_checking()
+    if key not in _loaded:
+        with _locks[key]:
+            if key not in _loaded:
+                _loaded[key] = Compiled(_machine_code(*key), len(data_names(layout)))
+    return _loaded[key]
 
 
 def is_compiling() -> bool:
@@ -73,13 +79,17 @@ def is_compiling() -> bool:
 
 
 def is_compiled(layout: Layout) -> bool:
-    return layout in _loaded or _kept(_path(layout)) is not None
+    key = layout, is_checking()
+    return key in _loaded or _kept(_path(*key)) is not None
 
 
-def _path(layout: Layout) -> Path:
+def _path(layout: Layout, with_checks: bool) -> Path:
     """Machines of several kinds may share a cache."""
-    kind = repr((machine.TRIPLE, machine.CPU, machine.FEATURES, machine.WIDTH, llvm.llvm_version_info))
-    return cache_folder() / f"{hashlib.sha256(kind.encode()).hexdigest()[:8]}_{layout.name}.kernel"
+    kind = repr(
+        (machine.TRIPLE, machine.CPU, machine.FEATURES, machine.WIDTH, llvm.llvm_version_info, with_checks)
+    )
+    prefix = hashlib.sha256(kind.encode()).hexdigest()[:8]
+    return cache_folder() / f"{prefix}_{fingerprint(layout, with_checks)}.kernel"
 
 
 def _kept(path: Path) -> bytes | None:
@@ -109,12 +119,12 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
-def _machine_code(layout: Layout) -> bytes:
+def _machine_code(layout: Layout, with_checks: bool) -> bytes:
     """More of the optimiser pays only for a small kernel, whose numbers then stay in registers."""
-    path = _path(layout)
+    path = _path(layout, with_checks)
     with _turn(path):
         if (code := _kept(path)) is None:
-            level = 2 if layout.size < _SMALL else 1
-            code = backend.machine_code(entry(layout), machine.CPU, machine.FEATURES, level)
+            level = 2 if layout.size < _SMALL and not with_checks else 1
+            code = backend.machine_code(entry(layout, with_checks), machine.CPU, machine.FEATURES, level)
             _keep(path, code)
     return code

@@ -13,6 +13,7 @@ from llvmlite import ir
 from .arrays import across
 from .instructions import (
     Builder,
+    Code,
 )
 from .kernels import kernel
 from .kinds import (
@@ -46,11 +47,13 @@ class Stream(Record):
     member: PerRun = zeros()
 
 
-@implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span)))
+@implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span), (IntType, Span)))
 def _(*kinds: Any) -> Any:
-    """Two uniform numbers in (0, 1), of 52 bits each."""
+    """Two uniform numbers in (0, 1), of 52 bits each. Rows past 2^16 borrow the top bits of the step."""
 
-    def emit(builder: Builder, seed: Any, member: Any, purpose: Any, step: Any, index: Any) -> Any:
+    def emit(
+        builder: Builder, seed: Any, member: Any, purpose: Any, step: Code, row: Code, index: Code
+    ) -> Code:
         def constant(number: int) -> Any:
             return ir.Constant(words(), number)
 
@@ -68,11 +71,10 @@ def _(*kinds: Any) -> Any:
         # Only the low half of each word counts; the rest is dropped where it would matter.
         k0 = builder.fptosi(seed, words())
         k1 = high(k0)
-        c0, c1, c2 = (
-            integers(builder, kinds[-1], index),
-            repeat(builder, step),
-            builder.fptosi(member, words()),
-        )
+        borrowed = builder.shl(builder.ashr(integers(builder, kinds[-2], row), constant(16)), constant(50))
+        c0 = integers(builder, kinds[-1], index)
+        c1 = builder.add(repeat(builder, step), borrowed)
+        c2 = builder.fptosi(member, words())
         c3 = builder.or_(repeat(builder, purpose), builder.shl(high(c1), constant(8)))
         for _ in range(10):
             p0, p1 = builder.mul(low(c0), constant(0xD2511F53)), builder.mul(low(c2), constant(0xCD9E8D57))
@@ -85,9 +87,8 @@ def _(*kinds: Any) -> Any:
 
 
 @kernel
-def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
-    """Two standard normal or uniform numbers."""
-    u, v = _philox(stream.seed, stream.member, purpose, step, index)
+def _pair(stream: Stream, purpose: int, step: int, row: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+    u, v = _philox(stream.seed, stream.member, purpose, step, row, index)
     if not normal:
         return u, v
     # Box-Muller with the angle 2 pi (v - 1/2). A quarter of it needs no range reduction.
@@ -101,13 +102,18 @@ def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> t
 
 
 @kernel
+def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
+    """Two standard normal or uniform numbers."""
+    return _pair(stream, purpose, step, 0, index, normal)
+
+
+@kernel
 def draw_row(stream: Stream, purpose: int, step: int, row: int, out: Vector, normal: bool) -> None:
-    """One row of what `draw` gives. Rows past 2^16 borrow the top bits of the step."""
-    step += row >> 16 << 50
+    """One row of what `draw` gives."""
     for j in across(len(out) // 2):
-        out[j << 1], out[(j << 1) + 1] = pair(stream, purpose, step, (row << 16) + j, normal)
+        out[j << 1], out[(j << 1) + 1] = _pair(stream, purpose, step, row, (row << 16) + j, normal)
     if len(out) % 2:
-        out[len(out) - 1], _ = pair(stream, purpose, step, (row << 16) + len(out) // 2, normal)
+        out[len(out) - 1], _ = _pair(stream, purpose, step, row, (row << 16) + len(out) // 2, normal)
 
 
 @kernel

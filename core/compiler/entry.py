@@ -3,12 +3,15 @@
 from llvmlite import ir
 
 from .buffers import joined, row_address, unpacked
+from .calls import Caller, Program
+from .checking import NO_FAULT
 from .instructions import INDEX, POINTER, counting
-from .kinds import INT, Buffer, Buffers
+from .kinds import INT, Buffer, Buffers, Output
 from .lanes import address_type, emitting
 from .layouts import Layout
-from .operands import Value
-from .translation import Caller
+from .operands import Value, View
+from .regions import Region, Root
+from .translation import translate
 
 
 def data_names(layout: Layout) -> tuple[str, ...]:
@@ -16,10 +19,10 @@ def data_names(layout: Layout) -> tuple[str, ...]:
     return getattr(layout.methods["advance"].annotation("data"), "_fields", ())
 
 
-def entry(layout: Layout) -> str:
-    """The LLVM code of `entry(groups, outputs, tick, stops, positions, *data)`."""
+def entry(layout: Layout, is_checking: bool) -> str:
+    """The LLVM code of `entry(groups, outputs, tick, stops, positions, *data)`. It returns any fault."""
     module, names = ir.Module(), data_names(layout)
-    signature = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, INDEX, *[POINTER] * (2 + len(names))])
+    signature = ir.FunctionType(POINTER, [POINTER, POINTER, INDEX, *[POINTER] * (2 + len(names))])
     function = ir.Function(module, signature, "entry")
     builder = ir.IRBuilder(function.append_basic_block())
     groups, outputs, tick, *arrays = function.args
@@ -30,12 +33,22 @@ def entry(layout: Layout) -> str:
         Value(Buffer(INT, 1), positions),
         Value(Buffers(names), joined(builder, ir.ArrayType(stops.type, len(data)), *data)),
     ]
-    caller, count = Caller(builder, {}), builder.extract_value(unpacked(builder, groups), 1)
+    room = builder.extract_value(unpacked(builder, outputs), 2)
+    caller, count = (
+        Caller(builder, Program(is_checking, translate)),
+        builder.extract_value(unpacked(builder, groups), 1),
+    )
     with emitting(layout.runs, layout.runs), counting(builder, count) as group:
         record, saved = (
             builder.bitcast(row_address(builder, each, group), address_type()) for each in (groups, outputs)
         )
-        advance = caller.attribute(Value(layout, record), "advance")
-        caller.call(advance, Value(layout.data["flat"][1], saved), *shared)
-    builder.ret_void()
+        advance = caller.attribute(
+            View(layout, record, Region.whole(Root(is_record=True), (layout.size,))), "advance"
+        )
+        caller.call(
+            advance,
+            Value(Output(), joined(builder, ir.LiteralStructType([saved.type, INDEX]), saved, room)),
+            *shared,
+        )
+    builder.ret(NO_FAULT)
     return str(module)

@@ -73,8 +73,8 @@ def gram_schmidt(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
     """Thin QR by modified Gram-Schmidt: `a` becomes Q, and the upper triangle of `r` becomes R.
 
     A column is dependent if no more than `floor` is left of it, or if `rank` columns came before
-    it. It becomes zero, as does its row of R. A run that is alone takes a panel of columns at a time, so
-    that most of the work is in products.
+    it. It becomes zero, as does its row of R. The single-run layout takes a panel of columns at a time,
+    so that most of the work is in products.
     """
     rows, count = a.shape
     if count <= _PANEL and not single_run():
@@ -217,6 +217,15 @@ def _legendre(m: Matrix, r: Lanes, spare: Matrix, exact: bool) -> None:
 
 
 @kernel
+def _refine(a: Matrix, root: Matrix, following: Matrix, step: Matrix, r: Lanes) -> None:
+    """One turn of `inverse_root`. It leaves the next `a` in `following`, and the next root in `a`."""
+    following[:] = a @ step
+    step[:] = root @ following
+    _legendre(step, r, a, False)
+    a[:] = step @ root
+
+
+@kernel
 def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     """The symmetric root of the inverse of `a`, whose eigenvalues are at least 1. `a` is lost.
 
@@ -231,16 +240,24 @@ def inverse_root(a: Matrix, out: Matrix, step: Matrix, spare: Matrix) -> None:
     r = where(scale < 1.0, 1.0 - scale, 0.0)
     _legendre(step, r, spare, True)
     out[:] = step
-    root = out
-    for _ in range(30):
+    turns = 0
+    while turns < 30:
         r = r * r * r * r * r
         r = where(r > _ROOT_TOLERANCE, r, 0.0)
         if not anywhere(r > 0.0):
             break
-        spare[:] = a @ step
-        step[:] = root @ spare
-        _legendre(step, r, a, False)
-        a[:] = step @ root
-        a, root, spare = spare, a, root
-    step[:] = root
+        # The three matrices take each other's parts in turn, which saves copying them.
+        if turns % 3 == 0:
+            _refine(a, out, spare, step, r)
+        elif turns % 3 == 1:
+            _refine(spare, a, out, step, r)
+        else:
+            _refine(out, spare, a, step, r)
+        turns += 1
+    if turns % 3 == 0:
+        step[:] = out
+    elif turns % 3 == 1:
+        step[:] = a
+    else:
+        step[:] = spare
     out[:] = (0.5 * scale) * (step + step.T)

@@ -4,81 +4,151 @@ import ast
 import dis
 import inspect
 import linecache
-from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
+from types import CodeType, FunctionType
+from typing import TypeVar
+
+from .errors import KernelError, Location
 
 F = TypeVar("F", bound=Callable[..., object])
-
-
-@cache
-def _definitions(file: str) -> dict[int, ast.FunctionDef]:
-    """By the line at which each starts."""
-    found = [
-        node
-        for node in ast.walk(ast.parse("".join(linecache.getlines(file))))
-        if isinstance(node, ast.FunctionDef)
-    ]
-    return {min(each.lineno for each in (node, *node.decorator_list)): node for node in found}
 
 
 class Kernel:
     is_optional = False
 
-    def __init__(self, name: str, file: str) -> None:
-        self.name, self.file = name, file
+    def __init__(self, name: str, file: str, first_line: int) -> None:
+        self.name = name
+        self.file = file
+        self.first_line = first_line
 
     @property
-    def tree(self) -> ast.FunctionDef:
+    def lines(self) -> list[str]:
+        """Its source."""
         raise NotImplementedError
 
     @property
-    def names(self) -> dict[str, Any]:
-        """What its code may refer to."""
+    def recipe(self) -> str:
+        """A text that determines the source."""
+        raise NotImplementedError
+
+    @property
+    def mentions(self) -> tuple[str, ...]:
+        """At least all outer names that it uses, and all methods that it calls."""
+        raise NotImplementedError
+
+    @property
+    def namespaces(self) -> tuple[Mapping[str, object], ...]:
+        """Where its outer names are looked up, before the built-in ones."""
         raise NotImplementedError
 
     def annotation(self, parameter: str) -> object:
         return None
 
+    @cached_property
+    def tree(self) -> ast.FunctionDef:
+        """Its line numbers count from 2, as `location` takes them."""
+        is_indented = self.lines[0][0].isspace()
+        definition = ast.parse(("if True:\n" if is_indented else "\n") + "".join(self.lines)).body[0]
+        if isinstance(definition, ast.If):
+            definition = definition.body[0]
+        if not isinstance(definition, ast.FunctionDef):
+            raise KernelError(f"{self.name} must be written with def")
+        return definition
+
+    def location(self, node: ast.stmt) -> Location:
+        return Location(self.file, self.first_line + node.lineno - 2, self.lines[node.lineno - 2])
+
     def __call__(self, *arguments: object) -> None:
         raise TypeError(f"{self.name} runs only inside a kernel")
 
 
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names + code.co_freevars
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names_in(inner)
+
+
+def _indentation(line: str) -> int:
+    return len(line) - len(line.lstrip())
+
+
 class _Written(Kernel):
-    def __init__(self, function: Any, is_optional: bool) -> None:
-        super().__init__(f"{function.__module__}.{function.__qualname__}", function.__code__.co_filename)
-        self._function, self.is_optional = function, is_optional
+    def __init__(self, function: FunctionType, is_optional: bool) -> None:
+        code = function.__code__
+        super().__init__(
+            f"{function.__module__}.{function.__qualname__}", code.co_filename, code.co_firstlineno
+        )
+        self._function = function
+        self.is_optional = is_optional
+        # The file is read now, since it may be edited before the kernel compiles.
+        linecache.checkcache(self.file)
+        self._file_lines = linecache.getlines(self.file, function.__globals__)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Up to the last line that has code, and on while the lines are indented."""
+        lines, first = self._file_lines, self.first_line - 1
+        if len(lines) <= first:
+            raise KernelError(f"Python has no source of {self.name}; write it in a file")
+        header = next((n for n in range(first, len(lines)) if lines[n].lstrip().startswith("def ")), first)
+        end = max(header + 1, *(line or 0 for _, _, line in self._function.__code__.co_lines()))
+        for n in range(end, len(lines)):
+            text = lines[n].strip()
+            if text and not text.startswith("#"):
+                if _indentation(lines[n]) <= _indentation(lines[first]) and not text.startswith(")"):
+                    break
+                end = n + 1
+        return lines[first:end]
+
+    @property
+    def recipe(self) -> str:
+        return "".join(self.lines)
+
+    @cached_property
+    def mentions(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(_names_in(self._function.__code__)))
+
+    @property
+    def namespaces(self) -> tuple[Mapping[str, object], ...]:
+        function, enclosing = self._function, {}
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # the name has no value yet
+                enclosing[name] = cell.cell_contents
+        return enclosing, function.__globals__
 
     def annotation(self, parameter: str) -> object:
         return inspect.get_annotations(self._function, eval_str=True).get(parameter)
 
-    @property
-    def tree(self) -> ast.FunctionDef:
-        return _definitions(self.file)[self._function.__code__.co_firstlineno]
-
-    @property
-    def names(self) -> dict[str, Any]:
-        function = self._function
-        cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        return function.__globals__ | {name: cell.cell_contents for name, cell in cells}
-
 
 class Generated(Kernel):
-    """Its source is made only when it is compiled. Python never runs it."""
+    """Its source is made only when it is compiled. Python never runs it, and it calls no methods."""
 
-    def __init__(self, name: str, source: Callable[[], str], names: dict[str, Any]) -> None:
-        super().__init__(name, "equations")
-        self._source, self._names = source, names
+    def __init__(
+        self, name: str, recipe: str, source: Callable[[], str], names: Mapping[str, object]
+    ) -> None:
+        super().__init__(name, "equations", 1)
+        self._recipe = recipe
+        self._source = source
+        self._names = names
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self._source().splitlines(keepends=True)
 
     @property
-    def tree(self) -> ast.FunctionDef:
-        (definition,) = ast.parse(self._source()).body
-        assert isinstance(definition, ast.FunctionDef)
-        return definition
+    def recipe(self) -> str:
+        return self._recipe
 
     @property
-    def names(self) -> dict[str, Any]:
-        return self._names
+    def mentions(self) -> tuple[str, ...]:
+        return tuple(self._names)
+
+    @property
+    def namespaces(self) -> tuple[Mapping[str, object], ...]:
+        return (self._names,)
 
 
 def kernel(function: F) -> F:

@@ -60,5 +60,10 @@ class Buffers(Kind):
     names: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Output(Kind):
+    """The vector in which `advance` saves numbers. Only the running code knows its length."""
+
+
 NUMBERS = (IntType, FloatType)
 SCALARS = (LanesType, *NUMBERS, BoolType, Span)

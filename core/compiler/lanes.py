@@ -1,8 +1,8 @@
 """`Lanes`: a value that holds several doubles and acts like one float.
 
-There are two layouts. In one, each number of a record is stored for `WIDTH` runs side by side, and the lanes
-are those runs. In the other a record is one run alone. A value then has one lane, except inside array
-arithmetic and `across` loops, where the lanes are neighbouring entries.
+There are two layouts. In the side-by-side layout, each number of a record is stored for `WIDTH` runs, and
+the lanes are those runs. In the single-run layout a record is one run. A value then has one lane, except
+inside array arithmetic and `across` loops, where the lanes are neighbouring entries.
 
 No fast-math flag is set. `a * b + c` is fused where it is written and nowhere else, so the same
 formula gives the same bits in every kernel, and a NaN stays a NaN in its own lane.
@@ -17,9 +17,11 @@ from typing import Any
 
 from llvmlite import ir
 
+from .errors import KernelError
 from .instructions import (
     TRUE,
     Builder,
+    Code,
     call_external,
 )
 from .kinds import (
@@ -35,7 +37,7 @@ from .kinds import (
     Span,
 )
 from .machine import WIDTH
-from .rules import KernelError, builtin, implements
+from .rules import builtin, implements
 from .scalars import cast
 from .values import Lanes, Mask, Scalar
 
@@ -177,6 +179,16 @@ def first_lane(builder: Builder, value: Any) -> Any:
     return builder.fptosi(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
 
 
+def is_uniform(value: Code) -> bool:
+    """Whether it is one number that `repeat` has put in every lane."""
+    return isinstance(value, ir.ShuffleVector)
+
+
+def lanes_differ(builder: Builder, value: Code) -> Code:
+    first = repeat(builder, builder.extract_element(value, ir.IntType(32)(0)))
+    return _any(builder, builder.fcmp_unordered("!=", value, first))
+
+
 def _any(builder: Builder, mask: Any) -> Any:
     bits = ir.IntType(widths.lanes)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
@@ -210,13 +222,13 @@ def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: A
 
 
 ARITHMETIC = {
-    (operator.add, operator.iadd): add,
-    (operator.sub, operator.isub): subtract,
-    (operator.mul, operator.imul): ir.IRBuilder.fmul,
-    (operator.truediv, operator.itruediv): ir.IRBuilder.fdiv,
+    operator.add: add,
+    operator.sub: subtract,
+    operator.mul: ir.IRBuilder.fmul,
+    operator.truediv: ir.IRBuilder.fdiv,
 }
 _COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.gt: ">", operator.ge: ">="}
-_PAIRS = [(LanesType, LanesType), (LanesType, NUMBERS), (NUMBERS, LanesType)]
+_PAIRS = [(LanesType, LanesType), (LanesType, (*NUMBERS, Span)), ((*NUMBERS, Span), LanesType)]
 
 splat: Callable[[Scalar], Lanes] = builtin("splat")
 """The same number in every lane."""
@@ -229,9 +241,8 @@ whole: Callable[[Lanes], int] = builtin("whole")
 where: Callable[[Mask, Scalar, Scalar], Lanes] = builtin("where")
 """Each lane's choice of two values. A comparison with NaN is false."""
 
-for _operators, _emit in ARITHMETIC.items():
-    for _operator in _operators:
-        _lanewise(_operator, LANES, _emit, *_PAIRS)
+for _operator, _emit in ARITHMETIC.items():
+    _lanewise(_operator, LANES, _emit, *_PAIRS)
 for _operator, _sign in _COMPARISONS.items():
     _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
 _lanewise(operator.and_, MASK, ir.IRBuilder.and_, (MaskType, MaskType))

@@ -1,6 +1,5 @@
 """Where a record's fields lie in its buffer, and which kernels its methods are."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -29,7 +28,9 @@ class Layout(Kind):
     """The type of a record. There is one for each class and set of sizes."""
 
     def __init__(self, owner: type, fields: tuple[tuple[str, Any], ...]) -> None:
-        self.owner, self.size, self.alignment = owner, 0, 1
+        self.owner = owner
+        self.size = 0
+        self.alignment = 1
         self.constants: dict[str, int] = {}
         self.data: dict[str, tuple[int, Any]] = {}
         """The offset and the type of each field."""
@@ -47,31 +48,32 @@ class Layout(Kind):
         self.data["flat"] = 0, ArrayType((self.size,))
         members = {name: getattr(owner, name, None) for name in dir(owner)}
         self.methods: dict[str, Kernel] = {n: m for n, m in members.items() if isinstance(m, Kernel)}
-        kernels = [method.name for method in self.methods.values()]
-        described = repr((owner.__module__, owner.__name__, self.constants, self.data, kernels))
-        self.name = owner.__name__ + hashlib.sha256(described.encode()).hexdigest()[:24]
+        self.name = owner.__name__
+        self.is_group = hasattr(owner, "_is_group")
 
     @property
     def runs(self) -> int:
-        """How many share one buffer. The outermost record may ask to be `alone` in it."""
+        """How many share one buffer. The outermost record chooses the layout by its `single_run`."""
         return 1 if self.constants.get("single_run") else WIDTH
 
     def _place(self, name: str, kind: Any, size: int, alignment: int = 1) -> None:
-        self.size, self.alignment = self.size + -self.size % alignment, max(self.alignment, alignment)
+        self.size += -self.size % alignment
+        self.alignment = max(self.alignment, alignment)
         self.data[name] = self.size, kind
         self.size += size
 
     def _parts(self) -> Iterator[tuple[int, "Layout"]]:
         return ((offset, kind) for offset, kind in self.data.values() if isinstance(kind, Layout))
 
-    def _records(self, offset: int = 0) -> Iterator[tuple[int, "Layout"]]:
+    def records(self, offset: int = 0) -> Iterator[tuple[int, "Layout"]]:
+        """The offset and the layout of this record, and of those inside it at any depth."""
         yield offset, self
         for at, part in self._parts():
-            yield from part._records(offset + at)
+            yield from part.records(offset + at)
 
     def find(self, owner: type) -> tuple[int, "Layout"]:
         """The offset and the layout of the first record of this class, at any depth."""
-        for offset, layout in self._records():
+        for offset, layout in self.records():
             if issubclass(layout.owner, owner):
                 return offset, layout
         raise LookupError(f"{self.owner.__name__} holds no {owner.__name__}")
@@ -87,6 +89,6 @@ class Layout(Kind):
         """The offset, layout and kernel of everything that a call of this method reaches."""
         if not self.methods[name].is_optional:
             yield 0, self, self.methods[name]
-        elif hasattr(self.owner, "_is_group"):
+        elif self.is_group:
             for offset, part in self._parts():
                 yield from ((offset + at, inner, callee) for at, inner, callee in part.callees(name))

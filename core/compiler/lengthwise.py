@@ -1,4 +1,4 @@
-"""Array arithmetic for a run that is alone: the lanes hold neighbouring entries of a row.
+"""Array arithmetic in the single-run layout: the lanes hold neighbouring entries of a row.
 
 A product is worked out for a few columns at a time, and its right side is first copied into a panel that
 stays in the cache. That is how BLAS does it. Doing it here keeps the order of each sum, so that no result

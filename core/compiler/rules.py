@@ -5,15 +5,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias
 
+from .errors import KernelError
+
 # A rule maps argument types to the result type and a function that emits the code, or to None.
+# A function without a result stores in the arrays that it is given; any other only reads them.
 Meaning: TypeAlias = tuple[Any, Callable[..., Any]]
 Rule: TypeAlias = Callable[..., Meaning | None]
 
 _RULES: dict[object, list[tuple[tuple[Any, ...], Rule]]] = defaultdict(list)
-
-
-class KernelError(TypeError):
-    """Code that has no meaning in a kernel."""
 
 
 def implements(function: Any, *patterns: tuple[Any, ...]) -> Callable[[Rule], Rule]:
@@ -31,9 +30,9 @@ def meaning(function: Any, *kinds: Any) -> Meaning:
     for pattern, rule in _RULES.get(function, ()):
         if len(pattern) == len(kinds) and all(map(isinstance, kinds, pattern)) and (found := rule(*kinds)):
             return found
-    raise KernelError(
-        f"{getattr(function, '__name__', function)}({', '.join(map(str, kinds))}) is not defined"
-    )
+    name = getattr(function, "__name__", function)
+    advice = "" if function in _RULES else "; if it is your own function, mark it @kernel"
+    raise KernelError(f"{name}({', '.join(map(str, kinds))}) is not defined{advice}")
 
 
 def builtin(name: str) -> Any:

@@ -9,6 +9,7 @@ from llvmlite import ir
 from .instructions import (
     INDEX,
     Builder,
+    Code,
 )
 from .kinds import (
     BOOL,
@@ -18,13 +19,14 @@ from .kinds import (
     Buffer,
     FloatType,
     IntType,
+    Kind,
 )
 from .rules import implements
 
 _WHOLE = (IntType, BoolType)
 _NUMBER = (*_WHOLE, FloatType)
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
-PLAIN = {BOOL: ir.IntType(1), INT: INDEX, FLOAT: ir.DoubleType()}
+PLAIN: dict[Kind, ir.Type] = {BOOL: ir.IntType(1), INT: INDEX, FLOAT: ir.DoubleType()}
 """The types of plain numbers, each wider than the one before."""
 
 
@@ -39,16 +41,22 @@ def cast(builder: Builder, value: Any, old: Any, new: Any) -> Any:
     return builder.sitofp(value, PLAIN[new]) if new == FLOAT else value
 
 
-def _divided(builder: Builder, a: Any, b: Any) -> tuple[Any, Any]:
-    """Python's quotient and remainder, for a positive b."""
+def _divided(builder: Builder, a: Code, b: Code) -> tuple[Code, Code]:
+    """Python's quotient and remainder. LLVM's round towards zero, and Python's down."""
     quotient, rest = builder.sdiv(a, b), builder.srem(a, b)
-    negative = builder.icmp_signed("<", rest, INDEX(0))
-    lower = builder.sub(quotient, builder.zext(negative, INDEX))
-    return lower, builder.select(negative, builder.add(rest, b), rest)
+    is_positive = isinstance(b, ir.Constant) and b.constant > 0
+    signed = (
+        rest
+        if is_positive
+        else builder.select(builder.icmp_signed("<", b, INDEX(0)), builder.neg(rest), rest)
+    )
+    is_too_high = builder.icmp_signed("<", signed, INDEX(0))
+    lower = builder.sub(quotient, builder.zext(is_too_high, INDEX))
+    return lower, builder.select(is_too_high, builder.add(rest, b), rest)
 
 
 def _binary(
-    names: str, whole: Callable[..., Any] | None, real: Callable[..., Any] | None, result: Any = None
+    name: str, whole: Callable[..., Any] | None, real: Callable[..., Any] | None, result: Any = None
 ) -> None:
     def rule(*kinds: Any) -> Any:
         kind = INT if whole and all(isinstance(each, _WHOLE) for each in kinds) else FLOAT
@@ -61,14 +69,13 @@ def _binary(
 
         return result or kind, emit
 
-    for name in names.split():
-        implements(getattr(operator, name), (_NUMBER, _NUMBER))(rule)
+    implements(getattr(operator, name), (_NUMBER, _NUMBER))(rule)
 
 
-_binary("add iadd", lambda builder, a, b: builder.add(a, b, flags=["nsw"]), ir.IRBuilder.fadd)
-_binary("sub isub", lambda builder, a, b: builder.sub(a, b, flags=["nsw"]), ir.IRBuilder.fsub)
-_binary("mul imul", lambda builder, a, b: builder.mul(a, b, flags=["nsw"]), ir.IRBuilder.fmul)
-_binary("truediv itruediv", None, ir.IRBuilder.fdiv)
+_binary("add", lambda builder, a, b: builder.add(a, b, flags=["nsw"]), ir.IRBuilder.fadd)
+_binary("sub", lambda builder, a, b: builder.sub(a, b, flags=["nsw"]), ir.IRBuilder.fsub)
+_binary("mul", lambda builder, a, b: builder.mul(a, b, flags=["nsw"]), ir.IRBuilder.fmul)
+_binary("truediv", None, ir.IRBuilder.fdiv)
 _binary("floordiv", lambda *operands: _divided(*operands)[0], None)
 _binary("mod", lambda *operands: _divided(*operands)[1], None)
 _binary("lshift", ir.IRBuilder.shl, None)

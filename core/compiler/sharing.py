@@ -6,7 +6,6 @@ on the number of cores. One kernel at a time posts its pieces on the process's b
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import is_dataclass, replace
 from typing import Any
 
 import llvmlite.binding
@@ -160,10 +159,6 @@ def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
         return change(tree)
     if isinstance(tree, tuple):
         return tuple(_mapped(each, change) for each in tree)
-    if is_dataclass(tree) and not isinstance(tree, type):
-        return replace(
-            tree, **{name: _mapped(getattr(tree, name), change) for name in tree.__dataclass_fields__}
-        )
     return tree
 
 

@@ -2,8 +2,10 @@
 
 import hashlib
 from functools import cache, partial
+from pathlib import Path
 
 from ..compiler import across, parallel, single_run
+from ..compiler.cache import sources_digest
 from ..compiler.functions import FUNCTIONS
 from ..compiler.kernels import Generated
 from .derivation import source
@@ -23,5 +25,5 @@ def generated(system: System, method: str) -> Generated:
     code = partial(source, system, method)
     if method == "rate":
         code()  # refuses a division by zero
-    # A record's type tells its methods apart by name.
-    return Generated(method + hashlib.sha256(repr((system, method)).encode()).hexdigest()[:24], code, _CALLED)
+    recipe = repr((system, method, sources_digest(Path(__file__).parent)))
+    return Generated(method, hashlib.sha256(recipe.encode()).hexdigest(), code, _CALLED)

@@ -51,11 +51,17 @@ class Fourier(Record):
     @kernel
     def transform(self, x: Matrix) -> None:
         """In place: row k becomes the sum over j of x_j exp(-2 pi i jk / n)."""
-        done, radix, source, target, odd = 1, 2, x, self.spare, 0
+        done = 1
+        radix = 2
+        is_in_spare = False
         while done < self.size:
             while self.size // done % radix:
                 radix += 1
-            self.combine(source, target, done, radix)
-            done, source, target, odd = done * radix, target, source, 1 - odd
-        if odd:
+            if is_in_spare:
+                self.combine(self.spare, x, done, radix)
+            else:
+                self.combine(x, self.spare, done, radix)
+            done *= radix
+            is_in_spare = not is_in_spare
+        if is_in_spare:
             x[:] = self.spare
