@@ -19,6 +19,7 @@ from .core.version import VERSION as __version__
 
 if _TYPE_CHECKING:
     from .client.functions import analysis, stepper
+    from .client.likelihoods import likelihood
     from .client.local import advise, run, validate
     from .client.remote import Client
     from .client.result import Result, open
@@ -31,6 +32,7 @@ _HOMES = {
     "Result": "client.result",
     "advise": "client.local",
     "analysis": "client.functions",
+    "likelihood": "client.likelihoods",
     "model": "client.tracing",
     "operator": "client.tracing",
     "stepper": "client.functions",
@@ -56,6 +58,7 @@ __all__ = [
     "__version__",
     "advise",
     "analysis",
+    "likelihood",
     "model",
     "open",
     "operator",

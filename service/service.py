@@ -104,9 +104,9 @@ class Service:
     def trouble(self) -> str | None:
         """Why work cannot go on now."""
         waiting = (
-            f"experiment {id} waits: {job.absent}"
+            f"experiment {id} waits: {job.outage.absent}"
             for id, job in list(self._jobs.items())
-            if job.active and job.absent
+            if job.active and job.outage.absent
         )
         return self.dispatcher.cluster.trouble or next(waiting, None)
 

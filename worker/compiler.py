@@ -13,11 +13,15 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 from ..core.compiler.cache import cache_folder
 from ..core.compiler.compiling import compiled, is_compiled
+from ..core.compiler.layouts import Layout
+from ..core.diagnostics import stored
+from ..core.engine.climate import free_runs
 from ..core.engine.point import Point
-from ..core.engine.simulate import layouts
+from ..core.engine.recording import Recording
 from ..core.errors import ExperimentError
 from ..core.models.symbolic import Symbolic
 
@@ -32,6 +36,13 @@ def _is_large(point: Point) -> bool:
     observed = getattr(point.observations.operator, "characters", 0)
     models = (model for model in (point.model, point.true_model) if isinstance(model, Symbolic))
     return any(model.characters + observed > _LARGE for model in models) or observed > _LARGE
+
+
+def _layouts(point: Point, save: Sequence[str]) -> tuple[Layout, ...]:
+    """Of the kernels that a point needs."""
+    own = Recording(point, stored(point.context, save)).layout
+    free = free_runs(point)
+    return (own, Recording(free, ("truth",)).layout) if free else (own,)
 
 
 def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Callable[[], None]) -> None:
@@ -66,20 +77,25 @@ def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Calla
         child.wait()
 
 
-def compile_large_models(
-    points: Sequence[Point], save: Sequence[str], seconds: int, check: Callable[[], None]
-) -> None:
-    tried = set()
-    for point in filter(_is_large, points):
-        needed = tuple(layouts(point, save))
-        if needed not in tried and not all(map(is_compiled, needed)):
-            _compile_apart(point, save, seconds, check)
-        tried.add(needed)
+@dataclass
+class LargeModels:
+    save: Sequence[str]
+    seconds: int
+    check: Callable[[], None]
+    tried: set[tuple[Layout, ...]] = field(default_factory=set)
+
+    def compile(self, point: Point) -> None:
+        """If its model is large, and its kernels are new."""
+        if not _is_large(point) or (needed := _layouts(point, self.save)) in self.tried:
+            return
+        if not all(map(is_compiled, needed)):
+            _compile_apart(point, self.save, self.seconds, self.check)
+        self.tried.add(needed)
 
 
 if __name__ == "__main__":
     _point, _save, _seconds = pickle.load(sys.stdin.buffer)
     if hasattr(signal, "alarm"):  # in case the worker dies first
         signal.alarm(min(_seconds + 5, 2**30))
-    for _layout in layouts(_point, _save):
+    for _layout in _layouts(_point, _save):
         compiled(_layout)

@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from distributed import get_worker
 from distributed.scheduler import heartbeat_interval
 
 from ..core.version import VERSION
 
 # Dask resources. Only a worker that answers and has this very version has them, so no other gets a task.
 SHORT, LONG = f"twinrun-{VERSION}", f"twinrun-{VERSION}-long"
+PROGRESS = "twinrun-progress"  # a topic of Dask's events
 SILENT_SECONDS = 10.0
 
 # Dask lets a cancelled task run on, so each process keeps its own list of jobs that must not.
@@ -60,6 +62,11 @@ async def stop(jobs: tuple[str, ...]) -> None:
         _stopped.extend(jobs)
     while any(_writers[job] for job in jobs):
         await asyncio.sleep(0.01)
+
+
+def report(job: str, runs: int) -> None:
+    """Tell the service how many runs a task that is still at work has written."""
+    get_worker().log_event(PROGRESS, (job, runs))
 
 
 def check(job: str) -> None:

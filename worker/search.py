@@ -1,55 +1,185 @@
-"""The numbers of each run by which a search goes. Less is better, and a run that diverged has infinity."""
+"""The Dask tasks of a search: all of it, if its rounds are short, or else some blocks of one round."""
 
-from collections.abc import Sequence
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.engine.batch import Status
-from ..core.engine.simulate import Arrays
-from ..core.inference import series
-from ..core.inference.measures import LIKELIHOODS
+from ..core.inference.evaluator import Trials
+from ..core.inference.measures import measure
+from ..core.inference.placement import Proposals
+from ..core.inference.search import Search, search
 from ..core.schema.section import Floats
-from ..core.spec.search import SHARES
 from . import control
-from .parts import Part, complete
+from .store import writing
 from .store.reading import Store
-from .task import attempt, store_of
+from .store.search_blocks import Corner, HeldBlock, Part, corners, parts
+from .task import attempt, give_way, runner_for, store_of, write_patiently
+
+LONG_ROUND_SECONDS = 0.3
+"""One that takes more is worth spreading over the cluster."""
+_RECORD_SECONDS = 1.0
+_MEASURED_SECONDS = 0.5  # of runs, before their speed counts
+_GIVE_WAY_SECONDS = 2.0
+_HELD_BYTES = 2**27
 
 
-def _delays(store: Store, part: Part, name: str, errors: Floats) -> Floats:
-    """Below 1 if a run has settled, or converged: the share of its time that this took.
+class _Blocks:
+    """Those that one task works on."""
 
-    Otherwise it grows with the last error, which shows a search the way to settings that do.
-    """
-    experiment, times = store.specified, store.times
-    ends = np.array([[experiment.setting(*trial[:2]).time.end] for trial in part.trials])
-    tolerance, last = experiment.tolerances[0], series.last_value(errors)
-    if name == "settled":
-        since = series.below_since(errors, tolerance)
-        met = (since <= series.settling_deadline(times, ends)) & (last < tolerance)
-    else:
-        since = series.first_below(errors, tolerance)
-        met = since < len(times)
-    return np.where(met, since / len(times), 1 + np.log1p(last / tolerance))
+    def __init__(self, job: str, store: Store, compile_seconds: int) -> None:
+        self._job = job
+        self._store = store
+        self.runner = runner_for(job, store, compile_seconds)
+        self._held: dict[Corner, HeldBlock] = {}
+        self._since = time.monotonic()
+        self.written: set[Corner] = set()
 
+    @property
+    def nbytes(self) -> int:
+        return sum(held.nbytes for held in self._held.values())
 
-@np.errstate(all="ignore")
-def measure(store: Store, part: Part, name: str, arrays: Arrays) -> Floats:
-    values = _delays(store, part, name, arrays["error"]) if name in SHARES else arrays[name]
-    values = -values if name in LIKELIHOODS else values
-    counts = (arrays["status"] != Status.DIVERGED) | ((name == "converged") & (values < 1))
-    return np.where(counts & np.isfinite(values), values, np.inf)
+    def complete(self, wanted: Sequence[Part]) -> None:
+        """Integrate together all the runs that these blocks lack."""
+        missing: dict[bool, list[tuple[HeldBlock, int, range]]] = defaultdict(list)
+        for part in wanted:
+            if part.block.corner not in self._held:
+                self._held[part.block.corner] = HeldBlock(self._store, part)
+            held = self._held[part.block.corner]
+            for row, columns in held.become(part).items():
+                missing[row < held.whole_rows].append((held, row, columns))
+        for is_whole, rows in missing.items():
+            self._integrate(rows, self._store.variables if is_whole else rows[0][0].timeless)
+
+    def _integrate(self, rows: Sequence[tuple[HeldBlock, int, range]], variables: Sequence[str]) -> None:
+        settings, members = [], []
+        sources: dict[tuple[HeldBlock, range], dict[int, int]] = defaultdict(dict)
+        for source, (held, row, columns) in enumerate(rows):
+            trial = held.trials[row]
+            first = trial.first_member + held.block.members.start
+            settings.append((trial.base, trial.values))
+            members.append(range(first + columns.start, first + columns.stop))
+            sources[held, columns][row] = source
+        arrays = self.runner.run(settings, members, variables)
+        for (held, columns), places in sources.items():
+            held.add([*places], columns, arrays, [*places.values()])
+
+    def measures(self, part: Part, rows: Sequence[int], names: Sequence[str]) -> Floats:
+        """Of some of a completed part's rows, as (row, name, member)."""
+        arrays = self._held[part.block.corner].arrays
+        trials = [part.trials[row] for row in rows]
+        store = self._store
+        return np.stack(
+            [measure(store.specified, store.times, trials, name, arrays, rows) for name in names], 1
+        )
+
+    def write(self) -> None:
+        """And let them go."""
+        for corner, held in self._held.items():
+            if not held.is_written:
+                write_patiently(self._job, held.write, self._since)
+            self.written.add(corner)
+        self._held, self._since = {}, time.monotonic()
 
 
 def run_parts(
-    job: str, location: str, parts: Sequence[Part], names: Sequence[str], long: bool, compile_seconds: int
+    job: str, location: str, wanted: Sequence[Part], names: Sequence[str], long: bool, compile_seconds: int
 ) -> list[Floats] | None:
-    """The Dask task. For each part, its measures as (point, name, member)."""
+    """For each part, its measures as (point, name, member)."""
     with attempt(job, long):
         control.check(job)
+        blocks = _Blocks(job, store_of(job, location), compile_seconds)
+        blocks.complete(wanted)
+        measures = [blocks.measures(part, range(len(part.trials)), names) for part in wanted]
+        blocks.write()
+        return measures
+    return None
+
+
+def waiting_parts(store: Store, trials: Trials) -> list[Part]:
+    return parts(store, trials.rows, corners(store, trials.lacking()))
+
+
+def last_parts(store: Store, trials: Trials, written: set[Corner]) -> list[Part]:
+    """The winners' blocks, and any that are unwritten, so that one which is missing later is lost."""
+    members = range(store.sizes["member"])
+    every = corners(store, ((row, members) for row in range(0, len(trials.rows), store.block_shape[0])))
+    bases = store.specified.bases
+    return parts(store, trials.rows, (each for each in every if each not in written or each[0] < bases))
+
+
+class Outcome(NamedTuple):
+    """Of a search in one task."""
+
+    runs: int
+    finished: bool
+    measures: dict[int, Floats]
+    """If it is not, what `Trials.measures` has so far."""
+
+
+class _InOneTask:
+    """It scores round after round, and writes what it has about once a second."""
+
+    def __init__(self, job: str, store: Store, run_seconds: float, compile_seconds: int) -> None:
+        self._job = job
+        self._store = store
+        self._blocks = _Blocks(job, store, compile_seconds)
+        self._run_seconds = run_seconds
+        self._runs = 0
+        self._started = time.monotonic()
+        self._record_at = self._started + _RECORD_SECONDS
+
+    def score(self, found: Search) -> bool:
+        """False if the round would be long: by the estimate, or by the speed of the runs so far."""
+        trials, count = found.trials, found.runs - self._runs
+        spent = self._blocks.runner.seconds
+        measured = spent / self._runs if spent > _MEASURED_SECONDS else 0.0
+        if count * max(self._run_seconds, measured) > LONG_ROUND_SECONDS:
+            return False
+        control.check(self._job)
+        wanted = waiting_parts(self._store, trials)
+        self._blocks.complete(wanted)
+        for part in wanted:
+            rows = [row for row in trials.waiting if row in part.block.points]
+            places = [row - part.block.points.start for row in rows]
+            trials.receive(rows, part.block.members, self._blocks.measures(part, places, trials.names))
+        self._runs += count
+        if time.monotonic() > self._record_at or self._blocks.nbytes > _HELD_BYTES:
+            self._record(found)
+        return True
+
+    def _record(self, found: Search) -> None:
+        started = time.monotonic()
+        self._blocks.write()
+        self._grow(found)
+        control.report(self._job, self._runs)
+        now = time.monotonic()
+        self._record_at = now + max(_RECORD_SECONDS, 10 * (now - started))
+        if now > self._started + _GIVE_WAY_SECONDS:
+            give_way()
+
+    def _grow(self, found: Search) -> None:
+        write_patiently(self._job, partial(writing.record_search, self._store.location, found), self._started)
+
+    def end(self, found: Search) -> Outcome:
+        if not found.finished:
+            self._blocks.write()
+            return Outcome(self._runs, False, found.trials.measures)
+        self._blocks.complete(last_parts(self._store, found.trials, self._blocks.written))
+        self._blocks.write()
+        self._grow(found)
+        return Outcome(found.runs, True, {})
+
+
+def run_search(
+    job: str, location: str, proposals: Mapping[int, Proposals], run_seconds: float, compile_seconds: int
+) -> Outcome | None:
+    """As many rounds as are short."""
+    with attempt(job, False):
         store = store_of(job, location)
-        return [
-            np.stack([measure(store, part, name, arrays) for name in names], axis=1)
-            for part, arrays in zip(parts, complete(job, store, parts, compile_seconds), strict=True)
-        ]
+        task = _InOneTask(job, store, run_seconds, compile_seconds)
+        return task.end(search(store.specified, task.score, proposals))
     return None

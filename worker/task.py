@@ -2,8 +2,9 @@
 
 import logging
 import pickle
+import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from typing import Any
@@ -16,16 +17,18 @@ from distributed import secede
 from ..core import plugins
 from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
-from ..core.engine.point import Point
-from ..core.engine.simulate import Arrays, blank, simulate
+from ..core.engine.simulate import Arrays, blank
 from ..core.errors import FunctionError, NotFoundError
+from ..core.spec.runner import Runner
+from ..core.spec.variants import Setting
 from . import control
-from .compiler import compile_large_models
+from .compiler import LargeModels
 from .store import writing
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
 
+_thread = threading.local()
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
 # The user is given such an error, short; Dask would also log all of its own traceback.
 logging.getLogger("distributed.worker").addFilter(lambda record: "FunctionError(" not in record.getMessage())
@@ -41,14 +44,24 @@ def store_of(job: str, location: str) -> Store:
     return store
 
 
+def give_way() -> None:
+    """Give up the place of this task's thread, so that short tasks need not wait for it."""
+    if not _thread.has_given_way:
+        _thread.has_given_way = True
+        secede()
+
+
 @contextmanager
 def attempt(job: str, long: bool) -> Iterator[None]:
-    """Around a task. A long one gives up its thread's place, so that short ones need not wait for it."""
+    """Around a task."""
+    _thread.has_given_way = False
     with suppress(control.StoppedError):  # nobody waits for the tasks of a job that was stopped
         if long:
-            secede()
+            give_way()
         try:
             yield
+        except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
+            raise error.with_traceback(None) from None
         except FunctionError as error:
             try:
                 pickle.loads(cloudpickle.dumps(error.__cause__))
@@ -81,45 +94,39 @@ def write_patiently(job: str, write: Callable[[], None], started: float) -> None
             time.sleep(0.5)
 
 
-def integrate(
-    job: str,
-    store: Store,
-    points: Sequence[Point],
-    members: range | Sequence[range],
-    variables: Iterable[str],
-    compile_seconds: int,
-) -> Arrays:
-    save, times, check = store.specified.save, store.times, partial(control.check, job)
-    compile_large_models(points, save, compile_seconds, check)
-    try:
-        return simulate(points, members, save, variables, times, store.sizes, check)
-    except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
-        raise error.with_traceback(None) from None
+def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
+    check = partial(control.check, job)
+    prepare = LargeModels(store.specified.save, compile_seconds, check).compile
+    return Runner(store.specified, store.times, store.sizes, check, prepare)
+
+
+def _one_by_one(runner: Runner, store: Store, settings: Sequence[Setting], members: range) -> Arrays:
+    """After a user's function has raised, so that only the runs in which it does so are lost."""
+    arrays = blank((len(settings), len(members)), store.variables, store.sizes, Status.FAILED)
+    for row, column in np.ndindex(arrays["status"].shape) if arrays["status"].size > 1 else ():
+        with suppress(FunctionError):
+            run = runner.run([settings[row]], [members[column : column + 1]], store.variables)
+            for name, values in run.items():
+                arrays[name][row, column] = values[0, 0]
+    return arrays
 
 
 def _compute(job: str, location: str, block: Block, compile_seconds: int, cores: int) -> None:
     store = store_of(job, location)
     if store.holds(block):
         return
-    started, points = time.monotonic(), [store.experiment.point(index) for index in block.points]
-    run, failure = (
-        partial(integrate, job, store, variables=store.variables, compile_seconds=compile_seconds),
-        None,
-    )
+    started = time.monotonic()
+    runner = runner_for(job, store, compile_seconds)
+    settings = [*map(store.specified.setting_of, block.points)]
+    failure = None
     try:
-        with helpers(
-            min(cores, cpu_count()) - 1 if cores > 1 and any(each.is_single_run for each in points) else 0
-        ):
-            arrays = run(points, block.members)
-    except FunctionError as error:  # each run is tried alone, so that only those that raise are lost
-        failure, arrays = (
-            error,
-            blank((len(points), len(block.members)), store.variables, store.sizes, Status.FAILED),
-        )
-        for row, column in np.ndindex(arrays["status"].shape) if block.runs > 1 else ():
-            with suppress(FunctionError):
-                for name, values in run([points[row]], block.members[column : column + 1]).items():
-                    arrays[name][row, column] = values[0, 0]
+        bound = runner.programs(settings)
+        shares_cores = any(program.layout.runs == 1 for program, _ in bound)
+        with helpers(min(cores, cpu_count()) - 1 if shares_cores else 0):
+            arrays = runner.simulate(bound, [block.members] * len(settings), store.variables)
+    except FunctionError as error:
+        failure = error
+        arrays = _one_by_one(runner, store, settings, block.members)
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
     write_patiently(job, partial(writing.write, store, block, writing.encode(store, block, arrays)), started)
     if failure:

@@ -5,6 +5,7 @@ offsets, shapes and methods, so that generic code compiles to code for exactly t
 """
 
 import inspect
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from types import FunctionType
@@ -77,7 +78,7 @@ class Record:
                 raise TypeError(f"{cls.__name__}.{name} replaces a kernel; mark it @kernel")
 
     def __init__(self, **given: Any) -> None:
-        """A search makes some thirty for each setting that it tries, so this is written for speed."""
+        """A point may make some thirty, so this is written for speed."""
         values = self._defaults | given
         if len(values) > len(self._declared):
             raise TypeError(f"{type(self).__name__} has no field {(given.keys() - self._declared).pop()}")
@@ -124,7 +125,7 @@ def _check(field: str, annotation: object, default: object, declared: dict[str, 
 def _kind(annotation: object, value: Any) -> tuple[Any, object]:
     """A field's part of the layout, and what runs must share of it."""
     if annotation is Integer:
-        return int, value
+        return int, int(value)
     if annotation is PerRun:
         return (), None
     if isinstance(value, Record):
@@ -152,13 +153,20 @@ def shared_by(record: Record) -> object:
     return record._shared
 
 
+def starting_values(record: Record, first: int = 0) -> Iterator[tuple[int, Any]]:
+    """Each number or array that was given, with its offset. All other fields start at zero."""
+    for name, value in record._starts.items():
+        offset = first + record._layout.data[name][0]
+        if isinstance(value, Record):
+            yield from starting_values(value, offset)
+        else:
+            yield offset, value
+
+
 def write(record: Record, out: NDArray[np.float64]) -> None:
     """Put the starting values into a vector of as many zeros as the record's layout has numbers."""
-    for name, value in record._starts.items():
-        offset = record._layout.data[name][0]
-        if isinstance(value, Record):
-            write(value, out[offset:])
-        elif isinstance(value, np.ndarray):
+    for offset, value in starting_values(record):
+        if isinstance(value, np.ndarray):
             out[offset : offset + value.size] = value.ravel()
         else:
             out[offset] = value

@@ -39,7 +39,7 @@ class History:
         return np.ascontiguousarray(self[field][runs, places])
 
     def final(self, field: Field) -> Floats:
-        return self.at(field, self.last)
+        return np.ascontiguousarray(self[field][np.arange(len(self.last)), self.last])
 
     @property
     def first_late(self) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from ..observing.noise import colouring
 from ..observing.operators import Fitting
 from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
+from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
@@ -41,14 +42,14 @@ _TOLERANCE = 1e-6
 _SHORT = 400  # characters of equations, whose code a step in registers repeats for each stage
 
 
-@lru_cache(maxsize=8)
 def _perturbation(dim: int, std: float | None, norm: float | None) -> Start:
     """A state drawn around zero."""
-    return start(Normal(std=1.0 if norm else std or 0.0, norm=norm or None), dim, "ensemble")
+    around_zero = Normal.model_construct(std=1.0 if norm else std or 0.0, norm=norm or None)
+    return start(around_zero, dim, "ensemble")
 
 
 def _source(point: Point) -> Source:
-    observations, observed, every = point.observations, point.observed, point.interval_steps
+    observations, observed, every = point.observations, point.observed, point.timeline.interval_steps
     if point.table is not None and point.timing == "discrete":
         return Rows(observed=observed, has_stds=bool(observations.std_columns))
     if point.table is not None:
@@ -64,7 +65,7 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
     shared = {
         "observed": point.observed,
         "present": np.ones(point.observed),
-        "angles": angles(np.array(point.periods)),
+        "angles": angles(np.array(point.tables.periods)),
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
     with_gaps, true_model = point.filter.is_gated or not twin, point.true_model if twin else None
@@ -84,11 +85,9 @@ def _dynamics(
 
 
 def _window(point: Point, clock: Clock, state: FilterState) -> Window:
-    timetable, estimated, particles = (
-        _timetable(point),
-        point.filter.estimated,
-        isinstance(state, EnsembleState),
-    )
+    timetable = _timetable(point)
+    estimated = point.filter.estimated
+    particles = isinstance(state, EnsembleState)
     return (OfParticles if particles else WithTangent)(
         state=state,
         model=_dynamics(point, point.model, clock, estimated, not particles),
@@ -122,13 +121,13 @@ def _integrator(point: Point, state: Record, own: FilterState | None, probes: Pr
         twin = point.context.twin
         plain_truth = twin and not point.has_noisy_truth and _is_plain(point.true_model)
         watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
-        leaps = (plain_truth or not twin) and not (point.cuts or watched)
+        leaps = (plain_truth or not twin) and not (point.timeline.cuts or watched)
         return kind.of(state, twin=twin, plain_truth=plain_truth, leaps=leaps)
     return INTEGRATORS[setting.stepping].of(state)
 
 
 def _timetable(point: Point) -> Timetable:
-    return Cut() if point.cuts else Timetable()
+    return Cut() if point.timeline.cuts else Timetable()
 
 
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
@@ -139,7 +138,7 @@ def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
 
 
 def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | None) -> Run:
-    """The caller fills in the member numbers of the streams."""
+    """Of member 0."""
     context, ensemble, dim, dt = point.context, point.ensemble, point.dim, point.time.dt
     filter = context.filter
     setting = replace(point.setting, climate=climate) if climate else point.setting
@@ -162,7 +161,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
-        single_run=point.is_single_run,
+        single_run=layout.is_single_run(point),
         twin=context.twin,
         dim=dim,
         clock=clock,
@@ -181,12 +180,12 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         true_bounds=bounds(point.true_model.limits() if context.twin else None),
         source=_source(point),
         probes=watching,
-        stream=RunStream(seed=ensemble.seed),
+        stream=RunStream(seed=ensemble.seed, member=ensemble.first_member),
         relative=context.relative,
         true_model=_dynamics(point, point.true_model, clock, (), False) if context.twin else Dynamics(),
         true_stream=TruthStream(seed=ensemble.seed),
         true_start=true_start if context.twin else Start(),
-        spinup=point.spinup_steps,
+        spinup=point.timeline.spinup_steps,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
         centred_on_truth=ensemble.initial is None and context.twin,
         centre=true_start if ensemble.initial is None else start(ensemble.initial, dim, "ensemble.initial"),

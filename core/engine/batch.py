@@ -1,25 +1,24 @@
-"""Run a batch of like runs through their kernel, in short slices of time."""
+"""Take a batch of like runs to their end, in short slices of time."""
 
 import enum
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.buffers import aligned_zeros
-from ..compiler.callbacks import calling_back
-from ..compiler.compiling import compiled
-from ..compiler.layouts import Layout
-from ..observing.sources import Data
-from ..schema.section import Floats
-from .driver import Integers
+from ..diagnostics.variable import History
+from ..schema.section import Floats, Integers
+from .point import Point
+from .program import Program
+from .state import State
 
 _SLICE_SECONDS = 0.05  # between looks at the interrupt
 _OVERRUN_SECONDS = 0.002  # that a group of lanes may go on after its runs have ended
 _SLICE_VALUES = 2**18  # lanes values recorded in one slice
+_BATCH_VALUES = 2**20  # doubles of working state; a batch this size stays in the CPU's caches
+_RECORDED_VALUES = 2**23
 
 
 class Status(enum.IntEnum):
@@ -28,22 +27,6 @@ class Status(enum.IntEnum):
     STOPPED = 1
     DIVERGED = 2
     FAILED = 3
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """What the runs of a batch have in common."""
-
-    layout: Layout
-    spinup: int
-    saves: Integers
-    """The ticks to record at."""
-    positions: Integers
-    """Of the numbers to record, in the run's record. The first is the error's."""
-    totals: Integers
-    """The positions to read when a run has ended."""
-    data: Data
-    step_seconds: float
 
 
 class Batch(NamedTuple):
@@ -56,58 +39,63 @@ class Batch(NamedTuple):
     last: Integers
     """The index of the time at which each run ended."""
 
-
-def into_lanes(rows: Floats, width: int) -> Floats:
-    """One run per row becomes one per lane. Spare lanes repeat the last run."""
-    groups = aligned_zeros(math.ceil(len(rows) / width), rows.shape[1], width)
-    for lane in range(width):
-        own = rows[lane::width]
-        groups[: len(own), :, lane], groups[len(own) :, :, lane] = own, rows[-1]
-    return groups
+    def history(self, program: Program, point: Point, runs: slice = slice(None)) -> History:
+        """Of some runs, which are of this or a like point."""
+        last_valid = self.last[runs] - (self.status[runs] == Status.DIVERGED.value)
+        fields = program.recording.by_field(self.recorded[runs], self.totals[runs])
+        return History(point.context, program.times, last_valid, *fields)
 
 
-def _next_stops(schedule: Schedule, step: int, saved: int, groups: int, early: bool) -> tuple[Integers, int]:
-    """Where the next slice stops, and how many of those stops are saved times."""
-    seconds = min(_SLICE_SECONDS / groups, _OVERRUN_SECONDS if early else math.inf)
-    reach = step + math.ceil(seconds / (schedule.step_seconds * schedule.layout.runs))
-    stops = schedule.saves[saved : saved + max(1, _SLICE_VALUES // (groups * len(schedule.positions)))]
-    stops = stops[: stops.searchsorted(reach, side="right")]
-    return (stops, len(stops)) if len(stops) else (np.array([reach]), 0)
+def batch_size(program: Program) -> int:
+    """The most runs that should advance together."""
+    width = program.layout.runs
+    in_cache = max(1, _BATCH_VALUES // (program.layout.size * width)) * width
+    recordable = max(_RECORDED_VALUES // (len(program.saves) * len(program.recording.positions)), 1)
+    return min(in_cache, recordable // width * width or recordable)
 
 
-def run_batch(schedule: Schedule, starts: Floats, stop_below: Floats, check: Callable[[], None]) -> Batch:
-    """`check` is called between slices, and may raise to abandon the batch.
+def _slice_end(program: Program, state: State, saved: int) -> int:
+    """A saved time, if the slice reaches one."""
+    groups = len(state.lanes)
+    seconds = min(_SLICE_SECONDS / groups, _OVERRUN_SECONDS if program.point.time.stop_below else math.inf)
+    reach = state.tick + math.ceil(seconds / (program.step_seconds * program.layout.runs))
+    most = max(1, _SLICE_VALUES // (groups * len(program.recording.positions)))
+    passed = min(int(program.saves.searchsorted(reach, "right")), saved + most)
+    return int(program.saves[passed - 1]) if passed > saved else reach
+
+
+def run_batch(program: Program, state: State, check: Callable[[], None]) -> Batch:
+    """Of fresh runs, whose state it uses up. `check` is called between slices, and may raise.
 
     Runs that end early leave their lanes to the others.
     """
-    entry, width = compiled(schedule.layout), schedule.layout.runs
-    runs, times, size = len(starts), len(schedule.saves), len(schedule.positions)
-    recorded = np.full((runs, times, size), np.nan)
-    status, last = np.full(runs, Status.FINISHED, np.int8), np.full(runs, times - 1)
-    groups, live, lanes = into_lanes(starts, width), np.arange(runs), np.arange(runs)
-    totals = np.empty((runs, len(schedule.totals)))
-    step, saved = -schedule.spinup - 1, 0
+    recording, runs, times = program.recording, state.runs, len(program.saves)
+    stop_below = program.point.time.stop_below or 0.0
+    recorded = np.full((runs, times, len(recording.positions)), np.nan)
+    totals = np.empty((runs, len(recording.total_positions)))
+    status = np.zeros(runs, np.int8)
+    last = np.full(runs, times - 1)
+    live = held = np.arange(runs)  # the runs that go on, and their places in the state
+    saved = 0
     while saved < times and len(live):
         check()
-        stops, count = _next_stops(schedule, step, saved, len(groups), bool(stop_below.any()))
-        outputs = aligned_zeros(len(groups), len(stops) * size, width)
-        with calling_back(check):
-            entry(groups, outputs, step, stops, schedule.positions[: size if count else 0], schedule.data)
-        step = int(stops[-1])
-        if not count:
+        values = program.advance(state, _slice_end(program, state, saved), check=check)
+        if not (count := values.shape[1]):
             continue
-        values = outputs[lanes // width, :, lanes % width].reshape(len(live), count, size)
-        ends = ~(values[:, :, 0] >= stop_below[live, None])
-        ended = ends.any(axis=1)
-        for n in np.flatnonzero(ended):
-            at = ends[n].argmax()
-            diverged = math.isnan(values[n, at, 0])
-            status[live[n]], last[live[n]] = Status.DIVERGED if diverged else Status.STOPPED, saved + at
-            values[n, at + (not diverged) :] = np.nan
+        if len(held) < state.runs:
+            values = values[held]
+        if totals.size:
+            totals[live] = state.at(recording.total_positions)[held]
         recorded[live, saved : saved + count] = values
-        totals[live] = groups[lanes[:, None] // width, schedule.totals, lanes[:, None] % width]
+        if not (goes_on := values[:, :, 0] >= stop_below).all():
+            going = goes_on.all(axis=1)
+            for run, at in zip(live[~going], saved + goes_on[~going].argmin(axis=1), strict=True):
+                diverged = math.isnan(recorded[run, at, 0])
+                status[run] = Status.DIVERGED if diverged else Status.STOPPED
+                last[run] = at
+                recorded[run, at if diverged else at + 1 :] = np.nan
+            live, held = live[going], held[going]
+            if 0 < math.ceil(len(live) / program.layout.runs) < len(state.lanes):
+                state, held = state.take(held), np.arange(len(live))
         saved += count
-        live, lanes = live[~ended], lanes[~ended]
-        if 0 < math.ceil(len(live) / width) < len(groups):
-            groups, lanes = into_lanes(groups[lanes // width, :, lanes % width], width), np.arange(len(live))
     return Batch(recorded, totals, status, last)

@@ -12,8 +12,8 @@ from ..filters.setting import Climate
 from ..models.initial import scattered
 from .batch import run_batch
 from .point import Point
-from .recording import Recording, starting_values
-from .sections import Ensemble, Time, Truth
+from .program import Program
+from .sections import Ensemble, Sections, Time, Truth
 
 _MEMBERS, _SAMPLES, _SEED = 16, 2000, 2**53 - 1
 
@@ -31,29 +31,29 @@ def free_runs(point: Point) -> Point | None:
     if not steps:
         return None
     initial, noise = scattered(point.true_initial, point.dim), point.truth.noise_std
-    return Point(
+    sections = Sections(
         model=point.model,
         truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
         filter=FreeRun(),
         ensemble=Ensemble(seed=_SEED),
         time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator, tolerance=point.time.tolerance),
     )
+    return Point(sections)
 
 
 def climate(point: Point, check: Callable[[], None]) -> Climate | None:
     """`check` may raise, to abandon the free runs."""
     free = free_runs(point)
-    return _moments(_FreeRuns(free.model_dump_json(), free, check)) if free else None
+    return _moments(_FreeRuns(free.sections.model_dump_json(warnings="error"), free, check)) if free else None
 
 
 @lru_cache(maxsize=8)
 def _moments(runs: _FreeRuns) -> Climate:
-    recording, steps = Recording(runs.point, ("truth",)), runs.point.steps
-    schedule = recording.schedule(np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps))
-    starts = starting_values([recording], np.zeros(_MEMBERS, np.intp), np.arange(_MEMBERS))
-    batch = run_batch(schedule, starts, np.zeros(_MEMBERS), runs.check)
-    history = recording.history(runs.point, schedule.saves * runs.point.time.dt, batch)
-    samples = np.ascontiguousarray(history[JointState.truth]).reshape(-1, runs.point.dim)
+    point, steps = runs.point, runs.point.timeline.steps
+    saves = np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
+    program = Program(point, ("truth",), saves * point.time.dt)
+    history = run_batch(program, program.start(range(_MEMBERS)), runs.check).history(program, point)
+    samples = np.ascontiguousarray(history[JointState.truth]).reshape(-1, point.dim)
     mean = samples.mean(axis=0)
     # BLAS sums in an order that depends on its threads, and results must not.
     return Climate(mean, np.einsum("ni,nj->ij", samples - mean, samples - mean) / (len(samples) - 1))

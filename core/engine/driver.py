@@ -2,9 +2,6 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..compiler import (
     Integer,
     Lanes,
@@ -24,12 +21,11 @@ from ..diagnostics.probe import JointState, Probe
 from ..filters.model_noise import Pushes
 from ..models.bounds import Bounds
 from ..observing.sources import Data, Source
+from ..schema.section import Integers
 from .integrators import Integrator, System
 from .starts import Start
 from .timetable import Timetable
 from .window import Rerun
-
-Integers = NDArray[np.intp]
 
 # A run has diverged once its error is this many times the size of its starting states.
 DIVERGENCE = 1e8

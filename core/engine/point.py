@@ -1,96 +1,72 @@
 """One fully specified setting: everything a run needs but its member number."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from ..diagnostics.context import Context, Diagnostics
-from ..errors import SpecError
-from ..filters import AnyFilter
+from ..diagnostics.context import Context
 from ..filters.setting import Setting, SmootherSizes, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
-from ..models.symbolic import Symbolic
-from ..observing import measurements, survey
-from ..observing.inputs import Inputs, pieces
-from ..observing.measured import Measured
-from ..observing.observations import Observations
-from ..observing.sources import Data
+from ..observing import survey
 from ..observing.table import Table
-from ..observing.time_grid import TimeGrid, grid, is_between
 from ..schema.matrices import vector
 from ..schema.messages import explained
-from ..schema.section import Floats, Positive, Section, steps_in
-from .sections import Ensemble, Time, Truth
-
-_DEFAULT_SAVES = 1000
+from ..schema.section import Floats
+from .sections import Sections
+from .tables import Tables
+from .timeline import Timeline
 
 
 def _root_mean_square(values: float | list[float]) -> float:
     return math.hypot(*values) / math.sqrt(len(values) or 1) if isinstance(values, list) else values
 
 
-class Point(Section):
-    model: AnyModel
-    """The system."""
-    truth: Truth = Truth()
-    """How the system's true trajectory is made."""
-    observations: Observations = Observations()
-    """What is observed of the state, when, and with how much noise."""
-    inputs: Inputs | None = None
-    """Known series from a file, which equations and operators may name."""
-    filter: AnyFilter
-    """What estimates the state."""
-    ensemble: Ensemble = Ensemble()
-    """The repeats, and where their estimates start."""
-    time: Time
-    """The step, the length, and what times are saved."""
-    diagnostics: Diagnostics = Diagnostics()
-    """Settings of the variables in `save`."""
-    dilation: Positive = 1.0
-    """For `bilinear_riccati` only: Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at
-    t = 0 and the saturation, and its square multiplies Q. Convergence then comes lambda times sooner."""
+def _completed_model(sections: Sections) -> AnyModel:
+    """With the operator's own parameters, so that they can be estimated, and the names of the inputs."""
+    model, own = sections.model, getattr(sections.observations.operator, "parameters", None)
+    if own and "parameters" in type(model).model_fields and model.name != "stepper":
+        model = model.model_copy(update={"parameters": model.values | own | model.values})
+    return model.with_inputs(sections.inputs.names if sections.inputs else ())
 
-    @classmethod
-    def assembled(cls, sections: dict[str, Any], table: Table | None, input_table: Table | None) -> "Point":
-        """From sections that are valid on their own."""
-        model, own = sections["model"], getattr(sections["observations"].operator, "parameters", None)
-        if own and "parameters" in type(model).model_fields and model.name != "stepper":
-            model = model.model_copy(update={"parameters": model.values | own | model.values})
-        model = model.with_inputs(sections["inputs"].names if sections["inputs"] else ())
-        point = cls.model_construct(
-            **sections | {"model": model, "observations": sections["observations"].on(model)}
+
+class Point:
+    """Its sections are valid on their own; `spec/checks.py` checks them against each other."""
+
+    def __init__(
+        self, sections: Sections, table: Table | None = None, input_table: Table | None = None
+    ) -> None:
+        """Without an `input_table`, any inputs are among the measurements."""
+        self.sections = sections
+        self.table = table
+        self.model = _completed_model(sections)
+        self.truth = sections.truth
+        self.observations = sections.observations.on(self.model)
+        self.inputs = sections.inputs
+        self.filter = sections.filter
+        self.ensemble = sections.ensemble
+        self.time = sections.time
+        self.diagnostics = sections.diagnostics
+        self.dilation = sections.dilation
+        input_table = (input_table or table) if self.inputs else None
+        self.tables = Tables(self.model, self.observations, self.inputs, table, input_table)
+        self.timeline = Timeline(
+            time=self.time,
+            spinup=self.truth.spinup,
+            interval=self.observations.interval,
+            is_map=self.model.is_map,
+            takes_discrete="discrete" in self.filter.timings,
+            table=table,
+            input_table=input_table,
         )
-        vars(point).update(table=table, input_table=(input_table or table) if point.inputs else None)
-        return point
 
-    @cached_property
-    def table(self) -> Table | None:
-        """The measurements that `observations.data` names."""
-        return None
-
-    @cached_property
-    def input_table(self) -> Table | None:
-        return None
-
-    @cached_property
-    def input_columns(self) -> tuple[int, ...]:
-        if self.inputs and not self.input_table:
-            raise SpecError(
-                ("inputs.data", "is required, since there is no observations.data; name their file")
-            )
-        return self.inputs.found(self.input_table) if self.inputs and self.input_table else ()
-
-    @cached_property
-    def measured(self) -> Measured:
-        """Only if there is a table."""
-        assert self.table is not None
-        taken = self.input_columns if self.input_table is self.table else ()
-        return Measured(self.table, self.observations, self.model, taken)
+    def with_numbers(self, numbers: Mapping[str, object]) -> "Point":
+        """With other values at these dotted paths. Nothing is validated."""
+        return Point(self.sections.with_numbers(numbers), self.table, self.tables.input_table)
 
     @cached_property
     def dim(self) -> int:
@@ -109,7 +85,7 @@ class Point(Section):
             stepping="map" if self.model.is_map else self.time.integrator,
             timing=self.timing,
             measured=self.table is not None,
-            least_std=self.measured.least_std if self.table else math.inf,
+            least_std=self.tables.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
             dilation=self.dilation,
             smoother_sizes=self._smoother_sizes,
@@ -121,11 +97,11 @@ class Point(Section):
             return SmootherSizes()
         lag = int(min(self.filter.smoothing, 2**53))
         if self.table is None:
-            cycles = self.steps // self.interval_steps
-            saves = math.ceil(min(lag, cycles) * self.interval_steps / self.stride)
+            cycles = self.timeline.steps // self.timeline.interval_steps
+            saves = math.ceil(min(lag, cycles) * self.timeline.interval_steps / self.timeline.stride)
         else:
             end = self.time.end + 1e-6 * self.time.dt
-            cycles, saves = survey.spanned(self.table, self.columns, lag, self.time.save_every, end)
+            cycles, saves = survey.spanned(self.table, self.tables.columns, lag, self.time.save_every, end)
         return SmootherSizes(max(min(lag, cycles), 1), cycles, saves + 2)
 
     @cached_property
@@ -138,22 +114,14 @@ class Point(Section):
             twin=self.table is None,
             relative=self.relative,
             truth_noise=math.inf if self.true_model.has_noise else _root_mean_square(self.truth.noise_std),
-            interval=self.interval_steps,
-            schedules=survey.schedules(self.table, self.columns)
+            interval=self.timeline.interval_steps,
+            schedules=survey.schedules(self.table, self.tables.columns)
             if self.table and self.timing == "continuous"
             else (),
             burn_in=self.time.burn_in,
-            steps=self.steps,
-            stride=None if self.irregular else self.stride,
+            steps=self.timeline.steps,
+            stride=None if self.timeline.irregular else self.timeline.stride,
         )
-
-    @property
-    def is_single_run(self) -> bool:
-        """Whether a run's own arrays fill the lanes, in place of several runs. The members play no part."""
-        plain = self.model.is_linear or (
-            isinstance(self.model, Symbolic) and self.setting.stepping != "stiff"
-        )
-        return plain and self.filter.name != "analysis" and self.filter.fills_lanes(self.setting)
 
     @property
     def relative(self) -> bool:
@@ -174,105 +142,7 @@ class Point(Section):
 
     @property
     def timing(self) -> Timing:
-        measured = self.table is not None and "discrete" in self.filter.timings
-        return "discrete" if self.interval_steps or measured else "continuous"
-
-    @property
-    def irregular(self) -> bool:
-        """Whether the saved times are those of the measurements."""
-        return self.table is not None and self.timing == "discrete" and not self.time.save_every
-
-    @property
-    def columns(self) -> tuple[int, ...]:
-        """The table's column for each row of H."""
-        return self.measured.columns
-
-    @property
-    def roles(self) -> dict[str, str]:
-        """What each column of the measurements is used for, by its name. Unused ones are left out."""
-        if self.table is None:
-            return {}
-        inputs = self.input_roles if self.input_table is self.table else {}
-        return inputs | self.measured.roles
-
-    @property
-    def input_roles(self) -> dict[str, str]:
-        names = self.input_table.names if self.input_table else ()
-        return {
-            names[n]: f"input: {name}" for n, name in zip(self.input_columns, self.model.inputs, strict=True)
-        }
-
-    @cached_property
-    def periods(self) -> tuple[float, ...]:
-        """Of each row of H, or 0."""
-        return self.observations.row_periods(
-            self.model, self.measured.headers if self.table and self.observations.periods else ()
-        )
-
-    @property
-    def _cutting(self) -> tuple[Table, ...]:
-        """The tables whose rows the steps must meet."""
-        tables = self.table if self.timing == "discrete" else None, self.input_table
-        return () if self.model.is_map else tuple(dict.fromkeys(filter(None, tables)))
-
-    @cached_property
-    def _ends_between(self) -> bool:
-        return (
-            self.table is not None
-            and not self.model.is_map
-            and bool(is_between(np.array(self.time.end), self.time.dt))
-        )
-
-    @property
-    def steps(self) -> int:
-        """Of `dt`. With data the last may be cut short."""
-        ratio = self.time.end / self.time.dt
-        if self.table is not None and not self.model.is_map and ratio < 2**53:
-            return math.ceil(ratio) if self._ends_between else max(round(ratio), 1)
-        return steps_in(self.time.end, self.time.dt, "time.end")
-
-    @property
-    def cuts(self) -> int:
-        """At most this many steps are cut in two."""
-        return self._ends_between + sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
-
-    @property
-    def grid(self) -> TimeGrid:
-        return grid(self.time.dt, self._cutting, self.time.end * self._ends_between)
-
-    @cached_property
-    def data(self) -> Data:
-        """As the kernel reads them."""
-        measured = inputs = measurements.NOTHING
-        if self.table is not None and self.timing == "discrete":
-            measured = measurements.rows(self.table, self.columns, self.grid, self.measured.stds)
-        elif self.table is not None:
-            gap = self.observations.max_gap
-            measured = measurements.lines(self.table, self.columns, self.time.dt, gap, self.periods)
-        if self.inputs and self.input_table:
-            inputs = pieces(self.input_table, self.input_columns, self.inputs.between == "linear", self.grid)
-        return Data(measured, inputs, self.grid.table if self.cuts else measurements.NOTHING)
-
-    @property
-    def interval_steps(self) -> int:
-        """The steps between observations, or 0 if they are continuous. A map has no such thing."""
-        interval = self.observations.interval
-        return round(interval / self.time.dt) if interval else int(self.model.is_map)
-
-    @property
-    def spinup_steps(self) -> int:
-        return steps_in(self.truth.spinup, self.time.dt, "truth.spinup")
-
-    @property
-    def stride(self) -> int:
-        """The steps between saved times."""
-        if self.time.save_every:
-            return steps_in(self.time.save_every, self.time.dt, "time.save_every")
-        if self.observations.interval:
-            return min(self.interval_steps, self.steps)
-        least = self.steps / _DEFAULT_SAVES
-        decade = 10 ** max(0, math.floor(math.log10(least)))
-        return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)
+        return self.timeline.timing
 
     @cached_property
     def true_model(self) -> Model:

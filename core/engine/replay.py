@@ -8,12 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.buffers import aligned_zeros
-from ..compiler.callbacks import calling_back
-from ..compiler.compiling import compiled
-from ..schema.section import Floats
-from .batch import Schedule, into_lanes
-from .driver import Integers
+from ..schema.section import Integers
+from .program import Program
+from .state import State
 
 Flags: TypeAlias = NDArray[np.bool_]
 
@@ -28,49 +25,45 @@ class Failures:
     found: Flags
     steps: Integers
     """At which the failing step starts."""
-    before: Floats
-    """The run's record then."""
-    after: Floats
-
-
-def advanced(schedule: Schedule, records: Floats, step: int, stop: int) -> Floats:
-    groups, positions = into_lanes(records, schedule.layout.runs), schedule.positions[:0]
-    outputs, stops = aligned_zeros(len(groups), 0, schedule.layout.runs), np.array([stop], np.intp)
-    with calling_back():
-        compiled(schedule.layout)(groups, outputs, step, stops, positions, schedule.data)
-    return groups.transpose(0, 2, 1).reshape(-1, records.shape[1])[: len(records)]
+    before: State
+    after: State
 
 
 def first_failures(
-    schedule: Schedule,
-    starts: Floats,
+    program: Program,
+    start: State,
     ends: Integers,
-    wrong: Callable[[Floats, Integers, int], Flags],
+    wrong: Callable[[State, Integers], Flags],
     check: Callable[[], None],
 ) -> Failures:
-    """Search each fresh run up to its step in `ends`. `wrong(records, runs, step)` judges some of them.
+    """Search each fresh run up to its step in `ends`. `wrong(state, runs)` judges some of them.
 
-    The steps that are looked at depend on the schedule alone, and not on which runs are together.
+    The steps that are looked at depend on the program alone, and not on which runs are together.
     """
-    count = len(starts)
-    failures = Failures(np.zeros(count, bool), np.zeros(count, np.intp), starts.copy(), starts.copy())
+    found, steps = np.zeros(start.runs, bool), np.zeros(start.runs, np.intp)
+    before, after = start.records.copy(), start.records.copy()
 
-    def search(records: Floats, runs: Integers, step: int, stop: int, stride: int) -> None:
-        while step < stop and len(runs):
+    def search(state: State, runs: Integers, stop: int, stride: int) -> None:
+        while state.tick < stop and len(runs):
             check()
-            reach = min(step + stride, stop)
-            later = advanced(schedule, records, step, reach)
-            failed = wrong(later, runs, reach)
-            if reach - step > 1:
-                search(records[failed], runs[failed], step, reach, math.ceil(stride / _PARTS))
+            later = state.copy()
+            program.advance(later, min(state.tick + stride, stop))
+            failed = wrong(later, runs)
+            going = ~failed & (later.tick < ends[runs])
+            if going.all():
+                state = later
+                continue
+            if later.tick - state.tick > 1:
+                search(state.take(failed), runs[failed], later.tick, math.ceil(stride / _PARTS))
             else:
-                which = runs[failed]
-                failures.found[which], failures.steps[which] = True, step
-                failures.before[which], failures.after[which] = records[failed], later[failed]
-            going = ~failed & (reach < ends[runs])
-            records, runs, step = later[going], runs[going], reach
+                found[runs[failed]] = True
+                steps[runs[failed]] = state.tick
+                before[runs[failed]] = state.records[failed]
+                after[runs[failed]] = later.records[failed]
+            state, runs = later.take(going), runs[going]
 
-    stride = min(math.ceil(_STRIDE_SECONDS / schedule.step_seconds), _LONGEST_STRIDE)
-    search(starts, np.arange(count), -schedule.spinup - 1, int(schedule.saves[-1]), stride)
-    failures.found[failures.steps >= ends] = False
-    return failures
+    stride = min(math.ceil(_STRIDE_SECONDS / program.step_seconds), _LONGEST_STRIDE)
+    search(start, np.arange(start.runs), int(program.saves[-1]), stride)
+    # Their runs are at different steps, so these states are only to be read.
+    states = (State.of(program.layout, records, start.tick) for records in (before, after))
+    return Failures(found & (steps < ends), steps, *states)

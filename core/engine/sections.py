@@ -1,10 +1,16 @@
-"""The sections of a spec that have no code of their own."""
+"""The schema of a point: its sections, and those among them that have no code of their own."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from ..diagnostics.context import Diagnostics
+from ..filters import AnyFilter
+from ..models import AnyModel
 from ..models.initial import Initial
+from ..observing.inputs import Inputs
+from ..observing.observations import Observations
 from ..schema.section import Count, Index, NonNegative, Positive, Section, one_of
 
 
@@ -58,3 +64,58 @@ class Time(Section):
     """The relative error that the `stiff` integrator allows in one step. The default is 1e-6."""
     stop_below: Positive | None = None
     """End a run at the first saved time with an error below this."""
+
+
+class Sections(Section):
+    model: AnyModel
+    """The system."""
+    truth: Truth = Truth()
+    """How the system's true trajectory is made."""
+    observations: Observations = Observations()
+    """What is observed of the state, when, and with how much noise."""
+    inputs: Inputs | None = None
+    """Known series from a file, which equations and operators may name."""
+    filter: AnyFilter
+    """What estimates the state."""
+    ensemble: Ensemble = Ensemble()
+    """The repeats, and where their estimates start."""
+    time: Time
+    """The step, the length, and what times are saved."""
+    diagnostics: Diagnostics = Diagnostics()
+    """Settings of the variables in `save`."""
+    dilation: Positive = 1.0
+    """For `bilinear_riccati` only: Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at
+    t = 0 and the saturation, and its square multiplies Q. Convergence then comes lambda times sooner."""
+
+    def number(self, path: str) -> object:
+        """What is at a dotted path; None if there is nothing."""
+        node: object = self
+        for key in path.split("."):
+            node = _entries(node).get(key)
+        return node
+
+    def with_numbers(self, numbers: Mapping[str, object]) -> Self:
+        """A copy with other values at these paths, which must exist. Nothing is validated."""
+        changed = self
+        for path, number in numbers.items():
+            changed = _replaced(changed, path.split("."), number)
+        return changed
+
+
+def _entries(node: object) -> dict[str, object]:
+    if isinstance(node, Section):
+        return {name: getattr(node, name) for name in type(node).model_fields}
+    if isinstance(node, list):
+        return {str(n): entry for n, entry in enumerate(node)}
+    return dict(node) if isinstance(node, dict) else {}
+
+
+def _replaced(node: Any, keys: list[str], number: object) -> Any:
+    """A section is made anew from its fields, so that nothing which it has cached goes with it."""
+    if not keys:
+        return number
+    entries = _entries(node)
+    entries[keys[0]] = _replaced(entries[keys[0]], keys[1:], number)
+    if isinstance(node, Section):
+        return type(node).model_construct(None, **entries)
+    return [*entries.values()] if isinstance(node, list) else entries

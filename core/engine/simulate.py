@@ -2,28 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiler.layouts import Layout
-from ..compiler.records import shared_by
-from ..diagnostics import VARIABLES, stored
+from ..diagnostics import VARIABLES
 from ..diagnostics.errors.divergence import CAUSE
 from ..diagnostics.variable import History
-from ..schema.section import Floats
-from .batch import Batch, Schedule, Status, run_batch
+from ..schema.section import Floats, Integers
+from .batch import Status, batch_size, run_batch
 from .causes import causes
-from .climate import climate, free_runs
-from .driver import Integers
 from .point import Point
-from .recording import Recording, starting_values
+from .program import Program
+from .state import State
 
 Arrays = dict[str, NDArray[Any]]
-
-_BATCH_VALUES = 2**20  # doubles of working state; a batch this size stays in the CPU's caches
-_RECORDED_VALUES = 2**23
+Bound = Sequence[tuple[Program, Sequence[int]]]
+"""Programs, each with the point that each of its rows is."""
 
 
 def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int], status: Status) -> Arrays:
@@ -32,30 +28,56 @@ def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int]
     arrays: Arrays = {
         name: np.full((*shape, *(sizes[d] for d in rest)), np.nan) for name, rest in dims.items()
     }
-    return arrays | {"status": np.full(shape, status, np.int8)}
+    return arrays | {"status": np.full(shape, status.value, np.int8)}
 
 
-def _batches(
-    indices: list[int], members: Integers, schedule: Schedule
-) -> Iterator[tuple[Integers, Integers]]:
-    """The runs of these points as arrays of point and member indices, a batch at a time."""
-    point = np.repeat(indices, members[indices])
-    member = np.arange(len(point)) - point.searchsorted(point)
-    width = schedule.layout.runs
-    runs = max(1, _BATCH_VALUES // (schedule.layout.size * width)) * width
-    recordable = max(_RECORDED_VALUES // (len(schedule.saves) * len(schedule.positions)), 1)
-    runs = min(runs, recordable // width * width or recordable)
-    for first in range(0, len(point), runs):
-        yield point[first : first + runs], member[first : first + runs]
+class _Runs(NamedTuple):
+    """Of like programs. Each array has an entry for each run, and the runs of a point lie together."""
+
+    programs: Sequence[Program]
+    program: Integers
+    row: Integers
+    """Of its program's numbers."""
+    member: Integers
+    point: Integers
+    column: Integers
+    """With `point`, its place in the results."""
+
+    def take(self, runs: slice | NDArray[np.bool_]) -> "_Runs":
+        return _Runs(self.programs, *(each[runs] for each in self[1:]))  # type: ignore
+
+    def start(self) -> State:
+        parts = _stretches(self.program) if len(self.programs) > 1 else [slice(0, None)]
+        return State.joined(
+            [
+                self.programs[int(self.program[part.start])].start(self.member[part], self.row[part])
+                for part in parts
+            ]
+        )
+
+    def by_point(self) -> Iterator[tuple[slice, Program, Point]]:
+        for part in _stretches(self.point):
+            program = self.programs[int(self.program[part.start])]
+            yield part, program, program.point_at(int(self.row[part.start]))
 
 
-def layouts(point: Point, save: Sequence[str]) -> list[Layout]:
-    """Of the kernels that a point needs."""
-    free = free_runs(point)
-    return [
-        Recording(point, stored(point.context, save)).layout,
-        *([Recording(free, ("truth",)).layout] if free else []),
-    ]
+def _stretches(values: Integers) -> list[slice]:
+    """Of equal values."""
+    starts = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]
+    return [*map(slice, starts, [*starts[1:], len(values)])]
+
+
+def _runs(bound: Bound, members: Sequence[range]) -> _Runs:
+    rows = (
+        (n, row, members[point].start, point, len(members[point]))
+        for n, (_, points) in enumerate(bound)
+        for row, point in enumerate(points)
+    )
+    table = np.array([*rows])
+    counts = table[:, -1]
+    program, row, first, point, _ = table.repeat(counts, axis=0).T
+    column = np.arange(len(point)) - (counts.cumsum() - counts).repeat(counts)
+    return _Runs([program for program, _ in bound], program, row, first + column, point, column)
 
 
 def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
@@ -69,59 +91,46 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     return np.where(void | np.isnan(values), np.nan, values)
 
 
+def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
+    """One batch."""
+    first = runs.programs[0]
+    batch = run_batch(first, runs.start(), check)
+    diverged = batch.status == Status.DIVERGED.value
+    arrays["status"][runs.point, runs.column] = batch.status
+    arrays["end_time"][runs.point, runs.column] = first.times[batch.last]
+
+    def derive(names: list[str], part: slice, point: Point) -> None:
+        history = batch.history(first, point, part)
+        for name in names:
+            values = _derive(name, history, diverged[part])
+            arrays[name][(runs.point[part], runs.column[part], *map(slice, values.shape[1:]))] = values
+
+    wanted = [name for name in first.recording.variables if name in arrays]
+    derive([name for name in wanted if not VARIABLES[name].pointwise], slice(None), first.point)
+    if pointwise := [name for name in wanted if VARIABLES[name].pointwise]:
+        for part, _, point in runs.by_point():
+            derive(pointwise, part, point)
+    if CAUSE in arrays and diverged.any():
+        failed, ends = runs.take(diverged), first.saves[batch.last[diverged]]
+        arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends, check)
+
+
 @np.errstate(all="ignore")
 def simulate(
-    points: Sequence[Point],
-    members: range | Sequence[range],
-    save: Sequence[str],
+    bound: Bound,
+    members: Sequence[range],
     variables: Iterable[str],
-    times: Floats,
     sizes: Mapping[str, int],
-    check: Callable[[], None] = lambda: None,
+    check: Callable[[], None],
 ) -> Arrays:
-    """Each of the `variables` begins with the axes (point, member), and is padded with NaN to `sizes`.
-
-    `members` are those of every point, or of each.
-    """
-    each = [members] * len(points) if isinstance(members, range) else members
-    firsts, counts = np.array([(numbers.start, len(numbers)) for numbers in each]).T
-    arrays = blank((len(points), int(counts.max())), variables, sizes, Status.PENDING)
-    recordings = [Recording(point, stored(point.context, save), climate(point, check)) for point in points]
-    stop_below = np.array([point.time.stop_below or 0.0 for point in points])
-    alike: dict[object, list[int]] = defaultdict(list)
-    for index, (point, recording) in enumerate(zip(points, recordings, strict=True)):
-        times_key = point.time.dt, point.time.end, point.time.burn_in, repr(point.diagnostics)
-        alike[
-            recording.layout, shared_by(recording.run), recording.names, times_key, *map(id, point.data)
-        ].append(index)
-
-    for indices in alike.values():
-        first = recordings[indices[0]]
-        reached = times[times <= first.point.time.end * (1 + 1e-12)]
-        schedule = first.schedule(first.point.grid.ticks(reached))
-        for rows, columns in _batches(indices, counts, schedule):
-            starts = starting_values(recordings, rows, columns + firsts[rows])
-            batch = run_batch(schedule, starts, stop_below[rows], check)
-            arrays["status"][rows, columns], arrays["end_time"][rows, columns] = (
-                batch.status,
-                times[batch.last],
-            )
-            diverged = batch.status == Status.DIVERGED
-            parts = [slice(None)]
-            if any(VARIABLES[name].pointwise for name in first.names):
-                parts = [slice(*rows.searchsorted([index, index + 1])) for index in np.unique(rows)]
-            for part in parts:
-                history = first.history(
-                    points[rows[part][0]], reached, Batch._make(field[part] for field in batch)
-                )
-                for name in filter(arrays.__contains__, first.names):
-                    values = _derive(name, history, diverged[part])
-                    arrays[name][(rows[part], columns[part], *map(slice, values.shape[1:]))] = values
-            if CAUSE in arrays and diverged.any():
-                failed, ends = (
-                    [recordings[row] for row in rows[diverged]],
-                    schedule.saves[batch.last[diverged]],
-                )
-                found = causes(failed, schedule, starts[diverged], ends, check)
-                arrays[CAUSE][rows[diverged], columns[diverged]] = found
+    """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`."""
+    arrays = blank((len(members), max(map(len, members))), variables, sizes, Status.PENDING)
+    alike: dict[object, list[tuple[Program, Sequence[int]]]] = defaultdict(list)
+    for program, points in bound:
+        alike[program.likeness].append((program, points))
+    for group in alike.values():
+        runs = _runs(group, members)
+        size = batch_size(runs.programs[0])
+        for first in range(0, len(runs.point), size):
+            _run(runs.take(slice(first, first + size)), arrays, check)
     return arrays

@@ -10,6 +10,7 @@ from ..observing import covariances
 from ..observing.noise import Whitening, whitening
 from ..observing.operators import Random, Switching
 from ..schema.section import Floats, NonNegative, Positive, Section, Square, suggestion
+from ..tracing import floats
 from .base import Filter
 from .diffusion import Diffusion, diffusion
 from .gate import Gate, Screening
@@ -38,7 +39,7 @@ class EstimatesParameters(Filter):
         return tuple(self.estimate)
 
     def first_guess(self, setting: Setting) -> Floats:
-        return np.append(np.zeros(setting.dim), [each.guess for each in self.estimate.values()])
+        return np.append(np.zeros(setting.dim), floats([each.guess for each in self.estimate.values()]))
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

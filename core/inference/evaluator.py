@@ -1,16 +1,17 @@
 """Where strategies try settings. It numbers them, remembers their runs, and keeps to the budget."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..errors import SpecError
 from ..schema.section import Floats
 from ..spec.experiment import Experiment
-from ..spec.sizing import check_point
+from ..spec.sizing import Checked
 from ..spec.space import Axis, Trial, Value, Values
+from ..spec.variants import Variants
 from .steps import Steps
 
 _CORNERS = 32
@@ -30,13 +31,26 @@ class Trials:
     round: int = 0
     measures: dict[int, Floats] = field(default_factory=dict)
     """Of each row, as (name, member). NaN is for a run that has yet to come back."""
-    waiting: set[int] = field(default_factory=set)
+    waiting: dict[int, int] = field(default_factory=dict)
+    """The rows that have been given members in this round, and how many they had before."""
 
     def give(self, row: int, members: int) -> None:
-        known = self.measures.get(row, np.zeros((len(self.names), 0)))
-        self.measures[row] = np.hstack([known, np.full((len(known), members - known.shape[1]), np.nan)])
-        self.rows[row] = self.rows[row]._replace(members=members)
-        self.waiting.add(row)
+        trial, measures = self.rows[row], np.full((len(self.names), members), np.nan)
+        if trial.members:
+            measures[:, : trial.members] = self.measures[row]
+        self.measures[row] = measures
+        self.rows[row] = Trial(trial.base, trial.values, members, trial.first_member, trial.round)
+        self.waiting.setdefault(row, trial.members)
+
+    def lacking(self) -> Iterator[tuple[int, range]]:
+        """The members that each waiting row still needs."""
+        return ((row, range(had, self.rows[row].members)) for row, had in self.waiting.items())
+
+    def receive(self, rows: Iterable[int], members: range, measures: Floats) -> None:
+        """These are (row, name, member), and may have more members than a row has been given."""
+        for row, values in zip(rows, measures, strict=True):
+            known = self.measures[row][:, members.start : members.stop]
+            known[:] = values[:, : known.shape[1]]
 
 
 @dataclass
@@ -58,40 +72,41 @@ def average(losses: Floats) -> Floats:
 
 
 class Evaluator:
-    """For the search of one base."""
+    """It scores settings for the search of one base. An invalid one scores infinity."""
 
     def __init__(self, experiment: Experiment, trials: Trials, base: int, loss: str) -> None:
         assert experiment.search and experiment.search.budget
-        self.search, self.space, self.point = (
-            experiment.search,
-            experiment.spaces[base],
-            experiment.point(base),
-        )
-        self.loss, self.answer, self.runs = loss, Answer(), 0
+        self.search = experiment.search
+        self.space = experiment.spaces[base]
+        self.point = experiment.point(base)
+        self.loss = loss
+        self.answer = Answer()
+        self.runs = 0
         self.members = self.point.ensemble.members
         share = experiment.search.budget // experiment.bases
         self.fresh = min(self.members, share // 2)
         """The members that are kept back for the winner."""
         self.allowance = share - self.fresh
         self.random = np.random.default_rng(self.point.ensemble.seed)
-        self._experiment, self._trials, self._base = experiment, trials, base
-        self._rows: dict[object, int | None] = {}
+        self._experiment = experiment
+        self._trials = trials
+        self._base = base
+        self._rows: dict[object, int] = {}
+        self._checks = Variants(experiment, partial(Checked, experiment))
 
-    def _is_valid(self, values: Values) -> bool:
-        try:
-            with np.errstate(all="ignore"):
-                check_point(self._experiment.setting(self._base, values), self._experiment)
-        except SpecError:
-            return False
-        return True
+    @np.errstate(all="ignore")
+    def _are_valid(self, settings: Sequence[Values]) -> list[bool]:
+        valid = [True] * len(settings)
+        for checked, indices in self._checks.bound([(self._base, values) for values in settings]):
+            if isinstance(checked, SpecError):
+                valid[indices[0]] = False
+        return valid
 
     @cached_property
     def _all_valid(self) -> bool:
-        """Checking a setting takes as long as a run of a small fit, so there the corners stand for all."""
+        """Checking a setting takes longer than a run of a small fit, so there the corners stand for all."""
         corners = np.random.default_rng(0).integers(2, size=(_CORNERS, len(self.space.numbers)))
-        return self.space.on_data and all(
-            self._is_valid(self.space.at(c)) for c in np.unique(corners, axis=0)
-        )
+        return self.space.on_data and all(self._are_valid([*map(self.space.at, np.unique(corners, axis=0))]))
 
     def ignore_steps(self) -> dict[int, Axis]:
         """Of each range whose step is the user's wish, and no rule of the spec. It returns those, by
@@ -102,19 +117,16 @@ class Evaluator:
             for n, axis in enumerate(axes)
             if axis.step
             and not axis.whole
-            and self._is_valid(centre | {axis.path: axis.low + axis.step / np.pi})
+            and self._are_valid([centre | {axis.path: axis.low + axis.step / np.pi}])[0]
         }
         free = (replace(axis, step=None) if n in stepped else axis for n, axis in enumerate(axes))
         self.space = replace(self.space, axes=tuple(free))
         return stepped
 
-    def _ask(self, values: Values, members: int, first: int) -> int | None:
-        """The row; None for values that do not fit each other."""
+    def _ask(self, values: Values, members: int, first: int) -> int:
+        """The row of a valid setting."""
         trials, key = self._trials, (*sorted(values.items()), first)
-        if key not in self._rows and not (self._all_valid or self._is_valid(values)):
-            self._rows[key] = None
-        if (row := self._rows.get(key, len(trials.rows))) is None:
-            return None
+        row = self._rows.get(key, len(trials.rows))
         is_new = row == len(trials.rows)
         more = members - (0 if is_new else trials.rows[row].members)
         if self.runs + more > self.allowance or row >= self._experiment.limits.points:
@@ -131,11 +143,14 @@ class Evaluator:
         self, settings: Sequence[Values], members: int, name: str = "", first: int | None = 0
     ) -> Steps[Floats]:
         """As (setting, member). All have the draws of the members from `first` on; with None, their own."""
+        valid = [True] * len(settings) if self._all_valid else self._are_valid(settings)
         rows = [
             self._ask(each, members, self.members + self.runs if first is None else first)
-            for each in settings
+            if is_valid
+            else None
+            for each, is_valid in zip(settings, valid, strict=True)
         ]
-        if not self._trials.waiting.isdisjoint(rows):
+        if not self._trials.waiting.keys().isdisjoint(rows):
             yield
         n, bad = self._trials.names.index(name or self.loss), np.full(members, np.inf)
         found = [bad if row is None else self._trials.measures[row][n, :members] for row in rows]
@@ -148,7 +163,7 @@ class Evaluator:
         """Each setting whose runs have come back, and their losses."""
         trials, n = self._trials, self._trials.names.index(self.loss)
         for row in self._rows.values():
-            if row is not None and row not in trials.waiting:
+            if row not in trials.waiting:
                 yield trials.rows[row].values, trials.measures[row][n]
 
     def leader(self) -> int | None:
@@ -160,7 +175,7 @@ class Evaluator:
             mean = float(average(losses) if len(losses) > 1 else losses[0])
             return mean > 1e90, -len(losses), mean
 
-        rows = (row for row in self._rows.values() if row is not None and row not in trials.waiting)
+        rows = (row for row in self._rows.values() if row not in trials.waiting)
         return min(rows, key=merit, default=None)
 
     def setting(self, places: Floats, digits: int = 14) -> dict[str, Value]:

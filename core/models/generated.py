@@ -10,6 +10,7 @@ from ..compiler import Lanes, Matrix, Size, Vector, across, kernel, zeros
 from ..equations.codegen import generated
 from ..equations.derivation import is_dense
 from ..equations.trees import System, depends_on
+from ..tracing import floats
 from .base import Dynamics, Model
 from .clock import Clock
 
@@ -51,7 +52,7 @@ def generated_dynamics(
     """With these parameters, and the inputs of `model`."""
     kind = _generated_class(system, noise, skew)
     return kind(
-        parameters=np.array(list(values.values()), float),
+        parameters=floats([*values.values()]),
         dense=model.size + len(system.estimated) if kind.is_dense else 0,
         known=np.zeros(1 + len(model.inputs)),
     )

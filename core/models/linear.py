@@ -2,13 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-import numpy as np
-
 from ..compiler import Integer, Matrices, Matrix, PerRun, Size, Vector, kernel, zeros
 from ..compiler.draws import PROPAGATOR, Stream, draw
 from ..errors import SpecError
 from ..schema.matrices import square
 from ..schema.section import Count, Floats, Positive, one_of, steps_in
+from ..tracing import floats
 from .base import Dynamics, Model
 
 _OneOrSeveral = Annotated[
@@ -45,7 +44,7 @@ class _Linear(Model):
         return True
 
     def matrices(self, field: str = "model") -> Floats:
-        return np.array([square(each, self.size, f"{field}.matrix") for each in self._listed])
+        return floats([square(each, self.size, f"{field}.matrix") for each in self._listed])
 
     @property
     def constant_matrix(self) -> Floats | None:

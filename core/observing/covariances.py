@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import SpecError
 from ..schema.matrices import rectangle, vector
 from ..schema.section import Floats
+from ..tracing import floats
 
 
 def root(value: Any, size: int, field: str, *, definite: bool = False) -> Floats:
@@ -50,8 +51,11 @@ def inverse(factor: Floats) -> Floats:
 
 def joined(factor: Floats, further: list[float]) -> Floats:
     """With more, independent components, of these variances."""
+    if not further:
+        return factor
+    roots = np.sqrt(floats(further))
     if factor.ndim == 1:
-        return np.append(factor, np.sqrt(further))
-    whole = np.diag(np.append(np.zeros(len(factor)), np.sqrt(further)))
+        return np.append(factor, roots)
+    whole = np.diag(np.append(np.zeros(len(factor)), roots))
     whole[: len(factor), : len(factor)] = factor
     return whole

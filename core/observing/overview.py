@@ -56,7 +56,7 @@ def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple
 
 
 def overview(table: Table, roles: Mapping[str, str] | None = None) -> Overview:
-    """`roles` are those of `Point.roles`. Without them, any column of numbers may yet be used."""
+    """`roles` are those of `Tables.roles`. Without them, any column of numbers may yet be used."""
     ends = table.times[[0, -1]]
     first, last = map(table.file_time.text, table.own_times(ends).tolist())
     uses = islice(_uses(table, roles or {}, "numbers" if roles is None else "not used"), _MOST_COLUMNS)

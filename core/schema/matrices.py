@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import SpecError
+from ..tracing import floats
 from .section import Floats
 
 
 def vector(value: float | list[float], size: int, field: str) -> Floats:
     if isinstance(value, list) and len(value) != size:
         raise SpecError((field, f"has {len(value)} entries; give {size}"))
-    return np.full(size, value, dtype=float)
+    return floats(value) if isinstance(value, list) else value * np.ones(size)
 
 
 def rectangle(rows: list[Any], shape: tuple[int, int], field: str) -> Floats:
@@ -19,7 +20,7 @@ def rectangle(rows: list[Any], shape: tuple[int, int], field: str) -> Floats:
     if len(rows) != shape[0] or lengths != [shape[1]]:
         found = f"{len(rows)} rows of {' or '.join(map(str, lengths)) or 0} numbers"
         raise SpecError((field, f"has {found}; give {shape[0]} rows of {shape[1]}"))
-    return np.array(rows, dtype=float)
+    return floats(rows)
 
 
 def square(value: Any, size: int, field: str) -> Floats:

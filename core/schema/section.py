@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterable
 from typing import Annotated, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from ..errors import SpecError
 
 Floats: TypeAlias = NDArray[Any]  # of float64
+Integers: TypeAlias = NDArray[np.intp]
 
 
 class Section(BaseModel):

@@ -30,7 +30,7 @@ def check(point: Point) -> None:
     if point.ensemble.initial_std is not None and point.ensemble.initial_norm is not None:
         raise SpecError(("ensemble.initial_norm", "cannot go with initial_std; keep one"))
     point.observations.check(point.dim, point.time.dt)
-    _ = point.truth_stds, point.periods
+    _ = point.truth_stds, point.tables.periods
     _check_timing(point)
     _check_abilities(point)
     point.filter.check(point.setting)
@@ -55,20 +55,20 @@ def _check_measurements(point: Point) -> None:
             )
     if point.time.stop_below:
         raise SpecError(("time.stop_below", "needs a truth, and observations.data has none; remove it"))
-    table, observations = point.measured.table, point.observations
+    table, observations = point.tables.measured.table, point.observations
     if point.model.is_map:
         survey.require_whole_steps(table, point.time.dt, "a map has no state in between")
     if not observations.distribution.additive:
         survey.require_possible(
-            table, point.columns, observations.distribution.kind, observations.distribution.counts
+            table, point.tables.columns, observations.distribution.kind, observations.distribution.counts
         )
     if observations.distribution.kind != "gaussian" and point.setting.least_std == 0:
         message = f"has a zero in the data, which {observations.distribution.kind} noise cannot have"
         raise SpecError(("observations.noise_std", message))
     if point.timing == "discrete":
-        first = survey.first_time(table, point.columns)
+        first = survey.first_time(table, point.tables.columns)
     else:
-        first = survey.first_line(table, point.columns, observations.max_gap)
+        first = survey.first_line(table, point.tables.columns, observations.max_gap)
     if first > point.time.end + 1e-6 * point.time.dt:
         raise SpecError(
             (FIELD, "has no usable value up to time.end; check the times and observations.max_gap")
@@ -77,7 +77,7 @@ def _check_measurements(point: Point) -> None:
 
 def _check_times(point: Point) -> None:
     time = point.time
-    if point.stride > point.steps:
+    if point.timeline.stride > point.timeline.steps:
         raise SpecError(("time.save_every", f"exceeds time.end; use {time.end:g} or less"))
     if time.burn_in >= time.end * (1 - 1e-12):
         raise SpecError(("time.burn_in", f"leaves no time to average; use less than {time.end:g}"))
@@ -111,11 +111,11 @@ def _check_leads(point: Point) -> None:
 def _check_inputs(point: Point) -> None:
     if point.inputs and point.inputs.format and not point.inputs.data:
         raise SpecError(("inputs.format", "is for inputs.data; use observations.format for that file"))
-    table = point.input_table
+    table = point.tables.input_table
     if table and table is not point.table:
-        for column in table.suspects.keys() - point.input_columns:
+        for column in table.suspects.keys() - point.tables.input_columns:
             raise SpecError(("inputs.data", table.suspects[column].replace("observations.", "inputs.")))
-    for column in point.input_columns:
+    for column in point.tables.input_columns:
         if table and survey.first_time(table, (column,)) == float("inf"):
             raise SpecError(("inputs.columns", f"{table.names[column][:60]!r} has no value"))
 
@@ -142,7 +142,11 @@ def _check_abilities(point: Point) -> None:
             raise SpecError(
                 (field, f"{what} needs observations at separate times; {interval}use one of {able}")
             )
-    if point.table and not filter.bears_replicates and survey.has_replicates(point.table, point.columns):
+    if (
+        point.table
+        and not filter.bears_replicates
+        and survey.has_replicates(point.table, point.tables.columns)
+    ):
         able = _filters(lambda each: each.bears_replicates)
         raise SpecError(
             (FIELD, f"has several rows at one time, which {filter.name} cannot weigh; use one of {able}")

@@ -4,7 +4,7 @@ import copy
 import json
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, lru_cache
 from typing import Any
@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from ..diagnostics import VARIABLES
 from ..engine.point import Point
+from ..engine.sections import Sections
 from ..errors import SpecError
 from ..observing.overview import Overview, overview
 from ..observing.table import Reader
@@ -73,18 +74,18 @@ class Experiment:
         """Of each base, if there is a search."""
         self.trials: Sequence[Trial] = []
         self._swept = {
-            name: [p for p in self.sweep if p.partition(".")[0] == name] for name in Point.model_fields
+            name: [p for p in self.sweep if p.partition(".")[0] == name] for name in Sections.model_fields
         }
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
-        self._base = {key: spec[key] for key in Point.model_fields if key in spec}
-        self._files = Files.read(self._base, section, reader)
-        self.table, self.input_table = self._files.table, self._files.input_table
+        self._base = {key: spec[key] for key in Sections.model_fields if key in spec}
+        self.files = Files.read(self._base, section, reader)
+        self.table, self.input_table = self.files.table, self.files.input_table
         time = self._base.get("time")
         open_ended = isinstance(time, dict) and time.get("end") is None
-        if isinstance(time, dict) and open_ended and (end := self._files.end(time.get("dt"))) is not None:
+        if isinstance(time, dict) and open_ended and (end := self.files.end(time.get("dt"))) is not None:
             self._base["time"] = time | {"end": end}
-        for name in Point.model_fields:
+        for name in Sections.model_fields:
             # A section that is invalid alone stays as written: the sweep may complete it.
             with suppress(SpecError):
                 self._base[name] = adapter(name).dump_python(section(name, self._base), mode="json")
@@ -94,7 +95,9 @@ class Experiment:
             if open_ended and self.table:
                 self._fit_end()
             self._share_saved_times()
-        sections = {name: self._base[name] for name in Point.model_fields if self._base.get(name) is not None}
+        sections = {
+            name: self._base[name] for name in Sections.model_fields if self._base.get(name) is not None
+        }
         rest = header.model_dump(mode="json", exclude={"search"})
         rest |= {"search": self.search.model_dump(mode="json")} if self.search else {}
         self.document: dict[str, Any] = {"name": self.name, **sections, **rest}
@@ -162,12 +165,12 @@ class Experiment:
     @property
     def overview(self) -> Overview | None:
         """How the measurements were read, and what the first point does with them."""
-        return self.table and overview(self.table, self.point(0).roles)
+        return self.table and overview(self.table, self.point(0).tables.roles)
 
     @property
     def input_overview(self) -> Overview | None:
         """The same for inputs that have a file of their own."""
-        return self.input_table and overview(self.input_table, self.point(0).input_roles)
+        return self.input_table and overview(self.input_table, self.point(0).tables.input_roles)
 
     def _share_saved_times(self) -> None:
         """Fill in `time.save_every` where the points' defaults would differ."""
@@ -188,10 +191,10 @@ class Experiment:
         for group, paths in groups.items():
             for path in paths:
                 head = path.partition(".")[0]
-                if head not in Point.model_fields and not (
+                if head not in Sections.model_fields and not (
                     self.search and group != "sweep" and head == "search"
                 ):
-                    remedy = suggestion(head, Point.model_fields)
+                    remedy = suggestion(head, Sections.model_fields)
                     raise SpecError((f"{group}.{path}", f"{head} is not a section that can vary; {remedy}"))
                 if group != "sweep" and path in self.sweep:
                     raise SpecError((f"{group}.{path}", "is also in sweep; keep one"))
@@ -225,7 +228,7 @@ class Experiment:
         They are compared as text, since the order of keys orders the points and the components.
         """
         with suppress(SpecError):
-            document = Experiment(document, NONE, self._files.again).document
+            document = Experiment(document, NONE, self.files.again).document
         return json.dumps(document) == json.dumps(self.document)
 
     def varying(self, paths: Collection[str]) -> list[int]:
@@ -309,8 +312,25 @@ class Experiment:
     def setting(self, base: int, values: Values) -> Point:
         """The sections are checked one by one; `checks.check` checks them against each other."""
         sections = self._sections(base, values, self._swept)
-        self._files.require_same(sections["observations"], sections["inputs"])
-        return Point.assembled(sections, self.table, self.input_table)
+        self.files.require_same(sections["observations"], sections["inputs"])
+        return Point(Sections.model_construct(**sections), self.table, self.input_table)
+
+    def setting_of(self, index: int) -> tuple[int, Values]:
+        """A point's base, and the values that a search gave it."""
+        return self.trials[index][:2] if self.trials else (index, {})
 
     def point(self, index: int) -> Point:
-        return self.setting(*self.trials[index][:2]) if self.trials else self.setting(index, {})
+        return self.setting(*self.setting_of(index))
+
+    def kind_and_numbers(self, base: int, values: Values) -> tuple[Hashable, dict[str, float]]:
+        """The plain numbers that a setting has at swept or searched paths, and a key for all else in it."""
+        case, places = self._position(base) if self.shape else (None, {})
+        kind: list[Hashable] = [case]
+        numbers: dict[str, float] = {}
+        for path, value in ({path: self.sweep[path][n] for path, n in places.items()} | {**values}).items():
+            if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):
+                numbers[path] = value
+                kind.append(path)
+            else:
+                kind.append((path, places.get(path, value)))
+        return tuple(kind), numbers

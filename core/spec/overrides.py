@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ..engine.point import Point
+from ..engine.sections import Sections
 from ..errors import SpecError
 from ..schema.messages import TAGS, sections_in, tag_of
 from ..schema.section import Section
@@ -66,7 +66,7 @@ def override(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, 
         keys = keys_of(document, path)
         if len(keys) > 8 or not all(keys):
             raise SpecError((path[:100], "is not a path; write it like filter.gain"))
-        document = _set(document, Point, keys, changes[path], path)
+        document = _set(document, Sections, keys, changes[path], path)
     return document
 
 

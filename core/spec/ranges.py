@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
-from ..engine.point import Point
+from ..engine.sections import Sections
 from ..errors import SpecError
 from ..schema.messages import explained, sections_in
 from ..schema.section import Section, suggestion
@@ -71,7 +71,7 @@ def _kinds(annotation: Any) -> Iterator[object]:
 
 def _look_up(document: Mapping[str, Any], path: str, field: str) -> tuple[set[object], Any]:
     """The types of number that the path may hold, and what it holds now."""
-    annotation, node, keys = Point, document, keys_of({}, path)
+    annotation, node, keys = Sections, document, keys_of({}, path)
     for n, key in enumerate(keys):
         parent = ".".join(keys[:n])
         if isinstance(node, list) and key.isdecimal():
@@ -102,6 +102,14 @@ def _look_up(document: Mapping[str, Any], path: str, field: str) -> tuple[set[ob
             )
         annotation, node = known.get(key, annotation), node.get(key)
     return set(_kinds(annotation)), node
+
+
+def given_number(document: Mapping[str, Any], path: str, field: str) -> object:
+    """What a path holds now, or None. It must be one that can hold a number."""
+    kinds, given = _look_up(document, path, field)
+    if not kinds:
+        raise SpecError((field, "is not a number; compare its values with sweep or cases"))
+    return given
 
 
 def _is_pinned(case: Mapping[str, Any], path: str) -> bool:

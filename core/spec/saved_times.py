@@ -26,8 +26,8 @@ def shared_save_every(points: list[Point]) -> float | None:
     It is a time at which every point has an analysis, if that leaves enough of them. Otherwise it has no
     factor in common with the intervals, so that it meets all parts of their cycles alike.
     """
-    defaults = {_exact(point.stride * point.time.dt) for point in points}
-    if len(defaults) < 2 or any(point.time.save_every or point.irregular for point in points):
+    defaults = {_exact(point.timeline.stride * point.time.dt) for point in points}
+    if len(defaults) < 2 or any(point.time.save_every or point.timeline.irregular for point in points):
         return None
     shortest = min(_exact(point.time.end - point.time.burn_in) for point in points)
     common, step = _multiple(defaults), _multiple(_exact(point.time.dt) for point in points)
@@ -44,11 +44,11 @@ def unaliased_save_every(points: list[Point]) -> float | None:
 
     It is one step, or a prime number of steps beyond that, and so meets all parts of every cycle alike.
     """
-    if any(point.time.save_every or point.irregular for point in points):
+    if any(point.time.save_every or point.timeline.irregular for point in points):
         return None
     step = _multiple(_exact(point.time.dt) for point in points)
     steps = min(_exact(point.time.end - point.time.burn_in) for point in points) / step
-    longest = max(_exact(point.stride * point.time.dt) for point in points) / step
+    longest = max(_exact(point.timeline.stride * point.time.dt) for point in points) / step
     candidates = itertools.count(math.floor(max(longest, steps / _MOST)) + 1)
     prime = next(n for n in candidates if all(n % k for k in range(2, min(math.isqrt(n), 10**5) + 1)))
     return float(step * (prime if steps > max(_MOST, _FEWEST * prime) else 1))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, ValidationError
 
 from ..diagnostics import VARIABLES
-from ..engine.point import Point
+from ..engine.sections import Sections
 from ..errors import SpecError
 from ..schema.messages import TAGS, explained
 from ..schema.section import Count, Positive, Section, suggestion
@@ -73,19 +73,19 @@ class Header(Section):
     search."""
 
 
-class Spec(Point, Header):
+class Spec(Sections, Header):
     """An experiment. A key that `sweep` or every case supplies may be left out of its section."""
 
 
 @cache
 def adapter(section: str) -> TypeAdapter[Any]:
-    field = Point.model_fields[section]
+    field = Sections.model_fields[section]
     annotated: Any = Annotated
     return TypeAdapter(annotated[field.annotation, field])
 
 
 def section(name: str, document: Mapping[str, Any]) -> Any:
-    field = Point.model_fields[name]
+    field = Sections.model_fields[name]
     if document.get(name) is None:
         if field.is_required():
             raise SpecError((name, "is required; add it"))

@@ -1,25 +1,32 @@
 """Check every point of an experiment, and measure what running and storing it will take."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ..compiler import WIDTH
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES, stored
+from ..engine.cost import step_seconds
+from ..engine.layout import is_single_run
 from ..engine.point import Point
 from ..engine.recording import Recording
+from ..engine.template import Template
 from ..errors import SpecError
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
+from ..tracing import Traced, UntraceableError
 from .checks import check
 from .experiment import Experiment
 from .search import SHARES, Search
+from .variants import Variants
 from .warnings import warnings
 
 _RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
+_CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
 
 
@@ -75,11 +82,11 @@ class Sizing:
 
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
-        self.lanes = max(self.lanes, 1 if point.is_single_run else 8)
-        self.variables |= dict.fromkeys(recording.names)
+        self.lanes = max(self.lanes, 1 if is_single_run(point) else 8)
+        self.variables |= dict.fromkeys(recording.variables)
         self.working = max(self.working, recording.layout.size)
         self.recorded = max(self.recorded, len(recording.positions))
-        for name in recording.names:
+        for name in recording.variables:
             for dim, size in VARIABLES[name].sizes(point.context).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
         for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
@@ -88,7 +95,7 @@ class Sizing:
 
 def _bytes_each(point: Point) -> int:
     """For each number of a run's working state: its copies, and its place in every lane."""
-    return 8 * (3 + (1 if point.is_single_run else WIDTH))
+    return 8 * (3 + (1 if is_single_run(point) else WIDTH))
 
 
 def check_point(point: Point, experiment: Experiment) -> None:
@@ -97,7 +104,7 @@ def check_point(point: Point, experiment: Experiment) -> None:
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
-    limits.enforce("steps", point.spinup_steps + point.steps, "time.end")
+    limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
     if point.table is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
@@ -132,13 +139,17 @@ def _structure(point: Point) -> Hashable:
         point.timing,
         point.time.integrator,
         point.setting.smoother_sizes,
-        point.is_single_run,
+        is_single_run(point),
     )
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
 
 def _grid(point: Point) -> float | None:
-    return None if point.irregular else point.time.save_every or float(f"{point.stride * point.time.dt:.14g}")
+    return (
+        None
+        if point.timeline.irregular
+        else point.time.save_every or float(f"{point.timeline.stride * point.time.dt:.14g}")
+    )
 
 
 def _measured_times(point: Point) -> Floats | None:
@@ -153,45 +164,85 @@ def _measured_times(point: Point) -> Floats | None:
         times = np.unique(times)
     if end > times[-1] + dt:
         spacing = max(round(float(np.median(np.diff(times[-_RECENT:]))) / dt) if len(times) > 1 else 1, 1)
-        first, last = math.floor(times[-1] / dt + 1e-6), point.steps
+        first, last = math.floor(times[-1] / dt + 1e-6), point.timeline.steps
         spacing *= math.ceil((last - first) / spacing / _FORECAST_TIMES)
         ahead = [float(f"{step * dt:.14g}") for step in range(first + spacing, last, spacing)]
         times = np.append(times, ahead)
     return times[(times > 1e-12 * dt) & (np.abs(times - end) > 1e-6 * min(dt, end))]
 
 
-def _sizing(experiment: Experiment, indices: Iterable[int]) -> Sizing:
+class Checked(Template):
+    """A valid point. Those that it is bound to are valid too, with the same sizes and kinds of warning."""
+
+    def __init__(self, experiment: Experiment, point: Point, keys: Sequence[str]) -> None:
+        def examined(point: Point) -> tuple[tuple[str, ...], Hashable, list[str]]:
+            check_point(point, experiment)
+            names = stored(point.context, experiment.save)
+            return names, _structure(point), [key for key, _ in warnings(point, experiment.tolerances, names)]
+
+        def examine_traced(traced: Point) -> list[Traced]:
+            if examined(traced) != plain:
+                raise UntraceableError("the traced point differs from the plain one")
+            return []
+
+        self.variables, self.structure, self.warned = plain = examined(point)
+        super().__init__(point, keys, examine_traced)
+
+
+def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[Checked, int, int]]:
+    """In order: each template, the first of its points, and their number."""
+    variants = Variants(experiment, partial(Checked, experiment))
+    for first in range(0, len(indices), _CHECKED_AT_ONCE):
+        some = indices[first : first + _CHECKED_AT_ONCE]
+        found = variants.bound([*map(experiment.setting_of, some)])
+        for checked, places in sorted(found, key=lambda pair: pair[1][0]):
+            if isinstance(checked, SpecError):
+                with experiment.at(some[places[0]]):
+                    raise checked
+            yield checked, some[places[0]], len(places)
+
+
+def _require_alike(found: Sizing, point: Point) -> None:
+    every = _grid(point)
+    if point.ensemble.members != found.members:
+        raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
+    if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
+        raise SpecError(("time.save_every", "differs between points; set one value for all"))
+    if found.variables and point.diagnostics.leads != found.leads:
+        raise SpecError(("diagnostics.leads", "must be the same at every point; set them once"))
+    if every is None and found.end not in (0, point.time.end):
+        raise SpecError(("time.save_every", "is required if time.end varies; add it"))
+
+
+def _warning(experiment: Experiment, index: int, variables: tuple[str, ...], name: str) -> str:
+    """With that point's own numbers in it."""
+    found = warnings(experiment.point(index), experiment.tolerances, variables)
+    message = next(message for field, message in found if field == name)
+    place = f" ({experiment.label(index)})" if experiment.shape and not experiment.search else ""
+    return f"{name}: {message}{place}"
+
+
+def _sizing(experiment: Experiment, indices: Sequence[int]) -> Sizing:
     found: Sizing | None = None
     costs: dict[object, float] = {}
-    for index in indices:
+    for checked, index, count in _checked(experiment, indices):
+        point, key = checked.point, (checked.variables, checked.structure)
         with experiment.at(index):
-            point = experiment.point(index)
-            check_point(point, experiment)
-            every = _grid(point)
-            found = found or Sizing(point.ensemble.members, every, _measured_times(point))
-            if point.ensemble.members != found.members:
-                raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
-            if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
-                raise SpecError(("time.save_every", "differs between points; set one value for all"))
-            if found.variables and point.diagnostics.leads != found.leads:
-                raise SpecError(("diagnostics.leads", "must be the same at every point; set them once"))
-            if every is None and found.end not in (0, point.time.end):
-                raise SpecError(("time.save_every", "is required if time.end varies; add it"))
-            names = stored(point.context, experiment.save)
-            key = (names, _structure(point))
+            found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point))
+            _require_alike(found, point)
             if key not in costs:
-                recording = Recording(point, names)
+                recording = Recording(point, checked.variables)
                 experiment.limits.enforce("block_bytes", _bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
-                costs[key] = recording.step_seconds
-        found.seconds += (point.spinup_steps + point.steps + point.cuts) * costs[key]
-        found.seconds += _RUN_SECONDS + _POINT_SECONDS / found.members
+                costs[key] = step_seconds(point, recording.layout)
+        timeline = point.timeline
+        seconds = (timeline.spinup_steps + timeline.steps + timeline.cuts) * costs[key] + _RUN_SECONDS
+        found.seconds += count * seconds + (0 if checked.keys else _POINT_SECONDS / found.members)
         found.end = max(found.end, point.time.end)
         found.stops_early |= bool(point.time.stop_below)
-        for name, message in warnings(point, experiment.tolerances, names):
+        for name in checked.warned:
             if name not in found.warnings:
-                place = f" ({experiment.label(index)})" if experiment.shape and not experiment.search else ""
-                found.warnings[name] = f"{name}: {message}{place}"
+                found.warnings[name] = _warning(experiment, index, checked.variables, name)
     assert found
     found.sizes["time"] = found.time_count
     limits, runs = experiment.limits, found.members * experiment.count
@@ -233,7 +284,7 @@ def _changes_the_problem(path: str, search: Search) -> bool:
 def sizing(experiment: Experiment) -> Sizing:
     """Raise a `SpecError` for an invalid point, or for a total past its limit."""
     if experiment.bases > 1000:
-        _sizing(experiment, experiment.extremes())  # so that a refusal comes quickly
+        _sizing(experiment, [*experiment.extremes()])  # so that a refusal comes quickly
     search = experiment.search
     found = _of_search(experiment, search) if search else _sizing(experiment, range(experiment.count))
     for name in experiment.save:

@@ -70,7 +70,7 @@ def _measured(point: Point) -> Warnings:
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
         yield "observations.interval", "has no effect, since the measurements have their own times"
-    yield from assumptions(point.table, point.roles if point.table.doubts else {})
+    yield from assumptions(point.table, point.tables.roles if point.table.doubts else {})
 
 
 def _unused(point: Point) -> Warnings:
@@ -105,11 +105,13 @@ def _overruled(point: Point) -> Warnings:
 def _ignored_columns(point: Point) -> Warnings:
     """A column that bears a parameter's name was probably meant to give its values."""
     names = {name.casefold(): name for name in point.model.values if name not in point.model.inputs}
-    if not names or not (point.table or point.input_table):
+    if not names or not (point.table or point.tables.input_table):
         return
     named = point.observations.columns or point.observations.operator.names(point.model)
-    meant = {bare(name).casefold() for name in (*named, *point.observations.std_columns, *point.input_roles)}
-    for table in filter(None, (point.table, point.input_table)):
+    meant = {
+        bare(name).casefold() for name in (*named, *point.observations.std_columns, *point.tables.input_roles)
+    }
+    for table in filter(None, (point.table, point.tables.input_table)):
         for column in table.names:
             if (key := bare(column).casefold()) in names and key not in meant:
                 yield (
@@ -120,12 +122,12 @@ def _ignored_columns(point: Point) -> Warnings:
 
 
 def _inputs(point: Point) -> Warnings:
-    if (table := point.input_table) is None:
+    if (table := point.tables.input_table) is None:
         return
-    for key, message in assumptions(table, point.input_roles) if table is not point.table else ():
+    for key, message in assumptions(table, point.tables.input_roles) if table is not point.table else ():
         yield key.replace("observations.", "inputs."), message.replace("observations.", "inputs.")
     usual = (table.times[-1] - table.times[0]) / max(len(table.times) - 1, 1)
-    for name, column in zip(point.model.inputs, point.input_columns, strict=True):
+    for name, column in zip(point.model.inputs, point.tables.input_columns, strict=True):
         first, last = survey.first_time(table, (column,)), survey.last_time(table, (column,))
         if first > 1e-6 * point.time.dt and point.model.uses_inputs:
             yield "inputs.data", f"has no {name} before t = {first:g}, so its first value stands in"
@@ -165,6 +167,6 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _inputs(point)
     yield from _distribution(point)
     yield from jumps(point, saved)
-    if "observed" in saved and point.interval_steps % point.stride:
+    if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

@@ -57,7 +57,11 @@ class Cluster:
         """Why each worker of another version gets no work."""
         self.stuck: set[str] = set()
         """The keys of the tasks that silent workers hold."""
-        self.scheduler, self._workers, self._processes = scheduler, workers or CPU_COUNT, processes
+        self.reported: dict[str, int] = {}
+        """By job, the runs that a task at work has last said are written."""
+        self.scheduler = scheduler
+        self._workers = workers or CPU_COUNT
+        self._processes = processes
         self._embedded: LocalCluster | None = None
         self._enlisting: set[str] = set()
         self._silent: set[str] = set()
@@ -139,7 +143,13 @@ class Cluster:
                     **shape,
                     **_LOOPBACK,
                 )
-        return Client(self._embedded or self.scheduler, timeout=3, set_as_default=False)
+        client = Client(self._embedded or self.scheduler, timeout=3, set_as_default=False)
+        client.subscribe_topic(control.PROGRESS, self._hear)
+        return client
+
+    def _hear(self, event: tuple[float, tuple[str, int]]) -> None:
+        _, (job, runs) = event
+        self.reported[job] = runs
 
     async def _enlist(self, client: Any, worker: str) -> None:
         """One that does not answer is asked again at a later look."""

@@ -16,7 +16,8 @@ from ...worker import control
 from ...worker.store.metadata import Block
 from ..documents import State
 from .cluster import Cluster
-from .job import Chore, Job, Work
+from .job import Job
+from .work import LocalTask, Work
 
 log = logging.getLogger("twinrun")
 
@@ -36,7 +37,7 @@ def _in_background(function: Callable[[], object]) -> Future[object]:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name="twinrun-chore", daemon=True).start()
+    threading.Thread(target=run, name="twinrun-local", daemon=True).start()
     return future
 
 
@@ -80,9 +81,9 @@ class Dispatcher:
             if job not in self._jobs:
                 return
             self._withdraw(job)
-            chores = [future for future, (owner, _) in self._local.items() if owner is job]
+            local = [future for future, (owner, _) in self._local.items() if owner is job]
         self.cluster.halt(job.name)
-        for future in chores:  # one may be creating the store
+        for future in local:  # one may be creating the store
             with suppress(Exception):
                 future.result(_COUNT_SECONDS)
         written = 0
@@ -132,14 +133,12 @@ class Dispatcher:
 
     def _reclaim(self) -> None:
         """Take back the tasks that were given to a scheduler which has gone, or to a silent worker."""
-        gone, stuck, self._client = (
-            self._client is not self.cluster.client,
-            self.cluster.stuck,
-            self.cluster.client,
-        )
-        for future in (
-            [future for future in self._remote if gone or future.key in stuck] if gone or stuck else ()
-        ):
+        gone = self._client is not self.cluster.client
+        self._client = self.cluster.client
+        stuck = self.cluster.stuck
+        if not (gone or stuck):
+            return
+        for future in [future for future in self._remote if gone or future.key in stuck]:
             job, work = self._remote.pop(future)
             with suppress(Exception):
                 future.release()
@@ -149,10 +148,14 @@ class Dispatcher:
         cluster, threads = self.cluster, sum(self.cluster.threads.values())
         window = max(_DEPTH * threads, _BACKLOG) if cluster.scheduler else _EMBEDDED_DEPTH * threads
         for job in list(self._jobs):
-            job.see(cluster.trouble if cluster.scheduler else None, bool(threads))
+            job.see(
+                cluster.trouble if cluster.scheduler else None,
+                bool(threads),
+                cluster.reported.pop(job.name, 0),
+            )
             with self._guarding(job):
-                if chore := job.chore():
-                    self._watch(_in_background(chore.function), job, chore)
+                if task := job.local_task():
+                    self._watch(_in_background(task.function), job, task)
                 elif not job.active:
                     self._jobs.remove(job)
         for long in (False, True) if cluster.client and window else ():
@@ -178,9 +181,9 @@ class Dispatcher:
         if task is None:
             return False
         resources = {control.LONG if job.long else control.SHORT: 1}
-        key = f"{task.function.__name__}{'_long' * job.long}-{uuid.uuid4().hex}"
+        key = f"{task.function.__name__}{'_long' if job.long else ''}-{uuid.uuid4().hex}"
         # A worker looks only at its first task, so a long one that must wait would hold up those behind it.
-        priority = 2 * (not job.long) + urgent
+        priority = (0 if job.long else 2) + (1 if urgent else 0)
         try:
             future = self.cluster.client.submit(
                 task.function, *task.arguments, key=key, resources=resources, priority=priority
@@ -210,7 +213,7 @@ class Dispatcher:
                 result = finished or None
             elif future in self._local:
                 (job, work), error = self._local.pop(future), future.exception()
-                result = None if error else future.result() or (isinstance(work, Chore) or None)
+                result = None if error else future.result() or (isinstance(work, LocalTask) or None)
             else:
                 return None
             if job in self._jobs:

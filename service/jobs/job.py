@@ -1,4 +1,4 @@
-"""One attempt at an experiment: the tasks that it needs, and what their outcomes mean."""
+"""One attempt at an experiment: which tasks are in flight, and what their outcomes mean."""
 
 import logging
 import threading
@@ -6,9 +6,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from typing import Any, NamedTuple
 
 from distributed import KilledWorker
@@ -25,32 +23,19 @@ from ...worker.store.reading import Store
 from ...worker.task import run_block, store_of, with_functions
 from ..documents import ACTIVE, ExperimentStatus, State
 from ..results.statistics.comparison import COMPARISON
-from ..results.statistics.outcomes import groups
 from ..results.statistics.page import compared
 from ..results.statistics.points import summarise
 from ..settings import Settings
 from .ledger import Ledger, now
-from .search import Errand, Pace, Rounds
-from .storage import AbsentError, Prepared
+from .outage import Outage
+from .stages import Stages
+from .storage import Prepared
+from .work import LocalTask, SearchTask, Work
 
 log = logging.getLogger("twinrun")
 
 _ATTEMPTS, _HOPELESS_RUNS = 3, 1000
-_SUMMARISED_MEMBERS = 8  # with fewer, a point's statistics are larger than its runs
-_SUMMARISED_VALUES = 2**19  # in the series of one task's points, which pass through the service's memory
-_LONG_SECONDS = 5.0
 _RECORD_SECONDS = 1.0
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 5.0
-
-
-@dataclass(frozen=True, eq=False)
-class Chore:
-    """Work on the store that the service does itself."""
-
-    function: Callable[[], object]
-
-
-Work = Block | range | Errand | Chore  # a range is of points to summarise
 
 
 class Task(NamedTuple):
@@ -72,7 +57,7 @@ def _mark_failed(store: Store, block: Block) -> None:
 
 
 class Job:
-    """Only the dispatcher calls its methods, under its lock. A stage begins when the one before has ended."""
+    """Only the dispatcher calls its methods, under its lock."""
 
     def __init__(
         self,
@@ -89,26 +74,30 @@ class Job:
         """The first that a user's function raised."""
         self._functions = functions
         self.name = f"{status['id']}-{uuid.uuid4().hex[:8]}"
-        self.long = False
         self.flying: set[Work] = set()
-        self.absent: str | None = None
-        """What it waits for, if that is its store's folder."""
+        self.outage = Outage(status["id"], settings.store_retry_seconds)
         self._status: ExperimentStatus = status
-        self._prepare, self._ledger, self._settings = prepare, ledger, settings
-        self._summarised = summarised
-        self._store: Store | None = None
-        self._search: Rounds | None = None
+        self._ledger = ledger
+        self._compile_seconds = settings.limits.compile_seconds
+        self._new_stages = partial(Stages, prepare, summarised, self._compile_seconds)
+        self._stages = self._new_stages()
+        self._later_stages = iter(self._stages)
         self._stage: Iterator[Work] = iter(())
-        self._stages: deque[Callable[[], Iterator[Work]]] = deque()
+        self._is_rechecking = False
         self._next: deque[Work] = deque()
         self._failures: Counter[object] = Counter()
-        self._done = self._failed = self._tolerances = 0
-        self._cause, self._recorded = "", 0.0
+        self._done = self._failed = 0
+        self._cause = ""
+        self._recorded = 0.0
         self._cluster_trouble: str | None = None
-        self._outage: tuple[float, str] | None = None
-        """When the store began to fail, and how."""
-        self._paused_until, self._pause = 0.0, _FIRST_PAUSE
-        self.recheck()
+
+    @property
+    def _store(self) -> Store | None:
+        return self._stages.prepared and self._stages.prepared.store
+
+    @property
+    def long(self) -> bool:
+        return bool(self._stages.prepared and self._stages.prepared.has_long_blocks)
 
     @property
     def active(self) -> bool:
@@ -117,85 +106,64 @@ class Job:
     @property
     def status(self) -> ExperimentStatus:
         status: ExperimentStatus = self._status.copy()
-        outage = self._outage
-        waiting = self.absent or (outage[1] if outage else self._cluster_trouble)
+        waiting = self.outage.error or self._cluster_trouble
         if waiting and status["state"] in ACTIVE:
-            status["waiting"] = waiting
+            status["waiting"] = str(waiting)
         return status
 
     def recheck(self) -> None:
         """After the present stage, go over the whole store, and compute whatever is not intact."""
-        self._stages = deque(
-            [lambda: iter([Chore(self._prepare)]), self._blocks, self._summaries, self._tidying]
-        )
+        self._is_rechecking = True
 
-    def _blocks(self) -> Iterator[Work]:
-        assert self._store
+    def _start_over(self) -> None:
+        self._stages = self._new_stages()
+        self._later_stages = iter(self._stages)
+        self._is_rechecking = False
         self._done = self._failed = 0
-        return self._next_round() if self._search else self._store.blocks()
 
-    def _next_round(self) -> Iterator[Work]:
-        assert self._search
-        self._stages.appendleft(self._round)
-        return iter([Chore(self._search.advance)])
-
-    def _round(self) -> Iterator[Work]:
-        assert self._search
-        if not self._search.finished:
-            self._stages.appendleft(self._next_round)
-        return iter(self._search.errands)
-
-    def _summaries(self) -> Iterator[Work]:
-        store = self._store
-        assert store
-        if not self._summarised or self._search:
-            return iter(())
-        values = store.sizes["time"] * store.block_shape[0] * (1 + self._tolerances)
-        worthwhile = store.sizes["member"] >= _SUMMARISED_MEMBERS and values <= _SUMMARISED_VALUES
-        return chain([COMPARISON], groups(store, range(store.sizes["point"] * worthwhile)))
-
-    def _tidying(self) -> Iterator[Work]:
-        assert self._store
-        return iter([Chore(self._store.files.sweep)])
-
-    def see(self, cluster_trouble: str | None, has_workers: bool) -> None:
+    def see(self, cluster_trouble: str | None, has_workers: bool, reported_runs: int) -> None:
+        """`reported_runs` are those that a search in one task has written so far."""
         self._cluster_trouble = cluster_trouble
         if has_workers and self._store and self._status["state"] == "queued":
             self._record("running")
+        if reported_runs > self._done:
+            self._count(reported_runs - self._done)
 
     def _peek(self) -> Work | None:
         """The next work, if any can start now. It ends the job when there is no more."""
-        if time.monotonic() < self._paused_until or (self._outage and self.flying) or not self.active:
+        if self.outage.holds_back(bool(self.flying)) or not self.active:
             return None
         while not self._next:
             if (work := next(self._stage, None)) is not None:
                 self._next.append(work)
             elif self.flying:
                 return None
-            elif self._stages:
-                self._stage = self._stages.popleft()()
+            elif self._is_rechecking:
+                self._start_over()
+            elif (stage := next(self._later_stages, None)) is not None:
+                self._stage = iter(stage)
             else:
                 failure = f"{self._failed} of {self._done} runs failed, and the rest are kept: {self._cause}"
                 return self.end("failed", failure) if self._failed else self.end("succeeded")
         return self._next[0]
 
-    def chore(self) -> Chore | None:
-        if not isinstance(work := self._peek(), Chore):
+    def local_task(self) -> LocalTask | None:
+        if not isinstance(work := self._peek(), LocalTask):
             return None
         self.flying.add(self._next.popleft())
         return work
 
     def take(self, threads: int) -> Task | None:
         """The next task for Dask. If the job has fewer blocks than `threads`, each may use several."""
-        if not isinstance(work := self._peek(), Block | range | Errand):
+        if not isinstance(work := self._peek(), Block | range | SearchTask):
             return None
         assert self._store
         self.flying.add(self._next.popleft())
-        if isinstance(work, Errand):
+        if isinstance(work, SearchTask):
             function, rest = work.function, work.arguments
         elif isinstance(work, Block):
             cores = max(threads // self._store.block_count, 1)
-            function, rest = run_block, (work, self.long, self._settings.limits.compile_seconds, cores)
+            function, rest = run_block, (work, self.long, self._compile_seconds, cores)
         else:
             function, rest = summarise_points, (work,)
         arguments = self.name, self._store.location, *rest
@@ -209,48 +177,14 @@ class Job:
 
     def succeeded(self, work: Work, result: Any) -> None:
         self.flying.remove(work)
-        if self._outage or self.absent:
-            log.info("experiment %s: the store is back", self._status["id"])
-        self._outage, self.absent, self._pause, self._paused_until = None, None, _FIRST_PAUSE, 0.0
+        self.outage.end()
         if isinstance(work, Block):
             self._count(work.runs)
         elif isinstance(work, range):
             self._keep(self._ledger.keep_statistics, self._status["id"], list(zip(work, result, strict=True)))
-        elif isinstance(work, Errand) and self._search:
+        elif isinstance(work, SearchTask) and (search := self._stages.search):
             work.receive(result)
-            self._count(self._search.runs_done - self._done)
-        elif isinstance(result, Prepared):
-            self._store, (height, width) = result.store, result.store.block_shape
-            self._tolerances = result.tolerances
-            self.long = result.run_seconds * height * width > _LONG_SECONDS
-            if self._store.is_search:
-                limit = self._settings.limits.compile_seconds
-                pace = Pace(
-                    result.run_seconds,
-                    result.lanes,
-                    result.run_bytes * height * width,
-                    result.threads,
-                    self.long,
-                    limit,
-                )
-                self._search = Rounds(self._store, pace)
-
-    def _wait_for_store(self, work: Work, error: StoreError) -> None:
-        """One task at a time tries again, after longer and longer pauses."""
-        moment, patience = time.monotonic(), self._settings.store_retry_seconds
-        if not (self._outage or self.absent):
-            log.warning("experiment %s: waiting: %s", self._status["id"], error)
-        if isinstance(error, AbsentError):
-            self.absent = str(error)
-        else:
-            self._outage, self.absent = (self._outage[0] if self._outage else moment, str(error)), None
-            if moment >= self._outage[0] + patience:
-                raise StoreError(
-                    f"{error}. That has lasted {patience:g} s; resume the experiment when it is mended"
-                )
-        if moment >= self._paused_until:
-            self._paused_until, self._pause = moment + self._pause, min(2 * self._pause, _LONGEST_PAUSE)
-        self.put_back(work)
+            self._count(search.runs_done - self._done)
 
     def _function_failed(self, work: Work, error: FunctionError) -> None:
         """The task has kept the block's other runs. If it seems that none will succeed, the job ends."""
@@ -267,8 +201,9 @@ class Job:
         if isinstance(error, FunctionError):
             return self._function_failed(work, error)
         if isinstance(error, StoreError):
-            return self._wait_for_store(work, error)
-        if isinstance(error, CompileError) or isinstance(work, Chore):
+            self.outage.note(error)
+            return self.put_back(work)
+        if isinstance(error, CompileError) or isinstance(work, LocalTask):
             raise error
         log.warning("experiment %s: a task failed: %r", self._status["id"], error)
         self._failures[work] += 1
@@ -284,12 +219,12 @@ class Job:
         self.flying.remove(work)
         killed = isinstance(error, KilledWorker)
         cause = "their worker died each time, perhaps out of memory" if killed else repr(error)[:500]
-        if isinstance(work, Errand):
+        if isinstance(work, SearchTask):
             raise ExperimentError(
                 f"the search cannot go on, since some runs failed; the rest are kept: {cause}"
             )
         if isinstance(work, Block) and self._store:  # statistics that are not kept are computed on request
-            self._next.append(Chore(partial(_mark_failed, self._store, work)))
+            self._next.append(LocalTask(partial(_mark_failed, self._store, work)))
             self._failed += work.runs
             self._cause = self._cause or cause
             self._count(work.runs)
@@ -310,9 +245,10 @@ class Job:
 
     def end(self, state: State, error: str | None = None, unreported: int = 0) -> None:
         self._count(unreported)
-        if self._search and state == "succeeded":  # the total was only its budget
+        if self._stages.search and state == "succeeded":  # the total was only its budget
             self._status = {**self._status, "runs_done": self._done, "runs_total": self._done}
-        self._search = None
+        self._stages.search = None  # which may hold much memory
+        self._later_stages = iter(())
         self._record(state, error)
         self.ended.set()
         log.info("experiment %s: %s%s", self._status["id"], state, f": {error!r}" if error else "")

@@ -1,16 +1,17 @@
 """Components to observe, from the Lyapunov vectors that advice rests on."""
 
+import math
 from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from ...core.engine.simulate import simulate
 from ...core.errors import SpecError
-from ...core.inference.placement import Components
+from ...core.inference.placement import FEW_CHOICES, Components
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import DEFAULT
 from ...core.spec.overrides import override
+from ...core.spec.runner import Runner
 from ...core.spec.sizing import sizing
 from ...worker import control
 from ...worker.task import attempt, store_of
@@ -27,18 +28,28 @@ def _proposals(job: str, searched: Experiment, base: int) -> dict[int, list[Comp
     among, most = np.array(space.subset.among), space.subset.count
     spec = advice_spec(Experiment(searched.alone(base)))
     changes = {"filter": {"name": "none"}, "diagnostics.exponents": most, "save": ["lyapunov_vectors"]}
-    every = point.time.dt * max(point.steps // _SAMPLES, 10)
+    every = point.time.dt * max(point.timeline.steps // _SAMPLES, 10)
     changes |= {"time.save_every": every, "time.end": 2 * _SAMPLES * every, "time.burn_in": 0}
     free = Experiment(override(spec, changes), DEFAULT)
     found = sizing(free)
     check = partial(control.check, job)
-    runs = simulate([free.point(0)], range(_RUNS), free.save, free.save, found.times, found.sizes, check)
+    runs = Runner(free, found.times, found.sizes, check).run([(0, {})], [range(_RUNS)], free.save)
     samples = [run[_SAMPLES:, among] for run in runs["lyapunov_vectors"][0] if np.isfinite(run).all()]
     samples = [np.concatenate(samples), *samples] if samples else []
     return {
         count: [tuple(among[best_components(sample[..., :count])].tolist()) for sample in samples]
         for count in (range(1, most + 1) if space.threshold else [most])
     }
+
+
+def wanting_proposals(experiment: Experiment) -> list[int]:
+    """The bases that have too many choices of components to try them all."""
+    return [
+        base
+        for base, space in enumerate(experiment.spaces)
+        if space.subset
+        and (space.threshold or math.comb(len(space.subset.among), space.subset.count) > FEW_CHOICES)
+    ]
 
 
 def propose(job: str, location: str, base: int) -> list[dict[int, list[Components]]] | None:

@@ -1,5 +1,6 @@
 """Where experiments' stores lie, and making one ready for work without ever starting over unasked."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from ..settings import Settings
 from .ledger import Ledger
 from .plan import Plan
 
+_LONG_SECONDS = 5.0
+
 
 class AbsentError(StoreError):
     """A store that was written is not there, as on a disk that is not mounted. Waiting does no harm."""
@@ -29,6 +32,10 @@ class Prepared(NamedTuple):
     threads: Callable[[], int]
     tolerances: int
     """Their count, so that a job need not hold the experiment, and with it a copy of the measurements."""
+
+    @property
+    def has_long_blocks(self) -> bool:
+        return self.run_seconds * math.prod(self.store.block_shape) > _LONG_SECONDS
 
 
 class Storage:

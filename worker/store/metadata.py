@@ -1,7 +1,7 @@
 """What a store's root says: its arrays, its blocks and the names of their files."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,10 +12,7 @@ from ...core.errors import InputError, NotFoundError
 from . import checksums
 from .errors import DamageError
 from .files import Files
-from .template import (
-    FORMAT_VERSION,
-    OUTCOME,
-)
+from .template import FORMAT_VERSION, OUTCOME
 
 
 class Block(NamedTuple):
@@ -91,17 +88,22 @@ class Metadata:
     def is_search(self) -> bool:
         return "search" in self.attributes()
 
+    @property
+    def is_finished(self) -> bool:
+        """Of a search: whether it has its final answers."""
+        return json.loads(self._attributes["search"])["finished"]
+
     @cached_property
     def _per_run(self) -> list[str]:
         return [name for name, array in self.arrays.items() if array["dimension_names"][1:2] == ["member"]]
 
-    @property
+    @cached_property
     def variables(self) -> list[str]:
         """Those besides `status` and `end_time`."""
         return [name for name in self._per_run if name not in OUTCOME]
 
-    @property
-    def sizes(self) -> dict[str, int]:
+    @cached_property
+    def sizes(self) -> Mapping[str, int]:
         """From the metadata alone, whereas `dataset` reads the coordinates."""
         return {
             dim: size

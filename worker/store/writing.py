@@ -10,6 +10,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from ...core.engine.simulate import Arrays
+from ...core.inference.search import Search
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
 from . import checksums, chunks
@@ -23,6 +24,8 @@ from .template import (
     coordinates_of,
     template,
 )
+
+_ABSENT = "cannot write the store, since it is not there; check its disk or its server"
 
 
 @contextmanager
@@ -63,6 +66,16 @@ def grow(store: Store, experiment: Experiment, progress: str) -> None:
     points = {name: (("point",), values) for name, values in along_points(experiment).items()}
     store.files.write(coordinate_files(arrays, None, points) | _described(longer))
     store.files.write({"zarr.json": json.dumps(root).encode()})
+
+
+def record_search(location: str, search: Search) -> None:
+    """Unless the store has got further, as it has if this is a second start or a worker that was frozen."""
+    store = Store(location)
+    if not store.attributes():
+        raise StoreError(_ABSENT)
+    rows = search.trials.rows
+    if search.finished or (len(rows) >= store.sizes["point"] and not store.is_finished):
+        grow(store, search.experiment.trying(rows), json.dumps(search.progress()))
 
 
 def mend(store: Store, experiment: Experiment, sizing: Sizing) -> None:
@@ -109,7 +122,7 @@ def _require_same(store: Store) -> None:
         and now.attributes().get("spec") == store.attributes()["spec"]
         and now.block_shape == store.block_shape
     ):
-        raise StoreError("cannot write the store, since it is not there; check its disk or its server")
+        raise StoreError(_ABSENT)
 
 
 def write(store: Store, block: Block, files: dict[str, bytes]) -> None:

@@ -63,7 +63,7 @@ class CarriesRoot(CarriesCovariance, Smooths):
             "observed": setting.observed,
             "noise": self.whitening(setting),
             "smoother": smoother,
-            "full_growth": float(np.power(self.inflation, setting.dt / 2)),
+            "full_growth": np.power(self.inflation, setting.dt / 2),
         }
 
 

@@ -47,7 +47,7 @@ def advice_bytes(sizes: Mapping[str, int]) -> int:
 
 def resolution(point: Point) -> float:
     """Growth that is only linear, as in a conservative system, passes for an exponent of ln(t) / t."""
-    return math.log(point.steps + 1) / point.time.end
+    return math.log(point.timeline.steps + 1) / point.time.end
 
 
 def unseen(point: Point) -> float:

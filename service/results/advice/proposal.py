@@ -38,7 +38,7 @@ def proposal(point: Point, directions: Directions) -> Proposal:
     wanted = 4 * max(exponents[0], room[0]) / max(seen.min(), 1e-3)
     gain = float(f"{min(wanted, 0.5 * INTEGRATORS[point.time.integrator].stability / point.time.dt):.2g}")
     rate = float(np.append(exponents[:count] - gain * seen, exponents[count : count + 1]).max())
-    steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.steps) / 100) * 100
+    steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.timeline.steps) / 100) * 100
     check = {
         "name": "check of the advice",
         "model": point.model.model_dump(exclude={"noise"}),

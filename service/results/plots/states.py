@@ -56,7 +56,7 @@ def estimate(canvas: Canvas, request: Request) -> None:
     store, index = request.store, request.best
     dataset, point = store.dataset, store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
-    measured = {component: point.columns[row] for row, component in picked.items()}
+    measured = {component: point.tables.columns[row] for row, component in picked.items()}
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
     stored = {n: request.run(n, chosen) for n in _STATES if n in dataset}
     best = "smoothed" if "smoothed" in stored and point.filter.smoothing else "estimate"

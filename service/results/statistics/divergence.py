@@ -49,7 +49,7 @@ _OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cau
 def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     """`ends` are the first saved times at which these runs had diverged."""
     runs = f"{len(ends)} run{'s' * (len(ends) > 1)}"
-    in_spinup = point.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
+    in_spinup = point.timeline.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
     return text.format(
         runs=runs,

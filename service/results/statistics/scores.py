@@ -5,15 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....core.diagnostics.errors.analysis import ANALYSED
 from ....core.inference import series
+from ....core.inference.measures import DECISIVE, of_twin
 from ....core.schema.section import Floats
 from ....worker.store.reading import Store
 
-_DECISIVE = ("observations", "observations.interval", "observations.columns", "observations.operator")
-_DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
-_DECISIVE += ("time.dt", "time.end", "time.burn_in")
-_DECISIVE += ("observations.noise_std", "observations.distribution", "observations.distribution.kind")
 _CENSORED = "censored_log_likelihood"
 
 
@@ -49,16 +45,15 @@ class Score(NamedTuple):
 
 def score(store: Store) -> Score:
     experiment = store.experiment
-    points = map(experiment.point, experiment.varying(_DECISIVE))
     if experiment.table is None:
-        analysed = "analysis_rmse" in store.dataset and all(ANALYSED.holds(p.context) for p in points)
-        return Score(store, "analysis_rmse" if analysed else "rmse")
+        return Score(store, of_twin(experiment) if "analysis_rmse" in store.variables else "rmse")
+    points = map(experiment.point, experiment.varying(DECISIVE))
     has_curves = store.attributes()["format_version"] > 1  # the first format has no likelihood of a free run
     kinds = {
         (
             p.timing,
             p.context.scored and (has_curves or p.filter.needs_observations),
-            (p.time.end, p.time.burn_in, frozenset(p.columns)),
+            (p.time.end, p.time.burn_in, frozenset(p.tables.columns)),
         )
         for p in points
     }

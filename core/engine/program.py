@@ -1,0 +1,152 @@
+"""A point made ready to run: its kernel, and where the numbers of its spec lie in the kernel's record."""
+
+import copy
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import Field
+from ..compiler.buffers import aligned_zeros
+from ..compiler.callbacks import calling_back
+from ..compiler.compiling import compiled
+from ..compiler.records import shared_by, starting_values, write
+from ..diagnostics.errors.analysis import Cycles
+from ..diagnostics.errors.leads import Leads
+from ..diagnostics.probe import RunStream
+from ..filters.setting import Climate
+from ..filters.smoothing import Smoother
+from ..observing.sources import Data
+from ..schema.section import Floats, Integers
+from ..tracing import Traced, UntraceableError
+from .cost import step_seconds
+from .driver import TruthStream
+from .point import Point
+from .recording import Recording
+from .state import State, lanes_for
+from .template import Template
+
+# They say where the runs will end, and so belong to the program and not to a state that it takes over.
+_OF_THE_END = (Field(Smoother, "cycles"), Field(Smoother, "lag"), Field(Cycles, "halfway"), Leads.last_launch)
+
+
+class Program(Template):
+    """It starts and advances the runs of one point or, once bound, of a point for each row of numbers.
+
+    `variables` are those that it records for, at each of `times` up to the point's end. `climate` is given
+    the point, traced or not; it may also check it.
+    """
+
+    def __init__(
+        self,
+        point: Point,
+        variables: tuple[str, ...],
+        times: Floats,
+        keys: Sequence[str] = (),
+        climate: Callable[[Point], Climate | None] = lambda point: None,
+    ) -> None:
+        self.climate = climate(point)
+        self.recording = Recording(point, variables, self.climate)
+        self.layout = self.recording.layout
+        self.times = times[times <= point.time.end * (1 + 1e-12)]
+        self.saves = point.timeline.grid.ticks(self.times)
+        self.data = point.tables.data(point.timeline)
+        self.step_seconds = step_seconds(point, self.layout)
+        self._record = np.zeros(self.layout.size)
+        write(self.recording.run, self._record)
+        self._member, self._true_member = map(self.layout.positions, (RunStream.member, TruthStream.member))
+        self._first_tick = -point.timeline.spinup_steps - 1
+        self._places = np.zeros(0, np.intp)
+        """Those in the record that depend on the keys."""
+        self._bound = np.zeros((0, 1))
+        """The number at each of them, for each row."""
+
+        def traced_numbers(traced: Point) -> list[Traced]:
+            traced.tables.data(traced.timeline)
+            return self._varying(Recording(traced, variables, climate(traced)))
+
+        super().__init__(point, keys, traced_numbers)
+
+    def _varying(self, traced: Recording) -> list[Traced]:
+        """What the keys change in the record. For the point's own numbers it must be as it was."""
+        record, varying = np.zeros(traced.layout.size), {}
+        for offset, value in starting_values(traced.run):
+            if isinstance(value, Traced):
+                varying[offset], value = value, value.value
+            record[offset : offset + np.size(value)] = np.ravel(value)
+        if traced.layout is not self.layout or record.tobytes() != self._record.tobytes():
+            raise UntraceableError("the traced point differs from the plain one")
+        self._places = np.array([at + n for at, value in varying.items() for n in range(value.size)], np.intp)
+        self._bound = record[self._places, None]
+        return [*varying.values()]
+
+    def bind(self, numbers: Floats) -> tuple[Self, NDArray[np.bool_]]:
+        """A program for those rows of numbers that suit its kernel, and which they are.
+
+        A row has a value for each key. It suits unless it would make another kernel, as a noise of zero may.
+        """
+        suits, outputs = self._replay(numbers)
+        bound, count = copy.copy(self), len(numbers)
+        bound.numbers = numbers[suits]
+        bound._bound = np.concatenate([np.zeros((0, count)), *(x.reshape(-1, count) for x in outputs)])[
+            :, suits
+        ]
+        return bound, suits
+
+    @property
+    def likeness(self) -> tuple[object, ...]:
+        """Programs with equal ones can advance each other's runs, side by side."""
+        time, recording = self.point.time, self.recording
+        options = time.dt, time.end, time.burn_in, time.stop_below, repr(self.point.diagnostics)
+        return self.layout, shared_by(recording.run), recording.variables, options, *map(id, self.data)
+
+    def start(self, members: Sequence[int] | Integers, rows: Integers | None = None) -> State:
+        """A run for each member, with the numbers of its row; by default the first."""
+        lanes = lanes_for(len(members), self.layout.runs)
+        records = aligned_zeros(len(lanes), self.layout.size, self.layout.runs)
+        records[:] = self._record[:, None]
+        bound = self._bound[:, None, :1] if rows is None else self._bound[:, rows[lanes]]
+        records[:, self._places] = bound.transpose(1, 0, 2)
+        records[:, self._member] += np.asarray(members)[lanes]
+        if self.point.truth.per_member:  # a shared truth is the one that member 0 draws
+            records[:, self._true_member] = records[:, self._member]
+        return State(self.layout, records, len(members), self._first_tick)
+
+    def load(self, path: Path) -> State:
+        """A state that a like program saved. That one may have had an earlier end, and fewer measurements."""
+        state = State.load(path, self.layout)
+        for field in _OF_THE_END:
+            with suppress(LookupError):
+                position = self.layout.positions(field)
+                state.lanes[:, position] = self._record[position]
+        return state
+
+    def advance(
+        self,
+        state: State,
+        until: int,
+        observations: Data | None = None,
+        check: Callable[[], None] | None = None,
+    ) -> Floats:
+        """Take the runs to this tick. The answer is (run, time, position), for the saved times on the way.
+
+        Other `observations` must begin with those that the runs have taken. `check` comes before each call of
+        a Python function, and may raise.
+        """
+        if until < state.tick:
+            raise ValueError(f"the runs are at tick {state.tick}, and cannot go back to {until}")
+        first, last = self.saves.searchsorted((state.tick, until), "right")
+        stops, positions = self.saves[first:last], self.recording.positions
+        outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
+        kernel, data = compiled(self.layout), observations or self.data
+        with calling_back(check):
+            if len(stops):
+                kernel(state.lanes, outputs, state.tick, stops, positions, data)
+                state.tick = int(stops[-1])
+            if state.tick < until:
+                kernel(state.lanes, outputs, state.tick, np.array([until]), positions[:0], data)
+                state.tick = until
+        return state.by_run(outputs).reshape(state.runs, len(stops), len(positions))

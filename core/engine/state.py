@@ -1,0 +1,125 @@
+"""All that some runs of one kernel hold at one moment."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..compiler import Field
+from ..compiler.buffers import aligned_zeros
+from ..compiler.layouts import Layout
+from ..errors import InputError
+from ..schema.section import Floats, Integers
+
+_FORMAT = 1
+
+
+def _leaves(layout: Layout, prefix: str = "", first: int = 0) -> Iterator[tuple[str, Integers]]:
+    for name, (offset, kind) in layout.data.items():
+        if isinstance(kind, Layout):
+            yield from _leaves(kind, f"{prefix}{name}.", first + offset)
+        elif name != "flat" and (size := math.prod(shape := getattr(kind, "shape", ()))):
+            yield prefix + name, first + offset + np.arange(size).reshape(shape)
+
+
+def fields_of(layout: Layout) -> dict[str, Integers]:
+    """Where each number or array lies in a record, by its path, such as `state.filter.estimate`."""
+    return dict(_leaves(layout))
+
+
+@lru_cache(maxsize=256)
+def _positions(layout: Layout, field: Field) -> Integers:
+    return layout.positions(field)
+
+
+def lanes_for(runs: int, width: int) -> Integers:
+    """The run in each lane of each group. Spare lanes repeat the last run."""
+    return np.minimum(np.arange(-(-runs // width) * width), runs - 1).reshape(-1, width)
+
+
+@dataclass
+class State:
+    """`Program.start` makes one, and `Program.advance` changes it. `state[field]` has a row for each run."""
+
+    layout: Layout
+    lanes: Floats
+    """As the kernel has them: (group, position in the record, lane)."""
+    runs: int
+    tick: int
+    """The steps since t = 0, cut ones included. Those of the spin-up are negative."""
+
+    @classmethod
+    def of(cls, layout: Layout, records: Floats, tick: int) -> "State":
+        """From the record of a run in each row."""
+        runs = lanes_for(len(records), layout.runs)
+        lanes = aligned_zeros(len(runs), layout.size, layout.runs)
+        for lane, rows in enumerate(runs.T):
+            lanes[:, :, lane] = records[rows]
+        return cls(layout, lanes, len(records), tick)
+
+    @classmethod
+    def joined(cls, states: Sequence["State"]) -> "State":
+        """Of states with one layout and tick."""
+        if len(states) == 1:
+            return states[0]
+        return cls.of(states[0].layout, np.concatenate([each.records for each in states]), states[0].tick)
+
+    def by_run(self, lanes: Floats) -> Floats:
+        """From (group, number, lane) to (run, number)."""
+        groups, numbers, width = lanes.shape
+        return lanes.transpose(0, 2, 1).reshape(groups * width, numbers)[: self.runs]
+
+    @property
+    def records(self) -> Floats:
+        return self.by_run(self.lanes)
+
+    def at(self, positions: Integers) -> Floats:
+        return self.by_run(self.lanes[:, positions.ravel()]).reshape(self.runs, *positions.shape)
+
+    def __getitem__(self, field: Field | str) -> Floats:
+        """A copy. A field is named by its class, as `FilterState.estimate` is, or by its path."""
+        return self.at(
+            fields_of(self.layout)[field] if isinstance(field, str) else _positions(self.layout, field)
+        )
+
+    def take(self, runs: slice | Integers | NDArray[np.bool_]) -> "State":
+        group, lane = np.divmod(np.arange(self.runs)[runs], self.layout.runs)
+        return State.of(self.layout, self.lanes[group, :, lane], self.tick)
+
+    def copy(self) -> "State":
+        lanes = aligned_zeros(*self.lanes.shape)
+        lanes[:] = self.lanes
+        return State(self.layout, lanes, self.runs, self.tick)
+
+    def save(self, path: Path) -> None:
+        """As NumPy's `.npz`, with an array for each field. It holds no code."""
+        arrays = {f"run.{name}": self.at(positions) for name, positions in fields_of(self.layout).items()}
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, format=_FORMAT, tick=self.tick, runs=self.runs, **arrays)
+
+    @classmethod
+    def load(cls, path: Path, layout: Layout) -> "State":
+        """The file must have the fields of this layout, in their shapes, and no others."""
+        try:
+            with np.load(path, allow_pickle=False) as file:
+                arrays = dict(file)
+            version, tick, runs = (int(arrays.pop(name)) for name in ("format", "tick", "runs"))
+        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is no saved state, or is damaged ({error})") from None
+        if version > _FORMAT:
+            raise InputError(f"{path} has format {version}, from a later twinrun; upgrade to read it")
+        fields = {f"run.{name}": positions for name, positions in fields_of(layout).items()}
+        saved = {name: values.shape for name, values in arrays.items()}
+        needed = {name: (runs, *positions.shape) for name, positions in fields.items()}
+        if differing := saved.items() ^ needed.items():
+            name, _ = min(differing)
+            raise InputError(f"{path} was saved from another model, filter or size: its {name} does not fit")
+        records = np.zeros((runs, layout.size))
+        for name, positions in fields.items():
+            records[:, positions] = arrays[name]
+        return cls.of(layout, records, tick)

@@ -1,0 +1,78 @@
+"""What the user's files are to one point: which columns are measurements, their noise, or inputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..errors import SpecError
+from ..models.base import Model
+from ..observing import measurements
+from ..observing.inputs import Inputs, pieces
+from ..observing.measured import Measured
+from ..observing.observations import Observations
+from ..observing.sources import Data
+from ..observing.table import Table
+from .timeline import Timeline
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    model: Model
+    observations: Observations
+    inputs: Inputs | None
+    table: Table | None
+    """The measurements that `observations.data` names."""
+    input_table: Table | None
+
+    @cached_property
+    def input_columns(self) -> tuple[int, ...]:
+        if self.inputs and not self.input_table:
+            raise SpecError(
+                ("inputs.data", "is required, since there is no observations.data; name their file")
+            )
+        return self.inputs.found(self.input_table) if self.inputs and self.input_table else ()
+
+    @cached_property
+    def measured(self) -> Measured:
+        """Only if there is a table."""
+        assert self.table is not None
+        taken = self.input_columns if self.input_table is self.table else ()
+        return Measured(self.table, self.observations, self.model, taken)
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The table's column for each row of H."""
+        return self.measured.columns
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What each column of the measurements is used for, by its name. Unused ones are left out."""
+        if self.table is None:
+            return {}
+        inputs = self.input_roles if self.input_table is self.table else {}
+        return inputs | self.measured.roles
+
+    @property
+    def input_roles(self) -> dict[str, str]:
+        names = self.input_table.names if self.input_table else ()
+        return {
+            names[n]: f"input: {name}" for n, name in zip(self.input_columns, self.model.inputs, strict=True)
+        }
+
+    @cached_property
+    def periods(self) -> tuple[float, ...]:
+        """Of each row of H, or 0."""
+        headers = self.measured.headers if self.table and self.observations.periods else ()
+        return self.observations.row_periods(self.model, headers)
+
+    def data(self, timeline: Timeline) -> Data:
+        """As the kernel reads them. Points that read the same get the very same arrays."""
+        measured = inputs = measurements.NOTHING
+        if self.table is not None and timeline.timing == "discrete":
+            measured = measurements.rows(self.table, self.columns, timeline.grid, self.measured.stds)
+        elif self.table is not None:
+            gap = self.observations.max_gap
+            measured = measurements.lines(self.table, self.columns, timeline.time.dt, gap, self.periods)
+        if self.inputs and self.input_table:
+            is_linear = self.inputs.between == "linear"
+            inputs = pieces(self.input_table, self.input_columns, is_linear, timeline.grid)
+        return Data(measured, inputs, timeline.grid.table if timeline.cuts else measurements.NOTHING)

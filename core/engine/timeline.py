@@ -1,0 +1,89 @@
+"""A point's times in steps: its spin-up, its observations, its saved times and its end."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..filters.setting import Timing
+from ..observing import survey
+from ..observing.table import Table
+from ..observing.time_grid import TimeGrid, grid, is_between
+from ..schema.section import steps_in
+from .sections import Time
+
+_DEFAULT_SAVES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    time: Time
+    spinup: float
+    interval: float | None
+    """Between simulated observations."""
+    is_map: bool
+    takes_discrete: bool
+    """Whether the filter can take observations at separate times."""
+    table: Table | None
+    input_table: Table | None
+
+    @property
+    def timing(self) -> Timing:
+        measured = self.table is not None and self.takes_discrete
+        return "discrete" if self.interval_steps or measured else "continuous"
+
+    @property
+    def irregular(self) -> bool:
+        """Whether the saved times are those of the measurements."""
+        return self.table is not None and self.timing == "discrete" and not self.time.save_every
+
+    @property
+    def _cutting(self) -> tuple[Table, ...]:
+        """The tables whose rows the steps must meet."""
+        tables = self.table if self.timing == "discrete" else None, self.input_table
+        return () if self.is_map else tuple(dict.fromkeys(filter(None, tables)))
+
+    @cached_property
+    def _ends_between(self) -> bool:
+        if self.table is None or self.is_map:
+            return False
+        return bool(is_between(np.array(self.time.end), self.time.dt))
+
+    @property
+    def steps(self) -> int:
+        """Of `dt`. With data the last may be cut short."""
+        ratio = self.time.end / self.time.dt
+        if self.table is not None and not self.is_map and ratio < 2**53:
+            return math.ceil(ratio) if self._ends_between else max(round(ratio), 1)
+        return steps_in(self.time.end, self.time.dt, "time.end")
+
+    @property
+    def cuts(self) -> int:
+        """At most this many steps are cut in two."""
+        rows = sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
+        return rows + 1 if self._ends_between else rows
+
+    @property
+    def grid(self) -> TimeGrid:
+        return grid(self.time.dt, self._cutting, self.time.end if self._ends_between else 0.0)
+
+    @property
+    def interval_steps(self) -> int:
+        """The steps between observations, or 0 if they are continuous. A map has no such thing."""
+        return round(self.interval / self.time.dt) if self.interval else int(self.is_map)
+
+    @property
+    def spinup_steps(self) -> int:
+        return steps_in(self.spinup, self.time.dt, "truth.spinup")
+
+    @property
+    def stride(self) -> int:
+        """The steps between saved times."""
+        if self.time.save_every:
+            return steps_in(self.time.save_every, self.time.dt, "time.save_every")
+        if self.interval:
+            return min(self.interval_steps, self.steps)
+        least = self.steps / _DEFAULT_SAVES
+        decade = 10 ** max(0, math.floor(math.log10(least)))
+        return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)

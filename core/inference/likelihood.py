@@ -1,0 +1,122 @@
+"""The log-likelihood of a spec's measurements, as a function of some of its numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..diagnostics import VARIABLES
+from ..engine.batch import Status, batch_size, run_batch
+from ..engine.climate import climate
+from ..engine.point import Point
+from ..engine.program import Program
+from ..errors import InputError, SpecError
+from ..filters.setting import Climate
+from ..observing.table import Reader
+from ..schema.section import Floats
+from ..spec import ranges
+from ..spec.experiment import Experiment
+from ..spec.limits import Limits
+from ..spec.overrides import override
+from ..spec.sizing import check_point, sizing
+from ..spec.variants import Variants
+from .measures import LIKELIHOODS
+
+
+def _never() -> None:
+    """Nothing but an interrupt ends a call."""
+
+
+def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | None) -> Experiment:
+    """Without its search. A key that has no value yet gets the middle of its range there, or else 1."""
+    if not isinstance(spec, Mapping):
+        return Experiment(spec, limits, reader)  # which says what a spec is
+    for name in ("sweep", "cases"):
+        if spec.get(name):
+            raise SpecError((name, "makes several points, but a likelihood is of one; remove it"))
+    if spec.get("search") is not None:
+        searched = Experiment(spec, limits, reader)
+        centre = searched.spaces[0].centre
+        document = {name: value for name, value in spec.items() if name != "search"}
+        lacking = {path: centre[path] for path in centre if ranges.given_number(document, path, path) is None}
+        spec, reader = override(document, lacking), searched.files.again
+    lacking = {key: 1.0 for key in keys if ranges.given_number(spec, key, key) is None}
+    return Experiment(override(dict(spec), lacking), limits, reader)
+
+
+class Likelihood:
+    """Call it with a value for each of its `keys`, or with a row of such values for each of many settings."""
+
+    def __init__(self, spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | None) -> None:
+        if isinstance(keys, str) or not keys or not all(isinstance(key, str) for key in keys):
+            raise InputError('keys must be a list of dotted paths, such as ["observations.noise_std"]')
+        if len(set(keys)) < len(keys):
+            raise InputError(f"keys names {max(keys, key=list(keys).count)} twice; keep one")
+        self.keys = tuple(keys)
+        self._experiment = _one_point(spec, keys, limits, reader)
+        if self._experiment.table is None:
+            raise SpecError(("observations.data", "is required for a likelihood; name the measurements"))
+        found = sizing(self._experiment)
+        self.warnings = list(found.warnings.values())
+        point = self._experiment.point(0)
+        self._variable = LIKELIHOODS[point.filter.is_gated]
+        if not point.context.scored:
+            needs = VARIABLES["log_likelihood"].needs.description
+            raise SpecError(
+                ("filter.name", f"{point.filter.name} gives no likelihood here; that needs {needs}")
+            )
+        self._times = found.times
+        self._programs = Variants(self._experiment, self._program)
+
+    def __reduce__(self) -> tuple[Callable[..., "Likelihood"], tuple[object, ...]]:
+        """For a pool of processes. It takes its measurements along, and finds its kernels again."""
+        experiment = self._experiment
+        return Likelihood, (experiment.document, self.keys, experiment.limits, experiment.files.again)
+
+    def _checked_climate(self, point: Point) -> Climate | None:
+        check_point(point, self._experiment)
+        return climate(point, _never)
+
+    def _program(self, point: Point, keys: Sequence[str]) -> Program:
+        check_point(point, self._experiment)
+        variables = (self._variable,) if point.context.scored else ()
+        times = self._times if point.time.end == self._times[-1] else np.array([0.0, point.time.end])
+        return Program(point, variables, times, keys, self._checked_climate)
+
+    def _of_rows(self, program: Program) -> Floats:
+        """The mean over the members."""
+        count, members = len(program.numbers), program.point.ensemble.members
+        rows, member = np.divmod(np.arange(count * members), members)
+        found, size = np.empty(len(rows)), batch_size(program)
+        for first in range(0, len(rows), size):
+            runs = slice(first, first + size)
+            batch = run_batch(program, program.start(member[runs], rows[runs]), _never)
+            values = VARIABLES[self._variable].compute(batch.history(program, program.point))
+            found[runs] = np.where(batch.status == Status.DIVERGED.value, np.nan, values)
+        return found if members == 1 else found.reshape(count, members).mean(axis=1)
+
+    @overload
+    def __call__(self, values: Sequence[float]) -> float: ...
+    @overload
+    def __call__(self, values: ArrayLike) -> Any: ...
+    @np.errstate(all="ignore")
+    def __call__(self, values: ArrayLike) -> float | Floats:
+        """It is minus infinity for values that the spec does not allow, and where the filter diverges."""
+        try:
+            rows = np.asarray(values, float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the values must be numbers ({error})") from None
+        if (rows.shape[-1] if rows.ndim else 1) != len(self.keys):
+            message = (
+                f"the values have the shape {rows.shape}, but their last axis must have one entry for each"
+            )
+            raise InputError(f"{message} of {', '.join(self.keys)}")
+        settings = [
+            (0, dict(zip(self.keys, row, strict=True))) for row in rows.reshape(-1, len(self.keys)).tolist()
+        ]
+        found = np.full(len(settings), -np.inf)
+        for program, indices in self._programs.bound(settings):
+            if isinstance(program, Program) and program.recording.variables:
+                found[indices] = np.fmax(self._of_rows(program), -np.inf)
+        return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])

@@ -1,0 +1,245 @@
+"""Follow some of a spec's numbers through ordinary NumPy code, and then repeat its arithmetic for others.
+
+A `Traced` stands in for a float or an array. It notes each operation on a `Tape`, and each decision that the
+code takes on it. Replaying the tape gives the bits that the code would, for all numbers that lead to the same
+decisions. An operation that the tape does not know raises `UntraceableError`, so nothing is lost in silence.
+
+On the tape every array has one more axis, the last, with an entry for each set of numbers.
+"""
+
+import operator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any, NamedTuple, NoReturn, cast
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import ArrayLike, NDArray
+
+_Array = NDArray[Any]
+
+_ELEMENTWISE = {
+    *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.absolute, np.sqrt, np.square, np.power),
+    *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.isnan, np.isfinite),
+}
+
+
+class UntraceableError(TypeError):
+    """The code did something with a traced number that cannot be repeated for others."""
+
+
+class _Step(NamedTuple):
+    result: int
+    function: Callable[..., _Array]
+    operands: tuple[int, ...]
+
+
+class Tape:
+    """Its values are numbered: first the given numbers, and then constants and results as they occur."""
+
+    def __init__(self, numbers: Sequence[float]) -> None:
+        self.numbers = [Traced(self, n, np.float64(number)) for n, number in enumerate(numbers)]
+        self.largest = 1
+        """The size of the largest array that a replay makes for each set of numbers."""
+        self._values: list[_Array | None] = [None] * len(numbers)
+        self._known: dict[Hashable, int] = {}
+        self._steps: list[_Step] = []
+        self._decisions: dict[int, bool] = {}
+
+    def _place(self, operand: "Traced | ArrayLike") -> int:
+        if isinstance(operand, Traced):
+            return operand.place
+        constant = np.array(operand)
+        key = constant.dtype, constant.shape, constant.tobytes()
+        if key not in self._known:
+            self._known[key] = len(self._values)
+            self._values.append(constant[..., None] if constant.ndim else constant)
+        return self._known[key]
+
+    def note(
+        self, value: ArrayLike, function: Callable[..., _Array], *operands: "Traced | ArrayLike"
+    ) -> "Traced":
+        """`value` is the result for the present numbers, and `function` gives it for many at once."""
+        places = tuple(map(self._place, operands))
+        if (function, places) not in self._known:
+            self._known[function, places] = len(self._values)
+            self._steps.append(_Step(len(self._values), function, places))
+            self._values.append(None)
+        self.largest = max(self.largest, np.size(value))
+        return Traced(self, self._known[function, places], np.asarray(value))
+
+    def decide(self, test: "Traced") -> bool:
+        self._decisions[test.place] = bool(test.value)
+        return self._decisions[test.place]
+
+    def replay(self, outputs: Sequence["Traced"] = ()) -> "Replay":
+        """Of the decisions so far, and of whatever leads to these outputs."""
+        places = [output.place for output in outputs]
+        needed, steps = {*places, *self._decisions}, []
+        for step in reversed(self._steps):
+            if step.result in needed:
+                needed.update(step.operands)
+                steps.append(step)
+        outcomes = np.array([*self._decisions.values()], bool)[:, None]
+        return Replay(self._values.copy(), steps[::-1], [*self._decisions], outcomes, places)
+
+
+class Replay(NamedTuple):
+    constants: list[_Array | None]
+    steps: list[_Step]
+    decisions: list[int]
+    outcomes: NDArray[np.bool_]
+    outputs: list[int]
+
+    @np.errstate(all="ignore")
+    def __call__(self, numbers: _Array) -> tuple[NDArray[np.bool_], list[_Array]]:
+        """For each row of numbers: whether it leads to the same decisions, and the outputs."""
+        values = cast(list[_Array], self.constants.copy())
+        values[: numbers.shape[1]] = np.ascontiguousarray(numbers.T)
+        for result, function, operands in self.steps:
+            values[result] = function(*[values[n] for n in operands])
+        decided = np.array([values[n] for n in self.decisions], bool).reshape(-1, len(numbers))
+        return (decided == self.outcomes).all(axis=0), [values[n] for n in self.outputs]
+
+
+def _flat(x: _Array) -> _Array:
+    return x.reshape(-1, x.shape[-1])
+
+
+def _sum(x: _Array) -> _Array:
+    """NumPy adds in pairs only along an axis that is contiguous."""
+    return np.ascontiguousarray(_flat(x).T).sum(axis=1)
+
+
+def _reduction(ufunc: np.ufunc) -> Callable[[_Array], _Array]:
+    return lambda x: ufunc.reduce(_flat(x))
+
+
+def _append(first: _Array, second: _Array) -> _Array:
+    joined = np.empty((len(first) + len(second), max(first.shape[-1], second.shape[-1])))
+    joined[: len(first)] = first
+    joined[len(first) :] = second
+    return joined
+
+
+def _diagonal(x: _Array) -> _Array:
+    matrices = np.zeros((len(x), *x.shape))
+    matrices[range(len(x)), range(len(x))] = x
+    return matrices
+
+
+@cache
+def _stacking(shape: tuple[int, ...]) -> Callable[..., _Array]:
+    def stack(*parts: _Array) -> _Array:
+        stacked = np.empty((*shape, max(part.shape[-1] for part in parts if part.ndim)))
+        for n, part in enumerate(parts):
+            stacked[n] = part
+        return stacked
+
+    return stack
+
+
+_REDUCTIONS: dict[Callable[..., Any], Callable[[_Array], _Array]] = {
+    np.any: _reduction(np.logical_or),
+    np.all: _reduction(np.logical_and),
+    np.min: _reduction(np.minimum),
+    np.max: _reduction(np.maximum),
+    np.ptp: lambda x: np.ptp(_flat(x), axis=0),
+    np.sum: _sum,
+}
+_OF_VECTORS: dict[Callable[..., Any], Callable[..., _Array]] = {
+    np.append: _append,
+    np.diag: _diagonal,
+    np.sort: partial(np.sort, axis=0),
+}
+
+
+def _present(operand: "Traced | ArrayLike") -> ArrayLike:
+    return operand.value if isinstance(operand, Traced) else operand
+
+
+class Traced(NDArrayOperatorsMixin):
+    def __init__(self, tape: Tape, place: int, value: _Array | np.float64) -> None:
+        self.tape = tape
+        self.place = place
+        self.value = value
+        self.shape = value.shape
+        self.ndim = value.ndim
+        self.size = value.size
+        self.dtype = value.dtype
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: object) -> "Traced":
+        if ufunc not in _ELEMENTWISE or method != "__call__" or options:
+            raise UntraceableError(ufunc.__name__)
+        return self.tape.note(ufunc(*map(_present, operands)), ufunc, *operands)
+
+    def __array_function__(
+        self, function: Callable[..., Any], types: object, operands: tuple[Any, ...], options: dict[str, Any]
+    ) -> "Traced":
+        present = [*map(_present, operands)]
+        if function is np.where and len(operands) == 3:
+            repeated = np.where
+        elif function in _REDUCTIONS and len(operands) == 1 and not options:
+            repeated = _REDUCTIONS[function]
+        elif function in _OF_VECTORS and all(np.ndim(each) == 1 for each in present) and not options:
+            repeated = _OF_VECTORS[function]
+        else:
+            raise UntraceableError(function.__name__)
+        return self.tape.note(function(*present), repeated, *operands)
+
+    def __pow__(self, exponent: object) -> "Traced":  # type: ignore
+        """NumPy squares an array by multiplying. The C library's power of a float may round otherwise."""
+        if not (self.ndim and isinstance(exponent, int) and exponent == 2):
+            raise UntraceableError("**")
+        return self * self
+
+    def __getitem__(self, index: object) -> "Traced":
+        if not isinstance(index, int):
+            raise UntraceableError("an index that is no integer")
+        return self.tape.note(np.asarray(self.value)[index], operator.getitem, self, index)
+
+    def __len__(self) -> int:
+        return len(self.value)  # type: ignore
+
+    def __iter__(self) -> Iterator["Traced"]:
+        return (self[n] for n in range(len(self)))
+
+    def __bool__(self) -> bool:
+        return self.tape.decide(self)
+
+    def __format__(self, specification: str) -> str:
+        """A message may name the number, but no code can read it back."""
+        return "?"
+
+    def _refuse(self, *arguments: object, **options: object) -> NoReturn:
+        raise UntraceableError("a plain number was needed")
+
+    __array__ = __float__ = __int__ = __index__ = __hash__ = __round__ = __repr__ = _refuse  # type: ignore
+
+    def any(self) -> "Traced":
+        return cast(Traced, np.any(self))
+
+    def all(self) -> "Traced":
+        return cast(Traced, np.all(self))
+
+    def min(self) -> "Traced":
+        return cast(Traced, np.min(self))
+
+    def max(self) -> "Traced":
+        return cast(Traced, np.max(self))
+
+    def sum(self) -> "Traced":
+        return cast(Traced, np.sum(self))
+
+
+def floats(values: Any) -> _Array:
+    """As `np.array(values, float)`, for nested lists in which some numbers may be traced."""
+    if isinstance(values, Traced):
+        return cast(_Array, values)
+    try:
+        return np.array(values, float)
+    except UntraceableError:
+        parts = [floats(each) for each in values]
+    tape = next(part.tape for part in parts if isinstance(part, Traced))
+    stacked = np.array([*map(_present, parts)], float)
+    return cast(_Array, tape.note(stacked, _stacking(stacked.shape), *parts))
