@@ -20,10 +20,11 @@ from .core.version import VERSION as __version__
 if _TYPE_CHECKING:
     from .client.functions import analysis, stepper
     from .client.likelihoods import likelihood
-    from .client.local import advise, run, validate
+    from .client.local import advise, run
     from .client.remote import Client
     from .client.result import Result, open
     from .client.tracing import model, operator
+    from .client.validation import validate
     from .core.spec.presets import preset
 
 # These load LLVM, Dask or xarray, so each is imported when it is first used.
@@ -39,7 +40,7 @@ _HOMES = {
     "open": "client.result",
     "preset": "core.spec.presets",
     "run": "client.local",
-    "validate": "client.local",
+    "validate": "client.validation",
 }
 
 __all__ = [

@@ -22,9 +22,8 @@ from ..core.compiler.compiling import is_compiling
 from ..core.errors import ConflictError, ExperimentError, FunctionError, InputError, ServiceError
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
-from ..core.spec.limits import Limits
 from ..service import settings
-from ..service.documents import Advice, Validation
+from ..service.documents import Advice
 from ..service.jobs.cluster import Cluster
 from ..service.jobs.dispatcher import Dispatcher
 from ..service.jobs.plan import Plan
@@ -39,22 +38,13 @@ from .progress import progress_bar
 from .raising import brief
 from .result import Result
 from .sources import Source, load
+from .validation import planned
 
 _CONNECT_SECONDS = 10
 
 _starting = threading.Lock()
 _interrupted: dict[str, str] = {}
 """The temporary store of each spec whose run was interrupted."""
-
-
-def planned(spec: Source, overrides: Mapping[str, Any] | None, limits: Limits) -> Plan:
-    return Plan.of(load(spec, overrides, limits), limits, partial(read, limits=limits))
-
-
-@brief
-def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
-    """Check a spec and measure it, without running it."""
-    return planned(spec, overrides, settings.load().limits).validation()
 
 
 def _has_table(store: Store, table: Table) -> bool:

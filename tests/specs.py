@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import twinrun
+import xarray as xr
+from twinrun.client.validation import planned
+from twinrun.core.diagnostics import VARIABLES
+from twinrun.core.spec.limits import DEFAULT
 from twinrun.core.spec.overrides import override
+from twinrun.core.spec.runner import Runner
+from twinrun.worker.store.coordinates import coordinates_of
 
 
 def figure3(**changes):
@@ -20,7 +26,35 @@ def changed(spec, **changes):
     return override(spec, {key.replace("__", "."): value for key, value in changes.items()})
 
 
-def results(spec, **options):
+def results(spec):
+    """What a store would hold, computed in memory: without Dask or Zarr."""
+    plan = planned(spec, None, DEFAULT)
+    experiment, sizing = plan.experiment, plan.sizing
+    settings = [*map(experiment.setting_of, range(experiment.count))]
+    runner = Runner(experiment, sizing.times, sizing.sizes)
+    arrays = runner.run(settings, [range(sizing.members)] * len(settings), sizing.variables)
+    further = {name: VARIABLES[name].dims for name in sizing.variables}
+    variables = {name: (("point", "member", *further.get(name, ())), each) for name, each in arrays.items()}
+    return xr.Dataset(variables, coordinates_of(experiment, sizing))
+
+
+def program_of(spec):
+    """Of its first point."""
+    plan = planned(spec, None, DEFAULT)
+    ((program, _),) = Runner(plan.experiment, plan.sizing.times, plan.sizing.sizes).programs([(0, {})])
+    return program
+
+
+def halfway(particles, predicted, observation, covariance):
+    return particles + (observation - predicted.mean(axis=0)) / 2
+
+
+def with_analysis(spec):
+    return spec | {"filter": twinrun.analysis(halfway, particles=5)}
+
+
+def stored(spec, **options):
+    """The same, by way of a cluster and a store."""
     return twinrun.run(spec, **options).dataset.load()
 
 

@@ -4,8 +4,8 @@ from .output import print_json, warn
 
 def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
     """Check a spec and measure it, without running it."""
-    from .. import local, sources, tables
+    from .. import validation, sources, tables
 
-    document = local.validate(spec, overrides=sources.assignments(sets))
+    document = validation.validate(spec, overrides=sources.assignments(sets))
     warn(document["warnings"])
     (print_json if as_json else tables.validation)(document)

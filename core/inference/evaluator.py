@@ -30,12 +30,12 @@ class Trials:
     """Of the measures."""
     round: int = 0
     measures: dict[int, Floats] = field(default_factory=dict)
-    """Of each row, as (name, member). NaN is for a run that has yet to come back."""
+    """Of each row, as (name, member). Those of a waiting row's new members are not yet set."""
     waiting: dict[int, int] = field(default_factory=dict)
     """The rows that have been given members in this round, and how many they had before."""
 
     def give(self, row: int, members: int) -> None:
-        trial, measures = self.rows[row], np.full((len(self.names), members), np.nan)
+        trial, measures = self.rows[row], np.empty((len(self.names), members))
         if trial.members:
             measures[:, : trial.members] = self.measures[row]
         self.measures[row] = measures
@@ -152,9 +152,9 @@ class Evaluator:
         ]
         if not self._trials.waiting.keys().isdisjoint(rows):
             yield
-        n, bad = self._trials.names.index(name or self.loss), np.full(members, np.inf)
-        found = [bad if row is None else self._trials.measures[row][n, :members] for row in rows]
-        return np.reshape(found, (len(rows), members))
+        n, measures = self._trials.names.index(name or self.loss), self._trials.measures
+        found = [[np.inf] * members if row is None else measures[row][n, :members] for row in rows]
+        return np.array(found).reshape(len(rows), members)
 
     def row(self, values: Values) -> int | None:
         return self._rows.get((*sorted(values.items()), 0))
@@ -180,6 +180,15 @@ class Evaluator:
 
     def setting(self, places: Floats, digits: int = 14) -> dict[str, Value]:
         return {axis.path: axis.value(p, digits) for axis, p in zip(self.space.axes, places, strict=True)}
+
+    def settings(self, places: Floats) -> list[Values]:
+        """For a row of places each. Unless a range has steps, the values are not rounded."""
+        axes = self.space.axes
+        if any(axis.step for axis in axes):
+            return [*map(self.setting, places)]
+        return [
+            {axis.path: axis.exact(p) for axis, p in zip(axes, row, strict=True)} for row in places.tolist()
+        ]
 
     def spread(self, count: int) -> Floats:
         """So many places that fill the ranges evenly, the first of them at the spec's own values."""

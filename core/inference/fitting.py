@@ -8,9 +8,10 @@ import numpy as np
 from ..schema.section import Floats
 from ..spec.allowance import is_random
 from ..spec.space import Axis
+from .descent import Cost, Peak, descend
 from .evaluator import Evaluator
 from .measures import LIKELIHOODS, measured_values
-from .optimum import DROP, Cost, Optimum, Peak, Profile, descend, polish, profile
+from .optimum import DROP, Optimum, Profile, polish, profile
 from .steps import Steps, together
 from .survey import survey
 
@@ -26,17 +27,13 @@ def _cost(evaluator: Evaluator, noisy: bool) -> Cost:
     """Without a likelihood, the forecasts' errors are taken for Gaussian, of a fitted size."""
     ensemble = evaluator.point.ensemble
     alike = not (ensemble.initial_std or ensemble.initial_norm) and isinstance(ensemble.initial, list)
-    members, count = 1 if noisy or alike else evaluator.members, measured_values(evaluator.point)
+    members = 1 if noisy or alike else evaluator.members
+    count = measured_values(evaluator.point)
 
     def cost(places: Floats) -> Steps[Floats]:
-        losses = yield from evaluator.measure(
-            [*map(evaluator.setting, places)], members, first=None if noisy else 0
-        )
-        return (
-            losses.mean(axis=1)
-            if evaluator.loss in LIKELIHOODS
-            else count * np.log(losses.mean(axis=1) + 1e-300)
-        )
+        losses = yield from evaluator.measure(evaluator.settings(places), members, first=None if noisy else 0)
+        mean = losses[:, 0] if members == 1 else losses.mean(axis=1)
+        return mean if evaluator.loss in LIKELIHOODS else count * np.log(mean + 1e-300)
 
     return cost
 
@@ -55,8 +52,9 @@ def _starts(places: Floats, costs: Floats, apart: float) -> Iterator[Peak]:
 def _climb(cost: Cost, start: Peak, level: float, step: float) -> Steps[Peak]:
     """It starts again for as long as it ends far below the level, where its tolerance was coarse."""
     size = len(start.place)
+    steps = np.full(size, step)
     while True:
-        start = yield from descend(cost, start, np.eye(size) / 10, np.full(size, step), level, 1e-3)
+        start = yield from descend(cost, start, np.arange(size), 100 * np.eye(size), steps, level, 1e-3)
         if start.cost > level - 100:
             return start
         level = start.cost
@@ -243,9 +241,9 @@ def _onto_steps(evaluator: Evaluator, stepped: dict[int, Axis], cost: Cost, opti
     for axis in stepped.values():
         low, high = ((end - axis.low) / (axis.step or 1) for end in answer.ci95[axis.path])
         inside = math.ceil(low - 1e-6), math.floor(high + 1e-6)
-        ends = [axis.value(axis.place(axis.low + n * (axis.step or 1))) for n in inside] * (
-            inside[0] <= inside[1]
-        )
+        ends = [
+            axis.value(axis.place(axis.low + n * (axis.step or 1))) for n in inside if inside[0] <= inside[1]
+        ]
         answer.ci95[axis.path] = [min([values[axis.path], *ends]), max([values[axis.path], *ends])]
     if peak.cost > optimum.peak.cost + _SAME:
         answer.warnings.append(

@@ -1,93 +1,18 @@
-"""Local work on a smooth cost, the negative log-likelihood: its minima, its curvature and its profiles.
-
-A place has one coordinate from 0 to 1 for each range.
-"""
+"""The top of a smooth log-likelihood, whose negative is the cost: its curvature, and its profiles."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..schema.section import Floats
-from .steps import Steps, Wait, blocking
-
-Cost: TypeAlias = Callable[[Floats], Steps[Floats]]
-"""Of many places at once."""
+from .descent import EDGE, Cost, Peak, descend
+from .steps import Steps
 
 Z95 = 1.959964
 DROP = Z95**2 / 2
-
-_KNEE = 50.0  # of the cost, past which its differences count logarithmically
 _WIDEST = 0.3  # standard deviation, as a share of a range
-_EDGE = 1e-9
-
-
-class Peak(NamedTuple):
-    place: Floats
-    cost: float
-
-    @property
-    def sides(self) -> Floats:
-        """-1 or 1 for each coordinate that is on an end of its range, and otherwise 0."""
-        return 1.0 * (self.place > 1 - _EDGE) - (self.place < _EDGE)
-
-
-def descend(
-    cost: Cost, start: Peak, basis: Floats, steps: Floats, level: float, tolerance: float
-) -> Steps[Peak]:
-    """SciPy's SLSQP, in the directions of the basis's columns, which should be about a standard deviation
-    long.
-
-    The gradient comes from forward `steps`. Far from the peak a cost may be 1e30, so what is minimised
-    grows only logarithmically with the distance from `level`.
-    """
-    best, moving = start, np.flatnonzero(basis.any(axis=1))
-    calls, wary = 0, 0 if tolerance < 1e-3 else 3 * len(moving)
-    if not len(moving) or not math.isfinite(start.cost):
-        return start
-
-    def place(x: Floats) -> Floats:
-        return (start.place + basis @ x).clip(0, 1)
-
-    def tamed(costs: Floats) -> Floats:
-        return _KNEE * np.arcsinh((np.minimum(costs, 1e200) - level) / _KNEE)
-
-    def moves(x: Floats) -> Floats:
-        return np.diag(np.where(place(x) + steps > 1, -steps, steps))[moving]
-
-    def around(x: Floats) -> Steps[Floats]:
-        return cost(np.vstack([place(x), place(x) + moves(x)]))
-
-    def value(x: Floats) -> Steps[float]:
-        """Asking for the gradient's runs with it saves a round, but wastes them if the step is turned
-        down."""
-        nonlocal best, calls
-        calls += 1
-        found = yield from around(x) if calls > wary else cost(place(x)[None])
-        best = Peak(place(x), float(found[0])) if found[0] < best.cost else best
-        return float(tamed(found[0]))
-
-    def gradient(x: Floats) -> Steps[Floats]:
-        found = yield from around(x)
-        slopes = (tamed(found[1:]) - tamed(found[0])) / moves(x).sum(axis=1)
-        return np.where(np.isfinite(found[1:]), slopes, 0.0) @ basis[moving]
-
-    def minimise(wait: Wait) -> None:
-        from scipy import optimize  # which every command would otherwise wait for
-
-        room: Any = -start.place[moving], 1 - start.place[moving]
-        optimize.minimize(
-            lambda x: wait(value(x)),
-            np.zeros(basis.shape[1]),
-            jac=lambda x: wait(gradient(x)),
-            method="SLSQP",
-            constraints=optimize.LinearConstraint(basis[moving], *room),
-            options={"ftol": tolerance, "maxiter": 20 + 6 * len(moving)},
-        )
-
-    yield from blocking(minimise)
-    return best
 
 
 class Optimum(NamedTuple):
@@ -101,10 +26,8 @@ class Optimum(NamedTuple):
         self, cost: Cost, start: Peak, tolerance: float, held: int | Sequence[int] = ()
     ) -> Steps[Peak]:
         """From nearby. With the curvature known, it takes few steps."""
-        free = np.setdiff1d(np.arange(len(self.steps)), np.array(held, int))
-        basis = np.zeros((len(self.steps), len(free)))
-        basis[free] = np.linalg.inv(np.linalg.cholesky(self.hessian[np.ix_(free, free)])).T
-        return descend(cost, start, basis, self.steps, self.peak.cost, tolerance)
+        free = np.delete(np.arange(len(self.steps)), np.array(held, int))
+        return descend(cost, start, free, self.hessian[free][:, free], self.steps, self.peak.cost, tolerance)
 
 
 def _hessian(cost: Cost, peak: Peak) -> Steps[Floats]:
@@ -153,7 +76,7 @@ def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile
     """The root of twice the rise is nearly linear in the distance, so a few secant steps find the end."""
     peak, covariance = optimum.peak, np.linalg.inv(optimum.hessian)
     room = 1 - peak.place[held] if side > 0 else peak.place[held]
-    if room < _EDGE:
+    if room < EDGE:
         return Profile([], peak, True)
 
     def distance(at: Peak) -> float:
@@ -163,10 +86,8 @@ def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile
         return math.sqrt(2 * max(at.cost - peak.cost, 0))
 
     inner, outer, tried = peak, None, list[Peak]()
-    wanted, direction = (
-        Z95 * math.sqrt(covariance[held, held]),
-        side * covariance[held] / covariance[held, held],
-    )
+    wanted = Z95 * math.sqrt(covariance[held, held])
+    direction = side * covariance[held] / covariance[held, held]
     for _ in range(30):
         move = min(wanted, room) - distance(inner)
         starts = (inner.place + move * np.array([direction, side * np.eye(len(direction))[held]])).clip(0, 1)

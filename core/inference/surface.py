@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..schema.section import Floats
-from .optimum import Peak
+from .descent import Peak
 from .steps import Steps
 
 _FAR = 60.0  # in log-likelihood: anything lower counts as this much lower

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from ..schema.section import Floats
+from .descent import Cost
 from .evaluator import Evaluator
 from .evolution import Evolution
-from .optimum import Cost
 from .steps import Steps, together
 from .surface import Surface
 

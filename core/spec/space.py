@@ -36,11 +36,17 @@ class Axis:
     given: float | None = None
     """What the spec has there, if that is in the range."""
 
-    def value(self, place: float, digits: int = 14) -> int | float:
-        """With as many more digits as a narrow range needs."""
-        place = min(max(float(place), 0.0), 1.0)
+    def exact(self, place: float) -> float:
+        """The value there, without regard to any step."""
+        if not 0 < place < 1:
+            return self.low if place <= 0 else self.high
         low, high = self.low, self.high
         value = low ** (1 - place) * high**place if self.log else low * (1 - place) + high * place
+        return low if value < low else high if value > high else value
+
+    def value(self, place: float, digits: int = 14) -> int | float:
+        """With as many more digits as a narrow range needs."""
+        low, high, value = self.low, self.high, self.exact(float(place))
         if self.step:
             value = low + self.step * round((value - low) / self.step)
         if self.whole:

@@ -19,6 +19,7 @@ _TURNS = 24  # blocks for each thread, so that the last few do not leave most id
 _BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
 _BLOCK_POINTS = 1024
 _SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
+_SEARCH_BLOCKS = 48  # for its whole budget, if that makes them larger
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class Plan:
         runs = min(runs or max(round(_SEARCH_SECONDS / self.run_seconds), 1), room)
         width = self._even_share(self.sizing.members, min(max(runs, self.sizing.lanes), room))
         usual = 1 if self.experiment.table else min(width, 4)
-        return max(min(runs // usual, room // width, _SEARCH_POINTS), 1), width
+        points = min(max(_SEARCH_POINTS, self.runs // _SEARCH_BLOCKS), _BLOCK_POINTS)
+        return max(min(runs // usual, room // width, points), 1), width
 
     def block_shape(self, runs: int | None = None, threads: int = 1) -> tuple[int, int]:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""

@@ -6,7 +6,7 @@ import twinrun
 import xarray as xr
 import yaml
 from processes import until
-from specs import assert_same_bits, figure3, results, small
+from specs import assert_same_bits, figure3, small, stored
 
 
 def converged_by(server, spec, *times):
@@ -53,7 +53,7 @@ def test_an_experiment_from_post_to_delete(server, tmp_path):
     (tmp_path / "r.zip").write_bytes(http.get(f"{path}/results.zip").content)
     assert_same_bits(xr.open_zarr(f"zip::{tmp_path}/r.zip"), local.dataset)
     assert twinrun.open(tmp_path / "r.zip").statistics() == local.statistics()
-    assert_same_bits(results(json.loads(local.dataset.attrs["spec"])), local.dataset)
+    assert_same_bits(stored(json.loads(local.dataset.attrs["spec"])), local.dataset)
 
     assert http.delete(path).status_code == 204
     assert http.get(path).status_code == http.get(f"{path}/results.zip").status_code == 404

@@ -12,7 +12,7 @@ import pytest
 import twinrun
 from processes import ROOT, cli
 from reference import dynamics
-from specs import assert_same_bits, changed, results
+from specs import assert_same_bits, changed, stored
 
 PLUGIN = ROOT / "examples/plugin"
 EXAMPLES = runpy.run_path(str(PLUGIN / "example_plugin.py"))
@@ -53,9 +53,9 @@ def test_a_stepper_gives_what_the_same_model_does_and_is_given_batches():
     def one_at_a_time(t, x, dt):
         return runge_kutta(dynamics.lorenz63, np.array([float(each) for each in x]), dt)
 
-    built_in = results(SPEC)["estimate"]
+    built_in = stored(SPEC)["estimate"]
     for function in (watched, one_at_a_time):
-        found = results(SPEC | {"model": twinrun.stepper(function, dim=3)})["estimate"]
+        found = stored(SPEC | {"model": twinrun.stepper(function, dim=3)})["estimate"]
         np.testing.assert_allclose(found, built_in, atol=1e-9)
     assert max(shape[1:] for shape in shapes) >= (40,)
 
@@ -63,7 +63,7 @@ def test_a_stepper_gives_what_the_same_model_does_and_is_given_batches():
 def test_a_filter_that_needs_the_jacobian_gets_differences():
     estimate = {"rho": {"guess": 25, "variance": 4}}
     spec = SPEC | {"filter": {"name": "kalman", "estimate": estimate}}
-    own, built_in = results(spec | {"model": twinrun.stepper(step, dim=3)}), results(spec)
+    own, built_in = stored(spec | {"model": twinrun.stepper(step, dim=3)}), stored(spec)
     for name in ("estimate", "parameters"):
         np.testing.assert_allclose(own[name], built_in[name], atol=1e-6)
 
@@ -82,7 +82,7 @@ def test_an_exception_reaches_the_user_and_the_other_runs_are_kept():
     assert traceback.extract_tb(caught.value.__cause__.__traceback__)[-1].name == "fragile"
     kept = twinrun.open(caught.value.location).dataset
     assert kept["status"].values.tolist() == [[0] * 6, [3] * 6, [0] * 6]
-    np.testing.assert_allclose(kept["estimate"][0], results(SPEC)["estimate"][0], atol=1e-9)
+    np.testing.assert_allclose(kept["estimate"][0], stored(SPEC)["estimate"][0], atol=1e-9)
     with pytest.raises(twinrun.FunctionError, match=r"returned the shape \(2,\)"):
         twinrun.run(SPEC | {"model": twinrun.stepper(lambda t, x, dt: x[:2], dim=3)})
 
@@ -103,15 +103,15 @@ def own_filter(**options):
 
 def test_a_stochastic_enkf_in_numpy_scores_as_the_built_in_one():
     long = {"ensemble": {"members": 24, "initial_std": 1}, "time": {"dt": 0.02, "end": 30, "burn_in": 5}}
-    own, built_in = (results(spec | long) for spec in (own_filter(), SPEC))
+    own, built_in = (stored(spec | long) for spec in (own_filter(), SPEC))
     for name in ("analysis_rmse", "mean_spread"):
         assert own[name].median().values == pytest.approx(built_in[name].median().values, rel=0.06)
 
 
 def test_an_analysis_has_its_own_random_numbers_in_each_run_whatever_the_blocks(monkeypatch):
-    whole = results(own_filter())
+    whole = stored(own_filter())
     monkeypatch.setenv("TWINRUN_BLOCK_RUNS", "1")
-    assert_same_bits(results(own_filter(), workers=1), whole)
+    assert_same_bits(stored(own_filter(), workers=1), whole)
     drawn = []
 
     def update(particles, observed, y, noise_covariance, rng):
@@ -148,7 +148,7 @@ def test_functions_reach_the_workers_of_the_users_own_cluster(processes):
     scheduler = processes.scheduler()
     processes.worker(scheduler)
     spec = own_filter(model=twinrun.stepper(lambda t, x, dt: x + dt * np.sin(x[::-1]), dim=3))
-    assert_same_bits(results(spec, scheduler=scheduler.address), results(spec))
+    assert_same_bits(stored(spec, scheduler=scheduler.address), stored(spec))
 
 
 def test_a_value_that_changes_after_the_spec_was_made_gives_no_stale_answer(tmp_path):
@@ -206,7 +206,7 @@ def test_a_service_offers_the_plug_ins_that_are_installed(processes, tmp_path):
         "filter": {"name": "analysis", "function": "stochastic_enkf", "particles": 10, "inflation": 1.05},
     }
     given = {"model": twinrun.stepper(EXAMPLES["henon"], dim=2), "filter": own_filter()["filter"]}
-    assert_same_bits(client.dataset(client.wait(client.submit(spec | named))), results(spec | given))
+    assert_same_bits(client.dataset(client.wait(client.submit(spec | named))), stored(spec | given))
 
 
 def test_a_limiter_that_acts_late_does_not_mix_the_states():
@@ -214,7 +214,7 @@ def test_a_limiter_that_acts_late_does_not_mix_the_states():
         grown = x * (1 + 10 * dt)
         return grown * 500 / max(np.abs(grown).sum(), 500)
 
-    found = [results(SPEC | {"model": twinrun.stepper(capped, 3, batch=batch)}) for batch in ("auto", "none")]
+    found = [stored(SPEC | {"model": twinrun.stepper(capped, 3, batch=batch)}) for batch in ("auto", "none")]
     np.testing.assert_allclose(found[0]["estimate"], found[1]["estimate"], rtol=1e-9)
 
 

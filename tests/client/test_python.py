@@ -12,7 +12,7 @@ import twinrun
 import xarray as xr
 from matplotlib.figure import Figure
 from processes import ROOT, until
-from specs import changed, figure3, refusal, results, small
+from specs import changed, figure3, refusal, small, stored
 
 NILE = pd.read_csv(ROOT / "examples/nile.csv")
 YEARLY = NILE.set_index("year")["volume"]
@@ -87,7 +87,7 @@ def test_a_twins_observations_give_its_estimates_again():
         "ensemble": {"initial": [1, 1, 25]},
         "time": {"dt": 0.02, "end": 3},
     }
-    twin = results(spec | {"save": ["observed", "forecast", "particles", "estimate", "innovation", "truth"]})
+    twin = stored(spec | {"save": ["observed", "forecast", "particles", "estimate", "innovation", "truth"]})
     twin = twin.isel(point=0, member=0)
     np.testing.assert_allclose(twin["particles"].mean("particle"), twin["estimate"], atol=1e-12)
     np.testing.assert_allclose(
@@ -96,7 +96,7 @@ def test_a_twins_observations_give_its_estimates_again():
     assert 0.7 < np.nanstd(twin["observed"].values - twin["truth"].values) < 1.3
     data = {"data": twin["observed"].to_pandas().dropna(), "noise_std": 1}
     np.testing.assert_allclose(
-        results(spec | {"observations": data})["estimate"][0, 0], twin["estimate"], atol=1e-9
+        stored(spec | {"observations": data})["estimate"][0, 0], twin["estimate"], atol=1e-9
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 import twinrun
 from scipy import linalg, special
 from scipy.integrate import solve_ivp
-from specs import assert_same_bits, csv, results, small
+from specs import assert_same_bits, csv, small, stored
 from twinrun.core.spec.schema import section
 
 MATRIX = np.random.default_rng(0).normal(size=(6, 6))
@@ -110,7 +110,7 @@ def test_a_ring_becomes_a_stencil_however_it_is_written():
 
 def test_a_traced_model_has_the_bits_of_the_built_in_one():
     start = {"truth__initial": np.sin(np.arange(18))}
-    assert_same_bits(results(small(model=twinrun.model(lorenz96, dim=18), **start)), results(small(**start)))
+    assert_same_bits(stored(small(model=twinrun.model(lorenz96, dim=18), **start)), stored(small(**start)))
 
 
 def test_a_large_linear_function_becomes_its_matrix():

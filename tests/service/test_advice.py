@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import changed, figure3, results
+from specs import changed, figure3, stored
 from twinrun.client import advice_table
 from twinrun.core.spec.experiment import Experiment
 from twinrun.service.results.advice import advice_spec
@@ -83,7 +83,7 @@ def test_linear_verdicts_are_exact_and_those_for_the_own_filter_come_true():
     }
     spec = OSCILLATOR | {"cases": {name: {"model.matrix": row[0]} for name, row in expected.items()}}
     points = twinrun.advise(spec, check=False)["points"]
-    runs = results(spec | {"save": ["detectable"]})
+    runs = stored(spec | {"save": ["detectable"]})
     for n, (point, (matrix, *answers)) in enumerate(zip(points, expected.values(), strict=True)):
         own = point["own_filter"]["verdict"]
         found = [point["verdict"], point["least_observations"], point["least_gain"], own]
@@ -135,7 +135,7 @@ def test_a_no_is_for_tangent_splitting_and_not_for_a_filter_that_tracks(capsys):
         ("no", "tangent_splitting", None)
     }
     assert [own["verdict"] for own in (strong, weak, other)] == ["yes", "no", "unknown"]
-    errors = results(spec | {"cases": {"strong": {}, "weak": {"filter.gain": 2}}}).error
+    errors = stored(spec | {"cases": {"strong": {}, "weak": {"filter.gain": 2}}}).error
     assert (errors[:, :, -1] < 1e-7).sum("member").values.tolist() == [16, 0]
     measured = np.log(errors[0].sel(time=25) / errors[0].sel(time=5)).median() / 20
     assert strong["decay_rate"] == pytest.approx(float(measured), rel=0.2)

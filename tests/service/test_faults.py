@@ -7,7 +7,7 @@ import psutil
 import pytest
 import twinrun
 from processes import cli, until
-from specs import assert_same_bits, figure3, results, small
+from specs import assert_same_bits, figure3, small, stored
 
 SPEC = figure3(ensemble__members=192, time__end=400, time__save_every=10)
 ENDLESS = figure3(ensemble__members=64, time__end=1e6, time__save_every=1e4)
@@ -24,7 +24,7 @@ task.simulate = simulate
 
 @pytest.fixture(scope="module")
 def undisturbed():
-    return results(SPEC)
+    return stored(SPEC)
 
 
 def store_of(server, status):
@@ -132,7 +132,7 @@ def test_a_block_that_always_fails_is_marked_and_the_rest_are_kept(processes, fa
         server.client.wait(status)
     found, kept = server.client.dataset(status), {"member": [*range(8), *range(16, 24)]}
     assert found.status.values[0].tolist() == [0] * 8 + [3] * 8 + [0] * 8
-    assert_same_bits(found.isel(kept), results(spec).isel(kept))
+    assert_same_bits(found.isel(kept), stored(spec).isel(kept))
     assert server.client.statistics(status)["points"][0]["failed"] == 8
 
 
@@ -208,13 +208,13 @@ def test_a_second_service_is_refused_and_sigterm_leaves_no_process(processes):
 def test_running_again_mends_the_coordinates(tmp_path):
     spec = small(sweep={"filter.gain": [5, 10], "truth.per_member": [True]}, cases={"a": {}})
     del spec["truth"]
-    whole = results(spec, store=tmp_path)
+    whole = stored(spec, store=tmp_path)
     (tmp_path / "time/c/0").unlink()
     for name in ("member", "case", "filter.gain"):
         (tmp_path / name / "c/0").write_bytes(b"short")
     with pytest.raises(twinrun.InputError, match="damaged"):
         twinrun.open(tmp_path)
-    assert results(spec, store=tmp_path).identical(whole)
+    assert stored(spec, store=tmp_path).identical(whole)
 
 
 def test_cancel_stops_the_free_runs_of_a_climatology(processes):

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import twinrun
 from processes import cli, free_port, until
-from specs import assert_same_bits, figure3, results, small
+from specs import assert_same_bits, figure3, small, stored
 from twinrun.core.compiler import compiling
 from twinrun.service.jobs.ledger import Ledger
 from twinrun.worker import compiler
@@ -30,7 +30,7 @@ if __name__ == "__main__":
 
 @pytest.fixture(scope="module")
 def undisturbed():
-    return results(SPEC)
+    return stored(SPEC)
 
 
 def under_way(server):
@@ -144,7 +144,7 @@ def test_a_frozen_embedded_worker_does_not_hold_up_the_shutdown(processes):
 def test_a_cluster_that_adapts_from_no_workers_starts_one(processes):
     (processes.folder / "adaptive.py").write_text(ADAPTIVE)
     address = processes.start("python", "adaptive.py").says(r"at (tcp\S+)\n")[1]
-    assert_same_bits(results(small(), scheduler=address), results(small()))
+    assert_same_bits(stored(small(), scheduler=address), stored(small()))
 
 
 @pytest.mark.slow
@@ -199,7 +199,7 @@ def test_a_large_model_is_compiled_apart_and_loaded_from_the_cache(monkeypatch, 
         compiling.backend, "machine_code", lambda *code: pytest.fail("compiled in the worker")
     )
     before = set(compiling._loaded)
-    error = results(spec).error
+    error = stored(spec).error
     assert float(error[0, 0, -1] / error[0, 0, 0]) == pytest.approx(0.1353353)
     assert len(compiling._loaded.keys() - before) == 1
 

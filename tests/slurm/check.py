@@ -14,7 +14,7 @@ from pathlib import Path
 
 import twinrun
 from processes import ROOT, Processes, free_port, until
-from specs import assert_same_bits, figure3, results
+from specs import assert_same_bits, figure3, stored
 
 CONFIGURATION = """
 ClusterName=check
@@ -78,6 +78,6 @@ with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as p
     finally:
         output("scancel", "--partition", "short")
         until(lambda: not output("squeue", "-h"), 60)
-    assert_same_bits(twinrun.open(store).dataset, results(SPEC))
+    assert_same_bits(twinrun.open(store).dataset, stored(SPEC))
     jobs = len(list(folder.glob("slurm-*.out")))
     print(f"{output('sinfo', '--version')[-1]}: {jobs} jobs, one cancelled, gave the bits of a local run.")

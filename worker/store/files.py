@@ -1,8 +1,9 @@
 """The files of one store, in a folder, in a zip file or under a URL."""
 
+import io
 import os
+import secrets
 import shutil
-import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,24 @@ from .errors import reaching
 
 # s3fs tries five times itself, and the service keeps trying after that.
 _S3 = {"config_kwargs": {"retries": {"total_max_attempts": 1}, "connect_timeout": 3, "read_timeout": 10}}
+
+
+def _write_whole(path: str, data: bytes) -> None:
+    """Without pathlib, which would take as long as the writing of a small file."""
+    draft = f"{path}.{secrets.token_hex(4)}.partial"
+    try:
+        try:
+            file = io.FileIO(draft, "w")
+        except FileNotFoundError:
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            file = io.FileIO(draft, "w")
+        with io.BufferedWriter(file) as buffered:
+            buffered.write(data)
+        os.replace(draft, path)  # noqa: PTH105
+    except OSError:
+        with suppress(OSError):
+            Path(draft).unlink()
+        raise
 
 
 class Files:
@@ -71,16 +90,7 @@ class Files:
             if not self.local:
                 return self._system.pipe({self._path(name): data for name, data in files.items()})
             for name, data in files.items():
-                path = Path(self._root, name)
-                draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
-                try:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    draft.write_bytes(data)
-                    draft.replace(path)
-                except OSError:
-                    with suppress(OSError):
-                        draft.unlink()
-                    raise
+                _write_whole(f"{self._root}/{name}", data)
         return None
 
     def discard(self, *names: str) -> None:

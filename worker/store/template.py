@@ -1,4 +1,4 @@
-"""The arrays of a new store: their coordinates, chunks and attributes."""
+"""The arrays of a new store: their shapes, chunks and attributes."""
 
 import json
 import math
@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import dask.array
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
@@ -23,11 +22,9 @@ from ...core.spec.sizing import Sizing
 from ...core.version import VERSION
 from . import own_time, trials
 from .chunks import ZSTD, encode
+from .coordinates import Coordinate, dimension_sizes
 
 FORMAT_VERSION = 2
-
-Coordinate = tuple[tuple[str, ...], NDArray[Any]]
-"""Its dimensions and its values."""
 
 _CHUNK_VALUES, _COORDINATE_VALUES = 2**21, 2**18
 SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
@@ -36,49 +33,6 @@ OUTCOME = {
     "end_time": ((), "the saved time at which the run ended"),
     "status": ((), "-1 pending, 0 finished, 1 stopped below stop_below, 2 diverged, 3 failed"),
 }
-
-
-def _coordinate(values: list[Any]) -> Any:
-    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
-    kinds = set(map(type, values))
-    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
-        return np.array(values, dtype=float if float in kinds else None)
-    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
-
-
-def _sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
-    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
-
-
-def along_points(experiment: Experiment) -> dict[str, NDArray[Any]]:
-    """The coordinates that say what each point is."""
-    rows = [experiment.swept(base) for base in range(experiment.bases)]
-    swept = {path: _coordinate([row[path] for row in rows]) for path in rows[0]}
-    if experiment.search:
-        tried = trials.coordinates(experiment)
-        swept = {path: values[tried["search"]] for path, values in swept.items()} | tried
-    return {"point": np.arange(experiment.count), **swept}
-
-
-def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Coordinate]:
-    """Without those of `own_time`."""
-    sizes = _sizes(experiment, sizing)
-    indices: dict[str, NDArray[Any]] = {dim: np.arange(size) for dim, size in sizes.items()}
-    indices["time"], tables = sizing.times, {}
-    if "lead" in sizes:
-        indices["lead"] = np.array(sizing.leads)
-    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
-        named = labels - {()} if dim == "parameter" else labels
-        if dim in sizes and len(named) == 1 and () not in named:
-            indices[dim] = np.array(*named, dtype=object)
-    if table := experiment.table:
-        indices |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
-        tables["measurements"] = ("measurement_time", "column"), table.values
-    if table := experiment.input_table:
-        indices |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
-        tables["inputs"] = ("input_time", "input"), table.values
-    points = {name: (("point",), values) for name, values in along_points(experiment).items()}
-    return {dim: ((dim,), values) for dim, values in indices.items()} | tables | points
 
 
 class _Array(NamedTuple):
@@ -94,7 +48,7 @@ class _Array(NamedTuple):
 
 
 def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> Iterator[_Array]:
-    sizes = _sizes(experiment, sizing)
+    sizes = dimension_sizes(experiment, sizing)
     described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
     for name, (further, description) in (described | OUTCOME).items():
         width = math.prod([*block, *(sizes[dim] for dim in further if dim != "time")])

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
@@ -22,7 +23,7 @@ def _lists(experiment: Experiment) -> set[str]:
 def coordinates(experiment: Experiment) -> dict[str, NDArray[Any]]:
     """A list of components is JSON text. A number that a case lacks is NaN."""
     trials, lists = experiment.trials, _lists(experiment)
-    found = {name: np.array([getattr(each, field) for each in trials]) for name, field in _COUNTS.items()}
+    found = {name: np.array([*map(attrgetter(field), trials)]) for name, field in _COUNTS.items()}
     for path in experiment.searched:
         values = [trial.values.get(path) for trial in trials]
         found[path] = (

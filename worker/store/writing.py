@@ -14,16 +14,11 @@ from ...core.inference.search import Search
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
 from . import checksums, chunks
+from .coordinates import along_points, coordinates_of
 from .errors import StoreError
 from .metadata import Block
 from .reading import ZARR, Store
-from .template import (
-    UNFINISHED,
-    along_points,
-    coordinate_files,
-    coordinates_of,
-    template,
-)
+from .template import UNFINISHED, coordinate_files, template
 
 _ABSENT = "cannot write the store, since it is not there; check its disk or its server"
 

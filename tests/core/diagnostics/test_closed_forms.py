@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import twinrun
 from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from specs import changed, results
@@ -21,15 +20,13 @@ SPEC = {
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_any_number_of_exponents_up_to_the_dimension(count):
     save = ["lyapunov_exponents", "error_exponents", "detectability"]
-    result = twinrun.run(SPEC | {"diagnostics": {"exponents": count}, "save": save})
-    run = result.dataset.isel(point=0, member=0)
+    result = results(SPEC | {"diagnostics": {"exponents": count}, "save": save})
+    run = result.isel(point=0, member=0)
     np.testing.assert_allclose(run.lyapunov_exponents, RATES[:count], atol=1e-6)
     np.testing.assert_allclose(run.lyapunov_history[-1], run.lyapunov_exponents)
     assert run.lyapunov_uncertainty.max() < 1e-6
     np.testing.assert_allclose(run.error_exponents, [-0.7, -1, -1.5][:count], atol=1e-4)
     np.testing.assert_allclose(run.detectability, [4, 1, 0][:count], atol=1e-6)
-    summary = result.statistics()["points"][0]["diagnostics"]["lyapunov_exponents"]
-    np.testing.assert_allclose(summary["mean"], RATES[:count], atol=1e-6)
 
 
 def test_the_unobservable_subspace_and_detectability():

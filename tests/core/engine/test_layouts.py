@@ -5,9 +5,8 @@ import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
 from twinrun.core.compiler.spare_cores import helpers
-from twinrun.core.engine.point import Point
+from twinrun.core.engine import layout
 from twinrun.core.spec.experiment import Experiment
-from twinrun.worker import task
 
 DISCRETE = {
     "model": {"name": "lorenz96", "dim": 37},
@@ -28,37 +27,32 @@ CASES = [
     (changed(DISCRETE, model__dim=101, save=["estimate", "spread", "error_exponents"]), {"name": "kalman"}),
     (CONTINUOUS, {"name": "tangent_splitting"}),
     (DISCRETE | {"observations": FEW}, {"name": "particle", "particles": 103, "gate": 5}),
-    *(
-        pytest.param(*case, marks=SLOW)
-        for case in [
-            (DISCRETE | {"observations": FEW}, {"name": "enkf", "particles": 21, "update": "perturbed"}),
-            (DISCRETE, {"name": "enkf", "particles": 22, "inflation": "adaptive", "localization_radius": 2}),
-            (
-                DISCRETE,
-                {
-                    "name": "iterative_enkf",
-                    "particles": 21,
-                    "estimate": {"forcing": {"guess": 7, "variance": 1}},
-                },
-            ),
-            (
-                DISCRETE | {"save": ["estimate", "lyapunov_exponents"]},
-                {"name": "kalman_aus", "directions": 25},
-            ),
-            (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
-            (DISCRETE, {"name": "unscented", "model_covariance": 0.1}),
-            (DISCRETE, {"name": "var4d", "lag": 2, "background_covariance": 0.3}),
-            (DISCRETE, {"name": "var3d", "background_covariance": 0.3}),
-            (changed(CONTINUOUS, observations__noise_std=1), {"name": "extended_kalman_bucy"}),
-            (
-                changed(DISCRETE, model={"name": "linear", "matrix": -np.eye(37) + np.eye(37, k=1)}),
-                {"name": "enkf"},
-            ),
-            (
-                changed(DISCRETE, model__noise={"x": "0.1 * x[i]"}),
-                {"name": "particle", "particles": 50, "lag": 2},
-            ),
-        ]
+    (DISCRETE | {"observations": FEW}, {"name": "enkf", "particles": 21, "update": "perturbed"}),
+    (DISCRETE, {"name": "enkf", "particles": 22, "inflation": "adaptive", "localization_radius": 2}),
+    (
+        DISCRETE,
+        {
+            "name": "iterative_enkf",
+            "particles": 21,
+            "estimate": {"forcing": {"guess": 7, "variance": 1}},
+        },
+    ),
+    (
+        DISCRETE | {"save": ["estimate", "lyapunov_exponents"]},
+        {"name": "kalman_aus", "directions": 25},
+    ),
+    (DISCRETE, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
+    (DISCRETE, {"name": "unscented", "model_covariance": 0.1}),
+    (DISCRETE, {"name": "var4d", "lag": 2, "background_covariance": 0.3}),
+    (DISCRETE, {"name": "var3d", "background_covariance": 0.3}),
+    (changed(CONTINUOUS, observations__noise_std=1), {"name": "extended_kalman_bucy"}),
+    (
+        changed(DISCRETE, model={"name": "linear", "matrix": -np.eye(37) + np.eye(37, k=1)}),
+        {"name": "enkf"},
+    ),
+    (
+        changed(DISCRETE, model__noise={"x": "0.1 * x[i]"}),
+        {"name": "particle", "particles": 50, "lag": 2},
     ),
 ]
 
@@ -67,18 +61,18 @@ CASES = [
 def test_both_layouts_agree(spec, filter, monkeypatch):
     found = []
     for is_single_run in (False, True):
-        monkeypatch.setattr(Point, "is_single_run", is_single_run)
+        monkeypatch.setattr(layout, "is_single_run", lambda point, chosen=is_single_run: chosen)
         found.append(results(spec | {"filter": filter}))
     assert (found[0]["status"] == 0).all()
     for name in found[0].data_vars:
         np.testing.assert_allclose(found[1][name], found[0][name], rtol=1e-8, atol=1e-9, err_msg=name)
 
 
-def test_the_members_and_the_workers_change_no_bit():
+def test_the_members_change_no_bit():
     spec = DISCRETE | {"filter": CASES[0][1]}
-    assert Experiment(spec).point(0).is_single_run
-    many = results(changed(spec, ensemble__members=9), workers=2)
-    assert_same_bits(results(spec, workers=1), many.isel(member=slice(2)))
+    assert layout.is_single_run(Experiment(spec).point(0))
+    many = results(changed(spec, ensemble__members=9))
+    assert_same_bits(results(spec), many.isel(member=slice(2)))
 
 
 def test_a_localised_filter_with_40000_sites_is_within_the_limits():
@@ -95,12 +89,11 @@ def test_a_localised_filter_with_40000_sites_is_within_the_limits():
     ],
 )
 def test_a_large_run_has_the_same_bits_on_any_number_of_cores(dim, filter, monkeypatch):
-    spec, asked = changed(DISCRETE, model__dim=dim, filter=filter, ensemble__members=1), []
-    monkeypatch.setattr(task, "cpu_count", lambda: 8)
-    monkeypatch.setattr(task, "helpers", lambda count: asked.append(count) or helpers(count))
-    assert_same_bits(results(spec, workers=1), shared := results(spec, workers=3))
-    assert asked == [0, 2]
-    monkeypatch.setattr(Point, "is_single_run", False)  # in which nothing is cut into pieces
+    spec = changed(DISCRETE, model__dim=dim, filter=filter, ensemble__members=1)
+    with helpers(2):
+        shared = results(spec)
+    assert_same_bits(results(spec), shared)
+    monkeypatch.setattr(layout, "is_single_run", lambda point: False)  # in which nothing is cut into pieces
     np.testing.assert_allclose(shared["estimate"], results(spec)["estimate"], atol=1e-8)
 
 

@@ -1,22 +1,9 @@
 import numpy as np
 import pytest
-import twinrun
+from problems import ROBERTSON
 from scipy.integrate import solve_ivp
 from specs import changed, csv, one_run, refusal, results
 
-ROBERTSON = {
-    "model": {
-        "name": "equations",
-        "definitions": {"slow": "k * a", "back": "1e4 * b * c", "fast": "3e7 * b^2"},
-        "equations": {"a": "back - slow", "b": "slow - back - fast", "c": "fast"},
-        "parameters": {"k": 0.04},
-    },
-    "truth": {"initial": [1, 0, 0]},
-    "filter": {"name": "none"},
-    "time": {"dt": 40, "end": 40, "integrator": "stiff", "tolerance": 1e-8},
-    "save": ["truth"],
-    "tolerances": [],
-}
 AT_40 = [0.7158270687, 9.185534764e-6, 0.2841637457]
 
 
@@ -75,11 +62,6 @@ def test_the_tangent_and_the_time_are_right_to_the_tolerance(tmp_path):
     for n, error in enumerate([1e-4, 1e-8]):
         assert last["estimate"].values[n] == pytest.approx(exact[:2], rel=error)
         assert last["covariance"].values[n] == pytest.approx(tangent @ tangent.T, rel=100 * error)
-
-
-def test_a_solution_that_blows_up_says_so():
-    (point,) = twinrun.run(changed(ROBERTSON, truth__initial=[0, -1, 0])).statistics()["points"]
-    assert point["diverged"] == 1 and "could not meet its tolerance" in point["warnings"][0]
 
 
 def test_a_continuous_filter_is_refused_with_those_that_can():

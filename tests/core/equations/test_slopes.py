@@ -6,10 +6,10 @@ import random
 import numpy as np
 import pytest
 from specs import results
-from twinrun.core.compiler import WIDTH, Matrix, Record, Size, Vector, kernel, zeros
+from twinrun.core.compiler import Matrix, Record, Size, Vector, kernel, zeros
 from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.records import layout_of, write
-from twinrun.core.engine.batch import into_lanes
+from twinrun.core.engine.state import State
 from twinrun.core.equations.derivation import source
 from twinrun.core.equations.language import Scope, parse
 from twinrun.core.equations.trees import System, fold
@@ -93,7 +93,7 @@ def through_kernel(model, estimated, v, points, offset=0.0):
     for record in records:
         write(harness, record)
     records[:, layout.positions(_Harness.x)] = offset + points @ v.T
-    groups, none = into_lanes(records, WIDTH), np.zeros(0, np.intp)
+    groups, none = State.of(layout, records, 0).lanes, np.zeros(0, np.intp)
     compiled(layout)(groups, groups.copy(), 0, none, none, Data(*[np.zeros((1, 1))] * 3))
     records = groups.transpose(0, 2, 1).reshape(-1, layout.size)[: len(points)]
     return (records[:, layout.positions(field)][:, : model.size] for field in (_Harness.rate, _Harness.out))

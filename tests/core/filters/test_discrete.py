@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import twinrun
 from reference import draws
 from reference.dynamics import jacobian, lorenz96, rk4
 from scipy.linalg import solve_discrete_are, sqrtm
@@ -246,10 +245,8 @@ def test_the_forcing_is_recovered_from_a_wrong_guess(filter):
         "ensemble": {"members": 8, "initial_std": 0.3},
         "time": {"dt": 0.05, "end": 50},
     }
-    result = twinrun.run(spec)
-    found = result.dataset.isel(point=0).sel(parameter="forcing")
-    estimated = result.statistics()["points"][0]["estimated"]["forcing"]
-    assert estimated["mean"] == pytest.approx(float(found.parameters[:, -1].mean()))
+    result = results(spec)
+    found = result.isel(point=0).sel(parameter="forcing")
     assert float(found.parameters[:, 0].mean()) == pytest.approx(5, abs=1)
     assert np.abs(found.parameters[:, -1] - 8).max() < 0.2
     assert (np.abs(found.parameters[:, -1] - 8) < 4 * found.parameters_std[:, -1]).all()

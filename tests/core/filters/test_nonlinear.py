@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import twinrun
 from reference import draws
 from reference.dynamics import lorenz96, rk4
 from scipy import optimize
@@ -170,12 +169,10 @@ def test_the_error_of_forecasts_is_that_of_free_runs_from_the_analyses():
     spec = changed(
         TWIN, filter={"name": "kalman", "inflation": 5}, time__end=12, diagnostics={"leads": [0, 0.15, 0.5]}
     )
-    result = twinrun.run(spec | {"save": ["estimate", "truth"], "time": spec["time"] | {"save_every": DT}})
-    run = result.dataset.isel(point=0, member=1).load()
+    result = results(spec | {"save": ["estimate", "truth"], "time": spec["time"] | {"save_every": DT}})
+    run = result.isel(point=0, member=1).load()
     for lead, found in zip([0, 3, 10], run["lead_rmse"].values, strict=True):
         errors = [
             flow(run["estimate"].values[n], lead) - run["truth"].values[n + lead] for n in range(202, 230, 2)
         ]
         assert found == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=1)).mean())
-    assert [each["lead"] for each in result.statistics()["points"][0]["lead_rmse"]] == [0, 0.15, 0.5]
-    assert len(result.plot("leads").axes[0].lines[0].get_xdata()) == 3

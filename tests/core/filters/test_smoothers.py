@@ -111,19 +111,14 @@ def test_the_particle_filters_error_falls_as_the_root_of_their_number(spec):
     assert few / many == pytest.approx(4, rel=0.2)
 
 
-def test_particles_resample_on_their_own_and_warn_when_they_collapse(spec):
+def test_particles_resample_on_their_own(spec):
     spec = changed(
         spec, filter__name="particle", filter__particles=500, filter__jitter=1, ensemble__members=3
     )
-    result = twinrun.run(spec | {"sweep": {"filter.observation_covariance": [1e-5, 0.5, 50]}})
+    result = results(spec | {"sweep": {"filter.observation_covariance": [1e-5, 0.5, 50]}})
     alone = results(changed(spec, filter__observation_covariance=0.5))
-    assert_same_bits(result.dataset.isel(point=[1]), alone)
-    assert ["collapsed" in " ".join(each["warnings"]) for each in result.statistics()["points"]] == [
-        True,
-        False,
-        False,
-    ]
-    assert result.dataset["effective_sample_size"][2].min() > 250
+    assert_same_bits(result.isel(point=[1]), alone)
+    assert result["effective_sample_size"][2].min() > 250
 
 
 def test_4dvar_over_one_window_is_the_least_squares_solution(spec):

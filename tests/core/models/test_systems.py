@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import twinrun
 from reference import kalman
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, solve_continuous_lyapunov
@@ -80,12 +79,12 @@ def test_inputs_from_their_own_file_drive_the_model_on_and_off_the_grid(tmp_path
     at, u, times = np.array([-1, 0.55, 1, 1.73, 2.2, 4]), np.array([1, -2, np.nan, 3, 0, 1]), [0.31, 1, 2.96]
     inputs = {"columns": {"u": "flow (m3/s)"}, "between": between}
     inputs["data"] = csv(tmp_path, "u.csv", t=at, **{"flow (m3/s)": u})
-    result = twinrun.run(driven(csv(tmp_path, t=times, x=[0, 0, 0]), inputs=inputs), tmp_path / "a.zarr")
+    result = results(driven(csv(tmp_path, t=times, x=[0, 0, 0]), inputs=inputs))
     at, u = at[~np.isnan(u)], u[~np.isnan(u)]
     force = (lambda t: u[at.searchsorted(t) - 1]) if between == "hold" else (lambda t: np.interp(t, at, u))
     exact = solve_ivp(lambda t, x: force(t) - x, (0, 3), [0], t_eval=times, rtol=1e-11, atol=1e-12).y[0]
-    assert result.dataset["time"].values.tolist() == [0, *times]
-    assert result.dataset["estimate"].values.ravel()[1:] == pytest.approx(exact, abs=3e-6)
+    assert result["time"].values.tolist() == [0, *times]
+    assert result["estimate"].values.ravel()[1:] == pytest.approx(exact, abs=3e-6)
 
 
 def test_a_column_named_like_a_parameter_is_never_ignored_in_silence(tmp_path):

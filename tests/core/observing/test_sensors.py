@@ -2,32 +2,12 @@
 
 import numpy as np
 import pytest
-import twinrun
+from problems import SIGMA, TIMES, VALUES, table, track
 from reference import kalman
 from scipy.integrate import solve_ivp
-from specs import changed, csv, one_run, refusal, warned
+from specs import changed, csv, one_run, refusal, results, warned
 
-VELOCITY, RANDOM = np.eye(2, k=1), np.random.default_rng(0)
-
-
-def track(data, **changes):
-    spec = {
-        "model": {"name": "equations", "equations": {"x": "v", "v": 0}},
-        "observations": {"data": data, "noise_std": ["sigma", 0.5]},
-        "filter": {"name": "kalman", "initial_covariance": 4, "model_covariance": [0, 1]},
-        "ensemble": {"initial": [0, 0]},
-        "time": {"dt": 1},
-    }
-    return changed(spec, **changes)
-
-
-TIMES = np.array([0, 0.013, 0.4, 0.4, 0.4, 1, 2.75, 3, 7.5])
-VALUES, SIGMA = RANDOM.normal(size=(9, 2)), np.array([1, 0.1, 2, 0.3, 1, 0, 0.2, np.nan, 0.7])
-VALUES[7, 0] = VALUES[1, 1] = np.nan
-
-
-def table(folder, values=VALUES, sigma=SIGMA):
-    return csv(folder, t=TIMES, v=values[:, 1], sigma=sigma, x=values[:, 0])
+VELOCITY = np.eye(2, k=1)
 
 
 def reference(values=VALUES):
@@ -58,27 +38,16 @@ def test_a_later_end_makes_a_forecast(tmp_path):
     assert run["estimate_std"].values[-1] ** 2 == pytest.approx((f @ covariances[-1] @ f.T + q).diagonal())
 
 
-def test_a_gate_leaves_out_an_outlier_and_without_one_a_warning_names_its_time(tmp_path):
+def test_a_gate_leaves_out_an_outlier(tmp_path):
     spiked, missing = VALUES.copy(), VALUES.copy()
     spiked[6, 1], missing[6, 1] = 60, np.nan
     spec = track(table(tmp_path, spiked))
-    assert "measurement at t = 2.75 is" in " ".join(twinrun.run(spec).statistics()["points"][0]["warnings"])
-    result = twinrun.run(spec | {"sweep": {"filter.gate": [8, 1e3, 1]}})
-    gated, (means, _, densities) = result.dataset.isel(point=0, member=0), reference(missing)
+    result = results(spec | {"sweep": {"filter.gate": [8, 1e3, 1]}})
+    gated, (means, _, densities) = result.isel(point=0, member=0), reference(missing)
     assert gated["estimate"].values[-1] == pytest.approx(means[-1], abs=1e-10)
     assert gated["log_likelihood"] == pytest.approx(densities.sum(), abs=1e-9)
     assert np.argwhere(gated["gated_innovation"].values > 8).tolist() == [[4, 1]]
-    assert result.dataset["estimate"].values[1, 0, -1] == pytest.approx(reference(spiked)[0][-1], abs=1e-10)
-    assert result.statistics()["points"][0]["warnings"] == ["the gate left out 1 value, at t = 2.75"]
-    assert not twinrun.run(track(table(tmp_path))).statistics()["points"][0]["warnings"]
-
-
-def test_a_gate_that_leaves_out_everything_does_not_win_the_ranking(tmp_path):
-    data = csv(tmp_path, t=np.arange(50), x=np.random.default_rng(1).normal(size=50), v=np.nan, sigma=1)
-    spec = track(data, filter__gate=4, filter__model_covariance=[0, 1e-6], filter__initial_covariance=1e-6)
-    statistics = twinrun.run(spec | {"sweep": {"ensemble.initial": [[100, 0], [0, 0]]}}).statistics()
-    assert [point["gated"]["mean"] for point in statistics["points"]] == [50, 0]
-    assert [point["rank"] for point in statistics["points"]] == [2, 1]
+    assert result["estimate"].values[1, 0, -1] == pytest.approx(reference(spiked)[0][-1], abs=1e-10)
 
 
 def test_exact_observations_have_the_likelihood_of_an_autoregression(tmp_path):

@@ -1,0 +1,34 @@
+"""A replay gives what the code does, or says that it cannot."""
+
+import math
+
+import numpy as np
+import pytest
+from twinrun.core.tracing import Tape, UntraceableError, floats
+
+
+def code(a, b):
+    values = np.append(a * np.ones(20), floats([b, 2.0, a / b]))
+    if values.min() < 0:
+        return abs(values)
+    roots = np.sqrt(np.where(values > 1, values, 0.5))
+    return np.diag(np.sort(roots)) * (roots**2).sum() / np.power(b, 0.3) - roots[20] + np.ptp(values)
+
+
+def test_a_replay_has_the_bits_of_the_code_wherever_it_decides_alike():
+    tape = Tape([2.0, 3.0])
+    replay = tape.replay([code(*tape.numbers)])
+    numbers = np.random.default_rng(0).uniform(-1, 4, (200, 2))
+    alike, (found,) = replay(numbers)
+    assert (alike == (numbers > 0).all(axis=1)).all()
+    for row in np.flatnonzero(alike):
+        assert found[..., row].tobytes() == code(*numbers[row].tolist()).tobytes()
+
+
+@pytest.mark.parametrize(
+    "leak",
+    [float, int, round, hash, repr, math.sqrt, np.exp, np.array, np.linalg.norm, lambda x: x**2, lambda x: np.full(2, x)],
+)
+def test_no_number_leaves_the_tape_unseen(leak):
+    with pytest.raises(UntraceableError):
+        leak(*Tape([2.0]).numbers)

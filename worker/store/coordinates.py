@@ -1,0 +1,57 @@
+"""The coordinates of a new store: what its points, times and components are, and its copy of the data."""
+
+import json
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.spec.experiment import Experiment
+from ...core.spec.sizing import Sizing
+from . import trials
+
+Coordinate = tuple[tuple[str, ...], NDArray[Any]]
+"""Its dimensions and its values."""
+
+
+def _coordinate(values: list[Any]) -> Any:
+    """Numbers and text as they are; anything else, or a mixture, as JSON text."""
+    kinds = set(map(type, values))
+    if kinds in ({bool}, {float}, {int, float}) or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values, dtype=float if float in kinds else None)
+    return np.array(values if kinds == {str} else [json.dumps(value) for value in values], dtype=object)
+
+
+def dimension_sizes(experiment: Experiment, sizing: Sizing) -> dict[str, int]:
+    return {"point": experiment.count, "member": sizing.members, **sizing.sizes}
+
+
+def along_points(experiment: Experiment) -> dict[str, NDArray[Any]]:
+    """The coordinates that say what each point is."""
+    rows = [experiment.swept(base) for base in range(experiment.bases)]
+    swept = {path: _coordinate([row[path] for row in rows]) for path in rows[0]}
+    if experiment.search:
+        tried = trials.coordinates(experiment)
+        swept = {path: values[tried["search"]] for path, values in swept.items()} | tried
+    return {"point": np.arange(experiment.count), **swept}
+
+
+def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Coordinate]:
+    """Without those of `own_time`."""
+    sizes = dimension_sizes(experiment, sizing)
+    indices: dict[str, NDArray[Any]] = {dim: np.arange(size) for dim, size in sizes.items()}
+    indices["time"], tables = sizing.times, {}
+    if "lead" in sizes:
+        indices["lead"] = np.array(sizing.leads)
+    for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
+        named = labels - {()} if dim == "parameter" else labels
+        if dim in sizes and len(named) == 1 and () not in named:
+            indices[dim] = np.array(*named, dtype=object)
+    if table := experiment.table:
+        indices |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
+        tables["measurements"] = ("measurement_time", "column"), table.values
+    if table := experiment.input_table:
+        indices |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
+        tables["inputs"] = ("input_time", "input"), table.values
+    points = {name: (("point",), values) for name, values in along_points(experiment).items()}
+    return {dim: ((dim,), values) for dim, values in indices.items()} | tables | points
