@@ -21,4 +21,4 @@ nav:
   - Guides: [python.md, search.md, own-systems.md, measurements.md, data-files.md, advice.md, other-tools.md]
   - Reference: [spec.md, models-and-filters.md, statistics.md, store.md, upgrading.md]
   - The service: [page.md, http-api.md, deployment.md]
-  - Behind it: [papers.md, performance.md, architecture.md, CONTRIBUTING.md]
+  - Behind it: [papers.md, performance.md, architecture.md, kernels.md, CONTRIBUTING.md]

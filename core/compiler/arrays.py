@@ -82,12 +82,12 @@ def local(size: int) -> Vector:
 class Shaped(Kind):
     """An array, or arithmetic on arrays that is yet to be carried out."""
 
-    shape: tuple[int, ...]
+    shape: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
 class ArrayType(Shaped):
-    shape: tuple[int, ...]
+    shape: tuple[int, ...] = ()
     strides: tuple[int, ...] = ()
     """By default, the rows follow each other without gaps."""
     form: str = ""

@@ -19,7 +19,7 @@ _DATA, _AXES, _SHAPE, _STRIDES = range(object.__basicsize__, object.__basicsize_
 def aligned_zeros(*shape: int) -> NDArray[np.float64]:
     """An array that begins a cache line, as vector instructions need."""
     raw = np.zeros(math.prod(shape) + 8)
-    return np.ndarray(shape, float, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64)
+    return np.ndarray(shape, float, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)
 
 
 def _field(builder: Builder, array: Code, offset: int, kind: ir.Type) -> Code:

@@ -24,7 +24,8 @@ from .kinds import (
 from .lanes import WIDTH, widths
 from .rules import builtin, implements
 
-_SYMBOL, _WORD = "twinrun_call_back", ir.IntType(64)
+_SYMBOL = "twinrun_call_back"
+_WORD = ir.IntType(64)
 _MOST_ARRAYS = 10
 
 call_back: Callable[..., None] = builtin("call_back")

@@ -114,7 +114,8 @@ class Caller(Places):
         if not function.is_finished:
             raise KernelError("a kernel cannot call itself")
         self._bind(function, values)
-        result, builder = function.result, self.builder
+        result = function.result
+        builder = self.builder
         results = reserve(builder, doubles(), MOST_RESULTS) if result else doubles().as_pointer()(None)
         fault = builder.call(function.code, [results, *(each.code for each in values)])
         if self.is_checking:
@@ -129,7 +130,8 @@ class Caller(Places):
     def _compile(
         self, key: object, kernel: Kernel, arguments: tuple[Operand, ...], values: list[Value]
     ) -> Function:
-        module, types = self.builder.module, [doubles().as_pointer(), *(each.code.type for each in values)]
+        module = self.builder.module
+        types = [doubles().as_pointer(), *(each.code.type for each in values)]
         signature = ir.FunctionType(POINTER if self.is_checking else ir.VoidType(), types)
         code = ir.Function(module, signature, module.get_unique_name(kernel.name))
         code.linkage = "internal"
@@ -138,7 +140,8 @@ class Caller(Places):
         def parameter(argument: Value) -> Value:
             if not isinstance(argument, View):
                 return Value(argument.kind, next(codes))
-            kind, is_record = argument.kind, isinstance(argument.kind, Layout)
+            kind = argument.kind
+            is_record = isinstance(argument.kind, Layout)
             region = Region.whole(Root(True, is_record), (kind.size,) if is_record else kind.shape)
             return View(kind, next(codes), region)
 
@@ -152,7 +155,8 @@ class Caller(Places):
 
     def _bind(self, function: Function, arguments: list[Value]) -> None:
         """Take on the callee's effects, and meet its needs."""
-        regions, integers = {}, {}
+        regions = {}
+        integers = {}
         for parameter, argument in zip(values_in(function.parameters), arguments, strict=True):
             if isinstance(parameter, View) and isinstance(argument, View):
                 root = argument.region.root

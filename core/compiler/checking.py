@@ -66,7 +66,8 @@ def fail_if_overlapping(builder: Builder, kinds: list[ArrayType], pointers: list
             builder.ptrtoint(each, INDEX)
             for each in (first.address(builder, pointers[0], indices), pointers[1])
         )
-        rest, is_inside = builder.sub(entry, start), ir.IntType(1)(1)
+        rest = builder.sub(entry, start)
+        is_inside = ir.IntType(1)(1)
         for stride, size in sorted(zip(second.strides, second.shape, strict=True), reverse=True):
             if size > 1:
                 step = INDEX(8 * widths.stored * stride)

@@ -5,6 +5,7 @@ sources. The file begins with a digest of the rest, so that the cache can only e
 """
 
 import ctypes
+import gc
 import hashlib
 import threading
 import uuid
@@ -119,12 +120,26 @@ def _turn(path: Path) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Translation makes many objects that live to its end. Searching them for garbage slows it by a fifth."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _machine_code(layout: Layout, with_checks: bool) -> bytes:
     """More of the optimiser pays only for a small kernel, whose numbers then stay in registers."""
     path = _path(layout, with_checks)
     with _turn(path):
         if (code := _kept(path)) is None:
             level = 2 if layout.size < _SMALL and not with_checks else 1
-            code = backend.machine_code(entry(layout, with_checks), machine.CPU, machine.FEATURES, level)
+            with _without_collecting():
+                text = entry(layout, with_checks)
+            code = backend.machine_code(text, machine.CPU, machine.FEATURES, level)
             _keep(path, code)
     return code

@@ -99,7 +99,8 @@ class Effects:
     @contextmanager
     def independent(self, index: Symbol, workspace: Region | None = None) -> Iterator[None]:
         """Around a loop whose turns may run in any order. What is younger than `index` is one turn's."""
-        start, location = len(self.accesses), self.location
+        start = len(self.accesses)
+        location = self.location
         yield
         self.location = location
         later = {index: Symbol((index.linear.shifted(1),), index.highs)}
@@ -110,9 +111,13 @@ class Effects:
                 later[symbol] = Symbol(lows, tuple(each.substituted(in_later_turn) for each in symbol.highs))
             return later.get(symbol, symbol).linear
 
-        # A promise holds within one turn.
+        def between_turns(region: Region) -> Region:
+            return region._replace(
+                promises=tuple(each for each in region.promises if each[0].serial < index.serial)
+            )
+
         shared = dict.fromkeys(
-            Access(region._replace(promises=()), is_store)
+            Access(between_turns(region), is_store)
             for region, is_store in self.accesses[start:]
             if region.root.serial < index.serial
         )

@@ -21,7 +21,8 @@ def data_names(layout: Layout) -> tuple[str, ...]:
 
 def entry(layout: Layout, is_checking: bool) -> str:
     """The LLVM code of `entry(groups, outputs, tick, stops, positions, *data)`. It returns any fault."""
-    module, names = ir.Module(), data_names(layout)
+    module = ir.Module()
+    names = data_names(layout)
     signature = ir.FunctionType(POINTER, [POINTER, POINTER, INDEX, *[POINTER] * (2 + len(names))])
     function = ir.Function(module, signature, "entry")
     builder = ir.IRBuilder(function.append_basic_block())
@@ -34,10 +35,8 @@ def entry(layout: Layout, is_checking: bool) -> str:
         Value(Buffers(names), joined(builder, ir.ArrayType(stops.type, len(data)), *data)),
     ]
     room = builder.extract_value(unpacked(builder, outputs), 2)
-    caller, count = (
-        Caller(builder, Program(is_checking, translate)),
-        builder.extract_value(unpacked(builder, groups), 1),
-    )
+    caller = Caller(builder, Program(is_checking, translate))
+    count = builder.extract_value(unpacked(builder, groups), 1)
     with emitting(layout.runs, layout.runs), counting(builder, count) as group:
         record, saved = (
             builder.bitcast(row_address(builder, each, group), address_type()) for each in (groups, outputs)
@@ -47,7 +46,7 @@ def entry(layout: Layout, is_checking: bool) -> str:
         )
         caller.call(
             advance,
-            Value(Output(), joined(builder, ir.LiteralStructType([saved.type, INDEX]), saved, room)),
+            Value(Output(), joined(builder, ir.LiteralStructType([address_type(), INDEX]), saved, room)),
             *shared,
         )
     builder.ret(NO_FAULT)

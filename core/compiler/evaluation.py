@@ -3,11 +3,12 @@
 import ast
 import operator
 
-from .calls import Caller
+from .calls import Caller, Program
 from .errors import KernelError
+from .instructions import Builder
 from .kernels import Kernel
 from .operands import Closure, Method, Operand, Value
-from .scope import Scope
+from .scope import Scope, assigned
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.FloorDiv: "floordiv",
@@ -28,7 +29,11 @@ def bound(name: str, parameters: ast.arguments, arguments: tuple[Operand, ...]) 
 
 
 class Evaluator(Caller):
-    scope: Scope
+    def __init__(
+        self, builder: Builder, program: Program, kernel: Kernel, values: dict[str, Operand]
+    ) -> None:
+        super().__init__(builder, program)
+        self.scope = Scope(self, kernel, values, assigned(kernel.tree))
 
     def visit(self, node: ast.AST) -> Operand:
         if not (method := getattr(self, f"_{type(node).__name__}", None)):
@@ -77,7 +82,8 @@ class Evaluator(Caller):
         )
         if not isinstance(function, Closure):
             return self.call(function, *arguments)
-        outer, values = self.scope, dict(zip(function.names, function.captured, strict=True))
+        outer = self.scope
+        values = dict(zip(function.names, function.captured, strict=True))
         self.scope = Scope(
             self, function.kernel, values | bound("the lambda", function.node.args, arguments), set()
         )
@@ -95,7 +101,8 @@ class Evaluator(Caller):
         return Closure(node, self.scope.kernel, names, tuple(map(self.scope.get, names)))
 
     def _BinOp(self, node: ast.BinOp) -> Operand:
-        chain, first = [node], node.left
+        chain = [node]
+        first = node.left
         while isinstance(first, ast.BinOp):  # a long sum would be too deep for recursion
             chain.append(first)
             first = first.left

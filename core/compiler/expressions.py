@@ -23,7 +23,7 @@ class Expression(Shaped):
 
     combine: Callable[..., Code] | None
     operands: tuple[Any, ...]
-    shape: tuple[int, ...]
+    shape: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
         return f"array expression of shape {self.shape}"

@@ -49,11 +49,9 @@ def _narrow(a: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
         rank -= where(weight > 0.0, 1.0, 0.0)
         scale = sqrt(square) * weight
         for later in unrolled(j, count):
-            r[j, later], shares[later], overlaps[later] = (
-                overlaps[later] * scale,
-                overlaps[later] * weight,
-                0.0,
-            )
+            r[j, later] = overlaps[later] * scale
+            shares[later] = overlaps[later] * weight
+            overlaps[later] = 0.0
         for i in range(rows):
             entry = a[i, j]
             for later in unrolled(j + 1, count):
@@ -205,7 +203,8 @@ def _legendre(m: Matrix, r: Lanes, spare: Matrix, exact: bool) -> None:
     As a polynomial in U = rt, that is c (U^2 + 2U/7 + b)^2 + gU + d, which takes two products. Only if M is
     `exact`ly symmetric may they be mirrored: otherwise that spoils the iteration for an ill-conditioned M.
     """
-    q, c = r * r, where(r > 0.0, 35.0 / 8.0, 0.0)
+    q = r * r
+    c = where(r > 0.0, 35.0 / 8.0, 0.0)
     b = (32.0 / 245.0) - (3.0 / 7.0) * q
     m *= -0.5
     add_identity(m, 0.5 + 0.5 * q)

@@ -57,7 +57,7 @@ def counting(builder: Builder, count: Code) -> Iterator[Code]:
 
 
 def constant_table(builder: Builder, entries: ir.Constant) -> Code:
-    table = ir.GlobalVariable(builder.module, entries.type, builder.module.get_unique_name("table"))
+    table: Code = ir.GlobalVariable(builder.module, entries.type, builder.module.get_unique_name("table"))
     table.linkage = "internal"
     table.global_constant = True
     table.initializer = entries

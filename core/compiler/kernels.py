@@ -23,7 +23,7 @@ class Kernel:
         self.file = file
         self.first_line = first_line
 
-    @property
+    @cached_property
     def lines(self) -> list[str]:
         """Its source."""
         raise NotImplementedError
@@ -33,7 +33,7 @@ class Kernel:
         """A text that determines the source."""
         raise NotImplementedError
 
-    @property
+    @cached_property
     def mentions(self) -> tuple[str, ...]:
         """At least all outer names that it uses, and all methods that it calls."""
         raise NotImplementedError
@@ -90,7 +90,8 @@ class _Written(Kernel):
     @cached_property
     def lines(self) -> list[str]:
         """Up to the last line that has code, and on while the lines are indented."""
-        lines, first = self._file_lines, self.first_line - 1
+        lines = self._file_lines
+        first = self.first_line - 1
         if len(lines) <= first:
             raise KernelError(f"Python has no source of {self.name}; write it in a file")
         header = next((n for n in range(first, len(lines)) if lines[n].lstrip().startswith("def ")), first)
@@ -113,7 +114,8 @@ class _Written(Kernel):
 
     @property
     def namespaces(self) -> tuple[Mapping[str, object], ...]:
-        function, enclosing = self._function, {}
+        function = self._function
+        enclosing = {}
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # the name has no value yet
                 enclosing[name] = cell.cell_contents
@@ -142,7 +144,7 @@ class Generated(Kernel):
     def recipe(self) -> str:
         return self._recipe
 
-    @property
+    @cached_property
     def mentions(self) -> tuple[str, ...]:
         return tuple(self._names)
 

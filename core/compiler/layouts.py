@@ -17,7 +17,8 @@ from .kinds import (
 from .machine import WIDTH
 from .values import Field
 
-_LINE, _LONG = 8, 192  # a long array starts on a cache line, so that no vector straddles two
+_LINE = 8
+_LONG = 192
 
 
 class Constant(int):

@@ -74,24 +74,27 @@ class _Strip:
     """Some columns of an expression: a few vectors side by side, from column `first`."""
 
     def __init__(self, builder: Builder, first: Any, vectors: int, lanes: int) -> None:
-        self.builder, self.first, self.lanes = builder, first, lanes
+        self.builder = builder
+        self.first = first
+        self.lanes = lanes
         self.offsets = [INDEX(n * lanes) for n in range(vectors)]
         self.columns = [builder.add(first, offset) for offset in self.offsets]
         self.panels: dict[int, tuple[ArrayType, Any]] = {}
         """For each product's operands: its right side from `first` on."""
 
     def prepare(self, product: Expression, pointers: Any, stack: ExitStack) -> None:
-        builder, right = self.builder, product.operands[1]
-        depth, width = INDEX(right.shape[0]), self.lanes * len(self.offsets)
-        source, start = _spread(right), right.address(builder, pointers[1], (INDEX(0), self.first))
+        builder = self.builder
+        right = product.operands[1]
+        depth = INDEX(right.shape[0])
+        width = self.lanes * len(self.offsets)
+        source = _spread(right)
+        start = right.address(builder, pointers[1], (INDEX(0), self.first))
         is_far = right.strides[1] > 1 or right.strides[0] * right.shape[0] > _CACHED_VALUES
         if not (is_far and product.shape[0] >= _PACKED_ROWS // min(right.strides[1], 4)):
             self.panels[id(pointers)] = source, start
             return
-        panel, packed = (
-            _spread(ArrayType((right.shape[0], width))),
-            stack.enter_context(room(builder, right.shape[0] * width)),
-        )
+        panel = _spread(ArrayType((right.shape[0], width)))
+        packed = stack.enter_context(room(builder, right.shape[0] * width))
         with loop(builder, depth) as k:
             for offset in self.offsets:
                 values = load(builder, source.address(builder, start, (k, offset)), source.apart)
@@ -144,7 +147,8 @@ def _lanes_of(builder: Builder, cells: list[Any]) -> Iterator[Any]:
 
 def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
     """Of a symmetric target, a strip has the square on the diagonal, and mirrors what is above that."""
-    builder, mirrored = strip.builder, target.form == "symmetric"
+    builder = strip.builder
+    mirrored = target.form == "symmetric"
     last = builder.add(strip.columns[-1], INDEX(strip.lanes - 1))
     with builder.if_then(builder.icmp_signed("<=", rows[0], last) if mirrored else TRUE):
         cells = strip.values(kind, value, rows)
@@ -200,7 +204,8 @@ def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: 
 def _combine(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
     """Entry by entry. A long row is shared out by its strips."""
     rows, columns = (*target.shape, 1)[:2]
-    parts, vectors = PIECES if is_long else 1, 2
+    parts = PIECES if is_long else 1
+    vectors = 2
     with _shared(builder, parts, pointer, value) as (builder, number, pointer, value):
         if is_long and rows == 1:
             for (n,) in spans(builder, -(-columns // (vectors * WIDTH)), 1, number, parts):
@@ -218,7 +223,8 @@ def _multiply(
     """A piece is one strip of some of the rows."""
     rows, columns = (*target.shape, 1)[:2]
     vectors = tiles.tile_shape(rows, max(columns // WIDTH, 1), REGISTERS)[1]
-    strips, parts = -(-columns // (vectors * WIDTH)), -(-rows // _PIECE_ROWS) if is_long else 1
+    strips = -(-columns // (vectors * WIDTH))
+    parts = -(-rows // _PIECE_ROWS) if is_long else 1
     with _shared(builder, strips * parts if is_long else 1, pointer, value) as (
         builder,
         number,
@@ -253,7 +259,7 @@ def dot(builder: Builder, kinds: Any, values: Any) -> Any:
     rows = [_transposed(*pair) for pair in zip(kinds, values, strict=True)]
     sums: dict[tuple[int, int], Any] = {}
     chains = _CHAINS if size >= 4 * _CHAINS * WIDTH else 2
-    for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, bool(size % WIDTH))):
+    for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, min(size % WIDTH, 1))):
         with emitting(lanes or 1):
             sums |= {(lanes, n): variable(builder, ir.Constant(doubles(), -0.0)) for n in range(count)}
     for strip in _strips(builder, size, chains):

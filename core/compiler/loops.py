@@ -35,7 +35,7 @@ class _Loop(NamedTuple):
     node: ast.For
     name: str
     """Of its index."""
-    index: Symbol
+    symbol: Symbol
     is_certain: bool
     """Whether the index surely reaches both its bounds, which are constants."""
     may_break: bool
@@ -65,7 +65,8 @@ class Loops(Statements):
         builder = self.builder
         self.effects.epoch += 1
         with self.scope.changing(node, besides):
-            start, exit = builder.append_basic_block(), _Exit(builder.append_basic_block())
+            start = builder.append_basic_block()
+            exit = _Exit(builder.append_basic_block())
             builder.branch(start)
             builder.position_at_end(start)
 
@@ -145,7 +146,7 @@ class Loops(Statements):
         if not isinstance(first, Value) and not isinstance(last, Value) and not range(first, last, step):
             return
         counter = variable(self.builder, self.value(first, INT).code)
-        certain = self.effects.certain | {loop.index} if loop.is_certain else frozenset[Symbol]()
+        certain = self.effects.certain | {loop.symbol} if loop.is_certain else frozenset[Symbol]()
         with (
             self._looping(loop.node, loop.name, loop.may_break) as require,
             self.effects.certain_for(certain),
@@ -153,7 +154,7 @@ class Loops(Statements):
             index = Value(INT, self.builder.load(counter))
             require(self.apply(operator.lt if step > 0 else operator.gt, index, last))
             self.builder.store(self.apply(operator.add, index, step).code, counter)
-            self.scope.set(loop.name, Value(kind, index.code, loop.index.linear))
+            self.scope.set(loop.name, Value(kind, index.code, loop.symbol.linear))
             self.run(loop.node.body)
 
     @contextmanager
@@ -166,7 +167,8 @@ class Loops(Statements):
         self.is_in_turn = outer
 
     def _across(self, node: ast.For, first: Operand, last: Operand) -> None:
-        loop, scope = self._loop(node, first, last, 1, False), self.scope
+        loop = self._loop(node, first, last, 1, False)
+        scope = self.scope
         changed = [
             name for name in scope.from_before(node, loop.name) if is_number(scope.values.get(name, 0))
         ]
@@ -182,7 +184,7 @@ class Loops(Statements):
         }
         with (
             self._turns(loop),
-            self.effects.independent(loop.index),
+            self.effects.independent(loop.symbol),
             scope.restricted(fixed, scope.sums | {*sums}),
         ):
             self._count(loop, self._in_lanes(loop, first, last, sums) if single_run() else first, last)
@@ -207,9 +209,10 @@ class Loops(Statements):
     def _parallel(self, node: ast.For, count: Operand, size: Operand, workspace: Operand = None) -> None:
         if type(count) is not int or type(size) is not int:
             raise KernelError("the count and the size of parallel must be known while compiling")
-        if workspace is not None and not isinstance(getattr(workspace, "kind", None), Layout):
+        if workspace is not None and not (isinstance(workspace, View) and isinstance(workspace.kind, Layout)):
             raise KernelError("the workspace of parallel is a record")
-        loop, scope = self._loop(node, 0, count, 1, False), self.scope
+        loop = self._loop(node, 0, count, 1, False)
+        scope = self.scope
         fixed = {
             name: f"the turns of parallel cannot change {name}" for name in scope.from_before(node, loop.name)
         }
@@ -220,8 +223,10 @@ class Loops(Statements):
             if scope.sums & fixed.keys():
                 raise KernelError(fixed[min(scope.sums & fixed.keys())])
             if size:
-                stack.enter_context(self.effects.independent(loop.index, workspace and workspace.region))
-            if own and size:
+                stack.enter_context(
+                    self.effects.independent(loop.symbol, workspace.region if workspace else None)
+                )
+            if workspace and size:
                 region = Region.whole(Root(is_record=True), workspace.region.shape)
                 scope.values |= dict.fromkeys(own, View(workspace.kind, workspace.code, region))
             if single_run() and count * size >= WORTH_SHARING and not self.is_checking:
@@ -233,7 +238,9 @@ class Loops(Statements):
     def _in_pieces(self, loop: _Loop, count: int, workspace: list[str]) -> None:
         """The loop becomes a function of its own, which does one piece of it."""
         scope = self.scope
-        outer, cells, values = self.builder, scope.cells, scope.values
+        outer = self.builder
+        cells = scope.cells
+        values = scope.values
         mentioned = {each.id for each in ast.walk(loop.node) if isinstance(each, ast.Name)}
         used = sorted(mentioned & {*values, *cells})
         operands = tuple(map(scope.current, used))

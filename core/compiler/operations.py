@@ -71,7 +71,7 @@ class Operations:
             raise KernelError(f"a {type(operand).__name__} is no value that running code can hold")
         if kind is INT and not -(2**63) <= operand < 2**63:
             raise KernelError(f"{operand} does not fit in 64 bits")
-        return Value(kind, PLAIN[kind](operand), Linear(operand) if kind is INT else ZERO)
+        return Value(kind, PLAIN[kind](operand), Linear(int(operand)) if kind is INT else ZERO)
 
     def check(self, fault: Code, message: str) -> None:
         fail_if(self.builder, fault, f"{self.effects.location}: {message}")
@@ -139,8 +139,9 @@ class Operations:
         if not factors:
             bounds = tuple(each.linear for each in values)
             known = Symbol(bounds if function is max else (), bounds if function is min else ())
-            return Value(kind, code, known.linear)
-        linear, step = ZERO, 0
+            return Value(kind, code, known.linear if kind is INT else None)
+        linear = ZERO
+        step = 0
         for value, factor in zip(values, factors, strict=True):
             linear = linear.plus(value.linear, factor)
             step += factor * step_of(value)

@@ -1,6 +1,7 @@
 """Fields, indices and views: finding a place in memory, reading it and storing to it."""
 
 import operator
+from typing import TypeGuard
 
 from llvmlite import ir
 
@@ -16,14 +17,14 @@ from .layouts import Layout
 from .linear import ZERO
 from .operands import Method, Operand, Value, View
 from .operations import Operations, step_of
-from .regions import Region, Root
+from .regions import Promise, Region, Root
 from .scalars import PLAIN
 
 _NUMBER = ArrayType(())
 _OUTPUT = Region.whole(Root(), (2**63,))
 
 
-def is_array(operand: Operand) -> bool:
+def is_array(operand: Operand) -> TypeGuard[View]:
     return isinstance(operand, View) and isinstance(operand.kind, ArrayType)
 
 
@@ -205,7 +206,8 @@ class Places(Operations):
         )
 
     def block(self, matrix: View, row: Operand, column: Operand, rows: Operand, columns: Operand) -> View:
-        kind, shape = _array(matrix, "block", 2), (_size(rows), _size(columns))
+        kind = _array(matrix, "block", 2)
+        shape = (_size(rows), _size(columns))
         if any(map(operator.gt, shape, kind.shape)):
             raise KernelError(f"{kind} has no block of shape {shape}")
         firsts = [self._integer(row), self._integer(column)]
@@ -214,13 +216,14 @@ class Places(Operations):
         return self._moved(matrix, firsts, shape, matrix.region.box([each.linear for each in firsts], shape))
 
     def disjoint(self, first: View, second: View) -> tuple[View, ...]:
-        views, call = (first, second), object()
+        views = first, second
         kinds = [_array(each, "disjoint", 1, 2) for each in views]
         if any(kind.apart for kind in kinds):
             raise KernelError("disjoint takes no array that differs between the turns of across")
         if self.is_checking:
             message = f"{self.effects.location}: the arrays overlap"
             fail_if_overlapping(self.builder, kinds, [first.code, second.code], message)
+        call = Promise(first.region, second.region)
         return tuple(
             View(each.kind, each.code, each.region._replace(promises=(*each.region.promises, (call, side))))
             for side, each in enumerate(views)

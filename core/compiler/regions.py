@@ -16,6 +16,17 @@ class Root:
         self.serial = next(serial_numbers)
 
 
+class Promise:
+    """One call of `disjoint`."""
+
+    def __init__(self, *regions: "Region") -> None:
+        self.serial = min(
+            max((symbol.serial for first in each.origin for symbol, _ in first.terms), default=0)
+            for each in regions
+        )
+        """One of the arrays depends on no younger symbol, so all turns of a younger loop share it."""
+
+
 class Region(NamedTuple):
     """A box inside one array, which is a root or a field of one. A record counts as a vector."""
 
@@ -29,7 +40,7 @@ class Region(NamedTuple):
     """Of the box, along each axis of the array."""
     axes: tuple[int | None, ...]
     """For each axis that the kernel sees, the array's. The one that `column` adds is None."""
-    promises: tuple[tuple[object, int], ...] = ()
+    promises: tuple[tuple[Promise, int], ...] = ()
     """For each call of `disjoint` that this came through, the call and which argument it was."""
 
     @classmethod

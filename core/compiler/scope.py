@@ -107,7 +107,8 @@ class Scope:
     @contextmanager
     def changing(self, node: ast.stmt, besides: str = "") -> Iterator[None]:
         """Around a loop or a branch. A name that is first given a value inside it has none afterwards."""
-        operations, outer = self.operations, self.cells
+        operations = self.operations
+        outer = self.cells
         changed = [name for name in self.from_before(node, besides) if name not in outer]
         moved = [name for name in changed if is_number(self.values[name])]
         reason = "stands for an array, a record or a tuple, so no loop or branch may set it; use another name"

@@ -27,7 +27,8 @@ WORTH_SHARING = 2**15
 """The fewest numbers that a loop must go through, since handing over a piece takes about a microsecond."""
 PIECES = 16
 
-_SYMBOL, _LINE = "twinrun_board", 16
+_SYMBOL = "twinrun_board"
+_LINE = 16
 # Passing a cache line between cores can take 0.3 microseconds, so what is posted together lies in one.
 _HELPERS, _OWNED, _UNCLAIMED, _HELPED = range(0, 4 * _LINE, _LINE)
 _TOP, _JOB = _UNCLAIMED + 1, _UNCLAIMED + 2
@@ -51,7 +52,8 @@ def room(builder: Builder, size: int) -> Iterator[Any]:
 
 class _Board:
     def __init__(self, builder: Builder) -> None:
-        self.builder, module = builder, builder.module
+        self.builder = builder
+        module = builder.module
         self.start = module.globals.get(_SYMBOL) or ir.GlobalVariable(module, INDEX, _SYMBOL)
 
     def at(self, word: int) -> Any:
@@ -105,7 +107,8 @@ def _poster(module: ir.Module) -> ir.Function:
     function.linkage = "internal"
     function.attributes.add("noinline")
     builder = ir.IRBuilder(function.append_basic_block())
-    board, (piece, captured, count) = _Board(builder), function.args
+    board = _Board(builder)
+    (piece, captured, count) = function.args
     with builder.if_then(board.is_positive(board.read(_HELPERS))):
         is_free = builder.not_(board.is_positive(board.change(_OWNED, "xchg", _ONE)))
         with builder.if_then(is_free):
@@ -132,7 +135,8 @@ def helper_code() -> str:
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [INDEX.as_pointer()]), "entry")
     builder = ir.IRBuilder(function.append_basic_block())
-    board, idle = _Board(builder), variable(builder, INDEX(0))
+    board = _Board(builder)
+    idle = variable(builder, INDEX(0))
     board.change(_HELPERS, "add", _ONE)
     with board.repeating(lambda: board.is_positive(builder.load_atomic(function.args[0], "acquire", 8))):
         with builder.if_then(board.is_positive(board.read(_UNCLAIMED))):
@@ -165,13 +169,15 @@ def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
 @contextmanager
 def pieces(builder: Builder, count: int, *captured: Any) -> Iterator[tuple[Any, ...]]:
     """Yield the builder of a piece's code, its number, and what stands for each of `captured` there."""
-    module, values = builder.module, []
+    module = builder.module
+    values = []
     _mapped(captured, values.append)
     kind = ir.LiteralStructType([each.type for each in values])
     function = ir.Function(module, _PIECE, module.get_unique_name(f"{builder.function.name}.piece"))
     function.linkage = "internal"
     inner = ir.IRBuilder(function.append_basic_block())
-    given, numbers = inner.load(inner.bitcast(function.args[0], kind.as_pointer())), iter(range(len(values)))
+    given = inner.load(inner.bitcast(function.args[0], kind.as_pointer()))
+    numbers = iter(range(len(values)))
     yield inner, function.args[1], *_mapped(captured, lambda _: inner.extract_value(given, next(numbers)))
     inner.ret_void()
     held = variable(builder, joined(builder, kind, *values))

@@ -7,7 +7,7 @@ from llvmlite import ir
 from .calls import MOST_RESULTS, Function, Program, result_address
 from .checking import NO_FAULT
 from .errors import KernelError, RefusedError
-from .evaluation import Evaluator
+from .evaluation import Evaluator, bound
 from .kinds import LANES, Kind
 from .operands import Operand, Pending, Value
 from .places import is_array
@@ -16,7 +16,9 @@ from .scalars import PLAIN
 
 class Statements(Evaluator):
     def __init__(self, program: Program, function: Function) -> None:
-        super().__init__(ir.IRBuilder(function.code.append_basic_block()), program)
+        kernel = function.kernel
+        parameters = bound(kernel.tree.name, kernel.tree.args, function.parameters)
+        super().__init__(ir.IRBuilder(function.code.append_basic_block()), program, kernel, parameters)
         self.function = function
         self.effects = function.effects
         self.handed_on = function.handed_on
@@ -73,7 +75,8 @@ class Statements(Evaluator):
 
     def _AugAssign(self, node: ast.AugAssign) -> None:
         """The target's parts are worked out once. An array is changed in place."""
-        target, scope = node.target, self.scope
+        target = node.target
+        scope = self.scope
 
         def changed(old: Operand) -> Operand:
             if isinstance(old, Pending):

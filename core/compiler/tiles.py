@@ -99,7 +99,8 @@ def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: 
         cells = tile(builder, kind, value, down, across)
         for cell, (i, j) in zip(cells, np.ndindex(len(down), len(across)), strict=True):
             if i <= j or down is not across:  # LLVM drops the sums that are not stored
-                for place in ((down[i], across[j]), (across[j], down[i]))[: 1 + mirrored]:
+                at = down[i], across[j]
+                for place in (at, at[::-1]) if mirrored else (at,):
                     save(builder, cell, target.address(builder, pointer, place), target.apart)
 
 

@@ -8,16 +8,15 @@ import ast
 
 from .calls import Function, Program
 from .errors import KernelError, RefusedError
-from .evaluation import bound
 from .loops import Loops
 from .operands import values_in
-from .scope import Scope, assigned, statements_in
+from .scope import statements_in
 
 
 def translate(program: Program, function: Function) -> None:
-    kernel, tree = function.kernel, function.kernel.tree
+    kernel = function.kernel
+    tree = function.kernel.tree
     body = Loops(program, function)
-    body.scope = Scope(body, kernel, bound(tree.name, tree.args, function.parameters), assigned(tree))
     if not any(isinstance(each, ast.Return) and each is not tree.body[-1] for each in statements_in(tree)):
         parameters = values_in(function.parameters)
         body.effects.certain = frozenset(symbol for each in parameters for symbol, _ in each.linear.terms)

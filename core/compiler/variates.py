@@ -17,7 +17,8 @@ _LARGE_MEAN = 10.0
 def gamma(stream: Stream, purpose: int, step: int, row: int, shape: Lanes) -> Lanes:
     """Of scale 1: Marsaglia & Tsang (2000). A shape below 1 is raised by 1, and the number then shrunk."""
     d = where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
-    found, shrink = splat(-1.0), splat(1.0)
+    found = splat(-1.0)
+    shrink = splat(1.0)
     for attempt in range(_TRIES):
         normal, _ = pair(stream, purpose, step, (row << 16) + 2 * attempt, True)
         uniform, spare = pair(stream, purpose, step, (row << 16) + 2 * attempt + 1, False)
@@ -35,7 +36,8 @@ def gamma(stream: Stream, purpose: int, step: int, row: int, shape: Lanes) -> La
 @kernel
 def _small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
     """By inverting the distribution function."""
-    count, term = splat(0.0), exp(-mean)
+    count = splat(0.0)
+    term = exp(-mean)
     total = term
     for n in range(1, 100):
         if not anywhere(uniform > total):
@@ -53,7 +55,9 @@ def poisson(stream: Stream, purpose: int, step: int, row: int, mean: Lanes) -> L
     small = _small_poisson(uniform, where((mean > 0.0) & (mean < _LARGE_MEAN), mean, 0.0))
     found = where(mean < _LARGE_MEAN, small, where(mean < math.inf, -1.0, mean))
     b = 0.931 + 2.53 * sqrt(mean)
-    a, scale, sure = 0.02483 * b - 0.059, 1.1239 + 1.1328 / (b - 3.4), 0.9277 - 3.6224 / (b - 2.0)
+    a = 0.02483 * b - 0.059
+    scale = 1.1239 + 1.1328 / (b - 3.4)
+    sure = 0.9277 - 3.6224 / (b - 2.0)
     for attempt in range(1, _TRIES):
         if not anywhere(found < 0.0):
             break

@@ -121,8 +121,8 @@ def _integrator(point: Point, state: Record, own: FilterState | None, probes: Pr
         twin = point.context.twin
         plain_truth = twin and not point.has_noisy_truth and _is_plain(point.true_model)
         watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
-        leaps = (plain_truth or not twin) and not (point.timeline.cuts or watched)
-        return kind.of(state, twin=twin, plain_truth=plain_truth, leaps=leaps)
+        multistep = (plain_truth or not twin) and not (point.timeline.cuts or watched)
+        return kind.of(state, twin=twin, plain_truth=plain_truth, multistep=multistep)
     return INTEGRATORS[setting.stepping].of(state)
 
 

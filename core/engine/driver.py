@@ -87,7 +87,7 @@ class Run(System):
         for n in range(len(stops)):
             while tick < stops[n]:
                 count = 1
-                if self.integrator.leaps and tick >= 0:
+                if self.integrator.multistep and tick >= 0:
                     due = self.source.next_due(data)
                     count = (due if tick < due and due < stops[n] else stops[n]) - tick
                 if tick < -self.spinup:

@@ -2,7 +2,7 @@
 
 Each state goes through all four stages in registers. The arithmetic is that of `Rk4`, to the bit.
 
-If nothing needs each step, a *leap* takes all those up to the next observation or stop, between one
+If nothing needs each step, the integrator takes all those up to the next observation or stop, between one
 `begin_step` and one `end_step` of the filter. No result may depend on where the stops are.
 """
 
@@ -10,46 +10,35 @@ from ..compiler import Lanes, Matrix, Size, Vector, across, column, kernel, loca
 from ..filters.kalman.unscented import SigmaState
 from ..filters.states import EnsembleState, FilterState, RootState
 from ..models.base import Dynamics
-from .integrators import Rk4, System
+from .integrators import Rk4, System, rk4_step
 
 _WRITTEN_OUT = 4  # columns of a root, which the CPU then works on side by side
 
 
 @kernel
-def _step(model: Dynamics, x: Vector, dt: Lanes, second: Vector, third: Vector, fourth: Vector) -> None:
-    """The last three are room for the stages."""
-    slope, total = local(len(x)), local(len(x))
-    model.rate(x, total)
-    second[:] = x + 0.5 * dt * total
-    for stage, reach, following in ((second, 0.5 * dt, third), (third, dt, fourth)):
-        model.rate(stage, slope)
-        following[:] = x + reach * slope
-        total += 2.0 * slope
-    model.rate(fourth, slope)
-    x += dt / 6.0 * (total + slope)
+def _step(model: Dynamics, x: Vector, dt: Lanes, stages: tuple[Vector, Vector, Vector]) -> None:
+    rk4_step(lambda n, stage, out: model.rate(stage, out), x, dt, stages, local(len(x)), local(len(x)))
 
 
 @kernel
 def _step_columns(model: Dynamics, states: Matrix, dt: Lanes) -> None:
     for n in across(states.shape[1]):
         stage = local(len(states))
-        _step(model, states.T[n], dt, stage, stage, stage)
+        _step(model, states.T[n], dt, (stage, stage, stage))
 
 
 @kernel
-def _step_tangent(
-    model: Dynamics, v: Vector, dt: Lanes, first: Vector, second: Vector, third: Vector, fourth: Vector
-) -> None:
-    """Linearised about the four stages of a state's step."""
-    stage, slope, total = local(len(v)), local(len(v)), local(len(v))
-    model.tangent(first, column(v), column(total))
-    stage[:] = v + 0.5 * dt * total
-    for x, reach in ((second, 0.5 * dt), (third, dt)):
-        model.tangent(x, column(stage), column(slope))
-        stage[:] = v + reach * slope
-        total += 2.0 * slope
-    model.tangent(fourth, column(stage), column(slope))
-    v += dt / 6.0 * (total + slope)
+def _step_tangent(model: Dynamics, v: Vector, dt: Lanes, about: tuple[Vector, ...]) -> None:
+    """A step of the model, linearised `about` the four stages of a state's step."""
+    room = local(len(v))
+    rk4_step(
+        lambda n, stage, out: model.tangent(about[n], column(stage), column(out)),
+        v,
+        dt,
+        (room, room, room),
+        local(len(v)),
+        local(len(v)),
+    )
 
 
 class _InRegisters(Rk4):
@@ -88,16 +77,17 @@ class _OfSigmaPoints(_InRegisters):
 class _OfRoot(_InRegisters):
     @kernel
     def carry(self, model: Dynamics, state: RootState, dt: Lanes) -> None:  # type: ignore
-        size, columns = len(state.estimate), state.root.T
+        size = len(state.estimate)
+        columns = state.root.T
         first, second, third, fourth = local(size), local(size), local(size), local(size)
         first[:] = state.estimate
-        _step(model, state.estimate, dt, second, third, fourth)
+        _step(model, state.estimate, dt, (second, third, fourth))
         if len(columns) <= _WRITTEN_OUT:
             for n in unrolled(len(columns)):
-                _step_tangent(model, columns[n], dt, first, second, third, fourth)
+                _step_tangent(model, columns[n], dt, (first, second, third, fourth))
         else:
             for n in range(len(columns)):
-                _step_tangent(model, columns[n], dt, first, second, third, fourth)
+                _step_tangent(model, columns[n], dt, (first, second, third, fourth))
 
 
 IN_REGISTERS: dict[type[FilterState], type[Rk4]] = {

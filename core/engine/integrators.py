@@ -1,6 +1,7 @@
 """One step of truth and filter together, so that a continuous observation is exact at every stage."""
 
 import math
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from ..compiler import Lanes, Record, Size, Vector, across, corner, kernel, parallel
@@ -14,14 +15,14 @@ class System(Watched):
     """A run, as an integrator sees it."""
 
     def rate(self, state: Any, out: Any, time: Lanes, filtering: bool) -> None:
-        """The derivative of `state`; of its truth alone unless `filtering`."""
+        """The derivative of `state`; of only its truth unless `filtering`."""
         raise NotImplementedError
 
 
 class Integrator(Record):
     stability: ClassVar[float]
     """The largest dt times a rate of decay that is stable."""
-    leaps: Size = 0
+    multistep: Size = 0
     """Whether it takes several steps at once."""
     slope: Record
 
@@ -35,7 +36,7 @@ class Integrator(Record):
 
     @kernel
     def forecast(self, run: System, count: int) -> None:
-        """Step the truth and the filter, and inflate. `count` is 1 unless it `leaps`."""
+        """Step the truth and the filter, and inflate. `count` is 1 unless it is `multistep`."""
         self.step(run, run.state.flat, True)
         run.filter.inflate(run.state.filter)
 
@@ -63,6 +64,31 @@ def _next_stage(state: Vector, slope: Vector, reach: Lanes, stage: Vector, total
             total[i] += 2.0 * slope[i]
 
 
+@kernel
+def rk4_step(
+    rate: Callable[[int, Vector, Vector], None],
+    x: Vector,
+    dt: Lanes,
+    stages: tuple[Vector, Vector, Vector],
+    slope: Vector,
+    total: Vector,
+) -> None:
+    """Advance `x` by the classical Runge-Kutta method. `rate(n, stage, out)` gives the slope at stage n.
+
+    Stage 0 is `x`, and its slope goes to `total`. The others are left in `stages`, which may be one vector
+    three times, and their slopes go to `slope`.
+    """
+    second, third, fourth = stages
+    rate(0, x, total)
+    second[:] = x + 0.5 * dt * total
+    rate(1, second, slope)
+    _next_stage(x, slope, 0.5 * dt, third, total)
+    rate(2, third, slope)
+    _next_stage(x, slope, dt, fourth, total)
+    rate(3, fourth, slope)
+    x += dt / 6.0 * (total + slope)
+
+
 class Rk4(Integrator):
     stability = 2.785
     stage: Record
@@ -74,16 +100,21 @@ class Rk4(Integrator):
 
     @kernel
     def step(self, run: System, part: Vector, filtering: bool) -> None:
-        state, stage = part, corner(self.stage.flat, part)
-        slope, total = corner(self.slope.flat, part), corner(self.total.flat, part)
-        now, dt = run.clock.now, run.clock.length
-        run.rate(run.state, self.total, now, filtering)
-        stage[:] = state + 0.5 * dt * total
-        for reach in (0.5 * dt, dt):
-            run.rate(self.stage, self.slope, now + 0.5 * dt, filtering)
-            _next_stage(state, slope, reach, stage, total)
-        run.rate(self.stage, self.slope, now + dt, filtering)
-        state += dt / 6.0 * (total + slope)
+        now = run.clock.now
+        dt = run.clock.length
+        times = now, now + 0.5 * dt, now + 0.5 * dt, now + dt
+        stage = corner(self.stage.flat, part)
+        # The run takes the records that hold the stage and the slope.
+        rk4_step(
+            lambda n, x, out: run.rate(
+                self.stage if n else run.state, self.slope if n else self.total, times[n], filtering
+            ),
+            part,
+            dt,
+            (stage, stage, stage),
+            corner(self.slope.flat, part),
+            corner(self.total.flat, part),
+        )
 
 
 class Iteration(Integrator):

@@ -31,7 +31,8 @@ from ..compiler.factor import add_identity, keep
 from ..models.base import Dynamics
 from ..models.clock import Clock
 
-_STAGES, _GAMMA = 6, 0.25
+_STAGES = 6
+_GAMMA = 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895)
 _A = (
     (),
@@ -56,7 +57,8 @@ MOST_STEPS = 100_000  # within one dt
 _SHORTEST = 1e-30  # share of dt
 _NUDGE = 1e-3  # of a step, for finite differences; the equations are smooth over a step that is accepted
 _ROUNDING = 1e-14  # of the largest component: an error below this passes in any other
-_PROPAGATOR_FLOOR, _PROPAGATOR_TOLERANCE = 1e-2, 1e-10
+_PROPAGATOR_FLOOR = 1e-2
+_PROPAGATOR_TOLERANCE = 1e-10
 
 
 @kernel
@@ -97,7 +99,8 @@ class _Stages(Record):
     @kernel
     def finish(self, tolerance: Lanes, floor: Lanes) -> Lanes:
         """The step's end goes in `trial`. The answer is the square of the error over what is allowed."""
-        error, worst = self.k[_STAGES - 1], splat(0.0)
+        error = self.k[_STAGES - 1]
+        worst = splat(0.0)
         self.trial += error
         for i in range(self.rows):
             for j in range(self.columns):
@@ -109,7 +112,7 @@ class _Stages(Record):
 
 
 class _Companion(Record):
-    """What is integrated beside the state. As it stands, nothing."""
+    """What is integrated beside the state. This base class adds nothing."""
 
     @optional
     def start(self) -> None:
@@ -144,7 +147,9 @@ class _Propagator(_Companion):
     @kernel
     def stage(self, flow: "Stiff", i: int, time: Lanes, h: Lanes) -> None:
         """That system's Jacobian has the derivative of AV along the state's stage, found by differences."""
-        stages, x, stage = self.stages, flow.state, self.stages.k[i]
+        stages = self.stages
+        x = flow.state
+        stage = self.stages.k[i]
         stages.reach(i)
         flow.model.tangent(x.trial.T[0], stages.trial, stage)
         for nudge in (_NUDGE, -_NUDGE):
@@ -203,7 +208,10 @@ class Stiff(Dynamics):
     @kernel
     def attempt(self, companion: _Companion, time: Lanes, h: Lanes) -> Lanes:
         """One step, whose error it returns as `_Stages.finish` does."""
-        model, state, x, rate = self.model, self.state, self.state.value.T[0], 1.0 / h
+        model = self.model
+        state = self.state
+        x = self.state.value.T[0]
+        rate = 1.0 / h
         if self.timed:
             self.drift[:] = 0.0
             for n, weight in ((2, -0.5), (1, 2.0), (0, -1.5)):
@@ -233,7 +241,9 @@ class Stiff(Dynamics):
         length = self.clock.length
         self.state.value.T[0] = x
         companion.start()
-        elapsed, h, growth = splat(0.0), length, splat(6.0)
+        elapsed = splat(0.0)
+        h = length
+        growth = splat(6.0)
         going = where(x @ x < math.inf, 1.0, 0.0)
         for _ in range(MOST_STEPS):
             if not anywhere(going > 0.0):

@@ -8,7 +8,8 @@ from .slopes import gradient
 from .trees import System, field_and_offset, nodes, place
 
 _MOST_FACTORS = 8
-_DENSE_ENTRIES, _DENSE_SHARE = 200, 0.3
+_DENSE_ENTRIES = 200
+_DENSE_SHARE = 0.3
 
 _Row: TypeAlias = dict[Node, Node]
 """Of a matrix: the entry for each variable or estimated parameter."""
@@ -91,8 +92,10 @@ class _Writer:
         return f"model.{'known' if leaf.operation == 'time' else 'parameters'}[{leaf.value:.0f}]"
 
     def _over_sites(self, lines: list[str], inside: bool) -> list[str]:
-        """With `inside`, a run that is alone has the sites that need no wrapping in its lanes."""
-        sites, low, high = self.sites, -min(self.offsets), max(self.offsets)
+        """With `inside`, the single-run layout has the sites that need no wrapping in its lanes."""
+        sites = self.sites
+        low = -min(self.offsets)
+        high = max(self.offsets)
         wrapped = [
             f"{_site(n)} = i + {n} % {sites} - (0 if i < {sites} - {n} % {sites} else {sites})"
             for n in self.offsets
@@ -111,7 +114,8 @@ class _Writer:
 
     def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
         """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
-        lines, known = list[str](), set[Node]()
+        lines = list[str]()
+        known = set[Node]()
         for needed, statement in statements:
             for node in below(needed, known):
                 known.add(node)
@@ -122,7 +126,7 @@ class _Writer:
             lines = _indented("for n in across(x.shape[1]):", lines)
         if self.system.fields:
             lines = self._over_sites(lines, inside=source == "x" and not self.column)
-        for n in range(len(self.system.estimated) * (self.system.kind != "output")):
+        for n in range(0 if self.system.kind == "output" else len(self.system.estimated)):
             row = f"{self.size} + {n}"
             lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.kind == "map" else "0.0"))
         return "\n    ".join([f"def function(model, {arguments}):", *lines])
@@ -169,7 +173,8 @@ class _Writer:
 
     def _skew_entry(self, s: Node) -> Node:
         """(s(x) + s(0) / 2) / 3 for an affine s, in which each variable then appears once."""
-        graph, origin = self.graph, self._at_unit(s, None)
+        graph = self.graph
+        origin = self._at_unit(s, None)
         terms: dict[Node, list[Node]] = defaultdict(list, {origin: [graph.number(1.5)]})
         for site in sorted((n for n in below([s]) if n.operation == "state"), key=lambda n: n.name):
             number, factor = graph.split(graph.difference(self._at_unit(s, site), origin))
@@ -203,7 +208,9 @@ class _Writer:
 
     def skew(self) -> str:
         """If a quadratic f conserves x'x, then f = Bx with B = (S(x) + S(0) / 2) / 3 and S = Df - Df'."""
-        jacobian, rows, zero = self._jacobian(), [], self.graph.zero
+        jacobian = self._jacobian()
+        rows = []
+        zero = self.graph.zero
         for row, other in zip(jacobian, self._transposed(jacobian), strict=True):
             sites = sorted(row | other, key=lambda site: site.value)
             s = {site: self.graph.difference(row.get(site, zero), other.get(site, zero)) for site in sites}

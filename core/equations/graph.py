@@ -35,7 +35,8 @@ class Node:
 
 def below(roots: Iterable[Node], known: Collection[Node] = ()) -> list[Node]:
     """The roots and all that they need, short of the `known` nodes. Each comes after its operands."""
-    found, waiting = set[Node](), list(roots)
+    found = set[Node]()
+    waiting = list(roots)
     while waiting:
         node = waiting.pop()
         if node not in found and node not in known:
@@ -158,7 +159,7 @@ class Graph:
         factor, rest = self.split(term)
         if rest.operation == "product" or (abs(factor) != 1 and rest is not self.one):
             return True, factor > 0, False, ""
-        return False, False, rest.operation not in LEAVES, rest.name * (rest.operation in LEAVES)
+        return False, False, rest.operation not in LEAVES, rest.name if rest.operation in LEAVES else ""
 
     def _factors(self, tree: Tree, count: int) -> Iterator[tuple[Node, int]]:
         """The bases and whole exponents in `tree` to the power `count`."""

@@ -13,7 +13,8 @@ import numpy as np
 from ..schema.section import Floats
 from .trees import Tree, depends_on, fold, nodes
 
-_PAIRS, _HALVINGS = 128, 18
+_PAIRS = 128
+_HALVINGS = 18
 
 
 class Jump(NamedTuple):
@@ -59,7 +60,8 @@ def _jumps_at(tree: Tree, switch: Tree, parameters: tuple[float, ...]) -> bool:
     ends *= np.geomspace(1e-3, 1e7, _PAIRS)
     ends[..., ::2], ends[:, -1] = np.abs(ends[..., ::2]), np.abs(ends[:, -1])
     low, high = ends
-    side, gaps = value(switch, low), []
+    side = value(switch, low)
+    gaps = []
     for _ in range(2):
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
@@ -74,7 +76,8 @@ def _jumps_at(tree: Tree, switch: Tree, parameters: tuple[float, ...]) -> bool:
 
 def _causes(trees: tuple[Tree, ...], switch: Tree) -> set[int]:
     """The variables that act on the switch, directly or through others."""
-    found, new = set[int](), _places(switch)
+    found = set[int]()
+    new = _places(switch)
     while new:
         found |= new
         new = {place for n in new for place in _places(trees[n])} - found

@@ -30,7 +30,8 @@ MAX_DEPTH = 32
 MAX_EXPONENT = 64
 MAX_OFFSET = 1000
 # Of an expression with its definitions written out.
-MAX_WRITTEN_OUT, _MAX_LEVELS = 10_000, 170
+MAX_WRITTEN_OUT = 10_000
+_MAX_LEVELS = 170
 
 NAME = re.compile(r"[^\W\d]\w{0,63}")
 _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
@@ -71,7 +72,10 @@ def check_name(name: str, field: str) -> None:
 
 class _Parser:
     def __init__(self, text: str, scope: Scope, names: dict[str, Tree], field: str) -> None:
-        self.text, self.scope, self.names, self.field = text, scope, names, field
+        self.text = text
+        self.scope = scope
+        self.names = names
+        self.field = field
         self.tokens = [(token.group(), token.start()) for token in _TOKEN.finditer(text.translate(_TYPESET))]
         self.at = self.depth = self.size = 0
         if len(self.tokens) > MAX_TOKENS:
@@ -114,7 +118,8 @@ class _Parser:
         return "number", value
 
     def chain(self, operand: Callable[[], Tree], sign: str, opposite: str, inverse: str) -> Tree:
-        first, operands = self.at, [operand()]
+        first = self.at
+        operands = [operand()]
         while found := self.accept(sign, opposite):
             operands.append(operand() if found == sign else self.apply(self.at, inverse, operand()))
         return self.apply(first, sign, *operands) if len(operands) > 1 else operands[0]
@@ -146,7 +151,8 @@ class _Parser:
         return tree
 
     def atom(self) -> Tree:
-        at, word = self.at, self.word
+        at = self.at
+        word = self.word
         if self.accept("("):
             inner = self.sum()
             if self.word in ("<", "<=", ">", ">="):
@@ -198,7 +204,8 @@ class _Parser:
         return self.sum()
 
     def choice(self, at: int) -> Tree:
-        left, sign = self.sum(), self.accept("<", "<=", ">", ">=")
+        left = self.sum()
+        sign = self.accept("<", "<=", ">", ">=")
         if not sign:
             raise self.error("expected <, <=, > or >=, as in where(a < b, x, y)")
         compared = (left, self.sum())[:: 1 if "<" in sign else -1]
@@ -222,7 +229,8 @@ class _Parser:
 
     def site(self, tree: Tree, name: str, at: int) -> Tree:
         """A field, or a definition that uses one, at the site in the brackets. In a stencil that may be i."""
-        sites, offset = self.scope.sites, 0
+        sites = self.scope.sites
+        offset = 0
         if self.accept("["):
             if sites:
                 offset = self.count(sites - 1)

@@ -111,7 +111,8 @@ class _Gradient:
         return self.graph.call("side", self._limit(x), self._lean(x))
 
     def _links(self, node: Node) -> list[_Link]:
-        graph, operands = self.graph, node.operands
+        graph = self.graph
+        operands = node.operands
         match node.operation, operands:
             case (("state" | "parameter" | "sign" | "floor"), _):
                 return []
@@ -158,7 +159,8 @@ class _Gradient:
 
     def _slope(self, node: Node, x: Node) -> Node:
         """Of a function of one argument."""
-        graph, name = self.graph, node.operation
+        graph = self.graph
+        name = node.operation
         match name:
             case "scale":
                 return graph.number(node.value)

@@ -44,7 +44,8 @@ class Fourier(Record):
                         total = out[row * rest + k]
                         total[:] = 0.0
                         for r in range(radix):
-                            w, b = self.twiddles[r * row * rest % self.size], x[(j * radix + r) * rest + k]
+                            w = self.twiddles[r * row * rest % self.size]
+                            b = x[(j * radix + r) * rest + k]
                             total[0] += w[0] * b[0] - w[1] * b[1]
                             total[1] += w[0] * b[1] + w[1] * b[0]
 

@@ -6,24 +6,24 @@ from .sensor import Dense
 _ROWS = 8  # whose sums are in registers together
 
 
-def _is_cosine(row: int) -> bool:
-    return row % 2 == 1 or row == 0
-
-
 class Folded(Dense):
     dim: Size
 
     @kernel
     def fold(self, rows: tuple[int, ...], x: Vector, out: Vector) -> None:
-        h, sums, half = self.matrix, local(self.observed), self.dim // 2
+        """Row 0 and the odd rows are cosines."""
+        h = self.matrix
+        sums = local(self.observed)
+        half = self.dim // 2
         for i in rows:
-            sums[i] = h[i, 0] * x[0] if _is_cosine(i) else 0.0
-            if _is_cosine(i) and self.dim % 2 == 0:
-                sums[i] += h[i, half] * x[half]
+            if i == 0 or i % 2 == 1:
+                sums[i] = h[i, 0] * x[0]
+                if self.dim % 2 == 0:
+                    sums[i] += h[i, half] * x[half]
         for j in range(1, self.dim - half):
             even, odd = x[j] + x[self.dim - j], x[j] - x[self.dim - j]
             for i in rows:
-                sums[i] += h[i, j] * (even if _is_cosine(i) else odd)
+                sums[i] += h[i, j] * (even if i == 0 or i % 2 == 1 else odd)
         for i in rows:
             out[i] = sums[i]
 

@@ -32,7 +32,8 @@ from ..states import CovarianceState
 
 # With Q = 0 some eigenvalues of P tend to zero. The integrator's error takes them just below, and from
 # there they would grow. As shares of the trace: what is mended, and what is past mending.
-_SLIPPED, _BROKEN = 1e-6, 1e-3
+_SLIPPED = 1e-6
+_BROKEN = 1e-3
 
 
 class _Jacobian(Record):
@@ -114,7 +115,7 @@ class Riccati(Filter):
             q=covariances.squared(weight),
             noise=whitening(covariances.inverse(self.weight_root(setting))),
             a=self._linearisation(setting),
-            noisy=setting.width * (setting.model.has_noise and self.knows_spread(setting)),
+            noisy=setting.width if setting.model.has_noise and self.knows_spread(setting) else 0,
         )
 
 

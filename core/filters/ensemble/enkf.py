@@ -120,8 +120,10 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         return transform(rows, observed, self.particles, self.update == "sqrt")
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
-        n, parts = self.particles, domains(setting, self.localization_radius, self.particles)
-        rows, near = 1 if self.localization_radius else setting.width, layout_of(parts).constants["near"]
+        n = self.particles
+        parts = domains(setting, self.localization_radius, self.particles)
+        rows = 1 if self.localization_radius else setting.width
+        near = layout_of(parts).constants["near"]
         analysis = self._analysis(rows, near)
         if self.localization_radius:
             analysis = Localised(domains=parts, local=Local(near=near, particles=n, analysis=analysis))
@@ -129,7 +131,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
             **self.shared(setting),
             perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
             analysis=analysis,
-            past=Past(**ring(setting), count=n * bool(self.lag), rows=rows),
+            past=Past(**ring(setting), count=n if self.lag else 0, rows=rows),
             share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
         )
 

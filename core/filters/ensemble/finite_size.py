@@ -26,7 +26,8 @@ from ...compiler.factor import add_identity, cholesky, frobenius, solve, solve_l
 from ...compiler.functions import exp
 from .transforms import Analysis, Past, Transform, transform
 
-_TOLERANCE, _MOST_STEPS = 1e-6, 30
+_TOLERANCE = 1e-6
+_MOST_STEPS = 30
 
 
 class Hyperprior(Record):
@@ -46,7 +47,8 @@ class Hyperprior(Record):
         self.inverse[:] = 0.0
         add_identity(self.inverse, 1.0)
         solve_lower(self.factor, self.inverse)
-        length, n = frobenius(self.inverse), self.count
+        length = frobenius(self.inverse)
+        n = self.count
         e, c = 1.0 + 1.0 / n, n / (n - 1.0)
         mode = exp((length * length + (n - self.size)) * (0.5 / n * math.log(e / c)))
         return self.confidence * e / mode, self.confidence * c * mode
@@ -71,7 +73,8 @@ class _FiniteSize(Analysis):
     def precision(self) -> Lanes:
         """The z = c / (e + |w|^2) for which w = inverse(Y'Y + z) Y'd, by Newton's method from 1."""
         e, c = self.hyperprior.coefficients(self.gram)
-        z, going = splat(1.0), splat(1.0)
+        z = splat(1.0)
+        going = splat(1.0)
         for _ in range(_MOST_STEPS):
             self.factor[:] = self.gram
             add_identity(self.factor, z)

@@ -74,12 +74,11 @@ class IterativeEnkf(EnsembleKalmanOptions):
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         assert setting.rerunning
-        n, lag, parts = (
-            self.particles,
-            setting.smoother_sizes.lag,
-            domains(setting, self.localization_radius, self.particles),
-        )
-        sizes, adaptive = layout_of(parts).constants, self.inflation == "adaptive"
+        n = self.particles
+        lag = setting.smoother_sizes.lag
+        parts = domains(setting, self.localization_radius, self.particles)
+        sizes = layout_of(parts).constants
+        adaptive = self.inflation == "adaptive"
         weights = _Weights(
             count=n,
             parts=sizes["count"],
@@ -92,7 +91,7 @@ class IterativeEnkf(EnsembleKalmanOptions):
             **self.shared(setting),
             lag=lag,
             ends=lag + 1,
-            blocks=1 + lag * bool(self.diffusion(setting)),
+            blocks=1 + lag if self.diffusion(setting) else 1,
             iterations=self.iterations,
             weights=weights,
             window=setting.rerunning.window(self.state(setting)),
@@ -135,7 +134,8 @@ class _Weights(Record):
     @kernel
     def improve(self, part: int, y: Matrix, v: Vector, going: Lanes) -> Lanes:
         """One Gauss-Newton step, in the lanes that are still going. The answer is its square."""
-        u, prior = self.u[part], splat(1.0)
+        u = self.u[part]
+        prior = splat(1.0)
         self.domains.select(part, y, self.y)
         self.domains.select(part, v, self.v)
         self.slopes[:] = self.y @ self.inverse[part]
@@ -210,7 +210,9 @@ class _Iterative(EnsembleKalman):
     @kernel
     def rerun(self, last: int, first_saved: int, last_saved: int, data: Data) -> None:
         """Run `trial` from the window's start to observation `last`, and summarise those saved times."""
-        particles, smoother, saved = self.window[EnsembleState].particles, self.smoother, first_saved
+        particles = self.window[EnsembleState].particles
+        smoother = self.smoother
+        saved = first_saved
         self.window.rewind()
         particles[:] = self.trial[0]
         for cycle in range(max(self.cycles - self.lag, 0), last):
@@ -229,7 +231,8 @@ class _Iterative(EnsembleKalman):
     @kernel
     def slide(self, state: EnsembleState, tick: int, data: Data) -> None:
         """Take in the newest cycle, and leave the oldest behind if the window is full."""
-        particles, cycle = self.window[EnsembleState].particles, self.cycles
+        particles = self.window[EnsembleState].particles
+        cycle = self.cycles
         if self.blocks > 1:
             self.window.run(tick, data)
             state.particles -= particles

@@ -34,13 +34,14 @@ def _neighbours(
 ) -> tuple[NDArray[np.intp], Floats]:
     """For each component, the nearest observations and the roots of their tapers. Some may be out of
     reach."""
-    ring, sites = Ring(np.frombuffer(components), length), np.frombuffer(observed)
+    ring = Ring(np.frombuffer(components), length)
+    sites = np.frombuffer(observed)
     reach = 2 * _HALF_WIDTH * radius
     # On a small ring each observation counts once, by the shorter way.
     count = min(_rounded_up(max(ring.most_within(sites, reach), 1), particles), len(sites))
     indices, distances = ring.nearest(sites, count)
     tapers = _taper(distances.clip(max=reach) / (_HALF_WIDTH * radius))
-    return indices, np.sqrt(tapers) * (distances < reach)
+    return indices, np.where(distances < reach, np.sqrt(tapers), 0.0)
 
 
 class Domains(Record):

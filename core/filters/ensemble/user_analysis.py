@@ -122,7 +122,8 @@ class _Update(plugins.Function):
         repeats = np.all([(each[1:] == each[:-1]).all(axis=(1, 2)) for each in inputs], axis=0).tolist()
         finite = np.all([np.isfinite(each).all(axis=(1, 2)) for each in inputs[1:4]], axis=0)
         for lane, (seed, member, cycle, *values) in enumerate(known[:, :, 0].tolist()):
-            rows, before = np.flatnonzero(present[lane]), particles[lane].T.copy()
+            rows = np.flatnonzero(present[lane])
+            before = particles[lane].T.copy()
             if lane and repeats[lane - 1]:
                 particles[lane] = particles[lane - 1]
             elif not finite[lane]:

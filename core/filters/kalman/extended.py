@@ -84,7 +84,7 @@ class Kalman(CarriesRoot):
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
         directions = self.tracked(setting)
         fields = self.serial(setting, directions, directions) | {
-            "group": _GROUP * (directions >= 2 * _GROUP),
+            "group": _GROUP if directions >= 2 * _GROUP else 0,
             "first": colouring(self.initial_root(setting)),
             "model_noise": root_noise(self.diffusion(setting), setting, directions),
         }
@@ -190,7 +190,9 @@ class Potter(SerialUpdate[RootState]):
     @kernel
     def take_group(self, first: int, root: Matrix) -> None:
         """The same updates as three products: the WY form of Bischof & Van Loan (1987)."""
-        h, seen, shrunk = block(self.h, first, 0, self.group, self.width), self.seen, self.shrunk_rows
+        h = block(self.h, first, 0, self.group, self.width)
+        seen = self.seen
+        shrunk = self.shrunk_rows
         seen[:] = h @ root
         for n in range(self.group):
             self.residuals[first + n] -= h[n] @ self.change

@@ -8,6 +8,7 @@ from ...compiler import (
     Vector,
     block,
     corner,
+    disjoint,
     kernel,
     parallel,
     splat,
@@ -18,6 +19,14 @@ from ...compiler.factor import add_identity, cholesky, log_determinant, solve_lo
 
 PANEL = 24  # columns
 _DEEP = 4 * PANEL  # columns that are read at a time where there are so many, since short rows waste the cache
+
+
+@kernel
+def _subtract(panel: Matrix, left: Matrix, right: Matrix) -> None:
+    """`left` and `right` come from the columns before the panel."""
+    panel, left = disjoint(panel, left)
+    panel, right = disjoint(panel, right)
+    panel -= left @ right.T
 
 
 class Information(Record):
@@ -40,22 +49,23 @@ class Information(Record):
     spare: Matrix = zeros("stacked", "panel")
 
     @kernel
-    def eliminate(self, rows: Matrix, first: int) -> None:
-        """Take from the panel at `first` what the earlier panels explain."""
-        target = block(rows, 0, first, len(rows), PANEL)
+    def eliminate(self, rows: Matrix, pivots: Matrix, first: int) -> None:
+        """Take from the panel at `first` what the earlier panels explain. `pivots` are its rows of L."""
+        panel = block(rows, 0, first, len(rows), PANEL)
         deep = first // _DEEP * _DEEP
-        for earlier in range(0, deep, _DEEP):
-            target -= (
-                block(rows, 0, earlier, len(rows), _DEEP) @ block(self.factor, first, earlier, PANEL, _DEEP).T
-            )
+        if self.padded > _DEEP:
+            for earlier in range(0, deep, _DEEP):
+                _subtract(
+                    panel, block(rows, 0, earlier, len(rows), _DEEP), block(pivots, 0, earlier, PANEL, _DEEP)
+                )
         for earlier in range(deep, first, PANEL):
-            target -= (
-                block(rows, 0, earlier, len(rows), PANEL) @ block(self.factor, first, earlier, PANEL, PANEL).T
+            _subtract(
+                panel, block(rows, 0, earlier, len(rows), PANEL), block(pivots, 0, earlier, PANEL, PANEL)
             )
 
     @kernel
-    def divide(self, rows: Matrix, first: int, spare: Matrix) -> None:
-        self.eliminate(rows, first)
+    def divide(self, rows: Matrix, pivots: Matrix, first: int, spare: Matrix) -> None:
+        self.eliminate(rows, pivots, first)
         target = block(rows, 0, first, len(rows), PANEL)
         spare[:] = target
         target[:] = spare @ self.inverse.T
@@ -63,7 +73,9 @@ class Information(Record):
     @kernel
     def update(self, v: Vector, root: Matrix, estimate: Vector) -> tuple[Lanes, Lanes]:
         """Once `y` is set. It gives v' inverse(I + YY') v, and ln det(I + YY')."""
-        factor, weights, log_det = self.factor, corner(self.rows[self.width], root[0]), splat(0.0)
+        factor = self.factor
+        weights = corner(self.rows[self.width], root[0])
+        log_det = splat(0.0)
         factor[:] = 0.0
         self.transposed[:] = self.y.T
         symmetric(block(factor, 0, 0, self.directions, self.directions))[:] = self.transposed @ self.y
@@ -71,7 +83,8 @@ class Information(Record):
         corner(self.rows, root)[:] = root
         weights[:] = self.transposed @ v
         for first in range(0, self.padded, PANEL):
-            self.eliminate(block(factor, first, 0, PANEL, self.padded), first)
+            pivots = block(factor, first, 0, PANEL, self.padded)
+            self.eliminate(pivots, pivots, first)
             diagonal = block(factor, first, first, PANEL, PANEL)
             cholesky(diagonal)
             log_det += log_determinant(diagonal)
@@ -81,8 +94,9 @@ class Information(Record):
             for n in parallel(self.padded // PANEL, PANEL * self.padded):
                 if n * PANEL > first:
                     spare = block(self.spare, n * PANEL, 0, PANEL, PANEL)
-                    self.divide(block(factor, n * PANEL, 0, PANEL, self.padded), first, spare)
-            self.divide(self.rows, first, self.spare)
+                    below, above = disjoint(block(factor, n * PANEL, 0, PANEL, self.padded), pivots)
+                    self.divide(below, above, first, spare)
+            self.divide(self.rows, pivots, first, self.spare)
         root[:] = corner(self.rows, root)
         estimate += root @ weights
         return v @ v - weights @ weights, log_det

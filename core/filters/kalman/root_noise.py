@@ -72,7 +72,8 @@ class _ProjectedNoise(_FullNoise):
 def root_noise(diffusion: Diffusion | None, setting: Setting, directions: int) -> RootNoise:
     if diffusion is None:
         return RootNoise()
-    width, step = setting.width, step_covariance(diffusion, setting.width, setting.stepping)
+    width = setting.width
+    step = step_covariance(diffusion, setting.width, setting.stepping)
     both = directions + width * layout_of(step).constants["count"]
     return (_FullNoise if directions == width else _ProjectedNoise)(
         width=width, directions=directions, both=both, step=step

@@ -63,7 +63,9 @@ class RootSmoother(Smoother):
         self.total[:] = 0.0
         for n in range(self.saved - 1, first - 1 if first < last else self.saved, -1):
             slot = n % self.kept
-            link, root, row = self.links[slot], self.roots[slot], self.spare[0]
+            link = self.links[slot]
+            root = self.roots[slot]
+            row = self.spare[0]
             row[:] = self.offsets[slot] + link @ self.mean
             self.mean[:] = row
             self.spare[:] = link @ self.total

@@ -52,7 +52,8 @@ class SerialUpdate(Algorithm[S]):
     @kernel
     def take(self, i: int) -> None:
         """Begin with observation i, once `f` and its residual are set."""
-        f, noise = self.f, self.noise.variance(i)
+        f = self.f
+        noise = self.noise.variance(i)
         s = noise + f @ f
         if self.noise.has_exact:
             self.peaks[i] = where(s > self.peaks[i], s, self.peaks[i])
@@ -76,7 +77,8 @@ class SerialUpdate(Algorithm[S]):
 
     @kernel
     def score(self) -> tuple[Lanes, Lanes]:
-        misfit, log_det = splat(0.0), self.noise.log_determinant()
+        misfit = splat(0.0)
+        log_det = self.noise.log_determinant()
         for i in range(self.observed):
             misfit += self.residuals[i] * self.residuals[i] / self.pivots[i]
             log_det += where(self.known[i] > 0.0, -math.log(2.0 * math.pi), log(self.pivots[i]))

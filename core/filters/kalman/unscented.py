@@ -62,12 +62,14 @@ class Unscented(CarriesRoot):
 
     def state(self, setting: Setting) -> SigmaState:
         n = setting.width
-        gathered = n * bool(self.diffusion(setting))
+        gathered = n if self.diffusion(setting) else 0
         return SigmaState(width=n, directions=2 * n + gathered, pairs=2 * n, gathered=gathered)
 
     def algorithm(self, setting: Setting) -> Algorithm[SigmaState]:
-        n, diffusion = setting.width, self.diffusion(setting)
-        square, gathered = self.alpha**2 * (n + self.kappa), n * bool(diffusion)
+        n = setting.width
+        diffusion = self.diffusion(setting)
+        square = self.alpha**2 * (n + self.kappa)
+        gathered = n if diffusion else 0
         share = n / square
         return _Unscented(
             **self.serial(setting, 2 * n + gathered, gathered),

@@ -35,7 +35,8 @@ class Paths(Smoother):
     @kernel
     def count_ancestors(self, weights: Vector) -> None:
         """Resampling keeps the order, so the heirs of one particle lie side by side."""
-        squares, family = splat(0.0), weights[0]
+        squares = splat(0.0)
+        family = weights[0]
         for n in range(1, self.count):
             other = self.lineage[n] > self.lineage[n - 1]
             squares += where(other, family * family, 0.0)

@@ -95,7 +95,7 @@ class Particle(CarriesCovariance, Smooths):
             threshold=self.resample_below * n,
             bandwidth=self.jitter_in(setting) * n ** (-1 / (setting.width + 4)),
             effective=float(n),
-            paths=Paths(**ring(setting), count=n * bool(self.lag), fewest=float(n)),
+            paths=Paths(**ring(setting), count=n if self.lag else 0, fewest=float(n)),
         )
 
 
@@ -144,7 +144,8 @@ class Bootstrap(EnsembleForecast):
         bit."""
         self.average(state)
         if anywhere(where(state.estimate @ state.estimate < math.inf, 0.0, 1.0) > 0.0):
-            left, gone = splat(0.0), splat(0.0)
+            left = splat(0.0)
+            gone = splat(0.0)
             for n in range(self.count):
                 alive = state.particles.T[n] @ state.particles.T[n] < math.inf
                 gone += where(alive, 0.0, self.settled[n])
@@ -165,7 +166,8 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def variances(self, state: EnsembleState, out: Vector) -> None:
         for i in range(len(out)):
-            row, mean = state.particles[i], state.estimate[i]
+            row = state.particles[i]
+            mean = state.estimate[i]
             out[i] = weighted_covariance(self.weights, row, mean, row, mean)
 
     @kernel
@@ -190,9 +192,11 @@ class Bootstrap(EnsembleForecast):
 
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
-        least, total = splat(math.inf), splat(0.0)
+        least = splat(math.inf)
+        total = splat(0.0)
         for n in across(self.count):
-            predicted, residual = self.predicted.T[n], self.y.T[n]
+            predicted = self.predicted.T[n]
+            residual = self.y.T[n]
             predicted[:] = self.centre + residual
             residual[:] = sensor.innovation + self.bias - residual
             sensor.angles.wrap(residual)
@@ -224,7 +228,8 @@ class Bootstrap(EnsembleForecast):
         """Evenly spaced points, from one uniform number, pick from the running sum of the weights."""
         offset, _ = pair(self.stream, RESAMPLING, self.cycles, 0, False)
         self.ancestors[:] = 0.0
-        total, taken = splat(0.0), splat(0.0)
+        total = splat(0.0)
+        taken = splat(0.0)
         for n in range(self.count):
             chosen = (self.weights[n] > 0.0) & (taken < self.count)
             scatter(self.ancestors, taken, where(chosen, n, gather(self.ancestors, taken)))
@@ -239,7 +244,9 @@ class Bootstrap(EnsembleForecast):
     def find_spread(self, state: EnsembleState) -> None:
         """The root of the jitter's covariance. If one particle has all the weight, the weights are
         ignored."""
-        squares, weights, x = 1.0 / self.effective, self.misfits, state.particles
+        squares = 1.0 / self.effective
+        weights = self.misfits
+        x = state.particles
         collapsed = squares > 1.0 - 2e-10
         for n in range(self.count):
             even = where(x.T[n] @ x.T[n] < math.inf, 1.0 / self.count, 0.0)
@@ -256,7 +263,9 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def shake(self, particles: Matrix) -> None:
         """Every copy of a particle that was drawn more than once."""
-        ancestors, copied, white = self.ancestors, self.misfits, self.anomalies
+        ancestors = self.ancestors
+        copied = self.misfits
+        white = self.anomalies
         copied[:] = 0.0
         for n in range(1, self.count):
             same = (ancestors[n] <= ancestors[n - 1]) & (self.bandwidth > 0.0)

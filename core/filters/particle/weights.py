@@ -8,7 +8,8 @@ from ...compiler import Lanes, Vector, across, anywhere, gather, kernel, splat, 
 @kernel
 def weighted_mean(weights: Vector, values: Vector) -> Lanes:
     """A particle without weight may be no number."""
-    plain, total = weights @ values, splat(0.0)
+    plain = weights @ values
+    total = splat(0.0)
     if anywhere(where(abs(plain) < math.inf, 0.0, 1.0) > 0.0):
         for n in across(len(weights)):
             total += where(weights[n] > 0.0, weights[n] * values[n], 0.0)

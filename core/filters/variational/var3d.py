@@ -29,7 +29,8 @@ class Var3d(HasBackground):
     name: Literal["var3d"] = "var3d"
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
-        background, operator = self.background(setting), setting.observations.operator
+        background = self.background(setting)
+        operator = setting.observations.operator
         if setting.timing == "discrete":
             return {}
         if self.climatology_scale:
@@ -44,7 +45,10 @@ class Var3d(HasBackground):
         return {"eta" if self.eta else "background_covariance": float(rate)}
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        d, m, c, noise = setting.dim, setting.observed, self.background(setting), self.assumed_root(setting)
+        d = setting.dim
+        m = setting.observed
+        c = self.background(setting)
+        noise = self.assumed_root(setting)
         if setting.timing == "discrete":
             return FixedBackground(
                 dim=d, observed=m, c=c, gamma=covariances.squared(noise), varying=self.noise_varies(setting)

@@ -80,7 +80,8 @@ class Var4d(HasBackground, EstimatesParameters):
 
     def algorithm(self, setting: Setting) -> Algorithm[RootState]:
         assert setting.rerunning
-        lag, width = setting.smoother_sizes.lag, setting.width
+        lag = setting.smoother_sizes.lag
+        width = setting.width
         shift = min(self.shift or lag, lag)
         background = np.diag([0.0] * setting.dim + [each.variance for each in self.estimate.values()])
         background[: setting.dim, : setting.dim] = self.background(setting)
@@ -147,7 +148,8 @@ class _Variational(Potter):
     def cost(self, sensor: Sensor, first: int, count: int, data: Data) -> Lanes:
         """Twice the cost at v, of the observations after `first`. It sets `hessian`, and `gradient`
         downhill."""
-        path, total = self.window[RootState], self.v @ self.v
+        path = self.window[RootState]
+        total = self.v @ self.v
         self.launch()
         self.gradient[:] = -1.0 * self.v
         self.hessian[:] = 0.0
@@ -168,11 +170,14 @@ class _Variational(Potter):
 
     @kernel
     def minimise(self, sensor: Sensor, first: int, count: int, data: Data) -> None:
-        least, going, fell = splat(math.inf), splat(1.0), splat(0.0)
+        least = splat(math.inf)
+        going = splat(1.0)
+        fell = splat(0.0)
         for _ in range(self.iterations):
             cost = self.cost(sensor, first, count, data)
             better = where(cost <= least, going, 0.0)
-            fell, least = where(going > 0.0, better, fell), where(better > 0.0, cost, least)
+            fell = where(going > 0.0, better, fell)
+            least = where(better > 0.0, cost, least)
             cholesky(self.hessian)
             self.change[:] = self.gradient
             solve(self.hessian, self.change)
@@ -193,7 +198,8 @@ class _Variational(Potter):
 
     @kernel
     def look_back(self, sensor: Sensor, state: RootState, clock: Clock, data: Data) -> None:
-        paths, path = self.paths, self.window[RootState]
+        paths = self.paths
+        path = self.window[RootState]
         n = paths.seen % self.batch
         first = paths.seen - n
         if n == 0:

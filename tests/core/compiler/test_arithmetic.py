@@ -48,13 +48,13 @@ class Rooting(Record):
         inverse_root(self.a, self.root, self.step, self.spare)
 
 
-@pytest.mark.parametrize("alone", [0, 1])
+@pytest.mark.parametrize("single_run", [0, 1])
 @pytest.mark.parametrize("condition", [2, 1e8, 1e15])
-def test_the_inverse_root_loses_no_more_than_rounding_the_matrix_does(alone, condition):
+def test_the_inverse_root_loses_no_more_than_rounding_the_matrix_does(single_run, condition):
     values = np.geomspace(1, condition, 18)
     for seed in range(10):
         vectors = np.linalg.qr(np.random.default_rng(seed).normal(size=(18, 18)))[0]
         a = vectors * values @ vectors.T
-        root = after(Rooting(single_run=alone, a=(a + a.T) / 2), Rooting.root)
+        root = after(Rooting(single_run=single_run, a=(a + a.T) / 2), Rooting.root)
         relative = values**0.25 * (vectors.T @ root @ vectors) * values[:, None] ** 0.25
         assert np.abs(relative - np.eye(18)).max() < 1e-14 + np.finfo(float).eps * condition

@@ -60,6 +60,6 @@ def test_a_damaged_or_full_cache_only_costs_time(tmp_path):
 
 def test_a_second_process_gives_the_same_machine_code():
     code = "define double @twice(double %x) {\n %y = fadd double %x, %x\n ret double %y\n}"
-    alone = backend.machine_code(code, machine.CPU, machine.FEATURES, 1)
+    here = backend.machine_code(code, machine.CPU, machine.FEATURES, 1)
     with backend._busy:
-        assert backend.machine_code(code, machine.CPU, machine.FEATURES, 1) == alone
+        assert backend.machine_code(code, machine.CPU, machine.FEATURES, 1) == here

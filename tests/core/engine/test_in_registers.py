@@ -1,5 +1,4 @@
-"""States that step in registers, and leap from one observation to the next, have the bits of the plain
-RK4."""
+"""States that step in registers, several steps at once, have the bits of the plain RK4."""
 
 import numpy as np
 import pytest

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
+from twinrun.core.compiler.checking import checking
 from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.engine.point import Point
 from twinrun.core.spec.experiment import Experiment
@@ -68,7 +69,8 @@ def test_both_layouts_agree(spec, filter, monkeypatch):
     found = []
     for is_single_run in (False, True):
         monkeypatch.setattr(Point, "is_single_run", is_single_run)
-        found.append(results(spec | {"filter": filter}))
+        with checking():
+            found.append(results(spec | {"filter": filter}))
     assert (found[0]["status"] == 0).all()
     for name in found[0].data_vars:
         np.testing.assert_allclose(found[1][name], found[0][name], rtol=1e-8, atol=1e-9, err_msg=name)
