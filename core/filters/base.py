@@ -36,7 +36,7 @@ class Algorithm(Record, Generic[S]):
 
     @optional
     def begin_step(self, model: Dynamics, clock: Clock, state: S) -> None:
-        """Before each step, or each leap of several; see `engine/in_registers.py`."""
+        """Before each step, or before several that are taken at once; see `engine/in_registers.py`."""
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: S, out: S) -> None:
@@ -52,7 +52,7 @@ class Algorithm(Record, Generic[S]):
 
     @optional
     def end_step(self, state: S) -> None:
-        """After each step or leap."""
+        """After each step, or after several that are taken at once."""
 
     @optional
     def expect(self, sensor: Sensor, state: S) -> None:

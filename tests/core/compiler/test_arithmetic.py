@@ -8,16 +8,14 @@ from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.exponential import decay
 from twinrun.core.compiler.factor import inverse_root
 from twinrun.core.compiler.records import layout_of, write
-from twinrun.core.engine.batch import into_lanes
-from twinrun.core.observing.sources import Data
 
 
 def after(record, field):
     """Its value once the record's `advance` has run."""
     layout, nothing = layout_of(record), np.zeros(0, np.intp)
-    write(record, start := np.zeros(layout.size))
-    groups = into_lanes(start[None], layout.runs)
-    compiled(layout)(groups, aligned_zeros(1, 1), 0, nothing, nothing, Data(*[np.zeros((0, 0))] * 3))
+    groups = aligned_zeros(1, layout.size, layout.runs)
+    write(record, groups[0, :, 0])
+    compiled(layout)(groups, aligned_zeros(1, 1, layout.runs), 0, nothing, nothing, ())
     return groups[0, layout.positions(field), 0]
 
 
