@@ -45,8 +45,8 @@ def program_of(spec):
     return program
 
 
-def halfway(particles, predicted, observation, covariance):
-    return particles + (observation - predicted.mean(axis=0)) / 2
+def halfway(particles, observed, y, noise_covariance, rng):
+    return particles + (y + rng.normal(size=observed.shape) - observed) / 2
 
 
 def with_analysis(spec):

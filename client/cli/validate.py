@@ -4,7 +4,7 @@ from .output import print_json, warn
 
 def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
     """Check a spec and measure it, without running it."""
-    from .. import validation, sources, tables
+    from .. import sources, tables, validation
 
     document = validation.validate(spec, overrides=sources.assignments(sets))
     warn(document["warnings"])

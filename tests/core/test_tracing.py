@@ -27,7 +27,19 @@ def test_a_replay_has_the_bits_of_the_code_wherever_it_decides_alike():
 
 @pytest.mark.parametrize(
     "leak",
-    [float, int, round, hash, repr, math.sqrt, np.exp, np.array, np.linalg.norm, lambda x: x**2, lambda x: np.full(2, x)],
+    [
+        float,
+        int,
+        round,
+        hash,
+        repr,
+        math.sqrt,
+        np.exp,
+        np.array,
+        np.linalg.norm,
+        lambda x: x**2,
+        lambda x: np.full(2, x),
+    ],
 )
 def test_no_number_leaves_the_tape_unseen(leak):
     with pytest.raises(UntraceableError):

@@ -8,16 +8,14 @@ from twinrun.core.compiler.compiling import compiled
 from twinrun.core.compiler.exponential import decay
 from twinrun.core.compiler.factor import inverse_root
 from twinrun.core.compiler.records import layout_of, write
-from twinrun.core.engine.batch import into_lanes
-from twinrun.core.observing.sources import Data
 
 
 def after(record, field):
     """Its value once the record's `advance` has run."""
     layout, nothing = layout_of(record), np.zeros(0, np.intp)
-    write(record, start := np.zeros(layout.size))
-    groups = into_lanes(start[None], layout.runs)
-    compiled(layout)(groups, aligned_zeros(1, 1), 0, nothing, nothing, Data(*[np.zeros((0, 0))] * 3))
+    groups = aligned_zeros(1, layout.size, layout.runs)
+    write(record, groups[0, :, 0])
+    compiled(layout)(groups, aligned_zeros(1, 1, layout.runs), 0, nothing, nothing, ())
     return groups[0, layout.positions(field), 0]
 
 
@@ -48,13 +46,13 @@ class Rooting(Record):
         inverse_root(self.a, self.root, self.step, self.spare)
 
 
-@pytest.mark.parametrize("alone", [0, 1])
+@pytest.mark.parametrize("single_run", [0, 1])
 @pytest.mark.parametrize("condition", [2, 1e8, 1e15])
-def test_the_inverse_root_loses_no_more_than_rounding_the_matrix_does(alone, condition):
+def test_the_inverse_root_loses_no_more_than_rounding_the_matrix_does(single_run, condition):
     values = np.geomspace(1, condition, 18)
     for seed in range(10):
         vectors = np.linalg.qr(np.random.default_rng(seed).normal(size=(18, 18)))[0]
         a = vectors * values @ vectors.T
-        root = after(Rooting(single_run=alone, a=(a + a.T) / 2), Rooting.root)
+        root = after(Rooting(single_run=single_run, a=(a + a.T) / 2), Rooting.root)
         relative = values**0.25 * (vectors.T @ root @ vectors) * values[:, None] ** 0.25
         assert np.abs(relative - np.eye(18)).max() < 1e-14 + np.finfo(float).eps * condition

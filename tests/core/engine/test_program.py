@@ -24,7 +24,9 @@ DISCRETE = {
     "ensemble": {"members": 5, "initial_std": 1},
     "time": {"dt": 0.01, "end": 0.24},
 }
-CONTINUOUS = changed(DISCRETE, observations={"noise_std": 1}, time={"dt": 0.001, "end": 0.024, "save_every": 0.004})
+CONTINUOUS = changed(
+    DISCRETE, observations={"noise_std": 1}, time={"dt": 0.001, "end": 0.024, "save_every": 0.004}
+)
 CLIMATE = {"climatology_time": 10}
 FILTERS = [
     changed(DISCRETE, filter=filter)

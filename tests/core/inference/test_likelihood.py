@@ -52,7 +52,9 @@ def test_a_curve_has_the_likelihood_of_its_residuals_until_it_blows_up(tmp_path)
     }
     f = twinrun.likelihood(spec, ["model.parameters.a", "ensemble.initial.0", "observations.noise_std"])
     for a, start, std in [(0.1, 1, 0.1), (-0.3, 2, 1), (0.2, 0.5, 3), (0, 0, 1)]:
-        assert f([a, start, std]) == pytest.approx(stats.norm.logpdf(values, start * np.exp(a * times), std).sum())
+        assert f([a, start, std]) == pytest.approx(
+            stats.norm.logpdf(values, start * np.exp(a * times), std).sum()
+        )
     assert f([50, 1, 1]) == f([0.1, 1, 0]) == -np.inf
 
 

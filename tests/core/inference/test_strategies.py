@@ -21,7 +21,9 @@ def test_a_fit_has_the_peak_and_the_intervals_of_a_gaussian():
             found.trials.receive([row], members, np.full((1, 1, 1), -law.logpdf([values[R], values[Q]])))
         return True
 
-    (evaluator,) = search(planned(ROOT / "examples/nile-fit.yaml", None, DEFAULT).experiment, score).evaluators
+    (evaluator,) = search(
+        planned(ROOT / "examples/nile-fit.yaml", None, DEFAULT).experiment, score
+    ).evaluators
     assert evaluator.answer.values == pytest.approx({R: 20_000, Q: 3000}, rel=1e-4)
     assert evaluator.answer.ci95[R] == pytest.approx(stats.norm.interval(0.95, 20_000, 2000), rel=1e-3)
     assert evaluator.answer.ci95[Q] == pytest.approx(stats.norm.interval(0.95, 3000, 500), rel=1e-3)

@@ -14,7 +14,11 @@ SPEC = small(ensemble__members=1)
     [
         {"filter.gain": [1, 7.5, 1e5, 3, 12], "model.forcing": [8, 4.5]},
         {"observations.noise_std": [0.1, 0, 0.3, 0, 2], "ensemble.seed": [0, 2**40, 5]},
-        {"ensemble.initial_std": [0.1, None, 0.2, 0.3], "truth.spinup": [0, 0.5], "ensemble.first_member": [0, 9]},
+        {
+            "ensemble.initial_std": [0.1, None, 0.2, 0.3],
+            "truth.spinup": [0, 0.5],
+            "ensemble.first_member": [0, 9],
+        },
     ],
 )
 def test_each_point_of_a_sweep_has_the_bits_that_it_has_alone(sweep):
