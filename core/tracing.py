@@ -193,6 +193,13 @@ class Traced(NDArrayOperatorsMixin):
             raise UntraceableError("**")
         return self * self
 
+    def __eq__(self, other: object) -> "Traced":  # type: ignore
+        """An option may be a number or a word."""
+        return NotImplemented if isinstance(other, str | list | None) else np.equal(self, other)  # type: ignore
+
+    def __ne__(self, other: object) -> "Traced":  # type: ignore
+        return NotImplemented if isinstance(other, str | list | None) else np.not_equal(self, other)  # type: ignore
+
     def __getitem__(self, index: object) -> "Traced":
         if not isinstance(index, int):
             raise UntraceableError("an index that is no integer")

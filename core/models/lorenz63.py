@@ -33,4 +33,5 @@ class Lorenz63(Symbolic):
         return {"sigma": self.sigma, "rho": self.rho, "beta": self.beta}
 
     def default_initial(self) -> Initial:
-        return Normal(mean=[1.509, -1.531, 25.46 - self.shifted * (self.rho + self.sigma)])
+        shift = self.rho + self.sigma if self.shifted else 0.0
+        return Normal.model_construct(mean=[1.509, -1.531, 25.46 - shift])

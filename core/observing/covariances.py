@@ -36,7 +36,9 @@ def dense(factor: Floats) -> Floats:
 
 def squared(factor: Floats) -> Floats:
     """The covariance, as a matrix that is symmetric to the bit."""
-    product = np.diag(factor**2) if factor.ndim == 1 else factor @ factor
+    if factor.ndim == 1:
+        return np.diag(factor**2)
+    product = factor @ factor
     return product / 2 + product.T / 2
 
 

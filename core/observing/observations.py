@@ -9,6 +9,7 @@ from ..errors import SpecError
 from ..models.base import Model
 from ..schema.matrices import vector
 from ..schema.section import Floats, Positive, Section, Square, one_of, steps_in, suggestion
+from ..tracing import floats
 from . import covariances
 from .distributions import Distribution, Gaussian
 from .equations import Equations
@@ -65,7 +66,7 @@ class Observations(Section):
     @property
     def is_noisy(self) -> bool:
         stated = self.noise_std, self.noise_covariance
-        return self.noise_varies or any(each is not None and np.any(each) for each in stated)
+        return self.noise_varies or any(each is not None and floats(each).any() for each in stated)
 
     def row_periods(self, model: Model, headers: tuple[str, ...]) -> tuple[float, ...]:
         """A row goes by the name of what it observes, by that of its column, or by its number."""

@@ -5,9 +5,15 @@ from processes import ROOT
 
 WITHOUT = """
 import sys
-import pytest
+from importlib.machinery import PathFinder
 
-sys.modules.update(dict.fromkeys(["dask", "distributed", "zarr"]))
+class Without(PathFinder):
+    @classmethod
+    def find_spec(cls, name, path=None, target=None):
+        return None if name in ("dask", "distributed", "zarr") else super().find_spec(name, path, target)
+
+sys.meta_path[sys.meta_path.index(PathFinder)] = Without
+import pytest
 sys.exit(pytest.main(sys.argv[1:]))
 """
 
@@ -15,6 +21,6 @@ sys.exit(pytest.main(sys.argv[1:]))
 def test_these_tests_need_neither_dask_nor_zarr():
     """All are collected, and a few are run."""
     some = "test_a_spin_up_is_the_same or test_scipy_finds"
-    command = [sys.executable, "-c", WITHOUT, "tests/core", "-q", "-k", some]
+    command = [sys.executable, "-c", WITHOUT, "tests/core", "-q", "--disable-plugin-autoload", "-k", some]
     found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert "2 passed" in found.stdout and not found.returncode, found.stdout

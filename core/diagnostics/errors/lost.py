@@ -50,8 +50,9 @@ class Variability(Probe):
         observations = setting.observations
         if context.filter.needs_observations and observations.is_noisy:
             squares = (observations.draw_root(setting.dim, setting.dt) ** 2).sum()
-            variance = squares / setting.observed / observations.operator.squared_norm(setting.dim)
-            variance = math.inf if observations.noise_varies or math.isnan(variance) else variance
+            gain = observations.operator.squared_norm(setting.dim)
+            is_known = not (observations.noise_varies or math.isnan(gain))
+            variance = squares / setting.observed / gain if is_known else math.inf
         return cls(
             dim=setting.dim,
             is_map=setting.model.is_map,

@@ -112,7 +112,7 @@ def test_a_copy_is_independent_and_no_state_goes_back():
     program.advance(state := program.start(range(5)), 6)
     before = state.records.copy()
     program.advance(copy := state.copy(), 9)
-    assert (state.tick, copy.tick) == (6, 9) and (state.records == before).all()
+    assert (state.tick, copy.tick) == (6, 9) and state.records.tobytes() == before.tobytes()
     assert (copy[FilterState.estimate] != state[FilterState.estimate]).all()
     with pytest.raises(ValueError, match="cannot go back"):
         program.advance(copy, 8)
@@ -144,7 +144,7 @@ def paths_to_floats(node, path=()):
 
 RICH = changed(
     DISCRETE,
-    model={"name": "equations", "equations": {"x": "a * y", "y": "-b * x"}, "parameters": {"a": 1, "b": 2}},
+    model={"name": "equations", "equations": {"x": "a * y", "y": "-b * x^3"}, "parameters": {"a": 1, "b": 2}},
     truth={"initial": [1, 2], "noise_std": [0.1, 0.2]},
     observations={"interval": 0.04, "noise_covariance": [0.5, 2], "noise_kind": "white"},
     ensemble__initial={"kind": "uniform", "low": -1, "high": [1, 2]},

@@ -5,7 +5,7 @@ import pytest
 from reference import draws
 from reference.dynamics import burgers, burgers_matrix, euler, gram_schmidt, jacobian, rk4
 from scipy.linalg import solve_continuous_are
-from specs import changed, results
+from specs import warned, changed, results
 
 RANDOM = np.random.default_rng(0)
 H, L, A = RANDOM.normal(size=(2, 5)), RANDOM.normal(size=(5, 2)), RANDOM.normal(size=(5, 5))
@@ -111,5 +111,5 @@ def test_a_covariance_that_loses_definiteness_marks_the_run_diverged():
         "time": {"dt": 0.1, "end": 0.1, "integrator": "euler"},
         "sweep": {"filter.observation_weight": [3, 30]},
     }
-    with pytest.warns(UserWarning, match="stability limit"):
-        assert results(spec).status.values.ravel().tolist() == [0, 2]
+    assert "stability limit" in warned(spec)
+    assert results(spec).status.values.ravel().tolist() == [0, 2]
