@@ -73,8 +73,12 @@ async def in_turns(
 
 def part_of(file: IO[bytes], range_header: str | None) -> StreamingResponse:
     """All of a file, or what a Range header asks for, as a reader of shards does."""
-    asked, size = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header or "", re.ASCII), file.tell()
-    start, stop, status, headers = 0, size, 200, {"Accept-Ranges": "bytes"}
+    asked = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header or "", re.ASCII)
+    size = file.tell()
+    start = 0
+    stop = size
+    status = 200
+    headers = {"Accept-Ranges": "bytes"}
     if asked and any(asked.groups()):
         first, last = asked.groups()
         start, stop = (
@@ -82,6 +86,7 @@ def part_of(file: IO[bytes], range_header: str | None) -> StreamingResponse:
         )
         if start >= stop:
             raise HTTPException(416, "the range lies outside the file", {"Content-Range": f"bytes */{size}"})
-        status, headers = 206, {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
+        status = 206
+        headers = {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
     headers["Content-Length"] = str(stop - start)
     return StreamingResponse(blocks(file, start, stop), status, headers, "application/octet-stream")

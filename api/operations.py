@@ -30,7 +30,8 @@ class _Metrics(Collector):
         self._service = service
 
     def collect(self) -> Iterator[Metric]:
-        counts, dispatcher = self._service.ledger.counts(), self._service.dispatcher
+        counts = self._service.ledger.counts()
+        dispatcher = self._service.dispatcher
         experiments = GaugeMetricFamily("twinrun_experiments", "Experiments by state", labels=["state"])
         for state in get_args(State):
             experiments.add_metric([state], counts.get(state, 0))

@@ -83,7 +83,8 @@ def _syntax(request: Request) -> Syntax:
 
 async def _plan(request: Request, service: TheService) -> AsyncIterator[Plan]:
     """Its turn lasts as long as the route, which may create the store."""
-    syntax, limits = _syntax(request), service.settings.limits
+    syntax = _syntax(request)
+    limits = service.settings.limits
     pieces = limited_body(request, service, "body_bytes")
     if syntax == "toml" and limits.toml_bytes < limits.body_bytes:
         pieces = limited_body(request, service, "toml_bytes", "send it as JSON")
@@ -107,7 +108,9 @@ PostedPlan = Annotated[Plan, Depends(_plan, scope="function")]
 
 
 async def _unchecked(request: Request, service: TheService) -> dict[str, Any]:
-    syntax, body, limits = _syntax(request), io.BytesIO(), service.settings.limits
+    syntax = _syntax(request)
+    body = io.BytesIO()
+    limits = service.settings.limits
     async for piece in limited_body(request, service, "body_bytes"):
         if body.tell() + body.write(piece) > _SMALL_BYTES:
             raise HTTPException(413, f"this route takes a spec of at most {_SMALL_BYTES:,} bytes")

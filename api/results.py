@@ -184,7 +184,8 @@ def results_zarr(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], service: TheService, request: Request
 ) -> Response:
     """One file of the store, so that `xr.open_zarr` reads `.../results.zarr` lazily."""
-    store, file = service.store(id), scratch(2**20)
+    store = service.store(id)
+    file = scratch(2**20)
     if not _KEY.fullmatch(key) or not store.copy(key, file):
         raise NotFoundError("the store has no such key")
     return part_of(file, request.headers.get("range"))

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import twinrun
-from measure import heading, main, row, seconds
+from measure import heading, in_turns, main, row, seconds
 from scipy import integrate, optimize, stats
+from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 INFLUENZA = {
@@ -40,11 +41,15 @@ def searching(ranges):
 
 
 def statsmodels_nile():
-    from statsmodels.tsa.statespace.structural import UnobservedComponents
-
     model = UnobservedComponents(pd.read_csv(EXAMPLES / "nile.csv")["volume"], "llevel", loglikelihood_burn=0)
     model.initialize_known(np.zeros(1), np.full((1, 1), 1e7))
-    return model.fit(disp=False).llf
+    return model
+
+
+def statsmodels_airline():
+    return UnobservedComponents(
+        pd.read_csv(EXAMPLES / "airline.csv")["log_passengers"], "lltrend", seasonal=12
+    )
 
 
 def influenza_cost():
@@ -85,10 +90,13 @@ def scipy_fit(cost, ranges):
 
 
 def fits():
-    heading("data", "twinrun: seconds", "runs", "log-likelihood", "peer", "seconds", "log-likelihood")
+    heading(
+        "data", "twinrun: seconds", "runs", "log-likelihood", "peer", "seconds", "log-likelihood", "ratio"
+    )
     blank = {"model.parameters": {}}
     problems = [
-        ("nile-fit", {}, "statsmodels", statsmodels_nile),
+        ("nile-fit", {}, "statsmodels", lambda: statsmodels_nile().fit(disp=False).llf),
+        ("airline", {}, "statsmodels", lambda: statsmodels_airline().fit(disp=False).llf),
         ("influenza", blank | searching(INFLUENZA), "SciPy", lambda: scipy_fit(influenza_cost(), INFLUENZA)),
         (
             "lynx-hare",
@@ -106,8 +114,23 @@ def fits():
                 ][0]
 
             found, theirs = ours(), fit()
-            own = seconds(ours, 1), found["runs"], f"{found['score']:.3f}"
-            row(name, *own, peer, seconds(fit, 1), f"{theirs:.3f}")
+            own, other = in_turns(partial(seconds, ours, 1), partial(seconds, fit, 1), rounds=5)
+            row(name, own, found["runs"], f"{found['score']:.3f}", peer, other, f"{theirs:.3f}", own / other)
+
+
+def likelihood():
+    """Of the Nile, at values that change from call to call."""
+    ours = twinrun.likelihood(
+        EXAMPLES / "nile-fit.yaml", ["observations.noise_covariance", "filter.model_covariance"]
+    )
+    theirs = statsmodels_nile().loglike
+    rows = np.random.default_rng(0).uniform([5e3, 500], [3e4, 5e3], (2000, 2))
+    np.testing.assert_allclose(ours(rows[:50]), [*map(theirs, rows[:50])], rtol=1e-10)
+    actions = lambda: [*map(ours, rows)], lambda: ours(rows), lambda: [*map(theirs, rows)]
+    singly, together, peer = in_turns(*(partial(seconds, action, 1) for action in actions), rounds=5)
+    heading("calls", "microseconds a row", "statsmodels", "times as fast")
+    for name, taken in (("one row each", singly), ("2,000 rows at once", together)):
+        row(name, 1e6 * taken / len(rows), 1e6 * peer / len(rows), peer / taken)
 
 
 def small_runs():
@@ -138,4 +161,4 @@ def tuning():
 
 
 if __name__ == "__main__":
-    main([small_runs, fits, tuning])
+    main([small_runs, fits, likelihood, tuning])

@@ -141,7 +141,9 @@ def _service(chosen: settings.Settings) -> Iterator[Service]:
 
 
 def _follow(service: Service, id: str, progress: bool) -> Result:
-    cluster, started, job = service.dispatcher.cluster, time.monotonic(), service.job(id)
+    cluster = service.dispatcher.cluster
+    started = time.monotonic()
+    job = service.job(id)
     with progress_bar(progress) as show:
         while job and not job.ended.wait(0.05):
             if cluster.has_failed_to_connect and time.monotonic() > started + _CONNECT_SECONDS:

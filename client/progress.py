@@ -31,7 +31,9 @@ class _Notes:
         self._idle = self._idle if compiling else now
         if (waiting := status.get("waiting")) and now > self.started + _WAITING_SECONDS:
             return f"waiting: {printable(waiting)}"
-        return "compiling, once for this model, filter and size" * (now > self._idle + _COMPILING_SECONDS)
+        return (
+            "compiling, once for this model, filter and size" if now > self._idle + _COMPILING_SECONDS else ""
+        )
 
 
 @contextmanager
@@ -42,7 +44,9 @@ def _in_terminal() -> Iterator[Show]:
     name = TextColumn("{task.description}", markup=False)
     columns = name, BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn()
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=5)
-    task, notes, told = bar.add_task("", total=None), _Notes(), {""}
+    task = bar.add_task("", total=None)
+    notes = _Notes()
+    told = {""}
 
     def show(status: ExperimentStatus, compiling: bool = False) -> None:
         if (note := notes.of(status, compiling)) not in told:
@@ -63,20 +67,20 @@ def _in_terminal() -> Iterator[Show]:
 def _in_notebook() -> Iterator[Show]:
     """A display that is replaced, which needs no widgets."""
     display: Any = sys.modules["IPython.display"]
-    handle, notes, drawn = display.DisplayHandle(), _Notes(), 0.0
+    handle = display.DisplayHandle()
+    notes = _Notes()
+    drawn = 0.0
 
     def show(status: ExperimentStatus, compiling: bool = False) -> None:
         nonlocal drawn
-        done, total, note, now = (
-            status["runs_done"],
-            status["runs_total"],
-            notes.of(status, compiling),
-            time.monotonic(),
-        )
+        done = status["runs_done"]
+        total = status["runs_total"]
+        note = notes.of(status, compiling)
+        now = time.monotonic()
         if now > drawn + _REDRAW_SECONDS or status["state"] not in ACTIVE:
             text = (
                 f"{status['name']}: {done:,} of {total:,} runs, {now - notes.started:.0f} "
-                f"s{'; ' * bool(note)}{note}"
+                f"s{'; ' if note else ''}{note}"
             )
             bar = f'<progress value="{done}" max="{total}"></progress> {html.escape(text)}'
             (handle.update if drawn else handle.display)({"text/html": bar, "text/plain": text}, raw=True)

@@ -53,7 +53,8 @@ def _path(id: Id, rest: str = "") -> str:
 def _refusal(response: httpx.Response) -> errors.TwinrunError:
     try:
         problem = json.loads(response.read())
-        detail, fields = problem["detail"], [(each["field"], each["message"]) for each in problem["errors"]]
+        detail = problem["detail"]
+        fields = [(each["field"], each["message"]) for each in problem["errors"]]
     except (ValueError, KeyError, TypeError):
         return errors.ServiceError(
             f"{response.url} answered {response.status_code}; is it a twinrun service?"
@@ -188,7 +189,8 @@ class Client:
         self, id: Id, *, on_progress: Callable[[ExperimentStatus], None] | None = None
     ) -> ExperimentStatus:
         """Follow an experiment, through a restart of the service too. Raise unless it succeeds."""
-        status, heard = self.status(id), time.monotonic()
+        status = self.status(id)
+        heard = time.monotonic()
         while status["state"] in ACTIVE:
             try:
                 for status in self.events(id):

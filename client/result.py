@@ -91,7 +91,8 @@ class Result:
         """
         import pandas as pd
 
-        query, store = Query(None if tolerance is None else [tolerance]), self._store
+        query = Query(None if tolerance is None else [tolerance])
+        store = self._store
         points = ranked(map(partial(expanded, times=slice(0)), compact(store, query)), compared(store))
         frame = pd.DataFrame([next(rows(point)) for point in points]).set_index("point")
         swept = store.experiment.parameters(0)
@@ -163,7 +164,8 @@ class Result:
         Of a search it has the winners alone.
         """
         experiment, dataset = self._store.experiment, self.dataset
-        names, shape = list(experiment.swept(0)), experiment.shape
+        names = list(experiment.swept(0))
+        shape = experiment.shape
         labels = {}
         for axis, name in enumerate(names):
             first = tuple(slice(None) if n == axis else 0 for n in range(len(shape)))

@@ -30,7 +30,8 @@ def _named(name: str, limits: Limits) -> Any:
     try:
         return preset(name)
     except NotFoundError as error:
-        missing, path = f"there is no file {name[:200]!r}", Path(name[:200])
+        missing = f"there is no file {name[:200]!r}"
+        path = Path(name[:200])
         beside = [each.name for each in path.parent.glob("*") if each.suffix.lower() in SUFFIXES]
         for close in difflib.get_close_matches(path.name, beside, n=1):
             raise NotFoundError(f"{missing}; did you mean {str(path.parent / close)!r}?") from None

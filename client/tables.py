@@ -119,7 +119,7 @@ def _verdicts(document: Statistics) -> Iterator[str]:
     def verdict(best: Best, among: str, others: list[int]) -> str:
         shown = {point["point"]: f" ({setting(point['parameters'])})" for point in document["points"]}
         named = [f"point {n}{shown.get(n, '')}" for n in others[:_MOST_NAMED]]
-        named += [f"{len(others) - _MOST_NAMED} more"] * (len(others) > _MOST_NAMED)
+        named += [f"{len(others) - _MOST_NAMED} more"] if len(others) > _MOST_NAMED else []
         doubt = (
             f" Not resolved from it: {'; '.join(named)}." if others else " It is resolved from the others."
         )

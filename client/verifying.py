@@ -14,7 +14,9 @@ from . import local
 
 def verify(location: str) -> dict[str, Any]:
     """Blocks cannot be read, and so count as damaged, while the coordinates are."""
-    store, counts, damage = Store(location), Counter[str](), []
+    store = Store(location)
+    counts = Counter[str]()
+    damage = []
     blocks = list(store.blocks())
     try:
         store.read_coordinates()

@@ -13,7 +13,8 @@ def as_html(name: str, document: Statistics) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text_of(cell))}</{tag}>" for cell in cells) + "</tr>"
 
-    columns, points = columns_of(document), document["points"]
+    columns = columns_of(document)
+    points = document["points"]
     table = row("th", columns) + "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
     doubts = [warning for search in document.get("search", ()) for warning in search["warnings"]]
     doubts += [f"at point {point['point']}, {warning}" for point in points for warning in point["warnings"]]

@@ -60,7 +60,8 @@ class Service:
             Files(settings.store)  # fails now if the URL's package is missing
         self._owner = None if transient else self._claim_folder()
         self.ledger = Ledger(None if transient else self._folder / "ledger.sqlite")
-        hidden, unfinished = self.ledger.hidden(), [self.ledger.status(id) for id in self.ledger.unfinished()]
+        hidden = self.ledger.hidden()
+        unfinished = [self.ledger.status(id) for id in self.ledger.unfinished()]
         self.datasets = Datasets(self._folder / "datasets", settings.limits)
         self._is_lent = dispatcher is not None
         self.dispatcher = dispatcher or Dispatcher(
@@ -119,7 +120,8 @@ class Service:
 
     def submit(self, plan: Plan, *, key: str | None = None, location: str | None = None) -> ExperimentStatus:
         """A store that is already at `location` is resumed. A known `key` returns its experiment."""
-        id, spec = secrets.token_hex(8), plan.experiment.document
+        id = secrets.token_hex(8)
+        spec = plan.experiment.document
         if not location:
             location = self._storage.new_location(id)
             try:
@@ -172,7 +174,9 @@ class Service:
 
         def prepare() -> Prepared:
             nonlocal ready, may_create
-            prepared, ready, may_create = ready or self._storage.prepare(id, plan, may_create), None, False
+            prepared = ready or self._storage.prepare(id, plan, may_create)
+            ready = None
+            may_create = False
             self._opened.cache_clear()
             return prepared
 
@@ -194,14 +198,16 @@ class Service:
         return job.status if job else self.ledger.status(id)
 
     def experiments(self, offset: int, limit: int, text: str = "") -> ExperimentPage:
-        jobs, (rows, total) = dict(self._jobs), self.ledger.newest(offset, limit, text)
+        jobs = dict(self._jobs)
+        (rows, total) = self.ledger.newest(offset, limit, text)
         rows = [jobs[row["id"]].status if row["id"] in jobs else row for row in rows]
         return {"experiments": rows, "total": total, "offset": offset, "limit": limit}
 
     def cancel(self, id: str) -> ExperimentStatus:
         """An experiment that has ended stays as it is."""
         with self._admitting:
-            job, status = self._jobs.get(id), self.status(id)
+            job = self._jobs.get(id)
+            status = self.status(id)
             if not job and status["state"] in ACTIVE:
                 self.ledger.update({**status, "state": "cancelled", "finished": now()})
         if job:
@@ -226,7 +232,8 @@ class Service:
     def mend(self, id: str) -> bool:
         """Have a damaged store mended. False if the experiment was stopped: its user may resume it."""
         with self._admitting:
-            state, job = self.status(id)["state"], self._jobs.get(id)
+            state = self.status(id)["state"]
+            job = self._jobs.get(id)
             if state == "succeeded":
                 self.resume(id, asked=False)
             elif job and state in ACTIVE:

@@ -51,7 +51,8 @@ def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Calla
         "TWINRUN_CACHE_DIR": str(cache_folder().parents[1]),
         "PYTHONPATH": os.pathsep.join(sys.path),
     }
-    deadline, command = time.monotonic() + seconds, [sys.executable, "-P", "-m", __name__]
+    deadline = time.monotonic() + seconds
+    command = [sys.executable, "-P", "-m", __name__]
     with tempfile.TemporaryFile() as request:
         pickle.dump((point, save, seconds), request)
         request.seek(0)

@@ -82,7 +82,8 @@ class _Blocks:
             if not held.is_written:
                 write_patiently(self._job, held.write, self._since)
             self.written.add(corner)
-        self._held, self._since = {}, time.monotonic()
+        self._held = {}
+        self._since = time.monotonic()
 
 
 def run_parts(
@@ -134,7 +135,8 @@ class _InOneTask:
 
     def score(self, found: Search) -> bool:
         """False if the round would be long: by the estimate, or by the speed of the runs so far."""
-        trials, count = found.trials, found.runs - self._runs
+        trials = found.trials
+        count = found.runs - self._runs
         spent = self._blocks.runner.seconds
         measured = spent / self._runs if spent > _MEASURED_SECONDS else 0.0
         if count * max(self._run_seconds, measured) > LONG_ROUND_SECONDS:

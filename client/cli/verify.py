@@ -21,7 +21,7 @@ def verify(
 
     report = verifying.verify(store)
     if not as_json:
-        print(*report["damage"][:_MOST_LISTED], sep="\n", end="\n" * bool(report["damage"]))
+        print(*report["damage"][:_MOST_LISTED], sep="\n", end="\n" if report["damage"] else "")
     if repair and report["intact"] < report["blocks"] + bool(report["damage"]):
         verifying.repair(store, workers, scheduler)
         report = verifying.verify(store) | {"repaired": report["blocks"] - report["intact"]}

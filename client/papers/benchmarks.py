@@ -38,7 +38,8 @@ def _families(result: Result) -> Iterator[Claim]:
 
 def _winners(result: Result) -> Drawing:
     scores = _medians(result)
-    intervals, (figure, [axes]) = scores["observations.interval"].values, panels(result, [""])
+    intervals = scores["observations.interval"].values
+    (figure, [axes]) = panels(result, [""])
     for case in scores["case"].values:
         axes.plot(intervals, scores.sel(case=case), "o-", markersize=4, label=case)
     axes.plot(intervals, scores.min("case"), "ko", markersize=11, fillstyle="none", label="best")

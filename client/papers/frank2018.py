@@ -56,7 +56,8 @@ def _floors(result: Result) -> list[float]:
 
 
 def _figure_4(result: Result) -> Iterator[Claim]:
-    final, (coarse, fine, kalman) = by_case(result)["Kalman-Bucy"]["median_error"][-1], _floors(result)
+    final = by_case(result)["Kalman-Bucy"]["median_error"][-1]
+    (coarse, fine, kalman) = _floors(result)
     yield Claim("Kalman-Bucy: error at t = 100", power_of_ten(-5), final, 1e-10, 1e-4)
     yield Claim("noise: error of tangent splitting", number(0.01), coarse, 0.008, 0.02)
     yield Claim("noise: error of Kalman-Bucy", number(0.005), kalman, high=coarse)
@@ -95,7 +96,8 @@ def _burgers_spectrum(result: Result) -> Iterator[Claim]:
 
 
 def _figure_6(result: Result) -> Iterator[Claim]:
-    final, (coarse, fine, kalman) = by_case(result)["Kalman-Bucy"]["median_error"][-1], _floors(result)
+    final = by_case(result)["Kalman-Bucy"]["median_error"][-1]
+    (coarse, fine, kalman) = _floors(result)
     yield Claim("Kalman-Bucy: error at t = 100", power_of_ten(-5), final, 1e-7, 1e-4)
     yield Claim("noise: error of tangent splitting", number(0.02), coarse, 0.01, 0.08)
     yield Claim(

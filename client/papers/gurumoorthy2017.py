@@ -13,11 +13,10 @@ _ANALYSIS, _FORECAST = "covariance", "forecast_covariance"
 
 
 def _eigenvalues(name: str, result: Result) -> Iterator[Claim]:
-    run, words = result.dataset.isel(point=0, member=0), name.replace("_", " ")
-    ranks, last = (
-        run[f"{name}_rank"].sel(time=slice(1000, None)).values,
-        run[f"{name}_eigenvalues"].values[-1],
-    )
+    run = result.dataset.isel(point=0, member=0)
+    words = name.replace("_", " ")
+    ranks = run[f"{name}_rank"].sel(time=slice(1000, None)).values
+    last = run[f"{name}_eigenvalues"].values[-1]
     yield Claim(f"rank of the {words} from step 1000", number(14), ranks[np.abs(ranks - 14).argmax()], 14, 14)
     yield Claim("14th eigenvalue", "positive", last[13], 1e-9)
     yield Claim("15th eigenvalue", "tends to 0", last[14], high=1e-12)

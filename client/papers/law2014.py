@@ -39,7 +39,8 @@ def _slopes(result: Result) -> Iterator[Claim]:
 
 
 def _figure_4(result: Result) -> Iterator[Claim]:
-    mse, first = points(result)[0]["mse"]["mean"], result.dataset.isel(point=0, member=0)
+    mse = points(result)[0]["mse"]["mean"]
+    first = result.dataset.isel(point=0, member=0)
     yield Claim("K", "by its formula", float(first["attractor_bound"]), 1540.26, 1540.28)
     yield Claim("MSE over noise variance", "bounded", mse / 0.01**2, 380, 500)
     yield Claim("Theorem 4.1's bound over the MSE", "at least 1", float(first["mse_bound"]) / mse, 1000)

@@ -19,7 +19,8 @@ def _bounds(result: Result) -> Iterator[Claim]:
     late = result.dataset.sel(time=slice(1, None))
     values = late["covariance_eigenvalues"]
     excess = (values.max(["time", "direction"]) / late["covariance_bound"]).max("member").values
-    least, burgers = float(values[0].min()), late.isel(point=0)
+    least = float(values[0].min())
+    burgers = late.isel(point=0)
     yield Claim("least eigenvalue of P", "the root of q/r", least, 22.26, 22.46)
     yield Claim(
         "inverse of P over bound (17)",

@@ -29,7 +29,8 @@ def _excess(result: Result, bound: str) -> xr.DataArray:
 
 def _fixed_time(result: Result) -> Iterator[Claim]:
     """Corollary 3.4. P grows with P(0), so no ratio between two of them can be below 1."""
-    at_sigma, excess = _after_window(result).values[..., 0], _excess(result, "covariance_bound").values
+    at_sigma = _after_window(result).values[..., 0]
+    excess = _excess(result, "covariance_bound").values
     paper, unit = at_sigma[_PAPERS_WEIGHTS], at_sigma[_UNIT_WEIGHTS]
     yield Claim(
         "P at sigma, from P(0) = 100 over from 0.01", "bounded", np.median(paper[-1] / paper[0]), 1, 1.01
@@ -48,7 +49,8 @@ def _fixed_time_figure(result: Result) -> matplotlib.figure.Figure:
     shares = (_after_window(result).max("time") / result.dataset["covariance_bound"]).values
     for axes, part in zip(each, (_PAPERS_WEIGHTS, _UNIT_WEIGHTS), strict=True):
         worst = int(shares[part].max(axis=0).argmax())
-        runs, largest = result.dataset.isel(point=part, member=worst), _largest(result)[part, worst]
+        runs = result.dataset.isel(point=part, member=worst)
+        largest = _largest(result)[part, worst]
         axes.axhline(runs["covariance_bound"].values[0], color="black", linestyle="--", label="edge of Omega")
         axes.axvline(result.spec["diagnostics"]["window"], color="grey", linestyle=":", label="sigma")
         for colour, case in enumerate(runs["case"].values):
@@ -76,7 +78,8 @@ def _in_the_basin(result: Result) -> Iterator[Claim]:
 
 def _basin_figure(result: Result) -> matplotlib.figure.Figure:
     runs = result.dataset.isel(point=0)
-    bound, values = float(runs["saturated_p_bar"].min()), runs["lyapunov_function"]
+    bound = float(runs["saturated_p_bar"].min())
+    values = runs["lyapunov_function"]
     figure, (left, right) = panels(result, [f"P, whose bound (18) is {bound:.1e}", "V over its first value"])
     left.axhline(
         float(runs["p_bar"].min()), color="black", linestyle="--", label="the estimate of section IV"

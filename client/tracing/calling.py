@@ -147,7 +147,8 @@ class Subject:
     """A function of the time and the state. It may also take the state alone, or the state first."""
 
     def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any] | None) -> None:
-        self.function, self.name = function, name_of(function)
+        self.function = function
+        self.name = name_of(function)
         try:
             first = [*inspect.signature(function).parameters.values()][:2]
         except (TypeError, ValueError):

@@ -86,10 +86,12 @@ def _used(subject: Subject, sides: list[Any]) -> dict[str, float]:
 
 def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[str, float]], Floats]) -> None:
     """At random states, times and parameters. Half of the states are positive, as many models need."""
-    random, compared = np.random.default_rng(0), 0
+    random = np.random.default_rng(0)
+    compared = 0
     for n in range(_CHECKS):
         x = (random.random(dim) if n % 2 else random.normal(size=dim)) * (1, 30, 0.1)[n % 3]
-        t, values = (10, 1, 10, 1000)[n % 4] * random.random(), subject.parameters
+        t = (10, 1, 10, 1000)[n % 4] * random.random()
+        values = subject.parameters
         values: dict[str, float] = {
             k: v if isinstance(v, int) or n < 6 else v * (1 + random.random() / 9) for k, v in values.items()
         }
@@ -98,7 +100,8 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
                 expected = np.array(_flat(subject, subject(t, x.copy(), values)), float)
             except Exception:  # outside its domain
                 continue
-            found, finite = traced(t, x, values), np.isfinite(expected)
+            found = traced(t, x, values)
+            finite = np.isfinite(expected)
         compared += bool(finite.any())
         slack = 1e-9 * np.abs(expected[finite]).max(initial=0) + 1e-300
         for row in np.flatnonzero(finite & ~np.isclose(found, expected, rtol=1e-7, atol=slack))[:1]:
@@ -116,7 +119,8 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
 
 
 def _equations(sides: list[Any], names: list[str] | None, values: dict[str, float]) -> dict[str, Any]:
-    dim, definitions = len(sides), dict[str, str]()
+    dim = len(sides)
+    definitions = dict[str, str]()
     sites = None if names and dim <= MAX_VARIABLES else ring(sides, dim)
     if sites:
         stems = [stem for stem in ("xuvw" if sites == dim else "uvwxyz") if stem not in values]
@@ -173,7 +177,8 @@ def model(
     replaces or adds values. The result is plain data: it can be stored, and sent to a service.
     """
     names = listed_names(names)
-    size, subject = state_size(dim, names), Subject(f, parameters)
+    size = state_size(dim, names)
+    subject = Subject(f, parameters)
     if names and len(names) != size:
         raise InputError(f"there are {len(names)} names for {size} components")
     if len(sides := _flat(subject, subject.traced(size))) != size:
@@ -189,7 +194,7 @@ def model(
     except SpecError as error:
         if (matrix := _matrix(subject, sides)) is not None and not names:
             return {"name": "linear_map" if discrete else "linear", "matrix": matrix.tolist()}
-        remedy = "; twinrun.stepper takes any function" * ("name" not in str(error))
+        remedy = "; twinrun.stepper takes any function" if "name" not in str(error) else ""
         raise TraceError(
             f"{subject.name} does not fit the language of equations: {str(error)[:300]}{remedy}"
         ) from None
@@ -215,15 +220,19 @@ def operator(
     `dim` is the size of the state. `names` label what `h` returns, and match the columns of the data; `h` may
     also return a dict. Keyword defaults become `observations.operator.parameters`.
     """
-    size, subject, names = state_size(dim, None), Subject(h, parameters), listed_names(names)
+    size = state_size(dim, None)
+    subject = Subject(h, parameters)
+    names = listed_names(names)
     returned = subject.traced(size)
-    sides, found = _flat(subject, returned), dict[str, Any]({"kind": "equations"})
+    sides = _flat(subject, returned)
+    found = dict[str, Any]({"kind": "equations"})
     names = [*map(str, returned)] if isinstance(returned, Mapping) else names
     if names and len(names) not in (len(sides), size):
         raise InputError(
             f"there are {len(names)} names for the {len(sides)} values that {subject.name} returns"
         )
-    names, values = names if names and len(names) == len(sides) else None, _used(subject, sides)
+    names = names if names and len(names) == len(sides) else None
+    values = _used(subject, sides)
     if not names and all(isinstance(side, Term) and side.operation == "state" for side in sides):
         return {"kind": "components", "indices": [side.operands[0] for side in sides]}
     if not names and len(sides) > _MOST_WRITTEN_ROWS and ring(sides, size) == size:

@@ -30,7 +30,9 @@ def _elementwise(name: str, swapped: bool = False) -> Callable[..., Any]:
 class Term:
     """A node of an expression, with an operation as in `core/equations/trees.py`. A truth value is 1 or 0."""
 
-    shape, ndim, size = (), 0, 1
+    shape = ()
+    ndim = 0
+    size = 1
 
     def __init__(self, operation: str, *operands: Any) -> None:
         self.operation, self.operands = operation, operands

@@ -16,7 +16,8 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 def in_order(sides: Sequence[Any]) -> Iterator[Term]:
     """Each term once, after its operands."""
-    seen, waiting = set(), [(side, False) for side in reversed(sides) if isinstance(side, Term)]
+    seen = set()
+    waiting = [(side, False) for side in reversed(sides) if isinstance(side, Term)]
     while waiting:
         term, is_ready = waiting.pop()
         if is_ready:

@@ -61,14 +61,16 @@ def _source(point: Point) -> Source:
 
 
 def _sensor(point: Point, with_matrix: bool) -> Sensor:
-    observations, twin = point.observations, point.table is None
+    observations = point.observations
+    twin = point.table is None
     shared = {
         "observed": point.observed,
         "present": np.ones(point.observed),
         "angles": angles(np.array(point.tables.periods)),
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
-    with_gaps, true_model = point.filter.is_gated or not twin, point.true_model if twin else None
+    with_gaps = point.filter.is_gated or not twin
+    true_model = point.true_model if twin else None
     return observations.operator.sensor(
         Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
     )
@@ -131,7 +133,8 @@ def _timetable(point: Point) -> Timetable:
 
 
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
-    algorithm, needed = filter.algorithm(setting), "update" if setting.timing == "discrete" else "rate"
+    algorithm = filter.algorithm(setting)
+    needed = "update" if setting.timing == "discrete" else "rate"
     if filter.needs_observations and getattr(type(algorithm), needed) is getattr(Algorithm, needed):
         raise TypeError(f"{type(filter).__name__} takes {setting.timing} observations, but has no {needed}")
     return algorithm

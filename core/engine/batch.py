@@ -69,7 +69,9 @@ def run_batch(program: Program, state: State, check: Callable[[], None]) -> Batc
 
     Runs that end early leave their lanes to the others.
     """
-    recording, runs, times = program.recording, state.runs, len(program.saves)
+    recording = program.recording
+    runs = state.runs
+    times = len(program.saves)
     stop_below = program.point.time.stop_below or 0.0
     recorded = np.full((runs, times, len(recording.positions)), np.nan)
     totals = np.empty((runs, len(recording.total_positions)))
@@ -96,6 +98,7 @@ def run_batch(program: Program, state: State, check: Callable[[], None]) -> Batc
                 recorded[run, at if diverged else at + 1 :] = np.nan
             live, held = live[going], held[going]
             if 0 < math.ceil(len(live) / program.layout.runs) < len(state.lanes):
-                state, held = state.take(held), np.arange(len(live))
+                state = state.take(held)
+                held = np.arange(len(live))
         saved += count
     return Batch(recorded, totals, status, last)

@@ -77,7 +77,8 @@ def _filter_causes(
 ) -> Floats:
     if climate and not np.isfinite(climate.covariance).all():
         return np.full(len(steps), Cause.CLIMATE_NOT_FINITE)
-    ensemble, dt = _holds(before.layout, EnsembleState), point.time.dt
+    ensemble = _holds(before.layout, EnsembleState)
+    dt = point.time.dt
     states = before[EnsembleState.particles if ensemble else FilterState.estimate]
     states = states.reshape(len(steps), point.setting.width, -1)
     known = np.repeat(_known(before), states.shape[2], axis=1)
@@ -86,14 +87,16 @@ def _filter_causes(
     def anywhere(flags: Flags) -> Flags:
         return flags.reshape(len(steps), -1).any(axis=1) & (steps >= 0)
 
-    error, carried = _error(point, after), _filter_state(after)[:, point.setting.width :]
+    error = _error(point, after)
+    carried = _filter_state(after)[:, point.setting.width :]
     # The model alone steps well from there, and yet the filter's estimate is no number.
     unexplained = ~anywhere(~(np.abs(step.end).max(axis=0) < _OVERFLOWING)) & ~(error < np.inf)
     overflowed = ~np.isfinite(carried).all(axis=1) & (not ensemble)
     huge = np.abs(_filter_state(before)[:, point.setting.width :]).max(axis=1, initial=0) > _OVERFLOWING
     rates = point.filter.stiffness(point.setting).values()
     stiff = any(rate * dt > INTEGRATORS[point.time.integrator].stability for rate in rates)
-    unstable, indefinite = anywhere(step.is_unstable()), _indefinite(after)
+    unstable = anywhere(step.is_unstable())
+    indefinite = _indefinite(after)
     tests = [
         (Cause.UNSTABLE_STEP, unstable & point.model.is_affine),
         (Cause.COVARIANCE_GREW, huge & ~indefinite & (not ensemble)),

@@ -15,7 +15,9 @@ from .point import Point
 from .program import Program
 from .sections import Ensemble, Sections, Time, Truth
 
-_MEMBERS, _SAMPLES, _SEED = 16, 2000, 2**53 - 1
+_MEMBERS = 16
+_SAMPLES = 2000
+_SEED = 2**53 - 1
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class _FreeRuns:
 
 def free_runs(point: Point) -> Point | None:
     """None if the point's filter needs no climate."""
-    steps, dt = point.filter.climate_steps(point.setting), point.time.dt
+    steps = point.filter.climate_steps(point.setting)
+    dt = point.time.dt
     if not steps:
         return None
-    initial, noise = scattered(point.true_initial, point.dim), point.truth.noise_std
+    initial = scattered(point.true_initial, point.dim)
+    noise = point.truth.noise_std
     sections = Sections(
         model=point.model,
         truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),

@@ -39,7 +39,11 @@ class Step:
     def __init__(
         self, model: Model, time: Time, x: Floats, known: Floats, estimated: tuple[str, ...]
     ) -> None:
-        self.model, self.time, self.x, self.known, self.estimated = model, time, x, known, estimated
+        self.model = model
+        self.time = time
+        self.x = x
+        self.known = known
+        self.estimated = estimated
         self.outside, self.on_edge = np.zeros((2, x.shape[1]), bool)
         """Whether a stage leaves the domain of a function, and whether one meets an infinite slope."""
         self.slope = self.end = x
@@ -92,7 +96,8 @@ class Step:
 
     def is_unstable(self) -> Flags:
         """Whether growth from these states is the integrator's, and not the equations'."""
-        model, count = self.model, self.x.shape[1]
+        model = self.model
+        count = self.x.shape[1]
         if model.is_map or self.time.integrator == "stiff":
             return np.zeros(count, bool)
         if isinstance(model, Linear):

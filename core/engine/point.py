@@ -28,7 +28,8 @@ def _root_mean_square(values: float | list[float]) -> float:
 
 def _completed_model(sections: Sections) -> AnyModel:
     """With the operator's own parameters, so that they can be estimated, and the names of the inputs."""
-    model, own = sections.model, getattr(sections.observations.operator, "parameters", None)
+    model = sections.model
+    own = getattr(sections.observations.operator, "parameters", None)
     if own and "parameters" in type(model).model_fields and model.name != "stepper":
         model = model.model_copy(update={"parameters": model.values | own | model.values})
     return model.with_inputs(sections.inputs.names if sections.inputs else ())

@@ -72,7 +72,8 @@ class Program(Template):
 
     def _varying(self, traced: Recording) -> list[Traced]:
         """What the keys change in the record. For the point's own numbers it must be as it was."""
-        record, varying = np.zeros(traced.layout.size), {}
+        record = np.zeros(traced.layout.size)
+        varying = {}
         for offset, value in starting_values(traced.run):
             if isinstance(value, Traced):
                 varying[offset], value = value, value.value
@@ -89,7 +90,8 @@ class Program(Template):
         A row has a value for each key. It suits unless it would make another kernel, as a noise of zero may.
         """
         suits, outputs = self._replay(numbers)
-        bound, count = copy.copy(self), len(numbers)
+        bound = copy.copy(self)
+        count = len(numbers)
         bound.numbers = numbers[suits]
         bound._bound = np.concatenate([np.zeros((0, count)), *(x.reshape(-1, count) for x in outputs)])[
             :, suits
@@ -139,9 +141,11 @@ class Program(Template):
         if until < state.tick:
             raise ValueError(f"the runs are at tick {state.tick}, and cannot go back to {until}")
         first, last = self.saves.searchsorted((state.tick, until), "right")
-        stops, positions = self.saves[first:last], self.recording.positions
+        stops = self.saves[first:last]
+        positions = self.recording.positions
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
-        kernel, data = compiled(self.layout), observations or self.data
+        kernel = compiled(self.layout)
+        data = observations or self.data
         with calling_back(check):
             if len(stops):
                 kernel(state.lanes, outputs, state.tick, stops, positions, data)

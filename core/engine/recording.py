@@ -52,7 +52,8 @@ def _joined(fields: dict[Field, Integers]) -> Integers:
 
 
 def _split(values: Floats, fields: dict[Field, Integers]) -> dict[Field, Floats]:
-    parts, first = {}, 0
+    parts = {}
+    first = 0
     for field, places in fields.items():
         parts[field] = values[..., first : first + places.size].reshape(*values.shape[:-1], *places.shape)
         first += places.size

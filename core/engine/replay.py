@@ -60,7 +60,8 @@ def first_failures(
                 steps[runs[failed]] = state.tick
                 before[runs[failed]] = state.records[failed]
                 after[runs[failed]] = later.records[failed]
-            state, runs = later.take(going), runs[going]
+            state = later.take(going)
+            runs = runs[going]
 
     stride = min(math.ceil(_STRIDE_SECONDS / program.step_seconds), _LONGEST_STRIDE)
     search(start, np.arange(start.runs), int(program.saves[-1]), stride)

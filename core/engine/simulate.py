@@ -111,7 +111,8 @@ def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
         for part, _, point in runs.by_point():
             derive(pointwise, part, point)
     if CAUSE in arrays and diverged.any():
-        failed, ends = runs.take(diverged), first.saves[batch.last[diverged]]
+        failed = runs.take(diverged)
+        ends = first.saves[batch.last[diverged]]
         arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends, check)
 
 

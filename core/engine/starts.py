@@ -38,7 +38,10 @@ class _Drawn(Start):
 
 def start(initial: Initial, dim: int, field: str) -> Start:
     if isinstance(initial, list):
-        centre, scale, zero_mean, norm = vector(initial, dim, field), np.zeros(dim), False, None
+        centre = vector(initial, dim, field)
+        scale = np.zeros(dim)
+        zero_mean = False
+        norm = None
     else:
         centre, scale = initial.centre_and_scale(dim, field)
         zero_mean, norm = initial.zero_mean, initial.norm
@@ -46,4 +49,6 @@ def start(initial: Initial, dim: int, field: str) -> Start:
     if norm and ((constant and not scale.any()) or (zero_mean and dim == 1)):
         raise SpecError((f"{field}.norm", "cannot scale a state that is zero; remove norm"))
     normal = not isinstance(initial, Uniform)
-    return _Drawn(centre=centre, scale=scale, normal=normal, mean_weight=zero_mean / dim, norm=norm or 0.0)
+    return _Drawn(
+        centre=centre, scale=scale, normal=normal, mean_weight=1 / dim if zero_mean else 0.0, norm=norm or 0.0
+    )

@@ -26,7 +26,8 @@ class Template:
         self._given = [point.sections.number(key) for key in keys]
         self.numbers: Floats = np.array([self._given], float)
         """A row for each point that it stands for, and a column for each key."""
-        tape, outputs = Tape(self.numbers[0].tolist()), ()
+        tape = Tape(self.numbers[0].tolist())
+        outputs = ()
         if keys:
             try:
                 outputs = work(point.with_numbers(dict(zip(keys, tape.numbers, strict=True))))

@@ -43,7 +43,8 @@ class EstimatesParameters(Filter):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        known, limits = setting.model.values, setting.model.limits(self.estimated)
+        known = setting.model.values
+        limits = setting.model.limits(self.estimated)
         for name in self.estimate:
             if name not in known:
                 remedy = suggestion(name, known) if known else f"{setting.model.name} has none to estimate"

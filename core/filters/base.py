@@ -189,7 +189,8 @@ class Filter(Section):
     def footprint(self, setting: Setting) -> int:
         """About how many numbers it holds. An integrator keeps four copies of the state."""
         carried = layout_of(self.state(setting)).size - setting.width
-        return 5 * carried + 3 * self.needs_matrix * setting.observed * (setting.dim + setting.observed)
+        matrices = 3 * setting.observed * (setting.dim + setting.observed) if self.needs_matrix else 0
+        return 5 * carried + matrices
 
     def remembered(self, setting: Setting) -> int:
         """About how many its smoother holds for each saved time."""

@@ -141,7 +141,8 @@ class _Doubled(StepCovariance):
         self.propagator[:] = 0.0
         add_identity(self.propagator, 1.0)
         model.linearised(self.middle.state, self.propagator, self.a)
-        h, size = length, frobenius(self.a)
+        h = length
+        size = frobenius(self.a)
         while anywhere((h * size > _SMALL) & (size < math.inf)):
             h = where((h * size > _SMALL) & (size < math.inf), 0.5 * h, h)
         self.expand(model, h)
@@ -164,7 +165,8 @@ class _Doubled(StepCovariance):
 
 
 def step_covariance(diffusion: Diffusion, size: int, stepping: Stepping) -> StepCovariance:
-    coefficients, stiff = _COEFFICIENTS[stepping], stepping == "stiff"
+    coefficients = _COEFFICIENTS[stepping]
+    stiff = stepping == "stiff"
     return (_Doubled if stiff else StepCovariance)(
         size=size,
         terms=len(coefficients),
@@ -236,7 +238,7 @@ class _Explicit(_Pushes):
             coloured[:] = 0.0
             if not self.diffusion.varies:
                 self.diffusion.add(white, coloured)
-        for n in range(self.count * self.diffusion.varies):
+        for n in range(self.count if self.diffusion.varies else 0):
             self.middle.find(model, clock, states.T[n])
             self.diffusion.evaluate(model, self.middle.state, states.T[n])
             for m in range(self.terms):

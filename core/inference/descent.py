@@ -99,7 +99,9 @@ def descend(
     """Until a step gains less than `tolerance`. `hessian` is a first guess, for the `moving` coordinates."""
     if not len(moving) or not math.isfinite(start.cost):
         return start
-    slope, x, guess = _Slope(cost, start, moving, steps, level), start.place[moving], hessian
+    slope = _Slope(cost, start, moving, steps, level)
+    x = start.place[moving]
+    guess = hessian
     value, gradient = yield from slope.at(x, True)
     # Asking for the gradient with the value saves a round, but wastes its runs if the step is refused. That
     # is likely at first, if the start is far away.

@@ -35,7 +35,8 @@ class Trials:
     """The rows that have been given members in this round, and how many they had before."""
 
     def give(self, row: int, members: int) -> None:
-        trial, measures = self.rows[row], np.empty((len(self.names), members))
+        trial = self.rows[row]
+        measures = np.empty((len(self.names), members))
         if trial.members:
             measures[:, : trial.members] = self.measures[row]
         self.measures[row] = measures
@@ -125,7 +126,8 @@ class Evaluator:
 
     def _ask(self, values: Values, members: int, first: int) -> int:
         """The row of a valid setting."""
-        trials, key = self._trials, (*sorted(values.items()), first)
+        trials = self._trials
+        key = (*sorted(values.items()), first)
         row = self._rows.get(key, len(trials.rows))
         is_new = row == len(trials.rows)
         more = members - (0 if is_new else trials.rows[row].members)
@@ -152,7 +154,8 @@ class Evaluator:
         ]
         if not self._trials.waiting.keys().isdisjoint(rows):
             yield
-        n, measures = self._trials.names.index(name or self.loss), self._trials.measures
+        n = self._trials.names.index(name or self.loss)
+        measures = self._trials.measures
         found = [[np.inf] * members if row is None else measures[row][n, :members] for row in rows]
         return np.array(found).reshape(len(rows), members)
 
@@ -161,14 +164,16 @@ class Evaluator:
 
     def tried(self) -> Iterator[tuple[Values, Floats]]:
         """Each setting whose runs have come back, and their losses."""
-        trials, n = self._trials, self._trials.names.index(self.loss)
+        trials = self._trials
+        n = self._trials.names.index(self.loss)
         for row in self._rows.values():
             if row not in trials.waiting:
                 yield trials.rows[row].values, trials.measures[row][n]
 
     def leader(self) -> int | None:
         """The row that is best so far, among those with the most members. Rows that diverged come last."""
-        trials, n = self._trials, self._trials.names.index(self.loss)
+        trials = self._trials
+        n = self._trials.names.index(self.loss)
 
         def merit(row: int) -> tuple[bool, int, float]:
             losses = trials.measures[row][n]

@@ -12,7 +12,8 @@ class Evolution:
     def __init__(self, start: Floats, step: float, population: int, random: np.random.Generator) -> None:
         from cmaes import CMA  # which takes half a second to import
 
-        mean, seed = np.arccos(1 - 2 * start) / np.pi, int(random.integers(2**31))
+        mean = np.arccos(1 - 2 * start) / np.pi
+        seed = int(random.integers(2**31))
         self._strategy = CMA(mean, step, population_size=population, seed=seed)
         self._drawn: list[Floats] = []
 

@@ -68,13 +68,15 @@ def _are_apart(cost: Cost, first: Peak, second: Peak) -> Steps[bool]:
 
 def _peaks(evaluator: Evaluator, cost: Cost, fineness: float) -> Steps[tuple[list[Optimum], list[Peak]]]:
     """The highest few, and where each start ended. More waves of starts follow while those disagree."""
-    size, ends = len(evaluator.space.axes), list[Peak]()
+    size = len(evaluator.space.axes)
+    ends = list[Peak]()
     places = evaluator.spread(max(min(128 * size, evaluator.allowance // 5), 1))
     costs = yield from cost(places)
     count = max(min(4 + 3 * size, 16, evaluator.allowance // (80 * (size + 1))), 1)
     starts = _starts(places, costs, 0.5 * count ** (-1 / size))
     for wave in range(_WAVES):
-        level, before = min([costs.min(), *(end.cost for end in ends)]), evaluator.runs
+        level = min([costs.min(), *(end.cost for end in ends)])
+        before = evaluator.runs
         chosen = [start for _, start in zip(range(count), starts, strict=False)]
         ends += yield from together(_climb(cost, start, level, fineness * 1e-3) for start in chosen)
         ends.sort(key=lambda end: end.cost)
@@ -107,7 +109,8 @@ def _jumps(cost: Cost, optimum: Optimum, held: int, sides: list[Profile]) -> Ste
 
 def _doubts(axes: tuple[Axis, ...], peak: Peak, sides: list[list[Profile]]) -> Iterator[str]:
     for n, (axis, (below, above)) in enumerate(zip(axes, sides, strict=True)):
-        path, end = axis.path, axis.low if below.is_open else axis.high
+        path = axis.path
+        end = axis.low if below.is_open else axis.high
         stopping = [
             k for side in (below, above) for k in np.flatnonzero(side.end.sides != peak.sides) if k != n
         ]
@@ -164,7 +167,8 @@ def _intervals(
 
 
 def _smooth(evaluator: Evaluator) -> Steps[Fitted]:
-    cost, answer = _cost(evaluator, False), evaluator.answer
+    cost = _cost(evaluator, False)
+    answer = evaluator.answer
     fineness = (
         0.03 if evaluator.point.setting.stepping == "stiff" else 1e-4
     )  # whose steps make the cost rough
@@ -232,7 +236,8 @@ def _noisy(evaluator: Evaluator) -> Steps[Fitted]:
 def _onto_steps(evaluator: Evaluator, stepped: dict[int, Axis], cost: Cost, optimum: Optimum) -> Steps[None]:
     """Each takes its nearest step, and the others are fitted again. Its interval keeps the steps within
     it."""
-    answer, place = evaluator.answer, optimum.peak.place.copy()
+    answer = evaluator.answer
+    place = optimum.peak.place.copy()
     values = {axis.path: axis.value(place[n]) for n, axis in stepped.items()}
     place[[*stepped]] = [axis.place(values[axis.path]) for axis in stepped.values()]
     start = Peak(place, float((yield from cost(place[None]))[0]))

@@ -40,7 +40,8 @@ def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | 
         centre = searched.spaces[0].centre
         document = {name: value for name, value in spec.items() if name != "search"}
         lacking = {path: centre[path] for path in centre if ranges.given_number(document, path, path) is None}
-        spec, reader = override(document, lacking), searched.files.again
+        spec = override(document, lacking)
+        reader = searched.files.again
     lacking = {key: 1.0 for key in keys if ranges.given_number(spec, key, key) is None}
     return Experiment(override(dict(spec), lacking), limits, reader)
 
@@ -86,9 +87,11 @@ class Likelihood:
 
     def _of_rows(self, program: Program) -> Floats:
         """The mean over the members."""
-        count, members = len(program.numbers), program.point.ensemble.members
+        count = len(program.numbers)
+        members = program.point.ensemble.members
         rows, member = np.divmod(np.arange(count * members), members)
-        found, size = np.empty(len(rows)), batch_size(program)
+        found = np.empty(len(rows))
+        size = batch_size(program)
         for first in range(0, len(rows), size):
             runs = slice(first, first + size)
             batch = run_batch(program, program.start(member[runs], rows[runs]), _never)

@@ -50,7 +50,8 @@ def _delays(
 
     Otherwise it grows with the last error, which shows a search the way to settings that do.
     """
-    tolerance, last = experiment.tolerances[0], series.last_value(errors)
+    tolerance = experiment.tolerances[0]
+    last = series.last_value(errors)
     if name == "settled":
         ends = np.array([[experiment.setting(trial.base, trial.values).time.end] for trial in trials])
         since = series.below_since(errors, tolerance)

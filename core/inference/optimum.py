@@ -33,9 +33,12 @@ class Optimum(NamedTuple):
 def _hessian(cost: Cost, peak: Peak) -> Steps[Floats]:
     """By central differences, whose steps are adapted to the peak's width. It is made positive."""
     size = len(peak.place)
-    steps, pairs, attempts = np.full(size, 1e-3), np.triu_indices(size, 1), 0
+    steps = np.full(size, 1e-3)
+    pairs = np.triu_indices(size, 1)
+    attempts = 0
     while True:
-        centre, moves = peak.place.clip(steps, 1 - steps), np.diag(steps)
+        centre = peak.place.clip(steps, 1 - steps)
+        moves = np.diag(steps)
         found = np.minimum((yield from cost(np.vstack([centre, centre + moves, centre - moves]))), 1e30)
         rises = found[1 : size + 1] + found[size + 1 :] - 2 * found[0]
         wanted = (steps * np.sqrt(0.05 / np.abs(rises).clip(1e-12)).clip(0.03, 30)).clip(1e-12, 0.02)
@@ -74,7 +77,8 @@ class Profile(NamedTuple):
 
 def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile]:
     """The root of twice the rise is nearly linear in the distance, so a few secant steps find the end."""
-    peak, covariance = optimum.peak, np.linalg.inv(optimum.hessian)
+    peak = optimum.peak
+    covariance = np.linalg.inv(optimum.hessian)
     room = 1 - peak.place[held] if side > 0 else peak.place[held]
     if room < EDGE:
         return Profile([], peak, True)
@@ -85,7 +89,9 @@ def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile
     def root(at: Peak) -> float:
         return math.sqrt(2 * max(at.cost - peak.cost, 0))
 
-    inner, outer, tried = peak, None, list[Peak]()
+    inner = peak
+    outer = None
+    tried = list[Peak]()
     wanted = Z95 * math.sqrt(covariance[held, held])
     direction = side * covariance[held] / covariance[held, held]
     for _ in range(30):

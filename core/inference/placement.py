@@ -27,7 +27,8 @@ def _swaps(
     evaluator: Evaluator, subset: Subset, leader: Components, tried: set[Components]
 ) -> list[Components]:
     """New choices that move one component: mostly a short way, since neighbours tend to see the same."""
-    free, found = [each for each in subset.among if each not in leader], {}
+    free = [each for each in subset.among if each not in leader]
+    found = {}
     for _ in range(50 * _FIELD):
         moved = leader[evaluator.random.integers(len(leader))]
         nearest = sorted(free, key=lambda each: abs(each - moved))
@@ -43,7 +44,8 @@ def place(
     evaluator: Evaluator, fixed: Values, count: int, proposals: Proposals, runs: int
 ) -> Steps[list[Values]]:
     """The winner of about so many runs, and then the choices that do as well."""
-    subset, last = evaluator.space.subset, evaluator.runs + runs
+    subset = evaluator.space.subset
+    last = evaluator.runs + runs
     assert subset
 
     def best(choices: Sequence[Components], members: int) -> Steps[list[Values]]:
@@ -54,11 +56,14 @@ def place(
         return (yield from best([*combinations(subset.among, count)], evaluator.members))
     drawn = [evaluator.random.choice(subset.among, count, replace=False).tolist() for _ in range(_FIELD)]
     field = first_choices(subset, count, proposals) + [tuple(sorted(choice)) for choice in drawn]
-    leaders, tried, calm = list[Components](), set[Components](), 0
+    leaders = list[Components]()
+    tried = set[Components]()
+    calm = 0
     while field and calm < _PATIENCE and (not leaders or last - evaluator.runs > _FIELD * _LANES):
         winners = yield from best([*leaders[:1], *field], min(evaluator.members, 2 * _LANES))
         choices = [choice for values in winners if isinstance(choice := values[subset.path], tuple)]
         calm = calm + 1 if leaders[:1] == choices[:1] else 0
-        leaders, tried = [*dict.fromkeys([*choices[:3], *leaders])][:_LANES], tried | set(field)
+        leaders = [*dict.fromkeys([*choices[:3], *leaders])][:_LANES]
+        tried = tried | set(field)
         field = _swaps(evaluator, subset, leaders[0], tried)
     return (yield from best(leaders, evaluator.members))

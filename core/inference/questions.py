@@ -32,7 +32,8 @@ def _placed(
 
 
 def _best(evaluator: Evaluator, proposals: Proposals) -> Steps[None]:
-    subset, finalists = evaluator.space.subset, list[Values]([{}])
+    subset = evaluator.space.subset
+    finalists = list[Values]([{}])
     if subset:
         finalists = yield from _placed(evaluator, {}, subset.count, proposals, 3 * evaluator.allowance // 4)
         evaluator.answer.values = finalists[0]
@@ -45,11 +46,9 @@ def _best(evaluator: Evaluator, proposals: Proposals) -> Steps[None]:
 
 
 def _threshold(evaluator: Evaluator, proposals: Proposals) -> Steps[None]:
-    axis, subset, runs = (
-        evaluator.space.threshold,
-        evaluator.space.subset,
-        evaluator.allowance // (2 * _JUDGED),
-    )
+    axis = evaluator.space.threshold
+    subset = evaluator.space.subset
+    runs = evaluator.allowance // (2 * _JUDGED)
     assert axis
 
     def complete(value: float) -> Steps[Values]:
@@ -74,8 +73,9 @@ def answer(evaluator: Evaluator, proposals: Proposals) -> Steps[None]:
         elif evaluator.space.paths:
             yield from fit(evaluator) if evaluator.space.on_data else _best(evaluator, proposals)
     except BudgetError:
+        runs = "1 run" if evaluator.runs == 1 else f"{evaluator.runs:,} runs"
         evaluator.answer.warnings.append(
-            f"the search used up its budget after {evaluator.runs:,} run{'s' * (evaluator.runs != 1)}, so "
-            "this is only the best so far; raise search.budget"
+            f"the search used up its budget after {runs}, so this is only the best so far; "
+            "raise search.budget"
         )
         yield  # for the runs that were still within it

@@ -58,12 +58,11 @@ class Search:
         for base, evaluator in enumerate(self.evaluators):
             found = {key: value for key, value in asdict(evaluator.answer).items() if key != "values"}
             if self.finished:
-                point, runs = base, evaluator.runs + evaluator.fresh
+                point = base
+                runs = evaluator.runs + evaluator.fresh
             else:
-                point, runs = (
-                    evaluator.row(evaluator.answer.values or {}) or evaluator.leader(),
-                    evaluator.runs,
-                )
+                point = evaluator.row(evaluator.answer.values or {}) or evaluator.leader()
+                runs = evaluator.runs
             answers.append(found | {"point": point, "loss": evaluator.loss, "runs": runs})
         return {"finished": self.finished, "answers": answers}
 

@@ -10,7 +10,8 @@ from ..schema.section import Floats
 
 def quantiles(values: Floats, shares: Iterable[float], axis: int = -1) -> list[Floats]:
     """As `np.nanquantile`, which loops in Python."""
-    ordered, last = np.sort(values, axis), np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
+    ordered = np.sort(values, axis)
+    last = np.maximum((~np.isnan(values)).sum(axis, keepdims=True) - 1, 0)
 
     def at(place: Floats) -> Floats:
         low, high = (np.take_along_axis(ordered, end(place).astype(int), axis) for end in (np.floor, np.ceil))

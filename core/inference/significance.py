@@ -41,6 +41,7 @@ def half_widths(values: Floats) -> Floats:
 def larger(differences: Floats) -> Floats:
     """The p-value of paired differences whose mean is positive, by Student's test. One member is no
     evidence."""
-    freedom, mean = np.isfinite(differences).sum(-1) - 1, series.mean(differences)
+    freedom = np.isfinite(differences).sum(-1) - 1
+    mean = series.mean(differences)
     error = np.sqrt(series.mean((differences - mean[..., None]) ** 2) / freedom)
     return np.nan_to_num(2 * special.stdtr(freedom, -mean / error), nan=1)

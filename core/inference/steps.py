@@ -9,7 +9,8 @@ Steps: TypeAlias = Generator[None, None, T]
 
 def together(strategies: Iterable[Steps[T]]) -> Steps[list[T]]:
     """They share their rounds, and always take their turns in the same order."""
-    active, results = dict(enumerate(strategies)), {}
+    active = dict(enumerate(strategies))
+    results = {}
     try:
         while True:
             for n, strategy in list(active.items()):

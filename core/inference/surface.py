@@ -57,7 +57,8 @@ class Surface:
 
     def at(self, places: Floats) -> Floats:
         """Beyond its region it rises steadily, where a polynomial might do anything."""
-        z, excess = self._standard(places), np.maximum(self.distances(places), 1)
+        z = self._standard(places)
+        excess = np.maximum(self.distances(places), 1)
         return self._terms(z / excess[:, None]) @ self.coefficients + 30 * (excess - 1) ** 2
 
     def cost(self, places: Floats) -> Steps[Floats]:
@@ -66,19 +67,21 @@ class Surface:
 
     def fit(self, places: Floats, costs: Floats) -> None:
         """By least squares, in which a run counts the less, the farther it is below the peak."""
-        size, top = len(self.centre), np.quantile(costs, 0.05)
+        size = len(self.centre)
+        top = np.quantile(costs, 0.05)
         fitting = [n for n in (3, 4, 5) if 12 * math.comb(size + n, n) <= min(len(costs), 6000)]
-        self.degree, costs = max(fitting, default=2), np.minimum(costs, top + _FAR)
-        terms, fitted, expected = self._terms(self._standard(places)), costs, costs
+        self.degree = max(fitting, default=2)
+        costs = np.minimum(costs, top + _FAR)
+        terms = self._terms(self._standard(places))
+        fitted = costs
+        expected = costs
         for _ in range(4):
             weights = 1 / np.hypot(self.noise, 0.03 * (expected - top).clip(0) ** 2)
             self.coefficients = np.linalg.lstsq(terms * weights[:, None], costs * weights, rcond=1e-9)[0]
             fitted = terms @ self.coefficients
             near = fitted <= np.quantile(fitted, 0.3)
             self.noise = max(1.48 * float(np.median(np.abs(costs - fitted)[near])), 0.02)
-            top, expected = (
-                np.quantile(fitted, 0.01),
-                fitted.clip(costs - 3 * self.noise, costs + 3 * self.noise),
-            )
+            top = np.quantile(fitted, 0.01)
+            expected = fitted.clip(costs - 3 * self.noise, costs + 3 * self.noise)
         best = int(np.argmin(np.maximum(fitted, expected)))
         self.peak = Peak(places[best], float(fitted[best]))

@@ -24,7 +24,9 @@ _SLACK = 0.2  # in log-likelihood: by so much the surface may miss, beyond what 
 def _evolve(evaluator: Evaluator, cost: Cost, start: Floats, runs: int) -> Steps[tuple[Floats, Floats]]:
     """The last generations, once they have stopped improving."""
     population = max(min(8 * (2 + len(start) // 2), runs // 8), 4)
-    evolution, places, costs = Evolution(start, 0.12, population, evaluator.random), [], []
+    evolution = Evolution(start, 0.12, population, evaluator.random)
+    places = []
+    costs = []
     for _ in range(max(runs // population, 1)):
         places.append(evolution.ask())
         costs.append((yield from cost(places[-1])))
@@ -40,9 +42,12 @@ class Survey:
     """The runs around the best of the evolutions' `ends`, and the surface through them."""
 
     def __init__(self, evaluator: Evaluator, cost: Cost, ends: list[tuple[Floats, Floats]]) -> None:
-        self._bench, self._cost, self._ends = evaluator, cost, ends
+        self._evaluator = evaluator
+        self._cost = cost
+        self._ends = ends
         self._places, self._costs = min(ends, key=lambda end: np.median(end[1]))
-        size, left = self._places.shape[1], evaluator.allowance - evaluator.runs
+        size = self._places.shape[1]
+        left = evaluator.allowance - evaluator.runs
         self._full_wave = 60 * size + 8 * size**2
         self._wave = max(min(self._full_wave, left // (_MOST_WAVES + 1)), 2)
         self._nearly = special.chdtri(size, 0.02) / 2 + 1
@@ -51,7 +56,7 @@ class Survey:
         self.is_confirmed = False
 
     def affords(self, waves: int) -> bool:
-        return self._bench.runs + waves * self._wave <= self._bench.allowance
+        return self._evaluator.runs + waves * self._wave <= self._evaluator.allowance
 
     def _run(self, places: Floats) -> Steps[Floats]:
         costs = yield from self._cost(places)
@@ -60,7 +65,7 @@ class Survey:
 
     def _fit(self, region: Surface) -> Steps[bool]:
         """After one more wave over it. False if no run there has a likelihood."""
-        yield from self._run(region.sample(self._bench.random, self._wave))
+        yield from self._run(region.sample(self._evaluator.random, self._wave))
         covered = region.distances(self._places) <= 1
         covered[-self._wave :] = True
         costs = self._costs[covered]
@@ -72,7 +77,8 @@ class Survey:
 
     def _good_region(self) -> Surface:
         """Where the surface is nearly as low as at its peak. If it is so all over, the region grows."""
-        old, trial = self.surface, self.surface.sample(self._bench.random, 4000)
+        old = self.surface
+        trial = self.surface.sample(self._evaluator.random, 4000)
         rises = old.at(trial) - old.peak.cost
         good = np.vstack([old.peak.place, trial[rises < self._nearly]])
         new = Surface.around(good, 0.02 * old.root @ old.root.T)
@@ -93,10 +99,11 @@ class Survey:
 
     def test(self, places: Floats) -> Steps[None]:
         """With a wave of fresh runs, in a small cloud around each of these places."""
-        surface, each = self.surface, self._wave // len(places)
+        surface = self.surface
+        each = self._wave // len(places)
         if not (each and self.affords(1)):
             return
-        offsets = 0.15 * self._bench.random.standard_normal((len(places), each, places.shape[1]))
+        offsets = 0.15 * self._evaluator.random.standard_normal((len(places), each, places.shape[1]))
         clouds = (places[:, None] + offsets @ surface.root.T).reshape(-1, places.shape[1]).clip(0, 1)
         misses = np.median(((yield from self._run(clouds)) - surface.at(clouds)).reshape(-1, each), axis=1)
         is_near = np.abs(misses).max() < _SLACK + 4 * surface.noise / math.sqrt(each)
@@ -128,7 +135,8 @@ class Survey:
 
 def survey(evaluator: Evaluator, cost: Cost) -> Steps[Survey | None]:
     """None if no run has a likelihood."""
-    size, budget = len(evaluator.space.axes), evaluator.allowance
+    size = len(evaluator.space.axes)
+    budget = evaluator.allowance
     places = evaluator.spread(max(min(64 * size, budget // 8), 1))
     costs = yield from cost(places)
     if not np.isfinite(costs).any():

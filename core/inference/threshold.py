@@ -16,7 +16,9 @@ from .evaluator import Evaluator, average
 from .significance import half_widths, share_interval
 from .steps import Steps, together
 
-_FIRST_MEMBERS, _SCANS, _ALL_TRIED = 8, (8, 29), 16
+_FIRST_MEMBERS = 8
+_SCANS = (8, 29)
+_ALL_TRIED = 16
 _FINE, _COARSE = 0.004, 0.02  # shares of the range: for the answer, and for the ends of its interval
 _DIGITS = 4
 _SURELY_DIVERGING = 4  # runs; with fewer, as many other members might have none that diverges
@@ -41,7 +43,8 @@ def _judge(name: str, bound: float, losses: Floats, members: int) -> tuple[bool,
         low, high = share_interval(met, len(losses))
         passes = met + members - len(losses) >= bound * members - 1e-9
         return passes, low >= bound if passes else high < bound
-    passes, finite = bool(losses.sum() / members <= bound), losses[np.isfinite(losses)]
+    passes = bool(losses.sum() / members <= bound)
+    finite = losses[np.isfinite(losses)]
     if len(losses) - len(finite) >= min(_SURELY_DIVERGING, members):
         return False, True
     mean = finite.sum() / len(finite)
@@ -52,7 +55,7 @@ def _judge(name: str, bound: float, losses: Floats, members: int) -> tuple[bool,
 def _verdict(evaluator: Evaluator, setting: Values) -> Steps[Verdict]:
     """If other paths were chosen for this value, it is judged on members that had no part in that."""
     members = min(_FIRST_MEMBERS, evaluator.members)
-    first = 2 * evaluator.members * bool(evaluator.space.axes or evaluator.space.subset)
+    first = 2 * evaluator.members if evaluator.space.axes or evaluator.space.subset else 0
     while True:
         found = []
         for name, bound in evaluator.search.such_that.items():
@@ -60,10 +63,8 @@ def _verdict(evaluator: Evaluator, setting: Values) -> Steps[Verdict]:
             found.append(_judge(name, bound, losses[0], evaluator.members))
         fails = (False, True) in found
         if fails or members == evaluator.members:
-            passes, loss = (
-                all(each for each, _ in found),
-                average((yield from evaluator.measure([setting], members, first=first))),
-            )
+            passes = all(each for each, _ in found)
+            loss = average((yield from evaluator.measure([setting], members, first=first)))
             return Verdict(setting, passes, fails or (passes and all(clear for _, clear in found)), loss[0])
         members = min(4 * members, evaluator.members)
 
@@ -72,7 +73,9 @@ class _Scan:
     """The values that have been judged, in order from the most wanted."""
 
     def __init__(self, evaluator: Evaluator, axis: Axis, complete: Completion) -> None:
-        self.evaluator, self.axis, self.complete = evaluator, axis, complete
+        self.evaluator = evaluator
+        self.axis = axis
+        self.complete = complete
         self.verdicts: dict[float, Verdict] = {}
         self.ends = (axis.high, axis.low) if evaluator.search.most else (axis.low, axis.high)
 
@@ -97,7 +100,8 @@ class _Scan:
         return bool(new)
 
     def between(self, first: float, second: float, count: int, fineness: float = 0) -> list[float]:
-        axis, places = self.axis, (self.axis.place(first), self.axis.place(second))
+        axis = self.axis
+        places = (self.axis.place(first), self.axis.place(second))
         if axis.step and (steps := axis.steps(first, second)) <= count + 1:
             places = [axis.place(value) for value in np.linspace(first, second, int(steps) + 1)]
         elif abs(places[0] - places[1]) > fineness:
@@ -120,7 +124,8 @@ class _Scan:
 
     def refinements(self, answer: float) -> list[float]:
         values = self.values
-        at, wanted = values.index(answer), []
+        at = values.index(answer)
+        wanted = []
         if at:
             wanted += self.between(values[at - 1], answer, 3, _FINE)
         for gap in self.doubtful(answer):
@@ -139,7 +144,8 @@ class _Scan:
         return sorted([first, passing[-1] if passing else self.ends[1]])
 
     def doubts(self, answer: float) -> Iterator[str]:
-        path, later = self.axis.path, self.values[self.values.index(answer) :]
+        path = self.axis.path
+        later = self.values[self.values.index(answer) :]
         if answer == self.ends[0] and not (self.axis.whole and answer <= 1):
             yield f"{path} passes on its bound, {answer:g}, so the threshold may lie beyond; widen its range"
         if failing := [v for v in later if not self.verdicts[v].passes and self.verdicts[v].is_clear]:
@@ -162,7 +168,8 @@ class _Scan:
 def threshold(evaluator: Evaluator, complete: Completion) -> Steps[None]:
     axis = evaluator.space.threshold
     assert axis
-    scan, answer = _Scan(evaluator, axis, complete), evaluator.answer
+    scan = _Scan(evaluator, axis, complete)
+    answer = evaluator.answer
     answer.found = False
     for count in _SCANS:
         count = min(count, max(evaluator.allowance // (2 * evaluator.members), 2))

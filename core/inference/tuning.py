@@ -21,7 +21,8 @@ _MARGIN = 0.02  # of the score: what a safer setting may cost
 
 def explore(evaluator: Evaluator, fixed: Values, runs: int) -> Steps[list[Values]]:
     """The best few settings that so many runs find, with one or two members for each."""
-    size, tried = len(evaluator.space.axes), dict[float, Values]()
+    size = len(evaluator.space.axes)
+    tried = dict[float, Values]()
     count = max(min(16 * size, runs // 4), 1)
     places = evaluator.spread(4 * count)
     for share in (1, 2, 4):  # more, while nothing stands out
@@ -29,11 +30,13 @@ def explore(evaluator: Evaluator, fixed: Values, runs: int) -> Steps[list[Values
         losses = average((yield from evaluator.measure(settings, 1)))
         if losses.min() < 0.9 * np.median(losses) or 4 * share * count > runs:
             break
-    members, population = min(evaluator.members, 2), 4 * (2 + size // 3)
+    members = min(evaluator.members, 2)
+    population = 4 * (2 + size // 3)
     evolution = Evolution(
         places[losses.argmin()], 0.3 * len(losses) ** (-1 / size), population, evaluator.random
     )
-    first, calm = settings[int(losses.argmin())], 0
+    first = settings[int(losses.argmin())]
+    calm = 0
     for _ in range(min(8 + 6 * size, (runs - len(losses)) // (members * population))):
         settings = [{**fixed, **evaluator.setting(place, _DIGITS)} for place in evolution.ask()]
         losses = average((yield from evaluator.measure(settings, members)))
@@ -50,7 +53,10 @@ def _edge(evaluator: Evaluator, winner: Values, axis: Axis, side: int, members: 
     """Settings that do as well as the winner, farther and farther from it along one range."""
     value = winner[axis.path]
     assert not isinstance(value, tuple)
-    start, good, bad, found = axis.place(value), 0.0, None, []
+    start = axis.place(value)
+    good = 0.0
+    bad = None
+    found = []
     room = 1 - start if side > 0 else start
     distance = min(0.04, max(min(start, 1 - start), 0.01))
     for _ in range(_PROBES):
@@ -58,7 +64,8 @@ def _edge(evaluator: Evaluator, winner: Values, axis: Axis, side: int, members: 
         setting = {**winner, axis.path: axis.value(start + side * distance, _DIGITS)}
         leader, losses = yield from evaluator.measure([winner, setting], members)
         if as_good(losses[None], leader)[0]:
-            good, found = distance, [*found, setting]
+            good = distance
+            found = [*found, setting]
         else:
             bad = distance
         if good >= room or (bad and good > 0.7 * bad):
@@ -80,7 +87,8 @@ def _settled(evaluator: Evaluator, best: Values, few: int, some: int) -> Steps[t
             rivals = [rivals[n] for n in np.argsort(losses)[:2] if losses[n] < (1 - _MARGIN / 2) * leader]
         if not rivals:
             return best, around
-        best, moves = rivals[0], moves + 1
+        best = rivals[0]
+        moves = moves + 1
 
 
 def _safest_first(

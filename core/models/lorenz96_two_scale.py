@@ -82,7 +82,8 @@ class _TwoScale(Dynamics):
     @kernel
     def around(self, i: int) -> tuple[int, int, int]:
         """The neighbours in the advection of component i, which is x[first] (x[second] - x[third])."""
-        slow, all_fast = self.slow, self.slow * self.fast
+        slow = self.slow
+        all_fast = self.slow * self.fast
         if i < slow:
             return (i - 1) % slow, (i + 1) % slow, (i - 2) % slow
         j = i - slow

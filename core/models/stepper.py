@@ -124,8 +124,11 @@ class _Step(plugins.Function):
         self, name: str, parameters: tuple[str, ...], dim: int, batch: Batch, estimated: tuple[str, ...]
     ) -> None:
         super().__init__(name, parameters)
-        self.dim, self.batch, self.estimated = dim, batch, [2 + parameters.index(each) for each in estimated]
-        self.is_guessed, self.calls = batch == "auto", 0
+        self.dim = dim
+        self.batch = batch
+        self.estimated = [2 + parameters.index(each) for each in estimated]
+        self.is_guessed = batch == "auto"
+        self.calls = 0
 
     def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
         """States are rows."""
@@ -171,7 +174,8 @@ class _Step(plugins.Function):
             return self._stepped(known, states, "none" if self.is_guessed else self.batch)
         self.calls += 1
         with suppress(FunctionError):
-            together, n = self._stepped(known, states, self.batch), self.calls % len(states)
+            together = self._stepped(known, states, self.batch)
+            n = self.calls % len(states)
             if _agree(together[n], self._stepped(known, states[[n]], "none")[0]):
                 return together
         alone = self._stepped(known, states, "none")
@@ -180,7 +184,8 @@ class _Step(plugins.Function):
 
     def _advance(self, known: Floats, states: Floats) -> Floats:
         """Of (lane, state, component). A state that is no longer finite is not stepped."""
-        out, lanes = states.copy(), known[:, :, 0].tolist()
+        out = states.copy()
+        lanes = known[:, :, 0].tolist()
         # Spare lanes repeat a run, and members often share their truth.
         repeats = [False, *(states[1:] == states[:-1]).all(axis=(1, 2)).tolist()]
         repeats = [same and lanes[n] == lanes[n - 1] for n, same in enumerate(repeats)]
@@ -205,7 +210,8 @@ class _Step(plugins.Function):
 
     def tangent(self, known: Floats, x: Floats, v: Floats, out: Floats) -> None:
         """Along each component; or along each column of v, if those are far fewer."""
-        size, x = x.shape[1], x.mT
+        size = x.shape[1]
+        x = x.mT
         scales = np.abs(x) + 1e-3 * np.abs(x).max(axis=2, keepdims=True)
         scales = np.where(scales > 0, scales, 1.0)
         directions = v.mT if 2 * v.shape[2] < size else np.eye(size)

@@ -56,7 +56,8 @@ class Symbolic(Model):
     @property
     def noise_trees(self) -> tuple[Tree, ...]:
         """One for each of `trees`, if there is any noise."""
-        scope, names = self.scope, (self.variables or self.fields) if self.noise else ()
+        scope = self.scope
+        names = (self.variables or self.fields) if self.noise else ()
         return tuple(parse(self.noise.get(name, "0"), scope, f"model.noise.{name}") for name in names)
 
     @property
@@ -160,8 +161,10 @@ class Symbolic(Model):
 
     @property
     def nonlinearity(self) -> float:
-        units, total = np.eye(self.size), 0.0
-        alone, sites = self.evaluate(units), self.size // len(self.sides)
+        units = np.eye(self.size)
+        total = 0.0
+        alone = self.evaluate(units)
+        sites = self.size // len(self.sides)
         for n in range(0, self.size, sites):
             # For a quadratic f, this is Df(e) - Df(0).
             slopes = self.evaluate(units + units[:, [n]]) - alone - alone[:, [n]]
@@ -170,6 +173,7 @@ class Symbolic(Model):
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         places = tuple(map(list(self.values).index, estimated))
-        fields, kind = len(self.fields), "map" if self.is_map else "flow"
+        fields = len(self.fields)
+        kind = "map" if self.is_map else "flow"
         noise = System(self.noise_trees, fields, "output", places) if self.noise else None
         return generated_dynamics(System(self.trees, fields, kind, places), self, self.values, noise, skew)

@@ -33,7 +33,7 @@ def named(table: Table, name: str, field: str) -> int:
 
 def _chosen(table: Table, asked: list[str], rows: int) -> list[int]:
     if len(asked) != rows:
-        remedy = f"give one for each of {rows} rows" + f", or {_FEWER}" * (len(asked) < rows)
+        remedy = f"give one for each of {rows} rows" + (f", or {_FEWER}" if len(asked) < rows else "")
         raise SpecError(("observations.columns", f"has {len(asked)} names; {remedy}"))
     found = [find(table, name) for name in asked]
     return [

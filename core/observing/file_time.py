@@ -52,13 +52,12 @@ class FileTime:
         assert self.calendar
         known, places = np.unique(known, return_index=True)
         dates, first = dates[places], known[0]
-        have, wanted = np.round((known - first) * self.months), (times - first) * self.months
+        have = np.round((known - first) * self.months)
+        wanted = (times - first) * self.months
         steps = np.arange(math.floor(wanted.min()), math.ceil(wanted.max()) + 1)
         months = months_of(dates, self.calendar)
-        into, left = (
-            dates - month_starts(months, self.calendar),
-            month_starts(months + 1, self.calendar) - dates,
-        )
+        into = dates - month_starts(months, self.calendar)
+        left = month_starts(months + 1, self.calendar) - dates
         before = np.maximum(have.searchsorted(steps, side="right") - 1, 0)
         starts, ends = (month_starts(months[0] + steps + n, self.calendar) for n in (0, 1))
         if np.ptp(left) < np.ptp(into):  # the ends of months

@@ -60,7 +60,8 @@ def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: TimeGrid)
 
     A missing value is passed over. Before a column's first value and after its last, that one holds.
     """
-    times, count = np.unique(table.times), len(columns)
+    times = np.unique(table.times)
+    count = len(columns)
     found = np.zeros((len(times) + 2, 2 + 2 * count))
     found[:, 0], found[1:-1, 1] = np.concatenate([[-np.inf], grid.ticks(times), [np.inf]]), times
     for n, column in enumerate(columns):
@@ -68,5 +69,6 @@ def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: TimeGrid)
         held = values[(at.searchsorted(times, side="right") - 1).clip(0)]
         levels = np.interp(times, at, values) if linear else held
         found[:, 2 + n] = np.pad(levels, 1, mode="edge")
-        found[1:-2, 2 + count + n] = linear * np.diff(levels) / np.diff(times)
+        if linear:
+            found[1:-2, 2 + count + n] = np.diff(levels) / np.diff(times)
     return found

@@ -120,7 +120,8 @@ class Lognormal(_Relative):
     def approximate(self, innovation: Vector, present: Vector) -> None:
         """The mean of y is exp(s^2 / 2) times its median, so the filter is given y over that."""
         for i in range(self.observed):
-            variance, y = self.stds[i] * self.stds[i], self.measured[i]
+            variance = self.stds[i] * self.stds[i]
+            y = self.measured[i]
             predicted = y - innovation[i]
             self.assumed[i] = where(predicted > 0.0, predicted, abs(y)) * sqrt(expm1(variance))
             innovation[i] += present[i] * y * expm1(-0.5 * variance)
@@ -173,12 +174,14 @@ class NegativeBinomial(Poisson):
 
     @kernel
     def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
-        y, k = self.measured[i], self.dispersion
+        y = self.measured[i]
+        k = self.dispersion
         mean = where(predicted < 0.0, 0.0, predicted)
         return 2.0 * (y * _log_ratio(y, mean) - (y + k) * log((y + k) / (mean + k)))
 
     @kernel
     def log_scale(self, i: int) -> Lanes:
-        y, k = self.measured[i], self.dispersion
+        y = self.measured[i]
+        k = self.dispersion
         ways = lgamma(y + k) - lgamma(k) - lgamma(y + 1.0)
         return 2.0 * (k * log(1.0 + y / k) - y * _log_ratio(y, y + k) - ways) - _LOG_TWO_PI

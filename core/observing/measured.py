@@ -43,7 +43,8 @@ class Measured:
     def columns(self) -> tuple[int, ...]:
         """For each row of H."""
         taken = {*self.inputs, *(std.column for std in self.stds if std.column is not None)}
-        observed, asked = self.observations.operator.names(self.model), self.observations.columns
+        observed = self.observations.operator.names(self.model)
+        asked = self.observations.columns
         return match(self.table, asked, observed, self.model.variables, self._rows, taken)
 
     @property

@@ -29,7 +29,8 @@ def filled(table: Table, columns: tuple[int, ...]) -> NDArray[np.bool_]:
 
 def series(table: Table, column: int, period: float = 0.0) -> tuple[Floats, Floats]:
     """The times at which a column has a value, and their mean at each. An angle is unwrapped."""
-    times, values = table.times, table.values[:, column]
+    times = table.times
+    values = table.values[:, column]
     if not (known := ~np.isnan(values)).all():
         times, values = times[known], values[known]
     if period:
@@ -66,7 +67,8 @@ def lines(
 
     Each column is joined by straight lines between its own values, except across long gaps.
     """
-    times, count = table.times, len(columns)
+    times = table.times
+    count = len(columns)
     pieces = np.zeros((len(times) + 2, 1 + 3 * count))
     pieces[:, 0], pieces[:, 1 : 1 + count] = np.concatenate([[-1], times / dt, [np.inf]]), np.nan
     pieces[:, 1 + 2 * count :] = np.pad(table.values[:, columns], [(1, 1), (0, 0)], constant_values=np.nan)
@@ -74,7 +76,8 @@ def lines(
         at, values = series(table, column, period)
         if len(at) < 2:
             continue
-        gaps, left = np.diff(at), at.searchsorted(times, side="right") - 1
+        gaps = np.diff(at)
+        left = at.searchsorted(times, side="right") - 1
         bridged = np.append(gaps <= longest_bridged(at, max_gap), False)[left]
         slopes = np.where(bridged, np.append(np.diff(values) / gaps, 0)[left], 0.0)
         pieces[1:-1, 1 + n] = np.where(bridged, values[left] + slopes * (times - at[left]), np.nan)

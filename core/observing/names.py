@@ -51,4 +51,4 @@ class Names:
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(name[:40] for name in names[:12]) + ", ..." * (len(names) > 12)
+    return ", ".join(name[:40] for name in names[:12]) + (", ..." if len(names) > 12 else "")

@@ -64,7 +64,8 @@ class Observing(Section):
 
     def names(self, model: Model) -> list[str]:
         """Of the rows, if they have any."""
-        labels, picked = model.variables or model.labels, self.selection(model.size)
+        labels = model.variables or model.labels
+        picked = self.selection(model.size)
         return [labels[n] for n in picked] if labels and picked is not None else []
 
     def sites(self, model: Model) -> Floats | None:
@@ -259,7 +260,8 @@ class Switching(Observing):
         return max(each.squared_norm(dim) for each in self.operators)
 
     def sensor(self, fitting: Fitting) -> Sensor:
-        dim, hold = fitting.dim, round(self.period / fitting.dt)
+        dim = fitting.dim
+        hold = round(self.period / fitting.dt)
         table = np.zeros((len(self.operators), self.size(dim), fitting.width))
         for rows, each in zip(table, self.operators, strict=True):
             rows[: each.size(dim), :dim] = each.matrix(dim)

@@ -14,7 +14,8 @@ from .measurements import Std, filled, longest_bridged, series
 from .table import FIELD, Table
 from .time_grid import is_between
 
-_PIECE_ROWS, _MOST_ANSWERS = 2**20, 64
+_PIECE_ROWS = 2**20
+_MOST_ANSWERS = 64
 
 _Options = ParamSpec("_Options")
 _Answer = TypeVar("_Answer")
@@ -28,7 +29,8 @@ def _remembered(
 
     @wraps(function)
     def cached(table: Table, /, *options: _Options.args, **named: _Options.kwargs) -> _Answer:
-        answers, key = tables.setdefault(table, {}), (*options, *named.items())
+        answers = tables.setdefault(table, {})
+        key = (*options, *named.items())
         if (answer := answers.get(key)) is None:
             if len(answers) >= _MOST_ANSWERS:
                 answers.clear()
@@ -118,7 +120,8 @@ def least_std(table: Table, columns: tuple[int, ...], stds: tuple[Std, ...]) -> 
     least = np.inf
     for column, (source, std) in zip(columns, stds, strict=True):
         if source is not None:
-            known, given = ~np.isnan(table.values[:, column]), table.values[:, source]
+            known = ~np.isnan(table.values[:, column])
+            given = table.values[:, source]
             need = (
                 f"give a standard deviation of zero or more wherever {table.names[column][:60]!r} has a value"
             )

@@ -55,7 +55,9 @@ def shown(value: Any) -> str:
 
 def _problem(error: Any, annotation: Any, prefix: list[str]) -> tuple[str, str]:
     path, allowed = _walk(annotation, error["loc"])
-    kind, context, given = error["type"], error.get("ctx", {}), error["input"]
+    kind = error["type"]
+    context = error.get("ctx", {})
+    given = error["input"]
     noun = _NOUNS.get(kind.partition("_")[0]) if kind.endswith("_type") else None
     if kind == "extra_forbidden":
         message = f"unknown key; {suggestion(path[-1], allowed)}"

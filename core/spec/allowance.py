@@ -29,8 +29,12 @@ def members(search: Search, spaces: Sequence[Space], points: Sequence[Point]) ->
 def _usual_runs(space: Space, members: int) -> int:
     if space.on_data:
         return 5000 * (len(space.axes) + 1)
-    runs = (400 + 20 * members) * len(space.axes) + (4000 + 40 * members) * bool(space.subset) + 2 * members
-    return runs + 40 * (members + runs // 4) * bool(space.threshold)
+    runs = (400 + 20 * members) * len(space.axes) + 2 * members
+    if space.subset:
+        runs += 4000 + 40 * members
+    if space.threshold:
+        runs += 40 * (members + runs // 4)
+    return runs
 
 
 def budget(search: Search, spaces: Sequence[Space], members: int, limits: Limits) -> int:

@@ -64,10 +64,12 @@ class Experiment:
             raise explained(error, Header) from None
         self.name, self.tolerances = header.name, header.tolerances
         self.save = list(dict.fromkeys(header.save))
-        self.sweep, self.cases, self.search = header.sweep, header.cases, header.search
+        self.sweep = header.sweep
+        self.cases = header.cases
+        self.search = header.search
         self._check_paths()
         self._case_names = list(self.cases)
-        self.shape = (len(self.cases),) * bool(self.cases) + tuple(map(len, self.sweep.values()))
+        self.shape = ((len(self.cases),) if self.cases else ()) + tuple(map(len, self.sweep.values()))
         self.count = self.bases = math.prod(self.shape)
         limits.enforce("points", self.count, "sweep")
         self.spaces: list[Space] = []
@@ -144,7 +146,8 @@ class Experiment:
     def trying(self, trials: Sequence[Trial]) -> "Experiment":
         """The same search with these points."""
         other = copy.copy(self)
-        other.trials, other.count = trials, len(trials)
+        other.trials = trials
+        other.count = len(trials)
         return other
 
     @property
@@ -177,7 +180,8 @@ class Experiment:
         time = self._base.get("time")
         if not isinstance(time, dict) or time.get("save_every") is not None:
             return
-        probed, indices = self.probed, self.varying(_TIMING_PATHS)
+        probed = self.probed
+        indices = self.varying(_TIMING_PATHS)
         searched = {path for space in self.spaces for path in space.paths}
         if not searched.isdisjoint(_TIMING_PATHS):
             indices = range(probed.count)
@@ -233,7 +237,7 @@ class Experiment:
 
     def varying(self, paths: Collection[str]) -> list[int]:
         """The points that differ in their case or in these paths, with other swept values at their first."""
-        varies = [True] * bool(self.cases) + [path in paths for path in self.sweep]
+        varies = ([True] if self.cases else []) + [path in paths for path in self.sweep]
         chosen = tuple(slice(None) if each else 0 for each in varies)
         return np.arange(self.bases).reshape(self.shape)[chosen].ravel().tolist()
 

@@ -30,7 +30,8 @@ def _set(node: Any, annotation: Any, keys: list[str], value: Any, path: str) -> 
     if not isinstance(node, dict):
         parent = path.rsplit(".", len(keys))[0]
         raise SpecError((path, f"{parent} has no keys; set {parent} as a whole"))
-    key, retagging = keys[0], keys[-1] in TAGS
+    key = keys[0]
+    retagging = keys[-1] in TAGS
     before = options(annotation, node) if retagging else {}
     changed = {**node, key: _set(node.get(key), before.get(key), keys[1:], value, path)}
     if key not in TAGS:

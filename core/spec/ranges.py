@@ -71,7 +71,9 @@ def _kinds(annotation: Any) -> Iterator[object]:
 
 def _look_up(document: Mapping[str, Any], path: str, field: str) -> tuple[set[object], Any]:
     """The types of number that the path may hold, and what it holds now."""
-    annotation, node, keys = Sections, document, keys_of({}, path)
+    annotation = Sections
+    node = document
+    keys = keys_of({}, path)
     for n, key in enumerate(keys):
         parent = ".".join(keys[:n])
         if isinstance(node, list) and key.isdecimal():
@@ -130,7 +132,10 @@ def _axis(path: str, span: Span, document: Mapping[str, Any]) -> Axis:
         raise SpecError((field, "is a list of components; say how many, as {choose: 3}"))
     if not kinds:
         raise SpecError((field, "is not a number; compare its values with sweep or cases"))
-    low, high, step, whole = span.low, span.high, span.step, kinds == {int}
+    low = span.low
+    high = span.high
+    step = span.step
+    whole = kinds == {int}
     if not (low < high and math.isfinite(high - low)):
         raise SpecError((field, f"from {low:g} to {high:g} is an empty range; make high greater than low"))
     if span.log and low <= 0:
@@ -166,7 +171,8 @@ def _subset(path: str, choice: Choice, document: Mapping[str, Any], dim: int) ->
 
 
 def check_question(search: Search, on_data: bool) -> None:
-    path, key = search.least or search.most, "search.least" if search.least else "search.most"
+    path = search.least or search.most
+    key = "search.least" if search.least else "search.most"
     if search.least and search.most:
         raise SpecError(("search.most", "cannot go with least; keep one"))
     if path and not search.such_that:
@@ -198,8 +204,11 @@ def space(
     on_data: bool,
 ) -> tuple[Space, dict[str, SpecError]]:
     """Of the case's `document`; and why each shared path that it lacks is left out."""
-    ranges, wanted = search.over | own, search.least or search.most
-    axes, subset, lacking = {}, None, dict[str, SpecError]()
+    ranges = search.over | own
+    wanted = search.least or search.most
+    axes = {}
+    subset = None
+    lacking = dict[str, SpecError]()
     for path, given in sorted(ranges.items(), key=lambda item: isinstance(item[1], Choice)):
         _check_path(path, given, on_data)
         try:

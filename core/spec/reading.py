@@ -118,7 +118,8 @@ def plain(document: Any, limits: Limits = DEFAULT) -> Any:
         if hasattr(value, "__array__"):
             value = _listed(value, budget)
         if budget < 0:
-            message, path = limits.refusal("values"), ()
+            message = limits.refusal("values")
+            path = ()
         elif len(path) > limits.depth:
             message = limits.refusal("depth")
         elif isinstance(value, float) and not math.isfinite(value):

@@ -108,14 +108,13 @@ def check_point(point: Point, experiment: Experiment) -> None:
     if point.table is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
-    is_matrix = operator.kind != "equations" and operator.selection(point.dim) is None
-    matrices = len(getattr(operator, "operators", [1])) * is_matrix
-    numbers = (
-        point.model.terms * (point.model.name != "stepper")
-        + point.filter.footprint(point.setting)
-        + matrices * point.observed * point.dim
-    )
-    numbers += 4 * point.dim**2 * (point.setting.stepping == "stiff")
+    numbers = point.filter.footprint(point.setting)
+    if point.model.name != "stepper":
+        numbers += point.model.terms
+    if operator.kind != "equations" and operator.selection(point.dim) is None:
+        numbers += len(getattr(operator, "operators", [1])) * point.observed * point.dim
+    if point.setting.stepping == "stiff":
+        numbers += 4 * point.dim**2
     limits.enforce("block_bytes", _bytes_each(point) * numbers, "model")
     numbers += point.setting.smoother_sizes.kept * point.filter.remembered(point.setting)
     limits.enforce(
@@ -164,7 +163,8 @@ def _measured_times(point: Point) -> Floats | None:
         times = np.unique(times)
     if end > times[-1] + dt:
         spacing = max(round(float(np.median(np.diff(times[-_RECENT:]))) / dt) if len(times) > 1 else 1, 1)
-        first, last = math.floor(times[-1] / dt + 1e-6), point.timeline.steps
+        first = math.floor(times[-1] / dt + 1e-6)
+        last = point.timeline.steps
         spacing *= math.ceil((last - first) / spacing / _FORECAST_TIMES)
         ahead = [float(f"{step * dt:.14g}") for step in range(first + spacing, last, spacing)]
         times = np.append(times, ahead)
@@ -226,7 +226,8 @@ def _sizing(experiment: Experiment, indices: Sequence[int]) -> Sizing:
     found: Sizing | None = None
     costs: dict[object, float] = {}
     for checked, index, count in _checked(experiment, indices):
-        point, key = checked.point, (checked.variables, checked.structure)
+        point = checked.point
+        key = (checked.variables, checked.structure)
         with experiment.at(index):
             found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point))
             _require_alike(found, point)
@@ -245,7 +246,8 @@ def _sizing(experiment: Experiment, indices: Sequence[int]) -> Sizing:
                 found.warnings[name] = _warning(experiment, index, checked.variables, name)
     assert found
     found.sizes["time"] = found.time_count
-    limits, runs = experiment.limits, found.members * experiment.count
+    limits = experiment.limits
+    runs = found.members * experiment.count
     limits.enforce("store_bytes", 8 * found.stored * runs, "time.save_every")
     limits.enforce("block_bytes", found.run_bytes, "time.save_every")
     return found

@@ -46,7 +46,9 @@ class Axis:
 
     def value(self, place: float, digits: int = 14) -> int | float:
         """With as many more digits as a narrow range needs."""
-        low, high, value = self.low, self.high, self.exact(float(place))
+        low = self.low
+        high = self.high
+        value = self.exact(float(place))
         if self.step:
             value = low + self.step * round((value - low) / self.step)
         if self.whole:

@@ -84,7 +84,7 @@ def _unused(point: Point) -> Warnings:
     for n, name in enumerate(model.values):
         if name in model.inputs:
             yield (
-                f"model{'.parameters' * typed}.{name}",
+                f"model{'.parameters' if typed else ''}.{name}",
                 "has no effect, since the input of that name replaces it",
             )
         elif typed and ("parameter", n) not in used:
@@ -128,7 +128,8 @@ def _inputs(point: Point) -> Warnings:
         yield key.replace("observations.", "inputs."), message.replace("observations.", "inputs.")
     usual = (table.times[-1] - table.times[0]) / max(len(table.times) - 1, 1)
     for name, column in zip(point.model.inputs, point.tables.input_columns, strict=True):
-        first, last = survey.first_time(table, (column,)), survey.last_time(table, (column,))
+        first = survey.first_time(table, (column,))
+        last = survey.last_time(table, (column,))
         if first > 1e-6 * point.time.dt and point.model.uses_inputs:
             yield "inputs.data", f"has no {name} before t = {first:g}, so its first value stands in"
         if point.time.end > last + 1.5 * usual:

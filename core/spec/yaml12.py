@@ -47,7 +47,9 @@ def _measure(text: str, limits: Limits) -> None:
         raise SpecError(("spec", "has too many %TAG lines; remove them"))
     sizes: dict[str | None, tuple[int, int]] = {}
     parents: list[tuple[str | None, int, int]] = []
-    total, letters, most_letters = 0, 0, max(limits.body_bytes, 2 * len(text))
+    total = 0
+    letters = 0
+    most_letters = max(limits.body_bytes, 2 * len(text))
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.ScalarEvent):
             total, letters = total + 1, letters + len(event.value) + len(event.tag or "")

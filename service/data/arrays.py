@@ -50,7 +50,8 @@ def put(frame: Frame, series: Series, values: NDArray, format: Format) -> None:
             frame.put(series, piece.start, values[piece])
         return
     with scratch() as file:
-        texts, step = Column(file), max(_PIECE_BYTES // max(values.itemsize, 64), 1)
+        texts = Column(file)
+        step = max(_PIECE_BYTES // max(values.itemsize, 64), 1)
         for first in range(0, len(values), step):
             texts.append_cells(values[first : first + step].tolist())
         frame.read(series, texts, ".", format)

@@ -26,7 +26,8 @@ def _merge(frame: Frame, time: Series, limits: Limits) -> None:
     if first.all():
         return
     check_beside(frame.block.nbytes + _MERGE_BYTES * len(first), limits)
-    starts, numeric = np.flatnonzero(first), [series for series in frame.measured if not series.problem]
+    starts = np.flatnonzero(first)
+    numeric = [series for series in frame.measured if not series.problem]
     conflict = np.zeros(len(starts), dtype=bool)
     for series in numeric:
         conflict |= np.fmin.reduceat(series.values, starts) < np.fmax.reduceat(series.values, starts)
@@ -113,14 +114,17 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     time, finest, guessed = timing.find(frame, format)
     packed, counting = times.as_dates(frame, time, format)
     finest = timing.add_time_of_day(frame, time, format) or finest or packed
-    restarting, as_given = labels.restarts(frame, time), time.unit != DATES
+    restarting = labels.restarts(frame, time)
+    as_given = time.unit != DATES
     doubt = timing.doubt(time) if guessed and as_given else None
     if not (time.values[1:] >= time.values[:-1]).all():
         frame.take(np.argsort(time.values, kind="stable"))
-    label, calendar = labels.find(frame, time, restarting, format), frame.calendar
+    label = labels.find(frame, time, restarting, format)
+    calendar = frame.calendar
     if doubt and not label:
         raise doubt
-    name, others = time.name or (time.label if any(s.name for s in frame.columns) else None), {}
+    name = time.name or (time.label if any(s.name for s in frame.columns) else None)
+    others = {}
     if label:
         wide = labels.pivoted(frame, time, label, limits)
         frame, time, others = wide, wide.columns[0], _others(frame)

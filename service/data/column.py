@@ -5,14 +5,17 @@ from array import array
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-_PIECE_BYTES, _LONGEST = 2**18, 200
+_PIECE_BYTES = 2**18
+_LONGEST = 200
 
 
 class Column:
     """It gives its text in pieces, with a line for each cell. Several columns can share a file."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._starts, self._sizes = file, array("q"), array("i")
+        self._file = file
+        self._starts = array("q")
+        self._sizes = array("i")
 
     def append(self, text: str) -> None:
         self._starts.append(self._file.seek(0, os.SEEK_END))
@@ -38,12 +41,14 @@ class Column:
 
     def __iter__(self) -> Iterator[str]:
         """The parts of a wide table are short, so they are joined."""
-        parts, size = [], 0
+        parts = []
+        size = 0
         for part in self._parts():
             parts.append(part)
             size += len(part) + 1
             if size > _PIECE_BYTES:
                 yield "\n".join(parts)
-                parts, size = [], 0
+                parts = []
+                size = 0
         if parts:
             yield "\n".join(parts)

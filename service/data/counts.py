@@ -34,7 +34,9 @@ def full_years(years: Floats) -> Floats:
 
 def from_parts(parts: dict[str, Floats]) -> Floats:
     """NaN where they make no date. A day without a month is a day of the year."""
-    year, month, day = parts["year"], parts.get("month", 1), parts.get("day", 1)
+    year = parts["year"]
+    month = parts.get("month", 1)
+    day = parts.get("day", 1)
     month = 3 * parts["quarter"] - 2 if "quarter" in parts else month
     valid = (abs(year) < 1e5) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0)
@@ -48,7 +50,8 @@ def from_parts(parts: dict[str, Floats]) -> Floats:
 
 def unpacked(values: Floats, layout: str) -> Floats:
     """From digits in the order of `layout`, in the letters of strftime. A day may have a fraction."""
-    parts, (rest, fraction) = {}, np.divmod(values, 1)
+    parts = {}
+    (rest, fraction) = np.divmod(values, 1)
     for letter in reversed(layout):
         rest, parts[_FIELDS[letter]] = np.divmod(rest, 10 ** _DIGITS.get(letter, 2))
     if "y" in layout:
@@ -85,7 +88,8 @@ def epoch(low: float, high: float) -> str | None:
 def counted(values: Floats, counts: str, calendar: str) -> None:
     """Turn numbers in a CF unit into dates. It raises a ValueError, having changed nothing, if it cannot."""
     unit, _, since = counts.partition(" since ")
-    start, size = reference(since, calendar), unit_seconds(unit) * 1e6
+    start = reference(since, calendar)
+    size = unit_seconds(unit) * 1e6
     largest = max(-values.min(), values.max()) * size
     if not largest + abs(start) < FARTHEST / (16 if unit_months(unit) else 1):
         raise ValueError("the dates are too far away")

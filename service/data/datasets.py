@@ -32,7 +32,9 @@ class _Parsed:
     """A table that waits in a scratch file, and is in memory only while something uses it."""
 
     def __init__(self, table: Table) -> None:
-        self._file, self._lock, self._used = scratch(), threading.Lock(), weakref.ref(table)
+        self._file = scratch()
+        self._lock = threading.Lock()
+        self._used = weakref.ref(table)
         weakref.finalize(self, self._file.close)
         pickle.dump(table, self._file, protocol=5)
 

@@ -107,7 +107,8 @@ def _as_iso(pieces: Iterable[str], format: Format) -> Callable[[str], str]:
 
 def _dates(out: Floats, pieces: Iterable[str], format: Format) -> None:
     """In UTC, if they have zones."""
-    as_iso, zoned = _as_iso(pieces, format), any(re.search(f"(?m){_ZONED}", cleaned(t)) for t in pieces)
+    as_iso = _as_iso(pieces, format)
+    zoned = any(re.search(f"(?m){_ZONED}", cleaned(t)) for t in pieces)
     fill(out, map(cleaned, pieces), lambda given: _piece_of_dates(given, as_iso(given), zoned))
 
 

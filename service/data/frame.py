@@ -111,7 +111,9 @@ class Frame:
 
     def packed(self) -> Floats:
         """The measured columns side by side. They overwrite the others."""
-        measured, count, flat = self.measured, len(self.rows), self.block.reshape(-1)
+        measured = self.measured
+        count = len(self.rows)
+        flat = self.block.reshape(-1)
         for n, series in enumerate(measured):
             flat[n * count : (n + 1) * count] = np.nan if series.problem else series.values
         return flat[: len(measured) * count].reshape(len(measured), count).T

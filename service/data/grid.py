@@ -22,7 +22,8 @@ from .room import check_columns, check_table
 from .text import Rows
 
 _PREAMBLE, _COMMENTS, _CHUNK_ROWS = 200, 2_000, 2_000
-_CHUNK_BYTES, _CELL_BYTES = 2**26, 64
+_CHUNK_BYTES = 2**26
+_CELL_BYTES = 64
 _DATE_AND_TIME = re.compile(r"[0-9]+[-/.][0-9]+[-/.][0-9]+ [0-9]+:[0-9:.]+")
 
 
@@ -41,7 +42,8 @@ def _take(rows: Rows, most: int) -> Iterator[Row]:
 
 
 def _head(rows: Rows) -> list[Row]:
-    head, plain = [], 0
+    head = []
+    plain = 0
     for row in _take(rows, _COMMENTS):
         head.append(row)
         if (plain := plain + (not is_comment(row[1]))) == _PREAMBLE:
@@ -78,7 +80,8 @@ def _columns(
     rows: Rows, names: list[str], delimiter: str | None, limits: Limits, file: IO[bytes]
 ) -> tuple[list[Column], np.ndarray]:
     """The columns, which are kept in `file`; and the rows' numbers."""
-    width, numbers = len(names), array("q")
+    width = len(names)
+    numbers = array("q")
     check_columns(width, limits)
     columns = [Column(file) for _ in names]
     while chunk := list(_take(rows, min(_CHUNK_ROWS, _CHUNK_BYTES // (_CELL_BYTES * width) + 1))):

@@ -67,7 +67,7 @@ def _recut(line: _Line, width: int, delimiter: str | None) -> list[str]:
     cuts = [re.split(r" *[,;] *", whole), given] if width > 1 else [given]
     for text in (whole, whole.partition(":")[2].strip()):
         cuts += [re.split(r" *[,;] *", text), re.findall(r"[^ ]+(?: [(\[][^()\[\]]*[)\]])?", text)]
-    cuts += [line.cells] * (line.number == 1)  # a lone # may stand above the times
+    cuts += [line.cells] if line.number == 1 else []  # a lone # may stand above the times
     return next((cells for cells in cuts if len(cells) == width and any(cells)), given)
 
 
@@ -219,7 +219,8 @@ def header(
     head: list[Row], format: Format, delimiter: str | None
 ) -> tuple[list[str], int, list[tuple[str, str]]]:
     """The names, how many of these rows come before the values, and what was assumed."""
-    found, notes = _Head(head, format, delimiter), []
+    found = _Head(head, format, delimiter)
+    notes = []
     if format.header:
         at = next(
             (n for n, line in enumerate(found.lines) if line.number == format.header and line.filled), None
@@ -235,7 +236,8 @@ def header(
     if at is None:
         notes += found.passed_over() if format.header is None else []
         return [""] * max(len(found.lines[n].cells) for n in [found.first, *found.values]), found.first, notes
-    names, skip = found.with_row_names(found.lines[at].cells), at + 1
+    names = found.with_row_names(found.lines[at].cells)
+    skip = at + 1
     while skip < min(at + 3, len(head)) and found.is_units(skip, names):
         skip += 1
     return names, skip, notes

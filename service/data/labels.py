@@ -139,7 +139,8 @@ def _cuts_across(frame: Frame, series: Series, time: Series, repeated: NDArray[n
 def _words_are_labels(frame: Frame, series: Series, repeated: NDArray[np.bool_], restarting: bool) -> bool:
     """They might be weekdays, or instruments that take turns at one quantity."""
     differs = (series.values[1:] != series.values[:-1])[repeated].any() and not np.isnan(series.values).any()
-    values, is_named = _values(frame, series), _is_like(series, SUBJECT, VARIABLE, INSTRUMENT)
+    values = _values(frame, series)
+    is_named = _is_like(series, SUBJECT, VARIABLE, INSTRUMENT)
     is_generic = any(_is_like(each, VALUE) for each in values)
     if differs or restarting or _is_like(series, IDENTITY):
         return True
@@ -155,7 +156,8 @@ def _words_are_labels(frame: Frame, series: Series, repeated: NDArray[np.bool_],
 
 def _numbers_are_labels(series: Series, repeated: NDArray[np.bool_], restarting: bool) -> bool:
     """Those that only may be are left to the spec, which shows whether they are measurements."""
-    apart, rows = _tells_apart(series, repeated), len(series.values)
+    apart = _tells_apart(series, repeated)
+    rows = len(series.values)
     if (restarting or apart) and _is_like(series, SUBJECT, INSTRUMENT):
         return True
     if restarting or (apart and len(_distinct(series)) * (rows - repeated.sum()) <= 2 * rows):
@@ -197,7 +199,8 @@ def _note_finer_times(frame: Frame, time: Series, repeated: NDArray[np.bool_]) -
 
 
 def _several(series: Series) -> SpecError:
-    name, labels = series.label[:40], words(series)
+    name = series.label[:40]
+    labels = words(series)
     cause = f"the table is in long format: {name!r} tells {len(labels)} series apart ({listed(labels)})"
     remedy = f"keep one, as in {{{name}: {labels[0][:40]}}}, or name the column in {KEYS}.pivot"
     return SpecError((f"{KEYS}.where", f"is required, since {cause}; {remedy} (in .ignore, for replicates)"))
@@ -237,7 +240,8 @@ def pivoted(frame: Frame, time: Series, label: Series, limits: Limits) -> Frame:
     """With the time first, and a column for each label. Replicates get further rows."""
     for index in np.flatnonzero(np.isnan(label.values))[:1]:
         raise SpecError((f"{KEYS}.pivot", frame.blame(label, index, "the label is missing; give one")))
-    label.role, count = "names the columns", len(frame.rows)
+    label.role = "names the columns"
+    count = len(frame.rows)
     check_beside(frame.block.nbytes + _PIVOT_BYTES * count, limits)
     distinct, codes = np.unique(label.values, return_inverse=True)
     groups = np.append(0, np.cumsum(time.values[1:] != time.values[:-1]))
@@ -246,7 +250,9 @@ def pivoted(frame: Frame, time: Series, label: Series, limits: Limits) -> Frame:
     ranks = np.empty(count, np.intp)
     ranks[order] = np.arange(count) - np.flatnonzero(starts)[starts.cumsum() - 1]
     heights = np.maximum.reduceat(ranks, np.flatnonzero(np.diff(groups, prepend=-1))) + 1
-    places, values, height = (heights.cumsum() - heights)[groups] + ranks, frame.measured, int(heights.sum())
+    places = (heights.cumsum() - heights)[groups] + ranks
+    values = frame.measured
+    height = int(heights.sum())
     check_beside(frame.block.nbytes + _PIVOT_BYTES * count + 8 * height * len(distinct) * len(values), limits)
     labels = [label.words[int(n)] if label.words is not None else f"{label.label} {n:.15g}" for n in distinct]
     main = values[0] if len(values) == 1 else next((s for s in values if _is_like(s, VALUE)), None)

@@ -69,13 +69,16 @@ def _names(variable: xr.DataArray) -> list[str]:
     count = math.prod(variable.shape[1:])
     labels = variable[variable.dims[1]].values if variable.ndim == 2 else np.arange(count)
     return [
-        _text(each) if isinstance(each, str | bytes) else f"{variable.name}" + f"[{each}]" * (count > 1)
+        _text(each)
+        if isinstance(each, str | bytes)
+        else f"{variable.name}" + (f"[{each}]" if count > 1 else "")
         for each in labels
     ]
 
 
 def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Hashable) -> None:
-    block, step = frame.block[columns[0].place :][: len(columns)], max(_PIECE_VALUES // len(columns), 1)
+    block = frame.block[columns[0].place :][: len(columns)]
+    step = max(_PIECE_VALUES // len(columns), 1)
     for first in range(0, len(frame.rows), step):
         piece = variable.variable.isel({along: slice(first, first + step)}).load().transpose(along, ...)
         values = piece.values.reshape(len(piece), len(columns)).astype(float)
@@ -86,7 +89,9 @@ def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Ha
 
 
 def _put_time(frame: Frame, time: xr.DataArray, format: Format) -> None:
-    series, values, unit = frame.columns[0], time.values, str(time.attrs.get("units", "")).strip()
+    series = frame.columns[0]
+    values = time.values
+    unit = str(time.attrs.get("units", "")).strip()
     counted, since, start = unit.lower().partition(" since ")
     arrays.put(frame, series, values, format)
     if values.dtype.kind in "iuf" and is_unit(counted):

@@ -98,7 +98,8 @@ def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats
         bad = np.flatnonzero(np.isinf(values))[:1].tolist()
     except ValueError:
         wrong = re.search(rf"(?m)^(?!(?:{_NUMBER}|nan)$)", text)
-        values, bad = np.empty(0), [text.count("\n", 0, wrong.start() if wrong else 0)]
+        values = np.empty(0)
+        bad = [text.count("\n", 0, wrong.start() if wrong else 0)]
     for index in bad:
         remedy = "mend it, empty it, or list it in observations.format.missing"
         raise CellError(index, f"{given.split(chr(10))[index][:40]!r} is not a finite number; {remedy}")

@@ -58,7 +58,8 @@ def _has_deltas(metadata: pq.FileMetaData, place: int) -> bool:
 
 
 def _batches(file: pq.ParquetFile, place: int) -> Iterator[pa.Array]:
-    groups, rows = range(file.num_row_groups), _BATCH_ROWS
+    groups = range(file.num_row_groups)
+    rows = _BATCH_ROWS
     if _has_deltas(file.metadata, place):  # by which each cell may be as long as the whole chunk
         rows = min(rows, _BATCH_BYTES // (_chunk_bytes(file, place) + 1) + 1)
     for batch in file.reader.iter_batches(rows, groups, column_indices=[place], use_threads=False):
@@ -105,7 +106,8 @@ def read(content: IO[bytes], format: Format, limits: Limits) -> Frame:
     file = pq.ParquetFile(
         content, metadata=metadata, read_dictionary=worded, buffer_size=2**20, pre_buffer=False
     )
-    index, count = (file.schema_arrow.pandas_metadata or {}).get("index_columns", []), metadata.num_rows
+    index = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    count = metadata.num_rows
     fields = [
         f
         for f in file.schema_arrow
@@ -126,7 +128,8 @@ def read(content: IO[bytes], format: Format, limits: Limits) -> Frame:
         if _is_text(field.type):
             _read_text(frame, series, file, leaves[field.name], format, limits)
             continue
-        first, series.is_single = 0, field.type == pa.float32()
+        first = 0
+        series.is_single = field.type == pa.float32()
         for cells in _batches(file, leaves[field.name]):
             frame.put(series, first, _numbers(cells))
             first += len(cells)

@@ -29,7 +29,8 @@ def _blank(values: np.ndarray, marks: Iterable[float]) -> None:
 
 def _judge(series: Series, value: float, may_assume: bool) -> bool:
     """Whether this value, the least or the greatest, is taken as missing. A lesser doubt is only noted."""
-    text, rest = f"{value:.7g}", series.values != value
+    text = f"{value:.7g}"
+    rest = series.values != value
     is_fill = bool(_FILLS.fullmatch(f"{value:.6g}"))
     if not (is_fill or _NINES.fullmatch(text)):
         return False
@@ -40,7 +41,7 @@ def _judge(series: Series, value: float, may_assume: bool) -> bool:
     apart = gap > max(spread, abs(value) / 2)
     sure = (apart and (value < 0 or is_fill)) or (value < -99 and low >= 0)
     count = len(rest) - int(rest.sum())
-    found = f"column {series.label[:40]!r} has {text} in {count} row{'s' * (count > 1)}"
+    found = f"column {series.label[:40]!r} has {text} in {count} row{'s' if count > 1 else ''}"
     if sure and may_assume:
         series.doubt = f"{found}, which is taken as missing; list it here to confirm, or list NA to keep it"
         series.values[~rest] = np.nan

@@ -25,8 +25,11 @@ def _memory(archive: zipfile.ZipFile, name: str) -> int:
     with archive.open(name) as part:
         while block := part.read(_BLOCK):
             items = _ITEM.findall(block)
-            total += sum(100 + 600 * (each.count(b"=") > 3 or b"ht=" in each) for each in items)
-            total += len(block) * (25 if not items else b"si>" in block)
+            total += sum(700 if each.count(b"=") > 3 or b"ht=" in each else 100 for each in items)
+            if not items:
+                total += 25 * len(block)
+            elif b"si>" in block:
+                total += len(block)
     return total
 
 

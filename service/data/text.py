@@ -91,7 +91,8 @@ def rows(content: IO[bytes], format: Format, limits: Limits) -> tuple[str, Rows]
     delimiter = _delimiter(sample, format)
     _check_size(content, delimiter, limits)
     file.seek(0)
-    longest, letters = max(limits.table_bytes // _LETTER_BYTES, _SAMPLE), 0
+    longest = max(limits.table_bytes // _LETTER_BYTES, _SAMPLE)
+    letters = 0
 
     def bounded() -> Iterator[str]:
         nonlocal letters

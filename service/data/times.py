@@ -23,8 +23,10 @@ _NATURAL = {"year": "year", "quarter": "3 months", "month": "month", "day": "day
 
 def _layout(frame: Frame, time: Series, format: Format) -> str | None:
     """Of numbers that are the digits of dates. It raises if they look so, but cannot be read."""
-    values, is_named = time.values, says(DATE, time.name)
-    low, high = values.min(), values.max()
+    values = time.values
+    is_named = says(DATE, time.name)
+    low = values.min()
+    high = values.max()
     ordered = counts.ordered_layouts(high, format) if low >= 1e4 else []
     if format.date_order and ordered and not counts.misfits(values, ordered[0]).any():
         return ordered[0]
@@ -100,7 +102,8 @@ def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileTi
         dates /= 1e6
         dates /= rate / 1e6
         return file_time
-    first, begun = distinct[0], months_of([start], calendar)
+    first = distinct[0]
+    begun = months_of([start], calendar)
     whole = months_of(distinct, calendar) - begun
     # An origin elsewhere in its month shifts them all alike.
     shift = 0.0
@@ -113,10 +116,12 @@ def _from_dates(dates: Floats, start: float, unit: str, calendar: str) -> FileTi
 
 
 def _from_numbers(time: Series, format: Format, unit: str | None) -> FileTime:
-    values, start = time.values, np.zeros(1)
+    values = time.values
+    start = np.zeros(1)
     if format.origin and not (time.unit and read_times(start, [format.origin], format) == time.unit):
         start[0] = _number(format.origin)
-    rate, largest = 1.0, max(-values.min(), values.max())
+    rate = 1.0
+    largest = max(-values.min(), values.max())
     if format.time_unit:
         are_years = unit_months(format.time_unit) and values[0] >= 1000 and values[-1] <= 2500
         unit = unit or unit_in(time.name) or ("year" if are_years else None)

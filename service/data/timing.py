@@ -122,7 +122,8 @@ def _named_parts(free: list[Series], last: Series, wanted: list[str]) -> dict[st
 
 def _unnamed_parts(free: list[Series], year: Series) -> dict[str, Series]:
     """The columns after a year, if they go on to tell its rows apart, in order."""
-    parts, key = {}, year.values.copy()
+    parts = {}
+    key = year.values.copy()
     for part, series in zip(list(_RANGES)[1:], free[free.index(year) + 1 :], strict=False):
         if not (key[1:] == key[:-1]).any() or not _fits(series, part):
             break
@@ -227,7 +228,8 @@ def _by_guess(free: list[Series], format: Format) -> Series:
     if years and any(says(PARTS[part], first.name) for part in _RANGES):
         parts = [s for s in rest if s.is_numeric and any(says(PARTS[p], s.name) for p in ("year", "month"))]
         return first if not format.time_unit and _is_enough(first, parts) else years[0]
-    dated, capital = list(filter(_is_dated, rest)), [s for s in [first, *rest] if TIME.fullmatch(s.name)]
+    dated = list(filter(_is_dated, rest))
+    capital = [s for s in [first, *rest] if TIME.fullmatch(s.name)]
     if dated and format.time_unit:
         return dated[0]
     if is_period(first.name) and not (dated and _repeats(first)):
@@ -253,7 +255,7 @@ def doubt(series: Series) -> SpecError | None:
 
 def _check(frame: Frame, series: Series) -> None:
     if series.problem:
-        remedy = f"; or set {_KEY}, or {KEYS}.every" * (series.role == "text")
+        remedy = f"; or set {_KEY}, or {KEYS}.every" if series.role == "text" else ""
         raise SpecError((FIELD, series.problem + remedy))
     for index in np.flatnonzero(np.isnan(series.values))[:1]:
         raise SpecError(

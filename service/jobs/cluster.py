@@ -115,7 +115,8 @@ class Cluster:
         alive, silent = await self.client.run_on_scheduler(control.roster)
         for worker in silent.keys() - self._silent:
             log.warning("the worker %s has fallen silent, so others take its work", worker)
-        self._silent, self.stuck = set(silent), {key for keys in silent.values() for key in keys}
+        self._silent = set(silent)
+        self.stuck = {key for keys in silent.values() for key in keys}
         self.threads = {worker: count for worker, count in alive.items() if count}
         self.refused = {worker: why for worker, why in self.refused.items() if worker in alive}
         new = alive.keys() - self.threads.keys() - self.refused.keys() - self._enlisting
@@ -169,7 +170,8 @@ class Cluster:
 
     def halt(self, *jobs: str) -> None:
         """Tell the workers to stop these jobs, and wait a moment at most for their last writes."""
-        client, workers = self.client, [*self.threads, *self._silent]
+        client = self.client
+        workers = [*self.threads, *self._silent]
         if client and workers and jobs:
             with suppress(Exception):
 
@@ -179,7 +181,10 @@ class Cluster:
                 asyncio.run_coroutine_threadsafe(tell(), client.loop.asyncio_loop).result(_HALT_SECONDS)
 
     def _disconnect(self) -> None:
-        client, self.client, self.threads, self.stuck = self.client, None, {}, set()
+        client = self.client
+        self.client = None
+        self.threads = {}
+        self.stuck = set()
         self._enlisting = set()
         with suppress(Exception):
             client.close(timeout=2)

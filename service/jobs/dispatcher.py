@@ -145,7 +145,8 @@ class Dispatcher:
             job.put_back(work)
 
     def _dispatch(self) -> None:
-        cluster, threads = self.cluster, sum(self.cluster.threads.values())
+        cluster = self.cluster
+        threads = sum(self.cluster.threads.values())
         window = max(_DEPTH * threads, _BACKLOG) if cluster.scheduler else _EMBEDDED_DEPTH * threads
         for job in list(self._jobs):
             job.see(
@@ -212,7 +213,8 @@ class Dispatcher:
                 future.release()
                 result = finished or None
             elif future in self._local:
-                (job, work), error = self._local.pop(future), future.exception()
+                (job, work) = self._local.pop(future)
+                error = future.exception()
                 result = None if error else future.result() or (isinstance(work, LocalTask) or None)
             else:
                 return None

@@ -163,9 +163,11 @@ class Job:
             function, rest = work.function, work.arguments
         elif isinstance(work, Block):
             cores = max(threads // self._store.block_count, 1)
-            function, rest = run_block, (work, self.long, self._compile_seconds, cores)
+            function = run_block
+            rest = (work, self.long, self._compile_seconds, cores)
         else:
-            function, rest = summarise_points, (work,)
+            function = summarise_points
+            rest = (work,)
         arguments = self.name, self._store.location, *rest
         if self._functions:
             return Task(with_functions, (self._functions, function, *arguments), work)
@@ -263,4 +265,5 @@ class Job:
         status = self._status.copy()
         status.update({"state": state, "error": error, "finished": None if state in ACTIVE else now()})
         self._keep(self._ledger.update, status)
-        self._status, self._recorded = status, time.monotonic()
+        self._status = status
+        self._recorded = time.monotonic()

@@ -64,7 +64,8 @@ class Ledger:
     """Each change is on disk when its method returns. With no path, nothing is kept."""
 
     def __init__(self, path: Path | None) -> None:
-        self._lock, self._path = threading.Lock(), path
+        self._lock = threading.Lock()
+        self._path = path
         try:
             self._database = sqlite3.connect(path or ":memory:", check_same_thread=False)
             self._database.row_factory = sqlite3.Row
@@ -185,10 +186,8 @@ class Ledger:
         self._run("DELETE FROM experiments WHERE id = ?", id)
 
     def keep_statistics(self, id: str, documents: Sequence[tuple[int, bytes]]) -> None:
-        statement, rows = (
-            "INSERT OR REPLACE INTO statistics VALUES (?, ?, ?)",
-            [(id, *pair) for pair in documents],
-        )
+        statement = "INSERT OR REPLACE INTO statistics VALUES (?, ?, ?)"
+        rows = [(id, *pair) for pair in documents]
         self._transaction(lambda database: database.executemany(statement, rows))
 
     def forget_statistics(self, id: str) -> None:

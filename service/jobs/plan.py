@@ -47,7 +47,8 @@ class Plan:
         return self.sizing.seconds / self.experiment.count
 
     def _even_share(self, total: int, most: int) -> int:
-        share, lanes = math.ceil(total / math.ceil(total / most)), self.sizing.lanes
+        share = math.ceil(total / math.ceil(total / most))
+        lanes = self.sizing.lanes
         return min(total, math.ceil(share / lanes) * lanes) if most >= lanes else share
 
     def _block_runs(self, threads: int) -> int:
@@ -75,7 +76,9 @@ class Plan:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
         if self.experiment.search:
             return self._search_block_shape(runs)
-        points, members, runs = self.experiment.count, self.sizing.members, runs or self._block_runs(threads)
+        points = self.experiment.count
+        members = self.sizing.members
+        runs = runs or self._block_runs(threads)
         if runs < members:
             return 1, self._even_share(members, runs)
         return self._even_share(points, min(runs // members, _BLOCK_POINTS)), members

@@ -23,9 +23,11 @@ _MOST_DIRECTIONS = 64  # with more, the vectors cost more than the search
 
 
 def _proposals(job: str, searched: Experiment, base: int) -> dict[int, list[Components]]:
-    space, point = searched.spaces[base], searched.point(base)
+    space = searched.spaces[base]
+    point = searched.point(base)
     assert space.subset
-    among, most = np.array(space.subset.among), space.subset.count
+    among = np.array(space.subset.among)
+    most = space.subset.count
     spec = advice_spec(Experiment(searched.alone(base)))
     changes = {"filter": {"name": "none"}, "diagnostics.exponents": most, "save": ["lyapunov_vectors"]}
     every = point.time.dt * max(point.timeline.steps // _SAMPLES, 10)

@@ -42,7 +42,10 @@ class Storage:
     def __init__(
         self, settings: Settings, ledger: Ledger, datasets: Datasets, threads: Callable[[], int]
     ) -> None:
-        self._settings, self._ledger, self._datasets, self._threads = settings, ledger, datasets, threads
+        self._settings = settings
+        self._ledger = ledger
+        self._datasets = datasets
+        self._threads = threads
 
     def new_location(self, id: str) -> str:
         """Relative inside the data folder, so that the folder can be moved."""

@@ -10,7 +10,8 @@ from ..scratch import blocks, scratch
 
 def zipped(store: Store) -> Iterator[bytes]:
     """Every file is checked. A block that is pending when its turn comes is left out whole."""
-    archive, pending = ZipStream(), False
+    archive = ZipStream()
+    pending = False
     for key in store.all_keys():
         if key.startswith("status/c/") or not pending:
             with scratch(2**20) as file:

@@ -13,7 +13,8 @@ from .statistics.page import Query
 
 def _searched(store: Store, bases: list[int]) -> list[int]:
     """Their winners. Thresholds are ranked by their values, and not by their scores."""
-    search, found = store.experiment.search, answers(store)
+    search = store.experiment.search
+    found = answers(store)
     assert search
     known = [found[base] for base in bases if found and None not in found[base]["values"].values()]
     if path := search.least or search.most:
@@ -49,7 +50,8 @@ def run_spec(store: Store, point: int, member: int) -> dict[str, Any]:
     Query(point=point).indices(experiment.count)
     if not 0 <= member < store.sizes["member"]:
         raise SpecError(("member", f"use 0 to {store.sizes['member'] - 1}"))
-    setting, own = experiment.point(point), experiment.trials[point].first_member if experiment.trials else 0
+    setting = experiment.point(point)
+    own = experiment.trials[point].first_member if experiment.trials else 0
     saved = ["estimate", *["truth"] * setting.context.twin, *["estimate_std"] * setting.context.knows_spread]
     changes = {"ensemble.members": 1, "ensemble.first_member": setting.ensemble.first_member + own + member}
     changes |= {"name": f"{experiment.name[:150]}: point {point}, member {member}", "save": saved}

@@ -11,7 +11,9 @@ from .statistics.extent import Extent
 
 _SPEC_BYTES = 12  # for each letter of a spec, once it is checked
 _OPEN_BYTES = 2**21  # the most that a store may hold between requests
-_SMALL_BYTES, _SMALL_VALUES, _SMALL_POINTS = 2**24, 2**20, 20_000
+_SMALL_BYTES = 2**24
+_SMALL_VALUES = 2**20
+_SMALL_POINTS = 20_000
 _ELSEWHERE = "download results.zip and use twinrun.open"
 
 

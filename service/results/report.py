@@ -81,11 +81,10 @@ def _citations(results: Results) -> Iterator[str]:
 
 
 def as_report(results: Results) -> str:
-    answer, table = (
-        results.answer(),
-        results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False),
-    )
-    rows, spec = table["rows"], results.store.spec
+    answer = results.answer()
+    table = results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False)
+    rows = table["rows"]
+    spec = results.store.spec
     scores = [
         f"{name}_{part}"
         for name in _SCORES
@@ -115,7 +114,8 @@ def as_report(results: Results) -> str:
     warnings += [f"at point {row['point']}, {each}" for row in rows for each in row["warnings"]]
     more = len(warnings) - _MOST_WARNINGS
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
-    pictures, text = list(_pictures(results, answer["plots"])), as_text(spec)
+    pictures = list(_pictures(results, answer["plots"]))
+    text = as_text(spec)
     parts = [
         _HEAD,
         _tag("title", spec["name"]),
@@ -123,7 +123,7 @@ def as_report(results: Results) -> str:
         f'<p class="answer">{escape(answer["answer"])}</p>',
         *pictures[:1],
         _table(("search", "path", "value", "from", "to"), found) if found else "",
-        _list("Warnings", warnings[:_MOST_WARNINGS] + [f"and {more} more"] * (more > 0)),
+        _list("Warnings", warnings[:_MOST_WARNINGS] + ([f"and {more} more"] if more > 0 else [])),
         _tag(
             "h2",
             "Points" if len(rows) == table["total"] else f"The best {len(rows)} of {table['total']:,} points",
@@ -133,7 +133,9 @@ def as_report(results: Results) -> str:
         *pictures[1:],
         _tag("h2", "The spec"),
         _tag(
-            "pre", text[:_MOST_LETTERS] + "\n... and more, which the store has" * (len(text) > _MOST_LETTERS)
+            "pre",
+            text[:_MOST_LETTERS]
+            + ("\n... and more, which the store has" if len(text) > _MOST_LETTERS else ""),
         ),
         _list(
             "Versions",

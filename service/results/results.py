@@ -24,7 +24,8 @@ from .statistics.page import Query, compact, compared, is_complete, lazy_page, r
 from .statistics.scores import trial_order
 from .statistics.table import as_csv, rows
 
-_PIECE_POINTS, _PIECE_VALUES = 1024, 2**19
+_PIECE_POINTS = 1024
+_PIECE_VALUES = 2**19
 _PART_SECONDS = 5.0
 _SORTED_POINTS = 20_000
 
@@ -91,7 +92,8 @@ class Results:
         return self.demand.extent.document_values(tolerances) + self._parameter_values
 
     def _unranked(self, indices: range, query: Query) -> Iterator[PointStatistics]:
-        default, fitting = self.store.experiment.tolerances, _PIECE_VALUES // self._document_values(query)
+        default = self.store.experiment.tolerances
+        fitting = _PIECE_VALUES // self._document_values(query)
         step = min(fitting, _PIECE_POINTS) or _PIECE_POINTS
         from_ledger = fitting and list(query.tolerances or default) == default
         for first in range(0, len(indices), step):
@@ -122,7 +124,8 @@ class Results:
     def table(self, query: Query) -> Iterator[IO[bytes]]:
         """As CSV, in one scratch file after another. Between them, no large store is open."""
         total = len(query.indices(self.demand.extent.sizes["point"]))
-        comparison, done = replace(self).comparison(), 0
+        comparison = replace(self).comparison()
+        done = 0
         while done < total:
             file = scratch()
             done = replace(self)._write_rows(file, query, comparison, done)
@@ -169,11 +172,13 @@ class Results:
 
         What a search only tried follows its winners, and has no warnings.
         """
-        comparison, count, bases = self.comparison(), self.store.experiment.count, self.store.experiment.bases
+        comparison = self.comparison()
+        count = self.store.experiment.count
+        bases = self.store.experiment.bases
 
         def flat(points: Iterable[PointStatistics]) -> Iterator[dict[str, Any]]:
             return (
-                next(rows(point)) | {"warnings": point["warnings"] * (point["point"] < bases)}
+                next(rows(point)) | {"warnings": point["warnings"] if point["point"] < bases else []}
                 for point in ranked(points, comparison)
             )
 

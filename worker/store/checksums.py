@@ -50,10 +50,13 @@ class CheckedStore(Store):
 
     def __init__(self, inner: Store, root: bytes, whole: bool) -> None:
         super().__init__(read_only=True)
-        self._inner, self._root, self._whole = inner, root, whole
+        self._inner = inner
+        self._root = root
+        self._whole = whole
         document = json.loads(root)
         attributes, arrays = document["attributes"], document["consolidated_metadata"]["metadata"]
-        self._spec, self._listed = zlib.crc32(attributes["spec"].encode()), attributes["format_version"] > 1
+        self._spec = zlib.crc32(attributes["spec"].encode())
+        self._listed = attributes["format_version"] > 1
         self._of_runs = {
             name for name, array in arrays.items() if array["dimension_names"][1:2] == ["member"]
         }
@@ -115,12 +118,14 @@ class CheckedStore(Store):
 
     async def copy(self, key: str, file: IO[bytes]) -> bool:
         """In pieces, since a file may be large. False if there is none, or if its block is pending."""
-        crc, piece = 0, await self.get(key, default_buffer_prototype(), RangeByteRequest(0, _PIECE))
+        crc = 0
+        piece = await self.get(key, default_buffer_prototype(), RangeByteRequest(0, _PIECE))
         if piece is None:
             return False
         size = len(piece) if len(piece) < _PIECE or key == "zarr.json" else await self._size(key)
         while piece is not None and file.write(data := piece.to_bytes()):
-            crc, done = zlib.crc32(data, crc), file.tell()
+            crc = zlib.crc32(data, crc)
+            done = file.tell()
             piece = await self._read(key, RangeByteRequest(done, done + _PIECE)) if done < size else None
         if "/c/" in key and key.partition("/c/")[0] not in self._growing:
             block = self._block(key)

@@ -39,7 +39,8 @@ def encode(
     name: str, array: Mapping[str, Any], corner: tuple[int, ...], values: NDArray[Any]
 ) -> dict[str, bytes]:
     """`array` is the metadata. The values begin at the corner of a chunk, and fill values pad the last."""
-    files, is_text = {}, array["data_type"] == "string"
+    files = {}
+    is_text = array["data_type"] == "string"
     for key, place in _pieces(name, array, corner, values.shape):
         chunk = np.full(_chunk_shape(array), array["fill_value"], object if is_text else array["data_type"])
         chunk[tuple(map(slice, values[place].shape))] = values[place]
@@ -57,7 +58,8 @@ def decode(
     """Where there is no file, `out` stays as it is."""
     for key, place in _pieces(name, array, corner, out.shape):
         if key in files:
-            data, kind = _ZSTD.decode(files[key]), array["data_type"]
+            data = _ZSTD.decode(files[key])
+            kind = array["data_type"]
             chunk = VLenUTF8().decode(data) if kind == "string" else np.frombuffer(data, kind)
             chunk = np.reshape(chunk, _chunk_shape(array))
             out[place] = chunk[tuple(map(slice, out[place].shape))]

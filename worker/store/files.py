@@ -47,7 +47,8 @@ class Files:
         self._options: dict[str, Any] = _S3 if self._url.startswith("s3://") else {}
         self._system: Any
         if self.local:  # a name with `::` in it must not be read as a chain of URLs
-            self._system, self._root = fsspec.filesystem("file"), Path(location).absolute().as_posix()
+            self._system = fsspec.filesystem("file")
+            self._root = Path(location).absolute().as_posix()
             return
         try:
             self._system, self._root = fsspec.core.url_to_fs(

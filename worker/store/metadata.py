@@ -54,7 +54,8 @@ class Metadata:
             raise NotFoundError(f"there is no twinrun store at {self.location}")
         try:
             attributes = json.loads(root)["attributes"]
-            version, _ = int(attributes["format_version"]), attributes["spec"]
+            version = int(attributes["format_version"])
+            _ = attributes["spec"]
         except ValueError:
             raise checksums.damaged("zarr.json", "not valid JSON") from None
         except (KeyError, TypeError):
@@ -117,11 +118,13 @@ class Metadata:
 
     @property
     def block_count(self) -> int:
-        (points, members), (height, width) = self.arrays["status"]["shape"], self.block_shape
+        (points, members) = self.arrays["status"]["shape"]
+        (height, width) = self.block_shape
         return -(-points // height) * -(-members // width)
 
     def blocks(self) -> Iterator[Block]:
-        (points, members), (height, width) = self.arrays["status"]["shape"], self.block_shape
+        (points, members) = self.arrays["status"]["shape"]
+        (height, width) = self.block_shape
         for point in range(0, points, height):
             for member in range(0, members, width):
                 yield Block(range(points)[point : point + height], range(members)[member : member + width])
@@ -143,7 +146,8 @@ class Metadata:
         return ["/".join(map(str, (name, "c", *first, *rest))) for rest in np.ndindex(*counts[len(first) :])]
 
     def _block_keys(self, block: Block) -> list[str]:
-        place, names = self.place(block), ["status", "end_time", *self.variables]
+        place = self.place(block)
+        names = ["status", "end_time", *self.variables]
         return [*(key for name in names for key in self.keys(name, *place)), checksums.list_key(*place)]
 
     def all_keys(self) -> Iterator[str]:

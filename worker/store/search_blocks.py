@@ -25,7 +25,8 @@ class Part(NamedTuple):
 
     @property
     def runs(self) -> int:
-        first, width = self.block.members.start, len(self.block.members)
+        first = self.block.members.start
+        width = len(self.block.members)
         return sum(min(max(trial.members - first, 0), width) for trial in self.trials)
 
 
@@ -99,7 +100,8 @@ class HeldBlock:
                 self._clear(row)
             self._marks[row : row + 1] = [mark]
         done = (self.arrays["status"][changed] != Status.PENDING.value).sum(axis=1).tolist()
-        first, width = part.block.members.start, len(part.block.members)
+        first = part.block.members.start
+        width = len(part.block.members)
         wanted = (
             range(n, min(part.trials[row].members - first, width))
             for row, n in zip(changed, done, strict=True)
@@ -110,7 +112,8 @@ class HeldBlock:
         """These rows of the arrays, which begin at the first of those columns."""
         for name in arrays.keys() - self.arrays.keys():
             self.arrays[name] = np.full((*self.arrays["status"].shape, *arrays[name].shape[2:]), np.nan)
-        places, sources = np.array(rows), [*sources]
+        places = np.array(rows)
+        sources = [*sources]
         for name, values in arrays.items():
             self.arrays[name][places, columns.start : columns.stop] = values[sources, : len(columns)]
         self.is_written = False

@@ -54,7 +54,8 @@ def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -
         width = math.prod([*block, *(sizes[dim] for dim in further if dim != "time")])
         span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
         chunks = *block, *(min(max(span, 2), sizes[dim]) if dim == "time" else sizes[dim] for dim in further)
-        dims, dtype = ("point", "member", *further), np.dtype(np.int8 if name == "status" else float)
+        dims = ("point", "member", *further)
+        dtype = np.dtype(np.int8 if name == "status" else float)
         # One file for each block, however many pieces of time it holds.
         whole = tuple(
             math.ceil(sizes[d] / n) * n if d == "time" else n for d, n in zip(dims, chunks, strict=True)
@@ -78,7 +79,8 @@ def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) 
         yield _Array(name, dims, values.shape, values.dtype, (rows, *values.shape[1:]))
     if table := experiment.table:
         for name, dim, times in own_time.sources(table, coordinates["time"][1]):
-            rows, attributes = min(_COORDINATE_VALUES, len(times)), tuple(own_time.described(table).items())
+            rows = min(_COORDINATE_VALUES, len(times))
+            attributes = tuple(own_time.described(table).items())
             yield _Array(name, (dim,), times.shape, own_time.dtype(table), (rows,), attributes)
 
 

@@ -22,7 +22,8 @@ def _lists(experiment: Experiment) -> set[str]:
 
 def coordinates(experiment: Experiment) -> dict[str, NDArray[Any]]:
     """A list of components is JSON text. A number that a case lacks is NaN."""
-    trials, lists = experiment.trials, _lists(experiment)
+    trials = experiment.trials
+    lists = _lists(experiment)
     found = {name: np.array([*map(attrgetter(field), trials)]) for name, field in _COUNTS.items()}
     for path in experiment.searched:
         values = [trial.values.get(path) for trial in trials]

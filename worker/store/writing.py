@@ -130,7 +130,8 @@ def write(store: Store, block: Block, files: dict[str, bytes]) -> None:
 def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: object) -> None:
     """`status` goes first and comes back last, so a block that has it has everything."""
     place = store.place(block)
-    status, listed = checksums.status_key(*place), checksums.list_key(*place)
+    status = checksums.status_key(*place)
+    listed = checksums.list_key(*place)
     store.files.discard(status, listed)
     store.files.write({name: data for name, data in files.items() if name != status})
     store.files.write({listed: checksums.listing(files, store.attributes()["spec"], **notes)})

@@ -88,7 +88,8 @@ def _joined(
     earlier: tuple[Floats, Floats], later: tuple[Floats, Floats], shift: int
 ) -> tuple[Floats, Floats]:
     """Two windows as one. Each is its gramian and the propagator from its end back to its start."""
-    (before, far), (gramian, back) = (np.roll(each, shift, axis=1) for each in earlier), later
+    (before, far) = (np.roll(each, shift, axis=1) for each in earlier)
+    (gramian, back) = later
     return gramian + back.mT @ before @ back, far @ back
 
 
@@ -97,14 +98,18 @@ def _eigenvalues(history: History) -> Floats:
     context = history.context
     assert context.stride
     gramians, forward = (np.nan_to_num(history[field], posinf=0, neginf=0) for field in FIELDS)
-    back, count = np.linalg.pinv(forward), _intervals(context)
+    back = np.linalg.pinv(forward)
+    count = _intervals(context)
     total = single = back.mT @ gramians @ back, back
     length = 1
     for bit in f"{count:b}"[1:]:
-        total, length = _joined(total, total, length), 2 * length
+        total = _joined(total, total, length)
+        length = 2 * length
         if bit == "1":
-            total, length = _joined(single, total, length), length + 1
-    index, last = np.arange(len(history.times)), np.minimum(history.last, context.steps // context.stride)
+            total = _joined(single, total, length)
+            length = length + 1
+    index = np.arange(len(history.times))
+    last = np.minimum(history.last, context.steps // context.stride)
     whole = np.isfinite(total[0]).all(axis=(-1, -2)) & (count <= index) & (index <= last[:, None])
     values = np.linalg.eigvalsh(np.where(whole[..., None, None], total[0], 0.0))[..., ::-1]
     return np.where(whole[..., None], values, np.nan)

@@ -39,7 +39,8 @@ def _weights(history: History) -> tuple[Floats, ...]:
 def _bounds(history: History) -> dict[str, Floats]:
     setting, options = history.context.setting, history.context.options
     p, q, r = _weights(history)
-    beta, sigma = np.float64(setting.model.nonlinearity), options.window or 0
+    beta = np.float64(setting.model.nonlinearity)
+    sigma = options.window or 0
     upper = 1 / (r[0] * gramian.alpha(history).clip(0)) + sigma * q[-1]
     lower = 2 * np.sqrt(setting.observations.operator.squared_norm(setting.dim) * r[-1] / q[0])
     p_bar = np.maximum(p.sum() + sigma * q.sum(), upper)
@@ -72,7 +73,8 @@ def _saturated_bounds(history: History) -> dict[str, Floats]:
     setting, observer = history.context.setting, history.context.filter
     assert isinstance(observer, BilinearRiccati) and isinstance(setting.model, Symbolic)
     p, q, r = _weights(history)
-    rho, sigma = (observer.saturation or 0) * setting.dilation, history.context.options.window or 0
+    rho = (observer.saturation or 0) * setting.dilation
+    sigma = history.context.options.window or 0
     of_norm, of_trace = rho * sigma * np.array(_stretching(setting.model))
     late = 1 / (r[0] * gramian.alpha(history).clip(0)) + sigma * q[-1] * exprel(of_norm)
     early = np.exp(2 * of_trace) * p.sum() + sigma * q.sum() * exprel(2 * of_trace)

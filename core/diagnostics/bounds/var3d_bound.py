@@ -19,7 +19,8 @@ def _attractor_bound(context: Context) -> float:
 
 def _mse_bound(context: Context) -> float:
     assert isinstance(context.filter, Var3d) and context.filter.eta
-    eta, variance = context.filter.eta, (context.setting.observations.noise_root(3) ** 2).sum()
+    eta = context.filter.eta
+    variance = (context.setting.observations.noise_root(3) ** 2).sum()
     rate = 2 * (1 - eta * _attractor_bound(context) / 4)
     return variance / (rate * eta * eta) if rate > 0 else math.nan
 

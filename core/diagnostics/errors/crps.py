@@ -23,7 +23,8 @@ class Crps(Probe):
     @kernel
     def measure(self, run: Watched, step: int) -> None:
         """The closed form for a normal distribution, averaged over the components."""
-        dim, total = run.state.dim, splat(0.0)
+        dim = run.state.dim
+        total = splat(0.0)
         for i in range(dim):
             width = sqrt(2.0 * run[Spread].variances[i])
             z = run.difference[i] / width
@@ -36,7 +37,9 @@ class _OfEnsemble(Crps):
     @kernel
     def measure(self, run: Watched, step: int) -> None:
         """The particles' mean distance from the truth, less half that from each other."""
-        x, dim, total = run[EnsembleForecast].anomalies, run.state.dim, splat(0.0)
+        x = run[EnsembleForecast].anomalies
+        dim = run.state.dim
+        total = splat(0.0)
         count = x.shape[1]
         for i in range(dim):
             for n in range(count):

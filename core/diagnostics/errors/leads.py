@@ -38,7 +38,7 @@ class Launched(Record):
 
 def _slots(context: Context) -> int:
     steps = max(context.options.leads) / context.setting.dt
-    return min(math.ceil(steps / max(context.interval * context.twin, 1) - 1e-9) + 1, _MOST_AT_ONCE)
+    return min(math.ceil(steps / (max(context.interval, 1) if context.twin else 1) - 1e-9) + 1, _MOST_AT_ONCE)
 
 
 class Leads(AfterBurnIn):
@@ -57,7 +57,9 @@ class Leads(AfterBurnIn):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        setting, leads, slots = context.setting, np.array(context.options.leads), _slots(context)
+        setting = context.setting
+        leads = np.array(context.options.leads)
+        slots = _slots(context)
         shared = {
             "burn_in": cls.threshold(context),
             "slots": slots,
@@ -65,7 +67,7 @@ class Leads(AfterBurnIn):
             "leads": leads,
             "bounds": bounds(setting.model.limits(context.filter.estimated)),
             "spacing": leads.max() / max(slots - 1, 1),
-            "last_launch": (context.steps - context.twin) * setting.dt - leads.max(),
+            "last_launch": (context.steps - 1 if context.twin else context.steps) * setting.dt - leads.max(),
             "slack": 1e-5 * setting.dt,
             "starts": np.full(slots, -np.inf),
         }
@@ -89,7 +91,8 @@ class Leads(AfterBurnIn):
 
     @kernel
     def launch(self, run: Watched) -> None:
-        now, slot = run.clock.now, self.launched % self.slots
+        now = run.clock.now
+        slot = self.launched % self.slots
         latest = self.starts[(self.launched - 1) % self.slots]
         if self.counts(now) and anywhere(
             (now + self.slack >= latest + self.spacing) & (now <= self.last_launch + self.slack)

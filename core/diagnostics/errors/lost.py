@@ -110,8 +110,11 @@ def _rising(quarters: Floats, factor: Floats | float) -> Flags:
 
 class _Verdicts:
     def __init__(self, history: History) -> None:
-        self.history, self.context, self.errors = history, history.context, history[Watched.error]
-        variances, totals = history[Variability.variance], history.totals
+        self.history = history
+        self.context = history.context
+        self.errors = history[Watched.error]
+        variances = history[Variability.variance]
+        totals = history.totals
         self.std = np.sqrt(variances[:, -1])
         self.widening = variances[:, -1] / variances[:, len(history.times) // 2]
         """About 1 for a truth on its attractor; less if it comes to rest, and more if it leaves."""
@@ -160,7 +163,9 @@ class _Verdicts:
 
     def spells(self, runs: Flags) -> Flags:
         """For these runs: the saved times at which they are lost."""
-        times, std, scale = self.history.times, self.std[runs, None], self.time_scale[runs]
+        times = self.history.times
+        std = self.std[runs, None]
+        scale = self.time_scale[runs]
         window = np.fmin(_WINDOW * scale, times[-1] / 10)
         half = np.maximum(np.round(window / times[1] / 2), 1).astype(np.intp)
         errors = _running_mean(self.errors[runs], half)
@@ -180,7 +185,8 @@ class _Verdicts:
 
 
 def _lost_share(history: History) -> Floats:
-    verdicts, shares = _Verdicts(history), np.zeros(len(history.last))
+    verdicts = _Verdicts(history)
+    shares = np.zeros(len(history.last))
     finished = np.isfinite(verdicts.errors[:, -1])
     large = verdicts.errors[:, verdicts.first :].max(axis=1) > _SHARE * verdicts.std
     if (doubtful := finished & large & ~verdicts.found()).any():

@@ -70,7 +70,8 @@ class _OfEnsemble(Ranks):
         if step > self.burn_in:
             anomalies = run[EnsembleForecast].anomalies
             for i in parallel(run.state.dim, anomalies.shape[1]):
-                rank, truth = splat(0.0), -run.difference[i]
+                rank = splat(0.0)
+                truth = -run.difference[i]
                 for n in across(anomalies.shape[1]):
                     rank += where(anomalies[i, n] < truth, 1.0, 0.0)
                 self.ranks[i] = rank

@@ -51,7 +51,8 @@ class ForecastInnovations(Probe):
 
     @kernel
     def begin_step(self, run: Watched, step: int) -> None:
-        lines, states = run[Lines], run.state[Forecasts].states
+        lines = run[Lines]
+        states = run.state[Forecasts].states
         if lines.arrived:
             for n in range(self.schedules):
                 run.sensor.predict(states[n], self.predicted.T[n])

@@ -35,7 +35,8 @@ class Gated(AfterBurnIn):
 
     @kernel
     def update(self, run: Watched, step: int) -> None:
-        gate, now = run[Screening], run.clock.now
+        gate = run[Screening]
+        now = run.clock.now
         self.measure(run, step)
         self.tick = run.clock.tick
         for i in range(self.observed):

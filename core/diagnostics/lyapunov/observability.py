@@ -54,7 +54,8 @@ def hidden_error_grows(context: Context) -> bool:
     basis = unobservable(a, h) if context.filter.needs_observations else np.eye(len(a))
     if not basis.size:
         return False
-    hidden, scale = basis.T @ a @ basis, np.abs(a).max()
+    hidden = basis.T @ a @ basis
+    scale = np.abs(a).max()
     values = eigenvalues(hidden)
     rates = growth(values, context.setting.model.is_map, scale)
     # A neutral mode grows if noise drives it, or another neutral one, as a velocity drives a position.

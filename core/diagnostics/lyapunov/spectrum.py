@@ -54,7 +54,8 @@ class Growth(Probe):
 
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
-        setting, ends = context.setting, 1 + jumps if FLOW.holds(context) else 0
+        setting = context.setting
+        ends = 1 + jumps if FLOW.holds(context) else 0
         return {
             "directions": context.exponents,
             "width": setting.width,
@@ -138,7 +139,8 @@ def exponents(history: History, logs: Field) -> Floats:
 
 def _uncertainty(history: History) -> Floats:
     """By the means of equal stretches, each of which should be longer than the system's memory."""
-    first, logs = first_averaged(history), history[Lyapunov.logs]
+    first = first_averaged(history)
+    logs = history[Lyapunov.logs]
     found = np.full(logs[:, 0].shape, np.nan)
     for run, last in enumerate(history.last):
         count = min(_BATCHES, last - first)

@@ -34,7 +34,8 @@ class Smoothed(Probe):
 
     @kernel
     def measure(self, run: Watched, step: int) -> None:
-        smoother, state = run[Smoother], run.state.filter
+        smoother = run[Smoother]
+        state = run.state.filter
         slot = smoother.saved % self.kept
         self.mean[:] = smoother.means[slot]
         self.variance[:] = smoother.variances[slot]
@@ -67,7 +68,8 @@ class Smoothed(Probe):
 
 def _in_time(history: History, late: Field, waiting: Field) -> Floats:
     """The last ones are still in the ring when a run ends."""
-    ring, count = history.totals[waiting].copy(), len(history.times)
+    ring = history.totals[waiting].copy()
+    count = len(history.times)
     ring[history.last < count - 1] = np.nan
     kept = ring.shape[1]
     return np.concatenate(
@@ -77,10 +79,8 @@ def _in_time(history: History, late: Field, waiting: Field) -> Floats:
 
 def _state(history: History) -> Floats:
     setting = history.context.setting
-    states, limits = (
-        _in_time(history, Smoothed.mean, Smoother.means)[..., : setting.dim],
-        setting.model.limits(),
-    )
+    states = _in_time(history, Smoothed.mean, Smoother.means)[..., : setting.dim]
+    limits = setting.model.limits()
     return states if limits is None else states.clip(*limits)
 
 

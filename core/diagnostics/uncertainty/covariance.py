@@ -38,7 +38,8 @@ class Covariance(NamedTuple):
 
     def _held(self, history: History) -> tuple[Floats, bool]:
         """P for the model's variables, or a factor X of P = XX'; and whether it is a factor."""
-        form, dim = field(history.context), history.context.setting.dim
+        form = field(history.context)
+        dim = history.context.setting.dim
         values = self.read(history)[:, :, :dim]
         values = np.where(np.isfinite(values), values, 0.0)  # LAPACK refuses NaN
         if form == EnsembleState.particles:

@@ -33,7 +33,8 @@ def _advise(store: Store, index: int) -> PointAdvice:
     splitting = criterion.judge(point, directions)
     own = own_filter(point, directions, splitting, runs)
     if forgets_filter(store.experiment, point):
-        own, splitting = UNRECORDED, splitting._replace(gain=None, decay_rate=None)
+        own = UNRECORDED
+        splitting = splitting._replace(gain=None, decay_rate=None)
     found: PointAdvice = {
         "point": index,
         "parameters": store.experiment.parameters(index),

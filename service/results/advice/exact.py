@@ -38,7 +38,8 @@ def spectrum(point: Point, count: int | None = None) -> Spectrum:
     """The leading `count` exponents, or all."""
     rates = _modes(point)[1][:count]
     exponents = (rates / point.time.dt if point.model.is_map else rates).clip(LEAST_EXPONENT)
-    lasting, zeros = int((exponents >= 0).sum()), np.zeros(len(exponents))
+    lasting = int((exponents >= 0).sum())
+    zeros = np.zeros(len(exponents))
     return Spectrum(exponents, zeros, zeros, lasting, lasting)
 
 
@@ -72,7 +73,9 @@ def _vectors(point: Point) -> Floats:
     t, q = _schur(point, edges)
     groups = [slice(*ends) for ends in zip([0, *edges], [*edges, point.dim], strict=True)]
     draws = np.random.default_rng(point.ensemble.seed).normal(size=t.shape)
-    step, basis, samples = np.zeros(t.shape), np.zeros(t.shape), []
+    step = np.zeros(t.shape)
+    basis = np.zeros(t.shape)
+    samples = []
     for each in groups:
         step[each, each], basis[each, each] = _turning(point, t[each, each], values[each]), draws[each, each]
     for _ in range(min(_SAMPLES, max(MOST_VALUES // t.size, 8))):
@@ -83,7 +86,8 @@ def _vectors(point: Point) -> Floats:
 
 def _diagonals(columns: Floats, floor: float) -> Floats:
     """Of R in each sample's QR factorisation. A column that depends on those before it is dropped."""
-    rest, lengths = columns.copy(), np.zeros((len(columns), columns.shape[2]))
+    rest = columns.copy()
+    lengths = np.zeros((len(columns), columns.shape[2]))
     for n in range(columns.shape[2]):
         length = np.linalg.norm(rest[..., n], axis=1)
         lengths[:, n] = np.where(length > floor, length, 0.0)
@@ -93,7 +97,8 @@ def _diagonals(columns: Floats, floor: float) -> Floats:
 
 
 def directions(point: Point) -> Directions:
-    h, vectors = point.observations.operator.matrix(point.dim), _vectors(point)
+    h = point.observations.operator.matrix(point.dim)
+    vectors = _vectors(point)
     # With H' = UT and U orthonormal, H'HQ and THQ have the same R factor.
     history = _diagonals(np.linalg.qr(h.T).R @ h @ vectors, unseen(point))
     found = sighted(point, spectrum(point), history, vectors)
@@ -124,7 +129,9 @@ def _hidden_by(point: Point, interval: float) -> bool:
 
     Modes that grow and turn alike from one observation to the next look like one, and H must part them.
     """
-    a, h, values = _matrix(point), point.observations.operator.matrix(point.dim), _lasting(point)
+    a = _matrix(point)
+    h = point.observations.operator.matrix(point.dim)
+    values = _lasting(point)
     logs = interval * (np.log(values + 0j) / point.time.dt if point.model.is_map else values)
     for log in logs:
         alike = values[np.abs(np.expm1(logs - log)) < _ALIASED]

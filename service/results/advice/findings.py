@@ -9,9 +9,9 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
     verdict, rank, least = found["verdict"], found["rank"], found["least_observations"]
     splitting = "a filter like tangent_splitting" if is_map else "tangent_splitting"
     if found["verdict_for"] == "tangent_splitting":
-        yield f"Detectable: {verdict}, for {splitting}{' only' * (verdict != 'yes')}."
+        yield f"Detectable: {verdict}, for {splitting}{' only' if verdict != 'yes' else ''}."
         needs = f"H has rank {rank}, and {splitting} needs {least} at least."
-        yield needs + " Other filters may need fewer." * (least > max(rank, 1))
+        yield needs + (" Other filters may need fewer." if least > max(rank, 1) else "")
         return
     if verdict == "yes":
         yield "Detectable: yes, by the exact test for linear systems: a suitable filter finds the truth."
@@ -22,7 +22,8 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
 
 
 def findings(found: PointAdvice, is_map: bool) -> list[str]:
-    lines, own = list(_verdict(found, is_map)), found["own_filter"]
+    lines = list(_verdict(found, is_map))
+    own = found["own_filter"]
     if found["least_gain"] is not None and found["least_observations"]:
         lines.append(f"The gain of tangent_splitting must be above {found['least_gain']:.3g}.")
     gain = "" if found["gain"] is None else f" with gain {found['gain']:g}"

@@ -29,7 +29,7 @@ class FreeRuns:
         if not len(self._finished):
             cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
             raise ConflictError(f"the free runs of point {index} {cause}")
-        self.warnings = [f"{blown} free runs blew up, and are left out; {_REMEDY}"] * bool(blown)
+        self.warnings = [f"{blown} free runs blew up, and are left out; {_REMEDY}"] if blown else []
 
     def _exponents(self, name: str) -> tuple[Floats, Floats]:
         """The means over the runs, and the half-widths of their intervals."""
@@ -50,11 +50,14 @@ class FreeRuns:
         timed = isinstance(model, Symbolic) and model.is_timed
         if not (model.is_map or model.is_linear or timed) and abs(exponents[nearest]) <= margin[nearest]:
             # A flow that keeps moving has an exponent of exactly zero, along itself.
-            count, certain = max(int((exponents >= -resolution(point)).sum()), nearest + 1), certain + 1
+            count = max(int((exponents >= -resolution(point)).sum()), nearest + 1)
+            certain = certain + 1
         return Spectrum(exponents, errors, margin, count, certain)
 
     def directions(self) -> Directions:
-        point, runs, late = self._point, self._finished, np.flatnonzero(self._runs.averaged[0])
+        point = self._point
+        runs = self._finished
+        late = np.flatnonzero(self._runs.averaged[0])
         dim, count = point.dim, point.context.exponents
         history = self._dataset["detectability_history"].variable[self._index, runs, late, :count].values
         sampled = late[:: -(-len(late) * len(runs) * dim * count // MOST_VALUES)]

@@ -15,7 +15,8 @@ _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first 
 
 def best_components(vectors: Floats) -> list[int]:
     """Greedily, the rows of (sample, component, direction) that span the largest volume on average."""
-    rest, chosen = vectors.copy(), []
+    rest = vectors.copy()
+    chosen = []
     for _ in range(vectors.shape[2]):
         lengths = np.linalg.norm(rest, axis=2) + 1e-30
         merit = np.log(lengths).mean(axis=0)

@@ -57,17 +57,18 @@ def available(store: Store) -> list[str]:
 
 def telling(store: Store) -> list[str]:
     """The kinds that are worth a look, the one that shows the answer first."""
-    experiment, kinds = store.experiment, available(store)
+    experiment = store.experiment
+    kinds = available(store)
     counts = experiment.tolerances and not experiment.point(0).is_noisy
     kinds = [kind for kind in kinds if kind != "convergence" or counts]
     is_threshold = bool(experiment.search and experiment.search.such_that)
-    first = ["sweep"] * (experiment.bases > 1 and not is_threshold) + ["fit"] * (
-        experiment.table is not None and bool(experiment.search)
+    first = (["sweep"] if experiment.bases > 1 and not is_threshold else []) + (
+        ["fit"] if experiment.table is not None and bool(experiment.search) else []
     )
     if not is_decided(store):  # its winners have yet to run
         return ["search"]
-    first += ["search", "spectrum" * ("detectability_history" in store.variables)]
-    first += ["estimate"] * (store.sizes["member"] == 1 or experiment.table is not None)
+    first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
+    first += ["estimate"] if store.sizes["member"] == 1 or experiment.table is not None else []
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
 
 

@@ -72,7 +72,8 @@ class Canvas:
     """A new figure, or the caller's axes."""
 
     def __init__(self, given: Sequence[Any] = ()) -> None:
-        self.given, self.axes = bool(given), list(given)
+        self.given = bool(given)
+        self.axes = list(given)
         self.figure: Any = given[0].get_figure(root=True) if given else Figure()
 
     def panels(self, count: int, across: int = 1, height: float | None = None, **shared: Any) -> list[Any]:
@@ -150,7 +151,8 @@ class Request:
         )
 
     def title(self, shown: Sequence[int]) -> str:
-        name, count = literal(self.store.experiment.name), self.store.experiment.bases
+        name = literal(self.store.experiment.name)
+        count = self.store.experiment.bases
         if [*shown] == [*range(min(count, MOST_POINTS + 1))]:
             return name
         return (

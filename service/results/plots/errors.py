@@ -33,8 +33,10 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
 
 
 def error(canvas: Canvas, request: Request) -> None:
-    axes, shown = canvas.panel(), request.shown
-    alone, end = len(shown) == 1, 0.0
+    axes = canvas.panel()
+    shown = request.shown
+    alone = len(shown) == 1
+    end = 0.0
     for point, colour in zip(shown, COLOURS, strict=False):
         runs = Outcomes(request.store, range(point, point + 1))
         end = np.fmax.reduce(request.store.dataset["end_time"].variable[point].values, initial=end)
@@ -47,7 +49,7 @@ def error(canvas: Canvas, request: Request) -> None:
         band = {"color": colour, "linewidth": 0, "alpha": 0.2}
         axes.fill_between(request.times, low, high, **band, label="25% to 75%" if alone else None)
         diverged = int((runs.status == Status.DIVERGED).sum())
-        label = "median" if alone else request.label(point) + f" ({diverged} diverged)" * bool(diverged)
+        label = "median" if alone else request.label(point) + (f" ({diverged} diverged)" if diverged else "")
         line = axes.plot(
             request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3
         )
@@ -67,14 +69,20 @@ def error(canvas: Canvas, request: Request) -> None:
 
 
 def convergence(canvas: Canvas, request: Request) -> None:
-    axes, shown, tolerance, members = canvas.panel(), request.shown, None, 1
+    axes = canvas.panel()
+    shown = request.shown
+    tolerance = None
+    members = 1
     for document, colour in zip(request.documents(shown, timed=True), COLOURS, strict=False):
         if not document["tolerances"]:
             raise SpecError(("tolerance", "is required, since the spec has none; give one"))
         counted, diverged = document["tolerances"][0], document["diverged"]
-        label = (request.label(document["point"]) or "members") + f" ({diverged} diverged)" * bool(diverged)
+        label = (request.label(document["point"]) or "members") + (
+            f" ({diverged} diverged)" if diverged else ""
+        )
         settled, crossed = counted["settled_by_time"], counted["count_by_time"]
-        members, tolerance = max(members, document["done"]), counted["tolerance"]
+        members = max(members, document["done"])
+        tolerance = counted["tolerance"]
         linked(
             axes.step(request.times, settled, where="post", color=colour, label=label),
             point=document["point"],
@@ -88,7 +96,8 @@ def convergence(canvas: Canvas, request: Request) -> None:
 
 
 def leads(canvas: Canvas, request: Request) -> None:
-    axes, shown = canvas.panel(), request.shown
+    axes = canvas.panel()
+    shown = request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         found = sorted(document["lead_rmse"], key=lambda each: each["lead"])
         rows = [[each["lead"], each["mean"], *(each["ci95"] or [None, None])] for each in found]

@@ -10,8 +10,11 @@ _MOST_PANELS, _MOST_DOTS = 4, 3000
 
 def fit(canvas: Canvas, request: Request) -> None:
     """A measurement less its innovation is the fitted curve of a free run, or a filter's forecast."""
-    point, axis = request.store.experiment.point(request.best), TimeAxis.of(request)
-    table, columns, times = point.tables.measured.table, point.tables.columns[:_MOST_PANELS], request.times
+    point = request.store.experiment.point(request.best)
+    axis = TimeAxis.of(request)
+    table = point.tables.measured.table
+    columns = point.tables.columns[:_MOST_PANELS]
+    times = request.times
     innovations = request.run("innovation", slice(len(columns)))
     rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
     is_measured = np.abs(table.times[rows] - times) <= point.time.dt

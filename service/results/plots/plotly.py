@@ -37,7 +37,8 @@ def _colour(colour: Any, alpha: float | None = None) -> str:
 
 class _Panel:
     def __init__(self, axes: Any, number: int) -> None:
-        self.axes, self.suffix = axes, str(number + 1) if number else ""
+        self.axes = axes
+        self.suffix = str(number + 1) if number else ""
         self.is_dated = isinstance(axes.xaxis.get_major_locator(), dates.DateLocator)
         self.shapes: list[dict[str, Any]] = []
 
@@ -46,7 +47,8 @@ class _Panel:
         return listed(np.asarray(values, float) * (864e5 if self.is_dated else 1))
 
     def _trace(self, artist: Any, x: Any, y: Any, **look: Any) -> dict[str, Any]:
-        label, targets = artist.get_label(), getattr(artist, "targets", {})
+        label = artist.get_label()
+        targets = getattr(artist, "targets", {})
         is_named = not label.startswith("_") and bool(label)
         trace = {
             "x": self._x(x),
@@ -64,7 +66,9 @@ class _Panel:
         places = (
             {"x0": x[0], "x1": x[1]} if spans == "x" else dict(zip(("x0", "x1"), self._x(x), strict=True))
         )
-        references = {f"{side}ref": f"{side}{self.suffix}{' domain' * (side == spans)}" for side in "xy"}
+        references = {
+            f"{side}ref": f"{side}{self.suffix}{' domain' if side == spans else ''}" for side in "xy"
+        }
         self.shapes.append(places | {"y0": float(y[0]), "y1": float(y[1])} | references | look)
 
     def _line(self, line: Line2D) -> Iterator[dict[str, Any]]:
@@ -88,7 +92,7 @@ class _Panel:
             "size": 1.5 * line.get_markersize(),
             "symbol": _SYMBOLS.get(str(line.get_marker()), "circle"),
         }
-        mode = "+".join(["lines"] * is_joined + ["markers"] * is_marked) or "lines"
+        mode = "+".join((["lines"] if is_joined else []) + (["markers"] if is_marked else [])) or "lines"
         yield self._trace(
             line,
             x,
@@ -100,14 +104,10 @@ class _Panel:
 
     def _mesh(self, mesh: Any) -> dict[str, Any]:
         """A heat map, whose `centres` are the swept values."""
-        corners, values = (
-            np.asarray(mesh.get_coordinates()),
-            np.ma.filled(np.ma.asarray(mesh.get_array(), float), np.nan),
-        )
-        title, is_log = (
-            _text(mesh.colorbar.ax.get_ylabel() if mesh.colorbar else ""),
-            isinstance(mesh.norm, LogNorm),
-        )
+        corners = np.asarray(mesh.get_coordinates())
+        values = np.ma.filled(np.ma.asarray(mesh.get_array(), float), np.nan)
+        title = _text(mesh.colorbar.ax.get_ylabel() if mesh.colorbar else "")
+        is_log = isinstance(mesh.norm, LogNorm)
         title += _BEYOND.get(mesh.colorbar.extend if mesh.colorbar else "", "")
         trace = self._trace(mesh, corners[0, :, 0], corners[:, 0, 1], type="heatmap", colorscale="Cividis")
         if not is_log and mesh.norm.scaled():
@@ -116,7 +116,10 @@ class _Panel:
             "z": listed(np.log10(values) if is_log else values),
             "customdata": listed(np.dstack([*np.meshgrid(*mesh.centres), values])),
             "hovertemplate": _CELL,
-            "colorbar": {"title": {"text": "log10 of " * is_log + title, "side": "right"}, "thickness": 12},
+            "colorbar": {
+                "title": {"text": ("log10 of " if is_log else "") + title, "side": "right"},
+                "thickness": 12,
+            },
         }
 
     def traces(self) -> Iterator[dict[str, Any]]:
@@ -152,20 +155,20 @@ class _Panel:
                 look = {"color": _colour(artist.get_edgecolor()), "shape": "hv"}
                 yield self._trace(artist, edges, np.append(values, values[-1]), mode="lines", line=look)
             elif isinstance(artist, Rectangle) and artist is not self.axes.patch:
-                ends, colour = (
-                    (artist.get_x(), artist.get_x() + artist.get_width()),
-                    _colour(artist.get_facecolor()),
-                )
+                ends = (artist.get_x(), artist.get_x() + artist.get_width())
+                colour = _colour(artist.get_facecolor())
                 self._shape(
                     ends, (0, 1), "y", type="rect", fillcolor=colour, line={"width": 0}, layer="below"
                 )
 
     def axis(self, side: str) -> dict[str, Any]:
-        axis, spec = getattr(self.axes, f"{side}axis"), self.axes.get_subplotspec().get_topmost_subplotspec()
+        axis = getattr(self.axes, f"{side}axis")
+        spec = self.axes.get_subplotspec().get_topmost_subplotspec()
         rows, columns = spec.get_gridspec().get_geometry()
         place, count = (spec.colspan.start, columns) if side == "x" else (rows - 1 - spec.rowspan.start, rows)
         gap = _GAP * (3 if side == "y" and columns > 1 else 1)
-        size, scale = (1 - gap * (count - 1)) / count, axis.get_scale()
+        size = (1 - gap * (count - 1)) / count
+        scale = axis.get_scale()
         found = {
             "title": {"text": _text(axis.get_label_text())},
             "anchor": f"{'y' if side == 'x' else 'x'}{self.suffix}",

@@ -21,7 +21,8 @@ _MOST_DOTS = 4000
 
 def _chosen(request: Request) -> tuple[int, SearchAnswer | None]:
     """The search that the point asked for belongs to, or else the first."""
-    base, found = request.store.experiment.trials[request.best].base, answers(request.store)
+    base = request.store.experiment.trials[request.best].base
+    found = answers(request.store)
     return base, found[base] if found else None
 
 
@@ -57,20 +58,25 @@ def _scores(request: Request, rows: Floats, name: str) -> Floats:
 
 def tried(canvas: Canvas, request: Request) -> None:
     """One panel for each path. A dot's area shows its members."""
-    dataset, experiment, (base, answer) = request.store.dataset, request.store.experiment, _chosen(request)
-    space, name = experiment.spaces[base], answer["score_name"] if answer else "status"
+    dataset = request.store.dataset
+    experiment = request.store.experiment
+    (base, answer) = _chosen(request)
+    space = experiment.spaces[base]
+    name = answer["score_name"] if answer else "status"
     rows = np.flatnonzero(dataset["search"].values == base)[1:]
     rows = rows[:: max(-(-len(rows) // _MOST_DOTS), 1)]
-    scores, members = _scores(request, rows, name), dataset["members"].values[rows]
+    scores = _scores(request, rows, name)
+    members = dataset["members"].values[rows]
     diverged = (dataset["status"].variable[rows].values == Status.DIVERGED).any(axis=1)
     label = f"share of members {name}" if name in SHARES else name.replace("_", " ")
     if "likelihood" in name and np.isfinite(scores).any():
-        scores, label = np.nanmax(scores) - scores, f"{label}, below the best"
+        scores = np.nanmax(scores) - scores
+        label = f"{label}, below the best"
     axes_of = [*([space.threshold] if space.threshold else []), *space.axes]
     panels = _panels(canvas, request, base, len(axes_of) + bool(space.subset), label)
     chosen = [json.loads(text) for text in dataset[space.subset.path].values[rows]] if space.subset else []
     dots = {"color": BLUE, "alpha": 0.6, "linewidth": 0, "rasterized": True, "label": "tried"}
-    sizes = 6 + 40 * members / request.store.sizes["member"] * (not space.on_data)
+    sizes = 6 + (0 if space.on_data else 40) * members / request.store.sizes["member"]
     for axes, axis in zip(panels, axes_of, strict=False):
         x = dataset[axis.path].values[rows] if axis in space.numbers else np.array([*map(len, chosen)])
         linked(axes.scatter(x, scores, sizes, **dots), point=rows)
@@ -116,7 +122,8 @@ def profiles(canvas: Canvas, request: Request) -> None:
         axes.plot(x, y, "o", color=BLUE, markersize=3, label="profile")
         if len(x) > 1:  # between those, the root of the fall is nearly straight
             places = np.array([axis.place(value) for value in x])
-            fine, roots = np.linspace(places[0], places[-1], 100), np.sqrt(np.abs(y))
+            fine = np.linspace(places[0], places[-1], 100)
+            roots = np.sqrt(np.abs(y))
             roots[: y.argmax()] *= -1
             axes.plot(
                 [*map(axis.value, fine)], -(np.interp(fine, places, roots) ** 2), color=GREY, linewidth=0.8

@@ -21,15 +21,15 @@ FANS = tuple(_FANS)
 
 
 def spectrum(canvas: Canvas, request: Request) -> None:
-    axes, shown = canvas.panel(), request.shown
+    axes = canvas.panel()
+    shown = request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         found = document["diagnostics"]
         for name in filter(found.__contains__, _SPECTRA):
-            (marker, what), means = _SPECTRA[name], np.array(found[name]["mean"], dtype=float)
-            places, label = (
-                np.arange(1, len(means) + 1),
-                ", ".join(filter(None, [request.label(document["point"]), what])),
-            )
+            (marker, what) = _SPECTRA[name]
+            means = np.array(found[name]["mean"], dtype=float)
+            places = np.arange(1, len(means) + 1)
+            label = ", ".join(filter(None, [request.label(document["point"]), what]))
             colour = ORANGE if len(shown) == 1 and name == "error_exponents" else colour
             axes.plot(places, means, marker=marker, color=colour, markersize=4, linewidth=0.8, label=label)
             axes.vlines(places, *np.array(found[name]["ci95"], dtype=float).T, color=colour)
@@ -41,7 +41,9 @@ def spectrum(canvas: Canvas, request: Request) -> None:
 
 def covariance(canvas: Canvas, request: Request) -> None:
     name = next(name for name in FANS if name in request.store.dataset)
-    axes, values, axis = canvas.panel(), request.run(name), TimeAxis.of(request)
+    axes = canvas.panel()
+    values = request.run(name)
+    axis = TimeAxis.of(request)
     times = axis.places(request.times)
     scale = ScalarMappable(Normalize(1, max((values > 0).any(axis=0).sum(), 2)), colormaps["viridis"])
     for n, column in enumerate(positive(values.T[:200])):
@@ -54,7 +56,8 @@ def covariance(canvas: Canvas, request: Request) -> None:
 
 def estimate(canvas: Canvas, request: Request) -> None:
     store, index = request.store, request.best
-    dataset, point = store.dataset, store.experiment.point(index)
+    dataset = store.dataset
+    point = store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
     measured = {component: point.tables.columns[row] for row, component in picked.items()}
     chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
@@ -73,10 +76,12 @@ def estimate(canvas: Canvas, request: Request) -> None:
             axes.plot(at, values, ".", color=BLACK, markersize=3, label="measured")
         if best == "smoothed":
             axes.plot(times, stored["estimate"][:, place], color=GREY, linewidth=0.7, label="filtered")
-        colour, values = ORANGE if "truth" in stored else BLUE, stored[best][:, place]
+        colour = ORANGE if "truth" in stored else BLUE
+        values = stored[best][:, place]
         axes.plot(times, values, color=colour, linewidth=0.9, label=best)
         if f"{best}_std" in stored:
-            half, band = 2 * stored[f"{best}_std"][:, place], {"color": colour, "alpha": 0.2, "linewidth": 0}
+            half = 2 * stored[f"{best}_std"][:, place]
+            band = {"color": colour, "alpha": 0.2, "linewidth": 0}
             axes.fill_between(times, values - half, values + half, label="2 standard deviations", **band)
         if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
             end = axis.places(dataset["end_time"].variable[index, [request.member]].values)
@@ -91,10 +96,12 @@ def estimate(canvas: Canvas, request: Request) -> None:
 
 def ranks(canvas: Canvas, request: Request) -> None:
     """A U means too little spread, a hump too much, and a slope a bias."""
-    axes, shown = canvas.panel(), request.shown
+    axes = canvas.panel()
+    shown = request.shown
     for document, colour in zip(request.documents(shown), COLOURS, strict=False):
         if counts := document["rank_histogram"]:
-            edges, label = np.linspace(0, 1, len(counts) + 1), request.label(document["point"]) or "measured"
+            edges = np.linspace(0, 1, len(counts) + 1)
+            label = request.label(document["point"]) or "measured"
             axes.stairs(
                 np.divide(counts, np.mean(counts) or 1), edges, baseline=None, color=colour, label=label
             )

@@ -30,7 +30,7 @@ def _measure(document: Any, quantity: str) -> list[float | None]:
 def _check_quantity(document: Any, quantity: str) -> None:
     counted = (*_SHARES, *_TIMES) if document.get("tolerances") else ()
     if quantity not in (known := [name for name in QUANTITIES if name in document or name in counted]):
-        remedy = f"use one of {', '.join(known)}" + ", or list crps in save" * (quantity == "crps")
+        remedy = f"use one of {', '.join(known)}" + (", or list crps in save" if quantity == "crps" else "")
         raise SpecError(("quantity", f"this experiment has no {quantity}; {remedy}"))
 
 
@@ -66,7 +66,8 @@ def _places(axes: Any, side: str, name: str, values: list[Any]) -> Floats:
             getattr(axes, f"set_{side}ticks")(places, map(literal, values))
             getattr(axes, f"set_{side}ticks")([], minor=True)
         return places
-    step, slant = -(-len(values) // 30), {"rotation": 20, "ha": "right"} if side == "x" else {}
+    step = -(-len(values) // 30)
+    slant = {"rotation": 20, "ha": "right"} if side == "x" else {}
     getattr(axes, f"set_{side}ticks")(
         range(0, len(values), step), [literal(v, 30) for v in values[::step]], **slant
     )
@@ -96,18 +97,18 @@ def _colour_scale(values: Floats) -> tuple[Normalize, str]:
 
 def sweep(canvas: Canvas, request: Request) -> None:
     """Over the last swept path; the others give the lines or, if there are many, the rows of a map."""
-    experiment, (quantity, values, diverged) = request.store.experiment, _measures(request)
-    axes, length = canvas.panel(), experiment.shape[-1]
+    experiment = request.store.experiment
+    (quantity, values, diverged) = _measures(request)
+    axes = canvas.panel()
+    length = experiment.shape[-1]
     *others, last = experiment.swept(0)
     across = [experiment.swept(n)[last] for n in range(length)]
     x = _places(axes, "x", last, across)
     order = np.argsort(x)
     points = np.arange(experiment.bases).reshape(-1, length)[:, order]
-    x, values, diverged = (
-        x[order],
-        values.reshape(-1, length, 4)[:, order],
-        diverged.reshape(-1, length)[:, order],
-    )
+    x = x[order]
+    values = values.reshape(-1, length, 4)[:, order]
+    diverged = diverged.reshape(-1, length)[:, order]
     rows = [[experiment.swept(n * length)[name] for name in others] for n in range(len(values))]
     label = f"share of members {quantity}" if quantity in _SHARES else quantity.replace("_", " ")
     logarithmic = quantity not in _SHARES and _wide(values[..., 0], 50)
@@ -145,7 +146,8 @@ def sweep(canvas: Canvas, request: Request) -> None:
         linked(mesh, point=points[up])
         axes.figure.colorbar(mesh, ax=axes, label=label, extend=open_end)
         axes.grid(False)
-        marks, crosses = {"rasterized": True}, (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
+        marks = {"rasterized": True}
+        crosses = (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
     if diverged.any():
         axes.plot(*crosses, "x", color=RED, label="some runs diverged", **marks)
     axes.set_title(literal(experiment.name), pad=10)

@@ -23,7 +23,8 @@ class TimeAxis:
 
     @classmethod
     def of(cls, request: Request) -> "TimeAxis":
-        table, end = request.store.experiment.table, float(request.store.dataset["time"][-1])
+        table = request.store.experiment.table
+        end = float(request.store.dataset["time"][-1])
         if not table or not table.file_time.reaches(end):
             return cls(None, False)
         if table.file_time.calendar != GREGORIAN:
@@ -35,7 +36,8 @@ class TimeAxis:
         """Dates of other calendars are placed by their year."""
         if not self.table:
             return times
-        own, calendar = self.table.own_times(times), self.table.file_time.calendar
+        own = self.table.own_times(times)
+        calendar = self.table.file_time.calendar
         if self.is_dated:
             return as_numpy(own)
         return 1970 + own / (year_days(calendar) * DAY) if calendar else own
@@ -48,7 +50,8 @@ class TimeAxis:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
             axes.set_xlabel("date")
         elif self.table and calendar:
-            file_time, year = self.table.file_time, year_days(calendar) * DAY
+            file_time = self.table.file_time
+            year = year_days(calendar) * DAY
             letters = 10 if np.ptp(axes.get_xlim()) * year > 6 * DAY else 16
             axes.locator_params(axis="x", nbins=5)
             axes.xaxis.set_major_formatter(

@@ -35,7 +35,8 @@ def _score(store: Store, point: Any, name: str) -> tuple[float | None, list[floa
         return counted[name] / point["done"] if point["done"] else None, interval
     runs = Outcomes(store, range(point["point"], point["point"] + 1))
     values = runs.read(name)
-    (average,), known = averages(values), values[np.isfinite(values)]
+    (average,) = averages(values)
+    known = values[np.isfinite(values)]
     if name == "log_likelihood" and runs.points[0].filter.name == "particle" and len(known):
         return listed(special.logsumexp(known) - math.log(len(known))), None
     return average["mean"], average["ci95"]
@@ -43,7 +44,8 @@ def _score(store: Store, point: Any, name: str) -> tuple[float | None, list[floa
 
 def _doubts(store: Store, point: Any, setting: Point, found: bool) -> Iterator[str]:
     """What the winner's own runs show."""
-    search, done = store.experiment.search, point["done"]
+    search = store.experiment.search
+    done = point["done"]
     assert search
     if done and point["diverged"] == done:
         yield "every run of the best setting diverged; check the ranges, and time.dt"
@@ -61,9 +63,13 @@ def _doubts(store: Store, point: Any, setting: Point, found: bool) -> Iterator[s
 
 @np.errstate(all="ignore")
 def _answer(store: Store, base: int, stored: dict[str, Any], finished: bool) -> SearchAnswer:
-    experiment, index = store.experiment, stored["point"]
-    space, found = experiment.spaces[base], stored["found"] and index is not None
-    parameters, score, interval = experiment.parameters(index or 0) if found else {}, None, None
+    experiment = store.experiment
+    index = stored["point"]
+    space = experiment.spaces[base]
+    found = stored["found"] and index is not None
+    parameters = experiment.parameters(index or 0) if found else {}
+    score = None
+    interval = None
     doubts = [] if finished else ["the search has not finished, so this is only the best so far"]
     if index is not None and (finished or space.on_data):
         (point,) = with_curves(store, range(index, index + 1), experiment.tolerances)

@@ -64,7 +64,9 @@ def _not_excluded(p_values: Floats) -> Flags:
 
 class _Ranking:
     def __init__(self, store: Store) -> None:
-        self.store, self.score, self.everything = store, score(store), range(store.experiment.bases)
+        self.store = store
+        self.score = score(store)
+        self.everything = range(store.experiment.bases)
         self.late = Score(store, "late_rmse")
         self.means, self.late_means, self.lost, self.diverged, self.done, truth = np.zeros(
             (6, len(self.everything))
@@ -77,7 +79,8 @@ class _Ranking:
             self.means[rows], self.late_means[rows], truth[rows] = (
                 series.mean(each.values(rows)) for each in (self.score, self.late, Score(store, "truth_std"))
             )
-        self.failed, experiment = self.lost + self.diverged, store.experiment
+        self.failed = self.lost + self.diverged
+        experiment = store.experiment
         self.is_one_draw = (
             experiment.table is not None
             and store.sizes["member"] == 1
@@ -110,7 +113,9 @@ class _Ranking:
 
     def unresolved(self, leader: int, points: range, free: int) -> list[int]:
         """Those of the points that the evidence does not separate from their leader."""
-        reference, failed, p_values = self.score.values(slice(leader, leader + 1)), self.failed, []
+        reference = self.score.values(slice(leader, leader + 1))
+        failed = self.failed
+        p_values = []
         for rows in _pieces(self.store, points):
             differences = self.score.values(rows) - reference
             if self.store.experiment.table is None:
@@ -139,8 +144,11 @@ class _Ranking:
 @np.errstate(all="ignore")
 def compare(store: Store) -> Comparison:
     """Of a search, it takes the winners alone: the others' scores have the luck of selection in them."""
-    experiment, ranking = store.experiment, _Ranking(store)
-    ranks, known, first = np.argsort(ranking.order), np.isfinite(ranking.means), int(ranking.order[0])
+    experiment = store.experiment
+    ranking = _Ranking(store)
+    ranks = np.argsort(ranking.order)
+    known = np.isfinite(ranking.means)
+    first = int(ranking.order[0])
     per_case = experiment.bases // max(len(experiment.cases), 1)
     free = sum(len(values) > 1 for values in experiment.sweep.values())
     cases = [range(start, start + per_case) for start in ranking.everything[::per_case]]
@@ -171,10 +179,8 @@ def compare(store: Store) -> Comparison:
     if best and len(cases) > 1:
         unresolved = ranking.unresolved(first, ranking.everything, free + 1)
 
-    (difference, half), reference = (
-        np.empty((2, experiment.bases)),
-        ranking.score.values(slice(first, first + 1)),
-    )
+    (difference, half) = np.empty((2, experiment.bases))
+    reference = ranking.score.values(slice(first, first + 1))
     for rows in _pieces(store, ranking.everything):
         differences = ranking.score.sign * (ranking.score.values(rows) - reference)
         difference[rows], half[rows] = series.mean(differences) + 0.0, half_widths(differences)

@@ -24,7 +24,8 @@ class _Arrivals(NamedTuple):
 
 def _arrivals(runs: Outcomes, tally: Tally, point: int, same: bool) -> _Arrivals:
     """`tally` has the places at which runs arrive; see `_by_runs`."""
-    times, total = runs.times, int(runs.done[point])
+    times = runs.times
+    total = int(runs.done[point])
     first = point * (len(times) + 1)
     counts = tally.between(first, first + len(times))
     median = None
@@ -54,7 +55,8 @@ def _by_runs(runs: Outcomes, tolerances: Sequence[float]) -> tuple[Floats, Float
 
     A place is the index of a time, or one past the last for never. Each point has its own range of them.
     """
-    times, ends = runs.times, np.array([[point.time.end] for point in runs.points])
+    times = runs.times
+    ends = np.array([[point.time.end] for point in runs.points])
     latest = series.settling_deadline(times, ends)
     starts = (len(times) + 1) * np.arange(len(ends))[:, None]
     mse, rates = np.empty(runs.status.shape), np.empty(runs.status.shape)
@@ -78,7 +80,8 @@ def convergence(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, list[A
     means, medians = np.empty((2, len(runs.points), len(runs.times)))
     for part, errors in runs.by_times():
         means[:, part], medians[:, part] = series.mean(errors, 1), series.median(errors, 1)
-    rmse, usable = runs.read("rmse"), runs.usable.sum(axis=1)
+    rmse = runs.read("rmse")
+    usable = runs.usable.sum(axis=1)
     repeats = identical(rmse) & (usable > 1) & (usable == runs.done)
     return {
         "tolerances": [

@@ -18,7 +18,9 @@ class Cumulative:
     """A count that rises at a few of the saved times. A slice of it is an array."""
 
     def __init__(self, places: Counts, rises: Counts, length: int) -> None:
-        self._places, self._totals, self._length = places, np.append(0, rises.cumsum()), length
+        self._places = places
+        self._totals = np.append(0, rises.cumsum())
+        self._length = length
 
     def __len__(self) -> int:
         return self._length

@@ -57,13 +57,15 @@ def rates(errors: Floats, times: Floats) -> Floats:
     """
     logs = np.where(errors > 0, errors, np.nan)
     known = ~np.isnan(np.log(logs, out=logs))
-    first, length = known.argmax(-1)[..., None], len(times) - known[..., ::-1].argmax(-1)[..., None]
+    first = known.argmax(-1)[..., None]
+    length = len(times) - known[..., ::-1].argmax(-1)[..., None]
     late = np.minimum(0.9 * length, length - 1)
     end = slice(int(late.min()), len(times))
     tail = np.where(_indices(end) >= late, logs[..., end], np.nan)
     low, level, high = (each[..., None] for each in series.quantiles(tail, (0.1, 0.5, 0.9)))
     start = np.take_along_axis(logs, first, -1)
-    change, scatter = np.abs(start - level), np.where(start > level, high - level, level - low)
+    change = np.abs(start - level)
+    scatter = np.where(start > level, high - level, level - low)
     # Turned over if need be, so that a rise is treated as a fall.
     peak, arrival = _way(logs, level, np.sign(start - level), np.minimum(_CLEAR, change / 4))
     sustained = (change > np.maximum(_CLEAR, 2 * scatter)) & (

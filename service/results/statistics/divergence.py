@@ -48,7 +48,7 @@ _OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cau
 
 def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     """`ends` are the first saved times at which these runs had diverged."""
-    runs = f"{len(ends)} run{'s' * (len(ends) > 1)}"
+    runs = f"{len(ends)} run{'s' if len(ends) > 1 else ''}"
     in_spinup = point.timeline.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
     return text.format(
@@ -67,7 +67,8 @@ def _warnings(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
 
 def warnings(runs: Outcomes) -> list[list[str]]:
     """For each point, one for each cause, the commonest first."""
-    diverged, dataset = runs.status == Status.DIVERGED, runs.store.dataset
+    diverged = runs.status == Status.DIVERGED
+    dataset = runs.store.dataset
     if not diverged.any():
         return [[] for _ in runs.points]
     ends = dataset["end_time"].variable[runs.rows].values

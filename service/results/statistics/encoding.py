@@ -26,7 +26,7 @@ def as_json(value: object) -> Iterator[bytes]:
     if isinstance(value, np.ndarray | Cumulative):
         yield b"["
         for first in range(0, len(value), _PIECE_VALUES):
-            yield b"," * bool(first) + _plain(value[first : first + _PIECE_VALUES].tolist())[1:-1]
+            yield (b"," if first else b"") + _plain(value[first : first + _PIECE_VALUES].tolist())[1:-1]
         yield b"]"
     elif isinstance(value, Mapping) and any(map(_is_nested, value.values())):
         for n, (key, item) in enumerate(value.items()):
@@ -37,7 +37,7 @@ def as_json(value: object) -> Iterator[bytes]:
         yield b"["
         # `map` lets go of each item before the next is made.
         for n, pieces in enumerate(map(as_json, value)):
-            yield b"," * bool(n)
+            yield b"," if n else b""
             yield from pieces
         yield b"]"
     else:

@@ -71,24 +71,25 @@ def _settling(point: Mapping[str, Any]) -> str:
 
 def _of_point(point: Mapping[str, Any], is_noisy: bool) -> str:
     """With no capital and no full stop."""
-    done, failed = point["done"], point["diverged"] + (point.get("lost") or 0)
+    done = point["done"]
+    failed = point["diverged"] + (point.get("lost") or 0)
     if point["diverged"] == done:
         return "the run diverged" if done == 1 else f"all {done:,} runs diverged"
     if point["scope"] == "data":
         score = _score(point, "log_likelihood", "forecast_innovation_rms", "innovation_rms")
-        return (
-            f"the measurements have {score or 'no score'}"
-            + f", but {failed:,} of {done:,} runs diverged" * bool(failed)
+        return f"the measurements have {score or 'no score'}" + (
+            f", but {failed:,} of {done:,} runs diverged" if failed else ""
         )
     if point["tolerances"] and (not is_noisy or point["tolerances"][0]["settled"]):
         return _settling(point)
     fate = f"{failed:,} of {done:,} runs diverged or lost the truth" if failed else "no run lost the truth"
     known = failed or point.get("lost") is not None
-    return f"the filter has {_score(point, 'analysis_rmse', 'rmse')}" + f", and {fate}" * bool(known)
+    return f"the filter has {_score(point, 'analysis_rmse', 'rmse')}" + (f", and {fate}" if known else "")
 
 
 def _of_search(experiment: Experiment, answer: SearchAnswer, complete: bool) -> str:
-    search, values = experiment.search, answer["values"]
+    search = experiment.search
+    values = answer["values"]
     assert search
     if path := search.least or search.most:
         goal = _listed(
@@ -131,19 +132,19 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     name, level = comparison["ranked_by"], comparison["indistinguishable"]
     is_settling = point.get("tolerances") and point["tolerances"][0]["settled"]
     merit = f"where {_settling(point)}" if is_settling else f"with {_score(point, name, 'innovation_rms')}"
-    rivals = (
-        f"the evidence does not separate it from point{'s' * (len(level) > 1)} {_listed([*map(str, level)])}"
-    )
     failed = point["diverged"] + (point.get("lost") or 0)
-    merit += f", though {failed:,} of its {point['done']:,} runs diverged or lost the truth" * (
-        failed > 0 and not is_settling
+    merit += (
+        f", though {failed:,} of its {point['done']:,} runs diverged or lost the truth"
+        if failed > 0 and not is_settling
+        else ""
     )
     scored = len(comparison["rank"]) - comparison["rank"].count(None)
-    verdict = (
-        f"; {rivals}"
-        if level
-        else f"; it is clearly better than the other{'s' * (scored > 2)}" * (scored > 1)
-    )
+    verdict = ""
+    if level:
+        rivals = f"point{'s' if len(level) > 1 else ''} {_listed([*map(str, level)])}"
+        verdict = f"; the evidence does not separate it from {rivals}"
+    elif scored > 1:
+        verdict = f"; it is clearly better than the other{'s' if scored > 2 else ''}"
     return (
         f"the best of {scored:,} by {name.replace('_', ' ')} is point {point['point']}, "
         f"{_setting(point['parameters'])}, {merit}{verdict}"
@@ -163,12 +164,14 @@ def headline(
     search = experiment.search
     if searches and search and (experiment.bases == 1 or leader is None or search.such_that):
         named = [
-            f"for {_setting(each['parameters'])}, " * bool(each["parameters"])
+            (f"for {_setting(each['parameters'])}, " if each["parameters"] else "")
             + _of_search(experiment, each, complete)
             for each in searches[:2]
             if each["values"]
         ]
-        text = "; ".join(named) + f"; there are {len(searches)} searches in all" * (len(searches) > 2)
+        text = "; ".join(named) + (
+            f"; there are {len(searches)} searches in all" if len(searches) > 2 else ""
+        )
     elif comparison and leader is not None:
         text = _of_comparison(experiment, comparison, point(leader))
     elif (first := point(0))["done"]:
@@ -186,5 +189,5 @@ def headline(
     elif not searches and (shown := point(leader or 0))["failed"]:
         text += f"; {shown['failed']:,} of {shown['members']:,} runs failed with an error"
     doubts = sum(len(each["warnings"]) for each in searches) * complete
-    text += f"; see the search's warning{'s' * (doubts > 1)}" * bool(doubts)
+    text += f"; see the search's warning{'s' if doubts > 1 else ''}" if doubts else ""
     return f"{text[0].upper()}{text[1:]}." if complete else f"So far, {text}."

@@ -13,7 +13,8 @@ from ...documents import Average
 def listed(values: Floats) -> Any:
     """For JSON, which has no NaN."""
     values = np.asarray(values)
-    finite, none = np.isfinite(values), np.array(None)
+    finite = np.isfinite(values)
+    none = np.array(None)
     return (values if finite.all() else np.where(finite, values.astype(object), none)).tolist()
 
 
@@ -27,5 +28,6 @@ def average(means: Floats, medians: Floats, lows: Floats, highs: Floats) -> list
 
 def averages(values: Floats) -> list[Average]:
     """One for each row."""
-    means, half = series.mean(values), half_widths(values)
+    means = series.mean(values)
+    half = half_widths(values)
     return average(means, series.median(values), means - half, means + half)

@@ -28,7 +28,8 @@ class Outcomes:
         # Status is written last and read first, so a run that has one has its results.
         status = store.dataset["status"].variable[points].values
         begun = np.flatnonzero((status != Status.PENDING).any(axis=0)).max(initial=0) + 1
-        self.rows, self.status = (points, slice(begun)), status[:, :begun]
+        self.rows = (points, slice(begun))
+        self.status = status[:, :begun]
         self.usable = np.isin(self.status, [Status.FINISHED, Status.STOPPED])
         self.done = (self.usable | (self.status == Status.DIVERGED)).sum(axis=1)
         slack = 1 + 1e-12
@@ -90,7 +91,8 @@ class Outcomes:
         for first in range(0, len(self.times), span):
             chunk = self._errors[:, :, first : first + span].values
             for part in np.array_split(chunk, -(-chunk.shape[2] // _PIECE_TIMES), axis=2):
-                piece, first = slice(first, first + part.shape[2]), first + part.shape[2]
+                piece = slice(first, first + part.shape[2])
+                first = first + part.shape[2]
                 yield piece, self.held(part, times=piece)
 
 

@@ -86,7 +86,8 @@ def lazy_page(
 ) -> dict[str, object]:
     """`one` gives any point, by default from the store. `time` is an array, and `points` an iterator.
     `scopes` fills as that is read."""
-    count, scopes = store.experiment.count, dict[Scope, str]()
+    count = store.experiment.count
+    scopes = dict[Scope, str]()
 
     def noted(point: PointStatistics) -> PointStatistics:
         scopes[point["scope"]] = NOTES[point["scope"]]

@@ -40,7 +40,8 @@ _UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
     """Null for what the store lacks. The first format's `lost` has another meaning."""
-    names, nothing = runs.store.variables, [None] * len(runs.points)
+    names = runs.store.variables
+    nothing = [None] * len(runs.points)
     columns = convergence(runs, tolerances) | dict.fromkeys(["lost", "lost_share", *_CYCLED], nothing)
     if "lost_share" in names:
         shares = runs.read("lost_share")
@@ -66,7 +67,8 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
 @np.errstate(all="ignore")
 def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
     """The same, with a curve in place of each list over the saved times."""
-    runs, names = Outcomes(store, indices), store.variables
+    runs = Outcomes(store, indices)
+    names = store.variables
     columns: dict[str, Any] = {
         "point": indices,
         "parameters": map(store.experiment.parameters, indices),

@@ -68,7 +68,9 @@ def score(store: Store) -> Score:
 def trial_order(store: Store) -> list[int | None]:
     """For each point that a search only tried: its place among those by mean score, or None if it has
     none."""
-    first, count, by = store.experiment.bases, store.experiment.count, score(store)
+    first = store.experiment.bases
+    count = store.experiment.count
+    by = score(store)
     step = max(2**20 // store.sizes["member"], 1)
     means = np.concatenate(
         [[], *(series.mean(by.values(slice(n, min(n + step, count)))) for n in range(first, count, step))]

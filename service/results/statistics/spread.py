@@ -28,5 +28,6 @@ def spread_ratios(runs: Outcomes) -> list[Average]:
 
 def rank_histograms(runs: Outcomes) -> list[list[int] | None]:
     counts = runs.read("rank_histogram")
-    totals, bins = np.nansum(counts, axis=1).astype(int), np.isfinite(counts).any(axis=1).sum(axis=1)
+    totals = np.nansum(counts, axis=1).astype(int)
+    bins = np.isfinite(counts).any(axis=1).sum(axis=1)
     return [row[:count].tolist() or None for row, count in zip(totals, bins, strict=True)]

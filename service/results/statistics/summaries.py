@@ -38,7 +38,8 @@ def _summary(name: str, point: Point, values: Floats, within: Floats | None) -> 
     if not known.any():
         return None
     values = values[: np.flatnonzero(known)[-1] + 1] if known.ndim else values
-    mean, half = series.mean(values), _half_widths(name, point, values, within)
+    mean = series.mean(values)
+    half = _half_widths(name, point, values, within)
     return {
         "mean": listed(mean),
         "median": listed(series.median(values)),
@@ -60,8 +61,10 @@ def diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Summary]]:
 
 def estimated(runs: Outcomes) -> list[dict[str, Average]]:
     """On data the interval is the filter's own uncertainty, widened by the members' scatter."""
-    values, names = np.moveaxis(runs.read("parameters"), -1, 0), runs.store.dataset["parameter"].values
-    means, half = series.mean(values), half_widths(values)
+    values = np.moveaxis(runs.read("parameters"), -1, 0)
+    names = runs.store.dataset["parameter"].values
+    means = series.mean(values)
+    half = half_widths(values)
     if runs.store.experiment.table is not None:
         stds = np.moveaxis(runs.read("parameters_std"), -1, 0)
         half = special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))

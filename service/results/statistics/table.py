@@ -56,7 +56,8 @@ def rows(point: Any) -> Iterator[dict[str, Any]]:
 
 def as_csv(points: Iterable[PointStatistics], header: bool = True) -> Iterator[str]:
     for n, point in enumerate(points):
-        own, text = list(rows(point)), io.StringIO()
-        lines = [own[0].keys()] * (header and n == 0) + [row.values() for row in own]
+        own = list(rows(point))
+        text = io.StringIO()
+        lines = ([own[0].keys()] if header and n == 0 else []) + [row.values() for row in own]
         csv.writer(text).writerows(map(_cell, line) for line in lines)
         yield text.getvalue()

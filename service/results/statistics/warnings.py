@@ -62,29 +62,28 @@ def _innovations(document: PointStatistics, point: Point) -> Iterator[str]:
 def _outliers(document: PointStatistics, point: Point, facts: dict[str, Floats]) -> Iterator[str]:
     """`facts` has some variables of the point's members."""
     if np.nansum(counts := facts.get("gated", np.zeros(1))):
-        count, first, last = (
-            float(series.mean(counts)),
-            np.nanmin(facts["first_gated_time"]),
-            np.nanmax(facts["last_gated_time"]),
-        )
+        count = float(series.mean(counts))
+        first = np.nanmin(facts["first_gated_time"])
+        last = np.nanmax(facts["last_gated_time"])
         when = (
             f"at {_when(point, first)}"
             if first == last
             else f"from {_when(point, first)} to {_when(point, last)}"
         )
-        each = " in a run, on average" * bool(np.nanmin(counts) < np.nanmax(counts))
+        each = " in a run, on average" if np.nanmin(counts) < np.nanmax(counts) else ""
         many = point.table is not None and count > max(3, measured_values(point) / 10)
-        remedy = "; that is many, so the filter may have lost the data, and then refused them" * many
-        yield f"the gate left out {count:.6g} value{'s' * bool(count != 1)}{each}, {when}{remedy}"
+        remedy = "; that is many, so the filter may have lost the data, and then refused them" if many else ""
+        yield f"the gate left out {count:.6g} value{'s' if count != 1 else ''}{each}, {when}{remedy}"
     sizes = facts.get("outlier_size", np.array([np.nan]))
     if np.isfinite(sizes).any():
         member = np.nanargmin(np.abs(sizes - np.nanmedian(sizes)))
-        size, values = sizes[member], measured_values(point)
+        size = sizes[member]
+        values = measured_values(point)
         total = ((document.get("normalised_innovation_squared") or {}).get("median") or 0) * values
         usual = max((total - size**2) / max(values - 1, 1), 1) ** 0.5
         chance = max(5, -special.ndtri(1e-4 / max(values, 1)))
         if size > chance and (size > chance * usual or size**2 > total / 4):
-            gate = ", or set filter.gate to leave such values out" * point.filter.is_gaussian
+            gate = ", or set filter.gate to leave such values out" if point.filter.is_gaussian else ""
             yield (
                 f"the measurement at {_when(point, facts['outlier_time'][member])} is {size:.3g} standard "
                 f"deviations from what was expected, and may be an outlier; check it{gate}"
@@ -109,7 +108,8 @@ def _particles(point: Point, facts: dict[str, Floats]) -> Iterator[str]:
 
 def _when(point: Point, time: float) -> str:
     """With the file's own time, if that is another."""
-    table, text = point.table, f"t = {time:.10g}"
+    table = point.table
+    text = f"t = {time:.10g}"
     if table is None or not (table.file_time.calendar or table.file_time.start or table.file_time.rate != 1):
         return text
     return f"{table.file_time.text(float(table.own_times(np.array([time]))[0]))} ({text})"

@@ -5,7 +5,7 @@ import pytest
 from reference import draws
 from reference.dynamics import burgers, burgers_matrix, euler, gram_schmidt, jacobian, rk4
 from scipy.linalg import solve_continuous_are
-from specs import warned, changed, results
+from specs import changed, results, warned
 
 RANDOM = np.random.default_rng(0)
 H, L, A = RANDOM.normal(size=(2, 5)), RANDOM.normal(size=(5, 2)), RANDOM.normal(size=(5, 5))
