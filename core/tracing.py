@@ -4,7 +4,8 @@ A `Traced` stands in for a float or an array. It notes each operation on a `Tape
 code takes on it. Replaying the tape gives the bits that the code would, for all numbers that lead to the same
 decisions. An operation that the tape does not know raises `UntraceableError`, so nothing is lost in silence.
 
-On the tape every array has one more axis, the last, with an entry for each set of numbers.
+On the tape every array has one more axis, the last, with an entry for each set of numbers. An array whose
+entries are all one number is *uniform*, and stands there as that number.
 """
 
 import operator
@@ -38,7 +39,7 @@ class Tape:
     """Its values are numbered: first the given numbers, and then constants and results as they occur."""
 
     def __init__(self, numbers: Sequence[float]) -> None:
-        self.numbers = [Traced(self, n, np.float64(number)) for n, number in enumerate(numbers)]
+        self.numbers = [Traced(self, n, np.float64(number), True) for n, number in enumerate(numbers)]
         self.largest = 1
         """The size of the largest array that a replay makes for each set of numbers."""
         self._values: list[_Array | None] = [None] * len(numbers)
@@ -57,7 +58,11 @@ class Tape:
         return self._known[key]
 
     def note(
-        self, value: ArrayLike, function: Callable[..., _Array], *operands: "Traced | ArrayLike"
+        self,
+        value: ArrayLike,
+        function: Callable[..., _Array],
+        *operands: "Traced | ArrayLike",
+        uniform: bool = False,
     ) -> "Traced":
         """`value` is the result for the present numbers, and `function` gives it for many at once."""
         places = tuple(map(self._place, operands))
@@ -65,8 +70,8 @@ class Tape:
             self._known[function, places] = len(self._values)
             self._steps.append(_Step(len(self._values), function, places))
             self._values.append(None)
-        self.largest = max(self.largest, np.size(value))
-        return Traced(self, self._known[function, places], np.asarray(value))
+        self.largest = max(self.largest, 1 if uniform else np.size(value))
+        return Traced(self, self._known[function, places], np.asarray(value), uniform)
 
     def decide(self, test: "Traced") -> bool:
         self._decisions[test.place] = bool(test.value)
@@ -91,15 +96,17 @@ class Replay(NamedTuple):
     outcomes: NDArray[np.bool_]
     outputs: list[int]
 
-    @np.errstate(all="ignore")
     def __call__(self, numbers: _Array) -> tuple[NDArray[np.bool_], list[_Array]]:
-        """For each row of numbers: whether it leads to the same decisions, and the outputs."""
+        """For each row of numbers: whether it leads to the same decisions, and the outputs.
+
+        Where it does not, NumPy may warn of what the code would never have done.
+        """
         values = cast(list[_Array], self.constants.copy())
-        values[: numbers.shape[1]] = np.ascontiguousarray(numbers.T)
+        values[: numbers.shape[1]] = numbers.T.copy()
         for result, function, operands in self.steps:
             values[result] = function(*[values[n] for n in operands])
         decided = np.array([values[n] for n in self.decisions], bool).reshape(-1, len(numbers))
-        return (decided == self.outcomes).all(axis=0), [values[n] for n in self.outputs]
+        return np.logical_and.reduce(decided == self.outcomes), [values[n] for n in self.outputs]
 
 
 def _flat(x: _Array) -> _Array:
@@ -154,15 +161,23 @@ _OF_VECTORS: dict[Callable[..., Any], Callable[..., _Array]] = {
 }
 
 
+def _written_out(operand: "Traced | ArrayLike") -> "Traced | ArrayLike":
+    """With all its entries on the tape."""
+    if not (isinstance(operand, Traced) and operand.is_uniform and operand.ndim):
+        return operand
+    return operand.tape.note(operand.value, np.multiply, operand, np.ones(operand.shape, operand.dtype))
+
+
 def _present(operand: "Traced | ArrayLike") -> ArrayLike:
     return operand.value if isinstance(operand, Traced) else operand
 
 
 class Traced(NDArrayOperatorsMixin):
-    def __init__(self, tape: Tape, place: int, value: _Array | np.float64) -> None:
+    def __init__(self, tape: Tape, place: int, value: _Array | np.float64, is_uniform: bool) -> None:
         self.tape = tape
         self.place = place
         self.value = value
+        self.is_uniform = is_uniform or not value.ndim
         self.shape = value.shape
         self.ndim = value.ndim
         self.size = value.size
@@ -171,21 +186,35 @@ class Traced(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: object) -> "Traced":
         if ufunc not in _ELEMENTWISE or method != "__call__" or options:
             raise UntraceableError(ufunc.__name__)
-        return self.tape.note(ufunc(*map(_present, operands)), ufunc, *operands)
+        return self._elementwise(ufunc, operands)
+
+    def _elementwise(self, function: Callable[..., _Array], operands: Sequence[Any]) -> "Traced":
+        value = function(*map(_present, operands))
+        if all(each.is_uniform if isinstance(each, Traced) else not np.ndim(each) for each in operands):
+            return self.tape.note(value, function, *operands, uniform=True)
+        return self.tape.note(value, function, *map(_written_out, operands))
 
     def __array_function__(
         self, function: Callable[..., Any], types: object, operands: tuple[Any, ...], options: dict[str, Any]
     ) -> "Traced":
         present = [*map(_present, operands)]
         if function is np.where and len(operands) == 3:
-            repeated = np.where
-        elif function in _REDUCTIONS and len(operands) == 1 and not options:
+            return self._elementwise(np.where, operands)
+        if function in _REDUCTIONS and len(operands) == 1 and not options:
             repeated = _REDUCTIONS[function]
         elif function in _OF_VECTORS and all(np.ndim(each) == 1 for each in present) and not options:
             repeated = _OF_VECTORS[function]
         else:
             raise UntraceableError(function.__name__)
-        return self.tape.note(function(*present), repeated, *operands)
+        if self.is_uniform and self.size and function in (np.min, np.max, np.sort):
+            return self._as(function(*present))
+        if self.is_uniform and self.size and function in (np.any, np.all):
+            return self._as(self.value.flat[0]) != 0
+        return self.tape.note(function(*present), repeated, *map(_written_out, operands))
+
+    def _as(self, value: ArrayLike) -> "Traced":
+        """The same uniform number, in another shape."""
+        return Traced(self.tape, self.place, np.asarray(value), True)
 
     def __pow__(self, exponent: object) -> "Traced":  # type: ignore
         """NumPy squares an array by multiplying. The C library's power of a float may round otherwise."""
@@ -203,7 +232,8 @@ class Traced(NDArrayOperatorsMixin):
     def __getitem__(self, index: object) -> "Traced":
         if not isinstance(index, int):
             raise UntraceableError("an index that is no integer")
-        return self.tape.note(np.asarray(self.value)[index], operator.getitem, self, index)
+        value = np.asarray(self.value)[index]
+        return self._as(value) if self.is_uniform else self.tape.note(value, operator.getitem, self, index)
 
     def __len__(self) -> int:
         return len(self.value)  # type: ignore
@@ -249,4 +279,11 @@ def floats(values: Any) -> _Array:
         parts = [floats(each) for each in values]
     tape = next(part.tape for part in parts if isinstance(part, Traced))
     stacked = np.array([*map(_present, parts)], float)
-    return cast(_Array, tape.note(stacked, _stacking(stacked.shape), *parts))
+    return cast(_Array, tape.note(stacked, _stacking(stacked.shape), *map(_written_out, parts)))
+
+
+def full(size: int, value: float) -> _Array:
+    """As `np.full`, for a number that may be traced."""
+    if isinstance(value, Traced):
+        return cast(_Array, Traced(value.tape, value.place, np.full(size, value.value), True))
+    return np.full(size, value, float)

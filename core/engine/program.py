@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -59,10 +60,10 @@ class Program(Template):
         write(self.recording.run, self._record)
         self._member, self._true_member = map(self.layout.positions, (RunStream.member, TruthStream.member))
         self._first_tick = -point.timeline.spinup_steps - 1
-        self._places = np.zeros(0, np.intp)
-        """Those in the record that depend on the keys."""
+        self._places = self._sources = np.zeros(0, np.intp)
+        """The places in the record that depend on the keys, and the entry of `_bound` that each takes."""
         self._bound = np.zeros((0, 1))
-        """The number at each of them, for each row."""
+        """It has a column for each row of numbers."""
 
         def traced_numbers(traced: Point) -> list[Traced]:
             traced.tables.data(traced.timeline)
@@ -75,28 +76,51 @@ class Program(Template):
         record = np.zeros(traced.layout.size)
         varying = {}
         for offset, value in starting_values(traced.run):
-            if isinstance(value, Traced):
+            if isinstance(value, Traced) and value.size:
                 varying[offset], value = value, value.value
             record[offset : offset + np.size(value)] = np.ravel(value)
         if traced.layout is not self.layout or record.tobytes() != self._record.tobytes():
             raise UntraceableError("the traced point differs from the plain one")
-        self._places = np.array([at + n for at, value in varying.items() for n in range(value.size)], np.intp)
-        self._bound = record[self._places, None]
+        places, sources, first = [], [], 0
+        for offset, value in varying.items():
+            places += range(offset, offset + value.size)
+            sources += [first] * value.size if value.is_uniform else range(first, first + value.size)
+            first += 1 if value.is_uniform else value.size
+        self._places, self._sources = np.array([places, sources], np.intp)
+        self._bound = np.zeros((first, 1))
+        self._bound[self._sources, 0] = record[self._places]
         return [*varying.values()]
 
+    def _replayed(self, numbers: Floats) -> tuple[NDArray[np.bool_], Floats]:
+        suits, outputs = self._replay(numbers)
+        flat = np.concatenate(outputs, axis=None) if outputs else np.zeros(0)
+        return suits, flat.reshape(-1, len(numbers))
+
+    @np.errstate(all="ignore")
     def bind(self, numbers: Floats) -> tuple[Self, NDArray[np.bool_]]:
         """A program for those rows of numbers that suit its kernel, and which they are.
 
         A row has a value for each key. It suits unless it would make another kernel, as a noise of zero may.
         """
-        suits, outputs = self._replay(numbers)
+        suits, columns = self._replayed(numbers)
         bound = copy.copy(self)
-        count = len(numbers)
         bound.numbers = numbers[suits]
-        bound._bound = np.concatenate([np.zeros((0, count)), *(x.reshape(-1, count) for x in outputs)])[
-            :, suits
-        ]
+        bound._bound = columns[:, suits]
         return bound, suits
+
+    def start_with(self, numbers: Floats) -> State | None:
+        """The same as `bind` for one row, and then `start([0])`, in less time. None if the row does not suit."""
+        (suits,), column = self._replayed(numbers[None])
+        if not suits:
+            return None
+        records = aligned_zeros(*self._first_run.shape)
+        records[:] = self._first_run
+        records[0, self._places] = column[self._sources]
+        return State(self.layout, records, 1, self._first_tick)
+
+    @cached_property
+    def _first_run(self) -> Floats:
+        return self.start([0]).lanes
 
     @property
     def likeness(self) -> tuple[object, ...]:
@@ -111,7 +135,7 @@ class Program(Template):
         records = aligned_zeros(len(lanes), self.layout.size, self.layout.runs)
         records[:] = self._record[:, None]
         bound = self._bound[:, None, :1] if rows is None else self._bound[:, rows[lanes]]
-        records[:, self._places] = bound.transpose(1, 0, 2)
+        records[:, self._places] = bound[self._sources].transpose(1, 0, 2)
         records[:, self._member] += np.asarray(members)[lanes]
         if self.point.truth.per_member:  # a shared truth is the one that member 0 draws
             records[:, self._true_member] = records[:, self._member]

@@ -37,6 +37,7 @@ class Template:
         self.most_rows = max(_REPLAYED_VALUES // tape.largest, 1)
         """That should be bound at once."""
 
+    @np.errstate(all="ignore")
     def bind(self, numbers: Floats) -> tuple[Self, NDArray[np.bool_]]:
         """A copy for those rows of numbers for which the work takes the same course, and which they are."""
         suits, _ = self._replay(numbers)

@@ -1,18 +1,21 @@
 """The log-likelihood of a spec's measurements, as a function of some of its numbers."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..diagnostics import VARIABLES
+from ..diagnostics.innovations.innovation import log_density
 from ..engine.batch import Status, batch_size, run_batch
 from ..engine.climate import climate
 from ..engine.point import Point
 from ..engine.program import Program
 from ..errors import InputError, SpecError
 from ..filters.setting import Climate
+from ..filters.smoothing import Smooths
 from ..observing.table import Reader
 from ..schema.section import Floats
 from ..spec import ranges
@@ -22,6 +25,8 @@ from ..spec.overrides import override
 from ..spec.sizing import check_point, sizing
 from ..spec.variants import Variants
 from .measures import LIKELIHOODS
+
+_SHORT_SECONDS = 0.01  # of a run; no interrupt can end one that takes the shortcut
 
 
 def _never() -> None:
@@ -43,7 +48,47 @@ def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | 
         spec = override(document, lacking)
         reader = searched.files.again
     lacking = {key: 1.0 for key in keys if ranges.given_number(spec, key, key) is None}
-    return Experiment(override(dict(spec), lacking), limits, reader)
+    experiment = Experiment(override(dict(spec), lacking), limits, reader)
+    filter = experiment.point(0).filter
+    if isinstance(filter, Smooths) and filter.lag and "filter.lag" not in keys:  # it changes no likelihood
+        return Experiment(
+            override(experiment.document, {"filter.lag": None, "save": []}), limits, experiment.files.again
+        )
+    return experiment
+
+
+class _Shortcut(NamedTuple):
+    """For one short run at a time, as most samplers ask. It passes over the sorting of rows among programs."""
+
+    program: Program
+    low: list[float]
+    high: list[float]
+    """Between these the schema is known to accept each value."""
+
+    @staticmethod
+    def serves(program: Program, keys: Sequence[str]) -> bool:
+        point = program.point
+        is_real = len(program.keys) == len(keys) and all(
+            type(point.sections.number(k)) is float for k in program.keys
+        )
+        is_short = program.step_seconds * program.saves[-1] < _SHORT_SECONDS
+        return is_real and is_short and point.ensemble.members == 1 and not point.filter.is_gated
+
+    def widened(self, program: Program, row: list[float]) -> "_Shortcut":
+        return _Shortcut(program, [*map(min, self.low, row)], [*map(max, self.high, row)])
+
+    def value(self, numbers: Floats) -> float | None:
+        """None if the long way must be taken."""
+        for low, number, high in zip(self.low, numbers.tolist(), self.high, strict=True):
+            if not low <= number <= high:
+                return None
+        if (state := self.program.start_with(numbers)) is None:
+            return None
+        (recorded,) = self.program.advance(state, int(self.program.saves[-1]))
+        _, misfit, log_det, count = recorded[-1].tolist()
+        found = log_density(misfit, log_det, count)
+        has_diverged = math.isnan(found + np.add.reduce(recorded[:, 0]))
+        return -math.inf if has_diverged else found
 
 
 class Likelihood:
@@ -69,6 +114,7 @@ class Likelihood:
             )
         self._times = found.times
         self._programs = Variants(self._experiment, self._program)
+        self._shortcut: _Shortcut | None = None
 
     def __reduce__(self) -> tuple[Callable[..., "Likelihood"], tuple[object, ...]]:
         """For a pool of processes. It takes its measurements along, and finds its kernels again."""
@@ -115,6 +161,8 @@ class Likelihood:
                 f"the values have the shape {rows.shape}, but their last axis must have one entry for each"
             )
             raise InputError(f"{message} of {', '.join(self.keys)}")
+        if rows.ndim == 1 and self._shortcut and (value := self._shortcut.value(rows)) is not None:
+            return value
         settings = [
             (0, dict(zip(self.keys, row, strict=True))) for row in rows.reshape(-1, len(self.keys)).tolist()
         ]
@@ -122,4 +170,7 @@ class Likelihood:
         for program, indices in self._programs.bound(settings):
             if isinstance(program, Program) and program.recording.variables:
                 found[indices] = np.fmax(self._of_rows(program), -np.inf)
+                if rows.ndim == 1 and _Shortcut.serves(program, self.keys):
+                    row = rows.tolist()
+                    self._shortcut = (self._shortcut or _Shortcut(program, row, row)).widened(program, row)
         return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])

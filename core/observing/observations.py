@@ -20,6 +20,8 @@ Operator = Annotated[Constant | Random | Switching | Equations, Field(discrimina
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
 _Stds = Annotated[float | str | list[float | str], one_of("a number, a column's name, or a list of those")]
 
+_STD = "observations.noise_std"
+
 
 class Observations(Section):
     operator: Operator = Identity()
@@ -92,10 +94,10 @@ class Observations(Section):
         if self.noise_kind == "white":
             raise SpecError(("observations.noise_kind", f"is for Gaussian noise, not {kind}; remove it"))
         if self.distribution.counts and self.noise_std is not None:
-            raise SpecError(("observations.noise_std", f"has no meaning for {kind} counts; remove it"))
+            raise SpecError((_STD, f"has no meaning for {kind} counts; remove it"))
         stds = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std]
         if not self.distribution.counts and not all(stds):
-            raise SpecError(("observations.noise_std", f"must be positive for {kind} noise; set it"))
+            raise SpecError((_STD, f"must be positive for {kind} noise; set it"))
         if self.periods and not self.distribution.additive:
             raise SpecError(("observations.periods", f"cannot go with {kind} noise; remove them"))
 
@@ -109,7 +111,7 @@ class Observations(Section):
             self._check_distribution()
         if self.std_columns and not self.data:
             message = "must be a number or a list of numbers, unless it names a column of observations.data"
-            raise SpecError(("observations.noise_std", message))
+            raise SpecError((_STD, message))
         self.noise_root(dim)
         if self.data and isinstance(self.operator, Random | Switching):
             message = "changes over time, so columns cannot follow its rows; use a constant one"
@@ -124,12 +126,12 @@ class Observations(Section):
         size = self.operator.size(dim)
         if self.noise_covariance is not None:
             return covariances.root(self.noise_covariance, size, "observations.noise_covariance")
-        given = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std or 0.0] * size
-        std = vector(
-            [1.0 if isinstance(each, str) else each for each in given], size, "observations.noise_std"
-        )
+        if isinstance(given := self.noise_std, list):
+            std = vector([1.0 if isinstance(each, str) else each for each in given], size, _STD)
+        else:
+            std = vector(1.0 if isinstance(given, str) else given or 0.0, size, _STD)
         if std.min() < 0:
-            raise SpecError(("observations.noise_std", "is negative; give zero or more"))
+            raise SpecError((_STD, "is negative; give zero or more"))
         return std
 
     def stds(self, dim: int, dt: float) -> Floats:

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import SpecError
-from ..tracing import floats
+from ..tracing import floats, full
 from .section import Floats
 
 
 def vector(value: float | list[float], size: int, field: str) -> Floats:
     if isinstance(value, list) and len(value) != size:
         raise SpecError((field, f"has {len(value)} entries; give {size}"))
-    return floats(value) if isinstance(value, list) else value * np.ones(size)
+    return floats(value) if isinstance(value, list) else full(size, value)
 
 
 def rectangle(rows: list[Any], shape: tuple[int, int], field: str) -> Floats:

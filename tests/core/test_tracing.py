@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from twinrun.core.tracing import Tape, UntraceableError, floats
+from twinrun.core.tracing import Tape, UntraceableError, floats, full
 
 
 def code(a, b):
-    values = np.append(a * np.ones(20), floats([b, 2.0, a / b]))
+    values = np.append(np.sort(full(20, a) ** 2) * full(20, b).max(), floats([b, 2.0, a / b]))
     if values.min() < 0:
         return abs(values)
     roots = np.sqrt(np.where(values > 1, values, 0.5))
     return np.diag(np.sort(roots)) * (roots**2).sum() / np.power(b, 0.3) - roots[20] + np.ptp(values)
 
 
+@np.errstate(all="ignore")
 def test_a_replay_has_the_bits_of_the_code_wherever_it_decides_alike():
     tape = Tape([2.0, 3.0])
     replay = tape.replay([code(*tape.numbers)])

@@ -11,7 +11,7 @@ from ...filters.gate import Screening
 from ..context import Context
 from ..probe import Probe, Watched
 from ..variable import MEASURED, Condition, Variable
-from .innovation import AfterBurnIn, Innovations, log_likelihood
+from .innovation import SUMS, AfterBurnIn, Innovations, log_likelihood
 
 
 class Gated(AfterBurnIn):
@@ -84,7 +84,7 @@ VARIABLES = [
         "log_likelihood, with each of those values counted as if it lay at the gate's edge",
         (),
         lambda history: log_likelihood(history) + history.totals[Gated.at_edge],
-        fields=(Innovations.misfit, Innovations.log_det, Innovations.count),
+        fields=SUMS,
         totals=(Gated.at_edge,),
         probes=(Innovations, Gated),
         unasked=MEASURED,

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe, Watched
 from ..variable import MEASURED, Condition, History, Variable
+
+Number = TypeVar("Number", float, Floats)
+
+_LOG_TWO_PI = math.log(2 * math.pi)
 
 
 class AfterBurnIn(Probe):
@@ -97,9 +102,16 @@ class _Scored(Innovations):
             self.worst = where(size > self.worst, size, self.worst)
 
 
+SUMS = (Innovations.misfit, Innovations.log_det, Innovations.count)
+
+
+def log_density(misfit: Number, log_det: Number, count: Number) -> Number:
+    """Of all the observations, from their `SUMS`."""
+    return -(misfit + log_det + count * _LOG_TWO_PI) / 2
+
+
 def log_likelihood(history: History) -> Floats:
-    misfit, log_det, count = map(history.final, (Innovations.misfit, Innovations.log_det, Innovations.count))
-    return -(misfit + log_det + count * math.log(2 * math.pi)) / 2
+    return log_density(*map(history.final, SUMS))
 
 
 _SCORED = Condition(
@@ -143,7 +155,7 @@ VARIABLES = [
         "the sum of the log densities of the observations, each given those before",
         (),
         log_likelihood,
-        fields=(Innovations.misfit, Innovations.log_det, Innovations.count),
+        fields=SUMS,
         needs=_SCORED,
     ),
     _variable(
