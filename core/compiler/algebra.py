@@ -7,7 +7,6 @@ a target that overlaps the right side.
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from .arrays import ArrayType, Shaped
 from .errors import KernelError
@@ -28,11 +27,11 @@ from .rules import Meaning, implements
 _OPERANDS = (Shaped, *SCALARS)
 
 
-def _pack(builder: Builder, *values: Any) -> Any:
+def _pack(builder: Builder, *values: Code) -> Code:
     return values
 
 
-def _common_shape(*kinds: Any) -> tuple[int, ...]:
+def _common_shape(*kinds: Kind) -> tuple[int, ...]:
     shapes = {kind.shape for kind in kinds if isinstance(kind, Shaped)}
     if len(shapes) > 1:
         raise KernelError(f"shapes differ: {sorted(shapes)}")
@@ -50,7 +49,7 @@ for _function, _combine in ARITHMETIC.items():
 
 
 @implements(operator.matmul, (Shaped, Shaped))
-def _product(left: Shaped, right: Shaped) -> Any:
+def _product(left: Shaped, right: Shaped) -> Meaning | None:
     if left.shape[-1] != right.shape[0]:
         raise KernelError(f"cannot multiply {left.shape} by {right.shape}")
     if len(left.shape) == len(right.shape) == 1:
@@ -65,7 +64,7 @@ def _product(left: Shaped, right: Shaped) -> Any:
     return None
 
 
-def store(builder: Builder, target: Any, pointer: Any, kind: Any, value: Any) -> None:
+def store(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """Emit the storing of a value of type `kind` in the lanes or the array at `pointer`."""
     if not (isinstance(kind, SCALARS) or (target.shape and getattr(kind, "shape", None) == target.shape)):
         raise KernelError(f"cannot store {kind} in {target}")

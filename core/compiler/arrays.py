@@ -6,7 +6,6 @@ Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from llvmlite import ir
 
@@ -23,7 +22,7 @@ from .kinds import (
     LanesType,
 )
 from .lanes import broadened, call_llvm, doubles, widen, widths, words
-from .rules import builtin, implements
+from .rules import Meaning, builtin, implements
 from .values import Array, Lanes, Matrix, Scalar, Vector
 
 column: Callable[[Vector], Matrix] = builtin("column")
@@ -109,7 +108,7 @@ class ArrayType(Shaped):
     def transposed(self) -> "ArrayType":
         return self.viewed(self.shape[::-1], self.strides[::-1])
 
-    def address(self, builder: Builder, pointer: Any, indices: Any) -> Any:
+    def address(self, builder: Builder, pointer: Code, indices: Code) -> Code:
         known = 0
         for index, stride in zip(indices, self.strides, strict=False):
             if isinstance(index, ir.Constant):
@@ -121,7 +120,7 @@ class ArrayType(Shaped):
 
 
 @implements(gather, (ArrayType, LanesType))
-def _gather(array: ArrayType, kind: Any) -> Any:
+def _gather(array: ArrayType, kind: Kind) -> Meaning | None:
     def emit(builder: Builder, pointer: Code, indices: Code) -> Code:
         result = ir.Constant(doubles(), None)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
@@ -132,8 +131,8 @@ def _gather(array: ArrayType, kind: Any) -> Any:
 
 
 @implements(scatter, (ArrayType, LanesType, SCALARS))
-def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
-    def emit(builder: Builder, pointer: Any, indices: Any, value: Any) -> None:
+def _scatter(array: ArrayType, _: Kind, kind: Kind) -> Meaning | None:
+    def emit(builder: Builder, pointer: Code, indices: Code, value: Code) -> None:
         values = widen(builder, kind, value)
         for lane, address in _in_each_lane(builder, array, pointer, indices):
             builder.store(builder.extract_element(values, lane), address)
@@ -142,8 +141,8 @@ def _scatter(array: ArrayType, _: Any, kind: Any) -> Any:
 
 
 def _in_each_lane(
-    builder: Builder, array: ArrayType, pointer: Any, indices: Any
-) -> Iterator[tuple[Any, Any]]:
+    builder: Builder, array: ArrayType, pointer: Code, indices: Code
+) -> Iterator[tuple[Code, Code]]:
     """An index that is outside the vector, or NaN, stands for one of its ends."""
     if not array.shape[0]:
         raise KernelError("the vector is empty")

@@ -4,7 +4,6 @@ import ctypes
 import threading
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import llvmlite.binding
 import numpy as np
@@ -15,14 +14,16 @@ from .arrays import ArrayType
 from .errors import KernelError
 from .instructions import (
     Builder,
+    Code,
     call_external,
     reserve,
 )
 from .kinds import (
     IntType,
+    Kind,
 )
 from .lanes import WIDTH, widths
-from .rules import builtin, implements
+from .rules import Meaning, builtin, implements
 
 _SYMBOL = "twinrun_call_back"
 _WORD = ir.IntType(64)
@@ -35,11 +36,11 @@ HANDLERS: dict[int, Callable[..., None]] = {}
 
 
 @implements(call_back, *((IntType, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
-def _(number: Any, *arrays: ArrayType) -> Any:
+def _(number: Kind, *arrays: ArrayType) -> Meaning | None:
     if widths.stored != WIDTH or any(len(array.shape) > 2 for array in arrays):
         raise KernelError("call_back takes vectors and matrices, and needs the side-by-side layout")
 
-    def emit(builder: Builder, handler: Any, *pointers: Any) -> None:
+    def emit(builder: Builder, handler: Code, *pointers: Code) -> None:
         words = []
         for array, pointer in zip(arrays, pointers, strict=True):
             sizes = *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]
@@ -58,7 +59,7 @@ def _views(table: bytes) -> list[NDArray[np.float64]]:
     views = []
     for address, rows, columns, down, across in np.frombuffer(table, np.int64).reshape(-1, 5).tolist():
         size = 8 * WIDTH * (max(rows - 1, 0) * down + max(columns - 1, 0) * across + 1)
-        memory: Any = (ctypes.c_char * size).from_address(address)
+        memory = memoryview((ctypes.c_char * size).from_address(address))
         views.append(
             np.ndarray((WIDTH, rows, columns), float, memory, 0, (8, 8 * WIDTH * down, 8 * WIDTH * across))
         )

@@ -142,7 +142,9 @@ class Caller(Places):
                 return Value(argument.kind, next(codes))
             kind = argument.kind
             is_record = isinstance(argument.kind, Layout)
-            region = Region.whole(Root(True, is_record), (kind.size,) if is_record else kind.shape)
+            region = Region.whole(
+                Root(is_parameter=True, is_record=is_record), (kind.size,) if is_record else kind.shape
+            )
             return View(kind, next(codes), region)
 
         function = self.program.functions[key] = Function(kernel, code, mapped(arguments, parameter))
@@ -163,7 +165,7 @@ class Caller(Places):
                 regions[parameter.region.root] = argument.region
                 if root.is_parameter:
                     self.handed_on.append((root, function, parameter.region.root))
-                elif not root.is_record:
+                elif root.is_local:
                     function.inline(parameter.region.root)
             elif parameter.linear.terms:
                 integers[parameter.linear.terms[0][0]] = argument.linear

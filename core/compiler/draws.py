@@ -6,7 +6,6 @@ low half of step; member; purpose + 2^8 * the high half of step.
 """
 
 import math
-from typing import Any
 
 from llvmlite import ir
 
@@ -19,13 +18,14 @@ from .kernels import kernel
 from .kinds import (
     LANES,
     IntType,
+    Kind,
     LanesType,
     Span,
 )
 from .lanes import doubles, integers, repeat, sqrt, words
 from .logarithm import log, polynomial
 from .records import PerRun, Record, zeros
-from .rules import builtin, implements
+from .rules import Meaning, builtin, implements
 from .values import Lanes, Matrix, Vector
 
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
@@ -48,22 +48,22 @@ class Stream(Record):
 
 
 @implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span), (IntType, Span)))
-def _(*kinds: Any) -> Any:
+def _(*kinds: Kind) -> Meaning | None:
     """Two uniform numbers in (0, 1), of 52 bits each. Rows past 2^16 borrow the top bits of the step."""
 
     def emit(
-        builder: Builder, seed: Any, member: Any, purpose: Any, step: Code, row: Code, index: Code
+        builder: Builder, seed: Code, member: Code, purpose: Code, step: Code, row: Code, index: Code
     ) -> Code:
-        def constant(number: int) -> Any:
+        def constant(number: int) -> Code:
             return ir.Constant(words(), number)
 
-        def low(x: Any) -> Any:
+        def low(x: Code) -> Code:
             return builder.and_(x, constant(0xFFFFFFFF))
 
-        def high(x: Any) -> Any:
+        def high(x: Code) -> Code:
             return builder.lshr(x, constant(32))
 
-        def uniform(top: Any, bottom: Any) -> Any:
+        def uniform(top: Code, bottom: Code) -> Code:
             fraction = builder.lshr(builder.or_(builder.shl(top, constant(32)), low(bottom)), constant(12))
             one_to_two = builder.bitcast(builder.or_(fraction, constant(0x3FF << 52)), doubles())
             return builder.fsub(one_to_two, ir.Constant(doubles(), 1 - 2.0**-53))

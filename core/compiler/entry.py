@@ -41,13 +41,9 @@ def entry(layout: Layout, is_checking: bool) -> str:
         record, saved = (
             builder.bitcast(row_address(builder, each, group), address_type()) for each in (groups, outputs)
         )
-        advance = caller.attribute(
-            View(layout, record, Region.whole(Root(is_record=True), (layout.size,))), "advance"
-        )
-        caller.call(
-            advance,
-            Value(Output(), joined(builder, ir.LiteralStructType([address_type(), INDEX]), saved, room)),
-            *shared,
-        )
+        run = View(layout, record, Region.whole(Root(), (layout.size,)))
+        output = joined(builder, ir.LiteralStructType([address_type(), INDEX]), saved, room)
+        saving = View(Output(), output, Region.whole(Root(), Output.shape))
+        caller.call(caller.attribute(run, "advance"), saving, *shared)
     builder.ret(NO_FAULT)
     return str(module)

@@ -1,21 +1,22 @@
 """The exponential on lanes; the C library's would be called once per lane."""
 
 import math
-from typing import Any
 
 from llvmlite import ir
 
 from .instructions import (
     Builder,
+    Code,
 )
 from .kernels import kernel
 from .kinds import (
     LANES,
+    Kind,
     LanesType,
 )
 from .lanes import doubles, floor, where, words
 from .logarithm import polynomial
-from .rules import builtin, implements
+from .rules import Meaning, builtin, implements
 from .values import Lanes
 
 _SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
@@ -27,10 +28,10 @@ _two_to = builtin("two_to")
 
 
 @implements(_two_to, (LanesType,))
-def _(kind: Any) -> Any:
+def _(kind: Kind) -> Meaning | None:
     """For a whole number. Added to 2^52, it stands in the lowest bits."""
 
-    def emit(builder: Builder, n: Any) -> Any:
+    def emit(builder: Builder, n: Code) -> Code:
         bits = builder.bitcast(builder.fadd(n, ir.Constant(doubles(), 2.0**52 + 1023)), words())
         return builder.bitcast(builder.shl(bits, ir.Constant(words(), 52)), doubles())
 

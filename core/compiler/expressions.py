@@ -14,6 +14,7 @@ from .instructions import (
     Code,
     counting,
 )
+from .kinds import Kind
 from .sharing import part
 
 
@@ -23,6 +24,7 @@ class Expression(Shaped):
 
     combine: Callable[..., Code] | None
     operands: tuple[Any, ...]
+    """Their types, which for a product are two `ArrayType`s."""
     shape: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
@@ -30,7 +32,7 @@ class Expression(Shaped):
 
 
 @contextmanager
-def loop(builder: Builder, count: Any, step: int = 1) -> Iterator[Any]:
+def loop(builder: Builder, count: Code, step: int = 1) -> Iterator[Code]:
     """A loop that LLVM leaves rolled: unrolled tiles would overflow the instruction cache."""
     with counting(builder, count) as turn:
         yield builder.mul(turn, INDEX(step))
@@ -42,14 +44,16 @@ def loop(builder: Builder, count: Any, step: int = 1) -> Iterator[Any]:
     body.terminator.set_metadata("llvm.loop", identity)
 
 
-def only_in(builder: Builder, number: Any, wanted: int) -> AbstractContextManager[Any]:
+def only_in(builder: Builder, number: Code, wanted: int) -> AbstractContextManager[object]:
     """Around the code of one part, if there are parts."""
     return (
         nullcontext() if number is None else builder.if_then(builder.icmp_signed("==", number, INDEX(wanted)))
     )
 
 
-def spans(builder: Builder, size: int, span: int, number: Any = None, parts: int = 1) -> Iterator[list[Any]]:
+def spans(
+    builder: Builder, size: int, span: int, number: Code = None, parts: int = 1
+) -> Iterator[list[Code]]:
     """Yield the indices of one span from inside a loop over the whole spans, then of the rest.
 
     They may be only those of the part with this `number`.
@@ -70,5 +74,5 @@ def spans(builder: Builder, size: int, span: int, number: Any = None, parts: int
             yield [INDEX(n) for n in range(whole * span, size)]
 
 
-def has_product(kind: Any) -> bool:
+def has_product(kind: Kind) -> bool:
     return isinstance(kind, Expression) and (not kind.combine or any(map(has_product, kind.operands)))

@@ -64,6 +64,8 @@ class Buffers(Kind):
 class Output(Kind):
     """The vector in which `advance` saves numbers. Only the running code knows its length."""
 
+    shape = (2**63,)
+
 
 NUMBERS = (IntType, FloatType)
 SCALARS = (LanesType, *NUMBERS, BoolType, Span)

@@ -13,7 +13,6 @@ import operator
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from llvmlite import ir
 
@@ -32,12 +31,13 @@ from .kinds import (
     MASK,
     NUMBERS,
     SCALARS,
+    Kind,
     LanesType,
     MaskType,
     Span,
 )
 from .machine import WIDTH
-from .rules import builtin, implements
+from .rules import Meaning, Pattern, builtin, implements
 from .scalars import cast
 from .values import Lanes, Mask, Scalar
 
@@ -80,7 +80,7 @@ def address_type() -> ir.PointerType:
     return ir.VectorType(ir.DoubleType(), widths.stored).as_pointer()
 
 
-def repeat(builder: Builder, scalar: Any) -> Any:
+def repeat(builder: Builder, scalar: Code) -> Code:
     """Emit a vector with `scalar` in every lane."""
     empty = ir.Constant(ir.VectorType(scalar.type, widths.lanes), None)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
@@ -88,20 +88,20 @@ def repeat(builder: Builder, scalar: Any) -> Any:
     return builder.shuffle_vector(first, empty, zeros)
 
 
-def broadened(builder: Builder, value: Any) -> Any:
+def broadened(builder: Builder, value: Code) -> Code:
     """Lanes from outside an `across` loop have one entry, which stands for all."""
     if value.type.count == widths.lanes:
         return value
     return repeat(builder, builder.extract_element(value, ir.IntType(32)(0)))
 
 
-def integers(builder: Builder, kind: Any, value: Any) -> Any:
+def integers(builder: Builder, kind: Kind, value: Code) -> Code:
     """Emit an integer or a span as words."""
     steps = [n * getattr(kind, "step", 0) for n in range(widths.lanes)]
     return builder.add(repeat(builder, value), ir.Constant(words(), steps))
 
 
-def widen(builder: Builder, kind: Any, value: Any) -> Any:
+def widen(builder: Builder, kind: Kind, value: Code) -> Code:
     """Emit `value`, a number or lanes, as lanes."""
     if kind in (LANES, MASK):
         return broadened(builder, value)
@@ -110,13 +110,13 @@ def widen(builder: Builder, kind: Any, value: Any) -> Any:
     return repeat(builder, cast(builder, value, kind, FLOAT))
 
 
-def _each_lane(builder: Builder, address: Any, apart: int) -> Iterator[tuple[Any, Any]]:
+def _each_lane(builder: Builder, address: Code, apart: int) -> Iterator[tuple[Code, Code]]:
     first = builder.bitcast(address, ir.DoubleType().as_pointer())
     for lane in range(widths.lanes):
         yield ir.IntType(32)(lane), builder.gep(first, [ir.IntType(64)(lane * apart)])
 
 
-def load(builder: Builder, address: Any, apart: int = 0) -> Any:
+def load(builder: Builder, address: Code, apart: int = 0) -> Code:
     """In a record of one run, the lanes lie so many numbers `apart`."""
     if widths.lanes == widths.stored or not apart:
         return broadened(builder, builder.load(address))
@@ -128,7 +128,7 @@ def load(builder: Builder, address: Any, apart: int = 0) -> Any:
     return value
 
 
-def save(builder: Builder, value: Any, address: Any, apart: int = 0) -> None:
+def save(builder: Builder, value: Code, address: Code, apart: int = 0) -> None:
     if widths.lanes == widths.stored:
         builder.store(value, address)
     elif apart == 1:
@@ -140,7 +140,7 @@ def save(builder: Builder, value: Any, address: Any, apart: int = 0) -> None:
         raise KernelError("inside an across loop, each index must store to a place of its own")
 
 
-def summed(builder: Builder, value: Any) -> Any:
+def summed(builder: Builder, value: Code) -> Code:
     """The sum of the lanes, as one lane."""
     parts = [builder.extract_element(value, ir.IntType(32)(n)) for n in range(value.type.count)]
     while len(parts) > 1:
@@ -148,20 +148,20 @@ def summed(builder: Builder, value: Any) -> Any:
     return builder.bitcast(parts[0], ir.VectorType(ir.DoubleType(), 1))
 
 
-def call_llvm(builder: Builder, name: str, *values: Any) -> Any:
+def call_llvm(builder: Builder, name: str, *values: Code) -> Code:
     return call_external(builder, f"llvm.{name}.v{widths.lanes}f64", doubles(), *values)
 
 
-def _is_product(value: Any) -> bool:
+def _is_product(value: Code) -> bool:
     return getattr(value, "opname", None) == "fmul"
 
 
-def sealed(builder: Builder, value: Any) -> Any:
+def sealed(builder: Builder, value: Code) -> Code:
     """The same lanes, which no addition will be fused with."""
     return builder.select(TRUE, value, value) if _is_product(value) else value
 
 
-def add(builder: Builder, a: Any, b: Any) -> Any:
+def add(builder: Builder, a: Code, b: Code) -> Code:
     if _is_product(b):
         return call_llvm(builder, "fmuladd", *b.operands, a)
     if _is_product(a):
@@ -169,13 +169,13 @@ def add(builder: Builder, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
 
-def subtract(builder: Builder, a: Any, b: Any) -> Any:
+def subtract(builder: Builder, a: Code, b: Code) -> Code:
     if _is_product(b):
         return call_llvm(builder, "fmuladd", builder.fneg(b.operands[0]), b.operands[1], a)
     return add(builder, a, builder.fneg(b))
 
 
-def first_lane(builder: Builder, value: Any) -> Any:
+def first_lane(builder: Builder, value: Code) -> Code:
     return builder.fptosi(builder.extract_element(value, ir.IntType(32)(0)), ir.IntType(64))
 
 
@@ -189,7 +189,7 @@ def lanes_differ(builder: Builder, value: Code) -> Code:
     return _any(builder, builder.fcmp_unordered("!=", value, first))
 
 
-def _any(builder: Builder, mask: Any) -> Any:
+def _any(builder: Builder, mask: Code) -> Code:
     bits = ir.IntType(widths.lanes)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
@@ -197,7 +197,7 @@ def _any(builder: Builder, mask: Any) -> Any:
 def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
     """A function of the C library, which is called once for each lane."""
 
-    def emit(builder: Builder, *values: Any) -> Any:
+    def emit(builder: Builder, *values: Code) -> Code:
         result = values[0]
         for lane in map(ir.IntType(32), range(widths.lanes)):
             arguments = [builder.extract_element(value, lane) for value in values]
@@ -211,10 +211,10 @@ def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
     return stub
 
 
-def _lanewise(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
+def _lanewise(function: object, result: Kind, emit: Callable[..., Code], *patterns: Pattern) -> None:
     @implements(function, *patterns)
-    def _(*kinds: Any) -> Any:
-        def widened(builder: Builder, *values: Any) -> Any:
+    def _(*kinds: Kind) -> Meaning | None:
+        def widened(builder: Builder, *values: Code) -> Code:
             pairs = zip(kinds, values, strict=True)
             return emit(builder, *(widen(builder, *pair) for pair in pairs))
 

@@ -57,7 +57,7 @@ class Layout(Kind):
         """How many share one buffer. The outermost record chooses the layout by its `single_run`."""
         return 1 if self.constants.get("single_run") else WIDTH
 
-    def _place(self, name: str, kind: Any, size: int, alignment: int = 1) -> None:
+    def _place(self, name: str, kind: Kind, size: int, alignment: int = 1) -> None:
         self.size += -self.size % alignment
         self.alignment = max(self.alignment, alignment)
         self.data[name] = self.size, kind
@@ -86,7 +86,7 @@ class Layout(Kind):
         shape = getattr(kind, "shape", ())
         return first + offset + np.arange(math.prod(shape)).reshape(shape)
 
-    def callees(self, name: str) -> Iterator[tuple[int, "Layout", Any]]:
+    def callees(self, name: str) -> Iterator[tuple[int, "Layout", Kernel]]:
         """The offset, layout and kernel of everything that a call of this method reaches."""
         if not self.methods[name].is_optional:
             yield 0, self, self.methods[name]

@@ -8,9 +8,8 @@ depends on a library's threads.
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from typing import Any
 
 from llvmlite import ir
 
@@ -21,8 +20,10 @@ from .instructions import (
     INDEX,
     TRUE,
     Builder,
+    Code,
     variable,
 )
+from .kinds import Kind
 from .lanes import WIDTH, add, doubles, emitting, load, save, single_run, summed
 from .machine import REGISTERS
 from .sharing import PIECES, WORTH_SHARING, pieces, room
@@ -34,7 +35,7 @@ _PRODUCT_SPEED = 6  # its multiply-adds in the time that one entry of a sum take
 _CHAINS = 4
 
 
-def _mapped(kind: Any, change: Any) -> Any:
+def _mapped(kind: Kind, change: Callable[[ArrayType], ArrayType]) -> Kind:
     """With each array that is used entry by entry changed."""
     if isinstance(kind, ArrayType):
         return change(kind)
@@ -46,11 +47,15 @@ def _mapped(kind: Any, change: Any) -> Any:
     return kind
 
 
-def _transposed(kind: Any, value: Any) -> tuple[Any, Any]:
-    """A vector becomes a row."""
+def _flipped(array: ArrayType) -> ArrayType:
+    """The transpose. A vector becomes a row."""
+    shape, strides = (*array.shape, 1)[:2], (*array.strides, 1)[:2]
+    return ArrayType(shape[::-1], strides[::-1])
+
+
+def _transposed(kind: Kind, value: Code) -> tuple[Kind, Code]:
     if isinstance(kind, ArrayType):
-        shape, strides = (*kind.shape, 1)[:2], (*kind.strides, 1)[:2]
-        return ArrayType(shape[::-1], strides[::-1]), value
+        return _flipped(kind), value
     if not isinstance(kind, Expression):
         return kind, value
     kinds, values = zip(*map(_transposed, kind.operands, value), strict=True)
@@ -62,7 +67,7 @@ def _spread(array: ArrayType) -> ArrayType:
     return ArrayType(array.shape, array.strides, array.form, array.strides[-1])
 
 
-def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
+def _products(kind: Kind, value: Code) -> Iterator[tuple[Expression, Code]]:
     if isinstance(kind, Expression) and kind.combine:
         for pair in zip(kind.operands, value, strict=True):
             yield from _products(*pair)
@@ -73,16 +78,16 @@ def _products(kind: Any, value: Any) -> Iterator[tuple[Expression, Any]]:
 class _Strip:
     """Some columns of an expression: a few vectors side by side, from column `first`."""
 
-    def __init__(self, builder: Builder, first: Any, vectors: int, lanes: int) -> None:
+    def __init__(self, builder: Builder, first: Code, vectors: int, lanes: int) -> None:
         self.builder = builder
         self.first = first
         self.lanes = lanes
         self.offsets = [INDEX(n * lanes) for n in range(vectors)]
         self.columns = [builder.add(first, offset) for offset in self.offsets]
-        self.panels: dict[int, tuple[ArrayType, Any]] = {}
+        self.panels: dict[int, tuple[ArrayType, Code]] = {}
         """For each product's operands: its right side from `first` on."""
 
-    def prepare(self, product: Expression, pointers: Any, stack: ExitStack) -> None:
+    def prepare(self, product: Expression, pointers: Code, stack: ExitStack) -> None:
         builder = self.builder
         right = product.operands[1]
         depth = INDEX(right.shape[0])
@@ -101,17 +106,17 @@ class _Strip:
                 save(builder, values, panel.address(builder, packed, (k, offset)), 1)
         self.panels[id(pointers)] = panel, packed
 
-    def _product(self, kind: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+    def _product(self, kind: Expression, pointers: Code, rows: list[Code]) -> list[Code]:
         panel, start = self.panels[id(pointers)]
         return tiles.product(
             self.builder, (kind.operands[0], panel), (pointers[0], start), rows, self.offsets
         )
 
-    def values(self, kind: Any, value: Any, rows: list[Any]) -> list[Any]:
+    def values(self, kind: Kind, value: Code, rows: list[Code]) -> list[Code]:
         return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
 
 
-def _strips(builder: Builder, columns: int, vectors: int, number: Any = None) -> Iterator[_Strip]:
+def _strips(builder: Builder, columns: int, vectors: int, number: Code = None) -> Iterator[_Strip]:
     """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not full.
 
     With a `number`, only that strip. All that is left counts as one.
@@ -136,7 +141,7 @@ def _strips(builder: Builder, columns: int, vectors: int, number: Any = None) ->
                 yield _Strip(builder, INDEX(columns - last), 1, last)
 
 
-def _lanes_of(builder: Builder, cells: list[Any]) -> Iterator[Any]:
+def _lanes_of(builder: Builder, cells: list[Code]) -> Iterator[Code]:
     """A small matrix transposed in registers: for each lane, a vector of its values in these."""
     for lane in range(cells[0].type.count):
         vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(cells)), None)
@@ -145,7 +150,9 @@ def _lanes_of(builder: Builder, cells: list[Any]) -> Iterator[Any]:
         yield vector
 
 
-def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip, rows: list[Any]) -> None:
+def _write(
+    target: ArrayType, pointer: Code, kind: Kind, value: Code, strip: _Strip, rows: list[Code]
+) -> None:
     """Of a symmetric target, a strip has the square on the diagonal, and mirrors what is above that."""
     builder = strip.builder
     mirrored = target.form == "symmetric"
@@ -163,10 +170,10 @@ def _write(target: ArrayType, pointer: Any, kind: Any, value: Any, strip: _Strip
                     save(builder, vector, target.address(builder, pointer, at), target.strides[1])
 
 
-def _by_rows(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def _by_rows(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """A matrix times a vector, as the inner products of its rows."""
 
-    def inner(product: Expression, pointers: Any, rows: list[Any]) -> list[Any]:
+    def inner(product: Expression, pointers: Code, rows: list[Code]) -> list[Code]:
         left, right = product.operands
         row = ArrayType(left.shape[1:], left.strides[1:])
         vector = ArrayType(right.shape[:1], right.strides[:1])
@@ -179,7 +186,7 @@ def _by_rows(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value
         save(builder, cell, target.address(builder, pointer, (row,)))
 
 
-def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def assign(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """Emit `target[:] = value`, in either layout."""
     rows, columns = (*target.shape, 1)[:2]
     if not single_run() or max(rows, columns) < WIDTH or not rows * columns:
@@ -190,18 +197,17 @@ def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: 
     ):
         return _by_rows(builder, target, pointer, kind, value)
     if not target.form and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
-        (target, _), (kind, value), rows, columns = (
-            _transposed(target, None),
-            _transposed(kind, value),
-            columns,
-            rows,
-        )
+        target = _flipped(target)
+        kind, value = _transposed(kind, value)
+        rows, columns = columns, rows
     depth = max((each.operands[1].shape[0] for each in products), default=0)
     is_long = rows * columns * max(depth // min(_PRODUCT_SPEED, rows), 1) >= WORTH_SHARING
     return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
 
 
-def _combine(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool) -> None:
+def _combine(
+    builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code, is_long: bool
+) -> None:
     """Entry by entry. A long row is shared out by its strips."""
     rows, columns = (*target.shape, 1)[:2]
     parts = PIECES if is_long else 1
@@ -218,7 +224,7 @@ def _combine(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value
 
 
 def _multiply(
-    builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any, is_long: bool
+    builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code, is_long: bool
 ) -> None:
     """A piece is one strip of some of the rows."""
     rows, columns = (*target.shape, 1)[:2]
@@ -247,17 +253,17 @@ def _multiply(
                     _write(target, pointer, kind, value, strip, tile)
 
 
-def _shared(builder: Builder, count: int, *captured: Any) -> AbstractContextManager[tuple[Any, ...]]:
+def _shared(builder: Builder, count: int, *captured: Code) -> AbstractContextManager[tuple[Code, ...]]:
     return pieces(builder, count, *captured) if count > 1 else nullcontext((builder, None, *captured))
 
 
-def dot(builder: Builder, kinds: Any, values: Any) -> Any:
+def dot(builder: Builder, kinds: Sequence[Shaped], values: Code) -> Code:
     """Emit the inner product of two vectors, in either layout."""
     size = kinds[0].shape[0]
     if not single_run() or size < WIDTH or any(map(has_product, kinds)):
         return tiles.dot(builder, kinds, values)
     rows = [_transposed(*pair) for pair in zip(kinds, values, strict=True)]
-    sums: dict[tuple[int, int], Any] = {}
+    sums: dict[tuple[int, int], Code] = {}
     chains = _CHAINS if size >= 4 * _CHAINS * WIDTH else 2
     for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, min(size % WIDTH, 1))):
         with emitting(lanes or 1):

@@ -1,7 +1,6 @@
 """The natural logarithm on lanes; LLVM's own would call the C library once per lane."""
 
 import math
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -9,14 +8,16 @@ from llvmlite import ir
 from .arrays import unrolled
 from .instructions import (
     Builder,
+    Code,
 )
 from .kernels import kernel
 from .kinds import (
     LANES,
+    Kind,
     LanesType,
 )
 from .lanes import doubles, splat, where, words
-from .rules import builtin, implements
+from .rules import Meaning, builtin, implements
 from .values import Lanes
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -28,10 +29,10 @@ _split = builtin("split")
 
 
 @implements(_split, (LanesType,))
-def _(kind: Any) -> Any:
+def _(kind: Kind) -> Meaning | None:
     """x = m 2^e, with m between the roots of 1/2 and 2."""
 
-    def emit(builder: Builder, x: Any) -> Any:
+    def emit(builder: Builder, x: Code) -> Code:
         bits = builder.bitcast(x, words())
         shift = ir.Constant(words(), 52)
         exponent = builder.ashr(builder.sub(bits, ir.Constant(words(), _ROOT_HALF)), shift)

@@ -227,7 +227,7 @@ class Loops(Statements):
                     self.effects.independent(loop.symbol, workspace.region if workspace else None)
                 )
             if workspace and size:
-                region = Region.whole(Root(is_record=True), workspace.region.shape)
+                region = Region.whole(Root(), workspace.region.shape)
                 scope.values |= dict.fromkeys(own, View(workspace.kind, workspace.code, region))
             if single_run() and count * size >= WORTH_SHARING and not self.is_checking:
                 self._in_pieces(loop, count, own)

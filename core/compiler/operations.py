@@ -135,6 +135,7 @@ class Operations:
         """The index of `across` is held as that of its first lane, which serves for what is linear in it."""
         factors = _factors(function, values)
         kind, emit = meaning(function, *(INT if factors else each.kind for each in values))
+        assert isinstance(kind, Kind)
         code = emit(self.builder, *(each.code for each in values))
         if not factors:
             bounds = tuple(each.linear for each in values)

@@ -21,7 +21,6 @@ from .regions import Promise, Region, Root
 from .scalars import PLAIN
 
 _NUMBER = ArrayType(())
-_OUTPUT = Region.whole(Root(), (2**63,))
 
 
 def is_array(operand: Operand) -> TypeGuard[View]:
@@ -121,7 +120,7 @@ class Places(Operations):
 
     def place(self, array: Operand, index: Operand) -> View:
         """A part of an array."""
-        if isinstance(array, Value) and isinstance(array.kind, Output):
+        if isinstance(array, View) and isinstance(array.kind, Output):
             return self._output(array, self.value(self._integer(index), INT))
         indices = index if isinstance(index, tuple) else () if isinstance(index, slice) else (index,)
         if not is_array(array) or len(indices) > len(array.kind.shape):
@@ -132,13 +131,13 @@ class Places(Operations):
         region = array.region.box([each.linear for each in firsts], [1] * len(firsts), len(firsts))
         return self._moved(array, firsts, array.kind.shape[len(firsts) :], region)
 
-    def _output(self, output: Value, index: Value) -> View:
+    def _output(self, output: View, index: Value) -> View:
         start, count = (self.builder.extract_value(output.code, n) for n in (0, 1))
         self.effects.index(index.linear, 2**63)
         if self.is_checking:
             self.check(is_outside(self.builder, index.code, 0, count), "an index is outside the array")
         address = self.builder.gep(start, [index.code], inbounds=True)
-        return View(_NUMBER, address, _OUTPUT.box([index.linear], [1], 1))
+        return View(_NUMBER, address, output.region.box([index.linear], [1], 1))
 
     def item(self, owner: Operand, index: Operand) -> Operand:
         if isinstance(owner, tuple):
@@ -183,7 +182,9 @@ class Places(Operations):
         each = widths.lanes // widths.stored
         room = variable(self.builder, ir.Constant(ir.ArrayType(doubles(), _size(size)), None))
         kind = ArrayType((size,), (each,), "", 1 if each > 1 else 0)
-        return View(kind, self.builder.bitcast(room, address_type()), Region.whole(Root(), (size,)))
+        return View(
+            kind, self.builder.bitcast(room, address_type()), Region.whole(Root(is_local=True), (size,))
+        )
 
     def column(self, vector: View) -> View:
         kind = _array(vector, "column", 1)

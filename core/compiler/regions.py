@@ -10,9 +10,13 @@ from .linear import ZERO, Linear, Symbol, serial_numbers
 class Root:
     """A piece of memory. It overlaps no other, unless both are parameters: only a caller knows those."""
 
-    def __init__(self, is_parameter: bool = False, is_record: bool = False) -> None:
+    def __init__(
+        self, *, is_parameter: bool = False, is_record: bool = False, is_local: bool = False
+    ) -> None:
         self.is_parameter = is_parameter
         self.is_record = is_record
+        """Whether the parameter is a record, and not an array."""
+        self.is_local = is_local
         self.serial = next(serial_numbers)
 
 

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from llvmlite import ir
 
@@ -21,7 +20,7 @@ from .kinds import (
     IntType,
     Kind,
 )
-from .rules import implements
+from .rules import Meaning, implements
 
 _WHOLE = (IntType, BoolType)
 _NUMBER = (*_WHOLE, FloatType)
@@ -30,7 +29,7 @@ PLAIN: dict[Kind, ir.Type] = {BOOL: ir.IntType(1), INT: INDEX, FLOAT: ir.DoubleT
 """The types of plain numbers, each wider than the one before."""
 
 
-def cast(builder: Builder, value: Any, old: Any, new: Any) -> Any:
+def cast(builder: Builder, value: Code, old: Kind, new: Kind) -> Code:
     if old == new:
         return value
     if new == BOOL:
@@ -56,14 +55,14 @@ def _divided(builder: Builder, a: Code, b: Code) -> tuple[Code, Code]:
 
 
 def _binary(
-    name: str, whole: Callable[..., Any] | None, real: Callable[..., Any] | None, result: Any = None
+    name: str, whole: Callable[..., Code] | None, real: Callable[..., Code] | None, result: Kind | None = None
 ) -> None:
-    def rule(*kinds: Any) -> Any:
+    def rule(*kinds: Kind) -> Meaning | None:
         kind = INT if whole and all(isinstance(each, _WHOLE) for each in kinds) else FLOAT
         if not (combine := whole if kind == INT else real):
             return None
 
-        def emit(builder: Builder, *values: Any) -> Any:
+        def emit(builder: Builder, *values: Code) -> Code:
             pairs = zip(values, kinds, strict=True)
             return combine(builder, *(cast(builder, value, old, kind) for value, old in pairs))
 
@@ -103,24 +102,24 @@ for _convert, _kind in ((int, INT), (bool, BOOL)):
 
 
 @implements(operator.neg, ((IntType, FloatType),))
-def _negative(kind: Any) -> Any:
+def _negative(kind: Kind) -> Meaning | None:
     return kind, lambda builder, value: (builder.neg if kind == INT else builder.fneg)(value)
 
 
 @implements(operator.not_, (BoolType,))
-def _opposite(kind: Any) -> Any:
+def _opposite(kind: Kind) -> Meaning | None:
     return kind, lambda builder, value: builder.not_(value)
 
 
 @implements(len, (Buffer,))
-def _length(kind: Any) -> Any:
+def _length(kind: Kind) -> Meaning | None:
     """Running code holds one of NumPy's arrays as its address, its rows and its columns."""
     return INT, lambda builder, array: builder.extract_value(array, 1)
 
 
 @implements(operator.getitem, (Buffer, IntType), (Buffer, IntType, IntType))
-def _entry(kind: Any, *indices: Any) -> Any:
-    def emit(builder: Builder, array: Any, row: Any, column: Any = None) -> Any:
+def _entry(kind: Buffer, *indices: Kind) -> Meaning | None:
+    def emit(builder: Builder, array: Code, row: Code, column: Code = None) -> Code:
         place = (
             row if column is None else builder.add(builder.mul(row, builder.extract_value(array, 2)), column)
         )

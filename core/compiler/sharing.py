@@ -6,7 +6,6 @@ on the number of cores. One kernel at a time posts its pieces on the process's b
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import llvmlite.binding
 import numpy as np
@@ -17,6 +16,7 @@ from .instructions import (
     INDEX,
     POINTER,
     Builder,
+    Code,
     call_external,
     counting,
     variable,
@@ -41,7 +41,7 @@ _ONE = INDEX(1)
 
 
 @contextmanager
-def room(builder: Builder, size: int) -> Iterator[Any]:
+def room(builder: Builder, size: int) -> Iterator[Code]:
     """For so many doubles. Not on the stack, where it might not fit, and LLVM would take long to analyse
     it."""
     raw = call_external(builder, "malloc", POINTER, INDEX(8 * size + 64))
@@ -56,24 +56,24 @@ class _Board:
         module = builder.module
         self.start = module.globals.get(_SYMBOL) or ir.GlobalVariable(module, INDEX, _SYMBOL)
 
-    def at(self, word: int) -> Any:
+    def at(self, word: int) -> Code:
         return self.builder.gep(self.start, [INDEX(word)])
 
-    def read(self, word: int) -> Any:
+    def read(self, word: int) -> Code:
         return self.builder.load_atomic(self.at(word), "acquire", 8)
 
-    def write(self, word: int, value: Any) -> None:
+    def write(self, word: int, value: Code) -> None:
         self.builder.store_atomic(value, self.at(word), "release", 8)
 
-    def change(self, word: int, operation: str, value: Any) -> Any:
+    def change(self, word: int, operation: str, value: Code) -> Code:
         """It gives what the word was before."""
         return self.builder.atomic_rmw(operation, self.at(word), value, "acq_rel")
 
-    def is_positive(self, value: Any) -> Any:
+    def is_positive(self, value: Code) -> Code:
         return self.builder.icmp_signed(">", value, INDEX(0))
 
     @contextmanager
-    def repeating(self, test: Callable[[], Any]) -> Iterator[None]:
+    def repeating(self, test: Callable[[], Code]) -> Iterator[None]:
         builder = self.builder
         start, body, after = (builder.append_basic_block() for _ in range(3))
         builder.branch(start)
@@ -85,7 +85,7 @@ class _Board:
         builder.position_at_end(after)
 
     @contextmanager
-    def claiming(self) -> Iterator[Any]:
+    def claiming(self) -> Iterator[Code]:
         """While pieces are left. It gives the cell that counts those that this thread has done."""
         builder = self.builder
         taken = variable(builder, INDEX(0))
@@ -157,7 +157,7 @@ def helper_code() -> str:
     return str(module)
 
 
-def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
+def _mapped(tree: Code, change: Callable[[Code], Code]) -> Code:
     """With each value of the running code changed."""
     if isinstance(tree, ir.Instruction | ir.Argument):
         return change(tree)
@@ -167,7 +167,7 @@ def _mapped(tree: Any, change: Callable[[Any], Any]) -> Any:
 
 
 @contextmanager
-def pieces(builder: Builder, count: int, *captured: Any) -> Iterator[tuple[Any, ...]]:
+def pieces(builder: Builder, count: int, *captured: Code) -> Iterator[tuple[Code, ...]]:
     """Yield the builder of a piece's code, its number, and what stands for each of `captured` there."""
     module = builder.module
     values = []
@@ -184,7 +184,7 @@ def pieces(builder: Builder, count: int, *captured: Any) -> Iterator[tuple[Any, 
     builder.call(_poster(module), [function, builder.bitcast(held, POINTER), INDEX(count)])
 
 
-def part(builder: Builder, size: int, number: Any, count: int) -> tuple[Any, Any]:
+def part(builder: Builder, size: int, number: Code, count: int) -> tuple[Code, Code]:
     """Where one of `count` nearly equal parts of a range begins and ends."""
     first, last = (builder.mul(builder.add(number, INDEX(n)), INDEX(size)) for n in (0, 1))
     return builder.udiv(first, INDEX(count)), builder.udiv(last, INDEX(count))

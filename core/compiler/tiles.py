@@ -4,20 +4,21 @@ Each sum runs in index order whatever the tile, so results do not depend on the 
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from .arrays import ArrayType
+from .arrays import ArrayType, Shaped
 from .expressions import Expression, has_product, loop, spans
 from .instructions import (
     INDEX,
     Builder,
+    Code,
     variable,
 )
+from .kinds import Kind
 from .lanes import add, doubles, load, save, sealed, widen
 from .machine import REGISTERS
 
@@ -39,7 +40,9 @@ def tile_shape(rows: int, columns: int, room: int) -> tuple[int, int]:
     return min((s for s in shapes if s[0] * s[1] + s[1] + 1 <= room), key=cycles)
 
 
-def product(builder: Builder, kinds: Any, pointers: Any, rows: list[Any], columns: list[Any]) -> Any:
+def product(
+    builder: Builder, kinds: Sequence[ArrayType], pointers: Code, rows: list[Code], columns: list[Code]
+) -> Code:
     left, right = kinds
     zero = ir.Constant(doubles(), None)
     sums = [[variable(builder, zero) for _ in columns] for _ in rows]
@@ -52,7 +55,14 @@ def product(builder: Builder, kinds: Any, pointers: Any, rows: list[Any], column
     return [builder.load(cell) for cells in sums for cell in cells]
 
 
-def tile(builder: Builder, kind: Any, value: Any, rows: Any, columns: Any, multiply: Any = None) -> list[Any]:
+def tile(
+    builder: Builder,
+    kind: Kind,
+    value: Code,
+    rows: list[Code],
+    columns: list[Code],
+    multiply: Callable[..., list[Code]] | None = None,
+) -> list[Code]:
     """`multiply(kind, value, rows)` may give the tiles of products."""
     if isinstance(kind, ArrayType):
         return [
@@ -70,7 +80,7 @@ def tile(builder: Builder, kind: Any, value: Any, rows: Any, columns: Any, multi
     return [kind.combine(builder, *cell) for cell in zip(*(tiles[n] for n in sorted(tiles)), strict=True)]
 
 
-def _tiles(builder: Builder, rows: int, columns: int, kind: Any) -> Iterator[tuple[list[Any], list[Any]]]:
+def _tiles(builder: Builder, rows: int, columns: int, kind: Kind) -> Iterator[tuple[list[Code], list[Code]]]:
     if has_product(kind):
         height, width = tile_shape(rows, columns, REGISTERS)
     elif columns > 1:
@@ -82,7 +92,7 @@ def _tiles(builder: Builder, rows: int, columns: int, kind: Any) -> Iterator[tup
             yield down, across
 
 
-def _upper_tiles(builder: Builder, size: int) -> Iterator[tuple[list[Any], list[Any]]]:
+def _upper_tiles(builder: Builder, size: int) -> Iterator[tuple[list[Code], list[Code]]]:
     """Those above the diagonal, and the square ones on it."""
     height = 4 if REGISTERS > 16 else 2
     for across in spans(builder, size, 4):
@@ -91,7 +101,7 @@ def _upper_tiles(builder: Builder, size: int) -> Iterator[tuple[list[Any], list[
         yield across, across
 
 
-def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: Any) -> None:
+def assign(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """Emit `target[:] = value`."""
     rows, columns = (*target.shape, 1)[:2]
     mirrored = target.form == "symmetric"
@@ -104,7 +114,7 @@ def assign(builder: Builder, target: ArrayType, pointer: Any, kind: Any, value: 
                     save(builder, cell, target.address(builder, pointer, place), target.apart)
 
 
-def dot(builder: Builder, kinds: Any, values: Any) -> Any:
+def dot(builder: Builder, kinds: Sequence[Shaped], values: Code) -> Code:
     """Emit the inner product of two vectors."""
     size = kinds[0].shape[0]
     zero = ir.Constant(doubles(), -0.0)  # adding -0 changes nothing, so LLVM drops it
