@@ -137,7 +137,7 @@ def _machine_code(layout: Layout, with_checks: bool) -> bytes:
     path = _path(layout, with_checks)
     with _turn(path):
         if (code := _kept(path)) is None:
-            level = 2 if layout.size < _SMALL and not with_checks else 1
+            level = 0 if with_checks else 2 if layout.size < _SMALL else 1
             with _without_collecting():
                 text = entry(layout, with_checks)
             code = backend.machine_code(text, machine.CPU, machine.FEATURES, level)

@@ -4,6 +4,7 @@ import re
 
 import pytest
 from kernel_bodies import as_kernel, assert_as_python, record_of, refusal
+from twinrun.core.compiler.checking import checking
 from twinrun.core.compiler.errors import KernelFaultError
 
 pytestmark = pytest.mark.parametrize("single_run", [0, 1], ids=["side by side", "single run"])
@@ -118,15 +119,18 @@ FAULTS = [
     ("x[0] = (1.0, 2.0)[n]", "outside range(2)"),
     ("x[0] = stops[n - 1]", "outside the array"),
     ("x[0] = 1 % (n - 3)", "divides by zero"),
+    ("x[0] = 1 << (n - 4)", "outside range(64)"),
     ("p, q = disjoint(a[n], a.T[0])", "overlap"),
     ("p, q = disjoint(block(a, 0, n, 11, 3), block(a, 0, 5, 11, 3))", "overlap"),
 ]
 
 
-def test_these_give_pythons_answer(single_run):
+@pytest.mark.parametrize("with_checks", [False, True], ids=["optimised", "checked"])
+def test_these_give_pythons_answer(single_run, with_checks):
     record = record_of(RIGHT, single_run)
-    for number, body in enumerate(RIGHT):
-        assert_as_python(body, as_kernel(record, number))
+    with checking(with_checks):
+        for number, body in enumerate(RIGHT):
+            assert_as_python(body, as_kernel(record, number))
 
 
 def test_these_are_refused_with_their_line(single_run):
@@ -148,3 +152,13 @@ def test_the_checking_mode_names_the_line_of_a_fault(single_run):
     for number, (_, message) in enumerate(FAULTS):
         with pytest.raises(KernelFaultError, match=rf"^bodies.py:\d+: .*{re.escape(message)}"):
             as_kernel(record, number)
+
+
+def test_the_checking_mode_finds_a_whole_number_that_runs_do_not_share(single_run):
+    body = "y[0] = whole(x @ x)"
+    record = record_of([body], single_run)
+    if single_run:
+        assert_as_python(body, as_kernel(record, 0))
+    else:
+        with pytest.raises(KernelFaultError, match="do not share"):
+            as_kernel(record, 0)
