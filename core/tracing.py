@@ -8,9 +8,11 @@ On the tape every array has one more axis, the last, with an entry for each set 
 entries are all one number is *uniform*, and stands there as that number.
 """
 
+import math
 import operator
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
@@ -19,9 +21,25 @@ from numpy.typing import ArrayLike, NDArray
 
 _Array = NDArray[Any]
 
-_ELEMENTWISE = {
-    *(np.add, np.subtract, np.multiply, np.divide, np.negative, np.absolute, np.sqrt, np.square, np.power),
-    *(np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal, np.isnan, np.isfinite),
+# Each with what gives the same bits on Python's floats, in a tenth of the time.
+_ELEMENTWISE: dict[Callable[..., Any], Callable[..., Any]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.negative: operator.neg,
+    np.absolute: abs,
+    np.sqrt: math.sqrt,
+    np.power: np.power,
+    np.less: operator.lt,
+    np.less_equal: operator.le,
+    np.greater: operator.gt,
+    np.greater_equal: operator.ge,
+    np.equal: operator.eq,
+    np.not_equal: operator.ne,
+    np.isnan: math.isnan,
+    np.isfinite: math.isfinite,
+    np.where: lambda test, yes, no: yes if test else no,
 }
 
 
@@ -89,7 +107,8 @@ class Tape:
         return Replay(self._values.copy(), steps[::-1], [*self._decisions], outcomes, places)
 
 
-class Replay(NamedTuple):
+@dataclass(frozen=True)
+class Replay:
     constants: list[_Array | None]
     steps: list[_Step]
     decisions: list[int]
@@ -107,6 +126,32 @@ class Replay(NamedTuple):
             values[result] = function(*[values[n] for n in operands])
         decided = np.array([values[n] for n in self.decisions], bool).reshape(-1, len(numbers))
         return np.logical_and.reduce(decided == self.outcomes), [values[n] for n in self.outputs]
+
+    @cached_property
+    def _on_floats(self) -> tuple[list[Any], list[_Step], list[bool]] | None:
+        """The constants, steps and outcomes, if no step needs an array."""
+        used = [each for step in self.steps for n in step.operands if (each := self.constants[n]) is not None]
+        if any(step.function not in _ELEMENTWISE for step in self.steps) or any(each.ndim for each in used):
+            return None
+        constants = [each if each is None or each.ndim else each.item() for each in self.constants]
+        steps = [step._replace(function=_ELEMENTWISE[step.function]) for step in self.steps]
+        return constants, steps, self.outcomes.ravel().tolist()
+
+    def for_one(self, numbers: list[float]) -> Sequence[float] | _Array | None:
+        """The entries of all outputs, for one row of numbers; None if that leads to other decisions."""
+        if self._on_floats is None:
+            with np.errstate(all="ignore"):
+                (alike,), outputs = self(np.array([numbers]))
+            return np.concatenate([np.zeros(0), *outputs], axis=None) if alike else None
+        constants, steps, outcomes = self._on_floats
+        values: list[Any] = numbers + constants[len(numbers) :]
+        try:
+            for result, function, operands in steps:
+                values[result] = function(*[values[n] for n in operands])
+        except (ArithmeticError, ValueError):  # where NumPy would go on with NaN, to some other decision
+            return None
+        alike = [bool(values[n]) for n in self.decisions] == outcomes
+        return [values[n] for n in self.outputs] if alike else None
 
 
 def _flat(x: _Array) -> _Array:

@@ -91,31 +91,26 @@ class Program(Template):
         self._bound[self._sources, 0] = record[self._places]
         return [*varying.values()]
 
-    def _replayed(self, numbers: Floats) -> tuple[NDArray[np.bool_], Floats]:
-        suits, outputs = self._replay(numbers)
-        flat = np.concatenate(outputs, axis=None) if outputs else np.zeros(0)
-        return suits, flat.reshape(-1, len(numbers))
-
     @np.errstate(all="ignore")
     def bind(self, numbers: Floats) -> tuple[Self, NDArray[np.bool_]]:
         """A program for those rows of numbers that suit its kernel, and which they are.
 
         A row has a value for each key. It suits unless it would make another kernel, as a noise of zero may.
         """
-        suits, columns = self._replayed(numbers)
+        suits, outputs = self._replay(numbers)
+        columns = np.concatenate([np.zeros(0), *outputs], axis=None).reshape(-1, len(numbers))
         bound = copy.copy(self)
         bound.numbers = numbers[suits]
         bound._bound = columns[:, suits]
         return bound, suits
 
-    def start_with(self, numbers: Floats) -> State | None:
-        """The same as `bind` for one row, and then `start([0])`, in less time. None if the row does not suit."""
-        (suits,), column = self._replayed(numbers[None])
-        if not suits:
+    def start_with(self, numbers: list[float]) -> State | None:
+        """As `bind` for one row and then `start([0])`, in less time. None if the row does not suit."""
+        if (column := self._replay.for_one(numbers)) is None:
             return None
         records = aligned_zeros(*self._first_run.shape)
         records[:] = self._first_run
-        records[0, self._places] = column[self._sources]
+        records[0, self._places] = np.array(column)[self._sources, None]
         return State(self.layout, records, 1, self._first_tick)
 
     @cached_property
@@ -164,7 +159,7 @@ class Program(Template):
         """
         if until < state.tick:
             raise ValueError(f"the runs are at tick {state.tick}, and cannot go back to {until}")
-        first, last = self.saves.searchsorted((state.tick, until), "right")
+        first, last = self.saves.searchsorted((state.tick, until), "right").tolist()
         stops = self.saves[first:last]
         positions = self.recording.positions
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)

@@ -58,7 +58,7 @@ def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | 
 
 
 class _Shortcut(NamedTuple):
-    """For one short run at a time, as most samplers ask. It passes over the sorting of rows among programs."""
+    """For one short run at a time, as most samplers ask. It skips the sorting of rows among programs."""
 
     program: Program
     low: list[float]
@@ -77,9 +77,9 @@ class _Shortcut(NamedTuple):
     def widened(self, program: Program, row: list[float]) -> "_Shortcut":
         return _Shortcut(program, [*map(min, self.low, row)], [*map(max, self.high, row)])
 
-    def value(self, numbers: Floats) -> float | None:
+    def value(self, numbers: list[float]) -> float | None:
         """None if the long way must be taken."""
-        for low, number, high in zip(self.low, numbers.tolist(), self.high, strict=True):
+        for low, number, high in zip(self.low, numbers, self.high, strict=True):
             if not low <= number <= high:
                 return None
         if (state := self.program.start_with(numbers)) is None:
@@ -149,7 +149,6 @@ class Likelihood:
     def __call__(self, values: Sequence[float]) -> float: ...
     @overload
     def __call__(self, values: ArrayLike) -> Any: ...
-    @np.errstate(all="ignore")
     def __call__(self, values: ArrayLike) -> float | Floats:
         """It is minus infinity for values that the spec does not allow, and where the filter diverges."""
         try:
@@ -161,16 +160,19 @@ class Likelihood:
                 f"the values have the shape {rows.shape}, but their last axis must have one entry for each"
             )
             raise InputError(f"{message} of {', '.join(self.keys)}")
-        if rows.ndim == 1 and self._shortcut and (value := self._shortcut.value(rows)) is not None:
+        if rows.ndim == 1 and self._shortcut and (value := self._shortcut.value(rows.tolist())) is not None:
             return value
-        settings = [
-            (0, dict(zip(self.keys, row, strict=True))) for row in rows.reshape(-1, len(self.keys)).tolist()
-        ]
-        found = np.full(len(settings), -np.inf)
+        found = self._of_settings(rows.reshape(-1, len(self.keys)).tolist())
+        return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])
+
+    @np.errstate(all="ignore")
+    def _of_settings(self, rows: list[list[float]]) -> Floats:
+        settings = [(0, dict(zip(self.keys, row, strict=True))) for row in rows]
+        found = np.full(len(rows), -np.inf)
         for program, indices in self._programs.bound(settings):
             if isinstance(program, Program) and program.recording.variables:
                 found[indices] = np.fmax(self._of_rows(program), -np.inf)
-                if rows.ndim == 1 and _Shortcut.serves(program, self.keys):
-                    row = rows.tolist()
+                if len(rows) == 1 and _Shortcut.serves(program, self.keys):
+                    (row,) = rows
                     self._shortcut = (self._shortcut or _Shortcut(program, row, row)).widened(program, row)
-        return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])
+        return found

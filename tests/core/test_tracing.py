@@ -24,6 +24,23 @@ def test_a_replay_has_the_bits_of_the_code_wherever_it_decides_alike():
     assert (alike == (numbers > 0).all(axis=1)).all()
     for row in np.flatnonzero(alike):
         assert found[..., row].tobytes() == code(*numbers[row].tolist()).tobytes()
+        assert replay.for_one(numbers[row].tolist()).tobytes() == found[..., row].tobytes()
+
+
+@np.errstate(all="ignore")
+def test_one_row_without_arrays_has_the_bits_of_many():
+    tape = Tape([2.0, 3.0])
+    a, b = tape.numbers
+    root = np.sqrt(full(3, a - 1))
+    assert (root < b).all()
+    replay = tape.replay([np.where(a > b, -a, abs(b - 4) / root), np.power(a, 0.3) * b + 1])
+    numbers = np.vstack([np.random.default_rng(0).uniform(0, 4, (200, 2)), [0, 0]])
+    alike, outputs = replay(numbers)
+    expected = [
+        each if is_alike else None
+        for each, is_alike in zip(np.transpose(outputs).tolist(), alike, strict=True)
+    ]
+    assert [*map(replay.for_one, numbers.tolist())] == expected and 50 < alike.sum() < 150
 
 
 @pytest.mark.parametrize(
