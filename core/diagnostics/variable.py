@@ -50,6 +50,8 @@ class History:
 
     def late(self, field: Field) -> Floats:
         """After the burn-in. A run that stopped early keeps its last value."""
+        if self.last.min() == len(self.times) - 1:
+            return np.ascontiguousarray(self[field][:, self.first_late :])
         return self.at(field, np.arange(self.first_late, len(self.times))[None])
 
     def once(self, compute: Callable[["History"], T]) -> T:

@@ -17,6 +17,7 @@ from .survey import survey
 
 _WAVES, _AGREEING = 4, 3
 _SAME = 0.5  # in log-likelihood: a start that ends this near to the best has found it
+_MOST_PEAKS = 3
 _DIGITS = 8
 _REFITS = 6
 
@@ -87,10 +88,13 @@ def _peaks(evaluator: Evaluator, cost: Cost, fineness: float) -> Steps[tuple[lis
             break
         if wave and agreeing >= _AGREEING and ends[0].cost > level - _SAME:
             break
-    distinct = ends[:1]
-    for end in ends[1:]:
-        if len(distinct) < 3 and all((yield from together(_are_apart(cost, e, end) for e in distinct))):
-            distinct.append(end)
+    distinct = list[Peak]()
+    others = ends
+    while others and len(distinct) < _MOST_PEAKS:
+        best, *others = others
+        distinct.append(best)
+        apart = yield from together(_are_apart(cost, best, end) for end in others)
+        others = [end for end, is_apart in zip(others, apart, strict=True) if is_apart]
     optima = yield from together(polish(cost, end, fineness) for end in distinct)
     return sorted(optima, key=lambda optimum: optimum.peak.cost), ends
 

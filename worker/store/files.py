@@ -12,7 +12,8 @@ from zipfile import BadZipFile
 
 import fsspec
 import fsspec.core
-from zarr.abc.store import Store
+from zarr.abc.store import ByteRequest, Store
+from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import FsspecStore, LocalStore
 
 from ...core.errors import InputError, NotFoundError
@@ -20,6 +21,7 @@ from .errors import reaching
 
 # s3fs tries five times itself, and the service keeps trying after that.
 _S3 = {"config_kwargs": {"retries": {"total_max_attempts": 1}, "connect_timeout": 3, "read_timeout": 10}}
+_SMALL_BYTES = 2**18
 
 
 def _write_whole(path: str, data: bytes) -> None:
@@ -38,6 +40,24 @@ def _write_whole(path: str, data: bytes) -> None:
         with suppress(OSError):
             Path(draft).unlink()
         raise
+
+
+class _Folder(LocalStore):
+    """It reads a small file at once. Handing that to a thread, as Zarr does, takes ten times as long."""
+
+    async def get(
+        self, key: str, prototype: BufferPrototype | None = None, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        path = self.root / key
+        try:
+            if prototype and byte_range is None and path.stat().st_size < _SMALL_BYTES:
+                return prototype.buffer.from_bytes(path.read_bytes())
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            return None
+        return await super().get(key, prototype, byte_range)
+
+    async def exists(self, key: str) -> bool:
+        return (self.root / key).is_file()
 
 
 class Files:
@@ -61,7 +81,7 @@ class Files:
 
     def for_zarr(self) -> Store:
         if self.local:
-            return LocalStore(self._root, read_only=True)
+            return _Folder(self._root, read_only=True)
         return FsspecStore.from_url(self._url, self._options, read_only=True)
 
     def _path(self, name: str) -> str:
