@@ -25,13 +25,13 @@ def test_the_manuals_filter_passes_the_type_checker_and_follows_its_closed_form(
     package = tmp_path / "twinrun"
     shutil.copytree(ROOT, package, ignore=shutil.ignore_patterns(".*", "tests", "docs", "*.zarr"))
     [code] = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/architecture.md").read_text())
-    (package / "core/filters/fading.py").write_text(code)
-    (package / "core/filters/misspelt.py").write_text(code.replace("self.pull[:] =", "self.pul +="))
+    (package / "core/filters/continuous/fading.py").write_text(code)
+    (package / "core/filters/continuous/misspelt.py").write_text(code.replace("self.pull[:] =", "self.pul +="))
     registry = package / "core/filters/__init__.py"
-    entry = "from .fading import Fading\nAnyFilter = Annotated[\n    Fading |"
+    entry = "from .continuous.fading import Fading\nAnyFilter = Annotated[\n    Fading |"
     registry.write_text(registry.read_text().replace("AnyFilter = Annotated[", entry))
 
-    files = ["core/filters/fading.py", "core/filters/misspelt.py"]
+    files = ["core/filters/continuous/fading.py", "core/filters/continuous/misspelt.py"]
     command = [BIN / "pyright", "--pythonpath", sys.executable, "--outputjson", *files]
     report = json.loads(subprocess.run(command, cwd=package, capture_output=True).stdout)
     [complaint] = report["generalDiagnostics"]
