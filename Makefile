@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test test-all lint docs test-checked test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -15,16 +15,14 @@ serve: .venv/runtime
 
 test: .venv/dev
 	$(BIN)/python -m compileall -q api client core service worker
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m "not slow"
 
+# With the kernels of tests/core optimised, as a user has them.
 test-all: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
-
-test-checked: .venv/dev
-	TWINRUN_CHECK_KERNELS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
+	TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-avx2: .venv/dev
-	$(AVX2) $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
+	$(AVX2) TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
 
 test-slurm: .venv/runtime
 	$(PIP) -r tests/slurm/requirements.txt

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..schema.section import Floats, Integers
 
 _FORMAT = 1
+_LONGEST_HEADER = 2**20  # letters in the names and shapes of the fields
 
 
 def _leaves(layout: Layout, prefix: str = "", first: int = 0) -> Iterator[tuple[str, Integers]]:
@@ -27,9 +28,18 @@ def _leaves(layout: Layout, prefix: str = "", first: int = 0) -> Iterator[tuple[
             yield prefix + name, first + offset + np.arange(size).reshape(shape)
 
 
+@lru_cache(maxsize=8)
 def fields_of(layout: Layout) -> dict[str, Integers]:
     """Where each number or array lies in a record, by its path, such as `state.filter.estimate`."""
     return dict(_leaves(layout))
+
+
+def _saved_type(layout: Layout) -> np.dtype[np.void]:
+    return np.dtype([(name, float, positions.shape) for name, positions in fields_of(layout).items()])
+
+
+def _saved_positions(layout: Layout) -> Integers:
+    return np.concatenate([*fields_of(layout).values()], axis=None)
 
 
 @lru_cache(maxsize=256)
@@ -97,29 +107,24 @@ class State:
         return State(self.layout, lanes, self.runs, self.tick)
 
     def save(self, path: Path) -> None:
-        """As NumPy's `.npz`, with an array for each field. It holds no code."""
-        arrays = {f"run.{name}": self.at(positions) for name, positions in fields_of(self.layout).items()}
+        """As NumPy's `.npz`, whose array `runs` has a named field for each. It holds no code."""
+        runs = np.ascontiguousarray(self.at(_saved_positions(self.layout))).view(_saved_type(self.layout))
         with path.open("wb") as file:
-            np.savez(file, allow_pickle=False, format=_FORMAT, tick=self.tick, runs=self.runs, **arrays)
+            np.savez(file, allow_pickle=False, format=_FORMAT, tick=self.tick, runs=runs[:, 0])
 
     @classmethod
     def load(cls, path: Path, layout: Layout) -> "State":
         """The file must have the fields of this layout, in their shapes, and no others."""
         try:
-            with np.load(path, allow_pickle=False) as file:
-                arrays = dict(file)
-            version, tick, runs = (int(arrays.pop(name)) for name in ("format", "tick", "runs"))
+            with np.load(path, allow_pickle=False, max_header_size=_LONGEST_HEADER) as file:
+                version, tick, runs = int(file["format"]), int(file["tick"]), file["runs"]
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
             raise InputError(f"{path} is no saved state, or is damaged ({error})") from None
         if version > _FORMAT:
             raise InputError(f"{path} has format {version}, from a later twinrun; upgrade to read it")
-        fields = {f"run.{name}": positions for name, positions in fields_of(layout).items()}
-        saved = {name: values.shape for name, values in arrays.items()}
-        needed = {name: (runs, *positions.shape) for name, positions in fields.items()}
-        if differing := saved.items() ^ needed.items():
-            name, _ = min(differing)
+        if runs.dtype != _saved_type(layout):
+            name, *_ = min({*runs.dtype.descr} ^ {*_saved_type(layout).descr}, default=("order of fields",))
             raise InputError(f"{path} was saved from another model, filter or size: its {name} does not fit")
-        records = np.zeros((runs, layout.size))
-        for name, positions in fields.items():
-            records[:, positions] = arrays[name]
+        records = np.zeros((len(runs), layout.size))
+        records[:, _saved_positions(layout)] = runs.view(float).reshape(len(runs), -1)
         return cls.of(layout, records, tick)

@@ -7,6 +7,7 @@ import pytest
 import twinrun
 from scipy import stats
 from specs import small
+from twinrun.core.inference.significance import share_interval
 from twinrun.service.results import plots
 from twinrun.service.results.statistics import decay, encoding, intervals, outcomes, page
 from twinrun.service.results.statistics.table import as_csv
@@ -74,7 +75,7 @@ def test_intervals_cover_the_truth_as_often_as_they_say():
     random = np.random.default_rng(0)
     means = [each["ci95"] for each in intervals.averages(random.normal(3, 2, (4000, 6)))]
     assert np.mean([low < 3 < high for low, high in means]) == pytest.approx(0.95, abs=0.012)
-    shares = [intervals.share_interval(int(count), 100) for count in random.binomial(100, 0.8, 4000)]
+    shares = [share_interval(int(count), 100) for count in random.binomial(100, 0.8, 4000)]
     assert 0.95 <= np.mean([low < 0.8 < high for low, high in shares]) < 0.98
 
 

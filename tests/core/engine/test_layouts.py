@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
-from twinrun.core.compiler.checking import checking
 from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.engine import layout
 from twinrun.core.spec.experiment import Experiment
@@ -63,8 +62,7 @@ def test_both_layouts_agree(spec, filter, monkeypatch):
     found = []
     for is_single_run in (False, True):
         monkeypatch.setattr(layout, "is_single_run", lambda point, chosen=is_single_run: chosen)
-        with checking():
-            found.append(results(spec | {"filter": filter}))
+        found.append(results(spec | {"filter": filter}))
     assert (found[0]["status"] == 0).all()
     for name in found[0].data_vars:
         np.testing.assert_allclose(found[1][name], found[0][name], rtol=1e-8, atol=1e-9, err_msg=name)

@@ -26,7 +26,9 @@ def test_the_manuals_filter_passes_the_type_checker_and_follows_its_closed_form(
     shutil.copytree(ROOT, package, ignore=shutil.ignore_patterns(".*", "tests", "docs", "*.zarr"))
     [code] = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs/architecture.md").read_text())
     (package / "core/filters/continuous/fading.py").write_text(code)
-    (package / "core/filters/continuous/misspelt.py").write_text(code.replace("self.pull[:] =", "self.pul +="))
+    (package / "core/filters/continuous/misspelt.py").write_text(
+        code.replace("self.pull[:] =", "self.pul +=")
+    )
     registry = package / "core/filters/__init__.py"
     entry = "from .continuous.fading import Fading\nAnyFilter = Annotated[\n    Fading |"
     registry.write_text(registry.read_text().replace("AnyFilter = Annotated[", entry))
