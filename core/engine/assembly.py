@@ -87,7 +87,7 @@ def _dynamics(
 
 
 def _window(point: Point, clock: Clock, state: FilterState) -> Window:
-    timetable = _timetable(point)
+    timetable = _timetable(point, after_spinup=True)
     estimated = point.filter.estimated
     particles = isinstance(state, EnsembleState)
     return (OfParticles if particles else WithTangent)(
@@ -128,8 +128,11 @@ def _integrator(point: Point, state: Record, own: FilterState | None, probes: Pr
     return INTEGRATORS[setting.stepping].of(state)
 
 
-def _timetable(point: Point) -> Timetable:
-    return Cut() if point.timeline.cuts else Timetable()
+def _timetable(point: Point, after_spinup: bool = False) -> Timetable:
+    if not point.timeline.cuts:
+        return Timetable()
+    early = point.timeline.spinup_cuts
+    return Cut(early=early, passed=early if after_spinup else 0)
 
 
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
@@ -188,7 +191,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         true_model=_dynamics(point, point.true_model, clock, (), False) if context.twin else Dynamics(),
         true_stream=TruthStream(seed=ensemble.seed),
         true_start=true_start if context.twin else Start(),
-        spinup=point.timeline.spinup_steps,
+        spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
         centred_on_truth=ensemble.initial is None and context.twin,
         centre=true_start if ensemble.initial is None else start(ensemble.initial, dim, "ensemble.initial"),

@@ -50,6 +50,7 @@ class Run(System):
     true_stream: TruthStream
     true_start: Start
     spinup: Integer
+    """In ticks."""
     true_noise: Pushes
     push: Vector = zeros("width")
     bounds: Bounds

@@ -18,6 +18,7 @@ from ..schema.matrices import vector
 from ..schema.messages import explained
 from ..schema.section import Floats
 from .sections import Sections
+from .switch_times import switch_times
 from .tables import Tables
 from .timeline import Timeline
 
@@ -63,11 +64,24 @@ class Point:
             takes_discrete="discrete" in self.filter.timings,
             table=table,
             input_table=input_table,
+            switch_times=self._cutting_times,
         )
 
     def with_numbers(self, numbers: Mapping[str, object]) -> "Point":
         """With other values at these dotted paths. Nothing is validated."""
         return Point(self.sections.with_numbers(numbers), self.table, self.tables.input_table)
+
+    @cached_property
+    def switch_times(self) -> list[Floats | None]:
+        """Of the filter's model, and of any truth. None stands for more than can be listed."""
+        end, dt = self.time.end, self.time.dt
+        found = [switch_times(self.model, self.filter.estimated, self.tables, (0.0, end), dt)]
+        if self.table is None:
+            found.append(switch_times(self.true_model, (), self.tables, (-self.truth.spinup, end), dt))
+        return found
+
+    def _cutting_times(self) -> Floats:
+        return np.concatenate([np.zeros(0), *(times for times in self.switch_times if times is not None)])
 
     @cached_property
     def dim(self) -> int:

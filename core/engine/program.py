@@ -59,7 +59,7 @@ class Program(Template):
         self._record = np.zeros(self.layout.size)
         write(self.recording.run, self._record)
         self._member, self._true_member = map(self.layout.positions, (RunStream.member, TruthStream.member))
-        self._first_tick = -point.timeline.spinup_steps - 1
+        self._first_tick = -point.timeline.spinup_steps - point.timeline.spinup_cuts - 1
         self._places = self._sources = np.zeros(0, np.intp)
         """The places in the record that depend on the keys, and the entry of `_bound` that each takes."""
         self._bound = np.zeros((0, 1))

@@ -1,6 +1,7 @@
 """A point's times in steps: its spin-up, its observations, its saved times and its end."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from ..filters.setting import Timing
 from ..observing import survey
 from ..observing.table import Table
 from ..observing.time_grid import TimeGrid, grid, is_between
-from ..schema.section import steps_in
+from ..schema.section import Floats, steps_in
 from .sections import Time
 
 _DEFAULT_SAVES = 1000
@@ -27,6 +28,8 @@ class Timeline:
     """Whether the filter can take observations at separate times."""
     table: Table | None
     input_table: Table | None
+    switch_times: Callable[[], Floats]
+    """Gives those at which the equations jump. That needs valid equations, which the other times do not."""
 
     @property
     def timing(self) -> Timing:
@@ -58,15 +61,24 @@ class Timeline:
             return math.ceil(ratio) if self._ends_between else max(round(ratio), 1)
         return steps_in(self.time.end, self.time.dt, "time.end")
 
+    @cached_property
+    def _switches(self) -> bytes:
+        return self.switch_times().tobytes()
+
     @property
     def cuts(self) -> int:
         """At most this many steps are cut in two."""
         rows = sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
-        return rows + 1 if self._ends_between else rows
+        switches = len(grid(self.time.dt, switches=self._switches).cuts) if self._switches else 0
+        return rows + switches + (1 if self._ends_between else 0)
+
+    @cached_property
+    def grid(self) -> TimeGrid:
+        return grid(self.time.dt, self._cutting, self.time.end if self._ends_between else 0.0, self._switches)
 
     @property
-    def grid(self) -> TimeGrid:
-        return grid(self.time.dt, self._cutting, self.time.end if self._ends_between else 0.0)
+    def spinup_cuts(self) -> int:
+        return self.grid.early if self._switches and self.spinup else 0
 
     @property
     def interval_steps(self) -> int:

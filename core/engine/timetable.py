@@ -41,13 +41,15 @@ class Timetable(Record):
 
 
 class Cut(Timetable):
-    passed: Integer = 0
+    early: Integer
+    """The cuts in the spin-up."""
+    passed: Integer
     """The cuts so far."""
     on_cut: Integer = 0
 
     @kernel
     def step(self, tick: int) -> int:
-        return tick - self.passed
+        return tick - self.passed + self.early
 
     @kernel
     def is_whole(self) -> bool:
@@ -56,12 +58,13 @@ class Cut(Timetable):
     @kernel
     def place(self, tick: int, clock: Clock, data: Data) -> None:
         cuts = data.cuts
-        passed = self.passed + (cuts[self.passed + 1, 0] == tick)
-        self.passed = passed
+        if cuts[self.passed + 1, 0] == tick:
+            self.passed += 1
+        passed, step = self.passed, self.step(tick)
         self.on_cut = int(cuts[passed, 0] == tick)
-        clock.now = splat(cuts[passed, 1]) if self.on_cut else (tick - passed) * clock.dt
+        clock.now = splat(cuts[passed, 1]) if self.on_cut else step * clock.dt
         clock.length = clock.dt
         if cuts[passed + 1, 0] == tick + 1:
             clock.length = cuts[passed + 1, 1] - clock.now
         elif self.on_cut:
-            clock.length = (tick - passed + 1) * clock.dt - clock.now
+            clock.length = (step + 1) * clock.dt - clock.now

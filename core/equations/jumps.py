@@ -27,7 +27,7 @@ def _places(tree: Tree) -> set[int]:
     return {node[1] for node in nodes(tree) if node[0] == "state"}
 
 
-def _switches(tree: Tree) -> Iterator[tuple[str, Tree]]:
+def switches(tree: Tree) -> Iterator[tuple[str, Tree]]:
     """Each function that may jump, and an expression that is constant between its jumps."""
     divides = any(node[0] in ("reciprocal", "pow") for node in nodes(tree))
     for node in dict.fromkeys(nodes(tree)):
@@ -89,7 +89,7 @@ def _causes(trees: tuple[Tree, ...], switch: Tree) -> set[int]:
 def jumps(trees: tuple[Tree, ...], parameters: tuple[float, ...], lattice: bool) -> tuple[Jump, ...]:
     found = set[Jump]()
     for n, tree in enumerate(trees):
-        for name, switch in _switches(tree):
+        for name, switch in switches(tree):
             if depends_on(switch, "state") and _jumps_at(tree, switch, parameters):
                 found.add(Jump(name, lattice or n in _causes(trees, switch)))
     return tuple(sorted(found))

@@ -9,6 +9,7 @@ from ..compiler import Lanes, Matrix, Record, Vector, kernel, optional
 from ..compiler.draws import Stream
 from ..equations.jumps import Jump
 from ..equations.language import Scope
+from ..equations.trees import Tree
 from ..errors import SpecError
 from ..grids.ring import Ring
 from ..schema.section import Floats, Section, suggestion
@@ -164,6 +165,10 @@ class Model(Section):
     @property
     def jumps(self) -> tuple[Jump, ...]:
         """Where the state makes a flow's f jump. The Jacobian misses what that does to nearby paths."""
+        return ()
+
+    def time_switches(self, estimated: tuple[str, ...] = ()) -> tuple[Tree, ...]:
+        """Of a flow: expressions that change where the time makes f, or its noise, jump."""
         return ()
 
     @property

@@ -1,10 +1,11 @@
 """Where a run is in time."""
 
-from ..compiler import Integer, Lanes, PerRun, Record, Size, Vector, kernel, zeros
+from ..compiler import Integer, Lanes, PerRun, Record, Size, Vector, kernel, where, zeros
+from ..equations.switching import RESOLUTION
 
 
 class Clock(Record):
-    """The engine sets it before each step. A step is `dt` long, unless it is cut to meet a row of data."""
+    """It is set before each step. A step is `dt` long, unless it is cut at a row of data or a switch."""
 
     dt: PerRun
     now: PerRun = zeros()
@@ -24,3 +25,11 @@ class Clock(Record):
         out[0] = time
         for i in range(self.inputs):
             out[1 + i] = self.value[i] + (time - self.origin) * self.slope[i]
+
+    @kernel
+    def within_step(self, time: Lanes) -> Lanes:
+        """That time, but just inside the step, so that a switch at either end is seen from this side."""
+        margin = RESOLUTION * where(abs(self.now) > self.dt, abs(self.now) + self.dt, 2.0 * self.dt)
+        margin = where(margin < 0.5 * self.length, margin, 0.5 * self.length)
+        first, last = self.now + margin, self.now + self.length - margin
+        return where(time < first, first, where(time > last, last, time))

@@ -9,6 +9,7 @@ import numpy as np
 from ..compiler import Lanes, Matrix, Size, Vector, across, kernel, zeros
 from ..equations.codegen import generated
 from ..equations.derivation import is_dense
+from ..equations.switching import time_switches
 from ..equations.trees import System, depends_on
 from ..tracing import floats
 from .base import Dynamics, Model
@@ -36,14 +37,22 @@ class _Timed(_Autonomous):
         clock.known(time, self.known)
 
 
+class _Switching(_Autonomous):
+    @kernel
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        clock.known(clock.within_step(time), self.known)
+
+
 @cache
 def _generated_class(system: System, noise: System | None, skew: bool) -> type[_Autonomous]:
     methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
     methods |= {"rates": generated(system, "rates")} if system.fields else {}
     methods |= {"diffusion": generated(noise, "rate")} if noise else {}
-    timed = any(depends_on(tree, "time") for tree in system.trees + (noise.trees if noise else ()))
-    members = {**methods, "is_dense": is_dense(system)}
-    return type("Generated", (_Timed if timed else _Autonomous,), members)  # type: ignore
+    trees = system.trees + (noise.trees if noise else ())
+    base = _Timed if any(depends_on(tree, "time") for tree in trees) else _Autonomous
+    if system.kind == "flow" and time_switches(trees, system.estimated):
+        base = _Switching
+    return type("Generated", (base,), {**methods, "is_dense": is_dense(system)})  # type: ignore
 
 
 def generated_dynamics(

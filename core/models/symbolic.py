@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ..equations.jumps import Jump, jumps
+from ..equations.jumps import Jump, jumps, switches
 from ..equations.language import Expression, parse
+from ..equations.switching import time_switches
 from ..equations.trees import OPERATIONS, System, Tree, depends_on, field_and_offset, fold, is_affine, nodes
 from ..errors import SpecError
 from ..schema.section import Floats, one_of, suggestion
@@ -121,7 +122,14 @@ class Symbolic(Model):
 
     @property
     def jumps(self) -> tuple[Jump, ...]:
-        return () if self.is_map else jumps(self.trees, tuple(self.values.values()), self.is_lattice)
+        may_jump = any(depends_on(switch, "state") for tree in self.trees for _, switch in switches(tree))
+        if self.is_map or not may_jump:
+            return ()
+        return jumps(self.trees, tuple(self.values.values()), self.is_lattice)
+
+    def time_switches(self, estimated: tuple[str, ...] = ()) -> tuple[Tree, ...]:
+        places = tuple(n for n, name in enumerate(self.values) if name in estimated)
+        return () if self.is_map else time_switches(self.trees + self.noise_trees, places)
 
     def evaluate(
         self,

@@ -1,4 +1,4 @@
-"""The steps of a run: multiples of `dt`, cut where a row of data falls between two."""
+"""The steps of a run: multiples of `dt`, cut where a row of data or a switch falls between two."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..equations.switching import RESOLUTION
 from ..schema.section import Floats
 from .table import Table
 
@@ -23,26 +24,33 @@ def is_between(times: Floats, dt: float) -> NDArray[np.bool_]:
 class TimeGrid:
     dt: float
     cuts: Floats
-    """Ascending times after zero."""
+    """Ascending. Those before zero are in the spin-up."""
+
+    @property
+    def early(self) -> int:
+        """The number of cuts in the spin-up."""
+        return int(self.cuts.searchsorted(0.0))
 
     def ticks(self, times: Floats) -> NDArray[np.intp]:
         """The steps that it takes to reach each time, cut ones included; to pass it, if it is no cut."""
         between = is_between(times, self.dt)
         whole = np.where(between, np.floor(times / self.dt), np.round(times / self.dt))
         times = np.where(between, times, whole * self.dt)
-        before, upto = (self.cuts.searchsorted(times * (1 + side * _ROUNDING)) for side in (-8, 1))
-        return (whole + upto + (between & (upto == before))).astype(np.intp)
+        before, upto = (self.cuts.searchsorted(times + side * _ROUNDING * np.abs(times)) for side in (-8, 1))
+        return (whole + upto - self.early + (between & (upto == before))).astype(np.intp)
 
     @cached_property
     def table(self) -> Floats:
         """For the kernel: the tick and the time of each cut, between two rows that are never reached."""
-        ticks = np.floor(self.cuts / self.dt) + 1 + np.arange(len(self.cuts))
+        ticks = np.floor(self.cuts / self.dt) + 1 + np.arange(len(self.cuts)) - self.early
         return np.vstack([[-np.inf, 0], np.column_stack([ticks, self.cuts]), [np.inf, 0]])
 
 
 @lru_cache(maxsize=8)
-def grid(dt: float, tables: tuple[Table, ...] = (), end: float = 0.0) -> TimeGrid:
-    """One that meets every row of these tables, and the end."""
-    times = np.sort(np.concatenate([[end], *(table.times for table in tables)]))
-    times = times[is_between(times, dt) & (times > 0)]
-    return TimeGrid(dt, times[np.diff(times, prepend=0) > 4 * _ROUNDING * times])
+def grid(dt: float, tables: tuple[Table, ...] = (), end: float = 0.0, switches: bytes = b"") -> TimeGrid:
+    """One that meets every row of these tables, the end, and the times in the array of `switches`."""
+    rows = np.concatenate([[end], *(table.times for table in tables)])
+    exact = np.frombuffer(switches)  # they have lost no digits in a file
+    is_off = np.abs(exact - np.round(exact / dt) * dt) > RESOLUTION * np.maximum(np.abs(exact), dt) / 2
+    times = np.sort(np.append(rows[is_between(rows, dt) & (rows > 0)], exact[is_off]))
+    return TimeGrid(dt, times[np.diff(times, prepend=-np.inf) > 4 * _ROUNDING * np.abs(times)])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
+from ..equations.switching import MOST_TIMES
 from ..equations.trees import nodes
 from ..models.equations import Equations
 from ..models.symbolic import Symbolic
@@ -159,6 +160,25 @@ def jumps(point: Point, saved: Collection[str]) -> Warnings:
         )
 
 
+def _uncut_jumps(point: Point) -> Warnings:
+    """Steps are cut at the jumps whose times are known beforehand. These are the others."""
+    limits = "so time.dt limits the accuracy, and a short pulse may be missed"
+    remedy = "see that half the step gives the same result"
+    if names := sorted({jump.function for model in (point.model, point.true_model) for jump in model.jumps}):
+        yield "model", f"the equations jump with {' and '.join(names)} of the state, {limits}; {remedy}"
+    if any(times is None for times in point.switch_times):
+        yield (
+            "model",
+            f"the equations switch over {MOST_TIMES:,} times, too often to cut steps at, {limits}; {remedy}",
+        )
+    for name in point.filter.estimated:
+        if point.model.time_switches((name,)) != point.model.time_switches():
+            yield (
+                f"filter.estimate.{name}",
+                f"sets the time of a jump, {limits}, and a Jacobian shows nothing of it; fit it with search",
+            )
+
+
 def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
     """Each names a field, and says what may be wrong."""
     yield from _stiffness(point)
@@ -168,6 +188,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _inputs(point)
     yield from _distribution(point)
     yield from jumps(point, saved)
+    yield from _uncut_jumps(point)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

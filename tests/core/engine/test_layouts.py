@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, results
+from twinrun.core.compiler.checking import checking
 from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.engine import layout
 from twinrun.core.spec.experiment import Experiment
@@ -90,7 +91,7 @@ def test_a_localised_filter_with_40000_sites_is_within_the_limits():
 )
 def test_a_large_run_has_the_same_bits_on_any_number_of_cores(dim, filter, monkeypatch):
     spec = changed(DISCRETE, model__dim=dim, filter=filter, ensemble__members=1)
-    with helpers(2):
+    with checking(False), helpers(2):  # a checked kernel shares nothing
         shared = results(spec)
     assert_same_bits(results(spec), shared)
     monkeypatch.setattr(layout, "is_single_run", lambda point: False)  # in which nothing is cut into pieces

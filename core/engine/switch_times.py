@@ -1,0 +1,60 @@
+"""When a point's equations switch. Its steps are cut there, since a jump within one spoils its order."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..equations.enclosures import Enclosure
+from ..equations.switching import switching_times
+from ..equations.trees import Tree, nodes
+from ..models.base import Model
+from ..observing.inputs import pieces
+from ..observing.table import Table
+from ..observing.time_grid import grid
+from ..schema.section import Floats
+from .tables import Tables
+
+
+class _Inputs(NamedTuple):
+    table: Table
+    columns: tuple[int, ...]
+    is_linear: bool
+
+
+@lru_cache(maxsize=32)
+def _times(
+    switches: tuple[Tree, ...],
+    parameters: tuple[tuple[int, float], ...],
+    inputs: _Inputs | None,
+    span: tuple[float, float],
+    dt: float,
+) -> Floats | None:
+    rows = np.unique(inputs.table.times) if inputs else np.zeros(0)
+    lines = pieces(*inputs, grid(dt)) if inputs else np.zeros((1, 2))
+
+    def known(starts: Floats, ends: Floats) -> list[Enclosure]:
+        origins, *courses = lines[rows.searchsorted((starts + ends) / 2), 1:].T
+        levels, slopes = courses[: len(courses) // 2], courses[len(courses) // 2 :]
+        return [(starts, ends)] + [
+            (level + (starts - origins) * slope, level + (ends - origins) * slope)
+            for level, slope in zip(levels, slopes, strict=True)
+        ]
+
+    edges = np.concatenate([span[:1], rows[(rows > span[0]) & (rows < span[1])], span[1:]])
+    return switching_times(switches, dict(parameters), edges, known, dt)
+
+
+def switch_times(
+    model: Model, estimated: tuple[str, ...], tables: Tables, span: tuple[float, float], dt: float
+) -> Floats | None:
+    """Within the span. None if there are too many."""
+    if not (switches := model.time_switches(estimated)):
+        return np.zeros(0)
+    leaves = {node for switch in switches for node in nodes(switch) if node[0] in ("parameter", "time")}
+    values = [*model.values.values()]
+    parameters = tuple(sorted((n, values[n]) for kind, n in leaves if kind == "parameter"))
+    inputs = None
+    if tables.inputs and tables.input_table and any(kind == "time" and n for kind, n in leaves):
+        inputs = _Inputs(tables.input_table, tables.input_columns, tables.inputs.between == "linear")
+    return _times(switches, parameters, inputs, span, dt)
