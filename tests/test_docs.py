@@ -59,6 +59,7 @@ def test_each_example_is_valid_and_in_the_manual(path):
     assert any(f"examples/{path.name}" in page.read_text("utf-8") for page in PAGES)
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     """Its answers have the same words. Their numbers are of chaotic runs, so on another CPU they only agree
     within their intervals."""
