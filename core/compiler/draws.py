@@ -1,8 +1,10 @@
 """Random numbers on lanes, from the counter-based Philox4x32-10 of Salmon et al. (2011).
 
-A draw is a pure function of (seed, member, purpose, step, row, position), so it cannot depend on
-how runs are grouped. The key is the seed. The counter's words are: row * 2^16 + position // 2; the
-low half of step; member; purpose + 2^8 * the high half of step.
+A draw is a pure function of (seed, member, purpose, step, place), so it cannot depend on how runs are
+grouped. A place holds two numbers. Row i starts at place i * 2^16, unless the rows are too long for that.
+
+The key is the seed. The counter's words are: the low half of place; the low half of step; member; and
+purpose + 2^8 * the high half of step. The high half of place borrows bits of the step that no run reaches.
 """
 
 import math
@@ -31,8 +33,10 @@ from .values import Lanes, Matrix, Vector
 # Purposes. Every stored result depends on these numbers: add to them, and never change one.
 TRUTH, ESTIMATE, BASIS, OBSERVATION_NOISE, MODEL_NOISE, OPERATOR, PROPAGATOR, ERROR_BASIS = range(8)
 PARTICLES, PERTURBATION, ROTATION, PARTICLE_NOISE = range(8, 12)
-OBSERVATION_MIXING, RESAMPLING, JITTER = range(12, 15)
+OBSERVATION_MIXING, RESAMPLING, JITTER, FORECAST_ORIGINS = range(12, 16)
 FINER_NOISE = 32  # is added to a purpose, once for each further term of the noise within a step
+
+ROW = 1 << 16  # places from one row to the next
 
 _SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, -1, -1))
 _COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, -1, -1))
@@ -47,13 +51,11 @@ class Stream(Record):
     member: PerRun = zeros()
 
 
-@implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span), (IntType, Span)))
+@implements(_philox, (LanesType, LanesType, IntType, IntType, (IntType, Span)))
 def _(*kinds: Kind) -> Meaning | None:
-    """Two uniform numbers in (0, 1), of 52 bits each. Rows past 2^16 borrow the top bits of the step."""
+    """Two uniform numbers in (0, 1), of 52 bits each."""
 
-    def emit(
-        builder: Builder, seed: Code, member: Code, purpose: Code, step: Code, row: Code, index: Code
-    ) -> Code:
+    def emit(builder: Builder, seed: Code, member: Code, purpose: Code, step: Code, place: Code) -> Code:
         def constant(number: int) -> Code:
             return ir.Constant(words(), number)
 
@@ -71,8 +73,11 @@ def _(*kinds: Kind) -> Meaning | None:
         # Only the low half of each word counts; the rest is dropped where it would matter.
         k0 = builder.fptosi(seed, words())
         k1 = high(k0)
-        borrowed = builder.shl(builder.ashr(integers(builder, kinds[-2], row), constant(16)), constant(50))
-        c0 = integers(builder, kinds[-1], index)
+        c0 = integers(builder, kinds[-1], place)
+        # Bits 32 to 37 of the place go to bits 50 to 55 of the step, and bits 38 to 47 to bits 40 to 49.
+        borrowed = builder.or_(
+            builder.shl(high(c0), constant(50)), builder.shl(builder.lshr(c0, constant(38)), constant(40))
+        )
         c1 = builder.add(repeat(builder, step), borrowed)
         c2 = builder.fptosi(member, words())
         c3 = builder.or_(repeat(builder, purpose), builder.shl(high(c1), constant(8)))
@@ -87,8 +92,9 @@ def _(*kinds: Kind) -> Meaning | None:
 
 
 @kernel
-def _pair(stream: Stream, purpose: int, step: int, row: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
-    u, v = _philox(stream.seed, stream.member, purpose, step, row, index)
+def pair(stream: Stream, purpose: int, step: int, place: int, normal: bool) -> tuple[Lanes, Lanes]:
+    """Two standard normal or uniform numbers. Places below 2^48 all differ."""
+    u, v = _philox(stream.seed, stream.member, purpose, step, place)
     if not normal:
         return u, v
     # Box-Muller with the angle 2 pi (v - 1/2). A quarter of it needs no range reduction.
@@ -102,22 +108,17 @@ def _pair(stream: Stream, purpose: int, step: int, row: int, index: int, normal:
 
 
 @kernel
-def pair(stream: Stream, purpose: int, step: int, index: int, normal: bool) -> tuple[Lanes, Lanes]:
-    """Two standard normal or uniform numbers."""
-    return _pair(stream, purpose, step, 0, index, normal)
-
-
-@kernel
 def draw_row(stream: Stream, purpose: int, step: int, row: int, out: Vector, normal: bool) -> None:
-    """One row of what `draw` gives."""
+    """One row of what `draw` gives. A long row takes the places of several."""
+    first = row * (ROW * ((len(out) + 2 * ROW - 1) // (2 * ROW)))
     for j in across(len(out) // 2):
-        out[j << 1], out[(j << 1) + 1] = _pair(stream, purpose, step, row, (row << 16) + j, normal)
+        out[j << 1], out[(j << 1) + 1] = pair(stream, purpose, step, first + j, normal)
     if len(out) % 2:
-        out[len(out) - 1], _ = _pair(stream, purpose, step, row, (row << 16) + len(out) // 2, normal)
+        out[len(out) - 1], _ = pair(stream, purpose, step, first + len(out) // 2, normal)
 
 
 @kernel
 def draw(stream: Stream, purpose: int, step: int, out: Matrix, normal: bool) -> None:
-    """Fill a matrix with standard normal or uniform numbers. A larger one begins with the same."""
+    """Fill a matrix with standard normal or uniform numbers. One with more rows begins with the same."""
     for i in across(len(out)):
         draw_row(stream, purpose, step, i, out[i], normal)

@@ -2,7 +2,7 @@
 
 import math
 
-from .draws import Stream, pair
+from .draws import ROW, Stream, pair
 from .functions import exp, floor, lgamma
 from .kernels import kernel
 from .lanes import anywhere, splat, sqrt, where
@@ -20,8 +20,8 @@ def gamma(stream: Stream, purpose: int, step: int, row: int, shape: Lanes) -> La
     found = splat(-1.0)
     shrink = splat(1.0)
     for attempt in range(_TRIES):
-        normal, _ = pair(stream, purpose, step, (row << 16) + 2 * attempt, True)
-        uniform, spare = pair(stream, purpose, step, (row << 16) + 2 * attempt + 1, False)
+        normal, _ = pair(stream, purpose, step, row * ROW + 2 * attempt, True)
+        uniform, spare = pair(stream, purpose, step, row * ROW + 2 * attempt + 1, False)
         if attempt == 0:
             shrink = where(shape < 1.0, exp(log(spare) / shape), 1.0)
         v = 1.0 + normal / sqrt(9.0 * d)
@@ -51,7 +51,7 @@ def _small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
 @kernel
 def poisson(stream: Stream, purpose: int, step: int, row: int, mean: Lanes) -> Lanes:
     """A large mean takes Hoermann's (1993) transformed rejection. A negative one counts as zero."""
-    uniform, _ = pair(stream, purpose, step, row << 16, False)
+    uniform, _ = pair(stream, purpose, step, row * ROW, False)
     small = _small_poisson(uniform, where((mean > 0.0) & (mean < _LARGE_MEAN), mean, 0.0))
     found = where(mean < _LARGE_MEAN, small, where(mean < math.inf, -1.0, mean))
     b = 0.931 + 2.53 * sqrt(mean)
@@ -61,7 +61,7 @@ def poisson(stream: Stream, purpose: int, step: int, row: int, mean: Lanes) -> L
     for attempt in range(1, _TRIES):
         if not anywhere(found < 0.0):
             break
-        u, v = pair(stream, purpose, step, (row << 16) + attempt, False)
+        u, v = pair(stream, purpose, step, row * ROW + attempt, False)
         inside = 0.5 - abs(u - 0.5)
         k = floor((2.0 * a / inside + b) * (u - 0.5) + mean + 0.43)
         below = log(v * scale / (a / (inside * inside) + b)) <= k * log(mean) - mean - lgamma(k + 1.0)

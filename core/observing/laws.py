@@ -3,7 +3,7 @@
 import math
 
 from ..compiler import Lanes, PerRun, Record, Size, Vector, kernel, optional, splat, sqrt, where, zeros
-from ..compiler.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, Stream, pair
+from ..compiler.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, ROW, Stream, pair
 from ..compiler.functions import exp, expm1, lgamma
 from ..compiler.logarithm import log
 from ..compiler.variates import gamma, poisson
@@ -55,7 +55,7 @@ class Student(Law):
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
         """Bailey's (1994) polar method: a Gaussian pair keeps its angle, and gets another radius."""
-        a, b = pair(stream, OBSERVATION_NOISE, count, i << 16, True)
+        a, b = pair(stream, OBSERVATION_NOISE, count, i * ROW, True)
         square = a * a + b * b
         return self.stds[i] * a * sqrt((self.degrees - 2.0) * expm1(square / self.degrees) / square)
 
@@ -73,7 +73,7 @@ class Student(Law):
 class Laplace(Law):
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
-        size, side = pair(stream, OBSERVATION_NOISE, count, i << 16, False)
+        size, side = pair(stream, OBSERVATION_NOISE, count, i * ROW, False)
         return self.stds[i] * log(size) * where(side < 0.5, math.sqrt(0.5), -math.sqrt(0.5))
 
     @kernel
@@ -103,7 +103,7 @@ class _Relative(Law):
 class Lognormal(_Relative):
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
-        normal, _ = pair(stream, OBSERVATION_NOISE, count, i << 16, True)
+        normal, _ = pair(stream, OBSERVATION_NOISE, count, i * ROW, True)
         self.measured[i] = signal * exp(self.stds[i] * normal)
         return self.measured[i] - signal
 

@@ -16,13 +16,22 @@ def philox(counter, key):
     return a, b, c, d
 
 
+def counter(purpose, step, place, member=0):
+    step += place // WORD % 64 * 2**50 + place // WORD // 64 * 2**40
+    return place % WORD, step % WORD, member, purpose + (step // WORD << 8) % WORD
+
+
+def uniform_pair(purpose, step, place, member=0, seed=0):
+    a, b, c, d = philox(counter(purpose, step, place, member), (seed % WORD, seed // WORD))
+    return [(((high * WORD + low) >> 12) + 0.5) / 2**52 for high, low in ((a, b), (c, d))]
+
+
 def normal(purpose, step, rows, columns, member=0, seed=0):
+    """Of at most 2^17 columns."""
     out = np.empty((rows, columns + 1))
     for i in range(rows):
         for j in range(0, columns, 2):
-            counter = (i << 16) + j // 2, step % WORD, member, purpose + (step // WORD << 8) % WORD
-            a, b, c, d = philox(counter, (seed % WORD, seed // WORD))
-            u, v = ((((high * WORD + low) >> 12) + 0.5) / 2**52 for high, low in ((a, b), (c, d)))
+            u, v = uniform_pair(purpose, step, (i << 16) + j // 2, member, seed)
             angle = 2 * np.pi * (v - 0.5)
             out[i, j : j + 2] = np.sqrt(-2 * np.log(u)) * np.array([np.cos(angle), np.sin(angle)])
     return out[:, :columns]
