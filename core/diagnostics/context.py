@@ -9,7 +9,7 @@ from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
-from ..schema.section import Count, NonNegative, Positive, Section
+from ..schema.section import Count, Floats, NonNegative, Positive, Section
 
 
 class AdviceFor(Section):
@@ -59,6 +59,7 @@ class Context:
     """For a continuous filter on data: a number for each row of H, the same for rows measured together."""
     stride: int | None
     """The steps between saved times; None if those are the times of the measurements."""
+    measured_times: Floats | None
 
     @property
     def burn_in_steps(self) -> int:

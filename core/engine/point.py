@@ -133,6 +133,7 @@ class Point:
             schedules=survey.schedules(self.table, self.tables.columns)
             if self.table and self.timing == "continuous"
             else (),
+            measured_times=self.table.times if self.table else None,
             burn_in=self.time.burn_in,
             steps=self.timeline.steps,
             stride=None if self.timeline.irregular else self.timeline.stride,

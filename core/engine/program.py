@@ -16,7 +16,6 @@ from ..compiler.callbacks import calling_back
 from ..compiler.compiling import compiled
 from ..compiler.records import shared_by, starting_values, write
 from ..diagnostics.errors.analysis import Cycles
-from ..diagnostics.errors.leads import Leads
 from ..diagnostics.probe import RunStream
 from ..filters.setting import Climate
 from ..filters.smoothing import Smoother
@@ -31,7 +30,7 @@ from .state import State, lanes_for
 from .template import Template
 
 # They say where the runs will end, and so belong to the program and not to a state that it takes over.
-_OF_THE_END = (Field(Smoother, "cycles"), Field(Smoother, "lag"), Field(Cycles, "halfway"), Leads.last_launch)
+_OF_THE_END = (Field(Smoother, "cycles"), Field(Smoother, "lag"), Field(Cycles, "halfway"))
 
 
 class Program(Template):

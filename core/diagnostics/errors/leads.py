@@ -1,4 +1,9 @@
-"""The error of free forecasts from the estimate, by how far they look ahead."""
+"""The error of free forecasts from the estimate, by how far they look ahead.
+
+A forecast starts from an analysis, its *origin*. On data every analysis is one. In a twin a long lead takes
+one at random from each block of analyses, since evenly spaced origins could fall in step with a cycle of the
+model. The size of the blocks follows from that lead alone, so no score depends on the other leads.
+"""
 
 import math
 
@@ -18,8 +23,11 @@ from ...compiler import (
     splat,
     sqrt,
     where,
+    whole,
     zeros,
 )
+from ...compiler.draws import FORECAST_ORIGINS, Stream, pair
+from ...compiler.functions import floor
 from ...models.bounds import Bounds, bounds
 from ...schema.section import Floats
 from ..context import Context
@@ -27,7 +35,7 @@ from ..innovations.innovation import AfterBurnIn
 from ..probe import JointState, Probe, Watched
 from ..variable import Condition, History, Variable
 
-_MOST_AT_ONCE = 16
+_BLOCKS_PER_LEAD = 16  # at most
 
 
 class Launched(Record):
@@ -36,44 +44,75 @@ class Launched(Record):
     states: Matrix = zeros("slots", "width")
 
 
+def _analyses_spanned(context: Context) -> Floats:
+    """By each lead. On data, the most that the longest lead spans anywhere."""
+    leads, dt = np.array(context.options.leads), context.setting.dt
+    if context.measured_times is None:
+        return np.ceil(leads / dt / max(context.interval, 1) - 1e-9)
+    times = np.unique(context.measured_times)
+    within = times.searchsorted(times + leads.max() + 1e-4 * dt, "right") - np.arange(len(times))
+    # Rounded up, so that files of much the same kind share a kernel.
+    return np.full(len(leads), 2 ** np.ceil(np.log2(within.max())))
+
+
+def _block_sizes(context: Context) -> Floats:
+    """For each lead, the number of analyses that share one origin: a power of two."""
+    spanned = _analyses_spanned(context)
+    if not context.twin:
+        return np.ones_like(spanned)
+    return 2 ** np.ceil(np.log2(np.maximum(spanned / _BLOCKS_PER_LEAD, 1)))
+
+
+def _ring_size(context: Context) -> int:
+    """Enough that a forecast has met its longest lead before its slot is taken again."""
+    return math.ceil((_analyses_spanned(context) / _block_sizes(context)).max()) + 1
+
+
 def _slots(context: Context) -> int:
-    steps = max(context.options.leads) / context.setting.dt
-    return min(math.ceil(steps / (max(context.interval, 1) if context.twin else 1) - 1e-9) + 1, _MOST_AT_ONCE)
+    return len(np.unique(_block_sizes(context))) * _ring_size(context)
 
 
 class Leads(AfterBurnIn):
+    """Leads with the same size of block share their forecasts, which lie in one ring of slots."""
+
     slots: Size
+    ring_size: Size
     count: Size
     leads: Vector
+    rings: Vector
+    """Which ring each lead uses."""
     bounds: Bounds
-    spacing: PerRun
-    """The least time between two launches, so that a slot is free again in time."""
-    last_launch: PerRun
     slack: PerRun
     starts: Vector
-    launched: Integer = 0
+    needed: Vector = zeros("slots")
+    """1 for each forecast that has a lead still to meet."""
+    analyses: Integer = 0
+    """Since the burn-in."""
     sums: Vector = zeros("count")
     counts_by_lead: Vector = zeros("count")
 
     @classmethod
     def of(cls, context: Context) -> Probe:
         setting = context.setting
-        leads = np.array(context.options.leads)
+        block_sizes, rings = np.unique(_block_sizes(context), return_inverse=True)
         slots = _slots(context)
         shared = {
             "burn_in": cls.threshold(context),
             "slots": slots,
-            "count": len(leads),
-            "leads": leads,
+            "ring_size": _ring_size(context),
+            "count": len(rings),
+            "leads": np.array(context.options.leads),
+            "rings": rings.astype(float),
             "bounds": bounds(setting.model.limits(context.filter.estimated)),
-            "spacing": leads.max() / max(slots - 1, 1),
-            "last_launch": (context.steps - 1 if context.twin else context.steps) * setting.dt - leads.max(),
             "slack": 1e-5 * setting.dt,
             "starts": np.full(slots, -np.inf),
         }
-        if context.twin:
-            return _AgainstTruth(**shared, dim=setting.dim, interval=max(context.interval, 1))
-        return _AgainstData(**shared, observed=setting.observed)
+        if not context.twin:
+            return _AgainstData(**shared, observed=setting.observed)
+        interval = max(context.interval, 1)
+        return _AgainstTruth(
+            **shared, dim=setting.dim, interval=interval, block_sizes=block_sizes, stream=Stream()
+        )
 
     @classmethod
     def carried(cls, context: Context) -> Record:
@@ -86,29 +125,28 @@ class Leads(AfterBurnIn):
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
         self.bounds.confine(state[Launched].states.T)
-        for n in range(min(self.launched, self.slots)):
-            run.model.rate(state[Launched].states[n], out[Launched].states[n])
+        for n in range(self.slots):
+            if anywhere(self.needed[n] > 0.0):
+                run.model.rate(state[Launched].states[n], out[Launched].states[n])
 
     @kernel
-    def launch(self, run: Watched) -> None:
-        now = run.clock.now
-        slot = self.launched % self.slots
-        latest = self.starts[(self.launched - 1) % self.slots]
-        if self.counts(now) and anywhere(
-            (now + self.slack >= latest + self.spacing) & (now <= self.last_launch + self.slack)
-        ):
-            forecast = run.state[Launched].states[slot]
-            forecast[:] = run.state.filter.estimate
-            if len(run.state.truth) and run.relative:
-                corner(forecast, run.state.truth)[:] = corner(forecast, run.state.truth) + run.state.truth
-            self.starts[slot] = now
-            self.launched += 1
+    def launch(self, run: Watched, slot: int) -> None:
+        forecast = run.state[Launched].states[slot]
+        forecast[:] = run.state.filter.estimate
+        if len(run.state.truth) and run.relative:
+            corner(forecast, run.state.truth)[:] = corner(forecast, run.state.truth) + run.state.truth
+        self.starts[slot] = run.clock.now
 
     @kernel
     def collect(self, run: Watched) -> None:
-        for n in range(self.slots):
-            for lead in range(self.count):
-                if anywhere(abs(run.clock.now - self.starts[n] - self.leads[lead]) <= self.slack):
+        self.needed[:] = 0.0
+        for lead in range(self.count):
+            first = whole(self.rings[lead]) * self.ring_size
+            for n in range(first, first + self.ring_size):
+                left = self.leads[lead] - (run.clock.now - self.starts[n])
+                if anywhere(left > self.slack):
+                    self.needed[n] = 1.0
+                elif anywhere(left >= -self.slack):
                     error, count = self.judge(run, run.state[Launched].states[n])
                     self.sums[lead] += where(run.active > 0.0, error, 0.0)
                     self.counts_by_lead[lead] += run.active * count
@@ -117,6 +155,10 @@ class Leads(AfterBurnIn):
 class _AgainstTruth(Leads):
     dim: Size
     interval: Integer
+    block_sizes: Vector
+    """Of each ring."""
+    stream: Stream
+    """The same for every seed and member, so that all runs are judged from the same origins."""
     error: Vector = zeros("dim")
 
     @kernel
@@ -126,13 +168,23 @@ class _AgainstTruth(Leads):
 
     @kernel
     def begin_step(self, run: Watched, step: int) -> None:
-        if step and step % self.interval == 0:
-            self.launch(run)
+        if step and step % self.interval == 0 and self.counts(run.clock.now):
+            for ring in range(len(self.block_sizes)):
+                size = whole(self.block_sizes[ring])
+                block = self.analyses // size
+                share, _ = pair(self.stream, FORECAST_ORIGINS, block, size, False)
+                # The first analysis is always an origin, since a long lead may fit no later one.
+                chosen = whole(floor(share * size)) if block else 0
+                if self.analyses % size == chosen:
+                    self.launch(run, ring * self.ring_size + block % self.ring_size)
+            self.analyses += 1
         self.collect(run)
 
 
 class _AgainstData(Leads):
     observed: Size
+    tick: Integer = -1
+    """Of the latest origin."""
     error: Vector = zeros("observed")
 
     @kernel
@@ -146,7 +198,12 @@ class _AgainstData(Leads):
 
     @kernel
     def update(self, run: Watched, step: int) -> None:
-        self.launch(run)
+        """Several rows at one time make one origin, whose forecast starts after the last of them."""
+        if self.counts(run.clock.now):
+            if run.clock.tick != self.tick:
+                self.tick = run.clock.tick
+                self.analyses += 1
+            self.launch(run, self.analyses % self.ring_size)
         self.collect(run)
 
 

@@ -173,6 +173,7 @@ def test_the_error_of_forecasts_is_that_of_free_runs_from_the_analyses():
     run = result.isel(point=0, member=1).load()
     for lead, found in zip([0, 3, 10], run["lead_rmse"].values, strict=True):
         errors = [
-            flow(run["estimate"].values[n], lead) - run["truth"].values[n + lead] for n in range(202, 230, 2)
+            flow(run["estimate"].values[n], lead) - run["truth"].values[n + lead]
+            for n in range(202, 240 - lead, 2)
         ]
         assert found == pytest.approx(np.sqrt(np.mean(np.square(errors), axis=1)).mean())
