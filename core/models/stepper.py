@@ -1,6 +1,7 @@
 """A model that is a Python function, called as it is."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -13,8 +14,8 @@ from ..errors import FunctionError, SpecError
 from ..schema.section import Count, Floats
 from .base import Dynamics, Model, with_parameters
 from .clock import Clock
+from .differences import Differences
 
-_STEP = 6e-6  # of a central difference, relative to the state: the cube root of the rounding error
 _CALL_TERMS = 200_000  # about as many multiplications as take the time of a call
 
 Batch = Literal["auto", "rows", "columns", "none"]
@@ -129,6 +130,7 @@ class _Step(plugins.Function):
         self.estimated = [2 + parameters.index(each) for each in estimated]
         self.is_guessed = batch == "auto"
         self.calls = 0
+        self.differences = Differences()
 
     def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
         """States are rows."""
@@ -211,11 +213,6 @@ class _Step(plugins.Function):
     def tangent(self, known: Floats, x: Floats, v: Floats, out: Floats) -> None:
         """Along each component; or along each column of v, if those are far fewer."""
         size = x.shape[1]
-        x = x.mT
-        scales = np.abs(x) + 1e-3 * np.abs(x).max(axis=2, keepdims=True)
-        scales = np.where(scales > 0, scales, 1.0)
         directions = v.mT if 2 * v.shape[2] < size else np.eye(size)
-        steps = _STEP / np.maximum(np.abs(directions / scales).max(axis=2, keepdims=True), 1e-300)
-        ends = self._advance(known, np.concatenate([x + steps * directions, x - steps * directions], axis=1))
-        slopes = (np.subtract(*np.split(ends, 2, axis=1)) / (2 * steps)).mT
+        slopes = self.differences.slopes(partial(self._advance, known), x.mT, directions).mT
         out[:] = slopes if 2 * v.shape[2] < size else np.einsum("lij,ljk->lik", slopes, v)

@@ -13,6 +13,7 @@ from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
+from .geometry import assumed_ring
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
@@ -184,6 +185,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _stiffness(point)
     yield from _unused(point)
     yield from _overruled(point)
+    yield from assumed_ring(point)
     yield from _ignored_columns(point)
     yield from _inputs(point)
     yield from _distribution(point)
