@@ -220,8 +220,19 @@ def _wrapped(value: Any) -> Any:
     return value
 
 
+def _unboxed(value: Any) -> Any:
+    """A term in a list is bare as an array of no axes, which NumPy keeps whole as an entry of its result."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(_unboxed, value))
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        for n, entry in enumerate(value.flat):
+            if isinstance(entry, np.ndarray):
+                value.flat[n] = entry.item()
+    return value
+
+
 def _ufunc(name: str, method: str, *inputs: Any, **options: Any) -> Any:
-    operands = [np.asarray(_bare(each), object) for each in inputs]
+    operands = [np.asarray(each, object) for each in inputs]
     options = {key: _bare(value) for key, value in options.items() if key not in ("dtype", "casting")}
     if any(each.dtype != object for each in options.get("out", ())):
         raise UntraceableError("convert", None)
@@ -256,7 +267,7 @@ def _like(fill: Callable[..., Any]) -> Callable[..., Any]:
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda *operands: _wrapped(
-        np.frompyfunc(_where, 3, 1)(*(np.asarray(_bare(each), object) for each in operands))
+        np.frompyfunc(_where, 3, 1)(*(np.asarray(each, object) for each in operands))
     ),
     np.select: lambda tests, values, default=0: functools.reduce(
         lambda rest, pair: np.where(*pair, rest), zip(tests[::-1], values[::-1], strict=True), default
@@ -278,9 +289,8 @@ def _function(function: Any, arguments: Any, options: dict[str, Any]) -> Any:
     if function.__name__.startswith("nan"):  # which would pass over terms, and do nothing
         raise UntraceableError(f"np.{function.__name__}", None)
     try:
-        return _wrapped(
-            function(*_bare(tuple(arguments)), **{key: _bare(each) for key, each in options.items()})
-        )
+        found = function(*_bare(tuple(arguments)), **{key: _bare(each) for key, each in options.items()})
+        return _wrapped(_unboxed(found))
     except (UntraceableError, TypeError) as error:
         if (isinstance(error, TypeError) and "integer" in str(error)) or error.args[:1] == ("count",):
             raise

@@ -13,6 +13,7 @@ from ..filters.states import CovarianceState, EnsembleState, FilterState
 from ..models.base import Model
 from ..models.clock import Clock
 from ..models.symbolic import Symbolic
+from ..observing.extremes import Extreme, last_extreme
 from ..schema.section import Floats, Integers
 from .driver import Run
 from .inspection import Step
@@ -26,6 +27,7 @@ from .state import State
 _FURTHER = 1.25
 _SPINUP_GROWTH = 1e30  # of a truth that has blown up before t = 0
 _OVERFLOWING = 1e50  # a covariance, or its root
+_AFTERMATH = 5  # rows of data, within which a failure is put down to an extreme measurement
 
 
 def _known(state: State) -> Floats:
@@ -72,6 +74,29 @@ def _indefinite(after: State) -> Flags:
     return values[:, 0] < -1e-4 * np.abs(values.sum(axis=1))
 
 
+def _rows_seen(point: Point, time: float) -> int:
+    """By this time. A continuous filter is already on the line to the next row."""
+    assert point.table is not None
+    rows = int(point.table.times.searchsorted(time + 1e-6 * point.time.dt, "right"))
+    return rows + 1 if point.timing == "continuous" else rows
+
+
+def extreme_before(point: Point, time: float) -> Extreme | None:
+    """The last extreme measurement that the filter has seen by this time."""
+    if point.table is None or not point.filter.needs_observations:
+        return None
+    return last_extreme(point.table, point.tables.columns, _rows_seen(point, time))
+
+
+def _follows_an_extreme(point: Point, after: State) -> Flags:
+    def follows(time: float) -> bool:
+        extreme = extreme_before(point, time)
+        return extreme is not None and _rows_seen(point, time) - extreme.row <= _AFTERMATH
+
+    times, runs = np.unique(after[Clock.now], return_inverse=True)
+    return np.array([*map(follows, times)])[runs]
+
+
 def _filter_causes(
     point: Point, climate: Climate | None, before: State, after: State, steps: Integers
 ) -> Floats:
@@ -98,6 +123,7 @@ def _filter_causes(
     unstable = anywhere(step.is_unstable())
     indefinite = _indefinite(after)
     tests = [
+        (Cause.EXTREME_MEASUREMENT, _follows_an_extreme(point, after)),
         (Cause.UNSTABLE_STEP, unstable & point.model.is_affine),
         (Cause.COVARIANCE_GREW, huge & ~indefinite & (not ensemble)),
         (Cause.COVARIANCE_INDEFINITE, indefinite),

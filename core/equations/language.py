@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -35,6 +35,8 @@ _MAX_LEVELS = 170
 
 NAME = re.compile(r"[^\W\d]\w{0,63}")
 _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_DELAYS = ("delay", "lag", "past")
+_NO_DELAYS = "delays are not supported, so keep the past in further variables, as a chain of stages"
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "--**")
@@ -176,6 +178,8 @@ class _Parser:
             raise self.error(
                 f"with its definitions written out, it is past {MAX_WRITTEN_OUT:,} operations", at
             )
+        if self.word == "[" and self.tokens[self.at + 1][0] == "t":
+            raise self.error(f"{word} alone is its value at time t; {_NO_DELAYS}", at)
         return self.site(tree, word, at) if self.scope.fields and depends_on(tree, "state") else tree
 
     def remedy(self, name: str) -> str:
@@ -193,11 +197,32 @@ class _Parser:
             return self.choice(at)
         if name not in FUNCTIONS | PAIRED:
             known = [*FUNCTIONS, *PAIRED, "where"]
-            remedy = "write * to multiply" if name in self.names else suggestion(name, known)
+            remedy = self.not_callable(name) if name in self.names else suggestion(name, known)
+            if name.lower() in _DELAYS and name not in self.names:
+                remedy = _NO_DELAYS
             raise self.error(f"{name} is no function; {remedy}", at)
         operands = [self.sum(), *([self.argument()] if name in PAIRED else [])]
         self.expect(")")
         return self.apply(at, name, *operands)
+
+    def not_callable(self, name: str) -> str:
+        """The remedy for a known name before a bracket, which is just behind."""
+        ahead = [word for word, _ in self.tokens[self.at : self.at + 2]]
+        if depends_on(self.names[name], "state") or name in self.scope.inputs:
+            if ahead == ["t", ")"]:
+                return f"write {name} alone for its value at time t"
+            if "t" in self.bracketed():
+                return f"{_NO_DELAYS}; or write * to multiply"
+        return "write * to multiply"
+
+    def bracketed(self) -> Iterator[str]:
+        """The words from here to the bracket that closes the present one."""
+        level = 1
+        for word, _ in self.tokens[self.at :]:
+            level += {"(": 1, ")": -1}.get(word, 0)
+            if not level:
+                return
+            yield word
 
     def argument(self) -> Tree:
         self.expect(",")

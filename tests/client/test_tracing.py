@@ -69,6 +69,12 @@ def functions(t, x):
     return np.hstack([first, np.cross(x[:3], x[3:]), -(a**2) - (b - c) / (d * e), np.arcsinh(f) + a % 2])
 
 
+def lists(t, x):
+    shifted = np.sin(np.concatenate([[x[0] * 0.5], x[:-1]])) + np.append(x[1:], [x.sum()])
+    stacked = np.vstack([[x[1], t, 2], x[3:]]).ravel() * np.insert(x[1:], 2, [x[0]])
+    return np.where(x > 0, [*x[1:], 0], shifted) + stacked + [x[5], 1, 2, 3, 4, t]
+
+
 def chained(t, x):
     for _ in range(14):
         x = x + 0.1 * np.sin(x[::-1] + 1)[0]
@@ -79,7 +85,7 @@ def value(model, t, x):
     return section("model", {"model": model}).evaluate(x[:, None], np.array([t])).ravel()
 
 
-@pytest.mark.parametrize("f", [lorenz96, slices, algebra, choices, functions])
+@pytest.mark.parametrize("f", [lorenz96, slices, algebra, choices, functions, lists])
 def test_a_trace_gives_what_the_function_does(f):
     model = json.loads(json.dumps(twinrun.model(f, dim=6)))
     for x in np.random.default_rng(5).normal(size=(5, 6)):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import changed, small
+from specs import changed, csv, small
 from twinrun.core.diagnostics.errors.divergence import Cause
 from twinrun.service.results.statistics import divergence
 from twinrun.service.results.statistics.outcomes import Outcomes
@@ -123,3 +123,19 @@ def test_causes_are_found_on_data(tmp_path):
     cases["indefinite"] = {"filter.initial_covariance": 100}
     found = causes(twinrun.run(spec | {"cases": cases}))
     assert (found.T == [Cause.ERROR_GREW, Cause.ESTIMATE_LEFT_DOMAIN, Cause.COVARIANCE_INDEFINITE]).all()
+
+
+@pytest.mark.parametrize(("value", "filter"), [(1e308, "kalman"), (-1e5, "kalman"), (1e308, "enkf")])
+def test_an_extreme_measurement_is_blamed_and_not_the_step(tmp_path, value, filter):
+    x, y, z = np.random.default_rng(0).normal(size=(3, 40))
+    y[20] = value
+    spec = {
+        "model": {"name": "lorenz63"},
+        "observations": {"data": csv(tmp_path, time=np.arange(40) / 10, x=x, y=y, z=z), "noise_std": 1},
+        "filter": {"name": filter},
+        "ensemble": {"initial": [1, 1, 1]},
+        "time": {"dt": 0.01},
+    }
+    (warning,) = about_divergence(twinrun.run(spec).statistics()["points"][0])
+    assert f"the measurement {value:g} in row 21 of column 'y'" in warning
+    assert "time.dt" not in warning

@@ -23,6 +23,7 @@ class Cause(enum.IntEnum):
     CLIMATE_NOT_FINITE = 11
     FILTER_NOT_FINITE = 12
     TOLERANCE_NOT_MET = 13
+    EXTREME_MEASUREMENT = 14
 
 
 _LEGEND = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.diagnostics.errors.divergence import CAUSE, Cause
 from ....core.engine.batch import Status
+from ....core.engine.causes import extreme_before
 from ....core.engine.point import Point
 from ....core.schema.section import Floats
 from .outcomes import Outcomes
@@ -40,10 +41,20 @@ _MESSAGES = {
     "number; look for a covariance or a noise that is singular or extreme",
     Cause.TOLERANCE_NOT_MET: "{subject} diverged {when}, since the stiff integrator could not meet its "
     "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
+    Cause.EXTREME_MEASUREMENT: "{runs} diverged {when}, just after {measurement}, which is far beyond the "
+    "others; correct it, or list it in observations.format.missing",
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
 _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"
 _OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cause.TOLERANCE_NOT_MET)
+
+
+def _extreme(point: Point, time: float) -> str:
+    table, extreme = point.table, extreme_before(point, time)
+    if table is None or extreme is None:
+        return "a measurement"
+    column = table.names[extreme.column]
+    return f"the measurement {table.values[extreme]:g} in {table.place(extreme.row)} of column {column!r}"
 
 
 def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
@@ -56,6 +67,7 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
         when="in the spin-up" if in_spinup else f"by t = {ends.max():.6g}",
         subject=f"the truth of {runs}" if in_spinup else runs,
         distance="error" if point.context.twin else "estimate",
+        measurement=_extreme(point, ends.min()) if cause == Cause.EXTREME_MEASUREMENT else "",
     )
 
 
