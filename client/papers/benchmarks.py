@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure as Drawing
 
 from ..result import Result
-from .claims import Claim, Figure, by_case, number
+from .claims import Claim, Figure, by_case, number, points
 from .drawing import panels
 
 
@@ -23,6 +23,17 @@ def _scores(published: list[list[float]], result: Result) -> Iterator[Claim]:
                 0.9 * score,
                 1.1 * score,
             )
+
+
+def _laplace_noise(result: Result) -> Iterator[Claim]:
+    """Many runs lose the truth for a while. The bands allow for that, and the verdicts do not."""
+    (point,) = points(result)
+    published = 0.44
+    median = float(_medians(result).item())
+    is_near = median <= 1.1 * published
+    yield Claim("LETKF: median analysis_rmse", number(published), median, 0.9 * published, 0.62, is_near)
+    lost = point["lost"] + point["diverged"]
+    yield Claim("runs of 16 that lose the truth", "none reported", lost, high=13, holds=lost == 0)
 
 
 def _medians(result: Result) -> xr.DataArray:
@@ -62,7 +73,7 @@ FIGURES = {
     "sakov2008-windows": _benchmark([0.31, 0.155], [0.46, 0.403]),
     "sakov2008-cubic": _benchmark([0.249]),
     "bocquet2010": _benchmark([0.29]),
-    "todter2015": _benchmark([0.44]),
+    "todter2015": Figure(_laplace_noise),
     "bocquet2019": _benchmark([0.115]),
     "wilks2005": _benchmark([0.27]),
 }

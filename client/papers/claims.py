@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..result import Result
 
 OUT_OF_BAND = "OUT OF BAND"
+_IN_KIND = 10.0  # a result that is further than this factor from the paper's number does not reproduce it
 
 
 class Stated(NamedTuple):
@@ -17,8 +18,8 @@ class Stated(NamedTuple):
     factor: float = 1.5
     """A result that is further away than this agrees only in kind."""
 
-    def is_near(self, measured: float) -> bool:
-        return 1 / self.factor <= measured / self.value <= self.factor
+    def is_within(self, factor: float, measured: float) -> bool:
+        return 1 / factor <= measured / self.value <= factor
 
 
 def number(value: float) -> Stated:
@@ -39,7 +40,7 @@ class Claim(NamedTuple):
     high: float = math.inf
     """The band in which a correct implementation lands."""
     holds: bool = True
-    """False where that band contradicts the paper."""
+    """False where that band, or the result in it, contradicts the paper."""
 
     @property
     def says(self) -> str:
@@ -63,8 +64,9 @@ class Claim(NamedTuple):
             return OUT_OF_BAND
         if not self.holds:
             return "not reproduced"
-        far = isinstance(self.paper, Stated) and not self.paper.is_near(self.measured)
-        return "agrees in kind" if far else "reproduced"
+        if isinstance(self.paper, str) or self.paper.is_within(self.paper.factor, self.measured):
+            return "reproduced"
+        return "agrees in kind" if self.paper.is_within(_IN_KIND, self.measured) else "not reproduced"
 
 
 class Figure(NamedTuple):

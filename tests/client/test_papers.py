@@ -30,18 +30,20 @@ def test_some_experiments_of_each_paper(tmp_path):
 @pytest.mark.parametrize(
     ("claim", "verdict"),
     [
-        (Claim("", power_of_ten(-5), 4e-8, 1e-10, 1e-4), "agrees in kind"),
+        (Claim("", power_of_ten(-5), 4e-8, 1e-10, 1e-4), "not reproduced"),
+        (Claim("", power_of_ten(-5), 2e-6, 1e-10, 1e-4), "agrees in kind"),
+        (Claim("", number(1e-14), 2.7e-5, high=2e-3), "not reproduced"),
         (Claim("", power_of_ten(-5), 5e-6, 1e-10, 1e-4), "reproduced"),
         (Claim("", number(1 / 3), 0.07, high=1), "agrees in kind"),
         (Claim("", number(0.02), 0.04, high=1), "agrees in kind"),
-        (Claim("", number(-0.01), 0.01, high=1), "agrees in kind"),
+        (Claim("", number(-0.01), 0.01, high=1), "not reproduced"),
         (Claim("", number(80), 92, 72, 100), "reproduced"),
         (Claim("", number(80), 70, 72, 100), "OUT OF BAND"),
         (Claim("", number(80), None), "OUT OF BAND"),
         (Claim("", number(1), 6, 1, holds=False), "not reproduced"),
     ],
 )
-def test_a_number_far_from_the_papers_agrees_only_in_kind(claim, verdict):
+def test_the_verdict_follows_the_distance_from_the_papers_number(claim, verdict):
     assert claim.verdict == verdict
 
 

@@ -111,7 +111,7 @@ PRESETS = {
     ),
     "todter2015": Preset(
         "Lorenz 96 with 80 sites, half of them observed with Laplace noise: the LETKF",
-        # Many short runs, since half of the long ones lose part of the truth for a while.
+        # The published length. The scores have a long tail, so there are more members than usual.
         override(
             _lorenz96(
                 80,
@@ -122,7 +122,7 @@ PRESETS = {
                 },
                 LETKF=_enkf(20, 1.04, localization_radius=5),
             ),
-            {"ensemble.members": 32, "time.end": 70},
+            {"ensemble.members": 16, "time.end": 1024},
         ),
     ),
     "bocquet2019": Preset(
