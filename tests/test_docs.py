@@ -1,5 +1,6 @@
 """The manual's tables are current, its links lead somewhere, and what it shows runs."""
 
+import math
 import os
 import re
 import runpy
@@ -59,21 +60,40 @@ def test_each_example_is_valid_and_in_the_manual(path):
     assert any(f"examples/{path.name}" in page.read_text("utf-8") for page in PAGES)
 
 
+def agree(shown, real):
+    """Whether two answers have the same words, and numbers that could come from the same experiment.
+
+    The runs are chaotic, so another CPU gives another sample. Two samples' estimates are within three
+    standard errors of their difference, here as a ratio. Their intervals are about as wide.
+    """
+
+    def parts(text):
+        sentence = re.search(r"(?m)^The (best|filter)[^;\n]*[^.;\n]", text)[0]
+        numbers = re.search(r"([\d.]+) \((?:95% interval )?([\d.]+) to ([\d.]+)\)", sentence).groups()
+        return re.sub(r"-?\d[\d,]*\.?\d*", "0", sentence.partition(", though")[0]), *map(float, numbers)
+
+    words, value, low, high = parts(shown)
+    real_words, real_value, real_low, real_high = parts(real)
+    standard_error = (high - low) / value / (2 * 1.96)
+    is_near = abs(math.log(real_value / value)) < 3 * math.sqrt(2) * standard_error
+    return words == real_words and is_near and 1 / 2 < (real_high - real_low) / (high - low) < 2
+
+
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [((1.2, 0.6, 1.8), True), ((0.09, 0.08, 0.1), False), ((0.4, 0, 1.2), False), ((1.5, 0.1, 9), False)],
+)
+def test_a_wrong_answer_in_the_tutorial_would_be_noticed(numbers, expected):
+    answer = "The filter has an analysis rmse of {} (95% interval {} to {})."
+    assert agree(answer.format(1.464, 0.75, 2.178), answer.format(*numbers)) == expected
+
+
 @pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
-    """Its answers have the same words. Their numbers are of chaotic runs, so on another CPU they only agree
-    within their intervals."""
-
-    def answer(text):
-        sentence = re.search(r"(?m)^The (best|filter)[^;\n]*[^.;\n]", text)[0]
-        interval = re.search(r"(-?[\d.]+) to ([\d.]+)\)", sentence).groups()
-        return re.sub(r"-?\d[\d,]*\.?\d*", "0", sentence.partition(", though")[0]), *map(float, interval)
-
     compared = 0
     for block, output in runpy.run_path(str(ROOT / "docs/tutorial.py"))["outputs"](tmp_path):
         if block[3]:
-            (shown, low, high), (real, *interval) = answer(block[3]), answer(output)
-            assert shown == real and interval[0] < high + (high - low) and low - (high - low) < interval[1]
+            assert agree(block[3], output), output
             compared += 1
     assert compared == 4
     assert {path.name for path in tmp_path.glob("*.png")} == set(

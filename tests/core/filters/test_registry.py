@@ -6,19 +6,41 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import twinrun
 from processes import BIN, ROOT
-from twinrun.core.spec.catalog import catalog
+from specs import halfway, one_run
+from twinrun.core.filters import AnyFilter
+from twinrun.core.schema.messages import sections_in, tag_of
+
+OPTIONS = {
+    "analysis": twinrun.analysis(halfway, particles=50),
+    "var3d": {"background_covariance": 0.01},
+    "var4d": {"background_covariance": 0.01},
+    "kalman_aus": {"directions": 2},
+}
+"""Those that a filter requires."""
+BASELINES = ("none", "climatology")
 
 
-@pytest.mark.parametrize("name", [each["name"] for each in catalog()["filters"]])
-def test_every_filter_is_named_in_a_test_of_this_folder(name):
-    paths = *Path(__file__).parent.glob("test_*.py"), ROOT / "tests/client/test_functions.py"
-    assert any(f'"{name}"' in path.read_text() for path in paths)
+@pytest.mark.parametrize("kind", list(sections_in(AnyFilter)), ids=tag_of)
+def test_every_filter_but_the_baselines_finds_the_truth(kind):
+    """An oscillator keeps the size of its first error, 1, unless the observations are used."""
+    name = tag_of(kind)
+    interval = {"interval": 0.1, "noise_std": 0.1} if "discrete" in kind.timings else {}
+    spec = {
+        "model": {"name": "linear", "matrix": [[0, 1], [-1, 0]]},
+        "truth": {"initial": [1, 0]},
+        "observations": interval,
+        "filter": {"name": name} | OPTIONS.get(name, {}),
+        "ensemble": {"initial_norm": 1},
+        "time": {"dt": 0.01, "end": 20},
+        "tolerances": [],
+    }
+    error = one_run(spec)["error"].sel(time=slice(15, None)).mean()
+    assert error == pytest.approx(1, abs=0.1) if name in BASELINES else error < 0.25
 
 
 def test_the_manuals_filter_passes_the_type_checker_and_follows_its_closed_form(tmp_path):
