@@ -143,6 +143,13 @@ def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
     return algorithm
 
 
+def _squared_size(point: Point) -> float:
+    """Of the data, or more if that would make 10^4 of the filter's first standard deviations a divergence."""
+    size = 1.0 if point.table is None else 1.0 + point.table.magnitude**2
+    spread = 1e-4 * point.filter.first_stds(point.setting).max()
+    return max(size, spread * spread)
+
+
 def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | None) -> Run:
     """Of member 0."""
     context, ensemble, dim, dt = point.context, point.ensemble, point.dim, point.time.dt
@@ -198,5 +205,5 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         perturbation=_perturbation(dim, ensemble.initial_std, ensemble.initial_norm),
         first_guess=filter.first_guess(setting),
         dilation=point.dilation,
-        bound=1.0 if point.table is None else 1.0 + point.table.magnitude**2,
+        bound=_squared_size(point),
     )

@@ -244,11 +244,12 @@ class DiscreteRun(Run):
     """The filter forecasts, and makes an analysis whenever an observation is due."""
 
     @kernel
-    def observe(self, step: int, data: Data) -> None:
+    def observe(self, step: int, tick: int, data: Data) -> None:
         sensor, state = self.sensor, self.state
         self.gate.reopen(sensor)
         sensor.set_time(self.clock.now, self.clock)
         self.source.read(sensor, self.stream, step - 1, data, state.truth)
+        sensor.more = int(self.source.is_due(step, tick, data))
         self.find_innovation(state)
         self.filter.expect(sensor, state.filter)
         if self.approximate:
@@ -261,7 +262,7 @@ class DiscreteRun(Run):
     def assimilate(self, tick: int, data: Data) -> None:
         step = self.timetable.step(tick)
         while self.source.is_due(step, tick, data):
-            self.observe(step, data)
+            self.observe(step, tick, data)
             self.probes.before_update(self, step)
             self.filter.update(self.sensor, self.state.filter)
             self.filter.look_back(self.sensor, self.state.filter, self.clock, data)

@@ -100,11 +100,18 @@ class Point:
             stepping="map" if self.model.is_map else self.time.integrator,
             timing=self.timing,
             measured=self.table is not None,
+            pooled=self._pooled,
             least_std=self.tables.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
             dilation=self.dilation,
             smoother_sizes=self._smoother_sizes,
         )
+
+    @property
+    def _pooled(self) -> bool:
+        if self.table is None or not self.filter.pools(self.observations):
+            return False
+        return survey.has_replicates(self.table, self.tables.columns)
 
     @property
     def _smoother_sizes(self) -> SmootherSizes:
@@ -116,7 +123,9 @@ class Point:
             saves = math.ceil(min(lag, cycles) * self.timeline.interval_steps / self.timeline.stride)
         else:
             end = self.time.end + 1e-6 * self.time.dt
-            cycles, saves = survey.spanned(self.table, self.tables.columns, lag, self.time.save_every, end)
+            cycles, saves = survey.spanned(
+                self.table, self.tables.columns, lag, self.time.save_every, end, self._pooled
+            )
         return SmootherSizes(max(min(lag, cycles), 1), cycles, saves + 2)
 
     @cached_property

@@ -1,6 +1,6 @@
 """Options that several filters share: what they assume of the start, the model and the noise."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -70,6 +70,9 @@ class EstimatesParameters(Filter):
 
 class AssumesNoise(Filter):
     is_gaussian = True
+    widest_prior: ClassVar[float] = 1e6
+    """The ratio of a forecast's standard deviation to the noise's up to which an analysis keeps four digits.
+    One that forms covariances, and not only their roots, errs by its square times the rounding unit."""
 
     observation_covariance: Square | None = None
     """The observation noise covariance that the filter assumes. The default is the stated one."""
@@ -119,17 +122,20 @@ class AssumesNoise(Filter):
             factor = setting.observations.noise_root(setting.dim)
         else:
             factor = setting.observations.draw_root(setting.dim, setting.dt)
-        values = covariances.eigenvalues(factor)
         stated = (
             setting.observations.noise_std is not None or setting.observations.noise_covariance is not None
         )
         if self.bears_exact and factor.ndim == 1 and stated and setting.timing == "discrete":
             return factor
-        if definite and min(values[0], setting.least_std) <= (1e-14 * values[-1] if factor.ndim == 2 else 0):
-            message = "must be positive for this filter; set it, or set filter.observation_covariance"
+        if definite and not (covariances.is_definite(factor) and setting.least_std > 0):
+            field, need = "observations.noise_std", "positive"
+            if setting.observations.noise_covariance is not None:
+                field, need = "observations.noise_covariance", "positive definite"
+            message = f"must be {need} for this filter; set it, or set filter.observation_covariance"
             if stated:
                 message += f"; {BEAR_EXACT} take exact observations"
-            raise SpecError(("observations.noise_std", message))
+                message += " if the noise is uncorrelated" if factor.ndim == 2 else ""
+            raise SpecError((field, message))
         return factor
 
 
@@ -151,6 +157,9 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
         return self._first_root(
             setting, std * std if self.initial_covariance is None else self.initial_covariance
         )
+
+    def first_stds(self, setting: Setting) -> Floats:
+        return covariances.stds(self.initial_root(setting))
 
     def diffusion(self, setting: Setting) -> Diffusion | None:
         """None if there is no model noise."""

@@ -10,6 +10,7 @@ from ..compiler.records import layout_of
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..observing.observations import Observations
 from ..observing.sensor import Sensor
 from ..observing.sources import Data
 from ..schema.section import Floats, Section
@@ -141,6 +142,10 @@ class Filter(Section):
         """Zeros for the model's state, and then the estimated parameters."""
         return np.zeros(setting.dim)
 
+    def first_stds(self, setting: Setting) -> Floats:
+        """The standard deviations that it gives its first estimate; zeros if the spec does not say."""
+        return np.zeros(setting.width)
+
     def knows_spread(self, setting: Setting) -> bool:
         """Whether it says how uncertain it is, by `Algorithm.variances`."""
         return False
@@ -148,6 +153,10 @@ class Filter(Section):
     def is_scored(self, setting: Setting) -> bool:
         """Whether it gives the likelihood of each observation, by `Algorithm.score`."""
         return setting.timing == "discrete" and self.knows_spread(setting) and self.needs_observations
+
+    def pools(self, observations: Observations) -> bool:
+        """Whether it makes one analysis of all rows at one time, which then count once towards its lag."""
+        return False
 
     @property
     def is_gated(self) -> bool:

@@ -25,10 +25,8 @@ class FreeRun(Filter):
     def is_scored(self, setting: Setting) -> bool:
         if not setting.measured or setting.observations.distribution.counts:
             return setting.measured
-        if (root := setting.observations.noise_root(setting.dim)).ndim == 1:
-            return bool(root.all()) and setting.least_std > 0
-        variances = covariances.eigenvalues(root)
-        return bool(variances[0] > 1e-14 * variances[-1])
+        root = setting.observations.noise_root(setting.dim)
+        return covariances.is_definite(root) and setting.least_std > 0
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
         if not self.is_scored(setting):

@@ -51,6 +51,7 @@ _RESPONSES: dict[Stepping, list[list[float]]] = {
 _ORDERS: dict[Stepping, int] = {"rk4": 4, "euler": 1, "stiff": 4, "map": 0}
 _TERMS = 3
 _SMALL = 0.125  # the size of hA from which the stiff covariance is doubled up
+_LOPSIDED = 1e4  # times the rates that no unit changes: entries of A beyond this only convert units
 
 
 def _coefficients(order: int) -> Floats:
@@ -137,12 +138,23 @@ class _Doubled(StepCovariance):
     total: Matrix = zeros("size", "size")
 
     @kernel
+    def fastest_rate(self, length: Lanes) -> Lanes:
+        """The norm of A, unless units make that huge: too short a first step would round its decay away."""
+        square = 1.0 / (length * length)
+        for i in range(self.size):
+            for j in range(self.size):
+                square += abs(self.a[i, j] * self.a[j, i])
+        norm = frobenius(self.a)
+        most = _LOPSIDED * sqrt(square)
+        return where(norm > most, most, norm)
+
+    @kernel
     def integrate(self, model: Dynamics, length: Lanes) -> None:
         self.propagator[:] = 0.0
         add_identity(self.propagator, 1.0)
         model.linearised(self.middle.state, self.propagator, self.a)
         h = length
-        size = frobenius(self.a)
+        size = self.fastest_rate(length)
         while anywhere((h * size > _SMALL) & (size < math.inf)):
             h = where((h * size > _SMALL) & (size < math.inf), 0.5 * h, h)
         self.expand(model, h)

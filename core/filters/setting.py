@@ -53,6 +53,8 @@ class Setting:
     timing: Timing
     measured: bool
     """Whether the observations are the user's own."""
+    pooled: bool
+    """Whether they have several rows at one time, of which the filter makes one analysis."""
     least_std: float
     """Of the noise, if the data give it row by row; otherwise infinite."""
     initial_std: float | None

@@ -78,6 +78,9 @@ def scattered(initial: Initial, dim: int) -> Uniform | Normal:
     if not isinstance(initial, list | Sine):
         return initial
     centre = np.array(initial) if isinstance(initial, list) else initial.state(dim)
+    sizes = np.abs(centre[centre != 0])
+    if isinstance(initial, list) and len(sizes) and sizes.max() > 1e4 * sizes.min():  # in different units
+        return Normal(mean=initial, std=(0.01 * np.abs(centre).clip(min=sizes.min())).tolist())
     return Normal(mean=centre.tolist(), std=0.01 * (float(np.abs(centre).max()) or 1.0))
 
 

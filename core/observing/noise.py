@@ -23,7 +23,7 @@ from ..compiler import (
 from ..compiler.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
 from ..compiler.logarithm import log
 from ..schema.section import Floats
-from .covariances import eigenvalues, squared
+from .covariances import eigenvalues, squared, stds, units
 from .sensor import Sensor
 
 
@@ -141,8 +141,10 @@ class _Triangular(Whitening):
 
 
 class _Symmetric(_Triangular):
-    """`factor` is the Cholesky factor of the covariance's symmetric root."""
+    """`covariance` is that of the rows in their `units`, and `factor` the Cholesky factor of its symmetric
+    root."""
 
+    units: Vector
     least: PerRun
     """The least eigenvalue of the covariance."""
     masked: Matrix = zeros("observed", "observed")
@@ -164,11 +166,16 @@ class _Symmetric(_Triangular):
 
     @kernel
     def apply(self, rows: Array) -> None:
+        for i in range(len(rows)):
+            rows[i] *= 1.0 / self.units[i]
         solve(self.factor, rows)
 
     @kernel
     def log_determinant(self) -> Lanes:
-        return 2.0 * log_determinant(self.factor)
+        total = log_determinant(self.factor)
+        for i in range(self.observed):
+            total += where(self.factor[i, i] > 0.0, log(self.units[i]), 0.0)
+        return 2.0 * total
 
 
 def whitening(root: Floats, local: bool = False, varying: bool = False) -> Whitening:
@@ -182,5 +189,8 @@ def whitening(root: Floats, local: bool = False, varying: bool = False) -> White
     if root.ndim == 1:
         return _Scaling(observed=len(root), full=1 / root)
     if local:
-        return _Symmetric(observed=len(root), covariance=squared(root), least=eigenvalues(root)[0])
+        sizes = units(stds(root))
+        covariance = squared(root) / np.outer(sizes, sizes)
+        least = eigenvalues(root)[0] if sizes.min() == 1 else np.linalg.eigvalsh(covariance)[0]
+        return _Symmetric(observed=len(root), units=sizes, covariance=covariance, least=least)
     return _Triangular(observed=len(root), covariance=squared(root))

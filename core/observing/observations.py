@@ -2,7 +2,6 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field
 
 from ..errors import SpecError
@@ -136,8 +135,7 @@ class Observations(Section):
 
     def stds(self, dim: int, dt: float) -> Floats:
         """Of each row of one draw."""
-        root = self.draw_root(dim, dt)
-        return root if root.ndim == 1 else np.linalg.norm(root, axis=1)
+        return covariances.stds(self.draw_root(dim, dt))
 
     def draw_root(self, dim: int, dt: float) -> Floats:
         """Of the covariance of one draw, which for white noise is the intensity over the time it covers."""

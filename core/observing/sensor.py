@@ -36,6 +36,8 @@ class Sensor(Record):
     """The steps for which H stays the same, or 0 for ever."""
     changed: Integer = 0
     """Whether H, or what is missing, has changed since the filter was last told."""
+    more: Integer = 0
+    """Whether another row of measurements follows at the same time."""
     nonlinear: Size = 0
     angles: Angles
     law: Law

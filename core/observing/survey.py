@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import wraps
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +16,7 @@ from .time_grid import is_between
 
 _PIECE_ROWS = 2**20
 _MOST_ANSWERS = 64
+_CLOSE = 0.05  # of the mean gap between times
 
 _Options = ParamSpec("_Options")
 _Answer = TypeVar("_Answer")
@@ -77,6 +78,39 @@ def has_replicates(table: Table, columns: tuple[int, ...]) -> bool:
     return bool((times[1:] == times[:-1]).any())
 
 
+class Bursts(NamedTuple):
+    """Runs of times that are nearly equal."""
+
+    times: int
+    """The number of different times in all."""
+    close: int
+    """How many of them nearly equal the one before."""
+    longest: int
+    """The times in the longest run, which begins at `start`."""
+    start: float
+
+
+@_remembered
+def bursts(table: Table, columns: tuple[int, ...], end: float) -> Bursts:
+    """Among the rows with a value, up to `end`."""
+    times = np.unique(table.times[filled(table, columns) & (table.times <= end * (1 + 1e-12))])
+    if not len(times):
+        return Bursts(0, 0, 0, 0.0)
+    # The gaps are measured against the rows' own span, unless all of that is but a moment of the run.
+    span = times[-1] - times[0]
+    usual = (span if span > 1e-3 * end else end) / len(times)
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) >= _CLOSE * usual)
+    lengths = np.diff(starts, append=len(times))
+    return Bursts(len(times), len(times) - len(starts), int(lengths.max()), times[starts[lengths.argmax()]])
+
+
+@_remembered
+def magnitudes(table: Table, columns: tuple[int, ...]) -> Floats:
+    """The largest absolute value in each column."""
+    low, high = (end.reduce(table.values, axis=0, initial=0.0) for end in (np.fmin, np.fmax))
+    return np.maximum(-low, high)[list(columns)]
+
+
 @_remembered
 def first_line(table: Table, columns: tuple[int, ...], max_gap: float | None) -> float:
     """For a continuous filter: the time from which `lines` first has a value; infinite if it has none."""
@@ -98,10 +132,12 @@ def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
 
 @_remembered
 def spanned(
-    table: Table, columns: tuple[int, ...], lag: int, save_every: float | None, end: float
+    table: Table, columns: tuple[int, ...], lag: int, save_every: float | None, end: float, pooled: bool
 ) -> tuple[int, int]:
-    """The rows with a value up to `end`, and the most saved times that any `lag` of them in a row span."""
-    times = np.append(0.0, table.times[filled(table, columns) & (table.times <= end)])
+    """The rows with a value up to `end`, and the most saved times that any `lag` of them in a row span.
+    If `pooled`, those at one time count once."""
+    times = table.times[filled(table, columns) & (table.times <= end)]
+    times = np.append(0.0, np.unique(times) if pooled else times)
     places = np.ceil(times / save_every) if save_every else table.times.searchsorted(times)
     lag = min(lag, len(times) - 1)
     return len(times) - 1, int((places[lag:] - places[: len(places) - lag]).max()) + 1

@@ -13,6 +13,7 @@ from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
+from . import digits, inflation
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
@@ -187,6 +188,8 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _ignored_columns(point)
     yield from _inputs(point)
     yield from _distribution(point)
+    yield from digits.warnings(point)
+    yield from inflation.warnings(point)
     yield from jumps(point, saved)
     yield from _uncut_jumps(point)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:

@@ -123,8 +123,12 @@ _CURRENT = Covariance(
 
 
 def _lyapunov_function(history: History) -> Floats:
-    values, vectors = np.linalg.eigh(_CURRENT.matrix(history))
-    errors = history[Watched.difference][..., : history.context.setting.dim]
+    """In standard deviations, so that no choice of units makes P look singular."""
+    covariance = _CURRENT.matrix(history)
+    variances = np.einsum("...ii->...i", covariance)
+    stds = np.sqrt(np.where(variances > 0, variances, 1.0))
+    values, vectors = np.linalg.eigh(covariance / stds[..., None] / stds[..., None, :])
+    errors = history[Watched.difference][..., : history.context.setting.dim] / stds
     along = np.einsum("...ij,...i->...j", vectors, errors)
     return np.where(values[..., 0] > 1e-14 * values[..., -1], (along**2 / values).sum(axis=-1), np.nan)
 

@@ -3,6 +3,8 @@
 import math
 from typing import Literal
 
+import numpy as np
+
 from ...compiler import (
     Lanes,
     Matrix,
@@ -12,13 +14,14 @@ from ...compiler import (
     Vector,
     anywhere,
     kernel,
+    splat,
     sqrt,
     symmetric,
     where,
     zeros,
 )
 from ...compiler.draws import Stream
-from ...compiler.factor import add_identity, cholesky, trace
+from ...compiler.factor import cholesky
 from ...errors import SpecError
 from ...models.base import Dynamics
 from ...observing import covariances
@@ -81,6 +84,9 @@ class Riccati(Filter):
         weight = covariances.root(self.model_weight, setting.dim, "filter.model_weight")
         return first * setting.dilation**0.5, weight * setting.dilation
 
+    def first_stds(self, setting: Setting) -> Floats:
+        return covariances.stds(self.state_roots(setting)[0])
+
     def weight_root(self, setting: Setting) -> Floats:
         return covariances.root(
             self.observation_weight, setting.observed, "filter.observation_weight", definite=True
@@ -108,7 +114,10 @@ class Riccati(Filter):
 
     def algorithm(self, setting: Setting) -> Algorithm[CovarianceState]:
         first, weight = self.state_roots(setting)
+        first_stds = self.first_stds(setting)
+        scales = np.where(first_stds > 0, first_stds, covariances.stds(weight))
         return _RiccatiFlow(
+            units=covariances.units(scales) ** 2,
             width=setting.width,
             observed=setting.observed,
             first=covariances.squared(first),
@@ -168,6 +177,8 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
     first: Matrix
     """P at t = 0."""
     q: Matrix
+    units: Vector
+    """Of the variances. The trace and the identity that mend P are taken in these."""
     noise: Whitening
     a: _Jacobian
     noisy: Size
@@ -215,11 +226,19 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
         target += self.g @ self.weighted
 
     @kernel
+    def add_identity(self, p: Matrix, multiple: Lanes) -> None:
+        for i in range(self.width):
+            p[i, i] += multiple * self.units[i]
+
+    @kernel
     def lift(self, p: Matrix, share: float) -> Lanes:
         """That share of the trace, if an eigenvalue is further below zero; otherwise zero."""
         self.ap[:] = p
-        size = share * abs(trace(p)) + 1e-300
-        add_identity(self.ap, size)
+        trace = splat(0.0)
+        for i in range(self.width):
+            trace += p[i, i] / self.units[i]
+        size = share * abs(trace) + 1e-300
+        self.add_identity(self.ap, size)
         return where(cholesky(self.ap) > 0.0, size, 0.0)
 
     @kernel
@@ -228,7 +247,7 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
         lift = self.lift(state.covariance, _SLIPPED)
         if anywhere(lift > 0.0):
             state.estimate[0] += where(self.lift(state.covariance, _BROKEN) > 0.0, math.nan, 0.0)
-            add_identity(state.covariance, lift)
+            self.add_identity(state.covariance, lift)
 
     @kernel
     def variances(self, state: CovarianceState, out: Vector) -> None:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ...compiler import (
+    Array,
     Integer,
     Lanes,
     Matrix,
@@ -15,15 +16,15 @@ from ...compiler import (
     optional,
     parallel,
     splat,
-    symmetric,
     zeros,
 )
 from ...compiler.draws import PERTURBATION, Stream, draw
-from ...compiler.factor import add_identity, cholesky, log_determinant, solve_lower
 from ...compiler.records import layout_of
 from ...errors import SpecError
 from ...models.clock import Clock
+from ...observing.covariances import is_correlated
 from ...observing.noise import Whitening
+from ...observing.observations import Observations
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ...schema.section import Count, Positive, one_of
@@ -34,7 +35,9 @@ from ..setting import Setting
 from ..smoothing import Smooths, ring
 from ..states import EnsembleState
 from .finite_size import finite_size
-from .localisation import Local, Localised, domains
+from .localisation import Local, Localised, domains, score
+from .replicates import Pool
+from .scores import Score
 from .transforms import Analysis, Past, transform
 
 _Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
@@ -50,8 +53,8 @@ class EnsembleKalmanOptions(CarriesCovariance):
     """How an analysis moves the particles: with `perturbed` observations, by the symmetric square root
     (`sqrt`), or with half the gain on their deviations from the mean (`deterministic`)."""
     inflation: _Inflation = 1.0
-    """Multiplies each particle's deviation from the mean after each analysis. `adaptive` finds the factor
-    itself, by the finite-size filter of Bocquet (2011)."""
+    """Multiplies each particle's deviation from the mean, once at each observed time. `adaptive` finds the
+    factor itself, by the finite-size filter of Bocquet (2011)."""
     confidence: Positive = 1.0
     """How far `adaptive` inflation trusts the ensemble. More gives less inflation; try 2 if the model is only
     mildly nonlinear."""
@@ -79,6 +82,10 @@ class EnsembleKalmanOptions(CarriesCovariance):
             return
         raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
 
+    def pools(self, observations: Observations) -> bool:
+        assumed = self.observation_covariance
+        return not is_correlated(observations.noise_covariance if assumed is None else assumed)
+
     def state(self, setting: Setting) -> EnsembleState:
         return EnsembleState(width=setting.width, count=self.particles)
 
@@ -89,14 +96,15 @@ class EnsembleKalmanOptions(CarriesCovariance):
             super().footprint(setting)
             + 5 * min(n, m) ** 2
             + 3 * n * (m + n * self.rotate)
-            + int(4 * near * m)
+            + int(8 * near * m)
         )
 
     def shared(self, setting: Setting) -> dict[str, Any]:
         """The fields of an `EnsembleKalman`."""
         return forecast_fields(self, setting, self.particles) | {
             "observed": setting.observed,
-            "fewer": min(setting.observed, self.particles),
+            "scoring": score(setting, self.localization_radius, self.particles),
+            "pool": Pool(observed=setting.observed, count=self.particles) if setting.pooled else Pool(),
             "noise": self.whitening(setting, local=bool(self.localization_radius)),
             "mixing": rotation(self.particles) if self.rotate else Mixing(),
             "inflation": 1.0 if self.inflation == "adaptive" else self.inflation,
@@ -156,8 +164,8 @@ class EnsembleKalman(EnsembleForecast):
     """`y` is as in `transforms.py`."""
 
     observed: Size
-    fewer: Size
-    """The smaller of the numbers of observations and of particles."""
+    scoring: Score
+    pool: Pool
     noise: Whitening
     mixing: Mixing
     inflation: PerRun
@@ -167,8 +175,6 @@ class EnsembleKalman(EnsembleForecast):
     """The whitened innovation."""
     bias: Vector = zeros("observed")
     """The mean of what the particles predict, less what the estimate does."""
-    gram: Matrix = zeros("fewer", "fewer")
-    yv: Vector = zeros("count")
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
@@ -187,6 +193,26 @@ class EnsembleKalman(EnsembleForecast):
             out[i] = (self.y[i] @ self.y[i]) / (self.count - 1)
 
     @kernel
+    def take_row(self, sensor: Sensor) -> None:
+        """`y`, `v` and `bias` become those of the observation to analyse, not yet whitened."""
+        self.v[:] = sensor.innovation
+        if self.pool.observed:
+            self.pool.add(sensor, self.noise, self.y, self.v, self.bias)
+
+    @kernel
+    def whiten(self, rows: Array) -> None:
+        if self.pool.observed:
+            for i in range(self.observed):
+                rows[i] *= self.pool.scales[i]
+        else:
+            self.noise.apply(rows)
+
+    @kernel
+    def due_inflation(self, sensor: Sensor) -> Lanes:
+        """Of several analyses at one time, only the last inflates."""
+        return splat(1.0) if sensor.more else self.inflation
+
+    @kernel
     def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:
         """Inflate the anomalies, and give them this cycle's mixing."""
         x = self.anomalies
@@ -197,22 +223,11 @@ class EnsembleKalman(EnsembleForecast):
             particles[i] = x[i] + mean[i]
 
     @kernel
-    def score_by(self, factor: Matrix, v: Vector) -> tuple[Lanes, Lanes]:
-        """v' inverse(I + FF') v for the factor F, and ln det S. It spoils `v`."""
-        symmetric(self.gram)[:] = factor @ factor.T
-        add_identity(self.gram, 1.0)
-        cholesky(self.gram)
-        solve_lower(self.gram, v)
-        return v @ v, log_determinant(self.gram) + self.noise.log_determinant()
-
-    @kernel
     def score(self) -> tuple[Lanes, Lanes]:
-        """With many observations, Woodbury's identity needs only a matrix as large as the ensemble."""
-        if self.observed <= self.count:
-            return self.score_by(self.y, self.v)
-        self.yv[:] = self.y.T @ self.v
-        explained, log_det = self.score_by(self.y.T, self.yv)
-        return self.v @ self.v - explained, log_det
+        misfit, log_det = self.scoring.of(self.y, self.v)
+        if self.pool.observed:
+            misfit, log_det = self.pool.newest_score(misfit, log_det)
+        return misfit, log_det + self.noise.log_determinant()
 
 
 class _Sequential(EnsembleKalman):
@@ -223,22 +238,26 @@ class _Sequential(EnsembleKalman):
     """Of the gain, that acts on the anomalies through `d`."""
     d: Matrix = zeros("observed", "count")
     mean: Vector = zeros("width")
+    spare: Vector = zeros("observed")
 
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         """Move the particles towards the observation, then inflate and mix their anomalies."""
         scale = 1.0 / math.sqrt(self.count - 1)
-        self.noise.apply(self.y)
+        self.take_row(sensor)
+        self.whiten(self.y)
+        self.whiten(self.v)
+        if self.pool.waiting:
+            self.y *= scale
+            return
         self.d[:] = 0.0
-        self.perturbation.draw(self.stream, self.cycles, self.d, self.v)
-        self.v[:] = sensor.innovation
-        self.noise.apply(self.v)
+        self.perturbation.draw(self.stream, self.cycles, self.d, self.spare)
         for i in parallel(self.observed, self.count):
             self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
         self.y *= scale
         self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)
         self.mixing.draw(self.stream, self.cycles)
-        self.stir(state.particles, state.estimate, self.inflation)
+        self.stir(state.particles, state.estimate, self.due_inflation(sensor))
         self.cycles += 1
 
     @kernel
@@ -249,7 +268,7 @@ class _Sequential(EnsembleKalman):
     def look_back(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
         """The earlier ensembles are mixed like the present one, so that each particle keeps its past."""
         past = self.past
-        if past.kept:
+        if past.kept and not self.pool.waiting:
             first, last = past.release()
             for n in range(first, last):
                 slot = n % past.kept

@@ -186,6 +186,8 @@ class _Iterative(EnsembleKalman):
     measured: Vector = zeros("observed")
     trial_y: Matrix = zeros("observed", "count")
     trial_v: Vector = zeros("observed")
+    present: Vector = zeros("observed")
+    """The sensor's own, while it observes all that was pooled."""
 
     @kernel
     def start(self, stream: Stream, state: EnsembleState) -> None:
@@ -196,15 +198,15 @@ class _Iterative(EnsembleKalman):
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         """The forecast serves for the score, and for the first step."""
+        self.take_row(sensor)
         sensor.predict(state.estimate, self.measured)
-        self.measured += sensor.innovation + self.bias
-        self.v[:] = sensor.innovation
-        self.whiten(self.y, self.v)
+        self.measured += self.v + self.bias
+        self.standardise(self.y, self.v)
 
     @kernel
-    def whiten(self, y: Matrix, v: Vector) -> None:
-        self.noise.apply(y)
-        self.noise.apply(v)
+    def standardise(self, y: Matrix, v: Vector) -> None:
+        self.whiten(y)
+        self.whiten(v)
         y *= 1.0 / math.sqrt(self.count - 1)
 
     @kernel
@@ -261,10 +263,24 @@ class _Iterative(EnsembleKalman):
         if sensor.nonlinear:
             centre(self.trial_y, self.bias, self.trial_y)
             self.trial_v -= self.bias
-        self.whiten(self.trial_y, self.trial_v)
+        self.standardise(self.trial_y, self.trial_v)
 
     @kernel
     def look_back(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
+        if self.pool.waiting:
+            return
+        if self.pool.observed:
+            self.present[:] = sensor.present
+            for i in range(self.observed):
+                sensor.present[i] = where(self.pool.precisions[i] > 0.0, 1.0, 0.0)
+            sensor.mask()
+        self.analyse(sensor, state, clock, data)
+        if self.pool.observed:
+            sensor.present[:] = self.present
+            sensor.mask()
+
+    @kernel
+    def analyse(self, sensor: Sensor, state: EnsembleState, clock: Clock, data: Data) -> None:
         self.slide(state, clock.tick, data)
         self.weights.reset()
         self.trial_y[:] = self.y
@@ -283,7 +299,7 @@ class _Iterative(EnsembleKalman):
         self.compose()
         self.mixing.draw(self.stream, self.cycles)
         for block in range(self.blocks):
-            self.stir(self.trial[block], self.mean, self.inflation)
+            self.stir(self.trial[block], self.mean, self.due_inflation(sensor))
             self.prior[block][:] = self.trial[block]
         first, last = self.smoother.release()
         self.rerun(self.cycles, first, last, data)

@@ -10,9 +10,11 @@ from ...compiler import Array, Matrix, Record, Size, column, kernel, parallel, w
 from ...grids.ring import Ring
 from ...schema.section import Floats
 from ..setting import Setting
+from .scores import GlobalScore, Score, TaperedScore
 from .transforms import Analysis, Past
 
 _HALF_WIDTH = 1.82  # radii; the taper is then about exp(-1/2) at one radius
+_MOST_TURNS = 16  # of a taper around its ring, by when it is flat
 
 
 def _taper(r: Floats) -> Floats:
@@ -42,6 +44,48 @@ def _neighbours(
     indices, distances = ring.nearest(sites, count)
     tapers = _taper(distances.clip(max=reach) / (_HALF_WIDTH * radius))
     return indices, np.where(distances < reach, np.sqrt(tapers), 0.0)
+
+
+def _wrapped_taper(distances: Floats, length: int, reach: float) -> Floats:
+    """Summed over all ways around the ring. With the shorter way alone, a taper that reaches beyond half the
+    ring would give covariances with negative eigenvalues."""
+    turns = math.ceil(reach / length)
+    total = np.zeros(distances.shape)
+    for turn in range(-turns, turns):
+        way = np.abs(distances + turn * length)
+        total[way < reach] += _taper(2 * way[way < reach] / reach)
+    return total
+
+
+@lru_cache(maxsize=8)
+def _band(observed: bytes, length: int, radius: float, particles: int) -> tuple[NDArray[np.intp], Floats]:
+    """The `order` and `tapers` of a `TaperedScore`. The order goes both ways around the ring in turn, so that
+    neighbours stay close in it, even across the ring's ends."""
+    sites = np.frombuffer(observed) % length
+    count = len(sites)
+    reach = min(2 * _HALF_WIDTH * radius, _MOST_TURNS * length)
+    around = np.argsort(sites, kind="stable")
+    twice = np.append(sites[around], sites[around] + length)
+    ahead = int((twice.searchsorted(sites[around] + reach) - np.arange(count)).max()) - 1
+    band = min(_rounded_up(max(2 * ahead, 1), particles), count)
+    order = np.column_stack([around, around[::-1]]).ravel()[:count]
+    earlier = (np.arange(count)[:, None] + np.arange(-band, 0)).clip(0)
+    distances = np.abs(sites[order, None] - sites[order[earlier]])
+    return order, _wrapped_taper(distances, length, reach) / _wrapped_taper(np.zeros(1), length, reach)
+
+
+def score(setting: Setting, radius: float | None, particles: int) -> Score:
+    sites = setting.observations.operator.sites(setting.model) if radius else None
+    if sites is None or not radius:
+        return GlobalScore(count=particles, fewer=min(setting.observed, particles))
+    order, tapers = _band(sites.tobytes(), setting.model.ring.sites, radius, particles)
+    return TaperedScore(observed=len(order), band=tapers.shape[1], order=order, tapers=tapers)
+
+
+def out_of_reach(components: Ring, sites: Floats, radius: float) -> NDArray[np.intp]:
+    """The components on which observations at these sites have less than a thousandth of their weight."""
+    distances = components.nearest(sites, 1)[1][:, 0]
+    return np.flatnonzero(_taper((distances / (_HALF_WIDTH * radius)).clip(max=2)) < 1e-3)
 
 
 class Domains(Record):

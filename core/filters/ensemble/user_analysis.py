@@ -18,6 +18,8 @@ from ..ensemble_forecast import Mixing, forecast_fields, rotation
 from ..setting import Setting
 from ..states import EnsembleState
 from .enkf import EnsembleKalman
+from .replicates import Pool
+from .scores import GlobalScore
 
 
 class Analysis(CarriesCovariance):
@@ -39,7 +41,7 @@ class Analysis(CarriesCovariance):
     particles: Annotated[Count, Field(ge=2, lt=2**16)] = 20
     """The size of the ensemble."""
     inflation: Positive = 1.0
-    """Multiplies each particle's deviation from the mean after each update."""
+    """Multiplies each particle's deviation from the mean, once at each observed time."""
     rotate: bool = False
     """Mix the particles after each update by a random rotation that keeps their mean and covariance."""
 
@@ -58,7 +60,8 @@ class Analysis(CarriesCovariance):
         return _Called(
             **forecast_fields(self, setting, self.particles),
             observed=setting.observed,
-            fewer=min(setting.observed, self.particles),
+            scoring=GlobalScore(count=self.particles, fewer=min(setting.observed, self.particles)),
+            pool=Pool(),
             noise=self.whitening(setting),
             mixing=rotation(self.particles) if self.rotate else Mixing(),
             inflation=self.inflation,
@@ -102,7 +105,7 @@ class _Called(EnsembleKalman):
         self.noise.apply(self.y)
         self.y *= 1.0 / math.sqrt(self.count - 1)
         self.mixing.draw(self.stream, self.cycles)
-        self.stir(state.particles, state.estimate, self.inflation)
+        self.stir(state.particles, state.estimate, self.due_inflation(sensor))
         self.cycles += 1
 
 

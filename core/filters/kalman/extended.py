@@ -43,6 +43,7 @@ _MOST_SIGNAL = 1e3  # of whitened HX, whose square times the rounding unit is th
 
 class CarriesRoot(CarriesCovariance, Smooths):
     bears_exact = True
+    widest_prior = 1e12
     uncertainty = RootState.root
 
     inflation: Positive = 1.0

@@ -3,13 +3,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ...compiler import Matrix, PerRun, Size, Vector, column, corner, kernel, splat, zeros
+from ...compiler import Lanes, Matrix, PerRun, Size, Vector, column, corner, kernel, splat, sqrt, where, zeros
 from ...compiler.draws import Stream
 from ...compiler.factor import add_identity, orthonormalise
 from ...errors import SpecError
 from ...models.base import Dynamics
 from ...models.bounds import Bounds
 from ...models.clock import Clock
+from ...observing.covariances import stds
 from ...observing.noise import Colouring, colouring
 from ...observing.sensor import Sensor
 from ..base import Algorithm
@@ -18,6 +19,11 @@ from ..states import RootState
 from .extended import CarriesRoot
 from .root_noise import RootNoise, root_noise
 from .serial import SerialUpdate
+
+# Rounding the points moves their weighted mean by about 1e-16 of their size over reach^2. That is 1e-7 of a
+# standard deviation if reach^2 is this times the size, in standard deviations.
+_ROOM = 2e-9
+_EXACT = 1e13  # standard deviations: a value of this size counts as known exactly
 
 
 class SigmaState(RootState):
@@ -43,7 +49,8 @@ class Unscented(CarriesRoot):
 
     name: Literal["unscented"] = "unscented"
     alpha: Annotated[float, Field(ge=1e-4, le=100)] = 1.0
-    """The sigma points lie alpha sqrt(n + kappa) standard deviations from the estimate."""
+    """The sigma points lie alpha sqrt(n + kappa) standard deviations from the estimate. Where rounding would
+    swamp so short a distance, alpha is raised as far as needed, up to 1."""
     beta: float = 2.0
     """The further weight of the central sigma point in the covariance; 2 suits a Gaussian."""
     kappa: float = 0.0
@@ -77,9 +84,20 @@ class Unscented(CarriesRoot):
             gathered=gathered,
             first=colouring(self.initial_root(setting)),
             model_noise=root_noise(diffusion, setting, n),
-            reach=math.sqrt(square),
-            pull=(1 - math.sqrt(max(1 - share * (self.alpha**2 - self.beta), 0))) / share,
+            asked_reach=math.sqrt(square),
+            asked_pull=(1 - math.sqrt(max(1 - share * (self.alpha**2 - self.beta), 0))) / share,
+            widest=n + self.kappa,
+            beta=self.beta,
+            varying=self.noise_varies(setting),
+            noise_stds=stds(self.noise_root(setting)),
         )
+
+
+@kernel
+def _larger(size: Lanes, value: Lanes, std: Lanes) -> Lanes:
+    """The size so far, or that of this value in standard deviations."""
+    own = abs(value) / std
+    return where((own > size) & (own < _EXACT), own, size)
 
 
 class _Unscented(SerialUpdate[SigmaState]):
@@ -87,9 +105,18 @@ class _Unscented(SerialUpdate[SigmaState]):
     gathered: Size
     first: Colouring
     model_noise: RootNoise
-    reach: PerRun
+    asked_reach: PerRun
+    asked_pull: PerRun
+    """These two are for the spec's alpha."""
+    widest: PerRun
+    """The square of the reach if alpha is 1."""
+    beta: PerRun
+    varying: Size
+    noise_stds: Vector
+    """Of the observations, unless they are `varying`."""
+    reach: PerRun = zeros()
     """Of the points, in standard deviations."""
-    pull: PerRun
+    pull: PerRun = zeros()
     """The weighted covariance is that of the outer points around the central one, moved this share of the way
     to the mean. So no weight is negative, and the root needs no downdate."""
     inflated: PerRun = zeros()
@@ -125,8 +152,22 @@ class _Unscented(SerialUpdate[SigmaState]):
             root.T[self.gathered + self.width + j] = -math.sqrt(0.5) * square.T[j]
 
     @kernel
-    def place(self, state: SigmaState) -> None:
-        """New points, along the columns of the covariance's Cholesky factor."""
+    def set_reach(self, size: Lanes) -> None:
+        """For values of up to this size, in standard deviations."""
+        square = where(_ROOM * size < self.widest, _ROOM * size, self.widest)
+        share = self.width / square
+        rest = 1.0 - share * (square / self.widest - self.beta)
+        raised = sqrt(square) > self.asked_reach
+        self.reach = where(raised, sqrt(square), self.asked_reach)
+        self.pull = where(raised, (1.0 - sqrt(where(rest > 0.0, rest, 0.0))) / share, self.asked_pull)
+
+    @kernel
+    def place(self, state: SigmaState, size: Lanes) -> None:
+        """New points, along the columns of the covariance's Cholesky factor. `size` is that of what else is
+        computed from them, as in `set_reach`."""
+        for i in range(self.width):
+            size = _larger(size, state.estimate[i], sqrt(state.root[i] @ state.root[i]))
+        self.set_reach(size)
         self.q[:] = state.root
         orthonormalise(self.q.T, self.r)
         self.split(self.r.T, state.root)
@@ -146,7 +187,7 @@ class _Unscented(SerialUpdate[SigmaState]):
     def start(self, stream: Stream, state: SigmaState) -> None:
         add_identity(self.spare, 1.0)
         self.first.add(self.spare, corner(state.root, self.spare))
-        self.place(state)
+        self.place(state, splat(0.0))
 
     @kernel
     def shift(self, by: Vector, state: SigmaState) -> None:
@@ -195,7 +236,12 @@ class _Unscented(SerialUpdate[SigmaState]):
     @kernel
     def expect(self, sensor: Sensor, state: SigmaState) -> None:
         """The operator gets points of its own, which have the model noise in them."""
-        self.place(state)
+        size = splat(0.0)
+        if sensor.nonlinear:
+            sensor.predict(state.estimate, self.bias)
+            for i in range(self.observed):
+                size = _larger(size, self.bias[i], sensor.law.std(i) if self.varying else self.noise_stds[i])
+        self.place(state, size)
         sensor.deviate(self.deviations, self.seen)
         self.y[:] = 0.0
         self.summarise(self.seen, splat(1.0), self.bias, self.y)
@@ -220,4 +266,4 @@ class _Unscented(SerialUpdate[SigmaState]):
             self.shrink(i, self.y, self.bias)
             for later in range(i + 1, self.observed):
                 self.residuals[later] -= self.residuals[i] * self.bias[later]
-        self.place(state)
+        self.place(state, splat(0.0))

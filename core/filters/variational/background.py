@@ -36,8 +36,15 @@ class HasBackground(AssumesNoise, UsesClimate):
             return scale * self.climate(setting).covariance
         if self.eta:
             return np.eye(setting.dim) * (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta
-        field = "filter.background_covariance"
-        return covariances.squared(covariances.root(self.background_covariance, setting.dim, field))
+        return covariances.squared(self._stated_root(setting))
+
+    def _stated_root(self, setting: Setting) -> Floats:
+        return covariances.root(self.background_covariance, setting.dim, "filter.background_covariance")
+
+    def first_stds(self, setting: Setting) -> Floats:
+        if self.background_covariance is None:
+            return super().first_stds(setting)
+        return covariances.stds(self._stated_root(setting))
 
     def check(self, setting: Setting) -> None:
         if sum(getattr(self, name) is not None for name in _CHOICES) != 1:

@@ -35,7 +35,7 @@ class Var3d(HasBackground):
             return {}
         if self.climatology_scale:
             return {"climatology_scale": np.nan}
-        weight = covariances.dense(covariances.inverse(self.assumed_root(setting)))
+        weight = covariances.dense(covariances.inverse(self.assumed_root(setting))).T
         if isinstance(operator, Constant):
             h = weight @ operator.matrix(setting.dim)
             rate = np.linalg.norm(np.nan_to_num(h @ background @ h.T), 2)

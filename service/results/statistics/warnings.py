@@ -12,6 +12,7 @@ from ....core.inference.significance import half_widths
 from ....core.schema.section import Floats
 from ....core.spec.warnings import STOPPED_BY_CHANCE
 from ...documents import PointStatistics
+from .inflation import unbounded_spread
 from .outcomes import Outcomes
 
 OUTLIERS = ("gated", "first_gated_time", "last_gated_time", "outlier_size", "outlier_time")
@@ -153,6 +154,7 @@ def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[
         yield [
             *_spec(document, point),
             *_unsettled(document),
+            *unbounded_spread(runs, n),
             *_overconfident(document),
             *_innovations(document, point),
             *_outliers(document, point, own),

@@ -172,7 +172,8 @@ def test_the_letkf(correlation):
     e, h, white, likelihood = first_particles(3), np.eye(6)[sites], np.linalg.inv(sqrtm(r)), 0
     for y in observations(run, h, r):
         forecast = np.array([step(x) for x in e.T]).T
-        likelihood += log_density(y - h @ forecast.mean(axis=1), h @ np.cov(forecast) @ h.T + r)
+        localised = tapers(sites, 6, 0.7) * np.cov(white @ h @ forecast)
+        likelihood += log_density(y - h @ forecast.mean(axis=1), sqrtm(r) @ localised @ sqrtm(r) + r)
         for site in range(6):
             taper = np.array(
                 [gaspari_cohn(min((site - s) % 6, (s - site) % 6) / (1.82 * 0.7)) for s in sites]
@@ -182,6 +183,42 @@ def test_the_letkf(correlation):
     close(run.log_likelihood, likelihood)
     close(run.estimate[-1], e.mean(axis=1))
     close(run.covariance[-1], np.cov(e))
+
+
+def tapers(sites, length, radius):
+    """Between each two sites, summed over the ways around the ring."""
+    ways = np.abs(np.subtract.outer(sites, sites)[..., None] + length * np.arange(-9, 10))
+    summed = np.vectorize(gaspari_cohn, otypes=[float])(ways / (1.82 * radius)).sum(axis=-1)
+    return summed / summed[0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "radius"),
+    [
+        ("enkf", 1),
+        pytest.param("enkf", 30, marks=pytest.mark.slow),
+        pytest.param("iterative_enkf", 2, marks=pytest.mark.slow),
+    ],
+)
+def test_a_localised_filter_scores_and_gates_by_the_tapered_covariance(name, radius):
+    sites = np.random.default_rng(1).integers(60, size=41)
+    spec = {
+        "model": {"name": "equations", "dim": 60, "stencil": "0 * x"},
+        "observations": {"operator": {"kind": "components", "indices": sites}, "noise_std": 0.5},
+        "filter": {"name": name, "particles": 5, "localization_radius": radius, "gate": 1.5},
+        "ensemble": {"initial_std": 1},
+        "time": {"dt": 1, "end": 1},
+        "save": ["estimate", "truth", "covariance", "innovation"],
+    }
+    run = results(changed(spec, observations__interval=1)).isel(point=0, member=0)
+    noise = 0.5 * draws.normal(draws.OBSERVATION_NOISE, 0, 1, len(sites), 0)[0]
+    v = (run.truth.values[1] - run.estimate.values[0])[sites] + noise
+    s = tapers(sites, 60, radius) * run.covariance.values[0][np.ix_(sites, sites)] + 0.25 * np.eye(len(v))
+    kept = v**2 <= 1.5**2 * s.diagonal()
+    v, s = v[kept], s[np.ix_(kept, kept)]
+    assert run.gated == (~kept).sum() > 0
+    close(run.log_likelihood, log_density(v, s))
+    close(run.normalised_innovation_squared, v @ np.linalg.solve(s, v) / len(v))
 
 
 def kalman_from_the_start(run):
