@@ -124,7 +124,7 @@ class Point:
         else:
             end = self.time.end + 1e-6 * self.time.dt
             cycles, saves = survey.spanned(
-                self.table, self.tables.columns, lag, self.time.save_every, end, self._pooled
+                self.table, self.tables.columns, lag, self.time.save_every, end, self.time.dt, self._pooled
             )
         return SmootherSizes(max(min(lag, cycles), 1), cycles, saves + 2)
 

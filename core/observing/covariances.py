@@ -97,7 +97,7 @@ def stds(factor: Floats) -> Floats:
 def is_definite(factor: Floats) -> bool:
     if not (scales := stds(factor)).all():
         return False
-    return factor.ndim == 1 or np.linalg.norm(factor / scales[:, None], -2) ** 2 > NEGLIGIBLE
+    return factor.ndim == 1 or float(np.linalg.norm(factor / scales[:, None], -2)) ** 2 > NEGLIGIBLE
 
 
 def squared(factor: Floats) -> Floats:

@@ -78,6 +78,12 @@ def has_replicates(table: Table, columns: tuple[int, ...]) -> bool:
     return bool((times[1:] == times[:-1]).any())
 
 
+def _distinct(times: Floats, dt: float) -> Floats:
+    """Those that a run tells apart: times that differ only by rounding fall on one step."""
+    times = np.where(is_between(times, dt), times, np.round(times / dt) * dt)
+    return times[np.diff(times, prepend=-np.inf) > 4e-12 * times]
+
+
 class Bursts(NamedTuple):
     """Runs of times that are nearly equal."""
 
@@ -91,9 +97,9 @@ class Bursts(NamedTuple):
 
 
 @_remembered
-def bursts(table: Table, columns: tuple[int, ...], end: float) -> Bursts:
+def bursts(table: Table, columns: tuple[int, ...], end: float, dt: float) -> Bursts:
     """Among the rows with a value, up to `end`."""
-    times = np.unique(table.times[filled(table, columns) & (table.times <= end * (1 + 1e-12))])
+    times = _distinct(table.times[filled(table, columns) & (table.times <= end * (1 + 1e-12))], dt)
     if not len(times):
         return Bursts(0, 0, 0, 0.0)
     # The gaps are measured against the rows' own span, unless all of that is but a moment of the run.
@@ -101,7 +107,9 @@ def bursts(table: Table, columns: tuple[int, ...], end: float) -> Bursts:
     usual = (span if span > 1e-3 * end else end) / len(times)
     starts = np.flatnonzero(np.diff(times, prepend=-np.inf) >= _CLOSE * usual)
     lengths = np.diff(starts, append=len(times))
-    return Bursts(len(times), len(times) - len(starts), int(lengths.max()), times[starts[lengths.argmax()]])
+    return Bursts(
+        len(times), len(times) - len(starts), int(lengths.max()), float(times[starts[lengths.argmax()]])
+    )
 
 
 @_remembered
@@ -132,12 +140,18 @@ def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
 
 @_remembered
 def spanned(
-    table: Table, columns: tuple[int, ...], lag: int, save_every: float | None, end: float, pooled: bool
+    table: Table,
+    columns: tuple[int, ...],
+    lag: int,
+    save_every: float | None,
+    end: float,
+    dt: float,
+    pooled: bool,
 ) -> tuple[int, int]:
     """The rows with a value up to `end`, and the most saved times that any `lag` of them in a row span.
     If `pooled`, those at one time count once."""
     times = table.times[filled(table, columns) & (table.times <= end)]
-    times = np.append(0.0, np.unique(times) if pooled else times)
+    times = np.append(0.0, _distinct(times, dt) if pooled else times)
     places = np.ceil(times / save_every) if save_every else table.times.searchsorted(times)
     lag = min(lag, len(times) - 1)
     return len(times) - 1, int((places[lag:] - places[: len(places) - lag]).max()) + 1

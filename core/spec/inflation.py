@@ -12,11 +12,16 @@ _NOTABLE = 1.5  # a growth of the spread
 _MANY = 0.25  # of the times
 
 
+def _bursts(point: Point) -> survey.Bursts:
+    assert point.table is not None
+    return survey.bursts(point.table, point.tables.columns, point.time.end, point.time.dt)
+
+
 def analyses(point: Point) -> int:
     """The number of times at which a discrete filter observes."""
     if point.table is None:
         return point.timeline.steps // point.timeline.interval_steps
-    return survey.bursts(point.table, point.tables.columns, point.time.end).times
+    return _bursts(point).times
 
 
 def _is_notable(inflation: float, times: int) -> bool:
@@ -24,8 +29,7 @@ def _is_notable(inflation: float, times: int) -> bool:
 
 
 def _compounding(point: Point, inflation: float | str) -> Iterator[str]:
-    assert point.table is not None
-    found = survey.bursts(point.table, point.tables.columns, point.time.end)
+    found = _bursts(point)
     if isinstance(inflation, str):
         compounds = found.close > _MANY * found.times
     else:

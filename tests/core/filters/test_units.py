@@ -187,12 +187,12 @@ def test_sigma_points_close_to_a_large_state_give_the_kalman_filters_likelihood(
         "sweep": {"filter.alpha": [1, 1e-3, 1e-4]},
     }
     step, cm = np.array([[1, 1], [0, 1]]), Fraction(1, 100)
-    x, p, expected = np.array([6400000, 0]), np.diag([cm, cm**2]), 0
+    x, p, expected = np.array([6400000, 0]), np.diag(np.array([cm, cm**2])), 0
     for y in map(Fraction, values):
         v, s = y - x[0], p[0, 0] + cm**2
         expected -= (float(v * v / s) + np.log(2 * np.pi * float(s))) / 2
         x = step @ (x + p[0] * v / s)
-        p = step @ (p - np.outer(p[0], p[0]) / s) @ step.T + np.diag([cm**2, cm**3])
+        p = step @ (p - np.outer(p[0], p[0]) / s) @ step.T + np.diag(np.array([cm**2, cm**3]))
     np.testing.assert_allclose(results(spec).log_likelihood, expected, atol=1e-6, rtol=0)
 
 
