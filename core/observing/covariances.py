@@ -32,8 +32,10 @@ def root(value: Any, size: int, field: str, *, definite: bool = False) -> Floats
     """The root of a spec's covariance, which must have no negative eigenvalue."""
     need = "positive" if definite else "zero or more"
     matrix = rectangle(value, (size, size), field) if _is_matrix(value) else None
-    variances = vector(value, size, field) if matrix is None else matrix.diagonal()
     correlated = is_correlated(value)
+    if matrix is not None and correlated:
+        matrix = _without_residue(matrix)
+    variances = vector(value, size, field) if matrix is None else matrix.diagonal()
     if variances.min() <= 0 if definite else variances.min() < 0:
         what = "variance" if correlated else "eigenvalue"
         raise SpecError((field, f"has the {what} {variances.min():.3g}; all must be {need}"))
@@ -45,6 +47,13 @@ def root(value: Any, size: int, field: str, *, definite: bool = False) -> Floats
         least = 0 if abs(least) <= NEGLIGIBLE and definite else least
         raise SpecError((field, f"has correlations with the eigenvalue {least:.3g}; all must be {need}"))
     return _full_root(matrix / 2 + matrix.T / 2, correlations)
+
+
+def _without_residue(matrix: Floats) -> Floats:
+    """In a computed covariance, rounding can leave a certain component a row that is not quite zero."""
+    is_slight = np.maximum(np.abs(matrix), np.abs(matrix.T)) <= _ROUNDING * len(matrix) * np.abs(matrix).max()
+    certain = (matrix.diagonal() <= 0) & is_slight.all(axis=1)
+    return np.where(certain | certain[:, None], 0.0, matrix)
 
 
 def _correlations(matrix: Floats, field: str) -> Floats:

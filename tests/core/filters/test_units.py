@@ -199,7 +199,7 @@ def test_sigma_points_close_to_a_large_state_give_the_kalman_filters_likelihood(
 @pytest.mark.parametrize(
     ("covariance", "complaint"),
     [
-        ([[1, 0.5, 0], [0.5, 1, 0], [0, 0, -1e-18]], "variance -1e-18"),
+        ([[1, 0.5, 0], [0.5, 1, 0], [0, 0, -1e-9]], "variance -1e-09"),
         ([[1, 0, 2e-9], [0, 1, 0], [2e-9, 0, 1e-18]], "eigenvalue -1"),
         ([[1, 0, 5e-13], [0, 1, 0], [0, 0, 1e-24]], "not symmetric"),
     ],
@@ -207,6 +207,15 @@ def test_sigma_points_close_to_a_large_state_give_the_kalman_filters_likelihood(
 def test_a_fault_among_the_small_entries_of_a_covariance_is_refused(covariance, complaint, tmp_path):
     spec = problem(tmp_path, "kalman", np.ones(5))
     assert complaint in refusal(changed(spec, filter__model_covariance=covariance))
+
+
+def test_rounding_in_the_row_of_a_certain_component_counts_as_zero(tmp_path):
+    spec = problem(tmp_path, "kalman", np.ones(5))
+    clean, computed = (
+        results(changed(spec, filter__model_covariance=[[1, 0.5, slip], [0.5, 1, 0], [slip, 0, -slip]]))
+        for slip in (0, 1e-17)
+    )
+    assert computed.log_likelihood.values.tolist() == clean.log_likelihood.values.tolist()
 
 
 def test_singular_noise_is_refused_by_the_key_that_gave_it(tmp_path):
