@@ -1,20 +1,28 @@
 """The CMA evolution strategy of Hansen & Ostermeier (2001). It goes by ranks alone, so it bears noise and
 runs that diverge."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..schema.section import Floats
+
+if TYPE_CHECKING:
+    from cmaes import CMA
+
+
+def strategy(mean: Floats, step: float, population: int, random: np.random.Generator) -> "CMA":
+    """One that knows nothing of ranges."""
+    from cmaes import CMA  # which takes half a second to import
+
+    return CMA(mean, step, population_size=population, seed=int(random.integers(2**31)))
 
 
 class Evolution:
     """It moves freely, and a cosine folds that into the ranges. So a best value near an end is no harder."""
 
     def __init__(self, start: Floats, step: float, population: int, random: np.random.Generator) -> None:
-        from cmaes import CMA  # which takes half a second to import
-
-        mean = np.arccos(1 - 2 * start) / np.pi
-        seed = int(random.integers(2**31))
-        self._strategy = CMA(mean, step, population_size=population, seed=seed)
+        self._strategy = strategy(np.arccos(1 - 2 * start) / np.pi, step, population, random)
         self._drawn: list[Floats] = []
 
     def ask(self) -> Floats:

@@ -11,7 +11,8 @@ from ..spec.space import Axis
 from .descent import Cost, Peak, descend
 from .evaluator import Evaluator
 from .measures import LIKELIHOODS, measured_values
-from .optimum import DROP, Optimum, Profile, polish, profile
+from .optimum import DROP, LEAP, Optimum, Profile, polish, profile
+from .ridge import Ridge
 from .steps import Steps, together
 from .survey import survey
 
@@ -108,7 +109,7 @@ def _jumps(cost: Cost, optimum: Optimum, held: int, sides: list[Profile]) -> Ste
     moves = moves[abs(peak.place[held] + moves - 0.5) <= 0.5]
     rises = (yield from cost(peak.place + np.outer(moves, np.eye(len(peak.place))[held]))) - peak.cost
     is_steep = np.isfinite(rises) & (rises > 100 * (optimum.hessian[held, held] * moves**2 / 2 + DROP))
-    return bool(is_steep.any()) or any(side.end.cost > peak.cost + 4 * DROP for side in sides)
+    return bool(is_steep.any()) or any(side.end.cost > peak.cost + LEAP for side in sides)
 
 
 def _doubts(axes: tuple[Axis, ...], peak: Peak, sides: list[list[Profile]]) -> Iterator[str]:
@@ -150,8 +151,8 @@ def _profiles(
 
 
 def _intervals(
-    evaluator: Evaluator, cost: Cost, optimum: Optimum, sides: list[list[Profile]], rivals: list[Peak]
-) -> Steps[None]:
+    evaluator: Evaluator, optimum: Optimum, sides: list[list[Profile]], rivals: list[Peak]
+) -> None:
     axes, answer, peak = evaluator.space.axes, evaluator.answer, optimum.peak
     for n, (axis, pair) in enumerate(zip(axes, sides, strict=True)):
         within = [side.end for side in pair] + [each for each in rivals if each.cost < peak.cost + DROP]
@@ -162,8 +163,13 @@ def _intervals(
             (axis.value(each.place[n], 6), round(peak.cost - each.cost, 4)) for each in (peak, *tried)
         )
     answer.warnings += _doubts(axes, peak, sides)
+
+
+def _warn_of_jumps(
+    evaluator: Evaluator, cost: Cost, optimum: Optimum, sides: list[list[Profile]]
+) -> Steps[None]:
     if any((yield from together(_jumps(cost, optimum, n, pair) for n, pair in enumerate(sides)))):
-        answer.warnings.append(
+        evaluator.answer.warnings.append(
             "the log-likelihood jumps near the best values, as when a filter loses track of the "
             "state, so trust neither them nor their intervals; give the filter more model noise or "
             "a better start"
@@ -193,7 +199,8 @@ def _smooth(evaluator: Evaluator) -> Steps[Fitted]:
     # A rival that fits as well belongs in the intervals, with its own width.
     flanks = [edge.end._replace(cost=optima[0].peak.cost) for edge in edges]
     optimum, sides = yield from _profiles(evaluator, cost, optima[0], fineness)
-    yield from _intervals(evaluator, cost, optimum, sides, flanks)
+    _intervals(evaluator, optimum, sides, flanks)
+    yield from _warn_of_jumps(evaluator, cost, optimum, sides)
     peak = optimum.peak
     agreeing = sum(end.cost < peak.cost + _SAME for end in ends)
     if rivals:
@@ -217,7 +224,8 @@ def _smooth(evaluator: Evaluator) -> Steps[Fitted]:
 
 
 def _noisy(evaluator: Evaluator) -> Steps[Fitted]:
-    """The peak and the profiles are those of a smooth surface through many noisy runs."""
+    """The peak and the profiles are those of a smooth surface through many noisy runs. The ends
+    of the intervals then move on along any ridge that the surface lost."""
     if (runs := (yield from survey(evaluator, _cost(evaluator, True)))) is None:
         return None
     refits = 0
@@ -232,8 +240,12 @@ def _noisy(evaluator: Evaluator) -> Steps[Fitted]:
             break
         yield from runs.refit(places)
         refits += 1
-    yield from _intervals(evaluator, cost, optimum, sides, [])
-    evaluator.answer.warnings += runs.doubts()
+    ridge = Ridge(evaluator, _cost(evaluator, True), optimum, runs.surface.noise)
+    axes = evaluator.space.axes
+    may_bend = len(axes) > 1 and not any(axis.step for axis in axes)
+    _intervals(evaluator, optimum, (yield from ridge.widened(sides)) if may_bend else sides, [])
+    yield from _warn_of_jumps(evaluator, cost, optimum, sides)
+    evaluator.answer.warnings += [*runs.doubts(), *ridge.doubts()]
     return cost, optimum
 
 

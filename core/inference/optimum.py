@@ -12,6 +12,8 @@ from .steps import Steps
 
 Z95 = 1.959964
 DROP = Z95**2 / 2
+LEAP = 4 * DROP  # a rise just beyond the end of an interval that counts as a jump
+_SECANT_STEPS = 30  # then halving, since they stall at a kink
 _WIDEST = 0.3  # standard deviation, as a share of a range
 
 
@@ -94,7 +96,7 @@ def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile
     tried = list[Peak]()
     wanted = Z95 * math.sqrt(covariance[held, held])
     direction = side * covariance[held] / covariance[held, held]
-    for _ in range(30):
+    for _ in range(2 * _SECANT_STEPS):
         move = min(wanted, room) - distance(inner)
         starts = (inner.place + move * np.array([direction, side * np.eye(len(direction))[held]])).clip(0, 1)
         costs = yield from cost(starts)
@@ -108,9 +110,12 @@ def profile(cost: Cost, optimum: Optimum, held: int, side: int) -> Steps[Profile
         inner, outer = (found, outer) if root(found) < Z95 else (inner, found)
         if outer is None:
             wanted = distance(inner) * min(Z95 / max(root(inner), 1e-9) + 0.001, 3)
-        elif (gap := distance(outer) - distance(inner)) < 1e-3 * distance(outer):
+            continue
+        gap = distance(outer) - distance(inner)
+        leaps = outer.cost > peak.cost + LEAP  # or is merely steep, which only a closer look can tell
+        if gap < (1e-6 if leaps else 1e-3) * distance(outer):
             break
-        else:
-            share = (Z95 - root(inner)) / (root(outer) - root(inner))
-            wanted = distance(inner) + gap * (0.5 if len(tried) % 4 == 0 else min(max(share, 0.02), 0.98))
+        share = (Z95 - root(inner)) / (root(outer) - root(inner))
+        halves = len(tried) % 4 == 0 or len(tried) >= _SECANT_STEPS
+        wanted = distance(inner) + gap * (0.5 if halves else min(max(share, 0.02), 0.98))
     return Profile(tried, outer or inner, False)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import twinrun
 import xarray as xr
+from calibration import ridges
 from processes import ROOT, cli, until
 from scipy import optimize, stats
 from specs import assert_same_bits, changed, csv, refusal
@@ -442,3 +443,20 @@ def test_one_member_of_a_random_filter_tells_no_points_apart():
     }
     document = twinrun.run(ROOT / "examples/nile.yaml", overrides=changes).statistics()
     assert len(document["indistinguishable"]) == 2 and "clearly" not in document["answer"]
+
+
+def test_a_noisy_fit_follows_a_ridge_that_its_surface_loses():
+    """The data show a b, and hardly a alone. Given a, the profile is that of least squares in b."""
+    found = ridges.fit(ridges.PRODUCT, 0, ridges.SCATTER)
+    noise = ridges.PRODUCT.noise_std * np.random.default_rng(0).normal(size=20)
+    centred = 0.02 * (ridges.TIMES - ridges.TIMES.mean())
+    slope = 1 + centred @ noise / (centred @ centred)
+    high = slope + 1.96 * ridges.PRODUCT.noise_std / np.linalg.norm(centred)
+    assert found["ci95"]["model.parameters.a"][1] == pytest.approx(high, rel=0.1)
+    assert "thin, curved ridge" in said(found)
+    assert not ridges.fit(ridges.LINE, 0, ridges.SCATTER)["warnings"]
+
+
+def test_a_profile_that_is_steep_at_a_bound_is_no_jump():
+    assert "jumps" not in said(ridges.fit(ridges.PRODUCT, 2))
+    assert "jumps" in said(ridges.fit(ridges.BROKEN, 2))
