@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from ..diagnostics import VARIABLES
 from ..diagnostics.errors.divergence import CAUSE
+from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
 from ..schema.section import Floats, Integers
 from .batch import Status, batch_size, run_batch
 from .causes import causes
 from .point import Point
 from .program import Program
+from .second_pass import second_pass
 from .state import State
 
 Arrays = dict[str, NDArray[Any]]
@@ -59,6 +61,12 @@ class _Runs(NamedTuple):
         for part in _stretches(self.point):
             program = self.programs[int(self.program[part.start])]
             yield part, program, program.point_at(int(self.row[part.start]))
+
+    def one_by_one(self) -> Iterator[tuple[Program, Point, int, tuple[int, int]]]:
+        """Each with its member, and its place in the results."""
+        for part, program, point in self.by_point():
+            for n in range(part.start, part.stop):
+                yield program, point, int(self.member[n]), (int(self.point[n]), int(self.column[n]))
 
 
 def _stretches(values: Integers) -> list[slice]:
@@ -114,6 +122,8 @@ def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
         failed = runs.take(diverged)
         ends = first.saves[batch.last[diverged]]
         arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends, check)
+    if MEAN in wanted and "parameters" in wanted and not diverged.all():
+        second_pass(runs.take(~diverged).one_by_one(), arrays, check)
 
 
 @np.errstate(all="ignore")

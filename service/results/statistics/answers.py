@@ -9,11 +9,12 @@ import numpy as np
 from scipy import special
 
 from ....core.engine.point import Point
+from ....core.inference.measures import LIKELIHOODS
 from ....core.spec.search import SHARES
 from ....core.spec.warnings import warnings
 from ....worker.store.reading import Store
 from ...documents import SearchAnswer
-from .intervals import averages, listed
+from .intervals import averages, listed, sizes
 from .outcomes import Outcomes
 from .points import with_curves
 
@@ -35,7 +36,7 @@ def _score(store: Store, point: Any, name: str) -> tuple[float | None, list[floa
         return counted[name] / point["done"] if point["done"] else None, interval
     runs = Outcomes(store, range(point["point"], point["point"] + 1))
     values = runs.read(name)
-    (average,) = averages(values)
+    (average,) = averages(values) if name in LIKELIHOODS else sizes(values)
     known = values[np.isfinite(values)]
     if name == "log_likelihood" and runs.points[0].filter.name == "particle" and len(known):
         return listed(special.logsumexp(known) - math.log(len(known))), None

@@ -11,7 +11,7 @@ from ....core.schema.section import Floats
 from ...documents import Convergence
 from . import decay
 from .curves import Tally
-from .intervals import averages, listed
+from .intervals import listed, sizes
 from .outcomes import Outcomes
 
 
@@ -93,7 +93,7 @@ def convergence(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, list[A
         ],
         "mean_error": list(means),
         "median_error": list(medians),
-        "rmse": averages(rmse),
-        "mse": averages(mse),
+        "rmse": sizes(rmse),
+        "mse": sizes(mse),
         "decay_rate": listed(decay.typical(rates, usable)),
     }

@@ -31,3 +31,10 @@ def averages(values: Floats) -> list[Average]:
     means = series.mean(values)
     half = half_widths(values)
     return average(means, series.median(values), means - half, means + half)
+
+
+def sizes(values: Floats) -> list[Average]:
+    """As `averages`, of what cannot be negative. Cutting the interval at 0 leaves its coverage as it is."""
+    means = series.mean(values)
+    half = half_widths(values)
+    return average(means, series.median(values), np.maximum(means - half, 0), means + half)

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from ....core.diagnostics import VARIABLES
+from ....core.diagnostics.uncertainty import second_pass
 from ....core.engine.batch import Status
 from ....core.inference import series
+from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
-from . import divergence, exponents, summaries
+from . import divergence, exponents, parameters, summaries
 from .convergence import convergence
 from .curves import expanded
-from .intervals import averages, listed
+from .intervals import averages, listed, sizes
 from .outcomes import Outcomes
 from .scope import scope
 from .spread import rank_histograms, spread_ratios
@@ -36,6 +38,7 @@ _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share"
 _UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "observed", "weights"}
 _UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
+_UNSUMMARISED |= {second_pass.MEAN, second_pass.STD}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
@@ -47,10 +50,10 @@ def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
         shares = runs.read("lost_share")
         columns |= {"lost": (shares > 0).sum(axis=1).tolist(), "lost_share": listed(series.mean(shares))}
     for name in filter(names.__contains__, _CYCLED):
-        columns[name] = [None if each["mean"] is None else each for each in averages(runs.read(name))]
+        columns[name] = [None if each["mean"] is None else each for each in sizes(runs.read(name))]
     if "smoothed_rmse" in names:
         columns["smoothed_rmse"] = [
-            None if e["mean"] is None else e for e in averages(runs.read("smoothed_rmse"))
+            None if e["mean"] is None else e for e in sizes(runs.read("smoothed_rmse"))
         ]
     if "spread" in names:
         columns["spread_ratio"] = spread_ratios(runs)
@@ -80,7 +83,11 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         columns[status.name.lower()] = (runs.status == status).sum(axis=1).tolist()
     if "error" in names:
         columns |= _of_twins(runs, tolerances)
-    columns |= {key: averages(runs.read(name)) for name, key in _AVERAGED.items() if name in names}
+    columns |= {
+        key: (averages if name in LIKELIHOODS else sizes)(runs.read(name))
+        for name, key in _AVERAGED.items()
+        if name in names
+    }
     if "lead_rmse" in names:
         columns["lead_rmse"] = summaries.by_lead(runs)
     if "parameters" in names:
@@ -91,7 +98,12 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
     ]
-    warned = divergence.warnings(runs), exponents.warnings(runs), warnings(runs, documents)
+    warned = (
+        divergence.warnings(runs),
+        exponents.warnings(runs),
+        warnings(runs, documents),
+        parameters.warnings(runs),
+    )
     for document, *found in zip(documents, *warned, strict=True):
         document["warnings"] = [warning for each in found for warning in each]
     return documents

@@ -8,11 +8,12 @@ from ....core.inference import series
 from ....core.inference.significance import half_widths
 from ....core.schema.section import Floats
 from ...documents import Average, LeadAverage, Summary
-from .intervals import average, averages, listed
+from .intervals import average, listed, sizes
 from .outcomes import Outcomes
 
 # Members on one trajectory agree on these to many digits, however short it is.
 _ALONG_THE_TRAJECTORY = {"lyapunov_exponents", "lyapunov_uncertainty", "error_exponents", "detectability"}
+_SIZES = {"parameters_std", "collapsed_share", "fewest_ancestors"}
 _ROUNDING = 1e-10
 
 
@@ -40,12 +41,13 @@ def _summary(name: str, point: Point, values: Floats, within: Floats | None) -> 
     values = values[: np.flatnonzero(known)[-1] + 1] if known.ndim else values
     mean = series.mean(values)
     half = _half_widths(name, point, values, within)
+    low = np.maximum(mean - half, 0) if name in _SIZES else mean - half
     return {
         "mean": listed(mean),
         "median": listed(series.median(values)),
         "min": listed(np.fmin.reduce(values, axis=-1)),
         "max": listed(np.fmax.reduce(values, axis=-1)),
-        "ci95": listed(np.stack([mean - half, mean + half], axis=-1)),
+        "ci95": listed(np.stack([low, mean + half], axis=-1)),
     }
 
 
@@ -75,6 +77,6 @@ def estimated(runs: Outcomes) -> list[dict[str, Average]]:
 def by_lead(runs: Outcomes) -> list[list[LeadAverage]]:
     leads = runs.store.dataset["lead"].values.tolist()
     return [
-        [{"lead": lead, **each} for lead, each in zip(leads, averages(values.T), strict=True)]
+        [{"lead": lead, **each} for lead, each in zip(leads, sizes(values.T), strict=True)]
         for values in runs.read("lead_rmse")
     ]
