@@ -139,3 +139,38 @@ def test_a_continuous_filter_on_data_is_ranked_by_a_forecast(together):
     misses = y[:, 200:-1] - np.exp(-0.01) * estimates[..., 199:-3]
     found = [point["forecast_innovation_rms"]["mean"] for point in document["points"]]
     np.testing.assert_allclose(found, np.nanmean(misses**2, axis=(1, 2)) ** 0.5, rtol=1e-9)
+
+
+def test_a_comparison_says_how_the_observations_differ():
+    def answer(**other):
+        cases = {"first": {}, "second": {path.replace("__", "."): value for path, value in other.items()}}
+        return twinrun.run(WALK | {"cases": cases}).statistics()["answer"]
+
+    unlike = "clearly better than the other, but the points saw different observations"
+    assert answer(observations__noise_std=3).endswith(f"{unlike} (other noise).")
+    assert "(other intervals)" in answer(observations__interval=4)
+    assert "(other operators)" in answer(observations__operator={"kind": "matrix", "rows": [[3]]})
+    restated = {"noise_covariance": [[1]], "interval": 1, "operator": {"kind": "components", "indices": [0]}}
+    assert answer(filter__background_covariance=0.1, observations=restated).endswith("than the other.")
+
+
+def test_sampled_against_continuous_observations_is_said():
+    cases = {
+        "continuous": {"filter": {"name": "luenberger", "gain": 1}},
+        "sampled": {"filter": {"name": "var3d", "background_covariance": 1}, "observations.interval": 2},
+    }
+    spec = changed(WALK, model={"name": "linear", "matrix": [[-0.1]]}, time__dt=0.1, cases=cases)
+    answer = twinrun.run(spec).statistics()["answer"]
+    assert "clearly better" in answer and answer.endswith("observations (sampled against continuous).")
+
+
+def test_the_interval_of_an_error_stops_at_zero():
+    spec = changed(WALK, ensemble__members=2, time={"dt": 1, "end": 1})
+    result = twinrun.run(spec | {"sweep": {"ensemble.seed": range(8)}})
+    for name in ("rmse", "analysis_rmse", "forecast_rmse"):
+        student = np.transpose(
+            stats.ttest_1samp(result.dataset[name].values, 0, axis=1).confidence_interval()
+        )
+        assert student.min() < 0
+        found = [point[name]["ci95"] for point in result.statistics()["points"]]
+        np.testing.assert_allclose(found, student.clip(0))

@@ -1,7 +1,7 @@
 """Points against each other. Member m has the same draws at every point, so differences are paired."""
 
 from collections.abc import Iterator
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from ....core.spec.allowance import is_random
 from ....worker.store.reading import Store
 from ...documents import Best, PointStatistics
 from .intervals import listed
+from .observed import differences_in_observations
 from .scores import Score, score
 
 COMPARISON = range(-1, 0)  # its place among the statistics of the points
@@ -35,6 +36,8 @@ class Comparison(TypedDict):
     difference: list[float | None]
     half_width: list[float | None]
     warnings: dict[str, list[str]]
+    unlike: NotRequired[list[str]]
+    """How the points' observations differ. Older ledgers lack it."""
 
 
 def _pieces(store: Store, points: range) -> Iterator[slice]:
@@ -192,6 +195,7 @@ def compare(store: Store) -> Comparison:
         "difference": listed(difference),
         "half_width": listed(half),
         "warnings": warnings,
+        "unlike": differences_in_observations(experiment),
     }
 
 

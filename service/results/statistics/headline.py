@@ -145,6 +145,8 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
         verdict = f"; the evidence does not separate it from {rivals}"
     elif scored > 1:
         verdict = f"; it is clearly better than the other{'s' if scored > 2 else ''}"
+    if verdict and (unlike := comparison.get("unlike")):
+        verdict += f", but the points saw different observations ({'; '.join(unlike)})"
     return (
         f"the best of {scored:,} by {name.replace('_', ' ')} is point {point['point']}, "
         f"{_setting(point['parameters'])}, {merit}{verdict}"
