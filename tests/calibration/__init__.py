@@ -1,5 +1,9 @@
 """twinrun's intervals, tests and warnings, each over many seeds of a problem with an exact answer."""
 
-from . import comparisons, fits, intervals, verdicts
+from . import comparisons, estimates, fits, intervals, mishaps, ridges, verdicts
 
-CHECKS = [*intervals.CHECKS, *comparisons.CHECKS, *verdicts.CHECKS, *fits.CHECKS]
+CHECKS = [
+    check
+    for module in (intervals, estimates, comparisons, verdicts, mishaps, fits, ridges)
+    for check in module.CHECKS
+]

@@ -19,6 +19,24 @@ from .problems import (
 )
 from .rates import COVERS, COVERS_AT_LEAST, RARELY, Rate
 
+FORCED = {
+    "model": {
+        "name": "equations",
+        "equations": {"x": f"{A} * x + b"},
+        "parameters": {"b": 0.5},
+        "discrete": True,
+    },
+    "observations": {"noise_std": 1},
+    "filter": {
+        "name": "kalman",
+        "model_covariance": 1,
+        "initial_covariance": 1e-12,
+        "estimate": {"b": {"guess": 0, "variance": 1e4}},
+    },
+    "time": {"dt": 1, "end": 50},
+    "tolerances": [],
+}
+
 
 def covers(intervals, answers):
     low, high = np.array(intervals, dtype=float).T
@@ -86,29 +104,14 @@ def exponents(seeds):
         )
 
 
-def parameters(seeds):
-    spec = {
-        "model": {
-            "name": "equations",
-            "equations": {"x": f"{A} * x + b"},
-            "parameters": {"b": 0.5},
-            "discrete": True,
-        },
-        "observations": {"noise_std": 1},
-        "filter": {
-            "name": "kalman",
-            "model_covariance": 1,
-            "initial_covariance": 1e-12,
-            "estimate": {"b": {"guess": 0, "variance": 1e4}},
-        },
-        "time": {"dt": 1, "end": 50},
-        "tolerances": [],
-    }
+def forced_measurements(seeds):
     drift = lfilter([0.5], [1, -A], np.ones(50))
-    on_data = by_column(
-        changed(spec, ensemble__initial=[0]), [drift + measurements(n, 50) for n in range(seeds)]
-    )
-    twins = by_seed(spec, seeds, truth={"noise_std": 1, "per_member": True}, ensemble__members=8)
+    return [drift + measurements(n, 50) for n in range(seeds)]
+
+
+def parameters(seeds):
+    on_data = by_column(changed(FORCED, ensemble__initial=[0]), forced_measurements(seeds))
+    twins = by_seed(FORCED, seeds, truth={"noise_std": 1, "per_member": True}, ensemble__members=8)
     for points, problem in ((on_data, "on data"), (twins, "8 truths")):
         hits = covers([point["estimated"]["b"]["ci95"] for point in points], 0.5)
         yield Rate("`estimated` covers", f"a constant forcing, {problem}", hits, COVERS)

@@ -9,6 +9,7 @@ from ....core.engine.point import Point
 from ....core.inference import series
 from ....core.inference.measures import measured_values
 from ....core.inference.significance import half_widths
+from ....core.observing.distributions import Laplace, Student
 from ....core.schema.section import Floats
 from ....core.spec.warnings import STOPPED_BY_CHANCE
 from ...documents import PointStatistics
@@ -60,6 +61,21 @@ def _innovations(document: PointStatistics, point: Point) -> Iterator[str]:
             yield f"the innovations are {size / noise:.3g} times the stated noise; check the model and gain"
 
 
+def _largest_by_chance(point: Point, values: int) -> float:
+    """Of so many innovations, in standard deviations. A Gaussian filter's keep the noise's heavy tails."""
+    gaussian = max(5, -special.ndtri(1e-4 / values))
+    if not point.filter.is_gaussian:
+        return gaussian
+    tail = 0.0025 / values
+    match point.observations.distribution:
+        case Student(degrees=degrees):
+            return max(gaussian, -special.stdtrit(degrees, tail) * (1 - 2 / degrees) ** 0.5)
+        case Laplace():
+            return max(gaussian, -np.log(2 * tail) / 2**0.5)
+        case _:
+            return gaussian
+
+
 def _outliers(document: PointStatistics, point: Point, facts: dict[str, Floats]) -> Iterator[str]:
     """`facts` has some variables of the point's members."""
     if np.nansum(counts := facts.get("gated", np.zeros(1))):
@@ -82,12 +98,16 @@ def _outliers(document: PointStatistics, point: Point, facts: dict[str, Floats])
         values = measured_values(point)
         total = ((document.get("normalised_innovation_squared") or {}).get("median") or 0) * values
         usual = max((total - size**2) / max(values - 1, 1), 1) ** 0.5
-        chance = max(5, -special.ndtri(1e-4 / max(values, 1)))
+        chance = _largest_by_chance(point, max(values, 1))
         if size > chance and (size > chance * usual or size**2 > total / 4):
             gate = ", or set filter.gate to leave such values out" if point.filter.is_gaussian else ""
+            is_skewed = point.filter.is_gaussian and not point.observations.distribution.additive
+            skew = (
+                ", or lie in the noise's long tail, which this filter takes for Gaussian" if is_skewed else ""
+            )
             yield (
                 f"the measurement at {_when(point, facts['outlier_time'][member])} is {size:.3g} standard "
-                f"deviations from what was expected, and may be an outlier; check it{gate}"
+                f"deviations from what was expected, and may be an outlier{skew}; check it{gate}"
             )
 
 
