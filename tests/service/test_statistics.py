@@ -30,7 +30,8 @@ def test_statistics_match_their_definitions(result):
     for name, values in {"rmse": late.mean(axis=1) / 18**0.5, "mse": (late**2).mean(axis=1)}.items():
         assert point[name]["mean"] == pytest.approx(values.mean())
         assert point[name]["median"] == pytest.approx(values.median())
-        assert point[name]["ci95"] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+        low, high = stats.ttest_1samp(values, 0).confidence_interval()
+        assert point[name]["ci95"] == pytest.approx([max(low, 0), high])
     below = (errors < 1e-6).cummax(axis=1)
     [found] = point["tolerances"]
     assert found["count_by_time"] == below.sum().tolist()
