@@ -20,7 +20,7 @@ from .steps import Steps, together
 _FIRST_STEP = 0.08  # of the interval's width
 _GENERATIONS, _PATIENCE = 30, 4
 _MOST_STEPS, _MOST_MISSES = 16, 3
-_FAR = 1.25  # the factor on an interval's width from which the surface counts as wrong
+_FAR = 1.5  # the factor on a width up to which a followed interval comes out right
 
 
 class Ridge:
