@@ -15,10 +15,10 @@ BLOCKS = {"TWINRUN_BLOCK_RUNS": "8"}
 # A worker on which the block of members 8 to 15 always meets with `fault`.
 FAULTY = """
 import os
-from twinrun.worker import task
-def simulate(points, members, *rest, whole=task.simulate):
-    return {fault} if 8 in members else whole(points, members, *rest)
-task.simulate = simulate
+from twinrun.core.spec import runner
+def simulate(points, members, *rest, whole=runner.simulate):
+    return {fault} if 8 in members[0] else whole(points, members, *rest)
+runner.simulate = simulate
 """
 
 
