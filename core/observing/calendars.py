@@ -14,6 +14,15 @@ FARTHEST = 2.0**62
 """No date is further from 1970."""
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_MONTHS = "january february march april may june july august september october november december"
+
+
+def month_number(name: str) -> int:
+    """1 for Jan or January; 0 for what names no month."""
+    word = name.lower().rstrip(".")
+    return next(
+        (n for n, month in enumerate(_MONTHS.split(), 1) if len(word) > 2 and month.startswith(word)), 0
+    )
 
 
 def year_days(calendar: str) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ..errors import SpecError
 from ..schema.section import suggestion
+from .calendars import month_number
 from .names import Names, bare, listed
 from .table import FIELD, Table
 
@@ -12,6 +13,10 @@ _REMEDY = "name the column for each row in observations.columns"
 _FEWER = (
     "say what is measured in observations.operator, as {kind: components, indices: [0]} does for the "
     "first variable"
+)
+_MONTHS_ACROSS = (
+    "if the months are one series, give each row its calendar year and set observations.format.time_unit to "
+    'month, or make a row of each with df.melt("year", var_name="month")'
 )
 _MOST_COMPARED = 100
 
@@ -81,6 +86,8 @@ def _in_order(
     if len(names) != rows:
         counts = f"has {len(names)} columns of numbers ({listed(names)})"
         causes = [table.suspects[n] for n in free if n in table.suspects][:1]
+        if sum(month_number(name) > 0 for name in names[:_MOST_COMPARED]) > 2:
+            causes = [_MONTHS_ACROSS]
         remedy = f"{_FEWER}, or {_REMEDY}" if len(names) < rows else _REMEDY
         raise SpecError(
             (FIELD, "; also, ".join([f"{counts}, but the operator has {rows} rows; {remedy}", *causes]))

@@ -37,7 +37,9 @@ def series(table: Table, column: int, period: float = 0.0) -> tuple[Floats, Floa
         values = np.unwrap(values, period=period)
     if (times[1:] == times[:-1]).any():
         times, starts, counts = np.unique(times, return_index=True, return_counts=True)
-        values = np.add.reduceat(values, starts) / counts
+        are_equal = np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)
+        # The mean of equal values could round to another.
+        values = np.where(are_equal, values[starts], np.add.reduceat(values, starts) / counts)
     return times, values
 
 

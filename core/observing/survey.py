@@ -78,6 +78,22 @@ def has_replicates(table: Table, columns: tuple[int, ...]) -> bool:
 
 
 @_remembered
+def require_one_value(table: Table, column: int, field: str) -> bool:
+    """That an input has no two different values at one time."""
+    if (table.times[1:] != table.times[:-1]).all():
+        return True
+    known = np.flatnonzero(~np.isnan(table.values[:, column]))
+    times, values = table.times[known], table.values[known, column]
+    for n in np.flatnonzero((times[1:] == times[:-1]) & (values[1:] != values[:-1]))[:1]:
+        first, second = (f"{values[each]:.15g} in {table.place(known[each])}" for each in (n, n + 1))
+        cause = f"the input {table.names[column][:60]!r} is {first} and {second}, both at t = {times[n]:.15g}"
+        where = field.removesuffix("data") + "format.where"
+        remedy = f"give it one value at each time, or keep one series with {where}"
+        raise SpecError((field, f"{cause}; {remedy}"))
+    return True
+
+
+@_remembered
 def first_line(table: Table, columns: tuple[int, ...], max_gap: float | None) -> float:
     """For a continuous filter: the time from which `lines` first has a value; infinite if it has none."""
     first = np.inf

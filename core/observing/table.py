@@ -23,7 +23,7 @@ class Table:
     """One row for each time, with NaN for a missing value."""
     names: tuple[str, ...]
     rows: NDArray[np.intp] | range | None = None
-    """Where each time was in the file."""
+    """Where each time was in the file. None for a store's copy."""
     problems: dict[int, str] = field(default_factory=dict)
     """Why a column cannot be used. That matters only if it is."""
     guessed_time: str | None = None

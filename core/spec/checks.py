@@ -118,6 +118,9 @@ def _check_inputs(point: Point) -> None:
     for column in point.tables.input_columns:
         if table and survey.first_time(table, (column,)) == float("inf"):
             raise SpecError(("inputs.columns", f"{table.names[column][:60]!r} has no value"))
+        # A store's copy has no rows. It must open even if an earlier release averaged its inputs.
+        if table and table.rows is not None:
+            survey.require_one_value(table, column, FIELD if table is point.table else "inputs.data")
 
 
 def _filters(can: Callable[[type[Filter]], object]) -> str:

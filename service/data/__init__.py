@@ -23,6 +23,10 @@ from .frame import Frame
 
 _BLOCK = 2**20
 _REFUSED = {
+    (b"CDF\x05",): (
+        "is NetCDF in the CDF-5 (64-bit data) form, which cannot be read; convert it with "
+        "`nccopy -k nc4 old.nc new.nc`, or xarray.open_dataset(old).to_netcdf(new)"
+    ),
     (b"\xd0\xcf\x11\xe0",): "is an old or encrypted Excel file; save it as xlsx or CSV",
     (
         b"\x80\x02",
@@ -75,7 +79,7 @@ def _zipped(file: IO[bytes], format: Format, limits: Limits) -> Frame:
 def _frame(file: IO[bytes], format: Format, limits: Limits) -> Frame:
     """The kind of file is told from its first bytes. The readers that are slow to import wait until then."""
     start = _start(file)
-    if start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if start.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
         with _reading("NetCDF 3 or 4"):
             return netcdf.read(file, start.startswith(b"CDF"), format, limits)
     if start.startswith(b"PAR1") and b"\0" in start:

@@ -11,41 +11,18 @@ from ...core.observing.format import Format
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
-from . import labels, sentinels, times, timing
-from .frame import KEYS, Frame, Series
-from .room import check_beside
-from .vocabulary import REPLICATE, says
+from . import labels, replicates, sentinels, times, timing
+from .frame import KEYS, Frame
 
-_MERGE_BYTES = 40  # for each row
 _FEW_WORDS = 100
-
-
-def _merge(frame: Frame, time: Series, limits: Limits) -> None:
-    """Rows at one time become one, unless they have different values in any column."""
-    first = np.append(True, time.values[1:] != time.values[:-1])
-    if first.all():
-        return
-    check_beside(frame.block.nbytes + _MERGE_BYTES * len(first), limits)
-    starts = np.flatnonzero(first)
-    numeric = [series for series in frame.measured if not series.problem]
-    conflict = np.zeros(len(starts), dtype=bool)
-    for series in numeric:
-        conflict |= np.fmin.reduceat(series.values, starts) < np.fmax.reduceat(series.values, starts)
-    for series in numeric:
-        series.values[starts[~conflict]] = np.fmin.reduceat(series.values, starts)[~conflict]
-    is_meant = any(s.role == "ignored" or says(REPLICATE, s.name) for s in frame.columns)
-    if conflict.any() and not is_meant:
-        rows = frame.rows[starts[conflict.argmax()] :][:2]
-        found = f"rows {rows[0]} and {rows[1]} have the same time" if rows[0] != rows[1] else "a time repeats"
-        frame.notes.append((f"{KEYS}.where", f"is not set, and {found}; such rows are taken as replicates"))
-    frame.take(first | conflict[first.cumsum() - 1])
 
 
 def _set_aside(frame: Frame, format: Format) -> None:
     timing.set_index_aside(frame, format)
     labels.keep_rows(frame, format)
     for name in format.ignore:
-        frame.named(name, "ignore").role = "ignored"
+        if name not in frame.left_out:
+            frame.named(name, "ignore").role = "ignored"
 
 
 def _others(frame: Frame) -> dict[str, str]:
@@ -124,12 +101,14 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     if doubt and not label:
         raise doubt
     name = time.name or (time.label if any(s.name for s in frame.columns) else None)
+    is_marked = replicates.are_marked(frame)
+    replicates.drop_copies(frame, time, label, limits)
     others = {}
     if label:
         wide = labels.pivoted(frame, time, label, limits)
         frame, time, others = wide, wide.columns[0], _others(frame)
     sentinels.clear(frame, format)
-    _merge(frame, time, limits)
+    replicates.merge(frame, time, is_marked, limits)
     dates = None if as_given else time.values.copy()
     file_time = times.to_model_time(time, format, calendar, finest, counting)
     dates = dates if file_time.months else None

@@ -1,5 +1,6 @@
 """A column of text as dates, or as times of day."""
 
+import datetime
 import re
 import warnings
 from collections.abc import Callable, Iterable
@@ -17,14 +18,25 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _SHORT_DATE = re.compile(r"(?m)^([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})\b")
 _DATE = re.compile(
     r"[0-9]+([/.-])[0-9]+\1[0-9]+|[0-9]{4}(?:[-/m][01]?[0-9]|[- ]?q[1-4])$"
+    r"|[0-9]{4}[-_ ]?wk?[0-9]{1,2}(?:-?[1-7])?$"
     r"|[01]?[0-9]/[0-9]{4}$|[0-9]{8}[t ][0-9]{2}"
     rf"|(?:[a-z]{{3,9}},? )?(?:[0-9]{{1,2}}[a-z]{{0,2}}\W*)?{_MONTH}\W*[0-9]{{1,4}}\b|[0-9]{{4}}\W{_MONTH}",
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"(?:[0-9]+ days?,? )?[0-9]+:[0-9]{2}")
 _MONTH_YEAR = re.compile(rf"(?im)^({_MONTH})[- ]([0-9]{{2}})$")
-# Months and quarters, as their first days.
+
+
+def _iso_week(match: re.Match[str]) -> str:
+    try:
+        return str(datetime.date.fromisocalendar(int(match[1]), int(match[2]), int(match[3] or 1)))
+    except ValueError:
+        return "no such week"
+
+
+# Weeks, months and quarters, as their first days.
 _PERIODS: dict[str, Callable[[re.Match[str]], str]] = {
+    r"(?im)^([0-9]{4})[-_ ]?wk?([0-9]{1,2})(?:-?([1-7]))?$": _iso_week,
     r"(?im)^([0-9]{4})[-/m]([01]?[0-9])$": lambda match: f"{match[1]}-{match[2]:0>2}-01",
     r"(?m)^([01]?[0-9])/([0-9]{4})$": lambda match: f"{match[2]}-{match[1]:0>2}-01",
     r"(?im)^([0-9]{4})[- ]?q([1-4])$": lambda match: f"{match[1]}-{3 * int(match[2]) - 2:02}-01",
@@ -129,9 +141,14 @@ def _piece_of_dates(given: str, text: str, zoned: bool) -> Floats:
     for index in np.flatnonzero(
         (dates.isna() & ~cells.str.lower().isin(MISSING)) | cells.isin(["now", "today"])
     )[:1]:
-        raise CellError(
-            int(index), f"{given.split(chr(10))[index][:40]!r} is not a date; write it like 2024-01-31 12:00"
+        cell = given.split("\n")[index][:40]
+        may_be_week = re.fullmatch(r"(?i)[0-9]{4}\W?w?[0-9]{2}", cell)
+        remedy = (
+            "for weeks, write 2020-08 in a column named year_week"
+            if may_be_week
+            else "write it like 2024-01-31 12:00"
         )
+        raise CellError(int(index), f"{cell!r} is not a date; {remedy}")
     return from_numpy(dates.dt.tz_localize(None).to_numpy())
 
 
@@ -150,10 +167,15 @@ def looks_like_date(cell: str) -> bool:
     return bool(_DATE.match(cell[:60]) or _CLOCK.match(cell[:60]))
 
 
+def first_cell(pieces: Iterable[str]) -> str:
+    """The first that is not empty."""
+    start = next(filter(None, (cleaned(text[:4096]).lstrip("\n") for text in pieces)), "")
+    return start[:60].partition("\n")[0]
+
+
 def read_times(out: Floats, pieces: Iterable[str], format: Format) -> str | None:
     """Fill `out` if the column begins with a date or a time of day, and say in what unit. NaN is missing."""
-    start = next(filter(None, (cleaned(text[:4096]).lstrip("\n") for text in pieces)), "")
-    first = start[:60].partition("\n")[0]
+    first = first_cell(pieces)
     if _DATE.match(first):
         _dates(out, pieces, format)
         return DATES

@@ -9,17 +9,21 @@ from numpy.typing import NDArray
 
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES, GREGORIAN, from_numpy
-from ...core.observing.format import Format
+from ...core.observing.format import Format, unit_seconds
 from ...core.observing.names import Names, listed
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
-from .dates import read_times
+from . import weeks
+from .dates import first_cell, read_times
 from .numbers import CellError, cleaned, fill, numbers
 from .room import check_columns, check_table
+from .vocabulary import PARTS, WEEK, says
 
 KEYS = "observations.format"
 
+# A spreadsheet's errors, and the stars of a number that was not there or did not fit.
+_FAILED = re.compile(r"(?m)^ *(#[A-Z/0]+[!?]|#NV|#{3,}|\*{2,}) *$")
 _PIECE_ROWS = 2**16
 _WORD_BYTES, _EACH_WORD = 2**25, 150  # the memory for the distinct words of all columns
 
@@ -81,9 +85,13 @@ class Frame:
         """If the kind of file says which it is."""
         self.picked: set[str] = set()
         """The keys of `Format.where` that were applied in reading."""
+        self.left_out: set[str] = set()
+        """The file's columns that it does not hold, though `Format.ignore` may name them."""
         self.notes: list[tuple[str, str]] = []
         self.missing: set[float] = set()
         """The numbers that the file itself says mean none."""
+        self.is_transposed = False
+        """Whether its rows are the file's columns."""
         self._room = _WORD_BYTES
 
     @property
@@ -91,6 +99,8 @@ class Frame:
         return [series for series in self.columns if not series.role]
 
     def blame(self, series: Series, index: int, message: object) -> str:
+        if self.is_transposed:
+            return f"column {self.rows[index]}, row {series.label[:40]!r}: {message}"
         return f"row {self.rows[index]}, column {series.label[:40]!r}: {message}"
 
     def named(self, name: str, key: str) -> Series:
@@ -134,14 +144,52 @@ class Frame:
         for index in np.flatnonzero(np.isinf(out))[:1]:
             series.problem = series.problem or self.blame(series, first + index, "the value is infinite")
 
-    def read(self, series: Series, texts: Iterable[str], mark: str, format: Format) -> None:
-        """A column of text, in pieces with a line for each cell. They are gone through several times."""
+    def note_months(self, series: Series, format: Format) -> None:
+        """For times such as 2020-08, in a model that counts weeks."""
+        if format.time_unit and unit_seconds(format.time_unit) % unit_seconds("week") == 0:
+            doubt = f"{series.label[:40]!r} is taken as years and months"
+            self.notes.append((FIELD, f"{doubt}; if it holds weeks, name it year_week"))
+
+    def _read_times(self, series: Series, texts: Iterable[str], format: Format) -> str | None:
+        """The answer is their unit; None if they are no times."""
+        may_be_weeks = weeks.YEAR_AND_WEEK.fullmatch(first_cell(texts))
+        if may_be_weeks and says(WEEK, series.name):
+            fill(series.values, texts, weeks.packed)
+            years, numbers = np.divmod(series.values, 100)
+            series.values[:] = weeks.as_dates(years, numbers, series.name, self.notes)
+            return DATES
+        unit = read_times(series.values, texts, format)
+        if unit and may_be_weeks and not says(PARTS["month"], series.name):
+            self.note_months(series, format)
+        return unit
+
+    def _read_numbers(self, series: Series, texts: Iterable[str], mark: str, format: Format) -> None:
+        failed = {cell for text in texts if "#" in text or "*" in text for cell in _FAILED.findall(text)}
+        fill(series.values, texts, lambda text: numbers(text, mark, [*format.missing, *failed]))
+        if unlisted := sorted(failed.difference(format.missing)):
+            found = f"column {series.label[:40]!r} has {listed(unlisted)}"
+            series.doubt = f"{found}, which is taken as missing; list it here to confirm"
+
+    def read(
+        self,
+        series: Series,
+        texts: Iterable[str],
+        mark: str,
+        format: Format,
+        unclear: CellError | None = None,
+    ) -> None:
+        """A column of text, in pieces with a line for each cell. They are gone through several times.
+
+        `unclear` is a cell that leaves the decimal mark open.
+        """
         try:
-            series.unit = read_times(series.values, texts, format)
+            series.unit = self._read_times(series, texts, format)
             if series.unit:
                 series.role = "dates" if series.unit == DATES else "hours and minutes"
+            elif unclear:
+                raise unclear
             else:
-                fill(series.values, texts, lambda text: numbers(text, mark, format.missing))
+                self._read_numbers(series, texts, mark, format)
         except CellError as error:
             series.problem = self.blame(series, error.index, error)
             series.words = self._words(series.values, texts)

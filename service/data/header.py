@@ -21,6 +21,7 @@ _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d([\d\s.,:/+TZeE-]|[Dd](?=[-+\d])
 _NO_UNIT = re.compile(r"^\W*\d|\d{4}")
 _TIME_UNIT = re.compile(r"\W*(utc|gmt|ts|yyyy.*|\w+ since .*|\d+[dsn])\W*", re.IGNORECASE)
 _FACTOR = re.compile(r"1|0\.0*1|1(\.0*)?e[-+]?\d+|.*[a-df-z%].*", re.IGNORECASE)
+_WIDTH = re.compile(r"\d+[dsn]")
 _PROSE = {"the", "of", "and", "are", "is", "for", "from", "to", "with", "by", "was", "were", "The", "This"}
 _KEY = f"{KEYS}.header"
 
@@ -33,7 +34,7 @@ def tidy(cell: str) -> str:
     return " ".join(cell.replace("\N{ZERO WIDTH SPACE}", "").split()).lstrip("# ")
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return bool(_VALUE.fullmatch(cell)) or looks_like_date(cell)
 
 
@@ -50,6 +51,10 @@ class _Line:
     @property
     def known(self) -> list[str]:
         return [cell for cell in self.cells if cell.lower() not in MISSING]
+
+    @property
+    def gives_widths(self) -> bool:
+        return len(self.cells) > 1 and all(map(_WIDTH.fullmatch, self.cells))
 
 
 def _line(number: int, cells: list[str]) -> _Line:
@@ -77,8 +82,8 @@ class _Head:
         self.lines = lines = [_line(*row) for row in head]
         self.least = 1 if format.every else 2
         plain = [(n, line.known) for n, line in enumerate(lines) if not line.commented and line.known]
-        self.values = [n for n, cells in plain if _is_value(cells[0])]
-        labelled = [n for n, cells in plain if any(map(_is_value, cells))]
+        self.values = [n for n, cells in plain if is_value(cells[0])]
+        labelled = [n for n, cells in plain if any(map(is_value, cells))]
         if len(labelled) > 2 * len(self.values) and labelled[-1] not in self.values:
             self.values = labelled  # the rows begin with a label
         if format.every:
@@ -102,6 +107,10 @@ class _Head:
         if wanted := self.format.time_column:
             return Names([name]).find(wanted) is not None
         return bool(TIME.fullmatch(name))
+
+    def by_widths(self) -> int | None:
+        """In the USGS's RDB files, the row under the names gives each column's width and type, as in 10d."""
+        return next((n - 1 for n, line in enumerate(self.lines) if n and line.gives_widths), None)
 
     def by_time(self) -> int | None:
         """A title may mention the time too, but it is narrower, or has no values right below."""
@@ -147,7 +156,7 @@ class _Head:
         line = self.lines[n]
         if not line.known:
             return not self.format.every
-        if not any(map(_NO_UNIT.search, line.known)):
+        if line.gives_widths or not any(map(_NO_UNIT.search, line.known)):
             return True
         times = [
             cell
@@ -231,6 +240,8 @@ def header(
             )
     elif format.header == 0:
         at = None
+    elif (above := found.by_widths()) is not None:
+        at = above
     elif (at := found.by_time()) is None and (at := found.by_place()) is None and found.numbered(notes):
         at = found.first
     if at is None:

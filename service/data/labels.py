@@ -264,5 +264,5 @@ def pivoted(frame: Frame, time: Series, label: Series, limits: Limits) -> Frame:
     for n, series in enumerate(values):
         wide.block[1 + n * len(labels) + codes, places] = series.values
         for column in wide.columns[1 + n * len(labels) :][: len(labels)]:
-            column.problem, column.suspicion = series.problem, series.suspicion
+            column.problem, column.suspicion, column.doubt = series.problem, series.suspicion, series.doubt
     return wide

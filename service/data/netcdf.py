@@ -13,14 +13,16 @@ import xarray as xr
 from ...core.errors import SpecError
 from ...core.observing.format import Format, is_unit
 from ...core.observing.names import listed
+from ...core.observing.table import FIELD
+from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
 from . import arrays
 from .frame import KEYS, Frame, Series
+from .packing import unpacked
 from .room import check_columns, check_memory
 from .vocabulary import is_period
 
 _PIECE_VALUES = 2**20
-_UNWRITTEN = 9.969209968386869e36
 
 
 def _time(dataset: xr.Dataset, format: Format) -> xr.DataArray:
@@ -50,12 +52,18 @@ def _text(label: object) -> str:
     return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
 
 
+def _values(variable: xr.DataArray) -> Floats:
+    return unpacked(variable.variable)[0]
+
+
 def _selected(dataset: xr.Dataset, along: Hashable, format: Format) -> tuple[xr.Dataset, set[str]]:
     """`where` may pick one place along another dimension. The answer has the names that did."""
     done = set()
     for name, value in format.where.items():
         if (name in dataset.variables or name in dataset.dims) and dataset[name].dims not in ((), (along,)):
-            labels = [_text(each).strip() for each in dataset[name].values] if dataset[name].ndim == 1 else []
+            labels = (
+                [_text(each).strip() for each in _values(dataset[name])] if dataset[name].ndim == 1 else []
+            )
             found = [n for n, label in enumerate(labels) if value in (label, label.removesuffix(".0"))]
             if len(found) != 1:
                 raise SpecError((f"{KEYS}.where", f"{name[:40]!r} must be one of {listed(labels)}"))
@@ -67,7 +75,7 @@ def _selected(dataset: xr.Dataset, along: Hashable, format: Format) -> tuple[xr.
 def _names(variable: xr.DataArray) -> list[str]:
     """Of the columns of a variable whose first dimension is time."""
     count = math.prod(variable.shape[1:])
-    labels = variable[variable.dims[1]].values if variable.ndim == 2 else np.arange(count)
+    labels = _values(variable[variable.dims[1]]) if variable.ndim == 2 else np.arange(count)
     return [
         _text(each)
         if isinstance(each, str | bytes)
@@ -76,13 +84,31 @@ def _names(variable: xr.DataArray) -> list[str]:
     ]
 
 
+def _order(variable: xr.DataArray, along: Hashable) -> str | None:
+    """How a grid becomes columns, unless it is one axis that ascends."""
+    axes = {
+        str(dim): _values(variable[dim]) for dim in variable.dims if dim != along and variable.sizes[dim] > 1
+    }
+    ascend = all(each.dtype.kind not in "fiu" or (each[1:] > each[:-1]).all() for each in axes.values())
+    if len(axes) < 2 and ascend:
+        return None
+    spans = ", then ".join(
+        f"{name[:40]} from {_text(each[0])} to {_text(each[-1])}" for name, each in axes.items()
+    )
+    fastest = f", with {list(axes)[-1][:40]} changing fastest" if len(axes) > 1 else ""
+    remedy = "if the state is in another order, save it after xarray's sortby and transpose"
+    return f"the grid is read in the file's order: {spans}{fastest}; {remedy}"
+
+
 def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Hashable) -> None:
     block = frame.block[columns[0].place :][: len(columns)]
     step = max(_PIECE_VALUES // len(columns), 1)
     for first in range(0, len(frame.rows), step):
         piece = variable.variable.isel({along: slice(first, first + step)}).load().transpose(along, ...)
-        values = piece.values.reshape(len(piece), len(columns)).astype(float)
-        values[np.isclose(values, _UNWRITTEN)] = np.nan
+        values, invalid = (each.reshape(len(piece), len(columns)) for each in unpacked(piece))
+        for n in np.flatnonzero(invalid.any(axis=0)):
+            found = f"column {columns[n].label[:40]!r} has values outside the file's valid range"
+            columns[n].doubt = f"{found}, which are taken as missing; to keep them, remove that attribute"
         block[:, first : first + step] = values.T
         for n in np.flatnonzero(np.isinf(values).any(axis=0)):
             frame.put(columns[n], first, values[:, n])
@@ -90,7 +116,9 @@ def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Ha
 
 def _put_time(frame: Frame, time: xr.DataArray, format: Format) -> None:
     series = frame.columns[0]
-    values = time.values
+    # A time's valid range is often left over from a shorter file.
+    attributes = {key: each for key, each in time.attrs.items() if not key.startswith("valid_")}
+    values, _ = unpacked(xr.Variable(time.dims, time.values, attributes))
     unit = str(time.attrs.get("units", "")).strip()
     counted, since, start = unit.lower().partition(" since ")
     arrays.put(frame, series, values, format)
@@ -115,6 +143,8 @@ def _frame(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
     labels = [*([] if time is None else [str(time.name)]), *itertools.chain(*names)]
     frame = Frame(labels, count, limits)
     frame.picked = picked
+    grids = {variable.dims: variable for variable in variables}
+    frame.notes += [(FIELD, order) for grid in grids.values() if (order := _order(grid, along))]
     if time is not None:
         frame.time = frame.columns[0]
         _put_time(frame, time, format)
@@ -141,6 +171,7 @@ def read(content: IO[bytes], classic: bool, format: Format, limits: Limits) -> F
         xr.open_dataset(
             content,  # type: ignore
             engine="scipy" if classic else "h5netcdf",
+            mask_and_scale=False,
             decode_times=False,
             decode_timedelta=False,
             create_default_indexes=False,

@@ -1,7 +1,7 @@
 """A column of text, one cell to a line, as numbers."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,19 +14,19 @@ _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2009\u2019", "--   '", "\N{ZERO WIDTH SPACE}")
 # Fortran writes 1.5D+00, and has no room for the letter in 1.5-100.
 _FORTRAN = re.compile(r"(?m)^([-+]?[0-9]*\.[0-9]*)(?:d|(?=[-+][1-3][0-9]{2}$))")
-_OTHER = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 
 
 class CellError(Exception):
-    def __init__(self, index: int, message: str, column: int | None = None) -> None:
+    def __init__(self, index: int, message: str) -> None:
         super().__init__(message)
-        self.index, self.column = index, column
+        self.index = index
 
 
-def cell_error(text: str, at: int, message: str, column: int | None = None, first: int = 0) -> CellError:
+def cell_error(text: str, at: int, message: str, first: int = 0) -> CellError:
     """For the cell that holds character `at` of `text`, which is a column from its cell `first` on."""
     cell = text[text.rfind("\n", 0, at) + 1 :][:40].partition("\n")[0]
-    return CellError(first + text.count("\n", 0, at), f"{cell.strip()!r} {message}", column)
+    return CellError(first + text.count("\n", 0, at), f"{cell.strip()!r} {message}")
 
 
 def placed(pieces: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -42,37 +42,6 @@ def cleaned(text: str) -> str:
     return "\n".join(map(str.strip, text.split("\n"))) if " " in text or "\t" in text else text
 
 
-def decimal_mark(columns: Mapping[int, Iterable[str]], delimiter: str | None) -> str:
-    """A number such as 1,5 or 1.234,5 settles it; 1,234 does not."""
-    usual = "," if delimiter == ";" else "."
-    if usual == "." and not any("," in text for pieces in columns.values() for text in pieces):
-        return "."
-    sure, doubtful = {}, {}
-    for column, first, text in ((n, *piece) for n, pieces in columns.items() for piece in placed(pieces)):
-        text = cleaned(text)
-        for mark in (mark for mark in ".," if mark in text):
-            grouped = rf"[-+]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
-            whole = rf"[0-9]*|[0-9]{{1,3}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+"
-            marked = rf"[-+]?(?:{whole})[{mark}][0-9]+(?:[eE][-+]?[0-9]+)?$"
-            for found, pattern in ((sure, rf"(?m)^(?!{grouped}){marked}"), (doubtful, f"(?m)^{grouped}")):
-                if mark not in found and (match := re.search(pattern, text)):
-                    found[mark] = column, first, text, match.start()
-    mark = next(iter(sure)) if len(sure) == 1 else usual
-    # Two marks, or one that may be either, leave the reader to say which is meant.
-    if odd := sure.get(_OTHER[mark]) or doubtful.get(_OTHER[mark]):
-        column, first, text, at = odd
-        if len(sure) != 1 or not any(
-            re.search(rf"[{_OTHER[mark]}][0-9]{{3}}[{mark}]", t)
-            for pieces in columns.values()
-            for t in pieces
-        ):
-            remedy = "write all numbers one way, or set observations.format.decimal"
-            raise cell_error(
-                text, at, f"may have a decimal mark or a thousands separator; {remedy}", column, first
-            )
-    return mark
-
-
 def _floats(text: str) -> Floats:
     if re.search(r"[^-+0-9.ena\n]", text):
         raise ValueError
@@ -82,8 +51,8 @@ def _floats(text: str) -> Floats:
 def numbers(text: str, mark: str, missing: Iterable[float | str] = ()) -> Floats:
     """NaN for a missing value."""
     given = text = cleaned(text)
-    if any(separator in text for separator in f" '{_OTHER[mark]}"):
-        grouped = rf"(?m)^[-+]?[1-9][0-9]{{0,2}}(?:[ '{_OTHER[mark]}][0-9]{{3}})+(?=[{mark}]|$)"
+    if any(separator in text for separator in f" '{OTHER_MARK[mark]}"):
+        grouped = rf"(?m)^[-+]?[1-9][0-9]{{0,2}}(?:[ '{OTHER_MARK[mark]}][0-9]{{3}})+(?=[{mark}]|$)"
         text = re.sub(grouped, lambda match: re.sub(r"[ '.,]", "", match[0]), text)
     words = {*MISSING, *(word.lower() for word in missing if isinstance(word, str))}
     cells = text.lower().split("\n")

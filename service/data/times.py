@@ -1,5 +1,6 @@
 """From a file's numbers or dates to model time."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,15 +11,22 @@ from ...core.observing.file_time import FileTime, rounded
 from ...core.observing.format import NUMBERS, Format, is_unit, unit_months, unit_seconds
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
-from . import counts
+from . import counts, weeks
 from .dates import read_times
 from .frame import KEYS, Frame, Series, pieces
 from .numbers import CellError, numbers
-from .vocabulary import DATE, says, unit_in
+from .vocabulary import DATE, WEEK, says, unit_in
 
 _ORIGIN, _UNIT, _COUNTS = (f"{KEYS}.{key}" for key in ("origin", "time_unit", "time_counts"))
 _REFORM = -141427 * DAY  # 1582-10-15, since when CF's standard calendar is the Gregorian
-_NATURAL = {"year": "year", "quarter": "3 months", "month": "month", "day": "day", "hour": "hour"}
+_NATURAL = {
+    "year": "year",
+    "quarter": "3 months",
+    "month": "month",
+    "week": "week",
+    "day": "day",
+    "hour": "hour",
+}
 
 
 def _layout(frame: Frame, time: Series, format: Format) -> str | None:
@@ -138,6 +146,15 @@ def _from_numbers(time: Series, format: Format, unit: str | None) -> FileTime:
     return FileTime(float(start[0]), rate, format.time_unit or unit)
 
 
+def _unpack_weeks(frame: Frame, time: Series) -> None:
+    years, numbers = np.divmod(time.values, 100)
+    try:
+        time.values[:] = weeks.as_dates(years, numbers, time.name, frame.notes)
+    except CellError as error:
+        raise SpecError((FIELD, frame.blame(time, error.index, error))) from None
+    time.unit = DATES
+
+
 def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, str | None]:
     """Turn numbers that stand for dates into dates. The answer is their finest part, and their CF unit."""
     values = time.values
@@ -145,10 +162,15 @@ def as_dates(frame: Frame, time: Series, format: Format) -> tuple[str | None, st
         time.unit = DATES if time.unit == DATES else None
         return None, None
     time.unit = format.time_counts or time.unit
+    if says(WEEK, time.name) and time.is_whole and 180000 < values.min() <= values.max() < 220000:
+        _unpack_weeks(frame, time)
+        return "week", None
     if not time.unit and (layout := _layout(frame, time, format)):
         for piece in pieces(len(values)):
             values[piece] = counts.unpacked(values[piece], layout)
         time.unit = DATES
+        if layout == "Ym":
+            frame.note_months(time, format)
         return counts.finest(layout), None
     if not time.unit and format.time_unit and (epoch := counts.epoch(values.min(), values.max())):
         stated = unit_in(time.name)
@@ -177,6 +199,9 @@ def to_model_time(
     time: Series, format: Format, calendar: str, finest: str | None, counting: str | None
 ) -> FileTime:
     """In place, of times in order. `finest` and `counting` are from `as_dates`."""
+    is_weekly = time.unit == DATES and (finest == "week" or says(WEEK, time.name))
+    if is_weekly and re.fullmatch(r"[0-9]{4}\W?[0-9]{1,2}", format.origin or ""):
+        raise SpecError((_ORIGIN, "may be a week or a month; write it like 2020-W08, or as a date"))
     try:
         if time.unit != DATES:
             return _from_numbers(time, format, time.unit)

@@ -3,29 +3,18 @@
 import numpy as np
 
 from ...core.errors import SpecError
-from ...core.observing.calendars import DATES, DAY
+from ...core.observing.calendars import DATES, DAY, month_number
 from ...core.observing.format import Format, unit_seconds
 from ...core.observing.names import bare, listed
 from ...core.observing.table import FIELD
+from . import weeks
 from .counts import from_parts, full_years
+from .dates import looks_like_date
 from .frame import KEYS, Frame, Series, pieces
-from .vocabulary import DATE, INDEX, PARTS, REPLICATE, TIME, UNNAMED, is_period, says
+from .numbers import CellError
+from .vocabulary import DATE, INDEX, PARTS, REPLICATE, TIME, UNNAMED, WEEK, is_period, says
 
 _KEY = f"{KEYS}.time_column"
-_MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
 _RANGES = {
     "quarter": (1, 4),
     "month": (1, 12),
@@ -88,10 +77,7 @@ def set_index_aside(frame: Frame, format: Format) -> None:
 
 def _as_months(series: Series) -> None:
     """A column of months by name becomes one of numbers."""
-    words = [word.lower().rstrip(".") for word in series.words or []]
-    found = [
-        next((n for n, name in enumerate(_MONTHS, 1) if len(w) > 2 and name.startswith(w)), 0) for w in words
-    ]
+    found = [month_number(word) for word in series.words or []]
     if found and all(found) and not np.isnan(series.values).any():
         series.values[:] = np.take(found, series.values.astype(np.intp))
         series.words = series.problem = series.role = None
@@ -136,16 +122,39 @@ def _unnamed_parts(free: list[Series], year: Series) -> dict[str, Series]:
     return parts if is_month and (key[1:] > key[:-1]).all() else {}
 
 
+def _is_week(series: Series) -> bool:
+    """Whether it numbers the weeks of a year."""
+    return (
+        says(WEEK, series.name) and series.is_whole and 0 <= series.values.min() <= series.values.max() <= 53
+    )
+
+
+def _week_part(free: list[Series], year: Series, format: Format) -> dict[str, Series]:
+    """In a yearly table a week is a measurement, such as that of the first frost."""
+    is_weekly = format.time_unit and unit_seconds(format.time_unit) < unit_seconds("month")
+    week = next(filter(_is_week, free), None)
+    return {"week": week} if week and (is_weekly or _repeats(year)) else {}
+
+
 def _date_parts(free: list[Series], year: Series, format: Format) -> dict[str, Series]:
     """Empty unless `year` is one, and has finer parts beside it."""
     if not year.is_whole or not (_repeats(year) or format.time_unit or len(year.values) < 3):
         return {}
     if says(PARTS["year"], year.name):
         finer = _named_parts(free, year, list(_RANGES)[1:])
-        finer = finer or _named_parts(free, year, ["quarter"])
+        finer = finer or _week_part(free, year, format) or _named_parts(free, year, ["quarter"])
     else:
         finer = _unnamed_parts(free, year) if year.values.min() >= 1500 and year.values.max() <= 2200 else {}
     return {"year": year, **finer} if finer else {}
+
+
+def _join_week(frame: Frame, year: Series, week: Series) -> None:
+    years = full_years(year.values) if year.values.max() < 100 else year.values
+    try:
+        year.values[:] = weeks.as_dates(years, week.values, week.name, frame.notes)
+    except CellError as error:
+        raise SpecError((FIELD, frame.blame(week, error.index, error))) from None
+    year.unit = DATES
 
 
 def _join_date(frame: Frame, parts: dict[str, Series]) -> None:
@@ -222,12 +231,14 @@ def _is_enough(first: Series, parts: list[Series]) -> bool:
 def _by_guess(free: list[Series], format: Format) -> Series:
     """The first column, unless it cannot be the time and another looks it."""
     first, *rest = [series for series in free if series.role != "text"] or free
-    if _is_dated(first):
+    if _is_dated(first) or (says(PARTS["year"], first.name) and any(map(_is_week, rest))):
         return first
     years = [series for series in rest if says(PARTS["year"], series.name) and series.is_whole]
     if years and any(says(PARTS[part], first.name) for part in _RANGES):
         parts = [s for s in rest if s.is_numeric and any(says(PARTS[p], s.name) for p in ("year", "month"))]
         return first if not format.time_unit and _is_enough(first, parts) else years[0]
+    if years and _is_week(first) and not _rises(first) and np.ptp(years[0].values):
+        return years[0]
     dated = list(filter(_is_dated, rest))
     capital = [s for s in [first, *rest] if TIME.fullmatch(s.name)]
     if dated and format.time_unit:
@@ -295,6 +306,14 @@ def _note_rival(time: Series, free: list[Series]) -> None:
             rest[0].suspicion = f"{cause}; set {_KEY}"
 
 
+def _refuse_dates_across(time: Series, free: list[Series]) -> None:
+    dates = [series.name for series in free if looks_like_date(series.name)]
+    if len(dates) > 1 and (time is not free[0] or time.name in dates or np.isnan(time.values).any()):
+        labels = [series.name for series in free if series.name not in dates][:12]
+        remedy = f'make a row of each with df.melt({labels}, var_name="date"), or set {_KEY}'
+        raise SpecError((FIELD, f"has dates across its header ({listed(dates[:3])}); {remedy}"))
+
+
 def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
     """The time, joined from its parts; the finest of those; and whether it is no more than a guess."""
     free = [series for series in frame.columns if series.role not in (ROW_NUMBERS, "ignored")]
@@ -304,11 +323,16 @@ def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
         frame.named(format.time_column, "time_column") if format.time_column else _by_name(free)
     )
     time = named or _by_guess(free, format)
+    if not (named or time.unit or is_period(time.name)):
+        _refuse_dates_across(time, free)
     _check(frame, time)
     if time.is_single:  # which has 0.1 as 0.100000001
         for piece in pieces(len(time.values)):
             time.values[piece] = time.values[piece].astype(np.float32).astype(str)
-    if parts := _date_parts(free, time, format) if time in free else {}:
+    parts = _date_parts(free, time, format) if time in free else {}
+    if "week" in parts:
+        _join_week(frame, time, parts["week"])
+    elif parts:
         _join_date(frame, parts)
     if time.role == "hours and minutes":
         _check_clock(frame, time)

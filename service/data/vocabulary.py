@@ -13,7 +13,7 @@ def _any_of(words: str, around: str = "{}") -> re.Pattern[str]:
 TIME = re.compile(r"(t|times?|dates?|date[ _]?time|time[ _]?stamp)(\s*[(\[].*|_(s|h|utc))?", re.IGNORECASE)
 DATE = _any_of("date datum fecha day ymd yyyy month period", ".*{}.*")
 PARTS = {
-    "year": _any_of("years? yr yyyy yy jahr ann[ée]e a[nñ]o"),
+    "year": _any_of("years? yr yyyy yy jahr ann[ée]e a[nñ]o (iso|epi|mmwr).?year"),
     "quarter": _any_of("quarter qtr"),
     "month": _any_of("months? mon mo mth mm monat mois mes"),
     "day": _any_of("days? dd dy da tag jour d[ií]a doy yday jday day.?of.?(year|month) julian.?day"),
@@ -21,6 +21,10 @@ PARTS = {
     "minute": _any_of("minutes? min mn mm"),
     "second": _any_of("seconds? sec ss"),
 }
+WEEK = _any_of(
+    "weeks? wk ww woche kw kalenderwoche semaine semana settimana",
+    r"((iso|epi|mmwr|year|yr|yyyy|jahr|calendar|report|reporting)[\W_]?)*{}([\W_]?(no|nr|num|number|id|iso|of.?year))?",
+)
 _PERIOD = _any_of(
     r"years? yr yyyy yy jahr months? weeks? days? doy hours? minutes? seconds? secs? steps? epoch zeit datum"
     r" (\w+[\s_.])?(time|date|timestamp)([\s_.]\w+)? elapsed.* t_(ms|sec|min|hr|hours?|days?|yr|years?)"
@@ -53,7 +57,7 @@ def says(pattern: re.Pattern[str], name: str) -> bool:
 
 def is_period(name: str) -> bool:
     """Whether it may be the time, though a measurement too could be called so."""
-    return says(_PERIOD, name)
+    return says(_PERIOD, name) or says(WEEK, name)
 
 
 def unit_in(name: str) -> str | None:

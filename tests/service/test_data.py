@@ -109,8 +109,6 @@ def test_classic_netcdf_with_dates():
         ("year,x\nNA,1\n1,2\n", "row 2, column 'year'.*missing"),
         ("date,x\n2024-01-01,1\n", "time_unit: is required"),
         ("time,x\n1,1\n,2\n", "row 3, column 'time'.*missing"),
-        ('time,x\n1,"1,234"\n', "row 2, column 'x'.*decimal mark or a thousands separator"),
-        ('time,x\n1,1\n2,2\n3,"1,234"\n', "row 4, column 'x'.*decimal mark"),
         ("date,x\n2024-01-01 00:00,1\n2024-01-02 00:00Z,2\n", "row 2, column 'date'.*no time zone"),
         ("date,x\n2024-01-01,1\n2024-01-02,2\nsoon,3\n", "row 4, column 'date'.*not a date"),
         ("time,x\n1,2,5\n", "row 2 has 3 cells"),

@@ -250,7 +250,7 @@ ASKED = [
     ("t,sensor,value\n1,1,5\n2,2,200\n3,1,6\n4,2,210", "'sensor' tells 2 series apart", None),
     ("day,month,x,y\n30,1,1,2\n2,2,3,4", "'day' goes back as 'month' changes", {"time_column": "month"}),
     ("t,land,v\n1,A,1\n1,B,2\n2,A,3\n2,B,4", "long format, with a series for each 'land'", None),
-    ("year,week,x,y\n2000,1,1,2\n2000,2,3,4", "differ in 'week'", {"time_column": "week"}),
+    ("year,step,x,y\n2000,1,1,2\n2000,2,3,4", "differ in 'step'", {"time_column": "step"}),
     (",tid,x,y\n0,0.5,1,2\n1,1.5,3,4", "the time may be 'tid'", {"time_column": "tid"}),
     ("u,x,y\n3.2,1,2\n3.1,3,4\n3.2,5,6", "'u'. repeats.*format.every", {"every": 1}),
     ("0.3,1\n0.1,3\n0.75,5\n0.2,1", "out of order.*format.every", {"every": 1}),
