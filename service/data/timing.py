@@ -123,10 +123,11 @@ def _unnamed_parts(free: list[Series], year: Series) -> dict[str, Series]:
 
 
 def _is_week(series: Series) -> bool:
-    """Whether it numbers the weeks of a year."""
-    return (
-        says(WEEK, series.name) and series.is_whole and 0 <= series.values.min() <= series.values.max() <= 53
-    )
+    """Whether it numbers the weeks of a year, in the rows where it has a value."""
+    if not (says(WEEK, series.name) and series.is_numeric):
+        return False
+    known = series.values[~np.isnan(series.values)]
+    return len(known) > 0 and bool(np.isin(known, range(54)).all())
 
 
 def _week_part(free: list[Series], year: Series, format: Format) -> dict[str, Series]:
@@ -149,6 +150,7 @@ def _date_parts(free: list[Series], year: Series, format: Format) -> dict[str, S
 
 
 def _join_week(frame: Frame, year: Series, week: Series) -> None:
+    _check(frame, week)
     years = full_years(year.values) if year.values.max() < 100 else year.values
     try:
         year.values[:] = weeks.as_dates(years, week.values, week.name, frame.notes)

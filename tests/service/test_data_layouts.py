@@ -2,6 +2,7 @@
 
 import datetime
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -146,6 +147,7 @@ ASKED = [
     ('time,x\n1,1\n2,2\n3,"1,234"\n', {}, "row 4, column 'x'.*format.decimal"),
     ("time\tx\n0.5\t5\n1\t2,5\n", {}, "row 3, column 'x'.*format.decimal"),
     ("year,week,x\n2021,0,1\n2021,1,2\n", WEEK, "row 2, column 'week': 2021 has no week 0.*pd.to_datetime"),
+    ("year,week,x\n2021,,1\n2021,2,2\n", WEEK, "row 2, column 'week': the time is missing"),
     ("date,x\n2020-12,1\n2020-13,2\n", WEEK, "row 3.*year_week"),
     ("week,x\n2021-W52,1\n2021-W53,2\n", WEEK, "row 3.*'2021-W53' is not a date"),
     ("week,x\n2020-08,1\n2020-09,2\n", WEEK | {"origin": "2020-01"}, "origin: may be a week or a month"),
@@ -278,7 +280,7 @@ def test_conflicting_inputs_are_refused_with_their_rows(section):
     with pytest.raises(
         twinrun.SpecError, match=f"{section}.data: the input 'u' is 1 in row 3 and 3 in row 5"
     ):
-        check(Experiment(driven(section), DEFAULT, lambda *_, early=False: table).point(0))
+        check(Experiment(driven(section), DEFAULT, lambda *_, early=False: replace(table)).point(0))
     agreeing = read("time,u,y\n0,1,0\n1,3,1\n1,3,2\n")
     stored = Table(table.times, table.values, table.names)
     for opens in (agreeing, stored):
