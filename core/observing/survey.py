@@ -127,7 +127,7 @@ def require_one_value(table: Table, column: int, field: str) -> bool:
     known = np.flatnonzero(~np.isnan(table.values[:, column]))
     times, values = table.times[known], table.values[known, column]
     for n in np.flatnonzero((times[1:] == times[:-1]) & (values[1:] != values[:-1]))[:1]:
-        first, second = (f"{values[each]:.15g} in {table.place(known[each])}" for each in (n, n + 1))
+        first, second = (f"{values[each]:.15g} in {table.place(int(known[each]))}" for each in (n, n + 1))
         cause = f"the input {table.names[column][:60]!r} is {first} and {second}, both at t = {times[n]:.15g}"
         where = field.removesuffix("data") + "format.where"
         remedy = f"give it one value at each time, or keep one series with {where}"

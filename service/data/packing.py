@@ -47,7 +47,8 @@ def _invalid(stored: xr.Variable, values: Floats) -> NDArray[np.bool_]:
     if len(limits) != 2:
         limits = [stored.attrs.get("valid_min"), stored.attrs.get("valid_max")]
     invalid = np.zeros(stored.shape, dtype=bool)
-    for limit, beyond in zip(map(np.ravel, limits), (np.less, np.greater), strict=True):
+    for given, beyond in zip(limits, (np.less, np.greater), strict=True):
+        limit = np.asarray(given).ravel()
         if limit.dtype.kind in "fiu" and limit.size == 1:
             invalid |= _is_beyond(stored, values, limit, beyond)
     return invalid

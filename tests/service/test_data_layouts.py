@@ -183,15 +183,19 @@ def test_weeks_begin_on_the_mondays_of_pythons_calendar(header, form):
 
 PACKED = {"scale_factor": 0.5, "add_offset": 100.0}
 STORED = [
-    (np.int16([2, -32767, 4]), PACKED, [101, NAN, 102]),
-    (np.int16([2, -32767, -1]), {"_FillValue": np.int16(-1)}, [2, -32767, NAN]),
-    (np.int32([2, -2147483647, 4]), {}, [2, NAN, 4]),
-    (np.float32([2, 9.96921e36, 4]), PACKED, [101, NAN, 102]),
-    (np.float32([0.1, 0, 0.5]), {"valid_range": [0.05, 0.1]}, [np.float32(0.1), NAN, NAN]),
-    (np.int16([2, 0, 4]), PACKED | {"valid_range": np.int16([1, 3])}, [101, NAN, NAN]),
-    (np.int16([2, 0, 4]), PACKED | {"valid_range": np.float32([101, 102])}, [101, NAN, 102]),
-    (np.float64([2, -1, 4]), {"valid_min": 0.0}, [2, NAN, 4]),
-    (np.int8([2, -56, -2]), {"_Unsigned": "true", "valid_max": np.int8(-6)}, [2, 200, NAN]),
+    (np.array([2, -32767, 4], np.int16), PACKED, [101, NAN, 102]),
+    (np.array([2, -32767, -1], np.int16), {"_FillValue": np.int16(-1)}, [2, -32767, NAN]),
+    (np.array([2, -2147483647, 4], np.int32), {}, [2, NAN, 4]),
+    (np.array([2, 9.96921e36, 4], np.float32), PACKED, [101, NAN, 102]),
+    (np.array([0.1, 0, 0.5], np.float32), {"valid_range": [0.05, 0.1]}, [np.float32(0.1), NAN, NAN]),
+    (np.array([2, 0, 4], np.int16), PACKED | {"valid_range": np.array([1, 3], np.int16)}, [101, NAN, NAN]),
+    (
+        np.array([2, 0, 4], np.int16),
+        PACKED | {"valid_range": np.array([101, 102], np.float32)},
+        [101, NAN, 102],
+    ),
+    (np.array([2, -1, 4], np.float64), {"valid_min": 0.0}, [2, NAN, 4]),
+    (np.array([2, -56, -2], np.int8), {"_Unsigned": "true", "valid_max": np.int8(-6)}, [2, 200, NAN]),
 ]
 
 
