@@ -20,7 +20,8 @@ def typed(equations, **options):
 
 
 def jump_warnings(spec):
-    return [text for text in twinrun.validate(spec)["warnings"] if "jump" in text]
+    """Those about the exponents. Any jump with the state also limits the accuracy."""
+    return [text for text in twinrun.validate(spec)["warnings"] if "jump" in text and "exponents" in text]
 
 
 def coarse(result):
