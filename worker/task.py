@@ -61,7 +61,8 @@ def attempt(job: str, long: bool) -> Iterator[None]:
         try:
             yield
         except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
-            raise error.with_traceback(None) from None
+            error.__traceback__ = None
+            raise RecursionError(*error.args) from None  # anew, or contextlib restores the traceback
         except FunctionError as error:
             try:
                 pickle.loads(cloudpickle.dumps(error.__cause__))
