@@ -20,6 +20,9 @@ EDGE = 1e-9
 _KNEE = 50.0  # of the cost, past which its differences count logarithmically
 _BACKTRACKS = 10
 _ENOUGH = 0.1  # of the fall that the slope promises
+_PROBE = 0.02  # of a range: the step over which a start's curvature is measured
+_FIRST_STEP = 0.1  # of a range, at most
+_FLATTEST, _SHARPEST = 0.1, 1e6  # curvatures
 
 
 class Peak(NamedTuple):
@@ -61,11 +64,24 @@ def _updated(hessian: Floats, step: Floats, change: Floats) -> Floats:
     return hessian + change[:, None] * (change / found) - pull[:, None] * (pull / expected)
 
 
-class _Slope:
-    """The cost over the coordinates that move. It remembers the best place that it was asked about.
+def _tamed(cost: float, level: float) -> float:
+    """Far from the peak a cost may be 1e30, so this grows only logarithmically away from the level."""
+    return _KNEE * math.asinh((min(cost, 1e200) - level) / _KNEE)
 
-    Far from the peak a cost may be 1e30, so what it gives grows only logarithmically away from `level`.
-    """
+
+def rough_hessian(cost: Cost, start: Peak, level: float) -> Steps[Floats]:
+    """A diagonal first guess for a descent from afar: the curvature along each range, or else enough to keep
+    the first step short."""
+    moves = _PROBE * np.eye(len(start.place))
+    costs = yield from cost(np.vstack([start.place + moves, start.place - moves]).clip(0, 1))
+    above, below = np.reshape([_tamed(each, level) for each in costs.tolist()], (2, -1))
+    curvatures = abs(above + below - 2 * _tamed(start.cost, level)) / _PROBE**2
+    slopes = abs(above - below) / (2 * _PROBE)
+    return np.diag(np.maximum(curvatures, slopes / _FIRST_STEP).clip(_FLATTEST, _SHARPEST))
+
+
+class _Slope:
+    """The tamed cost over the coordinates that move. It remembers the best place that it was asked about."""
 
     def __init__(self, cost: Cost, start: Peak, moving: Integers, steps: Floats, level: float) -> None:
         self.best = start
@@ -74,38 +90,36 @@ class _Slope:
         self._moving = moving
         self._steps = steps[moving]
         self._level = level
+        self._moved = np.arange(1, len(moving) + 1), moving
 
-    def _tamed(self, cost: float) -> float:
-        return _KNEE * math.asinh((min(cost, 1e200) - self._level) / _KNEE)
-
-    def at(self, x: Floats, with_gradient: bool) -> Steps[tuple[float, Floats]]:
-        """The gradient is by forward differences, and empty unless it is asked for."""
-        count = len(x) if with_gradient else 0
-        moves = np.where(x + self._steps > 1, -self._steps, self._steps)[:count]
-        places = self._start[None].repeat(count + 1, axis=0)
+    def at(self, x: Floats) -> Steps[tuple[float, Floats]]:
+        """With the gradient, by forward differences."""
+        moves = np.where(x + self._steps > 1, -self._steps, self._steps)
+        places = self._start[None].repeat(len(x) + 1, axis=0)
         places[:, self._moving] = x
-        places[np.arange(1, count + 1), self._moving[:count]] += moves
+        places[self._moved] += moves
         cost, *nearby = (yield from self._cost(places)).tolist()
         if cost < self.best.cost:
             self.best = Peak(places[0], cost)
-        value = self._tamed(cost)
-        rises = [self._tamed(each) - value if math.isfinite(each) else 0.0 for each in nearby]
+        value = _tamed(cost, self._level)
+        rises = [_tamed(each, self._level) - value if math.isfinite(each) else 0.0 for each in nearby]
         return value, rises / moves
 
 
 def descend(
     cost: Cost, start: Peak, moving: Integers, hessian: Floats, steps: Floats, level: float, tolerance: float
 ) -> Steps[Peak]:
-    """Until a step gains less than `tolerance`. `hessian` is a first guess, for the `moving` coordinates."""
+    """Until a step gains less than `tolerance`. `hessian` is a first guess, for the `moving` coordinates.
+
+    Once a step has had to be shortened, those after it grow only by degrees.
+    """
     if not len(moving) or not math.isfinite(start.cost):
         return start
     slope = _Slope(cost, start, moving, steps, level)
     x = start.place[moving]
     guess = hessian
-    value, gradient = yield from slope.at(x, True)
-    # Asking for the gradient with the value saves a round, but wastes its runs if the step is refused. That
-    # is likely at first, if the start is far away.
-    wary = 0 if tolerance < 1e-3 else 3 * len(moving)
+    longest = 1.0
+    value, gradient = yield from slope.at(x)
     for _ in range(20 + 6 * len(moving)):
         try:
             step = _step(hessian, gradient, x)
@@ -114,20 +128,20 @@ def descend(
             continue
         if not (promised := -float(gradient @ step)) > tolerance:
             break
+        length = float(np.abs(step).max())
+        share = allowed = min(longest / length, 1)
         for _ in range(_BACKTRACKS):
-            wary -= 1
-            reached = np.minimum(np.maximum(x + step, 0), 1)
-            new_value, new_gradient = yield from slope.at(reached, wary <= 0)
-            if (gain := value - new_value) >= _ENOUGH * promised:
+            reached = np.minimum(np.maximum(x + share * step, 0), 1)
+            new_value, new_gradient = yield from slope.at(reached)
+            hoped = share * promised
+            if (gain := value - new_value) >= _ENOUGH * hoped:
                 break
-            shorter = max(promised / (2 * (promised - gain)), 0.1)  # the least of the parabola along the step
-            step, promised = shorter * step, shorter * promised
+            share *= max(hoped / (2 * (hoped - gain)), 0.1)  # the least of the parabola along the step
         else:
             break
-        if gain < tolerance:
+        if gain < tolerance and allowed == 1:
             break
-        if not len(new_gradient):
-            _, new_gradient = yield from slope.at(reached, True)
+        longest = 2 * share * length if share < allowed else max(longest, 3 * share * length)
         hessian = _updated(hessian, reached - x, new_gradient - gradient)
         x, value, gradient = reached, new_value, new_gradient
     return slope.best

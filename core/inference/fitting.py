@@ -8,7 +8,7 @@ import numpy as np
 from ..schema.section import Floats
 from ..spec.allowance import is_random
 from ..spec.space import Axis
-from .descent import Cost, Peak, descend
+from .descent import Cost, Peak, descend, rough_hessian
 from .evaluator import Evaluator
 from .measures import LIKELIHOODS, measured_values
 from .optimum import DROP, LEAP, Optimum, Profile, polish, profile
@@ -56,7 +56,8 @@ def _climb(cost: Cost, start: Peak, level: float, step: float) -> Steps[Peak]:
     size = len(start.place)
     steps = np.full(size, step)
     while True:
-        start = yield from descend(cost, start, np.arange(size), 100 * np.eye(size), steps, level, 1e-3)
+        hessian = yield from rough_hessian(cost, start, level)
+        start = yield from descend(cost, start, np.arange(size), hessian, steps, level, 1e-3)
         if start.cost > level - 100:
             return start
         level = start.cost
