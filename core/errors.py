@@ -1,6 +1,10 @@
 """The errors that twinrun raises on purpose."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+Warnings: TypeAlias = Iterator[tuple[str, str]]
+"""About a spec that is valid: each has the dotted path of a field, and what may be wrong there."""
 
 
 class Problem(NamedTuple):

@@ -1,10 +1,9 @@
 """Warnings of sizes so far apart that floating point cannot keep their digits, in any units."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..engine.point import Point
+from ..errors import Warnings
 from ..filters.assumptions import AssumesNoise, CarriesCovariance
 from ..filters.kalman.extended import KalmanAus
 from ..observing import covariances, survey
@@ -30,7 +29,7 @@ def _beyond(sizes: Floats, noise: Floats, most: float) -> tuple[int, float] | No
     return (int(ratios.argmax()), float(ratios.max())) if ratios.max() > most else None
 
 
-def _measurements(point: Point) -> Iterator[tuple[str, str]]:
+def _measurements(point: Point) -> Warnings:
     if point.table is None:
         return
     sizes = survey.magnitudes(point.table, point.tables.columns)
@@ -44,7 +43,7 @@ def _measurements(point: Point) -> Iterator[tuple[str, str]]:
         )
 
 
-def _first_analysis(point: Point) -> Iterator[tuple[str, str]]:
+def _first_analysis(point: Point) -> Warnings:
     filter = point.filter
     if point.timing == "continuous" or not isinstance(filter, AssumesNoise) or not filter.is_gaussian:
         return
@@ -70,7 +69,7 @@ def _first_analysis(point: Point) -> Iterator[tuple[str, str]]:
         )
 
 
-def _projection(point: Point) -> Iterator[tuple[str, str]]:
+def _projection(point: Point) -> Warnings:
     filter = point.filter
     if isinstance(filter, KalmanAus) and filter.directions < point.setting.width:
         first = filter.first_stds(point.setting)
@@ -82,7 +81,7 @@ def _projection(point: Point) -> Iterator[tuple[str, str]]:
             )
 
 
-def warnings(point: Point) -> Iterator[tuple[str, str]]:
+def warnings(point: Point) -> Warnings:
     yield from _measurements(point)
     yield from _first_analysis(point)
     yield from _projection(point)

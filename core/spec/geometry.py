@@ -1,12 +1,11 @@
 """Warnings about where the components of a state are taken to lie."""
 
-from collections.abc import Iterator
-
 from ..engine.point import Point
+from ..errors import Warnings
 from ..models.stepper import Stepper
 
 
-def assumed_ring(point: Point) -> Iterator[tuple[str, str]]:
+def assumed_ring(point: Point) -> Warnings:
     """A stepper does not say where its components are, so whatever needs distances assumes a ring."""
     if not isinstance(point.model, Stepper) or not point.model.is_lattice:
         return

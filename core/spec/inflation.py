@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ..engine.point import Point
+from ..errors import Warnings
 from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..filters.ensemble.localisation import out_of_reach
 from ..filters.ensemble.user_analysis import Analysis
@@ -58,7 +59,7 @@ def _unreached(point: Point, inflation: float, radius: float) -> Iterator[str]:
         )
 
 
-def warnings(point: Point) -> Iterator[tuple[str, str]]:
+def warnings(point: Point) -> Warnings:
     filter = point.filter
     if not isinstance(filter, EnsembleKalmanOptions | Analysis):
         return

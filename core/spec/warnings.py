@@ -1,19 +1,19 @@
 """Settings that are valid, but probably not what was meant."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 
 from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
-from ..equations.switching import MOST_TIMES
 from ..equations.trees import nodes
+from ..errors import Warnings
 from ..models.equations import Equations
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
-from . import digits, inflation
+from . import digits, inflation, jumps
 from .geometry import assumed_ring
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
@@ -22,8 +22,6 @@ _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)
 STOPPED_BY_CHANCE = (
     "ends a run when noise or model error happens to bring its error low, which makes every score too good"
 )
-
-Warnings = Iterator[tuple[str, str]]
 
 
 def _stiffness(point: Point) -> Warnings:
@@ -149,38 +147,6 @@ def _distribution(point: Point) -> Warnings:
         )
 
 
-def jumps(point: Point, saved: Collection[str]) -> Warnings:
-    """The error's exponents suffer from any jump, since the gain feeds every variable back."""
-    of_error = "error_exponents" in saved and point.filter.has_gain
-    if not (of_error or "lyapunov_exponents" in saved):
-        return
-    if names := sorted({jump.function for jump in point.model.jumps if of_error or jump.feeds_back}):
-        yield (
-            "save",
-            f"the equations jump with {' and '.join(names)} of the state, which the Jacobian cannot see, so "
-            "the exponents are wrong if the state crosses a jump; smooth it, as tanh(x / 0.01) does sign(x)",
-        )
-
-
-def _uncut_jumps(point: Point) -> Warnings:
-    """Steps are cut at the jumps whose times are known beforehand. These are the others."""
-    limits = "so time.dt limits the accuracy, and a short pulse may be missed"
-    remedy = "see that half the step gives the same result"
-    if names := sorted({jump.function for model in (point.model, point.true_model) for jump in model.jumps}):
-        yield "model", f"the equations jump with {' and '.join(names)} of the state, {limits}; {remedy}"
-    if any(times is None for times in point.switch_times):
-        yield (
-            "model",
-            f"the equations switch over {MOST_TIMES:,} times, too often to cut steps at, {limits}; {remedy}",
-        )
-    for name in point.filter.estimated:
-        if point.model.time_switches((name,)) != point.model.time_switches():
-            yield (
-                f"filter.estimate.{name}",
-                f"sets the time of a jump, {limits}, and a Jacobian shows nothing of it; fit it with search",
-            )
-
-
 def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
     """Each names a field, and says what may be wrong."""
     yield from _stiffness(point)
@@ -192,8 +158,8 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _distribution(point)
     yield from digits.warnings(point)
     yield from inflation.warnings(point)
-    yield from jumps(point, saved)
-    yield from _uncut_jumps(point)
+    yield from jumps.in_exponents(point, saved)
+    yield from jumps.uncut(point)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

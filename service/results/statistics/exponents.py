@@ -7,7 +7,7 @@ import numpy as np
 from ....core.engine.batch import Status
 from ....core.engine.point import Point
 from ....core.schema.section import Floats
-from ....core.spec.warnings import jumps
+from ....core.spec import jumps
 from .outcomes import Outcomes
 
 _KINDS = {
@@ -38,7 +38,7 @@ def _coarse(point: Point, kind: str, exponents: Floats, errors: Floats) -> Itera
 
 def warnings(runs: Outcomes) -> list[list[str]]:
     names = runs.store.variables
-    found = [[message for _, message in jumps(point, names)] for point in runs.points]
+    found = [[message for _, message in jumps.in_exponents(point, names)] for point in runs.points]
     for kind, (name, step_error) in _KINDS.items():
         if name in names and step_error in names:
             for own, point, *values in zip(
