@@ -163,7 +163,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         probes=group(Record, carried),
     )
     watching = group(Probe, [probe.of(context) for probe in probes])
-    needs_matrix = filter.needs_matrix or any(probe.needs_matrix for probe in probes)
+    needs_matrix = filter.reads_matrix(setting) or any(probe.needs_matrix for probe in probes)
     true_start = start(point.true_initial, dim, "truth.initial")
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
     sensor = _sensor(point, needs_matrix)

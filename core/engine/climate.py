@@ -1,6 +1,7 @@
 """A model's long-run mean and covariance, from free runs that share no draw with the truth."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,19 +11,23 @@ from ..diagnostics.probe import JointState
 from ..filters.free_run import FreeRun
 from ..filters.setting import Climate
 from ..models.initial import scattered
+from ..schema.section import Floats, Integers
 from .batch import run_batch
 from .point import Point
 from .program import Program
 from .sections import Ensemble, Sections, Time, Truth
 
-_MEMBERS = 16
+MEMBERS = 16
 _SAMPLES = 2000
 _SEED = 2**53 - 1
+_HELD = 2**22  # numbers of the samples that are in memory at once
+_ROWS = 16  # of the covariance, between looks at the interrupt
 
 
 @dataclass(frozen=True)
 class _FreeRuns:
     spec: str
+    with_covariance: bool
     point: Point = field(compare=False)
     check: Callable[[], None] = field(compare=False)
 
@@ -47,17 +52,57 @@ def free_runs(point: Point) -> Point | None:
 
 def climate(point: Point, check: Callable[[], None]) -> Climate | None:
     """`check` may raise, to abandon the free runs."""
-    free = free_runs(point)
-    return _moments(_FreeRuns(free.sections.model_dump_json(warnings="error"), free, check)) if free else None
+    if not (free := free_runs(point)):
+        return None
+    spec = free.sections.model_dump_json(warnings="error")
+    return _moments(_FreeRuns(spec, point.filter.needs_climate_covariance, free, check))
+
+
+def sampled_steps(free: Point) -> Integers:
+    steps = free.timeline.steps
+    return np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
+
+
+def _samples(free: Point, check: Callable[[], None]) -> Iterator[Floats]:
+    """A state in each row, for one stretch of time after another. They end once a run has diverged."""
+    times = sampled_steps(free) * free.time.dt
+    stretches = min(math.ceil(MEMBERS * len(times) * free.dim / _HELD), len(times))
+    state = None
+    for stretch in np.array_split(times, stretches):
+        program = Program(free, ("truth",), stretch)
+        state = state or program.start(range(MEMBERS))
+        batch = run_batch(program, state, check)
+        yield np.ascontiguousarray(batch.history(program, free)[JointState.truth]).reshape(-1, free.dim)
+        if batch.status.any():
+            return
+
+
+def _add_squares(deviations: Floats, total: Floats, check: Callable[[], None]) -> None:
+    """Their outer products, or the diagonal of those if `total` is a vector.
+
+    BLAS sums in an order that depends on its threads, and results must not.
+    """
+    if total.ndim == 1:
+        total += np.einsum("ni,ni->i", deviations, deviations)
+        return
+    for first in range(0, len(total), _ROWS):
+        check()
+        rows = slice(first, first + _ROWS)
+        total[rows] += np.einsum("ni,nj->ij", deviations[:, rows], deviations)
 
 
 @lru_cache(maxsize=8)
 def _moments(runs: _FreeRuns) -> Climate:
-    point, steps = runs.point, runs.point.timeline.steps
-    saves = np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
-    program = Program(point, ("truth",), saves * point.time.dt)
-    history = run_batch(program, program.start(range(_MEMBERS)), runs.check).history(program, point)
-    samples = np.ascontiguousarray(history[JointState.truth]).reshape(-1, point.dim)
-    mean = samples.mean(axis=0)
-    # BLAS sums in an order that depends on its threads, and results must not.
-    return Climate(mean, np.einsum("ni,nj->ij", samples - mean, samples - mean) / (len(samples) - 1))
+    """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
+    dim = runs.point.dim
+    count, mean, squares = 0, np.zeros(dim), np.zeros((dim, dim) if runs.with_covariance else dim)
+    for samples in _samples(runs.point, runs.check):
+        own_mean = samples.mean(axis=0)
+        samples -= own_mean
+        _add_squares(samples, squares, runs.check)
+        shift, share = own_mean - mean, len(samples) / (count + len(samples))
+        _add_squares(math.sqrt(count * share) * shift[None], squares, runs.check)
+        mean += share * shift
+        count += len(samples)
+    squares /= count - 1
+    return Climate(mean, squares)

@@ -3,10 +3,19 @@
 from ..models.symbolic import Symbolic
 from .point import Point
 
+_LONG_PAST = 50_000  # saved times that a smoother keeps
+_LARGE_PAST = 2**22  # numbers
+
+
+def _has_large_past(point: Point) -> bool:
+    """Whether its smoother holds too much for copies in idle lanes."""
+    kept = point.setting.smoother_sizes.kept
+    return kept >= _LONG_PAST or (kept > 0 and kept * point.filter.remembered(point.setting) >= _LARGE_PAST)
+
 
 def is_single_run(point: Point) -> bool:
-    """Whether a run's own arrays fill the lanes, in place of several runs side by side."""
+    """Whether a run has the lanes to itself, in place of several runs side by side."""
     has_equations = isinstance(point.model, Symbolic) and point.setting.stepping != "stiff"
     if not (point.model.is_linear or has_equations) or point.filter.name == "analysis":
         return False
-    return point.filter.fills_lanes(point.setting)
+    return point.filter.fills_lanes(point.setting) or _has_large_past(point)

@@ -117,6 +117,8 @@ class Filter(Section):
     needs_observations: ClassVar[bool] = True
     needs_skew: ClassVar[bool] = False
     """Whether it calls `model.skew`."""
+    needs_climate_covariance: ClassVar[bool] = True
+    """Whether it reads more of `setting.climate` than the mean and the variance of each component."""
     has_gain: ClassVar[bool] = False
     """Whether its correction is a matrix L times the innovation, which `Algorithm.correct` applies."""
     needs_absolute_state: ClassVar[bool] = False
@@ -145,6 +147,10 @@ class Filter(Section):
     def first_stds(self, setting: Setting) -> Floats:
         """The standard deviations that it gives its first estimate; zeros if the spec does not say."""
         return np.zeros(setting.width)
+
+    def reads_matrix(self, setting: Setting) -> bool:
+        """As `needs_matrix`, for a filter that can do without the matrix in some settings."""
+        return self.needs_matrix
 
     def knows_spread(self, setting: Setting) -> bool:
         """Whether it says how uncertain it is, by `Algorithm.variances`."""
@@ -198,8 +204,8 @@ class Filter(Section):
     def footprint(self, setting: Setting) -> int:
         """About how many numbers it holds. An integrator keeps four copies of the state."""
         carried = layout_of(self.state(setting)).size - setting.width
-        matrices = 3 * setting.observed * (setting.dim + setting.observed) if self.needs_matrix else 0
-        return 5 * carried + matrices
+        matrices = 3 * setting.observed * (setting.dim + setting.observed)
+        return 5 * carried + (matrices if self.reads_matrix(setting) else 0)
 
     def remembered(self, setting: Setting) -> int:
         """About how many its smoother holds for each saved time."""

@@ -19,6 +19,7 @@ class Climate(NamedTuple):
 
     mean: Floats
     covariance: Floats
+    """Only its diagonal, as a vector, unless the filter `needs_climate_covariance`."""
 
 
 class SmootherSizes(NamedTuple):

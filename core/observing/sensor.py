@@ -116,6 +116,13 @@ class Selection(Sensor):
             out[i] = x[whole(self.indices[i])]
 
 
+@kernel
+def add_at(indices: Vector, values: Vector, target: Vector) -> None:
+    """target += H' values, for the H that picks these components."""
+    for i in range(len(values)):
+        target[whole(indices[i])] += values[i]
+
+
 class Dense(Sensor):
     @kernel
     def apply(self, x: Matrix, out: Matrix) -> None:

@@ -6,7 +6,7 @@ from ...compiler import Matrix, PerRun, Size, Vector, kernel, zeros
 from ...errors import SpecError
 from ...models.base import Dynamics
 from ...observing.operators import Constant
-from ...observing.sensor import Sensor
+from ...observing.sensor import Sensor, add_at
 from ...schema.matrices import rectangle, square
 from ...schema.section import Floats, Square
 from ..base import Algorithm, Filter
@@ -38,6 +38,9 @@ class Luenberger(Filter):
             return self._matrix(setting, self.gain)
         return self.gain * setting.observations.operator.matrix(setting.dim).T
 
+    def reads_matrix(self, setting: Setting) -> bool:
+        return isinstance(self.gain, list) or setting.observations.operator.selection(setting.dim) is None
+
     def check(self, setting: Setting) -> None:
         if isinstance(self.gain, list):
             self._matrix(setting, self.gain)
@@ -56,6 +59,8 @@ class Luenberger(Filter):
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
         if isinstance(self.gain, list):
             return Nudging(gain=self._matrix(setting, self.gain))
+        if (picked := setting.observations.operator.selection(setting.dim)) is not None:
+            return _Picked(observed=setting.observed, indices=picked, factor=self.gain)
         return _Transposed(dim=setting.dim, observed=setting.observed, factor=self.gain)
 
 
@@ -83,3 +88,18 @@ class _Transposed(Nudging):
     @kernel
     def adapt(self, sensor: Sensor) -> None:
         self.gain[:] = self.factor * sensor.matrix.T
+
+
+class _Picked(Algorithm[FilterState]):
+    """The same where H picks components, and so needs no matrix. A missing value's innovation is zero."""
+
+    observed: Size
+    indices: Vector
+    factor: PerRun
+    pulls: Vector = zeros("observed")
+    rate = Nudging.rate
+
+    @kernel
+    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+        self.pulls[:] = self.factor * innovation
+        add_at(self.indices, self.pulls, target)

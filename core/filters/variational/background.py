@@ -5,9 +5,11 @@ import numpy as np
 from ...errors import SpecError
 from ...observing import covariances
 from ...schema.section import Floats, Positive, Square
+from ...tracing import full
 from ..assumptions import AssumesNoise
 from ..setting import Setting
 from .climate import UsesClimate
+from .covariance import entries_of
 
 _CHOICES = ("eta", "background_covariance", "climatology_scale")
 
@@ -31,12 +33,18 @@ class HasBackground(AssumesNoise, UsesClimate):
             return np.ones(setting.observed)
         return self.noise_root(setting, definite=setting.timing == "continuous")
 
+    @property
+    def has_diagonal_background(self) -> bool:
+        return not (self.climatology_scale or covariances.is_correlated(self.background_covariance))
+
     def background(self, setting: Setting) -> Floats:
+        """C, or the vector of its diagonal if it has nothing else."""
         if scale := self.climatology_scale:
-            return scale * self.climate(setting).covariance
+            covariance = self.climate(setting).covariance
+            return scale * covariance if setting.climate else covariance
         if self.eta:
-            return np.eye(setting.dim) * (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta
-        return covariances.squared(self._stated_root(setting))
+            return full(setting.dim, (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta)
+        return entries_of(self._stated_root(setting))
 
     def _stated_root(self, setting: Setting) -> Floats:
         return covariances.root(self.background_covariance, setting.dim, "filter.background_covariance")
@@ -58,4 +66,4 @@ class HasBackground(AssumesNoise, UsesClimate):
         self.background(setting)
 
     def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + setting.dim**2
+        return super().footprint(setting) + (setting.dim if self.has_diagonal_background else setting.dim**2)

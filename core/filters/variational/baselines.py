@@ -4,13 +4,13 @@ from typing import Literal
 
 from ...compiler import Vector, kernel
 from ...compiler.draws import Stream
-from ...observing import covariances
 from ..assumptions import AssumesNoise
 from ..base import Algorithm
 from ..setting import Setting
 from ..states import FilterState
+from .analysis import FixedBackground
 from .climate import UsesClimate
-from .var3d import FixedBackground
+from .covariance import covariance, entries_of
 
 
 class _Baseline(UsesClimate):
@@ -20,21 +20,18 @@ class _Baseline(UsesClimate):
     def knows_spread(self, setting: Setting) -> bool:
         return True
 
-    def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + setting.dim**2
-
 
 class Climatology(_Baseline):
     """The model's long-run mean, whatever is observed."""
 
-    needs_matrix = needs_tangent = False
+    needs_matrix = needs_tangent = needs_climate_covariance = False
     needs_observations = False
 
     name: Literal["climatology"] = "climatology"
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        mean, covariance = self.climate(setting)
-        return _Mean(mean=mean, variance=covariance.diagonal())
+        mean, variance = self.climate(setting)
+        return _Mean(mean=mean, variance=variance)
 
 
 class OptimalInterpolation(_Baseline, AssumesNoise):
@@ -50,14 +47,16 @@ class OptimalInterpolation(_Baseline, AssumesNoise):
         super().check(setting)
         self.noise_root(setting, definite=False)
 
+    def footprint(self, setting: Setting) -> int:
+        return super().footprint(setting) + setting.dim**2
+
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        mean, covariance = self.climate(setting)
-        gamma = covariances.squared(self.noise_root(setting, definite=False))
+        mean, c = self.climate(setting)
         return _Interpolation(
             dim=setting.dim,
             observed=setting.observed,
-            c=covariance,
-            gamma=gamma,
+            c=covariance(c),
+            gamma=covariance(entries_of(self.noise_root(setting, definite=False))),
             mean=mean,
             varying=self.noise_varies(setting),
         )

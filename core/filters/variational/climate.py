@@ -25,5 +25,6 @@ class UsesClimate(Filter):
             raise SpecError(("filter.name", message))
 
     def climate(self, setting: Setting) -> Climate:
-        """Zeros while the spec is only being checked, since then only the shapes matter."""
-        return setting.climate or Climate(np.zeros(setting.dim), np.zeros((setting.dim,) * 2))
+        """Zeros that take no memory while the spec is only being checked, since then only shapes matter."""
+        shape = (setting.dim, setting.dim) if self.needs_climate_covariance else (setting.dim,)
+        return setting.climate or Climate(np.zeros(setting.dim), np.broadcast_to(0.0, shape))

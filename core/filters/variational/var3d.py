@@ -2,17 +2,19 @@ from typing import Literal
 
 import numpy as np
 
-from ...compiler import Integer, Lanes, Matrix, Size, Vector, kernel, symmetric, where, zeros
-from ...compiler.factor import cholesky, log_determinant, solve, solve_lower
+from ...compiler import Matrix, Size, Vector, kernel, whole, zeros
 from ...observing import covariances
 from ...observing.noise import Whitening, whitening
 from ...observing.operators import Constant
-from ...observing.sensor import Sensor
+from ...observing.sensor import Sensor, add_at
+from ...schema.section import Floats, Integers
 from ..base import Algorithm
 from ..continuous.luenberger import Nudging
 from ..setting import Setting
 from ..states import FilterState
+from .analysis import Componentwise, FixedBackground
 from .background import HasBackground
+from .covariance import Covariance, covariance, entries_of
 
 
 class Var3d(HasBackground):
@@ -28,32 +30,53 @@ class Var3d(HasBackground):
 
     name: Literal["var3d"] = "var3d"
 
-    def stiffness(self, setting: Setting) -> dict[str, float]:
-        background = self.background(setting)
+    def _picked(self, setting: Setting) -> Integers | None:
+        """The component that each row of H is, if no two rows bear on each other."""
         operator = setting.observations.operator
+        noise = self.observation_covariance
+        noise = setting.observations.noise_covariance if noise is None else noise
+        independent = self.has_diagonal_background and not covariances.is_correlated(noise)
+        return operator.selection(setting.dim) if independent and operator.is_orthonormal else None
+
+    def reads_matrix(self, setting: Setting) -> bool:
+        return self._picked(setting) is None
+
+    def stiffness(self, setting: Setting) -> dict[str, float]:
         if setting.timing == "discrete":
             return {}
         if self.climatology_scale:
             return {"climatology_scale": np.nan}
-        weight = covariances.dense(covariances.inverse(self.assumed_root(setting))).T
-        if isinstance(operator, Constant):
-            h = weight @ operator.matrix(setting.dim)
-            rate = np.linalg.norm(np.nan_to_num(h @ background @ h.T), 2)
-        else:
-            norms = [np.linalg.norm(np.nan_to_num(each), 2) for each in (background, weight, weight)]
-            rate = np.prod(norms) * operator.squared_norm(setting.dim)
-        return {"eta" if self.eta else "background_covariance": float(rate)}
+        return {"eta" if self.eta else "background_covariance": float(self._fastest_rate(setting))}
+
+    def _fastest_rate(self, setting: Setting) -> float:
+        """The norm of H C H' for the whitened H, or a bound on it if H changes."""
+        operator, c = setting.observations.operator, self.background(setting)
+        weight = covariances.inverse(self.assumed_root(setting))
+        if (picked := self._picked(setting)) is not None:
+            return _norm(weight * c[picked] * weight)
+        if not isinstance(operator, Constant):
+            return _norm(c) * _norm(weight) * _norm(weight) * operator.squared_norm(setting.dim)
+        h = covariances.dense(weight).T @ operator.matrix(setting.dim)
+        return _norm((h * c if c.ndim == 1 else h @ c) @ h.T)
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        d = setting.dim
-        m = setting.observed
-        c = self.background(setting)
+        d, m = setting.dim, setting.observed
+        c = covariance(self.background(setting))
         noise = self.assumed_root(setting)
-        if setting.timing == "discrete":
-            return FixedBackground(
-                dim=d, observed=m, c=c, gamma=covariances.squared(noise), varying=self.noise_varies(setting)
-            )
-        return _Continuous(dim=d, observed=m, c=c, noise=whitening(noise))
+        picked = self._picked(setting)
+        if setting.timing == "continuous":
+            if picked is None:
+                return _Continuous(dim=d, observed=m, c=c, noise=whitening(noise))
+            return _ContinuousComponentwise(observed=m, indices=picked, c=c, noise=whitening(noise))
+        gamma, varying = covariance(entries_of(noise)), self.noise_varies(setting)
+        if picked is None:
+            return FixedBackground(dim=d, observed=m, c=c, gamma=gamma, varying=varying)
+        return Componentwise(observed=m, indices=picked, c=c, gamma=gamma, varying=varying)
+
+
+def _norm(entries: Floats) -> float:
+    """Of a matrix, which is given by its diagonal if it has nothing else."""
+    return float(np.linalg.norm(np.nan_to_num(entries), np.inf if entries.ndim == 1 else 2))
 
 
 class _Continuous(Nudging):
@@ -63,7 +86,7 @@ class _Continuous(Nudging):
     observed: Size
     gain: Matrix = zeros("dim", "observed")
     """For whitened innovations."""
-    c: Matrix
+    c: Covariance
     noise: Whitening
     h: Matrix = zeros("observed", "dim")
     weighted: Vector = zeros("observed")
@@ -73,7 +96,7 @@ class _Continuous(Nudging):
         self.noise.adapt(sensor)
         self.h[:] = sensor.matrix
         self.noise.apply(self.h)
-        self.gain[:] = self.c @ self.h.T
+        self.c.times(self.h.T, self.gain)
 
     @kernel
     def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
@@ -82,64 +105,27 @@ class _Continuous(Nudging):
         target += self.gain @ self.weighted
 
 
-class FixedBackground(Algorithm[FilterState]):
-    """The Kalman analysis, with the same forecast covariance C every time: (2.13)."""
+class _ContinuousComponentwise(Algorithm[FilterState]):
+    """The same where C and Gamma are diagonal, and H picks components."""
 
-    dim: Size
     observed: Size
-    c: Matrix
-    gamma: Matrix
-    """The noise covariance, unless it is `varying`."""
-    varying: Size
-    hc: Matrix = zeros("observed", "dim")
-    gain: Matrix = zeros("observed", "dim")
-    """The transpose of C H' inverse(S)."""
-    s: Matrix = zeros("observed", "observed")
-    """The Cholesky factor of S = H C H' + Gamma."""
-    innovation: Vector = zeros("observed")
-    analysed: Integer = 0
-    """1 from an analysis until the next step."""
+    indices: Vector
+    gain: Vector = zeros("observed")
+    c: Covariance
+    noise: Whitening
+    weighted: Vector = zeros("observed")
+    rate = Nudging.rate
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.hc[:] = sensor.matrix @ self.c
-        symmetric(self.s)[:] = self.hc @ sensor.matrix.T
+        self.noise.adapt(sensor)
         for i in range(self.observed):
-            if self.varying:
-                self.s[i, i] += where(sensor.present[i] > 0.0, sensor.law.std(i) * sensor.law.std(i), 0.0)
-            else:
-                self.s[i] += sensor.present[i] * sensor.present * self.gamma[i]
-        cholesky(self.s)
-        self.gain[:] = self.hc
-        solve(self.s, self.gain)
+            self.gain[i] = self.c.variance(whole(self.indices[i]))
+        self.noise.apply(self.gain)
 
     @kernel
     def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
-        target += self.gain.T @ innovation
-
-    @kernel
-    def update(self, sensor: Sensor, state: FilterState) -> None:
-        self.correct(state, sensor.innovation, state.estimate)
-        self.innovation[:] = sensor.innovation
-        self.analysed = 1
-
-    @kernel
-    def end_step(self, state: FilterState) -> None:
-        self.analysed = 0
-
-    @kernel
-    def score(self) -> tuple[Lanes, Lanes]:
-        solve_lower(self.s, self.innovation)
-        return self.innovation @ self.innovation, log_determinant(self.s)
-
-    @kernel
-    def variances(self, state: FilterState, out: Vector) -> None:
-        """Of the analysis just after an update, and otherwise of the background."""
-        for i in range(len(out)):
-            out[i] = abs(self.c[i, i] - self.analysed * (self.gain.T[i] @ self.hc.T[i]))
-
-    @kernel
-    def observed_variances(self, sensor: Sensor, state: FilterState, out: Vector) -> None:
-        self.hc[:] = sensor.matrix @ self.c
-        for i in range(self.observed):
-            out[i] = self.hc[i] @ sensor.matrix[i]
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.weighted *= self.gain
+        add_at(self.indices, self.weighted, target)

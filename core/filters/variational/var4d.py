@@ -23,6 +23,7 @@ from ...compiler.draws import Stream
 from ...compiler.factor import add_identity, cholesky, keep, lower_root, solve, solve_lower
 from ...errors import SpecError
 from ...models.clock import Clock
+from ...observing import covariances
 from ...observing.noise import Colouring
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
@@ -84,7 +85,7 @@ class Var4d(HasBackground, EstimatesParameters):
         width = setting.width
         shift = min(self.shift or lag, lag)
         background = np.diag([0.0] * setting.dim + [each.variance for each in self.estimate.values()])
-        background[: setting.dim, : setting.dim] = self.background(setting)
+        background[: setting.dim, : setting.dim] = covariances.dense(self.background(setting))
         return _Variational(
             width=width,
             directions=width,
