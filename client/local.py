@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -102,7 +102,8 @@ def claimed(location: str) -> Iterator[None]:
     try:
         yield
     finally:
-        Path(lock.lock_file).unlink(missing_ok=True)
+        with suppress(PermissionError):  # on Windows, where `release` removes it once it is closed
+            Path(lock.lock_file).unlink(missing_ok=True)
         lock.release()
 
 

@@ -32,7 +32,8 @@ def free_port():
 
 def cli(*arguments, cwd=None, env=None):
     command = [BIN / "twinrun", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | (env or {}))
+    env = os.environ | (env or {})
+    return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, env=env)
 
 
 class Process:
@@ -44,7 +45,7 @@ class Process:
 
     @property
     def log(self):
-        return self._log.read_text()
+        return self._log.read_text("utf-8", "replace")
 
     def says(self, pattern):
         until(lambda: re.search(pattern, self.log) or self.handle.poll() is not None)

@@ -31,7 +31,7 @@ from . import (
     validate,
     verify,
 )
-from .output import warn
+from .output import redirect_as_utf_8, warn
 
 app = typer.Typer(
     help="Will this filter find the true state of a chaotic system, how fast, and how often?",
@@ -78,6 +78,7 @@ def _options(
 
 def main() -> None:
     """Exit with 1 if an experiment or the service fails, and with 2 for bad input."""
+    redirect_as_utf_8()
     warnings.showwarning = lambda message, *details, **more: warn([message])
     # Otherwise the collector walks the libraries' objects over and over as they load, and again at exit.
     gc.set_threshold(50_000)

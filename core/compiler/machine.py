@@ -26,6 +26,7 @@ def _width() -> int:
 
 
 TRIPLE: str = llvm.get_process_triple()
+IS_WINDOWS = "windows" in TRIPLE
 CPU: str = os.environ.get("TWINRUN_CPU_NAME") or llvm.get_host_cpu_name()
 FEATURES: str = os.environ.get("TWINRUN_CPU_FEATURES") or _host_features()
 

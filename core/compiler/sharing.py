@@ -2,6 +2,10 @@
 
 Each piece stores to places of its own, and the pieces are the same whoever takes them. So no result depends
 on the number of cores. One kernel at a time posts its pieces on the process's board; any other does its own.
+
+ARM may reorder plain loads and stores, so every read of the board acquires and every write releases. A helper
+that claims a piece thus sees all that the owner stored before it posted, and an owner that has counted every
+piece as done sees all that the helpers stored.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +15,7 @@ import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 
+from . import machine
 from .buffers import joined
 from .instructions import (
     INDEX,
@@ -38,6 +43,7 @@ llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data + -_BOARD.ctypes.data % 
 _PIECE = ir.FunctionType(ir.VoidType(), [POINTER, INDEX])
 _SPINS = 2000
 _ONE = INDEX(1)
+_C_INT = ir.IntType(32)
 
 
 @contextmanager
@@ -94,7 +100,13 @@ class _Board:
             builder.store(builder.add(builder.load(taken), _ONE), taken)
 
     def give_way(self) -> None:
-        call_external(self.builder, "sched_yield", ir.IntType(32))
+        call_external(self.builder, "SwitchToThread" if machine.IS_WINDOWS else "sched_yield", _C_INT)
+
+    def sleep(self) -> None:
+        if machine.IS_WINDOWS:
+            call_external(self.builder, "Sleep", ir.VoidType(), _C_INT(1))  # milliseconds
+        else:
+            call_external(self.builder, "usleep", _C_INT, _C_INT(50))
 
 
 def _poster(module: ir.Module) -> ir.Function:
@@ -149,7 +161,7 @@ def helper_code() -> str:
         builder.store(builder.add(builder.load(idle), INDEX(1)), idle)
         with builder.if_else(builder.icmp_signed(">", builder.load(idle), INDEX(_SPINS))) as (long, short):
             with long:
-                call_external(builder, "usleep", ir.IntType(32), ir.IntType(32)(50))
+                board.sleep()
             with short:
                 board.give_way()
     board.change(_HELPERS, "sub", _ONE)

@@ -8,7 +8,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import IO
@@ -18,6 +18,7 @@ from ...core.observing.format import Format
 from ...core.observing.overview import assumptions, overview
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
+from ...worker.open_files import when_closed
 from ..documents import DATASET_ID, Dataset
 from ..scratch import scratch
 from . import parse
@@ -78,13 +79,17 @@ class Datasets:
         if not size:
             raise SpecError(("body", "is empty; send the file itself as the body"))
         os.fsync(draft.fileno())
-        known = self._path(id)
-        Path(draft.name).replace(self._folder / id)
+        draft.close()
+        if known := self._path(id):
+            with suppress(PermissionError):  # on Windows, while the same content is being read
+                Path(draft.name).replace(known)
+        else:
+            when_closed(Path(draft.name).replace, self._folder / id)
         try:
             return self.describe(id)
         except NoRoomError:
             if not known:
-                (self._folder / id).unlink(missing_ok=True)
+                when_closed((self._folder / id).unlink, missing_ok=True)
             raise
 
     def describe(self, id: str, format: Format | None = None) -> Dataset:
@@ -145,4 +150,4 @@ class Datasets:
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""
-        self._existing(id).unlink(missing_ok=True)
+        when_closed(self._existing(id).unlink, missing_ok=True)

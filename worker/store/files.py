@@ -17,6 +17,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import FsspecStore, LocalStore
 
 from ...core.errors import InputError, NotFoundError
+from ..open_files import when_closed
 from .errors import reaching
 
 # s3fs tries five times itself, and the service keeps trying after that.
@@ -35,7 +36,7 @@ def _write_whole(path: str, data: bytes) -> None:
             file = io.FileIO(draft, "w")
         with io.BufferedWriter(file) as buffered:
             buffered.write(data)
-        os.replace(draft, path)  # noqa: PTH105
+        when_closed(os.replace, draft, path)
     except OSError:
         with suppress(OSError):
             Path(draft).unlink()
@@ -117,7 +118,7 @@ class Files:
     def discard(self, *names: str) -> None:
         for name in names:
             with reaching("write"), suppress(FileNotFoundError):
-                self._system.rm_file(self._path(name))
+                when_closed(self._system.rm_file, self._path(name))
 
     def remove(self) -> None:
         if self.exists():
