@@ -1,8 +1,8 @@
 FROM python:3.12-slim
 
 WORKDIR /opt/twinrun
-COPY requirements.txt .
-RUN pip install --no-cache-dir -r requirements.txt
+COPY requirements.txt requirements-dev.txt ./
+RUN pip install --no-cache-dir -r requirements.txt s3fs --constraint requirements-dev.txt
 COPY . .
 RUN pip install --no-cache-dir --no-deps . \
     && useradd --create-home --uid 1000 twinrun \

@@ -1,4 +1,5 @@
-# TWINRUN_TOKEN=... docker compose up --build --scale worker=4
+# echo "TWINRUN_TOKEN=$(openssl rand -hex 24)" | tee .env
+# docker compose up --build --scale worker=4
 x-twinrun: &twinrun
   build: .
   init: true
@@ -33,7 +34,10 @@ services:
 
   worker:
     <<: *twinrun
-    command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:8788
+    # Dask's default limit is one core's share of the memory, which an ordinary block can exceed.
+    command: >-
+      dask worker tcp://scheduler:8786 --nthreads 1 --memory-limit 0
+      --no-dashboard --dashboard-address 127.0.0.1:8788
     volumes: [results:/data]
     depends_on:
       scheduler: {condition: service_healthy}

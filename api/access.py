@@ -38,18 +38,27 @@ def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
-def _check_site(request: Request, settings: Settings) -> None:
+def _is_allowed(host: str, settings: Settings) -> bool:
     """Another site can point its own name at this machine, but a bare address is never its name."""
-    host, origin = request.headers.get("host", ""), request.headers.get("origin")
     try:
         name = urlsplit(f"//{host}").hostname or ""
     except ValueError:
-        name = ""
+        return False
     allowed = {"localhost", settings.host, *settings.allowed_hosts.lower().replace(",", " ").split()}
-    if name not in allowed and not _address(name):
+    return name in allowed or bool(_address(name))
+
+
+def _check_site(request: Request, settings: Settings) -> None:
+    headers = request.headers
+    host = headers.get("host", "")
+    site = headers["origin"].partition("://")[2] if headers.get("origin") else host
+    # A proxy may have replaced Host. No page can set these two headers in a request to another site.
+    is_own = site in (host, headers.get("x-forwarded-host")) or headers.get("sec-fetch-site") == "same-origin"
+    if not is_own:
+        detail = "requests from another site's pages are not allowed; a proxy must pass on the Host header"
+        raise HTTPException(403, detail)
+    if not (_is_allowed(host, settings) and _is_allowed(site, settings)):
         raise HTTPException(403, "this Host is not allowed; add its name to TWINRUN_ALLOWED_HOSTS")
-    if origin and origin.partition("://")[2] != host:
-        raise HTTPException(403, "requests from another site's pages are not allowed")
 
 
 async def admit(

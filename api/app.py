@@ -12,6 +12,7 @@ from ..core.version import VERSION
 from ..service.service import Service
 from . import datasets, experiments, operations, page, problems, reference, results
 from .access import admit
+from .prefix import Prefixed
 
 _SCHEMAS = "#/components/schemas/{model}"
 _PROBLEM = {
@@ -26,12 +27,14 @@ def create_app(service: Service, closing: Callable[[], bool] = lambda: False) ->
     app = FastAPI(
         title="twinrun",
         version=VERSION,
+        servers=[{"url": "."}],  # beside the document, wherever a proxy puts that
         docs_url=None,
         redoc_url=None,
         responses={"4XX": _PROBLEM, 503: _PROBLEM},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.closing = service, closing
+    app.add_middleware(Prefixed)
     problems.install(app)
     for guarded in (experiments, results, datasets, reference):
         app.include_router(guarded.router, dependencies=[Depends(admit)])

@@ -9,13 +9,14 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import suppress
 from typing import IO
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Request, Response
 from fastapi.concurrency import iterate_in_threadpool, run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from ..core.errors import TwinrunError
+from ..core.errors import NotFoundError, TwinrunError
 from ..service.scratch import blocks, scratch
 from ..worker.store.errors import DamageError
+from ..worker.store.reading import Store
 from .turns import Lane, turn
 
 _PART = 2**22
@@ -71,22 +72,40 @@ async def in_turns(
     return content(await made())
 
 
-def part_of(file: IO[bytes], range_header: str | None) -> StreamingResponse:
-    """All of a file, or what a Range header asks for, as a reader of shards does."""
-    asked = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header or "", re.ASCII)
-    size = file.tell()
-    start = 0
-    stop = size
-    status = 200
+def _asked(range_header: str, size: int) -> range | None:
+    """The bytes that a Range header asks for. None unless it is one range, and so is to be ignored."""
+    asked = re.fullmatch(r"bytes=(\d{0,18})-(\d{0,18})", range_header, re.ASCII)
+    if not asked or not any(asked.groups()):
+        return None
+    first, last = asked.groups()
+    whole = range(size)
+    span = whole[int(first) : int(last or size) + 1] if first else whole[max(size - int(last), 0) :]
+    if not span:
+        raise HTTPException(416, "the range lies outside the file", {"Content-Range": f"bytes */{size}"})
+    return span
+
+
+def file_of(store: Store, key: str, request: Request) -> Response:
+    """All of a file, or the range that a reader of shards asks for. No more than that is read."""
+    absent = NotFoundError("the store has no such key")
+    range_header = request.headers.get("range", "")
     headers = {"Accept-Ranges": "bytes"}
-    if asked and any(asked.groups()):
-        first, last = asked.groups()
-        start, stop = (
-            (int(first), min(int(last or size) + 1, size)) if first else (max(size - int(last), 0), size)
-        )
-        if start >= stop:
-            raise HTTPException(416, "the range lies outside the file", {"Content-Range": f"bytes */{size}"})
-        status = 206
-        headers = {"Content-Range": f"bytes {start}-{stop - 1}/{size}"}
-    headers["Content-Length"] = str(stop - start)
-    return StreamingResponse(blocks(file, start, stop), status, headers, "application/octet-stream")
+    file = scratch(2**20)
+    size, span = 0, None
+    if range_header or request.method == "HEAD":
+        if (size := store.size(key)) is None:
+            raise absent
+        span = _asked(range_header, size)
+    if span:
+        headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{size}"
+    if request.method == "HEAD":
+        length = len(span) if span else size
+    elif span and len(span) < size:
+        store.copy_part(key, size, span, file)
+        length = len(span)
+    elif store.copy(key, file):
+        length = file.tell()
+    else:
+        raise absent
+    headers["Content-Length"] = str(length)
+    return StreamingResponse(blocks(file), 206 if span else 200, headers, "application/octet-stream")

@@ -24,28 +24,27 @@ _STATUS = {
     "contentSchema": {"$ref": "#/components/schemas/ExperimentStatus"},
 }
 _EVENT = {"type": "object", "properties": {"data": {"type": "string", **_STATUS}}}
-_EVENTS = {
-    "content": {"text/event-stream": {"itemSchema": _EVENT, "schema": {"type": "array", "items": _EVENT}}}
-}
+_EVENTS = {"content": {"text/event-stream": {"schema": {"type": "array", "items": _EVENT}}}}
 
 
 @router.post("/experiments", status_code=202, openapi_extra=SPEC_BODY)
 def submit(
     plan: PostedPlan,
     service: TheService,
+    request: Request,
     response: Response,
     idempotency_key: Annotated[str | None, Header(max_length=255)] = None,
 ) -> ExperimentStatus:
     """Start an experiment. The same `Idempotency-Key` and spec return the first one again."""
     status = service.submit(plan, key=idempotency_key)
-    response.headers["Location"] = f"/v1/experiments/{status['id']}"
+    response.headers["Location"] = f"{request.scope.get('root_path', '')}/v1/experiments/{status['id']}"
     return status
 
 
 @router.post("/advice", status_code=202, openapi_extra=SPEC_BODY)
-def advise(plan: PostedPlan, service: TheService, response: Response) -> ExperimentStatus:
+def advise(plan: PostedPlan, service: TheService, request: Request, response: Response) -> ExperimentStatus:
     """Start the experiment whose `advice` says whether this spec's observations can find the truth."""
-    return submit(service.plan(advice_spec(plan.experiment)), service, response)
+    return submit(service.plan(advice_spec(plan.experiment)), service, request, response)
 
 
 @router.post("/validate", openapi_extra=SPEC_BODY)

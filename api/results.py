@@ -1,13 +1,12 @@
 """Routes that serve what an experiment found."""
 
-import re
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 
-from ..core.errors import NotFoundError, SpecError
+from ..core.errors import SpecError
 from ..core.schema.section import suggestion
 from ..service.documents import Advice, Answer, Rows, Statistics
 from ..service.results import plots
@@ -17,14 +16,11 @@ from ..service.results.best import best_spec, run_spec
 from ..service.results.report import as_report
 from ..service.results.statistics import page
 from ..service.results.statistics.encoding import as_json
-from ..service.scratch import scratch
-from .downloads import in_parts, in_turns, part_of, spooled
+from .downloads import file_of, in_parts, in_turns, spooled
 from .requests import Id, TheResults, TheService, results_and_lane
 
 router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 
-# No part of a key starts with a dot, so none can leave the store's folder.
-_KEY = re.compile(r"\w[\w.]{0,200}(/\w[\w.]{0,30}){0,8}", re.ASCII)
 _PAGE = 100
 _CUT_SHORT = b"\r\nerror: this file is cut short; download it again\r\n"
 _QUERY_KEYS = ("tolerance", "point", "limit", "offset")
@@ -184,8 +180,4 @@ def results_zarr(
     id: Id, key: Annotated[str, Path(examples=["zarr.json"])], service: TheService, request: Request
 ) -> Response:
     """One file of the store, so that `xr.open_zarr` reads `.../results.zarr` lazily."""
-    store = service.store(id)
-    file = scratch(2**20)
-    if not _KEY.fullmatch(key) or not store.copy(key, file):
-        raise NotFoundError("the store has no such key")
-    return part_of(file, request.headers.get("range"))
+    return file_of(service.store(id), key, request)

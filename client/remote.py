@@ -291,12 +291,12 @@ class Client:
 
     @brief
     def dataset(self, id: Id) -> "xr.Dataset":
-        """The store, read lazily over HTTP."""
-        import xarray as xr
+        """The store, read lazily over HTTP, and checked as it is read."""
+        from ..worker.store.reading import Store
 
-        self.status(id)
-        url = self.url + _path(id, "/results.zarr")
-        return xr.open_zarr(url, storage_options={"headers": self._headers}, zarr_format=3, consolidated=True)
+        whole = self.status(id)["state"] == "succeeded"
+        store = Store(self.url + _path(id, "/results.zarr"), whole, headers=self._headers)
+        return store.open(chunks={}, dates=True)
 
     @brief
     def cancel(self, id: Id) -> ExperimentStatus:

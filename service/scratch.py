@@ -1,6 +1,5 @@
 """Temporary files, for what is too large to hold in memory."""
 
-import math
 import tempfile
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING
@@ -29,9 +28,9 @@ def scratch(held: int = _HELD_BYTES) -> IO[bytes]:
     return _Scratch(held)
 
 
-def blocks(file: IO[bytes], start: int = 0, stop: float = math.inf) -> Iterator[bytes]:
+def blocks(file: IO[bytes]) -> Iterator[bytes]:
     """Its content, after which it is closed."""
     with file:
-        file.seek(start)
-        while block := file.read(int(min(2**18, stop - file.tell()))):
+        file.seek(0)
+        while block := file.read(2**18):
             yield block

@@ -72,7 +72,8 @@ class Service:
         self._admitting = threading.RLock()
         self._opened = lru_cache(maxsize=16)(Store)
         for id, location in hidden:
-            self._erase(id, location)
+            with suppress(StoreError):
+                self._erase(id, location)
         for status in unfinished:
             log.info("experiment %s: resuming", status["id"])
             self._start(status, None, may_create=status["state"] == "queued" and not status["runs_done"])
@@ -241,6 +242,8 @@ class Service:
         return state in ("succeeded", *ACTIVE)
 
     def delete(self, id: str) -> None:
+        if location := dict(self.ledger.hidden()).get(id):  # its store could not be removed before
+            return self._erase(id, location)
         with suppress(ServiceError):
             self.cancel(id)
         with self._admitting:
@@ -251,7 +254,7 @@ class Service:
                 Files(self._storage.resolved(location)).remove()
                 self.ledger.hide(id)
             self._jobs.pop(id, None)
-        self._erase(id, location)
+        return self._erase(id, location)
 
     def _erase(self, id: str, location: str) -> None:
         try:
@@ -259,6 +262,8 @@ class Service:
             self.ledger.remove(id)
         except TwinrunError as error:
             log.error("experiment %s: not yet removed, and will be at the next start: %s", id, error)
+            if isinstance(error, StoreError):
+                raise StoreError(f"{error}. Then delete it again, or restart the service") from error
         else:
             log.info("experiment %s: deleted", id)
 

@@ -1,5 +1,6 @@
 """How a service is set up. Each setting also comes from a TWINRUN_ variable."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from ..core.errors import InputError
 from ..core.spec.limits import Limits
+
+PATH_PREFIX = r"(/(?!\.\.?(/|$))[A-Za-z0-9._~@+:=,-]+)*/?"
 
 
 class Settings(BaseSettings):
@@ -33,6 +36,8 @@ class Settings(BaseSettings):
     """Listen on an address other than loopback with no token."""
     allowed_hosts: str = ""
     """Further names, separated by commas, by which a service with no token may be called."""
+    root_path: str = ""
+    """The path under which a proxy publishes the service, such as `/twinrun`."""
     block_runs: PositiveInt | None = None
     """The runs in one Dask task. The default follows from their cost. It changes no result."""
     planned_cores: PositiveInt | None = None
@@ -48,6 +53,13 @@ class Settings(BaseSettings):
         if token and not token.get_secret_value().strip():
             raise ValueError("must not be blank")
         return token
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_path(cls, path: str) -> str:
+        if not re.fullmatch(PATH_PREFIX, path):
+            raise ValueError("must be a path such as /lab/twinrun, with no host, spaces or escapes")
+        return path
 
 
 def load(**given: object) -> Settings:

@@ -18,11 +18,14 @@ def serve(
     allow_anonymous: Annotated[
         bool, Option("--allow-anonymous", help="Serve other machines without TWINRUN_TOKEN.")
     ] = False,
+    root_path: Annotated[
+        str | None, Option(metavar="PATH", help="The path under which a proxy publishes the service.")
+    ] = None,
 ) -> None:
     """Start the service."""
     from ...api import server
     from ...service import settings
 
-    places = {"host": host, "port": port, "data_dir": data_dir, "store": store}
+    places = {"host": host, "port": port, "data_dir": data_dir, "store": store, "root_path": root_path}
     anonymous = allow_anonymous or None
     server.serve(settings.load(**places, workers=workers, scheduler=scheduler, allow_anonymous=anonymous))

@@ -83,6 +83,8 @@ class Experiment:
         self._base = {key: spec[key] for key in Sections.model_fields if key in spec}
         self.files = Files.read(self._base, section, reader)
         self.table, self.input_table = self.files.table, self.files.input_table
+        if self.input_table and "inputs" in self.sweep:
+            raise SpecError(("sweep.inputs", "would hide the store's own inputs; sweep the keys inside it"))
         time = self._base.get("time")
         open_ended = isinstance(time, dict) and time.get("end") is None
         if isinstance(time, dict) and open_ended and (end := self.files.end(time.get("dt"))) is not None:

@@ -54,6 +54,9 @@ def test_a_blank_token_is_refused(tmp_path):
         ({"Host": "elsewhere.example"}, 403),
         ({"Origin": "https://elsewhere.example"}, 403),
         ({"Origin": "null"}, 403),
+        ({"Origin": "http://localhost:1", "Sec-Fetch-Site": "same-site"}, 403),
+        ({"Origin": "http://elsewhere.example", "Sec-Fetch-Site": "same-origin"}, 403),
+        ({"Origin": "http://elsewhere.example", "X-Forwarded-Host": "elsewhere.example"}, 403),
         ({"Content-Type": "text/plain"}, 415),
         ({"Content-Type": "application/x-www-form-urlencoded"}, 415),
     ],
@@ -70,6 +73,8 @@ def test_no_request_reads_a_path_or_leaves_the_store(server):
         "%2e%2e/%2e%2e/ledger.sqlite",
         f"/{server.data}/ledger.sqlite",
         "error",
+        "error/c/00/0/0",
+        "status/checksums/../../../../ledger.sqlite",
     ):
         connection = http.client.HTTPConnection(server.url.removeprefix("http://"))
         connection.request("GET", f"/v1/experiments/{id}/results.zarr/{key}")

@@ -1,5 +1,6 @@
 """The page in a real Chromium. SCREENSHOTS names a folder for pictures of it."""
 
+import json
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import pytest
 import twinrun
 from playwright.sync_api import expect, sync_playwright
 from processes import ROOT
+from proxy import Proxy
 from specs import figure3, small
 from twinrun.core.spec.reading import read
 
@@ -114,6 +116,27 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     page.get_by_role("button", name="Get advice").click()
     expect(page.locator("#advice")).to_contain_text(re.compile("Detectable: no.*Detectable: yes"))
     picture(page, "advice")
+
+
+def test_the_page_and_the_api_docs_work_behind_a_proxy_that_says_nothing_of_itself(server, page, tmp_path):
+    with Proxy(server.url, prefix="/lab/twinrun") as proxy:
+        page.goto(f"{proxy.url}/")
+        expect(page.locator("#verdict")).to_contain_text("100 runs")
+        page.get_by_label("Spec, in YAML").fill(json.dumps(small()))
+        expect(page.locator("#verdict")).to_contain_text("8 runs")
+        page.get_by_role("button", name="Run").click()
+        expect(page.locator("#status")).to_contain_text("succeeded, 8 of 8")
+        plotted(page, "Members settled against time")
+        assert downloaded(page, tmp_path / "r.zip").dataset.sizes["member"] == 8
+        expect(page.locator("#lines")).to_contain_text(f"curl {proxy.url}/v1/experiments/")
+
+        page.get_by_role("link", name="API", exact=True).click()
+        page.get_by_text("/v1/presets").click()
+        page.get_by_role("button", name="Try it out").click()
+        page.get_by_role("button", name="Execute").click()
+        expect(page.locator(".request-url")).to_contain_text(f"{proxy.url}/v1/presets")
+        expect(page.locator(".live-responses-table")).to_contain_text("frank2018-fig3")
+        assert not proxy.strays
 
 
 @pytest.mark.slow

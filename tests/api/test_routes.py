@@ -1,11 +1,14 @@
 import json
+import re
 
+import jsonschema
 import numpy as np
 import pytest
 import twinrun
 import xarray as xr
 import yaml
 from processes import until
+from schemathesis.specs.openapi.definitions import OPENAPI_31
 from specs import assert_same_bits, figure3, small, stored
 
 
@@ -107,6 +110,17 @@ def test_presets_and_the_catalog_are_listed(server):
     assert {each["name"]: each["spec"] for each in server.client.presets()}["frank2018-fig3"] == figure3()
     filters = {each["name"]: each for each in server.client.catalog()["filters"]}
     assert "gain" in filters["tangent_splitting"]["schema"]["properties"]
+
+
+def test_the_openapi_document_is_valid(server):
+    document = server.http.get("/openapi.json").json()
+    assert document["openapi"].startswith("3.1.")
+    jsonschema.validate(document, OPENAPI_31)
+    schemas = document["components"]["schemas"]
+    for schema in schemas.values():
+        jsonschema.Draft202012Validator.check_schema(schema)
+    references = set(re.findall(r'"\$ref": "([^"]*)"', json.dumps(document)))
+    assert references <= {f"#/components/schemas/{name}" for name in schemas}
 
 
 def test_the_example_of_every_route_works(server):

@@ -1,8 +1,71 @@
 import httpx
 import pytest
 import twinrun
+from moto.server import ThreadedMotoServer
 from processes import free_port, until
+from proxy import Proxy
+from s3fs import S3FileSystem
 from specs import assert_same_bits, small
+from twinrun.worker.store.files import Files
+
+DENIED = b"<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>"
+
+
+def variables(endpoint):
+    keys = dict.fromkeys(["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"], "dummy")
+    return keys | {"AWS_ENDPOINT_URL": endpoint, "AWS_EC2_METADATA_DISABLED": "true"}
+
+
+@pytest.fixture
+def proxy(monkeypatch):
+    """In front of an S3 with the bucket `results`. This process and its children use it."""
+    s3 = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    s3.start()
+    with Proxy(f"127.0.0.1:{s3.get_host_and_port()[1]}") as proxy:
+        httpx.put(f"{proxy.url}/results").raise_for_status()
+        for name, value in variables(proxy.url).items():
+            monkeypatch.setenv(name, value)
+        S3FileSystem.clear_instance_cache()
+        yield proxy
+    s3.stop()
+
+
+def refuse_deletes(method, path):
+    """S3 answers a bulk delete with 200, and lists the refusals in its body."""
+    if method == "POST" and "?delete" in path:
+        return 200, b"<DeleteResult>" + DENIED + b"</DeleteResult>"
+    return method == "DELETE" and (403, DENIED)
+
+
+@pytest.mark.parametrize("code", [500, 503])
+def test_one_error_fails_no_read(proxy, code):
+    files = Files("s3://results/read.zarr")
+    files.write({"a": b"content"})
+    answers = iter([(code, b"")])
+    proxy.fault = lambda method, path: next(answers, None)
+    assert files.read("a") == b"content"
+
+
+def test_a_refused_delete_raises(proxy):
+    files = Files("s3://results/kept.zarr")
+    files.write({"a": b"1", "b/c": b"2"})
+    proxy.fault = refuse_deletes
+    with pytest.raises(twinrun.ServiceError, match=r"cannot remove.*Access Denied"):
+        files.remove()
+
+
+@pytest.mark.slow
+def test_a_service_says_that_a_delete_was_refused_and_can_be_asked_again(proxy, processes):
+    server = processes.serve("--workers", 1, "--store", "s3://results/runs")
+    status = server.client.wait(server.client.submit(small()))
+    proxy.fault = refuse_deletes
+    with pytest.raises(twinrun.ServiceError, match=r"Access Denied.*delete it again"):
+        server.client.delete(status)
+    proxy.fault = lambda method, path: None
+    server.client.delete(status)
+    assert status["id"] not in httpx.get(f"{proxy.url}/results").text
+    with pytest.raises(twinrun.NotFoundError):
+        server.client.delete(status)
 
 
 @pytest.mark.slow
@@ -12,8 +75,7 @@ def test_workers_with_no_shared_disk_write_to_s3(processes, tmp_path):
     s3 = processes.start("moto_server", "-H", "127.0.0.1", "-p", port)
     s3.says("Running on")
     httpx.put(f"{endpoint}/results").raise_for_status()
-    env = dict.fromkeys(["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"], "dummy")
-    env |= {"AWS_ENDPOINT_URL": endpoint, "AWS_EC2_METADATA_DISABLED": "true", "TWINRUN_BLOCK_RUNS": "8"}
+    env = variables(endpoint) | {"TWINRUN_BLOCK_RUNS": "8"}
     scheduler = processes.scheduler()
     processes.worker(scheduler, env=env)
     server = processes.serve("--scheduler", scheduler.address, "--store", "s3://results/runs", env=env)

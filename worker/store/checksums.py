@@ -1,22 +1,25 @@
 """The checksums of a store's files, and a Zarr store that reads nothing which fails them.
 
 Zarr's own checksums show that a chunk is whole, but not that it is the right one, and a missing chunk reads
-as NaN. So each block has a list of its files' CRC-32s, and the coordinates have another.
+as NaN. So each block has a list of its files' CRC-32s, and the coordinates have another. A shard is read in
+parts, so the list also has its *tail*: the checksum of its index, with which it ends.
 """
 
 import json
 import zlib
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
 from typing import IO, Any
 
-from zarr.abc.store import ByteRequest, RangeByteRequest, Store
+from zarr.abc.store import ByteRequest, RangeByteRequest, Store, SuffixByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 
-from .errors import DamageError, reaching
+from .errors import DamageError, StoreError, reaching
 
 FOLDER = "status/checksums"  # Zarr ignores a file inside an array's folder
 COORDINATES = f"{FOLDER}/coordinates"
 _PIECE = 2**22
+_SMALL_BYTES = 2**18
+_TAIL_BYTES = 4
 
 
 def list_key(row: int | str, column: int | str) -> str:
@@ -31,6 +34,18 @@ def listing(files: Mapping[str, bytes], spec: str, **notes: object) -> bytes:
     """The spec is in it too, so that another experiment's block cannot pass for one of this."""
     sums = {key: zlib.crc32(data) for key, data in {"spec": spec.encode(), **files}.items()}
     return json.dumps(sums | notes).encode()
+
+
+def tail(shard: bytes) -> str:
+    return shard[-_TAIL_BYTES:].hex()
+
+
+def _matches(sums: Mapping[str, Any], key: str, data: Buffer, byte_range: ByteRequest | None) -> bool:
+    """As far as the list can tell."""
+    if byte_range is None:
+        return zlib.crc32(data.to_bytes()) == sums.get(key)
+    listed = sums.get("tails", {}).get(key) if isinstance(byte_range, SuffixByteRequest) else None
+    return listed in (None, tail(data.to_bytes()))
 
 
 def growing(root: Mapping[str, Any]) -> set[str]:
@@ -48,11 +63,13 @@ class CheckedStore(Store):
 
     supports_writes = supports_deletes = supports_listing = False  # type: ignore
 
-    def __init__(self, inner: Store, root: bytes, whole: bool) -> None:
+    def __init__(self, inner: Store, root: bytes, whole: bool, merged: Collection[str]) -> None:
+        """The `merged` arrays have overwritten each other."""
         super().__init__(read_only=True)
         self._inner = inner
         self._root = root
         self._whole = whole
+        self._merged = merged
         document = json.loads(root)
         attributes, arrays = document["attributes"], document["consolidated_metadata"]["metadata"]
         self._spec = zlib.crc32(attributes["spec"].encode())
@@ -69,7 +86,7 @@ class CheckedStore(Store):
         with reaching("read"):
             return await self._inner.get(key, default_buffer_prototype(), byte_range)
 
-    async def _sums(self, key: str) -> dict[str, int] | None:
+    async def _sums(self, key: str) -> dict[str, Any] | None:
         if not self._listed or (found := await self._read(key)) is None:
             return None
         try:
@@ -81,8 +98,11 @@ class CheckedStore(Store):
         raise damaged(key, "altered")
 
     async def _checked(self, key: str, byte_range: ByteRequest | None, list_name: str) -> Buffer | None:
+        name = key.partition("/c/")[0]
+        if name in self._merged:
+            raise damaged(name, "in one folder with another array, since this disk takes their names for one")
         data = await self._read(key, byte_range)
-        if key.partition("/c/")[0] in self._growing:
+        if name in self._growing:
             if data is None:
                 raise damaged(key, "missing")
             return data
@@ -92,7 +112,7 @@ class CheckedStore(Store):
         # The first format has no lists, and leaves out a coordinate that is all zeros or all NaN.
         if data is None and (key in sums if sums else list_name != COORDINATES or key.startswith("time/")):
             raise damaged(key, "missing")
-        if data is not None and sums and not byte_range and zlib.crc32(data.to_bytes()) != sums.get(key):
+        if data is not None and sums and not _matches(sums, key, data, byte_range):
             raise damaged(key, "altered or cut short")
         return data
 
@@ -133,6 +153,25 @@ class CheckedStore(Store):
             if sums and crc != sums.get(key):
                 raise damaged(key, "altered or cut short")
         return True
+
+    async def size(self, key: str) -> int | None:
+        """None if there is no such file, or if its block is pending."""
+        if key == "zarr.json":
+            return len(self._root)
+        found = await self.get(key, default_buffer_prototype(), SuffixByteRequest(_TAIL_BYTES))
+        return None if found is None else await self._size(key)
+
+    async def copy_part(self, key: str, size: int, span: range, file: IO[bytes]) -> None:
+        """Of a file of this `size`. A small one is read whole, so that it can be checked."""
+        if size <= _SMALL_BYTES:
+            if (data := await self.get(key, default_buffer_prototype())) is not None:
+                file.write(data.to_bytes()[span.start : span.stop])
+        else:
+            for start in span[::_PIECE]:
+                piece = await self._read(key, RangeByteRequest(start, min(start + _PIECE, span.stop)))
+                file.write(b"" if piece is None else piece.to_bytes())
+        if file.tell() != len(span):
+            raise StoreError(f"{key} changed while it was read; ask again")
 
     async def _size(self, key: str) -> int:
         with reaching("read"):

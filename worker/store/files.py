@@ -4,6 +4,7 @@ import io
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -20,8 +21,10 @@ from ...core.errors import InputError, NotFoundError
 from ..open_files import when_closed
 from .errors import reaching
 
-# s3fs tries five times itself, and the service keeps trying after that.
-_S3 = {"config_kwargs": {"retries": {"total_max_attempts": 1}, "connect_timeout": 3, "read_timeout": 10}}
+# botocore tries again after a 500 or a 503, which s3fs does not. A service keeps trying after that.
+_S3_RETRIES = {"mode": "standard", "total_max_attempts": 3}
+_S3 = {"config_kwargs": {"retries": _S3_RETRIES, "connect_timeout": 3, "read_timeout": 10}}
+_S3_ROUNDS = 2  # s3fs repeats all of botocore's attempts after a timeout
 _SMALL_BYTES = 2**18
 
 
@@ -43,6 +46,16 @@ def _write_whole(path: str, data: bytes) -> None:
         raise
 
 
+def _remove_folder(path: str) -> None:
+    """A worker may still be writing a block there, or taking it back."""
+    for pause in (0, 0.1, 0.5, 2):
+        time.sleep(pause)
+        shutil.rmtree(path, ignore_errors=True)
+        if not os.path.lexists(path):
+            return
+    shutil.rmtree(path)
+
+
 class _Folder(LocalStore):
     """It reads a small file at once. Handing that to a thread, as Zarr does, takes ten times as long."""
 
@@ -62,28 +75,45 @@ class _Folder(LocalStore):
 
 
 class Files:
-    def __init__(self, location: str) -> None:
+    def __init__(self, location: str, headers: Mapping[str, str] | None = None) -> None:
+        """The `headers` go with each request over HTTP."""
         self._url = f"zip::{location}" if location.lower().endswith(".zip") else location
         self.local = self._url == location and "://" not in location
-        self._options: dict[str, Any] = _S3 if self._url.startswith("s3://") else {}
+        self._headers = dict(headers or {})
         self._system: Any
         if self.local:  # a name with `::` in it must not be read as a chain of URLs
             self._system = fsspec.filesystem("file")
             self._root = Path(location).absolute().as_posix()
             return
         try:
-            self._system, self._root = fsspec.core.url_to_fs(
-                self._url, use_listings_cache=False, **self._options
-            )
+            self._system, self._root = self._connect(asynchronous=False)
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {location}: {error}; S3 needs the extra twinrun[s3]") from None
         except (FileNotFoundError, BadZipFile) as error:
             raise NotFoundError(f"there is no twinrun store at {location}: {error}") from None
 
+    def _connect(self, asynchronous: bool) -> tuple[Any, str]:
+        """The file system, and the store's path in it."""
+        if self._url.startswith(("http://", "https://")):
+            from .web import WebFiles  # aiohttp is slow to import
+
+            return WebFiles(asynchronous=asynchronous, headers=self._headers), self._url.rstrip("/")
+        is_s3 = self._url.startswith("s3://")
+        options: dict[str, Any] = _S3 if is_s3 else {}
+        system, root = fsspec.core.url_to_fs(
+            self._url, asynchronous=asynchronous, use_listings_cache=False, **options
+        )
+        if is_s3:
+            system.retries = _S3_ROUNDS
+        return system, root
+
     def for_zarr(self) -> Store:
         if self.local:
             return _Folder(self._root, read_only=True)
-        return FsspecStore.from_url(self._url, self._options, read_only=True)
+        if not self._system.async_impl:
+            return FsspecStore.from_url(self._url, read_only=True)
+        system, root = self._connect(asynchronous=True)
+        return FsspecStore(system, read_only=True, path=root)
 
     def _path(self, name: str) -> str:
         return f"{self._root}/{name}" if self._root and name else self._root or name
@@ -94,6 +124,12 @@ class Files:
                 return bool(self._system.info(self._path(name)))  # `exists` would hide an outage
             except (FileNotFoundError, NotADirectoryError):
                 return False
+
+    def are_one(self, first: str, second: str) -> bool:
+        """Whether the disk takes these two names for one folder."""
+        with suppress(OSError):
+            return self.local and Path(self._path(first)).samefile(self._path(second))
+        return False
 
     def names(self, folder: str = "") -> list[str]:
         """Every whole file below a folder of the store."""
@@ -121,9 +157,14 @@ class Files:
                 when_closed(self._system.rm_file, self._path(name))
 
     def remove(self) -> None:
-        if self.exists():
+        if not self.exists():
+            return
+        with reaching("remove"), suppress(FileNotFoundError):
+            _remove_folder(self._root) if self.local else self._system.rm(self._root, recursive=True)
+        # s3fs hides the refusals within a bulk delete. A single delete raises, and gives the reason.
+        for name in () if self.local else self.names():
             with reaching("remove"), suppress(FileNotFoundError):
-                shutil.rmtree(self._root) if self.local else self._system.rm(self._root, recursive=True)
+                self._system.rm_file(self._path(name))
 
     def sweep(self) -> None:
         """Remove what a killed writer left. An object store never holds half a file."""

@@ -1,8 +1,9 @@
 """What a store's root says: its arrays, its blocks and the names of their files."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from . import checksums
 from .errors import DamageError
 from .files import Files
 from .template import FORMAT_VERSION, OUTCOME
+
+_INDEX = re.compile("0|[1-9][0-9]{0,17}")
 
 
 class Block(NamedTuple):
@@ -39,10 +42,12 @@ class Block(NamedTuple):
 class Metadata:
     location: str
     """A path or a URL."""
+    headers: Mapping[str, str] | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """For requests over HTTP."""
 
     @cached_property
     def files(self) -> Files:
-        return Files(self.location)
+        return Files(self.location, self.headers)
 
     def has_results(self) -> bool:
         return bool(self.files.names("status/c"))
@@ -140,10 +145,20 @@ class Metadata:
             np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
         ).astype(int)
         if len(first) > len(counts) or not all(
-            p.isdecimal() and int(p) < n for p, n in zip(first, counts, strict=False)
+            _INDEX.fullmatch(p) and int(p) < n for p, n in zip(first, counts, strict=False)
         ):
             return []
         return ["/".join(map(str, (name, "c", *first, *rest))) for rest in np.ndindex(*counts[len(first) :])]
+
+    def is_key(self, key: str) -> bool:
+        """Whether it is among `all_keys`, so that it cannot lead out of the store."""
+        name, _, place = key.partition("/c/")
+        if place:
+            return name in self.arrays and key in self.keys(name, *place.split("/")[:2])
+        folder, _, file = key.rpartition("/")
+        if folder == checksums.FOLDER and file.count(".") == 1:
+            return bool(self.keys("status", *file.split(".")))
+        return key in ("zarr.json", checksums.COORDINATES) or (file == "zarr.json" and folder in self.arrays)
 
     def _block_keys(self, block: Block) -> list[str]:
         place = self.place(block)

@@ -20,7 +20,7 @@ from ...core.observing.file_time import FileTime
 from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import NONE
-from . import checksums, chunks, own_time, trials
+from . import checksums, chunks, names, own_time, trials
 from .errors import DamageError
 from .metadata import Block, Metadata
 
@@ -55,22 +55,30 @@ class Store(Metadata):
     def _checked(self) -> checksums.CheckedStore:
         root = self.root
         try:
-            return checksums.CheckedStore(self.files.for_zarr(), root, self.whole)
+            merged = {name for pair in names.alike(self.arrays) if self.files.are_one(*pair) for name in pair}
+            return checksums.CheckedStore(self.files.for_zarr(), root, self.whole, merged)
         except (KeyError, TypeError, AttributeError):
             raise checksums.damaged("zarr.json", "altered") from None
 
     def copy(self, key: str, file: IO[bytes]) -> bool:
         """One file, checked, into an empty one. False if there is no such file, or its block is pending."""
-        name, _, place = key.partition("/c/")
-        if place and (name not in self.arrays or key not in self.keys(name, *place.split("/")[:2])):
-            return False
-        return sync(self._checked.copy(key, file))
+        return self.is_key(key) and sync(self._checked.copy(key, file))
+
+    def size(self, key: str) -> int | None:
+        """In bytes. None if there is no such file, or its block is pending."""
+        return sync(self._checked.size(key)) if self.is_key(key) else None
+
+    def copy_part(self, key: str, size: int, span: range, file: IO[bytes]) -> None:
+        """Some bytes of a file that has this `size`, into an empty one."""
+        sync(self._checked.copy_part(key, size, span, file))
 
     def open(self, chunks: Any = None, dates: bool = False) -> xr.Dataset:
         """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
         with decoding():
             coder = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
-            return xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **ZARR)  # type: ignore
+            stored = xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **ZARR)  # type: ignore
+        paths = names.paths(self.arrays)
+        return stored.rename_vars(paths) if paths else stored
 
     @cached_property
     def dataset(self) -> xr.Dataset:
@@ -122,19 +130,19 @@ class Store(Metadata):
 
     def input_table(self) -> Table:
         """Its copy of `inputs.data`."""
-        times, values, names = map(self.coordinate, ("input_time", "inputs", "input"))
-        return Table(times, values, tuple(map(str, names)))
+        times, values, labels = map(self.coordinate, ("input_time", "inputs", "input"))
+        return Table(times, values, tuple(map(str, labels)))
 
     def table(self) -> Table:
         """The store's own copy of the measurements."""
-        times, values, names = map(self.coordinate, ("measurement_time", "measurements", "column"))
+        times, values, labels = map(self.coordinate, ("measurement_time", "measurements", "column"))
         attributes = self.attributes()
         with decoding():
             file_time = FileTime(**json.loads(attributes.get("data_clock", "{}")))
         dates = self.coordinate(own_time.ALONG_MEASUREMENTS).astype(float) if file_time.months else None
         columns = json.loads(attributes.get("data", "{}")).get("columns", [])
-        others = {each["name"]: each["role"] for each in columns if each["name"] not in names}
-        return Table(times, values, tuple(map(str, names)), file_time=file_time, dates=dates, others=others)
+        others = {each["name"]: each["role"] for each in columns if each["name"] not in labels}
+        return Table(times, values, tuple(map(str, labels)), file_time=file_time, dates=dates, others=others)
 
     def check(self, block: Block) -> Status | None:
         """PENDING or FAILED if the block has no results, and None if they are intact. Damage raises."""

@@ -20,7 +20,7 @@ from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
 from ...core.version import VERSION
-from . import own_time, trials
+from . import names, own_time, trials
 from .chunks import ZSTD, encode
 from .coordinates import Coordinate, dimension_sizes
 
@@ -73,10 +73,13 @@ def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -
 
 
 def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) -> Iterator[_Array]:
-    for name, (dims, values) in coordinates.items():
+    stored_as = names.portable(coordinates)
+    for path, (dims, values) in coordinates.items():
+        name = stored_as[path]
         rows = min(max(_COORDINATE_VALUES // math.prod(values.shape[1:]), 1), len(values))
         rows = trials.CHUNK_POINTS if experiment.search and dims == ("point",) else rows
-        yield _Array(name, dims, values.shape, values.dtype, (rows, *values.shape[1:]))
+        renamed = () if name == path else ((names.PATH, path),)
+        yield _Array(name, dims, values.shape, values.dtype, (rows, *values.shape[1:]), renamed)
     if table := experiment.table:
         for name, dim, times in own_time.sources(table, coordinates["time"][1]):
             rows = min(_COORDINATE_VALUES, len(times))
@@ -138,8 +141,10 @@ def coordinate_files(
 ) -> dict[str, bytes]:
     """Of those that are among the `arrays`."""
     files: dict[str, bytes] = {}
-    for name in coordinates.keys() & arrays.keys():
-        files |= encode(name, arrays[name], (0,), coordinates[name][1])
+    paths = names.paths(arrays)
+    for name, array in arrays.items():
+        if (path := paths.get(name, name)) in coordinates:
+            files |= encode(name, array, (0,), coordinates[path][1])
     if table:
         for name, _, times in own_time.sources(table, coordinates["time"][1]):
             rows = arrays[name]["chunk_grid"]["configuration"]["chunk_shape"][0] if name in arrays else 0

@@ -13,7 +13,7 @@ from ...core.engine.simulate import Arrays
 from ...core.inference.search import Search
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
-from . import checksums, chunks
+from . import checksums, chunks, names
 from .coordinates import along_points, coordinates_of
 from .errors import StoreError
 from .metadata import Block
@@ -73,8 +73,27 @@ def record_search(location: str, search: Search) -> None:
         grow(store, search.experiment.trying(rows), json.dumps(search.progress()))
 
 
+def _with_distinct_names(store: Store) -> Store:
+    """An earlier release gave arrays names that some disks take for one. Their values are left to `mend`."""
+    alike = {name for pair in names.alike(store.arrays) for name in pair}
+    if not alike:
+        return store
+    root = json.loads(store.root)
+    arrays = root["consolidated_metadata"]["metadata"]
+    stored_as = names.portable(arrays)
+    for name in alike:
+        store.files.discard(*store.keys(name), f"{name}/zarr.json")
+        if stored_as[name] != name:
+            names.rename(arrays, name, stored_as[name])
+    store.files.prune()
+    store.files.write(_described(arrays))
+    store.files.write({"zarr.json": json.dumps(root).encode()})
+    return Store(store.location)
+
+
 def mend(store: Store, experiment: Experiment, sizing: Sizing) -> None:
     """Write the coordinates again, which no block would. A search finds its points anew."""
+    store = _with_distinct_names(store)
     if experiment.search:
         grow(store, experiment, json.dumps(UNFINISHED))
     fixed = {
@@ -124,7 +143,9 @@ def write(store: Store, block: Block, files: dict[str, bytes]) -> None:
     """Unless the block has results."""
     _require_same(store)
     if not store.holds(block):
-        _replace(store, block, files)
+        sharded = {name for name, array in store.arrays.items() if not chunks.is_plain(array)}
+        shards = [key for key in files if key.partition("/c/")[0] in sharded]
+        _replace(store, block, files, tails={key: checksums.tail(files[key]) for key in shards})
 
 
 def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: object) -> None:
