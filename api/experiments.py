@@ -24,7 +24,7 @@ _STATUS = {
     "contentSchema": {"$ref": "#/components/schemas/ExperimentStatus"},
 }
 _EVENT = {"type": "object", "properties": {"data": {"type": "string", **_STATUS}}}
-_EVENTS = {"content": {"text/event-stream": {"schema": {"type": "array", "items": _EVENT}}}}
+_EVENTS = {"content": {"text/event-stream": {"schema": _EVENT}}}  # OpenAPI 3.1 has no word for a stream
 
 
 @router.post("/experiments", status_code=202, openapi_extra=SPEC_BODY)

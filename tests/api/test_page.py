@@ -118,6 +118,7 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     picture(page, "advice")
 
 
+@pytest.mark.slow
 def test_the_page_and_the_api_docs_work_behind_a_proxy_that_says_nothing_of_itself(server, page, tmp_path):
     with Proxy(server.url, prefix="/lab/twinrun") as proxy:
         page.goto(f"{proxy.url}/")

@@ -1,6 +1,8 @@
 """Reading a store over HTTP, through a proxy that fails."""
 
 import shutil
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -56,12 +58,20 @@ def test_a_passing_fault_changes_no_answer(server, plain, answer):
         assert_same_bits(client.dataset(status), twinrun.open(folder).dataset)
 
 
-@pytest.mark.parametrize("code", [204, 403, 503])
+@pytest.mark.parametrize("code", [204, 401, 503])
 def test_a_lasting_fault_is_not_taken_for_absence(server, plain, code):
     with Proxy(server.url) as proxy:
         proxy.fault = lambda method, path: "status/c/" in path and (code, b"")
         with pytest.raises(twinrun.ServiceError, match=f"status/c/0/0 answered {code}"):
             twinrun.open(proxy.url + plain[1]).statistics()
+
+
+@pytest.mark.parametrize(("code", "error"), [(404, twinrun.NotFoundError), (503, twinrun.ServiceError)])
+def test_a_zip_file_is_absent_only_after_a_404(server, code, error):
+    with Proxy(server.url) as proxy:
+        proxy.fault = lambda method, path: (code, b"")
+        with pytest.raises(error):
+            twinrun.open(f"{proxy.url}/results.zip")
 
 
 def test_the_dataset_of_a_deleted_experiment_does_not_read_as_nan(server):
@@ -70,6 +80,12 @@ def test_the_dataset_of_a_deleted_experiment_does_not_read_as_nan(server):
     server.client.delete(status)
     with pytest.raises(twinrun.ServiceError, match="not there"):
         dataset["error"].load()
+
+
+@pytest.mark.slow
+def test_a_reader_exits_in_silence(server, plain):
+    code = f"import twinrun; twinrun.open('{server.url}{plain[1]}').dataset.load()"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr == b""
 
 
 def test_a_proxy_may_ignore_ranges(server, sharded):

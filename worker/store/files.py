@@ -7,6 +7,7 @@ import shutil
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -25,6 +26,7 @@ from .errors import reaching
 _S3_RETRIES = {"mode": "standard", "total_max_attempts": 3}
 _S3 = {"config_kwargs": {"retries": _S3_RETRIES, "connect_timeout": 3, "read_timeout": 10}}
 _S3_ROUNDS = 2  # s3fs repeats all of botocore's attempts after a timeout
+_WEB = ("http://", "https://")
 _SMALL_BYTES = 2**18
 
 
@@ -90,11 +92,16 @@ class Files:
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {location}: {error}; S3 needs the extra twinrun[s3]") from None
         except (FileNotFoundError, BadZipFile) as error:
+            # fsspec calls a zip file absent whatever kept it from an answer over HTTP.
+            cause = error.__cause__ if location.startswith(_WEB) else None
+            if cause and getattr(cause, "status", None) != HTTPStatus.NOT_FOUND:
+                with reaching("read"):
+                    raise cause from None
             raise NotFoundError(f"there is no twinrun store at {location}: {error}") from None
 
     def _connect(self, asynchronous: bool) -> tuple[Any, str]:
         """The file system, and the store's path in it."""
-        if self._url.startswith(("http://", "https://")):
+        if self._url.startswith(_WEB):
             from .web import WebFiles  # aiohttp is slow to import
 
             return WebFiles(asynchronous=asynchronous, headers=self._headers), self._url.rstrip("/")

@@ -5,6 +5,7 @@ fsspec's own class takes any error for absence when it is asked whether a file e
 
 import asyncio
 import json
+import weakref
 from collections.abc import Mapping
 from contextlib import suppress
 from http import HTTPStatus
@@ -19,12 +20,22 @@ _TIMEOUT = aiohttp.ClientTimeout(sock_connect=10, sock_read=60)
 
 
 def _refusal(response: aiohttp.ClientResponse, body: bytes) -> str:
+    if response.status == HTTPStatus.UNAUTHORIZED:
+        return f"{response.url} answered 401; use twinrun.Client's dataset or download, with the token"
     with suppress(ValueError, KeyError, TypeError):
         return f"{response.url} answered {response.status}: {json.loads(body)['detail']}"
     return f"{response.url} answered {response.status} {response.reason}"
 
 
 class WebFiles(HTTPFileSystem):
+    async def set_session(self) -> aiohttp.ClientSession:
+        """fsspec leaves an asynchronous one open, and aiohttp complains of that when Python exits."""
+        is_new = self._session is None
+        session = await super().set_session()
+        if is_new and self.asynchronous:
+            weakref.finalize(self, self.close_session, asyncio.get_running_loop(), session)
+        return session
+
     async def _ask_once(
         self, method: str, url: str, headers: Mapping[str, str]
     ) -> tuple[aiohttp.ClientResponse, bytes]:
