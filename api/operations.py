@@ -1,7 +1,7 @@
 """Routes for probes and monitoring."""
 
 from collections.abc import Iterator
-from typing import Literal, get_args
+from typing import Literal, NotRequired, get_args
 
 from fastapi import APIRouter, Depends
 from fastapi.responses import PlainTextResponse
@@ -23,6 +23,11 @@ router = APIRouter(tags=["operations"])
 class Health(TypedDict):
     status: Literal["ok"]
     version: str
+
+
+class Readiness(Health):
+    refused: NotRequired[list[str]]
+    """Why each worker of another version gets no work, if there are any."""
 
 
 class _Metrics(Collector):
@@ -51,11 +56,14 @@ async def health() -> Health:
 
 
 @router.get("/readyz")
-async def ready(service: TheService) -> Health:
+async def ready(service: TheService) -> Readiness:
     """A worker is there to take work, and no store is absent; otherwise 503 with the reason."""
     if trouble := service.trouble:
         raise ServiceError(trouble)
-    return await health()
+    readiness: Readiness = {"status": "ok", "version": VERSION}
+    if refused := service.dispatcher.cluster.refused:
+        readiness["refused"] = [*refused.values()]
+    return readiness
 
 
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=[Depends(admit)])

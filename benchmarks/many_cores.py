@@ -29,7 +29,7 @@ STAND_IN = """
 import time
 from twinrun.worker import task
 
-def sleep(job, location, block, limit):
+def sleep(job, location, block, limit, cores):
     start = time.time()
     time.sleep(block.runs * {run_seconds})
     with open("intervals.txt", "a") as file:

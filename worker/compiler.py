@@ -11,18 +11,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ..core.compiler.cache import cache_folder
-from ..core.compiler.compiling import compiled, is_compiled
+from ..core.compiler.compiling import compiled, compiling, is_compiled
 from ..core.compiler.layouts import Layout
 from ..core.diagnostics import stored
 from ..core.engine.climate import free_runs
 from ..core.engine.point import Point
 from ..core.engine.recording import Recording
 from ..core.errors import ExperimentError
+from ..core.interrupts import check_interrupt
 from ..core.models.symbolic import Symbolic
 
 _LARGE = 2000  # characters in the equations
@@ -45,7 +46,7 @@ def _layouts(point: Point, save: Sequence[str]) -> tuple[Layout, ...]:
     return (own, Recording(free, ("truth",)).layout) if free else (own,)
 
 
-def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Callable[[], None]) -> None:
+def _compile_apart(point: Point, save: Sequence[str], seconds: int) -> None:
     """The child leaves the kernels in the cache. If it cannot, they are known to compile in time."""
     env = os.environ | {
         "TWINRUN_CACHE_DIR": str(cache_folder().parents[1]),
@@ -61,7 +62,7 @@ def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Calla
         )
     try:
         while child.poll() is None and time.monotonic() < deadline:
-            check()
+            check_interrupt()
             with suppress(subprocess.TimeoutExpired):
                 child.wait(0.05)
         if child.returncode is None or child.returncode < 0:
@@ -82,7 +83,6 @@ def _compile_apart(point: Point, save: Sequence[str], seconds: int, check: Calla
 class LargeModels:
     save: Sequence[str]
     seconds: int
-    check: Callable[[], None]
     tried: set[tuple[Layout, ...]] = field(default_factory=set)
 
     def compile(self, point: Point) -> None:
@@ -90,7 +90,8 @@ class LargeModels:
         if not _is_large(point) or (needed := _layouts(point, self.save)) in self.tried:
             return
         if not all(map(is_compiled, needed)):
-            _compile_apart(point, self.save, self.seconds, self.check)
+            with compiling():
+                _compile_apart(point, self.save, self.seconds)
         self.tried.add(needed)
 
 

@@ -1,6 +1,7 @@
 """What the service asks of workers and the scheduler between tasks. It runs in their event loops."""
 
 import asyncio
+import logging
 import threading
 import time
 from collections import Counter, deque
@@ -24,12 +25,13 @@ _stopped: deque[str] = deque(maxlen=10_000)
 _writers: Counter[str] = Counter()
 
 
-class StoppedError(Exception):
-    pass
+class StoppedError(BaseException):
+    """No handler of errors must take it on its way out of a task."""
 
 
 async def enlist(dask_worker: Any) -> str:
-    await dask_worker.set_resources(**dict.fromkeys((SHORT, LONG), dask_worker.state.nthreads))
+    """Short tasks are limited by the threads alone, since a task that gives way keeps its resource."""
+    await dask_worker.set_resources(**{SHORT: 2**20, LONG: dask_worker.state.nthreads})
     return VERSION
 
 
@@ -49,11 +51,15 @@ def roster(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, list[str]]]:
     since = time.time() - max(SILENT_SECONDS, 3 * heartbeat_interval(len(dask_scheduler.workers)))
     for address, worker in dask_scheduler.workers.items():
         if worker.last_seen > since:
-            threads[address] = int(worker.resources.get(SHORT, 0))
+            threads[address] = int(worker.resources.get(LONG, 0))
         else:
             silent[address] = [task.key for task in worker.processing]
             dask_scheduler.add_resources(address, dict.fromkeys((SHORT, LONG), 0))
     return threads, silent
+
+
+# The scheduler would log each of the service's looks, two a second. It does so under this name.
+logging.getLogger("distributed.worker").addFilter(lambda record: record.args != (roster.__name__,))
 
 
 async def stop(jobs: tuple[str, ...]) -> None:

@@ -12,18 +12,19 @@ from ..core.inference.evaluator import Trials
 from ..core.inference.measures import measure
 from ..core.inference.placement import Proposals
 from ..core.inference.search import Search, search
+from ..core.interrupts import check_interrupt
 from ..core.schema.section import Floats
 from . import control
+from .attempts import attempt
 from .store import writing
 from .store.reading import Store
 from .store.search_blocks import Corner, HeldBlock, Part, corners, parts
-from .task import attempt, give_way, runner_for, store_of, write_patiently
+from .task import runner_for, store_of, write_patiently
 
 LONG_ROUND_SECONDS = 0.3
 """One that takes more is worth spreading over the cluster."""
 _RECORD_SECONDS = 1.0
 _MEASURED_SECONDS = 0.5  # of runs, before their speed counts
-_GIVE_WAY_SECONDS = 2.0
 _HELD_BYTES = 2**27
 
 
@@ -33,7 +34,7 @@ class _Blocks:
     def __init__(self, job: str, store: Store, compile_seconds: int) -> None:
         self._job = job
         self._store = store
-        self.runner = runner_for(job, store, compile_seconds)
+        self.runner = runner_for(store, compile_seconds)
         self._held: dict[Corner, HeldBlock] = {}
         self._since = time.monotonic()
         self.written: set[Corner] = set()
@@ -87,17 +88,20 @@ class _Blocks:
 
 
 def run_parts(
-    job: str, location: str, wanted: Sequence[Part], names: Sequence[str], long: bool, compile_seconds: int
-) -> list[Floats] | None:
+    job: str,
+    location: str,
+    wanted: Sequence[Part],
+    names: Sequence[str],
+    seems_long: bool,
+    compile_seconds: int,
+) -> list[Floats]:
     """For each part, its measures as (point, name, member)."""
-    with attempt(job, long):
-        control.check(job)
+    with attempt(job, seems_long=seems_long):
         blocks = _Blocks(job, store_of(job, location), compile_seconds)
         blocks.complete(wanted)
         measures = [blocks.measures(part, range(len(part.trials)), names) for part in wanted]
         blocks.write()
         return measures
-    return None
 
 
 def waiting_parts(store: Store, trials: Trials) -> list[Part]:
@@ -141,7 +145,7 @@ class _InOneTask:
         measured = spent / self._runs if spent > _MEASURED_SECONDS else 0.0
         if count * max(self._run_seconds, measured) > LONG_ROUND_SECONDS:
             return False
-        control.check(self._job)
+        check_interrupt()
         wanted = waiting_parts(self._store, trials)
         self._blocks.complete(wanted)
         for part in wanted:
@@ -160,8 +164,6 @@ class _InOneTask:
         control.report(self._job, self._runs)
         now = time.monotonic()
         self._record_at = now + max(_RECORD_SECONDS, 10 * (now - started))
-        if now > self._started + _GIVE_WAY_SECONDS:
-            give_way()
 
     def _grow(self, found: Search) -> None:
         write_patiently(self._job, partial(writing.record_search, self._store.location, found), self._started)
@@ -178,10 +180,9 @@ class _InOneTask:
 
 def run_search(
     job: str, location: str, proposals: Mapping[int, Proposals], run_seconds: float, compile_seconds: int
-) -> Outcome | None:
+) -> Outcome:
     """As many rounds as are short."""
-    with attempt(job, False):
+    with attempt(job, may_put_off=False):
         store = store_of(job, location)
         task = _InOneTask(job, store, run_seconds, compile_seconds)
         return task.end(search(store.specified, task.score, proposals))
-    return None

@@ -1,18 +1,14 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
-import logging
 import pickle
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from dask.system import cpu_count
-from distributed import secede
 
 from ..core import plugins
 from ..core.compiler.spare_cores import helpers
@@ -22,16 +18,14 @@ from ..core.errors import FunctionError, NotFoundError
 from ..core.spec.runner import Runner
 from ..core.spec.variants import Setting
 from . import control
+from .attempts import attempt
 from .compiler import LargeModels
 from .store import writing
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
 
-_thread = threading.local()
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
-# The user is given such an error, short; Dask would also log all of its own traceback.
-logging.getLogger("distributed.worker").addFilter(lambda record: "FunctionError(" not in record.getMessage())
 
 
 @lru_cache(maxsize=32)
@@ -42,33 +36,6 @@ def store_of(job: str, location: str) -> Store:
     except NotFoundError as error:
         raise StoreError(f"cannot read the store, since {error}; every worker must reach it there") from None
     return store
-
-
-def give_way() -> None:
-    """Give up the place of this task's thread, so that short tasks need not wait for it."""
-    if not _thread.has_given_way:
-        _thread.has_given_way = True
-        secede()
-
-
-@contextmanager
-def attempt(job: str, long: bool) -> Iterator[None]:
-    """Around a task."""
-    _thread.has_given_way = False
-    with suppress(control.StoppedError):  # nobody waits for the tasks of a job that was stopped
-        if long:
-            give_way()
-        try:
-            yield
-        except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
-            error.__traceback__ = None
-            raise RecursionError(*error.args) from None  # anew, or contextlib restores the traceback
-        except FunctionError as error:
-            try:
-                pickle.loads(cloudpickle.dumps(error.__cause__))
-            except Exception:  # Dask could not send it, but the message has its traceback
-                error.__cause__ = error.__context__ = None
-            raise
 
 
 def with_functions(functions: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
@@ -95,10 +62,9 @@ def write_patiently(job: str, write: Callable[[], None], started: float) -> None
             time.sleep(0.5)
 
 
-def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
-    check = partial(control.check, job)
-    prepare = LargeModels(store.specified.save, compile_seconds, check).compile
-    return Runner(store.specified, store.times, store.sizes, check, prepare)
+def runner_for(store: Store, compile_seconds: int) -> Runner:
+    prepare = LargeModels(store.specified.save, compile_seconds).compile
+    return Runner(store.specified, store.times, store.sizes, prepare)
 
 
 def _one_by_one(runner: Runner, store: Store, settings: Sequence[Setting], members: range) -> Arrays:
@@ -117,7 +83,7 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int, cores:
     if store.holds(block):
         return
     started = time.monotonic()
-    runner = runner_for(job, store, compile_seconds)
+    runner = runner_for(store, compile_seconds)
     settings = [*map(store.specified.setting_of, block.points)]
     failure = None
     try:
@@ -134,8 +100,9 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int, cores:
         raise failure
 
 
-def run_block(job: str, location: str, block: Block, long: bool, compile_seconds: int, cores: int) -> None:
+def run_block(
+    job: str, location: str, block: Block, seems_long: bool, compile_seconds: int, cores: int
+) -> None:
     """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment."""
-    with attempt(job, long):
-        control.check(job)
+    with attempt(job, seems_long=seems_long):
         _compute(job, location, block, compile_seconds, cores)

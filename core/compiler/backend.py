@@ -7,7 +7,9 @@ twinrun's: a second kernel is compiled beside the first, in a process that start
 import os
 import subprocess
 import sys
+import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 
 import llvmlite.binding as llvm
@@ -54,18 +56,42 @@ def _here(code: str, cpu: str, features: str, level: str) -> bytes:
     return " ".join(_external_symbols(module)).encode() + b"\n" + machine.emit_object(module)
 
 
-def machine_code(code: str, cpu: str, features: str, level: int) -> bytes:
+def _apart(code: str, cpu: str, features: str, level: str, check: Callable[[], None]) -> bytes | None:
+    """None if no process could do it."""
+    command = [sys.executable, "-P", __file__, cpu, features, level]
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    with suppress(OSError), tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as answer:
+        request.write(code.encode())
+        request.seek(0)
+        child = subprocess.Popen(command, stdin=request, stdout=answer, stderr=subprocess.PIPE, env=env)
+        with child:
+            try:
+                while child.returncode is None:
+                    check()
+                    with suppress(subprocess.TimeoutExpired):
+                        child.communicate(timeout=0.1)
+            finally:
+                child.kill()
+        answer.seek(0)
+        return None if child.returncode else answer.read()
+    return None
+
+
+def machine_code(
+    code: str,
+    cpu: str,
+    features: str,
+    level: int,
+    apart: bool = False,
+    check: Callable[[], None] = lambda: None,
+) -> bytes:
     """A line of external symbols, and then an object file.
 
     `level` is that of the optimiser. At 0 it only moves variables to registers, in a third of the time of 1.
+    LLVM can be ended only if it works `apart`, in another process: by `check`, which may raise.
     """
-    if _busy.locked():
-        command = [sys.executable, "-P", __file__, cpu, features, str(level)]
-        env = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        with suppress(OSError, subprocess.CalledProcessError):
-            return subprocess.run(
-                command, input=code.encode(), capture_output=True, check=True, env=env
-            ).stdout
+    if (apart or _busy.locked()) and (made := _apart(code, cpu, features, str(level), check)):
+        return made
     with _busy:
         return _here(code, cpu, features, str(level))
 

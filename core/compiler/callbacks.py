@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
+from ..interrupts import check_interrupt
 from .arrays import ArrayType
 from .errors import KernelError
 from .instructions import (
@@ -26,6 +27,9 @@ from .lanes import WIDTH, widths
 from .rules import Meaning, builtin, implements
 
 _SYMBOL = "twinrun_call_back"
+INTERRUPTED = "twinrun_interrupted"
+"""The function that gives a kernel a message, if it must end."""
+_ABANDONED = ctypes.create_string_buffer(b"the kernel was abandoned")
 _WORD = ir.IntType(64)
 _MOST_ARRAYS = 10
 
@@ -68,7 +72,6 @@ def _views(table: bytes) -> list[NDArray[np.float64]]:
 
 class _Thread(threading.local):
     error: BaseException | None = None
-    check: Callable[[], None] | None = None
 
 
 _thread = _Thread()
@@ -80,27 +83,28 @@ def _dispatch(number: int, table: int, words: int) -> None:
     calls."""
     try:
         if _thread.error is None:
-            if _thread.check:
-                _thread.check()
+            check_interrupt()
             HANDLERS[number](*_views(ctypes.string_at(table, 8 * words)))
     except BaseException as error:
         _thread.error = error
 
 
+@ctypes.CFUNCTYPE(ctypes.c_void_p)
+def _interrupted() -> int | None:
+    try:
+        if _thread.error is None:
+            return check_interrupt()
+    except BaseException as error:
+        _thread.error = error
+    return ctypes.addressof(_ABANDONED)
+
+
 llvmlite.binding.add_symbol(_SYMBOL, ctypes.cast(_dispatch, ctypes.c_void_p).value)
+llvmlite.binding.add_symbol(INTERRUPTED, ctypes.cast(_interrupted, ctypes.c_void_p).value)
 
 
-class calling_back:
-    """Around a kernel. It raises what a handler did, or `check`, which comes before each handler."""
-
-    def __init__(self, check: Callable[[], None] | None = None) -> None:
-        self._check = check
-
-    def __enter__(self) -> None:
-        _thread.check = self._check
-
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        error = _thread.error
-        _thread.error = _thread.check = None
-        if error and not kind:
-            raise error
+def raise_waiting() -> None:
+    """After a kernel: what a handler raised meanwhile, or `check_interrupt`."""
+    error, _thread.error = _thread.error, None
+    if error:
+        raise error

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from llvmlite import ir
 
 from . import arrays
-from .checking import pass_on
 from .constants import evaluate, is_literal
 from .effects import Effects
 from .errors import KernelError
@@ -17,6 +16,7 @@ from .lanes import doubles, widths
 from .layouts import Layout
 from .operands import Closure, Method, Operand, Pending, Value, View, mapped, values_in
 from .places import Places, is_array
+from .polling import pass_on, polls_of, work_of
 from .regions import Region, Root
 from .scalars import PLAIN
 
@@ -118,7 +118,8 @@ class Caller(Places):
         builder = self.builder
         results = reserve(builder, doubles(), MOST_RESULTS) if result else doubles().as_pointer()(None)
         fault = builder.call(function.code, [results, *(each.code for each in values)])
-        if self.is_checking:
+        polls_of(builder.function).repeated += work_of(function.code)
+        if self.is_checking or polls_of(function.code).may_end_early:
             pass_on(builder, fault)
         kinds = result if isinstance(result, tuple) else [result] if result else []
         found = [
@@ -132,7 +133,7 @@ class Caller(Places):
     ) -> Function:
         module = self.builder.module
         types = [doubles().as_pointer(), *(each.code.type for each in values)]
-        signature = ir.FunctionType(POINTER if self.is_checking else ir.VoidType(), types)
+        signature = ir.FunctionType(POINTER, types)
         code = ir.Function(module, signature, module.get_unique_name(kernel.name))
         code.linkage = "internal"
         codes = iter(code.args[1:])

@@ -1,6 +1,6 @@
 """The checking mode, in which a kernel tests at run time what the compiler could not prove.
 
-Each function then returns a message, or null. So a fault ends the kernel at once, before it does any harm.
+Each function returns a message, or null. So a fault ends the kernel at once, before it does any harm.
 """
 
 import os
@@ -38,12 +38,6 @@ def fail_if(builder: Builder, condition: Code, message: str) -> None:
     table = constant_table(builder, ir.Constant(ir.ArrayType(ir.IntType(8), len(text)), text))
     with builder.if_then(condition):
         builder.ret(table.bitcast(POINTER))
-
-
-def pass_on(builder: Builder, fault: Code) -> None:
-    """After a call, which gave `fault`."""
-    with builder.if_then(builder.icmp_unsigned("!=", fault, NO_FAULT)):
-        builder.ret(fault)
 
 
 def is_outside(builder: Builder, index: Code, step: int, count: Code) -> Code:

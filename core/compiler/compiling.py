@@ -16,11 +16,13 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 import numpy as np
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
+from ..interrupts import check_interrupt, is_interruptible
 from . import backend, machine
 from .cache import cache_folder
+from .callbacks import raise_waiting
 from .checking import is_checking
 from .entry import data_names, entry
 from .errors import KernelFaultError
@@ -30,6 +32,8 @@ from .loading import Library
 
 _SMALL = 200  # numbers in a run's record
 _LOCK_SECONDS = 20  # its holder may be frozen
+_LOOK_SECONDS = 0.1
+_LONG_TEXT = 400_000  # characters of LLVM code, which take about a second
 _DIGEST_BYTES = 32
 
 
@@ -57,26 +61,51 @@ class Compiled:
         for array in (groups, outputs, stops, positions, *tables):
             if not (array.flags.c_contiguous and array.itemsize == 8 and array.ndim):
                 raise TypeError("a kernel takes contiguous arrays of 8-byte numbers")
-        if fault := self._entry(groups, outputs, tick, stops, positions, *tables):
+        try:
+            fault = self._entry(groups, outputs, tick, stops, positions, *tables)
+        finally:
+            raise_waiting()
+        if fault:
             raise KernelFaultError(fault.decode())
 
 
 _locks: dict[tuple[Layout, bool], threading.Lock] = defaultdict(threading.Lock)
 _loaded: dict[tuple[Layout, bool], Compiled] = {}
+_compiling: set[threading.Thread] = set()
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Around loading or compiling a kernel, or waiting for that."""
+    _compiling.add(threading.current_thread())
+    try:
+        yield
+    finally:
+        _compiling.remove(threading.current_thread())
+
+
+def is_compiling(thread: threading.Thread | None = None) -> bool:
+    """By default, whether any thread of this process is."""
+    return thread in _compiling if thread else bool(_compiling)
+
+
+@contextmanager
+def _holding(lock: threading.Lock) -> Iterator[None]:
+    while not lock.acquire(timeout=_LOOK_SECONDS):
+        check_interrupt()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def compiled(layout: Layout) -> Compiled:
     key = layout, is_checking()
     if key not in _loaded:
-        with _locks[key]:
+        with compiling(), _holding(_locks[key]):
             if key not in _loaded:
                 _loaded[key] = Compiled(_machine_code(*key), len(data_names(layout)))
     return _loaded[key]
-
-
-def is_compiling() -> bool:
-    """Whether any thread of this process is loading or compiling a kernel."""
-    return any(lock.locked() for lock in list(_locks.values()))
 
 
 def is_compiled(layout: Layout) -> bool:
@@ -116,7 +145,11 @@ def _turn(path: Path) -> Iterator[None]:
     """So that workers seldom compile the same kernel twice."""
     with ExitStack() as stack:
         with suppress(OSError):
-            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LOCK_SECONDS))
+            for _ in range(round(_LOCK_SECONDS / _LOOK_SECONDS)):
+                check_interrupt()
+                with suppress(Timeout):
+                    stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LOOK_SECONDS))
+                    break
         yield
 
 
@@ -140,6 +173,7 @@ def _machine_code(layout: Layout, with_checks: bool) -> bytes:
             level = 0 if with_checks else 2 if layout.size < _SMALL else 1
             with _without_collecting():
                 text = entry(layout, with_checks)
-            code = backend.machine_code(text, machine.CPU, machine.FEATURES, level)
+            is_apart = is_interruptible() and len(text) > _LONG_TEXT
+            code = backend.machine_code(text, machine.CPU, machine.FEATURES, level, is_apart, check_interrupt)
             _keep(path, code)
     return code

@@ -5,11 +5,12 @@ from llvmlite import ir
 from .buffers import joined, row_address, unpacked
 from .calls import Caller, Program
 from .checking import NO_FAULT
-from .instructions import INDEX, POINTER, counting
+from .instructions import INDEX, POINTER, begun, counting
 from .kinds import INT, Buffer, Buffers, Output
 from .lanes import address_type, emitting
 from .layouts import Layout
 from .operands import Value, View
+from .polling import repeated
 from .regions import Region, Root
 from .translation import translate
 
@@ -25,7 +26,7 @@ def entry(layout: Layout, is_checking: bool) -> str:
     names = data_names(layout)
     signature = ir.FunctionType(POINTER, [POINTER, POINTER, INDEX, *[POINTER] * (2 + len(names))])
     function = ir.Function(module, signature, "entry")
-    builder = ir.IRBuilder(function.append_basic_block())
+    builder = begun(function)
     groups, outputs, tick, *arrays = function.args
     stops, positions, *data = (unpacked(builder, each) for each in arrays)
     shared = [
@@ -37,7 +38,7 @@ def entry(layout: Layout, is_checking: bool) -> str:
     room = builder.extract_value(unpacked(builder, outputs), 2)
     caller = Caller(builder, Program(is_checking, translate))
     count = builder.extract_value(unpacked(builder, groups), 1)
-    with emitting(layout.runs, layout.runs), counting(builder, count) as group:
+    with emitting(layout.runs, layout.runs), counting(builder, count) as group, repeated(builder, None):
         record, saved = (
             builder.bitcast(row_address(builder, each, group), address_type()) for each in (groups, outputs)
         )

@@ -15,6 +15,7 @@ from .instructions import (
     counting,
 )
 from .kinds import Kind
+from .polling import repeated
 from .sharing import part
 
 
@@ -35,7 +36,8 @@ class Expression(Shaped):
 def loop(builder: Builder, count: Code, step: int = 1) -> Iterator[Code]:
     """A loop that LLVM leaves rolled: unrolled tiles would overflow the instruction cache."""
     with counting(builder, count) as turn:
-        yield builder.mul(turn, INDEX(step))
+        with repeated(builder, count.constant if isinstance(count, ir.Constant) else None, may_poll=False):
+            yield builder.mul(turn, INDEX(step))
         body = builder.block
     module = builder.module
     rolled = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])

@@ -16,6 +16,14 @@ POINTER = ir.IntType(8).as_pointer()
 TRUE = ir.IntType(1)(1)
 
 
+def begun(function: ir.Function) -> Builder:
+    """At the second block of a new function. The first is kept for variables."""
+    builder = ir.IRBuilder(function.append_basic_block())
+    builder.branch(second := function.append_basic_block())
+    builder.position_at_end(second)
+    return builder
+
+
 def reserve(builder: Builder, kind: ir.Type, count: int | None = None) -> Code:
     """Room on the stack. It is taken in the function's first block, where LLVM can move it to registers."""
     with builder.goto_entry_block():

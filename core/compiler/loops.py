@@ -19,6 +19,7 @@ from .lanes import WIDTH, doubles, emitting, single_run, summed
 from .layouts import Layout
 from .linear import Linear, Symbol
 from .operands import Operand, Value, View, mapped, values_in
+from .polling import repeated
 from .regions import Region, Root
 from .scope import bound_by, is_number, statements_in
 from .sharing import PIECES, WORTH_SHARING, part, pieces, room
@@ -45,6 +46,14 @@ def _ends_early(node: ast.stmt) -> bool:
     return any(isinstance(each, ast.Break | ast.Return) for each in statements_in(node))
 
 
+def _most_turns(index: Symbol, step: int) -> int | None:
+    """If its bounds show that the loop is short, or if they are constants."""
+    spare = index.lows[0].plus(index.highs[0], -1)
+    if not spare.terms:
+        return -spare.constant // abs(step) + 1
+    return next((most for most in (4, 16, 64) if spare.is_at_least(-most)), None)
+
+
 class Loops(Statements):
     def __init__(self, program: Program, function: Function) -> None:
         super().__init__(program, function)
@@ -59,7 +68,7 @@ class Loops(Statements):
 
     @contextmanager
     def _looping(
-        self, node: ast.stmt, besides: str = "", may_break: bool = True
+        self, node: ast.stmt, besides: str = "", may_break: bool = True, turns: int | None = None
     ) -> Iterator[Callable[[Operand], None]]:
         """It gives the function that leaves the loop unless a test holds."""
         builder = self.builder
@@ -76,7 +85,7 @@ class Loops(Statements):
                     builder.cbranch(self.value(test).code, rest := builder.append_basic_block(), exit.block)
                     builder.position_at_end(rest)
 
-            with self._leaving_by(exit if may_break else None):
+            with self._leaving_by(exit if may_break else None), repeated(builder, turns):
                 yield require
             if not self.has_left:
                 builder.branch(start)
@@ -148,7 +157,7 @@ class Loops(Statements):
         counter = variable(self.builder, self.value(first, INT).code)
         certain = self.effects.certain | {loop.symbol} if loop.is_certain else frozenset[Symbol]()
         with (
-            self._looping(loop.node, loop.name, loop.may_break) as require,
+            self._looping(loop.node, loop.name, loop.may_break, _most_turns(loop.symbol, step)) as require,
             self.effects.certain_for(certain),
         ):
             index = Value(INT, self.builder.load(counter))

@@ -8,6 +8,7 @@ that claims a piece thus sees all that the owner stored before it posted, and an
 piece as done sees all that the helpers stored.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -22,11 +23,13 @@ from .instructions import (
     POINTER,
     Builder,
     Code,
+    begun,
     call_external,
     counting,
     variable,
 )
 from .lanes import address_type
+from .polling import pass_on, polls_of, repeated, work_of
 
 WORTH_SHARING = 2**15
 """The fewest numbers that a loop must go through, since handing over a piece takes about a microsecond."""
@@ -52,8 +55,10 @@ def room(builder: Builder, size: int) -> Iterator[Code]:
     it."""
     raw = call_external(builder, "malloc", POINTER, INDEX(8 * size + 64))
     aligned = builder.and_(builder.add(builder.ptrtoint(raw, INDEX), INDEX(63)), INDEX(-64))
+    rooms = polls_of(builder.function).rooms
+    rooms.append(raw)
     yield builder.inttoptr(aligned, address_type())
-    call_external(builder, "free", ir.VoidType(), raw)
+    call_external(builder, "free", ir.VoidType(), rooms.pop())
 
 
 class _Board:
@@ -184,16 +189,23 @@ def pieces(builder: Builder, count: int, *captured: Code) -> Iterator[tuple[Code
     module = builder.module
     values = []
     _mapped(captured, values.append)
-    kind = ir.LiteralStructType([each.type for each in values])
+    kind = ir.LiteralStructType([POINTER, *(each.type for each in values)])
     function = ir.Function(module, _PIECE, module.get_unique_name(f"{builder.function.name}.piece"))
     function.linkage = "internal"
-    inner = ir.IRBuilder(function.append_basic_block())
+    inner = begun(function)
+    fault = polls_of(function).shared_fault = inner.bitcast(function.args[0], POINTER.as_pointer())
+    with inner.if_then(inner.icmp_unsigned("!=", inner.load_atomic(fault, "monotonic", 8), POINTER(None))):
+        inner.ret_void()
     given = inner.load(inner.bitcast(function.args[0], kind.as_pointer()))
-    numbers = iter(range(len(values)))
-    yield inner, function.args[1], *_mapped(captured, lambda _: inner.extract_value(given, next(numbers)))
+    numbers = itertools.count(1)
+    with repeated(inner, count):
+        yield inner, function.args[1], *_mapped(captured, lambda _: inner.extract_value(given, next(numbers)))
     inner.ret_void()
-    held = variable(builder, joined(builder, kind, *values))
+    held = variable(builder, joined(builder, kind, POINTER(None), *values))
     builder.call(_poster(module), [function, builder.bitcast(held, POINTER), INDEX(count)])
+    polls_of(builder.function).repeated += work_of(function)
+    if polls_of(function).may_end_early:
+        pass_on(builder, builder.load(builder.bitcast(held, POINTER.as_pointer())))
 
 
 def part(builder: Builder, size: int, number: Code, count: int) -> tuple[Code, Code]:

@@ -4,6 +4,7 @@ import ast
 
 from llvmlite import ir
 
+from ..interrupts import check_interrupt
 from .calls import MOST_RESULTS, Function, Program, result_address
 from .checking import NO_FAULT
 from .errors import KernelError, RefusedError
@@ -36,6 +37,7 @@ class Statements(Evaluator):
         for statement in statements:
             if self.has_left:
                 break
+            check_interrupt()
             location = self.effects.location = self.function.kernel.location(statement)
             try:
                 self.visit(statement)
@@ -119,10 +121,7 @@ class Statements(Evaluator):
             self.builder.store(
                 value.code, result_address(self.builder, self.function.code.args[0], n, value.kind)
             )
-        if self.is_checking:
-            self.builder.ret(NO_FAULT)
-        else:
-            self.builder.ret_void()
+        self.builder.ret(NO_FAULT)
 
     def _Return(self, node: ast.Return) -> None:
         if self.is_in_turn:

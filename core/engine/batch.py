@@ -2,19 +2,22 @@
 
 import enum
 import math
-from collections.abc import Callable
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics.variable import History
+from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
 from .point import Point
 from .program import Program
 from .state import State
 
-_SLICE_SECONDS = 0.05  # between looks at the interrupt
+_SLICE_SECONDS = 0.05
+_DOUBT = 16  # the first slice allows for runs that are so many times slower than estimated
+_GROWTH = 16  # at most, from one slice to the next
 _OVERRUN_SECONDS = 0.002  # that a group of lanes may go on after its runs have ended
 _SLICE_VALUES = 2**18  # lanes values recorded in one slice
 _BATCH_VALUES = 2**20  # doubles of working state; a batch this size stays in the CPU's caches
@@ -54,18 +57,36 @@ def batch_size(program: Program) -> int:
     return min(in_cache, recordable // width * width or recordable)
 
 
-def _slice_end(program: Program, state: State, saved: int) -> int:
-    """A saved time, if the slice reaches one."""
-    groups = len(state.lanes)
-    seconds = min(_SLICE_SECONDS / groups, _OVERRUN_SECONDS if program.point.time.stop_below else math.inf)
-    reach = state.tick + math.ceil(seconds / (program.step_seconds * program.layout.runs))
-    most = max(1, _SLICE_VALUES // (groups * len(program.recording.positions)))
-    passed = min(int(program.saves.searchsorted(reach, "right")), saved + most)
-    return int(program.saves[passed - 1]) if passed > saved else reach
+class _Slices:
+    """Each is as long as the speed of the one before allows. No result depends on where they end."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._first_pace = self._pace = _DOUBT * program.step_seconds * program.layout.runs
+        """In seconds, for one tick of one group of lanes."""
+
+    def _end(self, state: State, saved: int) -> int:
+        """A saved time, if the slice reaches one."""
+        program, groups = self._program, len(state.lanes)
+        overrun = _OVERRUN_SECONDS if program.point.time.stop_below else math.inf
+        reach = state.tick + math.ceil(min(_SLICE_SECONDS / groups, overrun) / self._pace)
+        if state.tick < -1:  # the spin-up says nothing of the filter's speed
+            return min(reach, -1)
+        most = max(1, _SLICE_VALUES // (groups * len(program.recording.positions)))
+        passed = min(int(program.saves.searchsorted(reach, "right")), saved + most)
+        return int(program.saves[passed - 1]) if passed > saved else reach
+
+    def advance(self, state: State, saved: int) -> Floats:
+        """Over the next slice, after so many saved times."""
+        tick, started = state.tick, perf_counter()
+        values = self._program.advance(state, self._end(state, saved))
+        pace = (perf_counter() - started) / (max(state.tick - tick, 1) * len(state.lanes))
+        self._pace = self._first_pace if state.tick in (-1, 0) else max(pace, self._pace / _GROWTH)
+        return values
 
 
-def run_batch(program: Program, state: State, check: Callable[[], None]) -> Batch:
-    """Of fresh runs, whose state it uses up. `check` is called between slices, and may raise.
+def run_batch(program: Program, state: State) -> Batch:
+    """Of fresh runs, whose state it uses up.
 
     Runs that end early leave their lanes to the others.
     """
@@ -79,9 +100,10 @@ def run_batch(program: Program, state: State, check: Callable[[], None]) -> Batc
     last = np.full(runs, times - 1)
     live = held = np.arange(runs)  # the runs that go on, and their places in the state
     saved = 0
+    slices = _Slices(program)
     while saved < times and len(live):
-        check()
-        values = program.advance(state, _slice_end(program, state, saved), check=check)
+        check_interrupt()
+        values = slices.advance(state, saved)
         if not (count := values.shape[1]):
             continue
         if len(held) < state.runs:

@@ -1,6 +1,6 @@
 """Why runs diverged: find the step in which each went wrong, and look at it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -139,7 +139,7 @@ def _filter_causes(
     return np.select([flags for _, flags in tests], [cause for cause, _ in tests], Cause.ERROR_GREW)
 
 
-def _truth_failures(program: Program, start: State, ends: Integers, check: Callable[[], None]) -> Failures:
+def _truth_failures(program: Program, start: State, ends: Integers) -> Failures:
     drawn = start.copy()
     program.advance(drawn, start.tick + 1)
     limit = _SPINUP_GROWTH * (1 + np.linalg.norm(drawn[JointState.truth], axis=1))
@@ -148,20 +148,18 @@ def _truth_failures(program: Program, start: State, ends: Integers, check: Calla
         bound = np.fmin(limit[runs], state[Run.bound] if state.tick >= 0 else np.inf)
         return ~(np.linalg.norm(state[JointState.truth], axis=1) < bound)
 
-    return first_failures(program, start, np.ceil(_FURTHER * ends).astype(np.intp), wrong, check)
+    return first_failures(program, start, np.ceil(_FURTHER * ends).astype(np.intp), wrong)
 
 
-def _filter_failures(program: Program, start: State, ends: Integers, check: Callable[[], None]) -> Failures:
+def _filter_failures(program: Program, start: State, ends: Integers) -> Failures:
     def wrong(state: State, runs: Integers) -> Flags:
         near = _error(program.point, state) < state[Run.bound]
         return ~(near & np.isfinite(_filter_state(state)).all(axis=1)) & (state.tick >= 0)
 
-    return first_failures(program, start, ends, wrong, check)
+    return first_failures(program, start, ends, wrong)
 
 
-def causes(
-    points: Sequence[tuple[slice, Program, Point]], start: State, ends: Integers, check: Callable[[], None]
-) -> Floats:
+def causes(points: Sequence[tuple[slice, Program, Point]], start: State, ends: Integers) -> Floats:
     """Of fresh, like runs that will diverge by `ends`. Each point comes with its runs and its program."""
     found = np.full(start.runs, float(Cause.ERROR_GREW))
     first = points[0][1]
@@ -172,11 +170,11 @@ def causes(
                 yield runs, program, point
 
     if first.point.context.twin and not first.point.relative:
-        truths = _truth_failures(first, start, ends, check)
+        truths = _truth_failures(first, start, ends)
         for runs, _, point in failed(truths):
             found[runs] = _truth_causes(point, truths.before.take(runs), truths.after.take(runs))
         ends = np.where(truths.found, start.tick, ends)  # those need no other cause
-    filters = _filter_failures(first, start, ends, check)
+    filters = _filter_failures(first, start, ends)
     for runs, program, point in failed(filters):
         before, after = filters.before.take(runs), filters.after.take(runs)
         found[runs] = _filter_causes(point, program.climate, before, after, filters.steps[runs])

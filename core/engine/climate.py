@@ -1,7 +1,7 @@
 """A model's long-run mean and covariance, from free runs that share no draw with the truth."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..diagnostics.probe import JointState
 from ..filters.free_run import FreeRun
 from ..filters.setting import Climate
+from ..interrupts import check_interrupt
 from ..models.initial import scattered
 from ..schema.section import Floats, Integers
 from .batch import run_batch
@@ -29,7 +30,6 @@ class _FreeRuns:
     spec: str
     with_covariance: bool
     point: Point = field(compare=False)
-    check: Callable[[], None] = field(compare=False)
 
 
 def free_runs(point: Point) -> Point | None:
@@ -50,12 +50,11 @@ def free_runs(point: Point) -> Point | None:
     return Point(sections)
 
 
-def climate(point: Point, check: Callable[[], None]) -> Climate | None:
-    """`check` may raise, to abandon the free runs."""
+def climate(point: Point) -> Climate | None:
     if not (free := free_runs(point)):
         return None
     spec = free.sections.model_dump_json(warnings="error")
-    return _moments(_FreeRuns(spec, point.filter.needs_climate_covariance, free, check))
+    return _moments(_FreeRuns(spec, point.filter.needs_climate_covariance, free))
 
 
 def sampled_steps(free: Point) -> Integers:
@@ -63,7 +62,7 @@ def sampled_steps(free: Point) -> Integers:
     return np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
 
 
-def _samples(free: Point, check: Callable[[], None]) -> Iterator[Floats]:
+def _samples(free: Point) -> Iterator[Floats]:
     """A state in each row, for one stretch of time after another. They end once a run has diverged."""
     times = sampled_steps(free) * free.time.dt
     stretches = min(math.ceil(MEMBERS * len(times) * free.dim / _HELD), len(times))
@@ -71,13 +70,13 @@ def _samples(free: Point, check: Callable[[], None]) -> Iterator[Floats]:
     for stretch in np.array_split(times, stretches):
         program = Program(free, ("truth",), stretch)
         state = state or program.start(range(MEMBERS))
-        batch = run_batch(program, state, check)
+        batch = run_batch(program, state)
         yield np.ascontiguousarray(batch.history(program, free)[JointState.truth]).reshape(-1, free.dim)
         if batch.status.any():
             return
 
 
-def _add_squares(deviations: Floats, total: Floats, check: Callable[[], None]) -> None:
+def _add_squares(deviations: Floats, total: Floats) -> None:
     """Their outer products, or the diagonal of those if `total` is a vector.
 
     BLAS sums in an order that depends on its threads, and results must not.
@@ -86,7 +85,7 @@ def _add_squares(deviations: Floats, total: Floats, check: Callable[[], None]) -
         total += np.einsum("ni,ni->i", deviations, deviations)
         return
     for first in range(0, len(total), _ROWS):
-        check()
+        check_interrupt()
         rows = slice(first, first + _ROWS)
         total[rows] += np.einsum("ni,nj->ij", deviations[:, rows], deviations)
 
@@ -96,12 +95,12 @@ def _moments(runs: _FreeRuns) -> Climate:
     """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
     dim = runs.point.dim
     count, mean, squares = 0, np.zeros(dim), np.zeros((dim, dim) if runs.with_covariance else dim)
-    for samples in _samples(runs.point, runs.check):
+    for samples in _samples(runs.point):
         own_mean = samples.mean(axis=0)
         samples -= own_mean
-        _add_squares(samples, squares, runs.check)
+        _add_squares(samples, squares)
         shift, share = own_mean - mean, len(samples) / (count + len(samples))
-        _add_squares(math.sqrt(count * share) * shift[None], squares, runs.check)
+        _add_squares(math.sqrt(count * share) * shift[None], squares)
         mean += share * shift
         count += len(samples)
     squares /= count - 1

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
-from ..compiler.callbacks import calling_back
 from ..compiler.compiling import compiled
 from ..compiler.records import shared_by, starting_values, write
 from ..diagnostics.errors.analysis import Cycles
@@ -149,12 +148,11 @@ class Program(Template):
         state: State,
         until: int,
         observations: Data | None = None,
-        check: Callable[[], None] | None = None,
     ) -> Floats:
         """Take the runs to this tick. The answer is (run, time, position), for the saved times on the way.
 
-        Other `observations` must begin with those that the runs have taken. `check` comes before each call of
-        a Python function, and may raise.
+        Other `observations` must begin with those that the runs have taken. After an interrupt
+        the state is of no use.
         """
         if until < state.tick:
             raise ValueError(f"the runs are at tick {state.tick}, and cannot go back to {until}")
@@ -164,11 +162,10 @@ class Program(Template):
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
         kernel = compiled(self.layout)
         data = observations or self.data
-        with calling_back(check):
-            if len(stops):
-                kernel(state.lanes, outputs, state.tick, stops, positions, data)
-                state.tick = int(stops[-1])
-            if state.tick < until:
-                kernel(state.lanes, outputs, state.tick, np.array([until]), positions[:0], data)
-                state.tick = until
+        if len(stops):
+            kernel(state.lanes, outputs, state.tick, stops, positions, data)
+            state.tick = int(stops[-1])
+        if state.tick < until:
+            kernel(state.lanes, outputs, state.tick, np.array([until]), positions[:0], data)
+            state.tick = until
         return state.by_run(outputs).reshape(state.runs, len(stops), len(positions))

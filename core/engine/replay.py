@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..interrupts import check_interrupt
 from ..schema.section import Integers
 from .program import Program
 from .state import State
@@ -34,7 +35,6 @@ def first_failures(
     start: State,
     ends: Integers,
     wrong: Callable[[State, Integers], Flags],
-    check: Callable[[], None],
 ) -> Failures:
     """Search each fresh run up to its step in `ends`. `wrong(state, runs)` judges some of them.
 
@@ -45,7 +45,7 @@ def first_failures(
 
     def search(state: State, runs: Integers, stop: int, stride: int) -> None:
         while state.tick < stop and len(runs):
-            check()
+            check_interrupt()
             later = state.copy()
             program.advance(later, min(state.tick + stride, stop))
             failed = wrong(later, runs)

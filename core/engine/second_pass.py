@@ -6,7 +6,7 @@ prior so tight that the estimate stays there. What it learns is then joined to t
 Gauss-Newton step towards the posterior's mode, with the covariance of Laplace's approximation.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def _posterior(moved: Floats, root: Floats, guess: Floats) -> tuple[Floats, Floa
     return mean, np.sqrt(np.linalg.solve(gain, tight).diagonal())
 
 
-def _of_run(program: Program, point: Point, member: int, last: Floats, check: Callable[[], None]) -> Floats:
+def _of_run(program: Program, point: Point, member: int, last: Floats) -> Floats:
     """The parameters' means and their standard deviations, given the run's `last` estimate of them."""
     assert isinstance(point.filter, CarriesRoot)
     unknowns = point.filter.estimate
@@ -47,7 +47,7 @@ def _of_run(program: Program, point: Point, member: int, last: Floats, check: Ca
         numbers[f"filter.estimate.{name}.drift"] = 0.0
     tight = Program(point.with_numbers(numbers), program.recording.variables, program.times)
     state = tight.start([member])
-    tight.advance(state, int(tight.saves[-1]), check=check)
+    tight.advance(state, int(tight.saves[-1]))
     moved = (state[RootState.estimate][0, point.dim :] - last) / scales
     root = state[RootState.root][0, point.dim :] / scales[:, None]
     if not (np.isfinite(moved).all() and np.isfinite(root).all()):
@@ -59,11 +59,10 @@ def _of_run(program: Program, point: Point, member: int, last: Floats, check: Ca
 def second_pass(
     runs: Iterable[tuple[Program, Point, int, tuple[int, int]]],
     arrays: Mapping[str, Floats],
-    check: Callable[[], None],
 ) -> None:
     """Fill in `MEAN` and `STD`. Each finished run comes with its member, and its place in the arrays."""
     for program, point, member, place in runs:
         if APPLIES.holds(point.context):
             own = slice(len(point.filter.estimated))
             last = arrays["parameters"][place][len(program.times) - 1, own]
-            arrays[MEAN][place][own], arrays[STD][place][own] = _of_run(program, point, member, last, check)
+            arrays[MEAN][place][own], arrays[STD][place][own] = _of_run(program, point, member, last)

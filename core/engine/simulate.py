@@ -1,7 +1,7 @@
 """Integrate some members at some points, and return the store's variables for them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..diagnostics import VARIABLES
 from ..diagnostics.errors.divergence import CAUSE
 from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
+from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
 from .batch import Status, batch_size, run_batch
 from .causes import causes
@@ -99,10 +100,10 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     return np.where(void | np.isnan(values), np.nan, values)
 
 
-def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
+def _run(runs: _Runs, arrays: Arrays) -> None:
     """One batch."""
     first = runs.programs[0]
-    batch = run_batch(first, runs.start(), check)
+    batch = run_batch(first, runs.start())
     diverged = batch.status == Status.DIVERGED.value
     arrays["status"][runs.point, runs.column] = batch.status
     arrays["end_time"][runs.point, runs.column] = first.times[batch.last]
@@ -110,6 +111,7 @@ def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
     def derive(names: list[str], part: slice, point: Point) -> None:
         history = batch.history(first, point, part)
         for name in names:
+            check_interrupt()
             values = _derive(name, history, diverged[part])
             arrays[name][(runs.point[part], runs.column[part], *map(slice, values.shape[1:]))] = values
 
@@ -121,9 +123,9 @@ def _run(runs: _Runs, arrays: Arrays, check: Callable[[], None]) -> None:
     if CAUSE in arrays and diverged.any():
         failed = runs.take(diverged)
         ends = first.saves[batch.last[diverged]]
-        arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends, check)
+        arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends)
     if MEAN in wanted and "parameters" in wanted and not diverged.all():
-        second_pass(runs.take(~diverged).one_by_one(), arrays, check)
+        second_pass(runs.take(~diverged).one_by_one(), arrays)
 
 
 @np.errstate(all="ignore")
@@ -132,7 +134,6 @@ def simulate(
     members: Sequence[range],
     variables: Iterable[str],
     sizes: Mapping[str, int],
-    check: Callable[[], None],
 ) -> Arrays:
     """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`."""
     arrays = blank((len(members), max(map(len, members))), variables, sizes, Status.PENDING)
@@ -143,5 +144,5 @@ def simulate(
         runs = _runs(group, members)
         size = batch_size(runs.programs[0])
         for first in range(0, len(runs.point), size):
-            _run(runs.take(slice(first, first + size)), arrays, check)
+            _run(runs.take(slice(first, first + size)), arrays)
     return arrays

@@ -8,6 +8,7 @@ from .slopes import gradient
 from .trees import System, field_and_offset, nodes, place
 
 _MOST_FACTORS = 8
+_MOST_TERMS = 32  # in one sum of arrays, which the compiler goes through by recursion
 _DENSE_ENTRIES = 200
 _DENSE_SHARE = 0.3
 
@@ -139,7 +140,10 @@ class _Writer:
         for n, row in enumerate(matrix):
             leaves = sorted(row, key=lambda leaf, row=row: row[leaf].operation != "number")
             terms = [f"{_reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves]
-            rows.append(([*row.values()], f"{self._out(n)} = {' + '.join(terms) or '0.0'}"))
+            out = self._out(n)
+            rows.append(([*row.values()], f"{out} = {' + '.join(terms[:_MOST_TERMS]) or '0.0'}"))
+            for first in range(_MOST_TERMS, len(terms), _MOST_TERMS):
+                rows.append(([], f"{out} = {' + '.join([out, *terms[first : first + _MOST_TERMS]])}"))
         return self._function("x, v, out", rows, "v")
 
     def _jacobian(self) -> list[_Row]:

@@ -29,10 +29,6 @@ from .measures import LIKELIHOODS
 _SHORT_SECONDS = 0.01  # of a run; no interrupt can end one that takes the shortcut
 
 
-def _never() -> None:
-    """Nothing but an interrupt ends a call."""
-
-
 def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | None) -> Experiment:
     """Without its search. A key that has no value yet gets the middle of its range there, or else 1."""
     if not isinstance(spec, Mapping):
@@ -123,7 +119,7 @@ class Likelihood:
 
     def _checked_climate(self, point: Point) -> Climate | None:
         check_point(point, self._experiment)
-        return climate(point, _never)
+        return climate(point)
 
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_point(point, self._experiment)
@@ -140,7 +136,7 @@ class Likelihood:
         size = batch_size(program)
         for first in range(0, len(rows), size):
             runs = slice(first, first + size)
-            batch = run_batch(program, program.start(member[runs], rows[runs]), _never)
+            batch = run_batch(program, program.start(member[runs], rows[runs]))
             values = VARIABLES[self._variable].compute(batch.history(program, program.point))
             found[runs] = np.where(batch.status == Status.DIVERGED.value, np.nan, values)
         return found if members == 1 else found.reshape(count, members).mean(axis=1)

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 
 from ..compiler.compiling import compiled
 from ..diagnostics import stored
@@ -11,6 +10,7 @@ from ..engine.point import Point
 from ..engine.program import Program
 from ..engine.simulate import Arrays, Bound, simulate
 from ..errors import SpecError
+from ..interrupts import check_interrupt
 from ..schema.section import Floats
 from .experiment import Experiment
 from .variants import Setting, Variants
@@ -19,8 +19,7 @@ from .variants import Setting, Variants
 class Runner:
     """It keeps its programs, so that further points cost only their numbers.
 
-    `check` is called often, and may raise to abandon the work. `prepare` is given each point that gets a
-    program, before anything is compiled for it.
+    `prepare` is given each point that gets a program, before anything is compiled for it.
     """
 
     def __init__(
@@ -28,22 +27,21 @@ class Runner:
         experiment: Experiment,
         times: Floats,
         sizes: Mapping[str, int],
-        check: Callable[[], None] = lambda: None,
         prepare: Callable[[Point], None] = lambda point: None,
     ) -> None:
         self._save = experiment.save
         self._times = times
         self._sizes = sizes
-        self._check = check
         self._prepare = prepare
         self._programs = Variants(experiment, self._program)
         self.seconds = 0.0
         """Spent on runs so far, without compiling."""
 
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
+        check_interrupt()
         self._prepare(point)
         variables = stored(point.context, self._save)
-        return Program(point, variables, self._times, keys, partial(climate, check=self._check))
+        return Program(point, variables, self._times, keys, climate)
 
     def programs(self, settings: Sequence[Setting]) -> Bound:
         """Each with the setting that each of its rows is."""
@@ -60,9 +58,8 @@ class Runner:
 
     def simulate(self, bound: Bound, members: Sequence[range], variables: Iterable[str]) -> Arrays:
         for program, _ in bound:
-            self._check()
             compiled(program.layout)
         started = time.monotonic()
-        arrays = simulate(bound, members, variables, self._sizes, self._check)
+        arrays = simulate(bound, members, variables, self._sizes)
         self.seconds += time.monotonic() - started
         return arrays

@@ -13,6 +13,7 @@ from typing import Any
 
 from ...core.errors import TwinrunError
 from ...worker import control
+from ...worker.attempts import PutOffError
 from ...worker.store.metadata import Block
 from ..documents import State
 from .cluster import Cluster
@@ -182,7 +183,7 @@ class Dispatcher:
         if task is None:
             return False
         resources = {control.LONG if job.long else control.SHORT: 1}
-        key = f"{task.function.__name__}{'_long' if job.long else ''}-{uuid.uuid4().hex}"
+        key = f"{task.function.__name__}{'_long' if job.long else ''}-{job.name}-{uuid.uuid4().hex}"
         # A worker looks only at its first task, so a long one that must wait would hold up those behind it.
         priority = (0 if job.long else 2) + (1 if urgent else 0)
         try:
@@ -207,7 +208,8 @@ class Dispatcher:
             if future in self._remote:
                 job, work = self._remote.pop(future)
                 finished = future.status == "finished"
-                self.tasks["succeeded" if finished else "failed" if error else "lost"] += 1
+                has_failed = error and not isinstance(error, PutOffError)
+                self.tasks["succeeded" if finished else "failed" if has_failed else "lost"] += 1
                 if finished and not isinstance(work, Block):  # only statistics need fetching
                     return self._watch(_in_background(partial(_result, future)), job, work)
                 future.release()

@@ -15,6 +15,7 @@ from pydantic_core import to_json
 from ...core.engine.batch import Status
 from ...core.engine.simulate import blank
 from ...core.errors import ExperimentError, FunctionError, ServiceError
+from ...worker.attempts import PutOffError, attempt
 from ...worker.compiler import CompileError
 from ...worker.store import writing
 from ...worker.store.errors import DamageError, StoreError
@@ -45,10 +46,11 @@ class Task(NamedTuple):
 
 
 def summarise_points(job: str, location: str, indices: range) -> list[bytes]:
-    store = store_of(job, location)
-    if indices == COMPARISON:
-        return [to_json(compared(store))]
-    return [to_json(point) for point in summarise(store, indices, store.experiment.tolerances)]
+    with attempt(job, may_put_off=False):
+        store = store_of(job, location)
+        if indices == COMPARISON:
+            return [to_json(compared(store))]
+        return [to_json(point) for point in summarise(store, indices, store.experiment.tolerances)]
 
 
 def _mark_failed(store: Store, block: Block) -> None:
@@ -75,6 +77,8 @@ class Job:
         self._functions = functions
         self.name = f"{status['id']}-{uuid.uuid4().hex[:8]}"
         self.flying: set[Work] = set()
+        self.long = False
+        """Whether a worker has put off one of its tasks."""
         self.outage = Outage(status["id"], settings.store_retry_seconds)
         self._status: ExperimentStatus = status
         self._ledger = ledger
@@ -94,10 +98,6 @@ class Job:
     @property
     def _store(self) -> Store | None:
         return self._stages.prepared and self._stages.prepared.store
-
-    @property
-    def long(self) -> bool:
-        return bool(self._stages.prepared and self._stages.prepared.has_long_blocks)
 
     @property
     def active(self) -> bool:
@@ -157,18 +157,19 @@ class Job:
         """The next task for Dask. If the job has fewer blocks than `threads`, each may use several."""
         if not isinstance(work := self._peek(), Block | range | SearchTask):
             return None
-        assert self._store
+        prepared = self._stages.prepared
+        assert prepared
         self.flying.add(self._next.popleft())
         if isinstance(work, SearchTask):
             function, rest = work.function, work.arguments
         elif isinstance(work, Block):
-            cores = max(threads // self._store.block_count, 1)
+            cores = max(threads // prepared.store.block_count, 1)
             function = run_block
-            rest = (work, self.long, self._compile_seconds, cores)
+            rest = (work, prepared.has_long_blocks, self._compile_seconds, cores)
         else:
             function = summarise_points
             rest = (work,)
-        arguments = self.name, self._store.location, *rest
+        arguments = self.name, prepared.store.location, *rest
         if self._functions:
             return Task(with_functions, (self._functions, function, *arguments), work)
         return Task(function, arguments, work)
@@ -200,6 +201,9 @@ class Job:
             raise error
 
     def failed(self, work: Work, error: BaseException) -> None:
+        if isinstance(error, PutOffError):
+            self.long = True
+            return self.put_back(work)
         if isinstance(error, FunctionError):
             return self._function_failed(work, error)
         if isinstance(error, StoreError):

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from ...core.spec.limits import DEFAULT
 from ...core.spec.overrides import override
 from ...core.spec.runner import Runner
 from ...core.spec.sizing import sizing
-from ...worker import control
-from ...worker.task import attempt, store_of
+from ...worker.attempts import attempt
+from ...worker.task import store_of
 from ..results.advice import advice_spec
 from ..results.advice.proposal import best_components
 
@@ -22,7 +21,7 @@ _RUNS, _SAMPLES = 4, 20
 _MOST_DIRECTIONS = 64  # with more, the vectors cost more than the search
 
 
-def _proposals(job: str, searched: Experiment, base: int) -> dict[int, list[Components]]:
+def _proposals(searched: Experiment, base: int) -> dict[int, list[Components]]:
     space = searched.spaces[base]
     point = searched.point(base)
     assert space.subset
@@ -34,8 +33,7 @@ def _proposals(job: str, searched: Experiment, base: int) -> dict[int, list[Comp
     changes |= {"time.save_every": every, "time.end": 2 * _SAMPLES * every, "time.burn_in": 0}
     free = Experiment(override(spec, changes), DEFAULT)
     found = sizing(free)
-    check = partial(control.check, job)
-    runs = Runner(free, found.times, found.sizes, check).run([(0, {})], [range(_RUNS)], free.save)
+    runs = Runner(free, found.times, found.sizes).run([(0, {})], [range(_RUNS)], free.save)
     samples = [run[_SAMPLES:, among] for run in runs["lyapunov_vectors"][0] if np.isfinite(run).all()]
     samples = [np.concatenate(samples), *samples] if samples else []
     return {
@@ -54,13 +52,12 @@ def wanting_proposals(experiment: Experiment) -> list[int]:
     ]
 
 
-def propose(job: str, location: str, base: int) -> list[dict[int, list[Components]]] | None:
+def propose(job: str, location: str, base: int) -> list[dict[int, list[Components]]]:
     """A Dask task. A system that is beyond the theory gets no proposals."""
-    with attempt(job, False):
+    with attempt(job, may_put_off=False):
         experiment = store_of(job, location).specified
         subset = experiment.spaces[base].subset
         with suppress(SpecError):
             if subset and subset.count <= _MOST_DIRECTIONS:
-                return [_proposals(job, experiment, base)]
+                return [_proposals(experiment, base)]
         return [{}]
-    return None

@@ -163,6 +163,8 @@ def test_a_worker_of_another_version_is_refused_and_one_that_joins_later_gets_th
     assert status["state"] == "queued"
     processes.worker(scheduler)
     server.client.wait(status)
+    (reason,) = server.http.get("/readyz").raise_for_status().json()["refused"]
+    assert "it has twinrun 0.0.1" in reason
     assert "twinrun_workers_refused 1.0" in server.http.get("/metrics").text
 
 

@@ -16,6 +16,7 @@ from zarr.core.sync import sync
 from ...core.engine.batch import Status
 from ...core.engine.simulate import Arrays
 from ...core.errors import TwinrunError
+from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
 from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
@@ -30,6 +31,7 @@ ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 @contextmanager
 def decoding() -> Iterator[None]:
     """Around a read. The codecs raise these for a chunk that is not whole."""
+    check_interrupt()
     try:
         yield
     except TwinrunError:

@@ -1,0 +1,148 @@
+"""Work that is no longer wanted stops, and long work makes room, whatever it was estimated to take."""
+
+import os
+import re
+import sys
+import time
+
+import pytest
+from processes import Processes, until
+from specs import assert_same_bits, changed, small, stored
+
+# Dearer with each step, and with no saved time to stop at.
+SMOOTHER = {
+    "model": {"name": "lorenz96", "dim": 7},
+    "observations": {"interval": 0.04, "noise_std": 0.5},
+    "filter": {"name": "enkf", "particles": 9, "inflation": 1.02, "lag": "all"},
+    "ensemble": {"initial_std": 0.3},
+    "time": {"dt": 0.02, "end": 4000},
+}
+ENDLESS = small(time__end=1e7, time__save_every=1e6)
+# A service and workers that take any run for a trifle, and that are quick to call a task long.
+HASTY = """
+from twinrun.core.engine import program
+from twinrun.service.jobs import plan
+from twinrun.worker import attempts
+program.step_seconds = lambda *arguments: 1e-15
+plan.Plan.run_seconds = {run_seconds}
+attempts._GIVE_WAY_SECONDS, attempts._LONG_SECONDS = 0.3, 2.0
+"""
+
+
+def spent(process):
+    return sum(sum(each.cpu_times()[:2]) for each in process.family())
+
+
+def is_idle(process):
+    before = spent(process)
+    time.sleep(0.5)
+    return spent(process) - before < 0.05
+
+
+def works(process, seconds=1):
+    enough = spent(process) + seconds
+    until(lambda: spent(process) > enough)
+
+
+def misjudging(processes, run_seconds=1e-6):
+    """A service and its one worker."""
+    (processes.folder / "sitecustomize.py").write_text(HASTY.format(run_seconds=run_seconds))
+    env = {"PYTHONPATH": os.pathsep.join([str(processes.folder), *sys.path]), "TWINRUN_BLOCK_RUNS": "8"}
+    scheduler = processes.scheduler()
+    worker = processes.worker(scheduler, env=env)
+    return processes.serve("--scheduler", scheduler.address, env=env), worker
+
+
+@pytest.fixture(scope="module")
+def hasty(tmp_path_factory):
+    with Processes(tmp_path_factory.mktemp("hasty")) as processes:
+        yield misjudging(processes)
+
+
+def put_off(server):
+    return int(re.search(r'outcome="lost"} (\d+)', server.http.get("/metrics").text)[1])
+
+
+def finishes(server, spec):
+    status = server.client.submit(spec)
+    until(lambda: server.client.status(status)["state"] == "succeeded", 60)
+    return status
+
+
+def test_long_work_gives_way_and_stops_though_it_was_taken_for_short(hasty):
+    server, worker = hasty
+    finishes(server, small())
+    first = server.client.submit(changed(ENDLESS, ensemble__members=32))
+    works(worker)
+    finishes(server, small(ensemble__members=24))
+    server.client.delete(first)
+    until(lambda: is_idle(worker), 20)
+    assert "Traceback" not in worker.log + server.log
+
+
+@pytest.mark.slow
+def test_long_experiments_take_turns_and_a_short_one_passes_them_all(hasty):
+    server, worker = hasty
+    before = put_off(server)
+    finishes(server, small())
+    endless = [server.client.submit(changed(ENDLESS, ensemble__seed=n)) for n in range(3)]
+    until(lambda: put_off(server) == before + 2)
+    finishes(server, small())
+    longer = small(time__end=5e3, time__save_every=1e3)
+    status = server.client.submit(longer)
+    until(lambda: put_off(server) == before + 3)
+    for each in endless:
+        server.client.delete(each)
+    assert_same_bits(server.client.dataset(server.client.wait(status)), stored(longer))
+    assert "Traceback" not in worker.log + server.log
+
+
+@pytest.mark.slow
+def test_short_work_passes_though_it_was_taken_for_long(processes):
+    server, worker = misjudging(processes, run_seconds=1e3)
+    finishes(server, small())
+    server.client.submit(ENDLESS)
+    works(worker, 2)
+    finishes(server, small())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "spec",
+    [
+        SMOOTHER,
+        changed(ENDLESS, sweep={"filter.gain": [5, 10]}),
+        changed(ENDLESS, search={"over": {"filter.gain": {"low": 5, "high": 10}}}),
+        small(filter={"name": "climatology", "climatology_time": 1e7}),
+        changed(ENDLESS, diagnostics={"exponents": 3}, save=["lyapunov_exponents"]),
+    ],
+    ids=["smoother", "sweep", "search", "free runs", "exponents"],
+)
+def test_each_kind_of_work_gives_way_and_stops(hasty, spec):
+    server, worker = hasty
+    status = server.client.submit(spec)
+    works(worker, 3)
+    finishes(server, small())
+    assert server.client.status(status)["state"] == "running"
+    server.client.delete(status)
+    until(lambda: is_idle(worker), 20)
+
+
+@pytest.mark.slow
+def test_the_tasks_of_a_killed_service_stop_and_an_idle_one_fills_no_log(processes):
+    scheduler = processes.scheduler()
+    worker = processes.worker(scheduler)
+    server = processes.serve("--scheduler", scheduler.address)
+    finishes(server, small())
+    status = server.client.submit(ENDLESS)
+    works(worker)
+    server.kill()
+    until(lambda: is_idle(worker), 20)
+
+    server = processes.serve("--scheduler", scheduler.address)
+    works(worker)
+    server.client.cancel(status)
+    until(lambda: is_idle(worker), 20)
+    before = scheduler.log
+    time.sleep(1.2)
+    assert scheduler.log == before

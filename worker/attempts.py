@@ -1,0 +1,148 @@
+"""When a task ends early, or makes room for others. That goes by the time that it has taken.
+
+A task begins in one of its worker's threads. If another job waits there, it soon gives way: it goes on beside
+the threads. A worker has a place for one long task for each thread. A task that turns out long when those are
+taken is put off, and the service then queues its job's tasks as long ones.
+"""
+
+import logging
+import pickle
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import cloudpickle
+from distributed import Reschedule, get_worker, secede
+
+from ..core.compiler.compiling import is_compiling
+from ..core.errors import FunctionError
+from ..core.interrupts import interruptible
+from . import control
+
+_LOOK_SECONDS = 0.1
+_GIVE_WAY_SECONDS = 3.0  # more than an ordinary block takes
+_LONG_SECONDS, _EXPECTED_LONG_SECONDS = 8.0, 1.0  # of work, without compiling
+_LONGEST_GAP = 1.0  # between looks; in a longer one the process may have been suspended
+_COMPILING_ASIDE = 4  # for each thread; such tasks hold little memory
+
+_lock = threading.Lock()
+_attempts: set["_Attempt"] = set()
+
+
+class PutOffError(Exception):
+    """The task is long, and its worker has no place for another such."""
+
+
+class _PutOff(BaseException):
+    """On its way out of the task, where no handler of errors must take it."""
+
+
+def _worth_logging(record: logging.LogRecord) -> bool:
+    """The service deals with these errors; Dask would also log all of their tracebacks."""
+    return not any(f"{error.__name__}(" in record.getMessage() for error in (FunctionError, PutOffError))
+
+
+logging.getLogger("distributed.worker").addFilter(_worth_logging)
+
+
+class _Attempt:
+    def __init__(self, job: str, long_seconds: float | None) -> None:
+        self.job = job
+        self.worker = get_worker()
+        self.long_seconds = long_seconds
+        """After which it needs a long place. None if it needs none."""
+        self.is_long = self.is_aside = False
+        self._task = self.worker.state.tasks[self.worker.get_current_task()]
+        self._is_queued_as_long = control.LONG in (self._task.resource_restrictions or ())
+        self._started = self._looked = time.monotonic()
+        self._worked = 0.0
+
+    def begin(self) -> None:
+        if self._is_queued_as_long:
+            self._give_way()
+            while self.long_seconds and not self._takes_long_place():
+                self._require_wanted()
+                time.sleep(_LOOK_SECONDS)
+        elif self.long_seconds and any(each.is_long and each.job == self.job for each in self._neighbours()):
+            self.long_seconds = _LOOK_SECONDS
+        self._require_wanted()
+
+    def check(self) -> None:
+        self._require_wanted()
+        now = time.monotonic()
+        if now < self._looked + _LOOK_SECONDS:
+            return
+        compiles = is_compiling(threading.current_thread())
+        self._worked += 0.0 if compiles else min(now - self._looked, _LONGEST_GAP)
+        self._looked = now
+        if self.long_seconds and self._worked > self.long_seconds and not self._takes_long_place():
+            raise _PutOff
+        has_had_turn = self.is_long or now > self._started + _GIVE_WAY_SECONDS
+        if has_had_turn and not self.is_aside and self._is_in_the_way() and self._has_room_aside(compiles):
+            self._give_way()
+
+    def _require_wanted(self) -> None:
+        """Dask cancels the tasks of a service that has died, but would let them run on."""
+        if self._task.state == "cancelled":
+            raise control.StoppedError
+        control.check(self.job)
+
+    def _neighbours(self) -> list["_Attempt"]:
+        return [each for each in list(_attempts) if each.worker is self.worker]
+
+    def _takes_long_place(self) -> bool:
+        with _lock:
+            taken = sum(each.is_long for each in self._neighbours())
+            self.is_long = self.is_long or taken < self.worker.state.nthreads
+        return self.is_long
+
+    def _is_in_the_way(self) -> bool:
+        tasks = list(self.worker.state.tasks.values())
+        return any(task.state in ("ready", "constrained") and self.job not in str(task.key) for task in tasks)
+
+    def _has_room_aside(self, compiles: bool) -> bool:
+        """So that the memory in use stays bounded. Without room, it soon ends or turns out long."""
+        aside = sum(each.is_aside and each._is_on_trial for each in self._neighbours())
+        room = self.worker.state.nthreads * (_COMPILING_ASIDE if compiles else 1)
+        return not self._is_on_trial or aside < room
+
+    @property
+    def _is_on_trial(self) -> bool:
+        return bool(self.long_seconds) and not (self.is_long or self._is_queued_as_long)
+
+    def _give_way(self) -> None:
+        self.is_aside = True
+        secede()
+
+
+@contextmanager
+def _sendable_errors() -> Iterator[None]:
+    try:
+        yield
+    except control.StoppedError:  # Dask forgets the task, unless it is wanted again by now
+        raise Reschedule from None
+    except _PutOff:
+        raise PutOffError from None
+    except RecursionError as error:  # Dask cannot send so deep a traceback, and would never answer
+        error.__traceback__ = None
+        raise RecursionError(*error.args) from None  # anew, or contextlib restores the traceback
+    except FunctionError as error:
+        try:
+            pickle.loads(cloudpickle.dumps(error.__cause__))
+        except Exception:  # Dask could not send it, but the message has its traceback
+            error.__cause__ = error.__context__ = None
+        raise
+
+
+@contextmanager
+def attempt(job: str, *, seems_long: bool = False, may_put_off: bool = True) -> Iterator[None]:
+    """Around a task. If it `seems_long` by its estimate, less time must pass to prove it so."""
+    own = _Attempt(job, (_EXPECTED_LONG_SECONDS if seems_long else _LONG_SECONDS) if may_put_off else None)
+    _attempts.add(own)
+    try:
+        with _sendable_errors(), interruptible(own.check):
+            own.begin()
+            yield
+    finally:
+        _attempts.remove(own)
