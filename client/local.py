@@ -31,7 +31,6 @@ from ..service.results.advice import advice_spec
 from ..service.service import Service
 from ..worker.store.errors import DamageError
 from ..worker.store.reading import Store
-from ..worker.task import store_of
 from .frames import read
 from .functions import with_present_names
 from .progress import progress_bar
@@ -134,11 +133,8 @@ if hasattr(os, "register_at_fork"):  # a child has none of its threads
 def _service(chosen: settings.Settings) -> Iterator[Service]:
     with _starting:
         lent = None if chosen.scheduler else _embedded(chosen.workers)
-    try:
-        with Service(chosen, transient=True, dispatcher=lent) as service:
-            yield service
-    finally:
-        store_of.cache_clear()  # which would hold on to the measurements
+    with Service(chosen, transient=True, dispatcher=lent) as service:
+        yield service
 
 
 def _follow(service: Service, id: str, progress: bool) -> Result:

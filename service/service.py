@@ -13,6 +13,7 @@ import cloudpickle
 import filelock
 
 from ..core import plugins
+from ..core.caching import forget
 from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
 from ..worker.store.errors import StoreError
 from ..worker.store.files import Files
@@ -98,6 +99,8 @@ class Service:
             self.dispatcher.end(job, "cancelled")
         if not self._is_lent:
             self.dispatcher.close()
+        for job in list(self._jobs.values()):  # whose workers may be threads of this process
+            forget(job.name)
         self.ledger.close()
         if self._owner:
             self._owner.release()
@@ -254,6 +257,8 @@ class Service:
                 Files(self._storage.resolved(location)).remove()
                 self.ledger.hide(id)
             self._jobs.pop(id, None)
+        self._opened.cache_clear()
+        forget(None)  # what validation has kept of its measurements
         return self._erase(id, location)
 
     def _erase(self, id: str, location: str) -> None:

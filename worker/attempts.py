@@ -15,6 +15,7 @@ from contextlib import contextmanager
 import cloudpickle
 from distributed import Reschedule, get_worker, secede
 
+from ..core.caching import forget, used_by
 from ..core.compiler.compiling import is_compiling
 from ..core.errors import FunctionError
 from ..core.interrupts import interruptible
@@ -24,10 +25,13 @@ _LOOK_SECONDS = 0.1
 _GIVE_WAY_SECONDS = 3.0  # more than an ordinary block takes
 _LONG_SECONDS, _EXPECTED_LONG_SECONDS = 8.0, 1.0  # of work, without compiling
 _LONGEST_GAP = 1.0  # between looks; in a longer one the process may have been suspended
+_KEPT_SECONDS = 4.0  # that a job's data wait for its next task
 _COMPILING_ASIDE = 4  # for each thread; such tasks hold little memory
 
 _lock = threading.Lock()
 _attempts: set["_Attempt"] = set()
+_last_ended: dict[str, float] = {}
+"""When each job's latest task did."""
 
 
 class PutOffError(Exception):
@@ -116,6 +120,14 @@ class _Attempt:
         secede()
 
 
+def _forget_if_idle(job: str, since: float) -> None:
+    """A worker is not told when an experiment has finished, or is deleted after that."""
+    if _last_ended.get(job) == since:
+        del _last_ended[job]
+        if all(each.job != job for each in list(_attempts)):
+            forget(job)
+
+
 @contextmanager
 def _sendable_errors() -> Iterator[None]:
     try:
@@ -141,8 +153,10 @@ def attempt(job: str, *, seems_long: bool = False, may_put_off: bool = True) -> 
     own = _Attempt(job, (_EXPECTED_LONG_SECONDS if seems_long else _LONG_SECONDS) if may_put_off else None)
     _attempts.add(own)
     try:
-        with _sendable_errors(), interruptible(own.check):
+        with _sendable_errors(), used_by(job), interruptible(own.check):
             own.begin()
             yield
     finally:
         _attempts.remove(own)
+        _last_ended[job] = ended = time.monotonic()
+        own.worker.loop.add_callback(own.worker.loop.call_later, _KEPT_SECONDS, _forget_if_idle, job, ended)

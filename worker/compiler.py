@@ -22,11 +22,13 @@ from ..core.diagnostics import stored
 from ..core.engine.climate import free_runs
 from ..core.engine.point import Point
 from ..core.engine.recording import Recording
+from ..core.equations.trees import nodes
 from ..core.errors import ExperimentError
 from ..core.interrupts import check_interrupt
 from ..core.models.symbolic import Symbolic
 
 _LARGE = 2000  # characters in the equations
+_MANY = 1000  # operations in them
 
 
 class CompileError(ExperimentError):
@@ -34,9 +36,12 @@ class CompileError(ExperimentError):
 
 
 def _is_large(point: Point) -> bool:
+    """Definitions can make long equations of few characters."""
     observed = getattr(point.observations.operator, "characters", 0)
-    models = (model for model in (point.model, point.true_model) if isinstance(model, Symbolic))
-    return any(model.characters + observed > _LARGE for model in models) or observed > _LARGE
+    models = [model for model in (point.model, point.true_model) if isinstance(model, Symbolic)]
+    written = max((model.characters for model in models), default=0) + observed
+    operations = (sum(1 for tree in model.trees + model.noise_trees for _ in nodes(tree)) for model in models)
+    return written > _LARGE or any(count > _MANY for count in operations)
 
 
 def _layouts(point: Point, save: Sequence[str]) -> tuple[Layout, ...]:

@@ -1,5 +1,6 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
+import math
 import pickle
 import time
 from collections.abc import Callable, Sequence
@@ -11,6 +12,7 @@ import numpy as np
 from dask.system import cpu_count
 
 from ..core import plugins
+from ..core.caching import LARGE_BYTES, cached
 from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
@@ -28,7 +30,13 @@ from .store.reading import Store
 _unpickled = lru_cache(maxsize=4)(pickle.loads)
 
 
-@lru_cache(maxsize=32)
+def _held_bytes(store: Store) -> int:
+    """Once its coordinates are read, and the measurements among them."""
+    shapes = (each["shape"] for each in store.arrays.values() if "point" not in each["dimension_names"])
+    return LARGE_BYTES + 16 * sum(map(math.prod, shapes))
+
+
+@cached(32, _held_bytes)
 def store_of(job: str, location: str) -> Store:
     store = Store(location)
     try:

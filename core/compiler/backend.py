@@ -63,7 +63,9 @@ def _apart(code: str, cpu: str, features: str, level: str, check: Callable[[], N
     with suppress(OSError), tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as answer:
         request.write(code.encode())
         request.seek(0)
-        child = subprocess.Popen(command, stdin=request, stdout=answer, stderr=subprocess.PIPE, env=env)
+        child = subprocess.Popen(
+            command, stdin=request, stdout=answer, stderr=subprocess.PIPE, env=env, start_new_session=True
+        )
         with child:
             try:
                 while child.returncode is None:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
+from ..caching import cached
 from ..diagnostics.probe import JointState
 from ..filters.free_run import FreeRun
 from ..filters.setting import Climate
@@ -90,7 +90,7 @@ def _add_squares(deviations: Floats, total: Floats) -> None:
         total[rows] += np.einsum("ni,nj->ij", deviations[:, rows], deviations)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _moments(runs: _FreeRuns) -> Climate:
     """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
     dim = runs.point.dim

@@ -4,12 +4,12 @@ import math
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caching import cached
 from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
 from ..compiler.layouts import Layout
@@ -28,7 +28,7 @@ def _leaves(layout: Layout, prefix: str = "", first: int = 0) -> Iterator[tuple[
             yield prefix + name, first + offset + np.arange(size).reshape(shape)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def fields_of(layout: Layout) -> dict[str, Integers]:
     """Where each number or array lies in a record, by its path, such as `state.filter.estimate`."""
     return dict(_leaves(layout))
@@ -42,7 +42,7 @@ def _saved_positions(layout: Layout) -> Integers:
     return np.concatenate([*fields_of(layout).values()], axis=None)
 
 
-@lru_cache(maxsize=256)
+@cached(256)
 def _positions(layout: Layout, field: Field) -> Integers:
     return layout.positions(field)
 

@@ -1,10 +1,10 @@
 """When a point's equations switch. Its steps are cut there, since a jump within one spoils its order."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..caching import cached
 from ..equations.enclosures import Enclosure
 from ..equations.switching import switching_times
 from ..equations.trees import Tree, nodes
@@ -22,7 +22,7 @@ class _Inputs(NamedTuple):
     is_linear: bool
 
 
-@lru_cache(maxsize=32)
+@cached(32)
 def _times(
     switches: tuple[Tree, ...],
     parameters: tuple[tuple[int, float], ...],

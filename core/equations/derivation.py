@@ -8,7 +8,7 @@ from .slopes import gradient
 from .trees import System, field_and_offset, nodes, place
 
 _MOST_FACTORS = 8
-_MOST_TERMS = 32  # in one sum of arrays, which the compiler goes through by recursion
+_MOST_TERMS = 32
 _DENSE_ENTRIES = 200
 _DENSE_SHARE = 0.3
 
@@ -39,11 +39,17 @@ def _term(node: Node) -> str:
     return f"+ {_reference(node)}"
 
 
+def _summed(target: str, first: str, signed: list[str]) -> list[str]:
+    """A long sum takes several statements, since Python's parser and the compiler recurse on its terms."""
+    return [
+        " ".join([target, "=", target if n else first, *signed[n : n + _MOST_TERMS]])
+        for n in range(0, max(len(signed), 1), _MOST_TERMS)
+    ]
+
+
 def _code(node: Node) -> str:
     operands = [_reference(operand) for operand in node.operands]
     match node.operation:
-        case "sum":
-            return " ".join([operands[0], *map(_term, node.operands[1:])])
         case "product":
             return " * ".join(operands)
         case "power" if node.value <= _MOST_FACTORS:
@@ -120,7 +126,11 @@ class _Writer:
         for needed, statement in statements:
             for node in below(needed, known):
                 known.add(node)
-                if node.operation not in ("number", "scale"):
+                if node.operation == "sum":
+                    lines += _summed(
+                        node.name, _reference(node.operands[0]), [*map(_term, node.operands[1:])]
+                    )
+                elif node.operation not in ("number", "scale"):
                     lines.append(f"{node.name} = {(self._load if node.operation in LEAVES else _code)(node)}")
             lines.append(statement)
         if self.column:
@@ -139,11 +149,9 @@ class _Writer:
         rows = []
         for n, row in enumerate(matrix):
             leaves = sorted(row, key=lambda leaf, row=row: row[leaf].operation != "number")
-            terms = [f"{_reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves]
-            out = self._out(n)
-            rows.append(([*row.values()], f"{out} = {' + '.join(terms[:_MOST_TERMS]) or '0.0'}"))
-            for first in range(_MOST_TERMS, len(terms), _MOST_TERMS):
-                rows.append(([], f"{out} = {' + '.join([out, *terms[first : first + _MOST_TERMS]])}"))
+            terms = [f"{_reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves] or ["0.0"]
+            statements = _summed(self._out(n), terms[0], [f"+ {term}" for term in terms[1:]])
+            rows += [([*row.values()], statement) for statement in statements]
         return self._function("x, v, out", rows, "v")
 
     def _jacobian(self) -> list[_Row]:

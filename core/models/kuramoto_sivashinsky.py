@@ -1,9 +1,9 @@
-from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from ..caching import cached
 from ..compiler import Matrices, Matrix, Size, Vector, kernel, zeros
 from ..grids.fourier import Fourier
 from ..schema.section import Count, Floats, Positive
@@ -56,7 +56,7 @@ class KuramotoSivashinsky(Model):
         )
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _coefficients(dim: int, length: float, dt: float) -> Floats:
     """For each wave: its number, the linear part over a step and over half of one, and the four weights."""
     waves = 2 * np.pi / length * np.fft.fftfreq(dim, 1 / dim) * (2 * np.arange(dim) != dim)

@@ -1,11 +1,11 @@
 """Known series that drive the model or enter the operator."""
 
-from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from ..caching import cached
 from ..equations.language import check_name
 from ..errors import SpecError
 from ..schema.section import Floats, Section, one_of
@@ -54,7 +54,7 @@ class Inputs(Section):
         return tuple(named(table, header, "inputs.columns") for header in headers)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: TimeGrid) -> Floats:
     """For the kernel: the tick and the time at which each piece starts, its values there, and its slopes.
 

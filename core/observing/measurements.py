@@ -1,11 +1,11 @@
 """Measurements as one array for the kernel, shared by all lanes. Its first column counts steps."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caching import cached
 from ..schema.section import Floats
 from .table import Table
 from .time_grid import TimeGrid
@@ -43,7 +43,7 @@ def series(table: Table, column: int, period: float = 0.0) -> tuple[Floats, Floa
     return times, values
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def rows(table: Table, columns: tuple[int, ...], grid: TimeGrid, stds: tuple[Std, ...]) -> Floats:
     """For a discrete filter: the tick, values and any `stds` of each row that has a value, and a last row."""
     given = [
@@ -61,7 +61,7 @@ def longest_bridged(at: Floats, max_gap: float | None) -> float:
     return (max_gap or _GAPS * float(np.median(np.diff(at), overwrite_input=True))) * (1 + 1e-9)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def lines(
     table: Table, columns: tuple[int, ...], dt: float, max_gap: float | None, periods: tuple[float, ...]
 ) -> Floats:

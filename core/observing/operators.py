@@ -1,12 +1,13 @@
 """Linear observation operators: the matrix H in y = Hz + noise."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ..caching import cached
 from ..errors import SpecError
 from ..models.base import Model
 from ..schema.matrices import rectangle
@@ -180,7 +181,7 @@ class Fourier(Observing):
         return Folded(**fitting.shared, matrix=self._padded(fitting), dim=fitting.dim)
 
 
-@lru_cache(maxsize=4)
+@cached(4)
 def _fourier_rows(count: int, dim: int) -> Floats:
     row = np.arange(count)[:, None]
     angle = 2 * np.pi / dim * ((row + 1) // 2 * np.arange(dim) % dim)

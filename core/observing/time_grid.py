@@ -1,11 +1,12 @@
 """The steps of a run: multiples of `dt`, cut where a row of data or a switch falls between two."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caching import cached
 from ..equations.switching import RESOLUTION
 from ..schema.section import Floats
 from .table import Table
@@ -46,7 +47,7 @@ class TimeGrid:
         return np.vstack([[-np.inf, 0], np.column_stack([ticks, self.cuts]), [np.inf, 0]])
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def grid(dt: float, tables: tuple[Table, ...] = (), end: float = 0.0, switches: bytes = b"") -> TimeGrid:
     """One that meets every row of these tables, the end, and the times in the array of `switches`."""
     rows = np.concatenate([[end], *(table.times for table in tables)])

@@ -5,6 +5,7 @@ import re
 import sys
 import time
 
+import numpy as np
 import pytest
 from processes import Processes, until
 from specs import assert_same_bits, changed, small, stored
@@ -146,3 +147,27 @@ def test_the_tasks_of_a_killed_service_stop_and_an_idle_one_fills_no_log(process
     before = scheduler.log
     time.sleep(1.2)
     assert scheduler.log == before
+
+
+@pytest.mark.slow
+def test_a_worker_keeps_no_measurements_of_experiments_that_are_over(hasty, tmp_path):
+    server, worker = hasty
+    rows, columns = 60_000, 100  # 48 MB
+
+    def run(seed):
+        values = np.random.default_rng(seed).normal(size=(rows, columns))
+        np.save(tmp_path / "data.npy", np.column_stack([np.arange(1, rows + 1) / 100, values]))
+        spec = {
+            "model": {"name": "equations", "dim": columns, "stencil": "-x[i]"},
+            "observations": {"data": str(tmp_path / "data.npy"), "noise_std": 1},
+            "filter": {"name": "var3d"},
+            "time": {"dt": 0.01, "end": 1},
+        }
+        server.client.delete(finishes(server, spec))
+
+    run(0)
+    time.sleep(5)
+    before = worker.handle.memory_info().rss
+    for seed in range(1, 4):
+        run(seed)
+    until(lambda: worker.handle.memory_info().rss < before + 80e6, 20)

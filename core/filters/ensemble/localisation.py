@@ -1,11 +1,11 @@
 """One analysis for each site of a ring, from the observations near it."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...caching import cached
 from ...compiler import Array, Matrix, Record, Size, column, kernel, parallel, whole, zeros
 from ...grids.ring import Ring
 from ...schema.section import Floats
@@ -30,7 +30,7 @@ def _rounded_up(count: int, particles: int) -> int:
     return 2 ** math.ceil(math.log2(count)) if count >= particles else 4 * math.ceil(count / 4)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _neighbours(
     observed: bytes, components: bytes, length: int, radius: float, particles: int
 ) -> tuple[NDArray[np.intp], Floats]:
@@ -57,7 +57,7 @@ def _wrapped_taper(distances: Floats, length: int, reach: float) -> Floats:
     return total
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def _band(observed: bytes, length: int, radius: float, particles: int) -> tuple[NDArray[np.intp], Floats]:
     """The `order` and `tapers` of a `TaperedScore`. The order goes both ways around the ring in turn, so that
     neighbours stay close in it, even across the ring's ends."""
