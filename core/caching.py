@@ -37,7 +37,7 @@ _large: OrderedDict[_Entry, None] = OrderedDict()
 """The one that was used last comes last, as in each cache."""
 
 
-def _nbytes(value: object) -> int:
+def _nbytes(value: Any) -> int:
     """Of the arrays that it holds."""
     if isinstance(value, bytes):
         return len(value)
@@ -45,7 +45,7 @@ def _nbytes(value: object) -> int:
         return _nbytes(tuple(value.values()))
     if isinstance(value, tuple):
         return sum(map(_nbytes, value))
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(type(value)):
         return sum(_nbytes(getattr(value, field.name)) for field in dataclasses.fields(value))
     return getattr(value, "nbytes", 0)
 

@@ -6,6 +6,7 @@ taken is put off, and the service then queues its job's tasks as long ones.
 """
 
 import logging
+import math
 import pickle
 import threading
 import time
@@ -61,6 +62,8 @@ class _Attempt:
         self._is_queued_as_long = control.LONG in (self._task.resource_restrictions or ())
         self._started = self._looked = time.monotonic()
         self._worked = 0.0
+        self._stalled = -math.inf
+        self._is_spared = False
 
     def begin(self) -> None:
         if self._is_queued_as_long:
@@ -71,10 +74,13 @@ class _Attempt:
         elif self.long_seconds and any(each.is_long and each.job == self.job for each in self._neighbours()):
             self.long_seconds = _LOOK_SECONDS
         self._require_wanted()
+        self._looked = time.monotonic()
 
     def check(self) -> None:
-        self._require_wanted()
         now = time.monotonic()
+        if now > self._looked + control.SILENT_SECONDS / 2:
+            self._stalled = now
+        self._require_wanted()
         if now < self._looked + _LOOK_SECONDS:
             return
         compiles = is_compiling(threading.current_thread())
@@ -87,9 +93,15 @@ class _Attempt:
             self._give_way()
 
     def _require_wanted(self) -> None:
-        """Dask cancels the tasks of a service that has died, but would let them run on."""
-        if self._task.state == "cancelled":
-            raise control.StoppedError
+        """Dask cancels the tasks of a service that has died, but would let them run on.
+
+        The service also cancels those of a worker that has stalled. Such a one goes on: if it caused the
+        stall, by holding the GIL, no later try would get further.
+        """
+        if self._task.state == "cancelled" and not self._is_spared:
+            if time.monotonic() > self._stalled + control.SILENT_SECONDS:
+                raise control.StoppedError
+            self._is_spared = True
         control.check(self.job)
 
     def _neighbours(self) -> list["_Attempt"]:

@@ -44,11 +44,11 @@ def test_a_result_beyond_the_limit_stays_until_another_user_comes(monkeypatch):
 
 
 def test_a_table_that_is_kept_as_an_argument_counts_and_is_forgotten_with_its_last_user():
-    block, _ = counted(8)
+    rows = cached(8)(lambda table: len(table.times))
     table = Table(np.arange(LARGE_BYTES / 8), np.zeros((0, 1)), ("y",))
     for user in ("one", "other"):
         with used_by(user):
-            block(table, 1)
+            rows(table)
     table = weakref.ref(table)
     forget("one")
     assert table()

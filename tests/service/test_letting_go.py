@@ -28,6 +28,19 @@ program.step_seconds = lambda *arguments: 1e-15
 plan.Plan.run_seconds = {run_seconds}
 attempts._GIVE_WAY_SECONDS, attempts._LONG_SECONDS = 0.3, 2.0
 """
+# A worker whose blocks begin by holding the GIL for longer than it may be silent.
+STALLING = """
+import ctypes, time
+from twinrun.core.interrupts import check_interrupt
+from twinrun.core.spec import runner
+def simulate(*arguments, whole=runner.simulate):
+    ctypes.PyDLL(None).sleep(13)
+    for _ in range(20):
+        time.sleep(0.1)
+        check_interrupt()
+    return whole(*arguments)
+runner.simulate = simulate
+"""
 
 
 def spent(process):
@@ -66,7 +79,7 @@ def put_off(server):
 
 def finishes(server, spec):
     status = server.client.submit(spec)
-    until(lambda: server.client.status(status)["state"] == "succeeded", 60)
+    until(lambda: server.client.status(status)["state"] == "succeeded")
     return status
 
 
@@ -160,7 +173,7 @@ def test_a_worker_keeps_no_measurements_of_experiments_that_are_over(hasty, tmp_
         spec = {
             "model": {"name": "equations", "dim": columns, "stencil": "-x[i]"},
             "observations": {"data": str(tmp_path / "data.npy"), "noise_std": 1},
-            "filter": {"name": "var3d"},
+            "filter": {"name": "var3d", "background_covariance": 1},
             "time": {"dt": 0.01, "end": 1},
         }
         server.client.delete(finishes(server, spec))
@@ -171,3 +184,13 @@ def test_a_worker_keeps_no_measurements_of_experiments_that_are_over(hasty, tmp_
     for seed in range(1, 4):
         run(seed)
     until(lambda: worker.handle.memory_info().rss < before + 80e6, 20)
+
+
+@pytest.mark.slow
+def test_a_block_that_silences_its_worker_is_finished_all_the_same(processes):
+    (processes.folder / "stalling.py").write_text(STALLING)
+    scheduler = processes.scheduler()
+    processes.worker(scheduler, "--preload", "stalling.py")
+    server = processes.serve("--scheduler", scheduler.address)
+    finishes(server, small())
+    assert "fallen silent" in server.log
