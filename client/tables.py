@@ -208,9 +208,9 @@ def experiments(statuses: Sequence[ExperimentStatus]) -> None:
 
 
 def validation(document: Validation) -> None:
-    size = f"{document['store_bytes'] / 1e6:,.1f} MB"
-    row = document["points"], document["members"], document["runs"], size, document["core_seconds"]
-    show(["points", "members", "runs", "store", "core-seconds, roughly"], [row])
+    sizes = (f"{count / 1e6:,.1f} MB" for count in (document["store_bytes"], document["memory_bytes"]))
+    row = document["points"], document["members"], document["runs"], *sizes, document["core_seconds"]
+    show(["points", "members", "runs", "store", "memory", "core-seconds, roughly"], [row])
     for read in filter(None, (document.get("data"), document.get("input_data"))):
         print(f"\n{overview(read)}")
 

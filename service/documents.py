@@ -57,8 +57,10 @@ class Validation(TypedDict):
     runs: int
     store_bytes: int
     """Before compression."""
+    memory_bytes: int
+    """An estimate of what the smallest possible block adds to a worker's memory."""
     core_seconds: float
-    """A rough estimate of the work, if no run stops early."""
+    """An estimate of the work, without compiling, if no run stops early."""
     warnings: list[str]
     data: NotRequired[Overview]
     """How the measurements were read, and what the first point does with them."""

@@ -14,15 +14,18 @@ from ..interrupts import check_interrupt
 from ..models.initial import scattered
 from ..schema.section import Floats, Integers
 from .batch import run_batch
+from .cost import kernel_seconds
 from .point import Point
 from .program import Program
+from .recording import Recording
 from .sections import Ensemble, Sections, Time, Truth
 
-MEMBERS = 16
+_MEMBERS = 16
 _SAMPLES = 2000
 _SEED = 2**53 - 1
 _HELD = 2**22  # numbers of the samples that are in memory at once
 _ROWS = 16  # of the covariance, between looks at the interrupt
+_SAMPLE_SECONDS, _PRODUCT_SECONDS = 1e-8, 1.1e-10  # for a number of a sample, and for a product of two
 
 
 @dataclass(frozen=True)
@@ -57,19 +60,33 @@ def climate(point: Point) -> Climate | None:
     return _moments(_FreeRuns(spec, point.filter.needs_climate_covariance, free))
 
 
-def sampled_steps(free: Point) -> Integers:
+def _sampled_steps(free: Point) -> Integers:
     steps = free.timeline.steps
     return np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
 
 
+def climate_seconds(free: Point, with_covariance: bool) -> float:
+    """An estimate, for these free runs and their moments."""
+    each = _SAMPLE_SECONDS + (free.dim * _PRODUCT_SECONDS if with_covariance else 0)
+    moments = len(_sampled_steps(free)) * free.dim * each
+    return _MEMBERS * (kernel_seconds(free, Recording(free, ("truth",)).layout) + moments)
+
+
+def climate_bytes(free: Point, with_covariance: bool) -> int:
+    """An estimate of the memory that they need."""
+    samples = min(_MEMBERS * len(_sampled_steps(free)) * free.dim, _HELD)
+    states = _MEMBERS * Recording(free, ("truth",)).layout.size
+    return 8 * (4 * samples + states + (free.dim**2 if with_covariance else 0))
+
+
 def _samples(free: Point) -> Iterator[Floats]:
     """A state in each row, for one stretch of time after another. They end once a run has diverged."""
-    times = sampled_steps(free) * free.time.dt
-    stretches = min(math.ceil(MEMBERS * len(times) * free.dim / _HELD), len(times))
+    times = _sampled_steps(free) * free.time.dt
+    stretches = min(math.ceil(_MEMBERS * len(times) * free.dim / _HELD), len(times))
     state = None
     for stretch in np.array_split(times, stretches):
         program = Program(free, ("truth",), stretch)
-        state = state or program.start(range(MEMBERS))
+        state = state or program.start(range(_MEMBERS))
         batch = run_batch(program, state)
         yield np.ascontiguousarray(batch.history(program, free)[JointState.truth]).reshape(-1, free.dim)
         if batch.status.any():

@@ -1,29 +1,88 @@
 """How long a run takes, roughly. That sizes blocks and slices, and changes no result."""
 
 from ..compiler.layouts import Layout
+from ..compiler.records import layout_of
+from ..diagnostics.errors.crps import Crps
+from ..diagnostics.errors.leads import Launched
+from ..diagnostics.lyapunov.spectrum import Basis
 from ..diagnostics.probe import JointState
-from ..observing.sensor import Sensor
-from ..observing.sources import Source
+from ..observing import survey
+from .filter_cost import filter_cost
 from .point import Point
+from .prices import Prices
 
-_OPERATION_SECONDS = 4e-11
-_CALL_SECONDS = 1e-4  # of a function in Python
-_STAGES = {"rk4": 4, "euler": 1.5, "map": 1.5, "stiff": 100}
+
+def _cycles(point: Point) -> int:
+    """The discrete observations of a run."""
+    if point.timing == "continuous":
+        return 0
+    if point.table is None:
+        return point.timeline.steps // point.timeline.interval_steps
+    return int(point.table.times.searchsorted(point.time.end * (1 + 1e-12), "right"))
+
+
+def _changes(point: Point, observations: int) -> float:
+    """How often H changes, or which of its rows are missing, in so many observations."""
+    operator = point.observations.operator
+    if operator.kind in ("random", "equations") or not point.observations.distribution.additive:
+        return observations
+    if operator.kind == "switching":
+        return min(point.time.end / operator.period, observations)
+    if point.table is not None and point.observations.std_columns:
+        return observations
+    return 1 + (min(survey.changes(point.table, point.tables.columns), observations) if point.table else 0)
+
+
+def _probes_step(prices: Prices, layout: Layout) -> float:
+    """For the bases and the forecasts that diagnostics carry beside the filter."""
+    seconds, dim = 0.0, prices.point.dim
+    for _, record in layout.find(JointState)[1].records():
+        columns = record.size / dim
+        if issubclass(record.owner, Launched):
+            seconds += prices.step(columns)
+        elif issubclass(record.owner, Basis):
+            seconds += prices.step(columns, tangent=True) + prices.orthonormalising(dim, columns)
+    return seconds
+
+
+def _probes_measure(prices: Prices, layout: Layout) -> float:
+    """At a saved time. The CRPS of an ensemble compares every two particles."""
+    point = prices.point
+    scored = any(issubclass(record.owner, Crps) for _, record in layout.records())
+    count = getattr(point.filter, "particles", 0) if scored and point.filter.uncertainty else 0
+    return point.dim * (2 * prices.sweep + count**2 / 2 * prices.loop)
+
+
+def _ticks(point: Point) -> int:
+    return point.timeline.steps + point.timeline.cuts
+
+
+def kernel_seconds(point: Point, layout: Layout) -> float:
+    """For one run of a full group of lanes, with its spin-up."""
+    prices, setting = Prices(point, layout), point.setting
+    ticks, cycles = _ticks(point), _cycles(point)
+    own = filter_cost(prices, ticks / max(cycles, 1))
+    columns = layout_of(point.filter.state(setting)).size / setting.width
+    truth = prices.step(1) + 2 * prices.stages * prices.loop if point.table is None else 0.0
+    if point.has_noisy_truth:
+        truth += prices.noise
+    forecast = prices.step(columns, point.filter.needs_tangent) + 2 * prices.stages * prices.loop
+    reading = point.observed * (prices.draw if point.table is None else prices.sweep) + 4 * prices.loop
+    if point.table is None and point.observations.operator.kind == "random":
+        reading += point.observed * point.dim * prices.draw
+    analysis = own.analysis + prices.observing + (2 * point.dim + 4 * point.observed) * prices.sweep
+    observations = ticks if point.timing == "continuous" else cycles
+    saves = cycles if point.timeline.irregular else ticks / point.timeline.stride
+    return (
+        point.timeline.spinup_steps * truth
+        + ticks * (truth + forecast + own.step + _probes_step(prices, layout))
+        + observations * (reading + analysis * (prices.stages if point.timing == "continuous" else 1))
+        + _changes(point, observations) * own.adapting
+        + saves * _probes_measure(prices, layout)
+        + own.smoothing
+    )
 
 
 def step_seconds(point: Point, layout: Layout) -> float:
-    """For one step of one run."""
-    state, sensor, source = (layout.find(kind)[1].size for kind in (JointState, Sensor, Source))
-    columns = state / point.dim
-    stages = _STAGES[point.setting.stepping]
-    terms = point.model.terms if point.model.name == "stepper" else point.model.terms * columns
-    forecast = stages * (4 * state + terms + 50)
-    if point.setting.stepping == "stiff":
-        forecast += stages * columns * point.dim**2 * (3 + point.dim / 20)
-    analysis = 3 * state * min(columns, point.dim + point.observed) + sensor + source
-    if point.timing == "continuous":
-        analysis *= stages
-    seconds = (forecast + analysis) * _OPERATION_SECONDS
-    if point.filter.name == "analysis":
-        seconds += _CALL_SECONDS / max(point.timeline.interval_steps, 1)
-    return seconds
+    """For one step of one run, on average."""
+    return kernel_seconds(point, layout) / (point.timeline.spinup_steps + _ticks(point))

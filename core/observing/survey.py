@@ -155,6 +155,13 @@ def schedules(table: Table, columns: tuple[int, ...]) -> tuple[int, ...]:
 
 
 @_remembered
+def changes(table: Table, columns: tuple[int, ...]) -> int:
+    """About how many rows have other gaps than the row before."""
+    gaps = (np.isnan(piece[:, columns]) for piece in _pieces(table.values))
+    return sum(int((each[1:] != each[:-1]).any(axis=1).sum()) for each in gaps)
+
+
+@_remembered
 def spanned(
     table: Table,
     columns: tuple[int, ...],

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from ..compiler import WIDTH
+from ..compiler.layouts import Layout
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES, stored
-from ..engine.cost import step_seconds
+from ..engine.climate import climate_bytes, free_runs
 from ..engine.layout import is_single_run
 from ..engine.point import Point
 from ..engine.recording import Recording
@@ -24,8 +25,9 @@ from .experiment import Experiment
 from .search import SHARES, Search
 from .variants import Variants
 from .warnings import warnings
+from .workload import Workload
 
-_RUN_SECONDS, _POINT_SECONDS = 2e-5, 3e-4
+_NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
 _CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
 
@@ -47,6 +49,8 @@ class Sizing:
     leads: list[float] = field(default_factory=list)
     seconds: float = 0.0
     """Estimated, for one member at every point; in a search, at one usual point for each base."""
+    setup_seconds: float = 0.0
+    """Estimated, for what is done only once."""
     stops_early: bool = False
     lanes: int = 1
     """The fewest runs that a block should have, so that no lane is idle."""
@@ -54,6 +58,8 @@ class Sizing:
     """The numbers that a run records at each saved time."""
     working: int = 0
     """The numbers that a run holds while it is integrated."""
+    working_bytes: int = 0
+    """The memory of the fewest runs that can advance, and of the free runs that give their climate."""
     warnings: dict[str, str] = field(default_factory=dict)
 
     @property
@@ -80,17 +86,30 @@ class Sizing:
         """A run's share of a block's memory: what it records and stores, and the copies in between."""
         return 8 * 3 * (self.recorded * self.sizes["time"] + self.stored)
 
+    @property
+    def memory_bytes(self) -> int:
+        """What the smallest possible block needs."""
+        return self.working_bytes + self.run_bytes
+
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
         self.lanes = max(self.lanes, 1 if is_single_run(point) else 8)
         self.variables |= dict.fromkeys(recording.variables)
         self.working = max(self.working, recording.layout.size)
+        self.working_bytes = max(self.working_bytes, _working_bytes(point, recording.layout))
         self.recorded = max(self.recorded, len(recording.positions))
         for name in recording.variables:
             for dim, size in VARIABLES[name].sizes(point.context).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
         for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
             self.labels.setdefault(dim, set()).add(names)
+
+
+def _working_bytes(point: Point, layout: Layout) -> int:
+    """The lanes, and the record from which they start."""
+    free = free_runs(point)
+    climate = climate_bytes(free, point.filter.needs_climate_covariance) if free else 0
+    return 8 * layout.size * (layout.runs + 1) + climate
 
 
 def _bytes_each(point: Point) -> int:
@@ -113,6 +132,8 @@ def check_point(point: Point, experiment: Experiment) -> None:
         numbers += point.model.terms
     if operator.kind != "equations" and operator.selection(point.dim) is None:
         numbers += len(getattr(operator, "operators", [1])) * point.observed * point.dim
+    if operator.kind == "equations" and point.filter.reads_matrix(point.setting):
+        numbers += point.dim**2  # H is the tangent of the identity
     if point.setting.stepping == "stiff":
         numbers += 4 * point.dim**2
     limits.enforce("block_bytes", _bytes_each(point) * numbers, "model")
@@ -139,6 +160,8 @@ def _structure(point: Point) -> Hashable:
         point.time.integrator,
         point.setting.smoother_sizes,
         is_single_run(point),
+        filter.reads_matrix(point.setting),
+        filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
@@ -189,8 +212,8 @@ class Checked(Template):
         super().__init__(point, keys, examine_traced)
 
 
-def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[Checked, int, int]]:
-    """In order: each template, the first of its points, and their number."""
+def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[Checked, int]]:
+    """In order: each template, bound to its points, and the first of those."""
     variants = Variants(experiment, partial(Checked, experiment))
     for first in range(0, len(indices), _CHECKED_AT_ONCE):
         some = indices[first : first + _CHECKED_AT_ONCE]
@@ -199,7 +222,7 @@ def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[C
             if isinstance(checked, SpecError):
                 with experiment.at(some[places[0]]):
                     raise checked
-            yield checked, some[places[0]], len(places)
+            yield checked, some[places[0]]
 
 
 def _require_alike(found: Sizing, point: Point) -> None:
@@ -222,41 +245,45 @@ def _warning(experiment: Experiment, index: int, variables: tuple[str, ...], nam
     return f"{name}: {message}{place}"
 
 
-def _sizing(experiment: Experiment, indices: Sequence[int]) -> Sizing:
+def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: bool = True) -> Sizing:
     found: Sizing | None = None
-    costs: dict[object, float] = {}
-    for checked, index, count in _checked(experiment, indices):
+    workload: Workload | None = None
+    layouts: dict[object, Layout] = {}
+    for checked, index in _checked(experiment, indices):
         point = checked.point
         key = (checked.variables, checked.structure)
         with experiment.at(index):
             found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point))
             _require_alike(found, point)
-            if key not in costs:
+            if key not in layouts:
                 recording = Recording(point, checked.variables)
                 experiment.limits.enforce("block_bytes", _bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
-                costs[key] = step_seconds(point, recording.layout)
-        timeline = point.timeline
-        seconds = (timeline.spinup_steps + timeline.steps + timeline.cuts) * costs[key] + _RUN_SECONDS
-        found.seconds += count * seconds + (0 if checked.keys else _POINT_SECONDS / found.members)
+                layouts[key] = recording.layout
+        workload = workload or Workload(found.members)
+        workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
         found.stops_early |= bool(point.time.stop_below)
         for name in checked.warned:
             if name not in found.warnings:
                 found.warnings[name] = _warning(experiment, index, checked.variables, name)
-    assert found
+    assert found and workload
     found.sizes["time"] = found.time_count
+    numbers = found.recorded * found.time_count + found.stored
+    found.seconds = workload.seconds(with_idle_lanes) + len(indices) * numbers * _NUMBER_SECONDS
+    found.setup_seconds = workload.first_climate_seconds
     limits = experiment.limits
     runs = found.members * experiment.count
     limits.enforce("store_bytes", 8 * found.stored * runs, "time.save_every")
     limits.enforce("block_bytes", found.run_bytes, "time.save_every")
+    limits.enforce("block_bytes", found.memory_bytes, "model", "make it smaller, or save less")
     return found
 
 
 def _of_search(experiment: Experiment, search: Search) -> Sizing:
     """From the centres and the ends of the ranges."""
     probed = experiment.probed
-    found = _sizing(probed, range(probed.count))
+    found = _sizing(probed, range(probed.count), with_idle_lanes=False)
     found.seconds *= experiment.bases / probed.count
     found.warnings.pop("time.dt", None)  # what matters is the winner's step, of which its answer warns
     for path in experiment.searched:

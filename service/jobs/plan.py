@@ -90,7 +90,8 @@ class Plan:
             "members": self.sizing.members,
             "runs": self.runs,
             "store_bytes": 8 * self.sizing.stored * self.runs,
-            "core_seconds": float(f"{self.runs * self.run_seconds:.2g}"),
+            "memory_bytes": self.sizing.memory_bytes,
+            "core_seconds": float(f"{self.sizing.setup_seconds + self.runs * self.run_seconds:.2g}"),
             "warnings": self.warnings,
         }
         if overview := self.experiment.overview:
