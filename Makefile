@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 
-.PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-live benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -61,6 +61,9 @@ benchmark-sizes: .venv/peers
 
 benchmark-searches: .venv/peers
 	$(MEASURE) benchmarks/searches.py
+
+benchmark-live: .venv/peers
+	$(MEASURE) benchmarks/live.py
 
 benchmark-avx2: .venv/peers
 	$(AVX2) $(MEASURE) benchmarks/speed.py filters

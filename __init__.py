@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from .core.errors import (
     ConflictError,
+    DivergenceError,
     ExperimentError,
     FunctionError,
     InputError,
+    LateError,
     NotFoundError,
     QueueFullError,
     ServiceError,
@@ -18,6 +20,7 @@ from .core.errors import (
 from .core.version import VERSION as __version__
 
 if _TYPE_CHECKING:
+    from .client.filters import Filter
     from .client.functions import analysis, stepper
     from .client.likelihoods import likelihood
     from .client.local import advise, run
@@ -30,6 +33,7 @@ if _TYPE_CHECKING:
 # These load LLVM, Dask or xarray, so each is imported when it is first used.
 _HOMES = {
     "Client": "client.remote",
+    "Filter": "client.filters",
     "Result": "client.result",
     "advise": "client.local",
     "analysis": "client.functions",
@@ -46,9 +50,12 @@ _HOMES = {
 __all__ = [
     "Client",
     "ConflictError",
+    "DivergenceError",
     "ExperimentError",
+    "Filter",
     "FunctionError",
     "InputError",
+    "LateError",
     "NotFoundError",
     "QueueFullError",
     "Result",

@@ -40,6 +40,10 @@ class NotFoundError(InputError):
     """There is no such experiment, preset or store."""
 
 
+class LateError(InputError):
+    """A live filter has already passed the time of a measurement. It is as it was."""
+
+
 class ConflictError(TwinrunError):
     """The request does not fit the present state of an experiment or a store."""
 
@@ -49,6 +53,10 @@ class ExperimentError(TwinrunError):
 
     location: str | None = None
     """Of the store with the runs that did finish, if `twinrun.run` raised it. `twinrun.open` opens that."""
+
+
+class DivergenceError(ExperimentError):
+    """An update would have made a live filter diverge. It is as it was."""
 
 
 class ServiceError(TwinrunError):

@@ -59,6 +59,9 @@ class Record:
     advance together share it, and `whole` reads its entries.
     """
 
+    persistent: ClassVar[tuple[str, ...]] = ()
+    """The fields, besides those that its bases list, whose values one step leaves for a later one. A saved
+    filter holds them under these names, so they are a stored format; see `engine/persistence.py`."""
     _declared: ClassVar[dict[str, _Declared]] = {}
     _defaults: ClassVar[dict[str, Any]] = {}
 

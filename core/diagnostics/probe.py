@@ -32,6 +32,8 @@ class RunStream(Stream):
 class Watched(Record):
     """A run, as a probe sees it. `run[SomeProbe]` finds another probe."""
 
+    persistent = ("state",)
+
     width: Size
     state: JointState
     clock: Clock

@@ -38,6 +38,8 @@ class TruthStream(Stream):
 class Run(System):
     """Everything that one run holds. Steps count from t = 0, so those of the spin-up are negative."""
 
+    persistent = ("bound",)
+
     single_run: Size
     """Whether it has the lanes to itself."""
     twin: Size
@@ -85,6 +87,7 @@ class Run(System):
 
         A fresh run starts one step before its spin-up: that step draws the truth.
         """
+        self.timetable.reach(tick, self.clock, data)  # the data may have grown since the last call
         for n in range(len(stops)):
             while tick < stops[n]:
                 count = 1

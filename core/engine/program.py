@@ -15,7 +15,7 @@ from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
 from ..compiler.records import shared_by, starting_values, write
 from ..diagnostics.errors.analysis import Cycles
-from ..diagnostics.probe import RunStream
+from ..diagnostics.probe import Probe, RunStream
 from ..filters.setting import Climate
 from ..filters.smoothing import Smoother
 from ..observing.sources import Data
@@ -36,7 +36,7 @@ class Program(Template):
     """It starts and advances the runs of one point or, once bound, of a point for each row of numbers.
 
     `variables` are those that it records for, at each of `times` up to the point's end. `climate` is given
-    the point, traced or not; it may also check it.
+    the point, traced or not; it may also check it. Any further `probes` are carried, but not recorded.
     """
 
     def __init__(
@@ -46,9 +46,10 @@ class Program(Template):
         times: Floats,
         keys: Sequence[str] = (),
         climate: Callable[[Point], Climate | None] = lambda point: None,
+        probes: tuple[type[Probe], ...] = (),
     ) -> None:
         self.climate = climate(point)
-        self.recording = Recording(point, variables, self.climate)
+        self.recording = Recording(point, variables, self.climate, probes)
         self.layout = self.recording.layout
         self.times = times[times <= point.time.end * (1 + 1e-12)]
         self.saves = point.timeline.grid.ticks(self.times)
@@ -65,7 +66,7 @@ class Program(Template):
 
         def traced_numbers(traced: Point) -> list[Traced]:
             traced.tables.data(traced.timeline)
-            return self._varying(Recording(traced, variables, climate(traced)))
+            return self._varying(Recording(traced, variables, climate(traced), probes))
 
         super().__init__(point, keys, traced_numbers)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..compiler import Field
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES
-from ..diagnostics.probe import Watched
+from ..diagnostics.probe import Probe, Watched
 from ..filters.setting import Climate
 from ..schema.section import Floats, Integers
 from .assembly import assemble
@@ -15,11 +15,18 @@ from .point import Point
 
 
 class Recording:
-    def __init__(self, point: Point, variables: tuple[str, ...], climate: Climate | None = None) -> None:
+    def __init__(
+        self,
+        point: Point,
+        variables: tuple[str, ...],
+        climate: Climate | None = None,
+        further: tuple[type[Probe], ...] = (),
+    ) -> None:
+        """The `further` probes come after those that the variables need."""
         self.variables = variables
         self._context = point.context
         probes = dict.fromkeys(probe for name in variables for probe in VARIABLES[name].probes)
-        self.run = assemble(point, probes, climate)
+        self.run = assemble(point, (*probes, *further), climate)
         self.layout = layout_of(self.run)
 
     @cached_property

@@ -97,6 +97,10 @@ class State:
             fields_of(self.layout)[field] if isinstance(field, str) else _positions(self.layout, field)
         )
 
+    def of_first(self, field: Field) -> Floats:
+        """As `state[field][0]`, in less time."""
+        return self.lanes[0, :, 0][_positions(self.layout, field)]
+
     def take(self, runs: slice | Integers | NDArray[np.bool_]) -> "State":
         group, lane = np.divmod(np.arange(self.runs)[runs], self.layout.runs)
         return State.of(self.layout, self.lanes[group, :, lane], self.tick)

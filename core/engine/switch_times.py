@@ -1,5 +1,6 @@
 """When a point's equations switch. Its steps are cut there, since a jump within one spoils its order."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,16 @@ class _Inputs(NamedTuple):
     is_linear: bool
 
 
+def _known(lines: Floats, rows: Floats, starts: Floats, ends: Floats) -> list[Enclosure]:
+    """`lines` are the inputs' `pieces`, which change at the times `rows`."""
+    origins, *courses = lines[rows.searchsorted((starts + ends) / 2), 1:].T
+    levels, slopes = courses[: len(courses) // 2], courses[len(courses) // 2 :]
+    return [(starts, ends)] + [
+        (level + (starts - origins) * slope, level + (ends - origins) * slope)
+        for level, slope in zip(levels, slopes, strict=True)
+    ]
+
+
 @cached(32)
 def _times(
     switches: tuple[Tree, ...],
@@ -32,17 +43,8 @@ def _times(
 ) -> Floats | None:
     rows = np.unique(inputs.table.times) if inputs else np.zeros(0)
     lines = pieces(*inputs, grid(dt)) if inputs else np.zeros((1, 2))
-
-    def known(starts: Floats, ends: Floats) -> list[Enclosure]:
-        origins, *courses = lines[rows.searchsorted((starts + ends) / 2), 1:].T
-        levels, slopes = courses[: len(courses) // 2], courses[len(courses) // 2 :]
-        return [(starts, ends)] + [
-            (level + (starts - origins) * slope, level + (ends - origins) * slope)
-            for level, slope in zip(levels, slopes, strict=True)
-        ]
-
     edges = np.concatenate([span[:1], rows[(rows > span[0]) & (rows < span[1])], span[1:]])
-    return switching_times(switches, dict(parameters), edges, known, dt)
+    return switching_times(switches, dict(parameters), edges, partial(_known, lines, rows), dt)
 
 
 def switch_times(
@@ -58,3 +60,12 @@ def switch_times(
     if tables.inputs and tables.input_table and any(kind == "time" and n for kind, n in leaves):
         inputs = _Inputs(tables.input_table, tables.input_columns, tables.inputs.between == "linear")
     return _times(switches, parameters, inputs, span, dt)
+
+
+def switch_times_along(
+    model: Model, estimated: tuple[str, ...], piece: Floats, span: tuple[float, float], dt: float
+) -> Floats | None:
+    """The same, for a span in which the inputs follow one row of their `pieces`."""
+    parameters = dict(enumerate(model.values.values()))
+    known = partial(_known, piece[None], np.zeros(0))
+    return switching_times(model.time_switches(estimated), parameters, np.array(span), known, dt)

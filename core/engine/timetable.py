@@ -8,6 +8,8 @@ from ..observing.sources import Data
 class Timetable(Record):
     """Where each step starts and ends. In this base class no step is cut."""
 
+    persistent = ("piece",)
+
     piece: Integer = 0
     """The row of the inputs that is in force."""
 
@@ -30,10 +32,9 @@ class Timetable(Record):
         clock.tick = tick
         self.place(tick, clock, data)
         if clock.inputs:
-            piece = self.piece
-            while data.inputs[piece + 1, 0] <= tick:
-                piece += 1
-            self.piece = piece
+            while data.inputs[(self.piece + 1) % len(data.inputs), 0] <= tick:
+                self.piece += 1
+            piece = self.piece % len(data.inputs)
             clock.origin = data.inputs[piece, 1]
             for i in range(clock.inputs):
                 clock.value[i] = data.inputs[piece, 2 + i]
@@ -41,6 +42,8 @@ class Timetable(Record):
 
 
 class Cut(Timetable):
+    persistent = ("passed",)
+
     early: Integer
     """The cuts in the spin-up."""
     passed: Integer
@@ -58,13 +61,15 @@ class Cut(Timetable):
     @kernel
     def place(self, tick: int, clock: Clock, data: Data) -> None:
         cuts = data.cuts
-        if cuts[self.passed + 1, 0] == tick:
+        if cuts[(self.passed + 1) % len(cuts), 0] == tick:
             self.passed += 1
-        passed, step = self.passed, self.step(tick)
-        self.on_cut = int(cuts[passed, 0] == tick)
-        clock.now = splat(cuts[passed, 1]) if self.on_cut else step * clock.dt
+        last = self.passed % len(cuts)
+        coming = last + 1 if last + 1 < len(cuts) else 0
+        step = self.step(tick)
+        self.on_cut = int(cuts[last, 0] == tick)
+        clock.now = splat(cuts[last, 1]) if self.on_cut else step * clock.dt
         clock.length = clock.dt
-        if cuts[passed + 1, 0] == tick + 1:
-            clock.length = cuts[passed + 1, 1] - clock.now
+        if cuts[coming, 0] == tick + 1:
+            clock.length = cuts[coming, 1] - clock.now
         elif self.on_cut:
             clock.length = (step + 1) * clock.dt - clock.now

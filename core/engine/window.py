@@ -13,6 +13,8 @@ from .timetable import Timetable
 
 
 class Rerun(Window):
+    persistent = ("state", "marked_tick")
+
     model: Dynamics
     stream: Stream
     """The truth's, from which a random model draws."""

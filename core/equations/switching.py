@@ -23,6 +23,7 @@ MOST_TIMES = 200_000
 _AT_ONCE = 1024  # stretches; NumPy takes hardly longer over so many than over one
 # Of dt. Bounds can be too wide to rule a change out, so a shorter stretch is judged by its ends alone.
 _SHORTEST_ENCLOSED = 2.0**-20
+_NEAR_ZERO = 2.0**-10  # of dt
 
 Known: TypeAlias = Callable[[Floats, Floats], Sequence[Enclosure]]
 """For t and each input: its values at the starts and ends of stretches along which it is straight."""
@@ -79,7 +80,8 @@ def switching_times(
     while len(starts):
         values, is_long = known(starts, ends), ends - starts > _SHORTEST_ENCLOSED * dt
         changes = np.any([_may_change(switch, parameters, values, is_long) for switch in found], axis=0)
-        is_placed = ends - starts < 1e-3 * RESOLUTION * np.maximum(np.abs(ends), dt)
+        # To the last bit, so that a time does not depend on the span in which it was sought.
+        is_placed = ends - starts <= np.spacing(np.maximum(np.abs(starts + ends) / 2, _NEAR_ZERO * dt))
         times.append(ends[changes & is_placed])
         starts, ends = starts[changes & ~is_placed], ends[changes & ~is_placed]
         if len(starts) + sum(map(len, times)) > 4 * MOST_TIMES:  # each time may lie in several stretches

@@ -33,6 +33,8 @@ def ring(setting: Setting) -> dict[str, Any]:
 class Smoother(Record):
     """Saved time n is in slot n % kept. With `kept` 0 there is no smoother."""
 
+    persistent = ("seen", "saved", "oldest", "born", "ticks", "means", "variances")
+
     width: Size
     kept: Size
     lag: Integer

@@ -7,6 +7,8 @@ from ..equations.switching import RESOLUTION
 class Clock(Record):
     """It is set before each step. A step is `dt` long, unless it is cut at a row of data or a switch."""
 
+    persistent = ("tick",)
+
     dt: PerRun
     now: PerRun = zeros()
     length: PerRun

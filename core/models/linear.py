@@ -125,6 +125,8 @@ class _Fixed(Dynamics):
 
 
 class _InTurns(_Fixed):
+    persistent = ("matrix",)
+
     table: Matrices
     hold: Integer
     """The steps for which each matrix is in force."""
@@ -135,6 +137,8 @@ class _InTurns(_Fixed):
 
 
 class _Redrawn(_Fixed):
+    persistent = ("matrix",)
+
     dim: Size
     matrix: Matrix = zeros("dim", "dim")
     std: PerRun

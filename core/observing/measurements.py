@@ -11,7 +11,8 @@ from .table import Table
 from .time_grid import TimeGrid
 
 NOTHING = np.zeros((0, 0))
-_GAPS = 3.0
+GAPS = 3.0
+"""By default a line joins values that are up to so many of their usual gaps apart."""
 
 
 class Std(NamedTuple):
@@ -58,7 +59,7 @@ def rows(table: Table, columns: tuple[int, ...], grid: TimeGrid, stds: tuple[Std
 
 def longest_bridged(at: Floats, max_gap: float | None) -> float:
     """The longest gap that a line joins, in a column that has values at these times."""
-    return (max_gap or _GAPS * float(np.median(np.diff(at), overwrite_input=True))) * (1 + 1e-9)
+    return (max_gap or GAPS * float(np.median(np.diff(at), overwrite_input=True))) * (1 + 1e-9)
 
 
 @cached(8)

@@ -155,6 +155,8 @@ class SelectionWithMatrix(Selection):
 
 
 class Redrawn(Dense):
+    persistent = ("matrix",)
+
     dim: Size
     width: Size
     matrix: Matrix = zeros("observed", "width")
@@ -167,6 +169,8 @@ class Redrawn(Dense):
 
 
 class Switched(Dense):
+    persistent = ("matrix",)
+
     table: Matrices
 
     @kernel

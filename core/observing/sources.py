@@ -10,7 +10,10 @@ from .sensor import Sensor
 
 
 class Data(NamedTuple):
-    """The user's tables as a kernel reads them, the same for all lanes. Each may be empty."""
+    """The user's tables as a kernel reads them, the same for all lanes. Each may be empty.
+
+    Row n of a table is at n % len(table), so that a live filter need keep only its latest rows.
+    """
 
     measurements: Floats
     inputs: Floats
@@ -18,6 +21,8 @@ class Data(NamedTuple):
 
 
 class Source(Record):
+    persistent = ("count",)
+
     observed: Size
     count: Integer = 0
     """Of the observations so far."""
@@ -99,7 +104,7 @@ class OtherDraws(Simulated):
             self.noise[i] = sensor.law.noise(stream, self.count, i, self.noise[i])
 
 
-class _Measured(Source):
+class FromData(Source):
     measurement: Vector = zeros("observed")
 
     @kernel
@@ -123,7 +128,7 @@ class _Measured(Source):
         self.count += 1
 
 
-class Rows(_Measured):
+class Rows(FromData):
     """Measurements for a discrete filter, each at its own time."""
 
     has_stds: Size
@@ -134,11 +139,11 @@ class Rows(_Measured):
 
     @kernel
     def next_due(self, data: Data) -> int:
-        return int(data.measurements[self.count, 0])
+        return int(data.measurements[self.count % len(data.measurements), 0])
 
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
-        row = self.count
+        row = self.count % len(data.measurements)
         self.load(sensor, data.measurements, row, self.measurement)
         sensor.law.measured[:] = self.measurement
         if self.has_stds:
@@ -147,8 +152,10 @@ class Rows(_Measured):
             sensor.changed = 1
 
 
-class Lines(_Measured):
+class Lines(FromData):
     """Measurements for a continuous filter, which sees the straight lines that join them."""
+
+    persistent = ("row",)
 
     dt: PerRun
     row: Integer = 0
@@ -165,17 +172,18 @@ class Lines(_Measured):
     @kernel
     def read(self, sensor: Sensor, stream: Stream, step: int, data: Data, truth: Vector) -> None:
         """A whole step follows one line: that on which the step's middle lies."""
-        table, row = data.measurements, self.row
+        table = data.measurements
         self.is_new[:] = 0.0
-        while table[row + 1, 0] <= step + 0.5:
-            row += 1
+        self.arrived = 0
+        while table[(self.row + 1) % len(table), 0] <= step + 0.5:
+            self.row += 1
+            self.arrived += 1
             for i in range(self.observed):
-                value = table[row, 1 + 2 * self.observed + i]
+                value = table[self.row % len(table), 1 + 2 * self.observed + i]
                 if value == value:
                     self.is_new[i] = 1.0
                     self.newest[i] = value
-        self.arrived = row - self.row
-        self.row = row
+        row = self.row % len(table)
         self.origin = table[row, 0] * self.dt
         self.load(sensor, table, row, self.value)
         for i in range(self.observed):

@@ -12,6 +12,8 @@ from ..schema.section import Floats
 from .table import Table
 
 _ROUNDING = 1e-12
+SAME_CUT = 4 * _ROUNDING
+"""Times that differ by no more than this share of their size make one cut."""
 
 
 def is_between(times: Floats, dt: float) -> NDArray[np.bool_]:
@@ -19,6 +21,18 @@ def is_between(times: Floats, dt: float) -> NDArray[np.bool_]:
     steps = times / dt
     nearest = np.round(steps)
     return np.abs(steps - nearest) > np.where(nearest == 0, _ROUNDING, 1e-6 + 1e-13 * np.abs(steps))
+
+
+def on_grid(time: float, dt: float) -> int | None:
+    """The whole steps to one time, unless it `is_between` two."""
+    steps = time / dt
+    nearest = round(steps)
+    return None if abs(steps - nearest) > (1e-6 + 1e-13 * steps if nearest else _ROUNDING) else nearest
+
+
+def is_off_step(switches: Floats, dt: float) -> NDArray[np.bool_]:
+    """As `is_between`, for times that have lost no digits in a file."""
+    return np.abs(switches - np.round(switches / dt) * dt) > RESOLUTION * np.maximum(np.abs(switches), dt) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +65,6 @@ class TimeGrid:
 def grid(dt: float, tables: tuple[Table, ...] = (), end: float = 0.0, switches: bytes = b"") -> TimeGrid:
     """One that meets every row of these tables, the end, and the times in the array of `switches`."""
     rows = np.concatenate([[end], *(table.times for table in tables)])
-    exact = np.frombuffer(switches)  # they have lost no digits in a file
-    is_off = np.abs(exact - np.round(exact / dt) * dt) > RESOLUTION * np.maximum(np.abs(exact), dt) / 2
-    times = np.sort(np.append(rows[is_between(rows, dt) & (rows > 0)], exact[is_off]))
-    return TimeGrid(dt, times[np.diff(times, prepend=-np.inf) > 4 * _ROUNDING * np.abs(times)])
+    exact = np.frombuffer(switches)
+    times = np.sort(np.append(rows[is_between(rows, dt) & (rows > 0)], exact[is_off_step(exact, dt)]))
+    return TimeGrid(dt, times[np.diff(times, prepend=-np.inf) > SAME_CUT * np.abs(times)])

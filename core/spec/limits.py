@@ -34,6 +34,8 @@ class Limits(BaseModel):
     """The size of the state, and the number of observed values."""
     steps: PositiveInt = 10**10
     """The steps of one run, spin-up included."""
+    update_steps: PositiveInt = 10**7
+    """The steps from one update of a live filter to the next. More usually means a time in other units."""
     store_bytes: PositiveInt = 2**40
     """The size of a store before compression."""
     block_bytes: PositiveInt = 2**32

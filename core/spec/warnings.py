@@ -147,19 +147,24 @@ def _distribution(point: Point) -> Warnings:
         )
 
 
-def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
-    """Each names a field, and says what may be wrong."""
+def of_the_filter(point: Point) -> Warnings:
+    """Those that hold whatever is observed, and for however long."""
     yield from _stiffness(point)
     yield from _unused(point)
     yield from _overruled(point)
     yield from assumed_ring(point)
+    yield from _distribution(point)
+    yield from jumps.uncut(point)
+
+
+def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
+    """Each names a field, and says what may be wrong."""
+    yield from of_the_filter(point)
     yield from _ignored_columns(point)
     yield from _inputs(point)
-    yield from _distribution(point)
     yield from digits.warnings(point)
     yield from inflation.warnings(point)
     yield from jumps.in_exponents(point, saved)
-    yield from jumps.uncut(point)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)

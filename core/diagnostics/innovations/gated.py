@@ -15,6 +15,8 @@ from .innovation import SUMS, AfterBurnIn, Innovations, log_likelihood
 
 
 class Gated(AfterBurnIn):
+    persistent = ("latest", "tick", "count", "first", "last", "at_edge")
+
     observed: Size
     latest: Vector = zeros("observed")
     tick: Integer = -1

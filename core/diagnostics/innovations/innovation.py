@@ -31,6 +31,8 @@ class AfterBurnIn(Probe):
 
 
 class Innovations(AfterBurnIn):
+    persistent = ("latest", "tick", "squares", "count", "misfit", "log_det", "worst", "worst_time")
+
     observed: Size
     latest: Vector = zeros("observed")
     tick: Integer = -1

@@ -11,6 +11,8 @@ from ..variable import MEASURED, SPREAD, Variable
 
 
 class Spread(Probe):
+    persistent = ("variances",)
+
     width: Size
     variances: Vector = zeros("width")
     total: PerRun = zeros()

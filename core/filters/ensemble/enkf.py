@@ -163,6 +163,8 @@ class _Perturbed(_Perturbation):
 class EnsembleKalman(EnsembleForecast):
     """`y` is as in `transforms.py`."""
 
+    persistent = ("cycles",)
+
     observed: Size
     scoring: Score
     pool: Pool

@@ -170,6 +170,8 @@ class _Weights(Record):
 
 
 class _Iterative(EnsembleKalman):
+    persistent = ("ticks", "prior")
+
     lag: Size
     ends: Size
     blocks: Size
@@ -239,6 +241,8 @@ class _Iterative(EnsembleKalman):
             self.window.run(tick, data)
             state.particles -= particles
         if cycle >= self.lag:
+            for block in range(self.blocks):
+                self.trial[block][:] = self.prior[block]
             self.rerun(cycle - self.lag + 1, 0, 0, data)
             self.window.mark()
             self.prior[0][:] = particles

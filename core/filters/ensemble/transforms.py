@@ -21,6 +21,8 @@ class Past(Smoother):
     """The ensemble smoother of Evensen & van Leeuwen (2000): each analysis acts on the earlier ensembles
     too."""
 
+    persistent = ("particles",)
+
     count: Size
     rows: Size
     """Of one analysis."""

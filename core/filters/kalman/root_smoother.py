@@ -13,6 +13,8 @@ from ..smoothing import Smoother
 
 
 class RootSmoother(Smoother):
+    persistent = ("centres", "roots", "offsets", "removed", "links")
+
     directions: Size
     """The length of z."""
     block: Size

@@ -21,6 +21,8 @@ _KNOWN = 1e-26
 
 
 class SerialUpdate(Algorithm[S]):
+    persistent = ("peaks",)
+
     width: Size
     directions: Size
     observed: Size

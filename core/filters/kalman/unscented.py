@@ -101,6 +101,8 @@ def _larger(size: Lanes, value: Lanes, std: Lanes) -> Lanes:
 
 
 class _Unscented(SerialUpdate[SigmaState]):
+    persistent = ("reach", "pull", "inflated")
+
     pairs: Size
     gathered: Size
     first: Colouring

@@ -6,6 +6,8 @@ from .weights import follow, weighted_covariance, weighted_mean
 
 
 class Paths(Smoother):
+    persistent = ("particles", "parents", "fewest")
+
     count: Size
     particles: Matrices = zeros("kept", "width", "count")
     parents: Matrix = zeros("kept", "count")

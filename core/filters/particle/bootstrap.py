@@ -100,6 +100,8 @@ class Particle(CarriesCovariance, Smooths):
 
 
 class Bootstrap(EnsembleForecast):
+    persistent = ("effective", "weights", "settled", "lost", "cycles", "weighed")
+
     observed: Size
     likelihood: Likelihood
     threshold: PerRun

@@ -111,6 +111,8 @@ class _Variational(Potter):
     Between analyses this is a Kalman filter, whose update gives each observation its score.
     """
 
+    persistent = ("ticks", "sensors", "measured", "prior", "v")
+
     paths: Smoother
     window: Window
     ends: Size

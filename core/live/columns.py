@@ -1,0 +1,157 @@
+"""What the caller hands a live filter, checked and put in the kernel's order."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.point import Point
+from ..errors import InputError, SpecError
+from ..observing.names import Names, listed
+from ..schema.messages import shown
+from ..schema.section import Floats, suggestion
+
+
+class Row(NamedTuple):
+    """NaN stands for a number that was not given."""
+
+    measured: Sequence[float] | None
+    """A value for each row of H, and then any standard deviations; None if nothing was measured."""
+    inputs: Sequence[float] | None = None
+
+
+def number(given: object, what: str) -> float:
+    """NaN if it is missing."""
+    if given is None or given is np.ma.masked or type(given).__name__ == "NAType":
+        return math.nan
+    with suppress(TypeError, ValueError, OverflowError):
+        array = np.asarray(given)
+        is_number = isinstance(given, Real) or (array.dtype.kind in "biuf" and array.size == 1)
+        if is_number and not math.isinf(value := float(array.item())):
+            return value
+    raise InputError(f"{what} is {shown(given)}; give a finite number")
+
+
+def _by_name(given: object) -> Mapping[object, object] | None:
+    """A pandas Series counts as a mapping if it has names."""
+    if isinstance(given, Mapping):
+        return given
+    index = getattr(given, "index", None)
+    if getattr(given, "ndim", 0) == 1 and index is not None and all(isinstance(key, str) for key in index):
+        return dict(zip(index, given, strict=True))  # type: ignore
+    return None
+
+
+class Columns:
+    """They are those of the table that a batch run would read."""
+
+    def __init__(self, point: Point) -> None:
+        tables = point.tables
+        self.names = tables.measured.table.names
+        self.observed = tables.measured.headers
+        """The name of each row of H."""
+        self.inputs = point.model.inputs
+        self._values = np.array(tables.columns, np.intp)
+        self._inputs = np.array(tables.input_columns, np.intp)
+        self._stds = tables.measured.stds
+        self._distribution = point.observations.distribution
+        self._is_plain = (
+            not self._stds and self._distribution.additive and not {*self._inputs} & {*self._values}
+        )
+        self._places = {
+            **dict(zip(point.observations.operator.names(point.model), tables.columns, strict=False)),
+            **dict(zip(self.inputs, tables.input_columns, strict=True)),
+            **{name: n for n, name in enumerate(self.names)},
+        }
+        self._spellings = Names([*self._places])
+
+    def row(self, values: object, inputs: object) -> Row:
+        if inputs is None and self._is_plain:  # a short way for the commonest case
+            plain = values.tolist() if type(values) is np.ndarray else values
+            try:
+                if type(plain) is list and len(plain) == len(self.observed) and math.isfinite(sum(plain)):
+                    return Row(plain)
+            except (TypeError, OverflowError):
+                pass
+        numbers = np.full(len(self.names), np.nan)
+        if (named := _by_name(values)) is not None:
+            self._fill(numbers, named)
+        elif values is not None:
+            numbers[self._values] = _in_order(values, self.observed, "values")
+        if inputs is not None:
+            self._fill_inputs(numbers, inputs)
+        given = numbers[self._inputs]
+        return Row(self._measured(numbers), None if np.isnan(given).all() else given.tolist())
+
+    def place(self, name: str) -> int | None:
+        """Of a column among `names`. As in a file, letter case and units count only where they must."""
+        if name in self._places:
+            return self._places[name]
+        with suppress(SpecError):
+            if (found := self._spellings.find(name)) is not None:
+                return [*self._places.values()][found]
+        return None
+
+    def _fill(self, numbers: Floats, named: Mapping[object, object]) -> list[int]:
+        filled: dict[int, object] = {}
+        for key, value in named.items():
+            if (place := self.place(str(key))) is None:
+                remedy = suggestion(str(key), [*self._places][:50])
+                raise InputError(f"the filter takes nothing named {shown(key)}; {remedy}")
+            if filled.setdefault(place, key) != key:
+                raise InputError(f"{shown(filled[place])} and {shown(key)} name the same value; keep one")
+            numbers[place] = number(value, self.names[place][:60])
+        return [*filled]
+
+    def _fill_inputs(self, numbers: Floats, inputs: object) -> None:
+        if (named := _by_name(inputs)) is None:
+            if not self.inputs:
+                raise InputError("the filter has no inputs; name them in the spec's inputs.columns")
+            numbers[self._inputs] = _in_order(inputs, self.inputs, "inputs")
+            return
+        for place in {*self._fill(numbers, named)} - {*self._inputs.tolist()}:
+            raise InputError(f"{self.names[place][:60]} is no input; give it among the values")
+
+    def _measured(self, numbers: Floats) -> list[float] | None:
+        values = numbers[self._values]
+        if not (known := ~np.isnan(values)).any():
+            return None
+        distribution = self._distribution
+        if not distribution.additive:
+            wrong = (values < 0) | (values % 1 > 0) if distribution.counts else values <= 0
+            need = "whole numbers from zero up" if distribution.counts else "positive values"
+            for n in np.flatnonzero(wrong)[:1]:
+                cause = f"{self.observed[n][:60]} is {values[n]:.15g}"
+                raise InputError(f"{cause}, but {distribution.kind} noise gives only {need}")
+        stds = [std.value if std.column is None else numbers[std.column] for std in self._stds]
+        for n, std in enumerate(self._stds):
+            if known[n] and std.column is not None and not stds[n] > 0:
+                name = self.names[std.column][:60]
+                remedy = f"give the values by name, with a positive {name!r} among them"
+                raise InputError(f"{self.observed[n][:60]} needs its standard deviation; {remedy}")
+        return [*values.tolist(), *np.nan_to_num(stds, nan=1.0).tolist()]
+
+
+def _in_order(given: object, names: Sequence[str], what: str) -> Floats:
+    """One number for each name, as a row or as a column."""
+    if isinstance(given, np.ma.MaskedArray) and given.dtype.kind in "biuf":
+        given = np.ma.filled(given.astype(float), np.nan)
+    try:
+        array = np.asarray(given)
+        array = array if array.dtype.kind in "biuf" else np.asarray(given, object)
+    except ValueError:
+        raise InputError(f"the {what} have rows of different lengths; give one flat list") from None
+    if array.size != len(names) or array.size not in (1, *array.shape):
+        count = f"have the shape {array.shape}" if array.ndim > 1 else f"are {array.size}"
+        raise InputError(
+            f"the {what} {count}, but the filter takes {len(names)} ({listed(names)}); "
+            "give NaN or None for a missing one, or give them by name"
+        )
+    if array.dtype == object or np.isinf(array).any():
+        return np.array(
+            [number(each, name[:60]) for each, name in zip(array.ravel().tolist(), names, strict=True)]
+        )
+    return array.ravel().astype(float)

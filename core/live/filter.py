@@ -1,0 +1,203 @@
+"""One run, which goes on whenever a row comes."""
+
+import copy
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from ..compiler.buffers import aligned_zeros
+from ..compiler.compiling import compiled
+from ..compiler.layouts import Layout
+from ..engine.climate import climate
+from ..engine.persistence import persisted, restore
+from ..engine.program import Program
+from ..engine.state import State
+from ..engine.timetable import Cut, Timetable
+from ..errors import DivergenceError, InputError
+from ..filters.states import FilterState
+from ..observing.sources import Lines, Source
+from ..schema.section import Floats
+from ..spec.limits import Limits
+from .columns import Columns, Row, number
+from .feed import Feed
+from .lines import LineFeed
+from .point import checked
+from .probes import Waiting, Watch, probes_of
+from .readings import Readings
+
+_SLICE_SECONDS = 0.05  # as estimated; Python sees Ctrl-C only between two calls of a kernel
+_FORGET_EVERY = 8  # updates
+
+
+class LiveFilter:
+    """An update works on a spare state, so one that fails or is interrupted changes nothing.
+
+    A kernel must know whether more rows follow at the same time. So a further row at the present time makes
+    the whole update again, from the state before.
+    """
+
+    def __init__(self, spec: object, limits: Limits) -> None:
+        self.point, self.document, self._spec_warnings = checked(spec, limits)
+        self.limits = limits
+        self.columns = Columns(self.point)
+        self.measurements = 0
+        """How many updates have had a value."""
+        self._feed = (LineFeed if self.point.timing == "continuous" else Feed)(self.point, limits)
+        self._updates = 0
+        probes = probes_of(self.point.context)
+        program = Program(self.point, (), np.zeros(1), (), climate, probes)
+        layout = program.layout
+        self._kernel = compiled(layout)
+        self._slice = math.ceil(_SLICE_SECONDS / (program.step_seconds * layout.runs))
+        self._watched = np.array([layout.positions(Watch.is_sound), layout.positions(Watch.alarm)])
+        self._time_position = int(layout.positions(Waiting.time)) if Waiting in probes else None
+        first = int(layout.positions(FilterState.estimate)[0])
+        self._estimate_positions = slice(first, first + self.point.dim)
+        self._before = program.start([0])
+        self._present, self._spare = self._before.copy(), self._before.copy()
+        self._stop = np.zeros(1, np.intp)
+        self._seen = aligned_zeros(1, len(self._watched), layout.runs)
+        self._is_alarmed = False
+        if not self._advance(self._present, 0):
+            raise DivergenceError("the filter's first state is not finite; check the start and the model")
+
+    @property
+    def time(self) -> float:
+        return self._feed.reached
+
+    @property
+    def estimate(self) -> Floats:
+        """As that of `readings`, in less time."""
+        return self._present.lanes[0, self._estimate_positions, 0].copy()
+
+    @property
+    def readings(self) -> Readings:
+        """Of the present state. They hold until the next update."""
+        return Readings(self.point, self._present)
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the spec, and about the innovations for as long as they are too large."""
+        return [*self._spec_warnings, *filter(None, [self.readings.alarm])]
+
+    @property
+    def nbytes(self) -> int:
+        return 3 * self._present.lanes.nbytes + sum(table.nbytes for table in self._feed.data)
+
+    def update(self, time: object, values: object = None, inputs: object = None) -> str | None:
+        """The answer is a warning, if with this update the innovations have come to be too large."""
+        self._take(_time(time), self.columns.row(values, inputs))
+        was_alarmed, self._is_alarmed = self._is_alarmed, self._seen.item(0, 1, 0) > 0
+        return self.readings.alarm if self._is_alarmed and not was_alarmed else None
+
+    def _take(self, time: float, row: Row) -> None:
+        feed, before, present, spare = self._feed, self._before, self._present, self._spare
+        mark = feed.mark()
+        try:
+            tick = feed.add(time, row)
+            start = present if tick > present.tick else before
+            spare.lanes[...], spare.tick = start.lanes, start.tick
+            if not self._advance(spare, tick):
+                cause = f"the filter would diverge by t = {time:.15g}, so it stays at t = {mark[0]:.15g}"
+                raise DivergenceError(f"{cause}; check the values, or try a shorter time.dt")
+        except BaseException:
+            feed.undo(mark)
+            raise
+        self._before, self._present, self._spare = start, spare, before if start is present else present
+        self.measurements += row.measured is not None
+        self._updates += 1
+        if not self._updates % _FORGET_EVERY:
+            self._forget()
+
+    def _advance(self, state: State, tick: int) -> bool:
+        """The answer is whether the run is still sound."""
+        data = self._feed.data
+        if self._time_position is not None:
+            state.lanes[0, self._time_position] = self._feed.time
+        while state.tick < tick:
+            stop = self._stop[0] = min(tick, state.tick + self._slice)
+            watched = self._watched if stop == tick else self._watched[:0]
+            self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, data)
+            state.tick = stop
+        return self._seen.item(0) > 0
+
+    def _forget(self) -> None:
+        """The rows that no state will read again. A window may go back further than the filter itself."""
+        state, feed = self._before, self._feed
+        record = state.lanes[0, :, 0]
+        for ring, places in zip(
+            (feed.measurements, feed.inputs, feed.cuts), _counters(state.layout), strict=True
+        ):
+            ring.first = int(min(map(record.item, places), default=0))
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other._feed = self._feed.with_fields(self._feed.fields())
+        other._before, other._present = self._before.copy(), self._present.copy()
+        other._spare, other._stop = self._spare.copy(), self._stop.copy()
+        other._seen = aligned_zeros(*self._seen.shape)
+        return other
+
+    def go_on(self, time: object, inputs: object = None) -> None:
+        """As `update` without a measurement, but any input that is not given holds its value."""
+        given = self.columns.row(None, inputs).inputs
+        held = self._feed.held_inputs
+        self._take(
+            _time(time),
+            Row(None, (held if given is None else np.where(np.isnan(given), held, given)).tolist()),
+        )
+
+    def hold(self, inputs: Mapping[object, object]) -> None:
+        """Make these the inputs from the latest row on."""
+        self._feed.hold(self.columns.row(None, inputs).inputs)
+
+    def fields(self) -> dict[str, Floats]:
+        """All that it has learnt, by the names that a saved filter has."""
+        self._forget()
+        fields = {f"feed/{name}": values for name, values in self._feed.fields().items()}
+        for label, state in (("before", self._before), ("present", self._present)):
+            fields[f"{label}/tick"] = np.array(state.tick, float)
+            fields |= {f"{label}/{name}": values[0] for name, values in persisted(state).items()}
+        return fields | {"measurements": np.array(self.measurements, float)}
+
+    def take_over(self, fields: Mapping[str, Floats]) -> None:
+        """Make a new filter into the one whose `fields` these are."""
+
+        def within(label: str) -> dict[str, Floats]:
+            return {
+                name.partition("/")[2]: values
+                for name, values in fields.items()
+                if name.startswith(f"{label}/")
+            }
+
+        self._feed = self._feed.with_fields(within("feed"))
+        self.measurements = int(fields["measurements"])
+        if fields["before/tick"] >= 0:  # otherwise it is the run before its start
+            self._before = self._present.copy()
+        for label, state in (("before", self._before), ("present", self._present)):
+            if (tick := int(fields[f"{label}/tick"])) >= 0:
+                restore(state, {name: values[None] for name, values in within(label).items()}, tick)
+        self._is_alarmed = self.readings.alarm is not None
+
+
+def _time(given: object) -> float:
+    if (isinstance(given, float) or type(given) is int) and abs(given) < 1e300:
+        return float(given)
+    if isinstance(given, bool) or math.isnan(time := number(given, "the time")):
+        raise InputError(f"the time is {given}; give a finite number")
+    return time
+
+
+@lru_cache(maxsize=64)
+def _counters(layout: Layout) -> list[list[int]]:
+    """Where a record counts the rows of each table: the measurements, the inputs and the cuts."""
+    records = [*layout.records()]
+    is_continuous = any(issubclass(each.owner, Lines) for _, each in records)
+    counters = (Lines, "row") if is_continuous else (Source, "count"), (Timetable, "piece"), (Cut, "passed")
+    return [
+        [at + each.data[name][0] for at, each in records if issubclass(each.owner, owner)]
+        for owner, name in counters
+    ]

@@ -1,0 +1,124 @@
+"""From a spec to the point of a live filter, which has no data yet and no end."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.point import Point
+from ..engine.timeline import Timeline
+from ..errors import SpecError
+from ..filters.setting import SmootherSizes
+from ..observing.table import Table
+from ..spec.experiment import Experiment
+from ..spec.limits import Limits
+from ..spec.reading import plain
+from ..spec.schema import section
+from ..spec.sizing import check_point
+from ..spec.warnings import of_the_filter
+
+SPARE_TIMES = 8
+"""A smoother holds so many times without a measurement, besides one for each observation of its lag."""
+
+# They say where an experiment's observations come from, when it ends and what it stores.
+_OF_AN_EXPERIMENT = ("save", "tolerances", "diagnostics")
+_OF_AN_EXPERIMENTS_SECTIONS = {
+    "truth": ("spinup", "model", "noise_std"),
+    "observations": ("data", "interval"),
+    "inputs": ("data", "format"),
+    "ensemble": ("members",),
+    "time": ("end", "save_every", "stop_below"),
+}
+
+
+class _OpenTimeline(Timeline):
+    @property
+    def cuts(self) -> int:
+        """Any step of a flow may come to be cut."""
+        return 0 if self.is_map else 1
+
+
+class LivePoint(Point):
+    """Its table only names the columns. The kernel is made ready for whatever rows may come."""
+
+    def __init__(self, point: Point) -> None:
+        observations, inputs = point.observations, point.inputs
+        numbered = [str(n) for n in range(point.observed)]
+        headers = observations.columns or observations.operator.names(point.model) or numbered
+        given = inputs.columns if inputs else []
+        input_headers = given.values() if isinstance(given, dict) else given
+        names = tuple(dict.fromkeys([*headers, *observations.std_columns, *input_headers]))
+        super().__init__(
+            point.sections.with_numbers({"observations.data": "live", "observations.columns": headers}),
+            Table(np.array([0.0, point.time.dt]), np.ones((2, len(names))), names),
+        )
+        self.timeline = _OpenTimeline(**vars(self.timeline))
+
+    @property
+    def _pooled(self) -> bool:
+        return self.filter.pools(self.observations)
+
+    @property
+    def _smoother_sizes(self) -> SmootherSizes:
+        if not self.filter.smoothing or self.timing == "continuous":
+            return SmootherSizes()
+        lag = int(self.filter.smoothing)
+        return SmootherSizes(lag=lag, cycles=2**52, kept=2 * lag + SPARE_TIMES + 1)
+
+
+class Checked(NamedTuple):
+    point: LivePoint
+    document: dict[str, Any]
+    """The spec with its defaults filled in, and without what a live filter ignores."""
+    warnings: list[str]
+
+
+def _essentials(spec: Mapping[str, Any]) -> dict[str, Any]:
+    kept = {name: value for name, value in spec.items() if name not in _OF_AN_EXPERIMENT}
+    for name, keys in _OF_AN_EXPERIMENTS_SECTIONS.items():
+        if isinstance(given := kept.get(name), dict):
+            kept[name] = {key: value for key, value in given.items() if key not in keys}
+    return kept
+
+
+def _with_an_end(spec: dict[str, Any]) -> dict[str, Any]:
+    """One that passes the checks of an experiment."""
+    if not isinstance(given := spec.get("time"), dict):
+        return spec
+    time = section("time", {"time": given | {"end": 1.0}})
+    steps = math.floor(min(time.burn_in / time.dt, 2**53)) + 2
+    return spec | {"time": given | {"end": steps * time.dt}}
+
+
+def _unused_spinup(spec: Mapping[str, Any], point: Point) -> list[str]:
+    has_spinup = (spec.get("truth") or {}).get("spinup")
+    if not has_spinup or point.ensemble.initial is not None or not point.filter.uses_start:
+        return []
+    return [
+        "truth.spinup: has no effect, since a live filter has no truth, so the first estimate is "
+        "truth.initial itself; give one in ensemble.initial"
+    ]
+
+
+@np.errstate(all="ignore")
+def checked(spec: object, limits: Limits) -> Checked:
+    """Raise a `SpecError` unless the spec makes one filter that can run for ever."""
+    given = plain(spec, limits)
+    if isinstance(given, dict):
+        for name in ("sweep", "cases", "search"):
+            if given.get(name):
+                remedy = "remove it, and set the values that did best"
+                raise SpecError((name, f"makes many filters, but a live filter is one; {remedy}"))
+    experiment = Experiment(_with_an_end(_essentials(given)) if isinstance(given, dict) else given, limits)
+    closed = experiment.point(0)
+    limits.enforce("dimension", closed.dim, "model")
+    limits.enforce("dimension", closed.observed, "observations.operator")
+    if math.isinf(closed.filter.smoothing):
+        raise SpecError(
+            ("filter.lag", "`all` waits for an end, which a live filter never has; give a number")
+        )
+    point = LivePoint(closed)
+    check_point(point, experiment)
+    warnings = [f"{field}: {message}" for field, message in of_the_filter(point)]
+    return Checked(point, _essentials(experiment.document), warnings + _unused_spinup(given, point))
