@@ -108,6 +108,8 @@ class Filter(Section):
 
     timings: ClassVar[tuple[Timing, ...]] = ("continuous", "discrete")
     """The kinds of observation that it takes: at all times, or one `observations.interval` apart."""
+    takes_samples: ClassVar[bool] = False
+    """Whether, though continuous, it has a discrete form for a twin with an `observations.interval`."""
     needs_matrix: ClassVar[bool] = True
     """Whether it reads `sensor.matrix`."""
     needs_tangent: ClassVar[bool] = True

@@ -93,6 +93,10 @@ def _check_timing(point: Point) -> None:
     if point.model.is_map:
         message = f"{name} runs in continuous time, but {point.model.name} is a map; use a discrete filter"
         raise SpecError(("filter.name", message))
+    if point.filter.takes_samples and point.table is None:
+        return
+    if point.filter.takes_samples:
+        raise SpecError(("observations.interval", "cannot go with the data's own times; remove it"))
     remedy = "remove the interval" if point.timing == "discrete" else "set the time between them"
     message = f"{name} needs {point.filter.timings[0]} observations; {remedy}"
     raise SpecError(("observations.interval", message))

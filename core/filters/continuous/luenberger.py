@@ -2,7 +2,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...compiler import Matrix, PerRun, Size, Vector, kernel, zeros
+from ...compiler import Matrix, PerRun, Size, Vector, column, kernel, zeros
+from ...compiler.elimination import Elimination
 from ...errors import SpecError
 from ...models.base import Dynamics
 from ...observing.operators import Constant
@@ -15,10 +16,14 @@ from ..states import FilterState
 
 
 class Luenberger(Filter):
-    """A fixed gain: dx/dt = f(x) + L (y - Hx), (18) of Frank & Zhuk (2018). Also known as nudging."""
+    """A fixed gain: dx/dt = f(x) + L (y - Hx), (18) of Frank & Zhuk (2018). Also known as nudging.
+
+    With an `observations.interval` h it follows the model between samples, and at each adds
+    hL inverse(I + hHL) (y - Hx).
+    """
 
     timings = ("continuous",)
-    has_gain = True
+    has_gain = takes_samples = True
 
     name: Literal["luenberger"] = "luenberger"
     gain: Square = 1.0
@@ -44,9 +49,24 @@ class Luenberger(Filter):
     def check(self, setting: Setting) -> None:
         if isinstance(self.gain, list):
             self._matrix(setting, self.gain)
+        if (interval := setting.observations.interval) and interval * self._repulsion(setting) >= 1:
+            cause = "drives the estimate away from the observations too fast for samples this far apart"
+            raise SpecError(("filter.gain", f"{cause}; check its sign"))
+
+    def _repulsion(self, setting: Setting) -> float:
+        """The fastest rate at which the gain makes a misfit grow, as far as that is known before the run."""
+        operator = setting.observations.operator
+        if not isinstance(self.gain, list):
+            return -self.gain * operator.squared_norm(setting.dim)
+        if not isinstance(operator, Constant):
+            return 0.0
+        closed = operator.matrix(setting.dim) @ self._matrix(setting, self.gain)
+        return -np.linalg.eigvals(np.nan_to_num(closed)).real.min()
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
         operator = setting.observations.operator
+        if setting.timing == "discrete":
+            return {}
         if not isinstance(self.gain, list):
             return {"gain": abs(self.gain) * operator.squared_norm(setting.dim)}
         gain = self._matrix(setting, self.gain)
@@ -57,11 +77,22 @@ class Luenberger(Filter):
         return {"gain": float(np.linalg.norm(gain, 2)) * operator.squared_norm(setting.dim) ** 0.5}
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
+        observed, interval = setting.observed, setting.observations.interval
         if isinstance(self.gain, list):
-            return Nudging(gain=self._matrix(setting, self.gain))
-        if (picked := setting.observations.operator.selection(setting.dim)) is not None:
-            return _Picked(observed=setting.observed, indices=picked, factor=self.gain)
-        return _Transposed(dim=setting.dim, observed=setting.observed, factor=self.gain)
+            nudging = Nudging(gain=self._matrix(setting, self.gain))
+        elif (picked := setting.observations.operator.selection(setting.dim)) is None:
+            nudging = _Transposed(dim=setting.dim, observed=observed, factor=self.gain)
+        elif interval:
+            pull = interval * self.gain
+            shares = pull / (1 + pull * np.bincount(picked)[picked])
+            return _SampledPicked(observed=observed, indices=picked, shares=shares)
+        else:
+            return _Picked(observed=observed, indices=picked, factor=self.gain)
+        if not interval:
+            return nudging
+        return _Sampled(
+            observed=observed, interval=interval, nudging=nudging, system=Elimination(size=observed)
+        )
 
 
 class Nudging(Algorithm[FilterState]):
@@ -102,4 +133,52 @@ class _Picked(Algorithm[FilterState]):
     @kernel
     def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
         self.pulls[:] = self.factor * innovation
+        add_at(self.indices, self.pulls, target)
+
+
+class _Sampled(Algorithm[FilterState]):
+    """The correction of a whole interval h as one backward Euler step, x = forecast + hL (y - Hx).
+
+    Unlike a forward step, that does not overshoot however large the gain is.
+    """
+
+    observed: Size
+    interval: PerRun
+    nudging: Nudging
+    system: Elimination
+    """Of I + hHL."""
+    pulls: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.nudging.adapt(sensor)
+        self.system.matrix[:] = self.interval * (sensor.matrix @ self.nudging.gain)
+        for i in range(self.observed):
+            self.system.matrix[i, i] += 1.0
+        self.system.factorise()
+
+    @kernel
+    def update(self, sensor: Sensor, state: FilterState) -> None:
+        self.correct(state, sensor.innovation, state.estimate)
+
+    @kernel
+    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+        self.pulls[:] = self.interval * innovation
+        self.system.solve(column(self.pulls))
+        self.nudging.correct(state, self.pulls, target)
+
+
+class _SampledPicked(Algorithm[FilterState]):
+    """The same where the gain is g H', and H picks components."""
+
+    observed: Size
+    indices: Vector
+    shares: Vector
+    """hg / (1 + hgn) for each row, where n rows pick its component."""
+    pulls: Vector = zeros("observed")
+    update = _Sampled.update
+
+    @kernel
+    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+        self.pulls[:] = self.shares * innovation
         add_at(self.indices, self.pulls, target)

@@ -20,10 +20,14 @@ class BasisState(FilterState):
 
 
 class TangentSplitting(Filter):
-    """Corrects the estimate only in the fastest-growing directions: Frank & Zhuk (2018), (30)-(32)."""
+    """Corrects the estimate only in the fastest-growing directions: Frank & Zhuk (2018), (30)-(32).
+
+    With an `observations.interval` it corrects at each sample as `luenberger` does, with its gain L of that
+    moment.
+    """
 
     timings = ("continuous",)
-    has_gain = True
+    has_gain = takes_samples = True
 
     name: Literal["tangent_splitting"] = "tangent_splitting"
     gain: NonNegative = 10.0
@@ -39,6 +43,8 @@ class TangentSplitting(Filter):
         return self.directions or setting.observations.operator.rank(setting.dim)
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
+        if setting.timing == "discrete":
+            return {}
         return {"gain": self.gain * setting.observations.operator.squared_norm(setting.dim)}
 
     def state(self, setting: Setting) -> BasisState:
@@ -47,6 +53,8 @@ class TangentSplitting(Filter):
     def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
         k = self.tracked(setting)
         seen = observed_basis(setting.observations.operator, setting.dim, setting.observed, k)
+        if interval := setting.observations.interval:
+            return _SampledSplitting(directions=k, gain=self.gain * interval, seen=seen)
         return _Splitting(directions=k, gain=self.gain, seen=seen)
 
 
@@ -101,3 +109,30 @@ class _Splitting(Algorithm[BasisState]):
         """A direction that the step wipes out, as Euler's can, becomes zero."""
         gram_schmidt(state.basis, self.factor, splat(NEGLIGIBLE), splat(self.directions))
         self.stages = 0
+
+
+class _SampledSplitting(_Splitting):
+    """Its `gain` is hp, for the interval h.
+
+    The backward Euler step x = forecast + hL (y - Hx) adds Qc, where (I + hp R~) c = hp Q~' H' innovation.
+    """
+
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
+        model.tangent(state.estimate, state.basis, out.basis)
+        model.rate(state.estimate, out.estimate)
+
+    @kernel
+    def update(self, sensor: Sensor, state: BasisState) -> None:
+        self.seen.factorise(sensor, state.basis)
+        self.correct(state, sensor.innovation, state.estimate)
+
+    @kernel
+    def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
+        c, r = self.pull, self.seen.r
+        self.seen.project(innovation, c)
+        for i in range(self.directions - 1, -1, -1):
+            for j in range(i + 1, self.directions):
+                c[i] -= r[i, j] * c[j]
+            c[i] *= self.gain / (1.0 + self.gain * r[i, i])
+        target += state.basis @ c

@@ -15,7 +15,7 @@ LOCAL = {"name": "enkf", "localization_radius": 2}
     [
         ({"diagnostics__exponents": 19}, "diagnostics.exponents", "use 1 to 18"),
         ({"filter": {"name": "kalman"}}, "observations.interval", "needs discrete"),
-        (NOISY, "observations.interval", "needs continuous"),
+        (NOISY | {"filter": {"name": "extended_kalman_bucy"}}, "observations.interval", "needs continuous"),
         ({"model": {"name": "linear_map", "matrix": [1] * 8}}, "filter.name", "is a map"),
         ({"filter": {"name": "bilinear_riccati"}}, "filter.name", "does not conserve"),
         (NOISY | {"filter": {"name": "enkf", "particles": 1}}, "filter.particles", "2 or more"),
