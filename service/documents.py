@@ -285,7 +285,8 @@ class Proposal(TypedDict):
     """For `tangent_splitting`; null for a map, as are the next two."""
     decay_rate: float | None
     check: dict[str, Any] | None
-    """A spec that tries the proposal on 100 members that start 0.01 away."""
+    """A spec that tries the proposal on 100 members that start 0.01 away; null too if the inputs end too soon
+    for that."""
     converged: NotRequired[int]
     """How many of those members converged, if the check was run."""
 
@@ -343,7 +344,8 @@ class PointAdvice(TypedDict):
     """The `components` to observe, with a `gain` and its `decay_rate`; a spec to `check` them, and how many
     members `converged`."""
     warnings: list[str]
-    """About free runs that blew up, which the advice leaves out; or an interval that hides a mode."""
+    """About free runs that blew up, which the advice leaves out; an interval that hides a mode; or the inputs
+    that it rests on."""
 
 
 @described

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import changed, figure3, stored
+from specs import changed, csv, figure3, stored
 from twinrun.client import advice_table
 from twinrun.core.spec.experiment import Experiment
 from twinrun.service.results.advice import advice_spec
@@ -149,3 +149,50 @@ def test_a_store_that_does_not_record_the_specs_filter_quotes_no_gain():
     spec = changed(advice_spec(Experiment(OSCILLATOR)), diagnostics__advice_for=None)
     (point,) = twinrun.run(spec).advice()["points"]
     assert (point["verdict"], point["own_filter"]["verdict"], point["gain"]) == ("yes", "unknown", None)
+
+
+def test_advice_follows_the_inputs_while_they_last(tmp_path, server):
+    """The growth u - 1 of the hidden x averages -0.5, though the last u, if held, would make it grow."""
+    days = np.arange(201)
+    u = np.append(np.tile([0.0, 1.0], 100), 3)
+    dates = np.datetime64("2020-01-01") + days
+    spec = {
+        "model": {"name": "equations", "equations": {"x": "(u - 1)*x", "y": "0.2*y"}},
+        "observations": {"operator": {"kind": "components", "indices": [1]}},
+        "inputs": {"columns": ["u"], "data": csv(tmp_path, "u.csv", t=days, u=u)},
+        "filter": {"name": "tangent_splitting", "gain": 1},
+        "time": {"dt": 0.05, "end": 10},
+    }
+    additive = {"model.equations": {"x": "0.1*x + u", "y": "0.2*y"}}
+    driven, linear = twinrun.advise(spec | {"cases": {"driven": {}, "additive": additive}}, check=False)[
+        "points"
+    ]
+    assert (driven["verdict"], driven["own_filter"]["verdict"], linear["verdict"]) == ("yes", "yes", "no")
+    assert driven["lyapunov_exponents"] == pytest.approx([0.2, -0.5], abs=1e-3)
+    assert "from t = 0 to 200" in driven["warnings"][0]
+    assert (linear["verdict_for"], linear["warnings"]) == ("the best filter", [])
+    assert twinrun.validate(driven["proposal"]["check"])["spec"]["time"]["end"] == 200
+
+    def in_days(file):
+        return {"data": file, "format": {"time_unit": "day"}, "columns": ["y"]} | spec["observations"]
+
+    together = csv(tmp_path, "both.csv", date=dates, y=np.cos(days), u=u)
+    apart = csv(tmp_path, "y.csv", date=dates[100:], y=np.cos(days[100:]))
+    for observations, inputs, end in [(together, None, 200), (apart, together, 100)]:
+        measured = changed(spec, observations=in_days(observations), inputs__data=inputs)
+        (point,) = server.client.advice(server.client.wait(server.client.advise(measured)))["points"]
+        assert point["lyapunov_exponents"] == pytest.approx([0.2, -0.5], abs=1e-3)
+        assert f"to {end};" in point["warnings"][0]
+    with pytest.raises(twinrun.SpecError, match="too few for advice"):
+        twinrun.advise(changed(spec, inputs__data=csv(tmp_path, t=[0, 0.5], u=[1, 2]), time__end=0.5))
+
+
+def test_advice_on_an_observer_allows_for_its_interval():
+    """A gain of 2 would do with observations at all times."""
+    spec = changed(OSCILLATOR, model={"name": "linear", "matrix": [[1]]})
+    spec["sweep"] = {"filter.name": ["luenberger", "tangent_splitting"], "observations.interval": [0.1, 2]}
+    points = twinrun.advise(spec, check=False)["points"]
+    rates = [1 - np.log1p(2 * interval) / interval for interval in (0.1, 2)]
+    assert [point["own_filter"]["verdict"] for point in points] == ["yes", "no"] * 2
+    assert [point["own_filter"]["decay_rate"] for point in points] == pytest.approx(rates * 2, abs=1e-3)
+    assert [point["decay_rate"] for point in points[2:]] == pytest.approx(rates, abs=1e-3)

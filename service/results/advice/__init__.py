@@ -11,17 +11,18 @@ from ....core.errors import ConflictError
 from ....worker.store.reading import Store
 from ...documents import Advice, PointAdvice
 from ..statistics.intervals import listed
-from . import criterion, exact, measured
+from . import criterion, driven, exact, measured
 from .findings import findings
-from .own_filter import UNRECORDED, own_filter
+from .own_filter import UNRECORDED, own_filter, sampled_observer
 from .proposal import proposal
-from .request import MOST_POINTS, NEEDS, advice_spec, forgets_filter
+from .request import MOST_POINTS, NEEDS, advice_spec, forgets_filter, is_sampled
 
 __all__ = ["advice", "advice_spec"]
 
 NOTE = (
     "All of this assumes exact observations and a perfect model. Unless the system is linear it is also "
-    "local: it holds for estimates that start near the truth, with observations at every step."
+    "local: it holds for estimates that start near the truth, with observations at every step. Only "
+    "the answer for luenberger or tangent_splitting as the spec's filter allows for an interval."
 )
 
 
@@ -31,7 +32,11 @@ def _advise(store: Store, index: int) -> PointAdvice:
     runs = None if is_exact else measured.FreeRuns(store, index)
     directions = runs.directions() if runs else exact.directions(point)
     splitting = criterion.judge(point, directions)
-    own = own_filter(point, directions, splitting, runs)
+    if is_sampled(point):
+        own = sampled_observer(point, directions, runs or measured.FreeRuns(store, index))
+        splitting = splitting._replace(decay_rate=None if splitting.gain is None else own["decay_rate"])
+    else:
+        own = own_filter(point, directions, splitting, runs)
     if forgets_filter(store.experiment, point):
         own = UNRECORDED
         splitting = splitting._replace(gain=None, decay_rate=None)
@@ -53,7 +58,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
         "least_gain": splitting.least_gain,
         "decay_rate": splitting.decay_rate,
         "proposal": proposal(point, directions),
-        "warnings": runs.warnings if runs else exact.warnings(point),
+        "warnings": runs.warnings + driven.warnings(point) if runs else exact.warnings(point),
     }
     found["findings"] = findings(found, point.model.is_map)
     return found

@@ -60,3 +60,15 @@ def own_filter(
     if exact.verdict(point) == "no":
         return answer("no", "It cannot correct what the observations never show")
     return answer(None, "H shows it enough, and the rest depends on its options; run the spec to see")
+
+
+def sampled_observer(point: Point, directions: Directions, runs: FreeRuns) -> OwnFilter:
+    """The criterion is for observations at all times, so this goes by the error's own exponent."""
+    name = point.filter.name
+    if not (found := runs.error_exponent(directions.spectrum.exponents[0])):
+        reason = "That needs error_exponents in the store; ask for advice on the spec"
+        return {"name": name, "verdict": "unknown", "decay_rate": None, "reason": reason}
+    reason = (
+        f"That is by the Lyapunov exponents of its error, with samples {point.observations.interval:g} apart"
+    )
+    return {"name": name, "verdict": _by_rate(*found), "decay_rate": found[0], "reason": reason}

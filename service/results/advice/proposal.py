@@ -9,8 +9,10 @@ from ....core.engine.point import Point
 from ....core.schema.section import Floats
 from ...documents import Proposal
 from .directions import Directions, resolution
+from .driven import is_driven
 
 _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first direction that it ignores
+_START, _GOAL = 0.01, 1e-7  # the errors between which a check runs
 
 
 def best_components(vectors: Floats) -> list[int]:
@@ -40,18 +42,28 @@ def proposal(point: Point, directions: Directions) -> Proposal:
     gain = float(f"{min(wanted, 0.5 * INTEGRATORS[point.time.integrator].stability / point.time.dt):.2g}")
     rate = float(np.append(exponents[:count] - gain * seen, exponents[count : count + 1]).max())
     steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.timeline.steps) / 100) * 100
+    spinup, inputs = point.time.burn_in, {}
+    if point.inputs and is_driven(point):
+        steps, spinup, inputs = (
+            point.timeline.steps,
+            point.truth.spinup,
+            {"inputs": point.inputs.model_dump()},
+        )
+        if rate * point.time.end > 2 * math.log(_GOAL / _START):  # the inputs would end too soon
+            return {"components": chosen, "gain": gain, "decay_rate": rate, "check": None}
     check = {
         "name": "check of the advice",
         "model": point.model.model_dump(exclude={"noise"}),
-        "truth": point.truth.model_dump(exclude={"model", "noise_std"}) | {"spinup": point.time.burn_in},
+        "truth": point.truth.model_dump(exclude={"model", "noise_std"}) | {"spinup": spinup},
+        **inputs,
         "observations": {"operator": {"kind": "components", "indices": chosen}},
         "filter": {"name": "tangent_splitting", "gain": gain},
-        "ensemble": {"members": 100, "initial_std": 0.01, "seed": point.ensemble.seed + 1},
+        "ensemble": {"members": 100, "initial_std": _START, "seed": point.ensemble.seed + 1},
         "time": {
             "dt": point.time.dt,
             "end": steps * point.time.dt,
             "integrator": point.time.integrator,
-            "stop_below": 1e-7,
+            "stop_below": _GOAL,
         },
     }
     return {"components": chosen, "gain": gain, "decay_rate": rate, "check": check}

@@ -12,13 +12,14 @@ from ....core.filters.continuous.tangent_splitting import TangentSplitting
 from ....core.models.initial import scattered
 from ....core.spec.experiment import Experiment
 from ....core.spec.overrides import override
+from .driven import inputs_alone, is_driven, span
 
 NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 MOST_POINTS, MEMBERS = 64, 8
-_SAVES, _PREFIX = 100, "advice: "
+_SAVES, _FEWEST_SAVES = 100, 20
+_PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
     "model": lambda point: point.model.name == "stepper",
-    "inputs": lambda point: point.inputs,
     "observations.operator": lambda point: point.observations.operator.kind == "equations",
     "time.integrator": lambda point: point.setting.stepping == "stiff",
 }
@@ -43,6 +44,21 @@ def _model(point: Point) -> dict[str, Any]:
     return {"name": "linear_map" if model.is_map else "linear", "matrix": matrix.tolist()}
 
 
+def _truth(point: Point) -> dict[str, Any]:
+    """A driven model starts as the spec says, since its path need not forget the start in the time it has."""
+    initial, spinup = point.true_initial, 0.0
+    if is_driven(point):
+        spinup = point.truth.spinup
+        if point.table is not None and point.ensemble.initial is not None:
+            initial = point.ensemble.initial
+    return {"initial": scattered(initial, point.dim).model_dump(), "per_member": True, "spinup": spinup}
+
+
+def is_sampled(point: Point) -> bool:
+    """Whether its filter is an observer that takes samples."""
+    return point.filter.takes_samples and point.timing == "discrete"
+
+
 def _watching(point: Point) -> dict[str, Any]:
     """The sections of a point in which the estimate is the truth.
 
@@ -54,8 +70,12 @@ def _watching(point: Point) -> dict[str, Any]:
             raise SpecError((field, "is beyond the theory that advice rests on; run the spec to see"))
     return {
         "model": _model(point),
-        "truth": {"initial": scattered(point.true_initial, point.dim).model_dump(), "per_member": True},
-        "observations": {"operator": point.observations.operator.model_dump()},
+        "truth": _truth(point),
+        "observations": {
+            "operator": point.observations.operator.model_dump(),
+            "interval": point.observations.interval if is_sampled(point) else None,
+        },
+        "inputs": inputs_alone(point) if is_driven(point) else None,
         "filter": point.filter.model_dump() if kept else {"name": "none"},
         "time.dt": point.time.dt,
         "time.integrator": point.time.integrator,
@@ -66,6 +86,25 @@ def _watching(point: Point) -> dict[str, Any]:
     }
 
 
+def _time(points: list[Point]) -> dict[str, float]:
+    """Long, unless inputs end sooner. There is a sample between any two saved times."""
+    dt = max(point.time.dt for point in points)
+    interval = max((point.observations.interval or 0) if is_sampled(point) else 0 for point in points)
+    least = max(math.ceil(interval / dt - 1e-9), 1)
+    steps = max(points[0].time.end / dt, min(max(1000 / dt, 1e4), 1e6))
+    saves = _SAVES
+    if spans := [span(point) for point in points if is_driven(point)]:
+        steps = math.floor(min(min(spans) / dt, steps) + 1e-9)
+        every = max(math.ceil(steps / _SAVES), least)
+        if (saves := steps // every) < _FEWEST_SAVES:
+            cause = f"last for under {_FEWEST_SAVES} steps or observations, too few for advice"
+            raise SpecError(("inputs", f"{cause}; give a longer series"))
+    else:
+        every = max(math.ceil(steps / _SAVES - 1e-9), least)
+    between = every * dt
+    return {"dt": dt, "end": between * saves, "save_every": between, "burn_in": between * (saves // 10)}
+
+
 def advice_spec(experiment: Experiment) -> dict[str, Any]:
     """The experiment to run for advice on each point of this one."""
     if experiment.count > MOST_POINTS:
@@ -73,14 +112,12 @@ def advice_spec(experiment: Experiment) -> dict[str, Any]:
             ("sweep", f"has {experiment.count} points, but advice is for {MOST_POINTS} at most; cut it")
         )
     points = [experiment.point(index) for index in range(experiment.count)]
-    dt = max(point.time.dt for point in points)
-    steps = max(points[0].time.end / dt, min(max(1000 / dt, 1e4), 1e6))
-    every = math.ceil(steps / _SAVES - 1e-9) * dt
-    nudged = any(isinstance(point.filter, Luenberger) for point in points)
+    nudged = any(isinstance(point.filter, Luenberger) or is_sampled(point) for point in points)
     spec = {
         "name": f"{_PREFIX}{experiment.name}"[:200],
         "ensemble": {"members": MEMBERS, "seed": points[0].ensemble.seed},
-        "time": {"dt": dt, "end": every * _SAVES, "save_every": every, "burn_in": every * _SAVES / 10},
+        "inputs": next((inputs_alone(point) for point in points if is_driven(point)), None),
+        "time": _time(points),
         "tolerances": [],
         "save": [*NEEDS, *["error_exponents"] * nudged],
     }
