@@ -3,9 +3,11 @@ PYTHON312 ?= python3.12
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
+WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
+EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: run serve test test-all lint docs test-avx2 test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-live benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-live benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -24,9 +26,29 @@ test-all: .venv/dev
 test-avx2: .venv/dev
 	$(AVX2) TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core
 
+# ARM Linux under qemu.
+test-arm: build/x86-64.npz .venv/bin/uv
+	sh tests/platforms/emulate.sh arm "$(EMULATED)/arm"
+	"$(EMULATED)/arm/python" tests/platforms/trial.py compare $<
+
+test-apple: .venv/dev
+	TWINRUN_LANES=4 $(WITH_TESTS) tests/platforms/apple.py
+
+# Windows under Wine, whose Python starts only if its standard streams are pipes or devices.
+test-windows: SHELL := bash
+test-windows: .SHELLFLAGS := -o pipefail -c
+test-windows: build/x86-64.npz .venv/bin/uv
+	sh tests/platforms/emulate.sh windows "$(EMULATED)/windows"
+	"$(EMULATED)/windows/python" tests/platforms/trial.py compare $< </dev/null 2>&1 | cat
+	"$(EMULATED)/windows/python" -m pytest -q tests/platforms </dev/null 2>&1 | cat
+
+build/x86-64.npz: .venv/dev
+	mkdir -p build
+	$(WITH_TESTS) tests/platforms/trial.py record $@
+
 test-slurm: .venv/runtime
 	$(PIP) -r tests/slurm/requirements.txt
-	PYTHONPATH=tests $(BIN)/python tests/slurm/check.py
+	$(WITH_TESTS) tests/slurm/check.py
 
 # With each direct dependency at the lower bound that pyproject.toml states.
 test-lowest:
@@ -37,7 +59,7 @@ test-lowest:
 	.venv-lowest/bin/pytest --numprocesses 2 --dist loadfile
 
 calibrate: .venv/runtime
-	PYTHONPATH=tests $(BIN)/python -m calibration
+	$(WITH_TESTS) -m calibration
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -85,6 +107,9 @@ benchmark-cores: .venv/runtime
 .venv/dev: .venv/runtime requirements-dev.txt
 	$(PIP) -r requirements-dev.txt
 	touch $@
+
+.venv/bin/uv: | .venv/runtime
+	$(PIP) uv==0.13.15
 
 .venv/peers: .venv/runtime benchmarks/requirements.txt
 	$(PIP) -r benchmarks/requirements.txt

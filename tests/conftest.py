@@ -11,6 +11,9 @@ COMPILER_SETTINGS = "TWINRUN_CACHE_DIR", "TWINRUN_CPU_", "TWINRUN_LANES", "TWINR
 for name in [n for n in os.environ if n.startswith("TWINRUN_") and not n.startswith(COMPILER_SETTINGS)]:
     del os.environ[name]
 
+if os.name == "nt":  # these send signals, mount disks or run bash
+    collect_ignore = ["service/test_faults.py", "service/test_outages.py", "test_docs.py"]
+
 
 @pytest.fixture
 def processes(tmp_path):
