@@ -1,4 +1,4 @@
-"""An x86 CPU keeps loads and stores in order, even beneath qemu, so no run there would show a missing barrier."""
+"""An x86 CPU keeps loads and stores in order, even beneath qemu, so no run there shows a missing barrier."""
 
 import re
 
