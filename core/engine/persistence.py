@@ -6,10 +6,10 @@ another program, with other numbers or of a later release, can take the run over
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 
 import numpy as np
 
+from ..caching import cached
 from ..compiler import Field
 from ..compiler.layouts import Layout
 from ..errors import InputError
@@ -38,7 +38,7 @@ def _fields(
             yield own, first + offset + np.arange(size).reshape(shape)
 
 
-@lru_cache(maxsize=8)
+@cached(8)
 def persistent_fields(layout: Layout) -> dict[str, Integers]:
     """Where each lies in a run's record, by its path, such as `state.filter.estimate`."""
     return dict(_fields(layout, "", 0, is_whole=False, in_group=False))

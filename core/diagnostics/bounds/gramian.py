@@ -10,6 +10,7 @@ from ...compiler.factor import add_identity
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
+from ..stretches import each_time
 from ..variable import Condition, History, Variable
 
 
@@ -84,13 +85,17 @@ WINDOW = Condition(
 FIELDS = Interval.gramian, Interval.propagator
 
 
+def _carried(gramian: Floats, back: Floats) -> Floats:
+    return back.mT @ gramian @ back
+
+
 def _joined(
     earlier: tuple[Floats, Floats], later: tuple[Floats, Floats], shift: int
 ) -> tuple[Floats, Floats]:
     """Two windows as one. Each is its gramian and the propagator from its end back to its start."""
     (before, far) = (np.roll(each, shift, axis=1) for each in earlier)
     (gramian, back) = later
-    return gramian + back.mT @ before @ back, far @ back
+    return gramian + each_time(_carried, before, back), each_time(np.matmul, far, back)
 
 
 def _eigenvalues(history: History) -> Floats:
@@ -98,9 +103,9 @@ def _eigenvalues(history: History) -> Floats:
     context = history.context
     assert context.stride
     gramians, forward = (np.nan_to_num(history[field], posinf=0, neginf=0) for field in FIELDS)
-    back = np.linalg.pinv(forward)
+    back = each_time(np.linalg.pinv, forward)
     count = _intervals(context)
-    total = single = back.mT @ gramians @ back, back
+    total = single = each_time(_carried, gramians, back), back
     length = 1
     for bit in f"{count:b}"[1:]:
         total = _joined(total, total, length)
@@ -111,7 +116,7 @@ def _eigenvalues(history: History) -> Floats:
     index = np.arange(len(history.times))
     last = np.minimum(history.last, context.steps // context.stride)
     whole = np.isfinite(total[0]).all(axis=(-1, -2)) & (count <= index) & (index <= last[:, None])
-    values = np.linalg.eigvalsh(np.where(whole[..., None, None], total[0], 0.0))[..., ::-1]
+    values = each_time(np.linalg.eigvalsh, np.where(whole[..., None, None], total[0], 0.0))[..., ::-1]
     return np.where(whole[..., None], values, np.nan)
 
 

@@ -12,6 +12,7 @@ from ...schema.section import Floats
 from ..context import Context
 from ..lyapunov import spectrum as lyapunov
 from ..probe import Probe, Watched
+from ..stretches import each_time
 from ..variable import TWIN, Condition, History, Variable
 
 CARRIED = Condition("a filter that carries a covariance", lambda context: context.filter.uncertainty)
@@ -48,16 +49,16 @@ class Covariance(NamedTuple):
 
     def matrix(self, history: History) -> Floats:
         values, factor = self._held(history)
-        product = np.einsum("...ik,...jk->...ij", values, values) if factor else values
+        product = each_time(partial(np.einsum, "...ik,...jk->...ij"), values, values) if factor else values
         return product / 2 + product.mT / 2
 
     def _eigenvalues(self, history: History) -> Floats:
         """From a factor's singular values where there is one, which resolves far smaller ones."""
         values, factor = self._held(history)
         if factor:
-            found = np.linalg.svd(values, compute_uv=False) ** 2
+            found = each_time(partial(np.linalg.svd, compute_uv=False), values) ** 2
         else:
-            found = np.linalg.eigvalsh(values)[..., ::-1]
+            found = each_time(np.linalg.eigvalsh, values)[..., ::-1]
         return np.pad(found, [(0, 0), (0, 0), (0, history.context.setting.dim - found.shape[-1])])
 
     def _rank(self, history: History) -> Floats:
@@ -65,7 +66,9 @@ class Covariance(NamedTuple):
 
     def _on(self, history: History, vectors: Floats) -> Floats:
         values, factor = self._held(history)
-        return np.linalg.norm(values @ (values.mT @ vectors if factor else vectors), axis=-2)
+        return each_time(
+            lambda x: np.linalg.norm(x @ (x.mT @ vectors if factor else vectors), axis=-2), values
+        )
 
     def _on_eigenvectors(self, history: History) -> Floats:
         model = history.context.setting.model
@@ -122,15 +125,18 @@ _CURRENT = Covariance(
 )
 
 
-def _lyapunov_function(history: History) -> Floats:
+def _weighed(covariance: Floats, errors: Floats) -> Floats:
     """In standard deviations, so that no choice of units makes P look singular."""
-    covariance = _CURRENT.matrix(history)
     variances = np.einsum("...ii->...i", covariance)
     stds = np.sqrt(np.where(variances > 0, variances, 1.0))
     values, vectors = np.linalg.eigh(covariance / stds[..., None] / stds[..., None, :])
-    errors = history[Watched.difference][..., : history.context.setting.dim] / stds
-    along = np.einsum("...ij,...i->...j", vectors, errors)
+    along = np.einsum("...ij,...i->...j", vectors, errors / stds)
     return np.where(values[..., 0] > 1e-14 * values[..., -1], (along**2 / values).sum(axis=-1), np.nan)
+
+
+def _lyapunov_function(history: History) -> Floats:
+    errors = history[Watched.difference][..., : history.context.setting.dim]
+    return each_time(_weighed, _CURRENT.matrix(history), errors)
 
 
 VARIABLES = [

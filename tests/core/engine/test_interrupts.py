@@ -9,6 +9,7 @@ from specs import assert_same_bits, program_of, results, small
 from twinrun.core import interrupts
 from twinrun.core.compiler import backend, compiling
 from twinrun.core.compiler.spare_cores import helpers
+from twinrun.core.diagnostics import stretches
 from twinrun.core.engine import batch
 from twinrun.core.interrupts import interruptible
 
@@ -73,6 +74,16 @@ def test_slices_follow_the_clock_and_not_the_estimate(monkeypatch, spinup):
     batch.run_batch(program, program.start([0]))
     first, *later = filter(None, lengths)
     assert first < 50 and max(later) <= 6
+
+
+def test_covariances_are_derived_in_stretches_with_the_same_bits(monkeypatch):
+    spec = LARGE | {"model": {"name": "lorenz96", "dim": 6}, "time": {"dt": 0.05, "end": 1}}
+    spec |= {"save": ["covariance", "covariance_eigenvalues", "lyapunov_function"]}
+    whole, looks = results(spec), []
+    monkeypatch.setattr(stretches, "_OPERATIONS", 1)
+    monkeypatch.setattr(stretches, "check_interrupt", lambda: looks.append(1))
+    assert_same_bits(results(spec), whole)
+    assert len(looks) >= 3 * whole.sizes["time"]
 
 
 @pytest.fixture
