@@ -152,7 +152,6 @@ def cpu_seconds(spec):
     sizing = plan.sizing
 
     def once():
-        climate._moments.cache_clear()
         start = time.process_time()
         runner = Runner(plan.experiment, sizing.times, sizing.sizes)
         status = runner.run([(0, {})], [range(sizing.members)], sizing.variables)["status"]
@@ -177,6 +176,7 @@ def judge(ratios):
 
 
 def seconds():
+    climate._moments = climate._moments.__wrapped__  # so that every run makes its own
     heading("filter", "model", "d", "estimate, s", "CPU, s", "ratio")
     ratios = []
     with TemporaryDirectory() as folder:

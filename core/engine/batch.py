@@ -108,10 +108,12 @@ def run_batch(program: Program, state: State) -> Batch:
             continue
         if len(held) < state.runs:
             values = values[held]
-        if totals.size:
+        # The totals may be a smoother's whole past, so they are read only when a run ends.
+        goes_on = values[:, :, 0] >= stop_below
+        if totals.size and (saved + count == times or not goes_on.all()):
             totals[live] = state.at(recording.total_positions)[held]
         recorded[live, saved : saved + count] = values
-        if not (goes_on := values[:, :, 0] >= stop_below).all():
+        if not goes_on.all():
             going = goes_on.all(axis=1)
             for run, at in zip(live[~going], saved + goes_on[~going].argmin(axis=1), strict=True):
                 diverged = math.isnan(recorded[run, at, 0])

@@ -143,6 +143,7 @@ def _truth_failures(program: Program, start: State, ends: Integers) -> Failures:
     drawn = start.copy()
     program.advance(drawn, start.tick + 1)
     limit = _SPINUP_GROWTH * (1 + np.linalg.norm(drawn[JointState.truth], axis=1))
+    del drawn  # a state may be large
 
     def wrong(state: State, runs: Integers) -> Flags:
         bound = np.fmin(limit[runs], state[Run.bound] if state.tick >= 0 else np.inf)
@@ -172,10 +173,10 @@ def causes(points: Sequence[tuple[slice, Program, Point]], start: State, ends: I
     if first.point.context.twin and not first.point.relative:
         truths = _truth_failures(first, start, ends)
         for runs, _, point in failed(truths):
-            found[runs] = _truth_causes(point, truths.before.take(runs), truths.after.take(runs))
+            found[runs] = _truth_causes(point, *truths.around(runs))
         ends = np.where(truths.found, start.tick, ends)  # those need no other cause
     filters = _filter_failures(first, start, ends)
     for runs, program, point in failed(filters):
-        before, after = filters.before.take(runs), filters.after.take(runs)
+        before, after = filters.around(runs)
         found[runs] = _filter_causes(point, program.climate, before, after, filters.steps[runs])
     return found

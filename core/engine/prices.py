@@ -39,7 +39,8 @@ class Prices:
         self.state = layout.find(JointState)[1].size
         """The numbers that the integrator advances."""
         self.stages = _STAGES[point.setting.stepping]
-        lanes = min(WIDTH, self.state) if self.is_single_run else WIDTH
+        is_narrow = self.is_single_run and not point.filter.fills_lanes(point.setting)
+        lanes = min(self.state, 2) if is_narrow else WIDTH
         excess = max(32 * self.state * layout.runs / _CACHE_BYTES, 1)
         self.sweep = _SWEEP * (1 + _UNCACHED * math.log2(excess)) / lanes
         """For each entry of an array that is gone through once."""

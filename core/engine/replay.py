@@ -8,8 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..compiler.layouts import Layout
 from ..interrupts import check_interrupt
-from ..schema.section import Integers
+from ..schema.section import Floats, Integers
 from .program import Program
 from .state import State
 
@@ -26,8 +27,14 @@ class Failures:
     found: Flags
     steps: Integers
     """At which the failing step starts."""
-    before: State
-    after: State
+    before: Floats
+    after: Floats
+    """The record of each run that is found, on either side of that step."""
+    layout: Layout
+
+    def around(self, runs: Integers) -> tuple[State, State]:
+        """Before and after. Their runs are at different steps, so these states are only to be read."""
+        return State.of(self.layout, self.before[runs], 0), State.of(self.layout, self.after[runs], 0)
 
 
 def first_failures(
@@ -41,7 +48,7 @@ def first_failures(
     The steps that are looked at depend on the program alone, and not on which runs are together.
     """
     found, steps = np.zeros(start.runs, bool), np.zeros(start.runs, np.intp)
-    before, after = start.records.copy(), start.records.copy()
+    before, after = np.zeros((2, start.runs, program.layout.size))
 
     def search(state: State, runs: Integers, stop: int, stride: int) -> None:
         while state.tick < stop and len(runs):
@@ -65,6 +72,4 @@ def first_failures(
 
     stride = min(math.ceil(_STRIDE_SECONDS / program.step_seconds), _LONGEST_STRIDE)
     search(start, np.arange(start.runs), int(program.saves[-1]), stride)
-    # Their runs are at different steps, so these states are only to be read.
-    states = (State.of(program.layout, records, start.tick) for records in (before, after))
-    return Failures(found & (steps < ends), steps, *states)
+    return Failures(found & (steps < ends), steps, before, after, program.layout)
