@@ -167,9 +167,10 @@ def _particle(filter: Particle, setting: Setting, prices: Prices) -> FilterCost:
     weighing = misfit + prices.draw + prices.loop
     jitter = width * (1.5 * width * prices.sweep + prices.draw) if filter.jitter_in(setting) else 0
     resampling = width * prices.loop / 4 + 2 * prices.loop + jitter
+    share = min(setting.observed / 12, 1)  # of the analyses that resample; more values make weights less even
     return FilterCost(
         step=_ensemble_step(filter, setting, prices, count),
-        analysis=count * (weighing + resampling / 2),
+        analysis=count * (weighing + share * resampling),
         smoothing=_revisions(setting) * count * prices.loop / 2,
     )
 
