@@ -10,7 +10,7 @@ from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
 from ..core.errors import SpecError
-from ..core.spec.reading import Syntax, decode, naming_files, parse, plain, screen
+from ..core.spec.reading import Syntax, decode, has_particle_files, naming_files, parse, plain, screen
 from ..service.jobs.memory import check_start, start_bytes
 from ..service.jobs.plan import Plan
 from ..service.results.results import Results
@@ -71,6 +71,8 @@ def _is_small(body: IO[bytes], syntax: Syntax, service: Service) -> bool:
         return False
     spec = plain(parse(_text(body), syntax, limits), limits)
     if len(str(spec)) > 2 * _SMALL_BYTES:  # by YAML's aliases
+        return False
+    if has_particle_files(spec):
         return False
     return all(service.datasets.is_small(section["data"]) for section in naming_files(spec))
 

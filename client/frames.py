@@ -11,10 +11,11 @@ import tempfile
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from ..core.errors import SpecError
 from ..core.spec.limits import Limits
+from ..core.spec.reading import PARTICLES, changing_particles
 from ..service.documents import DATASET_ID
 
 if TYPE_CHECKING:
@@ -89,11 +90,23 @@ def _named(data: Any, field: str) -> Any:
     return path.name
 
 
+def _states(given: Any) -> Any:
+    """A table keeps the names of its columns, which it would lose as an array. A masked value becomes NaN."""
+    if hasattr(given, "mask") and hasattr(given, "filled"):
+        return given.astype(float).filled(float("nan"))
+    names = list(getattr(given, "column_names", getattr(given, "columns", ())))
+    if not names or not all(isinstance(name, str) for name in names):
+        return given
+    if len(set(names)) < len(names):
+        raise SpecError((PARTICLES, "has two columns of one name; rename one"))
+    return {name: given[name].to_numpy() for name in names}
+
+
 def with_named_data(spec: Any) -> Any:
     """A spec, or overrides of one, with a name in place of each object."""
     if not isinstance(spec, Mapping):
         return spec
-    named = dict(spec)
+    named = changing_particles(spec, _states)
     for name in _SECTIONS:
         if isinstance(section := spec.get(name), Mapping) and "data" in section:
             named[name] = {**section, "data": _named(section["data"], f"{name}.data")}
@@ -118,3 +131,21 @@ def read(name: str, format: "Format", limits: Limits, *, early: bool = False) ->
         )
         raise SpecError(("observations.data", message))
     return read_file(file, format, limits, early=early)
+
+
+def with_states_of_files(spec: Any, limits: Limits) -> Any:
+    """With the states in place of each file that `filter.initial_particles` names. A dataset's id stays."""
+    from ..service.data.states import with_states
+
+    def opened(name: str) -> IO[bytes] | None:
+        if (file := file_of(name)) is None:
+            return None
+        try:
+            path = Path(file).expanduser()
+            limits.enforce("dataset_bytes", path.stat().st_size, PARTICLES)
+            return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
+        except OSError as error:
+            remedy = "give a file of states, or climate"
+            raise SpecError((PARTICLES, f"cannot read {name[:300]}: {error.strerror}; {remedy}")) from None
+
+    return with_states(spec, opened, limits)

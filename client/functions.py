@@ -131,7 +131,7 @@ def stepper(
 @brief
 def analysis(
     update: Callable[..., Any],
-    particles: int = 20,
+    particles: int | None = None,
     *,
     parameters: Mapping[str, Any] | None = None,
     **options: Any,
@@ -140,7 +140,9 @@ def analysis(
 
     Each row of `particles` is a state, and the same row of `observed` is h of it. `update` returns the new
     particles. Keyword defaults become `filter.parameters`. The `options` are further keys of the section,
-    such as `inflation`. The section holds only the function's name, and works in this process.
+    such as `inflation`. By default there are 20 `particles`, or as many as `initial_particles` has. The
+    section holds only the function's name, and works in this process.
     """
     section = _section(update, "particles, observed, y, noise_covariance, rng", parameters)
-    return {"name": "analysis", **section, "particles": particles, **options}
+    count = {} if particles is None else {"particles": particles}
+    return {"name": "analysis", **section, **count, **options}

@@ -9,22 +9,37 @@ from typing import Any, TypeAlias
 
 from ..core.errors import NotFoundError, SpecError
 from ..core.spec.limits import DEFAULT, Limits
-from ..core.spec.reading import naming_files, parse, plain, read
+from ..core.spec.reading import (
+    changing_particles,
+    has_particle_files,
+    is_file_name,
+    naming_files,
+    parse,
+    plain,
+    read,
+)
 from ..service.documents import DATASET_ID
-from .frames import with_named_data
+from .frames import with_named_data, with_states_of_files
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 
 SUFFIXES = (".json", ".yaml", ".yml", ".toml")
 
 
+def _beside(spec: str, name: str) -> str:
+    if re.fullmatch(DATASET_ID, name):
+        return name
+    return str(Path(spec).absolute().parent / os.path.expanduser(name))  # noqa: PTH111
+
+
 def _named(name: str, limits: Limits) -> Any:
     if os.path.exists(name):  # noqa: PTH110 - pathlib raises for a name that is too long
         document = read(Path(name), limits)
         for section in naming_files(document):
-            if not re.fullmatch(DATASET_ID, section["data"]):
-                section["data"] = str(Path(name).absolute().parent / os.path.expanduser(section["data"]))  # noqa: PTH111
-        return document
+            section["data"] = _beside(name, section["data"])
+        return changing_particles(
+            document, lambda given: _beside(name, given) if is_file_name(given) else given
+        )
     from ..core.spec.presets import preset
 
     try:
@@ -49,7 +64,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None, limits: Lim
         document = override(document, plain(with_named_data(overrides), limits))
         for path in overrides:
             check_effect(document, path)
-    return document
+    return with_states_of_files(document, limits) if has_particle_files(document) else document
 
 
 def assignments(texts: list[str] | None) -> dict[str, Any]:

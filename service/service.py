@@ -116,7 +116,7 @@ class Service:
         return self.dispatcher.cluster.trouble or next(waiting, None)
 
     def plan(self, spec: Any) -> Plan:
-        return Plan.of(spec, self.settings.limits, self.datasets.read)
+        return Plan.of(self.datasets.with_states(spec), self.settings.limits, self.datasets.read)
 
     def _require_room(self) -> None:
         if sum(job.active for job in list(self._jobs.values())) >= self.settings.limits.queued:

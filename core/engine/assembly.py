@@ -33,6 +33,7 @@ from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
+from .sections import Ensemble
 from .starts import Start, start
 from .stiff import stiff
 from .timetable import Cut, Timetable
@@ -143,16 +144,24 @@ def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
     return algorithm
 
 
-def _squared_size(point: Point) -> float:
+def _ensemble(point: Point) -> Ensemble:
+    if not point.filter.has_own_start:
+        return point.ensemble
+    at_zero = {"initial": [0.0] * point.dim, "initial_std": None, "initial_norm": None}
+    return point.ensemble.model_copy(update=at_zero)
+
+
+def _squared_size(point: Point, setting: Setting) -> float:
     """Of the data, or more if that would make 10^4 of the filter's first standard deviations a divergence."""
     size = 1.0 if point.table is None else 1.0 + point.table.magnitude**2
     spread = 1e-4 * point.filter.first_stds(point.setting).max()
-    return max(size, spread * spread)
+    own = point.filter.first_size(setting)
+    return max(size, spread * spread) + own * own
 
 
 def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | None) -> Run:
     """Of member 0."""
-    context, ensemble, dim, dt = point.context, point.ensemble, point.dim, point.time.dt
+    context, ensemble, dim, dt = point.context, _ensemble(point), point.dim, point.time.dt
     filter = context.filter
     setting = replace(point.setting, climate=climate) if climate else point.setting
     carried = [record for probe in probes if (record := probe.carried(context)) is not None]
@@ -205,5 +214,5 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         perturbation=_perturbation(dim, ensemble.initial_std, ensemble.initial_norm),
         first_guess=filter.first_guess(setting),
         dilation=point.dilation,
-        bound=_squared_size(point),
+        bound=_squared_size(point, setting),
     )

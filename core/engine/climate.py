@@ -8,6 +8,8 @@ import numpy as np
 
 from ..caching import cached
 from ..diagnostics.probe import JointState
+from ..filters.assumptions import EstimatesParameters
+from ..filters.climate import CLIMATE_RUNS
 from ..filters.free_run import FreeRun
 from ..filters.setting import Climate
 from ..interrupts import check_interrupt
@@ -20,7 +22,6 @@ from .program import Program
 from .recording import Recording
 from .sections import Ensemble, Sections, Time, Truth
 
-_MEMBERS = 16
 _SAMPLES = 2000
 _SEED = 2**53 - 1
 _HELD = 2**22  # numbers of the samples that are in memory at once
@@ -32,6 +33,7 @@ _SAMPLE_SECONDS, _PRODUCT_SECONDS = 1e-8, 1.1e-10  # for a number of a sample, a
 class _FreeRuns:
     spec: str
     with_covariance: bool
+    states: int
     point: Point = field(compare=False)
 
 
@@ -43,8 +45,10 @@ def free_runs(point: Point) -> Point | None:
         return None
     initial = scattered(point.true_initial, point.dim)
     noise = point.truth.noise_std
+    # The model's own values of estimated parameters are the truth's.
+    guesses = point.filter.guesses if isinstance(point.filter, EstimatesParameters) else {}
     sections = Sections(
-        model=point.model,
+        model=point.model.varied(guesses) if guesses else point.model,
         truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
         filter=FreeRun(),
         ensemble=Ensemble(seed=_SEED),
@@ -57,7 +61,10 @@ def climate(point: Point) -> Climate | None:
     if not (free := free_runs(point)):
         return None
     spec = free.sections.model_dump_json(warnings="error")
-    return _moments(_FreeRuns(spec, point.filter.needs_climate_covariance, free))
+    runs = _FreeRuns(
+        spec, point.filter.needs_climate_covariance, point.filter.climate_states(point.setting), free
+    )
+    return _states(runs) if runs.states else _moments(runs)
 
 
 def _sampled_steps(free: Point) -> Integers:
@@ -69,24 +76,24 @@ def climate_seconds(free: Point, with_covariance: bool) -> float:
     """An estimate, for these free runs and their moments."""
     each = _SAMPLE_SECONDS + (free.dim * _PRODUCT_SECONDS if with_covariance else 0)
     moments = len(_sampled_steps(free)) * free.dim * each
-    return _MEMBERS * (kernel_seconds(free, Recording(free, ("truth",)).layout) + moments)
+    return CLIMATE_RUNS * (kernel_seconds(free, Recording(free, ("truth",)).layout) + moments)
 
 
 def climate_bytes(free: Point, with_covariance: bool) -> int:
     """An estimate of the memory that they need."""
-    samples = min(_MEMBERS * len(_sampled_steps(free)) * free.dim, _HELD)
-    states = _MEMBERS * Recording(free, ("truth",)).layout.size
+    samples = min(CLIMATE_RUNS * len(_sampled_steps(free)) * free.dim, _HELD)
+    states = CLIMATE_RUNS * Recording(free, ("truth",)).layout.size
     return 8 * (4 * samples + states + (free.dim**2 if with_covariance else 0))
 
 
-def _samples(free: Point) -> Iterator[Floats]:
+def _samples(free: Point, steps: Integers) -> Iterator[Floats]:
     """A state in each row, for one stretch of time after another. They end once a run has diverged."""
-    times = _sampled_steps(free) * free.time.dt
-    stretches = min(math.ceil(_MEMBERS * len(times) * free.dim / _HELD), len(times))
+    times = steps * free.time.dt
+    stretches = min(math.ceil(CLIMATE_RUNS * len(times) * free.dim / _HELD), len(times))
     state = None
     for stretch in np.array_split(times, stretches):
         program = Program(free, ("truth",), stretch)
-        state = state or program.start(range(_MEMBERS))
+        state = state or program.start(range(CLIMATE_RUNS))
         batch = run_batch(program, state)
         yield np.ascontiguousarray(batch.history(program, free)[JointState.truth]).reshape(-1, free.dim)
         if batch.status.any():
@@ -112,7 +119,7 @@ def _moments(runs: _FreeRuns) -> Climate:
     """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
     dim = runs.point.dim
     count, mean, squares = 0, np.zeros(dim), np.zeros((dim, dim) if runs.with_covariance else dim)
-    for samples in _samples(runs.point):
+    for samples in _samples(runs.point, _sampled_steps(runs.point)):
         own_mean = samples.mean(axis=0)
         samples -= own_mean
         _add_squares(samples, squares)
@@ -122,3 +129,12 @@ def _moments(runs: _FreeRuns) -> Climate:
         count += len(samples)
     squares /= count - 1
     return Climate(mean, squares)
+
+
+@cached(8)
+def _states(runs: _FreeRuns) -> Climate:
+    """At evenly spaced times. If a run has diverged, all are NaN."""
+    steps = np.linspace(0, runs.point.timeline.steps, runs.states // CLIMATE_RUNS).round().astype(np.intp)
+    found = np.concatenate([*_samples(runs.point, steps)])
+    states = found if np.isfinite(found).all() else np.full((runs.states, runs.point.dim), np.nan)
+    return Climate(states.mean(axis=0), states.var(axis=0), states)

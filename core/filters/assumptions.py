@@ -38,8 +38,12 @@ class EstimatesParameters(Filter):
     def estimated(self) -> tuple[str, ...]:
         return tuple(self.estimate)
 
+    @property
+    def guesses(self) -> dict[str, float]:
+        return {name: each.guess for name, each in self.estimate.items()}
+
     def first_guess(self, setting: Setting) -> Floats:
-        return np.append(np.zeros(setting.dim), floats([each.guess for each in self.estimate.values()]))
+        return np.append(np.zeros(setting.dim), floats([*self.guesses.values()]))
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

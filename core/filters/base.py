@@ -7,6 +7,7 @@ import numpy as np
 from ..compiler import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
 from ..compiler.draws import Stream
 from ..compiler.records import layout_of
+from ..errors import Warnings
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
@@ -142,6 +143,19 @@ class Filter(Section):
         """The model's parameters that join its state."""
         return ()
 
+    @property
+    def has_own_start(self) -> bool:
+        """Whether its options replace the first estimate that `ensemble` gives. It is then handed zero, less
+        any truth from which its states are measured."""
+        return False
+
+    def first_size(self, setting: Setting) -> float:
+        """The largest value in its own start."""
+        return 0.0
+
+    def start_warnings(self, setting: Setting) -> Warnings:
+        yield from ()
+
     def first_guess(self, setting: Setting) -> Floats:
         """Zeros for the model's state, and then the estimated parameters."""
         return np.zeros(setting.dim)
@@ -201,6 +215,10 @@ class Filter(Section):
 
     def climate_steps(self, setting: Setting) -> int:
         """The length of the free runs that give `setting.climate`, or 0 if it needs none."""
+        return 0
+
+    def climate_states(self, setting: Setting) -> int:
+        """How many states of those runs it needs."""
         return 0
 
     def footprint(self, setting: Setting) -> int:

@@ -12,8 +12,8 @@ from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
-from .assumptions import CarriesCovariance
 from .base import Algorithm
+from .initial_particles import FirstStates, HasParticles
 from .model_noise import Pushes, pushes
 from .setting import Setting
 from .states import EnsembleState
@@ -80,6 +80,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     width: Size
     count: Size
     first: Colouring
+    first_states: FirstStates
     model_noise: Pushes
     stream: Stream
     anomalies: Matrix = zeros("width", "count")
@@ -87,10 +88,11 @@ class EnsembleForecast(Algorithm[EnsembleState]):
 
     @kernel
     def scatter(self, stream: Stream, state: EnsembleState) -> None:
-        """The particles start as independent draws around the estimate."""
+        """The particles start as independent draws around the estimate, plus any states that are given."""
         self.stream.flat[:] = stream.flat
         draw(stream, PARTICLES, 0, self.anomalies.T, True)
         self.first.add(self.anomalies, state.particles)
+        self.first_states.add(stream, state.particles)
         self.shift(state.estimate, state)
         centre(state.particles, state.estimate, self.anomalies)
 
@@ -133,12 +135,13 @@ class EnsembleForecast(Algorithm[EnsembleState]):
             out[i] = (self.anomalies[i] @ self.anomalies[i]) * (1.0 / (self.count - 1))
 
 
-def forecast_fields(filter: CarriesCovariance, setting: Setting, count: int) -> dict[str, Any]:
+def forecast_fields(filter: HasParticles, setting: Setting, count: int) -> dict[str, Any]:
     """Those of an `EnsembleForecast`."""
     return {
         "width": setting.width,
         "count": count,
         "first": colouring(filter.initial_root(setting)),
+        "first_states": filter.first_states(setting),
         "model_noise": pushes(
             filter.diffusion(setting), setting.width, count, setting.stepping, PARTICLE_NOISE
         ),

@@ -20,6 +20,8 @@ class Climate(NamedTuple):
     mean: Floats
     covariance: Floats
     """Only its diagonal, as a vector, unless the filter `needs_climate_covariance`."""
+    states: Floats | None = None
+    """One in each row, if the filter has `climate_states`."""
 
 
 class SmootherSizes(NamedTuple):

@@ -93,7 +93,8 @@ def _with_an_end(spec: dict[str, Any]) -> dict[str, Any]:
 
 def _unused_spinup(spec: Mapping[str, Any], point: Point) -> list[str]:
     has_spinup = (spec.get("truth") or {}).get("spinup")
-    if not has_spinup or point.ensemble.initial is not None or not point.filter.uses_start:
+    is_given = point.ensemble.initial is not None or point.filter.has_own_start
+    if not has_spinup or is_given or not point.filter.uses_start:
         return []
     return [
         "truth.spinup: has no effect, since a live filter has no truth, so the first estimate is "

@@ -6,9 +6,9 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from yaml import MarkedYAMLError, YAMLError
 
@@ -19,6 +19,8 @@ from .limits import DEFAULT, Limits
 from .screening import screen_json, screen_toml
 
 Syntax = Literal["json", "yaml", "toml"]
+
+PARTICLES = "filter.initial_particles"
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -158,3 +160,31 @@ def naming_files(document: Any) -> list[dict[str, Any]]:
         for each in sections
         if isinstance(each, dict) and isinstance(each.get("data"), str) and each["data"]
     ]
+
+
+def changing_particles(document: Any, change: Callable[[Any], Any]) -> Any:
+    """A spec that is yet to be checked, or overrides of one, with each `initial_particles` changed.
+
+    They may be in the filter, in a case or in the sweep.
+    """
+
+    def changed(node: Any, path: str, depth: int) -> Any:
+        if path in ("sweep.filter", f"sweep.{PARTICLES}") and isinstance(node, list | tuple):
+            return [changed(each, path.removeprefix("sweep."), depth) for each in node]
+        if path.endswith(PARTICLES):
+            return change(node)
+        if isinstance(node, Mapping) and depth and path.partition(".")[0] in ("", "filter", "cases", "sweep"):
+            return {key: changed(each, f"{path}.{key}".lstrip("."), depth - 1) for key, each in node.items()}
+        return node
+
+    return changed(document, "", 4)
+
+
+def is_file_name(particles: object) -> TypeGuard[str]:
+    return isinstance(particles, str) and particles != "climate"
+
+
+def has_particle_files(document: Any) -> bool:
+    found: list[object] = []
+    changing_particles(document, found.append)
+    return any(map(is_file_name, found))

@@ -104,4 +104,6 @@ def brief(value: Any) -> Any:
         return value
     fields = sorted(type(value).model_fields.items(), key=lambda item: item[0] not in TAGS)
     given = ((key, getattr(value, key), field.default) for key, field in fields)
-    return {key: brief(each) for key, each, default in given if key in TAGS or each != default}
+    # Initial particles change the default of their number.
+    always = (*TAGS, "particles") if getattr(value, "initial_particles", None) else TAGS
+    return {key: brief(each) for key, each, default in given if key in always or each != default}

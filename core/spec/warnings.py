@@ -48,7 +48,7 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    if tolerances and not perturbed and point.filter.uses_start:
+    if tolerances and not perturbed and point.filter.uses_start and not point.filter.has_own_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"
         yield "ensemble.initial_std", f"{cause}; set it, or set tolerances to []"
 
@@ -152,6 +152,7 @@ def of_the_filter(point: Point) -> Warnings:
     yield from _stiffness(point)
     yield from _unused(point)
     yield from _overruled(point)
+    yield from point.filter.start_warnings(point.setting)
     yield from assumed_ring(point)
     yield from _distribution(point)
     yield from jumps.uncut(point)

@@ -106,14 +106,20 @@ def _frame(file: IO[bytes], format: Format, limits: Limits) -> Frame:
     return grid.read(rows, format, delimiter, limits)
 
 
-def parse(content: bytes | IO[bytes], format: Format, limits: Limits, *, early: bool = False) -> Table:
-    """With `early`, rows before the origin are kept, at negative times."""
-    file = io.BytesIO(content) if isinstance(content, bytes) else content
+@contextmanager
+def opened_frame(file: IO[bytes], format: Format, limits: Limits) -> Iterator[Frame]:
     with scratch() as unpacked, np.errstate(all="ignore"):
         if _start(file).startswith(b"\x1f\x8b"):
             _unpack(file, unpacked, limits)
             file = unpacked
-        table = assemble(_frame(file, format, limits), format, limits)
+        yield _frame(file, format, limits)
+
+
+def parse(content: bytes | IO[bytes], format: Format, limits: Limits, *, early: bool = False) -> Table:
+    """With `early`, rows before the origin are kept, at negative times."""
+    file = io.BytesIO(content) if isinstance(content, bytes) else content
+    with opened_frame(file, format, limits) as frame:
+        table = assemble(frame, format, limits)
     if table.times[0] < 0 and not early:
         message = f"{table.place(0)}: the time {table.times[0]:g} is before the start"
         raise SpecError((FIELD, f"{message}; set observations.format.origin"))

@@ -17,7 +17,7 @@ from ...core.observing.table import FIELD
 from ...core.spec.limits import Limits
 from ..scratch import scratch
 from .column import Column
-from .frame import KEYS, Frame, Series, pieces
+from .frame import KEYS, Frame, Series, StateRows, pieces
 from .room import check_beside, check_columns
 from .vocabulary import TIME, is_period
 
@@ -70,7 +70,7 @@ def _upright(values: NDArray, format: Format) -> NDArray:
     """With time down the rows. A solver returns it along them."""
     height, width = values.shape
     down, along = values[:, 0], values[0]
-    if format.time_column or width <= height:
+    if format.time_column or width <= height or isinstance(format, StateRows):
         return values
     if format.every:
         if height > 1:

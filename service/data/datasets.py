@@ -11,18 +11,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from ...core.errors import NotFoundError, ServiceError, SpecError
 from ...core.observing.format import Format
 from ...core.observing.overview import assumptions, overview
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
+from ...core.spec.reading import PARTICLES
 from ...worker.open_files import when_closed
 from ..documents import DATASET_ID, Dataset
 from ..scratch import scratch
 from . import parse
 from .room import NoRoomError
+from .states import with_states
 
 _SMALL_BYTES = 2**20
 # gzip, xlsx or npz, NetCDF 4, Parquet and mat files may hold far more than their size.
@@ -132,6 +134,17 @@ class Datasets:
                 (FIELD, "is not the id of a dataset here; upload the file to POST /v1/datasets first")
             )
         return self._parsed(id, format.model_dump_json(), early).table()
+
+    def with_states(self, spec: Any) -> Any:
+        """With the states of a dataset in place of its id, wherever `filter.initial_particles` has one."""
+
+        def opened(id: str) -> IO[bytes]:
+            if not (path := self._path(id)):
+                remedy = "upload the file to POST /v1/datasets first"
+                raise SpecError((PARTICLES, f"is neither climate nor the id of a dataset here; {remedy}"))
+            return path.open("rb")
+
+        return with_states(spec, opened, self._limits)
 
     def is_small(self, id: str) -> bool:
         """True too if there is no such dataset."""

@@ -12,7 +12,7 @@ from ...core.observing.calendars import DATES, GREGORIAN, from_numpy
 from ...core.observing.format import Format, unit_seconds
 from ...core.observing.names import Names, listed
 from ...core.observing.table import FIELD
-from ...core.schema.section import Floats
+from ...core.schema.section import Floats, Positive
 from ...core.spec.limits import Limits
 from . import weeks
 from .dates import first_cell, read_times
@@ -26,6 +26,12 @@ KEYS = "observations.format"
 _FAILED = re.compile(r"(?m)^ *(#[A-Z/0]+[!?]|#NV|#{3,}|\*{2,}) *$")
 _PIECE_ROWS = 2**16
 _WORD_BYTES, _EACH_WORD = 2**25, 150  # the memory for the distinct words of all columns
+
+
+class StateRows(Format):
+    """Of a file with a state in each row. It has no times, and may be wider than it is long."""
+
+    every: Positive | None = 1.0
 
 
 def pieces(count: int) -> Iterator[slice]:

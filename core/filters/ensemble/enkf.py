@@ -28,9 +28,9 @@ from ...observing.observations import Observations
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ...schema.section import Count, Positive, one_of
-from ..assumptions import CarriesCovariance
 from ..base import Algorithm
 from ..ensemble_forecast import EnsembleForecast, Mixing, centre, forecast_fields, moments, rotation
+from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..smoothing import Smooths, ring
 from ..states import EnsembleState
@@ -43,7 +43,7 @@ from .transforms import Analysis, Past, transform
 _Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
 
 
-class EnsembleKalmanOptions(CarriesCovariance):
+class EnsembleKalmanOptions(HasParticles):
     needs_matrix = needs_tangent = False
     uncertainty = EnsembleState.particles
 

@@ -12,9 +12,9 @@ from ...compiler.callbacks import call_back
 from ...observing.covariances import squared
 from ...observing.sensor import Sensor
 from ...schema.section import Count, Floats, Positive
-from ..assumptions import CarriesCovariance
 from ..base import Algorithm
 from ..ensemble_forecast import Mixing, forecast_fields, rotation
+from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..states import EnsembleState
 from .enkf import EnsembleKalman
@@ -22,7 +22,7 @@ from .replicates import Pool
 from .scores import GlobalScore
 
 
-class Analysis(CarriesCovariance):
+class Analysis(HasParticles):
     """Your own ensemble update, `update(particles, observed, y, noise_covariance, rng)`, which returns the
     new particles. `twinrun.analysis` makes this section.
 

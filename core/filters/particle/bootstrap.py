@@ -33,9 +33,9 @@ from ...observing.likelihood import GaussianLikelihood, Likelihood
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ...schema.section import Count, NonNegative
-from ..assumptions import CarriesCovariance
 from ..base import Algorithm
 from ..ensemble_forecast import EnsembleForecast, forecast_fields
+from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..smoothing import Smooths, ring
 from ..states import EnsembleState
@@ -43,7 +43,7 @@ from .ancestry import Paths
 from .weights import follow, weighted_covariance, weighted_mean
 
 
-class Particle(CarriesCovariance, Smooths):
+class Particle(HasParticles, Smooths):
     """The bootstrap particle filter of Gordon, Salmond & Smith (1993), with systematic resampling.
 
     Each particle follows the model, and is weighted by the exact likelihood of what is observed. The estimate

@@ -7,8 +7,8 @@ from ...observing import covariances
 from ...schema.section import Floats, Positive, Square
 from ...tracing import full
 from ..assumptions import AssumesNoise
+from ..climate import UsesClimate
 from ..setting import Setting
-from .climate import UsesClimate
 from .covariance import entries_of
 
 _CHOICES = ("eta", "background_covariance", "climatology_scale")

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ...errors import SpecError
-from ...schema.section import Positive, steps_in
-from ..base import Filter
-from ..setting import Climate, Setting
+from ..errors import SpecError
+from ..schema.section import Positive, steps_in
+from .base import Filter
+from .setting import Climate, Setting
+
+CLIMATE_RUNS = 16
 
 
 class UsesClimate(Filter):
