@@ -107,6 +107,10 @@ def with_named_data(spec: Any) -> Any:
     if not isinstance(spec, Mapping):
         return spec
     named = changing_particles(spec, _states)
+    if isinstance(earlier := spec.get("restart"), Mapping):  # a service's status
+        named["restart"] = earlier.get("id", earlier)
+    elif earlier is not None:  # perhaps a result
+        named["restart"] = getattr(earlier, "location", earlier)
     for name in _SECTIONS:
         if isinstance(section := spec.get(name), Mapping) and "data" in section:
             named[name] = {**section, "data": _named(section["data"], f"{name}.data")}

@@ -10,7 +10,7 @@ import time
 import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from ..core.compiler.compiling import is_compiling
 from ..core.errors import ConflictError, ExperimentError, FunctionError, InputError, ServiceError
 from ..core.observing.table import Table
 from ..core.spec.experiment import Experiment
+from ..core.spec.restart import Restart
 from ..service import settings
 from ..service.documents import Advice
 from ..service.jobs.cluster import Cluster
@@ -31,13 +32,12 @@ from ..service.results.advice import advice_spec
 from ..service.service import Service
 from ..worker.store.errors import DamageError
 from ..worker.store.reading import Store
-from .frames import read
 from .functions import with_present_names
 from .progress import progress_bar
 from .raising import brief
 from .result import Result
 from .sources import Source, load
-from .validation import planned
+from .validation import plan_here, planned
 
 _CONNECT_SECONDS = 10
 
@@ -65,6 +65,13 @@ def _has_table(store: Store, table: Table) -> bool:
     )
 
 
+def _has_restart(store: Store, restart: Restart) -> bool:
+    try:
+        return np.array_equal(store.restart().rows, restart.rows, equal_nan=True)
+    except DamageError:
+        return False
+
+
 def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_temporary: bool) -> None:
     """Leave no results at the store's place but those of this very experiment."""
     if not store.files.exists() or (Path(store.location).is_dir() and not store.files.names()):
@@ -78,6 +85,8 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_tempora
         held = "another experiment"
     elif experiment.table and not _has_table(store, experiment.table):
         held = "other measurements"
+    elif experiment.restart and not _has_restart(store, experiment.restart):
+        held = "the sequel of another restart"
     else:
         return None
     if is_temporary:
@@ -195,7 +204,7 @@ def run(
     address = getattr(getattr(scheduler, "scheduler", None), "address", None) or scheduler
     chosen = settings.load(workers=workers, scheduler=getattr(scheduler, "scheduler_address", address))
     with with_present_names(load(spec, overrides, chosen.limits)) as document:
-        plan = Plan.of(document, chosen.limits, partial(read, limits=chosen.limits))
+        plan = plan_here(document, chosen.limits)
         for warning in plan.warnings:
             warnings.warn(warning, stacklevel=3)
         return _run(plan, store, chosen, overwrite, progress)

@@ -18,7 +18,7 @@ from ..core.spec.reading import (
     plain,
     read,
 )
-from ..service.documents import DATASET_ID
+from ..service.documents import DATASET_ID, EXPERIMENT_ID
 from .frames import with_named_data, with_states_of_files
 
 Source: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
@@ -37,6 +37,9 @@ def _named(name: str, limits: Limits) -> Any:
         document = read(Path(name), limits)
         for section in naming_files(document):
             section["data"] = _beside(name, section["data"])
+        restart = document.get("restart") if isinstance(document, dict) else None
+        if isinstance(restart, str) and "://" not in restart and not re.fullmatch(EXPERIMENT_ID, restart):
+            document["restart"] = _beside(name, restart)
         return changing_particles(
             document, lambda given: _beside(name, given) if is_file_name(given) else given
         )

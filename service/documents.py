@@ -16,6 +16,7 @@ AVERAGES = (
 )
 """The keys of a point's statistics that hold an `Average`."""
 DATASET_ID = "[0-9a-f]{32}"
+EXPERIMENT_ID = "[0-9a-f]{16}"
 
 described = with_config(ConfigDict(use_attribute_docstrings=True))
 

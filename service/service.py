@@ -116,7 +116,9 @@ class Service:
         return self.dispatcher.cluster.trouble or next(waiting, None)
 
     def plan(self, spec: Any) -> Plan:
-        return Plan.of(self.datasets.with_states(spec), self.settings.limits, self.datasets.read)
+        limits = self.settings.limits
+        restart_reader = partial(self._storage.restart, limits=limits)
+        return Plan.of(self.datasets.with_states(spec), limits, self.datasets.read, restart_reader)
 
     def _require_room(self) -> None:
         if sum(job.active for job in list(self._jobs.values())) >= self.settings.limits.queued:

@@ -54,6 +54,24 @@ LEVEL = {
 """A random walk."""
 
 
+def driven(between, **filter):
+    return {
+        "model": {
+            "name": "equations",
+            "equations": {
+                "x": "-k * x + u + where(mod(t, 0.2137) < 0.05, 3, 0)",
+                "y": "x - y + where(u > 1, 1, 0)",
+            },
+            "parameters": {"k": 1.0},
+        },
+        "inputs": {"columns": {"u": "valve"}, "between": between},
+        "observations": {"noise_std": [0.5, "sigma"]},
+        "filter": filter,
+        "ensemble": {"initial": [1, 2]},
+        "time": {"dt": 0.01},
+    }
+
+
 def awkward_rows(names="xyz", count=60, replicates=True, seed=0):
     """From t = 0, on steps and between them, with missing values, empty rows and several rows at one time."""
     rng = np.random.default_rng(seed)

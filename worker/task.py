@@ -98,7 +98,7 @@ def _compute(job: str, location: str, block: Block, compile_seconds: int, cores:
         bound = runner.programs(settings)
         shares_cores = any(program.layout.runs == 1 for program, _ in bound)
         with helpers(min(cores, cpu_count()) - 1 if shares_cores else 0):
-            arrays = runner.simulate(bound, [block.members] * len(settings), store.variables)
+            arrays = runner.simulate(bound, [block.members] * len(settings), store.variables, settings)
     except FunctionError as error:
         failure = error
         arrays = _one_by_one(runner, store, settings, block.members)

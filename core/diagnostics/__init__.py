@@ -9,14 +9,14 @@ from .errors import analysis, crps, divergence, error, leads, lost, rank_histogr
 from .innovations import forecast_innovation, gated, innovation
 from .lyapunov import detectability, error_exponents, observability
 from .lyapunov import spectrum as lyapunov
-from .states import basis, estimate, problem, smoothed, truth
+from .states import basis, estimate, problem, restart, smoothed, truth
 from .uncertainty import covariance, forecast_covariance, parameters, sample_size, second_pass, spread
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound, divergence, problem),
+    *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}

@@ -60,6 +60,7 @@ class Context:
     stride: int | None
     """The steps between saved times; None if those are the times of the measurements."""
     measured_times: Floats | None
+    is_restarted: bool
 
     @property
     def burn_in_steps(self) -> int:

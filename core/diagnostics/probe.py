@@ -44,6 +44,8 @@ class Watched(Record):
     sensor: Sensor
     gate: Gate
     stream: RunStream
+    first_tick: Integer
+    """0, unless the run goes on from an earlier one."""
     relative: Integer
     """Whether the filter's states are held as differences from the truth."""
     difference: Vector = zeros("width")
@@ -61,6 +63,8 @@ class Watched(Record):
 class Probe(Record):
     needs_matrix: ClassVar[bool] = False
     """Whether it reads `sensor.matrix`."""
+    needs_whole_run: ClassVar[bool] = False
+    """Whether it must start at t = 0, and so cannot at a restart."""
 
     @classmethod
     def of(cls, context: Context) -> "Probe":
@@ -73,7 +77,7 @@ class Probe(Record):
 
     @optional
     def start(self, run: Watched) -> None:
-        """At t = 0, after the filter's."""
+        """At t = 0, after the filter's; and again at a restart."""
 
     @optional
     def adapt(self, sensor: Sensor) -> None:

@@ -52,13 +52,16 @@ def _perturbation(dim: int, std: float | None, norm: float | None) -> Start:
 def _source(point: Point) -> Source:
     observations, observed, every = point.observations, point.observed, point.timeline.interval_steps
     if point.table is not None and point.timing == "discrete":
-        return Rows(observed=observed, has_stds=bool(observations.std_columns))
+        return Rows(observed=observed, count=point.rows_before_start, has_stds=bool(observations.std_columns))
     if point.table is not None:
         return Lines(observed=observed, dt=point.time.dt)
+    count = point.timeline.first_step // (every or 1)
     if observations.distribution.kind != "gaussian":
-        return OtherDraws(observed=observed, interval=every, width=point.setting.width)
+        return OtherDraws(observed=observed, interval=every, count=count, width=point.setting.width)
     root = observations.draw_root(point.dim, point.time.dt)
-    return GaussianDraws(observed=observed, interval=every, noisy=bool(root.any()), colouring=colouring(root))
+    return GaussianDraws(
+        observed=observed, interval=every, count=count, noisy=bool(root.any()), colouring=colouring(root)
+    )
 
 
 def _sensor(point: Point, with_matrix: bool) -> Sensor:
@@ -133,7 +136,8 @@ def _timetable(point: Point, after_spinup: bool = False) -> Timetable:
     if not point.timeline.cuts:
         return Timetable()
     early = point.timeline.spinup_cuts
-    return Cut(early=early, passed=early if after_spinup else 0)
+    forgotten = point.timeline.grid.forgotten if point.origin else 0
+    return Cut(early=early - forgotten, passed=early if after_spinup else 0)
 
 
 def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
@@ -189,6 +193,8 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         clock=clock,
         timetable=_timetable(point),
         reruns=filter.reruns,
+        is_restarted=point.origin is not None,
+        first_tick=point.timeline.first_tick,
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,

@@ -17,8 +17,10 @@ def _cycles(point: Point) -> int:
     if point.timing == "continuous":
         return 0
     if point.table is None:
-        return point.timeline.steps // point.timeline.interval_steps
-    return int(point.table.times.searchsorted(point.time.end * (1 + 1e-12), "right"))
+        return (point.timeline.steps - point.timeline.first_step) // point.timeline.interval_steps
+    return (
+        int(point.table.times.searchsorted(point.time.end * (1 + 1e-12), "right")) - point.rows_before_start
+    )
 
 
 def _changes(point: Point, observations: int) -> float:
@@ -54,7 +56,7 @@ def _probes_measure(prices: Prices, layout: Layout) -> float:
 
 
 def _ticks(point: Point) -> int:
-    return point.timeline.steps + point.timeline.cuts
+    return max(point.timeline.steps + point.timeline.cuts - point.timeline.first_tick, 1)
 
 
 def kernel_seconds(point: Point, layout: Layout) -> float:

@@ -58,6 +58,7 @@ class Run(System):
     bounds: Bounds
     true_bounds: Bounds
     reruns: Size
+    is_restarted: Size
     approximate: Size
     """Whether the filter takes for Gaussian a noise that follows the signal."""
     centred_on_truth: Integer
@@ -85,17 +86,20 @@ class Run(System):
     def advance(self, saved: Vector, tick: int, stops: Integers, positions: Integers, data: Data) -> None:
         """Go from `tick` to each of `stops` in turn, and there append the values at `positions` to `saved`.
 
-        A fresh run starts one step before its spin-up: that step draws the truth.
+        A fresh run starts one step before its spin-up: that step draws the truth. A restarted one
+        starts one step before its origin, and that step starts its probes.
         """
         self.timetable.reach(tick, self.clock, data)  # the data may have grown since the last call
         for n in range(len(stops)):
             while tick < stops[n]:
                 count = 1
-                if self.integrator.multistep and tick >= 0:
+                if self.integrator.multistep and tick >= self.first_tick:
                     due = self.source.next_due(data)
                     count = (due if tick < due and due < stops[n] else stops[n]) - tick
                 if tick < -self.spinup:
                     self.start_truth()
+                elif self.is_restarted and tick < self.first_tick:
+                    self.probes.start(self)
                 else:
                     self.take_step(self.timetable.step(tick), count, data)
                 tick += count

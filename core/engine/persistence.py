@@ -6,6 +6,7 @@ another program, with other numbers or of a later release, can take the run over
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,13 @@ from ..schema.section import Floats, Integers
 from .state import State
 
 
+class Place(NamedTuple):
+    positions: Integers
+    """In a run's record, in the field's shape."""
+    owner: type
+    """The class of the record that holds it."""
+
+
 def _listed(layout: Layout) -> dict[str, type]:
     """Each persistent field, with the class that lists it."""
     return {name: base for base in layout.owner.__mro__ for name in vars(base).get("persistent", ())}
@@ -25,7 +33,7 @@ def _listed(layout: Layout) -> dict[str, type]:
 
 def _fields(
     layout: Layout, path: str, first: int, is_whole: bool, in_group: bool
-) -> Iterator[tuple[str, Integers]]:
+) -> Iterator[tuple[str, Place]]:
     """A record that is listed persists whole. The parts of a group go by class, and not by their order."""
     listed = _listed(layout)
     for name, (offset, kind) in layout.data.items():
@@ -35,24 +43,24 @@ def _fields(
             inner = path if layout.is_group and not is_whole else f"{own}."
             yield from _fields(kind, inner, first + offset, persists, layout.is_group and not is_whole)
         elif persists and name != "flat" and (size := math.prod(shape := getattr(kind, "shape", ()))):
-            yield own, first + offset + np.arange(size).reshape(shape)
+            yield own, Place(first + offset + np.arange(size).reshape(shape), layout.owner)
 
 
 @cached(8)
-def persistent_fields(layout: Layout) -> dict[str, Integers]:
-    """Where each lies in a run's record, by its path, such as `state.filter.estimate`."""
+def persistent_fields(layout: Layout) -> dict[str, Place]:
+    """Each by its path, such as `state.filter.estimate`."""
     return dict(_fields(layout, "", 0, is_whole=False, in_group=False))
 
 
 def persisted(state: State) -> dict[str, Floats]:
     """Each array begins with the axis of runs."""
-    return {name: state.at(positions) for name, positions in persistent_fields(state.layout).items()}
+    return {name: state.at(positions) for name, (positions, _) in persistent_fields(state.layout).items()}
 
 
 def restore(state: State, fields: Mapping[str, Floats], tick: int) -> None:
     """Make runs that have been started, and stand at t = 0, into those whose fields these are."""
     records = state.records.copy()
-    for name, positions in persistent_fields(state.layout).items():
+    for name, (positions, _) in persistent_fields(state.layout).items():
         if name not in fields or fields[name].shape != (state.runs, *positions.shape):
             raise InputError(f"its {name} does not fit this model and filter")
         records[:, positions] = fields[name]

@@ -17,6 +17,7 @@ from ..observing.table import Table
 from ..schema.matrices import vector
 from ..schema.messages import explained
 from ..schema.section import Floats
+from .origin import Origin
 from .sections import Sections
 from .switch_times import switch_times
 from .tables import Tables
@@ -40,9 +41,16 @@ class Point:
     """Its sections are valid on their own; `spec/checks.py` checks them against each other."""
 
     def __init__(
-        self, sections: Sections, table: Table | None = None, input_table: Table | None = None
+        self,
+        sections: Sections,
+        table: Table | None = None,
+        input_table: Table | None = None,
+        origin: Origin | None = None,
+        saves_restart: bool = False,
     ) -> None:
-        """Without an `input_table`, any inputs are among the measurements."""
+        """Without an `input_table`, any inputs are among the measurements. An `origin` restarts it."""
+        self.origin, self.saves_restart = origin, saves_restart
+        self.start = origin.time if origin else 0.0
         self.sections = sections
         self.table = table
         self.model = _completed_model(sections)
@@ -52,32 +60,37 @@ class Point:
         self.filter = sections.filter
         self.ensemble = sections.ensemble
         self.time = sections.time
+        if self.time.burn_in < self.start:  # its scores are those of its own span
+            self.time = self.time.model_copy(update={"burn_in": self.start})
         self.diagnostics = sections.diagnostics
         self.dilation = sections.dilation
         input_table = (input_table or table) if self.inputs else None
-        self.tables = Tables(self.model, self.observations, self.inputs, table, input_table)
+        self.tables = Tables(self.model, self.observations, self.inputs, table, input_table, origin)
         self.timeline = Timeline(
             time=self.time,
-            spinup=self.truth.spinup,
+            spinup=0.0 if origin else self.truth.spinup,
             interval=self.observations.interval,
             is_map=self.model.is_map,
             takes_discrete="discrete" in self.filter.timings,
             table=table,
             input_table=input_table,
             switch_times=self._cutting_times,
+            origin=origin,
         )
 
     def with_numbers(self, numbers: Mapping[str, object]) -> "Point":
         """With other values at these dotted paths. Nothing is validated."""
-        return Point(self.sections.with_numbers(numbers), self.table, self.tables.input_table)
+        sections = self.sections.with_numbers(numbers)
+        return Point(sections, self.table, self.tables.input_table, self.origin, self.saves_restart)
 
     @cached_property
     def switch_times(self) -> list[Floats | None]:
         """Of the filter's model, and of any truth. None stands for more than can be listed."""
         end, dt = self.time.end, self.time.dt
-        found = [switch_times(self.model, self.filter.estimated, self.tables, (0.0, end), dt)]
+        found = [switch_times(self.model, self.filter.estimated, self.tables, (self.start, end), dt)]
         if self.table is None:
-            found.append(switch_times(self.true_model, (), self.tables, (-self.truth.spinup, end), dt))
+            span = self.start - self.timeline.spinup, end
+            found.append(switch_times(self.true_model, (), self.tables, span, dt))
         return found
 
     def _cutting_times(self) -> Floats:
@@ -108,6 +121,13 @@ class Point:
         )
 
     @property
+    def rows_before_start(self) -> int:
+        """The measurements that a restarted discrete filter leaves out."""
+        if self.table is None or self.origin is None:
+            return 0
+        return survey.count_until(self.table, self.tables.columns, self.origin.just_after)
+
+    @property
     def _pooled(self) -> bool:
         if self.table is None or not self.filter.pools(self.observations):
             return False
@@ -117,16 +137,20 @@ class Point:
     def _smoother_sizes(self) -> SmootherSizes:
         if not self.filter.smoothing or self.timing == "continuous":
             return SmootherSizes()
-        lag = int(min(self.filter.smoothing, 2**53))
+        lag, timeline = int(min(self.filter.smoothing, 2**53)), self.timeline
         if self.table is None:
-            cycles = self.timeline.steps // self.timeline.interval_steps
-            saves = math.ceil(min(lag, cycles) * self.timeline.interval_steps / self.timeline.stride)
+            every = timeline.interval_steps
+            cycles = timeline.steps // every - timeline.first_step // every
+            saves = math.ceil(min(lag, cycles + bool(self.origin)) * every / timeline.stride)
         else:
-            end = self.time.end + 1e-6 * self.time.dt
+            after = self.origin.just_after if self.origin else -math.inf
+            span = after, self.time.end + 1e-6 * self.time.dt
             cycles, saves = survey.spanned(
-                self.table, self.tables.columns, lag, self.time.save_every, end, self.time.dt, self._pooled
+                self.table, self.tables.columns, lag, self.time.save_every, span, self.time.dt, self._pooled
             )
-        return SmootherSizes(max(min(lag, cycles), 1), cycles, saves + 2)
+        # A window reaches across a restart, so it has its full length on either side.
+        is_whole = self.filter.reruns and (self.origin or self.saves_restart) and lag < 2**53
+        return SmootherSizes(lag if is_whole else max(min(lag, cycles), 1), cycles, saves + 2)
 
     @cached_property
     def context(self) -> Context:
@@ -143,6 +167,7 @@ class Point:
             if self.table and self.timing == "continuous"
             else (),
             measured_times=self.table.times if self.table else None,
+            is_restarted=self.origin is not None,
             burn_in=self.time.burn_in,
             steps=self.timeline.steps,
             stride=None if self.timeline.irregular else self.timeline.stride,
@@ -155,6 +180,8 @@ class Point:
         The truth of an unstable linear model grows until x - z has no digits left. The error obeys the
         same linear equation, so it is propagated instead.
         """
+        if self.origin and not self.origin.is_relative:
+            return False
         plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
         linear = observations.operator.kind != "equations" and observations.distribution.additive

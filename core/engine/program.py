@@ -121,6 +121,7 @@ class Program(Template):
         """Programs with equal ones can advance each other's runs, side by side."""
         time, recording = self.point.time, self.recording
         options = time.dt, time.end, time.burn_in, time.stop_below, repr(self.point.diagnostics)
+        options += (self.point.origin,)
         return self.layout, shared_by(recording.run), recording.variables, options, *map(id, self.data)
 
     def start(self, members: Sequence[int] | Integers, rows: Integers | None = None) -> State:

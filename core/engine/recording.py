@@ -8,10 +8,12 @@ from ..compiler import Field
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES
 from ..diagnostics.probe import Probe, Watched
+from ..diagnostics.states.restart import RESTART
 from ..filters.setting import Climate
 from ..schema.section import Floats, Integers
 from .assembly import assemble
 from .point import Point
+from .restarting import Saving
 
 
 class Recording:
@@ -24,7 +26,7 @@ class Recording:
     ) -> None:
         """The `further` probes come after those that the variables need."""
         self.variables = variables
-        self._context = point.context
+        self._point, self._context = point, point.context
         probes = dict.fromkeys(probe for name in variables for probe in VARIABLES[name].probes)
         self.run = assemble(point, (*probes, *further), climate)
         self.layout = layout_of(self.run)
@@ -46,8 +48,14 @@ class Recording:
 
     @cached_property
     def total_positions(self) -> Integers:
-        """Of those that are read when a run has ended."""
-        return _joined(self._totals)
+        """Of those that are read when a run has ended. Any of `saving` come last."""
+        positions = _joined(self._totals)
+        return np.append(positions, self.saving.positions) if self.saving else positions
+
+    @cached_property
+    def saving(self) -> Saving | None:
+        """If it saves a restart."""
+        return Saving.of(self._point, self.layout) if RESTART in self.variables else None
 
     def by_field(self, recorded: Floats, totals: Floats) -> tuple[dict[Field, Floats], dict[Field, Floats]]:
         """The last axis of each holds the numbers at its positions."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..diagnostics import VARIABLES
 from ..diagnostics.errors.divergence import CAUSE
+from ..diagnostics.states.restart import RESTART
 from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
 from ..interrupts import check_interrupt
@@ -17,6 +18,7 @@ from .batch import Status, batch_size, run_batch
 from .causes import causes
 from .point import Point
 from .program import Program
+from .restarting import EarlierRuns, take_over
 from .second_pass import second_pass
 from .state import State
 
@@ -38,6 +40,8 @@ class _Runs(NamedTuple):
     """Of like programs. Each array has an entry for each run, and the runs of a point lie together."""
 
     programs: Sequence[Program]
+    earlier: Sequence[EarlierRuns]
+    """For each point, if they are restarted."""
     program: Integers
     row: Integers
     """Of its program's numbers."""
@@ -47,16 +51,20 @@ class _Runs(NamedTuple):
     """With `point`, its place in the results."""
 
     def take(self, runs: slice | NDArray[np.bool_]) -> "_Runs":
-        return _Runs(self.programs, *(each[runs] for each in self[1:]))  # type: ignore
+        return _Runs(self.programs, self.earlier, *(each[runs] for each in self[2:]))  # type: ignore
 
     def start(self) -> State:
         parts = _stretches(self.program) if len(self.programs) > 1 else [slice(0, None)]
-        return State.joined(
+        state = State.joined(
             [
                 self.programs[int(self.program[part.start])].start(self.member[part], self.row[part])
                 for part in parts
             ]
         )
+        if self.earlier:
+            self.programs[0].advance(state, 0)
+            take_over(state, self.programs[0].point, [self.earlier[point] for point in self.point])
+        return state
 
     def by_point(self) -> Iterator[tuple[slice, Program, Point]]:
         for part in _stretches(self.point):
@@ -76,7 +84,7 @@ def _stretches(values: Integers) -> list[slice]:
     return [*map(slice, starts, [*starts[1:], len(values)])]
 
 
-def _runs(bound: Bound, members: Sequence[range]) -> _Runs:
+def _runs(bound: Bound, members: Sequence[range], earlier: Sequence[EarlierRuns]) -> _Runs:
     rows = (
         (n, row, members[point].start, point, len(members[point]))
         for n, (_, points) in enumerate(bound)
@@ -86,7 +94,7 @@ def _runs(bound: Bound, members: Sequence[range]) -> _Runs:
     counts = table[:, -1]
     program, row, first, point, _ = table.repeat(counts, axis=0).T
     column = np.arange(len(point)) - (counts.cumsum() - counts).repeat(counts)
-    return _Runs([program for program, _ in bound], program, row, first + column, point, column)
+    return _Runs([program for program, _ in bound], earlier, program, row, first + column, point, column)
 
 
 def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
@@ -115,11 +123,15 @@ def _run(runs: _Runs, arrays: Arrays) -> None:
             values = _derive(name, history, diverged[part])
             arrays[name][(runs.point[part], runs.column[part], *map(slice, values.shape[1:]))] = values
 
-    wanted = [name for name in first.recording.variables if name in arrays]
+    wanted = [name for name in first.recording.variables if name in arrays and name != RESTART]
     derive([name for name in wanted if not VARIABLES[name].pointwise], slice(None), first.point)
     if pointwise := [name for name in wanted if VARIABLES[name].pointwise]:
         for part, _, point in runs.by_point():
             derive(pointwise, part, point)
+    if RESTART in arrays and (saving := first.recording.saving):
+        own = np.where(diverged[:, None], np.nan, batch.totals[:, -len(saving.positions) :])
+        arrays[RESTART][runs.point, runs.column, : len(saving.head)] = saving.head
+        arrays[RESTART][runs.point, runs.column, len(saving.head) : saving.size] = own
     if CAUSE in arrays and diverged.any():
         failed = runs.take(diverged)
         ends = first.saves[batch.last[diverged]]
@@ -134,6 +146,7 @@ def simulate(
     members: Sequence[range],
     variables: Iterable[str],
     sizes: Mapping[str, int],
+    earlier: Sequence[EarlierRuns] = (),
 ) -> Arrays:
     """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`."""
     arrays = blank((len(members), max(map(len, members))), variables, sizes, Status.PENDING)
@@ -141,7 +154,7 @@ def simulate(
     for program, points in bound:
         alike[program.likeness].append((program, points))
     for group in alike.values():
-        runs = _runs(group, members)
+        runs = _runs(group, members, earlier)
         size = batch_size(runs.programs[0])
         for first in range(0, len(runs.point), size):
             _run(runs.take(slice(first, first + size)), arrays)

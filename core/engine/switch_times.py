@@ -1,7 +1,6 @@
 """When a point's equations switch. Its steps are cut there, since a jump within one spoils its order."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +10,9 @@ from ..equations.switching import switching_times
 from ..equations.trees import Tree, nodes
 from ..models.base import Model
 from ..observing.inputs import pieces
-from ..observing.table import Table
 from ..observing.time_grid import grid
 from ..schema.section import Floats
-from .tables import Tables
-
-
-class _Inputs(NamedTuple):
-    table: Table
-    columns: tuple[int, ...]
-    is_linear: bool
+from .tables import InputCourse, Tables
 
 
 def _known(lines: Floats, rows: Floats, starts: Floats, ends: Floats) -> list[Enclosure]:
@@ -37,7 +29,7 @@ def _known(lines: Floats, rows: Floats, starts: Floats, ends: Floats) -> list[En
 def _times(
     switches: tuple[Tree, ...],
     parameters: tuple[tuple[int, float], ...],
-    inputs: _Inputs | None,
+    inputs: InputCourse | None,
     span: tuple[float, float],
     dt: float,
 ) -> Floats | None:
@@ -56,9 +48,7 @@ def switch_times(
     leaves = {node for switch in switches for node in nodes(switch) if node[0] in ("parameter", "time")}
     values = [*model.values.values()]
     parameters = tuple(sorted((n, values[n]) for kind, n in leaves if kind == "parameter"))
-    inputs = None
-    if tables.inputs and tables.input_table and any(kind == "time" and n for kind, n in leaves):
-        inputs = _Inputs(tables.input_table, tables.input_columns, tables.inputs.between == "linear")
+    inputs = tables.input_course if any(kind == "time" and n for kind, n in leaves) else None
     return _times(switches, parameters, inputs, span, dt)
 
 

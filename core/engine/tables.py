@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from ..errors import SpecError
 from ..models.base import Model
@@ -11,7 +12,16 @@ from ..observing.measured import Measured
 from ..observing.observations import Observations
 from ..observing.sources import Data
 from ..observing.table import Table
+from .origin import Origin, continued_inputs
 from .timeline import Timeline
+
+
+class InputCourse(NamedTuple):
+    """All that decides the inputs' value at each time."""
+
+    table: Table
+    columns: tuple[int, ...]
+    is_linear: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +32,7 @@ class Tables:
     table: Table | None
     """The measurements that `observations.data` names."""
     input_table: Table | None
+    origin: Origin | None
 
     @cached_property
     def input_columns(self) -> tuple[int, ...]:
@@ -30,6 +41,15 @@ class Tables:
                 ("inputs.data", "is required, since there is no observations.data; name their file")
             )
         return self.inputs.found(self.input_table) if self.inputs and self.input_table else ()
+
+    @property
+    def input_course(self) -> InputCourse | None:
+        if not (self.inputs and self.input_table):
+            return None
+        table, columns = self.input_table, self.input_columns
+        if self.origin:
+            table, columns = continued_inputs(self.origin, table, columns), tuple(range(len(columns)))
+        return InputCourse(table, columns, self.inputs.between == "linear")
 
     @cached_property
     def measured(self) -> Measured:
@@ -72,7 +92,6 @@ class Tables:
         elif self.table is not None:
             gap = self.observations.max_gap
             measured = measurements.lines(self.table, self.columns, timeline.time.dt, gap, self.periods)
-        if self.inputs and self.input_table:
-            is_linear = self.inputs.between == "linear"
-            inputs = pieces(self.input_table, self.input_columns, is_linear, timeline.grid)
+        if course := self.input_course:
+            inputs = pieces(*course, timeline.grid)
         return Data(measured, inputs, timeline.grid.table if timeline.cuts else measurements.NOTHING)

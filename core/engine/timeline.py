@@ -12,6 +12,7 @@ from ..observing import survey
 from ..observing.table import Table
 from ..observing.time_grid import TimeGrid, grid, is_between
 from ..schema.section import Floats, steps_in
+from .origin import Origin, continued_grid
 from .sections import Time
 
 _DEFAULT_SAVES = 1000
@@ -30,6 +31,16 @@ class Timeline:
     input_table: Table | None
     switch_times: Callable[[], Floats]
     """Gives those at which the equations jump. That needs valid equations, which the other times do not."""
+    origin: Origin | None
+
+    @property
+    def first_step(self) -> int:
+        """0, unless the point is restarted."""
+        return self.origin.step(self.time.dt) if self.origin else 0
+
+    @property
+    def first_tick(self) -> int:
+        return self.first_step + self.origin.cut_count(self.time.dt) if self.origin else 0
 
     @property
     def timing(self) -> Timing:
@@ -70,11 +81,13 @@ class Timeline:
         """At most this many steps are cut in two."""
         rows = sum(survey.rows_between(table, self.time.dt) for table in self._cutting)
         switches = len(grid(self.time.dt, switches=self._switches).cuts) if self._switches else 0
-        return rows + switches + (1 if self._ends_between else 0)
+        earlier = self.first_tick - self.first_step
+        return earlier + rows + switches + (1 if self._ends_between else 0)
 
     @cached_property
     def grid(self) -> TimeGrid:
-        return grid(self.time.dt, self._cutting, self.time.end if self._ends_between else 0.0, self._switches)
+        own = grid(self.time.dt, self._cutting, self.time.end if self._ends_between else 0.0, self._switches)
+        return continued_grid(self.origin, own) if self.origin else own
 
     @property
     def spinup_cuts(self) -> int:

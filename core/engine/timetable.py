@@ -45,7 +45,7 @@ class Cut(Timetable):
     persistent = ("passed",)
 
     early: Integer
-    """The cuts in the spin-up."""
+    """The cuts in the spin-up, less those before a restart that the table leaves out."""
     passed: Integer
     """The cuts so far."""
     on_cut: Integer = 0
@@ -61,7 +61,7 @@ class Cut(Timetable):
     @kernel
     def place(self, tick: int, clock: Clock, data: Data) -> None:
         cuts = data.cuts
-        if cuts[(self.passed + 1) % len(cuts), 0] == tick:
+        while cuts[(self.passed + 1) % len(cuts), 0] <= tick:
             self.passed += 1
         last = self.passed % len(cuts)
         coming = last + 1 if last + 1 < len(cuts) else 0

@@ -77,6 +77,8 @@ def rotation(count: int) -> Mixing:
 class EnsembleForecast(Algorithm[EnsembleState]):
     """Each particle follows the model, and the estimate is their mean. A subclass adds the analysis."""
 
+    persistent = ("anomalies",)
+
     width: Size
     count: Size
     first: Colouring

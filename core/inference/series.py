@@ -43,7 +43,7 @@ def first_below(errors: Floats, tolerance: float) -> NDArray[np.intp]:
 
 def settling_deadline(times: Floats, ends: Floats) -> NDArray[np.intp]:
     """The index from which a run must stay below a tolerance to have settled: the last tenth of its time."""
-    return times.searchsorted(0.9 * ends * (1 - 1e-12))
+    return times.searchsorted((times[0] + 0.9 * (ends - times[0])) * (1 - 1e-12))
 
 
 def below_since(errors: Floats, tolerance: float) -> NDArray[np.intp]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..schema.section import Floats
 from .calendars import FARTHEST, month_starts, months_of, written
+from .format import Format
 
 _MOST_MONTHS = 2**17
 
@@ -33,6 +34,17 @@ class FileTime:
     def text(self, time: float) -> str:
         """Of one of the file's times, as `Format.origin` takes it."""
         return written(time, self.calendar) if self.calendar else f"{time:.16g}"
+
+    @property
+    def origin(self) -> str | None:
+        """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
+        return self.text(self.start) if self.calendar or self.start else None
+
+    def same_axis(self, format: Format) -> Format:
+        """That of another file, with this one's origin and unit of time unless it has its own."""
+        is_scaled = self.calendar or self.rate != 1
+        unit = format.time_unit or (self.unit if is_scaled else None)
+        return format.model_copy(update={"origin": format.origin or self.origin, "time_unit": unit})
 
     def reaches(self, end: float) -> bool:
         """Whether there are dates as far as this model time."""

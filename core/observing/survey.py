@@ -67,6 +67,12 @@ def first_time(table: Table, columns: tuple[int, ...]) -> float:
 
 
 @_remembered
+def count_until(table: Table, columns: tuple[int, ...], time: float) -> int:
+    """The rows with a value, up to this time."""
+    return int(filled(table, columns)[: table.times.searchsorted(time, "right")].sum())
+
+
+@_remembered
 def last_time(table: Table, columns: tuple[int, ...]) -> float:
     return float(table.times[-1 - filled(table, columns)[::-1].argmax()])
 
@@ -167,14 +173,15 @@ def spanned(
     columns: tuple[int, ...],
     lag: int,
     save_every: float | None,
-    end: float,
+    span: tuple[float, float],
     dt: float,
     pooled: bool,
 ) -> tuple[int, int]:
-    """The rows with a value up to `end`, and the most saved times that any `lag` of them in a row span.
+    """The rows with a value within the span, and the most saved times that any `lag` of them in a row cover.
     If `pooled`, those at one time count once."""
-    times = table.times[filled(table, columns) & (table.times <= end)]
-    times = np.append(0.0, _distinct(times, dt) if pooled else times)
+    after, end = span
+    times = table.times[filled(table, columns) & (table.times > after) & (table.times <= end)]
+    times = np.append(max(after, 0.0), _distinct(times, dt) if pooled else times)
     places = np.ceil(times / save_every) if save_every else table.times.searchsorted(times)
     lag = min(lag, len(times) - 1)
     return len(times) - 1, int((places[lag:] - places[: len(places) - lag]).max()) + 1

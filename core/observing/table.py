@@ -44,21 +44,6 @@ class Table:
     pivot: str | None = None
     """The column of a long table whose labels became the names."""
 
-    @property
-    def origin(self) -> str | None:
-        """As the `Format.origin` of another file, it makes t = 0 the same instant there."""
-        return (
-            self.file_time.text(self.file_time.start)
-            if self.file_time.calendar or self.file_time.start
-            else None
-        )
-
-    def same_time_axis(self, format: Format) -> Format:
-        """That of another file, with this one's origin and unit of time unless it has its own."""
-        is_scaled = self.file_time.calendar or self.file_time.rate != 1
-        unit = format.time_unit or (self.file_time.unit if is_scaled else None)
-        return format.model_copy(update={"origin": format.origin or self.origin, "time_unit": unit})
-
     @cached_property
     def lookup(self) -> Names:
         return Names(self.names)

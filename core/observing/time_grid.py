@@ -40,6 +40,8 @@ class TimeGrid:
     dt: float
     cuts: Floats
     """Ascending. Those before zero are in the spin-up."""
+    forgotten: int = 0
+    """The number of earlier cuts, before a restart, that are not listed."""
 
     @property
     def early(self) -> int:
@@ -52,12 +54,12 @@ class TimeGrid:
         whole = np.where(between, np.floor(times / self.dt), np.round(times / self.dt))
         times = np.where(between, times, whole * self.dt)
         before, upto = (self.cuts.searchsorted(times + side * _ROUNDING * np.abs(times)) for side in (-8, 1))
-        return (whole + upto - self.early + (between & (upto == before))).astype(np.intp)
+        return (whole + upto - self.early + self.forgotten + (between & (upto == before))).astype(np.intp)
 
     @cached_property
     def table(self) -> Floats:
         """For the kernel: the tick and the time of each cut, between two rows that are never reached."""
-        ticks = np.floor(self.cuts / self.dt) + 1 + np.arange(len(self.cuts)) - self.early
+        ticks = np.floor(self.cuts / self.dt) + 1 + np.arange(len(self.cuts)) - self.early + self.forgotten
         return np.vstack([[-np.inf, 0], np.column_stack([ticks, self.cuts]), [np.inf, 0]])
 
 

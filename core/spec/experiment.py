@@ -13,7 +13,9 @@ import numpy as np
 from pydantic import ValidationError
 
 from ..diagnostics import VARIABLES
+from ..diagnostics.states.restart import RESTART
 from ..engine.point import Point
+from ..engine.restarting import EarlierRuns
 from ..engine.sections import Sections
 from ..errors import SpecError
 from ..observing.overview import Overview, overview
@@ -26,6 +28,7 @@ from .files import Files
 from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
+from .restart import Restart, RestartReader
 from .saved_times import shared_save_every, unaliased_save_every
 from .schema import Header, Range, Spec, adapter, brief, section
 from .search import Search
@@ -39,6 +42,17 @@ def _plain(values: Values) -> dict[str, Any]:
     return {path: list(value) if isinstance(value, tuple) else value for path, value in values.items()}
 
 
+def _restart(header: Header, reader: RestartReader | None) -> Restart | None:
+    if header.search and (header.restart or RESTART in header.save):
+        remedy = "search first, and run its best spec"
+        raise SpecError(
+            ("restart" if header.restart else "save", f"a restart cannot go with search; {remedy}")
+        )
+    if header.restart and not reader:
+        raise SpecError(("restart", "is for experiments, and cannot be used here; remove it"))
+    return reader(header.restart) if reader and header.restart else None
+
+
 class Experiment:
     """A spec's points, each made and checked when it is asked for.
 
@@ -46,7 +60,13 @@ class Experiment:
     are trials: first the winner of each base, and then all that were tried.
     """
 
-    def __init__(self, spec: Any, limits: Limits = DEFAULT, reader: Reader | None = None) -> None:
+    def __init__(
+        self,
+        spec: Any,
+        limits: Limits = DEFAULT,
+        reader: Reader | None = None,
+        restart_reader: RestartReader | None = None,
+    ) -> None:
         spec = plain(spec, limits)
         self.limits = limits
         if not isinstance(spec, dict):
@@ -81,7 +101,10 @@ class Experiment:
         self._varied = lru_cache(maxsize=1024)(self._varied_section)
 
         self._base = {key: spec[key] for key in Sections.model_fields if key in spec}
-        self.files = Files.read(self._base, section, reader)
+        self._restart_name = header.restart
+        self.restart = _restart(header, restart_reader)
+        self._earlier_index = lru_cache(maxsize=1024)(self._matching_index)
+        self.files = Files.read(self._base, section, reader, self.restart and self.restart.file_time)
         self.table, self.input_table = self.files.table, self.files.input_table
         if self.input_table and "inputs" in self.sweep:
             raise SpecError(("sweep.inputs", "would hide the store's own inputs; sweep the keys inside it"))
@@ -102,7 +125,8 @@ class Experiment:
         sections = {
             name: self._base[name] for name in Sections.model_fields if self._base.get(name) is not None
         }
-        rest = header.model_dump(mode="json", exclude={"search"})
+        rest = header.model_dump(mode="json", exclude={"search", "restart"})
+        rest |= {"restart": header.restart} if header.restart else {}
         rest |= {"search": self.search.model_dump(mode="json")} if self.search else {}
         self.document: dict[str, Any] = {"name": self.name, **sections, **rest}
         """The spec with its defaults filled in. It makes the same document again, in the same order."""
@@ -233,8 +257,11 @@ class Experiment:
 
         They are compared as text, since the order of keys orders the points and the components.
         """
+        restart = self.restart
         with suppress(SpecError):
-            document = Experiment(document, NONE, self.files.again).document
+            document = Experiment(
+                document, NONE, self.files.again, restart and (lambda name: restart)
+            ).document
         return json.dumps(document) == json.dumps(self.document)
 
     def varying(self, paths: Collection[str]) -> list[int]:
@@ -280,9 +307,8 @@ class Experiment:
         """The spec of an experiment that has this point and no other, without the defaults."""
         trial = self.trials[index] if self.trials else Trial(index, {})
         sections = self._sections(trial.base, trial.values, self._swept)
-        return brief(
-            Spec.model_construct(name=self.name, tolerances=self.tolerances, save=self.save, **sections)
-        )
+        header = {"name": self.name, "tolerances": self.tolerances, "save": self.save}
+        return brief(Spec.model_construct(**header, restart=self._restart_name, **sections))
 
     @contextmanager
     def at(self, index: int) -> Iterator[None]:
@@ -319,7 +345,24 @@ class Experiment:
         """The sections are checked one by one; `checks.check` checks them against each other."""
         sections = self._sections(base, values, self._swept)
         self.files.require_same(sections["observations"], sections["inputs"])
-        return Point(Sections.model_construct(**sections), self.table, self.input_table)
+        origin = self.earlier_runs(base).origin if self.restart else None
+        return Point(
+            Sections.model_construct(**sections), self.table, self.input_table, origin, RESTART in self.save
+        )
+
+    def _matching_index(self, base: int) -> int:
+        assert self.restart
+        case, places = self._position(base)
+        return self.restart.index(case, override(self._base, self._changes(case, places)))
+
+    def earlier_runs(self, base: int) -> EarlierRuns:
+        """With `restart`: those from which a point goes on."""
+        assert self.restart
+        return self.restart.runs(self._earlier_index(base))
+
+    def earlier_point(self, base: int) -> Point:
+        assert self.restart
+        return self.restart.point(self._earlier_index(base))
 
     def setting_of(self, index: int) -> tuple[int, Values]:
         """A point's base, and the values that a search gave it."""
@@ -331,7 +374,7 @@ class Experiment:
     def kind_and_numbers(self, base: int, values: Values) -> tuple[Hashable, dict[str, float]]:
         """The plain numbers that a setting has at swept or searched paths, and a key for all else in it."""
         case, places = self._position(base) if self.shape else (None, {})
-        kind: list[Hashable] = [case]
+        kind: list[Hashable] = [case, self.earlier_runs(base).origin if self.restart else None]
         numbers: dict[str, float] = {}
         for path, value in ({path: self.sweep[path][n] for path, n in places.items()} | {**values}).items():
             if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):

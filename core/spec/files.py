@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import SpecError
+from ..observing.file_time import FileTime
 from ..observing.format import Format
 from ..observing.inputs import Inputs
 from ..observing.observations import Observations
@@ -18,6 +19,22 @@ def _source(section: Observations | Inputs | None) -> tuple[str, Format | None] 
     return (section.data, section.format) if section and section.data else None
 
 
+def _read(reader: Reader, data: str, format: Format, earlier: FileTime | None, early: bool = False) -> Table:
+    if earlier is None:
+        return reader(data, format, early=early)
+    table = reader(data, earlier.same_axis(format), early=early)
+    own = table.file_time
+    if table.rows is not None and (own.origin, own.rate) != (
+        earlier.origin,
+        earlier.rate,
+    ):  # not a store's copy
+        found, wanted = (f"from {each.origin or 0} in units of {each.unit or 1}" for each in (own, earlier))
+        raise SpecError(
+            ("observations.format", f"counts time {found}, but the earlier experiment did {wanted}")
+        )
+    return table
+
+
 @dataclass(frozen=True)
 class Files:
     observations: Observations | None
@@ -28,9 +45,16 @@ class Files:
 
     @classmethod
     def read(
-        cls, spec: Mapping[str, Any], section: Callable[[str, Mapping[str, Any]], Any], reader: Reader | None
+        cls,
+        spec: Mapping[str, Any],
+        section: Callable[[str, Mapping[str, Any]], Any],
+        reader: Reader | None,
+        earlier: FileTime | None = None,
     ) -> "Files":
-        """`section` checks one section of a spec. Only the keys that name a file need be valid yet."""
+        """`section` checks one section of a spec. Only the keys that name a file need be valid yet.
+
+        After a restart, the files count their time as the `earlier` ones did.
+        """
 
         def named(name: str, **others: object) -> Any:
             given = spec.get(name)
@@ -43,13 +67,22 @@ class Files:
             )
 
         observations, inputs = named("observations"), named("inputs", columns=["any"])
-        table = reader(observations.data, observations.format) if reader and observations else None
+        table = (
+            _read(reader, observations.data, observations.format, earlier)
+            if reader and observations
+            else None
+        )
         if not (reader and inputs):
             return cls(observations, None, table, None)
         format = inputs.format or Format()
-        format = table.same_time_axis(format) if table else format
+        format = table.file_time.same_axis(format) if table else format
         try:
-            return cls(observations, inputs, table, reader(inputs.data, format, early=True))
+            return cls(
+                observations,
+                inputs,
+                table,
+                _read(reader, inputs.data, format, None if table else earlier, early=True),
+            )
         except SpecError as error:
             renamed = (
                 tuple(text.replace("observations.", "inputs.") for text in each) for each in error.problems

@@ -29,7 +29,7 @@ class Runner:
         sizes: Mapping[str, int],
         prepare: Callable[[Point], None] = lambda point: None,
     ) -> None:
-        self._save = experiment.save
+        self._experiment = experiment
         self._times = times
         self._sizes = sizes
         self._prepare = prepare
@@ -40,7 +40,7 @@ class Runner:
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_interrupt()
         self._prepare(point)
-        variables = stored(point.context, self._save)
+        variables = stored(point.context, self._experiment.save)
         return Program(point, variables, self._times, keys, climate)
 
     def programs(self, settings: Sequence[Setting]) -> Bound:
@@ -54,12 +54,21 @@ class Runner:
 
     def run(self, settings: Sequence[Setting], members: Sequence[range], variables: Iterable[str]) -> Arrays:
         """Each array begins with the axes (setting, member)."""
-        return self.simulate(self.programs(settings), members, variables)
+        return self.simulate(self.programs(settings), members, variables, settings)
 
-    def simulate(self, bound: Bound, members: Sequence[range], variables: Iterable[str]) -> Arrays:
+    def simulate(
+        self,
+        bound: Bound,
+        members: Sequence[range],
+        variables: Iterable[str],
+        settings: Sequence[Setting] = (),
+    ) -> Arrays:
+        """A restart needs the `settings` that were bound."""
+        experiment = self._experiment
+        earlier = [experiment.earlier_runs(base) for base, _ in settings] if experiment.restart else []
         for program, _ in bound:
             compiled(program.layout)
         started = time.monotonic()
-        arrays = simulate(bound, members, variables, self._sizes)
+        arrays = simulate(bound, members, variables, self._sizes, earlier)
         self.seconds += time.monotonic() - started
         return arrays

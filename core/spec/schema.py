@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, TypeAdapter, Val
 from ..diagnostics import VARIABLES
 from ..engine.sections import Sections
 from ..errors import SpecError
+from ..observing.observations import FileName
 from ..schema.messages import TAGS, explained
 from ..schema.section import Count, Positive, Section, suggestion
 from .search import Search
@@ -62,6 +63,9 @@ class Header(Section):
         Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
     ] = []
     """The variables to store besides the default ones, such as `estimate`."""
+    restart: FileName | None = None
+    """An earlier experiment that has `save: [restart]`: its store, or on a service its id. Each run goes on
+    from its end, up to this spec's `time.end`."""
     sweep: dict[str, _Values] = {}
     """The values to try for each dotted path, such as `filter.inflation`. Every combination is a point, and
     the last path varies fastest."""

@@ -11,16 +11,19 @@ from ..compiler import WIDTH
 from ..compiler.layouts import Layout
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES, stored
+from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
 from ..engine.layout import is_single_run
 from ..engine.point import Point
 from ..engine.recording import Recording
+from ..engine.restarting import Contents
 from ..engine.template import Template
 from ..errors import SpecError
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
 from .checks import check
+from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
 from .search import SHARES, Search
 from .variants import Variants
@@ -40,6 +43,8 @@ class Sizing:
     save_every: float | None
     """None if the saved times are those of the measurements."""
     measured: Floats | None
+    start: float = 0.0
+    """Later than 0 after a restart."""
     end: float = 0.0
     sizes: dict[str, int] = field(default_factory=dict)
     """Of the store's dimensions, besides point and member."""
@@ -60,21 +65,30 @@ class Sizing:
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
     """The memory of the fewest runs that can advance, and of the free runs that give their climate."""
+    restarts: dict[Contents, None] = field(default_factory=dict)
+    """The contents of the rows that the points save for a restart."""
     warnings: dict[str, str] = field(default_factory=dict)
+
+    def _multiples(self, every: float) -> range:
+        """The saved times between the first and the last, in units of `every`."""
+        return range(
+            math.floor(self.start / every * (1 + 1e-12)) + 1, math.ceil(self.end / every * (1 - 1e-12))
+        )
 
     @property
     def time_count(self) -> int:
-        return math.ceil(self.end / self.save_every * (1 - 1e-12)) + 1 if self.save_every else len(self.times)
+        return len(self._multiples(self.save_every)) + 2 if self.save_every else len(self.times)
 
     @property
     def times(self) -> Floats:
-        """From 0 to `end`, both included."""
+        """From `start` to `end`, both included."""
         if self.save_every:
-            times = np.append(self.save_every * np.arange(self.time_count - 1), self.end)
+            inner = self._multiples(self.save_every)
+            times = np.append(self.save_every * np.arange(inner.start, inner.stop), self.end)
             decimals = 13 - math.floor(math.log10(self.end))
-            return times.round(decimals) if abs(decimals) < 23 else times
+            return np.append(self.start, times.round(decimals) if abs(decimals) < 23 else times)
         assert self.measured is not None
-        return np.concatenate([[0.0], self.measured[self.measured < self.end], [self.end]])
+        return np.concatenate([[self.start], self.measured[self.measured < self.end], [self.end]])
 
     @property
     def stored(self) -> int:
@@ -101,6 +115,9 @@ class Sizing:
         for name in recording.variables:
             for dim, size in VARIABLES[name].sizes(point.context).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
+        if recording.saving:
+            self.restarts[recording.saving.contents] = None
+            self.sizes[RESTART_VALUE] = max(self.sizes[RESTART_VALUE], recording.saving.size)
         for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
             self.labels.setdefault(dim, set()).add(names)
 
@@ -121,6 +138,7 @@ def check_point(point: Point, experiment: Experiment) -> None:
     """Sizes come first, since the other checks build matrices."""
     limits, operator = experiment.limits, point.observations.operator
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
+    check_resumable(point)
     limits.enforce("dimension", point.dim, "model")
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
@@ -191,7 +209,8 @@ def _measured_times(point: Point) -> Floats | None:
         spacing *= math.ceil((last - first) / spacing / _FORECAST_TIMES)
         ahead = [float(f"{step * dt:.14g}") for step in range(first + spacing, last, spacing)]
         times = np.append(times, ahead)
-    return times[(times > 1e-12 * dt) & (np.abs(times - end) > 1e-6 * min(dt, end))]
+    after = point.origin.just_after if point.origin else 1e-12 * dt
+    return times[(times > after) & (np.abs(times - end) > 1e-6 * min(dt, end))]
 
 
 class Checked(Template):
@@ -231,6 +250,8 @@ def _require_alike(found: Sizing, point: Point) -> None:
         raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
     if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
         raise SpecError(("time.save_every", "differs between points; set one value for all"))
+    if point.start != found.start:
+        raise SpecError(("restart", "has points that end at different times; go on from those of one time"))
     if found.variables and point.diagnostics.leads != found.leads:
         raise SpecError(("diagnostics.leads", "must be the same at every point; set them once"))
     if every is None and found.end not in (0, point.time.end):
@@ -253,13 +274,16 @@ def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: boo
         point = checked.point
         key = (checked.variables, checked.structure)
         with experiment.at(index):
-            found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point))
+            found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point), point.start)
             _require_alike(found, point)
-            if key not in layouts:
+            if key not in layouts or point.saves_restart:  # whose rows may differ in any way
                 recording = Recording(point, checked.variables)
                 experiment.limits.enforce("block_bytes", _bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
                 layouts[key] = recording.layout
+            if point.origin:
+                layout = Recording(point, ()).layout
+                check_fields(point, layout, experiment.earlier_runs(index), checked.variables)
         workload = workload or Workload(found.members)
         workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
@@ -309,9 +333,20 @@ def _changes_the_problem(path: str, search: Search) -> bool:
     return is_free and path.partition(".")[0] in ("model", "truth", "time")
 
 
+def _check_restart(experiment: Experiment) -> None:
+    """Point by point, since each has its own earlier one."""
+    for index in range(experiment.count):
+        with experiment.at(index):
+            check_continues(
+                experiment.point(index), experiment.earlier_point(index), experiment.earlier_runs(index)
+            )
+
+
 @np.errstate(all="ignore")
 def sizing(experiment: Experiment) -> Sizing:
     """Raise a `SpecError` for an invalid point, or for a total past its limit."""
+    if experiment.restart:
+        _check_restart(experiment)
     if experiment.bases > 1000:
         _sizing(experiment, [*experiment.extremes()])  # so that a refusal comes quickly
     search = experiment.search

@@ -14,6 +14,7 @@ from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
 from . import digits, inflation, jumps
+from .continuing import left_out
 from .geometry import assumed_ring
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
@@ -48,7 +49,8 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    if tolerances and not perturbed and point.filter.uses_start and not point.filter.has_own_start:
+    has_start = perturbed or point.filter.has_own_start or point.origin
+    if tolerances and point.filter.uses_start and not has_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"
         yield "ensemble.initial_std", f"{cause}; set it, or set tolerances to []"
 
@@ -56,7 +58,7 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
 def _measured(point: Point) -> Warnings:
     assert point.table is not None
     first, last = point.table.times[[0, -1]]
-    if first > last - first > 0:
+    if first > last - first > 0 and not point.origin:
         yield (
             "observations.data",
             f"starts at t = {first:g}, long after the filter; set observations.format.origin",
@@ -71,6 +73,7 @@ def _measured(point: Point) -> Warnings:
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
         yield "observations.interval", "has no effect, since the measurements have their own times"
+    yield from left_out(point)
     yield from assumptions(point.table, point.tables.roles if point.table.doubts else {})
 
 
@@ -131,7 +134,7 @@ def _inputs(point: Point) -> Warnings:
     for name, column in zip(point.model.inputs, point.tables.input_columns, strict=True):
         first = survey.first_time(table, (column,))
         last = survey.last_time(table, (column,))
-        if first > 1e-6 * point.time.dt and point.model.uses_inputs:
+        if first > 1e-6 * point.time.dt and point.model.uses_inputs and not point.origin:
             yield "inputs.data", f"has no {name} before t = {first:g}, so its first value stands in"
         if point.time.end > last + 1.5 * usual:
             yield "inputs", f"has no {name} after t = {last:g}, so its last value holds until time.end"

@@ -7,6 +7,7 @@ from typing import Any
 from ...core.observing.table import Reader
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import Limits
+from ...core.spec.restart import RestartReader
 from ...core.spec.sizing import Sizing, sizing
 from ..documents import Validation
 
@@ -28,8 +29,14 @@ class Plan:
     sizing: Sizing
 
     @classmethod
-    def of(cls, spec: Any, limits: Limits, reader: Reader | None = None) -> "Plan":
-        experiment = Experiment(spec, limits, reader)
+    def of(
+        cls,
+        spec: Any,
+        limits: Limits,
+        reader: Reader | None = None,
+        restart_reader: RestartReader | None = None,
+    ) -> "Plan":
+        experiment = Experiment(spec, limits, reader, restart_reader)
         return cls(experiment, sizing(experiment))
 
     @property

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ...core.errors import SpecError
-from ...core.spec.limits import NONE
+from ...core.errors import NotFoundError, SpecError
+from ...core.spec.limits import NONE, Limits
+from ...core.spec.restart import Restart
 from ...core.spec.sizing import sizing
 from ...worker.store import writing
 from ...worker.store.errors import DamageError, StoreError
 from ...worker.store.files import Files
 from ...worker.store.reading import Store
+from ...worker.store.restarts import restart_in
 from ..data.datasets import Datasets
 from ..settings import Settings
 from .ledger import Ledger
@@ -71,10 +74,21 @@ class Storage:
                 "mount it or, if they are gone for good, put any file in it"
             )
 
+    def restart(self, id: str, limits: Limits) -> Restart:
+        """That which an experiment of this service has saved."""
+        try:
+            location = self.resolved(self._ledger.location(id))
+        except NotFoundError:
+            message = f"must be the id of an experiment on this service, and {id[:100]!r} is none"
+            raise SpecError(("restart", message)) from None
+        return restart_in(location, f"the experiment {id}", limits)
+
     def _plan_again(self, id: str, store: Store) -> Plan:
         try:
-            return Plan.of(self._ledger.spec(id), NONE, self._datasets.read)
-        except SpecError:  # its dataset has been deleted, but the store has a copy
+            return Plan.of(
+                self._ledger.spec(id), NONE, self._datasets.read, partial(self.restart, limits=NONE)
+            )
+        except SpecError:  # its dataset or its restart has been deleted, but the store has a copy
             if not store.attributes():
                 raise
             return Plan(store.specified, sizing(store.specified))

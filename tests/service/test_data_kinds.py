@@ -339,11 +339,11 @@ def test_a_first_row_that_only_looks_like_numbered_columns_is_kept():
 def test_a_second_file_shares_the_origin_and_may_start_early():
     first = read(lines("date,x", "2024-01-03T06:00", "2024-01-04"), **DAY)
     second = lines("time,u", 1704153600, 1704326400)  # 2 and 4 January
-    assert read(second, early=True, origin=first.origin, **DAY).times.tolist() == [-1.25, 0.75]
-    months = read(lines("year,month,x", "2000,11", "2000,12")).same_time_axis(Format())
+    assert read(second, early=True, origin=first.file_time.origin, **DAY).times.tolist() == [-1.25, 0.75]
+    months = read(lines("year,month,x", "2000,11", "2000,12")).file_time.same_axis(Format())
     assert parse(lines("date,u", 20001201, 20010101).encode(), months, DEFAULT).times.tolist() == [1, 2]
     with pytest.raises(twinrun.SpecError, match="before the start"):
-        read(second, origin=first.origin, **DAY)
+        read(second, origin=first.file_time.origin, **DAY)
 
 
 def test_columns_with_other_uses_are_left_out_of_matching():

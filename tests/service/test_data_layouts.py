@@ -178,7 +178,7 @@ def test_weeks_begin_on_the_mondays_of_pythons_calendar(header, form):
     mondays = pd.date_range("1998-01-05", "2027-01-04", freq="7D")
     table = read("\n".join([f"{header},x", *mondays.strftime(f"{form},1")]), **WEEK)
     assert table.times.tolist() == list(range(len(mondays)))
-    assert table.origin == "1998-01-05"
+    assert table.file_time.origin == "1998-01-05"
 
 
 PACKED = {"scale_factor": 0.5, "add_offset": 100.0}

@@ -53,5 +53,10 @@ def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Coordina
     if table := experiment.input_table:
         indices |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
         tables["inputs"] = ("input_time", "input"), table.values
+    if restart := experiment.restart:
+        tables["earlier_runs"] = (
+            ("earlier_run", "earlier_value"),
+            restart.rows.reshape(-1, restart.rows.shape[2]),
+        )
     points = {name: (("point",), values) for name, values in along_points(experiment).items()}
     return {dim: ((dim,), values) for dim, values in indices.items()} | tables | points

@@ -21,6 +21,7 @@ from ...core.observing.file_time import FileTime
 from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import NONE
+from ...core.spec.restart import Restart
 from . import checksums, chunks, names, own_time, trials
 from .errors import DamageError
 from .metadata import Block, Metadata
@@ -110,6 +111,14 @@ class Store(Metadata):
             self.spec,
             NONE,
             lambda *named, early=False: self.input_table() if early else self.table(),
+            lambda name: self.restart(),
+        )
+
+    def restart(self) -> Restart:
+        """Its copy of the one from which it goes on."""
+        earlier, rows = json.loads(self.attributes()["earlier"]), self.coordinate("earlier_runs")
+        return Restart(
+            earlier["spec"], earlier["restart"], rows.reshape(earlier["points"], -1, rows.shape[1])
         )
 
     def coordinate(self, name: str) -> NDArray[Any]:

@@ -18,6 +18,7 @@ from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
 from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
+from ...core.spec.restart import describe_restart
 from ...core.spec.sizing import Sizing
 from ...core.version import VERSION
 from . import names, own_time, trials
@@ -133,6 +134,12 @@ def template(
         attributes["search"] = json.dumps(UNFINISHED)
     if experiment.input_table:
         attributes["input_data"] = json.dumps(experiment.input_overview)
+    if sizing.restarts:
+        table = experiment.table or experiment.input_table
+        attributes["restart"] = json.dumps(describe_restart([*sizing.restarts], table and table.file_time))
+    if restart := experiment.restart:
+        earlier = {"spec": restart.spec, "restart": restart.description, "points": len(restart.rows)}
+        attributes["earlier"] = json.dumps(earlier)
     return root
 
 

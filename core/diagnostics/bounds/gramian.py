@@ -23,6 +23,8 @@ class Interval(Record):
 
 
 class Gramian(Probe):
+    needs_whole_run = True
+
     width: Size
     observed: Size
     continuous: Integer

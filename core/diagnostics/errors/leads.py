@@ -75,6 +75,8 @@ def _slots(context: Context) -> int:
 class Leads(AfterBurnIn):
     """Leads with the same size of block share their forecasts, which lie in one ring of slots."""
 
+    needs_whole_run = True
+
     slots: Size
     ring_size: Size
     count: Size

@@ -163,11 +163,11 @@ class _Verdicts:
 
     def spells(self, runs: Flags) -> Flags:
         """For these runs: the saved times at which they are lost."""
-        times = self.history.times
+        times = self.history.times - self.history.times[0]
         std = self.std[runs, None]
         scale = self.time_scale[runs]
         window = np.fmin(_WINDOW * scale, times[-1] / 10)
-        half = np.maximum(np.round(window / times[1] / 2), 1).astype(np.intp)
+        half = np.maximum(np.round(window / np.diff(times[:3]).max() / 2), 1).astype(np.intp)
         errors = _running_mean(self.errors[runs], half)
         explained = self._explained(runs, errors, half, window)
         if not self.context.setting.model.is_affine:

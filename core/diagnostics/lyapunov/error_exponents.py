@@ -14,6 +14,8 @@ class ErrorBasis(Basis):
 
 
 class ErrorGrowth(Growth):
+    needs_whole_run = True
+
     observed: Size
     seen: Matrix = zeros("observed", "directions")
 

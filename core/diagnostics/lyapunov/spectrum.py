@@ -86,6 +86,8 @@ class Growth(Probe):
 
 
 class Lyapunov(Growth):
+    needs_whole_run = True
+
     @classmethod
     def of(cls, context: Context) -> Probe:
         return cls(**cls.sizes(context, jumps=context.setting.model.is_linear))

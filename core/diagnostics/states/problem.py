@@ -39,7 +39,7 @@ class Observed(Probe):
     @kernel
     def measure(self, run: Watched, step: int) -> None:
         self.y[:] = math.nan
-        if step > 0:
+        if run.clock.tick > run.first_tick:
             self.note(run)
 
 

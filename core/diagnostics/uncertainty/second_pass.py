@@ -9,8 +9,8 @@ MEAN = "second_pass_parameters"
 STD = "second_pass_parameters_std"
 
 APPLIES = MEASURED & Condition(
-    "filter.estimate in kalman or unscented",
-    lambda context: context.filter.estimated and context.filter.name in ("kalman", "unscented"),
+    "filter.estimate in kalman or unscented, and no restart",
+    lambda c: c.filter.estimated and c.filter.name in ("kalman", "unscented") and not c.is_restarted,
 )
 
 VARIABLES = [

@@ -24,7 +24,9 @@ class Spread(Probe):
 
     @kernel
     def measure(self, run: Watched, step: int) -> None:
-        run.filter.variances(run.state.filter, self.variances)
+        """At a restart it has the earlier run's variances, which may rest on what that run last observed."""
+        if run.first_tick == 0 or run.clock.tick > run.first_tick:
+            run.filter.variances(run.state.filter, self.variances)
         total = splat(0.0)
         for i in range(run.state.dim):
             total += self.variances[i]

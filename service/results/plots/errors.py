@@ -63,8 +63,9 @@ def error(canvas: Canvas, request: Request) -> None:
         xlabel="time", ylabel="error" if alone else "error: median and quartiles", title=request.title(shown)
     )
     axes.set_yscale("log")
-    if 0 < end < request.times[-1]:  # every run has stopped by then
-        axes.set_xlim(-0.04 * end, 1.04 * end)
+    if request.times[0] < end < request.times[-1]:  # every run has stopped by then
+        margin = 0.04 * (end - request.times[0])
+        axes.set_xlim(request.times[0] - margin, end + margin)
     canvas.legend()
 
 

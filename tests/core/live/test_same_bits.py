@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twinrun
-from live_problems import CONTINUOUS, DISCRETE, LORENZ, awkward_rows, batch, bits
+from live_problems import CONTINUOUS, DISCRETE, LORENZ, awkward_rows, batch, bits, driven
 from specs import changed
 from twinrun.core.spec.catalog import catalog
 
@@ -74,24 +74,6 @@ def test_a_continuous_filter_has_the_bits_of_a_batch_run(name):
     assert live.time == 0.94
     steps = np.floor(times / 0.01 + 1e-9).astype(int)
     np.testing.assert_array_equal([each["estimate"] for each in found.values()], run.estimate[steps])
-
-
-def driven(between, **filter):
-    return {
-        "model": {
-            "name": "equations",
-            "equations": {
-                "x": "-k * x + u + where(mod(t, 0.2137) < 0.05, 3, 0)",
-                "y": "x - y + where(u > 1, 1, 0)",
-            },
-            "parameters": {"k": 1.0},
-        },
-        "inputs": {"columns": {"u": "valve"}, "between": between},
-        "observations": {"noise_std": [0.5, "sigma"]},
-        "filter": filter,
-        "ensemble": {"initial": [1, 2]},
-        "time": {"dt": 0.01},
-    }
 
 
 @pytest.mark.parametrize(

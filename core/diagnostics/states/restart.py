@@ -1,0 +1,17 @@
+"""Each run's whole state at its end. The engine writes it, in `engine/restarting.py`."""
+
+import math
+
+from ..variable import Variable
+
+RESTART = "restart"
+RESTART_VALUE = "restart_value"
+
+VARIABLES = [
+    Variable(
+        RESTART,
+        "the whole state at the end, from which a later spec's restart goes on",
+        (RESTART_VALUE,),
+        lambda history: math.nan,
+    )
+]
