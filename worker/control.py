@@ -35,11 +35,10 @@ async def enlist(dask_worker: Any) -> str:
     return VERSION
 
 
-def wake(worker: str, dask_scheduler: Any) -> None:
+def _wake(worker: Any, scheduler: Any) -> None:
     """Dask offers stranded tasks to a worker when it joins, but not when it gains resources."""
-    if joined := dask_scheduler.workers.get(worker):
-        stranded = dask_scheduler.bulk_schedule_unrunnable_after_adding_worker(joined)
-        dask_scheduler.transitions(stranded, f"twinrun-wake-{worker}")
+    if stranded := scheduler.bulk_schedule_unrunnable_after_adding_worker(worker):
+        scheduler.transitions(stranded, f"twinrun-wake-{worker.address}")
 
 
 def roster(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, list[str]]]:
@@ -52,6 +51,8 @@ def roster(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, list[str]]]:
     for address, worker in dask_scheduler.workers.items():
         if worker.last_seen > since:
             threads[address] = int(worker.resources.get(LONG, 0))
+            if threads[address] and dask_scheduler.unrunnable:
+                _wake(worker, dask_scheduler)
         else:
             silent[address] = [task.key for task in worker.processing]
             dask_scheduler.add_resources(address, dict.fromkeys((SHORT, LONG), 0))

@@ -158,7 +158,6 @@ class Cluster:
             asking = client.run(control.enlist, workers=[worker], on_error="return")
             answer = (await asyncio.wait_for(asking, _ANSWER_SECONDS)).get(worker)
             if answer == VERSION:
-                await client.run_on_scheduler(control.wake, worker)
                 self._looked = -1e9
             elif answer is not None and not isinstance(answer, OSError):
                 has = f"twinrun {answer}" if isinstance(answer, str) else f"no usable twinrun ({answer})"

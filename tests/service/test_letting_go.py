@@ -5,6 +5,7 @@ import re
 import sys
 import time
 
+import distributed
 import numpy as np
 import pytest
 from processes import Processes, until
@@ -41,16 +42,31 @@ def simulate(*arguments, whole=runner.simulate):
     return whole(*arguments)
 runner.simulate = simulate
 """
+# A worker that is enlisted only after the service has stopped waiting for its answer.
+LATE = """
+import asyncio
+from twinrun.worker import control
+async def enlist(dask_worker, whole=control.enlist):
+    await asyncio.sleep(11)
+    return await whole(dask_worker)
+control.enlist = enlist
+"""
 
 
 def spent(process):
     return sum(sum(each.cpu_times()[:2]) for each in process.family())
 
 
-def is_idle(process):
-    before = spent(process)
-    time.sleep(0.5)
-    return spent(process) - before < 0.05
+def is_idle(worker):
+    """Whether none of its threads is in a task, be that cancelled or not."""
+    with distributed.Client(worker.scheduler, set_as_default=False) as client:
+        return not any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+
+def worker_of(processes, scheduler, *arguments, env=None):
+    worker = processes.worker(scheduler, *arguments, env=env)
+    worker.scheduler = scheduler.address
+    return worker
 
 
 def works(process, seconds=1):
@@ -63,7 +79,7 @@ def misjudging(processes, run_seconds=1e-6):
     (processes.folder / "sitecustomize.py").write_text(HASTY.format(run_seconds=run_seconds))
     env = {"PYTHONPATH": os.pathsep.join([str(processes.folder), *sys.path]), "TWINRUN_BLOCK_RUNS": "8"}
     scheduler = processes.scheduler()
-    worker = processes.worker(scheduler, env=env)
+    worker = worker_of(processes, scheduler, env=env)
     return processes.serve("--scheduler", scheduler.address, env=env), worker
 
 
@@ -145,7 +161,7 @@ def test_each_kind_of_work_gives_way_and_stops(hasty, spec):
 @pytest.mark.slow
 def test_the_tasks_of_a_killed_service_stop_and_an_idle_one_fills_no_log(processes):
     scheduler = processes.scheduler()
-    worker = processes.worker(scheduler)
+    worker = worker_of(processes, scheduler)
     server = processes.serve("--scheduler", scheduler.address)
     finishes(server, small())
     status = server.client.submit(ENDLESS)
@@ -157,6 +173,7 @@ def test_the_tasks_of_a_killed_service_stop_and_an_idle_one_fills_no_log(process
     works(worker)
     server.client.cancel(status)
     until(lambda: is_idle(worker), 20)
+    time.sleep(2)
     before = scheduler.log
     time.sleep(1.2)
     assert scheduler.log == before
@@ -194,3 +211,13 @@ def test_a_block_that_silences_its_worker_is_finished_all_the_same(processes):
     server = processes.serve("--scheduler", scheduler.address)
     finishes(server, small())
     assert "fallen silent" in server.log
+
+
+@pytest.mark.slow
+def test_waiting_tasks_reach_a_worker_whose_answer_came_too_late(processes):
+    (processes.folder / "late.py").write_text(LATE)
+    scheduler = processes.scheduler()
+    server = processes.serve("--scheduler", scheduler.address, ready=False)
+    status = server.client.submit(small())
+    processes.worker(scheduler, "--preload", "late.py")
+    until(lambda: server.client.status(status)["state"] == "succeeded")
