@@ -1,7 +1,7 @@
 """Compile kernels for Apple silicon on any machine, without running them.
 
-They are those of every preset and example, of every filter in both layouts, and of the options that none of
-those uses. Run it with TWINRUN_LANES=4.
+They are those of every preset and example, of every filter in both layouts, of live filters, and of options
+that none of those uses. Run it with TWINRUN_LANES=4.
 """
 
 import struct
@@ -21,6 +21,7 @@ from twinrun.core.diagnostics import VARIABLES, stored
 from twinrun.core.engine import layout
 from twinrun.core.engine.recording import Recording
 from twinrun.core.filters import AnyFilter
+from twinrun.core.live import filter as live
 from twinrun.core.observing.distributions import Distribution
 from twinrun.core.schema.messages import sections_in, tag_of
 from twinrun.core.spec.limits import NONE
@@ -75,7 +76,7 @@ def undefined_symbols(file):
 def compile_for_apple(code):
     with mock.patch.object(llvm, "get_process_triple", lambda: "arm64-apple-darwin23.0.0"):
         file = backend.machine_code(code, "apple-m1", "", 1).partition(b"\n")[2]
-    unknown = undefined_symbols(file) - SYSTEM_LIBRARY - {"twinrun_board", "twinrun_call_back"}
+    unknown = {name for name in undefined_symbols(file) if not name.startswith("twinrun_")} - SYSTEM_LIBRARY
     assert not unknown, f"macOS may lack {unknown}"
 
 
@@ -114,13 +115,38 @@ def with_other_options():
             yield changed(RICH, filter={"name": name}, observations=observations | noise)
     for model in ({"name": "euler2d", "modes": 2}, {"name": "lorenz96_two_scale"}):
         yield changed(RICH, model=model, truth={})
+    linear = changed(RICH, model={"name": "linear", "matrix": [-1] * 3}, truth={})
+    correlated = {"interval": 0.1, "noise_covariance": np.eye(3) + 0.5}
+    yield changed(linear, model__matrix=[-1] * 128, diagnostics={})
+    yield changed(
+        linear, observations=correlated, filter={"name": "var3d", "background_covariance": np.eye(3) + 0.5}
+    )
+    yield changed(linear, filter={"name": "kalman_aus", "directions": 2, "model_covariance": 0.1})
+    yield changed(linear, model=twinrun.stepper(lambda t, x, dt: x, dim=3), filter={"name": "enkf"})
+    for operator in ({"kind": "random", "count": 2}, {"kind": "matrix", "rows": [[1, 2, 3]]}):
+        yield changed(linear, observations={"operator": operator}, filter={"name": "tangent_splitting"})
+
+
+def live_layouts():
+    with mock.patch.object(live, "compiled", wraps=live.compiled) as compiled:
+        for name in ("kalman", "enkf", "particle"):
+            twinrun.Filter(
+                {
+                    "model": {"name": "equations", "equations": {"x": "y", "y": "-sin(x)"}},
+                    "observations": {"noise_std": 1},
+                    "filter": {"name": name, "initial_covariance": 1},
+                    "ensemble": {"initial": [1, 1]},
+                    "time": {"dt": 0.1},
+                }
+            )
+    return [call.args[0] for call in compiled.call_args_list]
 
 
 def main():
     assert machine.WIDTH == 4, "Apple silicon has four lanes; set TWINRUN_LANES=4"
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    layouts = set()
+    layouts = set(live_layouts())
     for spec in (*DESCRIPTIONS, *ROOT.glob("examples/*.yaml")):
         layouts.update(layouts_of(spec))
     for spec in with_other_options():

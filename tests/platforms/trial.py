@@ -100,6 +100,7 @@ def service(processes):
         downloaded = twinrun.open(client.download(id, processes.folder / "nile.zip"))
         np.testing.assert_array_equal(downloaded.dataset["estimate"], estimate)
         client.delete(id)
+    server.kill()
     assert not list((processes.folder / "data/stores").iterdir())
     assert "Traceback" not in server.log, server.log
     return estimate
