@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import model_validator
@@ -21,7 +21,7 @@ from .setting import Setting
 FIELD = "filter.initial_particles"
 
 _States = Annotated[
-    Literal["climate"] | list[float] | list[list[float]] | dict[str, list[float]],
+    str | list[float] | list[list[float]] | dict[str, list[float]],
     one_of("a list of states, a mapping of names to columns, a file of states, or `climate`"),
 ]
 # Members draw from one set of the climate's states. It has so many for each particle, or more while it is
@@ -161,6 +161,8 @@ class HasParticles(CarriesCovariance, UsesClimate):
     def check(self, setting: Setting) -> None:
         if self.initial_particles == "climate":
             self._check_climate(setting)
+        elif isinstance(self.initial_particles, str):
+            raise SpecError((FIELD, "names a file or a dataset that cannot be read here; give the states"))
         elif self.initial_particles is not None:
             if (count := _count(self.initial_particles)) < self.particles:
                 remedy = f"set filter.particles to {count}, or give more" if count > 1 else "give 2 or more"

@@ -144,7 +144,9 @@ def _check_abilities(point: Point) -> None:
     }
     for field, what in discrete.items():
         if what and point.timing == "continuous" and filter.needs_observations:
-            able = _filters(lambda each: "discrete" in each.timings)
+            able = _filters(
+                lambda each: "discrete" in each.timings or (each.takes_samples and not point.table)
+            )
             interval = "" if point.table else "set observations.interval, and "
             raise SpecError(
                 (field, f"{what} needs observations at separate times; {interval}use one of {able}")

@@ -9,10 +9,12 @@ from typing import IO, Any
 import numpy as np
 
 from ...core.errors import SpecError
+from ...core.observing.names import listed
 from ...core.spec.limits import Limits
 from ...core.spec.reading import PARTICLES, changing_particles, is_file_name
 from . import opened_frame, sentinels, timing
 from .frame import KEYS, Frame, Series, StateRows
+from .header import is_value
 
 States = list[list[float]] | dict[str, list[float]]
 
@@ -25,6 +27,9 @@ def _usable(frame: Frame) -> list[Series]:
     for _, note in frame.notes:
         if not _HARMLESS.search(note):
             raise SpecError((PARTICLES, f"is ambiguous: {note.removeprefix('is not set, so ')}; {_PLAINLY}"))
+    names = [series.name for series in frame.columns if series.name]
+    if any(map(is_value, names)) and not all(map(str.isdecimal, names)):
+        raise SpecError((PARTICLES, f"begins with {listed(names)}, which are neither names nor all numbers"))
     timing.set_index_aside(frame, StateRows())
     if not (columns := frame.measured):
         raise SpecError((PARTICLES, "has no column of numbers"))
@@ -43,8 +48,12 @@ def _usable(frame: Frame) -> list[Series]:
     return columns
 
 
-def _reworded(message: str) -> str:
-    return f"{message.partition(';')[0]}; {_PLAINLY}" if "observations." in message else message
+def _reworded(field: str, message: str) -> str:
+    """The readers speak of measurements, and advise options that this file cannot have."""
+    cause = message.partition(";")[0].replace("a time and a value", "a value")
+    if field.startswith(KEYS):
+        return f"is ambiguous: {cause.removeprefix('is required, since ')}; {_PLAINLY}"
+    return f"{cause}; {_PLAINLY}" if "observations." in message else message
 
 
 def read_states(file: IO[bytes], limits: Limits) -> States:
@@ -54,12 +63,7 @@ def read_states(file: IO[bytes], limits: Limits) -> States:
             limits.enforce("values", frame.block.size, PARTICLES)
             columns = _usable(frame)
     except SpecError as error:
-        field, message = error.problems[0]
-        if field.startswith(KEYS):
-            message = (
-                f"is ambiguous: {message.removeprefix('is required, since ').partition(';')[0]}; {_PLAINLY}"
-            )
-        raise SpecError((PARTICLES, _reworded(message))) from None
+        raise SpecError((PARTICLES, _reworded(*error.problems[0]))) from None
     if all(not series.name or series.name.isdecimal() for series in columns):
         return np.column_stack([series.values for series in columns]).tolist()
     [(name, count)] = Counter(series.label for series in columns).most_common(1)

@@ -75,6 +75,8 @@ def test_a_store_keeps_the_states_of_a_dataset_and_of_a_file(tmp_path, server):
         ("x,y,z\n1,2,3\n4,five,6\n", "row 3, column 'y'"),
         ("x,x,z\n1,2,3\n4,5,6\n", "2 columns named 'x'"),
         ("0,1,2\n1,2,3\n4,5,6\n", "is ambiguous"),
+        ("#DIV/0!,2.5,3\n1,2,3\n4,5,6\n", "filter.initial_particles"),
+        ("inf,2.5,3\n1,2,3\n4,5,6\n", "neither names nor all numbers"),
         ("x,y,z\n", "filter.initial_particles"),
     ],
 )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, halfway, refusal, results, warned
+from twinrun.core.engine.batch import Status
 from twinrun.core.spec.experiment import Experiment
 
 STATES = np.random.default_rng(0).normal([1, 2, 20], 3, size=(6, 3))
@@ -60,6 +61,16 @@ def test_each_member_draws_its_own_rows_with_equal_chances():
     np.testing.assert_array_equal(first(alone)[0, 0], STATES[rows[77]])
 
 
+def test_a_large_ensemble_draws_distinct_rows_too():
+    """Its run has the lanes to itself."""
+    states = np.arange(900.0).reshape(300, 3)
+    drawn = first(changed(SPEC, filter={"name": "particle", "particles": 101, "initial_particles": states}))[
+        0
+    ]
+    np.testing.assert_array_equal(drawn, states[drawn[..., 0].astype(int) // 3])
+    assert (np.diff(drawn[..., 0]) > 0).all() and len(np.unique(drawn, axis=0)) == 4
+
+
 def test_a_point_on_its_own_keeps_its_number_of_particles():
     spec = changed(SPEC, filter__initial_particles=np.tile(STATES, (4, 1)), filter__particles=20)
     assert Experiment(Experiment(spec).alone(0)).point(0).filter.particles == 20
@@ -90,6 +101,12 @@ def test_the_climate_has_the_attractors_moments_whatever_the_truth():
     np.testing.assert_allclose(first(changed(spec, filter__estimate=RHO))[..., 2], 9, atol=0.01)
 
 
+def test_a_climate_that_blows_up_makes_every_run_diverge():
+    model = {"name": "equations", "equations": {"x": "1 + x*x"}}
+    spec = changed(SPEC, model=model, truth={"initial": [0]}, filter__initial_particles="climate")
+    assert (results(spec).status == Status.DIVERGED).all()
+
+
 def test_a_swept_number_gives_the_bits_of_its_own_run():
     spec = changed(SPEC, filter={"name": "enkf", "particles": 6, "initial_particles": "climate"})
     for path, values in {"model.rho": [26, 27, 28], "ensemble.seed": [2, 1, 0]}.items():
@@ -111,6 +128,7 @@ def test_a_swept_number_gives_the_bits_of_its_own_run():
         ({"filter__initial_particles": {"x": [1, 2], "y": [3, 4], "z": [5]}}, "columns of 1 and of 2"),
         ({"filter__initial_particles": {"x": 1}}, "must be a list of states"),
         ({"filter__initial_particles": "climatology"}, "give a file of states, or climate"),
+        ({"filter__initial_particles": "0" * 32}, "cannot be read here"),
         ({"model__bounds": {"z": [None, 0]}}, "for z, which is outside model.bounds"),
         ({"filter__initial_particles": "climate", "filter__climatology_time": 0.1}, "too short"),
         (
