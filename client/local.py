@@ -31,6 +31,7 @@ from ..service.jobs.plan import Plan
 from ..service.results.advice import advice_spec
 from ..service.service import Service
 from ..worker.store.errors import DamageError
+from ..worker.store.metadata import CHECKPOINTS
 from ..worker.store.reading import Store
 from .functions import with_present_names
 from .progress import progress_bar
@@ -79,7 +80,8 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_tempora
     attributes = store.attributes()
     if not attributes:
         raise ConflictError(f"{store.location} exists and is no twinrun store; choose another place")
-    if overwrite or not store.has_results():
+    has_results = store.has_results()
+    if overwrite or not (has_results or store.files.names(CHECKPOINTS)):
         return store.files.remove()
     if not experiment.has_spec(json.loads(attributes["spec"])):
         held = "another experiment"
@@ -89,7 +91,7 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_tempora
         held = "the sequel of another restart"
     else:
         return None
-    if is_temporary:
+    if is_temporary or not has_results:
         return store.files.remove()
     raise ConflictError(f"{store.location} holds {held}; choose another place, or overwrite it (--overwrite)")
 

@@ -1,6 +1,8 @@
 """A progress bar: on standard error, or in a notebook's cell."""
 
+import datetime
 import html
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -22,6 +24,16 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+def _done(status: ExperimentStatus) -> float:
+    """In runs. An earlier service gives no `progress`."""
+    return max(status.get("progress", 0) * status["runs_total"], status["runs_done"])
+
+
+def _left(status: ExperimentStatus) -> str:
+    seconds = status.get("seconds_left")
+    return "" if seconds is None else f"about {datetime.timedelta(seconds=math.ceil(seconds))} left"
+
+
 class _Notes:
     def __init__(self) -> None:
         self.started = self._idle = time.monotonic()
@@ -39,12 +51,18 @@ class _Notes:
 @contextmanager
 def _in_terminal() -> Iterator[Show]:
     from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     name = TextColumn("{task.description}", markup=False)
-    columns = name, BarColumn(), MofNCompleteColumn(), "runs", TimeElapsedColumn()
+    columns = (
+        name,
+        BarColumn(),
+        TextColumn("{task.fields[runs]}"),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
+    )
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=5)
-    task = bar.add_task("", total=None)
+    task = bar.add_task("", total=None, runs="", left="")
     notes = _Notes()
     told = {""}
 
@@ -52,11 +70,14 @@ def _in_terminal() -> Iterator[Show]:
         if (note := notes.of(status, compiling)) not in told:
             bar.console.print(note, markup=False, highlight=False, soft_wrap=True)
             told.add(note)
+        total = status["runs_total"]
         bar.update(
             task,
             description=printable(status["name"]),
-            completed=status["runs_done"],
-            total=status["runs_total"],
+            completed=_done(status),
+            total=total,
+            runs=f"{status['runs_done']}/{total} runs {_done(status) / total:.0%}",
+            left=_left(status),
         )
 
     with bar:
@@ -75,14 +96,14 @@ def _in_notebook() -> Iterator[Show]:
         nonlocal drawn
         done = status["runs_done"]
         total = status["runs_total"]
-        note = notes.of(status, compiling)
+        note = notes.of(status, compiling) or _left(status)
         now = time.monotonic()
         if now > drawn + _REDRAW_SECONDS or status["state"] not in ACTIVE:
             text = (
                 f"{status['name']}: {done:,} of {total:,} runs, {now - notes.started:.0f} "
                 f"s{'; ' if note else ''}{note}"
             )
-            bar = f'<progress value="{done}" max="{total}"></progress> {html.escape(text)}'
+            bar = f'<progress value="{_done(status):.12g}" max="{total}"></progress> {html.escape(text)}'
             (handle.update if drawn else handle.display)({"text/html": bar, "text/plain": text}, raw=True)
             drawn = now
 

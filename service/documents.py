@@ -1,5 +1,6 @@
 """The JSON documents that the service hands out."""
 
+import math
 from typing import Any, Literal, NotRequired
 
 from pydantic import ConfigDict, with_config
@@ -30,6 +31,10 @@ class ExperimentStatus(TypedDict):
     """Of a search: its budget until it has succeeded."""
     runs_done: int
     """Runs with an outcome, failed ones included."""
+    progress: float
+    """The share done, from 0 to 1. While the experiment runs, parts of runs count."""
+    seconds_left: float | None
+    """At the pace of the last minute. Null until that is known, for a search, and unless it is running."""
     error: str | None
     """Why the experiment failed."""
     warnings: list[str]
@@ -38,6 +43,11 @@ class ExperimentStatus(TypedDict):
     finished: str | None
     waiting: NotRequired[str]
     """What keeps an unfinished experiment from going on, if anything does."""
+
+
+def share_done(runs: float, total: int) -> float:
+    """It is 1 only when all are done."""
+    return min(math.floor(1e4 * runs / max(total, 1)) / 1e4, 1.0)
 
 
 @described

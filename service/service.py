@@ -147,6 +147,8 @@ class Service:
                 "state": "queued",
                 "runs_total": plan.runs,
                 "runs_done": 0,
+                "progress": 0.0,
+                "seconds_left": None,
                 "error": None,
                 "warnings": plan.warnings,
                 "created": now(),

@@ -42,6 +42,8 @@ class Settings(BaseSettings):
     """The runs in one Dask task. The default follows from their cost. It changes no result."""
     planned_cores: PositiveInt | None = None
     """The cores that blocks are sized for. The default is those that the cluster has at submission."""
+    checkpoint_seconds: Annotated[float, Field(gt=0)] = 20
+    """The usual time between the checkpoints of a long block."""
     store_retry_seconds: Annotated[float, Field(ge=0)] = 60
     """How long an experiment keeps trying a store that is full or cannot be reached, before it fails."""
     limits: Limits = Limits()

@@ -16,7 +16,7 @@ from ..core.version import VERSION
 
 # Dask resources. Only a worker that answers and has this very version has them, so no other gets a task.
 SHORT, LONG = f"twinrun-{VERSION}", f"twinrun-{VERSION}-long"
-PROGRESS = "twinrun-progress"  # a topic of Dask's events
+PROGRESS, PARTS = "twinrun-progress", "twinrun-parts"  # topics of Dask's events
 SILENT_SECONDS = 10.0
 
 # Dask lets a cancelled task run on, so each process keeps its own list of jobs that must not.
@@ -74,6 +74,11 @@ async def stop(jobs: tuple[str, ...]) -> None:
 def report(job: str, runs: int) -> None:
     """Tell the service how many runs a task that is still at work has written."""
     get_worker().log_event(PROGRESS, (job, runs))
+
+
+def report_part(job: str, corner: tuple[int, int], runs: float, inherited: float) -> None:
+    """The same for a block, counting parts of runs; and how many of those it took from a checkpoint."""
+    get_worker().log_event(PARTS, (job, *corner, runs, inherited))
 
 
 def check(job: str) -> None:

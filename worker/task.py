@@ -21,6 +21,7 @@ from ..core.spec.runner import Runner
 from ..core.spec.variants import Setting
 from . import control
 from .attempts import attempt
+from .checkpoints import Checkpoints
 from .compiler import LargeModels
 from .store import writing
 from .store.errors import StoreError
@@ -86,31 +87,44 @@ def _one_by_one(runner: Runner, store: Store, settings: Sequence[Setting], membe
     return arrays
 
 
-def _compute(job: str, location: str, block: Block, compile_seconds: int, cores: int) -> None:
+def _compute(
+    job: str, location: str, block: Block, compile_seconds: int, checkpoint_seconds: float, cores: int
+) -> None:
     store = store_of(job, location)
     if store.holds(block):
         return
     started = time.monotonic()
     runner = runner_for(store, compile_seconds)
     settings = [*map(store.specified.setting_of, block.points)]
+    report = partial(control.report_part, job, block.corner)
+    checkpoints = Checkpoints(store, block, checkpoint_seconds, report, partial(control.writing, job))
     failure = None
     try:
         bound = runner.programs(settings)
         shares_cores = any(program.layout.runs == 1 for program, _ in bound)
         with helpers(min(cores, cpu_count()) - 1 if shares_cores else 0):
-            arrays = runner.simulate(bound, [block.members] * len(settings), store.variables, settings)
+            arrays = runner.simulate(
+                bound, [block.members] * len(settings), store.variables, settings, checkpoints
+            )
     except FunctionError as error:
         failure = error
         arrays = _one_by_one(runner, store, settings, block.members)
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
     write_patiently(job, partial(writing.write, store, block, writing.encode(store, block, arrays)), started)
+    checkpoints.remove()
     if failure:
         raise failure
 
 
 def run_block(
-    job: str, location: str, block: Block, seems_long: bool, compile_seconds: int, cores: int
+    job: str,
+    location: str,
+    block: Block,
+    seems_long: bool,
+    compile_seconds: int,
+    checkpoint_seconds: float,
+    cores: int,
 ) -> None:
     """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment."""
     with attempt(job, seems_long=seems_long):
-        _compute(job, location, block, compile_seconds, cores)
+        _compute(job, location, block, compile_seconds, checkpoint_seconds, cores)

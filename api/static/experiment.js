@@ -95,7 +95,7 @@ export class ExperimentView {
    * for as long as the last drawing took, so that a large experiment's page does not keep the service busy. */
   async #draw(status) {
     const wanted = JSON.stringify([status.state, this.#choices]);
-    const key = wanted + status.runs_done;
+    const key = `${wanted}${status.runs_done} ${Math.floor(50 * status.progress)}`;
     const rests = this.#drawn?.startsWith(wanted) && performance.now() < this.#restUntil;
     if (key === this.#drawn || wanted === this.#drawing || rests) return;
     [this.#drawn, this.#drawing] = [key, wanted];
@@ -106,7 +106,7 @@ export class ExperimentView {
       this.#part("problem").textContent = "";
       this.#part("answer").textContent = this.#isAdvice ? "" : answer;
       this.#part("found").replaceChildren(...searches(search));
-      await Promise.all([this.#showTable(current), status.runs_done && this.#showPlots(plots, current)]);
+      await Promise.all([this.#showTable(current), (status.runs_done || status.progress) && this.#showPlots(plots, current)]);
       if (this.#isAdvice && !isActive(status)) {
         this.#part("advice").replaceChildren(...advice(await get(`${this.#path}/advice`)));
         this.#part("advice").hidden = false;

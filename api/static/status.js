@@ -17,8 +17,9 @@ export function showStatus(parent, { id, name }) {
     location.hash = "#/";
   });
   function update(status) {
-    Object.assign(bar, { max: status.runs_total, value: status.runs_done });
+    Object.assign(bar, { max: status.runs_total, value: Math.max(status.runs_done, status.progress * status.runs_total) });
     text.textContent = `${status.state}, ${shown(status.runs_done)} of ${shown(status.runs_total)} runs`;
+    if (status.seconds_left) text.textContent += `; about ${duration(status.seconds_left)} left`;
     if (status.waiting) text.textContent += `; waiting: ${status.waiting}`;
     const focused = [cancel, resume].find((each) => each === document.activeElement);
     resume.hidden = !["failed", "cancelled"].includes(status.state);
@@ -28,4 +29,9 @@ export function showStatus(parent, { id, name }) {
   }
   parent.replaceChildren(bar, text, cancel, resume, remove);
   return update;
+}
+
+function duration(seconds) {
+  const [size, unit] = seconds < 90 ? [1, "s"] : seconds < 5400 ? [60, "min"] : [3600, "h"];
+  return `${Math.max(Math.round(seconds / size), 1)} ${unit}`;
 }

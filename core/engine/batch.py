@@ -2,6 +2,8 @@
 
 import enum
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from time import perf_counter
 from typing import NamedTuple
 
@@ -85,44 +87,82 @@ class _Slices:
         return values
 
 
-def run_batch(program: Program, state: State) -> Batch:
-    """Of fresh runs, whose state it uses up.
+@dataclass
+class Underway:
+    """A batch between two slices. Runs that end early leave their lanes to the others."""
 
-    Runs that end early leave their lanes to the others.
-    """
-    recording = program.recording
-    runs = state.runs
-    times = len(program.saves)
-    stop_below = program.point.time.stop_below or 0.0
-    recorded = np.full((runs, times, len(recording.positions)), np.nan)
-    totals = np.empty((runs, len(recording.total_positions)))
-    status = np.zeros(runs, np.int8)
-    last = np.full(runs, times - 1)
-    live = held = np.arange(runs)  # the runs that go on, and their places in the state
-    saved = 0
-    slices = _Slices(program)
-    while saved < times and len(live):
-        check_interrupt()
-        values = slices.advance(state, saved)
-        if not (count := values.shape[1]):
-            continue
-        if len(held) < state.runs:
-            values = values[held]
+    program: Program
+    state: State
+    recorded: Floats
+    totals: Floats
+    status: NDArray[np.int8]
+    last: Integers
+    """These four are as in a `Batch`."""
+    live: Integers
+    """The runs that go on."""
+    held: Integers
+    """Their places in the state."""
+    saved: int = 0
+    """The saved times that they have passed."""
+
+    @classmethod
+    def of(cls, program: Program, state: State, runs: int | None = None) -> "Underway":
+        """Before the first slice. It uses the state up."""
+        recording, runs, times = program.recording, runs or state.runs, len(program.saves)
+        recorded = np.full((runs, times, len(recording.positions)), np.nan)
+        totals = np.zeros((runs, len(recording.total_positions)))
+        everyone = np.arange(runs)
+        return cls(
+            program,
+            state,
+            recorded,
+            totals,
+            np.zeros(runs, np.int8),
+            np.full(runs, times - 1),
+            everyone,
+            everyone,
+        )
+
+    @property
+    def runs_done(self) -> float:
+        """Counting the share of their steps that the others have taken."""
+        timeline = self.program.point.timeline
+        first = timeline.first_tick - timeline.spinup_steps
+        share = max(self.state.tick - first, 0) / (self.program.saves[-1] - first)
+        return len(self.status) - len(self.live) * (1 - float(share))
+
+    def finish(self, look: Callable[[], None] = lambda: None) -> Batch:
+        """`look` is called before each slice."""
+        slices = _Slices(self.program)
+        while self.saved < len(self.program.saves) and len(self.live):
+            check_interrupt()
+            look()
+            if (values := slices.advance(self.state, self.saved)).shape[1]:
+                self._record(values[self.held] if len(self.held) < self.state.runs else values)
+        return Batch(self.recorded, self.totals, self.status, self.last)
+
+    def _record(self, values: Floats) -> None:
+        program, live, saved = self.program, self.live, self.saved
+        self.recorded[live, saved : saved + values.shape[1]] = values
+        self.saved += values.shape[1]
+        goes_on = values[:, :, 0] >= (program.point.time.stop_below or 0.0)
         # The totals may be a smoother's whole past, so they are read only when a run ends.
-        goes_on = values[:, :, 0] >= stop_below
-        if totals.size and (saved + count == times or not goes_on.all()):
-            totals[live] = state.at(recording.total_positions)[held]
-        recorded[live, saved : saved + count] = values
-        if not goes_on.all():
-            going = goes_on.all(axis=1)
-            for run, at in zip(live[~going], saved + goes_on[~going].argmin(axis=1), strict=True):
-                diverged = math.isnan(recorded[run, at, 0])
-                status[run] = Status.DIVERGED if diverged else Status.STOPPED
-                last[run] = at
-                recorded[run, at if diverged else at + 1 :] = np.nan
-            live, held = live[going], held[going]
-            if 0 < math.ceil(len(live) / program.layout.runs) < len(state.lanes):
-                state = state.take(held)
-                held = np.arange(len(live))
-        saved += count
-    return Batch(recorded, totals, status, last)
+        if self.totals.size and (self.saved == len(program.saves) or not goes_on.all()):
+            self.totals[live] = self.state.at(program.recording.total_positions)[self.held]
+        if goes_on.all():
+            return
+        going = goes_on.all(axis=1)
+        for run, at in zip(live[~going], saved + goes_on[~going].argmin(axis=1), strict=True):
+            diverged = math.isnan(self.recorded[run, at, 0])
+            self.status[run] = Status.DIVERGED if diverged else Status.STOPPED
+            self.last[run] = at
+            self.recorded[run, at if diverged else at + 1 :] = np.nan
+        self.live, self.held = live[going], self.held[going]
+        if 0 < math.ceil(len(self.live) / program.layout.runs) < len(self.state.lanes):
+            self.state = self.state.take(self.held)
+            self.held = np.arange(len(self.live))
+
+
+def run_batch(program: Program, state: State) -> Batch:
+    """Of fresh runs, whose state it uses up."""
+    return Underway.of(program, state).finish()

@@ -1,7 +1,8 @@
 """Integrate some members at some points, and return the store's variables for them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
-from .batch import Status, batch_size, run_batch
+from .batch import Status, Underway, batch_size
 from .causes import causes
 from .point import Point
 from .program import Program
@@ -34,6 +35,22 @@ def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int]
         name: np.full((*shape, *(sizes[d] for d in rest)), np.nan) for name, rest in dims.items()
     }
     return arrays | {"status": np.full(shape, status.value, np.int8)}
+
+
+class Keeper:
+    """It may keep the work so far, and take up an earlier try's. This base class does neither.
+
+    `places` has two rows: the point and the member of each run of a batch, as indices into the `arrays`.
+    """
+
+    def restore(self, arrays: Arrays) -> None:
+        """Fill in the runs that have ended."""
+
+    def underway(self, program: Program, places: Integers, start: Callable[[], State]) -> Underway:
+        return Underway.of(program, start())
+
+    def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
+        """Before each slice."""
 
 
 class _Runs(NamedTuple):
@@ -108,10 +125,13 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     return np.where(void | np.isnan(values), np.nan, values)
 
 
-def _run(runs: _Runs, arrays: Arrays) -> None:
+def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
     """One batch."""
     first = runs.programs[0]
-    batch = run_batch(first, runs.start())
+    places = np.array([runs.point, runs.column])
+    underway = keeper.underway(first, places, runs.start)
+    batch = underway.finish(partial(keeper.look, arrays, places, underway))
+    del underway  # and with it the runs' state
     diverged = batch.status == Status.DIVERGED.value
     arrays["status"][runs.point, runs.column] = batch.status
     arrays["end_time"][runs.point, runs.column] = first.times[batch.last]
@@ -147,15 +167,19 @@ def simulate(
     variables: Iterable[str],
     sizes: Mapping[str, int],
     earlier: Sequence[EarlierRuns] = (),
+    keeper: Keeper | None = None,
 ) -> Arrays:
     """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`."""
     arrays = blank((len(members), max(map(len, members))), variables, sizes, Status.PENDING)
+    keeper = keeper or Keeper()
+    keeper.restore(arrays)
     alike: dict[object, list[tuple[Program, Sequence[int]]]] = defaultdict(list)
     for program, points in bound:
         alike[program.likeness].append((program, points))
     for group in alike.values():
         runs = _runs(group, members, earlier)
+        runs = runs.take(arrays["status"][runs.point, runs.column] == Status.PENDING.value)
         size = batch_size(runs.programs[0])
         for first in range(0, len(runs.point), size):
-            _run(runs.take(slice(first, first + size)), arrays)
+            _run(runs.take(slice(first, first + size)), arrays, keeper)
     return arrays

@@ -8,7 +8,7 @@ from ..diagnostics import stored
 from ..engine.climate import climate
 from ..engine.point import Point
 from ..engine.program import Program
-from ..engine.simulate import Arrays, Bound, simulate
+from ..engine.simulate import Arrays, Bound, Keeper, simulate
 from ..errors import SpecError
 from ..interrupts import check_interrupt
 from ..schema.section import Floats
@@ -62,6 +62,7 @@ class Runner:
         members: Sequence[range],
         variables: Iterable[str],
         settings: Sequence[Setting] = (),
+        keeper: Keeper | None = None,
     ) -> Arrays:
         """A restart needs the `settings` that were bound."""
         experiment = self._experiment
@@ -69,6 +70,6 @@ class Runner:
         for program, _ in bound:
             compiled(program.layout)
         started = time.monotonic()
-        arrays = simulate(bound, members, variables, self._sizes, earlier)
+        arrays = simulate(bound, members, variables, self._sizes, earlier, keeper)
         self.seconds += time.monotonic() - started
         return arrays

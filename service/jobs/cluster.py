@@ -59,6 +59,8 @@ class Cluster:
         """The keys of the tasks that silent workers hold."""
         self.reported: dict[str, int] = {}
         """By job, the runs that a task at work has last said are written."""
+        self.parts: dict[tuple[str, int, int], tuple[float, float]] = {}
+        """By job and by the corner of a block, what that has last said in `control.report_part`."""
         self.scheduler = scheduler
         self._workers = workers or CPU_COUNT
         self._processes = processes
@@ -146,11 +148,16 @@ class Cluster:
                 )
         client = Client(self._embedded or self.scheduler, timeout=3, set_as_default=False)
         client.subscribe_topic(control.PROGRESS, self._hear)
+        client.subscribe_topic(control.PARTS, self._hear_part)
         return client
 
     def _hear(self, event: tuple[float, tuple[str, int]]) -> None:
         _, (job, runs) = event
         self.reported[job] = runs
+
+    def _hear_part(self, event: tuple[float, tuple[str, int, int, float, float]]) -> None:
+        _, (job, point, member, runs, inherited) = event
+        self.parts[job, point, member] = runs, inherited
 
     async def _enlist(self, client: Any, worker: str) -> None:
         """One that does not answer is asked again at a later look."""

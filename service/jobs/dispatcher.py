@@ -149,6 +149,11 @@ class Dispatcher:
         cluster = self.cluster
         threads = sum(self.cluster.threads.values())
         window = max(_DEPTH * threads, _BACKLOG) if cluster.scheduler else _EMBEDDED_DEPTH * threads
+        named = {job.name: job for job in self._jobs}
+        while cluster.parts:
+            (name, point, member), part = cluster.parts.popitem()
+            if name in named:
+                named[name].hear((point, member), *part)
         for job in list(self._jobs):
             job.see(
                 cluster.trouble if cluster.scheduler else None,

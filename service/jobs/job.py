@@ -22,13 +22,14 @@ from ...worker.store.errors import DamageError, StoreError
 from ...worker.store.metadata import Block
 from ...worker.store.reading import Store
 from ...worker.task import run_block, store_of, with_functions
-from ..documents import ACTIVE, ExperimentStatus, State
+from ..documents import ACTIVE, ExperimentStatus, State, share_done
 from ..results.statistics.comparison import COMPARISON
 from ..results.statistics.page import compared
 from ..results.statistics.points import summarise
 from ..settings import Settings
 from .ledger import Ledger, now
 from .outage import Outage
+from .progress import Progress
 from .stages import Stages
 from .storage import Prepared
 from .work import LocalTask, SearchTask, Work
@@ -83,6 +84,8 @@ class Job:
         self._status: ExperimentStatus = status
         self._ledger = ledger
         self._compile_seconds = settings.limits.compile_seconds
+        self._checkpoint_seconds = settings.checkpoint_seconds
+        self._progress = Progress(status["runs_done"])
         self._new_stages = partial(Stages, prepare, summarised, self._compile_seconds)
         self._stages = self._new_stages()
         self._later_stages = iter(self._stages)
@@ -109,7 +112,19 @@ class Job:
         waiting = self.outage.error or self._cluster_trouble
         if waiting and status["state"] in ACTIVE:
             status["waiting"] = str(waiting)
+        is_active, total = status["state"] in ACTIVE, status["runs_total"]
+        status["progress"] = share_done(self._progress.runs if is_active else status["runs_done"], total)
+        is_timed = (
+            is_active and not waiting and not self._stages.search
+        )  # a search may need less than its budget
+        status["seconds_left"] = self._progress.seconds_left(total) if is_timed else None
         return status
+
+    def hear(self, corner: tuple[int, int], runs: float, inherited: float) -> None:
+        """How far a block has got. Its last word may come after its end."""
+        if any(isinstance(work, Block) and work.corner == corner for work in self.flying):
+            self._progress.hear(corner, runs, inherited)
+            self._progress.count(self._status["runs_done"])
 
     def recheck(self) -> None:
         """After the present stage, go over the whole store, and compute whatever is not intact."""
@@ -165,7 +180,7 @@ class Job:
         elif isinstance(work, Block):
             cores = max(threads // prepared.store.block_count, 1)
             function = run_block
-            rest = (work, prepared.has_long_blocks, self._compile_seconds, cores)
+            rest = (work, prepared.has_long_blocks, self._compile_seconds, self._checkpoint_seconds, cores)
         else:
             function = summarise_points
             rest = (work,)
@@ -182,7 +197,7 @@ class Job:
         self.flying.remove(work)
         self.outage.end()
         if isinstance(work, Block):
-            self._count(work.runs)
+            self._count_block(work)
         elif isinstance(work, range):
             self._keep(self._ledger.keep_statistics, self._status["id"], list(zip(work, result, strict=True)))
         elif isinstance(work, SearchTask) and (search := self._stages.search):
@@ -196,7 +211,7 @@ class Job:
             raise error
         self.flying.remove(work)
         self._failed += error.runs
-        self._count(work.runs)
+        self._count_block(work)
         if self._failed == self._done > _HOPELESS_RUNS:
             raise error
 
@@ -233,7 +248,7 @@ class Job:
             self._next.append(LocalTask(partial(_mark_failed, self._store, work)))
             self._failed += work.runs
             self._cause = self._cause or cause
-            self._count(work.runs)
+            self._count_block(work)
         return None
 
     def unreported(self) -> int:
@@ -242,10 +257,15 @@ class Job:
         status = self._store.dataset["status"] if self._store and blocks else {}
         return sum(block.runs for block in blocks if (status[block.region] != Status.PENDING).all())  # type: ignore
 
+    def _count_block(self, block: Block) -> None:
+        self._progress.forget(block.corner)
+        self._count(block.runs)
+
     def _count(self, runs: int) -> None:
         self._done += runs
         # A resumed job counts its finished blocks again, and progress should not go backwards.
         self._status = {**self._status, "runs_done": max(self._status["runs_done"], self._done)}
+        self._progress.count(self._status["runs_done"])
         if time.monotonic() > self._recorded + _RECORD_SECONDS or self._done == runs:
             self._record(self._status["state"])
 

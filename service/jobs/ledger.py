@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ...core.errors import InputError, NotFoundError, ServiceError
-from ..documents import ACTIVE, ExperimentStatus, State
+from ..documents import ACTIVE, ExperimentStatus, State, share_done
 
 T = TypeVar("T")
 
@@ -37,7 +37,8 @@ _FROM_FORMAT = {
     0: _SCHEMA,
     1: f"BEGIN; DELETE FROM statistics; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;",
 }
-_STATUS = ", ".join(key for key in ExperimentStatus.__annotations__ if key != "waiting")
+_NOT_KEPT = ("progress", "seconds_left", "waiting")
+_STATUS = ", ".join(key for key in ExperimentStatus.__annotations__ if key not in _NOT_KEPT)
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN")
 _DAMAGED = (
     "is damaged ({}); restore it from a copy, or move it away to start a new one. "
@@ -57,7 +58,8 @@ def _decoded(text: str) -> Any:
 
 
 def _status(row: sqlite3.Row) -> ExperimentStatus:
-    return cast(ExperimentStatus, dict(row) | {"warnings": _decoded(row["warnings"])})
+    derived = {"progress": share_done(row["runs_done"], row["runs_total"]), "seconds_left": None}
+    return cast(ExperimentStatus, dict(row) | derived | {"warnings": _decoded(row["warnings"])})
 
 
 class Ledger:
@@ -127,7 +129,8 @@ class Ledger:
         raise NotFoundError(f"there is no experiment {id[:100]!r}")
 
     def add(self, status: ExperimentStatus, location: str, spec: dict[str, Any], key: str | None) -> None:
-        row = {**status, "warnings": json.dumps(status["warnings"])}
+        row = {key: value for key, value in status.items() if key not in _NOT_KEPT}
+        row["warnings"] = json.dumps(status["warnings"])
         row |= {"location": location, "spec": json.dumps(spec), "idempotency_key": key}
         self._run(
             f"INSERT INTO experiments ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", *row.values()

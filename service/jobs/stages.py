@@ -1,8 +1,10 @@
 """The order of a job's work. A stage begins when the one before has ended."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 
+from ...worker.store.metadata import CHECKPOINTS
 from ..results.statistics.comparison import COMPARISON
 from ..results.statistics.outcomes import groups
 from .search import SearchRounds
@@ -39,7 +41,7 @@ class Stages:
             yield store.blocks()
             if self._summarised:
                 yield _summaries(self.prepared)
-        yield [LocalTask(store.files.sweep)]
+        yield [LocalTask(store.files.sweep), LocalTask(partial(store.files.remove, CHECKPOINTS))]
 
 
 def _summaries(prepared: Prepared) -> Iterable[Work]:

@@ -53,6 +53,8 @@ class Results:
             "state": "running",
             "runs_total": 0,
             "runs_done": 0,
+            "progress": 0.0,
+            "seconds_left": None,
             "error": None,
             "warnings": warnings,
             "created": "",

@@ -163,13 +163,15 @@ class Files:
             with reaching("write"), suppress(FileNotFoundError):
                 when_closed(self._system.rm_file, self._path(name))
 
-    def remove(self) -> None:
-        if not self.exists():
+    def remove(self, folder: str = "") -> None:
+        """By default the whole store."""
+        if not self.exists(folder):
             return
+        path = self._path(folder)
         with reaching("remove"), suppress(FileNotFoundError):
-            _remove_folder(self._root) if self.local else self._system.rm(self._root, recursive=True)
+            _remove_folder(path) if self.local else self._system.rm(path, recursive=True)
         # s3fs hides the refusals within a bulk delete. A single delete raises, and gives the reason.
-        for name in () if self.local else self.names():
+        for name in () if self.local else self.names(folder):
             with reaching("remove"), suppress(FileNotFoundError):
                 self._system.rm_file(self._path(name))
 

@@ -15,6 +15,9 @@ from .errors import DamageError
 from .files import Files
 from .template import FORMAT_VERSION, OUTCOME
 
+CHECKPOINTS = "checkpoints"
+"""The folder in which long blocks keep their work until they are done."""
+
 _INDEX = re.compile("0|[1-9][0-9]{0,17}")
 
 
@@ -132,7 +135,12 @@ class Metadata:
         (height, width) = self.block_shape
         for point in range(0, points, height):
             for member in range(0, members, width):
-                yield Block(range(points)[point : point + height], range(members)[member : member + width])
+                yield self.block_of(point, member)
+
+    def block_of(self, point: int, member: int) -> Block:
+        (points, members), (height, width) = self.arrays["status"]["shape"], self.block_shape
+        point, member = point // height * height, member // width * width
+        return Block(range(points)[point : point + height], range(members)[member : member + width])
 
     def place(self, block: Block) -> tuple[str, str]:
         height, width = self.block_shape

@@ -57,7 +57,7 @@ def grow(store: Store, experiment: Experiment, progress: str) -> None:
     longer = {name: array for name, array in arrays.items() if array["dimension_names"][:1] == ["point"]}
     for array in longer.values():
         array["shape"][0] = experiment.count
-    _require_same(store)
+    require_same(store)
     points = {name: (("point",), values) for name, values in along_points(experiment).items()}
     store.files.write(coordinate_files(arrays, None, points) | _described(longer))
     store.files.write({"zarr.json": json.dumps(root).encode()})
@@ -128,7 +128,7 @@ def _encoded(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
     return files
 
 
-def _require_same(store: Store) -> None:
+def require_same(store: Store) -> None:
     """A worker that was frozen may come to write long after the store was deleted or replaced."""
     now = Store(store.location)
     if store.files.read("zarr.json") != store.root and not (
@@ -141,7 +141,7 @@ def _require_same(store: Store) -> None:
 
 def write(store: Store, block: Block, files: dict[str, bytes]) -> None:
     """Unless the block has results."""
-    _require_same(store)
+    require_same(store)
     if not store.holds(block):
         sharded = {name for name, array in store.arrays.items() if not chunks.is_plain(array)}
         shards = [key for key in files if key.partition("/c/")[0] in sharded]
@@ -166,6 +166,6 @@ def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: objec
 def rewrite(store: Store, block: Block, listed: bytes | None, arrays: Arrays, marks: list[int]) -> None:
     """A search's block, with more runs; unless another task has done so since it had this list."""
     files = _encoded(store, block, arrays)
-    _require_same(store)
+    require_same(store)
     if store.listed(block) in (listed, None):
         _replace(store, block, files, trials=marks)

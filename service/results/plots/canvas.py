@@ -12,8 +12,11 @@ import matplotlib.figure
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....core.engine.batch import Status
+from ....core.engine.preview import plot_stride
 from ....core.errors import SpecError
 from ....core.schema.section import Floats
+from ....worker.store.checkpoints import PREVIEW, Checkpoint
 from ....worker.store.reading import Store
 from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
@@ -25,7 +28,6 @@ BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, RED = COLOURS = [
 ]  # fmt: skip
 GREY = "#999999"
 MOST_POINTS = 7
-MOST_TIMES = 1500
 
 STYLE: Any = {
     "figure.figsize": (7.2, 4.2),
@@ -127,7 +129,7 @@ class Request:
 
     @property
     def stride(self) -> int:
-        return -(-self.store.sizes["time"] // MOST_TIMES)
+        return plot_stride(self.store.sizes["time"])
 
     @property
     def times(self) -> Floats:
@@ -161,10 +163,38 @@ class Request:
             else f"{name}: the best {len(shown)} of {count} points"
         )
 
-    def run(self, name: str, entries: Sequence[int] | slice = slice(None)) -> Floats:
-        """Some entries of a variable of one run, at `times`."""
+    def previews(self, point: int, member: int) -> dict[tuple[int, str], Floats]:
+        """If this run's block is under way: what it has of the point's runs, by member and variable.
+
+        Each is at `times`, and has the entries that get a panel.
+        """
+        if (
+            self.store.is_search
+            or self.store.dataset["status"].variable[point, member].values != Status.PENDING
+        ):
+            return {}
+        found = {}
+        for key, values in (
+            Checkpoint(self.store, self.store.block_of(point, member)).read(PREVIEW) or {}
+        ).items():
+            own_point, own_member, name = key.split("/")
+            if int(own_point) == point:
+                rest = [(0, len(self.times) - len(values))] + [(0, 0)] * (values.ndim - 1)
+                found[int(own_member), name] = np.pad(values, rest, constant_values=np.nan)
+        return found
+
+    @cached_property
+    def preview(self) -> dict[str, Floats]:
+        """Of the run that is shown, unless it has been written."""
         if not 0 <= self.member < self.store.sizes["member"]:
             raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
+        previews = self.previews(self.best, self.member).items()
+        return {name: values for (member, name), values in previews if member == self.member}
+
+    def run(self, name: str, entries: Sequence[int] | slice = slice(None)) -> Floats:
+        """Some entries of a variable of one run, at `times`. Those of a preview are the ones with a panel."""
+        if name in self.preview:
+            return self.preview[name][:, : len(entries) if isinstance(entries, Sequence) else entries.stop]
         variable, stride = self.store.dataset[name].variable, self.stride
         span = max(variable.encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
         run = variable[self.best, self.member]

@@ -10,7 +10,7 @@ from ....core.inference import series
 from ..statistics.outcomes import Outcomes
 from .canvas import BLACK, COLOURS, GREY, RED, Canvas, Request, linked, positive
 
-_MOST_MEMBERS = 30
+_MOST_MEMBERS, _MOST_BLOCKS = 30, 8
 
 
 def _members(axes: Any, request: Request, runs: Outcomes) -> None:
@@ -30,6 +30,18 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
             ends = request.times[np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)]
             label = f"{chosen.sum()} diverged"
             axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
+
+
+def _underway(axes: Any, request: Request, runs: Outcomes, colour: str) -> bool:
+    """Some runs that are not yet written, as far as their checkpoints go. It says whether there are any."""
+    point, width = runs.indices[0], request.store.block_shape[1]
+    blocks = np.unique(np.flatnonzero(runs.status[0] == Status.PENDING) // width)[:_MOST_BLOCKS]
+    previews = [each for n in blocks.tolist() for each in request.previews(point, n * width).items()]
+    errors = [values for (_, name), values in previews if name == "error"][:_MOST_MEMBERS]
+    if errors:
+        lines = axes.plot(request.times, positive(np.array(errors)).T, color=colour, linewidth=0.5, alpha=0.6)
+        lines[0].set_label(", ".join(filter(None, [request.label(point), f"{len(errors)} under way"])))
+    return bool(errors)
 
 
 def error(canvas: Canvas, request: Request) -> None:
@@ -54,6 +66,8 @@ def error(canvas: Canvas, request: Request) -> None:
             request.times, median, color=colour, linewidth=1.6 if alone else 1.1, label=label, zorder=3
         )
         linked(line, point=point)
+        if _underway(axes, request, runs, colour):
+            end = np.inf
         if alone:
             axes.fill_between(request.times, lowest, highest, **band | {"alpha": 0.1}, label="5% to 95%")
             _members(axes, request, runs)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ....core.engine.preview import PANELS
 from .canvas import BLACK, BLUE, Canvas, Request, literal
 from .time_axis import TimeAxis
 
-_MOST_PANELS, _MOST_DOTS = 4, 3000
+_MOST_DOTS = 3000
 
 
 def fit(canvas: Canvas, request: Request) -> None:
@@ -13,7 +14,7 @@ def fit(canvas: Canvas, request: Request) -> None:
     point = request.store.experiment.point(request.best)
     axis = TimeAxis.of(request)
     table = point.tables.measured.table
-    columns = point.tables.columns[:_MOST_PANELS]
+    columns = point.tables.columns[:PANELS]
     times = request.times
     innovations = request.run("innovation", slice(len(columns)))
     rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)

@@ -6,10 +6,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from ....core.engine.batch import Status
+from ....core.engine.preview import plotted_components
 from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Canvas, Request, literal, positive
 from .time_axis import TimeAxis
 
-_MOST_PANELS = 4
 _STATES = ("truth", "estimate", "estimate_std", "smoothed", "smoothed_std")
 _SPECTRA = {"lyapunov_exponents": ("o", "along the estimate"), "error_exponents": ("v", "of the error")}
 _FANS = {
@@ -60,9 +60,11 @@ def estimate(canvas: Canvas, request: Request) -> None:
     point = store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
     measured = {component: point.tables.columns[row] for row, component in picked.items()}
-    chosen = list(dict.fromkeys([*measured, *range(point.dim)]))[:_MOST_PANELS]
+    chosen = plotted_components(point)
     stored = {n: request.run(n, chosen) for n in _STATES if n in dataset}
-    best = "smoothed" if "smoothed" in stored and point.filter.smoothing else "estimate"
+    best = (
+        "smoothed" if "smoothed" in stored and point.filter.smoothing and not request.preview else "estimate"
+    )
     axis = TimeAxis.of(request)
     times = axis.places(request.times)
     panels = canvas.panels(len(chosen), height=1.6 + 1.3 * len(chosen), sharex=True)
@@ -89,7 +91,8 @@ def estimate(canvas: Canvas, request: Request) -> None:
         axes.set_ylabel(
             literal(names[n]) if (names := point.model.variables or point.model.labels) else f"component {n}"
         )
-    panels[0].set_title(f"{request.title([request.best])}, member {request.member}")
+    so_far = ", so far" if request.preview else ""
+    panels[0].set_title(f"{request.title([request.best])}, member {request.member}{so_far}")
     axis.label(panels[-1])
     canvas.legend()
 

@@ -1,0 +1,173 @@
+"""A long block says how far it is, and keeps what it has done, so that a later try can go on from there."""
+
+import hashlib
+import logging
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+
+import numpy as np
+
+from ..core.compiler.fingerprint import fingerprint
+from ..core.engine.batch import Status, Underway
+from ..core.engine.preview import PREVIEWED, plot_stride, plotted, so_far
+from ..core.engine.program import Program
+from ..core.engine.simulate import Arrays, Keeper
+from ..core.engine.state import State
+from ..core.schema.section import Integers
+from ..core.version import VERSION
+from .store.checkpoints import HEAD, PREVIEW, Checkpoint
+from .store.errors import StoreError
+from .store.metadata import Block
+from .store.reading import Store
+from .store.writing import require_same
+
+log = logging.getLogger("twinrun")
+
+_REPORT_SECONDS = 0.5
+_FIRST_SECONDS = 3.0  # so that plots soon have something to show; the time between checkpoints then doubles
+_LONGEST_SECONDS = 50.0
+_RARER, _FAR_RARER = 100, 10  # than a checkpoint takes: if the longest time allows it, and in any case
+_PREVIEWED_RUNS = 30
+_COUNTS = ("status", "last", "live", "held")
+
+
+class Checkpoints(Keeper):
+    """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did."""
+
+    def __init__(
+        self,
+        store: Store,
+        block: Block,
+        every: float,
+        report: Callable[[float, float], None],
+        writing: Callable[[], AbstractContextManager[None]],
+    ) -> None:
+        self._store, self._block, self._every = store, block, every
+        self._report, self._writing = report, writing
+        self._files = Checkpoint(store, block)
+        self._owner = hashlib.sha256(f"{VERSION} {store.attributes()['spec']}".encode()).hexdigest()
+        self._wait = min(_FIRST_SECONDS, every)
+        self._due = self._next_report = 0.0
+        """They count from the first slice, since compiling comes before that."""
+        self._inherited = 0.0
+        self._head: Arrays = {}
+        self._is_kept = np.zeros((len(block.points), len(block.members)), bool)
+        self._results: list[str] = []
+        """The pieces with runs that have ended."""
+        self._series: list[str] = []
+        """Those with what the batch at `_places` has recorded, up to its saved time `_saved`."""
+        self._places, self._saved = np.zeros((2, 0), np.intp), 0
+        self._is_used = False
+
+    def restore(self, arrays: Arrays) -> None:
+        if (head := self._files.read(HEAD)) is None:
+            return
+        self._is_used = True
+        if head["owner"] != self._owner:
+            return
+        self._head = head
+        for name in head["results"].tolist():
+            if piece := self._files.read(name):
+                points, members = piece.pop("places")
+                for variable, values in piece.items():
+                    arrays[variable][points, members] = values
+                self._is_kept[points, members] = True
+                self._results.append(name)
+        self._inherited = float(self._is_kept.sum())
+
+    def underway(self, program: Program, places: Integers, start: Callable[[], State]) -> Underway:
+        head = self._head
+        if not (
+            head
+            and np.array_equal(head["places"], places)
+            and head["kernel"] == fingerprint(program.layout, False)
+        ):
+            return Underway.of(program, start())
+        self._head = {}
+        found = Underway.of(
+            program, State.of(program.layout, head["records"], int(head["tick"])), len(head["status"])
+        )
+        for name in head["series"].tolist():
+            if (piece := self._files.read(name)) is None:
+                return Underway.of(program, start())
+            count = piece["recorded"].shape[1]
+            found.recorded[:, found.saved : found.saved + count] = piece["recorded"]
+            found.saved += count
+        found.status, found.last, found.live, found.held = (head[name] for name in _COUNTS)
+        found.totals[found.status != Status.FINISHED] = head["totals"]
+        self._series, self._places, self._saved = head["series"].tolist(), places, found.saved
+        self._inherited += found.runs_done
+        return found
+
+    def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
+        now = time.monotonic()
+        if not self._due:
+            self._due, self._next_report = now + self._wait, now + (0 if self._inherited else _REPORT_SECONDS)
+        if now >= self._next_report:
+            self._report(
+                int((arrays["status"] != Status.PENDING).sum()) + underway.runs_done, self._inherited
+            )
+            self._next_report = now + _REPORT_SECONDS
+        if now >= self._due:
+            try:
+                with self._writing():
+                    self._write(arrays, places, underway)
+            except StoreError as error:  # the runs can go on without it
+                log.warning("no checkpoint in %s: %s", self._store.location, error)
+            took = time.monotonic() - now
+            self._wait = min(2 * self._wait, self._every)
+            self._due = now + took + max(self._wait, min(_RARER * took, _LONGEST_SECONDS), _FAR_RARER * took)
+
+    def _write(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
+        require_same(self._store)
+        self._is_used = True
+        if len((ended := np.array(np.nonzero((arrays["status"] != Status.PENDING) & ~self._is_kept))).T):
+            piece = {name: values[*ended] for name, values in arrays.items()}
+            self._results.append(self._files.add_piece(piece | {"places": ended}))
+            self._is_kept[*ended] = True
+        outdated = []
+        if not np.array_equal(places, self._places):
+            outdated, self._series, self._places, self._saved = self._series, [], places, 0
+        if underway.saved > self._saved:
+            recorded = underway.recorded[:, self._saved : underway.saved]
+            self._series.append(self._files.add_piece({"recorded": recorded}))
+            self._saved = underway.saved
+        head = {name: getattr(underway, name) for name in _COUNTS}
+        head["totals"] = underway.totals[underway.status != Status.FINISHED]  # of the runs that ended early
+        head |= {
+            "owner": self._owner,
+            "kernel": fingerprint(underway.program.layout, False),
+            "places": places,
+        }
+        head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
+        self._files.write(HEAD, head | {"records": underway.state.records, "tick": underway.state.tick})
+        self._files.write(PREVIEW, self._preview(arrays, places, underway))
+        self._files.discard(*outdated)
+        if not self._store.files.exists("zarr.json"):  # the store was deleted meanwhile
+            self.remove()
+            self._store.files.prune()
+
+    def _preview(self, arrays: Arrays, places: Integers, underway: Underway) -> Arrays:
+        """Each array is named by its run's point and member, and its variable."""
+        stride = plot_stride(self._store.sizes["time"])
+        runs = {
+            (row, column): {name: arrays[name][row, column, ::stride] for name in PREVIEWED if name in arrays}
+            for row, column in np.argwhere(self._is_kept)[:_PREVIEWED_RUNS].tolist()
+        }
+        for run, (row, column) in enumerate(places.T[: _PREVIEWED_RUNS - len(runs)].tolist()):
+            runs[row, column] = so_far(underway, run, stride)
+        points = {row: self._store.specified.point(self._block.points[row]) for row, _ in runs}
+        return {
+            f"{self._block.points[row]}/{self._block.members[column]}/{name}": plotted(
+                name, values, points[row]
+            )
+            for (row, column), variables in runs.items()
+            for name, values in variables.items()
+        }
+
+    def remove(self) -> None:
+        """What is left, the end of the experiment removes."""
+        if self._is_used:
+            with suppress(StoreError):
+                self._files.remove()
