@@ -112,6 +112,7 @@ def python():
         )
         for key, member in vars(value).items() if inspect.isclass(value) else ():
             if key[0] != "_":
+                member = getattr(value, key) if isinstance(member, classmethod) else member
                 label = described(f"{name}.{key}", member) if callable(member) else f"`{name}.{key}`"
                 rows.append((label, inspect.getdoc(member) or ""))
     return table(["name", "what it does"], rows)
