@@ -10,9 +10,10 @@ from pydantic import TypeAdapter
 from ..core.spec.schema import Spec
 from ..core.version import VERSION
 from ..service.service import Service
-from . import datasets, experiments, operations, page, problems, reference, results
+from . import datasets, experiments, filters, operations, page, problems, reference, results
 from .access import admit
 from .prefix import Prefixed
+from .traffic import Traffic
 
 _SCHEMAS = "#/components/schemas/{model}"
 _PROBLEM = {
@@ -34,9 +35,10 @@ def create_app(service: Service, closing: Callable[[], bool] = lambda: False) ->
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.closing = service, closing
+    app.state.traffic = Traffic()
     app.add_middleware(Prefixed)
     problems.install(app)
-    for guarded in (experiments, results, datasets, reference):
+    for guarded in (experiments, results, filters, datasets, reference):
         app.include_router(guarded.router, dependencies=[Depends(admit)])
     app.include_router(operations.router)
     app.include_router(page.router)

@@ -44,6 +44,12 @@ class _Metrics(Collector):
         for outcome in ("succeeded", "failed", "lost"):
             tasks.add_metric([outcome], dispatcher.tasks[outcome])
         yield from (experiments, tasks)
+        filters = self._service.filters
+        yield GaugeMetricFamily("twinrun_filters", "Live filters", len(filters))
+        yield GaugeMetricFamily(
+            "twinrun_filters_bytes", "Memory of the live filters held", filters.held_bytes
+        )
+        yield CounterMetricFamily("twinrun_filter_tasks", "Tasks of live filters", filters.workers.tasks)
         cluster = dispatcher.cluster
         yield GaugeMetricFamily("twinrun_workers", "Workers that take work", len(cluster.threads))
         yield GaugeMetricFamily("twinrun_workers_refused", "Workers of another version", len(cluster.refused))

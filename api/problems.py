@@ -12,13 +12,19 @@ from starlette.exceptions import HTTPException
 from typing_extensions import TypedDict
 
 from ..core import errors
+from ..service.live.documents import PROBLEM_TYPES
+from ..worker.compiler import CompileError
 from ..worker.store.errors import DamageError
 
 MEDIA_TYPE = "application/problem+json"
 
 _CODES = {
     errors.NotFoundError: 404,
+    errors.LateError: 409,
     errors.InputError: 422,
+    errors.DivergenceError: 422,
+    errors.FunctionError: 422,
+    CompileError: 422,
     errors.ConflictError: 409,
     errors.QueueFullError: 429,
     errors.TwinrunError: 503,
@@ -39,10 +45,14 @@ class Problem(TypedDict):
 
 
 def problem(
-    status: int, detail: str, fields: Sequence[errors.Problem] = (), headers: Mapping[str, str] | None = None
+    status: int,
+    detail: str,
+    fields: Sequence[errors.Problem] = (),
+    headers: Mapping[str, str] | None = None,
+    type: str | None = None,
 ) -> JSONResponse:
     document: Problem = {
-        "type": "about:blank",
+        "type": type or "about:blank",
         "title": HTTPStatus(status).phrase,
         "status": status,
         "detail": _printable(detail),
@@ -58,7 +68,9 @@ def _printable(text: str) -> str:
 def _refused(request: Request, error: Any) -> JSONResponse:
     status = next(code for kind, code in _CODES.items() if isinstance(error, kind))
     headers = {"Retry-After": "10"} if status in (429, 503) else None
-    return problem(status, str(error), getattr(error, "problems", ()), headers)
+    return problem(
+        status, str(error), getattr(error, "problems", ()), headers, PROBLEM_TYPES.get(type(error))
+    )
 
 
 def _damaged(request: Request, error: Any) -> JSONResponse:

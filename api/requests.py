@@ -10,6 +10,7 @@ from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 
 from ..core.errors import SpecError
+from ..core.live.point import Checked, checked
 from ..core.spec.reading import Syntax, decode, has_particle_files, naming_files, parse, plain, screen
 from ..service.jobs.memory import check_start, start_bytes
 from ..service.jobs.plan import Plan
@@ -124,6 +125,18 @@ async def _unchecked(request: Request, service: TheService) -> dict[str, Any]:
 
 
 PostedText = Annotated[dict[str, Any], Depends(_unchecked)]
+
+
+async def _live_spec(request: Request, service: TheService) -> Checked:
+    syntax, limits = _syntax(request), service.settings.limits
+    with scratch(_SMALL_BYTES) as body:
+        async for piece in limited_body(request, service, "toml_bytes" if syntax == "toml" else "body_bytes"):
+            body.write(piece)
+        async with turn(request, "spec" if body.tell() <= _SMALL_BYTES else "large"):
+            return await run_in_threadpool(lambda: checked(parse(_text(body), syntax, limits), limits))
+
+
+PostedLiveSpec = Annotated[Checked, Depends(_live_spec)]
 
 
 def results_and_lane(service: Service, id: str) -> tuple[Results, Lane]:

@@ -14,9 +14,9 @@ from typing import Literal
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
-Lane = Literal["screening", "spec", "results", "files", "large"]
+Lane = Literal["screening", "spec", "results", "files", "rows", "large"]
 
-_AT_ONCE: dict[Lane, int] = {"screening": 2, "spec": 8, "results": 2, "files": 4, "large": 1}
+_AT_ONCE: dict[Lane, int] = {"screening": 2, "spec": 8, "results": 2, "files": 4, "rows": 2, "large": 1}
 _LIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of these options in malloc.h
 

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 from urllib.parse import quote
 
 import httpx
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core import errors
 from ..core.spec.limits import NONE
@@ -24,6 +26,7 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
+from ..service.live.documents import PROBLEM_TYPES, FilterPage, FilterStatus, Forecast
 from .frames import file_of
 from .raising import brief
 from .sources import Source, load
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Id: TypeAlias = str | Mapping[str, Any]  # an experiment's id, or its status
+
+Numbers: TypeAlias = ArrayLike | Mapping[str, float | None] | None
 
 _ERRORS = {
     404: errors.NotFoundError,
@@ -43,11 +48,15 @@ _ERRORS = {
 _PATIENCE_SECONDS = 120  # that `wait` gives a service to come back
 
 
-def _path(id: Id, rest: str = "") -> str:
+def _path(id: Id, rest: str = "", kind: str = "experiment") -> str:
     name = id if isinstance(id, str) else id["id"]
     if not name.strip("."):
-        raise errors.NotFoundError(f"there is no experiment {name!r}")
-    return f"/v1/experiments/{quote(name, safe='')}{rest}"
+        raise errors.NotFoundError(f"there is no {kind} {name!r}")
+    return f"/v1/{kind}s/{quote(name, safe='')}{rest}"
+
+
+def _filter_path(id: Id, rest: str = "") -> str:
+    return _path(id, rest, "filter")
 
 
 def _refusal(response: httpx.Response) -> errors.TwinrunError:
@@ -59,6 +68,9 @@ def _refusal(response: httpx.Response) -> errors.TwinrunError:
         return errors.ServiceError(
             f"{response.url} answered {response.status_code}; is it a twinrun service?"
         )
+    for kind, name in PROBLEM_TYPES.items():
+        if problem.get("type") == name:
+            return kind(detail)
     return (
         errors.SpecError(*fields)
         if fields
@@ -181,7 +193,10 @@ class Client:
 
     def events(self, id: Id) -> Iterator[ExperimentStatus]:
         """Yield an experiment's status whenever it changes."""
-        with self._stream("GET", _path(id, "/events")) as response:
+        return self._events(_path(id, "/events"))
+
+    def _events(self, path: str) -> Iterator[Any]:
+        with self._stream("GET", path) as response:
             yield from (json.loads(line[5:]) for line in response.iter_lines() if line.startswith("data:"))
 
     @brief
@@ -314,6 +329,87 @@ class Client:
         self._json("DELETE", _path(id))
 
     @brief
+    def start_filter(
+        self, spec: Source, *, overrides: Mapping[str, Any] | None = None, idempotency_key: str | None = None
+    ) -> FilterStatus:
+        """Start a live filter on the service, at t = 0."""
+        headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
+        return self._json("POST", "/v1/filters", json=load(spec, overrides, NONE), headers=headers)
+
+    @brief
+    def filters(self, *, limit: int = 50, offset: int = 0) -> FilterPage:
+        """The service's live filters, newest first."""
+        return self._json("GET", "/v1/filters", params={"limit": limit, "offset": offset})
+
+    @brief
+    def filter_status(self, id: Id) -> FilterStatus:
+        """A live filter's time, estimate and warnings. `id` may also be an earlier status."""
+        return self._json("GET", _filter_path(id))
+
+    @brief
+    def update_filter(
+        self, id: Id, time: float, values: Numbers = None, *, inputs: Numbers = None, replicate: int = 0
+    ) -> FilterStatus:
+        """As `Filter.update`. An equal one is taken once, unless it is another `replicate`."""
+        return self.feed_filter(
+            id, {"time": time, "values": values, "inputs": inputs, "replicate": replicate}
+        )
+
+    @brief
+    def feed_filter(
+        self, id: Id, rows: Mapping[str, Any] | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
+    ) -> FilterStatus:
+        """Send a CSV file, or mappings with `time`, `values` and `inputs`. All are taken, or none."""
+        if isinstance(rows, str | os.PathLike):
+            try:
+                content, kind = Path(rows).expanduser().read_bytes(), "text/csv"
+            except OSError as error:
+                raise errors.InputError(f"cannot read {rows}: {error.strerror}") from None
+        else:
+            content, kind = _as_json(rows), "application/json"
+        path = _filter_path(id, "/measurements")
+        return self._json("POST", path, content=content, headers={"Content-Type": kind})
+
+    @brief
+    def forecast(
+        self, id: Id, until: float, *, every: float | None = None, inputs: Mapping[str, Any] | None = None
+    ) -> Forecast:
+        """A live filter's estimates up to a later time, if nothing more is measured."""
+        asked = _parameters(None, until=float(until), every=every, inputs=_as_json(inputs))
+        return self._json("GET", _filter_path(id, "/forecast"), params=asked)
+
+    def filter_events(self, id: Id) -> Iterator[FilterStatus]:
+        """Yield a live filter's status now and after each change, until it or the service ends."""
+        return self._events(_filter_path(id, "/events"))
+
+    @brief
+    def filter_history(self, id: Id) -> "xr.Dataset":
+        """A live filter's estimates and rows up to now, read lazily over HTTP."""
+        import xarray as xr
+
+        self.filter_status(id)
+        url = self.url + _filter_path(id, "/results.zarr")
+        return xr.open_zarr(url, storage_options={"headers": self._headers}, zarr_format=3)
+
+    @brief
+    def plot_filter(
+        self, id: Id, kind: str, path: str | os.PathLike[str], *, last: int | None = None
+    ) -> Path:
+        """Save a plot of a live filter's `last` times as PNG or SVG, by the file's ending."""
+        name = quote(kind + Path(path).suffix.lower(), safe="")
+        return self._save(_filter_path(id, f"/plots/{name}"), path, params=_parameters(None, last=last))
+
+    @brief
+    def download_filter(self, id: Id, path: str | os.PathLike[str]) -> Path:
+        """Save a live filter as a file that `Filter.load` reads."""
+        return self._save(_filter_path(id, "/filter.npz"), path)
+
+    @brief
+    def delete_filter(self, id: Id) -> None:
+        """Remove a live filter and its history."""
+        self._json("DELETE", _filter_path(id))
+
+    @brief
     def presets(self) -> list[dict[str, Any]]:
         """The specs that come with twinrun."""
         return self._json("GET", "/v1/presets")
@@ -322,6 +418,25 @@ class Client:
     def catalog(self) -> dict[str, Any]:
         """The models, operators, filters and variables that a spec can name."""
         return self._json("GET", "/v1/catalog")
+
+
+def _as_json(numbers: object) -> str:
+    """The service reads NaN as a missing value."""
+
+    def plain(value: Any) -> object:
+        names = getattr(value, "index", ()) if getattr(value, "ndim", 0) == 1 else ()
+        if isinstance(value, Mapping) or (len(names) and all(isinstance(name, str) for name in names)):
+            return dict(value.items())
+        if type(value).__name__ == "NAType":
+            return None
+        if isinstance(value, np.ndarray | np.number | np.bool_) or len(names):
+            return value.tolist()
+        raise TypeError(f"a {type(value).__name__} is neither a number nor a list or mapping of numbers")
+
+    try:
+        return json.dumps(numbers, default=plain)
+    except (TypeError, ValueError) as error:
+        raise errors.InputError(f"cannot send this: {error}") from None
 
 
 def _parameters(tolerances: float | Sequence[float] | None, **others: Any) -> dict[str, Any]:

@@ -64,7 +64,7 @@ class ServiceError(TwinrunError):
 
 
 class QueueFullError(ServiceError):
-    """The service has as many unfinished experiments as it may. Try again later."""
+    """The service has as many unfinished experiments, or live filters, as it may. Try again later."""
 
 
 class TraceError(InputError):

@@ -23,6 +23,7 @@ from twinrun.core.spec.limits import Limits
 from twinrun.core.spec.schema import Spec
 from twinrun.core.spec.search import Choice, Search, Span
 from twinrun.service.documents import Convergence, PointAdvice, PointStatistics, SearchAnswer
+from twinrun.service.live.documents import FilterStatus
 from twinrun.service.settings import Settings
 
 
@@ -131,6 +132,7 @@ def tables():
         "tolerances": document(Convergence),
         "advice": document(PointAdvice),
         "answer": document(SearchAnswer),
+        "filter": document(FilterStatus),
         "variables": variables(),
         "routes": routes(),
         "errors": errors(),

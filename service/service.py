@@ -26,6 +26,7 @@ from .jobs.job import Job
 from .jobs.ledger import Ledger, now
 from .jobs.plan import Plan
 from .jobs.storage import AbsentError, Prepared, Storage
+from .live.filters import Filters
 from .results.results import Results
 from .settings import Settings
 
@@ -69,6 +70,9 @@ class Service:
             Cluster(settings.scheduler, settings.workers, processes=not transient)
         )
         self._storage = Storage(settings, self.ledger, self.datasets, lambda: self.dispatcher.cluster.size)
+        self.filters = Filters(self._folder / "filters", settings.limits, self.dispatcher.cluster)
+        if not transient:
+            self.filters.find()
         self._jobs: dict[str, Job] = {}
         self._admitting = threading.RLock()
         self._opened = lru_cache(maxsize=16)(Store)
@@ -95,6 +99,7 @@ class Service:
         return self
 
     def __exit__(self, *details: object) -> None:
+        self.filters.close()
         for job in list(self._jobs.values()) if self._is_lent else ():
             self.dispatcher.end(job, "cancelled")
         if not self._is_lent:

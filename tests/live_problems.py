@@ -99,3 +99,60 @@ def bits(live):
     found += live.log_likelihood, live.innovation, live.measurements, [*live.parameters.values()]
     found += () if smoothed is None else (smoothed.time, smoothed.smoothed, smoothed.smoothed_std)
     return [None if each is None else (np.asarray(each) + 0.0).tobytes() for each in found], live.warnings
+
+
+def as_measurements(rows):
+    """For JSON. Rows that are equal are numbered."""
+    numbers = rows.reset_index().groupby(["t", *rows.columns], dropna=False).cumcount()
+    values = rows.astype(object).where(rows.notna(), None).to_numpy().tolist()
+    return [
+        {"time": time, "values": each, "replicate": number}
+        for time, each, number in zip(rows.index.tolist(), values, numbers.tolist(), strict=True)
+    ]
+
+
+def fed(spec, measurements):
+    live = twinrun.Filter(spec)
+    for each in measurements:
+        live.update(each["time"], each.get("values"), inputs=each.get("inputs"))
+    return live
+
+
+def assert_status(status, live):
+    std = None if live.std is None else live.std.tolist()
+    found = [
+        status[key] for key in ("time", "estimate", "std", "log_likelihood", "measurements", "parameters")
+    ]
+    assert found == [
+        live.time,
+        live.estimate.tolist(),
+        std,
+        live.log_likelihood,
+        live.measurements,
+        live.parameters,
+    ]
+
+
+def assert_history(history, spec, measurements):
+    """It has the bits of a filter that took these."""
+    live = twinrun.Filter(spec)
+    states, smoothed = {0.0: (live.estimate, live.std, live.innovation)}, {}
+    for each in measurements:
+        live.update(each["time"], each["values"])
+        states[live.time] = live.estimate, live.std, live.innovation
+        if (done := live.smoothed) is not None:
+            smoothed |= dict(zip(done.time.values, done.smoothed.values, strict=True))
+    assert history.time.values.tolist() == [*states]
+    for name, values in zip(
+        ("estimate", "estimate_std", "innovation"), zip(*states.values(), strict=True), strict=True
+    ):
+        if values[0] is not None:
+            np.testing.assert_array_equal(history[name], values)
+    assert ("smoothed" in history) == (live.smoothed is not None)
+    if smoothed:
+        unknown = np.full(len(live.estimate), np.nan)
+        np.testing.assert_array_equal(history.smoothed, [smoothed.get(time, unknown) for time in states])
+    assert history.row_time.values.tolist() == [each["time"] for each in measurements]
+    np.testing.assert_array_equal(
+        history.row_values, np.array([each["values"] for each in measurements], float)
+    )

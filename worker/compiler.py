@@ -11,9 +11,10 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 
 from ..core.compiler.cache import cache_folder
 from ..core.compiler.compiling import compiled, compiling, is_compiled
@@ -35,7 +36,7 @@ class CompileError(ExperimentError):
     """No block of the experiment would fare better."""
 
 
-def _is_large(point: Point) -> bool:
+def is_large(point: Point) -> bool:
     """Definitions can make long equations of few characters."""
     observed = getattr(point.observations.operator, "characters", 0)
     models = [model for model in (point.model, point.true_model) if isinstance(model, Symbolic)]
@@ -51,7 +52,12 @@ def _layouts(point: Point, save: Sequence[str]) -> tuple[Layout, ...]:
     return (own, Recording(free, ("truth",)).layout) if free else (own,)
 
 
-def _compile_apart(point: Point, save: Sequence[str], seconds: int) -> None:
+def _compile(point: Point, save: Sequence[str]) -> None:
+    for layout in _layouts(point, save):
+        compiled(layout)
+
+
+def compile_apart(compile: Callable[[], object], seconds: int) -> None:
     """The child leaves the kernels in the cache. If it cannot, they are known to compile in time."""
     env = os.environ | {
         "TWINRUN_CACHE_DIR": str(cache_folder().parents[1]),
@@ -60,7 +66,7 @@ def _compile_apart(point: Point, save: Sequence[str], seconds: int) -> None:
     deadline = time.monotonic() + seconds
     command = [sys.executable, "-P", "-m", __name__]
     with tempfile.TemporaryFile() as request:
-        pickle.dump((point, save, seconds), request)
+        pickle.dump((compile, seconds), request)
         request.seek(0)
         child = subprocess.Popen(
             command, stdin=request, stderr=subprocess.DEVNULL, env=env, start_new_session=True
@@ -92,17 +98,16 @@ class LargeModels:
 
     def compile(self, point: Point) -> None:
         """If its model is large, and its kernels are new."""
-        if not _is_large(point) or (needed := _layouts(point, self.save)) in self.tried:
+        if not is_large(point) or (needed := _layouts(point, self.save)) in self.tried:
             return
         if not all(map(is_compiled, needed)):
             with compiling():
-                _compile_apart(point, self.save, self.seconds)
+                compile_apart(partial(_compile, point, self.save), self.seconds)
         self.tried.add(needed)
 
 
 if __name__ == "__main__":
-    _point, _save, _seconds = pickle.load(sys.stdin.buffer)
+    _work, _seconds = pickle.load(sys.stdin.buffer)
     if hasattr(signal, "alarm"):  # in case the worker dies first
         signal.alarm(min(_seconds + 5, 2**30))
-    for _layout in _layouts(_point, _save):
-        compiled(_layout)
+    _work()

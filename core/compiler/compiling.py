@@ -12,6 +12,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import llvmlite.binding as llvm
@@ -99,9 +100,27 @@ def _holding(lock: threading.Lock) -> Iterator[None]:
         lock.release()
 
 
+class NotCompiledError(Exception):
+    """A kernel is not in the cache, and this thread may not compile it."""
+
+
+_may_compile = ContextVar("may_compile", default=True)
+
+
+@contextmanager
+def without_compiling() -> Iterator[None]:
+    token = _may_compile.set(False)
+    try:
+        yield
+    finally:
+        _may_compile.reset(token)
+
+
 def compiled(layout: Layout) -> Compiled:
     key = layout, is_checking()
     if key not in _loaded:
+        if not (_may_compile.get() or is_compiled(layout)):
+            raise NotCompiledError
         with compiling(), _holding(_locks[key]):
             if key not in _loaded:
                 _loaded[key] = Compiled(_machine_code(*key), len(data_names(layout)))

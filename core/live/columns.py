@@ -76,6 +76,10 @@ class Columns:
                     return Row(plain)
             except (TypeError, OverflowError):
                 pass
+        return self.row_of(self.numbers(values, inputs))
+
+    def numbers(self, values: object, inputs: object) -> Floats:
+        """One for each of `names`."""
         numbers = np.full(len(self.names), np.nan)
         if (named := _by_name(values)) is not None:
             self._fill(numbers, named)
@@ -83,6 +87,9 @@ class Columns:
             numbers[self._values] = _in_order(values, self.observed, "values")
         if inputs is not None:
             self._fill_inputs(numbers, inputs)
+        return numbers
+
+    def row_of(self, numbers: Floats) -> Row:
         given = numbers[self._inputs]
         return Row(self._measured(numbers), None if np.isnan(given).all() else given.tolist())
 
@@ -94,6 +101,27 @@ class Columns:
             if (found := self._spellings.find(name)) is not None:
                 return [*self._places.values()][found]
         return None
+
+    def of_header(self, header: Sequence[str]) -> dict[int, int]:
+        """For each column of a table that the filter takes, its place among `names`.
+
+        If no name is known they count in order. Further columns are left out only if none is lacking, since
+        they may be misspelt.
+        """
+        found = {n: place for n, name in enumerate(header) if (place := self.place(name)) is not None}
+        spellings = Names(header)
+        for name, place in self._places.items():
+            if place not in found.values() and (n := spellings.find(name)) is not None:
+                found.setdefault(n, place)
+        if not found and len(header) == len(self.names):
+            return {n: n for n in range(len(header))}
+        if len({*found.values()}) < len(found):
+            raise InputError(f"two of the columns ({listed(header)}) name the same value; keep one")
+        if len(found) < min(len(header), len(self.names)):
+            unknown = [name for n, name in enumerate(header) if n not in found]
+            remedy = "rename them, or list them in observations.format.ignore"
+            raise InputError(f"the filter takes {listed(self.names)}, and not {listed(unknown)}; {remedy}")
+        return found
 
     def _fill(self, numbers: Floats, named: Mapping[object, object]) -> list[int]:
         filled: dict[int, object] = {}

@@ -89,7 +89,11 @@ class LiveFilter:
 
     def update(self, time: object, values: object = None, inputs: object = None) -> str | None:
         """The answer is a warning, if with this update the innovations have come to be too large."""
-        self._take(_time(time), self.columns.row(values, inputs))
+        return self.take(checked_time(time), self.columns.row(values, inputs))
+
+    def take(self, time: float, row: Row) -> str | None:
+        """As `update`, with what has been checked."""
+        self._take(time, row)
         was_alarmed, self._is_alarmed = self._is_alarmed, self._seen.item(0, 1, 0) > 0
         return self.readings.alarm if self._is_alarmed and not was_alarmed else None
 
@@ -146,7 +150,7 @@ class LiveFilter:
         given = self.columns.row(None, inputs).inputs
         held = self._feed.held_inputs
         self._take(
-            _time(time),
+            checked_time(time),
             Row(None, (held if given is None else np.where(np.isnan(given), held, given)).tolist()),
         )
 
@@ -183,7 +187,7 @@ class LiveFilter:
         self._is_alarmed = self.readings.alarm is not None
 
 
-def _time(given: object) -> float:
+def checked_time(given: object) -> float:
     if (isinstance(given, float) or type(given) is int) and abs(given) < 1e300:
         return float(given)
     if isinstance(given, bool) or math.isnan(time := number(given, "the time")):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..errors import InputError
+from ..interrupts import check_interrupt
 from .filter import LiveFilter
 from .readings import Series
 
@@ -39,6 +40,7 @@ def forecast(filter: LiveFilter, times: object, inputs: object = None) -> Series
         free.hold({name: value for name, value in inputs.items() if not np.ndim(value)})
     reached, rows = [], []
     for time, known in zip(given.tolist(), each, strict=True):
+        check_interrupt()
         free.go_on(time, known)
         reached.append(free.time)
         rows.append(free.readings.variables)

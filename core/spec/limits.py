@@ -48,6 +48,14 @@ class Limits(BaseModel):
     """The memory that the API needs to start an experiment, or for the statistics or advice of one point."""
     page_values: PositiveInt = 25_000_000
     """The numbers in a page of statistics. A page that would have more has fewer points, but at least one."""
+    filters: PositiveInt = 10_000
+    """The live filters of a service."""
+    filter_bytes: PositiveInt = 2**28
+    """The memory of one live filter of a service."""
+    live_bytes: PositiveInt = 2**27
+    """The memory in which the API holds live filters. Past it, those idle longest are kept on disk alone."""
+    estimates_bytes: PositiveInt = 2**26
+    """The memory for the estimates that one request to a live filter makes, by its rows or as a forecast."""
 
     def refusal(self, name: str, amount: float | None = None, remedy: str = "ask for less") -> str:
         asked = "is" if amount is None else f"needs {int(amount):,}, which is"

@@ -135,11 +135,17 @@ def test_the_example_of_every_route_works(server):
         names = {each["name"]: each["schema"]["examples"][0] for each in named}
         if path.startswith("/v1/experiments/"):
             names["id"] = started["/v1/advice" if path.endswith("advice") else "/v1/experiments"]
+        if path.startswith("/v1/filters/"):
+            names["id"] = started["/v1/filters"]
+        queries = [each for each in about.get("parameters", []) if each["in"] == "query"]
+        query = {each["name"]: value for each in queries for value in each["schema"].get("examples", [])}
         for kind, body in (about.get("requestBody", {}).get("content") or {None: {}}).items():
             example = body.get("example", "")
             content = example if isinstance(example, str) else json.dumps(example)
             headers = {"Content-Type": kind} if kind else {}
-            answer = server.http.request(method, path.format(**names), content=content, headers=headers)
+            answer = server.http.request(
+                method, path.format(**names), content=content, headers=headers, params=query
+            )
             documented = about["responses"][str(answer.status_code)]
             assert answer.is_success, (path, answer.text)
             assert (
@@ -148,3 +154,5 @@ def test_the_example_of_every_route_works(server):
             )
             if answer.status_code == 202:
                 started[path] = server.client.wait(answer.json())["id"]
+            elif answer.status_code == 201:
+                started[path] = answer.json()["id"]

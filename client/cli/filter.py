@@ -1,0 +1,25 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ...core import errors
+from .arguments import Sets, Spec, check_folder
+
+
+def filter(
+    spec: Spec,
+    sets: Sets = None,
+    state: Annotated[
+        Path | None, Option(metavar="FILE", help="Go on from this saved filter, and save it after each row.")
+    ] = None,
+) -> None:
+    """Read rows of CSV from standard input, and print an estimate after each."""
+    from .. import piping, sources
+
+    if state:
+        check_folder(state)
+    live = piping.resumed(spec, sources.assignments(sets), state)
+    if refused := piping.pipe(live, sys.stdin.buffer, state):
+        raise errors.InputError(f"{refused} of the rows could not be taken")

@@ -1,0 +1,1 @@
+"""Live filters that a service holds."""

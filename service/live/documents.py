@@ -1,0 +1,76 @@
+"""The JSON documents about live filters."""
+
+from typing import Annotated, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from ...core.errors import DivergenceError, LateError, TwinrunError
+from ..documents import described
+
+PROBLEM_TYPES: dict[type[TwinrunError], str] = {
+    LateError: "urn:twinrun:late",
+    DivergenceError: "urn:twinrun:divergence",
+}
+
+_Numbers = list[float | None] | dict[str, float | None] | float | None
+
+
+@described
+class Measurement(TypedDict):
+    time: float
+    values: NotRequired[_Numbers]
+    """In the operator's order, or by name. Null is a missing value."""
+    inputs: NotRequired[_Numbers]
+    replicate: NotRequired[Annotated[int, Field(ge=0, lt=2**53)]]
+    """Tells apart measurements that are equal in all else, which would otherwise count as one sent twice."""
+
+
+@described
+class FilterSummary(TypedDict):
+    id: str
+    name: str
+    """The spec's."""
+    created: str
+    """In ISO 8601, UTC."""
+    time: float | None
+    """Of the estimate. Null only in a list, for a filter whose files cannot be read."""
+    measurements: int | None
+    """How many rows with a value it has taken."""
+    warnings: list[str]
+    """About the spec, and about the innovations for as long as they are too large."""
+
+
+@described
+class FilterStatus(FilterSummary):
+    estimate: list[float | None]
+    """Of the model's state."""
+    std: list[float | None] | None
+    """Of each component. Null if this kind of filter does not know it."""
+    log_likelihood: float | None
+    """Of the measurements after `time.burn_in`. Null if this kind of filter gives none."""
+    innovation: list[float | None]
+    """y - h(x) before the update at this time; null where nothing was measured."""
+    parameters: dict[str, float | None]
+    """Those in `filter.estimate`."""
+    parameters_std: dict[str, float | None]
+
+
+@described
+class FilterPage(TypedDict):
+    filters: list[FilterSummary]
+    """Newest first."""
+    total: int
+    offset: int
+    limit: int
+
+
+@described
+class Forecast(TypedDict):
+    time: list[float]
+    estimate: list[list[float | None]]
+    """A state for each time."""
+    estimate_std: NotRequired[list[list[float | None]]]
+    parameters: NotRequired[list[list[float | None]]]
+    """In the order of `filter.estimate`."""
+    parameters_std: NotRequired[list[list[float | None]]]

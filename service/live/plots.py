@@ -1,0 +1,129 @@
+"""Plots of the latest part of a filter's history."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...core.errors import NotFoundError
+from ...core.live.point import LivePoint, checked
+from ...core.schema.section import Floats, suggestion
+from ...core.spec.limits import NONE
+from ..results.plots import styled
+from ..results.plots.canvas import BLACK, BLUE, GREY, Canvas, literal
+from .folder import About, Folder
+from .history import History
+
+KINDS = ("estimate", "fit", "parameters")
+_MOST_PANELS = 4
+
+
+class _Panel(NamedTuple):
+    """The curves have a value at each of the plot's times."""
+
+    name: str
+    curve: Floats
+    std: Floats | None = None
+    filtered: Floats | None = None
+    """Beside a curve that is smoothed."""
+    measured: Floats | None = None
+    """At the times of the rows."""
+
+
+class _Stretch:
+    """The history's last times, and the rows that came meanwhile."""
+
+    def __init__(self, history: History, last: int) -> None:
+        self._history = history
+        self._start = max(history.length("time") - last, 0)
+        self.times = history.read("time", self._start)
+        self._first_row = history.count_before("row_time", self.times[0])
+        self.row_times = history.read("row_time", self._first_row)
+
+    def curve(self, name: str, entry: int) -> Floats:
+        return self._history.read(name, self._start, entries=[entry])[:, 0]
+
+    def if_stored(self, name: str, entry: int) -> Floats | None:
+        return self.curve(name, entry) if name in self._history else None
+
+    def measured(self, column: int) -> Floats:
+        return self._history.read("row_values", self._first_row, entries=[column])[:, 0]
+
+
+def _estimate(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
+    picked = point.observations.operator.components(point.dim)
+    columns = {component: point.tables.columns[row] for row, component in picked.items()}
+    names = point.model.variables or point.model.labels
+    panels = []
+    for n in [*dict.fromkeys([*columns, *range(point.dim)])][:_MOST_PANELS]:
+        name = names[n] if names else f"component {n}"
+        measured = stretch.measured(columns[n]) if n in columns else None
+        panel = _Panel(
+            name, stretch.curve("estimate", n), stretch.if_stored("estimate_std", n), None, measured
+        )
+        if (smoothed := stretch.if_stored("smoothed", n)) is not None:
+            panel = _Panel(name, smoothed, stretch.curve("smoothed_std", n), panel.curve, measured)
+        panels.append(panel)
+    return panels
+
+
+def _fit(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
+    """A measurement less its innovation is what was expected. That holds where a time has one value."""
+    panels, times = [], stretch.times
+    for row, column in enumerate(point.tables.columns[:_MOST_PANELS]):
+        measured = stretch.measured(column)
+        known = ~np.isnan(measured)
+        places = times.searchsorted(stretch.row_times[known] + 1e-6 * point.time.dt) - 1
+        values = np.full(len(times), np.nan)
+        values[places] = measured[known]
+        values[np.bincount(places, minlength=len(times)) > 1] = np.nan
+        expected = values - stretch.curve("innovation", row)
+        panels.append(_Panel(point.tables.measured.headers[row], expected, measured=measured))
+    return panels
+
+
+def _parameters(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
+    return [
+        _Panel(name, stretch.curve("parameters", n), stretch.if_stored("parameters_std", n))
+        for n, name in enumerate(point.filter.estimated[:_MOST_PANELS])
+    ]
+
+
+def _show(axes: Axes, panel: _Panel, stretch: _Stretch, label: str) -> None:
+    if panel.measured is not None:
+        axes.plot(stretch.row_times, panel.measured, ".", color=BLACK, markersize=3, label="measured")
+    if panel.filtered is not None:
+        axes.plot(stretch.times, panel.filtered, color=GREY, linewidth=0.7, label="filtered")
+        label = "smoothed"
+    known = ~np.isnan(panel.curve)
+    times, curve = stretch.times[known], panel.curve[known]
+    axes.plot(times, curve, color=BLUE, linewidth=0.9, label=label)
+    if panel.std is not None:
+        half = 2 * panel.std[known]
+        band = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "2 standard deviations"}
+        axes.fill_between(times, curve - half, curve + half, **band)
+    axes.set_ylabel(literal(panel.name, 24))
+
+
+def available(about: About) -> list[str]:
+    return [kind for kind in KINDS if kind != "parameters" or "parameter" in about.labels]
+
+
+def draw(kind: str, folder: Folder, last: int) -> Figure:
+    about = folder.about
+    if kind not in (kinds := available(about)):
+        raise NotFoundError(f"this filter has no plot {kind[:40]!r}; {suggestion(kind, kinds)}")
+    point = checked(about.spec, NONE).point
+    with folder.history() as history:
+        stretch = _Stretch(history, last)
+        panels = {"estimate": _estimate, "fit": _fit, "parameters": _parameters}[kind](stretch, point)
+    with styled():
+        canvas = Canvas()
+        all_axes = canvas.panels(len(panels), height=1.6 + 1.3 * len(panels), sharex=True)
+        for axes, panel in zip(all_axes, panels, strict=True):
+            _show(axes, panel, stretch, "forecast from the earlier ones" if kind == "fit" else "estimate")
+        all_axes[0].set_title(literal(about.name))
+        all_axes[-1].set_xlabel("time")
+        canvas.legend()
+    return canvas.figure
