@@ -17,7 +17,6 @@ from ..service.live import plots, rows
 from ..service.live.documents import FilterPage, FilterStatus, Forecast, Measurement
 from ..service.live.hosted import Hosted, Reader
 from ..service.results.plots import encode, interactive, styled
-from ..service.results.plots.canvas import MOST_TIMES
 from ..service.scratch import scratch
 from .access import media_type
 from .requests import PostedLiveSpec, TheService, limited_body
@@ -214,7 +213,7 @@ async def filter_plot(
     hosted: TheFilter,
     traffic: TheTraffic,
     request: Request,
-    last: Annotated[int, Query(ge=1, le=100_000, description="How many times to show.")] = MOST_TIMES,
+    last: Annotated[int, Query(ge=1, le=100_000, description="How many times to show.")] = 1500,
 ) -> Response:
     """Plot the latest part of its history. `json` is for Plotly."""
 
