@@ -86,6 +86,7 @@ benchmark-searches: .venv/peers
 
 benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/live.py
+	$(MEASURE) benchmarks/checkpoints.py
 
 benchmark-avx2: .venv/peers
 	$(AVX2) $(MEASURE) benchmarks/speed.py filters

@@ -62,8 +62,12 @@ class Compiled:
         for array in (groups, outputs, stops, positions, *tables):
             if not (array.flags.c_contiguous and array.itemsize == 8 and array.ndim):
                 raise TypeError("a kernel takes contiguous arrays of 8-byte numbers")
+        self.unchecked(groups, outputs, tick, stops, positions, *tables)
+
+    def unchecked(self, *arguments: int | NDArray[np.float64] | NDArray[np.intp]) -> None:
+        """The same with the tables one by one, for a hurried caller that made every array itself."""
         try:
-            fault = self._entry(groups, outputs, tick, stops, positions, *tables)
+            fault = self._entry(*arguments)
         finally:
             raise_waiting()
         if fault:

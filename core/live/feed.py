@@ -11,7 +11,6 @@ from ..engine.point import Point
 from ..engine.switch_times import switch_times_along
 from ..equations.switching import MOST_TIMES
 from ..errors import InputError, LateError
-from ..observing.sources import Data
 from ..observing.time_grid import SAME_CUT, is_off_step, on_grid
 from ..schema.section import Floats
 from ..spec.limits import Limits
@@ -44,8 +43,9 @@ class Feed:
         self.cuts = Ring(np.array([[-np.inf, 0.0]]), end=np.inf)
 
     @property
-    def data(self) -> Data:
-        return Data(self.measurements.rows, self.inputs.rows, self.cuts.rows)
+    def data(self) -> tuple[Floats, Floats, Floats]:
+        """The fields of a kernel's `Data`."""
+        return self.measurements.rows, self.inputs.rows, self.cuts.rows
 
     @property
     def reached(self) -> float:
@@ -75,7 +75,7 @@ class Feed:
             remedy = "check the time's unit and origin, as the filter starts at t = 0"
             steps = min((time - earlier) / dt, 1e18)
             raise InputError(f"t = {time:.15g} {self._limits.refusal('update_steps', steps, remedy)}")
-        step = on_grid(max(time, -dt), dt)
+        step = on_grid(time if time > -dt else -dt, dt)
         moment = time if step is None else step * dt
         if earlier - moment > SAME_CUT * earlier:
             raise LateError(

@@ -50,7 +50,7 @@ class LiveFilter:
         probes = probes_of(self.point.context)
         program = Program(self.point, (), np.zeros(1), (), climate, probes)
         layout = program.layout
-        self._kernel = compiled(layout)
+        self._kernel = compiled(layout).unchecked
         self._slice = math.ceil(_SLICE_SECONDS / (program.step_seconds * layout.runs))
         self._watched = np.array([layout.positions(Watch.is_sound), layout.positions(Watch.alarm)])
         self._time_position = int(layout.positions(Waiting.time)) if Waiting in probes else None
@@ -124,7 +124,7 @@ class LiveFilter:
         while state.tick < tick:
             stop = self._stop[0] = min(tick, state.tick + self._slice)
             watched = self._watched if stop == tick else self._watched[:0]
-            self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, data)
+            self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, *data)
             state.tick = stop
         return self._seen.item(0) > 0
 
