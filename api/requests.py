@@ -132,8 +132,11 @@ async def _live_spec(request: Request, service: TheService) -> Checked:
     with scratch(_SMALL_BYTES) as body:
         async for piece in limited_body(request, service, "toml_bytes" if syntax == "toml" else "body_bytes"):
             body.write(piece)
-        async with turn(request, "spec" if body.tell() <= _SMALL_BYTES else "large"):
-            return await run_in_threadpool(lambda: checked(parse(_text(body), syntax, limits), limits))
+        async with turn(request, "screening"):
+            small = await run_in_threadpool(_is_small, body, syntax, service)
+        async with turn(request, "spec" if small else "large"):
+            spec = await run_in_threadpool(lambda: parse(_text(body), syntax, limits))
+            return await run_in_threadpool(lambda: checked(service.datasets.with_states(spec), limits))
 
 
 PostedLiveSpec = Annotated[Checked, Depends(_live_spec)]

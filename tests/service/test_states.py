@@ -2,6 +2,7 @@
 
 import json
 
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,3 +91,10 @@ def test_the_states_of_all_files_count_towards_the_limit_on_values(tmp_path, mon
     monkeypatch.setenv("TWINRUN_LIMITS__VALUES", "1000")
     np.save(tmp_path / "a.npy", np.ones((200, 3)))
     assert "values limit" in refusal(SPEC | {"sweep": {"filter.initial_particles": [tmp_path / "a.npy"] * 2}})
+
+
+def test_a_served_filter_starts_from_a_dataset(tmp_path, server):
+    FRAME.to_csv(tmp_path / "a.csv")
+    spec = changed(SPEC, filter__initial_particles=server.client.upload(tmp_path / "a.csv")["id"])
+    answer = httpx.post(f"{server.url}/v1/filters", json=spec, timeout=120).raise_for_status()
+    np.testing.assert_allclose(answer.json()["estimate"], STATES.mean(axis=0))
