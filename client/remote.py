@@ -424,6 +424,8 @@ def _as_json(numbers: object) -> str:
     """The service reads NaN as a missing value."""
 
     def plain(value: Any) -> object:
+        if isinstance(value, range):
+            return [*value]
         names = getattr(value, "index", ()) if getattr(value, "ndim", 0) == 1 else ()
         if isinstance(value, Mapping) or (len(names) and all(isinstance(name, str) for name in names)):
             return dict(value.items())

@@ -24,7 +24,7 @@ from ...core.schema.section import Floats
 from ...core.version import VERSION
 from ...worker.live import Stored
 from .disk import DamagedError, make_folder, sync_folder, write_whole
-from .history import ROOT, History, Labels, file_of
+from .history import ROOT, History, Labels
 from .journal import Journal, Record
 
 log = logging.getLogger("twinrun")
@@ -185,7 +185,7 @@ class Folder:
     def history_file(self, key: str) -> bytes:
         """A reader begins with the root, and so finds all that was acknowledged by then."""
         with self.history() if key == ROOT else self._using():
-            return file_of(self._path / _HISTORY, key)
+            return History(self._path / _HISTORY).file(key)
 
     def _rows_since(self, held: _Held, time: float) -> Iterator[Floats]:
         """And perhaps some earlier ones."""

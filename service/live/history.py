@@ -26,7 +26,7 @@ Labels = dict[str, list[str] | list[int]]
 """Of each dimension that does not grow."""
 
 ROOT = "zarr.json"
-_KEY = re.compile(r"([a-z_]+/)?(zarr\.json|c(\.[0-9]{1,18}){1,2})")
+_KEY = re.compile(r"([a-z_]{1,40}/)?zarr\.json|(?P<name>[a-z_]{1,40})/c\.(?P<chunk>[0-9]{1,18})(\.0)?")
 _CHUNK_VALUES, _FEWEST_ROWS = 2**18, 16
 _ZSTD = Zstd(**ZSTD)
 _SMOOTHED = ("smoothed", "smoothed_std")
@@ -60,12 +60,6 @@ def _metadata(
     }
 
 
-def file_of(folder: Path, key: str) -> bytes:
-    if not (_KEY.fullmatch(key) and len(key) < 100 and (folder / key).is_file()):
-        raise NotFoundError("the store has no such key")
-    return (folder / key).read_bytes()
-
-
 class History:
     """The store as it is now. It is for one operation, by one thread."""
 
@@ -92,12 +86,26 @@ class History:
     def _path(self, name: str, chunk: int) -> Path:
         return self._folder / name / f"c.{chunk}{'.0' * (len(self._chunk_shape(name)) - 1)}"
 
+    def _must_exist(self, name: str, chunk: int) -> bool:
+        is_written = name in self._written and chunk * self._chunk_shape(name)[0] < self._written[name]
+        return is_written and name not in _SMOOTHED
+
+    def file(self, key: str) -> bytes:
+        """Zarr would read a lost chunk as missing values, if it were told that there is none."""
+        if parts := _KEY.fullmatch(key):
+            if (path := self._folder / key).is_file():
+                return path.read_bytes()
+            name, chunk = parts["name"], int(parts["chunk"] or 0)
+            if self._must_exist(name, chunk) and path == self._path(name, chunk):
+                raise DamagedError(path)
+        raise NotFoundError("the store has no such key")
+
     def _chunk(self, name: str, chunk: int) -> Floats:
         shape, path = self._chunk_shape(name), self._path(name, chunk)
         try:
             return np.frombuffer(_ZSTD.decode(path.read_bytes()), "<f8").reshape(shape)
         except FileNotFoundError:
-            if name in _SMOOTHED or chunk * shape[0] >= self._written.get(name, 0):
+            if not self._must_exist(name, chunk):
                 return np.full(shape, np.nan)
         except (RuntimeError, ValueError):
             pass

@@ -125,5 +125,6 @@ def draw(kind: str, folder: Folder, last: int) -> Figure:
             _show(axes, panel, stretch, "forecast from the earlier ones" if kind == "fit" else "estimate")
         all_axes[0].set_title(literal(about.name))
         all_axes[-1].set_xlabel("time")
+        all_axes[-1].ticklabel_format(axis="x", useOffset=False)
         canvas.legend()
     return canvas.figure

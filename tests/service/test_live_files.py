@@ -159,3 +159,11 @@ def test_limits(tmp_path):
         send(hosted, sent)
     with pytest.raises(twinrun.SpecError, match="estimates_bytes"):
         hosted.forecast(100, 1, None)
+
+
+def test_a_lost_chunk_is_not_served_as_missing_values(tmp_path):
+    send(hosted := start(opened(tmp_path)), ROWS)
+    hosted.folder.history_file("zarr.json")
+    (tmp_path / hosted.id / "history.zarr/estimate/c.1.0").unlink()
+    with pytest.raises(twinrun.ConflictError, match="missing or damaged"):
+        hosted.folder.history_file("estimate/c.1.0")
