@@ -26,7 +26,9 @@ def inputs_alone(point: Point) -> dict[str, Any]:
     if table is None:
         return inputs.model_dump()
     if inputs.data:
-        return inputs.model_dump() | {"format": table.same_time_axis(inputs.format or Format()).model_dump()}
+        return inputs.model_dump() | {
+            "format": table.file_time.same_axis(inputs.format or Format()).model_dump()
+        }
     format = point.observations.format
     measured = [table.names[n] for n in table.suspects if n not in point.tables.input_columns]
     options = format.model_dump() | {"ignore": [*format.ignore, *measured]}
