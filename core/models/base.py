@@ -11,6 +11,7 @@ from ..equations.jumps import Jump
 from ..equations.language import Scope
 from ..equations.trees import Tree
 from ..errors import SpecError
+from ..grids.domain import Domain
 from ..grids.ring import Ring
 from ..schema.section import Floats, Section, suggestion
 from .clock import Clock
@@ -97,6 +98,11 @@ class Model(Section):
     def is_lattice(self) -> bool:
         """Whether the components lie on a ring, so that there is a distance between them."""
         return False
+
+    @property
+    def domain(self) -> Domain | None:
+        """Its fields and their grid, if it has one. It is then no lattice."""
+        return None
 
     @property
     def fields(self) -> tuple[str, ...]:

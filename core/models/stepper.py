@@ -11,6 +11,8 @@ from .. import plugins
 from ..compiler import Integer, Lanes, Matrix, Vector, column, kernel
 from ..compiler.callbacks import call_back
 from ..errors import FunctionError, SpecError
+from ..grids.domain import Domain, check_grid
+from ..grids.grid import Grid, Wall
 from ..schema.section import Count, Floats
 from .base import Dynamics, Model, with_parameters
 from .clock import Clock
@@ -36,7 +38,12 @@ class Stepper(Model):
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
     """The function's keyword arguments."""
     names: list[str] = []
-    """The names of the components, if they have any."""
+    """The names of the components, if they have any; with a `grid`, those of the fields."""
+    grid: Grid | None = None
+    """Where the components lie."""
+    walls: dict[str, Wall] = {}
+    """For each field: whether its values on the grid's walls are `fixed`, which is the default, or free
+    (`no_flux`)."""
     batch: Batch = "auto"
     """Whether the function takes many states at once, as `rows` or `columns`, or not (`none`). `auto` finds
     out by trying."""
@@ -55,11 +62,15 @@ class Stepper(Model):
 
     @property
     def is_lattice(self) -> bool:
-        return not self.names
+        return not (self.names or self.grid)
+
+    @property
+    def domain(self) -> Domain | None:
+        return Domain.of(self.grid, self.fields, self.walls) if self.grid else None
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return tuple(self.names)
+        return () if self.grid else tuple(self.names)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -67,6 +78,8 @@ class Stepper(Model):
 
     @property
     def fields(self) -> tuple[str, ...]:
+        if self.grid:
+            return tuple(self.names) or ("u",)
         return () if self.names else ("x",)
 
     @property
@@ -78,7 +91,13 @@ class Stepper(Model):
 
     def check(self, dt: float, field: str) -> None:
         plugins.require(self.function, f"{field}.function")
-        if self.names and not len(self.names) == len(set(self.names)) == self.dim:
+        check_grid(self.grid, self.fields, self.walls, field)
+        if (domain := self.domain) and domain.size != self.dim:
+            sizes = f"{len(domain.fields)} field(s) of {domain.sites} points make {domain.size}"
+            raise SpecError(
+                (f"{field}.dim", f"is {self.dim}, but {sizes}; correct it, the grid or the names")
+            )
+        if self.variables and not len(self.names) == len(set(self.names)) == self.dim:
             raise SpecError((f"{field}.names", f"must be {self.dim} different names, one for each component"))
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
