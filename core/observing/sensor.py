@@ -1,6 +1,7 @@
 """The observation operator inside a kernel. With the innovation, it is all that a filter sees."""
 
 from ..compiler import (
+    Array,
     Integer,
     Lanes,
     Matrices,
@@ -44,6 +45,10 @@ class Sensor(Record):
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         """out = Hx, with zeros in the missing rows."""
+        raise NotImplementedError
+
+    def adjoint(self, values: Array, out: Array) -> None:
+        """out = H' values, without the missing rows. Both are vectors, or both matrices."""
         raise NotImplementedError
 
     def predict(self, x: Vector, out: Vector) -> None:
@@ -111,6 +116,12 @@ class Selection(Sensor):
             out[i] = self.present[i] * x[whole(self.indices[i])]
 
     @kernel
+    def adjoint(self, values: Array, out: Array) -> None:
+        out[:] = 0.0
+        for i in range(len(values)):
+            out[whole(self.indices[i])] += self.present[i] * values[i]
+
+    @kernel
     def predict(self, x: Vector, out: Vector) -> None:
         for i in range(len(out)):
             out[i] = x[whole(self.indices[i])]
@@ -127,6 +138,10 @@ class Dense(Sensor):
     @kernel
     def apply(self, x: Matrix, out: Matrix) -> None:
         out[:] = self.matrix @ x
+
+    @kernel
+    def adjoint(self, values: Array, out: Array) -> None:
+        out[:] = self.matrix.T @ values
 
     @kernel
     def predict(self, x: Vector, out: Vector) -> None:
@@ -208,6 +223,16 @@ class Nonlinear(Sensor):
         self.blank(out)
 
     @kernel
+    def adjoint(self, values: Array, out: Array) -> None:
+        """This takes a tangent for each component, so a filter that calls it often should read the matrix."""
+        self.shifted[:] = 0.0
+        for j in range(self.width):
+            self.shifted[j] = 1.0
+            self.apply(column(self.shifted), column(self.true))
+            self.shifted[j] = 0.0
+            out[j] = self.true @ values if len(values.shape) == 1 else values.T @ self.true
+
+    @kernel
     def predict(self, x: Vector, out: Vector) -> None:
         self.function.rate(x, out)
 
@@ -250,6 +275,7 @@ class Nonlinear(Sensor):
 class Linearised(Nonlinear):
     matrix: Matrix = zeros("observed", "width")
     identity: Matrix
+    adjoint = Dense.adjoint
 
     @kernel
     def mask(self) -> None:
