@@ -114,6 +114,8 @@ def stepper(
     dim: int | None = None,
     *,
     names: Sequence[str] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    walls: Mapping[str, str] | None = None,
     parameters: Mapping[str, Any] | None = None,
     batch: Literal["auto", "rows", "columns", "none"] = "auto",
 ) -> dict[str, Any]:
@@ -122,10 +124,20 @@ def stepper(
     It is called as it is, so it may use Fortran, C, JAX or a SciPy solver. Keyword defaults become
     `model.parameters`. If it takes many states at once, as `rows` or as `columns`, it is given many; `auto`
     finds that out by trying. The section holds only the function's name, and works in this process.
+
+    With a `grid`, `names` are those of the fields, and `dim` follows. x is still flat: reshape it to
+    (field, z, y, x). `grid` and `walls` are as in a spec.
     """
     names = listed_names(names)
-    section = {"name": "stepper", "dim": state_size(dim, names), **_section(step, "t, x, dt", parameters)}
-    return section | ({"names": names} if names else {}) | ({} if batch == "auto" else {"batch": batch})
+    size = {} if grid is not None and dim is None else {"dim": state_size(dim, names, 10**15)}
+    section = {"name": "stepper", **size, **_section(step, "t, x, dt", parameters)}
+    options = {
+        "names": names or None,
+        "grid": grid,
+        "walls": walls,
+        "batch": None if batch == "auto" else batch,
+    }
+    return section | {key: value for key, value in options.items() if value is not None}
 
 
 @brief

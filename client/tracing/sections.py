@@ -12,7 +12,6 @@ from ...core.errors import InputError, SpecError, TraceError
 from ...core.models.equations import MAX_VARIABLES, Equations
 from ...core.observing.equations import Equations as Observing
 from ...core.schema.section import Floats
-from ...core.spec.limits import DEFAULT
 from ...core.spec.schema import section
 from ..raising import brief
 from .calling import Subject
@@ -22,15 +21,15 @@ from .writing import Writer, in_order, ring, site_of
 _CHECKS = 12
 _MOST_WRITTEN_ROWS = 50  # of an operator; with more, a stencil is tried
 
+_MOST_TRACED = 10**6  # components
 
-def state_size(dim: int | None, names: Sequence[str] | None) -> int:
+
+def state_size(dim: int | None, names: Sequence[str] | None, most: int = _MOST_TRACED) -> int:
     size = len(names) if dim is None and names is not None else dim
-    if (
-        isinstance(size, bool)
-        or not isinstance(size, int | np.integer)
-        or not 1 <= size <= DEFAULT.dimension * 10
-    ):
-        raise InputError(f"dim must be the size of the state, a whole number from 1 up, not {size!r}")
+    if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 1 <= size <= most:
+        raise InputError(
+            f"dim must be the size of the state, a whole number from 1 to {most:,}, not {size!r}"
+        )
     return int(size)
 
 

@@ -23,7 +23,7 @@ from .kinds import (
     IntType,
     Kind,
 )
-from .lanes import WIDTH, widths
+from .lanes import widths
 from .rules import Meaning, builtin, implements
 
 _SYMBOL = "twinrun_call_back"
@@ -41,13 +41,13 @@ HANDLERS: dict[int, Callable[..., None]] = {}
 
 @implements(call_back, *((IntType, *[ArrayType] * count) for count in range(1, _MOST_ARRAYS + 1)))
 def _(number: Kind, *arrays: ArrayType) -> Meaning | None:
-    if widths.stored != WIDTH or any(len(array.shape) > 2 for array in arrays):
-        raise KernelError("call_back takes vectors and matrices, and needs the side-by-side layout")
+    if any(len(array.shape) > 2 for array in arrays):
+        raise KernelError("call_back takes vectors and matrices")
 
     def emit(builder: Builder, handler: Code, *pointers: Code) -> None:
         words = []
         for array, pointer in zip(arrays, pointers, strict=True):
-            sizes = *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]
+            sizes = widths.stored, *(*array.shape, 1)[:2], *(*array.strides, 0)[:2]
             words += [builder.ptrtoint(pointer, _WORD), *map(_WORD, sizes)]
         table = reserve(builder, _WORD, len(words))
         for n, word in enumerate(words):
@@ -61,11 +61,11 @@ def _(number: Kind, *arrays: ArrayType) -> Meaning | None:
 def _views(table: bytes) -> list[NDArray[np.float64]]:
     """A view is only an address and a shape, so it serves whenever those are the same."""
     views = []
-    for address, rows, columns, down, across in np.frombuffer(table, np.int64).reshape(-1, 5).tolist():
-        size = 8 * WIDTH * (max(rows - 1, 0) * down + max(columns - 1, 0) * across + 1)
+    for address, lanes, rows, columns, down, across in np.frombuffer(table, np.int64).reshape(-1, 6).tolist():
+        size = 8 * lanes * (max(rows - 1, 0) * down + max(columns - 1, 0) * across + 1)
         memory = memoryview((ctypes.c_char * size).from_address(address))
         views.append(
-            np.ndarray((WIDTH, rows, columns), float, memory, 0, (8, 8 * WIDTH * down, 8 * WIDTH * across))
+            np.ndarray((lanes, rows, columns), float, memory, 0, (8, 8 * lanes * down, 8 * lanes * across))
         )
     return views
 

@@ -15,7 +15,10 @@ def _has_large_past(point: Point) -> bool:
 
 def is_single_run(point: Point) -> bool:
     """Whether a run has the lanes to itself, in place of several runs side by side."""
-    has_equations = isinstance(point.model, Symbolic) and point.setting.stepping != "stiff"
-    if not (point.model.is_linear or has_equations) or point.filter.name == "analysis":
+    model = point.model
+    if model.domain and (model.name == "stepper" or point.filter.name == "analysis"):
+        return True  # Python takes its time for each lane, idle or not
+    is_compiled = (isinstance(model, Symbolic) or model.domain) and point.setting.stepping != "stiff"
+    if not (model.is_linear or is_compiled) or point.filter.name == "analysis":
         return False
     return point.filter.fills_lanes(point.setting) or _has_large_past(point)

@@ -19,6 +19,8 @@ from .clock import Clock
 from .differences import Differences
 
 _CALL_TERMS = 200_000  # about as many multiplications as take the time of a call
+_LARGE_STATE = 2**14  # components, with which a call for many states is no quicker than one for each
+_PIECE_VALUES = 2**20  # of a single run's particles, that are copied and stepped at once
 
 Batch = Literal["auto", "rows", "columns", "none"]
 
@@ -33,8 +35,8 @@ class Stepper(Model):
     name: Literal["stepper"] = "stepper"
     function: Annotated[str, Field(max_length=300)]
     """The name that `twinrun.stepper` gave the function, or that of an installed plug-in."""
-    dim: Count
-    """The size of the state."""
+    dim: Count | None = None
+    """The size of the state. With a `grid` it may be left out."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
     """The function's keyword arguments."""
     names: list[str] = []
@@ -50,7 +52,9 @@ class Stepper(Model):
 
     @property
     def size(self) -> int:
-        return self.dim
+        if self.dim is None and self.grid is None:
+            raise SpecError(("model.dim", "is required; give the size of the state, or a grid"))
+        return self.domain.size if self.domain else self.dim or 0
 
     @property
     def terms(self) -> int:
@@ -92,16 +96,20 @@ class Stepper(Model):
     def check(self, dt: float, field: str) -> None:
         plugins.require(self.function, f"{field}.function")
         check_grid(self.grid, self.fields, self.walls, field)
-        if (domain := self.domain) and domain.size != self.dim:
+        if (domain := self.domain) and self.dim not in (None, domain.size):
             sizes = f"{len(domain.fields)} field(s) of {domain.sites} points make {domain.size}"
             raise SpecError(
                 (f"{field}.dim", f"is {self.dim}, but {sizes}; correct it, the grid or the names")
             )
+        if self.grid and len(set(self.names)) < len(self.names):
+            raise SpecError((f"{field}.names", "must be different names, one for each field"))
         if self.variables and not len(self.names) == len(set(self.names)) == self.dim:
             raise SpecError((f"{field}.names", f"must be {self.dim} different names, one for each component"))
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
-        made = _Step, self.function, tuple(self.parameters), self.dim, self.batch, estimated
+        is_large = self.grid and self.size >= _LARGE_STATE
+        batch = "none" if is_large and self.batch == "auto" else self.batch
+        made = _Step, self.function, tuple(self.parameters), self.size, batch, estimated
         return _Called(
             stepping=plugins.handler(_Step.rate, *made),
             differencing=plugins.handler(_Step.tangent, *made),
@@ -227,7 +235,13 @@ class _Step(plugins.Function):
         return out
 
     def rate(self, known: Floats, x: Floats, out: Floats) -> None:
-        out.mT[:] = self._advance(known, x.mT)
+        if len(x) > 1:
+            out.mT[:] = self._advance(known, x.mT)
+            return
+        count = max(_PIECE_VALUES // self.dim, 1)
+        for first in range(0, x.shape[2], count):
+            piece = slice(first, first + count)
+            out.mT[:, piece] = self._advance(known, np.ascontiguousarray(x.mT[:, piece]))
 
     def tangent(self, known: Floats, x: Floats, v: Floats, out: Floats) -> None:
         """Along each component; or along each column of v, if those are far fewer."""

@@ -11,7 +11,8 @@ def assumed_ring(point: Point) -> Warnings:
         return
     assumption = (
         f"takes the stepper's {point.dim} components for one ring, in their order, which is wrong for a 2-D "
-        "or 3-D field, for several fields, and for a line with ends; unless they are a ring,"
+        "or 3-D field, for several fields, and for a line with ends; unless they are a ring, give the "
+        "stepper its grid, or"
     )
     if getattr(point.filter, "localization_radius", None):
         yield "filter.localization_radius", f"{assumption} remove it and use more particles"

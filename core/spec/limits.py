@@ -30,7 +30,7 @@ class Limits(BaseModel):
     """The runs that a search may use."""
     searches: PositiveInt = 256
     """The cases, times the swept values, of an experiment with a search."""
-    dimension: PositiveInt = 100_000
+    dimension: PositiveInt = 10_000_000
     """The size of the state, and the number of observed values."""
     steps: PositiveInt = 10**10
     """The steps of one run, spin-up included."""

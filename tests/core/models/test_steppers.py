@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import changed, one_run, warned
+from specs import changed, halfway, one_run, program_of, refusal, results, warned
 from twinrun.core.models.differences import Differences
 
 
@@ -68,3 +68,37 @@ def test_taking_the_state_for_a_ring_is_warned_of():
     assert "filter.localization_radius: takes the stepper's 40 components for one ring" in warned(local)
     assert "one ring" in warned(changed(spec, observations__operator={"kind": "fourier", "count": 5}))
     assert "ring" not in warned(changed(local, model={"name": "lorenz96"}))
+
+
+GRID = {"x": {"points": 6, "length": 3}, "y": {"points": 4, "length": 2}}
+
+
+def drift(t, x, dt):
+    fields = x.reshape(2, 4, 6)
+    return (0.9 * np.roll(fields, 1, axis=2) + 0.3 * np.sin(np.roll(fields[::-1], 1, axis=1))).ravel()
+
+
+@pytest.mark.parametrize(
+    "filter", [{"name": "enkf", "particles": 5}, {"name": "kalman"}, twinrun.analysis(halfway, particles=5)]
+)
+def test_a_grid_gives_a_stepper_the_lanes_to_itself_and_the_same_results(filter):
+    spec = {
+        "model": twinrun.stepper(drift, names="u v", grid=GRID),
+        "observations": {"interval": 2, "noise_std": 0.1},
+        "filter": filter,
+        "ensemble": {"members": 2, "initial_std": 1},
+        "time": {"dt": 1, "end": 6},
+        "save": ["estimate"],
+    }
+    plain = spec | {"model": twinrun.stepper(drift, 48)}
+    assert program_of(spec).layout.runs == 1 < program_of(plain).layout.runs
+    found, expected = (results(each)["estimate"].values.ravel() for each in (spec, plain))
+    np.testing.assert_allclose(found, expected, atol=1e-7)
+
+
+def test_a_stepper_needs_a_size_that_fits_its_grid():
+    model = twinrun.stepper(drift, names="u v", grid=GRID)
+    spec = {"model": model, "filter": {"name": "none"}, "time": {"dt": 1, "end": 2}}
+    assert "model.dim: is 24, but 2 field(s) of 24 points make 48" in refusal(changed(spec, model__dim=24))
+    assert "model.dim: is required" in refusal(changed(spec, model__grid=None))
+    assert "model.names: must be different" in refusal(changed(spec, model__names=["u", "u"]))
