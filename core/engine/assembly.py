@@ -21,7 +21,6 @@ from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
 from ..models.clock import Clock
-from ..models.initial import Normal
 from ..models.symbolic import Symbolic
 from ..observing.angles import angles
 from ..observing.noise import colouring
@@ -34,19 +33,13 @@ from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
 from .sections import Ensemble
-from .starts import Start, start
+from .starts import Start, perturbation, start
 from .stiff import stiff
 from .timetable import Cut, Timetable
 from .window import OfParticles, WithTangent
 
 _TOLERANCE = 1e-6
 _SHORT = 400  # characters of equations, whose code a step in registers repeats for each stage
-
-
-def _perturbation(dim: int, std: float | None, norm: float | None) -> Start:
-    """A state drawn around zero."""
-    around_zero = Normal.model_construct(std=1.0 if norm else std or 0.0, norm=norm or None)
-    return start(around_zero, dim, "ensemble")
 
 
 def _source(point: Point) -> Source:
@@ -151,7 +144,7 @@ def _algorithm(filter: Filter, setting: Setting) -> Algorithm[FilterState]:
 def _ensemble(point: Point) -> Ensemble:
     if not point.filter.has_own_start:
         return point.ensemble
-    at_zero = {"initial": [0.0] * point.dim, "initial_std": None, "initial_norm": None}
+    at_zero = {"initial": "0"} | dict.fromkeys(("initial_std", "initial_norm", "initial_length_scale"))
     return point.ensemble.model_copy(update=at_zero)
 
 
@@ -177,14 +170,15 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     )
     watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.reads_matrix(setting) or any(probe.needs_matrix for probe in probes)
-    true_start = start(point.true_initial, dim, "truth.initial")
+    true_start = start(point.true_initial, point.true_model.components, "truth.initial")
+    components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
     sensor = _sensor(point, needs_matrix)
     if filter.reruns:
         setting = replace(
             setting, rerunning=Rerunning(partial(_window, point, clock), layout_of(sensor).size)
         )
-    true_noise = diffusion(point.truth_stds, point.true_model) if context.twin else None
+    true_noise = diffusion(point.truth_noise_root, point.true_model) if context.twin else None
     return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
         width=setting.width,
         single_run=layout.is_single_run(point),
@@ -216,8 +210,10 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
         centred_on_truth=ensemble.initial is None and context.twin,
-        centre=true_start if ensemble.initial is None else start(ensemble.initial, dim, "ensemble.initial"),
-        perturbation=_perturbation(dim, ensemble.initial_std, ensemble.initial_norm),
+        centre=true_start
+        if ensemble.initial is None
+        else start(ensemble.initial, components, "ensemble.initial"),
+        perturbation=perturbation(ensemble, components),
         first_guess=filter.first_guess(setting),
         dilation=point.dilation,
         bound=_squared_size(point, setting),

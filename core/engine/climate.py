@@ -43,13 +43,13 @@ def free_runs(point: Point) -> Point | None:
     dt = point.time.dt
     if not steps:
         return None
-    initial = scattered(point.true_initial, point.dim)
-    noise = point.truth.noise_std
+    initial = scattered(point.true_initial, point.guessed_components)
+    changes = {"initial": initial, "model": {}, "per_member": True, "spinup": steps // 10 * dt}
     # The model's own values of estimated parameters are the truth's.
     guesses = point.filter.guesses if isinstance(point.filter, EstimatesParameters) else {}
     sections = Sections(
         model=point.model.varied(guesses) if guesses else point.model,
-        truth=Truth(initial=initial, noise_std=noise, per_member=True, spinup=steps // 10 * dt),
+        truth=Truth(**dict(point.truth) | changes),
         filter=FreeRun(),
         ensemble=Ensemble(seed=_SEED),
         time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator, tolerance=point.time.tolerance),

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..filters.assumptions import CarriesCovariance
 from ..filters.continuous.riccati import Riccati
 from ..filters.continuous.tangent_splitting import TangentSplitting
@@ -14,6 +12,7 @@ from ..filters.kalman.extended import Kalman
 from ..filters.kalman.unscented import Unscented
 from ..filters.particle.bootstrap import Particle
 from ..filters.setting import Setting
+from ..filters.state_covariance import is_zero
 from ..filters.variational.baselines import OptimalInterpolation
 from ..filters.variational.var3d import Var3d
 from ..filters.variational.var4d import Var4d
@@ -44,7 +43,7 @@ def _revisions(setting: Setting) -> float:
 def _has_noise(filter: CarriesCovariance, setting: Setting) -> bool:
     """Without the root of its covariance, which may be slow to find."""
     drifts = any(each.drift for each in filter.estimate.values())
-    return setting.model.has_noise or drifts or bool(np.any(filter.model_covariance))
+    return setting.model.has_noise or drifts or not is_zero(filter.model_covariance)
 
 
 def _root_smoothing(setting: Setting, prices: Prices, directions: int) -> float:

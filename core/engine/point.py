@@ -12,9 +12,9 @@ from ..filters.setting import Setting, SmootherSizes, Timing
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
+from ..models.profiles import Components, Root
 from ..observing import survey
 from ..observing.table import Table
-from ..schema.matrices import vector
 from ..schema.messages import explained
 from ..schema.section import Floats
 from .origin import Origin
@@ -22,10 +22,6 @@ from .sections import Sections
 from .switch_times import switch_times
 from .tables import Tables
 from .timeline import Timeline
-
-
-def _root_mean_square(values: float | list[float]) -> float:
-    return math.hypot(*values) / math.sqrt(len(values) or 1) if isinstance(values, list) else values
 
 
 def _completed_model(sections: Sections) -> AnyModel:
@@ -116,6 +112,7 @@ class Point:
             pooled=self._pooled,
             least_std=self.tables.measured.least_std if self.table else math.inf,
             initial_std=self.ensemble.initial_std,
+            initial_length_scale=self.ensemble.initial_length_scale,
             dilation=self.dilation,
             smoother_sizes=self._smoother_sizes,
         )
@@ -161,7 +158,7 @@ class Point:
             options=self.diagnostics,
             twin=self.table is None,
             relative=self.relative,
-            truth_noise=math.inf if self.true_model.has_noise else _root_mean_square(self.truth.noise_std),
+            truth_noise=math.inf if self.true_model.has_noise else self._truth_noise,
             interval=self.timeline.interval_steps,
             schedules=survey.schedules(self.table, self.tables.columns)
             if self.table and self.timing == "continuous"
@@ -206,18 +203,37 @@ class Point:
             raise explained(error, type(self.model), "truth.model") from None
 
     @property
+    def guessed_components(self) -> Components:
+        """With the parameters as the filter knows them at its start."""
+        return self.filter.components(self.setting)
+
+    @cached_property
     def truth_stds(self) -> Floats:
-        return vector(self.truth.noise_std, self.dim, "truth.noise_std")
+        return self.true_model.components.stds(self.truth.noise_std, "truth.noise_std")
+
+    @property
+    def truth_noise_root(self) -> Root:
+        length_scale = self.truth.noise_length_scale
+        return self.model.components.root(self.truth_stds, length_scale, "truth.noise_length_scale")
+
+    @property
+    def _truth_noise(self) -> float:
+        """Its root mean square over the components."""
+        if not isinstance(self.truth.noise_std, list | str | dict):
+            return self.truth.noise_std
+        return math.hypot(*self.truth_stds) / math.sqrt(self.dim)
 
     @property
     def has_noisy_truth(self) -> bool:
-        return self.table is None and (bool(np.any(self.truth.noise_std)) or self.true_model.has_noise)
+        return self.table is None and (bool(self._truth_noise) or self.true_model.has_noise)
 
     @property
     def truths_differ(self) -> bool:
         """Whether each member has a truth of its own."""
-        drawn = is_random(self.true_initial) or self.has_noisy_truth or self.true_model.is_random
-        return self.truth.per_member and drawn
+        if not self.truth.per_member:
+            return False
+        model = self.true_model
+        return is_random(self.true_initial, model.components) or self.has_noisy_truth or model.is_random
 
     @property
     def is_noisy(self) -> bool:

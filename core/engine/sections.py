@@ -9,25 +9,27 @@ from ..diagnostics.context import Diagnostics
 from ..filters import AnyFilter
 from ..models import AnyModel
 from ..models.initial import Initial
+from ..models.profiles import Stds
 from ..observing.inputs import Inputs
 from ..observing.observations import Observations
-from ..schema.section import Count, Index, NonNegative, Positive, Section, one_of
+from ..schema.section import Count, Index, NonNegative, Positive, Section
 
 
 class Truth(Section):
     initial: Initial | None = None
-    """The true state at the start of `spinup`. Each model has a default."""
+    """The true state at the start of `spinup`: a list, an expression of the coordinates, a mapping by field
+    or variable, or a draw. Each model has a default."""
     spinup: NonNegative = 0.0
     """The time that the truth runs before t = 0, so that it reaches the system's usual behaviour."""
     per_member: bool = False
     """Whether each member draws its own truth."""
     model: dict[str, Any] = {}
     """Values of the model's options that hold for the truth alone."""
-    noise_std: Annotated[
-        NonNegative | list[NonNegative], one_of("a number from 0 up, or a list of those")
-    ] = 0.0
+    noise_std: Stds = 0.0
     """The standard deviation, per square root of time, of noise that drives the truth but that the filter is
-    not told of: one number, or one for each component."""
+    not told of: one number, one for each component, an expression, or a mapping by field."""
+    noise_length_scale: Positive | None = None
+    """The distance over which that noise is correlated. By default it is not."""
 
 
 class Ensemble(Section):
@@ -36,10 +38,13 @@ class Ensemble(Section):
     initial: Initial | None = None
     """The centre of the first estimate. The default is the true state or, with measurements, a draw of
     `truth.initial`."""
-    initial_std: NonNegative | None = None
-    """The standard deviation of Gaussian noise that is added to each component of each member's start."""
+    initial_std: Stds | None = None
+    """The standard deviation of Gaussian noise that is added to each member's start: one number, one for each
+    component, an expression, or a mapping by field."""
     initial_norm: NonNegative | None = None
     """The length of a shift of each member's start in a random direction, in place of `initial_std`."""
+    initial_length_scale: Positive | None = None
+    """The distance over which that noise or shift is correlated. By default it is not."""
     seed: Index = 0
     """The seed of every random draw."""
     first_member: Annotated[Index, Field(lt=2**31)] = 0

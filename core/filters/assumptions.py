@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ..errors import SpecError
+from ..models.profiles import Components, Root
 from ..observing import covariances
 from ..observing.noise import Whitening, whitening
 from ..observing.operators import Random, Switching
@@ -15,6 +16,7 @@ from .base import Filter
 from .diffusion import Diffusion, diffusion
 from .gate import Gate, Screening
 from .setting import Setting
+from .state_covariance import FieldCovariance, StateCovariance, state_root
 
 BEAR_EXACT = "kalman, kalman_aus, unscented, var3d and optimal_interpolation"
 
@@ -42,6 +44,9 @@ class EstimatesParameters(Filter):
     def guesses(self) -> dict[str, float]:
         return {name: each.guess for name, each in self.estimate.items()}
 
+    def components(self, setting: Setting) -> Components:
+        return setting.components._replace(parameters=setting.components.parameters | self.guesses)
+
     def first_guess(self, setting: Setting) -> Floats:
         return np.append(np.zeros(setting.dim), floats([*self.guesses.values()]))
 
@@ -63,12 +68,12 @@ class EstimatesParameters(Filter):
                     (f"filter.estimate.{name}.guess", f"is outside model.bounds.{name}; change one")
                 )
 
-    def _first_root(self, setting: Setting, value: Square, definite: bool = False) -> Floats:
-        factor = covariances.root(value, setting.dim, "filter.initial_covariance", definite=definite)
+    def _first_root(self, setting: Setting, value: StateCovariance) -> Root:
+        factor = state_root(value, self.components(setting), "filter.initial_covariance")
         return covariances.joined(factor, [each.variance for each in self.estimate.values()])
 
-    def _drift_root(self, setting: Setting, value: Square, field: str) -> Floats:
-        factor = covariances.root(value, setting.dim, field)
+    def _drift_root(self, setting: Setting, value: StateCovariance, field: str) -> Root:
+        factor = state_root(value, self.components(setting), field)
         return covariances.joined(factor, [each.drift for each in self.estimate.values()])
 
 
@@ -148,19 +153,22 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
 
     timings = ("discrete",)
 
-    initial_covariance: Square | None = None
-    """The first estimate's covariance. The default is `ensemble.initial_std` squared, or else 1."""
-    model_covariance: Square = 0.0
+    initial_covariance: StateCovariance | None = None
+    """The first estimate's covariance. The default is `ensemble.initial_std` squared, or else 1, with any
+    `ensemble.initial_length_scale`."""
+    model_covariance: StateCovariance = 0.0
     """The covariance per unit time of the model noise that the filter assumes, besides `model.noise`."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return True
 
-    def initial_root(self, setting: Setting) -> Floats:
-        std = setting.initial_std or 1.0
-        return self._first_root(
-            setting, std * std if self.initial_covariance is None else self.initial_covariance
-        )
+    def initial_root(self, setting: Setting) -> Root:
+        if self.initial_covariance is not None:
+            return self._first_root(setting, self.initial_covariance)
+        std, length_scale = setting.initial_std or 1.0, setting.initial_length_scale
+        if length_scale is None and not isinstance(std, list | str | dict):
+            return self._first_root(setting, std * std)
+        return self._first_root(setting, FieldCovariance.model_construct(std=std, length_scale=length_scale))
 
     def first_stds(self, setting: Setting) -> Floats:
         return covariances.stds(self.initial_root(setting))

@@ -11,6 +11,7 @@ from ..errors import Warnings
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..models.profiles import Components
 from ..observing.observations import Observations
 from ..observing.sensor import Sensor
 from ..observing.sources import Data
@@ -155,6 +156,10 @@ class Filter(Section):
 
     def start_warnings(self, setting: Setting) -> Warnings:
         yield from ()
+
+    def components(self, setting: Setting) -> Components:
+        """Those of the model, with its parameters as the filter knows them at its start."""
+        return setting.components
 
     def first_guess(self, setting: Setting) -> Floats:
         """Zeros for the model's state, and then the estimated parameters."""

@@ -2,12 +2,13 @@
 
 import math
 
-from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
+from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, whole, zeros
 from ..compiler.factor import lower_root
+from ..grids.correlation import SmoothRoot
 from ..models.base import Dynamics, Model
+from ..models.profiles import Root
 from ..observing import covariances
 from ..observing.noise import Colouring, colouring
-from ..schema.section import Floats
 
 
 class Diffusion(Colouring):
@@ -26,10 +27,16 @@ class _Constant(Diffusion):
     def add(self, white: Array, out: Array) -> None:
         self.constant.add(white, out)
 
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        self.constant.add_transposed(x, out)
+
 
 class _Varying(Diffusion):
     variances: Vector
     """Of the constant part."""
+    walls: Vector
+    """The components that get no noise."""
     stds: Vector = zeros("size")
     spare: Vector = zeros("size")
 
@@ -41,6 +48,8 @@ class _Varying(Diffusion):
         for i in range(self.size):
             own = where(abs(self.stds[i]) < math.inf, self.stds[i], self.spare[i])
             self.stds[i] = sqrt(own * own + self.variances[i])
+        for n in range(len(self.walls)):
+            self.stds[whole(self.walls[n])] = 0.0
 
     evaluate = find_stds
 
@@ -48,6 +57,10 @@ class _Varying(Diffusion):
     def add(self, white: Array, out: Array) -> None:
         for i in range(self.size):
             out[i] += self.stds[i] * white[i]
+
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        self.add(x, out)
 
 
 class _Correlated(_Varying):
@@ -66,13 +79,21 @@ class _Correlated(_Varying):
     def add(self, white: Array, out: Array) -> None:
         out += self.root @ white
 
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        out += self.root.T @ x
 
-def diffusion(root: Floats, model: Model) -> Diffusion | None:
+
+def diffusion(root: Root, model: Model) -> Diffusion | None:
     """`root` is that of the constant part's covariance. None if there is no noise at all."""
-    size = len(root)
+    stds = root.stds if isinstance(root, SmoothRoot) else root
+    size = len(stds)
     if not model.has_noise:
-        return _Constant(size=size, constant=colouring(root)) if root.any() else None
-    if root.ndim == 1:
-        return _Varying(size=size, varies=1, variances=root**2)
+        return _Constant(size=size, constant=colouring(root)) if stds.any() else None
+    walls = model.components.fixed
+    if not isinstance(root, SmoothRoot) and root.ndim == 1:
+        return _Varying(size=size, varies=1, variances=root**2, walls=walls)
     covariance = covariances.squared(root)
-    return _Correlated(size=size, varies=1, variances=covariance.diagonal(), covariance=covariance)
+    return _Correlated(
+        size=size, varies=1, variances=covariance.diagonal(), covariance=covariance, walls=walls
+    )

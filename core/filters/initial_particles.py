@@ -11,9 +11,10 @@ from pydantic import model_validator
 from ..compiler import Matrix, Record, Size, Vector, gather, kernel, optional, scatter, splat, where, zeros
 from ..compiler.draws import FIRST_PARTICLES, Stream, pair
 from ..errors import SpecError, Warnings
-from ..observing import covariances
+from ..models.profiles import Root
 from ..observing.names import Names, listed
 from ..schema.section import Floats, one_of
+from ..tracing import floats
 from .assumptions import CarriesCovariance
 from .climate import CLIMATE_RUNS, UsesClimate
 from .setting import Setting
@@ -227,11 +228,11 @@ class HasParticles(CarriesCovariance, UsesClimate):
         """1 for each component or parameter that starts at a Gaussian draw, and otherwise 0."""
         return 1.0 - np.isin(np.arange(setting.width), [*self._given(setting)])
 
-    def initial_root(self, setting: Setting) -> Floats:
+    def initial_root(self, setting: Setting) -> Root:
         if not self.has_own_start:
             return super().initial_root(setting)
         variances = [each.variance for each in self.estimate.values()]
-        return covariances.joined(np.zeros(setting.dim), variances) * self._is_drawn(setting)
+        return np.append(np.zeros(setting.dim), np.sqrt(floats(variances))) * self._is_drawn(setting)
 
     def first_size(self, setting: Setting) -> float:
         return max((np.abs(values).max() for values in self._given(setting).values()), default=0.0)

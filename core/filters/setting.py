@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from ..models import AnyModel
+from ..models.profiles import Components, Stds
 from ..observing.observations import Observations
 from ..schema.section import Floats
 from .states import FilterState
@@ -60,13 +62,23 @@ class Setting:
     """Whether they have several rows at one time, of which the filter makes one analysis."""
     least_std: float
     """Of the noise, if the data give it row by row; otherwise infinite."""
-    initial_std: float | None
+    initial_std: Stds | None
     """How far the first estimate is from the truth in each component, if the spec says so."""
+    initial_length_scale: float | None
     dilation: float
     smoother_sizes: SmootherSizes
     rerunning: Rerunning | None = None
     climate: Climate | None = None
     """The engine supplies it to a filter that has `climate_steps`, just before the run."""
+
+    @cached_property
+    def components(self) -> Components:
+        return self.model.components
+
+    @property
+    def free(self) -> int:
+        """The size of the filter's state, less the components on fixed walls."""
+        return self.width - len(self.components.fixed)
 
     @property
     def is_stepped(self) -> bool:

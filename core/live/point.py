@@ -24,7 +24,7 @@ SPARE_TIMES = 8
 # They say where an experiment's observations come from, when it ends and what it stores.
 _OF_AN_EXPERIMENT = ("save", "tolerances", "diagnostics")
 _OF_AN_EXPERIMENTS_SECTIONS = {
-    "truth": ("spinup", "model", "noise_std"),
+    "truth": ("spinup", "model", "noise_std", "noise_length_scale"),
     "observations": ("data", "interval"),
     "inputs": ("data", "format"),
     "ensemble": ("members",),

@@ -16,6 +16,7 @@ from ..grids.ring import Ring
 from ..schema.section import Floats, Section, suggestion
 from .clock import Clock
 from .initial import Initial, Normal
+from .profiles import Components
 
 
 class Dynamics(Record):
@@ -114,6 +115,11 @@ class Model(Section):
         """Of a lattice: where each component lies, and the number of sites."""
         sites = self.size // max(len(self.fields), 1)
         return Ring(np.arange(self.size, dtype=float) % sites, sites)
+
+    @property
+    def components(self) -> Components:
+        ring = self.ring if self.is_lattice else None
+        return Components(self.size, self.variables, self.fields, self.values, self.domain, ring)
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -1,13 +1,17 @@
 """The choices that a spec has for a starting state."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
 from ..errors import SpecError
-from ..schema.matrices import vector
-from ..schema.section import Floats, Numbers, Positive, Section
+from ..schema.section import Floats, Positive, Section, one_of
+from .profiles import Components, Profile, Text
+
+_BLUR = 0.01
+_UNLIKE = 1e4  # a ratio of sizes that suggests different units
 
 
 class _Drawn(Section):
@@ -22,11 +26,12 @@ class Sine(_Drawn):
 
     kind: Literal["sine"] = "sine"
 
-    def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
+    def centre_and_scale(self, components: Components, field: str) -> tuple[Floats, Floats]:
+        dim = components.size
         return np.sin(2 * np.pi * np.arange(dim) / dim), np.zeros(dim)
 
-    def state(self, dim: int) -> Floats:
-        wave, _ = self.centre_and_scale(dim, "")
+    def state(self, components: Components) -> Floats:
+        wave, _ = self.centre_and_scale(components, "")
         return wave * self.norm / np.linalg.norm(wave) if self.norm else wave
 
 
@@ -34,57 +39,98 @@ class Uniform(_Drawn):
     """Independent components, uniform between `low` and `high`."""
 
     kind: Literal["uniform"] = "uniform"
-    low: Numbers = 0.0
-    """The lower limit: one number, or one for each component."""
-    high: Numbers = 1.0
-    """The upper limit: one number, or one for each component."""
+    low: Profile = 0.0
+    """The lower limit: one number, one for each component, an expression, or a mapping by field."""
+    high: Profile = 1.0
+    """The upper limit, in the same forms."""
 
-    def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
-        low, high = vector(self.low, dim, f"{field}.low"), vector(self.high, dim, f"{field}.high")
+    def centre_and_scale(self, components: Components, field: str) -> tuple[Floats, Floats]:
+        low = components.values(self.low, f"{field}.low")
+        high = components.values(self.high, f"{field}.high")
         if (high < low).any():
             raise SpecError((f"{field}.high", "is below low; swap them"))
-        return low, high - low
+        if not len(components.fixed):
+            return low, high - low
+        return np.where(components.movable > 0, low, (low + high) / 2), components.off_walls(high - low)
 
 
 class Normal(_Drawn):
-    """Independent Gaussian components."""
+    """Gaussian components: independent ones, or smooth random fields."""
 
     kind: Literal["normal"] = "normal"
-    mean: Numbers = 0.0
-    """The mean: one number, or one for each component."""
-    std: Numbers = 1.0
-    """The standard deviation: one number, or one for each component."""
+    mean: Profile = 0.0
+    """The mean: one number, one for each component, an expression, or a mapping by field."""
+    std: Profile = 1.0
+    """The standard deviation, in the same forms."""
+    length_scale: Positive | None = None
+    """L, for the correlation exp(-r^2 / 2 L^2) between points of a field that lie r apart."""
 
-    def centre_and_scale(self, dim: int, field: str) -> tuple[Floats, Floats]:
-        std = vector(self.std, dim, f"{field}.std")
-        if (std < 0).any():
-            raise SpecError((f"{field}.std", "is negative; give zero or more"))
-        return vector(self.mean, dim, f"{field}.mean"), std
+    def centre_and_scale(self, components: Components, field: str) -> tuple[Floats, Floats]:
+        std = components.stds(self.std, f"{field}.std")
+        return components.values(self.mean, f"{field}.mean"), std
+
+
+_OF_A_DRAW = {key for kind in (Sine, Uniform, Normal) for key in kind.model_fields}
 
 
 def _form(value: Any) -> str:
-    return "<drawn>" if isinstance(value, dict | Section) else "<given>"
+    if isinstance(value, Section) or (isinstance(value, dict) and ("kind" in value or not value)):
+        return "<drawn>"
+    return "<named>" if isinstance(value, dict) else "<expression>" if isinstance(value, str) else "<given>"
 
 
 Initial = Annotated[
     Annotated[list[float], Tag("<given>")]
+    | Annotated[Text, Tag("<expression>")]
+    | Annotated[dict[str, Annotated[float | Text, one_of("a number or an expression")]], Tag("<named>")]
     | Annotated[Annotated[Sine | Uniform | Normal, Field(discriminator="kind")], Tag("<drawn>")],
     Discriminator(_form),
 ]
 
 
-def scattered(initial: Initial, dim: int) -> Uniform | Normal:
+def centre_and_scale(initial: Initial, components: Components, field: str) -> tuple[Floats, Floats]:
+    """A draw is the centre, plus the scale times standard normal or uniform numbers."""
+    if isinstance(initial, Section):
+        return initial.centre_and_scale(components, field)
+    names = components.variables or components.fields
+    if isinstance(initial, dict) and not _OF_A_DRAW.difference(names).isdisjoint(initial):
+        raise SpecError((f"{field}.kind", "is required; add it"))
+    return components.values(initial, field), np.zeros(components.size)
+
+
+def parameters_in(initial: Initial, components: Components, field: str) -> Iterator[str]:
+    """Those of the model that its expressions name."""
+    drawn = [getattr(initial, key, None) for key in ("mean", "std", "low", "high")]
+    for profile in drawn if isinstance(initial, Section) else [initial]:
+        yield from components.parameters_in(profile, field)
+
+
+def _written_out(drawn: Uniform | Normal, components: Components) -> Uniform | Normal:
+    """Without the names of a model, so that it also suits that model's matrix."""
+    named = {key: value for key, value in drawn if key != "kind" and isinstance(value, str | dict)}
+    return drawn.model_copy(
+        update={key: components.values(value, key).tolist() for key, value in named.items()}
+    )
+
+
+def scattered(initial: Initial, components: Components) -> Uniform | Normal:
     """A start that differs from member to member: a fixed one is blurred by about 1%."""
-    if not isinstance(initial, list | Sine):
-        return initial
-    centre = np.array(initial) if isinstance(initial, list) else initial.state(dim)
+    if isinstance(initial, Uniform | Normal):
+        return initial if components.domain else _written_out(initial, components)
+    is_sine = isinstance(initial, Sine)
+    centre = initial.state(components) if is_sine else components.values(initial, "truth.initial")
+    if domain := components.domain:
+        sizes = np.abs(centre).reshape(len(domain.fields), -1).max(axis=1)
+        stds = _BLUR * np.where(sizes > 0, sizes, min(sizes[sizes > 0], default=1.0))
+        mean = centre.tolist() if is_sine else initial
+        return Normal(mean=mean, std=dict(zip(domain.fields, stds.tolist(), strict=True)))
     sizes = np.abs(centre[centre != 0])
-    if isinstance(initial, list) and len(sizes) and sizes.max() > 1e4 * sizes.min():  # in different units
-        return Normal(mean=initial, std=(0.01 * np.abs(centre).clip(min=sizes.min())).tolist())
-    return Normal(mean=centre.tolist(), std=0.01 * (float(np.abs(centre).max()) or 1.0))
+    has_units = isinstance(initial, list) or (components.variables and not is_sine)
+    if has_units and len(sizes) and sizes.max() > _UNLIKE * sizes.min():
+        return Normal(mean=centre.tolist(), std=(_BLUR * np.abs(centre).clip(min=sizes.min())).tolist())
+    return Normal(mean=centre.tolist(), std=_BLUR * (float(np.abs(centre).max()) or 1.0))
 
 
-def is_random(initial: Initial) -> bool:
-    if isinstance(initial, Uniform):
-        return bool(np.subtract(initial.high, initial.low).any())
-    return isinstance(initial, Normal) and bool(np.any(initial.std))
+def is_random(initial: Initial, components: Components) -> bool:
+    is_drawn = isinstance(initial, Uniform | Normal)
+    return is_drawn and bool(initial.centre_and_scale(components, "truth.initial")[1].any())

@@ -2,15 +2,18 @@
 
 A diagonal root is kept as a vector, so that it can be large. Any other is symmetric or, where the variances
 are too far apart for that to keep its digits, triangular. Every check is made on the correlations, so that
-none depends on the units.
+none depends on the units. That of a smooth field is no array at all, but a `SmoothRoot`.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..compiler.factor import NEGLIGIBLE
 from ..errors import SpecError
+from ..grids.correlation import SmoothRoot
+from ..models.profiles import Root
 from ..schema.matrices import rectangle, vector
 from ..schema.section import Floats
 from ..tracing import floats
@@ -98,8 +101,10 @@ def dense(factor: Floats) -> Floats:
     return np.diag(factor) if factor.ndim == 1 else factor
 
 
-def stds(factor: Floats) -> Floats:
+def stds(factor: Root) -> Floats:
     """The standard deviation of each component."""
+    if isinstance(factor, SmoothRoot):
+        return np.sqrt(factor.variances)
     return factor if factor.ndim == 1 else np.linalg.norm(factor, axis=1)
 
 
@@ -109,16 +114,20 @@ def is_definite(factor: Floats) -> bool:
     return factor.ndim == 1 or float(np.linalg.norm(factor / scales[:, None], -2)) ** 2 > NEGLIGIBLE
 
 
-def squared(factor: Floats) -> Floats:
+def squared(factor: Root) -> Floats:
     """The covariance, as a matrix that is symmetric to the bit."""
+    if isinstance(factor, SmoothRoot):
+        return factor.covariance
     if factor.ndim == 1:
         return np.diag(factor**2)
     product = factor @ (factor.T if _is_triangular(factor) else factor)
     return product / 2 + product.T / 2
 
 
-def eigenvalues(factor: Floats) -> Floats:
+def eigenvalues(factor: Root) -> Floats:
     """Of the covariance, ascending."""
+    if isinstance(factor, SmoothRoot):
+        return np.linalg.eigvalsh(factor.covariance).clip(min=0)
     if factor.ndim == 1:
         return np.sort(factor) ** 2
     return np.sort(np.linalg.svdvals(factor) if _is_triangular(factor) else np.linalg.eigvalsh(factor)) ** 2
@@ -134,11 +143,17 @@ def inverse(factor: Floats) -> Floats:
     return np.tril(np.linalg.inv(factor / scales[:, None]) / scales).T
 
 
-def joined(factor: Floats, further: list[float]) -> Floats:
+def scaled(factor: Root, by: float) -> Root:
+    return replace(factor, stds=factor.stds * by) if isinstance(factor, SmoothRoot) else factor * by
+
+
+def joined(factor: Root, further: list[float]) -> Root:
     """With more, independent components, of these variances."""
     if not further:
         return factor
     roots = np.sqrt(floats(further))
+    if isinstance(factor, SmoothRoot):
+        return replace(factor, stds=np.append(factor.stds, roots))
     if factor.ndim == 1:
         return np.append(factor, roots)
     whole = np.diag(np.append(np.zeros(len(factor)), roots))

@@ -1,6 +1,7 @@
 """Gaussian noise inside a kernel: giving white noise a covariance, and taking a covariance away."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..compiler import (
     Record,
     Size,
     Vector,
+    column,
     kernel,
     parallel,
     splat,
@@ -22,6 +24,8 @@ from ..compiler import (
 )
 from ..compiler.factor import cholesky, inverse_root, log_determinant, solve, solve_lower
 from ..compiler.logarithm import log
+from ..grids.correlation import Smoothing, SmoothRoot
+from ..models.profiles import Root
 from ..schema.section import Floats
 from .covariances import eigenvalues, squared, stds, units
 from .sensor import Sensor
@@ -30,6 +34,10 @@ from .sensor import Sensor
 class Colouring(Record):
     def add(self, white: Array, out: Array) -> None:
         """Add noise of this covariance to `out`, given columns of standard normal numbers."""
+        raise NotImplementedError
+
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        """out += F'x, for the root F by which `add` multiplies."""
         raise NotImplementedError
 
 
@@ -41,6 +49,10 @@ class _Independent(Colouring):
         for i in range(len(out)):
             out[i] += self.stds[i] * white[i]
 
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        self.add(x, out)
+
 
 class _Correlated(Colouring):
     root: Matrix
@@ -49,9 +61,39 @@ class _Correlated(Colouring):
     def add(self, white: Array, out: Array) -> None:
         out += self.root @ white
 
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        out += self.root.T @ x
 
-def colouring(root: Floats) -> Colouring:
+
+class _Smooth(Colouring):
+    size: Size
+    scales: Vector
+    smoothing: Smoothing
+    spare: Vector = zeros("size")
+
+    @kernel
+    def add(self, white: Any, out: Any) -> None:
+        """They are both vectors, or both matrices."""
+        columns = column(white) if len(white.shape) == 1 else white
+        targets = column(out) if len(out.shape) == 1 else out
+        for n in range(columns.shape[1]):
+            self.spare[:] = columns.T[n]
+            self.smoothing.apply(self.spare)
+            targets.T[n] += self.scales * self.spare
+
+    @kernel
+    def add_transposed(self, x: Matrix, out: Matrix) -> None:
+        for n in range(x.shape[1]):
+            self.spare[:] = self.scales * x.T[n]
+            self.smoothing.apply(self.spare)
+            out.T[n] += self.spare
+
+
+def colouring(root: Root) -> Colouring:
     """For the covariance that has this root."""
+    if isinstance(root, SmoothRoot):
+        return _Smooth(size=len(root.stds), scales=root.scales, smoothing=root.correlation.smoothing())
     return _Independent(stds=root) if root.ndim == 1 else _Correlated(root=root)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..engine.point import Point
-from ..engine.starts import start
+from ..engine.starts import perturbation, start
 from ..errors import SpecError
 from ..filters import AnyFilter
 from ..filters.base import Filter
@@ -24,13 +24,9 @@ def check(point: Point) -> None:
             raise SpecError(
                 ("truth.model", "changes the dimension or the kind of model; set parameters only")
             )
-    for field, initial in (("truth", point.truth.initial), ("ensemble", point.ensemble.initial)):
-        if initial is not None:
-            start(initial, point.dim, f"{field}.initial")
-    if point.ensemble.initial_std is not None and point.ensemble.initial_norm is not None:
-        raise SpecError(("ensemble.initial_norm", "cannot go with initial_std; keep one"))
+    _check_starts(point)
     point.observations.check(point.dim, point.time.dt)
-    _ = point.truth_stds, point.tables.periods
+    _ = point.truth_noise_root, point.tables.periods
     _check_timing(point)
     _check_abilities(point)
     point.filter.check(point.setting)
@@ -47,8 +43,21 @@ def check(point: Point) -> None:
         _check_measurements(point)
 
 
+def _check_starts(point: Point) -> None:
+    ensemble = point.ensemble
+    if point.truth.initial is not None:
+        start(point.truth.initial, point.true_model.components, "truth.initial")
+    if ensemble.initial is not None:
+        start(ensemble.initial, point.guessed_components, "ensemble.initial")
+    if ensemble.initial_std is not None and ensemble.initial_norm is not None:
+        raise SpecError(("ensemble.initial_norm", "cannot go with initial_std; keep one"))
+    if ensemble.initial_length_scale and ensemble.initial_std is None and ensemble.initial_norm is None:
+        raise SpecError(("ensemble.initial_length_scale", "needs initial_std or initial_norm; add one"))
+    perturbation(ensemble, point.guessed_components)
+
+
 def _check_measurements(point: Point) -> None:
-    for key in ("spinup", "model", "noise_std"):
+    for key in ("spinup", "model", "noise_std", "noise_length_scale"):
         if getattr(point.truth, key):
             raise SpecError(
                 (f"truth.{key}", "cannot go with observations.data, which has no truth; remove it")

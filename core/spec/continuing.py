@@ -28,7 +28,7 @@ _FORM: dict[str, Callable[[Point], object]] = {
 }
 _OF_THE_START = (
     *("truth.initial", "truth.spinup", "ensemble.initial", "ensemble.initial_std", "ensemble.initial_norm"),
-    *("filter.initial_covariance", "filter.initial_particles"),
+    *("ensemble.initial_length_scale", "filter.initial_covariance", "filter.initial_particles"),
 )
 # The section that a field which does not fit is blamed on, by how its name begins.
 _BLAMED = {

@@ -9,6 +9,7 @@ from ..engine.point import Point
 from ..equations.trees import nodes
 from ..errors import Warnings
 from ..models.equations import Equations
+from ..models.initial import parameters_in
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
@@ -77,6 +78,15 @@ def _measured(point: Point) -> Warnings:
     yield from assumptions(point.table, point.tables.roles if point.table.doubts else {})
 
 
+def _parameters_in_starts(point: Point) -> set[str]:
+    """And in the other expressions of the place."""
+    components, filter = point.model.components, point.filter
+    starts = point.truth.initial, point.ensemble.initial
+    stds = point.truth.noise_std, point.ensemble.initial_std, *(getattr(each, "std", 0) for _, each in filter)
+    named = {name for each in starts if each for name in parameters_in(each, components, "")}
+    return named.union(*(components.parameters_in(each, "") for each in stds))
+
+
 def _unused(point: Point) -> Warnings:
     model, operator = point.model, point.observations.operator
     typed = isinstance(model, Equations)
@@ -85,13 +95,14 @@ def _unused(point: Point) -> Warnings:
     trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
     trees += operator.trees if operator.kind == "equations" else ()
     used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
+    in_starts = _parameters_in_starts(point)
     for n, name in enumerate(model.values):
         if name in model.inputs:
             yield (
                 f"model{'.parameters' if typed else ''}.{name}",
                 "has no effect, since the input of that name replaces it",
             )
-        elif typed and ("parameter", n) not in used:
+        elif typed and ("parameter", n) not in used and name not in in_starts:
             yield f"model.parameters.{name}", "is in no equation, so it has no effect"
     if unused := [name for n, name in enumerate(model.inputs, 1) if ("time", n) not in used]:
         yield "inputs.columns", f"{', '.join(unused)} is in no equation, so it has no effect"

@@ -24,6 +24,7 @@ from ...compiler.draws import Stream
 from ...compiler.factor import cholesky
 from ...errors import SpecError
 from ...models.base import Dynamics
+from ...models.profiles import Root
 from ...observing import covariances
 from ...observing.noise import Whitening, whitening
 from ...observing.sensor import Sensor
@@ -31,6 +32,7 @@ from ...schema.section import Floats, NonNegative, Square
 from ..assumptions import EstimatesParameters
 from ..base import Algorithm, Filter
 from ..setting import Setting
+from ..state_covariance import StateCovariance, state_root
 from ..states import CovarianceState
 
 # With Q = 0 some eigenvalues of P tend to zero. The integrator's error takes them just below, and from
@@ -71,18 +73,18 @@ class Riccati(Filter):
     has_gain = True
     uncertainty = CovarianceState.covariance
 
-    initial_covariance: Square = 1.0
+    initial_covariance: StateCovariance = 1.0
     """The filter's covariance P at t = 0."""
     observation_weight: Square = 1.0
     """The weight R in the gain P H' R. It acts as an inverse noise covariance."""
-    model_weight: Square = 0.0
+    model_weight: StateCovariance = 0.0
     """The matrix Q that is added to dP/dt. It acts as a model noise covariance."""
 
-    def state_roots(self, setting: Setting) -> tuple[Floats, Floats]:
+    def state_roots(self, setting: Setting) -> tuple[Root, Root]:
         """Of P at t = 0, and of Q."""
-        first = covariances.root(self.initial_covariance, setting.dim, "filter.initial_covariance")
-        weight = covariances.root(self.model_weight, setting.dim, "filter.model_weight")
-        return first * setting.dilation**0.5, weight * setting.dilation
+        first = state_root(self.initial_covariance, setting.components, "filter.initial_covariance")
+        weight = state_root(self.model_weight, setting.components, "filter.model_weight")
+        return covariances.scaled(first, setting.dilation**0.5), covariances.scaled(weight, setting.dilation)
 
     def first_stds(self, setting: Setting) -> Floats:
         return covariances.stds(self.state_roots(setting)[0])
@@ -139,7 +141,7 @@ class ExtendedKalmanBucy(Riccati, EstimatesParameters):
     def knows_spread(self, setting: Setting) -> bool:
         return True
 
-    def state_roots(self, setting: Setting) -> tuple[Floats, Floats]:
+    def state_roots(self, setting: Setting) -> tuple[Root, Root]:
         first = self._first_root(setting, self.initial_covariance)
         return first, self._drift_root(setting, self.model_weight, "filter.model_weight")
 
@@ -153,7 +155,7 @@ class BilinearRiccati(Riccati):
     needs_skew = True
 
     name: Literal["bilinear_riccati"] = "bilinear_riccati"
-    model_weight: Square = 1.0
+    model_weight: StateCovariance = 1.0
     """The matrix Q that is added to dP/dt. It acts as a model noise covariance."""
     saturation: NonNegative | None = 0.0
     """The length rho of the estimate beyond which the Riccati equation's A fades from the Jacobian to B(x).

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ...errors import SpecError
+from ...models.profiles import Root
 from ...observing import covariances
-from ...schema.section import Floats, Positive, Square
+from ...schema.section import Floats, Positive
 from ...tracing import full
 from ..assumptions import AssumesNoise
 from ..climate import UsesClimate
 from ..setting import Setting
+from ..state_covariance import StateCovariance, is_diagonal, state_root
 from .covariance import entries_of
 
 _CHOICES = ("eta", "background_covariance", "climatology_scale")
@@ -17,7 +19,7 @@ _CHOICES = ("eta", "background_covariance", "climatology_scale")
 class HasBackground(AssumesNoise, UsesClimate):
     eta: Positive | None = None
     """Sets the background covariance to I / eta times the mean noise variance, or I / eta without noise."""
-    background_covariance: Square | None = None
+    background_covariance: StateCovariance | None = None
     """The fixed covariance that is assumed for the forecast's error."""
     climatology_scale: Positive | None = None
     """Sets the background covariance to this multiple of the model's long-run covariance."""
@@ -35,7 +37,7 @@ class HasBackground(AssumesNoise, UsesClimate):
 
     @property
     def has_diagonal_background(self) -> bool:
-        return not (self.climatology_scale or covariances.is_correlated(self.background_covariance))
+        return not self.climatology_scale and is_diagonal(self.background_covariance)
 
     def background(self, setting: Setting) -> Floats:
         """C, or the vector of its diagonal if it has nothing else."""
@@ -43,11 +45,15 @@ class HasBackground(AssumesNoise, UsesClimate):
             covariance = self.climate(setting).covariance
             return scale * covariance if setting.climate else covariance
         if self.eta:
-            return full(setting.dim, (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta)
+            variance = (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta
+            return setting.components.off_walls(full(setting.dim, variance))
         return entries_of(self._stated_root(setting))
 
-    def _stated_root(self, setting: Setting) -> Floats:
-        return covariances.root(self.background_covariance, setting.dim, "filter.background_covariance")
+    def _stated_root(self, setting: Setting) -> Root:
+        assert self.background_covariance is not None
+        return state_root(
+            self.background_covariance, self.components(setting), "filter.background_covariance"
+        )
 
     def first_stds(self, setting: Setting) -> Floats:
         if self.background_covariance is None:

@@ -1,6 +1,8 @@
 """A fixed covariance C inside a kernel. A diagonal one is kept as a vector, so that it can be large."""
 
 from ...compiler import Lanes, Matrix, Record, Vector, kernel
+from ...grids.correlation import SmoothRoot
+from ...models.profiles import Root
 from ...observing import covariances
 from ...schema.section import Floats
 
@@ -69,6 +71,6 @@ def covariance(entries: Floats) -> Covariance:
     return _Diagonal(c=entries) if entries.ndim == 1 else _Full(c=entries)
 
 
-def entries_of(root: Floats) -> Floats:
+def entries_of(root: Root) -> Floats:
     """Of the covariance that has this root: a vector if the root is one."""
-    return root**2 if root.ndim == 1 else covariances.squared(root)
+    return root**2 if not isinstance(root, SmoothRoot) and root.ndim == 1 else covariances.squared(root)

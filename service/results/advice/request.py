@@ -51,7 +51,11 @@ def _truth(point: Point) -> dict[str, Any]:
         spinup = point.truth.spinup
         if point.table is not None and point.ensemble.initial is not None:
             initial = point.ensemble.initial
-    return {"initial": scattered(initial, point.dim).model_dump(), "per_member": True, "spinup": spinup}
+    return {
+        "initial": scattered(initial, point.model.components).model_dump(),
+        "per_member": True,
+        "spinup": spinup,
+    }
 
 
 def is_sampled(point: Point) -> bool:

@@ -7,6 +7,7 @@ import pytest
 import twinrun
 from specs import changed, csv, one_run, refusal, results, warned
 from twinrun.core.models.initial import scattered
+from twinrun.core.models.profiles import Components
 from twinrun.core.observing import covariances
 from twinrun.core.spec.catalog import catalog
 
@@ -239,7 +240,9 @@ def test_sizes_that_leave_no_digits_are_warned_of_and_mere_units_are_not(tmp_pat
 
 
 def test_the_runs_that_find_a_climate_start_near_each_component():
-    np.testing.assert_allclose(scattered([2e-9, 0, -3e9], 3).model_dump()["std"], [2e-11, 2e-11, 3e7])
+    np.testing.assert_allclose(
+        scattered([2e-9, 0, -3e9], Components(3)).model_dump()["std"], [2e-11, 2e-11, 3e7]
+    )
 
 
 def test_a_state_in_small_units_that_starts_at_zero_has_not_diverged(tmp_path):
