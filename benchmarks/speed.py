@@ -16,7 +16,7 @@ import peers
 import twinrun
 from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from scipy.integrate import solve_ivp
-from twinrun.core.observing.operators import Fourier
+from twinrun.core.observing.fourier import Fourier
 from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)

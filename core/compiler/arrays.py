@@ -35,6 +35,11 @@ scatter: Callable[[Vector, Lanes, Scalar], None] = builtin("scatter")
 """Store a value at each lane's own index."""
 
 
+def as_matrix(a: Vector | Matrix) -> Matrix:
+    """A vector as one column, or a matrix as it is."""
+    raise TypeError("as_matrix runs only inside a kernel")
+
+
 def corner(a: Array, like: Array) -> Array:
     """The leading part of `a` that has the shape of `like`."""
     raise TypeError("corner runs only inside a kernel")
@@ -48,6 +53,11 @@ def block(a: Matrix, row: int, column: int, rows: int, columns: int) -> Matrix:
 def disjoint(a: Array, b: Array) -> tuple[Array, Array]:
     """The same arrays, with the promise that they share no entry. The checking mode tests it."""
     raise TypeError("disjoint runs only inside a kernel")
+
+
+def exclusive(a: Array) -> Array:
+    """The same array, with the promise that each turn of a loop touches entries of its own."""
+    raise TypeError("exclusive runs only inside a kernel")
 
 
 def across(first: int, last: int | None = None, /) -> range:

@@ -24,7 +24,7 @@ MOST_RESULTS = 4
 _INLINED = 100  # instructions; the call of a kernel this short may cost more than its work
 _VIEWS: dict[object, Callable[..., Operand]] = {
     getattr(arrays, name): getattr(Places, name)
-    for name in ("local", "column", "symmetric", "corner", "block", "disjoint")
+    for name in ("local", "column", "as_matrix", "symmetric", "corner", "block", "disjoint", "exclusive")
 }
 
 

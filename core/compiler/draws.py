@@ -9,7 +9,9 @@ purpose + 2^8 * the high half of step. The high half of place borrows bits of th
 
 import math
 
+import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 from .arrays import across
 from .instructions import (
@@ -123,3 +125,21 @@ def draw(stream: Stream, purpose: int, step: int, out: Matrix, normal: bool) -> 
     """Fill a matrix with standard normal or uniform numbers. One with more rows begins with the same."""
     for i in across(len(out)):
         draw_row(stream, purpose, step, i, out[i], normal)
+
+
+def uniform_rows(
+    seed: int, member: int, purpose: int, step: int, rows: int, columns: int
+) -> NDArray[np.float64]:
+    """In Python: the uniform numbers with which `draw` fills a matrix of a few columns."""
+    low, half = np.uint64(0xFFFFFFFF), np.uint64(32)
+    c0 = (np.arange(rows)[:, None] * ROW + np.arange((columns + 1) // 2)).astype(np.uint64)
+    c1 = np.uint64(step) + ((c0 >> half << np.uint64(50)) | (c0 >> np.uint64(38) << np.uint64(40)))
+    c2, c3 = np.full_like(c0, member), np.uint64(purpose) | (c1 >> half << np.uint64(8))
+    for n in range(10):
+        k0, k1 = np.uint64(seed + n * 0x9E3779B9), np.uint64((seed >> 32) + n * 0xBB67AE85)
+        p0, p1 = (c0 & low) * np.uint64(0xD2511F53), (c2 & low) * np.uint64(0xCD9E8D57)
+        c0, c1, c2, c3 = (p1 >> half) ^ c1 ^ k0, p1, (p0 >> half) ^ c3 ^ k1, p0
+    fractions = np.stack(
+        [(top << half | bottom & low) >> np.uint64(12) for top, bottom in ((c0, c1), (c2, c3))], -1
+    )
+    return (fractions.reshape(rows, -1)[:, :columns].astype(np.float64) + 0.5) * 2.0**-52

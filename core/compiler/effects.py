@@ -119,7 +119,7 @@ class Effects:
         shared = dict.fromkeys(
             Access(between_turns(region), is_store)
             for region, is_store in self.accesses[start:]
-            if region.root.serial < index.serial
+            if region.root.serial < index.serial and not region.is_exclusive
         )
         following = [Access(region.substituted(in_later_turn), is_store) for region, is_store in shared]
         stores = [each for each in following if each.is_store]

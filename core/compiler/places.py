@@ -191,6 +191,13 @@ class Places(Operations):
         region = vector.region._replace(axes=(*vector.region.axes, None))
         return View(kind.viewed((*kind.shape, 1), (*kind.strides, 1)), vector.code, region)
 
+    def as_matrix(self, array: View) -> View:
+        return self.column(array) if len(_array(array, "as_matrix", 1, 2).shape) == 1 else array
+
+    def exclusive(self, array: View) -> View:
+        _array(array, "exclusive", 1, 2)
+        return View(array.kind, array.code, array.region._replace(is_exclusive=True))
+
     def symmetric(self, matrix: View) -> View:
         kind = _array(matrix, "symmetric", 2)
         if kind.shape[0] != kind.shape[1]:

@@ -46,6 +46,8 @@ class Region(NamedTuple):
     """For each axis that the kernel sees, the array's. The one that `column` adds is None."""
     promises: tuple[tuple[Promise, int], ...] = ()
     """For each call of `disjoint` that this came through, the call and which argument it was."""
+    is_exclusive: bool = False
+    """Whether it came through `exclusive`."""
 
     @classmethod
     def whole(cls, root: Root, shape: tuple[int, ...], start: int = 0) -> "Region":
@@ -61,7 +63,7 @@ class Region(NamedTuple):
             if axis is not None:
                 origin[axis] = origin[axis].plus(first)
                 sizes[axis] = count
-        return Region(*self[:3], tuple(origin), tuple(sizes), self.axes[dropped:], self.promises)
+        return Region(*self[:3], tuple(origin), tuple(sizes), self.axes[dropped:], *self[6:])
 
     def substituted(self, meaning: Callable[[Symbol], Linear]) -> "Region":
         if not any(first.terms for first in self.origin):
@@ -74,7 +76,7 @@ class Region(NamedTuple):
             return Region(argument.root, argument.start + self.start, *self[2:])
         axes = tuple(None if axis is None else argument.axes[axis] for axis in self.axes)
         box = argument.box(self.origin, self.sizes)
-        return Region(*box[:5], axes, self.promises + argument.promises)
+        return Region(*box[:5], axes, self.promises + argument.promises, argument.is_exclusive)
 
 
 def are_disjoint(a: Region, b: Region) -> bool:

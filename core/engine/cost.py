@@ -26,10 +26,12 @@ def _cycles(point: Point) -> int:
 def _changes(point: Point, observations: int) -> float:
     """How often H changes, or which of its rows are missing, in so many observations."""
     operator = point.observations.operator
-    if operator.kind in ("random", "equations") or not point.observations.distribution.additive:
+    if not point.observations.distribution.additive:
         return observations
     if operator.kind == "switching":
         return min(point.time.end / operator.period, observations)
+    if not operator.is_constant:
+        return observations
     if point.table is not None and point.observations.std_columns:
         return observations
     return 1 + (min(survey.changes(point.table, point.tables.columns), observations) if point.table else 0)

@@ -15,7 +15,9 @@ def _has_large_past(point: Point) -> bool:
 
 def is_single_run(point: Point) -> bool:
     """Whether a run has the lanes to itself, in place of several runs side by side."""
-    model = point.model
+    model, operator = point.model, point.observations.operator
+    if operator.has_network and operator.moves:
+        return True  # each run reads other components
     if model.domain and (model.name == "stepper" or point.filter.name == "analysis"):
         return True  # Python takes its time for each lane, idle or not
     is_compiled = (isinstance(model, Symbolic) or model.domain) and point.setting.stepping != "stiff"

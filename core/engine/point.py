@@ -3,20 +3,24 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
 from ..diagnostics.context import Context
 from ..filters.setting import Setting, SmootherSizes, Timing
+from ..grids.grid import AxisName
+from ..grids.positions import coordinates
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
 from ..models.profiles import Components, Root
 from ..observing import survey
+from ..observing.operators import Occasion, domain_of
 from ..observing.table import Table
 from ..schema.messages import explained
-from ..schema.section import Floats
+from ..schema.section import Floats, Integers
 from .origin import Origin
 from .sections import Sections
 from .switch_times import switch_times
@@ -31,6 +35,13 @@ def _completed_model(sections: Sections) -> AnyModel:
     if own and "parameters" in type(model).model_fields and model.name != "stepper":
         model = model.model_copy(update={"parameters": model.values | own | model.values})
     return model.with_inputs(sections.inputs.names if sections.inputs else ())
+
+
+class SensorPlaces(NamedTuple):
+    coordinates: dict[AxisName, Floats]
+    """Of each sensor, along each axis of the grid."""
+    fields: Integers
+    """The number of the field that each observes, or -1 for an expression."""
 
 
 class Point:
@@ -181,13 +192,26 @@ class Point:
             return False
         plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
-        linear = observations.operator.kind != "equations" and observations.distribution.additive
+        linear = observations.operator.is_linear and observations.distribution.additive
         return plain and linear and self.model.is_linear and self.true_model == self.model
 
     @cached_property
     def observed(self) -> int:
         """The number of rows of H."""
         return self.observations.operator.size(self.dim)
+
+    def sensor_places(self, time: float, member: int) -> SensorPlaces | None:
+        """Those of the latest observation up to this time, or of the first. None if the rows have no places.
+
+        `member` is the member's own number, which counts from `ensemble.first_member`.
+        """
+        every = self.timeline.interval_steps or 1
+        number = max(math.floor(time / self.time.dt + 1e-6) // every - 1, 0)
+        occasion = Occasion(self.ensemble.seed, member, number, (number + 1) * every - 1, self.time.dt)
+        domain = domain_of(self.model)
+        if domain is None or (placed := self.observations.operator.placed(self.model, occasion)) is None:
+            return None
+        return SensorPlaces(coordinates(domain.grid, placed.positions), placed.fields)
 
     @property
     def timing(self) -> Timing:

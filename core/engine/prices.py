@@ -109,9 +109,7 @@ class Prices:
     def observing(self) -> float:
         """Applying H to one state."""
         point, operator = self.point, self.point.observations.operator
-        if operator.kind == "equations":
-            terms = operator.characters * (1 if operator.stencil is None else point.observed) / 8
-            return (terms + 3 * point.observed) * self.sweep
-        if operator.kind in ("identity", "components"):
-            return point.observed * self.sweep
-        return point.observed * point.dim * self.product
+        is_product = (
+            operator.kind in ("fourier", "matrix", "random", "switching") and not operator.has_network
+        )
+        return operator.terms(point.dim) * (self.product if is_product else self.sweep)

@@ -9,7 +9,8 @@ from ..errors import SpecError
 from ..models.profiles import Components, Root
 from ..observing import covariances
 from ..observing.noise import Whitening, whitening
-from ..observing.operators import Random, Switching
+from ..observing.operators import Random
+from ..observing.switching import Switching
 from ..schema.section import Floats, NonNegative, Positive, Section, Square, suggestion
 from ..tracing import floats
 from .base import Filter

@@ -1,8 +1,7 @@
 """An observation operator that is written out, and may be nonlinear."""
 
 import math
-from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,13 +12,11 @@ from ..errors import SpecError
 from ..models.base import Dynamics, Model
 from ..models.generated import generated_dynamics
 from ..schema.section import Floats
-from .operators import Fitting, Observing
+from .operators import FIELD, Fitting, OfModel
 from .sensor import Linearised, Nonlinear, Sensor
 
-_FIELD = "observations.operator"
 
-
-class Equations(Observing):
+class Equations(OfModel):
     """Any function h of the variables, parameters, definitions, inputs and `t`."""
 
     kind: Literal["equations"] = "equations"
@@ -32,15 +29,9 @@ class Equations(Observing):
     """The values of parameters that only the operator uses. With a model of your own equations they join its
     parameters, and so can be estimated."""
 
-    @cached_property
-    def model(self) -> Model:
-        """`on` sets it."""
-        raise NotImplementedError
-
-    def on(self, model: Model) -> Self:
-        copy = self.model_copy()
-        vars(copy)["model"] = model
-        return copy
+    @property
+    def is_linear(self) -> bool:
+        return False
 
     def _values(self, model: Model) -> dict[str, float]:
         return model.values | {name: v for name, v in self.parameters.items() if name not in model.values}
@@ -49,11 +40,9 @@ class Equations(Observing):
     def trees(self) -> tuple[Tree, ...]:
         scope = self.model.scope._replace(parameters=tuple(self._values(self.model)), size=self.model.size)
         if self.stencil is not None:
-            return (parse(self.stencil, scope, f"{_FIELD}.stencil"),)
+            return (parse(self.stencil, scope, f"{FIELD}.stencil"),)
         scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
-        return tuple(
-            parse(text, scope, f"{_FIELD}.equations.{name}") for name, text in self.equations.items()
-        )
+        return tuple(parse(text, scope, f"{FIELD}.equations.{name}") for name, text in self.equations.items())
 
     @property
     def characters(self) -> int:
@@ -75,10 +64,16 @@ class Equations(Observing):
         used = [{float(places[node[1]]) for node in nodes(tree) if node[0] == "state"} for tree in self.trees]
         return np.array([each.pop() for each in used]) if {len(each) for each in used} == {1} else None
 
+    def terms(self, dim: int) -> int:
+        return self.characters * (1 if self.stencil is None else self.size(dim)) // 8 + 3 * self.size(dim)
+
+    def footprint(self, dim: int) -> int:
+        return 0
+
     def squared_norm(self, dim: int) -> float:
         return math.nan
 
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         if bool(self.equations) == (self.stencil is not None):
             raise SpecError((f"{field}.equations", "give either equations or a stencil"))
         if self.stencil is not None and self.model.variables:

@@ -13,9 +13,15 @@ from . import covariances
 from .distributions import Distribution, Gaussian
 from .equations import Equations
 from .format import Format
-from .operators import Constant, Identity, Random, Switching
+from .fourier import Fourier
+from .operators import Components, Identity, Matrix, Random
+from .points import Points, Tracks
+from .switching import Switching
 
-Operator = Annotated[Constant | Random | Switching | Equations, Field(discriminator="kind")]
+Operator = Annotated[
+    Identity | Components | Fourier | Matrix | Points | Tracks | Random | Switching | Equations,
+    Field(discriminator="kind"),
+]
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
 _Stds = Annotated[float | str | list[float | str], one_of("a number, a column's name, or a list of those")]
 
@@ -112,7 +118,7 @@ class Observations(Section):
             message = "must be a number or a list of numbers, unless it names a column of observations.data"
             raise SpecError((_STD, message))
         self.noise_root(dim)
-        if self.data and isinstance(self.operator, Random | Switching):
+        if self.data and self.operator.moves:
             message = "changes over time, so columns cannot follow its rows; use a constant one"
             raise SpecError(("observations.operator", message))
         if self.data and self.noise_kind == "white":

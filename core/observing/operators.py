@@ -7,16 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..caching import cached
 from ..errors import SpecError
+from ..grids.domain import Domain
+from ..grids.positions import positions_of, ring_grid
 from ..models.base import Model
 from ..schema.matrices import rectangle
-from ..schema.section import Count, Floats, Index, Positive, Section, steps_in
-from .folded import Folded
-from .sensor import Dense, Masked, Redrawn, Selection, SelectionWithMatrix, Sensor, Switched
+from ..schema.section import Count, Floats, Index, Integers, Section
+from .sensor import Dense, Masked, Redrawn, Selection, SelectionWithMatrix, Sensor
 
-_FIELD = "observations.operator"
-_MOST_FOLDED = 24  # rows, since each adds to the code
+FIELD = "observations.operator"
 
 
 class Fitting(NamedTuple):
@@ -36,10 +35,61 @@ class Fitting(NamedTuple):
         return self.dim + len(self.estimated)
 
 
+class Occasion(NamedTuple):
+    """One observation of one run, which decides where moving sensors are."""
+
+    seed: int = 0
+    member: int = 0
+    number: int = 0
+    """The observations before it."""
+    step: int = 0
+    """The step during which it is made, or at whose end."""
+    dt: float = 1.0
+
+
+FIRST = Occasion()
+
+
+class Placed(NamedTuple):
+    """Where each row is observed."""
+
+    positions: Floats
+    """As in `grids/positions.py`."""
+    fields: Integers
+    """The number of the field that it observes, or -1 for an expression."""
+
+
+def domain_of(model: Model) -> Domain | None:
+    """The model's own, or its ring as a grid if each field has one component at each site."""
+    if model.domain or not model.is_lattice:
+        return model.domain
+    sites = model.ring.sites
+    return Domain.of(ring_grid(sites), model.fields, {}) if sites * len(model.fields) == model.size else None
+
+
 class Observing(Section):
     def on(self, model: Model) -> Self:
         """The operator as it applies to this model."""
         return self
+
+    @property
+    def moves(self) -> bool:
+        """Whether its rows observe other things at other times."""
+        return False
+
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is one `matrix` at all times."""
+        return self.is_linear and not self.moves
+
+    @property
+    def has_network(self) -> bool:
+        """Whether its sensor reads a few components at each of some places, and knows where those are."""
+        return False
 
     def size(self, dim: int) -> int:
         """The number of rows."""
@@ -48,7 +98,7 @@ class Observing(Section):
     def rank(self, dim: int) -> int:
         return min(self.size(dim), dim)
 
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         """Raise a `SpecError` if the operator does not fit the model."""
 
     def matrix(self, dim: int) -> Floats:
@@ -57,6 +107,12 @@ class Observing(Section):
     def selection(self, dim: int) -> NDArray[np.intp] | None:
         """The component that each row is, if H only picks components."""
         return None
+
+    def sparse_rows(self, dim: int) -> tuple[Integers, Floats]:
+        """Of a selection or of fixed places: the components that each row reads, and their weights."""
+        picked = self.selection(dim)
+        assert picked is not None
+        return picked[:, None], np.ones((len(picked), 1))
 
     def components(self, dim: int) -> dict[int, int]:
         """For each row that is simply one component, which that is."""
@@ -74,6 +130,21 @@ class Observing(Section):
         picked = self.selection(model.size)
         return None if picked is None else model.ring.places[picked]
 
+    def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed | None:
+        """The same on the grid of `domain_of`, and for sensors that move too."""
+        domain, picked = domain_of(model), self.selection(model.size)
+        if domain is None or picked is None:
+            return None
+        return Placed(positions_of(domain.grid, picked), picked // domain.sites)
+
+    def terms(self, dim: int) -> int:
+        """About how many multiplications it takes to observe one state."""
+        return self.size(dim) * (dim if self.selection(dim) is None else 1)
+
+    def footprint(self, dim: int) -> int:
+        """About how many numbers its sensor holds, for a filter that does not read the matrix."""
+        return self.terms(dim)
+
     @property
     def is_orthonormal(self) -> bool:
         """Whether the rows are known to be so."""
@@ -83,23 +154,75 @@ class Observing(Section):
         """The largest eigenvalue of H'H at any time, or a typical one if H is random; NaN if unknown."""
         return 1.0
 
-    def _padded(self, fitting: Fitting) -> Floats:
+    def padded(self, fitting: Fitting) -> Floats:
         """H, with a column of zeros for each estimated parameter."""
         matrix = np.zeros((self.size(fitting.dim), fitting.width))
         matrix[:, : fitting.dim] = self.matrix(fitting.dim)
         return matrix
+
+    def matrix_free(self, fitting: Fitting) -> dict[str, Any]:
+        """The fields of a `MatrixFree` sensor. One that moves fills its matrix itself."""
+        if not fitting.with_matrix:
+            return fitting.shared
+        matrix = np.zeros((self.size(fitting.dim), fitting.width)) if self.moves else self.padded(fitting)
+        return fitting.shared | {"matrix": matrix, "full": matrix}
 
     def sensor(self, fitting: Fitting) -> Sensor:
         """H inside a kernel."""
         indices = self.selection(fitting.dim)
         if indices is not None and not fitting.with_matrix:
             return Selection(**fitting.shared, indices=indices)
-        matrix = self._padded(fitting)
+        matrix = self.padded(fitting)
         if indices is not None:
             return SelectionWithMatrix(**fitting.shared, indices=indices, matrix=matrix, full=matrix)
         if fitting.with_gaps:
             return Masked(**fitting.shared, matrix=matrix, full=matrix)
         return Dense(**fitting.shared, matrix=matrix)
+
+
+class OfModel(Observing):
+    """An operator that depends on more of the model than its size."""
+
+    @cached_property
+    def model(self) -> Model:
+        """`on` sets it."""
+        raise NotImplementedError
+
+    def on(self, model: Model) -> Self:
+        copy = self.model_construct(
+            self.model_fields_set, **{name: getattr(self, name) for name in type(self).model_fields}
+        )
+        vars(copy)["model"] = model
+        return copy
+
+
+class OfField(OfModel):
+    field: Annotated[str, Field(max_length=200)] | None = None
+    """The field to observe, if the model has several."""
+
+    @cached_property
+    def domain(self) -> Domain:
+        """Once the operator is checked."""
+        domain = domain_of(self.model)
+        assert domain
+        return domain
+
+    @property
+    def field_number(self) -> int:
+        return self.domain.fields.index(self.field) if self.field else 0
+
+    @property
+    def first_component(self) -> int:
+        return self.field_number * self.domain.sites
+
+    def check_domain(self, field: str) -> None:
+        if domain_of(self.model) is None:
+            cause = "needs fields on a grid or a ring, which this model does not have"
+            raise SpecError((field, f"{cause}; use components, or give the model a grid"))
+
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        self.check_domain(field)
+        self.domain.field_number(self.field, f"{field}.field")
 
 
 class Identity(Observing):
@@ -134,7 +257,7 @@ class Components(Observing):
     def rank(self, dim: int) -> int:
         return len(set(self.indices))
 
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         if max(self.indices) >= dim:
             message = f"{max(self.indices)} is not a component; use 0 to {dim - 1}"
             raise SpecError((f"{field}.indices", message))
@@ -151,42 +274,6 @@ class Components(Observing):
 
     def squared_norm(self, dim: int) -> float:
         return float(np.bincount(self.indices).max())
-
-
-class Fourier(Observing):
-    """Observes the state's orthonormal Fourier modes, lowest wavenumber first: constant, cos 1, sin 1, cos 2,
-    ..."""
-
-    kind: Literal["fourier"] = "fourier"
-    count: Count
-    """The number of Fourier modes to observe."""
-
-    def size(self, dim: int) -> int:
-        return self.count
-
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
-        if self.count > dim:
-            raise SpecError((f"{field}.count", f"the model has only {dim} modes; use 1 to {dim}"))
-
-    @property
-    def is_orthonormal(self) -> bool:
-        return True
-
-    def matrix(self, dim: int) -> Floats:
-        return _fourier_rows(self.count, dim)
-
-    def sensor(self, fitting: Fitting) -> Sensor:
-        if fitting.with_gaps or self.count > _MOST_FOLDED:
-            return super().sensor(fitting)
-        return Folded(**fitting.shared, matrix=self._padded(fitting), dim=fitting.dim)
-
-
-@cached(4)
-def _fourier_rows(count: int, dim: int) -> Floats:
-    row = np.arange(count)[:, None]
-    angle = 2 * np.pi / dim * ((row + 1) // 2 * np.arange(dim) % dim)
-    waves = np.where((row % 2 == 1) | (row == 0), np.cos(angle), np.sin(angle))
-    return waves / np.sqrt((waves**2).sum(axis=1, keepdims=True))
 
 
 class Matrix(Observing):
@@ -206,11 +293,11 @@ class Matrix(Observing):
     def rank(self, dim: int) -> int:
         return int((self._singular_values > 1e-12 * self._singular_values[0]).sum())
 
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         if not self.matrix(dim, field).any():
             raise SpecError((f"{field}.rows", "is all zero, so nothing is observed; change an entry"))
 
-    def matrix(self, dim: int, field: str = _FIELD) -> Floats:
+    def matrix(self, dim: int, field: str = FIELD) -> Floats:
         return rectangle(self.rows, (len(self.rows), dim), f"{field}.rows")
 
     def squared_norm(self, dim: int) -> float:
@@ -224,6 +311,10 @@ class Random(Observing):
     count: Count
     """The number of observed values, which are the rows of H."""
 
+    @property
+    def moves(self) -> bool:
+        return True
+
     def size(self, dim: int) -> int:
         return self.count
 
@@ -232,38 +323,3 @@ class Random(Observing):
 
     def sensor(self, fitting: Fitting) -> Sensor:
         return Redrawn(**fitting.shared, dim=fitting.dim, width=fitting.width, hold=1)
-
-
-Constant = Identity | Components | Fourier | Matrix
-
-
-class Switching(Observing):
-    """Several operators in turn, over and over. Shorter ones are filled up with rows of zeros."""
-
-    kind: Literal["switching"] = "switching"
-    operators: Annotated[list[Annotated[Constant, Field(discriminator="kind")]], Field(min_length=1)]
-    """The operators that take turns, of any kind but `random`, `switching` and `equations`."""
-    period: Positive
-    """How long each operator stays in force."""
-
-    def size(self, dim: int) -> int:
-        return max(each.size(dim) for each in self.operators)
-
-    def rank(self, dim: int) -> int:
-        return max(each.rank(dim) for each in self.operators)
-
-    def check(self, dim: int, dt: float, field: str = _FIELD) -> None:
-        steps_in(self.period, dt, f"{field}.period")
-        for n, each in enumerate(self.operators):
-            each.check(dim, dt, f"{field}.operators.{n}")
-
-    def squared_norm(self, dim: int) -> float:
-        return max(each.squared_norm(dim) for each in self.operators)
-
-    def sensor(self, fitting: Fitting) -> Sensor:
-        dim = fitting.dim
-        hold = round(self.period / fitting.dt)
-        table = np.zeros((len(self.operators), self.size(dim), fitting.width))
-        for rows, each in zip(table, self.operators, strict=True):
-            rows[: each.size(dim), :dim] = each.matrix(dim)
-        return Switched(**fitting.shared, matrix=table[0], table=table, hold=hold)

@@ -9,6 +9,7 @@ from ..compiler import (
     Record,
     Size,
     Vector,
+    as_matrix,
     column,
     corner,
     kernel,
@@ -99,6 +100,10 @@ class Sensor(Record):
     @optional
     def change(self, stream: Stream, step: int, count: int) -> None:
         """Put in force the H of observation number `count`, which falls in `step`."""
+
+    @optional
+    def locate(self, positions: Matrix) -> None:
+        """If the rows are observed at places that move, write down where they are now."""
 
     @optional
     def mask(self) -> None:
@@ -230,7 +235,7 @@ class Nonlinear(Sensor):
             self.shifted[j] = 1.0
             self.apply(column(self.shifted), column(self.true))
             self.shifted[j] = 0.0
-            out[j] = self.true @ values if len(values.shape) == 1 else values.T @ self.true
+            as_matrix(out)[j] = as_matrix(values).T @ self.true
 
     @kernel
     def predict(self, x: Vector, out: Vector) -> None:
@@ -275,7 +280,10 @@ class Nonlinear(Sensor):
 class Linearised(Nonlinear):
     matrix: Matrix = zeros("observed", "width")
     identity: Matrix
-    adjoint = Dense.adjoint
+
+    @kernel
+    def adjoint(self, values: Array, out: Array) -> None:
+        out[:] = self.matrix.T @ values
 
     @kernel
     def mask(self) -> None:

@@ -18,3 +18,5 @@ def assumed_ring(point: Point) -> Warnings:
         yield "filter.localization_radius", f"{assumption} remove it and use more particles"
     if point.observations.operator.kind == "fourier":
         yield "observations.operator", f"{assumption} give the modes as a matrix"
+    if point.observations.operator.kind == "points":
+        yield "observations.operator", f"{assumption} observe components"

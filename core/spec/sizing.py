@@ -140,6 +140,10 @@ def check_point(point: Point, experiment: Experiment) -> None:
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     check_resumable(point)
     limits.enforce("dimension", point.dim, "model")
+    if operator.kind in ("fourier", "points", "tracks", "switching"):  # their sizes need valid fields
+        if point.model.domain:
+            point.model.check(point.time.dt, "model")
+        operator.check(point.dim, point.time.dt)
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
     if point.table is not None:  # the setting looks up its columns
@@ -148,9 +152,8 @@ def check_point(point: Point, experiment: Experiment) -> None:
     numbers = point.filter.footprint(point.setting)
     if point.model.name != "stepper":
         numbers += point.model.terms
-    if operator.kind != "equations" and operator.selection(point.dim) is None:
-        numbers += len(getattr(operator, "operators", [1])) * point.observed * point.dim
-    if operator.kind == "equations" and point.filter.reads_matrix(point.setting):
+    numbers += operator.footprint(point.dim)
+    if not operator.is_linear and point.filter.reads_matrix(point.setting):
         numbers += point.dim**2  # H is the tangent of the identity
     if point.setting.stepping == "stiff":
         numbers += 4 * point.dim**2

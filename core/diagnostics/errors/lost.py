@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...compiler import Field, Integer, PerRun, Size, Vector, kernel, zeros
-from ...observing.operators import Constant
 from ...schema.section import Floats
 from ..context import Context
 from ..lyapunov.observability import hidden_error_grows
@@ -79,7 +78,7 @@ def _hidden_growth(context: Context) -> int:
     setting = context.setting
     if setting.dim > _LARGEST_EXACT_TEST or not setting.model.is_affine or not setting.model.is_plain:
         return 0
-    if setting.model.constant_matrix is None or not isinstance(setting.observations.operator, Constant):
+    if setting.model.constant_matrix is None or not setting.observations.operator.is_constant:
         return 0
     return 1 if hidden_error_grows(context) else -1
 

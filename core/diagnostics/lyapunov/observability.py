@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...observing.operators import Constant
 from ...schema.section import Floats
 from ..context import Context
 from ..variable import Condition, fact
@@ -10,9 +9,7 @@ from .eigenvalues import eigenvalues, growth
 
 LINEAR = Condition(
     "a linear model with one matrix, and a constant operator",
-    lambda c: (
-        c.setting.model.constant_matrix is not None and isinstance(c.setting.observations.operator, Constant)
-    ),
+    lambda c: c.setting.model.constant_matrix is not None and c.setting.observations.operator.is_constant,
 )
 
 

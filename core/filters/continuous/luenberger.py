@@ -6,7 +6,6 @@ from ...compiler import Matrix, PerRun, Size, Vector, column, kernel, zeros
 from ...compiler.elimination import Elimination
 from ...errors import SpecError
 from ...models.base import Dynamics
-from ...observing.operators import Constant
 from ...observing.sensor import Sensor, add_at
 from ...schema.matrices import rectangle, square
 from ...schema.section import Floats, Square
@@ -58,7 +57,7 @@ class Luenberger(Filter):
         operator = setting.observations.operator
         if not isinstance(self.gain, list):
             return -self.gain * operator.squared_norm(setting.dim)
-        if not isinstance(operator, Constant):
+        if not operator.is_constant:
             return 0.0
         closed = operator.matrix(setting.dim) @ self._matrix(setting, self.gain)
         return -np.linalg.eigvals(np.nan_to_num(closed)).real.min()
@@ -70,7 +69,7 @@ class Luenberger(Filter):
         if not isinstance(self.gain, list):
             return {"gain": abs(self.gain) * operator.squared_norm(setting.dim)}
         gain = self._matrix(setting, self.gain)
-        if isinstance(operator, Constant):
+        if operator.is_constant:
             return {
                 "gain": np.abs(np.linalg.eigvals(np.nan_to_num(operator.matrix(setting.dim) @ gain))).max()
             }

@@ -5,7 +5,6 @@ import numpy as np
 from ...compiler import Matrix, Size, Vector, kernel, whole, zeros
 from ...observing import covariances
 from ...observing.noise import Whitening, whitening
-from ...observing.operators import Constant
 from ...observing.sensor import Sensor, add_at
 from ...schema.section import Floats, Integers
 from ..base import Algorithm
@@ -54,7 +53,7 @@ class Var3d(HasBackground):
         weight = covariances.inverse(self.assumed_root(setting))
         if (picked := self._picked(setting)) is not None:
             return _norm(weight * c[picked] * weight)
-        if not isinstance(operator, Constant):
+        if not operator.is_constant:
             return _norm(c) * _norm(weight) * _norm(weight) * operator.squared_norm(setting.dim)
         h = covariances.dense(weight).T @ operator.matrix(setting.dim)
         return _norm((h * c if c.ndim == 1 else h @ c) @ h.T)

@@ -1,0 +1,220 @@
+"""Operators whose rows are sensors at places of a grid or a ring."""
+
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ..compiler.draws import OPERATOR, uniform_rows
+from ..errors import SpecError
+from ..grids.grid import Axis
+from ..grids.interpolation import Interpolation, corners
+from ..grids.positions import COLUMNS, extents, positions_of, three_axes
+from ..models.base import Model
+from ..schema.section import Count, Floats, Index, Integers
+from .networks import AtPlaces, Network, Scattered, Tracking
+from .operators import FIELD, FIRST, Fitting, Occasion, OfField, Placed
+from .sensor import Sensor
+
+_ROUNDING = 1e-9  # spacings, by which a place may lie beyond a wall
+_POWER_STEPS = 30
+
+_Coordinates = Annotated[list[float], Field(min_length=1)] | None
+
+
+class _Rows(NamedTuple):
+    """H in the sparse form of a `Network`."""
+
+    cells: Integers
+    weights: Floats
+
+
+class _Sensors(OfField):
+    @property
+    def has_network(self) -> bool:
+        return True
+
+    def positions(self, occasion: Occasion) -> Floats:
+        raise NotImplementedError
+
+    def network(self) -> Network:
+        raise NotImplementedError
+
+    def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed:
+        positions = self.positions(occasion)
+        return Placed(positions, np.full(len(positions), self.field_number))
+
+    def sites(self, model: Model) -> Floats | None:
+        return None if self.moves else self.positions(FIRST)[:, 2]
+
+    @cached_property
+    def rows(self) -> _Rows:
+        """If the sensors move, these are typical ones."""
+        sites, weights = corners(self.domain.grid, self.positions(FIRST))
+        return _Rows(sites + self.first_component, weights)
+
+    def sparse_rows(self, dim: int) -> tuple[Integers, Floats]:
+        return self.rows
+
+    def matrix(self, dim: int) -> Floats:
+        cells, weights = self.rows
+        matrix = np.zeros((len(cells), dim))
+        np.add.at(matrix, (np.arange(len(cells))[:, None], cells), weights)
+        return matrix
+
+    def terms(self, dim: int) -> int:
+        return self.size(dim) * 2 ** len(self.domain.grid.axes)
+
+    def footprint(self, dim: int) -> int:
+        return 2 * self.terms(dim) + 3 * self.size(dim)
+
+    def sensor(self, fitting: Fitting) -> Sensor:
+        return AtPlaces(**self.matrix_free(fitting), network=self.network(), hold=int(self.moves))
+
+
+class Points(_Sensors):
+    """Observes a field at places, by linear interpolation between the points of the grid or ring."""
+
+    kind: Literal["points"] = "points"
+    x: _Coordinates = None
+    """The coordinate of each sensor, in the grid's unit of length. On a ring it counts sites."""
+    y: _Coordinates = None
+    """The same along the grid's second axis."""
+    z: _Coordinates = None
+    """The same along its third."""
+    count: Count | None = None
+    """So many sensors at uniformly random places, in place of `x`, `y` and `z`."""
+    moving: bool = False
+    """Draw the places of `count` afresh for each observation and member."""
+    seed: Index = 0
+    """Chooses the places of a `count` that is not `moving`. All members share them, and a larger `count`
+    keeps those of a smaller."""
+
+    @property
+    def moves(self) -> bool:
+        return self.moving
+
+    def size(self, dim: int) -> int:
+        return self.count or len(self.x or self.y or self.z or [0])
+
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        super().check(dim, dt, field)
+        axes = self.domain.grid.axes
+        given = [name for name in ("x", "y", "z") if getattr(self, name)]
+        lists = " and ".join(reversed(axes))
+        if self.count and given:
+            raise SpecError((f"{field}.count", f"cannot go with {given[0]}; keep the places or their number"))
+        if not self.count and not given:
+            raise SpecError((field, f"needs the sensors' places; give {lists}, or a count of random ones"))
+        if self.moving and not self.count:
+            raise SpecError(
+                (f"{field}.moving", f"is for random places; remove it, or give count for {lists}")
+            )
+        if self.seed and (self.moving or not self.count):
+            raise SpecError((f"{field}.seed", "is for random places that stay where they are; remove it"))
+        for name in given:
+            if name not in axes:
+                raise SpecError((f"{field}.{name}", f"is no axis of the model, which has {lists}; remove it"))
+        for name in reversed(axes) if given else ():
+            _check_along(axes[name], getattr(self, name), self.size(dim), f"{field}.{name}")
+
+    def positions(self, occasion: Occasion) -> Floats:
+        grid = self.domain.grid
+        if self.count:
+            seed, member, number, *_ = occasion if self.moving else FIRST._replace(seed=self.seed)
+            return uniform_rows(seed, member, OPERATOR, number, self.count, 3) * extents(grid)
+        positions = np.zeros((self.size(0), 3))
+        for name, axis in grid.axes.items():
+            along = (np.array(getattr(self, name)) - axis.start) / axis.spacing
+            positions[:, COLUMNS[name]] = (
+                along % axis.points if axis.periodic else along.clip(0, axis.intervals)
+            )
+        return positions
+
+    def squared_norm(self, dim: int) -> float:
+        return self._squared_norm
+
+    @cached_property
+    def _squared_norm(self) -> float:
+        """By the power method, which converges from ones since H has no negative entry."""
+        cells, weights = self.rows
+        touched = np.unique(cells, return_inverse=True)[1].reshape(cells.shape)
+        values = np.ones(len(cells))
+        for _ in range(_POWER_STEPS):
+            spread = np.bincount(
+                touched.ravel(), (weights * values[:, None] / np.linalg.norm(values)).ravel()
+            )
+            values = (weights * spread[touched]).sum(axis=1)
+        return float(np.linalg.norm(values))
+
+    def network(self) -> Network:
+        if not self.moving:
+            return Network(cells=self.rows.cells, weights=self.rows.weights)
+        grid = self.domain.grid
+        return Scattered(
+            observed=self.size(0),
+            corners=2 ** len(grid.axes),
+            first=self.first_component,
+            interpolation=Interpolation.on(grid),
+        )
+
+
+def _check_along(axis: Axis, given: list[float] | None, count: int, where: str) -> None:
+    """A periodic axis goes on for one more turn each way. A place beyond that has the wrong unit."""
+    if given is None:
+        raise SpecError((where, "is required, since the grid has this axis; give one for each sensor"))
+    if len(given) != count:
+        raise SpecError((where, f"has {len(given)} values, but x has {count}; give one for each sensor"))
+    margin = (axis.length if axis.periodic else 0.0) + _ROUNDING * axis.spacing
+    low, high = axis.start, axis.start + axis.length
+    values = np.array(given)
+    if len(outside := np.flatnonzero((values < low - margin) | (values > high + margin))):
+        cause = f"{given[outside[0]]:.10g} is outside the grid, which spans {low:.10g} to {high:.10g}"
+        raise SpecError((f"{where}.{outside[0]}", f"{cause} along this axis; move the sensor inside"))
+
+
+class Tracks(_Sensors):
+    """Observes sites that are evenly spaced in the state's order, as a satellite's tracks cross an ocean.
+
+    Of S sites, sensor i is at floor(i S / count) plus an offset below floor(S / count), which is drawn afresh
+    for each observation and member (Sakov & Oke 2008).
+    """
+
+    kind: Literal["tracks"] = "tracks"
+    count: Count
+    """The number of observed sites."""
+
+    @property
+    def moves(self) -> bool:
+        return True
+
+    @property
+    def is_orthonormal(self) -> bool:
+        return True
+
+    def size(self, dim: int) -> int:
+        return self.count
+
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        super().check(dim, dt, field)
+        if self.count > (sites := self.domain.sites):
+            raise SpecError((f"{field}.count", f"a field has only {sites} sites; use 1 to {sites}"))
+
+    def positions(self, occasion: Occasion) -> Floats:
+        sites = self.domain.sites
+        offsets = sites // self.count
+        uniform = uniform_rows(occasion.seed, occasion.member, OPERATOR, occasion.number, 1, 1).item()
+        offset = min(int(uniform * offsets), offsets - 1)
+        return positions_of(self.domain.grid, np.arange(self.count) * sites // self.count + offset)
+
+    def network(self) -> Network:
+        _, y, x = three_axes(self.domain.grid)
+        return Tracking(
+            observed=self.count,
+            corners=1,
+            first=self.first_component,
+            nx=x.points,
+            ny=y.points,
+            sites=self.domain.sites,
+        )
