@@ -1,5 +1,6 @@
 """`twinrun.Filter`: a filter to hold, and to give measurements as they come."""
 
+import datetime
 import io
 import os
 import threading
@@ -11,6 +12,7 @@ from copy import deepcopy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError, NotFoundError
@@ -20,13 +22,15 @@ from ..core.live.forecast import forecast
 from ..core.live.readings import Series
 from ..core.schema.section import Floats
 from ..service import settings
-from .functions import with_present_names
+from ..service.live.times import doubt_of_first, model_time
+from .functions import with_given_functions, with_present_names
 from .raising import brief
 from .sources import Source, load
 
 if TYPE_CHECKING:
     import xarray as xr
 
+Time = float | str | datetime.date | np.datetime64
 Numbers = ArrayLike | Mapping[str, float | None] | None
 
 
@@ -53,15 +57,22 @@ class Filter:
         return filter
 
     @brief
-    def update(self, time: float, values: Numbers = None, *, inputs: Numbers = None) -> None:
+    def update(self, time: Time, values: Numbers = None, *, inputs: Numbers = None) -> None:
         """Go on to this time, and take these values: a list in the operator's order, or a mapping by name.
 
         NaN or None is a missing value. `inputs` are those at this time. After an error nothing has changed.
         """
+        live = self._live
         with self._lock:
-            alarm = self._live.update(time, values, inputs)
+            is_first = not live.time
+            alarm = live.update(time if type(time) is float else self._model_time(time), values, inputs)
+            if is_first:
+                alarm = alarm or doubt_of_first(live.time, live.point.observations.format)
         if alarm:
             warnings.warn(alarm, stacklevel=3)
+
+    def _model_time(self, time: object) -> object:
+        return model_time(time, self._live.point.observations.format)
 
     @brief
     def forecast(self, times: ArrayLike, *, inputs: Mapping[str, ArrayLike] | None = None) -> "xr.Dataset":
@@ -70,6 +81,9 @@ class Filter:
         The filter stays as it is. An input is one value from now on, or a value for each time; by default its
         last value holds.
         """
+        given = np.asarray(times)
+        if given.dtype.kind in "MOU":
+            times = np.reshape(np.array([self._model_time(each) for each in given.flat], object), given.shape)
         with self._lock:
             return self._labelled(forecast(self._live, times, inputs))
 
@@ -140,7 +154,7 @@ class Filter:
     @property
     def log_likelihood(self) -> float | None:
         """Of all the measurements after `time.burn_in`."""
-        return self._live.readings.log_likelihood
+        return None if (total := self._live.readings.log_likelihood) is None else float(total)
 
     @property
     def smoothed(self) -> "xr.Dataset | None":
@@ -175,7 +189,9 @@ class Filter:
         """The filter that was saved there. It goes on with the same bits."""
         try:
             with Path(path).expanduser().open("rb") as file:
-                return cls._of(saving.load(file, os.fspath(path), settings.load().limits))
+                return cls._of(
+                    saving.load(file, os.fspath(path), settings.load().limits, with_given_functions)
+                )
         except FileNotFoundError:
             raise NotFoundError(f"there is no file {os.fspath(path)!r}") from None
         except OSError as error:
@@ -204,4 +220,6 @@ class Filter:
 
 
 def _from_bytes(content: bytes) -> Filter:
-    return Filter._of(saving.load(io.BytesIO(content), "the filter", settings.load().limits))
+    return Filter._of(
+        saving.load(io.BytesIO(content), "the filter", settings.load().limits, with_given_functions)
+    )

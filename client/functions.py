@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import json
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import FunctionType, ModuleType, SimpleNamespace
@@ -66,6 +67,7 @@ def _digest(function: Callable[..., Any]) -> str:
 
 def _register(title: str, function: Callable[..., Any]) -> str:
     name = f"{title}@{(digest := _digest(function))}"
+    _last_digests.pop(name, None)  # so that it comes last
     plugins.GIVEN[name], _last_digests[name] = function, digest
     return name
 
@@ -106,6 +108,28 @@ def with_present_names(document: Any) -> Iterator[Any]:
         yield document if text == before else json.loads(text)
     finally:
         _last_digests.update({name: _digest(plugins.GIVEN[name]) for name in used})
+
+
+def with_given_functions(document: object) -> object:
+    """A saved filter's spec, in which an unknown function is replaced by the latest that has its name.
+
+    The digest differs with Python's version, and in each process if the function uses compiled objects.
+    """
+    if not isinstance(document, dict):
+        return document
+    changed = dict(document)
+    for key in ("model", "filter"):
+        name = section.get("function") if isinstance(section := document.get(key), dict) else None
+        if not isinstance(name, str) or name in plugins.GIVEN or not (title := name.rpartition("@")[0]):
+            continue
+        if given := [each for each in _last_digests if each.rpartition("@")[0] == title]:
+            changed[key] = document[key] | {"function": given[-1]}
+            warnings.warn(
+                f"{key}.function: the filter goes on with the {title} that was given here, though twinrun "
+                "cannot tell that it is the one with which the filter was saved",
+                stacklevel=5,
+            )
+    return changed
 
 
 @brief

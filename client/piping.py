@@ -15,7 +15,7 @@ from ..core.observing.format import Format
 from ..core.observing.names import Names, bare
 from ..core.spec.limits import NONE
 from ..service.data.numbers import CellError, numbers
-from ..service.live.rows import timed_table
+from ..service.live.times import SETTINGS, time_of_cell
 from .filters import Filter
 
 _TIME_NAMES = ("time", "t", "date", "datetime", "timestamp")
@@ -80,8 +80,7 @@ class _Lines:
         format = self._format
         if not (format.origin or format.time_unit or format.time_counts):
             return self._number(cell)
-        timing = format.model_copy(update={"time_column": self._time_name, "ignore": [], "header": 1})
-        return timed_table(f"{self._time_name}\tvalue\n{cell}\t0\n".encode(), timing, NONE).times.item()
+        return time_of_cell(cell, self._time_name, format)
 
     def read(self, line: str) -> tuple[float, dict[str, float]]:
         cells = self._cells(line)
@@ -122,12 +121,14 @@ def pipe(live: Filter, source: Iterable[bytes], state: Path | None) -> int:
     output.writerow(_header(live, point))
     sys.stdout.flush()
     lines, refused, has_warned = None, 0, False
+    has_read = False
     passed = live.time if live.time or live.measurements else -math.inf
     for number, line in _numbered(source, format):
         if not lines and (lines := _Lines(line, Columns(point), format)).has_header:
             continue
         try:
             time, values = lines.read(line)
+            has_read = True
             if time <= passed:
                 if not has_warned:
                     warnings.warn(
@@ -137,6 +138,8 @@ def pipe(live: Filter, source: Iterable[bytes], state: Path | None) -> int:
                 continue
             live.update(time, values)
         except (InputError, DivergenceError, CellError, csv.Error) as error:
+            if not has_read and isinstance(error, SpecError) and error.problems[0].field in SETTINGS:
+                raise  # since every line would be refused
             print(f"line {number} is left out: {error}", file=sys.stderr, flush=True)
             refused += 1
             continue

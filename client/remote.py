@@ -1,5 +1,6 @@
 """The HTTP client. Its methods mirror the routes."""
 
+import datetime
 import json
 import os
 import time
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 Id: TypeAlias = str | Mapping[str, Any]  # an experiment's id, or its status
 
+Time: TypeAlias = float | str | datetime.date | np.datetime64
 Numbers: TypeAlias = ArrayLike | Mapping[str, float | None] | None
 
 _ERRORS = {
@@ -348,7 +350,7 @@ class Client:
 
     @brief
     def update_filter(
-        self, id: Id, time: float, values: Numbers = None, *, inputs: Numbers = None, replicate: int = 0
+        self, id: Id, time: Time, values: Numbers = None, *, inputs: Numbers = None, replicate: int = 0
     ) -> FilterStatus:
         """As `Filter.update`. An equal one is taken once, unless it is another `replicate`."""
         return self.feed_filter(
@@ -426,6 +428,8 @@ def _as_json(numbers: object) -> str:
     def plain(value: Any) -> object:
         if isinstance(value, range):
             return [*value]
+        if isinstance(value, datetime.date | np.datetime64):
+            return str(value)
         names = getattr(value, "index", ()) if getattr(value, "ndim", 0) == 1 else ()
         if isinstance(value, Mapping) or (len(names) and all(isinstance(name, str) for name in names)):
             return dict(value.items())

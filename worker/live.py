@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ..core.compiler.compiling import NotCompiledError, without_compiling
 from ..core.errors import TwinrunError
 from ..core.live import saving
-from ..core.live.entries import take_row
+from ..core.live.entries import taking
 from ..core.live.filter import LiveFilter
 from ..core.live.point import checked
 from ..core.schema.section import Floats
@@ -34,8 +34,8 @@ class Stored(NamedTuple):
             live = LiveFilter(self.spec, limits)
         else:
             live = saving.load(io.BytesIO(self.snapshot), "the filter's snapshot", limits)
-        for row in self.rows:
-            take_row(live, row)
+        for _ in taking(live, self.rows):
+            pass
         return live
 
 

@@ -1,7 +1,7 @@
 """What the caller hands a live filter, checked and put in the kernel's order."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import NamedTuple
@@ -13,6 +13,8 @@ from ..errors import InputError, SpecError
 from ..observing.names import Names, listed
 from ..schema.messages import shown
 from ..schema.section import Floats, suggestion
+
+_CHECKED_VALUES = 2**14  # at once
 
 
 class Row(NamedTuple):
@@ -57,6 +59,10 @@ class Columns:
         self._values = np.array(tables.columns, np.intp)
         self._inputs = np.array(tables.input_columns, np.intp)
         self._stds = tables.measured.stds
+        self._fixed_stds = np.array([std.value if std.column is None else 1.0 for std in self._stds])
+        self._with_stds = np.flatnonzero([std.column is not None for std in self._stds])
+        """The rows of H whose standard deviations are in the table."""
+        self._std_columns = np.array([self._stds[n].column for n in self._with_stds], np.intp)
         self._distribution = point.observations.distribution
         self._is_plain = (
             not self._stds and self._distribution.additive and not {*self._inputs} & {*self._values}
@@ -76,7 +82,7 @@ class Columns:
                     return Row(plain)
             except (TypeError, OverflowError):
                 pass
-        return self.row_of(self.numbers(values, inputs))
+        return next(self.rows_of(self.numbers(values, inputs)[None]))
 
     def numbers(self, values: object, inputs: object) -> Floats:
         """One for each of `names`."""
@@ -89,9 +95,19 @@ class Columns:
             self._fill_inputs(numbers, inputs)
         return numbers
 
-    def row_of(self, numbers: Floats) -> Row:
-        given = numbers[self._inputs]
-        return Row(self._measured(numbers), None if np.isnan(given).all() else given.tolist())
+    def rows_of(self, table: Floats) -> Iterator[Row]:
+        """The table's columns are those of `names`. A row that cannot be taken raises when its turn comes."""
+        span = _CHECKED_VALUES // table.shape[1] + 1 if len(table) else 1
+        for first in range(0, len(table), span):
+            part = table[first : first + span]
+            values, inputs = part[:, self._values], part[:, self._inputs]
+            measured, refusal = self._measured(part, values)
+            absent = np.isnan(values).all(axis=1), np.isnan(inputs).all(axis=1)
+            rows = zip(measured.tolist(), inputs.tolist(), np.transpose(absent).tolist(), strict=False)
+            for row, given, (lacks_values, lacks_inputs) in rows:
+                yield Row(None if lacks_values else row, None if lacks_inputs else given)
+            if refusal:
+                raise InputError(refusal)
 
     def place(self, name: str) -> int | None:
         """Of a column among `names`. As in a file, letter case and units count only where they must."""
@@ -143,24 +159,28 @@ class Columns:
         for place in {*self._fill(numbers, named)} - {*self._inputs.tolist()}:
             raise InputError(f"{self.names[place][:60]} is no input; give it among the values")
 
-    def _measured(self, numbers: Floats) -> list[float] | None:
-        values = numbers[self._values]
-        if not (known := ~np.isnan(values)).any():
-            return None
-        distribution = self._distribution
+    def _measured(self, table: Floats, values: Floats) -> tuple[Floats, str | None]:
+        """The values and standard deviations, up to the first row that is refused; and why that is."""
+        distribution, refusal = self._distribution, None
         if not distribution.additive:
             wrong = (values < 0) | (values % 1 > 0) if distribution.counts else values <= 0
             need = "whole numbers from zero up" if distribution.counts else "positive values"
-            for n in np.flatnonzero(wrong)[:1]:
-                cause = f"{self.observed[n][:60]} is {values[n]:.15g}"
-                raise InputError(f"{cause}, but {distribution.kind} noise gives only {need}")
-        stds = [std.value if std.column is None else numbers[std.column] for std in self._stds]
-        for n, std in enumerate(self._stds):
-            if known[n] and std.column is not None and not stds[n] > 0:
-                name = self.names[std.column][:60]
-                remedy = f"give the values by name, with a positive {name!r} among them"
-                raise InputError(f"{self.observed[n][:60]} needs its standard deviation; {remedy}")
-        return [*values.tolist(), *np.nan_to_num(stds, nan=1.0).tolist()]
+            for row, n in np.argwhere(wrong)[:1]:
+                cause = f"{self.observed[n][:60]} is {values[row, n]:.15g}"
+                refusal = f"{cause}, but {distribution.kind} noise gives only {need}"
+                values = values[:row]
+        if not self._stds:
+            return values, refusal
+        given = table[: len(values), self._std_columns]
+        stds = np.tile(self._fixed_stds, (len(values), 1))
+        stds[:, self._with_stds] = np.where(np.isnan(given), 1.0, given)
+        measured = np.hstack([values, stds])
+        for row, n in np.argwhere(~np.isnan(values[:, self._with_stds]) & ~(given > 0))[:1]:
+            name = self.names[self._std_columns[n]][:60]
+            remedy = f"give the values by name, with a positive {name!r} among them"
+            refusal = f"{self.observed[self._with_stds[n]][:60]} needs its standard deviation; {remedy}"
+            measured = measured[:row]
+        return measured, refusal
 
 
 def _in_order(given: object, names: Sequence[str], what: str) -> Floats:

@@ -1,5 +1,6 @@
 """Rows of measurements as one array, and what a live filter's history gains by taking them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..errors import DivergenceError, InputError
 from ..interrupts import check_interrupt
 from ..schema.section import Floats
 from .filter import LiveFilter
+from .readings import Logbook
 
 TIME, REPLICATE, NUMBERS = 0, 1, slice(2, None)
 """A row's parts. Its numbers are those of `Columns.names`; `REPLICATE` tells equal measurements apart."""
@@ -29,45 +31,44 @@ class Entry(NamedTuple):
         return self._replace(rows=self.rows[:0].copy(), states=states, smoothed={})
 
 
-def _state(live: LiveFilter) -> dict[str, Floats | float]:
-    readings = live.readings
-    state = {"time": live.time, **readings.variables, "innovation": readings.innovation}
-    if (log_likelihood := readings.log_likelihood) is not None:
-        state["log_likelihood"] = log_likelihood
-    return state
-
-
 def first_entry(live: LiveFilter) -> Entry:
     """If the filter smooths, `smoothed` is not empty, though its arrays are."""
     series = live.readings.smoothed
     smoothed = {} if series is None else {"time": series.times, **series.variables}
-    states = {name: np.array([value]) for name, value in _state(live).items()}
+    states = {
+        name: np.array([value]) for name, value in ({"time": live.time} | live.readings.history).items()
+    }
     rows = np.zeros((0, NUMBERS.start + len(live.columns.names)))
     return Entry(rows, states, smoothed, live.measurements, live.warnings)
 
 
-def take_row(live: LiveFilter, row: Floats) -> None:
-    check_interrupt()
-    live.take(row.item(TIME), live.columns.row_of(row[NUMBERS]))
+def taking(live: LiveFilter, rows: Floats) -> Iterator[int]:
+    """It takes the rows one by one, and gives the number of each that it has taken."""
+    checked = live.columns.rows_of(rows[:, NUMBERS])
+    for n in range(len(rows)):
+        check_interrupt()
+        time = rows.item(n, TIME)
+        try:
+            live.take(time, next(checked))
+        except (InputError, DivergenceError) as error:
+            if len(rows) == 1:
+                raise
+            raise type(error)(f"no row was taken, since at the row with t = {time:.15g}: {error}") from None
+        yield n
 
 
 def take_rows(live: LiveFilter, rows: Floats) -> Entry:
     """After an error the filter has taken some of them, so give it a copy."""
-    states = {name: np.empty((len(rows), *np.shape(value))) for name, value in _state(live).items()}
+    times, logbook = np.empty(len(rows)), Logbook(live.readings, len(rows))
+    smooths = live.readings.smoothed is not None
     completed: list[dict[str, Floats]] = []
-    for n, row in enumerate(rows):
-        try:
-            take_row(live, row)
-        except (InputError, DivergenceError) as error:
-            if len(rows) == 1:
-                raise
-            raise type(error)(
-                f"no row was taken, since at the row with t = {row[TIME]:.15g}: {error}"
-            ) from None
-        for name, value in _state(live).items():
-            states[name][n] = value
-        if (series := live.readings.smoothed) is not None:
+    for n in taking(live, rows):
+        readings = live.readings
+        times[n] = live.time
+        logbook.note(n, readings.state)
+        if smooths and (series := readings.smoothed):
             completed.append({"time": series.times, **series.variables})
+    states = {"time": times, **logbook.history}
     return Entry(rows, states, joined(completed), live.measurements, live.warnings)
 
 

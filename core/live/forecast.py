@@ -1,20 +1,29 @@
 """Where a live filter expects the state to go if nothing more is measured."""
 
 from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, LateError
 from ..interrupts import check_interrupt
-from .filter import LiveFilter
+from .filter import LiveFilter, checked_time
 from .readings import Series
 
 
-def _inputs_at_each(inputs: object, count: int) -> list[dict[object, object] | None]:
+def _by_name(inputs: object) -> Mapping[object, Any] | None:
+    """A pandas table will do."""
+    if inputs is None or isinstance(inputs, Mapping):
+        return inputs
+    if not hasattr(inputs, "items"):
+        raise InputError('the inputs must map each name to a number or a list, as {"u": 0.5} does')
+    return dict(inputs.items())  # type: ignore
+
+
+def _inputs_at_each(inputs: Mapping[object, object] | None, count: int) -> list[dict[object, object] | None]:
     if inputs is None:
         return [None] * count
-    if not isinstance(inputs, Mapping):
-        raise InputError('the inputs must map each name to a number or a list, as {"u": 0.5} does')
     columns = {name: np.asarray(values, object) for name, values in inputs.items()}
     for name, values in columns.items():
         if values.shape not in ((), (count,)):
@@ -32,14 +41,19 @@ def forecast(filter: LiveFilter, times: object, inputs: object = None) -> Series
     given = np.atleast_1d(np.asarray(times, object))
     if given.ndim > 1 or not len(given):
         raise InputError("the times of a forecast must be a number, or a list of one or more")
+    ascending = [checked_time(time) for time in given.tolist()]
+    for earlier, later in pairwise(ascending):
+        if later < earlier:
+            raise LateError(f"the times of a forecast must ascend, but {later:.15g} follows {earlier:.15g}")
+    inputs = _by_name(inputs)
     each = _inputs_at_each(inputs, len(given))
     size = sum(values.size for values in filter.readings.variables.values())
     filter.limits.enforce("page_values", size * len(given), "times")
     free = filter.copy()
-    if isinstance(inputs, Mapping):
+    if inputs:
         free.hold({name: value for name, value in inputs.items() if not np.ndim(value)})
     reached, rows = [], []
-    for time, known in zip(given.tolist(), each, strict=True):
+    for time, known in zip(ascending, each, strict=True):
         check_interrupt()
         free.go_on(time, known)
         reached.append(free.time)

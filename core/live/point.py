@@ -111,6 +111,11 @@ def checked(spec: object, limits: Limits) -> Checked:
             if given.get(name):
                 remedy = "remove it, and set the values that did best"
                 raise SpecError((name, f"makes many filters, but a live filter is one; {remedy}"))
+        if given.get("restart"):
+            remedy = "remove it, and give the filter the earlier measurements too, or load a saved filter"
+            raise SpecError(
+                ("restart", f"continues an experiment, but a live filter starts at t = 0; {remedy}")
+            )
     experiment = Experiment(_with_an_end(_essentials(given)) if isinstance(given, dict) else given, limits)
     closed = experiment.point(0)
     limits.enforce("dimension", closed.dim, "model")

@@ -15,7 +15,7 @@ from ..engine.state import State
 from ..filters.particle.bootstrap import Bootstrap
 from ..filters.smoothing import Smoother
 from ..filters.states import EnsembleState, FilterState
-from ..schema.section import Floats
+from ..schema.section import Floats, Integers
 from .probes import Waiting, Watch
 
 
@@ -30,9 +30,9 @@ class Series(NamedTuple):
         return cls(np.array(times, float), {name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
-class Readings(NamedTuple):
-    point: Point
-    state: State
+class Readings:
+    def __init__(self, point: Point, state: State) -> None:
+        self.point, self.state = point, state
 
     def _read(self, field: Field) -> Floats:
         return self.state.of_first(field)
@@ -42,20 +42,24 @@ class Readings(NamedTuple):
 
     @property
     def estimate(self) -> Floats:
-        return self._read(FilterState.estimate)[: self.point.dim]
+        return self._read(FilterState.estimate)[..., : self.point.dim]
 
     @property
     def std(self) -> Floats | None:
-        return np.sqrt(self._read(Spread.variances)[: self.point.dim]) if self._has("estimate_std") else None
+        return (
+            np.sqrt(self._read(Spread.variances)[..., : self.point.dim])
+            if self._has("estimate_std")
+            else None
+        )
 
     @property
     def parameters(self) -> Floats:
-        return self._read(FilterState.estimate)[self.point.dim :]
+        return self._read(FilterState.estimate)[..., self.point.dim :]
 
     @property
     def parameters_std(self) -> Floats:
         return (
-            np.sqrt(self._read(Spread.variances)[self.point.dim :])
+            np.sqrt(self._read(Spread.variances)[..., self.point.dim :])
             if self._has("parameters_std")
             else np.zeros(0)
         )
@@ -65,12 +69,8 @@ class Readings(NamedTuple):
         return self._read(Innovations.latest)
 
     @property
-    def log_likelihood(self) -> float | None:
-        return (
-            0.0 + log_density(*(float(self._read(each)) for each in SUMS))
-            if self._has("log_likelihood")
-            else None
-        )
+    def log_likelihood(self) -> Floats | None:
+        return 0.0 + log_density(*map(self._read, SUMS)) if self._has("log_likelihood") else None
 
     @property
     def particles(self) -> Floats | None:
@@ -107,6 +107,14 @@ class Readings(NamedTuple):
         return found
 
     @property
+    def history(self) -> dict[str, Floats]:
+        """All that a history keeps, by its names there."""
+        found = self.variables | {"innovation": self.innovation}
+        if (log_likelihood := self.log_likelihood) is not None:
+            found["log_likelihood"] = log_likelihood
+        return found
+
+    @property
     def smoothed(self) -> Series | None:
         """The earlier states whose lag has ended at the present time."""
         if not self._has("smoothed"):
@@ -133,3 +141,27 @@ class Readings(NamedTuple):
             )
         cause = "for the measurements' variation and stated noise, so the filter may have lost the state"
         return f"{found} {cause}; check the model, the gain and observations.noise_std"
+
+
+class Logbook(Readings):
+    """The `history` of several states, along a first axis. Noting a state only copies some numbers."""
+
+    def __init__(self, readings: Readings, count: int) -> None:
+        super().__init__(readings.point, readings.state)
+        fields = [FilterState.estimate, Innovations.latest]
+        fields += [Spread.variances] if self.point.context.knows_spread else []
+        fields += SUMS if self._has("log_likelihood") else []
+        self._places: dict[Field, Integers] = {}
+        positions, first = [], 0
+        for field in fields:
+            positions.append(own := self.state.layout.positions(field))
+            self._places[field] = first + np.arange(own.size).reshape(own.shape)
+            first += own.size
+        self._positions = np.concatenate(positions, axis=None)
+        self._rows = np.empty((count, first))
+
+    def note(self, row: int, state: State) -> None:
+        self._rows[row] = state.lanes[0, :, 0][self._positions]
+
+    def _read(self, field: Field) -> Floats:
+        return self._rows[:, self._places[field]]

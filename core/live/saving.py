@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Callable
 from typing import BinaryIO
 
 import numpy as np
@@ -23,8 +24,10 @@ def save(filter: LiveFilter, file: BinaryIO) -> None:
     np.savez(file, allow_pickle=False, **dict(header), **filter.fields())  # type: ignore
 
 
-def load(file: BinaryIO, name: str, limits: Limits) -> LiveFilter:
-    """`name` stands for the file in messages."""
+def load(
+    file: BinaryIO, name: str, limits: Limits, adapt: Callable[[object], object] = lambda spec: spec
+) -> LiveFilter:
+    """`name` stands for the file in messages. The saved spec goes through `adapt`."""
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
@@ -41,7 +44,7 @@ def load(file: BinaryIO, name: str, limits: Limits) -> LiveFilter:
         raise
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{name} is no saved filter, or is damaged ({error})") from None
-    filter = LiveFilter(spec, limits)
+    filter = LiveFilter(adapt(spec), limits)
     try:
         filter.take_over(fields)
     except SpecError:

@@ -18,7 +18,8 @@ _Numbers = list[float | None] | dict[str, float | None] | float | None
 
 @described
 class Measurement(TypedDict):
-    time: float
+    time: float | str
+    """The model's time; or a date, if `observations.format` has an `origin` and a `time_unit`."""
     values: NotRequired[_Numbers]
     """In the operator's order, or by name. Null is a missing value."""
     inputs: NotRequired[_Numbers]

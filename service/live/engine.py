@@ -27,7 +27,7 @@ T = TypeVar("T")
 # All are CPU time.
 _LIGHT_SECONDS, _LONGEST_SECONDS = 0.02, 0.2  # as expected, and as it turns out
 _LOADING_SECONDS = 2.0
-_ROW_SECONDS = 5e-5  # the least
+_ROW_SECONDS = 1e-5  # the least
 _UNSAVED_SECONDS, _UNSAVED_ROWS = 0.1, 200
 
 _LIGHT_BYTES = 2**22  # of one state

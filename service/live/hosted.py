@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.errors import SpecError, TwinrunError
 from ...core.live.columns import Columns
+from ...core.live.entries import TIME
 from ...core.live.forecast import forecast
 from ...core.live.point import LivePoint, checked
 from ...core.observing.format import Format
@@ -21,6 +22,7 @@ from .documents import FilterStatus, FilterSummary, Forecast
 from .engine import Engine
 from .folder import Folder, state_bytes
 from .rows import Sent
+from .times import doubt_of_first
 from .workers import Workers
 
 Reader = Callable[[IO[bytes], Columns, Format, Limits], Sent]
@@ -121,6 +123,8 @@ class Hosted:
             if len(rows) and len(rows := self.folder.new_among(rows)):
                 size = len(rows) * state_bytes(self.folder.last)
                 self._limits.enforce("estimates_bytes", size, "", "send fewer rows at once")
+                if not self.folder.last.states["time"].item():
+                    notes += filter(None, [doubt_of_first(rows.item(0, TIME), ready.format)])
                 ready.engine.take(self.folder, rows)
             return self.status(), notes
 

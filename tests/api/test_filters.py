@@ -168,6 +168,27 @@ def test_dates_keep_their_meaning_from_one_table_to_the_next(server):
     assert [send(daily, "2024-01-05")["time"], send(daily, "2024-01-05", "2024-02-01")["time"]] == [4, 31]
     assert send(monthly, "2024-03-01")["time"] == 2
     assert "whole months" in send(monthly, "2024-04-17")["detail"]
+    assert server.client.update_filter(daily, pd.Timestamp("2024-02-03"), [1])["time"] == 33
+    yearly = server.client.update_filter(dated(origin=1871), 1872, [1])
+    assert "subtract 1871 yourself" in yearly["warnings"][-1]
+
+
+def test_a_long_table_has_the_bits_of_its_rows_and_names_the_first_that_is_refused(server, tmp_path):
+    rng = np.random.default_rng(0)
+    count = 6000  # more than are checked at once
+    table = pd.DataFrame({"time": np.arange(count) // 3 / 8, "x": rng.integers(2, size=count), "u": 1.0})
+    table["sigma"] = 1.0 + (table.index > 3000)
+    table.to_csv(tmp_path / "good.csv", index=False)
+    table.assign(sigma=table.sigma.where(table.time < 240)).to_csv(tmp_path / "bad.csv", index=False)
+    id, live = started(server, DRIVEN), twinrun.Filter(DRIVEN)
+    with pytest.raises(twinrun.InputError, match="t = 240: x needs its standard deviation"):
+        server.client.feed_filter(id, tmp_path / "bad.csv")
+    status = server.client.feed_filter(id, tmp_path / "good.csv")
+    for row in table.to_dict("records"):
+        live.update(row.pop("time"), row)
+    assert status["measurements"] == count
+    assert (status["estimate"], status["std"]) == (live.estimate.tolist(), live.std.tolist())
+    assert status["log_likelihood"] == live.log_likelihood
 
 
 def test_the_life_of_a_filter(server):

@@ -7,6 +7,7 @@ import pytest
 import twinrun
 from live_problems import DISCRETE, LEVEL
 from processes import BIN
+from specs import changed
 from twinrun.client.piping import pipe, resumed
 
 KALMAN = DISCRETE["kalman"]
@@ -60,3 +61,18 @@ def test_ways_to_write_the_rows(text, format, capsys):
     expected.update(2, [1.5])
     expected.update(3)
     assert capsys.readouterr().out.splitlines(True)[2:] == [line_of(expected)]
+
+
+def test_dates_with_no_origin_end_it_at_once_and_a_best_spec_has_one(tmp_path, capsys):
+    rows = "month,level\n2023-11,1\n2023-12,3\n2024-02,2\n"
+    (tmp_path / "rows.csv").write_text(rows)
+    spec = changed(
+        LEVEL, observations__data=str(tmp_path / "rows.csv"), observations__format={"time_unit": "month"}
+    )
+    with pytest.raises(twinrun.SpecError, match="such as 2023-11-01"):
+        pipe(twinrun.Filter(spec), rows.encode().splitlines(True), None)
+    assert not capsys.readouterr().err
+    result = twinrun.run(spec)
+    live = twinrun.Filter(result.best_spec())
+    assert not pipe(live, rows.encode().splitlines(True), None)
+    assert (live.time, live.log_likelihood) == (3, result.dataset.log_likelihood.values.item())

@@ -204,6 +204,10 @@ def test_dated_files_keep_their_first_day_and_the_new_store_stands_alone(tmp_pat
     later = run("new", restart="old.zarr", observations__format={})
     assert_goes_on(later.dataset, run("all", time__burn_in=11).dataset, 11)
     assert later.dataset.data_time[0] == np.datetime64("2024-03-02")
+    (tmp_path / "ahead.csv").write_text((tmp_path / "old.csv").read_text())
+    assert "only forecasts" in run("ahead", restart="old.zarr", time__end=15).statistics()["answer"]
+    with pytest.raises(twinrun.SpecError, match="live filter starts at t = 0"):
+        twinrun.Filter(later.spec)
     again = changed(later.spec, observations__format__origin="2024-03-01")
     assert "observations.format: counts time from 2024-03-01" in refusal(again)
     assert "left out" not in warned(changed(later.spec, observations__data=str(tmp_path / "all.csv")))

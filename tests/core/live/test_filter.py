@@ -301,3 +301,32 @@ def test_an_observer_warns_when_it_has_lost_the_state(gain, count):
     noisy = truth.values + np.random.default_rng(0).normal(size=truth.shape)
     live = twinrun.Filter(changed(CONTINUOUS["luenberger"], filter__gain=gain))
     assert min(len(alarms(live, zip(truth.time.values, noisy, strict=True))), 1) == count
+
+
+@pytest.mark.parametrize("kind", [str, pd.Timestamp, np.datetime64, datetime.datetime.fromisoformat])
+def test_dates_count_from_the_origin(kind):
+    format = {"origin": "2024-02-28", "time_unit": "12 hours"}
+    live = twinrun.Filter(LEVEL, overrides={"observations.format": format})
+    live.update(kind("2024-03-01 12:00"), [1])
+    assert live.time == 5
+    assert live.forecast([kind("2024-03-02"), kind("2024-03-04")]).time.values.tolist() == [6, 10]
+    assert live.forecast(pd.date_range("2024-03-02", periods=2)).time.values.tolist() == [6, 8]
+    with pytest.raises(twinrun.InputError, match=r"set observations\.format\.origin"):
+        twinrun.Filter(LEVEL).update(kind("2024-03-01"), [1])
+
+
+def test_a_first_time_past_a_numeric_origin_is_doubted():
+    live = twinrun.Filter(LEVEL, overrides={"observations.format.origin": 1871})
+    with warnings.catch_warnings(action="error"):
+        live.copy().update(1, [1])
+    with pytest.warns(match="subtract 1871 yourself"):
+        live.update(1872, [1])
+
+
+def test_a_forecast_takes_a_table_of_inputs_and_only_ascending_times():
+    live = twinrun.Filter(HEATED)
+    live.update(0, inputs=[1])
+    ahead = live.forecast([1, 2], inputs=pd.DataFrame({"u": [3, 5]}))
+    np.testing.assert_allclose(ahead.estimate[:, 0], [1, 4])
+    with pytest.raises(twinrun.InputError, match="must ascend, but 1 follows 2"):
+        live.forecast([2, 1])

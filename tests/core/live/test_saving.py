@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import twinrun
 from live_problems import CONTINUOUS, DISCRETE, LEVEL, bits
+from twinrun.client import functions
+from twinrun.core import plugins
 from twinrun.core.compiler import WIDTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -104,3 +106,26 @@ def test_a_place_that_cannot_be_used(path):
         twinrun.Filter.load(path.with_name("other"))
     with pytest.raises(twinrun.InputError, match="cannot write"):
         twinrun.Filter.load(path).save(path / "inside")
+
+
+def test_a_stepper_whose_digest_differs_in_each_process_is_taken_by_its_name(tmp_path, monkeypatch):
+    def given():
+        rule = np.random.default_rng()  # stands for an object of compiled code, which is known only by its id
+
+        def halving(t, x, dt):
+            return x / 2 if rule else x
+
+        return twinrun.stepper(halving, 1)
+
+    first = given()
+    live = twinrun.Filter(LEVEL | {"model": first})
+    live.update(1, [4])
+    live.save(tmp_path / "saved.npz")
+    second = given()
+    assert second != first
+    monkeypatch.delitem(plugins.GIVEN, first["function"])
+    monkeypatch.delitem(functions._last_digests, first["function"])
+    with pytest.warns(match="cannot tell that it is the one"):
+        later = twinrun.Filter.load(tmp_path / "saved.npz")
+    later.update(3)
+    assert later.estimate == live.estimate / 4
