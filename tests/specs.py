@@ -38,6 +38,11 @@ def results(spec):
     return xr.Dataset(variables, coordinates_of(experiment, sizing))
 
 
+def point_of(spec):
+    """Its first."""
+    return planned(spec, None, DEFAULT).experiment.point(0)
+
+
 def program_of(spec):
     """Of its first point."""
     plan = planned(spec, None, DEFAULT)

@@ -7,6 +7,7 @@ from ..filters.continuous.riccati import Riccati
 from ..filters.continuous.tangent_splitting import TangentSplitting
 from ..filters.ensemble.enkf import Enkf, EnsembleKalmanOptions
 from ..filters.ensemble.iterative_enkf import IterativeEnkf
+from ..filters.ensemble.neighbour_score import GIVEN
 from ..filters.ensemble.user_analysis import Analysis
 from ..filters.kalman.extended import Kalman
 from ..filters.kalman.unscented import Unscented
@@ -94,6 +95,8 @@ def _domains(filter: EnsembleKalmanOptions, setting: Setting) -> tuple[int, floa
     """The number of analyses at each time, and the observations of each."""
     if not filter.localization_radius:
         return 1, setting.observed
+    if vicinity := filter.vicinity(setting):
+        return vicinity.analyses, max(vicinity.usual, 4)
     share = _REACH * filter.localization_radius / setting.model.ring.sites
     return setting.width, min(max(share * setting.observed, 4), setting.observed)
 
@@ -103,7 +106,14 @@ def _around_analysis(filter: EnsembleKalmanOptions, setting: Setting, prices: Pr
     count, width, observed = filter.particles, setting.width, setting.observed
     size = min(count, observed)
     seconds = count * (prices.observing + (4 * width + 5 * observed) * prices.sweep)
-    seconds += count * observed * size * prices.product + prices.cholesky(size)
+    if filter.searches(setting):
+        size = min(GIVEN + 1, observed)
+        search = 4 * _domains(filter, setting)[1] * prices.loop
+        seconds += observed * (
+            search + size**2 * (count * prices.product + 2 * prices.loop) + prices.cholesky(size)
+        )
+    else:
+        seconds += count * observed * size * prices.product + prices.cholesky(size)
     if filter.rotate:
         mixing = count**2 * (prices.draw + 2 * width * prices.product)
         seconds += prices.orthonormalising(count, count) + mixing

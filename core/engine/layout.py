@@ -1,5 +1,6 @@
 """Which layout a point's kernel has. It follows from the spec alone, so no result depends on the members."""
 
+from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..models.symbolic import Symbolic
 from .point import Point
 
@@ -16,8 +17,9 @@ def _has_large_past(point: Point) -> bool:
 def is_single_run(point: Point) -> bool:
     """Whether a run has the lanes to itself, in place of several runs side by side."""
     model, operator = point.model, point.observations.operator
-    if operator.has_network and operator.moves:
-        return True  # each run reads other components
+    searches = isinstance(point.filter, EnsembleKalmanOptions) and point.filter.searches(point.setting)
+    if searches or (operator.has_network and operator.moves):
+        return True  # each run reads other entries of its arrays
     if model.domain and (model.name == "stepper" or point.filter.name == "analysis"):
         return True  # Python takes its time for each lane, idle or not
     is_compiled = (isinstance(model, Symbolic) or model.domain) and point.setting.stepping != "stiff"

@@ -12,7 +12,7 @@ from ..errors import SpecError
 from ..models.base import Dynamics, Model
 from ..models.generated import generated_dynamics
 from ..schema.section import Floats
-from .operators import FIELD, Fitting, OfModel
+from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed
 from .sensor import Linearised, Nonlinear, Sensor
 
 
@@ -63,6 +63,11 @@ class Equations(OfModel):
             return places[: self.size(model.size)]
         used = [{float(places[node[1]]) for node in nodes(tree) if node[0] == "state"} for tree in self.trees]
         return np.array([each.pop() for each in used]) if {len(each) for each in used} == {1} else None
+
+    def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed | None:
+        if not model.is_lattice or (sites := self.sites(model)) is None:
+            return None
+        return Placed(np.outer(sites, [0, 0, 1]), np.full(len(sites), -1))
 
     def terms(self, dim: int) -> int:
         return self.characters * (1 if self.stencil is None else self.size(dim)) // 8 + 3 * self.size(dim)

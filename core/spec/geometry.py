@@ -1,8 +1,13 @@
 """Warnings about where the components of a state are taken to lie."""
 
+import math
+
 from ..engine.point import Point
 from ..errors import Warnings
+from ..filters.ensemble.enkf import EnsembleKalmanOptions
+from ..filters.ensemble.taper import REACH
 from ..models.stepper import Stepper
+from ..observing.operators import domain_of
 
 
 def assumed_ring(point: Point) -> Warnings:
@@ -20,3 +25,22 @@ def assumed_ring(point: Point) -> Warnings:
         yield "observations.operator", f"{assumption} give the modes as a matrix"
     if point.observations.operator.kind == "points":
         yield "observations.operator", f"{assumption} observe components"
+
+
+def radius_on_grid(point: Point) -> Warnings:
+    """A radius or a patch that does not suit the grid. Most often the radius was meant in spacings."""
+    filter = point.filter
+    domain = domain_of(point.model) if isinstance(filter, EnsembleKalmanOptions) else None
+    if not (isinstance(filter, EnsembleKalmanOptions) and domain and (radius := filter.localization_radius)):
+        return
+    axes = domain.grid.axes.values()
+    spacing, length = min(axis.spacing for axis in axes), max(axis.length for axis in axes)
+    unit = f"it is in the grid's unit of length, in which the points are {spacing:.4g} apart"
+    if point.model.domain and radius > length:
+        yield "filter.localization_radius", f"is longer than the grid, so it hardly localises; {unit}"
+    if point.model.domain and REACH * radius < spacing:
+        yield "filter.localization_radius", f"does not reach from one point to the next; {unit}"
+    halves = [(min(filter.localization_patch, axis.points) - 1) * axis.spacing / 2 for axis in axes]
+    if math.hypot(*halves) > radius:
+        cause = "puts sites further than localization_radius from the centre whose analysis they share"
+        yield "filter.localization_patch", f"{cause}, so the observations nearest them count little; lower it"

@@ -2,12 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..engine.point import Point
 from ..errors import Warnings
 from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..filters.ensemble.localisation import out_of_reach
+from ..filters.ensemble.taper import NOTICED
 from ..filters.ensemble.user_analysis import Analysis
+from ..grids.grid import Grid
+from ..grids.neighbours import uncovered
+from ..grids.positions import coordinates
 from ..observing import survey
+from ..schema.section import Floats
 
 _NOTABLE = 1.5  # a growth of the spread
 _MANY = 0.25  # of the times
@@ -43,19 +50,45 @@ def _compounding(point: Point, inflation: float | str) -> Iterator[str]:
         )
 
 
+def _ever_observed(point: Point, places: Floats) -> Floats:
+    if point.table is None:
+        return places
+    rows = len(point.table.times)
+    return places[[point.table.missing[column] < rows for column in point.tables.columns]]
+
+
+def _beyond_on_ring(point: Point, radius: float) -> str | None:
+    operator = point.observations.operator
+    sites = None if operator.moves else operator.sites(point.model)
+    if sites is None or not len(sites := _ever_observed(point, sites)):
+        return None
+    far = out_of_reach(point.model.ring, sites, radius)
+    return f"{len(far)} of {point.dim} components, the first being {far[0]}," if len(far) else None
+
+
+def _beyond_on_grid(point: Point, grid: Grid, radius: float) -> str | None:
+    """Sensors that move at random come everywhere in time."""
+    operator = point.observations.operator
+    turns = operator.operators if operator.kind == "switching" else [] if operator.moves else [operator]
+    positions = [placed.positions for each in turns if (placed := each.placed(point.model))]
+    if not positions:
+        return None
+    share, example = uncovered(grid, _ever_observed(point, np.concatenate(positions)), NOTICED * radius)
+    where = ", ".join(
+        f"{name} = {at[0]:.4g}" for name, at in reversed(coordinates(grid, example[None]).items())
+    )
+    return f"about {max(share, 0.01):.0%} of the sites, as at {where}," if share else None
+
+
 def _unreached(point: Point, inflation: float, radius: float) -> Iterator[str]:
-    sites = point.observations.operator.sites(point.model)
-    count = analyses(point)
-    if sites is None or not _is_notable(inflation, count):
+    count, domain = analyses(point), point.model.domain
+    if not _is_notable(inflation, count):
         return
-    if point.table is not None:
-        rows = len(point.table.times)
-        sites = sites[[point.table.missing[column] < rows for column in point.tables.columns]]
-    if len(sites) and len(far := out_of_reach(point.model.ring, sites, radius)):
+    if beyond := _beyond_on_grid(point, domain.grid, radius) if domain else _beyond_on_ring(point, radius):
         yield (
-            f"leaves {len(far)} of {point.dim} components, the first being {far[0]}, out of reach of every "
-            f"observation, so filter.inflation grows their spread as {inflation:g}^{count} unless the model "
-            "holds it back; widen the radius, or set filter.inflation to 1"
+            f"leaves {beyond} out of reach of every observation, so filter.inflation grows their spread as "
+            f"{inflation:g}^{count} unless the model holds it back; widen the radius, "
+            "or set filter.inflation to 1"
         )
 
 

@@ -16,7 +16,7 @@ from ..observing.names import bare
 from ..observing.overview import assumptions
 from . import digits, inflation, jumps
 from .continuing import left_out
-from .geometry import assumed_ring
+from .geometry import assumed_ring, radius_on_grid
 
 _NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
 _DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
@@ -168,6 +168,7 @@ def of_the_filter(point: Point) -> Warnings:
     yield from _overruled(point)
     yield from point.filter.start_warnings(point.setting)
     yield from assumed_ring(point)
+    yield from radius_on_grid(point)
     yield from _distribution(point)
     yield from jumps.uncut(point)
 

@@ -1,6 +1,7 @@
 import math
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from ...compiler import (
@@ -25,6 +26,7 @@ from ...models.clock import Clock
 from ...observing.covariances import is_correlated
 from ...observing.noise import Whitening
 from ...observing.observations import Observations
+from ...observing.operators import domain_of
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ...schema.section import Count, Positive, one_of
@@ -36,9 +38,14 @@ from ..smoothing import Smooths, ring
 from ..states import EnsembleState
 from .finite_size import finite_size
 from .localisation import Local, Localised, domains, score
+from .nearby import Vicinity
+from .neighbour_score import neighbour_score
+from .patchwise import patchwise
 from .replicates import Pool
 from .scores import Score
 from .transforms import Analysis, Past, transform
+
+_ENDLESS = 1e100  # a radius, whose square is still a number
 
 _Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
 
@@ -61,8 +68,10 @@ class EnsembleKalmanOptions(HasParticles):
     rotate: bool = False
     """Mix the particles after each analysis by a random rotation that keeps their mean and covariance."""
     localization_radius: Positive | None = None
-    """Correct each site from nearby observations only. Their weight falls with distance, in sites, by the
-    Gaspari-Cohn function of half-width 1.82 times this radius."""
+    """Correct each site from nearby observations only. Their weight falls with distance by the Gaspari-Cohn
+    function of half-width 1.82 times this radius. It is in a grid's unit of length, or a ring's sites."""
+    localization_patch: Count = 1
+    """So many sites along each axis share one local analysis, which is that of their centre."""
 
     def check(self, setting: Setting) -> None:
         if self.particles < 2:
@@ -71,16 +80,46 @@ class EnsembleKalmanOptions(HasParticles):
             raise SpecError(("filter.update", "must be sqrt for adaptive inflation; remove it"))
         super().check(setting)
         if not self.localization_radius:
+            if self.localization_patch > 1:
+                raise SpecError(
+                    ("filter.localization_patch", "needs localization_radius; add it, or remove this")
+                )
             return
-        if not setting.model.is_lattice:
-            reason = f"needs distances, but the components of {setting.model.name} lie on no lattice"
-        elif setting.observations.operator.sites(setting.model) is None:
-            reason = "needs each observation at one site, as with identity, components or a stencil"
+        model, operator = setting.model, setting.observations.operator
+        searches = self.searches(setting)
+        if not (model.is_lattice or model.domain):
+            reason = f"needs distances, but the components of {model.name} lie on no lattice"
+        elif searches and domain_of(model) is None:
+            message = f"needs one component of each field at each site, unlike {model.name}; remove it"
+            raise SpecError(("filter.localization_patch", message))
+        elif (operator.placed(model) if searches else operator.sites(model)) is None:
+            reason = "needs each observation at one site, as with identity, components, points or a stencil"
         elif self.estimate:
             reason = "cannot go with filter.estimate, since a parameter is at no site"
         else:
             return
         raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
+
+    def searches(self, setting: Setting) -> bool:
+        """Whether each analysis looks for the observations near its sites, in place of a ring's table."""
+        operator = setting.observations.operator
+        moves = operator.moves and operator.has_network
+        return bool(
+            self.localization_radius and (setting.model.domain or moves or self.localization_patch > 1)
+        )
+
+    def vicinity(self, setting: Setting) -> Vicinity | None:
+        """If it `searches`, once it is checked."""
+        domain = domain_of(setting.model) if self.searches(setting) else None
+        if domain is None or not self.localization_radius:
+            return None
+        positions = np.zeros((setting.observed, 3))
+        if not setting.observations.operator.moves:
+            placed = setting.observations.operator.placed(setting.model)
+            assert placed
+            positions = placed.positions
+        side = min(self.localization_patch, max(domain.grid.shape))
+        return Vicinity(domain, positions, min(self.localization_radius, _ENDLESS), side)
 
     def pools(self, observations: Observations) -> bool:
         assumed = self.observation_covariance
@@ -91,6 +130,8 @@ class EnsembleKalmanOptions(HasParticles):
 
     def footprint(self, setting: Setting) -> int:
         n, m = self.particles, setting.observed
+        if self.searches(setting):
+            return super().footprint(setting) + 10 * n * n + (3 * n + 20) * m
         near = min(4 * (self.localization_radius or 0) + 1, setting.dim)
         return (
             super().footprint(setting)
@@ -101,9 +142,13 @@ class EnsembleKalmanOptions(HasParticles):
 
     def shared(self, setting: Setting) -> dict[str, Any]:
         """The fields of an `EnsembleKalman`."""
+        if vicinity := self.vicinity(setting):
+            scoring = neighbour_score(vicinity, self.particles)
+        else:
+            scoring = score(setting, self.localization_radius, self.particles)
         return forecast_fields(self, setting, self.particles) | {
             "observed": setting.observed,
-            "scoring": score(setting, self.localization_radius, self.particles),
+            "scoring": scoring,
             "pool": Pool(observed=setting.observed, count=self.particles) if setting.pooled else Pool(),
             "noise": self.whitening(setting, local=bool(self.localization_radius)),
             "mixing": rotation(self.particles) if self.rotate else Mixing(),
@@ -122,23 +167,29 @@ class Enkf(EnsembleKalmanOptions, Smooths):
 
     name: Literal["enkf"] = "enkf"
 
-    def _analysis(self, rows: int, observed: int) -> Analysis:
+    def _transform(self, rows: int, observed: int) -> Analysis:
         if self.inflation == "adaptive":
             return finite_size(rows, observed, self.particles, self.confidence)
         return transform(rows, observed, self.particles, self.update == "sqrt")
 
+    def _analysis(self, setting: Setting) -> Analysis:
+        if not self.localization_radius:
+            return self._transform(setting.width, setting.observed)
+        if vicinity := self.vicinity(setting):
+            confidence = self.confidence if self.inflation == "adaptive" else None
+            return patchwise(vicinity, self.particles, self.update == "sqrt", confidence)
+        parts = domains(setting, self.localization_radius, self.particles)
+        near = layout_of(parts).constants["near"]
+        local = Local(near=near, particles=self.particles, analysis=self._transform(1, near))
+        return Localised(domains=parts, local=local)
+
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         n = self.particles
-        parts = domains(setting, self.localization_radius, self.particles)
         rows = 1 if self.localization_radius else setting.width
-        near = layout_of(parts).constants["near"]
-        analysis = self._analysis(rows, near)
-        if self.localization_radius:
-            analysis = Localised(domains=parts, local=Local(near=near, particles=n, analysis=analysis))
         return _Sequential(
             **self.shared(setting),
             perturbation=_Perturbed() if self.update == "perturbed" else _Perturbation(),
-            analysis=analysis,
+            analysis=self._analysis(setting),
             past=Past(**ring(setting), count=n if self.lag else 0, rows=rows),
             share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
         )
@@ -197,6 +248,7 @@ class EnsembleKalman(EnsembleForecast):
     @kernel
     def take_row(self, sensor: Sensor) -> None:
         """`y`, `v` and `bias` become those of the observation to analyse, not yet whitened."""
+        self.scoring.follow(sensor)
         self.v[:] = sensor.innovation
         if self.pool.observed:
             self.pool.add(sensor, self.noise, self.y, self.v, self.bias)
@@ -257,6 +309,7 @@ class _Sequential(EnsembleKalman):
         for i in parallel(self.observed, self.count):
             self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
         self.y *= scale
+        self.analysis.follow(sensor)
         self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)
         self.mixing.draw(self.stream, self.cycles)
         self.stir(state.particles, state.estimate, self.due_inflation(sensor))

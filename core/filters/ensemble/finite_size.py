@@ -54,34 +54,28 @@ class Hyperprior(Record):
         return self.confidence * e / mode, self.confidence * c * mode
 
 
-class _FiniteSize(Analysis):
-    rows: Size
-    observed: Size
-    count: Size
+class Precision(Record):
     size: Size
+    among_particles: Size
+    """Whether it is given Y'Y and Y'd, or else YY' and d."""
     hyperprior: Hyperprior
-    inner: Transform
-    gram: Matrix = zeros("size", "size")
     factor: Matrix = zeros("size", "size")
-    target: Vector = zeros("size")
     u: Vector = zeros("size")
     weighted: Vector = zeros("size")
-    x: Matrix = zeros("rows", "count")
-    y: Matrix = zeros("observed", "count")
 
     @kernel
-    def precision(self) -> Lanes:
+    def of(self, gram: Matrix, target: Vector) -> Lanes:
         """The z = c / (e + |w|^2) for which w = inverse(Y'Y + z) Y'd, by Newton's method from 1."""
-        e, c = self.hyperprior.coefficients(self.gram)
+        e, c = self.hyperprior.coefficients(gram)
         z = splat(1.0)
         going = splat(1.0)
         for _ in range(_MOST_STEPS):
-            self.factor[:] = self.gram
+            self.factor[:] = gram
             add_identity(self.factor, z)
             cholesky(self.factor)
-            self.u[:] = self.target
+            self.u[:] = target
             solve(self.factor, self.u)
-            self.weighted[:] = self.u if self.observed > self.count else self.gram @ self.u
+            self.weighted[:] = self.u if self.among_particles else gram @ self.u
             wanted = c / (e + self.weighted @ self.u)
             solve(self.factor, self.u)
             slope = 1.0 - 2.0 * wanted * wanted / c * (self.weighted @ self.u)
@@ -92,6 +86,24 @@ class _FiniteSize(Analysis):
                 break
         return z
 
+
+def precision(size: int, particles: int, confidence: float, among_particles: bool) -> Precision:
+    hyperprior = Hyperprior(size=size, count=particles, confidence=confidence)
+    return Precision(size=size, among_particles=among_particles, hyperprior=hyperprior)
+
+
+class _FiniteSize(Analysis):
+    rows: Size
+    observed: Size
+    count: Size
+    size: Size
+    precision: Precision
+    inner: Transform
+    gram: Matrix = zeros("size", "size")
+    target: Vector = zeros("size")
+    x: Matrix = zeros("rows", "count")
+    y: Matrix = zeros("observed", "count")
+
     @kernel
     def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: Past, site: int) -> None:
         if self.observed > self.count:
@@ -100,7 +112,7 @@ class _FiniteSize(Analysis):
         else:
             symmetric(self.gram)[:] = y @ y.T
             self.target[:] = d.T[0]
-        inflation = 1.0 / sqrt(self.precision())
+        inflation = 1.0 / sqrt(self.precision.of(self.gram, self.target))
         self.x[:] = inflation * x
         self.y[:] = inflation * y
         out += self.x - x
@@ -114,6 +126,6 @@ def finite_size(rows: int, observed: int, particles: int, confidence: float) -> 
         observed=observed,
         count=particles,
         size=size,
-        hyperprior=Hyperprior(size=size, count=particles, confidence=confidence),
+        precision=precision(size, particles, confidence, observed > particles),
         inner=transform(rows, observed, particles, True),
     )

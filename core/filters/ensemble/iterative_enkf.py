@@ -14,6 +14,7 @@ from ...compiler import (
     anywhere,
     column,
     kernel,
+    optional,
     splat,
     sqrt,
     symmetric,
@@ -25,7 +26,10 @@ from ...compiler.draws import Stream
 from ...compiler.factor import add_identity, inverse_root, keep
 from ...compiler.records import layout_of
 from ...errors import SpecError
+from ...grids.neighbours import Neighbours
+from ...grids.patches import Patches, patch_count
 from ...models.clock import Clock
+from ...observing.operators import domain_of
 from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ...schema.section import Count
@@ -38,6 +42,7 @@ from ..window import Window
 from .enkf import EnsembleKalman, EnsembleKalmanOptions
 from .finite_size import Hyperprior
 from .localisation import Domains, domains
+from .nearby import Nearby, nearby, sort_telling
 
 _CONVERGED = 1e-4  # the square of a step, in standard deviations of the prior
 
@@ -70,19 +75,36 @@ class IterativeEnkf(EnsembleKalmanOptions):
 
     def footprint(self, setting: Setting) -> int:
         parts = setting.width if self.localization_radius else 1
+        if self.searches(setting) and (domain := domain_of(setting.model)):
+            parts = patch_count(domain, self.localization_patch)
         return 2 * super().footprint(setting) + (2 * parts + 8) * self.particles**2
+
+    def _parts(self, setting: Setting) -> "_Parts":
+        n = self.particles
+        if vicinity := self.vicinity(setting):
+            patches, neighbours = vicinity.patches(), vicinity.neighbours()
+            return _Searched(
+                count=vicinity.analyses,
+                particles=n,
+                patches=patches,
+                neighbours=neighbours,
+                nearby=nearby(n, 1),
+            )
+        listed = domains(setting, self.localization_radius, n)
+        sizes = layout_of(listed).constants
+        return _Listed(
+            count=sizes["count"], local=sizes["local"], near=sizes["near"], particles=n, domains=listed
+        )
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         assert setting.rerunning
         n = self.particles
         lag = setting.smoother_sizes.lag
-        parts = domains(setting, self.localization_radius, self.particles)
-        sizes = layout_of(parts).constants
+        parts = self._parts(setting)
         adaptive = self.inflation == "adaptive"
         weights = _Weights(
             count=n,
-            parts=sizes["count"],
-            near=sizes["near"],
+            parts=layout_of(parts).constants["count"],
             adaptive=adaptive,
             domains=parts,
             hyperprior=Hyperprior(size=n * adaptive, count=n, confidence=self.confidence),
@@ -99,22 +121,81 @@ class IterativeEnkf(EnsembleKalmanOptions):
         )
 
 
+class _Parts(Record):
+    """The local analyses, or the one global analysis."""
+
+    count: Size
+    particles: Size
+    local: Size = 1
+
+    @optional
+    def follow(self, sensor: Sensor, y: Matrix) -> None:
+        """Before each Gauss-Newton step."""
+
+    def holding(self, component: int) -> int:
+        raise NotImplementedError
+
+    def linearise(self, part: int, y: Matrix, v: Vector, inverse: Matrix, gram: Matrix, pull: Vector) -> None:
+        """gram = S'S and pull = S'v, for the slopes S = Y inverse of this part's observations."""
+        raise NotImplementedError
+
+
+class _Listed(_Parts):
+    near: Size
+    domains: Domains
+    y: Matrix = zeros("near", "particles")
+    slopes: Matrix = zeros("near", "particles")
+    v: Vector = zeros("near")
+
+    @kernel
+    def holding(self, component: int) -> int:
+        return component * self.local
+
+    @kernel
+    def linearise(self, part: int, y: Matrix, v: Vector, inverse: Matrix, gram: Matrix, pull: Vector) -> None:
+        self.domains.select(part, y, self.y)
+        self.domains.select(part, v, self.v)
+        self.slopes[:] = self.y @ inverse
+        symmetric(gram)[:] = self.slopes.T @ self.slopes
+        pull[:] = self.slopes.T @ self.v
+
+
+class _Searched(_Parts):
+    patches: Patches
+    neighbours: Neighbours
+    nearby: Nearby
+    half: Matrix = zeros("particles", "particles")
+
+    @kernel
+    def follow(self, sensor: Sensor, y: Matrix) -> None:
+        sensor.locate(self.neighbours.positions)
+        sort_telling(self.neighbours, y)
+
+    @kernel
+    def holding(self, component: int) -> int:
+        return self.patches.holding(component)
+
+    @kernel
+    def linearise(self, part: int, y: Matrix, v: Vector, inverse: Matrix, gram: Matrix, pull: Vector) -> None:
+        self.nearby.gather(self.patches, part, self.neighbours, y, column(v))
+        self.nearby.empty(self.neighbours, y, column(v))
+        self.half[:] = self.nearby.gram @ inverse
+        symmetric(gram)[:] = inverse.T @ self.half
+        pull[:] = inverse.T @ self.nearby.pulls.T[0]
+
+
 class _Weights(Record):
     """For each analysis, the ensemble is the prior's mean plus X (T + u / sqrt(N - 1)), for its anomalies
     X."""
 
     count: Size
     parts: Size
-    near: Size
     adaptive: Size
-    domains: Domains
+    domains: _Parts
     hyperprior: Hyperprior
     u: Matrix = zeros("parts", "count")
     t: Matrices = zeros("parts", "count", "count")
     inverse: Matrices = zeros("parts", "count", "count")
-    y: Matrix = zeros("near", "count")
-    slopes: Matrix = zeros("near", "count")
-    v: Vector = zeros("near")
     gradient: Vector = zeros("count")
     change: Vector = zeros("count")
     hessian: Matrix = zeros("count", "count")
@@ -136,10 +217,7 @@ class _Weights(Record):
         """One Gauss-Newton step, in the lanes that are still going. The answer is its square."""
         u = self.u[part]
         prior = splat(1.0)
-        self.domains.select(part, y, self.y)
-        self.domains.select(part, v, self.v)
-        self.slopes[:] = self.y @ self.inverse[part]
-        symmetric(self.hessian)[:] = self.slopes.T @ self.slopes
+        self.domains.linearise(part, y, v, self.inverse[part], self.hessian, self.gradient)
         if self.adaptive:
             e, c = self.hyperprior.coefficients(self.hessian)
             prior = c / (e + (u @ u) / (self.count - 1))
@@ -147,7 +225,7 @@ class _Weights(Record):
         add_identity(self.hessian, 1.0)
         self.a[:] = self.hessian
         inverse_root(self.a, self.root, self.step, self.spare)
-        self.change[:] = (self.slopes.T @ self.v) / prior - u
+        self.change[:] = self.gradient / prior - u
         self.gradient[:] = self.root @ self.change
         self.change[:] = self.root @ self.gradient
         self.gradient[:] = u + self.change
@@ -163,7 +241,7 @@ class _Weights(Record):
         if not self.domains.local:
             out[:] = anomalies @ self.t[0]
         for i in range(len(out)):
-            part = i * self.domains.local
+            part = self.domains.holding(i)
             if self.domains.local:
                 out[i] = self.t[part].T @ anomalies[i]
             out[i] += mean[i] + (anomalies[i] @ self.u[part]) / math.sqrt(self.count - 1)
@@ -293,6 +371,7 @@ class _Iterative(EnsembleKalman):
         for iteration in range(self.iterations):
             if iteration:
                 self.observe(sensor, data)
+            self.weights.domains.follow(sensor, self.trial_y)
             moving = splat(0.0)
             for part in range(self.weights.parts):
                 step = self.weights.improve(part, self.trial_y, self.trial_v, going)

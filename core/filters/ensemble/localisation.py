@@ -1,4 +1,7 @@
-"""One analysis for each site of a ring, from the observations near it."""
+"""One analysis for each site of a ring, from a table of the fixed observations near it.
+
+Grids, patches and moving sensors take a search instead; see `patchwise.py`.
+"""
 
 import math
 
@@ -11,17 +14,10 @@ from ...grids.ring import Ring
 from ...schema.section import Floats
 from ..setting import Setting
 from .scores import GlobalScore, Score, TaperedScore
+from .taper import HALF_WIDTH, tapers
 from .transforms import Analysis, Past
 
-_HALF_WIDTH = 1.82  # radii; the taper is then about exp(-1/2) at one radius
 _MOST_TURNS = 16  # of a taper around its ring, by when it is flat
-
-
-def _taper(r: Floats) -> Floats:
-    """Gaspari & Cohn (1999), (4.10), for r below 2."""
-    near = np.polyval([-1 / 4, 1 / 2, 5 / 8, -5 / 3, 0, 1], r)
-    far = np.polyval([1 / 12, -1 / 2, 5 / 8, 5 / 3, -5, 4], r) - 2 / (3 * np.maximum(r, 1))
-    return np.where(r <= 1, near, far).clip(0)
 
 
 def _rounded_up(count: int, particles: int) -> int:
@@ -38,12 +34,12 @@ def _neighbours(
     reach."""
     ring = Ring(np.frombuffer(components), length)
     sites = np.frombuffer(observed)
-    reach = 2 * _HALF_WIDTH * radius
+    reach = 2 * HALF_WIDTH * radius
     # On a small ring each observation counts once, by the shorter way.
     count = min(_rounded_up(max(ring.most_within(sites, reach), 1), particles), len(sites))
     indices, distances = ring.nearest(sites, count)
-    tapers = _taper(distances.clip(max=reach) / (_HALF_WIDTH * radius))
-    return indices, np.where(distances < reach, np.sqrt(tapers), 0.0)
+    weights = tapers(distances.clip(max=reach) / (HALF_WIDTH * radius))
+    return indices, np.where(distances < reach, np.sqrt(weights), 0.0)
 
 
 def _wrapped_taper(distances: Floats, length: int, reach: float) -> Floats:
@@ -53,7 +49,7 @@ def _wrapped_taper(distances: Floats, length: int, reach: float) -> Floats:
     total = np.zeros(distances.shape)
     for turn in range(-turns, turns):
         way = np.abs(distances + turn * length)
-        total[way < reach] += _taper(2 * way[way < reach] / reach)
+        total[way < reach] += tapers(2 * way[way < reach] / reach)
     return total
 
 
@@ -63,7 +59,7 @@ def _band(observed: bytes, length: int, radius: float, particles: int) -> tuple[
     neighbours stay close in it, even across the ring's ends."""
     sites = np.frombuffer(observed) % length
     count = len(sites)
-    reach = min(2 * _HALF_WIDTH * radius, _MOST_TURNS * length)
+    reach = min(2 * HALF_WIDTH * radius, _MOST_TURNS * length)
     around = np.argsort(sites, kind="stable")
     twice = np.append(sites[around], sites[around] + length)
     ahead = int((twice.searchsorted(sites[around] + reach) - np.arange(count)).max()) - 1
@@ -78,14 +74,14 @@ def score(setting: Setting, radius: float | None, particles: int) -> Score:
     sites = setting.observations.operator.sites(setting.model) if radius else None
     if sites is None or not radius:
         return GlobalScore(count=particles, fewer=min(setting.observed, particles))
-    order, tapers = _band(sites.tobytes(), setting.model.ring.sites, radius, particles)
-    return TaperedScore(observed=len(order), band=tapers.shape[1], order=order, tapers=tapers)
+    order, band = _band(sites.tobytes(), setting.model.ring.sites, radius, particles)
+    return TaperedScore(observed=len(order), band=band.shape[1], order=order, tapers=band)
 
 
 def out_of_reach(components: Ring, sites: Floats, radius: float) -> NDArray[np.intp]:
     """The components on which observations at these sites have less than a thousandth of their weight."""
     distances = components.nearest(sites, 1)[1][:, 0]
-    return np.flatnonzero(_taper((distances / (_HALF_WIDTH * radius)).clip(max=2)) < 1e-3)
+    return np.flatnonzero(tapers((distances / (HALF_WIDTH * radius)).clip(max=2)) < 1e-3)
 
 
 class Domains(Record):

@@ -8,6 +8,7 @@ from ...compiler import (
     Vector,
     across,
     kernel,
+    optional,
     splat,
     sqrt,
     symmetric,
@@ -16,9 +17,14 @@ from ...compiler import (
 )
 from ...compiler.factor import add_identity, cholesky, log_determinant, solve_lower
 from ...compiler.logarithm import log
+from ...observing.sensor import Sensor
 
 
 class Score(Record):
+    @optional
+    def follow(self, sensor: Sensor) -> None:
+        """Note where the sensors are now."""
+
     def of(self, y: Matrix, v: Vector) -> tuple[Lanes, Lanes]:
         """v' inverse(S) v and ln det S, for the covariance S that the filter gives v. It may spoil `v`."""
         raise NotImplementedError

@@ -5,13 +5,30 @@ should move towards, over sqrt(N - 1). The increments are X Y' inverse(I + YY') 
 update adds X (T - I), where T is the symmetric root of the inverse of I + Y'Y.
 """
 
-from ...compiler import Matrices, Matrix, Record, Size, Vector, column, kernel, symmetric, zeros
+from ...compiler import (
+    Matrices,
+    Matrix,
+    Record,
+    Size,
+    Vector,
+    block,
+    column,
+    kernel,
+    optional,
+    symmetric,
+    zeros,
+)
 from ...compiler.factor import add_identity, cholesky, inverse_root, solve
+from ...observing.sensor import Sensor
 from ..ensemble_forecast import centre
 from ..smoothing import Smoother
 
 
 class Analysis(Record):
+    @optional
+    def follow(self, sensor: Sensor) -> None:
+        """Note where the sensors are now."""
+
     def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: "Past", site: int) -> None:
         """Add the increments to `out`, and to the past. It may spoil `d`. A local analysis is of one site."""
         raise NotImplementedError
@@ -42,8 +59,12 @@ class Past(Smoother):
 def transform(rows: int, observed: int, particles: int, square_root: bool) -> "Transform":
     """For so many rows of X. It works in the smaller of the spaces of the observations and the particles."""
     if observed > particles:
-        return _AmongParticles(size=particles, square_root=square_root)
+        return among_particles(particles, square_root)
     return _AmongObservations(size=observed, rows=rows, particles=particles, square_root=square_root)
+
+
+def among_particles(particles: int, square_root: bool) -> "AmongParticles":
+    return AmongParticles(size=particles, columns=1 if square_root else particles, square_root=square_root)
 
 
 class Transform(Analysis):
@@ -69,27 +90,33 @@ class Transform(Analysis):
             past.revise(self, y, d, site)
 
 
-class _AmongParticles(Transform):
+class AmongParticles(Transform):
+    columns: Size
+    """Those of D that differ. For the square root all are the same."""
+    pulls: Matrix = zeros("size", "columns")
+
     @kernel
     def prepare(self, y: Matrix, d: Matrix) -> None:
-        """The weights of the anomalies end up in `gram`."""
         symmetric(self.gram)[:] = y.T @ y
+        self.pulls[:] = y.T @ block(d, 0, 0, len(d), self.columns)
+        self.weigh()
+
+    @kernel
+    def weigh(self) -> None:
+        """From Y'Y in `gram` and Y'D in `pulls`. The weights of the anomalies end up in `gram`."""
         add_identity(self.gram, 1.0)
         weights = self.gram
         if self.square_root:
             inverse_root(self.gram, self.root, self.step, self.spare)
-            # All columns of D are the same.
-            self.step[0] = y.T @ d.T[0]
-            self.spare[0] = self.root @ self.step[0]
+            self.spare[0] = self.root @ self.pulls.T[0]
             self.step[0] = self.root @ self.spare[0]
             for n in range(len(weights)):
                 weights[n] = self.root[n] + self.step[0, n]
             add_identity(weights, -1.0)
         else:
             cholesky(self.gram)
-            self.step[:] = y.T @ d
-            solve(self.gram, self.step)
-            weights[:] = self.step
+            solve(self.gram, self.pulls)
+            weights[:] = self.pulls
 
     @kernel
     def increment(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix) -> None:

@@ -4,23 +4,17 @@ import numpy as np
 import pytest
 from grid_problems import axis, drifting, interpolating, places_of, twin
 from records import after
-from specs import changed, program_of, refusal
-from twinrun.client.validation import planned
+from specs import changed, point_of, program_of, refusal
 from twinrun.core.compiler import Field, Integer, Matrix, Record, Size, Vector, kernel
 from twinrun.core.compiler.draws import Stream
 from twinrun.core.engine.assembly import _sensor
 from twinrun.core.observing.sensor import Sensor
 from twinrun.core.schema.section import Integers
-from twinrun.core.spec.limits import DEFAULT
 
 SQUARE = {"x": axis(8, 2 * np.pi), "y": axis(8, 2 * np.pi)}
 CHANNEL = {"x": axis(7, 3.5, start=-1), "y": axis(5, 1, periodic=False)}
 BOX = {"x": axis(6, 2), "y": axis(5, 1), "z": axis(4, 1.5)}
 RING = {"name": "lorenz96", "dim": 10}
-
-
-def point_of(spec):
-    return planned(spec, None, DEFAULT).experiment.point(0)
 
 
 def matrix_of(model, **operator):
