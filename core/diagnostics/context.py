@@ -25,7 +25,8 @@ class Diagnostics(Section):
     """Settings of the variables in `save`."""
 
     exponents: Count | None = None
-    """How many Lyapunov exponents to compute. The default is all, unless the filter tracks fewer."""
+    """How many Lyapunov exponents to compute. The default is all, unless the filter tracks fewer. Components
+    on fixed walls have none."""
     window: Positive | None = None
     """The length of time over which the observability gramian sums what the observations reveal: a multiple
     of `time.save_every`."""
@@ -68,7 +69,7 @@ class Context:
 
     @property
     def exponents(self) -> int:
-        return self.options.exponents or self.filter.tracked(self.setting)
+        return self.options.exponents or min(self.filter.tracked(self.setting), self.setting.free)
 
     @property
     def knows_spread(self) -> bool:

@@ -61,14 +61,17 @@ class Watched(Record):
 
 
 class Probe(Record):
-    needs_matrix: ClassVar[bool] = False
-    """Whether it reads `sensor.matrix`."""
     needs_whole_run: ClassVar[bool] = False
     """Whether it must start at t = 0, and so cannot at a restart."""
 
     @classmethod
     def of(cls, context: Context) -> "Probe":
         raise NotImplementedError
+
+    @classmethod
+    def reads_matrix(cls, context: Context) -> bool:
+        """Whether it reads `sensor.matrix`."""
+        return False
 
     @classmethod
     def carried(cls, context: Context) -> Record | None:

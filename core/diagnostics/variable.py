@@ -102,6 +102,8 @@ class Variable:
     ranks: Callable[[Context], int] = lambda context: 0
     pointwise: bool = False
     """Whether `compute` reads options in which like runs may differ."""
+    holds_square: bool = False
+    """Whether `compute` forms a square of the state, though it gives less."""
 
     def recorded(self, context: Context) -> list[Field]:
         return [each(context) if callable(each) else each for each in self.fields]

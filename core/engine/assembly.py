@@ -29,6 +29,7 @@ from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
+from .held_walls import HeldWalls
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
@@ -169,7 +170,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         probes=group(Record, carried),
     )
     watching = group(Probe, [probe.of(context) for probe in probes])
-    needs_matrix = filter.reads_matrix(setting) or any(probe.needs_matrix for probe in probes)
+    needs_matrix = filter.reads_matrix(setting) or any(probe.reads_matrix(context) for probe in probes)
     true_start = start(point.true_initial, point.true_model.components, "truth.initial")
     components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
@@ -200,6 +201,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
         bounds=bounds(point.model.limits(filter.estimated)),
         true_bounds=bounds(point.true_model.limits() if context.twin else None),
+        held_walls=HeldWalls.of(own, components.fixed),
         source=_source(point),
         probes=watching,
         stream=RunStream(seed=ensemble.seed, member=ensemble.first_member),

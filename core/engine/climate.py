@@ -12,6 +12,7 @@ from ..filters.assumptions import EstimatesParameters
 from ..filters.climate import CLIMATE_RUNS
 from ..filters.free_run import FreeRun
 from ..filters.setting import Climate
+from ..grids.domain import Domain
 from ..interrupts import check_interrupt
 from ..models.initial import scattered
 from ..schema.section import Floats, Integers
@@ -62,7 +63,10 @@ def climate(point: Point) -> Climate | None:
         return None
     spec = free.sections.model_dump_json(warnings="error")
     runs = _FreeRuns(
-        spec, point.filter.needs_climate_covariance, point.filter.climate_states(point.setting), free
+        spec,
+        point.filter.reads_climate_covariance(point.setting),
+        point.filter.climate_states(point.setting),
+        free,
     )
     return _states(runs) if runs.states else _moments(runs)
 
@@ -114,21 +118,43 @@ def _add_squares(deviations: Floats, total: Floats) -> None:
         total[rows] += np.einsum("ni,nj->ij", deviations[:, rows], deviations)
 
 
+def _roughness(deviations: Floats, domain: Domain) -> Floats:
+    """For each field and axis: the mean square of the difference between neighbours, summed over the rows."""
+    found = np.zeros((len(domain.fields), len(domain.grid.axes)))
+    fields = deviations.reshape(len(deviations), len(found), *domain.grid.shape)
+    for n in range(found.shape[1]):
+        differences = np.diff(fields, axis=2 + n).reshape(len(deviations), len(found), -1)
+        found[:, n] = np.einsum("nfi,nfi->f", differences, differences) / differences.shape[2]
+    return found
+
+
+@np.errstate(all="ignore")
+def _length_scales(roughness: Floats, variances: Floats, domain: Domain) -> Floats:
+    """Those of the Gaussians that give neighbours the correlation that they have on average."""
+    correlations = 1 - roughness / (2 * variances.reshape(len(roughness), -1).mean(axis=1, keepdims=True))
+    spacings = np.array([axis.spacing for axis in domain.grid.axes.values()])
+    return np.where(correlations > 0, spacings / np.sqrt(2 * np.log(1 / correlations)), 0.0)
+
+
 @cached(8)
 def _moments(runs: _FreeRuns) -> Climate:
     """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
     dim = runs.point.dim
     count, mean, squares = 0, np.zeros(dim), np.zeros((dim, dim) if runs.with_covariance else dim)
+    domain = None if runs.with_covariance else runs.point.model.domain
+    roughness = np.zeros(())
     for samples in _samples(runs.point, _sampled_steps(runs.point)):
         own_mean = samples.mean(axis=0)
         samples -= own_mean
-        _add_squares(samples, squares)
         shift, share = own_mean - mean, len(samples) / (count + len(samples))
-        _add_squares(math.sqrt(count * share) * shift[None], squares)
+        for deviations in (samples, math.sqrt(count * share) * shift[None]):
+            _add_squares(deviations, squares)
+            roughness = roughness + (_roughness(deviations, domain) if domain else 0.0)
         mean += share * shift
         count += len(samples)
+    length_scales = _length_scales(roughness, squares, domain) if domain else None
     squares /= count - 1
-    return Climate(mean, squares)
+    return Climate(mean, squares, length_scales=length_scales)
 
 
 @cached(8)

@@ -22,6 +22,7 @@ from ..filters.model_noise import Pushes
 from ..models.bounds import Bounds
 from ..observing.sources import Data, Source
 from ..schema.section import Integers
+from .held_walls import HeldWalls
 from .integrators import Integrator, System
 from .starts import Start
 from .timetable import Timetable
@@ -57,6 +58,7 @@ class Run(System):
     push: Vector = zeros("width")
     bounds: Bounds
     true_bounds: Bounds
+    held_walls: HeldWalls
     reruns: Size
     is_restarted: Size
     approximate: Size
@@ -271,8 +273,10 @@ class DiscreteRun(Run):
         while self.source.is_due(step, tick, data):
             self.observe(step, tick, data)
             self.probes.before_update(self, step)
+            self.held_walls.hold(self.state.filter)
             self.filter.update(self.sensor, self.state.filter)
             self.filter.look_back(self.sensor, self.state.filter, self.clock, data)
+            self.held_walls.restore(self.state.filter)
             self.confine(self.state, True)
             self.subtract_truth(self.state)
             self.probes.update(self, step)

@@ -1,8 +1,10 @@
 """What each filter adds to a run, beyond carrying its state through the integrator's steps."""
 
+import math
 from typing import NamedTuple
 
 from ..filters.assumptions import CarriesCovariance
+from ..filters.continuous.luenberger import Luenberger
 from ..filters.continuous.riccati import Riccati
 from ..filters.continuous.tangent_splitting import TangentSplitting
 from ..filters.ensemble.enkf import Enkf, EnsembleKalmanOptions
@@ -10,10 +12,10 @@ from ..filters.ensemble.iterative_enkf import IterativeEnkf
 from ..filters.ensemble.neighbour_score import GIVEN
 from ..filters.ensemble.user_analysis import Analysis
 from ..filters.kalman.extended import Kalman
+from ..filters.kalman.root_noise import adds_without_matrix
 from ..filters.kalman.unscented import Unscented
 from ..filters.particle.bootstrap import Particle
 from ..filters.setting import Setting
-from ..filters.state_covariance import is_zero
 from ..filters.variational.baselines import OptimalInterpolation
 from ..filters.variational.var3d import Var3d
 from ..filters.variational.var4d import Var4d
@@ -21,6 +23,8 @@ from .prices import CALL, Prices
 
 _ENSEMBLE_ITERATIONS, _VARIATIONAL_ITERATIONS = 3, 5  # usually, until Gauss-Newton has converged
 _REACH = 7.3  # radii, across which a local analysis takes its observations
+_CONJUGATE_GRADIENTS = 40  # iterations, usually
+_SMOOTHING = 3  # sweeps for each halving of the state, to apply a smooth covariance
 
 
 class FilterCost(NamedTuple):
@@ -39,12 +43,6 @@ def _revisions(setting: Setting) -> float:
     """How often a saved state is gone over by a smoother that looks back only when it releases one."""
     lag, cycles, kept = setting.smoother_sizes
     return kept * (1 + (cycles - lag) * min(kept / lag, 1)) if kept else 0
-
-
-def _has_noise(filter: CarriesCovariance, setting: Setting) -> bool:
-    """Without the root of its covariance, which may be slow to find."""
-    drifts = any(each.drift for each in filter.estimate.values())
-    return setting.model.has_noise or drifts or not is_zero(filter.model_covariance)
 
 
 def _root_smoothing(setting: Setting, prices: Prices, directions: int) -> float:
@@ -67,8 +65,18 @@ def _root_noise(setting: Setting, prices: Prices, directions: int) -> float:
 
 def _kalman(filter: Kalman, setting: Setting, prices: Prices) -> FilterCost:
     width, directions = setting.width, filter.tracked(setting)
+    noise = _root_noise(setting, prices, directions)
+    if adds_without_matrix(setting, directions):
+        noise = 4 * prices.orthonormalising(width, directions)
+    if not filter.reads_matrix(setting):
+        turning = (width + 4 * setting.observed) * directions**2 * prices.product
+        return FilterCost(
+            step=noise if filter.assumes_noise(setting) else 0,
+            analysis=directions * prices.observing + turning + setting.observed * 6 * prices.loop,
+            smoothing=_root_smoothing(setting, prices, directions),
+        )
     return FilterCost(
-        step=_root_noise(setting, prices, directions) if _has_noise(filter, setting) else 0,
+        step=noise if filter.assumes_noise(setting) else 0,
         analysis=_potter(setting, prices, directions),
         adapting=2 * setting.observed * width * prices.sweep,
         smoothing=_root_smoothing(setting, prices, directions),
@@ -76,7 +84,7 @@ def _kalman(filter: Kalman, setting: Setting, prices: Prices) -> FilterCost:
 
 
 def _unscented(filter: Unscented, setting: Setting, prices: Prices) -> FilterCost:
-    width, noisy = setting.width, _has_noise(filter, setting)
+    width, noisy = setting.width, filter.assumes_noise(setting)
     directions = width * (3 if noisy else 2)
     update = (width + setting.observed / 2) * setting.observed * 3 * directions * prices.sweep
     return FilterCost(
@@ -87,7 +95,7 @@ def _unscented(filter: Unscented, setting: Setting, prices: Prices) -> FilterCos
 
 
 def _ensemble_step(filter: CarriesCovariance, setting: Setting, prices: Prices, count: int) -> float:
-    noise = prices.noise if _has_noise(filter, setting) else 0
+    noise = prices.noise if filter.assumes_noise(setting) else 0
     return count * noise + setting.width * (2 * count * prices.sweep + prices.loop)
 
 
@@ -147,7 +155,7 @@ def _iterative_enkf(filter: IterativeEnkf, setting: Setting, prices: Prices, ste
     parts, near = _domains(filter, setting)
     lag, cycles, _ = setting.smoother_sizes
     window = lag * (1 - lag / (2 * max(cycles, lag)))
-    blocks = 1 + lag if _has_noise(filter, setting) else 1
+    blocks = 1 + lag if filter.assumes_noise(setting) else 1
     hessian = count**2 * ((2 * near + count) * prices.product + 8 * prices.sweep)
     improving = hessian + prices.inverse_root(count)
     composing = blocks * width * count * (count * prices.product + 3 * prices.sweep)
@@ -194,6 +202,13 @@ def _fixed_gain(setting: Setting, prices: Prices, full: bool) -> FilterCost:
     )
 
 
+def _least_squares(setting: Setting, prices: Prices, smooth: bool) -> FilterCost:
+    is_solved = setting.timing == "discrete" and (smooth or not setting.observations.operator.is_orthonormal)
+    iterations = min(setting.observed, _CONJUGATE_GRADIENTS) if is_solved else 0.5
+    sweeps = 8 + (_SMOOTHING * math.log2(setting.dim) if smooth else 0)
+    return FilterCost(analysis=iterations * (2 * prices.observing + sweeps * setting.dim * prices.sweep))
+
+
 def _riccati(setting: Setting, prices: Prices) -> FilterCost:
     width, observed = setting.width, setting.observed
     return FilterCost(
@@ -226,6 +241,10 @@ def filter_cost(prices: Prices, steps: float) -> FilterCost:
             return _var4d(filter, setting, prices, steps)
         case Particle():
             return _particle(filter, setting, prices)
+        case Var3d() if filter.is_matrix_free(setting):
+            return _least_squares(setting, prices, smooth=not filter.has_diagonal_background)
+        case Luenberger() if setting.has_adjoint and not filter.reads_matrix(setting):
+            return _least_squares(setting, prices, smooth=False)
         case Var3d() if filter.reads_matrix(setting):
             return _fixed_gain(setting, prices, full=not filter.has_diagonal_background)
         case OptimalInterpolation():

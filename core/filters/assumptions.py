@@ -17,7 +17,7 @@ from .base import Filter
 from .diffusion import Diffusion, diffusion
 from .gate import Gate, Screening
 from .setting import Setting
-from .state_covariance import FieldCovariance, StateCovariance, state_root
+from .state_covariance import FieldCovariance, StateCovariance, is_diagonal, is_zero, state_root
 
 BEAR_EXACT = "kalman, kalman_aus, unscented, var3d and optimal_interpolation"
 
@@ -173,6 +173,16 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
 
     def first_stds(self, setting: Setting) -> Floats:
         return covariances.stds(self.initial_root(setting))
+
+    def assumes_noise(self, setting: Setting) -> bool:
+        """In the model. Unlike `diffusion`, this needs no root, which may be slow to find."""
+        drifts = any(each.drift for each in self.estimate.values())
+        return setting.model.has_noise or drifts or not is_zero(self.model_covariance)
+
+    def footprint(self, setting: Setting) -> int:
+        """The model's own noise and a correlated one are added up in a matrix."""
+        is_dense = setting.model.has_noise and not is_diagonal(self.model_covariance)
+        return super().footprint(setting) + (2 * setting.width**2 if is_dense else 0)
 
     def diffusion(self, setting: Setting) -> Diffusion | None:
         """None if there is no model noise."""

@@ -66,7 +66,7 @@ class Algorithm(Record, Generic[S]):
         """At each discrete observation: the analysis, which turns the forecast into the new estimate."""
 
     @optional
-    def correct(self, state: S, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: S, innovation: Vector, target: Vector) -> None:
         """If the filter `has_gain`: add L innovation to `target`, with the L of the last rate or update."""
 
     @optional
@@ -173,6 +173,10 @@ class Filter(Section):
         """As `needs_matrix`, for a filter that can do without the matrix in some settings."""
         return self.needs_matrix
 
+    def reads_climate_covariance(self, setting: Setting) -> bool:
+        """As `needs_climate_covariance`, for a filter that can do without in some settings."""
+        return self.needs_climate_covariance
+
     def knows_spread(self, setting: Setting) -> bool:
         """Whether it says how uncertain it is, by `Algorithm.variances`."""
         return False
@@ -231,6 +235,11 @@ class Filter(Section):
         carried = layout_of(self.state(setting)).size - setting.width
         matrices = 3 * setting.observed * (setting.dim + setting.observed)
         return 5 * carried + (matrices if self.reads_matrix(setting) else 0)
+
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        """If its footprint is too large: the option to change, and why and how."""
+        remedy = "use enkf with a localization_radius, kalman_aus, var3d, luenberger or tangent_splitting"
+        return "name", f"{getattr(self, 'name', '')} holds the square of the state, so {remedy}"
 
     def remembered(self, setting: Setting) -> int:
         """About how many its smoother holds for each saved time."""

@@ -28,5 +28,5 @@ class UsesClimate(Filter):
 
     def climate(self, setting: Setting) -> Climate:
         """Zeros that take no memory while the spec is only being checked, since then only shapes matter."""
-        shape = (setting.dim, setting.dim) if self.needs_climate_covariance else (setting.dim,)
+        shape = (setting.dim, setting.dim) if self.reads_climate_covariance(setting) else (setting.dim,)
         return setting.climate or Climate(np.zeros(setting.dim), np.broadcast_to(0.0, shape))

@@ -2,9 +2,10 @@
 
 import math
 
-from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, whole, zeros
+from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
 from ..compiler.factor import lower_root
 from ..grids.correlation import SmoothRoot
+from ..grids.walls import Walls
 from ..models.base import Dynamics, Model
 from ..models.profiles import Root
 from ..observing import covariances
@@ -35,8 +36,7 @@ class _Constant(Diffusion):
 class _Varying(Diffusion):
     variances: Vector
     """Of the constant part."""
-    walls: Vector
-    """The components that get no noise."""
+    walls: Walls
     stds: Vector = zeros("size")
     spare: Vector = zeros("size")
 
@@ -48,8 +48,7 @@ class _Varying(Diffusion):
         for i in range(self.size):
             own = where(abs(self.stds[i]) < math.inf, self.stds[i], self.spare[i])
             self.stds[i] = sqrt(own * own + self.variances[i])
-        for n in range(len(self.walls)):
-            self.stds[whole(self.walls[n])] = 0.0
+        self.walls.clear(self.stds)
 
     evaluate = find_stds
 
@@ -90,7 +89,7 @@ def diffusion(root: Root, model: Model) -> Diffusion | None:
     size = len(stds)
     if not model.has_noise:
         return _Constant(size=size, constant=colouring(root)) if stds.any() else None
-    walls = model.components.fixed
+    walls = model.components.walls
     if not isinstance(root, SmoothRoot) and root.ndim == 1:
         return _Varying(size=size, varies=1, variances=root**2, walls=walls)
     covariance = covariances.squared(root)

@@ -242,6 +242,9 @@ class HasParticles(CarriesCovariance, UsesClimate):
         states = _count(given) if isinstance(given, list | dict) else self.climate_states(setting)
         return super().footprint(setting) + states * setting.width
 
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        return "particles", "use fewer particles or fewer observed values"
+
     def first_states(self, setting: Setting) -> FirstStates:
         if not (given := self._given(setting)):
             return FirstStates()

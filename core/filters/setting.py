@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from ..errors import SpecError
 from ..models import AnyModel
 from ..models.profiles import Components, Stds
 from ..observing.observations import Observations
@@ -21,9 +22,11 @@ class Climate(NamedTuple):
 
     mean: Floats
     covariance: Floats
-    """Only its diagonal, as a vector, unless the filter `needs_climate_covariance`."""
+    """Only its diagonal, as a vector, unless the filter `reads_climate_covariance`."""
     states: Floats | None = None
     """One in each row, if the filter has `climate_states`."""
+    length_scales: Floats | None = None
+    """With only a diagonal, on a grid: those of each field along each axis."""
 
 
 class SmootherSizes(NamedTuple):
@@ -79,6 +82,17 @@ class Setting:
     def free(self) -> int:
         """The size of the filter's state, less the components on fixed walls."""
         return self.width - len(self.components.fixed)
+
+    def check_directions(self, count: int, field: str) -> None:
+        if count > self.free:
+            less = ", less its fixed walls" if self.free < self.width else ""
+            raise SpecError((field, f"exceeds the model's dimension{less}; use 1 to {self.free}"))
+
+    @property
+    def has_adjoint(self) -> bool:
+        """Whether filters should apply H' by `sensor.adjoint`, and so do without the matrix H."""
+        operator = self.observations.operator
+        return operator.is_linear and (self.model.domain is not None or operator.has_network)
 
     @property
     def is_stepped(self) -> bool:

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ..compiler import Matrix, Record, Size, Vector, kernel, optional, unrolled, zeros
+from ..compiler import Matrix, Record, Size, Vector, block, column, kernel, optional, whole, zeros
 from ..compiler.records import group
 from ..schema.section import Floats, Integers
 from .domain import Domain
-from .fourier import Fourier
 from .grid import Axis, Wall
+from .transforms import Transform, spectrum_axes
 
 _WIDEST = 1e100  # spacings, whose square is still a number
 _NEIGHBOURS = 10  # beyond which a length scale under one spacing leaves no correlation
@@ -30,61 +30,36 @@ class Smoothing(Record):
         """Multiply the fields at the start of x by a symmetric matrix. This base class leaves them."""
 
 
-class _AlongAxis(Smoothing):
-    """A convolution of every line along one axis. Two lines make one complex sequence."""
+class _Spectral(Smoothing):
+    """Of the fields that have one kind of wall."""
 
-    points: Size
-    stride: Size
-    lines: Size
-    """Of each field."""
-    period: Size
+    sites: Size
+    waves: Size
+    numbers: Vector
+    """Of those fields."""
     gains: Matrix
-    """Of each field and wavenumber."""
-    mirrors: Vector
-    """Of each field: the sign of its image beyond a wall."""
-    fourier: Fourier
-    pair: Matrix = zeros("period", 2)
-
-    @kernel
-    def start_of(self, field: int, line: int) -> int:
-        line = field * self.lines + min(line, self.lines - 1)
-        return line // self.stride * self.stride * self.points + line % self.stride
-
-    @kernel
-    def weigh_walls(self, factor: float, field: int) -> None:
-        """A point on a wall stands for half a cell."""
-        for i in (0, self.points - 1):
-            self.pair[i] *= factor * 0.5 * (1.0 + self.mirrors[field])
-
-    @kernel
-    def convolve(self, field: int) -> None:
-        """Transforming twice reverses the order of the points."""
-        pair = self.pair
-        if self.period > self.points:
-            self.weigh_walls(math.sqrt(2.0), field)
-            for i in range(1, self.points - 1):
-                for part in unrolled(2):
-                    pair[self.period - i, part] = self.mirrors[field] * pair[i, part]
-        self.fourier.transform(pair)
-        for k in range(self.period):
-            pair[k] *= self.gains[field, k]
-        self.fourier.transform(pair)
-        if self.period > self.points:
-            self.weigh_walls(math.sqrt(0.5), field)
+    """Of each field and wave."""
+    cells: Vector
+    """The root of each site's share of a cell, which is less on a free wall. Empty if there is none."""
+    transform: Transform
+    field: Vector = zeros("sites")
+    spectrum: Vector = zeros("waves")
 
     @kernel
     def apply(self, x: Vector) -> None:
-        for field in range(len(self.gains)):
-            for line in range(0, self.lines, 2):
-                first = self.start_of(field, line)
-                second = self.start_of(field, line + 1)
-                for i in range(self.points):
-                    self.pair[i, 0] = x[first + i * self.stride]
-                    self.pair[i, 1] = x[second + i * self.stride]
-                self.convolve(field)
-                for i in range(self.points):
-                    x[second + i * self.stride] = self.pair[self.period - i if i else 0, 1]
-                    x[first + i * self.stride] = self.pair[self.period - i if i else 0, 0]
+        for n in range(len(self.numbers)):
+            values = block(column(x), whole(self.numbers[n]) * self.sites, 0, self.sites, 1).T[0]
+            if len(self.cells):
+                self.field[:] = values / self.cells
+            else:
+                self.field[:] = values
+            self.transform.forward(self.field, self.spectrum)
+            self.spectrum *= self.gains[n]
+            self.transform.inverse(self.spectrum, self.field)
+            if len(self.cells):
+                values[:] = self.field * self.cells
+            else:
+                values[:] = self.field
 
 
 @dataclass(frozen=True)
@@ -135,9 +110,19 @@ class _Line:
     @property
     def scales(self) -> Floats:
         """What the symmetric convolution must be multiplied by to give `variances`."""
-        scales = self._normalisers
-        scales[[0, -1]] *= 1 if self.axis.periodic else math.sqrt(2)
-        return scales
+        return self._normalisers / np.sqrt(self.cells)
+
+    @property
+    def cells(self) -> Floats:
+        shares = np.ones(self.axis.points)
+        shares[[0, -1]] = 0.5 if self.mirror > 0 else 1.0
+        return shares
+
+    @property
+    def gains(self) -> Floats:
+        """Of the convolution, for each wave of a `Transform`."""
+        roots = np.sqrt(self.spectrum[: len(self.spectrum) // 2 + 1])
+        return np.tile(roots, 2) if self.axis.periodic else roots
 
     @property
     def matrix(self) -> Floats:
@@ -181,22 +166,22 @@ class Correlation:
         return max(math.prod(line.norm for line in field) for field in self._lines)
 
     def smoothing(self) -> Smoothing:
-        shape = self.domain.grid.shape
-        along: list[Record] = []
-        for n, lines in enumerate(zip(*self._lines, strict=True)):
-            period = len(lines[0].spectrum)
-            along.append(
-                _AlongAxis(
-                    points=shape[n],
-                    stride=math.prod(shape[n + 1 :]),
-                    lines=self.domain.sites // shape[n],
-                    period=period,
-                    gains=np.sqrt([line.spectrum for line in lines]) / period,
-                    mirrors=np.array([line.mirror for line in lines]),
-                    fourier=Fourier.of(period),
-                )
-            )
-        return group(Smoothing, along)
+        return group(Smoothing, [self._spectral(wall) for wall in dict.fromkeys(self.domain.walls)])
+
+    def _spectral(self, wall: Wall) -> Smoothing:
+        grid = self.domain.grid
+        numbers = [n for n, each in enumerate(self.domain.walls) if each == wall]
+        order = [[*grid.axes].index(name) for name in spectrum_axes(grid)]
+        gains = np.array([_product([self._lines[n][axis].gains for axis in order]) for n in numbers])
+        cells = _product([line.cells for line in self._lines[numbers[0]]])
+        return _Spectral(
+            sites=self.domain.sites,
+            waves=gains.shape[1],
+            numbers=np.array(numbers),
+            gains=gains,
+            cells=np.sqrt(cells) if cells.min() < 1 else np.zeros(0),
+            transform=Transform.of(grid, wall),
+        )
 
 
 def _blocks(diagonal: list[Floats]) -> Floats:
@@ -226,6 +211,11 @@ class SmoothRoot:
     @property
     def variances(self) -> Floats:
         return self.stds**2 * self._padded(self.correlation.variances)
+
+    @property
+    def norm(self) -> float:
+        """A bound on the largest eigenvalue of the covariance."""
+        return self.stds.max() ** 2 * self.correlation.norm
 
     @property
     def covariance(self) -> Floats:

@@ -14,6 +14,7 @@ from ..grids.correlation import Correlation, SmoothRoot
 from ..grids.domain import Domain
 from ..grids.grid import Axis, Grid
 from ..grids.ring import Ring
+from ..grids.walls import Walls
 from ..schema.matrices import vector
 from ..schema.section import Floats, NonNegative, one_of, suggestion
 from ..tracing import floats, full
@@ -55,6 +56,10 @@ class Components(NamedTuple):
         ones = np.ones(self.size)
         ones[self.fixed] = 0.0
         return ones
+
+    @property
+    def walls(self) -> Walls:
+        return Walls(components=self.fixed)
 
     def off_walls(self, values: Floats) -> Floats:
         """With zeros on fixed walls."""

@@ -133,6 +133,11 @@ def eigenvalues(factor: Root) -> Floats:
     return np.sort(np.linalg.svdvals(factor) if _is_triangular(factor) else np.linalg.eigvalsh(factor)) ** 2
 
 
+def norm(factor: Root) -> float:
+    """The largest eigenvalue of the covariance, or a bound on it."""
+    return factor.norm if isinstance(factor, SmoothRoot) else eigenvalues(factor)[-1]
+
+
 def inverse(factor: Floats) -> Floats:
     """A root of the covariance's inverse."""
     if factor.ndim == 1:

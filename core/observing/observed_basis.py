@@ -1,6 +1,6 @@
 """How well H sees each direction of a basis Q."""
 
-from ..compiler import Matrix, PerRun, Record, Size, Vector, kernel, splat, where, zeros
+from ..compiler import Matrix, PerRun, Record, Size, Vector, kernel, splat, sqrt, where, zeros
 from ..compiler.factor import NEGLIGIBLE, frobenius, gram_schmidt
 from .operators import Observing
 from .sensor import Sensor
@@ -24,10 +24,10 @@ class ObservedBasis(Record):
     rank: PerRun = zeros()
 
     @kernel
-    def adapt(self, h: Matrix) -> None:
+    def adapt(self, sensor: Sensor) -> None:
         """Take a new H."""
-        size = frobenius(h)
-        self.floor, self.rank = NEGLIGIBLE * size, size * size
+        self.rank = sensor.present @ sensor.present
+        self.floor = NEGLIGIBLE * sqrt(self.rank)
 
     @kernel
     def observe(self, sensor: Sensor, basis: Matrix) -> None:
@@ -40,7 +40,7 @@ class ObservedBasis(Record):
         gram_schmidt(self.q, self.r, self.floor, self.rank)
 
     @kernel
-    def project(self, innovation: Vector, out: Vector) -> None:
+    def project(self, sensor: Sensor, innovation: Vector, out: Vector) -> None:
         """out = Q~' H' innovation."""
         out[:] = self.q.T @ innovation
 
@@ -51,7 +51,8 @@ class _Oblique(ObservedBasis):
     weighted: Vector = zeros("observed")
 
     @kernel
-    def adapt(self, h: Matrix) -> None:
+    def adapt(self, sensor: Sensor) -> None:
+        h = sensor.matrix
         self.th[:] = h
         gram_schmidt(self.th.T, self.t, NEGLIGIBLE * frobenius(h), splat(h.shape[1]))
         self.th[:] = self.t @ h
@@ -65,11 +66,36 @@ class _Oblique(ObservedBasis):
         self.q[:] = self.th @ basis
 
     @kernel
-    def project(self, innovation: Vector, out: Vector) -> None:
+    def project(self, sensor: Sensor, innovation: Vector, out: Vector) -> None:
         self.weighted[:] = self.t @ innovation
         out[:] = self.q.T @ self.weighted
 
 
-def observed_basis(operator: Observing, dim: int, observed: int, directions: int) -> ObservedBasis:
-    kind = ObservedBasis if operator.is_orthonormal else _Oblique
+class _ByAdjoint(ObservedBasis):
+    """It factorises H'HQ itself, and so needs no matrix H."""
+
+    q: Matrix = zeros("dim", "directions")
+    seen: Matrix = zeros("observed", "directions")
+    pulled: Vector = zeros("dim")
+
+    @kernel
+    def observe(self, sensor: Sensor, basis: Matrix) -> None:
+        sensor.apply(basis, self.seen)
+        sensor.adjoint(self.seen, self.q)
+        self.floor = NEGLIGIBLE * frobenius(self.q)
+
+    @kernel
+    def project(self, sensor: Sensor, innovation: Vector, out: Vector) -> None:
+        sensor.adjoint(innovation, self.pulled)
+        out[:] = self.q.T @ self.pulled
+
+
+def needs_matrix(operator: Observing, has_adjoint: bool) -> bool:
+    return not (operator.is_orthonormal or has_adjoint)
+
+
+def observed_basis(
+    operator: Observing, dim: int, observed: int, directions: int, has_adjoint: bool
+) -> ObservedBasis:
+    kind = ObservedBasis if operator.is_orthonormal else _ByAdjoint if has_adjoint else _Oblique
     return kind(dim=dim, observed=observed, directions=directions)

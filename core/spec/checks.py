@@ -30,10 +30,7 @@ def check(point: Point) -> None:
     _check_timing(point)
     _check_abilities(point)
     point.filter.check(point.setting)
-    if point.context.exponents > point.setting.width:
-        raise SpecError(
-            ("diagnostics.exponents", f"exceeds the model's dimension; use 1 to {point.setting.width}")
-        )
+    point.setting.check_directions(point.context.exponents, "diagnostics.exponents")
     if point.filter.smoothing and point.time.stop_below:
         raise SpecError(("time.stop_below", "would cut off what filter.lag waits for; remove one"))
     _check_leads(point)

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from ..compiler import WIDTH
 from ..compiler.layouts import Layout
 from ..compiler.records import layout_of
 from ..diagnostics import VARIABLES, stored
@@ -25,6 +24,7 @@ from ..tracing import Traced, UntraceableError
 from .checks import check
 from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
+from .memory import bytes_each, check_run_memory, check_saved_memory
 from .search import SHARES, Search
 from .variants import Variants
 from .warnings import warnings
@@ -125,13 +125,8 @@ class Sizing:
 def _working_bytes(point: Point, layout: Layout) -> int:
     """The lanes, and the record from which they start."""
     free = free_runs(point)
-    climate = climate_bytes(free, point.filter.needs_climate_covariance) if free else 0
+    climate = climate_bytes(free, point.filter.reads_climate_covariance(point.setting)) if free else 0
     return 8 * layout.size * (layout.runs + 1) + climate
-
-
-def _bytes_each(point: Point) -> int:
-    """For each number of a run's working state: its copies, and its place in every lane."""
-    return 8 * (3 + (1 if is_single_run(point) else WIDTH))
 
 
 def check_point(point: Point, experiment: Experiment) -> None:
@@ -149,19 +144,7 @@ def check_point(point: Point, experiment: Experiment) -> None:
     if point.table is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
-    numbers = point.filter.footprint(point.setting)
-    if point.model.name != "stepper":
-        numbers += point.model.terms
-    numbers += operator.footprint(point.dim)
-    if not operator.is_linear and point.filter.reads_matrix(point.setting):
-        numbers += point.dim**2  # H is the tangent of the identity
-    if point.setting.stepping == "stiff":
-        numbers += 4 * point.dim**2
-    limits.enforce("block_bytes", _bytes_each(point) * numbers, "model")
-    numbers += point.setting.smoother_sizes.kept * point.filter.remembered(point.setting)
-    limits.enforce(
-        "block_bytes", _bytes_each(point) * numbers, "filter.lag", "shorten it, or save fewer times"
-    )
+    check_run_memory(point, limits)
     check(point)
 
 
@@ -223,6 +206,7 @@ class Checked(Template):
         def examined(point: Point) -> tuple[tuple[str, ...], Hashable, list[str]]:
             check_point(point, experiment)
             names = stored(point.context, experiment.save)
+            check_saved_memory(point, names, experiment.limits)
             return names, _structure(point), [key for key, _ in warnings(point, experiment.tolerances, names)]
 
         def examine_traced(traced: Point) -> list[Traced]:
@@ -281,7 +265,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: boo
             _require_alike(found, point)
             if key not in layouts or point.saves_restart:  # whose rows may differ in any way
                 recording = Recording(point, checked.variables)
-                experiment.limits.enforce("block_bytes", _bytes_each(point) * recording.layout.size, "save")
+                experiment.limits.enforce("block_bytes", bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
                 layouts[key] = recording.layout
             if point.origin:

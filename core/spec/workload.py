@@ -45,7 +45,7 @@ class Workload:
     def _add_climates(self, points: Template) -> None:
         if not (free := free_runs(points.point)):
             return
-        with_covariance = points.point.filter.needs_climate_covariance
+        with_covariance = points.point.filter.reads_climate_covariance(points.point.setting)
         spec = free.sections.model_dump_json(), with_covariance
         varied = [n for n, key in enumerate(points.keys) if key.startswith(("model.", "truth."))]
         new = {(spec, *row) for row in points.numbers[:, varied].tolist()} - self._climates

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...compiler import PerRun, Size, Vector, kernel, zeros
-from ...observing.observed_basis import ObservedBasis, observed_basis
+from ...observing.observed_basis import ObservedBasis, needs_matrix, observed_basis
 from ...observing.sensor import Sensor
 from ...schema.section import Floats
 from ..context import Context
@@ -15,8 +15,6 @@ from .spectrum import Lyapunov, LyapunovBasis, first_averaged
 
 
 class Detectability(Probe):
-    needs_matrix = True
-
     directions: Size
     seen: ObservedBasis
     sums: Vector = zeros("directions")
@@ -26,12 +24,18 @@ class Detectability(Probe):
     def of(cls, context: Context) -> Probe:
         setting, k = context.setting, context.exponents
         kind = _Continuous if setting.timing == "continuous" else _Discrete
-        seen = observed_basis(setting.observations.operator, setting.width, setting.observed, k)
+        seen = observed_basis(
+            setting.observations.operator, setting.width, setting.observed, k, setting.has_adjoint
+        )
         return kind(directions=k, seen=seen)
+
+    @classmethod
+    def reads_matrix(cls, context: Context) -> bool:
+        return needs_matrix(context.setting.observations.operator, context.setting.has_adjoint)
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.seen.adapt(sensor.matrix)
+        self.seen.adapt(sensor)
 
     @kernel
     def sample(self, run: Watched, step: int) -> None:

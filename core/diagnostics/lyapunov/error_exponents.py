@@ -1,8 +1,7 @@
 """The Lyapunov exponents of a small error, which the model grows by A and the filter shrinks by LH."""
 
 from ...compiler import Matrix, Record, Size, kernel, zeros
-from ...compiler.draws import ERROR_BASIS, draw
-from ...compiler.factor import orthonormalise
+from ...compiler.draws import ERROR_BASIS
 from ..context import Context
 from ..probe import JointState, Probe, Watched
 from ..variable import Condition, Variable
@@ -30,9 +29,7 @@ class ErrorGrowth(Growth):
 
     @kernel
     def start(self, run: Watched) -> None:
-        errors = run.state[ErrorBasis].vectors
-        draw(run.stream, ERROR_BASIS, 0, errors.T, True)
-        orthonormalise(errors, self.r)
+        self.draw_basis(run, ERROR_BASIS, run.state[ErrorBasis])
 
     @kernel
     def correct(self, run: Watched, state: JointState, target: Matrix) -> None:
@@ -40,7 +37,7 @@ class ErrorGrowth(Growth):
         run.sensor.apply(state[ErrorBasis].vectors, self.seen)
         self.seen *= -1.0
         for j in range(self.directions):
-            run.filter.correct(state.filter, self.seen.T[j], target.T[j])
+            run.filter.correct(run.sensor, state.filter, self.seen.T[j], target.T[j])
 
     @kernel
     def linearised(self, run: Watched, state: JointState, out: Matrix) -> None:

@@ -14,6 +14,7 @@ from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vec
 from ...compiler.draws import BASIS, draw
 from ...compiler.factor import orthonormalise
 from ...compiler.logarithm import log
+from ...grids.walls import Walls
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
@@ -51,6 +52,7 @@ class Growth(Probe):
     """
     slopes: Matrix = zeros("width", "directions")
     first_stage: Integer = 0
+    walls: Walls
 
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
@@ -60,9 +62,17 @@ class Growth(Probe):
             "directions": context.exponents,
             "width": setting.width,
             "ends": ends,
+            "walls": setting.components.walls,
             "dt": setting.dt,
             "is_stiff": setting.stepping == "stiff",
         }
+
+    @kernel
+    def draw_basis(self, run: Watched, purpose: int, basis: Basis) -> None:
+        """It is zero on fixed walls, and stays so, since they do not move."""
+        draw(run.stream, purpose, 0, basis.vectors.T, True)
+        self.walls.clear(basis.vectors)
+        orthonormalise(basis.vectors, self.r)
 
     @kernel
     def begin_step(self, run: Watched, step: int) -> None:
@@ -99,9 +109,7 @@ class Lyapunov(Growth):
     @kernel
     def start(self, run: Watched) -> None:
         """From the same draws as a filter's basis, so that both follow the same directions."""
-        vectors = run.state[LyapunovBasis].vectors
-        draw(run.stream, BASIS, 0, vectors.T, True)
-        orthonormalise(vectors, self.r)
+        self.draw_basis(run, BASIS, run.state[LyapunovBasis])
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:

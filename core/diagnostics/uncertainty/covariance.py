@@ -148,5 +148,6 @@ VARIABLES = [
         _lyapunov_function,
         fields=(field, Watched.difference),
         needs=CARRIED & TWIN,
+        holds_square=True,
     ),
 ]

@@ -5,11 +5,15 @@ import numpy as np
 from ...compiler import Matrix, PerRun, Size, Vector, column, kernel, zeros
 from ...compiler.elimination import Elimination
 from ...errors import SpecError
+from ...grids.walls import Walls
 from ...models.base import Dynamics
+from ...observing.noise import colouring, whitening
 from ...observing.sensor import Sensor, add_at
 from ...schema.matrices import rectangle, square
 from ...schema.section import Floats, Square
+from ...tracing import full
 from ..base import Algorithm, Filter
+from ..least_squares import LeastSquares
 from ..setting import Setting
 from ..states import FilterState
 
@@ -31,19 +35,34 @@ class Luenberger(Filter):
 
     def _matrix(self, setting: Setting, gain: list[float] | list[list[float]]) -> Floats:
         if gain and isinstance(gain[0], list):
-            return rectangle(gain, (setting.dim, setting.observed), "filter.gain")
-        if setting.dim != setting.observed:
+            matrix = rectangle(gain, (setting.dim, setting.observed), "filter.gain")
+        elif setting.dim != setting.observed:
             raise SpecError(("filter.gain", f"is a flat list; give {setting.dim} rows of {setting.observed}"))
-        return square(gain, setting.dim, "filter.gain")
+        else:
+            matrix = square(gain, setting.dim, "filter.gain")
+        return matrix * setting.components.movable[:, None] if setting.free < setting.width else matrix
 
     def gain_matrix(self, setting: Setting) -> Floats:
         """L, for a constant operator."""
         if isinstance(self.gain, list):
             return self._matrix(setting, self.gain)
-        return self.gain * setting.observations.operator.matrix(setting.dim).T
+        return self.gain * setting.components.off_walls(setting.observations.operator.matrix(setting.dim)).T
+
+    def _uses_adjoint(self, setting: Setting) -> bool:
+        return setting.has_adjoint and not isinstance(self.gain, list) and bool(self.gain >= 0)
 
     def reads_matrix(self, setting: Setting) -> bool:
-        return isinstance(self.gain, list) or setting.observations.operator.selection(setting.dim) is None
+        if isinstance(self.gain, list):
+            return True
+        if setting.has_adjoint or setting.free < setting.width:
+            return not self._uses_adjoint(setting)
+        return setting.observations.operator.selection(setting.dim) is None
+
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        return (
+            "gain",
+            "luenberger holds H and its gain as matrices, so give a positive number, and use points",
+        )
 
     def check(self, setting: Setting) -> None:
         if isinstance(self.gain, list):
@@ -77,10 +96,14 @@ class Luenberger(Filter):
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
         observed, interval = setting.observed, setting.observations.interval
+        operator = setting.observations.operator
         if isinstance(self.gain, list):
             nudging = Nudging(gain=self._matrix(setting, self.gain))
-        elif (picked := setting.observations.operator.selection(setting.dim)) is None:
-            nudging = _Transposed(dim=setting.dim, observed=observed, factor=self.gain)
+        elif self._uses_adjoint(setting):
+            return _matrix_free(self.gain, setting)
+        elif self.reads_matrix(setting) or (picked := operator.selection(setting.dim)) is None:
+            walls = setting.components.walls
+            nudging = _Transposed(dim=setting.dim, observed=observed, factor=self.gain, walls=walls)
         elif interval:
             pull = interval * self.gain
             shares = pull / (1 + pull * np.bincount(picked)[picked])
@@ -94,16 +117,28 @@ class Luenberger(Filter):
         )
 
 
+def _matrix_free(gain: float, setting: Setting) -> Algorithm[FilterState]:
+    """With samples h apart, the correction is the analysis of a covariance hg I, and noise of variance 1."""
+    dim, observed, components = setting.dim, setting.observed, setting.components
+    if not (interval := setting.observations.interval):
+        return _Adjoint(dim=dim, factor=gain, walls=components.walls)
+    pull = interval * gain
+    if setting.observations.operator.is_orthonormal:
+        return _SampledAdjoint(dim=dim, factor=pull / (1 + pull), walls=components.walls)
+    root = colouring(components.off_walls(full(dim, np.sqrt(pull))))
+    return LeastSquares(dim=dim, observed=observed, root=root, noise=whitening(np.ones(observed)))
+
+
 class Nudging(Algorithm[FilterState]):
     gain: Matrix
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: FilterState, out: FilterState) -> None:
         model.rate(state.estimate, out.estimate)
-        self.correct(state, sensor.innovation, out.estimate)
+        self.correct(sensor, state, sensor.innovation, out.estimate)
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         target += self.gain @ innovation
 
 
@@ -114,10 +149,28 @@ class _Transposed(Nudging):
     observed: Size
     gain: Matrix = zeros("dim", "observed")
     factor: PerRun
+    walls: Walls
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
         self.gain[:] = self.factor * sensor.matrix.T
+        self.walls.clear(self.gain)
+
+
+class _Adjoint(Algorithm[FilterState]):
+    """The same without a matrix."""
+
+    dim: Size
+    factor: PerRun
+    walls: Walls
+    pull: Vector = zeros("dim")
+    rate = Nudging.rate
+
+    @kernel
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
+        sensor.adjoint(innovation, self.pull)
+        self.walls.clear(self.pull)
+        target += self.factor * self.pull
 
 
 class _Picked(Algorithm[FilterState]):
@@ -130,7 +183,7 @@ class _Picked(Algorithm[FilterState]):
     rate = Nudging.rate
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         self.pulls[:] = self.factor * innovation
         add_at(self.indices, self.pulls, target)
 
@@ -158,13 +211,20 @@ class _Sampled(Algorithm[FilterState]):
 
     @kernel
     def update(self, sensor: Sensor, state: FilterState) -> None:
-        self.correct(state, sensor.innovation, state.estimate)
+        self.correct(sensor, state, sensor.innovation, state.estimate)
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         self.pulls[:] = self.interval * innovation
         self.system.solve(column(self.pulls))
-        self.nudging.correct(state, self.pulls, target)
+        self.nudging.correct(sensor, state, self.pulls, target)
+
+
+class _SampledAdjoint(_Adjoint):
+    """The same where the gain is g H', and the rows of H are orthonormal. The `factor` is hg / (1 + hg)."""
+
+    rate = Algorithm.rate
+    update = _Sampled.update
 
 
 class _SampledPicked(Algorithm[FilterState]):
@@ -178,6 +238,6 @@ class _SampledPicked(Algorithm[FilterState]):
     update = _Sampled.update
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         self.pulls[:] = self.shares * innovation
         add_at(self.indices, self.pulls, target)

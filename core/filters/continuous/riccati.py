@@ -100,9 +100,7 @@ class Riccati(Filter):
         self.weight_root(setting)
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
-        p, q, r = (
-            covariances.eigenvalues(f)[-1] for f in (*self.state_roots(setting), self.weight_root(setting))
-        )
+        p, q, r = map(covariances.norm, (*self.state_roots(setting), self.weight_root(setting)))
         r *= setting.observations.operator.squared_norm(setting.dim)
         if math.isnan(r):
             return {"observation_weight": r}
@@ -219,10 +217,10 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
             for i in range(self.noisy):
                 out.covariance[i, i] += self.stds[i] * self.stds[i]
         model.rate(x, out.estimate)
-        self.correct(state, sensor.innovation, out.estimate)
+        self.correct(sensor, state, sensor.innovation, out.estimate)
 
     @kernel
-    def correct(self, state: CovarianceState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: CovarianceState, innovation: Vector, target: Vector) -> None:
         self.weighted[:] = innovation
         self.noise.apply(self.weighted)
         target += self.g @ self.weighted

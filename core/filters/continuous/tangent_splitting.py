@@ -3,9 +3,9 @@ from typing import Literal
 from ...compiler import Integer, Matrix, PerRun, Size, Vector, kernel, splat, symmetric, zeros
 from ...compiler.draws import BASIS, Stream, draw
 from ...compiler.factor import NEGLIGIBLE, cholesky, gram_schmidt, solve_upper
-from ...errors import SpecError
+from ...grids.walls import Walls
 from ...models.base import Dynamics
-from ...observing.observed_basis import ObservedBasis, observed_basis
+from ...observing.observed_basis import ObservedBasis, needs_matrix, observed_basis
 from ...observing.sensor import Sensor
 from ...schema.section import Count, NonNegative
 from ..base import Algorithm, Filter
@@ -36,11 +36,19 @@ class TangentSplitting(Filter):
     """How many of the fastest-growing directions are corrected. The default is the rank of the operator H."""
 
     def check(self, setting: Setting) -> None:
-        if (self.directions or 0) > setting.dim:
-            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.dim}"))
+        setting.check_directions(self.tracked(setting), "filter.directions")
 
     def tracked(self, setting: Setting) -> int:
-        return self.directions or setting.observations.operator.rank(setting.dim)
+        return self.directions or min(setting.observations.operator.rank(setting.dim), setting.free)
+
+    def reads_matrix(self, setting: Setting) -> bool:
+        return needs_matrix(setting.observations.operator, setting.has_adjoint)
+
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        return (
+            "directions",
+            f"it holds a state for each of {self.tracked(setting):,} directions, so give fewer",
+        )
 
     def stiffness(self, setting: Setting) -> dict[str, float]:
         if setting.timing == "discrete":
@@ -52,10 +60,13 @@ class TangentSplitting(Filter):
 
     def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
         k = self.tracked(setting)
-        seen = observed_basis(setting.observations.operator, setting.dim, setting.observed, k)
+        seen = observed_basis(
+            setting.observations.operator, setting.dim, setting.observed, k, setting.has_adjoint
+        )
+        walls = setting.components.walls
         if interval := setting.observations.interval:
-            return _SampledSplitting(directions=k, gain=self.gain * interval, seen=seen)
-        return _Splitting(directions=k, gain=self.gain, seen=seen)
+            return _SampledSplitting(directions=k, gain=self.gain * interval, seen=seen, walls=walls)
+        return _Splitting(directions=k, gain=self.gain, seen=seen, walls=walls)
 
 
 class _Splitting(Algorithm[BasisState]):
@@ -68,6 +79,7 @@ class _Splitting(Algorithm[BasisState]):
     directions: Size
     gain: PerRun
     seen: ObservedBasis
+    walls: Walls
     stages: Integer = 0
     """Of the present step so far. At the first, Y is Q."""
     factor: Matrix = zeros("directions", "directions")
@@ -76,11 +88,12 @@ class _Splitting(Algorithm[BasisState]):
     @kernel
     def start(self, stream: Stream, state: BasisState) -> None:
         draw(stream, BASIS, 0, state.basis.T, True)
+        self.walls.clear(state.basis)
         self.end_step(state)
 
     @kernel
     def adapt(self, sensor: Sensor) -> None:
-        self.seen.adapt(sensor.matrix)
+        self.seen.adapt(sensor)
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
@@ -94,12 +107,12 @@ class _Splitting(Algorithm[BasisState]):
         # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
         self.seen.factorise(sensor, y)
         model.rate(x, out.estimate)
-        self.correct(state, sensor.innovation, out.estimate)
+        self.correct(sensor, state, sensor.innovation, out.estimate)
 
     @kernel
-    def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: BasisState, innovation: Vector, target: Vector) -> None:
         """The gain is L = p Q Q~' H'."""
-        self.seen.project(innovation, self.pull)
+        self.seen.project(sensor, innovation, self.pull)
         if self.stages > 1:
             solve_upper(self.factor, self.pull)
         target += self.gain * (state.basis @ self.pull)
@@ -125,12 +138,12 @@ class _SampledSplitting(_Splitting):
     @kernel
     def update(self, sensor: Sensor, state: BasisState) -> None:
         self.seen.factorise(sensor, state.basis)
-        self.correct(state, sensor.innovation, state.estimate)
+        self.correct(sensor, state, sensor.innovation, state.estimate)
 
     @kernel
-    def correct(self, state: BasisState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: BasisState, innovation: Vector, target: Vector) -> None:
         c, r = self.pull, self.seen.r
-        self.seen.project(innovation, c)
+        self.seen.project(sensor, innovation, c)
         for i in range(self.directions - 1, -1, -1):
             for j in range(i + 1, self.directions):
                 c[i] -= r[i, j] * c[j]

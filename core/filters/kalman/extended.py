@@ -20,7 +20,6 @@ from ...compiler import (
 from ...compiler.draws import BASIS, Stream, draw
 from ...compiler.factor import add_identity, frobenius, orthonormalise
 from ...compiler.records import layout_of
-from ...errors import SpecError
 from ...models.base import Dynamics
 from ...models.clock import Clock
 from ...observing.noise import Colouring, colouring
@@ -32,7 +31,7 @@ from ..setting import Setting
 from ..smoothing import Smooths, ring
 from ..states import RootState
 from .information import Information, information
-from .root_noise import RootNoise, root_noise
+from .root_noise import RootNoise, adds_without_matrix, root_noise
 from .root_smoother import NO_SMOOTHER, RootSmoother
 from .serial import SerialUpdate
 
@@ -82,17 +81,23 @@ class Kalman(CarriesRoot):
     def state(self, setting: Setting) -> RootState:
         return RootState(width=setting.width, directions=self.tracked(setting))
 
-    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+    def _fields(self, setting: Setting) -> dict[str, Any]:
+        """Of a `Potter`."""
         directions = self.tracked(setting)
-        fields = self.serial(setting, directions, directions) | {
+        return self.serial(setting, directions, directions) | {
             "group": _GROUP if directions >= 2 * _GROUP else 0,
             "first": colouring(self.initial_root(setting)),
             "model_noise": root_noise(self.diffusion(setting), setting, directions),
         }
+
+    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+        directions = self.tracked(setting)
+        fields = self._fields(setting)
         is_exact = layout_of(fields["noise"]).constants["has_exact"]
         if directions < _MANY or 2 * setting.observed < directions or self.lag or is_exact:
-            return Potter(**fields)
-        return _Large(**fields, at_once=information(setting.width, setting.observed, directions))
+            return Potter(**fields, span=setting.width)
+        at_once = information(setting.width, setting.observed, directions)
+        return _Large(**fields, span=setting.width, at_once=at_once)
 
 
 class KalmanAus(Kalman):
@@ -110,27 +115,46 @@ class KalmanAus(Kalman):
         return self.directions
 
     def check(self, setting: Setting) -> None:
-        if self.directions > setting.width:
-            raise SpecError(("filter.directions", f"exceeds the model's dimension; use 1 to {setting.width}"))
+        setting.check_directions(self.directions, "filter.directions")
         super().check(setting)
+
+    def reads_matrix(self, setting: Setting) -> bool:
+        return setting.model.domain is None and not setting.has_adjoint
+
+    def footprint(self, setting: Setting) -> int:
+        is_dense = self.assumes_noise(setting) and not adds_without_matrix(setting, self.directions)
+        noise = 5 * setting.width**2 if is_dense else 0
+        return super().footprint(setting) + 2 * setting.observed * self.directions + noise
+
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        if self.reads_matrix(setting):
+            return "name", "off a grid, kalman_aus holds H and any model noise as matrices, so use enkf"
+        return "directions", f"it holds a state for each of {self.directions:,} directions, so give fewer"
+
+    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+        if self.reads_matrix(setting):
+            return super().algorithm(setting)
+        return _InSubspace(**self._fields(setting), span=self.directions)
 
 
 class Potter(SerialUpdate[RootState]):
     first: Colouring
     model_noise: RootNoise
-    h: Matrix = zeros("observed", "width")
+    span: Size
+    """The rows of the root that `one_by_one` updates: `width`, unless it works in other coordinates."""
+    h: Matrix = zeros("observed", "span")
     """H, whitened."""
-    gains: Matrix = zeros("observed", "width")
+    gains: Matrix = zeros("observed", "span")
     """Row i is the gain for observation i, once those before it are taken."""
     basis: Matrix = zeros("width", "directions")
     r: Matrix = zeros("directions", "directions")
-    change: Vector = zeros("width")
+    change: Vector = zeros("span")
     weighted: Vector = zeros("observed")
     group: Size = 0
     """How many observations are taken at a time, or 0."""
     seen: Matrix = zeros("group", "directions")
     shrunk_rows: Matrix = zeros("group", "directions")
-    moved: Matrix = zeros("width", "group")
+    moved: Matrix = zeros("span", "group")
 
     @kernel
     def start(self, stream: Stream, state: RootState) -> None:
@@ -151,6 +175,7 @@ class Potter(SerialUpdate[RootState]):
     def begin_step(self, model: Dynamics, clock: Clock, state: RootState) -> None:
         self.set_growth(clock)
         self.model_noise.find(model, clock, state.estimate)
+        self.model_noise.add_before(state.root, self.basis, self.r, self.smoother)
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: RootState, out: RootState) -> None:
@@ -170,28 +195,28 @@ class Potter(SerialUpdate[RootState]):
 
     @kernel
     def update(self, sensor: Sensor, state: RootState) -> None:
-        self.one_by_one(sensor, state)
+        self.one_by_one(sensor, state.root, state.estimate)
 
     @kernel
-    def one_by_one(self, sensor: Sensor, state: RootState) -> None:
+    def one_by_one(self, sensor: Sensor, root: Matrix, estimate: Vector) -> None:
         self.residuals[:] = sensor.innovation
         self.noise.apply(self.residuals)
         self.change[:] = 0.0
         rest = self.observed % self.group if self.group else self.observed
         for first in range(0, self.observed - rest, max(self.group, 1)):
-            self.take_group(first, state.root)
+            self.take_group(first, root)
         for i in range(self.observed - rest, self.observed):
-            self.f[:] = state.root.T @ self.h[i]
+            self.f[:] = root.T @ self.h[i]
             self.residuals[i] -= self.h[i] @ self.change
             self.take(i)
-            self.shrink(i, state.root, self.gains[i])
+            self.shrink(i, root, self.gains[i])
             self.change += self.residuals[i] * self.gains[i]
-        state.estimate += self.change
+        estimate += self.change
 
     @kernel
     def take_group(self, first: int, root: Matrix) -> None:
         """The same updates as three products: the WY form of Bischof & Van Loan (1987)."""
-        h = block(self.h, first, 0, self.group, self.width)
+        h = block(self.h, first, 0, self.group, self.span)
         seen = self.seen
         shrunk = self.shrunk_rows
         seen[:] = h @ root
@@ -215,7 +240,7 @@ class Potter(SerialUpdate[RootState]):
             self.change += self.residuals[first + n] * self.gains[first + n]
 
     @kernel
-    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: RootState, innovation: Vector, target: Vector) -> None:
         self.weighted[:] = innovation
         self.noise.apply(self.weighted)
         self.change[:] = 0.0
@@ -228,6 +253,52 @@ class Potter(SerialUpdate[RootState]):
         for i in range(self.observed):
             self.f[:] = state.root.T @ sensor.matrix[i]
             out[i] = self.f @ self.f
+
+
+class _InSubspace(Potter):
+    """It updates in the coordinates of the forecast's root X, where the covariance is I and H is HX."""
+
+    turn: Matrix = zeros("directions", "directions")
+    weights: Vector = zeros("directions")
+    correct_weights = Potter.correct
+
+    @kernel
+    def start(self, stream: Stream, state: RootState) -> None:
+        """The first directions are drawn from the first covariance, so they favour where that is large."""
+        draw(stream, BASIS, 0, state.root.T, True)
+        self.first.add(state.root, self.basis)
+        orthonormalise(self.basis, self.r)
+        state.root[:] = 0.0
+        self.first.add(self.basis, state.root)
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor)
+
+    @kernel
+    def update(self, sensor: Sensor, state: RootState) -> None:
+        """It leaves X in `basis`."""
+        sensor.apply(state.root, self.h)
+        self.noise.apply(self.h)
+        self.weights[:] = 0.0
+        self.turn[:] = 0.0
+        add_identity(self.turn, 1.0)
+        self.one_by_one(sensor, self.turn, self.weights)
+        self.basis[:] = state.root
+        state.estimate += self.basis @ self.weights
+        state.root[:] = self.basis @ self.turn
+
+    @kernel
+    def correct(self, sensor: Sensor, state: RootState, innovation: Vector, target: Vector) -> None:
+        self.weights[:] = 0.0
+        self.correct_weights(sensor, state, innovation, self.weights)
+        target += self.basis @ self.weights
+
+    @kernel
+    def observed_variances(self, sensor: Sensor, state: RootState, out: Vector) -> None:
+        sensor.apply(state.root, self.h)
+        for i in range(self.observed):
+            out[i] = self.h[i] @ self.h[i]
 
 
 class _Large(Potter):
@@ -248,7 +319,7 @@ class _Large(Potter):
             self.misfit, log_det = self.at_once.update(self.residuals, state.root, state.estimate)
             self.log_det = log_det + self.noise.log_determinant()
         else:
-            self.one_by_one(sensor, state)
+            self.one_by_one(sensor, state.root, state.estimate)
             self.misfit, self.log_det = self.summed_score()
 
     summed_score = Potter.score
@@ -258,7 +329,7 @@ class _Large(Potter):
         return self.misfit, self.log_det
 
     @kernel
-    def correct(self, state: RootState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: RootState, innovation: Vector, target: Vector) -> None:
         """The gain is P H' inverse(R), with the P of after the update."""
         self.weighted[:] = innovation
         self.noise.apply(self.weighted)

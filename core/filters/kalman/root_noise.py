@@ -1,6 +1,6 @@
 """Adding one step's model noise to a covariance that is held as its root."""
 
-from ...compiler import Matrix, Record, Size, Vector, corner, kernel, optional, zeros
+from ...compiler import Matrix, PerRun, Record, Size, Vector, corner, kernel, optional, sqrt, zeros
 from ...compiler.factor import orthonormalise
 from ...compiler.records import layout_of
 from ...models.base import Dynamics
@@ -21,17 +21,16 @@ class RootNoise(Record):
         """Add one step's model noise to the covariance that has this root. `basis` and `r` are room to
         work."""
 
+    @optional
+    def add_before(self, root: Matrix, basis: Matrix, r: Matrix, smoother: RootSmoother) -> None:
+        """The same for any part of it that comes before the step."""
 
-class _FullNoise(RootNoise):
+
+class _Stacked(RootNoise):
     width: Size
     directions: Size
     both: Size
-    step: StepCovariance
     stack: Matrix = zeros("directions", "both")
-
-    @kernel
-    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
-        self.step.find(model, clock, x)
 
     @kernel
     def place(self, m: int, tail: Matrix) -> None:
@@ -46,6 +45,14 @@ class _FullNoise(RootNoise):
         orthonormalise(self.stack.T, r)
         if smoother.kept:
             smoother.mix(corner(self.stack, head).T)
+
+
+class _FullNoise(_Stacked):
+    step: StepCovariance
+
+    @kernel
+    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
+        self.step.find(model, clock, x)
 
     @kernel
     def add(self, root: Matrix, basis: Matrix, r: Matrix, smoother: RootSmoother) -> None:
@@ -69,10 +76,50 @@ class _ProjectedNoise(_FullNoise):
         root[:] = basis @ r.T
 
 
+class _Trapezoidal(_Stacked):
+    """Projected noise without a matrix. A flow gets half of it before the step, and half after."""
+
+    is_flow: Size
+    diffusion: Diffusion
+    scale: PerRun = zeros()
+    tail: Matrix = zeros("width", "directions")
+
+    @kernel
+    def find(self, model: Dynamics, clock: Clock, x: Vector) -> None:
+        model.set_time(clock.now, clock)
+        self.diffusion.evaluate(model, x, x)
+        self.scale = sqrt(clock.length * (0.5 if self.is_flow else 1.0))
+
+    @kernel
+    def add(self, root: Matrix, basis: Matrix, r: Matrix, smoother: RootSmoother) -> None:
+        basis[:] = root
+        orthonormalise(basis, r)
+        self.tail[:] = 0.0
+        self.diffusion.add_transposed(basis, self.tail)
+        self.tail *= self.scale
+        self.place(0, self.tail.T)
+        self.triangulate(r, r, smoother)
+        root[:] = basis @ r.T
+
+    @kernel
+    def add_before(self, root: Matrix, basis: Matrix, r: Matrix, smoother: RootSmoother) -> None:
+        if self.is_flow:
+            self.add(root, basis, r, smoother)
+
+
+def adds_without_matrix(setting: Setting, directions: int) -> bool:
+    return setting.model.domain is not None and directions < setting.width and setting.stepping != "stiff"
+
+
 def root_noise(diffusion: Diffusion | None, setting: Setting, directions: int) -> RootNoise:
     if diffusion is None:
         return RootNoise()
     width = setting.width
+    if adds_without_matrix(setting, directions):
+        both = directions + width
+        return _Trapezoidal(
+            width=width, directions=directions, both=both, is_flow=not setting.is_stepped, diffusion=diffusion
+        )
     step = step_covariance(diffusion, setting.width, setting.stepping)
     both = directions + width * layout_of(step).constants["count"]
     return (_FullNoise if directions == width else _ProjectedNoise)(

@@ -42,6 +42,8 @@ from ..states import EnsembleState
 from .ancestry import Paths
 from .weights import follow, weighted_covariance, weighted_mean
 
+_SMALL = 1000  # components
+
 
 class Particle(HasParticles, Smooths):
     """The bootstrap particle filter of Gordon, Salmond & Smith (1993), with systematic resampling.
@@ -78,7 +80,17 @@ class Particle(HasParticles, Smooths):
         return EnsembleState(width=setting.width, count=self.particles)
 
     def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + self.particles * (2 * setting.observed + 5)
+        jitter = setting.width**2 if self._is_shaken(setting) else 0
+        return super().footprint(setting) + self.particles * (2 * setting.observed + 5) + jitter
+
+    def _is_shaken(self, setting: Setting) -> bool:
+        """Whether there is room for jitter. A small state always has it, so that a sweep has one kernel."""
+        return setting.width <= _SMALL or bool(self.jitter_in(setting))
+
+    def economy(self, setting: Setting) -> tuple[str, str]:
+        if self._is_shaken(setting) and setting.width > 5 * self.particles:
+            return "jitter", "it holds the square of the state, so set it to 0, or use enkf"
+        return super().economy(setting)
 
     def remembered(self, setting: Setting) -> int:
         return self.particles * (setting.width + 1)
@@ -92,6 +104,7 @@ class Particle(HasParticles, Smooths):
             **forecast_fields(self, setting, n),
             observed=setting.observed,
             likelihood=GaussianLikelihood(noise=self.whitening(setting)) if gaussian else Likelihood(),
+            shaken=setting.width if self._is_shaken(setting) else 0,
             threshold=self.resample_below * n,
             bandwidth=self.jitter_in(setting) * n ** (-1 / (setting.width + 4)),
             effective=float(n),
@@ -104,6 +117,8 @@ class Bootstrap(EnsembleForecast):
 
     observed: Size
     likelihood: Likelihood
+    shaken: Size
+    """The size of the state, or 0 if there is no room for jitter."""
     threshold: PerRun
     bandwidth: PerRun
     paths: Paths
@@ -125,7 +140,7 @@ class Bootstrap(EnsembleForecast):
     predicted: Matrix = zeros("observed", "count")
     misfits: Vector = zeros("count")
     ancestors: Vector = zeros("count")
-    root: Matrix = zeros("width", "width")
+    root: Matrix = zeros("shaken", "shaken")
     white: Vector = zeros("width")
     misfit: PerRun = zeros()
     log_scale: PerRun = zeros()
@@ -280,12 +295,12 @@ class Bootstrap(EnsembleForecast):
     @kernel
     def resample(self, state: EnsembleState, due: Lanes) -> None:
         self.choose_ancestors(due)
-        if anywhere(self.bandwidth > 0.0):
+        if self.shaken and anywhere(self.bandwidth > 0.0):
             self.find_spread(state)
         self.anomalies[:] = state.particles
         for i in range(self.width):
             follow(self.anomalies[i], self.ancestors, state.particles[i])
-        if anywhere(self.bandwidth > 0.0):
+        if self.shaken and anywhere(self.bandwidth > 0.0):
             self.shake(state.particles)
         for n in range(self.count):
             self.weights[n] = where(due > 0.0, 1.0 / self.count, self.weights[n])

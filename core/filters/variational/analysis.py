@@ -42,7 +42,7 @@ class _Analysis(Algorithm[FilterState]):
 
     @kernel
     def update(self, sensor: Sensor, state: FilterState) -> None:
-        self.correct(state, sensor.innovation, state.estimate)
+        self.correct(sensor, state, sensor.innovation, state.estimate)
         self.innovation[:] = sensor.innovation
         self.analysed = 1
 
@@ -72,7 +72,7 @@ class FixedBackground(_Analysis):
         solve(self.s, self.gain)
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         target += self.gain.T @ innovation
 
     @kernel
@@ -116,7 +116,7 @@ class Componentwise(_Analysis):
         self.gain[:] = self.hc * s * s
 
     @kernel
-    def correct(self, state: FilterState, innovation: Vector, target: Vector) -> None:
+    def correct(self, sensor: Sensor, state: FilterState, innovation: Vector, target: Vector) -> None:
         self.change[:] = self.gain * innovation
         add_at(self.indices, self.change, target)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import SpecError
+from ...grids.correlation import Correlation, SmoothRoot
 from ...models.profiles import Root
 from ...observing import covariances
 from ...schema.section import Floats, Positive
@@ -22,7 +23,8 @@ class HasBackground(AssumesNoise, UsesClimate):
     background_covariance: StateCovariance | None = None
     """The fixed covariance that is assumed for the forecast's error."""
     climatology_scale: Positive | None = None
-    """Sets the background covariance to this multiple of the model's long-run covariance."""
+    """Sets the background covariance to this multiple of the model's long-run covariance. On a grid,
+    `var3d` takes the long-run variances, with Gaussian correlations of the long-run length scales."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return setting.timing == "discrete"
@@ -39,15 +41,32 @@ class HasBackground(AssumesNoise, UsesClimate):
     def has_diagonal_background(self) -> bool:
         return not self.climatology_scale and is_diagonal(self.background_covariance)
 
-    def background(self, setting: Setting) -> Floats:
-        """C, or the vector of its diagonal if it has nothing else."""
+    def has_dense_background(self, setting: Setting) -> bool:
+        if self.climatology_scale:
+            return self.reads_climate_covariance(setting)
+        return covariances.is_correlated(self.background_covariance)
+
+    def _smooth_climate(self, setting: Setting, scale: float) -> SmoothRoot:
+        """The climate's variances, with Gaussian correlations of its length scales."""
+        assert setting.model.domain
+        _, variances, _, length_scales = self.climate(setting)
+        correlation = Correlation(setting.model.domain, 0.0 if length_scales is None else length_scales)
+        fading = setting.components.off_walls(correlation.variances)
+        shares = np.divide(variances, fading, out=np.zeros(setting.dim), where=fading > 0)
+        return SmoothRoot(np.sqrt(scale) * np.sqrt(shares), correlation)
+
+    def background(self, setting: Setting) -> Floats | SmoothRoot:
+        """C; or the vector of its diagonal if it has nothing else; or its root if that is no matrix."""
+        if self.climatology_scale and not self.reads_climate_covariance(setting):
+            return self._smooth_climate(setting, self.climatology_scale)
         if scale := self.climatology_scale:
             covariance = self.climate(setting).covariance
             return scale * covariance if setting.climate else covariance
         if self.eta:
             variance = (self.assumed_root(setting) ** 2).sum() / setting.observed / self.eta
             return setting.components.off_walls(full(setting.dim, variance))
-        return entries_of(self._stated_root(setting))
+        root = self._stated_root(setting)
+        return root if isinstance(root, SmoothRoot) else entries_of(root)
 
     def _stated_root(self, setting: Setting) -> Root:
         assert self.background_covariance is not None
@@ -72,4 +91,4 @@ class HasBackground(AssumesNoise, UsesClimate):
         self.background(setting)
 
     def footprint(self, setting: Setting) -> int:
-        return super().footprint(setting) + (setting.dim if self.has_diagonal_background else setting.dim**2)
+        return super().footprint(setting) + setting.dim ** (2 if self.has_dense_background(setting) else 1)

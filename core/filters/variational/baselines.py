@@ -30,7 +30,7 @@ class Climatology(_Baseline):
     name: Literal["climatology"] = "climatology"
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        mean, variance, _ = self.climate(setting)
+        mean, variance, *_ = self.climate(setting)
         return _Mean(mean=mean, variance=variance)
 
 
@@ -51,7 +51,7 @@ class OptimalInterpolation(_Baseline, AssumesNoise):
         return super().footprint(setting) + setting.dim**2
 
     def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
-        mean, c, _ = self.climate(setting)
+        mean, c, *_ = self.climate(setting)
         return _Interpolation(
             dim=setting.dim,
             observed=setting.observed,

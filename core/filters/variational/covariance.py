@@ -1,9 +1,9 @@
-"""A fixed covariance C inside a kernel. A diagonal one is kept as a vector, so that it can be large."""
+"""A fixed covariance C inside a kernel. A diagonal or a smooth one has no matrix, so that it can be large."""
 
-from ...compiler import Lanes, Matrix, Record, Vector, kernel
+from ...compiler import Lanes, Matrix, Record, Size, Vector, column, kernel, zeros
 from ...grids.correlation import SmoothRoot
-from ...models.profiles import Root
 from ...observing import covariances
+from ...observing.noise import Colouring, colouring
 from ...schema.section import Floats
 
 
@@ -66,11 +66,34 @@ class _Full(Covariance):
         out += present[i] * present * self.c[i]
 
 
-def covariance(entries: Floats) -> Covariance:
-    """From a matrix, or from the vector of its diagonal."""
+class _Smooth(Covariance):
+    dim: Size
+    c: Vector
+    """The diagonal."""
+    root: Colouring
+    half: Vector = zeros("dim")
+    variance = _Diagonal.variance
+
+    @kernel
+    def times(self, columns: Matrix, out: Matrix) -> None:
+        out[:] = 0.0
+        for n in range(out.shape[1]):
+            self.half[:] = 0.0
+            self.root.add_transposed(column(columns.T[n]), column(self.half))
+            self.root.add(self.half, out.T[n])
+
+    @kernel
+    def weigh(self, rows: Matrix, out: Matrix) -> None:
+        self.times(rows.T, out.T)
+
+
+def covariance(entries: Floats | SmoothRoot) -> Covariance:
+    """From a matrix, from the vector of its diagonal, or from a smooth root."""
+    if isinstance(entries, SmoothRoot):
+        return _Smooth(dim=len(entries.stds), c=entries.variances, root=colouring(entries))
     return _Diagonal(c=entries) if entries.ndim == 1 else _Full(c=entries)
 
 
-def entries_of(root: Root) -> Floats:
+def entries_of(root: Floats) -> Floats:
     """Of the covariance that has this root: a vector if the root is one."""
-    return root**2 if not isinstance(root, SmoothRoot) and root.ndim == 1 else covariances.squared(root)
+    return root**2 if root.ndim == 1 else covariances.squared(root)

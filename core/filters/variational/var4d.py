@@ -22,6 +22,7 @@ from ...compiler import (
 from ...compiler.draws import Stream
 from ...compiler.factor import add_identity, cholesky, keep, lower_root, solve, solve_lower
 from ...errors import SpecError
+from ...grids.correlation import SmoothRoot
 from ...models.clock import Clock
 from ...observing import covariances
 from ...observing.noise import Colouring
@@ -85,10 +86,13 @@ class Var4d(HasBackground, EstimatesParameters):
         width = setting.width
         shift = min(self.shift or lag, lag)
         background = np.diag([0.0] * setting.dim + [each.variance for each in self.estimate.values()])
-        background[: setting.dim, : setting.dim] = covariances.dense(self.background(setting))
+        c = self.background(setting)
+        c = c.covariance if isinstance(c, SmoothRoot) else covariances.dense(c)
+        background[: setting.dim, : setting.dim] = c
         return _Variational(
             width=width,
             directions=width,
+            span=width,
             observed=setting.observed,
             noise=self.whitening(setting),
             smoother=NO_SMOOTHER,

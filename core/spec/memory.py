@@ -1,0 +1,69 @@
+"""Refusing a point whose arrays would not fit in memory, before any of them is made."""
+
+from collections.abc import Iterable
+
+from ..compiler import WIDTH
+from ..compiler.records import layout_of
+from ..diagnostics import VARIABLES
+from ..diagnostics.lyapunov.spectrum import Basis
+from ..engine.layout import is_single_run
+from ..engine.point import Point
+from .limits import Limits
+
+_COPIES = 5  # of what the integrator carries
+_RECORDED_BYTES = 24  # of a number that is saved, with its copies
+
+
+def bytes_each(point: Point) -> int:
+    """For each number of a run's working state: its copies, and its place in every lane."""
+    return 8 * (3 + (1 if is_single_run(point) else WIDTH))
+
+
+def check_run_memory(point: Point, limits: Limits) -> None:
+    """The refusal names the largest part."""
+    filter, setting, operator = point.filter, point.setting, point.observations.operator
+    footprint = filter.footprint(setting)
+    square = point.dim**2
+    parts = [
+        (0 if point.model.name == "stepper" else point.model.terms, "model", "make it smaller"),
+        (operator.footprint(point.dim), "observations.operator", "observe fewer values"),
+    ]
+    if not operator.is_linear and filter.reads_matrix(setting):  # H is the tangent of the identity
+        cause = f"{filter.name} forms its Jacobian from the square of the state"
+        parts.append((square, "observations.operator", f"{cause}, so use a linear one, or enkf"))
+    if setting.stepping == "stiff":
+        parts.append((4 * square, "time.integrator", "stiff holds the square of the state, so use rk4"))
+    if point.truth.noise_length_scale and point.true_model.has_noise:
+        cause = "beside model.noise it needs the square of the state"
+        parts.append((2 * square, "truth.noise_length_scale", f"{cause}, so remove one"))
+    numbers = footprint + sum(count for count, _, _ in parts)
+    if bytes_each(point) * numbers > limits.block_bytes:
+        option, economy = filter.economy(setting)
+        parts.append((footprint, f"filter.{option}" if point.model.domain else "model", economy))
+        _, field, remedy = max(parts, key=lambda part: part[0])
+        limits.enforce("block_bytes", bytes_each(point) * numbers, field, remedy)
+    numbers += setting.smoother_sizes.kept * filter.remembered(setting)
+    limits.enforce(
+        "block_bytes", bytes_each(point) * numbers, "filter.lag", "shorten it, or save fewer times"
+    )
+
+
+def check_saved_memory(point: Point, names: Iterable[str], limits: Limits) -> None:
+    """Of each variable that grows as the square of the state, or may."""
+    context, setting = point.context, point.setting
+    for name in names:
+        variable = VARIABLES[name]
+        is_square = variable.holds_square or "component2" in variable.dims
+        remedy = f"{name} holds the square of the state, so save estimate_std, spread or lyapunov_exponents"
+        if is_square:
+            limits.enforce("block_bytes", 2 * _RECORDED_BYTES * setting.dim**2, "save", remedy)
+        for probe in variable.probes:
+            carried = probe.carried(context)
+            numbers = _COPIES * layout_of(carried).size if carried else 0
+            if isinstance(carried, Basis):
+                cause = f"{name} holds a state for each of {context.exponents:,} exponents"
+                fewer = "diagnostics.exponents", f"{cause}, so ask for the leading few"
+                limits.enforce("block_bytes", bytes_each(point) * numbers, *fewer)
+            if probe.reads_matrix(context):
+                numbers += setting.width * (setting.width + 3 * setting.observed)
+            limits.enforce("block_bytes", bytes_each(point) * numbers, "save", remedy)
