@@ -51,6 +51,18 @@ def count_within(grid: Grid, radius: float) -> int:
     return len(_inside(grid, radius)[1])
 
 
+def wavenumbers(grid: Grid, radius: float) -> Floats:
+    """Those that occur up to this radius, ascending. Each is rounded up, so that as a radius it counts."""
+    exact = np.sqrt(_inside(grid, radius)[1])
+    return np.unique(np.ceil(1e4 * exact * (1 - 10.0**-_DIGITS / 4)) / 1e4)
+
+
+def outermost(grid: Grid, count: int) -> float:
+    """The wavenumber of the last of so many modes."""
+    lengths = _lengths(grid)
+    return float(np.linalg.norm(lowest(grid, count).waves[-1] / np.where(lengths > 0, lengths, 1.0)))
+
+
 @cached(4)
 def lowest(grid: Grid, count: int) -> Modes:
     """Equal wavenumbers go by their waves along z, then y, then x. A cosine comes before its sine."""

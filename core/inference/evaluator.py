@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import SpecError
 from ..schema.section import Floats
+from ..spec.allowance import is_costly
 from ..spec.experiment import Experiment
 from ..spec.sizing import Checked
 from ..spec.space import Axis, Trial, Value, Values
@@ -80,6 +81,7 @@ class Evaluator:
         self.search = experiment.search
         self.space = experiment.spaces[base]
         self.point = experiment.point(base)
+        self.is_costly = is_costly(self.point)
         self.loss = loss
         self.answer = Answer()
         self.runs = 0

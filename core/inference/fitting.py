@@ -75,9 +75,10 @@ def _peaks(evaluator: Evaluator, cost: Cost, fineness: float) -> Steps[tuple[lis
     """The highest few, and where each start ended. More waves of starts follow while those disagree."""
     size = len(evaluator.space.axes)
     ends = list[Peak]()
-    places = evaluator.spread(max(min(128 * size, evaluator.allowance // 5), 1))
+    samples, climbs = (16 * size, 2 + size) if evaluator.is_costly else (128 * size, 4 + 3 * size)
+    places = evaluator.spread(max(min(samples, evaluator.allowance // 5), 1))
     costs = yield from cost(places)
-    count = max(min(4 + 3 * size, 16, evaluator.allowance // (80 * (size + 1))), 1)
+    count = max(min(climbs, 16, evaluator.allowance // (80 * (size + 1))), 1)
     starts = _starts(places, costs, 0.5 * count ** (-1 / size))
     for wave in range(_WAVES):
         level = min([costs.min(), *(end.cost for end in ends)])

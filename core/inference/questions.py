@@ -17,7 +17,9 @@ def _roughly_tuned(evaluator: Evaluator, fixed: Values, runs: int) -> Steps[Valu
     if not evaluator.space.axes:
         return fixed
     entrants = yield from explore(evaluator, fixed, 2 * runs // 3)
-    return (yield from race(evaluator, entrants, 4, min(evaluator.members, 16)))[0]
+    return (
+        yield from race(evaluator, entrants, 1 if evaluator.is_costly else 4, min(evaluator.members, 16))
+    )[0]
 
 
 def _placed(
@@ -26,7 +28,7 @@ def _placed(
     """With the numbers tuned for the first proposal, since bad ones would make all choices alike."""
     subset = evaluator.space.subset
     assert subset
-    fixed = {**fixed, subset.path: first_choices(subset, count, proposals)[0]}
+    fixed = {**fixed, subset.path: first_choices(evaluator, count, proposals)[0]}
     fixed = yield from _roughly_tuned(evaluator, fixed, runs // 4)
     return (yield from place(evaluator, fixed, count, proposals, runs // 2 if evaluator.space.axes else runs))
 

@@ -16,7 +16,7 @@ from .evaluator import Evaluator, average
 from .significance import half_widths, share_interval
 from .steps import Steps, together
 
-_FIRST_MEMBERS = 8
+_FIRST_MEMBERS, _FIRST_COSTLY = 8, 4
 _SCANS = (8, 29)
 _ALL_TRIED = 16
 _FINE, _COARSE = 0.004, 0.02  # shares of the range: for the answer, and for the ends of its interval
@@ -54,7 +54,7 @@ def _judge(name: str, bound: float, losses: Floats, members: int) -> tuple[bool,
 
 def _verdict(evaluator: Evaluator, setting: Values) -> Steps[Verdict]:
     """If other paths were chosen for this value, it is judged on members that had no part in that."""
-    members = min(_FIRST_MEMBERS, evaluator.members)
+    members = min(_FIRST_COSTLY if evaluator.is_costly else _FIRST_MEMBERS, evaluator.members)
     first = 2 * evaluator.members if evaluator.space.axes or evaluator.space.subset else 0
     while True:
         found = []
@@ -99,9 +99,20 @@ class _Scan:
         yield from together(map(self._one, new))
         return bool(new)
 
+    def first_pass(self, values: list[float]) -> Steps[None]:
+        """If runs are costly, it ends at a clear or a second pass, since later ones often cost most."""
+        for batch in [[value] for value in values] if self.evaluator.is_costly else [values]:
+            passes = [verdict for verdict in self.verdicts.values() if verdict.passes]
+            if len(passes) < 2 and not any(verdict.is_clear for verdict in passes):
+                yield from self.judge(batch)
+
     def between(self, first: float, second: float, count: int, fineness: float = 0) -> list[float]:
         axis = self.axis
         places = (self.axis.place(first), self.axis.place(second))
+        if axis.levels:
+            inside = [level for level in axis.levels if min(first, second) < level < max(first, second)]
+            if len(inside) <= count or axis.steps(first, second) <= _ALL_TRIED:
+                return [inside[(n + 1) * len(inside) // (count + 1)] for n in range(count if inside else 0)]
         if axis.step and (steps := axis.steps(first, second)) <= count + 1:
             places = [axis.place(value) for value in np.linspace(first, second, int(steps) + 1)]
         elif abs(places[0] - places[1]) > fineness:
@@ -125,16 +136,20 @@ class _Scan:
     def refinements(self, answer: float) -> list[float]:
         values = self.values
         at = values.index(answer)
-        wanted = []
+        wanted, is_costly = [], self.evaluator.is_costly
         if at:
-            wanted += self.between(values[at - 1], answer, 3, _FINE)
+            wanted += self.between(values[at - 1], answer, 1 if is_costly else 3, _FINE)
         for gap in self.doubtful(answer):
             wanted += (
                 self.between(gap[0], gap[1], 1, _COARSE)
                 if len(gap) == 2 and gap != values[at - 1 : at + 1]
                 else []
             )
-        if set(wanted) <= self.verdicts.keys() and self.axis.steps(values[0], answer) <= _ALL_TRIED:
+        if (
+            not is_costly
+            and set(wanted) <= self.verdicts.keys()
+            and self.axis.steps(values[0], answer) <= _ALL_TRIED
+        ):
             wanted += self.between(values[0], answer, _ALL_TRIED)
         return wanted
 
@@ -171,9 +186,9 @@ def threshold(evaluator: Evaluator, complete: Completion) -> Steps[None]:
     scan = _Scan(evaluator, axis, complete)
     answer = evaluator.answer
     answer.found = False
-    for count in _SCANS:
+    for count in _SCANS[: 1 if evaluator.is_costly else None]:
         count = min(count, max(evaluator.allowance // (2 * evaluator.members), 2))
-        yield from scan.judge([scan.ends[0], *scan.between(*scan.ends, count - 2), scan.ends[1]])
+        yield from scan.first_pass([scan.ends[0], *scan.between(*scan.ends, count - 2), scan.ends[1]])
         if scan.answer is not None:
             break
     while scan.answer is not None and (yield from scan.judge(scan.refinements(scan.answer))):

@@ -16,12 +16,14 @@ _DIGITS = 4
 _ENTRANTS = 8
 _PROBES = 5
 _MOVES = 2
+_COSTLY_RUNS = 40  # that explore each range
 _MARGIN = 0.02  # of the score: what a safer setting may cost
 
 
 def explore(evaluator: Evaluator, fixed: Values, runs: int) -> Steps[list[Values]]:
     """The best few settings that so many runs find, with one or two members for each."""
     size = len(evaluator.space.axes)
+    runs = min(runs, _COSTLY_RUNS * size) if evaluator.is_costly else runs
     tried = dict[float, Values]()
     count = max(min(16 * size, runs // 4), 1)
     places = evaluator.spread(4 * count)
@@ -30,7 +32,7 @@ def explore(evaluator: Evaluator, fixed: Values, runs: int) -> Steps[list[Values
         losses = average((yield from evaluator.measure(settings, 1)))
         if losses.min() < 0.9 * np.median(losses) or 4 * share * count > runs:
             break
-    members = min(evaluator.members, 2)
+    members = 1 if evaluator.is_costly else min(evaluator.members, 2)
     population = 4 * (2 + size // 3)
     evolution = Evolution(
         places[losses.argmin()], 0.3 * len(losses) ** (-1 / size), population, evaluator.random
@@ -132,7 +134,7 @@ def _doubt(axis: Axis, low: float, high: float) -> Iterator[str]:
 def tune(evaluator: Evaluator, fixed: Values) -> Steps[list[Values]]:
     """It gives the answer its values and intervals, and returns the finalists that do as well."""
     axes, answer, members = evaluator.space.axes, evaluator.answer, evaluator.members
-    few, some = min(members, 4), min(members, 8)
+    few, some = (min(members, most) for most in ((2, 4) if evaluator.is_costly else (4, 8)))
     entrants = yield from explore(evaluator, fixed, (evaluator.allowance - evaluator.runs) // 2)
     best, around = yield from _settled(
         evaluator, (yield from race(evaluator, entrants, few, some))[0], few, some

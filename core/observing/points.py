@@ -90,13 +90,20 @@ class Points(_Sensors):
     seed: Index = 0
     """Chooses the places of a `count` that is not `moving`. All members share them, and a larger `count`
     keeps those of a smaller."""
+    indices: Annotated[list[Index], Field(min_length=1)] | None = None
+    """Observe only at these of the places, counted from 0. A search can choose them."""
 
     @property
     def moves(self) -> bool:
         return self.moving
 
-    def size(self, dim: int) -> int:
+    @property
+    def place_count(self) -> int:
+        """With those that `indices` leaves out."""
         return self.count or len(self.x or self.y or self.z or [0])
+
+    def size(self, dim: int) -> int:
+        return len(self.indices) if self.indices else self.place_count
 
     def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         super().check(dim, dt, field)
@@ -117,14 +124,22 @@ class Points(_Sensors):
             if name not in axes:
                 raise SpecError((f"{field}.{name}", f"is no axis of the model, which has {lists}; remove it"))
         for name in reversed(axes) if given else ():
-            _check_along(axes[name], getattr(self, name), self.size(dim), f"{field}.{name}")
+            _check_along(axes[name], getattr(self, name), self.place_count, f"{field}.{name}")
+        if self.indices and self.moving:
+            raise SpecError((f"{field}.indices", "picks among places that stay; remove it, or moving"))
+        if self.indices and max(self.indices) >= self.place_count:
+            message = f"{max(self.indices)} is not one of the places; use 0 to {self.place_count - 1}"
+            raise SpecError((f"{field}.indices", message))
 
     def positions(self, occasion: Occasion) -> Floats:
+        return self.all_positions(occasion)[self.indices or slice(None)]
+
+    def all_positions(self, occasion: Occasion = FIRST) -> Floats:
         grid = self.domain.grid
         if self.count:
             seed, member, number, *_ = occasion if self.moving else FIRST._replace(seed=self.seed)
             return uniform_rows(seed, member, OPERATOR, number, self.count, 3) * extents(grid)
-        positions = np.zeros((self.size(0), 3))
+        positions = np.zeros((self.place_count, 3))
         for name, axis in grid.axes.items():
             along = (np.array(getattr(self, name)) - axis.start) / axis.spacing
             positions[:, COLUMNS[name]] = (

@@ -140,7 +140,7 @@ class Experiment:
                 ranges.own_ranges(name or "", case),
                 case,
                 override(self._base, self._changes(name, places)),
-                lambda values: self._sections(base, values, ["model"])["model"].size,
+                lambda values: self._sections(base, values, ["model"])["model"],
                 self.table is not None,
             )
 
@@ -166,7 +166,7 @@ class Experiment:
             members = allowance.members(search, self.spaces, points)
             self._base = override(self._base, {"ensemble.members": members})
             self._varied.cache_clear()
-        budget = allowance.budget(search, self.spaces, self.point(0).ensemble.members, self.limits)
+        budget = allowance.budget(search, self.spaces, points, self.point(0).ensemble.members, self.limits)
         self.search = search.model_copy(update={"budget": budget})
 
     def trying(self, trials: Sequence[Trial]) -> "Experiment":

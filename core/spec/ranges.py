@@ -4,12 +4,17 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
 from ..engine.sections import Sections
 from ..errors import SpecError
+from ..grids.grid import Grid
+from ..grids.modes import outermost, wavenumbers
+from ..grids.positions import ring_grid
+from ..models.base import Model
 from ..schema.messages import explained, sections_in
 from ..schema.section import Section, suggestion
 from .overrides import keys_of, options
@@ -17,6 +22,9 @@ from .search import Choice, Ranges, Search, Span
 from .space import Axis, Space, Subset, Values
 
 _INDICES, _MODES = "observations.operator.indices", "observations.operator.count"
+_RADIUS = "observations.operator.radius"
+_USUAL_MODES = 1024  # at most, in the default range on a grid
+_MOST_CANDIDATES = 100_000
 _OF_STEPS = ("observations.interval", "time.end", "truth.spinup")
 _FIXED = {
     "ensemble.members": "more members only sharpen the statistics; set it once",
@@ -154,20 +162,60 @@ def _axis(path: str, span: Span, document: Mapping[str, Any]) -> Axis:
     return Axis(path, low, high, log, step, whole, given if inside else None)
 
 
+def _candidates(document: Mapping[str, Any], dim: int) -> tuple[int, str]:
+    """How many there are to choose from, and what each is."""
+    operator = (document.get("observations") or {}).get("operator")
+    if not isinstance(operator, dict) or operator.get("kind") != "points":
+        return dim, "component"
+    count, x = operator.get("count"), operator.get("x")
+    if not (places := count if type(count) is int else len(x) if isinstance(x, list) else 0) > 0:
+        remedy = "give their coordinates, or a count of random ones"
+        raise SpecError(("observations.operator", f"needs the places to choose from; {remedy}"))
+    return places, "place"
+
+
 def _subset(path: str, choice: Choice, document: Mapping[str, Any], dim: int) -> Subset:
     field = f"search.over.{path}"
     if path != _INDICES:
-        raise SpecError((field, f"choose is for {_INDICES}; give this path low and high"))
+        raise SpecError((field, f"choose is for {_INDICES}; use that path, or give this one low and high"))
     try:
         _look_up(document, path, field)
     except NoSuchKeyError:
-        raise NoSuchKeyError((field, "needs observations.operator.kind to be components; set it")) from None
-    among = tuple(sorted(set(choice.among))) if choice.among else tuple(range(dim))
-    if among[-1] >= dim:
-        raise SpecError((f"{field}.among", f"{among[-1]} is not a component; use 0 to {dim - 1}"))
+        message = "needs observations.operator.kind to be components or points; set it"
+        raise NoSuchKeyError((field, message)) from None
+    count, each = _candidates(document, dim)
+    if not choice.among and count > _MOST_CANDIDATES:
+        remedy = "list some in among, or choose among the places of a points operator"
+        raise SpecError((field, f"has {count:,} {each}s to choose from, over {_MOST_CANDIDATES:,}; {remedy}"))
+    among = tuple(sorted(set(choice.among))) if choice.among else tuple(range(count))
+    if among[-1] >= count:
+        raise SpecError((f"{field}.among", f"{among[-1]} is not a {each}; use 0 to {count - 1}"))
     if choice.choose > len(among):
-        raise SpecError((f"{field}.choose", f"there are only {len(among)} components to choose from"))
+        raise SpecError((f"{field}.choose", f"there are only {len(among)} {each}s to choose from"))
     return Subset(path, choice.choose, among)
+
+
+def _grid(model: Model) -> Grid:
+    return model.domain.grid if model.domain else ring_grid(model.size)
+
+
+def _usual_span(path: str, model: Model) -> Span:
+    """Of the number of modes or sensors, or of the modes' radius."""
+    most = min(model.domain.sites, _USUAL_MODES) if model.domain else model.size
+    if path == _MODES:
+        return Span(low=1, high=most)
+    return Span(low=1, high=max(outermost(_grid(model), most), 2))
+
+
+def _by_wavenumbers(axis: Axis, model: Model) -> Axis:
+    """A radius matters only where it takes in further modes."""
+    found = wavenumbers(_grid(model), axis.high)
+    levels = found[max(found.searchsorted(axis.low, "right") - 1, 0) :]
+    if len(levels) < 2:
+        cause = f"has the same modes from {axis.low:g} to {axis.high:g}"
+        raise SpecError((f"search.over.{axis.path}", f"{cause}; widen the range"))
+    low, high = float(levels[0]), float(levels[-1])
+    return replace(axis, low=low, high=high, log=axis.log and low > 0, given=None, levels=(*levels.tolist(),))
 
 
 def check_question(search: Search, on_data: bool) -> None:
@@ -191,7 +239,7 @@ def _check_path(path: str, ranges: Span | Choice, on_data: bool) -> None:
     for fixed, reason in _FIXED.items():
         if f"{path}.".startswith(f"{fixed}."):
             raise SpecError((field, f"cannot be searched, since {reason}"))
-    if on_data and (isinstance(ranges, Choice) or path in (*_OF_STEPS, _MODES)):
+    if on_data and (isinstance(ranges, Choice) or path in (*_OF_STEPS, _MODES, _RADIUS)):
         raise SpecError((field, "would change which measurements are scored; search it in a twin experiment"))
 
 
@@ -200,7 +248,7 @@ def space(
     own: Ranges,
     case: Mapping[str, Any],
     document: Mapping[str, Any],
-    dim: Callable[[Values], int],
+    model: Callable[[Values], Model],
     on_data: bool,
 ) -> tuple[Space, dict[str, SpecError]]:
     """Of the case's `document`; and why each shared path that it lacks is left out."""
@@ -209,6 +257,10 @@ def space(
     axes = {}
     subset = None
     lacking = dict[str, SpecError]()
+
+    def least_model() -> Model:
+        return model({path: axis.value(0) for path, axis in axes.items()})
+
     for path, given in sorted(ranges.items(), key=lambda item: isinstance(item[1], Choice)):
         _check_path(path, given, on_data)
         try:
@@ -217,18 +269,19 @@ def space(
             if isinstance(given, Span):
                 axes[path] = _axis(path, given, document)
             else:
-                subset = _subset(path, given, document, dim({p: a.value(0) for p, a in axes.items()}))
+                subset = _subset(path, given, document, least_model().size)
         except NoSuchKeyError as error:
             if path in own or path == wanted:
                 raise SpecError(*error.problems) from None
             lacking[path] = SpecError(*error.problems)
-    if wanted == _MODES and wanted not in ranges:
-        modes = dim({p: a.value(0) for p, a in axes.items()})
-        axes[wanted] = _axis(wanted, Span(low=1, high=modes), document)
+    if wanted in (_MODES, _RADIUS) and wanted not in ranges:
+        axes[wanted] = _axis(wanted, _usual_span(wanted, least_model()), document)
     elif subset and wanted == subset.path and subset.count > 1:
         axes[subset.path] = Axis(subset.path, 1, subset.count, False, 1, True)
     elif wanted and wanted not in axes:
         key = "search.least" if search.least else "search.most"
         raise SpecError((key, f"{wanted[:100]} has no range; give it one in search.over"))
+    if _RADIUS in axes and not axes[_RADIUS].step:
+        axes[_RADIUS] = _by_wavenumbers(axes[_RADIUS], least_model())
     threshold = axes.pop(wanted) if wanted else None
     return Space(tuple(axes.values()), subset, threshold, on_data), lacking

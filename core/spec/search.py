@@ -30,12 +30,12 @@ class Span(Section):
 
 
 class Choice(Section):
-    """A list of components, for `observations.operator.indices`."""
+    """A list of components, or of the places of `points`, for `observations.operator.indices`."""
 
     choose: Count
-    """How many components to observe."""
+    """How many components, or places, to observe."""
     among: Annotated[list[Index], Field(min_length=1)] | None = None
-    """The components that may be chosen. The default is all."""
+    """The components or places that may be chosen. The default is all."""
 
 
 def _kind(value: Any) -> str:

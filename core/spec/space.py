@@ -1,6 +1,7 @@
 """The settings that a search may try."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
@@ -35,6 +36,8 @@ class Axis:
     whole: bool = False
     given: float | None = None
     """What the spec has there, if that is in the range."""
+    levels: tuple[float, ...] = ()
+    """The only values that differ in their effect, ascending, if those are unevenly spaced."""
 
     def exact(self, place: float) -> float:
         """The value there, without regard to any step."""
@@ -49,6 +52,8 @@ class Axis:
         low = self.low
         high = self.high
         value = self.exact(float(place))
+        if self.levels:
+            return self.levels[max(bisect_right(self.levels, value * (1 + 1e-12)) - 1, 0)]
         if self.step:
             value = low + self.step * round((value - low) / self.step)
         if self.whole:
@@ -64,12 +69,14 @@ class Axis:
 
     def steps(self, low: float, high: float) -> float:
         """How many lie between two values."""
+        if self.levels:
+            return abs(bisect_right(self.levels, high) - bisect_right(self.levels, low))
         return round(abs(high - low) / self.step) if self.step else math.inf
 
 
 @dataclass(frozen=True)
 class Subset:
-    """A choice of components."""
+    """A choice of components, or of the places of a `points` operator."""
 
     path: str
     count: int

@@ -34,7 +34,10 @@ class Workload:
         seconds = sum(kernel_seconds(each, layout) for each in ends) / len(ends)
         seconds += _FILLING_SECONDS * layout.size
         timing = point.time.dt, point.time.end, point.timeline.interval_steps
-        group = layout.runs, (layout, timing, tuple(getattr(point.observations.operator, "indices", ())))
+        group = (
+            layout.runs,
+            (layout, timing, tuple(getattr(point.observations.operator, "indices", None) or ())),
+        )
         self._runs[group] += count * self._members
         self._kernel_seconds[group] += count * seconds
         second_pass = layout.runs * seconds + _POINT_SECONDS if MEAN in variables else 0.0

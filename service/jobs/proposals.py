@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...core.errors import SpecError
+from ...core.inference.candidates import seen_by
 from ...core.inference.placement import FEW_CHOICES, Components
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import DEFAULT
@@ -19,6 +20,7 @@ from ..results.advice.proposal import best_components
 
 _RUNS, _SAMPLES = 4, 20
 _MOST_DIRECTIONS = 64  # with more, the vectors cost more than the search
+_MOST_VALUES = 2**19  # in the vectors of one time
 
 
 def _proposals(searched: Experiment, base: int) -> dict[int, list[Components]]:
@@ -34,7 +36,8 @@ def _proposals(searched: Experiment, base: int) -> dict[int, list[Components]]:
     free = Experiment(override(spec, changes), DEFAULT)
     found = sizing(free)
     runs = Runner(free, found.times, found.sizes).run([(0, {})], [range(_RUNS)], free.save)
-    samples = [run[_SAMPLES:, among] for run in runs["lyapunov_vectors"][0] if np.isfinite(run).all()]
+    finite = [run[_SAMPLES:] for run in runs["lyapunov_vectors"][0] if np.isfinite(run).all()]
+    samples = [seen_by(point, among, run) for run in finite]
     samples = [np.concatenate(samples), *samples] if samples else []
     return {
         count: [tuple(among[best_components(sample[..., :count])].tolist()) for sample in samples]
@@ -58,6 +61,7 @@ def propose(job: str, location: str, base: int) -> list[dict[int, list[Component
         experiment = store_of(job, location).specified
         subset = experiment.spaces[base].subset
         with suppress(SpecError):
-            if subset and subset.count <= _MOST_DIRECTIONS:
+            most = min(_MOST_DIRECTIONS, _MOST_VALUES // experiment.point(base).dim)
+            if subset and subset.count <= most:
                 return [_proposals(experiment, base)]
         return [{}]

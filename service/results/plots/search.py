@@ -93,7 +93,8 @@ def tried(canvas: Canvas, request: Request) -> None:
         )
         for n, component in enumerate((answer and answer["values"][space.subset.path]) or ()):
             panels[-1].axvline(component, color=ORANGE, label=None if n else "answer")
-        panels[-1].set_xlabel("components observed")
+        is_points = experiment.point(base).observations.operator.kind == "points"
+        panels[-1].set_xlabel("places observed" if is_points else "components observed")
         panels[-1].locator_params(axis="x", integer=True)
     if panels and "likelihood" in name:
         for axes in panels:
