@@ -14,12 +14,13 @@ from ..core.engine.preview import PREVIEWED, plot_stride, plotted, so_far
 from ..core.engine.program import Program
 from ..core.engine.simulate import Arrays, Keeper
 from ..core.engine.state import State
-from ..core.schema.section import Integers
+from ..core.schema.section import Floats, Integers
 from ..core.version import VERSION
-from .store.checkpoints import HEAD, PREVIEW, Checkpoint
+from .store.checkpoints import HEAD, PREVIEW, RECORDS, Checkpoint
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
+from .store.streams import Streams
 from .store.writing import require_same
 
 log = logging.getLogger("twinrun")
@@ -42,7 +43,9 @@ class Checkpoints(Keeper):
         every: float,
         report: Callable[[float, float], None],
         writing: Callable[[], AbstractContextManager[None]],
+        patiently: Callable[[Callable[[], None]], None] = lambda write: write(),
     ) -> None:
+        self.streams = Streams(store, block, patiently)
         self._store, self._block, self._every = store, block, every
         self._report, self._writing = report, writing
         self._files = Checkpoint(store, block)
@@ -85,20 +88,30 @@ class Checkpoints(Keeper):
         ):
             return Underway.of(program, start())
         self._head = {}
-        found = Underway.of(
-            program, State.of(program.layout, head["records"], int(head["tick"])), len(head["status"])
-        )
+        return self._taken_up(program, places, head) or Underway.of(program, start())
+
+    def _taken_up(self, program: Program, places: Integers, head: Arrays) -> Underway | None:
+        """None if something that the head names is lost."""
+        layout, records, tick = program.layout, head.pop(RECORDS), int(head["tick"])
+        is_alone = len(records) == layout.runs == 1
+        state = State(layout, records[..., None], 1, tick) if is_alone else State.of(layout, records, tick)
+        found = Underway.of(program, state, len(head["status"]))
         for name in head["series"].tolist():
             if (piece := self._files.read(name)) is None:
-                return Underway.of(program, start())
+                return None
             count = piece["recorded"].shape[1]
             found.recorded[:, found.saved : found.saved + count] = piece["recorded"]
             found.saved += count
+        if self._store.streamed and not self.streams.take_up(head):
+            return None
         found.status, found.last, found.live, found.held = (head[name] for name in _COUNTS)
         found.totals[found.status != Status.FINISHED] = head["totals"]
         self._series, self._places, self._saved = head["series"].tolist(), places, found.saved
         self._inherited += found.runs_done
         return found
+
+    def put(self, name: str, index: int, values: Floats) -> None:
+        self.streams.put(name, index, values)
 
     def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
         now = time.monotonic()
@@ -141,7 +154,8 @@ class Checkpoints(Keeper):
             "places": places,
         }
         head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
-        self._files.write(HEAD, head | {"records": underway.state.records, "tick": underway.state.tick})
+        head |= self.streams.kept()
+        self._files.write(HEAD, head | {RECORDS: underway.state.records, "tick": underway.state.tick})
         self._files.write(PREVIEW, self._preview(arrays, places, underway))
         self._files.discard(*outdated)
         if not self._store.files.exists("zarr.json"):  # the store was deleted meanwhile

@@ -1,20 +1,31 @@
 """What a live filter gives over time, labelled as a store's variables are."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ..core.diagnostics import VARIABLES
 from ..core.engine.point import Point
 from ..core.live.readings import Series
+from .store.dimensions import along, unfolded
+
+
+def of_state(point: Point) -> dict[str, NDArray[Any]]:
+    """The coordinates of its dimensions."""
+    if domain := point.model.domain:
+        return along("component", domain)
+    return {"component": np.array(labels, object) if (labels := point.model.labels) else np.arange(point.dim)}
 
 
 def labelled(series: Series, point: Point) -> xr.Dataset:
-    variables = {
-        name: (VARIABLES[name].dims, values, {"description": VARIABLES[name].description})
-        for name, values in series.variables.items()
-    }
-    components = np.array(point.model.labels, object) if point.model.labels else np.arange(point.dim)
-    coordinates = {"time": series.times, "component": components}
+    variables = {}
+    for name, values in series.variables.items():
+        dims, description = VARIABLES[name].dims, VARIABLES[name].description
+        sizes = unfolded(dims, dict(zip(dims, values.shape, strict=True)), point.model.domain)
+        variables[name] = tuple(sizes), values.reshape([*sizes.values()]), {"description": description}
+    coordinates = {"time": series.times, **of_state(point)}
     if "parameters" in variables:
         coordinates["parameter"] = np.array(point.filter.estimated, object)
     return xr.Dataset(variables, coordinates)

@@ -73,15 +73,15 @@ def write_patiently(job: str, write: Callable[[], None], started: float) -> None
 
 def runner_for(store: Store, compile_seconds: int) -> Runner:
     prepare = LargeModels(store.specified.save, compile_seconds).compile
-    return Runner(store.specified, store.times, store.sizes, prepare)
+    return Runner(store.specified, store.times, store.sizes, prepare, store.streamed)
 
 
 def _one_by_one(runner: Runner, store: Store, settings: Sequence[Setting], members: range) -> Arrays:
     """After a user's function has raised, so that only the runs in which it does so are lost."""
-    arrays = blank((len(settings), len(members)), store.variables, store.sizes, Status.FAILED)
+    arrays = blank((len(settings), len(members)), store.gathered, store.sizes, Status.FAILED)
     for row, column in np.ndindex(arrays["status"].shape) if arrays["status"].size > 1 else ():
         with suppress(FunctionError):
-            run = runner.run([settings[row]], [members[column : column + 1]], store.variables)
+            run = runner.run([settings[row]], [members[column : column + 1]], store.gathered)
             for name, values in run.items():
                 arrays[name][row, column] = values[0, 0]
     return arrays
@@ -97,20 +97,26 @@ def _compute(
     runner = runner_for(store, compile_seconds)
     settings = [*map(store.specified.setting_of, block.points)]
     report = partial(control.report_part, job, block.corner)
-    checkpoints = Checkpoints(store, block, checkpoint_seconds, report, partial(control.writing, job))
+    patiently = partial(write_patiently, job, started=started)
+    checkpoints = Checkpoints(
+        store, block, checkpoint_seconds, report, partial(control.writing, job), patiently
+    )
+    if store.streamed:
+        patiently(partial(writing.reopen, store, block))
     failure = None
     try:
         bound = runner.programs(settings)
         shares_cores = any(program.layout.runs == 1 for program, _ in bound)
         with helpers(min(cores, cpu_count()) - 1 if shares_cores else 0):
             arrays = runner.simulate(
-                bound, [block.members] * len(settings), store.variables, settings, checkpoints
+                bound, [block.members] * len(settings), store.gathered, settings, checkpoints
             )
     except FunctionError as error:
         failure = error
         arrays = _one_by_one(runner, store, settings, block.members)
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
-    write_patiently(job, partial(writing.write, store, block, writing.encode(store, block, arrays)), started)
+    streamed = {} if failure else checkpoints.streams.close()
+    patiently(partial(writing.write, store, block, writing.encode(store, block, arrays), streamed))
     checkpoints.remove()
     if failure:
         raise failure

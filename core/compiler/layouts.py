@@ -79,12 +79,16 @@ class Layout(Kind):
                 return offset, layout
         raise LookupError(f"{self.owner.__name__} holds no {owner.__name__}")
 
-    def positions(self, field: Field) -> NDArray[np.intp]:
-        """Where each element of a field lies in the buffer, in the field's shape."""
+    def place(self, field: Field) -> tuple[int, tuple[int, ...]]:
+        """The offset and the shape of a field."""
         first, layout = self.find(field.owner)
         offset, kind = layout.data[field.name]
-        shape = getattr(kind, "shape", ())
-        return first + offset + np.arange(math.prod(shape)).reshape(shape)
+        return first + offset, getattr(kind, "shape", ())
+
+    def positions(self, field: Field) -> NDArray[np.intp]:
+        """Where each element of a field lies in the buffer, in the field's shape."""
+        offset, shape = self.place(field)
+        return offset + np.arange(math.prod(shape)).reshape(shape)
 
     def callees(self, name: str) -> Iterator[tuple[int, "Layout", Kernel]]:
         """The offset, layout and kernel of everything that a call of this method reaches."""

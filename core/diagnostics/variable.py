@@ -105,6 +105,12 @@ class Variable:
     holds_square: bool = False
     """Whether `compute` forms a square of the state, though it gives less."""
 
+    @property
+    def can_stream(self) -> bool:
+        """Whether it has a value for each component or observation at each time. Then `compute` must also
+        work on a history of one time, with no totals; see `engine/streaming.py`."""
+        return self.dims[:1] == ("time",) and not {"component", "observation"}.isdisjoint(self.dims)
+
     def recorded(self, context: Context) -> list[Field]:
         return [each(context) if callable(each) else each for each in self.fields]
 

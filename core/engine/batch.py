@@ -74,14 +74,17 @@ class _Slices:
         reach = state.tick + math.ceil(min(_SLICE_SECONDS / groups, overrun) / self._pace)
         if state.tick < -1:  # the spin-up says nothing of the filter's speed
             return min(reach, -1)
-        most = max(1, _SLICE_VALUES // (groups * len(program.recording.positions)))
+        recording = program.recording
+        most = 1 if recording.streamed else max(1, _SLICE_VALUES // (groups * len(recording.positions)))
         passed = min(int(program.saves.searchsorted(reach, "right")), saved + most)
         return int(program.saves[passed - 1]) if passed > saved else reach
 
     def advance(self, state: State, saved: int) -> Floats:
         """Over the next slice, after so many saved times."""
         tick, started = state.tick, perf_counter()
-        values = self._program.advance(state, self._end(state, saved))
+        program, end = self._program, self._end(state, saved)
+        only = saved if program.recording.streamed and end == program.saves[saved] else None
+        values = program.advance(state, end, only=only)
         pace = (perf_counter() - started) / (max(state.tick - tick, 1) * len(state.lanes))
         self._pace = self._first_pace if state.tick in (-1, 0) else max(pace, self._pace / _GROWTH)
         return values
@@ -131,14 +134,19 @@ class Underway:
         share = max(self.state.tick - first, 0) / (self.program.saves[-1] - first)
         return len(self.status) - len(self.live) * (1 - float(share))
 
-    def finish(self, look: Callable[[], None] = lambda: None) -> Batch:
-        """`look` is called before each slice."""
+    def finish(
+        self, look: Callable[[], None] = lambda: None, stream: Callable[[], None] = lambda: None
+    ) -> Batch:
+        """`look` is called before each slice. If the program streams, `stream` is called at each saved time
+        that its one run reaches without diverging."""
         slices = _Slices(self.program)
         while self.saved < len(self.program.saves) and len(self.live):
             check_interrupt()
             look()
             if (values := slices.advance(self.state, self.saved)).shape[1]:
                 self._record(values[self.held] if len(self.held) < self.state.runs else values)
+                if self.program.recording.streamed and self.status[0] != Status.DIVERGED:
+                    stream()
         return Batch(self.recorded, self.totals, self.status, self.last)
 
     def _record(self, values: Floats) -> None:

@@ -43,5 +43,5 @@ def so_far(underway: Underway, run: int, stride: int) -> dict[str, Floats]:
     return {
         name: np.asarray(VARIABLES[name].compute(history))[0]
         for name in PREVIEWED
-        if name in recording.variables
+        if name in recording.gathered
     }

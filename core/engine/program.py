@@ -1,7 +1,7 @@
 """A point made ready to run: its kernel, and where the numbers of its spec lie in the kernel's record."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -30,13 +30,15 @@ from .template import Template
 
 # They say where the runs will end, and so belong to the program and not to a state that it takes over.
 _OF_THE_END = (Field(Smoother, "cycles"), Field(Smoother, "lag"), Field(Cycles, "halfway"))
+_SMALL_RECORD = 2**18  # numbers. A larger one is written into each run, and not kept beside them.
 
 
 class Program(Template):
     """It starts and advances the runs of one point or, once bound, of a point for each row of numbers.
 
     `variables` are those that it records for, at each of `times` up to the point's end. `climate` is given
-    the point, traced or not; it may also check it. Any further `probes` are carried, but not recorded.
+    the point, traced or not; it may also check it. Any further `probes` are carried, but not recorded;
+    nor are the variables that are `streamed`.
     """
 
     def __init__(
@@ -47,16 +49,16 @@ class Program(Template):
         keys: Sequence[str] = (),
         climate: Callable[[Point], Climate | None] = lambda point: None,
         probes: tuple[type[Probe], ...] = (),
+        streamed: Collection[str] = (),
     ) -> None:
         self.climate = climate(point)
-        self.recording = Recording(point, variables, self.climate, probes)
+        self.recording = Recording(point, variables, self.climate, probes, streamed)
         self.layout = self.recording.layout
         self.times = times[times <= point.time.end * (1 + 1e-12)]
         self.saves = point.timeline.grid.ticks(self.times)
         self.data = point.tables.data(point.timeline)
         self.step_seconds = step_seconds(point, self.layout)
-        self._record = np.zeros(self.layout.size)
-        write(self.recording.run, self._record)
+        self._template = self._written() if self.layout.size <= _SMALL_RECORD else None
         self._member, self._true_member = map(self.layout.positions, (RunStream.member, TruthStream.member))
         self._first_tick = -point.timeline.spinup_steps - point.timeline.spinup_cuts - 1
         self._places = self._sources = np.zeros(0, np.intp)
@@ -70,6 +72,16 @@ class Program(Template):
 
         super().__init__(point, keys, traced_numbers)
 
+    def _written(self) -> Floats:
+        """The starting record. Its long stretches of zeros take no memory, as they are never touched."""
+        record = np.zeros(self.layout.size)
+        write(self.recording.run, record)
+        return record
+
+    @property
+    def _record(self) -> Floats:
+        return self._written() if self._template is None else self._template
+
     def _varying(self, traced: Recording) -> list[Traced]:
         """What the keys change in the record. For the point's own numbers it must be as it was."""
         record = np.zeros(traced.layout.size)
@@ -78,14 +90,15 @@ class Program(Template):
             if isinstance(value, Traced) and value.size:
                 varying[offset], value = value, value.value
             record[offset : offset + np.size(value)] = np.ravel(value)
-        if traced.layout is not self.layout or record.tobytes() != self._record.tobytes():
+        if traced.layout is not self.layout or not np.array_equal(record.view(int), self._record.view(int)):
             raise UntraceableError("the traced point differs from the plain one")
-        places, sources, first = [], [], 0
+        places, sources, first = [self._places], [self._sources], 0
         for offset, value in varying.items():
-            places += range(offset, offset + value.size)
-            sources += [first] * value.size if value.is_uniform else range(first, first + value.size)
+            own = np.arange(value.size)
+            places.append(offset + own)
+            sources.append(np.full_like(own, first) if value.is_uniform else first + own)
             first += 1 if value.is_uniform else value.size
-        self._places, self._sources = np.array([places, sources], np.intp)
+        self._places, self._sources = np.concatenate(places), np.concatenate(sources)
         self._bound = np.zeros((first, 1))
         self._bound[self._sources, 0] = record[self._places]
         return [*varying.values()]
@@ -107,8 +120,11 @@ class Program(Template):
         """As `bind` for one row and then `start([0])`, in less time. None if the row does not suit."""
         if (column := self._replay.for_one(numbers)) is None:
             return None
-        records = aligned_zeros(*self._first_run.shape)
-        records[:] = self._first_run
+        if self._template is None:
+            records = self.start([0]).lanes
+        else:
+            records = aligned_zeros(*self._first_run.shape)
+            records[:] = self._first_run
         records[0, self._places] = np.array(column)[self._sources, None]
         return State(self.layout, records, 1, self._first_tick)
 
@@ -128,7 +144,11 @@ class Program(Template):
         """A run for each member, with the numbers of its row; by default the first."""
         lanes = lanes_for(len(members), self.layout.runs)
         records = aligned_zeros(len(lanes), self.layout.size, self.layout.runs)
-        records[:] = self._record[:, None]
+        if self._template is None:
+            for group, lane in np.ndindex(lanes.shape):
+                write(self.recording.run, records[group, :, lane])
+        else:
+            records[:] = self._template[:, None]
         bound = self._bound[:, None, :1] if rows is None else self._bound[:, rows[lanes]]
         records[:, self._places] = bound[self._sources].transpose(1, 0, 2)
         records[:, self._member] += np.asarray(members)[lanes]
@@ -139,10 +159,11 @@ class Program(Template):
     def load(self, path: Path) -> State:
         """A state that a like program saved. That one may have had an earlier end, and fewer measurements."""
         state = State.load(path, self.layout)
+        record = self._record
         for field in _OF_THE_END:
             with suppress(LookupError):
                 position = self.layout.positions(field)
-                state.lanes[:, position] = self._record[position]
+                state.lanes[:, position] = record[position]
         return state
 
     def advance(
@@ -150,16 +171,17 @@ class Program(Template):
         state: State,
         until: int,
         observations: Data | None = None,
+        only: int | None = None,
     ) -> Floats:
         """Take the runs to this tick. The answer is (run, time, position), for the saved times on the way.
 
         Other `observations` must begin with those that the runs have taken. After an interrupt
-        the state is of no use.
+        the state is of no use. Several saved times may share a tick; `only` is the index of the one to save.
         """
         if until < state.tick:
             raise ValueError(f"the runs are at tick {state.tick}, and cannot go back to {until}")
         first, last = self.saves.searchsorted((state.tick, until), "right").tolist()
-        stops = self.saves[first:last]
+        stops = self.saves[first:last] if only is None else self.saves[only : only + 1]
         positions = self.recording.positions
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
         kernel = compiled(self.layout)

@@ -1,5 +1,7 @@
 """What a kernel must carry and record so that some variables can be stored."""
 
+import math
+from collections.abc import Collection, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -23,22 +25,33 @@ class Recording:
         variables: tuple[str, ...],
         climate: Climate | None = None,
         further: tuple[type[Probe], ...] = (),
+        streamed: Collection[str] = (),
     ) -> None:
-        """The `further` probes come after those that the variables need."""
+        """The `further` probes come after those that the variables need. Nothing is recorded for variables
+        that are `streamed`."""
         self.variables = variables
+        self.streamed = tuple(name for name in variables if name in streamed)
+        self.gathered = tuple(name for name in variables if name not in streamed)
         self._point, self._context = point, point.context
         probes = dict.fromkeys(probe for name in variables for probe in VARIABLES[name].probes)
         self.run = assemble(point, (*probes, *further), climate)
         self.layout = layout_of(self.run)
 
+    def _needed(self, names: Iterable[str]) -> dict[Field, None]:
+        fields = [field for name in names for field in VARIABLES[name].recorded(self._context)]
+        return dict.fromkeys([Watched.error, *fields])
+
+    def count(self, names: Iterable[str]) -> int:
+        """The numbers that these variables need at each saved time."""
+        return sum(math.prod(self.layout.place(field)[1]) for field in self._needed(names))
+
     @cached_property
     def _fields(self) -> dict[Field, Integers]:
-        fields = [field for name in self.variables for field in VARIABLES[name].recorded(self._context)]
-        return {field: self.layout.positions(field) for field in [Watched.error, *fields]}
+        return {field: self.layout.positions(field) for field in self._needed(self.gathered)}
 
     @cached_property
     def _totals(self) -> dict[Field, Integers]:
-        fields = [field for name in self.variables for field in VARIABLES[name].totals]
+        fields = [field for name in self.gathered for field in VARIABLES[name].totals]
         return {field: self.layout.positions(field) for field in fields}
 
     @cached_property

@@ -9,23 +9,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..diagnostics import VARIABLES
-from ..diagnostics.errors.divergence import CAUSE
+from ..diagnostics.errors.divergence import CAUSE, Cause
 from ..diagnostics.states.restart import RESTART
 from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
-from .batch import Status, Underway, batch_size
+from .batch import Batch, Status, Underway, batch_size
 from .causes import causes
 from .point import Point
 from .program import Program
 from .restarting import EarlierRuns, take_over
 from .second_pass import second_pass
 from .state import State
+from .streaming import pass_on
 
 Arrays = dict[str, NDArray[Any]]
 Bound = Sequence[tuple[Program, Sequence[int]]]
 """Programs, each with the point that each of its rows is."""
+
+_REPLAYED_RECORD = 2**24  # numbers at most, since finding why a run diverged takes some six copies
 
 
 def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int], status: Status) -> Arrays:
@@ -51,6 +54,9 @@ class Keeper:
 
     def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
         """Before each slice."""
+
+    def put(self, name: str, index: int, values: Floats) -> None:
+        """The `Sink` of any variables that stream."""
 
 
 class _Runs(NamedTuple):
@@ -125,13 +131,23 @@ def _derive(name: str, history: History, diverged: NDArray[np.bool_]) -> Floats:
     return np.where(void | np.isnan(values), np.nan, values)
 
 
-def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
-    """One batch."""
+def _finished(runs: _Runs, arrays: Arrays, keeper: Keeper) -> Batch:
     first = runs.programs[0]
     places = np.array([runs.point, runs.column])
     underway = keeper.underway(first, places, runs.start)
-    batch = underway.finish(partial(keeper.look, arrays, places, underway))
-    del underway  # and with it the runs' state
+    streamed = first.recording.streamed
+    point = next(runs.by_point())[2] if streamed else first.point
+
+    def stream() -> None:
+        pass_on(streamed, point.context, underway.state, underway.saved - 1, len(first.saves), keeper.put)
+
+    return underway.finish(partial(keeper.look, arrays, places, underway), stream)
+
+
+def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
+    """One batch."""
+    first = runs.programs[0]
+    batch = _finished(runs, arrays, keeper)
     diverged = batch.status == Status.DIVERGED.value
     arrays["status"][runs.point, runs.column] = batch.status
     arrays["end_time"][runs.point, runs.column] = first.times[batch.last]
@@ -152,7 +168,9 @@ def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
         own = np.where(diverged[:, None], np.nan, batch.totals[:, -len(saving.positions) :])
         arrays[RESTART][runs.point, runs.column, : len(saving.head)] = saving.head
         arrays[RESTART][runs.point, runs.column, len(saving.head) : saving.size] = own
-    if CAUSE in arrays and diverged.any():
+    if CAUSE in arrays and first.layout.size > _REPLAYED_RECORD:
+        arrays[CAUSE][runs.point[diverged], runs.column[diverged]] = Cause.NOT_SOUGHT
+    elif CAUSE in arrays and diverged.any():
         failed = runs.take(diverged)
         ends = first.saves[batch.last[diverged]]
         arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends)

@@ -43,8 +43,9 @@ def _saved_positions(layout: Layout) -> Integers:
 
 
 @cached(256)
-def _positions(layout: Layout, field: Field) -> Integers:
-    return layout.positions(field)
+def _place(layout: Layout, field: Field) -> tuple[slice, tuple[int, ...]]:
+    offset, shape = layout.place(field)
+    return slice(offset, offset + math.prod(shape)), shape
 
 
 def lanes_for(runs: int, width: int) -> Integers:
@@ -93,13 +94,19 @@ class State:
 
     def __getitem__(self, field: Field | str) -> Floats:
         """A copy. A field is named by its class, as `FilterState.estimate` is, or by its path."""
-        return self.at(
-            fields_of(self.layout)[field] if isinstance(field, str) else _positions(self.layout, field)
-        )
+        if isinstance(field, str):
+            return self.at(fields_of(self.layout)[field])
+        span, shape = _place(self.layout, field)
+        return self.by_run(self.lanes[:, span]).reshape(self.runs, *shape).copy()
+
+    def view(self, field: Field) -> Floats:
+        """The first run's field itself, which changes as the run advances."""
+        span, shape = _place(self.layout, field)
+        return self.lanes[0, span, 0].reshape(shape)
 
     def of_first(self, field: Field) -> Floats:
         """As `state[field][0]`, in less time."""
-        return self.lanes[0, :, 0][_positions(self.layout, field)]
+        return self.view(field).copy()[()]
 
     def take(self, runs: slice | Integers | NDArray[np.bool_]) -> "State":
         group, lane = np.divmod(np.arange(self.runs)[runs], self.layout.runs)

@@ -13,6 +13,7 @@ MAX_VARIABLES = 200
 
 _Named = Annotated[dict[str, Expression], Field(max_length=MAX_VARIABLES)]
 _INDEXED = re.compile(rf"(?<![\w.])({NAME.pattern})\s*\[")
+_LABELLED = 100_000  # components at most, of several fields on a ring
 
 
 class Equations(Symbolic):
@@ -63,7 +64,7 @@ class Equations(Symbolic):
 
     @property
     def labels(self) -> tuple[str, ...]:
-        several = self.fields if len(self.fields) > 1 else ()
+        several = self.fields if len(self.fields) > 1 and self.size <= _LABELLED else ()
         return self.variables or tuple(f"{name}[{n}]" for name in several for n in range(self.dim or 0))
 
     @property

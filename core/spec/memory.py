@@ -19,13 +19,18 @@ def bytes_each(point: Point) -> int:
     return 8 * (3 + (1 if is_single_run(point) else WIDTH))
 
 
+def working_bytes_each(point: Point) -> int:
+    """The same for one that starts at zero. A single run has no copies of those."""
+    return 8 if is_single_run(point) else bytes_each(point)
+
+
 def check_run_memory(point: Point, limits: Limits) -> None:
     """The refusal names the largest part."""
     filter, setting, operator = point.filter, point.setting, point.observations.operator
     footprint = filter.footprint(setting)
     square = point.dim**2
     parts = [
-        (0 if point.model.name == "stepper" else point.model.terms, "model", "make it smaller"),
+        (point.model.terms if point.model.is_linear or point.model.name == "euler2d" else 0, "model", "make it smaller"),
         (operator.footprint(point.dim), "observations.operator", "observe fewer values"),
     ]
     if not operator.is_linear and filter.reads_matrix(setting):  # H is the tangent of the identity
@@ -36,16 +41,16 @@ def check_run_memory(point: Point, limits: Limits) -> None:
     if point.truth.noise_length_scale and point.true_model.has_noise:
         cause = "beside model.noise it needs the square of the state"
         parts.append((2 * square, "truth.noise_length_scale", f"{cause}, so remove one"))
-    numbers = footprint + sum(count for count, _, _ in parts)
-    if bytes_each(point) * numbers > limits.block_bytes:
+    carried = min(_COPIES * (layout_of(filter.state(setting)).size - setting.width), footprint)
+    given = footprint - carried + sum(count for count, _, _ in parts)
+    size = working_bytes_each(point) * carried + bytes_each(point) * given
+    if size > limits.block_bytes:
         option, economy = filter.economy(setting)
         parts.append((footprint, f"filter.{option}" if point.model.domain else "model", economy))
         _, field, remedy = max(parts, key=lambda part: part[0])
-        limits.enforce("block_bytes", bytes_each(point) * numbers, field, remedy)
-    numbers += setting.smoother_sizes.kept * filter.remembered(setting)
-    limits.enforce(
-        "block_bytes", bytes_each(point) * numbers, "filter.lag", "shorten it, or save fewer times"
-    )
+        limits.enforce("block_bytes", size, field, remedy)
+    size += bytes_each(point) * setting.smoother_sizes.kept * filter.remembered(setting)
+    limits.enforce("block_bytes", size, "filter.lag", "shorten it, or save fewer times")
 
 
 def check_saved_memory(point: Point, names: Iterable[str], limits: Limits) -> None:

@@ -1,7 +1,7 @@
 """Running any points of an experiment."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from ..compiler.compiling import compiled
 from ..diagnostics import stored
@@ -19,7 +19,8 @@ from .variants import Setting, Variants
 class Runner:
     """It keeps its programs, so that further points cost only their numbers.
 
-    `prepare` is given each point that gets a program, before anything is compiled for it.
+    `prepare` is given each point that gets a program, before anything is compiled for it. Variables that are
+    `streamed` go to the keeper's `put`, so there must then be one run at a time.
     """
 
     def __init__(
@@ -28,7 +29,9 @@ class Runner:
         times: Floats,
         sizes: Mapping[str, int],
         prepare: Callable[[Point], None] = lambda point: None,
+        streamed: Collection[str] = (),
     ) -> None:
+        self._streamed = streamed
         self._experiment = experiment
         self._times = times
         self._sizes = sizes
@@ -41,7 +44,7 @@ class Runner:
         check_interrupt()
         self._prepare(point)
         variables = stored(point.context, self._experiment.save)
-        return Program(point, variables, self._times, keys, climate)
+        return Program(point, variables, self._times, keys, climate, streamed=self._streamed)
 
     def programs(self, settings: Sequence[Setting]) -> Bound:
         """Each with the setting that each of its rows is."""

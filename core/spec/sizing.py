@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..compiler.layouts import Layout
-from ..compiler.records import layout_of
+from ..compiler.records import layout_of, starting_values
 from ..diagnostics import VARIABLES, stored
 from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
@@ -18,13 +18,14 @@ from ..engine.recording import Recording
 from ..engine.restarting import Contents
 from ..engine.template import Template
 from ..errors import SpecError
+from ..grids.domain import Domain
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
 from .checks import check
 from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
-from .memory import bytes_each, check_run_memory, check_saved_memory
+from .memory import working_bytes_each, check_run_memory, check_saved_memory
 from .search import SHARES, Search
 from .variants import Variants
 from .warnings import warnings
@@ -33,6 +34,10 @@ from .workload import Workload
 _NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
 _CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
+# A run streams its states if one variable has more numbers. Side by side, that leaves the other lanes idle.
+_GATHERED_ALONE, _GATHERED_SIDE_BY_SIDE = 2**20, 2**23
+_STREAMED_RING = 4096  # components at least, since each saved time then takes a turn in Python
+_STREAM_BYTES = 2**24  # for each variable: a chunk and its copies
 
 
 @dataclass
@@ -50,6 +55,9 @@ class Sizing:
     """Of the store's dimensions, besides point and member."""
     labels: dict[str, set[tuple[str, ...]]] = field(default_factory=dict)
     """The names that the points have for the entries along a dimension."""
+    domains: dict[Hashable, Domain | None] = field(default_factory=dict)
+    """Of the points, by what a store's coordinates show of them."""
+    is_search: bool = False
     variables: dict[str, None] = field(default_factory=dict)
     leads: list[float] = field(default_factory=list)
     seconds: float = 0.0
@@ -61,6 +69,7 @@ class Sizing:
     """The fewest runs that a block should have, so that no lane is idle."""
     recorded: int = 0
     """The numbers that a run records at each saved time."""
+    recorded_if_streaming: int = 0
     working: int = 0
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
@@ -91,14 +100,36 @@ class Sizing:
         return np.concatenate([[self.start], self.measured[self.measured < self.end], [self.end]])
 
     @property
+    def domain(self) -> Domain | None:
+        """If all points have the same fields and grid."""
+        return next(iter(self.domains.values())) if len(self.domains) == 1 else None
+
+    def _values(self, name: str) -> int:
+        return math.prod(self.sizes[dim] for dim in VARIABLES[name].dims)
+
+    @property
     def stored(self) -> int:
         """The numbers that a run adds to the store."""
-        return 2 + sum(math.prod(self.sizes[dim] for dim in VARIABLES[name].dims) for name in self.variables)
+        return 2 + sum(map(self._values, self.variables))
+
+    @property
+    def streamed(self) -> list[str]:
+        """The variables that are stored while a run is under way. If there are any, a block is one run."""
+        names = [name for name in self.variables if VARIABLES[name].can_stream]
+        widest = max(self.sizes.get("component", 0), self.sizes.get("observation", 0))
+        if self.is_search or not (any(self.domains.values()) or widest >= _STREAMED_RING):
+            return []
+        most = _GATHERED_ALONE if self.lanes == 1 else _GATHERED_SIDE_BY_SIDE
+        return names if max(map(self._values, names), default=0) > most else []
 
     @property
     def run_bytes(self) -> int:
         """A run's share of a block's memory: what it records and stores, and the copies in between."""
-        return 8 * 3 * (self.recorded * self.sizes["time"] + self.stored)
+        times, streamed = self.sizes["time"], self.streamed
+        recorded = self.recorded_if_streaming if streamed else self.recorded
+        gathered = self.stored - sum(map(self._values, streamed))
+        passing = max(map(self._values, streamed), default=0) // times
+        return 8 * 3 * (recorded * times + gathered) + 8 * passing + _STREAM_BYTES * len(streamed)
 
     @property
     def memory_bytes(self) -> int:
@@ -110,8 +141,10 @@ class Sizing:
         self.lanes = max(self.lanes, 1 if is_single_run(point) else 8)
         self.variables |= dict.fromkeys(recording.variables)
         self.working = max(self.working, recording.layout.size)
-        self.working_bytes = max(self.working_bytes, _working_bytes(point, recording.layout))
-        self.recorded = max(self.recorded, len(recording.positions))
+        self.working_bytes = max(self.working_bytes, _working_bytes(point, recording))
+        self.recorded = max(self.recorded, recording.count(recording.variables))
+        gathered = (name for name in recording.variables if not VARIABLES[name].can_stream)
+        self.recorded_if_streaming = max(self.recorded_if_streaming, recording.count(gathered))
         for name in recording.variables:
             for dim, size in VARIABLES[name].sizes(point.context).items():
                 self.sizes[dim] = max(self.sizes.get(dim, 0), size)
@@ -121,12 +154,19 @@ class Sizing:
         for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
             self.labels.setdefault(dim, set()).add(names)
 
+    def _include_domains(self, checked: "Checked") -> None:
+        varies = any(key.startswith("model.grid.") for key in checked.keys)
+        for point in map(checked.point_at, range(len(checked.numbers))) if varies else [checked.point]:
+            domain = point.model.domain
+            self.domains[domain and (domain.grid, domain.fields)] = domain
 
-def _working_bytes(point: Point, layout: Layout) -> int:
-    """The lanes, and the record from which they start."""
+
+def _working_bytes(point: Point, recording: Recording) -> int:
+    """The lanes, and the values from which they start."""
     free = free_runs(point)
     climate = climate_bytes(free, point.filter.reads_climate_covariance(point.setting)) if free else 0
-    return 8 * layout.size * (layout.runs + 1) + climate
+    given = sum(np.size(value) for _, value in starting_values(recording.run))
+    return 8 * (recording.layout.size * recording.layout.runs + given) + climate
 
 
 def check_point(point: Point, experiment: Experiment) -> None:
@@ -253,7 +293,7 @@ def _warning(experiment: Experiment, index: int, variables: tuple[str, ...], nam
     return f"{name}: {message}{place}"
 
 
-def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: bool = True) -> Sizing:
+def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = False) -> Sizing:
     found: Sizing | None = None
     workload: Workload | None = None
     layouts: dict[object, Layout] = {}
@@ -265,12 +305,13 @@ def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: boo
             _require_alike(found, point)
             if key not in layouts or point.saves_restart:  # whose rows may differ in any way
                 recording = Recording(point, checked.variables)
-                experiment.limits.enforce("block_bytes", bytes_each(point) * recording.layout.size, "save")
+                experiment.limits.enforce("block_bytes", working_bytes_each(point) * recording.layout.size, "save")
                 found._include(point, recording)
                 layouts[key] = recording.layout
             if point.origin:
                 layout = Recording(point, ()).layout
                 check_fields(point, layout, experiment.earlier_runs(index), checked.variables)
+        found._include_domains(checked)
         workload = workload or Workload(found.members)
         workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
@@ -279,9 +320,14 @@ def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: boo
             if name not in found.warnings:
                 found.warnings[name] = _warning(experiment, index, checked.variables, name)
     assert found and workload
-    found.sizes["time"] = found.time_count
+    found.sizes["time"], found.is_search = found.time_count, is_search
+    if len(found.domains) > 1 and "component" in found.sizes:
+        found.warnings["model.grid"] = (
+            "model.grid: differs between points, so the store has states along `component`, padded with NaN; "
+            "for the grid's dimensions, run each grid on its own"
+        )
     numbers = found.recorded * found.time_count + found.stored
-    found.seconds = workload.seconds(with_idle_lanes) + len(indices) * numbers * _NUMBER_SECONDS
+    found.seconds = workload.seconds(not is_search) + len(indices) * numbers * _NUMBER_SECONDS
     found.setup_seconds = workload.first_climate_seconds
     limits = experiment.limits
     runs = found.members * experiment.count
@@ -294,7 +340,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], with_idle_lanes: boo
 def _of_search(experiment: Experiment, search: Search) -> Sizing:
     """From the centres and the ends of the ranges."""
     probed = experiment.probed
-    found = _sizing(probed, range(probed.count), with_idle_lanes=False)
+    found = _sizing(probed, range(probed.count), is_search=True)
     found.seconds *= experiment.bases / probed.count
     found.warnings.pop("time.dt", None)  # what matters is the winner's step, of which its answer warns
     for path in experiment.searched:

@@ -55,7 +55,7 @@ def summarise_points(job: str, location: str, indices: range) -> list[bytes]:
 
 
 def _mark_failed(store: Store, block: Block) -> None:
-    arrays = blank((len(block.points), len(block.members)), store.variables, store.sizes, Status.FAILED)
+    arrays = blank((len(block.points), len(block.members)), store.gathered, store.sizes, Status.FAILED)
     writing.write(store, block, writing.encode(store, block, arrays))
 
 

@@ -18,6 +18,7 @@ _DISPATCH = 0.01  # seconds for each thread: three times what one block costs th
 _FILES, _LONGEST_FOR_FILES = 16_000, 300.0
 _TURNS = 24  # blocks for each thread, so that the last few do not leave most idle for long
 _BLOCK_BYTES = 2**27  # of what is stored; a worker holds about three copies
+_FIELD_BLOCK_BYTES = 2**23  # so that one map is quick to read
 _BLOCK_POINTS = 1024
 _SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
 _SEARCH_BLOCKS = 48  # for its whole budget, if that makes them larger
@@ -68,7 +69,10 @@ class Plan:
         runs = max(round(seconds / self.run_seconds), self.sizing.lanes)
         if self.sizing.stops_early:
             runs = max(runs, min(self.runs // 2, _POOL, int(_LONGEST_POOL / self.run_seconds)))
-        return max(min(runs, _BLOCK_BYTES // (8 * self.sizing.stored)), 1)
+        is_field = self.sizing.lanes == 1 and any(self.sizing.domains.values())
+        return max(
+            min(runs, (_FIELD_BLOCK_BYTES if is_field else _BLOCK_BYTES) // (8 * self.sizing.stored)), 1
+        )
 
     def _search_block_shape(self, runs: int | None) -> tuple[int, int]:
         """Small, since a task can take several blocks, but cannot share one."""
@@ -83,6 +87,8 @@ class Plan:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
         if self.experiment.search:
             return self._search_block_shape(runs)
+        if self.sizing.streamed:
+            return 1, 1
         points = self.experiment.count
         members = self.sizing.members
         runs = runs or self._block_runs(threads)

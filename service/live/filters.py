@@ -15,6 +15,7 @@ from ...core.live.columns import Columns
 from ...core.live.point import Checked, LivePoint
 from ...core.spec.limits import Limits
 from ...worker.live import Stored
+from ...worker.series import of_state
 from ..jobs.cluster import Cluster
 from ..jobs.ledger import now
 from .documents import FilterPage
@@ -30,7 +31,7 @@ log = logging.getLogger("twinrun")
 def _labels(point: LivePoint) -> Labels:
     columns = Columns(point)
     labels: Labels = {
-        "component": [*point.model.labels] if point.model.labels else [*range(point.dim)],
+        **{dim: values.tolist() for dim, values in of_state(point).items()},
         "observation": [*columns.observed],
         "column": [*columns.names],
         "parameter": [*point.filter.estimated],

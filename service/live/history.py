@@ -19,15 +19,16 @@ from ...core.errors import NotFoundError
 from ...core.live.entries import NUMBERS, REPLICATE, TIME, joined
 from ...core.schema.section import Floats
 from ...worker.store.chunks import ZSTD
+from ...worker.store.dimensions import PARTS
 from .disk import DamagedError, make_folder, write_whole
 from .journal import Record
 
-Labels = dict[str, list[str] | list[int]]
+Labels = dict[str, list[str] | list[int] | list[float]]
 """Of each dimension that does not grow."""
 
 ROOT = "zarr.json"
-_KEY = re.compile(r"([a-z_]{1,40}/)?zarr\.json|(?P<name>[a-z_]{1,40})/c\.(?P<chunk>[0-9]{1,18})(\.0)?")
-_CHUNK_VALUES, _FEWEST_ROWS = 2**18, 16
+_KEY = re.compile(r"([a-z_]{1,40}/)?zarr\.json|(?P<name>[a-z_]{1,40})/c\.(?P<chunk>[0-9]{1,18})(\.0){0,4}")
+_CHUNK_VALUES = 2**18
 _ZSTD = Zstd(**ZSTD)
 _SMOOTHED = ("smoothed", "smoothed_std")
 _DESCRIBED = {
@@ -101,7 +102,9 @@ class History:
         raise NotFoundError("the store has no such key")
 
     def _chunk(self, name: str, chunk: int) -> Floats:
-        shape, path = self._chunk_shape(name), self._path(name, chunk)
+        """With any grid's dimensions as one."""
+        (span, *further), path = self._chunk_shape(name), self._path(name, chunk)
+        shape = (span, math.prod(further)) if further else (span,)
         try:
             return np.frombuffer(_ZSTD.decode(path.read_bytes()), "<f8").reshape(shape)
         except FileNotFoundError:
@@ -153,15 +156,19 @@ class History:
         make_folder(self._folder)
         for name in names:
             dims, description = _DESCRIBED.get(name) or (VARIABLES[name].dims, VARIABLES[name].description)
+            if "field" in labels and dims[-1] == "component":
+                dims = [*dims[:-1], *filter(labels.__contains__, PARTS["component"])]
             further = [len(labels[dim]) for dim in dims[1:]]
-            span = max(_CHUNK_VALUES // math.prod(further), _FEWEST_ROWS)
+            span = max(_CHUNK_VALUES // math.prod(further), 1)
             self._arrays[name] = _metadata(dims, [span, *further], "float64", {"long_name": description})
             make_folder(self._folder / name)
         for dim, values in labels.items():
-            is_text = isinstance(values[0], str)
-            self._arrays[dim] = _metadata([dim], [len(values)], "string" if is_text else "int64", {})
+            kind = {str: "string", int: "int64", float: "float64"}[type(values[0])]
+            self._arrays[dim] = _metadata([dim], [len(values)], kind, {})
             self._arrays[dim]["shape"] = [len(values)]
-            content = VLenUTF8().encode(np.array(values, object)) if is_text else np.array(values, "<i8")
+            content = (
+                VLenUTF8().encode(np.array(values, object)) if kind == "string" else np.array(values, kind)
+            )
             make_folder(self._folder / dim)
             write_whole(self._path(dim, 0), bytes(_ZSTD.encode(content)))
 

@@ -4,17 +4,37 @@ Results only grow, so each checkpoint adds one *piece* with what is new, and rep
 the runs' state and names the pieces. Each is NumPy's `.npz`, whose checksums show any damage.
 """
 
-import io
+import math
 import secrets
 import zipfile
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ...core.compiler.buffers import aligned_zeros
 from ...core.engine.simulate import Arrays
+from ...core.schema.section import Floats
 from .metadata import CHECKPOINTS, Block, Metadata
 
 HEAD, PREVIEW = "head", "preview"
+RECORDS = "records"
+"""The head's array with the state of a run in each row."""
+
+_PIECE_BYTES = 2**22
+
+
+def _records(archive: zipfile.ZipFile) -> Floats:
+    """Aligned, so that a kernel can work on a single run's where they are."""
+    with archive.open(f"{RECORDS}.npy") as file:
+        np.lib.format.read_magic(file)
+        shape, is_transposed, _ = np.lib.format.read_array_header_1_0(file)
+        if 8 * math.prod(shape) != archive.getinfo(f"{RECORDS}.npy").file_size - file.tell():
+            raise ValueError("the header is damaged")
+        values = aligned_zeros(math.prod(shape))
+        for first in range(0, len(values), _PIECE_BYTES // 8):
+            values[first : first + _PIECE_BYTES // 8] = np.frombuffer(file.read(_PIECE_BYTES))
+    return values.reshape(shape, order="F" if is_transposed else "C")
 
 
 @dataclass(frozen=True)
@@ -28,15 +48,17 @@ class Checkpoint:
 
     def read(self, name: str) -> Arrays | None:
         """None if it is absent or damaged."""
-        try:
-            with np.load(io.BytesIO(self.store.files.read(f"{self._folder}/{name}") or b"")) as file:
-                return dict(file)
-        except (EOFError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
-            return None
+        with self.store.files.opened(f"{self._folder}/{name}") as file:
+            try:
+                with np.load(file) as arrays:
+                    return {key: _records(arrays.zip) if key == RECORDS else arrays[key] for key in arrays}
+            except (EOFError, OSError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
+                return None
 
     def write(self, name: str, arrays: Arrays) -> None:
-        np.savez(file := io.BytesIO(), allow_pickle=False, **arrays)
-        self.store.files.write({f"{self._folder}/{name}": file.getvalue()})
+        self.store.files.write_large(
+            f"{self._folder}/{name}", partial(np.savez, allow_pickle=False, **arrays)
+        )
 
     def add_piece(self, arrays: Arrays) -> str:
         """Its name is new, since a worker that was frozen may still be writing its own."""

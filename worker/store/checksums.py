@@ -30,8 +30,9 @@ def status_key(row: int | str, column: int | str) -> str:
     return f"status/c/{row}/{column}"
 
 
-def listing(files: Mapping[str, bytes], spec: str, **notes: object) -> bytes:
-    """The spec is in it too, so that another experiment's block cannot pass for one of this."""
+def listing(files: Mapping[str, bytes], spec: str, /, **notes: object) -> bytes:
+    """The spec is in it too, so that another experiment's block cannot pass for one of this. The sums of
+    files that were streamed come as `notes`."""
     sums = {key: zlib.crc32(data) for key, data in {"spec": spec.encode(), **files}.items()}
     return json.dumps(sums | notes).encode()
 

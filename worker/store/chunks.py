@@ -35,17 +35,15 @@ def _pieces(
         yield key, tuple(slice(n * size, (n + 1) * size) for n, size in zip(place, chunk, strict=True))
 
 
-def encode(
+def encoded(
     name: str, array: Mapping[str, Any], corner: tuple[int, ...], values: NDArray[Any]
-) -> dict[str, bytes]:
+) -> Iterator[tuple[str, bytes]]:
     """`array` is the metadata. The values begin at the corner of a chunk, and fill values pad the last."""
-    files = {}
     is_text = array["data_type"] == "string"
     for key, place in _pieces(name, array, corner, values.shape):
         chunk = np.full(_chunk_shape(array), array["fill_value"], object if is_text else array["data_type"])
         chunk[tuple(map(slice, values[place].shape))] = values[place]
-        files[key] = bytes(_ZSTD.encode(VLenUTF8().encode(chunk) if is_text else chunk))
-    return files
+        yield key, bytes(_ZSTD.encode(VLenUTF8().encode(chunk) if is_text else chunk))
 
 
 def decode(

@@ -1,6 +1,7 @@
 """The coordinates of a new store: what its points, times and components are, and its copy of the data."""
 
 import json
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from numpy.typing import NDArray
 
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
-from . import trials
+from . import dimensions, trials
 
 Coordinate = tuple[tuple[str, ...], NDArray[Any]]
 """Its dimensions and its values."""
+
+_NUMBERED = 100_000  # entries at most of a dimension within a run, which has their numbers as a coordinate
 
 
 def _coordinate(values: list[Any]) -> Any:
@@ -36,16 +39,23 @@ def along_points(experiment: Experiment) -> dict[str, NDArray[Any]]:
     return {"point": np.arange(experiment.count), **swept}
 
 
-def coordinates_of(experiment: Experiment, sizing: Sizing) -> dict[str, Coordinate]:
-    """Without those of `own_time`."""
+def coordinates_of(
+    experiment: Experiment, sizing: Sizing, also: Container[str] = ()
+) -> dict[str, Coordinate]:
+    """Without those of `own_time`. The dimensions in `also` are numbered however long they are."""
     sizes = dimension_sizes(experiment, sizing)
-    indices: dict[str, NDArray[Any]] = {dim: np.arange(size) for dim, size in sizes.items()}
+    indices: dict[str, NDArray[Any]] = {}
+    for dim, size in sizes.items():
+        if sizing.domain and dim in dimensions.PARTS:
+            indices |= dimensions.along(dim, sizing.domain)
+        elif size <= _NUMBERED or dim in ("point", "member") or dim in also:
+            indices[dim] = np.arange(size)
     indices["time"], tables = sizing.times, {}
     if "lead" in sizes:
         indices["lead"] = np.array(sizing.leads)
     for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
         named = labels - {()} if dim == "parameter" else labels
-        if dim in sizes and len(named) == 1 and () not in named:
+        if dim in indices and len(named) == 1 and () not in named:
             indices[dim] = np.array(*named, dtype=object)
     if table := experiment.table:
         indices |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}

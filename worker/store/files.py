@@ -4,12 +4,14 @@ import io
 import os
 import secrets
 import shutil
+import tempfile
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from http import HTTPStatus
+from operator import methodcaller
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 from zipfile import BadZipFile
 
 import fsspec
@@ -30,7 +32,7 @@ _WEB = ("http://", "https://")
 _SMALL_BYTES = 2**18
 
 
-def _write_whole(path: str, data: bytes) -> None:
+def _write_whole(path: str, write: Callable[[IO[bytes]], object]) -> None:
     """Without pathlib, which would take as long as the writing of a small file."""
     draft = f"{path}.{secrets.token_hex(4)}.partial"
     try:
@@ -40,9 +42,9 @@ def _write_whole(path: str, data: bytes) -> None:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             file = io.FileIO(draft, "w")
         with io.BufferedWriter(file) as buffered:
-            buffered.write(data)
+            write(buffered)
         when_closed(os.replace, draft, path)
-    except OSError:
+    except BaseException:
         with suppress(OSError):
             Path(draft).unlink()
         raise
@@ -155,8 +157,33 @@ class Files:
             if not self.local:
                 return self._system.pipe({self._path(name): data for name, data in files.items()})
             for name, data in files.items():
-                _write_whole(f"{self._root}/{name}", data)
+                _write_whole(f"{self._root}/{name}", methodcaller("write", data))
         return None
+
+    def write_large(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
+        """As `write`, for a file that a function fills. It is never whole in memory."""
+        with reaching("write"):
+            if self.local:
+                return _write_whole(f"{self._root}/{name}", write)
+            with tempfile.TemporaryDirectory() as folder:
+                _write_whole(draft := f"{folder}/draft", write)
+                return self._system.put_file(draft, self._path(name))
+
+    @contextmanager
+    def opened(self, name: str) -> Iterator[IO[bytes]]:
+        """As `read`, for a large file. An absent one is empty."""
+        with ExitStack() as stack:
+            file: IO[bytes] = io.BytesIO()
+            with (
+                reaching("read"),
+                suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError),
+            ):
+                path = self._path(name)
+                if not self.local:
+                    path = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy"
+                    self._system.get_file(self._path(name), path)
+                file = stack.enter_context(Path(path).open("rb"))
+            yield file
 
     def discard(self, *names: str) -> None:
         for name in names:

@@ -8,9 +8,11 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...core.diagnostics import VARIABLES
 from ...core.errors import InputError, NotFoundError
-from . import checksums
+from . import checksums, chunks, dimensions
 from .errors import DamageError
 from .files import Files
 from .template import FORMAT_VERSION, OUTCOME
@@ -112,17 +114,43 @@ class Metadata:
         return [name for name in self._per_run if name not in OUTCOME]
 
     @cached_property
+    def streamed(self) -> list[str]:
+        """The variables that a run writes while it is under way: its states, if they are in many files."""
+        if self.is_search or self.block_shape != (1, 1):
+            return []
+        large = (name for name in self.variables if name in VARIABLES and VARIABLES[name].can_stream)
+        names = [name for name in large if chunks.is_plain(self.arrays[name])]
+        is_cut = any(self.chunk_shape(name)[2:] != self.arrays[name]["shape"][2:] for name in names)
+        return names if is_cut else []
+
+    @cached_property
+    def gathered(self) -> list[str]:
+        """The other `variables`, which are written when a block is done."""
+        return [name for name in self.variables if name not in self.streamed]
+
+    def chunk_shape(self, name: str) -> list[int]:
+        return self.arrays[name]["chunk_grid"]["configuration"]["chunk_shape"]
+
+    def as_stored(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        """A view of some runs' variable, with any grid's dimensions in place of `component`."""
+        if "field" not in self.arrays[name]["dimension_names"]:
+            return values
+        return values.reshape(*values.shape[:2], *self.arrays[name]["shape"][2:])
+
+    @cached_property
     def sizes(self) -> Mapping[str, int]:
-        """From the metadata alone, whereas `dataset` reads the coordinates."""
-        return {
+        """From the metadata alone, whereas `dataset` reads the coordinates. A grid adds `component`."""
+        sizes = {
             dim: size
             for array in self.arrays.values()
             for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
         }
+        return sizes | dimensions.folded(sizes)
 
     @property
     def block_shape(self) -> tuple[int, int]:
-        return tuple(self.arrays["status"]["chunk_grid"]["configuration"]["chunk_shape"])
+        height, width = self.chunk_shape("status")
+        return height, width
 
     @property
     def block_count(self) -> int:
@@ -148,10 +176,7 @@ class Metadata:
 
     def keys(self, name: str, *first: str) -> list[str]:
         """Of an array's files; of those alone whose place begins so."""
-        array = self.arrays[name]
-        counts = np.ceil(
-            np.divide(array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
-        ).astype(int)
+        counts = np.ceil(np.divide(self.arrays[name]["shape"], self.chunk_shape(name))).astype(int)
         if len(first) > len(counts) or not all(
             _INDEX.fullmatch(p) and int(p) < n for p, n in zip(first, counts, strict=False)
         ):
@@ -162,7 +187,7 @@ class Metadata:
         """Whether it is among `all_keys`, so that it cannot lead out of the store."""
         name, _, place = key.partition("/c/")
         if place:
-            return name in self.arrays and key in self.keys(name, *place.split("/")[:2])
+            return name in self.arrays and key in self.keys(name, *place.split("/"))
         folder, _, file = key.rpartition("/")
         if folder == checksums.FOLDER and file.count(".") == 1:
             return bool(self.keys("status", *file.split(".")))

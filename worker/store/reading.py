@@ -1,7 +1,7 @@
 """Reading the Zarr store of an experiment."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,16 +13,18 @@ from numpy.typing import NDArray
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
+from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
 from ...core.engine.simulate import Arrays
 from ...core.errors import TwinrunError
 from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
 from ...core.observing.table import Table
+from ...core.schema.section import Floats, Integers
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import NONE
 from ...core.spec.restart import Restart
-from . import checksums, chunks, names, own_time, trials
+from . import checksums, chunks, dimensions, names, own_time, trials
 from .errors import DamageError
 from .metadata import Block, Metadata
 
@@ -75,18 +77,33 @@ class Store(Metadata):
         """Some bytes of a file that has this `size`, into an empty one."""
         sync(self._checked.copy_part(key, size, span, file))
 
-    def open(self, chunks: Any = None, dates: bool = False) -> xr.Dataset:
+    def open(self, chunks: Any = None, dates: bool = False, without: Sequence[str] = ()) -> xr.Dataset:
         """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
         with decoding():
-            coder = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
-            stored = xr.open_zarr(self._checked, chunks=chunks, decode_times=coder, **ZARR)  # type: ignore
+            coder: Any = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
+            stored = xr.open_zarr(
+                self._checked, chunks=chunks, decode_times=coder, drop_variables=without, **ZARR
+            )
         paths = names.paths(self.arrays)
         return stored.rename_vars(paths) if paths else stored
 
     @cached_property
     def dataset(self) -> xr.Dataset:
-        """Lazy, and not backed by Dask: indexing it reads the chunks that are on disk then."""
-        return self.open()
+        """Lazy, and not backed by Dask: indexing it reads the chunks that are on disk then.
+
+        It has no coordinates of a grid, which may be as long as a state.
+        """
+        return self.open(without=[dim for parts in dimensions.PARTS.values() for dim in parts])
+
+    def flat(self, name: str, *indices: int | slice | Integers) -> Floats:
+        """A variable at these indices of its first dimensions, with `component` in place of any grid's."""
+        with decoding():
+            part = self.dataset[name].variable[indices]
+            values = part.values
+        sizes = {**part.sizes, **dimensions.folded({str(dim): size for dim, size in part.sizes.items()})}
+        return values.reshape(
+            [sizes[dim] for dim in ("point", "member", *VARIABLES[name].dims) if dim in sizes]
+        )
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -163,9 +180,11 @@ class Store(Metadata):
                 raise checksums.damaged(checksums.status_key(*place), "missing")
             return Status.PENDING
         with decoding():
-            found = {
-                name: each.variable[block.region].values for name, each in self.dataset.data_vars.items()
-            }
+            for key in (key for name in self.streamed for key in self.keys(name, *place)):
+                check_interrupt()
+                sync(self._checked.get(key, default_buffer_prototype()))
+            gathered = (name for name in self.dataset.data_vars if name not in self.streamed)
+            found = {name: self.dataset[name].variable[block.region].values for name in gathered}
             statuses = found["status"][self.asked(block.region["point"])[:, block.region["member"]]]
         return next(
             (status for status in (Status.PENDING, Status.FAILED) if (statuses == status).any()), None
@@ -191,5 +210,5 @@ class Store(Metadata):
         except (ValueError, KeyError, TypeError):
             return []
         for name, values in arrays.items():
-            chunks.decode(name, self.arrays[name], block.corner, files, values)
+            chunks.decode(name, self.arrays[name], block.corner, files, self.as_stored(name, values))
         return sums["trials"]

@@ -3,7 +3,7 @@
 import json
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,12 +22,15 @@ from ...core.spec.restart import describe_restart
 from ...core.spec.sizing import Sizing
 from ...core.version import VERSION
 from . import names, own_time, trials
-from .chunks import ZSTD, encode
+from .chunks import ZSTD, encoded
 from .coordinates import Coordinate, dimension_sizes
+from .dimensions import unfolded
 
 FORMAT_VERSION = 2
 
 _CHUNK_VALUES, _COORDINATE_VALUES = 2**21, 2**18
+_MAP_VALUES = 2**20  # in a streamed chunk of one time; a larger map is cut
+_STREAMED_VALUES, _STREAMED_FILES = 2**18, 2048  # chunks of several times grow past the first for the second
 SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
 UNFINISHED = {"finished": False, "answers": []}
 OUTCOME = {
@@ -48,29 +51,39 @@ class _Array(NamedTuple):
     shards: tuple[int, ...] | None = None
 
 
+def _streamed_chunks(times: int, shape: Sequence[int]) -> tuple[int, ...]:
+    """Several times of a small `shape`. A large one is cut evenly, along its first dimensions first."""
+    size = math.prod(shape)
+    wanted = min(max(times * size // _STREAMED_FILES, _STREAMED_VALUES), _MAP_VALUES)
+    chunks = [min(max(wanted // size, 1), times)]
+    for n, length in enumerate(shape):
+        most = max(_MAP_VALUES // math.prod(shape[n + 1 :]), 1)
+        chunks.append(math.ceil(length / math.ceil(length / most)))
+    return tuple(chunks)
+
+
 def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> Iterator[_Array]:
-    sizes = dimension_sizes(experiment, sizing)
+    streamed = sizing.streamed if block == (1, 1) else []
     described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
-    for name, (further, description) in (described | OUTCOME).items():
-        width = math.prod([*block, *(sizes[dim] for dim in further if dim != "time")])
-        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members), sizes["time"])
-        chunks = *block, *(min(max(span, 2), sizes[dim]) if dim == "time" else sizes[dim] for dim in further)
-        dims = ("point", "member", *further)
+    for name, (flat, description) in (described | OUTCOME).items():
+        sizes = unfolded(("point", "member", *flat), dimension_sizes(experiment, sizing), sizing.domain)
+        dims, shape, further = tuple(sizes), tuple(sizes.values()), tuple(sizes)[2:]
         dtype = np.dtype(np.int8 if name == "status" else float)
+        attributes = (("long_name", description),)
+        if name in streamed:
+            yield _Array(
+                name, dims, shape, dtype, (*block, *_streamed_chunks(shape[2], shape[3:])), attributes
+            )
+            continue
+        width = math.prod([*block, *(sizes[dim] for dim in further if dim != "time")])
+        span = min(_CHUNK_VALUES // width, SLAB_VALUES // (block[0] * sizing.members))
+        chunks = *block, *(min(max(span, 2), sizes[dim]) if dim == "time" else sizes[dim] for dim in further)
         # One file for each block, however many pieces of time it holds.
         whole = tuple(
             math.ceil(sizes[d] / n) * n if d == "time" else n for d, n in zip(dims, chunks, strict=True)
         )
         shards = None if whole == chunks or experiment.search else whole
-        yield _Array(
-            name,
-            dims,
-            tuple(map(sizes.__getitem__, dims)),
-            dtype,
-            chunks,
-            (("long_name", description),),
-            shards,
-        )
+        yield _Array(name, dims, shape, dtype, chunks, attributes, shards)
 
 
 def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) -> Iterator[_Array]:
@@ -151,10 +164,10 @@ def coordinate_files(
     paths = names.paths(arrays)
     for name, array in arrays.items():
         if (path := paths.get(name, name)) in coordinates:
-            files |= encode(name, array, (0,), coordinates[path][1])
+            files |= encoded(name, array, (0,), coordinates[path][1])
     if table:
         for name, _, times in own_time.sources(table, coordinates["time"][1]):
             rows = arrays[name]["chunk_grid"]["configuration"]["chunk_shape"][0] if name in arrays else 0
             for first in range(0, len(times), rows) if rows else ():  # a chunk at a time, to save memory
-                files |= encode(name, arrays[name], (first,), table.own_times(times[first : first + rows]))
+                files |= encoded(name, arrays[name], (first,), table.own_times(times[first : first + rows]))
     return dict(sorted(files.items()))

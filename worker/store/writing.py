@@ -99,7 +99,7 @@ def mend(store: Store, experiment: Experiment, sizing: Sizing) -> None:
     fixed = {
         name: store.arrays[name] for name in store.arrays.keys() - checksums.growing(json.loads(store.root))
     }
-    files = coordinate_files(fixed, experiment.table, coordinates_of(experiment, sizing))
+    files = coordinate_files(fixed, experiment.table, coordinates_of(experiment, sizing, fixed))
     store.files.write(files | {checksums.COORDINATES: checksums.listing(files, store.attributes()["spec"])})
 
 
@@ -113,13 +113,11 @@ def encode(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
 
 
 def _encoded(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
+    arrays = {name: store.as_stored(name, values) for name, values in arrays.items()}
     for name, values in arrays.items():
-        files |= (
-            chunks.encode(name, store.arrays[name], block.corner, values)
-            if chunks.is_plain(store.arrays[name])
-            else {}
-        )
+        if chunks.is_plain(store.arrays[name]):
+            files |= chunks.encoded(name, store.arrays[name], block.corner, values)
     if sharded := {name: store.arrays[name] for name in arrays if not chunks.is_plain(store.arrays[name])}:
         part = xr.Dataset({name: (array["dimension_names"], arrays[name]) for name, array in sharded.items()})
         with _staged(staged := _described(sharded) | {"zarr.json": store.root}) as memory:
@@ -139,16 +137,37 @@ def require_same(store: Store) -> None:
         raise StoreError(_ABSENT)
 
 
-def write(store: Store, block: Block, files: dict[str, bytes]) -> None:
-    """Unless the block has results."""
+def reopen(store: Store, block: Block) -> None:
+    """Make a block that has failed or is damaged pending, before it streams."""
+    require_same(store)
+    place = store.place(block)
+    store.files.discard(checksums.status_key(*place), checksums.list_key(*place))
+
+
+def write_early(store: Store, block: Block, key: str, data: bytes) -> None:
+    """A streamed chunk, unless another try has finished the block. Nobody reads it before its `status`."""
+    require_same(store)
+    if not store.files.exists(checksums.status_key(*store.place(block))):
+        store.files.write({key: data})
+        _require_root(store, key)
+
+
+def write(store: Store, block: Block, files: dict[str, bytes], streamed: Mapping[str, int] = {}) -> None:
+    """Unless the block has results. `streamed` has the checksums of the files that were written early."""
     require_same(store)
     if not store.holds(block):
+        # What an earlier try streamed past this one's end would pass for damage.
+        folders = ("/".join([name, "c", *store.place(block)]) for name in store.streamed)
+        early = {key for folder in folders for key in store.files.names(folder)}
+        store.files.discard(*early.difference(streamed))
+        if not early.issuperset(streamed):
+            raise StoreError("cannot finish a block, since the store has lost files of it; check its disk")
         sharded = {name for name, array in store.arrays.items() if not chunks.is_plain(array)}
         shards = [key for key in files if key.partition("/c/")[0] in sharded]
-        _replace(store, block, files, tails={key: checksums.tail(files[key]) for key in shards})
+        _replace(store, block, files, tails={key: checksums.tail(files[key]) for key in shards}, **streamed)
 
 
-def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: object) -> None:
+def _replace(store: Store, block: Block, files: dict[str, bytes], /, **notes: object) -> None:
     """`status` goes first and comes back last, so a block that has it has everything."""
     place = store.place(block)
     status = checksums.status_key(*place)
@@ -157,8 +176,12 @@ def _replace(store: Store, block: Block, files: dict[str, bytes], **notes: objec
     store.files.write({name: data for name, data in files.items() if name != status})
     store.files.write({listed: checksums.listing(files, store.attributes()["spec"], **notes)})
     store.files.write({status: files[status]})
+    _require_root(store, *files, listed)
+
+
+def _require_root(store: Store, *written: str) -> None:
     if not store.files.exists("zarr.json"):
-        store.files.discard(*files, listed)
+        store.files.discard(*written)
         store.files.prune()
         raise StoreError("cannot write the store, since it has gone; check its disk or its server")
 

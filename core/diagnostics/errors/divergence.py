@@ -24,6 +24,8 @@ class Cause(enum.IntEnum):
     FILTER_NOT_FINITE = 12
     TOLERANCE_NOT_MET = 13
     EXTREME_MEASUREMENT = 14
+    NOT_SOUGHT = 15
+    """The state is too large to be run again beside its copies."""
 
 
 _LEGEND = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)

@@ -68,6 +68,8 @@ class Smoothed(Probe):
 
 def _in_time(history: History, late: Field, waiting: Field) -> Floats:
     """The last ones are still in the ring when a run ends."""
+    if not history.totals:  # one time, of a variable that streams
+        return history[late]
     ring = history.totals[waiting].copy()
     count = len(history.times)
     ring[history.last < count - 1] = np.nan

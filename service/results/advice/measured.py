@@ -61,7 +61,7 @@ class FreeRuns:
         dim, count = point.dim, point.context.exponents
         history = self._dataset["detectability_history"].variable[self._index, runs, late, :count].values
         sampled = late[:: -(-len(late) * len(runs) * dim * count // MOST_VALUES)]
-        vectors = self._dataset["lyapunov_vectors"].variable[self._index, runs, sampled, :dim, :count].values
+        vectors = self._runs.store.flat("lyapunov_vectors", self._index, runs, sampled)[..., :dim, :count]
         vectors = vectors.reshape(-1, dim, count)
         finite = vectors[np.isfinite(vectors).all(axis=(1, 2))]
         return sighted(point, self._spectrum(), series.mean(history, axis=0), finite)

@@ -43,6 +43,8 @@ _MESSAGES = {
     "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
     Cause.EXTREME_MEASUREMENT: "{runs} diverged {when}, just after {measurement}, which is far beyond the "
     "others; correct it, or list it in observations.format.missing",
+    Cause.NOT_SOUGHT: "{runs} diverged {when}, and the state is too large to find out why; shorten "
+    "time.dt, or try a smaller state, which gives the cause",
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
 _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"

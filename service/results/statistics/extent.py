@@ -5,11 +5,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ....core.diagnostics import VARIABLES
+from ....core.diagnostics.states.restart import RESTART_VALUE
 
 # Peak bytes, as benchmarks/api_memory.py bears out.
 _TIME_BYTES, _DATA_TIME_BYTES = 56, 16  # for each saved time, with a truth and without
 _MEMBER_BYTES, _ENTRY_BYTES = 112, 32  # for each member, and each entry of its widest summarised variable
 _LISTED_BYTES = 256  # for each entry of a summary over the members
+
+
+def is_wide(name: str) -> bool:
+    """Whether the variable grows with the state or the observations. Statistics leave those out."""
+    return not {"component", "observation", RESTART_VALUE}.isdisjoint(VARIABLES[name].dims)
 
 
 @dataclass(frozen=True)
@@ -27,8 +33,8 @@ class Extent:
 
     @property
     def _summarised(self) -> list[int]:
-        """The entries, at one time, of each variable that is not a state."""
-        return [self._entries(n, "time") for n in self.variables if "component" not in VARIABLES[n].dims]
+        """The entries, at one time, of each variable that is not a state or an observation."""
+        return [self._entries(name, "time") for name in self.variables if not is_wide(name)]
 
     @property
     def point_values(self) -> int:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ....core.diagnostics import VARIABLES
 from ....core.diagnostics.uncertainty import second_pass
 from ....core.engine.batch import Status
 from ....core.inference import series
@@ -15,6 +14,7 @@ from ...documents import PointStatistics
 from . import divergence, exponents, parameters, summaries
 from .convergence import convergence
 from .curves import expanded
+from .extent import is_wide
 from .intervals import averages, listed, sizes
 from .outcomes import Outcomes
 from .scope import scope
@@ -35,9 +35,9 @@ _AVERAGED |= {
 }
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
-_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "observed", "weights"}
-_UNSUMMARISED |= {"divergence_cause", "innovation", "parameters", "rank_histogram"}
-_UNSUMMARISED |= {"lyapunov_history", "detectability_history", "gated_innovation", *OUTLIERS}
+_UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "weights"}
+_UNSUMMARISED |= {"divergence_cause", "parameters", "rank_histogram"}
+_UNSUMMARISED |= {"lyapunov_history", "detectability_history", *OUTLIERS}
 _UNSUMMARISED |= {second_pass.MEAN, second_pass.STD}
 
 
@@ -92,8 +92,8 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         columns["lead_rmse"] = summaries.by_lead(runs)
     if "parameters" in names:
         columns["estimated"] = summaries.estimated(runs)
-    states = [name for name in names if "component" in VARIABLES[name].dims]
-    if further := [name for name in names if name not in {*_UNSUMMARISED, *_AVERAGED, *states}]:
+    left_out = {*_UNSUMMARISED, *_AVERAGED, *filter(is_wide, names)}
+    if further := [name for name in names if name not in left_out]:
         columns["diagnostics"] = summaries.diagnostics(runs, further)
     documents: list[Any] = [
         dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
