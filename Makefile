@@ -87,6 +87,7 @@ benchmark-searches: .venv/peers
 benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/live.py
 	$(MEASURE) benchmarks/checkpoints.py
+	$(MEASURE) benchmarks/field_stores.py
 
 benchmark-avx2: .venv/peers
 	$(AVX2) $(MEASURE) benchmarks/speed.py filters

@@ -24,9 +24,8 @@ router = APIRouter(prefix="/v1/experiments/{id}", tags=["results"])
 _PAGE = 100
 _CUT_SHORT = b"\r\nerror: this file is cut short; download it again\r\n"
 _QUERY_KEYS = ("tolerance", "point", "limit", "offset")
-_IMAGES = {
-    kind: {"schema": {"type": "string", "format": "binary"}} for kind in ("image/png", "image/svg+xml")
-}
+_MEDIA = {"png": "image/png", "svg": "image/svg+xml", "gif": "image/gif"}
+_IMAGES = {kind: {"schema": {"type": "string", "format": "binary"}} for kind in _MEDIA.values()}
 
 OnePoint = Annotated[int | None, Query(ge=0, description="This point alone.")]
 
@@ -143,28 +142,38 @@ def plot_kinds(results: TheResults) -> list[str]:
 )
 def plot(
     kind: Annotated[str, Path(examples=["error"], json_schema_extra={"enum": list(plots.KINDS)})],
-    format: Annotated[Literal["png", "svg", "json"], Path(examples=["png"])],
+    format: Annotated[Literal["png", "svg", "gif", "json"], Path(examples=["png"])],
     results: TheResults,
     point: OnePoint = None,
-    member: Annotated[int, Query(ge=0, description="For `estimate` and `covariance`.")] = 0,
+    member: Annotated[int, Query(ge=0, description="For a plot of one run.")] = 0,
     tolerance: float | None = None,
     quantity: Annotated[str | None, Query(description="For `sweep`: what to show.")] = None,
+    time: Annotated[float | None, Query(description="For a field. The default is the run's last.")] = None,
+    field: Annotated[str | None, Query(max_length=200, description="The default is the first.")] = None,
+    z: Annotated[float | None, Query(description="For a map on three axes: where to slice.")] = None,
 ) -> Response:
     """Plot the runs that are done. With no `point`, it shows the best few. `json` is for Plotly."""
     if kind == "error":  # the others read little, or else the statistics
         results.demand.check_statistics(results.limits)
     figure = plots.draw(
-        kind,
+        plots.kind_for(kind, format),
         plots.Request(
-            results.store, results.unranked, point, member, tolerance, quantity, results.comparison
+            results.store,
+            results.unranked,
+            point,
+            member,
+            tolerance,
+            quantity,
+            results.comparison,
+            time,
+            field,
+            z,
         ),
     )
     if format == "json":
         with plots.styled():
             return JSONResponse(plots.interactive(figure))
-    return Response(
-        plots.encode(figure, format), media_type="image/png" if format == "png" else "image/svg+xml"
-    )
+    return Response(plots.encode(figure, format), media_type=_MEDIA[format])
 
 
 @router.get("/results.zip", response_class=Zip)

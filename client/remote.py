@@ -289,9 +289,14 @@ class Client:
         member: int = 0,
         tolerance: float | None = None,
         quantity: str | None = None,
+        time: float | None = None,
+        field: str | None = None,
+        z: float | None = None,
     ) -> Path:
-        """Save a plot as PNG or SVG, by the file's ending."""
-        asked = _parameters(tolerance, point=point, member=member, quantity=quantity)
+        """Save a plot as PNG, SVG or GIF, by the file's ending."""
+        asked = _parameters(
+            tolerance, point=point, member=member, quantity=quantity, time=time, field=field, z=z
+        )
         return self._save(
             _path(id, f"/plots/{quote(kind + Path(path).suffix.lower(), safe='')}"), path, params=asked
         )

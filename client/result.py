@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -109,10 +110,14 @@ class Result:
         member: int = 0,
         tolerance: float | None = None,
         quantity: str | None = None,
+        time: float | None = None,
+        field: str | None = None,
+        z: float | None = None,
     ) -> "Figure":
         """Draw one kind of plot, such as `error`, `sweep` or `estimate`, and return its figure.
 
         With `ax` it draws there. A kind that has several panels fills as many axes as it is given.
+        `time`, `field` and `z` are for `map`, `error_spectrum` and `animation`. Save an animation as a GIF.
         """
         from matplotlib.axes import Axes
 
@@ -121,6 +126,11 @@ class Result:
         axes = [] if ax is None else [ax] if isinstance(ax, Axes) else np.ravel(np.array(ax, object)).tolist()
         if not all(isinstance(each, Axes) for each in axes):
             raise InputError(f"ax must be matplotlib's axes, or several of them, not a {type(ax).__name__}")
+        for name, value in {"time": time, "z": z}.items():
+            if not isinstance(value, Real | None):
+                raise InputError(f"{name} must be a number, not a {type(value).__name__}")
+        if not isinstance(field, str | None):
+            raise InputError(f"field must be the name of one, not a {type(field).__name__}")
         request = plots.Request(
             self._store,
             partial(computed, self._store),
@@ -129,6 +139,9 @@ class Result:
             tolerance,
             quantity,
             partial(compared, self._store),
+            time,
+            field,
+            z,
         )
         return plots.draw(kind, request, axes)
 

@@ -1,6 +1,7 @@
 // One interactive plot. The service draws it, and Plotly shows it.
 
-import { element, query } from "./dom.js";
+import { element, guarded, query } from "./dom.js";
+import { downloadLink } from "./exports.js";
 import { get } from "./service.js";
 
 const DESCRIPTIONS = {
@@ -15,6 +16,8 @@ const DESCRIPTIONS = {
   estimate: "The estimate against time",
   ranks: "The rank of the truth among the particles",
   leads: "The error of a forecast against how far it looks ahead",
+  map: "A map of the field",
+  error_spectrum: "The field and its error by wavenumber",
 };
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]] };
 const LEGEND_ROW = 24;  // pixels
@@ -48,18 +51,35 @@ export class Chart {
   #area = element("div");
   #caption = element("figcaption");
   #redraw;
+  #options = element("form", { className: "line" });
+  #chosen = {};
   node = element("figure", {}, this.#caption, this.#area);
 
   constructor(kind, choose) {
     this.kind = kind;
     this.choose = choose;
     this.node.ariaLabel = DESCRIPTIONS[kind] ?? kind;
+    if (kind === "map") this.node.append(this.#options);
   }
 
-  async show(path, choices = {}, current = () => true) {
-    const asked = query(choices).toString();
+  /** A map's time, field and slice, and its animation. What is being typed stays. */
+  #offer(path, choices, asked) {
+    const form = this.#options;
+    const input = (name, type) => element("label", {}, `${name} `, element("input", { name, type, step: "any", size: 8 }));
+    if (!form.length) form.append(input("time", "number"), input("field", "text"), input("z", "number"), element("button", {}, "Show"), "");
+    form.lastChild.replaceWith(downloadLink("Animation", `${path}/plots/animation.gif?${asked}`, "animation.gif"));
+    form.onsubmit = guarded(async () => {
+      const chosen = Object.fromEntries(new FormData(form));
+      await this.show(path, choices, undefined, chosen);
+    });
+  }
+
+  async show(path, choices = {}, current = () => true, chosen = this.#chosen) {
+    const asked = query({ ...choices, ...chosen }).toString();
     const { caption, ...figure } = await get(`${path}/plots/${this.kind}.json?${asked}`);
     if (!current()) return;
+    this.#chosen = chosen;
+    if (this.kind === "map") this.#offer(path, choices, asked);
     const isNew = !this.#redraw;
     const linked = this.choose && figure.data.flatMap(({ meta }) => Object.keys(meta)).sort()[0];
     this.#caption.textContent = `${this.node.ariaLabel}. ${caption}.${linked ? ` Click to see a ${linked}.` : ""}`;

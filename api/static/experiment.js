@@ -13,7 +13,7 @@ import { asYaml } from "./text.js";
 const PAGE = 20;
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const OF_ALL_POINTS = ["sweep", "search"];
-const OF_RUNS = ["error", "estimate", "fit"];
+const OF_RUNS = ["error", "estimate", "fit", "map", "error_spectrum"];
 
 export class ExperimentView {
   #root = $("#experiment-view").content.firstElementChild.cloneNode(true);
@@ -142,7 +142,7 @@ export class ExperimentView {
     const places = { lead: [lead], chosen, plots: others.filter((kind) => !chosen.includes(kind)) };
     const charts = Object.entries(places).flatMap(([id, kinds]) => chartsIn(this.#part(id), kinds, this.#choose));
     $(".offer", this.#part("chosen"))?.remove();
-    if (member !== "" && !plots.includes("estimate")) this.#part("chosen").append(this.#offerTrajectory(point || 0, member));
+    if (member !== "" && !plots.includes("estimate") && !plots.includes("map")) this.#part("chosen").append(this.#offerTrajectory(point || 0, member));
     for (const chart of charts) {
       const isOfAll = chart.kind === "sweep" || (OF_ALL_POINTS.includes(chart.kind) && chart.kind === lead);
       await chart.show(this.#path, { tolerance, ...(!isOfAll && { point, member }) }, current);

@@ -12,6 +12,7 @@ from ...core.schema.section import Floats, suggestion
 from ...core.spec.limits import NONE
 from ..results.plots import styled
 from ..results.plots.canvas import BLACK, BLUE, GREY, Canvas, literal
+from ..results.plots.states import component_name
 from .folder import About, Folder
 from .history import History
 
@@ -54,10 +55,9 @@ class _Stretch:
 def _estimate(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
     picked = point.observations.operator.components(point.dim)
     columns = {component: point.tables.columns[row] for row, component in picked.items()}
-    names = point.model.variables or point.model.labels
     panels = []
     for n in [*dict.fromkeys([*columns, *range(point.dim)])][:_MOST_PANELS]:
-        name = names[n] if names else f"component {n}"
+        name = component_name(point.model, n)
         measured = stretch.measured(columns[n]) if n in columns else None
         panel = _Panel(
             name, stretch.curve("estimate", n), stretch.if_stored("estimate_std", n), None, measured
@@ -79,13 +79,13 @@ def _fit(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
         values[places] = measured[known]
         values[np.bincount(places, minlength=len(times)) > 1] = np.nan
         expected = values - stretch.curve("innovation", row)
-        panels.append(_Panel(point.tables.measured.headers[row], expected, measured=measured))
+        panels.append(_Panel(literal(point.tables.measured.headers[row], 24), expected, measured=measured))
     return panels
 
 
 def _parameters(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
     return [
-        _Panel(name, stretch.curve("parameters", n), stretch.if_stored("parameters_std", n))
+        _Panel(literal(name, 24), stretch.curve("parameters", n), stretch.if_stored("parameters_std", n))
         for n, name in enumerate(point.filter.estimated[:_MOST_PANELS])
     ]
 
@@ -103,7 +103,7 @@ def _show(axes: Axes, panel: _Panel, stretch: _Stretch, label: str) -> None:
         half = 2 * panel.std[known]
         band = {"color": BLUE, "alpha": 0.2, "linewidth": 0, "label": "2 standard deviations"}
         axes.fill_between(times, curve - half, curve + half, **band)
-    axes.set_ylabel(literal(panel.name, 24))
+    axes.set_ylabel(panel.name)
 
 
 def available(about: About) -> list[str]:

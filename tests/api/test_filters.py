@@ -338,3 +338,22 @@ def test_with_workers_that_have_a_cache_of_their_own_and_may_die(processes, tmp_
         worker.kill()
         processes.worker(scheduler)
         assert_status(update.result(), fed(LEVEL, sent))
+
+
+def test_the_history_of_fields_has_their_dimensions(server):
+    grid = {"x": {"points": 6, "length": 3}, "y": {"points": 4, "length": 2}}
+    spec = {
+        "model": {"name": "equations", "grid": grid, "stencil": {"u": "v - dx(u)", "v": "-u"}},
+        "observations": {"operator": {"kind": "components", "indices": [31]}, "noise_std": 0.1},
+        "filter": {"name": "enkf", "particles": 5, "lag": 1},
+        "time": {"dt": 0.1},
+    }
+    live, id = twinrun.Filter(spec), server.client.start_filter(spec)["id"]
+    for time_ in (0.1, 0.2):
+        live.update(time_, [1])
+        server.client.update_filter(id, time_, [1])
+    history = server.client.filter_history(id)
+    assert history.estimate.dims == history.smoothed.dims == ("time", "field", "y", "x")
+    assert history.estimate.sel(time=0.2, field="v", y=0.5, x=0.5) == live.estimate[31]
+    layout = server.http.get(f"/v1/filters/{id}/plots/estimate.json").json()["layout"]
+    assert layout["yaxis"]["title"]["text"] == "v(0.5, 0.5)"

@@ -257,3 +257,36 @@ def test_the_schema_accepts_the_examples_and_finds_a_misspelt_key(server):
     for path in ROOT.glob("examples/*.yaml"):
         schema.validate(read(path))
     assert not schema.is_valid(small(filter__gian=1))
+
+
+def test_a_field_is_mapped_at_any_time_and_animated(server, page, tmp_path):
+    grid = {"x": {"points": 16, "length": 4}, "y": {"points": 12, "length": 3}}
+    spec = {
+        "model": {"name": "equations", "grid": grid, "stencil": {"u": "v - dx(u)", "v": "-u"}},
+        "observations": {
+            "operator": {"kind": "points", "field": "v", "count": 9},
+            "interval": 0.1,
+            "noise_std": 0.1,
+        },
+        "filter": {"name": "enkf", "particles": 5},
+        "ensemble": {"members": 1, "initial_std": 1},
+        "time": {"dt": 0.1, "end": 0.4, "save_every": 0.1},
+        "save": ["truth", "estimate", "estimate_std"],
+    }
+    id = server.client.wait(server.client.submit(spec))["id"]
+    assert server.client.plot(id, "map", tmp_path / "a.gif", time=0.2).read_bytes().startswith(b"GIF")
+    page.goto(f"{server.url}/#/experiments/{id}")
+    figure = plotted(page, "A map of the field")
+    expect(figure).to_contain_text("u at t = 0.4")
+    figure.get_by_label("time").fill("0.2")
+    figure.get_by_label("field").fill("v")
+    figure.get_by_role("button", name="Show").click()
+    expect(figure).to_contain_text("v at t = 0.2")
+    plotted(page, "by wavenumber")
+    picture(page, "field")
+    with page.expect_download() as download:
+        figure.get_by_role("link", name="Animation").click()
+    assert (
+        download.value.path().read_bytes()
+        == server.client.plot(id, "map", tmp_path / "a.gif", time=0.2, field="v").read_bytes()
+    )

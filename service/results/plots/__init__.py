@@ -2,12 +2,8 @@
 
 import io
 import math
-import threading
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -18,8 +14,8 @@ from ....worker.store.reading import Store, decoding
 from ..statistics.answers import is_decided
 from ..statistics.page import Query
 from ..statistics.scope import scope
-from . import errors, fit, search, states, sweep
-from .canvas import STYLE, Canvas, Request
+from . import errors, fit, maps, search, spectra, states, sweep
+from .canvas import Canvas, Request, styled
 from .plotly import interactive
 
 # For each kind: what draws it, and the variables of which it needs one.
@@ -35,7 +31,11 @@ _KINDS = {
     "fit": (fit.fit, ("innovation",)),
     "ranks": (states.ranks, ("rank_histogram",)),
     "leads": (errors.leads, ("lead_rmse",)),
+    "map": (maps.still, maps.STATES),
+    "error_spectrum": (spectra.error_spectrum, maps.STATES),
+    "animation": (maps.animation, maps.STATES),
 }
+_OF_FIELDS = ("map", "error_spectrum", "animation")
 KINDS = tuple(_KINDS)
 # What some need besides.
 _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
@@ -45,14 +45,42 @@ _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
     "fit": ("observations.data", lambda experiment: experiment.table),
 }
 
-_lock = threading.RLock()  # matplotlib's settings and font caches are global
+_OF_ONE_RUN = ("covariance", "estimate", "fit", *_OF_FIELDS)
 
-__all__ = ["KINDS", "Request", "available", "draw", "encode", "interactive", "styled", "telling"]
+__all__ = ["KINDS", "Request", "available", "draw", "encode", "interactive", "kind_for", "styled", "telling"]
+
+
+def _has_fields(store: Store) -> bool:
+    """States lie along `component` if the points have different grids, or none."""
+    if not {*maps.STATES} & {*store.variables}:
+        return False
+    if "field" in store.sizes or store.sizes["point"] == 1:
+        return "field" in store.sizes
+    experiment = store.experiment
+    return any(
+        experiment.point(index).model.domain for index in experiment.varying(("model", "model.name"))[:20]
+    )
+
+
+def _lacking(kind: str, store: Store) -> str | None:
+    """What the kind needs, and the store does not have."""
+    needs = _KINDS[kind][1]
+    if kind in _CONDITIONS and not _CONDITIONS[kind][1](store.experiment):
+        return _CONDITIONS[kind][0]
+    if kind == "error_spectrum" and not ({*needs} <= {*store.variables} and _has_fields(store)):
+        return "a twin experiment on a grid, with save: [truth, estimate]"
+    if kind in _OF_FIELDS and not _has_fields(store):
+        return "a model with a grid, and its states, as in save: [truth, estimate, estimate_std]"
+    return None if any(name in store.dataset for name in needs) else f"the variable {needs[0]} in the store"
 
 
 def available(store: Store) -> list[str]:
-    kinds = [kind for kind, (_, needs) in _KINDS.items() if any(name in store.dataset for name in needs)]
-    return [kind for kind in kinds if kind not in _CONDITIONS or _CONDITIONS[kind][1](store.experiment)]
+    return [kind for kind in _KINDS if not _lacking(kind, store)]
+
+
+def kind_for(kind: str | None, format: str) -> str | None:
+    """A map that is asked for as a GIF moves."""
+    return "animation" if format == "gif" and kind in (None, "map") else kind
 
 
 def telling(store: Store) -> list[str]:
@@ -61,6 +89,8 @@ def telling(store: Store) -> list[str]:
     kinds = available(store)
     counts = experiment.tolerances and not experiment.point(0).is_noisy
     kinds = [kind for kind in kinds if kind != "convergence" or counts]
+    if "map" in kinds:  # which says more than a few components do, unless those are measured
+        kinds = [kind for kind in kinds if kind != "animation" and (kind != "estimate" or experiment.table)]
     is_threshold = bool(experiment.search and experiment.search.such_that)
     first = (["sweep"] if experiment.bases > 1 and not is_threshold else []) + (
         ["fit"] if experiment.table is not None and bool(experiment.search) else []
@@ -68,16 +98,8 @@ def telling(store: Store) -> list[str]:
     if not is_decided(store):  # its winners have yet to run
         return ["search"]
     first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
-    first += ["estimate"] if store.sizes["member"] == 1 or experiment.table is not None else []
+    first += ["map", "estimate"] if store.sizes["member"] == 1 or experiment.table is not None else []
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    with _lock, matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        # A log axis of a point with no results yet is rightly empty.
-        warnings.filterwarnings("ignore", "Data has no positive values|Glyph|constrained_layout not applied")
-        yield
 
 
 def _scopes(request: Request, kind: str) -> str:
@@ -92,16 +114,13 @@ def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figur
     kind = kind or kinds[0]
     if kind not in _KINDS:
         raise NotFoundError(f"there is no plot {kind[:40]!r}; {suggestion(kind, _KINDS)}")
-    if kind not in kinds:
-        need = (
-            _CONDITIONS[kind][0] if kind in _CONDITIONS else f"the variable {_KINDS[kind][1][0]} in the store"
-        )
+    if need := _lacking(kind, request.store):
         raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
     Query(None if request.tolerance is None else [request.tolerance])
     with styled(), decoding():
         canvas = Canvas(axes)
         _KINDS[kind][0](canvas, request)
-        if not axes and kind not in ("covariance", "estimate", "fit"):  # which show one run
+        if not axes and kind not in _OF_ONE_RUN:
             canvas.figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
         for each in canvas.axes:
             if each.get_yscale() == "log" and math.isinf(each.dataLim.minposy):
@@ -111,6 +130,9 @@ def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figur
 
 def encode(figure: Figure, format: str) -> bytes:
     file = io.BytesIO()
+    if format == "gif":  # other plots get their turns between its frames
+        figure.savefig(file, format=format)
+        return file.getvalue()
     with styled():
         anonymous = {"png": {"Software": None}, "svg": {"Date": None, "Creator": None}}
         figure.savefig(file, format=format, dpi=120, metadata=anonymous.get(format))

@@ -1,8 +1,12 @@
 """What every plot shares: its request, its style, and its labels."""
 
+import base64
 import io
 import json
+import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain
@@ -10,7 +14,10 @@ from typing import Any
 
 import matplotlib.figure
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import ArrayLike
+from PIL import Image
 
 from ....core.engine.batch import Status
 from ....core.engine.preview import plot_stride
@@ -42,6 +49,17 @@ STYLE: Any = {
     "legend.frameon": False,
     "svg.hashsalt": "twinrun",
 }
+_GIF_DPI, _FRAME_MILLISECONDS, _PAUSE_MILLISECONDS = 90, 120, 1200
+
+_lock = threading.RLock()  # matplotlib's settings and font caches are global
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _lock, matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # A log axis of a point with no results yet is rightly empty.
+        warnings.filterwarnings("ignore", "Data has no positive values|Glyph|constrained_layout not applied")
+        yield
 
 
 def literal(value: Any, most: int = 60) -> str:
@@ -64,6 +82,49 @@ def linked(artist: Any, **targets: ArrayLike) -> None:
 
 
 class Figure(matplotlib.figure.Figure):
+    frames: Sequence[Callable[[], list[Artist]]] = ()
+    """Of an animation. Each shows one moment, and gives what moves. The figure is left at the last."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:  # type: ignore
+        """As Matplotlib's, but a GIF has all the frames."""
+        if (options.get("format") or str(fname).rpartition(".")[2]).lower() != "gif":
+            return super().savefig(fname, **options)
+        first, *rest = self._pictures(options.get("dpi", _GIF_DPI))
+        durations = [_FRAME_MILLISECONDS] * len(rest) + [_PAUSE_MILLISECONDS]
+        return first.save(fname, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+    def _pictures(self, dpi: float) -> Iterator[Image.Image]:
+        """What does not move is drawn once."""
+        before = self.canvas, self.dpi
+        canvas, self.dpi = FigureCanvasAgg(self), dpi
+        frames = self.frames or [list]
+        with styled():
+            moving = frames[-1]()
+            for artist in moving:
+                artist.set_animated(True)
+            canvas.draw()
+            background = canvas.copy_from_bbox(self.bbox)
+        try:
+            for show in frames:
+                with styled():
+                    canvas.restore_region(background)
+                    for artist in show():
+                        self.draw_artist(artist)
+                picture = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+                yield picture.quantize(method=Image.Quantize.FASTOCTREE)
+        finally:
+            for artist in moving:
+                artist.set_animated(False)
+            self.canvas, self.dpi = before
+
+    def _repr_html_(self) -> str | None:
+        """A notebook plays an animation."""
+        if not self.frames:
+            return None
+        self.savefig(file := io.BytesIO(), format="gif")
+        picture = base64.b64encode(file.getvalue()).decode()
+        return f'<img alt="An animation" src="data:image/gif;base64,{picture}">'
+
     def _repr_png_(self) -> bytes:
         """A notebook shows it even if pyplot is not in use."""
         self.savefig(file := io.BytesIO(), format="png")
@@ -91,11 +152,12 @@ class Canvas:
     def panel(self) -> Any:
         return self.panels(1)[0]
 
-    def legend(self) -> None:
-        """Of the first axes. On a new figure it lies below, in as many columns as fit."""
-        handles, labels = self.axes[0].get_legend_handles_labels()
+    def legend(self, of: Sequence[Any] = ()) -> None:
+        """By default of the first axes. On a new figure it lies below, in as many columns as fit."""
+        found = [axes.get_legend_handles_labels() for axes in of or self.axes[:1]]
+        handles, labels = ([*chain(*each)] for each in zip(*found, strict=True))
         if labels and self.given:
-            self.axes[0].legend()
+            self.axes[0].legend(handles, labels)
         elif labels:
             columns = max(110 // (max(map(len, labels)) + 8), 1)
             self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
@@ -110,6 +172,14 @@ class Request:
     tolerance: float | None = None
     quantity: str | None = None
     ranking: Callable[[], Comparison | None] = lambda: None
+    time: float | None = None
+    field: str | None = None
+    z: float | None = None
+    """These three are for the plots of a field."""
+
+    def check_member(self) -> None:
+        if not 0 <= self.member < self.store.sizes["member"]:
+            raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
 
     @cached_property
     def shown(self) -> Sequence[int]:
@@ -186,8 +256,7 @@ class Request:
     @cached_property
     def preview(self) -> dict[str, Floats]:
         """Of the run that is shown, unless it has been written."""
-        if not 0 <= self.member < self.store.sizes["member"]:
-            raise SpecError(("member", f"use 0 to {self.store.sizes['member'] - 1}"))
+        self.check_member()
         previews = self.previews(self.best, self.member).items()
         return {name: values for (member, name), values in previews if member == self.member}
 
@@ -195,8 +264,8 @@ class Request:
         """Some entries of a variable of one run, at `times`. Those of a preview are the ones with a panel."""
         if name in self.preview:
             return self.preview[name][:, : len(entries) if isinstance(entries, Sequence) else entries.stop]
-        variable, stride = self.store.dataset[name].variable, self.stride
-        span = max(variable.encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
-        run = variable[self.best, self.member]
-        parts = (run[first : first + span : stride].values for first in range(0, len(run), span))
+        store, stride = self.store, self.stride
+        span = max(store.dataset[name].encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
+        spans = (slice(first, first + span, stride) for first in range(0, store.sizes["time"], span))
+        parts = (store.flat(name, self.best, self.member, times) for times in spans)
         return np.concatenate([part[:, entries].copy() for part in parts])

@@ -1,6 +1,7 @@
 """A matplotlib figure as Plotly's data and layout, so that one drawing serves files and the page."""
 
 import html
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ from matplotlib import dates
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection, QuadMesh
 from matplotlib.colors import LogNorm, to_rgba
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle, StepPatch
 from matplotlib.ticker import FixedLocator
@@ -20,6 +22,7 @@ _SYMBOLS = {"x": "x-thin-open", "|": "line-ns-open", "_": "line-ew-open", "v": "
 _BEYOND = {"max": " (the top includes more)", "min": " (the bottom includes less)"}
 _CELL = "%{customdata[0]:.5g}, %{customdata[1]:.5g}: %{customdata[2]:.5g}<extra></extra>"
 _GAP = 0.06  # between panels, as a share of the figure
+_MOST_CELLS = 160  # along each side of an image
 
 
 def _text(text: str) -> str:
@@ -40,6 +43,9 @@ class _Panel:
         self.axes = axes
         self.suffix = str(number + 1) if number else ""
         self.is_dated = isinstance(axes.xaxis.get_major_locator(), dates.DateLocator)
+        earlier = axes.figure.axes[: axes.figure.axes.index(axes)]
+        self._earlier = {label for each in earlier for label in each.get_legend_handles_labels()[1]}
+        """The labels that the legend has from other panels."""
         self.shapes: list[dict[str, Any]] = []
 
     def _x(self, values: Any) -> list[Any]:
@@ -56,7 +62,10 @@ class _Panel:
             "xaxis": f"x{self.suffix}",
             "yaxis": f"y{self.suffix}",
         }
-        trace |= {"name": _text(label) if is_named else "", "showlegend": is_named and not self.suffix}
+        trace |= {
+            "name": _text(label) if is_named else "",
+            "showlegend": is_named and label not in self._earlier,
+        }
         trace["legendgroup"] = trace["name"] or None
         trace["meta"] = {key: np.asarray(value).tolist() for key, value in targets.items()}
         return trace | {"hoverinfo": "x+y+name" if is_named or targets else "skip"} | look
@@ -122,12 +131,31 @@ class _Panel:
             },
         }
 
+    def _image(self, image: Any) -> dict[str, Any]:
+        """A map, thinned and rounded to what a screen shows, with its scale beside it."""
+        values = np.ma.filled(np.ma.asarray(image.get_array(), float), np.nan)
+        left, right, bottom, top = image.get_extent()
+        rows, columns = (slice(None, None, math.ceil(size / _MOST_CELLS)) for size in values.shape)
+        x = np.linspace(left, right, 2 * values.shape[1] + 1)[1::2][columns]
+        y = np.linspace(bottom, top, 2 * values.shape[0] + 1)[1::2][rows]
+        low, high = float(image.norm.vmin), float(image.norm.vmax)
+        digits = min(4 - math.floor(math.log10(high - low or 1)), 300)
+        (_, end), (first, last) = self._domain("x"), self._domain("y")
+        return self._trace(image, x, y, type="heatmap", zmin=low, zmax=high, hoverinfo="x+y+z") | {
+            "z": listed(values[rows, columns].round(digits)),
+            "colorscale": [[share, _colour(image.cmap(share))] for share in np.linspace(0, 1, 11).tolist()],
+            "colorbar": {"x": end, "y": first, "yanchor": "bottom", "len": last - first, "thickness": 10}
+            | {"title": {"text": _text(self.axes.get_title()), "side": "right"}, "exponentformat": "power"},
+        }
+
     def traces(self) -> Iterator[dict[str, Any]]:
         for artist in sorted(self.axes.get_children(), key=lambda each: each.get_zorder()):
             if isinstance(artist, Line2D):
                 yield from self._line(artist)
             elif isinstance(artist, QuadMesh):
                 yield self._mesh(artist)
+            elif isinstance(artist, AxesImage):
+                yield self._image(artist)
             elif isinstance(artist, PathCollection):
                 marker = {
                     "color": _colour(artist.get_facecolor()[0]),
@@ -161,25 +189,38 @@ class _Panel:
                     ends, (0, 1), "y", type="rect", fillcolor=colour, line={"width": 0}, layer="below"
                 )
 
-    def axis(self, side: str) -> dict[str, Any]:
-        axis = getattr(self.axes, f"{side}axis")
+    def _domain(self, side: str) -> list[float]:
         spec = self.axes.get_subplotspec().get_topmost_subplotspec()
         rows, columns = spec.get_gridspec().get_geometry()
         place, count = (spec.colspan.start, columns) if side == "x" else (rows - 1 - spec.rowspan.start, rows)
         gap = _GAP * (3 if side == "y" and columns > 1 else 1)
+        if self.axes.images:  # each has its scale beside it
+            gap = _GAP * (4 if side == "x" else 2)
         size = (1 - gap * (count - 1)) / count
+        return [place * (size + gap), min(place * (size + gap) + size, 1)]
+
+    def axis(self, side: str) -> dict[str, Any]:
+        axis = getattr(self.axes, f"{side}axis")
         scale = axis.get_scale()
         found = {
             "title": {"text": _text(axis.get_label_text())},
             "anchor": f"{'y' if side == 'x' else 'x'}{self.suffix}",
         }
-        found |= {"domain": [place * (size + gap), min(place * (size + gap) + size, 1)], "automargin": True}
+        found |= {"domain": self._domain(side), "automargin": True}
         found |= {"type": "date" if self.is_dated and side == "x" else "log" if scale == "log" else "linear"}
         found |= {"exponentformat": "power", "zeroline": False, "ticklabeloverflow": "allow"}
         if found["type"] == "log":
             found["tickformat"] = "~g"
         if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
             found["range"] = [*map(float, self.axes.get_ylim())]
+        if self.axes.images:
+            found |= {
+                "range": [*map(float, axis.get_view_interval())],
+                "constrain": "domain",
+                "showgrid": False,
+            }
+            if side == "y":
+                found |= {"scaleanchor": f"x{self.suffix}", "scaleratio": float(self.axes.get_aspect())}
         if scale == "symlog":  # the neighbourhood of the best; zooming out shows the rest
             found["range"] = [20, -0.5]
         if self.suffix and getattr(self.axes, f"get_shared_{side}_axes")().joined(
@@ -205,6 +246,7 @@ def interactive(figure: Figure) -> dict[str, Any]:
     data = [trace for panel in panels for trace in panel.traces()]
     layout = {f"{side}axis{panel.suffix}": panel.axis(side) for panel in panels for side in "xy"}
     title = figure.axes[0].get_title() or figure.axes[0].get_title("left")
+    title = "" if figure.axes[0].images else title  # which stands beside its scale
     return {
         "data": data,
         "layout": layout

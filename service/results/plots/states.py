@@ -7,6 +7,8 @@ from matplotlib.colors import Normalize
 
 from ....core.engine.batch import Status
 from ....core.engine.preview import plotted_components
+from ....core.grids.positions import coordinates, positions_of
+from ....core.models.base import Model
 from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Canvas, Request, literal, positive
 from .time_axis import TimeAxis
 
@@ -54,6 +56,15 @@ def covariance(canvas: Canvas, request: Request) -> None:
     axis.label(axes)
 
 
+def component_name(model: Model, component: int) -> str:
+    if domain := model.domain:
+        place = coordinates(domain.grid, positions_of(domain.grid, np.array([component])))
+        listed = ", ".join(f"{values[0]:.3g}" for values in reversed(place.values()))
+        return f"{literal(domain.fields[component // domain.sites], 24)}({listed})"
+    names = model.variables or model.labels
+    return literal(names[component]) if names else f"component {component}"
+
+
 def estimate(canvas: Canvas, request: Request) -> None:
     store, index = request.store, request.best
     dataset = store.dataset
@@ -88,9 +99,7 @@ def estimate(canvas: Canvas, request: Request) -> None:
         if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
             end = axis.places(dataset["end_time"].variable[index, [request.member]].values)
             axes.axvline(end[0], color=RED, label="diverged")
-        axes.set_ylabel(
-            literal(names[n]) if (names := point.model.variables or point.model.labels) else f"component {n}"
-        )
+        axes.set_ylabel(component_name(point.model, n))
     so_far = ", so far" if request.preview else ""
     panels[0].set_title(f"{request.title([request.best])}, member {request.member}{so_far}")
     axis.label(panels[-1])

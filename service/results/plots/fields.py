@@ -1,0 +1,110 @@
+"""One field of one run, as a request chooses it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ....core.engine.batch import Status
+from ....core.errors import SpecError
+from ....core.grids.grid import AxisName
+from ....core.schema.section import Floats, Integers
+from .canvas import Request, literal
+
+
+class Chosen:
+    """Reading it takes the memory of one field at one time."""
+
+    def __init__(self, request: Request) -> None:
+        request.check_member()
+        self._request, self._store = request, request.store
+        self._run = request.best, request.member
+        self.point = self._store.experiment.point(request.best)
+        if (domain := self.point.model.domain) is None:
+            raise SpecError(("point", f"the model of point {request.best} has no grid; choose another"))
+        self.domain, self.grid = domain, domain.grid
+        self.number = 0 if request.field is None else domain.field_number(request.field, "field")
+        self.name = literal(domain.fields[self.number], 24)
+        self.times = self._store.times
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._store.variables
+
+    @cached_property
+    def _status(self) -> Status:
+        return Status(int(self._store.dataset["status"].variable[self._run].values))
+
+    @cached_property
+    def last(self) -> int:
+        """The index of the last time at which the run has states; 0 if it has none."""
+        end = float(self._store.dataset["end_time"].variable[self._run].values)
+        if math.isnan(end):
+            return 0
+        return max(int(np.abs(self.times - end).argmin()) - (self._status == Status.DIVERGED), 0)
+
+    @cached_property
+    def index(self) -> int:
+        """Of the saved time that is nearest to the one asked for; by default the `last`."""
+        time, first, end = self._request.time, self.times[0], self.times[-1]
+        if time is None:
+            return self.last
+        if not first - 1e-9 * end <= time <= end * (1 + 1e-9):
+            raise SpecError(("time", f"{time:g} is outside the experiment; use {first:g} to {end:g}"))
+        return int(np.abs(self.times - time).argmin())
+
+    def spaced(self, first: int, last: int, most: int) -> Integers:
+        """At most so many indices of times, evenly spaced up to the `last`."""
+        return np.arange(last, first - 1, -math.ceil((last - first + 1) / most))[::-1]
+
+    @cached_property
+    def layer(self) -> int | None:
+        """On three axes: the index along z of the slice that a map shows."""
+        axis, z = self.grid.z, self._request.z
+        if axis is None and z is not None:
+            raise SpecError(("z", "the grid has no such axis; leave it out"))
+        if axis is None or z is None:
+            return axis and axis.points // 2
+        if not axis.start <= z <= axis.start + axis.length:
+            raise SpecError(
+                ("z", f"{z:g} is outside the grid; use {axis.start:g} to {axis.start + axis.length:g}")
+            )
+        return round((z - axis.start) / axis.spacing) % axis.points
+
+    def read(self, name: str, index: int, layer: int | None = None) -> Floats:
+        """In the grid's shape, or one `layer` of that."""
+        state = self._store.dataset[name].variable[*self._run, index]
+        part = () if layer is None else (layer,)
+        if "field" in state.dims:
+            return state[self.number, *part].values
+        first = self.number * self.domain.sites
+        return state[first : first + self.domain.sites].values.reshape(self.grid.shape)[part]
+
+    def sensors(self, index: int) -> dict[AxisName, Floats]:
+        """Those of the latest observation that see this field, near the `layer`. None if all sites do."""
+        point, trials = self.point, self._store.experiment.trials
+        if point.observations.operator.kind == "identity" or not point.filter.needs_observations:
+            return {}
+        member = (
+            point.ensemble.first_member + self._run[1] + (trials[self._run[0]].first_member if trials else 0)
+        )
+        if (places := point.sensor_places(float(self.times[index]), member)) is None:
+            return {}
+        shown = np.isin(places.fields, (self.number, -1))
+        if (axis := self.grid.z) and self.layer is not None:
+            away = np.abs((places.coordinates["z"] - axis.start) / axis.spacing - self.layer)
+            shown &= (np.minimum(away, axis.points - away) if axis.periodic else away) < 1 - 1e-9
+        if not shown.any() or (
+            shown.sum() >= self.domain.sites and not point.observations.operator.has_network
+        ):
+            return {}
+        return {name: values[shown] for name, values in places.coordinates.items()}
+
+    def title(self, when: str, index: int) -> str:
+        notes = {
+            Status.PENDING: "; the run is not done",
+            Status.FAILED: "; the run failed",
+            Status.DIVERGED: "; the run diverged" + (" after that" if index == self.last else ""),
+            Status.STOPPED: "; the run had stopped" if index > self.last else "",
+        }
+        run = f"{self._request.title([self._run[0]])}, member {self._run[1]}"
+        return f"{run}: {self.name} {when}{notes.get(self._status, '')}"
