@@ -25,7 +25,7 @@ from ..tracing import Traced, UntraceableError
 from .checks import check
 from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
-from .memory import working_bytes_each, check_run_memory, check_saved_memory
+from .memory import check_run_memory, check_saved_memory, working_bytes_each
 from .search import SHARES, Search
 from .variants import Variants
 from .warnings import warnings
@@ -305,7 +305,9 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
             _require_alike(found, point)
             if key not in layouts or point.saves_restart:  # whose rows may differ in any way
                 recording = Recording(point, checked.variables)
-                experiment.limits.enforce("block_bytes", working_bytes_each(point) * recording.layout.size, "save")
+                experiment.limits.enforce(
+                    "block_bytes", working_bytes_each(point) * recording.layout.size, "save"
+                )
                 found._include(point, recording)
                 layouts[key] = recording.layout
             if point.origin:
