@@ -68,6 +68,22 @@ def test_a_twin_in_three_parts_has_the_bits_of_the_whole(name):
     assert_goes_on(later, results(changed(spec, time__end=0.6, time__burn_in=0.28)), 0.28)
 
 
+@pytest.mark.parametrize(
+    ("name", "operator"),
+    [
+        ("enkf", {"kind": "tracks", "count": 2}),
+        pytest.param("var4d", {"kind": "points", "count": 3, "moving": True}, marks=pytest.mark.slow),
+        pytest.param("luenberger", {"kind": "points", "count": 3, "moving": True}, marks=pytest.mark.slow),
+    ],
+)
+def test_moving_sensors_go_on_as_they_would_have(name, operator):
+    spec = changed(twin(name), model={"name": "lorenz96", "dim": 8}, observations__operator=operator)
+    spec = changed(spec, observations__noise_std=1)
+    spec = changed(spec, filter__localization_radius=2) if name == "enkf" else spec
+    later = results(changed(spec, time__end=0.4, restart=saved(spec, time__end=0.14).location))
+    assert_goes_on(later, results(changed(spec, time__end=0.4, time__burn_in=0.14)), 0.14)
+
+
 def with_rows(spec, rows):
     return spec | {"observations": spec["observations"] | {"data": rows}}
 
