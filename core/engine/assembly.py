@@ -77,6 +77,8 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
 def _dynamics(
     point: Point, model: Model, clock: Clock, estimated: tuple[str, ...], tangent: bool
 ) -> Dynamics:
+    if not tangent and point.setting.stepping != "stiff":
+        return model.without_tangent(point.time.dt, estimated)
     dynamics = model.dynamics(point.time.dt, estimated, point.filter.needs_skew and tangent)
     if point.setting.stepping != "stiff":
         return dynamics
@@ -102,7 +104,7 @@ def _window(point: Point, clock: Clock, state: FilterState) -> Window:
 
 def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
     """Whether it is short, autonomous equations without bounds."""
-    if not isinstance(model, Symbolic) or model.is_lattice or model.is_timed:
+    if not isinstance(model, Symbolic) or not model.variables or model.is_timed:
         return False
     return model.characters <= _SHORT and model.limits(estimated) is None
 

@@ -10,10 +10,13 @@ from ..models.base import Model
 from ..models.linear import Linear
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
+from .integrators import INTEGRATORS
 from .replay import Flags
 from .sections import Time
+from .stability import fastest_mode
 
 _LARGEST_SPECTRUM = 200  # dimensions; the eigenvalues of more would take longer than the run
+_MOST_EXAMINED = 4  # states on a grid
 _OVERFLOWING = 1e70  # its fourth power nearly does
 _LOST_GROWTH = 1e-9  # in one step, to rounding
 
@@ -59,7 +62,7 @@ class Step:
             for flags, tests in ((outside, _OUTSIDE), (self.on_edge, _EDGES)):
                 if name in tests:
                     met = tests[name](*operands) & np.isfinite(operands[0])
-                    flags |= np.atleast_2d(met).any(axis=0)
+                    flags |= np.atleast_2d(met).any(axis=tuple(range(max(met.ndim - 1, 1))))
             return OPERATIONS[name](*operands)
 
         operations = OPERATIONS | {name: partial(watched, name) for name in _OUTSIDE}
@@ -94,6 +97,17 @@ class Step:
         ahead, behind = (model.evaluate(x + s, known, self.estimated) for s in (shifts, -shifts))
         return (ahead - behind) / (2 * shifts.diagonal())
 
+    def _outruns_the_step(self, model: Symbolic) -> Flags:
+        """On a grid. Of many states only the largest are examined, and speak for the others."""
+        limit = INTEGRATORS[self.time.integrator].stability / self.time.dt
+        found = np.zeros(self.x.shape[1], bool)
+        largest = np.argsort(-np.abs(self.x).max(axis=0))
+        for column in largest[:_MOST_EXAMINED]:
+            rate, kind = fastest_mode(model, self.x[:, column], self.known[:, column], self.estimated)
+            found[column] = kind != "growth" and rate > limit
+        found[largest[_MOST_EXAMINED:]] = found.any()
+        return found
+
     def is_unstable(self) -> Flags:
         """Whether growth from these states is the integrator's, and not the equations'."""
         model = self.model
@@ -104,6 +118,8 @@ class Step:
             return np.full(count, self._amplifies(model.matrices()).any())
         if not isinstance(model, Symbolic):
             return np.full(count, model.why_not_skew() is None)
+        if model.domain:
+            return self._outruns_the_step(model)
         length, speed, reached = (np.linalg.norm(each, axis=0) for each in (self.x, self.slope, self.end))
         outward = (self.x * self.slope).sum(axis=0) > 1e-9 * length * speed
         unstable = ~outward & ~(reached < 2 * length) & np.isfinite(speed)

@@ -4,11 +4,15 @@ import hashlib
 from functools import cache, partial
 from pathlib import Path
 
-from ..compiler import across, parallel, single_run
+from ..compiler import Vector, across, kernel, parallel, single_run
 from ..compiler.cache import sources_digest
 from ..compiler.functions import FUNCTIONS
 from ..compiler.kernels import Generated
+from ..grids.images import Images
+from ..grids.transforms import Transform
 from .derivation import source
+from .fields.plan import Phase, Plan
+from .fields.source import source as source_on_grid
 from .guards import GUARDS
 from .trees import System
 
@@ -19,6 +23,30 @@ _CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items
 }
 
 
+@kernel
+def _take(images: Images, source: Vector, first: int, field: Vector) -> None:
+    images.take(source, first, field)
+
+
+@kernel
+def _pad(images: Images, source: Vector, first: int, field: Vector, is_fixed: bool) -> None:
+    images.pad(source, first, field, is_fixed)
+
+
+@kernel
+def _forward(transform: Transform, field: Vector, spectrum: Vector) -> None:
+    transform.forward(field, spectrum)
+
+
+@kernel
+def _inverse(transform: Transform, spectrum: Vector, field: Vector) -> None:
+    transform.inverse(spectrum, field)
+
+
+# Generated code calls no methods, since the cache could not tell which it depends on.
+_CALLED_ON_GRIDS = _CALLED | {"take": _take, "pad": _pad, "forward": _forward, "inverse": _inverse}
+
+
 @cache
 def generated(system: System, method: str) -> Generated:
     """The equations are differentiated only when the kernel compiles, not while a spec is checked."""
@@ -27,3 +55,8 @@ def generated(system: System, method: str) -> Generated:
         code()  # refuses a division by zero
     recipe = repr((system, method, sources_digest(Path(__file__).parent)))
     return Generated(method, hashlib.sha256(recipe.encode()).hexdigest(), code, _CALLED)
+
+
+def generated_on_grid(plan: Plan, phase: Phase) -> Generated:
+    code = source_on_grid(plan, phase)
+    return Generated(phase.name.lower(), code, lambda: code, _CALLED_ON_GRIDS)

@@ -3,12 +3,11 @@
 from collections import defaultdict
 from typing import TypeAlias
 
-from .graph import LEAVES, Graph, Node, below
+from .graph import Graph, Node, below
 from .slopes import gradient
+from .statements import assignments, indented, reference, summed
 from .trees import System, field_and_offset, nodes, place
 
-_MOST_FACTORS = 8
-_MOST_TERMS = 32
 _DENSE_ENTRIES = 200
 _DENSE_SHARE = 0.3
 
@@ -23,49 +22,8 @@ def is_dense(system: System) -> bool:
     return square and entries > max(_DENSE_ENTRIES, _DENSE_SHARE * len(system.trees) ** 2)
 
 
-def _reference(node: Node) -> str:
-    if node.operation == "number":
-        return f"({node.value!r})"
-    if node.operation != "scale":
-        return node.name
-    name = node.operands[0].name
-    return f"(-{name})" if node.value == -1 else f"({node.value!r} * {name})"
-
-
-def _term(node: Node) -> str:
-    """With its sign in front, since a negated product would not be fused with the addition."""
-    if node.operation == "scale" and node.value == -1:
-        return f"- {node.operands[0].name}"
-    return f"+ {_reference(node)}"
-
-
-def _summed(target: str, first: str, signed: list[str]) -> list[str]:
-    """A long sum takes several statements, since Python's parser and the compiler recurse on its terms."""
-    return [
-        " ".join([target, "=", target if n else first, *signed[n : n + _MOST_TERMS]])
-        for n in range(0, max(len(signed), 1), _MOST_TERMS)
-    ]
-
-
-def _code(node: Node) -> str:
-    operands = [_reference(operand) for operand in node.operands]
-    match node.operation:
-        case "product":
-            return " * ".join(operands)
-        case "power" if node.value <= _MOST_FACTORS:
-            return " * ".join(operands * int(node.value))
-        case "power":
-            return f"pow_({operands[0]}, {float(node.value)})"
-        case _:
-            return f"{node.operation}_({', '.join(operands)})"
-
-
 def _site(offset: int) -> str:
     return f"site{offset}".replace("-", "m")
-
-
-def _indented(head: str, lines: list[str]) -> list[str]:
-    return [head, *(f"    {line}" for line in lines)]
 
 
 class _Writer:
@@ -108,16 +66,16 @@ class _Writer:
             for n in self.offsets
         ]
         if not inside:
-            return _indented(f"for i in parallel({sites}, out.shape[1]):", wrapped + lines)
-        everywhere = _indented(f"for i in range({sites}):", wrapped + lines)
-        plain = _indented(
+            return indented(f"for i in parallel({sites}, out.shape[1]):", wrapped + lines)
+        everywhere = indented(f"for i in range({sites}):", wrapped + lines)
+        plain = indented(
             f"for i in across({low}, {sites} - {high}):",
             [f"{_site(n)} = i + {n}" for n in self.offsets] + lines,
         )
-        ends = _indented(
+        ends = indented(
             f"for end in range({low + high}):", [f"i = (end + {sites} - {high}) % {sites}", *wrapped, *lines]
         )
-        return _indented(f"if {sites} > {low + high}:", plain + ends) + _indented("else:", everywhere)
+        return indented(f"if {sites} > {low + high}:", plain + ends) + indented("else:", everywhere)
 
     def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
         """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
@@ -126,15 +84,10 @@ class _Writer:
         for needed, statement in statements:
             for node in below(needed, known):
                 known.add(node)
-                if node.operation == "sum":
-                    lines += _summed(
-                        node.name, _reference(node.operands[0]), [*map(_term, node.operands[1:])]
-                    )
-                elif node.operation not in ("number", "scale"):
-                    lines.append(f"{node.name} = {(self._load if node.operation in LEAVES else _code)(node)}")
+                lines += assignments(node, self._load)
             lines.append(statement)
         if self.column:
-            lines = _indented("for n in across(x.shape[1]):", lines)
+            lines = indented("for n in across(x.shape[1]):", lines)
         if self.system.fields:
             lines = self._over_sites(lines, inside=source == "x" and not self.column)
         for n in range(0 if self.system.kind == "output" else len(self.system.estimated)):
@@ -149,8 +102,8 @@ class _Writer:
         rows = []
         for n, row in enumerate(matrix):
             leaves = sorted(row, key=lambda leaf, row=row: row[leaf].operation != "number")
-            terms = [f"{_reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves] or ["0.0"]
-            statements = _summed(self._out(n), terms[0], [f"+ {term}" for term in terms[1:]])
+            terms = [f"{reference(row[leaf])} * v[{self._place(leaf)}]" for leaf in leaves] or ["0.0"]
+            statements = summed(self._out(n), terms[0], [f"+ {term}" for term in terms[1:]])
             rows += [([*row.values()], statement) for statement in statements]
         return self._function("x, v, out", rows, "v")
 
@@ -200,7 +153,7 @@ class _Writer:
         return graph.sum(*map(graph.product, thirds, (graph.sum(*each) for each in terms.values())))
 
     def rate(self) -> str:
-        rows = [([side], f"{self._out(n)} = {_reference(side)}") for n, side in enumerate(self.sides)]
+        rows = [([side], f"{self._out(n)} = {reference(side)}") for n, side in enumerate(self.sides)]
         return self._function("x, out", rows, "x")
 
     def rates(self) -> str:
@@ -212,7 +165,7 @@ class _Writer:
         if not is_dense(self.system):
             return self._product(self._jacobian())
         entries = [
-            ([slope], f"model.jacobian[{n}][{self._place(leaf)}] = {_reference(slope)}")
+            ([slope], f"model.jacobian[{n}][{self._place(leaf)}] = {reference(slope)}")
             for n, row in enumerate(self._jacobian())
             for leaf, slope in row.items()
         ]

@@ -13,6 +13,7 @@ from ..errors import SpecError
 from ..schema.section import suggestion
 from .trees import (
     FUNCTIONS,
+    ON_GRIDS,
     OPERATIONS,
     PAIRED,
     Tree,
@@ -22,6 +23,7 @@ from .trees import (
     moved,
     nodes,
     place,
+    varies_in_space,
 )
 
 MAX_CHARACTERS = 20_000
@@ -35,6 +37,8 @@ _MAX_LEVELS = 170
 
 NAME = re.compile(r"[^\W\d]\w{0,63}")
 _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_OPERATORS = [name for name in ON_GRIDS if name != "shift"]
+_LEAST_AXES = {"dy": 2, "dz": 3, "jacobian": 2}
 _DELAYS = ("delay", "lag", "past")
 _NO_DELAYS = "delays are not supported, so keep the past in further variables, as a chain of stages"
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -64,6 +68,8 @@ class Scope(NamedTuple):
     """Of each field, if sites are written as x[3]. With 0 the expression is a stencil, and has x[i-1]."""
     size: int = 0
     """Of the state, if an expression may also name any model's components as state[3]."""
+    axes: int = 0
+    """Of the grid, if the fields lie on one."""
 
 
 def check_name(name: str, field: str) -> None:
@@ -180,11 +186,15 @@ class _Parser:
             )
         if self.word == "[" and self.tokens[self.at + 1][0] == "t":
             raise self.error(f"{word} alone is its value at time t; {_NO_DELAYS}", at)
+        if self.scope.axes:
+            return self.neighbour(tree) if self.accept("[") else tree
         return self.site(tree, word, at) if self.scope.fields and depends_on(tree, "state") else tree
 
     def remedy(self, name: str) -> str:
         if name in dict(self.scope.definitions):
             return "a definition may use only those before it"
+        if name in ("y", "z") and self.scope.axes:
+            return f"the grid has no axis {name}"
         if self.word == "[" and self.scope.fields:
             return f"the fields are {', '.join(self.scope.fields)}; for several, give each a stencil"
         remedy = suggestion(name, self.names)
@@ -195,15 +205,31 @@ class _Parser:
     def call(self, name: str, at: int) -> Tree:
         if name == "where":
             return self.choice(at)
+        if name in _OPERATORS and self.scope.axes:
+            return self.operator(name, at)
         if name not in FUNCTIONS | PAIRED:
-            known = [*FUNCTIONS, *PAIRED, "where"]
+            known = [*FUNCTIONS, *PAIRED, "where", *(_OPERATORS if self.scope.axes else ())]
             remedy = self.not_callable(name) if name in self.names else suggestion(name, known)
+            if name in _OPERATORS and name not in self.names:
+                remedy = "it needs a model with a grid"
             if name.lower() in _DELAYS and name not in self.names:
                 remedy = _NO_DELAYS
             raise self.error(f"{name} is no function; {remedy}", at)
         operands = [self.sum(), *([self.argument()] if name in PAIRED else [])]
         self.expect(")")
         return self.apply(at, name, *operands)
+
+    def operator(self, name: str, at: int) -> Tree:
+        """One that takes whole fields."""
+        if (least := _LEAST_AXES.get(name, 1)) > self.scope.axes:
+            raise self.error(f"{name} needs a grid with the axis {'xyz'[least - 1]}", at)
+        operands = [self.sum(), *([self.argument()] if name == "jacobian" else [])]
+        if name == "inverse_laplacian":
+            operands.append(self.argument() if self.word == "," else ("number", 0.0))
+            if varies_in_space(operands[1]):
+                raise self.error("in inverse_laplacian(u, c), c must be the same at every point", at)
+        self.expect(")")
+        return name, *operands
 
     def not_callable(self, name: str) -> str:
         """The remedy for a known name before a bracket, which is just behind."""
@@ -244,7 +270,29 @@ class _Parser:
         self.at += 1
         return int(self.tokens[self.at - 1][0])
 
+    def offset(self) -> int:
+        """What follows the letter in an index."""
+        sign = self.accept("+", "-")
+        return int(f"{sign}{self.count(MAX_OFFSET)}") if sign else 0
+
+    def neighbour(self, tree: Tree) -> Tree:
+        """On a grid, after the opening bracket of an index such as [i+1, j]."""
+        letters = "ijk"[: self.scope.axes]
+        offsets = []
+        for letter in letters:
+            if not self.accept(letter):
+                break
+            offsets.append(self.offset())
+            if not self.accept("]" if letter == letters[-1] else ","):
+                break
+        else:
+            return ("shift", tree, *(("number", float(n)) for n in offsets)) if any(offsets) else tree
+        form = ", ".join(["i+1", *letters[1:]])
+        raise self.error(f"expected an index such as [{form}], with a letter for each axis and i along x")
+
     def component(self, at: int) -> Tree:
+        if self.scope.axes:
+            raise self.error(f"on a grid, name a field: {', '.join(self.scope.fields)}", at)
         if self.scope.fields and not self.scope.sites:
             return self.site(("state", 0), "state", at)
         self.expect("[")
@@ -261,8 +309,7 @@ class _Parser:
                 offset = self.count(sites - 1)
             else:
                 self.expect("i")
-                if sign := self.accept("+", "-"):
-                    offset = int(f"{sign}{self.count(MAX_OFFSET)}")
+                offset = self.offset()
             self.expect("]")
         elif sites:
             raise self.error(f"{name} has {sites} components; write one like {name}[0]", at)
@@ -277,6 +324,7 @@ class _Parser:
 @functools.lru_cache(maxsize=64)
 def _names(scope: Scope) -> dict[str, Tree]:
     names: dict[str, Tree] = {"t": ("time", 0), "pi": ("number", math.pi)}
+    names |= {name: ("coordinate", n) for n, name in enumerate("xyz"[: scope.axes])}
     names |= {name: ("parameter", n) for n, name in enumerate(scope.parameters)}
     names |= {name: ("time", 1 + n) for n, name in enumerate(scope.inputs)}
     names |= {name: ("state", n) for n, name in enumerate(scope.variables)}

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..schema.section import Floats
 from .enclosures import ENCLOSURES, Enclosure
 from .jumps import switches
-from .trees import Tree, depends_on, fold, nodes
+from .trees import Tree, depends_on, fold, nodes, varies_in_space
 
 RESOLUTION = 1e-11
 """Two times count as one if they differ by less than this share of their size, or of `dt` if that is more."""
@@ -45,7 +45,7 @@ def time_switches(trees: tuple[Tree, ...], estimated: tuple[int, ...] = ()) -> t
 
     def is_known(switch: Tree) -> bool:
         is_estimated = any(node[0] == "parameter" and node[1] in estimated for node in nodes(switch))
-        return depends_on(switch, "time") and not depends_on(switch, "state") and not is_estimated
+        return depends_on(switch, "time") and not varies_in_space(switch) and not is_estimated
 
     found = [switch for tree in trees for _, switch in switches(tree) if is_known(switch)]
     kinks = [kink for switch in found for kink in _kinks(switch) if is_known(kink)]

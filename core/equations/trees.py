@@ -6,7 +6,8 @@
 | `("state", n)` | component n or, in a stencil, the `place` of a site |
 | `("parameter", n)` | |
 | `("time", n)` | a known function of time: t itself for 0, and then the inputs |
-| `(operation, *operands)` | a key of `OPERATIONS` |
+| `("coordinate", n)` | on a grid: x, y or z |
+| `(operation, *operands)` | a key of `OPERATIONS`, or one of `ON_GRIDS` |
 """
 
 import functools
@@ -35,6 +36,10 @@ OPERATIONS |= {
     "reciprocal": np.reciprocal,
 }
 
+ON_GRIDS = ("dx", "dy", "dz", "laplacian", "inverse_laplacian", "jacobian", "shift")
+"""What takes whole fields. A `shift` has its offsets as further operands."""
+_BRANCHES = {*OPERATIONS, *ON_GRIDS}
+
 _FIELD_APART = 2**24  # further than any offset reaches
 
 
@@ -43,9 +48,10 @@ class System(NamedTuple):
 
     trees: tuple[Tree, ...]
     fields: int
-    """Of the ring, if the trees are stencils; otherwise 0."""
-    kind: Literal["flow", "map", "output"]
-    """A flow's and a map's results have a row for each estimated parameter too."""
+    """Of the ring or the grid, if the trees are stencils; otherwise 0."""
+    kind: Literal["flow", "map", "output", "noise"]
+    """A flow's and a map's results have a row for each estimated parameter too. On a grid, `noise` is an
+    output that is zero on fixed walls."""
     estimated: tuple[int, ...]
     """The parameters that follow the variables in the state."""
 
@@ -71,11 +77,11 @@ def nodes(tree: Tree) -> Iterator[Tree]:
     waiting = [tree]
     while waiting:
         yield (node := waiting.pop())
-        waiting += node[:0:-1] if node[0] in OPERATIONS else ()
+        waiting += node[:0:-1] if node[0] in _BRANCHES else ()
 
 
 def depth(tree: Tree) -> int:
-    return 1 + max(map(depth, tree[1:])) if tree[0] in OPERATIONS else 1
+    return 1 + max(map(depth, tree[1:])) if tree[0] in _BRANCHES else 1
 
 
 def fold(
@@ -91,6 +97,27 @@ def depends_on(tree: Tree, leaf: str) -> bool:
     return any(node[0] == leaf for node in nodes(tree))
 
 
+def varies_in_space(tree: Tree) -> bool:
+    return any(node[0] in ("state", "coordinate", *ON_GRIDS) for node in nodes(tree))
+
+
+def pointwise_parts(trees: tuple[Tree, ...]) -> tuple[Tree, ...]:
+    """Of equations on a grid: what is worked out point by point. The result of each operator becomes a
+    variable of its own. What is known beforehand, as a coordinate is, stands as the time."""
+    operators = dict.fromkeys(node for tree in trees for node in nodes(tree) if node[0] in ON_GRIDS)
+    stand_ins = {
+        node: ("state", -n) if depends_on(node, "state") else ("time", 0)
+        for n, node in enumerate(operators, 1)
+    }
+
+    def part(tree: Tree) -> Tree:
+        if tree[0] in OPERATIONS:
+            return tree[0], *map(part, tree[1:])
+        return ("time", 0) if tree[0] == "coordinate" else stand_ins.get(tree, tree)
+
+    return tuple(map(part, (*trees, *(operand for node in operators for operand in node[1:]))))
+
+
 def is_affine(tree: Tree, constant: bool = False) -> bool:
     """Whether it is written as a sum of multiples of the variables, and of terms without them.
 
@@ -98,7 +125,7 @@ def is_affine(tree: Tree, constant: bool = False) -> bool:
     """
     if tree[0] == "state" or not depends_on(tree, "state"):
         return True
-    if tree[0] == "*":
+    if tree[0] in ("*", "jacobian", "inverse_laplacian"):
         varying = [f for f in tree[1:] if depends_on(f, "state") or (constant and depends_on(f, "time"))]
         return len(varying) == 1 and is_affine(varying[0], constant)
-    return tree[0] in ("+", "negative") and all(is_affine(term, constant) for term in tree[1:])
+    return tree[0] in ("+", "negative", *ON_GRIDS) and all(is_affine(term, constant) for term in tree[1:])

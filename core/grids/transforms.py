@@ -15,36 +15,28 @@ Two lines of the field go through one complex transform, as its real and its ima
 import math
 from typing import TypeAlias
 
-import numpy as np
-
 from ..compiler import WIDTH, Matrix, Record, Size, Vector, across, kernel, optional, zeros
-from ..schema.section import Floats
 from .fft import Fft, radices
 from .grid import Axis, AxisName, Grid, Wall
+from .spectra import wavenumbers
 
 _Line: TypeAlias = tuple[int, int]
 """How far apart in an array are neighbours along a line, and neighbouring lines."""
 
 
-def wavenumbers(axis: Axis) -> Floats:
-    """Of each wave, in radians for a unit of length."""
-    if axis.periodic:
-        return np.tile(2 * np.pi / axis.length * np.arange(axis.points // 2 + 1), 2)
-    return np.pi / axis.length * np.arange(axis.points)
-
-
 def spectrum_axes(grid: Grid) -> dict[AxisName, Axis]:
     """In the order of a spectrum's dimensions. x comes first, which saves a transposition."""
-    return {"x": grid.x} | grid.axes
+    return {"x": grid.x, **grid.axes}
 
 
 def spectrum_shape(grid: Grid) -> tuple[int, ...]:
     return tuple(len(wavenumbers(axis)) for axis in spectrum_axes(grid).values())
 
 
-def largest_factor(axis: Axis) -> int:
-    """Of the length of its transform, whose time grows with that."""
-    return max(radices(axis.intervals))
+def work_per_point(points: int, periodic: bool) -> float:
+    """About how many multiplications take as long as the transform along such an axis."""
+    length = points if periodic else 2 * (points - 1)
+    return (2 + sum(radices(length)) / 4) * length / points
 
 
 class _AlongAxis(Record):

@@ -16,6 +16,7 @@ from ..spec.limits import Limits
 from ..spec.reading import plain
 from ..spec.schema import section
 from ..spec.sizing import check_point
+from ..spec.stability import of_the_equations
 from ..spec.warnings import of_the_filter
 
 SPARE_TIMES = 8
@@ -126,5 +127,7 @@ def checked(spec: object, limits: Limits) -> Checked:
         )
     point = LivePoint(closed)
     check_point(point, experiment)
-    warnings = [f"{field}: {message}" for field, message in of_the_filter(point)]
+    warnings = [
+        f"{field}: {message}" for field, message in (*of_the_filter(point), *of_the_equations(closed))
+    ]
     return Checked(point, _essentials(experiment.document), warnings + _unused_spinup(given, point))

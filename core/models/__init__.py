@@ -12,6 +12,8 @@ from .linear import Linear, LinearMap
 from .lorenz63 import Lorenz63
 from .lorenz96 import Lorenz96
 from .lorenz96_two_scale import Lorenz96TwoScale
+from .navier_stokes import NavierStokes
+from .quasi_geostrophic import QuasiGeostrophic
 from .stepper import Stepper
 
 AnyModel = Annotated[
@@ -21,6 +23,8 @@ AnyModel = Annotated[
     | Burgers
     | KuramotoSivashinsky
     | Euler2d
+    | NavierStokes
+    | QuasiGeostrophic
     | Linear
     | LinearMap
     | Equations

@@ -77,6 +77,11 @@ class Model(Section):
         return 3 * self.size
 
     @property
+    def footprint(self) -> int:
+        """About how many numbers it holds as it runs, if that is many."""
+        return self.terms if self.is_linear else 0
+
+    @property
     def is_map(self) -> bool:
         return False
 
@@ -104,6 +109,11 @@ class Model(Section):
     def domain(self) -> Domain | None:
         """Its fields and their grid, if it has one. It is then no lattice."""
         return None
+
+    @property
+    def is_spectral(self) -> bool:
+        """Whether derivatives on its grid are taken by Fourier transforms."""
+        return False
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -140,7 +150,8 @@ class Model(Section):
 
     @property
     def scope(self) -> Scope:
-        return Scope(self.variables, self.fields, tuple(self.values), self.inputs)
+        axes = len(domain.grid.axes) if (domain := self.domain) else 0
+        return Scope(self.variables, self.fields, tuple(self.values), self.inputs, axes=axes)
 
     @property
     def has_noise(self) -> bool:
@@ -204,6 +215,10 @@ class Model(Section):
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         """The `estimated` parameters follow the variables in x. `skew` asks for that method too."""
         raise NotImplementedError
+
+    def without_tangent(self, dt: float, estimated: tuple[str, ...] = ()) -> Dynamics:
+        """As `dynamics`, for a caller that only forecasts. That may take less memory."""
+        return self.dynamics(dt, estimated)
 
 
 def with_parameters(model: Model, changes: dict[str, Any]) -> dict[str, Any]:

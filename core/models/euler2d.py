@@ -32,6 +32,10 @@ class Euler2d(Model):
         return 4 * self.size**2
 
     @property
+    def footprint(self) -> int:
+        return self.terms
+
+    @property
     def nonlinearity(self) -> float:
         return float(np.linalg.norm(_triads(self.modes)[:, 3]))
 

@@ -7,16 +7,32 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from ..equations.fields.evaluation import Evaluation
+from ..equations.fields.plan import Plan, planned
 from ..equations.jumps import Jump, jumps, switches
 from ..equations.language import Expression, parse
 from ..equations.switching import time_switches
-from ..equations.trees import OPERATIONS, System, Tree, depends_on, field_and_offset, fold, is_affine, nodes
+from ..equations.trees import (
+    OPERATIONS,
+    System,
+    Tree,
+    depends_on,
+    field_and_offset,
+    fold,
+    is_affine,
+    nodes,
+    pointwise_parts,
+)
 from ..errors import SpecError
+from ..grids.domain import Domain
 from ..schema.section import Floats, one_of, suggestion
 from .base import Dynamics, Model
 from .generated import generated_dynamics
+from .gridded import gridded_dynamics, scheme_of, working_numbers
 
 MAX_OPERATIONS = 100_000
+SMALL_GRID = 1024
+"""The most components on a grid for which a matrix of the whole model is formed."""
 
 _Range = Annotated[
     list[float | None], Field(min_length=2, max_length=2), one_of("[low, high], of which either may be null")
@@ -24,7 +40,7 @@ _Range = Annotated[
 
 
 class Symbolic(Model):
-    """A subclass gives `sides`, `values` and, unless it is a lattice, `variables`."""
+    """A subclass gives `sides`, `values` and, unless it is a lattice, `variables` or a `domain`."""
 
     noise: Annotated[dict[str, Expression], Field(max_length=200)] = {}
     """Each noisy variable's amplitude g in dx = f dt + g dW (Ito). It drives the truth, and filters know
@@ -43,7 +59,7 @@ class Symbolic(Model):
 
     @property
     def is_lattice(self) -> bool:
-        return not self.variables
+        return not (self.variables or self.domain)
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -60,6 +76,31 @@ class Symbolic(Model):
         scope = self.scope
         names = (self.variables or self.fields) if self.noise else ()
         return tuple(parse(self.noise.get(name, "0"), scope, f"model.noise.{name}") for name in names)
+
+    def _systems(self, estimated: tuple[str, ...]) -> tuple[System, System | None]:
+        """Of the right-hand sides, and of any noise."""
+        places = tuple(map(list(self.values).index, estimated))
+        fields = len(self.fields)
+        noise = System(self.noise_trees, fields, "noise" if self.domain else "output", places)
+        return System(
+            self.trees, fields, "map" if self.is_map else "flow", places
+        ), noise if self.noise else None
+
+    def _plan(self, domain: Domain) -> Plan:
+        return planned(self._systems(())[0], scheme_of(domain, self.is_spectral))
+
+    @property
+    def has_transforms(self) -> bool:
+        return bool((domain := self.domain) and self._plan(domain).transformed_walls)
+
+    @property
+    def terms(self) -> int:
+        return self._plan(domain).operations if (domain := self.domain) else super().terms
+
+    @property
+    def footprint(self) -> int:
+        """On a grid, the truth and each core have working arrays of their own."""
+        return 4 * working_numbers(self._plan(domain), domain.grid) if (domain := self.domain) else 0
 
     @property
     def characters(self) -> int:
@@ -83,8 +124,9 @@ class Symbolic(Model):
     def limits(self, estimated: tuple[str, ...] = ()) -> Floats | None:
         if not self.bounds:
             return None
-        names = self.variables or [name for name in self.fields for _ in range(self.ring.sites)]
+        names = self.variables or self.fields
         given = np.array([self.bounds.get(name, [None, None]) for name in (*names, *estimated)], float).T
+        given = np.repeat(given, [self.size // len(names)] * len(names) + [1] * len(estimated), axis=1)
         return np.where(np.isnan(given), [[-np.inf], [np.inf]], given)
 
     def check(self, dt: float, field: str) -> None:
@@ -117,6 +159,8 @@ class Symbolic(Model):
     def constant_matrix(self) -> Floats | None:
         if not all(is_affine(tree, constant=True) for tree in self.trees):
             return None
+        if self.domain and (self.size > SMALL_GRID or self.domain.has_fixed_walls):
+            return None
         matrix = self.evaluate(np.eye(self.size)) - self.evaluate(np.zeros((self.size, 1)))
         return matrix if np.isfinite(matrix).all() else None
 
@@ -125,7 +169,8 @@ class Symbolic(Model):
         may_jump = any(depends_on(switch, "state") for tree in self.trees for _, switch in switches(tree))
         if self.is_map or not may_jump:
             return ()
-        return jumps(self.trees, tuple(self.values.values()), self.is_lattice)
+        trees = pointwise_parts(self.trees) if self.domain else self.trees
+        return jumps(trees, tuple(self.values.values()), not self.variables)
 
     def time_switches(self, estimated: tuple[str, ...] = ()) -> tuple[Tree, ...]:
         places = tuple(n for n, name in enumerate(self.values) if name in estimated)
@@ -137,12 +182,15 @@ class Symbolic(Model):
         known: Floats | None = None,
         estimated: tuple[str, ...] = (),
         operations: Mapping[str, Callable[..., Floats]] = OPERATIONS,
+        domain: Domain | None = None,
     ) -> Floats:
         """f in NumPy, for each column of x. The `estimated` parameters follow the variables in x.
 
-        The rows of `known` are the time and the inputs.
+        The rows of `known` are the time and the inputs. `domain` is another than its own.
         """
-        x, guesses = x[: self.size], dict(zip(estimated, x[self.size :], strict=True))
+        domain = domain or self.domain
+        size = domain.size if domain else self.size
+        x, guesses = x[:size], dict(zip(estimated, x[size:], strict=True))
         values = [guesses.get(name, np.float64(value)) for name, value in self.values.items()]
         rows = np.split(x, len(self.sides))
 
@@ -155,11 +203,15 @@ class Symbolic(Model):
             return values[n] if kind == "parameter" else np.float64(n)
 
         with np.errstate(all="ignore"):
+            if domain:
+                return Evaluation(self._plan(domain), domain.grid, leaf, operations).of(x)
             return np.vstack([np.broadcast_to(fold(t, leaf, operations), rows[0].shape) for t in self.trees])
 
     def why_not_skew(self) -> str | None:
         if self.is_map or self.is_timed:
             return "is a map" if self.is_map else "depends on time"
+        if self.domain and self.size > SMALL_GRID:
+            return f"has more than {SMALL_GRID:,} components on a grid, where B is a dense matrix"
         x = np.sin(np.arange(1, 4 * self.size + 1) ** 2).reshape(-1, 4)  # states in general position
         back, origin, f, twice = (self.evaluate(factor * x) for factor in (-1, 0, 1, 2))
         slack = 1e-10 * np.abs(f).sum()
@@ -172,7 +224,7 @@ class Symbolic(Model):
         units = np.eye(self.size)
         total = 0.0
         alone = self.evaluate(units)
-        sites = self.size // len(self.sides)
+        sites = 1 if self.domain else self.size // len(self.sides)  # those that are alike
         for n in range(0, self.size, sites):
             # For a quadratic f, this is Df(e) - Df(0).
             slopes = self.evaluate(units + units[:, [n]]) - alone - alone[:, [n]]
@@ -180,8 +232,13 @@ class Symbolic(Model):
         return float(total * sites) ** 0.5
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
-        places = tuple(map(list(self.values).index, estimated))
-        fields = len(self.fields)
-        kind = "map" if self.is_map else "flow"
-        noise = System(self.noise_trees, fields, "output", places) if self.noise else None
-        return generated_dynamics(System(self.trees, fields, kind, places), self, self.values, noise, skew)
+        system, noise = self._systems(estimated)
+        if self.domain:
+            return gridded_dynamics(system, self, self.values, noise, skew=skew)
+        return generated_dynamics(system, self, self.values, noise, skew)
+
+    def without_tangent(self, dt: float, estimated: tuple[str, ...] = ()) -> Dynamics:
+        if not self.domain:
+            return self.dynamics(dt, estimated)
+        system, noise = self._systems(estimated)
+        return gridded_dynamics(system, self, self.values, noise, tangent=False)

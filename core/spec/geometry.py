@@ -1,13 +1,19 @@
 """Warnings about where the components of a state are taken to lie."""
 
+import itertools
 import math
 
 from ..engine.point import Point
 from ..errors import Warnings
 from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..filters.ensemble.taper import REACH
+from ..grids.fft import radices
+from ..grids.transforms import work_per_point
 from ..models.stepper import Stepper
+from ..models.symbolic import Symbolic
 from ..observing.operators import domain_of
+
+_MUCH_SLOWER = 3
 
 
 def assumed_ring(point: Point) -> Warnings:
@@ -44,3 +50,17 @@ def radius_on_grid(point: Point) -> Warnings:
     if math.hypot(*halves) > radius:
         cause = "puts sites further than localization_radius from the centre whose analysis they share"
         yield "filter.localization_patch", f"{cause}, so the observations nearest them count little; lower it"
+
+
+def slow_transforms(point: Point) -> Warnings:
+    model = point.model
+    if not (isinstance(model, Symbolic) and (domain := model.domain) and model.has_transforms):
+        return
+    for name, axis in domain.grid.axes.items():
+        walls = axis.points - axis.intervals
+        quick = next(n for n in itertools.count(axis.intervals) if max(radices(n)) <= 5) + walls
+        ratio = work_per_point(axis.points, axis.periodic) / work_per_point(quick, axis.periodic)
+        if ratio > _MUCH_SLOWER:
+            key = f"model.grid.{name}.points" if model.name == "equations" else "model.points"
+            cause = f"{axis.intervals} intervals have the prime factor {max(radices(axis.intervals))}"
+            yield key, f"{cause}, which makes transforms slow; {quick} points would be much quicker"

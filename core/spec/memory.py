@@ -30,11 +30,7 @@ def check_run_memory(point: Point, limits: Limits) -> None:
     footprint = filter.footprint(setting)
     square = point.dim**2
     parts = [
-        (
-            point.model.terms if point.model.is_linear or point.model.name == "euler2d" else 0,
-            "model",
-            "make it smaller",
-        ),
+        (point.model.footprint, "model", "make it smaller"),
         (operator.footprint(point.dim), "observations.operator", "observe fewer values"),
     ]
     if not operator.is_linear and filter.reads_matrix(setting):  # H is the tangent of the identity

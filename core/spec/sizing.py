@@ -27,11 +27,13 @@ from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
 from .memory import check_run_memory, check_saved_memory, working_bytes_each
 from .search import SHARES, Search
+from .stability import of_the_equations
 from .variants import Variants
 from .warnings import warnings
 from .workload import Workload
 
 _NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
+_MOST_EXAMINED = 24  # models on a grid, for the stability of their step
 _CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
 # A run streams its states if one variable has more numbers. Side by side, that leaves the other lanes idle.
@@ -65,6 +67,7 @@ class Sizing:
     setup_seconds: float = 0.0
     """Estimated, for what is done only once."""
     stops_early: bool = False
+    has_grid: bool = False
     lanes: int = 1
     """The fewest runs that a block should have, so that no lane is idle."""
     recorded: int = 0
@@ -317,6 +320,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
         workload = workload or Workload(found.members)
         workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
+        found.has_grid |= point.model.domain is not None
         found.stops_early |= bool(point.time.stop_below)
         for name in checked.warned:
             if name not in found.warnings:
@@ -368,6 +372,21 @@ def _changes_the_problem(path: str, search: Search) -> bool:
     return is_free and path.partition(".")[0] in ("model", "truth", "time")
 
 
+def _unstable_steps(experiment: Experiment) -> dict[str, str]:
+    """This takes a while for each point, so only a few are examined: those at the ends of the lists first."""
+    found: dict[str, str] = {}
+    examined = set[str]()
+    for index in dict.fromkeys(experiment.extremes()):
+        point = experiment.point(index)
+        key = repr((point.model, point.truth, point.time.dt)) if point.model.domain else ""
+        if key and key not in examined and len(examined) < _MOST_EXAMINED:
+            examined.add(key)
+            place = f" ({experiment.label(index)})" if experiment.shape else ""
+            for name, message in of_the_equations(point):
+                found.setdefault(name, f"{name}: {message}{place}")
+    return found
+
+
 def _check_restart(experiment: Experiment) -> None:
     """Point by point, since each has its own earlier one."""
     for index in range(experiment.count):
@@ -386,6 +405,8 @@ def sizing(experiment: Experiment) -> Sizing:
         _sizing(experiment, [*experiment.extremes()])  # so that a refusal comes quickly
     search = experiment.search
     found = _of_search(experiment, search) if search else _sizing(experiment, range(experiment.count))
+    if found.has_grid and not search:
+        found.warnings |= _unstable_steps(experiment)
     for name in experiment.save:
         if name not in found.variables:
             raise SpecError(

@@ -2,9 +2,6 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
-from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
 from ..equations.trees import nodes
 from ..errors import Warnings
@@ -14,33 +11,13 @@ from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
-from . import digits, inflation, jumps
+from . import digits, inflation, jumps, stability
 from .continuing import left_out
-from .geometry import assumed_ring, radius_on_grid
-
-_NEAR, _SAFE = 0.85, 0.7  # shares of the integrator's limit
-_DIVISORS = [digit * 10**power for power in range(16) for digit in (2, 4, 5, 10)]
+from .geometry import assumed_ring, radius_on_grid, slow_transforms
 
 STOPPED_BY_CHANCE = (
     "ends a run when noise or model error happens to bring its error low, which makes every score too good"
 )
-
-
-def _stiffness(point: Point) -> Warnings:
-    dt, integrator = point.time.dt, point.setting.stepping
-    for option, rate in point.filter.stiffness(point.setting).items():
-        share = rate * dt / INTEGRATORS[integrator].stability
-        if np.isnan(share):
-            cause = f"cannot be checked against the gain that filter.{option} gives"
-            yield "time.dt", f"{cause}; see that half the step gives the same result"
-        elif share > _NEAR:
-            # A whole fraction of dt keeps every time in the spec a multiple of it.
-            finer = dt / next((n for n in _DIVISORS if share / n <= _SAFE), _DIVISORS[-1])
-            cause = f"filter.{option} sets a rate of {rate:.4g}, which takes {dt:g} to {share:.0%}"
-            yield (
-                "time.dt",
-                f"{cause} of the stability limit of {integrator}, so results may be wrong; use {finer:.6g}",
-            )
 
 
 def _twin(point: Point, tolerances: list[float]) -> Warnings:
@@ -163,7 +140,8 @@ def _distribution(point: Point) -> Warnings:
 
 def of_the_filter(point: Point) -> Warnings:
     """Those that hold whatever is observed, and for however long."""
-    yield from _stiffness(point)
+    yield from stability.of_the_gain(point)
+    yield from slow_transforms(point)
     yield from _unused(point)
     yield from _overruled(point)
     yield from point.filter.start_warnings(point.setting)

@@ -7,7 +7,8 @@ import pytest
 from records import after
 from twinrun.core.compiler import Record, Size, Vector, kernel
 from twinrun.core.grids.grid import Grid
-from twinrun.core.grids.transforms import Transform, spectrum_axes, spectrum_shape, wavenumbers
+from twinrun.core.grids.spectra import wavenumbers
+from twinrun.core.grids.transforms import Transform, spectrum_axes, spectrum_shape
 
 
 class ThereAndBack(Record):

@@ -53,7 +53,13 @@ def free(model, time, save, **sections):
 
 
 def test_every_model_is_tested():
-    elsewhere = {"kuramoto_sivashinsky", "lorenz96_two_scale", "stepper"}
+    elsewhere = {
+        "kuramoto_sivashinsky",
+        "lorenz96_two_scale",
+        "navier_stokes",
+        "quasi_geostrophic",
+        "stepper",
+    }
     assert {model["name"] for model, _, _ in MODELS} | elsewhere == {
         each["name"] for each in catalog()["models"]
     }

@@ -1,0 +1,152 @@
+"""The order of the steps, how far beyond the edges each must reach, and where its array lies."""
+
+import math
+from enum import IntEnum
+from functools import cached_property, lru_cache
+
+from ...errors import SpecError
+from ...grids.transforms import work_per_point
+from ..graph import Node, below
+from ..trees import System
+from .finite import FiniteSteps
+from .operators import FieldGraph, Scheme, Varies
+from .spectral import SpectralSteps
+from .steps import Compute, Entry, Forward, Inverse, Pad, Step, Store
+
+_ALWAYS_IN_REACH = 8  # points, even on a shorter axis
+
+
+class Phase(IntEnum):
+    """How often a step is taken."""
+
+    RUN = 0
+    STATE = 1
+    DIRECTION = 2
+
+
+class Plan:
+    """For the expressions of a system or, with `is_tangent`, for their derivatives along a direction."""
+
+    def __init__(self, system: System, scheme: Scheme, is_tangent: bool) -> None:
+        self.system = system
+        self.scheme = scheme
+        self.is_tangent = is_tangent
+        self.graph = FieldGraph(scheme, system.estimated)
+        sides = [self._side(self.graph.read(tree)) for tree in system.trees]
+        self._steps = SpectralSteps(self.graph) if scheme.is_spectral else FiniteSteps(self.graph, sides)
+        for field, side in enumerate(sides):
+            varies = Varies.DIRECTION if is_tangent else Varies.RUN
+            self._steps.add(Store(self._stored(side, field), field), varies)
+        self.steps: list[Step] = self._steps.steps
+        self.margins = self._margins()
+        """For each step: how many points beyond the edges of each axis its array is needed."""
+        self.halo = tuple(map(max, zip(*self.margins, strict=True)))
+        """The margin that an array has room for, if it has any."""
+        self._check_reach()
+        self.phases = [*map(_phase, self._steps.varies)]
+        self.originals = self._originals()
+        """For each step, the one whose array it stands for. That is itself, unless it would only copy."""
+        taken = (n for n, original in enumerate(self.originals) if n == original)
+        self.order = sorted(taken, key=self.phases.__getitem__)
+        self.slots = self._slots()
+        """For each step: which working array holds its result."""
+
+    def _side(self, node: Node) -> Node:
+        node = node if self.system.kind in ("output", "noise") else self.graph.dealiased(node)
+        return self.graph.along(node) if self.is_tangent else node
+
+    def _stored(self, side: Node, field: int) -> Node:
+        """Nothing changes a field on fixed walls."""
+        steps, kind = self._steps, self.system.kind
+        values = steps.values(side)
+        if kind == "output" or self.scheme.walls[field] != "fixed" or all(self.scheme.periodic):
+            return values
+        held = steps.values(self.graph.given(field, self.is_tangent)) if kind == "map" else self.graph.zero
+        return steps.inside(values, held)
+
+    def _margins(self) -> list[tuple[int, ...]]:
+        margins = [self.graph.unit(0, 0)] * len(self.steps)
+        for n, step in reversed(list(enumerate(self.steps))):
+            if isinstance(step, Store) or (isinstance(step, Compute) and not step.is_spectrum):
+                for array, offsets in self._steps.reads(step):
+                    needed = (
+                        margin + abs(offset) for margin, offset in zip(margins[n], offsets, strict=True)
+                    )
+                    margins[array] = tuple(map(max, margins[array], needed))
+        return margins
+
+    def _check_reach(self) -> None:
+        for name, reach, points in zip("xyz", self.halo, self.scheme.points, strict=False):
+            if reach > max(points, _ALWAYS_IN_REACH):
+                message = f"reaches {reach} points along {name}, which has only {points}; use nearer ones"
+                raise SpecError(("model.stencil", message))
+
+    def _originals(self) -> list[int]:
+        originals = []
+        for n, step in enumerate(self.steps):
+            source = step.source if isinstance(step, Pad) else n
+            if isinstance(step, Compute) and step.is_transformed:
+                meaning = self.graph.meaning(step.node)
+                source = meaning.array if isinstance(meaning, Entry) else n
+            is_copy = source != n and not (self.is_padded(n) or self.is_padded(source))
+            originals.append(originals[source] if is_copy else n)
+        return originals
+
+    def _slots(self) -> dict[int, int]:
+        """An array is free again after its last use, unless a later phase reads it."""
+        last_reader: dict[int, int] = {}
+        for n in self.order:
+            last_reader |= {self.originals[entry.array]: n for entry in self._steps.reads(self.steps[n])}
+        slots: dict[int, int] = {}
+        free: list[int] = []
+        for n in self.order:
+            if not isinstance(self.steps[n], Store):
+                slots[n] = free.pop() if free else max(slots.values(), default=-1) + 1
+            ended = (array for array, reader in last_reader.items() if reader == n)
+            free += [slots[array] for array in ended if self.phases[array] == self.phases[n]]
+        return {n: slots[original] for n, original in enumerate(self.originals) if original in slots}
+
+    def is_padded(self, step: int) -> bool:
+        return any(self.margins[step])
+
+    @property
+    def padded_points(self) -> tuple[int, ...]:
+        return tuple(
+            points + 2 * margin for points, margin in zip(self.scheme.points, self.halo, strict=True)
+        )
+
+    @property
+    def arrays(self) -> int:
+        return max(self.slots.values(), default=-1) + 1
+
+    @property
+    def transformed_walls(self) -> set[str]:
+        return {step.wall for step in self.steps if isinstance(step, Forward)}
+
+    @property
+    def sites(self) -> int:
+        return math.prod(self.scheme.points)
+
+    @cached_property
+    def operations(self) -> int:
+        """About how many multiplications take as long as its steps for one state."""
+        count = 0.0
+        for n in self.order:
+            step = self.steps[n]
+            if isinstance(step, Forward | Inverse):
+                axes = zip(self.scheme.points, self.scheme.periodic, strict=True)
+                count += sum(work_per_point(points, periodic) for points, periodic in axes)
+            elif self.phases[n] != Phase.RUN:
+                count += 2 + (len(below([step.node])) / 3 if isinstance(step, Compute | Store) else 0)
+        return round(count * self.sites)
+
+
+def _phase(varies: Varies) -> Phase:
+    if Varies.DIRECTION in varies:
+        return Phase.DIRECTION
+    return Phase.STATE if Varies.RUN in varies else Phase.RUN
+
+
+@lru_cache(maxsize=64)
+def planned(system: System, scheme: Scheme, is_tangent: bool = False) -> Plan:
+    return Plan(system, scheme, is_tangent)

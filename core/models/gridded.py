@@ -1,0 +1,197 @@
+"""The record of equations on a grid: those of a model, or expressions of its fields that are observed."""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from ..compiler import Integer, Lanes, Matrix, Record, Size, Vector, kernel, parallel, zeros
+from ..equations.codegen import generated_on_grid
+from ..equations.fields.operators import Scheme
+from ..equations.fields.plan import Phase, Plan, planned
+from ..equations.switching import time_switches
+from ..equations.trees import System, depends_on
+from ..grids.domain import Domain
+from ..grids.grid import Grid
+from ..grids.images import Images
+from ..grids.tables import axis_table
+from ..grids.transforms import Transform, spectrum_shape
+from ..tracing import floats
+from .base import Dynamics, Model
+from .clock import Clock
+
+_PAGE = 512  # numbers. Arrays that lie whole pages apart compete for the same lines of the cache.
+_STAGGER = 40
+
+
+def scheme_of(domain: Domain, is_spectral: bool) -> Scheme:
+    axes = [*domain.grid.axes.values()][::-1]
+    return Scheme(tuple(a.points for a in axes), tuple(a.periodic for a in axes), domain.walls, is_spectral)
+
+
+class _Workspace(Record):
+    """A subclass has a generated kernel for each phase of its plan."""
+
+    count: Size
+    room: Size
+    arrays: Matrix = zeros("count", "room")
+    x: Matrix
+    """The table of that axis."""
+    y: Matrix = zeros(0, 0)
+    z: Matrix = zeros(0, 0)
+    inverse_spacings: Vector
+    images: Images
+    fixed: Record
+    """The transform between such walls, if it is needed."""
+    no_flux: Record
+    is_prepared: Integer = 0
+
+    def for_run(self, parameters: Vector, known: Vector) -> None:
+        raise NotImplementedError
+
+    def for_state(self, parameters: Vector, known: Vector, x: Vector, *out: Vector) -> None:
+        """A plan that is no tangent has its result here."""
+        raise NotImplementedError
+
+    def for_direction(self, parameters: Vector, known: Vector, x: Vector, v: Vector, out: Vector) -> None:
+        raise NotImplementedError
+
+    @kernel
+    def prepare(self, parameters: Vector, known: Vector) -> None:
+        if not self.is_prepared:
+            self.for_run(parameters, known)
+            self.is_prepared = 1
+
+
+@cache
+def _workspace_class(system: System, scheme: Scheme, is_tangent: bool) -> type[_Workspace]:
+    plan = planned(system, scheme, is_tangent)
+    phases = [phase for phase in Phase if is_tangent or phase != Phase.DIRECTION]
+    methods = {f"for_{each.name.lower()}": generated_on_grid(plan, each) for each in phases}
+    return type("Generated", (_Workspace,), methods)
+
+
+def _room(plan: Plan, grid: Grid) -> int:
+    size = max(
+        math.prod(plan.padded_points), math.prod(spectrum_shape(grid)) if plan.transformed_walls else 0
+    )
+    return size if size < _PAGE else math.ceil(size / _PAGE) * _PAGE + _STAGGER
+
+
+def working_numbers(plan: Plan, grid: Grid) -> int:
+    return (plan.arrays + len(plan.transformed_walls)) * _room(plan, grid)
+
+
+def _workspace(plan: Plan, grid: Grid) -> _Workspace:
+    axes = dict(reversed(grid.axes.items()))
+    margins = dict(zip(axes, plan.halo, strict=True))
+    tables = {name: axis_table(axis, margins[name], plan.scheme.is_spectral) for name, axis in axes.items()}
+    walls = plan.transformed_walls
+    return _workspace_class(plan.system, plan.scheme, plan.is_tangent)(
+        count=plan.arrays,
+        room=_room(plan, grid),
+        **tables,
+        inverse_spacings=floats([1 / axis.spacing for axis in axes.values()]),
+        images=Images.of(grid, plan.halo),
+        fixed=Transform.of(grid, "fixed") if "fixed" in walls else Record(),
+        no_flux=Transform.of(grid, "no_flux") if "no_flux" in walls else Record(),
+    )
+
+
+class _Skew(Record):
+    """For a small grid, by way of the whole Jacobian; see `skew` in `equations/derivation.py`."""
+
+    size: Size
+    identity: Matrix
+    origin: Vector = zeros("size")
+    jacobian: Matrix = zeros("size", "size")
+    matrix: Matrix = zeros("size", "size")
+
+    @kernel
+    def apply(self, model: Dynamics, x: Vector, v: Matrix, out: Matrix) -> None:
+        model.tangent(x, self.identity, self.jacobian)
+        self.matrix[:] = (self.jacobian - self.jacobian.T) * (1 / 3)
+        model.tangent(self.origin, self.identity, self.jacobian)
+        self.matrix += (self.jacobian - self.jacobian.T) * (1 / 6)
+        out[:] = self.matrix @ v
+
+
+class _OnGrid(Dynamics):
+    """One state at a time, which then stays in the cache. The lanes hold neighbouring points."""
+
+    parameters: Vector
+    known: Vector
+    """The time and the inputs."""
+    is_timed: Size
+    switches: Size
+    values: _Workspace
+    slopes: _Workspace
+    amplitudes: _Workspace
+    has_noise: Size
+    skewing: _Skew
+
+    @kernel
+    def set_time(self, time: Lanes, clock: Clock) -> None:
+        if self.is_timed:
+            clock.known(clock.within_step(time) if self.switches else time, self.known)
+
+    @kernel
+    def rate(self, x: Vector, out: Vector) -> None:
+        self.values.prepare(self.parameters, self.known)
+        self.values.for_state(self.parameters, self.known, x, out)
+
+    @kernel
+    def rates(self, x: Matrix, out: Matrix) -> None:
+        work, parameters, known = self.values, self.parameters, self.known
+        work.prepare(parameters, known)
+        for n in parallel(x.shape[1], len(x), work):
+            work.for_state(parameters, known, x.T[n], out.T[n])
+
+    @kernel
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        work, parameters, known = self.slopes, self.parameters, self.known
+        work.prepare(parameters, known)
+        work.for_state(parameters, known, x)
+        for n in parallel(v.shape[1], len(x), work):
+            work.for_direction(parameters, known, x, v.T[n], out.T[n])
+
+    @kernel
+    def diffusion(self, x: Vector, out: Vector) -> None:
+        if self.has_noise:
+            self.amplitudes.prepare(self.parameters, self.known)
+            self.amplitudes.for_state(self.parameters, self.known, x, out)
+
+    @kernel
+    def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        self.skewing.apply(self, x, v, out)
+
+
+def gridded_dynamics(
+    system: System,
+    model: Model,
+    values: Mapping[str, float],
+    noise: System | None = None,
+    tangent: bool = True,
+    skew: bool = False,
+) -> Dynamics:
+    """On the grid of `model`, and with its inputs. The result has a whole field for each tree."""
+    domain = model.domain
+    assert domain is not None
+    scheme = scheme_of(domain, model.is_spectral)
+    trees = system.trees + (noise.trees if noise else ())
+
+    def workspace(of: System | None, is_tangent: bool = False) -> Record:
+        return _workspace(planned(of, scheme, is_tangent), domain.grid) if of else Record()
+
+    return _OnGrid(
+        parameters=floats([*values.values()]),
+        known=np.zeros(1 + len(model.inputs)),
+        is_timed=any(depends_on(tree, "time") for tree in trees),
+        switches=system.kind == "flow" and bool(time_switches(trees, system.estimated)),
+        values=workspace(system),  # type: ignore
+        slopes=workspace(system if tangent else None, True),  # type: ignore
+        amplitudes=workspace(noise),  # type: ignore
+        has_noise=noise is not None,
+        skewing=_Skew(size=model.size, identity=np.eye(model.size)) if skew else Record(),  # type: ignore
+    )

@@ -1,0 +1,300 @@
+"""Equations on a grid: the kernels against closed forms, plain NumPy, and their own differences."""
+
+import numpy as np
+import pytest
+from grid_problems import axis, places_of
+from numpy import cos, pi, sin
+from pydantic import TypeAdapter
+from records import after
+from reference import flows
+from specs import one_run, refusal, warned
+from twinrun.core.compiler import Matrix, Record, Size, Vector, kernel
+from twinrun.core.models import AnyModel
+from twinrun.core.models.base import Dynamics
+
+
+class Evaluated(Record):
+    single_run: Size
+    model: Dynamics
+    x: Vector
+    v: Matrix
+    rate: Vector
+    slopes: Matrix
+
+    @kernel
+    def advance(self, saved, tick, stops, positions, data):
+        self.model.rate(self.x, self.rate)
+        self.model.tangent(self.x, self.v, self.slopes)
+
+
+def model_of(options):
+    model = TypeAdapter(AnyModel).validate_python({"name": "equations"} | options)
+    model.check(1.0, "model")
+    return model
+
+
+def walled(points, length=1.0, **options):
+    return axis(points, length, periodic=False, **options)
+
+
+def in_numpy(options, *fields):
+    """The kernels are held to this below."""
+    state = np.concatenate([np.ravel(field) for field in fields])
+    return model_of(options).evaluate(state[:, None]).reshape(len(fields), -1)
+
+
+EVERY_OPERATOR = {
+    "definitions": {"psi": "inverse_laplacian(a - b, c)", "flux": "a * tanh(b) * (2 + cos(x))"},
+    "stencil": {
+        "a": "jacobian(psi, a) + nu * laplacian(a * b) - dx(flux) + dy(dy(b)) + sin(x) * cos(c * y)",
+        "b": "flux[i+1, j-2] - a[i, j+1] * b + inverse_laplacian(b**2) + dy(a) * dx(b) / (2 + a**2) + nu",
+    },
+    "parameters": {"nu": 0.3, "c": 2.0},
+}
+CASES = {
+    "finite": (EVERY_OPERATOR | {"grid": {"x": axis(10, 5.0, start=1.0), "y": axis(7, 3.0)}}, 1),
+    "spectral": (
+        EVERY_OPERATOR | {"grid": {"x": axis(9, 2 * pi), "y": axis(12, 3.0)}, "derivatives": "spectral"},
+        1,
+    ),
+    "channel": (
+        EVERY_OPERATOR | {"grid": {"x": axis(6, 5.0), "y": walled(9, 3.0)}, "walls": {"b": "no_flux"}},
+        0,
+    ),
+    "box": (
+        {
+            "grid": {"x": walled(5), "y": axis(4, 2.0), "z": walled(6, 3.0)},
+            "stencil": "u + nu * (dz(u * dx(u)) + inverse_laplacian(u, c) + laplacian(laplacian(u)) + y * z)",
+            "parameters": {"nu": 0.01, "c": 1.0},
+            "discrete": True,
+        },
+        1,
+    ),
+    "cube": (
+        {
+            "grid": {"x": axis(4, 1.0), "y": axis(5, 2.0), "z": axis(6, 3.0)},
+            "stencil": "dx(dy(u)) * dz(u) + nu * dz(dx(u)) + inverse_laplacian(u, c)",
+            "parameters": {"nu": 0.01, "c": 1.0},
+            "derivatives": "spectral",
+        },
+        1,
+    ),
+    "line": (
+        {
+            "grid": {"x": axis(15, 22.0)},
+            "stencil": "-u * dx(u) - c * laplacian(u) - nu * laplacian(laplacian(u))",
+            "parameters": {"nu": 1.0, "c": 1.0},
+            "derivatives": "spectral",
+        },
+        0,
+    ),
+}
+
+
+def through_kernels(model, x, v, estimated=(), single_run=1):
+    dynamics = model.dynamics(1.0, estimated)
+    record = Evaluated(single_run=single_run, model=dynamics, x=x, v=v, rate=x + 1, slopes=v + 1)
+    return after(record, Evaluated.rate), after(record, Evaluated.slopes)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_kernel_gives_what_numpy_does_and_the_tangent_agrees_with_differences(case):
+    options, single_run = CASES[case]
+    model, estimated, rng = model_of(options), ("c", "nu"), np.random.default_rng(0)
+    x = np.r_[rng.normal(size=model.size), 1.5, 0.2]
+    v = rng.normal(size=(len(x), 2))
+    rate, slopes = through_kernels(model, x, v, estimated, single_run)
+
+    def f(states):
+        rows = states[model.size :] if model.is_map else np.zeros((2, states.shape[1]))
+        return np.vstack([model.evaluate(states, None, estimated), rows])
+
+    np.testing.assert_allclose(rate, f(x[:, None])[:, 0], atol=1e-12 * np.abs(rate).max())
+    differences = (f(x[:, None] + 1e-6 * v) - f(x[:, None] - 1e-6 * v)) / 2e-6
+    np.testing.assert_allclose(slopes, differences, atol=1e-8 * np.abs(slopes).max())
+
+
+@pytest.mark.parametrize(
+    ("options", "reference"),
+    [
+        ({"name": "navier_stokes", "points": 15}, flows.kolmogorov),
+        ({"name": "quasi_geostrophic", "points": 13, "rossby": 0.01, "friction": 1e-7}, flows.basin),
+    ],
+)
+def test_a_built_in_flow_follows_its_equations(options, reference):
+    model, side = model_of(options), options["points"]
+    x = np.random.default_rng(1).normal(size=model.size) * ~model.domain.fixed
+    rate, _ = through_kernels(model, x, x[:, None])
+    expected = reference(x.reshape(side, side), **model.values).ravel()
+    np.testing.assert_allclose(rate, expected, atol=1e-12 * np.abs(expected).max())
+
+
+def wave(x, y):
+    return np.exp(sin(x)) * cos(2 * y)
+
+
+def other(x, y):
+    return sin(x + y)
+
+
+# What each operator makes of a = wave and b = other.
+CLOSED_FORMS = {
+    "dx(a)": lambda x, y: cos(x) * wave(x, y),
+    "dy(a)": lambda x, y: -2 * np.exp(sin(x)) * sin(2 * y),
+    "laplacian(a)": lambda x, y: (cos(x) ** 2 - sin(x) - 4) * wave(x, y),
+    "jacobian(a, b)": lambda x, y: cos(x + y) * (cos(x) * wave(x, y) + 2 * np.exp(sin(x)) * sin(2 * y)),
+    "inverse_laplacian((cos(x)**2 - sin(x) - 4) * a + 7)": wave,
+    "inverse_laplacian((cos(x)**2 - sin(x) - 7) * a, 3)": wave,
+    "dx(a * dy(b))": lambda x, y: wave(x, y) * (cos(x) * cos(x + y) - sin(x + y)),
+}
+
+
+def periodic_error(text, points, derivatives):
+    grid = {"x": axis(points, 2 * pi, start=-1.0), "y": axis(points + 8, 2 * pi)}
+    places = places_of(grid)
+    options = {"grid": grid, "stencil": {"a": text, "b": "0"}, "derivatives": derivatives}
+    return np.abs(in_numpy(options, wave(**places), other(**places))[0] - CLOSED_FORMS[text](**places)).max()
+
+
+@pytest.mark.parametrize("text", CLOSED_FORMS)
+def test_finite_differences_have_order_two_and_spectral_ones_are_exact(text):
+    coarse, fine = (periodic_error(text, points, "finite") for points in (192, 392))
+    assert np.log2(coarse / fine) == pytest.approx(2, abs=0.07)
+    assert periodic_error(text, 48, "spectral") < 1e-11
+
+
+@pytest.mark.parametrize(
+    ("wall", "text", "factor"),
+    [
+        ("fixed", "laplacian(u)", -14),
+        ("fixed", "laplacian(laplacian(u))", 14**2),
+        ("fixed", "inverse_laplacian(u, 2)", -1 / 16),
+        ("no_flux", "laplacian(u)", -14),
+        ("no_flux", "dz(dz(u))", -9),
+        ("no_flux", "inverse_laplacian(u + 5)", -1 / 14),
+    ],
+)
+def test_the_order_holds_up_to_the_walls(wall, text, factor):
+    def error(points):
+        grid = {name: walled(points, pi) for name in "xyz"}
+        places, f = places_of(grid), sin if wall == "fixed" else cos
+        u = f(places["x"]) * f(2 * places["y"]) * f(3 * places["z"])
+        return np.abs(in_numpy({"grid": grid, "stencil": text, "walls": {"u": wall}}, u) - factor * u).max()
+
+    assert np.log2(error(25) / error(49)) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("wall", ["fixed", "no_flux"])
+def test_the_elliptic_solve_undoes_the_laplacian_exactly(wall):
+    grid = {"x": axis(10, 3.0), "y": walled(8, 2.0)}
+    options = {"grid": grid, "walls": {"u": wall}, "definitions": {"v": "inverse_laplacian(u, 0.7)"}}
+    u = np.random.default_rng(2).normal(size=(8, 10))
+    (found,) = in_numpy(options | {"stencil": "laplacian(v) - 0.7 * v"}, u)
+    if wall == "fixed":
+        u[[0, -1]] = 0
+    np.testing.assert_allclose(found, u.ravel(), atol=1e-12)
+
+
+def test_an_index_has_i_along_x_and_meets_images_beyond_a_wall():
+    grid = {"x": walled(4), "y": axis(3, 1.0)}
+    stencil = {"a": "a[i-1, j+1]", "b": "0", "c": "b[i+2, j]"}
+    a = np.arange(12.0).reshape(3, 4) ** 2
+    found = in_numpy({"grid": grid, "stencil": stencil, "walls": {"a": "no_flux", "c": "no_flux"}}, a, a, a)
+    np.testing.assert_array_equal(found[0], a[[1, 2, 0]][:, [1, 0, 1, 2]].ravel())
+    np.testing.assert_array_equal(found[2].reshape(3, 4)[0], [4, 9, 2 * 9 - 4, 2 * 9 - 1])
+
+
+def test_products_lose_their_short_waves_and_linear_terms_keep_them():
+    grid = {"x": axis(12, 2 * pi)}
+    x = places_of(grid)["x"]
+    options = {
+        "grid": grid,
+        "derivatives": "spectral",
+        "stencil": {"a": "a**2 + b + cos(5 * x)", "b": "dx(b)"},
+    }
+    found = in_numpy(options, cos(x) + cos(2 * x), sin(5 * x))
+    square = 1 + cos(x) + cos(2 * x) / 2 + cos(3 * x)  # less cos(4x) / 2
+    np.testing.assert_allclose(found, [square + sin(5 * x) + cos(5 * x), 5 * cos(5 * x)], atol=1e-13)
+
+
+def free_run(model, initial, dt, end):
+    spec = {"model": {"name": "equations"} | model, "filter": {"name": "none"}, "truth": {"initial": initial}}
+    return spec | {"time": {"dt": dt, "end": end}, "save": ["truth"], "tolerances": []}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"grid": {"x": axis(16, 2 * pi), "y": axis(12, 2 * pi)}},
+        {"grid": {"x": axis(16, 2 * pi), "y": axis(12, 2 * pi)}, "derivatives": "spectral"},
+        {"grid": {"x": walled(17, 2 * pi), "y": walled(13, 2 * pi)}},
+    ],
+    ids=["arakawa", "spectral", "basin"],
+)
+def test_inviscid_flow_keeps_its_energy_and_enstrophy(options):
+    model = options | {"stencil": "jacobian(-inverse_laplacian(w), w)"}
+    start = "sin(x) * sin(2 * y) + 0.7 * sin(3 * x) * sin(y) + sin(2 * x) * sin(3 * y)"
+    truth = one_run(free_run(model, start, 0.01, 8)).truth.values
+    first, last = truth[0].ravel(), truth[-1].ravel()
+    assert np.abs(last - first).max() > 0.5
+
+    def energy(w):
+        return -w @ in_numpy(options | {"stencil": "inverse_laplacian(w)"}, w)[0]
+
+    assert last @ last == pytest.approx(first @ first, rel=1e-9)
+    assert energy(last) == pytest.approx(energy(first), rel=1e-9)
+
+
+def test_shallow_water_between_walls_keeps_its_mass():
+    stencil = {"h": "-dx(h * u)", "u": "-u * dx(u) - dx(h) + 0.01 * laplacian(u)"}
+    model = {"grid": {"x": walled(41)}, "stencil": stencil, "walls": {"h": "no_flux"}}
+    truth = one_run(free_run(model, {"h": "1 + 0.2 * x**2"}, 0.01, 2)).truth.values.reshape(-1, 2, 41)
+    assert np.ptp(truth[:, 0, 0]) > 0.1
+    np.testing.assert_allclose(np.trapezoid(truth[:, 0]), np.trapezoid(truth[0, 0]), rtol=1e-13)
+    assert not truth[:, 1, [0, -1]].any()
+
+
+def test_heat_settles_between_the_values_that_its_walls_started_with():
+    model = {"grid": {"x": walled(11, 2.0, start=-1.0)}, "stencil": "laplacian(T) + 2 * where(t < 1, 5, 1)"}
+    truth = one_run(free_run(model, "3 + x**5", 0.01, 12)).truth.values[-1].ravel()
+    x = np.linspace(-1, 1, 11)
+    np.testing.assert_allclose(truth, 3 + x + 1 - x**2, atol=1e-9)
+
+
+PLANE = {"x": axis(8, 1.0), "y": axis(8, 1.0)}
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        ({"grid": {"x": axis(2, 1.0)}}, "model.grid.x.points"),
+        ({"grid": {"x": axis(8, 0)}}, "model.grid.x.length"),
+        ({"grid": {"y": axis(8, 1.0)}}, "model.grid.x"),
+        ({"grid": {"x": axis(8, 1.0), "z": axis(8, 1.0)}}, "needs an axis y"),
+        ({"grid": {name: axis(10**9, 1.0) for name in "xyz"}}, "dimension limit"),
+        ({"grid": {"x": walled(8)}, "derivatives": "spectral"}, "all periodic"),
+        ({"grid": {"x": walled(8)}, "walls": {"uu": "no_flux"}}, "did you mean u?"),
+        ({"walls": {"u": "no_flux"}}, "not periodic"),
+        ({"dim": 8}, "follows from the grid"),
+        ({"grid": None, "dim": 8}, "needs a model with a grid"),
+        ({"stencil": "dz(u)"}, "needs a grid with the axis z"),
+        ({"stencil": {"u": "z * u"}}, "has no axis z"),
+        ({"stencil": {"u": "dx(v)"}}, "unknown name v"),
+        ({"stencil": "nu * laplacian(u)"}, "unknown name nu"),
+        ({"stencil": "u[i+1]"}, "such as [i+1, j]"),
+        ({"stencil": "u[j, i]"}, "such as [i+1, j]"),
+        ({"stencil": "u[i+9, j]"}, "reaches 9 points along x"),
+        ({"stencil": "inverse_laplacian(u, x)"}, "same at every point"),
+        ({"stencil": "laplace(u)"}, "did you mean laplacian?"),
+    ],
+)
+def test_a_bad_grid_or_equation_is_refused_with_its_cause(model, words):
+    assert words in refusal(free_run({"grid": PLANE, "stencil": "laplacian(u)"} | model, "0", 0.001, 1))
+
+
+def test_a_jump_of_the_state_is_told_from_one_in_space():
+    def warnings(stencil):
+        return warned(free_run({"grid": PLANE, "stencil": stencil}, "0", 0.001, 1))
+
+    assert "jump with sign" in warnings("dx(sign(dy(u)))")
+    assert not warnings("where(x < 0.5 + t, 1, 2) * dx(u)")
