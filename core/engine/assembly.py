@@ -30,6 +30,7 @@ from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .held_walls import HeldWalls
+from .in_cache import in_cache
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
@@ -102,29 +103,38 @@ def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     )
 
 
+def _is_steady(model: Model, estimated: tuple[str, ...] = ()) -> bool:
+    """Whether it is autonomous equations without bounds."""
+    return isinstance(model, Symbolic) and not model.is_timed and model.limits(estimated) is None
+
+
 def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
-    """Whether it is short, autonomous equations without bounds."""
-    if not isinstance(model, Symbolic) or not model.variables or model.is_timed:
-        return False
-    return model.characters <= _SHORT and model.limits(estimated) is None
+    """Whether they are also short, and have a name for each variable."""
+    is_short = isinstance(model, Symbolic) and model.variables and model.characters <= _SHORT
+    return bool(is_short) and _is_steady(model, estimated)
 
 
 def _integrator(point: Point, state: Record, own: FilterState | None, probes: Probe) -> Integrator:
     """`own` is the filter's state, if probes carry nothing beside it."""
-    filter, setting = point.filter, point.setting
-    if (
-        (kind := own and IN_REGISTERS.get(type(own)))
-        and isinstance(filter, CarriesCovariance)
-        and not filter.diffusion(setting)
-        and setting.width <= FEW
-        and _is_plain(point.model, filter.estimated)
-        and (setting.stepping, point.timing) == ("rk4", "discrete")
-    ):
-        twin = point.context.twin
-        plain_truth = twin and not point.has_noisy_truth and _is_plain(point.true_model)
-        watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
-        multistep = (plain_truth or not twin) and not (point.timeline.cuts or watched)
+    model, filter, setting = point.model, point.filter, point.setting
+    is_usual = (setting.stepping, point.timing) == ("rk4", "discrete")
+    if not (own and is_usual and isinstance(filter, CarriesCovariance)) or filter.diffusion(setting):
+        return INTEGRATORS[setting.stepping].of(state)
+    twin = point.context.twin
+    is_quiet = not (twin and point.has_noisy_truth)
+    watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
+    is_uncut = not (point.timeline.cuts or watched)
+    kind = IN_REGISTERS.get(type(own))
+    if kind and setting.width <= FEW and _is_plain(model, filter.estimated):
+        plain_truth = twin and is_quiet and _is_plain(point.true_model)
+        multistep = (plain_truth or not twin) and is_uncut
         return kind.of(state, twin=twin, plain_truth=plain_truth, multistep=multistep)
+    if type(own) is EnsembleState and model.domain and model.limits(filter.estimated) is None:
+        is_steady = _is_steady(model) and (not twin or _is_steady(point.true_model))
+        dynamics = model.without_tangent(point.time.dt, filter.estimated)
+        return in_cache(
+            dynamics, setting.width, point.dim if twin else 0, is_steady and is_quiet and is_uncut
+        )
     return INTEGRATORS[setting.stepping].of(state)
 
 

@@ -44,8 +44,8 @@ class Equations(Symbolic):
     """For each field: whether its values on the grid's walls are `fixed`, which is the default, or nothing
     flows through them (`no_flux`)."""
     stencil: Annotated[Expression | _Named, one_of("an expression, or one for each field")] | None = None
-    """The right-hand side at site i, in terms of sites such as `x[i-1]` or, on a grid, of derivatives; or one for each
-    named field."""
+    """The right-hand side at site i, in terms of sites such as `x[i-1]` or, on a grid, of derivatives; or
+    one for each named field."""
     discrete: bool = False
     """Whether the right-hand sides give the state one `dt` later, and not its derivative."""
 
@@ -122,7 +122,9 @@ class Equations(Symbolic):
         if self.grid and self.dim not in (None, self.size):
             raise SpecError((f"{field}.dim", "follows from the grid; remove it"))
         if self.is_spectral and not (self.grid and self.grid.is_periodic):
-            raise SpecError((f"{field}.derivatives", "spectral needs a grid whose axes are all periodic; use finite"))
+            raise SpecError(
+                (f"{field}.derivatives", "spectral needs a grid whose axes are all periodic; use finite")
+            )
 
     def check(self, dt: float, field: str) -> None:
         if bool(self.equations) == (self.stencil not in (None, {})):

@@ -38,8 +38,8 @@ class _Workspace(Record):
     arrays: Matrix = zeros("count", "room")
     x: Matrix
     """The table of that axis."""
-    y: Matrix = zeros(0, 0)
-    z: Matrix = zeros(0, 0)
+    y: Matrix
+    z: Matrix
     inverse_spacings: Vector
     images: Images
     fixed: Record
@@ -91,7 +91,9 @@ def _workspace(plan: Plan, grid: Grid) -> _Workspace:
     return _workspace_class(plan.system, plan.scheme, plan.is_tangent)(
         count=plan.arrays,
         room=_room(plan, grid),
-        **tables,
+        x=tables["x"],
+        y=tables.get("y", np.zeros((0, 0))),
+        z=tables.get("z", np.zeros((0, 0))),
         inverse_spacings=floats([1 / axis.spacing for axis in axes.values()]),
         images=Images.of(grid, plan.halo),
         fixed=Transform.of(grid, "fixed") if "fixed" in walls else Record(),

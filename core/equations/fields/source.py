@@ -1,7 +1,7 @@
 """From a plan to the source of kernels, which holds only our own names.
 
-Each takes a workspace (`models/gridded.py`), the parameters, the time with the inputs, and then the state, the
-direction and the result as far as its phase has them.
+Each takes a workspace (`models/gridded.py`), the parameters, the time with the inputs, and then the state,
+the direction and the result as far as its phase has them.
 """
 
 import math

@@ -7,7 +7,7 @@ from numpy import cos, pi, sin
 from pydantic import TypeAdapter
 from records import after
 from reference import flows
-from specs import one_run, refusal, warned
+from specs import assert_same_bits, changed, one_run, refusal, warned
 from twinrun.core.compiler import Matrix, Record, Size, Vector, kernel
 from twinrun.core.models import AnyModel
 from twinrun.core.models.base import Dynamics
@@ -298,3 +298,20 @@ def test_a_jump_of_the_state_is_told_from_one_in_space():
 
     assert "jump with sign" in warnings("dx(sign(dy(u)))")
     assert not warnings("where(x < 0.5 + t, 1, 2) * dx(u)")
+
+
+@pytest.mark.parametrize("forcing", ["0", "sin(t)"], ids=["several steps at once", "step by step"])
+def test_an_ensemble_stepped_in_the_cache_has_the_bits_of_one_stepped_whole(forcing):
+    model = {
+        "grid": {"x": axis(6, 3.0), "y": walled(5, 2.0)},
+        "stencil": f"0.1 * laplacian(u) - u * dx(u) + {forcing}",
+    }
+    spec = free_run(model, "sin(x) * y", 0.05, 0.6) | {
+        "observations": {"interval": 0.15, "noise_std": 0.1},
+        "filter": {"name": "enkf", "particles": 5},
+        "ensemble": {"initial_std": 0.2},
+        "save": ["truth", "estimate"],
+    }
+    with_idle_bounds = changed(spec, model__bounds={"u": [-1e9, 1e9]})
+    assert_same_bits(one_run(spec)[["truth"]], one_run(with_idle_bounds)[["truth"]])
+    assert_same_bits(one_run(spec)[["estimate"]], one_run(with_idle_bounds)[["estimate"]])
