@@ -161,6 +161,13 @@ def _ensemble(point: Point) -> Ensemble:
     return point.ensemble.model_copy(update=at_zero)
 
 
+def _centre(point: Point, ensemble: Ensemble, true_start: Start) -> Start:
+    """Off a grid it is there even if it is not used, so that one kernel serves with and without."""
+    if ensemble.initial is not None:
+        return start(ensemble.initial, point.guessed_components, "ensemble.initial")
+    return Start() if point.model.domain and point.context.twin else true_start
+
+
 def _squared_size(point: Point, setting: Setting) -> float:
     """Of the data, or more if that would make 10^4 of the filter's first standard deviations a divergence."""
     size = 1.0 if point.table is None else 1.0 + point.table.magnitude**2
@@ -224,9 +231,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
         centred_on_truth=ensemble.initial is None and context.twin,
-        centre=true_start
-        if ensemble.initial is None
-        else start(ensemble.initial, components, "ensemble.initial"),
+        centre=_centre(point, ensemble, true_start),
         perturbation=perturbation(ensemble, components),
         first_guess=filter.first_guess(setting),
         dilation=point.dilation,

@@ -23,7 +23,7 @@ from .prices import CALL, Prices
 
 _ENSEMBLE_ITERATIONS, _VARIATIONAL_ITERATIONS = 3, 5  # usually, until Gauss-Newton has converged
 _REACH = 7.3  # radii, across which a local analysis takes its observations
-_CONJUGATE_GRADIENTS = 40  # iterations, usually
+_CONJUGATE_GRADIENTS = 100  # iterations, usually
 _SMOOTHING = 3  # sweeps for each halving of the state, to apply a smooth covariance
 
 

@@ -42,7 +42,6 @@ class _Spectral(Smoothing):
     cells: Vector
     """The root of each site's share of a cell, which is less on a free wall. Empty if there is none."""
     transform: Transform
-    field: Vector = zeros("sites")
     spectrum: Vector = zeros("waves")
 
     @kernel
@@ -50,16 +49,12 @@ class _Spectral(Smoothing):
         for n in range(len(self.numbers)):
             values = block(column(x), whole(self.numbers[n]) * self.sites, 0, self.sites, 1).T[0]
             if len(self.cells):
-                self.field[:] = values / self.cells
-            else:
-                self.field[:] = values
-            self.transform.forward(self.field, self.spectrum)
+                values[:] = values / self.cells
+            self.transform.forward(values, self.spectrum)
             self.spectrum *= self.gains[n]
-            self.transform.inverse(self.spectrum, self.field)
+            self.transform.inverse(self.spectrum, values)
             if len(self.cells):
-                values[:] = self.field * self.cells
-            else:
-                values[:] = self.field
+                values *= self.cells
 
 
 @dataclass(frozen=True)

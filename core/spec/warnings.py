@@ -6,7 +6,7 @@ from ..engine.point import Point
 from ..equations.trees import nodes
 from ..errors import Warnings
 from ..models.equations import Equations
-from ..models.initial import parameters_in
+from ..models.initial import centre_and_scale, parameters_in
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
@@ -15,6 +15,9 @@ from . import digits, inflation, jumps, stability
 from .continuing import left_out
 from .geometry import assumed_ring, radius_on_grid, slow_transforms
 
+_SAME_WALLS = 1e-9  # of the states' size
+_MANY_EXPONENTS = 500
+
 STOPPED_BY_CHANCE = (
     "ends a run when noise or model error happens to bring its error low, which makes every score too good"
 )
@@ -22,6 +25,7 @@ STOPPED_BY_CHANCE = (
 
 def _twin(point: Point, tolerances: list[float]) -> Warnings:
     stop, ensemble = point.time.stop_below, point.ensemble
+    yield from _other_walls(point)
     if stop and point.is_noisy:
         yield "time.stop_below", STOPPED_BY_CHANCE + "; remove it"
     if stop and tolerances and stop > min(tolerances):
@@ -31,6 +35,28 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
     if tolerances and point.filter.uses_start and not has_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"
         yield "ensemble.initial_std", f"{cause}; set it, or set tolerances to []"
+
+
+def _other_walls(point: Point) -> Warnings:
+    fixed = point.setting.components.fixed
+    if not len(fixed) or point.ensemble.initial is None or point.origin:
+        return
+    if not point.filter.uses_start or point.filter.has_own_start:
+        return
+    true, _ = centre_and_scale(point.true_initial, point.true_model.components, "truth.initial")
+    own, _ = centre_and_scale(point.ensemble.initial, point.guessed_components, "ensemble.initial")
+    gap = np.abs(point.setting.components.off_walls(own - true) - (own - true)).max()
+    if gap > _SAME_WALLS * np.abs(true).max() + _SAME_WALLS * np.abs(own).max():
+        cause = f"differs from the truth by up to {gap:.3g} on fixed walls, which no filter corrects"
+        yield "ensemble.initial", f"{cause}; give it the truth's values there"
+
+
+def _many_exponents(point: Point, saved: Collection[str]) -> Warnings:
+    is_asked = any(name.startswith(("lyapunov_exp", "error_exp", "detectability")) for name in saved)
+    count = point.context.exponents
+    if is_asked and point.model.domain and not point.diagnostics.exponents and count > _MANY_EXPONENTS:
+        cause = f"is not set, so {count:,} exponents are computed, each at more than the cost of a run"
+        yield "diagnostics.exponents", f"{cause}; set it to the number that you need"
 
 
 def _measured(point: Point) -> Warnings:
@@ -159,6 +185,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from digits.warnings(point)
     yield from inflation.warnings(point)
     yield from jumps.in_exponents(point, saved)
+    yield from _many_exponents(point, saved)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     yield from _twin(point, tolerances) if point.table is None else _measured(point)
