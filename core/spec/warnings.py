@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from ..engine.point import Point
 from ..equations.trees import nodes
 from ..errors import Warnings
