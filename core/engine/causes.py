@@ -27,6 +27,7 @@ from .state import State
 _FURTHER = 1.25
 _SPINUP_GROWTH = 1e30  # of a truth that has blown up before t = 0
 _OVERFLOWING = 1e50  # a covariance, or its root
+_ONSET = 8  # steps
 _AFTERMATH = 5  # rows of data, within which a failure is put down to an extreme measurement
 
 
@@ -52,9 +53,22 @@ def _error(point: Point, state: State) -> Floats:
     return np.linalg.norm(estimate, axis=1)
 
 
-def _truth_causes(point: Point, before: State, after: State) -> Floats:
-    step = Step(point.true_model, point.time, before[JointState.truth].T, _known(before), ())
-    tests = {Cause.TRUTH_LEFT_DOMAIN: step.outside, Cause.UNSTABLE_STEP: step.is_unstable()}
+def _truth_step(point: Point, state: State) -> Step:
+    return Step(point.true_model, point.time, state[JointState.truth].T, _known(state), ())
+
+
+def _filter_step(point: Point, state: State) -> Step:
+    """Of each run's estimate, or of all its particles."""
+    states = state[EnsembleState.particles if _holds(state.layout, EnsembleState) else FilterState.estimate]
+    states = states.reshape(state.runs, point.setting.width, -1)
+    known = np.repeat(_known(state), states.shape[2], axis=1)
+    return Step(point.model, point.time, np.hstack([*states]), known, point.filter.estimated)
+
+
+def _truth_causes(point: Point, earlier: State | None, before: State, after: State) -> Floats:
+    step = _truth_step(point, before)
+    unstable = (_truth_step(point, earlier) if earlier else step).is_unstable()
+    tests = {Cause.TRUTH_LEFT_DOMAIN: step.outside, Cause.UNSTABLE_STEP: unstable}
     lost = np.isnan(after[JointState.truth]).all(axis=1)
     tests[Cause.TOLERANCE_NOT_MET] = lost & (point.setting.stepping == "stiff")
     return np.select([*tests.values()], [*tests], Cause.TRUTH_GREW)
@@ -98,16 +112,13 @@ def _follows_an_extreme(point: Point, after: State) -> Flags:
 
 
 def _filter_causes(
-    point: Point, climate: Climate | None, before: State, after: State, steps: Integers
+    point: Point, climate: Climate | None, earlier: State | None, before: State, after: State, steps: Integers
 ) -> Floats:
     if climate and not np.isfinite(climate.covariance).all():
         return np.full(len(steps), Cause.CLIMATE_NOT_FINITE)
     ensemble = _holds(before.layout, EnsembleState)
     dt = point.time.dt
-    states = before[EnsembleState.particles if ensemble else FilterState.estimate]
-    states = states.reshape(len(steps), point.setting.width, -1)
-    known = np.repeat(_known(before), states.shape[2], axis=1)
-    step = Step(point.model, point.time, np.hstack([*states]), known, point.filter.estimated)
+    step = _filter_step(point, before)
 
     def anywhere(flags: Flags) -> Flags:
         return flags.reshape(len(steps), -1).any(axis=1) & (steps >= 0)
@@ -121,6 +132,8 @@ def _filter_causes(
     rates = point.filter.stiffness(point.setting).values()
     stiff = any(rate * dt > INTEGRATORS[point.time.integrator].stability for rate in rates)
     unstable = anywhere(step.is_unstable())
+    if earlier:
+        unstable |= anywhere(_filter_step(point, earlier).is_unstable())
     indefinite = _indefinite(after)
     tests = [
         (Cause.EXTREME_MEASUREMENT, _follows_an_extreme(point, after)),
@@ -160,6 +173,16 @@ def _filter_failures(program: Program, start: State, ends: Integers) -> Failures
     return first_failures(program, start, ends, wrong)
 
 
+def _earlier(program: Program, start: State, failures: Failures, first: int) -> Failures | None:
+    """On a grid: the runs some steps before they fail, but not before the tick `first`. By the last step an
+    unstable mode has become a spike, which cannot be told from a blow-up of the equations."""
+    if not (program.point.model.domain and failures.found.any()):
+        return None
+    ticks = np.maximum(failures.steps - _ONSET, np.minimum(first, failures.steps))
+    ends = np.where(failures.found, ticks + 1, start.tick)
+    return first_failures(program, start, ends, lambda state, runs: state.tick > ticks[runs])
+
+
 def causes(points: Sequence[tuple[slice, Program, Point]], start: State, ends: Integers) -> Floats:
     """Of fresh, like runs that will diverge by `ends`. Each point comes with its runs and its program."""
     found = np.full(start.runs, float(Cause.ERROR_GREW))
@@ -172,11 +195,13 @@ def causes(points: Sequence[tuple[slice, Program, Point]], start: State, ends: I
 
     if first.point.context.twin and not first.point.relative:
         truths = _truth_failures(first, start, ends)
+        earlier = _earlier(first, start, truths, start.tick + 1)
         for runs, _, point in failed(truths):
-            found[runs] = _truth_causes(point, *truths.around(runs))
+            found[runs] = _truth_causes(point, earlier and earlier.around(runs)[0], *truths.around(runs))
         ends = np.where(truths.found, start.tick, ends)  # those need no other cause
     filters = _filter_failures(first, start, ends)
+    earlier = _earlier(first, start, filters, 0)
     for runs, program, point in failed(filters):
-        before, after = filters.around(runs)
-        found[runs] = _filter_causes(point, program.climate, before, after, filters.steps[runs])
+        states = earlier and earlier.around(runs)[0], *filters.around(runs)
+        found[runs] = _filter_causes(point, program.climate, *states, filters.steps[runs])
     return found

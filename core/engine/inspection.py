@@ -17,6 +17,7 @@ from .stability import fastest_mode
 
 _LARGEST_SPECTRUM = 200  # dimensions; the eigenvalues of more would take longer than the run
 _MOST_EXAMINED = 4  # states on a grid
+_NEARLY = 0.9  # of the limit of stability, since the rate that is found there is a little low
 _OVERFLOWING = 1e70  # its fourth power nearly does
 _LOST_GROWTH = 1e-9  # in one step, to rounding
 
@@ -99,7 +100,7 @@ class Step:
 
     def _outruns_the_step(self, model: Symbolic) -> Flags:
         """On a grid. Of many states only the largest are examined, and speak for the others."""
-        limit = INTEGRATORS[self.time.integrator].stability / self.time.dt
+        limit = _NEARLY * INTEGRATORS[self.time.integrator].stability / self.time.dt
         found = np.zeros(self.x.shape[1], bool)
         largest = np.argsort(-np.abs(self.x).max(axis=0))
         for column in largest[:_MOST_EXAMINED]:
