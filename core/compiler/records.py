@@ -4,6 +4,7 @@ In Python a record holds its starting values. Inside a kernel it is one pointer,
 offsets, shapes and methods, so that generic code compiles to code for exactly these sizes.
 """
 
+import hashlib
 import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ PerRun: TypeAlias = Lanes
 R = TypeVar("R", bound="Record")
 _ARRAYS = {Vector: 1, Matrix: 2, Matrices: 3}
 _REQUIRED = object()
+_LONG = 2**17  # entries of an array, of which a record should hold no needless copy
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Record:
                 kind, common = _kind(annotation, value)
                 kinds.append(kind)
                 shared.append(common)
-                self._starts[name] = value
+                self._starts[name] = _compact(value) if _is_long(value) else value
         self._layout, self._shared = _layout(type(self), tuple(kinds)), tuple(shared)
 
     @property
@@ -125,6 +127,17 @@ def _check(field: str, annotation: object, default: object, declared: dict[str, 
             raise TypeError(f"{field} has the dimension {dim!r}; declare it as `{dim}: Size`")
 
 
+def _is_long(value: object) -> bool:
+    return type(value) is np.ndarray and value.size > _LONG
+
+
+def _compact(array: NDArray[Any]) -> NDArray[Any]:
+    """One number in place of many that are equal."""
+    first = array.flat[0]
+    is_uniform = (array == first).all() and (np.signbit(array) == np.signbit(first)).all()
+    return np.broadcast_to(first, array.shape) if is_uniform else array
+
+
 def _kind(annotation: object, value: Any) -> tuple[Any, object]:
     """A field's part of the layout, and what runs must share of it."""
     if annotation is Integer:
@@ -133,7 +146,9 @@ def _kind(annotation: object, value: Any) -> tuple[Any, object]:
         return (), None
     if isinstance(value, Record):
         return value._layout, value._shared
-    return value.shape, value.tobytes() if value.dtype.kind == "i" else None
+    if value.dtype.kind != "i":
+        return value.shape, None
+    return value.shape, hashlib.sha256(value.ravel()).digest() if _is_long(value) else value.tobytes()
 
 
 def group(kind: type[R], records: list[Record]) -> R:
@@ -166,10 +181,18 @@ def starting_values(record: Record, first: int = 0) -> Iterator[tuple[int, Any]]
             yield offset, value
 
 
+def held_bytes(record: Record) -> int:
+    """Of its starting values."""
+    return sum(value.nbytes for _, value in starting_values(record) if any(getattr(value, "strides", ())))
+
+
 def write(record: Record, out: NDArray[np.float64]) -> None:
     """Put the starting values into a vector of as many zeros as the record's layout has numbers."""
     for offset, value in starting_values(record):
-        if isinstance(value, np.ndarray):
+        if _is_long(value) and not any(value.strides):
+            if value.flat[0] or np.signbit(value.flat[0]):  # zeros take no memory until they are touched
+                out[offset : offset + value.size] = value.flat[0]
+        elif isinstance(value, np.ndarray):
             out[offset : offset + value.size] = value.ravel()
         else:
             out[offset] = value

@@ -30,7 +30,7 @@ from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
 from .held_walls import HeldWalls
-from .in_cache import in_cache
+from .in_cache import in_cache, in_place
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .point import Point
@@ -65,7 +65,7 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
     shared = {
         "observed": point.observed,
         "present": np.ones(point.observed),
-        "angles": angles(np.array(point.tables.periods)),
+        "angles": angles(np.array(point.tables.periods if observations.periods else ())),
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
     with_gaps = point.filter.is_gated or not twin
@@ -117,10 +117,13 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
 def _integrator(point: Point, state: Record, own: FilterState | None, probes: Probe) -> Integrator:
     """`own` is the filter's state, if probes carry nothing beside it."""
     model, filter, setting = point.model, point.filter, point.setting
-    is_usual = (setting.stepping, point.timing) == ("rk4", "discrete")
+    steps_fields = model.name == "stepper" and model.domain and type(own) is EnsembleState
+    is_usual = steps_fields or (setting.stepping, point.timing) == ("rk4", "discrete")
     if not (own and is_usual and isinstance(filter, CarriesCovariance)) or filter.diffusion(setting):
         return INTEGRATORS[setting.stepping].of(state)
     twin = point.context.twin
+    if steps_fields:
+        return in_place(point.dim if twin else 0)
     is_quiet = not (twin and point.has_noisy_truth)
     watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
     is_uncut = not (point.timeline.cuts or watched)

@@ -10,7 +10,7 @@ from ..diagnostics.probe import JointState
 from ..filters.states import EnsembleState, FilterState
 from ..models.base import Dynamics
 from ..models.clock import Clock
-from .integrators import Integrator, Rk4, System, rk4_step
+from .integrators import Integrator, Iteration, Rk4, System, rk4_step
 
 
 class _Particle(Record):
@@ -58,9 +58,31 @@ class _InCache(Rk4):
             work.advance(particles[n], run.clock, count)
 
 
+class _InPlace(Iteration):
+    """For a stepper, which copies the few particles that it works on. The slope is the truth's alone."""
+
+    twin: Size
+
+    @kernel
+    def forecast(self, run: System, count: int) -> None:
+        if self.twin:
+            self.step(run, run.state.truth, False)
+        particles = run.state[EnsembleState].particles
+        run.model.set_time(run.clock.now, run.clock)
+        run.model.rates(particles, particles)
+
+
+def _truth_alone(dim: int) -> JointState:
+    return JointState(dim=dim, true_dim=dim, filter=FilterState(width=0), probes=Record())
+
+
+def in_place(true_dim: int) -> Integrator:
+    return _InPlace(slope=_truth_alone(true_dim), twin=true_dim > 0)
+
+
 def in_cache(model: Dynamics, width: int, true_dim: int, multistep: bool) -> Integrator:
     """`true_dim` is 0 with measurements."""
-    truth = JointState(dim=true_dim, true_dim=true_dim, filter=FilterState(width=0), probes=Record())
+    truth = _truth_alone(true_dim)
     return _InCache(
         multistep=multistep,
         slope=truth,

@@ -6,6 +6,7 @@ from .point import Point
 
 _LONG_PAST = 50_000  # saved times that a smoother keeps
 _LARGE_PAST = 2**22  # numbers
+_LARGE_STEPPER = 100_000  # components
 
 
 def _has_large_past(point: Point) -> bool:
@@ -20,7 +21,8 @@ def is_single_run(point: Point) -> bool:
     searches = isinstance(point.filter, EnsembleKalmanOptions) and point.filter.searches(point.setting)
     if searches or (operator.has_network and operator.moves):
         return True  # each run reads other entries of its arrays
-    if model.domain and (model.name == "stepper" or point.filter.name == "analysis"):
+    calls_python = model.name == "stepper" or point.filter.name == "analysis"
+    if calls_python and (model.domain or (model.name == "stepper" and point.dim > _LARGE_STEPPER)):
         return True  # Python takes its time for each lane, idle or not
     is_compiled = (isinstance(model, Symbolic) or model.domain) and point.setting.stepping != "stiff"
     if not (model.is_linear or is_compiled) or point.filter.name == "analysis":

@@ -35,6 +35,11 @@ class KuramotoSivashinsky(Model):
         return 60 * self.dim * self.dim.bit_length()
 
     @property
+    def footprint(self) -> int:
+        """While it works out its coefficients."""
+        return 3 * _CONTOUR * self.dim
+
+    @property
     def is_map(self) -> bool:
         return True
 

@@ -26,7 +26,7 @@ def check(point: Point) -> None:
             )
     _check_starts(point)
     point.observations.check(point.dim, point.time.dt)
-    _ = point.truth_noise_root, point.tables.periods
+    _ = point.truth_noise_root, point.observations.periods and point.tables.periods
     _check_timing(point)
     _check_abilities(point)
     point.filter.check(point.setting)

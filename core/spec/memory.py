@@ -8,6 +8,7 @@ from ..diagnostics import VARIABLES
 from ..diagnostics.lyapunov.spectrum import Basis
 from ..engine.layout import is_single_run
 from ..engine.point import Point
+from ..filters.states import EnsembleState
 from .limits import Limits
 
 _COPIES = 5  # of what the integrator carries
@@ -43,6 +44,8 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         parts.append((2 * square, "truth.noise_length_scale", f"{cause}, so remove one"))
     carried = min(_COPIES * (layout_of(filter.state(setting)).size - setting.width), footprint)
     given = footprint - carried + sum(count for count, _, _ in parts)
+    if point.model.domain and type(filter.state(setting)) is EnsembleState:
+        carried = carried * 2 // _COPIES  # at the least: the particles, stepped in place, and their anomalies
     size = working_bytes_each(point) * carried + bytes_each(point) * given
     if size > limits.block_bytes:
         option, economy = filter.economy(setting)

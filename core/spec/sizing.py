@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..compiler.layouts import Layout
-from ..compiler.records import layout_of, starting_values
+from ..compiler.records import held_bytes, layout_of
 from ..diagnostics import VARIABLES, stored
 from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
@@ -168,8 +168,7 @@ def _working_bytes(point: Point, recording: Recording) -> int:
     """The lanes, and the values from which they start."""
     free = free_runs(point)
     climate = climate_bytes(free, point.filter.reads_climate_covariance(point.setting)) if free else 0
-    given = sum(np.size(value) for _, value in starting_values(recording.run))
-    return 8 * (recording.layout.size * recording.layout.runs + given) + climate
+    return 8 * recording.layout.size * recording.layout.runs + held_bytes(recording.run) + climate
 
 
 def check_point(point: Point, experiment: Experiment) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from problems import oscillator
 from processes import ROOT
-from specs import changed, csv, program_of, with_analysis
+from specs import changed, csv, program_of, small, with_analysis
 from twinrun.core.engine.program import Program
 from twinrun.core.engine.state import State, fields_of
 from twinrun.core.errors import InputError
@@ -183,3 +183,12 @@ def test_a_number_that_needs_another_kernel_is_not_bound():
     program = Program(plain.point, plain.recording.variables, plain.times, ["filter.model_covariance"])
     bound, suits = program.bind(np.array([[0.3], [0.0], [-1.0], [7.0]]))
     assert suits.tolist() == [True, False, False, True] and bound.point_at(1).filter.model_covariance == 7
+
+
+def test_a_large_record_starts_as_a_small_one_does(monkeypatch):
+    """It is then written without a template, and from one number for an array of equal ones."""
+    spec = small(ensemble__initial_std=0.5, observations__noise_std=0.1)
+    expected = program_of(spec).start([2, 5]).lanes
+    monkeypatch.setattr("twinrun.core.engine.program._SMALL_RECORD", 0)
+    monkeypatch.setattr("twinrun.core.compiler.records._LONG", 2)
+    assert program_of(spec).start([2, 5]).lanes.tobytes() == expected.tobytes()
