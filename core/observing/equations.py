@@ -9,10 +9,13 @@ from pydantic import Field
 from ..equations.language import MAX_CHARACTERS, Expression, check_name, parse
 from ..equations.trees import System, Tree, depends_on, nodes
 from ..errors import SpecError
+from ..grids.positions import positions_of
 from ..models.base import Dynamics, Model
 from ..models.generated import generated_dynamics
 from ..schema.section import Floats
-from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed
+from .derived import Expressions, derived_sensor
+from .networks import Network
+from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed, domain_of
 from .sensor import Linearised, Nonlinear, Sensor
 
 
@@ -24,13 +27,25 @@ class Equations(OfModel):
     """An expression for each observed quantity, named like its column of the data. `state[0]` is the first
     component of any model."""
     stencil: Expression | None = None
-    """One expression that is observed at every site i of a lattice, in place of `equations`."""
+    """One expression that is observed at every site of a ring or a grid, in place of `equations`."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
     """The values of parameters that only the operator uses. With a model of your own equations they join its
     parameters, and so can be estimated."""
 
     @property
+    def _is_field(self) -> bool:
+        """Whether it observes a stencil on a grid."""
+        return self.stencil is not None and self.model.domain is not None
+
+    def _expressions(self, model: Model) -> Expressions:
+        return Expressions(model, self.on(model).trees, self._values(model))
+
+    @property
     def is_linear(self) -> bool:
+        return self._is_field and self._expressions(self.model).is_convolution
+
+    @property
+    def is_constant(self) -> bool:
         return False
 
     def _values(self, model: Model) -> dict[str, float]:
@@ -41,6 +56,8 @@ class Equations(OfModel):
         scope = self.model.scope._replace(parameters=tuple(self._values(self.model)), size=self.model.size)
         if self.stencil is not None:
             return (parse(self.stencil, scope, f"{FIELD}.stencil"),)
+        if scope.axes:  # these name single components, as on a ring
+            scope = scope._replace(axes=0, definitions=())
         scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
         return tuple(parse(text, scope, f"{FIELD}.equations.{name}") for name, text in self.equations.items())
 
@@ -65,15 +82,18 @@ class Equations(OfModel):
         return np.array([each.pop() for each in used]) if {len(each) for each in used} == {1} else None
 
     def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed | None:
-        if not model.is_lattice or (sites := self.sites(model)) is None:
+        domain = domain_of(model)
+        if domain is None or (sites := self.sites(model)) is None:
             return None
-        return Placed(np.outer(sites, [0, 0, 1]), np.full(len(sites), -1))
+        return Placed(positions_of(domain.grid, sites.astype(np.intp)), np.full(len(sites), -1))
 
     def terms(self, dim: int) -> int:
+        if self._is_field:
+            return self._expressions(self.model).terms
         return self.characters * (1 if self.stencil is None else self.size(dim)) // 8 + 3 * self.size(dim)
 
     def footprint(self, dim: int) -> int:
-        return 0
+        return self._expressions(self.model).footprint + 4 * self.size(dim) if self._is_field else 0
 
     def squared_norm(self, dim: int) -> float:
         return math.nan
@@ -89,6 +109,8 @@ class Equations(OfModel):
                 raise SpecError((f"{field}.parameters.{name}", "is also a name in the model; rename one"))
         if self.characters > MAX_CHARACTERS:
             raise SpecError((f"{field}.equations", f"are past the limit of {MAX_CHARACTERS:,} characters"))
+        if self._is_field:
+            self._expressions(self.model).check(f"{field}.stencil")
         if not any(depends_on(tree, "state") or depends_on(tree, "parameter") for tree in self.trees):
             raise SpecError((field, "depends on no variable or parameter, so nothing is observed"))
 
@@ -100,6 +122,11 @@ class Equations(OfModel):
         )
 
     def sensor(self, fitting: Fitting) -> Sensor:
+        if self._is_field:
+            sites = np.arange(self.size(fitting.dim))[:, None]
+            everywhere = Network(cells=sites, weights=np.ones(sites.shape))
+            true = self._expressions(fitting.true_model) if fitting.true_model else None
+            return derived_sensor(fitting, self._expressions(self.model), true, everywhere, moves=False)
         parts = fitting.shared | {
             "nonlinear": 1,
             "width": fitting.width,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ..equations.trees import Tree
 from ..errors import SpecError
 from ..grids.domain import Domain
 from ..grids.positions import positions_of, ring_grid
@@ -78,13 +79,19 @@ class Observing(Section):
         return False
 
     @property
+    def trees(self) -> tuple[Tree, ...]:
+        """Of the expressions that it observes, if any."""
+        return ()
+
+    @property
     def is_linear(self) -> bool:
+        """Whether it is known to be so, with a quick `Sensor.adjoint`."""
         return True
 
     @property
     def is_constant(self) -> bool:
         """Whether it is one `matrix` at all times."""
-        return self.is_linear and not self.moves
+        return not (self.moves or self.trees)
 
     @property
     def has_network(self) -> bool:

@@ -1,5 +1,6 @@
 """Operators whose rows are sensors at places of a grid or a ring."""
 
+import math
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple
 
@@ -7,12 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from ..compiler.draws import OPERATOR, uniform_rows
+from ..equations.language import MAX_CHARACTERS, Expression, parse
+from ..equations.trees import Tree, depends_on
 from ..errors import SpecError
 from ..grids.grid import Axis
 from ..grids.interpolation import Interpolation, corners
 from ..grids.positions import COLUMNS, extents, positions_of, three_axes
 from ..models.base import Model
-from ..schema.section import Count, Floats, Index, Integers
+from ..schema.section import Count, Floats, Index, Integers, one_of
+from .derived import Expressions, derived_sensor
 from .networks import AtPlaces, Network, Scattered, Tracking
 from .operators import FIELD, FIRST, Fitting, Occasion, OfField, Placed
 from .sensor import Sensor
@@ -20,6 +24,10 @@ from .sensor import Sensor
 _ROUNDING = 1e-9  # spacings, by which a place may lie beyond a wall
 _POWER_STEPS = 30
 
+_Observed = Annotated[
+    Expression | Annotated[list[Expression], Field(min_length=1, max_length=20)],
+    one_of("an expression, or a list of 1 to 20"),
+]
 _Coordinates = Annotated[list[float], Field(min_length=1)] | None
 
 
@@ -31,6 +39,54 @@ class _Rows(NamedTuple):
 
 
 class _Sensors(OfField):
+    expression: _Observed | None = None
+    """Observe this in place of a `field`: a stencil such as `dy(psi)`, which may use the model's definitions.
+    Of a list, each sensor observes all. The rows are those of the first, then of the second, and so on."""
+
+    @property
+    def sensors(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """The expressions, each under the key that an error in it should name."""
+        if isinstance(self.expression, list):
+            return {f"{FIELD}.expression.{n}": text for n, text in enumerate(self.expression)}
+        return {} if self.expression is None else {f"{FIELD}.expression": self.expression}
+
+    @property
+    def characters(self) -> int:
+        return sum(map(len, self.texts.values()))
+
+    def _expressions(self, model: Model) -> Expressions:
+        self.check_domain(FIELD)
+        trees = tuple(parse(text, model.scope, key) for key, text in self.texts.items())
+        return Expressions(model, trees, model.values)
+
+    @property
+    def trees(self) -> tuple[Tree, ...]:
+        return self._expressions(self.model).trees if self.texts else ()
+
+    @property
+    def is_linear(self) -> bool:
+        return not self.texts or self._expressions(self.model).is_convolution
+
+    def size(self, dim: int) -> int:
+        return self.sensors * (len(self.texts) or 1)
+
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        if not self.texts:
+            super().check(dim, dt, field)
+            return
+        if self.field:
+            raise SpecError((f"{field}.expression", "cannot go with field; keep one"))
+        if self.characters > MAX_CHARACTERS:
+            raise SpecError((f"{field}.expression", f"is past the limit of {MAX_CHARACTERS:,} characters"))
+        self._expressions(self.model).check(f"{field}.expression")
+        for key, tree in zip(self.texts, self.trees, strict=True):
+            if not depends_on(tree, "state"):
+                raise SpecError((key, f"depends on no field; use {' or '.join(self.model.fields)}"))
+
     @property
     def has_network(self) -> bool:
         return True
@@ -42,11 +98,11 @@ class _Sensors(OfField):
         raise NotImplementedError
 
     def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed:
-        positions = self.positions(occasion)
-        return Placed(positions, np.full(len(positions), self.field_number))
+        positions = np.tile(self.positions(occasion), (len(self.texts) or 1, 1))
+        return Placed(positions, np.full(len(positions), -1 if self.texts else self.field_number))
 
     def sites(self, model: Model) -> Floats | None:
-        return None if self.moves else self.positions(FIRST)[:, 2]
+        return None if self.moves else self.placed(model).positions[:, 2]
 
     @cached_property
     def rows(self) -> _Rows:
@@ -64,12 +120,33 @@ class _Sensors(OfField):
         return matrix
 
     def terms(self, dim: int) -> int:
-        return self.size(dim) * 2 ** len(self.domain.grid.axes)
+        deriving = self._expressions(self.model).terms if self.texts else 0
+        return deriving + self.size(dim) * 2 ** len(self.domain.grid.axes)
 
     def footprint(self, dim: int) -> int:
-        return 2 * self.terms(dim) + 3 * self.size(dim)
+        deriving = self._expressions(self.model).footprint if self.texts else 0
+        return deriving + self.size(dim) * (3 + 2 * 2 ** len(self.domain.grid.axes))
+
+    def squared_norm(self, dim: int) -> float:
+        return math.nan if self.texts else self._squared_norm
+
+    @cached_property
+    def _squared_norm(self) -> float:
+        """By the power method, which converges from ones since H has no negative entry."""
+        cells, weights = self.rows
+        touched = np.unique(cells, return_inverse=True)[1].reshape(cells.shape)
+        values = np.ones(len(cells))
+        for _ in range(_POWER_STEPS):
+            spread = np.bincount(
+                touched.ravel(), (weights * values[:, None] / np.linalg.norm(values)).ravel()
+            )
+            values = (weights * spread[touched]).sum(axis=1)
+        return float(np.linalg.norm(values))
 
     def sensor(self, fitting: Fitting) -> Sensor:
+        if self.texts:
+            true = self._expressions(fitting.true_model) if fitting.true_model else None
+            return derived_sensor(fitting, self._expressions(self.model), true, self.network(), self.moves)
         return AtPlaces(**self.matrix_free(fitting), network=self.network(), hold=int(self.moves))
 
 
@@ -102,7 +179,8 @@ class Points(_Sensors):
         """With those that `indices` leaves out."""
         return self.count or len(self.x or self.y or self.z or [0])
 
-    def size(self, dim: int) -> int:
+    @property
+    def sensors(self) -> int:
         return len(self.indices) if self.indices else self.place_count
 
     def check(self, dim: int, dt: float, field: str = FIELD) -> None:
@@ -147,28 +225,12 @@ class Points(_Sensors):
             )
         return positions
 
-    def squared_norm(self, dim: int) -> float:
-        return self._squared_norm
-
-    @cached_property
-    def _squared_norm(self) -> float:
-        """By the power method, which converges from ones since H has no negative entry."""
-        cells, weights = self.rows
-        touched = np.unique(cells, return_inverse=True)[1].reshape(cells.shape)
-        values = np.ones(len(cells))
-        for _ in range(_POWER_STEPS):
-            spread = np.bincount(
-                touched.ravel(), (weights * values[:, None] / np.linalg.norm(values)).ravel()
-            )
-            values = (weights * spread[touched]).sum(axis=1)
-        return float(np.linalg.norm(values))
-
     def network(self) -> Network:
         if not self.moving:
             return Network(cells=self.rows.cells, weights=self.rows.weights)
         grid = self.domain.grid
         return Scattered(
-            observed=self.size(0),
+            observed=self.sensors,
             corners=2 ** len(grid.axes),
             first=self.first_component,
             interpolation=Interpolation.on(grid),
@@ -206,9 +268,10 @@ class Tracks(_Sensors):
 
     @property
     def is_orthonormal(self) -> bool:
-        return True
+        return not self.texts
 
-    def size(self, dim: int) -> int:
+    @property
+    def sensors(self) -> int:
         return self.count
 
     def check(self, dim: int, dt: float, field: str = FIELD) -> None:

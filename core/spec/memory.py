@@ -34,7 +34,7 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         (point.model.footprint, "model", "make it smaller"),
         (operator.footprint(point.dim), "observations.operator", "observe fewer values"),
     ]
-    if not operator.is_linear and filter.reads_matrix(setting):  # H is the tangent of the identity
+    if operator.trees and filter.reads_matrix(setting):  # H is the tangent of the identity
         cause = f"{filter.name} forms its Jacobian from the square of the state"
         parts.append((square, "observations.operator", f"{cause}, so use a linear one, or enkf"))
     if setting.stepping == "stiff":

@@ -197,7 +197,7 @@ def _structure(point: Point) -> Hashable:
     equations = (
         (*model.sides.items(), *model.noise.items(), model.scope) if isinstance(model, Symbolic) else ()
     )
-    equations += (*operator.equations.items(), operator.stencil) if operator.kind == "equations" else ()
+    equations += (*operator.trees, getattr(operator, "stencil", None))
     kinds = (
         model.name,
         filter.name,

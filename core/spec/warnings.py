@@ -98,7 +98,7 @@ def _unused(point: Point) -> Warnings:
     if not (typed or model.inputs):
         return
     trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
-    trees += operator.trees if operator.kind == "equations" else ()
+    trees += operator.trees
     used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
     in_starts = _parameters_in_starts(point)
     for n, name in enumerate(model.values):

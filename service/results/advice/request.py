@@ -20,7 +20,7 @@ _SAVES, _FEWEST_SAVES = 100, 20
 _PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
     "model": lambda point: point.model.name == "stepper",
-    "observations.operator": lambda point: point.observations.operator.kind == "equations",
+    "observations.operator": lambda point: point.observations.operator.trees,
     "time.integrator": lambda point: point.setting.stepping == "stiff",
 }
 

@@ -187,6 +187,23 @@ def test_one_iteration_on_a_state_at_rest_is_the_letkf():
     close(flat(iterated, "estimate"), flat(one_run(spec), "estimate"))
 
 
+@pytest.mark.parametrize(
+    ("operator", "plain"),
+    [
+        (MOVING | {"expression": "u + 0 * x"}, MOVING),
+        slow({"kind": "equations", "stencil": "u"}, {"kind": "identity"}),
+        slow(
+            {"kind": "equations", "equations": {"a": "u[40]", "b": "state[3]"}},
+            {"kind": "components", "indices": [40, 3]},
+        ),
+    ],
+)
+def test_an_expression_is_localised_at_its_sensors(operator, plain):
+    runs = [one_run(spec_of(CHANNEL, each, localization_radius=0.25)) for each in (operator, plain)]
+    close(*(flat(run, "estimate") for run in runs))
+    close(*(run["log_likelihood"] for run in runs))
+
+
 def test_measurements_at_fixed_points_may_be_missing(tmp_path):
     places = {"x": [0.1, 0.3, 3.4], "y": [0.5, 1, 0.1]}
     values = np.array([[1, np.nan, 0.3], [np.nan, -1, 0.5]])

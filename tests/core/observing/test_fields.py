@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from grid_problems import axis, drifting, interpolating, places_of, twin
 from records import after
-from specs import changed, point_of, program_of, refusal
+from specs import changed, one_run, point_of, program_of, refusal
 from twinrun.core.compiler import Field, Integer, Matrix, Record, Size, Vector, kernel
 from twinrun.core.compiler.draws import Stream
 from twinrun.core.engine.assembly import _sensor
@@ -41,19 +41,20 @@ class Trial(Record):
         self.sensor.change(self.stream, self.number, self.number)
         self.sensor.present[:] = self.present
         self.sensor.mask()
+        self.sensor.move(self.x.T[0])
         self.sensor.apply(self.x, self.applied)
         self.sensor.adjoint(self.values, self.spread)
         self.sensor.adjoint(self.values.T[1], self.spread_vector)
 
 
-def assert_acts_as(point, h, member=0, number=0):
+def assert_acts_as(point, h, member=0, number=0, with_matrix=True):
     """With its second row missing."""
     rng = np.random.default_rng(0)
     present = (np.arange(len(h)) != 1).astype(float)
     h = present[:, None] * h
     x, values = rng.normal(size=(h.shape[1], 3)), rng.normal(size=(len(h), 3))
     trial = Trial(
-        sensor=_sensor(point, True),
+        sensor=_sensor(point, with_matrix),
         stream=Stream(seed=point.ensemble.seed, member=member),
         number=number,
         present=present,
@@ -63,7 +64,8 @@ def assert_acts_as(point, h, member=0, number=0):
         spread=x + 1,
         spread_vector=x[:, 0],
     )
-    assert after(trial, Field(Sensor, "matrix")).reshape(h.shape) == pytest.approx(h, abs=1e-12)
+    if with_matrix:
+        assert after(trial, Field(Sensor, "matrix")).reshape(h.shape) == pytest.approx(h, abs=1e-12)
     assert after(trial, Trial.applied).reshape(-1, 3) == pytest.approx(h @ x, abs=1e-12)
     assert after(trial, Trial.spread).reshape(-1, 3) == pytest.approx(h.T @ values, abs=1e-12)
     assert after(trial, Trial.spread_vector) == pytest.approx(h.T @ values[:, 1], abs=1e-12)
@@ -178,6 +180,53 @@ def test_operators_take_turns_on_a_grid():
     assert point.sensor_places(3, 0).coordinates["x"] == pytest.approx(places["x"])
 
 
+FLOW = {"name": "navier_stokes", "points": 8, "forcing_wavenumber": 2}
+
+
+def velocities():
+    """The matrices that give u and v from the vorticity on the square. The shortest wave has no slope."""
+    ky, kx = np.meshgrid(*[np.fft.fftfreq(8, 1 / 8)] * 2, indexing="ij")
+    psi = np.fft.fft2(np.eye(64).reshape(64, 8, 8)) / np.where(kx**2 + ky**2, kx**2 + ky**2, np.inf)
+    return [np.fft.ifft2(1j * k * psi).real.reshape(64, 64).T for k in (ky, -kx)]
+
+
+@pytest.mark.parametrize("with_matrix", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_moving_sensors_observe_both_velocities(with_matrix):
+    operator = {"kind": "points", "count": 5, "moving": True, "expression": ["u", "-dx(psi)"]}
+    point = point_of(changed(twin(FLOW, operator, interval=0.01), time={"dt": 0.01, "end": 1}))
+    places = point.sensor_places(0.03, 1)
+    at = interpolating(SQUARE, places.coordinates)
+    assert (at[:5] == at[5:]).all() and (places.fields == -1).all()
+    assert_acts_as(point, np.vstack([at[:5] @ each for each in velocities()]), 1, 2, with_matrix)
+
+
+def test_a_stencil_of_two_fields_and_its_transpose():
+    operator = {"kind": "equations", "stencil": "a * u[i+1, j-2] - dx(v) + 3", "parameters": {"a": 2}}
+    point = point_of(twin(drifting(SQUARE, "uv"), operator))
+    eye = np.eye(8)
+    shifted = np.kron(np.roll(eye, -2, 1), np.roll(eye, 1, 1))
+    slope = np.kron(eye, np.roll(eye, 1, 1) - np.roll(eye, -1, 1)) / (np.pi / 2)
+    assert_acts_as(point, np.hstack([2 * shifted, -slope]), with_matrix=False)
+
+
+def test_an_expression_on_a_ring():
+    point = point_of(twin(RING, {"kind": "points", "x": [9, 2.5, 4], "expression": "x[i+1] - x"}))
+    at = interpolating({"x": axis(10, 10)}, {"x": [9, 2.5, 4]})
+    assert_acts_as(point, at @ (np.roll(np.eye(10), 1, 1) - np.eye(10)), with_matrix=False)
+
+
+def test_a_nonlinear_expression_between_walls_is_interpolated():
+    places = {"x": [0.1, 2], "y": [0.6, 0.2]}
+    operator = {"kind": "points", **places, "expression": "u * v + y * t"}
+    spec = twin(drifting(CHANNEL, "uv"), operator, {"name": "none"}, noise_std=0) | {
+        "save": ["truth", "observed"]
+    }
+    run = one_run(spec).isel(time=-1)
+    u, v = run["truth"].values.reshape(2, -1)
+    expected = interpolating(CHANNEL, places) @ (u * v + 3 * places_of(CHANNEL)["y"])
+    assert run["observed"].values == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     "operator",
     [
@@ -206,6 +255,16 @@ def test_no_operator_holds_its_matrix(operator):
         ({"kind": "points", "x": [0], "y": [0], "moving": True}, "operator.moving: is for random"),
         ({"kind": "points", "count": 2, "field": "w"}, "operator.field: w is no field"),
         ({"kind": "points", "count": 2, "field": None}, "operator.field: is required with several"),
+        ({"kind": "tracks", "count": 2, "expression": "dx(u)"}, "operator.expression: cannot go with field"),
+        (
+            {"kind": "tracks", "count": 2, "field": None, "expression": ["u", "dx(w)"]},
+            "operator.expression.1: ",
+        ),
+        (
+            {"kind": "tracks", "count": 2, "field": None, "expression": "x + y"},
+            "depends on no field; use u or v",
+        ),
+        ({"kind": "tracks", "count": 2, "field": None, "expression": "u[i+9, j]"}, "expression: reaches 9"),
         ({"kind": "tracks", "count": 36}, "only 35 sites"),
         ({"kind": "fourier", "radius": 2}, "model.grid.y has walls"),
         ({"kind": "fourier"}, "operator.count: is required, unless radius"),
