@@ -7,7 +7,7 @@ WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -88,6 +88,9 @@ benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/live.py
 	$(MEASURE) benchmarks/checkpoints.py
 	$(MEASURE) benchmarks/field_stores.py
+
+benchmark-fields: .venv/runtime
+	$(MEASURE) benchmarks/field_sizes.py
 
 benchmark-avx2: .venv/peers
 	$(AVX2) $(MEASURE) benchmarks/speed.py filters
