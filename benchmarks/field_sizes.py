@@ -18,7 +18,7 @@ import twinrun
 warnings.simplefilter("ignore")
 run = twinrun.run
 start = time.process_time()
-status = run(json.loads(sys.argv[1]), workers=1).dataset["status"].item()
+status = run(json.loads(sys.argv[1]), workers=1).dataset["status"].values.item()
 assert status == 0, "the run failed"
 print(time.process_time() - start, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
