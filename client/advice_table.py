@@ -20,9 +20,12 @@ def _point(point: PointAdvice) -> None:
     proposal = point["proposal"]
     gain = f", and use tangent_splitting with gain {proposal['gain']:g}" if proposal["gain"] else ""
     print(f"Proposal: observe the components {proposal['components']}{gain}.")
-    if "converged" in proposal:
-        print(f"With that, {proposal['converged']} of 100 members that started 0.01 away converged.")
-        if proposal["converged"] < 90:
+    if places := proposal.get("places"):
+        show(["component", *places], zip(proposal["components"], *places.values(), strict=True))
+    if "converged" in proposal and proposal["check"]:
+        members = proposal["check"]["ensemble"]["members"]
+        print(f"With that, {proposal['converged']} of {members} members that started 0.01 away converged.")
+        if proposal["converged"] < 0.9 * members:
             print("So the proposal failed its check: do not rely on it.")
     for warning in point["warnings"]:
         print(f"Warning: {warning}.")

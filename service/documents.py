@@ -292,12 +292,14 @@ class Proposal(TypedDict):
     """A small set of components to observe."""
 
     components: list[int]
+    places: NotRequired[dict[str, list[float] | list[str]]]
+    """On a grid: the `field` of each component, and its coordinate along each axis."""
     gain: float | None
     """For `tangent_splitting`; null for a map, as are the next two."""
     decay_rate: float | None
     check: dict[str, Any] | None
-    """A spec that tries the proposal on 100 members that start 0.01 away; null too if the inputs end too soon
-    for that."""
+    """A spec that tries the proposal on 100 members, or on a grid 2, that start 0.01 away; null too if the
+    inputs or the time would end too soon for that."""
     converged: NotRequired[int]
     """How many of those members converged, if the check was run."""
 

@@ -72,6 +72,11 @@ class Context:
         return self.options.exponents or min(self.filter.tracked(self.setting), self.setting.free)
 
     @property
+    def error_exponents(self) -> int:
+        """Advice reads only the first, and on a grid each further one is costly."""
+        return 1 if self.options.advice_for and self.setting.model.domain else self.exponents
+
+    @property
     def knows_spread(self) -> bool:
         return self.filter.knows_spread(self.setting)
 

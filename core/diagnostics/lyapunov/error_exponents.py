@@ -21,11 +21,13 @@ class ErrorGrowth(Growth):
     @classmethod
     def of(cls, context: Context) -> Probe:
         kind = _Continuous if context.setting.timing == "continuous" else cls
-        return kind(observed=context.setting.observed, **cls.sizes(context, jumps=True))
+        sizes = cls.sizes(context, jumps=True)
+        sizes["directions"] = context.error_exponents
+        return kind(observed=context.setting.observed, **sizes)
 
     @classmethod
     def carried(cls, context: Context) -> Record:
-        return ErrorBasis(width=context.setting.width, directions=context.exponents)
+        return ErrorBasis(width=context.setting.width, directions=context.error_exponents)
 
     @kernel
     def start(self, run: Watched) -> None:
@@ -85,7 +87,7 @@ VARIABLES = [
         probes=(ErrorGrowth,),
         needs=_GAIN,
         brings=("error_exponents_step_error",),
-        directions=lambda context: context.exponents,
+        directions=lambda context: context.error_exponents,
     ),
     Variable(
         "error_exponents_step_error",
@@ -95,6 +97,6 @@ VARIABLES = [
         fields=(ErrorGrowth.excess,),
         probes=(ErrorGrowth,),
         needs=_GAIN & FLOW & _EXPLICIT,
-        directions=lambda context: context.exponents,
+        directions=lambda context: context.error_exponents,
     ),
 ]

@@ -11,10 +11,9 @@ from ....core.errors import ConflictError
 from ....worker.store.reading import Store
 from ...documents import Advice, PointAdvice
 from ..statistics.intervals import listed
-from . import criterion, driven, exact, measured
+from . import criterion, driven, exact, fields, measured, proposal
 from .findings import findings
 from .own_filter import UNRECORDED, own_filter, sampled_observer
-from .proposal import proposal
 from .request import MOST_POINTS, NEEDS, advice_spec, forgets_filter, is_sampled
 
 __all__ = ["advice", "advice_spec"]
@@ -57,9 +56,11 @@ def _advise(store: Store, index: int) -> PointAdvice:
         "gain": splitting.gain,
         "least_gain": splitting.least_gain,
         "decay_rate": splitting.decay_rate,
-        "proposal": proposal(point, directions),
+        "proposal": proposal.proposal(point, directions),
         "warnings": runs.warnings + driven.warnings(point) if runs else exact.warnings(point),
     }
+    for doubts in (proposal.warnings, fields.warnings):
+        found["warnings"] += doubts(point, directions.spectrum)
     found["findings"] = findings(found, point.model.is_map)
     return found
 

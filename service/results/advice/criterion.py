@@ -7,7 +7,7 @@ import numpy as np
 from ....core.engine.point import Point
 from ....core.filters.continuous.tangent_splitting import TangentSplitting
 from ...documents import Verdict
-from .directions import Directions, Spectrum
+from .directions import Directions, Spectrum, is_cut_short
 
 
 class Criterion(NamedTuple):
@@ -36,12 +36,15 @@ def judge(point: Point, directions: Directions) -> Criterion:
         min(int(np.append(each, False).argmin()), tracked)
         for each in (directions.detectable, directions.visible)
     )
-    verdicts: set[Verdict] = {_verdict(n, spectrum, point.dim) for n in (corrected, at_best)}
+    verdicts: set[Verdict] = {_verdict(n, spectrum, point.setting.free) for n in (corrected, at_best)}
     verdict = verdicts.pop() if len(verdicts) == 1 else "marginal"
     exponents, count, least_gain = spectrum.exponents, spectrum.lasting, None
-    if corrected >= count and not point.model.is_map:
+    is_open = is_cut_short(point, spectrum) and count == len(exponents)
+    if corrected >= count and not (point.model.is_map or is_open):
         least_gain = float(np.max(exponents[:count] / seen[:count], initial=0.0))
     if own is None:
         return Criterion(verdict, least_gain, None, None)
     rate = (exponents - own.gain * seen * (np.arange(len(seen)) < tracked)).max()
+    if is_cut_short(point, spectrum):
+        rate = max(rate, exponents[-1])
     return Criterion(verdict, least_gain, own.gain, float(rate))

@@ -40,14 +40,19 @@ class Directions(NamedTuple):
 
 
 def advice_bytes(sizes: Mapping[str, int]) -> int:
-    """The memory for one point, from its store's dimensions. A sample has the vectors of 8 runs at least."""
+    """The memory for one point, from its store's dimensions. A sample has the vectors of up to 8 runs."""
     dim, count = sizes.get("component", 0), sizes.get("direction", 0)
-    return 8 * (6 * max(MOST_VALUES, 8 * dim * count) + 24 * sizes["time"] * count)
+    return 8 * (6 * max(MOST_VALUES, min(sizes["member"], 8) * dim * count) + 24 * sizes["time"] * count)
 
 
 def resolution(point: Point) -> float:
     """Growth that is only linear, as in a conservative system, passes for an exponent of ln(t) / t."""
     return math.log(point.timeline.steps + 1) / point.time.end
+
+
+def is_cut_short(point: Point, spectrum: Spectrum) -> bool:
+    """Whether there are further exponents, each at most as large as the last that was computed."""
+    return len(spectrum.exponents) < point.setting.free
 
 
 def unseen(point: Point) -> float:

@@ -34,7 +34,12 @@ class FreeRuns:
     def _exponents(self, name: str) -> tuple[Floats, Floats]:
         """The means over the runs, and the half-widths of their intervals."""
         values = self._runs.read(name)[0, :, : self._point.context.exponents].T
-        return series.mean(values).clip(LEAST_EXPONENT), np.nan_to_num(half_widths(values))
+        errors = half_widths(values)
+        if self._point.model.domain:  # it has too few runs for that, so the stretches of each run tell
+            within = self._runs.read("lyapunov_uncertainty")[0, :, : len(values)].T
+            pooled = np.sqrt(series.mean(within**2) / len(self._finished))
+            errors = np.fmax(pooled, (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)) / 2)
+        return series.mean(values).clip(LEAST_EXPONENT), np.nan_to_num(errors)
 
     def _margin(self, fastest: float, errors: Floats) -> Floats:
         return np.maximum(_MARGIN * max(fastest, 0), 2 * errors).clip(resolution(self._point))
@@ -48,7 +53,9 @@ class FreeRuns:
         count = int((exponents + errors.clip(resolution(point)) >= 0).sum())
         certain, nearest = int((exponents > margin).sum()), int(np.abs(exponents).argmin())
         timed = isinstance(model, Symbolic) and model.is_timed
-        if not (model.is_map or model.is_linear or timed) and abs(exponents[nearest]) <= margin[nearest]:
+        may_rest = model.domain is not None and not certain  # its runs can be too short to tell
+        is_exempt = model.is_map or model.is_linear or timed or may_rest
+        if not is_exempt and abs(exponents[nearest]) <= margin[nearest]:
             # A flow that keeps moving has an exponent of exactly zero, along itself.
             count = max(int((exponents >= -resolution(point)).sum()), nearest + 1)
             certain = certain + 1

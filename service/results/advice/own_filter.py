@@ -6,7 +6,7 @@ from ....core.filters.free_run import FreeRun
 from ...documents import OwnFilter, Verdict
 from . import exact
 from .criterion import Criterion
-from .directions import Directions
+from .directions import Directions, is_cut_short
 from .measured import FreeRuns
 from .request import asked
 
@@ -23,10 +23,14 @@ def _by_rate(rate: float, margin: float) -> Verdict:
     return "yes" if rate < -margin else "no" if rate >= margin else "marginal"
 
 
-def _splitting(directions: Directions, criterion: Criterion, rate: float) -> tuple[Verdict, str]:
+def _splitting(
+    directions: Directions, criterion: Criterion, rate: float, has_more: bool
+) -> tuple[Verdict, str]:
     if criterion.verdict == "no":
         return "no", "No gain will do, since it leaves a direction that does not decay uncorrected"
     verdict = _by_rate(rate, float(directions.spectrum.margin.max()))
+    if rate == directions.spectrum.exponents[-1] and verdict != "yes" and has_more:
+        return "marginal", "That hangs on exponents that were not computed"
     if verdict == "no":
         return "no", "Its gain is too small" if criterion.least_gain is not None else "The error grows"
     if verdict == criterion.verdict == "yes":
@@ -44,7 +48,8 @@ def own_filter(
         return {"name": name, "verdict": verdict or "unknown", "decay_rate": rate, "reason": reason}
 
     if criterion.decay_rate is not None:
-        return answer(*_splitting(directions, criterion, criterion.decay_rate), criterion.decay_rate)
+        judged = _splitting(directions, criterion, criterion.decay_rate, is_cut_short(point, spectrum))
+        return answer(*judged, criterion.decay_rate)
     if isinstance(filter, Luenberger):
         if runs is None:
             rate = exact.error_exponent(point, filter.gain_matrix(point.setting))

@@ -1,6 +1,7 @@
 """A small set of components with which `tangent_splitting` should find the truth."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from ....core.engine.integrators import INTEGRATORS
 from ....core.engine.point import Point
 from ....core.schema.section import Floats
 from ...documents import Proposal
-from .directions import Directions, resolution
+from . import fields
+from .directions import Directions, Spectrum, is_cut_short, resolution
 from .driven import is_driven
 
 _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first direction that it ignores
+_MEMBERS = 100
 _START, _GOAL = 0.01, 1e-7  # the errors between which a check runs
 
 
@@ -29,9 +32,31 @@ def best_components(vectors: Floats) -> list[int]:
     return sorted(chosen)
 
 
+def _room(point: Point, spectrum: Spectrum) -> Floats:
+    return np.maximum(_ROOM * np.abs(spectrum.exponents[0]), spectrum.margin.clip(resolution(point)))
+
+
+def warnings(point: Point, spectrum: Spectrum) -> Iterator[str]:
+    """If the exponents that were computed end too soon."""
+    count, remedy = len(spectrum.exponents), "raise diagnostics.exponents"
+    if not is_cut_short(point, spectrum):
+        return
+    if spectrum.lasting == count:
+        yield f"none of the {count} exponents that were computed is negative, so more may be needed; {remedy}"
+    elif (spectrum.exponents > -_room(point, spectrum)).all():
+        yield f"the proposal covers only the {count} directions that were computed, and may be slow; {remedy}"
+
+
 def proposal(point: Point, directions: Directions) -> Proposal:
+    found = _by_components(point, directions)
+    if point.model.domain:
+        found["places"] = fields.places(point, found["components"])
+    return found
+
+
+def _by_components(point: Point, directions: Directions) -> Proposal:
     exponents, vectors = directions.spectrum.exponents, directions.vectors
-    room = np.maximum(_ROOM * np.abs(exponents[0]), directions.spectrum.margin.clip(resolution(point)))
+    room = _room(point, directions.spectrum)
     count = max(int((exponents > -room).sum()), 1)
     chosen = best_components(vectors[..., :count])
     if point.model.is_map:
@@ -40,9 +65,18 @@ def proposal(point: Point, directions: Directions) -> Proposal:
     # The weakest direction gets several times the fastest growth, since both vary along the way.
     wanted = 4 * max(exponents[0], room[0]) / max(seen.min(), 1e-3)
     gain = float(f"{min(wanted, 0.5 * INTEGRATORS[point.time.integrator].stability / point.time.dt):.2g}")
-    rate = float(np.append(exponents[:count] - gain * seen, exponents[count : count + 1]).max())
+    ignored = (
+        exponents[count:]
+        if count < len(exponents) or not is_cut_short(point, directions.spectrum)
+        else exponents[-1:]
+    )
+    rate = float(np.append(exponents[:count] - gain * seen, ignored[:1]).max())
     steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.timeline.steps) / 100) * 100
-    spinup, inputs = point.time.burn_in, {}
+    spinup, inputs, members = point.time.burn_in, {}, _MEMBERS
+    if point.model.domain:
+        spinup, members = spinup + point.truth.spinup, fields.MEMBERS
+        if rate * steps * point.time.dt > math.log(_GOAL / (_START * point.dim**0.5)):
+            return {"components": chosen, "gain": gain, "decay_rate": rate, "check": None}
     if point.inputs and is_driven(point):
         steps, spinup, inputs = (
             point.timeline.steps,
@@ -58,7 +92,7 @@ def proposal(point: Point, directions: Directions) -> Proposal:
         **inputs,
         "observations": {"operator": {"kind": "components", "indices": chosen}},
         "filter": {"name": "tangent_splitting", "gain": gain},
-        "ensemble": {"members": 100, "initial_std": _START, "seed": point.ensemble.seed + 1},
+        "ensemble": {"members": members, "initial_std": _START, "seed": point.ensemble.seed + 1},
         "time": {
             "dt": point.time.dt,
             "end": steps * point.time.dt,

@@ -6,12 +6,15 @@ from typing import Any
 
 from ....core.diagnostics.context import AdviceFor
 from ....core.engine.point import Point
+from ....core.equations.trees import is_affine
 from ....core.errors import SpecError
 from ....core.filters.continuous.luenberger import Luenberger
 from ....core.filters.continuous.tangent_splitting import TangentSplitting
 from ....core.models.initial import scattered
+from ....core.models.symbolic import Symbolic
 from ....core.spec.experiment import Experiment
 from ....core.spec.overrides import override
+from . import fields
 from .driven import inputs_alone, is_driven, span
 
 NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
@@ -46,7 +49,11 @@ def _model(point: Point) -> dict[str, Any]:
 
 def _truth(point: Point) -> dict[str, Any]:
     """A driven model starts as the spec says, since its path need not forget the start in the time it has."""
-    initial, spinup = point.true_initial, 0.0
+    model = point.model
+    if model.domain and isinstance(model, Symbolic) and all(map(is_affine, model.trees)):
+        # Its errors are the same about any state, and a truth at rest does not blow up with them.
+        return {"initial": dict.fromkeys(model.domain.fields, "0"), "per_member": True, "spinup": 0.0}
+    initial, spinup = point.true_initial, point.truth.spinup if point.model.domain else 0.0
     if is_driven(point):
         spinup = point.truth.spinup
         if point.table is not None and point.ensemble.initial is not None:
@@ -84,10 +91,16 @@ def _watching(point: Point) -> dict[str, Any]:
         "time.dt": point.time.dt,
         "time.integrator": point.time.integrator,
         "diagnostics": {
-            "exponents": min(point.diagnostics.exponents or point.dim, point.dim),
+            "exponents": fields.exponents(point)
+            if point.model.domain
+            else min(point.diagnostics.exponents or point.dim, point.dim),
             "advice_for": {"filter": point.filter.name, "interval": point.observations.interval},
         },
     }
+
+
+def _are_fields(points: list[Point]) -> bool:
+    return any(point.model.domain for point in points)
 
 
 def _time(points: list[Point]) -> dict[str, float]:
@@ -97,14 +110,16 @@ def _time(points: list[Point]) -> dict[str, float]:
     least = max(math.ceil(interval / dt - 1e-9), 1)
     steps = max(points[0].time.end / dt, min(max(1000 / dt, 1e4), 1e6))
     saves = _SAVES
+    if _are_fields(points):
+        steps, saves = max(points[0].time.end / dt, fields.FEWEST_STEPS), fields.SAVES
     if spans := [span(point) for point in points if is_driven(point)]:
         steps = math.floor(min(min(spans) / dt, steps) + 1e-9)
-        every = max(math.ceil(steps / _SAVES), least)
+        every = max(math.ceil(steps / saves) if saves > _FEWEST_SAVES else steps // saves, least)
         if (saves := steps // every) < _FEWEST_SAVES:
             cause = f"last for under {_FEWEST_SAVES} steps or observations, too few for advice"
             raise SpecError(("inputs", f"{cause}; give a longer series"))
     else:
-        every = max(math.ceil(steps / _SAVES - 1e-9), least)
+        every = max(math.ceil(steps / saves - 1e-9), least)
     between = every * dt
     return {"dt": dt, "end": between * saves, "save_every": between, "burn_in": between * (saves // 10)}
 
@@ -119,7 +134,10 @@ def advice_spec(experiment: Experiment) -> dict[str, Any]:
     nudged = any(isinstance(point.filter, Luenberger) or is_sampled(point) for point in points)
     spec = {
         "name": f"{_PREFIX}{experiment.name}"[:200],
-        "ensemble": {"members": MEMBERS, "seed": points[0].ensemble.seed},
+        "ensemble": {
+            "members": fields.MEMBERS if _are_fields(points) else MEMBERS,
+            "seed": points[0].ensemble.seed,
+        },
         "inputs": next((inputs_alone(point) for point in points if is_driven(point)), None),
         "time": _time(points),
         "tolerances": [],

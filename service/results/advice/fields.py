@@ -1,0 +1,45 @@
+"""Advice on a grid, which can afford only the leading exponents, from few and short runs."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....core.engine.point import Point
+from ....core.errors import SpecError
+from ....core.grids.positions import coordinates, positions_of
+from .directions import Spectrum, resolution
+
+MEMBERS, SAVES, FEWEST_STEPS = 2, 20, 5000
+_EXPONENTS = 48
+_MOST_VALUES = 2**22  # in the Lyapunov vectors of one time
+_COARSE = 0.25  # of the largest exponent: a resolution beyond this is worth a warning
+
+
+def exponents(point: Point) -> int:
+    """How many to compute."""
+    count = min(point.diagnostics.exponents or _EXPONENTS, point.setting.free)
+    if count > (most := _MOST_VALUES // point.dim):
+        cause = f"advice would follow {count} directions of {point.dim:,} components, which is too much"
+        remedies = [f"set it to {most} or fewer"] if most else []
+        remedies += ["ask on a coarser grid", "or search for the least observations.operator.count"]
+        raise SpecError(("diagnostics.exponents", f"{cause}; {', '.join(remedies)}"))
+    return count
+
+
+def places(point: Point, components: list[int]) -> dict[str, list[float] | list[str]]:
+    domain = point.model.domain
+    assert domain
+    found = coordinates(domain.grid, positions_of(domain.grid, np.array(components)))
+    along = {name: [float(f"{each:.12g}") for each in found[name]] for name in sorted(found)}
+    return {"field": [domain.fields[each // domain.sites] for each in components], **along}
+
+
+def warnings(point: Point, spectrum: Spectrum) -> Iterator[str]:
+    if point.model.domain is None:
+        return
+    if (least := resolution(point)) > _COARSE * abs(spectrum.exponents[0]) and math.isfinite(least):
+        yield (
+            f"runs up to t = {point.time.end:g} cannot tell an exponent within {least:.2g} of zero from "
+            "zero, and count it as not negative; raise time.end"
+        )
