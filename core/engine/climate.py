@@ -45,7 +45,8 @@ def free_runs(point: Point) -> Point | None:
     if not steps:
         return None
     initial = scattered(point.true_initial, point.guessed_components)
-    changes = {"initial": initial, "model": {}, "per_member": True, "spinup": steps // 10 * dt}
+    spinup = max(steps // 10 * dt, point.truth.spinup if point.model.domain else 0.0)
+    changes = {"initial": initial, "model": {}, "per_member": True, "spinup": spinup}
     # The model's own values of estimated parameters are the truth's.
     guesses = point.filter.guesses if isinstance(point.filter, EstimatesParameters) else {}
     sections = Sections(

@@ -13,7 +13,7 @@ CLIMATE_RUNS = 16
 class UsesClimate(Filter):
     climatology_time: Positive | None = None
     """The length of each of the 16 model runs that give its long-run statistics. The default is 200, kept
-    between 10,000 and 1,000,000 steps."""
+    between 10,000 and 1,000,000 steps. A tenth as much is spin-up; on a grid, at least `truth.spinup`."""
 
     def climate_steps(self, setting: Setting) -> int:
         if self.climatology_time:

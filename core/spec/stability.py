@@ -59,7 +59,8 @@ def _typical_start(model: Model, domain: Domain, initial: Initial) -> Floats:
         noise = _smoothed(noise, domain, length_scale)
     state = centre + scale * noise
     norm = getattr(initial, "norm", None)
-    return state * norm / np.linalg.norm(state) if norm else state
+    state = state * norm / np.linalg.norm(state) if norm else state
+    return state if (limits := model.limits()) is None else state.clip(*limits)
 
 
 def of_the_equations(point: Point) -> Warnings:

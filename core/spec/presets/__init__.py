@@ -5,10 +5,10 @@ from typing import Any
 from ...errors import NotFoundError
 from ...schema.section import suggestion
 from ..reading import plain
-from . import benchmarks, frank2018, gurumoorthy2017, law2014, sakov, zhuk
+from . import benchmarks, flows, frank2018, gurumoorthy2017, law2014, sakov, zhuk
 
 _PRESETS = frank2018.PRESETS | law2014.PRESETS | gurumoorthy2017.PRESETS | zhuk.PRESETS | sakov.PRESETS
-_PRESETS |= benchmarks.PRESETS
+_PRESETS |= benchmarks.PRESETS | flows.PRESETS
 DESCRIPTIONS = {name: each.description for name, each in _PRESETS.items()}
 
 

@@ -48,6 +48,10 @@ _MESSAGES = {
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
 _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"
+_GREW_ON_A_GRID = (
+    "the truth of {runs} blew up {when}, whatever the filter; try half of time.dt, and then more points or "
+    "more diffusion, and if it still does, check the equations and truth.initial"
+)
 _OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cause.TOLERANCE_NOT_MET)
 
 
@@ -64,6 +68,8 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     runs = f"{len(ends)} run{'s' if len(ends) > 1 else ''}"
     in_spinup = point.timeline.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
+    if cause == Cause.TRUTH_GREW and point.model.domain:
+        text = _GREW_ON_A_GRID
     return text.format(
         runs=runs,
         when="in the spin-up" if in_spinup else f"by t = {ends.max():.6g}",
