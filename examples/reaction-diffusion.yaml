@@ -3,8 +3,8 @@ name: reaction-diffusion
 model:
   name: equations
   grid:
-    x: {points: 48, length: 24}
-    y: {points: 48, length: 24}
+    x: {points: 48, length: 32}
+    y: {points: 48, length: 32}
   definitions:
     production: where(u < 1 / 3, 0, where(u > 1, 1, 1 - 6.75 * u * (u - 1)**2))
   stencil:
@@ -13,7 +13,11 @@ model:
   parameters: {a: 0.84, b: 0.07, epsilon: 0.08}
   bounds: {u: [0, 1], v: [0, 1]}
 truth:
-  initial: {kind: normal, mean: {u: 0.4, v: 0.25}, std: {u: 0.5, v: 0.25}, length_scale: 3}
+  initial:  # broken fronts, which curl up
+    kind: normal
+    mean: {u: 0.5 + 0.5 * sin(2 * pi * x / 32), v: 0.25 + 0.25 * sin(2 * pi * y / 32)}
+    std: 0.1
+    length_scale: 3
   spinup: 30
   per_member: true
 observations:
@@ -29,7 +33,7 @@ filter:
   localization_radius: 2
   localization_patch: 2
 ensemble: {members: 2}
-time: {dt: 0.025, end: 30, burn_in: 15}
+time: {dt: 0.05, end: 30, burn_in: 15}
 tolerances: []
 save: [truth, estimate]
 cases:

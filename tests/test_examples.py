@@ -28,3 +28,11 @@ def test_a_fitted_curve_has_the_likelihood_that_scipy_gives(name, expected):
 def test_the_radars_filters_know_their_error():
     for point in twinrun.run(ROOT / "examples/radar.yaml").statistics()["points"]:
         assert point["spread_ratio"]["mean"] == pytest.approx(1, abs=0.15) and not point["lost"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["shallow-water", "reaction-diffusion"])
+def test_the_letkf_finds_the_fields_that_it_does_not_see(name):
+    dataset = twinrun.run(ROOT / f"examples/{name}.yaml").dataset.sel(field="v").isel(time=-1)
+    error = ((dataset["estimate"] - dataset["truth"]) ** 2).mean(["x", "y"]) ** 0.5
+    assert (error.sel(point=0) < 0.2 * dataset["truth"].sel(point=0).std(["x", "y"])).all()
