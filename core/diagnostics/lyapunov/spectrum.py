@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, zeros
+from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, splat, zeros
 from ...compiler.draws import BASIS, draw
 from ...compiler.factor import orthonormalise
 from ...compiler.logarithm import log
+from ...filters.reorthonormalising import Reorthonormalising, reorthonormalising
 from ...grids.walls import Walls
 from ...schema.section import Floats
 from ..context import Context
@@ -53,6 +54,10 @@ class Growth(Probe):
     slopes: Matrix = zeros("width", "directions")
     first_stage: Integer = 0
     walls: Walls
+    renewal: Reorthonormalising
+    overlaps: Vector = zeros("directions")
+    by_rows: Size
+    """Whether q'Aq is summed a row at a time, which suits long columns."""
 
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
@@ -62,6 +67,8 @@ class Growth(Probe):
             "directions": context.exponents,
             "width": setting.width,
             "ends": ends,
+            "renewal": reorthonormalising(setting, context.exponents),
+            "by_rows": setting.model.domain is not None and context.exponents > 1,
             "walls": setting.components.walls,
             "dt": setting.dt,
             "is_stiff": setting.stepping == "stiff",
@@ -82,13 +89,18 @@ class Growth(Probe):
     def integrate(self, vectors: Matrix, slopes: Matrix, length: Lanes) -> None:
         """At either end of a step, where the vectors are orthonormal."""
         self.first_stage = 0
+        if self.by_rows:
+            self.overlaps[:] = 0.0
+            for i in range(self.width):
+                self.overlaps += vectors[i] * slopes[i]
         for j in range(self.directions):
-            self.excess[j] -= length * (1.0 / max(self.ends, 1)) * (vectors.T[j] @ slopes.T[j])
+            overlap = self.overlaps[j] if self.by_rows else vectors.T[j] @ slopes.T[j]
+            self.excess[j] -= length * (1.0 / max(self.ends, 1)) * overlap
 
     @kernel
     def renew(self, basis: Basis, stepped: float) -> None:
         """`stepped` is 1 after a step, and 0 after an analysis."""
-        orthonormalise(basis.vectors, self.r)
+        self.renewal.apply(basis.vectors, self.r, splat(0.0), splat(self.width))
         for j in range(self.directions):
             growth = log(self.r[j, j])
             self.logs[j] += growth

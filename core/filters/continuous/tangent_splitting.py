@@ -2,13 +2,14 @@ from typing import Literal
 
 from ...compiler import Integer, Matrix, PerRun, Size, Vector, kernel, splat, symmetric, zeros
 from ...compiler.draws import BASIS, Stream, draw
-from ...compiler.factor import NEGLIGIBLE, cholesky, gram_schmidt, solve_upper
+from ...compiler.factor import NEGLIGIBLE, cholesky, solve_upper
 from ...grids.walls import Walls
 from ...models.base import Dynamics
 from ...observing.observed_basis import ObservedBasis, needs_matrix, observed_basis
 from ...observing.sensor import Sensor
 from ...schema.section import Count, NonNegative
 from ..base import Algorithm, Filter
+from ..reorthonormalising import Reorthonormalising, reorthonormalising
 from ..setting import Setting
 from ..states import FilterState
 
@@ -64,9 +65,12 @@ class TangentSplitting(Filter):
             setting.observations.operator, setting.dim, setting.observed, k, setting.has_adjoint
         )
         walls = setting.components.walls
+        renewal = reorthonormalising(setting, k)
         if interval := setting.observations.interval:
-            return _SampledSplitting(directions=k, gain=self.gain * interval, seen=seen, walls=walls)
-        return _Splitting(directions=k, gain=self.gain, seen=seen, walls=walls)
+            return _SampledSplitting(
+                directions=k, gain=self.gain * interval, seen=seen, walls=walls, renewal=renewal
+            )
+        return _Splitting(directions=k, gain=self.gain, seen=seen, walls=walls, renewal=renewal)
 
 
 class _Splitting(Algorithm[BasisState]):
@@ -80,6 +84,7 @@ class _Splitting(Algorithm[BasisState]):
     gain: PerRun
     seen: ObservedBasis
     walls: Walls
+    renewal: Reorthonormalising
     stages: Integer = 0
     """Of the present step so far. At the first, Y is Q."""
     factor: Matrix = zeros("directions", "directions")
@@ -120,7 +125,7 @@ class _Splitting(Algorithm[BasisState]):
     @kernel
     def end_step(self, state: BasisState) -> None:
         """A direction that the step wipes out, as Euler's can, becomes zero."""
-        gram_schmidt(state.basis, self.factor, splat(NEGLIGIBLE), splat(self.directions))
+        self.renewal.apply(state.basis, self.factor, splat(NEGLIGIBLE), splat(self.directions))
         self.stages = 0
 
 

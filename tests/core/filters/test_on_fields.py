@@ -8,7 +8,8 @@ import twinrun
 from grid_problems import axis, interpolating
 from reference import kalman
 from reference.correlations import correlations
-from specs import changed, csv, one_run, refusal, results
+from scipy.linalg import expm
+from specs import changed, csv, one_run, refusal, results, warned
 from twinrun.core.filters import AnyFilter
 from twinrun.core.schema.messages import sections_in, tag_of
 
@@ -239,3 +240,76 @@ def test_a_large_field_is_taken_or_refused_without_a_matrix(filter, changes, wor
         tracemalloc.stop()
     assert all(word in message for word in words), message
     assert peak < 100e6
+
+
+def heat(grid, filter, **changes):
+    spec = {
+        "model": {"name": "equations", "grid": grid, "stencil": {"u": "0.1 * laplacian(u) + 0.3 * u"}},
+        "truth": {"initial": {"kind": "normal", "mean": "1 + x * y / 3"} | SMOOTH},
+        "observations": {"operator": {"kind": "points", **PLACES}},
+        "filter": filter,
+        "ensemble": {"initial_std": 0.7, "initial_length_scale": 0.6},
+        "time": {"dt": 0.02, "end": 1, "save_every": 1},
+        "save": ["truth", "estimate"],
+    }
+    return changed(spec, **changes)
+
+
+def heat_matrix():
+    units = np.eye(30).reshape(30, 5, 6)
+    neighbours = sum(np.roll(units, shift, along) for shift in (-1, 1) for along in (1, 2))
+    return INSIDE[:, None] * (0.1 * (neighbours - 4 * units) / 0.25 + 0.3 * units).reshape(30, 30).T
+
+
+@pytest.mark.parametrize(
+    ("filter", "gain"),
+    [
+        ({"name": "luenberger", "gain": 3}, 3 * H.T),
+        ({"name": "luenberger", "gain": (3 * H.T).tolist()}, 3 * H.T),
+        ({"name": "var3d", "background_covariance": SMOOTH, "observation_covariance": 0.2}, C @ H.T / 0.2),
+    ],
+)
+def test_a_fixed_gain_acts_off_the_walls(filter, gain):
+    run = one_run(heat(BASIN, filter))
+    first, last = states(run) - states(run, "truth")
+    np.testing.assert_allclose(last, expm(heat_matrix() - INSIDE[:, None] * gain @ H) @ first, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["tangent_splitting", "extended_kalman_bucy", "bilinear_riccati"])
+def test_every_continuous_filter_runs_on_a_small_grid_and_leaves_its_walls(name):
+    """Advection conserves the length of u, as the last filter needs, but only without walls."""
+    spec = heat(BASIN, {"name": name}, model__noise={"u": 0.1})
+    if name == "bilinear_riccati":
+        stencil = {"u": "-(u * dx(u) + dx(u * u)) / 3"}
+        spec["model"] = {"name": "equations", "grid": BASIN | {"y": axis(5, 2.5)}, "stencil": stencil}
+    run = one_run(spec)
+    moved = states(run)[1] != states(run)[0]
+    assert (moved == (INSIDE | (name == "bilinear_riccati"))).all() and np.isfinite(run["error"]).all()
+    assert (moved == (states(run, "truth")[1] != states(run, "truth")[0])).all()
+
+
+def test_the_leading_exponents_of_diffusion_between_walls():
+    grid = {"x": axis(33, 1, periodic=False)}
+    model = {"name": "equations", "grid": grid, "stencil": {"u": "0.01 * laplacian(u) + 0.3 * u"}}
+    spec = {"model": model, "filter": {"name": "none"}, "time": {"dt": 0.02, "end": 70, "burn_in": 60}}
+    wide = changed(spec, model__grid__y=axis(16, 0.02 * 16), time__dt=0.01)  # one run fills the lanes
+    expected = 0.3 - 0.01 * (64 * np.sin(np.pi * np.arange(1, 9) / 64)) ** 2
+    across = -0.01 * (100 * np.sin(np.pi / 16)) ** 2
+    for each, others in ((spec, []), (wide, [*expected + across] * 2)):
+        run = one_run(each | {"save": ["lyapunov_exponents"], "diagnostics": {"exponents": 8}})
+        np.testing.assert_allclose(run["lyapunov_exponents"], sorted([*expected, *others])[:-9:-1], atol=2e-4)
+        assert np.abs(run["lyapunov_step_error"]).max() < 2e-4
+
+
+def test_kalman_aus_adds_the_noise_of_a_flow_to_second_order():
+    filter = {"name": "kalman_aus", "directions": 18, "model_covariance": {"std": 2, "length_scale": 0.3}}
+    step, noise = kalman.van_loan(heat_matrix(), 4 * correlations(BASIN, 0.3), 1)
+    expected = np.trace(kalman.update(0, step @ C @ step.T + noise, np.zeros(5), H, np.eye(5))[1]) ** 0.5
+    spec = heat(BASIN, filter, observations__interval=1, observations__noise_std=1)
+    coarse, fine = (one_run(changed(spec, time__dt=dt))["spread"][-1] - expected for dt in (0.04, 0.02))
+    assert coarse / fine == pytest.approx(4, rel=0.05)
+
+
+def test_a_start_with_other_walls_is_warned_of():
+    assert "by up to 2.67 on fixed walls" in warned(basin({"name": "none"}, ensemble__initial="0"))
+    assert not warned(basin({"name": "none"}, ensemble__initial="1 + x * y / 3 + sin(pi * y)"))
