@@ -120,6 +120,9 @@ class Filter:
     @property
     def covariance(self) -> Floats | None:
         """Of the estimate."""
+        point, remedy = self._live.point, "it is the square of the state, so use std or particles"
+        if point.filter.uncertainty or hasattr(point.filter, "particles"):
+            self._live.limits.enforce("block_bytes", 24 * point.dim**2, "covariance", remedy)
         return self._live.readings.covariance
 
     @property

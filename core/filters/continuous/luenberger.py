@@ -59,10 +59,9 @@ class Luenberger(Filter):
         return setting.observations.operator.selection(setting.dim) is None
 
     def economy(self, setting: Setting) -> tuple[str, str]:
-        return (
-            "gain",
-            "luenberger holds H and its gain as matrices, so give a positive number, and use points",
-        )
+        if isinstance(self.gain, list) or self.gain < 0:
+            return "gain", "luenberger holds H and such a gain as matrices, so give a positive number"
+        return "name", "it holds this operator's H as a matrix, so observe points of a field, or use enkf"
 
     def check(self, setting: Setting) -> None:
         if isinstance(self.gain, list):

@@ -46,6 +46,8 @@ class TangentSplitting(Filter):
         return needs_matrix(setting.observations.operator, setting.has_adjoint)
 
     def economy(self, setting: Setting) -> tuple[str, str]:
+        if self.reads_matrix(setting):
+            return "name", "it holds this operator's H as a matrix, so observe points of a field, or use enkf"
         return (
             "directions",
             f"it holds a state for each of {self.tracked(setting):,} directions, so give fewer",

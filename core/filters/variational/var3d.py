@@ -52,7 +52,7 @@ class Var3d(HasBackground):
     def _obstacle(self, setting: Setting) -> str | None:
         """To the iterative solver."""
         if not setting.observations.operator.is_linear:
-            return "an operator of equations"
+            return "an operator that is not linear, or not the same everywhere"
         if self.has_dense_background(setting):
             return "a background that is a full matrix"
         if self._has_correlated_noise(setting):

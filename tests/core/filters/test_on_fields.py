@@ -89,6 +89,7 @@ def test_iterative_var3d_leaves_out_missing_values_and_no_run_depends_on_its_nei
     np.testing.assert_array_equal(alone, together[2])
 
 
+@pytest.mark.slow
 def test_observers_without_a_matrix_do_what_they_do_with_one():
     ring = {"x": axis(12, 12)}
     places = [0.2, 0.7, 5.5, 11.5]
@@ -242,6 +243,12 @@ def test_a_large_field_is_taken_or_refused_without_a_matrix(filter, changes, wor
     assert peak < 100e6
 
 
+def test_a_live_filter_refuses_the_covariance_of_a_large_field():
+    spec = large({"name": "kalman_aus", "directions": 1}, observations__operator__count=2)
+    with pytest.raises(twinrun.SpecError, match="use std"):
+        _ = twinrun.Filter(spec).covariance
+
+
 def heat(grid, filter, **changes):
     spec = {
         "model": {"name": "equations", "grid": grid, "stencil": {"u": "0.1 * laplacian(u) + 0.3 * u"}},
@@ -288,6 +295,7 @@ def test_every_continuous_filter_runs_on_a_small_grid_and_leaves_its_walls(name)
     assert (moved == (states(run, "truth")[1] != states(run, "truth")[0])).all()
 
 
+@pytest.mark.slow
 def test_the_leading_exponents_of_diffusion_between_walls():
     grid = {"x": axis(33, 1, periodic=False)}
     model = {"name": "equations", "grid": grid, "stencil": {"u": "0.01 * laplacian(u) + 0.3 * u"}}
@@ -301,6 +309,7 @@ def test_the_leading_exponents_of_diffusion_between_walls():
         assert np.abs(run["lyapunov_step_error"]).max() < 2e-4
 
 
+@pytest.mark.slow
 def test_kalman_aus_adds_the_noise_of_a_flow_to_second_order():
     filter = {"name": "kalman_aus", "directions": 18, "model_covariance": {"std": 2, "length_scale": 0.3}}
     step, noise = kalman.van_loan(heat_matrix(), 4 * correlations(BASIN, 0.3), 1)
