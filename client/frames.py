@@ -6,6 +6,7 @@ a digest of its content, as it would an uploaded dataset.
 
 import hashlib
 import io
+import math
 import re
 import tempfile
 from collections.abc import Mapping
@@ -95,6 +96,11 @@ def _states(given: Any) -> Any:
     if hasattr(given, "mask") and hasattr(given, "filled"):
         return given.astype(float).filled(float("nan"))
     names = list(getattr(given, "column_names", getattr(given, "columns", ())))
+    if "x" in getattr(given, "dims", ()) and given.ndim > 1:  # a store's states on a grid
+        spatial = [dim for dim in ("field", "z", "y", "x") if dim in given.dims]
+        return given.transpose(..., *spatial).values.reshape(
+            -1, math.prod(given.sizes[dim] for dim in spatial)
+        )
     if not names or not all(isinstance(name, str) for name in names):
         return given
     if len(set(names)) < len(names):

@@ -51,7 +51,7 @@ export class Chart {
   #area = element("div");
   #caption = element("figcaption");
   #redraw;
-  #options = element("form", { className: "line" });
+  #options = element("form", { className: "line wrapped" });
   #chosen = {};
   node = element("figure", {}, this.#caption, this.#area);
 
@@ -66,7 +66,7 @@ export class Chart {
   #offer(path, choices, asked) {
     const form = this.#options;
     const input = (name, type) => element("label", {}, `${name} `, element("input", { name, type, step: "any", size: 8 }));
-    if (!form.length) form.append(input("time", "number"), input("field", "text"), input("z", "number"), element("button", {}, "Show"), "");
+    if (!form.length) form.append(input("time", "number"), input("field", "text"), input("z", "number"), element("button", {}, "Redraw"), "");
     form.lastChild.replaceWith(downloadLink("Animation", `${path}/plots/animation.gif?${asked}`, "animation.gif"));
     form.onsubmit = guarded(async () => {
       const chosen = Object.fromEntries(new FormData(form));

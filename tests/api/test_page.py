@@ -280,7 +280,7 @@ def test_a_field_is_mapped_at_any_time_and_animated(server, page, tmp_path):
     expect(figure).to_contain_text("u at t = 0.4")
     figure.get_by_label("time").fill("0.2")
     figure.get_by_label("field").fill("v")
-    figure.get_by_role("button", name="Show").click()
+    figure.get_by_role("button", name="Redraw").click()
     expect(figure).to_contain_text("v at t = 0.2")
     plotted(page, "by wavenumber")
     picture(page, "field")

@@ -236,3 +236,10 @@ def test_the_memory_of_a_run_does_not_grow_with_the_states_that_it_saves(tmp_pat
         assert tracemalloc.get_traced_memory()[1] < 0.2 * (2 * 400 * 128**2 * 8)
     finally:
         tracemalloc.stop()
+
+
+def test_stored_particles_start_another_filter():
+    spec = changed(SPEC, save=["particles"], filter__lag=None)
+    last = twinrun.run(spec).dataset.particles.isel(point=0, member=0, time=-1)
+    live = twinrun.Filter(changed(spec, filter__initial_particles=last.T, ensemble={}))
+    np.testing.assert_allclose(live.particles, last.values.reshape(5, 48))

@@ -94,3 +94,25 @@ def test_workers_with_no_shared_disk_write_to_s3(processes, tmp_path):
     for route in ("statistics.csv?tolerance=0.3", "results.zip"):
         answer = server.http.get(f"/v1/experiments/{status['id']}/{route}")
         assert answer.status_code == 503 and "cannot read the store" in answer.json()["detail"]
+
+
+def test_a_large_file_is_written_and_read_in_pieces(proxy):
+    files = Files("s3://results/large.zarr")
+    files.write_large("a/b", lambda file: file.write(b"content"))
+    with files.opened("a/b") as present, files.opened("a/c") as absent:
+        assert (present.read(), absent.read()) == (b"content", b"")
+
+
+@pytest.mark.slow
+def test_fields_stream_to_a_bucket(proxy):
+    spec = {
+        "model": twinrun.stepper(lambda t, x, dt: x + 1, grid={"x": {"points": 2**16, "length": 1}}),
+        "truth": {"initial": {"kind": "normal", "std": 0}},
+        "filter": {"name": "none"},
+        "ensemble": {"members": 1},
+        "time": {"dt": 1, "end": 20, "save_every": 1},
+        "save": ["truth"],
+        "tolerances": [],
+    }
+    truth = twinrun.run(spec, "s3://results/fields.zarr").dataset.truth
+    assert (truth == truth.time).all() and len(Files("s3://results/fields.zarr").names("truth/c")) > 1

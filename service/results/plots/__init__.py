@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ....core.engine.batch import Status
 from ....core.errors import NotFoundError, SpecError
 from ....core.schema.section import suggestion
 from ....core.spec.experiment import Experiment
@@ -98,7 +99,9 @@ def telling(store: Store) -> list[str]:
     if not is_decided(store):  # its winners have yet to run
         return ["search"]
     first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
-    first += ["map", "estimate"] if store.sizes["member"] == 1 or experiment.table is not None else []
+    if store.sizes["member"] == 1 or experiment.table is not None:
+        has_map = "map" in kinds and store.dataset["status"].variable[0, 0].values != Status.PENDING
+        first += ["map", "estimate"] if has_map else ["estimate"]
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
 
 

@@ -97,7 +97,11 @@ class Chosen:
             shown.sum() >= self.domain.sites and not point.observations.operator.has_network
         ):
             return {}
-        return {name: values[shown] for name, values in places.coordinates.items()}
+        found: dict[AxisName, Floats] = {name: values[shown] for name, values in places.coordinates.items()}
+        for name, axis in self.grid.axes.items():
+            if axis.periodic and self.grid.y:  # an image ends half a spacing after its last point
+                found[name][found[name] > axis.start + axis.length - axis.spacing / 2] -= axis.length
+        return found
 
     def title(self, when: str, index: int) -> str:
         notes = {

@@ -60,14 +60,21 @@ class _Map:
         finite = [values for values in (each[np.isfinite(each)] for each in found) if values.size]
         return float(min(map(np.min, finite), default=0)), float(max(map(np.max, finite), default=0))
 
+    def _usual_size(self, name: str) -> float:
+        """The median of the frames' largest values, since the first errors would dwarf all later ones."""
+        sizes = [
+            np.abs(each[np.isfinite(each)]).max(initial=0) for each in (frame[name] for frame in self._frames)
+        ]
+        return float(np.median(sizes) or max(sizes) or 1)
+
     def _scale(self, name: str) -> tuple[Normalize, str]:
         """White is zero, wherever the sign matters."""
-        low, high = self._range(*STATES if name in STATES else (name,))
-        if name == "spread":
-            return Normalize(0, high or 1), "YlGn"
-        if name == "error" or min(-low, high) >= 0.2 * max(-low, high):
-            reach = max(-low, high) or 1
-            return Normalize(-reach, reach), "PuOr_r" if name == "error" else "RdBu_r"
+        if name not in STATES:
+            size = self._usual_size(name)
+            return (Normalize(0, size), "YlGn") if name == "spread" else (Normalize(-size, size), "PuOr_r")
+        low, high = self._range(*STATES)
+        if min(-low, high) >= 0.2 * (size := max(-low, high)):
+            return Normalize(-(size or 1), size or 1), "RdBu_r"
         return Normalize(low, high), "viridis"
 
     def _images(self, canvas: Canvas, names: list[str]) -> None:
@@ -91,7 +98,8 @@ class _Map:
                 "aspect": shape / ratio,
             }
             self._artists[name] = image = axes.imshow([[np.nan]], interpolation="nearest", **look)
-            axes.figure.colorbar(image, ax=axes, shrink=0.85)
+            beyond = {"error": "both", "spread": "max"}.get(name) if len(self._frames) > 1 else None
+            axes.figure.colorbar(image, ax=axes, shrink=0.85, extend=beyond or "neither")
             axes.set(title=name, xlabel="x", ylabel="y", xlim=extent[:2], ylim=extent[2:])
             axes.grid(False)
             if name != "truth" or len(names) == 1:
