@@ -4,7 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler import Matrix, Record, Size, Vector, across, column, kernel, optional, parallel, splat, zeros
+from ..compiler import (
+    Lanes,
+    Matrix,
+    Record,
+    Size,
+    Vector,
+    across,
+    column,
+    kernel,
+    optional,
+    parallel,
+    splat,
+    zeros,
+)
 from ..compiler.draws import PARTICLE_NOISE, PARTICLES, ROTATION, Stream, draw
 from ..compiler.factor import orthonormalise
 from ..models.base import Dynamics
@@ -20,13 +33,18 @@ from .states import EnsembleState
 
 
 @kernel
+def mean_of(values: Vector) -> Lanes:
+    total = splat(0.0)
+    for n in across(len(values)):
+        total += values[n]
+    return total * (1.0 / len(values))
+
+
+@kernel
 def centre(a: Matrix, means: Vector, out: Matrix) -> None:
     """The mean of each row, and the rows less their means."""
     for i in parallel(len(a), a.shape[1]):
-        total = splat(0.0)
-        for n in across(a.shape[1]):
-            total += a[i, n]
-        means[i] = total * (1.0 / a.shape[1])
+        means[i] = mean_of(a[i])
         out[i] = a[i] - means[i]
 
 
@@ -89,14 +107,27 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     """The particles less their mean."""
 
     @kernel
+    def recentre(self, particles: Matrix, mean: Vector) -> None:
+        """After the particles have changed."""
+        centre(particles, mean, self.anomalies)
+
+    @kernel
+    def anomaly(self, state: EnsembleState, component: int, particle: int) -> Lanes:
+        return self.anomalies[component, particle]
+
+    @kernel
+    def draw_first(self, stream: Stream, particles: Matrix) -> None:
+        draw(stream, PARTICLES, 0, self.anomalies.T, True)
+        self.first.add(self.anomalies, particles)
+
+    @kernel
     def scatter(self, stream: Stream, state: EnsembleState) -> None:
         """The particles start as independent draws around the estimate, plus any states that are given."""
         self.stream.flat[:] = stream.flat
-        draw(stream, PARTICLES, 0, self.anomalies.T, True)
-        self.first.add(self.anomalies, state.particles)
+        self.draw_first(stream, state.particles)
         self.first_states.add(stream, state.particles)
         self.shift(state.estimate, state)
-        centre(state.particles, state.estimate, self.anomalies)
+        self.recentre(state.particles, state.estimate)
 
     @kernel
     def start(self, stream: Stream, state: EnsembleState) -> None:
@@ -110,7 +141,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
     @kernel
     def confine(self, bounds: Bounds, state: EnsembleState) -> None:
         bounds.confine(state.particles)
-        centre(state.particles, state.estimate, self.anomalies)
+        self.recentre(state.particles, state.estimate)
         bounds.confine(column(state.estimate))
 
     @kernel
@@ -129,7 +160,7 @@ class EnsembleForecast(Algorithm[EnsembleState]):
 
     @kernel
     def end_step(self, state: EnsembleState) -> None:
-        centre(state.particles, state.estimate, self.anomalies)
+        self.recentre(state.particles, state.estimate)
 
     @kernel
     def variances(self, state: EnsembleState, out: Vector) -> None:

@@ -163,6 +163,7 @@ def uncovered(grid: Grid, positions: Floats, reach: float) -> tuple[float, Float
     It finds the squared distances one axis after another, with each place moved to its nearest point.
     """
     axes = three_axes(grid)
+    reach = min(max(reach, 0.1 * min(axis.spacing for axis in axes)), 2 * max(axis.length for axis in axes))
     intervals = [max(min(axis.intervals, math.ceil(_RESOLUTION * axis.length / reach)), 1) for axis in axes]
     strides = np.array([axis.intervals for axis in axes]) / intervals
     shape = [count if axis.periodic else count + 1 for axis, count in zip(axes, intervals, strict=True)]

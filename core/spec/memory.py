@@ -8,6 +8,7 @@ from ..diagnostics import VARIABLES
 from ..diagnostics.lyapunov.spectrum import Basis
 from ..engine.layout import is_single_run
 from ..engine.point import Point
+from ..filters.ensemble.enkf import Enkf
 from ..filters.states import EnsembleState
 from .limits import Limits
 
@@ -45,7 +46,9 @@ def check_run_memory(point: Point, limits: Limits) -> None:
     carried = min(_COPIES * (layout_of(filter.state(setting)).size - setting.width), footprint)
     given = footprint - carried + sum(count for count, _, _ in parts)
     if point.model.domain and type(filter.state(setting)) is EnsembleState:
-        carried = carried * 2 // _COPIES  # at the least: the particles, stepped in place, and their anomalies
+        is_in_place = isinstance(filter, Enkf) and filter.searches(setting)
+        copies = 1 if is_in_place else 2  # at the least: the particles, stepped in place, and any anomalies
+        carried = carried * copies // _COPIES
     size = working_bytes_each(point) * carried + bytes_each(point) * given
     if size > limits.block_bytes:
         option, economy = filter.economy(setting)

@@ -37,15 +37,16 @@ class _OfEnsemble(Crps):
     @kernel
     def measure(self, run: Watched, step: int) -> None:
         """The particles' mean distance from the truth, less half that from each other."""
-        x = run[EnsembleForecast].anomalies
+        forecast, state = run[EnsembleForecast], run.state[EnsembleState]
         dim = run.state.dim
         total = splat(0.0)
-        count = x.shape[1]
+        count = forecast.count
         for i in range(dim):
             for n in range(count):
-                total += count * abs(x[i, n] + run.difference[i])
+                own = forecast.anomaly(state, i, n)
+                total += count * abs(own + run.difference[i])
                 for other in range(n):
-                    total -= abs(x[i, n] - x[i, other])
+                    total -= abs(own - forecast.anomaly(state, i, other))
         self.score = total / (dim * count * count)
 
 

@@ -68,12 +68,12 @@ class _OfEnsemble(Ranks):
     def before_update(self, run: Watched, step: int) -> None:
         """The rank is the number of particles below the truth."""
         if step > self.burn_in:
-            anomalies = run[EnsembleForecast].anomalies
-            for i in parallel(run.state.dim, anomalies.shape[1]):
+            forecast, state = run[EnsembleForecast], run.state[EnsembleState]
+            for i in parallel(run.state.dim, forecast.count):
                 rank = splat(0.0)
                 truth = -run.difference[i]
-                for n in across(anomalies.shape[1]):
-                    rank += where(anomalies[i, n] < truth, 1.0, 0.0)
+                for n in across(forecast.count):
+                    rank += where(forecast.anomaly(state, i, n) < truth, 1.0, 0.0)
                 self.ranks[i] = rank
             for i in range(run.state.dim):
                 self.count(self.ranks[i], run.active)

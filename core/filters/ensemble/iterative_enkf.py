@@ -39,7 +39,8 @@ from ..setting import Setting
 from ..smoothing import Lag, Smoother, observations_in, ring
 from ..states import EnsembleState
 from ..window import Window
-from .enkf import EnsembleKalman, EnsembleKalmanOptions
+from .cycle import EnsembleKalman
+from .enkf import EnsembleKalmanOptions
 from .finite_size import Hyperprior
 from .localisation import Domains, domains
 from .nearby import Nearby, nearby, sort_telling

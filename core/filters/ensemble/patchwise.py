@@ -19,6 +19,7 @@ from ...compiler import (
 from ...grids.neighbours import Neighbours
 from ...grids.patches import Patches
 from ...observing.sensor import Sensor
+from ..ensemble_forecast import mean_of
 from .finite_size import Precision, precision
 from .nearby import Nearby, Vicinity, nearby, sort_telling
 from .transforms import AmongParticles, Analysis, Past, Transform, among_particles, transform
@@ -58,16 +59,16 @@ class _Patch(Record):
     precision: Precision
     y: Matrix = zeros("few", "particles")
     d: Matrix = zeros("few", "particles")
-    inflated: Vector = zeros("particles")
+    anomalies: Vector = zeros("particles")
+    """Of one component."""
 
     @kernel
-    def correct(self, by: Transform, inflation: Lanes, x: Matrix, out: Matrix, past: Past, row: int) -> None:
+    def correct(self, by: Transform, inflation: Lanes, out: Matrix, past: Past, row: int) -> None:
+        self.anomalies[:] = out[row] - mean_of(out[row])
         if self.adaptive:
-            self.inflated[:] = inflation * x[row]
-            out[row] += self.inflated - x[row]
-            by.increment(column(self.inflated).T, self.y, self.d, column(out[row]).T)
-        else:
-            by.increment(column(x[row]).T, self.y, self.d, column(out[row]).T)
+            out[row] += (inflation - 1.0) * self.anomalies
+            self.anomalies *= inflation
+        by.increment(column(self.anomalies).T, self.y, self.d, column(out[row]).T)
         if past.kept:
             past.revise(by, self.y, self.d, row)
 
@@ -89,7 +90,6 @@ class _Patch(Record):
         patches: Patches,
         patch: int,
         neighbours: Neighbours,
-        x: Matrix,
         y: Matrix,
         d: Matrix,
         out: Matrix,
@@ -99,11 +99,11 @@ class _Patch(Record):
         if found > self.few:
             self.nearby.empty(neighbours, y, d)
             inflation = self.weigh_many()
-            patches.visit(patch, lambda row: self.correct(self.among_many, inflation, x, out, past, row))
+            patches.visit(patch, lambda row: self.correct(self.among_many, inflation, out, past, row))
         elif self.few and found:
             self.nearby.select(neighbours, y, d, self.y, self.d)
             self.among_few.prepare(self.y, self.d)
-            patches.visit(patch, lambda row: self.correct(self.among_few, splat(1.0), x, out, past, row))
+            patches.visit(patch, lambda row: self.correct(self.among_few, splat(1.0), out, past, row))
 
 
 class _Patchwise(Analysis):
@@ -117,8 +117,11 @@ class _Patchwise(Analysis):
 
     @kernel
     def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: Past, site: int) -> None:
-        """The past has working arrays of its own, so with it the patches take turns."""
+        """It takes the anomalies from `out`, and not from `x`.
+
+        The past has working arrays of its own, so with it the patches take turns.
+        """
         sort_telling(self.neighbours, y)
         patch = self.patch
         for n in parallel(self.patches.count, 0 if past.kept else patch.particles**3, patch):
-            patch.analyse(self.patches, n, self.neighbours, x, y, d, exclusive(out), past)
+            patch.analyse(self.patches, n, self.neighbours, y, d, exclusive(out), past)

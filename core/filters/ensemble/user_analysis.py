@@ -17,7 +17,7 @@ from ..ensemble_forecast import Mixing, forecast_fields, rotation
 from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..states import EnsembleState
-from .enkf import EnsembleKalman
+from .cycle import EnsembleKalman
 from .replicates import Pool
 from .scores import GlobalScore
 

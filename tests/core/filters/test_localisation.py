@@ -1,5 +1,7 @@
 """Localisation on grids, against an LETKF in plain NumPy that compares every site with every sensor."""
 
+import itertools
+
 import numpy as np
 import pytest
 import twinrun
@@ -7,6 +9,7 @@ from grid_problems import axis, drift, drifting, interpolating, places_of, separ
 from reference import draws
 from scipy.linalg import sqrtm
 from specs import assert_same_bits, changed, csv, one_run, point_of, program_of, refusal, results, warned
+from twinrun.core.spec.overrides import override
 
 CHANNEL = {"x": axis(9, 4.5, start=-1), "y": axis(7, 2, periodic=False)}
 BOX = {"x": axis(5, 2, periodic=False), "y": axis(4, 2), "z": axis(3, 1)}
@@ -102,8 +105,8 @@ def slow(*values):
     ("grid", "operator", "fields", "options"),
     [
         (CHANNEL, CROWDED, "u", {}),
-        (CHANNEL, CROWDED, "u", {"localization_radius": 0.9}),
-        (CHANNEL, CROWDED, "u", {"localization_radius": 1e300}),
+        slow(CHANNEL, CROWDED, "u", {"localization_radius": 0.9}),
+        slow(CHANNEL, CROWDED, "u", {"localization_radius": 1e300}),
         (CHANNEL, CROWDED, "u", {"update": "perturbed"}),
         (CHANNEL, MOVING | {"field": "v"}, "uv", {"localization_patch": 2}),
         (BOX, {"kind": "tracks", "count": 7}, "u", {"localization_patch": 2, "localization_radius": 0.4}),
@@ -164,7 +167,7 @@ def test_the_score_takes_each_row_given_its_nearest_earlier_ones(radius, count):
     "options",
     [
         {"inflation": "adaptive", "lag": 2},
-        {"name": "iterative_enkf", "iterations": 3},
+        slow({"name": "iterative_enkf", "iterations": 3}),
         slow({"lag": 2, "rotate": True}),
         slow({"name": "iterative_enkf", "inflation": "adaptive", "lag": 2, "model_covariance": 0.1}),
     ],
@@ -172,11 +175,12 @@ def test_the_score_takes_each_row_given_its_nearest_earlier_ones(radius, count):
 def test_a_periodic_line_is_localised_as_a_ring_is(options):
     operator = {"kind": "points", "x": [0.5, 1, 1.2, 2, 3.7, 4, 11.5, 29.5]}
     spec = spec_of(LINE, operator, localization_radius=1.3, **options)
-    names = ["estimate", "estimate_std", *(["smoothed"] if "lag" in options else [])]
-    line = one_run(spec | {"save": names})
-    ring = one_run(spec | {"save": names, "model": twinrun.stepper(drift, dim=30)})
+    names = ["estimate", "estimate_std", "crps", "rank_histogram"]
+    names += ["smoothed", "smoothed_std"] if "lag" in options else []
+    spec = changed(spec, filter__initial_covariance=0.3, save=names)
+    line, ring = one_run(spec), one_run(spec | {"model": twinrun.stepper(drift, dim=30)})
     for name in names:
-        close(flat(line, name), flat(ring, name))
+        close(line[name].values.ravel(), ring[name].values.ravel())
 
 
 @pytest.mark.slow
@@ -220,6 +224,7 @@ def test_measurements_at_fixed_points_may_be_missing(tmp_path):
     assert "changes over time" in refusal(moving)
 
 
+@pytest.mark.slow
 def test_tracks_on_a_ring_do_not_depend_on_the_other_members():
     filter = {"name": "enkf", "particles": 6, "localization_radius": 2, "inflation": 1.05}
     spec = twin({"name": "lorenz96", "dim": 20}, {"kind": "tracks", "count": 10}, filter, interval=0.05)
@@ -228,6 +233,35 @@ def test_tracks_on_a_ring_do_not_depend_on_the_other_members():
     alone = results(changed(spec, ensemble__members=1, ensemble__first_member=2))
     assert_same_bits(together.isel(member=[2]), alone)
     assert together["analysis_rmse"].max() < 1
+
+
+@pytest.mark.slow
+def test_swept_radii_and_places_have_the_bits_of_their_own_runs():
+    spec = spec_of(CHANNEL, CROWDED, localization_radius=0.25)
+    sweep = {"filter.localization_radius": [0.25, 0.3], "observations.operator.x.99": [1.6, 0.7]}
+    swept = results(spec | {"sweep": sweep})["estimate"].values[:, 0]
+    for found, values in zip(swept, itertools.product(*sweep.values()), strict=True):
+        alone = one_run(override(spec, dict(zip(sweep, values, strict=True))))
+        assert found.tobytes() == alone["estimate"].values.tobytes()
+
+
+@pytest.mark.slow
+def test_a_live_filter_survives_being_saved(tmp_path):
+    places = {"x": [0.1, 0.3, 3.4], "y": [0.5, 1, 0.1]}
+    spec = spec_of(CHANNEL, {"kind": "points", **places}, localization_radius=0.5, inflation=1)
+    observations = {"operator": {"kind": "points", **places}, "noise_std": STD}
+    live = twinrun.Filter(
+        {key: spec[key] for key in ("model", "filter")} | {"observations": observations, "time": {"dt": 1}}
+    )
+    e, h = np.array(spec["filter"]["initial_particles"]).T, interpolating(CHANNEL, places)
+    weights = gaspari_cohn(distances(CHANNEL, places_of(CHANNEL), places) / (1.82 * 0.5))
+    for time, y in enumerate(np.array([[1, 2, 0.3], [0, -1, 0.5]]), 1):
+        live.update(time, y)
+        live.save(tmp_path / "filter")
+        live = twinrun.Filter.load(tmp_path / "filter")
+        e = local_analysis(drift(0, e.T, 1).T, h, y, weights, "sqrt", None)
+    close(np.ravel(live.estimate), e.mean(axis=1))
+    close(np.ravel(live.std), e.std(axis=1, ddof=1))
 
 
 def test_memory_does_not_grow_with_the_radius():
