@@ -61,7 +61,8 @@ def propose(job: str, location: str, base: int) -> list[dict[int, list[Component
         experiment = store_of(job, location).specified
         subset = experiment.spaces[base].subset
         with suppress(SpecError):
-            most = min(_MOST_DIRECTIONS, _MOST_VALUES // experiment.point(base).dim)
-            if subset and subset.count <= most:
+            point = experiment.point(base)
+            most = min(_MOST_DIRECTIONS, _MOST_VALUES // point.dim)
+            if subset and subset.count <= most and not point.observations.operator.trees:
                 return [_proposals(experiment, base)]
         return [{}]

@@ -75,6 +75,17 @@ def test_nudging_needs_the_modes_that_grow():
     assert "raise time.end" in enough["warnings"][-1]
 
 
+@pytest.mark.filterwarnings("ignore:time.dt")
+def test_a_slope_shows_every_growing_mode_but_the_mean():
+    sensors = {"kind": "points", "x": [0.3, 1, 2.5, 4, 5]}
+    operators = [sensors | {"expression": text} for text in ("dx(u)", "dx(u) + u")]
+    spec = changed(GROWING, time__end=1000, sweep={"observations.operator": operators})
+    slope, both = twinrun.advise(spec, check=False)["points"]
+    assert (slope["detectable"][0], slope["verdict"], both["verdict"]) == (False, "no", "yes")
+    with pytest.raises(twinrun.SpecError, match="beyond the theory"):
+        advice_spec(Experiment(changed(GROWING, observations__operator=sensors | {"expression": "u^2"})))
+
+
 def test_too_few_exponents_give_no_verdict_and_say_so():
     spec = changed(GROWING, diagnostics__exponents=1, filter={"name": "tangent_splitting", "directions": 1})
     (point,) = twinrun.advise(spec, check=False)["points"]

@@ -56,7 +56,7 @@ def is_cut_short(point: Point, spectrum: Spectrum) -> bool:
 
 
 def unseen(point: Point) -> float:
-    """The detectability that rounding alone can give."""
+    """The detectability that rounding alone can give; NaN for an observed expression."""
     return _UNSEEN * point.observations.operator.squared_norm(point.dim)
 
 
@@ -68,5 +68,6 @@ def sighted(point: Point, spectrum: Spectrum, history: Floats, vectors: Floats) 
     early, late = (series.mean(half, axis=0) for half in np.array_split(history, 2))
     fading = late < early / 2
     seen = np.where(fading, late, series.mean(history, axis=0))
-    visible = seen > unseen(point)
+    least = unseen(point)
+    visible = seen > (_UNSEEN * seen.max() if math.isnan(least) else least)
     return Directions(spectrum, seen, visible, visible & ~fading, vectors)

@@ -23,7 +23,10 @@ _SAVES, _FEWEST_SAVES = 100, 20
 _PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
     "model": lambda point: point.model.name == "stepper",
-    "observations.operator": lambda point: point.observations.operator.trees,
+    "observations.operator": lambda point: (
+        point.observations.operator.trees
+        and not (point.model.domain and point.observations.operator.is_linear)
+    ),
     "time.integrator": lambda point: point.setting.stepping == "stiff",
 }
 
