@@ -153,8 +153,7 @@ def plot(
     z: Annotated[float | None, Query(description="For a map on three axes: where to slice.")] = None,
 ) -> Response:
     """Plot the runs that are done. With no `point`, it shows the best few. `json` is for Plotly."""
-    if kind == "error":  # the others read little, or else the statistics
-        results.demand.check_statistics(results.limits)
+    results.demand.check_plot(kind, results.limits)
     figure = plots.draw(
         plots.kind_for(kind, format),
         plots.Request(

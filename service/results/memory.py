@@ -10,6 +10,7 @@ from .advice.directions import advice_bytes
 from .statistics.extent import Extent
 
 _SPEC_BYTES = 12  # for each letter of a spec, once it is checked
+_SPECTRUM_BYTES = 100  # for each point of a grid
 _OPEN_BYTES = 2**21  # the most that a store may hold between requests
 _SMALL_BYTES = 2**24
 _SMALL_VALUES = 2**20
@@ -45,6 +46,14 @@ class Demand:
 
     def check_statistics(self, limits: Limits) -> None:
         self._check("summarising one point", self.extent.table_bytes + self.extent.point_bytes, limits)
+
+    def check_plot(self, kind: str, limits: Limits) -> None:
+        """The other kinds read little, or else the statistics."""
+        sizes = self.extent.sizes
+        if kind == "error":
+            self.check_statistics(limits)
+        if kind == "error_spectrum":
+            self._check(kind, _SPECTRUM_BYTES * sizes.get("component", 0) // sizes.get("field", 1), limits)
 
     def check_advice(self, limits: Limits) -> None:
         self._check("advice", advice_bytes(self.extent.sizes), limits)

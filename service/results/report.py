@@ -58,6 +58,7 @@ def _list(title: str, items: Iterable[str]) -> str:
 def _pictures(results: Results, kinds: list[str]) -> Iterator[str]:
     for kind in kinds:
         try:
+            results.demand.check_plot(kind, results.limits)
             figure = plots.draw(
                 kind, plots.Request(results.store, results.unranked, ranking=results.comparison)
             )

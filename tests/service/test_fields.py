@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import twinrun
 import xarray as xr
+from processes import until
 from specs import changed, results, warned
 from twinrun.client.validation import planned
 from twinrun.client.verifying import repair, verify
@@ -243,3 +244,24 @@ def test_stored_particles_start_another_filter():
     last = twinrun.run(spec).dataset.particles.isel(point=0, member=0, time=-1)
     live = twinrun.Filter(changed(spec, filter__initial_particles=last.T, ensemble={}))
     np.testing.assert_allclose(live.particles, last.values.reshape(5, 48))
+
+
+@pytest.mark.slow
+def test_a_service_cancels_resumes_serves_and_deletes_a_stream(server):
+    spec = {
+        "model": {"name": "navier_stokes", "points": 96},
+        "filter": {"name": "none"},
+        "ensemble": {"members": 1, "initial_std": 0.1},
+        "time": {"dt": 0.01, "end": 60, "save_every": 0.25},
+        "save": ["truth", "estimate"],
+    }
+    client = server.client
+    ids = [client.submit(spec)["id"] for _ in range(2)]
+    folders = [server.data / "stores" / f"{id}.zarr" for id in ids]
+    until(lambda: all((folder / "truth/c/0/0/0").exists() for folder in folders))
+    assert client.cancel(ids[0])["state"] == "cancelled"
+    client.delete(ids[1])
+    assert client.dataset(ids[0]).truth.isnull().all()
+    client.wait(client.resume(ids[0]))
+    assert_holds(client.dataset(ids[0]), results(spec))
+    assert not folders[1].exists()

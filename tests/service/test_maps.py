@@ -103,7 +103,7 @@ def test_a_known_wave_lies_in_its_shell(periodic, wall, wave):
         2 * np.cos(np.pi * places["x"]) * wave(2 * np.pi * 2 / 3 * places["y"])
     )  # 3 and 4 waves in the length 6
     shells, width = spectra._shells(checked)
-    found = np.bincount(shells, spectra._squares(field.reshape(9, 16), checked, wall).ravel())
+    found = np.bincount(shells.astype(int), spectra._squares(field.reshape(9, 16), checked, wall).ravel())
     np.testing.assert_allclose(found, width * np.arange(len(found)) == 5, atol=1e-14)
 
 

@@ -116,7 +116,7 @@ class Metadata:
     @cached_property
     def streamed(self) -> list[str]:
         """The variables that a run writes while it is under way: its states, if they are in many files."""
-        if self.is_search or self.block_shape != (1, 1):
+        if self.is_search or self.block_shape != (1, 1) or self._attributes["format_version"] < 2:
             return []
         large = (name for name in self.variables if name in VARIABLES and VARIABLES[name].can_stream)
         names = [name for name in large if chunks.is_plain(self.arrays[name])]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ....core.grids.grid import Grid, Wall
-from ....core.schema.section import Floats, Integers
+from ....core.schema.section import Floats
 from .canvas import BLACK, BLUE, ORANGE, Canvas, Request, positive
 from .fields import Chosen
 
@@ -34,7 +34,7 @@ def _squares(field: Floats, grid: Grid, wall: Wall) -> Floats:
     return np.abs(np.asarray(fft.fftn(waves, axes=periodic, norm="ortho"))) ** 2
 
 
-def _shells(grid: Grid) -> tuple[Integers, float]:
+def _shells(grid: Grid) -> tuple[Floats, float]:
     """The shell of each wave, and the width of a shell. Wavenumbers count waves along the longest axis."""
     longest = max(axis.length for axis in grid.axes.values())
     squares = []
@@ -43,7 +43,7 @@ def _shells(grid: Grid) -> tuple[Integers, float]:
         waves = np.minimum(count, axis.points - count) if axis.periodic else count / 2
         squares.append((waves * longest / axis.length) ** 2)
     width = 1.0 if grid.is_periodic else 0.5
-    return np.rint(np.sqrt(functools.reduce(np.add.outer, squares)).ravel() / width).astype(np.intp), width
+    return np.rint(np.sqrt(functools.reduce(np.add.outer, squares)).ravel() / width), width
 
 
 def error_spectrum(canvas: Canvas, request: Request) -> None:
