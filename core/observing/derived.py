@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiler import (
     Array,
+    Integer,
     Lanes,
     Matrix,
     Size,
@@ -32,7 +33,7 @@ from ..models.symbolic import MAX_OPERATIONS
 from ..schema.section import Integers
 from .networks import Network
 from .operators import Fitting, domain_of
-from .sensor import Linearised, Sensor
+from .sensor import Nonlinear, Sensor
 
 
 class Expressions(NamedTuple):
@@ -50,10 +51,15 @@ class Expressions(NamedTuple):
         return domain
 
     @property
+    def has_one_jacobian(self) -> bool:
+        """Whether they are linear, and the same at all times."""
+        return all(is_affine(tree) and not depends_on(tree, "time") for tree in self.trees)
+
+    @property
     def is_convolution(self) -> bool:
-        """Whether they are linear, and the same at all places and times."""
-        is_same = not any(depends_on(tree, leaf) for tree in self.trees for leaf in ("coordinate", "time"))
-        return self.domain.grid.is_periodic and is_same and all(map(is_affine, self.trees))
+        """Whether they are also the same at all places."""
+        is_even = not any(depends_on(tree, "coordinate") for tree in self.trees)
+        return self.domain.grid.is_periodic and is_even and self.has_one_jacobian
 
     def _system(self, estimated: tuple[str, ...] = ()) -> System:
         places = tuple(map(list(self.values).index, estimated))
@@ -100,7 +106,6 @@ def derived_sensor(
     """`true` has the truth's parameters. The rows are the network's, for one expression after another."""
     domain = own.domain
     reflects = own.is_convolution and not fitting.with_matrix
-    rows, width = (fitting.shared["observed"], fitting.width) if fitting.with_matrix else (0, 0)
 
     def sampled(whole_fields: Dynamics) -> _Sampled:
         total = len(own.trees) * domain.sites
@@ -113,8 +118,8 @@ def derived_sensor(
         width=fitting.width,
         function=sampled(own.dynamics(fitting.estimated)),
         true_function=sampled(true.dynamics(tangent=False) if true else Dynamics()),
-        matrix=np.zeros((rows, width)),
-        identity=np.eye(width),
+        rows=fitting.shared["observed"] if fitting.with_matrix else 0,
+        varies=bool(fitting.estimated) or not own.has_one_jacobian,
         opposites=_opposites(domain) if reflects else np.zeros(0, np.intp),
         sites=domain.sites if reflects else 0,
         fields=len(domain.fields),
@@ -152,9 +157,15 @@ class _Sampled(Dynamics):
             self.sample(out.T[n])
 
 
-class _Derived(Linearised):
-    """`matrix` and `identity` are empty, unless the filter reads H."""
-
+class _Derived(Nonlinear):
+    rows: Size
+    """Of the matrices, which are empty unless the filter reads H."""
+    matrix: Matrix = zeros("rows", "width")
+    full: Matrix = zeros("rows", "width")
+    """H when nothing is missing."""
+    varies: Size
+    """Whether H depends on the state or the time."""
+    is_stale: Integer = 1
     fields: Size
     sites: Size
     """Or 0, if `adjoint` has no use for the arrays below."""
@@ -165,6 +176,7 @@ class _Derived(Linearised):
     def change(self, stream: Stream, step: int, count: int) -> None:
         self.function[_Sampled].network.move(stream, step, count)
         self.true_function[_Sampled].network.move(stream, step, count)
+        self.is_stale = 1
 
     @kernel
     def locate(self, positions: Matrix) -> None:
@@ -175,8 +187,18 @@ class _Derived(Linearised):
 
     @kernel
     def mask(self) -> None:
-        if len(self.matrix):
-            self.apply(self.identity, self.matrix)
+        """Finding H takes a tangent for each component."""
+        if not self.rows:
+            return
+        if self.varies or self.is_stale:
+            self.shifted[:] = 0.0
+            for j in range(self.width):
+                self.shifted[j] = 1.0
+                self.function.tangent(self.at, column(self.shifted), column(self.full.T[j]))
+                self.shifted[j] = 0.0
+            self.is_stale = 0
+        self.matrix[:] = self.full
+        self.blank(self.matrix)
 
     @kernel
     def add_transposed(self, expression: int, values: Vector, out: Vector) -> None:

@@ -45,6 +45,10 @@ class Equations(OfModel):
         return self._is_field and self._expressions(self.model).is_convolution
 
     @property
+    def relinearises(self) -> bool:
+        return not (self._is_field and self._expressions(self.model).has_one_jacobian)
+
+    @property
     def is_constant(self) -> bool:
         return False
 

@@ -89,6 +89,11 @@ class Observing(Section):
         return True
 
     @property
+    def relinearises(self) -> bool:
+        """Whether its matrix must be found again and again, from a tangent for each component."""
+        return False
+
+    @property
     def is_constant(self) -> bool:
         """Whether it is one `matrix` at all times."""
         return not (self.moves or self.trees)

@@ -71,6 +71,10 @@ class _Sensors(OfField):
     def is_linear(self) -> bool:
         return not self.texts or self._expressions(self.model).is_convolution
 
+    @property
+    def relinearises(self) -> bool:
+        return bool(self.texts) and (self.moves or not self._expressions(self.model).has_one_jacobian)
+
     def size(self, dim: int) -> int:
         return self.sensors * (len(self.texts) or 1)
 

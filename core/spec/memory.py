@@ -35,9 +35,11 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         (point.model.footprint, "model", "make it smaller"),
         (operator.footprint(point.dim), "observations.operator", "observe fewer values"),
     ]
-    if operator.trees and filter.reads_matrix(setting):  # H is the tangent of the identity
+    if operator.relinearises and filter.reads_matrix(setting):  # H is the tangent of the identity
         cause = f"{filter.name} forms its Jacobian from the square of the state"
-        parts.append((square, "observations.operator", f"{cause}, so use a linear one, or enkf"))
+        parts.append(
+            (square, "observations.operator", f"{cause}, so use a linear one at fixed places, or enkf")
+        )
     if setting.stepping == "stiff":
         parts.append((4 * square, "time.integrator", "stiff holds the square of the state, so use rk4"))
     if point.truth.noise_length_scale and point.true_model.has_noise:
@@ -49,6 +51,9 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         is_in_place = isinstance(filter, Enkf) and filter.searches(setting)
         copies = 1 if is_in_place else 2  # at the least: the particles, stepped in place, and any anomalies
         carried = carried * copies // _COPIES
+    if isinstance(filter, Enkf) and filter.searches(setting):
+        observed = 2 * filter.particles * setting.observed  # which start at zero
+        carried, given = carried + observed, given - observed
     size = working_bytes_each(point) * carried + bytes_each(point) * given
     if size > limits.block_bytes:
         option, economy = filter.economy(setting)

@@ -112,7 +112,7 @@ class EnsembleKalmanOptions(HasParticles):
     def footprint(self, setting: Setting) -> int:
         n, m = self.particles, setting.observed
         if self.searches(setting):
-            return super().footprint(setting) + 10 * n * n + (3 * n + 20) * m
+            return super().footprint(setting) + 10 * n * n + ((3 if setting.pooled else 2) * n + 10) * m
         near = min(4 * (self.localization_radius or 0) + 1, setting.dim)
         return (
             super().footprint(setting)

@@ -200,6 +200,19 @@ def test_moving_sensors_observe_both_velocities(with_matrix):
     assert_acts_as(point, np.vstack([at[:5] @ each for each in velocities()]), 1, 2, with_matrix)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("moving", [False, True])
+def test_the_matrix_and_the_adjoint_of_velocities_give_one_analysis(moving):
+    operator = {"kind": "points", "count": 5, "moving": moving, "expression": ["u", "v"]}
+    spec = twin(FLOW, operator, {"name": "var3d", "background_covariance": 2}, interval=0.02)
+    spec = changed(spec, time={"dt": 0.01, "end": 0.1}, save=["estimate"])
+    direct, iterative = (
+        one_run(changed(spec, filter__solver=each))["estimate"] for each in ("direct", "iterative")
+    )
+    np.testing.assert_allclose(direct, iterative, atol=1e-6)
+    assert np.abs(direct - one_run(spec | {"filter": {"name": "none"}})["estimate"]).max() > 0.1
+
+
 def test_a_stencil_of_two_fields_and_its_transpose():
     operator = {"kind": "equations", "stencil": "a * u[i+1, j-2] - dx(v) + 3", "parameters": {"a": 2}}
     point = point_of(twin(drifting(SQUARE, "uv"), operator))
@@ -207,6 +220,14 @@ def test_a_stencil_of_two_fields_and_its_transpose():
     shifted = np.kron(np.roll(eye, -2, 1), np.roll(eye, 1, 1))
     slope = np.kron(eye, np.roll(eye, 1, 1) - np.roll(eye, -1, 1)) / (np.pi / 2)
     assert_acts_as(point, np.hstack([2 * shifted, -slope]), with_matrix=False)
+
+
+@pytest.mark.slow
+def test_the_matrix_of_an_expression_between_walls():
+    places = {"x": [0.1, 2, 1], "y": [0.6, 0.3, 0.5]}
+    point = point_of(twin(drifting(CHANNEL), {"kind": "points", **places, "expression": "x * dy(u)"}))
+    slope = np.kron(np.eye(5, k=1) - np.eye(5, k=-1), np.eye(7)) / 0.5
+    assert_acts_as(point, interpolating(CHANNEL, places) * places_of(CHANNEL)["x"] @ slope)
 
 
 def test_an_expression_on_a_ring():
