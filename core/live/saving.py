@@ -1,6 +1,7 @@
 """A live filter as one file: NumPy's `.npz`, with its spec as JSON and each field as a named array."""
 
 import json
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -42,7 +43,7 @@ def load(
             fields = {key: saved[key].astype(float) for key in saved.files if key not in _HEADER}
     except InputError:
         raise
-    except (*_DAMAGE, zipfile.BadZipFile, zlib.error) as error:
+    except (*_DAMAGE, zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError) as error:
         raise InputError(f"{name} is no saved filter, or is damaged ({error})") from None
     filter = LiveFilter(adapt(spec), limits)
     try:

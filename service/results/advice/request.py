@@ -61,8 +61,9 @@ def _truth(point: Point) -> dict[str, Any]:
         spinup = point.truth.spinup
         if point.table is not None and point.ensemble.initial is not None:
             initial = point.ensemble.initial
+    of_a_ring = {"length_scale"} if model.constant_matrix is not None else None  # which a matrix is not
     return {
-        "initial": scattered(initial, point.model.components).model_dump(),
+        "initial": scattered(initial, model.components).model_dump(exclude=of_a_ring),
         "per_member": True,
         "spinup": spinup,
     }
