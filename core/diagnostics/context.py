@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
+from ..observing.groups import Groups
 from ..schema.section import Count, Floats, NonNegative, Positive, Section
 
 
@@ -46,6 +47,7 @@ class Context:
     setting: Setting
     filter: Filter
     options: Diagnostics
+    groups: Groups
     twin: bool
     """Whether there is a simulated truth, and not the user's measurements."""
     relative: bool

@@ -9,6 +9,7 @@ from ..filters.gate import Gate
 from ..filters.states import FilterState
 from ..models.base import Dynamics
 from ..models.clock import Clock
+from ..observing.groups import Withholding
 from ..observing.sensor import Sensor
 from .context import Context
 
@@ -43,6 +44,7 @@ class Watched(Record):
     true_model: Dynamics
     sensor: Sensor
     gate: Gate
+    passive: Withholding
     stream: RunStream
     first_tick: Integer
     """0, unless the run goes on from an earlier one."""
@@ -97,6 +99,10 @@ class Probe(Record):
     @optional
     def end_step(self, run: Watched, step: int) -> None:
         """After that step, and after each part of it if it is cut."""
+
+    @optional
+    def expect(self, run: Watched) -> None:
+        """Once a discrete observation has its innovation, and before passive or gated rows are left out."""
 
     @optional
     def before_update(self, run: Watched, step: int) -> None:

@@ -23,6 +23,7 @@ from ..models.bounds import bounds
 from ..models.clock import Clock
 from ..models.symbolic import Symbolic
 from ..observing.angles import angles
+from ..observing.groups import withholding
 from ..observing.noise import colouring
 from ..observing.operators import Fitting
 from ..observing.sensor import Sensor
@@ -65,10 +66,11 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
     shared = {
         "observed": point.observed,
         "present": np.ones(point.observed),
+        "group": point.tables.groups.of_rows,
         "angles": angles(np.array(point.tables.periods if observations.periods else ())),
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
-    with_gaps = point.filter.is_gated or not twin
+    with_gaps = point.filter.is_gated or not twin or bool(observations.passive)
     true_model = point.true_model if twin else None
     return observations.operator.sensor(
         Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
@@ -220,6 +222,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
         sensor=sensor,
         gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
+        passive=withholding(context.groups),
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
         bounds=bounds(point.model.limits(filter.estimated)),
         true_bounds=bounds(point.true_model.limits() if context.twin else None),

@@ -239,12 +239,15 @@ class ContinuousRun(Run):
 
     @kernel
     def observe_continuously(self, step: int, data: Data) -> None:
+        self.passive.reopen(self.sensor)
         self.source.read(self.sensor, self.stream, step, data, self.state.truth)
+        self.passive.withhold(self.sensor)
         self.adapt()
 
     @kernel
     def innovate(self, state: JointState) -> None:
         self.find_innovation(state)
+        self.passive.blank(self.sensor.innovation)
         if self.sensor.nonlinear:
             self.adapt()
 
@@ -256,6 +259,7 @@ class DiscreteRun(Run):
     def observe(self, step: int, tick: int, data: Data) -> None:
         sensor, state = self.sensor, self.state
         self.gate.reopen(sensor)
+        self.passive.reopen(sensor)
         sensor.set_time(self.clock.now, self.clock)
         self.source.read(sensor, self.stream, step - 1, data, state.truth)
         sensor.more = int(self.source.is_due(step, tick, data))
@@ -264,6 +268,8 @@ class DiscreteRun(Run):
         if self.approximate:
             sensor.law.approximate(sensor.innovation, sensor.present)
             sensor.changed = 1
+        self.probes.expect(self)
+        self.passive.withhold(sensor)
         self.gate.screen(self.filter, sensor, state.filter)
         self.adapt()
 

@@ -167,6 +167,7 @@ class Point:
             setting=self.setting,
             filter=self.filter,
             options=self.diagnostics,
+            groups=self.tables.groups,
             twin=self.table is None,
             relative=self.relative,
             truth_noise=math.inf if self.true_model.has_noise else self._truth_noise,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ..errors import SpecError
 from ..models.base import Model
 from ..observing import measurements
+from ..observing.groups import Groups
 from ..observing.inputs import Inputs, pieces
 from ..observing.measured import Measured
 from ..observing.observations import Observations
@@ -83,6 +84,11 @@ class Tables:
         """Of each row of H, or 0."""
         headers = self.measured.headers if self.table and self.observations.periods else ()
         return self.observations.row_periods(self.model, headers)
+
+    @cached_property
+    def groups(self) -> Groups:
+        headers = self.measured.headers if self.table and self.observations.groups else ()
+        return self.observations.row_groups(self.model, headers)
 
     def data(self, timeline: Timeline) -> Data:
         """As the kernel reads them. Points that read the same get the very same arrays."""

@@ -14,6 +14,7 @@ from .distributions import Distribution, Gaussian
 from .equations import Equations
 from .format import Format
 from .fourier import Fourier
+from .groups import MOST_GROUPS, Groups, Members, Name, groups_of_rows
 from .operators import Components, Identity, Matrix, Random
 from .points import Points, Tracks
 from .switching import Switching
@@ -46,6 +47,11 @@ class Observations(Section):
     """The distribution of the observation noise. The default is Gaussian."""
     periods: dict[str, Positive] = {}
     """The period, such as 360, of each observed value that is an angle, by its name or its row's number."""
+    groups: Annotated[dict[Name, Members], Field(max_length=MOST_GROUPS)] = {}
+    """Rows of the operator that are scored together, under a name for each group. A row goes by its number,
+    by the name of what it observes, or by that of its column."""
+    passive: Annotated[list[Name], Field(max_length=MOST_GROUPS)] = []
+    """The groups that are scored, but kept from the filter and its likelihood."""
     data: FileName | None = None
     """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
     format: Format = Format()
@@ -90,6 +96,11 @@ class Observations(Section):
             periods = [period if each == name else old for each, old in zip(naming, periods, strict=True)]
         return tuple(periods)
 
+    def row_groups(self, model: Model, headers: tuple[str, ...]) -> Groups:
+        namings = [self.operator.names(model), headers] if self.groups else []
+        of_rows = groups_of_rows(self.groups, self.operator.size(model.size), namings)
+        return Groups.of([*self.groups], of_rows, self.passive)
+
     def _check_distribution(self) -> None:
         kind = self.distribution.kind
         if self.noise_covariance is not None:
@@ -121,6 +132,9 @@ class Observations(Section):
         if self.data and self.operator.moves:
             message = "changes over time, so columns cannot follow its rows; use a constant one"
             raise SpecError(("observations.operator", message))
+        if self.passive and isinstance(self.operator, Random | Switching):
+            message = f"needs rows that keep their meaning, unlike those of {self.operator.kind}; remove it"
+            raise SpecError(("observations.passive", message))
         if self.data and self.noise_kind == "white":
             raise SpecError(("observations.noise_kind", "is for simulated noise; remove it"))
         if not self.data and (self.columns or self.max_gap):

@@ -40,6 +40,10 @@ class Sensor(Record):
     """Whether H, or what is missing, has changed since the filter was last told."""
     more: Integer = 0
     """Whether another row of measurements follows at the same time."""
+    group: Vector = zeros(0)
+    """If there are groups: the number of each row's, or -1. A source may rewrite it in `read`."""
+    idle: Integer = 0
+    """Whether all values of this time so far are passive."""
     nonlinear: Size = 0
     angles: Angles
     law: Law

@@ -209,6 +209,7 @@ def _structure(point: Point) -> Hashable:
         filter.reads_matrix(point.setting),
         filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
+    kinds += (point.tables.groups.names, point.tables.groups.passive)
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
 

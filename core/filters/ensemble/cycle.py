@@ -101,8 +101,8 @@ class EnsembleKalman(EnsembleForecast):
 
     @kernel
     def due_inflation(self, sensor: Sensor) -> Lanes:
-        """Of several analyses at one time, only the last inflates."""
-        return splat(1.0) if sensor.more else self.inflation
+        """Of several analyses at one time, only the last inflates; and none, if all values are passive."""
+        return splat(1.0) if sensor.more or sensor.idle else self.inflation
 
     @kernel
     def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:
