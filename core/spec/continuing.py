@@ -9,14 +9,29 @@ from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..engine.restarting import DISPENSABLE, EarlierRuns, carried_fields
 from ..errors import SpecError, Warnings
+from ..grids.domain import Domain
 from ..observing.measurements import filled
 from ..observing.time_grid import on_grid
 from ..schema.messages import shown
 from ..schema.section import Section
 
+
+def _points(domain: Domain) -> str:
+    axes = reversed(domain.grid.axes.values())
+    return " by ".join(f"{axis.points}{'' if axis.periodic else ' between walls'}" for axis in axes)
+
+
+def _walls(domain: Domain) -> dict[str, str]:
+    return {} if domain.grid.is_periodic else dict(zip(domain.fields, domain.walls, strict=True))
+
+
 _FORM: dict[str, Callable[[Point], object]] = {
     "model.name": lambda point: point.model.name,
-    "model": lambda point: [*point.model.variables] or f"{point.dim} components",
+    "model.grid": lambda point: point.model.domain and _points(point.model.domain),
+    "model": lambda point: (
+        [*(point.model.fields if point.model.domain else point.model.variables)] or f"{point.dim} components"
+    ),
+    "model.walls": lambda point: point.model.domain and _walls(point.model.domain),
     "inputs.columns": lambda point: [*point.model.inputs],
     "filter.name": lambda point: point.filter.name,
     "filter.particles": lambda point: getattr(point.filter, "particles", None),

@@ -97,6 +97,13 @@ def test_too_few_exponents_give_no_verdict_and_say_so():
     assert "raise diagnostics.exponents" in point["warnings"][0]
 
 
+def test_advice_follows_no_more_directions_than_exponents():
+    spec = changed(
+        GROWING, model={"name": "navier_stokes"}, observations={}, filter={"name": "tangent_splitting"}
+    )
+    assert advice_spec(Experiment(spec))["filter"]["directions"] == 6
+
+
 def test_a_grid_that_is_too_large_is_refused_with_what_to_use():
     spec = changed(GROWING, model={"name": "navier_stokes", "points": 512}, diagnostics={}, time__dt=0.001)
     with pytest.raises(twinrun.SpecError, match=r"diagnostics\.exponents: .* set it to 16 or fewer"):

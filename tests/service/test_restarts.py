@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import twinrun
 import yaml
+from grid_problems import axis, drifting
+from grid_problems import twin as twin_on_grid
 from live_problems import CONTINUOUS, DISCRETE, LEVEL, awkward_rows, driven
 from specs import changed, refusal, results, warned
 
@@ -264,3 +266,18 @@ def test_a_restart_of_format_1_goes_on_as_it_did():
     folder = Path(__file__).with_name("restart_format1")
     later = results(json.loads((folder / "later.json").read_text()) | {"restart": str(folder / "first.zip")})
     np.testing.assert_allclose(later.estimate[:, :, -1], np.load(folder / "estimates.npy"), rtol=1e-7)
+
+
+def test_a_grid_of_the_same_size_but_another_form_is_refused(tmp_path):
+    grid = {"x": axis(4, 1, periodic=False), "y": axis(3, 1)}
+    spec = twin_on_grid(drifting(grid, "uv"), {"kind": "points", "count": 2, "field": "u"}, {"name": "none"})
+    twinrun.run(spec | {"save": ["restart"]}, tmp_path / "first.zarr")
+    later = changed(spec, restart=str(tmp_path / "first.zarr"), time__end=5)
+    twinrun.validate(changed(later, model__grid__x__length=2))
+    for key, value in [
+        ("grid", {"x": grid["y"], "y": grid["x"]}),
+        ("grid", grid | {"y": axis(3, 1, periodic=False)}),
+        ("names", ["v", "u"]),
+        ("walls", {}),
+    ]:
+        assert "cannot change" in refusal(changed(later, **{f"model__{key}": value}))

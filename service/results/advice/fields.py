@@ -1,6 +1,5 @@
 """Advice on a grid, which can afford only the leading exponents, from few and short runs."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ MEMBERS, SAVES, FEWEST_STEPS = 2, 20, 5000
 _EXPONENTS = 48
 _MOST_VALUES = 2**22  # in the Lyapunov vectors of one time
 _COARSE = 0.25  # of the largest exponent: a resolution beyond this is worth a warning
+_FEW = 2  # exponents that are too close to call; more are worth a warning too
 
 
 def exponents(point: Point) -> int:
@@ -38,8 +38,10 @@ def places(point: Point, components: list[int]) -> dict[str, list[float] | list[
 def warnings(point: Point, spectrum: Spectrum) -> Iterator[str]:
     if point.model.domain is None:
         return
-    if (least := resolution(point)) > _COARSE * abs(spectrum.exponents[0]) and math.isfinite(least):
+    least, counts = resolution(point), (spectrum.certain, spectrum.lasting)
+    if least > _COARSE * abs(spectrum.exponents[0]) or counts[1] - counts[0] > _FEW:
+        found = f", so from {counts[0]} to {counts[1]} are not negative" if counts[0] < counts[1] else ""
         yield (
             f"runs up to t = {point.time.end:g} cannot tell an exponent within {least:.2g} of zero from "
-            "zero, and count it as not negative; raise time.end"
+            f"zero{found}; raise time.end"
         )

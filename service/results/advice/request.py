@@ -83,6 +83,10 @@ def _watching(point: Point) -> dict[str, Any]:
     for field, beyond in _BEYOND.items():
         if beyond(point):
             raise SpecError((field, "is beyond the theory that advice rests on; run the spec to see"))
+    filter: dict[str, object] = point.filter.model_dump() if kept else {"name": "none"}
+    if point.model.domain and isinstance(point.filter, TangentSplitting) and not is_sampled(point):
+        # Further ones change no answer, as nothing is known of them.
+        filter["directions"] = min(point.filter.tracked(point.setting), fields.exponents(point))
     return {
         "model": _model(point),
         "truth": _truth(point),
@@ -91,7 +95,7 @@ def _watching(point: Point) -> dict[str, Any]:
             "interval": point.observations.interval if is_sampled(point) else None,
         },
         "inputs": inputs_alone(point) if is_driven(point) else None,
-        "filter": point.filter.model_dump() if kept else {"name": "none"},
+        "filter": filter,
         "time.dt": point.time.dt,
         "time.integrator": point.time.integrator,
         "diagnostics": {
