@@ -1,0 +1,1 @@
+"""What needs no truth, for each group of observations."""

@@ -1,0 +1,126 @@
+"""The noise of each group, as Desroziers et al. (2005) estimate it.
+
+If a filter's gain is right, an observation's difference from the forecast times that from the analysis has the
+noise's variance as its mean.
+"""
+
+import numpy as np
+from scipy import special
+
+from ...compiler import Integer, Matrix, Size, Vector, kernel, where, whole, zeros
+from ...filters.assumptions import AssumesNoise
+from ...schema.section import Floats
+from ..context import Context
+from ..probe import Probe, Watched
+from ..variable import Condition, History
+from .innovations import GROUPED, GroupInnovations, of_groups
+
+_STRETCHES = 32
+
+
+class Desroziers(Probe):
+    """Its sums are kept for successive stretches of the run, whose scatter gives the estimate's own error.
+    Whenever all are full, each two become one."""
+
+    persistent = ("counts", "products", "stretch", "length", "filled")
+
+    observed: Size
+    groups: Size
+    pooled: Size
+    counts: Matrix = zeros(_STRETCHES, "groups")
+    products: Matrix = zeros(_STRETCHES, "groups")
+    stretch: Integer = 0
+    length: Integer = 1
+    """Of a stretch, in observed times."""
+    filled: Integer = 0
+    forecast: Vector = zeros("observed")
+    analysis: Vector = zeros("observed")
+    """These two are h of the estimate."""
+    waiting: Vector = zeros("observed")
+    """The sum of each row's innovations that have yet to be analysed."""
+
+    @classmethod
+    def of(cls, context: Context) -> Probe:
+        setting = context.setting
+        return cls(observed=setting.observed, groups=len(context.groups.names), pooled=setting.pooled)
+
+    @kernel
+    def before_update(self, run: Watched, step: int) -> None:
+        run.sensor.predict(run.state.filter.estimate, self.forecast)
+
+    @kernel
+    def update(self, run: Watched, step: int) -> None:
+        scored, sensor = run[GroupInnovations], run.sensor
+        if not scored.counts(run.clock.now):
+            return
+        sensor.predict(run.state.filter.estimate, self.analysis)
+        for i in range(self.observed):
+            group = whole(sensor.group[i])
+            if group >= 0:
+                used = scored.weights[i] * sensor.present[i]
+                innovation = where(used > 0.0, scored.innovation[i], 0.0)
+                waiting = self.waiting[i] + innovation
+                moved = sensor.angles.shortest(i, self.analysis[i] - self.forecast[i])
+                explained = where(abs(waiting) > 0.0, moved * waiting, 0.0)
+                self.counts[self.stretch, group] += used
+                self.products[self.stretch, group] += innovation * innovation - explained
+                self.waiting[i] = waiting if self.pooled and sensor.more else 0.0
+        if not sensor.more:
+            self.end_time()
+
+    @kernel
+    def end_time(self) -> None:
+        self.filled += 1
+        if self.filled == self.length:
+            self.filled = 0
+            self.stretch += 1
+        if self.stretch == _STRETCHES:
+            _join_pairs(self.counts)
+            _join_pairs(self.products)
+            self.stretch = _STRETCHES // 2
+            self.length *= 2
+
+
+@kernel
+def _join_pairs(sums: Matrix) -> None:
+    for n in range(_STRETCHES):
+        for group in range(sums.shape[1]):
+            sums[n, group] = sums[2 * n, group] + sums[2 * n + 1, group] if 2 * n < _STRETCHES else 0.0
+
+
+def variance_and_uncertainty(counts: Floats, products: Floats) -> tuple[Floats, Floats]:
+    """From sums whose last two axes are the stretch and the group. The second is the half-width of the 95%
+    interval, by the method of batch means."""
+    count = sum(np.moveaxis(counts, -2, 0), np.zeros(1))  # in an order that no number of runs can change
+    variance = sum(np.moveaxis(products, -2, 0), np.zeros(1)) / count
+    residuals = products - variance[..., None, :] * counts
+    scatter = sum(np.moveaxis(residuals**2, -2, 0), np.zeros(1))
+    filled = (counts > 0).sum(axis=-2)
+    return variance, special.stdtrit(filled - 1, 0.975) * np.sqrt(scatter * filled / (filled - 1)) / count
+
+
+def _estimates(history: History) -> tuple[Floats, Floats]:
+    return variance_and_uncertainty(history.totals[Desroziers.counts], history.totals[Desroziers.products])
+
+
+WEIGHS_NOISE = Condition(
+    "a discrete filter that weighs observations by their noise",
+    lambda context: context.setting.timing == "discrete" and isinstance(context.filter, AssumesNoise),
+)
+
+VARIABLES = [
+    of_groups(
+        name,
+        description,
+        compute=lambda history, n=n: history.once(_estimates)[n],
+        totals=(Desroziers.counts, Desroziers.products),
+        probes=(GroupInnovations, Desroziers),
+        needs=GROUPED & WEIGHS_NOISE,
+    )
+    for n, (name, description) in enumerate(
+        [
+            ("group_noise_variance", "Desroziers's estimate of the variance of each used group's noise"),
+            ("group_noise_variance_uncertainty", "the half-width of its 95% interval, from that run alone"),
+        ]
+    )
+]
