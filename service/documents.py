@@ -14,6 +14,7 @@ Scope = Literal["one truth", "all truths", "data"]
 AVERAGES = (
     *("analysis_rmse", "forecast_rmse", "smoothed_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
     *("innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood"),
+    "passive_innovation_rms",
 )
 """The keys of a point's statistics that hold an `Average`."""
 DATASET_ID = "[0-9a-f]{32}"
@@ -149,6 +150,41 @@ class Summary(TypedDict):
 
 
 @described
+class GroupStatistics(TypedDict):
+    """Of a group's values after the burn-in. What the filter cannot give is null."""
+
+    passive: bool
+    """Whether the group was kept from the filter."""
+    count: int | None
+    """The values that one run scored. Those that `filter.gate` left out are not among them."""
+    bias: Average | None
+    """The mean innovation, which is the observation less its forecast."""
+    innovation_rms: Average | None
+    """The root mean square of the innovations."""
+    normalised_innovation_squared: Average | None
+    """The mean of each squared innovation over the variance that the filter expects of it; near 1 if well
+    tuned."""
+    estimated_noise_std: Average | None
+    """Desroziers's estimate of the noise's standard deviation, with an interval even from one run; null for a
+    passive group."""
+    rank_histogram: list[int] | None
+    """How often 0, 1, 2, ... forecast particles, with noise, lay below a value; or so many tenths of a
+    Gaussian. It is flat if spread and noise are right."""
+    impact: Average | None
+    """The degrees of freedom for signal that the group gives one analysis: its part of the trace of HK."""
+
+
+@described
+class RegionStatistics(TypedDict):
+    """As the point's own scores, within one region."""
+
+    analysis_rmse: Average | None
+    forecast_rmse: Average | None
+    rmse: Average | None
+    spread: Average | None
+
+
+@described
 class PointStatistics(TypedDict):
     """The keys from `tolerances` to `crps` need a simulated truth."""
 
@@ -207,6 +243,8 @@ class PointStatistics(TypedDict):
     forecast_innovation_rms: NotRequired[Average]
     """For a continuous filter on data: the root mean square of each measurement less the model's forecast
     from the time of the one before."""
+    passive_innovation_rms: NotRequired[Average]
+    """The root mean square of the innovations of the passive groups."""
     normalised_innovation_squared: NotRequired[Average]
     """The squared innovation over the variance that the filter expects, per observed value; near 1 if well
     tuned."""
@@ -218,6 +256,10 @@ class PointStatistics(TypedDict):
     """The log-likelihood with each gated value counted as if it lay at the gate's edge."""
     estimated: NotRequired[dict[str, Average]]
     """The last value of each parameter in `filter.estimate`: by name, or by place if the names vary."""
+    groups: NotRequired[dict[str, GroupStatistics]]
+    """For each group of observations: its bias, innovations, estimated noise, ranks and impact."""
+    regions: NotRequired[dict[str, RegionStatistics]]
+    """For each of `diagnostics.regions`, and each of several fields: its rmse scores and spread."""
     diagnostics: NotRequired[dict[str, Summary]]
     """Summaries over the members of the other stored variables that are not states."""
     warnings: list[str]

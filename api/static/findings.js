@@ -5,7 +5,8 @@ import { digitsFor, element, paragraph, shown, table } from "./dom.js";
 const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median time", diverged: "diverged", lost: "lost" };
 const AVERAGES = [
   "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
-  "innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood",
+  "innovation_rms", "forecast_innovation_rms", "passive_innovation_rms",
+  "normalised_innovation_squared", "log_likelihood",
 ];
 const SCOPES = {
   "one truth": "The 95% intervals are for the one truth that all members share.",

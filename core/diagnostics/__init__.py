@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from .bounds import gramian, riccati_bounds, var3d_bound
 from .context import Context
-from .errors import analysis, crps, divergence, error, leads, lost, rank_histogram
+from .errors import analysis, by_region, crps, divergence, error, leads, lost, rank_histogram
+from .groups import impact, innovation_map, innovations, noise, ranks
 from .innovations import forecast_innovation, gated, innovation
 from .lyapunov import detectability, error_exponents, observability
 from .lyapunov import spectrum as lyapunov
@@ -15,6 +16,7 @@ from .uncertainty import covariance, forecast_covariance, parameters, sample_siz
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass),
+    *(innovations, noise, impact, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),
 )

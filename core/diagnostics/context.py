@@ -9,8 +9,9 @@ from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
-from ..observing.groups import Groups
+from ..observing.groups import Groups, Name
 from ..schema.section import Count, Floats, NonNegative, Positive, Section
+from .regions import MOST_REGIONS, Box, Region, with_fields
 
 
 class AdviceFor(Section):
@@ -38,6 +39,9 @@ class Diagnostics(Section):
     1 - kappa."""
     leads: Annotated[list[NonNegative], Field(max_length=100)] = []
     """Lead times: how far ahead to forecast, for the error `lead_rmse`."""
+    regions: Annotated[dict[Name, Region], Field(max_length=MOST_REGIONS)] = {}
+    """Parts of the state to score on their own, by name: a list of components, or a range for each axis and
+    perhaps a `field`."""
     advice_for: AdviceFor | None = None
     """The `filter` and `interval` that advice is about. `twinrun advise` sets it, and it changes no run."""
 
@@ -68,6 +72,10 @@ class Context:
     @property
     def burn_in_steps(self) -> int:
         return math.floor(self.burn_in / self.setting.dt + 1e-9)
+
+    @property
+    def regions(self) -> dict[str, Box | list[int | str]]:
+        return with_fields(self.options.regions, self.setting.model)
 
     @property
     def exponents(self) -> int:

@@ -1,7 +1,7 @@
 """Parts of the state that are scored on their own."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,16 +34,25 @@ class Box(Section):
     """The same along its third."""
 
 
-def _kind(value: Any) -> str:
+def _kind(value: object) -> str:
     return "<box>" if isinstance(value, dict | Box) else "<components>"
 
 
-Region = Annotated[Annotated[Members, Tag("<components>")] | Annotated[Box, Tag("<box>")], Discriminator(_kind)]
+Region = Annotated[
+    Annotated[Members, Tag("<components>")] | Annotated[Box, Tag("<box>")], Discriminator(_kind)
+]
 
 
-def _within(places: Floats, ends: list[float], slack: float, period: float | None, key: str) -> NDArray[np.bool_]:
+def _within(
+    places: Floats, ends: list[float], slack: float, period: float | None, key: str
+) -> NDArray[np.bool_]:
     low, high = ends
     if period:
+        if min(ends) < places.min() - period or max(ends) > places.max() + period:
+            span = f"{places.min():g} to {places.max():g}"
+            raise SpecError(
+                (key, f"reaches far outside the grid, whose sites lie from {span}; use that unit")
+            )
         width = high - low if low <= high else (high - low) % period
         return (places - low + slack) % period <= width + 2 * slack
     if low > high:

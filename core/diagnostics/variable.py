@@ -100,6 +100,7 @@ class Variable:
     """What is stored along with it."""
     directions: Callable[[Context], int] = lambda context: context.setting.dim
     ranks: Callable[[Context], int] = lambda context: 0
+    cells: Callable[[Context], int] = lambda context: 0
     pointwise: bool = False
     """Whether `compute` reads options in which like runs may differ."""
     holds_square: bool = False
@@ -121,6 +122,8 @@ class Variable:
         sizes["parameter"] = setting.width - setting.dim
         sizes["particle"] = getattr(context.filter, "particles", 0)
         sizes["rank"], sizes["lead"] = self.ranks(context), len(context.options.leads)
+        sizes["group"], sizes["region"] = len(context.groups.names), len(context.regions)
+        sizes["cell"] = self.cells(context)
         return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..diagnostics.errors.analysis import ANALYSED
+from ..diagnostics.groups.innovations import PASSIVE_RMS
 from ..engine.batch import Status
 from ..engine.point import Point
 from ..engine.simulate import Arrays
@@ -19,11 +20,14 @@ DECISIVE = ("observations", "observations.interval", "observations.columns", "ob
 DECISIVE += ("observations.operator.indices", "filter", "filter.name", "model", "model.discrete")
 DECISIVE += ("time.dt", "time.end", "time.burn_in")
 DECISIVE += ("observations.noise_std", "observations.distribution", "observations.distribution.kind")
+DECISIVE += ("observations.groups", "observations.passive")
 """The paths on which it depends how points can be ranked."""
 
 
 def _of_fit(point: Point) -> str:
     """What ranks a point on data."""
+    if point.context.groups.passive:
+        return PASSIVE_RMS
     if point.context.scored:
         return LIKELIHOODS[point.filter.is_gated]
     return "innovation_rms" if point.timing == "discrete" else "forecast_innovation_rms"
@@ -88,4 +92,10 @@ def measured_values(point: Point) -> int:
     assert point.table is not None
     times, time = point.table.times, point.time
     scored = (times > (time.burn_in or -1)) & (times <= time.end + 1e-6 * time.dt)
-    return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in point.tables.columns)
+    return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in scored_columns(point))
+
+
+def scored_columns(point: Point) -> frozenset[int]:
+    """Those of the data by which the point is ranked: the passive ones, if it has any."""
+    columns, groups = point.tables.columns, point.context.groups
+    return frozenset([columns[row] for row in groups.passive_rows] if groups.passive else columns)

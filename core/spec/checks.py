@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..diagnostics.regions import stretches
 from ..engine.point import Point
 from ..engine.starts import perturbation, start
 from ..errors import SpecError
@@ -34,6 +35,7 @@ def check(point: Point) -> None:
     if point.filter.smoothing and point.time.stop_below:
         raise SpecError(("time.stop_below", "would cut off what filter.lag waits for; remove one"))
     _check_leads(point)
+    stretches(point.diagnostics.regions, point.model)
     if point.dilation != 1 and not point.filter.needs_skew:
         raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
     if point.table is not None:

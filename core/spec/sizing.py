@@ -154,7 +154,9 @@ class Sizing:
         if recording.saving:
             self.restarts[recording.saving.contents] = None
             self.sizes[RESTART_VALUE] = max(self.sizes[RESTART_VALUE], recording.saving.size)
-        for dim, names in {"component": point.model.labels, "parameter": point.filter.estimated}.items():
+        labels = {"component": point.model.labels, "parameter": point.filter.estimated}
+        labels |= {"group": point.context.groups.names, "region": tuple(point.context.regions)}
+        for dim, names in labels.items():
             self.labels.setdefault(dim, set()).add(names)
 
     def _include_domains(self, checked: "Checked") -> None:
@@ -209,7 +211,7 @@ def _structure(point: Point) -> Hashable:
         filter.reads_matrix(point.setting),
         filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
-    kinds += (point.tables.groups.names, point.tables.groups.passive)
+    kinds += (point.tables.groups.names, point.tables.groups.passive, tuple(point.context.regions))
     return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
 
 

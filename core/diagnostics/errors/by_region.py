@@ -4,7 +4,22 @@ from functools import partial
 
 import numpy as np
 
-from ...compiler import Field, Integer, Matrix, PerRun, Size, Vector, across, anywhere, kernel, splat, sqrt, where, whole, zeros
+from ...compiler import (
+    Field,
+    Integer,
+    Matrix,
+    PerRun,
+    Size,
+    Vector,
+    across,
+    anywhere,
+    kernel,
+    splat,
+    sqrt,
+    where,
+    whole,
+    zeros,
+)
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe, Watched

@@ -27,12 +27,12 @@ from ..variable import SPREAD, Condition, Variable
 from .analysis import ANALYSED
 
 _GAUSSIAN_BINS = 10
-_ENSEMBLE = Condition("an ensemble filter", lambda c: c.filter.uncertainty == EnsembleState.particles)
+ENSEMBLE = Condition("an ensemble filter", lambda c: c.filter.uncertainty == EnsembleState.particles)
 
 
-def _bins(context: Context) -> int:
+def bins(context: Context) -> int:
     state = context.filter.state(context.setting)
-    return layout_of(state).constants["count"] + 1 if _ENSEMBLE.holds(context) else _GAUSSIAN_BINS
+    return layout_of(state).constants["count"] + 1 if ENSEMBLE.holds(context) else _GAUSSIAN_BINS
 
 
 class Ranks(Probe):
@@ -44,8 +44,8 @@ class Ranks(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        kind = _OfEnsemble if _ENSEMBLE.holds(context) else cls
-        return kind(bins=_bins(context), width=context.setting.width, burn_in=context.burn_in_steps)
+        kind = _OfEnsemble if ENSEMBLE.holds(context) else cls
+        return kind(bins=bins(context), width=context.setting.width, burn_in=context.burn_in_steps)
 
     @kernel
     def count(self, rank: Lanes, weight: Lanes) -> None:
@@ -88,7 +88,7 @@ VARIABLES = [
         totals=(Ranks.counts,),
         probes=(Ranks,),
         needs=ANALYSED & SPREAD,
-        unasked=_ENSEMBLE,
-        ranks=_bins,
+        unasked=ENSEMBLE,
+        ranks=bins,
     )
 ]

@@ -31,13 +31,16 @@ class Impact(Probe):
     @classmethod
     def of(cls, context: Context) -> Probe:
         filter, setting, kind = context.filter, context.setting, _kind(context)
-        sizes = {"observed": setting.observed, "groups": len(context.groups.names)}
+        observed, groups = setting.observed, len(context.groups.names)
         if isinstance(filter, EnsembleKalmanOptions):
-            return _OfEnsemble(**sizes, influence=influence(filter, setting))
+            return _OfEnsemble(observed=observed, groups=groups, influence=influence(filter, setting))
         if kind is _OfRoot:
-            return _OfRoot(**sizes, directions=layout_of(filter.state(setting)).constants["directions"])
+            directions = layout_of(filter.state(setting)).constants["directions"]
+            return _OfRoot(observed=observed, groups=groups, directions=directions)
+        if kind is _ByCorrections:
+            return _ByCorrections(observed=observed, groups=groups, width=setting.width)
         assert kind
-        return _ByCorrections(**sizes, width=setting.width) if kind is _ByCorrections else kind(**sizes)
+        return kind(observed=observed, groups=groups)
 
     def find_diagonal(self, run: Watched) -> None:
         """With zeros in the rows that were not used."""

@@ -29,7 +29,11 @@ def assumed_root(context: Context) -> Floats:
 
 def _varies(context: Context) -> bool:
     filter, setting = context.filter, context.setting
-    return filter.noise_varies(setting) if isinstance(filter, AssumesNoise) else setting.observations.noise_varies
+    return (
+        filter.noise_varies(setting)
+        if isinstance(filter, AssumesNoise)
+        else setting.observations.noise_varies
+    )
 
 
 def _is_normalised(context: Context) -> bool:

@@ -1,7 +1,7 @@
 """The noise of each group, as Desroziers et al. (2005) estimate it.
 
-If a filter's gain is right, an observation's difference from the forecast times that from the analysis has the
-noise's variance as its mean.
+If a filter's gain is right, an observation's difference from the forecast times that from the analysis has
+the noise's variance as its mean.
 """
 
 import numpy as np

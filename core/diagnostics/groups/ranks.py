@@ -2,7 +2,21 @@
 
 import math
 
-from ...compiler import Lanes, Matrix, Size, Vector, across, gather, kernel, scatter, splat, sqrt, where, whole, zeros
+from ...compiler import (
+    Lanes,
+    Matrix,
+    Size,
+    Vector,
+    across,
+    gather,
+    kernel,
+    scatter,
+    splat,
+    sqrt,
+    where,
+    whole,
+    zeros,
+)
 from ...compiler.draws import RANK_NOISE, draw_row
 from ...compiler.functions import erf
 from ...filters.ensemble.cycle import EnsembleKalman
@@ -23,14 +37,18 @@ class GroupRanks(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        sizes = {"groups": len(context.groups.names), "bins": bins(context)}
-        return _OfEnsemble(**sizes, particles=sizes["bins"] - 1) if ENSEMBLE.holds(context) else cls(**sizes)
+        groups, count = len(context.groups.names), bins(context)
+        if ENSEMBLE.holds(context):
+            return _OfEnsemble(groups=groups, bins=count, particles=count - 1)
+        return cls(groups=groups, bins=count)
 
     @kernel
     def rank(self, run: Watched, i: int) -> Lanes:
         """The bins are equally likely parts of the filter's normal distribution."""
         scored = run[Normalised]
-        return self.bins * (0.5 + 0.5 * erf(math.sqrt(0.5) * scored.innovation[i] / sqrt(scored.variances[i])))
+        return self.bins * (
+            0.5 + 0.5 * erf(math.sqrt(0.5) * scored.innovation[i] / sqrt(scored.variances[i]))
+        )
 
     @kernel
     def before_update(self, run: Watched, step: int) -> None:

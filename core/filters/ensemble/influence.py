@@ -130,7 +130,9 @@ def influence(filter: EnsembleKalmanOptions, setting: Setting) -> Influence:
         return _System(size=size, among_particles=among_particles, adaptive=adaptive, precision=found)
 
     if vicinity := filter.vicinity(setting):
-        return _OnGrid(system=system(particles), neighbours=vicinity.neighbours(), nearby=nearby(particles, 1))
+        return _OnGrid(
+            system=system(particles), neighbours=vicinity.neighbours(), nearby=nearby(particles, 1)
+        )
     if not filter.localization_radius:
         return Influence(system=system(setting.observed))
     parts = domains(setting, filter.localization_radius, particles, of_observations=True)

@@ -109,12 +109,14 @@ class _Sites(Domains):
             out[n] = self.weights[domain, n] * rows[whole(self.indices[domain, n])]
 
 
-def domains(setting: Setting, radius: float | None, particles: int) -> Domains:
+def domains(setting: Setting, radius: float | None, particles: int, of_observations: bool = False) -> Domains:
+    """One for each component, or else for each observation."""
     sites = setting.observations.operator.sites(setting.model) if radius else None
     if sites is None or not radius:
         return Domains(near=setting.observed)
     components, length = setting.model.ring
-    indices, weights = _neighbours(sites.tobytes(), components.tobytes(), length, radius, particles)
+    centres = sites if of_observations else components
+    indices, weights = _neighbours(sites.tobytes(), centres.tobytes(), length, radius, particles)
     return _Sites(count=len(indices), near=indices.shape[1], local=1, indices=indices, weights=weights)
 
 

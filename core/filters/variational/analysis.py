@@ -22,7 +22,7 @@ from ..states import FilterState
 from .covariance import Covariance
 
 
-class _Analysis(Algorithm[FilterState]):
+class HasFixedGain(Algorithm[FilterState]):
     observed: Size
     c: Covariance
     gamma: Covariance
@@ -31,6 +31,10 @@ class _Analysis(Algorithm[FilterState]):
     innovation: Vector = zeros("observed")
     analysed: Integer = 0
     """1 from an analysis until the next step."""
+
+    def influences(self, sensor: Sensor, out: Vector) -> None:
+        """The diagonal of HK."""
+        raise NotImplementedError
 
     @kernel
     def add_noise(self, sensor: Sensor, i: int, row: Vector) -> None:
@@ -51,7 +55,7 @@ class _Analysis(Algorithm[FilterState]):
         self.analysed = 0
 
 
-class FixedBackground(_Analysis):
+class FixedBackground(HasFixedGain):
     """(2.13) of Law, Shukla & Stuart (2014)."""
 
     dim: Size
@@ -92,8 +96,13 @@ class FixedBackground(_Analysis):
         for i in range(self.observed):
             out[i] = self.hc[i] @ sensor.matrix[i]
 
+    @kernel
+    def influences(self, sensor: Sensor, out: Vector) -> None:
+        for i in range(self.observed):
+            out[i] = self.gain[i] @ sensor.matrix[i]
 
-class Componentwise(_Analysis):
+
+class Componentwise(HasFixedGain):
     """The same where C and Gamma are diagonal, and each row of H picks a component of its own.
 
     Every matrix then has one entry in each row, and is kept as the vector of those.
@@ -140,3 +149,7 @@ class Componentwise(_Analysis):
     def observed_variances(self, sensor: Sensor, state: FilterState, out: Vector) -> None:
         for i in range(self.observed):
             out[i] = sensor.present[i] * self.c.variance(whole(self.indices[i]))
+
+    @kernel
+    def influences(self, sensor: Sensor, out: Vector) -> None:
+        out[:] = self.gain

@@ -15,7 +15,7 @@ _LISTED_BYTES = 256  # for each entry of a summary over the members
 
 def is_wide(name: str) -> bool:
     """Whether the variable grows with the state or the observations. Statistics leave those out."""
-    return not {"component", "observation", RESTART_VALUE}.isdisjoint(VARIABLES[name].dims)
+    return not {"component", "observation", "cell", RESTART_VALUE}.isdisjoint(VARIABLES[name].dims)
 
 
 @dataclass(frozen=True)

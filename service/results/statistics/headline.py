@@ -77,7 +77,9 @@ def _of_point(point: Mapping[str, Any], is_noisy: bool) -> str:
         return "the run diverged" if done == 1 else f"all {done:,} runs diverged"
     if point["scope"] == "data":
         score = _score(point, "log_likelihood", "forecast_innovation_rms", "innovation_rms")
-        if not failed and (point.get("log_likelihood") or {}).get("mean") == 0:
+        if passive := _score(point, "passive_innovation_rms"):
+            score = f"{score}, and {passive}" if score else passive
+        elif not failed and (point.get("log_likelihood") or {}).get("mean") == 0:
             return "the run only forecasts, as no measurement lies in the span that is scored"
         return f"the measurements have {score or 'no score'}" + (
             f", but {failed:,} of {done:,} runs diverged" if failed else ""

@@ -8,6 +8,7 @@ from ....core.spec.experiment import Experiment
 
 _TIMING = "sampled against continuous"
 _INTERVALS = "other intervals"
+_PASSIVE = "other passive groups"
 
 
 def _operator(point: Point) -> object:
@@ -40,12 +41,13 @@ def _seen(point: Point) -> dict[str, object]:
     """What a filter is given, under the words for a difference in it. On data, the noise and the operator
     are only what a filter assumes."""
     if point.table is not None:
-        return {"other columns": frozenset(point.tables.columns)}
+        return {"other columns": frozenset(point.tables.columns), _PASSIVE: point.context.groups.passive}
     return {
         _TIMING: point.timing,
         _INTERVALS: None if point.timing == "continuous" else point.observations.interval or point.time.dt,
         "other operators": _operator(point),
         "other noise": _noise(point),
+        _PASSIVE: point.context.groups.passive,
     }
 
 

@@ -11,7 +11,7 @@ from ....core.inference import series
 from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
-from . import divergence, exponents, parameters, summaries
+from . import divergence, exponents, parameters, parts, summaries
 from .convergence import convergence
 from .curves import expanded
 from .extent import is_wide
@@ -27,6 +27,7 @@ _AVERAGED |= {
     for name in (
         "innovation_rms",
         "forecast_innovation_rms",
+        "passive_innovation_rms",
         "normalised_innovation_squared",
         "log_likelihood",
         "censored_log_likelihood",
@@ -38,7 +39,7 @@ _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share"
 _UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "weights"}
 _UNSUMMARISED |= {"divergence_cause", "parameters", "rank_histogram"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", *OUTLIERS}
-_UNSUMMARISED |= {second_pass.MEAN, second_pass.STD}
+_UNSUMMARISED |= {second_pass.MEAN, second_pass.STD, *parts.STORED}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
@@ -92,6 +93,10 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         columns["lead_rmse"] = summaries.by_lead(runs)
     if "parameters" in names:
         columns["estimated"] = summaries.estimated(runs)
+    if "group_count" in names:
+        columns["groups"] = parts.of_groups(runs)
+    if "region" in store.sizes:
+        columns["regions"] = parts.of_regions(runs)
     left_out = {*_UNSUMMARISED, *_AVERAGED, *filter(is_wide, names)}
     if further := [name for name in names if name not in left_out]:
         columns["diagnostics"] = summaries.diagnostics(runs, further)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ....core.diagnostics.groups.innovations import PASSIVE_RMS
 from ....core.inference import series
-from ....core.inference.measures import DECISIVE, of_twin
+from ....core.inference.measures import DECISIVE, of_twin, scored_columns
 from ....core.schema.section import Floats
 from ....worker.store.reading import Store
 
@@ -53,11 +54,14 @@ def score(store: Store) -> Score:
         (
             p.timing,
             p.context.scored and (has_curves or p.filter.needs_observations),
-            (p.time.end, p.time.burn_in, frozenset(p.tables.columns)),
+            (p.time.end, p.time.burn_in, scored_columns(p), p.context.groups.passive),
+            bool(p.context.groups.passive),
         )
         for p in points
     }
-    timings, scored, data = map(set, zip(*kinds, strict=True))
+    timings, scored, data, has_passive = map(set, zip(*kinds, strict=True))
+    if has_passive == {True}:
+        return Score(store, PASSIVE_RMS, len(data) == 1)
     if scored == {True} and len(data) == 1:
         return Score(store, "log_likelihood")
     return Score(

@@ -124,7 +124,10 @@ def _per_value(history: History, total: Field) -> Floats:
 
 NAMES = COUNT, BIAS, RMS = "innovation_map_count", "innovation_map_bias", "innovation_map_rms"
 _VALUES = {
-    COUNT: ("how many values of each group lay in each cell of a map", lambda h: h.totals[InnovationMap.count]),
+    COUNT: (
+        "how many values of each group lay in each cell of a map",
+        lambda h: h.totals[InnovationMap.count],
+    ),
     BIAS: ("the mean of their innovations", lambda h: _per_value(h, InnovationMap.total)),
     RMS: ("the root mean square of those", lambda h: np.sqrt(_per_value(h, InnovationMap.squares))),
 }
@@ -138,7 +141,9 @@ VARIABLES = [
         totals=(InnovationMap.count, InnovationMap.total, InnovationMap.squares),
         probes=(GroupInnovations, InnovationMap),
         needs=GROUPED & Condition("observations at places", _is_placed),
-        unasked=Condition(f"up to {_MOST_UNASKED} groups", lambda c: 0 < len(c.groups.names) <= _MOST_UNASKED),
+        unasked=Condition(
+            f"up to {_MOST_UNASKED} groups", lambda c: 0 < len(c.groups.names) <= _MOST_UNASKED
+        ),
         brings=tuple(each for each in NAMES if each != name),
         cells=_cell_count,
     )

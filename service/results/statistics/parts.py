@@ -1,0 +1,99 @@
+"""The statistics of each group of observations, and of each region."""
+
+import numpy as np
+
+from ....core.diagnostics import VARIABLES
+from ....core.inference import series
+from ....core.inference.significance import half_widths
+from ....core.schema.section import Floats
+from ...documents import Average, GroupStatistics, RegionStatistics
+from .intervals import average, averages, listed, sizes
+from .outcomes import Outcomes
+
+STORED = tuple(name for name, each in VARIABLES.items() if {"group", "region"} & {*each.dims})
+
+
+def _read(runs: Outcomes, name: str, count: int) -> Floats:
+    """As (point, part, member). It is NaN if the store does not have it."""
+    if name not in runs.store.variables:
+        return np.full((len(runs.points), count, runs.status.shape[1]), np.nan)
+    return runs.read(name).swapaxes(1, 2)
+
+
+def _known(found: Average) -> Average | None:
+    return None if found["mean"] is None else found
+
+
+def noise_stds(variances: Floats, within: Floats, share_noise: bool) -> list[Average]:
+    """From each run's estimate of the variance and its own half-width, as (group, member).
+
+    The members of a twin draw their own noise, and so narrow the interval. Those on data share theirs.
+    """
+    variance, between = series.mean(variances), half_widths(variances)
+    squares = series.mean(within**2)
+    half = np.sqrt(squares + np.nan_to_num(between) ** 2)
+    if not share_noise:
+        half = np.where(np.isnan(squares), between, np.sqrt(squares / np.isfinite(variances).sum(axis=-1)))
+    std, factor = np.sqrt(variance), np.exp(half / variance / 2)
+    return average(std, np.sqrt(series.median(variances)), std / factor, std * factor)
+
+
+def _histogram(counts: Floats) -> list[int] | None:
+    """Of (member, rank) counts, less the padding."""
+    return np.nansum(counts, axis=0).astype(int)[np.isfinite(counts).any(axis=0)].tolist() or None
+
+
+def of_groups(runs: Outcomes) -> list[dict[str, GroupStatistics]]:
+    most = runs.store.sizes["group"]
+    read = {
+        name.removeprefix("group_"): _read(runs, name, most) for name in STORED if name.startswith("group_")
+    }
+    found: list[dict[str, GroupStatistics]] = []
+    for n, point in enumerate(runs.points):
+        groups = point.context.groups
+        counts = listed(series.mean(read["count"][n]))
+        biases = averages(read["bias"][n])
+        rms, normalised, impacts = (
+            sizes(read[name][n]) for name in ("innovation_rms", "normalised_innovation_squared", "impact")
+        )
+        variances, within = read["noise_variance"][n], read["noise_variance_uncertainty"][n]
+        stds = noise_stds(variances, within, not point.context.twin)
+        ranks = read["rank_histogram"][n]
+        found.append(
+            {
+                name: {
+                    "passive": name in groups.passive,
+                    "count": None if counts[k] is None else round(counts[k]),
+                    "bias": _known(biases[k]),
+                    "innovation_rms": _known(rms[k]),
+                    "normalised_innovation_squared": _known(normalised[k]),
+                    "estimated_noise_std": _known(stds[k]),
+                    "rank_histogram": _histogram(ranks[k]) if ranks.ndim == 3 else None,
+                    "impact": _known(impacts[k]),
+                }
+                for k, name in enumerate(groups.names)
+            }
+        )
+    return found
+
+
+def of_regions(runs: Outcomes) -> list[dict[str, RegionStatistics]]:
+    most = runs.store.sizes["region"]
+    read = [
+        _read(runs, f"region_{name}", most) for name in ("analysis_rmse", "forecast_rmse", "rmse", "spread")
+    ]
+    found: list[dict[str, RegionStatistics]] = []
+    for n, point in enumerate(runs.points):
+        analysis, forecast, rmse, spread = ([*map(_known, sizes(values[n]))] for values in read)
+        found.append(
+            {
+                name: {
+                    "analysis_rmse": analysis[k],
+                    "forecast_rmse": forecast[k],
+                    "rmse": rmse[k],
+                    "spread": spread[k],
+                }
+                for k, name in enumerate(point.context.regions)
+            }
+        )
+    return found
