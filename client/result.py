@@ -18,6 +18,7 @@ from ..service.results.advice import advice
 from ..service.results.best import best_spec
 from ..service.results.statistics.curves import expanded
 from ..service.results.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
+from ..service.results.statistics.part_tables import Kind, full_row, parts
 from ..service.results.statistics.table import rows
 from ..worker.store.reading import Store
 from .raising import brief
@@ -99,6 +100,24 @@ class Result:
         swept = store.experiment.parameters(0)
         frame = frame.drop(columns=[name for name, n in frame.count().items() if not n and name not in swept])
         return frame.rename(columns=lambda name: name if name in swept else name.removesuffix("_mean"))
+
+    def _parts(self, kind: Kind, key: str) -> "pd.DataFrame":
+        import pandas as pd
+
+        found = [*map(full_row, parts(compact(self._store, Query()), kind))]
+        if not found:
+            raise InputError(f"this experiment has no scores of {kind}; give {key} in its spec")
+        return pd.DataFrame(found).set_index(["point", kind[:-1]]).dropna(axis="columns", how="all")
+
+    @brief
+    def groups(self) -> "pd.DataFrame":
+        """As `table`, with one row for each group of observations at each point."""
+        return self._parts("groups", "observations.groups")
+
+    @brief
+    def regions(self) -> "pd.DataFrame":
+        """As `table`, with one row for each region at each point."""
+        return self._parts("regions", "diagnostics.regions")
 
     @brief
     def plot(

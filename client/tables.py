@@ -19,16 +19,18 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
+from ..service.results.statistics.part_tables import KINDS, parts, short_columns
 from .progress import printable
 
 MOST_POINTS = 40
 
-_MOST_NAMED, _MOST_COLUMNS = 8, 20
+_MOST_NAMED, _MOST_COLUMNS, _MOST_PARTS = 8, 20, 40
 
 _AVERAGES = {"analysis_rmse": "analysis rmse", "forecast_rmse": "forecast rmse", "rmse": "rmse"}
 _AVERAGES |= {"smoothed_rmse": "smoothed rmse"}
 _AVERAGES |= {"spread_ratio": "spread ratio", "crps": "crps", "innovation_rms": "innovation rms"}
 _AVERAGES |= {"forecast_innovation_rms": "forecast innovation rms"}
+_AVERAGES |= {"passive_innovation_rms": "passive innovation rms"}
 _AVERAGES |= {"normalised_innovation_squared": "NIS", "log_likelihood": "log-likelihood"}
 
 
@@ -145,6 +147,18 @@ def _diagnostics(point: PointStatistics) -> None:
         )
 
 
+def _parts(points: list[PointStatistics]) -> None:
+    for kind in KINDS:
+        found = [*parts(points, kind)]
+        if columns := short_columns(found[:_MOST_PARTS]):
+            print()
+            show(list(columns), zip(*columns.values(), strict=True))
+        if len(found) > _MOST_PARTS:
+            print(
+                f"These are {_MOST_PARTS} of {len(found):,} {kind}; --point chooses one point, and --json gives all."
+            )
+
+
 def _answer(answer: SearchAnswer) -> None:
     def ends(interval: list[float] | None) -> str | None:
         return " to ".join(f"{end:.5g}" for end in interval) if interval else None
@@ -176,6 +190,7 @@ def statistics(document: Statistics) -> None:
     if points:
         columns = columns_of(document)
         show(list(columns), zip(*columns.values(), strict=True))
+    _parts(points)
     if len(points) == 1:
         _diagnostics(points[0])
     if 1 < len(points) < document["points_total"]:

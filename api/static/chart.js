@@ -17,6 +17,10 @@ const DESCRIPTIONS = {
   ranks: "The rank of the truth among the particles",
   leads: "The error of a forecast against how far it looks ahead",
   map: "A map of the field",
+  groups: "The scores of each group of observations",
+  group_ranks: "The rank of each group's values within the forecast",
+  innovation_map: "The innovations by place",
+  regions: "The scores of each region",
   error_spectrum: "The field and its error by wavenumber",
 };
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]] };

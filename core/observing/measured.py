@@ -28,7 +28,7 @@ class Measured:
     @cached_property
     def stds(self) -> tuple[Std, ...]:
         """For each row of H, if any is in a column."""
-        given = self.observations.noise_std
+        given = self.observations.stds_by_row(self.model.size)
         if not self.observations.std_columns:
             return ()
         self.observations.noise_root(self.model.size)  # which checks their number

@@ -17,14 +17,18 @@ from .fourier import Fourier
 from .groups import MOST_GROUPS, Groups, Members, Name, groups_of_rows
 from .operators import Components, Identity, Matrix, Random
 from .points import Points, Tracks
+from .stack import Stack
 from .switching import Switching
 
 Operator = Annotated[
-    Identity | Components | Fourier | Matrix | Points | Tracks | Random | Switching | Equations,
+    Identity | Components | Fourier | Matrix | Points | Tracks | Random | Switching | Stack | Equations,
     Field(discriminator="kind"),
 ]
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
-_Stds = Annotated[float | str | list[float | str], one_of("a number, a column's name, or a list of those")]
+_Stds = Annotated[
+    float | str | list[float | str] | dict[str, float | str],
+    one_of("a number, a column's name, a list of those, or one for each operator of a stack"),
+]
 
 _STD = "observations.noise_std"
 
@@ -37,7 +41,7 @@ class Observations(Section):
     continuously."""
     noise_std: _Stds | None = None
     """The standard deviation of independent observation noise: one number, or one for each observed value. It
-    may name a column of `data`."""
+    may name a column of `data`. With a `stack` it may be a mapping from the names of its operators."""
     noise_covariance: Square | None = None
     """The covariance of Gaussian observation noise, in place of `noise_std`."""
     noise_kind: Literal["sampled", "white"] = "sampled"
@@ -67,9 +71,29 @@ class Observations(Section):
         return self if operator is self.operator else self.model_copy(update={"operator": operator})
 
     @property
+    def _stated_stds(self) -> list[float | str | None]:
+        given = self.noise_std
+        return (
+            [*given.values()] if isinstance(given, dict) else [*given] if isinstance(given, list) else [given]
+        )
+
+    def stds_by_row(self, dim: int) -> float | str | list[float | str] | None:
+        """`noise_std`, with a list in place of a mapping."""
+        given, operator = self.noise_std, self.operator
+        if not isinstance(given, dict):
+            return given
+        if not isinstance(operator, Stack):
+            raise SpecError((_STD, "is a mapping, which needs a stack of operators; give a number or a list"))
+        for name in given.keys() - operator.operators.keys():
+            remedy = suggestion(name, operator.operators)
+            raise SpecError((f"{_STD}.{name[:70]}", f"is no operator of the stack; {remedy}"))
+        for name in operator.operators.keys() - given.keys():
+            raise SpecError((f"{_STD}.{name}", "is required, since the stack has this operator; add it"))
+        return [given[name] for name, each in operator.operators.items() for _ in range(each.size(dim))]
+
+    @property
     def std_columns(self) -> list[str]:
-        stds = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std]
-        return [each for each in stds if isinstance(each, str)]
+        return [each for each in self._stated_stds if isinstance(each, str)]
 
     @property
     def noise_varies(self) -> bool:
@@ -78,7 +102,8 @@ class Observations(Section):
 
     @property
     def is_noisy(self) -> bool:
-        stated = self.noise_std, self.noise_covariance
+        stds = self.noise_std
+        stated = [*stds.values()] if isinstance(stds, dict) else stds, self.noise_covariance
         return self.noise_varies or any(each is not None and floats(each).any() for each in stated)
 
     def row_periods(self, model: Model, headers: tuple[str, ...]) -> tuple[float, ...]:
@@ -97,6 +122,9 @@ class Observations(Section):
         return tuple(periods)
 
     def row_groups(self, model: Model, headers: tuple[str, ...]) -> Groups:
+        """Without `groups`, each operator of a stack is one."""
+        if isinstance(self.operator, Stack) and not self.groups:
+            return Groups.of([*self.operator.operators], self.operator.row_parts(model.size), self.passive)
         namings = [self.operator.names(model), headers] if self.groups else []
         of_rows = groups_of_rows(self.groups, self.operator.size(model.size), namings)
         return Groups.of([*self.groups], of_rows, self.passive)
@@ -111,8 +139,7 @@ class Observations(Section):
             raise SpecError(("observations.noise_kind", f"is for Gaussian noise, not {kind}; remove it"))
         if self.distribution.counts and self.noise_std is not None:
             raise SpecError((_STD, f"has no meaning for {kind} counts; remove it"))
-        stds = self.noise_std if isinstance(self.noise_std, list) else [self.noise_std]
-        if not self.distribution.counts and not all(stds):
+        if not self.distribution.counts and not all(self._stated_stds):
             raise SpecError((_STD, f"must be positive for {kind} noise; set it"))
         if self.periods and not self.distribution.additive:
             raise SpecError(("observations.periods", f"cannot go with {kind} noise; remove them"))
@@ -145,7 +172,7 @@ class Observations(Section):
         size = self.operator.size(dim)
         if self.noise_covariance is not None:
             return covariances.root(self.noise_covariance, size, "observations.noise_covariance")
-        if isinstance(given := self.noise_std, list):
+        if isinstance(given := self.stds_by_row(dim), list):
             std = vector([1.0 if isinstance(each, str) else each for each in given], size, _STD)
         else:
             std = vector(1.0 if isinstance(given, str) else given or 0.0, size, _STD)

@@ -179,7 +179,7 @@ def check_point(point: Point, experiment: Experiment) -> None:
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     check_resumable(point)
     limits.enforce("dimension", point.dim, "model")
-    if operator.kind in ("fourier", "points", "tracks", "switching"):  # their sizes need valid fields
+    if operator.kind in ("fourier", "points", "tracks", "switching", "stack"):  # sizes need valid fields
         if point.model.domain:
             point.model.check(point.time.dt, "model")
         operator.check(point.dim, point.time.dt)

@@ -6,18 +6,21 @@ import re
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
+from itertools import islice
 
 from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text
 from . import plots
 from .results import Results
 from .statistics.page import Query
+from .statistics.part_tables import KINDS, parts, short_columns
 from .statistics.scope import NOTES
 
 _MOST_ROWS, _MOST_WARNINGS, _MOST_LETTERS = 40, 30, 50_000
 _LIBRARIES = ("numpy", "scipy", "llvmlite", "xarray", "zarr")
 _COLUMNS = ("done", "settled", "median_settling_time", "diverged", "lost", "rank")
 _SCORES = ("analysis_rmse", "rmse", "smoothed_rmse", "spread_ratio", "log_likelihood", "innovation_rms")
+_SCORES += ("passive_innovation_rms",)
 _NAME = r"(?:(?:Le|van der|van|Van) )?[A-Z][\w-]+"
 _CITED = re.compile(rf"({_NAME}(?:(?:, | & ){_NAME})*(?: et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b")
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
@@ -69,6 +72,17 @@ def _pictures(results: Results, kinds: list[str]) -> Iterator[str]:
             yield f'<img alt="The {kind} plot" src="data:image/png;base64,{picture}">'
 
 
+def _parts(results: Results, points: list[int]) -> Iterator[str]:
+    """The groups and the regions of these points, as far as a table has room."""
+    for kind in KINDS:
+        if kind[:-1] in results.store.sizes:
+            documents = (each for n in points for each in results.unranked(Query(point=n)))
+            found = [*islice(parts(documents, kind), _MOST_ROWS + 1)]
+            columns = short_columns(found[:_MOST_ROWS])
+            title = f"The first {_MOST_ROWS} {kind}" if found[_MOST_ROWS:] else kind.capitalize()
+            yield _tag("h2", title) + _table(columns, zip(*columns.values(), strict=True))
+
+
 def _citations(results: Results) -> Iterator[str]:
     """Those that the manual gives for the models and filters that were used."""
     experiment = results.store.experiment
@@ -117,7 +131,7 @@ def as_report(results: Results) -> str:
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     pictures = list(_pictures(results, answer["plots"]))
     text = as_text(spec)
-    parts = [
+    pieces = [
         _HEAD,
         _tag("title", spec["name"]),
         _tag("h1", spec["name"]),
@@ -131,6 +145,7 @@ def as_report(results: Results) -> str:
         ),
         _table(columns, ([row.get(column) for column in columns] for row in rows)),
         *(_tag("p", NOTES[scope]) for scope in dict.fromkeys(row["scope"] for row in rows)),
+        *_parts(results, [row["point"] for row in rows]),
         *pictures[1:],
         _tag("h2", "The spec"),
         _tag(
@@ -147,4 +162,4 @@ def as_report(results: Results) -> str:
         ),
         _list("Citations", _citations(results)),
     ]
-    return "\n".join(parts) + "</html>\n"
+    return "\n".join(pieces) + "</html>\n"

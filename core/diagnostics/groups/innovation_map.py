@@ -32,6 +32,10 @@ class Cells(NamedTuple):
         return math.ceil(self.axis.points / self.sites)
 
     @property
+    def width(self) -> float:
+        return self.sites * self.axis.spacing
+
+    @property
     def edges(self) -> Floats:
         sites = np.minimum(self.sites * np.arange(self.length + 1), self.axis.points)
         return self.axis.start + self.axis.spacing * (sites - 0.5)
@@ -115,7 +119,7 @@ class _Continuous(InnovationMap):
 
 def _is_placed(context: Context) -> bool:
     model, operator = context.setting.model, context.setting.observations.operator
-    return bool(domain_of(model) and (operator.has_network or operator.placed(model)))
+    return bool(domain_of(model) and operator.placed(model))
 
 
 def _per_value(history: History, total: Field) -> Floats:

@@ -15,7 +15,7 @@ from ....worker.store.reading import Store, decoding
 from ..statistics.answers import is_decided
 from ..statistics.page import Query
 from ..statistics.scope import scope
-from . import errors, fit, maps, search, spectra, states, sweep
+from . import errors, fit, maps, parts, search, spectra, states, sweep
 from .canvas import Canvas, Request, styled
 from .plotly import interactive
 
@@ -31,6 +31,10 @@ _KINDS = {
     "estimate": (states.estimate, ("estimate",)),
     "fit": (fit.fit, ("innovation",)),
     "ranks": (states.ranks, ("rank_histogram",)),
+    "groups": (parts.groups, ("group_count",)),
+    "group_ranks": (parts.group_ranks, ("group_rank_histogram",)),
+    "innovation_map": (parts.innovation_map, ("innovation_map_bias",)),
+    "regions": (parts.regions, ("region_rmse", "region_spread")),
     "leads": (errors.leads, ("lead_rmse",)),
     "map": (maps.still, maps.STATES),
     "error_spectrum": (spectra.error_spectrum, maps.STATES),
@@ -46,7 +50,14 @@ _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
     "fit": ("observations.data", lambda experiment: experiment.table),
 }
 
-_OF_ONE_RUN = ("covariance", "estimate", "fit", *_OF_FIELDS)
+_SOURCES = {
+    "groups": "observations.groups",
+    "group_ranks": "observations.groups, Gaussian noise, and a discrete filter that knows its uncertainty",
+    "innovation_map": "groups of observations at places, and with over 20 groups save: [innovation_map_bias]",
+    "regions": "diagnostics.regions, with a truth or a filter that knows its uncertainty",
+}
+
+_OF_ONE_RUN = ("covariance", "estimate", "fit", "innovation_map", *_OF_FIELDS)
 
 __all__ = ["KINDS", "Request", "available", "draw", "encode", "interactive", "kind_for", "styled", "telling"]
 
@@ -72,7 +83,9 @@ def _lacking(kind: str, store: Store) -> str | None:
         return "a twin experiment on a grid, with save: [truth, estimate]"
     if kind in _OF_FIELDS and not _has_fields(store):
         return "a model with a grid, and its states, as in save: [truth, estimate, estimate_std]"
-    return None if any(name in store.dataset for name in needs) else f"the variable {needs[0]} in the store"
+    if any(name in store.dataset for name in needs):
+        return None
+    return _SOURCES.get(kind, f"the variable {needs[0]} in the store")
 
 
 def available(store: Store) -> list[str]:
