@@ -30,6 +30,8 @@ from .sources import Source, load
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..service.documents import GroupStatistics
+
 Time = float | str | datetime.date | np.datetime64
 Numbers = ArrayLike | Mapping[str, float | None] | None
 
@@ -158,6 +160,13 @@ class Filter:
     def log_likelihood(self) -> float | None:
         """Of all the measurements after `time.burn_in`."""
         return None if (total := self._live.readings.log_likelihood) is None else float(total)
+
+    @property
+    def groups(self) -> "dict[str, GroupStatistics]":
+        """The statistics of each group of observations after `time.burn_in`, as an experiment has them."""
+        from ..service.results.statistics.parts import of_live_filter
+
+        return of_live_filter(self._live.readings)
 
     @property
     def smoothed(self) -> "xr.Dataset | None":

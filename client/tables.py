@@ -154,9 +154,7 @@ def _parts(points: list[PointStatistics]) -> None:
             print()
             show(list(columns), zip(*columns.values(), strict=True))
         if len(found) > _MOST_PARTS:
-            print(
-                f"These are {_MOST_PARTS} of {len(found):,} {kind}; --point chooses one point, and --json gives all."
-            )
+            print(f"These are {_MOST_PARTS} of {len(found):,} {kind}; --json gives all.")
 
 
 def _answer(answer: SearchAnswer) -> None:

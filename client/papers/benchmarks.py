@@ -36,6 +36,14 @@ def _laplace_noise(result: Result) -> Iterator[Claim]:
     yield Claim("runs of 16 that lose the truth", "none reported", lost, high=13, holds=lost == 0)
 
 
+def _land_and_ocean(result: Result) -> Iterator[Claim]:
+    (point,) = points(result)
+    parts = {"everywhere": point, **point["regions"]}
+    for name, score in {"everywhere": 2.1, "land": 0.38, "ocean": 2.9}.items():
+        median = (parts[name]["analysis_rmse"] or {}).get("median")
+        yield Claim(f"{name}: median analysis_rmse", number(score), median, 0.9 * score, 1.1 * score)
+
+
 def _medians(result: Result) -> xr.DataArray:
     """A run that loses the truth would decide a mean."""
     return result.grid()["analysis_rmse"].load().fillna(math.inf).median("member")
@@ -75,5 +83,6 @@ FIGURES = {
     "bocquet2010": _benchmark([0.29]),
     "todter2015": Figure(_laplace_noise),
     "bocquet2019": _benchmark([0.115]),
+    "miyoshi2011": Figure(_land_and_ocean, "regions"),
     "wilks2005": _benchmark([0.27]),
 }

@@ -12,6 +12,7 @@ from .lyapunov import detectability, error_exponents, observability
 from .lyapunov import spectrum as lyapunov
 from .states import basis, estimate, problem, restart, smoothed, truth
 from .uncertainty import covariance, forecast_covariance, parameters, sample_size, second_pass, spread
+from .variable import Variable
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
@@ -21,7 +22,13 @@ _MODULES = (
     *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
+GROUP_VARIABLES = tuple(name for name in VARIABLES if name.startswith("group_"))
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}
+
+
+def of_groups(context: Context) -> list[Variable]:
+    """Those of `GROUP_VARIABLES` that a point has."""
+    return [VARIABLES[name] for name in GROUP_VARIABLES if VARIABLES[name].needs.holds(context)]
 
 
 def stored(context: Context, save: Iterable[str]) -> tuple[str, ...]:

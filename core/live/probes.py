@@ -3,6 +3,7 @@
 import math
 
 from ..compiler import Integer, Lanes, PerRun, Size, Vector, kernel, splat, sqrt, where, zeros
+from ..diagnostics import of_groups
 from ..diagnostics.context import Context
 from ..diagnostics.innovations.gated import Gated
 from ..diagnostics.innovations.innovation import Innovations
@@ -151,4 +152,5 @@ def probes_of(context: Context) -> tuple[type[Probe], ...]:
         Waiting: context.setting.smoother_sizes.kept,
         Watch: True,
     }
+    needed |= {probe: True for variable in of_groups(context) for probe in variable.probes}
     return tuple(probe for probe, is_needed in needed.items() if is_needed)

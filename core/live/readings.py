@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiler import Field
-from ..diagnostics import VARIABLES
+from ..diagnostics import VARIABLES, of_groups
 from ..diagnostics.innovations.innovation import SUMS, Innovations, log_density
 from ..diagnostics.uncertainty.spread import Spread
 from ..diagnostics.variable import History
@@ -95,6 +95,14 @@ class Readings:
             return None
         deviations = (particles[weights > 0] - self.estimate) * np.sqrt(weights[weights > 0, None])
         return np.einsum("ni,nj->ij", deviations, deviations)
+
+    @property
+    def of_groups(self) -> dict[str, Floats]:
+        """What a store would have of its groups so far, for one member."""
+        context = self.point.context
+        totals = {field: self.state[field] for each in of_groups(context) for field in each.totals}
+        history = History(context, np.zeros(1), np.zeros(1, np.intp), {}, totals)
+        return {each.name: np.asarray(each.compute(history)) for each in of_groups(context)}
 
     @property
     def variables(self) -> dict[str, Floats]:

@@ -137,6 +137,18 @@ PRESETS = {
             "cases": {"square root": {"filter": _enkf(20, 1.03)}},
         },
     ),
+    "miyoshi2011": Preset(
+        "Lorenz 96 with one half observed, as land is, and the other not, as the ocean is: the LETKF",
+        _lorenz96(
+            40,
+            {"operator": components(*range(20)), "interval": 0.05},
+            LETKF=_enkf(10, 1.015**0.5, localization_radius=3, rotate=False),
+        )
+        | {
+            "time": {"dt": 0.005, "end": 365, "burn_in": 73},
+            "diagnostics": {"regions": {"land": {"x": [0, 19]}, "ocean": {"x": [20, 39]}}},
+        },
+    ),
     "wilks2005": Preset(
         "Two-scale Lorenz 96, the slow variables observed: the finite-size filter",
         _setting(

@@ -1,6 +1,6 @@
 """The groups or the regions of some points as the rows of a table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ...documents import Average, PointStatistics
@@ -12,7 +12,7 @@ KINDS: tuple[Kind, ...] = ("groups", "regions")
 class Part(NamedTuple):
     """One group or region of one point."""
 
-    labels: dict[str, object]
+    labels: Mapping[str, object]
     """The point, its swept values, the part's name, and what is not an average."""
     scores: dict[str, Average | None]
 
@@ -57,7 +57,7 @@ def short_columns(found: Iterable[Part]) -> dict[str, list[object]]:
 
     rows: list[dict[str, object]] = []
     for labels, scores in found:
-        row = labels | {"passive": "yes" if labels.get("passive") else None}
+        row = dict(labels) | {"passive": "yes" if labels.get("passive") else None}
         headings = (name.replace("normalised_innovation_squared", "NIS").replace("_", " ") for name in scores)
         rows.append(row | dict(zip(headings, map(text, scores, scores.values()), strict=True)))
     columns = {name: [row[name] for row in rows] for name in rows[0]} if rows else {}

@@ -1,10 +1,14 @@
 """The statistics of each group of observations, and of each region."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from ....core.diagnostics import VARIABLES
+from ....core.diagnostics import GROUP_VARIABLES, VARIABLES
+from ....core.diagnostics.context import Context
 from ....core.inference import series
 from ....core.inference.significance import half_widths
+from ....core.live.readings import Readings
 from ....core.schema.section import Floats
 from ...documents import Average, GroupStatistics, RegionStatistics
 from .intervals import average, averages, listed, sizes
@@ -43,38 +47,44 @@ def _histogram(counts: Floats) -> list[int] | None:
     return np.nansum(counts, axis=0).astype(int)[np.isfinite(counts).any(axis=0)].tolist() or None
 
 
-def of_groups(runs: Outcomes) -> list[dict[str, GroupStatistics]]:
-    most = runs.store.sizes["group"]
-    read = {
-        name.removeprefix("group_"): _read(runs, name, most) for name in STORED if name.startswith("group_")
+def of_one_point(context: Context, variables: Mapping[str, Floats]) -> dict[str, GroupStatistics]:
+    """From those `GROUP_VARIABLES` that there are. Members are their first axis."""
+    names = context.groups.names
+
+    def read(name: str) -> Floats:
+        return variables.get(f"group_{name}", np.full((1, len(names)), np.nan)).swapaxes(0, 1)
+
+    counts, biases, ranks = listed(series.mean(read("count"))), averages(read("bias")), read("rank_histogram")
+    rms, normalised, impacts = map(
+        sizes, map(read, ("innovation_rms", "normalised_innovation_squared", "impact"))
+    )
+    stds = noise_stds(read("noise_variance"), read("noise_variance_uncertainty"), not context.twin)
+    return {
+        name: {
+            "passive": name in context.groups.passive,
+            "count": None if counts[n] is None else round(counts[n]),
+            "bias": _known(biases[n]),
+            "innovation_rms": _known(rms[n]),
+            "normalised_innovation_squared": _known(normalised[n]),
+            "estimated_noise_std": _known(stds[n]),
+            "rank_histogram": _histogram(ranks[n]) if ranks.ndim == 3 else None,
+            "impact": _known(impacts[n]),
+        }
+        for n, name in enumerate(names)
     }
-    found: list[dict[str, GroupStatistics]] = []
-    for n, point in enumerate(runs.points):
-        groups = point.context.groups
-        counts = listed(series.mean(read["count"][n]))
-        biases = averages(read["bias"][n])
-        rms, normalised, impacts = (
-            sizes(read[name][n]) for name in ("innovation_rms", "normalised_innovation_squared", "impact")
-        )
-        variances, within = read["noise_variance"][n], read["noise_variance_uncertainty"][n]
-        stds = noise_stds(variances, within, not point.context.twin)
-        ranks = read["rank_histogram"][n]
-        found.append(
-            {
-                name: {
-                    "passive": name in groups.passive,
-                    "count": None if counts[k] is None else round(counts[k]),
-                    "bias": _known(biases[k]),
-                    "innovation_rms": _known(rms[k]),
-                    "normalised_innovation_squared": _known(normalised[k]),
-                    "estimated_noise_std": _known(stds[k]),
-                    "rank_histogram": _histogram(ranks[k]) if ranks.ndim == 3 else None,
-                    "impact": _known(impacts[k]),
-                }
-                for k, name in enumerate(groups.names)
-            }
-        )
-    return found
+
+
+def of_groups(runs: Outcomes) -> list[dict[str, GroupStatistics]]:
+    read = {name: runs.read(name) for name in GROUP_VARIABLES if name in runs.store.variables}
+    return [
+        of_one_point(point.context, {name: values[n] for name, values in read.items()})
+        for n, point in enumerate(runs.points)
+    ]
+
+
+@np.errstate(all="ignore")
+def of_live_filter(readings: Readings) -> dict[str, GroupStatistics]:
+    return of_one_point(readings.point.context, readings.of_groups)
 
 
 def of_regions(runs: Outcomes) -> list[dict[str, RegionStatistics]]:
