@@ -66,9 +66,11 @@ class Filter:
         """
         live = self._live
         with self._lock:
-            is_first = not live.time
-            alarm = live.update(time if type(time) is float else self._model_time(time), values, inputs)
-            if is_first:
+            is_first = not live.measurements
+            alarm = live.update(
+                time if isinstance(time, (float, int)) else self._model_time(time), values, inputs
+            )
+            if is_first and live.measurements:
                 alarm = alarm or doubt_of_first(live.time, live.point.observations.format)
         if alarm:
             warnings.warn(alarm, stacklevel=3)
