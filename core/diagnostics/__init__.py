@@ -11,12 +11,20 @@ from .innovations import forecast_innovation, gated, innovation
 from .lyapunov import detectability, error_exponents, observability
 from .lyapunov import spectrum as lyapunov
 from .states import basis, estimate, problem, restart, smoothed, truth
-from .uncertainty import covariance, forecast_covariance, parameters, sample_size, second_pass, spread
+from .uncertainty import (
+    covariance,
+    forecast_covariance,
+    inflation,
+    parameters,
+    sample_size,
+    second_pass,
+    spread,
+)
 from .variable import Variable
 
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
-    *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass),
+    *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass, inflation),
     *(innovations, noise, impact, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),

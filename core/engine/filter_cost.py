@@ -141,6 +141,11 @@ def _enkf(filter: Enkf, setting: Setting, prices: Prices) -> FilterCost:
         transform += 4 * prices.cholesky(size) + prices.solving(size, size)
     draws = count * setting.observed * prices.draw if filter.update == "perturbed" else 0
     increment = width * count * (count if near > count else 2 * near) * prices.product
+    if filter.update == "serial":
+        transform = 0.0
+        increment = (width + setting.observed / 2) * near * (2 * count * prices.sweep + 4 * prices.loop)
+    if filter.inflation == "local":
+        transform += 4 * near * prices.loop
     revision = increment * (3 if filter.rotate else 1) + width * (2 * count * prices.sweep + prices.loop)
     lag, cycles, kept = setting.smoother_sizes
     return FilterCost(

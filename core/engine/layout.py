@@ -1,6 +1,6 @@
 """Which layout a point's kernel has. It follows from the spec alone, so no result depends on the members."""
 
-from ..filters.ensemble.enkf import EnsembleKalmanOptions
+from ..filters.ensemble.enkf import Enkf, EnsembleKalmanOptions
 from ..models.symbolic import Symbolic
 from .point import Point
 
@@ -19,7 +19,8 @@ def is_single_run(point: Point) -> bool:
     """Whether a run has the lanes to itself, in place of several runs side by side."""
     model, operator = point.model, point.observations.operator
     searches = isinstance(point.filter, EnsembleKalmanOptions) and point.filter.searches(point.setting)
-    if searches or (operator.has_network and operator.moves):
+    visits = isinstance(point.filter, Enkf) and point.filter.visits_sites
+    if searches or visits or (operator.has_network and operator.moves):
         return True  # each run reads other entries of its arrays
     calls_python = model.name == "stepper" or point.filter.name == "analysis"
     if calls_python and (model.domain or (model.name == "stepper" and point.dim > _LARGE_STEPPER)):

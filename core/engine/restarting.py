@@ -35,7 +35,7 @@ FORMAT = 1
 
 Contents: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]
 
-DISPENSABLE = ("filter.peaks", "probes.Spread.variances")
+DISPENSABLE = ("filter.peaks", "filter.local_inflation.squares", "probes.Spread.variances")
 """A run can do without them, if they are absent or have another shape."""
 
 

@@ -99,7 +99,7 @@ def warnings(point: Point) -> Warnings:
     inflation = filter.inflation
     if point.table is not None:
         repeated = survey.has_replicates(point.table, point.tables.columns) and not point.setting.pooled
-        if isinstance(inflation, str) and repeated:
+        if inflation == "adaptive" and repeated:
             cause = "adapts anew to each of several rows at one time, since the noise is correlated"
             yield "filter.inflation", f"{cause}; give a number, which acts once"
         yield from (("filter.inflation", message) for message in _compounding(point, inflation))

@@ -27,6 +27,7 @@ from ..states import EnsembleState
 from .replicates import Pool
 from .scores import Score
 from .transforms import Analysis, Past
+from .widening import Widening
 
 
 class Perturbation(Record):
@@ -125,6 +126,8 @@ class EnsembleKalman(EnsembleForecast):
 class Sequential(EnsembleKalman):
     perturbation: Perturbation
     analysis: Analysis
+    relaxation: Widening
+    local_inflation: Widening
     past: Past
     share: PerRun
     """Of the gain, that acts on the anomalies through `d`."""
@@ -147,8 +150,12 @@ class Sequential(EnsembleKalman):
         for i in parallel(self.observed, self.count):
             self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
         self.y *= scale
+        self.relaxation.before(sensor, self.y, self.v, state.particles)
+        self.local_inflation.before(sensor, self.y, self.v, state.particles)
         self.analysis.follow(sensor)
         self.analysis.apply(self.anomalies, self.y, self.d, state.particles, self.past, 0)
+        self.relaxation.after(sensor, state.particles)
+        self.local_inflation.after(sensor, state.particles)
         self.mixing.draw(self.stream, self.cycles)
         self.stir(state.particles, state.estimate, self.due_inflation(sensor))
         self.cycles += 1

@@ -15,19 +15,25 @@ from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..smoothing import Smooths, ring
 from ..states import EnsembleState
+from .averaging import Averaging
 from .cycle import Perturbation, Perturbed, Sequential
 from .finite_size import finite_size
 from .in_place import InPlace
-from .localisation import Local, Localised, domains, score
+from .localisation import Local, Localised, WithParameters, domains, score
 from .nearby import Vicinity
 from .neighbour_score import neighbour_score
 from .patchwise import patchwise
+from .reach import Geometry, Reach, reach
 from .replicates import Pool
+from .serial import Serial
 from .transforms import Analysis, Past, transform
+from .widening import LocalInflation, Relaxation, Widening
 
 _RADII = 1e-100, 1e100  # whose squares are still numbers
 
-_Inflation = Annotated[Positive | Literal["adaptive"], one_of("a positive number, or `adaptive`")]
+_Inflation = Annotated[
+    Positive | Literal["adaptive", "local"], one_of("a positive number, `adaptive` or `local`")
+]
 
 
 class EnsembleKalmanOptions(HasParticles):
@@ -36,12 +42,14 @@ class EnsembleKalmanOptions(HasParticles):
 
     particles: Annotated[Count, Field(lt=2**16)] = 20
     """The size of the ensemble, 2 or more."""
-    update: Literal["perturbed", "sqrt", "deterministic"] = "sqrt"
+    update: Literal["perturbed", "sqrt", "deterministic", "serial"] = "sqrt"
     """How an analysis moves the particles: with `perturbed` observations, by the symmetric square root
-    (`sqrt`), or with half the gain on their deviations from the mean (`deterministic`)."""
+    (`sqrt`), with half the gain on their deviations from the mean (`deterministic`), or by one observation at
+    a time (`serial`)."""
     inflation: _Inflation = 1.0
     """Multiplies each particle's deviation from the mean, once at each observed time. `adaptive` finds the
-    factor itself, by the finite-size filter of Bocquet (2011)."""
+    factor itself, by the finite-size filter of Bocquet (2011). `local` learns one for each site from the
+    innovations (Miyoshi 2011), and suits a model that is wrong."""
     confidence: Positive = 1.0
     """How far `adaptive` inflation trusts the ensemble. More gives less inflation; try 2 if the model is only
     mildly nonlinear."""
@@ -74,8 +82,8 @@ class EnsembleKalmanOptions(HasParticles):
             raise SpecError(("filter.localization_patch", message))
         elif (operator.placed(model) if searches else operator.sites(model)) is None:
             reason = "needs each observation at one site, as with identity, components, points or a stencil"
-        elif self.estimate:
-            reason = "cannot go with filter.estimate, since a parameter is at no site"
+        elif self.estimate and self.smoothing and self.update != "serial":
+            reason = "goes with filter.estimate only in enkf, with no lag or with the serial update"
         else:
             return
         raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
@@ -133,7 +141,7 @@ class EnsembleKalmanOptions(HasParticles):
             "pool": Pool(observed=setting.observed, count=self.particles) if setting.pooled else Pool(),
             "noise": self.whitening(setting, local=bool(self.localization_radius)),
             "mixing": rotation(self.particles) if self.rotate else Mixing(),
-            "inflation": 1.0 if self.inflation == "adaptive" else self.inflation,
+            "inflation": 1.0 if isinstance(self.inflation, str) else self.inflation,
         }
 
 
@@ -147,6 +155,45 @@ class Enkf(EnsembleKalmanOptions, Smooths):
     """
 
     name: Literal["enkf"] = "enkf"
+    relaxation: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """After each analysis, give each component back this share of the spread that it lost (Whitaker & Hamill
+    2012)."""
+    inflation_std: Annotated[Positive, Field(le=10)] = 0.1
+    """How uncertain the square of a `local` inflation is before each analysis. More makes it learn faster,
+    and noisier."""
+
+    def check(self, setting: Setting) -> None:
+        if self.update == "serial" and self.localization_patch > 1:
+            message = "cannot go with the serial update, which has no local analyses to share; remove it"
+            raise SpecError(("filter.localization_patch", message))
+        super().check(setting)
+
+    @property
+    def visits_sites(self) -> bool:
+        """Whether each observation looks for the sites near it."""
+        return bool(self.localization_radius) and (self.update == "serial" or self.inflation == "local")
+
+    def footprint(self, setting: Setting) -> int:
+        visiting = 30 * (setting.dim + setting.observed) if self.visits_sites else 0
+        is_averaged = self.localization_radius and self.update != "serial"
+        averaged = setting.dim * len(self.estimated) * self.particles if is_averaged else 0
+        return super().footprint(setting) + visiting + averaged
+
+    def _reach(self, setting: Setting) -> Reach:
+        model, geometry = setting.model, None
+        if vicinity := self.vicinity(setting):
+            geometry = Geometry.of(vicinity)
+        elif self.localization_radius:
+            sensors, domain = setting.observations.operator.sites(model), domain_of(model)
+            assert sensors is not None
+            radius = min(max(self.localization_radius, _RADII[0]), _RADII[1])
+            geometry = Geometry.on_ring(model.ring, domain.sites if domain else setting.dim, sensors, radius)
+        return reach(geometry, setting.observed)
+
+    def _local_inflation(self, setting: Setting) -> Widening:
+        if self.inflation != "local":
+            return Widening()
+        return LocalInflation.of(self._reach(setting), len(self.estimated), self.inflation_std)
 
     def _transform(self, rows: int, observed: int) -> Analysis:
         if self.inflation == "adaptive":
@@ -154,15 +201,24 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         return transform(rows, observed, self.particles, self.update == "sqrt")
 
     def _analysis(self, setting: Setting) -> Analysis:
+        parameters = len(self.estimated)
+        if self.update == "serial":
+            return Serial.of(self._reach(setting), self.particles, parameters)
         if not self.localization_radius:
             return self._transform(setting.width, setting.observed)
         if vicinity := self.vicinity(setting):
             confidence = self.confidence if self.inflation == "adaptive" else None
-            return patchwise(vicinity, self.particles, self.update == "sqrt", confidence)
+            return patchwise(vicinity, self.particles, self.update == "sqrt", confidence, parameters)
         parts = domains(setting, self.localization_radius, self.particles)
         near = layout_of(parts).constants["near"]
-        local = Local(near=near, particles=self.particles, analysis=self._transform(1, near))
-        return Localised(domains=parts, local=local)
+        rows = 1 + parameters
+        local = Local(near=near, particles=self.particles, rows=rows, analysis=self._transform(rows, near))
+        if not self.estimate:
+            return Localised(domains=parts, local=local)
+        averaging = Averaging(
+            analyses=setting.width - parameters, parameters=parameters, particles=self.particles
+        )
+        return WithParameters(domains=parts, local=local, averaging=averaging)
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         n = self.particles
@@ -171,6 +227,10 @@ class Enkf(EnsembleKalmanOptions, Smooths):
             **self.shared(setting),
             perturbation=Perturbed() if self.update == "perturbed" else Perturbation(),
             analysis=self._analysis(setting),
+            relaxation=Relaxation(width=setting.width, share=self.relaxation)
+            if self.relaxation
+            else Widening(),
+            local_inflation=self._local_inflation(setting),
             past=Past(**ring(setting), count=n if self.lag else 0, rows=rows),
-            share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0}[self.update],
+            share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0, "serial": 1.0}[self.update],
         )

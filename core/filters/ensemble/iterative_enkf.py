@@ -72,6 +72,8 @@ class IterativeEnkf(EnsembleKalmanOptions):
     def check(self, setting: Setting) -> None:
         if self.update != "sqrt":
             raise SpecError(("filter.update", "must be sqrt for iterative_enkf; remove it"))
+        if self.inflation == "local":
+            raise SpecError(("filter.inflation", "local is for enkf; use a number, or adaptive"))
         super().check(setting)
 
     def footprint(self, setting: Setting) -> int:

@@ -9,10 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...caching import cached
-from ...compiler import Array, Matrix, Record, Size, column, kernel, parallel, whole, zeros
+from ...compiler import (
+    Array,
+    Matrix,
+    Record,
+    Size,
+    column,
+    kernel,
+    parallel,
+    splat,
+    where,
+    whole,
+    zeros,
+)
 from ...grids.ring import Ring
 from ...schema.section import Floats
 from ..setting import Setting
+from .averaging import Averaging
 from .scores import GlobalScore, Score, TaperedScore
 from .taper import HALF_WIDTH, tapers
 from .transforms import Analysis, Past
@@ -127,6 +140,10 @@ class Local(Record):
     particles: Size
     y: Matrix = zeros("near", "particles")
     d: Matrix = zeros("near", "particles")
+    rows: Size
+    """The site's own, and then any global parameters."""
+    x: Matrix = zeros("rows", "particles")
+    increments: Matrix = zeros("rows", "particles")
     analysis: Analysis
 
 
@@ -142,3 +159,34 @@ class Localised(Analysis):
             self.domains.select(row, y, local.y)
             self.domains.select(row, d, local.d)
             local.analysis.apply(column(x[row]).T, local.y, local.d, column(out[row]).T, past, row)
+
+
+class WithParameters(Localised):
+    """A parameter with a value at each site takes the observations of the first field there."""
+
+    averaging: Averaging
+
+    @kernel
+    def analyse(self, local: Local, row: int, x: Matrix, y: Matrix, d: Matrix, past: Past) -> None:
+        self.domains.select(row % self.domains.count, y, local.y)
+        self.domains.select(row % self.domains.count, d, local.d)
+        local.x[0] = x[row]
+        for k in range(1, local.rows):
+            local.x[k] = x[len(x) - local.rows + k]
+        local.increments[:] = 0.0
+        local.analysis.apply(local.x, local.y, local.d, local.increments, past, row)
+
+    @kernel
+    def apply(self, x: Matrix, y: Matrix, d: Matrix, out: Matrix, past: Past, site: int) -> None:
+        local, averaging = self.local, self.averaging
+        for row in parallel(len(x) - averaging.parameters, 8 * local.near * local.particles, local):
+            self.analyse(local, row, x, y, d, past)
+            out[row] += local.increments[0]
+            if averaging.parameters:
+                variance = splat(0.0)
+                for n in range(local.near):
+                    variance += local.y[n] @ local.y[n]
+                averaging.informed[row] = where(variance > 0.0, 1.0, 0.0)
+                for k in range(averaging.parameters):
+                    averaging.increments[row][k] = local.increments[1 + k]
+        averaging.add_mean(out)

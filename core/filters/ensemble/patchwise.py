@@ -20,6 +20,7 @@ from ...grids.neighbours import Neighbours
 from ...grids.patches import Patches
 from ...observing.sensor import Sensor
 from ..ensemble_forecast import mean_of
+from .averaging import Averaging
 from .finite_size import Precision, precision
 from .nearby import Nearby, Vicinity, nearby, sort_telling
 from .transforms import AmongParticles, Analysis, Past, Transform, among_particles, transform
@@ -34,8 +35,10 @@ def few_in(vicinity: Vicinity, particles: int) -> int:
     return min(2 ** math.ceil(math.log2(max(wanted, 4))), particles // 2)
 
 
-def patchwise(vicinity: Vicinity, particles: int, square_root: bool, confidence: float | None) -> Analysis:
-    """With a `confidence`, each patch finds its own inflation."""
+def patchwise(
+    vicinity: Vicinity, particles: int, square_root: bool, confidence: float | None, parameters: int
+) -> Analysis:
+    """With a `confidence`, each patch finds its own inflation. The `parameters` are the global ones."""
     few = 0 if confidence else few_in(vicinity, particles)
     patch = _Patch(
         particles=particles,
@@ -46,7 +49,10 @@ def patchwise(vicinity: Vicinity, particles: int, square_root: bool, confidence:
         among_many=among_particles(particles, square_root),
         precision=precision(particles if confidence else 0, particles, confidence or 1.0, True),
     )
-    return _Patchwise(patches=vicinity.patches(), neighbours=vicinity.neighbours(), patch=patch)
+    averaging = Averaging(analyses=vicinity.analyses, parameters=parameters, particles=particles)
+    return _Patchwise(
+        patches=vicinity.patches(), neighbours=vicinity.neighbours(), patch=patch, averaging=averaging
+    )
 
 
 class _Patch(Record):
@@ -63,14 +69,25 @@ class _Patch(Record):
     """Of one component."""
 
     @kernel
-    def correct(self, by: Transform, inflation: Lanes, out: Matrix, past: Past, row: int) -> None:
-        self.anomalies[:] = out[row] - mean_of(out[row])
+    def add_increment(self, by: Transform, inflation: Lanes, values: Vector, out: Vector) -> None:
+        self.anomalies[:] = values - mean_of(values)
         if self.adaptive:
-            out[row] += (inflation - 1.0) * self.anomalies
+            out += (inflation - 1.0) * self.anomalies
             self.anomalies *= inflation
-        by.increment(column(self.anomalies).T, self.y, self.d, column(out[row]).T)
+        by.increment(column(self.anomalies).T, self.y, self.d, column(out).T)
+
+    @kernel
+    def correct(self, by: Transform, inflation: Lanes, out: Matrix, past: Past, row: int) -> None:
+        self.add_increment(by, inflation, out[row], out[row])
         if past.kept:
             past.revise(by, self.y, self.d, row)
+
+    @kernel
+    def propose(self, by: Transform, inflation: Lanes, out: Matrix, increments: Matrix) -> None:
+        """The patch's own increments of the global parameters."""
+        for k in range(len(increments)):
+            increments[k] = 0.0
+            self.add_increment(by, inflation, out[len(out) - len(increments) + k], increments[k])
 
     @kernel
     def weigh_many(self) -> Lanes:
@@ -94,22 +111,28 @@ class _Patch(Record):
         d: Matrix,
         out: Matrix,
         past: Past,
-    ) -> None:
+        increments: Matrix,
+    ) -> int:
+        """The answer is the number of observations within reach."""
         found = self.nearby.gather(patches, patch, neighbours, y, d)
         if found > self.few:
             self.nearby.empty(neighbours, y, d)
             inflation = self.weigh_many()
             patches.visit(patch, lambda row: self.correct(self.among_many, inflation, out, past, row))
+            self.propose(self.among_many, inflation, out, increments)
         elif self.few and found:
             self.nearby.select(neighbours, y, d, self.y, self.d)
             self.among_few.prepare(self.y, self.d)
             patches.visit(patch, lambda row: self.correct(self.among_few, splat(1.0), out, past, row))
+            self.propose(self.among_few, splat(1.0), out, increments)
+        return found
 
 
 class _Patchwise(Analysis):
     patches: Patches
     neighbours: Neighbours
     patch: _Patch
+    averaging: Averaging
 
     @kernel
     def follow(self, sensor: Sensor) -> None:
@@ -123,5 +146,10 @@ class _Patchwise(Analysis):
         """
         sort_telling(self.neighbours, y)
         patch = self.patch
+        averaging = self.averaging
         for n in parallel(self.patches.count, 0 if past.kept else patch.particles**3, patch):
-            patch.analyse(self.patches, n, self.neighbours, y, d, exclusive(out), past)
+            found = patch.analyse(
+                self.patches, n, self.neighbours, y, d, exclusive(out), past, averaging.increments[n]
+            )
+            averaging.informed[n] = 1.0 if found else 0.0
+        averaging.add_mean(out)
