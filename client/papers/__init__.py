@@ -12,10 +12,10 @@ from ...core.spec.presets import preset
 from ...service.results import plots
 from .. import local
 from ..result import Result
-from . import benchmarks, frank2018, gurumoorthy2017, law2014, sakov, zhuk
+from . import benchmarks, flows, frank2018, gurumoorthy2017, law2014, sakov, zhuk
 
 FIGURES = frank2018.FIGURES | law2014.FIGURES | gurumoorthy2017.FIGURES | zhuk.FIGURES | sakov.FIGURES
-FIGURES |= benchmarks.FIGURES
+FIGURES |= benchmarks.FIGURES | flows.FIGURES
 
 
 def _chosen(papers: Sequence[str]) -> list[str]:

@@ -12,7 +12,7 @@ from .claims import Claim, Figure, by_case, number, points
 from .drawing import panels
 
 
-def _scores(published: list[list[float]], result: Result) -> Iterator[Claim]:
+def scores_of_cases(published: list[list[float]], result: Result) -> Iterator[Claim]:
     """Each case has the score of its analysis, and perhaps that of its smoother."""
     for (case, point), scores in zip(by_case(result).items(), published, strict=True):
         for key, score in zip(("analysis_rmse", "smoothed_rmse"), scores, strict=False):
@@ -71,7 +71,7 @@ def _winners(result: Result) -> Drawing:
 
 
 def _benchmark(*published: list[float]) -> Figure:
-    return Figure(partial(_scores, list(published)), "sweep" if len(published) > 1 else "error")
+    return Figure(partial(scores_of_cases, list(published)), "sweep" if len(published) > 1 else "error")
 
 
 FIGURES = {

@@ -1,7 +1,6 @@
 """Gaussian noise inside a kernel: giving white noise a covariance, and taking a covariance away."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from ..compiler import (
     Record,
     Size,
     Vector,
-    column,
     kernel,
     parallel,
     splat,
@@ -73,14 +71,18 @@ class _Smooth(Colouring):
     spare: Vector = zeros("size")
 
     @kernel
-    def add(self, white: Any, out: Any) -> None:
-        """They are both vectors, or both matrices."""
-        columns = column(white) if len(white.shape) == 1 else white
-        targets = column(out) if len(out.shape) == 1 else out
-        for n in range(columns.shape[1]):
-            self.spare[:] = columns.T[n]
-            self.smoothing.apply(self.spare)
-            targets.T[n] += self.scales * self.spare
+    def add(self, white: Array, out: Array) -> None:
+        if len(white.shape) == 1:
+            self.add_one(white, out)  # type: ignore
+        else:
+            for n in range(white.shape[1]):
+                self.add_one(white.T[n], out.T[n])  # type: ignore
+
+    @kernel
+    def add_one(self, white: Vector, out: Vector) -> None:
+        self.spare[:] = white
+        self.smoothing.apply(self.spare)
+        out += self.scales * self.spare
 
     @kernel
     def add_transposed(self, x: Matrix, out: Matrix) -> None:
