@@ -90,6 +90,7 @@ benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/field_stores.py
 
 benchmark-fields: .venv/runtime
+	$(MEASURE) benchmarks/flows.py
 	$(MEASURE) benchmarks/field_sizes.py
 
 benchmark-avx2: .venv/peers

@@ -25,6 +25,8 @@ from .scope import bound_by, is_number, statements_in
 from .sharing import PIECES, WORTH_SHARING, part, pieces, room
 from .statements import Statements
 
+_WORKSPACES = 2**25  # numbers in all copies. A loop with a large one has fewer pieces for the cores.
+
 
 @dataclass
 class _Exit:
@@ -254,7 +256,9 @@ class Loops(Statements):
         used = sorted(mentioned & {*values, *cells})
         operands = tuple(map(scope.current, used))
         captured = [each.code for each in values_in(operands)]
-        with pieces(outer, PIECES, *captured) as (self.builder, number, *inside), ExitStack() as stack:
+        copied = max((values[name].kind.size for name in workspace), default=1)
+        parts = min(max(_WORKSPACES // copied, 2), PIECES)
+        with pieces(outer, parts, *captured) as (self.builder, number, *inside), ExitStack() as stack:
             codes = iter(inside)
             scope.cells = {}
             scope.values = dict(
@@ -265,7 +269,7 @@ class Loops(Statements):
                 private = _recoded(shared, stack.enter_context(room(self.builder, shared.kind.size)))
                 self.put(self.attribute(private, "flat"), self.attribute(shared, "flat"))
                 scope.values |= dict.fromkeys(names, private)
-            first, last = (Value(INT, end) for end in part(self.builder, count, number, PIECES))
+            first, last = (Value(INT, end) for end in part(self.builder, count, number, parts))
             self._count(loop, first, last)
         self.builder = outer
         scope.cells = cells

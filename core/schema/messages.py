@@ -60,6 +60,8 @@ def _problem(error: Any, annotation: Any, prefix: list[str]) -> tuple[str, str]:
     given = error["input"]
     noun = _NOUNS.get(kind.partition("_")[0]) if kind.endswith("_type") else None
     if kind == "extra_forbidden":
+        if (key := str(error["loc"][-1])).startswith("<"):  # it was taken for the tag of a union
+            path.append(key)
         message = f"unknown key; {suggestion(path[-1], allowed)}"
         others = [str(tag_of(each)) for each in sections_in(annotation) if path[0] in each.model_fields]
         if len(path) == 1 and others:
