@@ -57,6 +57,7 @@ def _has_table(store: Store, table: Table) -> bool:
     kept = [n for n, name in enumerate(held.names) if name not in dropped]
     return (
         tuple(held.names[n] for n in kept) == table.names
+        and held.header == table.header
         and np.array_equal(held.times, table.times)
         and all(
             np.array_equal(held.values[:, n], b, equal_nan=True)
@@ -85,7 +86,7 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_tempora
         return store.files.remove()
     if not experiment.has_spec(json.loads(attributes["spec"])):
         held = "another experiment"
-    elif experiment.table and not _has_table(store, experiment.table):
+    elif experiment.files.table and not _has_table(store, experiment.files.table):
         held = "other measurements"
     elif experiment.restart and not _has_restart(store, experiment.restart):
         held = "the sequel of another restart"

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
 from ..observing.groups import Groups, Name
-from ..schema.section import Count, Floats, NonNegative, Positive, Section
+from ..schema.section import Count, Floats, Integers, NonNegative, Positive, Section
 from .regions import MOST_REGIONS, Box, Region, with_fields
 
 
@@ -61,12 +63,16 @@ class Context:
     burn_in: float
     steps: int
     interval: int
-    """The steps between simulated observations, or 0 if they are continuous."""
+    """The steps between the analyses of a twin, or 0 if it has none or they are at `analysis_steps`."""
+    analysis_steps: Integers | None
+    """For records, and for the windows of a table: the whole steps up to each analysis."""
     schedules: tuple[int, ...]
     """For a continuous filter on data: a number for each row of H, the same for rows measured together."""
     stride: int | None
     """The steps between saved times; None if those are the times of the measurements."""
     measured_times: Floats | None
+    is_ragged: bool
+    """Whether a row for each analysis, as long as the largest, would hold far more than its records."""
     is_restarted: bool
 
     @property
@@ -76,6 +82,17 @@ class Context:
     @property
     def regions(self) -> dict[str, Box | list[int | str]]:
         return with_fields(self.options.regions, self.setting.model)
+
+    @property
+    def has_analyses(self) -> bool:
+        """Of a twin."""
+        return bool(self.interval) or self.analysis_steps is not None
+
+    def analyses_until(self, steps: ArrayLike) -> Integers:
+        """How many those are."""
+        if self.analysis_steps is None:
+            return np.floor_divide(steps, self.interval)
+        return np.asarray(self.analysis_steps.searchsorted(steps, "right"))
 
     @property
     def exponents(self) -> int:

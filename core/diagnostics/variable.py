@@ -76,6 +76,7 @@ class Condition(NamedTuple):
 ALWAYS = Condition("", lambda context: True)
 TWIN = Condition("a simulated truth", lambda context: context.twin)
 MEASURED = Condition("observations.data", lambda context: not context.twin)
+AT_ONCE = Condition("no observations.window", lambda context: not context.setting.observations.window)
 SPREAD = Condition("a filter that knows its uncertainty", lambda context: context.knows_spread)
 
 

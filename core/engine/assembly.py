@@ -1,6 +1,6 @@
 """From a point to the record of one of its runs."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
@@ -26,10 +26,12 @@ from ..observing.angles import angles
 from ..observing.groups import withholding
 from ..observing.noise import colouring
 from ..observing.operators import Fitting
+from ..observing.record_rows import MeasuredRecords, SimulatedRecords
 from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
+from ..observing.windows import Held
 from . import layout
-from .driver import ContinuousRun, DiscreteRun, Run, TruthStream
+from .driver import ContinuousRun, DiscreteRun, Run, TruthStream, WindowRun
 from .held_walls import HeldWalls
 from .in_cache import in_cache, in_place
 from .in_registers import IN_REGISTERS
@@ -47,8 +49,20 @@ _SHORT = 400  # characters of equations, whose code a step in registers repeats 
 
 def _source(point: Point) -> Source:
     observations, observed, every = point.observations, point.observed, point.timeline.interval_steps
+    count, has_stds = point.rows_before_start, bool(observations.std_columns)
+    if point.records and point.table is not None:
+        return MeasuredRecords(observed=observed, count=count, has_stds=has_stds)
+    if point.records:
+        return SimulatedRecords(
+            observed=observed,
+            interval=0,
+            count=count,
+            has_stds=has_stds,
+            is_gaussian=observations.distribution.kind == "gaussian",
+            width=point.setting.width,
+        )
     if point.table is not None and point.timing == "discrete":
-        return Rows(observed=observed, count=point.rows_before_start, has_stds=bool(observations.std_columns))
+        return Rows(observed=observed, count=count, has_stds=has_stds)
     if point.table is not None:
         return Lines(observed=observed, dt=point.time.dt)
     count = point.timeline.first_step // (every or 1)
@@ -75,6 +89,28 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
     return observations.operator.sensor(
         Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
     )
+
+
+def _held(point: Point, inner: Sensor, particles: int) -> Sensor:
+    rows, gathered = point.setting.observed, point.gathered
+    return Held(
+        observed=rows,
+        present=np.ones(rows),
+        group=point.groups.of_rows,
+        angles=angles(np.zeros(0)),
+        law=gathered.distribution.law(gathered.stds(point.dim, point.time.dt)),
+        inner=inner,
+        batch=point.observed,
+        particles=particles,
+        moving=rows if gathered.operator.moves else 0,
+        is_layered=not point.records,
+    )
+
+
+def _kind_of_run(point: Point) -> Callable[..., Run]:
+    if point.timeline.window:
+        return partial(WindowRun, window=point.timeline.window_steps)
+    return ContinuousRun if point.timing == "continuous" else DiscreteRun
 
 
 def _dynamics(
@@ -199,12 +235,14 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
     sensor = _sensor(point, needs_matrix)
+    if point.timeline.window:
+        sensor = _held(point, sensor, layout_of(own).constants["count"])
     if filter.reruns:
         setting = replace(
             setting, rerunning=Rerunning(partial(_window, point, clock), layout_of(sensor).size)
         )
     true_noise = diffusion(point.truth_noise_root, point.true_model) if context.twin else None
-    return (ContinuousRun if point.timing == "continuous" else DiscreteRun)(
+    return _kind_of_run(point)(
         width=setting.width,
         single_run=layout.is_single_run(point),
         twin=context.twin,

@@ -16,8 +16,11 @@ def _cycles(point: Point) -> int:
     """The discrete observations of a run."""
     if point.timing == "continuous":
         return 0
+    if point.schedule:
+        first, last = point.schedule.steps.searchsorted([point.timeline.first_step, point.timeline.steps + 1])
+        return int(last - first)
     if point.table is None:
-        return (point.timeline.steps - point.timeline.first_step) // point.timeline.interval_steps
+        return (point.timeline.steps - point.timeline.first_step) // point.timeline.cycle_steps
     return (
         int(point.table.times.searchsorted(point.time.end * (1 + 1e-12), "right")) - point.rows_before_start
     )
@@ -30,7 +33,7 @@ def _changes(point: Point, observations: int) -> float:
         return observations
     if operator.kind == "switching":
         return min(point.time.end / operator.period, observations)
-    if not operator.is_constant:
+    if point.timeline.window or not operator.is_constant:
         return observations
     if point.table is not None and point.observations.std_columns:
         return observations

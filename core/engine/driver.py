@@ -19,8 +19,10 @@ from ..compiler import (
 from ..compiler.draws import ESTIMATE, TRUTH, Stream
 from ..diagnostics.probe import JointState, Probe
 from ..filters.model_noise import Pushes
+from ..filters.states import EnsembleState
 from ..models.bounds import Bounds
 from ..observing.sources import Data, Source
+from ..observing.windows import Held
 from ..schema.section import Integers
 from .held_walls import HeldWalls
 from .integrators import Integrator, System
@@ -85,6 +87,11 @@ class Run(System):
         """After each."""
 
     @kernel
+    def next_due(self, tick: int, data: Data) -> int:
+        """If no step is cut: a step by which `assimilate` must be called again."""
+        return self.source.next_due(data)
+
+    @kernel
     def advance(self, saved: Vector, tick: int, stops: Integers, positions: Integers, data: Data) -> None:
         """Go from `tick` to each of `stops` in turn, and there append the values at `positions` to `saved`.
 
@@ -96,7 +103,7 @@ class Run(System):
             while tick < stops[n]:
                 count = 1
                 if self.integrator.multistep and tick >= self.first_tick:
-                    due = self.source.next_due(data)
+                    due = self.next_due(tick, data)
                     count = (due if tick < due and due < stops[n] else stops[n]) - tick
                 if tick < -self.spinup:
                     self.start_truth()
@@ -264,6 +271,10 @@ class DiscreteRun(Run):
         self.source.read(sensor, self.stream, step - 1, data, state.truth)
         sensor.more = int(self.source.is_due(step, tick, data))
         self.find_innovation(state)
+
+    @kernel
+    def analyse(self, step: int, data: Data) -> None:
+        sensor, state = self.sensor, self.state
         self.filter.expect(sensor, state.filter)
         if self.approximate:
             sensor.law.approximate(sensor.innovation, sensor.present)
@@ -272,17 +283,47 @@ class DiscreteRun(Run):
         self.passive.withhold(sensor)
         self.gate.screen(self.filter, sensor, state.filter)
         self.adapt()
+        self.probes.before_update(self, step)
+        self.held_walls.hold(self.state.filter)
+        self.filter.update(self.sensor, self.state.filter)
+        self.filter.look_back(self.sensor, self.state.filter, self.clock, data)
+        self.held_walls.restore(self.state.filter)
+        self.confine(self.state, True)
+        self.subtract_truth(self.state)
+        self.probes.update(self, step)
 
     @kernel
     def assimilate(self, tick: int, data: Data) -> None:
         step = self.timetable.step(tick)
         while self.source.is_due(step, tick, data):
             self.observe(step, tick, data)
-            self.probes.before_update(self, step)
-            self.held_walls.hold(self.state.filter)
-            self.filter.update(self.sensor, self.state.filter)
-            self.filter.look_back(self.sensor, self.state.filter, self.clock, data)
-            self.held_walls.restore(self.state.filter)
-            self.confine(self.state, True)
-            self.subtract_truth(self.state)
-            self.probes.update(self, step)
+            self.analyse(step, data)
+
+
+class WindowRun(DiscreteRun):
+    """The sensor holds each observation until the end of its window, when one analysis takes them all."""
+
+    window: Integer
+    """In steps."""
+
+    @kernel
+    def next_due(self, tick: int, data: Data) -> int:
+        due, end = self.source.next_due(data), (tick // self.window + 1) * self.window
+        return due if tick < due and due < end else end
+
+    @kernel
+    def assimilate(self, tick: int, data: Data) -> None:
+        step = self.timetable.step(tick)
+        held, state = self[Held], self.state
+        while self.source.is_due(step, tick, data):
+            held.inner.set_time(self.clock.now, self.clock)
+            self.source.read(held.inner, self.stream, step - 1, data, state.truth)
+            self.subtract_truth(state)
+            self.source.innovate(held.inner, state.truth, state.filter.estimate, self.difference)
+            held.take(state[EnsembleState].particles, state.filter.estimate)
+        if held.count and self.timetable.is_whole() and step % self.window == 0:
+            self.gate.reopen(self.sensor)
+            self.passive.reopen(self.sensor)
+            held.release()
+            self.subtract_truth(state)
+            self.analyse(step, data)

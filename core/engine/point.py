@@ -17,15 +17,22 @@ from ..models.base import Model
 from ..models.initial import Initial, is_random
 from ..models.profiles import Components, Root
 from ..observing import survey
+from ..observing.groups import NO_GROUP, Groups
+from ..observing.observations import Observations
 from ..observing.operators import Occasion, domain_of
+from ..observing.record_rows import FIRST_COMPONENT, POSITION, VALUE
+from ..observing.schedule import Schedule, schedule
 from ..observing.table import Table
 from ..schema.messages import explained
 from ..schema.section import Floats, Integers
+from .gathering import BATCH, at_records, in_layers, records_of
 from .origin import Origin
 from .sections import Sections
 from .switch_times import switch_times
 from .tables import Tables
 from .timeline import Timeline
+
+_FEW_VALUES = 100_000
 
 
 def _completed_model(sections: Sections) -> AnyModel:
@@ -59,10 +66,21 @@ class Point:
         self.origin, self.saves_restart = origin, saves_restart
         self.start = origin.time if origin else 0.0
         self.sections = sections
-        self.table = table
+        self.data = table
+        """The file as it was read."""
         self.model = _completed_model(sections)
         self.truth = sections.truth
-        self.observations = sections.observations.on(self.model)
+        self.observations = observations = sections.observations.on(self.model)
+        self.records = None
+        if table and observations.operator.takes_records:
+            self.records = records_of(table, observations, self.model, sections.time.dt)
+            rows = schedule(self.records.table, (VALUE,), sections.time.dt, 0).most
+            if observations.window and not observations.operator.trees:
+                rows = min(rows, BATCH)
+            self.observations = at_records(observations, self.model, table, rows)
+            table = None if observations.simulate else self.records.table
+        self.table = table
+        """The measurements. A twin has none."""
         self.inputs = sections.inputs
         self.filter = sections.filter
         self.ensemble = sections.ensemble
@@ -71,15 +89,19 @@ class Point:
             self.time = self.time.model_copy(update={"burn_in": self.start})
         self.diagnostics = sections.diagnostics
         self.dilation = sections.dilation
-        input_table = (input_table or table) if self.inputs else None
-        self.tables = Tables(self.model, self.observations, self.inputs, table, input_table, origin)
+        input_table = (input_table or (None if self.records else table)) if self.inputs else None
+        self.tables = Tables(
+            self.model, self.observations, self.inputs, table, input_table, origin, self.records
+        )
         self.timeline = Timeline(
             time=self.time,
             spinup=0.0 if origin else self.truth.spinup,
-            interval=self.observations.interval,
+            interval=None if self.records else observations.interval,
+            window=observations.window,
             is_map=self.model.is_map,
             takes_discrete="discrete" in self.filter.timings,
             table=table,
+            plan=self.records.table if self.records and observations.simulate else None,
             input_table=input_table,
             switch_times=self._cutting_times,
             origin=origin,
@@ -88,7 +110,7 @@ class Point:
     def with_numbers(self, numbers: Mapping[str, object]) -> "Point":
         """With other values at these dotted paths. Nothing is validated."""
         sections = self.sections.with_numbers(numbers)
-        return Point(sections, self.table, self.tables.input_table, self.origin, self.saves_restart)
+        return Point(sections, self.data, self.tables.input_table, self.origin, self.saves_restart)
 
     @cached_property
     def switch_times(self) -> list[Floats | None]:
@@ -108,20 +130,55 @@ class Point:
         return self.model.size
 
     @cached_property
+    def schedule(self) -> Schedule | None:
+        """Of the analyses, for records and for the windows of a table."""
+        if not (self.records or (self.table and self.timeline.window)):
+            return None
+        return schedule(
+            self.tables.measured.table, self.tables.columns, self.time.dt, self.timeline.window_steps
+        )
+
+    @cached_property
+    def gathered(self) -> Observations:
+        """Those of one analysis. With a window they have more rows than `observations`."""
+        timeline = self.timeline
+        if not timeline.window:
+            return self.observations
+        most = (
+            self.schedule.most
+            if self.schedule
+            else -(-timeline.window_steps // (timeline.interval_steps or 1))
+        )
+        if self.records and self.data:
+            return at_records(self.observations, self.model, self.data, most)
+        return in_layers(self.observations, self.dim, most)
+
+    @property
+    def groups(self) -> Groups:
+        """With the rows of `gathered`."""
+        groups = self.tables.groups
+        if not (groups.names and self.timeline.window):
+            return groups
+        rows = self.setting.observed
+        return groups._replace(
+            of_rows=np.full(rows, NO_GROUP) if self.records else np.resize(groups.of_rows, rows)
+        )
+
+    @cached_property
     def setting(self) -> Setting:
         """What the filter may know."""
         return Setting(
             model=self.model,
-            observations=self.observations,
+            observations=self.gathered,
             dim=self.dim,
             width=self.dim + len(self.filter.estimated),
-            observed=self.observed,
+            observed=self.gathered.operator.size(self.dim),
             dt=self.time.dt,
             stepping="map" if self.model.is_map else self.time.integrator,
             timing=self.timing,
             measured=self.table is not None,
             pooled=self._pooled,
-            least_std=self.tables.measured.least_std if self.table else math.inf,
+            least_std=self.tables.measured.least_std if self.table or self.records else math.inf,
             initial_std=self.ensemble.initial_std,
             initial_length_scale=self.ensemble.initial_length_scale,
             dilation=self.dilation,
@@ -131,31 +188,44 @@ class Point:
     @property
     def rows_before_start(self) -> int:
         """The measurements that a restarted discrete filter leaves out."""
-        if self.table is None or self.origin is None:
+        if not (self.table or self.records) or self.origin is None:
             return 0
-        return survey.count_until(self.table, self.tables.columns, self.origin.just_after)
+        return survey.count_until(self.tables.measured.table, self.tables.columns, self.origin.just_after)
+
+    @property
+    def has_replicates(self) -> bool:
+        """Whether the filter is given several observations at one time."""
+        if self.table is None or self.schedule:
+            return False
+        return survey.has_replicates(self.table, self.tables.columns)
 
     @property
     def _pooled(self) -> bool:
-        if self.table is None or not self.filter.pools(self.observations):
-            return False
-        return survey.has_replicates(self.table, self.tables.columns)
+        return self.filter.pools(self.observations) and self.has_replicates
+
+    @property
+    def analysed(self) -> tuple[Table, tuple[int, ...]]:
+        """With data: a table and some of its columns. There is an analysis wherever they have a value."""
+        return (
+            (self.schedule.table, (0,))
+            if self.schedule
+            else (self.tables.measured.table, self.tables.columns)
+        )
 
     @property
     def _smoother_sizes(self) -> SmootherSizes:
         if not self.filter.smoothing or self.timing == "continuous":
             return SmootherSizes()
         lag, timeline = int(min(self.filter.smoothing, 2**53)), self.timeline
-        if self.table is None:
-            every = timeline.interval_steps
+        if self.table is None and not self.schedule:
+            every = timeline.cycle_steps
             cycles = timeline.steps // every - timeline.first_step // every
             saves = math.ceil(min(lag, cycles + bool(self.origin)) * every / timeline.stride)
         else:
             after = self.origin.just_after if self.origin else -math.inf
             span = after, self.time.end + 1e-6 * self.time.dt
-            cycles, saves = survey.spanned(
-                self.table, self.tables.columns, lag, self.time.save_every, span, self.time.dt, self._pooled
-            )
+            every = None if timeline.irregular else self.time.save_every or timeline.stride * self.time.dt
+            cycles, saves = survey.spanned(*self.analysed, lag, every, span, self.time.dt, self._pooled)
         # A window reaches across a restart, so it has its full length on either side.
         is_whole = self.filter.reruns and (self.origin or self.saves_restart) and lag < 2**53
         return SmootherSizes(lag if is_whole else max(min(lag, cycles), 1), cycles, saves + 2)
@@ -167,20 +237,28 @@ class Point:
             setting=self.setting,
             filter=self.filter,
             options=self.diagnostics,
-            groups=self.tables.groups,
+            groups=self.groups,
             twin=self.table is None,
             relative=self.relative,
             truth_noise=math.inf if self.true_model.has_noise else self._truth_noise,
-            interval=self.timeline.interval_steps,
+            interval=self.timeline.cycle_steps,
+            analysis_steps=self.schedule.steps if self.schedule else None,
             schedules=survey.schedules(self.table, self.tables.columns)
             if self.table and self.timing == "continuous"
             else (),
             measured_times=self.table.times if self.table else None,
+            is_ragged=self._is_ragged,
             is_restarted=self.origin is not None,
             burn_in=self.time.burn_in,
             steps=self.timeline.steps,
             stride=None if self.timeline.irregular else self.timeline.stride,
         )
+
+    @property
+    def _is_ragged(self) -> bool:
+        if not (self.records and self.schedule):
+            return False
+        return len(self.schedule.steps) * self.schedule.most > 4 * len(self.records.table.times) + _FEW_VALUES
 
     @property
     def relative(self) -> bool:
@@ -206,6 +284,8 @@ class Point:
 
         `member` is the member's own number, which counts from `ensemble.first_member`.
         """
+        if self.records:
+            return self._record_places(self.records.table, time)
         every = self.timeline.interval_steps or 1
         number = max(math.floor(time / self.time.dt + 1e-6) // every - 1, 0)
         occasion = Occasion(self.ensemble.seed, member, number, (number + 1) * every - 1, self.time.dt)
@@ -213,6 +293,17 @@ class Point:
         if domain is None or (placed := self.observations.operator.placed(self.model, occasion)) is None:
             return None
         return SensorPlaces(coordinates(domain.grid, placed.positions), placed.fields)
+
+    def _record_places(self, records: Table, time: float) -> SensorPlaces:
+        domain, slack = domain_of(self.model), 1e-6 * self.time.dt
+        assert domain and self.schedule
+        analyses = np.append(-np.inf, self.schedule.table.times)
+        latest = max(int(analyses.searchsorted(time + slack, "right")) - 1, 1)
+        first, last = records.times.searchsorted(analyses[latest - 1 : latest + 1] + slack, "right")
+        rows = records.values[first:last]
+        fields = (rows[:, FIRST_COMPONENT] // domain.sites).astype(np.intp)
+        fields = np.full(len(rows), -1) if self.observations.operator.trees else fields
+        return SensorPlaces(coordinates(domain.grid, rows[:, POSITION:]), fields)
 
     @property
     def timing(self) -> Timing:

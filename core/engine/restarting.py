@@ -24,6 +24,7 @@ from ..observing.inputs import pieces
 from ..observing.measurements import filled
 from ..observing.sensor import Sensor
 from ..observing.sources import Source
+from ..observing.windows import Held
 from ..schema.section import Floats, Integers
 from .origin import Origin
 from .persistence import persistent_fields
@@ -60,7 +61,9 @@ def carried_fields(layout: Layout, reruns: bool) -> dict[str, Integers]:
     def is_carried(name: str, owner: type) -> bool:
         if issubclass(owner, Smoother):
             return reruns and name.endswith(".seen")
-        starts_afresh = issubclass(owner, Timetable | Source | Probe) or name.startswith("state.probes.")
+        starts_afresh = issubclass(owner, Timetable | Source | Probe | Held) or name.startswith(
+            "state.probes."
+        )
         return owner is Spread or not starts_afresh
 
     fields = persistent_fields(layout).items()
@@ -70,11 +73,11 @@ def carried_fields(layout: Layout, reruns: bool) -> dict[str, Integers]:
 def _observations(point: Point, kept: int) -> tuple[int, Floats, Floats]:
     """Of the point's own span: their number, the latest times, and the last measured values."""
     timeline, dt = point.timeline, point.time.dt
-    if point.table is None:
-        every = timeline.interval_steps or 1
+    if point.table is None and not point.schedule:
+        every = timeline.cycle_steps or 1
         first, last = timeline.first_step // every, timeline.steps // every
         return last - first, dt * every * np.arange(max(first, last - kept) + 1, last + 1), np.zeros(0)
-    table, columns = point.table, point.tables.columns
+    table, columns = point.analysed
     after = point.origin.just_after if point.origin else -math.inf
     within = (table.times > after) & (table.times <= point.time.end + 1e-6 * dt)
     rows = np.flatnonzero(filled(table, columns) & within)

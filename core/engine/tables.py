@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import SpecError
 from ..models.base import Model
 from ..observing import measurements
-from ..observing.groups import Groups
+from ..observing.groups import NO_GROUP, Groups
 from ..observing.inputs import Inputs, pieces
-from ..observing.measured import Measured
+from ..observing.measured import Measured, OfRecords
 from ..observing.observations import Observations
+from ..observing.record_rows import WIDTH
+from ..observing.records import Records
 from ..observing.sources import Data
 from ..observing.table import Table
 from .origin import Origin, continued_inputs
@@ -34,13 +38,14 @@ class Tables:
     """The measurements that `observations.data` names."""
     input_table: Table | None
     origin: Origin | None
+    records: Records | None
+    """If the data are records. Unless a twin only simulates them, `table` is theirs."""
 
     @cached_property
     def input_columns(self) -> tuple[int, ...]:
         if self.inputs and not self.input_table:
-            raise SpecError(
-                ("inputs.data", "is required, since there is no observations.data; name their file")
-            )
+            cause = "records hold no inputs" if self.records else "there is no observations.data"
+            raise SpecError(("inputs.data", f"is required, since {cause}; name their file"))
         return self.inputs.found(self.input_table) if self.inputs and self.input_table else ()
 
     @property
@@ -54,7 +59,9 @@ class Tables:
 
     @cached_property
     def measured(self) -> Measured:
-        """Only if there is a table."""
+        """Only if there is a table, or there are records."""
+        if self.records:
+            return OfRecords(self.records.table, self.observations, self.model, ())
         assert self.table is not None
         taken = self.input_columns if self.input_table is self.table else ()
         return Measured(self.table, self.observations, self.model, taken)
@@ -67,6 +74,8 @@ class Tables:
     @property
     def roles(self) -> dict[str, str]:
         """What each column of the measurements is used for, by its name. Unused ones are left out."""
+        if self.records:
+            return self.records.roles
         if self.table is None:
             return {}
         inputs = self.input_roles if self.input_table is self.table else {}
@@ -87,13 +96,21 @@ class Tables:
 
     @cached_property
     def groups(self) -> Groups:
+        if self.records:
+            names, passive = self.records.groups, self.observations.passive
+            if passive and not names:
+                raise SpecError(("observations.passive", "needs groups; give the records a column group"))
+            rows = self.observations.operator.size(self.model.size) if names else 0
+            return Groups.of(names, np.full(rows, NO_GROUP), passive)
         headers = self.measured.headers if self.table and self.observations.groups else ()
         return self.observations.row_groups(self.model, headers)
 
     def data(self, timeline: Timeline) -> Data:
         """As the kernel reads them. Points that read the same get the very same arrays."""
         measured = inputs = measurements.NOTHING
-        if self.table is not None and timeline.timing == "discrete":
+        if self.records:
+            measured = measurements.rows(self.records.table, tuple(range(WIDTH)), timeline.grid, ())
+        elif self.table is not None and timeline.timing == "discrete":
             measured = measurements.rows(self.table, self.columns, timeline.grid, self.measured.stds)
         elif self.table is not None:
             gap = self.observations.max_gap

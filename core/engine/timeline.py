@@ -9,6 +9,8 @@ import numpy as np
 
 from ..filters.setting import Timing
 from ..observing import survey
+from ..observing.record_rows import VALUE
+from ..observing.schedule import schedule
 from ..observing.table import Table
 from ..observing.time_grid import TimeGrid, grid, is_between
 from ..schema.section import Floats, steps_in
@@ -24,10 +26,13 @@ class Timeline:
     spinup: float
     interval: float | None
     """Between simulated observations."""
+    window: float | None
     is_map: bool
     takes_discrete: bool
     """Whether the filter can take observations at separate times."""
     table: Table | None
+    plan: Table | None
+    """The records at whose times a twin observes."""
     input_table: Table | None
     switch_times: Callable[[], Floats]
     """Gives those at which the equations jump. That needs valid equations, which the other times do not."""
@@ -44,7 +49,7 @@ class Timeline:
 
     @property
     def timing(self) -> Timing:
-        measured = self.table is not None and self.takes_discrete
+        measured = (self.table or self.plan) is not None and self.takes_discrete
         return "discrete" if self.interval_steps or measured else "continuous"
 
     @property
@@ -55,7 +60,7 @@ class Timeline:
     @property
     def _cutting(self) -> tuple[Table, ...]:
         """The tables whose rows the steps must meet."""
-        tables = self.table if self.timing == "discrete" else None, self.input_table
+        tables = (self.table or self.plan) if self.timing == "discrete" else None, self.input_table
         return () if self.is_map else tuple(dict.fromkeys(filter(None, tables)))
 
     @cached_property
@@ -99,6 +104,15 @@ class Timeline:
         return round(self.interval / self.time.dt) if self.interval else int(self.is_map)
 
     @property
+    def window_steps(self) -> int:
+        return steps_in(self.window, self.time.dt, "observations.window") if self.window else 0
+
+    @property
+    def cycle_steps(self) -> int:
+        """The steps between the analyses of a twin that has no `plan`."""
+        return self.window_steps or self.interval_steps
+
+    @property
     def spinup_steps(self) -> int:
         return steps_in(self.spinup, self.time.dt, "truth.spinup")
 
@@ -107,8 +121,10 @@ class Timeline:
         """The steps between saved times."""
         if self.time.save_every:
             return steps_in(self.time.save_every, self.time.dt, "time.save_every")
-        if self.interval:
-            return min(self.interval_steps, self.steps)
+        if self.interval or self.window:
+            return min(self.cycle_steps, self.steps)
+        if self.plan and (period := schedule(self.plan, (VALUE,), self.time.dt, 0).period):
+            return min(period, self.steps)
         least = self.steps / _DEFAULT_SAVES
         decade = 10 ** max(0, math.floor(math.log10(least)))
         return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)

@@ -136,6 +136,8 @@ class Filter(Section):
     """Whether it takes observations that have no noise, though it weighs them by their noise."""
     bears_replicates: ClassVar[bool] = True
     """Whether several updates at one time add up as they should."""
+    takes_windows: ClassVar[bool] = False
+    """Whether it needs of an observation only its innovation, and `Sensor.deviate` of its particles."""
     uncertainty: ClassVar[Field | None] = None
     """The field of its state that holds its covariance, in one of the forms in `states.py`."""
 

@@ -179,6 +179,15 @@ class _Derived(Nonlinear):
         self.is_stale = 1
 
     @kernel
+    def place(self, i: int, first: int, position: Vector) -> None:
+        self.function[_Sampled].network.place(i, first, position)
+        self.true_function[_Sampled].network.place(i, first, position)
+
+    @kernel
+    def settle(self) -> None:
+        self.is_stale = 1
+
+    @kernel
     def locate(self, positions: Matrix) -> None:
         own = self.function[_Sampled].network.positions
         if len(own):

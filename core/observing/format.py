@@ -96,3 +96,7 @@ class Format(Section):
     """The encoding of a text file that is not Unicode. The default is cp1252."""
     sheet: Text | None = None
     """The sheet to read from a workbook; or the array of an npz or mat file that is the table."""
+
+
+class RecordFormat(Format):
+    """Of a file with one measurement in each row, beside its time and place."""

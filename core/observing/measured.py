@@ -10,6 +10,7 @@ from . import survey
 from .columns import match, named
 from .measurements import Std
 from .observations import Observations
+from .record_rows import STD, VALUE
 from .table import Table
 
 
@@ -69,3 +70,15 @@ class Measured:
                 stds.setdefault(std.column, []).append(what)
         roles = {self.table.names[n]: f"noise_std of {', '.join(of[:5])}" for n, of in stds.items()}
         return {name: f"observed: {what}" for name, what in zip(self.headers, observed, strict=True)} | roles
+
+
+class OfRecords(Measured):
+    """Its table is that of `Records`, where one column has the values for all rows of H."""
+
+    @cached_property
+    def stds(self) -> tuple[Std, ...]:
+        return (Std(STD),) if self.observations.std_columns else ()
+
+    @cached_property
+    def columns(self) -> tuple[int, ...]:
+        return (VALUE,)

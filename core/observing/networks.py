@@ -35,6 +35,10 @@ class Network(Record):
     def move(self, stream: Stream, step: int, count: int) -> None:
         """To the places of observation number `count`, which falls in `step`."""
 
+    @optional
+    def place(self, i: int, first: int, position: Vector) -> None:
+        """As `Sensor.place`."""
+
     @kernel
     def read(self, i: int, x: Matrix, out: Vector) -> None:
         out[:] = self.weights[i, 0] * x[whole(self.cells[i, 0])]
@@ -84,6 +88,18 @@ class Scattered(_Moving):
             self.positions[i] *= self.interpolation.extents
             self.interpolation.locate(self.positions[i], self.cells[i], self.weights[i])
         self.cells += splat(self.first)
+
+
+class Placeable(_Moving):
+    """Wherever it is put."""
+
+    interpolation: Interpolation
+
+    @kernel
+    def place(self, i: int, first: int, position: Vector) -> None:
+        self.positions[i] = position
+        self.interpolation.locate(position, self.cells[i], self.weights[i])
+        self.cells[i] += splat(first)
 
 
 class Tracking(_Moving):
@@ -163,6 +179,14 @@ class AtPlaces(MatrixFree):
     @kernel
     def change(self, stream: Stream, step: int, count: int) -> None:
         self.network.move(stream, step, count)
+        self.settle()
+
+    @kernel
+    def place(self, i: int, first: int, position: Vector) -> None:
+        self.network.place(i, first, position)
+
+    @kernel
+    def settle(self) -> None:
         if len(self.matrix):
             self.network.fill(self.full)
             self.mask()

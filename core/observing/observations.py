@@ -39,6 +39,9 @@ class Observations(Section):
     interval: Positive | None = None
     """The time between observations, with none at t = 0. Without it or `data`, a flow is observed
     continuously."""
+    window: Positive | None = None
+    """Take all observations within each span of this length in one analysis at its end, each compared with
+    the ensemble at its own time. It is a multiple of `time.dt`."""
     noise_std: _Stds | None = None
     """The standard deviation of independent observation noise: one number, or one for each observed value. It
     may name a column of `data`. With a `stack` it may be a mapping from the names of its operators."""
@@ -58,10 +61,14 @@ class Observations(Section):
     """The groups that are scored, but kept from the filter and its likelihood."""
     data: FileName | None = None
     """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
+    simulate: bool = False
+    """Run a twin that observes its truth at the times and places of the records in `data`, whose own values
+    it does not use."""
     format: Format = Format()
     """How to read `data`, where the file does not show it."""
     columns: list[str] | None = None
-    """The column of `data` for each row of the operator. By default they match by name, or in order."""
+    """The column of `data` for each row of the operator. By default they match by name, or in order. Of
+    records, the one column that holds the values."""
     max_gap: Positive | None = None
     """The longest time between measurements that a continuous filter bridges. The default is 3 times a
     column's median gap."""
@@ -148,6 +155,11 @@ class Observations(Section):
         self.operator.check(dim, dt)
         if self.interval:
             steps_in(self.interval, dt, "observations.interval")
+        if self.simulate and not (self.data and self.operator.takes_records):
+            message = (
+                "needs records in observations.data, and the operator {kind: points}; add them, or remove it"
+            )
+            raise SpecError(("observations.simulate", message))
         if self.noise_std is not None and self.noise_covariance is not None:
             raise SpecError(("observations.noise_covariance", "cannot go with noise_std; keep one"))
         if self.distribution.kind != "gaussian":
@@ -156,7 +168,7 @@ class Observations(Section):
             message = "must be a number or a list of numbers, unless it names a column of observations.data"
             raise SpecError((_STD, message))
         self.noise_root(dim)
-        if self.data and self.operator.moves:
+        if self.data and self.operator.moves and not self.operator.takes_records:
             message = "changes over time, so columns cannot follow its rows; use a constant one"
             raise SpecError(("observations.operator", message))
         if self.passive and isinstance(self.operator, Random | Switching):

@@ -79,6 +79,11 @@ class Observing(Section):
         return False
 
     @property
+    def takes_records(self) -> bool:
+        """Whether each measurement says where it was made."""
+        return False
+
+    @property
     def trees(self) -> tuple[Tree, ...]:
         """Of the expressions that it observes, if any."""
         return ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from typing import NotRequired
 
 from pydantic import ConfigDict, with_config
 from typing_extensions import TypedDict
@@ -42,6 +43,10 @@ class Overview(TypedDict):
     columns_total: int
     missing: int
     """The count of missing values in all the columns that are used."""
+    records: NotRequired[int]
+    """If the rows are records: how many of them are used."""
+    outside: NotRequired[int]
+    """And how many are not, since they lie outside the grid or have no place."""
 
 
 def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple[str, str, int | None]]:

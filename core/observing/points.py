@@ -17,7 +17,7 @@ from ..grids.positions import COLUMNS, extents, positions_of, three_axes
 from ..models.base import Model
 from ..schema.section import Count, Floats, Index, Integers, one_of
 from .derived import Expressions, derived_sensor
-from .networks import AtPlaces, Network, Scattered, Tracking
+from .networks import AtPlaces, Network, Placeable, Scattered, Tracking
 from .operators import FIELD, FIRST, Fitting, Occasion, OfField, Placed
 from .sensor import Sensor
 
@@ -155,7 +155,10 @@ class _Sensors(OfField):
 
 
 class Points(_Sensors):
-    """Observes a field at places, by linear interpolation between the points of the grid or ring."""
+    """Observes a field at places, by linear interpolation between the points of the grid or ring.
+
+    With no places and no `count`, it takes them from the records in `observations.data`.
+    """
 
     kind: Literal["points"] = "points"
     x: _Coordinates = None
@@ -179,6 +182,10 @@ class Points(_Sensors):
         return self.moving
 
     @property
+    def takes_records(self) -> bool:
+        return not (self.x or self.y or self.z or self.count)
+
+    @property
     def place_count(self) -> int:
         """With those that `indices` leaves out."""
         return self.count or len(self.x or self.y or self.z or [0])
@@ -195,7 +202,8 @@ class Points(_Sensors):
         if self.count and given:
             raise SpecError((f"{field}.count", f"cannot go with {given[0]}; keep the places or their number"))
         if not self.count and not given:
-            raise SpecError((field, f"needs the sensors' places; give {lists}, or a count of random ones"))
+            remedy = f"give {lists}, or a count of random ones, or records in observations.data"
+            raise SpecError((field, f"needs the sensors' places; {remedy}"))
         if self.moving and not self.count:
             raise SpecError(
                 (f"{field}.moving", f"is for random places; remove it, or give count for {lists}")
@@ -238,6 +246,32 @@ class Points(_Sensors):
             corners=2 ** len(grid.axes),
             first=self.first_component,
             interpolation=Interpolation.on(grid),
+        )
+
+
+class AtRecords(Points):
+    """`count` rows, which are wherever the records of each time are. No spec names it."""
+
+    @property
+    def moves(self) -> bool:
+        return True
+
+    @property
+    def takes_records(self) -> bool:
+        return True
+
+    @property
+    def field_number(self) -> int:
+        return 0
+
+    def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        if self.texts:
+            _Sensors.check(self, dim, dt, field)
+
+    def network(self) -> Network:
+        grid = self.domain.grid
+        return Placeable(
+            observed=self.sensors, corners=2 ** len(grid.axes), first=0, interpolation=Interpolation.on(grid)
         )
 
 

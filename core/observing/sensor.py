@@ -106,6 +106,14 @@ class Sensor(Record):
         """Put in force the H of observation number `count`, which falls in `step`."""
 
     @optional
+    def place(self, i: int, first: int, position: Vector) -> None:
+        """For records: put row i at this position, in the field that begins at the component `first`."""
+
+    @optional
+    def settle(self) -> None:
+        """Once all rows are placed."""
+
+    @optional
     def locate(self, positions: Matrix) -> None:
         """If the rows are observed at places that move, write down where they are now."""
 

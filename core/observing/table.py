@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,15 @@ from .format import Format
 from .names import Names
 
 FIELD = "observations.data"
+
+
+class RecordsHeader(NamedTuple):
+    """What a table of records holds besides its numbers."""
+
+    words: dict[str, tuple[str, ...]]
+    """Of the columns of fields and of groups, whose values are places in these lists."""
+    value_column: str | None = None
+    """The one that the file shows to hold the values, by another name than `value`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +52,8 @@ class Table:
     """The words of each column that has a few."""
     pivot: str | None = None
     """The column of a long table whose labels became the names."""
+    header: RecordsHeader | None = None
+    """If it was read as records."""
 
     @cached_property
     def lookup(self) -> Names:

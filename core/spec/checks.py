@@ -9,6 +9,7 @@ from ..errors import SpecError
 from ..filters import AnyFilter
 from ..filters.base import Filter
 from ..observing import survey
+from ..observing.covariances import is_correlated
 from ..observing.table import FIELD
 from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
@@ -28,7 +29,9 @@ def check(point: Point) -> None:
     _check_starts(point)
     point.observations.check(point.dim, point.time.dt)
     _ = point.truth_noise_root, point.observations.periods and point.tables.periods
+    _check_records(point)
     _check_timing(point)
+    _check_window(point)
     _check_abilities(point)
     point.filter.check(point.setting)
     point.setting.check_directions(point.context.exponents, "diagnostics.exponents")
@@ -81,6 +84,56 @@ def _check_measurements(point: Point) -> None:
         raise SpecError(
             (FIELD, "has no usable value up to time.end; check the times and observations.max_gap")
         )
+
+
+def _check_records(point: Point) -> None:
+    if not point.records:
+        return
+    filter, table = point.filter, point.records.table
+    if "discrete" not in filter.timings:
+        able = _filters(lambda each: "discrete" in each.timings)
+        raise SpecError(
+            (
+                "filter.name",
+                f"{filter.name} runs in continuous time, so it cannot take records; use one of {able}",
+            )
+        )
+    if isinstance(getattr(filter, "observation_covariance", None), list):
+        message = "goes by the operator's rows, which records do not have; give one number"
+        raise SpecError(("filter.observation_covariance", message))
+    if point.model.is_map:
+        survey.require_whole_steps(table, point.time.dt, "a map has no state in between")
+    if table.times[0] > point.time.end + 1e-6 * point.time.dt:
+        raise SpecError((FIELD, "has no usable record up to time.end; check the times"))
+    if point.table is None and point.diagnostics.leads:
+        raise SpecError(("diagnostics.leads", "need a twin with an observations.interval; remove them"))
+
+
+def _check_window(point: Point) -> None:
+    timeline, filter, key = point.timeline, point.filter, "observations.window"
+    if not timeline.window:
+        return
+    if not filter.takes_windows:
+        cause = f"needs a filter that can correct the present from earlier observations, unlike {filter.name}"
+        raise SpecError(
+            (key, f"{cause}; remove it, or use one of {_filters(lambda each: each.takes_windows)}")
+        )
+    if not point.schedule and timeline.window_steps < timeline.interval_steps:
+        raise SpecError((key, "is shorter than observations.interval, so it gathers nothing; remove it"))
+    assumed = getattr(filter, "observation_covariance", None)
+    if is_correlated(point.observations.noise_covariance) or is_correlated(assumed):
+        raise SpecError(
+            (key, "needs independent noise, since it joins values of different times; remove one")
+        )
+    if isinstance(assumed, list) and point.setting.observed > point.observed:
+        message = "must be one number if a window observes a row twice; or use observations.noise_std"
+        raise SpecError(("filter.observation_covariance", message))
+    if point.diagnostics.leads:
+        raise SpecError(("diagnostics.leads", f"cannot go with {key}; remove one"))
+    if point.saves_restart and timeline.steps % timeline.window_steps:
+        raise SpecError(("time.end", f"must be a multiple of {key} to save a restart; change it"))
+    if point.schedule and not point.context.analyses_until(timeline.steps):
+        raise SpecError((key, "has no end with a measurement up to time.end; shorten it"))
 
 
 def _check_times(point: Point) -> None:
@@ -159,11 +212,7 @@ def _check_abilities(point: Point) -> None:
             raise SpecError(
                 (field, f"{what} needs observations at separate times; {interval}use one of {able}")
             )
-    if (
-        point.table
-        and not filter.bears_replicates
-        and survey.has_replicates(point.table, point.tables.columns)
-    ):
+    if not filter.bears_replicates and point.has_replicates:
         able = _filters(lambda each: each.bears_replicates)
         raise SpecError(
             (FIELD, f"has several rows at one time, which {filter.name} cannot weigh; use one of {able}")

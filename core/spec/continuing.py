@@ -105,7 +105,7 @@ def _check_times(point: Point, runs: EarlierRuns) -> None:
 
 def check_continues(point: Point, earlier: Point, runs: EarlierRuns) -> None:
     """Raise a `SpecError` that names what cannot change."""
-    if (point.table is None) != (earlier.observations.data is None):
+    if (point.table is None) != (earlier.observations.data is None or earlier.observations.simulate):
         message = "is required, since the earlier experiment had no truth; to forecast, name the same file"
         raise SpecError(
             ("observations.data", "cannot follow a twin experiment at a restart" if point.table else message)
@@ -156,10 +156,11 @@ def left_out(point: Point) -> Warnings:
     origin, table = point.origin, point.table
     if origin is None or table is None or point.timing == "continuous":
         return
-    rows = np.flatnonzero(filled(table, point.tables.columns) & (table.times <= origin.just_after))
+    table, columns = point.analysed
+    rows = np.flatnonzero(filled(table, columns) & (table.times <= origin.just_after))
     if len(rows) and not (
         np.allclose(table.times[rows[-1]], origin.observed[-1:], rtol=1e-12, atol=0)
-        and np.array_equal(table.values[rows[-1], point.tables.columns], origin.last_values, equal_nan=True)
+        and np.array_equal(table.values[rows[-1], columns], origin.last_values, equal_nan=True)
     ):
         yield (
             "observations.data",

@@ -33,7 +33,7 @@ def _measurements(point: Point) -> Warnings:
     if point.table is None:
         return
     sizes = survey.magnitudes(point.table, point.tables.columns)
-    if found := _beyond(sizes, _noise(point), _RESOLVED):
+    if found := _beyond(sizes, _noise(point)[: len(sizes)], _RESOLVED):
         row, ratio = found
         field = "noise_std" if point.observations.noise_covariance is None else "noise_covariance"
         yield (
@@ -48,7 +48,7 @@ def _first_analysis(point: Point) -> Warnings:
     if point.timing == "continuous" or not isinstance(filter, AssumesNoise) or not filter.is_gaussian:
         return
     first = filter.first_stds(point.setting)
-    noise = _noise(point)
+    noise = _noise(point)[: point.observed]
     # This much is traceable, and settles nearly every spec.
     if filter.widest_prior * np.where(noise > 0, noise, 1e200).min() >= first.max():
         return

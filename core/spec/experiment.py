@@ -34,7 +34,14 @@ from .schema import Header, Range, Spec, adapter, brief, section
 from .search import Search
 from .space import Space, Trial, Value, Values
 
-_TIMING_PATHS = ("observations", "observations.interval", "time.dt", "time.end", "time.burn_in")
+_TIMING_PATHS = (
+    "observations",
+    "observations.interval",
+    "observations.window",
+    "time.dt",
+    "time.end",
+    "time.burn_in",
+)
 _MOST_TIMINGS = 10_000
 
 
@@ -105,7 +112,7 @@ class Experiment:
         self.restart = _restart(header, restart_reader)
         self._earlier_index = lru_cache(maxsize=1024)(self._matching_index)
         self.files = Files.read(self._base, section, reader, self.restart and self.restart.file_time)
-        self.table, self.input_table = self.files.table, self.files.input_table
+        self.table, self.input_table = self.files.measurements, self.files.input_table
         if self.input_table and "inputs" in self.sweep:
             raise SpecError(("sweep.inputs", "would hide the store's own inputs; sweep the keys inside it"))
         time = self._base.get("time")
@@ -121,6 +128,8 @@ class Experiment:
         with suppress(SpecError):  # it is raised again when the points are checked
             if open_ended and self.table:
                 self._fit_end()
+            if open_ended and self.files.table:
+                self._end_windows()
             self._share_saved_times()
         sections = {
             name: self._base[name] for name in Sections.model_fields if self._base.get(name) is not None
@@ -191,10 +200,27 @@ class Experiment:
             self._base["time"] = self._base["time"] | {"end": float(last[0])}
             self._varied.cache_clear()
 
+    def _end_windows(self) -> None:
+        """The last measurement waits for the end of its window."""
+        paths = ("observations", "observations.window")
+        probed = self.probed
+        indices = range(probed.count) if self.search else self.varying(paths)
+        points = (point for point in map(probed.point, indices[:_MOST_TIMINGS]) if point.timeline.window)
+        ends = [time for point in points for time in point.analysed[0].times[-1:]]
+        if ends and (end := float(f"{max(ends):.15g}")) > self._base["time"]["end"]:
+            self._base["time"] = self._base["time"] | {"end": end}
+            self._varied.cache_clear()
+
     @property
     def overview(self) -> Overview | None:
         """How the measurements were read, and what the first point does with them."""
-        return self.table and overview(self.table, self.point(0).tables.roles)
+        if self.files.table is None:
+            return None
+        point = self.point(0)
+        found = overview(self.files.table, point.tables.roles)
+        if point.records:
+            found["records"], found["outside"] = len(point.records.table.times), point.records.outside
+        return found
 
     @property
     def input_overview(self) -> Overview | None:
@@ -211,7 +237,11 @@ class Experiment:
         searched = {path for space in self.spaces for path in space.paths}
         if not searched.isdisjoint(_TIMING_PATHS):
             indices = range(probed.count)
-        choose = unaliased_save_every if "observations.interval" in searched else shared_save_every
+        choose = (
+            unaliased_save_every
+            if searched & {"observations.interval", "observations.window"}
+            else shared_save_every
+        )
         if 1 < len(indices) <= _MOST_TIMINGS and (every := choose([*map(probed.point, indices)])):
             self._base["time"] = time | {"save_every": every}
             self._varied.cache_clear()
@@ -347,7 +377,11 @@ class Experiment:
         self.files.require_same(sections["observations"], sections["inputs"])
         origin = self.earlier_runs(base).origin if self.restart else None
         return Point(
-            Sections.model_construct(**sections), self.table, self.input_table, origin, RESTART in self.save
+            Sections.model_construct(**sections),
+            self.files.table,
+            self.input_table,
+            origin,
+            RESTART in self.save,
         )
 
     def _matching_index(self, base: int) -> int:

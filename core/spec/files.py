@@ -7,16 +7,25 @@ from typing import Any
 
 from ..errors import SpecError
 from ..observing.file_time import FileTime
-from ..observing.format import Format
+from ..observing.format import Format, RecordFormat
 from ..observing.inputs import Inputs
 from ..observing.observations import Observations
 from ..observing.table import FIELD, Reader, Table
 
 _INPUTS = "inputs.data"
+_OF_THE_FILE = ("data", "format", "simulate")
 
 
 def _source(section: Observations | Inputs | None) -> tuple[str, Format | None] | None:
     return (section.data, section.format) if section and section.data else None
+
+
+def _names_records(observations: object) -> bool:
+    """As `takes_records`, before the section is known to be valid."""
+    operator = observations.get("operator") if isinstance(observations, dict) else None
+    if not isinstance(operator, dict) or operator.get("kind") != "points":
+        return False
+    return all(operator.get(key) is None for key in ("x", "y", "z", "count"))
 
 
 def _read(reader: Reader, data: str, format: Format, earlier: FileTime | None, early: bool = False) -> Table:
@@ -62,16 +71,14 @@ class Files:
                 return None
             if reader is None:
                 raise SpecError((f"{name}.data", "cannot be read here"))
-            return section(
-                name, {name: others | {key: given[key] for key in ("data", "format") if key in given}}
-            )
+            return section(name, {name: others | {key: given[key] for key in _OF_THE_FILE if key in given}})
 
         observations, inputs = named("observations"), named("inputs", columns=["any"])
-        table = (
-            _read(reader, observations.data, observations.format, earlier)
-            if reader and observations
-            else None
-        )
+        table = None
+        if reader and observations:
+            format = observations.format
+            format = RecordFormat(**dict(format)) if _names_records(spec["observations"]) else format
+            table = _read(reader, observations.data, format, earlier)
         if not (reader and inputs):
             return cls(observations, None, table, None)
         format = inputs.format or Format()
@@ -88,6 +95,11 @@ class Files:
                 tuple(text.replace("observations.", "inputs.") for text in each) for each in error.problems
             )
             raise SpecError(*((field, message) for field, message in renamed)) from None
+
+    @property
+    def measurements(self) -> Table | None:
+        """A twin has none, even if it takes its times and places from a file."""
+        return None if self.observations and self.observations.simulate else self.table
 
     def again(self, data: str, format: Format, /, *, early: bool = False) -> Table:
         """A reader that gives these tables."""
@@ -108,5 +120,10 @@ class Files:
         message = "must be the same at every point; set it and its format once, and vary keys by dotted paths"
         if _source(observations) != _source(self.observations):
             raise SpecError((FIELD, message))
+        if self.table and self.observations and observations.simulate != self.observations.simulate:
+            raise SpecError(("observations.simulate", "must be the same at every point; set it once"))
+        if self.table and observations.operator.takes_records != (self.table.header is not None):
+            message = "must take records at every point or at none; set it once, outside any sweep or case"
+            raise SpecError(("observations.operator", message))
         if inputs and _source(inputs) != _source(self.inputs):
             raise SpecError((_INPUTS, message))

@@ -14,6 +14,7 @@ from ..grids.grid import Grid
 from ..grids.neighbours import uncovered
 from ..grids.positions import coordinates
 from ..observing import survey
+from ..observing.record_rows import POSITION
 from ..schema.section import Floats
 
 _NOTABLE = 1.5  # a growth of the spread
@@ -21,14 +22,13 @@ _MANY = 0.25  # of the times
 
 
 def _bursts(point: Point) -> survey.Bursts:
-    assert point.table is not None
-    return survey.bursts(point.table, point.tables.columns, point.time.end, point.time.dt)
+    return survey.bursts(*point.analysed, point.time.end, point.time.dt)
 
 
 def analyses(point: Point) -> int:
     """The number of times at which a discrete filter observes."""
-    if point.table is None:
-        return point.timeline.steps // point.timeline.interval_steps
+    if point.data is None:
+        return point.timeline.steps // point.timeline.cycle_steps
     return _bursts(point).times
 
 
@@ -46,12 +46,13 @@ def _compounding(point: Point, inflation: float | str) -> Iterator[str]:
     if compounds:
         yield (
             f"acts at each observed time, so it compounds over the {found.longest} nearly equal times from "
-            f"t = {found.start:.10g}, and the filter forgets the earlier ones; round such times to one"
+            f"t = {found.start:.10g}, and the filter forgets the earlier ones; "
+            "set observations.window, or round such times to one"
         )
 
 
 def _ever_observed(point: Point, places: Floats) -> Floats:
-    if point.table is None:
+    if point.table is None or point.records:
         return places
     rows = len(point.table.times)
     return places[[point.table.missing[column] < rows for column in point.tables.columns]]
@@ -60,6 +61,8 @@ def _ever_observed(point: Point, places: Floats) -> Floats:
 def _beyond_on_ring(point: Point, radius: float) -> str | None:
     operator = point.observations.operator
     sites = None if operator.moves else operator.sites(point.model)
+    if point.records:
+        sites = np.unique(point.records.table.values[:, POSITION + 2].round())
     if sites is None or not len(sites := _ever_observed(point, sites)):
         return None
     far = out_of_reach(point.model.ring, sites, radius)
@@ -71,6 +74,8 @@ def _beyond_on_grid(point: Point, grid: Grid, radius: float) -> str | None:
     operator = point.observations.operator
     turns = operator.operators if operator.kind == "switching" else [] if operator.moves else [operator]
     positions = [placed.positions for each in turns if (placed := each.placed(point.model))]
+    if point.records:
+        positions = [point.records.table.values[:, POSITION:]]
     if not positions:
         return None
     share, example = uncovered(grid, _ever_observed(point, np.concatenate(positions)), NOTICED * radius)
@@ -97,8 +102,8 @@ def warnings(point: Point) -> Warnings:
     if not isinstance(filter, EnsembleKalmanOptions | Analysis):
         return
     inflation = filter.inflation
-    if point.table is not None:
-        repeated = survey.has_replicates(point.table, point.tables.columns) and not point.setting.pooled
+    if point.data is not None:
+        repeated = point.has_replicates and not point.setting.pooled
         if inflation == "adaptive" and repeated:
             cause = "adapts anew to each of several rows at one time, since the noise is correlated"
             yield "filter.inflation", f"{cause}; give a number, which acts once"

@@ -185,8 +185,11 @@ def check_point(point: Point, experiment: Experiment) -> None:
         operator.check(point.dim, point.time.dt)
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
-    if point.table is not None:  # the setting looks up its columns
+    if point.data is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
+    if point.timeline.window:
+        rows = point.gathered.operator.size(point.dim)
+        limits.enforce("dimension", rows, "observations.window", "shorten it")
     limits.enforce("steps", point.filter.climate_steps(point.setting), "filter.climatology_time")
     check_run_memory(point, limits)
     check(point)
@@ -212,7 +215,14 @@ def _structure(point: Point) -> Hashable:
         filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
     kinds += (point.tables.groups.names, point.tables.groups.passive, tuple(point.context.regions))
-    return *kinds, equations, point.observed, point.context.exponents, layout_of(filter.state(point.setting))
+    return (
+        *kinds,
+        equations,
+        point.observed,
+        point.setting.observed,
+        point.context.exponents,
+        layout_of(filter.state(point.setting)),
+    )
 
 
 def _grid(point: Point) -> float | None:
@@ -230,7 +240,7 @@ def _measured_times(point: Point) -> Floats | None:
     """
     if point.table is None:
         return None
-    times, dt, end = point.table.times, point.time.dt, point.time.end
+    times, dt, end = point.analysed[0].times, point.time.dt, point.time.end
     if (times[1:] == times[:-1]).any():
         times = np.unique(times)
     if end > times[-1] + dt:

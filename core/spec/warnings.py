@@ -13,6 +13,7 @@ from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
+from ..observing.table import FIELD
 from . import digits, inflation, jumps, stability
 from .continuing import left_out
 from .geometry import assumed_ring, radius_on_grid, slow_transforms
@@ -62,25 +63,40 @@ def _many_exponents(point: Point, saved: Collection[str]) -> Warnings:
 
 
 def _measured(point: Point) -> Warnings:
-    assert point.table is not None
-    first, last = point.table.times[[0, -1]]
+    assert point.data is not None
+    table = point.tables.measured.table
+    first, last = table.times[[0, -1]]
+    problems = [point.records.report] if point.records and point.records.outside else []
     if first > last - first > 0 and not point.origin:
-        yield (
-            "observations.data",
-            f"starts at t = {first:g}, long after the filter; set observations.format.origin",
-        )
+        problems.append(f"starts at t = {first:g}, long after the filter; set observations.format.origin")
     if last > point.time.end + point.time.dt * (1e-6 if point.timing == "discrete" else 0.5):
         yield "time.end", f"leaves out the measurements from there to t = {last:g}"
+    elif (
+        point.timeline.window and (end := point.analysed[0].times[-1]) > point.time.end + 1e-6 * point.time.dt
+    ):
+        yield "time.end", f"leaves out the measurements of the last window, which ends at t = {end:g}"
     if (
-        point.timing == "discrete"
+        point.table
+        and point.timing == "discrete"
         and point.time.save_every
-        and survey.rows_between(point.table, point.time.save_every)
+        and survey.rows_between(point.analysed[0], point.time.save_every)
     ):
         yield "time.save_every", "passes over some measurements, whose innovations count but are not stored"
     if point.observations.interval:
         yield "observations.interval", "has no effect, since the measurements have their own times"
-    yield from left_out(point)
-    yield from assumptions(point.table, point.tables.roles if point.table.doubts else {})
+    yield from _overruled_std(point)
+    assumed = [*left_out(point), *assumptions(point.data, point.tables.roles if point.data.doubts else {})]
+    problems += [message for key, message in assumed if key == FIELD]
+    if problems:
+        yield FIELD, ". Also, ".join(problems)
+    yield from ((key, message) for key, message in assumed if key != FIELD)
+
+
+def _overruled_std(point: Point) -> Warnings:
+    given, used = point.sections.observations.noise_std, point.observations.noise_std
+    is_replaced = point.data and isinstance(used, str) and given is not None and not isinstance(given, str)
+    if is_replaced and point.data and not point.data.missing[point.data.names.index(str(used))]:
+        yield "observations.noise_std", f"has no effect, since every record has its own {used}"
 
 
 def _parameters_in_starts(point: Point) -> set[str]:
@@ -131,7 +147,7 @@ def _ignored_columns(point: Point) -> Warnings:
     meant = {
         bare(name).casefold() for name in (*named, *point.observations.std_columns, *point.tables.input_roles)
     }
-    for table in filter(None, (point.table, point.tables.input_table)):
+    for table in filter(None, (None if point.records else point.table, point.tables.input_table)):
         for column in table.names:
             if (key := bare(column).casefold()) in names and key not in meant:
                 yield (
@@ -190,4 +206,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from _many_exponents(point, saved)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
-    yield from _twin(point, tolerances) if point.table is None else _measured(point)
+    if point.table is None:
+        yield from _twin(point, tolerances)
+    if point.data is not None:
+        yield from _measured(point)

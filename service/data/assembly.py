@@ -7,11 +7,11 @@ import numpy as np
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES
 from ...core.observing.file_time import FileTime, rounded
-from ...core.observing.format import Format
+from ...core.observing.format import Format, RecordFormat
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
-from . import labels, replicates, sentinels, times, timing
+from . import labels, records, replicates, sentinels, times, timing
 from .frame import KEYS, Frame
 
 _FEW_WORDS = 100
@@ -83,9 +83,35 @@ def _untimed(frame: Frame, format: Format, every: float) -> Table:
     return _table(frame, model_times, replace(file_time, months=0.0), None)
 
 
+def _of_records(frame: Frame, format: Format, limits: Limits) -> Table:
+    """No row is merged with another, and no label becomes a column."""
+    for key in ("every", "pivot"):
+        if getattr(format, key):
+            raise SpecError(
+                (f"{KEYS}.{key}", "is not for records, which each have a time and a place; remove it")
+            )
+    time, finest, guessed = timing.find(frame, format)
+    if guessed:
+        remedy = f"name it in {KEYS}.time_column"
+        raise SpecError((FIELD, f"has no column named time, which records need; add it, or {remedy}"))
+    packed, counting = times.as_dates(frame, time, format)
+    finest = timing.add_time_of_day(frame, time, format) or finest or packed
+    if not (time.values[1:] >= time.values[:-1]).all():
+        frame.take(np.argsort(time.values, kind="stable"))
+    replicates.note_copies(frame, limits)
+    header = records.header(frame, format)
+    dates = time.values.copy() if time.unit == DATES else None
+    file_time = times.to_model_time(time, format, frame.calendar, finest, counting)
+    return replace(
+        _table(frame, time.values.copy(), file_time, dates if file_time.months else None), header=header
+    )
+
+
 def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     """The table takes over the frame's memory."""
     _set_aside(frame, format)
+    if isinstance(format, RecordFormat):
+        return _of_records(frame, format, limits)
     if format.every:
         return _untimed(frame, format, format.every)
     time, finest, guessed = timing.find(frame, format)

@@ -133,7 +133,7 @@ class Datasets:
             raise SpecError(
                 (FIELD, "is not the id of a dataset here; upload the file to POST /v1/datasets first")
             )
-        return self._parsed(id, format.model_dump_json(), early).table()
+        return self._parsed(id, type(format), format.model_dump_json(), early).table()
 
     def with_states(self, spec: Any) -> Any:
         """With the states of a dataset in place of its id, wherever `filter.initial_particles` has one."""
@@ -153,13 +153,13 @@ class Datasets:
         with path.open("rb") as file:
             return is_small(file)
 
-    def _parse(self, id: str, format: str, early: bool) -> _Parsed:
+    def _parse(self, id: str, kind: type[Format], format: str, early: bool) -> _Parsed:
         """Inputs, which are read `early`, are held beside the measurements."""
         limits = self._limits.model_copy(
             update={"table_bytes": self._limits.table_bytes // (8 if early else 1)}
         )
         with (self._folder / id).open("rb") as file:
-            return _Parsed(parse(file, Format.model_validate_json(format), limits, early=early))
+            return _Parsed(parse(file, kind.model_validate_json(format), limits, early=early))
 
     def delete(self, id: str) -> None:
         """Experiments have their own copies."""

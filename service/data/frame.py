@@ -89,6 +89,8 @@ class Frame:
         self.calendar = GREGORIAN
         self.time: Series | None = None
         """If the kind of file says which it is."""
+        self.values: Series | None = None
+        """Likewise, the values of records."""
         self.picked: set[str] = set()
         """The keys of `Format.where` that were applied in reading."""
         self.left_out: set[str] = set()

@@ -11,13 +11,14 @@ import numpy as np
 import xarray as xr
 
 from ...core.errors import SpecError
-from ...core.observing.format import Format, is_unit
+from ...core.observing.format import Format, RecordFormat
 from ...core.observing.names import listed
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
-from . import arrays
+from . import arrays, flattening
 from .frame import KEYS, Frame, Series
+from .netcdf_time import put_time, stored_time
 from .packing import unpacked
 from .room import check_columns, check_memory
 from .vocabulary import is_period
@@ -114,19 +115,6 @@ def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Ha
             frame.put(columns[n], first, values[:, n])
 
 
-def _put_time(frame: Frame, time: xr.DataArray, format: Format) -> None:
-    series = frame.columns[0]
-    # A time's valid range is often left over from a shorter file.
-    attributes = {key: each for key, each in time.attrs.items() if not key.startswith("valid_")}
-    values, _ = unpacked(xr.Variable(time.dims, time.values, attributes))
-    unit = str(time.attrs.get("units", "")).strip()
-    counted, since, start = unit.lower().partition(" since ")
-    arrays.put(frame, series, values, format)
-    if values.dtype.kind in "iuf" and is_unit(counted):
-        series.unit = counted + since + unit[len(unit) - len(start) :]
-        frame.calendar = str(time.attrs.get("calendar", "standard")).lower()
-
-
 def _frame(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
     time = None if format.every else _time(dataset, format)
     along = _along(dataset) if time is None else time.dims[0]
@@ -146,8 +134,7 @@ def _frame(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
     grids = {variable.dims: variable for variable in variables}
     frame.notes += [(FIELD, order) for grid in grids.values() if (order := _order(grid, along))]
     if time is not None:
-        frame.time = frame.columns[0]
-        _put_time(frame, time, format)
+        put_time(frame, unpacked(stored_time(time.variable))[0], time.attrs, format)
     columns = iter(frame.columns[time is not None :])
     for variable, own in zip(variables, names, strict=True):
         if variable.dtype.kind in "fiu":
@@ -178,4 +165,4 @@ def read(content: IO[bytes], classic: bool, format: Format, limits: Limits) -> F
             cache=False,
         ) as dataset,
     ):
-        return _frame(dataset, format, limits)
+        return (flattening.frame_of if isinstance(format, RecordFormat) else _frame)(dataset, format, limits)

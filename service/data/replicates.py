@@ -59,6 +59,20 @@ def drop_copies(frame: Frame, time: Series, label: Series | None, limits: Limits
     frame.take(~is_copy)
 
 
+def note_copies(frame: Frame, limits: Limits) -> None:
+    """Of records. They are kept, since two instruments at one place may agree."""
+    check_beside(frame.block.nbytes + _WORK_BYTES * len(frame.rows), limits)
+    compared = [series for series in frame.columns if series.role != ROW_NUMBERS]
+    if any(series.problem and series.words is None for series in compared):
+        return
+    is_copy = _digests(compared).duplicated().to_numpy()
+    if is_copy.any():
+        found = (
+            f"{is_copy.sum():,} rows are identical to earlier ones, as is row {frame.rows[is_copy.argmax()]}"
+        )
+        frame.notes.append((FIELD, f"{found}, and each counts; if they are copies, use df.drop_duplicates()"))
+
+
 def _counts(series: Series, starts: NDArray[np.intp]) -> NDArray[np.intp]:
     """How many values it has at each time."""
     return np.add.reduceat(~np.isnan(series.values), starts, dtype=np.intp)

@@ -1,7 +1,7 @@
 """Numbers such as -99.99 that stand for a missing value."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
@@ -50,12 +50,12 @@ def _judge(series: Series, value: float, may_assume: bool) -> bool:
     return sure and may_assume
 
 
-def clear(frame: Frame, format: Format) -> None:
-    """Nothing is assumed if the format lists what is missing."""
+def clear(frame: Frame, format: Format, exact: Container[Series] = ()) -> None:
+    """Nothing is assumed if the format lists what is missing, nor of the columns that are `exact`."""
     listed = [each for each in format.missing if not isinstance(each, str)]
     for series in frame.measured:
         if not series.problem:
             _blank(series.values, [*listed, *frame.missing])
-            for end in (np.fmin, np.fmax):
+            for end in () if series in exact else (np.fmin, np.fmax):
                 while _judge(series, float(end.reduce(series.values)), not format.missing):
                     pass

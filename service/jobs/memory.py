@@ -9,7 +9,7 @@ _COORDINATE_BYTES = 24  # for each saved time or member, while the store is crea
 
 def _start_parts(plan: Plan) -> dict[str, int]:
     """Creating the store writes every coordinate whole."""
-    experiment, table = plan.experiment, plan.experiment.table
+    experiment, table = plan.experiment, plan.experiment.files.table
     return {
         "time.save_every": _COORDINATE_BYTES * plan.sizing.sizes["time"],
         "ensemble.members": _COORDINATE_BYTES * plan.sizing.members,

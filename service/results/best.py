@@ -41,7 +41,7 @@ def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> 
         raise ConflictError(
             "there is no winner: no setting has passed, or has a score yet; see the statistics"
         )
-    spec, table = experiment.alone(winners[0]), experiment.table
+    spec, table = experiment.alone(winners[0]), experiment.files.table
     if table and table.file_time.calendar and not experiment.point(winners[0]).observations.format.origin:
         # So that later files, and a live filter, have the same t = 0.
         return override(spec, {"observations.format.origin": table.file_time.origin})

@@ -57,7 +57,7 @@ def coordinates_of(
         named = labels - {()} if dim == "parameter" else labels
         if dim in indices and len(named) == 1 and () not in named:
             indices[dim] = np.array(*named, dtype=object)
-    if table := experiment.table:
+    if table := experiment.files.table:
         indices |= {"measurement_time": table.times, "column": np.array(table.names, dtype=object)}
         tables["measurements"] = ("measurement_time", "column"), table.values
     if table := experiment.input_table:

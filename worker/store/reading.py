@@ -19,7 +19,7 @@ from ...core.engine.simulate import Arrays
 from ...core.errors import TwinrunError
 from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
-from ...core.observing.table import Table
+from ...core.observing.table import RecordsHeader, Table
 from ...core.schema.section import Floats, Integers
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import NONE
@@ -170,7 +170,13 @@ class Store(Metadata):
         dates = self.coordinate(own_time.ALONG_MEASUREMENTS).astype(float) if file_time.months else None
         columns = json.loads(attributes.get("data", "{}")).get("columns", [])
         others = {each["name"]: each["role"] for each in columns if each["name"] not in labels}
-        return Table(times, values, tuple(map(str, labels)), file_time=file_time, dates=dates, others=others)
+        header = None
+        if "records" in attributes:
+            with decoding():
+                words, value_column = RecordsHeader(**json.loads(attributes["records"]))
+                header = RecordsHeader({name: tuple(each) for name, each in words.items()}, value_column)
+        columns = tuple(map(str, labels))
+        return Table(times, values, columns, file_time=file_time, dates=dates, others=others, header=header)
 
     def check(self, block: Block) -> Status | None:
         """PENDING or FAILED if the block has no results, and None if they are intact. Damage raises."""

@@ -94,7 +94,7 @@ def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) 
         rows = trials.CHUNK_POINTS if experiment.search and dims == ("point",) else rows
         renamed = () if name == path else ((names.PATH, path),)
         yield _Array(name, dims, values.shape, values.dtype, (rows, *values.shape[1:]), renamed)
-    if table := experiment.table:
+    if table := experiment.files.table:
         for name, dim, times in own_time.sources(table, coordinates["time"][1]):
             rows = min(_COORDINATE_VALUES, len(times))
             attributes = tuple(own_time.described(table).items())
@@ -140,15 +140,17 @@ def template(
         "format_version": FORMAT_VERSION,
         "twinrun_version": VERSION,
     }
-    if experiment.table:
+    if table := experiment.files.table:
         attributes["data"] = json.dumps(experiment.overview)
-        attributes["data_clock"] = json.dumps(asdict(experiment.table.file_time))
+        attributes["data_clock"] = json.dumps(asdict(table.file_time))
+        if table.header:
+            attributes["records"] = json.dumps(table.header._asdict())
     if experiment.search:
         attributes["search"] = json.dumps(UNFINISHED)
     if experiment.input_table:
         attributes["input_data"] = json.dumps(experiment.input_overview)
     if sizing.restarts:
-        table = experiment.table or experiment.input_table
+        table = experiment.files.table or experiment.input_table
         attributes["restart"] = json.dumps(describe_restart([*sizing.restarts], table and table.file_time))
     if restart := experiment.restart:
         earlier = {"spec": restart.spec, "restart": restart.description, "points": len(restart.rows)}

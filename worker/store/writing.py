@@ -44,7 +44,7 @@ def create(store: Store, experiment: Experiment, sizing: Sizing, block: tuple[in
     coordinates = coordinates_of(experiment, sizing)
     root = template(experiment, sizing, block, coordinates)
     arrays = root["consolidated_metadata"]["metadata"]
-    files = coordinate_files(arrays, experiment.table, coordinates)
+    files = coordinate_files(arrays, experiment.files.table, coordinates)
     listed = checksums.listing(files, root["attributes"]["spec"])
     store.files.write(_described(arrays) | files | {checksums.COORDINATES: listed})
     store.files.write({"zarr.json": json.dumps(root).encode()})
@@ -99,7 +99,7 @@ def mend(store: Store, experiment: Experiment, sizing: Sizing) -> None:
     fixed = {
         name: store.arrays[name] for name in store.arrays.keys() - checksums.growing(json.loads(store.root))
     }
-    files = coordinate_files(fixed, experiment.table, coordinates_of(experiment, sizing, fixed))
+    files = coordinate_files(fixed, experiment.files.table, coordinates_of(experiment, sizing, fixed))
     store.files.write(files | {checksums.COORDINATES: checksums.listing(files, store.attributes()["spec"])})
 
 

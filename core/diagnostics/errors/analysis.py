@@ -23,7 +23,7 @@ class Cycles(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        kind = _Discrete if context.interval else cls
+        kind = _Discrete if context.has_analyses else cls
         return kind(burn_in=context.burn_in_steps, halfway=_halfway(context))
 
 
@@ -52,18 +52,16 @@ def _halfway(context: Context) -> int:
 
 
 def _analysed(context: Context) -> bool:
-    return (
-        bool(context.interval)
-        and context.steps // context.interval > context.burn_in_steps // context.interval
-    )
+    until = context.analyses_until
+    return context.has_analyses and bool(until(context.steps) > until(context.burn_in_steps))
 
 
 def _average(history: History, total: Field, after: int) -> Floats:
     """A run that stopped early keeps its last error."""
     context = history.context
     ends = np.round(history.times[history.last] / context.setting.dt)
-    first, last = after // context.interval, context.steps // context.interval
-    missed = last - np.maximum(ends // context.interval, first)
+    first, last = context.analyses_until(after), context.analyses_until(context.steps)
+    missed = last - np.maximum(context.analyses_until(ends), first)
     return (
         (history.totals[total] + missed * history.final(Watched.error))
         / (last - first)
@@ -73,7 +71,9 @@ def _average(history: History, total: Field, after: int) -> Floats:
 
 def _late(history: History) -> Floats:
     context = history.context
-    if _analysed(context):
+    if _analysed(context) and context.analyses_until(context.steps) > context.analyses_until(
+        _halfway(context)
+    ):
         return _average(history, Cycles.late, _halfway(context))
     errors = history.late(Watched.error)
     return errors[:, errors.shape[1] // 2 :].mean(axis=1) / context.setting.dim**0.5

@@ -130,7 +130,7 @@ def _over_times(history: History, total: Field, last: Field) -> Floats:
 
 def _over_analyses(history: History, total: Field) -> Floats:
     context = history.context
-    wanted = context.steps // context.interval - context.burn_in_steps // context.interval
+    wanted = int(context.analyses_until(context.steps) - context.analyses_until(context.burn_in_steps))
     return _average(history, total, Regions.last_error, Regions.analyses, wanted)
 
 

@@ -12,7 +12,7 @@ from ...filters.assumptions import AssumesNoise
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe, Watched
-from ..variable import Condition, History
+from ..variable import AT_ONCE, Condition, History
 from .innovations import GROUPED, GroupInnovations, of_groups
 
 _STRETCHES = 32
@@ -115,7 +115,7 @@ VARIABLES = [
         compute=lambda history, n=n: history.once(_estimates)[n],
         totals=(Desroziers.counts, Desroziers.products),
         probes=(GroupInnovations, Desroziers),
-        needs=GROUPED & WEIGHS_NOISE,
+        needs=GROUPED & WEIGHS_NOISE & AT_ONCE,
     )
     for n, (name, description) in enumerate(
         [

@@ -119,7 +119,7 @@ def log_likelihood(history: History) -> Floats:
 _SCORED = Condition(
     "a discrete filter that knows its uncertainty, or none on noisy data", lambda context: context.scored
 )
-_variable = partial(Variable, probes=(Innovations,))
+_variable = partial(Variable, probes=(Innovations,), unasked=MEASURED)
 
 VARIABLES = [
     _variable(
@@ -128,7 +128,7 @@ VARIABLES = [
         ("time", "observation"),
         lambda history: history[Innovations.latest],
         fields=(Innovations.latest,),
-        unasked=MEASURED,
+        unasked=MEASURED & Condition("no ragged records", lambda context: not context.is_ragged),
         brings=(
             "innovation_rms",
             "normalised_innovation_squared",

@@ -11,7 +11,7 @@ from ...observing.sources import Simulated
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
-from ..variable import TWIN, Condition, History, Variable
+from ..variable import AT_ONCE, TWIN, Condition, History, Variable
 
 
 class Observed(Probe):
@@ -94,7 +94,7 @@ VARIABLES = [
         lambda history: history[Observed.y],
         fields=(Observed.y,),
         probes=(Observed,),
-        needs=TWIN,
+        needs=TWIN & AT_ONCE,
     ),
     Variable(
         "forecast",

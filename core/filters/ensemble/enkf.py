@@ -154,6 +154,8 @@ class Enkf(EnsembleKalmanOptions, Smooths):
     smoother of Evensen & van Leeuwen (2000).
     """
 
+    takes_windows = True
+
     name: Literal["enkf"] = "enkf"
     relaxation: Annotated[float, Field(ge=0, le=1)] = 0.0
     """After each analysis, give each component back this share of the spread that it lost (Whitaker & Hamill

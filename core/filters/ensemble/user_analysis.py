@@ -30,7 +30,7 @@ class Analysis(HasParticles):
     """
 
     needs_matrix = needs_tangent = False
-    needs_absolute_state = True
+    needs_absolute_state = takes_windows = True
     uncertainty = EnsembleState.particles
 
     name: Literal["analysis"] = "analysis"

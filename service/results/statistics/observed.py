@@ -13,7 +13,7 @@ _PASSIVE = "other passive groups"
 
 def _operator(point: Point) -> object:
     """The same for any two that pick the same components."""
-    operator = point.observations.operator
+    operator = point.sections.observations.operator.on(point.model)
     picked = operator.selection(point.dim)
     return operator.model_dump() if picked is None else picked.tobytes()
 
