@@ -25,7 +25,7 @@ from .variable import Variable
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass, inflation),
-    *(innovations, noise, impact, ranks, innovation_map, by_region),
+    *(innovations, impact, noise, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),
 )

@@ -30,10 +30,10 @@ class Impact(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        filter, setting, kind = context.filter, context.setting, _kind(context)
+        filter, setting, kind = context.filter, context.setting, impact_kind(context)
         observed, groups = setting.observed, len(context.groups.names)
         if isinstance(filter, EnsembleKalmanOptions):
-            return _OfEnsemble(observed=observed, groups=groups, influence=influence(filter, setting))
+            return EnsembleImpact(observed=observed, groups=groups, influence=influence(filter, setting))
         if kind is _OfRoot:
             directions = layout_of(filter.state(setting)).constants["directions"]
             return _OfRoot(observed=observed, groups=groups, directions=directions)
@@ -60,9 +60,11 @@ class Impact(Probe):
             self.analyses += run.active
 
 
-class _OfEnsemble(Impact):
+class EnsembleImpact(Impact):
     influence: Influence
     d: Vector = zeros("observed")
+    moves: Vector = zeros("observed")
+    """HK times the innovation, in standard deviations of the noise."""
 
     @kernel
     def find_diagonal(self, run: Watched) -> None:
@@ -73,7 +75,8 @@ class _OfEnsemble(Impact):
         self.d[:] = filter.pool.innovation if filter.pool.observed else run.sensor.innovation
         filter.whiten(self.d)
         self.d *= 1.0 / math.sqrt(filter.count - 1)
-        self.influence.diagonal(run.sensor, filter.y, self.d, self.diagonal)
+        self.influence.find(run.sensor, filter.y, self.d, self.diagonal, self.moves)
+        self.moves *= math.sqrt(filter.count - 1)
 
 
 class _OfRoot(Impact):
@@ -125,7 +128,7 @@ class _ByCorrections(Impact):
             self.unit[i] = 0.0
 
 
-def _kind(context: Context) -> type[Impact] | None:
+def impact_kind(context: Context) -> type[Impact] | None:
     filter, setting = context.filter, context.setting
     if not NORMALISED.holds(context):
         return None
@@ -136,7 +139,7 @@ def _kind(context: Context) -> type[Impact] | None:
     if not is_plain:
         return _ByCorrections if filter.has_gain and filter.needs_observations else None
     if isinstance(filter, EnsembleKalmanOptions):
-        return _OfEnsemble
+        return EnsembleImpact
     if isinstance(filter, Particle):
         return _OfParticles if setting.observations.distribution.kind == "gaussian" else None
     is_linearised = name != "unscented" or setting.observations.operator.is_linear
@@ -150,6 +153,6 @@ VARIABLES = [
         compute=lambda history: history.totals[Impact.total] / history.totals[Impact.analyses][:, None],
         totals=(Impact.total, Impact.analyses),
         probes=(GroupInnovations, Impact),
-        needs=GROUPED & Condition("a filter whose gain is known", _kind),
+        needs=GROUPED & Condition("a filter whose gain is known", impact_kind),
     )
 ]

@@ -1,7 +1,8 @@
 """The diagonal of HK in an ensemble Kalman filter: how far each observation moves its own analysis.
 
 With `y` as in `transforms.py`, entry i is y[i] inverse(zI + Y'Y) y[i]', where z is 1 unless the filter finds
-its own inflation. Under localisation Y is tapered around observation i.
+its own inflation. Under localisation Y is tapered around observation i. With Y'd in place of y[i]', for the
+innovation d, it is entry i of HKd: how far the analysis moves what is predicted there.
 """
 
 from ...compiler import (
@@ -38,6 +39,7 @@ class _System(Record):
     z: PerRun = 1.0  # type: ignore
     gram: Matrix = zeros("size", "size")
     target: Vector = zeros("size")
+    own: Vector = zeros("size")
 
     @kernel
     def form(self, y: Matrix, d: Vector) -> None:
@@ -55,14 +57,15 @@ class _System(Record):
             self.z = self.precision.of(self.gram, self.target)
         add_identity(self.gram, self.z)
         cholesky(self.gram)
+        solve_lower(self.gram, self.target)
 
     @kernel
-    def influence(self, y: Matrix, row: Vector) -> Lanes:
-        """Among the observations, by Woodbury's identity."""
-        self.target[:] = row if self.among_particles else y @ row
-        solve_lower(self.gram, self.target)
-        square = self.target @ self.target
-        return square if self.among_particles else (row @ row - square) / self.z
+    def entries(self, y: Matrix, row: Vector) -> tuple[Lanes, Lanes]:
+        """Of HK and HKd. Among the observations, by Woodbury's identity."""
+        self.own[:] = row if self.among_particles else y @ row
+        solve_lower(self.gram, self.own)
+        square = self.own @ self.own
+        return square if self.among_particles else (row @ row - square) / self.z, self.own @ self.target
 
 
 class Influence(Record):
@@ -71,11 +74,11 @@ class Influence(Record):
     system: _System
 
     @kernel
-    def diagonal(self, sensor: Sensor, y: Matrix, d: Vector, out: Vector) -> None:
-        """`d` is the whitened innovation over sqrt(N - 1)."""
+    def find(self, sensor: Sensor, y: Matrix, d: Vector, diagonal: Vector, moves: Vector) -> None:
+        """`d` is the whitened innovation over sqrt(N - 1), and the `moves` have its unit."""
         self.system.form(y, d)
-        for i in range(len(out)):
-            out[i] = self.system.influence(y, y[i])
+        for i in range(len(d)):
+            diagonal[i], moves[i] = self.system.entries(y, y[i])
 
 
 class _OnRing(Influence):
@@ -86,12 +89,12 @@ class _OnRing(Influence):
     d: Vector = zeros("near")
 
     @kernel
-    def diagonal(self, sensor: Sensor, y: Matrix, d: Vector, out: Vector) -> None:
-        for i in range(len(out)):
+    def find(self, sensor: Sensor, y: Matrix, d: Vector, diagonal: Vector, moves: Vector) -> None:
+        for i in range(len(d)):
             self.domains.select(i, y, self.y)
             self.domains.select(i, d, self.d)
             self.system.form(self.y, self.d)
-            out[i] = self.system.influence(self.y, y[i])
+            diagonal[i], moves[i] = self.system.entries(self.y, y[i])
 
 
 class _OnGrid(Influence):
@@ -99,14 +102,14 @@ class _OnGrid(Influence):
     nearby: Nearby
 
     @kernel
-    def diagonal(self, sensor: Sensor, y: Matrix, d: Vector, out: Vector) -> None:
+    def find(self, sensor: Sensor, y: Matrix, d: Vector, diagonal: Vector, moves: Vector) -> None:
         sensor.locate(self.neighbours.positions)
         sort_telling(self.neighbours, y)
-        for i in range(len(out)):
-            out[i] = 0.0
+        for i in range(len(d)):
+            diagonal[i] = moves[i] = 0.0
             if anywhere(y[i] @ y[i] > 0.0):
                 self.form_around(i, y, column(d))
-                out[i] = self.system.influence(y, y[i])
+                diagonal[i], moves[i] = self.system.entries(y, y[i])
 
     @kernel
     def form_around(self, i: int, y: Matrix, d: Matrix) -> None:

@@ -118,6 +118,7 @@ def test_every_filter_scores_its_groups_and_keeps_its_bits(name):
     """A passive group's squared innovation is the noise's variance, 1, plus the squared error."""
     plain = changed((DISCRETE | CONTINUOUS)[name], ensemble={"initial_std": 1}, time__end=20, tolerances=[])
     plain = changed(plain, observations__interval=0.05) if name in DISCRETE else plain
+    plain = changed(plain, filter__model_weight=10) if name == "extended_kalman_bucy" else plain
     grouped = changed(plain, observations__groups={"xy": ["x", "y"], "z": ["z"]})
     before, after = one_run(plain), one_run(grouped)
     np.testing.assert_array_equal(before["error"], after["error"])
