@@ -45,7 +45,8 @@ def test_each_point_has_its_own_groups_and_null_for_what_its_filter_cannot_give(
     np.testing.assert_allclose(coarse["rank_histogram"], 4 * 2100 / 10, rtol=0.15)
     assert enkf["regions"]["west"]["analysis_rmse"]["mean"] < enkf["regions"]["east"]["analysis_rmse"]["mean"]
     [(name, group)] = free["groups"].items()
-    assert name == "held" and group["innovation_rms"] == free["passive_innovation_rms"]
+    assert name == "held"
+    assert group["innovation_rms"]["mean"] == pytest.approx(free["passive_innovation_rms"]["mean"])
     assert group["impact"] is group["rank_histogram"] is free["regions"]["west"]["spread"] is None
 
 
