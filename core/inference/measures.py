@@ -9,6 +9,7 @@ from ..diagnostics.groups.innovations import PASSIVE_RMS
 from ..engine.batch import Status
 from ..engine.point import Point
 from ..engine.simulate import Arrays
+from ..observing.record_rows import GROUP
 from ..schema.section import Floats
 from ..spec.experiment import Experiment
 from ..spec.search import SHARES
@@ -92,10 +93,12 @@ def measured_values(point: Point) -> int:
     assert point.table is not None
     times, time = point.table.times, point.time
     scored = (times > (time.burn_in or -1)) & (times <= time.end + 1e-6 * time.dt)
+    if point.records and point.groups.passive:
+        scored &= np.isin(point.table.values[:, GROUP], np.flatnonzero(point.groups.is_passive))
     return sum(int((np.isfinite(point.table.values[:, n]) & scored).sum()) for n in scored_columns(point))
 
 
 def scored_columns(point: Point) -> frozenset[int]:
     """Those of the data by which the point is ranked: the passive ones, if it has any."""
-    columns, groups = point.tables.columns, point.context.groups
-    return frozenset([columns[row] for row in groups.passive_rows] if groups.passive else columns)
+    columns, groups = point.tables.columns, point.tables.groups
+    return frozenset([columns[row] for row in groups.passive_rows] if groups.passive and not point.records else columns)

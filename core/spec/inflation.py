@@ -52,10 +52,14 @@ def _compounding(point: Point, inflation: float | str) -> Iterator[str]:
 
 
 def _ever_observed(point: Point, places: Floats) -> Floats:
-    if point.table is None or point.records:
+    """Less those of passive rows."""
+    if point.records:
         return places
-    rows = len(point.table.times)
-    return places[[point.table.missing[column] < rows for column in point.tables.columns]]
+    is_used = ~np.isin(np.arange(len(places)), point.tables.groups.passive_rows)
+    if point.table is not None:
+        rows = len(point.table.times)
+        is_used &= [point.table.missing[column] < rows for column in point.tables.columns]
+    return places[is_used]
 
 
 def _beyond_on_ring(point: Point, radius: float) -> str | None:

@@ -7,13 +7,14 @@ the noise's variance as its mean.
 import numpy as np
 from scipy import special
 
-from ...compiler import Integer, Matrix, Size, Vector, kernel, where, whole, zeros
+from ...compiler import Integer, Matrix, Size, Vector, kernel, sqrt, where, whole, zeros
 from ...filters.assumptions import AssumesNoise
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe, Watched
 from ..variable import AT_ONCE, Condition, History
-from .innovations import GROUPED, GroupInnovations, of_groups
+from .impact import EnsembleImpact, impact_kind
+from .innovations import GROUPED, GroupInnovations, Normalised, of_groups
 
 _STRETCHES = 32
 
@@ -34,34 +35,41 @@ class Desroziers(Probe):
     """Of a stretch, in observed times."""
     filled: Integer = 0
     forecast: Vector = zeros("observed")
-    analysis: Vector = zeros("observed")
-    """These two are h of the estimate."""
+    """h of the estimate before the analysis."""
+    moves: Vector = zeros("observed")
+    """What the analysis added to that."""
     waiting: Vector = zeros("observed")
     """The sum of each row's innovations that have yet to be analysed."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
         setting = context.setting
-        return cls(observed=setting.observed, groups=len(context.groups.names), pooled=setting.pooled)
+        kind = cls if AT_ONCE.holds(context) else _InWindow
+        return kind(observed=setting.observed, groups=len(context.groups.names), pooled=setting.pooled)
 
     @kernel
     def before_update(self, run: Watched, step: int) -> None:
         run.sensor.predict(run.state.filter.estimate, self.forecast)
 
     @kernel
+    def find_moves(self, run: Watched) -> None:
+        run.sensor.predict(run.state.filter.estimate, self.moves)
+        self.moves -= self.forecast
+        run.sensor.angles.wrap(self.moves)
+
+    @kernel
     def update(self, run: Watched, step: int) -> None:
         scored, sensor = run[GroupInnovations], run.sensor
         if not scored.counts(run.clock.now):
             return
-        sensor.predict(run.state.filter.estimate, self.analysis)
+        self.find_moves(run)
         for i in range(self.observed):
             group = whole(sensor.group[i])
             if group >= 0:
                 used = scored.weights[i] * sensor.present[i]
                 innovation = where(used > 0.0, scored.innovation[i], 0.0)
                 waiting = self.waiting[i] + innovation
-                moved = sensor.angles.shortest(i, self.analysis[i] - self.forecast[i])
-                explained = where(abs(waiting) > 0.0, moved * waiting, 0.0)
+                explained = where(abs(waiting) > 0.0, self.moves[i] * waiting, 0.0)
                 self.counts[self.stretch, group] += used
                 self.products[self.stretch, group] += innovation * innovation - explained
                 self.waiting[i] = waiting if self.pooled and sensor.more else 0.0
@@ -79,6 +87,16 @@ class Desroziers(Probe):
             _join_pairs(self.products)
             self.stretch = _STRETCHES // 2
             self.length *= 2
+
+
+class _InWindow(Desroziers):
+    """The state at an observation's own time is gone, so the analysis there follows from the ensemble's
+    predictions. `EnsembleImpact` must come first."""
+
+    @kernel
+    def find_moves(self, run: Watched) -> None:
+        for i in range(self.observed):
+            self.moves[i] = run[EnsembleImpact].moves[i] * sqrt(run[Normalised].noise[i])
 
 
 @kernel
@@ -107,6 +125,9 @@ WEIGHS_NOISE = Condition(
     "a discrete filter that weighs observations by their noise",
     lambda context: context.setting.timing == "discrete" and isinstance(context.filter, AssumesNoise),
 )
+_KNOWS_MOVES = Condition(
+    "with a window, enkf and independent noise", lambda c: AT_ONCE.holds(c) or impact_kind(c) is EnsembleImpact
+)
 
 VARIABLES = [
     of_groups(
@@ -115,7 +136,7 @@ VARIABLES = [
         compute=lambda history, n=n: history.once(_estimates)[n],
         totals=(Desroziers.counts, Desroziers.products),
         probes=(GroupInnovations, Desroziers),
-        needs=GROUPED & WEIGHS_NOISE & AT_ONCE,
+        needs=GROUPED & WEIGHS_NOISE & _KNOWS_MOVES,
     )
     for n, (name, description) in enumerate(
         [

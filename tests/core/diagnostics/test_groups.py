@@ -188,3 +188,30 @@ def test_a_region_that_is_the_whole_state_has_its_scores_even_if_runs_stop_early
 )
 def test_wrong_regions_are_refused(region, message):
     assert message in refusal(changed(FIELDS, diagnostics={"regions": {"r": region}}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("radius", [None, 2])
+def test_a_window_of_records_at_one_time_has_the_statistics_of_a_table(radius, tmp_path):
+    """The window's analysis at each observation follows from the predictions, and the table's from the state."""
+    rng = np.random.default_rng(3)
+    times, sites, values = 0.2 * np.arange(1, 9), [0, 1, 4, 6, 7], rng.normal(3, 2, (8, 5))
+    spec = {
+        "model": {"name": "lorenz96", "dim": 8},
+        "filter": {"name": "enkf", "particles": 6, "inflation": 1.2, "localization_radius": radius},
+        "ensemble": {"initial": [3] * 8, "initial_std": 2},
+        "time": {"dt": 0.05},
+    }
+    table = {
+        "operator": {"kind": "components", "indices": sites},
+        "data": csv(tmp_path, t=times, **{f"c{n}": column for n, column in enumerate(values.T)}),
+        "groups": {"a": [0, 1], "b": [2, 3], "c": [4]},
+    }
+    columns = {"time": times.repeat(5), "x": sites * 8, "value": values.ravel(), "group": [*"aabbc"] * 8}
+    records = {"operator": {"kind": "points"}, "data": csv(tmp_path, "records.csv", **columns), "window": 0.2}
+    first, second = (
+        one_run(spec | {"observations": each | {"noise_std": 0.7, "passive": ["c"]}}) for each in (table, records)
+    )
+    for name in ("count", "bias", "normalised_innovation_squared", "noise_variance", "impact"):
+        np.testing.assert_allclose(second[f"group_{name}"], first[f"group_{name}"], rtol=1e-6, err_msg=name)
+    np.testing.assert_allclose(second["innovation_map_bias"], first["innovation_map_bias"], rtol=1e-6)
