@@ -101,4 +101,6 @@ def measured_values(point: Point) -> int:
 def scored_columns(point: Point) -> frozenset[int]:
     """Those of the data by which the point is ranked: the passive ones, if it has any."""
     columns, groups = point.tables.columns, point.tables.groups
-    return frozenset([columns[row] for row in groups.passive_rows] if groups.passive and not point.records else columns)
+    return frozenset(
+        [columns[row] for row in groups.passive_rows] if groups.passive and not point.records else columns
+    )

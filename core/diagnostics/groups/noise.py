@@ -126,7 +126,8 @@ WEIGHS_NOISE = Condition(
     lambda context: context.setting.timing == "discrete" and isinstance(context.filter, AssumesNoise),
 )
 _KNOWS_MOVES = Condition(
-    "with a window, enkf and independent noise", lambda c: AT_ONCE.holds(c) or impact_kind(c) is EnsembleImpact
+    "with a window, enkf and independent noise",
+    lambda c: AT_ONCE.holds(c) or impact_kind(c) is EnsembleImpact,
 )
 
 VARIABLES = [

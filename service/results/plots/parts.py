@@ -20,7 +20,7 @@ _MOST_PARTS, _MOST_MAPS = 30, 6
 _OF_GROUPS = {
     "bias": "bias",
     "innovation_rms": "innovation rms",
-    "normalised_innovation_squared": "normalised innovation squared",
+    "normalised_innovation_squared": "normalised innovation²",
     "estimated_noise_std": "estimated noise std",
     "impact": "impact",
 }

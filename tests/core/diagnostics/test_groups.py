@@ -193,7 +193,7 @@ def test_wrong_regions_are_refused(region, message):
 @pytest.mark.slow
 @pytest.mark.parametrize("radius", [None, 2])
 def test_a_window_of_records_at_one_time_has_the_statistics_of_a_table(radius, tmp_path):
-    """The window's analysis at each observation follows from the predictions, and the table's from the state."""
+    """A window's analysis at an observation follows from the predictions, and a table's from the state."""
     rng = np.random.default_rng(3)
     times, sites, values = 0.2 * np.arange(1, 9), [0, 1, 4, 6, 7], rng.normal(3, 2, (8, 5))
     spec = {
@@ -210,7 +210,8 @@ def test_a_window_of_records_at_one_time_has_the_statistics_of_a_table(radius, t
     columns = {"time": times.repeat(5), "x": sites * 8, "value": values.ravel(), "group": [*"aabbc"] * 8}
     records = {"operator": {"kind": "points"}, "data": csv(tmp_path, "records.csv", **columns), "window": 0.2}
     first, second = (
-        one_run(spec | {"observations": each | {"noise_std": 0.7, "passive": ["c"]}}) for each in (table, records)
+        one_run(spec | {"observations": each | {"noise_std": 0.7, "passive": ["c"]}})
+        for each in (table, records)
     )
     for name in ("count", "bias", "normalised_innovation_squared", "noise_variance", "impact"):
         np.testing.assert_allclose(second[f"group_{name}"], first[f"group_{name}"], rtol=1e-6, err_msg=name)
