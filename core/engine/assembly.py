@@ -36,6 +36,8 @@ from .held_walls import HeldWalls
 from .in_cache import in_cache, in_place
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
+from .matching import Match, match
+from .other_truth import OtherTruth
 from .point import Point
 from .sections import Ensemble
 from .starts import Start, perturbation, start
@@ -85,7 +87,7 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
     with_gaps = point.filter.is_gated or not twin or bool(observations.passive)
-    true_model = point.true_model if twin else None
+    true_model = point.observed_true_model if twin else None
     return observations.operator.sensor(
         Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
     )
@@ -125,6 +127,40 @@ def _dynamics(
     return stiff(dynamics, point.dim + len(estimated), clock, tolerance, timed, tangent)
 
 
+def _other_truth(point: Point, clock: Clock) -> OtherTruth:
+    model, stepping, size = point.true_model, point.true_stepping, point.true_model.size
+    if stepping == "stiff":
+        tolerance, timed = point.time.tolerance or _TOLERANCE, isinstance(model, Symbolic) and model.is_timed
+        dynamics = stiff(model.dynamics(point.true_dt), size, clock, tolerance, timed, False)
+    else:
+        dynamics = model.without_tangent(point.true_dt)
+    cells, weights = (
+        match(point.model, model) if point.true_components_differ else Match.picking(np.arange(size))
+    )
+    return OtherTruth(
+        size=size,
+        dim=point.dim,
+        is_stepped=stepping in ("stiff", "map"),
+        is_euler=stepping == "euler",
+        run_is_stepped=point.setting.is_stepped,
+        run_is_map=point.model.is_map,
+        substeps=point.truth.substeps,
+        model=dynamics,
+        first=start(point.true_initial, model.components, "truth.initial"),
+        noise=pushes(diffusion(point.truth_noise_root, model), size, 1, stepping, MODEL_NOISE),
+        bounds=bounds(model.limits()),
+        clock=clock,
+        cells=cells,
+        weights=weights,
+    )
+
+
+def _true_dynamics(point: Point, clock: Clock) -> Dynamics:
+    if point.has_other_truth:
+        return _other_truth(point, clock)
+    return _dynamics(point, point.true_model, clock, (), False) if point.context.twin else Dynamics()
+
+
 def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     timetable = _timetable(point, after_spinup=True)
     estimated = point.filter.estimated
@@ -162,7 +198,7 @@ def _integrator(point: Point, state: Record, own: FilterState | None, probes: Pr
     twin = point.context.twin
     if steps_fields:
         return in_place(point.dim if twin else 0)
-    is_quiet = not (twin and point.has_noisy_truth)
+    is_quiet = not (twin and (point.has_noisy_truth or point.has_other_truth))
     watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
     is_uncut = not (point.timeline.cuts or watched)
     kind = IN_REGISTERS.get(type(own))
@@ -231,7 +267,10 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
     )
     watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.reads_matrix(setting) or any(probe.reads_matrix(context) for probe in probes)
-    true_start = start(point.true_initial, point.true_model.components, "truth.initial")
+    steps_truth = context.twin and not point.has_other_truth
+    true_start = Start()
+    if not point.has_other_truth:
+        true_start = start(point.true_initial, point.true_model.components, "truth.initial")
     components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
     sensor = _sensor(point, needs_matrix)
@@ -241,7 +280,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         setting = replace(
             setting, rerunning=Rerunning(partial(_window, point, clock), layout_of(sensor).size)
         )
-    true_noise = diffusion(point.truth_noise_root, point.true_model) if context.twin else None
+    true_noise = diffusion(point.truth_noise_root, point.true_model) if steps_truth else None
     return _kind_of_run(point)(
         width=setting.width,
         single_run=layout.is_single_run(point),
@@ -263,13 +302,14 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         passive=withholding(context.groups),
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
         bounds=bounds(point.model.limits(filter.estimated)),
-        true_bounds=bounds(point.true_model.limits() if context.twin else None),
+        true_bounds=bounds(point.true_model.limits() if steps_truth else None),
         held_walls=HeldWalls.of(own, components.fixed),
         source=_source(point),
         probes=watching,
         stream=RunStream(seed=ensemble.seed, member=ensemble.first_member),
         relative=context.relative,
-        true_model=_dynamics(point, point.true_model, clock, (), False) if context.twin else Dynamics(),
+        true_model=_true_dynamics(point, clock),
+        has_other_truth=point.has_other_truth,
         true_stream=TruthStream(seed=ensemble.seed),
         true_start=true_start if context.twin else Start(),
         spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,

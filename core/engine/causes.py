@@ -18,6 +18,7 @@ from ..schema.section import Floats, Integers
 from .driver import Run
 from .inspection import Step
 from .integrators import INTEGRATORS
+from .other_truth import OtherTruth
 from .point import Point
 from .program import Program
 from .replay import Failures, Flags, first_failures
@@ -53,8 +54,13 @@ def _error(point: Point, state: State) -> Floats:
     return np.linalg.norm(estimate, axis=1)
 
 
+def _truth(point: Point, state: State) -> Floats:
+    return state[OtherTruth.whole_state if point.has_other_truth else JointState.truth]
+
+
 def _truth_step(point: Point, state: State) -> Step:
-    return Step(point.true_model, point.time, state[JointState.truth].T, _known(state), ())
+    time = point.time.model_copy(update={"dt": point.true_dt})
+    return Step(point.true_model, time, _truth(point, state).T, _known(state), ())
 
 
 def _filter_step(point: Point, state: State) -> Step:
@@ -70,7 +76,7 @@ def _truth_causes(point: Point, earlier: State | None, before: State, after: Sta
     unstable = (_truth_step(point, earlier) if earlier else step).is_unstable()
     tests = {Cause.TRUTH_LEFT_DOMAIN: step.outside, Cause.UNSTABLE_STEP: unstable}
     lost = np.isnan(after[JointState.truth]).all(axis=1)
-    tests[Cause.TOLERANCE_NOT_MET] = lost & (point.setting.stepping == "stiff")
+    tests[Cause.TOLERANCE_NOT_MET] = lost & (point.true_stepping == "stiff")
     return np.select([*tests.values()], [*tests], Cause.TRUTH_GREW)
 
 
@@ -155,12 +161,12 @@ def _filter_causes(
 def _truth_failures(program: Program, start: State, ends: Integers) -> Failures:
     drawn = start.copy()
     program.advance(drawn, start.tick + 1)
-    limit = _SPINUP_GROWTH * (1 + np.linalg.norm(drawn[JointState.truth], axis=1))
+    limit = _SPINUP_GROWTH * (1 + np.linalg.norm(_truth(program.point, drawn), axis=1))
     del drawn  # a state may be large
 
     def wrong(state: State, runs: Integers) -> Flags:
         bound = np.fmin(limit[runs], state[Run.bound] if state.tick >= 0 else np.inf)
-        return ~(np.linalg.norm(state[JointState.truth], axis=1) < bound)
+        return ~(np.linalg.norm(_truth(program.point, state), axis=1) < bound)
 
     return first_failures(program, start, np.ceil(_FURTHER * ends).astype(np.intp), wrong)
 

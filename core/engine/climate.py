@@ -44,9 +44,10 @@ def free_runs(point: Point) -> Point | None:
     dt = point.time.dt
     if not steps:
         return None
-    initial = scattered(point.true_initial, point.guessed_components)
+    initial = scattered(point.free_initial, point.guessed_components)
     spinup = max(steps // 10 * dt, point.truth.spinup if point.model.domain else 0.0)
-    changes = {"initial": initial, "model": {}, "per_member": True, "spinup": spinup}
+    changes = {"initial": initial, "model": {}, "per_member": True, "spinup": spinup, "substeps": 1}
+    changes |= {"noise_std": 0.0, "noise_length_scale": None} if point.true_components_differ else {}
     # The model's own values of estimated parameters are the truth's.
     guesses = point.filter.guesses if isinstance(point.filter, EstimatesParameters) else {}
     sections = Sections(

@@ -26,6 +26,7 @@ from ..observing.windows import Held
 from ..schema.section import Integers
 from .held_walls import HeldWalls
 from .integrators import Integrator, System
+from .other_truth import OtherTruth
 from .starts import Start
 from .timetable import Timetable
 from .window import Rerun
@@ -52,6 +53,8 @@ class Run(System):
     timetable: Timetable
     source: Source
     probes: Probe
+    has_other_truth: Size
+    """Whether `true_model` is an `OtherTruth`, which has its own start, noise and bounds."""
     true_stream: TruthStream
     true_start: Start
     spinup: Integer
@@ -135,7 +138,9 @@ class Run(System):
 
     @kernel
     def start_truth(self) -> None:
-        if self.twin:
+        if self.has_other_truth:
+            self[OtherTruth].start(self.true_stream, self.dilation, self.state.truth)
+        elif self.twin:
             self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
             self.state.truth *= self.dilation
             self.true_bounds.confine(column(self.state.truth))
@@ -178,11 +183,16 @@ class Run(System):
             self.filter.begin_step(self.model, self.clock, self.state.filter)
         self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
         self.push_truth(self.state, filtering)
+        if self.has_other_truth:
+            is_whole = self.timetable.is_whole()
+            self[OtherTruth].advance(self.clock, self.true_stream, step, is_whole, self.state.truth)
         if filtering:
             self.integrator.forecast(self, count)
             self.filter.end_step(self.state.filter)
         elif self.twin:
             self.integrator.step(self, self.state.truth, False)
+        if self.has_other_truth:
+            self.state.truth[:] = self[OtherTruth].end
         self.confine(self.state, filtering)
         if filtering:
             self.probes.end_step(self, step)

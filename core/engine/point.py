@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import ValidationError
 
 from ..diagnostics.context import Context
-from ..filters.setting import Setting, SmootherSizes, Timing
+from ..filters.setting import Setting, SmootherSizes, Stepping, Timing
 from ..grids.grid import AxisName
 from ..grids.positions import coordinates
 from ..models import AnyModel
@@ -23,7 +22,6 @@ from ..observing.operators import Occasion, domain_of
 from ..observing.record_rows import FIRST_COMPONENT, POSITION, VALUE
 from ..observing.schedule import Schedule, schedule
 from ..observing.table import Table
-from ..schema.messages import explained
 from ..schema.section import Floats, Integers
 from .gathering import BATCH, at_records, in_layers, records_of
 from .origin import Origin
@@ -31,6 +29,7 @@ from .sections import Sections
 from .switch_times import switch_times
 from .tables import Tables
 from .timeline import Timeline
+from .true_model import true_model
 
 _FEW_VALUES = 100_000
 
@@ -117,7 +116,7 @@ class Point:
         """Of the filter's model, and of any truth. None stands for more than can be listed."""
         end, dt = self.time.end, self.time.dt
         found = [switch_times(self.model, self.filter.estimated, self.tables, (self.start, end), dt)]
-        if self.table is None:
+        if self.table is None and not self.model.is_map:
             span = self.start - self.timeline.spinup, end
             found.append(switch_times(self.true_model, (), self.tables, span, dt))
         return found
@@ -272,7 +271,13 @@ class Point:
         plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
         linear = observations.operator.is_linear and observations.distribution.additive
-        return plain and linear and self.model.is_linear and self.true_model == self.model
+        return (
+            plain
+            and linear
+            and self.model.is_linear
+            and self.true_model == self.model
+            and self.truth.substeps == 1
+        )
 
     @cached_property
     def observed(self) -> int:
@@ -311,12 +316,42 @@ class Point:
 
     @cached_property
     def true_model(self) -> Model:
-        if not self.truth.model:
-            return self.model
-        try:
-            return self.model.varied(self.truth.model)
-        except ValidationError as error:
-            raise explained(error, type(self.model), "truth.model") from None
+        return true_model(self.model, self.truth.model)
+
+    @cached_property
+    def true_components_differ(self) -> bool:
+        """Whether they must be matched with those of the filter's model, and not taken one for one."""
+        own, true = self.model, self.true_model
+        if type(true) is not type(own) or (true.size, true.is_map) != (own.size, own.is_map):
+            return True
+        shapes = [model.domain and model.domain.grid.shape for model in (own, true)]
+        names, true_names = (model.variables or model.fields for model in (own, true))
+        is_moved = any(
+            name != other and name in true_names for name, other in zip(names, true_names, strict=False)
+        )
+        return is_moved or (all(shapes) and shapes[0] != shapes[1])
+
+    @property
+    def has_other_truth(self) -> bool:
+        """Whether the truth has a state and steps of its own; see `other_truth.py`."""
+        return self.truth.substeps > 1 or self.true_components_differ
+
+    @property
+    def true_dt(self) -> float:
+        return self.time.dt / self.truth.substeps
+
+    @property
+    def true_stepping(self) -> Stepping:
+        return "map" if self.true_model.is_map else self.time.integrator
+
+    @property
+    def observed_true_model(self) -> Model:
+        """That whose names an observed expression of the truth has, with the truth's parameters."""
+        if not self.true_components_differ:
+            return self.true_model
+        shared = {name: value for name, value in self.true_model.values.items() if name in self.model.values}
+        has_keys = shared.keys() <= type(self.model).model_fields.keys() or hasattr(self.model, "parameters")
+        return self.model.varied(shared) if shared and has_keys else self.model
 
     @property
     def guessed_components(self) -> Components:
@@ -330,14 +365,14 @@ class Point:
     @property
     def truth_noise_root(self) -> Root:
         length_scale = self.truth.noise_length_scale
-        return self.model.components.root(self.truth_stds, length_scale, "truth.noise_length_scale")
+        return self.true_model.components.root(self.truth_stds, length_scale, "truth.noise_length_scale")
 
     @property
     def _truth_noise(self) -> float:
         """Its root mean square over the components."""
         if not isinstance(self.truth.noise_std, list | str | dict):
             return self.truth.noise_std
-        return math.hypot(*self.truth_stds) / math.sqrt(self.dim)
+        return math.hypot(*self.truth_stds) / math.sqrt(self.true_model.size)
 
     @property
     def has_noisy_truth(self) -> bool:
@@ -356,13 +391,20 @@ class Point:
         """Whether noise, or an error in the model, keeps the estimate from reaching the truth."""
         observed = self.observations.is_noisy and self.filter.needs_observations
         wrong = self.true_model != self.model
-        if wrong and self.filter.estimated:
+        if wrong and self.filter.estimated and not self.has_other_truth:
             truths = self.true_model.values
             wrong = any(
-                truths[k] != v for k, v in self.model.values.items() if k not in self.filter.estimated
+                truths.get(k) != v for k, v in self.model.values.items() if k not in self.filter.estimated
             )
-        return observed or self.has_noisy_truth or wrong
+        return observed or self.has_noisy_truth or wrong or self.has_other_truth
 
     @property
     def true_initial(self) -> Initial:
-        return self.model.default_initial() if self.truth.initial is None else self.truth.initial
+        if self.truth.initial is not None:
+            return self.truth.initial
+        return (self.true_model if self.true_components_differ else self.model).default_initial()
+
+    @property
+    def free_initial(self) -> Initial:
+        """For a free run of the filter's model: the truth's start, if that is in the same components."""
+        return self.model.default_initial() if self.true_components_differ else self.true_initial

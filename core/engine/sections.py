@@ -24,7 +24,10 @@ class Truth(Section):
     per_member: bool = False
     """Whether each member draws its own truth."""
     model: dict[str, Any] = {}
-    """Values of the model's options that hold for the truth alone."""
+    """Values of the model's options that hold for the truth alone. With another `name`, or its own
+    `equations` or `stencil`, it is a whole other model."""
+    substeps: Annotated[Count, Field(le=10**6)] = 1
+    """The steps that the truth takes within each of `time.dt`."""
     noise_std: Stds = 0.0
     """The standard deviation, per square root of time, of noise that drives the truth but that the filter is
     not told of: one number, one for each component, an expression, or a mapping by field."""

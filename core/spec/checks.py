@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from ..diagnostics.regions import stretches
+from ..engine.matching import match
 from ..engine.point import Point
 from ..engine.starts import perturbation, start
 from ..errors import SpecError
@@ -20,12 +21,7 @@ def check(point: Point) -> None:
     _check_times(point)
     _check_inputs(point)
     point.model.check(point.time.dt, "model")
-    if point.truth.model:
-        point.true_model.check(point.time.dt, "truth.model")
-        if (point.true_model.size, point.true_model.is_map) != (point.dim, point.model.is_map):
-            raise SpecError(
-                ("truth.model", "changes the dimension or the kind of model; set parameters only")
-            )
+    _check_truth(point)
     _check_starts(point)
     point.observations.check(point.dim, point.time.dt)
     _ = point.truth_noise_root, point.observations.periods and point.tables.periods
@@ -43,6 +39,19 @@ def check(point: Point) -> None:
         raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
     if point.table is not None:
         _check_measurements(point)
+
+
+def _check_truth(point: Point) -> None:
+    model, substeps = point.true_model, point.truth.substeps
+    if point.table is not None and substeps > 1:
+        raise SpecError(("truth.substeps", "cannot go with observations.data, which has no truth; remove it"))
+    if point.truth.model or substeps > 1:
+        model.check(point.true_dt, "truth.model")
+    if point.true_components_differ:
+        match(point.model, model)
+    if point.has_other_truth and model.is_map and point.timeline.cuts:
+        cause = "is a map, but inputs or switches cut the steps of the filter's model in two"
+        raise SpecError(("truth.model", f"{cause}; put their times on multiples of time.dt"))
 
 
 def _check_starts(point: Point) -> None:

@@ -42,6 +42,11 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         )
     if setting.stepping == "stiff":
         parts.append((4 * square, "time.integrator", "stiff holds the square of the state, so use rk4"))
+    if point.has_other_truth:
+        true = point.true_model
+        held = 12 * true.size + true.footprint + 16 * point.dim  # its stages, start and noise, and the match
+        held += 4 * true.size**2 if point.true_stepping == "stiff" else 0
+        parts.append((held, "truth.model", "make it smaller"))
     if point.truth.noise_length_scale and point.true_model.has_noise:
         cause = "beside model.noise it needs the square of the state"
         parts.append((2 * square, "truth.noise_length_scale", f"{cause}, so remove one"))

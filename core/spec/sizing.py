@@ -179,12 +179,15 @@ def check_point(point: Point, experiment: Experiment) -> None:
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     check_resumable(point)
     limits.enforce("dimension", point.dim, "model")
+    limits.enforce("dimension", point.true_model.size, "truth.model")
     if operator.kind in ("fourier", "points", "tracks", "switching", "stack"):  # sizes need valid fields
         if point.model.domain:
             point.model.check(point.time.dt, "model")
         operator.check(point.dim, point.time.dt)
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
+    if (substeps := point.truth.substeps) > 1:
+        limits.enforce("steps", substeps * (point.timeline.spinup_steps + point.timeline.steps), "truth.substeps")
     if point.data is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     if point.timeline.window:
@@ -214,6 +217,9 @@ def _structure(point: Point) -> Hashable:
         filter.reads_matrix(point.setting),
         filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
+    if point.has_other_truth:
+        true = point.true_model
+        kinds += (type(true), true.size, true.trees if isinstance(true, Symbolic) else ())
     kinds += (point.tables.groups.names, point.tables.groups.passive, tuple(point.context.regions))
     return (
         *kinds,

@@ -28,6 +28,14 @@ def _too_long(point: Point, cause: str, rate: float, outcome: str = "results may
         yield "time.dt", f"{cause} of the stability limit of {integrator}, so {outcome}; use {finer:.6g}"
 
 
+def _too_few_substeps(point: Point, cause: str, rate: float) -> Warnings:
+    share = rate * point.true_dt / INTEGRATORS[point.true_stepping].stability
+    if _NEAR < share < np.inf:
+        cause = f"{cause} in truth.model sets a rate of {rate:.4g}, which takes its step to {share:.0%}"
+        enough = np.ceil(point.truth.substeps * share / _SAFE)
+        yield "truth.substeps", f"{cause} of the stability limit, so the truth may blow up; use {enough:.0f}"
+
+
 def of_the_gain(point: Point) -> Warnings:
     for option, rate in point.filter.stiffness(point.setting).items():
         if np.isnan(rate * point.time.dt / INTEGRATORS[point.setting.stepping].stability):
@@ -65,14 +73,18 @@ def _typical_start(model: Model, domain: Domain, initial: Initial) -> Floats:
 
 def of_the_equations(point: Point) -> Warnings:
     """At the start. A flow that speeds up later is told of when it diverges."""
-    integrator, dt = point.setting.stepping, point.time.dt
-    models = [point.model] if point.true_model == point.model else [point.model, point.true_model]
-    for model in models if integrator in ("rk4", "euler") else ():
-        if not (isinstance(model, Symbolic) and (domain := model.domain)) or model.jumps:
+    integrator = point.time.integrator
+    models: list[tuple[Model, Initial, float]] = [(point.model, point.free_initial, point.time.dt)]
+    if point.true_model != point.model:
+        models.append((point.true_model, point.true_initial, point.true_dt))
+    for model, initial, dt in models if integrator in ("rk4", "euler") else ():
+        if not (isinstance(model, Symbolic) and (domain := model.domain)) or model.jumps or model.is_map:
             continue
-        start = point.dilation * _typical_start(model, domain, point.true_initial)
+        start = point.dilation * _typical_start(model, domain, initial)
         rate, kind = fastest_mode(model, start, np.zeros(1 + len(model.inputs)))
         if kind == "oscillation" and integrator == "euler" and rate**2 * dt * point.time.end / 2 > 1:
             yield "time.integrator", "euler makes waves and advected fields grow at any step; use rk4"
+        elif kind in _CAUSES and model is not point.model and point.has_other_truth:
+            yield from _too_few_substeps(point, _CAUSES[kind], rate)
         elif kind in _CAUSES:
             yield from _too_long(point, _CAUSES[kind], rate, "the run may blow up")

@@ -4,7 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ..engine.matching import match
 from ..engine.point import Point
+from ..engine.sections import Truth
 from ..equations.trees import nodes
 from ..errors import Warnings
 from ..models.equations import Equations
@@ -47,6 +49,7 @@ def _other_walls(point: Point) -> Warnings:
     if not point.filter.uses_start or point.filter.has_own_start:
         return
     true, _ = centre_and_scale(point.true_initial, point.true_model.components, "truth.initial")
+    true = match(point.model, point.true_model).of(true) if point.true_components_differ else true
     own, _ = centre_and_scale(point.ensemble.initial, point.guessed_components, "ensemble.initial")
     gap = np.abs(point.setting.components.off_walls(own - true) - (own - true)).max()
     if gap > _SAME_WALLS * np.abs(true).max() + _SAME_WALLS * np.abs(own).max():
@@ -102,8 +105,13 @@ def _overruled_std(point: Point) -> Warnings:
 def _parameters_in_starts(point: Point) -> set[str]:
     """And in the other expressions of the place."""
     components, filter = point.model.components, point.filter
-    starts = point.truth.initial, point.ensemble.initial
-    stds = point.truth.noise_std, point.ensemble.initial_std, *(getattr(each, "std", 0) for _, each in filter)
+    truth = (
+        Truth()
+        if point.true_components_differ or point.true_model.values.keys() != components.parameters.keys()
+        else point.truth
+    )
+    starts = truth.initial, point.ensemble.initial
+    stds = truth.noise_std, point.ensemble.initial_std, *(getattr(each, "std", 0) for _, each in filter)
     named = {name for each in starts if each for name in parameters_in(each, components, "")}
     return named.union(*(components.parameters_in(each, "") for each in stds))
 

@@ -85,10 +85,13 @@ def _by_components(point: Point, directions: Directions) -> Proposal:
         )
         if rate * point.time.end > 2 * math.log(_GOAL / _START):  # the inputs would end too soon
             return {"components": chosen, "gain": gain, "decay_rate": rate, "check": None}
+    of_the_truth = {"model", "noise_std", "substeps"} | (
+        {"initial"} if point.true_components_differ else set()
+    )
     check = {
         "name": "check of the advice",
         "model": point.model.model_dump(exclude={"noise"}),
-        "truth": point.truth.model_dump(exclude={"model", "noise_std"}) | {"spinup": spinup},
+        "truth": point.truth.model_dump(exclude=of_the_truth) | {"spinup": spinup},
         **inputs,
         "observations": {"operator": {"kind": "components", "indices": chosen}},
         "filter": {"name": "tangent_splitting", "gain": gain},

@@ -57,7 +57,7 @@ def _truth(point: Point) -> dict[str, Any]:
     if model.domain and isinstance(model, Symbolic) and all(map(is_affine, model.trees)):
         # Its errors are the same about any state, and a truth at rest does not blow up with them.
         return {"initial": dict.fromkeys(model.domain.fields, "0"), "per_member": True, "spinup": 0.0}
-    initial, spinup = point.true_initial, point.truth.spinup if point.model.domain else 0.0
+    initial, spinup = point.free_initial, point.truth.spinup if point.model.domain else 0.0
     if is_driven(point):
         spinup = point.truth.spinup
         if point.table is not None and point.ensemble.initial is not None:

@@ -70,6 +70,8 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
     if cause == Cause.TRUTH_GREW and point.model.domain:
         text = _GREW_ON_A_GRID
+    if cause in (Cause.TRUTH_GREW, Cause.UNSTABLE_STEP) and point.has_other_truth:
+        text += "; if the truth needs shorter steps than the filter's model, raise truth.substeps"
     return text.format(
         runs=runs,
         when="in the spin-up" if in_spinup else f"by t = {ends.max():.6g}",
