@@ -143,14 +143,14 @@ class Filter:
     def parameters(self) -> dict[str, float]:
         """Those in `filter.estimate`, by name."""
         return dict(
-            zip(self._live.point.filter.estimated, self._live.readings.parameters.tolist(), strict=True)
+            zip(self._live.point.parameter_names, self._live.readings.parameters.tolist(), strict=True)
         )
 
     @property
     def parameters_std(self) -> dict[str, float]:
         """The standard deviation that the filter gives each of the `parameters`."""
         return dict(
-            zip(self._live.point.filter.estimated, self._live.readings.parameters_std.tolist(), strict=True)
+            zip(self._live.point.parameter_names, self._live.readings.parameters_std.tolist(), strict=True)
         )
 
     @property

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core import plugins
 from ..core.errors import InputError
+from ..core.filters.ensemble.user_analysis import KEYWORDS
 from .raising import brief
 from .tracing.calling import is_number, is_users, keyword_defaults, name_of, own_methods, used_names
 from .tracing.sections import listed_names, state_size
@@ -73,11 +74,14 @@ def _register(title: str, function: Callable[..., Any]) -> str:
 
 
 def _section(
-    function: Callable[..., Any], arguments: str, parameters: Mapping[str, Any] | None
+    function: Callable[..., Any],
+    arguments: str,
+    parameters: Mapping[str, Any] | None,
+    offered: Sequence[str] = (),
 ) -> dict[str, Any]:
     """The name has a digest of the function, so that a store of an earlier version is not resumed."""
     count = len(arguments.split())
-    values = keyword_defaults(function, count, parameters)
+    values = keyword_defaults(function, count, parameters, offered)
     numbers = {name: float(value) for name, value in values.items() if is_number(value)}
     try:
         inspect.signature(function).bind(*range(count), **values)
@@ -178,7 +182,10 @@ def analysis(
     particles. Keyword defaults become `filter.parameters`. The `options` are further keys of the section,
     such as `inflation`. By default there are 20 `particles`, or as many as `initial_particles` has. The
     section holds only the function's name, and works in this process.
+
+    `update` may also have the arguments `time`, `places` and `grid`, with no default or with None. It is then
+    given the time of the analysis, the coordinates of the observations, and where the components lie.
     """
-    section = _section(update, "particles, observed, y, noise_covariance, rng", parameters)
+    section = _section(update, "particles, observed, y, noise_covariance, rng", parameters, KEYWORDS)
     count = {} if particles is None else {"particles": particles}
     return {"name": "analysis", **section, **count, **options}

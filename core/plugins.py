@@ -64,15 +64,24 @@ class Function:
         known = inspect.signature(self._function).parameters if self.parameters else {}
         return {name for name, each in known.items() if type(each.default) is int}
 
+    def asks_for(self, offered: tuple[str, ...], after: int) -> list[str]:
+        """Those that it names after so many arguments, with no default but None and no value in the spec."""
+        try:
+            rest = [*inspect.signature(self._function).parameters.values()][after:]
+        except ValueError:  # a compiled function may not tell
+            return []
+        unset = {each.name for each in rest if each.default is None or each.default is each.empty}
+        return [name for name in offered if name in unset and name not in self.parameters]
+
     def failure(self, cause: str) -> FunctionError:
         return FunctionError(f"{self.name.partition('@')[0]} {cause}")
 
-    def call(self, values: list[float], *arguments: Any) -> Any:
+    def call(self, values: list[float], /, *arguments: Any, **asked: object) -> Any:
         try:
             pairs = zip(self.parameters, values, strict=True)
             keywords = {name: int(v) if name in self._whole and v.is_integer() else v for name, v in pairs}
             with _one_at_a_time:
-                return self._function(*arguments, **keywords)
+                return self._function(*arguments, **keywords, **asked)
         except (Exception, SystemExit) as error:
             own = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)
             text = "".join(traceback.format_exception(own)).rstrip()

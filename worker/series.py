@@ -27,5 +27,5 @@ def labelled(series: Series, point: Point) -> xr.Dataset:
         variables[name] = tuple(sizes), values.reshape([*sizes.values()]), {"description": description}
     coordinates = {"time": series.times, **of_state(point)}
     if "parameters" in variables:
-        coordinates["parameter"] = np.array(point.filter.estimated, object)
+        coordinates["parameter"] = np.array(point.parameter_names, object)
     return xr.Dataset(variables, coordinates)

@@ -4,7 +4,7 @@ import functools
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
 from pathlib import Path
@@ -33,9 +33,10 @@ _REMEDIES = {
 
 
 def keyword_defaults(
-    function: Callable[..., Any], skipped: int, given: Mapping[str, Any] | None
+    function: Callable[..., Any], skipped: int, given: Mapping[str, Any] | None, offered: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Of the arguments after the first few, with the `given` values in place of theirs."""
+    """Of the arguments after the first few, with the `given` values in place of theirs. Those that are
+    `offered` need none."""
     if not callable(function):
         raise InputError(f"expected a function, not a {type(function).__name__}")
     try:
@@ -47,7 +48,9 @@ def keyword_defaults(
     if not any(each.kind is each.VAR_KEYWORD for each in rest):
         for name in values.keys() - {each.name for each in named}:
             raise InputError(f"parameters has {name}, which is no argument of {name_of(function)}")
-    if missing := [name for name, value in values.items() if value is inspect.Parameter.empty]:
+    if missing := [
+        name for name, value in values.items() if value is inspect.Parameter.empty and name not in offered
+    ]:
         raise InputError(
             f"{name_of(function)} has no value for {missing[0]}; give it a default, or put it in parameters"
         )

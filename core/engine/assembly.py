@@ -21,6 +21,7 @@ from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
 from ..models.clock import Clock
+from ..models.stepper import Stepper
 from ..models.symbolic import Symbolic
 from ..observing.angles import angles
 from ..observing.groups import withholding
@@ -89,7 +90,16 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
     with_gaps = point.filter.is_gated or not twin or bool(observations.passive)
     true_model = point.observed_true_model if twin else None
     return observations.operator.sensor(
-        Fitting(point.dim, point.filter.estimated, point.time.dt, with_matrix, with_gaps, true_model, shared)
+        Fitting(
+            point.dim,
+            point.filter.estimated,
+            point.time.dt,
+            with_matrix,
+            with_gaps,
+            true_model,
+            shared,
+            point.carried_model.size - point.dim,
+        )
     )
 
 
@@ -124,7 +134,7 @@ def _dynamics(
     if point.setting.stepping != "stiff":
         return dynamics
     tolerance, timed = point.time.tolerance or _TOLERANCE, isinstance(model, Symbolic) and model.is_timed
-    return stiff(dynamics, point.dim + len(estimated), clock, tolerance, timed, tangent)
+    return stiff(dynamics, model.size + len(estimated), clock, tolerance, timed, tangent)
 
 
 def _other_truth(point: Point, clock: Clock) -> OtherTruth:
@@ -167,9 +177,9 @@ def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     particles = isinstance(state, EnsembleState)
     return (OfParticles if particles else WithTangent)(
         state=state,
-        model=_dynamics(point, point.model, clock, estimated, not particles),
+        model=_dynamics(point, point.carried_model, clock, estimated, not particles),
         stream=Stream(),
-        bounds=bounds(point.model.limits(estimated)),
+        bounds=bounds(point.carried_model.limits(estimated)),
         integrator=INTEGRATORS[point.setting.stepping].of(state),
         clock=clock,
         timetable=timetable,
@@ -190,8 +200,8 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
 
 def _integrator(point: Point, state: Record, own: FilterState | None, probes: Probe) -> Integrator:
     """`own` is the filter's state, if probes carry nothing beside it."""
-    model, filter, setting = point.model, point.filter, point.setting
-    steps_fields = model.name == "stepper" and model.domain and type(own) is EnsembleState
+    model, filter, setting = point.carried_model, point.filter, point.setting
+    steps_fields = isinstance(model, Stepper) and model.domain and type(own) is EnsembleState
     is_usual = steps_fields or (setting.stepping, point.timing) == ("rk4", "discrete")
     if not (own and is_usual and isinstance(filter, CarriesCovariance)) or filter.diffusion(setting):
         return INTEGRATORS[setting.stepping].of(state)
@@ -296,12 +306,14 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         state=state,
         integrator=_integrator(point, state, None if carried else own, watching),
         filter=_algorithm(filter, setting),
-        model=_dynamics(point, point.model, clock, filter.estimated, filter.needs_tangent or bool(carried)),
+        model=_dynamics(
+            point, point.carried_model, clock, filter.estimated, filter.needs_tangent or bool(carried)
+        ),
         sensor=sensor,
         gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
         passive=withholding(context.groups),
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
-        bounds=bounds(point.model.limits(filter.estimated)),
+        bounds=bounds(point.carried_model.limits(filter.estimated)),
         true_bounds=bounds(point.true_model.limits() if steps_truth else None),
         held_walls=HeldWalls.of(own, components.fixed),
         source=_source(point),

@@ -68,7 +68,7 @@ def _filter_step(point: Point, state: State) -> Step:
     states = state[EnsembleState.particles if _holds(state.layout, EnsembleState) else FilterState.estimate]
     states = states.reshape(state.runs, point.setting.width, -1)
     known = np.repeat(_known(state), states.shape[2], axis=1)
-    return Step(point.model, point.time, np.hstack([*states]), known, point.filter.estimated)
+    return Step(point.carried_model, point.time, np.hstack([*states]), known, point.filter.estimated)
 
 
 def _truth_causes(point: Point, earlier: State | None, before: State, after: State) -> Floats:

@@ -74,7 +74,7 @@ def kernel_seconds(point: Point, layout: Layout) -> float:
     if point.has_noisy_truth:
         truth += prices.noise
     if point.has_other_truth:
-        truth *= point.truth.substeps * max(point.true_model.terms / point.model.terms, 1)
+        truth *= point.truth.substeps * max(point.true_model.terms / max(point.model.terms, 1), 1)
     forecast = prices.step(columns, point.filter.needs_tangent) + 2 * prices.stages * prices.loop
     reading = point.observed * (prices.draw if point.table is None else prices.sweep) + 4 * prices.loop
     if point.table is None and point.observations.operator.kind == "random":

@@ -14,6 +14,7 @@ from ..grids.positions import coordinates
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
+from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
 from ..observing import survey
 from ..observing.groups import NO_GROUP, Groups
@@ -115,7 +116,8 @@ class Point:
     def switch_times(self) -> list[Floats | None]:
         """Of the filter's model, and of any truth. None stands for more than can be listed."""
         end, dt = self.time.end, self.time.dt
-        found = [switch_times(self.model, self.filter.estimated, self.tables, (self.start, end), dt)]
+        estimated = self.filter.estimated + self.filter.estimated_fields
+        found = [switch_times(self.model, estimated, self.tables, (self.start, end), dt)]
         if self.table is None and not self.model.is_map:
             span = self.start - self.timeline.spinup, end
             found.append(switch_times(self.true_model, (), self.tables, span, dt))
@@ -127,6 +129,22 @@ class Point:
     @cached_property
     def dim(self) -> int:
         return self.model.size
+
+    @property
+    def _parameter_sites(self) -> int:
+        return self.dim // len(self.model.fields) if self.model.fields else 1
+
+    @cached_property
+    def parameter_names(self) -> tuple[str, ...]:
+        """Of the rows of the filter's state after the model's."""
+        sites = range(self._parameter_sites)
+        at_sites = tuple(f"{name}[{n}]" for name in self.filter.estimated_fields for n in sites)
+        return at_sites + self.filter.estimated
+
+    @cached_property
+    def carried_model(self) -> Model:
+        """What the filter integrates: the model, with any parameters per site as further fields."""
+        return with_parameter_fields(self.model, self.filter.estimated_fields)
 
     @cached_property
     def schedule(self) -> Schedule | None:
@@ -166,11 +184,12 @@ class Point:
     @cached_property
     def setting(self) -> Setting:
         """What the filter may know."""
+        at_sites = self._parameter_sites * len(self.filter.estimated_fields)
         return Setting(
             model=self.model,
             observations=self.gathered,
             dim=self.dim,
-            width=self.dim + len(self.filter.estimated),
+            width=self.dim + at_sites + len(self.filter.estimated),
             observed=self.gathered.operator.size(self.dim),
             dt=self.time.dt,
             stepping="map" if self.model.is_map else self.time.integrator,
@@ -391,11 +410,10 @@ class Point:
         """Whether noise, or an error in the model, keeps the estimate from reaching the truth."""
         observed = self.observations.is_noisy and self.filter.needs_observations
         wrong = self.true_model != self.model
-        if wrong and self.filter.estimated and not self.has_other_truth:
+        estimated = self.filter.estimated + self.filter.estimated_fields
+        if wrong and estimated and not self.has_other_truth:
             truths = self.true_model.values
-            wrong = any(
-                truths.get(k) != v for k, v in self.model.values.items() if k not in self.filter.estimated
-            )
+            wrong = any(truths.get(k) != v for k, v in self.model.values.items() if k not in estimated)
         return observed or self.has_noisy_truth or wrong or self.has_other_truth
 
     @property

@@ -1,9 +1,12 @@
 """The model that `truth.model` describes: the filter's with other values, or a whole other one."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from ..errors import SpecError
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.equations import Equations
@@ -13,6 +16,18 @@ FIELD = "truth.model"
 
 _ANY_MODEL = TypeAdapter[AnyModel](AnyModel)
 _OF_A_STENCIL = {"stencil": None, "dim": None, "grid": None, "walls": {}, "derivatives": "finite"}
+
+
+@contextmanager
+def blaming_truth() -> Iterator[None]:
+    """A model's errors name keys of `model`, which here are those of the truth's."""
+    try:
+        yield
+    except SpecError as error:
+        problems = (
+            (f"truth.{key}" if key.startswith("model") else key, text) for key, text in error.problems
+        )
+        raise SpecError(*problems) from None
 
 
 def _layout(model: Model) -> dict[str, Any]:

@@ -5,8 +5,11 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
+from ..equations.trees import nodes
 from ..errors import SpecError
+from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
+from ..models.symbolic import Symbolic
 from ..observing import covariances
 from ..observing.noise import Whitening, whitening
 from ..observing.operators import Random
@@ -31,6 +34,27 @@ class Unknown(Section):
     """The variance of the first estimate of the parameter."""
     drift: NonNegative = 0.0
     """The variance that the parameter's estimate gains per unit time. Use 0 for a constant."""
+    per_site: bool = False
+    """Estimate a value at each site of the ring or grid, as for a field of bias. Each has the `guess`,
+    `variance` and `drift`, independently of the others."""
+
+
+def _check_per_site(name: str, setting: Setting) -> None:
+    model, field = setting.model, f"filter.estimate.{name}.per_site"
+    if not isinstance(model, Symbolic) or model.variables:
+        raise SpecError(
+            (field, "needs a model that is a stencil on a ring or a grid, as lorenz96 is; remove it")
+        )
+    own = "parameter", [*model.values].index(name)
+    if any(own in nodes(tree) for tree in setting.observations.operator.trees):
+        raise SpecError((field, "cannot go with an observed expression that names this parameter; remove it"))
+    try:
+        _ = with_parameter_fields(model, (name,)).terms, with_parameter_fields(model, (name,)).has_noise
+    except SpecError as error:
+        message = (
+            f"cannot be, since the equations need one value of {name} ({error.problems[0][1]}); remove it"
+        )
+        raise SpecError((field, message)) from None
 
 
 class EstimatesParameters(Filter):
@@ -39,7 +63,20 @@ class EstimatesParameters(Filter):
 
     @property
     def estimated(self) -> tuple[str, ...]:
-        return tuple(self.estimate)
+        return tuple(name for name, each in self.estimate.items() if not each.per_site)
+
+    @property
+    def estimated_fields(self) -> tuple[str, ...]:
+        return tuple(name for name, each in self.estimate.items() if each.per_site)
+
+    def unknowns(self, setting: Setting) -> list[Unknown]:
+        """That of each row of its state after the model's."""
+        at_sites = [self.estimate[name] for name in self.estimated_fields for _ in range(setting.sites)]
+        return at_sites + [self.estimate[name] for name in self.estimated]
+
+    def limits(self, setting: Setting) -> Floats | None:
+        """Of each row of its state, if any has a bound."""
+        return with_parameter_fields(setting.model, self.estimated_fields).limits(self.estimated)
 
     @property
     def guesses(self) -> dict[str, float]:
@@ -49,12 +86,11 @@ class EstimatesParameters(Filter):
         return setting.components._replace(parameters=setting.components.parameters | self.guesses)
 
     def first_guess(self, setting: Setting) -> Floats:
-        return np.append(np.zeros(setting.dim), floats([*self.guesses.values()]))
+        return np.append(np.zeros(setting.dim), floats([each.guess for each in self.unknowns(setting)]))
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
         known = setting.model.values
-        limits = setting.model.limits(self.estimated)
         for name in self.estimate:
             if name not in known:
                 remedy = suggestion(name, known) if known else f"{setting.model.name} has none to estimate"
@@ -63,19 +99,22 @@ class EstimatesParameters(Filter):
                 raise SpecError(
                     (f"filter.estimate.{name}", "is a known input; remove it from one or the other")
                 )
+        limits = setting.model.limits(tuple(self.estimate))
         for n, (name, unknown) in enumerate(self.estimate.items(), setting.dim):
             if limits is not None and not limits[0, n] <= unknown.guess <= limits[1, n]:
                 raise SpecError(
                     (f"filter.estimate.{name}.guess", f"is outside model.bounds.{name}; change one")
                 )
+        for name in self.estimated_fields:
+            _check_per_site(name, setting)
 
     def _first_root(self, setting: Setting, value: StateCovariance) -> Root:
         factor = state_root(value, self.components(setting), "filter.initial_covariance")
-        return covariances.joined(factor, [each.variance for each in self.estimate.values()])
+        return covariances.joined(factor, [each.variance for each in self.unknowns(setting)])
 
     def _drift_root(self, setting: Setting, value: StateCovariance, field: str) -> Root:
         factor = state_root(value, self.components(setting), field)
-        return covariances.joined(factor, [each.drift for each in self.estimate.values()])
+        return covariances.joined(factor, [each.drift for each in self.unknowns(setting)])
 
 
 class AssumesNoise(Filter):

@@ -143,7 +143,12 @@ class Filter(Section):
 
     @property
     def estimated(self) -> tuple[str, ...]:
-        """The model's parameters that join its state."""
+        """The model's parameters that join its state, with one value each. They are its last rows."""
+        return ()
+
+    @property
+    def estimated_fields(self) -> tuple[str, ...]:
+        """Those with a value at each site; see `models/parameter_fields.py`."""
         return ()
 
     @property

@@ -89,7 +89,11 @@ def _columns(given: Sequence[str], setting: Setting, estimated: Sequence[str]) -
             f"has {len(in_order)} columns ({listed(in_order)}), but the state has {setting.dim} components"
         )
         raise SpecError((FIELD, f"{counts}; give one for each"))
-    further = {n: parameters[name] for n, name in enumerate(estimated, setting.dim) if name in parameters}
+    further = {
+        n: parameters[name]
+        for n, name in enumerate(estimated, setting.width - len(estimated))
+        if name in parameters
+    }
     return dict(enumerate(in_order)) | further
 
 
@@ -187,9 +191,10 @@ class HasParticles(CarriesCovariance, UsesClimate):
             raise SpecError(("filter.climatology_time", f"{cause}; use {least * setting.dt:.12g} or more"))
 
     def _check_bounds(self, given: dict[int, Floats], setting: Setting) -> None:
-        if (limits := setting.model.limits(self.estimated)) is None:
+        if (limits := self.limits(setting)) is None:
             return
-        names = [*(_names(setting) or [f"component {n}" for n in range(setting.dim)]), *self.estimated]
+        names = [*(_names(setting) or [f"component {n}" for n in range(setting.dim)])]
+        names += [name for name in self.estimated_fields for _ in range(setting.sites)] + [*self.estimated]
         for n, values in given.items():
             for row in np.flatnonzero((values < limits[0, n]) | (values > limits[1, n]))[:1]:
                 cause = (
@@ -231,7 +236,7 @@ class HasParticles(CarriesCovariance, UsesClimate):
     def initial_root(self, setting: Setting) -> Root:
         if not self.has_own_start:
             return super().initial_root(setting)
-        variances = [each.variance for each in self.estimate.values()]
+        variances = [each.variance for each in self.unknowns(setting)]
         return np.append(np.zeros(setting.dim), np.sqrt(floats(variances))) * self._is_drawn(setting)
 
     def first_size(self, setting: Setting) -> float:

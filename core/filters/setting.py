@@ -79,6 +79,11 @@ class Setting:
         return self.model.components
 
     @property
+    def sites(self) -> int:
+        """Of a model whose components are whole fields."""
+        return self.dim // max(len(self.model.fields), 1)
+
+    @property
     def free(self) -> int:
         """The size of the filter's state, less the components on fixed walls."""
         return self.width - len(self.components.fixed)

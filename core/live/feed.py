@@ -27,7 +27,9 @@ class Feed:
         self._point, self._limits = point, limits
         self._dt = point.time.dt
         self._is_map = point.model.is_map
-        self._has_switches = not self._is_map and bool(point.model.time_switches(point.filter.estimated))
+        self._has_switches = not self._is_map and bool(
+            point.model.time_switches(point.filter.estimated + point.filter.estimated_fields)
+        )
         self._input_count = len(point.model.inputs)
         self._cuts_at_rows = True
         self.time = 0.0
@@ -154,7 +156,10 @@ class Feed:
             self.cuts.append([math.floor(time / self._dt) + self.cuts.count, time])
 
     def _cut_at_switches(self, until: float) -> None:
-        model, estimated = self._point.model, self._point.filter.estimated
+        model, estimated = (
+            self._point.model,
+            self._point.filter.estimated + self._point.filter.estimated_fields,
+        )
         times = switch_times_along(model, estimated, self.inputs.last, (self._moment, until), self._dt)
         if times is None:
             cause = f"the equations switch over {MOST_TIMES:,} times before t = {until:.15g}"

@@ -113,10 +113,10 @@ def derived_sensor(
 
     return _Derived(
         **fitting.shared,
-        nonlinear=not reflects or bool(fitting.estimated),
+        nonlinear=not reflects or fitting.width > fitting.dim,
         hold=int(moves),
         width=fitting.width,
-        function=sampled(own.dynamics(fitting.estimated)),
+        function=sampled(fitting.on_state(own.dynamics(fitting.estimated))),
         true_function=sampled(true.dynamics(tangent=False) if true else Dynamics()),
         rows=fitting.shared["observed"] if fitting.with_matrix else 0,
         varies=bool(fitting.estimated) or not own.has_one_jacobian,

@@ -134,7 +134,7 @@ class Equations(OfModel):
         parts = fitting.shared | {
             "nonlinear": 1,
             "width": fitting.width,
-            "function": self._function(self.model, fitting.estimated),
+            "function": fitting.on_state(self._function(self.model, fitting.estimated)),
             "true_function": self._function(fitting.true_model) if fitting.true_model else Dynamics(),
         }
         return (

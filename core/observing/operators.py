@@ -11,7 +11,8 @@ from ..equations.trees import Tree
 from ..errors import SpecError
 from ..grids.domain import Domain
 from ..grids.positions import positions_of, ring_grid
-from ..models.base import Model
+from ..models.base import Dynamics, Model
+from ..models.parameter_fields import Skipping
 from ..schema.matrices import rectangle
 from ..schema.section import Count, Floats, Index, Integers, Section
 from .sensor import Dense, Masked, Redrawn, Selection, SelectionWithMatrix, Sensor
@@ -30,10 +31,18 @@ class Fitting(NamedTuple):
     true_model: Model | None
     shared: dict[str, Any]
     """The fields that every sensor has."""
+    per_site: int = 0
+    """The rows of parameters that are estimated at each site."""
 
     @property
     def width(self) -> int:
-        return self.dim + len(self.estimated)
+        return self.dim + self.per_site + len(self.estimated)
+
+    def on_state(self, function: Dynamics) -> Dynamics:
+        """From a function of the model's components and the `estimated` parameters."""
+        if not self.per_site:
+            return function
+        return Skipping(dim=self.dim, size=self.width - self.per_site, function=function)
 
 
 class Occasion(NamedTuple):

@@ -6,6 +6,7 @@ from ..compiler import (
     Lanes,
     Matrices,
     Matrix,
+    PerRun,
     Record,
     Size,
     Vector,
@@ -44,6 +45,8 @@ class Sensor(Record):
     """If there are groups: the number of each row's, or -1. A source may rewrite it in `read`."""
     idle: Integer = 0
     """Whether all values of this time so far are passive."""
+    time: PerRun = zeros()
+    """Of a discrete observation."""
     nonlinear: Size = 0
     angles: Angles
     law: Law

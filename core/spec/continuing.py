@@ -36,7 +36,9 @@ _FORM: dict[str, Callable[[Point], object]] = {
     "filter.name": lambda point: point.filter.name,
     "filter.particles": lambda point: getattr(point.filter, "particles", None),
     "filter.directions": lambda point: getattr(point.filter, "directions", None),
-    "filter.estimate": lambda point: [*point.filter.estimated],
+    "filter.estimate": lambda point: (
+        [f"{name} per site" for name in point.filter.estimated_fields] + [*point.filter.estimated]
+    ),
     "filter.lag": lambda point: point.filter.reruns and getattr(point.filter, "lag", None),
     "filter.shift": lambda point: getattr(point.filter, "shift", None),
     "time.dt": lambda point: (point.filter.reruns or point.model.is_map) and point.time.dt,
@@ -71,7 +73,9 @@ def check_resumable(point: Point) -> None:
 
 def _check_start(point: Point, earlier: Point) -> None:
     paths = [
-        f"filter.estimate.{name}.{key}" for name in point.filter.estimated for key in ("guess", "variance")
+        f"filter.estimate.{name}.{key}"
+        for name in point.filter.estimated + point.filter.estimated_fields
+        for key in ("guess", "variance")
     ]
     for path in (*_OF_THE_START, *paths):
         parent, _, key = path.rpartition(".")

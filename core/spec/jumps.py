@@ -31,7 +31,7 @@ def uncut(point: Point) -> Warnings:
             "model",
             f"the equations switch over {MOST_TIMES:,} times, too often to cut steps at, {limits}; {remedy}",
         )
-    for name in point.filter.estimated:
+    for name in point.filter.estimated + point.filter.estimated_fields:
         if point.model.time_switches((name,)) != point.model.time_switches():
             yield (
                 f"filter.estimate.{name}",

@@ -19,12 +19,14 @@ from ..engine.restarting import Contents
 from ..engine.template import Template
 from ..errors import SpecError
 from ..grids.domain import Domain
+from ..engine.true_model import blaming_truth
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
 from .checks import check
 from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
+from .limits import Limits
 from .memory import check_run_memory, check_saved_memory, working_bytes_each
 from .search import SHARES, Search
 from .stability import of_the_equations
@@ -154,7 +156,7 @@ class Sizing:
         if recording.saving:
             self.restarts[recording.saving.contents] = None
             self.sizes[RESTART_VALUE] = max(self.sizes[RESTART_VALUE], recording.saving.size)
-        labels = {"component": point.model.labels, "parameter": point.filter.estimated}
+        labels = {"component": point.model.labels, "parameter": point.parameter_names}
         labels |= {"group": point.context.groups.names, "region": tuple(point.context.regions)}
         for dim, names in labels.items():
             self.labels.setdefault(dim, set()).add(names)
@@ -173,13 +175,24 @@ def _working_bytes(point: Point, recording: Recording) -> int:
     return 8 * recording.layout.size * recording.layout.runs + held_bytes(recording.run) + climate
 
 
+def _check_true_size(point: Point, limits: Limits) -> None:
+    """And any equations, which later sizes rest on. An error that the truth inherits is the model's."""
+    if isinstance(point.model, Symbolic):
+        point.model.check(point.time.dt, "model")
+    with blaming_truth():
+        limits.enforce("dimension", point.true_model.size, "truth.model")
+        if isinstance(point.true_model, Symbolic):
+            point.true_model.check(point.true_dt, "truth.model")
+
+
 def check_point(point: Point, experiment: Experiment) -> None:
     """Sizes come first, since the other checks build matrices."""
     limits, operator = experiment.limits, point.observations.operator
     limits.enforce("runs", experiment.count * point.ensemble.members, "ensemble.members")
     check_resumable(point)
     limits.enforce("dimension", point.dim, "model")
-    limits.enforce("dimension", point.true_model.size, "truth.model")
+    if point.truth.model:
+        _check_true_size(point, limits)
     if operator.kind in ("fourier", "points", "tracks", "switching", "stack"):  # sizes need valid fields
         if point.model.domain:
             point.model.check(point.time.dt, "model")
@@ -187,7 +200,8 @@ def check_point(point: Point, experiment: Experiment) -> None:
     limits.enforce("dimension", point.observed, "observations.operator")
     limits.enforce("steps", point.timeline.spinup_steps + point.timeline.steps, "time.end")
     if (substeps := point.truth.substeps) > 1:
-        limits.enforce("steps", substeps * (point.timeline.spinup_steps + point.timeline.steps), "truth.substeps")
+        steps = point.timeline.spinup_steps + point.timeline.steps
+        limits.enforce("steps", substeps * steps, "truth.substeps")
     if point.data is not None:  # the setting looks up its columns
         point.observations.check(point.dim, point.time.dt)
     if point.timeline.window:
@@ -210,6 +224,7 @@ def _structure(point: Point) -> Hashable:
         model.name,
         filter.name,
         filter.estimated,
+        filter.estimated_fields,
         point.timing,
         point.time.integrator,
         point.setting.smoother_sizes,

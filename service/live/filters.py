@@ -34,7 +34,7 @@ def _labels(point: LivePoint) -> Labels:
         **{dim: values.tolist() for dim, values in of_state(point).items()},
         "observation": [*columns.observed],
         "column": [*columns.names],
-        "parameter": [*point.filter.estimated],
+        "parameter": [*point.parameter_names],
     }
     return {dim: values for dim, values in labels.items() if values}
 

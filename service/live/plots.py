@@ -86,7 +86,7 @@ def _fit(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
 def _parameters(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
     return [
         _Panel(literal(name, 24), stretch.curve("parameters", n), stretch.if_stored("parameters_std", n))
-        for n, name in enumerate(point.filter.estimated[:_MOST_PANELS])
+        for n, name in enumerate(point.parameter_names[:_MOST_PANELS])
     ]
 
 

@@ -29,6 +29,7 @@ from ...compiler import (
 from ...compiler.draws import FORECAST_ORIGINS, Stream, pair
 from ...compiler.functions import floor
 from ...models.bounds import Bounds, bounds
+from ...models.parameter_fields import with_parameter_fields
 from ...schema.section import Floats
 from ..context import Context
 from ..innovations.innovation import AfterBurnIn
@@ -105,7 +106,11 @@ class Leads(AfterBurnIn):
             "count": len(rings),
             "leads": np.array(context.options.leads),
             "rings": rings.astype(float),
-            "bounds": bounds(setting.model.limits(context.filter.estimated)),
+            "bounds": bounds(
+                with_parameter_fields(setting.model, context.filter.estimated_fields).limits(
+                    context.filter.estimated
+                )
+            ),
             "slack": 1e-5 * setting.dt,
             "starts": np.full(slots, -np.inf),
         }

@@ -6,12 +6,12 @@ from ...filters.states import FilterState
 from ..variable import Condition, Variable
 from .spread import Spread
 
-_ESTIMATING = Condition("filter.estimate", lambda context: context.filter.estimated)
+_ESTIMATING = Condition("filter.estimate", lambda context: context.setting.width > context.setting.dim)
 
 VARIABLES = [
     Variable(
         "parameters",
-        "the estimated parameters, in the order of filter.estimate",
+        "the estimated parameters, in the order of filter.estimate, but with those per site first",
         ("time", "parameter"),
         lambda history: history[FilterState.estimate][..., history.context.setting.dim :],
         fields=(FilterState.estimate,),

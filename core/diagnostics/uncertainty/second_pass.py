@@ -9,8 +9,13 @@ MEAN = "second_pass_parameters"
 STD = "second_pass_parameters_std"
 
 APPLIES = MEASURED & Condition(
-    "filter.estimate in kalman or unscented, and no restart",
-    lambda c: c.filter.estimated and c.filter.name in ("kalman", "unscented") and not c.is_restarted,
+    "filter.estimate in kalman or unscented, not per site, and no restart",
+    lambda c: (
+        c.filter.estimated
+        and not c.filter.estimated_fields
+        and c.filter.name in ("kalman", "unscented")
+        and not c.is_restarted
+    ),
 )
 
 VARIABLES = [

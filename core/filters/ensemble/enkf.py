@@ -106,6 +106,7 @@ class EnsembleKalmanOptions(HasParticles):
             placed = setting.observations.operator.placed(setting.model)
             assert placed
             positions = placed.positions
+        domain = domain._replace(fields=domain.fields + self.estimated_fields)
         side = min(self.localization_patch, max(domain.grid.shape))
         radius = min(max(self.localization_radius, _RADII[0]), _RADII[1])
         return Vicinity(domain, positions, radius, side)
@@ -178,7 +179,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
     def footprint(self, setting: Setting) -> int:
         visiting = 30 * (setting.dim + setting.observed) if self.visits_sites else 0
         is_averaged = self.localization_radius and self.update != "serial"
-        averaged = setting.dim * len(self.estimated) * self.particles if is_averaged else 0
+        averaged = setting.width * len(self.estimated) * self.particles if is_averaged else 0
         return super().footprint(setting) + visiting + averaged
 
     def _reach(self, setting: Setting) -> Reach:

@@ -1,6 +1,7 @@
 """An ensemble filter whose update is a Python function."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,7 +10,11 @@ from pydantic import Field
 from ... import plugins
 from ...compiler import Integer, Matrix, Size, Vector, kernel, zeros
 from ...compiler.callbacks import call_back
+from ...grids.chart import Chart
+from ...grids.grid import Axis, Grid
+from ...grids.positions import coordinates, ring_grid
 from ...observing.covariances import squared
+from ...observing.operators import domain_of
 from ...observing.sensor import Sensor
 from ...schema.section import Count, Floats, Positive
 from ..base import Algorithm
@@ -21,10 +26,27 @@ from .cycle import EnsembleKalman
 from .replicates import Pool
 from .scores import GlobalScore
 
+KEYWORDS: tuple[str, ...] = ("time", "places", "grid")
+"""What an update may ask for."""
+
+
+def _plain(axis: Axis) -> Axis:
+    return axis.model_copy(update={"length": float(axis.length), "start": float(axis.start)})
+
+
+def _positions(setting: Setting) -> Floats | None:
+    """Of the observations, if they have any. A sensor that moves replaces them."""
+    model, operator = setting.model, setting.observations.operator
+    if placed := operator.placed(model):
+        return placed.positions
+    sites = operator.sites(model) if model.is_lattice and not operator.moves else None
+    return None if sites is None else np.outer(sites, [0, 0, 1])
+
 
 class Analysis(HasParticles):
     """Your own ensemble update, `update(particles, observed, y, noise_covariance, rng)`, which returns the
-    new particles. `twinrun.analysis` makes this section.
+    new particles. `twinrun.analysis` makes this section. The function may also ask, by keyword, for `time`,
+    `places` and `grid`.
 
     The forecast, the first particles and the likelihood are those of `enkf`.
     """
@@ -55,8 +77,24 @@ class Analysis(HasParticles):
     def footprint(self, setting: Setting) -> int:
         return super().footprint(setting) + 3 * (setting.observed + self.particles) ** 2
 
+    def _chart(self, setting: Setting) -> Chart | None:
+        model, parameters = setting.model, len(self.estimated)
+        if domain := domain_of(model):
+            # Plain numbers, since the chart's text names the handler.
+            grid = Grid.model_construct(
+                None, **{name: _plain(axis) for name, axis in domain.grid.axes.items()}
+            )
+            return Chart(grid, domain.fields + self.estimated_fields, parameters)
+        if model.is_lattice:
+            return Chart(
+                ring_grid(model.ring.sites), model.fields, parameters, tuple(model.ring.places.tolist())
+            )
+        return None
+
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         root = self.noise_root(setting)
+        positions = _positions(setting)
+        layout = self._chart(setting), positions is not None
         return _Called(
             **forecast_fields(self, setting, self.particles),
             observed=setting.observed,
@@ -65,8 +103,9 @@ class Analysis(HasParticles):
             noise=self.whitening(setting),
             mixing=rotation(self.particles) if self.rotate else Mixing(),
             inflation=self.inflation,
-            updating=plugins.handler(_Update.update, _Update, self.function, tuple(self.parameters)),
-            known=np.array([0.0, 0.0, 0.0, *self.parameters.values()]),
+            updating=plugins.handler(_Update.update, _Update, self.function, tuple(self.parameters), *layout),
+            positions=np.zeros((setting.observed, 3)) if positions is None else positions,
+            known=np.array([0.0, 0.0, 0.0, 0.0, *self.parameters.values()]),
             covariance=np.square(root)[:, None] if root.ndim == 1 else squared(root),
             varying=self.noise_varies(setting),
         )
@@ -75,7 +114,9 @@ class Analysis(HasParticles):
 class _Called(EnsembleKalman):
     updating: Integer
     known: Vector
-    """The seed, the member, the cycle and the parameters."""
+    """The seed, the member, the cycle, the time and the parameters."""
+    positions: Matrix
+    """Of the observations."""
     covariance: Matrix
     """Of the noise; or one column, with its variances."""
     varying: Size
@@ -85,6 +126,8 @@ class _Called(EnsembleKalman):
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         self.known[0], self.known[1], self.known[2] = self.stream.seed, self.stream.member, self.cycles
+        self.known[3] = sensor.time
+        sensor.locate(self.positions)
         if self.varying:
             for i in range(self.observed):
                 self.covariance[i, 0] = sensor.law.std(i) * sensor.law.std(i)
@@ -100,6 +143,7 @@ class _Called(EnsembleKalman):
             self.v,
             sensor.present,
             self.covariance,
+            self.positions,
         )
         self.noise.apply(self.v)
         self.noise.apply(self.y)
@@ -110,6 +154,27 @@ class _Called(EnsembleKalman):
 
 
 class _Update(plugins.Function):
+    def __init__(self, name: str, parameters: tuple[str, ...], chart: Chart | None, has_places: bool) -> None:
+        super().__init__(name, parameters)
+        self.chart, self.has_places = chart, has_places
+
+    @cached_property
+    def _asked(self) -> list[str]:
+        asked = self.asks_for(KEYWORDS, after=5)
+        if "grid" in asked and not self.chart:
+            raise self.failure(
+                "asks for grid, but the model has neither a grid nor a ring; remove that argument"
+            )
+        if "places" in asked and not self.has_places:
+            remedy = "use identity, components, points, tracks or a stencil, on a grid or a ring"
+            raise self.failure(f"asks for places, but these observations have none; {remedy}")
+        return asked
+
+    def _keywords(self, time: float, positions: Floats) -> dict[str, object]:
+        places = coordinates(self.chart.grid, positions) if self.chart and "places" in self._asked else None
+        offered = dict[str, object](zip(KEYWORDS, (time, places, self.chart), strict=True))
+        return {name: offered[name] for name in self._asked}
+
     def update(
         self,
         known: Floats,
@@ -119,12 +184,13 @@ class _Update(plugins.Function):
         innovation: Floats,
         present: Floats,
         covariance: Floats,
+        positions: Floats,
     ) -> None:
         """Rows that are missing are left out. A run that is no longer finite is not updated."""
         inputs = known, particles, deviations, innovation, covariance
         repeats = np.all([(each[1:] == each[:-1]).all(axis=(1, 2)) for each in inputs], axis=0).tolist()
         finite = np.all([np.isfinite(each).all(axis=(1, 2)) for each in inputs[1:4]], axis=0)
-        for lane, (seed, member, cycle, *values) in enumerate(known[:, :, 0].tolist()):
+        for lane, (seed, member, cycle, time, *values) in enumerate(known[:, :, 0].tolist()):
             rows = np.flatnonzero(present[lane])
             before = particles[lane].T.copy()
             if lane and repeats[lane - 1]:
@@ -142,6 +208,7 @@ class _Update(plugins.Function):
                     np.random.Generator(
                         np.random.Philox(key=[int(seed), int(member)], counter=int(cycle) << 192)
                     ),
+                    **self._keywords(time, positions[lane, rows]),
                 )
                 if np.shape(after) != before.shape:
                     what = "None" if after is None else f"the shape {np.shape(after)}"

@@ -48,7 +48,7 @@ PRESETS = {
         },
     ),
     "sakov2008-basin": Preset(
-        "An ocean basin on 129 x 129 points, seen along 300 points of tracks: the LETKF",
+        "An ocean basin on 129 x 129 points, seen along 300 points of tracks: the LETKF and serial filter",
         {
             "model": {"name": "quasi_geostrophic"},
             # The flow gains energy until t = 20,000. DAPPER draws its states from t = 3,500 to 23,500.
@@ -66,7 +66,11 @@ PRESETS = {
             "ensemble": {"members": 5},
             "time": {"dt": 1.25, "end": 1500, "burn_in": 250},
             "tolerances": [],
-            "cases": {"25 particles": {}, "45 particles": {"filter.particles": 45, "filter.inflation": 1.02}},
+            "cases": {
+                "25 particles": {},
+                "45 particles": {"filter.particles": 45, "filter.inflation": 1.02},
+                "serial": {"filter.update": "serial", "filter.localization_patch": 1},
+            },
         },
     ),
 }

@@ -46,7 +46,7 @@ class FreeRuns:
 
     def _spectrum(self) -> Spectrum:
         point, model = self._point, self._point.model
-        if model.constant_matrix is not None and not point.filter.estimated:
+        if model.constant_matrix is not None and not point.parameter_names:
             return exact.spectrum(point, point.context.exponents)
         exponents, errors = self._exponents("lyapunov_exponents")
         margin = self._margin(exponents[0], errors)

@@ -62,16 +62,21 @@ def diagnostics(runs: Outcomes, names: list[str]) -> list[dict[str, Summary]]:
 
 
 def estimated(runs: Outcomes) -> list[dict[str, Average]]:
-    """On data the interval is the filter's own uncertainty, widened by the members' scatter."""
+    """On data the interval is the filter's own uncertainty, widened by the members' scatter.
+
+    Parameters per site, such as `forcing[3]`, are too many to list.
+    """
     values = np.moveaxis(runs.read("parameters"), -1, 0)
-    names = runs.store.dataset["parameter"].values
+    names = [*map(str, runs.store.dataset["parameter"].values)]
     means = series.mean(values)
     half = half_widths(values)
     if runs.store.experiment.table is not None:
         stds = np.moveaxis(runs.read("parameters_std"), -1, 0)
         half = special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))
-    columns = map(average, means, series.median(values), means - half, means + half)
-    return [dict(zip(map(str, names), row, strict=True)) for row in zip(*columns, strict=True)]
+    kept = [n for n, name in enumerate(names) if not name.endswith("]")]
+    medians = series.median(values)
+    columns = {names[n]: average(means[n], medians[n], means[n] - half[n], means[n] + half[n]) for n in kept}
+    return [{name: column[n] for name, column in columns.items()} for n in range(len(runs.points))]
 
 
 def by_lead(runs: Outcomes) -> list[list[LeadAverage]]:
