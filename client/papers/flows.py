@@ -45,5 +45,5 @@ def _splitting(result: Result) -> Iterator[Claim]:
 FIGURES = {
     "kolmogorov-nudging": Figure(_nudging, "spectrum"),
     "kolmogorov-splitting": Figure(_splitting),
-    "sakov2008-basin": Figure(partial(scores_of_cases, [[0.64], [0.52]]), "sweep"),
+    "sakov2008-basin": Figure(partial(scores_of_cases, [[0.64], [0.52], [0.62]]), "sweep"),
 }

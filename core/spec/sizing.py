@@ -17,9 +17,9 @@ from ..engine.point import Point
 from ..engine.recording import Recording
 from ..engine.restarting import Contents
 from ..engine.template import Template
+from ..engine.true_model import blaming_truth
 from ..errors import SpecError
 from ..grids.domain import Domain
-from ..engine.true_model import blaming_truth
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError

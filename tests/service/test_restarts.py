@@ -281,3 +281,27 @@ def test_a_grid_of_the_same_size_but_another_form_is_refused(tmp_path):
         ("walls", {}),
     ]:
         assert "cannot change" in refusal(changed(later, **{f"model__{key}": value}))
+
+
+@pytest.mark.slow
+def test_another_truth_a_local_inflation_and_a_field_of_bias_go_on():
+    unknown = {"guess": 15, "variance": 1, "per_site": True}
+    spec = {
+        "model": {"name": "lorenz96", "dim": 6},
+        "truth": {
+            "model": {"name": "lorenz96_two_scale", "slow": 6, "fast": 4},
+            "substeps": 5,
+            "noise_std": 0.1,
+        },
+        "observations": {"interval": 0.04, "noise_std": 0.1},
+        "filter": {"name": "enkf", "particles": 5, "inflation": "local", "localization_radius": 1},
+        "ensemble": {"members": 2, "initial_std": 0.1},
+        "time": {"dt": 0.02},
+        "save": ["truth", "estimate", "inflation"],
+    }
+    spec = changed(spec, filter__estimate={"forcing": unknown}, filter__relaxation=0.2)
+    first = saved(spec, time__end=0.2)
+    later = results(changed(spec, time__end=0.4, restart=first.location))
+    assert later.inflation.isel(time=0).max() > 1
+    assert first.statistics["points"][0]["estimated"] == {}
+    assert_goes_on(later, results(changed(spec, time__end=0.4, time__burn_in=0.2)), 0.2)

@@ -64,3 +64,13 @@ def test_a_number_as_default_stays_a_parameter():
 def test_asking_for_a_grid_that_is_not_there():
     with pytest.raises(twinrun.FunctionError, match="asks for grid, but the model has neither"):
         one_run(twin({"name": "linear_map", "matrix": [[1]]}, {"kind": "identity"}, recording()[0]))
+
+
+@pytest.mark.slow
+def test_the_records_of_a_window(tmp_path):
+    filter, calls = recording()
+    data = csv(tmp_path, time=[0.05, 0.1, 0.3], x=[0.5, 4, 2.25], value=[1, 2, 3])
+    observations = {"data": data, "operator": {"kind": "points"}, "noise_std": 1, "window": 0.2}
+    model, time = {"name": "lorenz96", "dim": 6}, {"dt": 0.05, "end": 0.4}
+    one_run({"model": model, "observations": observations, "filter": filter, "time": time})
+    assert [(call[2], call[3]["x"].tolist()) for call in calls] == [(0.2, [0.5, 4]), (0.4, [2.25])]

@@ -311,3 +311,27 @@ def test_a_saved_live_filter_keeps_its_inflation(tmp_path):
 )
 def test_refusals(changes, message):
     assert message in refusal(changed(wrong_forcing(), **changes))
+
+
+@slow
+def test_records_give_what_columns_do(tmp_path):
+    values = np.random.default_rng(0).normal(size=(2, 4)) * 3
+    times, sites = [0.05, 0.1], SOME["indices"]
+    columns = {
+        "data": csv(tmp_path, time=times, **dict(zip("abcd", values.T, strict=True))),
+        "operator": SOME,
+    }
+    records = csv(tmp_path, "records.csv", time=np.repeat(times, 4), x=sites * 2, value=values.ravel())
+    filter = {"name": "enkf", "particles": 5, "localization_radius": 1} | SERIAL | LOCAL
+    spec = {
+        "model": {"name": "lorenz96", "dim": 12},
+        "filter": filter,
+        "time": {"dt": 0.05},
+        "save": ["inflation"],
+    }
+    first, second = (
+        one_run(spec | {"observations": each | {"noise_std": 1}})
+        for each in (columns, {"data": records, "operator": {"kind": "points"}})
+    )
+    for name in ("estimate", "inflation"):
+        np.testing.assert_allclose(first[name], second[name], atol=1e-10)
