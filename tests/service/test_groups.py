@@ -96,6 +96,7 @@ def gauges(folder):
     }, np.column_stack([used, held])
 
 
+@pytest.mark.slow
 def test_passive_groups_rank_cases_on_data_and_a_live_filter_has_the_same_statistics(tmp_path):
     spec, values = gauges(tmp_path)
     document = twinrun.run(spec | {"sweep": {"filter.model_covariance": [0.01, 1, 100]}}).statistics()

@@ -13,7 +13,7 @@ RING = {
     "ensemble": {"initial_std": 1},
     "time": {"dt": 0.05, "end": 2},
 }
-QUICK = ("enkf", "luenberger")
+QUICK = ("enkf",)
 FILTERS = [
     pytest.param(spec, id=name, marks=() if name in QUICK else pytest.mark.slow)
     for name, spec in (DISCRETE | CONTINUOUS).items()
