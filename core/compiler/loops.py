@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from llvmlite import ir
 
@@ -256,7 +256,7 @@ class Loops(Statements):
         used = sorted(mentioned & {*values, *cells})
         operands = tuple(map(scope.current, used))
         captured = [each.code for each in values_in(operands)]
-        copied = max((values[name].kind.size for name in workspace), default=1)
+        copied = max((cast(Layout, values[name].kind).size for name in workspace), default=1)
         parts = min(max(_WORKSPACES // copied, 2), PIECES)
         with pieces(outer, parts, *captured) as (self.builder, number, *inside), ExitStack() as stack:
             codes = iter(inside)
