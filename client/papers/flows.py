@@ -29,8 +29,8 @@ def _splitting(result: Result) -> Iterator[Claim]:
     """Frank & Zhuk (2018) need a mode for each exponent that is not negative. The constant sees none."""
     dataset = result.grid().isel(member=0)
     exponents = dataset["lyapunov_exponents"].sel(case="free run").values
-    yield Claim("exponents that are not negative", "not tried", (exponents > _NEUTRAL).sum(), 16, 22)
-    for filter, says in (("splitting", "as many as those"), ("nudging", "not tried")):
+    yield Claim("exponents that are not negative", "18 in NumPy", (exponents > _NEUTRAL).sum(), 16, 22)
+    for filter, says in (("splitting", "as many as those"), ("nudging", "21 in NumPy")):
         errors = {
             int(case.split()[1]): dataset["error"].sel(case=case).values
             for case in dataset["case"].values
