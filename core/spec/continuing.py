@@ -131,6 +131,7 @@ def check_continues(point: Point, earlier: Point, runs: EarlierRuns) -> None:
         field = (
             "filter.lag" if point.filter.smoothing else "truth.model" if point.truth.model else "observations"
         )
+        field = "truth.substeps" if point.truth.substeps > 1 else field
         cause = "the earlier linear twin held only its estimate's error, which this change would spoil"
         raise SpecError((field, f"cannot change at this restart: {cause}; make it there too"))
 

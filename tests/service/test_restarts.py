@@ -303,5 +303,5 @@ def test_another_truth_a_local_inflation_and_a_field_of_bias_go_on():
     first = saved(spec, time__end=0.2)
     later = results(changed(spec, time__end=0.4, restart=first.location))
     assert later.inflation.isel(time=0).max() > 1
-    assert first.statistics["points"][0]["estimated"] == {}
+    assert not first.statistics()["points"][0]["estimated"]
     assert_goes_on(later, results(changed(spec, time__end=0.4, time__burn_in=0.2)), 0.2)
