@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from ..service.documents import GroupStatistics
 
 Time = float | str | datetime.date | np.datetime64
-Numbers = ArrayLike | Mapping[str, float | None] | None
+Numbers = ArrayLike | Mapping[str, ArrayLike | None] | None
 
 
 class Filter:
@@ -62,6 +62,7 @@ class Filter:
     def update(self, time: Time, values: Numbers = None, *, inputs: Numbers = None) -> None:
         """Go on to this time, and take these values: a list in the operator's order, or a mapping by name.
 
+        Records come as a DataFrame, or a mapping from `x`, `value` and the others to their columns.
         NaN or None is a missing value. `inputs` are those at this time. After an error nothing has changed.
         """
         live = self._live

@@ -19,7 +19,8 @@ BATCH = 64
 def _refuse_for_records(observations: Observations, operator: Points) -> None:
     by_row = "goes by the operator's rows, which records do not have"
     refusals = {
-        "noise_std": isinstance(observations.noise_std, list) and f"{by_row}; give one, or a column std",
+        "noise_std": isinstance(observations.noise_std, list | dict)
+        and f"{by_row}; give one, or a column std",
         "noise_covariance": isinstance(observations.noise_covariance, list) and f"{by_row}; use a column std",
         "groups": observations.groups and f"{by_row}; give them a column group",
         "periods": observations.periods and f"{by_row}; remove it",
@@ -35,6 +36,24 @@ def _refuse_for_records(observations: Observations, operator: Points) -> None:
             raise SpecError((f"observations.{key}", str(message)))
 
 
+def choices_of(table: Table, observations: Observations) -> Choices:
+    operator = observations.operator
+    assert isinstance(operator, Points)
+    given = observations.noise_std
+    column = std_column(table, given)
+    has_gaps = column is not None and table.missing[table.names.index(column)] > 0
+    if column and observations.noise_covariance is not None:
+        raise SpecError(("observations.noise_covariance", f"cannot go with the records' {column}; remove it"))
+    return Choices(
+        field=operator.field,
+        has_expression=bool(operator.texts),
+        value_column=observations.columns[0] if observations.columns else None,
+        std_column=column,
+        missing_std=given if has_gaps and not isinstance(given, str | list | dict) else None,
+        needs_values=not observations.simulate,
+    )
+
+
 def records_of(table: Table, observations: Observations, model: Model, dt: float) -> Records:
     operator = observations.operator
     assert isinstance(operator, Points)
@@ -44,20 +63,7 @@ def records_of(table: Table, observations: Observations, model: Model, dt: float
     operator.check_domain("observations.operator")
     domain = domain_of(model)
     assert domain
-    given = observations.noise_std
-    column = std_column(table, given)
-    has_gaps = column is not None and table.missing[table.names.index(column)] > 0
-    choices = Choices(
-        field=operator.field,
-        has_expression=bool(operator.texts),
-        value_column=observations.columns[0] if observations.columns else None,
-        std_column=column,
-        missing_std=given if has_gaps and not isinstance(given, str | list) else None,
-        needs_values=not observations.simulate,
-    )
-    if column and observations.noise_covariance is not None:
-        raise SpecError(("observations.noise_covariance", f"cannot go with the records' {column}; remove it"))
-    return usable(table, domain, choices)
+    return usable(table, domain, choices_of(table, observations))
 
 
 def at_records(observations: Observations, model: Model, table: Table, rows: int) -> Observations:
@@ -76,8 +82,8 @@ def in_layers(observations: Observations, dim: int, layers: int) -> Observations
     changes: dict[str, object] = {
         "operator": Layered.model_construct(operator=observations.operator, layers=layers)
     }
-    if isinstance(observations.noise_std, list):
-        changes["noise_std"] = observations.noise_std * layers
+    if isinstance(by_row := observations.stds_by_row(dim), list):
+        changes["noise_std"] = by_row * layers
     if isinstance(observations.noise_covariance, list):
         stds = np.tile(covariances.stds(observations.noise_root(dim)), layers)
         changes |= {"noise_std": stds.tolist(), "noise_covariance": None}

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from ..engine.point import Point
-from ..errors import InputError, SpecError
+from ..errors import DivergenceError, InputError, SpecError
 from ..observing.names import Names, listed
 from ..schema.messages import shown
 from ..schema.section import Floats, suggestion
@@ -23,6 +23,19 @@ class Row(NamedTuple):
     measured: Sequence[float] | None
     """A value for each row of H, and then any standard deviations; None if nothing was measured."""
     inputs: Sequence[float] | None = None
+    note: str | None = None
+    """What the caller should know of how it was read."""
+
+
+@contextmanager
+def at_row(time: float, has_others: bool) -> Iterator[None]:
+    """An error says which row is at fault, if there are several."""
+    try:
+        yield
+    except (InputError, DivergenceError) as error:
+        if not has_others or isinstance(error, SpecError):
+            raise
+        raise type(error)(f"no row was taken, since at the row with t = {time:.15g}: {error}") from None
 
 
 def number(given: object, what: str) -> float:
@@ -37,7 +50,7 @@ def number(given: object, what: str) -> float:
     raise InputError(f"{what} is {shown(given)}; give a finite number")
 
 
-def _by_name(given: object) -> Mapping[object, object] | None:
+def by_name(given: object) -> Mapping[object, object] | None:
     """A pandas Series counts as a mapping if it has names."""
     if isinstance(given, Mapping):
         return given
@@ -87,7 +100,7 @@ class Columns:
     def numbers(self, values: object, inputs: object) -> Floats:
         """One for each of `names`."""
         numbers = np.full(len(self.names), np.nan)
-        if (named := _by_name(values)) is not None:
+        if (named := by_name(values)) is not None:
             self._fill(numbers, named)
         elif values is not None:
             numbers[self._values] = _in_order(values, self.observed, "values")
@@ -108,6 +121,18 @@ class Columns:
                 yield Row(None if lacks_values else row, None if lacks_inputs else given)
             if refusal:
                 raise InputError(refusal)
+
+    def block(self, values: object, inputs: object) -> tuple[Floats, str | None]:
+        """As `numbers`, in as many rows as they need; and a `Row.note`."""
+        return self.numbers(values, inputs)[None], None
+
+    def timed_rows(self, times: Floats, table: Floats) -> Iterator[tuple[float, Row]]:
+        """As `rows_of`, each with its time."""
+        rows = self.rows_of(table)
+        for time in times.tolist():
+            with at_row(time, len(times) > 1):
+                row = next(rows)
+            yield time, row
 
     def place(self, name: str) -> int | None:
         """Of a column among `names`. As in a file, letter case and units count only where they must."""
@@ -151,7 +176,7 @@ class Columns:
         return [*filled]
 
     def _fill_inputs(self, numbers: Floats, inputs: object) -> None:
-        if (named := _by_name(inputs)) is None:
+        if (named := by_name(inputs)) is None:
             if not self.inputs:
                 raise InputError("the filter has no inputs; name them in the spec's inputs.columns")
             numbers[self._inputs] = _in_order(inputs, self.inputs, "inputs")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DivergenceError, InputError
 from ..interrupts import check_interrupt
 from ..schema.section import Floats
+from .columns import at_row
 from .filter import LiveFilter
-from .readings import Logbook
+from .readings import Diary, Logbook
 
 TIME, REPLICATE, NUMBERS = 0, 1, slice(2, None)
 """A row's parts. Its numbers are those of `Columns.names`; `REPLICATE` tells equal measurements apart."""
@@ -43,32 +43,27 @@ def first_entry(live: LiveFilter) -> Entry:
 
 
 def taking(live: LiveFilter, rows: Floats) -> Iterator[int]:
-    """It takes the rows one by one, and gives the number of each that it has taken."""
-    checked = live.columns.rows_of(rows[:, NUMBERS])
-    for n in range(len(rows)):
+    """It makes one update after another, and gives the number of each. The records of a time make one."""
+    for n, (time, row) in enumerate(live.columns.timed_rows(rows[:, TIME], rows[:, NUMBERS])):
         check_interrupt()
-        time = rows.item(n, TIME)
-        try:
-            live.take(time, next(checked))
-        except (InputError, DivergenceError) as error:
-            if len(rows) == 1:
-                raise
-            raise type(error)(f"no row was taken, since at the row with t = {time:.15g}: {error}") from None
+        with at_row(time, len(rows) > 1):
+            live.take(time, row)
         yield n
 
 
 def take_rows(live: LiveFilter, rows: Floats) -> Entry:
     """After an error the filter has taken some of them, so give it a copy."""
-    times, logbook = np.empty(len(rows)), Logbook(live.readings, len(rows))
+    times: list[float] = []
+    logbook = Diary() if live.point.schedule else Logbook(live.readings, len(rows))
     smooths = live.readings.smoothed is not None
     completed: list[dict[str, Floats]] = []
     for n in taking(live, rows):
         readings = live.readings
-        times[n] = live.time
-        logbook.note(n, readings.state)
+        times.append(live.time)
+        logbook.note(n, readings)
         if smooths and (series := readings.smoothed):
             completed.append({"time": series.times, **series.variables})
-    states = {"time": times, **logbook.history}
+    states = {"time": np.array(times), **logbook.history}
     return Entry(rows, states, joined(completed), live.measurements, live.warnings)
 
 

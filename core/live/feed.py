@@ -60,6 +60,11 @@ class Feed:
         values = self.inputs.last[2 : 2 + self._input_count]
         return values.copy() if self.inputs.count > 1 else np.full(len(values), np.nan)
 
+    @property
+    def depth(self) -> int:
+        """The most values that the latest analysis takes from one column, if it gathers several."""
+        return 0
+
     def mark(self) -> _Mark:
         counts = self.measurements.count, self.inputs.count, self.cuts.count
         return self.time, self._moment, self._tick, *counts, self._measured

@@ -13,6 +13,7 @@ from ..compiler.compiling import compiled
 from ..compiler.layouts import Layout
 from ..engine.climate import climate
 from ..engine.persistence import persisted, restore
+from ..engine.point import Point
 from ..engine.program import Program
 from ..engine.state import State
 from ..engine.timetable import Cut, Timetable
@@ -23,29 +24,50 @@ from ..schema.section import Floats
 from ..spec.limits import Limits
 from .columns import Columns, Row, number
 from .feed import Feed
+from .gathering import GatheringFeed
 from .lines import LineFeed
 from .point import checked
 from .probes import Waiting, Watch, probes_of
 from .readings import Readings
+from .records import RecordColumns
 
 _SLICE_SECONDS = 0.05  # as estimated; Python sees Ctrl-C only between two calls of a kernel
 _FORGET_EVERY = 8  # updates
+
+
+def columns_of(point: Point) -> Columns:
+    return (RecordColumns if point.records else Columns)(point)
+
+
+def _feed(point: Point, limits: Limits) -> Feed:
+    if point.timing == "continuous":
+        return LineFeed(point, limits)
+    return (GatheringFeed if point.schedule else Feed)(point, limits)
+
+
+def _padded(name: str, values: Floats, like: Floats) -> Floats:
+    if values.shape == like.shape:
+        return values
+    padded = np.full(like.shape, np.nan if name.endswith(".latest") else 0.0)
+    padded[tuple(map(slice, values.shape))] = values
+    return padded
 
 
 class LiveFilter:
     """An update works on a spare state, so one that fails or is interrupted changes nothing.
 
     A kernel must know whether more rows follow at the same time. So a further row at the present time makes
-    the whole update again, from the state before.
+    the whole update again, from the state before. If an analysis gathers more than the kernel has room for,
+    a larger kernel takes over.
     """
 
-    def __init__(self, spec: object, limits: Limits) -> None:
-        self.point, self.document, self._spec_warnings = checked(spec, limits)
-        self.limits = limits
-        self.columns = Columns(self.point)
+    def __init__(self, spec: object, limits: Limits, depth: int = 0) -> None:
+        self.point, self.document, self._spec_warnings = checked(spec, limits, depth)
+        self.limits = self.limits_of_growth = limits
+        self.columns = columns_of(self.point)
         self.measurements = 0
         """How many updates have had a value."""
-        self._feed = (LineFeed if self.point.timing == "continuous" else Feed)(self.point, limits)
+        self._feed = _feed(self.point, limits)
         self._updates = 0
         probes = probes_of(self.point.context)
         program = Program(self.point, (), np.zeros(1), (), climate, probes)
@@ -95,13 +117,20 @@ class LiveFilter:
         """As `update`, with what has been checked."""
         self._take(time, row)
         was_alarmed, self._is_alarmed = self._is_alarmed, self._seen.item(0, 1, 0) > 0
-        return self.readings.alarm if self._is_alarmed and not was_alarmed else None
+        alarm = self.readings.alarm if self._is_alarmed and not was_alarmed else None
+        return f"{alarm}. Also, {row.note}" if alarm and row.note else alarm or row.note
 
     def _take(self, time: float, row: Row) -> None:
         feed, before, present, spare = self._feed, self._before, self._present, self._spare
         mark = feed.mark()
         try:
             tick = feed.add(time, row)
+            if (depth := feed.depth) > self.point.depth:
+                feed.undo(mark)
+                larger = self._with_room_for(depth)
+                larger._take(time, row)
+                vars(self).update(vars(larger))
+                return
             start = present if tick > present.tick else before
             spare.lanes[...], spare.tick = start.lanes, start.tick
             if not self._advance(spare, tick):
@@ -115,6 +144,20 @@ class LiveFilter:
         self._updates += 1
         if not self._updates % _FORGET_EVERY:
             self._forget()
+
+    def _with_room_for(self, depth: int) -> "LiveFilter":
+        larger = LiveFilter(self.document, self.limits_of_growth, 2 ** math.ceil(math.log2(depth)))
+        blank = larger.fields()
+        larger.take_over(
+            {
+                name: _padded(name, values, blank[name])
+                if name.startswith(("before/", "present/"))
+                else values
+                for name, values in self.fields().items()
+            }
+        )
+        larger.limits, larger._spec_warnings = self.limits, self._spec_warnings
+        return larger
 
     def _advance(self, state: State, tick: int) -> bool:
         """The answer is whether the run is still sound."""
@@ -165,6 +208,7 @@ class LiveFilter:
         for label, state in (("before", self._before), ("present", self._present)):
             fields[f"{label}/tick"] = np.array(state.tick, float)
             fields |= {f"{label}/{name}": values[0] for name, values in persisted(state).items()}
+        fields |= {"depth": np.array(self.point.depth, float)} if self.point.schedule else {}
         return fields | {"measurements": np.array(self.measurements, float)}
 
     def take_over(self, fields: Mapping[str, Floats]) -> None:

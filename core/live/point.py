@@ -1,7 +1,7 @@
 """From a spec to the point of a live filter, which has no data yet and no end."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,9 @@ from ..engine.point import Point
 from ..engine.timeline import Timeline
 from ..errors import SpecError
 from ..filters.setting import SmootherSizes
-from ..observing.table import Table
+from ..observing.operators import domain_of
+from ..observing.table import RecordsHeader, Table
+from ..schema.section import Floats
 from ..spec.experiment import Experiment
 from ..spec.limits import Limits
 from ..spec.reading import plain
@@ -21,12 +23,13 @@ from ..spec.warnings import of_the_filter
 
 SPARE_TIMES = 8
 """A smoother holds so many times without a measurement, besides one for each observation of its lag."""
+_FIRST_RECORDS = 16
 
 # They say where an experiment's observations come from, when it ends and what it stores.
 _OF_AN_EXPERIMENT = ("save", "tolerances", "diagnostics")
 _OF_AN_EXPERIMENTS_SECTIONS = {
     "truth": ("spinup", "model", "noise_std", "noise_length_scale"),
-    "observations": ("data", "interval"),
+    "observations": ("data", "interval", "simulate"),
     "inputs": ("data", "format"),
     "ensemble": ("members",),
     "time": ("end", "save_every", "stop_below"),
@@ -40,25 +43,53 @@ class _OpenTimeline(Timeline):
         return 0 if self.is_map else 1
 
 
+def _input_names(point: Point) -> list[str]:
+    given = point.inputs.columns if point.inputs else []
+    return [*given.values()] if isinstance(given, dict) else given
+
+
+def _ones(names: Iterable[str], times: Floats) -> Table:
+    names = tuple(dict.fromkeys(names))
+    return Table(times, np.ones((len(times), len(names))), names)
+
+
+def _some_records(point: Point, count: int) -> Table:
+    """With all the columns that the kernel may come to read."""
+    observations, domain = point.observations, domain_of(point.model)
+    columns = {name: axis.start for name, axis in (domain.grid.axes if domain else {}).items()}
+    columns[observations.columns[0] if observations.columns else "value"] = 1.0
+    covariances = observations.noise_covariance, getattr(point.filter, "observation_covariance", None)
+    if covariances == (None, None) and not observations.distribution.counts:
+        columns[(observations.std_columns or ["std"])[0]] = 1.0
+    field = getattr(observations.operator, "field", None) or (domain.fields[0] if domain else "")
+    words = {"field": (field,), "group": tuple(sorted({*observations.passive}))}
+    columns |= {"field": 0.0, "group": np.nan}
+    values = np.tile([*columns.values()], (count, 1))
+    return Table(np.full(count, point.time.dt), values, tuple(columns), header=RecordsHeader(words))
+
+
 class LivePoint(Point):
     """Its table only names the columns. The kernel is made ready for whatever rows may come."""
 
-    def __init__(self, point: Point) -> None:
-        observations, inputs = point.observations, point.inputs
-        numbered = [str(n) for n in range(point.observed)]
-        headers = observations.columns or observations.operator.names(point.model) or numbered
-        given = inputs.columns if inputs else []
-        input_headers = given.values() if isinstance(given, dict) else given
-        names = tuple(dict.fromkeys([*headers, *observations.std_columns, *input_headers]))
-        super().__init__(
-            point.sections.with_numbers({"observations.data": "live", "observations.columns": headers}),
-            Table(np.array([0.0, point.time.dt]), np.ones((2, len(names))), names),
-        )
+    def __init__(self, point: Point, depth: int = 0) -> None:
+        """An analysis has room for `depth` records, or for so many values in each column of a window."""
+        observations, ends = point.observations, np.array([0.0, point.time.dt])
+        sections = point.sections.with_numbers({"observations.data": "live"})
+        if observations.operator.takes_records:
+            self.depth = max(depth, _FIRST_RECORDS)
+            super().__init__(sections, _some_records(point, self.depth), _ones(_input_names(point), ends))
+        else:
+            self.depth = max(depth, 1)
+            numbered = [str(n) for n in range(point.observed)]
+            headers = observations.columns or observations.operator.names(point.model) or numbered
+            names = *headers, *observations.std_columns, *_input_names(point)
+            times = ends.repeat([1, self.depth])
+            super().__init__(sections.with_numbers({"observations.columns": headers}), _ones(names, times))
         self.timeline = _OpenTimeline(**vars(self.timeline))
 
     @property
     def _pooled(self) -> bool:
-        return self.filter.pools(self.observations)
+        return self.filter.pools(self.observations) and not self.schedule
 
     @property
     def _smoother_sizes(self) -> SmootherSizes:
@@ -89,6 +120,13 @@ def _with_an_end(spec: dict[str, Any]) -> dict[str, Any]:
         return spec
     time = section("time", {"time": given | {"end": 1.0}})
     steps = math.floor(min(time.burn_in / time.dt, 2**53)) + 2
+    window = (
+        (observations := spec.get("observations"))
+        and isinstance(observations, dict)
+        and observations.get("window")
+    )
+    if isinstance(window, int | float) and window > 0:
+        steps += math.ceil(min(window / time.dt, 2**53))
     return spec | {"time": given | {"end": steps * time.dt}}
 
 
@@ -104,7 +142,7 @@ def _unused_spinup(spec: Mapping[str, Any], point: Point) -> list[str]:
 
 
 @np.errstate(all="ignore")
-def checked(spec: object, limits: Limits) -> Checked:
+def checked(spec: object, limits: Limits, depth: int = 0) -> Checked:
     """Raise a `SpecError` unless the spec makes one filter that can run for ever."""
     given = plain(spec, limits)
     if isinstance(given, dict):
@@ -125,7 +163,10 @@ def checked(spec: object, limits: Limits) -> Checked:
         raise SpecError(
             ("filter.lag", "`all` waits for an end, which a live filter never has; give a number")
         )
-    point = LivePoint(closed)
+    if closed.observations.operator.takes_records and closed.filter.reruns:
+        cause = f"{closed.filter.name} keeps earlier observations, so a live one cannot take records"
+        raise SpecError(("filter.name", f"{cause}; use enkf, or give the sensors' places"))
+    point = LivePoint(closed, depth)
     check_point(point, experiment)
     warnings = [
         f"{field}: {message}" for field, message in (*of_the_filter(point), *of_the_equations(closed))

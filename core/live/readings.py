@@ -66,7 +66,22 @@ class Readings:
 
     @property
     def innovation(self) -> Floats:
-        return self._read(Innovations.latest)
+        """Of a window, the last in each column. Of records, one for each that the filter was given."""
+        latest = self._read(Innovations.latest)
+        if self.point.records:
+            return latest[: np.flatnonzero(~np.isnan(latest)).max(initial=-1) + 1]
+        if not self.point.schedule:
+            return latest
+        layers = latest.reshape(-1, self.point.observed)
+        return layers[-1 - (~np.isnan(layers[::-1])).argmax(axis=0), np.arange(layers.shape[1])]
+
+    @property
+    def kept_innovation(self) -> Floats:
+        """With one length at all times: of records, their mean."""
+        innovation = self.innovation
+        if not self.point.records:
+            return innovation
+        return np.array([np.nanmean(innovation) if len(innovation) else np.nan])
 
     @property
     def log_likelihood(self) -> Floats | None:
@@ -117,7 +132,7 @@ class Readings:
     @property
     def history(self) -> dict[str, Floats]:
         """All that a history keeps, by its names there."""
-        found = self.variables | {"innovation": self.innovation}
+        found = self.variables | {"innovation": self.kept_innovation}
         if (log_likelihood := self.log_likelihood) is not None:
             found["log_likelihood"] = log_likelihood
         return found
@@ -168,8 +183,22 @@ class Logbook(Readings):
         self._positions = np.concatenate(positions, axis=None)
         self._rows = np.empty((count, first))
 
-    def note(self, row: int, state: State) -> None:
-        self._rows[row] = state.lanes[0, :, 0][self._positions]
+    def note(self, row: int, readings: Readings) -> None:
+        self._rows[row] = readings.state.lanes[0, :, 0][self._positions]
 
     def _read(self, field: Field) -> Floats:
         return self._rows[:, self._places[field]]
+
+
+class Diary:
+    """As `Logbook`, for a filter whose state may grow between two notes."""
+
+    def __init__(self) -> None:
+        self._notes: list[dict[str, Floats]] = []
+
+    def note(self, row: int, readings: Readings) -> None:
+        self._notes.append(readings.history)
+
+    @property
+    def history(self) -> dict[str, Floats]:
+        return {name: np.array([each[name] for each in self._notes]) for name in self._notes[0]}

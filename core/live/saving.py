@@ -41,11 +41,13 @@ def load(
                 raise InputError(f"{name} has format {format}, from a later twinrun; upgrade to read it")
             spec = json.loads(saved["spec"].item())
             fields = {key: saved[key].astype(float) for key in saved.files if key not in _HEADER}
+            depth = int(fields.get("depth", 0))
     except InputError:
         raise
     except (*_DAMAGE, zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError) as error:
         raise InputError(f"{name} is no saved filter, or is damaged ({error})") from None
-    filter = LiveFilter(adapt(spec), limits)
+    limits.enforce("dimension", depth, name, "load a smaller filter")
+    filter = LiveFilter(adapt(spec), limits, depth)
     try:
         filter.take_over(fields)
     except SpecError:

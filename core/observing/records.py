@@ -25,6 +25,8 @@ AXES = {
     "z": ("z", "depth", "height", "level", "lev", "altitude"),
 }
 """The names that the column of each axis may have."""
+PLACES = {spelling for spellings in AXES.values() for spelling in spellings}
+LABELS = {"field", "group"}
 
 _ROUNDING = 1e-6  # of a coordinate, in single precision or in seven digits
 _MOST_ROUNDING = 0.01  # spacings
@@ -197,6 +199,8 @@ class _Columns:
 
     def field_numbers(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Floats:
         """`columns` count among those of `values`."""
+        if not len(rows):
+            return np.zeros(0)
         if self.field is None:
             return np.array([*map(self.field_number, self.values.values() or [None])], float)[columns]
         names = (*self.words(self.field), None)
@@ -215,8 +219,7 @@ def _first_outside(table: Table, columns: _Columns, row: int) -> str:
     return f"{table.place(row)}, at {place}, while {extent(columns.domain.grid)}"
 
 
-@cached(4)
-def usable(table: Table, domain: Domain, choices: Choices) -> Records:
+def placed_records(table: Table, domain: Domain, choices: Choices) -> Records:
     """In the file's order within each time."""
     columns = _Columns(table, domain, choices)
     positions, inside = positions_at(
@@ -227,9 +230,6 @@ def usable(table: Table, domain: Domain, choices: Choices) -> Records:
     outside = known & ~inside[:, None]
     example = _first_outside(table, columns, int(outside.any(axis=1).argmax())) if outside.any() else ""
     rows, which = np.nonzero(known & inside[:, None])
-    if not len(rows):
-        cause = f"no record inside the grid; the first is {example}" if example else "no record with a value"
-        raise SpecError((FIELD, f"has {cause}; check the columns and their units"))
     groups = () if columns.group is None else columns.words(columns.group)
     if len(groups) > MOST_GROUPS:
         remedy = "join some, or list the column in observations.format.ignore"
@@ -256,3 +256,13 @@ def usable(table: Table, domain: Domain, choices: Choices) -> Records:
         suspects={},
     )
     return Records(kept, groups, columns.roles, int(outside.sum()), example)
+
+
+@cached(4)
+def usable(table: Table, domain: Domain, choices: Choices) -> Records:
+    """Of a whole file, which must have some."""
+    found = placed_records(table, domain, choices)
+    if not len(found.table.times):
+        cause = f"inside the grid; the first is {found.example}" if found.outside else "with a value"
+        raise SpecError((FIELD, f"has no record {cause}; check the columns and their units"))
+    return found

@@ -14,14 +14,13 @@ from numpy.typing import NDArray
 from ...core.errors import SpecError
 from ...core.observing.format import Format
 from ...core.observing.names import listed
-from ...core.observing.records import AXES
+from ...core.observing.records import AXES, LABELS
 from ...core.observing.table import FIELD
 from ...core.spec.limits import Limits
 from . import arrays
 from .frame import KEYS, Frame
 from .netcdf_time import put_time, stored_time
 from .packing import unpacked
-from .records import LABELS
 from .room import check_table
 from .vocabulary import REMARK, SPREAD, says
 

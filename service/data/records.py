@@ -4,14 +4,11 @@ import numpy as np
 
 from ...core.observing.format import Format
 from ...core.observing.names import bare
-from ...core.observing.records import AXES
+from ...core.observing.records import LABELS, PLACES
 from ...core.observing.table import RecordsHeader
 from . import sentinels
 from .frame import Frame, Series
 from .vocabulary import VALUE, says
-
-PLACES = {spelling for spellings in AXES.values() for spelling in spellings}
-LABELS = {"field", "group"}
 
 
 def _named(frame: Frame, names: set[str]) -> list[Series]:

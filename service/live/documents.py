@@ -14,14 +14,16 @@ PROBLEM_TYPES: dict[type[TwinrunError], str] = {
 }
 
 _Numbers = list[float | None] | dict[str, float | None] | float | None
+_Cell = float | str | None
+_Records = dict[str, list[_Cell] | _Cell] | list[dict[str, _Cell]]
 
 
 @described
 class Measurement(TypedDict):
     time: float | str
     """The model's time; or a date, if `observations.format` has an `origin` and a `time_unit`."""
-    values: NotRequired[_Numbers]
-    """In the operator's order, or by name. Null is a missing value."""
+    values: NotRequired[_Numbers | _Records]
+    """In the operator's order, or by name. Null is a missing value. Records come by column, or as a list."""
     inputs: NotRequired[_Numbers]
     replicate: NotRequired[Annotated[int, Field(ge=0, lt=2**53)]]
     """Tells apart measurements that are equal in all else, which would otherwise count as one sent twice."""
@@ -51,7 +53,7 @@ class FilterStatus(FilterSummary):
     log_likelihood: float | None
     """Of the measurements after `time.burn_in`. Null if this kind of filter gives none."""
     innovation: list[float | None]
-    """y - h(x) before the update at this time; null where nothing was measured."""
+    """y - h(x) before the update at this time; null where nothing was measured. Of records, their mean."""
     parameters: dict[str, float | None]
     """Those in `filter.estimate`."""
     parameters_std: dict[str, float | None]

@@ -60,8 +60,13 @@ def _begin(limits: Limits, live: LiveFilter) -> Entry:
     return first_entry(live)
 
 
-def _take(rows: Floats, live: LiveFilter) -> Entry:
-    return take_rows(live, rows)
+def _take(limits: Limits, rows: Floats, live: LiveFilter) -> Entry:
+    """Rows that were taken before are not held to today's limits, but these are."""
+    before, live.limits_of_growth = live.point.depth, limits
+    entry = take_rows(live, rows)
+    if live.point.depth > before:
+        limits.enforce("filter_bytes", live.nbytes, "", "send fewer records for one analysis")
+    return entry
 
 
 class Engine:
@@ -120,9 +125,9 @@ class Engine:
 
     def take(self, folder: Folder, rows: Floats) -> None:
         """All of the rows are taken and in the folder, or else none."""
-        with suppress(_HeavyError):
+        with suppress(_HeavyError, NotCompiledError):
             return self._take_here(folder, rows)
-        done = self._workers.run(folder.stored, partial(_take, rows), True, folder.require)
+        done = self._workers.run(folder.stored, partial(_take, self._limits, rows), True, folder.require)
         self._row_seconds = max(done.seconds / len(rows), _ROW_SECONDS)
         folder.append(done.answer)
         self._live = None
@@ -133,7 +138,7 @@ class Engine:
         live = self._here(folder, len(rows)).copy()
         with _within(_LONGEST_SECONDS):
             started = time.thread_time()
-            entry = take_rows(live, rows)
+            entry = _take(self._limits, rows, live)
             self._row_seconds = max((time.thread_time() - started) / len(rows), _ROW_SECONDS)
         self._live = None  # if the disk fails, only the folder knows whether it has the entry
         folder.append(entry)

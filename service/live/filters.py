@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import ConflictError, NotFoundError, QueueFullError, TwinrunError
-from ...core.live.columns import Columns
+from ...core.live.filter import columns_of
 from ...core.live.point import Checked, LivePoint
 from ...core.spec.limits import Limits
 from ...worker.live import Stored
@@ -29,7 +29,7 @@ log = logging.getLogger("twinrun")
 
 
 def _labels(point: LivePoint) -> Labels:
-    columns = Columns(point)
+    columns = columns_of(point)
     labels: Labels = {
         **{dim: values.tolist() for dim, values in of_state(point).items()},
         "observation": [*columns.observed],

@@ -12,8 +12,10 @@ import numpy as np
 from ...core.errors import SpecError, TwinrunError
 from ...core.live.columns import Columns
 from ...core.live.entries import TIME
+from ...core.live.filter import columns_of
 from ...core.live.forecast import forecast
 from ...core.live.point import LivePoint, checked
+from ...core.live.records import RecordColumns
 from ...core.observing.format import Format
 from ...core.schema.section import Floats
 from ...core.spec.limits import NONE, Limits
@@ -67,7 +69,7 @@ class Hosted:
         return self.folder.let_go()
 
     def prepare(self, point: LivePoint, engine: Engine) -> _Ready:
-        self._ready = _Ready(Columns(point), point.observations.format, engine)
+        self._ready = _Ready(columns_of(point), point.observations.format, engine)
         return self._ready
 
     @contextmanager
@@ -121,7 +123,10 @@ class Hosted:
         with self._working() as ready:
             rows, notes = read(body, ready.columns, ready.format, self._limits)
             if len(rows) and len(rows := self.folder.new_among(rows)):
-                size = len(rows) * state_bytes(self.folder.last)
+                count = (
+                    len(np.unique(rows[:, TIME])) if isinstance(ready.columns, RecordColumns) else len(rows)
+                )
+                size = count * state_bytes(self.folder.last)
                 self._limits.enforce("estimates_bytes", size, "", "send fewer rows at once")
                 if not self.folder.last.states["time"].item():
                     notes += filter(None, [doubt_of_first(rows.item(0, TIME), ready.format)])

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError
 from ...core.live.point import LivePoint, checked
+from ...core.live.records import MEAN
 from ...core.schema.section import Floats, suggestion
 from ...core.spec.limits import NONE
 from ..results.plots import styled
@@ -107,7 +108,9 @@ def _show(axes: Axes, panel: _Panel, stretch: _Stretch, label: str) -> None:
 
 
 def available(about: About) -> list[str]:
-    return [kind for kind in KINDS if kind != "parameters" or "parameter" in about.labels]
+    gathers = about.spec.get("observations", {}).get("window") or about.labels["observation"] == [MEAN]
+    lacking = {"parameters": "parameter" not in about.labels, "fit": gathers}
+    return [kind for kind in KINDS if not lacking.get(kind)]
 
 
 def draw(kind: str, folder: Folder, last: int) -> Figure:

@@ -357,3 +357,29 @@ def test_the_history_of_fields_has_their_dimensions(server):
     assert history.estimate.sel(time=0.2, field="v", y=0.5, x=0.5) == live.estimate[31]
     layout = server.http.get(f"/v1/filters/{id}/plots/estimate.json").json()["layout"]
     assert layout["yaxis"]["title"]["text"] == "v(0.5, 0.5)"
+
+
+def test_records_serve_a_filter_and_an_experiment_alike(server):
+    spec = {
+        "model": {"name": "lorenz96", "dim": 12},
+        "truth": {"initial": "8 + sin(i)"},
+        "filter": {"name": "enkf", "particles": 8, "localization_radius": 2},
+        "observations": {"operator": {"kind": "points"}, "noise_std": 0.5},
+        "time": {"dt": 0.05},
+    }
+    rng = np.random.default_rng(0)
+    times = np.repeat([0.07, 0.1, 0.2], [5, 20, 6])
+    frame = pd.DataFrame({"time": times, "x": rng.uniform(0, 12, 31), "value": rng.normal(8, 1, 31)})
+    frame.loc[30, "x"] = 999
+    id = started(server, spec)
+    path = f"/v1/filters/{id}/measurements"
+    first = {"time": 0.07, "values": frame[:5].drop(columns="time").to_dict("list")}
+    assert server.http.post(path, json=first).status_code == 200
+    for _ in range(2):  # what is sent again is not taken again
+        status = server.http.post(path, content=frame.to_csv(index=False), headers=CSV).json()
+        assert "1 of 31 records lie outside" in " ".join(status["warnings"])
+    assert server.client.filter_history(id).time.values.tolist() == [0, 0.07, 0.1, 0.2]
+    dataset = server.http.post("/v1/datasets", content=frame.to_csv(index=False)).json()["id"]
+    sent = spec | {"observations": spec["observations"] | {"data": dataset}, "save": ["estimate"]}
+    server.client.wait(run := server.client.submit(sent))
+    np.testing.assert_allclose(status["estimate"], server.client.dataset(run).estimate[0, 0, -1], atol=1e-10)

@@ -47,7 +47,10 @@ _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
     "sweep": ("a sweep or cases", lambda experiment: experiment.shape),
     "search": ("a search", lambda experiment: experiment.search),
     "profiles": ("a search on data", lambda experiment: experiment.search and experiment.table),
-    "fit": ("observations.data", lambda experiment: experiment.table),
+    "fit": (
+        "observations.data, with no records or window",
+        lambda experiment: experiment.table and not experiment.point(0).schedule,
+    ),
 }
 
 _SOURCES = {
