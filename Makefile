@@ -88,6 +88,7 @@ benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/live.py
 	$(MEASURE) benchmarks/checkpoints.py
 	$(MEASURE) benchmarks/field_stores.py
+	$(MEASURE) benchmarks/records.py
 
 benchmark-fields: .venv/runtime
 	$(MEASURE) benchmarks/flows.py

@@ -26,7 +26,9 @@ def measured(count, folder):
     columns = {name: rng.uniform(0, SIDE, count).round(4) for name in "xy"}
     times = (1 + np.arange(count) // (EACH_WINDOW // 10)) / 10
     path = Path(folder, "records.csv")
-    pd.DataFrame({"time": times, **columns, "value": rng.normal(size=count).round(4)}).to_csv(path, index=False)
+    pd.DataFrame({"time": times, **columns, "value": rng.normal(size=count).round(4)}).to_csv(
+        path, index=False
+    )
     grid = {axis: {"points": SIDE, "length": SIDE} for axis in "xy"}
     spec = {
         "model": {"name": "equations", "grid": grid, "stencil": {"u": "0.1 * laplacian(u)"}},

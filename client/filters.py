@@ -109,7 +109,7 @@ class Filter:
 
     @property
     def measurements(self) -> int:
-        """How many updates have had a value."""
+        """How many updates have had a value; or how many records it has used."""
         return self._live.measurements
 
     @property

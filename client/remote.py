@@ -436,7 +436,11 @@ def _as_json(numbers: object) -> str:
         if isinstance(value, datetime.date | np.datetime64):
             return str(value)
         names = getattr(value, "index", ()) if getattr(value, "ndim", 0) == 1 else ()
-        if isinstance(value, Mapping) or (len(names) and all(isinstance(name, str) for name in names)):
+        if (
+            isinstance(value, Mapping)
+            or hasattr(value, "columns")
+            or (len(names) and all(isinstance(name, str) for name in names))
+        ):
             return dict(value.items())
         if type(value).__name__ == "NAType":
             return None

@@ -122,6 +122,10 @@ class Columns:
             if refusal:
                 raise InputError(refusal)
 
+    def count(self, row: Row) -> int:
+        """The measurements in it."""
+        return int(row.measured is not None)
+
     def block(self, values: object, inputs: object) -> tuple[Floats, str | None]:
         """As `numbers`, in as many rows as they need; and a `Row.note`."""
         return self.numbers(values, inputs)[None], None

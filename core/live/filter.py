@@ -66,7 +66,7 @@ class LiveFilter:
         self.limits = self.limits_of_growth = limits
         self.columns = columns_of(self.point)
         self.measurements = 0
-        """How many updates have had a value."""
+        """How many updates have had a value; or how many records it has used."""
         self._feed = _feed(self.point, limits)
         self._updates = 0
         probes = probes_of(self.point.context)
@@ -140,7 +140,7 @@ class LiveFilter:
             feed.undo(mark)
             raise
         self._before, self._present, self._spare = start, spare, before if start is present else present
-        self.measurements += row.measured is not None
+        self.measurements += self.columns.count(row)
         self._updates += 1
         if not self._updates % _FORGET_EVERY:
             self._forget()

@@ -9,7 +9,7 @@ from ..engine.point import Point
 from ..errors import InputError, SpecError
 from ..observing import survey
 from ..observing.groups import NO_GROUP
-from ..observing.names import Names, bare
+from ..observing.names import Names, bare, likeness
 from ..observing.operators import domain_of
 from ..observing.record_rows import GROUP, STD, VALUE, WIDTH
 from ..observing.records import LABELS, PLACES, Records, placed_records
@@ -106,9 +106,16 @@ class RecordColumns(Columns):
         stated, distribution = point.sections.observations, point.observations.distribution
         domain, choices = domain_of(point.model), choices_of(table, stated.on(point.model))
         assert domain
+        for name in table.names:
+            if self.place(name) is not None and bare(name).casefold() not in PLACES:
+                raise InputError(f"records hold no inputs, but {shown(name)} is one; give it as `inputs`")
         found = placed_records(table, domain, choices)
         own = found.table.values
         passive = point.tables.groups.names
+        alike = {likeness(name): name for name in passive}
+        for name in (name for name in found.groups if name not in passive and likeness(name) in alike):
+            cause = f"the group {shown(name)} would be used, though {shown(alike[likeness(name)])} is passive"
+            raise InputError(f"{cause}; spell them alike")
         numbers = [passive.index(name) if name in passive else NO_GROUP for name in found.groups]
         own[:, GROUP] = np.array([*numbers, NO_GROUP])[own[:, GROUP].astype(np.intp)]
         if choices.std_column and not self._stds:
@@ -141,11 +148,14 @@ class RecordColumns(Columns):
         block, note = self.block(values, inputs)
         return self._row(block)._replace(note=note)
 
+    def count(self, row: Row) -> int:
+        return len(row.measured or ()) // WIDTH
+
     def _row(self, block: Floats) -> Row:
         records, given = block[~np.isnan(block[:, VALUE]), :WIDTH], block[:, self._inputs]
-        inputs = np.fmax.reduce(given)
-        if (inputs > np.fmin.reduce(given)).any():
-            raise InputError("an input has two values at one time; give it one")
+        inputs = given[
+            -1 - np.isnan(given[::-1]).argmin(axis=0), np.arange(given.shape[1])
+        ]  # the last of each
         return Row(records.ravel().tolist() or None, None if np.isnan(inputs).all() else inputs.tolist())
 
     def timed_rows(self, times: Floats, table: Floats) -> Iterator[tuple[float, Row]]:

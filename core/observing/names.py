@@ -1,6 +1,7 @@
 """The names of columns, as people write them."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -48,6 +49,11 @@ class Names:
             if found:
                 return found[0]
         return None
+
+
+def likeness(label: str) -> str:
+    """The same for labels that differ only as typing makes them differ."""
+    return re.sub(r"[\s_.]+", " ", unicodedata.normalize("NFKC", label).casefold()).strip()
 
 
 def listed(names: Sequence[str]) -> str:

@@ -36,6 +36,9 @@ class Layered(Observing):
     def size(self, dim: int) -> int:
         return self.layers * self.operator.size(dim)
 
+    def matrix(self, dim: int) -> Floats:
+        return np.tile(self.operator.matrix(dim), (self.layers, 1))
+
     def sites(self, model: Model) -> Floats | None:
         sites = self.operator.sites(model)
         return None if sites is None else np.tile(sites, self.layers)

@@ -375,6 +375,8 @@ class Experiment:
         """The sections are checked one by one; `checks.check` checks them against each other."""
         sections = self._sections(base, values, self._swept)
         self.files.require_same(sections["observations"], sections["inputs"])
+        if self.files.table and self.files.table.header:  # a point places its records at once
+            self.limits.enforce("dimension", sections["model"].size, "model")
         origin = self.earlier_runs(base).origin if self.restart else None
         return Point(
             Sections.model_construct(**sections),

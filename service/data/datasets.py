@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from ...core.errors import NotFoundError, ServiceError, SpecError
-from ...core.observing.format import Format
+from ...core.observing.format import Format, RecordFormat
+from ...core.observing.names import bare
+from ...core.observing.records import PLACES
 from ...core.observing.overview import assumptions, overview
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
@@ -98,7 +100,7 @@ class Datasets:
         """As it is read with these options, or with none."""
         size = self._existing(id).stat().st_size
         try:
-            table = self.read(id, format or Format())
+            table = self._as_it_may_be_read(id, format or Format())
         except NoRoomError:
             raise
         except SpecError as error:
@@ -119,6 +121,19 @@ class Datasets:
             "data": overview(table),
             "warnings": [*table.problems.values(), *assumed],
         }
+
+    def _as_it_may_be_read(self, id: str, format: Format) -> Table:
+        """As records, if it has their columns and cannot be a table with a column for each series."""
+        try:
+            return self.read(id, format)
+        except SpecError as error:
+            with suppress(SpecError):
+                table = self.read(id, RecordFormat(**dict(format)))
+                places = sum(bare(name).casefold() in PLACES for name in table.names)
+                has_values = table.header and table.header.value_column
+                if (places and has_values) or (places > 1 and isinstance(error, NoRoomError)):
+                    return table
+            raise
 
     def _existing(self, id: str) -> Path:
         if not (path := self._path(id)):

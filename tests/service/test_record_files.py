@@ -6,6 +6,8 @@ import pytest
 import twinrun
 import xarray as xr
 from twinrun.core.observing.record_rows import FIRST_COMPONENT, POSITION, STD, VALUE
+from twinrun.core.spec.limits import DEFAULT
+from twinrun.service.data.datasets import Datasets
 from twinrun.tests.specs import changed, point_of, refusal
 
 AXIS = {"points": 5, "length": 4, "periodic": False}
@@ -113,15 +115,23 @@ def test_a_further_dimension_must_be_settled(dim, words):
     np.testing.assert_array_equal(read(thick, observations__format={"where": {dim: 10}}), read(GRID))
 
 
-@pytest.mark.parametrize("simulate", [False, True])
+@pytest.mark.parametrize("simulate", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_store_keeps_its_records(simulate, tmp_path):
     frame = LONG.assign(group=np.resize(["ships", "buoys"], len(LONG)))
-    spec = on(frame, observations__simulate=simulate, observations__window=0.2, truth={"initial": "0"})
+    frame.to_csv(path := tmp_path / "records.csv", index=False)
+    spec = on(str(path), observations__simulate=simulate, observations__window=0.2, truth={"initial": "0"})
     twinrun.run(spec, tmp_path / "store.zarr")
     result = twinrun.open(tmp_path / "store.zarr")
     groups = result.statistics()["points"][0]["groups"]
     assert {name: each["count"] for name, each in groups.items()} == frame.group.value_counts().to_dict()
     assert ("analysis_rmse" in result.dataset) == simulate
+    frame.replace({"group": {"ships": "tankers"}}).to_csv(path, index=False)
     with pytest.raises(twinrun.ConflictError, match="other measurements"):
-        other = frame.replace({"group": {"ships": "ships2"}})
-        twinrun.run(spec | {"observations": spec["observations"] | {"data": other}}, tmp_path / "store.zarr")
+        twinrun.run(spec, tmp_path / "store.zarr")
+
+
+def test_a_service_takes_records_that_would_not_fit_as_a_wide_table(tmp_path):
+    datasets = Datasets(tmp_path / "datasets", DEFAULT.model_copy(update={"columns": 8}))
+    with datasets.draft() as draft:
+        draft.write(GRID.to_netcdf(engine="scipy"))
+        assert datasets.keep(draft)["rows"] == len(LONG)

@@ -11,7 +11,7 @@ from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
 from ..stretches import each_time
-from ..variable import Condition, History, Variable
+from ..variable import AT_ONCE, Condition, History, Variable
 
 
 class Interval(Record):
@@ -81,8 +81,11 @@ def _intervals(context: Context) -> int:
     return round(count) if fits else 0
 
 
-WINDOW = Condition(
-    "diagnostics.window, as a multiple of the time between saves and no longer than time.end", _intervals
+WINDOW = (
+    Condition(
+        "diagnostics.window, as a multiple of the time between saves and no longer than time.end", _intervals
+    )
+    & AT_ONCE
 )
 FIELDS = Interval.gramian, Interval.propagator
 

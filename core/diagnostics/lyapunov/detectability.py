@@ -10,7 +10,7 @@ from ...observing.sensor import Sensor
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe, Watched
-from ..variable import History, Variable
+from ..variable import AT_ONCE, History, Variable
 from .spectrum import Lyapunov, LyapunovBasis, first_averaged
 
 
@@ -67,7 +67,11 @@ def _by_interval(history: History) -> Floats:
 
 
 _variable = partial(
-    Variable, fields=_FIELDS, probes=(Lyapunov, Detectability), directions=lambda context: context.exponents
+    Variable,
+    fields=_FIELDS,
+    probes=(Lyapunov, Detectability),
+    needs=AT_ONCE,
+    directions=lambda context: context.exponents,
 )
 
 VARIABLES = [

@@ -27,6 +27,7 @@ _BEYOND: dict[str, Callable[[Point], object]] = {
         point.observations.operator.trees
         and not (point.model.domain and point.observations.operator.is_linear)
     ),
+    "observations.data": lambda point: point.records,
     "observations.passive": lambda point: point.observations.passive,
     "time.integrator": lambda point: point.setting.stepping == "stiff",
 }

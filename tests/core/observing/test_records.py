@@ -197,3 +197,7 @@ def test_a_ragged_network_stores_no_row_as_long_as_its_largest_time():
 )
 def test_refusals(change, changes, words):
     assert words in refusal(on(change(records()), **changes))
+
+
+def test_groups_that_are_spelt_almost_alike_are_pointed_out():
+    assert "has both 'Ships' and 'ships'" in warned(on(records().replace({"group": {"buoys": "Ships"}})))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import twinrun
 from twinrun.tests.specs import changed, one_run, refusal, results, warned
 
 DIM, DT, INFLATION, STD = 8, 0.05, 1.1, 0.5
@@ -167,7 +168,6 @@ def test_forty_near_equal_stamps_score_as_one():
     truths, frame, period = lorenz96(1e-6 * np.arange(40), 600)
     one = score(truths, frame.assign(time=frame.end), period, None, 1.02)
     forty, apart = (score(truths, frame, period, window, 1.02) for window in (period, None))
-    print(one, forty, apart)
     assert forty == pytest.approx(one, rel=0.1) and apart > 2 * one
 
 
@@ -178,5 +178,14 @@ def test_a_window_over_spread_times_beats_ignoring_them():
         score(truths, frame.assign(time=frame.end), period, None, each) for each in (1.1, 1.3, 1.6)
     )
     windowed = score(truths, frame, period, period, 1.1)
-    print(ignoring, windowed)
     assert windowed < 0.7 * ignoring
+
+
+@pytest.mark.slow
+def test_a_restart_goes_on_from_the_end_of_a_window(tmp_path):
+    frame = spread()
+    spec = on(frame, observations__operator={"kind": "points"}, save=["particles", "restart"])
+    assert "must be a multiple of observations.window" in refusal(spec | {"time": {"dt": DT, "end": 0.3}})
+    first = twinrun.run(spec | {"time": {"dt": DT, "end": 0.2}}, tmp_path / "first.zarr")
+    later = twinrun.run(spec | {"restart": first}).dataset
+    np.testing.assert_allclose(later.particles[0, 0, -1], expected(frame), atol=1e-9)
