@@ -44,6 +44,8 @@ def first_entry(live: LiveFilter) -> Entry:
 
 def taking(live: LiveFilter, rows: Floats) -> Iterator[int]:
     """It makes one update after another, and gives the number of each. The records of a time make one."""
+    if not len(rows):
+        return
     for n, (time, row) in enumerate(live.columns.timed_rows(rows[:, TIME], rows[:, NUMBERS])):
         check_interrupt()
         with at_row(time, len(rows) > 1):
