@@ -31,6 +31,7 @@ from ..observing.record_rows import MeasuredRecords, SimulatedRecords
 from ..observing.sensor import Sensor
 from ..observing.sources import GaussianDraws, Lines, OtherDraws, Rows, Source
 from ..observing.windows import Held
+from ..schema.section import Floats
 from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream, WindowRun
 from .held_walls import HeldWalls
@@ -77,10 +78,19 @@ def _source(point: Point) -> Source:
     )
 
 
+def _notes(point: Point) -> dict[str, Floats]:
+    """The fields of a sensor that only some points need."""
+    return {
+        "idle": np.zeros(1 if point.observations.passive else 0),
+        "time": np.zeros(1 if point.filter.name == "analysis" else 0),
+    }
+
+
 def _sensor(point: Point, with_matrix: bool) -> Sensor:
     observations = point.observations
     twin = point.table is None
     shared = {
+        **_notes(point),
         "observed": point.observed,
         "present": np.ones(point.observed),
         "group": point.tables.groups.of_rows,
@@ -106,6 +116,7 @@ def _sensor(point: Point, with_matrix: bool) -> Sensor:
 def _held(point: Point, inner: Sensor, particles: int) -> Sensor:
     rows, gathered = point.setting.observed, point.gathered
     return Held(
+        **_notes(point),
         observed=rows,
         present=np.ones(rows),
         group=point.groups.of_rows,

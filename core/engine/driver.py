@@ -285,7 +285,8 @@ class DiscreteRun(Run):
     @kernel
     def analyse(self, step: int, data: Data) -> None:
         sensor, state = self.sensor, self.state
-        sensor.time = self.clock.now
+        if len(sensor.time):
+            sensor.time[0] = self.clock.now
         self.filter.expect(sensor, state.filter)
         if self.approximate:
             sensor.law.approximate(sensor.innovation, sensor.present)

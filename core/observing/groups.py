@@ -113,7 +113,7 @@ class _Passive(Withholding):
                 self.withheld[i] = sensor.present[i]
                 sensor.present[i] = 0.0
             self.used += whole(sensor.present[i])
-        sensor.idle = int(self.used == 0)
+        sensor.idle[0] = 1.0 if self.used == 0 else 0.0
         if not sensor.more:
             self.used = 0
         self.blank(sensor.innovation)

@@ -6,7 +6,6 @@ from ..compiler import (
     Lanes,
     Matrices,
     Matrix,
-    PerRun,
     Record,
     Size,
     Vector,
@@ -43,10 +42,11 @@ class Sensor(Record):
     """Whether another row of measurements follows at the same time."""
     group: Vector = zeros(0)
     """If there are groups: the number of each row's, or -1. A source may rewrite it in `read`."""
-    idle: Integer = 0
-    """Whether all values of this time so far are passive."""
-    time: PerRun = zeros()
-    """Of a discrete observation."""
+    idle: Vector = zeros(0)
+    """With passive groups, one entry: whether all values of this time so far are passive."""
+    time: Vector = zeros(0)
+    """For a user's analysis, one entry: that of the observation. These three take no room unless they are
+    needed, since saved filters of `var4d` hold whole sensors."""
     nonlinear: Size = 0
     angles: Angles
     law: Law
@@ -62,6 +62,12 @@ class Sensor(Record):
     def predict(self, x: Vector, out: Vector) -> None:
         """out = h(x), in every row."""
         raise NotImplementedError
+
+    @kernel
+    def is_idle(self) -> bool:
+        if len(self.idle):
+            return whole(self.idle[0]) > 0
+        return False
 
     @kernel
     def signal(self, truth: Vector, padded: Vector, out: Vector) -> None:

@@ -56,7 +56,7 @@ class Impact(Probe):
             group = whole(sensor.group[i])
             if group >= 0:
                 self.total[group] += where(run.active > 0.0, self.diagonal[i], 0.0)
-        if not (sensor.more or sensor.idle):
+        if not (sensor.more or sensor.is_idle()):
             self.analyses += run.active
 
 

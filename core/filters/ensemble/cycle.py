@@ -103,7 +103,7 @@ class EnsembleKalman(EnsembleForecast):
     @kernel
     def due_inflation(self, sensor: Sensor) -> Lanes:
         """Of several analyses at one time, only the last inflates; and none, if all values are passive."""
-        return splat(1.0) if sensor.more or sensor.idle else self.inflation
+        return splat(1.0) if sensor.more or sensor.is_idle() else self.inflation
 
     @kernel
     def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:

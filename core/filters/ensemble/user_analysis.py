@@ -126,7 +126,7 @@ class _Called(EnsembleKalman):
     @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         self.known[0], self.known[1], self.known[2] = self.stream.seed, self.stream.member, self.cycles
-        self.known[3] = sensor.time
+        self.known[3] = sensor.time[0]
         sensor.locate(self.positions)
         if self.varying:
             for i in range(self.observed):
