@@ -15,7 +15,8 @@ import json, re, sys, time, warnings
 import twinrun
 warnings.simplefilter("ignore")
 twinrun.run(json.loads(sys.argv[1]), workers=1).statistics()
-print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e6, time.process_time())
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(int(peak) * 1024 / 1e6, time.process_time())
 """
 SIDE, EACH_WINDOW = 32, 5000
 

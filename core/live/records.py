@@ -14,6 +14,7 @@ from ..observing.operators import domain_of
 from ..observing.record_rows import GROUP, STD, VALUE, WIDTH
 from ..observing.records import LABELS, PLACES, Records, placed_records
 from ..observing.table import RecordsHeader, Table
+from ..schema.messages import shown
 from ..schema.section import Floats
 from .columns import Columns, Row, by_name, number
 

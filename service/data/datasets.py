@@ -16,8 +16,8 @@ from typing import IO, Any
 from ...core.errors import NotFoundError, ServiceError, SpecError
 from ...core.observing.format import Format, RecordFormat
 from ...core.observing.names import bare
-from ...core.observing.records import PLACES
 from ...core.observing.overview import assumptions, overview
+from ...core.observing.records import PLACES
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
 from ...core.spec.reading import PARTICLES
