@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from typing import TypedDict
 
 import numpy as np
 
@@ -78,7 +79,12 @@ def _source(point: Point) -> Source:
     )
 
 
-def _notes(point: Point) -> dict[str, Floats]:
+class _Notes(TypedDict):
+    idle: Floats
+    time: Floats
+
+
+def _notes(point: Point) -> _Notes:
     """The fields of a sensor that only some points need."""
     return {
         "idle": np.zeros(1 if point.observations.passive else 0),
