@@ -82,7 +82,11 @@ def _form(value: Any) -> str:
 Initial = Annotated[
     Annotated[list[float], Tag("<given>")]
     | Annotated[Text, Tag("<expression>")]
-    | Annotated[dict[str, Annotated[float | Text, one_of("a number or an expression")]], Tag("<named>")]
+    | Annotated[
+        dict[str, Annotated[float | Text, one_of("a number or an expression")]],
+        Field(json_schema_extra={"not": {"required": ["kind"]}, "minProperties": 1}),
+        Tag("<named>"),
+    ]
     | Annotated[Annotated[Sine | Uniform | Normal, Field(discriminator="kind")], Tag("<drawn>")],
     Discriminator(_form),
 ]

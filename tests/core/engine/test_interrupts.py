@@ -65,9 +65,9 @@ def test_slices_follow_the_clock_and_not_the_estimate(monkeypatch, spinup):
     program, lengths = program_of(small(truth__spinup=spinup, time__end=20, time__save_every=20)), []
     advance, program.step_seconds = program.advance, 1e-4 / program.layout.runs
 
-    def noted(state, until):
+    def noted(state, until, **options):
         lengths.append(max(until, 0) - max(state.tick, 0))
-        return advance(state, until)
+        return advance(state, until, **options)
 
     monkeypatch.setattr(program, "advance", noted)
     monkeypatch.setattr(batch, "perf_counter", lambda: 0.01 * sum(lengths))
