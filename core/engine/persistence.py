@@ -18,6 +18,9 @@ from ..observing.sensor import Sensor
 from ..schema.section import Floats, Integers
 from .state import State
 
+_SENSOR_COPIES = "filter.sensors"
+"""Of var4d: a whole sensor in each row. Its parts are kept by name too, since their order may change."""
+
 
 class Place(NamedTuple):
     positions: Integers
@@ -49,7 +52,11 @@ def _fields(
 @cached(8)
 def persistent_fields(layout: Layout) -> dict[str, Place]:
     """Each by its path, such as `state.filter.estimate`."""
-    return dict(_fields(layout, "", 0, is_whole=False, in_group=False))
+    found = dict(_fields(layout, "", 0, is_whole=False, in_group=False))
+    if copies := found.pop(_SENSOR_COPIES, None):
+        parts = _fields(layout.find(Sensor)[1], f"{_SENSOR_COPIES}.", 0, is_whole=True, in_group=False)
+        found |= {name: Place(copies.positions[:, part.positions], copies.owner) for name, part in parts}
+    return found
 
 
 def persisted(state: State) -> dict[str, Floats]:

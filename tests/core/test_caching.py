@@ -27,6 +27,7 @@ def test_the_least_recently_used_goes_first():
 
 def test_all_caches_share_one_limit_in_bytes(monkeypatch):
     monkeypatch.setattr(caching, "_MOST_BYTES", 3.5 * LARGE_BYTES)
+    monkeypatch.setattr(caching, "_large", type(caching._large)())  # without what other tests have left
     blocks = [counted(8)[0] for _ in range(2)]
     kept = [weakref.ref(blocks[n % 2](n)) for n in range(6)]
     assert [each() is not None for each in kept] == [False] * 3 + [True] * 3
