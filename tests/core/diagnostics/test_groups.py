@@ -113,7 +113,7 @@ def test_an_ensembles_impact_is_the_diagonal_of_each_local_hk(options, tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*DISCRETE, *(CONTINUOUS.keys() - {"bilinear_riccati"})])
+@pytest.mark.parametrize("name", [*DISCRETE, *sorted(CONTINUOUS.keys() - {"bilinear_riccati"})])
 def test_every_filter_scores_its_groups_and_keeps_its_bits(name):
     """A passive group's squared innovation is the noise's variance, 1, plus the squared error."""
     plain = changed((DISCRETE | CONTINUOUS)[name], ensemble={"initial_std": 1}, time__end=20, tolerances=[])
