@@ -102,6 +102,8 @@ class Run(System):
         starts one step before its origin, and that step starts its probes.
         """
         self.timetable.reach(tick, self.clock, data)  # the data may have grown since the last call
+        self.model.identify(self.stream.member, 0)
+        self.true_model.identify(self.true_stream.member, 1)
         for n in range(len(stops)):
             while tick < stops[n]:
                 count = 1

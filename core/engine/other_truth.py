@@ -45,6 +45,10 @@ class OtherTruth(Dynamics):
     speed: Vector = zeros("dim")
 
     @kernel
+    def identify(self, member: Lanes, is_truth: int) -> None:
+        self.model.identify(member, is_truth)
+
+    @kernel
     def find_end(self) -> None:
         for i in range(self.dim):
             total = splat(0.0)

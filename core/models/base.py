@@ -55,6 +55,10 @@ class Dynamics(Record):
         """out = B(x) v, for a model of the form f(x) = B(x) x with B skew-symmetric."""
 
     @optional
+    def identify(self, member: Lanes, is_truth: int) -> None:
+        """Tell a stepper or a program whose states it advances."""
+
+    @optional
     def begin_step(self, stream: Stream, step: int) -> None:
         """Change whatever holds for a whole step."""
 

@@ -1,10 +1,12 @@
 """A model that is a Python function, called as it is."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from .. import plugins
@@ -15,6 +17,7 @@ from ..grids.domain import Domain, check_grid
 from ..grids.grid import Grid, Wall
 from ..schema.section import Count, Floats
 from .base import Dynamics, Model, with_parameters
+from .calls import Call, make_calls, step
 from .clock import Clock
 from .differences import Differences
 
@@ -23,6 +26,7 @@ _LARGE_STATE = 2**14  # components, with which a call for many states is no quic
 _PIECE_VALUES = 2**20  # of a single run's particles, that are copied and stepped at once
 
 Batch = Literal["auto", "rows", "columns", "none"]
+Mask = NDArray[np.bool_]
 
 
 class Stepper(Model):
@@ -114,6 +118,7 @@ class Stepper(Model):
             stepping=plugins.handler(_Step.rate, *made),
             differencing=plugins.handler(_Step.tangent, *made),
             known=np.array([0.0, dt, *self.parameters.values()]),
+            whose=np.zeros(2),
         )
 
 
@@ -122,6 +127,13 @@ class _Called(Dynamics):
     differencing: Integer
     known: Vector
     """The time, the step and the parameters."""
+    whose: Vector
+    """The member, and 1 if this is the truth's model."""
+
+    @kernel
+    def identify(self, member: Lanes, is_truth: int) -> None:
+        self.whose[0] = member
+        self.whose[1] = is_truth
 
     @kernel
     def set_time(self, time: Lanes, clock: Clock) -> None:
@@ -129,15 +141,15 @@ class _Called(Dynamics):
 
     @kernel
     def rate(self, x: Vector, out: Vector) -> None:
-        call_back(self.stepping, self.known, column(x), column(out))
+        call_back(self.stepping, self.known, self.whose, column(x), column(out))
 
     @kernel
     def rates(self, x: Matrix, out: Matrix) -> None:
-        call_back(self.stepping, self.known, x, out)
+        call_back(self.stepping, self.known, self.whose, x, out)
 
     @kernel
     def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
-        call_back(self.differencing, self.known, x, v, out)
+        call_back(self.differencing, self.known, self.whose, x, v, out)
 
 
 def _agree(together: Floats, alone: Floats) -> bool:
@@ -159,23 +171,17 @@ class _Step(plugins.Function):
         self.calls = 0
         self.differences = Differences()
 
+    def _call(self, known: list[float], particle: int = 0, whose: Sequence[float] = (0, 0)) -> Call:
+        time, dt, *values = known
+        parameters = tuple(zip(self.parameters, values, strict=True))
+        return Call(self.name, time, time + dt, dt, parameters, particle, int(whose[0]), bool(whose[1]))
+
     def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
-        """States are rows."""
-
-        def step(x: Floats) -> Floats:
-            given = self.call(known[2:], known[0], x.copy(), known[1])
-            try:
-                found = np.asarray(given, float) if given is not None else None
-            except (TypeError, ValueError):
-                found = None
-            if found is None or (found.shape != x.shape and not (x.ndim == 1 and found.size == x.size)):
-                what = f"a {type(given).__name__}" if found is None else f"the shape {found.shape}"
-                raise self.failure(f"returned {what}; it must return the next state, of shape {x.shape}")
-            return found.reshape(x.shape)
-
+        """In this process. States are rows."""
+        call = self._call(known)
         if batch == "rows":
-            return step(states)
-        return step(states.T).T if batch == "columns" else np.array([*map(step, states)])
+            return step(call, states)
+        return step(call, states.T).T if batch == "columns" else np.array([step(call, x) for x in states])
 
     def _allowed_batch(self, known: list[float], state: Floats) -> Batch:
         """One in which some states near this one get what they would alone."""
@@ -211,8 +217,22 @@ class _Step(plugins.Function):
         self.batch = "none"
         return alone
 
-    def _advance(self, known: Floats, states: Floats) -> Floats:
-        """Of (lane, state, component). A state that is no longer finite is not stepped."""
+    def _one_by_one(
+        self, known: Floats, whose: Floats, first: int, states: Floats, wanted: Mask, out: Floats
+    ) -> None:
+        calls, places = [], np.argwhere(wanted).tolist()
+        lanes, owners = known[:, :, 0].tolist(), whose[:, :, 0].tolist()
+        for lane, state in places:
+            own = lanes[lane]
+            for n, place in enumerate(self.estimated):
+                own[place] = float(states[lane, state, self.dim + n])
+            calls.append(self._call(own, first + state, owners[lane]))
+        given = [states[lane, state, : self.dim] for lane, state in places]
+        for (lane, state), found in zip(places, make_calls(calls, given) if calls else (), strict=True):
+            out[lane, state, : self.dim] = found
+
+    def _advance(self, known: Floats, whose: Floats, first: int, states: Floats) -> Floats:
+        """Of (lane, state, component), from particle `first`. A state that is not finite is not stepped."""
         out = states.copy()
         lanes = known[:, :, 0].tolist()
         # Spare lanes repeat a run, and members often share their truth.
@@ -220,32 +240,29 @@ class _Step(plugins.Function):
         repeats = [same and lanes[n] == lanes[n - 1] for n, same in enumerate(repeats)]
         wanted = np.asarray(np.isfinite(states).all(axis=2))
         out[~wanted], wanted[repeats] = np.nan, False
-        for lane, state in zip(*np.nonzero(wanted), strict=True) if self.estimated else ():
-            own = known[lane, :, 0].copy()
-            own[self.estimated] = states[lane, state, self.dim :]
-            out[lane, state, : self.dim] = self._stepped(
-                own.tolist(), states[lane, [state], : self.dim], "none"
-            )
-        for own in () if self.estimated else dict.fromkeys(map(tuple, lanes)):
-            chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
-            if len(given := states[chosen]):
-                out[chosen] = self._checked(list(own), given)
+        if self.estimated or self.batch == "none":
+            self._one_by_one(known, whose, first, states, wanted, out)
+        else:
+            for own in dict.fromkeys(map(tuple, lanes)):
+                chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
+                if len(given := states[chosen]):
+                    out[chosen] = self._checked(list(own), given)
         for lane in np.flatnonzero(repeats):
             out[lane] = out[lane - 1]
         return out
 
-    def rate(self, known: Floats, x: Floats, out: Floats) -> None:
+    def rate(self, known: Floats, whose: Floats, x: Floats, out: Floats) -> None:
         if len(x) > 1:
-            out.mT[:] = self._advance(known, x.mT)
+            out.mT[:] = self._advance(known, whose, 0, x.mT)
             return
         count = max(_PIECE_VALUES // self.dim, 1)
         for first in range(0, x.shape[2], count):
             piece = slice(first, first + count)
-            out.mT[:, piece] = self._advance(known, np.ascontiguousarray(x.mT[:, piece]))
+            out.mT[:, piece] = self._advance(known, whose, first, np.ascontiguousarray(x.mT[:, piece]))
 
-    def tangent(self, known: Floats, x: Floats, v: Floats, out: Floats) -> None:
+    def tangent(self, known: Floats, whose: Floats, x: Floats, v: Floats, out: Floats) -> None:
         """Along each component; or along each column of v, if those are far fewer."""
         size = x.shape[1]
         directions = v.mT if 2 * v.shape[2] < size else np.eye(size)
-        slopes = self.differences.slopes(partial(self._advance, known), x.mT, directions).mT
+        slopes = self.differences.slopes(partial(self._advance, known, whose, 0), x.mT, directions).mT
         out[:] = slopes if 2 * v.shape[2] < size else np.einsum("lij,ljk->lik", slopes, v)
