@@ -150,6 +150,11 @@ class Sequential(EnsembleKalman):
         for i in parallel(self.observed, self.count):
             self.d[i] = scale * (self.d[i] + self.v[i] - self.share * self.y[i])
         self.y *= scale
+        self.move_particles(sensor, state)
+        self.cycles += 1
+
+    @kernel
+    def move_particles(self, sensor: Sensor, state: EnsembleState) -> None:
         self.relaxation.before(sensor, self.y, self.v, state.particles)
         self.local_inflation.before(sensor, self.y, self.v, state.particles)
         self.analysis.follow(sensor)
@@ -158,7 +163,6 @@ class Sequential(EnsembleKalman):
         self.local_inflation.after(sensor, state.particles)
         self.mixing.draw(self.stream, self.cycles)
         self.stir(state.particles, state.estimate, self.due_inflation(sensor))
-        self.cycles += 1
 
     @kernel
     def remember(self, slot: int, state: EnsembleState) -> None:

@@ -3,7 +3,7 @@
 from ...compiler import Lanes, Matrix, Vector, column, kernel, parallel, zeros
 from ...compiler.draws import PARTICLES, Stream, draw_row
 from ...observing.sensor import Sensor
-from ..ensemble_forecast import centre, mean_of
+from ..ensemble_forecast import Mixing, centre, mean_of
 from ..states import EnsembleState
 from .cycle import Sequential
 
@@ -12,6 +12,25 @@ from .cycle import Sequential
 def _add_to_rows(means: Vector, anomalies: Matrix) -> None:
     for i in parallel(len(means), anomalies.shape[1]):
         anomalies[i] += means[i]
+
+
+@kernel
+def row_moments(particles: Matrix, means: Vector, variances: Vector) -> None:
+    for i in parallel(len(variances), particles.shape[1]):
+        means[i] = mean_of(particles[i])
+        anomalies = particles[i] - means[i]
+        variances[i] = (anomalies @ anomalies) * (1.0 / (particles.shape[1] - 1))
+
+
+@kernel
+def stir_in_place(particles: Matrix, mean: Vector, inflation: Lanes, mixing: Mixing, row: Vector) -> None:
+    """Inflate the anomalies, and mix them. `row` is room for one of the particles' rows."""
+    centre(particles, mean, particles)
+    particles *= inflation
+    if mixing.active:
+        for i in range(len(particles)):
+            mixing.apply(column(particles[i]).T, column(row).T)
+    _add_to_rows(mean, particles)
 
 
 class InPlace(Sequential):
@@ -37,10 +56,7 @@ class InPlace(Sequential):
 
     @kernel
     def summarise(self, particles: Matrix, means: Vector, variances: Vector) -> None:
-        for i in parallel(len(variances), self.count):
-            means[i] = mean_of(particles[i])
-            anomalies = particles[i] - means[i]
-            variances[i] = (anomalies @ anomalies) * (1.0 / (self.count - 1))
+        row_moments(particles, means, variances)
 
     @kernel
     def variances(self, state: EnsembleState, out: Vector) -> None:
@@ -54,9 +70,4 @@ class InPlace(Sequential):
 
     @kernel
     def stir(self, particles: Matrix, mean: Vector, inflation: Lanes) -> None:
-        centre(particles, mean, particles)
-        particles *= inflation
-        if self.mixing.active:
-            for i in range(self.width):
-                self.mixing.apply(column(particles[i]).T, column(self.row).T)
-        _add_to_rows(mean, particles)
+        stir_in_place(particles, mean, inflation, self.mixing, self.row)

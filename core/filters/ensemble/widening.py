@@ -62,13 +62,21 @@ class Relaxation(Widening):
 
     @kernel
     def before(self, sensor: Sensor, y: Matrix, v: Vector, particles: Matrix) -> None:
+        self.note(particles)
+
+    @kernel
+    def after(self, sensor: Sensor, particles: Matrix) -> None:
+        self.relax(particles, sensor.more)
+
+    @kernel
+    def note(self, particles: Matrix) -> None:
         if not self.waiting:
             for i in parallel(self.width, particles.shape[1]):
                 self.prior[i] = _squares(particles[i])
 
     @kernel
-    def after(self, sensor: Sensor, particles: Matrix) -> None:
-        self.waiting = sensor.more
+    def relax(self, particles: Matrix, more: int) -> None:
+        self.waiting = more
         if not self.waiting:
             for i in parallel(self.width, particles.shape[1]):
                 posterior = _squares(particles[i])
