@@ -2,7 +2,8 @@
 
 A task begins in one of its worker's threads. If another job waits there, it soon gives way: it goes on beside
 the threads. A worker has a place for one long task for each thread. A task that turns out long when those are
-taken is put off, and the service then queues its job's tasks as long ones.
+taken is put off, and the service then queues its job's tasks as long ones. A task with subtasks is
+long from the first, and always beside the threads.
 """
 
 import logging
@@ -11,10 +12,10 @@ import pickle
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import cloudpickle
-from distributed import Reschedule, get_worker, secede
+from distributed import Reschedule, Status, get_worker, secede
 
 from ..core.caching import forget, used_by
 from ..core.compiler.compiling import is_compiling
@@ -30,7 +31,7 @@ _KEPT_SECONDS = 4.0  # that a job's data wait for its next task
 _COMPILING_ASIDE = 4  # for each thread; such tasks hold little memory
 
 _lock = threading.Lock()
-_attempts: set["_Attempt"] = set()
+_attempts: set["Attempt"] = set()
 _last_ended: dict[str, float] = {}
 """When each job's latest task did."""
 
@@ -51,7 +52,7 @@ def _worth_logging(record: logging.LogRecord) -> bool:
 logging.getLogger("distributed.worker").addFilter(_worth_logging)
 
 
-class _Attempt:
+class Attempt:
     def __init__(self, job: str, long_seconds: float | None) -> None:
         self.job = job
         self.worker = get_worker()
@@ -60,6 +61,9 @@ class _Attempt:
         self.is_long = self.is_aside = False
         self._task = self.worker.state.tasks[self.worker.get_current_task()]
         self._is_queued_as_long = control.LONG in (self._task.resource_restrictions or ())
+        self.is_subtask = control.SUBTASK in (self._task.resource_restrictions or ())
+        self.thread = threading.current_thread()
+        self.at_end = ExitStack()
         self._started = self._looked = time.monotonic()
         self._worked = 0.0
         self._stalled = -math.inf
@@ -92,6 +96,14 @@ class _Attempt:
         if has_had_turn and not self.is_aside and self._is_in_the_way() and self._has_room_aside(compiles):
             self._give_way()
 
+    def step_aside(self) -> None:
+        """Before it waits for subtasks, which may need its thread."""
+        if self.long_seconds and not self._takes_long_place():
+            raise _PutOff
+        if not self.is_aside:
+            self._give_way()
+        control.report_driving(self.job, has_advanced=False)
+
     def _require_wanted(self) -> None:
         """Dask cancels the tasks of a service that has died, but would let them run on.
 
@@ -102,9 +114,11 @@ class _Attempt:
             if time.monotonic() > self._stalled + control.SILENT_SECONDS:
                 raise control.StoppedError
             self._is_spared = True
+        if self.worker.status in (Status.closing, Status.closed):
+            raise control.StoppedError
         control.check(self.job)
 
-    def _neighbours(self) -> list["_Attempt"]:
+    def _neighbours(self) -> list["Attempt"]:
         return [each for each in list(_attempts) if each.worker is self.worker]
 
     def _takes_long_place(self) -> bool:
@@ -114,8 +128,13 @@ class _Attempt:
         return self.is_long
 
     def _is_in_the_way(self) -> bool:
-        tasks = list(self.worker.state.tasks.values())
-        return any(task.state in ("ready", "constrained") and self.job not in str(task.key) for task in tasks)
+        """A subtask keeps its resource, so no other could start in its place."""
+        return any(
+            task.state in ("ready", "constrained")
+            and self.job not in str(task.key)
+            and not (self.is_subtask and control.SUBTASK in (task.resource_restrictions or ()))
+            for task in list(self.worker.state.tasks.values())
+        )
 
     def _has_room_aside(self, compiles: bool) -> bool:
         """So that the memory in use stays bounded. Without room, it soon ends or turns out long."""
@@ -130,6 +149,11 @@ class _Attempt:
     def _give_way(self) -> None:
         self.is_aside = True
         secede()
+
+
+def present_attempt() -> Attempt | None:
+    """That of this thread's task."""
+    return next((each for each in list(_attempts) if each.thread is threading.current_thread()), None)
 
 
 def _forget_if_idle(job: str, since: float) -> None:
@@ -162,10 +186,10 @@ def _sendable_errors() -> Iterator[None]:
 @contextmanager
 def attempt(job: str, *, seems_long: bool = False, may_put_off: bool = True) -> Iterator[None]:
     """Around a task. If it `seems_long` by its estimate, less time must pass to prove it so."""
-    own = _Attempt(job, (_EXPECTED_LONG_SECONDS if seems_long else _LONG_SECONDS) if may_put_off else None)
+    own = Attempt(job, (_EXPECTED_LONG_SECONDS if seems_long else _LONG_SECONDS) if may_put_off else None)
     _attempts.add(own)
     try:
-        with _sendable_errors(), used_by(job), interruptible(own.check):
+        with _sendable_errors(), used_by(job), interruptible(own.check), own.at_end:
             own.begin()
             yield
     finally:

@@ -16,7 +16,11 @@ from ..core.version import VERSION
 
 # Dask resources. Only a worker that answers and has this very version has them, so no other gets a task.
 SHORT, LONG = f"twinrun-{VERSION}", f"twinrun-{VERSION}-long"
-PROGRESS, PARTS = "twinrun-progress", "twinrun-parts"  # topics of Dask's events
+SUBTASK = f"twinrun-{VERSION}-subtask"
+# A worker looks only at its first task, so one that must wait for a resource holds up those behind it. Short
+# tasks never wait for one, and long ones may wait for a task that waits for its subtasks.
+LONG_PRIORITY, SUBTASK_PRIORITY, SHORT_PRIORITY = 0, 2, 3
+PROGRESS, PARTS, DRIVING = "twinrun-progress", "twinrun-parts", "twinrun-driving"  # topics of Dask's events
 SILENT_SECONDS = 10.0
 
 # Dask lets a cancelled task run on, so each process keeps its own list of jobs that must not.
@@ -31,7 +35,8 @@ class StoppedError(BaseException):
 
 async def enlist(dask_worker: Any) -> str:
     """Short tasks are limited by the threads alone, since a task that gives way keeps its resource."""
-    await dask_worker.set_resources(**{SHORT: 2**20, LONG: dask_worker.state.nthreads})
+    threads = dask_worker.state.nthreads
+    await dask_worker.set_resources(**{SHORT: 2**20, LONG: threads, SUBTASK: threads})
     return VERSION
 
 
@@ -55,7 +60,7 @@ def roster(dask_scheduler: Any) -> tuple[dict[str, int], dict[str, list[str]]]:
                 _wake(worker, dask_scheduler)
         else:
             silent[address] = [task.key for task in worker.processing]
-            dask_scheduler.add_resources(address, dict.fromkeys((SHORT, LONG), 0))
+            dask_scheduler.add_resources(address, dict.fromkeys((SHORT, LONG, SUBTASK), 0))
     return threads, silent
 
 
@@ -79,6 +84,12 @@ def report(job: str, runs: int) -> None:
 def report_part(job: str, corner: tuple[int, int], runs: float, inherited: float) -> None:
     """The same for a block, counting parts of runs; and how many of those it took from a checkpoint."""
     get_worker().log_event(PARTS, (job, *corner, runs, inherited))
+
+
+def report_driving(job: str, has_advanced: bool) -> None:
+    """Tell the service that this task has subtasks, and whether it has written a checkpoint."""
+    worker = get_worker()
+    worker.log_event(DRIVING, (job, worker.get_current_task(), has_advanced))
 
 
 def check(job: str) -> None:

@@ -1,17 +1,14 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
 import math
-import pickle
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 from dask.system import cpu_count
 
-from ..core import plugins
 from ..core.caching import LARGE_BYTES, cached
 from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
@@ -28,8 +25,6 @@ from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
 
-_unpickled = lru_cache(maxsize=4)(pickle.loads)
-
 
 def _held_bytes(store: Store) -> int:
     """Once its coordinates are read, and the measurements among them."""
@@ -45,17 +40,6 @@ def store_of(job: str, location: str) -> Store:
     except NotFoundError as error:
         raise StoreError(f"cannot read the store, since {error}; every worker must reach it there") from None
     return store
-
-
-def with_functions(functions: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
-    """A task of a run that was given Python functions, on a cluster in other processes. No service sends
-    this."""
-    try:
-        plugins.GIVEN.update(_unpickled(functions))
-    except Exception as error:
-        remedy = "install what it imports on the workers, or define it in the notebook or script"
-        raise FunctionError(f"a worker cannot load the function ({error!r}); {remedy}") from None
-    return task(*arguments)
 
 
 def write_patiently(job: str, write: Callable[[], None], started: float) -> None:

@@ -61,6 +61,10 @@ class Cluster:
         """By job, the runs that a task at work has last said are written."""
         self.parts: dict[tuple[str, int, int], tuple[float, float]] = {}
         """By job and by the corner of a block, what that has last said in `control.report_part`."""
+        self.driving: set[str] = set()
+        """The jobs that have lately said that they have subtasks."""
+        self.advanced: set[str] = set()
+        """The keys of their tasks that have written a checkpoint."""
         self.scheduler = scheduler
         self._workers = workers or CPU_COUNT
         self._processes = processes
@@ -149,7 +153,14 @@ class Cluster:
         client = Client(self._embedded or self.scheduler, timeout=3, set_as_default=False)
         client.subscribe_topic(control.PROGRESS, self._hear)
         client.subscribe_topic(control.PARTS, self._hear_part)
+        client.subscribe_topic(control.DRIVING, self._hear_driving)
         return client
+
+    def _hear_driving(self, event: tuple[float, tuple[str, str, bool]]) -> None:
+        _, (job, key, has_advanced) = event
+        self.driving.add(job)
+        if has_advanced:
+            self.advanced.add(key)
 
     def _hear(self, event: tuple[float, tuple[str, int]]) -> None:
         _, (job, runs) = event

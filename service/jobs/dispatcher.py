@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from distributed import KilledWorker
+
 from ...core.errors import TwinrunError
 from ...worker import control
 from ...worker.attempts import PutOffError
@@ -154,6 +156,9 @@ class Dispatcher:
             (name, point, member), part = cluster.parts.popitem()
             if name in named:
                 named[name].hear((point, member), *part)
+        while cluster.driving:
+            if job := named.get(cluster.driving.pop()):
+                job.long = True
         for job in list(self._jobs):
             job.see(
                 cluster.trouble if cluster.scheduler else None,
@@ -189,8 +194,7 @@ class Dispatcher:
             return False
         resources = {control.LONG if job.long else control.SHORT: 1}
         key = f"{task.function.__name__}{'_long' if job.long else ''}-{job.name}-{uuid.uuid4().hex}"
-        # A worker looks only at its first task, so a long one that must wait would hold up those behind it.
-        priority = (0 if job.long else 2) + (1 if urgent else 0)
+        priority = (control.LONG_PRIORITY if job.long else control.SHORT_PRIORITY) + (1 if urgent else 0)
         try:
             future = self.cluster.client.submit(
                 task.function, *task.arguments, key=key, resources=resources, priority=priority
@@ -212,6 +216,9 @@ class Dispatcher:
         with self._lock:
             if future in self._remote:
                 job, work = self._remote.pop(future)
+                if isinstance(error, KilledWorker) and future.key in self.cluster.advanced:
+                    error = None  # it got further between the deaths, so it is not their cause
+                self.cluster.advanced.discard(future.key)
                 finished = future.status == "finished"
                 has_failed = error and not isinstance(error, PutOffError)
                 self.tasks["succeeded" if finished else "failed" if has_failed else "lost"] += 1

@@ -17,11 +17,12 @@ from ...core.engine.simulate import blank
 from ...core.errors import ExperimentError, FunctionError, ServiceError
 from ...worker.attempts import PutOffError, attempt
 from ...worker.compiler import CompileError
+from ...worker.functions import with_functions
 from ...worker.store import writing
 from ...worker.store.errors import DamageError, StoreError
 from ...worker.store.metadata import Block
 from ...worker.store.reading import Store
-from ...worker.task import run_block, store_of, with_functions
+from ...worker.task import run_block, store_of
 from ..documents import ACTIVE, ExperimentStatus, State, share_done
 from ..results.statistics.comparison import COMPARISON
 from ..results.statistics.page import compared
@@ -79,7 +80,7 @@ class Job:
         self.name = f"{status['id']}-{uuid.uuid4().hex[:8]}"
         self.flying: set[Work] = set()
         self.long = False
-        """Whether a worker has put off one of its tasks."""
+        """Whether a worker has put off one of its tasks, or one has subtasks."""
         self.outage = Outage(status["id"], settings.store_retry_seconds)
         self._status: ExperimentStatus = status
         self._ledger = ledger
