@@ -23,7 +23,7 @@ GROUP = "twinrun.plugins"
 GIVEN: dict[str, Callable[..., Any]] = {}
 """By `twinrun.stepper` and `twinrun.analysis`, or by the tasks of a run that has them."""
 
-_one_at_a_time = threading.RLock()  # a black box may keep its work in global arrays
+one_at_a_time = threading.RLock()  # a black box may keep its work in global arrays
 
 
 @cache
@@ -80,7 +80,7 @@ class Function:
         try:
             pairs = zip(self.parameters, values, strict=True)
             keywords = {name: int(v) if name in self._whole and v.is_integer() else v for name, v in pairs}
-            with _one_at_a_time:
+            with one_at_a_time:
                 return self._function(*arguments, **keywords, **asked)
         except (Exception, SystemExit) as error:
             own = error.with_traceback(error.__traceback__ and error.__traceback__.tb_next)

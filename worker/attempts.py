@@ -62,6 +62,8 @@ class Attempt:
         self._task = self.worker.state.tasks[self.worker.get_current_task()]
         self._is_queued_as_long = control.LONG in (self._task.resource_restrictions or ())
         self.is_subtask = control.SUBTASK in (self._task.resource_restrictions or ())
+        self.is_driving = False
+        """Whether it has subtasks."""
         self.thread = threading.current_thread()
         self.at_end = ExitStack()
         self._started = self._looked = time.monotonic()
@@ -102,7 +104,12 @@ class Attempt:
             raise _PutOff
         if not self.is_aside:
             self._give_way()
+        self.is_driving = True
         control.report_driving(self.job, has_advanced=False)
+
+    def note_checkpoint(self) -> None:
+        if self.is_driving:
+            control.report_driving(self.job, has_advanced=True)
 
     def _require_wanted(self) -> None:
         """Dask cancels the tasks of a service that has died, but would let them run on.
@@ -184,14 +191,14 @@ def _sendable_errors() -> Iterator[None]:
 
 
 @contextmanager
-def attempt(job: str, *, seems_long: bool = False, may_put_off: bool = True) -> Iterator[None]:
+def attempt(job: str, *, seems_long: bool = False, may_put_off: bool = True) -> Iterator[Attempt]:
     """Around a task. If it `seems_long` by its estimate, less time must pass to prove it so."""
     own = Attempt(job, (_EXPECTED_LONG_SECONDS if seems_long else _LONG_SECONDS) if may_put_off else None)
     _attempts.add(own)
     try:
         with _sendable_errors(), used_by(job), interruptible(own.check), own.at_end:
             own.begin()
-            yield
+            yield own
     finally:
         _attempts.remove(own)
         _last_ended[job] = ended = time.monotonic()

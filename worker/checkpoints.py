@@ -2,11 +2,13 @@
 
 import hashlib
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.compiler.fingerprint import fingerprint
 from ..core.engine.batch import Status, Underway
@@ -14,8 +16,10 @@ from ..core.engine.preview import PREVIEWED, plot_stride, plotted, so_far
 from ..core.engine.program import Program
 from ..core.engine.simulate import Arrays, Keeper
 from ..core.engine.state import State
+from ..core.models.calls import caller
 from ..core.schema.section import Floats, Integers
 from ..core.version import VERSION
+from .attempts import present_attempt
 from .store.checkpoints import HEAD, PREVIEW, RECORDS, Checkpoint
 from .store.errors import StoreError
 from .store.metadata import Block
@@ -34,7 +38,11 @@ _COUNTS = ("status", "last", "live", "held")
 
 
 class Checkpoints(Keeper):
-    """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did."""
+    """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did.
+
+    While the model's calls are slow, every cycle is a checkpoint. Runs that are a `part` of the block have
+    checkpoints only then.
+    """
 
     def __init__(
         self,
@@ -44,11 +52,19 @@ class Checkpoints(Keeper):
         report: Callable[[float, float], None],
         writing: Callable[[], AbstractContextManager[None]],
         patiently: Callable[[Callable[[], None]], None] = lambda write: write(),
+        part: str = "",
     ) -> None:
+        own = present_attempt()
+        self.after_head: list[Callable[[], None]] = [own.note_checkpoint] if own else []
+        """Each is called when a head has been written. What only earlier heads needed may then go."""
+        self.keeps_every_cycle = False
+        """Whether it does so even if no call is slow."""
+        self._cycle_end = math.inf
+        """The tick at which the present slice's cycle ends."""
         self.streams = Streams(store, block, patiently)
         self._store, self._block, self._every = store, block, every
         self._report, self._writing = report, writing
-        self._files = Checkpoint(store, block)
+        self._files = Checkpoint(store, block, part)
         self._owner = hashlib.sha256(f"{VERSION} {store.attributes()['spec']}".encode()).hexdigest()
         self._wait = min(_FIRST_SECONDS, every)
         self._due = self._next_report = 0.0
@@ -64,6 +80,7 @@ class Checkpoints(Keeper):
         self._is_used = False
 
     def restore(self, arrays: Arrays) -> None:
+        self._is_kept = np.zeros(arrays["status"].shape, bool)
         if (head := self._files.read(HEAD)) is None:
             return
         self._is_used = True
@@ -113,6 +130,12 @@ class Checkpoints(Keeper):
     def put(self, name: str, index: int, values: Floats) -> None:
         self.streams.put(name, index, values)
 
+    def stop(self, underway: Underway) -> float:
+        point = underway.program.point
+        may_be_slow = self.keeps_every_cycle or (point.is_called and not caller().is_quick)
+        self._cycle_end = point.timeline.cycle_end(underway.state.tick) if may_be_slow else math.inf
+        return self._cycle_end
+
     def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
         now = time.monotonic()
         if not self._due:
@@ -122,20 +145,27 @@ class Checkpoints(Keeper):
                 int((arrays["status"] != Status.PENDING).sum()) + underway.runs_done, self._inherited
             )
             self._next_report = now + _REPORT_SECONDS
-        if now >= self._due:
+        is_slow = self.keeps_every_cycle or caller().is_slow
+        is_due = now >= self._due and (is_slow or not self._files.part)
+        if is_due or (is_slow and (underway.state.tick >= self._cycle_end or self._ended(arrays).any())):
             try:
                 with self._writing():
-                    self._write(arrays, places, underway)
+                    self._write(arrays, places, underway, previews=is_due and not self._files.part)
             except StoreError as error:  # the runs can go on without it
                 log.warning("no checkpoint in %s: %s", self._store.location, error)
+        if is_due:
             took = time.monotonic() - now
             self._wait = min(2 * self._wait, self._every)
             self._due = now + took + max(self._wait, min(_RARER * took, _LONGEST_SECONDS), _FAR_RARER * took)
 
-    def _write(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
+    def _ended(self, arrays: Arrays) -> NDArray[np.bool_]:
+        """The runs that have, and are in no piece yet."""
+        return (arrays["status"] != Status.PENDING) & ~self._is_kept
+
+    def _write(self, arrays: Arrays, places: Integers, underway: Underway, previews: bool) -> None:
         require_same(self._store)
         self._is_used = True
-        if len((ended := np.array(np.nonzero((arrays["status"] != Status.PENDING) & ~self._is_kept))).T):
+        if len((ended := np.array(np.nonzero(self._ended(arrays)))).T):
             piece = {name: values[*ended] for name, values in arrays.items()}
             self._results.append(self._files.add_piece(piece | {"places": ended}))
             self._is_kept[*ended] = True
@@ -156,7 +186,10 @@ class Checkpoints(Keeper):
         head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
         head |= self.streams.kept()
         self._files.write(HEAD, head | {RECORDS: underway.state.records, "tick": underway.state.tick})
-        self._files.write(PREVIEW, self._preview(arrays, places, underway))
+        for hook in self.after_head:
+            hook()
+        if previews:
+            self._files.write(PREVIEW, self._preview(arrays, places, underway))
         self._files.discard(*outdated)
         if not self._store.files.exists("zarr.json"):  # the store was deleted meanwhile
             self.remove()

@@ -1,5 +1,6 @@
 """The Dask tasks of a search: all of it, if its rounds are short, or else some blocks of one round."""
 
+import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -13,13 +14,16 @@ from ..core.inference.measures import measure
 from ..core.inference.placement import Proposals
 from ..core.inference.search import Search, search
 from ..core.interrupts import check_interrupt
+from ..core.models.calls import calling_through
 from ..core.schema.section import Floats
 from . import control
 from .attempts import attempt
+from .calling import Spreading
+from .checkpoints import Checkpoints
 from .store import writing
 from .store.reading import Store
 from .store.search_blocks import Corner, HeldBlock, Part, corners, parts
-from .task import runner_for, store_of, write_patiently
+from .task import part_checkpoints, runner_for, store_of, write_patiently
 
 LONG_ROUND_SECONDS = 0.3
 """One that takes more is worth spreading over the cluster."""
@@ -36,6 +40,8 @@ class _Blocks:
         self._store = store
         self.runner = runner_for(store, compile_seconds)
         self._held: dict[Corner, HeldBlock] = {}
+        self._checkpoints: list[Checkpoints] = []
+        """Of runs that are held, and not yet written."""
         self._since = time.monotonic()
         self.written: set[Corner] = set()
 
@@ -64,7 +70,13 @@ class _Blocks:
             settings.append((trial.base, trial.values))
             members.append(range(first + columns.start, first + columns.stop))
             sources[held, columns][row] = source
-        arrays = self.runner.run(settings, members, variables)
+        bound, keeper = self.runner.programs(settings), None
+        if any(program.point.is_called for program, _ in bound):
+            name = hashlib.sha256(repr((settings, members, variables)).encode()).hexdigest()[:16]
+            self._checkpoints.append(
+                keeper := part_checkpoints(self._job, self._store, rows[0][0].block, name)
+            )
+        arrays = self.runner.simulate(bound, members, variables, settings, keeper)
         for (held, columns), places in sources.items():
             held.add([*places], columns, arrays, [*places.values()])
 
@@ -84,6 +96,8 @@ class _Blocks:
                 write_patiently(self._job, held.write, self._since)
             self.written.add(corner)
         self._held = {}
+        while self._checkpoints:
+            self._checkpoints.pop().remove()
         self._since = time.monotonic()
 
 
@@ -96,7 +110,7 @@ def run_parts(
     compile_seconds: int,
 ) -> list[Floats]:
     """For each part, its measures as (point, name, member)."""
-    with attempt(job, seems_long=seems_long):
+    with attempt(job, seems_long=seems_long) as own, calling_through(Spreading(own, store_of(job, location))):
         blocks = _Blocks(job, store_of(job, location), compile_seconds)
         blocks.complete(wanted)
         measures = [blocks.measures(part, range(len(part.trials)), names) for part in wanted]
@@ -182,7 +196,7 @@ def run_search(
     job: str, location: str, proposals: Mapping[int, Proposals], run_seconds: float, compile_seconds: int
 ) -> Outcome:
     """As many rounds as are short."""
-    with attempt(job, may_put_off=False):
+    with attempt(job, may_put_off=False) as own, calling_through(Spreading(own, store_of(job, location))):
         store = store_of(job, location)
         task = _InOneTask(job, store, run_seconds, compile_seconds)
         return task.end(search(store.specified, task.score, proposals))

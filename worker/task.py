@@ -14,16 +14,20 @@ from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
 from ..core.errors import FunctionError, NotFoundError
+from ..core.models.calls import caller, calling_through
 from ..core.spec.runner import Runner
 from ..core.spec.variants import Setting
 from . import control
 from .attempts import attempt
+from .calling import Spreading
 from .checkpoints import Checkpoints
 from .compiler import LargeModels
 from .store import writing
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
+
+_PART_SECONDS = 60.0
 
 
 def _held_bytes(store: Store) -> int:
@@ -60,12 +64,19 @@ def runner_for(store: Store, compile_seconds: int) -> Runner:
     return Runner(store.specified, store.times, store.sizes, prepare, store.streamed)
 
 
-def _one_by_one(runner: Runner, store: Store, settings: Sequence[Setting], members: range) -> Arrays:
+def part_checkpoints(job: str, store: Store, block: Block, part: str) -> Checkpoints:
+    """For some runs of a block that go on by themselves."""
+    return Checkpoints(store, block, _PART_SECONDS, lambda *_: None, partial(control.writing, job), part=part)
+
+
+def _one_by_one(job: str, runner: Runner, store: Store, settings: Sequence[Setting], block: Block) -> Arrays:
     """After a user's function has raised, so that only the runs in which it does so are lost."""
+    members = block.members
     arrays = blank((len(settings), len(members)), store.gathered, store.sizes, Status.FAILED)
     for row, column in np.ndindex(arrays["status"].shape) if arrays["status"].size > 1 else ():
         with suppress(FunctionError):
-            run = runner.run([settings[row]], [members[column : column + 1]], store.gathered)
+            keeper = part_checkpoints(job, store, block, f"{row}.{column}") if caller().is_slow else None
+            run = runner.run([settings[row]], [members[column : column + 1]], store.gathered, keeper)
             for name, values in run.items():
                 arrays[name][row, column] = values[0, 0]
     return arrays
@@ -97,11 +108,12 @@ def _compute(
             )
     except FunctionError as error:
         failure = error
-        arrays = _one_by_one(runner, store, settings, block.members)
+        arrays = _one_by_one(job, runner, store, settings, block)
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
     streamed = {} if failure else checkpoints.streams.close()
     patiently(partial(writing.write, store, block, writing.encode(store, block, arrays), streamed))
-    checkpoints.remove()
+    if not (failure and caller().is_slow):  # a slow run that is resumed goes on from where it failed
+        checkpoints.remove()
     if failure:
         raise failure
 
@@ -116,5 +128,5 @@ def run_block(
     cores: int,
 ) -> None:
     """Integrate a block and write it, unless it is there. `job` names this attempt at the experiment."""
-    with attempt(job, seems_long=seems_long):
+    with attempt(job, seems_long=seems_long) as own, calling_through(Spreading(own, store_of(job, location))):
         _compute(job, location, block, compile_seconds, checkpoint_seconds, cores)

@@ -67,11 +67,12 @@ class _Slices:
         self._first_pace = self._pace = _DOUBT * program.step_seconds * program.layout.runs
         """In seconds, for one tick of one group of lanes."""
 
-    def _end(self, state: State, saved: int) -> int:
+    def _end(self, state: State, saved: int, stop: float) -> int:
         """A saved time, if the slice reaches one."""
         program, groups = self._program, len(state.lanes)
         overrun = _OVERRUN_SECONDS if program.point.time.stop_below else math.inf
         reach = state.tick + math.ceil(min(_SLICE_SECONDS / groups, overrun) / self._pace)
+        reach = int(min(reach, stop))
         if state.tick < -1:  # the spin-up says nothing of the filter's speed
             return min(reach, -1)
         recording = program.recording
@@ -79,10 +80,10 @@ class _Slices:
         passed = min(int(program.saves.searchsorted(reach, "right")), saved + most)
         return int(program.saves[passed - 1]) if passed > saved else reach
 
-    def advance(self, state: State, saved: int) -> Floats:
-        """Over the next slice, after so many saved times."""
+    def advance(self, state: State, saved: int, stop: float) -> Floats:
+        """Over the next slice, after so many saved times, and to the tick `stop` at most."""
         tick, started = state.tick, perf_counter()
-        program, end = self._program, self._end(state, saved)
+        program, end = self._program, self._end(state, saved, stop)
         only = saved if program.recording.streamed and end == program.saves[saved] else None
         values = program.advance(state, end, only=only)
         pace = (perf_counter() - started) / (max(state.tick - tick, 1) * len(state.lanes))
@@ -135,15 +136,18 @@ class Underway:
         return len(self.status) - len(self.live) * (1 - float(share))
 
     def finish(
-        self, look: Callable[[], None] = lambda: None, stream: Callable[[], None] = lambda: None
+        self,
+        look: Callable[[], None] = lambda: None,
+        stream: Callable[[], None] = lambda: None,
+        stop: Callable[[], float] = lambda: math.inf,
     ) -> Batch:
         """`look` is called before each slice. If the program streams, `stream` is called at each saved time
-        that its one run reaches without diverging."""
+        that its one run reaches without diverging. `stop` gives the tick by which the next slice must end."""
         slices = _Slices(self.program)
         while self.saved < len(self.program.saves) and len(self.live):
             check_interrupt()
             look()
-            if (values := slices.advance(self.state, self.saved)).shape[1]:
+            if (values := slices.advance(self.state, self.saved, stop())).shape[1]:
                 self._record(values[self.held] if len(self.held) < self.state.runs else values)
                 if self.program.recording.streamed and self.status[0] != Status.DIVERGED:
                     stream()

@@ -203,15 +203,26 @@ class Run(System):
     def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:
         self.confine(state, filtering)
         self.true_model.set_time(time, self.clock)
-        self.true_model.rate(state.truth, out.truth)
+        if not self.true_model.takes_notice:
+            self.true_model.rate(state.truth, out.truth)
         if filtering:
+            self.true_model.announce(state.truth)
             self.model.set_time(time, self.clock)
             self.source.set_time(time)
             self.sensor.set_time(time, self.clock)
             self.innovate(state)
             self.filter.rate(self.model, self.sensor, state.filter, out.filter)
+        if self.true_model.takes_notice:
+            self.true_model.rate(state.truth, out.truth)
+        if filtering:
             self.probes.rate(self, state, out)
         self.push_truth(out, filtering)
+
+    @kernel
+    def announce_truth(self) -> None:
+        self.confine(self.state, False)
+        self.true_model.set_time(self.clock.now, self.clock)
+        self.true_model.announce(self.state.truth)
 
     @kernel
     def push_truth(self, target: JointState, filtering: bool) -> None:

@@ -66,10 +66,12 @@ class _InPlace(Iteration):
     @kernel
     def forecast(self, run: System, count: int) -> None:
         if self.twin:
-            self.step(run, run.state.truth, False)
+            run.announce_truth()
         particles = run.state[EnsembleState].particles
         run.model.set_time(run.clock.now, run.clock)
         run.model.rates(particles, particles)
+        if self.twin:
+            self.step(run, run.state.truth, False)
 
 
 def _truth_alone(dim: int) -> JointState:

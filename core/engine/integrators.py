@@ -18,6 +18,10 @@ class System(Watched):
         """The derivative of `state`; of only its truth unless `filtering`."""
         raise NotImplementedError
 
+    def announce_truth(self) -> None:
+        """Before particles that are stepped ahead of the truth."""
+        raise NotImplementedError
+
 
 class Integrator(Record):
     stability: ClassVar[float]

@@ -16,6 +16,7 @@ from ..models.base import Model
 from ..models.initial import Initial, is_random
 from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
+from ..models.stepper import Stepper
 from ..observing import survey
 from ..observing.groups import NO_GROUP, Groups
 from ..observing.observations import Observations
@@ -336,6 +337,11 @@ class Point:
     @cached_property
     def true_model(self) -> Model:
         return true_model(self.model, self.truth.model)
+
+    @property
+    def is_called(self) -> bool:
+        """Whether its model, or the truth's, is a stepper or a program."""
+        return isinstance(self.model, Stepper) or isinstance(self.true_model, Stepper)
 
     @cached_property
     def true_components_differ(self) -> bool:

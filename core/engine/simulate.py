@@ -1,5 +1,6 @@
 """Integrate some members at some points, and return the store's variables for them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -54,6 +55,10 @@ class Keeper:
 
     def look(self, arrays: Arrays, places: Integers, underway: Underway) -> None:
         """Before each slice."""
+
+    def stop(self, underway: Underway) -> float:
+        """The tick by which the next slice must end."""
+        return math.inf
 
     def put(self, name: str, index: int, values: Floats) -> None:
         """The `Sink` of any variables that stream."""
@@ -141,7 +146,9 @@ def _finished(runs: _Runs, arrays: Arrays, keeper: Keeper) -> Batch:
     def stream() -> None:
         pass_on(streamed, point.context, underway.state, underway.saved - 1, len(first.saves), keeper.put)
 
-    return underway.finish(partial(keeper.look, arrays, places, underway), stream)
+    return underway.finish(
+        partial(keeper.look, arrays, places, underway), stream, partial(keeper.stop, underway)
+    )
 
 
 def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:

@@ -13,7 +13,7 @@ from ..observing.record_rows import VALUE
 from ..observing.schedule import schedule
 from ..observing.table import Table
 from ..observing.time_grid import TimeGrid, grid, is_between
-from ..schema.section import Floats, steps_in
+from ..schema.section import Floats, Integers, steps_in
 from .origin import Origin, continued_grid
 from .sections import Time
 
@@ -111,6 +111,21 @@ class Timeline:
     def cycle_steps(self) -> int:
         """The steps between the analyses of a twin that has no `plan`."""
         return self.window_steps or self.interval_steps
+
+    @cached_property
+    def _row_ticks(self) -> Integers:
+        rows = self.table or self.plan
+        return self.grid.ticks(rows.times if rows else np.zeros(0))
+
+    def cycle_end(self, tick: int) -> float:
+        """The next tick with an observation, or the end of the spin-up. It is infinite if none."""
+        if tick < 0:
+            return 0
+        if self.table or self.plan:
+            later = self._row_ticks[self._row_ticks.searchsorted(tick, "right") :]
+            return int(later[0]) if len(later) else math.inf
+        every = self.interval_steps
+        return (tick // every + 1) * every if every else math.inf
 
     @property
     def spinup_steps(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..compiler import Lanes, Matrix, Record, Vector, kernel, optional
+from ..compiler import Lanes, Matrix, Record, Size, Vector, kernel, optional
 from ..compiler.draws import Stream
 from ..equations.jumps import Jump
 from ..equations.language import Scope
@@ -21,6 +21,9 @@ from .profiles import Components
 
 class Dynamics(Record):
     """A model inside a kernel. This base class stands still, as the absent truth of measurements does."""
+
+    takes_notice: Size = 0
+    """Whether it gains by `announce`."""
 
     @optional
     def rate(self, x: Vector, out: Vector) -> None:
@@ -53,6 +56,10 @@ class Dynamics(Record):
     @optional
     def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
         """out = B(x) v, for a model of the form f(x) = B(x) x with B skew-symmetric."""
+
+    @optional
+    def announce(self, x: Vector) -> None:
+        """`rate` will be asked for this state after the filter's, so the two may be found side by side."""
 
     @optional
     def identify(self, member: Lanes, is_truth: int) -> None:

@@ -1,8 +1,8 @@
 """The calls of a stepper or a program, as plain data, so that any process can make them."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,16 +26,11 @@ class Call(NamedTuple):
     member: int
     is_truth: bool
 
-
-Caller = Callable[[Sequence[Call], Sequence[Floats]], Sequence[Floats]]
-"""Gives what `make_call` would for each call and its state, in order."""
-
-
-class _Thread(threading.local):
-    caller: Caller | None = None
+    @property
+    def is_program(self) -> bool:
+        return self.dt is None
 
 
-_thread = _Thread()
 _function = lru_cache(maxsize=256)(plugins.Function)
 
 
@@ -58,18 +53,71 @@ def make_call(call: Call, state: Floats) -> Floats:
     return step(call, state)
 
 
-def make_calls(calls: Sequence[Call], states: Sequence[Floats]) -> Sequence[Floats]:
-    """All calls on single states pass through here. Only a stepper's batches do not."""
-    if _thread.caller:
-        return _thread.caller(calls, states)
-    return [*map(make_call, calls, states)]
+class Caller:
+    """All calls pass through one. This base class makes them in this thread, one after another."""
+
+    is_slow = False
+    """Whether they take so long that it is worth being told which to `expect`."""
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether they are known not to be."""
+        return True
+
+    @property
+    def width(self) -> int:
+        """So many calls should be asked for together, however large their states."""
+        return 1
+
+    def make(self, calls: Sequence[Call], states: Sequence[Floats]) -> Iterator[Floats]:
+        """What `make_call` gives for each call and its state, in order."""
+        return map(make_call, calls, states)
+
+    def make_batch(self, call: Call, states: Floats, axis: int) -> Floats:
+        """One call of a stepper, with many states along this axis."""
+        (result,) = self.make([call], [states])
+        return result
+
+    def expect(self, calls: Sequence[Call], states: Sequence[Floats]) -> None:
+        """These will be asked for after the next ones, and may be made beside them."""
+
+
+class _Expecting(Caller):
+    """It makes no call, but tells another caller to expect it."""
+
+    def __init__(self, other: Caller) -> None:
+        self._other = other
+
+    def make(self, calls: Sequence[Call], states: Sequence[Floats]) -> Iterator[Floats]:
+        self._other.expect(calls, states)
+        return iter(states)
+
+
+class _Thread(threading.local):
+    caller = Caller()
+
+
+_thread = _Thread()
+
+
+def caller() -> Caller:
+    """This thread's."""
+    return _thread.caller
+
+
+def make_calls(calls: Sequence[Call], states: Sequence[Floats]) -> Iterator[Floats]:
+    return _thread.caller.make(calls, states)
 
 
 @contextmanager
-def calling_through(caller: Caller | None) -> Iterator[None]:
-    """Meanwhile this thread's `make_calls` leaves its work to `caller`."""
+def calling_through(caller: Caller) -> Iterator[None]:
     outer, _thread.caller = _thread.caller, caller
     try:
         yield
     finally:
         _thread.caller = outer
+
+
+def only_expecting() -> AbstractContextManager[None]:
+    """Meanwhile each call gives its state back as it is, and this thread's caller is told to expect it."""
+    return calling_through(_Expecting(_thread.caller))

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from .. import plugins
-from ..compiler import Integer, Lanes, Matrix, Vector, column, kernel
+from ..compiler import Integer, Lanes, Matrix, Size, Vector, column, kernel
 from ..compiler.callbacks import call_back
 from ..errors import FunctionError, SpecError
 from ..grids.domain import Domain, check_grid
 from ..grids.grid import Grid, Wall
 from ..schema.section import Count, Floats
 from .base import Dynamics, Model, with_parameters
-from .calls import Call, make_calls, step
+from .calls import Call, caller, make_calls, only_expecting
 from .clock import Clock
 from .differences import Differences
 
@@ -116,6 +116,7 @@ class Stepper(Model):
         made = _Step, self.function, tuple(self.parameters), self.size, batch, estimated
         return _Called(
             stepping=plugins.handler(_Step.rate, *made),
+            announcing=plugins.handler(_Step.announce, *made),
             differencing=plugins.handler(_Step.tangent, *made),
             known=np.array([0.0, dt, *self.parameters.values()]),
             whose=np.zeros(2),
@@ -123,7 +124,9 @@ class Stepper(Model):
 
 
 class _Called(Dynamics):
+    takes_notice: Size = 1
     stepping: Integer
+    announcing: Integer
     differencing: Integer
     known: Vector
     """The time, the step and the parameters."""
@@ -142,6 +145,10 @@ class _Called(Dynamics):
     @kernel
     def rate(self, x: Vector, out: Vector) -> None:
         call_back(self.stepping, self.known, self.whose, column(x), column(out))
+
+    @kernel
+    def announce(self, x: Vector) -> None:
+        call_back(self.announcing, self.known, self.whose, column(x))
 
     @kernel
     def rates(self, x: Matrix, out: Matrix) -> None:
@@ -168,7 +175,6 @@ class _Step(plugins.Function):
         self.batch = batch
         self.estimated = [2 + parameters.index(each) for each in estimated]
         self.is_guessed = batch == "auto"
-        self.calls = 0
         self.differences = Differences()
 
     def _call(self, known: list[float], particle: int = 0, whose: Sequence[float] = (0, 0)) -> Call:
@@ -176,44 +182,46 @@ class _Step(plugins.Function):
         parameters = tuple(zip(self.parameters, values, strict=True))
         return Call(self.name, time, time + dt, dt, parameters, particle, int(whose[0]), bool(whose[1]))
 
-    def _stepped(self, known: list[float], states: Floats, batch: str) -> Floats:
-        """In this process. States are rows."""
-        call = self._call(known)
+    def _stepped(self, call: Call, states: Floats, batch: str) -> Floats:
+        """States are rows."""
         if batch == "rows":
-            return step(call, states)
-        return step(call, states.T).T if batch == "columns" else np.array([step(call, x) for x in states])
+            return caller().make_batch(call, states, 0)
+        if batch == "columns":
+            return caller().make_batch(call, states.T, 1).T
+        return np.array([*make_calls([call] * len(states), [*states])])
 
-    def _allowed_batch(self, known: list[float], state: Floats) -> Batch:
+    def _allowed_batch(self, call: Call, state: Floats) -> Batch:
         """One in which some states near this one get what they would alone."""
         count = 3 if self.dim != 3 else 4
         trials = state + 1e-2 * (np.abs(state) + 1e-3) * np.random.default_rng(0).random((count, self.dim))
         try:
-            alone = self._stepped(known, trials, "none")
+            alone = self._stepped(call, trials, "none")
         except FunctionError:
             return "none"
         for batch in ("rows", "columns"):
             try:
-                together = self._stepped(known, trials, batch)
+                together = self._stepped(call, trials, batch)
             except FunctionError:
                 continue
             if _agree(together, alone):
                 return batch
         return "none"
 
-    def _checked(self, known: list[float], states: Floats) -> Floats:
+    def _checked(self, call: Call, states: Floats) -> Floats:
         """A sum or a norm that matters only at times, as in a limiter, would mix the states. So if batching
         is a guess, one state of each batch is also stepped alone."""
         if self.batch == "auto":
-            self.batch = self._allowed_batch(known, states[0])
+            self.batch = self._allowed_batch(call._replace(is_truth=False), states[0])
         if not self.is_guessed or self.batch == "none" or len(states) == 1:
-            return self._stepped(known, states, "none" if self.is_guessed else self.batch)
-        self.calls += 1
+            return self._stepped(call, states, "none" if self.is_guessed else self.batch)
+        n = round(call.start / (call.dt or 1.0)) % len(states)
+        if caller().is_slow:
+            caller().expect([call], [states[n]])
         with suppress(FunctionError):
-            together = self._stepped(known, states, self.batch)
-            n = self.calls % len(states)
-            if _agree(together[n], self._stepped(known, states[[n]], "none")[0]):
+            together = self._stepped(call, states, self.batch)
+            if _agree(together[n], self._stepped(call, states[[n]], "none")[0]):
                 return together
-        alone = self._stepped(known, states, "none")
+        alone = self._stepped(call, states, "none")
         self.batch = "none"
         return alone
 
@@ -246,7 +254,7 @@ class _Step(plugins.Function):
             for own in dict.fromkeys(map(tuple, lanes)):
                 chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
                 if len(given := states[chosen]):
-                    out[chosen] = self._checked(list(own), given)
+                    out[chosen] = self._checked(self._call(list(own), 0, (0, whose[0, 1, 0])), given)
         for lane in np.flatnonzero(repeats):
             out[lane] = out[lane - 1]
         return out
@@ -256,9 +264,16 @@ class _Step(plugins.Function):
             out.mT[:] = self._advance(known, whose, 0, x.mT)
             return
         count = max(_PIECE_VALUES // self.dim, 1)
+        if count < x.shape[2] and (self.estimated or self.batch == "none"):
+            count = max(count, caller().width)
         for first in range(0, x.shape[2], count):
             piece = slice(first, first + count)
             out.mT[:, piece] = self._advance(known, whose, first, np.ascontiguousarray(x.mT[:, piece]))
+
+    def announce(self, known: Floats, whose: Floats, x: Floats) -> None:
+        if not caller().is_quick and self.batch != "auto":
+            with only_expecting():
+                self.rate(known, whose, x, np.empty_like(x))
 
     def tangent(self, known: Floats, whose: Floats, x: Floats, v: Floats, out: Floats) -> None:
         """Along each component; or along each column of v, if those are far fewer."""

@@ -55,9 +55,15 @@ class Runner:
             bound.append((program, indices))
         return bound
 
-    def run(self, settings: Sequence[Setting], members: Sequence[range], variables: Iterable[str]) -> Arrays:
+    def run(
+        self,
+        settings: Sequence[Setting],
+        members: Sequence[range],
+        variables: Iterable[str],
+        keeper: Keeper | None = None,
+    ) -> Arrays:
         """Each array begins with the axes (setting, member)."""
-        return self.simulate(self.programs(settings), members, variables, settings)
+        return self.simulate(self.programs(settings), members, variables, settings, keeper)
 
     def simulate(
         self,

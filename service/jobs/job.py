@@ -212,6 +212,7 @@ class Job:
             raise error
         self.flying.remove(work)
         self._failed += error.runs
+        self._stages.keeps_checkpoints = True
         self._count_block(work)
         if self._failed == self._done > _HOPELESS_RUNS:
             raise error
@@ -248,6 +249,7 @@ class Job:
         if isinstance(work, Block) and self._store:  # statistics that are not kept are computed on request
             self._next.append(LocalTask(partial(_mark_failed, self._store, work)))
             self._failed += work.runs
+            self._stages.keeps_checkpoints |= self.long
             self._cause = self._cause or cause
             self._count_block(work)
         return None

@@ -19,6 +19,8 @@ class Stages:
     """One pass over the whole store, which computes whatever is not intact."""
 
     def __init__(self, prepare: Callable[[], Prepared], summarised: bool, compile_seconds: int) -> None:
+        self.keeps_checkpoints = False
+        """Whether runs have failed that may go on from theirs."""
         self.prepared: Prepared | None = None
         self.search: SearchRounds | None = None
         self._prepare = prepare
@@ -41,7 +43,9 @@ class Stages:
             yield store.blocks()
             if self._summarised:
                 yield _summaries(self.prepared)
-        yield [LocalTask(store.files.sweep), LocalTask(partial(store.files.remove, CHECKPOINTS))]
+        yield [LocalTask(store.files.sweep)]
+        if not self.keeps_checkpoints:
+            yield [LocalTask(partial(store.files.remove, CHECKPOINTS))]
 
 
 def _summaries(prepared: Prepared) -> Iterable[Work]:

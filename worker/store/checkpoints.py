@@ -15,6 +15,7 @@ import numpy as np
 from ...core.compiler.buffers import aligned_zeros
 from ...core.engine.simulate import Arrays
 from ...core.schema.section import Floats
+from .files import Files
 from .metadata import CHECKPOINTS, Block, Metadata
 
 HEAD, PREVIEW = "head", "preview"
@@ -37,23 +38,29 @@ def _records(archive: zipfile.ZipFile) -> Floats:
     return values.reshape(shape, order="F" if is_transposed else "C")
 
 
+def read_arrays(files: Files, name: str) -> Arrays | None:
+    """None if the file is absent or damaged."""
+    with files.opened(name) as file:
+        try:
+            with np.load(file) as arrays:
+                return {key: _records(arrays.zip) if key == RECORDS else arrays[key] for key in arrays}
+        except (EOFError, OSError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
+            return None
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     store: Metadata
     block: Block
+    part: str = ""
+    """The name of some runs that go on apart from their block, as those of a search do."""
 
     @property
     def _folder(self) -> str:
-        return f"{CHECKPOINTS}/{'.'.join(self.store.place(self.block))}"
+        return f"{CHECKPOINTS}/{'.'.join(self.store.place(self.block))}/{self.part}".rstrip("/")
 
     def read(self, name: str) -> Arrays | None:
-        """None if it is absent or damaged."""
-        with self.store.files.opened(f"{self._folder}/{name}") as file:
-            try:
-                with np.load(file) as arrays:
-                    return {key: _records(arrays.zip) if key == RECORDS else arrays[key] for key in arrays}
-            except (EOFError, OSError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
-                return None
+        return read_arrays(self.store.files, f"{self._folder}/{name}")
 
     def write(self, name: str, arrays: Arrays) -> None:
         self.store.files.write_large(
