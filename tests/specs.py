@@ -1,5 +1,7 @@
 """Specs that many tests share, so that they share compiled kernels too."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,12 +28,15 @@ def changed(spec, **changes):
     return override(spec, {key.replace("__", "."): value for key, value in changes.items()})
 
 
-def results(spec):
-    """What a store would hold, computed in memory: without Dask or Zarr."""
+def results(spec, tiled=None):
+    """What a store would hold, computed in memory: without Dask or Zarr.
+
+    `tiled` makes a `TiledEnsemble` from the experiment, a setting and a member.
+    """
     plan = planned(spec, None, DEFAULT)
     experiment, sizing = plan.experiment, plan.sizing
     settings = [*map(experiment.setting_of, range(experiment.count))]
-    runner = Runner(experiment, sizing.times, sizing.sizes)
+    runner = Runner(experiment, sizing.times, sizing.sizes, tiled=tiled and partial(tiled, experiment))
     arrays = runner.run(settings, [range(sizing.members)] * len(settings), sizing.variables)
     further = {name: VARIABLES[name].dims for name in sizing.variables}
     variables = {name: (("point", "member", *further.get(name, ())), each) for name, each in arrays.items()}

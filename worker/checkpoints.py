@@ -16,6 +16,7 @@ from ..core.engine.preview import PREVIEWED, plot_stride, plotted, so_far
 from ..core.engine.program import Program
 from ..core.engine.simulate import Arrays, Keeper
 from ..core.engine.state import State
+from ..core.engine.tiles.ensemble import TiledEnsemble
 from ..core.models.calls import caller
 from ..core.schema.section import Floats, Integers
 from ..core.version import VERSION
@@ -40,7 +41,7 @@ _COUNTS = ("status", "last", "live", "held")
 class Checkpoints(Keeper):
     """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did.
 
-    While the model's calls are slow, every cycle is a checkpoint. Runs that are a `part` of the block have
+    While the model's calls are slow, or the ensemble has tiles, every cycle is a checkpoint. Runs that are a `part` of the block have
     checkpoints only then.
     """
 
@@ -54,11 +55,9 @@ class Checkpoints(Keeper):
         patiently: Callable[[Callable[[], None]], None] = lambda write: write(),
         part: str = "",
     ) -> None:
-        own = present_attempt()
-        self.after_head: list[Callable[[], None]] = [own.note_checkpoint] if own else []
-        """Each is called when a head has been written. What only earlier heads needed may then go."""
-        self.keeps_every_cycle = False
-        """Whether it does so even if no call is slow."""
+        self._attempt = present_attempt()
+        self._named: TiledEnsemble | None = None
+        """The ensemble of which the head names a generation."""
         self._cycle_end = math.inf
         """The tick at which the present slice's cycle ends."""
         self.streams = Streams(store, block, patiently)
@@ -78,6 +77,10 @@ class Checkpoints(Keeper):
         """Those with what the batch at `_places` has recorded, up to its saved time `_saved`."""
         self._places, self._saved = np.zeros((2, 0), np.intp), 0
         self._is_used = False
+
+    @property
+    def is_slow(self) -> bool:
+        return self.ensemble is not None or caller().is_slow
 
     def restore(self, arrays: Arrays) -> None:
         self._is_kept = np.zeros(arrays["status"].shape, bool)
@@ -121,6 +124,9 @@ class Checkpoints(Keeper):
             found.saved += count
         if self._store.streamed and not self.streams.take_up(head):
             return None
+        if self.ensemble and not self.ensemble.take_up(str(head["generation"])):
+            return None
+        self._named = self.ensemble
         found.status, found.last, found.live, found.held = (head[name] for name in _COUNTS)
         found.totals[found.status != Status.FINISHED] = head["totals"]
         self._series, self._places, self._saved = head["series"].tolist(), places, found.saved
@@ -132,7 +138,7 @@ class Checkpoints(Keeper):
 
     def stop(self, underway: Underway) -> float:
         point = underway.program.point
-        may_be_slow = self.keeps_every_cycle or (point.is_called and not caller().is_quick)
+        may_be_slow = self.is_slow or (point.is_called and not caller().is_quick)
         self._cycle_end = point.timeline.cycle_end(underway.state.tick) if may_be_slow else math.inf
         return self._cycle_end
 
@@ -145,7 +151,7 @@ class Checkpoints(Keeper):
                 int((arrays["status"] != Status.PENDING).sum()) + underway.runs_done, self._inherited
             )
             self._next_report = now + _REPORT_SECONDS
-        is_slow = self.keeps_every_cycle or caller().is_slow
+        is_slow = self.is_slow
         is_due = now >= self._due and (is_slow or not self._files.part)
         if is_due or (is_slow and (underway.state.tick >= self._cycle_end or self._ended(arrays).any())):
             try:
@@ -184,16 +190,25 @@ class Checkpoints(Keeper):
             "places": places,
         }
         head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
-        head |= self.streams.kept()
+        head |= self.streams.kept() | {"generation": self.ensemble.generation if self.ensemble else ""}
         self._files.write(HEAD, head | {RECORDS: underway.state.records, "tick": underway.state.tick})
-        for hook in self.after_head:
-            hook()
+        if self._attempt:
+            self._attempt.note_checkpoint()
+        self._name(self.ensemble)
         if previews:
             self._files.write(PREVIEW, self._preview(arrays, places, underway))
         self._files.discard(*outdated)
         if not self._store.files.exists("zarr.json"):  # the store was deleted meanwhile
             self.remove()
             self._store.files.prune()
+
+    def _name(self, ensemble: TiledEnsemble | None) -> None:
+        """The head names its present generation. Those that earlier heads named may go."""
+        if self._named and self._named is not ensemble:
+            self._named.keep("")
+        if ensemble:
+            ensemble.keep(ensemble.generation)
+        self._named = ensemble
 
     def _preview(self, arrays: Arrays, places: Integers, underway: Underway) -> Arrays:
         """Each array is named by its run's point and member, and its variable."""
@@ -218,3 +233,4 @@ class Checkpoints(Keeper):
         if self._is_used:
             with suppress(StoreError):
                 self._files.remove()
+                self._name(None)

@@ -20,10 +20,11 @@ from . import control
 from .attempts import attempt
 from .calling import Spreading
 from .checkpoints import Checkpoints
+from .opening import store_of
 from .store import writing
 from .store.reading import Store
 from .store.search_blocks import Corner, HeldBlock, Part, corners, parts
-from .task import part_checkpoints, runner_for, store_of, write_patiently
+from .task import part_checkpoints, runner_for, write_patiently
 
 LONG_ROUND_SECONDS = 0.3
 """One that takes more is worth spreading over the cluster."""
@@ -38,7 +39,7 @@ class _Blocks:
     def __init__(self, job: str, store: Store, compile_seconds: int) -> None:
         self._job = job
         self._store = store
-        self.runner = runner_for(store, compile_seconds)
+        self.runner = runner_for(job, store, compile_seconds)
         self._held: dict[Corner, HeldBlock] = {}
         self._checkpoints: list[Checkpoints] = []
         """Of runs that are held, and not yet written."""

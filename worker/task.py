@@ -1,6 +1,5 @@
 """The Dask task. Its arguments are plain data, and it reads the spec from the store."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -9,11 +8,10 @@ from functools import partial
 import numpy as np
 from dask.system import cpu_count
 
-from ..core.caching import LARGE_BYTES, cached
 from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
-from ..core.errors import FunctionError, NotFoundError
+from ..core.errors import FunctionError
 from ..core.models.calls import caller, calling_through
 from ..core.spec.runner import Runner
 from ..core.spec.variants import Setting
@@ -22,28 +20,14 @@ from .attempts import attempt
 from .calling import Spreading
 from .checkpoints import Checkpoints
 from .compiler import LargeModels
+from .opening import store_of
 from .store import writing
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
+from .tiles import tiled_ensemble
 
 _PART_SECONDS = 60.0
-
-
-def _held_bytes(store: Store) -> int:
-    """Once its coordinates are read, and the measurements among them."""
-    shapes = (each["shape"] for each in store.arrays.values() if "point" not in each["dimension_names"])
-    return LARGE_BYTES + 16 * sum(map(math.prod, shapes))
-
-
-@cached(32, _held_bytes)
-def store_of(job: str, location: str) -> Store:
-    store = Store(location)
-    try:
-        store.times  # noqa: B018
-    except NotFoundError as error:
-        raise StoreError(f"cannot read the store, since {error}; every worker must reach it there") from None
-    return store
 
 
 def write_patiently(job: str, write: Callable[[], None], started: float) -> None:
@@ -59,9 +43,10 @@ def write_patiently(job: str, write: Callable[[], None], started: float) -> None
             time.sleep(0.5)
 
 
-def runner_for(store: Store, compile_seconds: int) -> Runner:
+def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
     prepare = LargeModels(store.specified.save, compile_seconds).compile
-    return Runner(store.specified, store.times, store.sizes, prepare, store.streamed)
+    tiled = partial(tiled_ensemble, job, store.location)
+    return Runner(store.specified, store.times, store.sizes, prepare, store.streamed, tiled)
 
 
 def part_checkpoints(job: str, store: Store, block: Block, part: str) -> Checkpoints:
@@ -89,7 +74,7 @@ def _compute(
     if store.holds(block):
         return
     started = time.monotonic()
-    runner = runner_for(store, compile_seconds)
+    runner = runner_for(job, store, compile_seconds)
     settings = [*map(store.specified.setting_of, block.points)]
     report = partial(control.report_part, job, block.corner)
     patiently = partial(write_patiently, job, started=started)
@@ -112,7 +97,7 @@ def _compute(
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
     streamed = {} if failure else checkpoints.streams.close()
     patiently(partial(writing.write, store, block, writing.encode(store, block, arrays), streamed))
-    if not (failure and caller().is_slow):  # a slow run that is resumed goes on from where it failed
+    if not (failure and checkpoints.is_slow):  # a slow run that is resumed goes on from where it failed
         checkpoints.remove()
     if failure:
         raise failure

@@ -36,7 +36,7 @@ from ..schema.section import Floats
 from . import layout
 from .driver import ContinuousRun, DiscreteRun, Run, TruthStream, WindowRun
 from .held_walls import HeldWalls
-from .in_cache import in_cache, in_place
+from .in_cache import in_cache, in_place, in_tiles
 from .in_registers import IN_REGISTERS
 from .integrators import FEW, INTEGRATORS, Integrator
 from .matching import Match, match
@@ -92,7 +92,7 @@ def _notes(point: Point) -> _Notes:
     }
 
 
-def _sensor(point: Point, with_matrix: bool) -> Sensor:
+def sensor_of(point: Point, with_matrix: bool) -> Sensor:
     observations = point.observations
     twin = point.table is None
     shared = {
@@ -280,11 +280,15 @@ def _squared_size(point: Point, setting: Setting) -> float:
     return max(size, spread * spread) + own * own
 
 
-def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | None) -> Run:
+def assemble(
+    point: Point, probes: Collection[type[Probe]], climate: Climate | None, is_tiled: bool = False
+) -> Run:
     """Of member 0."""
     context, ensemble, dim, dt = point.context, _ensemble(point), point.dim, point.time.dt
     filter = context.filter
     setting = replace(point.setting, climate=climate) if climate else point.setting
+    if is_tiled:
+        context = replace(context, setting=(setting := replace(setting, is_tiled=True)))
     carried = [record for probe in probes if (record := probe.carried(context)) is not None]
     state = JointState(
         dim=dim,
@@ -300,7 +304,7 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         true_start = start(point.true_initial, point.true_model.components, "truth.initial")
     components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
-    sensor = _sensor(point, needs_matrix)
+    sensor = sensor_of(point, needs_matrix)
     if point.timeline.window:
         sensor = _held(point, sensor, layout_of(own).constants["count"])
     if filter.reruns:
@@ -321,7 +325,9 @@ def assemble(point: Point, probes: Collection[type[Probe]], climate: Climate | N
         active=1.0,
         stop_below=point.time.stop_below or 0.0,
         state=state,
-        integrator=_integrator(point, state, None if carried else own, watching),
+        integrator=in_tiles(dim if context.twin else 0)
+        if is_tiled
+        else _integrator(point, state, None if carried else own, watching),
         filter=_algorithm(filter, setting),
         model=_dynamics(
             point, point.carried_model, clock, filter.estimated, filter.needs_tangent or bool(carried)

@@ -53,6 +53,8 @@ class Batch(NamedTuple):
 
 def batch_size(program: Program) -> int:
     """The most runs that should advance together."""
+    if program.recording.tiles:
+        return 1
     width = program.layout.runs
     in_cache = max(1, _BATCH_VALUES // (program.layout.size * width)) * width
     recordable = max(_RECORDED_VALUES // (len(program.saves) * len(program.recording.positions)), 1)

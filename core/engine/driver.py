@@ -231,7 +231,7 @@ class Run(System):
             push[:] = 0.0
             self.true_noise.push(column(push))
             target.truth += push
-            if self.relative and filtering:
+            if filtering and self.relative:
                 push *= -1.0
                 self.filter.shift(self.push, target.filter)
 

@@ -24,7 +24,8 @@ class HeldWalls(Record):
         if isinstance(state, EnsembleState) and len(walls):
             layout = layout_of(state)
             count = layout.constants["count"]
-            rows = layout.data["particles"][0] + count * walls[:, None] + np.arange(count)
+            first, (held, _) = layout.place(EnsembleState.particles)
+            rows = first + count * walls[walls < held, None] + np.arange(count)  # tiles hold their own
             places = np.append(layout.data["estimate"][0] + walls, rows)
         return cls(count=len(places), places=places)
 

@@ -7,6 +7,7 @@ is that of `Rk4`, to the bit.
 
 from ..compiler import Lanes, Record, Size, Vector, kernel, parallel, zeros
 from ..diagnostics.probe import JointState
+from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
 from ..models.base import Dynamics
 from ..models.clock import Clock
@@ -74,12 +75,25 @@ class _InPlace(Iteration):
             self.step(run, run.state.truth, False)
 
 
+class _InTiles(_InPlace):
+    @kernel
+    def forecast(self, run: System, count: int) -> None:
+        if self.twin:
+            self.step(run, run.state.truth, False)
+        run.model.set_time(run.clock.now, run.clock)
+        run[Tiled].forecast(run.model, run.clock, run.state[EnsembleState])
+
+
 def _truth_alone(dim: int) -> JointState:
     return JointState(dim=dim, true_dim=dim, filter=FilterState(width=0), probes=Record())
 
 
 def in_place(true_dim: int) -> Integrator:
     return _InPlace(slope=_truth_alone(true_dim), twin=true_dim > 0)
+
+
+def in_tiles(true_dim: int) -> Integrator:
+    return _InTiles(slope=_truth_alone(true_dim), twin=true_dim > 0)
 
 
 def in_cache(model: Dynamics, width: int, true_dim: int, multistep: bool) -> Integrator:

@@ -38,7 +38,7 @@ class Program(Template):
 
     `variables` are those that it records for, at each of `times` up to the point's end. `climate` is given
     the point, traced or not; it may also check it. Any further `probes` are carried, but not recorded;
-    nor are the variables that are `streamed`.
+    nor are the variables that are `streamed`. One that `may_tile` may need a `TiledEnsemble` for each run.
     """
 
     def __init__(
@@ -50,9 +50,10 @@ class Program(Template):
         climate: Callable[[Point], Climate | None] = lambda point: None,
         probes: tuple[type[Probe], ...] = (),
         streamed: Collection[str] = (),
+        may_tile: bool = False,
     ) -> None:
         self.climate = climate(point)
-        self.recording = Recording(point, variables, self.climate, probes, streamed)
+        self.recording = Recording(point, variables, self.climate, probes, streamed, may_tile)
         self.layout = self.recording.layout
         self.times = times[times <= point.time.end * (1 + 1e-12)]
         self.saves = point.timeline.grid.ticks(self.times)
@@ -68,7 +69,7 @@ class Program(Template):
 
         def traced_numbers(traced: Point) -> list[Traced]:
             traced.tables.data(traced.timeline)
-            return self._varying(Recording(traced, variables, climate(traced), probes))
+            return self._varying(Recording(traced, variables, climate(traced), probes, may_tile=may_tile))
 
         super().__init__(point, keys, traced_numbers)
 

@@ -16,6 +16,7 @@ from ..schema.section import Floats, Integers
 from .assembly import assemble
 from .point import Point
 from .restarting import Saving
+from .tiles.choice import tile_count
 
 
 class Recording:
@@ -26,6 +27,7 @@ class Recording:
         climate: Climate | None = None,
         further: tuple[type[Probe], ...] = (),
         streamed: Collection[str] = (),
+        may_tile: bool = False,
     ) -> None:
         """The `further` probes come after those that the variables need. Nothing is recorded for variables
         that are `streamed`."""
@@ -34,7 +36,9 @@ class Recording:
         self.gathered = tuple(name for name in variables if name not in streamed)
         self._point, self._context = point, point.context
         probes = dict.fromkeys(probe for name in variables for probe in VARIABLES[name].probes)
-        self.run = assemble(point, (*probes, *further), climate)
+        self.tiles = tile_count(point, variables) if may_tile else 0
+        """Into which its ensemble is split, or 0."""
+        self.run = assemble(point, (*probes, *further), climate, self.tiles > 0)
         self.layout = layout_of(self.run)
 
     def _needed(self, names: Iterable[str]) -> dict[Field, None]:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ from .restarting import EarlierRuns, take_over
 from .second_pass import second_pass
 from .state import State
 from .streaming import pass_on
+from .tiles.ensemble import TiledEnsemble
 
 Arrays = dict[str, NDArray[Any]]
 Bound = Sequence[tuple[Program, Sequence[int]]]
@@ -46,6 +48,9 @@ class Keeper:
 
     `places` has two rows: the point and the member of each run of a batch, as indices into the `arrays`.
     """
+
+    ensemble: TiledEnsemble | None = None
+    """Of the run that is under way, if it has tiles."""
 
     def restore(self, arrays: Arrays) -> None:
         """Fill in the runs that have ended."""
@@ -175,7 +180,7 @@ def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
         own = np.where(diverged[:, None], np.nan, batch.totals[:, -len(saving.positions) :])
         arrays[RESTART][runs.point, runs.column, : len(saving.head)] = saving.head
         arrays[RESTART][runs.point, runs.column, len(saving.head) : saving.size] = own
-    if CAUSE in arrays and first.layout.size > _REPLAYED_RECORD:
+    if CAUSE in arrays and (first.layout.size > _REPLAYED_RECORD or first.recording.tiles):
         arrays[CAUSE][runs.point[diverged], runs.column[diverged]] = Cause.NOT_SOUGHT
     elif CAUSE in arrays and diverged.any():
         failed = runs.take(diverged)
@@ -193,8 +198,12 @@ def simulate(
     sizes: Mapping[str, int],
     earlier: Sequence[EarlierRuns] = (),
     keeper: Keeper | None = None,
+    tiled: Callable[[int, int], TiledEnsemble] | None = None,
 ) -> Arrays:
-    """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`."""
+    """Each variable begins with the axes (point, member), and is padded with NaN to `sizes`.
+
+    If the programs have tiles, `tiled` gives the ensemble of a point and a member.
+    """
     arrays = blank((len(members), max(map(len, members))), variables, sizes, Status.PENDING)
     keeper = keeper or Keeper()
     keeper.restore(arrays)
@@ -206,5 +215,11 @@ def simulate(
         runs = runs.take(arrays["status"][runs.point, runs.column] == Status.PENDING.value)
         size = batch_size(runs.programs[0])
         for first in range(0, len(runs.point), size):
-            _run(runs.take(slice(first, first + size)), arrays, keeper)
+            batch = runs.take(slice(first, first + size))
+            has_tiles = tiled and batch.programs[0].recording.tiles
+            keeper.ensemble = (
+                tiled(int(batch.point[0]), int(batch.member[0])) if tiled and has_tiles else None
+            )
+            with keeper.ensemble.in_use() if keeper.ensemble else nullcontext():
+                _run(batch, arrays, keeper)
     return arrays

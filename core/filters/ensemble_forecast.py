@@ -169,7 +169,10 @@ class EnsembleForecast(Algorithm[EnsembleState]):
 
 
 def forecast_fields(filter: HasParticles, setting: Setting, count: int) -> dict[str, Any]:
-    """Those of an `EnsembleForecast`."""
+    """Those of an `EnsembleForecast`. Particles in tiles get their noise where they are."""
+    if setting.is_tiled:
+        quiet = {"first": Colouring(), "first_states": FirstStates(), "model_noise": Pushes()}
+        return {"width": setting.width, "count": count, "stream": Stream(), **quiet}
     return {
         "width": setting.width,
         "count": count,

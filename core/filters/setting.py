@@ -71,6 +71,8 @@ class Setting:
     dilation: float
     smoother_sizes: SmootherSizes
     rerunning: Rerunning | None = None
+    is_tiled: bool = False
+    """Whether the particles lie elsewhere; see `engine/tiles/`."""
     climate: Climate | None = None
     """The engine supplies it to a filter that has `climate_steps`, just before the run."""
 

@@ -110,11 +110,15 @@ class Stepper(Model):
         if self.variables and not len(self.names) == len(set(self.names)) == self.dim:
             raise SpecError((f"{field}.names", f"must be {self.dim} different names, one for each component"))
 
+    def call(self, known: list[float], whose: list[float]) -> Call:
+        """For particle 0, from the fields of its `Called` dynamics."""
+        return _Step(self.function, tuple(self.parameters), self.size, "none", ()).call_for(known, 0, whose)
+
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         is_large = self.grid and self.size >= _LARGE_STATE
         batch = "none" if is_large and self.batch == "auto" else self.batch
         made = _Step, self.function, tuple(self.parameters), self.size, batch, estimated
-        return _Called(
+        return Called(
             stepping=plugins.handler(_Step.rate, *made),
             announcing=plugins.handler(_Step.announce, *made),
             differencing=plugins.handler(_Step.tangent, *made),
@@ -123,7 +127,7 @@ class Stepper(Model):
         )
 
 
-class _Called(Dynamics):
+class Called(Dynamics):
     takes_notice: Size = 1
     stepping: Integer
     announcing: Integer
@@ -177,7 +181,7 @@ class _Step(plugins.Function):
         self.is_guessed = batch == "auto"
         self.differences = Differences()
 
-    def _call(self, known: list[float], particle: int = 0, whose: Sequence[float] = (0, 0)) -> Call:
+    def call_for(self, known: list[float], particle: int = 0, whose: Sequence[float] = (0, 0)) -> Call:
         time, dt, *values = known
         parameters = tuple(zip(self.parameters, values, strict=True))
         return Call(self.name, time, time + dt, dt, parameters, particle, int(whose[0]), bool(whose[1]))
@@ -234,7 +238,7 @@ class _Step(plugins.Function):
             own = lanes[lane]
             for n, place in enumerate(self.estimated):
                 own[place] = float(states[lane, state, self.dim + n])
-            calls.append(self._call(own, first + state, owners[lane]))
+            calls.append(self.call_for(own, first + state, owners[lane]))
         given = [states[lane, state, : self.dim] for lane, state in places]
         for (lane, state), found in zip(places, make_calls(calls, given) if calls else (), strict=True):
             out[lane, state, : self.dim] = found
@@ -254,7 +258,7 @@ class _Step(plugins.Function):
             for own in dict.fromkeys(map(tuple, lanes)):
                 chosen = wanted & np.array([[tuple(each) == own] for each in lanes])
                 if len(given := states[chosen]):
-                    out[chosen] = self._checked(self._call(list(own), 0, (0, whose[0, 1, 0])), given)
+                    out[chosen] = self._checked(self.call_for(list(own), 0, (0, whose[0, 1, 0])), given)
         for lane in np.flatnonzero(repeats):
             out[lane] = out[lane - 1]
         return out

@@ -1,6 +1,7 @@
 """Refusing a point whose arrays would not fit in memory, before any of them is made."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..compiler import WIDTH
 from ..compiler.records import layout_of
@@ -8,6 +9,7 @@ from ..diagnostics import VARIABLES
 from ..diagnostics.lyapunov.spectrum import Basis
 from ..engine.layout import is_single_run
 from ..engine.point import Point
+from ..engine.tiles.choice import tile_count
 from ..filters.ensemble.enkf import Enkf
 from ..filters.states import EnsembleState
 from .limits import Limits
@@ -29,6 +31,7 @@ def working_bytes_each(point: Point) -> int:
 def check_run_memory(point: Point, limits: Limits) -> None:
     """The refusal names the largest part."""
     filter, setting, operator = point.filter, point.setting, point.observations.operator
+    setting = replace(setting, is_tiled=True) if tile_count(point) else setting
     footprint = filter.footprint(setting)
     square = point.dim**2
     parts = [

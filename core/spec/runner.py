@@ -9,6 +9,7 @@ from ..engine.climate import climate
 from ..engine.point import Point
 from ..engine.program import Program
 from ..engine.simulate import Arrays, Bound, Keeper, simulate
+from ..engine.tiles.ensemble import TiledEnsemble
 from ..errors import SpecError
 from ..interrupts import check_interrupt
 from ..schema.section import Floats
@@ -20,7 +21,8 @@ class Runner:
     """It keeps its programs, so that further points cost only their numbers.
 
     `prepare` is given each point that gets a program, before anything is compiled for it. Variables that are
-    `streamed` go to the keeper's `put`, so there must then be one run at a time.
+    `streamed` go to the keeper's `put`, so there must then be one run at a time. `tiled` gives the ensemble
+    of a setting and a member, for points that have tiles; without it every ensemble stays whole.
     """
 
     def __init__(
@@ -30,7 +32,9 @@ class Runner:
         sizes: Mapping[str, int],
         prepare: Callable[[Point], None] = lambda point: None,
         streamed: Collection[str] = (),
+        tiled: Callable[[Setting, int], TiledEnsemble] | None = None,
     ) -> None:
+        self._tiled = tiled
         self._streamed = streamed
         self._experiment = experiment
         self._times = times
@@ -44,7 +48,15 @@ class Runner:
         check_interrupt()
         self._prepare(point)
         variables = stored(point.context, self._experiment.save)
-        return Program(point, variables, self._times, keys, climate, streamed=self._streamed)
+        return Program(
+            point,
+            variables,
+            self._times,
+            keys,
+            climate,
+            streamed=self._streamed,
+            may_tile=self._tiled is not None,
+        )
 
     def programs(self, settings: Sequence[Setting]) -> Bound:
         """Each with the setting that each of its rows is."""
@@ -73,12 +85,20 @@ class Runner:
         settings: Sequence[Setting] = (),
         keeper: Keeper | None = None,
     ) -> Arrays:
-        """A restart needs the `settings` that were bound."""
+        """A restart and tiles need the `settings` that were bound."""
         experiment = self._experiment
         earlier = [experiment.earlier_runs(base) for base, _ in settings] if experiment.restart else []
         for program, _ in bound:
             compiled(program.layout)
-        started = time.monotonic()
-        arrays = simulate(bound, members, variables, self._sizes, earlier, keeper)
+        started, tiled = time.monotonic(), self._tiled
+        arrays = simulate(
+            bound,
+            members,
+            variables,
+            self._sizes,
+            earlier,
+            keeper,
+            tiled and (lambda point, member: tiled(settings[point], member)),
+        )
         self.seconds += time.monotonic() - started
         return arrays

@@ -17,6 +17,7 @@ from ..engine.point import Point
 from ..engine.recording import Recording
 from ..engine.restarting import Contents
 from ..engine.template import Template
+from ..engine.tiles.choice import check_tiles, tile_count
 from ..engine.true_model import blaming_truth
 from ..errors import SpecError
 from ..grids.domain import Domain
@@ -70,6 +71,7 @@ class Sizing:
     """Estimated, for what is done only once."""
     stops_early: bool = False
     has_grid: bool = False
+    has_tiles: bool = False
     lanes: int = 1
     """The fewest runs that a block should have, so that no lane is idle."""
     recorded: int = 0
@@ -143,6 +145,7 @@ class Sizing:
 
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
+        self.has_tiles |= recording.tiles > 0
         self.lanes = max(self.lanes, 1 if is_single_run(point) else 8)
         self.variables |= dict.fromkeys(recording.variables)
         self.working = max(self.working, recording.layout.size)
@@ -229,6 +232,7 @@ def _structure(point: Point) -> Hashable:
         point.time.integrator,
         point.setting.smoother_sizes,
         is_single_run(point),
+        tile_count(point) > 0,
         filter.reads_matrix(point.setting),
         filter.footprint(point.setting).bit_length(),  # for arrays outside the state
     )
@@ -282,6 +286,7 @@ class Checked(Template):
         def examined(point: Point) -> tuple[tuple[str, ...], Hashable, list[str]]:
             check_point(point, experiment)
             names = stored(point.context, experiment.save)
+            check_tiles(point, names)
             check_saved_memory(point, names, experiment.limits)
             return names, _structure(point), [key for key, _ in warnings(point, experiment.tolerances, names)]
 
@@ -340,7 +345,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
             found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point), point.start)
             _require_alike(found, point)
             if key not in layouts or point.saves_restart:  # whose rows may differ in any way
-                recording = Recording(point, checked.variables)
+                recording = Recording(point, checked.variables, may_tile=True)
                 experiment.limits.enforce(
                     "block_bytes", working_bytes_each(point) * recording.layout.size, "save"
                 )

@@ -7,6 +7,7 @@ import numpy as np
 from ..engine.matching import match
 from ..engine.point import Point
 from ..engine.sections import Truth
+from ..engine.tiles.choice import tile_warnings
 from ..equations.trees import nodes
 from ..errors import Warnings
 from ..models.equations import Equations
@@ -212,6 +213,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from inflation.warnings(point)
     yield from jumps.in_exponents(point, saved)
     yield from _many_exponents(point, saved)
+    yield from tile_warnings(point, saved)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"
     if point.table is None:

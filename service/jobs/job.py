@@ -18,11 +18,12 @@ from ...core.errors import ExperimentError, FunctionError, ServiceError
 from ...worker.attempts import PutOffError, attempt
 from ...worker.compiler import CompileError
 from ...worker.functions import with_functions
+from ...worker.opening import store_of
 from ...worker.store import writing
 from ...worker.store.errors import DamageError, StoreError
 from ...worker.store.metadata import Block
 from ...worker.store.reading import Store
-from ...worker.task import run_block, store_of
+from ...worker.task import run_block
 from ..documents import ACTIVE, ExperimentStatus, State, share_done
 from ..results.statistics.comparison import COMPARISON
 from ..results.statistics.page import compared

@@ -87,7 +87,7 @@ class Plan:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
         if self.experiment.search:
             return self._search_block_shape(runs)
-        if self.sizing.streamed:
+        if self.sizing.streamed or self.sizing.has_tiles:
             return 1, 1
         points = self.experiment.count
         members = self.sizing.members

@@ -14,7 +14,7 @@ from ...core.spec.overrides import override
 from ...core.spec.runner import Runner
 from ...core.spec.sizing import sizing
 from ...worker.attempts import attempt
-from ...worker.task import store_of
+from ...worker.opening import store_of
 from ..results.advice import advice_spec
 from ..results.advice.proposal import best_components
 

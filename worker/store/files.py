@@ -6,7 +6,7 @@ import secrets
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from http import HTTPStatus
 from operator import methodcaller
@@ -150,6 +150,17 @@ class Files:
         with reaching("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
             return self._system.cat_file(self._path(name))
         return None
+
+    def read_many(self, names: Sequence[str]) -> list[bytes | None]:
+        """As `read`, with an object store's requests side by side."""
+        if self.local:
+            return [*map(self.read, names)]
+        with reaching("read"):
+            found = self._system.cat_ranges([*map(self._path, names)], None, None, on_error="return")
+            for each in found:
+                if isinstance(each, Exception) and not isinstance(each, FileNotFoundError):
+                    raise each
+        return [None if isinstance(each, Exception) else each for each in found]
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """Each appears whole or not at all."""

@@ -19,6 +19,7 @@ from ...compiler import (
 )
 from ...compiler.functions import erf
 from ...compiler.records import layout_of
+from ...filters.ensemble.tiled import Tiled
 from ...filters.ensemble_forecast import EnsembleForecast
 from ...filters.states import EnsembleState
 from ..context import Context
@@ -44,7 +45,7 @@ class Ranks(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        kind = _OfEnsemble if ENSEMBLE.holds(context) else cls
+        kind = _OfTiles if context.setting.is_tiled else _OfEnsemble if ENSEMBLE.holds(context) else cls
         return kind(bins=bins(context), width=context.setting.width, burn_in=context.burn_in_steps)
 
     @kernel
@@ -75,6 +76,15 @@ class _OfEnsemble(Ranks):
                 for n in across(forecast.count):
                     rank += where(forecast.anomaly(state, i, n) < truth, 1.0, 0.0)
                 self.ranks[i] = rank
+            for i in range(run.state.dim):
+                self.count(self.ranks[i], run.active)
+
+
+class _OfTiles(_OfEnsemble):
+    @kernel
+    def before_update(self, run: Watched, step: int) -> None:
+        if step > self.burn_in:
+            run[Tiled].ranks(run.difference, self.ranks)
             for i in range(run.state.dim):
                 self.count(self.ranks[i], run.active)
 

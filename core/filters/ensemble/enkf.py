@@ -3,8 +3,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from ...compiler import zeros
 from ...compiler.records import layout_of
 from ...errors import SpecError
+from ...grids.patches import Patches
+from ...models.stepper import Stepper
 from ...observing.covariances import is_correlated
 from ...observing.observations import Observations
 from ...observing.operators import domain_of
@@ -26,10 +29,12 @@ from .patchwise import patchwise
 from .reach import Geometry, Reach, reach
 from .replicates import Pool
 from .serial import Serial
+from .tiled import Stirring, Tile, Tiled
 from .transforms import Analysis, Past, transform
 from .widening import LocalInflation, Relaxation, Widening
 
 _RADII = 1e-100, 1e100  # whose squares are still numbers
+_LARGE_ENSEMBLE = 2**25  # numbers
 
 _Inflation = Annotated[
     Positive | Literal["adaptive", "local"], one_of("a positive number, `adaptive` or `local`")
@@ -130,6 +135,9 @@ class EnsembleKalmanOptions(HasParticles):
             + int(8 * near * m)
         )
 
+    def mixing(self) -> Mixing:
+        return rotation(self.particles) if self.rotate else Mixing()
+
     def shared(self, setting: Setting) -> dict[str, Any]:
         """The fields of an `EnsembleKalman`."""
         if vicinity := self.vicinity(setting):
@@ -141,7 +149,7 @@ class EnsembleKalmanOptions(HasParticles):
             "scoring": scoring,
             "pool": Pool(observed=setting.observed, count=self.particles) if setting.pooled else Pool(),
             "noise": self.whitening(setting, local=bool(self.localization_radius)),
-            "mixing": rotation(self.particles) if self.rotate else Mixing(),
+            "mixing": self.mixing(),
             "inflation": 1.0 if isinstance(self.inflation, str) else self.inflation,
         }
 
@@ -164,6 +172,22 @@ class Enkf(EnsembleKalmanOptions, Smooths):
     inflation_std: Annotated[Positive, Field(le=10)] = 0.1
     """How uncertain the square of a `local` inflation is before each analysis. More makes it learn faster,
     and noisier."""
+    tiles: Annotated[Count, Field(le=10_000)] | None = None
+    """Split the localised analysis of a program or a stepper into so many tiles, so that no worker holds the
+    whole ensemble. By default one of 256 MB or more gets tiles of 64 MB. It changes no result."""
+
+    def suits_tiles(self, setting: Setting) -> bool:
+        """Whether the spec asks for tiles, or has an ensemble that is large enough for them."""
+        is_large = setting.width * self.particles >= _LARGE_ENSEMBLE and isinstance(setting.model, Stepper)
+        return is_large or (self.tiles or 0) > 1
+
+    def searches(self, setting: Setting) -> bool:
+        return super().searches(setting) or (bool(self.localization_radius) and self.suits_tiles(setting))
+
+    def state(self, setting: Setting) -> EnsembleState:
+        if setting.is_tiled:
+            return EnsembleState(width=setting.width, count=self.particles, particles=zeros(0, "count"))
+        return super().state(setting)
 
     def check(self, setting: Setting) -> None:
         if self.update == "serial" and self.localization_patch > 1:
@@ -203,6 +227,12 @@ class Enkf(EnsembleKalmanOptions, Smooths):
             return finite_size(rows, observed, self.particles, self.confidence)
         return transform(rows, observed, self.particles, self.update == "sqrt")
 
+    def _patchwise(self, vicinity: Vicinity, patches: Patches) -> Analysis:
+        confidence = self.confidence if self.inflation == "adaptive" else None
+        return patchwise(
+            vicinity, patches, self.particles, self.update == "sqrt", confidence, len(self.estimated)
+        )
+
     def _analysis(self, setting: Setting) -> Analysis:
         parameters = len(self.estimated)
         if self.update == "serial":
@@ -210,8 +240,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         if not self.localization_radius:
             return self._transform(setting.width, setting.observed)
         if vicinity := self.vicinity(setting):
-            confidence = self.confidence if self.inflation == "adaptive" else None
-            return patchwise(vicinity, self.particles, self.update == "sqrt", confidence, parameters)
+            return self._patchwise(vicinity, vicinity.patches())
         parts = domains(setting, self.localization_radius, self.particles)
         near = layout_of(parts).constants["near"]
         rows = 1 + parameters
@@ -223,17 +252,35 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         )
         return WithParameters(domains=parts, local=local, averaging=averaging)
 
-    def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
-        n = self.particles
+    def _past(self, setting: Setting) -> Past:
         rows = 1 if self.localization_radius else setting.width
-        return (InPlace if self.searches(setting) else Sequential)(
-            **self.shared(setting),
-            perturbation=Perturbed() if self.update == "perturbed" else Perturbation(),
-            analysis=self._analysis(setting),
-            relaxation=Relaxation(width=setting.width, share=self.relaxation)
-            if self.relaxation
-            else Widening(),
-            local_inflation=self._local_inflation(setting),
-            past=Past(**ring(setting), count=n if self.lag else 0, rows=rows),
-            share={"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0, "serial": 1.0}[self.update],
+        return Past(**ring(setting), count=self.particles if self.lag else 0, rows=rows)
+
+    def tile(self, setting: Setting, patches: Patches, rows: int) -> Tile:
+        vicinity = self.vicinity(setting)
+        assert vicinity
+        return Tile(
+            rows=rows,
+            count=self.particles,
+            observed=setting.observed,
+            relaxes=self.relaxation > 0,
+            analysis=self._patchwise(vicinity, patches),
+            relaxation=Relaxation(width=rows, share=self.relaxation),
+            stirring=Stirring(mixing=self.mixing()),
+            past=self._past(setting),
         )
+
+    def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
+        shared = self.shared(setting) | {
+            "perturbation": Perturbed() if self.update == "perturbed" else Perturbation(),
+            "local_inflation": self._local_inflation(setting),
+            "past": self._past(setting),
+            "share": {"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0, "serial": 1.0}[self.update],
+        }
+        if setting.is_tiled:
+            return Tiled(
+                **shared, analysis=Analysis(), relaxation=Widening(), stirring=Stirring(mixing=self.mixing())
+            )
+        relaxation = Relaxation(width=setting.width, share=self.relaxation) if self.relaxation else Widening()
+        kind = InPlace if self.searches(setting) else Sequential
+        return kind(**shared, analysis=self._analysis(setting), relaxation=relaxation)

@@ -16,6 +16,7 @@ from ...compiler import (
     sqrt,
     zeros,
 )
+from ...compiler.records import layout_of
 from ...grids.neighbours import Neighbours
 from ...grids.patches import Patches
 from ...observing.sensor import Sensor
@@ -36,7 +37,12 @@ def few_in(vicinity: Vicinity, particles: int) -> int:
 
 
 def patchwise(
-    vicinity: Vicinity, particles: int, square_root: bool, confidence: float | None, parameters: int
+    vicinity: Vicinity,
+    patches: Patches,
+    particles: int,
+    square_root: bool,
+    confidence: float | None,
+    parameters: int,
 ) -> Analysis:
     """With a `confidence`, each patch finds its own inflation. The `parameters` are the global ones."""
     few = 0 if confidence else few_in(vicinity, particles)
@@ -49,10 +55,10 @@ def patchwise(
         among_many=among_particles(particles, square_root),
         precision=precision(particles if confidence else 0, particles, confidence or 1.0, True),
     )
-    averaging = Averaging(analyses=vicinity.analyses, parameters=parameters, particles=particles)
-    return _Patchwise(
-        patches=vicinity.patches(), neighbours=vicinity.neighbours(), patch=patch, averaging=averaging
+    averaging = Averaging(
+        analyses=layout_of(patches).constants["count"], parameters=parameters, particles=particles
     )
+    return _Patchwise(patches=patches, neighbours=vicinity.neighbours(), patch=patch, averaging=averaging)
 
 
 class _Patch(Record):

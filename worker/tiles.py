@@ -1,0 +1,61 @@
+"""A tiled ensemble on the cluster: its tasks are subtasks of its run, and its pieces lie in the store.
+
+The pieces must be written in any case, since each cycle is a checkpoint. So they need no other way from one
+worker to the next, and no worker's loss can take one with it.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from ..core.caching import LARGE_BYTES, cached
+from ..core.diagnostics import stored
+from ..core.engine.point import Point
+from ..core.engine.tiles.choice import tile_count
+from ..core.engine.tiles.ensemble import TiledEnsemble
+from ..core.engine.tiles.tasks import Tasks, tiling_of
+from ..core.engine.tiles.tiling import Tiling
+from ..core.schema.section import Floats
+from ..core.spec.variants import Setting
+from . import control
+from .opening import store_of
+from .store.metadata import CHECKPOINTS
+from .store.vectors import Vectors
+from .subtasks import side_by_side
+
+
+class _Run(NamedTuple):
+    job: str
+    location: str
+    setting: str
+    """As JSON."""
+    member: int
+
+    @property
+    def tasks(self) -> Tasks:
+        name = hashlib.sha256(f"{self.setting} {self.member}".encode()).hexdigest()[:16]
+        files = store_of(self.job, self.location).files
+        folder = Vectors(files, f"{CHECKPOINTS}/tiles/{name}", partial(control.writing, self.job))
+        return Tasks(*_tiled_point(self.job, self.location, self.setting), folder)
+
+
+@cached(1, lambda found: LARGE_BYTES + found[1].order.nbytes + found[1].starts.nbytes)
+def _tiled_point(job: str, location: str, setting: str) -> tuple[Point, Tiling]:
+    experiment = store_of(job, location).specified
+    point = experiment.setting(*json.loads(setting))
+    return point, tiling_of(point, tile_count(point, stored(point.context, experiment.save)))
+
+
+def tile_task(run: _Run, name: str, *arguments: object) -> Floats | None:
+    return getattr(run.tasks, name)(*arguments)
+
+
+def tiled_ensemble(job: str, location: str, setting: Setting, member: int) -> TiledEnsemble:
+    run = _Run(job, location, json.dumps(setting), member)
+
+    def do(name: str, arguments: Sequence[tuple[object, ...]]) -> Iterator[Floats | None]:
+        return side_by_side(tile_task, [(run, name, *each) for each in arguments])
+
+    return TiledEnsemble(run.tasks, do)
