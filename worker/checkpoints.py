@@ -41,8 +41,8 @@ _COUNTS = ("status", "last", "live", "held")
 class Checkpoints(Keeper):
     """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did.
 
-    While the model's calls are slow, or the ensemble has tiles, every cycle is a checkpoint. Runs that are a `part` of the block have
-    checkpoints only then.
+    While the model's calls are slow, or the ensemble has tiles, every cycle is a checkpoint. Runs that are a
+    `part` of the block have checkpoints only then.
     """
 
     def __init__(
