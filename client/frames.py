@@ -96,11 +96,14 @@ def _states(given: Any) -> Any:
     if hasattr(given, "mask") and hasattr(given, "filled"):
         return given.astype(float).filled(float("nan"))
     names = list(getattr(given, "column_names", getattr(given, "columns", ())))
-    if "x" in getattr(given, "dims", ()) and given.ndim > 1:  # a store's states on a grid
-        spatial = [dim for dim in ("field", "z", "y", "x") if dim in given.dims]
-        return given.transpose(..., *spatial).values.reshape(
-            -1, math.prod(given.sizes[dim] for dim in spatial)
-        )
+    dims = getattr(given, "dims", ())
+    if {"x", "lon", "field"} & {*dims} and given.ndim > 1:  # a store's states on a grid
+        spatial = [dim for dim in ("field", "z", "y", "x") if dim in dims]
+        if "x" not in dims or ("field" in dims and {*dims[dims.index("field") :]} - {*spatial, "particle"}):
+            spatial = [dim for dim in dims if dim not in ("point", "member", "time", "particle")]
+        states = given.transpose(..., *spatial).values.reshape(-1, math.prod(given.sizes[d] for d in spatial))
+        is_land = (states != states).all(axis=0)
+        return states if is_land.all() else states[:, ~is_land]
     if not names or not all(isinstance(name, str) for name in names):
         return given
     if len(set(names)) < len(names):

@@ -154,7 +154,8 @@ def stepper(
     finds that out by trying. The section holds only the function's name, and works in this process.
 
     With a `grid`, `names` are those of the fields, and `dim` follows. x is still flat: reshape it to
-    (field, z, y, x). `grid` and `walls` are as in a spec.
+    (field, z, y, x). `grid` and `walls` are as in a spec. A grid may also list its coordinates, as
+    `{"lon": ..., "lat": ..., "z": ...}` does.
     """
     names = listed_names(names)
     size = {} if grid is not None and dim is None else {"dim": state_size(dim, names, 10**15)}

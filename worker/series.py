@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..core.diagnostics import VARIABLES
 from ..core.engine.point import Point
 from ..core.live.readings import Series
-from .store.dimensions import along, unfolded
+from .store.dimensions import along, unfolded, with_land
 
 
 def of_state(point: Point) -> dict[str, NDArray[Any]]:
@@ -24,7 +24,8 @@ def labelled(series: Series, point: Point) -> xr.Dataset:
     for name, values in series.variables.items():
         dims, description = VARIABLES[name].dims, VARIABLES[name].description
         sizes = unfolded(dims, dict(zip(dims, values.shape, strict=True)), point.model.domain)
-        variables[name] = tuple(sizes), values.reshape([*sizes.values()]), {"description": description}
+        shaped = with_land(values, dims, point.model.domain).reshape([*sizes.values()])
+        variables[name] = tuple(sizes), shaped, {"description": description}
     coordinates = {"time": series.times, **of_state(point)}
     if "parameters" in variables:
         coordinates["parameter"] = np.array(point.parameter_names, object)

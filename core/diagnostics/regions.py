@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 from pydantic import Discriminator, Field, Tag
 
 from ..errors import SpecError
+from ..grids.mesh_domain import MeshDomain
 from ..models.base import Model
 from ..observing.groups import Members, Name, numbered
 from ..schema.section import Floats, Integers, Section, one_of, suggestion
 
 MOST_REGIONS = 200
 _ROUNDING = 1e-9  # spacings, by which a site may lie outside a range
+
+_SINGLE = 1e-7  # the rounding of listed coordinates, which files often hold in single precision
 
 _Range = Annotated[
     Annotated[list[float], Field(min_length=2, max_length=2)], one_of("a list of two numbers, from and to")
@@ -31,7 +34,11 @@ class Box(Section):
     y: _Range | None = None
     """The same along the grid's second axis."""
     z: _Range | None = None
-    """The same along its third."""
+    """The same along its third, or the levels."""
+    lon: _Range | None = None
+    """On the sphere: from west to east, in degrees, as [170, -170] across the date line."""
+    lat: _Range | None = None
+    """From south to north."""
 
 
 def _kind(value: object) -> str:
@@ -60,9 +67,21 @@ def _within(
     return (low - slack <= places) & (places <= high + slack)
 
 
+def _on_mesh(ranges: dict[str, list[float]], domain: MeshDomain, key: str) -> NDArray[np.bool_]:
+    inside = np.ones(len(domain.fields), bool)
+    for axis, line in domain.axes.items():
+        along, name = np.ones(line.points, bool), domain.grid.key(axis)
+        if name in ranges:
+            places = np.append(line.coordinates, [0, 360] if name == "lon" else [])  # for either convention
+            slack = _SINGLE * np.abs(line.coordinates).max()
+            along = _within(places, ranges[name], slack, line.turn, f"{key}.{name}")[: line.points]
+        inside = np.logical_and.outer(inside, along)
+    return inside.ravel()[domain.present.ravel()]
+
+
 def _in_ranges(box: Box, model: Model, key: str) -> NDArray[np.bool_]:
-    ranges = {name: ends for name in ("x", "y", "z") if (ends := getattr(box, name))}
-    axes = model.domain.grid.axes if model.domain else ("x",) if model.is_lattice else ()
+    ranges = {name: ends for name in ("x", "y", "z", "lon", "lat") if (ends := getattr(box, name))}
+    axes = model.domain.coordinate_names if model.domain else ("x",) if model.is_lattice else ()
     for name in ranges.keys() - set(axes):
         remedy = f"use {' and '.join(reversed([*axes]))}" if axes else "list the region's components"
         raise SpecError((f"{key}.{name}", f"is no axis of the model; {remedy}"))
@@ -70,6 +89,8 @@ def _in_ranges(box: Box, model: Model, key: str) -> NDArray[np.bool_]:
         return np.ones(model.size, bool)
     if not model.domain:
         return _within(model.ring.places, ranges["x"], _ROUNDING, model.ring.sites, f"{key}.x")
+    if isinstance(model.domain, MeshDomain):
+        return _on_mesh(ranges, model.domain, key)
     inside = np.ones(len(model.fields), bool)
     for name, axis in model.domain.grid.axes.items():
         along = np.ones(axis.points, bool)
@@ -80,13 +101,11 @@ def _in_ranges(box: Box, model: Model, key: str) -> NDArray[np.bool_]:
     return inside.ravel()
 
 
-def _field_span(name: str, model: Model, key: str) -> range:
+def _field_span(name: str, model: Model, key: str) -> slice:
     if name not in model.fields:
         remedy = suggestion(name, model.fields) if model.fields else "list the region's components"
         raise SpecError((f"{key}.field", f"{name} is no field of the model; {remedy}"))
-    size = model.size // len(model.fields)
-    first = model.fields.index(name) * size
-    return range(first, first + size)
+    return model.components.span(model.fields.index(name))
 
 
 def _stretches(region: Box | list[int | str], model: Model, key: str) -> Integers:

@@ -143,7 +143,8 @@ def _moments(runs: _FreeRuns) -> Climate:
     """The stretches are joined by the update of Chan, Golub & LeVeque (1979)."""
     dim = runs.point.dim
     count, mean, squares = 0, np.zeros(dim), np.zeros((dim, dim) if runs.with_covariance else dim)
-    domain = None if runs.with_covariance else runs.point.model.domain
+    own = runs.point.model.domain
+    domain = own if isinstance(own, Domain) and not runs.with_covariance else None
     roughness = np.zeros(())
     for samples in _samples(runs.point, _sampled_steps(runs.point)):
         own_mean = samples.mean(axis=0)

@@ -9,6 +9,7 @@ from ..errors import SpecError
 from ..grids.domain import Domain
 from ..grids.grid import Axis, Grid
 from ..grids.interpolation import corners
+from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..grids.positions import COLUMNS
 from ..models.base import Model
 from ..models.burgers import Burgers
@@ -80,7 +81,20 @@ def _interpolated(own: Domain, true: Domain) -> Match:
     return Match(cells, np.tile(weights, (len(fields), 1)))
 
 
-def _domain(model: Model) -> Domain | None:
+def _on_mesh(own: AnyDomain, true: AnyDomain) -> Match:
+    """The truth may have further fields, and another order."""
+    if (
+        not (isinstance(own, MeshDomain) and isinstance(true, MeshDomain))
+        or own.grid.listed != true.grid.listed
+    ):
+        _refuse("must have the same listed coordinates as the filter's model; give both one grid")
+    fields = _numbers(own.fields, true.fields, "field")
+    if not np.array_equal(own.present, true.present[fields]):
+        _refuse("must have the same land as the filter's model; give both one grid")
+    return Match.picking(np.r_[*map(true.span, fields)])
+
+
+def _domain(model: Model) -> AnyDomain | None:
     """These two rings have a length, and so can be refined."""
     if isinstance(model, Burgers | KuramotoSivashinsky):
         return Domain.of(Grid(x=Axis(points=model.dim, length=model.length)), model.fields, {})
@@ -103,15 +117,17 @@ def _on_rings(own: Model, true: Model) -> Match:
 def match(own: Model, true: Model) -> Match:
     """Raise a `SpecError` if the truth does not have all that the filter's model does."""
     own_domain, true_domain = _domain(own), _domain(true)
-    if own_domain and true_domain:
+    if isinstance(own_domain, Domain) and isinstance(true_domain, Domain):
         return _interpolated(own_domain, true_domain)
+    if own_domain and true_domain:
+        return _on_mesh(own_domain, true_domain)
     if own.variables and true.variables:
         return Match.picking(_numbers(own.variables, true.variables, "variable"))
     if own.is_lattice and true.is_lattice and not (isinstance(own, Stepper) or isinstance(true, Stepper)):
         return _on_rings(own, true)
     if true.size < own.size:
         _refuse(f"has the dimension {true.size}, but the filter's model has {own.size}; give it as many")
-    grids = own.domain, true.domain
-    if any(domain and (own.size % domain.sites or true.size % domain.sites) for domain in grids):
+    units = [d.size if isinstance(d, MeshDomain) else d.sites for d in (own.domain, true.domain) if d]
+    if any(own.size % unit or true.size % unit for unit in units):
         _refuse("differs in size from the filter's model, and only one of them has a grid; give both one")
     return Match.picking(np.arange(own.size))

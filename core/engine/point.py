@@ -9,8 +9,7 @@ import numpy as np
 
 from ..diagnostics.context import Context
 from ..filters.setting import Setting, SmootherSizes, Stepping, Timing
-from ..grids.grid import AxisName
-from ..grids.positions import coordinates
+from ..grids.mesh_domain import MeshDomain
 from ..models import AnyModel
 from ..models.base import Model
 from ..models.initial import Initial, is_random
@@ -46,7 +45,7 @@ def _completed_model(sections: Sections) -> AnyModel:
 
 
 class SensorPlaces(NamedTuple):
-    coordinates: dict[AxisName, Floats]
+    coordinates: dict[str, Floats]
     """Of each sensor, along each axis of the grid."""
     fields: Integers
     """The number of the field that each observes, or -1 for an expression."""
@@ -317,7 +316,7 @@ class Point:
         domain = domain_of(self.model)
         if domain is None or (placed := self.observations.operator.placed(self.model, occasion)) is None:
             return None
-        return SensorPlaces(coordinates(domain.grid, placed.positions), placed.fields)
+        return SensorPlaces(domain.coordinates(placed.positions), placed.fields)
 
     def _record_places(self, records: Table, time: float) -> SensorPlaces:
         domain, slack = domain_of(self.model), 1e-6 * self.time.dt
@@ -328,7 +327,7 @@ class Point:
         rows = records.values[first:last]
         fields = (rows[:, FIRST_COMPONENT] // domain.sites).astype(np.intp)
         fields = np.full(len(rows), -1) if self.observations.operator.trees else fields
-        return SensorPlaces(coordinates(domain.grid, rows[:, POSITION:]), fields)
+        return SensorPlaces(domain.coordinates(rows[:, POSITION:]), fields)
 
     @property
     def timing(self) -> Timing:
@@ -349,6 +348,8 @@ class Point:
         own, true = self.model, self.true_model
         if type(true) is not type(own) or (true.size, true.is_map) != (own.size, own.is_map):
             return True
+        if any(isinstance(model.domain, MeshDomain) for model in (own, true)):
+            return own.domain != true.domain
         shapes = [model.domain and model.domain.grid.shape for model in (own, true)]
         names, true_names = (model.variables or model.fields for model in (own, true))
         is_moved = any(

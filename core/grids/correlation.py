@@ -9,6 +9,7 @@ import functools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import linalg
@@ -27,7 +28,12 @@ _NEIGHBOURS = 10  # beyond which a length scale under one spacing leaves no corr
 class Smoothing(Record):
     @optional
     def apply(self, x: Vector) -> None:
-        """Multiply the fields at the start of x by a symmetric matrix. This base class leaves them."""
+        """Multiply the fields at the start of x by a matrix. This base class leaves them."""
+
+    @kernel
+    def apply_transposed(self, x: Vector) -> None:
+        """The matrix is symmetric, unless a subclass says otherwise."""
+        self.apply(x)
 
 
 class _Spectral(Smoothing):
@@ -135,7 +141,7 @@ class Correlation:
 
     def __init__(self, domain: Domain, length_scales: float | Floats) -> None:
         """There is one length scale, or a row for each field with one for each axis."""
-        self.domain = domain
+        self.domain, self.size = domain, domain.size
         axes = domain.grid.axes.values()
         rows = np.broadcast_to(length_scales, (len(domain.fields), len(axes))).tolist()
         self._lines = [
@@ -187,13 +193,29 @@ def _product(along_axes: list[Floats]) -> Floats:
     return functools.reduce(np.kron, along_axes)
 
 
+class Correlations(Protocol):
+    """A `Correlation`, or that of a mesh."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def scales(self) -> Floats: ...
+    @property
+    def variances(self) -> Floats: ...
+    @property
+    def matrix(self) -> Floats: ...
+    @property
+    def norm(self) -> float: ...
+    def smoothing(self) -> Smoothing: ...
+
+
 @dataclass(frozen=True)
 class SmoothRoot:
     """The root of a covariance with these correlations. Any components after the fields are independent."""
 
     stds: Floats
     """Away from fixed walls."""
-    correlation: Correlation
+    correlation: Correlations
 
     def _padded(self, values: Floats) -> Floats:
         return np.append(values, np.ones(len(self.stds) - len(values)))
@@ -214,5 +236,5 @@ class SmoothRoot:
 
     @property
     def covariance(self) -> Floats:
-        further = np.eye(len(self.stds) - self.correlation.domain.size)
+        further = np.eye(len(self.stds) - self.correlation.size)
         return _blocks([self.correlation.matrix, further]) * np.outer(self.stds, self.stds)

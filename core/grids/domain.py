@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SpecError
-from ..schema.section import Floats, suggestion
+from ..schema.section import Floats, Integers, suggestion
 from .grid import AxisName, Grid, Wall
+from .interpolation import corners
+from .positions import coordinates, positions_of
 
 _RESOLVED = 1e-9  # the least spacing, as a share of the coordinates
 _SPACINGS = 1e-30, 1e30  # whose sixth powers are still numbers
@@ -55,12 +57,43 @@ class Domain(NamedTuple):
         return np.concatenate([on_wall.ravel() & (wall == "fixed") for wall in self.walls])
 
     def field_number(self, name: str | None, where: str) -> int:
-        """The only field need not be named. An error names the key `where`."""
-        if name is None and len(self.fields) > 1:
-            raise SpecError((where, f"is required with several fields; use one of {', '.join(self.fields)}"))
-        if name is not None and name not in self.fields:
-            raise SpecError((where, f"{name[:70]} is no field of the model; {suggestion(name, self.fields)}"))
-        return self.fields.index(name) if name else 0
+        return field_number(self.fields, name, where)
+
+    def span(self, number: int) -> slice:
+        """The components of a field."""
+        return slice(number * self.sites, (number + 1) * self.sites)
+
+    def field_numbers(self, components: Integers) -> Integers:
+        return components // self.sites
+
+    def positions(self, components: Integers) -> Floats:
+        return positions_of(self.grid, components)
+
+    @property
+    def coordinate_names(self) -> tuple[str, ...]:
+        return tuple(self.grid.axes)
+
+    def coordinates(self, positions: Floats) -> dict[str, Floats]:
+        return {str(name): values for name, values in coordinates(self.grid, positions).items()}
+
+    def along(self, name: str, part: slice) -> Floats:
+        """One coordinate of these components, which are whole fields."""
+        places = {str(axis): values for axis, values in self.places.items()}[name]
+        return np.tile(places, (part.stop - part.start) // len(places))
+
+    def corners(self, positions: Floats, number: int) -> tuple[Integers, Floats]:
+        """For each position: the components of a field at the corners around it, and their weights."""
+        sites, weights = corners(self.grid, positions)
+        return sites + number * self.sites, weights
+
+
+def field_number(fields: tuple[str, ...], name: str | None, where: str) -> int:
+    """The only field need not be named. An error names the key `where`."""
+    if name is None and len(fields) > 1:
+        raise SpecError((where, f"is required with several fields; use one of {', '.join(fields)}"))
+    if name is not None and name not in fields:
+        raise SpecError((where, f"{name[:70]} is no field of the model; {suggestion(name, fields)}"))
+    return fields.index(name) if name else 0
 
 
 def check_grid(grid: Grid | None, fields: tuple[str, ...], walls: Mapping[str, Wall], model: str) -> None:
@@ -73,7 +106,7 @@ def check_grid(grid: Grid | None, fields: tuple[str, ...], walls: Mapping[str, W
     if grid.z and not grid.y:
         raise SpecError((f"{model}.grid.z", "needs an axis y too; call the second axis y"))
     for name in walls:
-        Domain.of(grid, fields, {}).field_number(name, f"{model}.walls.{name[:70]}")
+        field_number(fields, name, f"{model}.walls.{name[:70]}")
     for name, axis in grid.axes.items():
         if not _SPACINGS[0] < axis.spacing < _SPACINGS[1]:
             message = f"puts the points {axis.spacing:.3g} apart; use another unit of length"

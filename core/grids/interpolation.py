@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiler import Record, Size, Vector, kernel, unrolled, where
+from ..compiler import Record, Size, Vector, kernel, splat, unrolled, where
 from ..compiler.lanes import floor
 from ..schema.section import Floats, Integers
 from .grid import Grid
@@ -47,3 +47,8 @@ class Interpolation(Record):
                 sites[n] = sites[n] * points + low
                 weights[n + (1 << done)] = weights[n] * (position[axis] - low)
                 weights[n] *= 1.0 - (position[axis] - low)
+
+    @kernel
+    def to_components(self, first: int, sites: Vector, weights: Vector) -> None:
+        """After `locate`, for the field that begins at `first`."""
+        sites += splat(first)

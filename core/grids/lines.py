@@ -1,4 +1,4 @@
-"""An axis with listed coordinates. A position along it counts points from the first, with fractions between."""
+"""An axis with listed coordinates. A position along it counts points from the first, with fractions."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

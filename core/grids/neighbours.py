@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TypedDict
 
 import numpy as np
 
@@ -29,13 +30,33 @@ _RESOLUTION = 32  # steps within the reach, beyond which `uncovered` thins a gri
 
 def _divisions(lengths: Floats, count: int) -> list[int]:
     """The cells along each axis. They are about as many as the places, and about as long as wide."""
-    divisions, left = [1, 1, 1], float(count)
+    divisions, left = [1] * len(lengths), float(count)
     axes = [axis for axis in np.argsort(lengths) if lengths[axis]]
     for n, axis in enumerate(axes):
         width = (math.prod(lengths[axes[n:]]) / left) ** (1 / (len(axes) - n))
         divisions[axis] = max(int(lengths[axis] / width), 1)
         left /= divisions[axis]
     return divisions
+
+
+class CellFields(TypedDict):
+    axes: int
+    count: int
+    bins: int
+    divisions: Floats
+    densities: Floats
+
+
+def cell_fields(lengths: Floats, count: int) -> CellFields:
+    """Those of `Neighbours` for so many places, whose points lie from 0 to these lengths."""
+    divisions = np.array(_divisions(lengths, count))
+    return {
+        "axes": len(lengths),
+        "count": count,
+        "bins": int(divisions.prod()) + 2,
+        "divisions": divisions,
+        "densities": divisions / np.where(lengths > 0, lengths, 1),
+    }
 
 
 class Neighbours(Record):
@@ -45,6 +66,8 @@ class Neighbours(Record):
     of entries.
     """
 
+    axes: Size
+    """The coordinates of a point: three, but four on the sphere."""
     count: Size
     bins: Size
     """One for each cell, one for the places that are left out, and one more."""
@@ -70,18 +93,18 @@ class Neighbours(Record):
     def among(cls, grid: Grid, positions: Floats, reach: float) -> "Neighbours":
         axes = three_axes(grid)
         spacings = np.array([axis.spacing for axis in axes])
-        lengths = spacings * extents(grid)
-        divisions = np.array(_divisions(lengths, len(positions)))
         return cls(
-            count=len(positions),
-            bins=int(divisions.prod()) + 2,
+            **cell_fields(spacings * extents(grid), len(positions)),
             reach=reach,
             positions=positions,
             spacings=spacings,
             periods=np.array([axis.length if axis.periodic else math.inf for axis in axes]),
-            divisions=divisions,
-            densities=divisions / np.where(lengths > 0, lengths, 1),
         )
+
+    @kernel
+    def put(self, position: Vector, out: Vector) -> None:
+        """The point of a position."""
+        out[:] = position * self.spacings
 
     @kernel
     def home(self, place: int) -> int:
@@ -107,7 +130,7 @@ class Neighbours(Record):
             self.starts[home] -= 1.0
             entry = whole(self.starts[home])
             self.order[entry] = place
-            self.points[entry] = self.positions[place] * self.spacings
+            self.put(self.positions[place], self.points[entry])
 
     @kernel
     def way(self, axis: int, first: Lanes, second: Lanes) -> Lanes:
@@ -138,13 +161,18 @@ class Neighbours(Record):
     @kernel
     def visit(self, point: Vector, take: Callable[[int, int], None]) -> None:
         """Call `take(first, last)` for stretches that hold each entry within reach once, and some beyond."""
+        self.visit_layer(0, point, lambda first, last: take(first, last))
+
+    @kernel
+    def visit_layer(self, layer: int, point: Vector, take: Callable[[int, int], None]) -> None:
+        """Of the cells along the first three axes."""
         nz, ny, nx = whole(self.divisions[0]), whole(self.divisions[1]), whole(self.divisions[2])
         z, planes = self.span(0, point)
         y, lines = self.span(1, point)
         x, cells = self.span(2, point)
         for k in range(z, z + planes):
             for j in range(y, y + lines):
-                line = ((k if k < nz else k - nz) * ny + (j if j < ny else j - ny)) * nx
+                line = ((layer * nz + (k if k < nz else k - nz)) * ny + (j if j < ny else j - ny)) * nx
                 take(whole(self.starts[line + x]), whole(self.starts[line + min(x + cells, nx)]))
                 if x + cells > nx:
                     take(whole(self.starts[line]), whole(self.starts[line + x + cells - nx]))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..engine.point import Point
-from ..grids.grid import Grid
-from ..grids.interpolation import corners
-from ..grids.positions import positions_of, three_axes
+from ..grids.mesh_domain import AnyDomain, MeshDomain
+from ..grids.positions import three_axes
+from ..grids.space import Space
 from ..observing.points import Points
 from ..schema.section import Floats, Integers
 
@@ -15,7 +15,7 @@ from ..schema.section import Floats, Integers
 class Places(NamedTuple):
     """Candidates on a grid."""
 
-    grid: Grid
+    domain: AnyDomain
     positions: Floats
     """As in `grids/positions.py`."""
 
@@ -23,13 +23,15 @@ class Places(NamedTuple):
     def of(cls, point: Point, among: Integers) -> "Places | None":
         operator, domain = point.observations.operator, point.model.domain
         if isinstance(operator, Points):
-            return cls(operator.domain.grid, operator.all_positions()[among])
-        return cls(domain.grid, positions_of(domain.grid, among)) if domain else None
+            return cls(operator.domain, operator.all_positions()[among])
+        return cls(domain, domain.positions(among)) if domain else None
 
     def distances(self, candidate: int) -> Floats:
         """Of each from this one, by the shorter way around a periodic axis."""
+        if isinstance(self.domain, MeshDomain):
+            return Space(self.domain).distances(self.positions, self.positions[[candidate]])[:, 0]
         squares = np.zeros(len(self.positions))
-        for axis, along in zip(three_axes(self.grid), self.positions.T, strict=True):
+        for axis, along in zip(three_axes(self.domain.grid), self.positions.T, strict=True):
             way = np.abs(along - along[candidate])
             squares += np.square(
                 axis.spacing * (np.minimum(way, axis.points - way) if axis.periodic else way)
@@ -39,7 +41,8 @@ class Places(NamedTuple):
     def spread(self, count: int, first: int) -> list[int]:
         """So many, each as far as it can be from the earlier ones and from its mirror image in a wall."""
         room = np.full(len(self.positions), np.inf)
-        for axis, along in zip(three_axes(self.grid), self.positions.T, strict=True):
+        axes = () if isinstance(self.domain, MeshDomain) else three_axes(self.domain.grid)
+        for axis, along in zip(axes, self.positions.T, strict=False):
             if not axis.periodic:
                 room = np.minimum(room, 2 * axis.spacing * np.minimum(along, axis.intervals - along))
         chosen = [first if room[first] > 0 else int(room.argmax())]
@@ -55,5 +58,5 @@ def seen_by(point: Point, among: Integers, vectors: Floats) -> Floats:
     operator = point.observations.operator
     if not isinstance(operator, Points):
         return vectors[:, among]
-    sites, weights = corners(operator.domain.grid, operator.all_positions()[among])
-    return np.einsum("scrd,cr->scd", vectors[:, sites + operator.first_component], weights)
+    cells, weights = operator.domain.corners(operator.all_positions()[among], operator.field_number)
+    return np.einsum("scrd,cr->scd", vectors[:, cells], weights)

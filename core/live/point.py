@@ -53,10 +53,19 @@ def _ones(names: Iterable[str], times: Floats) -> Table:
     return Table(times, np.ones((len(times), len(names))), names)
 
 
+def _some_place(point: Point) -> dict[str, Floats]:
+    """The first that the observed field has."""
+    if (domain := domain_of(point.model)) is None:
+        return {}
+    field = getattr(point.observations.operator, "field", None)
+    first = domain.span(domain.fields.index(field) if field in domain.fields else 0).start
+    return domain.coordinates(domain.positions(np.array([first])))
+
+
 def _some_records(point: Point, count: int) -> Table:
     """With all the columns that the kernel may come to read."""
     observations, domain = point.observations, domain_of(point.model)
-    columns = {name: axis.start for name, axis in (domain.grid.axes if domain else {}).items()}
+    columns = {name: float(at[0]) for name, at in _some_place(point).items()}
     columns[observations.columns[0] if observations.columns else "value"] = 1.0
     covariances = observations.noise_covariance, getattr(point.filter, "observation_covariance", None)
     if covariances == (None, None) and not observations.distribution.counts:

@@ -11,7 +11,7 @@ from ..equations.jumps import Jump
 from ..equations.language import Scope
 from ..equations.trees import Tree
 from ..errors import SpecError
-from ..grids.domain import Domain
+from ..grids.mesh_domain import AnyDomain
 from ..grids.ring import Ring
 from ..schema.section import Floats, Section, suggestion
 from .clock import Clock
@@ -117,7 +117,7 @@ class Model(Section):
         return False
 
     @property
-    def domain(self) -> Domain | None:
+    def domain(self) -> AnyDomain | None:
         """Its fields and their grid, if it has one. It is then no lattice."""
         return None
 

@@ -179,7 +179,7 @@ def gridded_dynamics(
 ) -> Dynamics:
     """On the grid of `model`, and with its inputs. The result has a whole field for each tree."""
     domain = model.domain
-    assert domain is not None
+    assert isinstance(domain, Domain)
     scheme = scheme_of(domain, model.is_spectral)
     trees = system.trees + (noise.trees if noise else ())
 

@@ -124,7 +124,7 @@ def scattered(initial: Initial, components: Components) -> Uniform | Normal:
     is_sine = isinstance(initial, Sine)
     centre = initial.state(components) if is_sine else components.values(initial, "truth.initial")
     if domain := components.domain:
-        sizes = np.abs(centre).reshape(len(domain.fields), -1).max(axis=1)
+        sizes = np.array([np.abs(centre[domain.span(n)]).max() for n in range(len(domain.fields))])
         stds = _BLUR * np.where(sizes > 0, sizes, min(sizes[sizes > 0], default=1.0))
         mean = centre.tolist() if is_sine else initial
         return Normal(mean=mean, std=dict(zip(domain.fields, stds.tolist(), strict=True)))

@@ -13,6 +13,8 @@ from ..errors import SpecError
 from ..grids.correlation import Correlation, SmoothRoot
 from ..grids.domain import Domain
 from ..grids.grid import Axis, Grid
+from ..grids.mesh_correlation import MeshCorrelation
+from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..grids.ring import Ring
 from ..grids.walls import Walls
 from ..schema.matrices import vector
@@ -38,17 +40,17 @@ class Components(NamedTuple):
     size: int
     variables: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
-    """Equally long arrays, if there are no variables."""
+    """If there are no variables. They are equally long, except on a mesh."""
     parameters: dict[str, float] = {}
     """For expressions."""
-    domain: Domain | None = None
+    domain: AnyDomain | None = None
     ring: Ring | None = None
 
     @property
     def fixed(self) -> NDArray[np.intp]:
         """Those on fixed walls."""
-        has_any = self.domain and self.domain.has_fixed_walls
-        return np.flatnonzero(self.domain.fixed if self.domain and has_any else [])
+        domain = self.domain
+        return np.flatnonzero(domain.fixed if isinstance(domain, Domain) and domain.has_fixed_walls else [])
 
     @property
     def movable(self) -> Floats:
@@ -65,12 +67,18 @@ class Components(NamedTuple):
         """With zeros on fixed walls."""
         return values * self.movable if len(self.fixed) else values
 
+    def span(self, number: int) -> slice:
+        """The components of a field or a variable."""
+        if self.domain:
+            return self.domain.span(number)
+        count = self.size // len(self.variables or self.fields)
+        return slice(number * count, (number + 1) * count)
+
     def values(self, profile: Profile, where: str) -> Floats:
         """A field or a variable that a mapping leaves out is zero. An error names the key `where`."""
         if not isinstance(profile, str | dict):
             return vector(profile, self.size, where)
         names = self.variables or self.fields
-        count = self.size // max(len(names), 1)
         if isinstance(profile, str):
             return self._evaluated(profile, slice(0, self.size), where)
         for name in profile.keys() - set(names):
@@ -78,7 +86,7 @@ class Components(NamedTuple):
             remedy = suggestion(name, names) if names else "give a list"
             raise SpecError((f"{where}.{name[:70]}", f"is no {what} of the model; {remedy}"))
         parts = [
-            self._evaluated(profile.get(name, 0.0), slice(n * count, (n + 1) * count), f"{where}.{name}")
+            self._evaluated(profile.get(name, 0.0), self.span(n), f"{where}.{name}")
             for n, name in enumerate(names)
         ]
         if self.variables:
@@ -96,6 +104,8 @@ class Components(NamedTuple):
         """Of the covariance with these standard deviations. An error names the length scale, `where`."""
         if length_scale is None:
             return stds
+        if isinstance(self.domain, MeshDomain):
+            return SmoothRoot(stds, MeshCorrelation(self.domain, length_scale))
         return SmoothRoot(stds, Correlation(self.domain or self._ring_domain(where), length_scale))
 
     def parameters_in(self, profile: object, where: str) -> Iterator[str]:
@@ -115,14 +125,13 @@ class Components(NamedTuple):
     @property
     def _coordinates(self) -> tuple[str, ...]:
         """A ring has the number of the site."""
-        names = self.domain.grid.axes if self.domain else ("i",) if self.ring else ()
+        names = self.domain.coordinate_names if self.domain else ("i",) if self.ring else ()
         return tuple(name for name in names if name not in self.parameters)
 
     def _along(self, name: str, part: slice) -> Floats:
         """That coordinate of these components, which are whole fields."""
         if self.domain:
-            places = {str(axis): values for axis, values in self.domain.places.items()}[name]
-            return np.tile(places, (part.stop - part.start) // len(places))
+            return self.domain.along(name, part)
         assert self.ring
         return self.ring.places[part]
 

@@ -14,7 +14,9 @@ from ..compiler import Integer, Lanes, Matrix, Size, Vector, column, kernel
 from ..compiler.callbacks import call_back
 from ..errors import FunctionError, SpecError
 from ..grids.domain import Domain, check_grid
-from ..grids.grid import Grid, Wall
+from ..grids.grid import Wall
+from ..grids.mesh import AnyGrid, Mesh
+from ..grids.mesh_domain import AnyDomain, MeshDomain, mesh_domain
 from ..schema.section import Count, Floats
 from .base import Dynamics, Model, with_parameters
 from .calls import Call, caller, make_calls, only_expecting
@@ -45,8 +47,8 @@ class Stepper(Model):
     """The function's keyword arguments."""
     names: list[str] = []
     """The names of the components, if they have any; with a `grid`, those of the fields."""
-    grid: Grid | None = None
-    """Where the components lie."""
+    grid: AnyGrid | None = None
+    """Where the components lie: evenly spaced axes, or listed coordinates such as `lon` and `lat`."""
     walls: dict[str, Wall] = {}
     """For each field: whether its values on the grid's walls are `fixed`, which is the default, or free
     (`no_flux`)."""
@@ -73,7 +75,9 @@ class Stepper(Model):
         return not (self.names or self.grid)
 
     @property
-    def domain(self) -> Domain | None:
+    def domain(self) -> AnyDomain | None:
+        if isinstance(self.grid, Mesh):
+            return mesh_domain(self.grid, self.fields)
         return Domain.of(self.grid, self.fields, self.walls) if self.grid else None
 
     @property
@@ -99,9 +103,15 @@ class Stepper(Model):
 
     def check(self, dt: float, field: str) -> None:
         plugins.require(self.function, f"{field}.function")
-        check_grid(self.grid, self.fields, self.walls, field)
+        if not isinstance(self.grid, Mesh):
+            check_grid(self.grid, self.fields, self.walls, field)
+        elif self.walls:
+            raise SpecError(
+                (f"{field}.walls", "is for evenly spaced axes, and not for listed ones; remove it")
+            )
         if (domain := self.domain) and self.dim not in (None, domain.size):
             sizes = f"{len(domain.fields)} field(s) of {domain.sites} points make {domain.size}"
+            sizes += " without land" if isinstance(domain, MeshDomain) else ""
             raise SpecError(
                 (f"{field}.dim", f"is {self.dim}, but {sizes}; correct it, the grid or the names")
             )

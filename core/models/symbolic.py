@@ -86,6 +86,11 @@ class Symbolic(Model):
             self.trees, fields, "map" if self.is_map else "flow", places
         ), noise if self.noise else None
 
+    @property
+    def domain(self) -> Domain | None:
+        """Equations need even spacing."""
+        return None
+
     def _plan(self, domain: Domain) -> Plan:
         return planned(self._systems(())[0], scheme_of(domain, self.is_spectral))
 

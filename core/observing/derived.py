@@ -47,7 +47,7 @@ class Expressions(NamedTuple):
     @property
     def domain(self) -> Domain:
         domain = domain_of(self.model)
-        assert domain
+        assert isinstance(domain, Domain)
         return domain
 
     @property
@@ -67,8 +67,9 @@ class Expressions(NamedTuple):
 
     @property
     def _plan(self) -> Plan | None:
-        domain = self.model.domain
-        return planned(self._system(), scheme_of(domain, self.model.is_spectral)) if domain else None
+        if self.model.domain is None:
+            return None
+        return planned(self._system(), scheme_of(self.domain, self.model.is_spectral))
 
     def check(self, field: str) -> None:
         """What is wrong with them as a whole is blamed on the key `field`."""

@@ -9,13 +9,15 @@ from pydantic import Field
 from ..equations.language import MAX_CHARACTERS, Expression, check_name, parse
 from ..equations.trees import System, Tree, depends_on, nodes
 from ..errors import SpecError
+from ..grids.domain import Domain
+from ..grids.mesh_domain import MeshDomain
 from ..grids.positions import positions_of
 from ..models.base import Dynamics, Model
 from ..models.generated import generated_dynamics
 from ..schema.section import Floats
 from .derived import Expressions, derived_sensor
 from .networks import Network
-from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed, domain_of
+from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed, domain_of, refuse_mesh
 from .sensor import Linearised, Nonlinear, Sensor
 
 
@@ -59,7 +61,10 @@ class Equations(OfModel):
     def trees(self) -> tuple[Tree, ...]:
         scope = self.model.scope._replace(parameters=tuple(self._values(self.model)), size=self.model.size)
         if self.stencil is not None:
+            refuse_mesh(self.model, f"{FIELD}.stencil", "a stencil")
             return (parse(self.stencil, scope, f"{FIELD}.stencil"),)
+        if isinstance(self.model.domain, MeshDomain):  # whose fields differ in size, so only `state` serves
+            scope = scope._replace(fields=())
         if scope.axes:  # these name single components, as on a ring
             scope = scope._replace(axes=0, definitions=())
         scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
@@ -87,7 +92,7 @@ class Equations(OfModel):
 
     def placed(self, model: Model, occasion: Occasion = FIRST) -> Placed | None:
         domain = domain_of(model)
-        if domain is None or (sites := self.sites(model)) is None:
+        if not isinstance(domain, Domain) or (sites := self.sites(model)) is None:
             return None
         return Placed(positions_of(domain.grid, sites.astype(np.intp)), np.full(len(sites), -1))
 

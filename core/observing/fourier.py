@@ -13,7 +13,7 @@ from ..grids.positions import COLUMNS, positions_of, three_axes
 from ..schema.section import Count, Floats, Integers, NonNegative
 from .folded import Folded
 from .networks import MatrixFree, Network
-from .operators import FIELD, Fitting, OfField
+from .operators import FIELD, Fitting, OfField, refuse_mesh
 from .sensor import Sensor
 
 _MOST_FOLDED = 24  # rows, since each adds to the code
@@ -47,11 +47,12 @@ class Fourier(OfField):
         if self._is_whole_state:
             return min(2 * int(min(self.radius, dim)) + 1, dim)
         self._check_field(FIELD)
-        return count_within(self.domain.grid, self.radius)
+        return count_within(self.even_domain.grid, self.radius)
 
     def _check_field(self, field: str) -> None:
+        refuse_mesh(self.model, f"{field}.kind", "fourier")
         super().check(0, 0.0, field)
-        for name, axis in self.domain.grid.axes.items():
+        for name, axis in self.even_domain.grid.axes.items():
             if not axis.periodic:
                 message = f"fourier needs a periodic grid, but model.grid.{name} has walls; use points"
                 raise SpecError((f"{field}.kind", message))
@@ -69,7 +70,7 @@ class Fourier(OfField):
 
     @property
     def _modes(self) -> Modes:
-        return lowest(self.domain.grid, self.size(0))
+        return lowest(self.even_domain.grid, self.size(0))
 
     @property
     def _factors(self) -> Integers:
@@ -79,7 +80,7 @@ class Fourier(OfField):
     def matrix(self, dim: int) -> Floats:
         if self._is_whole_state:
             return _ring_rows(self.size(dim), dim)
-        grid, sites = self.domain.grid, self.domain.sites
+        grid, sites = self.even_domain.grid, self.domain.sites
         waves, is_sine, scales = self._modes
         points = np.array([axis.points for axis in three_axes(grid)])
         turns = (waves / points) @ positions_of(grid, np.arange(sites)).T % 1 - is_sine[:, None] / 4
@@ -95,7 +96,7 @@ class Fourier(OfField):
     def footprint(self, dim: int) -> int:
         if self._is_whole_state:
             return super().footprint(dim)
-        points = [axis.points for axis in three_axes(self.domain.grid)]
+        points = [axis.points for axis in three_axes(self.even_domain.grid)]
         return 2 * int(self._factors @ points) + 4 * self.domain.sites + 8 * self.size(dim)
 
     def sensor(self, fitting: Fitting) -> Sensor:
@@ -103,7 +104,7 @@ class Fourier(OfField):
             return super().sensor(fitting)
         if self._is_whole_state:
             return Folded(**fitting.shared, matrix=self.padded(fitting), dim=fitting.dim)
-        nz, ny, nx = (axis.points for axis in three_axes(self.domain.grid))
+        nz, ny, nx = (axis.points for axis in three_axes(self.even_domain.grid))
         kz, ky, kx = self._factors.tolist()
         return _Separable(
             **self.matrix_free(fitting),
@@ -130,7 +131,7 @@ class Fourier(OfField):
         even number of sines, and a sine the others.
         """
         waves, is_sine, scales = self._modes
-        choices = [(0, 1) if name in self.domain.grid.axes else (0,) for name in COLUMNS]
+        choices = [(0, 1) if name in self.even_domain.grid.axes else (0,) for name in COLUMNS]
         cells, weights = [], []
         for sines in map(np.array, itertools.product(*choices)):
             rows = (2 * np.abs(waves) - 1 + sines).clip(0)

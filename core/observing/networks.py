@@ -19,6 +19,7 @@ from ..compiler import (
 )
 from ..compiler.draws import OPERATOR, Stream, draw, pair
 from ..grids.interpolation import Interpolation
+from ..grids.mesh_places import Sampler
 from .sensor import Sensor
 
 
@@ -90,6 +91,21 @@ class Scattered(_Moving):
         self.cells += splat(self.first)
 
 
+class ScatteredOnMesh(_Moving):
+    """Random places, none of them on land."""
+
+    interpolation: Interpolation
+    sampler: Sampler
+
+    @kernel
+    def move(self, stream: Stream, step: int, count: int) -> None:
+        draw(stream, OPERATOR, count, self.positions, False)
+        for i in range(self.observed):
+            self.sampler.draw(self.positions[i])
+            self.interpolation.locate(self.positions[i], self.cells[i], self.weights[i])
+            self.interpolation.to_components(self.first, self.cells[i], self.weights[i])
+
+
 class Placeable(_Moving):
     """Wherever it is put."""
 
@@ -99,7 +115,7 @@ class Placeable(_Moving):
     def place(self, i: int, first: int, position: Vector) -> None:
         self.positions[i] = position
         self.interpolation.locate(position, self.cells[i], self.weights[i])
-        self.cells[i] += splat(first)
+        self.interpolation.to_components(first, self.cells[i], self.weights[i])
 
 
 class Tracking(_Moving):

@@ -88,7 +88,7 @@ class _Smooth(Colouring):
     def add_transposed(self, x: Matrix, out: Matrix) -> None:
         for n in range(x.shape[1]):
             self.spare[:] = self.scales * x.T[n]
-            self.smoothing.apply(self.spare)
+            self.smoothing.apply_transposed(self.spare)
             out.T[n] += self.spare
 
 

@@ -10,7 +10,8 @@ from pydantic import Field
 from ..equations.trees import Tree
 from ..errors import SpecError
 from ..grids.domain import Domain
-from ..grids.positions import positions_of, ring_grid
+from ..grids.mesh_domain import AnyDomain, MeshDomain
+from ..grids.positions import ring_grid
 from ..models.base import Dynamics, Model
 from ..models.parameter_fields import Skipping
 from ..schema.matrices import rectangle
@@ -69,12 +70,18 @@ class Placed(NamedTuple):
     """The number of the field that it observes, or -1 for an expression."""
 
 
-def domain_of(model: Model) -> Domain | None:
+def domain_of(model: Model) -> AnyDomain | None:
     """The model's own, or its ring as a grid if each field has one component at each site."""
     if model.domain or not model.is_lattice:
         return model.domain
     sites = model.ring.sites
     return Domain.of(ring_grid(sites), model.fields, {}) if sites * len(model.fields) == model.size else None
+
+
+def refuse_mesh(model: Model, key: str, what: str) -> None:
+    if isinstance(model.domain, MeshDomain):
+        cause = f"{what} needs evenly spaced axes, but this grid has listed coordinates"
+        raise SpecError((key, f"{cause}; observe a field with points, components or identity"))
 
 
 class Observing(Section):
@@ -161,7 +168,7 @@ class Observing(Section):
         domain, picked = domain_of(model), self.selection(model.size)
         if domain is None or picked is None:
             return None
-        return Placed(positions_of(domain.grid, picked), picked // domain.sites)
+        return Placed(domain.positions(picked), domain.field_numbers(picked))
 
     def terms(self, dim: int) -> int:
         """About how many multiplications it takes to observe one state."""
@@ -227,11 +234,17 @@ class OfField(OfModel):
     """The field to observe, if the model has several."""
 
     @cached_property
-    def domain(self) -> Domain:
+    def domain(self) -> AnyDomain:
         """Once the operator is checked."""
         domain = domain_of(self.model)
         assert domain
         return domain
+
+    @property
+    def even_domain(self) -> Domain:
+        """For an operator that `refuse_mesh` has let pass."""
+        assert isinstance(self.domain, Domain)
+        return self.domain
 
     @property
     def field_number(self) -> int:
@@ -239,6 +252,7 @@ class OfField(OfModel):
 
     @property
     def first_component(self) -> int:
+        """On a mesh, this is the field's first cell."""
         return self.field_number * self.domain.sites
 
     def check_domain(self, field: str) -> None:

@@ -2,23 +2,27 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from ..compiler.draws import OPERATOR, uniform_rows
+from ..compiler.records import layout_of
 from ..equations.language import MAX_CHARACTERS, Expression, parse
 from ..equations.trees import Tree, depends_on
 from ..errors import SpecError
 from ..grids.grid import Axis
-from ..grids.interpolation import Interpolation, corners
-from ..grids.positions import COLUMNS, extents, positions_of, three_axes
+from ..grids.interpolation import Interpolation
+from ..grids.mesh_domain import MeshDomain
+from ..grids.mesh_places import Coastal, Sampling
+from ..grids.positions import COLUMNS, extents, three_axes
 from ..models.base import Model
 from ..schema.section import Count, Floats, Index, Integers, one_of
 from .derived import Expressions, derived_sensor
-from .networks import AtPlaces, Network, Placeable, Scattered, Tracking
-from .operators import FIELD, FIRST, Fitting, Occasion, OfField, Placed
+from .networks import AtPlaces, Network, Placeable, Scattered, ScatteredOnMesh, Tracking
+from .operators import FIELD, FIRST, Fitting, Occasion, OfField, Placed, refuse_mesh
 from .sensor import Sensor
 
 _ROUNDING = 1e-9  # spacings, by which a place may lie beyond a wall
@@ -36,6 +40,14 @@ class _Rows(NamedTuple):
 
     cells: Integers
     weights: Floats
+
+
+class _Interpolating(TypedDict):
+    """The fields of a network that finds its own corners."""
+
+    observed: int
+    corners: int
+    interpolation: Interpolation
 
 
 class _Sensors(OfField):
@@ -60,6 +72,7 @@ class _Sensors(OfField):
 
     def _expressions(self, model: Model) -> Expressions:
         self.check_domain(FIELD)
+        refuse_mesh(model, f"{FIELD}.expression", "an expression")
         trees = tuple(parse(text, model.scope, key) for key, text in self.texts.items())
         return Expressions(model, trees, model.values)
 
@@ -111,8 +124,7 @@ class _Sensors(OfField):
     @cached_property
     def rows(self) -> _Rows:
         """If the sensors move, these are typical ones."""
-        sites, weights = corners(self.domain.grid, self.positions(FIRST))
-        return _Rows(sites + self.first_component, weights)
+        return _Rows(*self.domain.corners(self.positions(FIRST), self.field_number))
 
     def sparse_rows(self, dim: int) -> tuple[Integers, Floats]:
         return self.rows
@@ -166,7 +178,11 @@ class Points(_Sensors):
     y: _Coordinates = None
     """The same along the grid's second axis."""
     z: _Coordinates = None
-    """The same along its third."""
+    """The same along its third, or the level."""
+    lon: _Coordinates = None
+    """On the sphere: degrees east, from 0 to 360 or from -180 to 180, in place of `x`."""
+    lat: _Coordinates = None
+    """Degrees north, in place of `y`."""
     count: Count | None = None
     """So many sensors at uniformly random places, in place of `x`, `y` and `z`."""
     moving: bool = False
@@ -182,13 +198,18 @@ class Points(_Sensors):
         return self.moving
 
     @property
+    def _given(self) -> dict[str, list[float]]:
+        lists = {"x": self.x, "y": self.y, "lon": self.lon, "lat": self.lat, "z": self.z}
+        return {name: values for name, values in lists.items() if values}
+
+    @property
     def takes_records(self) -> bool:
-        return not (self.x or self.y or self.z or self.count)
+        return not (self._given or self.count)
 
     @property
     def place_count(self) -> int:
         """With those that `indices` leaves out."""
-        return self.count or len(self.x or self.y or self.z or [0])
+        return self.count or len(next(iter(self._given.values()), [0]))
 
     @property
     def sensors(self) -> int:
@@ -196,8 +217,8 @@ class Points(_Sensors):
 
     def check(self, dim: int, dt: float, field: str = FIELD) -> None:
         super().check(dim, dt, field)
-        axes = self.domain.grid.axes
-        given = [name for name in ("x", "y", "z") if getattr(self, name)]
+        domain, given = self.domain, [*self._given]
+        axes = domain.coordinate_names
         lists = " and ".join(reversed(axes))
         if self.count and given:
             raise SpecError((f"{field}.count", f"cannot go with {given[0]}; keep the places or their number"))
@@ -213,24 +234,56 @@ class Points(_Sensors):
         for name in given:
             if name not in axes:
                 raise SpecError((f"{field}.{name}", f"is no axis of the model, which has {lists}; remove it"))
-        for name in reversed(axes) if given else ():
-            _check_along(axes[name], getattr(self, name), self.place_count, f"{field}.{name}")
+        if given and isinstance(domain, MeshDomain):
+            self._check_on_mesh(domain, field)
+        elif given:
+            for name, axis in reversed(self.even_domain.grid.axes.items()):
+                _check_count(getattr(self, name), self.place_count, given[0], f"{field}.{name}")
+                _check_along(axis, getattr(self, name), f"{field}.{name}")
         if self.indices and self.moving:
             raise SpecError((f"{field}.indices", "picks among places that stay; remove it, or moving"))
         if self.indices and max(self.indices) >= self.place_count:
             message = f"{max(self.indices)} is not one of the places; use 0 to {self.place_count - 1}"
             raise SpecError((f"{field}.indices", message))
 
+    def _check_on_mesh(self, domain: MeshDomain, field: str) -> None:
+        given, name = self._given, domain.fields[self.field_number]
+        is_flat = name in domain.grid.without_levels
+        if is_flat and self.z:
+            raise SpecError((f"{field}.z", f"is given, but {name} has no levels; remove it"))
+        for key in reversed(domain.coordinate_names):
+            if key != "z" or not is_flat:
+                _check_count(given.get(key), self.place_count, next(iter(given)), f"{field}.{key}")
+        positions, inside = self._located(domain)
+        wrong = ~inside | domain.on_land(positions, self.field_number)
+        if wrong.any():
+            n = int(wrong.argmax())
+            place = ", ".join(f"{key} = {values[n]:.10g}" for key, values in given.items())
+            cause = f"is on land, where {name} has no value" if inside[n] else f"is outside: {domain.extent}"
+            count = f"{wrong.sum():,} of {len(wrong):,} places cannot be observed"
+            remedy = "remove those, or give records, of which such ones are left out"
+            raise SpecError((field, f"{count}. Number {n}, at {place}, {cause}; {remedy}"))
+
+    def _located(self, domain: MeshDomain) -> tuple[Floats, NDArray[np.bool_]]:
+        keys = {name: domain.grid.key(name) for name in domain.axes}
+        places = {name: np.array(self._given[key]) for name, key in keys.items() if key in self._given}
+        return domain.locate(places, np.full(self.place_count, self.field_number))
+
     def positions(self, occasion: Occasion) -> Floats:
         return self.all_positions(occasion)[self.indices or slice(None)]
 
     def all_positions(self, occasion: Occasion = FIRST) -> Floats:
-        grid = self.domain.grid
+        domain = self.domain
         if self.count:
             seed, member, number, *_ = occasion if self.moving else FIRST._replace(seed=self.seed)
-            return uniform_rows(seed, member, OPERATOR, number, self.count, 3) * extents(grid)
+            uniform = uniform_rows(seed, member, OPERATOR, number, self.count, 3)
+            if isinstance(domain, MeshDomain):
+                return Sampling.of(domain, self.field_number).positions(uniform)
+            return uniform * extents(domain.grid)
+        if isinstance(domain, MeshDomain):
+            return self._located(domain)[0]
         positions = np.zeros((self.place_count, 3))
-        for name, axis in grid.axes.items():
+        for name, axis in domain.grid.axes.items():
             along = (np.array(getattr(self, name)) - axis.start) / axis.spacing
             positions[:, COLUMNS[name]] = (
                 along % axis.points if axis.periodic else along.clip(0, axis.intervals)
@@ -240,13 +293,21 @@ class Points(_Sensors):
     def network(self) -> Network:
         if not self.moving:
             return Network(cells=self.rows.cells, weights=self.rows.weights)
-        grid = self.domain.grid
-        return Scattered(
-            observed=self.sensors,
-            corners=2 ** len(grid.axes),
-            first=self.first_component,
-            interpolation=Interpolation.on(grid),
+        shared, first = self._interpolating, self.first_component
+        if isinstance(self.domain, MeshDomain):
+            return ScatteredOnMesh(
+                **shared, first=first, sampler=Sampling.of(self.domain, self.field_number).sampler()
+            )
+        return Scattered(**shared, first=first)
+
+    @property
+    def _interpolating(self) -> _Interpolating:
+        domain = self.domain
+        interpolation = (
+            Coastal.of(domain) if isinstance(domain, MeshDomain) else Interpolation.on(domain.grid)
         )
+        corners = 2 ** layout_of(interpolation).constants["axes"]
+        return {"observed": self.sensors, "corners": corners, "interpolation": interpolation}
 
 
 class AtRecords(Points):
@@ -269,18 +330,20 @@ class AtRecords(Points):
             _Sensors.check(self, dim, dt, field)
 
     def network(self) -> Network:
-        grid = self.domain.grid
-        return Placeable(
-            observed=self.sensors, corners=2 ** len(grid.axes), first=0, interpolation=Interpolation.on(grid)
-        )
+        return Placeable(**self._interpolating, first=0)
 
 
-def _check_along(axis: Axis, given: list[float] | None, count: int, where: str) -> None:
-    """A periodic axis goes on for one more turn each way. A place beyond that has the wrong unit."""
+def _check_count(given: list[float] | None, count: int, first: str, where: str) -> None:
     if given is None:
         raise SpecError((where, "is required, since the grid has this axis; give one for each sensor"))
     if len(given) != count:
-        raise SpecError((where, f"has {len(given)} values, but x has {count}; give one for each sensor"))
+        raise SpecError(
+            (where, f"has {len(given)} values, but {first} has {count}; give one for each sensor")
+        )
+
+
+def _check_along(axis: Axis, given: list[float], where: str) -> None:
+    """A periodic axis goes on for one more turn each way. A place beyond that has the wrong unit."""
     margin = (axis.length if axis.periodic else 0.0) + _ROUNDING * axis.spacing
     low, high = axis.start, axis.start + axis.length
     values = np.array(given)
@@ -313,6 +376,7 @@ class Tracks(_Sensors):
         return self.count
 
     def check(self, dim: int, dt: float, field: str = FIELD) -> None:
+        refuse_mesh(self.model, f"{field}.kind", "tracks")
         super().check(dim, dt, field)
         if self.count > (sites := self.domain.sites):
             raise SpecError((f"{field}.count", f"a field has only {sites} sites; use 1 to {sites}"))
@@ -322,10 +386,10 @@ class Tracks(_Sensors):
         offsets = sites // self.count
         uniform = uniform_rows(occasion.seed, occasion.member, OPERATOR, occasion.number, 1, 1).item()
         offset = min(int(uniform * offsets), offsets - 1)
-        return positions_of(self.domain.grid, np.arange(self.count) * sites // self.count + offset)
+        return self.domain.positions(np.arange(self.count) * sites // self.count + offset)
 
     def network(self) -> Network:
-        _, y, x = three_axes(self.domain.grid)
+        _, y, x = three_axes(self.even_domain.grid)
         return Tracking(
             observed=self.count,
             corners=1,

@@ -2,29 +2,31 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..caching import cached
 from ..errors import SpecError
-from ..grids.domain import Domain
-from ..grids.grid import Grid
+from ..grids.grid import AxisName, Grid
+from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..grids.positions import COLUMNS
-from ..schema.section import Floats
+from ..schema.section import Floats, Integers
 from .columns import named
 from .groups import MOST_GROUPS, NO_GROUP
 from .names import listed
 from .record_rows import FIRST_COMPONENT, GROUP, POSITION, STD, VALUE, WIDTH
 from .table import FIELD, Table
 
-AXES = {
+AXES: dict[AxisName, tuple[str, ...]] = {
     "x": ("x", "lon", "longitude"),
     "y": ("y", "lat", "latitude"),
     "z": ("z", "depth", "height", "level", "lev", "altitude"),
 }
 """The names that the column of each axis may have."""
+PRESSURES = ("pressure", "pres", "plev")
+"""Further names of z, where the levels are listed. Elsewhere such a column is more often a measurement."""
 PLACES = {spelling for spellings in AXES.values() for spelling in spellings}
 LABELS = {"field", "group"}
 
@@ -57,11 +59,16 @@ class Records:
     """How many were left out, since they lie outside the grid or have no place."""
     example: str
     """The first of those."""
+    on_land: int = 0
+    """How many of those lie where their field has no cell."""
 
     @property
     def report(self) -> str:
         total = len(self.table.times) + self.outside
         found = f"{self.outside:,} of {total:,} records lie outside the grid or have no place"
+        if self.on_land:
+            found = f"{self.on_land:,} of {total:,} records lie on land"
+            found += f" and {rest:,} outside the grid" if (rest := self.outside - self.on_land) else ""
         return f"{found}, and are left out; the first is {self.example}"
 
 
@@ -99,7 +106,7 @@ class _Columns:
     """Which of a file's columns holds each part of a record."""
 
     table: Table
-    domain: Domain
+    domain: AnyDomain
     choices: Choices
 
     def _find(self, *names: str) -> int | None:
@@ -110,19 +117,32 @@ class _Columns:
 
     @cached_property
     def axes(self) -> dict[str, int]:
-        table, found = self.table, {}
+        domain, found = self.domain, {}
         for name, spellings in AXES.items():
-            if name not in self.domain.grid.axes:
+            if name not in domain.grid.axes:
                 self._refuse_axis(name)
-            elif (column := self._find(*spellings)) is not None:
+            elif (column := self._find(*self._spellings(name, spellings))) is not None:
                 found[name] = column
-            else:
-                cause = f"has no column {name} for the records' places, but only {listed(table.names)}"
-                remedy = f"add it, or give the sensors' {name} in observations.operator"
-                raise SpecError((FIELD, f"{cause}; {remedy}"))
+            elif not (name == "z" and isinstance(domain, MeshDomain) and domain.grid.without_levels):
+                self.require(name)
         return found
 
-    def _refuse_axis(self, name: str) -> None:
+    def _spellings(self, name: AxisName, usual: tuple[str, ...]) -> tuple[str, ...]:
+        """On a mesh: first the coordinate's own names, and no name of a column of values."""
+        if not isinstance(domain := self.domain, MeshDomain):
+            return usual
+        key = domain.grid.key(name)
+        names = domain.grid.dimensions.get(name, name), *usual, *(PRESSURES if name == "z" else ())
+        names = names if key == name else (*usual[1:], *names)
+        return tuple(each for each in names if each not in (*domain.fields, self.choices.value_column))
+
+    def require(self, axis: AxisName) -> NoReturn:
+        name = self.domain.grid.key(axis) if isinstance(self.domain, MeshDomain) else axis
+        cause = f"has no column {name} for the records' places, but only {listed(self.table.names)}"
+        remedy = f"add it, or give the sensors' {name} in observations.operator"
+        raise SpecError((FIELD, f"{cause}; {remedy}"))
+
+    def _refuse_axis(self, name: AxisName) -> None:
         """Records from all along an axis that the model lacks would pass for replicates."""
         for spelling in AXES[name]:
             column = self.table.lookup.find(spelling)
@@ -214,22 +234,71 @@ class _Columns:
         return numbers[codes]
 
 
-def _first_outside(table: Table, columns: _Columns, row: int) -> str:
-    place = ", ".join(f"{name} = {table.values[row, n]:.7g}" for name, n in columns.axes.items())
-    return f"{table.place(row)}, at {place}, while {extent(columns.domain.grid)}"
+class _Located(NamedTuple):
+    """The values that can be used, and the others."""
+
+    rows: Integers
+    columns: Integers
+    """They count among the columns of values."""
+    fields: Floats
+    positions: Floats
+    outside: int
+    example: str
+    on_land: int = 0
 
 
-def placed_records(table: Table, domain: Domain, choices: Choices) -> Records:
+def _place(table: Table, columns: _Columns, row: int) -> str:
+    is_mesh = isinstance(columns.domain, MeshDomain)
+    places = {table.names[n] if is_mesh else name: table.values[row, n] for name, n in columns.axes.items()}
+    return f"{table.place(row)}, at {', '.join(f'{name} = {value:.7g}' for name, value in places.items())}"
+
+
+def _on_grid(table: Table, columns: _Columns, grid: Grid, known: NDArray[np.bool_]) -> _Located:
+    positions, inside = positions_at(grid, {name: table.values[:, n] for name, n in columns.axes.items()})
+    outside, example = known & ~inside[:, None], ""
+    if outside.any():
+        example = f"{_place(table, columns, int(outside.any(axis=1).argmax()))}, while {extent(grid)}"
+    rows, which = np.nonzero(known & inside[:, None])
+    return _Located(
+        rows, which, columns.field_numbers(rows, which), positions[rows], int(outside.sum()), example
+    )
+
+
+def _on_mesh(table: Table, columns: _Columns, domain: MeshDomain, known: NDArray[np.bool_]) -> _Located:
+    """Here a place depends on its field, which may have no levels, and has its own land."""
+    rows, which = np.nonzero(known)
+    fields = columns.field_numbers(rows, which).astype(np.intp)
+    is_flat = np.isin(domain.fields, domain.grid.without_levels)
+    if "z" in domain.axes and "z" not in columns.axes and not is_flat[fields].all():
+        columns.require("z")
+    positions, inside = domain.locate(
+        {name: table.values[rows, n] for name, n in columns.axes.items()}, fields
+    )
+    on_land = inside & domain.on_land(positions, fields)
+    used, example = inside & ~on_land, ""
+    if not used.all():
+        first = int(used.argmin())
+        cause = (
+            f"where {domain.fields[fields[first]]} has no value"
+            if inside[first]
+            else f"while {domain.extent}"
+        )
+        example = f"{_place(table, columns, int(rows[first]))}, {cause}"
+    counts = int((~used).sum()), example, int(on_land.sum())
+    return _Located(rows[used], which[used], fields[used], positions[used], *counts)
+
+
+def placed_records(table: Table, domain: AnyDomain, choices: Choices) -> Records:
     """In the file's order within each time."""
     columns = _Columns(table, domain, choices)
-    positions, inside = positions_at(
-        domain.grid, {name: table.values[:, n] for name, n in columns.axes.items()}
-    )
+    _ = columns.axes  # a missing place is reported before a missing value
     values = table.values[:, [*columns.values]] if columns.values else np.zeros((len(table.times), 1))
     known = ~np.isnan(values)
-    outside = known & ~inside[:, None]
-    example = _first_outside(table, columns, int(outside.any(axis=1).argmax())) if outside.any() else ""
-    rows, which = np.nonzero(known & inside[:, None])
+    if isinstance(domain, MeshDomain):
+        found = _on_mesh(table, columns, domain, known)
+    else:
+        found = _on_grid(table, columns, domain.grid, known)
+    rows, which = found.rows, found.columns
     groups = () if columns.group is None else columns.words(columns.group)
     if len(groups) > MOST_GROUPS:
         remedy = "join some, or list the column in observations.format.ignore"
@@ -241,8 +310,8 @@ def placed_records(table: Table, domain: Domain, choices: Choices) -> Records:
         own[np.isnan(own[:, STD]), STD] = choices.missing_std
     own[:, GROUP] = np.nan if columns.group is None else table.values[rows, columns.group]
     own[np.isnan(own[:, GROUP]), GROUP] = NO_GROUP
-    own[:, FIRST_COMPONENT] = domain.sites * columns.field_numbers(rows, which)
-    own[:, POSITION:] = positions[rows]
+    own[:, FIRST_COMPONENT] = domain.sites * found.fields
+    own[:, POSITION:] = found.positions
     value_name = table.names[next(iter(columns.values))] if len(columns.values) == 1 else "value"
     kept = replace(
         table,
@@ -255,11 +324,11 @@ def placed_records(table: Table, domain: Domain, choices: Choices) -> Records:
         doubts={},
         suspects={},
     )
-    return Records(kept, groups, columns.roles, int(outside.sum()), example)
+    return Records(kept, groups, columns.roles, found.outside, found.example, found.on_land)
 
 
 @cached(4)
-def usable(table: Table, domain: Domain, choices: Choices) -> Records:
+def usable(table: Table, domain: AnyDomain, choices: Choices) -> Records:
     """Of a whole file, which must have some."""
     found = placed_records(table, domain, choices)
     if not len(found.table.times):

@@ -1,5 +1,6 @@
 """Whether a point can go on from an earlier one's end. Its numbers may differ, but not its state's form."""
 
+import zlib
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -9,20 +10,25 @@ from ..diagnostics import VARIABLES
 from ..engine.point import Point
 from ..engine.restarting import DISPENSABLE, EarlierRuns, carried_fields
 from ..errors import SpecError, Warnings
-from ..grids.domain import Domain
+from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..observing.measurements import filled
 from ..observing.time_grid import on_grid
 from ..schema.messages import shown
 from ..schema.section import Section
 
 
-def _points(domain: Domain) -> str:
+def _points(domain: AnyDomain) -> str:
+    if isinstance(domain, MeshDomain):
+        land = zlib.crc32(np.concatenate(domain.stretches).astype("<i8").tobytes())
+        return f"{' by '.join(map(str, reversed(domain.grid.shape)))} listed points, with the land {land:08x}"
     axes = reversed(domain.grid.axes.values())
     return " by ".join(f"{axis.points}{'' if axis.periodic else ' between walls'}" for axis in axes)
 
 
-def _walls(domain: Domain) -> dict[str, str]:
-    return {} if domain.grid.is_periodic else dict(zip(domain.fields, domain.walls, strict=True))
+def _walls(domain: AnyDomain) -> dict[str, str]:
+    if isinstance(domain, MeshDomain) or domain.grid.is_periodic:
+        return {}
+    return dict(zip(domain.fields, domain.walls, strict=True))
 
 
 _FORM: dict[str, Callable[[Point], object]] = {

@@ -10,9 +10,10 @@ from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..filters.ensemble.localisation import out_of_reach
 from ..filters.ensemble.taper import NOTICED
 from ..filters.ensemble.user_analysis import Analysis
-from ..grids.grid import Grid
+from ..grids.mesh_domain import AnyDomain, MeshDomain
+from ..grids.mesh_neighbours import uncovered_in
 from ..grids.neighbours import uncovered
-from ..grids.positions import coordinates
+from ..grids.space import Space
 from ..observing import survey
 from ..observing.record_rows import POSITION
 from ..schema.section import Floats
@@ -73,7 +74,7 @@ def _beyond_on_ring(point: Point, radius: float) -> str | None:
     return f"{len(far)} of {point.dim} components, the first being {far[0]}," if len(far) else None
 
 
-def _beyond_on_grid(point: Point, grid: Grid, radius: float) -> str | None:
+def _beyond_on_grid(point: Point, domain: AnyDomain, radius: float) -> str | None:
     """Sensors that move at random come everywhere in time."""
     operator = point.observations.operator
     turns = operator.operators if operator.kind == "switching" else [] if operator.moves else [operator]
@@ -82,9 +83,14 @@ def _beyond_on_grid(point: Point, grid: Grid, radius: float) -> str | None:
         positions = [point.records.table.values[:, POSITION:]]
     if not positions:
         return None
-    share, example = uncovered(grid, _ever_observed(point, np.concatenate(positions)), NOTICED * radius)
+    observed = _ever_observed(point, np.concatenate(positions))
+    if isinstance(domain, MeshDomain):
+        space = Space(domain, getattr(point.filter, "stretch", 0.0))
+        share, example = uncovered_in(space, observed, NOTICED * radius)
+    else:
+        share, example = uncovered(domain.grid, observed, NOTICED * radius)
     where = ", ".join(
-        f"{name} = {at[0]:.4g}" for name, at in reversed(coordinates(grid, example[None]).items())
+        f"{name} = {at[0]:.4g}" for name, at in reversed(domain.coordinates(example[None]).items())
     )
     return f"about {max(share, 0.01):.0%} of the sites, as at {where}," if share else None
 
@@ -93,7 +99,7 @@ def _unreached(point: Point, inflation: float, radius: float) -> Iterator[str]:
     count, domain = analyses(point), point.model.domain
     if not _is_notable(inflation, count):
         return
-    if beyond := _beyond_on_grid(point, domain.grid, radius) if domain else _beyond_on_ring(point, radius):
+    if beyond := _beyond_on_grid(point, domain, radius) if domain else _beyond_on_ring(point, radius):
         yield (
             f"leaves {beyond} out of reach of every observation, so filter.inflation grows their spread as "
             f"{inflation:g}^{count} unless the model holds it back; widen the radius, "

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from ..engine.sections import Sections
 from ..errors import SpecError
 from ..grids.grid import Grid
+from ..grids.mesh_domain import MeshDomain
 from ..grids.modes import outermost, wavenumbers
 from ..grids.positions import ring_grid
 from ..models.base import Model
@@ -196,6 +197,8 @@ def _subset(path: str, choice: Choice, document: Mapping[str, Any], dim: int) ->
 
 
 def _grid(model: Model) -> Grid:
+    if isinstance(model.domain, MeshDomain):
+        raise SpecError(("search", "cannot vary modes on a grid with listed coordinates; observe points"))
     return model.domain.grid if model.domain else ring_grid(model.size)
 
 

@@ -20,7 +20,7 @@ from ..engine.template import Template
 from ..engine.tiles.choice import check_tiles, tile_count
 from ..engine.true_model import blaming_truth
 from ..errors import SpecError
-from ..grids.domain import Domain
+from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..models.symbolic import Symbolic
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
@@ -60,7 +60,7 @@ class Sizing:
     """Of the store's dimensions, besides point and member."""
     labels: dict[str, set[tuple[str, ...]]] = field(default_factory=dict)
     """The names that the points have for the entries along a dimension."""
-    domains: dict[Hashable, Domain | None] = field(default_factory=dict)
+    domains: dict[Hashable, AnyDomain | None] = field(default_factory=dict)
     """Of the points, by what a store's coordinates show of them."""
     is_search: bool = False
     variables: dict[str, None] = field(default_factory=dict)
@@ -107,12 +107,16 @@ class Sizing:
         return np.concatenate([[self.start], self.measured[self.measured < self.end], [self.end]])
 
     @property
-    def domain(self) -> Domain | None:
+    def domain(self) -> AnyDomain | None:
         """If all points have the same fields and grid."""
         return next(iter(self.domains.values())) if len(self.domains) == 1 else None
 
     def _values(self, name: str) -> int:
-        return math.prod(self.sizes[dim] for dim in VARIABLES[name].dims)
+        """In the store, which has a mesh's land too."""
+        sizes = self.sizes
+        if isinstance(domain := self.domain, MeshDomain):
+            sizes = sizes | dict.fromkeys(("component", "component2"), len(domain.fields) * domain.sites)
+        return math.prod(sizes[dim] for dim in VARIABLES[name].dims)
 
     @property
     def stored(self) -> int:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ...core.errors import SpecError
 from ...core.observing.format import Format
 from ...core.observing.names import listed
-from ...core.observing.records import AXES, LABELS
+from ...core.observing.records import AXES, LABELS, PRESSURES
 from ...core.observing.table import FIELD
 from ...core.spec.limits import Limits
 from . import arrays
@@ -89,7 +89,9 @@ def _places(dataset: xr.Dataset) -> dict[str, str]:
     for axis, spellings in AXES.items():
         if name := _named(dataset, *spellings):
             places[name] = name
-        elif name := _marked(dataset, axis.upper(), spellings):
+        elif (name := _marked(dataset, axis.upper(), spellings)) or (
+            axis == "z" and (name := _named(dataset, *PRESSURES)) and name in dataset.dims
+        ):
             places[axis] = name
     if not places:
         names = listed([*map(str, dataset.variables)])

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import ConflictError, NotFoundError, QueueFullError, TwinrunError
+from ...core.grids.mesh_domain import MeshDomain
 from ...core.live.filter import columns_of
 from ...core.live.point import Checked, LivePoint
 from ...core.spec.limits import Limits
@@ -30,8 +31,10 @@ log = logging.getLogger("twinrun")
 
 def _labels(point: LivePoint) -> Labels:
     columns = columns_of(point)
+    is_mesh = isinstance(point.model.domain, MeshDomain)  # whose history is kept without land
+    state = {"component": np.arange(point.dim)} if is_mesh else of_state(point)
     labels: Labels = {
-        **{dim: values.tolist() for dim, values in of_state(point).items()},
+        **{dim: values.tolist() for dim, values in state.items()},
         "observation": [*columns.observed],
         "column": [*columns.names],
         "parameter": [*point.parameter_names],

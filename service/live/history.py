@@ -19,7 +19,7 @@ from ...core.errors import NotFoundError
 from ...core.live.entries import NUMBERS, REPLICATE, TIME, joined
 from ...core.schema.section import Floats
 from ...worker.store.chunks import ZSTD
-from ...worker.store.dimensions import PARTS
+from ...worker.store.dimensions import parts
 from .disk import DamagedError, make_folder, write_whole
 from .journal import Record
 
@@ -157,7 +157,7 @@ class History:
         for name in names:
             dims, description = _DESCRIBED.get(name) or (VARIABLES[name].dims, VARIABLES[name].description)
             if "field" in labels and dims[-1] == "component":
-                dims = [*dims[:-1], *filter(labels.__contains__, PARTS["component"])]
+                dims = [*dims[:-1], *filter(labels.__contains__, parts()["component"])]
             further = [len(labels[dim]) for dim in dims[1:]]
             span = max(_CHUNK_VALUES // math.prod(further), 1)
             self._arrays[name] = _metadata(dims, [span, *further], "float64", {"long_name": description})

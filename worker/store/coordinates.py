@@ -46,7 +46,7 @@ def coordinates_of(
     sizes = dimension_sizes(experiment, sizing)
     indices: dict[str, NDArray[Any]] = {}
     for dim, size in sizes.items():
-        if sizing.domain and dim in dimensions.PARTS:
+        if sizing.domain and dim in dimensions.STATES:
             indices |= dimensions.along(dim, sizing.domain)
         elif size <= _NUMBERED or dim in ("point", "member") or dim in also:
             indices[dim] = np.arange(size)

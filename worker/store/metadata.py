@@ -2,13 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.diagnostics import VARIABLES
 from ...core.errors import InputError, NotFoundError
@@ -131,11 +130,11 @@ class Metadata:
     def chunk_shape(self, name: str) -> list[int]:
         return self.arrays[name]["chunk_grid"]["configuration"]["chunk_shape"]
 
-    def as_stored(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
-        """A view of some runs' variable, with any grid's dimensions in place of `component`."""
-        if "field" not in self.arrays[name]["dimension_names"]:
-            return values
-        return values.reshape(*values.shape[:2], *self.arrays[name]["shape"][2:])
+    @cached_property
+    def axes(self) -> Sequence[str]:
+        """The names that the axes of a grid have, if there is one."""
+        mesh = self.attributes().get("mesh")
+        return json.loads(mesh)["axes"] if mesh else dimensions.AXES
 
     @cached_property
     def sizes(self) -> Mapping[str, int]:
@@ -145,7 +144,10 @@ class Metadata:
             for array in self.arrays.values()
             for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
         }
-        return sizes | dimensions.folded(sizes)
+        states = dimensions.folded(sizes, self.axes)
+        if mesh := self.attributes().get("mesh"):
+            states = dict.fromkeys(states, int(json.loads(mesh)["components"]))
+        return sizes | states
 
     @property
     def block_shape(self) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
 from ...core.engine.simulate import Arrays
 from ...core.errors import TwinrunError
+from ...core.grids.mesh_domain import AnyDomain
 from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
 from ...core.observing.table import RecordsHeader, Table
@@ -93,17 +94,29 @@ class Store(Metadata):
 
         It has no coordinates of a grid, which may be as long as a state.
         """
-        return self.open(without=[dim for parts in dimensions.PARTS.values() for dim in parts])
+        return self.open(without=[dim for parts in dimensions.parts(self.axes).values() for dim in parts])
 
     def flat(self, name: str, *indices: int | slice | Integers) -> Floats:
         """A variable at these indices of its first dimensions, with `component` in place of any grid's."""
         with decoding():
             part = self.dataset[name].variable[indices]
             values = part.values
-        sizes = {**part.sizes, **dimensions.folded({str(dim): size for dim, size in part.sizes.items()})}
-        return values.reshape(
-            [sizes[dim] for dim in ("point", "member", *VARIABLES[name].dims) if dim in sizes]
-        )
+        sizes = {str(dim): size for dim, size in part.sizes.items()}
+        sizes |= dimensions.folded(sizes, self.axes)
+        dims = [dim for dim in ("point", "member", *VARIABLES[name].dims) if dim in sizes]
+        return dimensions.without_land(values.reshape([sizes[dim] for dim in dims]), dims, self.mesh)
+
+    @cached_property
+    def mesh(self) -> AnyDomain | None:
+        """That of all points, if they have one."""
+        return self.specified.point(0).model.domain if "mesh" in self.attributes() else None
+
+    def as_stored(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        """Some runs' variable, with any grid's dimensions in place of `component`. Without land, a view."""
+        if "field" not in self.arrays[name]["dimension_names"]:
+            return values
+        values = dimensions.with_land(values, VARIABLES[name].dims, self.mesh)
+        return values.reshape(*values.shape[:2], *self.arrays[name]["shape"][2:])
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -216,5 +229,8 @@ class Store(Metadata):
         except (ValueError, KeyError, TypeError):
             return []
         for name, values in arrays.items():
-            chunks.decode(name, self.arrays[name], block.corner, files, self.as_stored(name, values))
+            stored = self.as_stored(name, values)
+            chunks.decode(name, self.arrays[name], block.corner, files, stored)
+            if not np.may_share_memory(stored, values) and values.size:
+                values[:] = stored[self.as_stored(name, np.zeros(values.shape)) == 0].reshape(values.shape)
         return sums["trials"]

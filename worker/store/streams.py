@@ -11,7 +11,7 @@ from ...core.engine.simulate import Arrays
 from ...core.interrupts import check_interrupt
 from ...core.schema.section import Floats
 from . import chunks, writing
-from .dimensions import PARTS
+from .dimensions import parts, with_land
 from .metadata import Block
 from .reading import Store
 
@@ -52,8 +52,11 @@ class Streams:
     def _write(self, name: str, first: int, values: Floats) -> None:
         """Of the times from `first` on. They may lack some particles or directions."""
         store, shape = self._store, list[int]()
+        values = with_land(values, VARIABLES[name].dims, store.mesh)
         for dim, size in zip(VARIABLES[name].dims, values.shape, strict=True):
-            shape += [store.sizes[part] for part in PARTS.get(dim, ()) if part in store.sizes] or [size]
+            shape += [
+                store.sizes[part] for part in parts(store.axes).get(dim, ()) if part in store.sizes
+            ] or [size]
         corner = *self._block.corner, first
         for key, data in chunks.encoded(name, store.arrays[name], corner, values.reshape(1, 1, *shape)):
             check_interrupt()

@@ -16,6 +16,7 @@ from zarr.storage import MemoryStore
 
 from ...core.diagnostics import VARIABLES
 from ...core.engine.batch import Status
+from ...core.grids.mesh_domain import MeshDomain
 from ...core.observing.table import Table
 from ...core.spec.experiment import Experiment
 from ...core.spec.restart import describe_restart
@@ -24,7 +25,7 @@ from ...core.version import VERSION
 from . import names, own_time, trials
 from .chunks import ZSTD, encoded
 from .coordinates import Coordinate, dimension_sizes
-from .dimensions import unfolded
+from .dimensions import axes_of, unfolded
 
 FORMAT_VERSION = 2
 
@@ -145,6 +146,8 @@ def template(
         attributes["data_clock"] = json.dumps(asdict(table.file_time))
         if table.header:
             attributes["records"] = json.dumps(table.header._asdict())
+    if isinstance(domain := sizing.domain, MeshDomain):
+        attributes["mesh"] = json.dumps({"axes": axes_of(domain), "components": domain.size})
     if experiment.search:
         attributes["search"] = json.dumps(UNFINISHED)
     if experiment.input_table:

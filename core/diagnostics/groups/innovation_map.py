@@ -8,6 +8,8 @@ import numpy as np
 from ...compiler import Field, Lanes, Matrix, Size, Vector, gather, kernel, scatter, where, whole, zeros
 from ...compiler.lanes import floor
 from ...grids.grid import Axis
+from ...grids.lines import Line
+from ...grids.mesh_domain import MeshDomain
 from ...grids.positions import three_axes
 from ...observing.operators import domain_of
 from ...schema.section import Floats
@@ -23,7 +25,7 @@ _MOST_UNASKED = 20  # groups
 class Cells(NamedTuple):
     """Along one axis."""
 
-    axis: Axis
+    axis: Axis | Line
     sites: int
     """In each."""
 
@@ -32,12 +34,10 @@ class Cells(NamedTuple):
         return math.ceil(self.axis.points / self.sites)
 
     @property
-    def width(self) -> float:
-        return self.sites * self.axis.spacing
-
-    @property
     def edges(self) -> Floats:
         sites = np.minimum(self.sites * np.arange(self.length + 1), self.axis.points)
+        if isinstance(self.axis, Line):
+            return self.axis.edges[sites]
         return self.axis.start + self.axis.spacing * (sites - 0.5)
 
 
@@ -45,7 +45,7 @@ def cells_of(context: Context) -> tuple[Cells, Cells]:
     """Along y and x."""
     domain = domain_of(context.setting.model)
     assert domain
-    _, y, x = three_axes(domain.grid)
+    _, y, x = domain.lines if isinstance(domain, MeshDomain) else three_axes(domain.grid)
     most = _MOST_CELLS[len(domain.grid.axes)]
     return Cells(y, math.ceil(y.points / most)), Cells(x, math.ceil(x.points / most))
 

@@ -8,6 +8,7 @@ from ...compiler.records import layout_of
 from ...errors import SpecError
 from ...grids.patches import Patches
 from ...models.stepper import Stepper
+from ...grids.mesh_domain import MeshDomain
 from ...observing.covariances import is_correlated
 from ...observing.observations import Observations
 from ...observing.operators import domain_of
@@ -62,7 +63,11 @@ class EnsembleKalmanOptions(HasParticles):
     """Mix the particles after each analysis by a random rotation that keeps their mean and covariance."""
     localization_radius: Positive | None = None
     """Correct each site from nearby observations only. Their weight falls with distance by the Gaspari-Cohn
-    function of half-width 1.82 times this radius. It is in a grid's unit of length, or a ring's sites."""
+    function of half-width 1.82 times this radius. It is in a grid's unit of length, in kilometres on
+    the sphere, or in a ring's sites."""
+    vertical_radius: Positive | None = None
+    """The same between the listed levels of a grid, in their unit. Without it, a whole column is corrected
+    from the observations at all levels."""
     localization_patch: Count = 1
     """So many sites along each axis share one local analysis, which is that of their centre."""
 
@@ -72,6 +77,8 @@ class EnsembleKalmanOptions(HasParticles):
         if self.inflation == "adaptive" and self.update != "sqrt":
             raise SpecError(("filter.update", "must be sqrt for adaptive inflation; remove it"))
         super().check(setting)
+        if self.vertical_radius:
+            self._check_vertical(setting)
         if not self.localization_radius:
             if self.localization_patch > 1:
                 raise SpecError(
@@ -93,6 +100,21 @@ class EnsembleKalmanOptions(HasParticles):
             return
         raise SpecError(("filter.localization_radius", f"{reason}; remove it"))
 
+    def _check_vertical(self, setting: Setting) -> None:
+        domain, key = setting.model.domain, "filter.vertical_radius"
+        if not (isinstance(domain, MeshDomain) and domain.grid.z):
+            raise SpecError((key, "needs a grid whose levels are listed, as a template's are; remove it"))
+        if not self.localization_radius:
+            raise SpecError((key, "needs localization_radius; add it, or remove this"))
+
+    @property
+    def stretch(self) -> float:
+        """The horizontal length that counts as much as one unit of the levels; 0 if they do not count."""
+        if not (self.localization_radius and self.vertical_radius):
+            return 0.0
+        radius = min(max(self.localization_radius, _RADII[0]), _RADII[1])
+        return min(max(radius / self.vertical_radius, _RADII[0]), _RADII[1])
+
     def searches(self, setting: Setting) -> bool:
         """Whether each analysis looks for the observations near its sites, in place of a ring's table."""
         operator = setting.observations.operator
@@ -111,10 +133,11 @@ class EnsembleKalmanOptions(HasParticles):
             placed = setting.observations.operator.placed(setting.model)
             assert placed
             positions = placed.positions
-        domain = domain._replace(fields=domain.fields + self.estimated_fields)
+        if not isinstance(domain, MeshDomain):
+            domain = domain._replace(fields=domain.fields + self.estimated_fields)
         side = min(self.localization_patch, max(domain.grid.shape))
         radius = min(max(self.localization_radius, _RADII[0]), _RADII[1])
-        return Vicinity(domain, positions, radius, side)
+        return Vicinity(domain, positions, radius, side, self.stretch)
 
     def pools(self, observations: Observations) -> bool:
         assumed = self.observation_covariance

@@ -116,7 +116,7 @@ class _OnGrid(Influence):
         near, neighbours = self.nearby, self.neighbours
         near.held = 0
         near.summed = 0
-        near.centre[:] = neighbours.positions[i] * neighbours.spacings
+        neighbours.put(neighbours.positions[i], near.centre)
         neighbours.visit(near.centre, lambda first, last: near.take(neighbours, first, last, y, d))
         near.empty(neighbours, y, d)
         self.system.gram[:] = near.gram
@@ -134,7 +134,7 @@ def influence(filter: EnsembleKalmanOptions, setting: Setting) -> Influence:
 
     if vicinity := filter.vicinity(setting):
         return _OnGrid(
-            system=system(particles), neighbours=vicinity.neighbours(), nearby=nearby(particles, 1)
+            system=system(particles), neighbours=vicinity.neighbours(), nearby=nearby(vicinity, particles, 1)
         )
     if not filter.localization_radius:
         return Influence(system=system(setting.observed))

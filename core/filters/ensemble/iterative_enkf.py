@@ -1,6 +1,7 @@
 import math
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from ...compiler import (
@@ -27,7 +28,7 @@ from ...compiler.factor import add_identity, inverse_root, keep
 from ...compiler.records import layout_of
 from ...errors import SpecError
 from ...grids.neighbours import Neighbours
-from ...grids.patches import Patches, patch_count
+from ...grids.patches import Patches
 from ...models.clock import Clock
 from ...observing.operators import domain_of
 from ...observing.sensor import Sensor
@@ -43,7 +44,7 @@ from .cycle import EnsembleKalman
 from .enkf import EnsembleKalmanOptions
 from .finite_size import Hyperprior
 from .localisation import Domains, domains
-from .nearby import Nearby, nearby, sort_telling
+from .nearby import Nearby, Vicinity, nearby, sort_telling
 
 _CONVERGED = 1e-4  # the square of a step, in standard deviations of the prior
 
@@ -78,8 +79,9 @@ class IterativeEnkf(EnsembleKalmanOptions):
 
     def footprint(self, setting: Setting) -> int:
         parts = setting.width if self.localization_radius else 1
-        if self.searches(setting) and (domain := domain_of(setting.model)):
-            parts = patch_count(domain, self.localization_patch)
+        domain = domain_of(setting.model) if self.searches(setting) else None
+        if domain:
+            parts = Vicinity(domain, np.zeros((0, 3)), 1.0, self.localization_patch, self.stretch).analyses
         return 2 * super().footprint(setting) + (2 * parts + 8) * self.particles**2
 
     def _parts(self, setting: Setting) -> "_Parts":
@@ -91,7 +93,7 @@ class IterativeEnkf(EnsembleKalmanOptions):
                 particles=n,
                 patches=patches,
                 neighbours=neighbours,
-                nearby=nearby(n, 1),
+                nearby=nearby(vicinity, n, 1),
             )
         listed = domains(setting, self.localization_radius, n)
         sizes = layout_of(listed).constants

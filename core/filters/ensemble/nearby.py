@@ -22,9 +22,12 @@ from ...compiler import (
     whole,
     zeros,
 )
-from ...grids.domain import Domain
+from ...grids.mesh_domain import AnyDomain, MeshDomain
+from ...grids.mesh_neighbours import neighbours_in
+from ...grids.mesh_patches import patch_count_in, patches_in
 from ...grids.neighbours import Neighbours, share_within
 from ...grids.patches import Patches, patch_count
+from ...grids.space import Space
 from ...schema.section import Floats
 from .taper import REACH, taper
 
@@ -34,26 +37,41 @@ _BLOCK = 32  # observations in one product
 class Vicinity(NamedTuple):
     """How an analysis on a grid is localised."""
 
-    domain: Domain
+    domain: AnyDomain
     positions: Floats
     """Of the observations. A sensor that moves replaces them."""
     radius: float
     side: int
     """Of a patch, in sites."""
+    stretch: float = 0.0
+    """On a mesh: the radius over the vertical radius, or 0 if levels do not count."""
+
+    @property
+    def axes(self) -> int:
+        """As in `Neighbours`."""
+        return len(Space(self.domain).periods) if isinstance(self.domain, MeshDomain) else 3
 
     @property
     def analyses(self) -> int:
+        if isinstance(self.domain, MeshDomain):
+            return patch_count_in(Space(self.domain, self.stretch), self.side)
         return patch_count(self.domain, self.side)
 
     @property
     def usual(self) -> float:
         """How many observations are within reach of a patch, if they are spread evenly."""
+        if isinstance(self.domain, MeshDomain):
+            return len(self.positions) * Space(self.domain, self.stretch).share_within(REACH * self.radius)
         return len(self.positions) * share_within(self.domain.grid, REACH * self.radius)
 
     def patches(self) -> Patches:
+        if isinstance(self.domain, MeshDomain):
+            return patches_in(Space(self.domain, self.stretch), self.side)
         return Patches.of(self.domain, self.side)
 
     def neighbours(self) -> Neighbours:
+        if isinstance(self.domain, MeshDomain):
+            return neighbours_in(Space(self.domain, self.stretch), self.positions, REACH * self.radius)
         return Neighbours.among(self.domain.grid, self.positions, REACH * self.radius)
 
 
@@ -63,18 +81,19 @@ def sort_telling(neighbours: Neighbours, y: Matrix) -> None:
     neighbours.sort(lambda row: not anywhere(y[row] @ y[row] <= 0.0))
 
 
-def nearby(particles: int, columns: int, few: int = 0) -> "Nearby":
+def nearby(vicinity: Vicinity, particles: int, columns: int, few: int = 0) -> "Nearby":
     """For so many leading columns of D. Up to `few` observations stay in the buffer."""
     room = _BLOCK * math.ceil((few + 1) / _BLOCK)
-    return Nearby(particles=particles, columns=columns, room=room, block=_BLOCK)
+    return Nearby(axes=vicinity.axes, particles=particles, columns=columns, room=room, block=_BLOCK)
 
 
 class Nearby(Record):
+    axes: Size
     particles: Size
     columns: Size
     room: Size
     block: Size
-    centre: Vector = zeros(3)
+    centre: Vector = zeros("axes")
     held: Integer = 0
     """The observations in the buffer."""
     summed: Integer = 0

@@ -7,6 +7,7 @@ is taken given only the nearest of the earlier rows within reach, and not given 
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 
@@ -31,8 +32,10 @@ from ...compiler import (
 )
 from ...compiler.factor import add_identity, cholesky, solve_lower
 from ...compiler.logarithm import log
+from ...grids.mesh_domain import AnyDomain, MeshDomain
 from ...grids.neighbours import Neighbours
 from ...grids.positions import three_axes
+from ...grids.space import EARTH_RADIUS, Space, squared_arc
 from ...observing.sensor import Sensor
 from .nearby import Vicinity, sort_telling
 from .scores import Score
@@ -42,18 +45,27 @@ GIVEN = 23  # earlier rows
 _FLAT = 2  # turns of the reach around an axis, from which the taper is taken as constant along it
 
 
+def _periods(domain: AnyDomain) -> list[float]:
+    """Along the first three coordinates of a point. An axis that a grid lacks has the period 0."""
+    if isinstance(domain, MeshDomain):
+        return Space(domain).periods[:3].tolist()
+    axes = three_axes(domain.grid)
+    return [0.0 if axis.points == 1 else axis.length if axis.periodic else math.inf for axis in axes]
+
+
 def neighbour_score(vicinity: Vicinity, particles: int) -> Score:
     """The taper is summed over all ways around a periodic axis, or S could have negative eigenvalues."""
     reach, observed = REACH * vicinity.radius, len(vicinity.positions)
     scales, turns = [], []
-    for axis in three_axes(vicinity.domain.grid):
-        is_flat = axis.points == 1 or (axis.periodic and reach > _FLAT * axis.length)
-        most = math.ceil(reach / axis.length - 0.5) if axis.periodic and not is_flat else 0
+    for period in _periods(vicinity.domain):
+        is_flat = reach > _FLAT * period
+        most = 0 if is_flat or period == math.inf else math.ceil(reach / period - 0.5)
         scales.append(0.0 if is_flat else 2 / reach)
-        turns.append(axis.length * np.arange(-most, most + 1))
+        turns.append(period * np.arange(-most, most + 1) if most else np.zeros(1))
     detours = np.array([*itertools.product(*turns)])
     whole_taper = tapers(np.linalg.norm(detours * scales, axis=1).clip(max=2)).sum()
-    conditional = _Conditional(
+    on_sphere = partial(_OnSphere, by_arcs=reach <= math.pi * EARTH_RADIUS)
+    conditional = (on_sphere if vicinity.axes == 4 else _Conditional)(
         size=min(GIVEN + 1, observed),
         particles=particles,
         scales=np.array(scales),
@@ -124,7 +136,7 @@ class _Conditional(Record):
         out[0], out[1] = v[own] * v[own] / variance, log(variance)
         self.found = 0
         if anywhere(variance > 1.0):
-            self.point[:] = neighbours.positions[own] * neighbours.spacings
+            neighbours.put(neighbours.positions[own], self.point)
             neighbours.visit(self.point, lambda first, last: self.take(neighbours, own, first, last))
         found = self.found
         if not found:
@@ -136,7 +148,7 @@ class _Conditional(Record):
             row = whole(self.rows[i])
             self.y[i] = y[row]
             self.v[i] = v[row]
-            self.points.T[i] = neighbours.positions[row] * neighbours.spacings
+            neighbours.put(neighbours.positions[row], self.points.T[i])
         symmetric(self.covariance)[:] = self.y @ self.y.T
         for i in range(found + 1):
             self.taper_row(neighbours, i)
@@ -145,6 +157,23 @@ class _Conditional(Record):
         solve_lower(self.covariance, self.v)
         inverse = self.covariance[found, found]
         out[0], out[1] = self.v[found] * self.v[found], -2.0 * log(where(inverse > 0.0, inverse, 1.0))
+
+
+class _OnSphere(_Conditional):
+    by_arcs: Integer
+    """Or by chords: past half the globe, a taper of arcs is not positive definite (Gneiting 2013)."""
+    point: Vector = zeros(4)
+    points: Matrix = zeros(4, "size")
+
+    @kernel
+    def taper_row(self, neighbours: Neighbours, i: int) -> None:
+        points = self.points
+        for j in range(self.found + 1):
+            a, b, c = points[0, i] - points[0, j], points[1, i] - points[1, j], points[2, i] - points[2, j]
+            square, up = a * a + b * b + c * c, points[3, i] - points[3, j]
+            if self.by_arcs:
+                square = squared_arc(square)
+            self.covariance[i, j] *= taper(self.scales[0] * sqrt(square + up * up))
 
 
 class _NeighbourScore(Score):

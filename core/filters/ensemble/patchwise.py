@@ -50,7 +50,7 @@ def patchwise(
         particles=particles,
         few=few,
         adaptive=confidence is not None,
-        nearby=nearby(particles, 1 if square_root else particles, few),
+        nearby=nearby(vicinity, particles, 1 if square_root else particles, few),
         among_few=transform(1, few, particles, square_root),
         among_many=among_particles(particles, square_root),
         precision=precision(particles if confidence else 0, particles, confidence or 1.0, True),

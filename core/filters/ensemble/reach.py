@@ -19,9 +19,10 @@ from ...compiler import (
     whole,
     zeros,
 )
-from ...grids.grid import Grid
+from ...compiler.records import layout_of
+from ...grids.mesh_domain import MeshDomain
 from ...grids.neighbours import Neighbours
-from ...grids.positions import positions_of, ring_grid
+from ...grids.positions import ring_grid
 from ...grids.ring import Ring
 from ...observing.sensor import Sensor
 from ...schema.section import Floats
@@ -30,23 +31,23 @@ from .taper import REACH, taper
 
 
 class Geometry(NamedTuple):
-    """Positions are as in `grids/positions.py`."""
-
-    grid: Grid
-    sites: Floats
-    sensors: Floats
-    radius: float
+    sites: Neighbours
+    sensors: Neighbours
 
     @classmethod
     def of(cls, vicinity: Vicinity) -> "Geometry":
-        grid, sites = vicinity.domain.grid, np.arange(vicinity.domain.sites)
-        return cls(grid, positions_of(grid, sites), vicinity.positions, vicinity.radius)
+        """The fields of a mesh differ in their land, so there each component is a site."""
+        domain = vicinity.domain
+        sites = np.arange(domain.size if isinstance(domain, MeshDomain) else domain.sites)
+        return cls(vicinity._replace(positions=domain.positions(sites)).neighbours(), vicinity.neighbours())
 
     @classmethod
     def on_ring(cls, ring: Ring, sites: int, sensors: Floats, radius: float) -> "Geometry":
         """The first so many components stand for the sites."""
         own, observed = (np.outer(each % ring.sites, [0, 0, 1]) for each in (ring.places[:sites], sensors))
-        return cls(ring_grid(ring.sites), own, observed, radius)
+        return cls(
+            *(Neighbours.among(ring_grid(ring.sites), each, REACH * radius) for each in (own, observed))
+        )
 
 
 class Reach(Record):
@@ -95,7 +96,8 @@ class _Searched(Reach):
 
     of_sites: Neighbours
     of_sensors: Neighbours
-    point: Vector = zeros(3)
+    axes: Size
+    point: Vector = zeros("axes")
 
     @kernel
     def follow(self, sensor: Sensor) -> None:
@@ -105,7 +107,7 @@ class _Searched(Reach):
 
     @kernel
     def visit(self, places: Neighbours, row: int, after: int, take: Callable[[int, Lanes], None]) -> None:
-        self.point[:] = self.of_sensors.positions[row] * places.spacings
+        places.put(self.of_sensors.positions[row], self.point)
         places.visit(self.point, lambda first, last: _weigh(places, self.point, first, last, after, take))
 
     @kernel
@@ -120,10 +122,11 @@ class _Searched(Reach):
 def reach(geometry: Geometry | None, observed: int) -> Reach:
     if geometry is None:
         return Reach(observed=observed)
-    grid, sites, sensors, radius = geometry
+    sizes = layout_of(geometry.sites).constants
     return _Searched(
-        sites=len(sites),
+        sites=sizes["count"],
+        axes=sizes["axes"],
         observed=observed,
-        of_sites=Neighbours.among(grid, sites, REACH * radius),
-        of_sensors=Neighbours.among(grid, sensors, REACH * radius),
+        of_sites=geometry.sites,
+        of_sensors=geometry.sensors,
     )

@@ -10,9 +10,10 @@ from pydantic import Field
 from ... import plugins
 from ...compiler import Integer, Matrix, Size, Vector, kernel, zeros
 from ...compiler.callbacks import call_back
-from ...grids.chart import Chart
+from ...grids.chart import Chart, MeshChart
 from ...grids.grid import Axis, Grid
-from ...grids.positions import coordinates, ring_grid
+from ...grids.mesh_domain import MeshDomain
+from ...grids.positions import ring_grid
 from ...observing.covariances import squared
 from ...observing.operators import domain_of
 from ...observing.sensor import Sensor
@@ -77,9 +78,12 @@ class Analysis(HasParticles):
     def footprint(self, setting: Setting) -> int:
         return super().footprint(setting) + 3 * (setting.observed + self.particles) ** 2
 
-    def _chart(self, setting: Setting) -> Chart | None:
+    def _chart(self, setting: Setting) -> Chart | MeshChart | None:
         model, parameters = setting.model, len(self.estimated)
-        if domain := domain_of(model):
+        domain = domain_of(model)
+        if isinstance(domain, MeshDomain):
+            return MeshChart(domain, parameters)
+        if domain:
             # Plain numbers, since the chart's text names the handler.
             grid = Grid.model_construct(
                 None, **{name: _plain(axis) for name, axis in domain.grid.axes.items()}
@@ -154,7 +158,9 @@ class _Called(EnsembleKalman):
 
 
 class _Update(plugins.Function):
-    def __init__(self, name: str, parameters: tuple[str, ...], chart: Chart | None, has_places: bool) -> None:
+    def __init__(
+        self, name: str, parameters: tuple[str, ...], chart: Chart | MeshChart | None, has_places: bool
+    ) -> None:
         super().__init__(name, parameters)
         self.chart, self.has_places = chart, has_places
 
@@ -171,7 +177,7 @@ class _Update(plugins.Function):
         return asked
 
     def _keywords(self, time: float, positions: Floats) -> dict[str, object]:
-        places = coordinates(self.chart.grid, positions) if self.chart and "places" in self._asked else None
+        places = self.chart.coordinates(positions) if self.chart and "places" in self._asked else None
         offered = dict[str, object](zip(KEYWORDS, (time, places, self.chart), strict=True))
         return {name: offered[name] for name in self._asked}
 

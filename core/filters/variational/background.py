@@ -4,6 +4,7 @@ import numpy as np
 
 from ...errors import SpecError
 from ...grids.correlation import Correlation, SmoothRoot
+from ...grids.domain import Domain
 from ...models.profiles import Root
 from ...observing import covariances
 from ...schema.section import Floats, Positive
@@ -48,7 +49,10 @@ class HasBackground(AssumesNoise, UsesClimate):
 
     def _smooth_climate(self, setting: Setting, scale: float) -> SmoothRoot:
         """The climate's variances, with Gaussian correlations of its length scales."""
-        assert setting.model.domain
+        if not isinstance(setting.model.domain, Domain):
+            cause = "cannot find length scales on a grid with listed coordinates"
+            remedy = "give background_covariance: {std, length_scale} in its place"
+            raise SpecError(("filter.climatology_scale", f"{cause}; {remedy}"))
         _, variances, _, length_scales = self.climate(setting)
         correlation = Correlation(setting.model.domain, 0.0 if length_scales is None else length_scales)
         fading = setting.components.off_walls(correlation.variances)

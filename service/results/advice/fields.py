@@ -6,7 +6,6 @@ import numpy as np
 
 from ....core.engine.point import Point
 from ....core.errors import SpecError
-from ....core.grids.positions import coordinates, positions_of
 from .directions import Spectrum, resolution
 
 MEMBERS, SAVES, FEWEST_STEPS = 2, 20, 5000
@@ -30,9 +29,9 @@ def exponents(point: Point) -> int:
 def places(point: Point, components: list[int]) -> dict[str, list[float] | list[str]]:
     domain = point.model.domain
     assert domain
-    found = coordinates(domain.grid, positions_of(domain.grid, np.array(components)))
+    found = domain.coordinates(domain.positions(np.array(components)))
     along = {name: [float(f"{each:.12g}") for each in found[name]] for name in sorted(found)}
-    return {"field": [domain.fields[each // domain.sites] for each in components], **along}
+    return {"field": [domain.fields[each] for each in domain.field_numbers(np.array(components))], **along}
 
 
 def warnings(point: Point, spectrum: Spectrum) -> Iterator[str]:

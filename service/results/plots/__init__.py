@@ -84,6 +84,8 @@ def _lacking(kind: str, store: Store) -> str | None:
         return _CONDITIONS[kind][0]
     if kind == "error_spectrum" and not ({*needs} <= {*store.variables} and _has_fields(store)):
         return "a twin experiment on a grid, with save: [truth, estimate]"
+    if kind == "error_spectrum" and "mesh" in store.attributes():
+        return "a grid with evenly spaced axes, and not listed coordinates"
     if kind in _OF_FIELDS and not _has_fields(store):
         return "a model with a grid, and its states, as in save: [truth, estimate, estimate_std]"
     if any(name in store.dataset for name in needs):

@@ -22,7 +22,7 @@ from PIL import Image
 from ....core.engine.batch import Status
 from ....core.engine.preview import plot_stride
 from ....core.errors import SpecError
-from ....core.schema.section import Floats
+from ....core.schema.section import Floats, Integers
 from ....worker.store.checkpoints import PREVIEW, Checkpoint
 from ....worker.store.reading import Store
 from ..statistics.comparison import Comparison
@@ -30,6 +30,7 @@ from ..statistics.curves import expanded
 from ..statistics.page import Query
 
 # Okabe & Ito's colours, which readers with any common colour blindness can tell apart.
+NO_VALUE = "#d9d9d9"
 BLUE, ORANGE, GREEN, PINK, SKY, YELLOW, BLACK, RED = COLOURS = [
     "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#B8A900", "#000000", "#D55E00",
 ]  # fmt: skip
@@ -269,3 +270,10 @@ class Request:
         spans = (slice(first, first + span, stride) for first in range(0, store.sizes["time"], span))
         parts = (store.flat(name, self.best, self.member, times) for times in spans)
         return np.concatenate([part[:, entries].copy() for part in parts])
+
+
+def pixels(edges: Floats, count: int) -> Integers:
+    """For so many even pixels from the lowest edge to the highest: which of these uneven cells each shows."""
+    centres = np.linspace(edges.min(), edges.max(), 2 * count + 1)[1::2]
+    sign = np.sign(edges[-1] - edges[0])
+    return (sign * edges).searchsorted(sign * centres) - 1

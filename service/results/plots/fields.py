@@ -4,10 +4,11 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....core.engine.batch import Status
 from ....core.errors import SpecError
-from ....core.grids.grid import AxisName
+from ....core.grids.mesh_domain import MeshDomain
 from ....core.schema.section import Floats, Integers
 from .canvas import Request, literal
 
@@ -59,9 +60,12 @@ class Chosen:
     @cached_property
     def layer(self) -> int | None:
         """On three axes: the index along z of the slice that a map shows."""
-        axis, z = self.grid.z, self._request.z
-        if axis is None and z is not None:
+        z = self._request.z
+        if not self.grid.z and z is not None:
             raise SpecError(("z", "the grid has no such axis; leave it out"))
+        if isinstance(self.domain, MeshDomain):
+            return self._level(self.domain, z) if self.grid.z else None
+        axis = self.domain.grid.z
         if axis is None or z is None:
             return axis and axis.points // 2
         if not axis.start <= z <= axis.start + axis.length:
@@ -70,16 +74,28 @@ class Chosen:
             )
         return round((z - axis.start) / axis.spacing) % axis.points
 
+    def _level(self, domain: MeshDomain, z: float | None) -> int:
+        """By default the surface, which is all that a field without levels has."""
+        if z is None or domain.fields[self.number] in domain.grid.without_levels:
+            return domain.grid.surface_level
+        low, high = domain.limits("z")
+        if not low <= z <= high:
+            raise SpecError(("z", f"{z:g} is outside the grid; use {low:g} to {high:g}"))
+        return int(np.abs(domain.axes["z"].coordinates - z).argmin())
+
     def read(self, name: str, index: int, layer: int | None = None) -> Floats:
         """In the grid's shape, or one `layer` of that."""
         state = self._store.dataset[name].variable[*self._run, index]
         part = () if layer is None else (layer,)
         if "field" in state.dims:
             return state[self.number, *part].values
-        first = self.number * self.domain.sites
-        return state[first : first + self.domain.sites].values.reshape(self.grid.shape)[part]
+        values = state[self.domain.span(self.number)].values
+        if isinstance(self.domain, MeshDomain):
+            given, values = values, np.full(self.domain.shape, np.nan)
+            values[self.domain.present[self.number]] = given
+        return values.reshape(self.grid.shape)[part]
 
-    def sensors(self, index: int) -> dict[AxisName, Floats]:
+    def sensors(self, index: int) -> dict[str, Floats]:
         """Those of the latest observation that see this field, near the `layer`. None if all sites do."""
         point, trials = self.point, self._store.experiment.trials
         if point.observations.operator.kind == "identity" or not point.filter.needs_observations:
@@ -90,17 +106,31 @@ class Chosen:
         if (places := point.sensor_places(float(self.times[index]), member)) is None:
             return {}
         shown = np.isin(places.fields, (self.number, -1))
-        if (axis := self.grid.z) and self.layer is not None:
+        if isinstance(self.domain, MeshDomain):
+            return self._on_mesh(self.domain, places.coordinates, shown)
+        if (axis := self.domain.grid.z) and self.layer is not None:
             away = np.abs((places.coordinates["z"] - axis.start) / axis.spacing - self.layer)
             shown &= (np.minimum(away, axis.points - away) if axis.periodic else away) < 1 - 1e-9
         if not shown.any() or (
             shown.sum() >= self.domain.sites and not point.observations.operator.has_network
         ):
             return {}
-        found: dict[AxisName, Floats] = {name: values[shown] for name, values in places.coordinates.items()}
-        for name, axis in self.grid.axes.items():
+        found = {name: values[shown] for name, values in places.coordinates.items()}
+        for name, axis in self.domain.grid.axes.items():
             if axis.periodic and self.grid.y:  # an image ends half a spacing after its last point
                 found[name][found[name] > axis.start + axis.length - axis.spacing / 2] -= axis.length
+        return found
+
+    def _on_mesh(
+        self, domain: MeshDomain, places: dict[str, Floats], shown: NDArray[np.bool_]
+    ) -> dict[str, Floats]:
+        found: dict[str, Floats] = {}
+        if self.layer is not None:
+            shown = shown & (np.abs(domain.axes["z"].positions(places["z"]) - self.layer) < 1 - 1e-9)
+        for name, line in domain.axes.items():
+            found[name] = line.wrapped(
+                places[domain.grid.key(name)][shown], line.knots.min() - line.edges.min()
+            )
         return found
 
     def title(self, when: str, index: int) -> str:

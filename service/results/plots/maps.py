@@ -9,8 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.colors import Normalize
 
 from ....core.grids.grid import Axis, AxisName
-from ....core.schema.section import Floats
-from .canvas import BLACK, BLUE, GREEN, ORANGE, Canvas, Request
+from ....core.grids.lines import Line
+from ....core.schema.section import Floats, Integers
+from .canvas import BLACK, BLUE, GREEN, NO_VALUE, ORANGE, Canvas, Request, pixels
 from .fields import Chosen
 
 STATES = ("estimate", "truth")
@@ -30,21 +31,30 @@ class _Map:
 
     def __init__(self, chosen: Chosen, indices: list[int], most: int) -> None:
         self._chosen, self._indices = chosen, indices
-        self._axes: dict[AxisName, Axis] = {
+        self._axes: dict[AxisName, Axis | Line] = {
             name: axis for name, axis in chosen.grid.axes.items() if name != "z"
         }
         most = most if len(self._axes) > 1 else _MOST_ON_A_LINE
         self._strides = {name: math.ceil(axis.points / most) for name, axis in self._axes.items()}
+        self._labels = dict(zip(chosen.grid.axes, chosen.domain.coordinate_names, strict=True))
+        self._shown = [self._picked(name, most) for name in self._axes]
         self._frames = [*map(self._frame, indices)]
         self._artists: dict[str, Any] = {}
         self._dots: list[Any] = []
         self._heading: Any = None
 
+    def _picked(self, name: AxisName, most: int) -> Integers:
+        """The points along an axis that are drawn."""
+        axis = self._axes[name]
+        if isinstance(axis, Line) and len(self._axes) > 1:
+            return pixels(axis.edges, most)
+        return np.arange(0, axis.points, self._strides[name])
+
     def _frame(self, index: int) -> _Frame:
-        chosen, thinned = self._chosen, tuple(slice(None, None, n) for n in self._strides.values())
+        chosen, thinned = self._chosen, np.ix_(*self._shown)
         stds = ("estimate_std",) if chosen.point.context.knows_spread else ()
         stored = filter(chosen.__contains__, (*STATES, *stds))
-        frame = {name: chosen.read(name, index, chosen.layer)[thinned].copy() for name in stored}
+        frame = {name: chosen.read(name, index, chosen.layer)[thinned] for name in stored}
         if "truth" in frame and "estimate" in frame:
             frame["error"] = frame["estimate"] - frame["truth"]
         if "estimate_std" in frame:
@@ -53,7 +63,17 @@ class _Map:
 
     def _coordinates(self, name: AxisName) -> Floats:
         axis = self._axes[name]
+        if isinstance(axis, Line):
+            return axis.knots[: axis.points : self._strides[name]]
         return axis.start + axis.spacing * np.arange(0, axis.points, self._strides[name])
+
+    def _extent(self, name: AxisName) -> list[float]:
+        axis = self._axes[name]
+        if isinstance(axis, Line):
+            return [float(axis.edges.min()), float(axis.edges.max())]
+        half = self._strides[name] * axis.spacing / 2
+        first, *_, last = self._coordinates(name).tolist()
+        return [first - half, last + half]
 
     def _range(self, *names: str) -> tuple[float, float]:
         found = [frame[name] for frame in self._frames for name in names if name in frame]
@@ -78,11 +98,7 @@ class _Map:
         return Normalize(low, high), "viridis"
 
     def _images(self, canvas: Canvas, names: list[str]) -> None:
-        extent: list[float] = []
-        for axis in reversed(self._axes):
-            half = self._strides[axis] * self._axes[axis].spacing / 2
-            first, *_, last = self._coordinates(axis).tolist()
-            extent += [first - half, last + half]
+        extent = self._extent("x") + self._extent("y")
         ratio = (extent[3] - extent[2]) / (extent[1] - extent[0])
         across = 2 if len(names) > 1 and ratio > 0.3 else 1
         shape = min(max(ratio, 0.2), 1.6)
@@ -100,7 +116,15 @@ class _Map:
             self._artists[name] = image = axes.imshow([[np.nan]], interpolation="nearest", **look)
             beyond = {"error": "both", "spread": "max"}.get(name) if len(self._frames) > 1 else None
             axes.figure.colorbar(image, ax=axes, shrink=0.85, extend=beyond or "neither")
-            axes.set(title=name, xlabel="x", ylabel="y", xlim=extent[:2], ylim=extent[2:])
+            axes.set(
+                title=name,
+                xlabel=self._labels["x"],
+                ylabel=self._labels["y"],
+                xlim=extent[:2],
+                ylim=extent[2:],
+            )
+            if isinstance(self._axes["x"], Line):
+                axes.set(facecolor=NO_VALUE)
             axes.grid(False)
             if name != "truth" or len(names) == 1:
                 self._dots += axes.plot([], [], marker="o", markerfacecolor="none", **_SENSORS)
@@ -141,8 +165,8 @@ class _Map:
                 "sensors" if count == len(some) else f"{len(some):,} of {count:,} sensors"
             )
         when = f"at t = {chosen.times[index]:.10g}"
-        if chosen.grid.z and chosen.layer is not None:
-            when += f", z = {chosen.grid.z.coordinates[chosen.layer]:.6g}"
+        if chosen.layer is not None:
+            when += f", z = {chosen.grid.axes['z'].coordinates[chosen.layer]:.6g}"
         if self._heading:
             self._heading.set_text(chosen.title(when, index))
         return [*self._artists.values(), *self._dots, *filter(None, [self._heading])]

@@ -10,13 +10,15 @@ from matplotlib.colors import Normalize
 from ....core.diagnostics import VARIABLES
 from ....core.diagnostics.groups.innovation_map import BIAS, COUNT, RMS, Cells, cells_of
 from ....core.errors import SpecError
+from ....core.grids.lines import Line
 from ....core.schema.section import Floats
 from ...documents import PointStatistics
 from ..statistics.outcomes import Outcomes
 from ..statistics.part_tables import Kind, parts
-from .canvas import BLACK, COLOURS, Canvas, Request, linked, literal
+from .canvas import BLACK, COLOURS, NO_VALUE, Canvas, Request, linked, literal, pixels
 
 _MOST_PARTS, _MOST_MAPS = 30, 6
+_PIXELS = 200  # along an axis of listed coordinates
 _OF_GROUPS = {
     "bias": "bias",
     "innovation_rms": "innovation rms",
@@ -110,18 +112,24 @@ def _pooled(request: Request) -> tuple[Floats, Floats]:
 def _image(axes: Axes, values: Floats, cells: Sequence[Cells], is_signed: bool) -> None:
     y, x = cells
     size = float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-    left, bottom = x.edges[0], y.edges[0]
+    (left, right), (bottom, top) = ((each.edges.min(), each.edges.max()) for each in (x, y))
+    shown, extent = values.reshape(y.length, x.length), (left, right, bottom, top)
+    if isinstance(x.axis, Line) or isinstance(y.axis, Line):
+        shown = shown[np.ix_(pixels(y.edges, _PIXELS), pixels(x.edges, _PIXELS))]
+    else:  # the last cells may be cut short
+        width, height = (each.length * each.sites * axis.spacing for each, axis in ((x, x.axis), (y, y.axis)))
+        extent = left, left + width, bottom, bottom + height
     image = axes.imshow(
-        values.reshape(y.length, x.length),
+        shown,
         origin="lower",
-        extent=(left, left + x.length * x.width, bottom, bottom + y.length * y.width),
+        extent=extent,
         norm=Normalize(-size if is_signed else 0, size),
         cmap="RdBu_r" if is_signed else "YlOrBr",
         interpolation="nearest",
         aspect="equal" if 0.3 < y.axis.length / x.axis.length < 2 else "auto",
     )
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
-    axes.set(xlabel="x", ylabel="y", xlim=x.edges[[0, -1]], ylim=y.edges[[0, -1]], facecolor="#d9d9d9")
+    axes.set(xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top), facecolor=NO_VALUE)
     axes.grid(False)
 
 

@@ -5,6 +5,8 @@ import functools
 import numpy as np
 from scipy import fft
 
+from ....core.errors import SpecError
+from ....core.grids.domain import Domain
 from ....core.grids.grid import Grid, Wall
 from ....core.schema.section import Floats
 from .canvas import BLACK, BLUE, ORANGE, Canvas, Request, positive
@@ -49,7 +51,9 @@ def _shells(grid: Grid) -> tuple[Floats, float]:
 def error_spectrum(canvas: Canvas, request: Request) -> None:
     """At a time, or else averaged over those after the burn-in."""
     chosen = Chosen(request)
-    grid, times, wall = chosen.grid, chosen.times, chosen.domain.walls[chosen.number]
+    if not isinstance(chosen.domain, Domain):
+        raise SpecError(("kind", "error_spectrum needs evenly spaced axes, and not listed ones; use map"))
+    grid, times, wall = chosen.domain.grid, chosen.times, chosen.domain.walls[chosen.number]
     first = min(int(times.searchsorted(chosen.point.time.burn_in * (1 + 1e-12), "right")), chosen.last)
     most = min(max(_MOST_VALUES // chosen.domain.sites, 1), _MOST_TIMES)
     indices = chosen.spaced(first, chosen.last, most).tolist() if request.time is None else [chosen.index]

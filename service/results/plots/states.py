@@ -7,7 +7,6 @@ from matplotlib.colors import Normalize
 
 from ....core.engine.batch import Status
 from ....core.engine.preview import plotted_components
-from ....core.grids.positions import coordinates, positions_of
 from ....core.models.base import Model
 from .canvas import BLACK, BLUE, COLOURS, GREY, ORANGE, RED, Canvas, Request, literal, positive
 from .time_axis import TimeAxis
@@ -58,9 +57,10 @@ def covariance(canvas: Canvas, request: Request) -> None:
 
 def component_name(model: Model, component: int) -> str:
     if domain := model.domain:
-        place = coordinates(domain.grid, positions_of(domain.grid, np.array([component])))
+        components = np.array([component])
+        place = domain.coordinates(domain.positions(components))
         listed = ", ".join(f"{values[0]:.3g}" for values in reversed(place.values()))
-        return f"{literal(domain.fields[component // domain.sites], 24)}({listed})"
+        return f"{literal(domain.fields[domain.field_numbers(components)[0]], 24)}({listed})"
     names = model.variables or model.labels
     return literal(names[component]) if names else f"component {component}"
 

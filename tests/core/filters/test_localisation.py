@@ -7,6 +7,7 @@ import pytest
 import twinrun
 from grid_problems import axis, drift, drifting, interpolating, places_of, separations, twin
 from reference import draws
+from reference.letkf import STD, gaspari_cohn, local_analysis
 from scipy.linalg import sqrtm
 from specs import assert_same_bits, changed, csv, one_run, point_of, program_of, refusal, results, warned
 from twinrun.core.spec.overrides import override
@@ -21,14 +22,7 @@ CROWDED = {
     "x": [*np.linspace(-1, -0.8, 97), 1.2, 1.3, 1.6],
     "y": [*np.linspace(0, 0.2, 97), 2, 1.8, 1.9],
 }
-STD, MEMBER = 0.5, 1
-
-
-@np.vectorize(otypes=[float])
-def gaspari_cohn(r):
-    if r <= 1:
-        return 1 - 5 / 3 * r**2 + 5 / 8 * r**3 + r**4 / 2 - r**5 / 4
-    return 4 - 5 * r + 5 / 3 * r**2 + 5 / 8 * r**3 - r**4 / 2 + r**5 / 12 - 2 / (3 * r) if r < 2 else 0
+MEMBER = 1
 
 
 def distances(grid, first, second):
@@ -42,24 +36,6 @@ def centres(grid, patch):
         values, index = np.unique(at, return_inverse=True)
         found[name] = np.array([values[n - n % patch :][:patch].mean() for n in index])
     return found
-
-
-def local_analysis(e, h, y, weights, update, perturbations):
-    """`weights` has the tapers of the observations for each component."""
-    count, out = e.shape[1], e.copy()
-    x = e - e.mean(axis=1, keepdims=True)
-    seen, innovation = h @ x, y - h @ e.mean(axis=1)
-    for i, taper in enumerate(weights):
-        weighted = seen.T * taper / STD**2
-        inverse = np.linalg.inv((count - 1) * np.eye(count) + weighted @ seen)
-        gain = x[i] @ inverse @ weighted
-        if update == "sqrt":
-            out[i] += gain @ innovation + x[i] @ sqrtm((count - 1) * inverse) - x[i]
-        elif update == "deterministic":
-            out[i] += gain @ (innovation[:, None] - seen / 2)
-        else:
-            out[i] += gain @ (innovation[:, None] + STD * perturbations - seen)
-    return out
 
 
 def spec_of(grid, operator, fields="u", **options):
