@@ -26,7 +26,9 @@ class World(NamedTuple):
         """Of each component, with the name of its field. The first level is the surface."""
         meshes = np.meshgrid(*self.coordinates.values(), indexing="ij")
         found = {
-            name: np.concatenate([(mesh if mesh.ndim == m.ndim else mesh[0])[~m] for m in self.missing.values()])
+            name: np.concatenate(
+                [(mesh if mesh.ndim == m.ndim else mesh[0])[~m] for m in self.missing.values()]
+            )
             for name, mesh in zip(self.coordinates, meshes, strict=True)
         }
         return found | {"field": np.repeat([*self.missing], [(~m).sum() for m in self.missing.values()])}
@@ -74,6 +76,12 @@ GLOBE = with_land(
     }
 )
 PACIFIC = with_land(
-    {"z": DEPTHS, "lat": np.array([50.0, 52, 55, 59, 60]), "lon": np.array([-170.0, -174, -179, 178, 172, 169])}
+    {
+        "z": DEPTHS,
+        "lat": np.array([50.0, 52, 55, 59, 60]),
+        "lon": np.array([-170.0, -174, -179, 178, 172, 169]),
+    }
 )
-CHANNEL = with_land({"z": -DEPTHS, "y": np.array([9.0, 7, 6, 2, 0]), "x": np.array([1.0, 2, 5, 6, 8, 9])}, x=9)
+CHANNEL = with_land(
+    {"z": -DEPTHS, "y": np.array([9.0, 7, 6, 2, 0]), "x": np.array([1.0, 2, 5, 6, 8, 9])}, x=9
+)

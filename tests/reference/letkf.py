@@ -29,5 +29,3 @@ def local_analysis(e, h, y, weights, update, perturbations):
         else:
             out[i] += gain @ (innovation[:, None] + STD * perturbations - seen)
     return out
-
-

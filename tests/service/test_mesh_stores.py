@@ -82,7 +82,7 @@ def test_gridded_observations_are_placed_by_their_coordinates():
 def test_a_live_filter_takes_records():
     observations = {"operator": {"kind": "points"}, "noise_std": 0.01}
     spec = {"model": MODEL, "observations": observations, "filter": FILTER, "time": {"dt": 1}}
-    live = twinrun.Filter(spec | {"ensemble": {"initial": 0.0, "initial_std": 1}})
+    live = twinrun.Filter(spec | {"ensemble": {"initial": "0", "initial_std": 1}})
     place = {name: values[:1] for name, values in PACIFIC.places.items()}
     live.update(1.0, place | {"value": [0.7]})
     assert live.estimate[0] == pytest.approx(0.7, abs=0.01)

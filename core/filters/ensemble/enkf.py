@@ -6,9 +6,9 @@ from pydantic import Field
 from ...compiler import zeros
 from ...compiler.records import layout_of
 from ...errors import SpecError
+from ...grids.mesh_domain import MeshDomain
 from ...grids.patches import Patches
 from ...models.stepper import Stepper
-from ...grids.mesh_domain import MeshDomain
 from ...observing.covariances import is_correlated
 from ...observing.observations import Observations
 from ...observing.operators import domain_of

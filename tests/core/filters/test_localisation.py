@@ -8,7 +8,6 @@ import twinrun
 from grid_problems import axis, drift, drifting, interpolating, places_of, separations, twin
 from reference import draws
 from reference.letkf import STD, gaspari_cohn, local_analysis
-from scipy.linalg import sqrtm
 from specs import assert_same_bits, changed, csv, one_run, point_of, program_of, refusal, results, warned
 from twinrun.core.spec.overrides import override
 

@@ -5,8 +5,8 @@ import pytest
 import twinrun
 from grid_problems import drift, twin
 from mesh_problems import CHANNEL, GLOBE, PACIFIC
-from specs import changed, csv, one_run, point_of, refusal, warned
 from reference.letkf import STD, gaspari_cohn, local_analysis
+from specs import changed, csv, one_run, point_of, refusal, warned
 
 COUNT = 8
 slow = pytest.mark.slow
@@ -31,7 +31,9 @@ def some_records(world, count=20):
         records["lon"][np.isin(own["lon"][chosen], [-180])] = 171.0
         records["lat"][np.isin(own["lat"][chosen], [90])] = 90.0
     if "lon" in records:
-        records["lon"] = np.where(np.arange(count) % 2, records["lon"] % 360, (records["lon"] + 180) % 360 - 180)
+        records["lon"] = np.where(
+            np.arange(count) % 2, records["lon"] % 360, (records["lon"] + 180) % 360 - 180
+        )
     return records
 
 
@@ -61,7 +63,9 @@ def centres(world, patch):
 
 
 def tapers(world, first, second, radius, vertical):
-    return gaspari_cohn(world.distances(first, second, radius / vertical if vertical else 0) / (1.82 * radius))
+    return gaspari_cohn(
+        world.distances(first, second, radius / vertical if vertical else 0) / (1.82 * radius)
+    )
 
 
 def assert_ends_with(run, particles):
@@ -178,7 +182,10 @@ AT_SEA = {"kind": "points", "field": "ssh", "count": 40}
         ({"observations__operator": {"kind": "equations", "stencil": "dx(ssh)"}}, "evenly spaced"),
         ({"observations__operator": {"kind": "points", "count": 3, "expression": "ssh"}}, "evenly spaced"),
         ({"observations__operator": {"kind": "points", "field": "ssh", "x": [1]}}, "has lon and lat and z"),
-        ({"observations__operator": {"kind": "points", "field": "temp", "lon": [1], "lat": [1]}}, "z: is req"),
+        (
+            {"observations__operator": {"kind": "points", "field": "temp", "lon": [1], "lat": [1]}},
+            "z: is req",
+        ),
         ({"observations__operator": {"kind": "points", "field": "ssh", "lon": [1], "lat": [91]}}, "outside"),
         ({"filter": {"name": "enkf", "vertical_radius": 3}}, "needs localization_radius"),
         ({"model__walls": {"ssh": "fixed"}}, "model.walls"),

@@ -51,8 +51,14 @@ def test_the_state_leaves_out_land():
 
 
 def test_polar_caps_and_the_top_of_the_sea_are_inside():
-    domain = domain_of(World({"z": [5, 15], "lat": [-60, 0, 60], "lon": [0, 120, 240]}, {"u": np.zeros((2, 3, 3), bool)}))
-    places = {"x": np.array([-60.0, 0, 0, np.nan]), "y": np.array([89.0, 0, 0, 0]), "z": np.array([0, -1, 16, 5])}
+    domain = domain_of(
+        World({"z": [5, 15], "lat": [-60, 0, 60], "lon": [0, 120, 240]}, {"u": np.zeros((2, 3, 3), bool)})
+    )
+    places = {
+        "x": np.array([-60.0, 0, 0, np.nan]),
+        "y": np.array([89.0, 0, 0, 0]),
+        "z": np.array([0, -1, 16, 5]),
+    }
     positions, inside = domain.locate(places, np.zeros(4, int))
     assert inside.tolist() == [True, False, False, False] and positions[0].tolist() == [0, 2, 2.5]
 
@@ -84,7 +90,7 @@ BOMB = base64.b64encode(zlib.compress(bytes(10**7))).decode()
         ({"x": [0, 1], "z": [1], "surface": 1}, "is no level"),
         ({"x": [0, 1], "land": [{"fields": ["u"], "mask": BOMB}]}, "is no mask of 2 cells"),
         ({"x": [0, 1], "land": [{"fields": ["u"], "mask": "é"}]}, "is no mask of 2 cells"),
-        (dict.fromkeys("xyz", [*range(1000)]), "1,000,000,000 cells"),
+        ({name: [*range(1000)] for name in "xyz"}, "1,000,000,000 cells"),
     ],
 )
 def test_refusals(grid, message):
@@ -98,8 +104,13 @@ def test_curvilinear_coordinates_are_refused():
 
 def test_random_places_go_by_area_and_avoid_land():
     world = sphere(range(0, 360, 10), range(-90, 91, 5), land=0.1)
-    places = point_of(twin(world.model(), {"kind": "points", "count": 20_000})).sensor_places(1, 0).coordinates
-    rows, columns = np.rint((places["lat"] + 90) / 5).astype(int), np.rint(places["lon"] / 10).astype(int) % 36
+    places = (
+        point_of(twin(world.model(), {"kind": "points", "count": 20_000})).sensor_places(1, 0).coordinates
+    )
+    rows, columns = (
+        np.rint((places["lat"] + 90) / 5).astype(int),
+        np.rint(places["lon"] / 10).astype(int) % 36,
+    )
     assert not world.missing["u"][rows, columns].any()
     assert np.mean(np.abs(places["lat"]) < 30) == pytest.approx(0.5, abs=0.02)
 
@@ -140,6 +151,10 @@ def test_a_start_has_those_correlations():
 def test_both_solvers_of_var3d_agree():
     """One has the matrix of the correlations, and the other their root and its transpose."""
     filter = {"name": "var3d", "background_covariance": {"std": 1, "length_scale": 3000}}
-    spec = twin(GLOBE.model(), {"kind": "points", "field": "salt", "count": 20}, filter) | {"save": ["estimate"]}
-    direct, iterative = (one_run(changed(spec, filter__solver=name)).estimate for name in ("direct", "iterative"))
+    spec = twin(GLOBE.model(), {"kind": "points", "field": "salt", "count": 20}, filter) | {
+        "save": ["estimate"]
+    }
+    direct, iterative = (
+        one_run(changed(spec, filter__solver=name)).estimate for name in ("direct", "iterative")
+    )
     np.testing.assert_allclose(iterative, direct, atol=1e-6)
