@@ -64,6 +64,8 @@ class Attempt:
         self.is_subtask = control.SUBTASK in (self._task.resource_restrictions or ())
         self.is_driving = False
         """Whether it has subtasks."""
+        self.patience = 0.0
+        """The seconds for which they may keep a worker silent, by holding the GIL."""
         self.thread = threading.current_thread()
         self.at_end = ExitStack()
         self._started = self._looked = time.monotonic()
@@ -100,23 +102,27 @@ class Attempt:
 
     def step_aside(self) -> None:
         """Before it waits for subtasks, which may need its thread."""
+        self.is_driving = True
+        self._require_wanted()
         if self.long_seconds and not self._takes_long_place():
             raise _PutOff
         if not self.is_aside:
             self._give_way()
-        self.is_driving = True
-        control.report_driving(self.job, has_advanced=False)
+        control.report_driving(self.job, self.patience, has_advanced=False)
 
     def note_checkpoint(self) -> None:
         if self.is_driving:
-            control.report_driving(self.job, has_advanced=True)
+            control.report_driving(self.job, self.patience, has_advanced=True)
 
     def _require_wanted(self) -> None:
         """Dask cancels the tasks of a service that has died, but would let them run on.
 
         The service also cancels those of a worker that has stalled. Such a one goes on: if it caused the
-        stall, by holding the GIL, no later try would get further.
+        stall, by holding the GIL, no later try would get further. With subtasks it ends, since the service has
+        been told how long they may stall, and two tries would write over each other's checkpoints.
         """
+        if self._task.state == "cancelled" and self.is_driving:
+            raise control.StoppedError
         if self._task.state == "cancelled" and not self._is_spared:
             if time.monotonic() > self._stalled + control.SILENT_SECONDS:
                 raise control.StoppedError

@@ -22,6 +22,7 @@ from .subtasks import Subtask, results_of
 
 _SLOW_SECONDS = 0.02  # about twice what a subtask costs
 _PROOF_SECONDS = 0.06  # of slow calls in a row
+_STALLED_CALLS = 3  # of a stepper that holds the GIL, for which a worker may not answer
 _WIDTH = 8  # calls for each thread, so that waiting for the last of them costs little
 
 Timed = tuple[Floats, float]
@@ -36,8 +37,14 @@ class _Pace:
     """Of the slow calls since the last quick one."""
     is_quick: bool = False
     """Whether the last one was."""
+    longest: float = 0.0
+
+    @property
+    def is_slow(self) -> bool:
+        return self.slow_seconds >= _PROOF_SECONDS
 
     def note(self, seconds: float) -> None:
+        self.longest = max(self.longest, seconds)
         self.is_quick = seconds < _SLOW_SECONDS
         self.slow_seconds = 0.0 if self.is_quick else self.slow_seconds + seconds
 
@@ -83,7 +90,7 @@ class Spreading(Caller):
         """The results of calls that were expected, by their digests."""
         self._splits: dict[tuple[str, tuple[int, ...], int], bool] = {}
         """For a function, the shape of a batch and a count of pieces: whether those give the same bits."""
-        self.is_slow = False
+        self.is_slow = self._has_program = False
 
     @property
     def is_quick(self) -> bool:
@@ -100,7 +107,8 @@ class Spreading(Caller):
         return self._paces[call.function]
 
     def _is_slow(self, call: Call) -> bool:
-        is_slow = call.is_program or self._pace(call).slow_seconds >= _PROOF_SECONDS
+        self._has_program |= call.is_program
+        is_slow = call.is_program or self._pace(call).is_slow
         self.is_slow |= is_slow
         return is_slow
 
@@ -136,10 +144,9 @@ class Spreading(Caller):
 
     def _note(self, call: Call, seconds: float) -> None:
         """A stepper that was slow only while it compiled comes back."""
-        self._pace(call).note(seconds)
-        self.is_slow = call.is_program or any(
-            each.slow_seconds >= _PROOF_SECONDS for each in self._paces.values()
-        )
+        if not call.is_program:
+            self._pace(call).note(seconds)
+        self.is_slow = self._has_program or any(pace.is_slow for pace in self._paces.values())
 
     def _subtask(self, call: Call, state: Floats) -> Subtask[Timed] | Floats:
         """Or the result, if it is a truth that is kept."""
@@ -157,6 +164,9 @@ class Spreading(Caller):
         self._expected = []
         for each in asked if early and any(call.is_truth for call, _ in asked) else ():
             early.pop(_digest(*each), None)
+        self._attempt.patience = _STALLED_CALLS * max(
+            (pace.longest for pace in self._paces.values()), default=0
+        )
         pairs, digests = [*early.values(), *asked], [*early]
         planned = [self._subtask(*each) for each in pairs]
         with closing(results_of(each for each in planned if isinstance(each, Subtask))) as results:

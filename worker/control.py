@@ -86,10 +86,11 @@ def report_part(job: str, corner: tuple[int, int], runs: float, inherited: float
     get_worker().log_event(PARTS, (job, *corner, runs, inherited))
 
 
-def report_driving(job: str, has_advanced: bool) -> None:
-    """Tell the service that this task has subtasks, and whether it has written a checkpoint."""
+def report_driving(job: str, patience: float, has_advanced: bool) -> None:
+    """Tell the service that this task has subtasks, how long those may keep a worker silent, and whether it
+    has written a checkpoint."""
     worker = get_worker()
-    worker.log_event(DRIVING, (job, worker.get_current_task(), has_advanced))
+    worker.log_event(DRIVING, (job, worker.get_current_task(), patience, has_advanced))
 
 
 def check(job: str) -> None:

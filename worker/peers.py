@@ -4,7 +4,7 @@ import asyncio
 import concurrent.futures
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 from weakref import WeakKeyDictionary
 
 from distributed import Worker
@@ -58,25 +58,27 @@ def roster(worker: Worker) -> Roster:
     return _rosters[worker]
 
 
-def fetch(worker: Worker, keys: Sequence[str]) -> dict[str, object]:
-    """Dask's data, straight from the workers that hold them. Any that are lost are left out.
+def fetch(worker: Worker, keys: Sequence[str], patience: float) -> dict[str, object]:
+    """Dask's data, straight from the workers that hold them. Any that are lost are left out, and so are those
+    of a worker that is still silent after `patience` seconds.
 
     A client's `gather` would wait for a frozen worker, and turn to the scheduler after a dead one.
     """
     found = {key: worker.data[key] for key in keys if key in worker.data}
-    if not (lacking := [key for key in keys if key not in found]):
-        return found
-    holders: dict[str, list[str]] = {}
-    due = time.monotonic() + _ROSTER_SECONDS
+    lacking = [key for key in keys if key not in found]
+    due = time.monotonic() + patience
+    avoided: set[str] = set()
+
+    def frozen() -> set[str]:
+        return set(roster(worker).silent) if time.monotonic() > due else set()
 
     async def gathered() -> dict[str, object]:
-        holders.update(await worker.scheduler.who_has(keys=lacking))  # type: ignore
-        return (await gather_from_workers(holders, worker.rpc))[0]  # type: ignore
+        holders = cast(dict[str, list[str]], await worker.scheduler.who_has(keys=lacking))
+        others = {key: set(addresses) - avoided for key, addresses in holders.items()}
+        return (await gather_from_workers(others, worker.rpc))[0]  # type: ignore
 
-    def is_hopeless() -> bool:
-        if time.monotonic() < due:
-            return False
-        answering = roster(worker).threads
-        return any(address not in answering for each in list(holders.values()) for address in each)
-
-    return found | (awaited(worker, gathered(), is_hopeless) or {})
+    while lacking:
+        if (more := awaited(worker, gathered(), lambda: not frozen() <= avoided)) is not None:
+            return found | more
+        avoided.update(frozen())
+    return found

@@ -42,34 +42,27 @@ class Subtask(Generic[T]):
         return self.function(*self.arguments)
 
 
-@dataclass(frozen=True)
-class _Done(Generic[T]):
-    result: T
-    seconds: float
-
-
 class _LostError(Exception):
     """The worker with a subtask's arguments has died, or is frozen."""
 
 
-def _fetched(key: str) -> object:
-    if (found := peers.fetch(get_worker(), [key]).get(key)) is None:
+def _fetched(key: str, patience: float) -> object:
+    if (found := peers.fetch(get_worker(), [key], patience).get(key)) is None:
         raise _LostError
     return found
 
 
 @cached(4, len)
 def _pickled_functions(key: str) -> bytes:
-    return cast(bytes, _fetched(key))
+    return cast(bytes, _fetched(key, control.SILENT_SECONDS))
 
 
-def _do(key: bytes, job: str, functions: bytes | None) -> _Done[object] | None:
+def _do(key: bytes, job: str, functions: bytes | None, patience: float) -> tuple[object] | None:
     """None if its arguments are lost. Keys come as bytes, which Dask cannot take for dependencies."""
     with attempt(job, may_put_off=False), suppress(_LostError):
-        subtask = cast(Subtask[object], _fetched(key.decode()))
-        started = time.monotonic()
+        subtask = cast(Subtask[object], _fetched(key.decode(), patience))
         result = with_functions(_pickled_functions(functions.decode()), subtask) if functions else subtask()
-        return _Done(result, time.monotonic() - started)
+        return (result,)
     return None
 
 
@@ -110,10 +103,8 @@ class _Sender:
     """One attempt's connection to the scheduler. When that ends, Dask cancels the subtasks."""
 
     def __init__(self, own: Attempt) -> None:
-        self._job, self._worker = own.job, own.worker
+        self._own, self._job, self._worker = own, own.job, own.worker
         self._changed = threading.Event()
-        self._longest = 0.0
-        """The seconds of the longest subtask so far."""
         try:  # the worker's own client would become the default one of a user's process
             self._client = Client(
                 self._worker.scheduler.address,
@@ -163,6 +154,7 @@ class _Sender:
                 priority=control.SUBTASK_PRIORITY,
                 job=self._job,
                 functions=self._functions and str(self._functions.key).encode(),
+                patience=self._own.patience,
             )
         for each, key, future in zip(batch, held, futures, strict=True):
             each.arguments = arguments[key]
@@ -173,7 +165,7 @@ class _Sender:
 
     def _is_stranded(self, sent: _Sent[T], stuck: set[str]) -> bool:
         sent.tries = [each for each in sent.tries if each.status != "cancelled"]
-        patience = 2 * self._longest + control.SILENT_SECONDS * (2 ** (sent.count - 1) - 1)
+        patience = self._own.patience + control.SILENT_SECONDS * (2 ** (sent.count - 1) - 1)
         is_overdue = time.monotonic() > sent.since + patience
         return not sent.tries or (is_overdue and all(each.key in stuck for each in sent.tries))
 
@@ -181,17 +173,16 @@ class _Sender:
         """The results that are next, if they have come."""
         answers = [*takewhile(bool, (each.answer for each in islice(waiting, _FETCHED)))]
         keys = [str(each.key) for each in answers if each]
-        found = peers.fetch(self._worker, keys)
+        found = peers.fetch(self._worker, keys, self._own.patience)
         for key in keys:
-            if not isinstance(done := found.pop(key, None), _Done):
+            if (done := found.pop(key, None)) is None:
                 lost = [each for each in waiting[0].tries if each.key == key and each.status != "error"]
                 waiting[0].tries = [each for each in waiting[0].tries if each not in lost]
                 self._changed.set()
                 return
             waiting.popleft().release()
-            self._longest = max(self._longest, done.seconds)
             self._changed.set()
-            yield done.result
+            yield cast(tuple[T], done)[0]
 
     def results(self, subtasks: Iterator[Subtask[T]]) -> Generator[T]:
         waiting: deque[_Sent[T]] = deque()

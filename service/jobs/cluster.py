@@ -70,7 +70,10 @@ class Cluster:
         self._processes = processes
         self._embedded: LocalCluster | None = None
         self._enlisting: set[str] = set()
-        self._silent: set[str] = set()
+        self._silent: dict[str, float] = {}
+        """Since when each silent worker is known to be so."""
+        self._patience: dict[str, float] = {}
+        """By key, for how long a task is left with a silent worker."""
         self._failure: str | None = None
         self._looked = self._complained = -1e9
         self._ever_connected = False
@@ -119,10 +122,16 @@ class Cluster:
 
     async def _call_roll(self) -> None:
         alive, silent = await self.client.run_on_scheduler(control.roster)
-        for worker in silent.keys() - self._silent:
+        for worker in silent.keys() - self._silent.keys():
             log.warning("the worker %s has fallen silent, so others take its work", worker)
-        self._silent = set(silent)
-        self.stuck = {key for keys in silent.values() for key in keys}
+        now = time.monotonic()
+        self._silent = {worker: self._silent.get(worker, now) for worker in silent}
+        self.stuck = {
+            key
+            for worker, keys in silent.items()
+            for key in keys
+            if now >= self._silent[worker] + self._patience.get(key, 0.0)
+        }
         self.threads = {worker: count for worker, count in alive.items() if count}
         self.refused = {worker: why for worker, why in self.refused.items() if worker in alive}
         new = alive.keys() - self.threads.keys() - self.refused.keys() - self._enlisting
@@ -156,8 +165,9 @@ class Cluster:
         client.subscribe_topic(control.DRIVING, self._hear_driving)
         return client
 
-    def _hear_driving(self, event: tuple[float, tuple[str, str, bool]]) -> None:
-        _, (job, key, has_advanced) = event
+    def _hear_driving(self, event: tuple[float, tuple[str, str, float, bool]]) -> None:
+        _, (job, key, patience, has_advanced) = event
+        self._patience[key] = patience
         self.driving.add(job)
         if has_advanced:
             self.advanced.add(key)
@@ -169,6 +179,11 @@ class Cluster:
     def _hear_part(self, event: tuple[float, tuple[str, int, int, float, float]]) -> None:
         _, (job, point, member, runs, inherited) = event
         self.parts[job, point, member] = runs, inherited
+
+    def forget(self, key: str) -> None:
+        """What a task that has ended has said."""
+        self.advanced.discard(key)
+        self._patience.pop(key, None)
 
     async def _enlist(self, client: Any, worker: str) -> None:
         """One that does not answer is asked again at a later look."""

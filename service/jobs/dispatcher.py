@@ -104,6 +104,7 @@ class Dispatcher:
         self._jobs.remove(job)
         for future in [future for future, (owner, _) in self._remote.items() if owner is job]:
             del self._remote[future]
+            self.cluster.forget(future.key)
             future.release()
 
     def _loop(self) -> None:
@@ -143,6 +144,7 @@ class Dispatcher:
             return
         for future in [future for future in self._remote if gone or future.key in stuck]:
             job, work = self._remote.pop(future)
+            self.cluster.forget(future.key)
             with suppress(Exception):
                 future.release()
             job.put_back(work)
@@ -218,7 +220,7 @@ class Dispatcher:
                 job, work = self._remote.pop(future)
                 if isinstance(error, KilledWorker) and future.key in self.cluster.advanced:
                     error = None  # it got further between the deaths, so it is not their cause
-                self.cluster.advanced.discard(future.key)
+                self.cluster.forget(future.key)
                 finished = future.status == "finished"
                 has_failed = error and not isinstance(error, PutOffError)
                 self.tasks["succeeded" if finished else "failed" if has_failed else "lost"] += 1
