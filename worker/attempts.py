@@ -118,8 +118,8 @@ class Attempt:
         """Dask cancels the tasks of a service that has died, but would let them run on.
 
         The service also cancels those of a worker that has stalled. Such a one goes on: if it caused the
-        stall, by holding the GIL, no later try would get further. With subtasks it ends, since the service has
-        been told how long they may stall, and two tries would write over each other's checkpoints.
+        stall, by holding the GIL, no later try would get further. With subtasks it ends, since the
+        service knows how long they may stall, and two tries would write over each other's checkpoints.
         """
         if self._task.state == "cancelled" and self.is_driving:
             raise control.StoppedError

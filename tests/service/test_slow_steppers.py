@@ -16,6 +16,7 @@ from processes import until
 from specs import assert_same_bits, stored
 
 PARTICLES, CYCLES = 4, 8
+CALLS = PARTICLES + 2  # in a cycle: the truth has one to move it, and one to measure its speed
 SPEC = {
     "truth": {"initial": [1, 2, 3], "noise_std": 0.1},
     "observations": {"interval": 1, "noise_std": 1},
@@ -83,7 +84,7 @@ def model(tmp_path):
 
 def cluster_of(processes, count):
     scheduler = processes.scheduler()
-    workers = [processes.worker(scheduler) for _ in range(count)]
+    workers = [processes.worker(scheduler, "--preload", "twinrun.worker.search") for _ in range(count)]
     return scheduler, {each.says(r"Start worker at: +(\S+)")[1]: each for each in workers}
 
 
@@ -114,7 +115,7 @@ def test_a_run_that_failed_goes_on_from_its_last_cycle(model, tmp_path):
     before = len(model.calls)
     model.set(fault=np.inf)
     assert_same_bits(stored(spec, store=store), stored(model.spec(0)))
-    assert Counter(call.time for call in model.calls[before:]) == dict.fromkeys((6, 7), PARTICLES + 1)
+    assert Counter(call.time for call in model.calls[before:]) == dict.fromkeys((6, 7), CALLS)
     assert not (store / "checkpoints").exists()
 
 
@@ -130,7 +131,7 @@ def test_the_truth_and_the_particles_are_forecast_at_the_same_time(model, proces
         finally:
             model.set(gate=np.inf)
     assert_same_bits(running.result(), stored(model.spec(0, **sections)))
-    assert len(model.calls) == 3 * CYCLES
+    assert len(model.calls) == 4 * CYCLES + 1
 
 
 @pytest.mark.slow
@@ -159,7 +160,7 @@ def test_only_the_unfinished_cycle_is_lost_with_each_of_five_driving_workers(mod
     assert_same_bits(running.result(), stored(model.spec(0)))
     for cycle, mark in marks.items():
         assert min(call.time for call in model.calls[mark:]) == cycle
-    assert len(model.calls) <= (CYCLES + len(marks)) * (PARTICLES + 1)
+    assert len(model.calls) <= (CYCLES + len(marks)) * CALLS + 1
 
 
 @pytest.mark.slow
@@ -178,7 +179,7 @@ def test_the_calls_of_a_dead_or_frozen_worker_go_to_others(model, processes, fat
         finally:
             model.set(gate=np.inf)
     assert_same_bits(running.result(), stored(model.spec(0)))
-    assert len(model.calls) <= CYCLES * (PARTICLES + 1) + (PARTICLES + 1 if is_driver else 1)
+    assert len(model.calls) <= CYCLES * CALLS + 1 + (CALLS if is_driver else 1)
 
 
 @pytest.mark.slow
