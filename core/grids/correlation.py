@@ -17,6 +17,7 @@ from scipy import linalg
 from ..compiler import Matrix, Record, Size, Vector, block, column, kernel, optional, whole, zeros
 from ..compiler.records import group
 from ..schema.section import Floats, Integers
+from . import spectra
 from .domain import Domain
 from .grid import Axis, Wall
 from .transforms import Transform, spectrum_axes
@@ -165,6 +166,18 @@ class Correlation:
     def norm(self) -> float:
         """A bound on the largest eigenvalue."""
         return max(math.prod(line.norm for line in field) for field in self._lines)
+
+    def correlated(self, white: Floats) -> Floats:
+        """The `smoothing` and then the `scales`, outside a kernel."""
+        grid, fields = self.domain.grid, []
+        for values, wall, lines in zip(
+            white.reshape(-1, *grid.shape), self.domain.walls, self._lines, strict=True
+        ):
+            cells = np.sqrt(_product([line.cells for line in lines])).reshape(grid.shape)
+            spectrum = spectra.forward(values / cells, grid, wall)
+            spectrum *= _product([line.gains for line in lines]).reshape(spectrum.shape)
+            fields.append((cells * spectra.inverse(spectrum, grid, wall)).ravel())
+        return self.scales * np.concatenate(fields)
 
     def smoothing(self) -> Smoothing:
         return group(Smoothing, [self._spectral(wall) for wall in dict.fromkeys(self.domain.walls)])

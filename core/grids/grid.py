@@ -54,6 +54,11 @@ class Grid(Section):
         return {name: axis for name, axis in named.items() if axis}
 
     @property
+    def from_x(self) -> dict[AxisName, Axis]:
+        """The same in the order of a stencil's indices: x, y, z."""
+        return dict(reversed(self.axes.items()))
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.points for axis in self.axes.values())
 

@@ -64,7 +64,7 @@ class Images(Record):
 
     @classmethod
     def of(cls, grid: Grid, margins: tuple[int, ...]) -> "Images":
-        axes = [(axis.points, axis.periodic) for axis in reversed(grid.axes.values())] + [(1, True)] * 2
+        axes = [(axis.points, axis.periodic) for axis in grid.from_x.values()] + [(1, True)] * 2
         margins += (0, 0)
         lengths = [axes[n][0] + 2 * margins[n] for n in range(3)]
         edges = {

@@ -26,7 +26,7 @@ _STAGGER = 40
 
 
 def scheme_of(domain: Domain, is_spectral: bool) -> Scheme:
-    axes = [*domain.grid.axes.values()][::-1]
+    axes = domain.grid.from_x.values()
     return Scheme(tuple(a.points for a in axes), tuple(a.periodic for a in axes), domain.walls, is_spectral)
 
 
@@ -84,7 +84,7 @@ def working_numbers(plan: Plan, grid: Grid) -> int:
 
 
 def _workspace(plan: Plan, grid: Grid) -> _Workspace:
-    axes = dict(reversed(grid.axes.items()))
+    axes = grid.from_x
     margins = dict(zip(axes, plan.halo, strict=True))
     tables = {name: axis_table(axis, margins[name], plan.scheme.is_spectral) for name, axis in axes.items()}
     walls = plan.transformed_walls

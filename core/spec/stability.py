@@ -6,7 +6,7 @@ from ..engine.integrators import INTEGRATORS
 from ..engine.point import Point
 from ..engine.stability import MOST_COMPONENTS, fastest_mode
 from ..errors import Warnings
-from ..grids import spectra
+from ..grids.correlation import Correlation
 from ..grids.domain import Domain
 from ..models.base import Model
 from ..models.initial import Initial, Uniform, centre_and_scale
@@ -45,18 +45,6 @@ def of_the_gain(point: Point) -> Warnings:
             yield from _too_long(point, f"filter.{option}", rate)
 
 
-def _smoothed(noise: Floats, domain: Domain, length_scale: float) -> Floats:
-    """Roughly as a start with that length scale is."""
-    grid = domain.grid
-    waves = np.meshgrid(*map(spectra.wavenumbers, grid.axes.values()), indexing="ij", sparse=True)
-    gains = np.exp(-sum((length_scale * each / 2) ** 2 for each in waves))
-    fields = [
-        spectra.inverse(gains * spectra.forward(field, grid, wall), grid, wall).ravel()
-        for field, wall in zip(noise.reshape(-1, *grid.shape), domain.walls, strict=True)
-    ]
-    return np.concatenate([field / (np.sqrt(np.mean(field**2)) or 1.0) for field in fields])
-
-
 def _typical_start(model: Model, domain: Domain, initial: Initial) -> Floats:
     centre, scale = centre_and_scale(initial, model.components, "truth.initial")
     generator = np.random.default_rng(0)
@@ -64,7 +52,7 @@ def _typical_start(model: Model, domain: Domain, initial: Initial) -> Floats:
         generator.random(model.size) if isinstance(initial, Uniform) else generator.normal(size=model.size)
     )
     if (length_scale := getattr(initial, "length_scale", None)) and model.size <= MOST_COMPONENTS:
-        noise = _smoothed(noise, domain, length_scale)
+        noise = Correlation(domain, length_scale).correlated(noise)
     state = centre + scale * noise
     norm = getattr(initial, "norm", None)
     state = state * norm / np.linalg.norm(state) if norm else state

@@ -29,7 +29,7 @@ class Evaluation:
         self.grid = grid
         self.leaf = leaf
         self.operations = operations
-        self.axes = [*grid.axes.values()][::-1]
+        self.axes = [*grid.from_x.values()]
         is_spectral = plan.scheme.is_spectral
         self.tables = [axis_table(*pair, is_spectral) for pair in zip(self.axes, plan.halo, strict=True)]
         self.arrays: dict[int, Floats] = {}

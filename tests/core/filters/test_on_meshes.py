@@ -117,6 +117,14 @@ def test_the_serial_update(tmp_path, world, radius):
 
 
 @slow
+def test_tiles_give_the_same():
+    filter = {"name": "enkf", "particles": 6, "localization_radius": 2000, "vertical_radius": 30}
+    spec = twin(GLOBE.model(), {"kind": "points", "field": "salt", "count": 30, "moving": True}, filter)
+    whole, tiled = (one_run(changed(spec, filter__tiles=n, save=["estimate"])) for n in (1, 3))
+    np.testing.assert_allclose(tiled.estimate, whole.estimate, atol=1e-12)
+
+
+@slow
 @pytest.mark.parametrize("options", [{"inflation": "local"}, {"name": "iterative_enkf"}])
 def test_other_analyses_correct_only_what_is_within_reach(tmp_path, options):
     records = some_records(GLOBE, 3)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from records import after
 from twinrun.core.compiler import Record, Size, Vector, kernel
+from twinrun.core.grids.correlation import Correlation
+from twinrun.core.grids.domain import Domain
 from twinrun.core.grids.grid import Grid
 from twinrun.core.grids.spectra import wavenumbers
 from twinrun.core.grids.transforms import Transform, spectrum_axes, spectrum_shape
@@ -70,3 +72,12 @@ def test_a_spectrum_holds_the_sums_of_the_waves_and_gives_the_field_back(points,
     if wall == "fixed" and not grid.is_periodic:
         field = np.pad(field[1:-1, 1:-1], 1)
     np.testing.assert_allclose(after(record, ThereAndBack.field), field.ravel(), atol=1e-13)
+
+
+def test_correlated_noise_outside_a_kernel():
+    grid = Grid.model_validate(
+        {"x": {"points": 6, "length": 3}, "y": {"points": 5, "length": 2, "periodic": False}}
+    )
+    correlation = Correlation(Domain(grid, ("u", "v"), ("fixed", "no_flux")), 0.7)
+    root = np.array([*map(correlation.correlated, np.eye(60))]).T
+    np.testing.assert_allclose(root @ root.T, correlation.matrix, atol=1e-12)
