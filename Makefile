@@ -7,7 +7,7 @@ WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores
+.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -105,6 +105,9 @@ benchmark-scale: .venv/runtime
 
 benchmark-cores: .venv/runtime
 	$(MEASURE) benchmarks/many_cores.py
+
+benchmark-cluster: .venv/runtime
+	$(MEASURE) benchmarks/cluster.py
 
 .venv/runtime: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "twinrun needs Python 3.11 or later; try make PYTHON=python3.12")'
