@@ -24,7 +24,10 @@ def _busy(folder, seconds, **cluster):
     command = ["sh", "-c", SLEEPER, "{input}", "{output}", seconds, log]
     spec = {
         "model": twinrun.program(command, template),
-        "observations": {"data": {"values": [[1.0] * 40] * CYCLES, "times": [*range(1, CYCLES + 1)]}, "noise_std": 1},
+        "observations": {
+            "data": {"values": [[1.0] * 40] * CYCLES, "times": [*range(1, CYCLES + 1)]},
+            "noise_std": 1,
+        },
         "filter": {"name": "enkf", "particles": PARTICLES},
         "ensemble": {"members": 1, "initial_std": 1},
         "time": {"dt": 1},

@@ -42,7 +42,7 @@ class Checkpoints(Keeper):
     """`report` gets the runs done, counting parts of runs, and how many of those an earlier try did.
 
     While the model's calls are slow, or the ensemble has tiles, every cycle is a checkpoint. Runs that are a
-    `part` of the block have checkpoints only then.
+    `part` of the block have checkpoints only then; until they have one, `earlier` may say how far they are.
     """
 
     def __init__(
@@ -54,7 +54,11 @@ class Checkpoints(Keeper):
         writing: Callable[[], AbstractContextManager[None]],
         patiently: Callable[[Callable[[], None]], None] = lambda write: write(),
         part: str = "",
+        earlier: Callable[[Program], Underway | None] = lambda program: None,
     ) -> None:
+        self._earlier = earlier
+        self._batch: Underway | None = None
+        """The head's, if its runs go on alone."""
         self._attempt = present_attempt()
         self._named: TiledEnsemble | None = None
         """The ensemble of which the head names a generation."""
@@ -106,9 +110,20 @@ class Checkpoints(Keeper):
             and np.array_equal(head["places"], places)
             and head["kernel"] == fingerprint(program.layout, False)
         ):
-            return Underway.of(program, start())
+            return self._earlier(program) or Underway.of(program, start())
         self._head = {}
         return self._taken_up(program, places, head) or Underway.of(program, start())
+
+    def alone(self, place: tuple[int, int], program: Program) -> Underway | None:
+        """The run at this place as the restored head has it, if it does."""
+        head = self._head
+        if not head or head["kernel"] != fingerprint(program.layout, False):
+            return None
+        for run in np.flatnonzero((place == head["places"].T).all(axis=1)):
+            self._batch = self._batch or self._taken_up(program, head["places"], dict(head))
+            if self._batch and run in self._batch.live:
+                return self._batch.alone(program, int(run))
+        return None
 
     def _taken_up(self, program: Program, places: Integers, head: Arrays) -> Underway | None:
         """None if something that the head names is lost."""

@@ -9,10 +9,11 @@ import numpy as np
 from dask.system import cpu_count
 
 from ..core.compiler.spare_cores import helpers
-from ..core.engine.batch import Status
+from ..core.engine.batch import Status, Underway
+from ..core.engine.program import Program
 from ..core.engine.simulate import Arrays, blank
 from ..core.errors import FunctionError
-from ..core.models.calls import caller, calling_through
+from ..core.models.calls import calling_through
 from ..core.spec.runner import Runner
 from ..core.spec.variants import Setting
 from . import control
@@ -49,19 +50,32 @@ def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
     return Runner(store.specified, store.times, store.sizes, prepare, store.streamed, tiled)
 
 
-def part_checkpoints(job: str, store: Store, block: Block, part: str) -> Checkpoints:
+def part_checkpoints(
+    job: str,
+    store: Store,
+    block: Block,
+    part: str,
+    earlier: Callable[[Program], Underway | None] = lambda program: None,
+) -> Checkpoints:
     """For some runs of a block that go on by themselves."""
-    return Checkpoints(store, block, _PART_SECONDS, lambda *_: None, partial(control.writing, job), part=part)
+    guard = partial(control.writing, job)
+    return Checkpoints(store, block, _PART_SECONDS, lambda *_: None, guard, part=part, earlier=earlier)
 
 
 def _one_by_one(job: str, runner: Runner, store: Store, settings: Sequence[Setting], block: Block) -> Arrays:
-    """After a user's function has raised, so that only the runs in which it does so are lost."""
-    members = block.members
-    arrays = blank((len(settings), len(members)), store.gathered, store.sizes, Status.FAILED)
-    for row, column in np.ndindex(arrays["status"].shape) if arrays["status"].size > 1 else ():
+    """After a user's function has raised, so that only the runs in which it does so are lost. Each goes on
+    from the block's checkpoint."""
+    arrays = blank((len(settings), len(block.members)), store.gathered, store.sizes, Status.FAILED)
+    if block.runs == 1:
+        return arrays
+    together = part_checkpoints(job, store, block, "")
+    together.restore(arrays)
+    for row, column in np.argwhere(arrays["status"] == Status.FAILED).tolist():
+        keeper = part_checkpoints(
+            job, store, block, f"{row}.{column}", partial(together.alone, (row, column))
+        )
         with suppress(FunctionError):
-            keeper = part_checkpoints(job, store, block, f"{row}.{column}") if caller().is_slow else None
-            run = runner.run([settings[row]], [members[column : column + 1]], store.gathered, keeper)
+            run = runner.run([settings[row]], [block.members[column : column + 1]], store.gathered, keeper)
             for name, values in run.items():
                 arrays[name][row, column] = values[0, 0]
     return arrays
@@ -97,10 +111,9 @@ def _compute(
         failure.runs = int((arrays["status"] == Status.FAILED).sum())
     streamed = {} if failure else checkpoints.streams.close()
     patiently(partial(writing.write, store, block, writing.encode(store, block, arrays), streamed))
-    if not (failure and checkpoints.is_slow):  # a slow run that is resumed goes on from where it failed
-        checkpoints.remove()
-    if failure:
+    if failure:  # the checkpoint stays, for when the experiment is resumed
         raise failure
+    checkpoints.remove()
 
 
 def run_block(

@@ -129,6 +129,13 @@ class Underway:
             everyone,
         )
 
+    def alone(self, program: Program, run: int) -> "Underway":
+        """One of the runs that go on, for its own program."""
+        state = self.state.take(self.held[self.live == run])
+        found = Underway.of(program, state)
+        found.recorded[0], found.saved = self.recorded[run], self.saved
+        return found
+
     @property
     def runs_done(self) -> float:
         """Counting the share of their steps that the others have taken."""

@@ -17,6 +17,7 @@ from specs import assert_same_bits, stored
 
 PARTICLES, CYCLES = 4, 8
 CALLS = PARTICLES + 2  # in a cycle: the truth has one to move it, and one to measure its speed
+FAULTY_RATE = 0.9
 SPEC = {
     "truth": {"initial": [1, 2, 3], "noise_std": 0.1},
     "observations": {"interval": 1, "noise_std": 1},
@@ -49,15 +50,15 @@ class Model:
             (self._folder / "draft").replace(self._folder / name)
 
     def spec(self, seconds, batch="none", mixing=None, **sections):
-        folder = str(self._folder)
+        folder, faulty = str(self._folder), FAULTY_RATE
 
-        def step(t, x, dt, rate=0.9):
+        def step(t, x, dt, rate=FAULTY_RATE):
             if seconds:
                 with Path(folder, "calls").open("a") as file:
                     file.write(f"{t} {float(x.flat[0])!r} {x.size // 3} {os.getpid()}\n")
                 while t >= float(Path(folder, "gate").read_text()):
                     time.sleep(0.02)
-                if t >= float(Path(folder, "fault").read_text()):
+                if rate == faulty and t >= float(Path(folder, "fault").read_text()):
                     raise OSError("the licence has run out")
                 time.sleep(seconds)
             return rate * x + np.sin(x[..., ::-1]) + (mixing or 0) * len(x)
@@ -117,6 +118,16 @@ def test_a_run_that_failed_goes_on_from_its_last_cycle(model, tmp_path):
     assert_same_bits(stored(spec, store=store), stored(model.spec(0)))
     assert Counter(call.time for call in model.calls[before:]) == dict.fromkeys((6, 7), CALLS)
     assert not (store / "checkpoints").exists()
+
+
+def test_when_one_run_of_a_block_fails_the_others_go_on_from_its_checkpoint(model, tmp_path):
+    sections = {"sweep": {"model.parameters.rate": [0.8, FAULTY_RATE]}, "time": {"dt": 1, "end": 5}}
+    model.set(fault=3)
+    with pytest.raises(twinrun.FunctionError, match="1 of 2 runs failed"):
+        twinrun.run(model.spec(0.021, **sections), store := tmp_path / "store.zarr")
+    assert Counter(call.time for call in model.calls)[1] == 2 * CALLS
+    found, expected = twinrun.open(store).dataset.load(), stored(model.spec(0, **sections))
+    assert_same_bits(found.isel(point=0), expected.isel(point=0))
 
 
 @pytest.mark.slow
