@@ -19,15 +19,13 @@ SLEEPER = 'date +%s.%N >> "$3"; cp "$0" "$1"; exec sleep "$2"'
 
 def _busy(folder, seconds, **cluster):
     """The share of the workers' time, from the first call to the last, in which the program slept."""
-    np.save(template := folder / "start.npy", np.ones(40))
+    np.save(template := folder / "start.npy", np.ones(1))
     (log := folder / "starts.txt").write_text("")
     command = ["sh", "-c", SLEEPER, "{input}", "{output}", seconds, log]
+    measured = {"time": np.arange(1.0, CYCLES + 1), "y": np.ones(CYCLES)}
     spec = {
         "model": twinrun.program(command, template),
-        "observations": {
-            "data": {"values": [[1.0] * 40] * CYCLES, "times": [*range(1, CYCLES + 1)]},
-            "noise_std": 1,
-        },
+        "observations": {"data": measured, "noise_std": 1},
         "filter": {"name": "enkf", "particles": PARTICLES},
         "ensemble": {"members": 1, "initial_std": 1},
         "time": {"dt": 1},

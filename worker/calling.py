@@ -1,6 +1,7 @@
 """Where the calls of a stepper or a program are made: in the run's own thread if quick, else as subtasks."""
 
 import hashlib
+import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext, suppress
@@ -20,8 +21,11 @@ from .store.reading import Store
 from .store.truths import keep_truth, read_truth
 from .subtasks import Subtask, results_of
 
+log = logging.getLogger("twinrun")
+
 _SLOW_SECONDS = 0.02  # about twice what a subtask costs
 _PROOF_SECONDS = 0.06  # of slow calls in a row
+_ADVICE_SECONDS = 10.0
 _STALLED_CALLS = 3  # of a stepper that holds the GIL, for which a worker may not answer
 _WIDTH = 8  # calls for each thread, so that waiting for the last of them costs little
 
@@ -52,6 +56,16 @@ class _Pace:
 @lru_cache(maxsize=256)
 def _pace_of(function: str) -> _Pace:
     return _Pace()
+
+
+@lru_cache(maxsize=256)
+def _advise(function: str) -> None:
+    """Once."""
+    log.warning(
+        "%s is slow, and threads call it one at a time; to forecast its particles side by side, give "
+        "`scheduler` a Dask cluster of processes",
+        function.partition("@")[0],
+    )
 
 
 def _digest(call: Call, state: Floats) -> str:
@@ -140,6 +154,9 @@ class Spreading(Caller):
         result, seconds = _forecast(call, state)
         self._note(call, seconds)
         self._expected.clear()
+        pace = self._pace(call)
+        if pace.slow_seconds > _ADVICE_SECONDS + pace.longest and self._attempt.worker.state.nthreads > 1:
+            _advise(call.function)
         return result
 
     def _note(self, call: Call, seconds: float) -> None:

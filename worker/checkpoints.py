@@ -119,7 +119,8 @@ class Checkpoints(Keeper):
         head = self._head
         if not head or head["kernel"] != fingerprint(program.layout, False):
             return None
-        for run in np.flatnonzero((place == head["places"].T).all(axis=1)):
+        points, members = head["places"]
+        for run in np.flatnonzero((points == place[0]) & (members == place[1])):
             self._batch = self._batch or self._taken_up(program, head["places"], dict(head))
             if self._batch and run in self._batch.live:
                 return self._batch.alone(program, int(run))
