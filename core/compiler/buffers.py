@@ -12,12 +12,15 @@ from llvmlite import ir
 from numpy.typing import NDArray
 
 from .instructions import INDEX, POINTER, Builder, Code
+from .paging import paged_zeros
 
 _DATA, _AXES, _SHAPE, _STRIDES = range(object.__basicsize__, object.__basicsize__ + 32, 8)
 
 
 def aligned_zeros(*shape: int) -> NDArray[np.float64]:
     """An array that begins a cache line, as vector instructions need."""
+    if (paged := paged_zeros(math.prod(shape))) is not None:
+        return paged.reshape(shape)
     raw = np.zeros(math.prod(shape) + 8)
     return np.ndarray(shape, float, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64)
 

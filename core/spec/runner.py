@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 
 from ..compiler.compiling import compiled
+from ..compiler.paging import paging
 from ..diagnostics import stored
 from ..engine.climate import climate
 from ..engine.point import Point
@@ -90,15 +92,10 @@ class Runner:
         earlier = [experiment.earlier_runs(base) for base, _ in settings] if experiment.restart else []
         for program, _ in bound:
             compiled(program.layout)
-        started, tiled = time.monotonic(), self._tiled
-        arrays = simulate(
-            bound,
-            members,
-            variables,
-            self._sizes,
-            earlier,
-            keeper,
-            tiled and (lambda point, member: tiled(settings[point], member)),
-        )
+        tiled = self._tiled if any(program.recording.tiles for program, _ in bound) else None
+        ensembles = tiled and (lambda point, member: tiled(settings[point], member))
+        started = time.monotonic()
+        with paging() if tiled else nullcontext():
+            arrays = simulate(bound, members, variables, self._sizes, earlier, keeper, ensembles)
         self.seconds += time.monotonic() - started
         return arrays

@@ -27,6 +27,7 @@ from .errors import reaching
 # botocore tries again after a 500 or a 503, which s3fs does not. A service keeps trying after that.
 _S3_RETRIES = {"mode": "standard", "total_max_attempts": 3}
 _S3 = {"config_kwargs": {"retries": _S3_RETRIES, "connect_timeout": 3, "read_timeout": 10}}
+_S3_PARTS = {"chunksize": 2**23}  # bytes; ten parts of a large file are in memory at once
 _S3_ROUNDS = 2  # s3fs repeats all of botocore's attempts after a timeout
 _WEB = ("http://", "https://")
 _SMALL_BYTES = 2**18
@@ -84,6 +85,7 @@ class Files:
         self._url = f"zip::{location}" if location.lower().endswith(".zip") else location
         self.local = self._url == location and "://" not in location
         self._headers = dict(headers or {})
+        self._parts = _S3_PARTS if location.startswith("s3://") else {}
         self._system: Any
         if self.local:  # a name with `::` in it must not be read as a chain of URLs
             self._system = fsspec.filesystem("file")
@@ -178,7 +180,7 @@ class Files:
                 return _write_whole(f"{self._root}/{name}", write)
             with tempfile.TemporaryDirectory() as folder:
                 _write_whole(draft := f"{folder}/draft", write)
-                return self._system.put_file(draft, self._path(name))
+                return self._system.put_file(draft, self._path(name), **self._parts)
 
     @contextmanager
     def opened(self, name: str) -> Iterator[IO[bytes]]:
@@ -192,7 +194,7 @@ class Files:
                 path = self._path(name)
                 if not self.local:
                     path = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy"
-                    self._system.get_file(self._path(name), path)
+                    self._system.get_file(self._path(name), path, **self._parts)
                 file = stack.enter_context(Path(path).open("rb"))
             yield file
 
