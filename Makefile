@@ -7,7 +7,7 @@ WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
+.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-namespaces test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -49,6 +49,10 @@ build/x86-64.npz: .venv/dev
 test-slurm: .venv/runtime
 	$(PIP) -r tests/slurm/requirements.txt
 	$(WITH_TESTS) tests/slurm/check.py
+
+# A tiled ensemble of 2 GB, on workers that share only an S3 store. It needs root.
+test-namespaces: .venv/dev
+	$(WITH_TESTS) tests/namespaces/check.py
 
 # With each direct dependency at the lower bound that pyproject.toml states.
 test-lowest:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _ADVICE_SECONDS = 10.0
 _STALLED_CALLS = 3  # of a stepper that holds the GIL, for which a worker may not answer
 _WIDTH = 8  # calls for each thread, so that waiting for the last of them costs little
 
+T = TypeVar("T")
 Timed = tuple[Floats, float]
 """A call's result, and the seconds that it took."""
 
@@ -194,6 +196,16 @@ class Spreading(Caller):
                     self._early[digests[n]] = result
                 else:
                     yield result
+
+    def beside_expected(self, subtasks: Sequence[Subtask[T]]) -> Iterator[T]:
+        """Their results. Any calls that are expected go with them, and first."""
+        early = {_digest(*each): self._subtask(*each) for each in self._expected if self._is_sent(each[0])}
+        self._expected = []
+        sent = [each for each in early.values() if isinstance(each, Subtask)]
+        with closing(results_of(cast(list[Subtask[object]], [*sent, *subtasks]))) as results:
+            for digest, plan in early.items():
+                self._early[digest] = cast(Timed, next(results))[0] if isinstance(plan, Subtask) else plan
+            yield from cast(Iterator[T], results)
 
     def make_batch(self, call: Call, states: Floats, axis: int) -> Floats:
         """A slow one is cut into a piece for each process, if a try of both ways gives the same bits."""

@@ -6,6 +6,7 @@ worker to the next, and no worker's loss can take one with it.
 
 import hashlib
 import json
+import uuid
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -17,13 +18,15 @@ from ..core.engine.tiles.choice import tile_count
 from ..core.engine.tiles.ensemble import TiledEnsemble
 from ..core.engine.tiles.tasks import Tasks, tiling_of
 from ..core.engine.tiles.tiling import Tiling
+from ..core.models.calls import caller
 from ..core.schema.section import Floats
 from ..core.spec.variants import Setting
 from . import control
+from .calling import Spreading
 from .opening import store_of
 from .store.metadata import CHECKPOINTS
 from .store.vectors import Vectors
-from .subtasks import side_by_side
+from .subtasks import Subtask, results_of
 
 
 class _Run(NamedTuple):
@@ -56,6 +59,12 @@ def tiled_ensemble(job: str, location: str, setting: Setting, member: int) -> Ti
     run = _Run(job, location, json.dumps(setting), member)
 
     def do(name: str, arguments: Sequence[tuple[object, ...]]) -> Iterator[Floats | None]:
-        return side_by_side(tile_task, [(run, name, *each) for each in arguments])
+        subtasks = [
+            Subtask(tile_task, (run, name, *each), f"{name}-{uuid.uuid4().hex}") for each in arguments
+        ]
+        spreading = caller()
+        return (
+            spreading.beside_expected(subtasks) if isinstance(spreading, Spreading) else results_of(subtasks)
+        )
 
     return TiledEnsemble(run.tasks, do)

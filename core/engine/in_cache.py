@@ -65,22 +65,25 @@ class _InPlace(Iteration):
     twin: Size
 
     @kernel
-    def forecast(self, run: System, count: int) -> None:
-        if self.twin:
-            run.announce_truth()
+    def step_particles(self, run: System) -> None:
         particles = run.state[EnsembleState].particles
-        run.model.set_time(run.clock.now, run.clock)
         run.model.rates(particles, particles)
+
+    @kernel
+    def forecast(self, run: System, count: int) -> None:
+        """A slow truth is announced, so that its call is made beside the particles'."""
+        if self.twin:
+            run.true_model.set_time(run.clock.now, run.clock)
+            run.true_model.announce(run.state.truth)
+        run.model.set_time(run.clock.now, run.clock)
+        self.step_particles(run)
         if self.twin:
             self.step(run, run.state.truth, False)
 
 
 class _InTiles(_InPlace):
     @kernel
-    def forecast(self, run: System, count: int) -> None:
-        if self.twin:
-            self.step(run, run.state.truth, False)
-        run.model.set_time(run.clock.now, run.clock)
+    def step_particles(self, run: System) -> None:
         run[Tiled].forecast(run.model, run.clock, run.state[EnsembleState])
 
 

@@ -41,7 +41,8 @@ S3 = {
 # It waits for its end of a cable, covers the user's folder with an empty one, and becomes the worker.
 WORKER = """
 until ip link show "$1" >/dev/null 2>&1; do sleep 0.1; done
-ip link set lo up && ip address add "$2/24" dev "$1" && ip link set "$1" up && mount -t tmpfs none "$3" || exit
+ip link set lo up && ip address add "$2/24" dev "$1" && ip link set "$1" up || exit
+mount -t tmpfs none "$3" || exit
 shift 3
 exec "$@"
 """
@@ -58,14 +59,38 @@ def ocean(folder, gigabytes):
     is_land = (abs(lat[:, None]) < 44) & (lon > 100) & (lon < 170)
     wave = np.where(is_land, np.nan, np.cos(np.radians(lat[:, None])) * np.sin(np.radians(3 * lon)))
     depth = np.geomspace(10, 1000, LEVELS)
-    fields = {name: (("depth", "lat", "lon"), np.multiply.outer(scale / depth, wave)) for name, scale in (("temp", 10), ("salt", 3))}
-    xr.Dataset(fields, {"depth": depth, "lat": lat, "lon": lon}).to_netcdf(folder / "restart.nc", engine="h5netcdf")
+    fields = {
+        name: (("depth", "lat", "lon"), np.multiply.outer(scale / depth, wave))
+        for name, scale in (("temp", 10), ("salt", 3))
+    }
+    xr.Dataset(fields, {"depth": depth, "lat": lat, "lon": lon}).to_netcdf(
+        folder / "restart.nc", engine="h5netcdf"
+    )
     script = shutil.copy(Path(__file__).with_name("ocean.py"), folder)
-    command = [sys.executable, script, "{input}", "{output}", "{start}", "{end}", "{particle}", folder.parent / "calls"]
+    command = [
+        sys.executable,
+        script,
+        "{input}",
+        "{output}",
+        "{start}",
+        "{end}",
+        "{particle}",
+        folder.parent / "calls",
+    ]
     return {
         "model": twinrun.program(command, folder / "restart.nc", ["temp", "salt"]),
-        "observations": {"operator": {"kind": "points", "field": "temp", "count": 3000}, "interval": 1, "noise_std": 0.1},
-        "filter": {"name": "enkf", "particles": PARTICLES, "localization_radius": 300, "localization_patch": 4, "inflation": 1.05}
+        "observations": {
+            "operator": {"kind": "points", "field": "temp", "count": 3000},
+            "interval": 1,
+            "noise_std": 0.1,
+        },
+        "filter": {
+            "name": "enkf",
+            "particles": PARTICLES,
+            "localization_radius": 300,
+            "localization_patch": 4,
+            "inflation": 1.05,
+        }
         | ({"tiles": 8} if gigabytes < 0.3 else {}),
         "ensemble": {"members": 1, "initial_std": 0.5},
         "time": {"dt": 1, "end": CYCLES},
@@ -80,7 +105,9 @@ def start_worker(processes, number, hidden, limit):
     command = [BIN / "dask", "worker", f"tcp://{HUB}:8786", *options, "--dashboard-address", "127.0.0.1:0"]
     apart = [shutil.which("unshare"), "--net", "--mount", f"--wd={own}", "sh", "-c", WORKER, "sh"]
     worker = processes.start(*apart, cable, address, hidden, *command, env={"TMPDIR": str(own)})
-    until(lambda: Path(f"/proc/{worker.handle.pid}/ns/net").readlink() != Path("/proc/self/ns/net").readlink())
+    until(
+        lambda: Path(f"/proc/{worker.handle.pid}/ns/net").readlink() != Path("/proc/self/ns/net").readlink()
+    )
     ip("link", "add", f"near{number}", "type", "veth", "peer", "name", cable, "netns", worker.handle.pid)
     ip("link", "set", f"near{number}", "master", "hub", "up")
     return worker
@@ -139,7 +166,10 @@ def check(folder, gigabytes, limit):
             kill_in(PHASES[-1], client, workers, run)
             result = run.result()
         ended.set()
-        print(f"It took {time.monotonic() - started:.0f} s. Calls by their start:", dict(Counter(line.split()[0] for line in calls(folder))))
+        print(
+            f"It took {time.monotonic() - started:.0f} s. Calls by their start:",
+            dict(Counter(line.split()[0] for line in calls(folder))),
+        )
         print("Peak memory:", ", ".join(f"{name} {peak / 1e6:.0f} MB" for name, peak in peaks.items()))
         tiled = result.dataset.load()
         assert not any("exceeded" in worker.log for worker in workers), "a worker ran out of memory"
