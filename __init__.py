@@ -22,6 +22,7 @@ from .core.version import VERSION as __version__
 if _TYPE_CHECKING:
     from .client.filters import Filter
     from .client.functions import analysis, stepper
+    from .client.programs import program
     from .client.likelihoods import likelihood
     from .client.local import advise, run
     from .client.remote import Client
@@ -40,6 +41,7 @@ _HOMES = {
     "likelihood": "client.likelihoods",
     "model": "client.tracing",
     "operator": "client.tracing",
+    "program": "client.programs",
     "stepper": "client.functions",
     "open": "client.result",
     "preset": "core.spec.presets",
@@ -72,6 +74,7 @@ __all__ = [
     "operator",
     "preset",
     "run",
+    "program",
     "stepper",
     "validate",
 ]

@@ -1,4 +1,4 @@
-"""Python functions that a spec names: steppers and analyses.
+"""What a spec names: steppers, analyses and programs.
 
 A spec holds only the name. A function is known here if this process was given it, or if a package that is
 installed offers it as an entry point. Nothing is imported or called until a run needs it.
@@ -20,8 +20,11 @@ from .schema.section import suggestion
 
 GROUP = "twinrun.plugins"
 
-GIVEN: dict[str, Callable[..., Any]] = {}
-"""By `twinrun.stepper` and `twinrun.analysis`, or by the tasks of a run that has them."""
+GIVEN: dict[str, Any] = {}
+"""By `twinrun.stepper`, `twinrun.analysis` and `twinrun.program`, or by the tasks of a run that has them."""
+
+_sections: dict[str, dict[str, Any]] = {}
+"""Of the plug-ins whose entry point is a section of a spec."""
 
 one_at_a_time = threading.RLock()  # a black box may keep its work in global arrays
 
@@ -37,11 +40,29 @@ def require(name: str, field: str) -> None:
         raise SpecError(
             (
                 field,
-                f"{name[:100]} is not installed here, and a spec never holds code. Give the function to "
-                "twinrun.stepper or twinrun.analysis and run it in that process, or install it as "
-                f"a plug-in{remedy}",
+                f"{name[:100]} is not installed here, and a spec never holds code. Give it to "
+                "twinrun.stepper, twinrun.analysis or twinrun.program and run it in that process, or install "
+                f"it as a plug-in{remedy}",
             )
         )
+
+
+def loaded(name: str) -> Any:
+    """The function or the program of this name."""
+    if name not in GIVEN:
+        require(name, "function")
+        found = _installed()[name].load()
+        if isinstance(found, Mapping):
+            _sections[name] = dict(found)
+        GIVEN[name] = GIVEN[found["function"]] if isinstance(found, Mapping) else found
+    return GIVEN[name]
+
+
+def section_of(name: str) -> dict[str, Any]:
+    """The section of a spec that a plug-in is; empty for any other name."""
+    if name in _installed().names:
+        loaded(name)
+    return _sections.get(name, {})
 
 
 class Function:
@@ -52,11 +73,7 @@ class Function:
 
     @property
     def _function(self) -> Callable[..., Any]:
-        if self.name not in GIVEN:
-            require(self.name, "function")
-            loaded = _installed()[self.name].load()
-            GIVEN[self.name] = GIVEN[loaded["function"]] if isinstance(loaded, Mapping) else loaded
-        return GIVEN[self.name]
+        return loaded(self.name)
 
     @cached_property
     def _whole(self) -> set[str]:

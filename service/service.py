@@ -15,6 +15,8 @@ import filelock
 from ..core import plugins
 from ..core.caching import forget
 from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
+from ..core.programs.executable import Executable
+from ..worker.store.program_files import fetching_from, keep_files
 from ..worker.store.errors import StoreError
 from ..worker.store.files import Files
 from ..worker.store.reading import Store
@@ -35,13 +37,16 @@ log = logging.getLogger("twinrun")
 _LASTING = (errno.ENOTDIR, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS, errno.ENAMETOOLONG)
 
 
-def _pickled_functions(plan: Plan) -> bytes | None:
-    text = json.dumps(plan.experiment.document, ensure_ascii=False)
+def _given_to(plan: Plan) -> dict[str, object]:
+    """The functions and the programs of this process that the spec names."""
+    text = json.dumps(plan.experiment.document)
+    return {name: each for name, each in list(plugins.GIVEN.items()) if "@" in name and json.dumps(name) in text}
+
+
+def _pickled(given: dict[str, object], location: str) -> bytes:
+    programs = {name: fetching_from(location, each) for name, each in given.items() if isinstance(each, Executable)}
     try:
-        named = {
-            name: function for name, function in list(plugins.GIVEN.items()) if "@" in name and name in text
-        }
-        return cloudpickle.dumps(named) if named else None
+        return cloudpickle.dumps(given | programs)
     except Exception as error:
         remedy = "have it open files and libraries itself, or run it without a scheduler"
         raise InputError(f"the function cannot be sent to the workers ({error}); {remedy}") from None
@@ -184,6 +189,7 @@ class Service:
         self, status: ExperimentStatus, ready: Prepared | None, may_create: bool, plan: Plan | None = None
     ) -> None:
         id = status["id"]
+        given = _given_to(plan) if plan and self._transient and self.settings.scheduler else {}
 
         def prepare() -> Prepared:
             nonlocal ready, may_create
@@ -191,9 +197,12 @@ class Service:
             ready = None
             may_create = False
             self._opened.cache_clear()
+            for each in given.values():
+                if isinstance(each, Executable):
+                    keep_files(prepared.store.files, each)
             return prepared
 
-        functions = _pickled_functions(plan) if plan and self._transient and self.settings.scheduler else None
+        functions = _pickled(given, self.ledger.location(id)) if given else None
         job = self._jobs[id] = Job(
             status, prepare, self.ledger, self.settings, not self._transient, functions
         )

@@ -43,6 +43,7 @@ from .matching import Match, match
 from .other_truth import OtherTruth
 from .point import Point
 from .sections import Ensemble
+from .spans import spans
 from .starts import Start, perturbation, start
 from .stiff import stiff
 from .timetable import Cut, Timetable
@@ -195,6 +196,7 @@ def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     return (OfParticles if particles else WithTangent)(
         state=state,
         model=_dynamics(point, point.carried_model, clock, estimated, not particles),
+        is_program=point.model.is_program,
         stream=Stream(),
         bounds=bounds(point.carried_model.limits(estimated)),
         integrator=INTEGRATORS[point.setting.stepping].of(state),
@@ -319,6 +321,7 @@ def assemble(
         dim=dim,
         clock=clock,
         timetable=_timetable(point),
+        spans=spans(point, clock, _timetable(point)),
         reruns=filter.reruns,
         is_restarted=point.origin is not None,
         first_tick=point.timeline.first_tick,

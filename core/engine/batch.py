@@ -15,6 +15,7 @@ from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
 from .point import Point
 from .program import Program
+from .spans import next_observation
 from .state import State
 
 _SLICE_SECONDS = 0.05
@@ -72,6 +73,8 @@ class _Slices:
     def _end(self, state: State, saved: int, stop: float) -> int:
         """A saved time, if the slice reaches one."""
         program, groups = self._program, len(state.lanes)
+        if program.point.has_program:  # one forecast, which must not be cut
+            return int(min(next_observation(program.point, program.data, state.tick), program.saves[saved]))
         overrun = _OVERRUN_SECONDS if program.point.time.stop_below else math.inf
         reach = state.tick + math.ceil(min(_SLICE_SECONDS / groups, overrun) / self._pace)
         reach = int(min(reach, stop))

@@ -11,7 +11,13 @@ from ..diagnostics.probe import JointState
 from ..filters.assumptions import EstimatesParameters
 from ..filters.climate import CLIMATE_RUNS
 from ..filters.free_run import FreeRun
-from ..filters.setting import Climate
+from ..compiler import kernel
+from ..filters.base import Algorithm
+from ..filters.states import FilterState
+from ..models.base import Dynamics
+from ..observing.observations import Observations
+from ..observing.sensor import Sensor
+from ..filters.setting import Climate, Setting
 from ..grids.domain import Domain
 from ..interrupts import check_interrupt
 from ..models.initial import scattered
@@ -24,6 +30,7 @@ from .recording import Recording
 from .sections import Ensemble, Sections, Time, Truth
 
 _SAMPLES = 2000
+_PROGRAM_SAMPLES = 100  # each of which is a call
 _SEED = 2**53 - 1
 _HELD = 2**22  # numbers of the samples that are in memory at once
 _ROWS = 16  # of the covariance, between looks at the interrupt
@@ -36,6 +43,19 @@ class _FreeRuns:
     with_covariance: bool
     states: int
     point: Point = field(compare=False)
+
+
+class _Still(Algorithm[FilterState]):
+    @kernel
+    def rate(self, model: Dynamics, sensor: Sensor, state: FilterState, out: FilterState) -> None:
+        out.estimate[:] = state.estimate
+
+
+class _Idle(FreeRun):
+    """Only the truth is sampled, so a program is spared the calls for an estimate."""
+
+    def algorithm(self, setting: Setting) -> Algorithm[FilterState]:
+        return _Still()
 
 
 def free_runs(point: Point) -> Point | None:
@@ -53,7 +73,8 @@ def free_runs(point: Point) -> Point | None:
     sections = Sections(
         model=point.model.varied(guesses) if guesses else point.model,
         truth=Truth(**dict(point.truth) | changes),
-        filter=FreeRun(),
+        observations=Observations(interval=steps * dt if point.model.is_program else None),
+        filter=_Idle() if point.model.is_program else FreeRun(),
         ensemble=Ensemble(seed=_SEED),
         time=Time(dt=dt, end=steps * dt, integrator=point.time.integrator, tolerance=point.time.tolerance),
     )
@@ -75,7 +96,8 @@ def climate(point: Point) -> Climate | None:
 
 def _sampled_steps(free: Point) -> Integers:
     steps = free.timeline.steps
-    return np.append(np.arange(0, steps, max(steps // _SAMPLES, 1)), steps)
+    samples = _PROGRAM_SAMPLES if free.model.is_program else _SAMPLES
+    return np.append(np.arange(0, steps, max(steps // samples, 1)), steps)
 
 
 def climate_seconds(free: Point, with_covariance: bool) -> float:

@@ -68,6 +68,10 @@ def kernel_seconds(point: Point, layout: Layout) -> float:
     """For one run of a full group of lanes, with its spin-up."""
     prices, setting = Prices(point, layout), point.setting
     ticks, cycles = _ticks(point), _cycles(point)
+    saves = cycles if point.timeline.irregular else ticks / point.timeline.stride
+    spinup = point.timeline.spinup_steps
+    if point.model.is_program:  # whose forecasts are one step each
+        ticks, spinup = max(cycles, saves), min(spinup, 1)
     own = filter_cost(prices, ticks / max(cycles, 1))
     columns = layout_of(point.filter.state(setting)).size / setting.width
     truth = prices.step(1) + 2 * prices.stages * prices.loop if point.table is None else 0.0
@@ -81,9 +85,8 @@ def kernel_seconds(point: Point, layout: Layout) -> float:
         reading += point.observed * point.dim * prices.draw
     analysis = own.analysis + prices.observing + (2 * point.dim + 4 * point.observed) * prices.sweep
     observations = ticks if point.timing == "continuous" else cycles
-    saves = cycles if point.timeline.irregular else ticks / point.timeline.stride
     return (
-        point.timeline.spinup_steps * truth
+        spinup * truth
         + ticks * (truth + forecast + own.step + _probes_step(prices, layout))
         + observations * (reading + analysis * (prices.stages if point.timing == "continuous" else 1))
         + _changes(point, observations) * own.adapting

@@ -27,6 +27,7 @@ from ..schema.section import Integers
 from .held_walls import HeldWalls
 from .integrators import Integrator, System
 from .other_truth import OtherTruth
+from .spans import Lookahead, Spans
 from .starts import Start
 from .timetable import Timetable
 from .window import Rerun
@@ -51,6 +52,7 @@ class Run(System):
     dim: Size
     integrator: Integrator
     timetable: Timetable
+    spans: Spans
     source: Source
     probes: Probe
     has_other_truth: Size
@@ -95,6 +97,11 @@ class Run(System):
         return self.source.next_due(data)
 
     @kernel
+    def ends_span(self, tick: int, timetable: Timetable, data: Data) -> bool:
+        """Whether the filter needs the states at this tick, which the timetable has reached."""
+        return True
+
+    @kernel
     def advance(self, saved: Vector, tick: int, stops: Integers, positions: Integers, data: Data) -> None:
         """Go from `tick` to each of `stops` in turn, and there append the values at `positions` to `saved`.
 
@@ -104,6 +111,8 @@ class Run(System):
         self.timetable.reach(tick, self.clock, data)  # the data may have grown since the last call
         self.model.identify(self.stream.member, 0)
         self.true_model.identify(self.true_stream.member, 1)
+        if self.reruns:
+            self[Rerun].model.identify(self.stream.member, 0)
         for n in range(len(stops)):
             while tick < stops[n]:
                 count = 1
@@ -114,6 +123,8 @@ class Run(System):
                     self.start_truth()
                 elif self.is_restarted and tick < self.first_tick:
                     self.probes.start(self)
+                elif self.spans.active:
+                    count = self.take_span(tick, stops[n], data)
                 else:
                     self.take_step(self.timetable.step(tick), count, data)
                 tick += count
@@ -171,6 +182,45 @@ class Run(System):
         self.probes.start(self)
 
     @kernel
+    def look_ahead(self, tick: int, stop: int, data: Data) -> int:
+        """The tick at which the forecast from here ends. A truth that is no program takes its steps to there."""
+        ahead, end = self[Lookahead], tick
+        ahead.clock.flat[:] = self.clock.flat
+        ahead.timetable.flat[:] = self.timetable.flat
+        while end < stop:
+            if self.has_other_truth and not self.spans.of_truth:
+                step, is_whole = ahead.timetable.step(end), ahead.timetable.is_whole()
+                self[OtherTruth].advance(ahead.clock, self.true_stream, step, is_whole, self.state.truth)
+            end += 1
+            ahead.reach(end, data)
+            if end == 0 or (end > 0 and self.ends_span(end, ahead.timetable, data)):
+                break
+        return end
+
+    @kernel
+    def take_span(self, tick: int, stop: int, data: Data) -> int:
+        """A whole forecast, as one step of each model that is a program. The answer is its ticks."""
+        end = self.look_ahead(tick, stop, data)
+        clock, step, length = self.clock, self.timetable.step(tick), self.clock.length
+        clock.end = self[Lookahead].clock.now
+        clock.length = clock.end - clock.now
+        if self.spans.of_filter:
+            if self.spans.of_truth:
+                self[OtherTruth].give_notice(clock)
+            elif self.has_other_truth:
+                self[OtherTruth].find_speed(self.state.truth, clock.length)
+            self.take_step(step, 1, data)
+        if self.spans.of_truth:
+            self[OtherTruth].advance(clock, self.true_stream, step, True, self.state.truth)
+            if self.spans.of_filter:
+                self.state.truth[:] = self[OtherTruth].end
+        clock.length = length
+        for now in range(tick, tick if self.spans.of_filter else end):
+            self.timetable.reach(now, clock, data)
+            self.take_step(self.timetable.step(now), 1, data)
+        return end - tick
+
+    @kernel
     def take_step(self, step: int, count: int, data: Data) -> None:
         """From t = step dt over `count` steps, or over one part of a step."""
         filtering = step >= 0
@@ -185,7 +235,7 @@ class Run(System):
             self.filter.begin_step(self.model, self.clock, self.state.filter)
         self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
         self.push_truth(self.state, filtering)
-        if self.has_other_truth:
+        if self.has_other_truth and not self.spans.active:
             is_whole = self.timetable.is_whole()
             self[OtherTruth].advance(self.clock, self.true_stream, step, is_whole, self.state.truth)
         if filtering:
@@ -286,6 +336,10 @@ class DiscreteRun(Run):
     """The filter forecasts, and makes an analysis whenever an observation is due."""
 
     @kernel
+    def ends_span(self, tick: int, timetable: Timetable, data: Data) -> bool:
+        return self.source.is_due(timetable.step(tick), tick, data)
+
+    @kernel
     def observe(self, step: int, tick: int, data: Data) -> None:
         sensor, state = self.sensor, self.state
         self.gate.reopen(sensor)
@@ -335,6 +389,12 @@ class WindowRun(DiscreteRun):
     def next_due(self, tick: int, data: Data) -> int:
         due, end = self.source.next_due(data), (tick // self.window + 1) * self.window
         return due if tick < due and due < end else end
+
+    @kernel
+    def ends_span(self, tick: int, timetable: Timetable, data: Data) -> bool:
+        step = timetable.step(tick)
+        is_closing = self[Held].count > 0 and timetable.is_whole() and step % self.window == 0
+        return is_closing or self.source.is_due(step, tick, data)
 
     @kernel
     def assimilate(self, tick: int, data: Data) -> None:

@@ -22,6 +22,8 @@ def is_single_run(point: Point) -> bool:
     visits = isinstance(point.filter, Enkf) and point.filter.visits_sites
     if searches or visits or (operator.has_network and operator.moves):
         return True  # each run reads other entries of its arrays
+    if point.has_program:
+        return True  # no lane is idle, and each run ends and fails on its own
     calls_python = model.name == "stepper" or point.filter.name == "analysis"
     if calls_python and (model.domain or (model.name == "stepper" and point.dim > _LARGE_STEPPER)):
         return True  # Python takes its time for each lane, idle or not

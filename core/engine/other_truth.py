@@ -1,4 +1,4 @@
-"""A truth that follows another model than the filter's, or takes shorter steps.
+"""A truth that follows another model than the filter's, or takes shorter steps, or is a program.
 
 It has its own state and integrator. The run's `state.truth` is that state in the components of the filter's
 model, so observations, scores and stores need not know of it.
@@ -104,7 +104,18 @@ class OtherTruth(Dynamics):
                 self.model.begin_step(stream, step * self.substeps + n)
             self.substep(stream)
         self.find_end()
-        self.speed[:] = (self.end - truth) * (1.0 / clock.length)
+        self.find_speed(truth, clock.length)
+
+    @kernel
+    def give_notice(self, clock: Clock) -> None:
+        """Of a program's `advance` after the filter's step, so that their calls can be made side by side."""
+        self.find_end()
+        self.model.set_time(clock.now, clock)
+        self.model.announce(self.whole_state)
+
+    @kernel
+    def find_speed(self, truth: Vector, length: Lanes) -> None:
+        self.speed[:] = (self.end - truth) * (1.0 / length)
 
     @kernel
     def rate(self, x: Vector, out: Vector) -> None:

@@ -39,7 +39,7 @@ def _completed_model(sections: Sections) -> AnyModel:
     """With the operator's own parameters, so that they can be estimated, and the names of the inputs."""
     model = sections.model
     own = getattr(sections.observations.operator, "parameters", None)
-    if own and "parameters" in type(model).model_fields and model.name != "stepper":
+    if own and "parameters" in type(model).model_fields and not isinstance(model, Stepper):
         model = model.model_copy(update={"parameters": model.values | own | model.values})
     return model.with_inputs(sections.inputs.names if sections.inputs else ())
 
@@ -99,6 +99,7 @@ class Point:
             interval=None if self.records else observations.interval,
             window=observations.window,
             is_map=self.model.is_map,
+            needs_whole_steps=self.model.needs_whole_steps,
             takes_discrete="discrete" in self.filter.timings,
             table=table,
             plan=self.records.table if self.records and observations.simulate else None,
@@ -360,7 +361,16 @@ class Point:
     @property
     def has_other_truth(self) -> bool:
         """Whether the truth has a state and steps of its own; see `other_truth.py`."""
-        return self.truth.substeps > 1 or self.true_components_differ
+        return self.truth.substeps > 1 or self.true_components_differ or self.has_program_truth
+
+    @property
+    def has_program_truth(self) -> bool:
+        return self.table is None and self.true_model.is_program
+
+    @property
+    def has_program(self) -> bool:
+        """Whether the filter's model or the truth's is one."""
+        return self.model.is_program or self.has_program_truth
 
     @property
     def true_dt(self) -> float:
@@ -410,7 +420,9 @@ class Point:
         if not self.truth.per_member:
             return False
         model = self.true_model
-        return is_random(self.true_initial, model.components) or self.has_noisy_truth or model.is_random
+        is_template = self.truth.initial is None and model.is_program  # which a store's reader may lack
+        is_drawn = not is_template and is_random(self.true_initial, model.components)
+        return is_drawn or self.has_noisy_truth or model.is_random
 
     @property
     def is_noisy(self) -> bool:
@@ -418,16 +430,18 @@ class Point:
         observed = self.observations.is_noisy and self.filter.needs_observations
         wrong = self.true_model != self.model
         estimated = self.filter.estimated + self.filter.estimated_fields
-        if wrong and estimated and not self.has_other_truth:
+        is_other = self.truth.substeps > 1 or self.true_components_differ
+        if wrong and estimated and not is_other:
             truths = self.true_model.values
             wrong = any(truths.get(k) != v for k, v in self.model.values.items() if k not in estimated)
-        return observed or self.has_noisy_truth or wrong or self.has_other_truth
+        return observed or self.has_noisy_truth or wrong or is_other
 
     @property
     def true_initial(self) -> Initial:
         if self.truth.initial is not None:
             return self.truth.initial
-        return (self.true_model if self.true_components_differ else self.model).default_initial()
+        has_own = self.true_components_differ or self.has_program_truth
+        return (self.true_model if has_own else self.model).default_initial()
 
     @property
     def free_initial(self) -> Initial:

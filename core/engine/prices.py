@@ -28,6 +28,7 @@ CALL = 4e-5  # of a short function in Python
 _FUNCTION_CALLS = re.compile(
     r"\b(?:a?sinh?|a?cosh?|a?tan[h2]?|exp|log|log10|erf|pow)\s*\(|\*\*\s*(?!\d+(?![\d.]))"
 )
+_PROGRAM = 5e-3  # the least that a call takes, with its folder and its files
 _STAGES = {"rk4": 4, "euler": 1, "map": 1, "stiff": 1}
 _STIFF_ATTEMPTS = 3  # in one step; in truth the equations decide
 
@@ -77,6 +78,8 @@ class Prices:
     def rates(self, columns: float, tangent: bool = False) -> float:
         """Of the model at so many states, or at one with its tangent in so many directions."""
         model, dim = self.point.model, self.point.dim
+        if model.is_program:
+            return columns * (_PROGRAM + dim * _FUNCTION) * (2 if tangent else 1)
         if model.name == "stepper":
             return (CALL + columns * dim * _FUNCTION) * (3 if tangent else 1)
         each = model.terms * (self.product if model.is_linear else self.sweep / 2)

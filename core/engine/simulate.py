@@ -180,7 +180,9 @@ def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
         own = np.where(diverged[:, None], np.nan, batch.totals[:, -len(saving.positions) :])
         arrays[RESTART][runs.point, runs.column, : len(saving.head)] = saving.head
         arrays[RESTART][runs.point, runs.column, len(saving.head) : saving.size] = own
-    if CAUSE in arrays and (first.layout.size > _REPLAYED_RECORD or first.recording.tiles):
+    if CAUSE in arrays and first.point.has_program:
+        arrays[CAUSE][runs.point[diverged], runs.column[diverged]] = Cause.WITH_A_PROGRAM
+    elif CAUSE in arrays and (first.layout.size > _REPLAYED_RECORD or first.recording.tiles):
         arrays[CAUSE][runs.point[diverged], runs.column[diverged]] = Cause.NOT_SOUGHT
     elif CAUSE in arrays and diverged.any():
         failed = runs.take(diverged)

@@ -28,6 +28,7 @@ class Timeline:
     """Between simulated observations."""
     window: float | None
     is_map: bool
+    needs_whole_steps: bool
     takes_discrete: bool
     """Whether the filter can take observations at separate times."""
     table: Table | None
@@ -61,11 +62,11 @@ class Timeline:
     def _cutting(self) -> tuple[Table, ...]:
         """The tables whose rows the steps must meet."""
         tables = (self.table or self.plan) if self.timing == "discrete" else None, self.input_table
-        return () if self.is_map else tuple(dict.fromkeys(filter(None, tables)))
+        return () if self.needs_whole_steps else tuple(dict.fromkeys(filter(None, tables)))
 
     @cached_property
     def _ends_between(self) -> bool:
-        if self.table is None or self.is_map:
+        if self.table is None or self.needs_whole_steps:
             return False
         return bool(is_between(np.array(self.time.end), self.time.dt))
 
@@ -73,7 +74,7 @@ class Timeline:
     def steps(self) -> int:
         """Of `dt`. With data the last may be cut short."""
         ratio = self.time.end / self.time.dt
-        if self.table is not None and not self.is_map and ratio < 2**53:
+        if self.table is not None and not self.needs_whole_steps and ratio < 2**53:
             return math.ceil(ratio) if self._ends_between else max(round(ratio), 1)
         return steps_in(self.time.end, self.time.dt, "time.end")
 
@@ -124,8 +125,11 @@ class Timeline:
         if self.table or self.plan:
             later = self._row_ticks[self._row_ticks.searchsorted(tick, "right") :]
             return int(later[0]) if len(later) else math.inf
-        every = self.interval_steps
-        return (tick // every + 1) * every if every else math.inf
+        if not (every := self.interval_steps):
+            return math.inf
+        grid = self.grid
+        step = tick - int(grid.table[1:, 0].searchsorted(tick, "right")) + grid.early - grid.forgotten
+        return int(grid.ticks(np.array([(step // every + 1) * every * self.time.dt]))[0])
 
     @property
     def spinup_steps(self) -> int:

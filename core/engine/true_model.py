@@ -56,6 +56,7 @@ def true_model(model: AnyModel, changes: dict[str, Any]) -> Model:
     has_equations = bool(changes.get("equations") or changes.get("stencil"))
     name = changes.get("name", "equations" if has_equations else model.name)
     is_other = name != model.name and not ("name" in changes and "name" in model.values)
+    is_other |= model.is_program and "function" in changes  # which has its own parameters
     try:
         if is_other:
             has_layout = changes.keys() & {"dim", "grid"} or not changes.get("stencil")

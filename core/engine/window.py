@@ -1,6 +1,6 @@
 """The engine's step, for a filter that goes over a window of time again."""
 
-from ..compiler import Integer, Lanes, column, kernel
+from ..compiler import Integer, Lanes, Size, column, kernel
 from ..compiler.draws import Stream
 from ..filters.states import EnsembleState, FilterState, RootState
 from ..filters.window import Window
@@ -16,6 +16,7 @@ class Rerun(Window):
     persistent = ("state", "marked_tick")
 
     model: Dynamics
+    is_program: Size
     stream: Stream
     """The truth's, from which a random model draws."""
     bounds: Bounds
@@ -32,7 +33,20 @@ class Rerun(Window):
         raise NotImplementedError
 
     @kernel
+    def span(self, tick: int, data: Data) -> None:
+        """In one call of a program."""
+        clock = self.clock
+        self.timetable.reach(clock.tick, clock, data)
+        start = clock.now
+        self.timetable.reach(tick, clock, data)
+        clock.end = clock.now
+        clock.now = start
+        self.integrator.step(self, self.state.flat, True)  # type: ignore
+
+    @kernel
     def run(self, tick: int, data: Data) -> None:
+        if self.is_program and self.clock.tick < tick:
+            self.span(tick, data)
         for now in range(self.clock.tick, tick):
             self.timetable.reach(now, self.clock, data)
             self.model.begin_step(self.stream, self.timetable.step(now))

@@ -26,8 +26,8 @@ class Feed:
     def __init__(self, point: Point, limits: Limits) -> None:
         self._point, self._limits = point, limits
         self._dt = point.time.dt
-        self._is_map = point.model.is_map
-        self._has_switches = not self._is_map and bool(
+        self._needs_whole_steps = point.model.needs_whole_steps
+        self._has_switches = not point.model.is_map and bool(
             point.model.time_switches(point.filter.estimated + point.filter.estimated_fields)
         )
         self._input_count = len(point.model.inputs)
@@ -88,7 +88,7 @@ class Feed:
             raise LateError(
                 f"t = {time:.15g} is late: the filter is at t = {self.time:.15g}, and cannot go back"
             )
-        if step is None and self._is_map:
+        if step is None and self._needs_whole_steps:
             cause = f"t = {time:.15g} is not a multiple of time.dt ({dt:.15g})"
             raise InputError(f"{cause}, and a map has no state in between; round the time")
         is_later = moment - earlier > SAME_CUT * moment

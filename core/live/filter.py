@@ -165,7 +165,8 @@ class LiveFilter:
         if self._time_position is not None:
             state.lanes[0, self._time_position] = self._feed.time
         while state.tick < tick:
-            stop = self._stop[0] = min(tick, state.tick + self._slice)
+            # A stop would cut a program's forecast in two, and it looks at the interrupt itself.
+            stop = self._stop[0] = tick if self.point.has_program else min(tick, state.tick + self._slice)
             watched = self._watched if stop == tick else self._watched[:0]
             self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, *data)
             state.tick = stop

@@ -40,7 +40,7 @@ class _OpenTimeline(Timeline):
     @property
     def cuts(self) -> int:
         """Any step of a flow may come to be cut."""
-        return 0 if self.is_map else 1
+        return 0 if self.needs_whole_steps else 1
 
 
 def _input_names(point: Point) -> list[str]:

@@ -13,6 +13,7 @@ from .lorenz63 import Lorenz63
 from .lorenz96 import Lorenz96
 from .lorenz96_two_scale import Lorenz96TwoScale
 from .navier_stokes import NavierStokes
+from .program import ProgramModel
 from .quasi_geostrophic import QuasiGeostrophic
 from .stepper import Stepper
 
@@ -28,6 +29,7 @@ AnyModel = Annotated[
     | Linear
     | LinearMap
     | Equations
-    | Stepper,
+    | Stepper
+    | ProgramModel,
     Field(discriminator="name"),
 ]

@@ -97,6 +97,16 @@ class Model(Section):
         return False
 
     @property
+    def is_program(self) -> bool:
+        """Whether it is a map that spans any time in one call; see `engine/spans.py`."""
+        return False
+
+    @property
+    def needs_whole_steps(self) -> bool:
+        """Whether it has no state between two multiples of `dt`."""
+        return self.is_map and not self.is_program
+
+    @property
     def is_linear(self) -> bool:
         """Whether it is held as a matrix, so that the error can be propagated in place of the estimate."""
         return False

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import plugins
+from ..errors import FunctionError
+from ..programs.executable import Executable, Forecast
 from ..schema.section import Floats
 
 
@@ -50,7 +52,13 @@ def step(call: Call, x: Floats) -> Floats:
 
 def make_call(call: Call, state: Floats) -> Floats:
     """The state at the call's end, in any process that has the function. It may raise a `FunctionError`."""
-    return step(call, state)
+    if not call.is_program:
+        return step(call, state)
+    executable = plugins.loaded(call.function)
+    if not isinstance(executable, Executable):
+        raise FunctionError(f"{call.function} is no program here; install the same plug-in on every worker")
+    particle = -1 if call.is_truth else call.particle
+    return executable.forecast(Forecast(call.start, call.end, dict(call.parameters), particle, call.member), state)
 
 
 class Caller:

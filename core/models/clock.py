@@ -13,6 +13,8 @@ class Clock(Record):
     now: PerRun = zeros()
     length: PerRun
     """Of the step from `now`."""
+    end: PerRun = zeros()
+    """Of the forecast from `now`, if a model is a program."""
     tick: Integer = 0
     """The steps since t = 0, cut ones included."""
     inputs: Size

@@ -103,3 +103,13 @@ class Differences:
         if is_noisy.any():
             return np.where(is_noisy, _through_noise(function, x, directions, unit, noise), slopes)
         return slopes
+
+    def times(self, function: Function, x: Floats, v: Floats) -> Floats:
+        """The Jacobian at x times v, whose states are columns as in a kernel.
+
+        It goes along each component; or along each column of v, if those are far fewer.
+        """
+        size = x.shape[1]
+        directions = v.mT if 2 * v.shape[2] < size else np.eye(size)
+        slopes = self.slopes(function, x.mT, directions).mT
+        return slopes if 2 * v.shape[2] < size else np.einsum("lij,ljk->lik", slopes, v)

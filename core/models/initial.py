@@ -126,10 +126,10 @@ def scattered(initial: Initial, components: Components) -> Uniform | Normal:
     if domain := components.domain:
         sizes = np.array([np.abs(centre[domain.span(n)]).max() for n in range(len(domain.fields))])
         stds = _BLUR * np.where(sizes > 0, sizes, min(sizes[sizes > 0], default=1.0))
-        mean = centre.tolist() if is_sine else initial
+        mean = initial if isinstance(initial, str | dict) else centre.tolist()
         return Normal(mean=mean, std=dict(zip(domain.fields, stds.tolist(), strict=True)))
     sizes = np.abs(centre[centre != 0])
-    has_units = isinstance(initial, list) or (components.variables and not is_sine)
+    has_units = isinstance(initial, list | np.ndarray) or (components.variables and not is_sine)
     if has_units and len(sizes) and sizes.max() > _UNLIKE * sizes.min():
         return Normal(mean=centre.tolist(), std=(_BLUR * np.abs(centre).clip(min=sizes.min())).tolist())
     return Normal(mean=centre.tolist(), std=_BLUR * (float(np.abs(centre).max()) or 1.0))

@@ -290,8 +290,4 @@ class _Step(plugins.Function):
                 self.rate(known, whose, x, np.empty_like(x))
 
     def tangent(self, known: Floats, whose: Floats, x: Floats, v: Floats, out: Floats) -> None:
-        """Along each component; or along each column of v, if those are far fewer."""
-        size = x.shape[1]
-        directions = v.mT if 2 * v.shape[2] < size else np.eye(size)
-        slopes = self.differences.slopes(partial(self._advance, known, whose, 0), x.mT, directions).mT
-        out[:] = slopes if 2 * v.shape[2] < size else np.einsum("lij,ljk->lik", slopes, v)
+        out[:] = self.differences.times(partial(self._advance, known, whose, 0), x, v)

@@ -45,11 +45,13 @@ def _check_truth(point: Point) -> None:
     model, substeps = point.true_model, point.truth.substeps
     if point.table is not None and substeps > 1:
         raise SpecError(("truth.substeps", "cannot go with observations.data, which has no truth; remove it"))
+    if model.is_program and substeps > 1:
+        raise SpecError(("truth.substeps", "cannot shorten the steps of a program, which are its own; remove it"))
     if point.truth.model or substeps > 1:
         model.check(point.true_dt, "truth.model")
     if point.true_components_differ:
         match(point.model, model)
-    if point.has_other_truth and model.is_map and point.timeline.cuts:
+    if point.has_other_truth and model.needs_whole_steps and point.timeline.cuts:
         cause = "is a map, but inputs or switches cut the steps of the filter's model in two"
         raise SpecError(("truth.model", f"{cause}; put their times on multiples of time.dt"))
 
@@ -76,7 +78,7 @@ def _check_measurements(point: Point) -> None:
     if point.time.stop_below:
         raise SpecError(("time.stop_below", "needs a truth, and observations.data has none; remove it"))
     table, observations = point.tables.measured.table, point.observations
-    if point.model.is_map:
+    if point.model.needs_whole_steps:
         survey.require_whole_steps(table, point.time.dt, "a map has no state in between")
     if not observations.distribution.additive:
         survey.require_possible(
@@ -110,7 +112,7 @@ def _check_records(point: Point) -> None:
     if isinstance(getattr(filter, "observation_covariance", None), list):
         message = "goes by the operator's rows, which records do not have; give one number"
         raise SpecError(("filter.observation_covariance", message))
-    if point.model.is_map:
+    if point.model.needs_whole_steps:
         survey.require_whole_steps(table, point.time.dt, "a map has no state in between")
     if table.times[0] > point.time.end + 1e-6 * point.time.dt:
         raise SpecError((FIELD, "has no usable record up to time.end; check the times"))
@@ -177,7 +179,10 @@ def _check_leads(point: Point) -> None:
     if leads and point.table is not None and point.timing == "continuous":
         raise SpecError(("diagnostics.leads", "need a discrete filter on data; remove them"))
     for lead in leads if point.table is None else ():
-        steps_in(lead, time.dt, "diagnostics.leads")
+        steps = steps_in(lead, time.dt, "diagnostics.leads")
+        if point.has_program and steps % (point.timeline.interval_steps or 1):
+            cause = f"{lead:g} ends within a forecast, where a program gives no state"
+            raise SpecError(("diagnostics.leads", f"{cause}; use multiples of observations.interval"))
     if leads and time.burn_in + (point.observations.interval or 0) + max(leads) >= time.end:
         raise SpecError(("diagnostics.leads", "reach from the burn-in past time.end; shorten them"))
 

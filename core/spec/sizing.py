@@ -72,6 +72,7 @@ class Sizing:
     stops_early: bool = False
     has_grid: bool = False
     has_tiles: bool = False
+    has_program: bool = False
     lanes: int = 1
     """The fewest runs that a block should have, so that no lane is idle."""
     recorded: int = 0
@@ -363,6 +364,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
         workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
         found.has_grid |= point.model.domain is not None
+        found.has_program |= point.has_program
         found.stops_early |= bool(point.time.stop_below)
         for name in checked.warned:
             if name not in found.warnings:

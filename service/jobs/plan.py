@@ -61,6 +61,8 @@ class Plan:
 
     def _block_runs(self, threads: int) -> int:
         """Long enough for the service to keep the threads busy and for the store to have few files."""
+        if self.sizing.has_program:  # whose time is not known, and whose failure should cost no other run
+            return 1
         total = self.runs * self.run_seconds
         seconds = min(max(total / 64, _SHORTEST), _LONGEST)
         busy = min(_DISPATCH * threads, total / max(threads, 1))

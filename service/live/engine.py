@@ -79,7 +79,7 @@ class Engine:
         self._unsaved_rows = 0
         self._has_asked_for_kernels = False
         # A plug-in's code must not be able to end the API's process.
-        calls_out = point.model.name == "stepper" or point.filter.name == "analysis"
+        calls_out = point.model.name in ("stepper", "program") or point.filter.name == "analysis"
         self._is_for_workers = calls_out or is_large(point)
 
     @property

@@ -26,6 +26,8 @@ class Cause(enum.IntEnum):
     EXTREME_MEASUREMENT = 14
     NOT_SOUGHT = 15
     """The state is too large to be run again beside its copies."""
+    WITH_A_PROGRAM = 16
+    """Its calls are not made again."""
 
 
 _LEGEND = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)

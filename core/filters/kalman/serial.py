@@ -48,7 +48,7 @@ class SerialUpdate(Algorithm[S]):
     @kernel
     def set_growth(self, clock: Clock) -> None:
         self.growth = self.full_growth
-        if anywhere(clock.length < clock.dt):
+        if anywhere(abs(clock.length - clock.dt) > 0.0):
             self.growth = power(self.full_growth, clock.length / clock.dt)
 
     @kernel

@@ -22,7 +22,7 @@ MOST_POINTS, MEMBERS = 64, 8
 _SAVES, _FEWEST_SAVES = 100, 20
 _PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
-    "model": lambda point: point.model.name == "stepper",
+    "model": lambda point: point.model.name in ("stepper", "program"),
     "observations.operator": lambda point: (
         point.observations.operator.trees
         and not (point.model.domain and point.observations.operator.is_linear)

@@ -45,6 +45,8 @@ _MESSAGES = {
     "others; correct it, or list it in observations.format.missing",
     Cause.NOT_SOUGHT: "{runs} diverged {when}, and the state is too large to find out why; shorten "
     "time.dt, or try a smaller state, which gives the cause",
+    Cause.WITH_A_PROGRAM: "{runs} diverged {when}, and a program is not run again to find out why; if its "
+    "output was not finite, the worker's log has the particle and a folder with its input",
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
 _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"

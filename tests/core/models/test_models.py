@@ -57,6 +57,7 @@ def test_every_model_is_tested():
         "kuramoto_sivashinsky",
         "lorenz96_two_scale",
         "navier_stokes",
+        "program",
         "quasi_geostrophic",
         "stepper",
     }
