@@ -31,7 +31,8 @@ class Noted(NamedTuple):
 
 
 def relaxing(folder, fault="", script=SCRIPT, start=START, **options):
-    np.save(folder / "start.npy", start)
+    if start is not None:
+        np.save(folder / "start.npy", start)
     numbers = "{start}", "{end}", "{particle}", "{member}", "{rate}"
     command = [sys.executable, "-IS", script, "{input}", "{output}", *numbers, folder / "diary", fault]
     return twinrun.program(command, folder / "start.npy", parameters={"rate": 0.3}, **options)

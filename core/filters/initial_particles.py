@@ -142,6 +142,8 @@ class HasParticles(CarriesCovariance, UsesClimate):
         if self.initial_particles != "climate":
             return 0
         wanted = max(_STATES_EACH * self.particles, _SMALL_VALUES // setting.dim)
+        if setting.model.is_program:  # for which each state is a call
+            wanted = 2 * self.particles
         return CLIMATE_RUNS * math.ceil(wanted / CLIMATE_RUNS)
 
     def climate_steps(self, setting: Setting) -> int:
