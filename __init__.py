@@ -22,9 +22,9 @@ from .core.version import VERSION as __version__
 if _TYPE_CHECKING:
     from .client.filters import Filter
     from .client.functions import analysis, stepper
-    from .client.programs import program
     from .client.likelihoods import likelihood
     from .client.local import advise, run
+    from .client.programs import program
     from .client.remote import Client
     from .client.result import Result, open
     from .client.tracing import model, operator
@@ -73,8 +73,8 @@ __all__ = [
     "open",
     "operator",
     "preset",
-    "run",
     "program",
+    "run",
     "stepper",
     "validate",
 ]

@@ -56,7 +56,9 @@ def _values(parameters: Mapping[str, float] | None) -> dict[str, float]:
             taken = ", ".join(PLACEHOLDERS)
             raise InputError(f"parameters: {name!r} cannot be a name; use one word that is none of {taken}")
         if not _is_number(value):
-            raise InputError(f"parameters: {name} is {value!r:.80}; give a finite number, or put it in the command")
+            raise InputError(
+                f"parameters: {name} is {value!r:.80}; give a finite number, or put it in the command"
+            )
     return {name: float(value) for name, value in (parameters or {}).items()}
 
 
@@ -86,7 +88,9 @@ def _executable(name: str) -> tuple[str | Pinned, str]:
     path = str(Path(name).expanduser().absolute()) if has_folder else name
     if (found := shutil.which(path)) is None:
         if has_folder:
-            cause = "is not executable; use chmod +x" if Path(path).is_file() else "is no file; check the path"
+            cause = (
+                "is not executable; use chmod +x" if Path(path).is_file() else "is no file; check the path"
+            )
             raise InputError(f"command[0]: {path} {cause}")
         remedy = f"write ./{name}" if Path(name).exists() else "give its path, and each argument on its own"
         raise InputError(f"command[0]: there is no {name[:200]!r} on the PATH; {remedy}")
@@ -142,7 +146,9 @@ def program(
     arguments, values = _arguments(command), _values(parameters)
     _check_patience(timeout, retries)
     for name in sorted(values.keys() - placeholders_in(arguments, values)):
-        warnings.warn(f"parameters: the command has no {{{name}}}, so the program never sees it", stacklevel=3)
+        warnings.warn(
+            f"parameters: the command has no {{{name}}}, so the program never sees it", stacklevel=3
+        )
     first, installed = _executable(arguments[0].format())
     restart = Pinned.of(Path(template).expanduser())
     copied = _files(files, Path(restart.name).suffix)
@@ -167,4 +173,4 @@ def program(
     layout = {"dim": executable.layout.size} if names or grid else section_of(executable.layout, periodic)
     name = f"{executable.title}@{executable.digest[:12]}"
     plugins.GIVEN[name] = executable
-    return {"name": "program", "function": name, "digest": executable.digest} | layout | given
+    return {"name": "program", "function": name, "digest": executable.digest, **layout, **given}

@@ -72,7 +72,7 @@ class TraceError(InputError):
 
 
 class FunctionError(ExperimentError):
-    """A stepper or an analysis raised an exception, which is the `__cause__`. The other runs are kept."""
+    """A program failed, or a stepper or an analysis raised the `__cause__`. The other runs are kept."""
 
     runs = 0
     """How many failed."""

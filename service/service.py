@@ -16,9 +16,9 @@ from ..core import plugins
 from ..core.caching import forget
 from ..core.errors import ConflictError, InputError, QueueFullError, ServiceError, TwinrunError
 from ..core.programs.executable import Executable
-from ..worker.store.program_files import fetching_from, keep_files
 from ..worker.store.errors import StoreError
 from ..worker.store.files import Files
+from ..worker.store.program_files import fetching_from, keep_files
 from ..worker.store.reading import Store
 from .data.datasets import Datasets
 from .documents import ACTIVE, ExperimentPage, ExperimentStatus
@@ -40,11 +40,15 @@ _LASTING = (errno.ENOTDIR, errno.EEXIST, errno.EACCES, errno.EPERM, errno.EROFS,
 def _given_to(plan: Plan) -> dict[str, object]:
     """The functions and the programs of this process that the spec names."""
     text = json.dumps(plan.experiment.document)
-    return {name: each for name, each in list(plugins.GIVEN.items()) if "@" in name and json.dumps(name) in text}
+    return {
+        name: each for name, each in list(plugins.GIVEN.items()) if "@" in name and json.dumps(name) in text
+    }
 
 
 def _pickled(given: dict[str, object], location: str) -> bytes:
-    programs = {name: fetching_from(location, each) for name, each in given.items() if isinstance(each, Executable)}
+    programs = {
+        name: fetching_from(location, each) for name, each in given.items() if isinstance(each, Executable)
+    }
     try:
         return cloudpickle.dumps(given | programs)
     except Exception as error:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import twinrun
-
 from relaxing import relaxed
 
 SCRIPT = Path(__file__).with_name("relaxing.py")

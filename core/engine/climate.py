@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..caching import cached
+from ..compiler import kernel
 from ..diagnostics.probe import JointState
 from ..filters.assumptions import EstimatesParameters
+from ..filters.base import Algorithm
 from ..filters.climate import CLIMATE_RUNS
 from ..filters.free_run import FreeRun
-from ..compiler import kernel
-from ..filters.base import Algorithm
-from ..filters.states import FilterState
-from ..models.base import Dynamics
-from ..observing.observations import Observations
-from ..observing.sensor import Sensor
 from ..filters.setting import Climate, Setting
+from ..filters.states import FilterState
 from ..grids.domain import Domain
 from ..interrupts import check_interrupt
+from ..models.base import Dynamics
 from ..models.initial import scattered
+from ..observing.observations import Observations
+from ..observing.sensor import Sensor
 from ..schema.section import Floats, Integers
 from .batch import run_batch
 from .cost import kernel_seconds

@@ -71,7 +71,7 @@ def kernel_seconds(point: Point, layout: Layout) -> float:
     saves = cycles if point.timeline.irregular else ticks / point.timeline.stride
     spinup = point.timeline.spinup_steps
     if point.model.is_program:  # whose forecasts are one step each
-        ticks, spinup = max(cycles, saves), min(spinup, 1)
+        ticks, spinup = max(cycles, round(saves), 1), min(spinup, 1)
     own = filter_cost(prices, ticks / max(cycles, 1))
     columns = layout_of(point.filter.state(setting)).size / setting.width
     truth = prices.step(1) + 2 * prices.stages * prices.loop if point.table is None else 0.0

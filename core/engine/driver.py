@@ -183,7 +183,7 @@ class Run(System):
 
     @kernel
     def look_ahead(self, tick: int, stop: int, data: Data) -> int:
-        """The tick at which the forecast from here ends. A truth that is no program takes its steps to there."""
+        """The tick at which this forecast ends. A truth that is no program takes its steps to there."""
         ahead, end = self[Lookahead], tick
         ahead.clock.flat[:] = self.clock.flat
         ahead.timetable.flat[:] = self.timetable.flat

@@ -228,7 +228,7 @@ class Model(Section):
         return Normal()
 
     def varied(self, changes: dict[str, Any]) -> Self:
-        return self.model_validate(self.model_dump() | changes).with_inputs(self.inputs)
+        return self.model_validate(self.model_dump(warnings=False) | changes).with_inputs(self.inputs)
 
     def check(self, dt: float, field: str) -> None:
         """Raise a `SpecError` if the options do not fit each other or the step."""

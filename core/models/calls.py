@@ -58,7 +58,9 @@ def make_call(call: Call, state: Floats) -> Floats:
     if not isinstance(executable, Executable):
         raise FunctionError(f"{call.function} is no program here; install the same plug-in on every worker")
     particle = -1 if call.is_truth else call.particle
-    return executable.forecast(Forecast(call.start, call.end, dict(call.parameters), particle, call.member), state)
+    return executable.forecast(
+        Forecast(call.start, call.end, dict(call.parameters), particle, call.member), state
+    )
 
 
 class Caller:

@@ -121,14 +121,16 @@ class _Spanning(Called):
 
 
 class _Forecasts(plugins.Function):
-    """Arrays from the kernel are (lane, component, state). There is one lane, as `engine/layout.py` sees to."""
+    """Arrays from the kernel are (lane, component, state). There is one lane; see `engine/layout.py`."""
 
     def __init__(self, name: str, parameters: tuple[str, ...], dim: int, estimated: tuple[str, ...]) -> None:
         super().__init__(name, parameters)
         self.dim, self.estimated = dim, estimated
         self.differences = Differences()
 
-    def _advance(self, known: Floats, whose: Floats, states: Floats, out: Floats, are_particles: bool) -> None:
+    def _advance(
+        self, known: Floats, whose: Floats, states: Floats, out: Floats, are_particles: bool
+    ) -> None:
         """States are rows, and `out` may be the same array. One that is not finite gets no call."""
         first = _call(self.name, self.parameters, known.ravel().tolist(), whose.ravel().tolist())
         calls: dict[int, Call] = {}

@@ -26,7 +26,9 @@ def _fields(argument: str) -> Iterator[tuple[str, str]]:
 
 def _check_field(name: str, form: str, known: Collection[str], where: str) -> None:
     if name not in known:
-        raise InputError(f"{where} has the unknown placeholder {{{name}}}; {suggestion(name, known)}. Or {_BRACES}")
+        raise InputError(
+            f"{where} has the unknown placeholder {{{name}}}; {suggestion(name, known)}. Or {_BRACES}"
+        )
     if form and not (name in _WHOLE and form.removesuffix("d").isdecimal()):
         remedy = "only the particle and the member take a width, as in {particle:03d}"
         raise InputError(f"{where} gives {{{name}}} a format; remove it, since {remedy}")

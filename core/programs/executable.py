@@ -99,7 +99,9 @@ class Executable:
         """Of all that decides its results. Where its files lie does not."""
         command = [each if isinstance(each, str) else None for each in self.command]
         contents = [(each.name, each.digest) for each in self.pinned]
-        return hashlib.sha256(ascii((command, contents, self.variables, self.installed)).encode()).hexdigest()[:32]
+        return hashlib.sha256(
+            ascii((command, contents, self.variables, self.installed)).encode()
+        ).hexdigest()[:32]
 
     @property
     def layout(self) -> Template:
@@ -116,7 +118,8 @@ class Executable:
         values |= {"input": str(given), "output": str(wanted)}
         values |= {"particle": forecast.particle, "member": forecast.member}
         return [
-            filled(each, values) if isinstance(each, str) else str(each.found(self.fetch)) for each in self.command
+            filled(each, values) if isinstance(each, str) else str(each.found(self.fetch))
+            for each in self.command
         ]
 
     def _attempt(self, forecast: Forecast, state: Floats, folder: Path) -> Floats | _Failure:
@@ -124,8 +127,7 @@ class Executable:
         try:
             layout, arguments = self.layout, self._arguments(forecast, given, wanted)
             for file in self.files:
-                (folder / file.name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(file.found(self.fetch), folder / file.name)
+                file.copy_to(folder, self.fetch)
             layout.write(given, state)
         except (InputError, RestartFileError, OSError) as error:
             return _Failure(f"could not be given its files: {error}")

@@ -1,6 +1,6 @@
 """Where the components of a template's state lie, in the keys of a model's section."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..grids.mesh import grid_of
 from ..restart_files import Template
 
 
-def section_of(template: Template, periodic: Collection[str] = ()) -> dict[str, object]:
+def section_of(template: Template, periodic: Collection[str] = ()) -> Mapping[str, object]:
     """One row of numbers without coordinates has no grid, and counts as a ring where distances are needed."""
     names = template.variables
     if not template.axes:

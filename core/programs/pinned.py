@@ -72,6 +72,14 @@ class Pinned(NamedTuple):
                 self._download(fetch, copy)
         return copy
 
+    def copy_to(self, folder: Path, fetch: Fetch | None) -> None:
+        """The copy is never read-only, since Windows could then not remove it."""
+        copy = folder / self.name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(self.found(fetch), copy)
+        if self.is_executable:
+            copy.chmod(0o700)
+
     def _download(self, fetch: Fetch, copy: Path) -> None:
         copy.parent.mkdir(parents=True, exist_ok=True)
         with fetch(self.digest) as source, copy.open("wb") as target:

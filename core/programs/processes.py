@@ -20,7 +20,9 @@ _LOOK_SECONDS = 0.1
 _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP if sys.platform == "win32" else 0
 
 
-def _start(arguments: Sequence[str], folder: Path, given: int, log: IO[bytes] | int) -> subprocess.Popen[bytes]:
+def _start(
+    arguments: Sequence[str], folder: Path, given: int, log: IO[bytes] | int
+) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         arguments,
         bufsize=0,
@@ -75,7 +77,9 @@ def _has_ended(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
     """A thread waits, since `wait` with a timeout would notice the end up to 50 ms late."""
     deadline = time.monotonic() + (timeout or math.inf)
     ended = threading.Event()
-    threading.Thread(target=lambda: (process.wait(), ended.set()), name="twinrun-program", daemon=True).start()
+    threading.Thread(
+        target=lambda: (process.wait(), ended.set()), name="twinrun-program", daemon=True
+    ).start()
     while not ended.wait(min(_LOOK_SECONDS, deadline - time.monotonic())):
         check_interrupt()
         if time.monotonic() >= deadline:

@@ -35,7 +35,9 @@ def end_family(leader: int) -> None:
         known = len(family)
         for process in psutil.process_iter():
             with suppress(psutil.Error):
-                if process not in family and (_is_in_session(process.pid, leader) or process.parent() in family):
+                if process not in family and (
+                    _is_in_session(process.pid, leader) or process.parent() in family
+                ):
                     family.add(process)
                     process.suspend()
     for process in family:

@@ -46,7 +46,9 @@ def _check_truth(point: Point) -> None:
     if point.table is not None and substeps > 1:
         raise SpecError(("truth.substeps", "cannot go with observations.data, which has no truth; remove it"))
     if model.is_program and substeps > 1:
-        raise SpecError(("truth.substeps", "cannot shorten the steps of a program, which are its own; remove it"))
+        raise SpecError(
+            ("truth.substeps", "cannot shorten the steps of a program, which are its own; remove it")
+        )
     if point.truth.model or substeps > 1:
         model.check(point.true_dt, "truth.model")
     if point.true_components_differ:

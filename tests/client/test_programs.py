@@ -47,7 +47,9 @@ def test_a_store_is_read_without_its_program_and_not_resumed_with_another(tmp_pa
 
 @slow
 def test_a_restart_goes_on_with_the_same_bits_and_no_call_twice(tmp_path):
-    spec = changed(TWIN, model=relaxing(tmp_path), truth__noise_std=0.1, save=["estimate", "truth", "restart"])
+    spec = changed(
+        TWIN, model=relaxing(tmp_path), truth__noise_std=0.1, save=["estimate", "truth", "restart"]
+    )
     whole = stored(spec)
     calls(tmp_path)
     first = twinrun.run(changed(spec, time__end=1), tmp_path / "first.zarr")
@@ -69,6 +71,7 @@ def test_a_failure_costs_only_its_own_run(tmp_path, monkeypatch):
 
 
 @slow
+@pytest.mark.filterwarnings("ignore:search.over")
 def test_a_search_finds_the_truths_parameter(tmp_path):
     spec = changed(TWIN, filter={"name": "none"}, truth__model={"rate": 0.5}, ensemble={"members": 1})
     search = {"search": {"over": {"model.parameters.rate": {"low": 0.1, "high": 1}}, "budget": 20}}
@@ -155,7 +158,9 @@ def test_a_service_runs_only_the_programs_that_are_installed(processes, tmp_path
     result = twinrun.run(changed(spec, model=own, model__parameters__rate=2), tmp_path / "own.zarr")
     assert found["estimate"].values.tolist() == result.dataset["estimate"].values.tolist()
     live = server.http.post("/v1/filters", json=TWIN | {"model": named}).json()["id"]
-    assert server.http.post(f"/v1/filters/{live}/measurements", json={"time": 0.6, "values": [1, 2]}).is_success
+    assert server.http.post(
+        f"/v1/filters/{live}/measurements", json={"time": 0.6, "values": [1, 2]}
+    ).is_success
     assert {each.rate for each in calls(site)} == {2, 0.3} and calls(tmp_path)
 
     command = [sys.executable, "-c", f"open({str(tmp_path / 'diary')!r}, 'w')"]
@@ -172,7 +177,12 @@ def test_a_service_runs_only_the_programs_that_are_installed(processes, tmp_path
         for changes in ({"model": model}, {"model": named, "truth": {"model": model}}):
             reply = server.http.post("/v1/experiments", json=TWIN | changes)
             assert reply.status_code == 422, (changes, reply.text)
-        assert server.http.post("/v1/experiments", json=TWIN | {"model": named, "cases": {"a": {"model": model}}}).status_code == 422
+        assert (
+            server.http.post(
+                "/v1/experiments", json=TWIN | {"model": named, "cases": {"a": {"model": model}}}
+            ).status_code
+            == 422
+        )
         assert server.http.post("/v1/filters", json=TWIN | {"model": model}).status_code == 422
     later = changed(spec, model=own, time__end=3) | {"restart": result.location}
     assert server.http.post("/v1/experiments", json=later).status_code == 422
@@ -198,7 +208,9 @@ def test_a_store_or_a_saved_filter_holds_no_command_and_runs_none(tmp_path):
 @slow
 def test_a_plug_in_that_has_changed_is_another_model(tmp_path):
     env = installed(site := tmp_path / "site")
-    (tmp_path / "spec.json").write_text(json.dumps(TWIN | {"model": {"name": "program", "function": "relaxing"}}))
+    (tmp_path / "spec.json").write_text(
+        json.dumps(TWIN | {"model": {"name": "program", "function": "relaxing"}})
+    )
     arguments = "run", tmp_path / "spec.json", "-o", tmp_path / "a.zarr"
     assert cli(*arguments, env=env).returncode == 0
     assert len(calls(site)) == 8

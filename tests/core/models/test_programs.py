@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 import twinrun
-from twinrun.core.diagnostics.errors.divergence import Cause
-from twinrun.core.engine.batch import Status
-
 from programs import START, TWIN, as_stepper, calls, relaxing, spans
 from relaxing import relaxed
 from specs import changed, csv, one_run, refusal, results
+from twinrun.core.diagnostics.errors.divergence import Cause
+from twinrun.core.engine.batch import Status
 
 slow = pytest.mark.slow
 TIMES = [0.1, 1 / 3, 1.0, 40.7]
@@ -66,22 +65,33 @@ def test_the_noise_and_the_inflation_are_those_of_the_whole_span(tmp_path):
 
 @slow
 def test_the_truth_and_the_particles_gather_the_noise_of_the_whole_span(tmp_path):
-    spec = changed(TWIN, observations={"interval": 4.0, "noise_std": 1e6, "operator": {"kind": "components", "indices": [0]}})
-    spec = changed(spec, truth__noise_std=0.5, filter__model_covariance=0.25, ensemble__initial_std=1e-9, time__end=4)
-    found = one_run(changed(spec, model=relaxing(tmp_path, start=np.zeros(2000)), save=["truth", "estimate_std"]))
+    spec = changed(
+        TWIN,
+        observations={"interval": 4.0, "noise_std": 1e6, "operator": {"kind": "components", "indices": [0]}},
+    )
+    spec = changed(
+        spec, truth__noise_std=0.5, filter__model_covariance=0.25, ensemble__initial_std=1e-9, time__end=4
+    )
+    found = one_run(
+        changed(spec, model=relaxing(tmp_path, start=np.zeros(2000)), save=["truth", "estimate_std"])
+    )
     assert float(found["truth"][1].var()) == pytest.approx(1.0, rel=0.15)
     assert float((found["estimate_std"][1] ** 2).mean()) == pytest.approx(1.0, rel=0.15)
 
 
 def test_each_particle_is_given_its_own_estimate_of_a_parameter(tmp_path):
-    spec = changed(TWIN, filter__estimate={"rate": {"guess": 0.5, "variance": 0.01}}, save=["estimate", "parameters"])
+    spec = changed(
+        TWIN, filter__estimate={"rate": {"guess": 0.5, "variance": 0.01}}, save=["estimate", "parameters"]
+    )
     assert_as_stepper(tmp_path, spec)
     rates = {each.particle: each.rate for each in calls(tmp_path) if each.start == 0}
     assert rates[-1] == 0.3 and len({*rates.values()}) == 4
 
 
 def test_a_sweep_and_its_members_reach_the_command(tmp_path):
-    spec = changed(TWIN, ensemble__members=2, time__end=1) | {"sweep": {"model.parameters.rate": [0.1 + 0.2, 1e-300]}}
+    spec = changed(TWIN, ensemble__members=2, time__end=1) | {
+        "sweep": {"model.parameters.rate": [0.1 + 0.2, 1e-300]}
+    }
     assert_as_stepper(tmp_path, spec)
     given = [(each.rate, each.member) for each in calls(tmp_path) if each.particle == 2]
     assert sorted(given) == [(1e-300, 0), (1e-300, 1), (0.1 + 0.2, 0), (0.1 + 0.2, 1)]

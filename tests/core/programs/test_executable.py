@@ -11,14 +11,13 @@ import numpy as np
 import psutil
 import pytest
 import twinrun
+from processes import ROOT, until
+from programs import SCRIPT, START, calls, relaxing
+from relaxing import relaxed
 from twinrun.core import plugins
 from twinrun.core.errors import FunctionError
 from twinrun.core.interrupts import interruptible
 from twinrun.core.models.calls import Call, make_call
-
-from processes import ROOT, until
-from programs import SCRIPT, START, calls, relaxing
-from relaxing import relaxed
 
 pytestmark = pytest.mark.usefixtures("scratch")
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs signals, or a script that is executable")
@@ -134,7 +133,9 @@ def test_calls_go_side_by_side_while_a_stepper_is_busy(tmp_path):
 def test_arguments_arrive_as_they_are_and_files_are_copied_in(tmp_path, monkeypatch):
     (home := tmp_path / "my {model}").mkdir()
     monkeypatch.chdir(home)
-    Path("ocean").write_text(f'#!/bin/sh\ncp "$1" "$2"; shift 2; printf "%s\\n" "$@" $(cat in.nml f/g/h) >{tmp_path}/seen')
+    Path("ocean").write_text(
+        f'#!/bin/sh\ncp "$1" "$2"; shift 2; printf "%s\\n" "$@" $(cat in.nml f/g/h) >{tmp_path}/seen'
+    )
     Path("ocean").chmod(0o700)
     Path("f/g").mkdir(parents=True)
     Path("f/g/h").write_text("forcing\n")
