@@ -144,6 +144,7 @@ class Timeline:
             return min(self.cycle_steps, self.steps)
         if self.plan and (period := schedule(self.plan, (VALUE,), self.time.dt, 0).period):
             return min(period, self.steps)
-        least = self.steps / _DEFAULT_SAVES
+        is_program = self.is_map and not self.needs_whole_steps  # for which each saved time costs calls
+        least = self.steps / (len(np.unique(self.plan.times)) if self.plan and is_program else _DEFAULT_SAVES)
         decade = 10 ** max(0, math.floor(math.log10(least)))
         return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)
