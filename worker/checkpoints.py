@@ -6,11 +6,13 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.compiler.fingerprint import fingerprint
+from ..core.compiler.layouts import Layout
 from ..core.engine.batch import Status, Underway
 from ..core.engine.preview import PREVIEWED, plot_stride, plotted, so_far
 from ..core.engine.program import Program
@@ -36,6 +38,12 @@ _LONGEST_SECONDS = 50.0
 _RARER, _FAR_RARER = 100, 10  # than a checkpoint takes: if the longest time allows it, and in any case
 _PREVIEWED_RUNS = 30
 _COUNTS = ("status", "last", "live", "held")
+
+
+@lru_cache(maxsize=8)
+def _kernel_of(layout: Layout) -> str:
+    """It takes longer than the rest of a small checkpoint."""
+    return fingerprint(layout, False)
 
 
 class Checkpoints(Keeper):
@@ -106,9 +114,7 @@ class Checkpoints(Keeper):
     def underway(self, program: Program, places: Integers, start: Callable[[], State]) -> Underway:
         head = self._head
         if not (
-            head
-            and np.array_equal(head["places"], places)
-            and head["kernel"] == fingerprint(program.layout, False)
+            head and np.array_equal(head["places"], places) and head["kernel"] == _kernel_of(program.layout)
         ):
             return self._earlier(program) or Underway.of(program, start())
         self._head = {}
@@ -117,7 +123,7 @@ class Checkpoints(Keeper):
     def alone(self, place: tuple[int, int], program: Program) -> Underway | None:
         """The run at this place as the restored head has it, if it does."""
         head = self._head
-        if not head or head["kernel"] != fingerprint(program.layout, False):
+        if not head or head["kernel"] != _kernel_of(program.layout):
             return None
         points, members = head["places"]
         for run in np.flatnonzero((points == place[0]) & (members == place[1])):
@@ -202,7 +208,7 @@ class Checkpoints(Keeper):
         head["totals"] = underway.totals[underway.status != Status.FINISHED]  # of the runs that ended early
         head |= {
             "owner": self._owner,
-            "kernel": fingerprint(underway.program.layout, False),
+            "kernel": _kernel_of(underway.program.layout),
             "places": places,
         }
         head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
