@@ -16,7 +16,7 @@ CYCLES = 4
 SPEC = changed(TWIN, time__end=CYCLES)
 FORECASTS = [(t, t + 1) for t in range(CYCLES)]
 QUICK = changed(TWIN, model={"name": "lorenz63"}, time__dt=0.01)
-# While the file `gate` exists, particle 1 does not end its third forecast. It leaves its process id in `held`.
+# While the file `gate` exists, particle 1 does not end its third forecast. Its process id goes to `held`.
 GATE = """
 import time
 gate = diary.replace('diary', 'gate')
