@@ -167,14 +167,15 @@ class Spreading(Caller):
             self._pace(call).note(seconds)
         self.is_slow = self._has_program or any(pace.is_slow for pace in self._paces.values())
 
-    def _subtask(self, call: Call, state: Floats) -> Subtask[Timed] | Floats:
-        """Or the result, if it is a truth that is kept."""
+    def _kept(self, call: Call, state: Floats) -> Floats | None:
+        return read_truth(self._store.files, _digest(call, state)) if self._is_shared(call) else None
+
+    def _subtask(self, call: Call, state: Floats) -> Subtask[Timed]:
+        """With a copy of the state, since it may outlive the kernel's memory."""
         if not self._is_shared(call):
-            return Subtask(_forecast, (call, state))
+            return Subtask(_forecast, (call, state.copy()))
         digest = _digest(call, state)
-        if (kept := read_truth(self._store.files, digest)) is not None:
-            return kept
-        arguments = call, state, self._attempt.job, self._store.location, digest
+        arguments = call, state.copy(), self._attempt.job, self._store.location, digest
         return Subtask(_shared_forecast, arguments, digest)
 
     def _sent(self, asked: list[tuple[Call, Floats]]) -> Iterator[Floats]:
@@ -187,10 +188,11 @@ class Spreading(Caller):
             (pace.longest for pace in self._paces.values()), default=0
         )
         pairs, digests = [*early.values(), *asked], [*early]
-        planned = [self._subtask(*each) for each in pairs]
-        with closing(results_of(each for each in planned if isinstance(each, Subtask))) as results:
-            for n, ((call, _), plan) in enumerate(zip(pairs, planned, strict=True)):
-                result, seconds = next(results) if isinstance(plan, Subtask) else (plan, _SLOW_SECONDS)
+        kept = [self._kept(*each) for each in pairs]
+        lacking = (self._subtask(*each) for each, known in zip(pairs, kept, strict=True) if known is None)
+        with closing(results_of(lacking)) as results:
+            for n, ((call, _), known) in enumerate(zip(pairs, kept, strict=True)):
+                result, seconds = next(results) if known is None else (known, _SLOW_SECONDS)
                 self._note(call, seconds)
                 if n < len(digests):
                     self._early[digests[n]] = result

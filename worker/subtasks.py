@@ -18,6 +18,7 @@ from typing import Generic, TypeVar, cast
 from distributed import Client, Future, get_worker
 
 from ..core.caching import cached
+from ..core.errors import ExperimentError
 from ..core.interrupts import check_interrupt
 from . import control, peers
 from .attempts import Attempt, attempt, present_attempt
@@ -26,6 +27,7 @@ from .functions import PICKLED, with_functions
 T = TypeVar("T")
 
 _DEPTH = 2  # unfinished subtasks for each thread, so that a worker always has its next one
+_TRIES = 8
 _FETCHED = 8  # results at once
 
 
@@ -138,6 +140,10 @@ class _Sender:
     def _send(self, batch: Sequence[_Sent[T]]) -> None:
         if not batch:
             return
+        if any(each.count >= _TRIES for each in batch):
+            raise ExperimentError(
+                f"a call was lost between the workers {_TRIES} times; check that they can reach each other"
+            )
         names = [f"{self._job}-{each.subtask.name}" for each in batch]
         held = [f"arguments-{name}" for name in names]
         arguments = self._scatter({key: each.subtask for key, each in zip(held, batch, strict=True)})

@@ -1,5 +1,6 @@
 """A slow stepper's calls go to the workers. Each call is written to a file, and so can be counted."""
 
+import ctypes
 import os
 import signal
 import time
@@ -14,6 +15,7 @@ import pytest
 import twinrun
 from processes import until
 from specs import assert_same_bits, stored
+from twinrun.worker.control import SILENT_SECONDS
 
 PARTICLES, CYCLES = 4, 8
 CALLS = PARTICLES + 2  # in a cycle: the truth has one to move it, and one to measure its speed
@@ -191,6 +193,24 @@ def test_the_calls_of_a_dead_or_frozen_worker_go_to_others(model, processes, fat
             model.set(gate=np.inf)
     assert_same_bits(running.result(), stored(model.spec(0)))
     assert len(model.calls) <= CYCLES * CALLS + 1 + (CALLS if is_driver else 1)
+
+
+@pytest.mark.slow
+def test_a_stepper_that_silences_its_workers_by_holding_the_gil_is_not_called_again(processes, tmp_path):
+    scheduler, _ = cluster_of(processes, 2)
+    diary = str(tmp_path / "diary")
+
+    def step(t, x, dt):
+        with Path(diary).open("a") as file:
+            file.write(f"{t}\n")
+        ctypes.PyDLL(None).sleep(int(SILENT_SECONDS) + 3)
+        return 0.9 * x
+
+    spec = SPEC | {"model": twinrun.stepper(step, 1, batch="none"), "truth": {}, "time": {"dt": 1}}
+    spec |= {"observations": {"data": {"time": [1, 2, 3], "y": [0, 0, 0]}, "noise_std": 1}}
+    spec |= {"filter": {"name": "enkf", "particles": 2}, "save": ["estimate"]}
+    twinrun.run(spec, scheduler=scheduler.address)
+    assert Path(diary).read_text().split()[-5:] == ["0.0", "1.0", "1.0", "2.0", "2.0"]
 
 
 @pytest.mark.slow
