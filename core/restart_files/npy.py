@@ -9,6 +9,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.typing import NDArray
 
+from ..parsing import despite_threads
 from .contents import Contents, RestartFileError, Stored
 from .encoding import Encoding
 
@@ -41,7 +42,7 @@ def _fields(array: NDArray[np.number], count: int) -> NDArray[np.number]:
 @contextmanager
 def opened(path: Path, variables: Sequence[str], writing: bool) -> Iterator[Contents]:
     try:
-        array = np.lib.format.open_memmap(path, mode="r+" if writing else "r")
+        array = despite_threads(lambda: np.lib.format.open_memmap(path, mode="r+" if writing else "r"))
     except (ValueError, EOFError, TokenError) as error:
         raise RestartFileError(f"is cut short, or is not an array of numbers ({error})") from None
     if array.dtype.kind not in "fiu" or not math.prod(array.shape):

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...core.compiler.buffers import aligned_zeros
 from ...core.engine.simulate import Arrays
+from ...core.parsing import despite_threads
 from ...core.schema.section import Floats
 from .files import Files
 from .metadata import CHECKPOINTS, Block, Metadata
@@ -43,7 +44,9 @@ def read_arrays(files: Files, name: str) -> Arrays | None:
     with files.opened(name) as file:
         try:
             with np.load(file) as arrays:
-                return {key: _records(arrays.zip) if key == RECORDS else arrays[key] for key in arrays}
+                return despite_threads(
+                    lambda: {key: _records(arrays.zip) if key == RECORDS else arrays[key] for key in arrays}
+                )
         except (EOFError, OSError, ValueError, NotImplementedError, RuntimeError, zipfile.BadZipFile):
             return None
 
