@@ -4,6 +4,8 @@ import math
 import os
 from typing import BinaryIO
 
+from .contents import RestartFileError
+
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
 
@@ -21,7 +23,10 @@ class _Header:
         self.offset_bytes = 4 if version == 1 else 8
 
     def integer(self, size: int) -> int:
-        return int.from_bytes(self.file.read(size), "big")
+        digits = self.file.read(size)
+        if len(digits) < size:
+            raise RestartFileError("is cut short within its header")
+        return int.from_bytes(digits, "big")
 
     def count(self) -> int:
         return self.integer(self.count_bytes)
