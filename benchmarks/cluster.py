@@ -44,8 +44,9 @@ def busy():
             row(f"{WORKERS} threads", seconds, calls, 100 * share)
         scheduler = processes.scheduler()
         options = "--preload", "twinrun.worker.task", "--memory-limit", 0
-        for worker in [processes.worker(scheduler, *options, env=QUIET) for _ in range(WORKERS)]:
-            worker.says("Registered to")
+        for _ in range(WORKERS // 4):
+            for worker in [processes.worker(scheduler, *options, env=QUIET) for _ in range(4)]:
+                worker.says("Registered to")
         for seconds in (0.5, 1.0):
             calls, share = _busy(folder, seconds, scheduler=scheduler.address)
             row(f"{WORKERS} processes", seconds, calls, 100 * share)

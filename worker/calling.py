@@ -130,7 +130,9 @@ class Spreading(Caller):
 
     @property
     def _processes(self) -> int:
-        return len(peers.roster(self._attempt.worker).threads)
+        """Silent ones count, since the stepper itself may hold their GIL."""
+        roster = peers.roster(self._attempt.worker)
+        return len(roster.threads) + len(roster.silent)
 
     def _is_shared(self, call: Call) -> bool:
         return call.is_truth and self._shares_truths
