@@ -110,7 +110,6 @@ def test_a_sweep_and_its_members_reach_the_command(tmp_path):
         {"filter": {"name": "var4d", "background_covariance": 1.0, "iterations": 1}},
         {"filter": {"name": "iterative_enkf", "particles": 3, "iterations": 2}},
         {"filter__lag": 1, "save": ["smoothed"]},
-        {"filter__initial_particles": "climate", "filter__climatology_time": 64},
         {"observations__interval": 0.5, "observations__window": 1.0},
         {"diagnostics__leads": [1.0], "time__end": 4, "save": ["lead_rmse"]},
         {"save": ["lyapunov_exponents"]},
@@ -120,6 +119,15 @@ def test_a_sweep_and_its_members_reach_the_command(tmp_path):
 def test_each_family_of_filters_gets_what_it_does_from_a_stepper(tmp_path, changes):
     assert_as_stepper(tmp_path, changed(TWIN, **changes), 1e-7)
     assert min(each.end - each.start for each in calls(tmp_path)) >= 0.5
+
+
+@slow
+def test_particles_from_the_climate_take_one_call_for_each_state(tmp_path):
+    spec = changed(TWIN, filter__initial_particles="climate", filter__climatology_time=50)
+    found = one_run(spec | {"model": relaxing(tmp_path)})
+    np.testing.assert_allclose(found["estimate"][0], relaxed(np.array(START), -5, 0, 0.3), atol=0.02)
+    noted = calls(tmp_path)
+    assert spans(noted, -1) == [(-5, 0)] * 16 + [(0, 1), (1, 2)] and len(noted) == 24
 
 
 @slow
