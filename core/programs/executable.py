@@ -10,19 +10,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import FunctionError, InputError
 from ..interrupts import check_interrupt
+from ..restart_files import NotFiniteError, RestartFileError, Template
 from ..schema.section import Floats
 from . import processes
 from .command import exact, filled
 from .pinned import Fetch, Pinned
-
-if TYPE_CHECKING:
-    from ..restart_files import Template
 
 log = logging.getLogger("twinrun")
 
@@ -53,14 +51,12 @@ class _Failure(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _opened(path: Path, digest: str, variables: tuple[str, ...]) -> "Template":
-    from ..restart_files import Template
-
+def _opened(path: Path, digest: str, variables: tuple[str, ...]) -> Template:
     return Template.open(path, variables or None)
 
 
 @lru_cache(maxsize=2)
-def _state_in(template: "Template") -> Floats:
+def _state_in(template: Template) -> Floats:
     state = template.read()
     state.flags.writeable = False
     return state
@@ -108,7 +104,7 @@ class Executable:
         ).hexdigest()[:32]
 
     @property
-    def layout(self) -> "Template":
+    def layout(self) -> Template:
         return _opened(self.template.found(self.fetch), self.template.digest, self.variables)
 
     @property
@@ -139,8 +135,8 @@ class Executable:
             return _Failure(cause)
         try:
             return layout.read(wanted)
-        except InputError as error:
-            return _Failure(f"left a bad output file: {error}", getattr(error, "has_blown_up", False))
+        except RestartFileError as error:
+            return _Failure(f"left a bad output file: {error}", isinstance(error, NotFiniteError))
 
     def _report(self, forecast: Forecast, failure: _Failure, folder: Path) -> str:
         tries = f" in each of {self.retries + 1} tries. The last time" if self.retries else ":"

@@ -15,6 +15,10 @@ class RestartFileError(InputError):
     """A restart file cannot be read or written. The message names the file."""
 
 
+class NotFiniteError(RestartFileError):
+    """A file is whole, but has NaN or infinity in its state, as after a model has blown up."""
+
+
 @dataclass(frozen=True)
 class Stored:
     """One variable of an open file. Its arrays hold the stored numbers, in the order z, y, x."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..schema.section import Floats
 from . import npy
-from .contents import Contents, RestartFileError, Stored
+from .contents import Contents, NotFiniteError, RestartFileError, Stored
 
 _SAME_PLACE = 1e-6  # of the largest coordinate, which allows for single precision
 
@@ -24,7 +24,7 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except RestartFileError as error:
-        raise RestartFileError(f"{path} {error}") from None
+        raise type(error)(f"{path} {error}") from None
     except FileNotFoundError:
         raise RestartFileError(f"{path} does not exist") from None
     except OSError as error:
@@ -125,7 +125,8 @@ class Template:
                 numbers = stored.get()
                 missing = stored.encoding.is_missing(numbers)
                 if (lost := missing[mask] | np.isinf(numbers[mask])).any():
-                    raise RestartFileError(
+                    is_unwritten = np.isfinite(numbers[mask][lost]).any()
+                    raise (RestartFileError if is_unwritten else NotFiniteError)(
                         f"has {name} missing or not finite in {_cells(lost, mask)}, "
                         f"where {self.path.name} has values"
                     )
