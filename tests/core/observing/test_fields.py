@@ -7,7 +7,7 @@ from records import after
 from specs import changed, one_run, point_of, program_of, refusal
 from twinrun.core.compiler import Field, Integer, Matrix, Record, Size, Vector, kernel
 from twinrun.core.compiler.draws import Stream
-from twinrun.core.engine.assembly import _sensor
+from twinrun.core.engine.assembly import sensor_of
 from twinrun.core.observing.sensor import Sensor
 from twinrun.core.schema.section import Integers
 
@@ -54,7 +54,7 @@ def assert_acts_as(point, h, member=0, number=0, with_matrix=True):
     h = present[:, None] * h
     x, values = rng.normal(size=(h.shape[1], 3)), rng.normal(size=(len(h), 3))
     trial = Trial(
-        sensor=_sensor(point, with_matrix),
+        sensor=sensor_of(point, with_matrix),
         stream=Stream(seed=point.ensemble.seed, member=member),
         number=number,
         present=present,
