@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import json
+import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ import numpy as np
 from ..core import plugins
 from ..core.errors import InputError
 from ..core.filters.ensemble.user_analysis import KEYWORDS
+from ..core.programs.layout import section_of
+from ..core.restart_files import Template
 from .raising import brief
 from .tracing.calling import is_number, is_users, keyword_defaults, name_of, own_methods, used_names
 from .tracing.sections import listed_names, state_size
@@ -142,7 +145,7 @@ def stepper(
     dim: int | None = None,
     *,
     names: Sequence[str] | None = None,
-    grid: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     walls: Mapping[str, str] | None = None,
     parameters: Mapping[str, Any] | None = None,
     batch: Literal["auto", "rows", "columns", "none"] = "auto",
@@ -155,7 +158,8 @@ def stepper(
 
     With a `grid`, `names` are those of the fields, and `dim` follows. x is still flat: reshape it to
     (field, z, y, x). `grid` and `walls` are as in a spec. A grid may also list its coordinates, as
-    `{"lon": ..., "lat": ..., "z": ...}` does.
+    `{"lon": ..., "lat": ..., "z": ...}` does. Or it is the path of a NetCDF file whose variables `names`
+    give the coordinates and the land, which x leaves out.
     """
     names = listed_names(names)
     size = {} if grid is not None and dim is None else {"dim": state_size(dim, names, 10**15)}
@@ -166,6 +170,8 @@ def stepper(
         "walls": walls,
         "batch": None if batch == "auto" else batch,
     }
+    if isinstance(grid, str | os.PathLike):
+        options |= {"names": None, "grid": None, **section_of(Template.open(grid, names))}
     return section | {key: value for key, value in options.items() if value is not None}
 
 

@@ -148,7 +148,7 @@ def grid_of(
     coordinates: Mapping[str, ArrayLike],
     missing: Mapping[str, NDArray[np.bool_]],
     *,
-    dimensions: Mapping[AxisName, str] | None = None,
+    dimensions: Mapping[str, str] | None = None,
     periodic: Collection[str] = (),
     is_pressure: bool = False,
     where: str = "model.grid",

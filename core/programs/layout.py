@@ -24,6 +24,8 @@ def section_of(template: Template, periodic: Collection[str] = ()) -> Mapping[st
         for axis, points in zip(template.axes, template.shape, strict=True)
     }
     missing = {name: ~mask for name, mask in template.masks.items()}
-    dimensions = {axis: name for name, axis in template.dimensions.items()}
-    grid = grid_of(coordinates, missing, dimensions=dimensions, periodic=periodic)  # type: ignore
+    dimensions = {axis: name for name, axis in template.dimensions.items() if axis in template.axes}
+    grid = grid_of(
+        coordinates, missing, dimensions=dimensions, periodic=periodic, is_pressure=template.is_pressure
+    )
     return {"names": names, "grid": grid.model_dump(mode="json", exclude_defaults=True)}

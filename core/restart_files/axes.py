@@ -21,6 +21,7 @@ _GEOGRAPHIC = {
     "y": (r"degrees?_?n(orth)?", r"(nav_|geo|grid_|[xtuv])?lat(itude)?s?(_.*|[a-z])?"),
     "x": (r"degrees?_?e(ast)?", r"(nav_|geo|grid_|[xtuv])?lon(g|gitude)?s?(_.*|[a-z])?"),
 }
+_PRESSURE_UNITS = r"[hk]?pa|mb|mbar|millibars?"
 _SAME_DEGREES = 1e-5
 
 
@@ -128,6 +129,11 @@ class Axes:
         alike = [each for each in along if axis and (_declared_axis(each) or _named_axis(each.name)) == axis]
         alike = [each for each in alike if _is_monotonic(each.values()) and each.name not in self.state]
         return next(iter(own or (alike if len(alike) == 1 else [])), None)
+
+    def is_pressure(self, dimension: str) -> bool:
+        """That of the air. The sea's is in decibars, and rises with depth."""
+        coordinate = self._coordinate(dimension)
+        return bool(coordinate and re.fullmatch(_PRESSURE_UNITS, coordinate.text("units")))
 
     def _axis(self, dimension: str) -> str | None:
         if dimension in self.known:

@@ -42,3 +42,5 @@ class Contents:
     """Whether x and y are longitude and latitude, in degrees."""
     dimensions: Mapping[str, str] = field(default_factory=dict)
     """The axis that each named dimension runs along."""
+    is_pressure: bool = False
+    """Whether z is the pressure of the air."""

@@ -86,7 +86,8 @@ def _contents(dataset: netCDF4.Dataset, names: Sequence[str], known: Mapping[str
     stored = {name: _stored(variables[name], placements[name]) for name in names}
     _check_one_grid(placements, stored)
     grid = next(iter(placements.values()))
-    return Contents(stored, grid.coordinates, grid.is_spherical, axes.known)
+    is_pressure = "z" in grid.dimensions and axes.is_pressure(grid.dimensions["z"])
+    return Contents(stored, grid.coordinates, grid.is_spherical, axes.known, is_pressure)
 
 
 def _check_length(path: Path) -> None:

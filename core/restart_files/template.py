@@ -74,6 +74,8 @@ class Template:
     """Whether x and y are longitude and latitude, in degrees."""
     dimensions: Mapping[str, str]
     """The axis that each of a NetCDF file's dimensions runs along."""
+    is_pressure: bool = False
+    """Whether z is the pressure of the air."""
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], variables: Sequence[str] | None = None) -> Self:
@@ -96,6 +98,7 @@ class Template:
             contents.coordinates,
             contents.is_spherical,
             contents.dimensions,
+            contents.is_pressure,
         )
 
     @property

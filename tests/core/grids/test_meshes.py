@@ -7,6 +7,7 @@ import zlib
 import numpy as np
 import pytest
 import twinrun
+import xarray as xr
 from grid_problems import drift, twin
 from mesh_problems import GLOBE, PACIFIC, World
 from specs import changed, one_run, point_of, refusal, results
@@ -66,6 +67,20 @@ def test_polar_caps_and_the_top_of_the_sea_are_inside():
 def test_even_periodic_axes_make_a_plain_grid():
     grid = grid_of({"x": np.arange(5) / 2}, {"u": np.zeros(5, bool)}, periodic=["x"])
     assert grid == Grid.model_validate({"x": {"points": 5, "length": 2.5}})
+
+
+@pytest.mark.parametrize(("units", "surface"), [("m", 0), ("hPa", 2)])
+def test_a_stepper_takes_its_grid_from_a_file(tmp_path, units, surface):
+    dims = ("lev", "lat", "lon")
+    fields = {name: (dims[-m.ndim :], np.where(m, np.nan, 1)) for name, m in GLOBE.missing.items()}
+    dataset = xr.Dataset(fields, dict(zip(dims, GLOBE.coordinates.values(), strict=True)))
+    dataset.lev.attrs["units"] = units
+    dataset.to_netcdf(tmp_path / "restart.nc")
+    model = twinrun.stepper(drift, grid=tmp_path / "restart.nc", names=[*fields])
+    domain = point_of(twin(model, IDENTITY)).model.domain
+    assert (domain.grid.surface_level, domain.grid.dimensions["z"]) == (surface, "lev")
+    np.testing.assert_array_equal(domain.present[1, surface], ~GLOBE.missing["ssh"])
+    np.testing.assert_array_equal(domain.along("lon", slice(0, domain.size)), GLOBE.places["lon"])
 
 
 def test_a_large_mask_is_short():
