@@ -125,6 +125,8 @@ class _Map:
             )
             if isinstance(self._axes["x"], Line):
                 axes.set(facecolor=NO_VALUE)
+            if self._labels["y"] == "lat":
+                axes.set_ylim(max(extent[2], -90), min(extent[3], 90))
             axes.grid(False)
             if name != "truth" or len(names) == 1:
                 self._dots += axes.plot([], [], marker="o", markerfacecolor="none", **_SENSORS)
