@@ -87,7 +87,7 @@ def ocean(folder, gigabytes):
         "filter": {
             "name": "enkf",
             "particles": PARTICLES,
-            "localization_radius": 300,
+            "localization_radius": 60_000 / rows,
             "localization_patch": 4,
             "inflation": 1.05,
         }
@@ -128,6 +128,7 @@ def watch_memory(named, peaks, ended):
 def kill_in(phase, client, workers, run):
     def busy():
         assert not run.done(), run.exception() or f"the run ended before a worker was killed in {phase}"
+        time.sleep(0.2)
         tasks = client.processing().items()
         return next((address for address, keys in tasks if any(phase in str(key) for key in keys)), None)
 

@@ -55,7 +55,7 @@ def tried(store, slices=None):
             raise KilledError
 
     keeper = checkpoints.Checkpoints(store, block, 1e-12, report, contextlib.nullcontext)
-    runner, settings = runner_for(store, 120), [*map(store.specified.setting_of, block.points)]
+    runner, settings = runner_for("job", store, 120), [*map(store.specified.setting_of, block.points)]
     with contextlib.suppress(KilledError):
         members = [block.members] * len(settings)
         return runner.simulate(runner.programs(settings), members, store.variables, settings, keeper), reports

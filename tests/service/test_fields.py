@@ -203,7 +203,7 @@ def tried(store, slices, every=1e-12):
             raise KilledError
 
     keeper = checkpoints.Checkpoints(store, block, every, report, contextlib.nullcontext)
-    runner = runner_for(store, 120)
+    runner = runner_for("job", store, 120)
     with contextlib.suppress(KilledError):
         arrays = runner.simulate(runner.programs([(0, {})]), [block.members], store.gathered, keeper=keeper)
         writing.write(store, block, writing.encode(store, block, arrays), keeper.streams.close())
@@ -230,7 +230,7 @@ def test_the_memory_of_a_run_does_not_grow_with_the_states_that_it_saves(tmp_pat
     model = twinrun.stepper(lambda t, x, dt: x, grid=grid)
     spec = {"model": model, "filter": {"name": "none"}, "time": {"dt": 1, "end": 400, "save_every": 1}}
     store = created(changed(spec, ensemble__members=1, save=["truth", "estimate"]), tmp_path / "a.zarr")
-    runner_for(store, 120).run([(0, {})], [range(1)], store.gathered)  # which compiles
+    runner_for("job", store, 120).run([(0, {})], [range(1)], store.gathered)  # which compiles
     tracemalloc.start()
     try:
         assert tried(store, 10**6, every=60)[0]
