@@ -106,6 +106,9 @@ def _argument(text: str, copied: Collection[str]) -> str | Pinned:
     if "{" in text or "}" in text or path.as_posix() in copied or not os.path.isfile(text):  # noqa: PTH113
         return text
     is_code = path.suffix.lower() in _SCRIPTS or (os.name == "posix" and os.access(path, os.X_OK))
+    if not (is_code or path.is_absolute()):
+        cause = f"command: {text} is a file here, but the program runs in a folder of its own"
+        warnings.warn(f"{cause}; if it reads that file, list it in files", stacklevel=2)
     return Pinned.of(path) if is_code else text
 
 

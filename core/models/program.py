@@ -1,5 +1,6 @@
 """A model that is a program, which is run once for each state and forecast."""
 
+import logging
 from collections.abc import Iterable
 from functools import partial
 from typing import Annotated, Literal, cast
@@ -18,6 +19,8 @@ from .clock import Clock
 from .differences import Differences
 from .initial import Initial
 from .stepper import Called, Stepper
+
+log = logging.getLogger("twinrun")
 
 
 class ProgramModel(Stepper):
@@ -46,8 +49,9 @@ class ProgramModel(Stepper):
             return given
         try:
             own = plugins.section_of(given["function"])
-        except Exception as error:
-            raise ValueError(f"the plug-in {given['function']} cannot be loaded: {error}") from None
+        except Exception:  # whose text may quote the operator's command
+            log.exception("the plug-in %s cannot be loaded", given["function"])
+            raise ValueError(f"the plug-in {given['function']} cannot be loaded; the log says why") from None
         if own.get("name") != "program":
             return given
         values = given.get("parameters", {})

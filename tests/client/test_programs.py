@@ -8,10 +8,11 @@ import sys
 import zipfile
 
 import numpy as np
+import psutil
 import pytest
 import twinrun
 import xarray as xr
-from processes import ROOT, cli
+from processes import ROOT, cli, until
 from programs import SCRIPT, START, TWIN, as_stepper, calls, relaxing, spans
 from specs import assert_same_bits, changed, stored
 from twinrun.core import plugins
@@ -22,7 +23,8 @@ PLUGIN = """
 from pathlib import Path
 from programs import relaxing
 folder = Path(__file__).parent
-model = relaxing(folder, start=None, script=folder / "model.py")
+HANGING = "if rate == '9': os.mkdir(diary + '.' + str(os.getpid())); __import__('time').sleep(200)"
+model = relaxing(folder, HANGING, start=None, script=folder / "model.py")
 """
 
 
@@ -187,6 +189,20 @@ def test_a_service_runs_only_the_programs_that_are_installed(processes, tmp_path
     later = changed(spec, model=own, time__end=3) | {"restart": result.location}
     assert server.http.post("/v1/experiments", json=later).status_code == 422
     assert not calls(site) and not calls(tmp_path)
+
+
+@slow
+def test_cancelling_an_experiment_ends_its_program(processes, tmp_path):
+    client = processes.serve("--workers", 1, env=installed(site := tmp_path / "site")).client
+    id = client.submit(
+        TWIN | {"model": {"name": "program", "function": "relaxing", "parameters": {"rate": 9}}}
+    )
+    (sign,) = until(lambda: [*site.glob("diary.*")])
+    program = psutil.Process(int(sign.suffix[1:]))
+    client.cancel(id)
+    until(lambda: not program.is_running(), 30)
+    folders = [each.folder for each in calls(site)]
+    until(lambda: not any(folder.exists() for folder in folders), 30)
 
 
 @slow

@@ -197,3 +197,13 @@ def test_a_bad_command_is_refused_at_once(tmp_path, monkeypatch, command, option
     np.save("start.npy", START)
     with pytest.raises(twinrun.InputError, match=message):
         twinrun.program(command, "start.npy", **options)
+
+
+def test_a_parameter_or_a_file_that_the_program_will_not_get_is_warned_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("start.npy", START)
+    Path("ocean.nml").touch()
+    with pytest.warns(UserWarning, match="list it in files"):
+        twinrun.program([sys.executable, "ocean.nml"], "start.npy")
+    with pytest.warns(UserWarning, match="the command has no {nu}"):
+        twinrun.program([sys.executable], "start.npy", parameters={"nu": 1})
