@@ -10,11 +10,11 @@ from ..restart_files import Template
 
 
 def section_of(template: Template, periodic: Collection[str] = ()) -> Mapping[str, object]:
-    """One row of numbers without coordinates has no grid, and counts as a ring where distances are needed."""
+    """One row of numbers without coordinates has no grid, unless it is said to be periodic."""
     names = template.variables
     if not template.axes:
         return {"dim": template.size} | ({"names": names} if len(names) > 1 else {})
-    if len(names) == len(template.axes) == 1 and not template.coordinates:
+    if len(names) == len(template.axes) == 1 and not template.coordinates and not periodic:
         return {"dim": template.size}
     if unknown := set(periodic) - set(template.axes).difference("z"):
         raise InputError(f"periodic: the template has no horizontal axis {min(unknown)}; name x or y")
