@@ -43,6 +43,8 @@ def test_examples(page, server, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "TWINRUN_URL": server.url}
     for language, code in re.findall(r"(?ms)^```(sh|python|yaml)\n(.*?)^```", text):
+        if code.startswith("cc ") and not shutil.which("cc"):
+            pytest.skip("there is no C compiler")
         if language == "yaml":
             (tmp_path / "spec.yaml").write_text(code)
             assert not twinrun.validate(tmp_path / "spec.yaml")["warnings"]

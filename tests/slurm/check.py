@@ -1,11 +1,15 @@
 """Run examples/slurm.py on a private SLURM of one node, cancel a job on the way, and compare the results.
 
-It needs root, and Debian's packages slurmctld, slurmd, slurm-client and munge.
+It does so for a sweep of a built-in model, and then runs the particles of the example program side by side.
+
+It needs root, a C compiler, and Debian's packages slurmctld, slurmd, slurm-client and munge.
 """
 
+import contextlib
 import ipaddress
 import json
 import os
+import runpy
 import socket
 import subprocess
 import sys
@@ -13,6 +17,7 @@ import tempfile
 from pathlib import Path
 
 import twinrun
+from c_model import built
 from processes import ROOT, Processes, free_port, until
 from specs import assert_same_bits, figure3, stored
 
@@ -38,6 +43,12 @@ NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
 PartitionName=short Nodes={host} Default=YES State=UP
 """
 SPEC = figure3(ensemble__members=1600, time__save_every=10)
+PROGRAM = f"""
+import runpy
+spec = runpy.run_path({str(ROOT / "examples/program/tune.py")!r})["spec"]
+del spec["search"]
+spec["filter"] |= {{"inflation": 1.2, "localization_radius": 3}}
+"""
 
 
 def output(*command):
@@ -63,14 +74,11 @@ def start_slurm(processes, folder):
     until(lambda: output("sinfo", "-h", "-o", "%T") == ["idle"], 60)
 
 
-with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as processes:
-    start_slurm(processes, folder)
-    store = folder / "a.zarr"
-    (folder / "spec.json").write_text(json.dumps(SPEC))
-    options = "--interface", "lo", "--cores", 1, "--jobs", 2
-    recipe = processes.start("python", ROOT / "examples/slurm.py", "spec.json", store, *options)
+def run_and_cancel_a_job(processes, name, store, is_under_way, *options):
+    options += "--interface", "lo", "--cores", 1, "--jobs", 2
+    recipe = processes.start("python", ROOT / "examples/slurm.py", name, store, *options)
     try:
-        until(lambda: len(list(store.glob("status/c/0/*"))) > 2 or recipe.handle.poll() is not None)
+        until(lambda: is_under_way() or recipe.handle.poll() is not None, 300)
         running = output("squeue", "-h", "-t", "running", "-o", "%i")
         assert running, recipe.log
         output("scancel", running[0])
@@ -78,6 +86,33 @@ with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as p
     finally:
         output("scancel", "--partition", "short")
         until(lambda: not output("squeue", "-h"), 60)
-    assert_same_bits(twinrun.open(store).dataset, stored(SPEC))
-    jobs = len(list(folder.glob("slurm-*.out")))
-    print(f"{output('sinfo', '--version')[-1]}: {jobs} jobs, one cancelled, gave the bits of a local run.")
+    return twinrun.open(store).dataset
+
+
+def check_sweep(processes, folder):
+    store = folder / "sweep.zarr"
+    (folder / "spec.json").write_text(json.dumps(SPEC))
+    found = run_and_cancel_a_job(
+        processes, "spec.json", store, lambda: len(list(store.glob("status/c/0/*"))) > 2
+    )
+    assert_same_bits(found, stored(SPEC))
+
+
+def check_program(processes, folder):
+    store = folder / "program.zarr"
+    built(folder)
+    (folder / "spec.py").write_text(PROGRAM)
+    found = run_and_cancel_a_job(
+        processes, "spec.py", store, lambda: len(list(store.glob("checkpoints/**/*"))) > 5, "--keep"
+    )
+    with contextlib.chdir(folder):
+        assert_same_bits(found, stored(runpy.run_path("spec.py")["spec"]))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as processes:
+        start_slurm(processes, folder)
+        check_sweep(processes, folder)
+        check_program(processes, folder)
+        jobs = len(list(folder.glob("slurm-*.out")))
+        print(f"{output('sinfo', '--version')[-1]}: {jobs} jobs, two cancelled, gave the bits of local runs.")
