@@ -18,6 +18,7 @@ from ..compiler import (
 )
 from ..compiler.draws import ESTIMATE, TRUTH, Stream
 from ..diagnostics.probe import JointState, Probe
+from ..filters.ensemble_forecast import EnsembleForecast
 from ..filters.model_noise import Pushes
 from ..filters.states import EnsembleState
 from ..models.bounds import Bounds
@@ -405,7 +406,8 @@ class WindowRun(DiscreteRun):
             self.source.read(held.inner, self.stream, step - 1, data, state.truth)
             self.subtract_truth(state)
             self.source.innovate(held.inner, state.truth, state.filter.estimate, self.difference)
-            held.take(state[EnsembleState].particles, state.filter.estimate)
+            self[EnsembleForecast].predict(held.inner, state[EnsembleState], held.of_particles)
+            held.take(state.filter.estimate)
         if held.count and self.timetable.is_whole() and step % self.window == 0:
             self.gate.reopen(self.sensor)
             self.passive.reopen(self.sensor)

@@ -116,6 +116,12 @@ class EnsembleForecast(Algorithm[EnsembleState]):
         return self.anomalies[component, particle]
 
     @kernel
+    def predict(self, sensor: Sensor, state: EnsembleState, out: Matrix) -> None:
+        """h of each particle, in a row of its own."""
+        for n in range(self.count):
+            sensor.predict(state.particles.T[n], out[n])
+
+    @kernel
     def draw_first(self, stream: Stream, particles: Matrix) -> None:
         draw(stream, PARTICLES, 0, self.anomalies.T, True)
         self.first.add(self.anomalies, particles)

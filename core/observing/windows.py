@@ -86,12 +86,11 @@ class Held(Sensor):
     places: Matrix = zeros("batch", 3)
 
     @kernel
-    def take(self, particles: Matrix, estimate: Vector) -> None:
-        """Once `inner` has its innovation."""
+    def take(self, estimate: Vector) -> None:
+        """Once `inner` has its innovation, and `of_particles` what each predicts."""
         inner = self.inner
         inner.predict(estimate, self.of_estimate)
         for n in range(self.particles):
-            inner.predict(particles.T[n], self.of_particles[n])
             self.of_particles[n] -= self.of_estimate
             inner.angles.wrap(self.of_particles[n])
         inner.locate(self.places)

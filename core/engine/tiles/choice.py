@@ -32,7 +32,6 @@ def _obstacle(point: Point, filter: Enkf, variables: Iterable[str]) -> str | Non
         "filter.lag": bool(filter.lag),
         "filter.estimate": bool(filter.estimate),
         "filter.initial_particles": filter.has_own_start,
-        "observations.window": bool(point.timeline.window),
         "diagnostics.leads": bool(point.diagnostics.leads),
         "restart": point.origin is not None,
     }

@@ -98,11 +98,17 @@ class TiledEnsemble:
         self._move_on(step)
         self._summarise(estimate)
 
-    def observe(self, sensor: Floats, y: Floats) -> None:
+    def _observe(self, sensor: Floats, out: Floats, of_anomalies: bool) -> None:
         step = self._step(sensor=sensor)
-        for particle, seen in enumerate(self._do("observe", [(step, n) for n in self._particles])):
-            y[:, particle] = seen
+        for n, seen in enumerate(self._do("observe", [(step, n, of_anomalies) for n in self._particles])):
+            out[:, n] = seen
         self._folder.remove(step.target)
+
+    def observe(self, sensor: Floats, y: Floats) -> None:
+        self._observe(sensor, y, of_anomalies=True)
+
+    def predict(self, sensor: Floats, out: Floats) -> None:
+        self._observe(sensor, out, of_anomalies=False)
 
     def analyse(self, y: Floats, d: Floats, places: Floats, stirring: Floats, estimate: Floats) -> None:
         step = self._step(y=y, d=d, places=places, stirring=stirring)

@@ -21,7 +21,7 @@ from .pieces import Folder, Generation
 from .tiling import Tiling
 from .workspace import Standalone, Workspace
 
-_SUMMARISE, _ANALYSE = range(2)
+_SUMMARISE, _ANALYSE, _DEVIATE, _PREDICT = range(4)
 
 
 class _Noise(Standalone):
@@ -46,12 +46,15 @@ class _Observation(Standalone):
     size: Size
     observed: Size
     sensor: Sensor
-    anomaly: Vector = zeros("size")
+    x: Vector = zeros("size")
     y: Matrix = zeros("observed", 1)
 
     @kernel
     def work(self, number: int) -> None:
-        self.sensor.deviate(column(self.anomaly), self.y)
+        if number == _DEVIATE:
+            self.sensor.deviate(column(self.x), self.y)
+        else:
+            self.sensor.predict(self.x, self.y.T[0])
 
 
 class _OfTile(Standalone):
@@ -116,15 +119,16 @@ class Tasks:
             x = np.add(x, noise, out=noise)
         self.generation(step.target).write_row(particle, x)
 
-    def observe(self, step: Step, particle: int) -> Floats:
+    def observe(self, step: Step, particle: int, of_anomaly: bool) -> Floats:
         point, source = self.point, self.generation(step.source)
         space = Workspace(
             _Observation(size=point.dim, observed=point.observed, sensor=sensor_of(point, False))
         )
         space.fill(Sensor, self._given(step, "sensor"))
-        source.read_row(particle, space[_Observation.anomaly])
-        source.add_row("mean", -1.0, space[_Observation.anomaly])
-        space.work()
+        source.read_row(particle, space[_Observation.x])
+        if of_anomaly:
+            source.add_row("mean", -1.0, space[_Observation.x])
+        space.work(_DEVIATE if of_anomaly else _PREDICT)
         return space[_Observation.y][:, 0].copy()
 
     def _loaded(self, generation: str, tile: int) -> tuple[Workspace, slice]:

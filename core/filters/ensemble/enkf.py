@@ -302,7 +302,11 @@ class Enkf(EnsembleKalmanOptions, Smooths):
         }
         if setting.is_tiled:
             return Tiled(
-                **shared, analysis=Analysis(), relaxation=Widening(), stirring=Stirring(mixing=self.mixing())
+                **shared,
+                has_window=bool(setting.observations.window),
+                analysis=Analysis(),
+                relaxation=Widening(),
+                stirring=Stirring(mixing=self.mixing()),
             )
         relaxation = Relaxation(width=setting.width, share=self.relaxation) if self.relaxation else Widening()
         kind = InPlace if self.searches(setting) else Sequential

@@ -36,6 +36,9 @@ class Particles(Protocol):
     def observe(self, sensor: Floats, y: Floats) -> None:
         """As `Sensor.deviate`, of their anomalies."""
 
+    def predict(self, sensor: Floats, out: Floats) -> None:
+        """h of each, in a column of its own."""
+
     def analyse(self, y: Floats, d: Floats, places: Floats, stirring: Floats, estimate: Floats) -> None:
         """`places` are those of the sensors."""
 
@@ -60,7 +63,7 @@ def _handler(method: str) -> int:
     return number
 
 
-_DRAW, _FORECAST, _OBSERVE = map(_handler, ("draw", "forecast", "observe"))
+_DRAW, _FORECAST, _OBSERVE, _PREDICT = map(_handler, ("draw", "forecast", "observe", "predict"))
 _ANALYSE, _VARIANCES, _RANKS = map(_handler, ("analyse", "variances", "ranks"))
 
 
@@ -76,6 +79,7 @@ class Stirring(Record):
 class Tiled(InPlace):
     """Its state has no rows of particles."""
 
+    has_window: Size
     stirring: Stirring
     mean: Vector = zeros(0)
 
@@ -107,7 +111,15 @@ class Tiled(InPlace):
 
     @kernel
     def deviate(self, sensor: Sensor, state: EnsembleState) -> None:
-        call_back(_OBSERVE, sensor.flat, self.y)
+        """A window's sensor has held the answer since each observation's own time."""
+        if self.has_window:
+            sensor.deviate(state.particles, self.y)
+        else:
+            call_back(_OBSERVE, sensor.flat, self.y)
+
+    @kernel
+    def predict(self, sensor: Sensor, state: EnsembleState, out: Matrix) -> None:
+        call_back(_PREDICT, sensor.flat, out.T)
 
     @kernel
     def move_particles(self, sensor: Sensor, state: EnsembleState) -> None:

@@ -57,13 +57,14 @@ def test_a_twin_with_walls_noise_patches_relaxation_and_rotation():
         {"filter.update": "deterministic", "truth.noise_std": 0.1, "ensemble.initial_length_scale": 2},
         {"filter.inflation": "adaptive", "filter.tiles": 1000},
         {"filter.gate": 1.5, "observations.operator": {"kind": "identity"}},
+        {"observations.interval": 1, "observations.window": 3},
         {"sweep": {"filter.inflation": [1.0, 1.1, 1.2, 1.3], "model.parameters.speed": [0.2, 0.4]}},
         {
             "model": twinrun.stepper(drift, dim=140, batch="none"),
             "observations.operator": {"kind": "components", "indices": [*range(0, 140, 7)]},
         },
     ],
-    ids=["perturbed", "deterministic", "adaptive", "gated", "swept", "ring"],
+    ids=["perturbed", "deterministic", "adaptive", "gated", "window", "swept", "ring"],
 )
 def test_other_filters_and_sensors(changes):
     assert_tiles_change_nothing(basin(**changes))
