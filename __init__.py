@@ -20,6 +20,7 @@ from .core.errors import (
 from .core.version import VERSION as __version__
 
 if _TYPE_CHECKING:
+    from .client.assimilation import assimilate
     from .client.filters import Filter
     from .client.functions import analysis, stepper
     from .client.likelihoods import likelihood
@@ -38,6 +39,7 @@ _HOMES = {
     "Result": "client.result",
     "advise": "client.local",
     "analysis": "client.functions",
+    "assimilate": "client.assimilation",
     "likelihood": "client.likelihoods",
     "model": "client.tracing",
     "operator": "client.tracing",
@@ -68,6 +70,7 @@ __all__ = [
     "__version__",
     "advise",
     "analysis",
+    "assimilate",
     "likelihood",
     "model",
     "open",

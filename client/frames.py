@@ -61,8 +61,10 @@ def _saved(data: Any) -> bytes:
     if isinstance(data, xr.DataArray | xr.Dataset):
         dataset = data.to_dataset(name=data.name or "value") if isinstance(data, xr.DataArray) else data
         return bytes(dataset.drop_encoding().drop_attrs(deep=False).to_netcdf(engine="h5netcdf"))
-    if isinstance(data, Mapping) or hasattr(data, "to_pandas"):
-        data = pd.DataFrame(data) if isinstance(data, Mapping) else data.to_pandas()
+    if hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    elif isinstance(data, Mapping) or (isinstance(data, list) and data and isinstance(data[0], Mapping)):
+        data = pd.DataFrame(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return _of_frame(data)
     array = (

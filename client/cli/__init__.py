@@ -13,6 +13,7 @@ from ...core import errors
 from ...core.version import VERSION
 from . import (
     advise,
+    assimilate,
     best,
     cancel,
     delete,
@@ -52,6 +53,7 @@ for _command in (
     advise.advise,
     reproduce.reproduce,
     filter.filter,
+    assimilate.assimilate,
     serve.serve,
     submit.submit,
     status.status,

@@ -100,3 +100,7 @@ class Format(Section):
 
 class RecordFormat(Format):
     """Of a file with one measurement in each row, beside its time and place."""
+
+
+class SnapshotFormat(RecordFormat):
+    """Of records for one analysis, which need no time."""

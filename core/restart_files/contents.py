@@ -42,5 +42,7 @@ class Contents:
     """Whether x and y are longitude and latitude, in degrees."""
     dimensions: Mapping[str, str] = field(default_factory=dict)
     """The axis that each named dimension runs along."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """What the files of one ensemble agree on, if they state it: the time, and each variable's unit."""
     is_pressure: bool = False
     """Whether z is the pressure of the air."""

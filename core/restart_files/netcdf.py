@@ -1,8 +1,9 @@
 """A NetCDF file of any kind as a restart file. It is changed in place, so all else in it stays."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import zlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -76,6 +77,21 @@ def _check_one_grid(placements: Mapping[str, Placement], stored: Mapping[str, St
                 )
 
 
+def _time(variables: Mapping[str, Variable], placement: Placement) -> str | None:
+    """Of the record that is read, or of the file's only time; as a date, if it is one."""
+    for each in variables.values():
+        is_time = each.name in placement.entries and " since " in each.text("units")
+        is_time |= each.name.lower() in ("time", "t") or each.text("standard_name") == "time"
+        if not (is_time and each.is_numeric):
+            continue
+        values = each.values()[tuple(placement.entries.get(name, slice(None)) for name in each.dimensions)]
+        if values.size == 1 and np.isfinite(value := values.item()):
+            with suppress(ValueError, OverflowError):
+                return str(netCDF4.num2date(value, each.text("units"), each.text("calendar") or "standard"))
+            return f"{value:.12g}"
+    return None
+
+
 def _contents(dataset: netCDF4.Dataset, names: Sequence[str], known: Mapping[str, str]) -> Contents:
     variables = _all_variables(dataset)
     names = _chosen(variables, names)
@@ -87,7 +103,10 @@ def _contents(dataset: netCDF4.Dataset, names: Sequence[str], known: Mapping[str
     _check_one_grid(placements, stored)
     grid = next(iter(placements.values()))
     is_pressure = "z" in grid.dimensions and axes.is_pressure(grid.dimensions["z"])
-    return Contents(stored, grid.coordinates, grid.is_spherical, axes.known, is_pressure)
+    meanings = {f"the unit of {name}": variables[name].text("units") for name in names}
+    meanings["its time"] = _time(variables, grid) or ""
+    stated = {what: text for what, text in meanings.items() if text}
+    return Contents(stored, grid.coordinates, grid.is_spherical, axes.known, stated, is_pressure)
 
 
 def _check_length(path: Path) -> None:
@@ -98,14 +117,12 @@ def _check_length(path: Path) -> None:
 
 
 @contextmanager
-def opened(
-    path: Path, variables: Sequence[str], known: Mapping[str, str], writing: bool
-) -> Iterator[Contents]:
+def _dataset(path: Path, writing: bool) -> Iterator[netCDF4.Dataset]:
     try:
         with _LIBRARY, netCDF4.Dataset(path.absolute(), "r+" if writing else "r") as dataset:
             if dataset.data_model.startswith("NETCDF3"):
                 _check_length(path)
-            yield _contents(dataset, variables, known)
+            yield dataset
     except (OSError, RuntimeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         if writing:
@@ -113,3 +130,30 @@ def opened(
         raise RestartFileError(
             f"is not a NetCDF or .npy file, or is cut short or still open ({cause})"
         ) from None
+
+
+@contextmanager
+def opened(
+    path: Path, variables: Sequence[str], known: Mapping[str, str], writing: bool
+) -> Iterator[Contents]:
+    with _dataset(path, writing) as dataset:
+        yield _contents(dataset, variables, known)
+
+
+def _may_be_state(variable: Variable) -> bool:
+    """An array of real numbers, packed or not, that is no coordinate and no series in time."""
+    if not variable.is_numeric or variable.name in variable.dimensions:
+        return False
+    lengths = zip(variable.dimensions, variable.shape, strict=True)
+    is_array = any(length > 1 and name not in variable.unlimited for name, length in lengths)
+    return is_array and (variable.encoding.dtype.kind == "f" or bool(variable.text("scale_factor")))
+
+
+def checksums(path: Path, names: Collection[str] | None = None) -> dict[str, int]:
+    """Of the values of each variable that may be part of a state, or of those among them with these names."""
+    with _dataset(path, False) as dataset:
+        return {
+            name: zlib.crc32(each.values().data)
+            for name, each in _all_variables(dataset).items()
+            if (names is None or name in names) and _may_be_state(each)
+        }

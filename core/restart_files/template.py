@@ -49,6 +49,22 @@ def _opened(
             yield contents
 
 
+def differing_variables(paths: Sequence[Path]) -> list[str]:
+    """The arrays of real numbers that are not the same in all these NetCDF files. A .npy file has only u."""
+    with _naming(paths[0]), paths[0].open("rb") as file:
+        if file.read(len(npy.MAGIC)) == npy.MAGIC:
+            return ["u"]
+    from . import netcdf
+
+    with _naming(paths[0]):
+        first = netcdf.checksums(paths[0])
+    alike = set(first)
+    for path in paths[1:]:
+        with _naming(path):
+            alike = {name for name, own in netcdf.checksums(path, alike).items() if own == first[name]}
+    return [name for name in first if name not in alike] or [*first]
+
+
 def _cells(found: NDArray[np.bool_], mask: NDArray[np.bool_]) -> str:
     """Describes the cells that are `found` among those of the mask."""
     first = np.argwhere(np.atleast_1d(mask))[found.argmax()]
@@ -74,6 +90,8 @@ class Template:
     """Whether x and y are longitude and latitude, in degrees."""
     dimensions: Mapping[str, str]
     """The axis that each of a NetCDF file's dimensions runs along."""
+    meanings: Mapping[str, str]
+    """The time and the units, where the file states them."""
     is_pressure: bool = False
     """Whether z is the pressure of the air."""
 
@@ -98,6 +116,7 @@ class Template:
             contents.coordinates,
             contents.is_spherical,
             contents.dimensions,
+            contents.meanings,
             contents.is_pressure,
         )
 
@@ -115,15 +134,19 @@ class Template:
         path: str | os.PathLike[str] | None = None,
         *,
         out: Floats | None = None,
-        same_land: bool = False,
+        same_ensemble: bool = False,
     ) -> Floats:
         """The state in a file like the template, or by default in the template itself.
 
-        Whatever the file has in the template's missing cells is ignored, unless it must have the `same_land`.
+        Whatever the file has in the template's missing cells is ignored. But one of the `same_ensemble` must
+        have the same missing cells, time and units.
         """
         path = Path(path or self.path)
         state = np.empty(self.size) if out is None else out
         with _naming(path), _opened(path, self.variables, self.dimensions) as contents:
+            for what, own in self.meanings.items() if same_ensemble else ():
+                if (other := contents.meanings.get(what, own)) != own:
+                    raise RestartFileError(f"has {other} as {what}, but {self.path} has {own}")
             for name, stored, mask, part in self._parts(contents, state):
                 numbers = stored.get()
                 missing = stored.encoding.is_missing(numbers)
@@ -133,7 +156,7 @@ class Template:
                         f"has {name} missing or not finite in {_cells(lost, mask)}, "
                         f"where {self.path.name} has values"
                     )
-                if same_land and (gained := ~missing[~mask]).any():
+                if same_ensemble and (gained := ~missing[~mask]).any():
                     raise RestartFileError(
                         f"has values of {name} where {self.path.name} has none: in {_cells(gained, ~mask)}"
                     )

@@ -25,7 +25,7 @@ def _names_records(observations: object) -> bool:
     operator = observations.get("operator") if isinstance(observations, dict) else None
     if not isinstance(operator, dict) or operator.get("kind") != "points":
         return False
-    return all(operator.get(key) is None for key in ("x", "y", "z", "count"))
+    return all(operator.get(key) is None for key in ("x", "y", "z", "lon", "lat", "count"))
 
 
 def _read(reader: Reader, data: str, format: Format, earlier: FileTime | None, early: bool = False) -> Table:

@@ -204,6 +204,18 @@ def of_the_filter(point: Point) -> Warnings:
     yield from jumps.uncut(point)
 
 
+def of_one_analysis(point: Point) -> Warnings:
+    """Those that need no forecast."""
+    yield from _overruled(point)
+    for key, _ in assumed_ring(point):
+        cause = "takes the files' one row of numbers for a ring, since it has no coordinates"
+        yield key, f"{cause}; if it is none, give model.grid"
+    yield from radius_on_grid(point)
+    yield from _distribution(point)
+    yield from _ignored_columns(point)
+    yield from _measured(point)
+
+
 def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ()) -> Warnings:
     """Each names a field, and says what may be wrong."""
     yield from of_the_filter(point)

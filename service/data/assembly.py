@@ -7,7 +7,7 @@ import numpy as np
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES
 from ...core.observing.file_time import FileTime, rounded
-from ...core.observing.format import Format, RecordFormat
+from ...core.observing.format import Format, RecordFormat, SnapshotFormat
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
@@ -90,6 +90,10 @@ def _of_records(frame: Frame, format: Format, limits: Limits) -> Table:
             raise SpecError(
                 (f"{KEYS}.{key}", "is not for records, which each have a time and a place; remove it")
             )
+    if isinstance(format, SnapshotFormat) and not timing.is_given(frame, format):
+        replicates.note_copies(frame, limits)
+        header = records.header(frame, format)
+        return replace(_table(frame, np.zeros(len(frame.rows)), FileTime(), None), header=header)
     time, finest, guessed = timing.find(frame, format)
     if guessed:
         remedy = f"name it in {KEYS}.time_column"

@@ -316,6 +316,13 @@ def _refuse_dates_across(time: Series, free: list[Series]) -> None:
         raise SpecError((FIELD, f"has dates across its header ({listed(dates[:3])}); {remedy}"))
 
 
+def is_given(frame: Frame, format: Format) -> bool:
+    """Whether any column may be the time, by its name or its unit."""
+    free = [series for series in frame.columns if series.role not in (ROW_NUMBERS, "ignored")]
+    is_likely = any(_is_dated(series) or is_period(series.name) for series in free)
+    return bool(frame.time or format.time_column or is_likely or _by_name(free))
+
+
 def find(frame: Frame, format: Format) -> tuple[Series, str | None, bool]:
     """The time, joined from its parts; the finest of those; and whether it is no more than a guess."""
     free = [series for series in frame.columns if series.role not in (ROW_NUMBERS, "ignored")]

@@ -121,7 +121,7 @@ def test_a_changed_mask(tmp_path):
     flooded = saved(tmp_path / "b.nc", {"h": (("x", "y"), np.nan_to_num(SSH).T)})
     np.testing.assert_array_equal(template.read(flooded), template.read())
     with pytest.raises(RestartFileError, match=r"values of h where a\.nc has none"):
-        template.read(flooded, same_land=True)
+        template.read(flooded, same_ensemble=True)
     dry = saved(tmp_path / "c.nc", {"h": (("y", "x"), np.where(SSH == 1, np.nan, SSH))})
     with pytest.raises(
         RestartFileError, match=r"not finite in 1 of 18 cells, the first at the index \[1, 3\]"
