@@ -39,7 +39,7 @@ def busy():
     """One run on measurements, with a program that sleeps. The workers should be at least 85% busy."""
     heading("workers", "seconds of a call", "calls", "busy, %")
     with tempfile.TemporaryDirectory() as name, Processes(folder := Path(name)) as processes:
-        for seconds in (0.5, 1.0):
+        for seconds in (0.5, 1.0, 3.0):
             calls, share = _busy(folder, seconds, workers=WORKERS)
             row(f"{WORKERS} threads", seconds, calls, 100 * share)
         scheduler = processes.scheduler()
@@ -47,7 +47,7 @@ def busy():
         for _ in range(WORKERS // 4):
             for worker in [processes.worker(scheduler, *options, env=QUIET) for _ in range(4)]:
                 worker.says("Registered to")
-        for seconds in (0.5, 1.0):
+        for seconds in (0.5, 1.0, 3.0):
             calls, share = _busy(folder, seconds, scheduler=scheduler.address)
             row(f"{WORKERS} processes", seconds, calls, 100 * share)
 
