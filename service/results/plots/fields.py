@@ -74,9 +74,14 @@ class Chosen:
             )
         return round((z - axis.start) / axis.spacing) % axis.points
 
+    @property
+    def has_levels(self) -> bool:
+        domain = self.domain
+        return not (isinstance(domain, MeshDomain) and domain.fields[self.number] in domain.grid.without_levels)
+
     def _level(self, domain: MeshDomain, z: float | None) -> int:
         """By default the surface, which is all that a field without levels has."""
-        if z is None or domain.fields[self.number] in domain.grid.without_levels:
+        if z is None or not self.has_levels:
             return domain.grid.surface_level
         low, high = domain.limits("z")
         if not low <= z <= high:

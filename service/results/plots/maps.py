@@ -167,7 +167,7 @@ class _Map:
                 "sensors" if count == len(some) else f"{len(some):,} of {count:,} sensors"
             )
         when = f"at t = {chosen.times[index]:.10g}"
-        if chosen.layer is not None:
+        if chosen.layer is not None and chosen.has_levels:
             when += f", z = {chosen.grid.axes['z'].coordinates[chosen.layer]:.6g}"
         if self._heading:
             self._heading.set_text(chosen.title(when, index))
