@@ -58,7 +58,7 @@ class Records:
     outside: int
     """How many were left out, since they lie outside the grid or have no place."""
     example: str
-    """The first of those."""
+    """The first of those that is not on land, if there is one."""
     on_land: int = 0
     """How many of those lie where their field has no cell."""
 
@@ -66,10 +66,13 @@ class Records:
     def report(self) -> str:
         total = len(self.table.times) + self.outside
         found = f"{self.outside:,} of {total:,} records lie outside the grid or have no place"
+        first = "the first"
         if self.on_land:
             found = f"{self.on_land:,} of {total:,} records lie on land"
-            found += f" and {rest:,} outside the grid" if (rest := self.outside - self.on_land) else ""
-        return f"{found}, and are left out; the first is {self.example}"
+            if rest := self.outside - self.on_land:
+                found += f" and {rest:,} outside the grid"
+                first = "the first outside"
+        return f"{found}, and are left out; {first} is {self.example}"
 
 
 def positions_at(grid: Grid, coordinates: dict[str, Floats]) -> tuple[Floats, NDArray[np.bool_]]:
@@ -277,7 +280,8 @@ def _on_mesh(table: Table, columns: _Columns, domain: MeshDomain, known: NDArray
     on_land = inside & domain.on_land(positions, fields)
     used, example = inside & ~on_land, ""
     if not used.all():
-        first = int(used.argmin())
+        # Land is expected, while a place outside may show a wrong unit or sign.
+        first = int(used.argmin() if inside.all() else inside.argmin())
         cause = (
             f"where {domain.fields[fields[first]]} has no value"
             if inside[first]

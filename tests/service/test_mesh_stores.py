@@ -59,6 +59,7 @@ def test_a_map_shows_each_cell_at_its_place(result):
     columns = ((PACIFIC.coordinates["lon"] - left) % 360 / (right - left) * len(drawn.T)).astype(int)
     np.testing.assert_array_equal(drawn[np.ix_(rows, columns)], result.dataset.truth[0, 0, -1, 0, 1])
     assert plots.interactive(figure)["data"]
+    assert "z =" in figure.get_suptitle() and "z =" not in result.plot("map", field="ssh").get_suptitle()
     assert result.plot("estimate").axes
     with pytest.raises(twinrun.TwinrunError, match="evenly spaced"):
         result.plot("error_spectrum")

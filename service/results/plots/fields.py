@@ -77,7 +77,9 @@ class Chosen:
     @property
     def has_levels(self) -> bool:
         domain = self.domain
-        return not (isinstance(domain, MeshDomain) and domain.fields[self.number] in domain.grid.without_levels)
+        return not (
+            isinstance(domain, MeshDomain) and domain.fields[self.number] in domain.grid.without_levels
+        )
 
     def _level(self, domain: MeshDomain, z: float | None) -> int:
         """By default the surface, which is all that a field without levels has."""

@@ -11,6 +11,7 @@ from ....core.diagnostics import VARIABLES
 from ....core.diagnostics.groups.innovation_map import BIAS, COUNT, RMS, Cells, cells_of
 from ....core.errors import SpecError
 from ....core.grids.lines import Line
+from ....core.observing.operators import domain_of
 from ....core.schema.section import Floats
 from ...documents import PointStatistics
 from ..statistics.outcomes import Outcomes
@@ -129,7 +130,7 @@ def _image(axes: Axes, values: Floats, cells: Sequence[Cells], is_signed: bool) 
         aspect="equal" if 0.3 < y.axis.length / x.axis.length < 2 else "auto",
     )
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
-    axes.set(xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top), facecolor=NO_VALUE)
+    axes.set(xlim=(left, right), ylim=(bottom, top), facecolor=NO_VALUE)
     axes.grid(False)
 
 
@@ -144,6 +145,9 @@ def innovation_map(canvas: Canvas, request: Request) -> None:
     biases, sizes = (values[: len(names), : y.length * x.length] for values in _pooled(request))
     rest = f", the first {len(names)} groups" if len(context.groups.names) > len(names) else ""
     title = request.title([request.best]) + rest
+    domain = domain_of(context.setting.model)
+    assert domain
+    labels = dict(zip(domain.grid.axes, domain.coordinate_names, strict=True))
     if y.length == 1:
         panels = canvas.panels(2, height=5, sharex=True)
         for axes, values, label in zip(panels, (biases, sizes), ("bias", "innovation rms"), strict=False):
@@ -151,7 +155,7 @@ def innovation_map(canvas: Canvas, request: Request) -> None:
                 axes.plot((x.edges[1:] + x.edges[:-1]) / 2, row, "o", color=colour, markersize=4, label=name)
             axes.axhline(0, color=BLACK, linestyle=":", linewidth=1)
             axes.set_ylabel(label)
-        panels[-1].set_xlabel("x")
+        panels[-1].set_xlabel(labels["x"])
         panels[0].set_title(title)
         canvas.legend()
         return
@@ -159,6 +163,6 @@ def innovation_map(canvas: Canvas, request: Request) -> None:
     for name, bias, size in zip(names, biases, sizes, strict=True):
         for values, label, axes in zip((bias, size), ("bias", "innovation rms"), panels, strict=False):
             _image(axes, values, cells, label == "bias")
-            axes.set_title(f"{name}: {label}")
+            axes.set(title=f"{name}: {label}", xlabel=labels["x"], ylabel=labels["y"])
     if not canvas.given:
         canvas.figure.suptitle(title, size="medium")

@@ -175,6 +175,7 @@ def test_records_on_land_or_outside_are_counted(tmp_path):
     records = {name: np.append(lost[name], values) for name, values in some_records(PACIFIC).items()}
     spec = measured(PACIFIC, tmp_path, records)
     assert "1 of 23 records lie on land and 2 outside the grid" in warned(spec)
+    assert "has no value" not in warned(spec)
     assert point_of(spec).observed == 20
 
 
