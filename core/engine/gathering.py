@@ -59,7 +59,7 @@ def records_of(table: Table, observations: Observations, model: Model, dt: float
     assert isinstance(operator, Points)
     _refuse_for_records(observations, operator)
     if model.domain:
-        model.check(dt, "model")
+        model.check_section(dt, "model")
     operator.check_domain("observations.operator")
     domain = domain_of(model)
     assert domain

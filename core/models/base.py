@@ -233,6 +233,10 @@ class Model(Section):
     def check(self, dt: float, field: str) -> None:
         """Raise a `SpecError` if the options do not fit each other or the step."""
 
+    def check_section(self, dt: float, field: str) -> None:
+        """As `check`, without needing the user's code, which the reader of a store may lack."""
+        self.check(dt, field)
+
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         """The `estimated` parameters follow the variables in x. `skew` asks for that method too."""
         raise NotImplementedError

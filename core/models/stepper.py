@@ -103,6 +103,9 @@ class Stepper(Model):
 
     def check(self, dt: float, field: str) -> None:
         plugins.require(self.function, f"{field}.function")
+        self.check_section(dt, field)
+
+    def check_section(self, dt: float, field: str) -> None:
         if not isinstance(self.grid, Mesh):
             check_grid(self.grid, self.fields, self.walls, field)
         elif self.walls:

@@ -7,6 +7,7 @@ import xarray as xr
 from grid_problems import twin
 from mesh_problems import PACIFIC
 from specs import changed, one_run, point_of
+from twinrun.core import plugins
 from twinrun.core.spec import sizing
 from twinrun.service.results import plots
 from twinrun.worker.store import template
@@ -63,6 +64,17 @@ def test_a_map_shows_each_cell_at_its_place(result):
     assert result.plot("estimate").axes
     with pytest.raises(twinrun.TwinrunError, match="evenly spaced"):
         result.plot("error_spectrum")
+
+
+def test_a_run_on_records_is_read_without_its_model(tmp_path, monkeypatch):
+    (tmp_path / "records.csv").write_text("time,lat,lon,field,value\n1,55,178,ssh,0.5\n")
+    observations = {"operator": {"kind": "points"}, "data": str(tmp_path / "records.csv"), "noise_std": 1}
+    spec = {"model": MODEL, "observations": observations, "filter": FILTER, "time": {"dt": 1}}
+    twinrun.run(changed(spec, ensemble={"initial": {"temp": 1}}, save=["estimate"]), tmp_path / "a.zarr")
+    monkeypatch.delitem(plugins.GIVEN, MODEL["function"])
+    opened = twinrun.open(tmp_path / "a.zarr")
+    assert "log-likelihood" in opened.statistics()["answer"]
+    assert opened.plot("map").axes
 
 
 def test_stored_states_serve_as_first_particles(result):
