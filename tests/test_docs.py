@@ -26,7 +26,9 @@ def test_links(page):
     text = page.read_text("utf-8")
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         content = (page.parent / target if target else page).read_bytes().decode(errors="ignore")
-        assert not anchor or re.search(rf"(?im)^#+ `?{anchor.replace('-', '.')}`?$", content), anchor
+        headings = re.findall(r"(?m)^#+ (.*)", content)
+        anchors = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+        assert not anchor or anchor in anchors, anchor
 
 
 @pytest.mark.parametrize(
