@@ -50,9 +50,9 @@ class AtOneTime:
         try:
             table = self._read(data, format.model_copy(update={"origin": self.time}))
         except SpecError as error:
-            key, message = error.problems[0]
-            if key == "observations.format.origin":
-                raise InputError(f"the time {self.time[:50]!r} {message}") from None
+            if error.problems[0][0] == "observations.format.origin":
+                cause = f"the time {self.time[:50]!r} is not of the same kind as those in observations.data"
+                raise InputError(f"{cause}; give a number for numbers, and a date for dates") from None
             raise
         return self._chosen(table)
 

@@ -184,7 +184,7 @@ class Template:
     def _parts(
         self, contents: Contents, state: Floats
     ) -> Iterator[tuple[str, Stored, NDArray[np.bool_], Floats]]:
-        """Each variable of a file, with its mask and its part of the state. Refuses a file on another grid."""
+        """Each variable of a file, with its mask and its part of the state. Refuses another grid."""
         for name, mask in self.masks.items():
             if (shape := contents.variables[name].shape) != mask.shape:
                 raise RestartFileError(

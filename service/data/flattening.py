@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...core.errors import SpecError
-from ...core.observing.format import Format
+from ...core.observing.format import Format, SnapshotFormat
 from ...core.observing.names import listed
 from ...core.observing.records import AXES, LABELS, PRESSURES
 from ...core.observing.table import FIELD
@@ -70,14 +70,16 @@ def _marked(dataset: xr.Dataset, axis: str, standard_names: tuple[str, ...]) -> 
     return None
 
 
-def _time(dataset: xr.Dataset, format: Format) -> str:
+def _time(dataset: xr.Dataset, format: Format) -> str | None:
+    """None if it has none, and needs none."""
+    dated = [str(n) for n, each in dataset.variables.items() if " since " in str(each.attrs.get("units"))]
     if format.time_column:
         found = _named(dataset, format.time_column)
     else:
-        dated = [str(n) for n, each in dataset.variables.items() if " since " in str(each.attrs.get("units"))]
         found = _named(dataset, "time", "date") or _marked(dataset, "T", ("time",))
         found = found or (dated[0] if len(dated) == 1 else _named(dataset, "t"))
-    if not found:
+    may_lack = isinstance(format, SnapshotFormat) and not (format.time_column or format.origin or dated)
+    if not (found or may_lack):
         names = listed([*map(str, dataset.variables)])
         raise SpecError((f"{KEYS}.time_column", f"must name one of the variables: {names}"))
     return found
@@ -162,7 +164,9 @@ def _gathered(
 
 def frame_of(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
     dataset = _ragged(dataset, limits)
-    time = _time(dataset, format)
+    if (time := _time(dataset, format)) is None:
+        time = "time"
+        dataset = dataset.assign_coords(time=0.0)
     parts = {time: time, **_places(dataset)}
     parts |= {name: name for name in (_named(dataset, label) for label in sorted(LABELS)) if name}
     parts = {column: name for column, name in parts.items() if name not in format.ignore}

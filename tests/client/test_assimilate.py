@@ -104,6 +104,11 @@ def test_a_time_picks_the_records(tmp_path, times):
     assert states(summary["files"]) == pytest.approx(letkf(used), abs=1e-9)
 
 
+def test_netcdf_records_need_no_time(tmp_path):
+    summary = twinrun.assimilate(spec_of(records().to_xarray()), ensemble(tmp_path), tmp_path / "out")
+    assert states(summary["files"]) == pytest.approx(letkf(records()), abs=1e-9)
+
+
 def test_the_spec_of_a_whole_run_with_a_window(tmp_path):
     files, used = ensemble(tmp_path, "{}/restart.nc"), records()
     data = pd.concat([used.assign(time=np.linspace(2.1, 3, 24)), used.assign(time=2), used.assign(time=3.5)])
@@ -161,6 +166,12 @@ def test_draws_differ_between_cycles_but_not_between_repeats(tmp_path, filter):
     first = anomalies("first", 0)
     assert np.array_equal(first, anomalies("again", 0))
     assert np.abs(first - anomalies("next", 1)).max() > 0.05
+
+
+def test_a_time_is_never_taken_for_a_measurement(tmp_path):
+    spec = spec_of({"time": [1], "a": [10.0]}, operator={"kind": "components", "indices": [0, 1]})
+    with pytest.raises(InputError, match="the operator has 2 rows"):
+        twinrun.assimilate(spec | {"filter": {}}, rows(tmp_path / "in", FORECAST[:8]), tmp_path / "out")
 
 
 def test_no_input_is_replaced(tmp_path):
