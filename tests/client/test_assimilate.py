@@ -174,6 +174,13 @@ def test_a_time_is_never_taken_for_a_measurement(tmp_path):
         twinrun.assimilate(spec | {"filter": {}}, rows(tmp_path / "in", FORECAST[:8]), tmp_path / "out")
 
 
+def test_listed_places_on_the_sphere_take_a_table():
+    place = {name: [PLACES[name][PLACES["field"] == "ssh"][0]] for name in ("lon", "lat")}
+    spec = spec_of({"time": [1, 2], "a": [10.0, 11]}, operator={"kind": "points", "field": "ssh", **place})
+    spec |= {"model": GLOBE.model(), "filter": {"name": "enkf"}, "time": {"dt": 1}}
+    assert twinrun.validate(spec)["data"]["rows"] == 2
+
+
 def test_no_input_is_replaced(tmp_path):
     files, spec = ensemble(tmp_path / "in"), spec_of(records())
     (tmp_path / "same").symlink_to(tmp_path / "in")
