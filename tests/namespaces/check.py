@@ -31,7 +31,8 @@ from processes import BIN, Processes, until
 from specs import assert_same_bits, changed
 
 HUB, WORKERS, PARTICLES, CYCLES, LEVELS = "10.0.0.1", 3, 32, 2, 4
-PHASES = ("draw", "forecast", "summarise", "observe", "rank", "analyse", "run_block")
+PHASES = ("draw", "forecast", "summarise", "observe", "rank", "analyse")
+DRIVING = "with_functions"  # in the key of the run's own task
 S3 = {
     "AWS_ACCESS_KEY_ID": "dummy",
     "AWS_SECRET_ACCESS_KEY": "dummy",
@@ -161,10 +162,10 @@ def check(folder, gigabytes, limit):
             client.wait_for_workers(WORKERS)
             started = time.monotonic()
             run = pool.submit(twinrun.run, spec, "s3://results/ocean.zarr", scheduler=f"tcp://{HUB}:8786")
-            for phase in PHASES[:-1]:
+            for phase in PHASES:
                 kill_in(phase, client, workers, run)
             until(lambda: f"{CYCLES - 1}" in {line[0] for line in calls(folder)}, 3600)
-            kill_in(PHASES[-1], client, workers, run)
+            kill_in(DRIVING, client, workers, run)
             result = run.result()
         ended.set()
         print(
