@@ -59,7 +59,7 @@ def _degrees(variable: Variable) -> Floats:
 
 
 def _line(variable: Variable) -> tuple[str, Floats] | None:
-    """The one dimension along which a latitude or longitude changes, and its values; None if there is none."""
+    """The dimension along which a latitude or longitude changes, and its values, if there is only one."""
     values = _degrees(variable)
     if values.ndim == 1:
         return variable.dimensions[0], values
@@ -120,7 +120,7 @@ class Axes:
         return Placement(dimensions, entries, coordinates, bool(on_sphere))
 
     def _coordinate(self, dimension: str) -> Variable | None:
-        """The variable with the dimension's name; or else the only one along it that is named like its axis."""
+        """The variable with the dimension's name; or else the only one along it that suits its axis."""
         along = [
             each for each in self.variables.values() if each.dimensions == (dimension,) and each.is_numeric
         ]
@@ -154,7 +154,7 @@ class Axes:
         return int(np.argsort(np.nan_to_num(times.values(), nan=-np.inf), kind="stable")[-1])
 
     def _geographic(self, variable: Variable) -> dict[str, tuple[str, Floats]]:
-        """The dimension and the values of the variable's latitude (y) and longitude (x), where it has them."""
+        """The dimension and values of the variable's latitude (y) and longitude (x), if it has them."""
         listed = variable.text("coordinates").split()
         candidates = [
             each
