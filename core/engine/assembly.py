@@ -163,7 +163,7 @@ def _other_truth(point: Point, clock: Clock) -> OtherTruth:
     else:
         dynamics = model.without_tangent(point.true_dt)
     cells, weights = (
-        match(point.model, model) if point.true_components_differ else Match.picking(np.arange(size))
+        match(point.model, model) if point.true_components_differ else Match.picking(np.arange(0))
     )
     return OtherTruth(
         size=size,

@@ -35,7 +35,7 @@ class OtherTruth(Dynamics):
     clock: Clock
     cells: Matrix
     weights: Matrix
-    """These two are a `Match`."""
+    """These two are a `Match`, or have no rows if the components are the same."""
     whole_state: Vector = zeros("size")
     stage: Vector = zeros("size")
     slope: Vector = zeros("size")
@@ -50,7 +50,9 @@ class OtherTruth(Dynamics):
 
     @kernel
     def find_end(self) -> None:
-        for i in range(self.dim):
+        if not len(self.cells):
+            self.end[:] = self.whole_state
+        for i in range(len(self.cells)):
             total = splat(0.0)
             for n in range(self.cells.shape[1]):
                 total += self.weights[i, n] * self.whole_state[whole(self.cells[i, n])]

@@ -394,7 +394,7 @@ class Point:
         """With the parameters as the filter knows them at its start."""
         return self.filter.components(self.setting)
 
-    @cached_property
+    @property
     def truth_stds(self) -> Floats:
         return self.true_model.components.stds(self.truth.noise_std, "truth.noise_std")
 

@@ -17,6 +17,11 @@ class Encoding:
     offset: float = 0.0
     fills: tuple[float, ...] = ()
     """The stored numbers that mean a missing value, besides NaN."""
+    valid: tuple[float, float] = -np.inf, np.inf
+    """The stored numbers beyond this range mark land too, but only in a template: a state may stray there."""
+
+    def is_land(self, stored: NDArray[np.number]) -> NDArray[np.bool_]:
+        return self.is_missing(stored) | (stored < self.valid[0]) | (stored > self.valid[1])
 
     def is_missing(self, stored: NDArray[np.number]) -> NDArray[np.bool_]:
         missing = np.asarray(np.isnan(stored))
@@ -25,11 +30,8 @@ class Encoding:
         return missing
 
     def decode(self, stored: NDArray[np.number]) -> Floats:
-        values = stored.astype(np.float64)
-        if (self.scale, self.offset) != (1, 0):
-            values *= self.scale
-            values += self.offset
-        return values
+        values = stored.astype(np.float64, copy=False)
+        return values if (self.scale, self.offset) == (1, 0) else values * self.scale + self.offset
 
     @property
     def range(self) -> tuple[float, float]:
@@ -52,10 +54,10 @@ class Encoding:
 
     def encode(self, values: Floats) -> NDArray[np.number]:
         """The nearest stored numbers that do not mean a missing value. The values must fit."""
-        exact = (values - self.offset) / self.scale
+        exact = values if (self.scale, self.offset) == (1, 0) else (values - self.offset) / self.scale
         is_float = self.dtype.kind == "f"
         stored = (exact if is_float else np.rint(exact)).astype(self.dtype)
-        direction = np.where(exact < stored, -1, 1).astype(np.int8)
+        direction = np.where(exact < stored, np.int8(-1), np.int8(1))
         while (taken := self.is_missing(stored)).any():
             if is_float:
                 stored[taken] = np.nextafter(stored[taken], (direction[taken] * np.inf).astype(self.dtype))

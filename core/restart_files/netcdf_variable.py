@@ -54,7 +54,23 @@ class Variable:
         offset = float(next(iter(self._numbers("add_offset")), 0.0))
         if not scale or not np.isfinite(scale + offset):
             raise RestartFileError(f"packs {self.name} with the scale {scale} and the offset {offset}")
-        return Encoding(dtype, scale, offset, tuple(np.array(fill).item() for fill in fills))
+        return Encoding(
+            dtype, scale, offset, tuple(np.array(fill).item() for fill in fills), self._valid(dtype)
+        )
+
+    def _valid(self, dtype: np.dtype) -> tuple[float, float]:
+        """In stored numbers. Floats beside a packed variable may mean values instead, and are ignored."""
+        both = [*self._numbers("valid_range")][:2]
+        low, high = (
+            both
+            if len(both) == 2
+            else (next(iter(self._numbers("valid_min")), None), next(iter(self._numbers("valid_max")), None))
+        )
+        if dtype.kind != "f" and any(np.asarray(end).dtype.kind == "f" for end in (low, high)):
+            return -np.inf, np.inf
+        if dtype.kind == "u":
+            low, high = (end if end is None else int(end) % 256**dtype.itemsize for end in (low, high))
+        return -np.inf if low is None else float(low), np.inf if high is None else float(high)
 
     def values(self) -> Floats:
         """All of them, with NaN for a missing one."""

@@ -103,7 +103,7 @@ class Template:
         if len(set(names)) < len(names):
             raise RestartFileError(f"variables: {', '.join(names)} has a name twice")
         with _naming(path), _opened(path, names, {}) as contents:
-            masks = {name: ~each.encoding.is_missing(each.get()) for name, each in contents.variables.items()}
+            masks = {name: ~each.encoding.is_land(each.get()) for name, each in contents.variables.items()}
             for name, mask in masks.items():
                 if not mask.any():
                     raise RestartFileError(f"has only missing values of {name}")
@@ -150,13 +150,13 @@ class Template:
             for name, stored, mask, part in self._parts(contents, state):
                 numbers = stored.get()
                 missing = stored.encoding.is_missing(numbers)
-                if (lost := missing[mask] | np.isinf(numbers[mask])).any():
+                if (lost := (missing | np.isinf(numbers))[mask]).any():
                     is_unwritten = np.isfinite(numbers[mask][lost]).any()
                     raise (RestartFileError if is_unwritten else NotFiniteError)(
                         f"has {name} missing or not finite in {_cells(lost, mask)}, "
                         f"where {self.path.name} has values"
                     )
-                if same_ensemble and (gained := ~missing[~mask]).any():
+                if same_ensemble and (gained := ~stored.encoding.is_land(numbers)[~mask]).any():
                     raise RestartFileError(
                         f"has values of {name} where {self.path.name} has none: in {_cells(gained, ~mask)}"
                     )

@@ -12,6 +12,8 @@ from .section import Floats
 def vector(value: float | list[float], size: int, field: str) -> Floats:
     if isinstance(value, list) and len(value) != size:
         raise SpecError((field, f"has {len(value)} entries; give {size}"))
+    if type(value) is np.ndarray and value.shape == (size,) and not value.flags.writeable:
+        return value  # a program's template, which may be large
     return floats(value) if isinstance(value, list) else full(size, value)
 
 

@@ -47,7 +47,7 @@ def check_run_memory(point: Point, limits: Limits) -> None:
         parts.append((4 * square, "time.integrator", "stiff holds the square of the state, so use rk4"))
     if point.has_other_truth:
         true = point.true_model
-        matching = (16 if point.true_components_differ else 2) * point.dim
+        matching = 16 * point.dim if point.true_components_differ else 0
         held = (4 if true.is_program else 12) * true.size + true.footprint + matching  # start, noise, stages
         held += 4 * true.size**2 if point.true_stepping == "stiff" else 0
         parts.append((held, "truth.model", "make it smaller"))

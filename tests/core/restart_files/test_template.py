@@ -207,3 +207,14 @@ def test_threads_share_a_template(tmp_path):
 
     with ThreadPoolExecutor(8) as pool:
         np.testing.assert_array_equal(list(pool.map(there_and_back, range(24))), STATE + np.c_[:24])
+
+
+@pytest.mark.parametrize("limits", [{"valid_range": [-2.0, 40.0]}, {"valid_min": -2.0}])
+def test_land_may_lie_outside_the_valid_range(tmp_path, limits):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("x", 4)
+        put(file, "temp", ["x"], [3, -99, 5, 6], **limits)
+    template = Template.open(tmp_path / "a.nc")
+    assert template.read().tolist() == [3, 5, 6]
+    template.write(tmp_path / "b.nc", np.array([-2.5, 1, 2]))
+    assert template.read(tmp_path / "b.nc").tolist() == [-2.5, 1, 2]
