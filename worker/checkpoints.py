@@ -23,7 +23,7 @@ from ..core.models.calls import caller
 from ..core.schema.section import Floats, Integers
 from ..core.version import VERSION
 from .attempts import present_attempt
-from .store.checkpoints import HEAD, PREVIEW, RECORDS, Checkpoint
+from .store.checkpoints import HEAD, PREVIEW, Checkpoint
 from .store.errors import StoreError
 from .store.metadata import Block
 from .store.reading import Store
@@ -88,6 +88,8 @@ class Checkpoints(Keeper):
         self._series: list[str] = []
         """Those with what the batch at `_places` has recorded, up to its saved time `_saved`."""
         self._places, self._saved = np.zeros((2, 0), np.intp), 0
+        self._parts: list[str] = []
+        """The files of the head's state, if it is large."""
         self._is_used = False
 
     @property
@@ -134,9 +136,9 @@ class Checkpoints(Keeper):
 
     def _taken_up(self, program: Program, places: Integers, head: Arrays) -> Underway | None:
         """None if something that the head names is lost."""
-        layout, records, tick = program.layout, head.pop(RECORDS), int(head["tick"])
-        is_alone = len(records) == layout.runs == 1
-        state = State(layout, records[..., None], 1, tick) if is_alone else State.of(layout, records, tick)
+        self._parts = [*filter(None, head["parts"].tolist())]
+        if (state := self._files.state_in(head, program.layout)) is None:
+            return None
         found = Underway.of(program, state, len(head["status"]))
         for name in head["series"].tolist():
             if (piece := self._files.read(name)) is None:
@@ -213,7 +215,9 @@ class Checkpoints(Keeper):
         }
         head |= {"results": np.array(self._results, str), "series": np.array(self._series, str)}
         head |= self.streams.kept() | {"generation": self.ensemble.generation if self.ensemble else ""}
-        self._files.write(HEAD, head | {RECORDS: underway.state.records, "tick": underway.state.tick})
+        head |= self._files.add_state(underway.state)
+        self._files.write(HEAD, head)
+        outdated, self._parts = outdated + self._parts, [*filter(None, head["parts"].tolist())]
         if self._attempt:
             self._attempt.note_checkpoint()
         self._name(self.ensemble)

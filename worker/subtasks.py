@@ -221,7 +221,12 @@ _senders: dict[int, _Sender] = {}
 
 
 def results_of(subtasks: Iterable[Subtask[T]]) -> Generator[T]:
-    """As `side_by_side`, each with a function of its own."""
+    """In their order, computed on the cluster.
+
+    Results wait on the workers until they are asked for. What a dead or frozen worker had is done again
+    elsewhere. The first error is raised here; that cancels the rest, as does closing the generator. Outside
+    a task, or within a subtask, the calls are made in this thread.
+    """
     own = present_attempt()
     if own is None or own.is_subtask:
         yield from (subtask() for subtask in subtasks)
@@ -230,13 +235,3 @@ def results_of(subtasks: Iterable[Subtask[T]]) -> Generator[T]:
         own.step_aside()
         _senders[threading.get_ident()] = _Sender(own)
     yield from _senders[threading.get_ident()].results(iter(subtasks))
-
-
-def side_by_side(function: Callable[..., T], arguments: Iterable[tuple[object, ...]]) -> Generator[T]:
-    """`function(*each)` for each of the arguments, in their order, computed on the cluster.
-
-    Results wait on the workers until they are asked for. What a dead or frozen worker had is done again
-    elsewhere. The first error is raised here; that cancels the rest, as does closing the generator. Outside
-    a task, or within a subtask, the calls are made in this thread.
-    """
-    return results_of(Subtask(function, each) for each in arguments)

@@ -11,7 +11,7 @@ from twinrun.core.interrupts import check_interrupt
 from twinrun.service.jobs.cluster import Cluster
 from twinrun.worker import control
 from twinrun.worker.attempts import attempt
-from twinrun.worker.subtasks import side_by_side
+from twinrun.worker.subtasks import Subtask, results_of
 
 meeting = threading.Barrier(3, timeout=30)
 begun, ended = threading.Event(), threading.Event()
@@ -34,6 +34,10 @@ def one_thread():
 @pytest.fixture(scope="module")
 def three_threads():
     yield from cluster_of(3)
+
+
+def side_by_side(function, arguments):
+    return results_of(Subtask(function, each) for each in arguments)
 
 
 def drive(job, function, arguments):

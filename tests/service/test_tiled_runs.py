@@ -8,6 +8,8 @@ import pytest
 import twinrun
 from specs import assert_same_bits, changed, results, stored
 from tiled_problems import GRID, basin, drift
+from twinrun.core.compiler import paging
+from twinrun.worker.store import checkpoints
 
 times = []
 faults = set()
@@ -31,7 +33,9 @@ def failed_in_its_last_cycle(store):
     return spec
 
 
-def test_a_failed_run_goes_on_from_its_last_cycle_to_the_bits_of_a_whole_ensemble(tmp_path):
+def test_a_failed_run_goes_on_from_its_last_cycle_to_the_bits_of_a_whole_ensemble(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_PART", 100)  # as if the run were large
+    monkeypatch.setattr(paging, "_LARGE", 100)
     spec = failed_in_its_last_cycle(store := tmp_path / "a.zarr")
     assert len([*store.glob("checkpoints/tiles/*/*/0.0")]) == 2  # the last analysis, and the step since
     found = stored(spec, store=store)

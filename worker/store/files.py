@@ -157,8 +157,11 @@ class Files:
         """As `read`, with an object store's requests side by side."""
         if self.local:
             return [*map(self.read, names)]
+        options = {"max_concurrency": 1} if self._parts else {}  # or s3fs first asks for each file's size
         with reaching("read"):
-            found = self._system.cat_ranges([*map(self._path, names)], None, None, on_error="return")
+            found = self._system.cat_ranges(
+                [*map(self._path, names)], None, None, on_error="return", **options
+            )
             for each in found:
                 if isinstance(each, Exception) and not isinstance(each, FileNotFoundError):
                     raise each

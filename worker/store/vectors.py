@@ -19,7 +19,7 @@ def _encoded(vector: Floats) -> bytes:
 
 @dataclass(frozen=True)
 class Vectors:
-    """The `Folder` of a tiled ensemble."""
+    """Those in one folder."""
 
     files: Files
     folder: str
@@ -34,7 +34,7 @@ class Vectors:
         if content and zlib.crc32(data := memoryview(content)[:-4]).to_bytes(4) == content[-4:]:
             return np.frombuffer(data, "<f8")
         self.files.discard(name)
-        raise DamageError(f"{name}, a piece of the ensemble, is {'damaged' if content else 'missing'}")
+        raise DamageError(f"{name} is {'damaged' if content else 'missing'}")
 
     def read(self, names: Sequence[str]) -> list[Floats]:
         paths = [f"{self.folder}/{name}" for name in names]
