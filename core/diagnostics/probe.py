@@ -9,6 +9,7 @@ from ..filters.gate import Gate
 from ..filters.states import FilterState
 from ..models.base import Dynamics
 from ..models.clock import Clock
+from ..models.firing import Events, Jump
 from ..observing.groups import Withholding
 from ..observing.sensor import Sensor
 from .context import Context
@@ -41,6 +42,8 @@ class Watched(Record):
     """These two come first, since a filter may hold further states and clocks of its own."""
     filter: Algorithm[FilterState]
     model: Dynamics
+    events: Events
+    """Of the filter's model."""
     true_model: Dynamics
     sensor: Sensor
     gate: Gate
@@ -91,6 +94,10 @@ class Probe(Record):
     @optional
     def begin_step(self, run: Watched, step: int) -> None:
         """Before the step from t = step dt."""
+
+    @optional
+    def jump(self, run: Watched, event: Jump) -> None:
+        """Take what it carries through an event: after `begin_step`, and before the filter does so."""
 
     @optional
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:

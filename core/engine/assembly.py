@@ -22,6 +22,7 @@ from ..filters.window import Window
 from ..models.base import Dynamics, Model
 from ..models.bounds import bounds
 from ..models.clock import Clock
+from ..models.firing import events
 from ..models.stepper import Stepper
 from ..models.symbolic import Symbolic
 from ..observing.angles import angles
@@ -174,6 +175,7 @@ def _other_truth(point: Point, clock: Clock) -> OtherTruth:
         run_is_map=point.model.is_map,
         substeps=point.truth.substeps,
         model=dynamics,
+        events=events(model, first=point.first_true_event),
         first=start(point.true_initial, model.components, "truth.initial"),
         noise=pushes(diffusion(point.truth_noise_root, model), size, 1, stepping, MODEL_NOISE),
         bounds=bounds(model.limits()),
@@ -196,6 +198,7 @@ def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     return (OfParticles if particles else WithTangent)(
         state=state,
         model=_dynamics(point, point.carried_model, clock, estimated, not particles),
+        events=events(point.model, estimated),
         is_program=point.model.is_program,
         stream=Stream(),
         bounds=bounds(point.carried_model.limits(estimated)),
@@ -335,6 +338,8 @@ def assemble(
         model=_dynamics(
             point, point.carried_model, clock, filter.estimated, filter.needs_tangent or bool(carried)
         ),
+        events=events(point.model, filter.estimated),
+        true_events=events(point.true_model if steps_truth else None, first=point.first_true_event),
         sensor=sensor,
         gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
         passive=withholding(context.groups),

@@ -22,6 +22,7 @@ from ..filters.ensemble_forecast import EnsembleForecast
 from ..filters.model_noise import Pushes
 from ..filters.states import EnsembleState
 from ..models.bounds import Bounds
+from ..models.firing import Events
 from ..observing.sources import Data, Source
 from ..observing.windows import Held
 from ..schema.section import Integers
@@ -58,6 +59,7 @@ class Run(System):
     probes: Probe
     has_other_truth: Size
     """Whether `true_model` is an `OtherTruth`, which has its own start, noise and bounds."""
+    true_events: Events
     true_stream: TruthStream
     true_start: Start
     spinup: Integer
@@ -120,6 +122,8 @@ class Run(System):
                 if self.integrator.multistep and tick >= self.first_tick:
                     due = self.next_due(tick, data)
                     count = (due if tick < due and due < stops[n] else stops[n]) - tick
+                    count = self.events.steps_to_next(tick, count, data.events)
+                    count = self.true_events.steps_to_next(tick, count, data.events)
                 if tick < -self.spinup:
                     self.start_truth()
                 elif self.is_restarted and tick < self.first_tick:
@@ -191,6 +195,7 @@ class Run(System):
         while end < stop:
             if self.has_other_truth and not self.spans.of_truth:
                 step, is_whole = ahead.timetable.step(end), ahead.timetable.is_whole()
+                self[OtherTruth].fire(ahead.clock, data.events, self.state.truth)
                 self[OtherTruth].advance(ahead.clock, self.true_stream, step, is_whole, self.state.truth)
             end += 1
             ahead.reach(end, data)
@@ -232,6 +237,7 @@ class Run(System):
                 self.sensor.set_time(self.clock.now, self.clock)
                 self.observe_continuously(step, data)
                 self.probes.begin_step(self, step)
+        self.fire_events(filtering, data)
         if filtering:
             self.filter.begin_step(self.model, self.clock, self.state.filter)
         self.true_noise.draw(self.true_model, self.clock, self.true_stream, column(self.state.truth))
@@ -249,6 +255,25 @@ class Run(System):
         self.confine(self.state, filtering)
         if filtering:
             self.probes.end_step(self, step)
+
+    @kernel
+    def fire_events(self, filtering: bool, data: Data) -> None:
+        self.true_events.fire(self.clock, data.events, lambda: self.jump_truth())
+        if self.has_other_truth and not self.spans.active:
+            self[OtherTruth].fire(self.clock, data.events, self.state.truth)
+        if filtering:
+            self.events.fire(self.clock, data.events, lambda: self.jump_filter())
+
+    @kernel
+    def jump_truth(self) -> None:
+        self.true_events.jump.move(column(self.state.truth))
+        self.confine(self.state, False)
+
+    @kernel
+    def jump_filter(self) -> None:
+        self.probes.jump(self, self.events.jump)
+        self.filter.jump(self.events.jump, self.state.filter)
+        self.confine(self.state, True)
 
     @kernel
     def rate(self, state: JointState, out: JointState, time: Lanes, filtering: bool) -> None:

@@ -1,7 +1,7 @@
 """Where a restarted point begins: what its steps and inputs were at the end of the earlier experiment."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -31,15 +31,22 @@ class Origin:
     """Of the last measurement, if there are data."""
     inputs: Floats
     """The latest rows: a time, and the value of each input."""
+    events: Floats = field(default_factory=lambda: np.zeros(0))
+    """The latest of an agenda's `firings`. It is stored only if the model has events."""
 
     @classmethod
     def of(cls, arrays: dict[str, Floats]) -> "Origin":
-        given = {each.name: arrays[f"origin.{each.name}"] for each in fields(cls)}
+        given = {
+            each.name: arrays[f"origin.{each.name}"]
+            for each in fields(cls)
+            if f"origin.{each.name}" in arrays
+        }
         return cls(**{name: each if each.ndim else float(each) for name, each in given.items()})  # type: ignore
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        return {f"origin.{each.name}": np.array(getattr(self, each.name), float) for each in fields(self)}
+        names = [each.name for each in fields(self) if each.name != "events" or self.events.ndim > 1]
+        return {f"origin.{name}": np.array(getattr(self, name), float) for name in names}
 
     @property
     def just_after(self) -> float:

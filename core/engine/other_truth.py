@@ -10,6 +10,8 @@ from ..filters.model_noise import Pushes
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..models.firing import Events
+from ..schema.section import Floats
 from .integrators import rk4_step
 from .starts import Start
 
@@ -29,6 +31,7 @@ class OtherTruth(Dynamics):
     run_is_map: Size
     substeps: Integer
     model: Dynamics
+    events: Events
     first: Start
     noise: Pushes
     bounds: Bounds
@@ -62,6 +65,17 @@ class OtherTruth(Dynamics):
     def start(self, stream: Stream, dilation: Lanes, truth: Vector) -> None:
         self.first.draw(stream, TRUTH, 0, self.whole_state)
         self.whole_state *= dilation
+        self.bounds.confine(column(self.whole_state))
+        self.find_end()
+        truth[:] = self.end
+
+    @kernel
+    def fire(self, clock: Clock, table: Floats, truth: Vector) -> None:
+        self.events.fire(clock, table, lambda: self.jump(truth))
+
+    @kernel
+    def jump(self, truth: Vector) -> None:
+        self.events.jump.move(column(self.whole_state))
         self.bounds.confine(column(self.whole_state))
         self.find_end()
         truth[:] = self.end

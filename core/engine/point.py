@@ -12,10 +12,12 @@ from ..filters.setting import Setting, SmootherSizes, Stepping, Timing
 from ..grids.mesh_domain import MeshDomain
 from ..models import AnyModel
 from ..models.base import Model
+from ..models.events import event_trees, events_of, inputs_in
 from ..models.initial import Initial, is_random
 from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
 from ..models.stepper import Stepper
+from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.groups import NO_GROUP, Groups
 from ..observing.observations import Observations
@@ -24,6 +26,7 @@ from ..observing.record_rows import FIRST_COMPONENT, POSITION, VALUE
 from ..observing.schedule import Schedule, schedule
 from ..observing.table import Table
 from ..schema.section import Floats, Integers
+from .agenda import Agenda, Occasions, shared
 from .gathering import BATCH, at_records, in_layers, records_of
 from .origin import Origin
 from .sections import Sections
@@ -105,6 +108,7 @@ class Point:
             plan=self.records.table if self.records and observations.simulate else None,
             input_table=input_table,
             switch_times=self._cutting_times,
+            agenda=self._agenda,
             origin=origin,
         )
 
@@ -126,6 +130,55 @@ class Point:
 
     def _cutting_times(self) -> Floats:
         return np.concatenate([np.zeros(0), *(times for times in self.switch_times if times is not None)])
+
+    @property
+    def first_true_event(self) -> int:
+        """The truth's events follow the model's in the agenda, unless they are the same."""
+        own = events_of(self.model)
+        return 0 if events_of(self.true_model) == own else len(own)
+
+    @cached_property
+    def agenda(self) -> Agenda | None:
+        """None if there are no events."""
+        own, true = events_of(self.model), events_of(self.true_model)
+        events = [
+            Occasions.of(event, self.model.inputs, f"{section}.events.{n}.at")
+            for section, listed in (("model", own), ("truth.model", [] if true == own else true))
+            for n, event in enumerate(listed)
+        ]
+        if not events:
+            return None
+        timeline, dt = self.timeline, self.time.dt
+        return shared(
+            Agenda(
+                events=tuple(events),
+                dt=dt,
+                begin=self.start - float(timeline.spinup),
+                end=self.time.end,
+                interval=max(timeline.interval_steps, 1) * dt,
+                measurements=self.table or timeline.plan,
+                inputs=self.tables.input_table,
+                columns=self.tables.input_columns,
+                origin=self.origin,
+            )
+        )
+
+    def _agenda(self) -> Agenda | None:
+        return self.agenda
+
+    @cached_property
+    def event_inputs(self) -> set[int]:
+        """The inputs that count only in the rows at which an event fires. No value of theirs is held."""
+        at_rows, held = set[int](), set[int]()
+        for model in (self.model, self.true_model):
+            for event, trees in zip(events_of(model), event_trees(model), strict=True):
+                if (trigger := event.trigger(model.inputs)) is None:
+                    held |= inputs_in(trees)
+                else:
+                    at_rows |= inputs_in(trees) | {trigger}
+        for model in (self.model, self.true_model) if at_rows else ():
+            held |= inputs_in(model.trees + model.noise_trees) if isinstance(model, Symbolic) else set()
+        return at_rows and at_rows - held - inputs_in(self.observations.operator.trees)
 
     @cached_property
     def dim(self) -> int:

@@ -95,6 +95,14 @@ def _latest_inputs(point: Point, since: float) -> Floats:
     return latest
 
 
+def _latest_events(point: Point, since: float) -> Floats:
+    if point.agenda is None:
+        return np.zeros(0)
+    firings = point.agenda.firings
+    first, *ticks = point.timeline.grid.ticks(np.append(since, firings[:, 0]))
+    return firings[np.array(ticks) >= first]
+
+
 def ending(point: Point) -> Origin:
     """That of a later experiment which goes on from this point."""
     origin, end, grid = point.origin, point.time.end, point.timeline.grid
@@ -115,6 +123,7 @@ def ending(point: Point) -> Origin:
         observed=times,
         last_values=origin.last_values if origin and not count else values,
         inputs=_latest_inputs(point, since),
+        events=_latest_events(point, since),
     )
 
 

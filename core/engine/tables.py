@@ -17,6 +17,7 @@ from ..observing.record_rows import WIDTH
 from ..observing.records import Records
 from ..observing.sources import Data
 from ..observing.table import Table
+from .agenda import firing_table
 from .origin import Origin, continued_inputs
 from .timeline import Timeline
 
@@ -117,4 +118,8 @@ class Tables:
             measured = measurements.lines(self.table, self.columns, timeline.time.dt, gap, self.periods)
         if course := self.input_course:
             inputs = pieces(*course, timeline.grid)
-        return Data(measured, inputs, timeline.grid.table if timeline.cuts else measurements.NOTHING)
+        cuts = timeline.grid.table if timeline.cuts else measurements.NOTHING
+        events = (
+            firing_table(agenda, timeline.grid) if (agenda := timeline.agenda()) else measurements.NOTHING
+        )
+        return Data(measured, inputs, cuts, events)

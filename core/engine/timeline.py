@@ -14,6 +14,7 @@ from ..observing.schedule import schedule
 from ..observing.table import Table
 from ..observing.time_grid import TimeGrid, grid, is_between
 from ..schema.section import Floats, Integers, steps_in
+from .agenda import Agenda
 from .origin import Origin, continued_grid
 from .sections import Time
 
@@ -37,6 +38,7 @@ class Timeline:
     input_table: Table | None
     switch_times: Callable[[], Floats]
     """Gives those at which the equations jump. That needs valid equations, which the other times do not."""
+    agenda: Callable[[], Agenda | None]
     origin: Origin | None
 
     @property
@@ -80,7 +82,8 @@ class Timeline:
 
     @cached_property
     def _switches(self) -> bytes:
-        return self.switch_times().tobytes()
+        agenda = None if self.needs_whole_steps else self.agenda()
+        return np.append(self.switch_times(), agenda.cuts if agenda else []).tobytes()
 
     @property
     def cuts(self) -> int:

@@ -7,6 +7,7 @@ from ..filters.window import Window
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..models.firing import Events
 from ..observing.sources import Data
 from .integrators import Integrator
 from .timetable import Timetable
@@ -16,6 +17,7 @@ class Rerun(Window):
     persistent = ("state", "marked_tick")
 
     model: Dynamics
+    events: Events
     is_program: Size
     stream: Stream
     """The truth's, from which a random model draws."""
@@ -30,6 +32,10 @@ class Rerun(Window):
         raise NotImplementedError
 
     def confine(self, state: FilterState) -> None:
+        raise NotImplementedError
+
+    def jump(self, state: FilterState) -> None:
+        """Through the event that is firing."""
         raise NotImplementedError
 
     @kernel
@@ -49,6 +55,7 @@ class Rerun(Window):
             self.span(tick, data)
         for now in range(self.clock.tick, tick):
             self.timetable.reach(now, self.clock, data)
+            self.events.fire(self.clock, data.events, lambda: self.jump(self.state))
             self.model.begin_step(self.stream, self.timetable.step(now))
             self.integrator.step(self, self.state.flat, True)  # type: ignore
         self.timetable.reach(tick, self.clock, data)
@@ -71,6 +78,11 @@ class OfParticles(Rerun):
         self.bounds.confine(state.particles)
 
     @kernel
+    def jump(self, state: EnsembleState) -> None:  # type: ignore
+        self.confine(state)
+        self.events.jump.move(state.particles)
+
+    @kernel
     def rate(self, state: EnsembleState, out: EnsembleState, time: Lanes, filtering: bool) -> None:  # type: ignore
         self.confine(state)
         self.model.set_time(time, self.clock)
@@ -81,6 +93,12 @@ class WithTangent(Rerun):
     @kernel
     def confine(self, state: FilterState) -> None:
         self.bounds.confine(column(state.estimate))
+
+    @kernel
+    def jump(self, state: RootState) -> None:  # type: ignore
+        self.confine(state)
+        self.events.jump.turn(state.estimate, state.root)
+        self.events.jump.move(column(state.estimate))
 
     @kernel
     def rate(self, state: RootState, out: RootState, time: Lanes, filtering: bool) -> None:  # type: ignore

@@ -11,6 +11,7 @@ from ..errors import Warnings
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..models.firing import Jump
 from ..models.profiles import Components
 from ..observing.observations import Observations
 from ..observing.sensor import Sensor
@@ -98,6 +99,11 @@ class Algorithm(Record, Generic[S]):
     def shift(self, by: Vector, state: S) -> None:
         """Move every model state that the filter holds."""
         state.estimate += by
+
+    @kernel
+    def jump(self, event: Jump, state: S) -> None:
+        """Before `begin_step`: take all that the filter holds through one of the model's events."""
+        event.move(column(state.estimate))
 
     @kernel
     def confine(self, bounds: Bounds, state: S) -> None:

@@ -23,6 +23,7 @@ from ..compiler.factor import orthonormalise
 from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
+from ..models.firing import Jump
 from ..observing.noise import Colouring, colouring
 from ..observing.sensor import Sensor
 from .base import Algorithm
@@ -149,6 +150,11 @@ class EnsembleForecast(Algorithm[EnsembleState]):
         bounds.confine(state.particles)
         self.recentre(state.particles, state.estimate)
         bounds.confine(column(state.estimate))
+
+    @kernel
+    def jump(self, event: Jump, state: EnsembleState) -> None:
+        event.move(state.particles)
+        self.end_step(state)
 
     @kernel
     def disturb(self, model: Dynamics, clock: Clock, state: EnsembleState) -> None:

@@ -9,7 +9,7 @@ from ..grids.domain import Domain, check_grid
 from ..grids.grid import Grid, Wall
 from ..schema.section import Count, one_of
 from .base import with_parameters
-from .symbolic import Symbolic
+from .events import Eventful
 
 MAX_VARIABLES = 200
 
@@ -21,7 +21,7 @@ _AS_FIELD = re.compile(rf"(?:d[xyz]|laplacian)\s*\(\s*({NAME.pattern})\s*\)")
 _INDEX = re.compile(r"\[[^]]*]")
 
 
-class Equations(Symbolic):
+class Equations(Eventful):
     """Your own model: one equation for each variable, or one stencil for each field on a ring or a grid.
 
     It starts from a standard normal draw.

@@ -16,7 +16,7 @@ from .base import Dynamics, Model
 from .clock import Clock
 
 
-class _Autonomous(Dynamics):
+class OfEquations(Dynamics):
     is_dense: ClassVar[bool]
     parameters: Vector
     dense: Size
@@ -31,25 +31,25 @@ class _Autonomous(Dynamics):
             self.rate(x.T[n], out.T[n])
 
 
-class _Timed(_Autonomous):
+class _Timed(OfEquations):
     @kernel
     def set_time(self, time: Lanes, clock: Clock) -> None:
         clock.known(time, self.known)
 
 
-class _Switching(_Autonomous):
+class _Switching(OfEquations):
     @kernel
     def set_time(self, time: Lanes, clock: Clock) -> None:
         clock.known(clock.within_step(time), self.known)
 
 
 @cache
-def _generated_class(system: System, noise: System | None, skew: bool) -> type[_Autonomous]:
+def _generated_class(system: System, noise: System | None, skew: bool) -> type[OfEquations]:
     methods = {name: generated(system, name) for name in ["rate", "tangent"] + ["skew"] * skew}
     methods |= {"rates": generated(system, "rates")} if system.fields else {}
     methods |= {"diffusion": generated(noise, "rate")} if noise else {}
     trees = system.trees + (noise.trees if noise else ())
-    base = _Timed if any(depends_on(tree, "time") for tree in trees) else _Autonomous
+    base = _Timed if any(depends_on(tree, "time") for tree in trees) else OfEquations
     if system.kind == "flow" and time_switches(trees, system.estimated):
         base = _Switching
     return type("Generated", (base,), {**methods, "is_dense": is_dense(system)})  # type: ignore
@@ -57,7 +57,7 @@ def _generated_class(system: System, noise: System | None, skew: bool) -> type[_
 
 def generated_dynamics(
     system: System, model: Model, values: Mapping[str, float], noise: System | None = None, skew: bool = False
-) -> Dynamics:
+) -> OfEquations:
     """With these parameters, and the inputs of `model`."""
     kind = _generated_class(system, noise, skew)
     return kind(

@@ -1,13 +1,13 @@
 from typing import Literal
 
+from .events import Eventful
 from .initial import Initial, Normal
-from .symbolic import Symbolic
 
 _CLASSICAL = "sigma * (y - x)", "x * (rho - z) - y", "x * y - beta * z"
 _SHIFTED = "sigma * (y - x)", "-sigma * x - y - x * z", "x * y - beta * z - beta * (rho + sigma)"
 
 
-class Lorenz63(Symbolic):
+class Lorenz63(Eventful):
     """Lorenz's 1963 model. It starts from a standard normal draw around a point of the attractor."""
 
     name: Literal["lorenz63"] = "lorenz63"

@@ -66,6 +66,8 @@ def pieces(table: Table, columns: tuple[int, ...], linear: bool, grid: TimeGrid)
     found[:, 0], found[1:-1, 1] = np.concatenate([[-np.inf], grid.ticks(times), [np.inf]]), times
     for n, column in enumerate(columns):
         at, values = series(table, column)
+        if not len(at):  # which only the input of an event may be
+            continue
         held = values[(at.searchsorted(times, side="right") - 1).clip(0)]
         levels = np.interp(times, at, values) if linear else held
         found[:, 2 + n] = np.pad(levels, 1, mode="edge")

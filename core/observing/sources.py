@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..compiler import Integer, Lanes, PerRun, Record, Size, Vector, column, kernel, optional, whole, zeros
 from ..compiler.draws import OBSERVATION_NOISE, Stream, draw
 from ..schema.section import Floats
+from .measurements import NOTHING
 from .noise import Colouring
 from .sensor import Sensor
 
@@ -18,6 +19,8 @@ class Data(NamedTuple):
     measurements: Floats
     inputs: Floats
     cuts: Floats
+    events: Floats = NOTHING
+    """See `models/firing.py`. It is read from its first row, unlike the others."""
 
 
 class Source(Record):

@@ -14,14 +14,17 @@ from ..observing.covariances import is_correlated
 from ..observing.table import FIELD
 from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
+from .events import check_events
 
 
 def check(point: Point) -> None:
     """Raise a `SpecError` if the sections do not fit each other."""
     _check_times(point)
-    _check_inputs(point)
+    _check_input_file(point)
     point.model.check(point.time.dt, "model")
     _check_truth(point)
+    _check_inputs(point)
+    check_events(point)
     _check_starts(point)
     point.observations.check(point.dim, point.time.dt)
     _ = point.truth_noise_root, point.observations.periods and point.tables.periods
@@ -189,14 +192,20 @@ def _check_leads(point: Point) -> None:
         raise SpecError(("diagnostics.leads", "reach from the burn-in past time.end; shorten them"))
 
 
-def _check_inputs(point: Point) -> None:
+def _check_input_file(point: Point) -> None:
     if point.inputs and point.inputs.format and not point.inputs.data:
         raise SpecError(("inputs.format", "is for inputs.data; use observations.format for that file"))
-    table = point.tables.input_table
+    table, columns = point.tables.input_table, point.tables.input_columns
     if table and table is not point.table:
-        for column in table.suspects.keys() - point.tables.input_columns:
+        for column in table.suspects.keys() - columns:
             raise SpecError(("inputs.data", table.suspects[column].replace("observations.", "inputs.")))
-    for column in point.tables.input_columns:
+
+
+def _check_inputs(point: Point) -> None:
+    table = point.tables.input_table
+    for n, column in enumerate(point.tables.input_columns):
+        if n in point.event_inputs:
+            continue
         if table and survey.first_time(table, (column,)) == float("inf"):
             raise SpecError(("inputs.columns", f"{table.names[column][:60]!r} has no value"))
         # A store's copy has no rows. It must open even if an earlier release averaged its inputs.

@@ -273,7 +273,9 @@ def _measured_times(point: Point) -> Floats | None:
     times, dt, end = point.analysed[0].times, point.time.dt, point.time.end
     if (times[1:] == times[:-1]).any():
         times = np.unique(times)
-    if end > times[-1] + dt:
+    if point.agenda and (ahead := point.agenda.past_last_row) is not None:
+        times = np.append(times, ahead[:: len(ahead) // _FORECAST_TIMES + 1])
+    elif end > times[-1] + dt:
         spacing = max(round(float(np.median(np.diff(times[-_RECENT:]))) / dt) if len(times) > 1 else 1, 1)
         first = math.floor(times[-1] / dt + 1e-6)
         last = point.timeline.steps

@@ -11,13 +11,14 @@ from ..engine.tiles.choice import tile_warnings
 from ..equations.trees import nodes
 from ..errors import Warnings
 from ..models.equations import Equations
+from ..models.events import event_trees
 from ..models.initial import centre_and_scale, parameters_in
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
 from ..observing.table import FIELD
-from . import digits, inflation, jumps, stability
+from . import digits, events, inflation, jumps, stability
 from .continuing import left_out
 from .geometry import assumed_ring, radius_on_grid, slow_transforms
 
@@ -123,7 +124,7 @@ def _unused(point: Point) -> Warnings:
     if not (typed or model.inputs):
         return
     trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
-    trees += operator.trees
+    trees += sum(event_trees(model), operator.trees)
     used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
     in_starts = _parameters_in_starts(point)
     for n, name in enumerate(model.values):
@@ -134,7 +135,11 @@ def _unused(point: Point) -> Warnings:
             )
         elif typed and ("parameter", n) not in used and name not in in_starts:
             yield f"model.parameters.{name}", "is in no equation, so it has no effect"
-    if unused := [name for n, name in enumerate(model.inputs, 1) if ("time", n) not in used]:
+    if unused := [
+        name
+        for n, name in enumerate(model.inputs, 1)
+        if ("time", n) not in used and n - 1 not in point.event_inputs
+    ]:
         yield "inputs.columns", f"{', '.join(unused)} is in no equation, so it has no effect"
 
 
@@ -172,7 +177,9 @@ def _inputs(point: Point) -> Warnings:
     for key, message in assumptions(table, point.tables.input_roles) if table is not point.table else ():
         yield key.replace("observations.", "inputs."), message.replace("observations.", "inputs.")
     usual = (table.times[-1] - table.times[0]) / max(len(table.times) - 1, 1)
-    for name, column in zip(point.model.inputs, point.tables.input_columns, strict=True):
+    for n, (name, column) in enumerate(zip(point.model.inputs, point.tables.input_columns, strict=True)):
+        if n in point.event_inputs:
+            continue
         first = survey.first_time(table, (column,))
         last = survey.last_time(table, (column,))
         if first > 1e-6 * point.time.dt and point.model.uses_inputs and not point.origin:
@@ -202,6 +209,7 @@ def of_the_filter(point: Point) -> Warnings:
     yield from radius_on_grid(point)
     yield from _distribution(point)
     yield from jumps.uncut(point)
+    yield from events.warnings(point)
 
 
 def of_one_analysis(point: Point) -> Warnings:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...compiler import Integer, Matrix, Record, Size, kernel, symmetric, zeros
 from ...compiler.factor import add_identity
+from ...models.firing import Jump
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
@@ -54,6 +55,10 @@ class Gramian(Probe):
             interval = run.state[Interval]
             interval.flat[:] = 0.0
             add_identity(interval.propagator, 1.0)
+
+    @kernel
+    def jump(self, run: Watched, event: Jump) -> None:
+        event.turn(run.state.filter.estimate, run.state[Interval].propagator)
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:

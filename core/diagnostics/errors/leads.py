@@ -29,6 +29,7 @@ from ...compiler import (
 from ...compiler.draws import FORECAST_ORIGINS, Stream, pair
 from ...compiler.functions import floor
 from ...models.bounds import Bounds, bounds
+from ...models.firing import Jump
 from ...models.parameter_fields import with_parameter_fields
 from ...schema.section import Floats
 from ..context import Context
@@ -135,6 +136,10 @@ class Leads(AfterBurnIn):
         for n in range(self.slots):
             if anywhere(self.needed[n] > 0.0):
                 run.model.rate(state[Launched].states[n], out[Launched].states[n])
+
+    @kernel
+    def jump(self, run: Watched, event: Jump) -> None:
+        event.move(run.state[Launched].states.T)
 
     @kernel
     def launch(self, run: Watched, slot: int) -> None:

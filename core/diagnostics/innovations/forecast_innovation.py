@@ -8,6 +8,7 @@ the next. Columns that are measured at different times each have their own such 
 import numpy as np
 
 from ...compiler import Integer, Matrix, PerRun, Record, Size, Vector, kernel, whole, zeros
+from ...models.firing import Jump
 from ...observing.sources import Lines
 from ..context import Context
 from ..probe import JointState, Probe, Watched
@@ -64,6 +65,10 @@ class ForecastInnovations(Probe):
                         innovation = run.sensor.angles.shortest(i, lines.newest[i] - self.predicted[i, n])
                         self.squares += innovation * innovation
                         self.count += 1.0
+
+    @kernel
+    def jump(self, run: Watched, event: Jump) -> None:
+        event.move(run.state[Forecasts].states.T)
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:

@@ -2,6 +2,7 @@
 
 from ...compiler import Matrix, Record, Size, kernel, zeros
 from ...compiler.draws import ERROR_BASIS
+from ...models.firing import Jump
 from ..context import Context
 from ..probe import JointState, Probe, Watched
 from ..variable import Condition, Variable
@@ -45,6 +46,10 @@ class ErrorGrowth(Growth):
     def linearised(self, run: Watched, state: JointState, out: Matrix) -> None:
         """The derivative of the basis."""
         run.model.tangent(state.filter.estimate, state[ErrorBasis].vectors, out)
+
+    @kernel
+    def jump(self, run: Watched, event: Jump) -> None:
+        self.pass_through(event, run.state.filter.estimate, run.state[ErrorBasis])
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:

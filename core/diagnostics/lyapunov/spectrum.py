@@ -12,16 +12,18 @@ from scipy import special
 
 from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, splat, zeros
 from ...compiler.draws import BASIS, draw
-from ...compiler.factor import orthonormalise
+from ...compiler.factor import frobenius, orthonormalise
 from ...compiler.logarithm import log
 from ...filters.reorthonormalising import Reorthonormalising, reorthonormalising
 from ...grids.walls import Walls
+from ...models.firing import Jump
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import JointState, Probe, Watched
 from ..variable import Condition, History, Variable
 
 _BATCHES = 20
+_WIPED_OUT = 1e-13  # of a basis's size: what rounding leaves of a direction that an event removes
 
 FLOW = Condition("a model that is no map", lambda context: not context.setting.model.is_map)
 
@@ -106,6 +108,14 @@ class Growth(Probe):
             self.logs[j] += growth
             self.excess[j] += stepped * growth
 
+    @kernel
+    def pass_through(self, event: Jump, x: Vector, basis: Basis) -> None:
+        """A direction that a reset removes stays zero, and its exponent is minus infinity."""
+        event.turn(x, basis.vectors)
+        self.renewal.apply(basis.vectors, self.r, _WIPED_OUT * frobenius(basis.vectors), splat(self.width))
+        for j in range(self.directions):
+            self.logs[j] += log(self.r[j, j])
+
 
 class Lyapunov(Growth):
     needs_whole_run = True
@@ -122,6 +132,10 @@ class Lyapunov(Growth):
     def start(self, run: Watched) -> None:
         """From the same draws as a filter's basis, so that both follow the same directions."""
         self.draw_basis(run, BASIS, run.state[LyapunovBasis])
+
+    @kernel
+    def jump(self, run: Watched, event: Jump) -> None:
+        self.pass_through(event, run.state.filter.estimate, run.state[LyapunovBasis])
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
@@ -151,7 +165,9 @@ def first_averaged(history: History) -> int:
 def _running(history: History, logs: Field) -> Floats:
     first = first_averaged(history)
     elapsed = history.times - history.times[first]
-    return (history[logs] - history[logs][:, [first]]) / np.where(elapsed > 0, elapsed, np.nan)[:, None]
+    start = history[logs][:, [first]]
+    growth = history[logs] - np.where(start == -np.inf, 0.0, start)
+    return growth / np.where(elapsed > 0, elapsed, np.nan)[:, None]
 
 
 def exponents(history: History, logs: Field) -> Floats:

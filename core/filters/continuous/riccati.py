@@ -13,6 +13,7 @@ from ...compiler import (
     Size,
     Vector,
     anywhere,
+    column,
     kernel,
     splat,
     sqrt,
@@ -24,6 +25,7 @@ from ...compiler.draws import Stream
 from ...compiler.factor import cholesky
 from ...errors import SpecError
 from ...models.base import Dynamics
+from ...models.firing import Jump
 from ...models.profiles import Root
 from ...observing import covariances
 from ...observing.noise import Whitening, whitening
@@ -224,6 +226,12 @@ class _RiccatiFlow(Algorithm[CovarianceState]):
         self.weighted[:] = innovation
         self.noise.apply(self.weighted)
         target += self.g @ self.weighted
+
+    @kernel
+    def jump(self, event: Jump, state: CovarianceState) -> None:
+        event.turn(state.estimate, state.covariance)
+        event.turn(state.estimate, state.covariance.T)
+        event.move(column(state.estimate))
 
     @kernel
     def add_identity(self, p: Matrix, multiple: Lanes) -> None:

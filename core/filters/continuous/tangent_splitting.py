@@ -1,10 +1,11 @@
 from typing import Literal
 
-from ...compiler import Integer, Matrix, PerRun, Size, Vector, kernel, splat, symmetric, zeros
+from ...compiler import Integer, Matrix, PerRun, Size, Vector, column, kernel, splat, symmetric, zeros
 from ...compiler.draws import BASIS, Stream, draw
 from ...compiler.factor import NEGLIGIBLE, cholesky, solve_upper
 from ...grids.walls import Walls
 from ...models.base import Dynamics
+from ...models.firing import Jump
 from ...observing.observed_basis import ObservedBasis, needs_matrix, observed_basis
 from ...observing.sensor import Sensor
 from ...schema.section import Count, NonNegative
@@ -123,6 +124,12 @@ class _Splitting(Algorithm[BasisState]):
         if self.stages > 1:
             solve_upper(self.factor, self.pull)
         target += self.gain * (state.basis @ self.pull)
+
+    @kernel
+    def jump(self, event: Jump, state: BasisState) -> None:
+        event.turn(state.estimate, state.basis)
+        event.move(column(state.estimate))
+        self.end_step(state)
 
     @kernel
     def end_step(self, state: BasisState) -> None:

@@ -12,6 +12,7 @@ from ...compiler import (
     Vector,
     anywhere,
     block,
+    column,
     corner,
     kernel,
     single_run,
@@ -22,6 +23,7 @@ from ...compiler.factor import add_identity, frobenius, orthonormalise
 from ...compiler.records import layout_of
 from ...models.base import Dynamics
 from ...models.clock import Clock
+from ...models.firing import Jump
 from ...observing.noise import Colouring, colouring
 from ...observing.sensor import Sensor
 from ...schema.section import Count, Positive
@@ -170,6 +172,11 @@ class Potter(SerialUpdate[RootState]):
         self.noise.adapt(sensor)
         self.h[:] = sensor.matrix
         self.noise.apply(self.h)
+
+    @kernel
+    def jump(self, event: Jump, state: RootState) -> None:
+        event.turn(state.estimate, state.root)
+        event.move(column(state.estimate))
 
     @kernel
     def begin_step(self, model: Dynamics, clock: Clock, state: RootState) -> None:

@@ -10,6 +10,7 @@ from ...errors import SpecError
 from ...models.base import Dynamics
 from ...models.bounds import Bounds
 from ...models.clock import Clock
+from ...models.firing import Jump
 from ...observing.covariances import stds
 from ...observing.noise import Colouring, colouring
 from ...observing.sensor import Sensor
@@ -201,6 +202,12 @@ class _Unscented(SerialUpdate[SigmaState]):
     def confine(self, bounds: Bounds, state: SigmaState) -> None:
         for states in (state.points, column(state.centre), column(state.estimate)):
             bounds.confine(states)
+
+    @kernel
+    def jump(self, event: Jump, state: SigmaState) -> None:
+        event.turn(state.centre, state.noise)
+        for states in (state.points, column(state.centre), column(state.estimate)):
+            event.move(states)
 
     @kernel
     def begin_step(self, model: Dynamics, clock: Clock, state: SigmaState) -> None:
