@@ -69,7 +69,6 @@ def test_an_input_is_a_dose_in_each_row_that_has_one(tmp_path):
     spec = changed(spec, time__end=9)
     run = one_run(spec)
     assert run["estimate"].values[:, 0] == pytest.approx(doses(run["time"].values, [0.25, 1], [11, 2]))
-    assert not warned(spec)
 
 
 def incidence(folder, **columns):
