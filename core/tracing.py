@@ -327,6 +327,27 @@ def floats(values: Any) -> _Array:
     return cast(_Array, tape.note(stacked, _stacking(stacked.shape), *map(_written_out, parts)))
 
 
+def through(function: Callable[..., ArrayLike], *operands: "float | _Array") -> _Array:
+    """`function(*operands)`, for any pure function of arrays of floats whose result has one shape.
+
+    A replay calls it once for each set of numbers, so it must not raise.
+    """
+    value = np.asarray(function(*map(_present, operands)))
+    traced = [n for n, each in enumerate(operands) if isinstance(each, Traced)]
+    if not traced:
+        return value
+
+    def repeated(*arrays: _Array) -> _Array:
+        results = np.empty((*value.shape, max(each.shape[-1] for each in arrays)), value.dtype)
+        for row in range(results.shape[-1]):
+            given = {n: each[..., row % each.shape[-1]] for n, each in zip(traced, arrays, strict=True)}
+            results[..., row] = function(*(given.get(n, each) for n, each in enumerate(operands)))
+        return results
+
+    tape = cast(Traced, operands[traced[0]]).tape
+    return cast(_Array, tape.note(value, repeated, *(_written_out(operands[n]) for n in traced)))
+
+
 def full(size: int, value: float) -> _Array:
     """As `np.full`, for a number that may be traced."""
     if isinstance(value, Traced):

@@ -45,7 +45,7 @@ from .other_truth import OtherTruth
 from .point import Point
 from .sections import Ensemble
 from .spans import spans
-from .starts import Start, perturbation, start
+from .starts import Start, own_start, perturbation, start
 from .stiff import stiff
 from .timetable import Cut, Timetable
 from .window import OfParticles, WithTangent
@@ -270,10 +270,23 @@ def _ensemble(point: Point) -> Ensemble:
     return point.ensemble.model_copy(update=at_zero)
 
 
+def _true_start(point: Point) -> Start:
+    model = point.true_model
+    if point.has_other_truth:
+        return Start()
+    if point.truth.initial is None and model.own_start and model.variables:
+        return own_start(model, np.zeros(model.size))
+    return start(point.true_initial, model.components, "truth.initial")
+
+
 def _centre(point: Point, ensemble: Ensemble, true_start: Start) -> Start:
     """Off a grid it is there even if it is not used, so that one kernel serves with and without."""
     if ensemble.initial is not None:
         return start(ensemble.initial, point.guessed_components, "ensemble.initial")
+    if point.setting.follows_own_start and point.model.variables:
+        return own_start(point.model, point.filter.first_guess(point.setting), point.filter.estimated)
+    if point.setting.follows_own_start:
+        return start(point.own_initial(point.model), point.guessed_components, "model.initial")
     return Start() if point.model.domain and point.context.twin else true_start
 
 
@@ -304,9 +317,7 @@ def assemble(
     watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.reads_matrix(setting) or any(probe.reads_matrix(context) for probe in probes)
     steps_truth = context.twin and not point.has_other_truth
-    true_start = Start()
-    if not point.has_other_truth:
-        true_start = start(point.true_initial, point.true_model.components, "truth.initial")
+    true_start = _true_start(point)
     components = point.guessed_components
     clock = Clock(dt=dt, length=dt, inputs=len(point.model.inputs))
     sensor = sensor_of(point, needs_matrix)
@@ -357,7 +368,8 @@ def assemble(
         true_start=true_start if context.twin else Start(),
         spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
-        centred_on_truth=ensemble.initial is None and context.twin,
+        centred_on_truth=ensemble.initial is None and context.twin and not setting.follows_own_start,
+        is_tied=isinstance(filter, CarriesCovariance) and bool(filter.tied(setting)),
         centre=_centre(point, ensemble, true_start),
         perturbation=perturbation(ensemble, components),
         first_guess=filter.first_guess(setting),

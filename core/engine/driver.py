@@ -21,6 +21,7 @@ from ..diagnostics.probe import JointState, Probe
 from ..filters.ensemble_forecast import EnsembleForecast
 from ..filters.model_noise import Pushes
 from ..filters.states import EnsembleState
+from ..filters.tied_start import Tied
 from ..models.bounds import Bounds
 from ..models.firing import Events
 from ..observing.sources import Data, Source
@@ -76,6 +77,8 @@ class Run(System):
     centred_on_truth: Integer
     centre: Start
     """Of the first estimate, unless that is the truth."""
+    is_tied: Size
+    """Whether the filter's first spread follows `model.initial`."""
     perturbation: Start
     shift: Vector = zeros("dim")
     """The draw of the perturbation."""
@@ -125,6 +128,7 @@ class Run(System):
                     count = self.events.steps_to_next(tick, count, data.events)
                     count = self.true_events.steps_to_next(tick, count, data.events)
                 if tick < -self.spinup:
+                    self.timetable.reach(tick + 1, self.clock, data)
                     self.start_truth()
                 elif self.is_restarted and tick < self.first_tick:
                     self.probes.start(self)
@@ -159,6 +163,7 @@ class Run(System):
         if self.has_other_truth:
             self[OtherTruth].start(self.true_stream, self.dilation, self.state.truth)
         elif self.twin:
+            self.true_start.set_time(self.clock)
             self.true_start.draw(self.true_stream, TRUTH, 0, self.state.truth)
             self.state.truth *= self.dilation
             self.true_bounds.confine(column(self.state.truth))
@@ -169,6 +174,7 @@ class Run(System):
         self.state.filter.estimate[:] = self.first_guess
         estimate = corner(self.state.filter.estimate, self.shift)
         if not self.centred_on_truth:
+            self.centre.set_time(self.clock)
             self.centre.draw(self.stream, ESTIMATE, 1, estimate)
             estimate *= self.dilation
         if self.twin:
@@ -182,6 +188,8 @@ class Run(System):
         self.bound = DIVERGENCE * sqrt(self.bound + estimate @ estimate)
         if self.reruns:
             self[Rerun].stream.flat[:] = self.true_stream.flat
+        if self.is_tied:
+            self[Tied].function.set_time(self.clock.now, self.clock)
         self.filter.start(self.stream, self.state.filter)
         self.confine(self.state, True)
         self.probes.start(self)

@@ -14,6 +14,7 @@ from ..models import AnyModel
 from ..models.base import Model
 from ..models.events import event_trees, events_of, inputs_in
 from ..models.initial import Initial, is_random
+from ..models.own_start import written_out
 from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
 from ..models.stepper import Stepper
@@ -239,6 +240,8 @@ class Point:
     def setting(self) -> Setting:
         """What the filter may know."""
         at_sites = self._parameter_sites * len(self.filter.estimated_fields)
+        follows_own_start = bool(self.model.own_start) and self.ensemble.initial is None
+        is_same_start = self.truth.initial is None and not (self.truth.spinup or self.ensemble.initial_norm)
         return Setting(
             model=self.model,
             observations=self.gathered,
@@ -255,6 +258,8 @@ class Point:
             initial_length_scale=self.ensemble.initial_length_scale,
             dilation=self.dilation,
             smoother_sizes=self._smoother_sizes,
+            follows_own_start=follows_own_start,
+            knows_start=follows_own_start and (self.table is not None or is_same_start),
         )
 
     @property
@@ -493,10 +498,14 @@ class Point:
     def true_initial(self) -> Initial:
         if self.truth.initial is not None:
             return self.truth.initial
-        has_own = self.true_components_differ or self.has_program_truth
-        return (self.true_model if has_own else self.model).default_initial()
+        has_own = self.true_components_differ or self.has_program_truth or self.true_model.own_start
+        return self.own_initial(self.true_model if has_own else self.model)
+
+    def own_initial(self, model: Model) -> Initial:
+        """`model.initial` with the inputs at t = 0, or else the model's default."""
+        return written_out(model, self.tables.first_inputs) if model.own_start else model.default_initial()
 
     @property
     def free_initial(self) -> Initial:
         """For a free run of the filter's model: the truth's start, if that is in the same components."""
-        return self.model.default_initial() if self.true_components_differ else self.true_initial
+        return self.own_initial(self.model) if self.true_components_differ else self.true_initial

@@ -6,7 +6,10 @@ from ..compiler import Integer, PerRun, Record, Vector, column, kernel, optional
 from ..compiler.draws import Stream, draw
 from ..errors import SpecError
 from ..grids.correlation import Smoothing, SmoothRoot
+from ..models.base import Dynamics, Model
+from ..models.clock import Clock
 from ..models.initial import Initial, Uniform, centre_and_scale
+from ..models.own_start import start_function
 from ..models.profiles import Components, Root
 from ..schema.section import Floats
 from .sections import Ensemble
@@ -16,6 +19,31 @@ class Start(Record):
     @optional
     def draw(self, stream: Stream, purpose: int, slot: int, out: Vector) -> None:
         """Fill `out`. This base class leaves it as it is."""
+
+    @optional
+    def set_time(self, clock: Clock) -> None:
+        """Before that."""
+
+
+class _Evaluated(Start):
+    """`model.initial`. The kernel works it out, since a live filter's inputs are not known before."""
+
+    function: Dynamics
+    guess: Vector
+    """Zeros, and then any estimated parameters."""
+
+    @kernel
+    def set_time(self, clock: Clock) -> None:
+        self.function.set_time(clock.now, clock)
+
+    @kernel
+    def draw(self, stream: Stream, purpose: int, slot: int, out: Vector) -> None:
+        self.function.rate(self.guess, out)
+
+
+def own_start(model: Model, guess: Floats, estimated: tuple[str, ...] = ()) -> Start:
+    """Of a model with named variables."""
+    return _Evaluated(function=start_function(model, estimated), guess=guess)
 
 
 class _Drawn(Start):

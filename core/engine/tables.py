@@ -59,6 +59,19 @@ class Tables:
         return InputCourse(table, columns, self.inputs.between == "linear")
 
     @cached_property
+    def first_inputs(self) -> dict[str, float]:
+        """Each input's value at t = 0. A stored run's table has no rows, and then it is 1."""
+        found = dict.fromkeys(self.model.inputs, 1.0)
+        if self.inputs and self.input_table and self.input_table.rows is not None:
+            for name, column in zip(self.model.inputs, self.input_columns, strict=True):
+                times, values = measurements.series(self.input_table, column)
+                held = values[max(times.searchsorted(0.0, "right") - 1, 0)]
+                found[name] = float(
+                    np.interp(0.0, times, values) if self.inputs.between == "linear" else held
+                )
+        return found
+
+    @cached_property
     def measured(self) -> Measured:
         """Only if there is a table, or there are records."""
         if self.records:

@@ -44,6 +44,8 @@ def _rewritten(model: Equations, changes: dict[str, Any]) -> Model:
         kept |= {"dim": None} if changes.get("grid") else {"grid": None, "walls": {}}
     sections = [changes.get(key) for key in ("equations", "stencil", "definitions")]
     taken = {name for section in sections if isinstance(section, dict) for name in section}
+    if own := changes.get("equations"):
+        kept["initial"] = {name: text for name, text in model.initial.items() if name in own}
     given = changes.get("parameters")
     kept["parameters"] = {name: value for name, value in model.parameters.items() if name not in taken}
     kept["parameters"] |= dict.fromkeys(given if isinstance(given, dict) else (), 0.0)

@@ -18,6 +18,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..tracing import UntraceableError, through
+
 Tree: TypeAlias = tuple[Any, ...]
 
 _SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor"
@@ -91,6 +93,17 @@ def fold(
     if tree[0] not in OPERATIONS:
         return leaf(*tree)
     return operations[tree[0]](*(fold(operand, leaf, operations) for operand in tree[1:]))
+
+
+def value_of(tree: Tree, leaf: Callable[[str, int], Any]) -> Any:
+    """As `fold`, for leaves that may be traced. `leaf` is not asked for numbers."""
+    if tree[0] not in OPERATIONS:
+        return tree[1] if tree[0] == "number" else leaf(*tree)
+    operands = [value_of(operand, leaf) for operand in tree[1:]]
+    try:
+        return OPERATIONS[tree[0]](*operands)
+    except UntraceableError:
+        return through(OPERATIONS[tree[0]], *operands)
 
 
 def depends_on(tree: Tree, leaf: str) -> bool:

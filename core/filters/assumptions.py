@@ -1,17 +1,20 @@
 """Options that several filters share: what they assume of the start, the model and the noise."""
 
+from functools import partial
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from ..equations.trees import nodes
-from ..errors import SpecError
+from ..errors import SpecError, Warnings
+from ..models.bounds import bounds
+from ..models.own_start import start_function, start_parameters
 from ..models.parameter_fields import with_parameter_fields
 from ..models.profiles import Components, Root
 from ..models.symbolic import Symbolic
 from ..observing import covariances
-from ..observing.noise import Whitening, whitening
+from ..observing.noise import Colouring, Whitening, colouring, whitening
 from ..observing.operators import Random
 from ..observing.switching import Switching
 from ..schema.section import Floats, NonNegative, Positive, Section, Square, suggestion
@@ -21,6 +24,7 @@ from .diffusion import Diffusion, diffusion
 from .gate import Gate, Screening
 from .setting import Setting
 from .state_covariance import FieldCovariance, StateCovariance, is_diagonal, is_zero, state_root
+from .tied_start import Tied, TiedParticles
 
 BEAR_EXACT = "kalman, kalman_aus, unscented, var3d and optimal_interpolation"
 
@@ -58,6 +62,9 @@ def _check_per_site(name: str, setting: Setting) -> None:
 
 
 class EstimatesParameters(Filter):
+    ties_start: ClassVar[bool] = False
+    """Whether its first covariance can join the state to the parameters in `model.initial`."""
+
     estimate: Annotated[dict[str, Unknown], Field(max_length=100)] = {}
     """Model parameters to estimate with the state, each with its `guess`, `variance` and optional `drift`."""
 
@@ -107,6 +114,17 @@ class EstimatesParameters(Filter):
                 )
         for name in self.estimated_fields:
             _check_per_site(name, setting)
+        for name in self.tied(setting) if not (self.ties_start and setting.model.variables) else ():
+            who = "a model of fields" if self.ties_start else getattr(self, "name", "")
+            cause = f"is in model.initial, where {who} cannot follow its estimate"
+            remedy = "fit it with a search" if self.ties_start else "use kalman, enkf or particle"
+            raise SpecError((f"filter.estimate.{name}", f"{cause}; {remedy}"))
+
+    def tied(self, setting: Setting) -> list[str]:
+        """The estimated parameters on which its start depends."""
+        if not (self.estimate and setting.follows_own_start) or self.has_own_start:
+            return []
+        return sorted(start_parameters(setting.model) & self.estimate.keys())
 
     def _first_root(self, setting: Setting, value: StateCovariance) -> Root:
         factor = state_root(value, self.components(setting), "filter.initial_covariance")
@@ -192,10 +210,11 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     """The options of a discrete filter that carries a covariance."""
 
     timings = ("discrete",)
+    ties_start = True
 
     initial_covariance: StateCovariance | None = None
-    """The first estimate's covariance. The default is `ensemble.initial_std` squared, or else 1, with any
-    `ensemble.initial_length_scale`."""
+    """The first estimate's covariance. The default is `ensemble.initial_std` squared, with any
+    `ensemble.initial_length_scale`; or else 0 at `model.initial`, and 1 elsewhere."""
     model_covariance: StateCovariance = 0.0
     """The covariance per unit time of the model noise that the filter assumes, besides `model.noise`."""
 
@@ -205,10 +224,28 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     def initial_root(self, setting: Setting) -> Root:
         if self.initial_covariance is not None:
             return self._first_root(setting, self.initial_covariance)
-        std, length_scale = setting.initial_std or 1.0, setting.initial_length_scale
+        std = setting.initial_std or (0.0 if setting.knows_start else 1.0)
+        length_scale = setting.initial_length_scale
         if length_scale is None and not isinstance(std, list | str | dict):
             return self._first_root(setting, std * std)
         return self._first_root(setting, FieldCovariance.model_construct(std=std, length_scale=length_scale))
+
+    def first_spread(self, setting: Setting, of_particles: bool = False) -> Colouring:
+        """It turns standard normal columns into the first root, or the particles' first deviations."""
+        own = colouring(self.initial_root(setting))
+        if not self.tied(setting):
+            return own
+        kind = partial(TiedParticles, bounds=bounds(self.limits(setting))) if of_particles else Tied
+        function = start_function(setting.model, self.estimated)
+        return kind(
+            dim=setting.dim, width=setting.width, own=own, function=function, guess=self.first_guess(setting)
+        )
+
+    def start_warnings(self, setting: Setting) -> Warnings:
+        is_sure = setting.knows_start and self.initial_covariance is None and not setting.initial_std
+        if is_sure and not (self.has_own_start or self.estimate or self.assumes_noise(setting)):
+            cause = "is 0 at model.initial and the model has no noise, so the filter ignores the observations"
+            yield "filter.initial_covariance", f"{cause}; set it, or filter.model_covariance"
 
     def first_stds(self, setting: Setting) -> Floats:
         return covariances.stds(self.initial_root(setting))

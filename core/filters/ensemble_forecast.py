@@ -24,7 +24,7 @@ from ..models.base import Dynamics
 from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..models.firing import Jump
-from ..observing.noise import Colouring, colouring
+from ..observing.noise import Colouring
 from ..observing.sensor import Sensor
 from .base import Algorithm
 from .initial_particles import FirstStates, HasParticles
@@ -188,7 +188,7 @@ def forecast_fields(filter: HasParticles, setting: Setting, count: int) -> dict[
     return {
         "width": setting.width,
         "count": count,
-        "first": colouring(filter.initial_root(setting)),
+        "first": filter.first_spread(setting, of_particles=True),
         "first_states": filter.first_states(setting),
         "model_noise": pushes(
             filter.diffusion(setting), setting.width, count, setting.stepping, PARTICLE_NOISE

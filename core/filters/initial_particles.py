@@ -205,6 +205,7 @@ class HasParticles(CarriesCovariance, UsesClimate):
                 raise SpecError((FIELD, f"{cause}; change one"))
 
     def start_warnings(self, setting: Setting) -> Warnings:
+        yield from super().start_warnings(setting)
         given = self.initial_particles
         if given is not None and self.initial_covariance is not None:
             yield "filter.initial_covariance", f"has no effect, since {FIELD} gives the start"

@@ -70,6 +70,10 @@ class Setting:
     initial_length_scale: float | None
     dilation: float
     smoother_sizes: SmootherSizes
+    follows_own_start: bool = False
+    """Whether the first estimate is centred on `model.initial`."""
+    knows_start: bool = False
+    """Whether that is also where the system starts."""
     rerunning: Rerunning | None = None
     is_tiled: bool = False
     """Whether the particles lie elsewhere; see `engine/tiles/`."""

@@ -224,6 +224,11 @@ class Model(Section):
         """Why f(x) is not B(x) x with B skew-symmetric and affine in x; None if it is."""
         return "is a map"
 
+    @property
+    def own_start(self) -> dict[str, str]:
+        """`model.initial`, if it has that key; see `own_start.py`."""
+        return {}
+
     def default_initial(self) -> Initial:
         return Normal()
 

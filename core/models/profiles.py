@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, Scope, parse
-from ..equations.trees import Tree, depends_on, fold, nodes
+from ..equations.trees import Tree, depends_on, nodes, value_of
 from ..errors import SpecError
 from ..grids.correlation import Correlation, SmoothRoot
 from ..grids.domain import Domain
@@ -150,7 +150,7 @@ class Components(NamedTuple):
         used = {self._coordinates[node[1]] for node in nodes(tree) if node[0] == "state"}
         places = {name: self._along(name, part) for name in sorted(used)}
         known = {"state": [*map(places.get, self._coordinates)], "parameter": [*self.parameters.values()]}
-        found = fold(tree, lambda kind, n: n if kind == "number" else known[kind][n]) * np.ones(count)
+        found = value_of(tree, lambda kind, n: known[kind][n]) * np.ones(count)
         if not np.isfinite(found).all():
             n = int(np.isfinite(found).argmin())
             place = ", ".join(f"{name} = {values[n]:g}" for name, values in places.items())

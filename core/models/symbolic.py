@@ -47,6 +47,13 @@ class Symbolic(Model):
     it."""
     bounds: Annotated[dict[str, _Range], Field(max_length=1200)] = {}
     """Limits `[low, high]` for some variables or estimated parameters. Either may be null."""
+    initial: Annotated[dict[str, Expression], Field(max_length=200)] = {}
+    """Each variable's start, as an expression of parameters and inputs; one that is left out starts at 0. The
+    truth starts there, and so does the first estimate, by default with no spread."""
+
+    @property
+    def own_start(self) -> dict[str, str]:
+        return self.initial
 
     @property
     def sides(self) -> dict[str, str]:

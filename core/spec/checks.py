@@ -6,9 +6,11 @@ from ..diagnostics.regions import stretches
 from ..engine.matching import match
 from ..engine.point import Point
 from ..engine.starts import perturbation, start
+from ..engine.true_model import blaming_truth
 from ..errors import SpecError
 from ..filters import AnyFilter
 from ..filters.base import Filter
+from ..models.own_start import check_start
 from ..observing import survey
 from ..observing.covariances import is_correlated
 from ..observing.table import FIELD
@@ -63,6 +65,13 @@ def _check_truth(point: Point) -> None:
 
 def _check_starts(point: Point) -> None:
     ensemble = point.ensemble
+    if point.model.own_start:
+        check_start(point.model)
+        start(point.own_initial(point.model), point.guessed_components, "model.initial")
+    if point.truth.model and point.true_model.own_start:
+        with blaming_truth():
+            check_start(point.true_model)
+            start(point.own_initial(point.true_model), point.true_model.components, "model.initial")
     if point.truth.initial is not None:
         start(point.truth.initial, point.true_model.components, "truth.initial")
     if ensemble.initial is not None:

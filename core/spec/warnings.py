@@ -13,6 +13,7 @@ from ..errors import Warnings
 from ..models.equations import Equations
 from ..models.events import event_trees
 from ..models.initial import centre_and_scale, parameters_in
+from ..models.own_start import start_parameters, start_trees
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.names import bare
@@ -38,7 +39,8 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    has_start = perturbed or point.filter.has_own_start or point.origin
+    is_elsewhere = point.setting.follows_own_start and (point.truth.model or not point.setting.knows_start)
+    has_start = perturbed or is_elsewhere or point.filter.has_own_start or point.origin
     if tolerances and point.filter.uses_start and not has_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"
         yield "ensemble.initial_std", f"{cause}; set it, or set tolerances to []"
@@ -115,7 +117,7 @@ def _parameters_in_starts(point: Point) -> set[str]:
     starts = truth.initial, point.ensemble.initial
     stds = truth.noise_std, point.ensemble.initial_std, *(getattr(each, "std", 0) for _, each in filter)
     named = {name for each in starts if each for name in parameters_in(each, components, "")}
-    return named.union(*(components.parameters_in(each, "") for each in stds))
+    return named.union(start_parameters(point.model), *(components.parameters_in(each, "") for each in stds))
 
 
 def _unused(point: Point) -> Warnings:
@@ -124,7 +126,7 @@ def _unused(point: Point) -> Warnings:
     if not (typed or model.inputs):
         return
     trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
-    trees += sum(event_trees(model), operator.trees)
+    trees += sum(event_trees(model), operator.trees + start_trees(model))
     used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
     in_starts = _parameters_in_starts(point)
     for n, name in enumerate(model.values):

@@ -24,7 +24,7 @@ from ...compiler.records import layout_of
 from ...models.base import Dynamics
 from ...models.clock import Clock
 from ...models.firing import Jump
-from ...observing.noise import Colouring, colouring
+from ...observing.noise import Colouring
 from ...observing.sensor import Sensor
 from ...schema.section import Count, Positive
 from ..assumptions import CarriesCovariance
@@ -88,7 +88,7 @@ class Kalman(CarriesRoot):
         directions = self.tracked(setting)
         return self.serial(setting, directions, directions) | {
             "group": _GROUP if directions >= 2 * _GROUP else 0,
-            "first": colouring(self.initial_root(setting)),
+            "first": self.first_spread(setting),
             "model_noise": root_noise(self.diffusion(setting), setting, directions),
         }
 

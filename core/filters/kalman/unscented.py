@@ -12,7 +12,7 @@ from ...models.bounds import Bounds
 from ...models.clock import Clock
 from ...models.firing import Jump
 from ...observing.covariances import stds
-from ...observing.noise import Colouring, colouring
+from ...observing.noise import Colouring
 from ...observing.sensor import Sensor
 from ..base import Algorithm
 from ..setting import Setting
@@ -83,7 +83,7 @@ class Unscented(CarriesRoot):
             **self.serial(setting, 2 * n + gathered, gathered),
             pairs=2 * n,
             gathered=gathered,
-            first=colouring(self.initial_root(setting)),
+            first=self.first_spread(setting),
             model_noise=root_noise(diffusion, setting, n),
             asked_reach=math.sqrt(square),
             asked_pull=(1 - math.sqrt(max(1 - share * (self.alpha**2 - self.beta), 0))) / share,
