@@ -38,6 +38,7 @@ PARTICLES, PERTURBATION, ROTATION, PARTICLE_NOISE = range(8, 12)
 OBSERVATION_MIXING, RESAMPLING, JITTER, FORECAST_ORIGINS = range(12, 16)
 FIRST_PARTICLES = 16
 RANK_NOISE = 24
+TRUE_DRAWS, PARTICLE_DRAWS = 30, 31
 FINER_NOISE = 32  # is added to a purpose, once for each further term of the noise within a step
 
 ROW = 1 << 16  # places from one row to the next

@@ -23,6 +23,7 @@ _SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 # The first part of ln 2 is so short that its product with any exponent is exact.
 _LN2_HIGH, _LN2_LOW = 0.693359375, -2.1219444005469057e-4
 _LEAST = -708.0  # whose exponential is near the smallest normal number
+_MOST = 709.4
 
 _two_to = builtin("two_to")
 
@@ -44,3 +45,9 @@ def decay(x: Lanes) -> Lanes:
     n = floor(x * math.log2(math.e) + 0.5)
     rest = x - n * _LN2_HIGH - n * _LN2_LOW
     return where(x < _LEAST, 0.0, polynomial(_SERIES, rest) * _two_to(n))
+
+
+@kernel
+def exponential(x: Lanes) -> Lanes:
+    """e^x for any x. The last half of a binade before overflow counts as infinite."""
+    return where(x > _MOST, math.inf, decay(x))

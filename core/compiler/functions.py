@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from .kernels import kernel
-from .lanes import floor, from_libm, splat, sqrt, where
+from .lanes import floor, from_libm, nearest, splat, sqrt, where
 from .values import Lanes
 
 
@@ -29,6 +29,7 @@ FUNCTIONS |= {
     "min": from_libm("fmin", 2),
     "max": from_libm("fmax", 2),
     "floor": floor,
+    "round": nearest,
     "sign": _sign,
     "sqrt": _sqrt,
     "abs": _abs,

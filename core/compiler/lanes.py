@@ -233,6 +233,8 @@ _PAIRS = [(LanesType, LanesType), (LanesType, (*NUMBERS, Span)), ((*NUMBERS, Spa
 splat: Callable[[Scalar], Lanes] = builtin("splat")
 """The same number in every lane."""
 floor: Callable[[Lanes], Lanes] = builtin("floor")
+nearest: Callable[[Lanes], Lanes] = builtin("nearest")
+"""The nearest whole number; of two, the even one."""
 sqrt: Callable[[Lanes], Lanes] = builtin("sqrt")
 anywhere: Callable[[Mask], bool] = builtin("anywhere")
 """Whether a comparison holds in any lane. It serves only to skip work that would change no lane."""
@@ -253,4 +255,5 @@ _lanewise(whole, INT, first_lane, (LanesType,))
 _lanewise(splat, LANES, lambda builder, a: a, (NUMBERS,), (LanesType,), (Span,))
 _lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (LanesType,))
 _lanewise(floor, LANES, lambda builder, a: call_llvm(builder, "floor", a), *((each,) for each in SCALARS))
+_lanewise(nearest, LANES, lambda builder, a: call_llvm(builder, "rint", a), *((each,) for each in SCALARS))
 _lanewise(where, LANES, ir.IRBuilder.select, *((MaskType, a, b) for a in SCALARS for b in SCALARS))

@@ -58,3 +58,10 @@ def log(x: Lanes) -> Lanes:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     finite = exponent * _LN2 + s * polynomial(_ATANH, s * s)
     return where(x < _SMALLEST, -math.inf, where(x < math.inf, finite, x))
+
+
+@kernel
+def log1p(x: Lanes) -> Lanes:
+    """ln(1 + x), with what rounding takes from the sum given back."""
+    rounded = 1.0 + x
+    return log(rounded) + (x - (rounded - 1.0)) / rounded

@@ -1,32 +1,44 @@
-"""Gamma and Poisson numbers on lanes, by rejection. Each lane keeps its own first success."""
+"""Binomial, Poisson and gamma numbers on lanes, by inversion or rejection. Each lane keeps its first success.
+
+A number takes up to `PLACES` places of its stream, from the one that it is given.
+"""
 
 import math
 
-from .draws import ROW, Stream, pair
-from .functions import exp, floor, lgamma
+from .draws import Stream, pair
+from .exponential import decay
+from .functions import floor
 from .kernels import kernel
 from .lanes import anywhere, splat, sqrt, where
-from .logarithm import log
+from .logarithm import log, log1p, polynomial
 from .values import Lanes
 
+PLACES = 256
 _TRIES = 100  # each succeeds at least three times in four
 _LARGE_MEAN = 10.0
+_MANY_SUCCESSES = 40.0  # on average; rejection is then quicker than inversion
+_SHORT_OF_ONE = 1.0 - 1e-13  # which a sum of probabilities reaches in spite of rounding
+_STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 @kernel
-def gamma(stream: Stream, purpose: int, step: int, row: int, shape: Lanes) -> Lanes:
+def gamma(stream: Stream, purpose: int, step: int, place: int, shape: Lanes) -> Lanes:
     """Of scale 1: Marsaglia & Tsang (2000). A shape below 1 is raised by 1, and the number then shrunk."""
     d = where(shape < 1.0, shape + 1.0, shape) - 1.0 / 3.0
     found = splat(-1.0)
     shrink = splat(1.0)
     for attempt in range(_TRIES):
-        normal, _ = pair(stream, purpose, step, row * ROW + 2 * attempt, True)
-        uniform, spare = pair(stream, purpose, step, row * ROW + 2 * attempt + 1, False)
-        if attempt == 0:
-            shrink = where(shape < 1.0, exp(log(spare) / shape), 1.0)
-        v = 1.0 + normal / sqrt(9.0 * d)
+        normal, _ = pair(stream, purpose, step, place + 2 * attempt, True)
+        uniform, spare = pair(stream, purpose, step, place + 2 * attempt + 1, False)
+        if attempt == 0 and anywhere(shape < 1.0):
+            shrink = where(shape < 1.0, decay(log(spare) / shape), 1.0)
+        rise = normal / sqrt(9.0 * d)
+        v = 1.0 + rise
         v = v * v * v
-        good = (v > 0.0) & (log(uniform) < 0.5 * normal * normal + d - d * v + d * log(v))
+        # 1 - v + ln v, without the cancellation that a large shape would magnify
+        loss = 3.0 * (log1p(rise) - rise) - rise * rise * (3.0 + rise)
+        good = (v > 0.0) & (log(uniform) < 0.5 * normal * normal + d * loss)
         found = where((found < 0.0) & good, d * v, found)
         if not anywhere(found < 0.0):
             break
@@ -34,24 +46,39 @@ def gamma(stream: Stream, purpose: int, step: int, row: int, shape: Lanes) -> La
 
 
 @kernel
+def _stirling(z: Lanes) -> Lanes:
+    """ln Gamma(z) less (z - 1/2) ln z - z + ln(2 pi) / 2, for a whole z."""
+    inverse = 1.0 / z
+    first = where(z < 1.5, 1.0 - _LOG_ROOT_TWO_PI, 2.0 - 1.5 * math.log(2.0) - _LOG_ROOT_TWO_PI)
+    return where(z < 2.5, first, inverse * polynomial(_STIRLING, inverse * inverse))
+
+
+@kernel
 def _small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
     """By inverting the distribution function."""
     count = splat(0.0)
-    term = exp(-mean)
-    total = term
+    term = decay(-mean)
+    left = uniform * _SHORT_OF_ONE - term
     for n in range(1, 100):
-        if not anywhere(uniform > total):
+        if not anywhere(left > 0.0):
             break
-        count += where(uniform > total, 1.0, 0.0)
-        term *= mean / n
-        total += term
+        count += where(left > 0.0, 1.0, 0.0)
+        term *= mean * (1.0 / n)
+        left -= term
     return count
 
 
 @kernel
-def poisson(stream: Stream, purpose: int, step: int, row: int, mean: Lanes) -> Lanes:
+def _log_poisson(k: Lanes, mean: Lanes) -> Lanes:
+    """The logarithm of the probability of k, in a form that keeps its digits for a large mean."""
+    z = k + 1.0
+    return k * log1p((mean - z) / z) + (z - mean) - 0.5 * log(z) - _LOG_ROOT_TWO_PI - _stirling(z)
+
+
+@kernel
+def poisson(stream: Stream, purpose: int, step: int, place: int, mean: Lanes) -> Lanes:
     """A large mean takes Hoermann's (1993) transformed rejection. A negative one counts as zero."""
-    uniform, _ = pair(stream, purpose, step, row * ROW, False)
+    uniform, _ = pair(stream, purpose, step, place, False)
     small = _small_poisson(uniform, where((mean > 0.0) & (mean < _LARGE_MEAN), mean, 0.0))
     found = where(mean < _LARGE_MEAN, small, where(mean < math.inf, -1.0, mean))
     b = 0.931 + 2.53 * sqrt(mean)
@@ -61,10 +88,83 @@ def poisson(stream: Stream, purpose: int, step: int, row: int, mean: Lanes) -> L
     for attempt in range(1, _TRIES):
         if not anywhere(found < 0.0):
             break
-        u, v = pair(stream, purpose, step, row * ROW + attempt, False)
+        u, v = pair(stream, purpose, step, place + attempt, False)
         inside = 0.5 - abs(u - 0.5)
         k = floor((2.0 * a / inside + b) * (u - 0.5) + mean + 0.43)
-        below = log(v * scale / (a / (inside * inside) + b)) <= k * log(mean) - mean - lgamma(k + 1.0)
-        taken = where((inside >= 0.07) & (v <= sure), k, where((k >= 0.0) & below, k, -1.0))
-        found = where(found < 0.0, taken, found)
+        found = where((found < 0.0) & (inside >= 0.07) & (v <= sure), k, found)
+        if anywhere(found < 0.0):
+            below = log(v * scale / (a / (inside * inside) + b)) <= _log_poisson(k, mean)
+            found = where((found < 0.0) & (k >= 0.0) & below, k, found)
     return found
+
+
+@kernel
+def _few_successes(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
+    """By inverting the distribution function."""
+    odds = p / (1.0 - p)
+    reach = (n + 1.0) * odds
+    count = splat(0.0)
+    term = decay(n * log1p(-p))
+    left = uniform * _SHORT_OF_ONE - term
+    for k in range(1, 200):
+        if not anywhere(left > 0.0):
+            break
+        count += where(left > 0.0, 1.0, 0.0)
+        term *= reach * (1.0 / k) - odds
+        left = where(left > 0.0, left - term, left)
+    return count
+
+
+@kernel
+def _log_odds(k: Lanes, mode: Lanes, n: Lanes, p: Lanes) -> Lanes:
+    """The logarithm of how much likelier k successes are than `mode`."""
+    gap = k - mode
+    hits = k + 1.0
+    misses = n - k + 1.0
+    main = (mode + 0.5) * log1p(-gap / hits) + (n - mode + 0.5) * log1p(gap / misses)
+    rest = _stirling(mode + 1.0) + _stirling(n - mode + 1.0) - _stirling(hits) - _stirling(misses)
+    return main + gap * log(misses * p / (hits * (1.0 - p))) + rest
+
+
+@kernel
+def _many_successes(
+    stream: Stream, purpose: int, step: int, place: int, n: Lanes, p: Lanes, found: Lanes
+) -> Lanes:
+    """Where `found` is negative: Hoermann's (1993) BTRS, with the normal squeeze of his BTRD."""
+    variance = n * p * (1.0 - p)
+    std = sqrt(variance)
+    b = 1.15 + 2.53 * std
+    a = 0.0248 * b + 0.01 * p - 0.0873
+    scale = (2.83 + 5.1 / b) * std
+    mode = floor((n + 1.0) * p)
+    precision = 1.0 / variance
+    for attempt in range(1, _TRIES):
+        u, v = pair(stream, purpose, step, place + attempt, False)
+        steep = 1.0 / (0.5 - abs(u - 0.5))
+        k = floor((2.0 * a * steep + b) * (u - 0.5) + (n * p + 0.5))
+        height = log(v * scale / (a * steep * steep + b))
+        gap = abs(k - mode)
+        excess = height + 0.5 * precision * gap * gap
+        doubt = gap * precision * (((gap * (1.0 / 3.0) + 0.625) * gap + 1.0 / 6.0) * precision + 0.5)
+        is_open = (found < 0.0) & (k >= 0.0) & (k <= n)
+        doubt = where(gap < 0.5 * variance - 1.0, doubt, math.inf)
+        if anywhere(is_open & (abs(excess) <= doubt)):
+            excess = where(abs(excess) <= doubt, height - _log_odds(k, mode, n, p), excess)
+        found = where(is_open & (excess <= 0.0), k, found)
+        if not anywhere(found < 0.0):
+            break
+    return found
+
+
+@kernel
+def binomial(stream: Stream, purpose: int, step: int, place: int, n: Lanes, p: Lanes) -> Lanes:
+    """For a whole n, and p from 0 to 1. The rarer outcome is the one that is counted."""
+    rarer = where(p > 0.5, 1.0 - p, p)
+    mean = n * rarer
+    found = where(mean >= _MANY_SUCCESSES, -1.0, 0.0)
+    if anywhere((mean > 0.0) & (mean < _MANY_SUCCESSES)):
+        uniform, _ = pair(stream, purpose, step, place, False)
+        found += _few_successes(uniform, where(mean < _MANY_SUCCESSES, n, 0.0), rarer)
+    if anywhere(found < 0.0):
+        found = _many_successes(stream, purpose, step, place, n, rarer, found)
+    return where(p > 0.5, n - found, found)

@@ -19,8 +19,8 @@ from ..filters.model_noise import pushes
 from ..filters.setting import Climate, Rerunning, Setting
 from ..filters.states import EnsembleState, FilterState
 from ..filters.window import Window
-from ..models.base import Dynamics, Model
-from ..models.bounds import bounds
+from ..models.base import Dynamics, Model, Treatment
+from ..models.bounds import Bounds, bounds
 from ..models.clock import Clock
 from ..models.firing import events
 from ..models.stepper import Stepper
@@ -156,11 +156,39 @@ def _dynamics(
     return stiff(dynamics, model.size + len(estimated), clock, tolerance, timed, tangent)
 
 
+def _own_dynamics(point: Point, clock: Clock, tangent: bool, is_rerun: bool = False) -> Dynamics:
+    """The filter's. A rerun follows the means of any draws, and the filter adds what was drawn."""
+    model, filter = point.carried_model, point.filter
+    if not model.has_draws:
+        return _dynamics(point, model, clock, filter.estimated, tangent)
+    treatment = filter.treatment(point.setting)
+    return model.drawing(
+        point.time.dt, filter.estimated, treatment._replace(draws=treatment.draws and not is_rerun)
+    )
+
+
+def _own_bounds(point: Point) -> Bounds:
+    """A filter that moves its particles keeps their counts from going below zero."""
+    model, estimated = point.carried_model, point.filter.estimated
+    limits = model.limits(estimated)
+    if not (
+        model.counts and (treatment := point.filter.treatment(point.setting)).draws and treatment.is_forgiving
+    ):
+        return bounds(limits)
+    limits = np.repeat([[-np.inf], [np.inf]], point.setting.width, axis=1) if limits is None else limits
+    sites = model.size // len(model.variables or model.fields)
+    rows = np.add.outer(np.multiply(model.counts, sites), np.arange(sites))
+    limits[0, rows] = np.where(np.isinf(limits[0, rows]), 0.0, limits[0, rows])
+    return bounds(limits)
+
+
 def _other_truth(point: Point, clock: Clock) -> OtherTruth:
     model, stepping, size = point.true_model, point.true_stepping, point.true_model.size
     if stepping == "stiff":
         tolerance, timed = point.time.tolerance or _TOLERANCE, isinstance(model, Symbolic) and model.is_timed
         dynamics = stiff(model.dynamics(point.true_dt), size, clock, tolerance, timed, False)
+    elif model.has_draws:
+        dynamics = model.drawing(point.true_dt, (), Treatment())
     else:
         dynamics = model.without_tangent(point.true_dt)
     cells, weights = (
@@ -188,20 +216,21 @@ def _other_truth(point: Point, clock: Clock) -> OtherTruth:
 def _true_dynamics(point: Point, clock: Clock) -> Dynamics:
     if point.has_other_truth:
         return _other_truth(point, clock)
+    if point.context.twin and point.true_model.has_draws:
+        return point.true_model.drawing(point.time.dt, (), Treatment())
     return _dynamics(point, point.true_model, clock, (), False) if point.context.twin else Dynamics()
 
 
 def _window(point: Point, clock: Clock, state: FilterState) -> Window:
     timetable = _timetable(point, after_spinup=True)
-    estimated = point.filter.estimated
     particles = isinstance(state, EnsembleState)
     return (OfParticles if particles else WithTangent)(
         state=state,
-        model=_dynamics(point, point.carried_model, clock, estimated, not particles),
-        events=events(point.model, estimated),
+        model=_own_dynamics(point, clock, not particles, is_rerun=True),
+        events=events(point.model, point.filter.estimated),
         is_program=point.model.is_program,
         stream=Stream(),
-        bounds=bounds(point.carried_model.limits(estimated)),
+        bounds=_own_bounds(point),
         integrator=INTEGRATORS[point.setting.stepping].of(state),
         clock=clock,
         timetable=timetable,
@@ -346,16 +375,14 @@ def assemble(
         if is_tiled
         else _integrator(point, state, None if carried else own, watching),
         filter=_algorithm(filter, setting),
-        model=_dynamics(
-            point, point.carried_model, clock, filter.estimated, filter.needs_tangent or bool(carried)
-        ),
+        model=_own_dynamics(point, clock, filter.needs_tangent or bool(carried)),
         events=events(point.model, filter.estimated),
         true_events=events(point.true_model if steps_truth else None, first=point.first_true_event),
         sensor=sensor,
         gate=filter.gating(setting) if isinstance(filter, AssumesNoise) else Gate(),
         passive=withholding(context.groups),
         approximate=filter.is_gaussian and not point.observations.distribution.additive,
-        bounds=bounds(point.carried_model.limits(filter.estimated)),
+        bounds=_own_bounds(point),
         true_bounds=bounds(point.true_model.limits() if steps_truth else None),
         held_walls=HeldWalls.of(own, components.fixed),
         source=_source(point),

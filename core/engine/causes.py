@@ -5,13 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..compiler.layouts import Layout
-from ..diagnostics.errors.divergence import Cause
+from ..diagnostics.errors.divergence import OWN_DRAW, TRUE_DRAW, Cause
 from ..diagnostics.probe import JointState
+from ..equations.draws import first_fault
 from ..equations.trees import nodes
 from ..filters.setting import Climate
 from ..filters.states import CovarianceState, EnsembleState, FilterState
 from ..models.base import Model
 from ..models.clock import Clock
+from ..models.drawing import DrawnParticles, DrawnTruth
 from ..models.symbolic import Symbolic
 from ..observing.extremes import Extreme, last_extreme
 from ..schema.section import Floats, Integers
@@ -77,7 +79,25 @@ def _truth_causes(point: Point, earlier: State | None, before: State, after: Sta
     tests = {Cause.TRUTH_LEFT_DOMAIN: step.outside, Cause.UNSTABLE_STEP: unstable}
     lost = np.isnan(after[JointState.truth]).all(axis=1)
     tests[Cause.TOLERANCE_NOT_MET] = lost & (point.true_stepping == "stiff")
-    return np.select([*tests.values()], [*tests], Cause.TRUTH_GREW)
+    found = np.select([*tests.values()], [*tests], Cause.TRUTH_GREW)
+    if isinstance(point.true_model, Symbolic) and point.true_model.has_draws:
+        return np.where(after[DrawnTruth.fault], TRUE_DRAW + after[DrawnTruth.fault], found)
+    return found
+
+
+def _own_faults(point: Point, before: State, after: State) -> Floats:
+    """Of the filter's draws. If it follows their means, its kernel notes none."""
+    model, treatment = point.carried_model, point.filter.treatment(point.setting)
+    if not (isinstance(model, Symbolic) and model.has_draws):
+        return np.zeros(after.runs)
+    if treatment.draws:
+        return after[DrawnParticles.fault]
+    faults = []
+    for x, known in zip(before[FilterState.estimate], _known(before).T, strict=True):
+        values = model.values | dict.fromkeys(point.filter.estimated)
+        state = model.state_leaf(None if treatment.is_forgiving else x[:, None])
+        faults.append((first_fault(model.trees, [*values.values()], state, known, False) or (0, 0.0))[0])
+    return np.array(faults, float)
 
 
 def _has_domain(model: Model) -> bool:
@@ -155,7 +175,9 @@ def _filter_causes(
         (Cause.UNSTABLE_AT_ESTIMATE, unstable),
         (Cause.FILTER_NOT_FINITE, unexplained),
     ]
-    return np.select([flags for _, flags in tests], [cause for cause, _ in tests], Cause.ERROR_GREW)
+    found = np.select([flags for _, flags in tests], [cause for cause, _ in tests], Cause.ERROR_GREW)
+    faults = _own_faults(point, before, after)
+    return np.where(faults, OWN_DRAW + faults, found)
 
 
 def _truth_failures(program: Program, start: State, ends: Integers) -> Failures:

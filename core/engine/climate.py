@@ -64,7 +64,9 @@ def free_runs(point: Point) -> Point | None:
     dt = point.time.dt
     if not steps:
         return None
-    initial = scattered(point.free_initial, point.guessed_components)
+    initial = point.free_initial  # a blur would leave no count whole, and draws part the runs by themselves
+    if not point.model.has_draws:
+        initial = scattered(initial, point.guessed_components)
     spinup = max(steps // 10 * dt, point.truth.spinup if point.model.domain else 0.0)
     changes = {"initial": initial, "model": {}, "per_member": True, "spinup": spinup, "substeps": 1}
     changes |= {"noise_std": 0.0, "noise_length_scale": None} if point.true_components_differ else {}

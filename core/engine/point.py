@@ -45,7 +45,7 @@ def _completed_model(sections: Sections) -> AnyModel:
     own = getattr(sections.observations.operator, "parameters", None)
     if own and "parameters" in type(model).model_fields and not isinstance(model, Stepper):
         model = model.model_copy(update={"parameters": model.values | own | model.values})
-    return model.with_inputs(sections.inputs.names if sections.inputs else ())
+    return model.with_inputs(sections.inputs.names if sections.inputs else ()).with_dt(sections.time.dt)
 
 
 class SensorPlaces(NamedTuple):
@@ -317,7 +317,7 @@ class Point:
             groups=self.groups,
             twin=self.table is None,
             relative=self.relative,
-            truth_noise=math.inf if self.true_model.has_noise else self._truth_noise,
+            truth_noise=math.inf if self._has_noisy_model else self._truth_noise,
             interval=self.timeline.cycle_steps,
             analysis_steps=self.schedule.steps if self.schedule else None,
             schedules=survey.schedules(self.table, self.tables.columns)
@@ -394,7 +394,7 @@ class Point:
 
     @cached_property
     def true_model(self) -> Model:
-        return true_model(self.model, self.truth.model)
+        return true_model(self.model, self.truth.model).with_dt(self.true_dt)
 
     @property
     def is_called(self) -> bool:
@@ -469,8 +469,12 @@ class Point:
         return math.hypot(*self.truth_stds) / math.sqrt(self.true_model.size)
 
     @property
+    def _has_noisy_model(self) -> bool:
+        return self.true_model.has_noise or self.true_model.has_draws
+
+    @property
     def has_noisy_truth(self) -> bool:
-        return self.table is None and (bool(self._truth_noise) or self.true_model.has_noise)
+        return self.table is None and (bool(self._truth_noise) or self._has_noisy_model)
 
     @property
     def truths_differ(self) -> bool:

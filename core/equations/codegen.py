@@ -14,6 +14,7 @@ from .derivation import source
 from .fields.plan import Phase, Plan
 from .fields.source import source as source_on_grid
 from .guards import GUARDS
+from .sampling import CALLED, covariance_source, sampling_source
 from .trees import System
 
 _CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items()} | {
@@ -21,6 +22,7 @@ _CALLED = {f"{name}_": function for name, function in (FUNCTIONS | GUARDS).items
     "single_run": single_run,
     "parallel": parallel,
 }
+_CALLED_WITH_DRAWS = _CALLED | {f"{name}_": function for name, function in CALLED.items()}
 
 
 @kernel
@@ -47,14 +49,27 @@ def _inverse(transform: Transform, spectrum: Vector, field: Vector) -> None:
 _CALLED_ON_GRIDS = _CALLED | {"take": _take, "pad": _pad, "forward": _forward, "inverse": _inverse}
 
 
+def _recipe(*parts: object) -> str:
+    return hashlib.sha256(repr((*parts, sources_digest(Path(__file__).parent))).encode()).hexdigest()
+
+
 @cache
 def generated(system: System, method: str) -> Generated:
     """The equations are differentiated only when the kernel compiles, not while a spec is checked."""
     code = partial(source, system, method)
     if method == "rate":
         code()  # refuses a division by zero
-    recipe = repr((system, method, sources_digest(Path(__file__).parent)))
-    return Generated(method, hashlib.sha256(recipe.encode()).hexdigest(), code, _CALLED)
+    return Generated(method, _recipe(system, method), code, _CALLED)
+
+
+def generated_sampling(system: System, is_forgiving: bool) -> Generated:
+    code = partial(sampling_source, system, is_forgiving)
+    return Generated("sample", _recipe(system, "sample", is_forgiving), code, _CALLED_WITH_DRAWS)
+
+
+def generated_covariance(system: System) -> Generated:
+    code = partial(covariance_source, system)
+    return Generated("covariance", _recipe(system, "covariance"), code, _CALLED_WITH_DRAWS)
 
 
 def generated_on_grid(plan: Plan, phase: Phase) -> Generated:

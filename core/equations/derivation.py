@@ -26,8 +26,8 @@ def _site(offset: int) -> str:
     return f"site{offset}".replace("-", "m")
 
 
-class _Writer:
-    def __init__(self, system: System) -> None:
+class Writer:
+    def __init__(self, system: System, graph: Graph | None = None) -> None:
         self.system = system
         self.size = f"(len(x) - {len(system.estimated)})"
         self.sites = f"({self.size} // {system.fields})"
@@ -35,7 +35,7 @@ class _Writer:
         """Of the sites that a stencil has used so far."""
         self.column = ""
         """What follows the row in an index of x."""
-        self.graph = Graph(system.estimated)
+        self.graph = graph or Graph(system.estimated)
         self.sides = [self.graph.read(tree) for tree in system.trees]
 
     def _place(self, leaf: Node) -> str:
@@ -45,8 +45,11 @@ class _Writer:
         if not self.system.fields:
             return f"{leaf.value:.0f}"
         field, offset = field_and_offset(leaf.value)
+        return f"{self._first(field)}{self._site(offset)}"
+
+    def _site(self, offset: int) -> str:
         self.offsets.add(offset)
-        return f"{self._first(field)}{_site(offset)}"
+        return _site(offset)
 
     def _first(self, field: int) -> str:
         return f"{field} * {self.sites} + " if field else ""
@@ -56,15 +59,23 @@ class _Writer:
             return f"x[{self._place(leaf)}{self.column}]"
         return f"model.{'known' if leaf.operation == 'time' else 'parameters'}[{leaf.value:.0f}]"
 
+    def _assigned(self, node: Node) -> list[str]:
+        return assignments(node, self._load)
+
+    def _wrapped(self) -> list[str]:
+        """The sites around i, on the ring."""
+        sites = self.sites
+        return [
+            f"{_site(n)} = i + {n} % {sites} - (0 if i < {sites} - {n} % {sites} else {sites})"
+            for n in self.offsets
+        ]
+
     def _over_sites(self, lines: list[str], inside: bool) -> list[str]:
         """With `inside`, the single-run layout has the sites that need no wrapping in its lanes."""
         sites = self.sites
         low = -min(self.offsets)
         high = max(self.offsets)
-        wrapped = [
-            f"{_site(n)} = i + {n} % {sites} - (0 if i < {sites} - {n} % {sites} else {sites})"
-            for n in self.offsets
-        ]
+        wrapped = self._wrapped()
         if not inside:
             return indented(f"for i in parallel({sites}, out.shape[1]):", wrapped + lines)
         everywhere = indented(f"for i in range({sites}):", wrapped + lines)
@@ -77,22 +88,32 @@ class _Writer:
         )
         return indented(f"if {sites} > {low + high}:", plain + ends) + indented("else:", everywhere)
 
-    def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
-        """Each statement follows the nodes that it needs. Estimated parameters' rows come from `source`."""
+    def _lines(self, statements: list[tuple[list[Node], str]]) -> list[str]:
+        """Each statement follows the nodes that it needs."""
         lines = list[str]()
         known = set[Node]()
         for needed, statement in statements:
             for node in below(needed, known):
                 known.add(node)
-                lines += assignments(node, self._load)
+                lines += self._assigned(node)
             lines.append(statement)
+        return lines
+
+    def _estimated_rows(self, source: str) -> list[str]:
+        count = 0 if self.system.kind == "output" else len(self.system.estimated)
+        rows = [f"{self.size} + {n}" for n in range(count)]
+        return [
+            f"out[{row}] = " + (f"{source}[{row}]" if self.system.kind == "map" else "0.0") for row in rows
+        ]
+
+    def _function(self, arguments: str, statements: list[tuple[list[Node], str]], source: str) -> str:
+        """Estimated parameters' rows come from `source`."""
+        lines = self._lines(statements)
         if self.column:
             lines = indented("for n in across(x.shape[1]):", lines)
         if self.system.fields:
             lines = self._over_sites(lines, inside=source == "x" and not self.column)
-        for n in range(0 if self.system.kind == "output" else len(self.system.estimated)):
-            row = f"{self.size} + {n}"
-            lines.append(f"out[{row}] = " + (f"{source}[{row}]" if self.system.kind == "map" else "0.0"))
+        lines += self._estimated_rows(source)
         return "\n    ".join([f"def function(model, {arguments}):", *lines])
 
     def _out(self, row: int) -> str:
@@ -185,4 +206,4 @@ class _Writer:
 
 def source(system: System, method: str) -> str:
     """Of one of a model's kernels: `rate`, `rates`, `tangent` or `skew`."""
-    return getattr(_Writer(system), method)()
+    return getattr(Writer(system), method)()

@@ -92,7 +92,7 @@ def _choice(holds: np.ufunc) -> Callable[..., Enclosure]:
 
 
 ENCLOSURES: dict[str, Callable[..., Enclosure]] = {
-    **{name: _monotone(name) for name in ("atan", "sinh", "tanh", "exp", "erf", "sign", "floor")},
+    **{name: _monotone(name) for name in ("atan", "sinh", "tanh", "exp", "erf", "sign", "floor", "round")},
     **{name: _monotone(name, 0) for name in ("log", "log10", "sqrt")},
     **{name: _monotone(name, -1, 1) for name in ("asin", "acos")},
     "+": lambda *terms: functools.reduce(_add, terms),

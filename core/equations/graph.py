@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import SpecError
 from .trees import OPERATIONS, Tree
 
-LEAVES = ("state", "parameter", "time", "coordinate")
+LEAVES = ("state", "parameter", "time", "coordinate", "draw")
 INFINITE = "model", "an equation or its derivative is infinite; look for a division by zero"
 
 

@@ -32,7 +32,7 @@ def switches(tree: Tree) -> Iterator[tuple[str, Tree]]:
     divides = any(node[0] in ("reciprocal", "pow") for node in nodes(tree))
     for node in dict.fromkeys(nodes(tree)):
         match node:
-            case ("sign" | "floor") as name, _:
+            case ("sign" | "floor" | "round") as name, _:
                 yield name, node
             case "mod", x, y:
                 yield "mod", ("floor", ("*", x, ("reciprocal", y)))

@@ -11,11 +11,14 @@ from pydantic import BeforeValidator, Field
 
 from ..errors import SpecError
 from ..schema.section import suggestion
+from .draws import ARGUMENTS, FORMS, draws_in
 from .trees import (
     FUNCTIONS,
+    LAWS,
     ON_GRIDS,
     OPERATIONS,
     PAIRED,
+    Mark,
     Tree,
     depends_on,
     depth,
@@ -70,6 +73,8 @@ class Scope(NamedTuple):
     """Of the state, if an expression may also name any model's components as state[3]."""
     axes: int = 0
     """Of the grid, if the fields lie on one."""
+    dt: float | None = None
+    """The step, if the model is a map."""
 
 
 def check_name(name: str, field: str) -> None:
@@ -188,11 +193,14 @@ class _Parser:
             raise self.error(f"{word} alone is its value at time t; {_NO_DELAYS}", at)
         if self.scope.axes:
             return self.neighbour(tree) if self.accept("[") else tree
-        return self.site(tree, word, at) if self.scope.fields and depends_on(tree, "state") else tree
+        is_local = self.scope.fields and (depends_on(tree, "state") or depends_on(tree, "draw"))
+        return self.site(tree, word, at) if is_local else tree
 
     def remedy(self, name: str) -> str:
         if name in dict(self.scope.definitions):
             return "a definition may use only those before it"
+        if name == "dt":
+            return "only a map knows its step, so set model.discrete, or add dt to model.parameters"
         if name in ("y", "z") and self.scope.axes:
             return f"the grid has no axis {name}"
         if self.word == "[" and self.scope.fields:
@@ -207,8 +215,11 @@ class _Parser:
             return self.choice(at)
         if name in _OPERATORS and self.scope.axes:
             return self.operator(name, at)
+        if name in LAWS and (self.scope.dt or name not in self.names):
+            return self.draw(name, at)
         if name not in FUNCTIONS | PAIRED:
             known = [*FUNCTIONS, *PAIRED, "where", *(_OPERATORS if self.scope.axes else ())]
+            known += LAWS if self.scope.dt else ()
             remedy = self.not_callable(name) if name in self.names else suggestion(name, known)
             if name in _OPERATORS and name not in self.names:
                 remedy = "it needs a model with a grid"
@@ -218,6 +229,21 @@ class _Parser:
         operands = [self.sum(), *([self.argument()] if name in PAIRED else [])]
         self.expect(")")
         return self.apply(at, name, *operands)
+
+    def draw(self, law: str, at: int) -> Tree:
+        if not self.scope.dt:
+            raise self.error(
+                f"{law} draws once in a step of a map; set model.discrete, or use model.noise", at
+            )
+        operands = [] if self.word == ")" else [self.sum()]
+        while self.accept(","):
+            operands.append(self.sum())
+        start, end = self.tokens[at][1], self.tokens[self.at][1]
+        self.expect(")")
+        if len(operands) != len(ARGUMENTS[law]):
+            other = "; or write * to multiply" if law in self.names else ""
+            raise self.error(f"the draw is written {FORMS[law]}{other}", at)
+        return law, *operands, ("draw", Mark(self.field, start, self.text[start : end + 1]))
 
     def operator(self, name: str, at: int) -> Tree:
         """One that takes whole fields."""
@@ -324,6 +350,7 @@ class _Parser:
 @functools.lru_cache(maxsize=64)
 def _names(scope: Scope) -> dict[str, Tree]:
     names: dict[str, Tree] = {"t": ("time", 0), "pi": ("number", math.pi)}
+    names |= {"dt": ("number", scope.dt)} if scope.dt else {}
     names |= {name: ("coordinate", n) for n, name in enumerate("xyz"[: scope.axes])}
     names |= {name: ("parameter", n) for n, name in enumerate(scope.parameters)}
     names |= {name: ("time", 1 + n) for n, name in enumerate(scope.inputs)}
@@ -335,6 +362,10 @@ def _names(scope: Scope) -> dict[str, Tree]:
 
 
 @functools.lru_cache(maxsize=1024)
-def parse(text: str, scope: Scope, field: str) -> Tree:
+def parse(text: str, scope: Scope, field: str, may_draw: bool = False) -> Tree:
     """An error names `field`."""
-    return _Parser(text, scope, _names(scope._replace(sites=0, size=0)), field).whole()
+    tree = _Parser(text, scope, _names(scope._replace(sites=0, size=0)), field).whole()
+    for mark in () if may_draw else draws_in([tree]):
+        cause = f"uses the draw {mark.text[:60]}, as only the model's equations may"
+        raise SpecError((field, f"{cause}; keep the draw in a variable, and use that"))
+    return tree

@@ -114,7 +114,7 @@ class _Gradient:
         graph = self.graph
         operands = node.operands
         match node.operation, operands:
-            case (("state" | "parameter" | "sign" | "floor"), _):
+            case (("state" | "parameter" | "sign" | "floor" | "round"), _):
                 return []
             case (("sum" | "nonzero"), _):
                 return [(operand, ()) for operand in operands]

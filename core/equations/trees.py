@@ -7,6 +7,7 @@
 | `("parameter", n)` | |
 | `("time", n)` | a known function of time: t itself for 0, and then the inputs |
 | `("coordinate", n)` | on a grid: x, y or z |
+| `("draw", mark)` | the last operand of a random draw, which tells it from others |
 | `(operation, *operands)` | a key of `OPERATIONS`, or one of `ON_GRIDS` |
 """
 
@@ -22,7 +23,7 @@ from ..tracing import UntraceableError, through
 
 Tree: TypeAlias = tuple[Any, ...]
 
-_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor"
+_SINGLE = "sin cos tan asin acos atan sinh cosh tanh exp log log10 sqrt abs sign floor round"
 FUNCTIONS: dict[str, Any] = {name: getattr(np, name) for name in _SINGLE.split()}
 FUNCTIONS |= {"erf": np.vectorize(math.erf, otypes=[float])}
 PAIRED = {"pow": np.power, "atan2": np.atan2, "min": np.fmin, "max": np.fmax, "mod": np.mod}
@@ -30,7 +31,14 @@ CHOICES: dict[str, Callable[..., Any]] = {
     "if_less": lambda a, b, x, y: np.where(a < b, x, y),
     "if_at_most": lambda a, b, x, y: np.where(a <= b, x, y),
 }
-OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | PAIRED | CHOICES
+PRODUCTS = ("binomial", "gamma")
+"""The laws whose mean is the product of their arguments. That of the others is their first."""
+LAWS: dict[str, Callable[..., np.ndarray]] = {
+    **dict.fromkeys(PRODUCTS, lambda first, second, mark: first * second),
+    **dict.fromkeys(("poisson", "normal"), lambda mean, *rest: mean),
+}
+"""In NumPy a draw stands for its mean."""
+OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | PAIRED | CHOICES | LAWS
 OPERATIONS |= {
     "+": lambda *terms: functools.reduce(operator.add, terms),
     "*": lambda *factors: functools.reduce(operator.mul, factors),
@@ -43,6 +51,16 @@ ON_GRIDS = ("dx", "dy", "dz", "laplacian", "inverse_laplacian", "jacobian", "shi
 _BRANCHES = {*OPERATIONS, *ON_GRIDS}
 
 _FIELD_APART = 2**24  # further than any offset reaches
+
+
+class Mark(NamedTuple):
+    """Where a draw is written."""
+
+    field: str
+    start: int
+    text: str
+    offset: int = 0
+    """In a stencil: how far along the ring its site lies."""
 
 
 class System(NamedTuple):
@@ -72,6 +90,8 @@ def moved(tree: Tree, move: Callable[[int], int]) -> Tree:
     """With each component of the state replaced by another."""
     if tree[0] == "state":
         return "state", move(tree[1])
+    if tree[0] == "draw":
+        return "draw", tree[1]._replace(offset=move(tree[1].offset))
     return (tree[0], *[moved(operand, move) for operand in tree[1:]]) if tree[0] in OPERATIONS else tree
 
 

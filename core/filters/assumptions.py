@@ -20,7 +20,7 @@ from ..observing.switching import Switching
 from ..schema.section import Floats, NonNegative, Positive, Section, Square, suggestion
 from ..tracing import floats
 from .base import Filter
-from .diffusion import Diffusion, diffusion
+from .diffusion import Diffusion, diffusion, with_draws
 from .gate import Gate, Screening
 from .setting import Setting
 from .state_covariance import FieldCovariance, StateCovariance, is_diagonal, is_zero, state_root
@@ -253,18 +253,23 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     def assumes_noise(self, setting: Setting) -> bool:
         """In the model. Unlike `diffusion`, this needs no root, which may be slow to find."""
         drifts = any(each.drift for each in self.estimate.values())
-        return setting.model.has_noise or drifts or not is_zero(self.model_covariance)
+        has_own = setting.model.has_noise or self.approximates_draws(setting)
+        return has_own or drifts or not is_zero(self.model_covariance)
+
+    def approximates_draws(self, setting: Setting) -> bool:
+        """Whether it takes the model's draws for Gaussian noise."""
+        return setting.model.has_draws and not self.treatment(setting).draws
 
     def footprint(self, setting: Setting) -> int:
         """The model's own noise and a correlated one are added up in a matrix."""
         is_dense = setting.model.has_noise and not is_diagonal(self.model_covariance)
+        is_dense = is_dense or self.approximates_draws(setting)
         return super().footprint(setting) + (2 * setting.width**2 if is_dense else 0)
 
     def diffusion(self, setting: Setting) -> Diffusion | None:
         """None if there is no model noise."""
-        return diffusion(
-            self._drift_root(setting, self.model_covariance, "filter.model_covariance"), setting.model
-        )
+        root = self._drift_root(setting, self.model_covariance, "filter.model_covariance")
+        return (with_draws if self.approximates_draws(setting) else diffusion)(root, setting.model)
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

@@ -8,7 +8,7 @@ from ..compiler import Field, Lanes, Matrix, Record, Vector, column, kernel, opt
 from ..compiler.draws import Stream
 from ..compiler.records import layout_of
 from ..errors import Warnings
-from ..models.base import Dynamics
+from ..models.base import Dynamics, Treatment
 from ..models.bounds import Bounds
 from ..models.clock import Clock
 from ..models.firing import Jump
@@ -181,6 +181,10 @@ class Filter(Section):
     def first_stds(self, setting: Setting) -> Floats:
         """The standard deviations that it gives its first estimate; zeros if the spec does not say."""
         return np.zeros(setting.width)
+
+    def treatment(self, setting: Setting) -> Treatment:
+        """Of the model's draws, if it has any."""
+        return Treatment(is_truth=False, draws=False, is_forgiving=self.needs_observations)
 
     def reads_matrix(self, setting: Setting) -> bool:
         """As `needs_matrix`, for a filter that can do without the matrix in some settings."""

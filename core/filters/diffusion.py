@@ -2,7 +2,9 @@
 
 import math
 
-from ..compiler import Array, Matrix, Size, Vector, kernel, optional, sqrt, where, zeros
+import numpy as np
+
+from ..compiler import Array, Matrix, PerRun, Size, Vector, kernel, optional, sqrt, where, zeros
 from ..compiler.factor import lower_root
 from ..grids.correlation import SmoothRoot
 from ..grids.walls import Walls
@@ -81,6 +83,33 @@ class _Correlated(_Varying):
     @kernel
     def add_transposed(self, x: Matrix, out: Matrix) -> None:
         out += self.root.T @ x
+
+
+class _WithDraws(_Correlated):
+    """A map's draws, whose covariance is that of a step and not of a unit of time."""
+
+    rate: PerRun
+    """The steps in a unit of time."""
+
+    @kernel
+    def evaluate(self, model: Dynamics, x: Vector, fallback: Vector) -> None:
+        self.find_stds(model, x, fallback)
+        self.root[:] = 0.0
+        model.add_covariance(x, self.root)
+        self.root[:] = self.rate * self.root + self.covariance
+        for i in range(self.size):
+            self.root[i, i] += self.stds[i] * self.stds[i]
+        lower_root(self.root)
+
+
+def with_draws(root: Root, model: Model) -> Diffusion:
+    """As `diffusion`, with the covariance of the model's draws."""
+    covariance = covariances.squared(root)
+    size = len(covariance)
+    walls = model.components.walls
+    return _WithDraws(
+        size=size, varies=1, variances=np.zeros(size), covariance=covariance, walls=walls, rate=1 / model.dt
+    )
 
 
 def diffusion(root: Root, model: Model) -> Diffusion | None:

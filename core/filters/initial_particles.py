@@ -11,6 +11,7 @@ from pydantic import model_validator
 from ..compiler import Matrix, Record, Size, Vector, gather, kernel, optional, scatter, splat, where, zeros
 from ..compiler.draws import FIRST_PARTICLES, Stream, pair
 from ..errors import SpecError, Warnings
+from ..models.base import Treatment
 from ..models.profiles import Root
 from ..observing.names import Names, listed
 from ..schema.section import Floats, one_of
@@ -204,6 +205,13 @@ class HasParticles(CarriesCovariance, UsesClimate):
                 )
                 raise SpecError((FIELD, f"{cause}; change one"))
 
+    def treatment(self, setting: Setting) -> Treatment:
+        return Treatment(is_truth=False, draws=True, is_forgiving=True)
+
+    def is_renewed(self, setting: Setting) -> bool:
+        """Whether noise or draws part equal particles."""
+        return setting.model.has_draws or bool(self.diffusion(setting))
+
     def start_warnings(self, setting: Setting) -> Warnings:
         yield from super().start_warnings(setting)
         given = self.initial_particles
@@ -222,7 +230,7 @@ class HasParticles(CarriesCovariance, UsesClimate):
             used = set(_columns([*given], setting, self.estimated).values())
             if unused := [column for column in given if column not in used]:
                 yield FIELD, f"has columns that are not used: {listed(unused)}"
-        if not any(map(np.ptp, self._given(setting).values())) and not self.diffusion(setting):
+        if not any(map(np.ptp, self._given(setting).values())) and not self.is_renewed(setting):
             yield (
                 FIELD,
                 "has one state in every row, so the filter is sure of it and ignores the observations",

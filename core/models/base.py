@@ -1,7 +1,7 @@
 """What a model provides."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,16 @@ from ..schema.section import Floats, Section, suggestion
 from .clock import Clock
 from .initial import Initial, Normal
 from .profiles import Components
+
+
+class Treatment(NamedTuple):
+    """What becomes of a model's random draws. The default is the truth's."""
+
+    is_truth: bool = True
+    draws: bool = True
+    """Whether they are drawn. Otherwise their means and variances stand for them."""
+    is_forgiving: bool = False
+    """Whether a filter moves the states, and so may make a draw impossible that is right in the model."""
 
 
 class Dynamics(Record):
@@ -54,6 +64,10 @@ class Dynamics(Record):
         """out = g(x), for a model with noise of its own."""
 
     @optional
+    def add_covariance(self, x: Vector, out: Matrix) -> None:
+        """Add that of the next state, for a map whose draws are not drawn."""
+
+    @optional
     def skew(self, x: Vector, v: Matrix, out: Matrix) -> None:
         """out = B(x) v, for a model of the form f(x) = B(x) x with B skew-symmetric."""
 
@@ -63,7 +77,7 @@ class Dynamics(Record):
 
     @optional
     def identify(self, member: Lanes, is_truth: int) -> None:
-        """Tell a stepper or a program whose states it advances."""
+        """Tell it whose states it advances."""
 
     @optional
     def begin_step(self, stream: Stream, step: int) -> None:
@@ -169,10 +183,33 @@ class Model(Section):
         vars(copy)["inputs"] = names
         return copy
 
+    @cached_property
+    def dt(self) -> float:
+        """Of a map: the step, which `with_dt` gives it."""
+        return 1.0
+
+    def with_dt(self, dt: float) -> Self:
+        if not self.is_map or dt == self.dt:
+            return self
+        copy = self.model_copy()
+        vars(copy)["dt"] = dt
+        return copy
+
     @property
     def scope(self) -> Scope:
         axes = len(domain.grid.axes) if (domain := self.domain) else 0
-        return Scope(self.variables, self.fields, tuple(self.values), self.inputs, axes=axes)
+        dt = self.dt if self.is_map else None
+        return Scope(self.variables, self.fields, tuple(self.values), self.inputs, axes=axes, dt=dt)
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether it makes random draws of its own, for the truth and for each particle."""
+        return False
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """The variables or fields that a draw takes as a number of trials."""
+        return ()
 
     @property
     def has_noise(self) -> bool:
@@ -180,8 +217,8 @@ class Model(Section):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it has neither noise nor bounds, so that f says all."""
-        return not self.has_noise and self.limits() is None
+        """Whether it has no noise, draws or bounds, so that f says all."""
+        return not (self.has_noise or self.has_draws) and self.limits() is None
 
     @property
     def uses_inputs(self) -> bool:
@@ -233,7 +270,8 @@ class Model(Section):
         return Normal()
 
     def varied(self, changes: dict[str, Any]) -> Self:
-        return self.model_validate(self.model_dump(warnings=False) | changes).with_inputs(self.inputs)
+        varied = self.model_validate(self.model_dump(warnings=False) | changes)
+        return varied.with_inputs(self.inputs).with_dt(self.dt)
 
     def check(self, dt: float, field: str) -> None:
         """Raise a `SpecError` if the options do not fit each other or the step."""
@@ -248,6 +286,10 @@ class Model(Section):
 
     def without_tangent(self, dt: float, estimated: tuple[str, ...] = ()) -> Dynamics:
         """As `dynamics`, for a caller that only forecasts. That may take less memory."""
+        return self.dynamics(dt, estimated)
+
+    def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
+        """In place of `dynamics`, if it `has_draws`."""
         return self.dynamics(dt, estimated)
 
 

@@ -87,7 +87,7 @@ class Equations(Eventful):
         taken = self.definitions.keys() | self.parameters.keys()
         if not self.grid:
             return (next((name for name in _INDEXED.findall(text) if name not in taken), "x"),)
-        taken |= {*self.inputs, *self.grid.axes, "t", "pi"}
+        taken |= {*self.inputs, *self.grid.axes, "t", "pi", *["dt"] * self.discrete}
         unknown = [name for name in _NO_FUNCTION.findall(_INDEX.sub("", text)) if name not in taken]
         evident = [name for name in _AS_FIELD.findall(text) + _INDEXED.findall(text) if name in unknown]
         return (next(iter(evident or unknown), "u"),)

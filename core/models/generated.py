@@ -31,7 +31,7 @@ class OfEquations(Dynamics):
             self.rate(x.T[n], out.T[n])
 
 
-class _Timed(OfEquations):
+class Timed(OfEquations):
     @kernel
     def set_time(self, time: Lanes, clock: Clock) -> None:
         clock.known(time, self.known)
@@ -49,7 +49,7 @@ def _generated_class(system: System, noise: System | None, skew: bool) -> type[O
     methods |= {"rates": generated(system, "rates")} if system.fields else {}
     methods |= {"diffusion": generated(noise, "rate")} if noise else {}
     trees = system.trees + (noise.trees if noise else ())
-    base = _Timed if any(depends_on(tree, "time") for tree in trees) else OfEquations
+    base = Timed if any(depends_on(tree, "time") for tree in trees) else OfEquations
     if system.kind == "flow" and time_switches(trees, system.estimated):
         base = _Switching
     return type("Generated", (base,), {**methods, "is_dense": is_dense(system)})  # type: ignore

@@ -23,18 +23,22 @@ def with_parameter_fields(model: Model, names: tuple[str, ...]) -> Model:
     still = {field: here[name] if model.is_map else "0" for name, field in fields.items()}
     stencil = dict(zip(model.fields, model.sides.values(), strict=True)) | still
     walls = domain.walls + domain.walls[:1] * len(names) if domain and not domain.grid.is_periodic else ()
-    return Equations.model_construct(
-        stencil=stencil,
-        definitions=here | definitions,
-        parameters={name: value for name, value in model.values.items() if name not in names},
-        dim=None if domain else model.ring.sites,
-        grid=domain.grid if domain else None,
-        derivatives="spectral" if model.is_spectral else "finite",
-        walls=dict(zip(stencil, walls, strict=False)),
-        discrete=model.is_map,
-        noise=model.noise,
-        bounds={fields.get(name, name): limits for name, limits in model.bounds.items()},
-    ).with_inputs(model.inputs)
+    return (
+        Equations.model_construct(
+            stencil=stencil,
+            definitions=here | definitions,
+            parameters={name: value for name, value in model.values.items() if name not in names},
+            dim=None if domain else model.ring.sites,
+            grid=domain.grid if domain else None,
+            derivatives="spectral" if model.is_spectral else "finite",
+            walls=dict(zip(stencil, walls, strict=False)),
+            discrete=model.is_map,
+            noise=model.noise,
+            bounds={fields.get(name, name): limits for name, limits in model.bounds.items()},
+        )
+        .with_inputs(model.inputs)
+        .with_dt(model.dt)
+    )
 
 
 class Skipping(Dynamics):

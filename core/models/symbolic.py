@@ -1,12 +1,14 @@
 """What follows for a model from its equations alone."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from ..equations.draws import ARGUMENTS, draws_in, varies
 from ..equations.fields.evaluation import Evaluation
 from ..equations.fields.plan import Plan, planned
 from ..equations.jumps import Jump, jumps, switches
@@ -26,7 +28,8 @@ from ..equations.trees import (
 from ..errors import SpecError
 from ..grids.domain import Domain
 from ..schema.section import Floats, one_of, suggestion
-from .base import Dynamics, Model
+from .base import Dynamics, Model, Treatment
+from .drawing import drawing_dynamics
 from .generated import generated_dynamics
 from .gridded import gridded_dynamics, scheme_of, working_numbers
 
@@ -37,6 +40,7 @@ SMALL_GRID = 1024
 _Range = Annotated[
     list[float | None], Field(min_length=2, max_length=2), one_of("[low, high], of which either may be null")
 ]
+_draws = lru_cache(maxsize=64)(draws_in)
 
 
 class Symbolic(Model):
@@ -75,7 +79,7 @@ class Symbolic(Model):
     @property
     def trees(self) -> tuple[Tree, ...]:
         scope = self.scope
-        return tuple(parse(text, scope, field) for field, text in self.sides.items())
+        return tuple(parse(text, scope, field, True) for field, text in self.sides.items())
 
     @property
     def noise_trees(self) -> tuple[Tree, ...]:
@@ -124,6 +128,39 @@ class Symbolic(Model):
         return any(tree != ("number", 0.0) for tree in self.noise_trees)
 
     @property
+    def has_draws(self) -> bool:
+        return self.is_map and bool(_draws(self.trees))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        trials = (
+            [draw[1] for draw in _draws(self.trees).values() if draw[0] == "binomial"] if self.is_map else []
+        )
+        places = [tree[1] for tree in trials if tree[0] == "state"]
+        return tuple(sorted({n if self.variables else field_and_offset(n)[0] for n in places}))
+
+    def has_limited_draws(self, estimated: tuple[str, ...]) -> bool:
+        """Whether a filter's corrections can make a draw impossible."""
+        places = tuple(n for n, name in enumerate(self.values) if name in estimated)
+        return any(
+            argument.low > -np.inf and varies(tree, places)
+            for law, *trees in _draws(self.trees).values()
+            for tree, argument in zip(trees, ARGUMENTS[law], strict=False)
+        )
+
+    def state_leaf(self, x: Floats | None) -> Callable[[int], Floats | None]:
+        """The values of a `state` leaf for each column of x, if that is known."""
+        if x is None:
+            return lambda n: None
+        rows = np.split(x[: self.size], len(self.sides))
+
+        def leaf(n: int) -> Floats:
+            field, offset = field_and_offset(n) if self.fields else (n, 0)
+            return np.roll(rows[field], -offset, 0) if offset else rows[field]
+
+        return leaf
+
+    @property
     def is_timed(self) -> bool:
         return any(depends_on(tree, "time") for tree in self.trees)
 
@@ -158,6 +195,8 @@ class Symbolic(Model):
         for name, (low, high) in self.bounds.items():
             if low is not None and high is not None and not low < high:
                 raise SpecError((f"{field}.bounds.{name}", "has a low bound that is not below the high one"))
+        if self.domain and self.has_draws:
+            raise SpecError((f"{field}.stencil", "has a draw, which a grid cannot; use a ring, with dim"))
         every = chain.from_iterable(map(nodes, self.trees + self.noise_trees))
         if self.scope.definitions and next(islice(every, MAX_OPERATIONS, None), None):
             message = f"make the equations longer than {MAX_OPERATIONS:,} operations, when written out"
@@ -210,6 +249,8 @@ class Symbolic(Model):
             if kind == "state":
                 field, offset = field_and_offset(n) if self.is_lattice else (n, 0)
                 return np.roll(rows[field], -offset, 0) if offset else rows[field]
+            if kind == "draw":
+                return None
             if kind == "time":
                 return np.float64(0) if known is None else known[n]
             return values[n] if kind == "parameter" else np.float64(n)
@@ -248,6 +289,10 @@ class Symbolic(Model):
         if self.domain:
             return gridded_dynamics(system, self, self.values, noise, skew=skew)
         return generated_dynamics(system, self, self.values, noise, skew)
+
+    def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
+        system, noise = self._systems(estimated)
+        return drawing_dynamics(system, self, self.values, noise, treatment)
 
     def without_tangent(self, dt: float, estimated: tuple[str, ...] = ()) -> Dynamics:
         if not self.domain:

@@ -138,7 +138,7 @@ class Poisson(_Relative):
 
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
-        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i, signal)
+        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i * ROW, signal)
         return self.measured[i] - signal
 
     @kernel
@@ -168,8 +168,8 @@ class NegativeBinomial(Poisson):
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
         """A Poisson count whose mean is itself drawn."""
-        mean = signal * gamma(stream, OBSERVATION_MIXING, count, i, self.dispersion) / self.dispersion
-        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i, mean)
+        mean = signal * gamma(stream, OBSERVATION_MIXING, count, i * ROW, self.dispersion) / self.dispersion
+        self.measured[i] = poisson(stream, OBSERVATION_NOISE, count, i * ROW, mean)
         return self.measured[i] - signal
 
     @kernel

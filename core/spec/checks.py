@@ -16,6 +16,7 @@ from ..observing.covariances import is_correlated
 from ..observing.table import FIELD
 from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
+from . import draws
 from .events import check_events
 
 
@@ -35,6 +36,7 @@ def check(point: Point) -> None:
     _check_window(point)
     _check_abilities(point)
     point.filter.check(point.setting)
+    draws.check(point)
     point.setting.check_directions(point.context.exponents, "diagnostics.exponents")
     if point.filter.smoothing and point.time.stop_below:
         raise SpecError(("time.stop_below", "would cut off what filter.lag waits for; remove one"))

@@ -19,7 +19,7 @@ from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
 from ..observing.table import FIELD
-from . import digits, events, inflation, jumps, stability
+from . import digits, draws, events, inflation, jumps, stability
 from .continuing import left_out
 from .geometry import assumed_ring, radius_on_grid, slow_transforms
 
@@ -210,6 +210,7 @@ def of_the_filter(point: Point) -> Warnings:
     yield from assumed_ring(point)
     yield from radius_on_grid(point)
     yield from _distribution(point)
+    yield from draws.warnings(point)
     yield from jumps.uncut(point)
     yield from events.warnings(point)
 

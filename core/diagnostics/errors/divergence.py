@@ -30,7 +30,11 @@ class Cause(enum.IntEnum):
     """Its calls are not made again."""
 
 
+TRUE_DRAW, OWN_DRAW = 100_000, 200_000
+"""Plus a fault of `equations/draws.py`: a draw of the truth's model, or of the filter's, was impossible."""
+
 _LEGEND = ", ".join(f"{cause.value} {cause.name.lower().replace('_', ' ')}" for cause in Cause)
+_LEGEND += f"; above {TRUE_DRAW}, an impossible draw"
 
 VARIABLES = [
     Variable(CAUSE, f"NaN unless the run diverged: {_LEGEND}", (), lambda history: math.nan, unasked=ALWAYS)

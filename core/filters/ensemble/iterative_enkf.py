@@ -118,7 +118,7 @@ class IterativeEnkf(EnsembleKalmanOptions):
             **self.shared(setting),
             lag=lag,
             ends=lag + 1,
-            blocks=1 + lag if self.diffusion(setting) else 1,
+            blocks=1 + lag if self.is_renewed(setting) else 1,
             iterations=self.iterations,
             weights=weights,
             window=setting.rerunning.window(self.state(setting)),

@@ -26,7 +26,7 @@ from ...compiler.factor import lower_root
 from ...compiler.functions import floor
 from ...compiler.logarithm import log
 from ...errors import SpecError
-from ...models.base import Dynamics
+from ...models.base import Dynamics, Treatment
 from ...models.bounds import Bounds
 from ...models.clock import Clock
 from ...observing.likelihood import GaussianLikelihood, Likelihood
@@ -38,6 +38,7 @@ from ..ensemble_forecast import EnsembleForecast, forecast_fields
 from ..initial_particles import HasParticles
 from ..setting import Setting
 from ..smoothing import Smooths, ring
+from ..state_covariance import is_zero
 from ..states import EnsembleState
 from .ancestry import Paths
 from .weights import follow, weighted_covariance, weighted_mean
@@ -62,12 +63,18 @@ class Particle(HasParticles, Smooths):
     """Resample when the effective sample size, 1 / sum(weight^2), is at most this share of the particles."""
     jitter: NonNegative | None = None
     """The size of the Gaussian noise that separates a particle's copies after resampling, in bandwidths of
-    Musso, Oudjane & Le Gland (2001). The default is 0 if the model has noise and every estimated parameter
-    drifts, and otherwise 1."""
+    Musso, Oudjane & Le Gland (2001). The default is 0 if the model has noise or draws and every estimated
+    parameter drifts, and otherwise 1."""
 
     def jitter_in(self, setting: Setting) -> float:
-        renewed = self.diffusion(setting) and all(each.drift for each in self.estimate.values())
+        renewed = self.is_renewed(setting) and all(each.drift for each in self.estimate.values())
         return float(not renewed) if self.jitter is None else self.jitter
+
+    def treatment(self, setting: Setting) -> Treatment:
+        """Only Gaussian noise of the filter's own moves its particles."""
+        is_moved = self.jitter_in(setting) or self.estimate or not is_zero(self.model_covariance)
+        is_forgiving = bool(is_moved or self.first_stds(setting).any())
+        return Treatment(is_truth=False, draws=True, is_forgiving=is_forgiving)
 
     def check(self, setting: Setting) -> None:
         super().check(setting)

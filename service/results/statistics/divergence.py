@@ -5,10 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....core.diagnostics.errors.divergence import CAUSE, Cause
+from ....core.diagnostics.errors.divergence import CAUSE, OWN_DRAW, TRUE_DRAW, Cause
 from ....core.engine.batch import Status
 from ....core.engine.causes import extreme_before
 from ....core.engine.point import Point
+from ....core.equations.draws import impossible
+from ....core.models.symbolic import Symbolic
 from ....core.schema.section import Floats
 from .outcomes import Outcomes
 
@@ -65,9 +67,13 @@ def _extreme(point: Point, time: float) -> str:
     return f"the measurement {table.values[extreme]:g} in {table.place(extreme.row)} of column {column!r}"
 
 
+def _counted(ends: Floats) -> str:
+    return f"{len(ends)} run{'s' if len(ends) > 1 else ''}"
+
+
 def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     """`ends` are the first saved times at which these runs had diverged."""
-    runs = f"{len(ends)} run{'s' if len(ends) > 1 else ''}"
+    runs = _counted(ends)
     in_spinup = point.timeline.spinup_steps and not ends.any() and cause in (*_OF_TRUTH, None)
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
     if cause == Cause.TRUTH_GREW and point.model.domain:
@@ -83,10 +89,23 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     )
 
 
+def _impossible_draw(point: Point, code: int, ends: Floats) -> str:
+    is_truth = code < OWN_DRAW
+    model = point.true_model if is_truth else point.carried_model
+    assert isinstance(model, Symbolic)
+    field, problem = impossible(model.trees, code % TRUE_DRAW)
+    runs = f"{'the truth of ' * is_truth}{_counted(ends)}"
+    remedy = "check its arguments, and the start"
+    return f"{runs} met an impossible draw by t = {ends.max():.6g}: in {field}, {problem}; {remedy}"
+
+
 def _warnings(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
     codes = np.nan_to_num(codes)
     for code, _ in Counter(codes.tolist()).most_common():
-        yield _message(point, Cause(code) if code else None, ends[codes == code])
+        if code > TRUE_DRAW:
+            yield _impossible_draw(point, int(code), ends[codes == code])
+        else:
+            yield _message(point, Cause(code) if code else None, ends[codes == code])
 
 
 def warnings(runs: Outcomes) -> list[list[str]]:

@@ -5,7 +5,7 @@ import pytest
 from records import after
 from reference import draws
 from twinrun.core.compiler import Matrix, Record, Size, Vector, kernel, splat, whole, zeros
-from twinrun.core.compiler.draws import Stream, draw, draw_row
+from twinrun.core.compiler.draws import ROW, Stream, draw, draw_row
 from twinrun.core.compiler.variates import gamma, poisson
 from twinrun.core.observing.laws import Laplace, Lognormal, Student
 
@@ -53,8 +53,8 @@ class Noises(Record):
             self.noise[0, i] = self.student.noise(self.stream, 0, i, splat(1.0))
             self.noise[1, i] = self.laplace.noise(self.stream, 0, i, splat(1.0))
             self.noise[2, i] = self.lognormal.noise(self.stream, 0, i, splat(1.0))
-            self.noise[3, i] = gamma(self.stream, 0, 0, i, splat(0.5))
-            self.noise[4, i] = poisson(self.stream, 0, 0, i, splat(30.0))
+            self.noise[3, i] = gamma(self.stream, 0, 0, i * ROW, splat(0.5))
+            self.noise[4, i] = poisson(self.stream, 0, 0, i * ROW, splat(30.0))
 
 
 def test_non_gaussian_noise_is_independent_past_65536_observed_values():
