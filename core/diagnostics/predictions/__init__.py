@@ -1,0 +1,1 @@
+"""Forecasts of what will be measured, and how well they have done."""

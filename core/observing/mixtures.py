@@ -1,0 +1,246 @@
+"""What will be measured: the noise's law around each of some weighted signals. Nothing here is random."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..interrupts import check_interrupt
+from ..schema.section import Floats, Integers
+from .tails import GAUSSIAN, Tails
+
+_GRID = np.linspace(-5, 5, 81)  # standard deviations
+_BINS = 64
+_CROSSED_BINS = 32, 16  # by signal and by scale, if both vary
+_MOST_ROUNDS = 300
+_TOLERANCE = 1e-9  # of a quantile's probability, in a Gaussian's standard deviations
+_CRPS_LEVELS = (1e-5, 0.002, 0.025, 0.25, 0.75, 0.975, 0.998, 1 - 1e-5)
+_CRPS_PARTS = 16  # between two of those quantiles
+
+
+def _bins(values: Floats, weights: Floats, count: int) -> Integers:
+    """Each value's, by the weight below it. They are evenly spaced if the values are Gaussian."""
+    order = values.argsort(axis=1, kind="stable")
+    ordered = np.take_along_axis(weights, order, 1)
+    reach = -special.ndtri(min(2 / values.shape[1], 0.01))
+    edges = special.ndtr(np.linspace(-reach, reach, count - 1))
+    bins = np.empty_like(order)
+    np.put_along_axis(bins, order, edges.searchsorted(ordered.cumsum(axis=1) - ordered / 2), 1)
+    return bins
+
+
+def _half_gaps(values: Floats) -> Floats:
+    """From each value to the nearest other in its row. NaN is no value."""
+    order = values.argsort(axis=1, kind="stable")
+    gaps = np.diff(np.take_along_axis(values, order, 1), prepend=np.nan, append=np.nan)
+    halves = np.empty_like(values)
+    np.put_along_axis(halves, order, np.nan_to_num(np.fmin(gaps[:, 1:], gaps[:, :-1])) / 2, 1)
+    return halves
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Each array has a row for each measurement, and a column for each part of its mixture.
+
+    A row without weight is unknown, and all that is asked of it is NaN.
+    """
+
+    law: Tails
+    weights: Floats
+    signals: Floats
+    scales: Floats
+    shapes: Floats
+    """These three are as in `tails.py`."""
+    spreads: Floats
+    """The standard deviation of the signal within the part."""
+    widths: Floats
+    """If the parts stand for a smooth distribution: the least standard deviation that leaves no gaps."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls, law: Tails, weights: ArrayLike, signals: Floats, scales: ArrayLike, shapes: ArrayLike = 0.0
+    ) -> "Mixture":
+        """A signal outside the law's range counts as its end; one that is impossible loses its weight."""
+        scales, shapes = np.broadcast_to(scales, signals.shape), np.broadcast_to(shapes, signals.shape)
+        usable = law.allows(signals) & np.isfinite(scales)
+        kept = np.where(usable, weights, 0.0)
+        signals = np.where(usable, signals.clip(law.least, law.most), 1.0)
+        none = np.zeros(signals.shape)
+        shares = np.nan_to_num(kept / kept.sum(axis=1, keepdims=True))
+        return cls(law, shares, signals, np.where(usable, np.abs(scales), 1.0), shapes, none, none)
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def around(
+        cls, law: Tails, centres: Floats, spreads: Floats, scales: Floats, shapes: Floats, degrees: int = 0
+    ) -> "Mixture":
+        """For a Gaussian signal, or one with Student's `degrees`. Each array is one column."""
+        if law is GAUSSIAN and not degrees:
+            known = np.isfinite(spreads)
+            return replace(cls.of(law, known, centres, scales, shapes), spreads=np.where(known, spreads, 0))
+        steps = special.stdtrit(degrees, special.ndtr(_GRID)) if degrees else _GRID
+        grid = cls.of(law, np.exp(-(_GRID**2) / 2), centres + spreads * steps, scales, shapes)
+        return replace(grid, widths=np.nan_to_num(spreads * np.gradient(steps) / 2, posinf=0))
+
+    @classmethod
+    def averaged(cls, mixtures: Sequence["Mixture"], weights: Sequence[float]) -> "Mixture":
+        """Of forecasts of the same measurements, as by several values of a model's parameters."""
+        shares = np.hstack([each.weights * weight for each, weight in zip(mixtures, weights, strict=True)])
+        totals = shares.sum(axis=1, keepdims=True)
+        rest = (np.hstack(arrays) for arrays in zip(*(each._arrays[1:] for each in mixtures), strict=True))
+        return cls(mixtures[0].law, shares / np.where(totals > 0, totals, 1), *rest)
+
+    @property
+    def _arrays(self) -> tuple[Floats, ...]:
+        return self.weights, self.signals, self.scales, self.shapes, self.spreads, self.widths
+
+    def take(self, rows: Integers) -> "Mixture":
+        return Mixture(self.law, *(each[rows] for each in self._arrays))
+
+    @np.errstate(all="ignore")
+    def condensed(self, scales_vary: bool = False) -> "Mixture":
+        """With neighbouring parts merged, so that many particles cost no more than a few."""
+        counts = _CROSSED_BINS if scales_vary else (_BINS,)
+        rows, size = len(self.weights), math.prod(counts)
+        if self.weights.shape[1] <= size:
+            return self
+        cells = np.arange(rows)[:, None]
+        for values, count in zip((self.signals, self.scales), counts, strict=False):
+            cells = cells * count + _bins(values, self.weights, count)
+
+        def total(values: Floats | float) -> Floats:
+            sums = np.bincount(cells.ravel(), (self.weights * values).ravel(), rows * size)
+            return np.asarray(sums, float).reshape(rows, size)
+
+        weights = total(1.0)
+        signals = total(self.signals) / weights
+        variances = total((self.signals - signals.ravel()[cells]) ** 2 + self.spreads**2) / weights
+        scales = np.sqrt(total(self.scales**2) / weights)
+        return Mixture(
+            self.law,
+            weights,
+            np.nan_to_num(signals, nan=1.0).clip(self.law.least, self.law.most),
+            np.nan_to_num(scales, nan=1.0),
+            np.nan_to_num(total(self.shapes) / weights, nan=3.0),
+            np.nan_to_num(np.sqrt(variances)),
+            _half_gaps(signals),
+        )
+
+    def _sum(self, values: Floats) -> Floats:
+        weighted = np.where(self.weights > 0, self.weights * values, 0.0).sum(axis=1)
+        return np.where(self.weights.any(axis=1), weighted, np.nan)
+
+    @cached_property
+    def _means(self) -> Floats:
+        return self.law.mean(self.signals, self.scales)
+
+    @cached_property
+    def _noise(self) -> Floats:
+        return self.law.variance(self.signals, self.scales, self.shapes)
+
+    @cached_property
+    def _variances(self) -> Floats:
+        return self._noise + self.law.mean(self.spreads, self.scales) ** 2
+
+    @cached_property
+    def _blurs(self) -> Floats:
+        """A part that is wider than its noise is taken for a Gaussian of this deviation. Others have 0."""
+        law = self.law
+        widths = law.mean(self.widths, self.scales)
+        blurs = np.sqrt(np.maximum(self._variances, widths**2))
+        if law is GAUSSIAN:
+            return np.maximum(blurs, 1e-300)
+        room = law.mean(np.minimum(self.signals - law.least, law.most - self.signals), self.scales)
+        is_wide = np.maximum(law.mean(self.spreads, self.scales), widths) ** 2 > self._noise
+        return np.where(is_wide & (room > 4 * blurs), blurs, 0.0)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def mean(self) -> Floats:
+        return self._sum(self._means)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def std(self) -> Floats:
+        return np.sqrt(self._sum(self._variances + (self._means - self.mean[:, None]) ** 2))
+
+    @np.errstate(all="ignore")
+    def cdf(self, values: Floats) -> Floats:
+        """The probability of each row's value or less."""
+        law, y = self.law, values[:, None]
+        shares = special.ndtr((y + (0.5 if law.is_whole else 0.0) - self._means) / self._blurs)
+        if law is not GAUSSIAN:
+            shares = np.where(self._blurs > 0, shares, law.cdf(y, self.signals, self.scales, self.shapes))
+        return self._sum(np.where(y < law.least, 0.0, np.nan_to_num(shares, nan=1.0)))
+
+    @np.errstate(all="ignore")
+    def log_density(self, values: Floats) -> Floats:
+        """Of a count, the logarithm of its probability."""
+        y = values[:, None]
+        exact = self.law.log_density(y, self.signals, self.scales, self.shapes)
+        blurred = GAUSSIAN.log_density(y, self._means, self._blurs, self.shapes)
+        terms = np.where(self.weights > 0, np.where(self._blurs > 0, blurred, exact), -np.inf)
+        total = np.asarray(special.logsumexp(terms + np.log(self.weights), axis=1))
+        return np.where(self.weights.any(axis=1), total, np.nan)
+
+    @np.errstate(all="ignore")
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """A column for each level. That of a count is the least one whose `cdf` reaches the level."""
+        if self.law is GAUSSIAN and self.weights.shape[1] == 1:
+            return self.mean[:, None] + self.std[:, None] * special.ndtri(levels)
+        return np.maximum.accumulate(np.column_stack([*map(self._quantile, levels)]), axis=1)
+
+    def _quantile(self, level: float) -> Floats:
+        """By secants through the probit of `cdf`, within a bracket that starts from Cantelli's inequality."""
+        is_whole, target = self.law.is_whole, special.ndtri(level)
+        reach = 1.5 * self.std / math.sqrt(min(level, 1 - level))
+        low, high = np.maximum(self.mean - reach, self.law.least), self.mean + reach
+        if is_whole:
+            low, high = np.floor(low) - 1, np.ceil(high)
+        found, guess = high.copy(), self.mean + target * self.std
+        last, last_miss = np.full((2, len(found)), np.nan)
+        rows = np.flatnonzero(high - low > (1 if is_whole else 0))
+        for turn in range(_MOST_ROUNDS):
+            if not len(rows):
+                break
+            check_interrupt()
+            below, above, y = low[rows], high[rows], guess[rows]
+            is_useful = (y >= below) & (y <= above) & (turn < 8 or turn % 2 == 1)
+            y = np.where(is_useful, y, (below + above) / 2)
+            if is_whole:
+                y = np.ceil(y).clip(below + 1, above - 1)
+            miss = special.ndtri(self.take(rows).cdf(y).clip(1e-300, 1 - 1e-16)) - target
+            below, above = np.where(miss < 0, y, below), np.where(miss < 0, above, y)
+            slope = (miss - last_miss[rows]) / (y - last[rows]) if turn else 1 / self.std[rows]
+            low[rows], high[rows], guess[rows] = below, above, y - miss / slope
+            last[rows], last_miss[rows] = y, miss
+            found[rows] = above if is_whole else y
+            is_open = above - below > np.maximum(1e-14 * np.abs(y), 1 if is_whole else 0)
+            rows = rows[is_open & (is_whole | (np.abs(miss) > _TOLERANCE))]
+        return found
+
+    @np.errstate(all="ignore")
+    def crps(self, values: Floats) -> Floats:
+        """The continuous ranked probability score: the integral of (cdf - the step at the value)^2."""
+        if self.law is GAUSSIAN and self.weights.shape[1] == 1:
+            miss, std = values - self.mean, self.std
+            z = miss / np.maximum(math.sqrt(2) * std, 1e-300)
+            return miss * special.erf(z) + std * (math.sqrt(2) * np.exp(-z * z) - 1) / math.sqrt(math.pi)
+        marks = self.quantiles(_CRPS_LEVELS)
+        shares = np.arange(_CRPS_PARTS) / _CRPS_PARTS
+        inner = (marks[:, :-1, None] + np.diff(marks)[..., None] * shares).reshape(len(marks), -1)
+        edges = np.sort(np.column_stack([inner, marks[:, -1], values]), axis=1)
+        edges = np.round(edges) if self.law.is_whole else edges
+        total = np.where(np.isnan(self.mean), np.nan, 0.0)
+        for left, right in zip(edges.T[:-1], edges.T[1:], strict=True):
+            check_interrupt()
+            rows = np.flatnonzero(right > left)
+            middle = (left + right)[rows] / 2
+            shares = self.take(rows).cdf(middle - (0.5 if self.law.is_whole else 0.0))
+            total[rows] += (right - left)[rows] * (shares - (middle > values[rows])) ** 2
+        return total

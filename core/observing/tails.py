@@ -1,0 +1,141 @@
+"""The noise's laws in NumPy, with the distribution functions that kernels do not need.
+
+Each takes the signal h(x) and a `scale`, which is the stated standard deviation. `shape` is the law's own
+number: Student's degrees, or the dispersion of counts.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from ..schema.section import Floats
+
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+class Tails:
+    """This base class is Gaussian."""
+
+    is_whole = False
+    least = -math.inf
+    """Of a measurement and of a signal."""
+    most = math.inf
+    """Of a signal."""
+
+    def allows(self, signal: Floats) -> NDArray[np.bool_]:
+        return np.isfinite(signal)
+
+    def mean(self, signal: Floats, scale: Floats) -> Floats:
+        return signal
+
+    def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return scale**2
+
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.ndtr((y - signal) / scale)
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return -(((y - signal) / scale) ** 2) / 2 - np.log(scale) - _LOG_ROOT_TWO_PI
+
+
+GAUSSIAN = Tails()
+
+
+class Student(Tails):
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.stdtr(shape, (y - signal) / (scale * np.sqrt(1 - 2 / shape)))
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        width = scale * np.sqrt(shape - 2)
+        peak = -np.log(width) - special.betaln(0.5, shape / 2)
+        return peak - (shape + 1) / 2 * np.log1p(((y - signal) / width) ** 2)
+
+
+class Laplace(Tails):
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        beyond = np.exp(-math.sqrt(2) * np.abs(y - signal) / scale) / 2
+        return np.where(y < signal, beyond, 1 - beyond)
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return -math.sqrt(2) * np.abs(y - signal) / scale - np.log(math.sqrt(2) * scale)
+
+
+class Lognormal(Tails):
+    least = 0.0
+
+    def allows(self, signal: Floats) -> NDArray[np.bool_]:
+        return np.isfinite(signal) & (signal > 0)
+
+    def mean(self, signal: Floats, scale: Floats) -> Floats:
+        return signal * np.exp(scale**2 / 2)
+
+    def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return self.mean(signal, scale) ** 2 * np.expm1(scale**2)
+
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.ndtr(np.log(np.maximum(y, 0) / signal) / scale)
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return super().log_density(np.log(y), np.log(signal), scale, shape) - np.log(y)
+
+
+class Poisson(Tails):
+    is_whole = True
+    least = 0.0
+
+    def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return signal
+
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.gammaincc(y + 1, signal)
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.xlogy(y, signal) - signal - special.gammaln(y + 1)
+
+
+class NegativeBinomial(Poisson):
+    def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return signal + signal**2 / shape
+
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return special.betainc(shape, y + 1, shape / (shape + signal))
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        ways = -special.betaln(shape, y + 1) - np.log(shape + y)
+        return ways - shape * np.log1p(signal / shape) + special.xlogy(y, signal / (shape + signal))
+
+
+class Binomial(Poisson):
+    """The signal is the probability, and the scale the number of trials."""
+
+    most = 1.0
+
+    def mean(self, signal: Floats, scale: Floats) -> Floats:
+        return signal * scale
+
+    def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        return scale * signal * (1 - signal)
+
+    def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        failures = np.round(scale) - y
+        return np.where(failures > 0, special.betainc(failures, y + 1, 1 - signal), 1.0)
+
+    def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
+        failures = np.round(scale) - y
+        ways = -special.betaln(failures + 1, y + 1) - np.log(failures + y + 1)
+        density = ways + special.xlogy(y, signal) + special.xlog1py(failures, -signal)
+        return np.where(failures < 0, -np.inf, density)
+
+
+TAILS = {
+    "gaussian": GAUSSIAN,
+    "student": Student(),
+    "laplace": Laplace(),
+    "lognormal": Lognormal(),
+    "poisson": Poisson(),
+    "negative_binomial": NegativeBinomial(),
+    "binomial": Binomial(),
+}
+"""By the `kind` of a distribution."""
