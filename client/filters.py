@@ -81,7 +81,7 @@ class Filter:
 
     @brief
     def forecast(self, times: ArrayLike, *, inputs: Mapping[str, ArrayLike] | None = None) -> "xr.Dataset":
-        """The `estimate` and `estimate_std` at these times, if nothing more is measured.
+        """The `estimate`, its `estimate_std` and the `predicted` measurements, if nothing more is measured.
 
         The filter stays as it is. An input is one value from now on, or a value for each time; by default its
         last value holds.

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.diagnostics import VARIABLES
+from ..core.diagnostics.variable import QUANTILES
 from ..core.engine.point import Point
 from ..core.live.readings import Series
 from .store.dimensions import along, unfolded, with_land
@@ -29,4 +30,7 @@ def labelled(series: Series, point: Point) -> xr.Dataset:
     coordinates = {"time": series.times, **of_state(point)}
     if "parameters" in variables:
         coordinates["parameter"] = np.array(point.parameter_names, object)
+    if "predicted" in variables:
+        coordinates["observation"] = np.arange(point.observed)
+        coordinates["quantile"] = np.array(QUANTILES)
     return xr.Dataset(variables, coordinates)

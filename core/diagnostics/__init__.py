@@ -10,6 +10,7 @@ from .groups import impact, innovation_map, innovations, noise, ranks
 from .innovations import forecast_innovation, gated, innovation
 from .lyapunov import detectability, error_exponents, observability
 from .lyapunov import spectrum as lyapunov
+from .predictions import back_tests, predicted
 from .states import basis, estimate, problem, restart, smoothed, truth
 from .uncertainty import (
     covariance,
@@ -25,6 +26,7 @@ from .variable import Variable
 _MODULES = (
     *(error, truth, estimate, basis, spread, parameters, innovation, forecast_innovation, gated),
     *(analysis, lost, crps, rank_histogram, smoothed, leads, sample_size, second_pass, inflation),
+    *(predicted, back_tests),
     *(innovations, impact, noise, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
     *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),

@@ -108,6 +108,10 @@ class Probe(Record):
         """After that step, and after each part of it if it is cut."""
 
     @optional
+    def foresee(self, run: Watched, out: Vector) -> None:
+        """At each saved time, before its observations are taken. `out` is the kernel's output."""
+
+    @optional
     def expect(self, run: Watched) -> None:
         """Once a discrete observation has its innovation, and before passive or gated rows are left out."""
 

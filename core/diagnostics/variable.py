@@ -14,6 +14,9 @@ from .probe import Probe
 
 T = TypeVar("T")
 
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+"""The levels along the dimension `quantile`."""
+
 
 @dataclass(frozen=True)
 class History:
@@ -106,12 +109,17 @@ class Variable:
     """Whether `compute` reads options in which like runs may differ."""
     holds_square: bool = False
     """Whether `compute` forms a square of the state, though it gives less."""
+    streams: bool = True
+    """False if a run's state does not hold it."""
+    of_winners: bool = False
+    """Whether a search on data finds it for its winners only, even if it has no time."""
 
     @property
     def can_stream(self) -> bool:
         """Whether it has a value for each component or observation at each time. Then `compute` must also
         work on a history of one time, with no totals; see `engine/streaming.py`."""
-        return self.dims[:1] == ("time",) and not {"component", "observation"}.isdisjoint(self.dims)
+        is_wide = not {"component", "observation"}.isdisjoint(self.dims)
+        return self.streams and self.dims[:1] == ("time",) and is_wide
 
     def recorded(self, context: Context) -> list[Field]:
         return [each(context) if callable(each) else each for each in self.fields]
@@ -124,7 +132,7 @@ class Variable:
         sizes["particle"] = getattr(context.filter, "particles", 0)
         sizes["rank"], sizes["lead"] = self.ranks(context), len(context.options.leads)
         sizes["group"], sizes["region"] = len(context.groups.names), len(context.regions)
-        sizes["cell"] = self.cells(context)
+        sizes["cell"], sizes["quantile"] = self.cells(context), len(QUANTILES)
         return {dim: sizes.get(dim, setting.dim) for dim in self.dims if dim != "time"}
 
 

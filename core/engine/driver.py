@@ -120,6 +120,8 @@ class Run(System):
         if self.reruns:
             self[Rerun].model.identify(self.stream.member, 0)
         for n in range(len(stops)):
+            if tick == stops[n]:
+                self.probes.foresee(self, saved)
             while tick < stops[n]:
                 count = 1
                 if self.integrator.multistep and tick >= self.first_tick:
@@ -140,6 +142,8 @@ class Run(System):
                 self.timetable.reach(tick, self.clock, data)
                 if tick == 0:
                     self.start_filter()
+                if tick == stops[n]:
+                    self.probes.foresee(self, saved)
                 if tick >= 0:
                     self.assimilate(tick, data)
             if len(positions):

@@ -1,7 +1,5 @@
 """Advance runs, and learn on the way what their filters expect to be measured."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import special
 
@@ -9,8 +7,9 @@ from ..caching import cached
 from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
-from ..diagnostics.predictions.outlook import NODES, Outlook, assumes_noise, form_of, signals_in
-from ..diagnostics.predictions.predicted import QUANTILES, Predicted
+from ..diagnostics.predictions.outlook import NODES, OfNodes, Outlook, assumes_noise, form_of, signals_in
+from ..diagnostics.predictions.predicted import Predicted
+from ..diagnostics.variable import QUANTILES
 from ..filters.states import RootState
 from ..observing import laws
 from ..observing.mixtures import Mixture
@@ -18,6 +17,7 @@ from ..observing.sources import Data
 from ..observing.tails import GAUSSIAN, TAILS
 from ..schema.section import Floats, Integers
 from .point import Point
+from .recording import Recording
 from .state import State
 
 _AT_ONCE = 2**19  # numbers that a kernel writes in one call, or that a mixture holds
@@ -72,7 +72,9 @@ class Foresight:
         recorded = len(stops) * len(positions)
         end = recorded + 1 + len(stops) * self._room
         outputs = aligned_zeros(len(state.lanes), end + len(nodes), layout.runs)
-        outputs[:, end:] = nodes[:, None]
+        if len(nodes):
+            outputs[:, end:] = nodes[:, None]
+            state.lanes[:, layout.positions(Field(OfNodes, "first_node"))] = end
         place = layout.positions(_PLACE)
         state.lanes[:, place] = recorded + 1
         compiled(layout)(state.lanes, outputs, state.tick, stops, positions, data)
@@ -149,10 +151,10 @@ class Predicting:
         self._values, self._stds = measured_at(data, point.observed, saves)
 
     @np.errstate(all="ignore")
-    def advance(
-        self, state: State, stops: Integers, positions: Integers, data: Data
-    ) -> Iterator[tuple[Floats, dict[Field, Floats]]]:
-        """A few stops at a time: what the kernel records, and those fields. Each begins with (run, time)."""
+    def advance(self, state: State, stops: Integers, recording: Recording, data: Data) -> Floats:
+        """The answer is all that is recorded at these ticks, as (run, time, position)."""
+        positions = recording.positions
+        found = np.empty((state.runs, len(stops), len(positions)))
         foresight, size = self._foresight, self._foresight.most_times(state)
         for first in range(0, len(stops), size):
             some = stops[first : first + size]
@@ -169,4 +171,7 @@ class Predicting:
             is_within = (quantiles[..., 0] <= values) & (values <= quantiles[..., -1])
             covered = np.where(np.isnan(values + mean), np.nan, is_within)
             fields = {Predicted.quantiles: quantiles, Predicted.mean: mean, Predicted.std: std}
-            yield state.by_run(recorded).reshape(*shape[:2], -1), fields | {Predicted.covered: covered}
+            part = found[:, first : first + size]
+            part[...] = state.by_run(recorded).reshape(part.shape)
+            recording.fill(part, fields | {Predicted.covered: covered})
+        return found

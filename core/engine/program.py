@@ -15,6 +15,7 @@ from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
 from ..compiler.records import shared_by, starting_values, write
 from ..diagnostics.errors.analysis import Cycles
+from ..diagnostics.predictions import predicted
 from ..diagnostics.probe import Probe, RunStream
 from ..filters.setting import Climate
 from ..filters.smoothing import Smoother
@@ -23,6 +24,7 @@ from ..schema.section import Floats, Integers
 from ..tracing import Traced, UntraceableError
 from .cost import step_seconds
 from .driver import TruthStream
+from .foresight import Predicting
 from .point import Point
 from .recording import Recording
 from .state import State, lanes_for
@@ -133,6 +135,18 @@ class Program(Template):
     def _first_run(self) -> Floats:
         return self.start([0]).lanes
 
+    @cached_property
+    def _predicting(self) -> Predicting | None:
+        is_wanted = not {*predicted.NAMES}.isdisjoint(self.recording.variables)
+        return Predicting(self.point, self.data, self.saves) if is_wanted else None
+
+    def without(self, names: Collection[str]) -> Self:
+        """One that spends no time on these variables. It has the same kernel."""
+        other = copy.copy(self)
+        other.recording = self.recording.without(names)
+        vars(other).pop("_predicting", None)
+        return other
+
     @property
     def likeness(self) -> tuple[object, ...]:
         """Programs with equal ones can advance each other's runs, side by side."""
@@ -187,10 +201,15 @@ class Program(Template):
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
         kernel = compiled(self.layout)
         data = observations or self.data
-        if len(stops):
+        recorded = None
+        if len(stops) and self._predicting:
+            recorded = self._predicting.advance(state, stops, self.recording, data)
+        elif len(stops):
             kernel(state.lanes, outputs, state.tick, stops, positions, data)
             state.tick = int(stops[-1])
         if state.tick < until:
             kernel(state.lanes, outputs, state.tick, np.array([until]), positions[:0], data)
             state.tick = until
-        return state.by_run(outputs).reshape(state.runs, len(stops), len(positions))
+        if recorded is None:
+            return state.by_run(outputs).reshape(state.runs, len(stops), len(positions))
+        return recorded

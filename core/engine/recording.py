@@ -1,7 +1,8 @@
 """What a kernel must carry and record so that some variables can be stored."""
 
+import copy
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +41,21 @@ class Recording:
         """Into which its ensemble is split, or 0."""
         self.run = assemble(point, (*probes, *further), climate, self.tiles > 0)
         self.layout = layout_of(self.run)
+
+    def without(self, names: Collection[str]) -> "Recording":
+        """Of the same kernel, with these variables left out."""
+        other = copy.copy(self)
+        other.variables = tuple(name for name in self.variables if name not in names)
+        other.gathered = tuple(name for name in self.gathered if name not in names)
+        for cached in ("_fields", "_totals", "positions", "total_positions"):
+            vars(other).pop(cached, None)
+        return other
+
+    def fill(self, recorded: Floats, values: Mapping[Field, Floats]) -> None:
+        """Put in place those that it records. Each array begins with the axes (run, time)."""
+        for field, part in _split(recorded, self._fields).items():
+            if field in values:
+                part[...] = values[field]
 
     def _needed(self, names: Iterable[str]) -> dict[Field, None]:
         fields = [field for name in names for field in VARIABLES[name].recorded(self._context)]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler.layouts import Layout
+from ..diagnostics.predictions import predicted
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
 from .program import Program
@@ -47,6 +48,7 @@ def first_failures(
 
     The steps that are looked at depend on the program alone, and not on which runs are together.
     """
+    program = program.without(predicted.NAMES)
     found, steps = np.zeros(start.runs, bool), np.zeros(start.runs, np.intp)
     before, after = np.zeros((2, start.runs, program.layout.size))
 

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from ..diagnostics.predictions import predicted
 from ..diagnostics.uncertainty.second_pass import APPLIES, MEAN, STD
 from ..filters.kalman.extended import CarriesRoot
 from ..filters.states import RootState
@@ -46,6 +47,7 @@ def _of_run(program: Program, point: Point, member: int, last: Floats) -> Floats
         numbers[f"filter.estimate.{name}.variance"] = (_TIGHT * scale) ** 2
         numbers[f"filter.estimate.{name}.drift"] = 0.0
     tight = Program(point.with_numbers(numbers), program.recording.variables, program.times)
+    tight = tight.without(predicted.NAMES)
     state = tight.start([member])
     tight.advance(state, int(tight.saves[-1]))
     moved = (state[RootState.estimate][0, point.dim :] - last) / scales

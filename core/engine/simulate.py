@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from ..diagnostics import VARIABLES
 from ..diagnostics.errors.divergence import CAUSE, Cause
+from ..diagnostics.predictions import back_tests
 from ..diagnostics.states.restart import RESTART
 from ..diagnostics.uncertainty.second_pass import MEAN
 from ..diagnostics.variable import History
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
+from .back_testing import back_test
 from .batch import Batch, Status, Underway, batch_size
 from .causes import causes
 from .point import Point
@@ -188,6 +190,10 @@ def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
         failed = runs.take(diverged)
         ends = first.saves[batch.last[diverged]]
         arrays[CAUSE][failed.point, failed.column] = causes([*failed.by_point()], failed.start(), ends)
+    if back_tests.ORIGINS in wanted and not diverged.all():
+        sound = runs.take(~diverged)
+        for name, values in back_test(first, sound.start()).items():
+            arrays[name][sound.point, sound.column] = values
     if MEAN in wanted and "parameters" in wanted and not diverged.all():
         second_pass(runs.take(~diverged).one_by_one(), arrays)
 
@@ -211,6 +217,9 @@ def simulate(
     keeper.restore(arrays)
     alike: dict[object, list[tuple[Program, Sequence[int]]]] = defaultdict(list)
     for program, points in bound:
+        unwanted = [name for name in program.recording.variables if VARIABLES[name].of_winners]
+        if unwanted := [name for name in unwanted if name not in arrays]:
+            program = program.without(unwanted)
         alike[program.likeness].append((program, points))
     for group in alike.values():
         runs = _runs(group, members, earlier)

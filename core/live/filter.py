@@ -12,6 +12,7 @@ from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
 from ..compiler.layouts import Layout
 from ..engine.climate import climate
+from ..engine.foresight import Foresight
 from ..engine.persistence import persisted, restore
 from ..engine.point import Point
 from ..engine.program import Program
@@ -19,7 +20,8 @@ from ..engine.state import State
 from ..engine.timetable import Cut, Timetable
 from ..errors import DivergenceError, InputError
 from ..filters.states import FilterState
-from ..observing.sources import Lines, Source
+from ..observing.mixtures import Mixture
+from ..observing.sources import Data, Lines, Source
 from ..schema.section import Floats
 from ..spec.limits import Limits
 from .columns import Columns, Row, number
@@ -83,6 +85,11 @@ class LiveFilter:
         self._stop = np.zeros(1, np.intp)
         self._seen = aligned_zeros(1, len(self._watched), layout.runs)
         self._is_alarmed = False
+        self._foresight: Foresight | None = None
+        """Set only while `foresee` goes on."""
+        self._foreseen = np.zeros(0)
+        self._stds = np.full(self.point.observed if self.point.tables.measured.stds else 0, np.nan)
+        """If the rows state them: those of each column's latest value."""
         if not self._advance(self._present, 0):
             raise DivergenceError("the filter's first state is not finite; check the start and the model")
 
@@ -141,6 +148,9 @@ class LiveFilter:
             raise
         self._before, self._present, self._spare = start, spare, before if start is present else present
         self.measurements += self.columns.count(row)
+        if len(self._stds) and row.measured is not None and not self.point.schedule:
+            values, stds = np.reshape(row.measured, (2, -1))
+            self._stds = np.where(np.isnan(values), self._stds, stds)
         self._updates += 1
         if not self._updates % _FORGET_EVERY:
             self._forget()
@@ -168,7 +178,10 @@ class LiveFilter:
             # A stop would cut a program's forecast in two, and it looks at the interrupt itself.
             stop = self._stop[0] = tick if self.point.has_program else min(tick, state.tick + self._slice)
             watched = self._watched if stop == tick else self._watched[:0]
-            self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, *data)
+            if self._foresight and stop == tick:
+                self._seen[:], self._foreseen = self._foresight.advance(state, self._stop, watched, Data(*data))
+            else:
+                self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, *data)
             state.tick = stop
         return self._seen.item(0) > 0
 
@@ -198,6 +211,19 @@ class LiveFilter:
             Row(None, (held if given is None else np.where(np.isnan(given), held, given)).tolist()),
         )
 
+    def foresee(self, foresight: Foresight, time: object, inputs: object = None) -> Mixture:
+        """As `go_on`. The answer is what would be measured then."""
+        tick, self._foresight = self._present.tick, foresight
+        try:
+            self.go_on(time, inputs)
+        finally:
+            self._foresight = None
+        if self._present.tick == tick:  # a further measurement, after any that this time has had
+            stops, data = np.array([tick]), Data(*self._feed.data)
+            _, self._foreseen = foresight.advance(self._present.copy(), stops, self._watched[:0], data)
+        stds = self._stds if len(self._stds) else np.zeros(self.point.observed)
+        return foresight.mixture(self._present, self._foreseen, stds[None])
+
     def hold(self, inputs: Mapping[object, object]) -> None:
         """Make these the inputs from the latest row on."""
         self._feed.hold(self.columns.row(None, inputs).inputs)
@@ -210,6 +236,7 @@ class LiveFilter:
             fields[f"{label}/tick"] = np.array(state.tick, float)
             fields |= {f"{label}/{name}": values[0] for name, values in persisted(state).items()}
         fields |= {"depth": np.array(self.point.depth, float)} if self.point.schedule else {}
+        fields |= {"stds": self._stds} if len(self._stds) and not self.point.schedule else {}
         return fields | {"measurements": np.array(self.measurements, float)}
 
     def take_over(self, fields: Mapping[str, Floats]) -> None:
@@ -224,6 +251,8 @@ class LiveFilter:
 
         self._feed = self._feed.with_fields(within("feed"))
         self.measurements = int(fields["measurements"])
+        if (stds := fields.get("stds")) is not None and stds.shape == self._stds.shape:
+            self._stds = stds
         if fields["before/tick"] >= 0:  # otherwise it is the run before its start
             self._before = self._present.copy()
         for label, state in (("before", self._before), ("present", self._present)):

@@ -1,4 +1,4 @@
-"""Where a live filter expects the state to go if nothing more is measured."""
+"""Where a live filter expects the state and the measurements to go if nothing more is measured."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..diagnostics.variable import QUANTILES
+from ..engine.foresight import Foresight
 from ..errors import InputError, LateError
 from ..interrupts import check_interrupt
+from ..observing.mixtures import Mixture
+from ..schema.section import Floats
 from .filter import LiveFilter, checked_time
+from .probes import foresees
 from .readings import Series
 
 
@@ -36,6 +41,11 @@ def _inputs_at_each(inputs: Mapping[object, object] | None, count: int) -> list[
     ]
 
 
+def _summary(mixture: Mixture) -> dict[str, Floats]:
+    quantiles = mixture.quantiles(QUANTILES)
+    return {"predicted": quantiles, "predicted_mean": mixture.mean, "predicted_std": mixture.std}
+
+
 def forecast(filter: LiveFilter, times: object, inputs: object = None) -> Series:
     """At ascending times. An input has one value from now on, or one at each time; by default its last."""
     given = np.atleast_1d(np.asarray(times, object))
@@ -48,6 +58,8 @@ def forecast(filter: LiveFilter, times: object, inputs: object = None) -> Series
     inputs = _by_name(inputs)
     each = _inputs_at_each(inputs, len(given))
     size = sum(values.size for values in filter.readings.variables.values())
+    foresight = Foresight(filter.point) if foresees(filter.point.context) else None
+    size += (len(QUANTILES) + 2) * filter.point.observed if foresight else 0
     filter.limits.enforce("page_values", size * len(given), "times")
     free = filter.copy()
     if inputs:
@@ -55,7 +67,11 @@ def forecast(filter: LiveFilter, times: object, inputs: object = None) -> Series
     reached, rows = [], []
     for time, known in zip(ascending, each, strict=True):
         check_interrupt()
-        free.go_on(time, known)
+        if foresight:
+            predicted = _summary(free.foresee(foresight, time, known))
+        else:
+            free.go_on(time, known)
+            predicted = {}
         reached.append(free.time)
-        rows.append(free.readings.variables)
+        rows.append(free.readings.variables | predicted)
     return Series.of(reached, rows)

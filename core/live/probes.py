@@ -7,6 +7,8 @@ from ..diagnostics import of_groups
 from ..diagnostics.context import Context
 from ..diagnostics.innovations.gated import Gated
 from ..diagnostics.innovations.innovation import Innovations
+from ..diagnostics.predictions.outlook import FORESEES, Outlook
+from ..diagnostics.predictions.predicted import MOST_UNASKED, work
 from ..diagnostics.probe import Probe, Watched
 from ..diagnostics.states.smoothed import Smoothed
 from ..diagnostics.uncertainty.spread import Spread
@@ -20,6 +22,7 @@ from .point import SPARE_TIMES
 _MOST = 9.0
 _RATE = 0.05  # at which the moving average forgets
 _RAISED, _ENDED = 3.0, 1.5
+_USUAL_TIMES = 10  # of a forecast
 _FEWEST = 10  # values, whose variance then counts
 
 
@@ -143,6 +146,11 @@ class Waiting(Smoothed):
             self.remember(run, step)
 
 
+def foresees(context: Context) -> bool:
+    """Whether its forecasts have `predicted`."""
+    return bool(FORESEES.holds(context)) and work(context) <= MOST_UNASKED // _USUAL_TIMES
+
+
 def probes_of(context: Context) -> tuple[type[Probe], ...]:
     """Each comes after those that it reads."""
     needed = {
@@ -151,6 +159,7 @@ def probes_of(context: Context) -> tuple[type[Probe], ...]:
         Spread: context.knows_spread,
         Waiting: context.setting.smoother_sizes.kept,
         Watch: True,
+        Outlook: foresees(context),
     }
     needed |= {probe: True for variable in of_groups(context) for probe in variable.probes}
     return tuple(probe for probe, is_needed in needed.items() if is_needed)

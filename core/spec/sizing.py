@@ -10,6 +10,7 @@ import numpy as np
 from ..compiler.layouts import Layout
 from ..compiler.records import held_bytes, layout_of
 from ..diagnostics import VARIABLES, stored
+from ..diagnostics.predictions import predicted
 from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
 from ..engine.layout import is_single_run
@@ -36,6 +37,7 @@ from .warnings import warnings
 from .workload import Workload
 
 _NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
+_NUMBERS_PER_WORK = 100  # which take as long as a unit of `predicted.work`
 _MOST_EXAMINED = 24  # models on a grid, for the stability of their step
 _CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
@@ -78,6 +80,8 @@ class Sizing:
     recorded: int = 0
     """The numbers that a run records at each saved time."""
     recorded_if_streaming: int = 0
+    predicted_work: int = 0
+    """Of a run at each saved time, as `predicted.work` counts it."""
     working: int = 0
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
@@ -156,6 +160,8 @@ class Sizing:
         self.working = max(self.working, recording.layout.size)
         self.working_bytes = max(self.working_bytes, _working_bytes(point, recording))
         self.recorded = max(self.recorded, recording.count(recording.variables))
+        if not {*predicted.NAMES}.isdisjoint(recording.variables):
+            self.predicted_work = max(self.predicted_work, predicted.work(point.context))
         gathered = (name for name in recording.variables if not VARIABLES[name].can_stream)
         self.recorded_if_streaming = max(self.recorded_if_streaming, recording.count(gathered))
         for name in recording.variables:
@@ -341,6 +347,18 @@ def _warning(experiment: Experiment, index: int, variables: tuple[str, ...], nam
     return f"{name}: {message}{place}"
 
 
+def _weigh_predicted(found: Sizing, experiment: Experiment) -> None:
+    """It is a default only while it is small for all runs together."""
+    runs = found.members * experiment.bases
+    is_asked = not {*predicted.NAMES}.isdisjoint(experiment.save)
+    if not is_asked and runs * found.time_count * found.predicted_work > predicted.MOST_UNASKED:
+        found.variables = {name: None for name in found.variables if name not in predicted.NAMES}
+        found.sizes.pop("quantile", None)
+        found.predicted_work = 0
+    if found.is_search:
+        found.predicted_work = 0
+
+
 def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = False) -> Sizing:
     found: Sizing | None = None
     workload: Workload | None = None
@@ -378,7 +396,9 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
             "model.grid: differs between points, so the store has states along `component`, padded with NaN; "
             "for the grid's dimensions, run each grid on its own"
         )
+    _weigh_predicted(found, experiment)
     numbers = found.recorded * found.time_count + found.stored
+    numbers += found.predicted_work * found.time_count * _NUMBERS_PER_WORK
     found.seconds = workload.seconds(not is_search) + len(indices) * numbers * _NUMBER_SECONDS
     found.setup_seconds = workload.first_climate_seconds
     limits = experiment.limits

@@ -77,3 +77,8 @@ class Forecast(TypedDict):
     parameters: NotRequired[list[list[float | None]]]
     """In the order of `filter.estimate`."""
     parameters_std: NotRequired[list[list[float | None]]]
+    predicted: NotRequired[list[list[list[float | None]]]]
+    """For each time and observed value: what will be measured, at the quantiles 0.025, 0.25, 0.5, 0.75 and
+    0.975."""
+    predicted_mean: NotRequired[list[list[float | None]]]
+    predicted_std: NotRequired[list[list[float | None]]]

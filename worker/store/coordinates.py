@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...core.diagnostics.variable import QUANTILES
 from ...core.spec.experiment import Experiment
 from ...core.spec.sizing import Sizing
 from . import dimensions, trials
@@ -53,6 +54,8 @@ def coordinates_of(
     indices["time"], tables = sizing.times, {}
     if "lead" in sizes:
         indices["lead"] = np.array(sizing.leads)
+    if "quantile" in sizes:
+        indices["quantile"] = np.array(QUANTILES)
     for dim, labels in (sizing.labels | {"component2": sizing.labels["component"]}).items():
         named = labels - {()} if dim == "parameter" else labels
         if dim in indices and len(named) == 1 and () not in named:

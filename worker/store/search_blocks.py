@@ -67,7 +67,8 @@ class HeldBlock:
         """Those at its start that have every variable."""
         if store.specified.table is not None:
             self.whole_rows = max(store.specified.bases - part.block.points.start, 0)
-        self.timeless = [name for name in store.variables if "time" not in VARIABLES[name].dims]
+        variables = (VARIABLES[name] for name in store.variables)
+        self.timeless = [each.name for each in variables if "time" not in each.dims and not each.of_winners]
         is_whole = store.specified.table is None or any(
             each.members for each in part.trials[: self.whole_rows]
         )

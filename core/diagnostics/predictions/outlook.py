@@ -9,6 +9,7 @@ from typing import Literal
 from ...compiler import Integer, Size, Vector, kernel, sqrt, zeros
 from ...equations.trees import depends_on, is_affine
 from ...filters.assumptions import AssumesNoise
+from ...filters.ensemble.enkf import Enkf
 from ...filters.particle.bootstrap import Bootstrap
 from ...filters.states import EnsembleState, RootState
 from ...observing import covariances
@@ -41,7 +42,7 @@ def form_of(context: Context) -> Form | None:
     if filter.uncertainty == RootState.root:
         return "linear" if _is_linear(context) else "nodes"
     if filter.uncertainty == EnsembleState.particles:
-        return "ensemble"
+        return None if isinstance(filter, Enkf) and filter.suits_tiles(context.setting) else "ensemble"
     name = getattr(filter, "name", "")
     if name == "particle":
         return "weighted"
@@ -89,7 +90,7 @@ class Outlook(Probe):
         if assumes_noise(context):
             assert isinstance(filter, AssumesNoise)
             assumed = covariances.stds(filter.noise_root(setting, definite=False))
-        kinds = {"linear": _Linear, "nodes": _Nodes, "ensemble": _Ensemble, "weighted": _Weighted}
+        kinds = {"linear": _Linear, "nodes": OfNodes, "ensemble": _Ensemble, "weighted": _Weighted}
         kind = kinds.get(form_of(context) or "", cls)
         return kind(observed=setting.observed, width=setting.width, assumed=assumed)
 
@@ -139,19 +140,19 @@ class _Linear(Outlook):
         self.place += self.observed
 
 
-class _Nodes(Outlook):
-    """The output ends with the nodes: points of a standard Gaussian, with a number for each direction."""
+class OfNodes(Outlook):
+    """It reads the nodes from the output: points of a standard Gaussian, with a number for each direction."""
 
+    first_node: Integer = 0
     shifted: Vector = zeros("width")
 
     @kernel
     def write_all(self, run: Watched, out: Vector) -> None:
         state = run.state[RootState]
-        first = len(out) - NODES * state.directions
         for node in range(NODES):
             self.shifted[:] = state.estimate
             for n in range(state.directions):
-                self.shifted += out[first + node * state.directions + n] * state.root.T[n]
+                self.shifted += out[self.first_node + node * state.directions + n] * state.root.T[n]
             self.write(run, self.shifted, out)
 
 

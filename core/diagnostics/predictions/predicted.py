@@ -8,10 +8,9 @@ from ...compiler import Matrix, Size, Vector, zeros
 from ...schema.section import Floats
 from ..context import Context
 from ..probe import Probe
-from ..variable import Condition, History, Variable
+from ..variable import QUANTILES, Condition, History, Variable
 from .outlook import FORESEES, Outlook, assumes_noise, form_of, signals_in
 
-QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 MOST_UNASKED = 500_000
 """The `work` of a whole experiment, beyond which `predicted` must be asked for."""
 _MIXTURE = 20  # the work of a value whose quantiles have no closed form

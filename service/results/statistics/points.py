@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ....core.diagnostics.predictions import back_tests, predicted
 from ....core.diagnostics.uncertainty import second_pass
 from ....core.engine.batch import Status
 from ....core.inference import series
@@ -39,7 +40,7 @@ _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share"
 _UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "weights"}
 _UNSUMMARISED |= {"divergence_cause", "parameters", "rank_histogram"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", *OUTLIERS}
-_UNSUMMARISED |= {second_pass.MEAN, second_pass.STD, *parts.STORED}
+_UNSUMMARISED |= {second_pass.MEAN, second_pass.STD, *parts.STORED, *predicted.NAMES, *back_tests.NAMES}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
