@@ -19,12 +19,14 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
+from ..service.results.statistics import forecasts
 from ..service.results.statistics.part_tables import KINDS, parts, short_columns
 from .progress import printable
 
 MOST_POINTS = 40
 
 _MOST_NAMED, _MOST_COLUMNS, _MOST_PARTS = 8, 20, 40
+_MOST_LEADS = 100
 
 _AVERAGES = {"analysis_rmse": "analysis rmse", "forecast_rmse": "forecast rmse", "rmse": "rmse"}
 _AVERAGES |= {"smoothed_rmse": "smoothed rmse"}
@@ -32,6 +34,7 @@ _AVERAGES |= {"spread_ratio": "spread ratio", "crps": "crps", "innovation_rms": 
 _AVERAGES |= {"forecast_innovation_rms": "forecast innovation rms"}
 _AVERAGES |= {"passive_innovation_rms": "passive innovation rms"}
 _AVERAGES |= {"normalised_innovation_squared": "NIS", "log_likelihood": "log-likelihood"}
+_AVERAGES |= {"predicted_coverage": "in 95% interval"}
 
 
 def text_of(value: Any) -> str:
@@ -85,9 +88,8 @@ def _summary(point: Any, score: str) -> dict[str, Any]:
     if (likelihood := point.get("log_likelihood")) and likelihood["mean"] is not None:
         half = f" +/- {(ends[1] - ends[0]) / 2:.2g}" if (ends := likelihood["ci95"]) else ""
         row[_AVERAGES["log_likelihood"]] = f"{likelihood['mean']:.3f}{half}"
-    row |= {
-        f"rmse at lead {each['lead']:g}": each["mean"] for each in point.get("lead_rmse", ())[:_MOST_NAMED]
-    }
+    leads = () if "lead_origins" in point else point.get("lead_rmse", ())  # which have a table of their own
+    row |= {f"rmse at lead {each['lead']:g}": each["mean"] for each in leads[:_MOST_NAMED]}
     row |= {f"estimated {name}": _with_interval(each) for name, each in point.get("estimated", {}).items()}
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
 
@@ -157,6 +159,15 @@ def _parts(points: list[PointStatistics]) -> None:
             print(f"These are {_MOST_PARTS} of {len(found):,} {kind}; --json gives all.")
 
 
+def _forecasts(points: list[PointStatistics]) -> None:
+    if columns := forecasts.table_of(points):
+        print()
+        rows = [*zip(*columns.values(), strict=True)]
+        show(list(columns), rows[:_MOST_LEADS])
+        if len(rows) > _MOST_LEADS:
+            print(f"These are {_MOST_LEADS} of {len(rows):,} rows; --json gives all.")
+
+
 def _answer(answer: SearchAnswer) -> None:
     def ends(interval: list[float] | None) -> str | None:
         return " to ".join(f"{end:.5g}" for end in interval) if interval else None
@@ -189,6 +200,7 @@ def statistics(document: Statistics) -> None:
         columns = columns_of(document)
         show(list(columns), zip(*columns.values(), strict=True))
     _parts(points)
+    _forecasts(points)
     if len(points) == 1:
         _diagnostics(points[0])
     if 1 < len(points) < document["points_total"]:

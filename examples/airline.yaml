@@ -28,7 +28,8 @@ filter:
   initial_covariance: 1e6
   model_covariance: [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]
 ensemble: {initial: [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]}
-time: {dt: 1, burn_in: 12.5}
+time: {dt: 1, burn_in: 12.5, end: 167}
+diagnostics: {leads: [1, 12, 24]}
 search:
   over:
     observations.noise_covariance: {low: 1e-6, high: 1e-2}

@@ -14,7 +14,7 @@ Scope = Literal["one truth", "all truths", "data"]
 AVERAGES = (
     *("analysis_rmse", "forecast_rmse", "smoothed_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
     *("innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood"),
-    "passive_innovation_rms",
+    *("passive_innovation_rms", "predicted_coverage"),
 )
 """The keys of a point's statistics that hold an `Average`."""
 DATASET_ID = "[0-9a-f]{32}"
@@ -225,6 +225,26 @@ class PointStatistics(TypedDict):
     """As `rmse`, for the state that `filter.lag` smooths."""
     lead_rmse: NotRequired[list[LeadAverage]]
     """For each of `diagnostics.leads`: the `lead`, and the error of forecasts that far ahead."""
+    lead_crps: NotRequired[list[LeadAverage]]
+    """On data, for each lead: the continuous ranked probability score of the forecasts of measurements."""
+    lead_log_score: NotRequired[list[LeadAverage]]
+    """The mean log density that those forecasts gave the measurements; higher is better."""
+    lead_coverage: NotRequired[list[LeadAverage]]
+    """The share of the measurements that lay in the 95% interval of those forecasts."""
+    lead_origins: NotRequired[list[int]]
+    """On data, for each lead: how many origins have a measurement that far ahead."""
+    persistence_rmse: NotRequired[list[LeadAverage]]
+    """As `lead_rmse`, if the latest measurement is the forecast."""
+    persistence_crps: NotRequired[list[LeadAverage]]
+    """As `lead_crps`, for a Gaussian around the latest measurement."""
+    persistence_log_score: NotRequired[list[LeadAverage]]
+    """As `lead_log_score`, for that Gaussian."""
+    persistence_coverage: NotRequired[list[LeadAverage]]
+    """As `lead_coverage`, for that Gaussian."""
+    predicted_coverage: NotRequired[Average]
+    """The share of the measurements that lay in the 95% interval of `predicted`."""
+    predicted_times: NotRequired[int]
+    """The number of times at which that was judged."""
     mse: NotRequired[Average]
     """The mean square of the error at the saved times past the burn-in. It is not divided by the
     dimension."""

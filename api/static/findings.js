@@ -6,7 +6,7 @@ const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median
 const AVERAGES = [
   "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
   "innovation_rms", "forecast_innovation_rms", "passive_innovation_rms",
-  "normalised_innovation_squared", "log_likelihood",
+  "normalised_innovation_squared", "log_likelihood", "predicted_coverage",
 ];
 const SCOPES = {
   "one truth": "The 95% intervals are for the one truth that all members share.",

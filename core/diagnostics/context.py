@@ -40,7 +40,7 @@ class Diagnostics(Section):
     """The factor kappa of Zhuk & Polyakov (2021). `basin_radius` is in proportion to it, and `basin_rate` to
     1 - kappa."""
     leads: Annotated[list[NonNegative], Field(max_length=100)] = []
-    """Lead times: how far ahead to forecast, for the error `lead_rmse`."""
+    """Lead times: how far ahead to forecast, for the error `lead_rmse` and, on data, the back-tests."""
     regions: Annotated[dict[Name, Region], Field(max_length=MOST_REGIONS)] = {}
     """Parts of the state to score on their own, by name: a list of components, or a range for each axis and
     perhaps a `field`."""

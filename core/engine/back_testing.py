@@ -128,7 +128,8 @@ def _of_filter(program: Program, state: State, pairs: _Pairs) -> Floats:
         values = on_nearest_turn(values, np.nan_to_num(means), point).ravel()[judged]
         run, pair, _ = np.unravel_index(judged, means.shape)
         # One by one, so that no sum depends on how many are scored at once.
-        np.add.at(sums, (slice(None), run, some.lead[pair]), _scores(mixture.take(judged), values))
+        for total, scores in zip(sums, _scores(mixture.take(judged), values), strict=True):
+            np.add.at(total, (run, some.lead[pair]), scores)
         np.add.at(counts, (run, some.lead[pair]), 1)
     return sums / counts
 
@@ -140,7 +141,9 @@ def back_test(program: Program, state: State) -> dict[str, Floats]:
     values = rows[:, 1 : 1 + point.observed]
     naive = np.array([_of_persistence(point, values, pairs, lead) for lead in leads])
     found = dict(zip(back_tests.OF_PERSISTENCE, naive.T, strict=True))
-    found[back_tests.ORIGINS] = np.array([len(np.unique(pairs.origin[pairs.lead == n])) for n in leads], float)
+    found[back_tests.ORIGINS] = np.array(
+        [len(np.unique(pairs.origin[pairs.lead == n])) for n in leads], float
+    )
     if back_tests.SCORES[0] in program.recording.variables:
         scores = _of_filter(program.without(predicted.NAMES), state, pairs)
         found |= dict(zip(back_tests.SCORES, scores, strict=True))

@@ -49,7 +49,9 @@ class Foresight:
         self._count = signals_in(context)
         self._kind = "gaussian" if assumes_noise(context) else point.observations.distribution.kind
         self.law = TAILS[self._kind]
-        self._room = self._count * (1 + 2 * point.observed) + (point.observed if self._form == "linear" else 0)
+        self._room = self._count * (1 + 2 * point.observed) + (
+            point.observed if self._form == "linear" else 0
+        )
         stds = point.tables.measured.stds
         self._has_column = np.array([std.column is not None for std in stds] or [False] * point.observed)
         """Whether each value's standard deviation is in the data."""
@@ -118,8 +120,10 @@ class Foresight:
 
 
 def measured_at(data: Data, observed: int, ticks: Integers) -> tuple[Floats, Floats]:
-    """The first value of each column at these ticks, or NaN, and the standard deviation that the data give it.
-    Where there is no value, that is the one of the column's latest, or else of its first."""
+    """The first value of each column at these ticks, or NaN, and its standard deviation in the data.
+
+    Where there is no value, that is the one of the column's latest, or else of its first.
+    """
     table = data.measurements[:-1]
     values, stds = np.full((2, len(ticks), observed), np.nan)
     for i in range(observed):

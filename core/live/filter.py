@@ -179,7 +179,9 @@ class LiveFilter:
             stop = self._stop[0] = tick if self.point.has_program else min(tick, state.tick + self._slice)
             watched = self._watched if stop == tick else self._watched[:0]
             if self._foresight and stop == tick:
-                self._seen[:], self._foreseen = self._foresight.advance(state, self._stop, watched, Data(*data))
+                self._seen[:], self._foreseen = self._foresight.advance(
+                    state, self._stop, watched, Data(*data)
+                )
             else:
                 self._kernel(state.lanes, self._seen, state.tick, self._stop, watched, *data)
             state.tick = stop

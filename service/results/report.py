@@ -12,6 +12,7 @@ from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text
 from . import plots
 from .results import Results
+from .statistics import forecasts
 from .statistics.page import Query
 from .statistics.part_tables import KINDS, parts, short_columns
 from .statistics.scope import NOTES
@@ -20,7 +21,7 @@ _MOST_ROWS, _MOST_WARNINGS, _MOST_LETTERS = 40, 30, 50_000
 _LIBRARIES = ("numpy", "scipy", "llvmlite", "xarray", "zarr")
 _COLUMNS = ("done", "settled", "median_settling_time", "diverged", "lost", "rank")
 _SCORES = ("analysis_rmse", "rmse", "smoothed_rmse", "spread_ratio", "log_likelihood", "innovation_rms")
-_SCORES += ("passive_innovation_rms",)
+_SCORES += ("passive_innovation_rms", "predicted_coverage")
 _NAME = r"(?:(?:Le|van der|van|Van) )?[A-Z][\w-]+"
 _CITED = re.compile(rf"({_NAME}(?:(?:, | & ){_NAME})*(?: et al\.)?)(?:'s)? \(?((?:19|20)\d\d)\b")
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
@@ -81,6 +82,14 @@ def _parts(results: Results, points: list[int]) -> Iterator[str]:
             columns = short_columns(found[:_MOST_ROWS])
             title = f"The first {_MOST_ROWS} {kind}" if found[_MOST_ROWS:] else kind.capitalize()
             yield _tag("h2", title) + _table(columns, zip(*columns.values(), strict=True))
+
+
+def _forecasts(results: Results, points: list[int]) -> Iterator[str]:
+    if "lead_origins" in results.store.variables:
+        documents = (each for n in points for each in results.unranked(Query(point=n)))
+        if columns := forecasts.table_of(documents):
+            rows = islice(zip(*columns.values(), strict=True), _MOST_ROWS)
+            yield _tag("h2", "Forecasts, beside persistence") + _table(columns, rows)
 
 
 def _citations(results: Results) -> Iterator[str]:
@@ -146,6 +155,7 @@ def as_report(results: Results) -> str:
         _table(columns, ([row.get(column) for column in columns] for row in rows)),
         *(_tag("p", NOTES[scope]) for scope in dict.fromkeys(row["scope"] for row in rows)),
         *_parts(results, [row["point"] for row in rows]),
+        *_forecasts(results, [row["point"] for row in rows]),
         *pictures[1:],
         _tag("h2", "The spec"),
         _tag(

@@ -1,8 +1,13 @@
 import pytest
 
-from calibration import CHECKS, comparisons
+from calibration import CHECKS, comparisons, predictions
 
-SEPARATE = (comparisons.differences, comparisons.likelihood_ratios, comparisons.forecasts)
+SEPARATE = (
+    comparisons.differences,
+    comparisons.likelihood_ratios,
+    comparisons.forecasts,
+    *predictions.CHECKS,
+)
 
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)

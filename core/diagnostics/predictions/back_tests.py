@@ -37,7 +37,9 @@ def _variable(name: str, description: str) -> Variable:
 VARIABLES = [
     *map(_variable, SCORES, _SCORES.values()),
     *(
-        _variable(name, f"as {name.replace('persistence', 'lead')}, if the latest measurement is the forecast")
+        _variable(
+            name, f"as {name.replace('persistence', 'lead')}, if the latest measurement is the forecast"
+        )
         for name in OF_PERSISTENCE
     ),
     _variable(ORIGINS, "the number of origins that have a measurement that far ahead"),

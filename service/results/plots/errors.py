@@ -120,5 +120,8 @@ def leads(canvas: Canvas, request: Request) -> None:
         label = request.label(document["point"]) or "with 95% interval"
         axes.plot(lead, mean, "o-", color=colour, markersize=4, label=label)
         axes.vlines(lead, low, high, color=colour, alpha=0.5)
+        if document["point"] == shown[0] and "persistence_rmse" in document:
+            naive = sorted([each["lead"], each["mean"]] for each in document["persistence_rmse"])
+            axes.plot(*np.array(naive, dtype=float).T, "--", color=GREY, label="persistence")
     axes.set(xlabel="lead time", ylabel="rmse of the forecast", ylim=(0, None), title=request.title(shown))
     canvas.legend()

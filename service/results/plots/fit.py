@@ -1,38 +1,85 @@
 """The measurements, and what a run expected of each."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from ....core.engine.point import Point
 from ....core.engine.preview import PANELS
-from .canvas import BLACK, BLUE, Canvas, Request, literal
+from ....core.schema.section import Floats
+from .canvas import BLACK, BLUE, GREY, Canvas, Request, literal
 from .time_axis import TimeAxis
 
 _MOST_DOTS = 3000
+_VAGUE = 10  # times the usual width, beyond which an early interval does not set the axis
+
+
+def _near_measured(quantiles: Floats, point: Point, row: int, times: Floats) -> Floats:
+    """An angle's, on the turn of the measurement at each time, or of the latest."""
+    table, periods = point.tables.measured.table, point.tables.periods
+    values = table.values[:, point.tables.columns[row]]
+    known = ~np.isnan(values)
+    if not (periods[row] and known.any()):
+        return quantiles
+    latest = (table.times[known].searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
+    turns = np.round((values[known][latest] - quantiles[:, 2]) / periods[row])
+    return quantiles + periods[row] * turns[:, None]
+
+
+def _bands(axes: Axes, places: Floats, quantiles: Floats, measured: Floats, label: str) -> None:
+    """The first intervals of a vague start may leave the axes."""
+    lowest, low, median, high, highest = quantiles.T
+    band = {"color": BLUE, "linewidth": 0}
+    axes.fill_between(places, lowest, highest, alpha=0.15, label="95% interval", **band)
+    axes.fill_between(places, low, high, alpha=0.25, label="50% interval", **band)
+    axes.plot(places, median, color=BLUE, linewidth=1.2, label=label)
+    widths = highest - lowest
+    if not (np.isfinite(widths).any() and np.isfinite(measured).any()):
+        return
+    usual = max(np.nanmedian(widths), (np.nanmax(measured) - np.nanmin(measured)) / _VAGUE)
+    first = int(np.argmax(widths <= _VAGUE * usual))
+    if first and usual:
+        shown = np.append(quantiles[first:], measured)
+        bottom, top = np.nanmin(shown), np.nanmax(shown)
+        axes.set_ylim(bottom - (top - bottom) / 20, top + (top - bottom) / 20)
+
+
+def _expected(point: Point, column: int, times: Floats, innovation: Floats) -> tuple[Floats, Floats]:
+    """A measurement less its innovation is the fitted curve of a free run, or a filter's forecast."""
+    table = point.tables.measured.table
+    rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
+    is_measured = np.abs(table.times[rows] - times) <= point.time.dt
+    return times[is_measured], (table.values[rows, column] - innovation)[is_measured]
 
 
 def fit(canvas: Canvas, request: Request) -> None:
-    """A measurement less its innovation is the fitted curve of a free run, or a filter's forecast."""
     point = request.store.experiment.point(request.best)
     axis = TimeAxis.of(request)
     table = point.tables.measured.table
     columns = point.tables.columns[:PANELS]
     times = request.times
     innovations = request.run("innovation", slice(len(columns)))
-    rows = (table.times.searchsorted(times + 1e-6 * point.time.dt) - 1).clip(0)
-    is_measured = np.abs(table.times[rows] - times) <= point.time.dt
+    has_bands = "predicted" in request.store.variables and not request.preview
+    predicted = request.run("predicted", slice(len(columns))) if has_bands else np.zeros(0)
     panels = canvas.panels(len(columns), height=2.4 + 1.3 * len(columns), sharex=True)
     label = "forecast from the earlier ones" if point.filter.needs_observations else "fitted"
     dots = slice(None, None, -(-len(table.times) // _MOST_DOTS))
-    for axes, column, innovation in zip(panels, columns, innovations.T, strict=False):
-        axes.plot(
-            axis.places(table.times[dots]), table.values[dots, column], ".", color=BLACK, label="measured"
-        )
-        expected = table.values[rows, column] - innovation
-        look = {
-            "marker": "." if np.isnan(expected[is_measured]).any() else "",
-            "markersize": 3,
-            "linewidth": 1.2,
-        }
-        axes.plot(axis.places(times[is_measured]), expected[is_measured], color=BLUE, label=label, **look)
+    for row, (axes, column) in enumerate(zip(panels, columns, strict=False)):
+        measured = table.values[dots, column]
+        axes.plot(axis.places(table.times[dots]), measured, ".", color=BLACK, label="measured", zorder=3)
+        if np.isfinite(predicted).any():
+            _bands(
+                axes,
+                axis.places(times),
+                _near_measured(predicted[:, row], point, row, times),
+                measured,
+                label,
+            )
+            if times[-1] > table.times[-1] + point.time.dt / 2:
+                axes.axvline(axis.places(table.times[-1:])[0], color=GREY, linewidth=0.7, linestyle=":")
+        else:
+            at, expected = _expected(point, column, times, innovations[:, row])
+            look = {"marker": "." if np.isnan(expected).any() else "", "markersize": 3, "linewidth": 1.2}
+            axes.plot(axis.places(at), expected, color=BLUE, label=label, **look)
         axes.set_ylabel(literal(table.names[column], 24))
     panels[0].set_title(request.title([request.best]))
     axis.label(panels[-1])

@@ -1,4 +1,4 @@
-"""An experiment's answer in one sentence."""
+"""An experiment's answer in one sentence, and perhaps another on its forecasts."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -7,6 +7,7 @@ from typing import Any
 
 from ....core.spec.experiment import Experiment
 from ...documents import Average, SearchAnswer
+from . import forecasts
 from .comparison import Comparison
 
 _MOST_NAMED = 4
@@ -196,4 +197,9 @@ def headline(
         text += f"; {shown['failed']:,} of {shown['members']:,} runs failed with an error"
     doubts = sum(len(each["warnings"]) for each in searches) * complete
     text += f"; see the search's warning{'s' if doubts > 1 else ''}" if doubts else ""
-    return f"{text[0].upper()}{text[1:]}." if complete else f"So far, {text}."
+    if not complete:
+        return f"So far, {text}."
+    is_of_one = experiment.table is not None and (experiment.bases == 1 or leader is not None)
+    shown = leader if leader is not None and experiment.bases > 1 else 0
+    judged = forecasts.verdict(point(shown), experiment.point(shown)) if is_of_one else ""
+    return f"{text[0].upper()}{text[1:]}.{judged}"

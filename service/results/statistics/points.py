@@ -12,7 +12,7 @@ from ....core.inference import series
 from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
-from . import divergence, exponents, parameters, parts, summaries
+from . import divergence, exponents, forecasts, parameters, parts, summaries
 from .convergence import convergence
 from .curves import expanded
 from .extent import is_wide
@@ -92,6 +92,7 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     }
     if "lead_rmse" in names:
         columns["lead_rmse"] = summaries.by_lead(runs)
+    columns |= forecasts.of_points(runs)
     if "parameters" in names:
         columns["estimated"] = summaries.estimated(runs)
     if "group_count" in names:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...documents import AVERAGES, PointStatistics
+from .forecasts import BY_LEAD
 
 _PLAIN = ("scope", "members", "done", "stopped", "diverged", "failed", "lost", "lost_share", "decay_rate")
 _COUNTED = ("settled", "median_settling_time", "converged", "median_time")
@@ -34,7 +35,8 @@ def rows(point: Any) -> Iterator[dict[str, Any]]:
     }
     averages = {name: point[name] or _NO_AVERAGE for name in AVERAGES if name in point}
     averages |= {f"estimated_{name}": each for name, each in point.get("estimated", {}).items()}
-    averages |= {f"lead_rmse_{each['lead']:g}": each for each in point.get("lead_rmse", ())}
+    for name in ("lead_rmse", *BY_LEAD):
+        averages |= {f"{name}_{each['lead']:g}": each for each in point.get(name, ())}
     for name, average in averages.items():
         row |= {f"{name}_mean": average["mean"], f"{name}_median": average["median"]}
         row |= _interval(name, average["ci95"])

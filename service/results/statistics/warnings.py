@@ -13,6 +13,7 @@ from ....core.observing.distributions import Laplace, Student
 from ....core.schema.section import Floats
 from ....core.spec.warnings import STOPPED_BY_CHANCE
 from ...documents import PointStatistics
+from . import forecasts
 from .inflation import unbounded_spread
 from .outcomes import Outcomes
 
@@ -177,6 +178,7 @@ def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[
             *unbounded_spread(runs, n),
             *_overconfident(document),
             *_innovations(document, point),
+            *forecasts.warnings(document, point),
             *_outliers(document, point, own),
             *_particles(point, own),
             *_transient(document, point, runs.times, scores[n], late[n]),

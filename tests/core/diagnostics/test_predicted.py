@@ -99,7 +99,10 @@ def test_back_tests_carry_the_uncertainty_over_each_lead(tmp_path):
             assert run[f"{name}_crps"].values[n] == pytest.approx(crps, rel=1e-3)
             assert run[f"{name}_log_score"].values[n] == pytest.approx(law.logpdf(later).mean())
             assert run[f"{name}_coverage"].values[n] == np.mean(np.abs(law.cdf(later) - 0.5) <= 0.475)
-        assert (run["persistence_rmse"].values[n], run["lead_origins"][n]) == (pytest.approx(rmse), len(later))
+        assert (run["persistence_rmse"].values[n], run["lead_origins"][n]) == (
+            pytest.approx(rmse),
+            len(later),
+        )
 
 
 @pytest.mark.slow
