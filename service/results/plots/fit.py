@@ -10,7 +10,7 @@ from .canvas import BLACK, BLUE, GREY, Canvas, Request, literal
 from .time_axis import TimeAxis
 
 _MOST_DOTS = 3000
-_VAGUE = 10  # times the usual width, beyond which an early interval does not set the axis
+_VAGUE = 10  # times the usual width, beyond which an early interval is not drawn
 
 
 def _near_measured(quantiles: Floats, point: Point, row: int, times: Floats) -> Floats:
@@ -25,22 +25,20 @@ def _near_measured(quantiles: Floats, point: Point, row: int, times: Floats) -> 
     return quantiles + periods[row] * turns[:, None]
 
 
-def _bands(axes: Axes, places: Floats, quantiles: Floats, measured: Floats, label: str) -> None:
-    """The first intervals of a vague start may leave the axes."""
-    lowest, low, median, high, highest = quantiles.T
-    band = {"color": BLUE, "linewidth": 0}
-    axes.fill_between(places, lowest, highest, alpha=0.15, label="95% interval", **band)
-    axes.fill_between(places, low, high, alpha=0.25, label="50% interval", **band)
-    axes.plot(places, median, color=BLUE, linewidth=1.2, label=label)
-    widths = highest - lowest
+def _without_vague_start(quantiles: Floats, measured: Floats) -> Floats:
+    """Its intervals would dwarf all the rest."""
+    widths = quantiles[:, -1] - quantiles[:, 0]
     if not (np.isfinite(widths).any() and np.isfinite(measured).any()):
-        return
-    usual = max(np.nanmedian(widths), (np.nanmax(measured) - np.nanmin(measured)) / _VAGUE)
-    first = int(np.argmax(widths <= _VAGUE * usual))
-    if first and usual:
-        shown = np.append(quantiles[first:], measured)
-        bottom, top = np.nanmin(shown), np.nanmax(shown)
-        axes.set_ylim(bottom - (top - bottom) / 20, top + (top - bottom) / 20)
+        return quantiles
+    widest = max(_VAGUE * np.nanmedian(widths), 2 * (np.nanmax(measured) - np.nanmin(measured)))
+    return np.where(np.logical_or.accumulate(widths <= widest)[:, None], quantiles, np.nan)
+
+
+def _bands(axes: Axes, places: Floats, quantiles: Floats, label: str) -> None:
+    lowest, low, median, high, highest = quantiles.T
+    axes.fill_between(places, lowest, highest, color=BLUE, alpha=0.15, linewidth=0, label="95% interval")
+    axes.fill_between(places, low, high, color=BLUE, alpha=0.3, linewidth=0, label="50% interval")
+    axes.plot(places, median, color=BLUE, linewidth=1.2, label=label)
 
 
 def _expected(point: Point, column: int, times: Floats, innovation: Floats) -> tuple[Floats, Floats]:
@@ -67,13 +65,8 @@ def fit(canvas: Canvas, request: Request) -> None:
         measured = table.values[dots, column]
         axes.plot(axis.places(table.times[dots]), measured, ".", color=BLACK, label="measured", zorder=3)
         if np.isfinite(predicted).any():
-            _bands(
-                axes,
-                axis.places(times),
-                _near_measured(predicted[:, row], point, row, times),
-                measured,
-                label,
-            )
+            quantiles = _near_measured(predicted[:, row], point, row, times)
+            _bands(axes, axis.places(times), _without_vague_start(quantiles, measured), label)
             if times[-1] > table.times[-1] + point.time.dt / 2:
                 axes.axvline(axis.places(table.times[-1:])[0], color=GREY, linewidth=0.7, linestyle=":")
         else:
