@@ -151,6 +151,7 @@ def plot(
     time: Annotated[float | None, Query(description="For a field. The default is the run's last.")] = None,
     field: Annotated[str | None, Query(max_length=200, description="The default is the first.")] = None,
     z: Annotated[float | None, Query(description="For a map on three axes: where to slice.")] = None,
+    series: Annotated[str | None, Query(max_length=200, description="The label of one series.")] = None,
 ) -> Response:
     """Plot the runs that are done. With no `point`, it shows the best few. `json` is for Plotly."""
     results.demand.check_plot(kind, results.limits)
@@ -167,6 +168,7 @@ def plot(
             time,
             field,
             z,
+            series,
         ),
     )
     if format == "json":

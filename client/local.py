@@ -47,6 +47,10 @@ _interrupted: dict[str, str] = {}
 """The temporary store of each spec whose run was interrupted."""
 
 
+def _labels(table: Table) -> object:
+    return table.series and (table.series.labels, table.series.codes.tobytes(), table.series.clocks)
+
+
 def _has_table(store: Store, table: Table) -> bool:
     try:
         held = store.table()
@@ -58,6 +62,7 @@ def _has_table(store: Store, table: Table) -> bool:
     return (
         tuple(held.names[n] for n in kept) == table.names
         and held.header == table.header
+        and _labels(held) == _labels(table)
         and np.array_equal(held.times, table.times)
         and all(
             np.array_equal(held.values[:, n], b, equal_nan=True)

@@ -292,10 +292,18 @@ class Client:
         time: float | None = None,
         field: str | None = None,
         z: float | None = None,
+        series: str | float | None = None,
     ) -> Path:
         """Save a plot as PNG, SVG or GIF, by the file's ending."""
         asked = _parameters(
-            tolerance, point=point, member=member, quantity=quantity, time=time, field=field, z=z
+            tolerance,
+            point=point,
+            member=member,
+            quantity=quantity,
+            time=time,
+            field=field,
+            z=z,
+            series=series,
         )
         return self._save(
             _path(id, f"/plots/{quote(kind + Path(path).suffix.lower(), safe='')}"), path, params=asked

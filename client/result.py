@@ -20,6 +20,7 @@ from ..service.results.statistics.curves import expanded
 from ..service.results.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
 from ..service.results.statistics.part_tables import Kind, full_row, parts
 from ..service.results.statistics.table import rows
+from ..worker.store.one_series import series_dataset
 from ..worker.store.reading import Store
 from .raising import brief
 from .view import MOST_ROWS, as_html
@@ -132,11 +133,13 @@ class Result:
         time: float | None = None,
         field: str | None = None,
         z: float | None = None,
+        series: str | float | None = None,
     ) -> "Figure":
         """Draw one kind of plot, such as `error`, `sweep` or `estimate`, and return its figure.
 
         With `ax` it draws there. A kind that has several panels fills as many axes as it is given.
         `time`, `field` and `z` are for `map`, `error_spectrum` and `animation`. Save an animation as a GIF.
+        `series` is the label of the one to show.
         """
         from matplotlib.axes import Axes
 
@@ -161,6 +164,7 @@ class Result:
             time,
             field,
             z,
+            series,
         )
         return plots.draw(kind, request, axes)
 
@@ -188,6 +192,11 @@ class Result:
         """The advice from a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise`
         makes."""
         return advice(self._store, range(self._store.experiment.count))
+
+    @brief
+    def series(self, label: str | float) -> xr.Dataset:
+        """The dataset of one of `observations.series`, along its own times. Of a search, the winners."""
+        return series_dataset(self._store, self._store.experiment.label_of(label))
 
     @brief
     def grid(self) -> xr.Dataset:

@@ -221,7 +221,7 @@ class Checkpoints(Keeper):
         if self._attempt:
             self._attempt.note_checkpoint()
         self._name(self.ensemble)
-        if previews:
+        if previews and not self._store.specified.series:
             self._files.write(PREVIEW, self._preview(arrays, places, underway))
         self._files.discard(*outdated)
         if not self._store.files.exists("zarr.json"):  # the store was deleted meanwhile

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 from dask.system import cpu_count
 
+from ..core.caching import LARGE_BYTES, cached
 from ..core.compiler.spare_cores import helpers
 from ..core.engine.batch import Status, Underway
 from ..core.engine.program import Program
@@ -44,10 +45,22 @@ def write_patiently(job: str, write: Callable[[], None], started: float) -> None
             time.sleep(0.5)
 
 
-def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
+def _new_runner(job: str, store: Store, compile_seconds: int) -> Runner:
     prepare = LargeModels(store.specified.save, compile_seconds).compile
     tiled = partial(tiled_ensemble, job, store.location)
     return Runner(store.specified, store.times, store.sizes, prepare, store.streamed, tiled)
+
+
+@cached(4, lambda runner: 64 * LARGE_BYTES)
+def _kept_runner(job: str, location: str, compile_seconds: int) -> Runner:
+    return _new_runner(job, store_of(job, location), compile_seconds)
+
+
+def runner_for(job: str, store: Store, compile_seconds: int) -> Runner:
+    """Each series has programs of its own, which are too many to make anew in every task."""
+    if store.specified.series:
+        return _kept_runner(job, store.location, compile_seconds).sharing()
+    return _new_runner(job, store, compile_seconds)
 
 
 def part_checkpoints(

@@ -1,8 +1,9 @@
 """What a store can hold, besides `status` and `end_time`. Each file gathers one quantity, and lists its
 `VARIABLES`."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
+from . import series
 from .bounds import gramian, riccati_bounds, var3d_bound
 from .context import Context
 from .errors import analysis, by_region, crps, divergence, error, leads, lost, rank_histogram
@@ -29,11 +30,17 @@ _MODULES = (
     *(predicted, back_tests),
     *(innovations, impact, noise, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound, divergence, problem, restart),
+    *(riccati_bounds, observability, var3d_bound, divergence, problem, restart, series),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 GROUP_VARIABLES = tuple(name for name in VARIABLES if name.startswith("group_"))
 _UNASKED = {name: variable.unasked for name, variable in VARIABLES.items() if variable.unasked}
+
+
+def dims_of(name: str, dimensions: Container[str]) -> tuple[str, ...]:
+    """Those of a variable after point and member, in a store that has these. Only a pool's has `series`."""
+    is_apart = series.SERIES in dimensions and name not in series.OF_THE_POOL
+    return (series.SERIES, *VARIABLES[name].dims) if is_apart else VARIABLES[name].dims
 
 
 def of_groups(context: Context) -> list[Variable]:

@@ -25,6 +25,7 @@ from ..observing.observations import Observations
 from ..observing.operators import Occasion, domain_of
 from ..observing.record_rows import FIRST_COMPONENT, POSITION, VALUE
 from ..observing.schedule import Schedule, schedule
+from ..observing.series import seed_offset
 from ..observing.table import Table
 from ..schema.section import Floats, Integers
 from .agenda import Agenda, Occasions, shared
@@ -88,6 +89,9 @@ class Point:
         self.inputs = sections.inputs
         self.filter = sections.filter
         self.ensemble = sections.ensemble
+        if self.data and self.data.label is not None:
+            seed = self.ensemble.seed + seed_offset(self.data.label)
+            self.ensemble = self.ensemble.model_copy(update={"seed": seed})
         self.time = sections.time
         if self.time.burn_in < self.start:  # its scores are those of its own span
             self.time = self.time.model_copy(update={"burn_in": self.start})
@@ -303,6 +307,8 @@ class Point:
             span = after, self.time.end + 1e-6 * self.time.dt
             every = None if timeline.irregular else self.time.save_every or timeline.stride * self.time.dt
             cycles, saves = survey.spanned(*self.analysed, lag, every, span, self.time.dt, self._pooled)
+        if self.observations.series:  # so that series of many lengths share a few kernels
+            saves = 4 ** max(math.ceil(math.log(saves + 1, 4)), 3)
         # A window reaches across a restart, so it has its full length on either side.
         is_whole = self.filter.reruns and (self.origin or self.saves_restart) and lag < 2**53
         return SmootherSizes(lag if is_whole else max(min(lag, cycles), 1), cycles, saves + 2)

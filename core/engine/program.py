@@ -54,6 +54,7 @@ class Program(Template):
         streamed: Collection[str] = (),
         may_tile: bool = False,
     ) -> None:
+        assert not (point.data and point.data.series), "a pool runs as the points of Experiment.apart"
         self.climate = climate(point)
         self.recording = Recording(point, variables, self.climate, probes, streamed, may_tile)
         self.layout = self.recording.layout

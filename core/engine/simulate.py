@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnostics import VARIABLES
+from ..diagnostics import VARIABLES, dims_of
 from ..diagnostics.errors.divergence import CAUSE, Cause
 from ..diagnostics.predictions import back_tests
 from ..diagnostics.states.restart import RESTART
@@ -38,7 +38,7 @@ _REPLAYED_RECORD = 2**24  # numbers at most, since finding why a run diverged ta
 
 def blank(shape: tuple[int, int], names: Iterable[str], sizes: Mapping[str, int], status: Status) -> Arrays:
     """The variables of (points, members) runs that have no results."""
-    dims = {"end_time": (), **{name: VARIABLES[name].dims for name in names}}
+    dims = {"end_time": (), **{name: dims_of(name, sizes) for name in names}}
     arrays: Arrays = {
         name: np.full((*shape, *(sizes[d] for d in rest)), np.nan) for name, rest in dims.items()
     }

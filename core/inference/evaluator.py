@@ -95,7 +95,8 @@ class Evaluator:
         self._trials = trials
         self._base = base
         self._rows: dict[object, int] = {}
-        self._checks = Variants(experiment, partial(Checked, experiment))
+        self._checks = Variants(experiment.apart, partial(Checked, experiment.apart))
+        """Of a pool, the first series stands for all."""
 
     @np.errstate(all="ignore")
     def _are_valid(self, settings: Sequence[Values]) -> list[bool]:

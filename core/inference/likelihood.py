@@ -22,7 +22,7 @@ from ..spec import ranges
 from ..spec.experiment import Experiment
 from ..spec.limits import Limits
 from ..spec.overrides import override
-from ..spec.sizing import check_point, sizing
+from ..spec.sizing import check_point, own_times, sizing
 from ..spec.variants import Variants
 from .measures import LIKELIHOODS
 
@@ -99,9 +99,15 @@ class Likelihood:
         self._experiment = _one_point(spec, keys, limits, reader)
         if self._experiment.table is None:
             raise SpecError(("observations.data", "is required for a likelihood; name the measurements"))
+        if self._experiment.by_series and len(self._experiment.series) > 1:
+            remedy = "set observations.pooled, or keep one with observations.format.where"
+            raise SpecError(
+                ("observations.series", f"makes several points, but a likelihood is of one; {remedy}")
+            )
         found = sizing(self._experiment)
         self.warnings = list(found.warnings.values())
-        point = self._experiment.point(0)
+        apart = self._experiment.apart
+        point = apart.point(0)
         self._variable = LIKELIHOODS[point.filter.is_gated]
         if not point.context.scored:
             needs = VARIABLES["log_likelihood"].needs.description
@@ -109,8 +115,9 @@ class Likelihood:
                 ("filter.name", f"{point.filter.name} gives no likelihood here; that needs {needs}")
             )
         self._times = found.times
-        self._programs = Variants(self._experiment, self._program)
-        self._shortcut: _Shortcut | None = None
+        self._programs = Variants(apart, self._program)
+        self._shortcuts: list[_Shortcut | None] = [None] * apart.bases
+        """One for each series of a pool."""
 
     def __reduce__(self) -> tuple[Callable[..., "Likelihood"], tuple[object, ...]]:
         """For a pool of processes. It takes its measurements along, and finds its kernels again."""
@@ -124,7 +131,10 @@ class Likelihood:
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_point(point, self._experiment)
         variables = (self._variable,) if point.context.scored else ()
-        times = self._times if point.time.end == self._times[-1] else np.array([0.0, point.time.end])
+        if point.observations.series:
+            times = own_times(point)
+        else:
+            times = self._times if point.time.end == self._times[-1] else np.array([0.0, point.time.end])
         return Program(point, variables, times, keys, self._checked_climate)
 
     def _of_rows(self, program: Program) -> Floats:
@@ -156,19 +166,34 @@ class Likelihood:
                 f"the values have the shape {rows.shape}, but their last axis must have one entry for each"
             )
             raise InputError(f"{message} of {', '.join(self.keys)}")
-        if rows.ndim == 1 and self._shortcut and (value := self._shortcut.value(rows.tolist())) is not None:
+        if rows.ndim == 1 and (value := self._by_shortcuts(rows.tolist())) is not None:
             return value
         found = self._of_settings(rows.reshape(-1, len(self.keys)).tolist())
         return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])
 
-    @np.errstate(all="ignore")
+    def _by_shortcuts(self, row: list[float]) -> float | None:
+        total = 0.0
+        for shortcut in self._shortcuts:
+            if shortcut is None or (value := shortcut.value(row)) is None:
+                return None
+            total += value
+        return total
+
     def _of_settings(self, rows: list[list[float]]) -> Floats:
-        settings = [(0, dict(zip(self.keys, row, strict=True))) for row in rows]
+        values = [dict(zip(self.keys, row, strict=True)) for row in rows]
+        return sum(
+            (self._of_series(base, rows, values) for base in range(len(self._shortcuts))), np.zeros(len(rows))
+        )
+
+    @np.errstate(all="ignore")
+    def _of_series(self, base: int, rows: list[list[float]], values: list[dict[str, float]]) -> Floats:
+        settings = [(base, each) for each in values]
         found = np.full(len(rows), -np.inf)
         for program, indices in self._programs.bound(settings):
             if isinstance(program, Program) and program.recording.variables:
                 found[indices] = np.fmax(self._of_rows(program), -np.inf)
                 if len(rows) == 1 and _Shortcut.serves(program, self.keys):
                     (row,) = rows
-                    self._shortcut = (self._shortcut or _Shortcut(program, row, row)).widened(program, row)
+                    known = self._shortcuts[base] or _Shortcut(program, row, row)
+                    self._shortcuts[base] = known.widened(program, row)
         return found

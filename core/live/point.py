@@ -159,6 +159,12 @@ def checked(spec: object, limits: Limits, depth: int = 0) -> Checked:
             if given.get(name):
                 remedy = "remove it, and set the values that did best"
                 raise SpecError((name, f"makes many filters, but a live filter is one; {remedy}"))
+        observations = given.get("observations")
+        if isinstance(observations, dict) and observations.get("series"):
+            remedy = "remove it and observations.pooled, and make a filter for each series"
+            raise SpecError(
+                ("observations.series", f"marks many series, but a live filter follows one; {remedy}")
+            )
         if given.get("restart"):
             remedy = "remove it, and give the filter the earlier measurements too, or load a saved filter"
             raise SpecError(

@@ -18,6 +18,7 @@ _MONTHS_ACROSS = (
     "if the months are one series, give each row its calendar year and set observations.format.time_unit to "
     'month, or make a row of each with df.melt("year", var_name="month")'
 )
+_APART = "run each on its own by naming that column in observations.series"
 _MOST_COMPARED = 100
 
 
@@ -82,7 +83,7 @@ def _in_order(
     names = [table.names[n] for n in free]
     if table.pivot:
         cause = f"is in long format, with a series for each {table.pivot[:40]!r} ({listed(names)})"
-        raise SpecError((FIELD, f"{cause}; keep one with observations.format.where, or {_REMEDY}"))
+        raise SpecError((FIELD, f"{cause}; {_APART}, keep one with observations.format.where, or {_REMEDY}"))
     if len(names) != rows:
         counts = f"has {len(names)} columns of numbers ({listed(names)})"
         causes = [table.suspects[n] for n in free if n in table.suspects][:1]

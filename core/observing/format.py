@@ -76,7 +76,8 @@ class Format(Section):
     time_counts: Annotated[str, Field(max_length=100), AfterValidator(_counts)] | None = None
     """What numeric times count: `seconds`, `days since 1899-12-30` or the like; or `numbers`, never dates."""
     origin: Text | None = None
-    """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates."""
+    """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates; with
+    `observations.series`, each series' own earliest."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """How to read dates such as 01/02/2024 or 24-01-02: `day_first`, `month_first` or `year_first`."""
     where: Annotated[dict[str, Text], BeforeValidator(_keys_as_text)] = {}
@@ -96,6 +97,15 @@ class Format(Section):
     """The encoding of a text file that is not Unicode. The default is cp1252."""
     sheet: Text | None = None
     """The sheet to read from a workbook; or the array of an npz or mat file that is the table."""
+
+
+class SeriesFormat(Format):
+    """Of a file with several series, each with its own times."""
+
+    series: str
+    """The column of their labels."""
+    origins: dict[str, str] = {}
+    """The date that is t = 0 for each label, where another file has settled that."""
 
 
 class RecordFormat(Format):

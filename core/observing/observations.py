@@ -12,7 +12,7 @@ from ..tracing import floats
 from . import covariances
 from .distributions import Distribution, Gaussian
 from .equations import Equations
-from .format import Format
+from .format import Format, Text
 from .fourier import Fourier
 from .groups import MOST_GROUPS, Groups, Members, Name, groups_of_rows
 from .operators import Components, Identity, Matrix, Random
@@ -69,6 +69,11 @@ class Observations(Section):
     columns: list[str] | None = None
     """The column of `data` for each row of the operator. By default they match by name, or in order. Of
     records, the one column that holds the values."""
+    series: Text | None = None
+    """A column of `data` whose labels each mark a series with its own times and inputs. Each series is a
+    point, and a search fits each on its own."""
+    pooled: bool = False
+    """Whether all the `series` form one point, whose `log_likelihood` is their sum."""
     max_gap: Positive | None = None
     """The longest time between measurements that a continuous filter bridges. The default is 3 times a
     column's median gap."""
@@ -176,6 +181,10 @@ class Observations(Section):
             raise SpecError(("observations.passive", message))
         if self.data and self.noise_kind == "white":
             raise SpecError(("observations.noise_kind", "is for simulated noise; remove it"))
+        if self.pooled and not self.series:
+            raise SpecError(("observations.pooled", "needs observations.series; name the column of labels"))
+        if self.series and not self.data:
+            raise SpecError(("observations.series", "names a column of observations.data; add that file"))
         if not self.data and (self.columns or self.max_gap):
             raise SpecError(("observations.data", "is required with columns or max_gap; add it"))
 

@@ -47,6 +47,8 @@ class Overview(TypedDict):
     """If the rows are records: how many of them are used."""
     outside: NotRequired[int]
     """And how many are not, since they lie outside the grid or have no place."""
+    series: NotRequired[int]
+    """With `observations.series`: how many there are."""
 
 
 def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple[str, str, int | None]]:
@@ -63,14 +65,16 @@ def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple
 def overview(table: Table, roles: Mapping[str, str] | None = None) -> Overview:
     """`roles` are those of `Tables.roles`. Without them, any column of numbers may yet be used."""
     ends = table.times[[0, -1]]
-    first, last = map(table.file_time.text, table.own_times(ends).tolist())
+    dates = table.series and table.series.dates
+    own = table.own_times(ends).tolist() if dates is None else [float(dates.min()), float(dates.max())]
+    first, last = map(table.file_time.text, own)
     uses = islice(_uses(table, roles or {}, "numbers" if roles is None else "not used"), _MOST_COLUMNS)
     used = [
         n
         for n, name in enumerate(table.names)
         if n not in table.problems and (roles is None or name in roles)
     ]
-    return {
+    found: Overview = {
         "rows": len(table.times),
         "time": {
             "first": first,
@@ -85,6 +89,9 @@ def overview(table: Table, roles: Mapping[str, str] | None = None) -> Overview:
         "columns_total": len(table.names) + len(table.others),
         "missing": sum(table.missing[n] for n in used),
     }
+    if table.series:
+        found["series"] = len(table.series.labels)
+    return found
 
 
 def assumptions(table: Table, roles: Mapping[str, str] | None = None) -> Iterator[tuple[str, str]]:

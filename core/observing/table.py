@@ -1,6 +1,6 @@
 """Measurements as they were read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -11,6 +11,7 @@ from ..schema.section import Floats
 from .file_time import FileTime
 from .format import Format
 from .names import Names
+from .series import Label, SeriesIndex, written
 
 FIELD = "observations.data"
 
@@ -54,6 +55,31 @@ class Table:
     """The column of a long table whose labels became the names."""
     header: RecordsHeader | None = None
     """If it was read as records."""
+    series: SeriesIndex | None = None
+    """If it holds several. Its rows are in the order of time all the same, and only its `parts` are run."""
+    label: Label | None = None
+    """If it is one of such `parts`."""
+
+    @cached_property
+    def parts(self) -> dict[str, "Table"]:
+        """Each series on its own, by its label as it is `written`."""
+        index = self.series
+        assert index
+        places = None if self.rows is None else np.asarray(self.rows)
+        parts = {}
+        for n, (label, rows) in enumerate(zip(index.labels, index.rows(), strict=True)):
+            clock = index.clocks[n] if index.clocks else self.file_time
+            parts[written(label)] = replace(
+                self,
+                times=self.times[rows],
+                values=self.values[rows],
+                rows=None if places is None else places[rows],
+                file_time=clock,
+                dates=index.dates[rows] if index.dates is not None and clock.months else None,
+                series=None,
+                label=label,
+            )
+        return parts
 
     @cached_property
     def lookup(self) -> Names:
@@ -71,6 +97,11 @@ class Table:
 
     def place(self, index: int) -> str:
         return f"row {index + 1 if self.rows is None else self.rows[index]}"
+
+    def row_times(self, rows: slice) -> Floats:
+        """The file's numbers or dates in these rows."""
+        dates = self.series and self.series.dates
+        return self.own_times(self.times[rows]) if dates is None else dates[rows]
 
     def own_times(self, times: Floats) -> Floats:
         """The file's numbers or dates at these model times."""

@@ -13,6 +13,7 @@ from ..filters.base import Filter
 from ..models.own_start import check_start
 from ..observing import survey
 from ..observing.covariances import is_correlated
+from ..observing.series import written
 from ..observing.table import FIELD
 from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
@@ -22,6 +23,7 @@ from .events import check_events
 
 def check(point: Point) -> None:
     """Raise a `SpecError` if the sections do not fit each other."""
+    _check_series(point)
     _check_times(point)
     _check_input_file(point)
     point.model.check(point.time.dt, "model")
@@ -46,6 +48,21 @@ def check(point: Point) -> None:
         raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
     if point.table is not None:
         _check_measurements(point)
+
+
+def _check_series(point: Point) -> None:
+    table = point.table
+    if table is None or table.label is None:
+        return
+    if survey.first_time(table, point.tables.columns) == float("inf"):
+        cause = f"has no measurements in the series {written(table.label)[:60]!r}"
+        raise SpecError((FIELD, f"{cause}; remove its rows, or give it a value"))
+    if point.observations.pooled and point.timing == "continuous":
+        able = _filters(lambda each: "discrete" in each.timings)
+        cause = f"needs a filter that scores each measurement, unlike {point.filter.name}"
+        raise SpecError(("observations.pooled", f"{cause}; use one of {able}"))
+    if point.observations.pooled and point.observations.passive:
+        raise SpecError(("observations.pooled", "cannot go with observations.passive; remove one"))
 
 
 def _check_truth(point: Point) -> None:

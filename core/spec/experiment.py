@@ -18,7 +18,9 @@ from ..engine.point import Point
 from ..engine.restarting import EarlierRuns
 from ..engine.sections import Sections
 from ..errors import SpecError
+from ..observing.names import listed
 from ..observing.overview import Overview, overview
+from ..observing.series import KEY, Label, written
 from ..observing.table import Reader
 from ..observing.time_grid import is_between
 from ..schema.messages import explained, shown
@@ -29,7 +31,7 @@ from .limits import DEFAULT, NONE, Limits
 from .overrides import override
 from .reading import plain
 from .restart import Restart, RestartReader
-from .saved_times import shared_save_every, unaliased_save_every
+from .saved_times import own_end, shared_save_every, unaliased_save_every
 from .schema import Header, Range, Spec, adapter, brief, section
 from .search import Search
 from .space import Space, Trial, Value, Values
@@ -65,6 +67,9 @@ class Experiment:
 
     Its cases and swept values make its bases. Without a search those are the points. With one, the points
     are trials: first the winner of each base, and then all that were tried.
+
+    Series that are not pooled multiply the bases, and vary slowest. A pooled point has the whole table, and
+    is run as the points of `apart`.
     """
 
     def __init__(
@@ -113,10 +118,18 @@ class Experiment:
         self._earlier_index = lru_cache(maxsize=1024)(self._matching_index)
         self.files = Files.read(self._base, section, reader, self.restart and self.restart.file_time)
         self.table, self.input_table = self.files.measurements, self.files.input_table
+        self.series = self.files.labels
+        self._only: Label | None = None
+        self.pooled = bool(self.series and self.files.observations and self.files.observations.pooled)
+        self.each_series = self.bases
+        """The bases that one series has."""
+        if self.series:
+            self._begin_series(header)
         if self.input_table and "inputs" in self.sweep:
             raise SpecError(("sweep.inputs", "would hide the store's own inputs; sweep the keys inside it"))
         time = self._base.get("time")
         open_ended = isinstance(time, dict) and time.get("end") is None
+        self._has_own_ends = open_ended and bool(self.series)
         if isinstance(time, dict) and open_ended and (end := self.files.end(time.get("dt"))) is not None:
             self._base["time"] = time | {"end": end}
         for name in Sections.model_fields:
@@ -126,19 +139,76 @@ class Experiment:
         if self.search:
             self._begin_search(self.search, spec)
         with suppress(SpecError):  # it is raised again when the points are checked
-            if open_ended and self.table:
-                self._fit_end()
-            if open_ended and self.files.table:
-                self._end_windows()
-            self._share_saved_times()
+            if not self.series:  # which each have their own times
+                self._settle_times(open_ended)
         sections = {
             name: self._base[name] for name in Sections.model_fields if self._base.get(name) is not None
         }
+        if self._has_own_ends:
+            sections["time"] = sections["time"] | {"end": None}
         rest = header.model_dump(mode="json", exclude={"search", "restart"})
         rest |= {"restart": header.restart} if header.restart else {}
         rest |= {"search": self.search.model_dump(mode="json")} if self.search else {}
         self.document: dict[str, Any] = {"name": self.name, **sections, **rest}
         """The spec with its defaults filled in. It makes the same document again, in the same order."""
+
+    def _begin_series(self, header: Header) -> None:
+        if header.restart or RESTART in header.save:
+            remedy = "keep one series with observations.format.where"
+            raise SpecError((KEY, f"cannot go with a restart; {remedy}"))
+        self.limits.enforce("series", len(self.series), KEY, "check that the column holds labels")
+        self.files.require_inputs()
+        if not self.pooled:
+            self._divide()
+            self.limits.enforce("points", self.count, "sweep")
+
+    def _divide(self) -> None:
+        """Give each series all the bases."""
+        self.pooled = False
+        self.shape = (len(self.series), *self.shape)
+        self.count = self.bases = math.prod(self.shape)
+
+    @cached_property
+    def apart(self) -> "Experiment":
+        """With a point for each series of each pooled base. Otherwise it is the experiment itself."""
+        if not self.pooled:
+            return self
+        other = copy.copy(self)
+        other._divide()
+        other.spaces = self.spaces * len(self.series)
+        other.trials = [Trial(base, space.centre) for base, space in enumerate(other.spaces)]
+        return other
+
+    @property
+    def by_series(self) -> bool:
+        """Whether each series has its own points."""
+        return bool(self.series) and not self.pooled
+
+    def series_of(self, base: int) -> Label:
+        """Only `by_series`."""
+        return self.series[base // self.each_series]
+
+    def label_of(self, given: object) -> Label:
+        """That of the series which a user names."""
+        by_text = {written(label): label for label in self.series}
+        if (text := written(given) if isinstance(given, float) else str(given)) not in by_text:
+            remedy = f"use one of {listed([*by_text])}" if by_text else "the spec has no observations.series"
+            raise SpecError(("series", f"there is no series {text[:60]!r}; {remedy}"))
+        return by_text[text]
+
+    def of_series(self, label: Label) -> "Experiment":
+        """The same points, with the tables of this series alone."""
+        other = copy.copy(self)
+        other._only = label
+        other.table, other.input_table = self.files.of_series(label)
+        return other
+
+    def _settle_times(self, open_ended: bool) -> None:
+        if open_ended and self.table:
+            self._fit_end()
+        if open_ended and self.files.table:
+            self._end_windows()
+        self._share_saved_times()
 
     def _space(self, search: Search, base: int) -> tuple[Space, dict[str, SpecError]]:
         name, places = self._position(base)
@@ -155,20 +225,20 @@ class Experiment:
 
     def _begin_search(self, search: Search, spec: Mapping[str, Any]) -> None:
         """Find each base's space, and fill in the members and the budget."""
-        self.limits.enforce("searches", self.bases, "search", "sweep fewer values")
+        self.limits.enforce("searches", self.each_series, "search", "sweep fewer values")
         ranges.check_question(search, self.table is not None)
-        found = [self._space(search, base) for base in range(self.bases)]
+        found = [self._space(search, base) for base in range(self.each_series)]
         for path, error in found[0][1].items():
             if all(path in lacking for _, lacking in found):
                 raise error
-        self.spaces = [space for space, _ in found]
+        self.spaces = [space for space, _ in found] * (self.bases // self.each_series)
         if not any(space.paths for space in self.spaces):
             raise SpecError(("search.over", "is required; give a path and its range"))
         for path in self.sweep.keys() & {path for space in self.spaces for path in space.paths}:
             raise SpecError((f"search.over.{path}", "is also in sweep; keep one"))
         self.trials = [Trial(base, space.centre) for base, space in enumerate(self.spaces)]
         points = []
-        for base in range(self.bases):
+        for base in range(self.each_series):
             with self.at(base):
                 points.append(self.point(base))
         if not isinstance(ensemble := spec.get("ensemble"), dict) or ensemble.get("members") is None:
@@ -187,8 +257,10 @@ class Experiment:
 
     @property
     def probed(self) -> "Experiment":
-        """With the ends of a search's ranges as further points."""
-        ends = [Trial(base, values) for base, space in enumerate(self.spaces) for values in space.ends]
+        """With the ends of a search's ranges as further points: of the first series, unless times vary."""
+        is_timed = any(path in _TIMING_PATHS or path.startswith("time.") for path in self.searched)
+        spaces = self.spaces if is_timed else self.spaces[: self.each_series]
+        ends = [Trial(base, values) for base, space in enumerate(spaces) for values in space.ends]
         return self.trying([*self.trials[: self.bases], *ends]) if self.search else self
 
     def _fit_end(self) -> None:
@@ -271,6 +343,8 @@ class Experiment:
         for length in reversed(self.shape):
             index, place = divmod(index, length)
             places.insert(0, place)
+        if self.by_series:
+            places.pop(0)
         case = self._case_names[places.pop(0)] if self.cases else None
         return case, dict(zip(self.sweep, places, strict=False))
 
@@ -296,15 +370,17 @@ class Experiment:
 
     def varying(self, paths: Collection[str]) -> list[int]:
         """The points that differ in their case or in these paths, with other swept values at their first."""
-        varies = ([True] if self.cases else []) + [path in paths for path in self.sweep]
+        varies = [False] if self.by_series else []
+        varies += ([True] if self.cases else []) + [path in paths for path in self.sweep]
         chosen = tuple(slice(None) if each else 0 for each in varies)
         return np.arange(self.bases).reshape(self.shape)[chosen].ravel().tolist()
 
     def swept(self, base: int) -> dict[str, Any]:
-        """With the case, if there are any."""
+        """After the series and the case, if there are any."""
         case, places = self._position(base)
         values = {path: self.sweep[path][place] for path, place in places.items()}
-        return values if case is None else {"case": case, **values}
+        values = values if case is None else {"case": case, **values}
+        return {"series": self.series_of(base), **values} if self.by_series else values
 
     def parameters(self, index: int) -> dict[str, Any]:
         """What sets a point apart. A search's path is null in a case that lacks it."""
@@ -338,7 +414,28 @@ class Experiment:
         trial = self.trials[index] if self.trials else Trial(index, {})
         sections = self._sections(trial.base, trial.values, self._swept)
         header = {"name": self.name, "tolerances": self.tolerances, "save": self.save}
-        return brief(Spec.model_construct(**header, restart=self._restart_name, **sections))
+        if self.by_series:
+            return self._series_alone(self.point(index), header)
+        spec = brief(Spec.model_construct(**header, restart=self._restart_name, **sections))
+        if self._ends_alone(trial.base):
+            del spec["time"]["end"]
+        return spec
+
+    def _series_alone(self, point: Point, header: dict[str, Any]) -> dict[str, Any]:
+        """It picks the rows of the point's series from the same files."""
+        observations, inputs = point.sections.observations, point.inputs
+        assert point.data and point.data.label is not None
+        picked = {observations.series: written(point.data.label)}
+        changes = {
+            "observations.series": None,
+            "observations.format.where": observations.format.where | picked,
+            "ensemble.seed": point.ensemble.seed,
+        }
+        if point.data.file_time.calendar:
+            changes["observations.format.origin"] = point.data.file_time.origin
+        if inputs and inputs.data:
+            changes["inputs.format.where"] = (inputs.format.where if inputs.format else {}) | picked
+        return override(brief(Spec.model_construct(**header, **dict(point.sections))), changes)
 
     @contextmanager
     def at(self, index: int) -> Iterator[None]:
@@ -353,7 +450,8 @@ class Experiment:
     def label(self, index: int) -> str:
         given = self.parameters(index).items()
         values = ", ".join(f"{path} = {shown(v)}" for path, v in given if v is not None or path in self.sweep)
-        return f"at {values}" if self.search else f"at point {index}: {values}"
+        is_numbered = not (self.search or (self.files.observations and self.files.observations.pooled))
+        return f"at point {index}: {values}" if is_numbered else f"at {values}"
 
     def _sections(self, base: int, values: Values, names: Iterable[str]) -> dict[str, Any]:
         case, places = self._position(base)
@@ -377,6 +475,8 @@ class Experiment:
         self.files.require_same(sections["observations"], sections["inputs"])
         if self.files.table and self.files.table.header:  # a point places its records at once
             self.limits.enforce("dimension", sections["model"].size, "model")
+        if self.by_series or self._only is not None:
+            return self._series_point(base, values, sections)
         origin = self.earlier_runs(base).origin if self.restart else None
         return Point(
             Sections.model_construct(**sections),
@@ -385,6 +485,20 @@ class Experiment:
             origin,
             RESTART in self.save,
         )
+
+    def _ends_alone(self, base: int) -> bool:
+        """Whether nothing says when its series end."""
+        changes = self._changes(*self._position(base))
+        return self._has_own_ends and changes.keys().isdisjoint(("time", "time.end"))
+
+    def _series_point(self, base: int, values: Values, sections: dict[str, Any]) -> Point:
+        table, input_table = self.files.of_series(
+            self.series_of(base) if self.by_series or self._only is None else self._only
+        )
+        if self._ends_alone(base) and "time.end" not in values:
+            end = own_end(table, Sections.model_construct(**sections))
+            sections = sections | {"time": sections["time"].model_copy(update={"end": end})}
+        return Point(Sections.model_construct(**sections), table, input_table)
 
     def _matching_index(self, base: int) -> int:
         assert self.restart
@@ -411,6 +525,7 @@ class Experiment:
         """The plain numbers that a setting has at swept or searched paths, and a key for all else in it."""
         case, places = self._position(base) if self.shape else (None, {})
         kind: list[Hashable] = [case, self.earlier_runs(base).origin if self.restart else None]
+        kind += [base // self.each_series] if self.by_series else []
         numbers: dict[str, float] = {}
         for path, value in ({path: self.sweep[path][n] for path, n in places.items()} | {**values}).items():
             if isinstance(value, float) or (type(value) is int and abs(value) < 2**53):

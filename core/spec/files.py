@@ -1,19 +1,22 @@
 """The files that a spec names. They are read once, and serve every point."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import SpecError
 from ..observing.file_time import FileTime
-from ..observing.format import Format, RecordFormat
+from ..observing.format import Format, RecordFormat, SeriesFormat
 from ..observing.inputs import Inputs
+from ..observing.names import listed
 from ..observing.observations import Observations
+from ..observing.series import KEY, Label, written
 from ..observing.table import FIELD, Reader, Table
 
 _INPUTS = "inputs.data"
-_OF_THE_FILE = ("data", "format", "simulate")
+_OF_THE_FILE = ("data", "format", "simulate", "series", "pooled")
 
 
 def _source(section: Observations | Inputs | None) -> tuple[str, Format | None] | None:
@@ -42,6 +45,20 @@ def _read(reader: Reader, data: str, format: Format, earlier: FileTime | None, e
             ("observations.format", f"counts time {found}, but the earlier experiment did {wanted}")
         )
     return table
+
+
+def _of_inputs(format: Format, table: Table | None, series: str | None) -> Format:
+    """With the measurements' unit of time and t = 0, which may be another date in each series."""
+    if table is None:
+        return format
+    shared = table.file_time.same_axis(format)
+    if not (table.series and series):
+        return shared
+    clocks = zip(table.series.labels, table.series.clocks, strict=False)
+    origins = {written(label): clock.text(clock.start) for label, clock in clocks}
+    if origins:
+        shared = shared.model_copy(update={"origin": format.origin})
+    return SeriesFormat(**dict(shared), series=series, origins=origins)
 
 
 @dataclass(frozen=True)
@@ -78,11 +95,16 @@ class Files:
         if reader and observations:
             format = observations.format
             format = RecordFormat(**dict(format)) if _names_records(spec["observations"]) else format
+            if observations.series:
+                if isinstance(format, RecordFormat):
+                    raise SpecError(
+                        (KEY, "cannot go with records; keep one series with observations.format.where")
+                    )
+                format = SeriesFormat(**dict(format), series=observations.series)
             table = _read(reader, observations.data, format, earlier)
         if not (reader and inputs):
             return cls(observations, None, table, None)
-        format = inputs.format or Format()
-        format = table.file_time.same_axis(format) if table else format
+        format = _of_inputs(inputs.format or Format(), table, observations and observations.series)
         try:
             return cls(
                 observations,
@@ -92,7 +114,8 @@ class Files:
             )
         except SpecError as error:
             renamed = (
-                tuple(text.replace("observations.", "inputs.") for text in each) for each in error.problems
+                tuple(re.sub(r"observations\.(?!series)", "inputs.", text) for text in each)
+                for each in error.problems
             )
             raise SpecError(*((field, message) for field, message in renamed)) from None
 
@@ -100,6 +123,34 @@ class Files:
     def measurements(self) -> Table | None:
         """A twin has none, even if it takes its times and places from a file."""
         return None if self.observations and self.observations.simulate else self.table
+
+    @property
+    def labels(self) -> tuple[Label, ...]:
+        """Of the series, if there are several."""
+        return self.table.series.labels if self.table and self.table.series else ()
+
+    def of_series(self, label: Label) -> tuple[Table, Table | None]:
+        """Its own `table` and `input_table`."""
+        assert self.table
+        key = written(label)
+        return self.table.parts[key], self.input_table and self.input_table.parts[key]
+
+    def _absent(self, table: Table | None, other: Table | None) -> list[str]:
+        """The series that only the other table has."""
+        if not (table and table.series and other and other.series):
+            return []
+        own = {*map(written, table.series.labels)}
+        return [label for label in map(written, other.series.labels) if label not in own]
+
+    def require_inputs(self) -> None:
+        if lacking := self._absent(self.input_table, self.table):
+            remedy = "give each series its inputs, or remove its measurements"
+            raise SpecError((_INPUTS, f"has no rows for the series {listed(lacking)}; {remedy}"))
+
+    @property
+    def unmeasured(self) -> list[str]:
+        """The series that have inputs alone."""
+        return self._absent(self.table, self.input_table)
 
     def again(self, data: str, format: Format, /, *, early: bool = False) -> Table:
         """A reader that gives these tables."""
@@ -122,6 +173,9 @@ class Files:
             raise SpecError((FIELD, message))
         if self.table and self.observations and observations.simulate != self.observations.simulate:
             raise SpecError(("observations.simulate", "must be the same at every point; set it once"))
+        for key in ("series", "pooled") if self.observations else ():
+            if getattr(observations, key) != getattr(self.observations, key):
+                raise SpecError((f"observations.{key}", "must be the same at every point; set it once"))
         if self.table and observations.operator.takes_records != (self.table.header is not None):
             message = "must take records at every point or at none; set it once, outside any sweep or case"
             raise SpecError(("observations.operator", message))

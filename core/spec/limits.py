@@ -29,7 +29,9 @@ class Limits(BaseModel):
     budget: PositiveInt = 5_000_000
     """The runs that a search may use."""
     searches: PositiveInt = 256
-    """The cases, times the swept values, of an experiment with a search."""
+    """The cases, times the swept values, of an experiment with a search. Each series may have so many."""
+    series: PositiveInt = 10_000
+    """The labels of `observations.series`."""
     dimension: PositiveInt = 10_000_000
     """The size of the state, and the number of observed values."""
     steps: PositiveInt = 10**10

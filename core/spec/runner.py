@@ -1,5 +1,7 @@
 """Running any points of an experiment."""
 
+import copy
+import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import nullcontext
@@ -7,6 +9,7 @@ from contextlib import nullcontext
 from ..compiler.compiling import compiled
 from ..compiler.paging import paging
 from ..diagnostics import stored
+from ..diagnostics.series import SERIES
 from ..engine.climate import climate
 from ..engine.point import Point
 from ..engine.program import Program
@@ -15,7 +18,9 @@ from ..engine.tiles.ensemble import TiledEnsemble
 from ..errors import SpecError
 from ..interrupts import check_interrupt
 from ..schema.section import Floats
+from . import pooling
 from .experiment import Experiment
+from .sizing import own_times
 from .variants import Setting, Variants
 
 
@@ -36,15 +41,22 @@ class Runner:
         streamed: Collection[str] = (),
         tiled: Callable[[Setting, int], TiledEnsemble] | None = None,
     ) -> None:
-        self._tiled = tiled
+        self._tiled = None if experiment.pooled else tiled
         self._streamed = streamed
         self._experiment = experiment
         self._times = times
-        self._sizes = sizes
+        self._sizes = {dim: size for dim, size in sizes.items() if dim != SERIES}
         self._prepare = prepare
-        self._programs = Variants(experiment, self._program)
+        self._programs = Variants(experiment.apart, self._program)
+        self._binding = threading.Lock()
         self.seconds = 0.0
         """Spent on runs so far, without compiling."""
+
+    def sharing(self) -> "Runner":
+        """Another, for any thread, that uses and adds to the same programs."""
+        other = copy.copy(self)
+        other.seconds = 0.0
+        return other
 
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_interrupt()
@@ -53,7 +65,7 @@ class Runner:
         return Program(
             point,
             variables,
-            self._times,
+            own_times(point) if self._experiment.series else self._times,
             keys,
             climate,
             streamed=self._streamed,
@@ -61,12 +73,16 @@ class Runner:
         )
 
     def programs(self, settings: Sequence[Setting]) -> Bound:
-        """Each with the setting that each of its rows is."""
+        """Each with the setting that each of its rows is. A pool has all of them for each series in turn."""
+        if (experiment := self._experiment).pooled:
+            firsts = range(0, experiment.apart.bases, experiment.bases)
+            settings = [(first + base, values) for first in firsts for base, values in settings]
         bound = []
-        for program, indices in self._programs.bound(settings):
-            if isinstance(program, SpecError):
-                raise program
-            bound.append((program, indices))
+        with self._binding:
+            for program, indices in self._programs.bound(settings):
+                if isinstance(program, SpecError):
+                    raise program
+                bound.append((program, indices))
         return bound
 
     def run(
@@ -96,6 +112,15 @@ class Runner:
         ensembles = tiled and (lambda point, member: tiled(settings[point], member))
         started = time.monotonic()
         with paging() if tiled else nullcontext():
-            arrays = simulate(bound, members, variables, self._sizes, earlier, keeper, ensembles)
+            if experiment.pooled:
+                arrays = self._pooled(bound, members, [*variables])
+            else:
+                arrays = simulate(bound, members, variables, self._sizes, earlier, keeper, ensembles)
         self.seconds += time.monotonic() - started
         return arrays
+
+    def _pooled(self, bound: Bound, members: Sequence[range], variables: list[str]) -> Arrays:
+        """It keeps no checkpoints."""
+        count = len(self._experiment.series)
+        apart = simulate(bound, [*members] * count, pooling.needed(variables), self._sizes)
+        return pooling.pooled(apart, variables, count)

@@ -1,11 +1,18 @@
-"""One set of saved times for points whose own defaults differ, as in a sweep of the interval."""
+"""One set of saved times for points whose own defaults differ, as in a sweep of the interval; and the end
+of a series that has its own."""
 
 import itertools
 import math
 from collections.abc import Iterable
 from fractions import Fraction
 
+import numpy as np
+
 from ..engine.point import Point
+from ..engine.sections import Sections
+from ..observing.table import Table
+from ..observing.time_grid import is_between
+from ..schema.section import Floats
 
 _FEWEST, _MOST = 20, 2000
 
@@ -18,6 +25,24 @@ def _multiple(times: Iterable[Fraction]) -> Fraction:
     """The least time that is a whole multiple of each."""
     times = list(times)
     return Fraction(math.lcm(*(t.numerator for t in times)), math.gcd(*(t.denominator for t in times)))
+
+
+def own_end(table: Table, sections: Sections) -> float:
+    """A discrete filter ends at the last row. Any other ends at the step, or the window, that reaches it."""
+    time, window = sections.time, sections.observations.window
+    last = max(float(table.times[-1]), time.save_every or 0.0)
+    if "discrete" in sections.filter.timings and not window and is_between(np.array(last), time.dt):
+        return last
+    step = window or time.dt
+    return float(f"{max(math.ceil(min(last / step, 2**53) - 1e-6), 1) * step:.15g}")
+
+
+def common_times(first: Floats, second: Floats) -> Floats:
+    """The nth saved time of each series that has so many, or NaN where they differ."""
+    shorter, longer = sorted((first, second), key=len)
+    common = longer.copy()
+    common[np.flatnonzero(longer[: len(shorter)] != shorter)] = np.nan
+    return common
 
 
 def shared_save_every(points: list[Point]) -> float | None:

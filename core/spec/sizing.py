@@ -9,8 +9,9 @@ import numpy as np
 
 from ..compiler.layouts import Layout
 from ..compiler.records import held_bytes, layout_of
-from ..diagnostics import VARIABLES, stored
+from ..diagnostics import VARIABLES, dims_of, stored
 from ..diagnostics.predictions import predicted
+from ..diagnostics.series import SERIES
 from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
 from ..engine.layout import is_single_run
@@ -23,6 +24,7 @@ from ..engine.true_model import blaming_truth
 from ..errors import SpecError
 from ..grids.mesh_domain import AnyDomain, MeshDomain
 from ..models.symbolic import Symbolic
+from ..observing.names import listed
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
 from .checks import check
@@ -30,6 +32,7 @@ from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
 from .limits import Limits
 from .memory import check_run_memory, check_saved_memory, working_bytes_each
+from .saved_times import common_times
 from .search import SHARES, Search
 from .stability import of_the_equations
 from .variants import Variants
@@ -44,6 +47,7 @@ _RECENT, _FORECAST_TIMES = 1000, 1000
 # A run streams its states if one variable has more numbers. Side by side, that leaves the other lanes idle.
 _GATHERED_ALONE, _GATHERED_SIDE_BY_SIDE = 2**20, 2**23
 _STREAMED_RING = 4096  # components at least, since each saved time then takes a turn in Python
+_TIME_COPIES = 6  # the fewest numbers that a run holds for each saved time
 _STREAM_BYTES = 2**24  # for each variable: a chunk and its copies
 
 
@@ -89,6 +93,8 @@ class Sizing:
     restarts: dict[Contents, None] = field(default_factory=dict)
     """The contents of the rows that the points save for a restart."""
     warnings: dict[str, str] = field(default_factory=dict)
+    common_times: Floats | None = None
+    """If each series has its own saved times: the nth of all that have so many, or NaN if they differ."""
 
     def _multiples(self, every: float) -> range:
         """The saved times between the first and the last, in units of `every`."""
@@ -98,11 +104,16 @@ class Sizing:
 
     @property
     def time_count(self) -> int:
-        return len(self._multiples(self.save_every)) + 2 if self.save_every else len(self.times)
+        is_regular = self.save_every and self.common_times is None
+        return (
+            len(self._multiples(self.save_every)) + 2 if self.save_every and is_regular else len(self.times)
+        )
 
     @property
     def times(self) -> Floats:
         """From `start` to `end`, both included."""
+        if self.common_times is not None:
+            return self.common_times
         if self.save_every:
             inner = self._multiples(self.save_every)
             times = np.append(self.save_every * np.arange(inner.start, inner.stop), self.end)
@@ -121,7 +132,7 @@ class Sizing:
         sizes = self.sizes
         if isinstance(domain := self.domain, MeshDomain):
             sizes = sizes | dict.fromkeys(("component", "component2"), len(domain.fields) * domain.sites)
-        return math.prod(sizes[dim] for dim in VARIABLES[name].dims)
+        return math.prod(sizes[dim] for dim in dims_of(name, sizes))
 
     @property
     def stored(self) -> int:
@@ -133,7 +144,8 @@ class Sizing:
         """The variables that are stored while a run is under way. If there are any, a block is one run."""
         names = [name for name in self.variables if VARIABLES[name].can_stream]
         widest = max(self.sizes.get("component", 0), self.sizes.get("observation", 0))
-        if self.is_search or not (any(self.domains.values()) or widest >= _STREAMED_RING):
+        is_plain = not self.is_search and self.common_times is None
+        if not is_plain or not (any(self.domains.values()) or widest >= _STREAMED_RING):
             return []
         most = _GATHERED_ALONE if self.lanes == 1 else _GATHERED_SIDE_BY_SIDE
         return names if max(map(self._values, names), default=0) > most else []
@@ -174,6 +186,9 @@ class Sizing:
         labels |= {"group": point.context.groups.names, "region": tuple(point.context.regions)}
         for dim, names in labels.items():
             self.labels.setdefault(dim, set()).add(names)
+
+    def _include_times(self, own: Floats) -> None:
+        self.common_times = own if self.common_times is None else common_times(self.common_times, own)
 
     def _include_domains(self, checked: "Checked") -> None:
         varies = any(key.startswith("model.grid.") for key in checked.keys)
@@ -292,6 +307,15 @@ def _measured_times(point: Point) -> Floats | None:
     return times[(times > after) & (np.abs(times - end) > 1e-6 * min(dt, end))]
 
 
+def _on_its_own(point: Point) -> Sizing:
+    return Sizing(point.ensemble.members, _grid(point), _measured_times(point), point.start, point.time.end)
+
+
+def own_times(point: Point) -> Floats:
+    """The saved times of a series, which it need not share with others."""
+    return _on_its_own(point).times
+
+
 class Checked(Template):
     """A valid point. Those that it is bound to are valid too, with the same sizes and kinds of warning."""
 
@@ -329,13 +353,14 @@ def _require_alike(found: Sizing, point: Point) -> None:
     every = _grid(point)
     if point.ensemble.members != found.members:
         raise SpecError(("ensemble.members", "must be the same at every point; use the largest"))
-    if not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
+    is_shared = not point.observations.series
+    if is_shared and not math.isclose(every or 0, found.save_every or 0, rel_tol=1e-12):
         raise SpecError(("time.save_every", "differs between points; set one value for all"))
     if point.start != found.start:
         raise SpecError(("restart", "has points that end at different times; go on from those of one time"))
     if found.variables and point.diagnostics.leads != found.leads:
         raise SpecError(("diagnostics.leads", "must be the same at every point; set them once"))
-    if every is None and found.end not in (0, point.time.end):
+    if is_shared and every is None and found.end not in (0, point.time.end):
         raise SpecError(("time.save_every", "is required if time.end varies; add it"))
 
 
@@ -369,6 +394,10 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
         with experiment.at(index):
             found = found or Sizing(point.ensemble.members, _grid(point), _measured_times(point), point.start)
             _require_alike(found, point)
+            if experiment.series:
+                count = _on_its_own(point).time_count
+                experiment.limits.enforce("block_bytes", 8 * _TIME_COPIES * count, "time.save_every")
+                found._include_times(own_times(point))
             if key not in layouts or point.saves_restart:  # whose rows may differ in any way
                 recording = Recording(point, checked.variables, may_tile=True)
                 experiment.limits.enforce(
@@ -467,12 +496,19 @@ def sizing(experiment: Experiment) -> Sizing:
     """Raise a `SpecError` for an invalid point, or for a total past its limit."""
     if experiment.restart:
         _check_restart(experiment)
-    if experiment.bases > 1000:
-        _sizing(experiment, [*experiment.extremes()])  # so that a refusal comes quickly
+    apart = experiment.apart
+    if apart.bases > 1000:
+        _sizing(apart, [*apart.extremes()])  # so that a refusal comes quickly
     search = experiment.search
-    found = _of_search(experiment, search) if search else _sizing(experiment, range(experiment.count))
+    found = _of_search(apart, search) if search else _sizing(apart, range(apart.count))
     if found.has_grid and not search:
-        found.warnings |= _unstable_steps(experiment)
+        found.warnings |= _unstable_steps(apart)
+    if experiment.pooled:
+        found.sizes[SERIES] = len(experiment.series)
+        experiment.limits.enforce("block_bytes", found.memory_bytes, "observations.pooled", "save less")
+    if unmeasured := experiment.files.unmeasured:
+        cause = f"has no measurements in the series {listed(unmeasured)}, which only inputs.data has"
+        found.warnings["observations.series"] = f"observations.series: {cause}; they are left out"
     for name in experiment.save:
         if name not in found.variables:
             raise SpecError(

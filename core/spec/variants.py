@@ -22,7 +22,7 @@ Setting: TypeAlias = tuple[int, Values]
 """A base of the experiment, and the values of any further paths."""
 
 _WORTH_TRACING = 3  # points of one kind; tracing takes about as long as making so many
-_MOST_TEMPLATES = 64
+_MOST_TEMPLATES, _FOR_EACH_SERIES = 64, 4
 # What they say is read from the point itself, and not from a run's record.
 _NEVER_TRACED = ("time.", "diagnostics.", "ensemble.members")
 
@@ -87,7 +87,7 @@ class Variants(Generic[T]):
         self._traceable: dict[Hashable, _Traceable] = {}
         self._met: dict[Hashable, int] = defaultdict(int)
         self._families: dict[Hashable, _Family[T]] = {}
-        self._room = _MOST_TEMPLATES
+        self._room = _MOST_TEMPLATES + _FOR_EACH_SERIES * len(experiment.series)
 
     def bound(self, settings: Sequence[Setting]) -> Iterator[tuple[T | SpecError, list[int]]]:
         """Templates, each with the setting that each of its rows is; or why one setting is invalid."""

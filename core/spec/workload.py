@@ -33,7 +33,7 @@ class Workload:
         ends = [points.point_at(row) for row in {0, count - 1}]
         seconds = sum(kernel_seconds(each, layout) for each in ends) / len(ends)
         seconds += _FILLING_SECONDS * layout.size
-        timing = point.time.dt, point.time.end, point.timeline.interval_steps
+        timing = point.time.dt, point.time.end, point.timeline.interval_steps, point.data and point.data.label
         group = (
             layout.runs,
             (layout, timing, tuple(getattr(point.observations.operator, "indices", None) or ())),

@@ -7,14 +7,18 @@ import numpy as np
 from ...core.errors import SpecError
 from ...core.observing.calendars import DATES
 from ...core.observing.file_time import FileTime, rounded
-from ...core.observing.format import Format, RecordFormat, SnapshotFormat
+from ...core.observing.format import Format, RecordFormat, SeriesFormat, SnapshotFormat
+from ...core.observing.series import SeriesIndex
 from ...core.observing.table import FIELD, Table
 from ...core.schema.section import Floats
 from ...core.spec.limits import Limits
 from . import labels, records, replicates, sentinels, times, timing
-from .frame import KEYS, Frame
+from . import series as several
+from .frame import KEYS, Frame, Series
+from .room import check_beside
 
 _FEW_WORDS = 100
+_SERIES_BYTES = 96  # for each row, to sort the series
 
 
 def _set_aside(frame: Frame, format: Format) -> None:
@@ -63,10 +67,14 @@ def _table(frame: Frame, model_times: Floats, file_time: FileTime, dates: Floats
     )
 
 
-def _untimed(frame: Frame, format: Format, every: float) -> Table:
+def _refuse_times(format: Format) -> None:
     for key in ("time_column", "time_counts", "pivot"):
         if getattr(format, key):
             raise SpecError((f"{KEYS}.{key}", f"cannot go with {KEYS}.every; keep one"))
+
+
+def _untimed(frame: Frame, format: Format, every: float) -> Table:
+    _refuse_times(format)
     model_times = np.arange(len(frame.rows), dtype=float)
     labels.refuse_several(frame)
     sentinels.clear(frame, format)
@@ -111,11 +119,74 @@ def _of_records(frame: Frame, format: Format, limits: Limits) -> Table:
     )
 
 
+def _of_untimed_series(
+    frame: Frame, format: Format, every: float, column: Series, index: SeriesIndex
+) -> Table:
+    _refuse_times(format)
+    sentinels.clear(frame, format)
+    model_times = several.number_rows(column.values) * every
+    frame.take(order := np.argsort(model_times, kind="stable"))
+    index = replace(index, codes=column.values.astype(np.intp))
+    file_time = replace(times.of_rows(format), months=0.0)
+    return replace(
+        _table(frame, rounded(model_times[order], model_times.max()), file_time, None), series=index
+    )
+
+
+def _of_series(frame: Frame, format: SeriesFormat, limits: Limits) -> Table:
+    """The columns are told apart once for the whole file. Rows are merged within each series."""
+    check_beside(frame.block.nbytes + _SERIES_BYTES * len(frame.rows), limits)
+    is_marked = replicates.are_marked(frame)
+    column, names = several.read_labels(frame, format)
+    index = SeriesIndex(names, np.zeros(0, np.intp))
+    if format.every:
+        column.role = several.ROLE
+        return _of_untimed_series(frame, format, format.every, column, index)
+    column.role = "ignored"  # so that it is not taken for the time
+    time, finest, guessed = timing.find(frame, format)
+    if time is column:
+        raise SpecError(("observations.series", "names the time; name a column of labels"))
+    packed, counting = times.as_dates(frame, time, format)
+    finest = timing.add_time_of_day(frame, time, format) or finest or packed
+    column.role, calendar, name = several.ROLE, frame.calendar, time.label
+    pairs = several.string_together(frame, column, time)
+    with several.without_traits(frame, column):
+        label = labels.find(frame, time, [], format)
+    replicates.drop_copies(frame, time, label, limits)
+    others = {}
+    if label:
+        wide = labels.pivoted(frame, time, label, limits)
+        frame, time, others = wide, wide.columns[0], _others(frame)
+    sentinels.clear(frame, format)
+    replicates.merge(frame, time, is_marked, limits)
+    codes, time.values[:] = pairs[:, time.values.astype(np.intp)]
+    frame.take(order := np.argsort(time.values, kind="stable"))
+    index = replace(index, codes=codes[order].astype(np.intp))
+    if is_dated := time.unit == DATES:
+        dates = time.values.copy()
+        clocks = several.own_clocks(time, index, format, calendar, finest, counting)
+        frame.take(order := np.argsort(time.values, kind="stable"))
+        index = SeriesIndex(names, index.codes[order], clocks, dates[order])
+        file_time = replace(min(clocks, key=lambda clock: clock.start), months=0.0)
+    else:
+        file_time = times.to_model_time(time, format, calendar, finest, counting)
+    table = _table(frame, time.values.copy(), file_time, None)
+    return replace(
+        table,
+        guessed_time=name if guessed and not is_dated else None,
+        others=others or table.others,
+        pivot=label.label if label else None,
+        series=index,
+    )
+
+
 def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
     """The table takes over the frame's memory."""
     _set_aside(frame, format)
     if isinstance(format, RecordFormat):
         return _of_records(frame, format, limits)
+    if isinstance(format, SeriesFormat):
+        return _of_series(frame, format, limits)
     if format.every:
         return _untimed(frame, format, format.every)
     time, finest, guessed = timing.find(frame, format)

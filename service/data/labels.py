@@ -27,6 +27,7 @@ from .vocabulary import (
 )
 
 _MOST_LABELS = 2**16
+_APART = "in observations.series, to run each on its own"
 _PIVOT_BYTES = 72  # for each row
 
 
@@ -149,7 +150,7 @@ def _words_are_labels(frame: Frame, series: Series, repeated: NDArray[np.bool_],
     is_few = len(series.values) >= 2 * len(_distinct(series))
     if is_named or (len(values) == 1 and is_few and not _overlap(series, values[0].values)):
         doubt = f"the rows are taken as one series, though {series.label[:40]!r} has {listed(words(series))}"
-        remedy = f"keep one, or name the column in {KEYS}.pivot or {KEYS}.ignore"
+        remedy = f"keep one, or name the column in {KEYS}.pivot or {KEYS}.ignore, or {_APART}"
         frame.notes.append((f"{KEYS}.where", f"is not set, so {doubt}; {remedy}"))
     return False
 
@@ -162,6 +163,7 @@ def _numbers_are_labels(series: Series, repeated: NDArray[np.bool_], restarting:
         return True
     if restarting or (apart and len(_distinct(series)) * (rows - repeated.sum()) <= 2 * rows):
         remedy = f"keep one with {KEYS}.where, or list it in {KEYS}.ignore if they are replicates"
+        remedy += f", or name it {_APART}"
         series.suspicion = f"column {series.label[:40]!r} seems to tell several series apart; {remedy}"
     return False
 
@@ -203,7 +205,9 @@ def _several(series: Series) -> SpecError:
     labels = words(series)
     cause = f"the table is in long format: {name!r} tells {len(labels)} series apart ({listed(labels)})"
     remedy = f"keep one, as in {{{name}: {labels[0][:40]}}}, or name the column in {KEYS}.pivot"
-    return SpecError((f"{KEYS}.where", f"is required, since {cause}; {remedy} (in .ignore, for replicates)"))
+    return SpecError(
+        (f"{KEYS}.where", f"is required, since {cause}; {remedy} (in .ignore, for replicates; {_APART})")
+    )
 
 
 def refuse_several(frame: Frame) -> None:

@@ -33,6 +33,9 @@ def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> 
         raise SpecError(
             ("case", suggestion(case, experiment.cases) if experiment.cases else "there are no cases")
         )
+    if experiment.by_series and len(experiment.series) > 1:
+        remedy = "see the statistics, pool them, or keep one with observations.format.where"
+        raise ConflictError(f"there is no one winner, since each series has its own; {remedy}")
     ranks = comparison["rank"] if comparison else [1]
     bases = [base for base in range(experiment.bases) if case in (None, experiment.swept(base).get("case"))]
     bases.sort(key=lambda base: ranks[base] or len(ranks) + 1)
@@ -42,7 +45,12 @@ def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> 
             "there is no winner: no setting has passed, or has a score yet; see the statistics"
         )
     spec, table = experiment.alone(winners[0]), experiment.files.table
-    if table and table.file_time.calendar and not experiment.point(winners[0]).observations.format.origin:
+    if (
+        table
+        and not table.series
+        and table.file_time.calendar
+        and not experiment.point(winners[0]).observations.format.origin
+    ):
         # So that later files, and a live filter, have the same t = 0.
         return override(spec, {"observations.format.origin": table.file_time.origin})
     return spec

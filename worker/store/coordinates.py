@@ -66,6 +66,14 @@ def coordinates_of(
     if table := experiment.input_table:
         indices |= {"input_time": table.times, "input": np.array(table.names, dtype=object)}
         tables["inputs"] = ("input_time", "input"), table.values
+    for name, table in {"measurement": experiment.files.table, "input": experiment.input_table}.items():
+        if table and table.series:
+            tables[f"{name}_series"] = (
+                (f"{name}_time",),
+                _coordinate([*table.series.labels])[table.series.codes],
+            )
+    if experiment.pooled:
+        indices["series"] = _coordinate([*experiment.series])
     if restart := experiment.restart:
         tables["earlier_runs"] = (
             ("earlier_run", "earlier_value"),

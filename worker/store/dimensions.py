@@ -21,7 +21,7 @@ STATES = ("component", "component2")
 
 _OWN = (
     "point member time field case search members status end_time column input inputs measurements "
-    "measurement_time input_time date measurement_date earlier_run earlier_runs earlier_value"
+    "measurement_time input_time date measurement_date earlier_run earlier_runs earlier_value series"
 )
 _TAKEN = {*_OWN.split(), *VARIABLES, *(dim for variable in VARIABLES.values() for dim in variable.dims)}
 _PLAIN = re.compile(r"[A-Za-z][A-Za-z0-9_]*")

@@ -113,9 +113,16 @@ class Metadata:
         return [name for name in self._per_run if name not in OUTCOME]
 
     @cached_property
+    def summarised(self) -> list[str]:
+        """The `variables` that are about a whole point, and not about each series of a pool."""
+        return [name for name in self.variables if "series" not in self.arrays[name]["dimension_names"]]
+
+    @cached_property
     def streamed(self) -> list[str]:
         """The variables that a run writes while it is under way: its states, if they are in many files."""
         if self.is_search or self.block_shape != (1, 1) or self._attributes["format_version"] < 2:
+            return []
+        if "series_time" in self.variables:
             return []
         large = (name for name in self.variables if name in VARIABLES and VARIABLES[name].can_stream)
         names = [name for name in large if chunks.is_plain(self.arrays[name])]

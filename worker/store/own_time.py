@@ -22,7 +22,8 @@ def dtype(table: Table) -> np.dtype:
 
 
 def sources(table: Table, times: Floats) -> Iterator[tuple[str, str, Floats]]:
-    """Each one's name, dimension and model times. A run that goes past the end of all calendars has one."""
+    """Each one's name, dimension and model times. A run that goes past the end of all calendars has one,
+    and so do series, whose times differ."""
     yield ALONG_MEASUREMENTS, "measurement_time", table.times
-    if table.file_time.reaches(times[-1]):
+    if not table.series and table.file_time.reaches(times[-1]):
         yield ALONG_TIME, "time", times

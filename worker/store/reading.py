@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import IO, Any
 
@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 
-from ...core.diagnostics import VARIABLES
+from ...core.diagnostics import dims_of
 from ...core.engine.batch import Status
 from ...core.engine.simulate import Arrays
 from ...core.errors import TwinrunError
 from ...core.grids.mesh_domain import AnyDomain
 from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
+from ...core.observing.series import SeriesIndex, ordered
 from ...core.observing.table import RecordsHeader, Table
 from ...core.schema.section import Floats, Integers
 from ...core.spec.experiment import Experiment
@@ -103,7 +104,7 @@ class Store(Metadata):
             values = part.values
         sizes = {str(dim): size for dim, size in part.sizes.items()}
         sizes |= dimensions.folded(sizes, self.axes)
-        dims = [dim for dim in ("point", "member", *VARIABLES[name].dims) if dim in sizes]
+        dims = [dim for dim in ("point", "member", *dims_of(name, self.sizes)) if dim in sizes]
         return dimensions.without_land(values.reshape([sizes[dim] for dim in dims]), dims, self.mesh)
 
     @cached_property
@@ -115,7 +116,7 @@ class Store(Metadata):
         """Some runs' variable, with any grid's dimensions in place of `component`. Without land, a view."""
         if "field" not in self.arrays[name]["dimension_names"]:
             return values
-        values = dimensions.with_land(values, VARIABLES[name].dims, self.mesh)
+        values = dimensions.with_land(values, dims_of(name, self.sizes), self.mesh)
         return values.reshape(*values.shape[:2], *self.arrays[name]["shape"][2:])
 
     @cached_property
@@ -172,7 +173,16 @@ class Store(Metadata):
     def input_table(self) -> Table:
         """Its copy of `inputs.data`."""
         times, values, labels = map(self.coordinate, ("input_time", "inputs", "input"))
-        return Table(times, values, tuple(map(str, labels)))
+        return Table(times, values, tuple(map(str, labels)), series=self._series("input_series"))
+
+    def _series(self, name: str) -> SeriesIndex | None:
+        """From the coordinate that has the label of each row, if there is one."""
+        if name not in self.arrays:
+            return None
+        of_rows = self.coordinate(name).tolist()
+        labels = ordered(of_rows)
+        places = {label: n for n, label in enumerate(labels)}
+        return SeriesIndex(labels, np.array([places[label] for label in of_rows]))
 
     def table(self) -> Table:
         """The store's own copy of the measurements."""
@@ -189,7 +199,23 @@ class Store(Metadata):
                 words, value_column = RecordsHeader(**json.loads(attributes["records"]))
                 header = RecordsHeader({name: tuple(each) for name, each in words.items()}, value_column)
         columns = tuple(map(str, labels))
-        return Table(times, values, columns, file_time=file_time, dates=dates, others=others, header=header)
+        series = self._series("measurement_series")
+        if series and "series_clocks" in attributes:
+            own = json.loads(attributes["series_clocks"])
+            clocks = tuple(replace(file_time, start=start, months=months) for start, months in own)
+            series = replace(
+                series, clocks=clocks, dates=self.coordinate(own_time.ALONG_MEASUREMENTS).astype(float)
+            )
+        return Table(
+            times,
+            values,
+            columns,
+            file_time=file_time,
+            dates=dates,
+            others=others,
+            header=header,
+            series=series,
+        )
 
     def check(self, block: Block) -> Status | None:
         """PENDING or FAILED if the block has no results, and None if they are intact. Damage raises."""

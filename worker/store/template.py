@@ -14,7 +14,7 @@ import xarray as xr
 from zarr.codecs import ZstdCodec
 from zarr.storage import MemoryStore
 
-from ...core.diagnostics import VARIABLES
+from ...core.diagnostics import VARIABLES, dims_of
 from ...core.engine.batch import Status
 from ...core.grids.mesh_domain import MeshDomain
 from ...core.observing.table import Table
@@ -65,7 +65,9 @@ def _streamed_chunks(times: int, shape: Sequence[int]) -> tuple[int, ...]:
 
 def _variables(experiment: Experiment, sizing: Sizing, block: tuple[int, int]) -> Iterator[_Array]:
     streamed = sizing.streamed if block == (1, 1) else []
-    described = {name: (VARIABLES[name].dims, VARIABLES[name].description) for name in sizing.variables}
+    described = {
+        name: (dims_of(name, sizing.sizes), VARIABLES[name].description) for name in sizing.variables
+    }
     for name, (flat, description) in (described | OUTCOME).items():
         sizes = unfolded(("point", "member", *flat), dimension_sizes(experiment, sizing), sizing.domain)
         dims, shape, further = tuple(sizes), tuple(sizes.values()), tuple(sizes)[2:]
@@ -144,6 +146,10 @@ def template(
     if table := experiment.files.table:
         attributes["data"] = json.dumps(experiment.overview)
         attributes["data_clock"] = json.dumps(asdict(table.file_time))
+        if table.series and table.series.clocks:
+            attributes["series_clocks"] = json.dumps(
+                [(each.start, each.months) for each in table.series.clocks]
+            )
         if table.header:
             attributes["records"] = json.dumps(table.header._asdict())
     if isinstance(domain := sizing.domain, MeshDomain):
@@ -174,5 +180,7 @@ def coordinate_files(
         for name, _, times in own_time.sources(table, coordinates["time"][1]):
             rows = arrays[name]["chunk_grid"]["configuration"]["chunk_shape"][0] if name in arrays else 0
             for first in range(0, len(times), rows) if rows else ():  # a chunk at a time, to save memory
-                files |= encoded(name, arrays[name], (first,), table.own_times(times[first : first + rows]))
+                some = slice(first, first + rows)
+                own = table.own_times(times[some]) if name == own_time.ALONG_TIME else table.row_times(some)
+                files |= encoded(name, arrays[name], (first,), own)
     return dict(sorted(files.items()))

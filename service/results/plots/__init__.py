@@ -88,6 +88,8 @@ def _lacking(kind: str, store: Store) -> str | None:
         return "a grid with evenly spaced axes, and not listed coordinates"
     if kind in _OF_FIELDS and not _has_fields(store):
         return "a model with a grid, and its states, as in save: [truth, estimate, estimate_std]"
+    if store.experiment.pooled and kind not in _OF_ONE_RUN and needs != ("status",):
+        return "one point for each series, and not observations.pooled"
     if any(name in store.dataset for name in needs):
         return None
     return _SOURCES.get(kind, f"the variable {needs[0]} in the store")
@@ -140,7 +142,7 @@ def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figur
     Query(None if request.tolerance is None else [request.tolerance])
     with styled(), decoding():
         canvas = Canvas(axes)
-        _KINDS[kind][0](canvas, request)
+        _KINDS[kind][0](canvas, request.of_one_run() if kind in _OF_ONE_RUN else request)
         if not axes and kind not in _OF_ONE_RUN:
             canvas.figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
         for each in canvas.axes:

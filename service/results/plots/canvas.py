@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -24,6 +24,7 @@ from ....core.engine.preview import plot_stride
 from ....core.errors import SpecError
 from ....core.schema.section import Floats, Integers
 from ....worker.store.checkpoints import PREVIEW, Checkpoint
+from ....worker.store.one_series import OneSeries
 from ....worker.store.reading import Store
 from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
@@ -177,6 +178,31 @@ class Request:
     field: str | None = None
     z: float | None = None
     """These three are for the plots of a field."""
+    series: str | float | None = None
+    """The label of one, in place of a `point` or within a pooled one."""
+
+    def of_one_run(self) -> "Request":
+        """With series: the same for a store that has only the one asked for, or else the first."""
+        experiment = self.store.experiment
+        if not experiment.series:
+            return self
+        point = self.best
+        label = experiment.series[0] if self.series is None else experiment.label_of(self.series)
+        if experiment.by_series:
+            label = experiment.series_of(experiment.setting_of(point)[0])
+        return replace(self, store=OneSeries.within(self.store, label, point), point=point)
+
+    def _of_series(self) -> range:
+        """The bases to choose from."""
+        experiment = self.store.experiment
+        label = None if self.series is None else experiment.label_of(self.series)
+        if label is None or not experiment.by_series:
+            return range(experiment.bases)
+        first = experiment.series.index(label) * experiment.each_series
+        bases = range(first, first + experiment.each_series)
+        if self.point is not None and experiment.setting_of(self.point)[0] not in bases:
+            raise SpecError(("series", f"is not that of point {self.point}; give one of the two"))
+        return bases
 
     def check_member(self) -> None:
         if not 0 <= self.member < self.store.sizes["member"]:
@@ -187,16 +213,21 @@ class Request:
         """The point asked for, or else the best few; of a search, the best of its winners."""
         experiment = self.store.experiment
         first = Query(point=self.point, limit=min(MOST_POINTS, experiment.bases)).indices(experiment.count)
-        if self.point is not None or experiment.bases <= MOST_POINTS or not (comparison := self.ranking()):
+        bases = self._of_series()
+        if self.point is not None:
             return first
-        ranks = np.array(comparison["rank"], dtype=float)
-        return sorted(ranks.argsort(kind="stable")[:MOST_POINTS].tolist())
+        if len(bases) <= MOST_POINTS or not (comparison := self.ranking()):
+            return bases[:MOST_POINTS]
+        ranks = np.array(comparison["rank"][bases.start : bases.stop], dtype=float)
+        return sorted((bases.start + ranks.argsort(kind="stable")[:MOST_POINTS]).tolist())
 
     @cached_property
     def best(self) -> int:
         """For a plot of one run: the point asked for, or else the best."""
         comparison = self.ranking() if len(self.shown) > 1 else None
-        return comparison["best"][0]["point"] if comparison and comparison["best"] else self.shown[0]
+        leaders = (each["point"] for each in comparison["best"]) if comparison else ()
+        bases = self._of_series()
+        return next((point for point in leaders if point in bases), self.shown[0])
 
     @property
     def stride(self) -> int:
@@ -226,6 +257,10 @@ class Request:
     def title(self, shown: Sequence[int]) -> str:
         name = literal(self.store.experiment.name)
         count = self.store.experiment.bases
+        if isinstance(self.store, OneSeries) and self.store.experiment.pooled:
+            name = f"{name}, series {literal(self.store.label, 24)}"
+        if self.store.experiment.by_series and 1 < len(shown) < count:
+            return f"{name}: {len(shown)} of {count} points"
         if [*shown] == [*range(min(count, MOST_POINTS + 1))]:
             return name
         return (
@@ -241,6 +276,7 @@ class Request:
         """
         if (
             self.store.is_search
+            or self.store.experiment.series
             or self.store.dataset["status"].variable[point, member].values != Status.PENDING
         ):
             return {}

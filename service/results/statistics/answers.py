@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy import special
 
 from ....core.engine.point import Point
 from ....core.inference.measures import LIKELIHOODS
+from ....core.schema.section import Floats
 from ....core.spec.search import SHARES
 from ....core.spec.warnings import warnings
 from ....worker.store.reading import Store
-from ...documents import SearchAnswer
+from ...documents import PointStatistics, SearchAnswer
 from .intervals import averages, listed, sizes
-from .outcomes import Outcomes
+from .outcomes import Outcomes, groups
 from .points import with_curves
 
 
@@ -28,24 +30,50 @@ def is_decided(store: Store) -> bool:
     return not store.is_search or progress(store)["finished"]
 
 
-def _score(store: Store, point: Any, name: str) -> tuple[float | None, list[float] | None]:
+class _Points:
+    """The statistics and the runs of any point. Winners are read together, since there may be thousands."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._groups = [*groups(store, range(store.experiment.bases))]
+        self._documents = lru_cache(1)(lambda group: with_curves(store, group, store.experiment.tolerances))
+        self._runs = lru_cache(1)(lambda group: Outcomes(store, group))
+        self._read = lru_cache(8)(lambda group, name: self._runs(group).read(name))
+
+    def _group(self, index: int) -> range:
+        return next((group for group in self._groups if index in group), range(index, index + 1))
+
+    def document(self, index: int) -> PointStatistics:
+        group = self._group(index)
+        return self._documents(group)[index - group.start]
+
+    def values(self, index: int, name: str) -> Floats:
+        """As (1, member)."""
+        group = self._group(index)
+        return self._read(group, name)[[index - group.start]]
+
+
+def _score(points: _Points, point: Any, name: str) -> tuple[float | None, list[float] | None]:
     """With its interval. A particle filter's likelihood is unbiased, and its logarithm is not."""
     if name in SHARES:
         counted = point["tolerances"][0]
         interval = counted["settled_ci95" if name == "settled" else "fraction_ci95"]
         return counted[name] / point["done"] if point["done"] else None, interval
-    runs = Outcomes(store, range(point["point"], point["point"] + 1))
-    values = runs.read(name)
+    values = points.values(point["point"], name)
     (average,) = averages(values) if name in LIKELIHOODS else sizes(values)
     known = values[np.isfinite(values)]
-    if name == "log_likelihood" and runs.points[0].filter.name == "particle" and len(known):
+    if (
+        name == "log_likelihood"
+        and points.store.experiment.point(point["point"]).filter.name == "particle"
+        and len(known)
+    ):
         return listed(special.logsumexp(known) - math.log(len(known))), None
     return average["mean"], average["ci95"]
 
 
-def _doubts(store: Store, point: Any, setting: Point, found: bool) -> Iterator[str]:
+def _doubts(points: _Points, point: Any, setting: Point, found: bool) -> Iterator[str]:
     """What the winner's own runs show."""
-    search = store.experiment.search
+    search = points.store.experiment.search
     done = point["done"]
     assert search
     if done and point["diverged"] == done:
@@ -53,7 +81,7 @@ def _doubts(store: Store, point: Any, setting: Point, found: bool) -> Iterator[s
     elif failed := point["diverged"] + (point.get("lost") or 0):
         yield f"{failed} of {done} fresh runs of this setting diverged, or lost the truth for a while"
     for name, bound in search.such_that.items() if found else ():
-        score, _ = _score(store, point, name)
+        score, _ = _score(points, point, name)
         if score is not None and (score < bound if name in SHARES else score > bound):
             yield (
                 f"on fresh members {name} is {score:.3g}, which misses {bound:g}; for a margin, go "
@@ -63,8 +91,8 @@ def _doubts(store: Store, point: Any, setting: Point, found: bool) -> Iterator[s
 
 
 @np.errstate(all="ignore")
-def _answer(store: Store, base: int, stored: dict[str, Any], finished: bool) -> SearchAnswer:
-    experiment = store.experiment
+def _answer(points: _Points, base: int, stored: dict[str, Any], finished: bool) -> SearchAnswer:
+    experiment = points.store.experiment
     index = stored["point"]
     space = experiment.spaces[base]
     found = stored["found"] and index is not None
@@ -73,9 +101,10 @@ def _answer(store: Store, base: int, stored: dict[str, Any], finished: bool) -> 
     interval = None
     doubts = [] if finished else ["the search has not finished, so this is only the best so far"]
     if index is not None and (finished or space.on_data):
-        (point,) = with_curves(store, range(index, index + 1), experiment.tolerances)
-        score, interval = _score(store, point, stored["loss"]) if found else (None, None)
-        doubts += _doubts(store, point, experiment.point(index), found) if found else ()
+        point = points.document(index)
+        score, interval = _score(points, point, stored["loss"]) if found else (None, None)
+        setting = experiment.apart.setting(*experiment.setting_of(index))  # of a pool, its first series
+        doubts += _doubts(points, point, setting, found) if found else ()
     return {
         "case": experiment.swept(base).get("case"),
         "parameters": experiment.swept(base),
@@ -95,4 +124,5 @@ def _answer(store: Store, base: int, stored: dict[str, Any], finished: bool) -> 
 def answers(store: Store) -> list[SearchAnswer]:
     """Empty until the first round."""
     stored = progress(store)
-    return [_answer(store, base, each, stored["finished"]) for base, each in enumerate(stored["answers"])]
+    points = _Points(store)
+    return [_answer(points, base, each, stored["finished"]) for base, each in enumerate(stored["answers"])]

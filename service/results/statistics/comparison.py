@@ -38,6 +38,8 @@ class Comparison(TypedDict):
     warnings: dict[str, list[str]]
     unlike: NotRequired[list[str]]
     """How the points' observations differ. Older ledgers lack it."""
+    from_point: NotRequired[list[int]]
+    """With a ranking for each series: the first in that of each point."""
 
 
 def _pieces(store: Store, points: range) -> Iterator[slice]:
@@ -144,17 +146,18 @@ class _Ranking:
             )
 
 
-@np.errstate(all="ignore")
-def compare(store: Store) -> Comparison:
-    """Of a search, it takes the winners alone: the others' scores have the luck of selection in them."""
+def _among(ranking: _Ranking, points: range) -> Comparison:
+    """Its lists are of these points, which are scored on one series."""
+    store = ranking.store
     experiment = store.experiment
-    ranking = _Ranking(store)
-    ranks = np.argsort(ranking.order)
+    order = ranking.order[(ranking.order >= points.start) & (ranking.order < points.stop)]
+    ranks = np.zeros(experiment.bases, np.intp)
+    ranks[order] = np.arange(len(order))
     known = np.isfinite(ranking.means)
-    first = int(ranking.order[0])
-    per_case = experiment.bases // max(len(experiment.cases), 1)
+    first = int(order[0])
+    per_case = len(points) // max(len(experiment.cases), 1)
     free = sum(len(values) > 1 for values in experiment.sweep.values())
-    cases = [range(start, start + per_case) for start in ranking.everything[::per_case]]
+    cases = [range(start, start + per_case) for start in points[::per_case]]
     leaders = {case[int(ranks[case.start : case.stop].argmin())]: case for case in cases}
     best: list[Best] = [
         {
@@ -169,7 +172,7 @@ def compare(store: Store) -> Comparison:
     warnings = {
         str(leader): list(ranking.transient(leader, case)) for leader, case in leaders.items() if per_case > 1
     }
-    warnings[str(first)] = warnings.get(str(first)) or list(ranking.transient(first, ranking.everything))
+    warnings[str(first)] = warnings.get(str(first)) or list(ranking.transient(first, points))
     if ranking.is_one_draw:
         warnings[str(first)].append(
             "one member cannot tell points apart, since this filter's score is random; raise ensemble.members"
@@ -180,23 +183,45 @@ def compare(store: Store) -> Comparison:
         )
     unresolved = best[0]["indistinguishable"] if best else []
     if best and len(cases) > 1:
-        unresolved = ranking.unresolved(first, ranking.everything, free + 1)
+        unresolved = ranking.unresolved(first, points, free + 1)
 
     (difference, half) = np.empty((2, experiment.bases))
     reference = ranking.score.values(slice(first, first + 1))
-    for rows in _pieces(store, ranking.everything):
+    for rows in _pieces(store, points):
         differences = ranking.score.sign * (ranking.score.values(rows) - reference)
         difference[rows], half[rows] = series.mean(differences) + 0.0, half_widths(differences)
     return {
         "ranked_by": ranking.score.name,
         "best": best,
         "indistinguishable": unresolved,
-        "rank": [rank + 1 if each else None for rank, each in zip(ranks.tolist(), known, strict=True)],
-        "difference": listed(difference),
-        "half_width": listed(half),
+        "rank": [int(ranks[n]) + 1 if known[n] else None for n in points],
+        "difference": listed(difference[points.start : points.stop]),
+        "half_width": listed(half[points.start : points.stop]),
         "warnings": warnings,
-        "unlike": differences_in_observations(experiment),
     }
+
+
+@np.errstate(all="ignore")
+def compare(store: Store) -> Comparison:
+    """Of a search, it takes the winners alone: the others' scores have the luck of selection in them.
+
+    Series that are not pooled have a ranking each.
+    """
+    experiment = store.experiment
+    ranking = _Ranking(store)
+    size = experiment.each_series
+    found, *others = (_among(ranking, range(first, first + size)) for first in ranking.everything[::size])
+    if others:
+        found["from_point"] = [
+            each["best"][0]["point"] if each["best"] else -1 for each in (found, *others) for _ in range(size)
+        ]
+        found["indistinguishable"] = []
+    for other in others:
+        for key in ("best", "rank", "difference", "half_width"):
+            found[key] += other[key]  # type: ignore
+        found["warnings"] |= other["warnings"]
+    found["unlike"] = differences_in_observations(experiment)
+    return found
 
 
 def placed(point: PointStatistics, comparison: Comparison) -> PointStatistics:
@@ -212,5 +237,8 @@ def placed(point: PointStatistics, comparison: Comparison) -> PointStatistics:
     point["warnings"] += comparison["warnings"].get(str(index), [])
     if mean is not None:
         interval = None if half is None else [mean - half, mean + half]
-        point["difference"] = {"from_point": comparison["best"][0]["point"], "mean": mean, "ci95": interval}
+        leader = (
+            comparison["from_point"][index] if "from_point" in comparison else comparison["best"][0]["point"]
+        )
+        point["difference"] = {"from_point": leader, "mean": mean, "ci95": interval}
     return point

@@ -99,7 +99,7 @@ def _impossible_draw(point: Point, code: int, ends: Floats) -> str:
     return f"{runs} met an impossible draw by t = {ends.max():.6g}: in {field}, {problem}; {remedy}"
 
 
-def _warnings(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
+def by_cause(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
     codes = np.nan_to_num(codes)
     for code, _ in Counter(codes.tolist()).most_common():
         if code > TRUE_DRAW:
@@ -112,11 +112,11 @@ def warnings(runs: Outcomes) -> list[list[str]]:
     """For each point, one for each cause, the commonest first."""
     diverged = runs.status == Status.DIVERGED
     dataset = runs.store.dataset
-    if not diverged.any():
+    if not diverged.any() or runs.store.experiment.pooled:  # whose series are named in `pools.py`
         return [[] for _ in runs.points]
     ends = dataset["end_time"].variable[runs.rows].values
     codes = dataset[CAUSE].variable[runs.rows].values if CAUSE in dataset else np.zeros(ends.shape)
     return [
-        list(_warnings(point, codes[n, diverged[n]], ends[n, diverged[n]]))
+        list(by_cause(point, codes[n, diverged[n]], ends[n, diverged[n]]))
         for n, point in enumerate(runs.points)
     ]

@@ -37,7 +37,7 @@ def _coarse(point: Point, kind: str, exponents: Floats, errors: Floats) -> Itera
 
 
 def warnings(runs: Outcomes) -> list[list[str]]:
-    names = runs.store.variables
+    names = runs.store.summarised
     found = [[message for _, message in jumps.in_exponents(point, names)] for point in runs.points]
     for kind, (name, step_error) in _KINDS.items():
         if name in names and step_error in names:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ....core.diagnostics import VARIABLES
+from ....core.diagnostics import VARIABLES, dims_of
 from ....core.diagnostics.states.restart import RESTART_VALUE
 
 # Peak bytes, as benchmarks/api_memory.py bears out.
@@ -29,12 +29,16 @@ class Extent:
         return cls(sizes, tuple(name for name in names if name in VARIABLES))
 
     def _entries(self, name: str, without: str = "") -> int:
-        return math.prod(self.sizes[dim] for dim in VARIABLES[name].dims if dim != without)
+        return math.prod(self.sizes[dim] for dim in dims_of(name, self.sizes) if dim != without)
 
     @property
     def _summarised(self) -> list[int]:
         """The entries, at one time, of each variable that is not a state or an observation."""
-        return [self._entries(name, "time") for name in self.variables if not is_wide(name)]
+        return [
+            self._entries(name, "time")
+            for name in self.variables
+            if not is_wide(name) and "series" not in dims_of(name, self.sizes)
+        ]
 
     @property
     def point_values(self) -> int:

@@ -31,7 +31,7 @@ _HEADINGS = {
 
 def of_points(runs: Outcomes) -> dict[str, list[Any]]:
     """Keys of their statistics, each with a value for each point."""
-    names = runs.store.variables
+    names = runs.store.summarised
     columns: dict[str, list[Any]] = {}
     if "predicted_coverage" in names:
         columns["predicted_coverage"] = sizes(runs.read("predicted_coverage"))

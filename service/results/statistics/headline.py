@@ -1,8 +1,10 @@
 """An experiment's answer in one sentence, and perhaps another on its forecasts."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache
+from statistics import median
 from typing import Any
 
 from ....core.spec.experiment import Experiment
@@ -158,6 +160,35 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     )
 
 
+def _of_many_series(
+    experiment: Experiment,
+    comparison: Comparison | None,
+    searches: list[SearchAnswer],
+    point: Callable[[int], Mapping[str, Any]],
+) -> str:
+    """Their scores are of different measurements, so none is called the best."""
+    count = len(experiment.series)
+    if comparison and comparison["best"]:
+        leaders = [n for n, rank in enumerate(comparison["rank"]) if rank == 1]
+        place, wins = Counter(n % experiment.each_series for n in leaders).most_common(1)[0]
+        setting = _setting({path: v for path, v in experiment.swept(place).items() if path != "series"})
+        name = comparison["ranked_by"].replace("_", " ")
+        return f"in {wins:,} of the {count:,} series, the best by {name} is {setting}"
+    if fitted := [each["values"] for each in searches if each["score"] is not None]:
+        spans = []
+        for path in experiment.searched:
+            if values := [each[path] for each in fitted if isinstance(each.get(path), int | float)]:
+                ends = [float(min(values)), float(max(values))]
+                spans.append(f"{path} = {_text(float(median(values)))}{_between(ends, 'from ')}")
+        share = f"{count:,}" if len(fitted) == count else f"{len(fitted):,} of the {count:,}"
+        return f"{share} series have a fit of their own" + (
+            f", with the medians {_listed(spans)}" if spans else ""
+        )
+    first = point(0)
+    result = _of_point(first, True) if first["done"] else "no run has a result"
+    return f"each of the {count:,} series is run on its own; for {_setting(experiment.swept(0))}, {result}"
+
+
 def headline(
     experiment: Experiment,
     complete: bool,
@@ -169,7 +200,9 @@ def headline(
     point = cache(point)
     leader = comparison["best"][0]["point"] if comparison and comparison["best"] else None
     search = experiment.search
-    if searches and search and (experiment.bases == 1 or leader is None or search.such_that):
+    if experiment.by_series and len(experiment.series) > 1:
+        text = _of_many_series(experiment, comparison, searches, point)
+    elif searches and search and (experiment.bases == 1 or leader is None or search.such_that):
         named = [
             (f"for {_setting(each['parameters'])}, " if each["parameters"] else "")
             + _of_search(experiment, each, complete)

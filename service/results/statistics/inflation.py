@@ -28,9 +28,9 @@ def unbounded_spread(runs: Outcomes, n: int) -> Iterator[str]:
     """For the point at index n of these. It goes by each component's spread, where that is stored."""
     point = runs.points[n]
     members = np.flatnonzero(runs.usable[n])[:_MOST_MEMBERS]
-    if _log_growth(point) < math.log(_GROWN) or not len(members):
+    if _log_growth(point) < math.log(_GROWN) or not len(members) or runs.store.experiment.pooled:
         return
-    name = "estimate_std" if "estimate_std" in runs.store.variables else "spread"
+    name = "estimate_std" if "estimate_std" in runs.store.summarised else "spread"
     quarters = np.linspace(0, runs.reached[n].sum() - 1, 5).round().astype(int)
     values = runs.store.dataset[name].variable[runs.indices[n], members, quarters].values
     stds = np.median(values, axis=0).reshape(len(quarters), -1)

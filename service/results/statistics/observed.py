@@ -55,7 +55,7 @@ def differences_in_observations(experiment: Experiment) -> list[str]:
     """Among its points, or a search's winners. A free run sees no observations, and is left out."""
     paths = [*DECISIVE, *(path for path in experiment.sweep if path.startswith("observations."))]
     points = map(
-        experiment.point, range(experiment.bases) if experiment.trials else experiment.varying(paths)
+        experiment.point, range(experiment.each_series) if experiment.trials else experiment.varying(paths)
     )
     seen = (_seen(point) for point in points if point.filter.needs_observations)
     first = next(seen, {})

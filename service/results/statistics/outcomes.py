@@ -9,6 +9,7 @@ import numpy as np
 from ....core.engine.batch import Status
 from ....core.inference import series
 from ....core.schema.section import Floats
+from ....core.spec.sizing import own_times
 from ....worker.store.reading import Store
 from ....worker.store.template import SLAB_VALUES
 from .extent import Extent
@@ -34,6 +35,9 @@ class Outcomes:
         self.done = (self.usable | (self.status == Status.DIVERGED)).sum(axis=1)
         slack = 1 + 1e-12
         self.reached = self.times <= slack * np.array([[point.time.end] for point in self.points])
+        if store.experiment.by_series:
+            counts = np.array([[len(own_times(point))] for point in self.points])
+            self.reached = np.arange(len(self.times)) < counts
         self.averaged = self.times > slack * np.array([[point.time.burn_in] for point in self.points])
 
     @cached_property

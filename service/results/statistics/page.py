@@ -69,7 +69,10 @@ def compact(store: Store, query: Query) -> Iterator[PointStatistics]:
 
 def compared(store: Store) -> Comparison | None:
     with decoding():
-        return compare(store) if store.experiment.count > 1 or store.is_search else None
+        experiment = store.experiment
+        if experiment.by_series:  # points compare only within a series
+            return compare(store) if experiment.each_series > 1 else None
+        return compare(store) if experiment.count > 1 or store.is_search else None
 
 
 def ranked(points: Iterable[PointStatistics], comparison: Comparison | None) -> Iterator[PointStatistics]:

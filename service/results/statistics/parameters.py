@@ -48,7 +48,7 @@ def _between(centre: float, half: float) -> str:
 
 
 def warnings(runs: Outcomes) -> list[list[str]]:
-    if MEAN not in runs.store.variables:
+    if MEAN not in runs.store.summarised:
         return [[] for _ in runs.points]
     values = [runs.read(name).mT for name in ("parameters", "parameters_std", MEAN, STD)]
     return [[*_too_narrow(point, *own)] for point, *own in zip(runs.points, *values, strict=True)]

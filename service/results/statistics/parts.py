@@ -19,7 +19,7 @@ STORED = tuple(name for name, each in VARIABLES.items() if {"group", "region"} &
 
 def _read(runs: Outcomes, name: str, count: int) -> Floats:
     """As (point, part, member). It is NaN if the store does not have it."""
-    if name not in runs.store.variables:
+    if name not in runs.store.summarised:
         return np.full((len(runs.points), count, runs.status.shape[1]), np.nan)
     return runs.read(name).swapaxes(1, 2)
 
@@ -75,7 +75,7 @@ def of_one_point(context: Context, variables: Mapping[str, Floats]) -> dict[str,
 
 
 def of_groups(runs: Outcomes) -> list[dict[str, GroupStatistics]]:
-    read = {name: runs.read(name) for name in GROUP_VARIABLES if name in runs.store.variables}
+    read = {name: runs.read(name) for name in GROUP_VARIABLES if name in runs.store.summarised}
     return [
         of_one_point(point.context, {name: values[n] for name, values in read.items()})
         for n, point in enumerate(runs.points)

@@ -12,7 +12,7 @@ from ....core.inference import series
 from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
-from . import divergence, exponents, forecasts, parameters, parts, summaries
+from . import divergence, exponents, forecasts, parameters, parts, pools, summaries
 from .convergence import convergence
 from .curves import expanded
 from .extent import is_wide
@@ -38,14 +38,14 @@ _AVERAGED |= {
 _CYCLED = ("analysis_rmse", "forecast_rmse")
 _UNSUMMARISED = {"error", "rmse", "late_rmse", "truth_std", "lost", "lost_share", "spread", "crps", *_CYCLED}
 _UNSUMMARISED |= {"smoothed_rmse", "lead_rmse", "effective_sample_size", "weights"}
-_UNSUMMARISED |= {"divergence_cause", "parameters", "rank_histogram"}
+_UNSUMMARISED |= {"divergence_cause", "parameters", "rank_histogram", "series_time"}
 _UNSUMMARISED |= {"lyapunov_history", "detectability_history", *OUTLIERS}
 _UNSUMMARISED |= {second_pass.MEAN, second_pass.STD, *parts.STORED, *predicted.NAMES, *back_tests.NAMES}
 
 
 def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
     """Null for what the store lacks. The first format's `lost` has another meaning."""
-    names = runs.store.variables
+    names = runs.store.summarised
     nothing = [None] * len(runs.points)
     columns = convergence(runs, tolerances) | dict.fromkeys(["lost", "lost_share", *_CYCLED], nothing)
     if "lost_share" in names:
@@ -73,7 +73,7 @@ def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list
 def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
     """The same, with a curve in place of each list over the saved times."""
     runs = Outcomes(store, indices)
-    names = store.variables
+    names = store.summarised
     columns: dict[str, Any] = {
         "point": indices,
         "parameters": map(store.experiment.parameters, indices),
@@ -97,7 +97,7 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         columns["estimated"] = summaries.estimated(runs)
     if "group_count" in names:
         columns["groups"] = parts.of_groups(runs)
-    if "region" in store.sizes:
+    if "region" in store.sizes and not store.experiment.pooled:
         columns["regions"] = parts.of_regions(runs)
     left_out = {*_UNSUMMARISED, *_AVERAGED, *filter(is_wide, names)}
     if further := [name for name in names if name not in left_out]:
@@ -110,6 +110,7 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
         exponents.warnings(runs),
         warnings(runs, documents),
         parameters.warnings(runs),
+        pools.warnings(runs, documents),
     )
     for document, *found in zip(documents, *warned, strict=True):
         document["warnings"] = [warning for each in found for warning in each]

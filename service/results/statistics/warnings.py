@@ -163,8 +163,14 @@ def _spec(document: PointStatistics, point: Point) -> Iterator[str]:
         yield "the intervals leave out the truth's noise, since all members share it; set truth.per_member"
 
 
+def of_one_series(document: PointStatistics, point: Point, facts: dict[str, Floats]) -> Iterator[str]:
+    """Of a pool, whose statistics these are."""
+    yield from _outliers(document, point, facts)
+    yield from _particles(point, facts)
+
+
 def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[str]]:
-    names = runs.store.variables
+    names = runs.store.summarised
     late = runs.read("late_rmse") if "late_rmse" in names else np.full(runs.status.shape, np.nan)
     scores = runs.read("rmse") if "rmse" in names else late
     if "analysis_rmse" in names:
