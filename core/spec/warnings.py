@@ -180,7 +180,10 @@ def _inputs(point: Point) -> Warnings:
         yield key.replace("observations.", "inputs."), message.replace("observations.", "inputs.")
     usual = (table.times[-1] - table.times[0]) / max(len(table.times) - 1, 1)
     for n, (name, column) in enumerate(zip(point.model.inputs, point.tables.input_columns, strict=True)):
-        if n in point.event_inputs:
+        is_trait = table.label is not None and np.nanmin(values := table.values[:, column]) == np.nanmax(
+            values
+        )
+        if n in point.event_inputs or is_trait:  # such as the weight of a series' subject
             continue
         first = survey.first_time(table, (column,))
         last = survey.last_time(table, (column,))
