@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Annotated, Literal, cast
 
@@ -90,6 +91,14 @@ class ProgramModel(Stepper):
         if self.size != size:
             key = f"{field}.grid" if self.grid else f"{field}.dim"
             raise SpecError((key, f"makes {self.size} components, but the template has {size}; correct it"))
+
+    @property
+    def template_time(self) -> str | None:
+        """As the template states it, if it does. A store's reader may lack the program, and loads nothing."""
+        found = plugins.GIVEN.get(self.function)
+        with suppress(InputError):
+            return found.layout.meanings.get("its time") if isinstance(found, Executable) else None
+        return None
 
     def default_initial(self) -> Initial:
         return cast(list[float], self._executable("model").state)  # a list would take four times the memory

@@ -19,7 +19,7 @@ from ..observing import survey
 from ..observing.names import bare
 from ..observing.overview import assumptions
 from ..observing.table import FIELD
-from . import digits, draws, events, inflation, jumps, stability
+from . import digits, draws, events, inflation, jumps, programs, stability
 from .continuing import left_out
 from .geometry import assumed_ring, radius_on_grid, slow_transforms
 
@@ -239,6 +239,7 @@ def warnings(point: Point, tolerances: list[float], saved: Collection[str] = ())
     yield from inflation.warnings(point)
     yield from jumps.in_exponents(point, saved)
     yield from _many_exponents(point, saved)
+    yield from programs.warnings(point)
     yield from tile_warnings(point, saved)
     if "observed" in saved and point.timeline.interval_steps % point.timeline.stride:
         yield "time.save_every", "passes over some observations, which observed then lacks"

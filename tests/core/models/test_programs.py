@@ -1,11 +1,14 @@
 """A program has one call for each state and forecast, and gives what a stepper does."""
 
+import sys
+
 import numpy as np
 import pytest
 import twinrun
+import xarray as xr
 from programs import START, TWIN, as_stepper, calls, relaxing, spans
 from relaxing import relaxed
-from specs import changed, csv, one_run, refusal, results
+from specs import changed, csv, one_run, refusal, results, warned
 from twinrun.core.diagnostics.errors.divergence import Cause
 from twinrun.core.engine.batch import Status
 
@@ -180,3 +183,27 @@ def test_an_output_that_is_not_finite_is_tried_again_and_then_diverges(tmp_path,
 def test_what_cannot_work_is_refused_without_a_call(tmp_path, changes, message):
     assert message in refusal(changed(TWIN | {"model": relaxing(tmp_path)}, **changes))
     assert not calls(tmp_path)
+
+
+def test_a_templates_other_date_and_fields_without_a_spread_are_warned_of(tmp_path):
+    fields = {name: (("time", "x"), np.ones((1, 4))) for name in "uv"}
+    dates = np.array(["2020-03-01", "2020-03-02", "2020-03-03"], "M8[ns]")
+    xr.Dataset(fields, {"time": dates[:1], "x": np.arange(4.0)}).to_netcdf(tmp_path / "a.nc")
+    spec = {
+        "model": twinrun.program([sys.executable, "{input}", "{output}"], tmp_path / "a.nc", ["u", "v"]),
+        "observations": {
+            "operator": {"kind": "components", "indices": [0]},
+            "noise_std": 1,
+            "format": {"time_unit": "day"},
+        },
+        "filter": {"name": "enkf"},
+        "time": {"dt": 1},
+    }
+    late = changed(spec, observations__data=csv(tmp_path, "late.csv", date=dates[1:], y=[1, 2]))
+    assert "the template is of 2020-03-01" in warned(late)
+    assert "noise of 1, whatever its unit" in warned(late)
+    prompt = changed(
+        spec, observations__data=csv(tmp_path, date=dates, y=[1, 2, 3]), ensemble__initial_std=0.1
+    )
+    assert "template" not in warned(prompt)
+    assert "noise of 1" not in warned(prompt)
