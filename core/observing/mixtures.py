@@ -15,7 +15,7 @@ from .tails import GAUSSIAN, Tails
 
 _GRID = np.linspace(-5, 5, 81)  # standard deviations
 _BINS = 64
-_CROSSED_BINS = 32, 16  # by signal and by scale, if both vary
+_CROSSED_BINS = 32, 16  # by mean and by scale, if both vary
 _MOST_ROUNDS = 300
 _TOLERANCE = 1e-9  # of a quantile's probability, in a Gaussian's standard deviations
 _CRPS_LEVELS = (1e-5, 0.002, 0.025, 0.25, 0.75, 0.975, 0.998, 1 - 1e-5)
@@ -56,7 +56,7 @@ class Mixture:
     shapes: Floats
     """These three are as in `tails.py`."""
     spreads: Floats
-    """The standard deviation of the signal within the part."""
+    """The standard deviation of the law's mean within the part."""
     widths: Floats
     """If the parts stand for a smooth distribution: the least standard deviation that leaves no gaps."""
 
@@ -85,7 +85,8 @@ class Mixture:
             return replace(cls.of(law, known, centres, scales, shapes), spreads=np.where(known, spreads, 0))
         steps = special.stdtrit(degrees, special.ndtr(_GRID)) if degrees else _GRID
         grid = cls.of(law, np.exp(-(_GRID**2) / 2), centres + spreads * steps, scales, shapes)
-        return replace(grid, widths=np.nan_to_num(spreads * np.gradient(steps) / 2, posinf=0))
+        widths = law.mean(spreads, scales) * np.gradient(steps) / 2
+        return replace(grid, widths=np.nan_to_num(widths, posinf=0))
 
     @classmethod
     def averaged(cls, mixtures: Sequence["Mixture"], weights: Sequence[float]) -> "Mixture":
@@ -110,7 +111,7 @@ class Mixture:
         if self.weights.shape[1] <= size:
             return self
         cells = np.arange(rows)[:, None]
-        for values, count in zip((self.signals, self.scales), counts, strict=False):
+        for values, count in zip((self._means, self.scales), counts, strict=False):
             cells = cells * count + _bins(values, self.weights, count)
 
         def total(values: Floats | float) -> Floats:
@@ -118,9 +119,11 @@ class Mixture:
             return np.asarray(sums, float).reshape(rows, size)
 
         weights = total(1.0)
-        signals = total(self.signals) / weights
-        variances = total((self.signals - signals.ravel()[cells]) ** 2 + self.spreads**2) / weights
+        means = total(self._means) / weights
+        variances = total((self._means - means.ravel()[cells]) ** 2 + self.spreads**2) / weights
         scales = np.sqrt(total(self.scales**2) / weights)
+        scales = np.ceil(scales - 1e-6) if self.law.is_whole else scales
+        signals = self.law.signal(means, scales)
         return Mixture(
             self.law,
             weights,
@@ -128,7 +131,7 @@ class Mixture:
             np.nan_to_num(scales, nan=1.0),
             np.nan_to_num(total(self.shapes) / weights, nan=3.0),
             np.nan_to_num(np.sqrt(variances)),
-            _half_gaps(signals),
+            _half_gaps(means),
         )
 
     def _sum(self, values: Floats) -> Floats:
@@ -145,18 +148,17 @@ class Mixture:
 
     @cached_property
     def _variances(self) -> Floats:
-        return self._noise + self.law.mean(self.spreads, self.scales) ** 2
+        return self._noise + self.spreads**2
 
     @cached_property
     def _blurs(self) -> Floats:
         """A part that is wider than its noise is taken for a Gaussian of this deviation. Others have 0."""
         law = self.law
-        widths = law.mean(self.widths, self.scales)
-        blurs = np.sqrt(np.maximum(self._variances, widths**2))
+        blurs = np.sqrt(np.maximum(self._variances, self.widths**2))
         if law is GAUSSIAN:
             return np.maximum(blurs, 1e-300)
         room = law.mean(np.minimum(self.signals - law.least, law.most - self.signals), self.scales)
-        is_wide = np.maximum(law.mean(self.spreads, self.scales), widths) ** 2 > self._noise
+        is_wide = np.maximum(self.spreads, self.widths) ** 2 > self._noise
         return np.where(is_wide & (room > 4 * blurs), blurs, 0.0)
 
     @cached_property

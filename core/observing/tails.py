@@ -30,6 +30,10 @@ class Tails:
     def mean(self, signal: Floats, scale: Floats) -> Floats:
         return signal
 
+    def signal(self, mean: Floats, scale: Floats) -> Floats:
+        """The inverse of `mean`."""
+        return mean / np.maximum(self.mean(np.ones(1), scale), 1.0)
+
     def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         return scale**2
 

@@ -1,13 +1,8 @@
 import pytest
 
-from calibration import CHECKS, comparisons, predictions
+from calibration import CHECKS, comparisons
 
-SEPARATE = (
-    comparisons.differences,
-    comparisons.likelihood_ratios,
-    comparisons.forecasts,
-    *predictions.CHECKS,
-)
+SEPARATE = (comparisons.differences, comparisons.likelihood_ratios, comparisons.forecasts)
 
 
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)

@@ -117,8 +117,8 @@ def verdict(document: Mapping[str, Any], point: Point) -> str:
     for own, naive, coverage in scored[:: max(len(scored) - 1, 1)]:
         beside = "" if naive["mean"] is None else f" (persistence {naive['mean']:.3g})"
         clauses.append(
-            f"at lead {own['lead']:g} have a CRPS of {own['mean']:.3g}{beside}, and their 95% intervals cover "
-            f"{coverage['mean']:.0%}"
+            f"at lead {own['lead']:g} have a CRPS of {own['mean']:.3g}{beside}, "
+            f"and their 95% intervals cover {coverage['mean']:.0%}"
         )
     text = f" Forecasts {'; those '.join(clauses)}." if clauses else ""
     if worst := _too_little(document, point):
