@@ -1,23 +1,14 @@
 # A level with a slope, and a season, through the logarithm of the thousands of airline passengers in each
 # month from 1949 to 1960 (Box & Jenkins). The first 13 months fix the 13 states, and are not scored.
+# It is fitted, tested from every month, and then forecasts two years.
 name: airline
 model:
   name: equations
   discrete: true
-  equations:
-    level: level + slope
-    slope: slope
-    s1: -(s1 + s2 + s3 + s4 + s5 + s6 + s7 + s8 + s9 + s10 + s11)
-    s2: s1
-    s3: s2
-    s4: s3
-    s5: s4
-    s6: s5
-    s7: s6
-    s8: s7
-    s9: s8
-    s10: s9
-    s11: s10
+  equations: {
+    level: level + slope, slope: slope,
+    s1: -(s1 + s2 + s3 + s4 + s5 + s6 + s7 + s8 + s9 + s10 + s11),
+    s2: s1, s3: s2, s4: s3, s5: s4, s6: s5, s7: s6, s8: s7, s9: s8, s10: s9, s11: s10}
 observations:
   data: airline.csv
   format: {time_unit: month}

@@ -36,3 +36,12 @@ def test_the_letkf_finds_the_fields_that_it_does_not_see(name):
     dataset = twinrun.run(ROOT / f"examples/{name}.yaml").dataset.sel(field="v").isel(time=-1)
     error = ((dataset["estimate"] - dataset["truth"]) ** 2).mean(["x", "y"]) ** 0.5
     assert (error.sel(point=0) < 0.2 * dataset["truth"].sel(point=0).std(["x", "y"])).all()
+
+
+@pytest.mark.slow
+def test_the_airlines_forecast_has_the_standard_deviations_of_statsmodels():
+    result = twinrun.run(ROOT / "examples/airline.yaml")
+    stds = result.dataset["predicted_std"].isel(point=0, member=0).sel(time=[144, 155, 167])
+    assert stds.values.ravel() == pytest.approx([0.03919, 0.09743, 0.14197], abs=1e-5)
+    assert result.dataset["lead_crps"].isel(point=slice(1, 50)).isnull().all()
+    assert "Forecasts at lead 1 have a CRPS of 0.0228 (persistence 0.0627)" in result.statistics()["answer"]
