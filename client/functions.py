@@ -156,6 +156,9 @@ def stepper(
     `model.parameters`. If it takes many states at once, as `rows` or as `columns`, it is given many; `auto`
     finds that out by trying. The section holds only the function's name, and works in this process.
 
+    With a further argument `rng`, it gets one state at a time, and a NumPy generator that depends only on the
+    seed, the member, the particle and the step.
+
     With a `grid`, `names` are those of the fields, and `dim` follows. x is still flat: reshape it to
     (field, z, y, x). `grid` and `walls` are as in a spec. A grid may also list its coordinates, as
     `{"lon": ..., "lat": ..., "z": ...}` does. Or it is the path of a NetCDF file whose variables `names`
@@ -163,11 +166,13 @@ def stepper(
     """
     names = listed_names(names)
     size = {} if grid is not None and dim is None else {"dim": state_size(dim, names, 10**15)}
-    section = {"name": "stepper", **size, **_section(step, "t, x, dt", parameters)}
+    section = {"name": "stepper", **size, **_section(step, "t, x, dt", parameters, ("rng",))}
+    asks = plugins.Function(section["function"], tuple(section.get("parameters", ()))).asks_for(("rng",), 3)
     options = {
         "names": names or None,
         "grid": grid,
         "walls": walls,
+        "rng": True if asks else None,
         "batch": None if batch == "auto" else batch,
     }
     if isinstance(grid, str | os.PathLike):

@@ -14,6 +14,10 @@ def drift(t, x, dt, speed=0.3):
     )
 
 
+def stirred(t, x, dt, rng):
+    return drift(t, x, dt) + 0.1 * rng.normal(size=len(x))
+
+
 def basin(**changes):
     spec = {
         "model": twinrun.stepper(drift, grid=GRID, names=["u", "v"], batch="none"),

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...core.errors import InputError, TraceError
+from .generators import Draws, Means
 from .terms import LEAVES, Term, UntraceableError, traced
 from .writing import in_order
 
@@ -22,6 +23,9 @@ _LIBRARIES = (
     *(str(Path(np.__file__).parents[1] / name) for name in ("numpy", "scipy")),
 )
 _LIBRARIES += (sysconfig.get_path("stdlib") + "/functools",)
+DT = 0.37
+"""The step at which a map's trace is checked."""
+_OF_A_MAP = ("dt", "rng")
 _TIMES = ("t", "time", "tau", "")
 _OTHERWISE = "or use twinrun.stepper, which takes any function"
 _REMEDIES = {
@@ -51,9 +55,12 @@ def keyword_defaults(
     if missing := [
         name for name, value in values.items() if value is inspect.Parameter.empty and name not in offered
     ]:
-        raise InputError(
-            f"{name_of(function)} has no value for {missing[0]}; give it a default, or put it in parameters"
+        remedy = (
+            "only a map draws, so set discrete=True"
+            if missing[0] == "rng"
+            else "give it a default, or put it in parameters"
         )
+        raise InputError(f"{name_of(function)} has no value for {missing[0]}; {remedy}")
     return values
 
 
@@ -149,13 +156,17 @@ def used_names(code: Any) -> list[str]:
 class Subject:
     """A function of the time and the state. It may also take the state alone, or the state first."""
 
-    def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, function: Callable[..., Any], parameters: Mapping[str, Any] | None, is_map: bool = False
+    ) -> None:
         self.function = function
+        offered = _OF_A_MAP if is_map else ()
         self.name = name_of(function)
         try:
             first = [*inspect.signature(function).parameters.values()][:2]
         except (TypeError, ValueError):
             first = []
+        first = first[:1] + [each for each in first[1:] if each.name not in offered]
         names = [
             each.name for each in first if each.default is each.empty and each.kind is not each.VAR_KEYWORD
         ]
@@ -171,12 +182,19 @@ class Subject:
             self.order = "xt"
         else:
             self.order = "tx" if is_open or (len(names) == 2 and names[1] not in (parameters or {})) else "x"
-        values = keyword_defaults(function, len(self.order), parameters)
+        values = keyword_defaults(function, len(self.order), parameters, offered)
+        unset = [name for name, value in values.items() if value is None or value is inspect.Parameter.empty]
+        self._asked = [name for name in offered if name in unset]
+        values = {name: value for name, value in values.items() if name not in self._asked}
         self.parameters: dict[str, Any] = {name: value for name, value in values.items() if is_number(value)}
         self._constants = {name: value for name, value in values.items() if name not in self.parameters}
 
     def _call(self, function: Callable[..., Any], t: Any, x: Any, values: Mapping[str, Any]) -> Any:
-        return function(*({"t": t, "x": x}[each] for each in self.order), **self._constants, **values)
+        offered = {"dt": Term("dt"), "rng": Draws()} if isinstance(t, Term) else {"dt": DT, "rng": Means()}
+        asked = {name: offered[name] for name in self._asked}
+        return function(
+            *({"t": t, "x": x}[each] for each in self.order), **self._constants, **values, **asked
+        )
 
     def __call__(self, t: float, x: Any, values: Mapping[str, float]) -> Any:
         return self._call(self.function, t, x, values)

@@ -1,5 +1,6 @@
 """`twinrun.model` and `twinrun.operator`."""
 
+import functools
 import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
@@ -14,8 +15,8 @@ from ...core.observing.equations import Equations as Observing
 from ...core.schema.section import Floats
 from ...core.spec.schema import section
 from ..raising import brief
-from .calling import Subject
-from .terms import Term
+from .calling import DT, Subject
+from .terms import Draw, Term
 from .writing import Writer, in_order, ring, site_of
 
 _CHECKS = 12
@@ -65,7 +66,12 @@ def _free(stems: Sequence[str], count: int, taken: Collection[str]) -> list[str]
 
 
 def _leaf(state: Callable[[int], str]) -> Callable[[Term], str]:
-    return lambda term: state(*term.operands) if term.operation == "state" else (*term.operands, "t")[0]
+    def leaf(term: Term) -> str:
+        if term.operation == "state":
+            return state(*term.operands)
+        return {"time": "t", "dt": "dt"}.get(term.operation) or term.operands[0]
+
+    return leaf
 
 
 def _at_site(fields: Sequence[str], sites: int) -> Callable[[int], str]:
@@ -108,8 +114,8 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
                 f"the trace of {subject.name} gives {found[row]:.6g} for component {row} at a random state, "
                 f"where the function gives {expected[row]:.6g}. It may add truth values, draw "
                 "random numbers, or remember "
-                "earlier calls; use np.where, put noise in model.noise, or use twinrun.stepper, "
-                "which takes any function"
+                "earlier calls; use np.where, put noise in model.noise, draw from an argument rng, or use "
+                "twinrun.stepper, which takes any function"
             )
     if not compared:
         raise TraceError(
@@ -120,6 +126,7 @@ def _compare(subject: Subject, dim: int, traced: Callable[[float, Floats, dict[s
 def _equations(sides: list[Any], names: list[str] | None, values: dict[str, float]) -> dict[str, Any]:
     dim = len(sides)
     definitions = dict[str, str]()
+    draws = dict[tuple[int, int], tuple[str, int]]()
     sites = None if names and dim <= MAX_VARIABLES else ring(sides, dim)
     if sites:
         stems = [stem for stem in ("xuvw" if sites == dim else "uvwxyz") if stem not in values]
@@ -135,10 +142,21 @@ def _equations(sides: list[Any], names: list[str] | None, values: dict[str, floa
     names = names or _free("x", dim, values)
     labels = iter(_free("d", 10_000, {*names, *values}))
 
-    def define(text: str) -> str:
-        return definitions.get(text) or definitions.setdefault(text, next(labels))
+    def define_anew(text: str) -> str:
+        definitions[label := next(labels)] = text
+        return label
 
-    writer = Writer(_leaf(_at_site(names, sites) if sites else names.__getitem__), define)
+    define = functools.cache(define_anew)
+
+    def drawn(draw: Draw, text: str) -> str:
+        """On a ring, the draws of one call at other sites are those of the first definition there."""
+        field, offset = site_of(draw.entry, 0, sites) if sites else (draw.entry, 0)
+        if (draw.call, field) not in draws:
+            draws[draw.call, field] = define_anew(text), offset
+        label, first = draws[draw.call, field]
+        return label if offset == first else f"{label}[i{offset - first:+}]"
+
+    writer = Writer(_leaf(_at_site(names, sites) if sites else names.__getitem__), define, drawn)
     written = dict(zip(names, writer.write(sides[:: sites or 1]), strict=True))
     found: dict[str, Any] = {"name": "equations"}
     found |= (
@@ -146,9 +164,7 @@ def _equations(sides: list[Any], names: list[str] | None, values: dict[str, floa
         if sites
         else {"equations": written}
     )
-    return found | (
-        {"definitions": {name: text for text, name in definitions.items()}} if definitions else {}
-    )
+    return found | ({"definitions": definitions} if definitions else {})
 
 
 def _matrix(subject: Subject, sides: list[Any]) -> Floats | None:
@@ -174,10 +190,13 @@ def model(
     `f` gives the derivative of the state x or, if `discrete`, the next state. `names` label the components,
     and may stand in for `dim`. Keyword defaults that are numbers become `model.parameters`, and `parameters`
     replaces or adds values. The result is plain data: it can be stored, and sent to a service.
+
+    A map may also have the arguments `dt` and `rng`, with no default or with None. `rng` draws `binomial`,
+    `poisson`, `normal` and `gamma` numbers, as NumPy's generator does.
     """
     names = listed_names(names)
     size = state_size(dim, names)
-    subject = Subject(f, parameters)
+    subject = Subject(f, parameters, discrete)
     if names and len(names) != size:
         raise InputError(f"there are {len(names)} names for {size} components")
     if len(sides := _flat(subject, subject.traced(size))) != size:
@@ -200,7 +219,7 @@ def model(
 
     def traced(t: float, x: Floats, given: dict[str, float]) -> Floats:
         varied = checked.model_copy(update={"parameters": {name: given[name] for name in values}})
-        return varied.evaluate(x[:, None], np.array([t])).ravel()
+        return varied.with_dt(DT).evaluate(x[:, None], np.array([t])).ravel()
 
     _compare(subject, size, traced)
     return found

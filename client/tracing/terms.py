@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.equations.trees import FUNCTIONS, OPERATIONS
 
-LEAVES = ("state", "parameter", "time")
+LEAVES = ("state", "parameter", "time", "dt")
 
 
 class UntraceableError(Exception):
@@ -43,6 +43,9 @@ class Term:
     def __float__(self) -> float:
         raise UntraceableError("convert", self)
 
+    def __round__(self, decimals: int | None = None) -> "Term":
+        return _round(self, decimals or 0)
+
     def __index__(self) -> int:
         raise UntraceableError("count", self)
 
@@ -61,6 +64,14 @@ class Term:
         return getattr(traced(self), name)
 
     __hash__ = object.__hash__
+
+
+class Draw(Term):
+    """Entry `entry` of what the generator returned at call number `call`."""
+
+    def __init__(self, law: str, arguments: tuple[object, ...], call: int, entry: int) -> None:
+        super().__init__(law, *arguments)
+        self.call, self.entry = call, entry
 
 
 _SIGNS = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}
@@ -126,6 +137,10 @@ def _clip(value: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, 
     return value if high is None else _ufunc("minimum", "__call__", value, high)
 
 
+def _round(a: Any, decimals: int = 0) -> Any:
+    return _ufunc("rint", "__call__", a * 10.0**decimals) / 10.0**decimals
+
+
 def _of(operation: str) -> Callable[..., Any]:
     return functools.partial(apply, operation)
 
@@ -144,6 +159,7 @@ _UFUNCS |= {
     "reciprocal": lambda a: 1 / a,
     "square": lambda a: a**2,
     "cbrt": lambda a: apply("sign", a) * abs(a) ** (1 / 3),
+    "rint": _of("round"),
     "ceil": lambda a: -apply("floor", -a),
     "exp2": lambda a: _exp(math.log(2) * a),
     "expm1": lambda a: _exp(a) - 1,
@@ -198,6 +214,7 @@ class Traced(np.ndarray):
         return self.copy() if np.dtype(dtype).kind == "f" else super().astype(dtype, *others, **options)
 
     clip = _clip  # type: ignore
+    round = _round  # type: ignore
 
 
 def traced(value: Any) -> Any:
@@ -273,6 +290,8 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
         lambda rest, pair: np.where(*pair, rest), zip(tests[::-1], values[::-1], strict=True), default
     ),
     np.clip: _clip,
+    np.round: _round,
+    np.around: _round,
     np.linalg.norm: _norm,
     np.max: lambda a, axis=None, **options: _ufunc("maximum", "reduce", a, axis=axis, **options),
     np.min: lambda a, axis=None, **options: _ufunc("minimum", "reduce", a, axis=axis, **options),

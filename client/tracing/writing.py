@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...core.errors import TraceError
-from .terms import LEAVES, Term
+from .terms import LEAVES, Draw, Term
 
 _MOST_FIELDS, _FEWEST_SITES = 6, 4
 _MOST_LETTERS, _MOST_DEPTH = 800, 10  # of a part of an expression that is not given a name
@@ -39,9 +39,13 @@ def _form(side: Any, centre: int, sites: int, forms: dict[object, int]) -> objec
     """The same for sides that differ only by their site, or by the order of a sum or a product."""
     known: dict[int, int] = {}
     for term in in_order([side]):
-        parts = [known[id(each)] if isinstance(each, Term) else repr(each) for each in term.operands]
+        parts: list[object] = [
+            known[id(each)] if isinstance(each, Term) else repr(each) for each in term.operands
+        ]
         if term.operation == "state":
             parts = [site_of(term.operands[0], centre, sites)]
+        if isinstance(term, Draw):
+            parts.append((term.call, site_of(term.entry, centre, sites)))
         key = term.operation, *(sorted(parts, key=repr) if term.operation in "+*" else parts)
         known[id(term)] = forms.setdefault(key, len(forms))
     return known[id(side)] if isinstance(side, Term) else repr(side)
@@ -77,9 +81,18 @@ def _number(value: float) -> _Text:
 
 
 class Writer:
-    """With `define`, a part that is long or often used becomes a definition."""
+    """With `define`, a part that is long or often used becomes a definition.
 
-    def __init__(self, leaf: Callable[[Term], str], define: Callable[[str], str] | None) -> None:
+    A draw always does, by `drawn`, which takes it and its text.
+    """
+
+    def __init__(
+        self,
+        leaf: Callable[[Term], str],
+        define: Callable[[str], str] | None,
+        drawn: Callable[[Draw, str], str] | None = None,
+    ) -> None:
+        self._drawn = drawn
         self._leaf, self._define = leaf, define
         self._texts: dict[int, _Text] = {}
 
@@ -133,7 +146,9 @@ class Writer:
             text = _Text(*self._written(term), depth)
             most = _SHARED_LETTERS if uses[id(term)] > 1 else _MOST_LETTERS
             is_inlined = term.operation in ("negative", "reciprocal", *LEAVES)
-            if self._define and not is_inlined and (len(text.text) > most or depth > _MOST_DEPTH):
+            if self._drawn and isinstance(term, Draw):
+                text = _Text(self._drawn(term, text.text))
+            elif self._define and not is_inlined and (len(text.text) > most or depth > _MOST_DEPTH):
                 text = _Text(self._define(text.text))
             self._texts[id(term)] = text
         return [self._of(side).text for side in sides]

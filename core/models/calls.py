@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,19 +27,36 @@ class Call(NamedTuple):
     """Counting from 0. The truth has 0 too, as has the estimate of a filter without particles."""
     member: int
     is_truth: bool
+    seed: int | None = None
+    """Of the experiment, if a stepper takes an `rng`."""
+    step: int = 0
+    """With a seed: the number of the step, from t = 0."""
+
+    def generator(self) -> np.random.Generator:
+        whose = self.member, int(self.is_truth), self.particle, int(self.step < 0), abs(self.step)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=whose))
 
     @property
     def is_program(self) -> bool:
         return self.dt is None
 
 
-_function = lru_cache(maxsize=256)(plugins.Function)
+class _Stepping(plugins.Function):
+    @cached_property
+    def needs_generator(self) -> bool:
+        return bool(self.asks_for(("rng",), 3))
+
+
+_function = lru_cache(maxsize=256)(_Stepping)
 
 
 def step(call: Call, x: Floats) -> Floats:
     """Call a stepper, with one state or with many."""
     function = _function(call.function, tuple(name for name, _ in call.parameters))
-    given = function.call([value for _, value in call.parameters], call.start, x.copy(), call.dt)
+    if call.seed is None and function.needs_generator:
+        raise function.failure("takes the argument rng; set model.rng to true")
+    asked = {} if call.seed is None else {"rng": call.generator()}
+    given = function.call([value for _, value in call.parameters], call.start, x.copy(), call.dt, **asked)
     try:
         found = np.asarray(given, float) if given is not None else None
     except (TypeError, ValueError):

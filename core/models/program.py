@@ -41,6 +41,8 @@ class ProgramModel(Stepper):
     """Of its command and its files, so that a changed program is not taken for the same. It is filled in."""
     batch: Literal["none"] = "none"  # type: ignore
     """A program takes one state at a time."""
+    rng: Literal[False] = False  # type: ignore
+    """A program seeds its own draws, by its placeholders."""
 
     @model_validator(mode="before")
     @classmethod

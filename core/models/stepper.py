@@ -12,6 +12,7 @@ from pydantic import Field
 from .. import plugins
 from ..compiler import Integer, Lanes, Matrix, Size, Vector, column, kernel
 from ..compiler.callbacks import call_back
+from ..compiler.draws import Stream
 from ..errors import FunctionError, SpecError
 from ..grids.domain import Domain, check_grid
 from ..grids.grid import Wall
@@ -55,6 +56,9 @@ class Stepper(Model):
     batch: Batch = "auto"
     """Whether the function takes many states at once, as `rows` or `columns`, or not (`none`). `auto` finds
     out by trying."""
+    rng: bool = False
+    """Whether the function takes the argument `rng`, a NumPy generator for its random draws.
+    `twinrun.stepper` fills this in."""
 
     @property
     def size(self) -> int:
@@ -69,6 +73,10 @@ class Stepper(Model):
     @property
     def is_map(self) -> bool:
         return True
+
+    @property
+    def has_draws(self) -> bool:
+        return self.rng
 
     @property
     def is_lattice(self) -> bool:
@@ -106,6 +114,8 @@ class Stepper(Model):
         self.check_section(dt, field)
 
     def check_section(self, dt: float, field: str) -> None:
+        if self.rng and self.batch in ("rows", "columns"):
+            raise SpecError((f"{field}.batch", "cannot go with rng, since each state has its own; remove it"))
         if not isinstance(self.grid, Mesh):
             check_grid(self.grid, self.fields, self.walls, field)
         elif self.walls:
@@ -129,14 +139,14 @@ class Stepper(Model):
 
     def dynamics(self, dt: float, estimated: tuple[str, ...] = (), skew: bool = False) -> Dynamics:
         is_large = self.grid and self.size >= _LARGE_STATE
-        batch = "none" if is_large and self.batch == "auto" else self.batch
+        batch = "none" if self.rng or (is_large and self.batch == "auto") else self.batch
         made = _Step, self.function, tuple(self.parameters), self.size, batch, estimated
-        return Called(
+        return (_Seeded if self.rng else Called)(
             stepping=plugins.handler(_Step.rate, *made),
             announcing=plugins.handler(_Step.announce, *made),
             differencing=plugins.handler(_Step.tangent, *made),
             known=np.array([0.0, dt, *self.parameters.values()]),
-            whose=np.zeros(2),
+            whose=np.zeros(4 if self.rng else 2),
         )
 
 
@@ -176,6 +186,15 @@ class Called(Dynamics):
         call_back(self.differencing, self.known, self.whose, x, v, out)
 
 
+class _Seeded(Called):
+    """`whose` goes on with the seed and the step."""
+
+    @kernel
+    def begin_step(self, stream: Stream, step: int) -> None:
+        self.whose[2] = stream.seed
+        self.whose[3] = step
+
+
 def _agree(together: Floats, alone: Floats) -> bool:
     size = np.abs(alone[np.isfinite(alone)]).max(initial=0)
     return np.allclose(together, alone, rtol=1e-11, atol=1e-13 * size, equal_nan=True)
@@ -197,7 +216,8 @@ class _Step(plugins.Function):
     def call_for(self, known: list[float], particle: int = 0, whose: Sequence[float] = (0, 0)) -> Call:
         time, dt, *values = known
         parameters = tuple(zip(self.parameters, values, strict=True))
-        return Call(self.name, time, time + dt, dt, parameters, particle, int(whose[0]), bool(whose[1]))
+        member, is_truth, *seeded = map(int, whose)
+        return Call(self.name, time, time + dt, dt, parameters, particle, member, bool(is_truth), *seeded)
 
     def _stepped(self, call: Call, states: Floats, batch: str) -> Floats:
         """States are rows."""
@@ -243,7 +263,7 @@ class _Step(plugins.Function):
         return alone
 
     def _one_by_one(
-        self, known: Floats, whose: Floats, first: int, states: Floats, wanted: Mask, out: Floats
+        self, known: Floats, whose: Floats, first: int | None, states: Floats, wanted: Mask, out: Floats
     ) -> None:
         calls, places = [], np.argwhere(wanted).tolist()
         lanes, owners = known[:, :, 0].tolist(), whose[:, :, 0].tolist()
@@ -251,18 +271,23 @@ class _Step(plugins.Function):
             own = lanes[lane]
             for n, place in enumerate(self.estimated):
                 own[place] = float(states[lane, state, self.dim + n])
-            calls.append(self.call_for(own, first + state, owners[lane]))
+            calls.append(self.call_for(own, 0 if first is None else first + state, owners[lane]))
         given = [states[lane, state, : self.dim] for lane, state in places]
         for (lane, state), found in zip(places, make_calls(calls, given) if calls else (), strict=True):
             out[lane, state, : self.dim] = found
 
-    def _advance(self, known: Floats, whose: Floats, first: int, states: Floats) -> Floats:
-        """Of (lane, state, component), from particle `first`. A state that is not finite is not stepped."""
+    def _advance(self, known: Floats, whose: Floats, first: int | None, states: Floats) -> Floats:
+        """Of (lane, state, component), from particle `first`; with None, all get the draws of particle 0.
+
+        A state that is not finite is not stepped.
+        """
         out = states.copy()
         lanes = known[:, :, 0].tolist()
         # Spare lanes repeat a run, and members often share their truth.
         repeats = [False, *(states[1:] == states[:-1]).all(axis=(1, 2)).tolist()]
-        repeats = [same and lanes[n] == lanes[n - 1] for n, same in enumerate(repeats)]
+        is_seeded = whose.shape[1] > 2
+        settings = np.hstack([known, whose]).tolist() if is_seeded else lanes
+        repeats = [same and settings[n] == settings[n - 1] for n, same in enumerate(repeats)]
         wanted = np.asarray(np.isfinite(states).all(axis=2))
         out[~wanted], wanted[repeats] = np.nan, False
         if self.estimated or self.batch == "none":
@@ -293,4 +318,4 @@ class _Step(plugins.Function):
                 self.rate(known, whose, x, np.empty_like(x))
 
     def tangent(self, known: Floats, whose: Floats, x: Floats, v: Floats, out: Floats) -> None:
-        out[:] = self.differences.times(partial(self._advance, known, whose, 0), x, v)
+        out[:] = self.differences.times(partial(self._advance, known, whose, None), x, v)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twinrun
 from specs import assert_same_bits, changed, csv, refusal, results, warned
-from tiled_problems import basin, drift
+from tiled_problems import GRID, basin, drift, stirred
 from twinrun.core.engine.tiles.ensemble import TiledEnsemble
 from twinrun.core.engine.tiles.tasks import Tasks, tiling_of
 
@@ -47,6 +47,11 @@ def assert_tiles_change_nothing(spec):
 def test_a_twin_with_walls_noise_patches_relaxation_and_rotation():
     options = {"localization_patch": 2, "relaxation": 0.5, "rotate": True, "model_covariance": 0.01}
     assert_tiles_change_nothing(basin(**{f"filter.{key}": value for key, value in options.items()}))
+
+
+@pytest.mark.slow
+def test_a_stepper_that_draws():
+    assert_tiles_change_nothing(basin(model=twinrun.stepper(stirred, grid=GRID, names=["u", "v"])))
 
 
 @pytest.mark.slow
