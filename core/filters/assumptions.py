@@ -243,7 +243,8 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
 
     def start_warnings(self, setting: Setting) -> Warnings:
         is_sure = setting.knows_start and self.initial_covariance is None and not setting.initial_std
-        if is_sure and not (self.has_own_start or self.estimate or self.assumes_noise(setting)):
+        is_noisy = self.assumes_noise(setting) or setting.model.has_draws
+        if is_sure and not (self.has_own_start or self.estimate or is_noisy):
             cause = "is 0 at model.initial and the model has no noise, so the filter ignores the observations"
             yield "filter.initial_covariance", f"{cause}; set it, or filter.model_covariance"
 
