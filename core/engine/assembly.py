@@ -73,7 +73,7 @@ def _source(point: Point) -> Source:
     if point.table is not None:
         return Lines(observed=observed, dt=point.time.dt)
     count = point.timeline.first_step // (every or 1)
-    if observations.distribution.kind != "gaussian":
+    if observations.distribution.kind != "gaussian" or observations.has_formula:
         return OtherDraws(observed=observed, interval=every, count=count, width=point.setting.width)
     root = observations.draw_root(point.dim, point.time.dt)
     return GaussianDraws(
@@ -97,7 +97,11 @@ def _notes(point: Point) -> _Notes:
 def sensor_of(point: Point, with_matrix: bool) -> Sensor:
     observations = point.observations
     twin = point.table is None
+    true_model = point.observed_true_model if twin else None
     shared = {
+        "formula": point.noise_size.formula(
+            point.filter.estimated, true_model, point.filter.takes_noise_at_forecast(point.setting)
+        ),
         **_notes(point),
         "observed": point.observed,
         "present": np.ones(point.observed),
@@ -106,7 +110,6 @@ def sensor_of(point: Point, with_matrix: bool) -> Sensor:
         "law": observations.distribution.law(observations.stds(point.dim, point.time.dt)),
     }
     with_gaps = point.filter.is_gated or not twin or bool(observations.passive)
-    true_model = point.observed_true_model if twin else None
     return observations.operator.sensor(
         Fitting(
             point.dim,

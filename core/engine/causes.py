@@ -16,6 +16,7 @@ from ..models.clock import Clock
 from ..models.drawing import DrawnParticles, DrawnTruth
 from ..models.symbolic import Symbolic
 from ..observing.extremes import Extreme, last_extreme
+from ..observing.formula import Evaluated
 from ..schema.section import Floats, Integers
 from .driver import Run
 from .inspection import Step
@@ -137,6 +138,10 @@ def _follows_an_extreme(point: Point, after: State) -> Flags:
     return np.array([*map(follows, times)])[runs]
 
 
+def _has_impossible_noise(point: Point, state: State) -> Flags:
+    return state[Evaluated.failed] > 0 if point.observations.has_formula else np.zeros(state.runs, bool)
+
+
 def _filter_causes(
     point: Point, climate: Climate | None, earlier: State | None, before: State, after: State, steps: Integers
 ) -> Floats:
@@ -162,6 +167,7 @@ def _filter_causes(
         unstable |= anywhere(_filter_step(point, earlier).is_unstable())
     indefinite = _indefinite(after)
     tests = [
+        (Cause.IMPOSSIBLE_NOISE, _has_impossible_noise(point, after) & ~anywhere(~np.isfinite(step.end).all(axis=0))),
         (Cause.EXTREME_MEASUREMENT, _follows_an_extreme(point, after)),
         (Cause.UNSTABLE_STEP, unstable & point.model.is_affine),
         (Cause.COVARIANCE_GREW, huge & ~indefinite & (not ensemble)),

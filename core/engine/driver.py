@@ -383,7 +383,9 @@ class DiscreteRun(Run):
         self.gate.reopen(sensor)
         self.passive.reopen(sensor)
         sensor.set_time(self.clock.now, self.clock)
+        sensor.formula.set_time(self.clock)
         self.source.read(sensor, self.stream, step - 1, data, state.truth)
+        sensor.find_noise(state.filter.estimate)
         sensor.more = int(self.source.is_due(step, tick, data))
         self.find_innovation(state)
 
@@ -405,6 +407,7 @@ class DiscreteRun(Run):
         self.filter.update(self.sensor, self.state.filter)
         self.filter.look_back(self.sensor, self.state.filter, self.clock, data)
         self.held_walls.restore(self.state.filter)
+        sensor.formula.end_if_failed(state.filter.estimate)
         self.confine(self.state, True)
         self.subtract_truth(self.state)
         self.probes.update(self, step)
@@ -440,7 +443,9 @@ class WindowRun(DiscreteRun):
         held, state = self[Held], self.state
         while self.source.is_due(step, tick, data):
             held.inner.set_time(self.clock.now, self.clock)
+            held.inner.formula.set_time(self.clock)
             self.source.read(held.inner, self.stream, step - 1, data, state.truth)
+            held.inner.find_noise(state.filter.estimate)
             self.subtract_truth(state)
             self.source.innovate(held.inner, state.truth, state.filter.estimate, self.difference)
             self[EnsembleForecast].predict(held.inner, state[EnsembleState], held.of_particles)

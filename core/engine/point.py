@@ -21,6 +21,7 @@ from ..models.stepper import Stepper
 from ..models.symbolic import Symbolic
 from ..observing import survey
 from ..observing.groups import NO_GROUP, Groups
+from ..observing.noise_size import NoiseSize, resolved
 from ..observing.observations import Observations
 from ..observing.operators import Occasion, domain_of
 from ..observing.record_rows import FIRST_COMPONENT, POSITION, VALUE
@@ -75,7 +76,7 @@ class Point:
         """The file as it was read."""
         self.model = _completed_model(sections)
         self.truth = sections.truth
-        self.observations = observations = sections.observations.on(self.model)
+        self.observations = observations = resolved(sections.observations.on(self.model), self.model, table)
         self.records = None
         if table and observations.operator.takes_records:
             self.records = records_of(table, observations, self.model, sections.time.dt)
@@ -354,7 +355,7 @@ class Point:
             return False
         plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
-        linear = observations.operator.is_linear and observations.distribution.additive
+        linear = observations.operator.is_linear and observations.distribution.additive and not observations.has_formula
         return (
             plain
             and linear
@@ -362,6 +363,10 @@ class Point:
             and self.true_model == self.model
             and self.truth.substeps == 1
         )
+
+    @cached_property
+    def noise_size(self) -> NoiseSize:
+        return NoiseSize(self.observations, self.model)
 
     @cached_property
     def observed(self) -> int:

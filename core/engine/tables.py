@@ -18,6 +18,7 @@ from ..observing.records import Records
 from ..observing.sources import Data
 from ..observing.table import Table
 from .agenda import firing_table
+from ..schema.section import Floats
 from .origin import Origin, continued_inputs
 from .timeline import Timeline
 
@@ -60,16 +61,18 @@ class Tables:
 
     @cached_property
     def first_inputs(self) -> dict[str, float]:
-        """Each input's value at t = 0. A stored run's table has no rows, and then it is 1."""
-        found = dict.fromkeys(self.model.inputs, 1.0)
-        if self.inputs and self.input_table and self.input_table.rows is not None:
-            for name, column in zip(self.model.inputs, self.input_columns, strict=True):
-                times, values = measurements.series(self.input_table, column)
-                held = values[max(times.searchsorted(0.0, "right") - 1, 0)]
-                found[name] = float(
-                    np.interp(0.0, times, values) if self.inputs.between == "linear" else held
-                )
-        return found
+        """Each input's value at t = 0."""
+        return dict(zip(self.model.inputs, self.known_at(np.zeros(1))[1:, 0].tolist(), strict=True))
+
+    def known_at(self, times: Floats) -> Floats:
+        """A row for these times, and then one for each input."""
+        rows = [times]
+        for column in self.input_columns:
+            assert self.inputs and self.input_table
+            at, values = measurements.series(self.input_table, column)
+            held = values[(at.searchsorted(times, "right") - 1).clip(0)]
+            rows.append(np.interp(times, at, values) if self.inputs.between == "linear" else held)
+        return np.array(rows)
 
     @cached_property
     def measured(self) -> Measured:

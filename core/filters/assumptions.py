@@ -149,6 +149,9 @@ class AssumesNoise(Filter):
     def noise_varies(self, setting: Setting) -> bool:
         return self.observation_covariance is None and setting.observations.noise_varies
 
+    def takes_noise_at_forecast(self, setting: Setting) -> bool:
+        return self.is_gaussian and self.noise_varies(setting)
+
     def whitening(self, setting: Setting, local: bool = False) -> Whitening:
         return whitening(self.noise_root(setting), local, self.noise_varies(setting))
 

@@ -202,6 +202,10 @@ class Filter(Section):
         """Whether it gives the likelihood of each observation, by `Algorithm.score`."""
         return setting.timing == "discrete" and self.knows_spread(setting) and self.needs_observations
 
+    def takes_noise_at_forecast(self, setting: Setting) -> bool:
+        """Whether it needs the noise's size at its estimate, if that is an expression."""
+        return self.is_scored(setting)
+
     def pools(self, observations: Observations) -> bool:
         """Whether it makes one analysis of all rows at one time, which then count once towards its lag."""
         return False

@@ -36,7 +36,7 @@ class FreeRun(Filter):
 
 def likelihood(setting: Setting) -> Likelihood:
     observations = setting.observations
-    if observations.distribution.kind != "gaussian":
+    if observations.distribution.kind != "gaussian" or observations.has_formula:
         return Likelihood()
     root = observations.draw_root(setting.dim, setting.dt)
     return GaussianLikelihood(noise=whitening(root, varying=observations.noise_varies))
@@ -60,6 +60,7 @@ class _Scored(Algorithm[FilterState]):
         self.residual[:] = sensor.innovation
         self.misfit = self.likelihood.misfit(sensor, self.predicted, self.residual)
         self.log_scale = self.likelihood.log_scale(sensor)
+        sensor.formula.require_number(self.misfit)
 
     @kernel
     def score(self) -> tuple[Lanes, Lanes]:

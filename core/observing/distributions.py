@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ..schema.section import Floats, Positive, Section
+from ..equations.language import Expression
+from ..schema.section import Floats, Positive, Section, one_of
 from . import laws
 
 
@@ -81,6 +82,23 @@ class NegativeBinomial(_Distribution):
         return laws.NegativeBinomial(observed=len(stds), stds=stds, dispersion=self.dispersion)
 
 
+class Binomial(_Distribution):
+    """The successes in so many trials, each of which has the probability h(x)."""
+
+    additive, counts = False, True
+
+    kind: Literal["binomial"] = "binomial"
+    trials: Annotated[
+        Expression | Annotated[list[Expression], Field(min_length=1)],
+        one_of("an expression, or a list of those"),
+    ]
+    """An expression of the state, parameters and inputs; or one for each observed value."""
+
+    def law(self, stds: Floats) -> laws.Law:
+        return laws.Binomial(observed=len(stds), stds=stds)
+
+
 Distribution = Annotated[
-    Gaussian | Student | Laplace | Lognormal | Poisson | NegativeBinomial, Field(discriminator="kind")
+    Gaussian | Student | Laplace | Lognormal | Poisson | NegativeBinomial | Binomial,
+    Field(discriminator="kind"),
 ]

@@ -1,12 +1,12 @@
 """An observation operator that is written out, and may be nonlinear."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
-from ..equations.language import MAX_CHARACTERS, Expression, check_name, parse
+from ..equations.language import MAX_CHARACTERS, Expression, Scope, check_name, parse
 from ..equations.trees import System, Tree, depends_on, nodes
 from ..errors import SpecError
 from ..grids.domain import Domain
@@ -21,8 +21,20 @@ from .operators import FIELD, FIRST, Fitting, Occasion, OfModel, Placed, domain_
 from .sensor import Linearised, Nonlinear, Sensor
 
 
+def pointwise_scope(model: Model, parameters: tuple[str, ...]) -> Scope:
+    """For an expression of single components."""
+    scope = model.scope._replace(parameters=parameters, size=model.size)
+    if isinstance(model.domain, MeshDomain):  # whose fields differ in size, so only `state` serves
+        scope = scope._replace(fields=())
+    if scope.axes:  # these name single components, as on a ring
+        scope = scope._replace(axes=0, definitions=())
+    return scope._replace(sites=model.size // len(scope.fields) if scope.fields else 0)
+
+
 class Equations(OfModel):
     """Any function h of the variables, parameters, definitions, inputs and `t`."""
+
+    may_be_constant: ClassVar[bool] = False
 
     kind: Literal["equations"] = "equations"
     equations: Annotated[dict[Annotated[str, Field(max_length=200)], Expression], Field(max_length=200)] = {}
@@ -58,16 +70,18 @@ class Equations(OfModel):
         return model.values | {name: v for name, v in self.parameters.items() if name not in model.values}
 
     @property
+    def scope(self) -> Scope:
+        parameters = tuple(self._values(self.model))
+        if self.stencil is None:
+            return pointwise_scope(self.model, parameters)
+        return self.model.scope._replace(parameters=parameters, size=self.model.size)
+
+    @property
     def trees(self) -> tuple[Tree, ...]:
-        scope = self.model.scope._replace(parameters=tuple(self._values(self.model)), size=self.model.size)
+        scope = self.scope
         if self.stencil is not None:
             refuse_mesh(self.model, f"{FIELD}.stencil", "a stencil")
             return (parse(self.stencil, scope, f"{FIELD}.stencil"),)
-        if isinstance(self.model.domain, MeshDomain):  # whose fields differ in size, so only `state` serves
-            scope = scope._replace(fields=())
-        if scope.axes:  # these name single components, as on a ring
-            scope = scope._replace(axes=0, definitions=())
-        scope = scope._replace(sites=self.model.size // len(scope.fields) if scope.fields else 0)
         return tuple(parse(text, scope, f"{FIELD}.equations.{name}") for name, text in self.equations.items())
 
     @property
@@ -120,7 +134,8 @@ class Equations(OfModel):
             raise SpecError((f"{field}.equations", f"are past the limit of {MAX_CHARACTERS:,} characters"))
         if self._is_field:
             self._expressions(self.model).check(f"{field}.stencil")
-        if not any(depends_on(tree, "state") or depends_on(tree, "parameter") for tree in self.trees):
+        varies = any(depends_on(tree, "state") or depends_on(tree, "parameter") for tree in self.trees)
+        if not (varies or self.may_be_constant):
             raise SpecError((field, "depends on no variable or parameter, so nothing is observed"))
 
     def _function(self, model: Model, estimated: tuple[str, ...] = ()) -> Dynamics:

@@ -4,13 +4,14 @@ import math
 
 from ..compiler import Lanes, PerRun, Record, Size, Vector, kernel, optional, splat, sqrt, where, zeros
 from ..compiler.draws import OBSERVATION_MIXING, OBSERVATION_NOISE, ROW, Stream, pair
-from ..compiler.functions import exp, expm1, lgamma
+from ..compiler.functions import exp, expm1, floor, lgamma
 from ..compiler.logarithm import log
-from ..compiler.variates import gamma, poisson
+from ..compiler.variates import binomial, gamma, poisson
 
 _LOG_TWO_PI = math.log(2 * math.pi)
 _TINY = 1e-300  # stands for a prediction of zero or less, so that a likelihood stays a number
 _LEAST_COUNT = 0.1  # that a Gaussian filter expects; with none it would take the observation for exact
+_SLACK = 1e-9  # by which rounding may take a probability past 0 or 1
 
 
 class Law(Record):
@@ -18,21 +19,26 @@ class Law(Record):
 
     observed: Size
     stds: Vector
-    """As the spec or the data state them."""
+    """As the spec or the data state them. Those of a binomial are its trials."""
     measured: Vector = zeros("observed")
     """y, unless the noise is simulated and only adds to the signal."""
 
+    @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
         """Draw row i of observation number `count`, and return it less the signal."""
-        raise NotImplementedError
+        normal, _ = pair(stream, OBSERVATION_NOISE, count, i * ROW, True)
+        return self.stds[i] * normal
 
+    @kernel
     def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
         """Twice the log density that a perfect prediction would have more. It is about 1 on average."""
-        raise NotImplementedError
+        z = residual / self.stds[i]
+        return z * z
 
+    @kernel
     def log_scale(self, i: int) -> Lanes:
         """The logarithm of the variance of the Gaussian that is as dense at a perfect prediction."""
-        raise NotImplementedError
+        return 2.0 * log(self.stds[i])
 
     @optional
     def approximate(self, innovation: Vector, present: Vector) -> None:
@@ -185,3 +191,44 @@ class NegativeBinomial(Poisson):
         k = self.dispersion
         ways = lgamma(y + k) - lgamma(k) - lgamma(y + 1.0)
         return 2.0 * (k * log(1.0 + y / k) - y * _log_ratio(y, y + k) - ways) - _LOG_TWO_PI
+
+
+class Binomial(_Relative):
+    """The sensor predicts the mean: the trials times the probability."""
+
+    @kernel
+    def probability(self, i: int, mean: Lanes) -> Lanes:
+        """NaN if it is none."""
+        p = where(self.stds[i] > 0.0, mean / self.stds[i], 0.0 * self.stds[i])
+        return where(abs(p - 0.5) <= 0.5 + _SLACK, where(p < 0.0, 0.0, where(p > 1.0, 1.0, p)), math.nan)
+
+    @kernel
+    def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
+        p = self.probability(i, signal)
+        self.measured[i] = binomial(stream, OBSERVATION_NOISE, count, i, floor(self.stds[i] + 0.5), p)
+        return self.measured[i] - signal + 0.0 * p
+
+    @kernel
+    def deviance(self, i: int, predicted: Lanes, residual: Lanes) -> Lanes:
+        """More successes than trials are as unlikely as a count whose mean is zero."""
+        y = self.measured[i]
+        n = self.stds[i]
+        mean = n * self.probability(i, predicted)
+        possible = y * _log_ratio(y, mean) + (n - y) * _log_ratio(n - y, n - mean)
+        return 2.0 * where(y > n, (n - y - 1.0) * math.log(_TINY), possible) + 0.0 * mean
+
+    @kernel
+    def log_scale(self, i: int) -> Lanes:
+        y = self.measured[i]
+        n = where(y > self.stds[i], y, self.stds[i])
+        ways = lgamma(n + 1.0) - lgamma(y + 1.0) - lgamma(n - y + 1.0)
+        return -2.0 * (ways + y * _log_ratio(y, n) + (n - y) * _log_ratio(n - y, n)) - _LOG_TWO_PI
+
+    @kernel
+    def approximate(self, innovation: Vector, present: Vector) -> None:
+        for i in range(self.observed):
+            successes = self.measured[i] - innovation[i]
+            failures = self.stds[i] - successes
+            successes = where(successes > _LEAST_COUNT, successes, _LEAST_COUNT)
+            failures = where(failures > _LEAST_COUNT, failures, _LEAST_COUNT)
+            self.assumed[i] = sqrt(successes * failures / (successes + failures))

@@ -35,8 +35,8 @@ class Measured:
         self.observations.noise_root(self.model.size)  # which checks their number
         return tuple(
             Std(named(self.table, each, "observations.noise_std"))
-            if isinstance(each, str)
-            else Std(None, each or 0.0)
+            if type(each) is str
+            else Std(None, 1.0 if isinstance(each, str) else each or 0.0)
             for each in (given if isinstance(given, list) else [given] * self._rows)
         )
 

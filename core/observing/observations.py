@@ -27,10 +27,16 @@ Operator = Annotated[
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
 _Stds = Annotated[
     float | str | list[float | str] | dict[str, float | str],
-    one_of("a number, a column's name, a list of those, or one for each operator of a stack"),
+    one_of("a number, a column's name or an expression, a list of those, or one for each operator of a stack"),
 ]
 
 _STD = "observations.noise_std"
+
+
+class StdExpression(str):
+    """An entry of `noise_std` that is no column; see `noise_size.py`."""
+
+    __slots__ = ()
 
 
 class Observations(Section):
@@ -44,7 +50,8 @@ class Observations(Section):
     the ensemble at its own time. It is a multiple of `time.dt`."""
     noise_std: _Stds | None = None
     """The standard deviation of independent observation noise: one number, or one for each observed value. It
-    may name a column of `data`. With a `stack` it may be a mapping from the names of its operators."""
+    may name a column of `data`, or else be an expression of the state, parameters and inputs. With a `stack`
+    it may be a mapping from the names of its operators."""
     noise_covariance: Square | None = None
     """The covariance of Gaussian observation noise, in place of `noise_std`."""
     noise_kind: Literal["sampled", "white"] = "sampled"
@@ -105,12 +112,18 @@ class Observations(Section):
 
     @property
     def std_columns(self) -> list[str]:
-        return [each for each in self._stated_stds if isinstance(each, str)]
+        return [each for each in self._stated_stds if type(each) is str]
+
+    @property
+    def has_formula(self) -> bool:
+        """Whether an expression gives the noise's size."""
+        is_stated = any(isinstance(each, StdExpression) for each in self._stated_stds)
+        return is_stated or self.distribution.kind == "binomial"
 
     @property
     def noise_varies(self) -> bool:
         """Whether the noise's size changes from one observation to the next."""
-        return bool(self.std_columns) or not self.distribution.additive
+        return bool(self.std_columns) or self.has_formula or not self.distribution.additive
 
     @property
     def is_noisy(self) -> bool:
@@ -170,7 +183,10 @@ class Observations(Section):
         if self.distribution.kind != "gaussian":
             self._check_distribution()
         if self.std_columns and not self.data:
-            message = "must be a number or a list of numbers, unless it names a column of observations.data"
+            message = (
+                f"{self.std_columns[0][:70]!r} is no expression of the model's names, and there is no "
+                "observations.data with such a column; give a number, or add it to model.parameters"
+            )
             raise SpecError((_STD, message))
         self.noise_root(dim)
         if self.data and self.operator.moves and not self.operator.takes_records:
@@ -189,7 +205,7 @@ class Observations(Section):
             raise SpecError(("observations.data", "is required with columns or max_gap; add it"))
 
     def noise_root(self, dim: int) -> Floats:
-        """Of the covariance as the spec states it: zero without noise, and 1 where a column gives it."""
+        """Of the covariance as the spec states it: zero without noise, and 1 where a text gives it."""
         size = self.operator.size(dim)
         if self.noise_covariance is not None:
             return covariances.root(self.noise_covariance, size, "observations.noise_covariance")

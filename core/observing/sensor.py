@@ -23,6 +23,7 @@ from ..compiler.draws import OPERATOR, Stream, draw
 from ..models.base import Dynamics
 from ..models.clock import Clock
 from .angles import Angles
+from .formula import Formula
 from .laws import Law
 
 
@@ -50,6 +51,7 @@ class Sensor(Record):
     nonlinear: Size = 0
     angles: Angles
     law: Law
+    formula: Formula = Formula()
 
     def apply(self, x: Matrix, out: Matrix) -> None:
         """out = Hx, with zeros in the missing rows."""
@@ -68,6 +70,13 @@ class Sensor(Record):
         if len(self.idle):
             return whole(self.idle[0]) > 0
         return False
+
+    @kernel
+    def find_noise(self, estimate: Vector) -> None:
+        """Where an expression gives its size: take that at the forecast."""
+        if self.formula.active:
+            self.formula.follow(estimate, self.law.stds, self.present)
+            self.changed = 1
 
     @kernel
     def signal(self, truth: Vector, padded: Vector, out: Vector) -> None:

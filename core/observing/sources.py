@@ -103,8 +103,10 @@ class OtherDraws(Simulated):
     @kernel
     def draw(self, sensor: Sensor, stream: Stream, truth: Vector) -> None:
         sensor.signal(truth, self.padded, self.noise)
+        sensor.formula.evaluate_truth(truth, sensor.law.stds)
         for i in range(self.observed):
             self.noise[i] = sensor.law.noise(stream, self.count, i, self.noise[i])
+        sensor.formula.require(self.noise, sensor.present)
 
 
 class FromData(Source):

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..diagnostics.regions import stretches
 from ..engine.matching import match
 from ..engine.point import Point
@@ -48,6 +50,20 @@ def check(point: Point) -> None:
         raise SpecError(("dilation", "is for the filter bilinear_riccati; remove it"))
     if point.table is not None:
         _check_measurements(point)
+    if point.observations.has_formula:
+        _check_noise_size(point)
+
+
+def _check_noise_size(point: Point) -> None:
+    """Wherever that does not depend on the state. A live filter's table only names its columns."""
+    table, estimated = point.table, point.filter.estimated
+    if point.filter.estimated_fields and point.noise_size.unknowns(point.noise_size.trees, estimated):
+        raise SpecError((point.noise_size.field, "cannot follow the state beside per_site; remove one"))
+    if table is None or point.observations.data == "live":
+        point.noise_size.check(np.zeros((1, 0)), None, estimated)
+    else:
+        measured = table.values[:, point.tables.columns]
+        point.noise_size.check(point.tables.known_at(table.times), measured, estimated)
 
 
 def _check_series(point: Point) -> None:
@@ -254,7 +270,8 @@ def _check_abilities(point: Point) -> None:
         "time.integrator": point.setting.stepping == "stiff" and "stiff",
         "observations.distribution": not observations.distribution.additive
         and observations.distribution.kind,
-        "observations.noise_std": observations.std_columns and "a column",
+        "observations.noise_std": (observations.std_columns and "a column")
+        or (observations.has_formula and "an expression"),
     }
     for field, what in discrete.items():
         if what and point.timing == "continuous" and filter.needs_observations:

@@ -16,7 +16,7 @@ from ..models.initial import centre_and_scale, parameters_in
 from ..models.own_start import start_parameters, start_trees
 from ..models.symbolic import Symbolic
 from ..observing import survey
-from ..observing.names import bare
+from ..observing.names import bare, listed
 from ..observing.overview import assumptions
 from ..observing.table import FIELD
 from . import digits, draws, events, inflation, jumps, programs, stability
@@ -126,7 +126,7 @@ def _unused(point: Point) -> Warnings:
     if not (typed or model.inputs):
         return
     trees = model.trees + model.noise_trees if isinstance(model, Symbolic) else ()
-    trees += sum(event_trees(model), operator.trees + start_trees(model))
+    trees += sum(event_trees(model), operator.trees + start_trees(model) + point.noise_size.trees)
     used = {node for tree in trees for node in nodes(tree) if node[0] in ("parameter", "time")}
     in_starts = _parameters_in_starts(point)
     for n, name in enumerate(model.values):
@@ -203,6 +203,16 @@ def _distribution(point: Point) -> Warnings:
         )
 
 
+def _unheard_noise(point: Point) -> Warnings:
+    """A Gaussian filter corrects the state by the innovation, and never by its size."""
+    size, filter = point.noise_size, point.filter
+    if size.is_trials or not filter.is_gaussian:
+        return
+    if names := sorted(size.unknowns(size.trees, filter.estimated)):
+        cause = f"depends on {listed(names)}, but {filter.name} takes its value at the forecast"
+        yield size.field, f"{cause}, and learns nothing from the noise's size; use particle for that"
+
+
 def of_the_filter(point: Point) -> Warnings:
     """Those that hold whatever is observed, and for however long."""
     yield from stability.of_the_gain(point)
@@ -214,6 +224,7 @@ def of_the_filter(point: Point) -> Warnings:
     yield from radius_on_grid(point)
     yield from _distribution(point)
     yield from draws.warnings(point)
+    yield from _unheard_noise(point)
     yield from jumps.uncut(point)
     yield from events.warnings(point)
 

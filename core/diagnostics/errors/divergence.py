@@ -28,6 +28,8 @@ class Cause(enum.IntEnum):
     """The state is too large to be run again beside its copies."""
     WITH_A_PROGRAM = 16
     """Its calls are not made again."""
+    IMPOSSIBLE_NOISE = 20
+    """A standard deviation that is not positive, or a probability outside [0, 1]."""
 
 
 TRUE_DRAW, OWN_DRAW = 100_000, 200_000

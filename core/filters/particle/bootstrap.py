@@ -78,7 +78,7 @@ class Particle(HasParticles, Smooths):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
-        if self.gate and not setting.observations.distribution.additive:
+        if self.gate and (setting.observations.has_formula or not setting.observations.distribution.additive):
             raise SpecError(
                 ("filter.gate", "needs noise that only adds to the signal, in this filter; remove it")
             )
@@ -104,13 +104,14 @@ class Particle(HasParticles, Smooths):
 
     def algorithm(self, setting: Setting) -> Algorithm[EnsembleState]:
         n = self.particles
-        gaussian = (
-            setting.observations.distribution.kind == "gaussian" or self.observation_covariance is not None
-        )
+        has_formula = setting.observations.has_formula and self.observation_covariance is None
+        is_plain = setting.observations.distribution.kind == "gaussian" and not has_formula
+        gaussian = is_plain or self.observation_covariance is not None
         return Bootstrap(
             **forecast_fields(self, setting, n),
             observed=setting.observed,
             likelihood=GaussianLikelihood(noise=self.whitening(setting)) if gaussian else Likelihood(),
+            sized=n if has_formula else 0,
             shaken=setting.width if self._is_shaken(setting) else 0,
             threshold=self.resample_below * n,
             bandwidth=self.jitter_in(setting) * n ** (-1 / (setting.width + 4)),
@@ -124,6 +125,9 @@ class Bootstrap(EnsembleForecast):
 
     observed: Size
     likelihood: Likelihood
+    sized: Size
+    """The particles, if each has a noise of its own size; otherwise 0."""
+    deviances: Vector = zeros("sized")
     shaken: Size
     """The size of the state, or 0 if there is no room for jitter."""
     threshold: PerRun
@@ -215,6 +219,18 @@ class Bootstrap(EnsembleForecast):
             out[i] = weighted_covariance(self.weights, self.y[i], self.bias[i], self.y[i], self.bias[i])
 
     @kernel
+    def find_own_misfits(self, sensor: Sensor, state: EnsembleState) -> None:
+        """They include the noise's scale, which differs. A particle whose noise is impossible gets NaN."""
+        some = splat(math.nan)
+        for n in range(self.count):
+            sensor.formula.evaluate(state.particles.T[n], sensor.law.stds)
+            self.deviances[n] = self.likelihood.misfit(sensor, self.predicted.T[n], self.y.T[n])
+            self.misfits[n] = self.deviances[n] + self.likelihood.log_scale(sensor)
+            some = where(self.misfits[n] <= math.inf, 0.0, some)
+        sensor.formula.require_number(some)
+        sensor.formula.follow(state.estimate, sensor.law.stds, sensor.present)
+
+    @kernel
     def update(self, sensor: Sensor, state: EnsembleState) -> None:
         least = splat(math.inf)
         total = splat(0.0)
@@ -224,7 +240,10 @@ class Bootstrap(EnsembleForecast):
             predicted[:] = self.centre + residual
             residual[:] = sensor.innovation + self.bias - residual
             sensor.angles.wrap(residual)
-            self.misfits[n] = self.likelihood.misfit(sensor, predicted, residual)
+            if not self.sized:
+                self.misfits[n] = self.likelihood.misfit(sensor, predicted, residual)
+        if self.sized:
+            self.find_own_misfits(sensor, state)
         for n in range(self.count):
             misfit = where(self.weights[n] > 0.0, self.misfits[n], math.inf)
             least = where(misfit < least, misfit, least)
@@ -235,9 +254,10 @@ class Bootstrap(EnsembleForecast):
         self.weights *= 1.0 / total
         self.settled[:] = self.weights
         # Weighted by the posterior, the misfit is 1 for each value on average, as a Kalman filter's is.
-        self.misfit = weighted_mean(self.weights, self.misfits)
+        self.misfit = weighted_mean(self.weights, self.deviances if self.sized else self.misfits)
         surprise = least - 2.0 * (log(total) + self.lost)
-        self.log_scale = self.likelihood.log_scale(sensor) + (surprise - self.misfit)
+        shared = splat(0.0) if self.sized else self.likelihood.log_scale(sensor)
+        self.log_scale = shared + (surprise - self.misfit)
         self.lost = where(total > 0.0, 0.0, -math.inf)
         self.effective = 1.0 / (self.weights @ self.weights)
         self.weighed = 1
