@@ -20,6 +20,17 @@ def test_the_nile_has_the_values_of_statsmodels():
     )
 
 
+def test_the_niles_diffuse_start_has_the_likelihood_of_statsmodels():
+    assert example("nile-diffuse")["log_likelihood"].values == pytest.approx(-633.4645636, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_the_returns_have_the_values_of_a_fine_grid():
+    run = example("returns")
+    assert run["log_likelihood"].values == pytest.approx(-1113.50, abs=0.3)
+    assert run["estimate"].values[-1] == pytest.approx(-1.609, abs=0.03)
+
+
 @pytest.mark.parametrize(("name", "expected"), [("influenza", -60.8350), ("lynx-hare", -122.9266)])
 def test_a_fitted_curve_has_the_likelihood_that_scipy_gives(name, expected):
     assert example(name)["log_likelihood"].values == pytest.approx(expected, abs=1e-3)

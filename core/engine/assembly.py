@@ -319,6 +319,8 @@ def _centre(point: Point, ensemble: Ensemble, true_start: Start) -> Start:
         return own_start(point.model, point.filter.first_guess(point.setting), point.filter.estimated)
     if point.setting.follows_own_start:
         return start(point.own_initial(point.model), point.guessed_components, "model.initial")
+    if (mean := point.filter.first_mean(point.setting)) is not None:
+        return start([*mean], point.guessed_components, "filter.initial_covariance")
     return Start() if point.model.domain and point.context.twin else true_start
 
 
@@ -398,7 +400,7 @@ def assemble(
         true_start=true_start if context.twin else Start(),
         spinup=point.timeline.spinup_steps + point.timeline.spinup_cuts,
         true_noise=pushes(true_noise, dim, 1, setting.stepping, MODEL_NOISE),
-        centred_on_truth=ensemble.initial is None and context.twin and not setting.follows_own_start,
+        centred_on_truth=context.twin and ensemble.initial is None and not point.has_own_centre,
         is_tied=isinstance(filter, CarriesCovariance) and bool(filter.tied(setting)),
         centre=_centre(point, ensemble, true_start),
         perturbation=perturbation(ensemble, components),

@@ -167,7 +167,10 @@ def _filter_causes(
         unstable |= anywhere(_filter_step(point, earlier).is_unstable())
     indefinite = _indefinite(after)
     tests = [
-        (Cause.IMPOSSIBLE_NOISE, _has_impossible_noise(point, after) & ~anywhere(~np.isfinite(step.end).all(axis=0))),
+        (
+            Cause.IMPOSSIBLE_NOISE,
+            _has_impossible_noise(point, after) & ~anywhere(~np.isfinite(step.end.sum(axis=0))),
+        ),
         (Cause.EXTREME_MEASUREMENT, _follows_an_extreme(point, after)),
         (Cause.UNSTABLE_STEP, unstable & point.model.is_affine),
         (Cause.COVARIANCE_GREW, huge & ~indefinite & (not ensemble)),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..diagnostics.context import Context
+from ..equations.trees import depends_on
 from ..filters.setting import Setting, SmootherSizes, Stepping, Timing
 from ..grids.mesh_domain import MeshDomain
 from ..models import AnyModel
@@ -263,6 +264,7 @@ class Point:
             initial_length_scale=self.ensemble.initial_length_scale,
             dilation=self.dilation,
             smoother_sizes=self._smoother_sizes,
+            noise_follows_state=any(depends_on(tree, "state") for tree in self.noise_size.trees),
             follows_own_start=follows_own_start,
             knows_start=follows_own_start and (self.table is not None or is_same_start),
         )
@@ -355,7 +357,11 @@ class Point:
             return False
         plain = self.table is None and not (self.filter.needs_absolute_state or self.filter.smoothing)
         observations = self.observations
-        linear = observations.operator.is_linear and observations.distribution.additive and not observations.has_formula
+        linear = (
+            observations.operator.is_linear
+            and observations.distribution.additive
+            and not observations.has_formula
+        )
         return (
             plain
             and linear
@@ -457,6 +463,11 @@ class Point:
         shared = {name: value for name, value in self.true_model.values.items() if name in self.model.values}
         has_keys = shared.keys() <= type(self.model).model_fields.keys() or hasattr(self.model, "parameters")
         return self.model.varied(shared) if shared and has_keys else self.model
+
+    @property
+    def has_own_centre(self) -> bool:
+        """Whether the model or the filter gives the default centre of the first estimate."""
+        return self.setting.follows_own_start or self.filter.first_mean(self.setting) is not None
 
     @property
     def guessed_components(self) -> Components:

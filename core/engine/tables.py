@@ -17,8 +17,8 @@ from ..observing.record_rows import WIDTH
 from ..observing.records import Records
 from ..observing.sources import Data
 from ..observing.table import Table
-from .agenda import firing_table
 from ..schema.section import Floats
+from .agenda import firing_table
 from .origin import Origin, continued_inputs
 from .timeline import Timeline
 

@@ -22,8 +22,16 @@ from ..tracing import floats
 from .base import Filter
 from .diffusion import Diffusion, diffusion, with_draws
 from .gate import Gate, Screening
+from .named_starts import Stationary, check_diffuse, stationary
 from .setting import Setting
-from .state_covariance import FieldCovariance, StateCovariance, is_diagonal, is_zero, state_root
+from .state_covariance import (
+    FieldCovariance,
+    FirstCovariance,
+    StateCovariance,
+    is_diagonal,
+    is_zero,
+    state_root,
+)
 from .tied_start import Tied, TiedParticles
 
 BEAR_EXACT = "kalman, kalman_aus, unscented, var3d and optimal_interpolation"
@@ -214,17 +222,38 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
 
     timings = ("discrete",)
     ties_start = True
+    takes_diffuse: ClassVar[bool] = False
 
-    initial_covariance: StateCovariance | None = None
+    initial_covariance: FirstCovariance | None = None
     """The first estimate's covariance. The default is `ensemble.initial_std` squared, with any
-    `ensemble.initial_length_scale`; or else 0 at `model.initial`, and 1 elsewhere."""
+    `ensemble.initial_length_scale`; or else 0 at `model.initial`, and 1 elsewhere. For a linear model it may
+    be `stationary` or, in `kalman`, `diffuse`."""
     model_covariance: StateCovariance = 0.0
     """The covariance per unit time of the model noise that the filter assumes, besides `model.noise`."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return True
 
+    @property
+    def is_diffuse(self) -> bool:
+        return self.initial_covariance == "diffuse"
+
+    def _stationary(self, setting: Setting) -> Stationary | None:
+        if self.initial_covariance != "stationary" or self.has_own_start:
+            return None
+        components = self.components(setting)
+        noise = state_root(self.model_covariance, components, "filter.model_covariance")
+        return stationary(setting, components.parameters, noise, [u.variance for u in self.unknowns(setting)])
+
+    def first_mean(self, setting: Setting) -> Floats | None:
+        if self.is_diffuse and setting.measured:
+            return np.zeros(setting.dim)
+        return law.mean if (law := self._stationary(setting)) else None
+
     def initial_root(self, setting: Setting) -> Root:
+        """Of a diffuse start, the finite part."""
+        if isinstance(self.initial_covariance, str):
+            return law.root if (law := self._stationary(setting)) else np.zeros(setting.width)
         if self.initial_covariance is not None:
             return self._first_root(setting, self.initial_covariance)
         std = setting.initial_std or (0.0 if setting.knows_start else 1.0)
@@ -252,7 +281,8 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
             yield "filter.initial_covariance", f"{cause}; set it, or filter.model_covariance"
 
     def first_stds(self, setting: Setting) -> Floats:
-        return covariances.stds(self.initial_root(setting))
+        law = self._stationary(setting)
+        return law.stds if law else covariances.stds(self.initial_root(setting))
 
     def assumes_noise(self, setting: Setting) -> bool:
         """In the model. Unlike `diffusion`, this needs no root, which may be slow to find."""
@@ -277,5 +307,10 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
 
     def check(self, setting: Setting) -> None:
         super().check(setting)
+        if self.is_diffuse and not self.takes_diffuse:
+            cause = f"cannot be diffuse for {getattr(self, 'name', '')}, which holds no infinite variance"
+            raise SpecError(("filter.initial_covariance", f"{cause}; use kalman, or give a number"))
+        if self.is_diffuse:
+            check_diffuse(setting, bool(self.estimate))
         for part in (self.initial_root, self.diffusion, self.noise_root):
             part(setting)

@@ -163,6 +163,15 @@ class Filter(Section):
         any truth from which its states are measured."""
         return False
 
+    @property
+    def is_diffuse(self) -> bool:
+        """Whether it starts with an infinite variance."""
+        return False
+
+    def first_mean(self, setting: Setting) -> Floats | None:
+        """The default centre of its first estimate, if it has one of its own."""
+        return None
+
     def first_size(self, setting: Setting) -> float:
         """The largest value in its own start."""
         return 0.0

@@ -74,6 +74,8 @@ class Setting:
     """Whether the first estimate is centred on `model.initial`."""
     knows_start: bool = False
     """Whether that is also where the system starts."""
+    noise_follows_state: bool = False
+    """Whether an expression of the state gives the size of the observations' noise."""
     rerunning: Rerunning | None = None
     is_tiled: bool = False
     """Whether the particles lie elsewhere; see `engine/tiles/`."""

@@ -1,6 +1,6 @@
 """The forms in which a spec gives a covariance of the state."""
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from pydantic import Discriminator, Tag
@@ -25,6 +25,14 @@ def _form(value: Any) -> str:
 
 StateCovariance: TypeAlias = Annotated[
     Annotated[Square, Tag("<matrix>")] | Annotated[FieldCovariance, Tag("<field>")], Discriminator(_form)
+]
+
+
+FirstCovariance: TypeAlias = Annotated[
+    Annotated[Square, Tag("<matrix>")]
+    | Annotated[FieldCovariance, Tag("<field>")]
+    | Annotated[Literal["diffuse", "stationary"], Tag("<word>")],
+    Discriminator(lambda value: "<word>" if isinstance(value, str) and value[:1].isalpha() else _form(value)),
 ]
 
 

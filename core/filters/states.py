@@ -18,6 +18,11 @@ class RootState(FilterState):
     """X, where the covariance is XX'."""
 
 
+class DiffuseState(RootState):
+    infinite: Matrix = zeros("width", "width")
+    """B, where the covariance also has an infinite multiple of BB'; see `kalman/diffuse.py`."""
+
+
 class EnsembleState(FilterState):
     count: Size
     particles: Matrix = zeros("width", "count")

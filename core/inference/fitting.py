@@ -28,7 +28,7 @@ Fitted = tuple[Cost, Optimum] | None
 def _cost(evaluator: Evaluator, noisy: bool) -> Cost:
     """Without a likelihood, the forecasts' errors are taken for Gaussian, of a fitted size."""
     ensemble = evaluator.point.ensemble
-    is_fixed = isinstance(ensemble.initial, list | str | dict) or evaluator.point.setting.follows_own_start
+    is_fixed = isinstance(ensemble.initial, list | str | dict) or evaluator.point.has_own_centre
     alike = is_fixed and not (ensemble.initial_std or ensemble.initial_norm)
     members = 1 if noisy or alike else evaluator.members
     count = measured_values(evaluator.point)

@@ -141,7 +141,7 @@ def _with_an_end(spec: dict[str, Any]) -> dict[str, Any]:
 
 def _unused_spinup(spec: Mapping[str, Any], point: Point) -> list[str]:
     has_spinup = (spec.get("truth") or {}).get("spinup")
-    is_given = point.ensemble.initial is not None or point.filter.has_own_start or point.model.own_start
+    is_given = point.ensemble.initial is not None or point.filter.has_own_start or point.has_own_centre
     if not has_spinup or is_given or not point.filter.uses_start:
         return []
     return [

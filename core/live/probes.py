@@ -41,7 +41,7 @@ class Watch(Probe):
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        shared = {"has_spread": context.knows_spread, "level": 1.0}
+        shared = {"has_spread": context.knows_spread and not context.filter.is_diffuse, "level": 1.0}
         if context.scored:
             return _AgainstForecast(**shared, is_gated=context.filter.is_gated)
         return _AgainstData(**shared, observed=context.setting.observed)

@@ -8,6 +8,7 @@ import numpy as np
 from ..compiler import Field
 from ..diagnostics import VARIABLES, of_groups
 from ..diagnostics.innovations.innovation import SUMS, Innovations, log_density
+from ..diagnostics.uncertainty.covariance import infinite_field
 from ..diagnostics.uncertainty.spread import Spread
 from ..diagnostics.variable import History
 from ..engine.point import Point
@@ -103,7 +104,8 @@ class Readings:
     @property
     def covariance(self) -> Floats | None:
         if field := self.point.filter.uncertainty:
-            recorded = {field: self.state[field][:, None]}
+            fields = field, infinite_field(self.point.context)
+            recorded = {each: self.state[each][:, None] for each in fields}
             history = History(self.point.context, np.zeros(1), np.zeros(1, np.intp), recorded, {})
             return np.asarray(VARIABLES["covariance"].compute(history))[0, 0]
         if (particles := self.particles) is None or (weights := self.weights) is None:

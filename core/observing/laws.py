@@ -205,7 +205,8 @@ class Binomial(_Relative):
     @kernel
     def noise(self, stream: Stream, count: int, i: int, signal: Lanes) -> Lanes:
         p = self.probability(i, signal)
-        self.measured[i] = binomial(stream, OBSERVATION_NOISE, count, i, floor(self.stds[i] + 0.5), p)
+        trials = floor(self.stds[i] + 0.5)
+        self.measured[i] = binomial(stream, OBSERVATION_NOISE, count, i * ROW, trials, p)
         return self.measured[i] - signal + 0.0 * p
 
     @kernel

@@ -217,7 +217,13 @@ class NoiseSize:
             if (sizes := self._known(self._parsed[text][0], at, estimated)) is None:
                 continue
             if not self.is_trials:
-                _require(sizes, np.where(sizes > 0, sizes < np.inf, False), at, STD, "a standard deviation must be positive")
+                _require(
+                    sizes,
+                    np.where(sizes > 0, sizes < np.inf, False),
+                    at,
+                    STD,
+                    "a standard deviation must be positive",
+                )
                 continue
             counts = through(lambda x: (x >= 0) & (x % 1 == 0), sizes)
             _require(sizes, counts, at, TRIALS, "must be a whole number from zero up")

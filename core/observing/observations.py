@@ -27,7 +27,9 @@ Operator = Annotated[
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
 _Stds = Annotated[
     float | str | list[float | str] | dict[str, float | str],
-    one_of("a number, a column's name or an expression, a list of those, or one for each operator of a stack"),
+    one_of(
+        "a number, a column's name or an expression, a list of those, or one for each operator of a stack"
+    ),
 ]
 
 _STD = "observations.noise_std"

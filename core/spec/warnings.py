@@ -39,7 +39,7 @@ def _twin(point: Point, tolerances: list[float]) -> Warnings:
     if stop and tolerances and stop > min(tolerances):
         yield "time.stop_below", f"ends runs before they can reach the tolerance {min(tolerances):g}"
     perturbed = ensemble.initial is not None or ensemble.initial_std or ensemble.initial_norm
-    is_elsewhere = point.setting.follows_own_start and (point.truth.model or not point.setting.knows_start)
+    is_elsewhere = point.has_own_centre and (point.truth.model or not point.setting.knows_start)
     has_start = perturbed or is_elsewhere or point.filter.has_own_start or point.origin
     if tolerances and point.filter.uses_start and not has_start:
         cause = "is not set, so every estimate starts at the truth and counts as converged"

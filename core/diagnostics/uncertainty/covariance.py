@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiler import Field
-from ...filters.states import EnsembleState, RootState
+from ...filters.states import DiffuseState, EnsembleState, RootState
 from ...schema.section import Floats
 from ..context import Context
 from ..lyapunov import spectrum as lyapunov
@@ -23,6 +23,11 @@ def field(context: Context) -> Field:
     """The part of the filter's state that holds its covariance."""
     assert context.filter.uncertainty
     return context.filter.uncertainty
+
+
+def infinite_field(context: Context) -> Field:
+    """With a diffuse start, the root of the covariance's infinite part."""
+    return DiffuseState.infinite if context.filter.is_diffuse else field(context)
 
 
 class Covariance(NamedTuple):
@@ -51,6 +56,15 @@ class Covariance(NamedTuple):
         values, factor = self._held(history)
         product = each_time(partial(np.einsum, "...ik,...jk->...ij"), values, values) if factor else values
         return product / 2 + product.mT / 2
+
+    def _with_infinite(self, history: History) -> Floats:
+        """The row and the column of a component whose variance is infinite have no other number."""
+        matrix = self.matrix(history)
+        if not history.context.filter.is_diffuse or self.probes:
+            return matrix
+        is_infinite = np.abs(history[DiffuseState.infinite]).max(axis=-1) > 0
+        unknown = np.where(np.eye(matrix.shape[-1], dtype=bool), np.inf, np.nan)
+        return np.where(is_infinite[..., None] | is_infinite[..., None, :], unknown, matrix)
 
     def _eigenvalues(self, history: History) -> Floats:
         """From a factor's singular values where there is one, which resolves far smaller ones."""
@@ -81,7 +95,13 @@ class Covariance(NamedTuple):
         variable = partial(Variable, fields=(self.recorded,), probes=self.probes, needs=self.needs)
         name, symbol = self.name, self.symbol
         return [
-            variable(name, self.description, ("time", "component", "component2"), self.matrix),
+            variable(
+                name,
+                self.description,
+                ("time", "component", "component2"),
+                self._with_infinite,
+                fields=(self.recorded,) if self.probes else (self.recorded, infinite_field),
+            ),
             variable(
                 f"{name}_eigenvalues",
                 f"the eigenvalues of {symbol}, descending",

@@ -31,7 +31,8 @@ from ..assumptions import CarriesCovariance
 from ..base import Algorithm
 from ..setting import Setting
 from ..smoothing import Smooths, ring
-from ..states import RootState
+from ..states import DiffuseState, RootState
+from .diffuse import DiffuseKalman, DiffuseSmoother
 from .information import Information, information
 from .root_noise import RootNoise, adds_without_matrix, root_noise
 from .root_smoother import NO_SMOOTHER, RootSmoother
@@ -76,11 +77,13 @@ class Kalman(CarriesRoot):
     symmetric and cannot become negative. With `lag` it is also the smoother of Rauch, Tung & Striebel (1965).
     """
 
-    has_gain = True
+    has_gain = takes_diffuse = True
 
     name: Literal["kalman"] = "kalman"
 
     def state(self, setting: Setting) -> RootState:
+        if self.is_diffuse:
+            return DiffuseState(width=setting.width, directions=2 * setting.width)
         return RootState(width=setting.width, directions=self.tracked(setting))
 
     def _fields(self, setting: Setting) -> dict[str, Any]:
@@ -92,7 +95,19 @@ class Kalman(CarriesRoot):
             "model_noise": root_noise(self.diffusion(setting), setting, directions),
         }
 
-    def algorithm(self, setting: Setting) -> Algorithm[RootState]:
+    def _diffuse(self, setting: Setting) -> DiffuseKalman:
+        width = setting.width
+        fields = self.serial(setting, 2 * width, width)
+        if self.lag:
+            fields["smoother"] = DiffuseSmoother(
+                **ring(setting), directions=2 * width, block=width, undetermined=np.ones(width)
+            )
+        model_noise = root_noise(self.diffusion(setting), setting, width)
+        return DiffuseKalman(**fields, model_noise=model_noise, is_smoothing=bool(self.lag))
+
+    def algorithm(self, setting: Setting) -> Algorithm[Any]:
+        if self.is_diffuse:
+            return self._diffuse(setting)
         directions = self.tracked(setting)
         fields = self._fields(setting)
         is_exact = layout_of(fields["noise"]).constants["has_exact"]
@@ -108,6 +123,8 @@ class KalmanAus(Kalman):
     The covariance starts in a random subspace, and turns towards the directions in which errors grow. Model
     noise is projected on that subspace.
     """
+
+    takes_diffuse = False
 
     name: Literal["kalman_aus"] = "kalman_aus"  # type: ignore
     directions: Count

@@ -45,8 +45,8 @@ _MESSAGES = {
     "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
     Cause.EXTREME_MEASUREMENT: "{runs} diverged {when}, just after {measurement}, which is far beyond the "
     "others; correct it, or list it in observations.format.missing",
-    Cause.IMPOSSIBLE_NOISE: "{runs} ended {when}, since observations.noise_std was zero, negative or no number "
-    "at the state; keep it positive, as in 0.1 + 0.2 * abs(x)",
+    Cause.IMPOSSIBLE_NOISE: "{runs} ended {when}, since observations.noise_std was zero, negative or no "
+    "number at the state; keep it positive, as in 0.1 + 0.2 * abs(x)",
     Cause.NOT_SOUGHT: "{runs} diverged {when}, and the state is too large to find out why; shorten "
     "time.dt, or try a smaller state, which gives the cause",
     Cause.WITH_A_PROGRAM: "{runs} diverged {when}, and a program is not run again to find out why; if its "

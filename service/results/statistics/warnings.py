@@ -156,6 +156,18 @@ def _transient(
         )
 
 
+def _undetermined(runs: Outcomes, n: int) -> Iterator[str]:
+    dataset = runs.store.dataset
+    if "spread" not in dataset:
+        return
+    spreads = dataset["spread"].variable[runs.rows][n, 0].values
+    if np.isinf(spreads[~np.isnan(spreads)][-1:]).any():
+        yield (
+            "the observations never determine a part of the diffuse start, so where estimate_std is infinite "
+            "the estimate means nothing; observe more, or remove the variables that cannot be told apart"
+        )
+
+
 def _spec(document: PointStatistics, point: Point) -> Iterator[str]:
     if document["stopped"] and point.is_noisy:
         yield f"time.stop_below {STOPPED_BY_CHANCE}; remove it"
@@ -181,7 +193,7 @@ def warnings(runs: Outcomes, documents: list[PointStatistics]) -> Iterator[list[
         yield [
             *_spec(document, point),
             *_unsettled(document),
-            *unbounded_spread(runs, n),
+            *(_undetermined(runs, n) if point.filter.is_diffuse else unbounded_spread(runs, n)),
             *_overconfident(document),
             *_innovations(document, point),
             *forecasts.warnings(document, point),

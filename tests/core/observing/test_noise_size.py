@@ -112,16 +112,24 @@ def test_a_twin_draws_binomial_counts(counts):
     twin = {"model": counts["model"], "truth": {"initial": [0.25]}, "observations": observations}
     run = one_run(twin | {"filter": {"name": "none"}, "time": {"dt": 1, "end": 4000}, "save": ["innovation"]})
     drawn = (run["innovation"].values[1:, 0] + 2).astype(int)
-    assert np.bincount(drawn, minlength=9) / 4000 == pytest.approx(stats.binom.pmf(range(9), 8, 0.25), abs=0.025)
+    assert np.bincount(drawn, minlength=9) / 4000 == pytest.approx(
+        stats.binom.pmf(range(9), 8, 0.25), abs=0.025
+    )
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"observations__distribution__trials": 12}, "trials: is 12 at t = 2, but the count in the data is larger"),
+        (
+            {"observations__distribution__trials": 12},
+            "trials: is 12 at t = 2, but the count in the data is larger",
+        ),
         ({"observations__distribution__trials": "n + 0.5"}, "must be a whole number"),
         ({"observations__distribution__trials": ["n", "n"]}, "has 2 entries"),
-        ({"observations__operator": {"kind": "equations", "equations": {"y": "20 * a"}}}, "is 2, but a binomial's"),
+        (
+            {"observations__operator": {"kind": "equations", "equations": {"y": "20 * a"}}},
+            "is 2, but a binomial's",
+        ),
     ],
 )
 def test_impossible_counts_are_refused(counts, changes, words):
