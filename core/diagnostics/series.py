@@ -3,16 +3,20 @@
 import numpy as np
 
 from .innovations.innovation import Innovations, log_likelihood
+from .predictions import back_tests
 from .variable import Condition, Variable
 
 SERIES = "series"
 TIME, COUNT, LIKELIHOOD = "series_time", "innovation_count", "series_log_likelihood"
 
-SUMS = ("log_likelihood", "censored_log_likelihood", COUNT)
+SUMS = ("log_likelihood", "censored_log_likelihood", COUNT, "predicted_times", back_tests.ORIGINS)
 MEANS = ("normalised_innovation_squared",)
-MEAN_SQUARES = ("innovation_rms",)
-"""These are the roots of such. Both kinds of mean weigh each series by its `COUNT`."""
-OF_THE_POOL = (*SUMS, *MEANS, *MEAN_SQUARES, "status", "end_time")
+MEAN_SQUARES = ("innovation_rms", "persistence_rmse")
+"""These are the roots of such. Both kinds of mean weigh each series by its `COUNT`, unless listed below."""
+OF_FORECASTS = {"predicted_coverage": "predicted_times"}
+OF_FORECASTS |= dict.fromkeys((*back_tests.SCORES, *back_tests.OF_PERSISTENCE), back_tests.ORIGINS)
+"""Means that have a count of their own to weigh by."""
+OF_THE_POOL = (*SUMS, *MEANS, *MEAN_SQUARES, *OF_FORECASTS, "status", "end_time")
 """All others have the dimension `series`."""
 
 _SEVERAL = Condition("observations.series", lambda context: context.setting.observations.series)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from ..diagnostics.series import COUNT, MEAN_SQUARES, MEANS, SUMS
+from ..diagnostics.series import COUNT, MEAN_SQUARES, MEANS, OF_FORECASTS, SUMS
 from ..engine.batch import Status
 from ..engine.simulate import Arrays
 
@@ -22,9 +22,9 @@ def pooled(apart: Arrays, variables: Iterable[str], series: int) -> Arrays:
         name: np.ascontiguousarray(np.moveaxis(values.reshape(series, -1, *values.shape[1:]), 0, 2))
         for name, values in apart.items()
     }
-    counts = each[COUNT]
 
-    def mean(values: np.ndarray) -> np.ndarray:
+    def mean(name: str, values: np.ndarray) -> np.ndarray:
+        counts = each[OF_FORECASTS.get(name, COUNT)]
         return np.where(counts == 0, 0.0, counts * values).sum(axis=2) / counts.sum(axis=2)
 
     diverged = each["status"] == Status.DIVERGED.value
@@ -36,10 +36,10 @@ def pooled(apart: Arrays, variables: Iterable[str], series: int) -> Arrays:
     for name in variables:
         if name in SUMS:
             arrays[name] = each[name].sum(axis=2)
-        elif name in MEANS:
-            arrays[name] = mean(each[name])
         elif name in MEAN_SQUARES:
-            arrays[name] = np.sqrt(mean(each[name] ** 2))
+            arrays[name] = np.sqrt(mean(name, each[name] ** 2))
+        elif name in MEANS or name in OF_FORECASTS:
+            arrays[name] = mean(name, each[name])
         else:
             arrays[name] = each[name]
     return arrays

@@ -233,6 +233,7 @@ def headline(
     if not complete:
         return f"So far, {text}."
     is_of_one = experiment.table is not None and (experiment.bases == 1 or leader is not None)
+    is_of_one &= not (experiment.by_series and len(experiment.series) > 1)
     shown = leader if leader is not None and experiment.bases > 1 else 0
     judged = forecasts.verdict(point(shown), experiment.point(shown)) if is_of_one else ""
     return f"{text[0].upper()}{text[1:]}.{judged}"
