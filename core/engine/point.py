@@ -173,9 +173,15 @@ class Point:
     def _agenda(self) -> Agenda | None:
         return self.agenda
 
+    @property
+    def triggers(self) -> set[int]:
+        """The inputs at whose rows an event fires."""
+        events = self.agenda.events if self.agenda else ()
+        return {event.trigger for event in events if event.trigger is not None}
+
     @cached_property
     def event_inputs(self) -> set[int]:
-        """The inputs that count only in the rows at which an event fires. No value of theirs is held."""
+        """The inputs that count only in the rows at which an event fires, and so need no course in time."""
         at_rows, held = set[int](), set[int]()
         for model in (self.model, self.true_model):
             for event, trees in zip(events_of(model), event_trees(model), strict=True):

@@ -11,13 +11,15 @@ from ..engine.point import Point
 from ..engine.switch_times import switch_times_along
 from ..equations.switching import MOST_TIMES
 from ..errors import InputError, LateError
+from ..observing.measurements import NOTHING
 from ..observing.time_grid import SAME_CUT, is_off_step, on_grid
 from ..schema.section import Floats
 from ..spec.limits import Limits
 from .columns import Row
+from .events import LiveAgenda
 from .ring import Ring
 
-_Mark: TypeAlias = tuple[float, float, int, int, int, int, Floats]
+_Mark: TypeAlias = tuple[float, float, int, int, int, int, Floats, Floats]
 
 
 class Feed:
@@ -43,11 +45,16 @@ class Feed:
         self.measurements = Ring(np.zeros((0, 1 + point.observed + stds)), end=-2.0)
         self.inputs = Ring(np.array([[-np.inf, 0.0, *[0.0] * (2 * self._input_count)]]), end=np.inf)
         self.cuts = Ring(np.array([[-np.inf, 0.0]]), end=np.inf)
+        self._agenda = LiveAgenda(point) if point.agenda else None
+        self._doses = sorted(point.event_inputs & point.triggers)
+        """The inputs that no update need give."""
+        self.events = self._agenda.first_table() if self._agenda else NOTHING
+        """It too is replaced, and never changed."""
 
     @property
-    def data(self) -> tuple[Floats, Floats, Floats]:
+    def data(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The fields of a kernel's `Data`."""
-        return self.measurements.rows, self.inputs.rows, self.cuts.rows
+        return self.measurements.rows, self.inputs.rows, self.cuts.rows, self.events
 
     @property
     def reached(self) -> float:
@@ -67,10 +74,10 @@ class Feed:
 
     def mark(self) -> _Mark:
         counts = self.measurements.count, self.inputs.count, self.cuts.count
-        return self.time, self._moment, self._tick, *counts, self._measured
+        return self.time, self._moment, self._tick, *counts, self._measured, self.events
 
     def undo(self, mark: _Mark) -> None:
-        self.time, self._moment, self._tick, measurements, inputs, cuts, self._measured = mark
+        self.time, self._moment, self._tick, measurements, inputs, cuts, self._measured, self.events = mark
         self.measurements.shorten(measurements)
         self.inputs.shorten(inputs)
         self.cuts.shorten(cuts)
@@ -94,13 +101,15 @@ class Feed:
         is_later = moment - earlier > SAME_CUT * moment
         inputs = self._lead_inputs_to(time, row.inputs, is_later) if self._input_count else None
         if is_later:
-            if self._has_switches:
-                self._cut_at_switches(moment)
+            if self._has_switches or self._agenda:
+                self._cut_on_the_way(moment)
             if step is None and self._cuts_at_rows:
                 self._cut(time)
             self._tick = (math.floor(time / dt) if step is None else step) + self.cuts.count - 1
         if inputs is not None:
             self.inputs.append([self._tick, time, *inputs, *[0.0] * len(inputs)])
+        if self._agenda:
+            self.events = self._agenda.with_row(self.events, self._tick, row.inputs)
         self._add_measured(time, row.measured, is_later)
         if is_later:
             self.time, self._moment = time, moment
@@ -129,6 +138,8 @@ class Feed:
         is_first = self.inputs.count == 1
         is_linear = bool(self._point.inputs and self._point.inputs.between == "linear")
         new = np.full(len(names), np.nan) if given is None else np.array(given)
+        for n in self._doses:
+            new[n] = np.nan_to_num(held[n] if is_linear or np.isnan(new[n]) else new[n])
         if is_first or (is_linear and is_later):
             why = "the first update" if is_first else "with inputs.between: linear, every update"
             for n in np.flatnonzero(np.isnan(new))[:1]:
@@ -160,7 +171,29 @@ class Feed:
         if time - self.cuts.last[1] > SAME_CUT * time:
             self.cuts.append([math.floor(time / self._dt) + self.cuts.count, time])
 
-    def _cut_at_switches(self, until: float) -> None:
+    def _cut_on_the_way(self, until: float) -> None:
+        """At the switches and the spec's events up to that time, which it adds to their table."""
+        switches = [(time, None) for time in self._switches(until)] if self._has_switches else []
+        events = self._agenda.stated(self._moment, until) if self._agenda else []
+        firings = []
+        for time, number in sorted([*switches, *events], key=lambda each: each[0]):
+            step = None if number is None else on_grid(time, self._dt)
+            if step is None and self._needs_whole_steps:
+                cause = f"model.events.{number}.at has t = {time:.15g}, which is not a multiple of time.dt"
+                raise InputError(f"{cause}, and a map has no state in between; round its times")
+            if step is None:
+                self._cut(time)
+            if number is not None:
+                whole = math.floor(time / self._dt) if step is None else step
+                firings.append((whole + self.cuts.count - 1, number))
+        if self._agenda:
+            self.events = self._agenda.with_stated(self.events, firings)
+
+    def forget_events(self, tick: int) -> None:
+        """Those before this tick."""
+        self.events = self.events[self.events[:, 0] >= tick]
+
+    def _switches(self, until: float) -> list[float]:
         model, estimated = (
             self._point.model,
             self._point.filter.estimated + self._point.filter.estimated_fields,
@@ -169,8 +202,7 @@ class Feed:
         if times is None:
             cause = f"the equations switch over {MOST_TIMES:,} times before t = {until:.15g}"
             raise InputError(f"{cause}; go there in several updates")
-        for time in times[is_off_step(times, self._dt)].tolist():
-            self._cut(time)
+        return times[is_off_step(times, self._dt)].tolist()
 
     def _rings(self) -> dict[str, Ring]:
         return {"measurements": self.measurements, "inputs": self.inputs, "cuts": self.cuts}
@@ -183,7 +215,7 @@ class Feed:
         }
         for name, ring in self._rings().items():
             fields |= {f"{name}.rows": ring.held, f"{name}.first": np.array(ring.first, float)}
-        return fields
+        return fields | ({"events.rows": self.events[:-1]} if self._agenda else {})
 
     def with_fields(self, fields: Mapping[str, Floats]) -> Self:
         """A copy that holds these instead."""
@@ -202,6 +234,8 @@ class Feed:
             int(fields["tick"]),
         )
         other._measured = fields["samples"]
+        if self._agenda:
+            other.events = np.vstack([fields["events.rows"], self.events[-1]])
         other.measurements, other.inputs, other.cuts = (
             ring.holding(fields[f"{name}.rows"], int(fields[f"{name}.first"]))
             for name, ring in self._rings().items()

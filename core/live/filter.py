@@ -18,6 +18,7 @@ from ..engine.point import Point
 from ..engine.program import Program
 from ..engine.state import State
 from ..engine.timetable import Cut, Timetable
+from ..engine.window import Rerun
 from ..errors import DivergenceError, InputError
 from ..filters.states import FilterState
 from ..observing.mixtures import Mixture
@@ -195,6 +196,9 @@ class LiveFilter:
             (feed.measurements, feed.inputs, feed.cuts), _counters(state.layout), strict=True
         ):
             ring.first = int(min(map(record.item, places), default=0))
+        if self.point.agenda:
+            reruns = self.point.filter.reruns
+            feed.forget_events(int(state[Rerun.marked_tick][0]) if reruns else state.tick)
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -205,9 +209,10 @@ class LiveFilter:
         return other
 
     def go_on(self, time: object, inputs: object = None) -> None:
-        """As `update` without a measurement, but any input that is not given holds its value."""
+        """As `update` without a measurement, but an input that is not given holds its value and fires no event."""
         given = self.columns.row(None, inputs).inputs
         held = self._feed.held_inputs
+        held[sorted(self.point.triggers)] = np.nan
         self._take(
             checked_time(time),
             Row(None, (held if given is None else np.where(np.isnan(given), held, given)).tolist()),

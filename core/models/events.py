@@ -5,9 +5,9 @@ from typing import Annotated
 from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, Expression, parse
-from ..equations.trees import System, Tree, nodes
+from ..equations.trees import System, Tree, is_affine, nodes
 from ..errors import SpecError
-from ..schema.section import Positive, Section, one_of, suggestion
+from ..schema.section import Floats, Positive, Section, one_of, suggestion
 from .base import Model
 from .symbolic import Symbolic
 
@@ -75,6 +75,14 @@ class Eventful(Symbolic):
     @property
     def is_plain(self) -> bool:
         return super().is_plain and not self.events
+
+    @property
+    def is_affine(self) -> bool:
+        return super().is_affine and all(is_affine(tree) for trees in self.event_trees for tree in trees)
+
+    @property
+    def constant_matrix(self) -> Floats | None:
+        return None if self.events else super().constant_matrix
 
     def check(self, dt: float, field: str) -> None:
         super().check(dt, field)

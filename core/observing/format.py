@@ -99,7 +99,14 @@ class Format(Section):
     """The sheet to read from a workbook; or the array of an npz or mat file that is the table."""
 
 
-class SeriesFormat(Format):
+class EventFormat(Format):
+    """Of a file in which each value of some columns fires an event, so that none is a copy or a replicate."""
+
+    triggers: list[str] = []
+    """Those columns."""
+
+
+class SeriesFormat(EventFormat):
     """Of a file with several series, each with its own times."""
 
     series: str

@@ -248,12 +248,11 @@ def _check_input_file(point: Point) -> None:
 def _check_inputs(point: Point) -> None:
     table = point.tables.input_table
     for n, column in enumerate(point.tables.input_columns):
-        if n in point.event_inputs:
-            continue
-        if table and survey.first_time(table, (column,)) == float("inf"):
+        may_be_empty = n in point.event_inputs and n in point.triggers
+        if table and not may_be_empty and survey.first_time(table, (column,)) == float("inf"):
             raise SpecError(("inputs.columns", f"{table.names[column][:60]!r} has no value"))
         # A store's copy has no rows. It must open even if an earlier release averaged its inputs.
-        if table and table.rows is not None:
+        if table and table.rows is not None and n not in point.event_inputs:
             survey.require_one_value(table, column, FIELD if table is point.table else "inputs.data")
 
 

@@ -1,5 +1,7 @@
 """Whether a point's events fit its times, its inputs and its filter."""
 
+import math
+
 from ..engine.point import Point
 from ..errors import SpecError, Warnings
 from ..models.events import event_trees, events_of, inputs_in
@@ -39,6 +41,8 @@ def _missed(point: Point) -> Warnings:
         first = min(event.times, default=event.start or 0.0)
         if event.trigger is not None and agenda.inputs:
             first = survey.first_time(agenda.inputs, (agenda.columns[event.trigger],))
+        if first == math.inf:
+            yield event.field, "names an input that has no value, so the event never happens"
         if first < agenda.begin - 1e-6 * agenda.dt:
             cause = f"has the time {first:g}, but the run begins at t = {agenda.begin + 0.0:g}"
             yield event.field, f"{cause}, so the events before that are left out"

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import SpecError
 from ..observing.file_time import FileTime
-from ..observing.format import Format, RecordFormat, SeriesFormat
+from ..observing.format import EventFormat, Format, RecordFormat, SeriesFormat
 from ..observing.inputs import Inputs
 from ..observing.names import listed
 from ..observing.observations import Observations
@@ -29,6 +29,20 @@ def _names_records(observations: object) -> bool:
     if not isinstance(operator, dict) or operator.get("kind") != "points":
         return False
     return all(operator.get(key) is None for key in ("x", "y", "z", "lon", "lat", "count"))
+
+
+def _part(node: object, key: str) -> object:
+    return node.get(key) if isinstance(node, dict) else None
+
+
+def _with_triggers(format: Format, spec: Mapping[str, Any]) -> Format:
+    """For the file of the inputs, before the spec is known to be valid."""
+    columns = _part(spec.get("inputs"), "columns")
+    lists = (_part(model, "events") for model in (spec.get("model"), _part(spec.get("truth"), "model")))
+    names = [_part(event, "at") for events in lists if isinstance(events, list) for event in events]
+    headers = [_part(columns, name) or name for name in names if isinstance(name, str)]
+    triggers = [header for header in headers if isinstance(header, str)]
+    return EventFormat(**dict(format), triggers=triggers) if columns and triggers else format
 
 
 def _read(reader: Reader, data: str, format: Format, earlier: FileTime | None, early: bool = False) -> Table:
@@ -94,6 +108,8 @@ class Files:
         table = None
         if reader and observations:
             format = observations.format
+            if not (inputs or _names_records(spec["observations"])):
+                format = _with_triggers(format, spec)
             format = RecordFormat(**dict(format)) if _names_records(spec["observations"]) else format
             if observations.series:
                 if isinstance(format, RecordFormat):
@@ -104,7 +120,8 @@ class Files:
             table = _read(reader, observations.data, format, earlier)
         if not (reader and inputs):
             return cls(observations, None, table, None)
-        format = _of_inputs(inputs.format or Format(), table, observations and observations.series)
+        format = _with_triggers(inputs.format or Format(), spec)
+        format = _of_inputs(format, table, observations and observations.series)
         try:
             return cls(
                 observations,

@@ -152,13 +152,13 @@ def _of_series(frame: Frame, format: SeriesFormat, limits: Limits) -> Table:
     pairs = several.string_together(frame, column, time)
     with several.without_traits(frame, column):
         label = labels.find(frame, time, [], format)
-    replicates.drop_copies(frame, time, label, limits)
+    replicates.drop_copies(frame, time, label, format, limits)
     others = {}
     if label:
         wide = labels.pivoted(frame, time, label, limits)
         frame, time, others = wide, wide.columns[0], _others(frame)
     sentinels.clear(frame, format)
-    replicates.merge(frame, time, is_marked, limits)
+    replicates.merge(frame, time, is_marked, format, limits)
     codes, time.values[:] = pairs[:, time.values.astype(np.intp)]
     frame.take(order := np.argsort(time.values, kind="stable"))
     index = replace(index, codes=codes[order].astype(np.intp))
@@ -203,13 +203,13 @@ def assemble(frame: Frame, format: Format, limits: Limits) -> Table:
         raise doubt
     name = time.name or (time.label if any(s.name for s in frame.columns) else None)
     is_marked = replicates.are_marked(frame)
-    replicates.drop_copies(frame, time, label, limits)
+    replicates.drop_copies(frame, time, label, format, limits)
     others = {}
     if label:
         wide = labels.pivoted(frame, time, label, limits)
         frame, time, others = wide, wide.columns[0], _others(frame)
     sentinels.clear(frame, format)
-    replicates.merge(frame, time, is_marked, limits)
+    replicates.merge(frame, time, is_marked, format, limits)
     dates = None if as_given else time.values.copy()
     file_time = times.to_model_time(time, format, calendar, finest, counting)
     dates = dates if file_time.months else None

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...core.observing.format import EventFormat, Format
+from ...core.observing.names import bare
 from ...core.observing.table import FIELD
 from ...core.spec.limits import Limits
 from .frame import KEYS, Frame, Series
@@ -18,6 +20,20 @@ def _numeric(frame: Frame) -> list[Series]:
     return [series for series in frame.measured if not series.problem]
 
 
+def _triggers(frame: Frame, format: Format) -> list[Series]:
+    """The columns whose every value fires an event, as a dose does."""
+    names = {bare(name).casefold() for name in (format.triggers if isinstance(format, EventFormat) else ())}
+    return [series for series in _numeric(frame) if bare(series.label).casefold() in names] if names else []
+
+
+def _firing(frame: Frame, format: Format) -> NDArray[np.bool_]:
+    """Whether each row fires one."""
+    fires = np.zeros(len(frame.rows), dtype=bool)
+    for series in _triggers(frame, format):
+        fires |= ~np.isnan(series.values)
+    return fires
+
+
 def _digests(columns: list[Series]) -> pd.Series:
     """A number for each row, which is equal for rows that are equal in these columns."""
     table = pd.DataFrame({series.place: series.values for series in columns}, copy=False)
@@ -29,7 +45,7 @@ def are_marked(frame: Frame) -> bool:
     return any(series.role == "ignored" or says(REPLICATE, series.name) for series in frame.columns)
 
 
-def drop_copies(frame: Frame, time: Series, label: Series | None, limits: Limits) -> None:
+def drop_copies(frame: Frame, time: Series, label: Series | None, format: Format, limits: Limits) -> None:
     """Rows that are identical in every column count once, unless the file has other replicates too.
 
     Among replicates, equal counts or rounded values are to be expected, and dropping them would bias a fit.
@@ -42,14 +58,17 @@ def drop_copies(frame: Frame, time: Series, label: Series | None, limits: Limits
     if any(series.problem and series.words is None for series in compared):
         return  # its cells were not kept, and may tell the rows apart
     digests = _digests(compared)
-    is_copy = digests.duplicated().to_numpy()
+    fires = _firing(frame, format)
+    is_copy = digests.duplicated().to_numpy() & ~fires
     if not is_copy.any():
         return
     copy = int(is_copy.argmax())
     original = int((digests == digests[copy]).to_numpy().argmax())
     found = f"row {frame.rows[copy]} is identical to row {frame.rows[original]}"
     places = _digests([time, label] if label else [time]).to_numpy()
-    measured = (~is_copy & ~np.isnan(series.values) for series in _numeric(frame) if series is not label)
+    measured = (
+        ~is_copy & ~fires & ~np.isnan(series.values) for series in _numeric(frame) if series is not label
+    )
     if any(pd.Index(places[rows]).has_duplicates for rows in measured):
         kept = "such rows are kept, since the file has other replicates too"
         frame.notes.append((FIELD, f"{found}; {kept}. If they are copies, use df.drop_duplicates()"))
@@ -78,7 +97,7 @@ def _counts(series: Series, starts: NDArray[np.intp]) -> NDArray[np.intp]:
     return np.add.reduceat(~np.isnan(series.values), starts, dtype=np.intp)
 
 
-def merge(frame: Frame, time: Series, is_marked: bool, limits: Limits) -> None:
+def merge(frame: Frame, time: Series, is_marked: bool, format: Format, limits: Limits) -> None:
     """Rows at one time fill each other's gaps. Every value is kept.
 
     Where a column has two different values the rows stay as they are, since a value may belong with
@@ -92,11 +111,14 @@ def merge(frame: Frame, time: Series, is_marked: bool, limits: Limits) -> None:
     ranks = np.arange(len(first)) - starts[groups]
     differs = np.zeros(len(starts), dtype=bool)
     heights = np.ones(len(starts), dtype=np.intp)
+    repeats = np.zeros(len(starts), dtype=bool)
+    quiet = ~_firing(frame, format)
     for series in _numeric(frame):
+        repeats |= np.add.reduceat(quiet & ~np.isnan(series.values), starts, dtype=np.intp) > 1
         differs |= np.fmin.reduceat(series.values, starts) < np.fmax.reduceat(series.values, starts)
         heights = np.maximum(heights, _counts(series, starts))
-    if heights.max() > 1 and not is_marked:
-        rows = frame.rows[starts[(heights > 1).argmax()] :][:2]
+    if repeats.any() and not is_marked:
+        rows = frame.rows[starts[repeats.argmax()] :][:2]
         found = f"rows {rows[0]} and {rows[1]} have the same time" if rows[0] != rows[1] else "a time repeats"
         frame.notes.append((f"{KEYS}.where", f"is not set, and {found}; such rows are taken as replicates"))
     stays = differs[groups]

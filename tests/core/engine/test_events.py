@@ -69,6 +69,9 @@ def test_an_input_is_a_dose_in_each_row_that_has_one(tmp_path):
     spec = changed(spec, time__end=9)
     run = one_run(spec)
     assert run["estimate"].values[:, 0] == pytest.approx(doses(run["time"].values, [0.25, 1], [11, 2]))
+    assert not warned(spec)
+    spec = bolus(tmp_path, time=[1, 1], AMT=[5, 5])
+    assert one_run(spec)["estimate"].values[-1, 0] == pytest.approx(7.40818, abs=1e-5)
 
 
 def incidence(folder, **columns):

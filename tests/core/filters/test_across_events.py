@@ -1,0 +1,113 @@
+"""Filters and smoothers across events, against Kalman's and Rauch's formulas with a matrix for each jump."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+from specs import changed, csv, one_run
+
+A = np.array([[-0.3, 0.5, 0.0], [-0.5, -0.1, 0.2], [0.7, 0.0, 0.0]])
+H = np.array([[1.0, 0, 0], [0, 0, 1]])
+START, STD = np.array([1.0, -1, 0.5]), 0.5
+TIMES = np.arange(1.0, 7)
+VALUES = np.array([[0.8, 1.1], [2.0, 0.9], [0.3, 1.2], [np.nan, np.nan], [1.5, 0.4], [0.2, 1.0]])
+EVENTS = [
+    {"at": [0, 1.5, 3], "set": {"x": "0.5 * x + 1", "y": "x - y"}},
+    {"at": [2, 4.5], "set": {"y": "0.3 * x"}},
+    {"at": "measurements", "set": {"c": 0}},
+]
+JUMPS = [
+    ((0, 1.5, 3), np.array([[0.5, 0, 0], [1, -1, 0], [0, 0, 1]]), np.array([1.0, 0, 0])),
+    ((2, 4.5), np.array([[1, 0, 0], [0.3, 0, 0], [0, 0, 1]]), np.zeros(3)),
+    (TIMES, np.diag([1.0, 1, 0]), np.zeros(3)),
+]
+STEP = linalg.expm(0.5 * A)
+
+
+def spec_of(folder, filter, is_map=True, **changes):
+    rows = (STEP if is_map else A).tolist()
+    equations = {name: "{} * x + {} * y + {} * c".format(*row) for name, row in zip("xyc", rows, strict=True)}
+    spec = {
+        "model": {"name": "equations", "equations": equations, "discrete": is_map, "events": EVENTS},
+        "observations": {
+            "data": csv(folder, time=TIMES, x=VALUES[:, 0], c=VALUES[:, 1]),
+            "operator": {"kind": "equations", "equations": {"x": "x", "c": "c"}},
+            "noise_std": STD,
+        },
+        "filter": {"initial_covariance": 1} | filter,
+        "ensemble": {"initial": START.tolist()},
+        "time": {"dt": 0.5},
+    }
+    return changed(spec, **changes)
+
+
+def exact(noise=0.0):
+    """The means and standard deviations at t = 0 and each row, filtered and smoothed; and the likelihood.
+
+    All states are one Gaussian vector, which is conditioned on one row after another.
+    """
+    mean, root = START, np.hstack([np.eye(3), np.zeros((3, 36))])
+    means, roots = [mean], [root]
+    for step in range(12):
+        for times, matrix, shift in JUMPS:
+            if step / 2 in times:
+                mean, root = matrix @ mean + shift, matrix @ root
+        mean, root = STEP @ mean, STEP @ root
+        root[:, 3 + 3 * step : 6 + 3 * step] = noise * np.eye(3)
+        if step % 2:
+            means.append(mean)
+            roots.append(root)
+    mean, covariance = np.concatenate(means), np.vstack(roots) @ np.vstack(roots).T
+    filtered, likelihood = [(START, np.ones(3))], 0.0
+    for n, y in enumerate(VALUES, 1):
+        if not np.isnan(y).all():
+            h = np.kron(np.eye(7)[n], H)
+            s, v = h @ covariance @ h.T + STD**2 * np.eye(2), y - h @ mean
+            gain = covariance @ h.T @ np.linalg.inv(s)
+            mean, covariance = mean + gain @ v, covariance - gain @ s @ gain.T
+            likelihood -= (v @ np.linalg.solve(s, v) + np.linalg.slogdet(2 * np.pi * s)[1]) / 2
+        filtered.append((mean.reshape(7, 3)[n], np.diag(covariance).reshape(7, 3)[n] ** 0.5))
+    smoothed = mean.reshape(7, 3), np.diag(covariance).reshape(7, 3) ** 0.5
+    return *np.transpose(filtered, (1, 0, 2)), *smoothed, likelihood
+
+
+def assert_exact(run, noise, tolerance):
+    names = "estimate", "estimate_std", "smoothed", "smoothed_std", "log_likelihood"
+    for name, expected in zip(names, exact(noise), strict=True):
+        assert run[name].values == pytest.approx(expected, abs=tolerance), name
+
+
+@pytest.mark.parametrize("name", ["kalman", "unscented"])
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_a_square_root_filter_and_its_smoother_are_exact_though_the_covariance_is_singular(
+    tmp_path, name, noise
+):
+    filter = {"name": name, "lag": "all", "model_covariance": noise**2 / 0.5}
+    assert_exact(one_run(spec_of(tmp_path, filter)), noise, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        {"dt": 0.04},
+        pytest.param({"dt": 0.8, "integrator": "stiff", "tolerance": 1e-9}, marks=pytest.mark.slow),
+    ],
+)
+def test_so_they_are_for_a_flow_whose_steps_the_events_cut(tmp_path, time):
+    spec = spec_of(tmp_path, {"name": "kalman", "lag": "all"}, is_map=False, time=time | {"end": 6})
+    assert_exact(one_run(spec), 0, 1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("filter", "noise"),
+    [
+        ({"name": "enkf", "particles": 4000}, 0.2),
+        ({"name": "particle", "particles": 100_000}, 0.2),
+        ({"name": "particle", "particles": 100_000}, 0),
+        ({"name": "iterative_enkf", "particles": 300}, 0),
+    ],
+)
+def test_particles_come_close(tmp_path, filter, noise):
+    filter = filter | {"lag": 6, "model_covariance": noise**2 / 0.5}
+    run = one_run(spec_of(tmp_path, filter))
+    assert_exact(run, noise, 0.2)
