@@ -75,6 +75,12 @@ def _distinct(times: Floats) -> Floats:
     return times[np.diff(times, prepend=-np.inf) > SAME_CUT * np.abs(times)]
 
 
+def _filled_down(values: Floats) -> Floats:
+    """Each gap takes the last value above it, which tells apart several rows at one time."""
+    rows = np.where(np.isnan(values), 0, np.arange(len(values))[:, None])
+    return np.take_along_axis(values, np.maximum.accumulate(rows), axis=0)
+
+
 @dataclass(frozen=True)
 class Agenda:
     """Equal ones are shared through `shared`, so that their arrays are made once."""
@@ -90,6 +96,8 @@ class Agenda:
     inputs: Table | None
     columns: tuple[int, ...]
     """Of the inputs."""
+    is_held: bool
+    """Whether an input keeps its last value, and is not interpolated."""
     origin: Origin | None
 
     def _spacing(self, rows: Floats) -> float:
@@ -122,7 +130,11 @@ class Agenda:
         event = self.events[number]
         if event.trigger is not None and self.inputs:
             known = ~np.isnan(self.inputs.values[:, self.columns[event.trigger]])
-            times, values = self.inputs.times[known], self.inputs.values[known][:, self.columns]
+            values = self.inputs.values[:, self.columns]
+            times, values = (
+                self.inputs.times[known],
+                (_filled_down(values) if self.is_held else values)[known],
+            )
         else:
             times = (
                 self.measured(event.field) if event.at_measurements else event.stated(self.begin, self.end)

@@ -166,6 +166,7 @@ class Point:
                 measurements=self.table or timeline.plan,
                 inputs=self.tables.input_table,
                 columns=self.tables.input_columns,
+                is_held=bool(self.inputs and self.inputs.between == "hold"),
                 origin=self.origin,
             )
         )
@@ -521,6 +522,7 @@ class Point:
         wrong = self.true_model != self.model
         estimated = self.filter.estimated + self.filter.estimated_fields
         is_other = self.truth.substeps > 1 or self.true_components_differ
+        is_other |= events_of(self.true_model) != events_of(self.model)
         if wrong and estimated and not is_other:
             truths = self.true_model.values
             wrong = any(truths.get(k) != v for k, v in self.model.values.items() if k not in estimated)

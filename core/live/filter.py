@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
 from ..compiler.layouts import Layout
@@ -198,7 +199,7 @@ class LiveFilter:
             ring.first = int(min(map(record.item, places), default=0))
         if self.point.agenda:
             reruns = self.point.filter.reruns
-            feed.forget_events(int(state[Rerun.marked_tick][0]) if reruns else state.tick)
+            feed.forget_events(int(state[Field(Rerun, "marked_tick")][0]) if reruns else state.tick)
 
     def copy(self) -> Self:
         other = copy.copy(self)
@@ -209,7 +210,7 @@ class LiveFilter:
         return other
 
     def go_on(self, time: object, inputs: object = None) -> None:
-        """As `update` without a measurement, but an input that is not given holds its value and fires no event."""
+        """As `update` without a measurement, but an input that is not given is held, and fires no event."""
         given = self.columns.row(None, inputs).inputs
         held = self._feed.held_inputs
         held[sorted(self.point.triggers)] = np.nan

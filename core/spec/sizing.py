@@ -23,6 +23,7 @@ from ..engine.tiles.choice import check_tiles, tile_count
 from ..engine.true_model import blaming_truth
 from ..errors import SpecError
 from ..grids.mesh_domain import AnyDomain, MeshDomain
+from ..models.events import event_trees
 from ..models.symbolic import Symbolic
 from ..observing.names import listed
 from ..schema.section import Floats
@@ -248,6 +249,7 @@ def _structure(point: Point) -> Hashable:
     equations = (
         (*model.sides.items(), *model.noise.items(), model.scope) if isinstance(model, Symbolic) else ()
     )
+    equations += (*event_trees(model), *event_trees(point.true_model))
     equations += (*operator.trees, getattr(operator, "stencil", None))
     kinds = (
         model.name,
