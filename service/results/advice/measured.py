@@ -6,7 +6,6 @@ from ....core.engine.batch import Status
 from ....core.errors import ConflictError
 from ....core.inference import series
 from ....core.inference.significance import half_widths
-from ....core.models.events import events_of
 from ....core.models.symbolic import Symbolic
 from ....core.schema.section import Floats
 from ....worker.store.reading import Store
@@ -53,7 +52,7 @@ class FreeRuns:
         margin = self._margin(exponents[0], errors)
         count = int((exponents + errors.clip(resolution(point)) >= 0).sum())
         certain, nearest = int((exponents > margin).sum()), int(np.abs(exponents).argmin())
-        timed = isinstance(model, Symbolic) and (model.is_timed or bool(events_of(model)))
+        timed = isinstance(model, Symbolic) and model.is_timed
         may_rest = model.domain is not None and not certain  # its runs can be too short to tell
         is_exempt = model.is_map or model.is_linear or timed or may_rest
         if not is_exempt and abs(exponents[nearest]) <= margin[nearest]:

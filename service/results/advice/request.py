@@ -10,6 +10,7 @@ from ....core.equations.trees import is_affine
 from ....core.errors import SpecError
 from ....core.filters.continuous.luenberger import Luenberger
 from ....core.filters.continuous.tangent_splitting import TangentSplitting
+from ....core.models.events import events_of
 from ....core.models.initial import scattered
 from ....core.models.symbolic import Symbolic
 from ....core.spec.experiment import Experiment
@@ -23,6 +24,7 @@ _SAVES, _FEWEST_SAVES = 100, 20
 _PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
     "model": lambda point: point.model.name in ("stepper", "program"),
+    "model.events": lambda point: events_of(point.model),
     "observations.operator": lambda point: (
         point.observations.operator.trees
         and not (point.model.domain and point.observations.operator.is_linear)

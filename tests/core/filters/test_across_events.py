@@ -137,7 +137,7 @@ def test_a_riccati_equation_jumps_with_the_state():
                 "events": [*EVENTS[:2], {"at": [1, 2], "set": {"c": 0}}],
             },
             "observations": {},
-            "filter": {"name": "extended_kalman_bucy", "r": 1e-14, "initial_covariance": 1},
+            "filter": {"name": "extended_kalman_bucy", "observation_weight": 1e-14, "initial_covariance": 1},
             "ensemble": {"initial": START.tolist()},
             "time": {"dt": 0.02, "end": 2.5, "save_every": 2.5},
             "save": ["estimate", "estimate_std"],
