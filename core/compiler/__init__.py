@@ -17,6 +17,7 @@ from .arrays import (
     scatter,
     symmetric,
     unrolled,
+    widely,
 )
 from .kernels import kernel, optional
 from .lanes import WIDTH, anywhere, single_run, splat, sqrt, where, whole
@@ -56,5 +57,6 @@ __all__ = [
     "unrolled",
     "where",
     "whole",
+    "widely",
     "zeros",
 ]  # fmt: skip

@@ -68,6 +68,12 @@ def across(first: int, last: int | None = None, /) -> range:
     raise TypeError("across runs only inside a kernel")
 
 
+def widely(count: int, /) -> range:
+    """As `across`, with more turns at once than a register holds. That hides the waits in a long chain of
+    arithmetic."""
+    raise TypeError("widely runs only inside a kernel")
+
+
 def unrolled(*limits: int) -> tuple[int, ...]:
     """As `range`, for a short loop that is written out, so that its index is known as the kernel compiles."""
     return tuple(range(*limits))

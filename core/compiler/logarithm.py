@@ -33,11 +33,18 @@ def _(kind: Kind) -> Meaning | None:
     """x = m 2^e, with m between the roots of 1/2 and 2."""
 
     def emit(builder: Builder, x: Code) -> Code:
-        bits = builder.bitcast(x, words())
-        shift = ir.Constant(words(), 52)
-        exponent = builder.ashr(builder.sub(bits, ir.Constant(words(), _ROOT_HALF)), shift)
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), doubles())
-        return mantissa, builder.sitofp(exponent, doubles())
+        def constant(number: int) -> Code:
+            return ir.Constant(words(), number)
+
+        moved = builder.add(builder.bitcast(x, words()), constant((1023 << 52) - _ROOT_HALF))
+        mantissa = builder.add(builder.and_(moved, constant(2**52 - 1)), constant(_ROOT_HALF))
+        # AVX2 converts no 64-bit integers, so the exponent becomes the lowest bits of 2^52.
+        exponent = builder.bitcast(
+            builder.or_(builder.lshr(moved, constant(52)), constant(0x433 << 52)), doubles()
+        )
+        return builder.bitcast(mantissa, doubles()), builder.fsub(
+            exponent, ir.Constant(doubles(), 2.0**52 + 1023)
+        )
 
     return (LANES, LANES), emit
 

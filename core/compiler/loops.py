@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 from llvmlite import ir
 
-from .arrays import across, parallel
+from .arrays import across, parallel, widely
 from .calls import Function, Program
 from .errors import KernelError
 from .instructions import Code, variable
@@ -25,6 +25,7 @@ from .scope import bound_by, is_number, statements_in
 from .sharing import PIECES, WORTH_SHARING, part, pieces, room
 from .statements import Statements
 
+_WIDE = 16  # lanes
 _WORKSPACES = 2**25  # numbers in all copies. A loop with a large one has fewer pieces for the cores.
 
 
@@ -112,7 +113,7 @@ class Loops(Statements):
         if node.orelse:
             raise KernelError("a kernel's loop has no else")
         over = self.visit(node.iter.func) if isinstance(node.iter, ast.Call) else None
-        if not isinstance(node.iter, ast.Call) or over not in (range, across, parallel):
+        if not isinstance(node.iter, ast.Call) or over not in (range, across, widely, parallel):
             return self._written_out(node, self.visit(node.iter))
         if node.iter.keywords:
             raise KernelError("a kernel's arguments go by position")
@@ -122,8 +123,8 @@ class Loops(Statements):
         if not 1 <= len(limits) <= (3 if over is range else 2):
             raise KernelError("range takes up to three limits, and across up to two")
         first, last, step = ([0, *limits, 1] if len(limits) == 1 else [*limits, 1])[:3]
-        if over is across:
-            return self._across(node, first, last)
+        if over is not range:
+            return self._across(node, first, last, WIDTH if over is across else _WIDE)
         return self._count(self._loop(node, first, last, step, True), first, last, step)
 
     def _written_out(self, node: ast.For, items: Operand) -> None:
@@ -177,7 +178,7 @@ class Loops(Statements):
         yield
         self.is_in_turn = outer
 
-    def _across(self, node: ast.For, first: Operand, last: Operand) -> None:
+    def _across(self, node: ast.For, first: Operand, last: Operand, lanes: int) -> None:
         loop = self._loop(node, first, last, 1, False)
         scope = self.scope
         changed = [
@@ -198,18 +199,20 @@ class Loops(Statements):
             self.effects.independent(loop.symbol),
             scope.restricted(fixed, scope.sums | {*sums}),
         ):
-            self._count(loop, self._in_lanes(loop, first, last, sums) if single_run() else first, last)
+            self._count(loop, self._in_lanes(loop, first, last, sums, lanes) if single_run() else first, last)
 
-    def _in_lanes(self, loop: _Loop, first: Operand, last: Operand, sums: dict[str, Value]) -> Operand:
+    def _in_lanes(
+        self, loop: _Loop, first: Operand, last: Operand, sums: dict[str, Value], lanes: int
+    ) -> Operand:
         """The turns that fill whole vectors, with a part of each sum in each lane. It gives the next turn."""
         scope = self.scope
-        rest = self.call(operator.mod, self.call(max, self.call(operator.sub, last, first), 0), WIDTH)
+        rest = self.call(operator.mod, self.call(max, self.call(operator.sub, last, first), 0), lanes)
         middle = self.call(operator.sub, last, rest)
         cells, values = scope.cells, scope.values
         scope.cells = {name: cell for name, cell in cells.items() if name not in sums}
-        with emitting(WIDTH):
+        with emitting(lanes):
             scope.values = values | dict.fromkeys(sums, Value(LANES, ir.Constant(doubles(), None)))
-            self._count(loop, first, middle, WIDTH, Span())
+            self._count(loop, first, middle, lanes, Span())
             parts = {name: Value(LANES, summed(self.builder, scope.values[name].code)) for name in sums}
         scope.cells = cells
         scope.values = {name: each for name, each in values.items() if name != loop.name}

@@ -5,6 +5,7 @@ A number takes up to `PLACES` places of its stream, from the one that it is give
 
 import math
 
+from .arrays import unrolled
 from .draws import Stream, pair
 from .exponential import decay
 from .functions import floor
@@ -106,12 +107,13 @@ def _few_successes(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
     count = splat(0.0)
     term = decay(n * log1p(-p))
     left = uniform * _SHORT_OF_ONE - term
-    for k in range(1, 200):
+    for k in range(1, 200, 2):
         if not anywhere(left > 0.0):
             break
-        count += where(left > 0.0, 1.0, 0.0)
-        term *= reach * (1.0 / k) - odds
-        left = where(left > 0.0, left - term, left)
+        for ahead in unrolled(2):
+            count += where(left > 0.0, 1.0, 0.0)
+            term *= reach * (1.0 / (k + ahead)) - odds
+            left -= term
     return count
 
 

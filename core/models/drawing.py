@@ -13,12 +13,12 @@ from ..compiler import (
     PerRun,
     Size,
     Vector,
-    across,
     anywhere,
     column,
     kernel,
     splat,
     where,
+    widely,
     zeros,
 )
 from ..compiler.draws import PARTICLE_DRAWS, TRUE_DRAWS, Stream
@@ -54,7 +54,7 @@ class _Drawing(Timed):
         """One impossible draw ends the run, unless its particle was no number already. The result is the
         run's first fault."""
         faults = splat(0.0)
-        for n in across(x.shape[1]):
+        for n in widely(x.shape[1]):
             faults += self.sample(x.T[n], out.T[n], n)
         if anywhere(faults > 0.0):
             for n in range(x.shape[1]):
