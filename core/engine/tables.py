@@ -70,6 +70,8 @@ class Tables:
         for column in self.input_columns:
             assert self.inputs and self.input_table
             at, values = measurements.series(self.input_table, column)
+            if not len(at):  # as the input of an event may be
+                at, values = np.zeros((2, 1))
             held = values[(at.searchsorted(times, "right") - 1).clip(0)]
             rows.append(np.interp(times, at, values) if self.inputs.between == "linear" else held)
         return np.array(rows)

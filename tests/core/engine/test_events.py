@@ -232,7 +232,8 @@ def test_doubtful_events_are_warned_of(tmp_path):
     assert "AMT is also in the equations" in warned(changed(spec, model__equations={"x": "AMT - k * x"}))
     spec = bolus(tmp_path, time=[0, 1], AMT=[np.nan, np.nan], other=[1, 2])
     assert "the event never happens" in warned(spec)
-    assert not one_run(spec)["estimate"].values.any()
+    spec = changed(spec, model__initial={"x": "other"}, ensemble={})
+    assert one_run(spec)["estimate"].values[-1] == pytest.approx(np.exp(-0.6))
 
 
 def test_an_event_reads_the_other_inputs_in_its_own_row(tmp_path):
