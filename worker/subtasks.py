@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 _DEPTH = 2  # unfinished subtasks for each thread, so that a worker always has its next one
 _TRIES = 8
+_FULL = 0.7  # of a worker's memory limit; at 0.8 Dask pauses it
 _FETCHED = 8  # results at once
 
 
@@ -39,6 +40,8 @@ class Subtask(Generic[T]):
     arguments: tuple[object, ...]
     name: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Subtasks of one job that have the same name at the same time are done once."""
+    memory: int = 0
+    """The bytes that it needs, if they are many."""
 
     def __call__(self) -> T:
         return self.function(*self.arguments)
@@ -79,6 +82,8 @@ class _Sent(Generic[T]):
     """Of all its tries."""
     since: float = 0.0
     """When the latest was sent."""
+    workers: list[str] | None = None
+    """If only these may take that one. Dask would steal it for any other, were the restriction loose."""
 
     @property
     def answer(self) -> Future | None:
@@ -137,6 +142,16 @@ class _Sender:
         await future._state.wait()  # type: ignore
         self._changed.set()
 
+    def _elsewhere(self, memory: int) -> list[str] | None:
+        """The other workers, if this one has no room for a subtask beside the task that sends it."""
+        limit = self._worker.memory_manager.memory_limit
+        if not (memory and limit) or self._worker.monitor.get_process_memory() + memory < _FULL * limit:
+            return None
+        threads = peers.roster(self._worker).threads
+        return [
+            address for address in threads if threads[address] and address != self._worker.address
+        ] or None
+
     def _send(self, batch: Sequence[_Sent[T]]) -> None:
         if not batch:
             return
@@ -151,11 +166,13 @@ class _Sender:
             f"{each.subtask.function.__name__.strip('_')}-{each.count}-{name}"
             for name, each in zip(names, batch, strict=True)
         ]
+        workers = self._elsewhere(max(each.subtask.memory for each in batch))
         with _reaching_scheduler(self._client):
             futures = self._client.map(
                 _do,
                 [key.encode() for key in held],
                 key=keys,
+                workers=workers,
                 resources={control.SUBTASK: 1},
                 priority=control.SUBTASK_PRIORITY,
                 job=self._job,
@@ -166,11 +183,14 @@ class _Sender:
             each.arguments = arguments[key]
             each.tries.append(future)
             each.count += 1
+            each.workers = workers
             each.since = time.monotonic()
             self._worker.loop.add_callback(self._watch, future)
 
     def _is_stranded(self, sent: _Sent[T], stuck: set[str]) -> bool:
         sent.tries = [each for each in sent.tries if each.status != "cancelled"]
+        if sent.workers and not any(map(peers.roster(self._worker).threads.get, sent.workers)):
+            return True
         patience = self._own.patience + control.SILENT_SECONDS * (2 ** (sent.count - 1) - 1)
         is_overdue = time.monotonic() > sent.since + patience
         return not sent.tries or (is_overdue and all(each.key in stuck for each in sent.tries))

@@ -28,6 +28,8 @@ from .store.metadata import CHECKPOINTS
 from .store.vectors import Vectors
 from .subtasks import Subtask, results_of
 
+_COPIES = 5  # of a state or a tile, that a task may hold
+
 
 class _Run(NamedTuple):
     job: str
@@ -57,14 +59,16 @@ def tile_task(run: _Run, name: str, *arguments: object) -> Floats | None:
 
 def tiled_ensemble(job: str, location: str, setting: Setting, member: int) -> TiledEnsemble:
     run = _Run(job, location, json.dumps(setting), member)
+    tasks = run.tasks
+    memory = 8 * _COPIES * max(tasks.point.dim, tasks.tiling.most_rows * tasks.filter.particles)
 
     def do(name: str, arguments: Sequence[tuple[object, ...]]) -> Iterator[Floats | None]:
         subtasks = [
-            Subtask(tile_task, (run, name, *each), f"{name}-{uuid.uuid4().hex}") for each in arguments
+            Subtask(tile_task, (run, name, *each), f"{name}-{uuid.uuid4().hex}", memory) for each in arguments
         ]
         spreading = caller()
         return (
             spreading.beside_expected(subtasks) if isinstance(spreading, Spreading) else results_of(subtasks)
         )
 
-    return TiledEnsemble(run.tasks, do)
+    return TiledEnsemble(tasks, do)
