@@ -51,6 +51,7 @@ class Layout(Kind):
         self.methods: dict[str, Kernel] = {n: m for n, m in members.items() if isinstance(m, Kernel)}
         self.name = owner.__name__
         self.is_group = hasattr(owner, "_is_group")
+        self._found: dict[type, tuple[int, Layout] | None] = {}
 
     @property
     def runs(self) -> int:
@@ -74,10 +75,12 @@ class Layout(Kind):
 
     def find(self, owner: type) -> tuple[int, "Layout"]:
         """The offset and the layout of the first record of this class, at any depth."""
-        for offset, layout in self.records():
-            if issubclass(layout.owner, owner):
-                return offset, layout
-        raise LookupError(f"{self.owner.__name__} holds no {owner.__name__}")
+        if owner not in self._found:
+            records = (each for each in self.records() if issubclass(each[1].owner, owner))
+            self._found[owner] = next(records, None)
+        if (found := self._found[owner]) is None:
+            raise LookupError(f"{self.owner.__name__} holds no {owner.__name__}")
+        return found
 
     def place(self, field: Field) -> tuple[int, tuple[int, ...]]:
         """The offset and the shape of a field."""

@@ -411,7 +411,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
                 layout = Recording(point, ()).layout
                 check_fields(point, layout, experiment.earlier_runs(index), checked.variables)
         found._include_domains(checked)
-        workload = workload or Workload(found.members)
+        workload = workload or Workload(found.members, is_search and bool(experiment.series))
         workload.add(checked, layouts[key], checked.variables)
         found.end = max(found.end, point.time.end)
         found.has_grid |= point.model.domain is not None

@@ -17,7 +17,9 @@ _FILLING_SECONDS = 4e-9  # for each number of a run's working state
 class Workload:
     """Its seconds are for one member at every point."""
 
-    def __init__(self, members: int) -> None:
+    def __init__(self, members: int, is_bound: bool = False) -> None:
+        """If it `is_bound`, the points only stand for many that will share their programs."""
+        self._is_bound = is_bound
         self.first_climate_seconds = 0.0
         """They are spent once, however many runs there are, and so are not among the others."""
         self._members = members
@@ -42,7 +44,7 @@ class Workload:
         self._kernel_seconds[group] += count * seconds
         second_pass = layout.runs * seconds + _POINT_SECONDS if MEAN in variables else 0.0
         self._other_seconds += count * (_RUN_SECONDS + second_pass)
-        self._other_seconds += 0 if points.keys else _POINT_SECONDS / self._members
+        self._other_seconds += 0 if points.keys or self._is_bound else _POINT_SECONDS / self._members
         self._add_climates(points)
 
     def _add_climates(self, points: Template) -> None:
