@@ -56,3 +56,10 @@ def test_the_airlines_forecast_has_the_standard_deviations_of_statsmodels():
     assert stds.values.ravel() == pytest.approx([0.03919, 0.09743, 0.14197], abs=1e-5)
     assert result.dataset["lead_crps"].isel(point=slice(1, 50)).isnull().all()
     assert "Forecasts at lead 1 have a CRPS of 0.0228 (persistence 0.0627)" in result.statistics()["answer"]
+
+
+@pytest.mark.slow
+def test_phenobarbital_has_the_pooled_values_of_the_closed_form():
+    (answer,) = twinrun.run(ROOT / "examples/phenobarbital.yaml").statistics(limit=0)["search"]
+    assert [*answer["values"].values()] == pytest.approx([0.0049406, 0.99933, 5.3302], rel=2e-4)
+    assert answer["score"] == pytest.approx(-479.3105, abs=1e-3)

@@ -80,6 +80,7 @@ def test_each_series_is_a_point_with_its_own_times(spec, tmp_path):
         result.series("bob")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_ranked_within_each_series(spec):
     rates = [0.5, 0.6, 0.7]
     result = twinrun.run(spec(sweep={"model.parameters.k": rates}))
@@ -97,6 +98,7 @@ def best_rate(rows):
 SEARCH = {"over": {"model.parameters.k": {"low": 0.1, "high": 2}}}
 
 
+@pytest.mark.slow
 def test_a_search_fits_each_series_or_the_pool(spec):
     answers = twinrun.run(spec(search=SEARCH)).statistics()["search"]
     assert [each["parameters"]["series"] for each in answers] == LABELS
@@ -138,6 +140,7 @@ def test_the_likelihood_of_a_pool(spec):
         twinrun.likelihood(spec(), ["model.parameters.k"])
 
 
+@pytest.mark.slow
 def test_equal_series_have_their_own_particles(spec):
     twins = pd.concat([own("P2"), own("P2").assign(who="copy")])
     filter = {"name": "particle", "particles": 50, "initial_covariance": 0.1}
@@ -171,6 +174,7 @@ def test_labels_within_a_series_still_become_columns(spec):
     assert found == pytest.approx(exact(frame()), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_store_is_resumed_only_for_the_same_series(spec, tmp_path):
     for _ in range(2):
         twinrun.run(spec(pooled=True), store=tmp_path / "a.zarr")
