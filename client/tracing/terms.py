@@ -282,6 +282,24 @@ def _like(fill: Callable[..., Any]) -> Callable[..., Any]:
     )
 
 
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    places, values = np.asarray(xp, object), np.asarray(fp, object)
+    if period is not None or any(isinstance(each, Term) for each in places):
+        raise UntraceableError("np.interp", None)
+    if any(isinstance(each, Term) for each in values):  # a sum over each point's share
+        shares = (_interp(x, places, unit) for unit in np.eye(len(places)))
+        found = sum(share * value for share, value in zip(shares, values, strict=True))
+    else:
+        table = tuple(map(float, places)), tuple(map(float, values))
+
+        def one(at: Any) -> Any:
+            return Term("interp", at, *table) if isinstance(at, Term) else float(np.interp(at, *table))
+
+        found = _wrapped(np.frompyfunc(one, 1, 1)(np.asarray(x, object)))
+    found = found if left is None else np.where(x < places[0], left, found)
+    return found if right is None else np.where(x > places[-1], right, found)
+
+
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda *operands: _wrapped(
         np.frompyfunc(_where, 3, 1)(*(np.asarray(each, object) for each in operands))
@@ -290,6 +308,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
         lambda rest, pair: np.where(*pair, rest), zip(tests[::-1], values[::-1], strict=True), default
     ),
     np.clip: _clip,
+    np.interp: _interp,
     np.round: _round,
     np.around: _round,
     np.linalg.norm: _norm,

@@ -97,6 +97,8 @@ class Writer:
         self._texts: dict[int, _Text] = {}
 
     def _of(self, operand: Any) -> _Text:
+        if isinstance(operand, tuple):  # of interp
+            return _Text(f"[{', '.join(_number(each).text for each in operand)}]")
         return self._texts[id(operand)] if isinstance(operand, Term) else _number(float(operand))
 
     def _signed(self, operand: Any) -> str:

@@ -207,11 +207,11 @@ def from_libm(name: str, arity: int = 1) -> Callable[..., Lanes]:
         return result
 
     stub = builtin(name)
-    _lanewise(stub, LANES, emit, *itertools.product(SCALARS, repeat=arity))
+    lanewise(stub, LANES, emit, *itertools.product(SCALARS, repeat=arity))
     return stub
 
 
-def _lanewise(function: object, result: Kind, emit: Callable[..., Code], *patterns: Pattern) -> None:
+def lanewise(function: object, result: Kind, emit: Callable[..., Code], *patterns: Pattern) -> None:
     @implements(function, *patterns)
     def _(*kinds: Kind) -> Meaning | None:
         def widened(builder: Builder, *values: Code) -> Code:
@@ -244,16 +244,16 @@ where: Callable[[Mask, Scalar, Scalar], Lanes] = builtin("where")
 """Each lane's choice of two values. A comparison with NaN is false."""
 
 for _operator, _emit in ARITHMETIC.items():
-    _lanewise(_operator, LANES, _emit, *_PAIRS)
+    lanewise(_operator, LANES, _emit, *_PAIRS)
 for _operator, _sign in _COMPARISONS.items():
-    _lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
-_lanewise(operator.and_, MASK, ir.IRBuilder.and_, (MaskType, MaskType))
-_lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (LanesType,))
-_lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (LanesType,))
-_lanewise(anywhere, BOOL, _any, (MaskType,))
-_lanewise(whole, INT, first_lane, (LanesType,))
-_lanewise(splat, LANES, lambda builder, a: a, (NUMBERS,), (LanesType,), (Span,))
-_lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (LanesType,))
-_lanewise(floor, LANES, lambda builder, a: call_llvm(builder, "floor", a), *((each,) for each in SCALARS))
-_lanewise(nearest, LANES, lambda builder, a: call_llvm(builder, "rint", a), *((each,) for each in SCALARS))
-_lanewise(where, LANES, ir.IRBuilder.select, *((MaskType, a, b) for a in SCALARS for b in SCALARS))
+    lanewise(_operator, MASK, lambda builder, a, b, s=_sign: builder.fcmp_ordered(s, a, b), *_PAIRS)
+lanewise(operator.and_, MASK, ir.IRBuilder.and_, (MaskType, MaskType))
+lanewise(operator.neg, LANES, ir.IRBuilder.fneg, (LanesType,))
+lanewise(abs, LANES, lambda builder, a: call_llvm(builder, "fabs", a), (LanesType,))
+lanewise(anywhere, BOOL, _any, (MaskType,))
+lanewise(whole, INT, first_lane, (LanesType,))
+lanewise(splat, LANES, lambda builder, a: a, (NUMBERS,), (LanesType,), (Span,))
+lanewise(sqrt, LANES, lambda builder, a: call_llvm(builder, "sqrt", a), (LanesType,))
+lanewise(floor, LANES, lambda builder, a: call_llvm(builder, "floor", a), *((each,) for each in SCALARS))
+lanewise(nearest, LANES, lambda builder, a: call_llvm(builder, "rint", a), *((each,) for each in SCALARS))
+lanewise(where, LANES, ir.IRBuilder.select, *((MaskType, a, b) for a in SCALARS for b in SCALARS))

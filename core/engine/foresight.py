@@ -48,6 +48,7 @@ class Foresight:
         self._form = form_of(context)
         self._count = signals_in(context)
         self._kind = "gaussian" if assumes_noise(context) else point.observations.distribution.kind
+        self._scales_vary = context.setting.noise_follows_state
         self.law = TAILS[self._kind]
         self._room = self._count * (1 + 2 * point.observed) + (
             point.observed if self._form == "linear" else 0
@@ -103,7 +104,7 @@ class Foresight:
             return Mixture.around(self.law, signals, rows(seen[..., -observed:, None], 1), scales, shapes)
         if self._form == "ensemble":
             return self._of_ensemble(signals, scales, shapes)
-        return Mixture.of(self.law, weights, signals, scales, shapes).condensed()
+        return Mixture.of(self.law, weights, signals, scales, shapes).condensed(self._scales_vary)
 
     def _of_ensemble(self, signals: Floats, scales: Floats, shapes: Floats) -> Mixture:
         """The truth is one more draw from the distribution whose mean and variance the particles estimate. So
@@ -113,7 +114,7 @@ class Foresight:
             stretched = mean + (signals - mean) * np.sqrt((count + 1) / (count - 3))
             is_within = (stretched > signals.min(axis=1, keepdims=True)) | (self.law.least < 0)
             signals = np.where(is_within, stretched, signals)
-            return Mixture.of(self.law, 1.0, signals, scales, shapes).condensed()
+            return Mixture.of(self.law, 1.0, signals, scales, shapes).condensed(self._scales_vary)
         spread = signals.std(axis=1, ddof=1, keepdims=True) * np.sqrt(1 + 1 / count)
         scale = np.sqrt((scales**2).mean(axis=1, keepdims=True))
         return Mixture.around(self.law, mean, spread, scale, shapes, max(count - 1, 3))

@@ -109,6 +109,7 @@ ENCLOSURES: dict[str, Callable[..., Enclosure]] = {
     "min": lambda x, y: (np.fmin(x[0], y[0]), np.fmin(x[1], y[1])),
     "max": lambda x, y: (np.fmax(x[0], y[0]), np.fmax(x[1], y[1])),
     "mod": _mod,
+    "interp": lambda x, lookup: lookup.enclosure(*x),
     "if_less": _choice(np.less),
     "if_at_most": _choice(np.less_equal),
 }

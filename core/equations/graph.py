@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SpecError
+from .lookups import Lookup
 from .trees import OPERATIONS, Tree
 
 LEAVES = ("state", "parameter", "time", "coordinate", "draw")
@@ -17,7 +18,7 @@ INFINITE = "model", "an equation or its derivative is infinite; look for a divis
 @dataclass(frozen=True, eq=False, repr=False)
 class Node:
     operation: str
-    """`number`, a leaf, `sum`, `product`, `scale`, `power`, `reciprocal`, or the name of a function."""
+    """`number`, a leaf, `sum`, `product`, `scale`, `power`, `reciprocal`, a function, or a `Lookup`."""
     operands: tuple["Node", ...]
     value: float
     """A number's value, a leaf's place, the factor of a `scale`, or the whole exponent of a `power`."""
@@ -62,6 +63,10 @@ class Graph:
                 variables |= operand.variables
             self._nodes[key] = Node(*key, len(self._nodes), variables)
         return self._nodes[key]
+
+    @property
+    def lookups(self) -> set[Lookup]:
+        return {operation for operation, _, _ in self._nodes if isinstance(operation, Lookup)}
 
     def number(self, value: float) -> Node:
         if not math.isfinite(value):
@@ -110,6 +115,8 @@ class Graph:
                 value = float(OPERATIONS[name](*(operand.value for operand in operands)))
             if math.isfinite(value):
                 return self.number(value)
+        if isinstance(name, Lookup) and operands[0].operation == "number":
+            return self.number(float(name(operands[0].value)))
         if name == "sqrt" and (operands[0].operation, operands[0].value) == ("power", 2):
             return self.call("abs", *operands[0].operands)
         return self.node(name, operands)
@@ -143,6 +150,8 @@ class Graph:
             return self.node(operation, (), *rest)
         if operation in ("*", "negative", "reciprocal") or _whole_power(tree):
             return self._read_product(tree)
+        if operation == "interp":
+            return self.call(rest[1][1], self.read(rest[0]))
         operands = [self.read(operand) for operand in rest]
         if operation == "+":
             return self.sum(*sorted(operands, key=self._place_in_sum))

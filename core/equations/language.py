@@ -4,6 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from pydantic import BeforeValidator, Field
 from ..errors import SpecError
 from ..schema.section import suggestion
 from .draws import ARGUMENTS, FORMS, draws_in
+from .lookups import MAX_POINTS, NUMBERS, Lookup, length_of
 from .trees import (
     FUNCTIONS,
     LAWS,
@@ -30,6 +32,7 @@ from .trees import (
 )
 
 MAX_CHARACTERS = 20_000
+MAX_WITH_TABLES = 500_000
 MAX_TOKENS = 1000
 MAX_DEPTH = 32
 MAX_EXPONENT = 64
@@ -45,12 +48,12 @@ _LEAST_AXES = {"dy": 2, "dz": 3, "jacobian": 2}
 _DELAYS = ("delay", "lag", "past")
 _NO_DELAYS = "delays are not supported, so keep the past in further variables, as a chain of stages"
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
+_TOKEN = re.compile(rf"{NUMBERS.pattern}|{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>]=|\S")
 _TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "--**")
 
 Expression = Annotated[
     str,
-    Field(max_length=MAX_CHARACTERS),
+    Field(max_length=MAX_WITH_TABLES),
     BeforeValidator(
         lambda value: repr(value) if type(value) in (int, float) else value,
         json_schema_input_type=str | float,
@@ -83,12 +86,24 @@ def check_name(name: str, field: str) -> None:
         raise SpecError((f"{field}.{name[:70]}", message))
 
 
+def _table(places: list[float], values: list[float]) -> Tree:
+    return "table", Lookup.of(np.array(places), np.array(values))
+
+
+def _hat(places: list[float], n: int) -> tuple[list[float], list[float]]:
+    """The table of the share that one point's value has."""
+    near = places[max(n - 1, 0) : n + 2]
+    return near, [float(place == places[n]) for place in near]
+
+
 class _Parser:
     def __init__(self, text: str, scope: Scope, names: dict[str, Tree], field: str) -> None:
         self.text = text
         self.scope = scope
         self.names = names
         self.field = field
+        if length_of([text]) > MAX_CHARACTERS:
+            raise SpecError((field, f"is past the limit of {MAX_CHARACTERS:,} characters; shorten it"))
         self.tokens = [(token.group(), token.start()) for token in _TOKEN.finditer(text.translate(_TYPESET))]
         self.at = self.depth = self.size = 0
         if len(self.tokens) > MAX_TOKENS:
@@ -213,12 +228,14 @@ class _Parser:
     def call(self, name: str, at: int) -> Tree:
         if name == "where":
             return self.choice(at)
+        if name == "interp":
+            return self.interpolation(at)
         if name in _OPERATORS and self.scope.axes:
             return self.operator(name, at)
         if name in LAWS and (self.scope.dt or name not in self.names):
             return self.draw(name, at)
         if name not in FUNCTIONS | PAIRED:
-            known = [*FUNCTIONS, *PAIRED, "where", *(_OPERATORS if self.scope.axes else ())]
+            known = [*FUNCTIONS, *PAIRED, "where", "interp", *(_OPERATORS if self.scope.axes else ())]
             known += LAWS if self.scope.dt else ()
             remedy = self.not_callable(name) if name in self.names else suggestion(name, known)
             if name in _OPERATORS and name not in self.names:
@@ -244,6 +261,45 @@ class _Parser:
             other = "; or write * to multiply" if law in self.names else ""
             raise self.error(f"the draw is written {FORMS[law]}{other}", at)
         return law, *operands, ("draw", Mark(self.field, start, self.text[start : end + 1]))
+
+    def listed(self) -> list[Tree]:
+        """A further argument in square brackets."""
+        if NUMBERS.fullmatch(self.word):
+            entries = self.word.partition("[")[2][:-1].strip().removesuffix(",").split(",")
+            try:
+                numbers = [*map(float, entries)]
+            except ValueError:
+                raise self.error("expected numbers with commas between them") from None
+            self.at += 1
+            return [self.number(number, self.at - 1) for number in numbers]
+        if not (self.accept(",") and self.accept("[")):
+            raise self.error("expected a list, as in interp(x, [0, 1, 2], [5, 7, 4])")
+        found = [self.sum()]
+        while self.accept(","):
+            found.append(self.sum())
+        self.expect("]")
+        return found
+
+    def interpolation(self, at: int) -> Tree:
+        x, places, values = self.sum(), self.listed(), self.listed()
+        self.expect(")")
+        if len(places) != len(values):
+            raise self.error(
+                f"interp has {len(places)} places, but {len(values)} values; make them alike", at
+            )
+        if not 2 <= len(places) <= MAX_POINTS:
+            raise self.error(f"interp needs from 2 to {MAX_POINTS:,} points", at)
+        if any(place[0] != "number" for place in places):
+            raise self.error("the places of interp, in its first list, must be numbers", at)
+        xs = [place[1] for place in places]
+        for before, after in pairwise(xs):
+            if not after - before > 1e-300:
+                raise self.error(f"the places of interp must ascend, but {after:g} follows {before:g}", at)
+        if any(value[0] != "number" for value in values):
+            shares = [("interp", x, _table(*_hat(xs, n))) for n in range(len(xs))]
+            return "+", *(("*", *pair) for pair in zip(values, shares, strict=True))
+        table = _table(xs, [value[1] for value in values])
+        return self.number(float(table[1](x[1])), at) if x[0] == "number" else ("interp", x, table)
 
     def operator(self, name: str, at: int) -> Tree:
         """One that takes whole fields."""

@@ -17,6 +17,7 @@ from itertools import accumulate
 from typing import TypeAlias
 
 from .graph import LEAVES, Graph, Node, below
+from .lookups import Lookup
 from .trees import CHOICES
 
 # An operand, and the factors of the slope towards it. Applied one by one, they overflow less.
@@ -162,6 +163,8 @@ class _Gradient:
         graph = self.graph
         name = node.operation
         match name:
+            case Lookup():
+                return graph.call(name.derivative, x)
             case "scale":
                 return graph.number(node.value)
             case "power":

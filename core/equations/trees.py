@@ -8,6 +8,7 @@
 | `("time", n)` | a known function of time: t itself for 0, and then the inputs |
 | `("coordinate", n)` | on a grid: x, y or z |
 | `("draw", mark)` | the last operand of a random draw, which tells it from others |
+| `("table", lookup)` | the last operand of `interp` |
 | `(operation, *operands)` | a key of `OPERATIONS`, or one of `ON_GRIDS` |
 """
 
@@ -42,6 +43,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | PAIRED | CHOICES | LAWS
 OPERATIONS |= {
     "+": lambda *terms: functools.reduce(operator.add, terms),
     "*": lambda *factors: functools.reduce(operator.mul, factors),
+    "interp": lambda x, lookup: lookup(x),
     "negative": np.negative,
     "reciprocal": np.reciprocal,
 }
@@ -111,18 +113,20 @@ def fold(
 ) -> Any:
     """The value of a tree, given those of its leaves."""
     if tree[0] not in OPERATIONS:
-        return leaf(*tree)
+        return tree[1] if tree[0] == "table" else leaf(*tree)
     return operations[tree[0]](*(fold(operand, leaf, operations) for operand in tree[1:]))
 
 
 def value_of(tree: Tree, leaf: Callable[[str, int], Any]) -> Any:
     """As `fold`, for leaves that may be traced. `leaf` is not asked for numbers."""
     if tree[0] not in OPERATIONS:
-        return tree[1] if tree[0] == "number" else leaf(*tree)
+        return tree[1] if tree[0] in ("number", "table") else leaf(*tree)
     operands = [value_of(operand, leaf) for operand in tree[1:]]
     try:
         return OPERATIONS[tree[0]](*operands)
     except UntraceableError:
+        if tree[0] == "interp":
+            return through(operands[1], operands[0])
         return through(OPERATIONS[tree[0]], *operands)
 
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, Expression, parse
 from ..equations.trees import System, Tree, is_affine, nodes
+from ..equations.lookups import length_of
 from ..errors import SpecError
 from ..schema.section import Floats, Positive, Section, one_of, suggestion
 from .base import Model
@@ -89,7 +90,7 @@ class Eventful(Symbolic):
         if self.events and not self.variables:
             cause = "need variables with names, which a stencil lacks"
             raise SpecError((f"{field}.events", f"{cause}; write one equation for each variable"))
-        if sum(len(text) for event in self.events for text in event.set.values()) > MAX_CHARACTERS:
+        if length_of(text for event in self.events for text in event.set.values()) > MAX_CHARACTERS:
             raise SpecError((f"{field}.events", f"are past the limit of {MAX_CHARACTERS:,} characters"))
         for n, event in enumerate(self.events):
             self._check_event(event, f"{field}.events.{n}")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ..equations.language import MAX_CHARACTERS, Scope, parse
+from ..equations.language import MAX_WITH_TABLES, Scope, parse
 from ..equations.trees import Tree, depends_on, nodes, value_of
 from ..errors import SpecError
 from ..grids.correlation import Correlation, SmoothRoot
@@ -21,7 +21,7 @@ from ..schema.matrices import vector
 from ..schema.section import Floats, NonNegative, one_of, suggestion
 from ..tracing import floats, full
 
-Text: TypeAlias = Annotated[str, Field(max_length=MAX_CHARACTERS)]
+Text: TypeAlias = Annotated[str, Field(max_length=MAX_WITH_TABLES)]
 Profile: TypeAlias = Annotated[
     float | list[float] | Text | dict[str, float | Text],
     one_of("a number or a list of numbers, an expression, or a mapping of fields to numbers or expressions"),

@@ -13,6 +13,7 @@ from ..equations.fields.evaluation import Evaluation
 from ..equations.fields.plan import Plan, planned
 from ..equations.jumps import Jump, jumps, switches
 from ..equations.language import Expression, parse
+from ..equations.lookups import length_of
 from ..equations.switching import time_switches
 from ..equations.trees import (
     OPERATIONS,
@@ -121,7 +122,7 @@ class Symbolic(Model):
     @property
     def characters(self) -> int:
         texts = *self.sides.values(), *self.noise.values(), *dict(self.scope.definitions).values()
-        return sum(map(len, texts))
+        return length_of(texts)
 
     @property
     def has_noise(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, Expression, Scope, check_name, parse
+from ..equations.lookups import length_of
 from ..equations.trees import System, Tree, depends_on, nodes
 from ..errors import SpecError
 from ..grids.domain import Domain
@@ -86,7 +87,7 @@ class Equations(OfModel):
 
     @property
     def characters(self) -> int:
-        return sum(map(len, [self.stencil or "", *self.equations.values()]))
+        return length_of([self.stencil or "", *self.equations.values()])
 
     def size(self, dim: int) -> int:
         return len(self.equations) or dim // max(len(self.model.fields), 1)

@@ -11,6 +11,7 @@ from pydantic import Field
 from ..compiler.draws import OPERATOR, uniform_rows
 from ..compiler.records import layout_of
 from ..equations.language import MAX_CHARACTERS, Expression, parse
+from ..equations.lookups import length_of
 from ..equations.trees import Tree, depends_on
 from ..errors import SpecError
 from ..grids.grid import Axis
@@ -68,7 +69,7 @@ class _Sensors(OfField):
 
     @property
     def characters(self) -> int:
-        return sum(map(len, self.texts.values()))
+        return length_of(self.texts.values())
 
     def _expressions(self, model: Model) -> Expressions:
         self.check_domain(FIELD)

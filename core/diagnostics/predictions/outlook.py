@@ -4,14 +4,16 @@ That may be thousands of numbers, so they are no part of the run's record. The p
 the kernel's output, and only while `engine/foresight.py` has told it where.
 """
 
+import math
 from typing import Literal
 
-from ...compiler import Integer, Size, Vector, kernel, sqrt, zeros
+from ...compiler import Integer, Size, Vector, anywhere, kernel, sqrt, where, zeros
 from ...equations.trees import depends_on, is_affine
 from ...filters.assumptions import AssumesNoise
 from ...filters.ensemble.enkf import Enkf
+from ...filters.kalman.diffuse import CANCELLED
 from ...filters.particle.bootstrap import Bootstrap
-from ...filters.states import EnsembleState, RootState
+from ...filters.states import DiffuseState, EnsembleState, RootState
 from ...observing import covariances
 from ..context import Context
 from ..probe import Probe, Watched
@@ -19,6 +21,7 @@ from ..variable import AT_ONCE, MEASURED, Condition
 
 NODES = 1024
 """The states that stand for a Gaussian, where h is not linear."""
+_FAR = 1e100  # beside which no estimate counts
 
 Form = Literal["path", "linear", "nodes", "ensemble", "weighted"]
 
@@ -40,7 +43,9 @@ def form_of(context: Context) -> Form | None:
     if context.setting.timing != "discrete":
         return None
     if filter.uncertainty == RootState.root:
-        return "linear" if _is_linear(context) else "nodes"
+        setting = context.setting
+        is_plain = not (setting.noise_follows_state or setting.observations.distribution.kind == "binomial")
+        return "linear" if is_plain and _is_linear(context) else "nodes"
     if filter.uncertainty == EnsembleState.particles:
         return None if isinstance(filter, Enkf) and filter.suits_tiles(context.setting) else "ensemble"
     name = getattr(filter, "name", "")
@@ -82,6 +87,9 @@ class Outlook(Probe):
     """In the output, of the next number. While it is 0, nothing is written."""
     centre: Vector = zeros("observed")
     signal: Vector = zeros("observed")
+    sizes: Vector = zeros("observed")
+    has_trials: Size
+    """Whether the signal is a binomial's probability, while the sensor predicts its mean."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
@@ -92,20 +100,24 @@ class Outlook(Probe):
             assumed = covariances.stds(filter.noise_root(setting, definite=False))
         kinds = {"linear": _Linear, "nodes": OfNodes, "ensemble": _Ensemble, "weighted": _Weighted}
         kind = kinds.get(form_of(context) or "", cls)
-        return kind(observed=setting.observed, width=setting.width, assumed=assumed)
+        kind = _Diffuse if filter.is_diffuse else kind
+        has_trials = setting.observations.distribution.kind == "binomial" and not len(assumed)
+        return kind(observed=setting.observed, width=setting.width, assumed=assumed, has_trials=has_trials)
 
     @kernel
     def write(self, run: Watched, x: Vector, out: Vector) -> None:
         """An angle is written on the same turn as that of the estimate."""
         sensor = run.sensor
         sensor.predict(x, self.signal)
+        self.sizes[:] = sensor.law.stds
+        sensor.formula.evaluate(x, self.sizes)
         out[self.place] = 1.0
         for i in range(self.observed):
             change = self.signal[i] - self.centre[i]
             out[self.place + 1 + i] = self.signal[i] + (sensor.angles.shortest(i, change) - change)
-            out[self.place + 1 + self.observed + i] = (
-                self.assumed[i] if len(self.assumed) else sensor.law.stds[i]
-            )
+            if self.has_trials:
+                out[self.place + 1 + i] = where(self.sizes[i] > 0.0, self.signal[i] / self.sizes[i], 0.0)
+            out[self.place + 1 + self.observed + i] = self.assumed[i] if len(self.assumed) else self.sizes[i]
         self.place += 1 + 2 * self.observed
 
     @kernel
@@ -116,6 +128,7 @@ class Outlook(Probe):
     def foresee(self, run: Watched, out: Vector) -> None:
         if self.place:
             run.sensor.set_time(run.clock.now, run.clock)
+            run.sensor.formula.set_time(run.clock)
             run.sensor.predict(run.state.filter.estimate, self.centre)
             self.write_all(run, out)
 
@@ -138,6 +151,38 @@ class _Linear(Outlook):
         for i in range(self.observed):
             out[self.place + i] = sqrt(out[self.place + i])
         self.place += self.observed
+
+
+class _Diffuse(_Linear):
+    """A signal that sees the infinite part of the covariance has an infinite standard deviation."""
+
+    seen: Vector = zeros("observed")
+    terms: Vector = zeros("observed")
+    write_finite = _Linear.write_all
+
+    @kernel
+    def write_all(self, run: Watched, out: Vector) -> None:
+        self.write_finite(run, out)
+        infinite = run.state[DiffuseState].infinite
+        for j in range(self.width):
+            if anywhere(infinite.T[j] @ infinite.T[j] > 0.0):
+                self.look_along(run, infinite.T[j])
+                for i in range(self.observed):
+                    at = self.place - self.observed + i
+                    out[at] = where(abs(self.seen[i]) > CANCELLED * self.terms[i], math.inf, out[at])
+
+    @kernel
+    def look_along(self, run: Watched, direction: Vector) -> None:
+        """What each signal sees of it, and the sizes of the terms in that sum."""
+        scale = _FAR / sqrt(direction @ direction)
+        self.seen[:] = self.terms[:] = 0.0
+        for k in range(self.width):
+            self.shifted[:] = run.state.filter.estimate
+            self.shifted[k] += scale * direction[k]
+            run.sensor.predict(self.shifted, self.signal)
+            for i in range(self.observed):
+                self.seen[i] += self.signal[i] - self.centre[i]
+                self.terms[i] += abs(self.signal[i] - self.centre[i])
 
 
 class OfNodes(Outlook):

@@ -12,6 +12,7 @@ from ...grids.images import with_images
 from ...grids.tables import axis_table
 from ...schema.section import Floats
 from ..graph import Node, below
+from ..lookups import Lookup
 from .plan import Plan
 from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Store, TableEntry
 
@@ -68,6 +69,8 @@ class Evaluation:
                 return np.array(node.value)
             case "sum" | "product":
                 return self.operations["+" if node.operation == "sum" else "*"](*operands)
+            case Lookup():
+                return node.operation(*operands)
             case "scale":
                 return node.value * operands[0]
             case "power":

@@ -35,7 +35,7 @@ from .serial import SerialUpdate
 
 # B starts as this times the identity. The smoother subtracts BB' from itself, so it is small in any unit.
 _SCALE = 2.0**-100
-_CANCELLED = 1e-10  # of the terms of a sum: what is left is rounding
+CANCELLED = 1e-10  # of the terms of a sum: what is left is rounding
 _RESIDUE = 1e-14  # of a column, in one of its entries
 _NEGLIGIBLE = 1e-140  # its square is no denormal number, which would be slow
 
@@ -91,7 +91,7 @@ class DiffuseSmoother(RootSmoother):
             size = splat(0.0)
             for j in range(self.width):
                 size += abs(root[i, j]) * sqrt(self.carried[j] @ self.carried[j])
-            variances[i] = _infinite_if(sqrt(self.seen_row @ self.seen_row) - _CANCELLED * size, variances[i])
+            variances[i] = _infinite_if(sqrt(self.seen_row @ self.seen_row) - CANCELLED * size, variances[i])
 
 
 class DiffuseKalman(SerialUpdate[DiffuseState]):
@@ -135,7 +135,7 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
         """What rounding has left in B would count as infinite."""
         for j in range(self.width):
             size = sqrt(b.T[j] @ b.T[j])
-            least = where(size < _CANCELLED * self.sizes[j], math.inf, _RESIDUE * size + _NEGLIGIBLE)
+            least = where(size < CANCELLED * self.sizes[j], math.inf, _RESIDUE * size + _NEGLIGIBLE)
             for i in range(self.width):
                 b[i, j] = where(abs(b[i, j]) < least, 0.0, b[i, j])
 
@@ -182,7 +182,7 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
             for i in range(self.width):
                 terms += abs(h[i] * b[i, j])
             seen = h @ b.T[j]
-            self.g[j] = where(abs(seen) > _CANCELLED * terms, seen, 0.0)
+            self.g[j] = where(abs(seen) > CANCELLED * terms, seen, 0.0)
         return self.g @ self.g
 
     @kernel

@@ -56,6 +56,9 @@ def test_a_diffuse_start_is_that_of_statsmodels_in_any_unit(tmp_path, values, un
     scored = np.isfinite(values).sum() - 3
     assert run["log_likelihood"].values + scored * np.log(unit) == pytest.approx(expected.llf, abs=1e-8)
     assert_as_statsmodels(run, expected, unit)
+    assert np.isnan(run["predicted_std"].values[:3, 0]).all()
+    late = np.sqrt(expected.forecasts_error_cov[0, 0, 8:])
+    assert run["predicted_std"].values[8:, 0] / unit == pytest.approx(late)
     assert np.isinf(run["estimate_std"].values[0]).tolist() == [False, True, True]
 
 

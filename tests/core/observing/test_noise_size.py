@@ -63,7 +63,9 @@ def test_a_kalman_filter_takes_it_at_the_forecast_and_says_so(spec):
 
 def test_each_particle_has_its_own(spec):
     filter = {"name": "particle", "particles": 20000, "initial_covariance": 4, "jitter": 0}
-    found = one_run(changed(spec, filter=filter, model__parameters={"a": 0.3}))["log_likelihood"]
+    run = one_run(changed(spec, filter=filter, model__parameters={"a": 0.3}))
+    assert run["predicted_std"].values[0] == pytest.approx(np.sqrt(4 + 3.5**2 + 0.09 * 4), rel=0.01)
+    found = run["log_likelihood"]
     expected = marginal(lambda x: stats.norm.pdf(VALUES[:, None], x, 0.5 + 0.3 * x), 10, 2)
     assert found.values == pytest.approx(expected, abs=0.01)
 
@@ -88,8 +90,9 @@ def test_a_noise_that_is_not_positive_is_named(spec):
 
 
 def test_binomial_counts_have_their_exact_likelihood(counts):
-    found = one_run(counts)["log_likelihood"]
-    assert found.values == pytest.approx(stats.binom.logpmf(VALUES, TRIALS, 0.6).sum())
+    run = one_run(counts)
+    assert run["log_likelihood"].values == pytest.approx(stats.binom.logpmf(VALUES, TRIALS, 0.6).sum())
+    assert (run["predicted"].values[:, 0] == stats.binom.ppf(run["quantile"], TRIALS[:, None], 0.6)).all()
     assert one_run(changed(counts, ensemble__initial=[1.2]))["divergence_cause"] == Cause.IMPOSSIBLE_NOISE
 
 
