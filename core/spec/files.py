@@ -180,6 +180,8 @@ class Files:
         if (table := self.table or self.input_table) is None:
             return None
         end = float(table.times[-1])
+        if table.series and not end:  # each of them takes one step
+            return dt if isinstance(dt, int | float) else None
         if isinstance(dt, int | float) and 0 < end < dt * 2**53:
             return float(f"{max(math.ceil(end / dt - 1e-6), 1) * dt:.15g}")
         return end

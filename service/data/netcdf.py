@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ...core.errors import SpecError
-from ...core.observing.format import Format, RecordFormat
+from ...core.observing.format import Format, RecordFormat, SeriesFormat
 from ...core.observing.names import listed
 from ...core.observing.table import FIELD
 from ...core.schema.section import Floats
@@ -20,7 +20,7 @@ from . import arrays, flattening
 from .frame import KEYS, Frame, Series
 from .netcdf_time import put_time, stored_time
 from .packing import unpacked
-from .room import check_columns, check_memory
+from .room import check_table, check_columns, check_memory
 from .vocabulary import is_period
 
 _PIECE_VALUES = 2**20
@@ -115,12 +115,33 @@ def _copy(frame: Frame, columns: list[Series], variable: xr.DataArray, along: Ha
             frame.put(columns[n], first, values[:, n])
 
 
+def _long(dataset: xr.Dataset, format: SeriesFormat, limits: Limits) -> xr.Dataset:
+    """With one row for each series and time, if those lie along different dimensions."""
+    time = None if format.every else _time(dataset, format)
+    if time is None or format.series not in (*dataset.variables, *dataset.dims):
+        return dataset
+    label = dataset[format.series]
+    if label.dims == time.dims:
+        return dataset
+    sizes = {**label.sizes, **time.sizes}
+    kept = {name: dataset[name] for name in dataset.data_vars if {*dataset[name].dims} <= {*sizes}}
+    kept |= {format.series: label, time.name: time}
+    rows = label.size * time.size
+    check_table(rows * len(kept), rows, limits)
+    return xr.Dataset(
+        {name: (time.name, each.variable.set_dims(sizes).values.ravel(), each.attrs) for name, each in kept.items()}
+    )
+
+
 def _frame(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
+    series = format.series if isinstance(format, SeriesFormat) else None
+    if isinstance(format, SeriesFormat):
+        dataset = _long(dataset, format, limits)
     time = None if format.every else _time(dataset, format)
     along = _along(dataset) if time is None else time.dims[0]
     dataset, picked = _selected(dataset, along, format)
     skipped = () if time is None else (time.name, time.attrs.get("bounds"), time.attrs.get("climatology"))
-    wanted = [*dataset.data_vars, *(name for name in dataset.coords if name in (*format.where, format.pivot))]
+    wanted = [*dataset.data_vars, *(name for name in dataset.coords if name in (*format.where, format.pivot, series))]
     variables = [dataset[name] for name in wanted if name not in skipped and along in dataset[name].dims]
     variables = [
         v for v in variables if v.size and (v.dtype.kind in "fiu" or (v.ndim == 1 and v.dtype.kind in "OUS"))

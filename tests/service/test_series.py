@@ -1,10 +1,16 @@
 """Many series in one file: each a point, or pooled. The references are plain NumPy, and each series alone."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 import twinrun
 from scipy import optimize, stats
+from twinrun.core.spec.limits import DEFAULT
+from twinrun.core.spec.runner import Runner
+from twinrun.service.data import read_file
+from twinrun.service.jobs.plan import Plan
 
 LENGTHS = {"P10": 4, "P2": 7, "ann": 5}
 LABELS = ["ann", "P2", "P10"]
@@ -166,6 +172,23 @@ def test_dated_series_start_at_their_own_first_rows_and_so_do_their_inputs(spec,
         result.series("P2")["data_time"].values.tolist()
         == own("P2", dated)["time"].to_numpy("M8[us]").tolist()
     )
+
+
+def test_frames_and_arrays_with_a_dimension_for_the_series(spec):
+    given, indexed = spec(pooled=True), frame().set_index(["who", "time"])
+    for data in (indexed, indexed.to_xarray()):
+        given["observations"]["data"] = data
+        function = twinrun.likelihood(given, ["model.parameters.k"])
+        assert function([0.6]) == pytest.approx(exact(frame()), abs=1e-4)
+
+
+def test_a_fit_binds_its_numbers_to_one_program_for_each_series(spec):
+    search = {"over": SEARCH["over"] | {"observations.noise_std": {"low": 0.01, "high": 1}}}
+    plan = Plan.of(spec(pooled=True, search=search), DEFAULT, partial(read_file, limits=DEFAULT))
+    runner = Runner(plan.experiment, plan.sizing.times, plan.sizing.sizes)
+    settings = [(0, {"model.parameters.k": x, "observations.noise_std": x}) for x in (0.2, 0.3, 0.4, 0.5)]
+    programs = [program for program, _ in runner.programs(settings)]
+    assert len(programs) == 3 and len({program.layout for program in programs}) == 1
 
 
 def test_labels_within_a_series_still_become_columns(spec):

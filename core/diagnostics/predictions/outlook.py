@@ -7,6 +7,8 @@ the kernel's output, and only while `engine/foresight.py` has told it where.
 import math
 from typing import Literal
 
+import numpy as np
+
 from ...compiler import Integer, Size, Vector, anywhere, kernel, sqrt, where, zeros
 from ...equations.trees import depends_on, is_affine
 from ...filters.assumptions import AssumesNoise
@@ -94,7 +96,7 @@ class Outlook(Probe):
     @classmethod
     def of(cls, context: Context) -> Probe:
         setting, filter = context.setting, context.filter
-        assumed = setting.observations.stds(setting.dim, setting.dt)[:0]
+        assumed = np.zeros(0)
         if assumes_noise(context):
             assert isinstance(filter, AssumesNoise)
             assumed = covariances.stds(filter.noise_root(setting, definite=False))
