@@ -4,7 +4,7 @@ A draw's node is `(law, *arguments, ("draw", mark))`. Nodes with one mark are on
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..schema.section import Floats
 from ..tracing import floats
-from .trees import CHOICES, LAWS, ON_GRIDS, OPERATIONS, PRODUCTS, Mark, Tree, depends_on, nodes
+from .trees import CHOICES, LAWS, ON_GRIDS, OPERATIONS, PRODUCTS, Mark, System, Tree, depends_on, nodes, place
 
 NEARLY_WHOLE = 1e-7
 _NOTHING = "sqrt", ("number", -1.0)
@@ -79,9 +79,9 @@ def fault_of(draw: int, argument: int) -> int:
 
 def impossible(trees: Iterable[Tree], fault: int, value: float | None = None) -> tuple[str, str]:
     """The field that has the draw of this fault, and what is wrong with it."""
-    number, place = divmod(fault - 1, 2)
+    number, position = divmod(fault - 1, 2)
     mark, draw = [*draws_in(trees).items()][number]
-    argument = ARGUMENTS[draw[0]][place]
+    argument = ARGUMENTS[draw[0]][position]
     found = "" if value is None else f", not {value:.10g}"
     return mark.field, f"the {argument.name} of {mark.text} must be {argument.demand}{found}"
 
@@ -155,19 +155,47 @@ def unrounded(tree: Tree) -> Tree:
     return tree
 
 
+def _hiding_nothing(tree: Tree, operands: Sequence[Tree]) -> Tree:
+    """Its operation on other operands. That is no number if one which had a draw is none."""
+    result = tree[0], *operands
+    for given, operand in zip(tree[1:3] if tree[0] in _HIDING else (), operands, strict=False):
+        if depends_on(given, "draw"):
+            result = "if_at_most", ("number", 0.0), ("abs", operand), result, _NOTHING
+    return result
+
+
+def with_fields(tree: Tree, fields: Mapping[Mark, int]) -> Tree:
+    """On a grid: with each draw read from its field."""
+    if tree[0] in LAWS:
+        return "state", place(fields[mark_of(tree)], 0)
+    if tree[0] not in OPERATIONS and tree[0] not in ON_GRIDS:
+        return tree
+    return _hiding_nothing(tree, [with_fields(operand, fields) for operand in tree[1:]])
+
+
+def pointwise(draw: Tree, is_forgiving: bool) -> System:
+    """A stencil whose fields are the draw's arguments. The first becomes the draw, or no number."""
+    arguments = ARGUMENTS[draw[0]]
+    fields = [("state", place(n, 0)) for n in range(len(arguments))]
+    zero: Tree = "number", 0.0
+    for field, argument in zip(fields, arguments, strict=True):
+        zero = "if_at_most", ("number", 0.0), ("abs", field), zero, _NOTHING
+        zero = zero if is_forgiving else _only_within(zero, field, argument)
+        if argument.is_count and not is_forgiving:
+            fraction = "abs", ("+", field, ("negative", ("round", field)))
+            zero = "if_at_most", fraction, ("number", argument.slack), zero, _NOTHING
+    return System((("+", (draw[0], *fields, draw[-1]), zero), *fields[1:]), len(fields), "map", ())
+
+
 def averaged(tree: Tree, estimated: tuple[int, ...], is_forgiving: bool) -> Tree:
     """With each draw replaced by its mean. That is no number if an argument is out of its range, unless the
     argument `varies` and this `is_forgiving`."""
     tree = unrounded(tree)
-    if tree[0] not in OPERATIONS:
+    if tree[0] not in OPERATIONS and tree[0] not in ON_GRIDS:
         return tree
     operands = [averaged(operand, estimated, is_forgiving) for operand in tree[1:]]
     if tree[0] not in LAWS:
-        result = tree[0], *operands
-        for given, operand in zip(tree[1:3] if tree[0] in _HIDING else (), operands, strict=False):
-            if depends_on(given, "draw"):
-                result = "if_at_most", ("number", 0.0), ("abs", operand), result, _NOTHING
-        return result
+        return _hiding_nothing(tree, operands)
     mean = ("*", *operands[:2]) if tree[0] in PRODUCTS else operands[0]
     for given, argument in zip(tree[1:], ARGUMENTS[tree[0]], strict=False):
         if not (is_forgiving and varies(given, estimated)):

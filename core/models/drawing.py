@@ -31,7 +31,7 @@ from .base import Dynamics, Model, Treatment
 from .generated import Timed
 
 
-class _Drawing(Timed):
+class Drawing(Timed):
     purpose: Size
     stream: Stream
     step: Integer = 0
@@ -50,13 +50,18 @@ class _Drawing(Timed):
         self.step = step
 
     @kernel
-    def sample_all(self, x: Matrix, out: Matrix, fault: Lanes) -> Lanes:
-        """One impossible draw ends the run, unless its particle was no number already. The result is the
-        run's first fault."""
+    def sample_each(self, x: Matrix, out: Matrix) -> Lanes:
+        """The result is the sum of the faults."""
         faults = splat(0.0)
         for n in widely(x.shape[1]):
             faults += self.sample(x.T[n], out.T[n], n)
-        if anywhere(faults > 0.0):
+        return faults
+
+    @kernel
+    def sample_all(self, x: Matrix, out: Matrix, fault: Lanes) -> Lanes:
+        """One impossible draw ends the run, unless its particle was no number already. The result is the
+        run's first fault."""
+        if anywhere(self.sample_each(x, out) > 0.0):
             for n in range(x.shape[1]):
                 own = self.sample(x.T[n], out.T[n], n)
                 is_finite = x.T[n] @ x.T[n] < math.inf
@@ -67,7 +72,7 @@ class _Drawing(Timed):
         return fault
 
 
-class DrawnTruth(_Drawing):
+class DrawnTruth(Drawing):
     fault: PerRun = zeros()
 
     @kernel
@@ -75,7 +80,7 @@ class DrawnTruth(_Drawing):
         self.fault = self.sample_all(column(x), column(out), self.fault)
 
 
-class DrawnParticles(_Drawing):
+class DrawnParticles(Drawing):
     """A single state follows the means."""
 
     fault: PerRun = zeros()

@@ -15,6 +15,7 @@ from ..equations.trees import System, depends_on
 from ..grids.domain import Domain
 from ..grids.grid import Grid
 from ..grids.images import Images
+from ..grids.mesh_domain import AnyDomain
 from ..grids.tables import axis_table
 from ..grids.transforms import Transform, spectrum_shape
 from ..tracing import floats
@@ -176,9 +177,13 @@ def gridded_dynamics(
     noise: System | None = None,
     tangent: bool = True,
     skew: bool = False,
+    domain: AnyDomain | None = None,
 ) -> Dynamics:
-    """On the grid of `model`, and with its inputs. The result has a whole field for each tree."""
-    domain = model.domain
+    """On the grid of `model`, and with its inputs. The result has a whole field for each tree.
+
+    `domain` has other fields than the model's.
+    """
+    domain = domain or model.domain
     assert isinstance(domain, Domain)
     scheme = scheme_of(domain, model.is_spectral)
     trees = system.trees + (noise.trees if noise else ())

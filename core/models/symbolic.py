@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from ..equations.draws import ARGUMENTS, draws_in, varies
+from ..equations.draws import ARGUMENTS, averaged, draws_in, varies
 from ..equations.fields.evaluation import Evaluation
 from ..equations.fields.plan import Plan, planned
 from ..equations.jumps import Jump, jumps, switches
@@ -31,6 +31,7 @@ from ..grids.domain import Domain
 from ..schema.section import Floats, one_of, suggestion
 from .base import Dynamics, Model, Treatment
 from .drawing import drawing_dynamics
+from .drawing_on_grids import drawing_on_grid
 from .generated import generated_dynamics
 from .gridded import gridded_dynamics, scheme_of, working_numbers
 
@@ -104,7 +105,10 @@ class Symbolic(Model):
         return None
 
     def _plan(self, domain: Domain) -> Plan:
-        return planned(self._systems(())[0], scheme_of(domain, self.is_spectral))
+        system = self._systems(())[0]
+        if self.has_draws:
+            system = system._replace(trees=tuple(averaged(tree, (), True) for tree in system.trees))
+        return planned(system, scheme_of(domain, self.is_spectral))
 
     @property
     def has_transforms(self) -> bool:
@@ -196,8 +200,8 @@ class Symbolic(Model):
         for name, (low, high) in self.bounds.items():
             if low is not None and high is not None and not low < high:
                 raise SpecError((f"{field}.bounds.{name}", "has a low bound that is not below the high one"))
-        if self.domain and self.has_draws:
-            raise SpecError((f"{field}.stencil", "has a draw, which a grid cannot; use a ring, with dim"))
+        if self.is_spectral and self.has_draws:
+            raise SpecError((f"{field}.derivatives", "spectral would smooth the draws; use finite"))
         every = chain.from_iterable(map(nodes, self.trees + self.noise_trees))
         if self.scope.definitions and next(islice(every, MAX_OPERATIONS, None), None):
             message = f"make the equations longer than {MAX_OPERATIONS:,} operations, when written out"
@@ -293,7 +297,9 @@ class Symbolic(Model):
 
     def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
         system, noise = self._systems(estimated)
-        return drawing_dynamics(system, self, self.values, noise, treatment)
+        return (drawing_on_grid if self.domain else drawing_dynamics)(
+            system, self, self.values, noise, treatment
+        )
 
     def without_tangent(self, dt: float, estimated: tuple[str, ...] = ()) -> Dynamics:
         if not self.domain:

@@ -45,6 +45,9 @@ def check(point: Point) -> None:
     if model.has_draws and not isinstance(model, Symbolic) and needs_moments:
         cause = f"{filter.name} needs the mean of the model's draws, which a stepper cannot give"
         raise SpecError(("filter.name", f"{cause}; use particle or enkf, or write the model as equations"))
+    if model.domain and isinstance(filter, CarriesCovariance) and filter.approximates_draws(point.setting):
+        cause = f"{filter.name} needs the covariance of the model's draws, which is not formed on a grid"
+        raise SpecError(("filter.name", f"{cause}; use enkf or particle"))
 
 
 def warnings(point: Point) -> Warnings:

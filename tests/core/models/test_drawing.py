@@ -60,7 +60,26 @@ def test_each_site_has_a_draw_that_its_neighbours_share():
     assert counts.var(axis=0) == pytest.approx(500 * 0.2 * 0.8, rel=0.25)
 
 
-@pytest.mark.parametrize("name", ["kalman", "unscented"])
+@pytest.mark.slow
+def test_each_point_of_a_grid_has_a_draw():
+    model = {
+        "grid": {"x": {"points": 6, "length": 6}, "y": {"points": 4, "length": 4}},
+        "definitions": {"gone": "binomial(u, p)", "east": "binomial(gone, 0.5)"},
+        "stencil": "u - gone + east[i-1, j] + gone[i, j-1] - east[i, j-1]",
+        "parameters": {"p": 0.3},
+    }
+    spec = twin(model, "50", filter={"name": "enkf", "particles": 40}, time__end=500)
+    run = one_run(spec)
+    counts = run.truth.values.reshape(-1, 24)
+    assert (counts.sum(axis=1) == 1200).all()
+    assert counts.var() == pytest.approx(1200 / 24 * 23 / 24, rel=0.1)
+    assert float(((run.estimate - run.truth) ** 2).mean()) < 2
+    negative = one_run(changed(spec, truth__initial="where(x < 1, -1, 50)"))
+    assert negative.divergence_cause == TRUE_DRAW + 1
+    assert "use enkf or particle" in refusal(changed(spec, filter={"name": "kalman"}))
+
+
+@pytest.mark.parametrize("name", ["kalman", pytest.param("unscented", marks=pytest.mark.slow)])
 def test_kalman_kinds_take_the_covariance_of_shared_and_nested_draws(name):
     definitions = {"moved": "binomial(a, 0.3)", "seen": "binomial(round(moved), 0.5)"}
     sides = {"a": "a - moved + poisson(40)", "b": "moved + gamma(4, 0.5)", "c": "seen + normal(0, 3)"}
