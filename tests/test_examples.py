@@ -31,6 +31,12 @@ def test_the_returns_have_the_values_of_a_fine_grid():
     assert run["estimate"].values[-1] == pytest.approx(-1.609, abs=0.03)
 
 
+@pytest.mark.slow
+def test_the_measles_have_the_likelihood_of_an_independent_filter():
+    runs = twinrun.run(ROOT / "examples/measles.yaml").dataset
+    assert runs["log_likelihood"].mean() == pytest.approx(-104.356, abs=0.2)
+
+
 @pytest.mark.parametrize(("name", "expected"), [("influenza", -60.8350), ("lynx-hare", -122.9266)])
 def test_a_fitted_curve_has_the_likelihood_that_scipy_gives(name, expected):
     assert example(name)["log_likelihood"].values == pytest.approx(expected, abs=1e-3)

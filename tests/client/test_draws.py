@@ -54,6 +54,7 @@ def noise(**changes):
     return changed(spec, **changes)
 
 
+@pytest.mark.slow
 def test_each_seed_member_particle_and_step_has_its_own_generator():
     runs, other = results(noise()), results(noise(ensemble__seed=5))
     numbers = [each for run in (runs, other) for each in (run.truth[0, 0], run.particles.isel(time=slice(1, None)))]

@@ -53,6 +53,7 @@ def test_a_definition_is_one_draw_and_each_call_is_another():
 RING = {"dim": 5, "definitions": {"gone": "binomial(x[i], 0.3)"}, "stencil": "x[i] - gone + gone[i-1]"}
 
 
+@pytest.mark.slow
 def test_each_site_has_a_draw_that_its_neighbours_share():
     counts = one_run(twin(RING, [100] * 5)).truth.values
     assert (counts.sum(axis=1) == 500).all()
@@ -93,6 +94,7 @@ def test_kalman_kinds_take_the_covariance_of_shared_and_nested_draws(name):
     assert f"{name} takes the model's draws for Gaussian" in warned(spec)
 
 
+@pytest.mark.slow
 def test_the_covariance_of_a_stencil_s_draws():
     start = np.array([100.0, 200, 0, 50, 10])
     spec = twin(RING, start.tolist(), filter={"name": "kalman", "initial_covariance": 0}, save=["covariance"])
@@ -128,7 +130,7 @@ def test_a_particle_filter_gives_the_exact_likelihood(tmp_path):
 @pytest.mark.parametrize(
     "filter",
     [
-        EXACT,
+        pytest.param(EXACT, marks=pytest.mark.slow),
         {"name": "enkf", "particles": 30, "initial_covariance": 100},
         pytest.param({"name": "particle", "initial_covariance": 100}, marks=pytest.mark.slow),
         pytest.param({"name": "iterative_enkf", "particles": 30}, marks=pytest.mark.slow),
