@@ -61,7 +61,9 @@ class Tables:
 
     @cached_property
     def first_inputs(self) -> dict[str, float]:
-        """Each input's value at t = 0."""
+        """Each input's value at t = 0; or 1, before a live filter has a table."""
+        if self.input_table is None:
+            return dict.fromkeys(self.model.inputs, 1.0)
         return dict(zip(self.model.inputs, self.known_at(np.zeros(1))[1:, 0].tolist(), strict=True))
 
     def known_at(self, times: Floats) -> Floats:

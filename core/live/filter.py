@@ -20,6 +20,8 @@ from ..engine.program import Program
 from ..engine.state import State
 from ..engine.timetable import Cut, Timetable
 from ..engine.window import Rerun
+from ..equations.trees import depends_on
+from ..models.own_start import start_trees
 from ..errors import DivergenceError, InputError
 from ..filters.states import FilterState
 from ..observing.mixtures import Mixture
@@ -92,7 +94,8 @@ class LiveFilter:
         self._foreseen = np.zeros(0)
         self._stds = np.full(self.point.observed if self.point.tables.measured.stds else 0, np.nan)
         """If the rows state them: those of each column's latest value."""
-        if not self._advance(self._present, 0):
+        self._starts_from_inputs = any(depends_on(tree, "time") for tree in start_trees(self.point.model))
+        if not (self._advance(self._present, 0) or self._starts_from_inputs):
             raise DivergenceError("the filter's first state is not finite; check the start and the model")
 
     @property
@@ -131,7 +134,7 @@ class LiveFilter:
 
     def _take(self, time: float, row: Row) -> None:
         feed, before, present, spare = self._feed, self._before, self._present, self._spare
-        mark = feed.mark()
+        mark, has_inputs = feed.mark(), feed.inputs.count > 1
         try:
             tick = feed.add(time, row)
             if (depth := feed.depth) > self.point.depth:
@@ -140,7 +143,8 @@ class LiveFilter:
                 larger._take(time, row)
                 vars(self).update(vars(larger))
                 return
-            start = present if tick > present.tick else before
+            is_fresh = self._starts_from_inputs and not has_inputs  # so the start is made again
+            start = present if tick > present.tick and not is_fresh else before
             spare.lanes[...], spare.tick = start.lanes, start.tick
             if not self._advance(spare, tick):
                 cause = f"the filter would diverge by t = {time:.15g}, so it stays at t = {mark[0]:.15g}"

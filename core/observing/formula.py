@@ -33,6 +33,10 @@ class Formula(Record):
         """Or if this is NaN."""
 
     @optional
+    def require_enough(self, measured: Vector, sizes: Vector, present: Vector) -> None:
+        """Or if a count exceeds trials that are known. Only a live filter's data are not checked before."""
+
+    @optional
     def follow(self, estimate: Vector, sizes: Vector, present: Vector) -> None:
         """Evaluate it at the forecast. After a failure the estimate becomes NaN, which ends the run."""
 
@@ -48,6 +52,7 @@ class Evaluated(Formula):
     which: Vector
     """For each row: the entry of `values` that it takes, or -1."""
     is_trials: Size
+    is_known_trials: Size
     is_needed_at_forecast: Size
     """A particle filter needs it only at its particles."""
     values: Vector = zeros("count")
@@ -88,6 +93,11 @@ class Evaluated(Formula):
     @kernel
     def require_number(self, misfit: Lanes) -> None:
         self.failed = where(misfit <= math.inf, self.failed, 1.0)
+
+    @kernel
+    def require_enough(self, measured: Vector, sizes: Vector, present: Vector) -> None:
+        for i in range(len(sizes) if self.is_known_trials else 0):
+            self.failed = where(present[i] * (measured[i] - sizes[i]) > 0.5, 1.0, self.failed)
 
     @kernel
     def follow(self, estimate: Vector, sizes: Vector, present: Vector) -> None:

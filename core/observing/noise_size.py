@@ -184,6 +184,7 @@ class NoiseSize:
             true_function=self._function(true_model) if true_model else Dynamics(),
             which=self._which(),
             is_trials=self.is_trials,
+            is_known_trials=self.is_trials and not (true_model or self.unknowns(self.trees, estimated)),
             is_needed_at_forecast=is_needed_at_forecast,
         )
 

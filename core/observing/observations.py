@@ -184,6 +184,8 @@ class Observations(Section):
             raise SpecError(("observations.noise_covariance", "cannot go with noise_std; keep one"))
         if self.distribution.kind != "gaussian":
             self._check_distribution()
+        if self.has_formula and self.noise_kind == "white":
+            raise SpecError(("observations.noise_kind", "needs a number in noise_std; remove one"))
         if self.std_columns and not self.data:
             message = (
                 f"{self.std_columns[0][:70]!r} is no expression of the model's names, and there is no "

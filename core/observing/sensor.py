@@ -76,6 +76,7 @@ class Sensor(Record):
         """Where an expression gives its size: take that at the forecast."""
         if self.formula.active:
             self.formula.follow(estimate, self.law.stds, self.present)
+            self.formula.require_enough(self.law.measured, self.law.stds, self.present)
             self.changed = 1
 
     @kernel

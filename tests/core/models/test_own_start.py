@@ -32,9 +32,10 @@ def test_the_start_follows_parameters_and_inputs_and_is_known_exactly(spec):
     for a in (1.0, 0.6):
         assert likelihood([a]) == pytest.approx(norm(3 * np.exp(a)).logpdf(VALUES).sum())
     assert "ignores the observations" in warned(spec) and "no effect" not in warned(spec)
-    live = twinrun.Filter(spec)
-    live.update(0, [7.0], inputs={"u": 4})
-    assert live.estimate == pytest.approx([8 * np.e])
+    for time in (0, 2):
+        live = twinrun.Filter(spec)
+        live.update(time, [7.0], inputs={"u": 4})
+        assert live.estimate == pytest.approx([8 * np.e])
 
 
 def test_a_kalman_filter_learns_a_parameter_of_the_start(spec):
