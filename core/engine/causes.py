@@ -97,7 +97,7 @@ def _own_faults(point: Point, before: State, after: State) -> Floats:
     for x, known in zip(before[FilterState.estimate], _known(before).T, strict=True):
         values = model.values | dict.fromkeys(point.filter.estimated)
         state = model.state_leaf(None if treatment.is_forgiving else x[:, None])
-        faults.append((first_fault(model.trees, [*values.values()], state, known, False) or (0, 0.0))[0])
+        faults.append(first_fault(model.trees, [*values.values()], state, known, False)[0])
     return np.array(faults, float)
 
 

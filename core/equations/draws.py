@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema.section import Floats
-from ..tracing import floats
 from .trees import CHOICES, LAWS, ON_GRIDS, OPERATIONS, PRODUCTS, Mark, System, Tree, depends_on, nodes, place
 
 NEARLY_WHOLE = 1e-7
@@ -93,8 +92,8 @@ def first_fault(
     state: Callable[[int], Floats | None],
     known: Floats | None,
     whole: bool,
-) -> tuple[int, float] | None:
-    """In NumPy: the fault of an impossible draw, and its argument. None stands for what is not known.
+) -> tuple[int, float]:
+    """In NumPy: the fault of an impossible draw and its argument, or zeros. None stands for the unknown.
 
     With the time and the inputs `known`, each draw stands for its mean. Otherwise it is not known either.
     """
@@ -107,7 +106,7 @@ def first_fault(
         if kind == "time":
             return None if known is None else known[n : n + 1]
         number = n if kind == "number" else parameters[n] if kind == "parameter" else None
-        return None if number is None else floats([number])
+        return None if number is None else np.array([number], float)
 
     def value(tree: Tree, is_used: NDArray[np.bool_]) -> Floats | None:
         if tree[0] not in OPERATIONS:
@@ -128,7 +127,7 @@ def first_fault(
 
     for tree in trees:
         value(tree, np.ones(1, bool))
-    return found[0] if found else None
+    return found[0] if found else (0, 0.0)
 
 
 def varies(tree: Tree, estimated: tuple[int, ...]) -> bool:

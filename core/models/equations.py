@@ -3,6 +3,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
+from ..equations.draws import draws_in
 from ..equations.language import MAX_CHARACTERS, NAME, Expression, Scope, check_name
 from ..errors import SpecError
 from ..grids.domain import Domain, check_grid
@@ -12,6 +13,7 @@ from .base import with_parameters
 from .events import Eventful
 
 MAX_VARIABLES = 200
+_DRAW_TERMS = 300  # about as many multiplications as take the time of a draw
 
 _Named = Annotated[dict[str, Expression], Field(max_length=MAX_VARIABLES)]
 _INDEXED = re.compile(rf"(?<![\w.])({NAME.pattern})\s*\[")
@@ -65,9 +67,9 @@ class Equations(Eventful):
 
     @property
     def terms(self) -> int:
-        if self.domain:
-            return super().terms
-        return self.characters // 8 * (self.size // len(self.sides))
+        sites = self.size // len(self.sides)
+        drawing = _DRAW_TERMS * len(draws_in(self.trees)) * sites if self.has_draws else 0
+        return drawing + (super().terms if self.domain else self.characters // 8 * sites)
 
     @property
     def is_map(self) -> bool:

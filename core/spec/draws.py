@@ -11,25 +11,33 @@ from ..models.base import Model
 from ..models.events import events_of
 from ..models.initial import Initial, centre_and_scale
 from ..models.symbolic import Symbolic
+from ..schema.section import Floats
+from ..tracing import floats, through
 
 
 def _check(point: Point, model: Model, initial: Initial | None, is_truth: bool) -> None:
     """The draws of the first step, as far as the parameters and any exact start settle them."""
     if not (isinstance(model, Symbolic) and model.has_draws):
         return
-    start = None
+    start = np.zeros(0)
     if initial is not None and not (point.origin or model.domain or events_of(model)):
         components = model.components if is_truth else point.guessed_components
         centre, scale = centre_and_scale(
             initial, components, "truth.initial" if is_truth else "ensemble.initial"
         )
-        start = None if np.any(scale) else np.asarray(centre)[:, None]
+        start = start if np.any(scale) else centre
     treatment = point.filter.treatment(point.setting)
     unknown = () if is_truth else point.filter.estimated + point.filter.estimated_fields
-    values = [None if name in unknown else value for name, value in model.values.items()]
     whole = is_truth or (treatment.draws and not treatment.is_forgiving)
-    if found := first_fault(model.trees, values, model.state_leaf(start), None, whole):
-        field, problem = impossible(model.trees, *found)
+    trees, names = model.trees, tuple(model.values)
+
+    def fault_and_value(parameters: Floats, x: Floats) -> tuple[float, float]:
+        values = [None if name in unknown else value for name, value in zip(names, parameters, strict=True)]
+        return first_fault(trees, values, model.state_leaf(x[:, None] if len(x) else None), None, whole)
+
+    fault, value = through(fault_and_value, floats([*model.values.values()]), start)
+    if fault:
+        field, problem = impossible(trees, int(fault), value)
         field = f"truth.{field}" if is_truth and point.truth.model else field
         raise SpecError((field, f"{problem}; correct it, the parameters or the start"))
 

@@ -5,8 +5,12 @@ import pytest
 import twinrun
 from scipy import stats
 from specs import assert_same_bits, changed, csv, one_run, refusal, results, warned
+from twinrun.client.validation import planned
 from twinrun.core.diagnostics.errors.divergence import OWN_DRAW, TRUE_DRAW
 from twinrun.core.equations.draws import impossible
+from twinrun.core.models.equations import Equations
+from twinrun.core.spec.limits import DEFAULT
+from twinrun.core.spec.runner import Runner
 
 
 def twin(model, initial, **changes):
@@ -145,6 +149,14 @@ def test_filters_follow_an_epidemic_to_its_end(filter):
     assert "particles" not in filter or runs.estimate.min() >= 0
 
 
+def test_parameters_are_bound_to_one_program():
+    plan = planned(
+        sir(filter=EXACT, sweep={"model.parameters.beta": np.linspace(0.3, 0.9, 40).tolist()}), None, DEFAULT
+    )
+    runner = Runner(plan.experiment, plan.sizing.times, plan.sizing.sizes)
+    assert len([*runner.programs([*map(plan.experiment.setting_of, range(40))])]) == 1
+
+
 def test_a_member_does_not_depend_on_the_others():
     spec = sir(filter={"name": "enkf", "particles": 30, "initial_covariance": 100})
     alone = results(changed(spec, ensemble={"members": 1, "first_member": 2}))
@@ -182,7 +194,7 @@ def test_a_draw_that_becomes_impossible_is_the_run_s_cause(filter, whose):
     spec = twin(model, [10, 0], filter=filter, time__end=20, truth__model={"fall": falls[1]})
     run = one_run(spec)
     assert run.end_time == 12
-    trees = twinrun.core.models.equations.Equations(**spec["model"]).trees
+    trees = Equations(**spec["model"]).trees
     field, problem = impossible(trees, int(run.divergence_cause) - whose)
     assert field == "model.equations.y"
     assert problem.startswith("the count of binomial(x, 0.5) must be")
