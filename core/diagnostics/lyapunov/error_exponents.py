@@ -55,7 +55,8 @@ class ErrorGrowth(Growth):
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
         self.linearised(run, state, out[ErrorBasis].vectors)
         if self.first_stage:
-            self.integrate(state[ErrorBasis].vectors, out[ErrorBasis].vectors, self.dt)
+            length = run.clock.length if self.by_parts else self.dt
+            self.integrate(state[ErrorBasis].vectors, out[ErrorBasis].vectors, length)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
@@ -63,6 +64,8 @@ class ErrorGrowth(Growth):
         if self.ends > 1 and not self.is_stiff:
             self.linearised(run, run.state, self.slopes)
             self.integrate(run.state[ErrorBasis].vectors, self.slopes, run.clock.length)
+        if self.by_parts:
+            self.first_stage = self.ends
 
     @kernel
     def update(self, run: Watched, step: int) -> None:

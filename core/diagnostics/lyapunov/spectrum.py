@@ -16,6 +16,7 @@ from ...compiler.factor import frobenius, orthonormalise
 from ...compiler.logarithm import log
 from ...filters.reorthonormalising import Reorthonormalising, reorthonormalising
 from ...grids.walls import Walls
+from ...models.events import events_of
 from ...models.firing import Jump
 from ...schema.section import Floats
 from ..context import Context
@@ -46,6 +47,8 @@ class Growth(Probe):
     width: Size
     ends: Size
     """At how many ends of a step q'Aq is taken: none for a map, and both if A or q may jump in between."""
+    by_parts: Size
+    """Whether it is taken for each part of a step that is cut, as events need."""
     is_stiff: Size
     dt: PerRun
     excess: Vector = zeros("directions")
@@ -64,11 +67,13 @@ class Growth(Probe):
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
         setting = context.setting
-        ends = 1 + jumps if FLOW.holds(context) else 0
+        by_parts = bool(events_of(setting.model))
+        ends = 1 + (jumps or by_parts) if FLOW.holds(context) else 0
         return {
             "directions": context.exponents,
             "width": setting.width,
             "ends": ends,
+            "by_parts": by_parts,
             "renewal": reorthonormalising(setting, context.exponents),
             "by_rows": setting.model.domain is not None and context.exponents > 1,
             "walls": setting.components.walls,
@@ -139,13 +144,14 @@ class Lyapunov(Growth):
 
     @kernel
     def rate(self, run: Watched, state: JointState, out: JointState) -> None:
+        length = run.clock.length if self.by_parts else self.dt
         run.model.tangent(state.filter.estimate, state[LyapunovBasis].vectors, out[LyapunovBasis].vectors)
         if self.first_stage and self.is_stiff:
             run.model.set_time(run.clock.now, run.clock)
             run.model.linearised(state.filter.estimate, state[LyapunovBasis].vectors, self.slopes)
-            self.integrate(state[LyapunovBasis].vectors, self.slopes, self.dt)
+            self.integrate(state[LyapunovBasis].vectors, self.slopes, length)
         elif self.first_stage:
-            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors, self.dt)
+            self.integrate(state[LyapunovBasis].vectors, out[LyapunovBasis].vectors, length)
 
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
@@ -154,6 +160,8 @@ class Lyapunov(Growth):
         if self.ends > 1:
             run.model.linearised(run.state.filter.estimate, basis.vectors, self.slopes)
             self.integrate(basis.vectors, self.slopes, run.clock.length)
+        if self.by_parts:
+            self.first_stage = self.ends
 
 
 def first_averaged(history: History) -> int:
@@ -173,6 +181,12 @@ def _running(history: History, logs: Field) -> Floats:
 def exponents(history: History, logs: Field) -> Floats:
     """The mean rates of growth after the burn-in."""
     return _running(history, logs)[np.arange(len(history.last)), history.last]
+
+
+def _step_error(history: History) -> Floats:
+    """A direction that has been wiped out has none."""
+    errors = exponents(history, Lyapunov.excess)
+    return np.where(errors == -np.inf, 0.0, errors)
 
 
 def _uncertainty(history: History) -> Floats:
@@ -210,7 +224,7 @@ VARIABLES = [
         "lyapunov_step_error",
         "each exponent less the mean of q'Aq for its direction q: a gauge of the error from time.dt",
         ("direction",),
-        lambda history: exponents(history, Lyapunov.excess),
+        _step_error,
         fields=(Lyapunov.excess,),
         needs=FLOW,
     ),

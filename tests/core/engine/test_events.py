@@ -117,11 +117,13 @@ def test_no_integrator_of_several_steps_passes_over_one(name):
         assert run[name].values[:, 0] == pytest.approx(doses(run["time"].values, [0.3, 0.4, 1, 2.9]))
 
 
+@pytest.mark.slow
 def test_euler_takes_its_steps_up_to_an_event_and_on_from_it():
     run = one_run(decay([{"at": [0.25], "set": DOSE}], dt=1, time__integrator="euler"))
     assert run["truth"].values[1:, 0] == pytest.approx(10 * (1 - 0.3 * 0.75) * 0.7 ** np.arange(3))
 
 
+@pytest.mark.slow
 def test_events_at_one_time_go_in_order_and_each_sees_the_state_before_it():
     events = [{"at": [1], "set": {"x": "y", "y": "x + t"}}, {"at": [1], "set": {"x": "2 * x - 20"}}]
     spec = decay(events, dt=1, end=2, model__equations={"x": "x", "y": "y"}, truth__initial=[3, 5])
@@ -180,7 +182,9 @@ def test_exponents_count_what_events_stretch_and_a_reset_has_none():
     )
     spec = changed(spec, save=["lyapunov_exponents"], time__burn_in=10)
     expected = [-0.3 + 2 * np.log(2), 0.1 - 2 * np.log(3), -np.inf]
-    assert one_run(spec)["lyapunov_exponents"].values == pytest.approx(expected, abs=1e-6)
+    run = one_run(spec)
+    assert run["lyapunov_exponents"].values == pytest.approx(expected, abs=1e-6)
+    assert abs(run["lyapunov_step_error"].values).max() < 0.01
 
 
 @pytest.mark.slow

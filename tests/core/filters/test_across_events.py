@@ -82,7 +82,7 @@ def assert_exact(run, noise, tolerance):
 
 
 @pytest.mark.parametrize("name", ["kalman", "unscented"])
-@pytest.mark.parametrize("noise", [0, 0.2])
+@pytest.mark.parametrize("noise", [pytest.param(0, marks=pytest.mark.slow), 0.2])
 def test_a_square_root_filter_and_its_smoother_are_exact_though_the_covariance_is_singular(
     tmp_path, name, noise
 ):
@@ -94,9 +94,10 @@ def test_a_square_root_filter_and_its_smoother_are_exact_though_the_covariance_i
     "time",
     [
         {"dt": 0.04},
-        pytest.param({"dt": 0.8, "integrator": "stiff", "tolerance": 1e-9}, marks=pytest.mark.slow),
+        {"dt": 0.8, "integrator": "stiff", "tolerance": 1e-9},
     ],
 )
+@pytest.mark.slow
 def test_so_they_are_for_a_flow_whose_steps_the_events_cut(tmp_path, time):
     spec = spec_of(tmp_path, {"name": "kalman", "lag": "all"}, is_map=False, time=time | {"end": 6})
     assert_exact(one_run(spec), 0, 1e-6)
@@ -157,11 +158,10 @@ def test_a_riccati_equation_jumps_with_the_state():
     "filter",
     [
         {"name": "kalman", "initial_covariance": 1},
-        pytest.param(
-            {"name": "var4d", "lag": 3, "shift": 1, "background_covariance": 1}, marks=pytest.mark.slow
-        ),
+        {"name": "var4d", "lag": 3, "shift": 1, "background_covariance": 1},
     ],
 )
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the innovations")
 def test_a_live_filter_fires_them_as_a_whole_run_does(tmp_path, filter):
     random = np.random.default_rng(1)
