@@ -21,9 +21,9 @@ from ..engine.state import State
 from ..engine.timetable import Cut, Timetable
 from ..engine.window import Rerun
 from ..equations.trees import depends_on
-from ..models.own_start import start_trees
 from ..errors import DivergenceError, InputError
 from ..filters.states import FilterState
+from ..models.own_start import start_trees
 from ..observing.mixtures import Mixture
 from ..observing.sources import Data, Lines, Source
 from ..schema.section import Floats

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from ..equations.language import MAX_CHARACTERS, Expression, parse
-from ..equations.trees import System, Tree, is_affine, nodes
 from ..equations.lookups import length_of
+from ..equations.trees import System, Tree, is_affine, nodes
 from ..errors import SpecError
 from ..schema.section import Floats, Positive, Section, one_of, suggestion
 from .base import Model
