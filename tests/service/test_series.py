@@ -135,6 +135,16 @@ def test_a_pool_sums_its_series(spec):
     assert "series P10" in result.plot("estimate", series="P10").axes[0].get_title()
 
 
+@pytest.mark.slow
+def test_a_pool_names_the_series_that_diverges(spec):
+    data = frame()
+    data["level"] = np.where(data["who"] == "P2", -1.0, 1.0)
+    model = {"name": "equations", "equations": {"x": "-level * x^2"}}
+    (point,) = twinrun.run(spec(data, True, model=model)).statistics()["points"]
+    assert point["diverged"] == 1 and point["log_likelihood"]["mean"] is None
+    assert [each.split(",")[0] for each in point["warnings"] if "diverged" in each] == ["in the series 'P2'"]
+
+
 def test_the_likelihood_of_a_pool(spec):
     function = twinrun.likelihood(spec(pooled=True), ["model.parameters.k", "observations.noise_std"])
     rows = [[0.4, 0.05], [0.9, 0.3], *np.random.default_rng(0).uniform([0.4, 0.05], [0.9, 0.3], (5, 2))]
@@ -180,6 +190,18 @@ def test_frames_and_arrays_with_a_dimension_for_the_series(spec):
         given["observations"]["data"] = data
         function = twinrun.likelihood(given, ["model.parameters.k"])
         assert function([0.6]) == pytest.approx(exact(frame()), abs=1e-4)
+
+
+@pytest.mark.slow
+def test_a_service_reads_series_from_a_dataset(spec, server, tmp_path):
+    given = spec()
+    given["observations"]["data"] = server.client.upload(tmp_path / "data.csv")["id"]
+    id = server.client.submit(given)["id"]
+    server.client.wait(id)
+    found = [point["log_likelihood"]["mean"] for point in server.client.statistics(id)["points"]]
+    assert found == pytest.approx([exact(own(label)) for label in LABELS], abs=1e-5)
+    images = [server.client.plot(id, "fit", tmp_path / "a.svg", series=n).read_bytes() for n in ("ann", "P2")]
+    assert images[0] != images[1]
 
 
 def test_a_fit_binds_its_numbers_to_one_program_for_each_series(spec):
