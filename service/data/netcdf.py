@@ -20,7 +20,7 @@ from . import arrays, flattening
 from .frame import KEYS, Frame, Series
 from .netcdf_time import put_time, stored_time
 from .packing import unpacked
-from .room import check_table, check_columns, check_memory
+from .room import check_columns, check_memory, check_table
 from .vocabulary import is_period
 
 _PIECE_VALUES = 2**20
@@ -129,7 +129,10 @@ def _long(dataset: xr.Dataset, format: SeriesFormat, limits: Limits) -> xr.Datas
     rows = label.size * time.size
     check_table(rows * len(kept), rows, limits)
     return xr.Dataset(
-        {name: (time.name, each.variable.set_dims(sizes).values.ravel(), each.attrs) for name, each in kept.items()}
+        {
+            name: (time.name, each.variable.set_dims(sizes).values.ravel(), each.attrs)
+            for name, each in kept.items()
+        }
     )
 
 
@@ -141,7 +144,10 @@ def _frame(dataset: xr.Dataset, format: Format, limits: Limits) -> Frame:
     along = _along(dataset) if time is None else time.dims[0]
     dataset, picked = _selected(dataset, along, format)
     skipped = () if time is None else (time.name, time.attrs.get("bounds"), time.attrs.get("climatology"))
-    wanted = [*dataset.data_vars, *(name for name in dataset.coords if name in (*format.where, format.pivot, series))]
+    wanted = [
+        *dataset.data_vars,
+        *(name for name in dataset.coords if name in (*format.where, format.pivot, series)),
+    ]
     variables = [dataset[name] for name in wanted if name not in skipped and along in dataset[name].dims]
     variables = [
         v for v in variables if v.size and (v.dtype.kind in "fiu" or (v.ndim == 1 and v.dtype.kind in "OUS"))
