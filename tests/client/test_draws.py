@@ -57,7 +57,9 @@ def noise(**changes):
 @pytest.mark.slow
 def test_each_seed_member_particle_and_step_has_its_own_generator():
     runs, other = results(noise()), results(noise(ensemble__seed=5))
-    numbers = [each for run in (runs, other) for each in (run.truth[0, 0], run.particles.isel(time=slice(1, None)))]
+    numbers = [
+        each for run in (runs, other) for each in (run.truth[0, 0], run.particles.isel(time=slice(1, None)))
+    ]
     assert np.unique(np.concatenate(numbers, axis=None), return_counts=True)[1].max() == 1
     assert_same_bits(results(noise(ensemble={"members": 1, "first_member": 2})), runs.isel(member=[2]))
 
@@ -71,3 +73,9 @@ def test_workers_draw_the_same():
 
 def test_a_kalman_filter_refuses_a_stepper_that_draws():
     assert "use particle or enkf" in refusal(noise(filter={"name": "kalman"}))
+
+
+def test_rounding_is_traced():
+    """The trace is compared with the function, and refused if they differ."""
+    model = twinrun.model(lambda t, x: [round(x[0]), np.rint(x[1]) + np.round(x, 1)[0]], 2, discrete=True)
+    assert model["equations"]["x0"] == "round(x0)"

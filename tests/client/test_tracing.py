@@ -219,7 +219,7 @@ def test_an_object_may_fill_in_an_array_through_its_helpers():
     assert model.evaluate(np.array([[1.0], [-3.0]])).ravel().tolist() == [-3, -6]
 
 
-@pytest.mark.parametrize("name", ["nan_to_num", "gradient", "sinc", "round"])
+@pytest.mark.parametrize("name", ["nan_to_num", "gradient", "sinc"])
 def test_a_function_that_cannot_be_traced_is_named(name):
     with pytest.raises(twinrun.TraceError, match=f"no np.{name}"):
         twinrun.model(lambda t, x: getattr(np, name)(x), 3)

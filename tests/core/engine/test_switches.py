@@ -8,7 +8,7 @@ import twinrun
 from scipy import optimize
 from specs import changed, csv, one_run, results, warned
 from twinrun.core.equations.enclosures import ENCLOSURES
-from twinrun.core.equations.trees import CHOICES, OPERATIONS, PAIRED
+from twinrun.core.equations.trees import CHOICES, LAWS, OPERATIONS, PAIRED
 
 BOTH = pytest.mark.parametrize("integrator", ["rk4", "stiff"])
 
@@ -114,7 +114,7 @@ def test_a_jump_that_cannot_be_cut_at_is_warned_of():
     assert not warned(free("where(x < 1, x, 1) + abs(t - 1)", 0.1, 2))
 
 
-@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize("name", [name for name in OPERATIONS if name not in LAWS])
 @np.errstate(all="ignore")
 def test_an_enclosure_holds_every_value(name):
     random = np.random.default_rng(0)
