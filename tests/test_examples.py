@@ -69,3 +69,12 @@ def test_phenobarbital_has_the_pooled_values_of_the_closed_form():
     (answer,) = twinrun.run(ROOT / "examples/phenobarbital.yaml").statistics(limit=0)["search"]
     assert [*answer["values"].values()] == pytest.approx([0.0049406, 0.99933, 5.3302], rel=2e-4)
     assert answer["score"] == pytest.approx(-479.3105, abs=1e-3)
+
+
+@pytest.mark.slow
+def test_measles_has_the_forecast_of_week_20_that_a_plain_particle_filter_gives(tmp_path):
+    rows = (ROOT / "examples/measles.csv").read_text().splitlines()
+    (tmp_path / "early.csv").write_text("\n".join(rows[:17]))
+    early = {"observations.data": str(tmp_path / "early.csv"), "time.end": 20, "ensemble.members": 1}
+    predicted = example("measles", **early)["predicted"].sel(quantile=[0.025, 0.5, 0.975])
+    assert predicted.values[-1, 0] == pytest.approx([23, 52, 101], rel=0.1)

@@ -124,7 +124,8 @@ def _of_filter(program: Program, state: State, pairs: _Pairs) -> Floats:
         mixture = foresight.mixture(state, seen, stds)
         means = mixture.mean.reshape(state.runs, -1, observed)
         values = np.broadcast_to(rows[some.target, 1 : 1 + observed], means.shape)
-        judged = np.flatnonzero(~np.isnan(values))
+        is_undetermined = np.isnan(means) & point.filter.is_diffuse
+        judged = np.flatnonzero(~np.isnan(values) & ~is_undetermined)
         values = on_nearest_turn(values, np.nan_to_num(means), point).ravel()[judged]
         run, pair, _ = np.unravel_index(judged, means.shape)
         # One by one, so that no sum depends on how many are scored at once.

@@ -60,7 +60,7 @@ class Foresight:
     def most_times(self, state: State) -> int:
         """That should be foreseen at once."""
         is_single = self.law is GAUSSIAN and self._form in ("path", "linear")
-        each = self._room + (0 if is_single else 100 * self._observed)
+        each = self._room + (0 if is_single else (600 if self._scales_vary else 100) * self._observed)
         return max(_AT_ONCE // (len(state.lanes) * state.layout.runs * each), 1)
 
     def advance(
@@ -86,6 +86,7 @@ class Foresight:
         seen = state.by_run(outputs[:, recorded + 1 : end])
         return outputs[:, :recorded], seen.reshape(state.runs, len(stops), self._room)
 
+    @np.errstate(all="ignore")
     def mixture(self, state: State, seen: Floats, stds: Floats) -> Mixture:
         """`stds` are those of the data, as (time, observed value)."""
         observed, count = self._observed, self._count
@@ -117,6 +118,7 @@ class Foresight:
             return Mixture.of(self.law, 1.0, signals, scales, shapes).condensed(self._scales_vary)
         spread = signals.std(axis=1, ddof=1, keepdims=True) * np.sqrt(1 + 1 / count)
         scale = np.sqrt((scales**2).mean(axis=1, keepdims=True))
+        scale = np.round(scale) if self.law.is_whole else scale
         return Mixture.around(self.law, mean, spread, scale, shapes, max(count - 1, 3))
 
 

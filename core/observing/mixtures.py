@@ -14,22 +14,26 @@ from ..schema.section import Floats, Integers
 from .tails import GAUSSIAN, Tails
 
 _GRID = np.linspace(-5, 5, 81)  # standard deviations
-_BINS = 64
+_BINS, _SAMPLE = 64, 1024
 _CROSSED_BINS = 32, 16  # by mean and by scale, if both vary
 _MOST_ROUNDS = 300
 _TOLERANCE = 1e-9  # of a quantile's probability, in a Gaussian's standard deviations
 _CRPS_LEVELS = (1e-5, 0.002, 0.025, 0.25, 0.75, 0.975, 0.998, 1 - 1e-5)
-_CRPS_PARTS = 16  # between two of those quantiles
+_CRPS_PARTS = 10  # between two of those quantiles
 
 
 def _bins(values: Floats, weights: Floats, count: int) -> Integers:
-    """Each value's, by the weight below it. They are evenly spaced if the values are Gaussian."""
-    order = values.argsort(axis=1, kind="stable")
-    ordered = np.take_along_axis(weights, order, 1)
-    reach = -special.ndtri(min(2 / values.shape[1], 0.01))
-    edges = special.ndtr(np.linspace(-reach, reach, count - 1))
-    bins = np.empty_like(order)
-    np.put_along_axis(bins, order, edges.searchsorted(ordered.cumsum(axis=1) - ordered / 2), 1)
+    """Each value's. The edges are quantiles of a systematic sample, which saves sorting all the values. They
+    are evenly spaced if those are Gaussian."""
+    size = min(values.shape[1], _SAMPLE)
+    reach = -special.ndtri(min(2 / size, 0.01))
+    ranks = (special.ndtr(np.linspace(-reach, reach, count - 1)) * size).astype(np.intp)
+    shares = (np.arange(size) + 0.5) / size
+    bins = np.zeros(values.shape, np.intp)
+    for row, own, out in zip(values, weights, bins, strict=True):
+        if row.min() < row.max():
+            sample = row.take(own.cumsum().searchsorted(shares), mode="clip")
+            out[:] = np.sort(sample)[ranks].searchsorted(row)
     return bins
 
 
@@ -69,9 +73,9 @@ class Mixture:
         scales, shapes = np.broadcast_to(scales, signals.shape), np.broadcast_to(shapes, signals.shape)
         usable = law.allows(signals) & np.isfinite(scales)
         kept = np.where(usable, weights, 0.0)
-        signals = np.where(usable, signals.clip(law.least, law.most), 1.0)
-        none = np.zeros(signals.shape)
-        shares = np.nan_to_num(kept / kept.sum(axis=1, keepdims=True))
+        signals = np.where(usable, signals.clip(law.least, law.most(scales)), 1.0)
+        none = np.broadcast_to(0.0, signals.shape)
+        shares = kept / np.maximum(kept.sum(axis=1, keepdims=True), 1e-300)
         return cls(law, shares, signals, np.where(usable, np.abs(scales), 1.0), shapes, none, none)
 
     @classmethod
@@ -114,24 +118,28 @@ class Mixture:
         for values, count in zip((self._means, self.scales), counts, strict=False):
             cells = cells * count + _bins(values, self.weights, count)
 
-        def total(values: Floats | float) -> Floats:
-            sums = np.bincount(cells.ravel(), (self.weights * values).ravel(), rows * size)
-            return np.asarray(sums, float).reshape(rows, size)
+        def total(values: Floats) -> Floats:
+            return np.asarray(np.bincount(cells.ravel(), values.ravel(), rows * size), float).reshape(rows, size)
 
-        weights = total(1.0)
-        means = total(self._means) / weights
-        variances = total((self._means - means.ravel()[cells]) ** 2 + self.spreads**2) / weights
-        scales = np.sqrt(total(self.scales**2) / weights)
+        def average(values: Floats) -> Floats:
+            return total(self.weights * values) / weights
+
+        weights = total(self.weights)
+        means = average(self._means)
+        variances = average((self._means - means.ravel()[cells]) ** 2 + self.spreads**2)
+        is_repeated = (variances <= (1e-12 * means) ** 2) & (weights > 1.5 / self.weights.shape[1])
+        scales = np.sqrt(average(self.scales**2))
         scales = np.ceil(scales - 1e-6) if self.law.is_whole else scales
+        shapes = average(self.shapes) if self.shapes.strides[1] else self.shapes[:, :size]
         signals = self.law.signal(means, scales)
         return Mixture(
             self.law,
             weights,
-            np.nan_to_num(signals, nan=1.0).clip(self.law.least, self.law.most),
+            np.nan_to_num(signals, nan=1.0),
             np.nan_to_num(scales, nan=1.0),
-            np.nan_to_num(total(self.shapes) / weights, nan=3.0),
+            np.nan_to_num(shapes, nan=3.0),
             np.nan_to_num(np.sqrt(variances)),
-            _half_gaps(means),
+            np.where(is_repeated, 0.0, _half_gaps(means)),  # a value that many share is no smooth spread
         )
 
     def _sum(self, values: Floats) -> Floats:
@@ -157,7 +165,7 @@ class Mixture:
         blurs = np.sqrt(np.maximum(self._variances, self.widths**2))
         if law is GAUSSIAN:
             return np.maximum(blurs, 1e-300)
-        room = law.mean(np.minimum(self.signals - law.least, law.most - self.signals), self.scales)
+        room = law.mean(np.minimum(self.signals - law.least, law.most(self.scales) - self.signals), self.scales)
         is_wide = np.maximum(self.spreads, self.widths) ** 2 > self._noise
         return np.where(is_wide & (room > 4 * blurs), blurs, 0.0)
 

@@ -21,8 +21,6 @@ class Tails:
     is_whole = False
     least = -math.inf
     """Of a measurement and of a signal."""
-    most = math.inf
-    """Of a signal."""
 
     def allows(self, signal: Floats) -> NDArray[np.bool_]:
         return np.isfinite(signal)
@@ -32,7 +30,11 @@ class Tails:
 
     def signal(self, mean: Floats, scale: Floats) -> Floats:
         """The inverse of `mean`."""
-        return mean / np.maximum(self.mean(np.ones(1), scale), 1.0)
+        return mean
+
+    def most(self, scale: Floats) -> Floats | float:
+        """Of a signal."""
+        return math.inf
 
     def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         return scale**2
@@ -75,6 +77,9 @@ class Lognormal(Tails):
     def mean(self, signal: Floats, scale: Floats) -> Floats:
         return signal * np.exp(scale**2 / 2)
 
+    def signal(self, mean: Floats, scale: Floats) -> Floats:
+        return mean * np.exp(-(scale**2) / 2)
+
     def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         return self.mean(signal, scale) ** 2 * np.expm1(scale**2)
 
@@ -111,25 +116,28 @@ class NegativeBinomial(Poisson):
         return ways - shape * np.log1p(signal / shape) + special.xlogy(y, signal / (shape + signal))
 
 
+def _chance(mean: Floats, trials: Floats) -> Floats:
+    return np.minimum(mean / np.maximum(np.round(trials), 1), 1)
+
+
 class Binomial(Poisson):
-    """The signal is the probability, and the scale the number of trials."""
+    """The scale is the number of trials, and the signal that times the probability."""
 
-    most = 1.0
-
-    def mean(self, signal: Floats, scale: Floats) -> Floats:
-        return signal * scale
+    def most(self, scale: Floats) -> Floats:
+        return scale
 
     def variance(self, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return scale * signal * (1 - signal)
+        return signal * (1 - _chance(signal, scale))
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         failures = np.round(scale) - y
-        return np.where(failures > 0, special.betainc(failures, y + 1, 1 - signal), 1.0)
+        return np.where(failures > 0, special.betainc(failures, y + 1, 1 - _chance(signal, scale)), 1.0)
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         failures = np.round(scale) - y
         ways = -special.betaln(failures + 1, y + 1) - np.log(failures + y + 1)
-        density = ways + special.xlogy(y, signal) + special.xlog1py(failures, -signal)
+        chance = _chance(signal, scale)
+        density = ways + special.xlogy(y, chance) + special.xlog1py(failures, -chance)
         return np.where(failures < 0, -np.inf, density)
 
 

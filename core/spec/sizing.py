@@ -41,7 +41,6 @@ from .warnings import warnings
 from .workload import Workload
 
 _NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
-_NUMBERS_PER_WORK = 100  # which take as long as a unit of `predicted.work`
 _MOST_EXAMINED = 24  # models on a grid, for the stability of their step
 _CHECKED_AT_ONCE = 256
 _RECENT, _FORECAST_TIMES = 1000, 1000
@@ -86,7 +85,8 @@ class Sizing:
     """The numbers that a run records at each saved time."""
     recorded_if_streaming: int = 0
     predicted_work: int = 0
-    """Of a run at each saved time, as `predicted.work` counts it."""
+    predicted_seconds: float = 0.0
+    """These two are of a run at each saved time; see `predicted.py`."""
     working: int = 0
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
@@ -175,6 +175,7 @@ class Sizing:
         self.recorded = max(self.recorded, recording.count(recording.variables))
         if not {*predicted.NAMES}.isdisjoint(recording.variables):
             self.predicted_work = max(self.predicted_work, predicted.work(point.context))
+            self.predicted_seconds = max(self.predicted_seconds, predicted.seconds(point.context))
         gathered = (name for name in recording.variables if not VARIABLES[name].can_stream)
         self.recorded_if_streaming = max(self.recorded_if_streaming, recording.count(gathered))
         for name in recording.variables:
@@ -381,9 +382,8 @@ def _weigh_predicted(found: Sizing, experiment: Experiment) -> None:
     if not is_asked and runs * found.time_count * found.predicted_work > predicted.MOST_UNASKED:
         found.variables = {name: None for name in found.variables if name not in predicted.NAMES}
         found.sizes.pop("quantile", None)
-        found.predicted_work = 0
-    if found.is_search:
-        found.predicted_work = 0
+    if found.is_search or "predicted" not in found.variables:
+        found.predicted_seconds = 0.0
 
 
 def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = False) -> Sizing:
@@ -429,8 +429,8 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
         )
     _weigh_predicted(found, experiment)
     numbers = found.recorded * found.time_count + found.stored
-    numbers += found.predicted_work * found.time_count * _NUMBERS_PER_WORK
     found.seconds = workload.seconds(not is_search) + len(indices) * numbers * _NUMBER_SECONDS
+    found.seconds += len(indices) * found.time_count * found.predicted_seconds
     found.setup_seconds = workload.first_climate_seconds
     limits = experiment.limits
     runs = found.members * experiment.count

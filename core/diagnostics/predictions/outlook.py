@@ -45,9 +45,8 @@ def form_of(context: Context) -> Form | None:
     if context.setting.timing != "discrete":
         return None
     if filter.uncertainty == RootState.root:
-        setting = context.setting
-        is_plain = not (setting.noise_follows_state or setting.observations.distribution.kind == "binomial")
-        return "linear" if is_plain and _is_linear(context) else "nodes"
+        is_linear = _is_linear(context) and not context.setting.noise_follows_state
+        return "linear" if is_linear or filter.is_diffuse else "nodes"
     if filter.uncertainty == EnsembleState.particles:
         return None if isinstance(filter, Enkf) and filter.suits_tiles(context.setting) else "ensemble"
     name = getattr(filter, "name", "")
@@ -90,8 +89,6 @@ class Outlook(Probe):
     centre: Vector = zeros("observed")
     signal: Vector = zeros("observed")
     sizes: Vector = zeros("observed")
-    has_trials: Size
-    """Whether the signal is a binomial's probability, while the sensor predicts its mean."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
@@ -103,8 +100,7 @@ class Outlook(Probe):
         kinds = {"linear": _Linear, "nodes": OfNodes, "ensemble": _Ensemble, "weighted": _Weighted}
         kind = kinds.get(form_of(context) or "", cls)
         kind = _Diffuse if filter.is_diffuse else kind
-        has_trials = setting.observations.distribution.kind == "binomial" and not len(assumed)
-        return kind(observed=setting.observed, width=setting.width, assumed=assumed, has_trials=has_trials)
+        return kind(observed=setting.observed, width=setting.width, assumed=assumed)
 
     @kernel
     def write(self, run: Watched, x: Vector, out: Vector) -> None:
@@ -116,9 +112,8 @@ class Outlook(Probe):
         out[self.place] = 1.0
         for i in range(self.observed):
             change = self.signal[i] - self.centre[i]
-            out[self.place + 1 + i] = self.signal[i] + (sensor.angles.shortest(i, change) - change)
-            if self.has_trials:
-                out[self.place + 1 + i] = where(self.sizes[i] > 0.0, self.signal[i] / self.sizes[i], 0.0)
+            turns = where(abs(change) < math.inf, sensor.angles.shortest(i, change) - change, 0.0)
+            out[self.place + 1 + i] = self.signal[i] + turns
             out[self.place + 1 + self.observed + i] = self.assumed[i] if len(self.assumed) else self.sizes[i]
         self.place += 1 + 2 * self.observed
 

@@ -13,8 +13,8 @@ from .outlook import FORESEES, Outlook, assumes_noise, form_of, signals_in
 
 MOST_UNASKED = 500_000
 """The `work` of a whole experiment, beyond which `predicted` must be asked for."""
-_MIXTURE = 20  # the work of a value whose quantiles have no closed form
-_SIGNALS_PER_WORK = 100
+_ONE_LAW, _MIXTURE = 4, 40  # the work of a value whose quantiles have no closed form
+_WORK_SECONDS, _SIGNAL_SECONDS = 8e-6, 1.5e-7
 
 
 class Predicted(Probe):
@@ -35,9 +35,15 @@ class Predicted(Probe):
 def work(context: Context) -> int:
     """Of one run at one saved time. The unit is one Gaussian value."""
     is_gaussian = assumes_noise(context) or context.setting.observations.distribution.kind == "gaussian"
-    is_closed = is_gaussian and form_of(context) in ("path", "linear")
-    each = 1 if is_closed else _MIXTURE + signals_in(context) // _SIGNALS_PER_WORK
+    form = form_of(context)
+    each = 1 if is_gaussian and form in ("path", "linear") else _ONE_LAW if form == "path" else _MIXTURE
     return each * context.setting.observed
+
+
+def seconds(context: Context) -> float:
+    """Estimated, for one run at one saved time. A closed form takes next to none."""
+    observed = context.setting.observed
+    return _WORK_SECONDS * (work(context) - observed) + _SIGNAL_SECONDS * signals_in(context) * observed
 
 
 def _is_small(context: Context) -> bool:

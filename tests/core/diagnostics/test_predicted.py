@@ -123,3 +123,32 @@ def test_it_must_be_asked_for_where_it_is_large(tmp_path):
     assert sizes[1] - sizes[0] == 8 * 20_000 * (7 * 30 + 2)
     blind = spec | {"filter": {"name": "var3d", "eta": 1}, "save": ["predicted"]}
     assert "carries its uncertainty" in refusal(blind)
+
+
+@pytest.mark.slow
+def test_a_diffuse_start_predicts_nothing_until_the_signal_is_fixed(tmp_path):
+    spec = walk(csv(tmp_path, time=np.arange(30), y=Y), diagnostics={"leads": [2]}, ensemble__initial=[0, 0])
+    spec["model"] = {"name": "equations", "discrete": True, "equations": {"y": "y + slope", "slope": "slope"}}
+    spec["observations"]["operator"] = {"kind": "components", "indices": [0]}
+    exact, wide = (one_run(changed(spec, filter__initial_covariance=each)) for each in ("diffuse", 1e10))
+    assert exact["predicted"][:2].isnull().all() and exact["lead_crps"] < 2
+    assert exact["predicted"].values[2:] == pytest.approx(wide["predicted"].values[2:], abs=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{"name": "kalman"}, {"name": "particle", "particles": 20_000}])
+def test_the_noise_has_its_size_at_each_state(tmp_path, options):
+    """At t = 0 the state is N(5, 2). The sums over a grid give the probability below each quantile."""
+    states = np.linspace(-3, 13, 2001)[:, None]
+    weights = stats.norm.pdf(states[:, 0], 5, 2**0.5) * 0.008
+    spec = walk(csv(tmp_path, time=[0, 1], z=[12, 14]))
+    spec["filter"] |= options
+    sensor = {"data": spec["observations"]["data"], "operator": {"kind": "equations", "equations": {"z": "0"}}}
+    found = one_run(spec | {"observations": sensor | {"noise_std": "exp(y / 2)"}})["predicted"].values[0, 0]
+    assert weights @ stats.norm.cdf(found, 0, np.exp(states / 2)) == pytest.approx(LEVELS, abs=0.004)
+    sensor["operator"] = {"kind": "equations", "equations": {"z": "p"}, "parameters": {"p": 0.4}}
+    sensor["distribution"] = {"kind": "binomial", "trials": "round(20 + y^2)"}
+    found = one_run(spec | {"observations": sensor})["predicted"].values[0, 0]
+    law = stats.binom(np.round(20 + states**2), 0.4)
+    assert (weights @ law.cdf(found - 1) < np.add(LEVELS, 0.01)).all()
+    assert (weights @ law.cdf(found) > np.subtract(LEVELS, 0.01)).all()

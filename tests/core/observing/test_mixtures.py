@@ -16,7 +16,7 @@ LAWS = {
     "lognormal": (0.4, 0, 10, lambda h: stats.lognorm(0.4, scale=h)),
     "poisson": (0, 0, 10, stats.poisson),
     "negative_binomial": (0, 3, 10, lambda h: stats.nbinom(3, 3 / (3 + h))),
-    "binomial": (40, 0, 0.1, lambda h: stats.binom(40, h)),
+    "binomial": (40, 0, 4, lambda h: stats.binom(40, h / 40)),
 }
 
 
@@ -66,3 +66,9 @@ def test_mixtures_are_averaged_and_an_unknown_row_has_no_answer():
     found = Mixture.averaged(parts, [0.2, 0.8]).quantiles([0.1, 0.6])
     assert found[0] == pytest.approx([0, 100], abs=1e-6)
     assert np.isnan(found[1]).all()
+
+
+def test_a_signal_with_few_values_is_not_smoothed():
+    signals = RANDOM.choice([0.0, 1.0], (1, 3000), p=[0.4, 0.6])
+    found = Mixture.of(GAUSSIAN, 1.0, signals, 0.01).condensed().quantiles([0.025, 0.5, 0.975])
+    assert found[0] == pytest.approx([0, 1, 1], abs=0.02)
