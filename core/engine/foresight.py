@@ -18,7 +18,7 @@ from ..observing.tails import GAUSSIAN, TAILS
 from ..schema.section import Floats, Integers
 from .point import Point
 from .recording import Recording
-from .state import State
+from .state import State, lanes_for
 
 _AT_ONCE = 2**19  # numbers that a kernel writes in one call, or that a mixture holds
 _MANY_PARTICLES = 100  # from which an ensemble shows the shape of its distribution
@@ -167,8 +167,6 @@ class Predicting:
             some = stops[first : first + size]
             recorded, seen = foresight.advance(state, some, positions, data)
             seen = seen[:, some.searchsorted(some)]  # saved times may share a tick
-            if self._point.origin:  # whose measurements the earlier run has taken
-                seen[:, some == self._point.timeline.first_tick] = np.nan
             indices = self._saves.searchsorted(some)
             mixture = foresight.mixture(state, seen, self._stds[indices])
             shape = state.runs, len(some), self._point.observed
@@ -178,7 +176,19 @@ class Predicting:
             is_within = (quantiles[..., 0] <= values) & (values <= quantiles[..., -1])
             covered = np.where(np.isnan(values + mean), np.nan, is_within)
             fields = {Predicted.quantiles: quantiles, Predicted.mean: mean, Predicted.std: std}
+            self._carry_over(state, some, fields)
             part = found[:, first : first + size]
             part[...] = state.by_run(recorded).reshape(part.shape)
             recording.fill(part, fields | {Predicted.covered: covered})
         return found
+
+    def _carry_over(self, state: State, stops: Integers, fields: dict[Field, Floats]) -> None:
+        """A restarted run begins after the measurements of its first time, so it has the earlier run's values
+        there. For that, one that saves a restart keeps its latest in its state."""
+        point = self._point
+        for field, values in fields.items():
+            if point.origin:
+                values[:, stops == point.timeline.first_tick] = state[field][:, None]
+            if point.saves_restart:
+                latest = values[:, -1].reshape(state.runs, -1)[lanes_for(state.runs, state.layout.runs)]
+                state.lanes[:, state.layout.positions(field).ravel()] = latest.swapaxes(1, 2)

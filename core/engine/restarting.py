@@ -16,6 +16,7 @@ import numpy as np
 from ..caching import cached
 from ..compiler import Field
 from ..compiler.layouts import Layout
+from ..diagnostics.predictions.predicted import Predicted
 from ..diagnostics.probe import JointState, Probe, RunStream
 from ..diagnostics.uncertainty.spread import Spread
 from ..filters.smoothing import Smoother
@@ -37,6 +38,7 @@ FORMAT = 1
 Contents: TypeAlias = tuple[tuple[str, tuple[int, ...]], ...]
 
 DISPENSABLE = ("filter.peaks", "filter.local_inflation.squares", "probes.Spread.variances")
+DISPENSABLE += tuple(f"probes.Predicted.{name}" for name in Predicted.persistent)
 """A run can do without them, if they are absent or have another shape."""
 
 
@@ -64,7 +66,7 @@ def carried_fields(layout: Layout, reruns: bool) -> dict[str, Integers]:
         starts_afresh = issubclass(owner, Timetable | Source | Probe | Held) or name.startswith(
             "state.probes."
         )
-        return owner is Spread or not starts_afresh
+        return owner in (Spread, Predicted) or not starts_afresh
 
     fields = persistent_fields(layout).items()
     return {name: positions for name, (positions, owner) in fields if is_carried(name, owner)}

@@ -119,7 +119,9 @@ class Mixture:
             cells = cells * count + _bins(values, self.weights, count)
 
         def total(values: Floats) -> Floats:
-            return np.asarray(np.bincount(cells.ravel(), values.ravel(), rows * size), float).reshape(rows, size)
+            return np.asarray(np.bincount(cells.ravel(), values.ravel(), rows * size), float).reshape(
+                rows, size
+            )
 
         def average(values: Floats) -> Floats:
             return total(self.weights * values) / weights
@@ -165,7 +167,9 @@ class Mixture:
         blurs = np.sqrt(np.maximum(self._variances, self.widths**2))
         if law is GAUSSIAN:
             return np.maximum(blurs, 1e-300)
-        room = law.mean(np.minimum(self.signals - law.least, law.most(self.scales) - self.signals), self.scales)
+        room = law.mean(
+            np.minimum(self.signals - law.least, law.most(self.scales) - self.signals), self.scales
+        )
         is_wide = np.maximum(self.spreads, self.widths) ** 2 > self._noise
         return np.where(is_wide & (room > 4 * blurs), blurs, 0.0)
 

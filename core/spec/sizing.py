@@ -10,7 +10,7 @@ import numpy as np
 from ..compiler.layouts import Layout
 from ..compiler.records import held_bytes, layout_of
 from ..diagnostics import VARIABLES, dims_of, stored
-from ..diagnostics.predictions import predicted
+from ..diagnostics.predictions import back_tests, predicted
 from ..diagnostics.series import SERIES
 from ..diagnostics.states.restart import RESTART_VALUE
 from ..engine.climate import climate_bytes, free_runs
@@ -87,6 +87,8 @@ class Sizing:
     predicted_work: int = 0
     predicted_seconds: float = 0.0
     """These two are of a run at each saved time; see `predicted.py`."""
+    back_test_seconds: float = 0.0
+    """Estimated, for scoring the forecasts of one run."""
     working: int = 0
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
@@ -176,6 +178,8 @@ class Sizing:
         if not {*predicted.NAMES}.isdisjoint(recording.variables):
             self.predicted_work = max(self.predicted_work, predicted.work(point.context))
             self.predicted_seconds = max(self.predicted_seconds, predicted.seconds(point.context))
+        if back_tests.SCORES[0] in recording.variables:
+            self.back_test_seconds = max(self.back_test_seconds, back_tests.seconds(point.context))
         gathered = (name for name in recording.variables if not VARIABLES[name].can_stream)
         self.recorded_if_streaming = max(self.recorded_if_streaming, recording.count(gathered))
         for name in recording.variables:
@@ -431,6 +435,7 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
     numbers = found.recorded * found.time_count + found.stored
     found.seconds = workload.seconds(not is_search) + len(indices) * numbers * _NUMBER_SECONDS
     found.seconds += len(indices) * found.time_count * found.predicted_seconds
+    found.seconds += 0 if is_search else len(indices) * found.back_test_seconds
     found.setup_seconds = workload.first_climate_seconds
     limits = experiment.limits
     runs = found.members * experiment.count

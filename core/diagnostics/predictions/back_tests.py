@@ -5,9 +5,12 @@
 
 import numpy as np
 
+from ..context import Context
 from ..variable import MEASURED, Condition, Variable
+from . import predicted
 from .outlook import FORESEES, Outlook
 
+_FORECAST_SECONDS = 5e-5  # in Python
 _LEADS = Condition("diagnostics.leads", lambda context: context.options.leads)
 _SCORES = {
     "crps": "the mean continuous ranked probability score of the forecasts of measurements that far ahead",
@@ -18,6 +21,12 @@ SCORES = tuple(f"lead_{score}" for score in _SCORES)
 OF_PERSISTENCE = tuple(f"persistence_{score}" for score in ("rmse", *_SCORES))
 ORIGINS = "lead_origins"
 NAMES = (*SCORES, *OF_PERSISTENCE, ORIGINS)
+
+
+def seconds(context: Context) -> float:
+    """Estimated, for one run. A score takes about as long as five sets of quantiles."""
+    origins = 0 if context.measured_times is None else len(context.measured_times)
+    return origins * len(context.options.leads) * (_FORECAST_SECONDS + 5 * predicted.seconds(context))
 
 
 def _variable(name: str, description: str) -> Variable:

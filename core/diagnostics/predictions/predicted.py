@@ -18,18 +18,21 @@ _WORK_SECONDS, _SIGNAL_SECONDS = 8e-6, 1.5e-7
 
 
 class Predicted(Probe):
-    """The kernel leaves these fields empty. `engine/foresight.py` fills in what is recorded of them."""
+    """The kernel does not touch these fields. `engine/foresight.py` fills in what is recorded of them."""
+
+    persistent = ("quantiles", "mean", "std")
 
     observed: Size
-    quantiles: Matrix = zeros("observed", len(QUANTILES))
-    mean: Vector = zeros("observed")
-    std: Vector = zeros("observed")
+    quantiles: Matrix
+    mean: Vector
+    std: Vector
     covered: Vector = zeros("observed")
     """Whether the measurement lay between the outer quantiles; NaN if there was none."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
-        return cls(observed=context.setting.observed)
+        unknown = np.full((context.setting.observed, len(QUANTILES)), np.nan)
+        return cls(observed=len(unknown), quantiles=unknown, mean=unknown[:, 0], std=unknown[:, 0])
 
 
 def work(context: Context) -> int:

@@ -143,7 +143,10 @@ def test_the_noise_has_its_size_at_each_state(tmp_path, options):
     weights = stats.norm.pdf(states[:, 0], 5, 2**0.5) * 0.008
     spec = walk(csv(tmp_path, time=[0, 1], z=[12, 14]))
     spec["filter"] |= options
-    sensor = {"data": spec["observations"]["data"], "operator": {"kind": "equations", "equations": {"z": "0"}}}
+    sensor = {
+        "data": spec["observations"]["data"],
+        "operator": {"kind": "equations", "equations": {"z": "0"}},
+    }
     found = one_run(spec | {"observations": sensor | {"noise_std": "exp(y / 2)"}})["predicted"].values[0, 0]
     assert weights @ stats.norm.cdf(found, 0, np.exp(states / 2)) == pytest.approx(LEVELS, abs=0.004)
     sensor["operator"] = {"kind": "equations", "equations": {"z": "p"}, "parameters": {"p": 0.4}}
