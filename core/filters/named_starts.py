@@ -177,7 +177,7 @@ def stationary(
     found = through(solved, floats([*values.values()]), root, floats([*further]))
     if not np.isfinite(found).all():
         cause = "the model has a mode that does not decay, as a random walk has"
-        _refuse("stationary", cause, "change its parameters, or use diffuse")
+        _refuse("stationary", cause, "change its parameters or their searched range, or use diffuse")
     return Stationary(floats([found[0][0][n] for n in range(dim)]), found[1][0], found[2])
 
 
