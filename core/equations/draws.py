@@ -109,6 +109,8 @@ def first_fault(
         return None if number is None else np.array([number], float)
 
     def value(tree: Tree, is_used: NDArray[np.bool_]) -> Floats | None:
+        if tree[0] == "table":
+            return tree[1]
         if tree[0] not in OPERATIONS:
             return leaf(*tree) if tree[0] not in ON_GRIDS else None
         given = tree[1:-1] if tree[0] in LAWS else tree[1:3] if tree[0] in CHOICES else tree[1:]
