@@ -25,7 +25,9 @@ def walk(path, **changes):
 
 def test_intervals_that_cover_too_little_get_a_warning(tmp_path):
     spec = walk(csv(tmp_path, time=np.arange(200), y=Y))
-    honest, too_sure = twinrun.run(spec | {"sweep": {"filter.model_covariance": [1, 0.02]}}).statistics()["points"]
+    honest, too_sure = twinrun.run(spec | {"sweep": {"filter.model_covariance": [1, 0.02]}}).statistics()[
+        "points"
+    ]
     assert not honest["warnings"] and honest["lead_origins"] == [199, 195]
     assert "% of the measurements at lead 5" in " ".join(too_sure["warnings"])
     without_leads = changed(spec, filter__model_covariance=0.02, diagnostics={})
@@ -37,7 +39,11 @@ def test_the_answer_the_table_and_the_report_have_the_back_tests(tmp_path, capsy
     crps = f"{result.dataset['lead_crps'].values[0, 0, 1]:.4g}"
     tables.statistics(result.statistics())
     printed = capsys.readouterr().out
-    assert "Forecasts at lead 1 have a CRPS of" in printed and "persistence's crps" in printed and crps in printed
+    assert (
+        "Forecasts at lead 1 have a CRPS of" in printed
+        and "persistence's crps" in printed
+        and crps in printed
+    )
     report = result.report(tmp_path / "report.html").read_text()
     assert f"<td>{crps}</td>" in report and "There is no" not in report
     band = result.plot("fit").axes[0].collections[0].get_paths()[0].vertices
@@ -49,7 +55,9 @@ def test_a_pool_weighs_each_series_by_its_origins(tmp_path):
     times = np.append(np.arange(10), np.arange(30))
     path = csv(tmp_path, who=["a"] * 10 + ["b"] * 30, time=times, y=Y[:40])
     apart = twinrun.run(walk(path, observations__series="who")).dataset.isel(member=0)
-    (pool,) = twinrun.run(walk(path, observations__series="who", observations__pooled=True)).statistics()["points"]
+    (pool,) = twinrun.run(walk(path, observations__series="who", observations__pooled=True)).statistics()[
+        "points"
+    ]
     assert (pool["lead_origins"], pool["predicted_times"]) == ([38, 30], 40)
     expected = np.average(apart["lead_crps"], axis=0, weights=[[9, 5], [29, 25]])
     assert [each["mean"] for each in pool["lead_crps"]] == pytest.approx(expected)

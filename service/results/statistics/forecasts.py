@@ -103,7 +103,9 @@ def warnings(document: Mapping[str, Any], point: Point) -> Iterator[str]:
             f"the forecasts' 95% intervals cover {_held(worst)}, so they are too narrow or off centre; check "
             f"the model, and {remedy}"
         )
-    for each, origins in zip(document.get("persistence_rmse", ()), document.get("lead_origins", ()), strict=False):
+    for each, origins in zip(
+        document.get("persistence_rmse", ()), document.get("lead_origins", ()), strict=False
+    ):
         if not origins and document.get("done") and any(document["lead_origins"]):
             yield f"no two measurements lie {each['lead']:g} apart, so that lead has no score; choose another"
 
