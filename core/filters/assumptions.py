@@ -1,6 +1,6 @@
 """Options that several filters share: what they assume of the start, the model and the noise."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -241,6 +241,9 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     def _stationary(self, setting: Setting) -> Stationary | None:
         if self.initial_covariance != "stationary" or self.has_own_start:
             return None
+        return _stationary_law(_Asked(self, setting))
+
+    def solve_stationary(self, setting: Setting) -> Stationary:
         components = self.components(setting)
         noise = state_root(self.model_covariance, components, "filter.model_covariance")
         return stationary(setting, components.parameters, noise, [u.variance for u in self.unknowns(setting)])
@@ -314,3 +317,22 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
             check_diffuse(setting, bool(self.estimate))
         for part in (self.initial_root, self.diffusion, self.noise_root):
             part(setting)
+
+
+class _Asked:
+    """A filter and its setting, by identity, since they may hold traced numbers."""
+
+    def __init__(self, filter: CarriesCovariance, setting: Setting) -> None:
+        self.filter, self.setting = filter, setting
+
+    def __hash__(self) -> int:
+        return id(self.setting)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Asked) and other.filter is self.filter and other.setting is self.setting
+
+
+@lru_cache(maxsize=2)
+def _stationary_law(asked: _Asked) -> Stationary:
+    """A point asks several times, and a replay would repeat each solution for every row."""
+    return asked.filter.solve_stationary(asked.setting)
