@@ -19,6 +19,7 @@ from .distributions import Binomial
 from .equations import Equations, pointwise_scope
 from .formula import Evaluated, Formula
 from .observations import Observations, StdExpression
+from .operators import Observing
 from .table import Table
 
 STD = "observations.noise_std"
@@ -53,8 +54,14 @@ class _Counted(Equations):
         return [*self.headers]
 
 
+def _beside_noise(operator: Observing, model: Model) -> Observing:
+    if not isinstance(operator, Equations):
+        return operator
+    return _BesideNoise.model_construct(None, **dict(operator)).on(model)
+
+
 def _counted(observations: Observations, trials: tuple[str, ...], model: Model) -> Equations:
-    operator = observations.operator
+    operator = _beside_noise(observations.operator, model)
     operator.check(model.size, 1.0)
     picked, rows = operator.selection(model.size), operator.size(model.size)
     if len(trials) not in (1, rows):
@@ -112,8 +119,7 @@ def resolved(observations: Observations, model: Model, table: Table | None) -> O
         return observations
     if observations.operator.takes_records:
         raise SpecError((STD, "cannot be an expression for records; give a number, or a column"))
-    if isinstance(observations.operator, Equations):
-        changes["operator"] = _BesideNoise.model_construct(None, **dict(observations.operator)).on(model)
+    changes["operator"] = _beside_noise(observations.operator, model)
     return observations.model_copy(update=changes)
 
 

@@ -8,6 +8,7 @@ import twinrun
 from scipy import optimize
 from specs import changed, csv, one_run, results, warned
 from twinrun.core.equations.enclosures import ENCLOSURES
+from twinrun.core.equations.lookups import Lookup
 from twinrun.core.equations.trees import CHOICES, LAWS, OPERATIONS, PAIRED
 
 BOTH = pytest.mark.parametrize("integrator", ["rk4", "stiff"])
@@ -123,9 +124,10 @@ def test_an_enclosure_holds_every_value(name):
     highs = lows + random.exponential(1, lows.shape) * random.choice([0, 0.01, 1, 5], lows.shape)
     if name == "pow":  # a negative base has a power only for a whole exponent
         lows[1] = highs[1] = np.where(lows[0] < 0, lows[1].round(), lows[1])
-    low, high = ENCLOSURES[name](*zip(lows, highs, strict=True))
+    table = [Lookup.of(np.linspace(-4, 4, 9), random.normal(size=9))] if name == "interp" else []
+    low, high = ENCLOSURES[name](*zip(lows, highs, strict=True), *table)
     for shares in itertools.product(np.linspace(0, 1, 5 if count > 2 else 23), repeat=count):
-        values = OPERATIONS[name](*(lows + np.array(shares)[:, None] * (highs - lows)))
+        values = OPERATIONS[name](*(lows + np.array(shares)[:, None] * (highs - lows)), *table)
         slack = 1e-9 * (1 + np.abs(values))
         assert not ((values < low - slack) | (values > high + slack)).any()
     assert np.nanmedian(high - low) < 10

@@ -100,7 +100,7 @@ def test_binomial_counts_have_their_exact_likelihood(counts):
 def test_the_trials_may_be_the_state(counts):
     counts = changed(
         counts,
-        observations__operator={"kind": "equations", "equations": {"y": "a"}},
+        observations__operator={"kind": "equations", "equations": {"y": 0.1}},
         observations__distribution__trials="floor(x)",
         ensemble__initial=[100],
         filter={"name": "particle", "particles": 20000, "initial_covariance": 225, "jitter": 0},
