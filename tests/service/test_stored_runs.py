@@ -38,7 +38,8 @@ def test_a_sweep_finds_the_noise_of_the_data_and_warns_of_one_far_too_small(spec
     document = twinrun.run(spec).statistics()
     assert (document["ranked_by"], document["best"][0]["point"]) == ("log_likelihood", 1)
     assert document["points"][1]["normalised_innovation_squared"]["mean"] == pytest.approx(1, abs=0.1)
-    assert [len(point["warnings"]) for point in document["points"]] == [1, 0, 0]
+    assert [len(point["warnings"]) for point in document["points"]] == [2, 0, 0]
+    assert any("95% interval" in warning for warning in document["points"][0]["warnings"])
 
 
 def test_the_client_uploads_the_file_beside_the_spec(spec, server, tmp_path):
