@@ -14,6 +14,7 @@ from processes import BIN, ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 LONG = ("http-api.md", "measurements.md", "store.md", "search.md", "python.md")
+LONG += ("fields.md", "live.md", "data-files.md", "programs.md", "restarts.md")
 
 
 def test_the_reference_tables_are_current():
