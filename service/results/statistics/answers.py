@@ -67,7 +67,7 @@ def _score(points: _Points, point: Any, name: str) -> tuple[float | None, list[f
         and points.store.experiment.point(point["point"]).filter.name == "particle"
         and len(known)
     ):
-        return listed(special.logsumexp(known) - math.log(len(known))), None
+        return listed(np.asarray(special.logsumexp(known)) - math.log(len(known))), None
     return average["mean"], average["ci95"]
 
 
