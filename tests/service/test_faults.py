@@ -53,6 +53,7 @@ def assert_recovers(server, status, before, undisturbed):
     assert not list(store.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_embedded_workers_are_killed(processes, undisturbed):
     server = processes.serve("--workers", 2, env=BLOCKS)
     status = under_way(server)

@@ -181,6 +181,7 @@ def test_an_ensemble_gives_the_unscented_filters_intervals_for_five_paths(tmp_pa
     assert "fresh runs" not in said(noisy)
 
 
+@pytest.mark.slow
 def test_a_surface_that_no_runs_are_left_to_test_is_called_rough():
     filter = {"name": "particle", "particles": 1000, "initial_covariance": 1e5}
     found = answer(NILE, overrides={"ensemble.initial": [1100], "filter": filter, "search.budget": 100})
@@ -363,6 +364,7 @@ def test_refusals(search, message):
     assert message in refusal(NOISY | {"search": search})
 
 
+@pytest.mark.slow
 def test_a_search_on_a_service_is_cancelled_and_resumed(server, nile):
     client = server.client
     status = client.submit(NILE)

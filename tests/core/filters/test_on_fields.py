@@ -119,6 +119,7 @@ def test_observers_without_a_matrix_do_what_they_do_with_one():
     [{"name": "kalman"}, {"name": "unscented"}, {"name": "kalman_aus", "directions": 18}],
     ids=lambda filter: filter["name"],
 )
+@pytest.mark.slow
 def test_the_kalman_filters_take_smooth_covariances(filter):
     """The first covariance is that of `ensemble`. 18 directions are all that the walls leave."""
     run = one_run(basin(filter | {"model_covariance": {"std": 0.2, "length_scale": 1}}))
@@ -189,6 +190,7 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("kind", [k for k in sections_in(AnyFilter) if "discrete" in k.timings], ids=tag_of)
+@pytest.mark.slow
 def test_every_filter_runs_on_a_small_grid_and_leaves_its_walls(kind):
     filter = {"name": tag_of(kind)} | OPTIONS.get(tag_of(kind), {})
     filter |= {"model_covariance": 0.01} if "model_covariance" in kind.model_fields else {}
