@@ -20,6 +20,7 @@ from twinrun.core.observing.observations import Observations, Operator
 from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.limits import Limits
+from twinrun.core.spec.priors import AnyPrior
 from twinrun.core.spec.schema import Spec
 from twinrun.core.spec.search import Choice, Search, Span
 from twinrun.service.documents import Convergence, PointAdvice, PointStatistics, SearchAnswer
@@ -122,7 +123,7 @@ def python():
 def tables():
     sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics, Search, Span, Choice
     unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
-    unions["distributions"] = Distribution
+    unions |= {"distributions": Distribution, "priors": AnyPrior}
     return {
         **{section.__name__.lower(): options(section) for section in sections},
         **{name: alternatives(union) for name, union in unions.items()},

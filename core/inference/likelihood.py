@@ -17,12 +17,12 @@ from ..errors import InputError, SpecError
 from ..filters.setting import Climate
 from ..filters.smoothing import Smooths
 from ..observing.table import Reader
-from ..schema.section import Floats
+from ..schema.section import Floats, Integers
 from ..spec import ranges
 from ..spec.experiment import Experiment
 from ..spec.limits import Limits
 from ..spec.overrides import override
-from ..spec.sizing import check_point, own_times, sizing
+from ..spec.sizing import check_point, sizing
 from ..spec.variants import Variants
 from .measures import LIKELIHOODS
 
@@ -51,6 +51,25 @@ def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | 
             override(experiment.document, {"filter.lag": None, "save": []}), limits, experiment.files.again
         )
     return experiment
+
+
+def scoring_program(point: Point, keys: Sequence[str], climate: Callable[[Point], Climate | None]) -> Program:
+    """It records the log-likelihood at the end alone, or nothing if the point gives none."""
+    variables = (LIKELIHOODS[point.filter.is_gated],) if point.context.scored else ()
+    return Program(point, variables, np.unique([0.0, point.time.end]), keys, climate)
+
+
+def of_runs(program: Program, members: Integers, rows: Integers) -> Floats:
+    """The log-likelihood of a run for each member, with the numbers of its row. NaN if it diverges."""
+    variable = VARIABLES[LIKELIHOODS[program.point.filter.is_gated]]
+    found = np.empty(len(rows))
+    size = batch_size(program)
+    for first in range(0, len(rows), size):
+        runs = slice(first, first + size)
+        batch = run_batch(program, program.start(members[runs], rows[runs]))
+        values = variable.compute(batch.history(program, program.point))
+        found[runs] = np.where(batch.status == Status.DIVERGED.value, np.nan, values)
+    return found
 
 
 class _Shortcut(NamedTuple):
@@ -108,13 +127,11 @@ class Likelihood:
         self.warnings = list(found.warnings.values())
         apart = self._experiment.apart
         point = apart.point(0)
-        self._variable = LIKELIHOODS[point.filter.is_gated]
         if not point.context.scored:
             needs = VARIABLES["log_likelihood"].needs.description
             raise SpecError(
                 ("filter.name", f"{point.filter.name} gives no likelihood here; that needs {needs}")
             )
-        self._times = found.times
         self._programs = Variants(apart, self._program)
         self._shortcuts: list[_Shortcut | None] = [None] * apart.bases
         """One for each series of a pool."""
@@ -130,25 +147,14 @@ class Likelihood:
 
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_point(point, self._experiment)
-        variables = (self._variable,) if point.context.scored else ()
-        if point.observations.series:
-            times = own_times(point)
-        else:
-            times = self._times if point.time.end == self._times[-1] else np.array([0.0, point.time.end])
-        return Program(point, variables, times, keys, self._checked_climate)
+        return scoring_program(point, keys, self._checked_climate)
 
     def _of_rows(self, program: Program) -> Floats:
         """The mean over the members."""
         count = len(program.numbers)
         members = program.point.ensemble.members
         rows, member = np.divmod(np.arange(count * members), members)
-        found = np.empty(len(rows))
-        size = batch_size(program)
-        for first in range(0, len(rows), size):
-            runs = slice(first, first + size)
-            batch = run_batch(program, program.start(member[runs], rows[runs]))
-            values = VARIABLES[self._variable].compute(batch.history(program, program.point))
-            found[runs] = np.where(batch.status == Status.DIVERGED.value, np.nan, values)
+        found = of_runs(program, member, rows)
         return found if members == 1 else found.reshape(count, members).mean(axis=1)
 
     @overload
@@ -168,7 +174,7 @@ class Likelihood:
             raise InputError(f"{message} of {', '.join(self.keys)}")
         if rows.ndim == 1 and (value := self._by_shortcuts(rows.tolist())) is not None:
             return value
-        found = self._of_settings(rows.reshape(-1, len(self.keys)).tolist())
+        found = self._of_settings(rows.reshape(-1, len(self.keys)))
         return float(found[0]) if rows.ndim < 2 else found.reshape(rows.shape[:-1])
 
     def _by_shortcuts(self, row: list[float]) -> float | None:
@@ -179,21 +185,17 @@ class Likelihood:
             total += value
         return total
 
-    def _of_settings(self, rows: list[list[float]]) -> Floats:
-        values = [dict(zip(self.keys, row, strict=True)) for row in rows]
-        return sum(
-            (self._of_series(base, rows, values) for base in range(len(self._shortcuts))), np.zeros(len(rows))
-        )
+    def _of_settings(self, rows: Floats) -> Floats:
+        return sum((self._of_series(base, rows) for base in range(len(self._shortcuts))), np.zeros(len(rows)))
 
     @np.errstate(all="ignore")
-    def _of_series(self, base: int, rows: list[list[float]], values: list[dict[str, float]]) -> Floats:
-        settings = [(base, each) for each in values]
+    def _of_series(self, base: int, rows: Floats) -> Floats:
         found = np.full(len(rows), -np.inf)
-        for program, indices in self._programs.bound(settings):
+        for program, indices in self._programs.bound_rows(base, {}, self.keys, rows):
             if isinstance(program, Program) and program.recording.variables:
                 found[indices] = np.fmax(self._of_rows(program), -np.inf)
                 if len(rows) == 1 and _Shortcut.serves(program, self.keys):
-                    (row,) = rows
+                    (row,) = rows.tolist()
                     known = self._shortcuts[base] or _Shortcut(program, row, row)
                     self._shortcuts[base] = known.widened(program, row)
         return found

@@ -31,6 +31,8 @@ def members(search: Search, spaces: Sequence[Space], points: Sequence[Point]) ->
     If runs are costly, it has enough for one.
     """
     costly = any(map(is_costly, points))
+    if search.samples:  # its one run is the average over the posterior
+        return 1
     if spaces[0].on_data:
         usual = (2 if costly else 8) if any(map(is_random, points)) else 1
     elif shares := [share for name, share in search.such_that.items() if name in SHARES]:
@@ -43,7 +45,9 @@ def members(search: Search, spaces: Sequence[Space], points: Sequence[Point]) ->
     return min(usual, max((search.budget or 2**62) // (6 * len(spaces)), 1))
 
 
-def _usual_runs(space: Space, members: int, costly: bool) -> int:
+def _usual_runs(search: Search, space: Space, members: int, costly: bool) -> int:
+    if search.samples:
+        return (10_000 if costly else 200_000) * (len(space.axes) + 1) + 200 * search.samples
     if space.on_data:
         return (400 if costly else 5000) * (len(space.axes) + 1)
     runs = ((150 if costly else 400) + 20 * members) * len(space.axes) + 2 * members
@@ -59,7 +63,7 @@ def budget(
 ) -> int:
     if search.budget is None:
         costly = any(map(is_costly, points))
-        usual = len(spaces) * max(_usual_runs(space, members, costly) for space in spaces)
+        usual = len(spaces) * max(_usual_runs(search, space, members, costly) for space in spaces)
         return min(math.ceil(usual / 100) * 100, limits.budget)
     limits.enforce("budget", search.budget, "search.budget")
     if search.budget < 2 * len(spaces):

@@ -234,6 +234,10 @@ class Experiment:
         self.spaces = [space for space, _ in found] * (self.bases // self.each_series)
         if not any(space.paths for space in self.spaces):
             raise SpecError(("search.over", "is required; give a path and its range"))
+        for paths in (self.sweep, *self.cases.values()) if search.samples else ():
+            if "ensemble.members" in paths or "ensemble" in paths:
+                remedy = "vary other keys of ensemble, each by its own path"
+                raise SpecError(("ensemble.members", f"is 1 in a posterior, and cannot vary; {remedy}"))
         for path in self.sweep.keys() & {path for space in self.spaces for path in space.paths}:
             raise SpecError((f"search.over.{path}", "is also in sweep; keep one"))
         self.trials = [Trial(base, space.centre) for base, space in enumerate(self.spaces)]
@@ -241,7 +245,8 @@ class Experiment:
         for base in range(self.each_series):
             with self.at(base):
                 points.append(self.point(base))
-        if not isinstance(ensemble := spec.get("ensemble"), dict) or ensemble.get("members") is None:
+        ensemble = spec.get("ensemble")
+        if search.samples or not isinstance(ensemble, dict) or ensemble.get("members") is None:
             members = allowance.members(search, self.spaces, points)
             self._base = override(self._base, {"ensemble.members": members})
             self._varied.cache_clear()

@@ -19,6 +19,7 @@ from ..models.base import Model
 from ..schema.messages import explained, sections_in
 from ..schema.section import Section, suggestion
 from .overrides import keys_of, options
+from .priors import prior_over
 from .search import Choice, Ranges, Search, Span
 from .space import Axis, Space, Subset, Values
 
@@ -163,6 +164,19 @@ def _axis(path: str, span: Span, document: Mapping[str, Any]) -> Axis:
     return Axis(path, low, high, log, step, whole, given if inside else None)
 
 
+def _with_prior(axis: Axis, span: Span, has_samples: bool) -> Axis:
+    field = f"search.over.{axis.path}"
+    if not has_samples:
+        if span.prior:
+            raise SpecError((f"{field}.prior", "is for a posterior; set search.samples, or remove it"))
+        return axis
+    if axis.step:
+        remedy = "sweep it, and the evidence ranks its values"
+        raise SpecError((field, f"moves in steps, but a posterior is of real numbers; {remedy}"))
+    prior = prior_over(axis.low, axis.high, span.log, span.prior, field)
+    return replace(axis, low=prior.low, log=prior.log and axis.low > 0, prior=prior)
+
+
 def _candidates(document: Mapping[str, Any], dim: int) -> tuple[int, str]:
     """How many there are to choose from, and what each is."""
     operator = (document.get("observations") or {}).get("operator")
@@ -224,6 +238,9 @@ def _by_wavenumbers(axis: Axis, model: Model) -> Axis:
 def check_question(search: Search, on_data: bool) -> None:
     path = search.least or search.most
     key = "search.least" if search.least else "search.most"
+    if search.samples and not on_data:
+        remedy = "give observations.data, or remove it to tune this twin"
+        raise SpecError(("search.samples", f"asks for a posterior, which needs measurements; {remedy}"))
     if search.least and search.most:
         raise SpecError(("search.most", "cannot go with least; keep one"))
     if path and not search.such_that:
@@ -270,7 +287,7 @@ def space(
             if path not in own and _is_pinned(case, path):
                 raise NoSuchKeyError((f"search.over.{path}", "has a value of its own in every case"))
             if isinstance(given, Span):
-                axes[path] = _axis(path, given, document)
+                axes[path] = _with_prior(_axis(path, given, document), given, bool(search.samples))
             else:
                 subset = _subset(path, given, document, least_model().size)
         except NoSuchKeyError as error:
@@ -287,4 +304,4 @@ def space(
     if _RADIUS in axes and not axes[_RADIUS].step:
         axes[_RADIUS] = _by_wavenumbers(axes[_RADIUS], least_model())
     threshold = axes.pop(wanted) if wanted else None
-    return Space(tuple(axes.values()), subset, threshold, on_data), lacking
+    return Space(tuple(axes.values()), subset, threshold, on_data, bool(search.samples)), lacking

@@ -1,12 +1,15 @@
 """The `search` section of a spec."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag
 
 from ..schema.section import Count, Index, NonNegative, Positive, Section
+from .priors import AnyPrior
 
 MOST_PATHS = 24
+CHAINS = 4
 
 Criterion = Literal[
     "settled", "converged", "lost_share", "rmse", "analysis_rmse", "forecast_rmse", "smoothed_rmse"
@@ -23,7 +26,9 @@ class Span(Section):
     """The greatest value to try."""
     log: bool | None = None
     """Whether to search on a logarithmic scale. The default is true if `high` is at least 10 times a positive
-    `low`."""
+    `low`. With `samples` it has no default, and makes the prior uniform on that scale."""
+    prior: AnyPrior | None = None
+    """With `samples`: a prior that is not uniform."""
     step: Positive | None = None
     """Try only `low` plus multiples of this. The default is 1 for counts, and `time.dt` for times such as the
     interval."""
@@ -64,5 +69,12 @@ class Search(Section):
     such_that: dict[Criterion, NonNegative] = {}
     """What `least` or `most` must achieve: the least share of runs that are `settled` or `converged`, or the
     greatest mean of another score."""
+    samples: Annotated[Count, Field(ge=50, le=1_000_000)] | None = None
+    """Ask for the posterior and the evidence, with this many effective samples."""
     budget: Annotated[Index, Field(ge=2)] | None = None
     """The most runs to use, shared equally by the cases. The default grows with the paths and members."""
+
+    @property
+    def draws(self) -> int:
+        """That a posterior stores. Some are repeats, so it takes more of them than `samples`."""
+        return CHAINS * math.ceil(2 * (self.samples or 0) / CHAINS)

@@ -450,6 +450,11 @@ def _of_search(experiment: Experiment, search: Search) -> Sizing:
     probed = experiment.probed
     found = _sizing(probed, range(probed.count), is_search=True)
     found.seconds *= experiment.bases / probed.count
+    for base in range(experiment.each_series) if search.samples else ():
+        if not (point := experiment.point(base)).context.scored:
+            needs = VARIABLES["log_likelihood"].needs.description
+            cause = f"needs a likelihood, and the filter {point.filter.name} gives none here"
+            raise SpecError(("search.samples", f"{cause}; use {needs}"))
     found.warnings.pop("time.dt", None)  # what matters is the winner's step, of which its answer warns
     for path in experiment.searched:
         if "no effect" in found.warnings.get(path, ""):

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from .priors import Prior
+
 Value: TypeAlias = int | float | tuple[int, ...]
 Values: TypeAlias = Mapping[str, Value]
-Question = Literal["tune", "fit", "threshold", "placement"]
+Question = Literal["tune", "fit", "threshold", "placement", "posterior"]
 
 
 class Trial(NamedTuple):
@@ -38,6 +40,8 @@ class Axis:
     """What the spec has there, if that is in the range."""
     levels: tuple[float, ...] = ()
     """The only values that differ in their effect, ascending, if those are unevenly spaced."""
+    prior: Prior | None = None
+    """If the search is for a posterior."""
 
     def exact(self, place: float) -> float:
         """The value there, without regard to any step."""
@@ -95,9 +99,12 @@ class Space:
     threshold: Axis | None
     """That of `least` or `most`. If it has the subset's path, its values are counts of components."""
     on_data: bool
+    has_samples: bool = False
 
     @property
     def question(self) -> Question:
+        if self.has_samples:
+            return "posterior"
         if self.threshold:
             return "threshold"
         return "placement" if self.subset else "fit" if self.on_data else "tune"

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..engine.point import Point
 from ..engine.template import Template
 from ..errors import SpecError
+from ..schema.section import Floats, Integers
 from ..tracing import UntraceableError
 from .experiment import Experiment
 from .overrides import keys_of
@@ -57,6 +59,11 @@ class _Family(Generic[T]):
             if not low <= row.numbers[path] <= high or (path in self.whole and row.numbers[path] % 1):
                 return False
         return bool(self.valid)
+
+    def are_known_valid(self, table: Floats) -> NDArray[np.bool_]:
+        """For rows with a number for each path, which is whole where it must be."""
+        low, high = np.array([self.valid.get(path, (np.inf, -np.inf)) for path in self.paths]).T
+        return ((low <= table) & (table <= high)).all(axis=1)
 
     def widen(self, row: _Row) -> None:
         for path in self.paths:
@@ -107,6 +114,54 @@ class Variants(Generic[T]):
                 if key not in self._families:
                     self._families[key] = _Family(*traceable)
                 yield from self._of_family(self._families[key], related)
+
+    def bound_rows(
+        self, base: int, fixed: Values, paths: Sequence[str], numbers: Floats
+    ) -> Iterator[tuple[T | SpecError, Integers]]:
+        """As `bound`, for settings that differ only in the real numbers at these paths, with a row each.
+
+        Those that a template is known to suit take no time in Python.
+        """
+        left = np.arange(len(numbers))
+
+        def setting(row: int) -> Setting:
+            return base, {**fixed, **dict(zip(paths, numbers[row].tolist(), strict=True))}
+
+        def one_by_one(rows: Integers) -> Iterator[tuple[T | SpecError, Integers]]:
+            return ((made, rows[places]) for made, places in self.bound([*map(setting, rows)]))
+
+        if len(left) > 2 * _WORTH_TRACING and not self._family_of(setting(0), paths):
+            yield from one_by_one(left[:_WORTH_TRACING])
+            left = left[_WORTH_TRACING:]
+        if len(left) > _WORTH_TRACING and (family := self._family_of(setting(0), paths)):
+            shared = self._experiment.kind_and_numbers(*setting(0))[1]
+            table = np.tile([float(shared[path]) for path in family.paths], (len(numbers), 1))
+            table[:, [family.paths.index(path) for path in paths]] = numbers
+            farthest = left[np.union1d(table[left].argmin(axis=0), table[left].argmax(axis=0))]
+            doubtful = farthest[~family.are_known_valid(table[farthest])]
+            yield from one_by_one(doubtful)  # which widens what is known
+            unserved = np.zeros(len(numbers), bool)
+            unserved[left] = True
+            unserved[doubtful] = False
+            known = family.are_known_valid(table)
+            for template in family.templates:
+                rows = np.flatnonzero(unserved & known)
+                for first in range(0, len(rows), template.most_rows):
+                    some = rows[first : first + template.most_rows]
+                    bound, suits = template.bind(table[some])
+                    unserved[some[suits]] = False
+                    yield from [(bound, some[suits])] if suits.any() else ()
+            left = np.flatnonzero(unserved)
+        yield from one_by_one(left)
+
+    def _family_of(self, setting: Setting, paths: Sequence[str]) -> _Family[T] | None:
+        """If it has a template that takes real numbers at all these paths."""
+        kind, numbers = self._experiment.kind_and_numbers(*setting)
+        traceable = self._traceable.get(kind, _Traceable())
+        family = self._families.get(_family_key(kind, traceable, _Row(0, setting, numbers)))
+        return (
+            family if family and family.templates and {*paths} <= {*family.paths} - {*family.whole} else None
+        )
 
     def _plain(self, row: _Row) -> tuple[T | SpecError, list[int]]:
         try:

@@ -1,0 +1,1 @@
+"""The posterior of searched numbers, and the evidence, by sequential Monte Carlo."""
