@@ -22,6 +22,7 @@ from .setting import Setting
 FIELD = "filter.initial_covariance"
 
 _MOST_COMPONENTS = 500
+_BOUNDED = "the model has bounds"
 _LEAST_DECAY = 1e-12  # of the fastest rate, or in a step of a map
 
 
@@ -42,32 +43,43 @@ def _with_shocks(model: Symbolic) -> tuple[tuple[Tree, ...], int]:
     return tuple(map(written, model.trees)), len(shocks)
 
 
-def _require_linear(model: Model, word: str) -> None:
+def _why_not_linear(model: Model) -> str | None:
     """And Gaussian, with noise that only adds."""
     if model.limits() is not None:
-        _refuse(word, "the model has bounds", "remove them, or give a number")
+        return _BOUNDED
     if not isinstance(model, Symbolic):
-        if not model.is_affine:
-            _refuse(word, "the model is not known to be linear")
-        return
+        return None if model.is_affine else "the model is not known to be linear"
     trees, _ = _with_shocks(model)
     if draws_in(trees):
-        _refuse(word, "the model has draws on a ring, or ones that are not normal")
+        return "the model has draws on a ring, or ones that are not normal"
     if not all(map(is_affine, trees)):
-        _refuse(word, "the model is not linear, or its noise depends on the state")
+        return "the model is not linear, or its noise depends on the state"
     if any(depends_on(tree, "state") for tree in model.noise_trees):
-        _refuse(word, "model.noise depends on the state")
+        return "model.noise depends on the state"
+    return None
+
+
+def why_not_linear(setting: Setting) -> str | None:
+    """The same for the model with its events and its observations."""
+    model, observations = setting.model, setting.observations
+    if cause := _why_not_linear(model):
+        return cause
+    if not all(is_affine(tree) for trees in event_trees(model) for tree in trees):
+        return "an event is not linear"
+    if not (observations.operator.is_linear or all(map(is_affine, observations.operator.trees))):
+        return "the operator is not linear"
+    if not observations.distribution.additive or setting.noise_follows_state:
+        return "the observations' noise depends on the state"
+    return None
+
+
+def _refuse_nonlinear(word: str, cause: str | None) -> None:
+    if cause:
+        _refuse(word, cause, "remove them, or give a number" if cause == _BOUNDED else "give a number")
 
 
 def check_diffuse(setting: Setting, estimates: bool) -> None:
-    model, observations = setting.model, setting.observations
-    _require_linear(model, "diffuse")
-    if not all(is_affine(tree) for trees in event_trees(model) for tree in trees):
-        _refuse("diffuse", "an event is not linear")
-    if not (observations.operator.is_linear or all(map(is_affine, observations.operator.trees))):
-        _refuse("diffuse", "the operator is not linear")
-    if not observations.distribution.additive or setting.noise_follows_state:
-        _refuse("diffuse", "the observations' noise depends on the state")
+    _refuse_nonlinear("diffuse", why_not_linear(setting))
     if estimates:
         _refuse("diffuse", "the filter estimates parameters", "make each a variable that stays the same")
     if len(setting.components.fixed):
@@ -185,7 +197,7 @@ def _check_steady(setting: Setting) -> None:
     model = setting.model
     if setting.width > _MOST_COMPONENTS or model.domain or setting.width > model.size + len(model.values):
         _refuse("stationary", f"the model has a grid, or more than {_MOST_COMPONENTS} components")
-    _require_linear(model, "stationary")
+    _refuse_nonlinear("stationary", _why_not_linear(model))
     if isinstance(model, Symbolic):
         varies = any(depends_on(tree, "time") for tree in model.trees + model.noise_trees)
     else:
