@@ -174,6 +174,11 @@ def _append(first: _Array, second: _Array) -> _Array:
     return joined
 
 
+def _rows(x: _Array, places: _Array) -> _Array:
+    """On the tape, an array of places has the last axis too."""
+    return x[places[..., 0] if places.ndim else places]
+
+
 def _diagonal(x: _Array) -> _Array:
     matrices = np.zeros((len(x), *x.shape))
     matrices[range(len(x)), range(len(x))] = x
@@ -275,10 +280,13 @@ class Traced(NDArrayOperatorsMixin):
         return NotImplemented if isinstance(other, str | list | None) else np.not_equal(self, other)  # type: ignore
 
     def __getitem__(self, index: object) -> "Traced":
-        if not isinstance(index, int):
-            raise UntraceableError("an index that is no integer")
+        if not isinstance(index, int | slice):
+            raise UntraceableError("an index that is no integer or slice")
         value = np.asarray(self.value)[index]
-        return self._as(value) if self.is_uniform else self.tape.note(value, operator.getitem, self, index)
+        if self.is_uniform:
+            return self._as(value)
+        places = np.arange(len(self))[index]
+        return self.tape.note(value, _rows, self, places)
 
     def __len__(self) -> int:
         return len(self.value)  # type: ignore

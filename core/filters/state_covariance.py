@@ -8,6 +8,7 @@ from pydantic import Discriminator, Tag
 from ..models.profiles import Components, Root, Stds
 from ..observing import covariances
 from ..schema.section import Positive, Section, Square
+from ..tracing import floats
 
 
 class FieldCovariance(Section):
@@ -46,7 +47,7 @@ def is_diagonal(value: StateCovariance | None) -> bool:
 
 def is_zero(value: StateCovariance) -> bool:
     """As far as that shows without the root, which may be slow to find."""
-    return value.std == 0 if isinstance(value, FieldCovariance) else not np.any(value)
+    return value.std == 0 if isinstance(value, FieldCovariance) else not floats(value).any()
 
 
 def state_root(value: StateCovariance, components: Components, field: str) -> Root:

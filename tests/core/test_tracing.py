@@ -12,7 +12,7 @@ def code(a, b):
     if values.min() < 0:
         return abs(values)
     roots = np.sqrt(np.where(values > 1, values, 0.5))
-    return np.diag(np.sort(roots)) * (roots**2).sum() / np.power(b, 0.3) - roots[20] + np.ptp(values)
+    return np.diag(np.sort(roots)) * (roots**2).sum() / np.power(b, 0.3) - roots[20] + np.ptp(values[19:22])
 
 
 @np.errstate(all="ignore")

@@ -1,5 +1,7 @@
 """Points that share a template are checked, warned of and run as each would be on its own."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import twinrun
@@ -52,3 +54,12 @@ def test_the_first_invalid_point_among_many_is_named(path, wrong, message):
 def test_a_warning_has_the_numbers_of_the_first_point_that_earns_it():
     (warning,) = twinrun.validate(SPEC | {"sweep": {"filter.gain": [1, 2, 3, 250, 260, 900]}})["warnings"]
     assert "a rate of 250," in warning and "at point 3" in warning
+
+
+@pytest.mark.parametrize("name", ["nile-fit", "airline"])
+def test_the_settings_of_a_fit_are_checked_as_one(name, monkeypatch):
+    """Otherwise each costs more than its run, and the search takes its rounds for long ones."""
+    checked, check = [], sizing.check
+    monkeypatch.setattr(sizing, "check", lambda point: checked.append(point) or check(point))
+    twinrun.validate(Path(twinrun.__file__).parent / "examples" / f"{name}.yaml")
+    assert len(checked) == 2  # once plain, and once traced
