@@ -12,7 +12,7 @@ from ..diagnostics.predictions.predicted import Predicted
 from ..diagnostics.variable import QUANTILES
 from ..filters.states import RootState
 from ..observing import laws
-from ..observing.mixtures import Mixture
+from ..observing.mixtures import TOLERANCE, Mixture
 from ..observing.sources import Data
 from ..observing.tails import GAUSSIAN, TAILS
 from ..schema.section import Floats, Integers
@@ -23,6 +23,7 @@ from .state import State, lanes_for
 _AT_ONCE = 2**19  # numbers that a kernel writes in one call, or that a mixture holds
 _MANY_PARTICLES = 100  # from which an ensemble shows the shape of its distribution
 _PLACE = Field(Outlook, "place")
+_CARRIED = Predicted.quantiles, Predicted.mean, Predicted.std
 _SHAPES = {"student": laws.Student.degrees, "negative_binomial": laws.NegativeBinomial.dispersion}
 
 
@@ -157,29 +158,46 @@ class Predicting:
         self._foresight = Foresight(point)
         self._values, self._stds = measured_at(data, point.observed, saves)
 
+    def most_times(self, state: State) -> int:
+        return self._foresight.most_times(state)
+
+    def foresee(
+        self, state: State, stops: Integers, positions: Integers, data: Data
+    ) -> tuple[Floats, Mixture]:
+        """Take the runs to these saved ticks. The answer is what each records, and what they expect."""
+        recorded, seen = self._foresight.advance(state, stops, positions, data)
+        seen = seen[:, stops.searchsorted(stops)]  # saved times may share a tick
+        stds = self._stds[self._saves.searchsorted(stops)]
+        return state.by_run(recorded), self._foresight.mixture(state, seen, stds)
+
     @np.errstate(all="ignore")
+    def fields(self, mixture: Mixture, stops: Integers, tolerance: float = TOLERANCE) -> dict[Field, Floats]:
+        """Each begins with the axes (run, time)."""
+        shape = -1, len(stops), self._point.observed
+        quantiles = mixture.quantiles(QUANTILES, tolerance).reshape(*shape, len(QUANTILES))
+        mean, std = mixture.mean.reshape(shape), mixture.std.reshape(shape)
+        values = on_nearest_turn(self._values[self._saves.searchsorted(stops)], mean, self._point)
+        is_within = (quantiles[..., 0] <= values) & (values <= quantiles[..., -1])
+        return {
+            Predicted.quantiles: quantiles,
+            Predicted.mean: mean,
+            Predicted.std: std,
+            Predicted.covered: np.where(np.isnan(values + mean), np.nan, is_within),
+        }
+
     def advance(self, state: State, stops: Integers, recording: Recording, data: Data) -> Floats:
         """The answer is all that is recorded at these ticks, as (run, time, position)."""
         positions = recording.positions
         found = np.empty((state.runs, len(stops), len(positions)))
-        foresight, size = self._foresight, self._foresight.most_times(state)
+        size = self.most_times(state)
         for first in range(0, len(stops), size):
             some = stops[first : first + size]
-            recorded, seen = foresight.advance(state, some, positions, data)
-            seen = seen[:, some.searchsorted(some)]  # saved times may share a tick
-            indices = self._saves.searchsorted(some)
-            mixture = foresight.mixture(state, seen, self._stds[indices])
-            shape = state.runs, len(some), self._point.observed
-            quantiles = mixture.quantiles(QUANTILES).reshape(*shape, -1)
-            mean, std = mixture.mean.reshape(shape), mixture.std.reshape(shape)
-            values = on_nearest_turn(self._values[indices], mean, self._point)
-            is_within = (quantiles[..., 0] <= values) & (values <= quantiles[..., -1])
-            covered = np.where(np.isnan(values + mean), np.nan, is_within)
-            fields = {Predicted.quantiles: quantiles, Predicted.mean: mean, Predicted.std: std}
-            self._carry_over(state, some, fields)
+            recorded, mixture = self.foresee(state, some, positions, data)
+            fields = self.fields(mixture, some)
+            self._carry_over(state, some, {field: fields[field] for field in _CARRIED})
             part = found[:, first : first + size]
-            part[...] = state.by_run(recorded).reshape(part.shape)
-            recording.fill(part, fields | {Predicted.covered: covered})
+            part[...] = recorded.reshape(part.shape)
+            recording.fill(part, fields)
         return found
 
     def _carry_over(self, state: State, stops: Integers, fields: dict[Field, Floats]) -> None:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
 from .tails import GAUSSIAN, Tails
 
+TOLERANCE = 1e-9
+"""Of a quantile's probability, in a Gaussian's standard deviations."""
 _GRID = np.linspace(-5, 5, 81)  # standard deviations
 _BINS, _SAMPLE = 64, 1024
-_CROSSED_BINS = 32, 16  # by mean and by scale, if both vary
+_CROSSED_BINS = 32, 16  # by mean and by noise, if both vary
 _MOST_ROUNDS = 300
-_TOLERANCE = 1e-9  # of a quantile's probability, in a Gaussian's standard deviations
 _CRPS_LEVELS = (1e-5, 0.002, 0.025, 0.25, 0.75, 0.975, 0.998, 1 - 1e-5)
 _CRPS_PARTS = 10  # between two of those quantiles
 
@@ -107,15 +108,25 @@ class Mixture:
     def take(self, rows: Integers) -> "Mixture":
         return Mixture(self.law, *(each[rows] for each in self._arrays))
 
+    def across(self, runs: int) -> "Mixture":
+        """Its rows are those of so many runs in turn. Each new row has the parts of all runs, and the sum of
+        their weights, which `averaged` makes 1 again."""
+        rows = len(self.weights) // runs
+        arrays = (each.reshape(runs, rows, -1).swapaxes(0, 1).reshape(rows, -1) for each in self._arrays)
+        return Mixture(self.law, *map(np.ascontiguousarray, arrays))
+
     @np.errstate(all="ignore")
-    def condensed(self, scales_vary: bool = False) -> "Mixture":
+    def condensed(self, noise_varies: bool = False) -> "Mixture":
         """With neighbouring parts merged, so that many particles cost no more than a few."""
-        counts = _CROSSED_BINS if scales_vary else (_BINS,)
+        counts = _CROSSED_BINS if noise_varies else (_BINS,)
         rows, size = len(self.weights), math.prod(counts)
         if self.weights.shape[1] <= size:
             return self
         cells = np.arange(rows)[:, None]
-        for values, count in zip((self._means, self.scales), counts, strict=False):
+        keys = [self._means]
+        if noise_varies:  # by its scale or by its shape
+            keys.append(self.law.variance(np.ones(self.scales.shape), self.scales, self.shapes))
+        for values, count in zip(keys, counts, strict=True):
             cells = cells * count + _bins(values, self.weights, count)
 
         def total(values: Floats) -> Floats:
@@ -146,7 +157,11 @@ class Mixture:
 
     def _sum(self, values: Floats) -> Floats:
         weighted = np.where(self.weights > 0, self.weights * values, 0.0).sum(axis=1)
-        return np.where(self.weights.any(axis=1), weighted, np.nan)
+        return np.where(self._is_known, weighted, np.nan)
+
+    @cached_property
+    def _is_known(self) -> NDArray[np.bool_]:
+        return np.asarray(self.weights.any(axis=1))
 
     @cached_property
     def _means(self) -> Floats:
@@ -183,14 +198,23 @@ class Mixture:
     def std(self) -> Floats:
         return np.sqrt(self._sum(self._variances + (self._means - self.mean[:, None]) ** 2))
 
-    @np.errstate(all="ignore")
     def cdf(self, values: Floats) -> Floats:
         """The probability of each row's value or less."""
-        law, y = self.law, values[:, None]
-        shares = special.ndtr((y + (0.5 if law.is_whole else 0.0) - self._means) / self._blurs)
+        return self._cdf(values, np.arange(len(values)))
+
+    @np.errstate(all="ignore")
+    def _cdf(self, values: Floats, rows: Integers) -> Floats:
+        """Of some rows, which ascend. A law's own function is slow, so only the parts that need it get it."""
+        own = slice(None) if len(rows) == len(self.weights) else rows
+        law, y, weights, blurs = self.law, values[:, None], self.weights[own], self._blurs[own]
+        shares = special.ndtr((y + (0.5 if law.is_whole else 0.0) - self._means[own]) / blurs)
         if law is not GAUSSIAN:
-            shares = np.where(self._blurs > 0, shares, law.cdf(y, self.signals, self.scales, self.shapes))
-        return self._sum(np.where(y < law.least, 0.0, np.nan_to_num(shares, nan=1.0)))
+            row, part = np.nonzero((weights > 0) & ~(blurs > 0))
+            parts = (each[rows[row], part] for each in (self.signals, self.scales, self.shapes))
+            shares[row, part] = law.cdf(values[row], *parts)
+        shares[np.isnan(shares)] = 1.0
+        total = np.where(values < law.least, 0.0, (weights * shares).sum(axis=1))
+        return np.where(self._is_known[own], total, np.nan)
 
     @np.errstate(all="ignore")
     def log_density(self, values: Floats) -> Floats:
@@ -200,16 +224,17 @@ class Mixture:
         blurred = GAUSSIAN.log_density(y, self._means, self._blurs, self.shapes)
         terms = np.where(self.weights > 0, np.where(self._blurs > 0, blurred, exact), -np.inf)
         total = np.asarray(special.logsumexp(terms + np.log(self.weights), axis=1))
-        return np.where(self.weights.any(axis=1), total, np.nan)
+        return np.where(self._is_known, total, np.nan)
 
     @np.errstate(all="ignore")
-    def quantiles(self, levels: Sequence[float]) -> Floats:
+    def quantiles(self, levels: Sequence[float], tolerance: float = TOLERANCE) -> Floats:
         """A column for each level. That of a count is the least one whose `cdf` reaches the level."""
         if self.law is GAUSSIAN and self.weights.shape[1] == 1:
             return self.mean[:, None] + self.std[:, None] * special.ndtri(levels)
-        return np.maximum.accumulate(np.column_stack([*map(self._quantile, levels)]), axis=1)
+        columns = [self._quantile(level, tolerance) for level in levels]
+        return np.maximum.accumulate(np.column_stack(columns), axis=1)
 
-    def _quantile(self, level: float) -> Floats:
+    def _quantile(self, level: float, tolerance: float) -> Floats:
         """By secants through the probit of `cdf`, within a bracket that starts from Cantelli's inequality."""
         is_whole, target = self.law.is_whole, special.ndtri(level)
         reach = 1.5 * self.std / math.sqrt(min(level, 1 - level))
@@ -228,14 +253,14 @@ class Mixture:
             y = np.where(is_useful, y, (below + above) / 2)
             if is_whole:
                 y = np.ceil(y).clip(below + 1, above - 1)
-            miss = special.ndtri(self.take(rows).cdf(y).clip(1e-300, 1 - 1e-16)) - target
+            miss = special.ndtri(self._cdf(y, rows).clip(1e-300, 1 - 1e-16)) - target
             below, above = np.where(miss < 0, y, below), np.where(miss < 0, above, y)
             slope = (miss - last_miss[rows]) / (y - last[rows]) if turn else 1 / self.std[rows]
             low[rows], high[rows], guess[rows] = below, above, y - miss / slope
             last[rows], last_miss[rows] = y, miss
             found[rows] = above if is_whole else y
             is_open = above - below > np.maximum(1e-14 * np.abs(y), 1 if is_whole else 0)
-            rows = rows[is_open & (is_whole | (np.abs(miss) > _TOLERANCE))]
+            rows = rows[is_open & (is_whole | (np.abs(miss) > tolerance))]
         return found
 
     @np.errstate(all="ignore")
@@ -255,6 +280,6 @@ class Mixture:
             check_interrupt()
             rows = np.flatnonzero(right > left)
             middle = (left + right)[rows] / 2
-            shares = self.take(rows).cdf(middle - (0.5 if self.law.is_whole else 0.0))
+            shares = self._cdf(middle - (0.5 if self.law.is_whole else 0.0), rows)
             total[rows] += (right - left)[rows] * (shares - (middle > values[rows])) ** 2
         return total

@@ -29,7 +29,8 @@ class Runner:
 
     `prepare` is given each point that gets a program, before anything is compiled for it. Variables that are
     `streamed` go to the keeper's `put`, so there must then be one run at a time. `tiled` gives the ensemble
-    of a setting and a member, for points that have tiles; without it every ensemble stays whole.
+    of a setting and a member, for points that have tiles; without it every ensemble stays whole. The
+    `further` variables can be had besides those that the spec saves.
     """
 
     def __init__(
@@ -40,7 +41,9 @@ class Runner:
         prepare: Callable[[Point], None] = lambda point: None,
         streamed: Collection[str] = (),
         tiled: Callable[[Setting, int], TiledEnsemble] | None = None,
+        further: Sequence[str] = (),
     ) -> None:
+        self._save = [*experiment.save, *further]
         self._tiled = None if experiment.pooled else tiled
         self._streamed = streamed
         self._experiment = experiment
@@ -61,7 +64,7 @@ class Runner:
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_interrupt()
         self._prepare(point)
-        variables = stored(point.context, self._experiment.save)
+        variables = stored(point.context, self._save)
         return Program(
             point,
             variables,

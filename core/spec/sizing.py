@@ -456,6 +456,8 @@ def _of_search(experiment: Experiment, search: Search) -> Sizing:
             cause = f"needs a likelihood, and the filter {point.filter.name} gives none here"
             raise SpecError(("search.samples", f"{cause}; use {needs}"))
     found.warnings.pop("time.dt", None)  # what matters is the winner's step, of which its answer warns
+    if search.samples:  # whose draws differ, even if the filter claims no uncertainty
+        found.variables["estimate_std"] = None
     for path in experiment.searched:
         if "no effect" in found.warnings.get(path, ""):
             raise SpecError((f"search.over.{path}", found.warnings[path].removeprefix(f"{path}: ")))
