@@ -67,6 +67,7 @@ class Validation(TypedDict):
     points: int
     members: int
     runs: int
+    """Of a search: its budget, which is the most that it may use."""
     store_bytes: int
     """Before compression."""
     memory_bytes: int

@@ -110,6 +110,17 @@ class Attempt:
             self._give_way()
         control.report_driving(self.job, self.patience, has_advanced=False)
 
+    def offer_long_place(self) -> None:
+        """For a task that can go on later from what it has saved. It is put off if another job's waits."""
+        queued = (
+            task
+            for task in list(self.worker.state.tasks.values())
+            if task.state == "constrained" and control.LONG in (task.resource_restrictions or ())
+        )
+        begun = (each._task for each in self._neighbours() if each._is_queued_as_long and not each.is_long)
+        if self.is_long and any(self.job not in str(task.key) for task in (*queued, *begun)):
+            raise _PutOff
+
     def note_checkpoint(self) -> None:
         if self.is_driving:
             control.report_driving(self.job, self.patience, has_advanced=True)

@@ -115,7 +115,7 @@ class Spreading(Caller):
 
     @property
     def width(self) -> int:
-        return _WIDTH * sum(peers.roster(self._attempt.worker).threads.values()) if self.is_slow else 1
+        return _WIDTH * peers.threads(self._attempt.worker) if self.is_slow else 1
 
     def _pace(self, call: Call) -> _Pace:
         if call.function not in self._paces:

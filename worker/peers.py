@@ -58,6 +58,11 @@ def roster(worker: Worker) -> Roster:
     return _rosters[worker]
 
 
+def threads(worker: Worker) -> int:
+    """Of the whole cluster."""
+    return sum(roster(worker).threads.values())
+
+
 def fetch(worker: Worker, keys: Sequence[str], patience: float) -> dict[str, object]:
     """Dask's data, straight from the workers that hold them. Any that are lost are left out, and so are those
     of a worker that is still silent after `patience` seconds.

@@ -3,7 +3,7 @@
 
 from collections.abc import Container, Iterable
 
-from . import series
+from . import posterior, series
 from .bounds import gramian, riccati_bounds, var3d_bound
 from .context import Context
 from .errors import analysis, by_region, crps, divergence, error, leads, lost, rank_histogram
@@ -30,7 +30,7 @@ _MODULES = (
     *(predicted, back_tests),
     *(innovations, impact, noise, ranks, innovation_map, by_region),
     *(lyapunov, error_exponents, detectability, covariance, forecast_covariance, gramian),
-    *(riccati_bounds, observability, var3d_bound, divergence, problem, restart, series),
+    *(riccati_bounds, observability, var3d_bound, divergence, problem, restart, series, posterior),
 )
 VARIABLES = {variable.name: variable for module in _MODULES for variable in module.VARIABLES}
 GROUP_VARIABLES = tuple(name for name in VARIABLES if name.startswith("group_"))

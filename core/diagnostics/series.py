@@ -3,6 +3,7 @@
 import numpy as np
 
 from .innovations.innovation import Innovations, log_likelihood
+from .posterior import POSTERIOR
 from .predictions import back_tests
 from .variable import Condition, Variable
 
@@ -16,7 +17,7 @@ MEAN_SQUARES = ("innovation_rms", "persistence_rmse")
 OF_FORECASTS = {"predicted_coverage": "predicted_times"}
 OF_FORECASTS |= dict.fromkeys((*back_tests.SCORES, *back_tests.OF_PERSISTENCE), back_tests.ORIGINS)
 """Means that have a count of their own to weigh by."""
-OF_THE_POOL = (*SUMS, *MEANS, *MEAN_SQUARES, *OF_FORECASTS, "status", "end_time")
+OF_THE_POOL = (*SUMS, *MEANS, *MEAN_SQUARES, *OF_FORECASTS, POSTERIOR, "status", "end_time")
 """All others have the dimension `series`."""
 
 _SEVERAL = Condition("observations.series", lambda context: context.setting.observations.series)

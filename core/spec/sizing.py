@@ -10,6 +10,7 @@ import numpy as np
 from ..compiler.layouts import Layout
 from ..compiler.records import held_bytes, layout_of
 from ..diagnostics import VARIABLES, dims_of, stored
+from ..diagnostics.posterior import CHAIN, DRAW, POSTERIOR, SEARCHED
 from ..diagnostics.predictions import back_tests, predicted
 from ..diagnostics.series import SERIES
 from ..diagnostics.states.restart import RESTART_VALUE
@@ -34,7 +35,7 @@ from .experiment import Experiment
 from .limits import Limits
 from .memory import check_run_memory, check_saved_memory, working_bytes_each
 from .saved_times import common_times
-from .search import SHARES, Search
+from .search import CHAINS, SHARES, Search
 from .stability import of_the_equations
 from .variants import Variants
 from .warnings import warnings
@@ -48,6 +49,7 @@ _RECENT, _FORECAST_TIMES = 1000, 1000
 _GATHERED_ALONE, _GATHERED_SIDE_BY_SIDE = 2**20, 2**23
 _STREAMED_RING = 4096  # components at least, since each saved time then takes a turn in Python
 _TIME_COPIES = 6  # the fewest numbers that a run holds for each saved time
+_DRAW_COPIES = 4  # of the values, member and weight of each draw, while a posterior is sampled
 _STREAM_BYTES = 2**24  # for each variable: a chunk and its copies
 
 
@@ -93,6 +95,8 @@ class Sizing:
     """The numbers that a run holds while it is integrated."""
     working_bytes: int = 0
     """The memory of the fewest runs that can advance, and of the free runs that give their climate."""
+    sampler_bytes: int = 0
+    """The memory in which a posterior's task holds its samples."""
     restarts: dict[Contents, None] = field(default_factory=dict)
     """The contents of the rows that the points save for a restart."""
     warnings: dict[str, str] = field(default_factory=dict)
@@ -165,7 +169,7 @@ class Sizing:
     @property
     def memory_bytes(self) -> int:
         """What the smallest possible block needs."""
-        return self.working_bytes + self.run_bytes
+        return self.working_bytes + self.run_bytes + self.sampler_bytes
 
     def _include(self, point: Point, recording: Recording) -> None:
         self.leads = point.diagnostics.leads
@@ -476,6 +480,16 @@ def _of_search(experiment: Experiment, search: Search) -> Sizing:
     return found
 
 
+def _add_draws(found: Sizing, experiment: Experiment, search: Search) -> None:
+    """A posterior's task holds those of all bases at once."""
+    found.variables[POSTERIOR] = None
+    found.sizes |= {CHAIN: CHAINS, DRAW: search.draws // CHAINS, SEARCHED: len(experiment.searched)}
+    found.labels[SEARCHED] = {tuple(experiment.searched)}
+    found.sampler_bytes = 8 * _DRAW_COPIES * experiment.bases * search.draws * (len(experiment.searched) + 2)
+    experiment.limits.enforce("store_bytes", 8 * found.stored * experiment.bases, "search.samples")
+    experiment.limits.enforce("block_bytes", found.memory_bytes, "search.samples")
+
+
 def _changes_the_problem(path: str, search: Search) -> bool:
     is_free = path not in (search.least, search.most, "observations.operator.indices")
     return is_free and path.partition(".")[0] in ("model", "truth", "time")
@@ -520,6 +534,8 @@ def sizing(experiment: Experiment) -> Sizing:
     if experiment.pooled:
         found.sizes[SERIES] = len(experiment.series)
         experiment.limits.enforce("block_bytes", found.memory_bytes, "observations.pooled", "save less")
+    if search and search.samples:
+        _add_draws(found, experiment, search)
     if unmeasured := experiment.files.unmeasured:
         cause = f"has no measurements in the series {listed(unmeasured)}, which only inputs.data has"
         found.warnings["observations.series"] = f"observations.series: {cause}; they are left out"

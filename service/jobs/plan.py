@@ -22,6 +22,9 @@ _FIELD_BLOCK_BYTES = 2**23  # so that one map is quick to read
 _BLOCK_POINTS = 1024
 _SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
 _SEARCH_BLOCKS = 48  # for its whole budget, if that makes them larger
+_POSTERIOR_BLOCKS = 64
+_TEMPERING_RUNS, _SAMPLE_RUNS = 15_000, 3  # that a usual posterior takes: in any case, and for each sample
+_AVERAGED_RUNS, _AVERAGING_SECONDS = 500, 0.05
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,29 @@ class Plan:
     def run_seconds(self) -> float:
         return self.sizing.seconds / self.experiment.count
 
+    @property
+    def _samples(self) -> int | None:
+        return self.experiment.search.samples if self.experiment.search else None
+
+    @property
+    def winner_seconds(self) -> float:
+        """Of a posterior: for averaging over the draws of one base."""
+        return _AVERAGING_SECONDS + _AVERAGED_RUNS * self.run_seconds
+
+    @property
+    def _seconds(self) -> float:
+        """A posterior mostly ends far within its budget."""
+        if not self._samples:
+            return self.runs * self.run_seconds
+        bases = self.experiment.bases
+        runs = min(bases * (_TEMPERING_RUNS + _SAMPLE_RUNS * self._samples), self.runs)
+        return runs * self.run_seconds + bases * self.winner_seconds
+
+    @property
+    def _stored_runs(self) -> int:
+        """A posterior stores only its winners."""
+        return self.experiment.bases if self._samples else self.runs
+
     def _even_share(self, total: int, most: int) -> int:
         share = math.ceil(total / math.ceil(total / most))
         lanes = self.sizing.lanes
@@ -85,8 +111,17 @@ class Plan:
         points = min(max(_SEARCH_POINTS, self.runs // _SEARCH_BLOCKS), _BLOCK_POINTS)
         return max(min(runs // usual, room // width, points), 1), width
 
+    def _posterior_block_shape(self, runs: int | None) -> tuple[int, int]:
+        """Each of its runs is an average over many, and is made on its own."""
+        room = max(_BLOCK_BYTES // (32 * self.sizing.stored), 1)
+        return min(
+            runs or math.ceil(self.experiment.bases / _POSTERIOR_BLOCKS), self.experiment.bases, room
+        ), 1
+
     def block_shape(self, runs: int | None = None, threads: int = 1) -> tuple[int, int]:
         """(points, members) of about so many runs, filling whole groups of lanes where it can."""
+        if self._samples:
+            return self._posterior_block_shape(runs)
         if self.experiment.search:
             return self._search_block_shape(runs)
         if self.sizing.streamed or self.sizing.has_tiles:
@@ -104,9 +139,9 @@ class Plan:
             "points": self.experiment.count,
             "members": self.sizing.members,
             "runs": self.runs,
-            "store_bytes": 8 * self.sizing.stored * self.runs,
+            "store_bytes": 8 * self.sizing.stored * self._stored_runs,
             "memory_bytes": self.sizing.memory_bytes,
-            "core_seconds": float(f"{self.sizing.setup_seconds + self.runs * self.run_seconds:.2g}"),
+            "core_seconds": float(f"{self.sizing.setup_seconds + self._seconds:.2g}"),
             "warnings": self.warnings,
         }
         if overview := self.experiment.overview:

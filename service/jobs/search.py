@@ -1,14 +1,19 @@
-"""The tasks of a search. One task takes all its short rounds; from the first long one, each is spread out."""
+"""The tasks of a search. One task takes all its short rounds; from the first long one, each is spread out.
+
+A posterior is one task throughout, which spreads its long rounds itself.
+"""
 
 import math
 import time
 from collections.abc import Iterator
 from functools import partial
 
+from ...core.diagnostics.posterior import POSTERIOR
 from ...core.inference.evaluator import Trials
 from ...core.inference.placement import Proposals
 from ...core.inference.search import Search
 from ...core.schema.section import Floats
+from ...worker.posterior import run_posterior
 from ...worker.search import Outcome, last_parts, run_parts, run_search, waiting_parts
 from ...worker.store import writing
 from ...worker.store.search_blocks import Corner, Part
@@ -55,6 +60,10 @@ class SearchRounds:
             self._record_at = now + max(_RECORD_SECONDS, 10 * (now - started))
 
     def _all_rounds(self) -> Iterator[list[SearchTask]]:
+        if POSTERIOR in self._store.variables:
+            options = self._prepared.lanes, self._prepared.winner_seconds, self._compile_seconds
+            yield [SearchTask(run_posterior, options, self._keep_outcome)]
+            return
         if self._store.is_finished:  # its blocks may need mending
             trials = Trials(list(self._store.experiment.trials), ["status"])
             yield self._tasks(trials, last_parts(self._store, trials, set()))

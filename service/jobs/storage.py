@@ -30,6 +30,7 @@ class AbsentError(StoreError):
 class Prepared(NamedTuple):
     store: Store
     run_seconds: float
+    winner_seconds: float
     lanes: int
     run_bytes: int
     threads: Callable[[], int]
@@ -122,6 +123,7 @@ class Storage:
         return Prepared(
             store,
             plan.run_seconds,
+            plan.winner_seconds,
             plan.sizing.lanes,
             8 * plan.sizing.stored,
             self._threads,

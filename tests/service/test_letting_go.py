@@ -8,7 +8,7 @@ import time
 import distributed
 import numpy as np
 import pytest
-from processes import Processes, until
+from processes import ROOT, Processes, until
 from specs import assert_same_bits, changed, small, stored
 
 # Dearer with each step, and with no saved time to stop at.
@@ -24,10 +24,11 @@ ENDLESS = small(time__end=1e7, time__save_every=1e6)
 HASTY = """
 from twinrun.core.engine import program
 from twinrun.service.jobs import plan
-from twinrun.worker import attempts
+from twinrun.worker import attempts, posterior
 program.step_seconds = lambda *arguments: 1e-15
 plan.Plan.run_seconds = {run_seconds}
 attempts._GIVE_WAY_SECONDS, attempts._LONG_SECONDS = 0.3, 2.0
+posterior._TURN_SECONDS = 2.0
 """
 # A worker whose blocks begin by holding the GIL for longer than it may be silent.
 STALLING = """
@@ -124,6 +125,25 @@ def test_long_experiments_take_turns_and_a_short_one_passes_them_all(hasty):
     for each in endless:
         server.client.delete(each)
     assert_same_bits(server.client.dataset(server.client.wait(status)), stored(longer))
+    assert "Traceback" not in worker.log + server.log
+
+
+@pytest.mark.slow
+def test_a_long_posterior_lets_short_and_long_experiments_pass_and_stops(hasty):
+    server, worker = hasty
+    over = {"filter.model_covariance": {"low": 100, "high": 10_000, "log": True}}
+    changes = {"filter": {"name": "particle"}, "search": {"over": over, "samples": 1_000_000}}
+    status = server.client.submit(
+        ROOT / "examples/nile.yaml", overrides=changes | {"ensemble.initial": [1100]}
+    )
+    until(lambda: server.client.status(status)["runs_done"])
+    works(worker, 3)
+    finishes(server, small())
+    finishes(server, small(time__end=5e3, time__save_every=1e3))
+    done = server.client.status(status)["runs_done"]
+    until(lambda: server.client.status(status)["runs_done"] > done)
+    assert server.client.cancel(status)["state"] == "cancelled"
+    until(lambda: is_idle(worker), 20)
     assert "Traceback" not in worker.log + server.log
 
 

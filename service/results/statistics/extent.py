@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from ....core.diagnostics import VARIABLES, dims_of
+from ....core.diagnostics.posterior import DRAW
 from ....core.diagnostics.states.restart import RESTART_VALUE
 
 # Peak bytes, as benchmarks/api_memory.py bears out.
@@ -14,8 +15,8 @@ _LISTED_BYTES = 256  # for each entry of a summary over the members
 
 
 def is_wide(name: str) -> bool:
-    """Whether the variable grows with the state or the observations. Statistics leave those out."""
-    return not {"component", "observation", "cell", RESTART_VALUE}.isdisjoint(VARIABLES[name].dims)
+    """Whether it grows with the state, the observations or the draws. Statistics leave those out."""
+    return not {"component", "observation", "cell", RESTART_VALUE, DRAW}.isdisjoint(VARIABLES[name].dims)
 
 
 @dataclass(frozen=True)
