@@ -35,6 +35,8 @@ from .sources import Source, load
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..worker.store.reading import Store
+
 Id: TypeAlias = str | Mapping[str, Any]  # an experiment's id, or its status
 
 Time: TypeAlias = float | str | datetime.date | np.datetime64
@@ -269,6 +271,11 @@ class Client:
         return self._json("GET", _path(id, "/best"), params=_parameters(None, case=case))
 
     @brief
+    def plots(self, id: Id) -> list[str]:
+        """The kinds of plot that an experiment has, the default first."""
+        return self._json("GET", _path(id, "/plots"))
+
+    @brief
     def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
         """Start the experiment that advice on this spec needs. `advice` gives its answer."""
         return self._json("POST", "/v1/advice", json=self._document(spec, overrides))
@@ -319,14 +326,25 @@ class Client:
         """Save the store as a zip file, which `twinrun.open` reads."""
         return self._save(_path(id, "/results.zip"), path)
 
-    @brief
-    def dataset(self, id: Id) -> "xr.Dataset":
-        """The store, read lazily over HTTP, and checked as it is read."""
+    def _store(self, id: Id) -> "Store":
         from ..worker.store.reading import Store
 
         whole = self.status(id)["state"] == "succeeded"
-        store = Store(self.url + _path(id, "/results.zarr"), whole, headers=self._headers)
-        return store.open(chunks={}, dates=True)
+        return Store(self.url + _path(id, "/results.zarr"), whole, headers=self._headers)
+
+    @brief
+    def dataset(self, id: Id) -> "xr.Dataset":
+        """The store, read lazily over HTTP, and checked as it is read."""
+        return self._store(id).open(chunks={}, dates=True)
+
+    @brief
+    def posterior(
+        self, id: Id, case: str | None = None, *, point: int | None = None, series: str | float | None = None
+    ) -> "xr.Dataset":
+        """A posterior's draws, as `Result.posterior` gives them."""
+        from ..service.results.draws import posterior_dataset
+
+        return posterior_dataset(self._store(id), case, point, series)
 
     @brief
     def cancel(self, id: Id) -> ExperimentStatus:

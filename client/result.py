@@ -16,6 +16,7 @@ from ..core.observing.overview import Overview
 from ..service.documents import Advice, Statistics
 from ..service.results.advice import advice
 from ..service.results.best import best_spec
+from ..service.results.draws import posterior_dataset
 from ..service.results.statistics.curves import expanded
 from ..service.results.statistics.page import Query, compact, compared, computed, is_complete, page, ranked
 from ..service.results.statistics.part_tables import Kind, full_row, parts
@@ -173,6 +174,16 @@ class Result:
         """The spec of the winner of a search or a sweep, with its values filled in: of one case, or of
         all."""
         return best_spec(self._store, compared(self._store), case)
+
+    @brief
+    def posterior(
+        self, case: str | None = None, *, point: int | None = None, series: str | float | None = None
+    ) -> xr.Dataset:
+        """A posterior's draws along `chain` and `draw`, with a variable for each path, as ArviZ reads them.
+
+        Of several cases or swept values, the default is that with the greatest evidence.
+        """
+        return posterior_dataset(self._store, case, point, series)
 
     @brief
     def report(self, path: str | os.PathLike[str]) -> Path:

@@ -21,6 +21,7 @@ from ..service.documents import (
 )
 from ..service.results.statistics import forecasts
 from ..service.results.statistics.part_tables import KINDS, parts, short_columns
+from ..service.results.statistics.posteriors import with_interval
 from .progress import printable
 
 MOST_POINTS = 40
@@ -74,6 +75,25 @@ def _with_interval(average: Average | None) -> str | float | None:
     return f"{average['mean']:.4g} +/- {(high - low) / 2:.2g}"
 
 
+def _of_posterior(point: PointStatistics, is_compared: bool) -> dict[str, Any]:
+    def fixed(value: float | None) -> str | None:
+        return None if value is None else f"{value:.3f}"
+
+    swept = {path: value for path, value in point["parameters"].items() if path not in point.get("ci95", {})}
+    std, difference = point.get("log_evidence_std"), point.get("difference")
+    row = {"point": point["point"], **swept}
+    row["log evidence"] = fixed(point["log_evidence"]["mean"] if "log_evidence" in point else None)
+    row["standard error"] = None if std is None else f"{std:.2g}"
+    if is_compared:
+        row["rank"] = point.get("rank")
+        row["less the best"] = fixed(difference["mean"] if difference else None)
+        ends = difference["ci95"] if difference else None
+        row["its 95% interval"] = f"{ends[0]:.3f} to {ends[1]:.3f}" if ends else None
+    row["effective samples"] = point.get("effective_samples")
+    row[_AVERAGES["predicted_coverage"]] = (point.get("predicted_coverage") or {}).get("mean")
+    return row
+
+
 def _summary(point: Any, score: str) -> dict[str, Any]:
     row = {"point": point["point"], **point["parameters"], "runs": point["done"]}
     for n, each in enumerate(point.get("tolerances", ())):
@@ -98,7 +118,11 @@ def columns_of(document: Statistics) -> dict[str, list[Any]]:
     """Of the table of points."""
     points = document["points"]
     score = document.get("ranked_by", "analysis_rmse" if points[0].get("analysis_rmse") else "rmse")
-    rows = [_summary(point, score) for point in points]
+    is_compared = "ranked_by" in document and document["points_total"] > 1
+    rows = [
+        _of_posterior(point, is_compared) if "log_evidence" in point else _summary(point, score)
+        for point in points
+    ]
     columns = {name: [row[name] for row in rows] for name in rows[0]}
     if [_cell(value) for value in columns.get("rmse", ())] == [
         _cell((p.get("analysis_rmse") or {}).get("mean")) for p in points
@@ -168,16 +192,32 @@ def _forecasts(points: list[PointStatistics]) -> None:
             print(f"These are {_MOST_LEADS} of {len(rows):,} rows; --json gives all.")
 
 
-def _answer(answer: SearchAnswer) -> None:
+def _setting(answer: SearchAnswer) -> str:
+    return "".join(f", {_cell(path)} = {_cell(value)}" for path, value in answer["parameters"].items())
+
+
+def _posterior(answer: SearchAnswer) -> None:
+    particles = f" of {answer['particles']:,} particles" if "particles" in answer else ""
+    print(f"The posterior used {answer['runs']:,} runs{particles}{_setting(answer)}.")
+    if answer["score"] is not None and answer["values"]:
+        texts = {path: with_interval(value, answer["ci95"][path]) for path, value in answer["values"].items()}
+        rows = ((path, median, f"{low} to {high}") for path, (median, low, high) in texts.items())
+        show(["path", "median", "95% interval"], rows)
+
+
+def _optimum(answer: SearchAnswer) -> None:
     def ends(interval: list[float] | None) -> str | None:
         return " to ".join(f"{end:.5g}" for end in interval) if interval else None
 
-    setting = "".join(f", {_cell(path)} = {_cell(value)}" for path, value in answer["parameters"].items())
     score = "" if answer["score"] is None else f": {answer['score_name']} {answer['score']:.7g}"
-    print(f"The {answer['question']} search used {answer['runs']:,} runs{setting}{score}.")
+    print(f"The {answer['question']} search used {answer['runs']:,} runs{_setting(answer)}{score}.")
     meaning = {"fit": "95% interval", "threshold": "the threshold lies in"}.get(answer["question"], "as good")
     values = {p: f"{v:.6g}" if isinstance(v, float) else v for p, v in answer["values"].items()}
     show(["path", "value", meaning], ((path, v, ends(answer["ci95"][path])) for path, v in values.items()))
+
+
+def _answer(answer: SearchAnswer) -> None:
+    (_posterior if answer["question"] == "posterior" else _optimum)(answer)
     for warning in answer["warnings"]:
         print(f"Warning: {printable(warning)}.")
     print()
@@ -188,11 +228,15 @@ def statistics(document: Statistics) -> None:
     print(printable(document["answer"]), end="\n\n")
     searches = document.get("search", [])
     for answer in searches:
-        if answer["values"]:
+        if answer["question"] == "posterior" and not document["complete"]:
+            return
+        if answer["values"] or (answer["question"] == "posterior" and answer["warnings"]):
             _answer(answer)
     if winners := [point for point in document["points"] if point["point"] < len(searches)]:
-        document = {**document, "points": [p for p in winners if p["done"]], "points_total": len(searches)}
-        document["best"] = document.get("best", []) if len(searches) > 1 else []
+        is_posterior = searches[0]["question"] == "posterior"  # whose answer has the verdict
+        winners = [point for point in winners if point["done"] or is_posterior]
+        document = {**document, "points": winners, "points_total": len(searches)}
+        document["best"] = document.get("best", []) if len(searches) > 1 and not is_posterior else []
     points = document["points"]
     if len(points) == 1 and "mean_error" in points[0]:
         _history(points[0], document["time"])

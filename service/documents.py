@@ -14,7 +14,7 @@ Scope = Literal["one truth", "all truths", "data"]
 AVERAGES = (
     *("analysis_rmse", "forecast_rmse", "smoothed_rmse", "rmse", "mse", "spread", "spread_ratio", "crps"),
     *("innovation_rms", "forecast_innovation_rms", "normalised_innovation_squared", "log_likelihood"),
-    *("passive_innovation_rms", "predicted_coverage"),
+    *("passive_innovation_rms", "predicted_coverage", "log_evidence"),
 )
 """The keys of a point's statistics that hold an `Average`."""
 DATASET_ID = "[0-9a-f]{32}"
@@ -271,6 +271,14 @@ class PointStatistics(TypedDict):
     tuned."""
     log_likelihood: NotRequired[Average]
     """The log-likelihood of all observations after the burn-in."""
+    log_evidence: NotRequired[Average]
+    """Of a posterior. Its interval shows the Monte Carlo error."""
+    log_evidence_std: NotRequired[float | None]
+    """The standard error of `log_evidence`."""
+    effective_samples: NotRequired[int]
+    """How many independent draws the posterior is worth."""
+    ci95: NotRequired[dict[str, list[float] | None]]
+    """By path: the posterior's central 95% interval. Its medians are among `parameters`."""
     gated: NotRequired[Average]
     """The number of values that `filter.gate` left out."""
     censored_log_likelihood: NotRequired[Average]
@@ -306,20 +314,31 @@ class SearchAnswer(TypedDict):
     """The case that was searched, if there are any."""
     parameters: dict[str, Any]
     """The case and the swept values at which this search ran."""
-    question: Literal["tune", "fit", "threshold", "placement"]
-    """`tune`, `fit`, `threshold` or `placement`."""
+    question: Literal["tune", "fit", "threshold", "placement", "posterior"]
+    """`tune`, `fit`, `threshold`, `placement` or `posterior`."""
     point: int | None
     """The point that has the answer's runs."""
     values: dict[str, Any]
-    """The value that was found for each path; null if nothing passes."""
+    """The value that was found for each path, or a posterior's median; null if nothing passes, or without
+    draws."""
     ci95: dict[str, list[float] | None]
-    """By path: the profile interval, the values that do as well, or the range that holds the threshold."""
+    """By path: the profile interval, the values that do as well, the range that holds the threshold, or a
+    posterior's central interval."""
     score_name: str
     """The statistic that the search went by."""
     score: float | None
-    """The winner's score: on data the greatest, and in a twin that of members which the search never used."""
+    """The winner's score: on data the greatest, and in a twin that of members which the search never used.
+    Of a posterior it is `log_evidence`."""
     score_ci95: list[float] | None
-    """The 95% interval of the score, over those members."""
+    """The 95% interval of the score, over those members; or that of a posterior's Monte Carlo error."""
+    log_evidence: NotRequired[float | None]
+    """Of a posterior: the logarithm of the likelihood's mean over the prior; null without draws."""
+    log_evidence_std: NotRequired[float | None]
+    """The standard error of `log_evidence`."""
+    effective_samples: NotRequired[int]
+    """How many independent draws the posterior is worth."""
+    particles: NotRequired[int]
+    """How many a posterior chose for its particle filter."""
     runs: int
     """The number of runs that the search used."""
     indistinguishable: list[int]

@@ -5,6 +5,8 @@ import { downloadLink } from "./exports.js";
 import { get } from "./service.js";
 
 const DESCRIPTIONS = {
+  posterior: "The posterior of each value, over its prior",
+  pairs: "The posterior's draws, for pairs of values",
   search: "The score over what the search tried",
   profiles: "The profile of the log-likelihood along each fitted value",
   fit: "The measurements and what was expected of them",

@@ -2,11 +2,11 @@
 
 import { digitsFor, element, paragraph, shown, table } from "./dom.js";
 
-const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median time", diverged: "diverged", lost: "lost" };
+const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median time", diverged: "diverged", lost: "lost", effective_samples: "effective samples" };
 const AVERAGES = [
   "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
   "innovation_rms", "forecast_innovation_rms", "passive_innovation_rms",
-  "normalised_innovation_squared", "log_likelihood", "predicted_coverage",
+  "normalised_innovation_squared", "log_likelihood", "log_evidence", "predicted_coverage",
 ];
 const SCOPES = {
   "one truth": "The 95% intervals are for the one truth that all members share.",
@@ -41,7 +41,7 @@ function columns({ rows, parameters }) {
 export function statistics(page, { sort, descending }, choose) {
   const { rows } = page;
   const keys = Object.fromEntries(columns(page));
-  const digits = Object.fromEntries(Object.values(keys).map((key) => [key, digitsFor(rows.map((row) => row[key]), key.includes("likelihood") ? 6 : 3)]));
+  const digits = Object.fromEntries(Object.values(keys).map((key) => [key, digitsFor(rows.map((row) => row[key]), /likelihood|evidence/.test(key) ? 6 : 3)]));
   const text = (row, key) => {
     if (key === "point") return link(String(row.point), () => choose({ point: row.point, member: "" }));
     const ends = ["low", "high"].map((end) => row[key.replace(/_mean$/, `_${end}`)]);
@@ -66,7 +66,7 @@ export function statistics(page, { sort, descending }, choose) {
 }
 
 export function searches(answers) {
-  const meanings = { fit: "95% interval", threshold: "the threshold lies in" };
+  const meanings = { fit: "95% interval", posterior: "95% interval", threshold: "the threshold lies in" };
   const rows = answers.flatMap((answer) => Object.entries(answer.values).map(([path, value]) => ({
     ...(label(answer) && { search: label(answer) }),
     path,

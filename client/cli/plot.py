@@ -39,5 +39,7 @@ def plot(
         image = plots.encode(result.open(source).plot(plots.kind_for(kind, format), **options), format)
         output.write_bytes(image)
     else:
-        connect(url).plot(source, kind or ("animation" if format == "gif" else "error"), output, **options)
+        client = connect(url)
+        kind = kind or ("animation" if format == "gif" else client.plots(source)[0])
+        client.plot(source, kind, output, **options)
     print(output)

@@ -4,11 +4,14 @@ from typing import Any
 
 from ...core.errors import ConflictError, SpecError
 from ...core.schema.section import suggestion
+from ...core.spec.experiment import Experiment
 from ...core.spec.overrides import override
 from ...worker.store.reading import Store
 from .statistics.answers import answers
 from .statistics.comparison import Comparison
+from .statistics.evidence import Ranking
 from .statistics.page import Query
+from .statistics.posteriors import UNFINISHED, Posteriors, is_posterior
 
 
 def _searched(store: Store, bases: list[int]) -> list[int]:
@@ -26,30 +29,56 @@ def _searched(store: Store, bases: list[int]) -> list[int]:
     return [each["point"] for each in known if each["point"] is not None]
 
 
-def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> dict[str, Any]:
-    """Of one case, or else of all. A search that has not finished gives its best so far."""
-    experiment = store.experiment
-    if case is not None and case not in experiment.cases:
+def bases_of_case(experiment: Experiment, case: str | None) -> list[int]:
+    """All, if none is named."""
+    if case is not None and (not isinstance(case, str) or case not in experiment.cases):
         raise SpecError(
-            ("case", suggestion(case, experiment.cases) if experiment.cases else "there are no cases")
+            ("case", suggestion(str(case), experiment.cases) if experiment.cases else "there are no cases")
         )
-    if experiment.by_series and len(experiment.series) > 1:
-        remedy = "see the statistics, pool them, or keep one with observations.format.where"
-        raise ConflictError(f"there is no one winner, since each series has its own; {remedy}")
+    return [base for base in range(experiment.bases) if case in (None, experiment.swept(base).get("case"))]
+
+
+def most_probable(store: Store, bases: list[int]) -> int:
+    """Of these posteriors, that with the greatest evidence."""
+    posteriors = Posteriors(store)
+    if not posteriors.is_finished:
+        raise ConflictError(f"{UNFINISHED}; wait for it, or resume it if it has stopped")
+    ranking = Ranking(posteriors, bases)
+    if ranking.obstacle:
+        raise ConflictError(f"no posterior is the best, since {ranking.obstacle}; or ask for one of them")
+    if not ranking.order:
+        causes = posteriors.answer(bases[0])["warnings"][:1]
+        raise ConflictError("; ".join(["the posterior has no draws", *causes]))
+    return ranking.order[0]
+
+
+def _winner(store: Store, comparison: Comparison | None, bases: list[int]) -> int:
+    if is_posterior(store.experiment):
+        return most_probable(store, bases)
     ranks = comparison["rank"] if comparison else [1]
-    bases = [base for base in range(experiment.bases) if case in (None, experiment.swept(base).get("case"))]
-    bases.sort(key=lambda base: ranks[base] or len(ranks) + 1)
+    bases = sorted(bases, key=lambda base: ranks[base] or len(ranks) + 1)
     winners = _searched(store, bases) if store.is_search else [base for base in bases if ranks[base]]
     if not winners:
         raise ConflictError(
             "there is no winner: no setting has passed, or has a score yet; see the statistics"
         )
-    spec, table = experiment.alone(winners[0]), experiment.files.table
+    return winners[0]
+
+
+def best_spec(store: Store, comparison: Comparison | None, case: str | None) -> dict[str, Any]:
+    """Of one case, or else of all. An unfinished search gives its best so far, but a posterior nothing."""
+    experiment = store.experiment
+    bases = bases_of_case(experiment, case)
+    if experiment.by_series and len(experiment.series) > 1:
+        remedy = "see the statistics, pool them, or keep one with observations.format.where"
+        raise ConflictError(f"there is no one winner, since each series has its own; {remedy}")
+    winner = _winner(store, comparison, bases)
+    spec, table = experiment.alone(winner), experiment.files.table
     if (
         table
         and not table.series
         and table.file_time.calendar
-        and not experiment.point(winners[0]).observations.format.origin
+        and not experiment.point(winner).observations.format.origin
     ):
         # So that later files, and a live filter, have the same t = 0.
         return override(spec, {"observations.format.origin": table.file_time.origin})

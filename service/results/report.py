@@ -10,16 +10,20 @@ from itertools import islice
 
 from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text
+from ..documents import SearchAnswer
 from . import plots
 from .results import Results
 from .statistics import forecasts
 from .statistics.page import Query
 from .statistics.part_tables import KINDS, parts, short_columns
-from .statistics.scope import NOTES
+from .statistics.posteriors import is_posterior
+from .statistics.scope import note
 
 _MOST_ROWS, _MOST_WARNINGS, _MOST_LETTERS = 40, 30, 50_000
 _LIBRARIES = ("numpy", "scipy", "llvmlite", "xarray", "zarr")
 _COLUMNS = ("done", "settled", "median_settling_time", "diverged", "lost", "rank")
+_OF_EVIDENCE = ("log_evidence_mean", "log_evidence_std", "effective_samples")
+_OF_DIFFERENCE = ("difference_mean", "difference_low", "difference_high")
 _SCORES = ("analysis_rmse", "rmse", "smoothed_rmse", "spread_ratio", "log_likelihood", "innovation_rms")
 _SCORES += ("passive_innovation_rms", "predicted_coverage")
 _NAME = r"(?:(?:Le|van der|van|Van) )?[A-Z][\w-]+"
@@ -104,6 +108,14 @@ def _citations(results: Results) -> Iterator[str]:
     yield f"twinrun {results.store.attributes()['twinrun_version']}, the software that ran the experiment"
 
 
+def _setting(search: SearchAnswer) -> str:
+    return ", ".join(f"{path} = {value}" for path, value in search["parameters"].items())
+
+
+def _of_search(search: SearchAnswer, warning: str) -> str:
+    return f"for {_setting(search)}, {warning}" if search["parameters"] else warning
+
+
 def as_report(results: Results) -> str:
     answer = results.answer()
     table = results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False)
@@ -115,6 +127,8 @@ def as_report(results: Results) -> str:
         for part in ("mean", "low", "high")
         if part == "mean" or name == table["ranked_by"]
     ]
+    if is_posterior(results.store.experiment):
+        scores = [*_OF_EVIDENCE, *(_OF_DIFFERENCE if rows[1:] else ()), "predicted_coverage_mean"]
     columns = [
         c
         for c in ("point", *table["parameters"], *_COLUMNS, *scores)
@@ -122,7 +136,7 @@ def as_report(results: Results) -> str:
     ]
     found = [
         (
-            ", ".join(f"{k} = {v}" for k, v in search["parameters"].items()) or None,
+            _setting(search) or None,
             path,
             value,
             *(search["ci95"][path] or (None, None)),
@@ -133,7 +147,9 @@ def as_report(results: Results) -> str:
     warnings = [
         *filter(None, [results.status["error"]]),
         *results.status["warnings"],
-        *(each for search in answer["search"] for each in search["warnings"]),
+        *dict.fromkeys(
+            _of_search(search, each) for search in answer["search"] for each in search["warnings"]
+        ),
     ]
     warnings += [f"at point {row['point']}, {each}" for row in rows for each in row["warnings"]]
     more = len(warnings) - _MOST_WARNINGS
@@ -153,7 +169,10 @@ def as_report(results: Results) -> str:
             "Points" if len(rows) == table["total"] else f"The best {len(rows)} of {table['total']:,} points",
         ),
         _table(columns, ([row.get(column) for column in columns] for row in rows)),
-        *(_tag("p", NOTES[scope]) for scope in dict.fromkeys(row["scope"] for row in rows)),
+        *(
+            _tag("p", note(scope, results.store.experiment))
+            for scope in dict.fromkeys(row["scope"] for row in rows)
+        ),
         *_parts(results, [row["point"] for row in rows]),
         *_forecasts(results, [row["point"] for row in rows]),
         *pictures[1:],

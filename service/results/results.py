@@ -185,7 +185,9 @@ class Results:
             )
 
         keys: list[Any] = [*range(count)]
-        if sort in (None, "rank") and comparison:
+        if sort in (None, "rank") and comparison and count == bases:
+            keys = comparison["rank"]
+        elif sort in (None, "rank") and comparison:
             keys = comparison["rank"] + [
                 None if n is None else bases + 1 + n for n in trial_order(self.store)
             ]

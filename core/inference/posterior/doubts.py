@@ -155,7 +155,7 @@ def of_shape(axes: Sequence[Axis], values: Floats, effective: int) -> Iterator[s
         )
 
 
-def _approximation(point: Point) -> str | None:
+def approximation(point: Point) -> str | None:
     """Why its likelihood is not that of the model."""
     filter, setting = point.filter, point.setting
     if filter.is_gated:
@@ -175,7 +175,7 @@ def _approximation(point: Point) -> str | None:
 
 
 def of_likelihood(target: Target) -> Iterator[str]:
-    if cause := _approximation(target.point):
+    if cause := approximation(target.point):
         yield f"the likelihood is approximate, and so are the posterior and the evidence, since {cause}"
     if target.shared_noise:
         yield (

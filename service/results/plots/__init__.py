@@ -14,13 +14,16 @@ from ....core.spec.experiment import Experiment
 from ....worker.store.reading import Store, decoding
 from ..statistics.answers import is_decided
 from ..statistics.page import Query
+from ..statistics.posteriors import is_posterior
 from ..statistics.scope import scope
-from . import errors, fit, maps, parts, search, spectra, states, sweep
+from . import errors, fit, maps, parts, posterior, search, spectra, states, sweep
 from .canvas import Canvas, Request, styled
 from .plotly import interactive
 
 # For each kind: what draws it, and the variables of which it needs one.
 _KINDS = {
+    "posterior": (posterior.marginals, ("status",)),
+    "pairs": (posterior.pairs, ("status",)),
     "search": (search.tried, ("status",)),
     "profiles": (search.profiles, ("status",)),
     "error": (errors.error, ("error",)),
@@ -45,6 +48,11 @@ KINDS = tuple(_KINDS)
 # What some need besides.
 _CONDITIONS: dict[str, tuple[str, Callable[[Experiment], object]]] = {
     "sweep": ("a sweep or cases", lambda experiment: experiment.shape),
+    "posterior": ("search.samples", is_posterior),
+    "pairs": (
+        "search.samples, and two or more paths",
+        lambda experiment: is_posterior(experiment) and any(space.axes[1:] for space in experiment.spaces),
+    ),
     "search": ("a search", lambda experiment: experiment.search),
     "profiles": ("a search on data", lambda experiment: experiment.search and experiment.table),
     "fit": (
@@ -82,6 +90,8 @@ def _lacking(kind: str, store: Store) -> str | None:
     needs = _KINDS[kind][1]
     if kind in _CONDITIONS and not _CONDITIONS[kind][1](store.experiment):
         return _CONDITIONS[kind][0]
+    if kind in ("search", "profiles") and is_posterior(store.experiment):
+        return "a search without samples, since a posterior keeps its draws and not what it tried"
     if kind == "error_spectrum" and not ({*needs} <= {*store.variables} and _has_fields(store)):
         return "a twin experiment on a grid, with save: [truth, estimate]"
     if kind == "error_spectrum" and "mesh" in store.attributes():
@@ -117,7 +127,8 @@ def telling(store: Store) -> list[str]:
         ["fit"] if experiment.table is not None and bool(experiment.search) else []
     )
     if not is_decided(store):  # its winners have yet to run
-        return ["search"]
+        return ["posterior" if is_posterior(experiment) else "search"]
+    first = ["posterior", "pairs", *first]
     first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
     if store.sizes["member"] == 1 or experiment.table is not None:
         has_map = "map" in kinds and store.dataset["status"].variable[0, 0].values != Status.PENDING
@@ -143,7 +154,7 @@ def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figur
     with styled(), decoding():
         canvas = Canvas(axes)
         _KINDS[kind][0](canvas, request.of_one_run() if kind in _OF_ONE_RUN else request)
-        if not axes and kind not in _OF_ONE_RUN:
+        if not axes and kind not in (*_OF_ONE_RUN, "posterior", "pairs"):
             canvas.figure.suptitle(_scopes(request, kind), x=0.99, ha="right", size="small", color="dimgrey")
         for each in canvas.axes:
             if each.get_yscale() == "log" and math.isinf(each.dataLim.minposy):

@@ -29,6 +29,7 @@ from ....worker.store.reading import Store
 from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
 from ..statistics.page import Query
+from ..statistics.posteriors import is_posterior
 
 # Okabe & Ito's colours, which readers with any common colour blindness can tell apart.
 NO_VALUE = "#d9d9d9"
@@ -247,7 +248,9 @@ class Request:
         return map(partial(expanded, times=slice(None, None, self.stride) if timed else slice(0)), documents)
 
     def label(self, point: int) -> str:
-        parameters = self.store.experiment.parameters(point).items()
+        """A posterior's runs are not those of its medians, so these are left out."""
+        experiment = self.store.experiment
+        parameters = (experiment.swept if is_posterior(experiment) else experiment.parameters)(point).items()
         return ", ".join(
             literal(v) if k == "case" else f"{literal(k.split('.')[-1])} = {literal(v, 24)}"
             for k, v in parameters

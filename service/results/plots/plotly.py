@@ -27,7 +27,8 @@ _MOST_CELLS = 160  # along each side of an image
 
 def _text(text: str) -> str:
     """Plotly reads a little HTML."""
-    return html.escape(text.replace(r"\$", "$").replace("\N{ZERO WIDTH SPACE}", ""), quote=False)
+    plain = text.replace(r"\$", "$").replace("\N{ZERO WIDTH SPACE}", "")
+    return html.escape(plain, quote=False).replace("\n", "<br>")
 
 
 def _colour(colour: Any, alpha: float | None = None) -> str:
@@ -196,6 +197,9 @@ class _Panel:
         gap = _GAP * (3 if side == "y" and columns > 1 else 1)
         if self.axes.images:  # each has its scale beside it
             gap = _GAP * (4 if side == "x" else 2)
+        elif side == "x" and sum(bool(each.get_ylabel()) for each in self.axes.figure.axes) > rows:
+            gap = 2 * _GAP  # for the labels of each panel
+        gap = min(gap, 0.45 / count) if count > 2 and not self.axes.images else gap
         size = (1 - gap * (count - 1)) / count
         return [place * (size + gap), min(place * (size + gap) + size, 1)]
 

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from ....core.errors import SpecError
+from ....core.inference.posterior.answer import EVIDENCE
 from ....core.schema.section import Floats, suggestion
 from ...documents import AVERAGES
+from ..statistics.posteriors import is_posterior
 from ..statistics.scores import score
 from .canvas import BLACK, COLOURS, MOST_POINTS, RED, Canvas, Request, linked, literal
 
@@ -38,7 +40,8 @@ def _measures(request: Request) -> tuple[str, Floats, Floats]:
     """Unless one is asked for: the share that settled if any did, and otherwise the score."""
     if request.quantity not in (None, *QUANTITIES):
         raise SpecError(("quantity", suggestion(request.quantity or "", QUANTITIES)))
-    names = [request.quantity] if request.quantity else ["settled", score(request.store).name]
+    quantity = request.quantity or (EVIDENCE if is_posterior(request.store.experiment) else None)
+    names = [quantity] if quantity else ["settled", score(request.store).name]
     rows, diverged = [], []
     for document in request.documents(range(request.store.experiment.bases)):
         if request.quantity and not rows:
@@ -150,5 +153,8 @@ def sweep(canvas: Canvas, request: Request) -> None:
         crosses = (x[np.nonzero(diverged)[1]], y[np.nonzero(diverged)[0]])
     if diverged.any():
         axes.plot(*crosses, "x", color=RED, label="some runs diverged", **marks)
-    axes.set_title(literal(experiment.name), pad=10)
+    comparison = request.ranking() if quantity == EVIDENCE else None
+    is_unranked = comparison and comparison["warnings"] and not comparison["best"]
+    doubt = ": these evidences cannot be compared" if is_unranked else ""
+    axes.set_title(literal(experiment.name) + doubt, pad=10)
     canvas.legend()

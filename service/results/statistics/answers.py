@@ -19,6 +19,7 @@ from ...documents import PointStatistics, SearchAnswer
 from .intervals import averages, listed, sizes
 from .outcomes import Outcomes, groups
 from .points import with_curves
+from .posteriors import Posteriors, is_posterior
 
 
 def progress(store: Store) -> dict[str, Any]:
@@ -122,7 +123,9 @@ def _answer(points: _Points, base: int, stored: dict[str, Any], finished: bool) 
 
 
 def answers(store: Store) -> list[SearchAnswer]:
-    """Empty until the first round."""
+    """Empty until the first round, unless they are posteriors."""
+    if is_posterior(store.experiment):
+        return [*map(Posteriors(store).answer, range(store.experiment.bases))]
     stored = progress(store)
     points = _Points(store)
     return [_answer(points, base, each, stored["finished"]) for base, each in enumerate(stored["answers"])]

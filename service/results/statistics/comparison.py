@@ -201,6 +201,21 @@ def _among(ranking: _Ranking, points: range) -> Comparison:
     }
 
 
+def joined(of_series: list[Comparison]) -> Comparison:
+    """The rankings of one or more series as one, in which the first grows."""
+    found, *others = of_series
+    if others:
+        found["from_point"] = [
+            each["best"][0]["point"] if each["best"] else -1 for each in of_series for _ in each["rank"]
+        ]
+        found["indistinguishable"] = []
+    for other in others:
+        for key in ("best", "rank", "difference", "half_width"):
+            found[key] += other[key]  # type: ignore
+        found["warnings"] |= other["warnings"]
+    return found
+
+
 @np.errstate(all="ignore")
 def compare(store: Store) -> Comparison:
     """Of a search, it takes the winners alone: the others' scores have the luck of selection in them.
@@ -210,16 +225,7 @@ def compare(store: Store) -> Comparison:
     experiment = store.experiment
     ranking = _Ranking(store)
     size = experiment.each_series
-    found, *others = (_among(ranking, range(first, first + size)) for first in ranking.everything[::size])
-    if others:
-        found["from_point"] = [
-            each["best"][0]["point"] if each["best"] else -1 for each in (found, *others) for _ in range(size)
-        ]
-        found["indistinguishable"] = []
-    for other in others:
-        for key in ("best", "rank", "difference", "half_width"):
-            found[key] += other[key]  # type: ignore
-        found["warnings"] |= other["warnings"]
+    found = joined([_among(ranking, range(first, first + size)) for first in ranking.everything[::size]])
     found["unlike"] = differences_in_observations(experiment)
     return found
 

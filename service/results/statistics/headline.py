@@ -1,18 +1,27 @@
 """An experiment's answer in one sentence, and perhaps another on its forecasts."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache
 from statistics import median
 from typing import Any
 
+from ....core.inference.optimum import Z95
 from ....core.spec.experiment import Experiment
 from ...documents import Average, SearchAnswer
 from . import forecasts
 from .comparison import Comparison
+from .evidence import less, separation
+from .posteriors import UNFINISHED, Evidence, is_posterior, with_interval
 
 _MOST_NAMED = 4
+_VERDICTS = {
+    "within error": "so the two cannot be told apart within that error",
+    "slight": "which is too slight to tell the two apart",
+    "perhaps slight": "which within that error may be too slight to tell the two apart",
+}
 
 
 def _text(value: Any, digits: int = 4) -> str:
@@ -160,6 +169,69 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     )
 
 
+def _of_posterior(answer: SearchAnswer) -> str:
+    evidence = Evidence.of(answer)
+    if evidence is None:
+        return "the posterior has no draws, and so no values and no evidence"
+    medians = []
+    for path, value in answer["values"].items():
+        text, low, high = with_interval(value, answer["ci95"][path])
+        medians.append(f"{path} = {text} ({'' if medians else '95% interval '}{low} to {high})")
+    if not medians:
+        return f"the log evidence is {evidence}"
+    return (
+        f"the posterior has the median{'s' if medians[1:] else ''} {_listed(medians)}, from "
+        f"{answer.get('effective_samples', 0):,} effective samples; the log evidence is {evidence}"
+    )
+
+
+def _of_evidence(comparison: Comparison, searches: list[SearchAnswer]) -> str:
+    evidences = {n: found for n, each in enumerate(searches) if (found := Evidence.of(each))}
+    order = [n for _, n in sorted((rank, n) for n, rank in enumerate(comparison["rank"]) if rank)]
+    clauses = []
+    if not evidences:
+        return f"none of the {len(searches):,} posteriors has draws, so they have no values and no rank"
+    if len(order) == 1:
+        clauses.append(
+            f"for {_setting(searches[order[0]]['parameters'])}, {_of_posterior(searches[order[0]])}"
+        )
+    elif order:
+        first, second = (f"point {n}, {_setting(searches[n]['parameters'])}" for n in order[:2])
+        gap = less(evidences[order[0]], evidences[order[1]])
+        factor = f"{float(f'{math.exp(gap.log):.2g}'):,g}" if gap.log < math.log(1e5) else "over 100,000"
+        lead = f"it leads {second}, by {gap}, a Bayes factor of {factor}"
+        clauses.append(
+            f"the best of {len(order):,} by evidence is {first}, with a log evidence of {evidences[order[0]]}"
+        )
+        clauses.append(", ".join(filter(None, [lead, _VERDICTS.get(separation(gap))])))
+        if others := [str(n) for n in comparison["indistinguishable"] if n != order[1]]:
+            clauses.append(
+                f"the evidence does not separate it from point{'s' if others[1:] else ''} {_listed(others)}"
+            )
+    clauses += [doubt for doubts in comparison["warnings"].values() for doubt in doubts]
+    if lacking := [str(n) for n in range(len(searches)) if n not in evidences]:
+        subject = f"points {_listed(lacking)} have" if lacking[1:] else f"point {lacking[0]} has"
+        clauses.append(f"{subject} no draws, and so no rank")
+    return "; ".join(clauses)
+
+
+def _doubts_of_series(experiment: Experiment, comparison: Comparison) -> list[str]:
+    """About their rankings by evidence."""
+    if not is_posterior(experiment):
+        return []
+    unclear = {
+        comparison.get("from_point", [])[n]
+        for n, (gap, half) in enumerate(zip(comparison["difference"], comparison["half_width"], strict=True))
+        if gap is not None and half is not None and separation(Evidence(-gap, half / Z95)) != "clear"
+    }
+    doubts = (
+        [f"in {len(unclear):,} of them the evidence does not separate the best from the next"]
+        if unclear
+        else []
+    )
+    return [*doubts, *dict.fromkeys(each for found in comparison["warnings"].values() for each in found)]
+
+
 def _of_many_series(
     experiment: Experiment,
     comparison: Comparison | None,
@@ -173,7 +245,10 @@ def _of_many_series(
         place, wins = Counter(n % experiment.each_series for n in leaders).most_common(1)[0]
         setting = _setting({path: v for path, v in experiment.swept(place).items() if path != "series"})
         name = comparison["ranked_by"].replace("_", " ")
-        return f"in {wins:,} of the {count:,} series, the best by {name} is {setting}"
+        text = f"in {wins:,} of the {count:,} series, the best by {name} is {setting}"
+        return "; ".join([text, *_doubts_of_series(experiment, comparison)])
+    if comparison and is_posterior(experiment) and comparison["warnings"]:
+        return "; ".join(_doubts_of_series(experiment, comparison))
     if fitted := [each["values"] for each in searches if each["score"] is not None]:
         spans = []
         for path in experiment.searched:
@@ -181,9 +256,12 @@ def _of_many_series(
                 ends = [float(min(values)), float(max(values))]
                 spans.append(f"{path} = {_text(float(median(values)))}{_between(ends, 'from ')}")
         share = f"{count:,}" if len(fitted) == count else f"{len(fitted):,} of the {count:,}"
-        return f"{share} series have a fit of their own" + (
+        kind = "posterior" if is_posterior(experiment) else "fit"
+        return f"{share} series have a {kind} of their own" + (
             f", with the medians {_listed(spans)}" if spans else ""
         )
+    if is_posterior(experiment):
+        return f"none of the {count:,} series has a posterior with draws"
     first = point(0)
     result = _of_point(first, True) if first["done"] else "no run has a result"
     return f"each of the {count:,} series is run on its own; for {_setting(experiment.swept(0))}, {result}"
@@ -197,11 +275,17 @@ def headline(
     point: Callable[[int], Mapping[str, Any]],
 ) -> str:
     """`point` gives the statistics of one."""
+    if is_posterior(experiment) and (not complete or UNFINISHED in searches[0]["warnings"]):
+        return f"{UNFINISHED.capitalize()}."
     point = cache(point)
     leader = comparison["best"][0]["point"] if comparison and comparison["best"] else None
     search = experiment.search
     if experiment.by_series and len(experiment.series) > 1:
         text = _of_many_series(experiment, comparison, searches, point)
+    elif is_posterior(experiment):
+        text = (
+            _of_evidence(comparison, searches) if comparison and searches[1:] else _of_posterior(searches[0])
+        )
     elif searches and search and (experiment.bases == 1 or leader is None or search.such_that):
         named = [
             (f"for {_setting(each['parameters'])}, " if each["parameters"] else "")
@@ -224,7 +308,8 @@ def headline(
         return "No run has a result" + (
             ", since they failed with an error." if first["failed"] else "." if complete else " yet."
         )
-    if comparison and leader is not None and complete and (unscored := comparison["rank"].count(None)):
+    unscored = comparison["rank"].count(None) if comparison and not is_posterior(experiment) else 0
+    if leader is not None and complete and unscored:
         text += f"; {unscored:,} of the points could not be scored, since the runs there failed or diverged"
     elif not searches and (shown := point(leader or 0))["failed"]:
         text += f"; {shown['failed']:,} of {shown['members']:,} runs failed with an error"
@@ -234,6 +319,7 @@ def headline(
         return f"So far, {text}."
     is_of_one = experiment.table is not None and (experiment.bases == 1 or leader is not None)
     is_of_one &= not (experiment.by_series and len(experiment.series) > 1)
+    is_of_one &= not is_posterior(experiment) or leader is not None
     shown = leader if leader is not None and experiment.bases > 1 else 0
     judged = forecasts.verdict(point(shown), experiment.point(shown)) if is_of_one else ""
     return f"{text[0].upper()}{text[1:]}.{judged}"

@@ -15,10 +15,12 @@ from ...documents import PointStatistics, Scope, Statistics
 from .answers import answers, is_decided
 from .comparison import Comparison, compare, placed
 from .curves import expanded
+from .evidence import compare_evidence
 from .headline import headline
 from .outcomes import groups
 from .points import with_curves
-from .scope import NOTES
+from .posteriors import is_posterior
+from .scope import note
 
 MAX_TOLERANCES = 32
 
@@ -70,8 +72,10 @@ def compact(store: Store, query: Query) -> Iterator[PointStatistics]:
 def compared(store: Store) -> Comparison | None:
     with decoding():
         experiment = store.experiment
-        if experiment.by_series:  # points compare only within a series
-            return compare(store) if experiment.each_series > 1 else None
+        if experiment.by_series and experiment.each_series == 1:  # points compare only within a series
+            return None
+        if is_posterior(experiment):
+            return compare_evidence(store)
         return compare(store) if experiment.count > 1 or store.is_search else None
 
 
@@ -93,7 +97,7 @@ def lazy_page(
     scopes = dict[Scope, str]()
 
     def noted(point: PointStatistics) -> PointStatistics:
-        scopes[point["scope"]] = NOTES[point["scope"]]
+        scopes[point["scope"]] = note(point["scope"], store.experiment)
         return point
 
     document: dict[str, object] = {

@@ -18,6 +18,7 @@ from .curves import expanded
 from .extent import is_wide
 from .intervals import averages, listed, sizes
 from .outcomes import Outcomes
+from .posteriors import Posteriors, is_posterior
 from .scope import scope
 from .spread import rank_histograms, spread_ratios
 from .warnings import OUTLIERS, warnings
@@ -114,4 +115,8 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     )
     for document, *found in zip(documents, *warned, strict=True):
         document["warnings"] = [warning for each in found for warning in each]
+    if is_posterior(store.experiment):
+        posteriors = Posteriors(store)
+        for document in documents:
+            posteriors.complete(document)
     return documents

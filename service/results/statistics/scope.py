@@ -1,15 +1,25 @@
 """What the intervals of a point cover."""
 
 from ....core.engine.point import Point
+from ....core.spec.experiment import Experiment
 from ...documents import Scope
+from .posteriors import is_posterior
 
-NOTES: dict[Scope, str] = {
+_NOTES: dict[Scope, str] = {
     "one truth": "Intervals are for one truth that all members share, and another truth may give other "
     "results. To cover all truths, set truth.per_member, with a random truth.initial.",
     "all truths": "Intervals cover all truths, since each member has its own.",
     "data": "Intervals are for these data: those of estimated parameters are the filter's own uncertainty, "
     "and the others show only an ensemble filter's own randomness.",
 }
+_OF_POSTERIOR = (
+    "Searched values are medians, and their intervals hold 95% of the posterior, given this model and these "
+    "priors. The error of the log evidence is the sampler's own."
+)
+
+
+def note(scope: Scope, experiment: Experiment) -> str:
+    return _OF_POSTERIOR if is_posterior(experiment) else _NOTES[scope]
 
 
 def scope(point: Point) -> Scope:

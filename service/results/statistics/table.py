@@ -10,6 +10,7 @@ from ...documents import AVERAGES, PointStatistics
 from .forecasts import BY_LEAD
 
 _PLAIN = ("scope", "members", "done", "stopped", "diverged", "failed", "lost", "lost_share", "decay_rate")
+_PLAIN += ("log_evidence_std", "effective_samples")
 _COUNTED = ("settled", "median_settling_time", "converged", "median_time")
 _NO_AVERAGE = dict.fromkeys(["mean", "median", "ci95"])
 
@@ -33,6 +34,8 @@ def rows(point: Any) -> Iterator[dict[str, Any]]:
         **point["parameters"],
         **{key: point[key] for key in _PLAIN if key in point},
     }
+    for path, ends in point.get("ci95", {}).items():
+        row |= _interval(path, ends)
     averages = {name: point[name] or _NO_AVERAGE for name in AVERAGES if name in point}
     averages |= {f"estimated_{name}": each for name, each in point.get("estimated", {}).items()}
     for name in ("lead_rmse", *BY_LEAD):
