@@ -105,8 +105,8 @@ class Variable:
     directions: Callable[[Context], int] = lambda context: context.setting.dim
     ranks: Callable[[Context], int] = lambda context: 0
     cells: Callable[[Context], int] = lambda context: 0
-    pointwise: bool = False
-    """Whether `compute` reads options in which like runs may differ."""
+    pointwise: Condition | None = None
+    """When `compute` reads options in which like runs may differ."""
     holds_square: bool = False
     """Whether `compute` forms a square of the state, though it gives less."""
     streams: bool = True
@@ -120,6 +120,9 @@ class Variable:
         work on a history of one time, with no totals; see `engine/streaming.py`."""
         is_wide = not {"component", "observation"}.isdisjoint(self.dims)
         return self.streams and self.dims[:1] == ("time",) and is_wide
+
+    def is_pointwise(self, context: Context) -> bool:
+        return bool(self.pointwise and self.pointwise.holds(context))
 
     def recorded(self, context: Context) -> list[Field]:
         return [each(context) if callable(each) else each for each in self.fields]
@@ -152,5 +155,5 @@ def fact(
         lambda h: np.array([value(h.context)]),
         needs=needs,
         brings=brings,
-        pointwise=True,
+        pointwise=ALWAYS,
     )

@@ -4,7 +4,7 @@ The runs are made once more. After each time with a measurement a copy goes on w
 that the filter does between analyses: model noise, draws, events and inflation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -83,11 +83,12 @@ def _of_persistence(point: Point, values: Floats, pairs: _Pairs, lead: int) -> F
     return np.append(np.sqrt(np.mean(errors**2)), scores.mean(axis=1))
 
 
-def _forecasts(
-    program: Program, foresight: Foresight, state: State, pairs: _Pairs
-) -> Iterator[tuple[_Pairs, Floats]]:
-    """Some pairs at a time, with what was foreseen for them."""
-    ticks = program.data.measurements[:-1, 0].astype(np.intp)
+def forecasts(program: Program, state: State, size: int) -> Iterator[tuple[_Pairs, Mixture]]:
+    """About so many pairs at a time, with what the runs foresaw for them. It uses their fresh state up."""
+    program = program.without(predicted.NAMES)
+    point, rows = program.point, program.data.measurements[:-1]
+    foresight, pairs = Foresight(point), _pairs(point, rows[:, 0])
+    ticks = rows[:, 0].astype(np.intp)
     nothing_more = program.data._replace(measurements=program.data.measurements[-1:])
     stride = max(int(_SLICE_SECONDS / (program.step_seconds * state.runs)), 1)
 
@@ -108,21 +109,21 @@ def _forecasts(
             approach(free, tick, True)
             _, ahead[tick] = foresight.advance(free, np.array([tick]), _NO_POSITIONS, nothing_more)
         seen += [ahead[tick] for tick in ticks[pairs.target[first:last]].tolist()]
-        if len(seen) >= foresight.most_times(state) or last == len(pairs.origin):
-            yield pairs.take(slice(done, last)), np.concatenate(seen, axis=1)
+        if len(seen) >= size or last == len(pairs.origin):
+            some = pairs.take(slice(done, last))
+            stds = rows[some.target, -point.observed :]
+            yield some, foresight.mixture(state, np.concatenate(seen, axis=1), stds)
             seen, done = [], last
 
 
-def _of_filter(program: Program, state: State, pairs: _Pairs) -> Floats:
-    """The mean scores, as (score, run, lead)."""
+def mean_scores(program: Program, runs: int, foreseen: Iterable[tuple[_Pairs, Mixture]]) -> dict[str, Floats]:
+    """Of the `forecasts` of so many runs. Each has the axes (run, lead)."""
     point, rows = program.point, program.data.measurements
-    foresight, observed = Foresight(point), point.observed
-    sums = np.zeros((len(back_tests.SCORES), state.runs, len(point.diagnostics.leads)))
+    observed = point.observed
+    sums = np.zeros((len(back_tests.SCORES), runs, len(point.diagnostics.leads)))
     counts = np.zeros(sums.shape[1:])
-    for some, seen in _forecasts(program, foresight, state, pairs):
-        stds = rows[some.target, -observed:]
-        mixture = foresight.mixture(state, seen, stds)
-        means = mixture.mean.reshape(state.runs, -1, observed)
+    for some, mixture in foreseen:
+        means = mixture.mean.reshape(runs, -1, observed)
         values = np.broadcast_to(rows[some.target, 1 : 1 + observed], means.shape)
         is_undetermined = np.isnan(means) & point.filter.is_diffuse
         judged = np.flatnonzero(~np.isnan(values) & ~is_undetermined)
@@ -132,7 +133,7 @@ def _of_filter(program: Program, state: State, pairs: _Pairs) -> Floats:
         for total, scores in zip(sums, _scores(mixture.take(judged), values), strict=True):
             np.add.at(total, (run, some.lead[pair]), scores)
         np.add.at(counts, (run, some.lead[pair]), 1)
-    return sums / counts
+    return dict(zip(back_tests.SCORES, sums / counts, strict=True))
 
 
 def back_test(program: Program, state: State) -> dict[str, Floats]:
@@ -146,6 +147,6 @@ def back_test(program: Program, state: State) -> dict[str, Floats]:
         [len(np.unique(pairs.origin[pairs.lead == n])) for n in leads], float
     )
     if back_tests.SCORES[0] in program.recording.variables:
-        scores = _of_filter(program.without(predicted.NAMES), state, pairs)
-        found |= dict(zip(back_tests.SCORES, scores, strict=True))
+        size = Foresight(point).most_times(state)
+        found |= mean_scores(program, state.runs, forecasts(program, state, size))
     return found

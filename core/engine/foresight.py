@@ -158,9 +158,6 @@ class Predicting:
         self._foresight = Foresight(point)
         self._values, self._stds = measured_at(data, point.observed, saves)
 
-    def most_times(self, state: State) -> int:
-        return self._foresight.most_times(state)
-
     def foresee(
         self, state: State, stops: Integers, positions: Integers, data: Data
     ) -> tuple[Floats, Mixture]:
@@ -189,7 +186,7 @@ class Predicting:
         """The answer is all that is recorded at these ticks, as (run, time, position)."""
         positions = recording.positions
         found = np.empty((state.runs, len(stops), len(positions)))
-        size = self.most_times(state)
+        size = self._foresight.most_times(state)
         for first in range(0, len(stops), size):
             some = stops[first : first + size]
             recorded, mixture = self.foresee(state, some, positions, data)

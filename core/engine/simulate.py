@@ -174,8 +174,9 @@ def _run(runs: _Runs, arrays: Arrays, keeper: Keeper) -> None:
             arrays[name][(runs.point[part], runs.column[part], *map(slice, values.shape[1:]))] = values
 
     wanted = [name for name in first.recording.variables if name in arrays and name != RESTART]
-    derive([name for name in wanted if not VARIABLES[name].pointwise], slice(None), first.point)
-    if pointwise := [name for name in wanted if VARIABLES[name].pointwise]:
+    pointwise = [name for name in wanted if VARIABLES[name].is_pointwise(first.point.context)]
+    derive([name for name in wanted if name not in pointwise], slice(None), first.point)
+    if pointwise:
         for part, _, point in runs.by_point():
             derive(pointwise, part, point)
     if RESTART in arrays and (saving := first.recording.saving):

@@ -21,6 +21,7 @@ from ..schema.section import Floats
 from . import pooling
 from .experiment import Experiment
 from .sizing import own_times
+from .space import Values
 from .variants import Setting, Variants
 
 
@@ -86,6 +87,16 @@ class Runner:
                 if isinstance(program, SpecError):
                     raise program
                 bound.append((program, indices))
+        return bound
+
+    def programs_of_rows(self, base: int, fixed: Values, paths: Sequence[str], numbers: Floats) -> Bound:
+        """The same in less time, for settings that differ only at these paths. It does not know pools."""
+        bound = []
+        with self._binding:
+            for program, rows in self._programs.bound_rows(base, fixed, paths, numbers):
+                if isinstance(program, SpecError):
+                    raise program
+                bound.append((program, rows.tolist()))
         return bound
 
     def run(

@@ -10,7 +10,7 @@ from ...models.symbolic import Symbolic
 from ...observing import covariances
 from ...schema.section import Floats
 from ..probe import JointState
-from ..variable import TWIN, Condition, History, Variable, fact
+from ..variable import ALWAYS, TWIN, Condition, History, Variable, fact
 from . import gramian
 
 _SKEW = Condition(
@@ -95,7 +95,7 @@ def _variable(
         fields=(*gramian.FIELDS, JointState.truth),
         probes=(gramian.Gramian,),
         needs=observer & TWIN & gramian.WINDOW,
-        pointwise=True,
+        pointwise=ALWAYS,
     )
 
 

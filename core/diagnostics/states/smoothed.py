@@ -103,7 +103,7 @@ VARIABLES = [
         _state,
         fields=(Smoothed.mean,),
         totals=(Smoother.means,),
-        pointwise=True,
+        pointwise=Condition("model.bounds", lambda context: context.setting.model.limits() is not None),
     ),
     _variable(
         "smoothed_std",

@@ -13,7 +13,7 @@ from ..context import Context
 from ..lyapunov import spectrum as lyapunov
 from ..probe import Probe, Watched
 from ..stretches import each_time
-from ..variable import TWIN, Condition, History, Variable
+from ..variable import ALWAYS, TWIN, Condition, History, Variable
 
 CARRIED = Condition("a filter that carries a covariance", lambda context: context.filter.uncertainty)
 _LINEAR = Condition("a linear model with one matrix", lambda c: c.setting.model.constant_matrix is not None)
@@ -129,7 +129,7 @@ class Covariance(NamedTuple):
                 ("time", "direction"),
                 self._on_eigenvectors,
                 needs=self.needs & _LINEAR,
-                pointwise=True,
+                pointwise=ALWAYS,
             ),
         ]
 

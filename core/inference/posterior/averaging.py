@@ -10,7 +10,7 @@ import numpy as np
 from ...compiler import Field
 from ...diagnostics import VARIABLES
 from ...diagnostics.errors.divergence import CAUSE
-from ...diagnostics.predictions import predicted
+from ...diagnostics.predictions import back_tests, predicted
 from ...diagnostics.series import SERIES
 from ...diagnostics.uncertainty import second_pass
 from ...diagnostics.uncertainty.spread import Spread
@@ -26,9 +26,9 @@ from ...spec.experiment import Experiment
 from ...spec.runner import Runner
 from ...spec.space import Values
 from ..measures import LIKELIHOODS
-from .meanings import AT_THE_MEDIANS, COVARIANCES, OF_THE_MIXTURE, SPREADS, WITH_MOMENTS
+from .meanings import AT_THE_MEDIANS, COVARIANCES, SPREADS, WITH_MOMENTS
 from .moments import Moments
-from .predictive import held_numbers, predictions
+from .predictive import back_tested, held_numbers, predictions
 from .requests import PARTICLES, Request
 from .thinning import nearest, thinned
 
@@ -54,17 +54,22 @@ def _draw_count(programs: Iterable[Program], numbers: int, variables: Collection
     for program in programs:
         run = program.step_seconds * int(program.saves[-1])
         seconds += run + _NUMBER_SECONDS * numbers + _SECOND_PASS_SECONDS * (second_pass.MEAN in variables)
-        if _predicts(program, variables):
-            point = program.point
-            each_time = _VALUE_SECONDS * point.observed + predicted.seconds(point.context)
-            seconds += run + len(program.times) * each_time
+        point = program.point
+        each_time = _VALUE_SECONDS * point.observed + predicted.seconds(point.context)
+        mixing = run + len(program.times) * each_time if _gives(program, predicted.NAMES, variables) else 0.0
+        if _gives(program, back_tests.SCORES, variables):
+            leads = point.diagnostics.leads
+            each_origin = run * max(leads) / point.time.end + 5 * len(leads) * each_time
+            mixing += run + len(program.data.measurements) * each_origin
+        if mixing:
+            seconds += mixing
             most = min(most, _HELD_NUMBERS // held_numbers(program))
     affordable = max(_USUAL_SECONDS / seconds, min(_MOST_SECONDS / seconds, _USUAL_DRAWS))
     return max(int(min(affordable, most)), _FEWEST_DRAWS)
 
 
-def _predicts(program: Program, variables: Collection[str]) -> bool:
-    return any(name in variables and name in program.recording.variables for name in OF_THE_MIXTURE)
+def _gives(program: Program, names: Iterable[str], variables: Collection[str]) -> bool:
+    return any(name in variables and name in program.recording.variables for name in names)
 
 
 def _derived(names: Iterable[str], program: Program, fields: dict[Field, Floats]) -> Arrays:
@@ -84,8 +89,7 @@ class _Averager:
 
     def programs(self, base: int, draws: Request) -> Bound:
         fixed = {} if draws.particles is None else {PARTICLES: draws.particles}
-        rows = draws.values.tolist()
-        return self._runner.programs([(base, fixed | dict(zip(self._paths, r, strict=True))) for r in rows])
+        return self._runner.programs_of_rows(base, fixed, self._paths, draws.values)
 
     def _run(self, bound: Bound, members: Integers, names: Collection[str]) -> Arrays:
         """Each array begins with the axis of runs. Nothing else is recorded."""
@@ -113,8 +117,8 @@ class _Averager:
         if times and point.context.knows_spread:
             spread = np.sqrt((arrays["estimate_std"][None, :times, : point.dim] ** 2).sum(axis=2))
             arrays |= _derived(SPREADS, program, {Spread.total: spread})
-        if times and _predicts(program, self._variables):
-            arrays |= _derived(OF_THE_MIXTURE, program, predictions(whole, draws.members, times))
+        if times and _gives(program, predicted.NAMES, self._variables):
+            arrays |= _derived(predicted.NAMES, program, predictions(whole, draws.members, times))
         arrays["status"] = np.array(Status.FINISHED.value)
         arrays["end_time"] = np.array(min(ends[failing], program.times[-1]))
         if times < len(program.times):
@@ -122,6 +126,8 @@ class _Averager:
             one = draws.take(np.array([failing]))
             failed = self._run(self.programs(base, one), one.members, [CAUSE])
             arrays |= {name: values[0] for name, values in failed.items()}
+        elif _gives(program, back_tests.SCORES, self._variables):
+            arrays |= back_tested(whole, draws.members)
         return _Average(arrays, log_likelihoods)
 
     def at(self, bases: range, values: Values, member: int) -> Arrays:

@@ -26,14 +26,14 @@ COVARIANCES = {"covariance": "estimate", "forecast_covariance": "forecast"}
 WITH_MOMENTS = (*MEANS, *MEAN_SQUARES, *STDS, *COVARIANCES)
 SPREADS = ("spread", "mean_spread")
 """From the average's `estimate_std`."""
-OF_THE_MIXTURE = predicted.NAMES
+OF_THE_MIXTURE = (*predicted.NAMES, *back_tests.SCORES)
 OF_A_FAILURE = (CAUSE,)
 
 _SHAPES = ("eigenvalues", "rank", "on_lyapunov_vectors", "on_eigenvectors")
 AT_THE_MEDIANS = (
     *("log_likelihood", "censored_log_likelihood", "outlier_size", "outlier_time"),
     *(series.TIME, series.COUNT, series.LIKELIHOOD),
-    *("lead_rmse", *back_tests.NAMES),
+    *("lead_rmse", *back_tests.OF_PERSISTENCE, back_tests.ORIGINS),
     *("particles", "weights", "effective_sample_size", "collapsed_share", "fewest_ancestors", "inflation"),
     *("gated", "first_gated_time", "last_gated_time", "gated_innovation"),
     *("group_count", "group_impact", "group_noise_variance", "group_noise_variance_uncertainty"),

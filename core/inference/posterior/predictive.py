@@ -8,7 +8,8 @@ import numpy as np
 
 from ...compiler import Field
 from ...diagnostics.predictions.outlook import signals_in
-from ...engine.foresight import Predicting, on_nearest_turn
+from ...engine.back_testing import forecasts, mean_scores
+from ...engine.foresight import Foresight, Predicting, on_nearest_turn
 from ...engine.point import Point
 from ...engine.program import Program
 from ...engine.simulate import Bound
@@ -33,6 +34,13 @@ def _started(bound: Bound, members: Integers) -> list[tuple[Program, State]]:
     for program, draws in bound:
         alike[program.likeness].append((program, program.start(members[draws], np.arange(len(draws)))))
     return [(group[0][0], State.joined([state for _, state in group])) for group in alike.values()]
+
+
+def _most_times(groups: Sequence[tuple[Program, State]]) -> int:
+    """That should be foreseen at once, by all groups together."""
+    program, state = groups[0]
+    share = state.runs / sum(each.runs for _, each in groups)
+    return max(int(Foresight(program.point).most_times(state) * share), 1)
 
 
 def _on_one_turn(mixture: Mixture, point: Point) -> Mixture:
@@ -62,7 +70,7 @@ def predictions(bound: Bound, members: Integers, times: int) -> dict[Field, Floa
     seers = [Predicting(program.point, program.data, program.saves) for program, _ in groups]
     runs = [state.runs for _, state in groups]
     alive = [np.ones((count, 1), bool) for count in runs]
-    size = max(seers[0].most_times(groups[0][1]) * runs[0] // sum(runs), 1)
+    size = _most_times(groups)
     parts = []
     for first in range(0, times, size):
         some = slice(first, min(first + size, times))
@@ -77,3 +85,14 @@ def predictions(bound: Bound, members: Integers, times: int) -> dict[Field, Floa
         program = groups[0][0]
         parts.append(seers[0].fields(_joined(mixtures, runs, program.point), program.saves[some], _TOLERANCE))
     return {field: np.concatenate([part[field] for part in parts], axis=1) for field in parts[0]}
+
+
+def back_tested(bound: Bound, members: Integers) -> dict[str, Floats]:
+    """The back-tests' scores of the mixture of the draws' forecasts, for each lead."""
+    groups = _started(bound, members)
+    program, runs, size = groups[0][0], [state.runs for _, state in groups], _most_times(groups)
+    side_by_side = zip(*(forecasts(*group, size) for group in groups), strict=True)
+    mixed = (
+        (some[0][0], _joined([mixture for _, mixture in some], runs, program.point)) for some in side_by_side
+    )
+    return {name: scores[0] for name, scores in mean_scores(program, 1, mixed).items()}

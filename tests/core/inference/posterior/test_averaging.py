@@ -158,6 +158,19 @@ def test_pooled_series_are_each_averaged(tmp_path):
     assert found["log_likelihood"] == pytest.approx(found["series_log_likelihood"].sum())
 
 
+def test_back_tests_score_the_mixture(tmp_path):
+    y, rates = np.array([0.9, 0.7, 0.6, 0.1]), np.array([0.1, 0.2, 0.4])
+    spec = changed(decay(csv(tmp_path, time=[1, 2, 3, 4], y=y)), diagnostics__leads=[1, 2])
+    found = average(spec, {"model.parameters.k": rates})
+    laws = stats.norm(np.exp(-rates[:, None] * [1, 2, 3, 4]), 0.1)
+    scores = np.log(laws.pdf(y).mean(axis=0))
+    grid = np.linspace(-1, 2, 3001)[:, None]
+    crps = ((laws.cdf(grid[..., None]).mean(axis=1) - (grid > y)) ** 2).sum(axis=0) / 1000
+    np.testing.assert_allclose(found["lead_log_score"], [scores[1:].mean(), scores[2:].mean()], rtol=1e-5)
+    np.testing.assert_allclose(found["lead_crps"], [crps[1:].mean(), crps[2:].mean()], rtol=0.01)
+    assert found["lead_origins"].tolist() == [3, 2]
+
+
 def decay(data, equation="-k * x", **observations):
     return {
         "model": {"name": "equations", "equations": {"x": equation}, "parameters": {"k": 1}},
