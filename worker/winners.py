@@ -5,23 +5,28 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
 
+import numpy as np
+
 from ..core.diagnostics.posterior import POSTERIOR
 from ..core.engine.batch import Status
 from ..core.engine.simulate import Arrays, blank
 from ..core.inference.posterior.answer import Posterior
+from ..core.inference.posterior.averaging import averaged
 from ..core.inference.posterior.requests import Request
 from ..core.interrupts import check_interrupt
 from ..core.models.calls import calling_through
+from ..core.spec.search import CHAINS
 from . import peers
 from .attempts import Attempt, present_attempt
 from .calling import Spreading
+from .compiler import LargeModels
 from .opening import store_of
 from .store import writing
 from .store.journal import checksum
 from .store.metadata import Block
 from .store.reading import Store
 from .subtasks import Subtask, results_of
-from .task import runner_for, write_patiently
+from .task import write_patiently
 
 _SPREAD_SECONDS = 1.0  # of all the blocks
 
@@ -31,11 +36,17 @@ def _mark(draws: Request | None) -> int:
     return int(checksum([draws] if draws else [])[:8], 16)
 
 
-def _add_draws(store: Store, arrays: Arrays, row: int, draws: Request) -> None:
+def _winner(store: Store, posterior: Posterior, compile_seconds: int) -> Arrays:
+    """Each array begins with the axes (1, 1). Without draws there are none."""
+    if not (draws := posterior.draws):
+        return {}
     experiment = store.specified
-    columns = [*map(experiment.searched.index, experiment.spaces[draws.base].paths)]
-    own = arrays[POSTERIOR][row, 0]
-    own[..., columns] = draws.values.reshape(*own.shape[:2], len(columns))
+    variables = [name for name in store.variables if name != POSTERIOR]
+    prepare = LargeModels(experiment.save, compile_seconds).compile
+    arrays = averaged(experiment, draws, store.times, store.sizes, variables, prepare, posterior.values)
+    values = np.full((len(draws.values), len(experiment.searched)), np.nan)
+    values[:, [*map(experiment.searched.index, experiment.spaces[draws.base].paths)]] = draws.values
+    return arrays | {POSTERIOR: values.reshape(1, 1, CHAINS, -1, len(experiment.searched))}
 
 
 def _write_block(
@@ -49,19 +60,13 @@ def _write_block(
         return
     started = time.monotonic()
     arrays = blank((len(posteriors), 1), store.variables, store.sizes, Status.PENDING)
-    variables = [name for name in store.variables if name != POSTERIOR]
-    runner = runner_for(job, store, compile_seconds)
     own = present_attempt()
     assert own
     with calling_through(Spreading(own, store)):
         for row, posterior in enumerate(posteriors):
             check_interrupt()
-            if draws := posterior.draws:
-                for name, values in runner.run(
-                    [(draws.base, posterior.values)], [range(1)], variables
-                ).items():
-                    arrays[name][row] = values[0]
-                _add_draws(store, arrays, row, draws)
+            for name, values in _winner(store, posterior, compile_seconds).items():
+                arrays[name][row] = values[0]
     write_patiently(job, partial(writing.rewrite, store, block, listed, arrays, marks), started)
 
 

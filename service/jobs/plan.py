@@ -23,8 +23,8 @@ _BLOCK_POINTS = 1024
 _SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
 _SEARCH_BLOCKS = 48  # for its whole budget, if that makes them larger
 _POSTERIOR_BLOCKS = 64
-_TEMPERING_RUNS, _SAMPLE_RUNS = 15_000, 3  # that a usual posterior takes: in any case, and for each sample
-_AVERAGED_RUNS, _AVERAGING_SECONDS = 500, 0.05
+_TEMPERING_RUNS, _SAMPLE_RUNS = 10_000, 3  # that a usual posterior takes: in any case, and for each sample
+_AVERAGED_RUNS, _AVERAGING_SECONDS = 2000, 0.05
 
 
 @dataclass(frozen=True)
