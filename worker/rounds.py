@@ -29,6 +29,7 @@ _SHORTEST, _LONGEST = 0.05, 1.0  # seconds of one subtask
 _TURNS = 2  # subtasks at least for each thread, so that the last does not leave the others idle for long
 _MEASURED_SECONDS, _MEASURED_RUNS = 0.05, 64  # either outweighs what a call costs by itself
 _GROWTH = 8  # from one call to the next, until then
+_MOST_COUNTED = 64  # series
 _MEMORY = 0.75  # the weight that a pace gives to its earlier calls
 
 Kind = tuple[int, int | None]
@@ -63,6 +64,8 @@ class _Evaluator:
         self._each_series = experiment.each_series
         self._likelihoods = LogLikelihoods(experiment, LargeModels(experiment.save, compile_seconds).compile)
         self._compiled: set[Kind] = set()
+        self.nbytes = LARGE_BYTES * min(max(len(experiment.series), 1), _MOST_COUNTED)
+        """Roughly, since each series has programs of its own."""
 
     def kind(self, request: Request) -> Kind:
         return request.base % self._each_series, request.particles
@@ -76,7 +79,7 @@ class _Evaluator:
         return _Timed(values, time.perf_counter() - started if is_compiled else None)
 
 
-_evaluator = cached(4, lambda evaluator: 64 * LARGE_BYTES)(_Evaluator)
+_evaluator = cached(4, lambda evaluator: evaluator.nbytes)(_Evaluator)
 
 
 def _log_likelihoods(job: str, location: str, compile_seconds: int, requests: list[Request]) -> list[_Timed]:
