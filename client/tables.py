@@ -75,6 +75,10 @@ def _with_interval(average: Average | None) -> str | float | None:
     return f"{average['mean']:.4g} +/- {(high - low) / 2:.2g}"
 
 
+def _estimated(point: PointStatistics) -> dict[str, str | float | None]:
+    return {f"estimated {name}": _with_interval(each) for name, each in point.get("estimated", {}).items()}
+
+
 def _of_posterior(point: PointStatistics, is_compared: bool) -> dict[str, Any]:
     def fixed(value: float | None) -> str | None:
         return None if value is None else f"{value:.3f}"
@@ -91,7 +95,7 @@ def _of_posterior(point: PointStatistics, is_compared: bool) -> dict[str, Any]:
         row["its 95% interval"] = f"{ends[0]:.3f} to {ends[1]:.3f}" if ends else None
     row["effective samples"] = point.get("effective_samples")
     row[_AVERAGES["predicted_coverage"]] = (point.get("predicted_coverage") or {}).get("mean")
-    return row
+    return row | _estimated(point)
 
 
 def _summary(point: Any, score: str) -> dict[str, Any]:
@@ -110,7 +114,7 @@ def _summary(point: Any, score: str) -> dict[str, Any]:
         row[_AVERAGES["log_likelihood"]] = f"{likelihood['mean']:.3f}{half}"
     leads = () if "lead_origins" in point else point.get("lead_rmse", ())  # which have a table of their own
     row |= {f"rmse at lead {each['lead']:g}": each["mean"] for each in leads[:_MOST_NAMED]}
-    row |= {f"estimated {name}": _with_interval(each) for name, each in point.get("estimated", {}).items()}
+    row |= _estimated(point)
     return row | {key.replace("_", " "): point[key] for key in ("decay_rate", "rank") if key in point}
 
 
@@ -123,7 +127,7 @@ def columns_of(document: Statistics) -> dict[str, list[Any]]:
         _of_posterior(point, is_compared) if "log_evidence" in point else _summary(point, score)
         for point in points
     ]
-    columns = {name: [row[name] for row in rows] for name in rows[0]}
+    columns = {name: [row.get(name) for row in rows] for name in rows[0]}
     if [_cell(value) for value in columns.get("rmse", ())] == [
         _cell((p.get("analysis_rmse") or {}).get("mean")) for p in points
     ]:

@@ -235,6 +235,11 @@ def test_a_service_gives_the_same_draws(narrow, server, tmp_path):
     assert client.plots(status)[0] == "posterior"
 
 
+def test_a_case_is_warned_if_its_own_value_is_sampled_all_the_same(tmp_path):
+    free, held = over_noise(tmp_path, cases={"free": {}, "held": {NOISE: 2}}).statistics()["search"]
+    assert not free["warnings"] and "sampled all the same" in held["warnings"][0]
+
+
 def test_a_run_without_samples_has_no_posterior(tmp_path):
     with pytest.raises(ConflictError, match=r"set search\.samples"):
         twinrun.run(constant(tmp_path, search=None)).posterior()

@@ -132,7 +132,7 @@ def sweep(canvas: Canvas, request: Request) -> None:
                 point=own,
             )
             axes.vlines(x, low, high, color=colour, alpha=0.5)
-            if len(rows) == 1 and length <= 40 and np.isfinite(median).any():
+            if len(rows) == 1 and length <= 40 and np.isfinite(median).any() and quantity != EVIDENCE:
                 axes.plot(x, median, "_", color=BLACK, markersize=12, label="median")
         axes.set(ylabel=label, yscale="log" if logarithmic else "linear")
         marks = {"transform": axes.get_xaxis_transform(), "clip_on": False}

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -10,6 +11,7 @@ from ....core.engine.batch import Status
 from ....core.inference.optimum import Z95
 from ....core.inference.posterior.answer import EVIDENCE
 from ....core.spec.experiment import Experiment
+from ....core.spec.ranges import own_ranges
 from ....worker.store.reading import Store, decoding
 from ...documents import PointStatistics, SearchAnswer
 
@@ -63,6 +65,18 @@ def with_interval(median: float, ends: list[float] | None) -> list[str]:
     ]
 
 
+def _overridden(experiment: Experiment, base: int) -> Iterator[str]:
+    """A case that seems to hold a value fixed would otherwise pass for a simpler model."""
+    name = experiment.swept(base).get("case", "")
+    case = experiment.cases.get(name, {})
+    for path in experiment.spaces[base].paths:
+        if path in case and path not in own_ranges(name, case):
+            yield (
+                f"this case sets {path}, but it was sampled all the same, since search.over has it; to hold "
+                "it fixed, move its range into the search.over of each case that should sample it"
+            )
+
+
 class Posteriors:
     """Those of a store, one for each base."""
 
@@ -87,6 +101,7 @@ class Posteriors:
         evidence = self.evidence(base)
         medians = experiment.parameters(base) if evidence else {}
         intervals = self._stored[base]["ci95"] if evidence else {}
+        warnings = self._stored[base]["warnings"] if self.is_finished else [UNFINISHED]
         answer: SearchAnswer = {
             "case": experiment.swept(base).get("case"),
             "parameters": experiment.swept(base),
@@ -102,7 +117,7 @@ class Posteriors:
             "effective_samples": self._stored[base]["effective_samples"] if evidence else 0,
             "runs": self._stored[base]["runs"] if self._stored else 0,
             "indistinguishable": [],
-            "warnings": self._stored[base]["warnings"] if self.is_finished else [UNFINISHED],
+            "warnings": [*warnings, *_overridden(experiment, base)],
         }
         if evidence and (particles := self._stored[base]["particles"]):
             answer["particles"] = particles
