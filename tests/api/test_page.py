@@ -290,3 +290,16 @@ def test_a_field_is_mapped_at_any_time_and_animated(server, page, tmp_path):
         download.value.path().read_bytes()
         == server.client.plot(id, "map", tmp_path / "a.gif", time=0.2, field="v").read_bytes()
     )
+
+
+@pytest.mark.slow
+def test_a_posterior_shows_its_answer_and_its_plots(server, page):
+    status = server.client.submit(ROOT / "examples/nile-posterior.yaml", overrides={"search.samples": 200})
+    page.goto(f"{server.url}/#/experiments/{status['id']}")
+    expect(page.locator("#answer")).to_contain_text("The posterior has the medians")
+    expect(page.locator("#found")).to_contain_text("95% interval")
+    expect(page.locator("#statistics")).to_contain_text("log evidence")
+    for description in ("over its prior", "for pairs of values", "what was expected"):
+        plotted(page, description)
+    expect(page.locator("#problem")).to_be_empty()
+    picture(page, "posterior")
