@@ -5,27 +5,24 @@ requests and of the experiment, so they are never taken for those of other runs.
 """
 
 import hashlib
-import secrets
+import io
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.inference.posterior.requests import Request
 from ...core.interrupts import check_interrupt
+from ...core.parsing import despite_threads
 from ...core.schema.section import Floats
 from ...core.version import VERSION
 from . import checksums
-from .checkpoints import read_arrays
 from .metadata import CHECKPOINTS
 from .reading import Store
 from .writing import require_same
 
 FOLDER = f"{CHECKPOINTS}/journal"
-
-_ARRAYS = {"marks", "starts", "lengths", "values"}
 
 
 class Entry(NamedTuple):
@@ -45,6 +42,11 @@ def checksum(requests: Sequence[Request], context: bytes = b"") -> str:
     return digest.hexdigest()[:32]
 
 
+def _name(piece: bytes) -> str:
+    """It shows any damage. A worker that was frozen cannot write over another's piece."""
+    return f"{FOLDER}/{hashlib.sha256(piece).hexdigest()[:32]}"
+
+
 class Journal:
     """It starts with the store's pieces, but for any that are damaged."""
 
@@ -54,14 +56,14 @@ class Journal:
         self._context = VERSION.encode() + (store.files.read(checksums.COORDINATES) or b"")
         self._saved: dict[str, list[Entry]] = defaultdict(list)
         self._unsaved: list[Entry] = []
-        for name in store.files.names(FOLDER):
+        names = store.files.names(FOLDER)
+        for name, content in zip(names, store.files.read_many(names), strict=True):
             check_interrupt()
-            self._read(name)
+            if content and name == _name(content):
+                self._read(content)
 
-    def _read(self, name: str) -> None:
-        piece = read_arrays(self._store.files, name)
-        if not piece or piece.keys() != _ARRAYS:
-            return
+    def _read(self, content: bytes) -> None:
+        piece = despite_threads(lambda: dict(np.load(io.BytesIO(content))))
         parts = np.split(piece["values"], np.cumsum(piece["lengths"])[:-1])
         for entry in map(Entry, piece["marks"].tolist(), piece["starts"].tolist(), parts):
             self._saved[entry.mark].append(entry)
@@ -82,11 +84,9 @@ class Journal:
         return not self._unsaved
 
     def save(self) -> None:
-        """The piece's name is new, since a worker that was frozen may still be writing its own."""
         marks, starts, parts = zip(*self._unsaved, strict=True)
-        write = partial(
-            np.savez, marks=marks, starts=starts, lengths=[*map(len, parts)], values=np.concatenate(parts)
-        )
+        piece = io.BytesIO()
+        np.savez(piece, marks=marks, starts=starts, lengths=[*map(len, parts)], values=np.concatenate(parts))
         require_same(self._store)
-        self._store.files.write_large(f"{FOLDER}/{secrets.token_hex(8)}", write)
+        self._store.files.write({_name(piece.getvalue()): piece.getvalue()})
         self._unsaved = []
