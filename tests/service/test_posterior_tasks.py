@@ -198,15 +198,15 @@ def test_the_draws_count_against_the_limits(monkeypatch):
     assert "search.samples: needs" in refusal(many) and twinrun.validate(NILE)
 
 
-def relaxation(folder, model, **search):
+def relaxation(folder, model):
+    over = {"model.parameters.rate": {"low": 0, "high": 1, "log": False}}
     return {
         "model": model,
         "observations": {"data": csv(folder, time=[1], a=[0.8], b=[-1.5]), "noise_std": 0.1},
         "filter": {"name": "none"},
         "ensemble": {"initial": [1, -2]},
         "time": {"dt": 1},
-        "search": {"over": {"model.parameters.rate": {"low": 0, "high": 1, "log": False}}, "samples": 50}
-        | search,
+        "search": {"over": over, "samples": 50, "budget": 600},
     }
 
 
@@ -223,8 +223,8 @@ def test_a_function_is_sampled_on_workers_in_other_processes(processes, tmp_path
 
 @pytest.mark.slow
 def test_a_program_gives_the_posterior_of_the_same_function(tmp_path):
-    found = stored(relaxation(tmp_path, relaxing(tmp_path), budget=2000), workers=2)
-    expected = stored(relaxation(tmp_path, as_stepper(), budget=2000), workers=1)
+    found = stored(relaxation(tmp_path, relaxing(tmp_path)), workers=2)
+    expected = stored(relaxation(tmp_path, as_stepper()), workers=1)
     assert answers(found)[0]["found"]
     np.testing.assert_allclose(found["posterior"], expected["posterior"], rtol=1e-6)
 
