@@ -72,7 +72,7 @@ class Mixture:
     ) -> "Mixture":
         """A signal outside the law's range counts as its end; one that is impossible loses its weight."""
         scales, shapes = np.broadcast_to(scales, signals.shape), np.broadcast_to(shapes, signals.shape)
-        usable = law.allows(signals) & np.isfinite(scales)
+        usable = law.allows(signals) & np.isfinite(scales) & np.isfinite(weights)
         kept = np.where(usable, weights, 0.0)
         signals = np.where(usable, signals.clip(law.least, law.most(scales)), 1.0)
         none = np.broadcast_to(0.0, signals.shape)

@@ -19,6 +19,7 @@ from ...observing.mixtures import Mixture
 from ...schema.section import Floats, Integers
 
 _TOLERANCE = 1e-3  # of a quantile, in standard deviations; the draws' own error is ten times that
+_FEW_DRAWS = 16
 _MOST_PARTS = 1024  # beyond which a mixture is condensed
 _PARTS_OF_A_DRAW = 100  # about, where it has several
 
@@ -30,15 +31,17 @@ def held_numbers(program: Program) -> int:
 
 
 def _started(bound: Bound, members: Integers) -> list[tuple[Program, State]]:
+    """Programs with few draws share their lanes. Joining larger states would only copy them."""
     alike: dict[object, list[tuple[Program, State]]] = defaultdict(list)
     for program, draws in bound:
-        alike[program.likeness].append((program, program.start(members[draws], np.arange(len(draws)))))
+        key = program.likeness if len(draws) < _FEW_DRAWS else id(program)
+        alike[key].append((program, program.start(members[draws], np.arange(len(draws)))))
     return [(group[0][0], State.joined([state for _, state in group])) for group in alike.values()]
 
 
 def _most_times(groups: Sequence[tuple[Program, State]]) -> int:
     """That should be foreseen at once, by all groups together."""
-    program, state = groups[0]
+    program, state = max(groups, key=lambda group: group[1].runs)
     share = state.runs / sum(each.runs for _, each in groups)
     return max(int(Foresight(program.point).most_times(state) * share), 1)
 

@@ -27,6 +27,8 @@ class Chosen:
         self.number = 0 if request.field is None else domain.field_number(request.field, "field")
         self.name = literal(domain.fields[self.number], 24)
         self.times = self._store.times
+        search = self._store.experiment.search
+        self.has_std = self.point.context.knows_spread or bool(search and search.samples)
 
     def __contains__(self, name: str) -> bool:
         return name in self._store.variables

@@ -52,7 +52,7 @@ class _Map:
 
     def _frame(self, index: int) -> _Frame:
         chosen, thinned = self._chosen, np.ix_(*self._shown)
-        stds = ("estimate_std",) if chosen.point.context.knows_spread else ()
+        stds = ("estimate_std",) if chosen.has_std else ()
         stored = filter(chosen.__contains__, (*STATES, *stds))
         frame = {name: chosen.read(name, index, chosen.layer)[thinned] for name in stored}
         if "truth" in frame and "estimate" in frame:

@@ -72,3 +72,22 @@ def test_a_signal_with_few_values_is_not_smoothed():
     signals = RANDOM.choice([0.0, 1.0], (1, 3000), p=[0.4, 0.6])
     found = Mixture.of(GAUSSIAN, 1.0, signals, 0.01).condensed().quantiles([0.025, 0.5, 0.975])
     assert found[0] == pytest.approx([0, 1, 1], abs=0.02)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "negative_binomial"])
+def test_runs_with_different_noise_keep_their_quantiles_when_condensed_together(kind):
+    """One of the runs has diverged."""
+    random = np.random.default_rng(0)
+    signals = random.lognormal(5, 0.1, (100, 1)) * random.lognormal(0, 0.1, (100, 300))
+    sizes = random.lognormal(2, 1, (100, 1))
+    weights = np.where(np.arange(100) == 99, np.nan, 1.0)[:, None]
+    scales, shapes = (sizes, 0.0) if kind == "gaussian" else (1.0, sizes)
+    runs = Mixture.of(TAILS[kind], weights, signals, scales, shapes).condensed()
+    levels = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    (found,) = Mixture.averaged([runs.across(100)], [1]).condensed(noise_varies=True).quantiles(levels)
+    laws = (
+        stats.norm(signals, sizes) if kind == "gaussian" else stats.nbinom(sizes, sizes / (sizes + signals))
+    )
+    below, reached = (laws.cdf(y[:, None, None])[:, :99].mean(axis=(1, 2)) for y in (found - 1, found))
+    assert (reached > levels - 0.002).all()
+    assert ((reached if kind == "gaussian" else below) < levels + 0.002).all()
