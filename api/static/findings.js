@@ -4,9 +4,9 @@ import { digitsFor, element, paragraph, shown, table } from "./dom.js";
 
 const COUNTS = { done: "runs", settled: "settled", median_settling_time: "median time", diverged: "diverged", lost: "lost", effective_samples: "effective samples" };
 const AVERAGES = [
-  "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
+  "log_evidence", "analysis_rmse", "forecast_rmse", "rmse", "smoothed_rmse", "spread_ratio", "crps",
   "innovation_rms", "forecast_innovation_rms", "passive_innovation_rms",
-  "normalised_innovation_squared", "log_likelihood", "log_evidence", "predicted_coverage",
+  "normalised_innovation_squared", "log_likelihood", "predicted_coverage",
 ];
 const SCOPES = {
   "one truth": "The 95% intervals are for the one truth that all members share.",

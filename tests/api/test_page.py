@@ -302,4 +302,5 @@ def test_a_posterior_shows_its_answer_and_its_plots(server, page):
     for description in ("over its prior", "for pairs of values", "what was expected"):
         plotted(page, description)
     expect(page.locator("#problem")).to_be_empty()
+    assert plotted(page, "for pairs of values").locator(".point").last.bounding_box()["width"] > 2
     picture(page, "posterior")

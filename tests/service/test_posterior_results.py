@@ -240,6 +240,22 @@ def test_a_case_is_warned_if_its_own_value_is_sampled_all_the_same(tmp_path):
     assert not free["warnings"] and "sampled all the same" in held["warnings"][0]
 
 
+@pytest.mark.parametrize("name", ["kalman", pytest.param("particle", marks=pytest.mark.slow)])
+def test_a_case_that_samples_no_path_has_its_likelihood_as_its_evidence(tmp_path, name):
+    null = {"filter.name": name, "filter.initial_covariance": 25}
+    null |= {"filter.jitter": 0} if name == "particle" else {}
+    cases = {"sampled": {"search.over": {LEVEL: PRIOR}}, "null": null}
+    result = twinrun.run(constant(tmp_path, search={"samples": 100}, cases=cases))
+    document = result.statistics()
+    answer = document["search"][1]
+    assert answer["log_evidence"] == pytest.approx(
+        exact_evidence(1), abs=4 * answer["log_evidence_std"] + 1e-9
+    )
+    assert answer["values"] == {} and len(document["indistinguishable"]) == 1
+    assert "samples no path" in result.plot("posterior", point=1).get_suptitle()
+    assert result.best_spec("null")["filter"]["initial_covariance"] == 25
+
+
 def test_a_run_without_samples_has_no_posterior(tmp_path):
     with pytest.raises(ConflictError, match=r"set search\.samples"):
         twinrun.run(constant(tmp_path, search=None)).posterior()

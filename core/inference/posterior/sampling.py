@@ -20,6 +20,7 @@ from ..steps import Steps, together
 from . import doubts
 from .annealing import Sample
 from .answer import Posterior
+from .pathless import pathless
 from .proposal import Proposal
 from .requests import Request
 from .target import HopelessError, Pending, Runs, Target
@@ -120,6 +121,8 @@ class _Sampler:
 
     def posterior(self) -> Steps[Posterior]:
         target = self._target
+        if not target.axes:
+            return (yield from pathless(target, self._draws))
         target.allowance = int(_EXPLORING * target.budget)
         try:
             with suppress(BudgetError):

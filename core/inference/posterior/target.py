@@ -93,9 +93,8 @@ class Target:
 
     def run(self, values: Floats) -> Steps[Runs]:
         """Values outside the ranges are impossible, and cost nothing."""
-        log_prior = np.sum(
-            [p.log_density(each) for p, each in zip(self.priors, values.T, strict=True)], axis=0
-        )
+        densities = (prior.log_density(each) for prior, each in zip(self.priors, values.T, strict=True))
+        log_prior = sum(densities, np.zeros(len(values)))
         inside = np.flatnonzero(log_prior > -np.inf)
         if len(inside) > self.left:
             raise BudgetError

@@ -17,7 +17,7 @@ def thinned(values: Floats, count: int) -> Integers:
     total, paths = values.shape
     if count >= total:
         return np.arange(total)
-    levels = count.bit_length() - 1
+    levels = count.bit_length() - 1 if paths else 0
     ranks = [_ranks(column) for column in values.T[:levels]]
     order = places = np.arange(total)
     for level in range(levels + 1):

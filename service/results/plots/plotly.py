@@ -210,6 +210,8 @@ class _Panel:
             "title": {"text": _text(axis.get_label_text())},
             "anchor": f"{'y' if side == 'x' else 'x'}{self.suffix}",
         }
+        if "\n" in axis.get_label_text():  # or it would reach the panel below
+            found["title"] = {"text": _text(axis.get_label_text()), "standoff": 2}
         found |= {"domain": self._domain(side), "automargin": True}
         found |= {"type": "date" if self.is_dated and side == "x" else "log" if scale == "log" else "linear"}
         found |= {"exponentformat": "power", "zeroline": False, "ticklabeloverflow": "allow"}

@@ -39,6 +39,7 @@ def _shown(request: Request) -> _Shown:
     title = ", ".join(filter(None, [literal(experiment.name, 40), request.label(base)]))
     if posteriors.evidence(base):
         found = {path: values.ravel() for path, values in draws(request.store, base).items()}
+        title += "" if found else ": it samples no path"
     else:
         found = {}
         title += ": there are no draws" if posteriors.is_finished else ": the posterior has not finished"
@@ -57,10 +58,12 @@ def _names(axes: Sequence[Axis]) -> dict[str, str]:
 
 
 def _panels(canvas: Canvas, count: int, title: str) -> list[Axes]:
-    count = max(count, 1)
-    across = 2 if count == 4 else min(count, 3)
+    """With nothing to show, one that is blank."""
+    across = 2 if count == 4 else min(count or 1, 3)
     rows = math.ceil(count / across)
-    panels = canvas.panels(count, across, 3.6 if rows == 1 else 0.8 + 1.8 * rows)
+    panels = canvas.panels(count or 1, across, 3.6 if rows <= 1 else 0.8 + 1.8 * rows)
+    if not count:
+        panels[0].set(xticks=[], yticks=[])
     if canvas.given:
         panels[0].set_title(title, loc="left")
     else:
@@ -136,8 +139,9 @@ def _marginal(axes: Axes, axis: Axis, name: str, shown: _Shown) -> None:
         axes.axvline(shown.answer["values"][axis.path], color=ORANGE, label="median")
         for n, end in enumerate(shown.answer["ci95"][axis.path] or ()):
             axes.axvline(end, color=ORANGE, linestyle=":", label=None if n else "95% interval")
-    places = _unscaled(axis, np.linspace(window[0], window[1], 401)[1::2])
-    density = prior.density(places) * (places if axis.log else 1)
+    places = _unscaled(axis, np.linspace(window[0], window[1], 200))
+    inside = places.clip(np.nextafter(axis.low, axis.high), np.nextafter(axis.high, axis.low))
+    density = prior.density(inside) * (inside if axis.log else 1)
     axes.plot(places, density, color=BLACK, linewidth=1.2, label="prior", clip_on=False)
     _along(axes, "x", axis, name, _unscaled(axis, window))
     axes.set(ylabel="density of ln" if axis.log else "density", ylim=(0, 1.05 * axes.dataLim.y1))
@@ -166,9 +170,9 @@ def _most_dependent(values: Floats, count: int) -> list[tuple[int, int]]:
 def pairs(canvas: Canvas, request: Request) -> None:
     """One panel for each pair of paths or, if there are many, for those that depend most on each other."""
     shown = _shown(request)
-    if not shown.draws or len(shown.axes) < 2:
-        reason = ": there is only one path" if len(shown.axes) == 1 and shown.draws else ""
-        _panels(canvas, 1, shown.title + reason)[0].set(xticks=[], yticks=[])
+    if len(shown.draws) < 2:
+        reason = ": there is only one path" if shown.draws else ""
+        _panels(canvas, 0, shown.title + reason)
         return
     values = np.array([*shown.draws.values()])
     chosen = [*combinations(range(len(values)), 2)]
@@ -178,9 +182,9 @@ def pairs(canvas: Canvas, request: Request) -> None:
         chosen = _most_dependent(values, most)
     names = _names(shown.axes)
     dots = values[:, :: math.ceil(values.shape[1] / _MOST_DOTS)]
-    look = {"color": BLUE, "alpha": 0.3, "linewidth": 0, "rasterized": True}
+    look = {"color": BLUE, "alpha": 0.3, "markeredgewidth": 0, "rasterized": True}
     for axes, pair in zip(_panels(canvas, len(chosen), title), chosen, strict=False):
-        axes.scatter(dots[pair[0]], dots[pair[1]], 10 if len(chosen) == 1 else 4, **look)
+        axes.plot(dots[pair[0]], dots[pair[1]], "o", markersize=3.5 if len(chosen) == 1 else 2.5, **look)
         for side, n in zip("xy", pair, strict=True):
             axis = shown.axes[n]
             _along(axes, side, axis, names[axis.path], _unscaled(axis, _extent(axis, values[n])))

@@ -81,7 +81,7 @@ class Ranking:
         if not self._diffuse:
             return True
         variables = {(point.dim, frozenset(point.model.variables)) for point in self._diffuse}
-        matrices = {
+        matrices = {  # sorted, since the order of the variables does not matter
             np.sort(np.abs(point.observations.operator.matrix(point.dim))).tobytes()
             for point in self._diffuse
             if point.observations.operator.kind in ("identity", "components", "matrix")
