@@ -116,7 +116,7 @@ class _Head:
         """A title may mention the time too, but it is narrower, or has no values right below."""
         lines = self.lines
         rows = [n for n in range(len(lines)) if self.may_name(n)]
-        named = [n for n in rows if any(map(self._is_time, lines[n].filled))]
+        named = [n for n in rows if any(map(self._is_time, lines[n].filled)) and not self._is_in_body(n)]
         named = named or [
             n
             for n in rows
@@ -127,6 +127,11 @@ class _Head:
             and not (n - 1 in rows and self._is_rival(lines[n - 1], lines[n]))
         ]
         return max(named, key=lambda n: (len(lines[n].filled), n + 1 in self.values, -n), default=None)
+
+    def _is_in_body(self, n: int) -> bool:
+        """Whether it has values, below a row as wide. A T in it is then a label, such as a field's name."""
+        above = (line for line in self.lines[:n] if not line.commented)
+        return n in self.values and any(len(line.filled) >= self.width - 1 > 1 for line in above)
 
     def _is_rival(self, above: _Line, line: _Line) -> bool:
         """Whether a row may hold the names, of which the row below it has the units."""

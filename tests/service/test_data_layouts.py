@@ -289,3 +289,17 @@ def test_conflicting_inputs_are_refused_with_their_rows(section):
     stored = Table(table.times, table.values, table.names)
     for opens in (agreeing, stored):
         check(Experiment(driven(section), DEFAULT, lambda *_, early=False, table=opens: table).point(0))
+
+
+@pytest.mark.parametrize(
+    ("text", "format"),
+    [
+        ("lat,field,value\n80,T,11\n55,T,9\n47,T,12\n", {"every": 1}),
+        ("time,field,value\nday,-,K\n1,T,11\n2,T,9\n3,T,12\n", {}),
+        (",time,field,value\n0,1,T,11\n1,2,T,9\n2,3,T,12\n", {}),
+        ("year,field,value\n1990,T,11\n1991,T,9\n1992,T,12\n", {}),
+    ],
+)
+def test_a_label_t_among_the_values_is_no_name_of_the_time(text, format):
+    table = read(text, **format)
+    assert table.values[:, table.names.index("value")].tolist() == [11, 9, 12]
