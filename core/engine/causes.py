@@ -7,7 +7,7 @@ import numpy as np
 from ..compiler.layouts import Layout
 from ..diagnostics.errors.divergence import OWN_DRAW, TRUE_DRAW, Cause
 from ..diagnostics.probe import JointState
-from ..equations.draws import first_fault
+from ..equations.draws import first_fault, impossible
 from ..equations.trees import nodes
 from ..filters.setting import Climate
 from ..filters.states import CovarianceState, EnsembleState, FilterState
@@ -140,6 +140,30 @@ def _follows_an_extreme(point: Point, after: State) -> Flags:
 
 def _has_impossible_noise(point: Point, state: State) -> Flags:
     return state[Evaluated.failed] > 0 if point.observations.has_formula else np.zeros(state.runs, bool)
+
+
+def impossibility(point: Point, before: State, after: State) -> str | None:
+    """In words: the draw or the noise that was impossible in this step of one run, if any was."""
+    if fault := int(_own_faults(point, before, after)[0]):
+        model = point.carried_model
+        assert isinstance(model, Symbolic)
+        field, problem = impossible(model.trees, fault)
+        return f"in {field}, {problem}; check its arguments, and the start"
+    if _has_impossible_noise(point, after)[0] and np.isfinite(_filter_step(point, before).end).all():
+        return impossible_noise(point)
+    return None
+
+
+def impossible_noise(point: Point) -> str:
+    if point.noise_size.is_trials:
+        return (
+            "the binomial's probability, which observations.operator gives, was outside 0 to 1; "
+            "keep it within, as in 1 / (1 + exp(-x)), or set model.bounds"
+        )
+    return (
+        "observations.noise_std was zero, negative or no number at the state; "
+        "keep it positive, as in 0.1 + 0.2 * abs(x)"
+    )
 
 
 def _filter_causes(

@@ -12,6 +12,7 @@ from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
 from ..compiler.compiling import compiled
 from ..compiler.layouts import Layout
+from ..engine.causes import impossibility
 from ..engine.climate import climate
 from ..engine.foresight import Foresight
 from ..engine.persistence import persisted, restore
@@ -24,6 +25,7 @@ from ..equations.trees import depends_on
 from ..errors import DivergenceError, InputError
 from ..filters.states import FilterState
 from ..models.own_start import start_trees
+from ..models.symbolic import Symbolic
 from ..observing.mixtures import Mixture
 from ..observing.sources import Data, Lines, Source
 from ..schema.section import Floats
@@ -148,7 +150,8 @@ class LiveFilter:
             spare.lanes[...], spare.tick = start.lanes, start.tick
             if not self._advance(spare, tick):
                 cause = f"the filter would diverge by t = {time:.15g}, so it stays at t = {mark[0]:.15g}"
-                raise DivergenceError(f"{cause}; check the values, or try a shorter time.dt")
+                reason = self._impossibility(start, spare) or "check the values, or try a shorter time.dt"
+                raise DivergenceError(f"{cause}; {reason}")
         except BaseException:
             feed.undo(mark)
             raise
@@ -160,6 +163,19 @@ class LiveFilter:
         self._updates += 1
         if not self._updates % _FORGET_EVERY:
             self._forget()
+
+    def _impossibility(self, before: State, after: State) -> str | None:
+        """Bisect for the step in which the run went wrong between these states, and look at that."""
+        model = self.point.carried_model
+        has_draws = isinstance(model, Symbolic) and model.has_draws
+        if self.point.has_program or not (has_draws or self.point.observations.has_formula):
+            return None
+        while after.tick - before.tick > 1:
+            middle = before.copy()
+            is_sound = self._advance(middle, (before.tick + after.tick) // 2)
+            before, after = (middle, after) if is_sound else (before, middle)
+        with np.errstate(all="ignore"):
+            return impossibility(self.point, before, after)
 
     def _with_room_for(self, depth: int) -> "LiveFilter":
         larger = LiveFilter(self.document, self.limits_of_growth, 2 ** math.ceil(math.log2(depth)))

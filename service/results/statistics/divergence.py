@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core.diagnostics.errors.divergence import CAUSE, OWN_DRAW, TRUE_DRAW, Cause
 from ....core.engine.batch import Status
-from ....core.engine.causes import extreme_before
+from ....core.engine.causes import extreme_before, impossible_noise
 from ....core.engine.point import Point
 from ....core.equations.draws import impossible
 from ....core.models.symbolic import Symbolic
@@ -45,8 +45,7 @@ _MESSAGES = {
     "tolerance: a solution blows up, leaves a domain or chatters at a jump; set model.bounds, or shorten dt",
     Cause.EXTREME_MEASUREMENT: "{runs} diverged {when}, just after {measurement}, which is far beyond the "
     "others; correct it, or list it in observations.format.missing",
-    Cause.IMPOSSIBLE_NOISE: "{runs} ended {when}, since observations.noise_std was zero, negative or no "
-    "number at the state; keep it positive, as in 0.1 + 0.2 * abs(x)",
+    Cause.IMPOSSIBLE_NOISE: "{runs} ended {when}, since {noise}",
     Cause.NOT_SOUGHT: "{runs} diverged {when}, and the state is too large to find out why; shorten "
     "time.dt, or try a smaller state, which gives the cause",
     Cause.WITH_A_PROGRAM: "{runs} diverged {when}, and a program is not run again to find out why; if its "
@@ -57,10 +56,6 @@ _UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, 
 _GREW_ON_A_GRID = (
     "the truth of {runs} blew up {when}, whatever the filter; try half of time.dt, and then more points or "
     "more diffusion, and if it still does, check the equations and truth.initial"
-)
-_NO_PROBABILITY = (
-    "{runs} ended {when}, since the binomial's probability, which observations.operator gives, was outside "
-    "0 to 1; keep it within, as in 1 / (1 + exp(-x)), or set model.bounds"
 )
 _OF_TRUTH = (Cause.TRUTH_GREW, Cause.TRUTH_LEFT_DOMAIN, Cause.UNSTABLE_STEP, Cause.TOLERANCE_NOT_MET)
 
@@ -84,8 +79,6 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
     text = _MESSAGES[cause] if cause else _UNRECORDED_IN_SPINUP if in_spinup else _UNRECORDED
     if cause == Cause.TRUTH_GREW and point.model.domain:
         text = _GREW_ON_A_GRID
-    if cause == Cause.IMPOSSIBLE_NOISE and point.noise_size.is_trials:
-        text = _NO_PROBABILITY
     if cause in (Cause.TRUTH_GREW, Cause.UNSTABLE_STEP) and point.has_other_truth:
         text += "; if the truth needs shorter steps than the filter's model, raise truth.substeps"
     return text.format(
@@ -93,6 +86,7 @@ def _message(point: Point, cause: Cause | None, ends: Floats) -> str:
         when="in the spin-up" if in_spinup else f"by t = {ends.max():.6g}",
         subject=f"the truth of {runs}" if in_spinup else runs,
         distance="error" if point.context.twin else "estimate",
+        noise=impossible_noise(point) if cause == Cause.IMPOSSIBLE_NOISE else "",
         measurement=_extreme(point, ends.min()) if cause == Cause.EXTREME_MEASUREMENT else "",
     )
 

@@ -198,3 +198,24 @@ def test_a_draw_that_becomes_impossible_is_the_run_s_cause(filter, whose):
     field, problem = impossible(trees, int(run.divergence_cause) - whose)
     assert field == "model.equations.y"
     assert problem.startswith("the count of binomial(x, 0.5) must be")
+
+
+@pytest.mark.filterwarnings("ignore:filter.name")
+@pytest.mark.parametrize("name", ["kalman", pytest.param("particle", marks=pytest.mark.slow)])
+def test_a_live_filter_names_an_impossible_draw_or_noise_and_stays(name):
+    model = {"equations": {"x": "binomial(x, t / 5) + poisson(3)"}, "initial": {"x": 20}}
+    spec = {
+        "model": {"name": "equations", "discrete": True, **model},
+        "observations": {"noise_std": "abs(t - 3)"},
+        "filter": {"name": name},
+        "time": {"dt": 1},
+    }
+    live = twinrun.Filter(spec)
+    live.update(1, [3])
+    with pytest.raises(twinrun.DivergenceError, match="noise_std was zero"):
+        live.update(3, [3])
+    for ask in (live.update, live.forecast):
+        with pytest.raises(twinrun.DivergenceError, match=r"equations.x, the probability of binomial\(x, t"):
+            ask(30)
+    assert live.time == 1
+    live.update(4, [5])
