@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .innovations.innovation import Innovations, log_likelihood
+from .innovations.innovation import Innovations, innovation_count, log_likelihood
 from .posterior import POSTERIOR
 from .predictions import back_tests
 from .variable import Condition, Variable
@@ -35,10 +35,11 @@ VARIABLES = [
     ),
     Variable(
         COUNT,
-        "the number of values that are scored",
+        "the number of values that have an innovation",
         (),
-        lambda history: history.final(Innovations.count),
+        innovation_count,
         fields=(Innovations.count,),
+        totals=(Innovations.unforeseen,),
         probes=(Innovations,),
         needs=_POOLED,
         unasked=_POOLED,

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from ..compiler import Field, Lanes, Matrix, Record, Vector, column, kernel, optional
+from ..compiler import Field, Lanes, Matrix, Record, Vector, column, kernel, optional, splat
 from ..compiler.draws import Stream
 from ..compiler.records import layout_of
 from ..errors import Warnings
@@ -85,6 +85,11 @@ class Algorithm(Record, Generic[S]):
     def observed_variances(self, sensor: Sensor, state: S, out: Vector) -> None:
         """If it has a `gate`, after `expect`: the diagonal of HPH'."""
         raise NotImplementedError
+
+    @kernel
+    def foresaw(self, i: int) -> Lanes:
+        """After `update`: 0 if that value had an infinite variance, and so no innovation; otherwise 1."""
+        return splat(1.0)
 
     def score(self) -> tuple[Lanes, Lanes]:
         """If it `is_scored`, after `update`: v' inverse(S) v and ln det S, for an innovation v ~ N(0, S)."""

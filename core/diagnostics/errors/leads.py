@@ -90,6 +90,8 @@ class Leads(AfterBurnIn):
     starts: Vector
     needed: Vector = zeros("slots")
     """1 for each forecast that has a lead still to meet."""
+    void: Vector = zeros("slots")
+    """1 for each that began before a diffuse start was fixed, and so is not judged."""
     analyses: Integer = 0
     """Since the burn-in."""
     sums: Vector = zeros("count")
@@ -116,7 +118,7 @@ class Leads(AfterBurnIn):
             "starts": np.full(slots, -np.inf),
         }
         if not context.twin:
-            return _AgainstData(**shared, observed=setting.observed)
+            return _AgainstData(**shared, observed=setting.observed, is_diffuse=context.filter.is_diffuse)
         interval = max(context.interval, 1)
         return _AgainstTruth(
             **shared, dim=setting.dim, interval=interval, block_sizes=block_sizes, stream=Stream()
@@ -148,6 +150,7 @@ class Leads(AfterBurnIn):
         if len(run.state.truth) and run.relative:
             corner(forecast, run.state.truth)[:] = corner(forecast, run.state.truth) + run.state.truth
         self.starts[slot] = run.clock.now
+        self.void[slot] = 0.0
 
     @kernel
     def collect(self, run: Watched) -> None:
@@ -160,8 +163,9 @@ class Leads(AfterBurnIn):
                     self.needed[n] = 1.0
                 elif anywhere(left >= -self.slack):
                     error, count = self.judge(run, run.state[Launched].states[n])
-                    self.sums[lead] += where(run.active > 0.0, error, 0.0)
-                    self.counts_by_lead[lead] += run.active * count
+                    weight = run.active * (1.0 - self.void[n])
+                    self.sums[lead] += where(weight > 0.0, error, 0.0)
+                    self.counts_by_lead[lead] += weight * count
 
 
 class _AgainstTruth(Leads):
@@ -195,6 +199,7 @@ class _AgainstTruth(Leads):
 
 class _AgainstData(Leads):
     observed: Size
+    is_diffuse: Size
     tick: Integer = -1
     """Of the latest origin."""
     error: Vector = zeros("observed")
@@ -211,6 +216,10 @@ class _AgainstData(Leads):
     @kernel
     def update(self, run: Watched, step: int) -> None:
         """Several rows at one time make one origin, whose forecast starts after the last of them."""
+        for i in range(self.observed if self.is_diffuse else 0):
+            is_fixing = run.sensor.present[i] > run.filter.foresaw(i)
+            for n in range(self.slots):
+                self.void[n] = where(is_fixing, 1.0, self.void[n])
         if self.counts(run.clock.now):
             if run.clock.tick != self.tick:
                 self.tick = run.clock.tick

@@ -1,10 +1,11 @@
 """The innovations of each group, summed after the burn-in."""
 
+import math
 from functools import partial
 
 import numpy as np
 
-from ...compiler import Field, Lanes, PerRun, Size, Vector, kernel, where, whole, zeros
+from ...compiler import Field, Lanes, PerRun, Size, Vector, kernel, splat, where, whole, zeros
 from ...filters.assumptions import AssumesNoise
 from ...filters.variational.background import HasBackground
 from ...observing.sources import Lines, Simulated
@@ -95,11 +96,15 @@ class GroupInnovations(AfterBurnIn):
             self.passive_squares += where(self.is_passive[group] > 0.0, value * value, 0.0)
 
     @kernel
+    def is_foreseen(self, i: int) -> Lanes:
+        return splat(1.0)
+
+    @kernel
     def add_observed(self, run: Watched) -> None:
         """The rows that the filter uses, and the passive ones; but not those that its gate left out."""
         for i in range(self.observed):
             withheld = run.passive.withheld[i] if run.passive.observed else 0.0
-            self.add(run, i, run.sensor.present[i] + withheld)
+            self.add(run, i, (run.sensor.present[i] + withheld) * self.is_foreseen(i))
 
 
 class _AtEachStep(GroupInnovations):
@@ -147,6 +152,11 @@ class Normalised(GroupInnovations):
     """The variance of each row's noise: the `stated` one, unless it is `varying`."""
     variances: Vector = zeros("observed")
     """Of each innovation, as the filter expects it."""
+
+    @kernel
+    def is_foreseen(self, i: int) -> Lanes:
+        """A value that a diffuse start leaves open has no innovation."""
+        return where(self.variances[i] >= math.inf, 0.0, 1.0)
 
     @kernel
     def expect(self, run: Watched) -> None:

@@ -44,11 +44,15 @@ class Innovations(AfterBurnIn):
     worst: PerRun = zeros()
     """The most surprising observation, as so many standard deviations."""
     worst_time: PerRun = zeros()
+    unforeseen: PerRun = zeros()
+    """Of the `count`, the values that had an infinite variance, and so no innovation."""
 
     @classmethod
     def of(cls, context: Context) -> Probe:
         setting = context.setting
         sizes = {"observed": setting.observed, "burn_in": cls.threshold(context)}
+        if context.filter.is_diffuse:
+            return _Diffuse(**sizes, approximate=True)
         if context.scored:
             return _Scored(**sizes, approximate=context.filter.is_gaussian)
         return (_Continuous if setting.timing == "continuous" else _Discrete)(**sizes)
@@ -104,6 +108,19 @@ class _Scored(Innovations):
             self.worst = where(size > self.worst, size, self.worst)
 
 
+class _Diffuse(_Scored):
+    score = _Scored.update
+
+    @kernel
+    def update(self, run: Watched, step: int) -> None:
+        self.score(run, step)
+        for i in range(self.observed):
+            lacking = run.sensor.present[i] * (1.0 - run.filter.foresaw(i))
+            self.latest[i] = where(lacking > 0.0, math.nan, self.latest[i])
+            if self.counts(run.clock.now):
+                self.unforeseen += lacking
+
+
 SUMS = (Innovations.misfit, Innovations.log_det, Innovations.count)
 
 
@@ -114,6 +131,16 @@ def log_density(misfit: Number, log_det: Number, count: Number) -> Number:
 
 def log_likelihood(history: History) -> Floats:
     return log_density(*map(history.final, SUMS))
+
+
+def innovation_count(history: History) -> Floats:
+    return history.final(Innovations.count) - history.totals[Innovations.unforeseen]
+
+
+def _normalised(history: History) -> Floats:
+    """A value that fixes a diffuse start has added 1 to the misfit."""
+    misfit = history.final(Innovations.misfit)
+    return (misfit - misfit.clip(0, history.totals[Innovations.unforeseen])) / innovation_count(history)
 
 
 _SCORED = Condition(
@@ -141,15 +168,17 @@ VARIABLES = [
         "innovation_rms",
         "the root mean square of all innovations",
         (),
-        lambda history: np.sqrt(history.final(Innovations.squares) / history.final(Innovations.count)),
+        lambda history: np.sqrt(history.final(Innovations.squares) / innovation_count(history)),
         fields=(Innovations.squares, Innovations.count),
+        totals=(Innovations.unforeseen,),
     ),
     _variable(
         "normalised_innovation_squared",
         "v' inverse(S) v per observed value; near 1 for a well-tuned filter",
         (),
-        lambda history: history.final(Innovations.misfit) / history.final(Innovations.count),
+        _normalised,
         fields=(Innovations.misfit, Innovations.count),
+        totals=(Innovations.unforeseen,),
         needs=_SCORED,
     ),
     _variable(

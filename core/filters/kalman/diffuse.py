@@ -114,6 +114,7 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
     """Of those columns, before they last changed."""
     chosen: Vector = zeros("directions")
     fixing_gain: Vector = zeros("width")
+    foreseen: Vector = zeros("observed")
 
     @kernel
     def start(self, stream: Stream, state: DiffuseState) -> None:
@@ -236,6 +237,7 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
         self.noise.apply(self.residuals)
         for i in range(self.observed):
             is_unforeseen = self.look(sensor.matrix[i], state.infinite) > 0.0
+            self.foreseen[i] = where(is_unforeseen, 0.0, 1.0)
             sensor.innovation[i] = where(is_unforeseen, 0.0, sensor.innovation[i])
         self.change[:] = 0.0
         for i in range(self.observed):
@@ -252,6 +254,10 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
             self.gains[i] += self.fixing_gain
             self.score_as_diffuse(i, square)
         state.estimate += self.change
+
+    @kernel
+    def foresaw(self, i: int) -> Lanes:
+        return self.foreseen[i]
 
     @kernel
     def score_as_diffuse(self, i: int, square: Lanes) -> None:

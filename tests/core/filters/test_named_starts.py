@@ -149,3 +149,15 @@ def test_a_flow_and_a_normal_draw_have_one_too(settled):
 def test_a_start_that_cannot_be_is_refused(settled, word, changes, words):
     message = refusal(changed(settled, filter__initial_covariance=word, **changes))
     assert "filter.initial_covariance" in message and words in message
+
+
+def test_values_that_fix_a_diffuse_start_have_no_innovation_and_judge_no_forecast(tmp_path):
+    values = 1000 + np.random.default_rng(1).normal(size=(12, 1)).cumsum(axis=0)
+    a, h, q = TREND[:2, :2], np.array([[1, 0]]), NOISE[:2]
+    run = one_run(changed(diffuse(tmp_path, values, a, h, q, [1]), diagnostics__leads=[1]))
+    expected = reference(values, a, h, q, [1])
+    errors, variances = expected.forecasts_error[0, 2:], expected.forecasts_error_cov[0, 0, 2:]
+    assert run["normalised_innovation_squared"].values == pytest.approx(np.mean(errors**2 / variances))
+    assert run["innovation"].values[:, 0] == pytest.approx([np.nan, np.nan, *errors], nan_ok=True)
+    for name in ("innovation_rms", "lead_rmse"):
+        assert run[name].values == pytest.approx(np.sqrt(np.mean(errors**2)))
