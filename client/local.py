@@ -72,6 +72,35 @@ def _has_table(store: Store, table: Table) -> bool:
     )
 
 
+def _has_inputs(store: Store, table: Table) -> bool:
+    try:
+        held = store.input_table()
+    except DamageError:
+        return False
+
+    def rows(each: Table) -> object:
+        return each.series and (each.series.labels, each.series.codes.tolist())
+
+    return (
+        held.names == table.names
+        and rows(held) == rows(table)
+        and np.array_equal(held.times, table.times)
+        and np.array_equal(held.values, table.values, equal_nan=True)
+    )
+
+
+def _with_files_of(experiment: Experiment, stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored spec with the experiment's names for its files, whose contents are what counts."""
+    document = experiment.document
+    for name in ("observations", "inputs"):
+        earlier, present = stored.get(name) or {}, document.get(name) or {}
+        if earlier.get("data") and present.get("data"):
+            earlier["data"] = present["data"]
+    if stored.get("restart") and document.get("restart"):
+        stored["restart"] = document["restart"]
+    return stored
+
+
 def _has_restart(store: Store, restart: Restart) -> bool:
     try:
         return np.array_equal(store.restart().rows, restart.rows, equal_nan=True)
@@ -89,10 +118,12 @@ def _make_room(store: Store, experiment: Experiment, overwrite: bool, is_tempora
     has_results = store.has_results()
     if overwrite or not (has_results or store.files.names(CHECKPOINTS)):
         return store.files.remove()
-    if not experiment.has_spec(json.loads(attributes["spec"])):
+    if not experiment.has_spec(_with_files_of(experiment, json.loads(attributes["spec"]))):
         held = "another experiment"
     elif experiment.files.table and not _has_table(store, experiment.files.table):
         held = "other measurements"
+    elif experiment.files.input_table and not _has_inputs(store, experiment.files.input_table):
+        held = "other inputs"
     elif experiment.restart and not _has_restart(store, experiment.restart):
         held = "the sequel of another restart"
     else:

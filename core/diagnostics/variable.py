@@ -124,6 +124,11 @@ class Variable:
     def is_pointwise(self, context: Context) -> bool:
         return bool(self.pointwise and self.pointwise.holds(context))
 
+    @property
+    def is_of_every_trial(self) -> bool:
+        """Whether a search on data keeps it for more than its winners."""
+        return "time" not in self.dims and not self.of_winners
+
     def recorded(self, context: Context) -> list[Field]:
         return [each(context) if callable(each) else each for each in self.fields]
 

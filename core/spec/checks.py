@@ -232,7 +232,13 @@ def _check_leads(point: Point) -> None:
         if point.has_program and steps % (point.timeline.interval_steps or 1):
             cause = f"{lead:g} ends within a forecast, where a program gives no state"
             raise SpecError(("diagnostics.leads", f"{cause}; use multiples of observations.interval"))
-    if leads and time.burn_in + (point.observations.interval or 0) + max(leads) >= time.end:
+    if not point.observations.series:  # of which the longest must have room
+        check_room_for_leads(point, time.end)
+
+
+def check_room_for_leads(point: Point, end: float) -> None:
+    leads = point.diagnostics.leads
+    if leads and point.time.burn_in + (point.observations.interval or 0) + max(leads) >= end:
         raise SpecError(("diagnostics.leads", "reach from the burn-in past time.end; shorten them"))
 
 

@@ -29,7 +29,7 @@ from ..models.symbolic import Symbolic
 from ..observing.names import listed
 from ..schema.section import Floats
 from ..tracing import Traced, UntraceableError
-from .checks import check
+from .checks import check, check_room_for_leads
 from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
 from .limits import Limits
@@ -145,6 +145,11 @@ class Sizing:
     def stored(self) -> int:
         """The numbers that a run adds to the store."""
         return 2 + sum(map(self._values, self.variables))
+
+    @property
+    def stored_by_trial(self) -> int:
+        """As `stored`, for a run of a fit that is no winner."""
+        return 2 + sum(self._values(name) for name in self.variables if VARIABLES[name].is_of_every_trial)
 
     @property
     def streamed(self) -> list[str]:
@@ -529,6 +534,8 @@ def sizing(experiment: Experiment) -> Sizing:
         _sizing(apart, [*apart.extremes()])  # so that a refusal comes quickly
     search = experiment.search
     found = _of_search(apart, search) if search else _sizing(apart, range(apart.count))
+    if experiment.series:
+        check_room_for_leads(apart.point(0), found.end)
     if found.has_grid and not search:
         found.warnings |= _unstable_steps(apart)
     if experiment.pooled:

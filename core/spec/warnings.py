@@ -74,7 +74,7 @@ def _measured(point: Point) -> Warnings:
     table = point.tables.measured.table
     first, last = table.times[[0, -1]]
     problems = [point.records.report] if point.records and point.records.outside else []
-    if first > last - first > 0 and not point.origin:
+    if first > last - first > 0 and not (point.origin or point.observations.series):
         problems.append(f"starts at t = {first:g}, long after the filter; set observations.format.origin")
     if last > point.time.end + point.time.dt * (1e-6 if point.timing == "discrete" else 0.5):
         yield "time.end", f"leaves out the measurements from there to t = {last:g}"

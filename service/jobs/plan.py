@@ -50,6 +50,14 @@ class Plan:
         return (search and search.budget) or self.experiment.count * self.sizing.members
 
     @property
+    def _store_bytes(self) -> int:
+        """A fit keeps whole runs of its winners alone, and a posterior keeps nothing else."""
+        experiment, sizing = self.experiment, self.sizing
+        whole = self.runs if experiment.table is None else min(experiment.bases * sizing.members, self.runs)
+        trials = 0 if self._samples else self.runs - whole
+        return 8 * (sizing.stored * whole + sizing.stored_by_trial * trials)
+
+    @property
     def warnings(self) -> list[str]:
         return list(self.sizing.warnings.values())
 
@@ -74,11 +82,6 @@ class Plan:
         bases = self.experiment.bases
         runs = min(bases * (_TEMPERING_RUNS + _SAMPLE_RUNS * self._samples), self.runs)
         return runs * self.run_seconds + bases * self.winner_seconds
-
-    @property
-    def _stored_runs(self) -> int:
-        """A posterior stores only its winners."""
-        return self.experiment.bases if self._samples else self.runs
 
     def _even_share(self, total: int, most: int) -> int:
         share = math.ceil(total / math.ceil(total / most))
@@ -139,7 +142,7 @@ class Plan:
             "points": self.experiment.count,
             "members": self.sizing.members,
             "runs": self.runs,
-            "store_bytes": 8 * self.sizing.stored * self._stored_runs,
+            "store_bytes": self._store_bytes,
             "memory_bytes": self.sizing.memory_bytes,
             "core_seconds": float(f"{self.sizing.setup_seconds + self._seconds:.2g}"),
             "warnings": self.warnings,

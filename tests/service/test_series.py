@@ -252,3 +252,41 @@ def test_what_cannot_go_with_series_is_refused(spec):
         twinrun.validate(spec(save=["restart"]))
     with pytest.raises(twinrun.SpecError, match=r"observations\.series"):
         twinrun.validate(spec(frame().rename(columns={"who": "subject"}), observations={"series": None}))
+
+
+@pytest.mark.parametrize("pooled", [pytest.param(False, marks=pytest.mark.slow), True])
+def test_a_series_too_short_for_a_lead_has_no_origins(spec, pooled):
+    data = pd.DataFrame({"who": [*"aaaab"], "level": 1, "time": [1, 2, 3, 4, 1], "x": [3, 2, 1.5, 1, 3]})
+    result = twinrun.run(spec(data, pooled, diagnostics={"leads": [2]}))
+    assert result.dataset["lead_origins"].values.ravel().tolist() == ([2] if pooled else [2, 0])
+    expected = stats.norm.logpdf([1.5, 1], curve(np.array([3, 4]), 1, 0.6), 0.1).mean()
+    assert result.dataset["lead_log_score"].values.flat[0] == pytest.approx(expected)
+    assert "Forecasts at lead 2" in result.statistics()["answer"] or not pooled
+    with pytest.raises(twinrun.SpecError, match="shorten them"):
+        twinrun.validate(spec(data, pooled, diagnostics={"leads": [4]}))
+
+
+def test_the_size_of_a_fit_s_store_counts_curves_for_its_winners_alone(spec):
+    def size(**time):
+        search = {"over": {"model.parameters.k": {"low": 0.1, "high": 2}}, "budget": 1000}
+        given = spec(pooled=True, time={"dt": 0.02, **time})
+        return np.array(
+            [twinrun.validate(each)["store_bytes"] for each in (given, given | {"search": search})]
+        )
+
+    one_run, fit = size(save_every=0.02) - size()
+    assert fit == one_run > 0
+
+
+def test_a_store_goes_by_the_contents_of_its_files(spec, tmp_path):
+    def run(folder, level):
+        inputs = pd.DataFrame({"who": LABELS, "time": 0, "level": level})
+        inputs.to_csv(tmp_path / "inputs.csv", index=False)
+        given = spec(frame().drop(columns="level"), True)
+        given["inputs"]["data"] = str(folder / "inputs.csv")
+        given["observations"]["data"] = str(folder / "data.csv")
+        return twinrun.run(given, store=tmp_path / "a.zarr").dataset["log_likelihood"].values.item()
+
+    assert run(tmp_path, 1) == run(tmp_path / ".." / tmp_path.name, 1)
+    with pytest.raises(twinrun.ConflictError, match="other inputs"):
+        run(tmp_path, 2)

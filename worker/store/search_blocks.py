@@ -68,7 +68,7 @@ class HeldBlock:
         if store.specified.table is not None:
             self.whole_rows = max(store.specified.bases - part.block.points.start, 0)
         variables = (VARIABLES[name] for name in store.variables)
-        self.timeless = [each.name for each in variables if "time" not in each.dims and not each.of_winners]
+        self.timeless = [each.name for each in variables if each.is_of_every_trial]
         is_whole = store.specified.table is None or any(
             each.members for each in part.trials[: self.whole_rows]
         )
