@@ -3,10 +3,11 @@
 import hashlib
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import TypeVar, cast
 
 import numpy as np
@@ -181,34 +182,33 @@ class Spreading(Caller):
         return Subtask(_shared_forecast, arguments, digest)
 
     def _sent(self, asked: list[tuple[Call, Floats]]) -> Iterator[Floats]:
-        """Any that are expected go with them, and first."""
-        early = {_digest(*each): each for each in self._expected if self._is_sent(each[0])}
-        self._expected = []
-        for each in asked if early and any(call.is_truth for call, _ in asked) else ():
-            early.pop(_digest(*each), None)
-        self._attempt.patience = _STALLED_CALLS * max(
-            (pace.longest for pace in self._paces.values()), default=0
-        )
-        pairs, digests = [*early.values(), *asked], [*early]
-        kept = [self._kept(*each) for each in pairs]
-        lacking = (self._subtask(*each) for each, known in zip(pairs, kept, strict=True) if known is None)
-        with closing(results_of(lacking)) as results:
-            for n, ((call, _), known) in enumerate(zip(pairs, kept, strict=True)):
+        if self._expected and (truths := {_digest(call, state) for call, state in asked if call.is_truth}):
+            self._expected = [each for each in self._expected if _digest(*each) not in truths]
+        kept = [self._kept(*each) for each in asked]
+        lacking = (self._subtask(*each) for each, known in zip(asked, kept, strict=True) if known is None)
+        with closing(self.beside_expected(lacking)) as results:
+            for (call, _), known in zip(asked, kept, strict=True):
                 result, seconds = next(results) if known is None else (known, _SLOW_SECONDS)
                 self._note(call, seconds)
-                if n < len(digests):
-                    self._early[digests[n]] = result
-                else:
-                    yield result
+                yield result
 
-    def beside_expected(self, subtasks: Sequence[Subtask[T]]) -> Iterator[T]:
+    def beside_expected(self, subtasks: Iterable[Subtask[T]]) -> Generator[T]:
         """Their results. Any calls that are expected go with them, and first."""
-        early = {_digest(*each): self._subtask(*each) for each in self._expected if self._is_sent(each[0])}
-        self._expected = []
-        sent = [each for each in early.values() if isinstance(each, Subtask)]
-        with closing(results_of(cast(list[Subtask[object]], [*sent, *subtasks]))) as results:
-            for digest, plan in early.items():
-                self._early[digest] = cast(Timed, next(results))[0] if isinstance(plan, Subtask) else plan
+        expected, self._expected = self._expected, []
+        early: dict[str, tuple[Call, Floats]] = {}
+        for call, state in expected:
+            if self._is_sent(call):
+                if (kept := self._kept(call, state)) is None:
+                    early[_digest(call, state)] = call, state
+                else:
+                    self._early[_digest(call, state)] = kept
+        longest = max((pace.longest for pace in self._paces.values()), default=0)
+        self._attempt.patience = _STALLED_CALLS * longest
+        together = chain((self._subtask(*each) for each in early.values()), subtasks)
+        with closing(results_of(cast(Iterable[Subtask[object]], together))) as results:
+            for digest, (call, _) in early.items():
+                self._early[digest], seconds = cast(Timed, next(results))
+                self._note(call, seconds)
             yield from cast(Iterator[T], results)
 
     def make_batch(self, call: Call, states: Floats, axis: int) -> Floats:

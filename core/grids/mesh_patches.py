@@ -9,7 +9,7 @@ from ..caching import cached
 from ..compiler import Size, Vector, kernel, splat, zeros
 from .mesh_domain import MeshDomain
 from .numbering import LEFT_OUT, Numbering, Stretches
-from .patches import Patches
+from .patches import Boxes, Patches
 from .space import Embedding, Space
 
 
@@ -44,7 +44,7 @@ def patches_in(space: Space, side: int) -> Patches:
     )
 
 
-class _MeshPatches(Patches):
+class _MeshPatches(Boxes):
     levels: Size
     """In each."""
     boxes: Numbering

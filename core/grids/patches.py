@@ -15,9 +15,25 @@ def patch_count(domain: Domain, side: int) -> int:
 
 
 class Patches(Record):
-    """Each has `side` sites along each axis, or fewer at the axis' end. They go in the sites' order."""
+    """Sets of components, each of which has one local analysis."""
 
     count: Size
+
+    def holding(self, component: int) -> int:
+        raise NotImplementedError
+
+    def centre(self, patch: int, out: Vector) -> None:
+        """In lengths from the grid's first point."""
+        raise NotImplementedError
+
+    def visit(self, patch: int, take: Callable[[int], None]) -> None:
+        """Call `take` with each component of the patch, in every field."""
+        raise NotImplementedError
+
+
+class Boxes(Patches):
+    """Each has `side` sites along each axis, or fewer at the axis' end. They go in the sites' order."""
+
     side: Size
     fields: Size
     nz: Size
@@ -26,7 +42,7 @@ class Patches(Record):
     spacings: Vector
 
     @classmethod
-    def of(cls, domain: Domain, side: int) -> "Patches":
+    def of(cls, domain: Domain, side: int) -> "Boxes":
         z, y, x = three_axes(domain.grid)
         return cls(
             count=patch_count(domain, side),
@@ -53,7 +69,6 @@ class Patches(Record):
 
     @kernel
     def centre(self, patch: int, out: Vector) -> None:
-        """In lengths from the grid's first point."""
         z, y, x = self.first_site(patch)
         out[0] = 0.5 * (z + min(z + self.side, self.nz) - 1) * self.spacings[0]
         out[1] = 0.5 * (y + min(y + self.side, self.ny) - 1) * self.spacings[1]
@@ -61,7 +76,6 @@ class Patches(Record):
 
     @kernel
     def visit(self, patch: int, take: Callable[[int], None]) -> None:
-        """Call `take` with each component of the patch, in every field."""
         z, y, x = self.first_site(patch)
         for field in range(self.fields):
             for k in range(z, min(z + self.side, self.nz)):

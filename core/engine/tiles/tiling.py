@@ -26,12 +26,6 @@ class _Survey(Standalone):
 class _Stretch(Patches):
     """Some of the patches, numbered from 0. Their components are rows that follow each other."""
 
-    side: Size = 0
-    fields: Size = 0
-    nz: Size = 0
-    ny: Size = 0
-    nx: Size = 0
-    spacings: Vector = zeros(0)
     every: Patches
     first: Integer
     last: Integer

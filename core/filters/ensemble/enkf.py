@@ -301,6 +301,7 @@ class Enkf(EnsembleKalmanOptions, Smooths):
             "share": {"perturbed": 1.0, "deterministic": 0.5, "sqrt": 0.0, "serial": 1.0}[self.update],
         }
         if setting.is_tiled:
+            shared["mixing"] = Mixing()  # the tiles do that, by `stirring`
             return Tiled(
                 **shared,
                 has_window=bool(setting.observations.window),

@@ -26,7 +26,7 @@ from ...grids.mesh_domain import AnyDomain, MeshDomain
 from ...grids.mesh_neighbours import neighbours_in
 from ...grids.mesh_patches import patch_count_in, patches_in
 from ...grids.neighbours import Neighbours, share_within
-from ...grids.patches import Patches, patch_count
+from ...grids.patches import Boxes, Patches, patch_count
 from ...grids.space import Space
 from ...schema.section import Floats
 from .taper import REACH, taper
@@ -67,7 +67,7 @@ class Vicinity(NamedTuple):
     def patches(self) -> Patches:
         if isinstance(self.domain, MeshDomain):
             return patches_in(Space(self.domain, self.stretch), self.side)
-        return Patches.of(self.domain, self.side)
+        return Boxes.of(self.domain, self.side)
 
     def neighbours(self) -> Neighbours:
         if isinstance(self.domain, MeshDomain):
