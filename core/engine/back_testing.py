@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..diagnostics.innovations.innovation import AfterBurnIn
 from ..diagnostics.predictions import back_tests, predicted
@@ -136,17 +137,34 @@ def mean_scores(program: Program, runs: int, foreseen: Iterable[tuple[_Pairs, Mi
     return dict(zip(back_tests.SCORES, sums / counts, strict=True))
 
 
+def _without_filter(point: Point, values: Floats, pairs: _Pairs) -> Floats:
+    """The scores of persistence, and then the number of origins. Each has a column for each lead."""
+    leads = range(len(point.diagnostics.leads))
+    origins = [len(np.unique(pairs.origin[pairs.lead == lead])) for lead in leads]
+    return np.column_stack([[_of_persistence(point, values, pairs, lead) for lead in leads], origins]).T
+
+
 def back_test(program: Program, state: State) -> dict[str, Floats]:
-    """Of fresh runs, whose state it uses up. Each variable has the axes (run, lead), or the last alone."""
-    point, rows = program.point, program.data.measurements[:-1]
-    pairs, leads = _pairs(point, rows[:, 0]), range(len(point.diagnostics.leads))
-    values = rows[:, 1 : 1 + point.observed]
-    naive = np.array([_of_persistence(point, values, pairs, lead) for lead in leads])
-    found = dict(zip(back_tests.OF_PERSISTENCE, naive.T, strict=True))
-    found[back_tests.ORIGINS] = np.array(
-        [len(np.unique(pairs.origin[pairs.lead == n])) for n in leads], float
-    )
-    if back_tests.SCORES[0] in program.recording.variables:
-        size = Foresight(point).most_times(state)
-        found |= mean_scores(program, state.runs, forecasts(program, state, size))
-    return found
+    """Of fresh runs, whose state it uses up. Each variable has the axes (run, lead).
+
+    A forecast that a diffuse start leaves open counts neither for the filter nor for persistence.
+    """
+    point, rows, runs = program.point, program.data.measurements[:-1], state.runs
+    pairs, values = _pairs(point, rows[:, 0]), rows[:, 1 : 1 + point.observed]
+    made: list[NDArray[np.bool_]] = []
+
+    def noted() -> Iterator[tuple[_Pairs, Mixture]]:
+        for some, mixture in forecasts(program, state, Foresight(point).most_times(state)):
+            if point.filter.is_diffuse:
+                means = mixture.mean.reshape(runs, -1, point.observed)
+                made.append(np.asarray(~np.isnan(means + values[some.target]).all(axis=2)))
+            yield some, mixture
+
+    found = mean_scores(program, runs, noted()) if back_tests.SCORES[0] in program.recording.variables else {}
+    if made:
+        kinds, of_runs = np.unique(np.hstack(made), axis=0, return_inverse=True)
+        each = [_without_filter(point, values, pairs.take(np.flatnonzero(kind))) for kind in kinds]
+    else:
+        each, of_runs = [_without_filter(point, values, pairs)], np.zeros(runs, np.intp)
+    others = np.stack(each, axis=1)[:, of_runs.ravel()]
+    return found | dict(zip((*back_tests.OF_PERSISTENCE, back_tests.ORIGINS), others, strict=True))

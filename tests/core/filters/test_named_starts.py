@@ -161,3 +161,5 @@ def test_values_that_fix_a_diffuse_start_have_no_innovation_and_judge_no_forecas
     assert run["innovation"].values[:, 0] == pytest.approx([np.nan, np.nan, *errors], nan_ok=True)
     for name in ("innovation_rms", "lead_rmse"):
         assert run[name].values == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert run["lead_origins"].values == len(errors)
+    assert run["persistence_rmse"].values == pytest.approx(np.sqrt(np.mean(np.diff(values[1:, 0]) ** 2)))
