@@ -87,11 +87,14 @@ def _section(
     values = keyword_defaults(function, count, parameters, offered)
     numbers = {name: float(value) for name, value in values.items() if is_number(value)}
     try:
-        inspect.signature(function).bind(*range(count), **values)
+        bound = inspect.signature(function).bind(*range(count), **values)
     except TypeError:
         raise InputError(f"{name_of(function)} must take the arguments ({arguments})") from None
     except ValueError:  # a compiled function may not tell
         pass
+    else:
+        if "rng" in offered and "rng" in [*bound.arguments][:count]:
+            raise InputError(f"{name_of(function)} must take ({arguments}) first, and then rng")
     if fixed := {name: value for name, value in (parameters or {}).items() if name not in numbers}:
         function = functools.partial(function, **fixed)
     name = _register(name_of(function)[:100], function)

@@ -60,9 +60,14 @@ def check(point: Point) -> None:
 
 def warnings(point: Point) -> Warnings:
     filter, setting, model = point.filter, point.setting, point.model
-    if not (isinstance(model, Symbolic) and model.has_draws):
+    if not model.has_draws:
         return
     treatment = filter.treatment(setting)
+    if not isinstance(model, Symbolic):
+        if not treatment.draws:
+            cause = "follows one random path of the stepper, and knows nothing of its variance"
+            yield "filter.name", f"{filter.name} {cause}; particle and enkf draw many"
+        return
     if not treatment.draws and isinstance(filter, CarriesCovariance):
         cause = "takes the model's draws for Gaussian, with their mean and variance at the estimate"
         yield "filter.name", f"{filter.name} {cause}, in its likelihood too; particle draws them"

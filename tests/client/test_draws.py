@@ -79,3 +79,14 @@ def test_rounding_is_traced():
     """The trace is compared with the function, and refused if they differ."""
     model = twinrun.model(lambda t, x: [round(x[0]), np.rint(x[1]) + np.round(x, 1)[0]], 2, discrete=True)
     assert model["equations"]["x0"] == "round(x0)"
+
+
+def test_a_free_run_of_a_stepper_that_draws_says_that_it_is_one_path():
+    spec = noise(filter={"name": "none"}, save=["truth"])
+    assert "one random path" in " ".join(twinrun.validate(spec)["warnings"])
+    assert "one random path" not in " ".join(twinrun.validate(noise())["warnings"])
+
+
+def test_a_generator_in_the_place_of_the_step_is_refused():
+    with pytest.raises(twinrun.InputError, match=r"\(t, x, dt\) first, and then rng"):
+        twinrun.stepper(lambda x, dt, rng: x + rng.normal(), 1)
