@@ -24,7 +24,7 @@ _SEARCH_SECONDS, _SEARCH_POINTS = 0.1, 256
 _SEARCH_BLOCKS = 48  # for its whole budget, if that makes them larger
 _POSTERIOR_BLOCKS = 64
 _TEMPERING_RUNS, _SAMPLE_RUNS = 10_000, 3  # that a usual posterior takes: in any case, and for each sample
-_AVERAGED_RUNS, _AVERAGING_SECONDS = 2000, 0.05
+_AVERAGED_DRAWS, _AVERAGING_SECONDS = 1000, 0.02
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,9 @@ class Plan:
 
     @property
     def winner_seconds(self) -> float:
-        """Of a posterior: for averaging over the draws of one base."""
-        return _AVERAGING_SECONDS + _AVERAGED_RUNS * self.run_seconds
+        """Of a posterior: for averaging over the draws of one base, each of which runs twice."""
+        draws = self.experiment.search.draws if self.experiment.search else 0
+        return _AVERAGING_SECONDS + 2 * min(draws, _AVERAGED_DRAWS) * self.run_seconds
 
     @property
     def _seconds(self) -> float:

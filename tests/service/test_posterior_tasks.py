@@ -1,7 +1,9 @@
 """A posterior's task and store, against the sampler called directly."""
 
 import json
+import os
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -32,12 +34,21 @@ NILE = {
 CASES = changed(NILE, search__over={Q: OVER[Q]}) | {
     "cases": {"known": {R: 15_000}, "open": {"search.over": {R: OVER[R]}}}
 }
-SLOW = changed(
+NOISY = changed(
     NILE,
-    filter={"name": "particle", "initial_covariance": 1e5},
+    filter={"name": "particle", "particles": 200, "initial_covariance": 1e5},
     ensemble__initial=[1100],
-    search={"over": OVER, "samples": 100},
+    search__budget=3000,
 )
+# Workers on which each run takes 5 ms longer.
+SLEEPY = """
+import time
+from twinrun.core.inference.posterior.requests import LogLikelihoods
+def call(self, request, whole=LogLikelihoods.__call__):
+    time.sleep(0.005 * len(request.values))
+    return whole(self, request)
+LogLikelihoods.__call__ = call
+"""
 
 
 def sampled(spec):
@@ -241,9 +252,10 @@ def test_a_program_gives_the_posterior_of_the_same_function(tmp_path):
 
 @pytest.mark.slow
 def test_the_bits_are_the_same_after_a_cancel_and_a_kill(processes, tmp_path):
-    server = processes.serve("--workers", 2)
+    (tmp_path / "sitecustomize.py").write_text(SLEEPY)
+    server = processes.serve("--workers", 2, env={"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])})
     client = server.client
-    status = client.submit(SLOW)
+    status = client.submit(NOISY)
     store = server.data / "stores" / f"{status['id']}.zarr"
     until(lambda: client.status(status)["runs_done"])
     cancelled = client.cancel(status)
@@ -254,6 +266,7 @@ def test_the_bits_are_the_same_after_a_cancel_and_a_kill(processes, tmp_path):
     assert not answers(twinrun.open(store).dataset) and any((store / FOLDER).iterdir())
     client = processes.serve("--workers", 1).client
     done = client.wait(status)
-    undisturbed = stored(SLOW, workers=1)
+    undisturbed = stored(NOISY, workers=1)
+    assert answers(undisturbed)[0]["found"]
     assert done["runs_done"] == done["runs_total"] == answers(undisturbed)[0]["runs"]
     assert_same(twinrun.open(client.download(status, tmp_path / "a.zip")).dataset, undisturbed)
