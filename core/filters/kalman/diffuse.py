@@ -29,9 +29,8 @@ from ...models.clock import Clock
 from ...models.firing import Jump
 from ...observing.sensor import Sensor
 from ..states import DiffuseState
-from .root_noise import RootNoise
 from .root_smoother import RootSmoother
-from .serial import SerialUpdate
+from .serial import LinearUpdate
 
 # B starts as this times the identity. The smoother subtracts BB' from itself, so it is small in any unit.
 _SCALE = 2.0**-100
@@ -94,20 +93,12 @@ class DiffuseSmoother(RootSmoother):
             variances[i] = _infinite_if(sqrt(self.seen_row @ self.seen_row) - CANCELLED * size, variances[i])
 
 
-class DiffuseKalman(SerialUpdate[DiffuseState]):
+class DiffuseKalman(LinearUpdate[DiffuseState]):
     """`directions` is twice the `width`."""
 
     smoother: DiffuseSmoother  # type: ignore
-    model_noise: RootNoise
     is_smoothing: Size
-    h: Matrix = zeros("observed", "width")
-    """H, whitened."""
-    gains: Matrix = zeros("observed", "width")
-    basis: Matrix = zeros("width", "width")
-    r: Matrix = zeros("width", "width")
     joined: Matrix = zeros("width", "directions")
-    change: Vector = zeros("width")
-    weighted: Vector = zeros("observed")
     g: Vector = zeros("width")
     """What the observation that is being taken measures of each column of B."""
     sizes: Vector = zeros("width")
@@ -119,12 +110,6 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
     @kernel
     def start(self, stream: Stream, state: DiffuseState) -> None:
         add_identity(state.infinite, _SCALE)
-
-    @kernel
-    def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor)
-        self.h[:] = sensor.matrix
-        self.noise.apply(self.h)
 
     @kernel
     def note_sizes(self, b: Matrix) -> None:
@@ -266,15 +251,6 @@ class DiffuseKalman(SerialUpdate[DiffuseState]):
         self.pivots[i] = where(square > 0.0, pivot, self.pivots[i])
         self.residuals[i] = where(square > 0.0, sqrt(pivot), self.residuals[i])
         self.known[i] = where(square > 0.0, 0.0, self.known[i])
-
-    @kernel
-    def correct(self, sensor: Sensor, state: DiffuseState, innovation: Vector, target: Vector) -> None:
-        self.weighted[:] = innovation
-        self.noise.apply(self.weighted)
-        self.change[:] = 0.0
-        for i in range(self.observed):
-            self.change += (self.weighted[i] - self.h[i] @ self.change) * self.gains[i]
-        target += self.change
 
     @kernel
     def variances(self, state: DiffuseState, out: Vector) -> None:

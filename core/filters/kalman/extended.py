@@ -34,9 +34,9 @@ from ..smoothing import Smooths, ring
 from ..states import DiffuseState, RootState
 from .diffuse import DiffuseKalman, DiffuseSmoother
 from .information import Information, information
-from .root_noise import RootNoise, adds_without_matrix, root_noise
+from .root_noise import adds_without_matrix, root_noise
 from .root_smoother import NO_SMOOTHER, RootSmoother
-from .serial import SerialUpdate
+from .serial import LinearUpdate
 
 _GROUP = 12
 _MANY = 96  # directions
@@ -91,6 +91,7 @@ class Kalman(CarriesRoot):
         directions = self.tracked(setting)
         return self.serial(setting, directions, directions) | {
             "group": _GROUP if directions >= 2 * _GROUP else 0,
+            "noisy": directions,
             "first": self.first_spread(setting),
             "model_noise": root_noise(self.diffusion(setting), setting, directions),
         }
@@ -103,7 +104,9 @@ class Kalman(CarriesRoot):
                 **ring(setting), directions=2 * width, block=width, undetermined=np.ones(width)
             )
         model_noise = root_noise(self.diffusion(setting), setting, width)
-        return DiffuseKalman(**fields, model_noise=model_noise, is_smoothing=bool(self.lag))
+        return DiffuseKalman(
+            **fields, span=width, noisy=width, model_noise=model_noise, is_smoothing=bool(self.lag)
+        )
 
     def algorithm(self, setting: Setting) -> Algorithm[Any]:
         if self.is_diffuse:
@@ -156,19 +159,8 @@ class KalmanAus(Kalman):
         return _InSubspace(**self._fields(setting), span=self.directions)
 
 
-class Potter(SerialUpdate[RootState]):
+class Potter(LinearUpdate[RootState]):
     first: Colouring
-    model_noise: RootNoise
-    span: Size
-    """The rows of the root that `one_by_one` updates: `width`, unless it works in other coordinates."""
-    h: Matrix = zeros("observed", "span")
-    """H, whitened."""
-    gains: Matrix = zeros("observed", "span")
-    """Row i is the gain for observation i, once those before it are taken."""
-    basis: Matrix = zeros("width", "directions")
-    r: Matrix = zeros("directions", "directions")
-    change: Vector = zeros("span")
-    weighted: Vector = zeros("observed")
     group: Size = 0
     """How many observations are taken at a time, or 0."""
     seen: Matrix = zeros("group", "directions")
@@ -183,12 +175,6 @@ class Potter(SerialUpdate[RootState]):
         else:
             add_identity(corner(self.basis, self.r), 1.0)
         self.first.add(self.basis, state.root)
-
-    @kernel
-    def adapt(self, sensor: Sensor) -> None:
-        self.noise.adapt(sensor)
-        self.h[:] = sensor.matrix
-        self.noise.apply(self.h)
 
     @kernel
     def jump(self, event: Jump, state: RootState) -> None:
@@ -262,15 +248,6 @@ class Potter(SerialUpdate[RootState]):
         for n in range(self.group):
             self.gains[first + n] = self.moved.T[n] * (1.0 / self.pivots[first + n])
             self.change += self.residuals[first + n] * self.gains[first + n]
-
-    @kernel
-    def correct(self, sensor: Sensor, state: RootState, innovation: Vector, target: Vector) -> None:
-        self.weighted[:] = innovation
-        self.noise.apply(self.weighted)
-        self.change[:] = 0.0
-        for i in range(self.observed):
-            self.change += (self.weighted[i] - self.h[i] @ self.change) * self.gains[i]
-        target += self.change
 
     @kernel
     def observed_variances(self, sensor: Sensor, state: RootState, out: Vector) -> None:

@@ -12,6 +12,7 @@ from ...observing.sensor import Sensor
 from ...observing.sources import Data
 from ..base import Algorithm
 from ..states import RootState
+from .root_noise import RootNoise
 from .root_smoother import RootSmoother
 
 S = TypeVar("S", bound=RootState)
@@ -100,3 +101,36 @@ class SerialUpdate(Algorithm[S]):
     def look_back(self, sensor: Sensor, state: S, clock: Clock, data: Data) -> None:
         if self.smoother.kept:
             self.smoother.look_back()
+
+
+class LinearUpdate(SerialUpdate[S]):
+    """One that sees the observations through a matrix H, and keeps the gain of each."""
+
+    model_noise: RootNoise
+    span: Size
+    """The rows of the root that it updates: `width`, unless it works in other coordinates."""
+    noisy: Size
+    """The columns of the root to which it adds the model noise."""
+    h: Matrix = zeros("observed", "span")
+    """H, whitened."""
+    gains: Matrix = zeros("observed", "span")
+    """Row i is the gain for observation i, once those before it are taken."""
+    basis: Matrix = zeros("width", "noisy")
+    r: Matrix = zeros("noisy", "noisy")
+    change: Vector = zeros("span")
+    weighted: Vector = zeros("observed")
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.noise.adapt(sensor)
+        self.h[:] = sensor.matrix
+        self.noise.apply(self.h)
+
+    @kernel
+    def correct(self, sensor: Sensor, state: S, innovation: Vector, target: Vector) -> None:
+        self.weighted[:] = innovation
+        self.noise.apply(self.weighted)
+        self.change[:] = 0.0
+        for i in range(self.observed):
+            self.change += (self.weighted[i] - self.h[i] @ self.change) * self.gains[i]
+        target += self.change

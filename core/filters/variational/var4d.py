@@ -93,6 +93,7 @@ class Var4d(HasBackground, EstimatesParameters):
             width=width,
             directions=width,
             span=width,
+            noisy=width,
             observed=setting.observed,
             noise=self.whitening(setting),
             smoother=NO_SMOOTHER,
