@@ -23,7 +23,9 @@ from .lanes import add, doubles, load, save, sealed, widen
 from .machine import REGISTERS
 
 _UNROLLED = 32  # the longest dot product that is written out in full
-_CHAINS = 4  # independent sums in a dot product, which hide the latency of an addition
+CHAINS = 4
+"""Independent sums in a dot product, which hide the latency of an addition. They take the terms in turn, so
+a product of over 8 terms keeps its bits if so many zeros in a row are left out."""
 
 
 @cache
@@ -118,8 +120,8 @@ def dot(builder: Builder, kinds: Sequence[Shaped], values: Code) -> Code:
     """Emit the inner product of two vectors."""
     size = kinds[0].shape[0]
     zero = ir.Constant(doubles(), -0.0)  # adding -0 changes nothing, so LLVM drops it
-    sums = [variable(builder, zero) for _ in range(_CHAINS if size > 8 else 2)]
-    for span in spans(builder, size, size if size <= _UNROLLED else _CHAINS):
+    sums = [variable(builder, zero) for _ in range(CHAINS if size > 8 else 2)]
+    for span in spans(builder, size, size if size <= _UNROLLED else CHAINS):
         a, b = (tile(builder, *pair, span, [INDEX(0)]) for pair in zip(kinds, values, strict=True))
         for x, y, cell in zip(a, b, itertools.cycle(sums)):
             builder.store(add(builder, builder.load(cell), builder.fmul(x, y)), cell)

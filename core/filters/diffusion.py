@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compiler import Array, Matrix, PerRun, Size, Vector, kernel, optional, sqrt, where, zeros
 from ..compiler.factor import lower_root
+from ..compiler.tiles import CHAINS
 from ..grids.correlation import SmoothRoot
 from ..grids.walls import Walls
 from ..models.base import Dynamics, Model
@@ -13,10 +14,15 @@ from ..models.profiles import Root
 from ..observing import covariances
 from ..observing.noise import Colouring, colouring
 
+_MOST_SIDE_BY_SIDE = 500  # components; only runs that lie side by side make use of columns of zeros
+
 
 class Diffusion(Colouring):
     size: Size
     varies: Size = 0
+    quiet_first: Size = 0
+    quiet_last: Size = 0
+    """G has at least so many columns of zeros at its start and at its end. Both are multiples of `CHAINS`."""
 
     @optional
     def evaluate(self, model: Dynamics, x: Vector, fallback: Vector) -> None:
@@ -112,12 +118,25 @@ def with_draws(root: Root, model: Model) -> Diffusion:
     )
 
 
+def _constant(root: Root) -> Diffusion:
+    """Of a root that is not zero."""
+    size = len(root.stds if isinstance(root, SmoothRoot) else root)
+    first = 0
+    last = size
+    if not isinstance(root, SmoothRoot) and root.ndim == 1 and size <= _MOST_SIDE_BY_SIDE:
+        while not root[first : first + CHAINS].any():
+            first += CHAINS
+        while last - first > CHAINS and not root[last - CHAINS : last].any():
+            last -= CHAINS
+    return _Constant(size=size, constant=colouring(root), quiet_first=first, quiet_last=size - last)
+
+
 def diffusion(root: Root, model: Model) -> Diffusion | None:
     """`root` is that of the constant part's covariance. None if there is no noise at all."""
     stds = root.stds if isinstance(root, SmoothRoot) else root
     size = len(stds)
     if not model.has_noise:
-        return _Constant(size=size, constant=colouring(root)) if stds.any() else None
+        return _constant(root) if stds.any() else None
     walls = model.components.walls
     if not isinstance(root, SmoothRoot) and root.ndim == 1:
         return _Varying(size=size, varies=1, variances=root**2, walls=walls)

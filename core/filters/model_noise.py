@@ -104,6 +104,8 @@ class StepCovariance(Record):
     roots: Matrices = zeros("terms", "size", "size")
     power: Matrix = zeros("size", "size")
     spare: Matrix = zeros("size", "size")
+    length: PerRun = zeros()
+    """Of the step whose `roots` these are."""
 
     @kernel
     def expand(self, model: Dynamics, h: Lanes) -> None:
@@ -125,7 +127,10 @@ class StepCovariance(Record):
         """For the step that starts at x."""
         self.middle.find(model, clock, x)
         self.diffusion.evaluate(model, self.middle.state, x)
-        self.integrate(model, clock.length)
+        follows_state = self.diffusion.varies or not self.middle.is_map
+        if follows_state or anywhere(abs(clock.length - self.length) > 0.0):
+            self.integrate(model, clock.length)
+            self.length = clock.length
 
     integrate = expand
 

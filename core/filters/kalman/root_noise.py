@@ -1,6 +1,19 @@
 """Adding one step's model noise to a covariance that is held as its root."""
 
-from ...compiler import Matrix, PerRun, Record, Size, Vector, corner, kernel, optional, sqrt, zeros
+from ...compiler import (
+    Matrix,
+    PerRun,
+    Record,
+    Size,
+    Vector,
+    block,
+    corner,
+    kernel,
+    optional,
+    single_run,
+    sqrt,
+    zeros,
+)
 from ...compiler.factor import orthonormalise
 from ...compiler.records import layout_of
 from ...models.base import Dynamics
@@ -30,19 +43,27 @@ class _Stacked(RootNoise):
     width: Size
     directions: Size
     both: Size
+    quiet_first: Size = 0
+    quiet_last: Size = 0
+    """The columns of zeros at either end of each tail. Runs that lie side by side leave them out, with the
+    same bits. A single run would add up the others in another order."""
     stack: Matrix = zeros("directions", "both")
 
     @kernel
     def place(self, m: int, tail: Matrix) -> None:
+        first = 0 if single_run() else self.quiet_first
+        count = self.width if single_run() else self.width - first - self.quiet_last
         for i in range(self.directions):
-            for j in range(self.width):
-                self.stack[i, self.directions + m * self.width + j] = tail[i, j]
+            for j in range(count):
+                self.stack[i, self.directions + m * count + j] = tail[i, first + j]
 
     @kernel
     def triangulate(self, head: Matrix, r: Matrix, smoother: RootSmoother) -> None:
         """R'R is the sum of XX' over the head and the tails, by a QR factorisation of them all."""
         corner(self.stack, head)[:] = head
-        orthonormalise(self.stack.T, r)
+        tails = (self.both - self.directions) // self.width
+        quiet = 0 if single_run() else tails * (self.quiet_first + self.quiet_last)
+        orthonormalise(block(self.stack, 0, 0, self.directions, self.both - quiet).T, r)
         if smoother.kept:
             smoother.mix(corner(self.stack, head).T)
 
@@ -122,6 +143,13 @@ def root_noise(diffusion: Diffusion | None, setting: Setting, directions: int) -
         )
     step = step_covariance(diffusion, setting.width, setting.stepping)
     both = directions + width * layout_of(step).constants["count"]
+    # A stiff model's root is that of a sum of covariances, which has other zeros.
+    sizes = {} if setting.stepping == "stiff" else layout_of(diffusion).constants
     return (_FullNoise if directions == width else _ProjectedNoise)(
-        width=width, directions=directions, both=both, step=step
+        width=width,
+        directions=directions,
+        both=both,
+        step=step,
+        quiet_first=sizes.get("quiet_first", 0),
+        quiet_last=sizes.get("quiet_last", 0),
     )

@@ -5,7 +5,7 @@ import pytest
 from reference import draws
 from reference.dynamics import jacobian, lorenz96, rk4
 from scipy.linalg import solve_discrete_are, sqrtm
-from specs import changed, results
+from specs import assert_same_bits, changed, results
 
 RANDOM = np.random.default_rng(0)
 H, A = RANDOM.normal(size=(3, 6)), RANDOM.normal(size=(6, 6)) / 2
@@ -287,3 +287,21 @@ def test_the_forcing_is_recovered_from_a_wrong_guess(filter):
     assert float(found.parameters[:, 0].mean()) == pytest.approx(5, abs=1)
     assert np.abs(found.parameters[:, -1] - 8).max() < 0.2
     assert (np.abs(found.parameters[:, -1] - 8) < 4 * found.parameters_std[:, -1]).all()
+
+
+@pytest.mark.parametrize("kind", ["linear_map", pytest.param("linear", marks=pytest.mark.slow)])
+def test_leaving_out_components_without_noise_keeps_the_bits(kind):
+    """A variance of 1e-300 changes no sum, but its component is not left out."""
+    matrix = np.random.default_rng(0).normal(0, 0.15, (14, 14))
+
+    def spec(none):
+        return {
+            "model": {"name": kind, "matrix": matrix.tolist()},
+            "observations": {"interval": 1, "noise_std": 0.3},
+            "filter": {"name": "kalman", "model_covariance": [none] * 5 + [0.1, none, 0.2] + [none] * 6},
+            "ensemble": {"members": 2, "initial_std": 1},
+            "time": {"dt": 1, "end": 5},
+            "save": ["estimate", "estimate_std"],
+        }
+
+    assert_same_bits(results(spec(0.0)), results(spec(1e-300)))
