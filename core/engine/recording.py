@@ -41,13 +41,21 @@ class Recording:
         """Into which its ensemble is split, or 0."""
         self.run = assemble(point, (*probes, *further), climate, self.tiles > 0)
         self.layout = layout_of(self.run)
+        self._reduced: dict[frozenset[str], Recording] = {}
 
     def without(self, names: Collection[str]) -> "Recording":
         """Of the same kernel, with these variables left out."""
+        key = frozenset(names)
+        if key not in self._reduced:
+            self._reduced[key] = self._without(key)
+        return self._reduced[key]
+
+    def _without(self, names: Collection[str]) -> "Recording":
         other = copy.copy(self)
+        other._reduced = {}
         other.variables = tuple(name for name in self.variables if name not in names)
         other.gathered = tuple(name for name in self.gathered if name not in names)
-        for cached in ("_fields", "_totals", "positions", "total_positions"):
+        for cached in ("_fields", "_totals", "positions", "total_positions", "saving"):
             vars(other).pop(cached, None)
         return other
 

@@ -218,8 +218,7 @@ def simulate(
     keeper.restore(arrays)
     alike: dict[object, list[tuple[Program, Sequence[int]]]] = defaultdict(list)
     for program, points in bound:
-        unwanted = [name for name in program.recording.variables if VARIABLES[name].of_winners]
-        if unwanted := [name for name in unwanted if name not in arrays]:
+        if unwanted := [name for name in program.recording.gathered if name not in arrays]:
             program = program.without(unwanted)
         alike[program.likeness].append((program, points))
     for group in alike.values():
