@@ -4,6 +4,7 @@ A small run, or a round of a search, writes a few small chunks. Doing that throu
 times as long as the runs.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -20,15 +21,20 @@ def is_plain(array: Mapping[str, Any]) -> bool:
     return [codec["name"] for codec in array["codecs"]] in (["bytes", "zstd"], ["vlen-utf8", "zstd"])
 
 
-def _chunk_shape(array: Mapping[str, Any]) -> list[int]:
+def chunk_shape(array: Mapping[str, Any]) -> list[int]:
     return array["chunk_grid"]["configuration"]["chunk_shape"]
+
+
+def count(array: Mapping[str, Any]) -> int:
+    """Of its chunks."""
+    return math.prod(-(-n // size) for n, size in zip(array["shape"], chunk_shape(array), strict=True))
 
 
 def _pieces(
     name: str, array: Mapping[str, Any], corner: tuple[int, ...], shape: tuple[int, ...]
 ) -> Iterator[tuple[str, tuple[slice, ...]]]:
     """The key of each chunk of a region, and its place in the region."""
-    chunk = _chunk_shape(array)
+    chunk = chunk_shape(array)
     first = [start // size for start, size in zip((*corner, *[0] * len(shape)), chunk, strict=False)]
     for place in np.ndindex(*(-(-length // size) for length, size in zip(shape, chunk, strict=True))):
         key = "/".join([name, "c", *(str(n + offset) for n, offset in zip(place, first, strict=True))])
@@ -41,9 +47,17 @@ def encoded(
     """`array` is the metadata. The values begin at the corner of a chunk, and fill values pad the last."""
     is_text = array["data_type"] == "string"
     for key, place in _pieces(name, array, corner, values.shape):
-        chunk = np.full(_chunk_shape(array), array["fill_value"], object if is_text else array["data_type"])
+        chunk = np.full(chunk_shape(array), array["fill_value"], object if is_text else array["data_type"])
         chunk[tuple(map(slice, values[place].shape))] = values[place]
         yield key, bytes(_ZSTD.encode(VLenUTF8().encode(chunk) if is_text else chunk))
+
+
+def decoded(array: Mapping[str, Any], file: bytes) -> NDArray[Any]:
+    """One whole chunk."""
+    data = _ZSTD.decode(file)
+    kind = array["data_type"]
+    chunk = VLenUTF8().decode(data) if kind == "string" else np.frombuffer(data, kind)
+    return np.reshape(chunk, chunk_shape(array))
 
 
 def decode(
@@ -56,8 +70,4 @@ def decode(
     """Where there is no file, `out` stays as it is."""
     for key, place in _pieces(name, array, corner, out.shape):
         if key in files:
-            data = _ZSTD.decode(files[key])
-            kind = array["data_type"]
-            chunk = VLenUTF8().decode(data) if kind == "string" else np.frombuffer(data, kind)
-            chunk = np.reshape(chunk, _chunk_shape(array))
-            out[place] = chunk[tuple(map(slice, out[place].shape))]
+            out[place] = decoded(array, files[key])[tuple(map(slice, out[place].shape))]

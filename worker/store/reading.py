@@ -29,8 +29,11 @@ from ...core.spec.restart import Restart
 from . import checksums, chunks, dimensions, names, own_time, trials
 from .errors import DamageError
 from .metadata import Block, Metadata
+from .small import Source, open_small
+from .template import FORMAT_VERSION
 
 ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
+_FEW = 64  # chunks of one array
 
 
 @contextmanager
@@ -86,6 +89,9 @@ class Store(Metadata):
             stored = xr.open_zarr(
                 self._checked, chunks=chunks, decode_times=coder, drop_variables=without, **ZARR
             )
+        return self._with_paths(stored)
+
+    def _with_paths(self, stored: xr.Dataset) -> xr.Dataset:
         paths = names.paths(self.arrays)
         return stored.rename_vars(paths) if paths else stored
 
@@ -95,7 +101,25 @@ class Store(Metadata):
 
         It has no coordinates of a grid, which may be as long as a state.
         """
-        return self.open(without=[dim for parts in dimensions.parts(self.axes).values() for dim in parts])
+        without = [dim for parts in dimensions.parts(self.axes).values() for dim in parts]
+        if not self._is_small:
+            return self.open(without=without)
+        with decoding():
+            return self._with_paths(open_small(Source(self.attributes(), self.arrays, self._chunk), without))
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether it has so few chunks, and so near, that Zarr would gain nothing by reading many at once."""
+        if not self.files.local or self.attributes()["format_version"] != FORMAT_VERSION:
+            return False
+        try:
+            return all(chunks.is_plain(each) and chunks.count(each) <= _FEW for each in self.arrays.values())
+        except (KeyError, TypeError, ValueError, ZeroDivisionError):  # which Zarr reports as damage
+            return False
+
+    def _chunk(self, key: str) -> bytes | None:
+        data = sync(self._checked.get(key, default_buffer_prototype()))
+        return None if data is None else data.to_bytes()
 
     def flat(self, name: str, *indices: int | slice | Integers) -> Floats:
         """A variable at these indices of its first dimensions, with `component` in place of any grid's."""
@@ -161,9 +185,9 @@ class Store(Metadata):
             object if array["data_type"] == "string" else array["data_type"],
         )
         for key in self.keys(name):
-            if (data := sync(self._checked.get(key, default_buffer_prototype()))) is not None:
+            if (data := self._chunk(key)) is not None:
                 with decoding():
-                    chunks.decode(name, array, (0,), {key: data.to_bytes()}, values)
+                    chunks.decode(name, array, (0,), {key: data}, values)
         return values
 
     @cached_property

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -34,8 +34,9 @@ def is_decided(store: Store) -> bool:
 class _Points:
     """The statistics and the runs of any point. Winners are read together, since there may be thousands."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, known: Mapping[int, PointStatistics]) -> None:
         self.store = store
+        self._known = known
         self._groups = [*groups(store, range(store.experiment.bases))]
         self._documents = lru_cache(1)(lambda group: with_curves(store, group, store.experiment.tolerances))
         self._runs = lru_cache(1)(lambda group: Outcomes(store, group))
@@ -46,7 +47,7 @@ class _Points:
 
     def document(self, index: int) -> PointStatistics:
         group = self._group(index)
-        return self._documents(group)[index - group.start]
+        return self._known.get(index) or self._documents(group)[index - group.start]
 
     def values(self, index: int, name: str) -> Floats:
         """As (1, member)."""
@@ -122,10 +123,11 @@ def _answer(points: _Points, base: int, stored: dict[str, Any], finished: bool) 
     }
 
 
-def answers(store: Store) -> list[SearchAnswer]:
-    """Empty until the first round, unless they are posteriors."""
+def answers(store: Store, known: Mapping[int, PointStatistics] = {}) -> list[SearchAnswer]:
+    """Empty until the first round, unless they are posteriors. The statistics that are already
+    `known` are for the spec's tolerances."""
     if is_posterior(store.experiment):
         return [*map(Posteriors(store).answer, range(store.experiment.bases))]
     stored = progress(store)
-    points = _Points(store)
+    points = _Points(store, known)
     return [_answer(points, base, each, stored["finished"]) for base, each in enumerate(stored["answers"])]

@@ -1,7 +1,7 @@
 """Which statistics are asked for, and the document that answers."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import cast
@@ -90,9 +90,10 @@ def lazy_page(
     points: Iterable[PointStatistics],
     comparison: Comparison | None,
     one: Callable[[int], PointStatistics] | None = None,
+    known: Mapping[int, PointStatistics] = {},
 ) -> dict[str, object]:
-    """`one` gives any point, by default from the store. `time` is an array, and `points` an iterator.
-    `scopes` fills as that is read."""
+    """`one` gives any point, by default from those that are `known` or else from the store. `time` is an
+    array, and `points` an iterator. `scopes` fills as that is read."""
     count = store.experiment.count
     scopes = dict[Scope, str]()
 
@@ -110,8 +111,8 @@ def lazy_page(
         "limit": count if query.limit is None else query.limit,
     }
     with decoding():
-        searches = answers(store) if store.is_search else []
-    one = one or (lambda index: next(compact(store, Query(query.tolerances, index))))
+        searches = answers(store, {} if query.tolerances else known) if store.is_search else []
+    one = one or (lambda index: known.get(index) or next(compact(store, Query(query.tolerances, index))))
     if count == 1 and (alone := next(iter(points), None)):  # which may be large, so it is worked out once
         document["points"], one = map(noted, ranked([alone], comparison)), lambda index: alone
     document = {"answer": headline(store.experiment, complete, comparison, searches, one)} | document
@@ -130,6 +131,7 @@ def page(
     points: Iterable[PointStatistics],
     comparison: Comparison | None,
 ) -> Statistics:
-    document = cast(Statistics, lazy_page(store, query, complete, points, comparison))
+    known = {each["point"]: each for each in points}
+    document = cast(Statistics, lazy_page(store, query, complete, known.values(), comparison, known=known))
     document["time"], document["points"] = np.asarray(document["time"]).tolist(), list(document["points"])
     return document
