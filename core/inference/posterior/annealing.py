@@ -11,7 +11,7 @@ import numpy as np
 
 from ...schema.section import Floats, Integers
 from ..steps import Steps
-from .population import Mover, effective_size, resampled, weights_of
+from .population import Mover, Walkers, effective_size, resampled, weights_of
 from .proposal import Proposal
 from .target import Runs, Target
 
@@ -41,22 +41,18 @@ class Sample:
         """Of the possible ones."""
         self._drawn = self._inside = 0
 
-    def _log_ratio(self, runs: Runs) -> Floats:
-        return runs.log_prior + runs.log_likelihood - self._proposal.log_density(runs.values)
-
     def _add(self, count: int) -> Steps[None]:
         runs = yield from self._target.run(self._proposal.draw(count, self._random))
         inside = int((runs.log_prior > -np.inf).sum())
-        runs = runs.take(np.flatnonzero(runs.log_likelihood > -np.inf))
-        log_weights = np.zeros(len(runs.values))
-        powers = np.linspace(0, 1, self._moves + 2) ** 3
-        for before, power in pairwise(powers) if len(runs.values) else ():
-            log_weights += (power - before) * self._log_ratio(runs)
-            if power < 1:
-                runs, _ = yield from self._mover.move(
-                    runs, self._proposal, lambda runs, power=power: power * self._log_ratio(runs)
+        walkers = Walkers.of(runs.take(np.flatnonzero(runs.log_likelihood > -np.inf)), self._proposal)
+        log_weights = np.zeros(len(walkers.log_proposal))
+        for before, power in pairwise(np.linspace(0, 1, self._moves + 2) ** 3):
+            log_weights += (power - before) * walkers.log_ratio()
+            if power < 1 and len(log_weights):
+                walkers, _ = yield from self._mover.move(
+                    walkers, self._proposal, lambda walkers, power=power: power * walkers.log_ratio()
                 )
-        self._parts.append(runs)
+        self._parts.append(walkers.runs)
         self._log_weights = np.append(self._log_weights, log_weights)
         self._drawn += count
         self._inside += inside

@@ -11,7 +11,9 @@ from ...schema.section import Floats
 from ...spec.allowance import is_random
 from ...spec.space import Axis
 from .annealing import Sample
-from .proposal import Proposal
+from .charts import Chart
+from .clusters import clusters
+from .proposal import distinct
 from .target import Target
 
 _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
@@ -92,8 +94,8 @@ def _is_loose(axis: Axis, values: Floats) -> bool:
 def _combinations(axes: Sequence[Axis], values: Floats) -> list[list[int]]:
     """Groups of paths along a thin ridge that the prior ends. Each cluster is a straight piece of it."""
     ties, links = np.zeros(len(axes)), np.zeros((len(axes), len(axes)))
-    examined = values[:: max(len(values) // _EXAMINED, 1)]
-    for cluster in Proposal(axes, examined).clusters:
+    examined = distinct(values[:: max(len(values) // _EXAMINED, 1)])
+    for cluster in clusters(Chart.fitted(axes, examined).forth(examined)):
         share = cluster.size / len(examined)
         moments = np.einsum("ik,jk->ij", cluster.root, cluster.root)
         precisions = np.einsum("ki,kj->ij", cluster.whitener, cluster.whitener)

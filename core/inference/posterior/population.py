@@ -1,6 +1,7 @@
 """Weighing, resampling and moving a population."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,22 @@ def resampled(weights: Floats, count: int, shift: float) -> Integers:
     return rows.clip(max=np.flatnonzero(weights)[-1])
 
 
+class Walkers(NamedTuple):
+    """Runs on the move."""
+
+    runs: Runs
+    log_proposal: Floats
+    """The density there of the proposal that moves them."""
+
+    @classmethod
+    def of(cls, runs: Runs, proposal: Proposal) -> "Walkers":
+        return cls(runs, proposal.log_density(runs.values))
+
+    def log_ratio(self, power: float = 1.0) -> Floats:
+        """Of the prior times this power of the likelihood, to the proposal."""
+        return self.runs.log_prior + power * self.runs.log_likelihood - self.log_proposal
+
+
 class Mover:
     """Metropolis moves by a proposal. It learns which lengths of step renew the values fastest."""
 
@@ -44,17 +61,20 @@ class Mover:
         self._tried, self._accepted = self._tried / 2 + 1, self._accepted / 2
 
     def move(
-        self, runs: Runs, proposal: Proposal, log_ratio: Callable[[Runs], Floats]
-    ) -> Steps[tuple[Runs, float]]:
+        self, walkers: Walkers, proposal: Proposal, log_ratio: Callable[[Walkers], Floats]
+    ) -> Steps[tuple[Walkers, float]]:
         """With the share of the population that it renewed.
 
         `log_ratio` is that of the density which the move keeps to the proposal's.
         """
-        random, count = self._random, len(runs.values)
+        random, count = self._random, len(walkers.log_proposal)
         lengths = random.choice(len(_STEPS), count, p=self._shares)
-        offered = yield from self._target.run(proposal.near(runs.values, _STEPS[lengths], random))
-        is_accepted = log_ratio(offered) - log_ratio(runs) > -random.exponential(size=count)
-        is_accepted &= offered.log_likelihood > -np.inf
+        runs = yield from self._target.run(proposal.near(walkers.runs.values, _STEPS[lengths], random))
+        offered = Walkers.of(runs, proposal)
+        is_accepted = log_ratio(offered) - log_ratio(walkers) > -random.exponential(size=count)
+        is_accepted &= runs.log_likelihood > -np.inf
         self._tried += np.bincount(lengths, minlength=len(_STEPS))
         self._accepted += np.bincount(lengths[is_accepted], minlength=len(_STEPS))
-        return runs.replaced(is_accepted, offered), float(_RENEWALS[lengths[is_accepted]].sum() / count)
+        log_proposal = np.where(is_accepted, offered.log_proposal, walkers.log_proposal)
+        moved = Walkers(walkers.runs.replaced(is_accepted, runs), log_proposal)
+        return moved, float(_RENEWALS[lengths[is_accepted]].sum() / count)

@@ -56,15 +56,15 @@ class _Sampler:
         return [each.runs for each in self._populations if each.runs]
 
     def _explore(self) -> Steps[None]:
-        """If the populations disagree, larger ones try again."""
+        """If the populations disagree or see several peaks, larger ones try again: a narrow one is easily lost."""
         target = self._target
         size = max(_SMALLEST, _FOR_EACH_PATH * len(target.axes), min(self._wanted // 8, _LARGEST))
         size = min(size, max(target.budget // (CHAINS * _STEPS_AFFORDED), 5 * len(target.axes) + 10))
         yield from self._temper(size)
-        if (
-            doubts.disputed(target.axes, [each.values for each in self._found])
-            and target.left > 5 * target.runs
-        ):
+        is_doubtful = any(each.has_seen_peaks for each in self._populations) or doubts.disputed(
+            target.axes, [each.values for each in self._found]
+        )
+        if is_doubtful and target.left > 6 * target.runs:
             larger = yield from self._temper(4 * size)
             self._earlier, self._populations = self._found, larger
 
@@ -78,11 +78,12 @@ class _Sampler:
     def _draw(self, runs: Runs) -> Steps[None]:
         """While the weights are uneven, it fits the proposal to more values, and anneals ever longer."""
         target, population = self._target, self._populations[0]
-        proposal = Proposal(target.axes, runs.values)
-        for turn, moves in enumerate(_ANNEALING):
-            if turn in (1, 2) and target.left > 100 * len(runs.values):
-                runs = yield from population.renew(Runs.joined([runs, runs]), proposal)
-                proposal = Proposal(target.axes, runs.values)
+        for moves in _ANNEALING:
+            if self._samples and self._samples[-1].effective and target.left > 100 * len(runs.values):
+                drawn = self._samples[-1].draws
+                drawn = drawn.take(self._random.integers(self._draws, size=len(runs.values) // 2))
+                runs = yield from population.renewed(Runs.joined([runs, drawn]))
+            proposal = Proposal(target.axes, runs.values)
             sample = Sample(target, proposal, population.mover, moves, self._draws, self._random)
             self._samples.append(sample)
             can_anneal_longer = moves < _ANNEALING[-1] and target.left > 4 * (4 * moves + 1) * self._wanted

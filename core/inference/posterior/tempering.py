@@ -4,17 +4,23 @@ The likelihood is raised to a power that grows from 0 to 1 (Del Moral, Doucet & 
 only shows where the posterior lies, so it may adapt in any way without biasing the answer.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...schema.section import Floats
 from ..steps import Steps
-from .population import Mover, effective_size, resampled, weights_of
+from .clusters import are_apart
+from .population import Mover, Walkers, effective_size, resampled, weights_of
 from .proposal import Proposal
 from .target import HopelessError, Runs, Target
 
 _KEPT = 0.5  # of the effective size, by each rise of the power
 _RENEWAL = 1.0  # of the population, by the moves at one power
-_MOST_MOVES = 40
+_MEMORY = 0.45  # the correlation that they leave, in any path or in the likelihood
+_MOST_MOVES, _MOST_FITS = 20, 30  # by one proposal; at one power
+_FEW_MOVES = 5
+_DRIFT = 2.0  # standard errors of the mean rank
 _MOST_TRIES = 40  # populations from the prior, for one that is possible
 _NOISE_PAIRS, _MOST_VARIANCE = 24, 3.0  # of the tempered log-likelihood
 
@@ -33,6 +39,13 @@ def _rise(log_likelihoods: Floats, most: float) -> float:
     return float(np.exp(low))
 
 
+def _ranks(runs: Runs) -> Floats:
+    """In each path and in the likelihood, with a mean of 0 and a variance of 1. A constant has zeros."""
+    columns = [*runs.values.T, runs.log_likelihood]
+    ranks = np.column_stack([np.sort(each).searchsorted(each) for each in columns])
+    return (ranks - ranks.mean(axis=0)) / np.maximum(ranks.std(axis=0), 1)
+
+
 class Population:
     """It is whole at every pause, so that it is of use if the budget runs out."""
 
@@ -41,7 +54,11 @@ class Population:
         self.mover = Mover(target, random)
         self.runs: Runs | None = None
         self.power = 0.0
+        self.has_seen_peaks = False
+        """More than one, at any power."""
         self._version = target.version
+        self._is_slow = False
+        """Whether it is worth the time that warps take."""
 
     def _start(self) -> Steps[Runs]:
         parts: list[Runs] = []
@@ -75,16 +92,36 @@ class Population:
                     return runs
                 target.calm(noise, variance / _MOST_VARIANCE)
 
-    def renew(self, runs: Runs, proposal: Proposal) -> Steps[Runs]:
-        def log_ratio(runs: Runs) -> Floats:
-            return runs.log_prior + self.power * runs.log_likelihood - proposal.log_density(runs.values)
+    def _fit(self, runs: Runs) -> Proposal:
+        proposal = Proposal(self._target.axes, runs.values, may_warp=self._is_slow)
+        better = runs.values[runs.log_likelihood >= np.median(runs.log_likelihood)]
+        self.has_seen_peaks |= are_apart(proposal.clusters) or bool(proposal.are_remote(better).any())
+        return proposal
 
-        renewal = 0.0
-        for _ in range(_MOST_MOVES):
-            runs, renewed = yield from self.mover.move(runs, proposal, log_ratio)
+    def _shuffled(self, runs: Runs) -> Steps[Runs]:
+        """Moved until they have mostly forgotten where they were."""
+        first, renewal = _ranks(runs), 0.0
+        proposal = self._fit(runs)
+        walkers = Walkers.of(runs, proposal)
+        log_ratio = partial(Walkers.log_ratio, power=self.power)
+        for moves in range(_MOST_MOVES):
+            walkers, renewed = yield from self.mover.move(walkers, proposal, log_ratio)
             self.mover.adapt()
-            if (renewal := renewal + renewed) >= _RENEWAL:
+            self._is_slow |= moves >= _FEW_MOVES
+            renewal += renewed
+            if renewal >= _RENEWAL and (first * _ranks(walkers.runs)).mean(axis=0).max() < _MEMORY:
                 break
+        return walkers.runs
+
+    def renewed(self, runs: Runs) -> Steps[Runs]:
+        """For as long as their likelihoods drift. They would lag behind where a fit suddenly gets tight."""
+        for _ in range(_MOST_FITS):
+            before = np.sort(runs.log_likelihood)
+            runs = yield from self._shuffled(runs)
+            drift = before.searchsorted(runs.log_likelihood).mean() / len(before) - 0.5
+            if drift < _DRIFT / np.sqrt(6 * len(before)):
+                break
+            self._is_slow = True
         return runs
 
     def temper(self) -> Steps[None]:
@@ -94,8 +131,7 @@ class Population:
                 raise HopelessError(f"no run gave a likelihood with {self._target.particles} particles")
             rise = _rise(runs.log_likelihood, 1 - self.power)
             rows = resampled(weights_of(rise * runs.log_likelihood), self._size, self._random.random())
-            proposal = Proposal(self._target.axes, runs.values[rows])
             self.power = 1.0 if rise == 1 - self.power else self.power + rise
             self.runs = runs = runs.take(rows)
             runs = yield from self._calmed(runs)
-            self.runs = runs = yield from self.renew(runs, proposal)
+            self.runs = runs = yield from self.renewed(runs)
