@@ -9,11 +9,26 @@ import time
 import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
 CORES = sorted(os.sched_getaffinity(0))
 TWINRUN = Path(sys.executable).with_name("twinrun")
+
+
+class Ratio(NamedTuple):
+    """The same work, by twinrun and by a peer."""
+
+    work: str
+    peer: str
+    own_seconds: float
+    peer_seconds: float
+    target: float | None = None
+
+    @property
+    def times_as_fast(self):
+        return self.peer_seconds / self.own_seconds
 
 
 @contextmanager
