@@ -15,7 +15,9 @@ Two lines of the field go through one complex transform, as its real and its ima
 import math
 from typing import TypeAlias
 
-from ..compiler import WIDTH, Matrix, Record, Size, Vector, across, kernel, optional, zeros
+import numpy as np
+
+from ..compiler import WIDTH, Matrix, Record, Size, Vector, across, kernel, optional, whole, zeros
 from .fft import Fft, radices
 from .grid import Axis, AxisName, Grid, Wall
 from .spectra import wavenumbers
@@ -210,10 +212,22 @@ class Transform(Record):
     first: _AlongAxis
     second: _AlongAxis
     third: _AlongAxis
+    beyond: Matrix
+    """Where each stretch of waves beyond the band begins and ends in a spectrum."""
     spare: Vector = zeros("size")
 
     @classmethod
-    def of(cls, grid: Grid, wall: Wall = "fixed") -> "Transform":
+    def of(cls, grid: Grid, wall: Wall = "fixed", band: tuple[int, ...] | None = None) -> "Transform":
+        """`band` has the greatest number of periods along x, y and z of a periodic grid, and saves work.
+
+        The spectrum keeps its shape. Beyond the band `forward` gives zeros, and `inverse` must be given zeros.
+        """
+        is_beyond = np.zeros((), bool)
+        greatest = dict(zip("xyz", band or (), strict=False))
+        for name, axis in spectrum_axes(grid).items():
+            periods = np.arange(len(wavenumbers(axis))) % (axis.points // 2 + 1)
+            is_beyond = np.logical_or.outer(is_beyond, periods > greatest.get(name, axis.points))
+        beyond = np.flatnonzero(np.diff(np.r_[False, is_beyond.ravel(), False])).reshape(-1, 2)
         axes = list(grid.axes.values())
         steps = [_AlongAxis()] * 3
         size = math.prod(grid.shape)
@@ -221,7 +235,9 @@ class Transform(Record):
             lines = size // axis.points
             steps[n] = _along(axis, wall, lines, n == len(axes) - 1)
             size = lines * len(wavenumbers(axis))
-        return cls(dimensions=len(axes), size=size, first=steps[0], second=steps[1], third=steps[2])
+        return cls(
+            dimensions=len(axes), size=size, beyond=beyond, first=steps[0], second=steps[1], third=steps[2]
+        )
 
     @kernel
     def forward(self, field: Vector, spectrum: Vector) -> None:
@@ -232,6 +248,9 @@ class Transform(Record):
             self.first.forward(field, spectrum)
             self.second.forward(spectrum, self.spare)
             self.third.forward(self.spare, spectrum)
+        for n in range(len(self.beyond)):
+            for i in across(whole(self.beyond[n, 0]), whole(self.beyond[n, 1])):
+                spectrum[i] = 0.0
 
     @kernel
     def inverse(self, spectrum: Vector, field: Vector) -> None:
