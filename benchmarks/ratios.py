@@ -2,9 +2,11 @@
 
 import sys
 
+import posteriors
 from measure import heading, machine, row
 
 ROWS = [
+    posteriors.posteriors,
 ]
 
 if __name__ == "__main__":

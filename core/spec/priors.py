@@ -17,7 +17,7 @@ _FARTHEST = 5.0  # standard deviations from a prior's centre to its range
 class Normal(Section):
     """A Gaussian, cut to the range."""
 
-    kind: Literal["normal"]
+    kind: Literal["normal"] = "normal"
     mean: float
     """Before the cut."""
     std: Positive
@@ -27,7 +27,7 @@ class Normal(Section):
 class Lognormal(Section):
     """A Gaussian in the logarithm, cut to the range."""
 
-    kind: Literal["lognormal"]
+    kind: Literal["lognormal"] = "lognormal"
     median: Positive
     """Before the cut."""
     log_std: Positive

@@ -64,6 +64,25 @@ def test_five_parameters_of_which_the_data_determine_three_get_a_warning_with_th
     assert "too narrow" in warning and " J 0.0" in warning
 
 
+@pytest.mark.slow
+def test_their_posterior_covers_the_truth_and_names_the_combination(tmp_path):
+    measured = angles(**TRUTH) + 0.01 * np.random.default_rng(0).normal(size=len(TIMES))
+    over = {
+        f"model.parameters.{name}": {
+            "low": mean / 20,
+            "high": 3 * mean,
+            "prior": {"kind": "normal", "mean": mean, "std": std},
+        }
+        for name, mean, std in zip(TRUTH, GUESSES.tolist(), STDS.tolist(), strict=True)
+    }
+    spec = changed(motor(tmp_path, measured), filter__estimate={}, search={"over": over, "samples": 1000})
+    (answer,) = twinrun.run(spec).statistics()["search"]
+    for (low, high), truth in zip(answer["ci95"].values(), TRUTH.values(), strict=True):
+        assert low < truth < high < 3 * low
+    (warning,) = answer["warnings"]
+    assert "only in combination" in warning and all(path in warning for path in over)
+
+
 @pytest.mark.parametrize("name", ["kalman", "unscented"])
 def test_a_linear_problem_has_the_posterior_of_least_squares_and_no_warning(tmp_path, name):
     times = np.arange(1.0, 21)

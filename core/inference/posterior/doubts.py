@@ -17,6 +17,7 @@ from .proposal import distinct
 from .target import Target
 
 _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
+_HIGHER = 8.0  # a log density, besides 1 for each path
 _UNMOVED = 0.08  # between the cdfs of the posterior and the prior
 _NEAR = 0.1  # of an interval's width
 _TIED = 3.0  # a path's standard deviation, over that if the others were known
@@ -64,6 +65,13 @@ def of_sampling(
         yield (
             f"independent populations disagree about {_listed(paths)}, so there may be peaks that none of "
             "them found; narrow the ranges, or raise search.samples"
+        )
+    draws = sample.draws
+    gap = target.highest - (draws.log_prior + draws.log_likelihood).max()
+    if gap > _HIGHER + len(target.axes) and not is_random(target.point):
+        yield (
+            f"some values had a log density that is {gap:.3g} higher than that of any draw, so a narrow "
+            "peak may have been lost; narrow the ranges, or raise search.samples"
         )
     if sample.has_heavy_tail:
         yield (

@@ -56,12 +56,12 @@ class _Sampler:
         return [each.runs for each in self._populations if each.runs]
 
     def _explore(self) -> Steps[None]:
-        """If the populations disagree or see several peaks, larger ones try again: a narrow one is easily lost."""
+        """If the populations disagree, or may have missed a peak, larger ones try again."""
         target = self._target
         size = max(_SMALLEST, _FOR_EACH_PATH * len(target.axes), min(self._wanted // 8, _LARGEST))
         size = min(size, max(target.budget // (CHAINS * _STEPS_AFFORDED), 5 * len(target.axes) + 10))
         yield from self._temper(size)
-        is_doubtful = any(each.has_seen_peaks for each in self._populations) or doubts.disputed(
+        is_doubtful = any(each.may_have_missed_a_peak for each in self._populations) or doubts.disputed(
             target.axes, [each.values for each in self._found]
         )
         if is_doubtful and target.left > 6 * target.runs:

@@ -61,6 +61,8 @@ class Target:
         """Whether each run has random draws of its own."""
         self.shared_noise: float | None = None
         """The standard deviation of the log-likelihood, if it was so great that all runs now share draws."""
+        self.highest = -np.inf
+        """The greatest log density of the posterior so far, before it is normalised."""
         self.particles: int | None = None
         self._choices = range(0)
         if point.filter.name == "particle":
@@ -107,6 +109,7 @@ class Target:
             self._waiting.append(pending)
             yield
             found[inside] = pending.log_likelihoods
+            self.highest = max(self.highest, (log_prior + found).max())
         return Runs(values, members, log_prior, found)
 
     def noise(self, values: Floats) -> Steps[float]:

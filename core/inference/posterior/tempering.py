@@ -54,8 +54,8 @@ class Population:
         self.mover = Mover(target, random)
         self.runs: Runs | None = None
         self.power = 0.0
-        self.has_seen_peaks = False
-        """More than one, at any power."""
+        self.may_have_missed_a_peak = False
+        """Whether it has seen several at any power, or next to no slope."""
         self._version = target.version
         self._is_slow = False
         """Whether it is worth the time that warps take."""
@@ -95,7 +95,7 @@ class Population:
     def _fit(self, runs: Runs) -> Proposal:
         proposal = Proposal(self._target.axes, runs.values, may_warp=self._is_slow)
         better = runs.values[runs.log_likelihood >= np.median(runs.log_likelihood)]
-        self.has_seen_peaks |= are_apart(proposal.clusters) or bool(proposal.are_remote(better).any())
+        self.may_have_missed_a_peak |= are_apart(proposal.clusters) or bool(proposal.are_remote(better).any())
         return proposal
 
     def _shuffled(self, runs: Runs) -> Steps[Runs]:
@@ -131,6 +131,7 @@ class Population:
                 raise HopelessError(f"no run gave a likelihood with {self._target.particles} particles")
             rise = _rise(runs.log_likelihood, 1 - self.power)
             rows = resampled(weights_of(rise * runs.log_likelihood), self._size, self._random.random())
+            self.may_have_missed_a_peak |= rise == 1
             self.power = 1.0 if rise == 1 - self.power else self.power + rise
             self.runs = runs = runs.take(rows)
             runs = yield from self._calmed(runs)

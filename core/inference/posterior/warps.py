@@ -25,7 +25,7 @@ def _parabolas(powers: Floats, columns: Floats, weights: Floats) -> Floats:
     """By weighted least squares, as (column, power)."""
     products = (powers[:, :, None] * powers[:, None]).reshape(-1, 9)
     normal = np.einsum("nc,np->cp", weights, products).reshape(-1, 3, 3)
-    normal = normal * (1 + 1e-12 * np.eye(3))
+    normal = normal + (1e-12 * normal + 1e-300) * np.eye(3)
     return np.linalg.solve(normal, np.einsum("nc,np->cp", weights * columns, powers)[..., None])[..., 0]
 
 
