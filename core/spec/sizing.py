@@ -41,6 +41,7 @@ from .variants import Variants
 from .warnings import warnings
 from .workload import Workload
 
+_RECORDED_BY_TRIAL = 6  # numbers at each saved time of a fit: the error, the spread, and sums of innovations
 _NUMBER_SECONDS = 2.5e-8  # to pass on one that a run records or stores
 _MOST_EXAMINED = 24  # models on a grid, for the stability of their step
 _CHECKED_AT_ONCE = 256
@@ -442,6 +443,8 @@ def _sizing(experiment: Experiment, indices: Sequence[int], is_search: bool = Fa
         )
     _weigh_predicted(found, experiment)
     numbers = found.recorded * found.time_count + found.stored
+    if is_search and experiment.table is not None:
+        numbers = min(found.recorded, _RECORDED_BY_TRIAL) * found.time_count
     found.seconds = workload.seconds(not is_search) + len(indices) * numbers * _NUMBER_SECONDS
     found.seconds += len(indices) * found.time_count * found.predicted_seconds
     found.seconds += 0 if is_search else len(indices) * found.back_test_seconds
