@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO, Any
 
 import numpy as np
@@ -46,6 +46,11 @@ def decoding() -> Iterator[None]:
         raise
     except (RuntimeError, ValueError) as error:
         raise checksums.damaged("a chunk", f"cut short or altered ({error})") from error
+
+
+def _chunk(checked: checksums.CheckedStore, key: str) -> bytes | None:
+    data = sync(checked.get(key, default_buffer_prototype()))
+    return None if data is None else data.to_bytes()
 
 
 @dataclass(frozen=True)
@@ -104,8 +109,9 @@ class Store(Metadata):
         without = [dim for parts in dimensions.parts(self.axes).values() for dim in parts]
         if not self._is_small:
             return self.open(without=without)
+        source = Source(self.attributes(), self.arrays, partial(_chunk, self._checked))
         with decoding():
-            return self._with_paths(open_small(Source(self.attributes(), self.arrays, self._chunk), without))
+            return self._with_paths(open_small(source, without))
 
     @property
     def _is_small(self) -> bool:
@@ -116,10 +122,6 @@ class Store(Metadata):
             return all(chunks.is_plain(each) and chunks.count(each) <= _FEW for each in self.arrays.values())
         except (KeyError, TypeError, ValueError, ZeroDivisionError):  # which Zarr reports as damage
             return False
-
-    def _chunk(self, key: str) -> bytes | None:
-        data = sync(self._checked.get(key, default_buffer_prototype()))
-        return None if data is None else data.to_bytes()
 
     def flat(self, name: str, *indices: int | slice | Integers) -> Floats:
         """A variable at these indices of its first dimensions, with `component` in place of any grid's."""
@@ -185,7 +187,7 @@ class Store(Metadata):
             object if array["data_type"] == "string" else array["data_type"],
         )
         for key in self.keys(name):
-            if (data := self._chunk(key)) is not None:
+            if (data := _chunk(self._checked, key)) is not None:
                 with decoding():
                     chunks.decode(name, array, (0,), {key: data}, values)
         return values
