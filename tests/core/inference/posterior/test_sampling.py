@@ -263,7 +263,7 @@ def test_measles():
             spec_of(1, WIDE | {"prior": {"kind": "normal", "mean": 0, "std": 1}}, samples=None),
             "set search.samples",
         ),
-        (changed(spec_of(1, filter="var3d"), filter__eta=1), "needs a likelihood"),
+        (changed(spec_of(1), observations__noise_std=0), "needs a likelihood"),
         (spec_of(1) | {"sweep": {"ensemble.members": [1, 2]}}, "cannot vary"),
     ],
 )
