@@ -252,12 +252,14 @@ def _is_plain(model: Model, estimated: tuple[str, ...] = ()) -> bool:
     return bool(is_short) and _is_steady(model, estimated)
 
 
-def _integrator(point: Point, state: Record, own: FilterState | None, probes: Probe) -> Integrator:
-    """`own` is the filter's state, if probes carry nothing beside it."""
+def _integrator(
+    point: Point, state: Record, own: FilterState, carried: Record | None, probes: Probe
+) -> Integrator:
+    """`own` is the filter's part of the state, and `carried` that of the probes."""
     model, filter, setting = point.carried_model, point.filter, point.setting
-    steps_fields = isinstance(model, Stepper) and model.domain and type(own) is EnsembleState
+    steps_fields = isinstance(model, Stepper) and model.domain and type(own) is EnsembleState and not carried
     is_usual = steps_fields or (setting.stepping, point.timing) == ("rk4", "discrete")
-    if not (own and is_usual and isinstance(filter, CarriesCovariance)) or filter.diffusion(setting):
+    if not (is_usual and isinstance(filter, CarriesCovariance)) or filter.diffusion(setting):
         return INTEGRATORS[setting.stepping].of(state)
     twin = point.context.twin
     if steps_fields:
@@ -266,16 +268,14 @@ def _integrator(point: Point, state: Record, own: FilterState | None, probes: Pr
     watched = any(any(layout_of(probes).callees(name)) for name in ("begin_step", "end_step"))
     is_uncut = not (point.timeline.cuts or watched)
     kind = IN_REGISTERS.get(type(own))
-    if kind and setting.width <= FEW and _is_plain(model, filter.estimated):
+    if kind and not carried and setting.width <= FEW and _is_plain(model, filter.estimated):
         plain_truth = twin and is_quiet and _is_plain(point.true_model)
         multistep = (plain_truth or not twin) and is_uncut
         return kind.of(state, twin=twin, plain_truth=plain_truth, multistep=multistep)
     if type(own) is EnsembleState and model.domain and model.limits(filter.estimated) is None:
         is_steady = _is_steady(model) and (not twin or _is_steady(point.true_model))
-        dynamics = model.without_tangent(point.time.dt, filter.estimated)
-        return in_cache(
-            dynamics, setting.width, point.dim if twin else 0, is_steady and is_quiet and is_uncut
-        )
+        multistep = is_steady and is_quiet and is_uncut
+        return in_cache(model, point.time.dt, filter.estimated, point.dim if twin else 0, carried, multistep)
     return INTEGRATORS[setting.stepping].of(state)
 
 
@@ -346,7 +346,7 @@ def assemble(
         dim=dim,
         true_dim=dim if context.twin else 0,
         filter=(own := filter.state(setting)),
-        probes=group(Record, carried),
+        probes=(extra := group(Record, carried)),
     )
     watching = group(Probe, [probe.of(context) for probe in probes])
     needs_matrix = filter.reads_matrix(setting) or any(probe.reads_matrix(context) for probe in probes)
@@ -378,7 +378,7 @@ def assemble(
         state=state,
         integrator=in_tiles(dim if context.twin else 0)
         if is_tiled
-        else _integrator(point, state, None if carried else own, watching),
+        else _integrator(point, state, own, extra if carried else None, watching),
         filter=_algorithm(filter, setting),
         model=_own_dynamics(point, clock, filter.needs_tangent or bool(carried)),
         events=events(point.model, filter.estimated),

@@ -307,6 +307,12 @@ class Run(System):
         self.push_truth(out, filtering)
 
     @kernel
+    def rate_beside_filter(self, state: JointState, out: JointState, time: Lanes) -> None:
+        self.rate(state, out, time, False)
+        self.model.set_time(time, self.clock)
+        self.probes.rate(self, state, out)
+
+    @kernel
     def announce_truth(self) -> None:
         self.confine(self.state, False)
         self.true_model.set_time(self.clock.now, self.clock)

@@ -2,25 +2,33 @@
 
 One particle at a time goes through all four stages, and through all steps if the integrator takes several at
 once (`in_registers.py`). So it stays in the cache, and no stage holds a copy of the ensemble. The arithmetic
-is that of `Rk4`, to the bit.
+is that of `Rk4`, to the bit, unless the stages are taken in the spectrum. The truth's never are, so that it
+is the same for every filter.
 """
 
-from ..compiler import Lanes, Record, Size, Vector, kernel, parallel, zeros
+import math
+
+from ..compiler import Lanes, Record, Size, Vector, block, column, kernel, parallel, zeros
 from ..diagnostics.probe import JointState
 from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
-from ..models.base import Dynamics
+from ..grids.domain import Domain
+from ..grids.transforms import Transform, spectrum_shape
+from ..models.base import Dynamics, Model
 from ..models.clock import Clock
+from ..models.symbolic import Symbolic
 from .integrators import Integrator, Iteration, Rk4, System, rk4_step
 
 
 class _Particle(Record):
     width: Size
+    size: Size
+    """Of a state, as the model takes it."""
     model: Dynamics
     x: Vector = zeros("width")
-    stage: Vector = zeros("width")
-    slope: Vector = zeros("width")
-    total: Vector = zeros("width")
+    stage: Vector = zeros("size")
+    slope: Vector = zeros("size")
+    total: Vector = zeros("size")
 
     @kernel
     def rate(self, time: Lanes, clock: Clock, x: Vector, out: Vector) -> None:
@@ -28,20 +36,53 @@ class _Particle(Record):
         self.model.rate(x, out)
 
     @kernel
-    def advance(self, particle: Vector, clock: Clock, count: int) -> None:
+    def integrate(self, x: Vector, clock: Clock) -> None:
         now, dt, stage = clock.now, clock.length, self.stage
         times = now, now + 0.5 * dt, now + 0.5 * dt, now + dt
+        rk4_step(
+            lambda n, at, out: self.rate(times[n], clock, at, out),
+            x,
+            dt,
+            (stage, stage, stage),
+            self.slope,
+            self.total,
+        )
+
+    @kernel
+    def step(self, clock: Clock) -> None:
+        self.integrate(self.x, clock)
+
+    @kernel
+    def advance(self, particle: Vector, clock: Clock, count: int) -> None:
         self.x[:] = particle
         for _ in range(count):
-            rk4_step(
-                lambda n, x, out: self.rate(times[n], clock, x, out),
-                self.x,
-                dt,
-                (stage, stage, stage),
-                self.slope,
-                self.total,
-            )
+            self.step(clock)
         particle[:] = self.x
+
+
+class _SpectralParticle(_Particle):
+    """It comes back to the grid after every step, so that no result depends on where a run stops."""
+
+    fields: Size
+    sites: Size
+    waves: Size
+    transform: Transform
+    spectra: Vector = zeros("size")
+
+    @kernel
+    def step(self, clock: Clock) -> None:
+        x, spectra, sites, waves = column(self.x), column(self.spectra), self.sites, self.waves
+        for n in range(self.fields):
+            self.transform.forward(
+                block(x, n * sites, 0, sites, 1).T[0], block(spectra, n * waves, 0, waves, 1).T[0]
+            )
+        for n in range(self.width - self.fields * sites):
+            spectra[self.fields * waves + n, 0] = x[self.fields * sites + n, 0]
+        self.integrate(self.spectra, clock)
+        for n in range(self.fields):
+            self.transform.inverse(
+                block(spectra, n * waves, 0, waves, 1).T[0], block(x, n * sites, 0, sites, 1).T[0]
+            )
 
 
 class _InCache(Rk4):
@@ -51,12 +92,43 @@ class _InCache(Rk4):
     particle: _Particle
 
     @kernel
-    def forecast(self, run: System, count: int) -> None:
-        for _ in range(count if self.twin else 0):
+    def step_others(self, run: System) -> None:
+        if self.twin:
             self.step(run, run.state.truth, False)
+
+    @kernel
+    def forecast(self, run: System, count: int) -> None:
+        for _ in range(count):
+            self.step_others(run)
         particles, work = run.state[EnsembleState].particles.T, self.particle
         for n in parallel(len(particles), 16 * work.width, work):
             work.advance(particles[n], run.clock, count)
+
+
+class _BesideProbes(_InCache):
+    """What the probes carry is stepped with the truth, so that saving it does not change the particles."""
+
+    others: JointState
+
+    @kernel
+    def step_others(self, run: System) -> None:
+        others, now, dt, stage = self.others, run.clock.now, run.clock.length, self.stage.flat
+        times = now, now + 0.5 * dt, now + 0.5 * dt, now + dt
+        others.truth[:] = run.state.truth
+        others.filter.estimate[:] = run.state.filter.estimate
+        others.probes.flat[:] = run.state.probes.flat
+        rk4_step(
+            lambda n, x, out: run.rate_beside_filter(
+                self.stage if n else others, self.slope if n else self.total, times[n]
+            ),
+            others.flat,
+            dt,
+            (stage, stage, stage),
+            self.slope.flat,
+            self.total.flat,
+        )
+        run.state.truth[:] = others.truth
+        run.state.probes.flat[:] = others.probes.flat
 
 
 class _InPlace(Iteration):
@@ -99,14 +171,36 @@ def in_tiles(true_dim: int) -> Integrator:
     return _InTiles(slope=_truth_alone(true_dim), twin=true_dim > 0)
 
 
-def in_cache(model: Dynamics, width: int, true_dim: int, multistep: bool) -> Integrator:
-    """`true_dim` is 0 with measurements."""
-    truth = _truth_alone(true_dim)
-    return _InCache(
-        multistep=multistep,
-        slope=truth,
-        stage=truth,
-        total=truth,
-        twin=true_dim > 0,
-        particle=_Particle(width=width, model=model),
+def _particle(model: Model, dt: float, estimated: tuple[str, ...]) -> _Particle:
+    width = model.size + len(estimated)
+    in_spectrum = model.in_spectrum(estimated, stages=4) if isinstance(model, Symbolic) else None
+    if in_spectrum is None or not isinstance(domain := model.domain, Domain):
+        return _Particle(width=width, size=width, model=model.without_tangent(dt, estimated))
+    grid, fields = domain.grid, len(model.fields)
+    waves = math.prod(spectrum_shape(grid))
+    return _SpectralParticle(
+        width=width,
+        size=fields * waves + len(estimated),
+        model=in_spectrum,
+        fields=fields,
+        sites=math.prod(grid.shape),
+        waves=waves,
+        transform=Transform.of(grid),
     )
+
+
+def in_cache(
+    model: Model,
+    dt: float,
+    estimated: tuple[str, ...],
+    true_dim: int,
+    carried: Record | None,
+    multistep: bool,
+) -> Integrator:
+    """`true_dim` is 0 with measurements, and `carried` is what the probes carry."""
+    particle = _particle(model, dt, estimated)
+    if carried is None:
+        return _InCache.of(_truth_alone(true_dim), twin=true_dim > 0, particle=particle, multistep=multistep)
+    estimate = FilterState(width=model.size + len(estimated))
+    others = JointState(dim=model.size, true_dim=true_dim, filter=estimate, probes=carried)
+    return _BesideProbes.of(others, twin=true_dim > 0, particle=particle, others=others)

@@ -18,6 +18,10 @@ class System(Watched):
         """The derivative of `state`; of only its truth unless `filtering`."""
         raise NotImplementedError
 
+    def rate_beside_filter(self, state: Any, out: Any, time: Lanes) -> None:
+        """The derivative of the truth and of what the probes carry."""
+        raise NotImplementedError
+
     def announce_truth(self) -> None:
         """Before particles that are stepped ahead of the truth."""
         raise NotImplementedError
@@ -99,8 +103,8 @@ class Rk4(Integrator):
     total: Record
 
     @classmethod
-    def of(cls, state: Record, **sizes: int) -> Integrator:
-        return cls(slope=state, stage=state, total=state, **sizes)
+    def of(cls, state: Record, **fields: Any) -> Integrator:
+        return cls(slope=state, stage=state, total=state, **fields)
 
     @kernel
     def step(self, run: System, part: Vector, filtering: bool) -> None:

@@ -19,8 +19,6 @@ class Row(IntEnum):
     """Of the second derivative."""
     SLOPE = 3
     """What the derivative of a sine gives the cosine, or that of a cosine the sine."""
-    KEPT = 4
-    """1 for the waves that the two-thirds rule keeps, and 0 for the others."""
 
 
 def axis_table(axis: Axis, margin: int, is_spectral: bool) -> Floats:
@@ -37,5 +35,4 @@ def axis_table(axis: Axis, margin: int, is_spectral: bool) -> Floats:
     periods = np.tile(np.arange(len(waves) // 2), 2)
     at_waves[Row.EIGENVALUE] = -(waves**2)
     at_waves[Row.SLOPE] = np.repeat([1, -1], len(waves) // 2) * waves * (2 * periods < axis.points)
-    at_waves[Row.KEPT] = 3 * periods < axis.points
     return table

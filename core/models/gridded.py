@@ -46,6 +46,7 @@ class _Workspace(Record):
     fixed: Record
     """The transform between such walls, if it is needed."""
     no_flux: Record
+    dealiased: Record
     is_prepared: Integer = 0
 
     def for_run(self, parameters: Vector, known: Vector) -> None:
@@ -75,20 +76,20 @@ def _workspace_class(system: System, scheme: Scheme, is_tangent: bool) -> type[_
 
 def _room(plan: Plan, grid: Grid) -> int:
     size = max(
-        math.prod(plan.padded_points), math.prod(spectrum_shape(grid)) if plan.transformed_walls else 0
+        math.prod(plan.padded_points), math.prod(spectrum_shape(grid)) if plan.kinds_of_transform else 0
     )
     return size if size < _PAGE else math.ceil(size / _PAGE) * _PAGE + _STAGGER
 
 
 def working_numbers(plan: Plan, grid: Grid) -> int:
-    return (plan.arrays + len(plan.transformed_walls)) * _room(plan, grid)
+    return (plan.arrays + len(plan.kinds_of_transform)) * _room(plan, grid)
 
 
 def _workspace(plan: Plan, grid: Grid) -> _Workspace:
     axes = grid.from_x
     margins = dict(zip(axes, plan.halo, strict=True))
     tables = {name: axis_table(axis, margins[name], plan.scheme.is_spectral) for name, axis in axes.items()}
-    walls = plan.transformed_walls
+    kinds = plan.kinds_of_transform
     return _workspace_class(plan.system, plan.scheme, plan.is_tangent)(
         count=plan.arrays,
         room=_room(plan, grid),
@@ -97,8 +98,9 @@ def _workspace(plan: Plan, grid: Grid) -> _Workspace:
         z=tables.get("z", np.zeros((0, 0))),
         inverse_spacings=floats([1 / axis.spacing for axis in axes.values()]),
         images=Images.of(grid, plan.halo),
-        fixed=Transform.of(grid, "fixed") if "fixed" in walls else Record(),
-        no_flux=Transform.of(grid, "no_flux") if "no_flux" in walls else Record(),
+        fixed=Transform.of(grid, "fixed") if "fixed" in kinds else Record(),
+        no_flux=Transform.of(grid, "no_flux") if "no_flux" in kinds else Record(),
+        dealiased=Transform.of(grid, band=plan.band) if "dealiased" in kinds else Record(),
     )
 
 
@@ -178,6 +180,7 @@ def gridded_dynamics(
     tangent: bool = True,
     skew: bool = False,
     domain: AnyDomain | None = None,
+    in_spectrum: bool = False,
 ) -> Dynamics:
     """On the grid of `model`, and with its inputs. The result has a whole field for each tree.
 
@@ -185,7 +188,7 @@ def gridded_dynamics(
     """
     domain = domain or model.domain
     assert isinstance(domain, Domain)
-    scheme = scheme_of(domain, model.is_spectral)
+    scheme = scheme_of(domain, model.is_spectral)._replace(in_spectrum=in_spectrum)
     trees = system.trees + (noise.trees if noise else ())
 
     def workspace(of: System | None, is_tangent: bool = False) -> Record:

@@ -112,7 +112,7 @@ class Symbolic(Model):
 
     @property
     def has_transforms(self) -> bool:
-        return bool((domain := self.domain) and self._plan(domain).transformed_walls)
+        return bool((domain := self.domain) and self._plan(domain).kinds_of_transform)
 
     @property
     def terms(self) -> int:
@@ -294,6 +294,19 @@ class Symbolic(Model):
         if self.domain:
             return gridded_dynamics(system, self, self.values, noise, skew=skew)
         return generated_dynamics(system, self, self.values, noise, skew)
+
+    def in_spectrum(self, estimated: tuple[str, ...], stages: int) -> Dynamics | None:
+        """For a state that is the spectrum of each field, and then the estimated parameters. None unless a
+        step of so many stages takes fewer transforms that way."""
+        if not ((domain := self.domain) and self.is_spectral):
+            return None
+        system, scheme = self._systems(estimated)[0], scheme_of(domain, True)
+        saved = (
+            planned(system, scheme).transforms - planned(system, scheme._replace(in_spectrum=True)).transforms
+        )
+        if stages * saved <= 2 * len(self.fields):
+            return None
+        return gridded_dynamics(system, self, self.values, tangent=False, in_spectrum=True)
 
     def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
         system, noise = self._systems(estimated)

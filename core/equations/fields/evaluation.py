@@ -93,6 +93,12 @@ class Evaluation:
         ]
         return np.broadcast_to(found[root], (*shape[::-1], count))
 
+    def _dealiased(self, spectrum: Floats) -> Floats:
+        for dimension, (points, most) in enumerate(zip(self.grid.shape, self.plan.band[::-1], strict=True)):
+            is_beyond = np.tile(np.arange(points // 2 + 1) > most, 2)
+            np.moveaxis(spectrum, dimension, 0)[is_beyond] = 0.0
+        return spectrum
+
     def of(self, x: Floats) -> Floats:
         """The results for each column of x."""
         plan, grid, arrays, count = self.plan, self.grid, self.arrays, x.shape[1]
@@ -104,8 +110,9 @@ class Evaluation:
                     arrays[n] = with_images(fields[field], grid, margins, plan.scheme.walls[field])
                 case Pad(source, wall):
                     arrays[n] = with_images(arrays[source], grid, margins, wall)
-                case Forward(source, wall):
-                    arrays[n] = spectra.forward(arrays[source], grid, wall)
+                case Forward(source, wall, is_dealiased):
+                    spectrum = spectra.forward(arrays[source], grid, wall)
+                    arrays[n] = self._dealiased(spectrum) if is_dealiased else spectrum
                 case Inverse(source, wall):
                     arrays[n] = spectra.inverse(arrays[source], grid, wall)
                 case Compute(node, is_spectrum):

@@ -18,6 +18,8 @@ class Scheme(NamedTuple):
     walls: tuple[Wall, ...]
     """Of each field."""
     is_spectral: bool
+    in_spectrum: bool = False
+    """Whether the fields are given as spectra, and the results are wanted so too."""
 
 
 class Varies(Flag):

@@ -11,7 +11,7 @@ from ..trees import System
 from .finite import FiniteSteps
 from .operators import FieldGraph, Scheme, Varies
 from .spectral import SpectralSteps
-from .steps import Compute, Entry, Forward, Inverse, Pad, Step, Store
+from .steps import Compute, Entry, Forward, Inverse, Load, Pad, Step, Store
 
 _ALWAYS_IN_REACH = 8  # points, even on a shorter axis
 
@@ -36,7 +36,7 @@ class Plan:
         self._steps = SpectralSteps(self.graph) if scheme.is_spectral else FiniteSteps(self.graph, sides)
         for field, side in enumerate(sides):
             varies = Varies.DIRECTION if is_tangent else Varies.RUN
-            self._steps.add(Store(self._stored(side, field), field), varies)
+            self._steps.add(Store(self._stored(side, field), field, scheme.in_spectrum), varies)
         self.steps: list[Step] = self._steps.steps
         self.margins = self._margins()
         """For each step: how many points beyond the edges of each axis its array is needed."""
@@ -58,6 +58,8 @@ class Plan:
     def _stored(self, side: Node, field: int) -> Node:
         """Nothing changes a field on fixed walls."""
         steps, kind = self._steps, self.system.kind
+        if isinstance(steps, SpectralSteps) and self.scheme.in_spectrum:
+            return steps.spectrum(side)
         values = steps.values(side)
         if kind == "output" or self.scheme.walls[field] != "fixed" or all(self.scheme.periodic):
             return values
@@ -67,7 +69,7 @@ class Plan:
     def _margins(self) -> list[tuple[int, ...]]:
         margins = [self.graph.unit(0, 0)] * len(self.steps)
         for n, step in reversed(list(enumerate(self.steps))):
-            if isinstance(step, Store) or (isinstance(step, Compute) and not step.is_spectrum):
+            if isinstance(step, Compute | Store) and not step.is_spectrum:
                 for array, offsets in self._steps.reads(step):
                     needed = (
                         margin + abs(offset) for margin, offset in zip(margins[n], offsets, strict=True)
@@ -93,18 +95,30 @@ class Plan:
         return originals
 
     def _slots(self) -> dict[int, int]:
-        """An array is free again after its last use, unless a later phase reads it."""
+        """An array is free again after its last use, unless a later phase reads it. A step that reads it only
+        at the point that it stores may take it over, which spares the cache."""
         last_reader: dict[int, int] = {}
         for n in self.order:
             last_reader |= {self.originals[entry.array]: n for entry in self._steps.reads(self.steps[n])}
         slots: dict[int, int] = {}
         free: list[int] = []
         for n in self.order:
-            if not isinstance(self.steps[n], Store):
+            ended = [array for array, reader in last_reader.items() if reader == n and array in slots]
+            ended = [array for array in ended if self.phases[array] == self.phases[n]]
+            free += [slots[array] for array in ended if self._may_overwrite(n, array)]
+            if not (isinstance(self.steps[n], Store) or self.is_given_spectrum(n)):
                 slots[n] = free.pop() if free else max(slots.values(), default=-1) + 1
-            ended = (array for array, reader in last_reader.items() if reader == n)
-            free += [slots[array] for array in ended if self.phases[array] == self.phases[n]]
+            free += [slots[array] for array in ended if not self._may_overwrite(n, array)]
         return {n: slots[original] for n, original in enumerate(self.originals) if original in slots}
+
+    def _may_overwrite(self, n: int, array: int) -> bool:
+        step = self.steps[n]
+        if not isinstance(step, Compute) or self.is_padded(n) != self.is_padded(array):
+            return False
+        return not any(any(at) for read, at in self._steps.reads(step) if self.originals[read] == array)
+
+    def is_given_spectrum(self, step: int) -> bool:
+        return self.scheme.in_spectrum and isinstance(self.steps[step], Load)
 
     def is_padded(self, step: int) -> bool:
         return any(self.margins[step])
@@ -120,12 +134,22 @@ class Plan:
         return max(self.slots.values(), default=-1) + 1
 
     @property
-    def transformed_walls(self) -> set[str]:
-        return {step.wall for step in self.steps if isinstance(step, Forward)}
+    def kinds_of_transform(self) -> set[str]:
+        return {kind_of(step) for step in self.steps if isinstance(step, Forward | Inverse)}
+
+    @property
+    def band(self) -> tuple[int, ...]:
+        """The most periods along each axis that the two-thirds rule keeps."""
+        return tuple((points - 1) // 3 for points in self.scheme.points)
 
     @property
     def sites(self) -> int:
         return math.prod(self.scheme.points)
+
+    @property
+    def transforms(self) -> int:
+        """For each state."""
+        return sum(isinstance(self.steps[n], Forward | Inverse) for n in self.order if self.phases[n])
 
     @cached_property
     def operations(self) -> int:
@@ -139,6 +163,11 @@ class Plan:
             elif self.phases[n] != Phase.RUN:
                 count += 2 + (len(below([step.node])) / 3 if isinstance(step, Compute | Store) else 0)
         return round(count * self.sites)
+
+
+def kind_of(step: Forward | Inverse) -> str:
+    """The field of a workspace that holds its transform."""
+    return "dealiased" if isinstance(step, Forward) and step.is_dealiased else step.wall
 
 
 def _phase(varies: Varies) -> Phase:

@@ -12,7 +12,7 @@ from ...grids.tables import Row
 from ..graph import Node, below
 from ..statements import assignments, indented, reference
 from .operators import ParameterDirection
-from .plan import Phase, Plan
+from .plan import Phase, Plan, kind_of
 from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Store, TableEntry
 
 _INDICES = "ijk"
@@ -30,10 +30,13 @@ class _Writer:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.scheme = plan.scheme
-        self.size = len(plan.scheme.walls) * plan.sites
         axes = list(range(len(plan.scheme.points)))
         self.points = _Space(axes[::-1], False)
         self.waves = _Space([0, *axes[:0:-1]], True)
+        self.field_size = (
+            math.prod(2 * self._waves(n) for n in axes) if plan.scheme.in_spectrum else plan.sites
+        )
+        self.size = len(plan.scheme.walls) * self.field_size
 
     def _waves(self, axis: int) -> int:
         """On a periodic axis, the cosines; there are as many sines."""
@@ -60,6 +63,10 @@ class _Writer:
 
     def _entry(self, space: _Space, entry: Entry) -> str:
         position = self._position(space, entry.offsets, self.plan.is_padded(entry.array))
+        step = self.plan.steps[entry.array]
+        if isinstance(step, Load) and self.scheme.in_spectrum:
+            field, is_direction = step.given
+            return f"{'v' if is_direction else 'x'}[{field * self.field_size} + {position}]"
         return f"work.arrays[{self.plan.slots[entry.array]}, {position}]"
 
     def _load(self, space: _Space, leaf: Node) -> str:
@@ -109,6 +116,8 @@ class _Writer:
             return f"work.arrays[{plan.slots[step]}]"
 
         match plan.steps[n]:
+            case Load() if self.scheme.in_spectrum:
+                return []
             case Load((field, is_direction)):
                 source = f"{'v' if is_direction else 'x'}, {field * plan.sites}"
                 if not plan.is_padded(n):
@@ -116,16 +125,17 @@ class _Writer:
                 return [f"pad(work.images, {source}, {array(n)}, {self.scheme.walls[field] == 'fixed'})"]
             case Pad(source, wall):
                 return [f"pad(work.images, {array(source)}, 0, {array(n)}, {wall == 'fixed'})"]
-            case Forward(source, wall):
-                return [f"forward(work.{wall}, {array(source)}, {array(n)})"]
+            case Forward(source) as step:
+                return [f"forward(work.{kind_of(step)}, {array(source)}, {array(n)})"]
             case Inverse(source, wall):
                 return [f"inverse(work.{wall}, {array(source)}, {array(n)})"]
             case Compute(node, is_spectrum):
                 space = self.waves if is_spectrum else self.points
                 return self._pointwise(space, node, self._entry(space, Entry(n, here)), plan.margins[n])
-            case Store(node, field):
-                target = f"out[{field * plan.sites} + {self._position(self.points, here, False)}]"
-                return self._pointwise(self.points, node, target, here)
+            case Store(node, field, is_spectrum):
+                space = self.waves if is_spectrum else self.points
+                target = f"out[{field * self.field_size} + {self._position(space, here, False)}]"
+                return self._pointwise(space, node, target, here)
 
     def _parameter_rows(self) -> list[str]:
         """An estimated parameter stays as it is."""

@@ -2,7 +2,7 @@
 
 from ...grids.tables import Row
 from ..graph import Node
-from .operators import Applied, Given
+from .operators import Applied, Given, Varies
 from .steps import Steps
 
 
@@ -12,7 +12,15 @@ class SpectralSteps(Steps):
         return isinstance(meaning, Applied) and meaning.operator != "shift"
 
     def applied(self, leaf: Node, applied: Applied) -> Node:
-        return self.inverse(self._spectrum(leaf), "fixed")
+        return self.inverse(self.spectrum(leaf), "fixed")
+
+    def loaded(self, leaf: Node, given: Given) -> Node:
+        entry = super().loaded(leaf, given)
+        return self.inverse(entry, "fixed") if self.graph.scheme.in_spectrum else entry
+
+    def _of_field(self, leaf: Node, given: Given) -> Node:
+        entry = super().loaded(leaf, given)
+        return entry if self.graph.scheme.in_spectrum else self.forward(entry, "fixed")
 
     def worked_out(self, node: Node) -> Node:
         graph = self.graph
@@ -22,35 +30,40 @@ class SpectralSteps(Steps):
         if len(spectral) < 2:
             return super().worked_out(node)
         return graph.sum(
-            self.inverse(self._spectrum(graph.sum(*spectral)), "fixed"), *map(self.values, others)
+            self.inverse(self.spectrum(graph.sum(*spectral)), "fixed"), *map(self.values, others)
         )
 
-    def _spectrum(self, node: Node) -> Node:
-        """A field's own spectrum is probably needed anyway. All else shares one transform."""
+    def spectrum(self, node: Node) -> Node:
+        """A field's own spectrum is probably needed anyway, and that of a fixed pattern is found once for the
+        whole run. All else shares one transform."""
         graph = self.graph
-        parts, others = [], []
+        parts, patterns, others = [], [], []
         for factor, rest in graph.terms(node):
             meaning = graph.meaning(rest)
             if isinstance(meaning, Given):
-                parts.append(graph.product(factor, self.forward(self.values(rest), "fixed")))
+                parts.append(graph.product(factor, self._of_field(rest, meaning)))
             elif isinstance(meaning, Applied) and self._is_in_spectrum(rest):
                 parts.append(graph.product(factor, self._multiplied(meaning)))
-            else:
+            elif graph.varies(rest) not in Varies.PLACE:
                 others.append(graph.product(factor, rest))
-        if others:
-            parts.append(self.forward(self.values(graph.sum(*others)), "fixed"))
+            elif graph.varies(factor):
+                parts.append(graph.product(factor, self.forward(self.values(rest), "fixed")))
+            else:
+                patterns.append(graph.product(factor, rest))
+        for terms in filter(None, (patterns, others)):
+            parts.append(self.forward(self.values(graph.sum(*terms)), "fixed"))
         return graph.sum(*parts)
 
     def _multiplied(self, applied: Applied) -> Node:
         graph = self.graph
-        spectrum = self._spectrum(applied.operands[0])
+        if applied.operator == "dealias":
+            return self.forward(self.values(applied.operands[0]), "fixed", is_dealiased=True)
+        spectrum = self.spectrum(applied.operands[0])
         match applied.operator:
             case "derivative":
                 swapped = self.shifted(spectrum, applied.offsets, is_spectrum=True)
                 return graph.product(self.table(applied.offsets.index(1), Row.SLOPE), swapped)
             case "laplacian":
                 return graph.product(self.eigenvalue(), spectrum)
-            case "dealias":
-                return graph.product(*(self.table(axis, Row.KEPT) for axis in self.axes), spectrum)
             case _:
                 return self.solved(spectrum, applied.operands[1])

@@ -11,7 +11,7 @@ _CHEAP = {"number", "parameter", "coordinate", "sum", "product", "scale", "power
 
 
 class Load(NamedTuple):
-    """A field that is given, with its images beyond the edges."""
+    """A field that is given, with its images beyond the edges. A given spectrum is read where it lies."""
 
     given: Given
 
@@ -26,6 +26,8 @@ class Compute(NamedTuple):
 class Forward(NamedTuple):
     source: int
     wall: Wall
+    is_dealiased: bool = False
+    """Whether it keeps only the waves that the two-thirds rule does."""
 
 
 class Inverse(NamedTuple):
@@ -45,6 +47,7 @@ class Store(NamedTuple):
 
     node: Node
     field: int
+    is_spectrum: bool = False
 
 
 Step: TypeAlias = Load | Compute | Forward | Inverse | Pad | Store
@@ -83,6 +86,10 @@ class Steps:
         """As `values`, for any operator but a shift."""
         raise NotImplementedError
 
+    def loaded(self, leaf: Node, given: Given) -> Node:
+        """As `values`, for a field that is given."""
+        return self.entry(self.add(Load(given), self.graph.varies(leaf)))
+
     def worked_out(self, node: Node) -> Node:
         """As `values`, for an operation that is done point by point."""
         return self.graph.rebuilt(node, map(self.values, node.operands))
@@ -111,7 +118,7 @@ class Steps:
         graph = self.graph
         match graph.meaning(node):
             case Given() as given:
-                return self.entry(self.add(Load(given), graph.varies(node)))
+                return self.loaded(node, given)
             case Applied("shift", (operand,), _, offsets):
                 return self.shifted(self.stored(self.values(operand)), offsets)
             case Applied() as applied:
@@ -154,11 +161,11 @@ class Steps:
             return values
         return graph.call("if_less", graph.zero, graph.product(*reversed(masks)), values, on_walls)
 
-    def forward(self, values: Node, wall: Wall) -> Node:
+    def forward(self, values: Node, wall: Wall, is_dealiased: bool = False) -> Node:
         """The spectrum of those values."""
         varies = self.graph.varies(values)
         source = self.add(Compute(values, is_transformed=True), varies)
-        return self.entry(self.add(Forward(source, wall), varies))
+        return self.entry(self.add(Forward(source, wall, is_dealiased), varies))
 
     def inverse(self, spectrum: Node, wall: Wall) -> Node:
         varies = self.graph.varies(spectrum)

@@ -9,8 +9,13 @@ from records import after
 from reference import flows
 from specs import assert_same_bits, changed, one_run, refusal, warned
 from twinrun.core.compiler import Matrix, Record, Size, Vector, kernel
+from twinrun.core.engine import assembly
+from twinrun.core.engine.integrators import Rk4
+from twinrun.core.equations.fields.plan import planned
+from twinrun.core.equations.trees import System
 from twinrun.core.models import AnyModel
 from twinrun.core.models.base import Dynamics
+from twinrun.core.models.gridded import scheme_of
 
 
 class Evaluated(Record):
@@ -315,3 +320,62 @@ def test_an_ensemble_stepped_in_the_cache_has_the_bits_of_one_stepped_whole(forc
     with_idle_bounds = changed(spec, model__bounds={"u": [-1e9, 1e9]})
     assert_same_bits(one_run(spec)[["truth"]], one_run(with_idle_bounds)[["truth"]])
     assert_same_bits(one_run(spec)[["estimate"]], one_run(with_idle_bounds)[["estimate"]])
+
+
+SPECTRAL_ENSEMBLE = free_run(
+    {
+        "grid": {"x": axis(8, 2 * pi), "y": axis(6, 3.0)},
+        "derivatives": "spectral",
+        "stencil": {
+            "a": "jacobian(inverse_laplacian(a), a + b) + nu * laplacian(a) + sin(t) * cos(x) - dx(b)",
+            "b": "c * sin(x) - a[i+1, j] * dy(b) - c * b + 0.3",
+        },
+        "parameters": {"nu": 0.05, "c": 0.5},
+    },
+    {"kind": "normal"},
+    0.02,
+    0.2,
+) | {
+    "observations": {"interval": 0.1, "noise_std": 0.5},
+    "filter": {"name": "enkf", "particles": 4, "estimate": {"c": {"guess": 1, "variance": 0.1}}},
+    "ensemble": {"initial_std": 0.2},
+    "save": ["truth", "estimate"],
+}
+
+
+def test_an_ensemble_stepped_in_the_spectrum_follows_one_stepped_whole(monkeypatch):
+    assert model_of(SPECTRAL_ENSEMBLE["model"]).in_spectrum(("c",), stages=4)
+    found = one_run(SPECTRAL_ENSEMBLE)
+    monkeypatch.setattr(assembly, "_integrator", lambda point, state, *others: Rk4.of(state))
+    whole = one_run(SPECTRAL_ENSEMBLE)
+    assert_same_bits(found[["truth"]], whole[["truth"]])
+    assert 0 < np.abs(found.estimate - whole.estimate).max() < 1e-12
+
+
+@pytest.mark.slow
+def test_an_ensemble_in_the_spectrum_has_the_same_bits_wherever_it_stops_and_whatever_is_saved(monkeypatch):
+    spec = SPECTRAL_ENSEMBLE | {
+        "model": {"name": "navier_stokes", "points": 8, "forcing_wavenumber": 2},
+        "filter": {"name": "enkf", "particles": 4},
+    }
+    seldom = one_run(changed(spec, time__save_every=0.2))[["truth", "estimate"]]
+    with_leads = changed(spec, time__save_every=0.02, diagnostics={"leads": [0.06]})
+    often = one_run(with_leads)
+    assert_same_bits(seldom, often[["truth", "estimate"]].isel(time=[0, -1]))
+    monkeypatch.setattr(assembly, "_integrator", lambda point, state, *others: Rk4.of(state))
+    np.testing.assert_allclose(often.lead_rmse, one_run(with_leads).lead_rmse, rtol=1e-11, equal_nan=False)
+
+
+@pytest.mark.parametrize(
+    ("stencil", "on_the_grid", "in_the_spectrum"),
+    [
+        ("jacobian(inverse_laplacian(u), u) + laplacian(u) - u + cos(4 * y)", 7, 5),
+        ("laplacian(u) + sin(t) * cos(y)", 2, 0),
+        ("-u * dx(u)", 4, 3),
+    ],
+)
+def test_a_stage_takes_no_needless_transform(stencil, on_the_grid, in_the_spectrum):
+    model = model_of({"grid": PLANE, "derivatives": "spectral", "stencil": stencil})
+    system, scheme = System(model.trees, 1, "flow", ()), scheme_of(model.domain, True)
+    assert planned(system, scheme).transforms == on_the_grid
+    assert planned(system, scheme._replace(in_spectrum=True)).transforms == in_the_spectrum
