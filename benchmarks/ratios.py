@@ -2,10 +2,13 @@
 
 import sys
 
+import navier_stokes
 import posteriors
 from measure import heading, machine, row
 
 ROWS = [
+    navier_stokes.navier_stokes,
+    navier_stokes.typed_flow,
     posteriors.posteriors,
 ]
 
