@@ -13,7 +13,7 @@ import numpy as np
 import psutil
 import twinrun
 from filterpy.kalman import KalmanFilter
-from measure import TWINRUN, heading, in_turns, main, row
+from measure import TWINRUN, Ratio, heading, in_turns, main, row
 
 UPDATES = 20_000
 FILTERS, ROUNDS, SENDERS = 1000, 5, 4
@@ -55,8 +55,7 @@ def update():
 
     own, peer = in_turns(ours, theirs, rounds=7)
     np.testing.assert_allclose(ends["ours"], ends["theirs"], rtol=1e-9)
-    heading("microseconds an update", "filterpy", "times as fast")
-    row(1e6 * own / UPDATES, 1e6 * peer / UPDATES, peer / own)
+    yield Ratio("a live Kalman filter of 4 states: one update", "filterpy", own / UPDATES, peer / UPDATES)
 
 
 @contextmanager
@@ -112,4 +111,4 @@ def service():
 
 
 if __name__ == "__main__":
-    main([update, service])
+    main([service])

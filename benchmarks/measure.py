@@ -82,11 +82,12 @@ def machine():
     return f"{name}, {len(CORES)} cores, {WIDTH} lanes, Python {platform.python_version()}"
 
 
+def rounded(number, digits=3):
+    return f"{float(f'{number:.{digits}g}'):,g}"
+
+
 def row(*cells):
-    texts = [
-        "-" if c in (None, math.inf) else f"{float(f'{c:.3g}'):,g}" if isinstance(c, float) else str(c)
-        for c in cells
-    ]
+    texts = ["-" if c in (None, math.inf) else rounded(c) if isinstance(c, float) else str(c) for c in cells]
     print(f"| {' | '.join(texts)} |", flush=True)
 
 

@@ -1,20 +1,45 @@
-"""twinrun beside the fastest peer, for each kind of work. Arguments choose rows by their function's name."""
+"""twinrun beside the fastest peer, for each kind of work. It writes the ratios into the manual.
 
+Arguments choose rows by their function's name; the others keep their latest figures.
+"""
+
+import os
 import sys
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import figures
+import live
 import navier_stokes
 import posteriors
+import searches
 from measure import heading, machine, row
 
 ROWS = [
     navier_stokes.navier_stokes,
     navier_stokes.typed_flow,
+    live.update,
+    searches.likelihood,
+    searches.fits,
     posteriors.posteriors,
 ]
 
-if __name__ == "__main__":
+
+def main(names):
+    named = {rows.__name__: rows for rows in ROWS}
+    if unknown := set(names) - named.keys():
+        sys.exit(f"there are no rows {unknown.pop()}; use any of {', '.join(named)}")
+    earlier_machine, found = figures.latest()
+    found = found if earlier_machine == machine() else {}
     print(machine())
     heading("work", "peer", "seconds", "the peer's", "times as fast", "target")
-    for rows in ROWS:
-        for ratio in rows() if rows.__name__ in (sys.argv[1:] or [rows.__name__]) else ():
-            row(*ratio[:4], ratio.times_as_fast, ratio.target)
+    for name in names or named:
+        found[name] = [*named[name]()]
+        for ratio in found[name]:
+            row(*ratio[:4], ratio.times_as_fast, ratio.target and float(ratio.target))
+        figures.keep(machine(), {each: found[each] for each in named if each in found})
+    figures.write()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import twinrun
-from measure import heading, in_turns, main, row, seconds
+from measure import Ratio, heading, in_turns, main, row, seconds
 from scipy import integrate, optimize, stats
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
@@ -89,33 +89,41 @@ def scipy_fit(cost, ranges):
     return -optimize.differential_evolution(finite, np.log(list(ranges.values())), rng=0).fun
 
 
+def best_score(spec, overrides):
+    return twinrun.run(spec, overrides=overrides).statistics(limit=1)["search"][0]["score"]
+
+
 def fits():
-    heading(
-        "data", "twinrun: seconds", "runs", "log-likelihood", "peer", "seconds", "log-likelihood", "ratio"
-    )
+    """Each peer must end within 0.01 of twinrun's likelihood, or below it."""
     blank = {"model.parameters": {}}
-    problems = [
-        ("nile-fit", {}, "statsmodels", lambda: statsmodels_nile().fit(disp=False).llf),
-        ("airline", {}, "statsmodels", lambda: statsmodels_airline().fit(disp=False).llf),
-        ("influenza", blank | searching(INFLUENZA), "SciPy", lambda: scipy_fit(influenza_cost(), INFLUENZA)),
+    by_statsmodels = [
+        ("the Nile", "nile-fit", {}, lambda: statsmodels_nile().fit(disp=False).llf, 1 / 15),
         (
-            "lynx-hare",
-            blank | searching(LYNX) | {"ensemble.initial": [0, 0]},
-            "SciPy",
-            lambda: scipy_fit(lynx_cost(), LYNX),
+            "airline passengers",
+            "airline",
+            {"diagnostics": {}},
+            lambda: statsmodels_airline().fit(disp=False).llf,
+            1 / 2,
         ),
     ]
-    for name, overrides, peer, fit in problems:
-        with warnings.catch_warnings(action="ignore"):
-
-            def ours(name=name, overrides=overrides):
-                return twinrun.run(EXAMPLES / f"{name}.yaml", overrides=overrides).statistics(limit=1)[
-                    "search"
-                ][0]
-
-            found, theirs = ours(), fit()
-            own, other = in_turns(partial(seconds, ours, 1), partial(seconds, fit, 1), rounds=5)
-            row(name, own, found["runs"], f"{found['score']:.3f}", peer, other, f"{theirs:.3f}", own / other)
+    lynx = blank | searching(LYNX) | {"ensemble.initial": [0, 0]}
+    by_scipy = [
+        (
+            "influenza",
+            "influenza",
+            blank | searching(INFLUENZA),
+            lambda: scipy_fit(influenza_cost(), INFLUENZA),
+            2,
+        ),
+        ("lynx and hare", "lynx-hare", lynx, lambda: scipy_fit(lynx_cost(), LYNX), 5),
+    ]
+    for peer, problems in {"statsmodels": by_statsmodels, "SciPy": by_scipy}.items():
+        for work, example, overrides, fit, target in problems:
+            ours = partial(best_score, EXAMPLES / f"{example}.yaml", overrides)
+            with warnings.catch_warnings(action="ignore"):
+                assert ours() > fit() - 0.01
+                times = in_turns(partial(seconds, ours, 1), partial(seconds, fit, 1), rounds=5)
+            yield Ratio(f"a fit: {work}", peer, *times, target)
 
 
 def likelihood():
@@ -128,9 +136,8 @@ def likelihood():
     np.testing.assert_allclose(ours(rows[:50]), [*map(theirs, rows[:50])], rtol=1e-10)
     actions = lambda: [*map(ours, rows)], lambda: ours(rows), lambda: [*map(theirs, rows)]
     singly, together, peer = in_turns(*(partial(seconds, action, 1) for action in actions), rounds=5)
-    heading("calls", "microseconds a row", "statsmodels", "times as fast")
-    for name, taken in (("one row each", singly), ("2,000 rows at once", together)):
-        row(name, 1e6 * taken / len(rows), 1e6 * peer / len(rows), peer / taken)
+    for work, taken in (("one call", singly), ("each of 2,000 at once", together)):
+        yield Ratio(f"the Nile's likelihood: {work}", "statsmodels", taken / len(rows), peer / len(rows), 2)
 
 
 def small_runs():
@@ -161,4 +168,4 @@ def tuning():
 
 
 if __name__ == "__main__":
-    main([small_runs, fits, likelihood, tuning])
+    main([small_runs, tuning])
