@@ -59,6 +59,18 @@ def polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
 
 
 @kernel
+def polynomial_by_fours(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
+    """The same for 4n coefficients, by Estrin's scheme. Fewer of its operations wait for each other."""
+    c = coefficients
+    square = x * x
+    total = splat(0.0)
+    for n in unrolled(0, len(c), 4):
+        cubic = (c[n + 2] * x + c[n + 3]) + (c[n] * x + c[n + 1]) * square
+        total = cubic + total * (square * square) if n else cubic
+    return total
+
+
+@kernel
 def log(x: Lanes) -> Lanes:
     """ln x for x >= 0, by ln m = 2 atanh((m - 1) / (m + 1)). Subnormal numbers count as zero."""
     mantissa, exponent = _split(x)

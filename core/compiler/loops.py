@@ -25,7 +25,7 @@ from .scope import bound_by, is_number, statements_in
 from .sharing import PIECES, WORTH_SHARING, part, pieces, room
 from .statements import Statements
 
-_WIDE = 16  # lanes
+_WIDE = 2 * WIDTH  # lanes; more would not stay in the registers
 _WORKSPACES = 2**25  # numbers in all copies. A loop with a large one has fewer pieces for the cores.
 
 

@@ -7,19 +7,24 @@ import math
 
 from .arrays import unrolled
 from .draws import Stream, pair
-from .exponential import decay
+from .exponential import decay, moderate_exponential
 from .functions import floor
 from .kernels import kernel
 from .lanes import anywhere, splat, sqrt, where
-from .logarithm import log, log1p, polynomial
+from .logarithm import log, log1p, polynomial, polynomial_by_fours
 from .values import Lanes
 
 PLACES = 256
 _TRIES = 100  # each succeeds at least three times in four
 _LARGE_MEAN = 10.0
-_MANY_SUCCESSES = 40.0  # on average; rejection is then quicker than inversion
+_FEW_SUCCESSES = 30.0  # on average; from here, a search is quicker from the middle than from zero
+_MANY_SUCCESSES = 1500.0  # and from here, rejection is quicker than either
 _SHORT_OF_ONE = 1.0 - 1e-13  # which a sum of probabilities reaches in spite of rounding
 _STIRLING = (1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_SHORT_STIRLING = _STIRLING[1:]  # which is exact to rounding from 30 on
+_ATANH = tuple(2 / n for n in range(31, 0, -2))  # 2 atanh(s) / s in powers of s^2, for s up to 1/3
+_DEVIANCE = tuple(1 / n for n in range(9, 1, -1))  # (-ln(1 - x) - x) / x^2, for x up to 1/60
+_SMALL_EXPONENTIAL = tuple(1 / math.factorial(n) for n in range(7, -1, -1))  # for up to 1/50
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -100,21 +105,73 @@ def poisson(stream: Stream, purpose: int, step: int, place: int, mean: Lanes) ->
 
 
 @kernel
-def _few_successes(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
+def _from_zero(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
     """By inverting the distribution function."""
+    s = p / (2.0 - p)
+    term = moderate_exponential(-(n * s) * polynomial_by_fours(_ATANH, s * s))  # (1 - p)^n
     odds = p / (1.0 - p)
     reach = (n + 1.0) * odds
     count = splat(0.0)
-    term = decay(n * log1p(-p))
     left = uniform * _SHORT_OF_ONE - term
-    for k in range(1, 200, 2):
+    for k in range(1, 200, 4):
         if not anywhere(left > 0.0):
             break
-        for ahead in unrolled(2):
+        for ahead in unrolled(4):
             count += where(left > 0.0, 1.0, 0.0)
             term *= reach * (1.0 / (k + ahead)) - odds
             left -= term
     return count
+
+
+@kernel
+def _surprise(inverse: Lanes, excess: Lanes) -> Lanes:
+    """Of a count with this inverse, which exceeds its mean by at most 1/2: Stirling's error plus the
+    deviance."""
+    x = excess * inverse
+    error = inverse * polynomial_by_fours(_SHORT_STIRLING, inverse * inverse)
+    return error + (excess * x) * polynomial_by_fours(_DEVIANCE, x)
+
+
+@kernel
+def _middle_probability(hits: Lanes, n: Lanes, p: Lanes) -> Lanes:
+    """Of the count that is nearest to the mean, in the saddle-point form of Loader (2000)."""
+    excess = hits - n * p
+    per_hit, per_miss, per_trial = 1.0 / hits, 1.0 / (n - hits), 1.0 / n
+    exponent = per_trial * polynomial_by_fours(_SHORT_STIRLING, per_trial * per_trial)
+    exponent -= _surprise(per_hit, excess) + _surprise(per_miss, -excess)
+    return sqrt((per_hit + per_miss) * (0.5 / math.pi)) * polynomial_by_fours(_SMALL_EXPONENTIAL, exponent)
+
+
+@kernel
+def _from_middle(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
+    """By inversion, with the counts in the order m, m + 1, m - 1, m + 2 and so on (Kemp 1986).
+
+    With M = n - m, step j multiplies the probability above by (M - j + 1) p / ((m + j) q), and that below by
+    (m - j + 1) q / ((M + j) p). In place of dividing, it multiplies all by (m + j) q (M + j) p / (npq)^2.
+    """
+    middle = floor(n * p + 0.5)
+    above = below = _middle_probability(middle, n, p)
+    left = uniform * _SHORT_OF_ONE - above
+    precision = 1.0 / (n * p * (1.0 - p))
+    hit, miss = p * precision, (1.0 - p) * precision
+    upward, downward = (n - middle) * hit, middle * miss
+    rise, fall = upward * (upward + hit), downward * (downward + miss)
+    level, slope, bend = upward * downward, n * hit * miss, hit * miss
+    distance = splat(0.0)
+    past_above = splat(0.0)
+    for first in range(1, 400, 2):
+        if not anywhere(left > 0.0):
+            break
+        for ahead in unrolled(2):
+            j = splat(first + ahead)
+            pairs = splat((first + ahead) * (first + ahead - 1))
+            above *= rise - pairs * (hit * hit)
+            below *= fall - pairs * (miss * miss)
+            rest = left * (level + j * (slope + j * bend)) - above
+            distance += where(left > 0.0, 1.0, 0.0)
+            past_above = where(left > 0.0, rest, past_above)
+            left = rest - below
+    return where(past_above > 0.0, middle - distance, middle + distance)
 
 
 @kernel
@@ -164,9 +221,14 @@ def binomial(stream: Stream, purpose: int, step: int, place: int, n: Lanes, p: L
     rarer = where(p > 0.5, 1.0 - p, p)
     mean = n * rarer
     found = where(mean >= _MANY_SUCCESSES, -1.0, 0.0)
-    if anywhere((mean > 0.0) & (mean < _MANY_SUCCESSES)):
+    searched = where(mean < _MANY_SUCCESSES, mean, 0.0)
+    if anywhere(searched > 0.0):
         uniform, _ = pair(stream, purpose, step, place, False)
-        found += _few_successes(uniform, where(mean < _MANY_SUCCESSES, n, 0.0), rarer)
+        if anywhere(where(mean < _FEW_SUCCESSES, mean, 0.0) > 0.0):
+            found += _from_zero(uniform, where(mean < _FEW_SUCCESSES, n, 0.0), rarer)
+        if anywhere(searched >= _FEW_SUCCESSES):
+            between = _from_middle(where(searched >= _FEW_SUCCESSES, uniform, math.nan), n, rarer)
+            found = where(searched >= _FEW_SUCCESSES, between, found)
     if anywhere(found < 0.0):
         found = _many_successes(stream, purpose, step, place, n, rarer, found)
     return where(p > 0.5, n - found, found)

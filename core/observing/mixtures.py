@@ -19,6 +19,7 @@ _GRID = np.linspace(-5, 5, 81)  # standard deviations
 _BINS, _SAMPLE = 64, 1024
 _CROSSED_BINS = 32, 16  # by mean and by noise, if both vary
 _MOST_ROUNDS = 300
+_AT_ONCE = 2**15  # parts; a smaller mixture looks for several quantiles together
 _CRPS_LEVELS = (1e-5, 0.002, 0.025, 0.25, 0.75, 0.975, 0.998, 1 - 1e-5)
 _CRPS_PARTS = 10  # between two of those quantiles
 
@@ -231,13 +232,20 @@ class Mixture:
         """A column for each level. That of a count is the least one whose `cdf` reaches the level."""
         if self.law is GAUSSIAN and self.weights.shape[1] == 1:
             return self.mean[:, None] + self.std[:, None] * special.ndtri(levels)
-        columns = [self._quantile(level, tolerance) for level in levels]
+        rows = len(self.weights)
+        together = max(_AT_ONCE // max(self.weights.size, 1), 1)
+        columns: list[Floats] = []
+        for first in range(0, len(levels), together):
+            some = np.array(levels[first : first + together])
+            copies = self.take(np.tile(np.arange(rows), len(some))) if len(some) > 1 else self
+            columns += [*copies._quantile(some.repeat(rows), tolerance).reshape(len(some), rows)]
         return np.maximum.accumulate(np.column_stack(columns), axis=1)
 
-    def _quantile(self, level: float, tolerance: float) -> Floats:
-        """By secants through the probit of `cdf`, within a bracket that starts from Cantelli's inequality."""
-        is_whole, target = self.law.is_whole, special.ndtri(level)
-        reach = 1.5 * self.std / math.sqrt(min(level, 1 - level))
+    def _quantile(self, levels: Floats, tolerance: float) -> Floats:
+        """Of each row at its own level: by secants through the probit of `cdf`, within a bracket that starts
+        from Cantelli's inequality."""
+        is_whole, target = self.law.is_whole, special.ndtri(levels)
+        reach = 1.5 * self.std / np.sqrt(np.minimum(levels, 1 - levels))
         low, high = np.maximum(self.mean - reach, self.law.least), self.mean + reach
         if is_whole:
             low, high = np.floor(low) - 1, np.ceil(high)
@@ -253,7 +261,7 @@ class Mixture:
             y = np.where(is_useful, y, (below + above) / 2)
             if is_whole:
                 y = np.ceil(y).clip(below + 1, above - 1)
-            miss = special.ndtri(self._cdf(y, rows).clip(1e-300, 1 - 1e-16)) - target
+            miss = special.ndtri(self._cdf(y, rows).clip(1e-300, 1 - 1e-16)) - target[rows]
             below, above = np.where(miss < 0, y, below), np.where(miss < 0, above, y)
             slope = (miss - last_miss[rows]) / (y - last[rows]) if turn else 1 / self.std[rows]
             low[rows], high[rows], guess[rows] = below, above, y - miss / slope

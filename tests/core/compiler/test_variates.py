@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from records import after
 from scipy import stats
-from twinrun.core.compiler import Matrix, Record, Size, Vector, across, kernel, splat, zeros
+from twinrun.core.compiler import Matrix, PerRun, Record, Size, Vector, across, kernel, splat, zeros
 from twinrun.core.compiler.draws import Stream
-from twinrun.core.compiler.variates import PLACES, binomial, gamma, poisson
+from twinrun.core.compiler.variates import PLACES, _from_middle, _from_zero, binomial, gamma, poisson
 
 COUNT = 100_003
-# Of some forty tests, a right law fails one with a chance of 0.4%.
+# Of some fifty tests, a right law fails one with a chance of 0.5%.
 LEVEL = 1e-4
 
 
@@ -48,8 +48,9 @@ def fit(numbers, law):
 @pytest.mark.parametrize(
     ("n", "p"),
     [
-        *((1, 0.3), (5, 0.01), (20, 0.495), (20, 0.5), (79, 0.5), (80, 0.5), (200, 0.79), (1000, 0.999)),
-        *((22361, 0.003), (1e6, 0.2), (1e9, 0.5), (1e9, 3e-9), (1e18, 3.9e-17), (1e18, 1e-16)),
+        *((1, 0.3), (5, 0.01), (20, 0.495), (20, 0.5), (59, 0.5), (60, 0.5), (200, 0.79), (1000, 0.999)),
+        *((2999, 0.5), (3000, 0.5)),
+        *((22361, 0.003), (1e6, 0.2), (1e9, 0.5), (1e9, 3e-9), (1e18, 2.9e-17), (1e18, 1e-16)),
     ],
 )
 def test_each_law_is_scipy_s(n, p):
@@ -58,6 +59,37 @@ def test_each_law_is_scipy_s(n, p):
     assert fit(poissons, stats.poisson(n * p)) > LEVEL
     assert fit(gammas, stats.gamma(n * p)) > LEVEL
     assert not np.any([binomials % 1, poissons % 1])
+
+
+class Inverted(Record):
+    single_run: Size = 1
+    from_middle: Size
+    n: PerRun
+    p: PerRun
+    numbers: Vector
+
+    @kernel
+    def advance(self, saved, tick, stops, positions, data):
+        search = _from_middle if self.from_middle else _from_zero
+        for i in across(len(self.numbers)):
+            self.numbers[i] = search(self.numbers[i], self.n, self.p)
+
+
+@pytest.mark.parametrize(
+    ("n", "p"),
+    [(7, 0.5), (59, 0.5), (1e6, 2.9e-5), (60, 0.5), (61, 0.5), (22361, 0.003), (2999, 0.5), (1e9, 1.4e-6)],
+)
+def test_inversion_steps_where_the_probabilities_add_up(n, p):
+    counts = np.arange(min(n, 3000) + 1)
+    from_middle = n * p >= 30
+    if from_middle:
+        counts = counts[np.abs(counts - np.floor(n * p + 0.5) - 0.25).argsort()]
+    chances = stats.binom.pmf(counts, n, p)
+    likely = np.resize(np.flatnonzero(chances > 1e-10), 512)
+    ends = chances.cumsum()[likely]
+    uniforms = np.concatenate([ends - chances[likely] + 1e-12, ends - 1e-12])
+    record = Inverted(from_middle=int(from_middle), n=float(n), p=p, numbers=uniforms)
+    np.testing.assert_array_equal(after(record, Inverted.numbers).ravel(), np.tile(counts[likely], 2))
 
 
 def test_huge_means_lose_no_digits():
