@@ -12,7 +12,10 @@ import figures
 import live
 import navier_stokes
 import posteriors
+import pypomp_filter
 import searches
+import sizes
+import speed
 from measure import heading, machine, row
 
 ROWS = [
@@ -21,6 +24,9 @@ ROWS = [
     live.update,
     searches.likelihood,
     searches.fits,
+    pypomp_filter.measles,
+    speed.tangent_splitting,
+    sizes.small_filters,
     posteriors.posteriors,
 ]
 

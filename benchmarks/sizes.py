@@ -15,7 +15,7 @@ import lorenz63
 import numpy as np
 import twinrun
 from matplotlib.figure import Figure
-from measure import heading, in_turns, main, on_cores, row, run_seconds, seconds
+from measure import Ratio, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)
@@ -63,12 +63,9 @@ def lasting(action, length=SECONDS):
     return lambda: action(steps) / steps
 
 
-def ratios(dim, filter):
-    """Microseconds for a cycle of one run, and the ratios to NumPy and to JAX: alone, and then in a batch."""
-    if dim == 3:
-        return [
-            (own, math.inf, min(peers)) for own, *peers in map(partial(lorenz63.ratios, "kalman"), (1, 256))
-        ]
+def actions(dim, filter):
+    """For twinrun, NumPy and JAX: what gives the seconds of one run of so many steps. The first and the last
+    are made for a number of members."""
     peer, start, observed = problem(dim, filter)
     cycle, traced, held = peer(np), peer(jax.numpy), jax.numpy.asarray(observed)
 
@@ -93,6 +90,16 @@ def ratios(dim, filter):
         run_seconds(spec_of(dim, filter, members))
         return lambda steps: run_seconds(spec_of(dim, filter, members, steps)) / members
 
+    return own, by_numpy, by_jax
+
+
+def ratios(dim, filter):
+    """Microseconds for a cycle of one run, and the ratios to NumPy and to JAX: alone, and then in a batch."""
+    if dim == 3:
+        return [
+            (own, math.inf, min(peers)) for own, *peers in map(partial(lorenz63.ratios, "kalman"), (1, 256))
+        ]
+    own, by_numpy, by_jax = actions(dim, filter)
     batch = 128 if dim < 100 else 4
     timers = lasting(own(1)), lasting(own(batch), SECONDS / batch * (1 if dim < 100 else 2))
     peers = lasting(by_numpy, 0.4), lasting(by_jax(1), 0.4), lasting(by_jax(batch), 0.4 / batch)
@@ -113,6 +120,16 @@ SIZES = {
     | {1000: ensemble(100), 4000: ensemble(100)},
     "Kalman": dict.fromkeys((3, 4, 12, 40, 200, 500, 1000), KALMAN),
 }
+
+
+def small_filters():
+    """The seconds are those of one cycle."""
+    for method, dim, target in (("Kalman", 40, 2), ("ETKF", 12, 2.5)):
+        with on_cores(1):
+            own, by_numpy, by_jax = actions(dim, SIZES[method][dim])
+            ours, *theirs = in_turns(lasting(own(1)), lasting(by_numpy, 0.4), lasting(by_jax(1), 0.4))
+        best, peer = min(zip(theirs, ("NumPy", "JAX"), strict=True))
+        yield Ratio(f"{method}, Lorenz 96, d = {dim}, one run", peer, ours, best, target)
 
 
 @on_cores(1)

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 import peers
 import twinrun
-from measure import TWINRUN, heading, in_turns, main, on_cores, row, run_seconds, seconds
+from measure import TWINRUN, Ratio, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from scipy.integrate import solve_ivp
 from twinrun.core.observing.fourier import Fourier
 from twinrun.core.spec.overrides import override
@@ -117,7 +117,9 @@ def own_time(spec):
     )
 
 
-def compare(name, spec, carried, peer):
+def peer_timers(spec, carried, peer):
+    """Those of NumPy, JAX and SciPy, once each is seen to give twinrun's states."""
+
     def advancing(dt):
         step, traced = peers.rk4(*peer(np), dt), peers.rk4(*peer(jax.numpy), dt)
         compiled = jax.jit(lambda state, steps: jax.lax.fori_loop(0, steps, lambda _, u: traced(u), state))
@@ -138,9 +140,22 @@ def compare(name, spec, carried, peer):
             (timer(partial(advance, tuple(part[:n] for part in start)), n) for n in sizes), key=lambda f: f()
         )
 
-    ours, by_numpy, by_jax = in_turns(partial(own_time, spec), *map(batched, advancing(dt)))
-    scipy = seconds(lambda: solve(dt, 100), 1) / 100 * 1e6
-    row(name, ours, by_jax / ours, by_numpy / ours, scipy / ours)
+    return *map(batched, advancing(dt)), lambda: seconds(lambda: solve(dt, 100), 1) / 100 * 1e6
+
+
+def compare(name, spec, carried, peer):
+    *timers, by_scipy = peer_timers(spec, carried, peer)
+    ours, by_numpy, by_jax = in_turns(partial(own_time, spec), *timers)
+    row(name, ours, by_jax / ours, by_numpy / ours, by_scipy() / ours)
+
+
+def tangent_splitting():
+    """The seconds are those of one member-step."""
+    spec, carried, peer = FILTERS["tangent splitting, d = 18, k = 8"]
+    with on_cores(1):
+        _, by_jax, _ = peer_timers(spec, carried, peer)
+        own, theirs = in_turns(partial(own_time, spec), by_jax)
+    yield Ratio("tangent splitting, Lorenz 96, d = 18, batch", "JAX", own / 1e6, theirs / 1e6, 10)
 
 
 def compare_3dvar():
