@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from typing import cast
 
 from llvmlite import ir
 
@@ -33,6 +34,7 @@ _PACKED_ROWS = 16  # of a product; with fewer, a panel is not worth making
 _PIECE_ROWS = 256  # of a long product, whose left side then stays in the second cache
 _PRODUCT_SPEED = 6  # its multiply-adds in the time that one entry of a sum takes
 _CHAINS = 4
+_TILE = 4
 
 
 def _mapped(kind: Kind, change: Callable[[ArrayType], ArrayType]) -> Kind:
@@ -186,11 +188,50 @@ def _by_rows(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, val
         save(builder, cell, target.address(builder, pointer, (row,)))
 
 
+def _is_transposition(target: ArrayType, kind: Kind) -> bool:
+    """Whether it is a copy of whole tiles, whose rows are columns of the source."""
+    if not (isinstance(kind, ArrayType) and len(target.shape) == 2) or target.form:
+        return False
+    is_small = math.prod(target.shape) < WORTH_SHARING
+    return is_small and target.strides[1] == kind.strides[0] == 1 and not any(n % _TILE for n in target.shape)
+
+
+def _transpose(builder: Builder, target: ArrayType, pointer: Code, source: ArrayType, start: Code) -> None:
+    """Tiles of four by four. A load can fill half a register, so only pairs need to be shuffled."""
+
+    def shuffled(a: Code, b: Code, *lanes: int) -> Code:
+        return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), _TILE), lanes))
+
+    height, width = (2 * _TILE if n % (2 * _TILE) == 0 else _TILE for n in target.shape)
+    rows, columns = target.shape
+    with (
+        loop(builder, INDEX(rows // height), height) as row,
+        loop(builder, INDEX(columns // width), width) as column,
+    ):
+        origin, corner = (
+            source.address(builder, start, (row, column)),
+            target.address(builder, pointer, (row, column)),
+        )
+        for i, j in itertools.product(range(0, height, 2), range(0, width, _TILE)):
+            with emitting(2):
+                a, b, c, d = (
+                    load(builder, source.address(builder, origin, (INDEX(i), INDEX(j + n))), 1)
+                    for n in range(_TILE)
+                )
+            even, odd = shuffled(a, c, 0, 1, 2, 3), shuffled(b, d, 0, 1, 2, 3)
+            with emitting(_TILE):
+                for n in (0, 1):
+                    place = target.address(builder, corner, (INDEX(i + n), INDEX(j)))
+                    save(builder, shuffled(even, odd, n, 4 + n, 2 + n, 6 + n), place, 1)
+
+
 def assign(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """Emit `target[:] = value`, in either layout."""
     rows, columns = (*target.shape, 1)[:2]
     if not single_run() or max(rows, columns) < WIDTH or not rows * columns:
         return tiles.assign(builder, target, pointer, kind, value)
+    if _is_transposition(target, kind):
+        return _transpose(builder, target, pointer, cast(ArrayType, kind), value)
     products = [product for product, _ in _products(kind, value)]
     if columns == 1 and any(
         each.operands[0].strides[0] > 1 and each.operands[0].shape[1] >= WIDTH for each in products

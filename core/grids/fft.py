@@ -1,228 +1,174 @@
-"""The fast Fourier transform of several sequences side by side, by Stockham's algorithm.
+"""Fast Fourier, sine and cosine transforms of a few real lines side by side.
 
-A matrix has a row for each entry of the sequences: first their real parts, and then their imaginary parts.
-So the sequences fill the lanes, and nothing is shuffled between those.
+The lines fill the lanes, and none affects another. The first stage reads the points where they lie, and the
+last stores the waves where they belong. An inverse is the same stages transposed.
 """
 
-import math
+import hashlib
+import itertools
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler import Lanes, Matrix, Record, Size, across, kernel, local, optional, splat, unrolled, zeros
+from ..compiler import (
+    Matrix,
+    Record,
+    Size,
+    Vector,
+    across,
+    block,
+    column,
+    exclusive,
+    kernel,
+    optional,
+    whole,
+    zeros,
+)
+from ..compiler.kernels import Generated
+from ..compiler.records import group
+from . import butterflies, network
+from .butterflies import Butterflies, Ends
 
-_WRITTEN_OUT = 7  # the largest odd radix that has no loops
+_RADICES = *range(2, 12), 13, 17, 19
 
 
-def radices(size: int) -> list[int]:
-    """Fours, and then the other prime factors in rising order."""
-    found = []
-    for factor in (4, *range(2, math.isqrt(size) + 1)):
-        while size % factor == 0:
-            found.append(factor)
-            size //= factor
-    return [*found, size] if size > 1 else found
+class Lines(NamedTuple):
+    """Which transform is wanted. Its waves are those of `transforms.py`."""
+
+    points: int
+    ends: Ends
+    is_inverse: bool
+    width: int
+    """The number of lines, which are neighbours in both arrays."""
+    point_pitch: int
+    """How far apart are the points of a line."""
+    wave_pitch: int
+    greatest: int
+    """Waves with more periods need not be read or stored."""
+
+    @property
+    def length(self) -> int:
+        """Of the period. Between walls, that is a line and its image."""
+        return self.points if self.ends == "periodic" else 2 * (self.points - 1)
+
+    @property
+    def pitches(self) -> tuple[int, int]:
+        """Of the source and the target."""
+        return (self.wave_pitch, self.point_pitch) if self.is_inverse else (self.point_pitch, self.wave_pitch)
 
 
-class _Stages(Record):
-    @optional
-    def run(self, x: Matrix, out: Matrix) -> None:
-        """Each stage writes to the matrix that the one before it read."""
-
-
-class _Stage(_Stages):
-    """Transforms of length `done` become ones that are `radix` times as long.
-
-    A butterfly (j, k) reads the rows (j radix + r) rest + k, and writes the rows (j + r done) rest + k.
-    """
-
-    radix: Size
-    done: Size
-    rest: Size
-    width: Size
-    """The number of sequences."""
-    cosines: Matrix
-    """Of -2 pi jr / (done radix), in row j and column r."""
-    sines: Matrix
-    later: _Stages
-
-    def combine(self, x: Matrix, out: Matrix) -> None:
+class LineTransform(Record):
+    def apply(self, source: Vector, start: int, target: Vector, first: int) -> None:
+        """From the lines that begin at `start` to those that begin at `first`."""
         raise NotImplementedError
 
-    @kernel
-    def run(self, x: Matrix, out: Matrix) -> None:
-        self.combine(x, out)
-        self.later.run(out, x)
 
-    @kernel
-    def turned(self, real: Lanes, imaginary: Lanes, j: int, r: int) -> tuple[Lanes, Lanes]:
-        """A complex number times its twiddle factor."""
-        if self.done == 1:
-            return real, imaginary
-        cosine, sine = self.cosines[j, r], self.sines[j, r]
-        return cosine * real - sine * imaginary, cosine * imaginary + sine * real
+class _Stage(Record):
+    @optional
+    def run(self, source: Vector, target: Vector, first: int) -> None:
+        """See `butterflies.py`."""
 
 
-class _Two(_Stage):
-    @kernel
-    def combine(self, x: Matrix, out: Matrix) -> None:
-        rest, width = self.rest, self.width
-        for j in range(self.done):
-            for k in range(rest):
-                a, b = x[2 * j * rest + k], x[(2 * j + 1) * rest + k]
-                low, high = out[j * rest + k], out[(j + self.done) * rest + k]
-                for i in across(width):
-                    a_real, a_imaginary = a[i], a[width + i]
-                    real, imaginary = self.turned(b[i], b[width + i], j, 1)
-                    low[i], low[width + i] = a_real + real, a_imaginary + imaginary
-                    high[i], high[width + i] = a_real - real, a_imaginary - imaginary
+class _Tables(_Stage):
+    starts: Vector
+    """The first point of each group, in a first stage."""
+    twiddles: Matrix
+    """Row j has the cosine and the sine of 2 pi jr / (done radix) for each r, times its weight."""
 
 
-class _Four(_Stage):
-    @kernel
-    def combine(self, x: Matrix, out: Matrix) -> None:
-        rest, width = self.rest, self.width
-        quarter = self.done * rest
-        for j in range(self.done):
-            for k in range(rest):
-                source, target = 4 * j * rest + k, j * rest + k
-                a, b, c, d = x[source], x[source + rest], x[source + 2 * rest], x[source + 3 * rest]
-                for i in across(width):
-                    m = width + i
-                    b_real, b_imaginary = self.turned(b[i], b[m], j, 1)
-                    c_real, c_imaginary = self.turned(c[i], c[m], j, 2)
-                    d_real, d_imaginary = self.turned(d[i], d[m], j, 3)
-                    even_real, even_imaginary = a[i] + c_real, a[m] + c_imaginary
-                    first_real, first_imaginary = a[i] - c_real, a[m] - c_imaginary
-                    odd_real, odd_imaginary = b_real + d_real, b_imaginary + d_imaginary
-                    second_real, second_imaginary = b_imaginary - d_imaginary, d_real - b_real
-                    out[target, i] = even_real + odd_real
-                    out[target, m] = even_imaginary + odd_imaginary
-                    out[target + quarter, i] = first_real + second_real
-                    out[target + quarter, m] = first_imaginary + second_imaginary
-                    out[target + 2 * quarter, i] = even_real - odd_real
-                    out[target + 2 * quarter, m] = even_imaginary - odd_imaginary
-                    out[target + 3 * quarter, i] = first_real - second_real
-                    out[target + 3 * quarter, m] = first_imaginary - second_imaginary
+@cache
+def _generator() -> str:
+    texts = (Path(str(module.__file__)).read_bytes() for module in (butterflies, network))
+    return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
-class _SmallOdd(_Stage):
-    """The terms r and radix - r share a cosine, and have opposite sines."""
-
-    @kernel
-    def combine(self, x: Matrix, out: Matrix) -> None:
-        radix, rest, width = self.radix, self.rest, self.width
-        part = self.done * rest
-        for j in range(self.done):
-            for k in range(rest):
-                source, target = radix * j * rest + k, j * rest + k
-                for i in across(width):
-                    m = width + i
-                    real, imaginary = local(radix), local(radix)  # sums, and from the end differences
-                    total_real, total_imaginary = x[source, i], x[source, m]
-                    for r in unrolled(1, radix // 2 + 1):
-                        a, b = x[source + r * rest], x[source + (radix - r) * rest]
-                        a_real, a_imaginary = self.turned(a[i], a[m], j, r)
-                        b_real, b_imaginary = self.turned(b[i], b[m], j, radix - r)
-                        real[r], real[-r] = a_real + b_real, a_real - b_real
-                        imaginary[r], imaginary[-r] = a_imaginary + b_imaginary, a_imaginary - b_imaginary
-                        total_real += real[r]
-                        total_imaginary += imaginary[r]
-                    out[target, i], out[target, m] = total_real, total_imaginary
-                    for q in unrolled(1, radix // 2 + 1):
-                        even_real, even_imaginary = x[source, i], x[source, m]
-                        odd_real, odd_imaginary = splat(0.0), splat(0.0)
-                        for r in unrolled(1, radix // 2 + 1):
-                            angle = 2 * math.pi * (q * r % radix) / radix
-                            even_real += math.cos(angle) * real[r]
-                            even_imaginary += math.cos(angle) * imaginary[r]
-                            odd_real += math.sin(angle) * imaginary[-r]
-                            odd_imaginary -= math.sin(angle) * real[-r]
-                        low, high = out[target + q * part], out[target + (radix - q) * part]
-                        low[i], low[m] = even_real + odd_real, even_imaginary + odd_imaginary
-                        high[i], high[m] = even_real - odd_real, even_imaginary - odd_imaginary
+@cache
+def _stage_class(stage: Butterflies) -> type[_Tables]:
+    names = {"across": across, "exclusive": exclusive, "whole": whole, "block": block, "column": column}
+    run = Generated("butterflies", repr((stage, _generator())), partial(butterflies.source, stage), names)
+    return type("Stage", (_Tables,), {"run": run})
 
 
-class _LargeOdd(_Stage):
-    """The same with loops. Its work grows as the square of the radix."""
-
-    circle: Matrix
-    """The cosine and the sine of 2 pi r / radix, in row r."""
-    columns: Size
-    pairs: Matrix = zeros("radix", "columns")
-
-    @kernel
-    def pair(self, x: Matrix, j: int, source: int) -> None:
-        """Row r of `pairs` becomes the sum of two terms, and row radix - r their difference."""
-        radix, width, pairs = self.radix, self.width, self.pairs
-        for r in range(1, radix // 2 + 1):
-            a, b = x[source + r * self.rest], x[source + (radix - r) * self.rest]
-            for i in across(width):
-                m = width + i
-                a_real, a_imaginary = self.turned(a[i], a[m], j, r)
-                b_real, b_imaginary = self.turned(b[i], b[m], j, radix - r)
-                pairs[r, i], pairs[r, m] = a_real + b_real, a_imaginary + b_imaginary
-                pairs[radix - r, i], pairs[radix - r, m] = a_real - b_real, a_imaginary - b_imaginary
-
-    @kernel
-    def combine(self, x: Matrix, out: Matrix) -> None:
-        radix, rest, width, pairs = self.radix, self.rest, self.width, self.pairs
-        part = self.done * rest
-        for j in range(self.done):
-            for k in range(rest):
-                source, target = radix * j * rest + k, j * rest + k
-                self.pair(x, j, source)
-                out[target] = x[source]
-                for r in range(1, radix // 2 + 1):
-                    out[target] += pairs[r]
-                for q in range(1, radix // 2 + 1):
-                    low, high = out[target + q * part], out[target + (radix - q) * part]
-                    for i in across(width):
-                        m = width + i
-                        even_real, even_imaginary = x[source, i], x[source, m]
-                        odd_real, odd_imaginary = splat(0.0), splat(0.0)
-                        turn = 0
-                        for r in range(1, radix // 2 + 1):
-                            turn += q if turn + q < radix else q - radix
-                            cosine, sine = self.circle[turn, 0], self.circle[turn, 1]
-                            even_real += cosine * pairs[r, i]
-                            even_imaginary += cosine * pairs[r, m]
-                            odd_real += sine * pairs[radix - r, m]
-                            odd_imaginary -= sine * pairs[radix - r, i]
-                        low[i], low[m] = even_real + odd_real, even_imaginary + odd_imaginary
-                        high[i], high[m] = even_real - odd_real, even_imaginary - odd_imaginary
+def _stage(stage: Butterflies, starts: list[int]) -> _Stage:
+    angles = (
+        2 * np.pi * np.outer(range((stage.done + 1) // 2), range(stage.radix)) / (stage.done * stage.radix)
+    )
+    twiddles = np.exp(1j * angles) * [*map(stage.weight, range(stage.radix))]
+    return _stage_class(stage)(starts=np.array(starts, int), twiddles=twiddles.view(float))
 
 
-def _stage(radix: int, done: int, rest: int, width: int, later: _Stages) -> _Stage:
-    angles = -2 * np.pi * np.outer(np.arange(done), np.arange(radix)) / (done * radix)
-    fields = {"radix": radix, "done": done, "rest": rest, "width": width, "later": later}
-    fields |= {"cosines": np.cos(angles), "sines": np.sin(angles)}
-    if radix <= _WRITTEN_OUT:
-        return {2: _Two, 4: _Four}.get(radix, _SmallOdd)(**fields)
-    turns = 2 * np.pi * np.arange(radix) / radix
-    return _LargeOdd(**fields, circle=np.column_stack([np.cos(turns), np.sin(turns)]), columns=2 * width)
+def _products(length: int, greatest: int) -> Iterator[tuple[int, ...]]:
+    """All ways to write the length as a product of falling radices."""
+    if length == 1:
+        yield ()
+    for radix in _RADICES:
+        if radix <= greatest and length % radix == 0:
+            yield from ((radix, *rest) for rest in _products(length // radix, radix))
 
 
-class Fft(Record):
+@cache
+def radices(length: int, is_periodic: bool) -> tuple[int, ...]:
+    """Two or more, or none if the length has a large prime factor.
+
+    A small radix keeps its numbers in registers, and its rows in the cache. A large one goes where the
+    numbers are real: first, or between walls last. There the first is even, so that a wall is on its points.
+    """
+    overhead = 3 if is_periodic else 5
+    if not (ways := list(_products(length, max(_RADICES)))):
+        return ()
+    found = sorted(min(ways, key=lambda way: sum(way) + overhead * len(way)))
+    found = [1] * (2 - len(found)) + found
+    if is_periodic:
+        first = found[-1] if found[-1] > 8 else found[0]
+    else:
+        first = min(radix for radix in found if radix % 2 == 0)
+    found.remove(first)
+    return first, *(found[::-1] if is_periodic else found)
+
+
+class _Fft(LineTransform):
     size: Size
-    columns: Size
-    stages: _Stages
-    ends_in_spare: Size
-    values: Matrix = zeros("size", "columns")
-    spare: Matrix = zeros("size", "columns")
-
-    @classmethod
-    def of(cls, size: int, width: int) -> "Fft":
-        """For `width` sequences of `size` entries."""
-        stages, rest = _Stages(), 1
-        for radix in reversed(factors := radices(size)):
-            stages = _stage(radix, size // (rest * radix), rest, width, stages)
-            rest *= radix
-        return cls(size=size, columns=2 * width, stages=stages, ends_in_spare=len(factors) % 2)
+    opening: _Stage
+    middle: _Stage
+    closing: _Stage
+    rows: Vector = zeros("size")
 
     @kernel
-    def transform(self) -> None:
-        """Row k of the result is the sum over j of row j of `values` times exp(-2 pi i jk / size).
+    def apply(self, source: Vector, start: int, target: Vector, first: int) -> None:
+        self.opening.run(source, self.rows, start)
+        self.middle.run(self.rows, self.rows, 0)
+        self.closing.run(self.rows, target, first)
 
-        The result is in `spare` if `ends_in_spare`, and otherwise in `values`.
-        """
-        self.stages.run(self.values, self.spare)
+
+def fft(lines: Lines) -> LineTransform:
+    """Between walls the transform is its own inverse, and half the parts are images of the others."""
+    length, is_periodic = lines.length, lines.ends == "periodic"
+    factors = radices(length, is_periodic)
+    is_transposed = lines.is_inverse and is_periodic
+    point_pitch, wave_pitch = lines.pitches[::-1] if is_transposed else lines.pitches
+    scale = 2.0 if is_transposed else 1.0 if lines.is_inverse else 1 / length
+    first, *middle, last = factors
+    rows = length if is_periodic else length // last * (last // 2 + 1)
+    starts = [0]
+    for radix in factors[1:]:
+        starts = [r + radix * start for r in range(radix) for start in starts]
+    stage = partial(Butterflies, width=lines.width, is_transposed=is_transposed)
+    outer = partial(stage, ends=lines.ends, length=length)
+    stages = [_stage(outer("first", first, 1, rows // first, pitch=point_pitch), starts)]
+    done = first
+    for radix in middle:
+        stages.append(_stage(stage("middle", radix, done, rows // (done * radix)), []))
+        done *= radix
+    stages.append(
+        _stage(outer("last", last, done, 1, pitch=wave_pitch, greatest=lines.greatest, scale=scale), [])
+    )
+    opening, *inner, closing = stages[::-1] if is_transposed else stages
+    return _Fft(size=rows * lines.width, opening=opening, middle=group(_Stage, [*inner]), closing=closing)
+
+
+def quick_length(least: int) -> int:
+    """The next with no prime factor above 5."""
+    return next(n for n in itertools.count(least) if pow(30, n.bit_length(), n) == 0)

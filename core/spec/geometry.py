@@ -1,6 +1,5 @@
 """Warnings about where the components of a state are taken to lie."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,10 +8,10 @@ from ..engine.point import Point
 from ..errors import Warnings
 from ..filters.ensemble.enkf import EnsembleKalmanOptions
 from ..filters.ensemble.taper import REACH
-from ..grids.fft import radices
+from ..grids.any_length import work_per_point
+from ..grids.fft import quick_length
 from ..grids.mesh_domain import MeshDomain
 from ..grids.space import Space
-from ..grids.transforms import work_per_point
 from ..models.stepper import Stepper
 from ..models.symbolic import Symbolic
 from ..observing.operators import domain_of
@@ -89,9 +88,9 @@ def slow_transforms(point: Point) -> Warnings:
         return
     for name, axis in domain.grid.axes.items():
         walls = axis.points - axis.intervals
-        quick = next(n for n in itertools.count(axis.intervals) if max(radices(n)) <= 5) + walls
+        quick = quick_length(axis.intervals) + walls
         ratio = work_per_point(axis.points, axis.periodic) / work_per_point(quick, axis.periodic)
         if ratio > _MUCH_SLOWER:
             key = f"model.grid.{name}.points" if model.name == "equations" else "model.points"
-            cause = f"{axis.intervals} intervals have the prime factor {max(radices(axis.intervals))}"
+            cause = f"{axis.intervals} intervals have a large prime factor"
             yield key, f"{cause}, which makes transforms slow; {quick} points would be much quicker"

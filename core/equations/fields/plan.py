@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cached_property, lru_cache
 
 from ...errors import SpecError
-from ...grids.transforms import work_per_point
+from ...grids.any_length import work_per_point
 from ..graph import Node, below
 from ..trees import System
 from .finite import FiniteSteps

@@ -9,7 +9,7 @@ from twinrun.core.compiler import Record, Size, Vector, kernel
 from twinrun.core.grids.correlation import Correlation
 from twinrun.core.grids.domain import Domain
 from twinrun.core.grids.grid import Grid
-from twinrun.core.grids.spectra import wavenumbers
+from twinrun.core.grids.spectra import forward, wavenumbers
 from twinrun.core.grids.transforms import Transform, spectrum_axes, spectrum_shape
 
 
@@ -43,11 +43,22 @@ def grid_of(*points):
     return Grid(**dict(zip("xyz", axes, strict=False)))
 
 
+def there_and_back(grid, transform, field, single_run=1):
+    room = np.full(math.prod(spectrum_shape(grid)), np.nan)
+    return ThereAndBack(
+        single_run=single_run, transform=transform, field=field.ravel(), spectrum=room, kept=room
+    )
+
+
 @pytest.mark.parametrize(
     ("points", "wall", "single_run"),
     [
         ((120,), "fixed", 0),
         ((7 * 11 * 3,), "fixed", 1),
+        ((23, -24), "fixed", 1),
+        ((163,), "fixed", 1),
+        ((-168, 18), "no_flux", 1),
+        ((-129,), "fixed", 1),
         ((32, 19), "fixed", 1),
         ((-17, -11), "fixed", 1),
         ((-14, 5), "no_flux", 0),
@@ -60,18 +71,27 @@ def test_a_spectrum_holds_the_sums_of_the_waves_and_gives_the_field_back(points,
     for n, axis in enumerate(grid.axes.values()):
         expected = np.moveaxis(np.tensordot(sums_of_waves(axis, wall), expected, (1, n)), 0, n)
     expected = expected.transpose([list(grid.axes).index(name) for name in spectrum_axes(grid)])
-    room = np.zeros(math.prod(spectrum_shape(grid)))
-    record = ThereAndBack(
-        single_run=single_run,
-        transform=Transform.of(grid, wall),
-        field=field.ravel(),
-        spectrum=room,
-        kept=room,
-    )
+    record = there_and_back(grid, Transform.of(grid, wall), field, single_run)
     np.testing.assert_allclose(after(record, ThereAndBack.kept), expected.ravel(), atol=1e-14)
     if wall == "fixed" and not grid.is_periodic:
-        field = np.pad(field[1:-1, 1:-1], 1)
+        for n, axis in enumerate(grid.axes.values()):
+            if not axis.periodic:
+                np.moveaxis(field, n, 0)[[0, -1]] = 0.0
     np.testing.assert_allclose(after(record, ThereAndBack.field), field.ravel(), atol=1e-13)
+
+
+@pytest.mark.parametrize(("points", "band"), [((48, 40), (15, 5)), ((9, 36, 20), (1, 7, 0)), ((30,), (9,))])
+def test_a_band_keeps_its_waves_and_no_others(points, band):
+    grid = grid_of(*points)
+    field = np.random.default_rng(0).normal(size=grid.shape)
+    waves = np.fft.fftn(field)
+    for n, (count, greatest) in enumerate(zip(grid.shape, band[::-1], strict=True)):
+        np.moveaxis(waves, n, 0)[np.abs(np.fft.fftfreq(count) * count).round() > greatest] = 0.0
+    smooth = np.fft.ifftn(waves).real
+    record = there_and_back(grid, Transform.of(grid, band=band), field)
+    expected = np.moveaxis(forward(smooth, grid, "fixed"), -1, 0)
+    np.testing.assert_allclose(after(record, ThereAndBack.kept), expected.ravel(), atol=1e-14)
+    np.testing.assert_allclose(after(record, ThereAndBack.field), smooth.ravel(), atol=1e-13)
 
 
 def test_correlated_noise_outside_a_kernel():
