@@ -10,7 +10,7 @@ from types import ModuleType
 from .constants import MISSING, is_literal, member
 from .entry import data_names
 from .kernels import Kernel
-from .layouts import Layout
+from .layouts import Layout, order_of
 
 
 class _Description:
@@ -28,7 +28,7 @@ class _Description:
 
     def _fields(self, layout: Layout) -> object:
         fields = [
-            (name, offset, self.layouts.index(kind) if isinstance(kind, Layout) else kind)
+            (name, offset, self.layouts.index(kind) if isinstance(kind, Layout) else (kind, order_of(kind)))
             for name, (offset, kind) in layout.data.items()
         ]
         return layout.constants, fields, layout.is_group

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,22 @@ class Constant(int):
     """A size that is part of the compiled code."""
 
 
+class ByColumns(NamedTuple):
+    """A matrix that lies in memory column after column."""
+
+    shape: tuple[int, ...]
+
+
+def positions_from(first: int, kind: Kind) -> NDArray[np.intp]:
+    """Where each entry of a field lies, in the field's shape."""
+    shape = getattr(kind, "shape", ())
+    return first + np.arange(math.prod(shape)).reshape(shape, order=order_of(kind))
+
+
+def order_of(kind: Kind) -> Literal["C", "F"]:
+    return "F" if isinstance(kind, ArrayType) and kind.strides[0] < kind.strides[-1] else "C"
+
+
 class Layout(Kind):
     """The type of a record. There is one for each class and set of sizes."""
 
@@ -42,6 +58,8 @@ class Layout(Kind):
                 self._place(name, INT, 1)
             elif isinstance(kind, Layout):
                 self._place(name, kind, kind.size, kind.alignment)
+            elif isinstance(kind, ByColumns):
+                self._place(name, ArrayType(kind.shape, (1, kind.shape[0])), math.prod(kind.shape), _LINE)
             else:
                 size = math.prod(kind)
                 self._place(name, ArrayType(kind) if kind else LANES, size, _LINE if size >= _LONG else 1)
@@ -90,8 +108,13 @@ class Layout(Kind):
 
     def positions(self, field: Field) -> NDArray[np.intp]:
         """Where each element of a field lies in the buffer, in the field's shape."""
-        offset, shape = self.place(field)
-        return offset + np.arange(math.prod(shape)).reshape(shape)
+        first, layout = self.find(field.owner)
+        offset, kind = layout.data[field.name]
+        return positions_from(first + offset, kind)
+
+    def order(self, field: Field) -> Literal["C", "F"]:
+        """NumPy's name for how the entries of a field follow each other."""
+        return order_of(self.find(field.owner)[1].data[field.name][1])
 
     def callees(self, name: str) -> Iterator[tuple[int, "Layout", Kernel]]:
         """The offset, layout and kernel of everything that a call of this method reaches."""

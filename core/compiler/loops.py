@@ -22,11 +22,12 @@ from .operands import Operand, Value, View, mapped, values_in
 from .polling import repeated
 from .regions import Region, Root
 from .scope import bound_by, is_number, statements_in
-from .sharing import PIECES, WORTH_SHARING, part, pieces, room
+from .sharing import PIECES, WORTH_SHARING, own_copy, part, pieces
 from .statements import Statements
 
 _WIDE = 2 * WIDTH  # lanes; more would not stay in the registers
 _WORKSPACES = 2**25  # numbers in all copies. A loop with a large one has fewer pieces for the cores.
+_MOST_PIECES = 128
 
 
 @dataclass
@@ -55,6 +56,13 @@ def _most_turns(index: Symbol, step: int) -> int | None:
     if not spare.terms:
         return -spare.constant // abs(step) + 1
     return next((most for most in (4, 16, 64) if spare.is_at_least(-most)), None)
+
+
+def _parts(count: int, size: int, workspace: int) -> int:
+    """The pieces of a parallel loop. With many, the cores end nearly together."""
+    if _WORKSPACES // workspace < PIECES:
+        return max(_WORKSPACES // workspace, 2)
+    return min(max(count * size // WORTH_SHARING, PIECES), _MOST_PIECES, count)
 
 
 class Loops(Statements):
@@ -244,12 +252,12 @@ class Loops(Statements):
                 region = Region.whole(Root(), workspace.region.shape)
                 scope.values |= dict.fromkeys(own, View(workspace.kind, workspace.code, region))
             if single_run() and count * size >= WORTH_SHARING and not self.is_checking:
-                self._in_pieces(loop, count, own)
+                self._in_pieces(loop, count, size, own)
             else:
                 self._count(loop, 0, count)
         scope.values |= dict.fromkeys(own, workspace)
 
-    def _in_pieces(self, loop: _Loop, count: int, workspace: list[str]) -> None:
+    def _in_pieces(self, loop: _Loop, count: int, size: int, workspace: list[str]) -> None:
         """The loop becomes a function of its own, which does one piece of it."""
         scope = self.scope
         outer = self.builder
@@ -260,8 +268,8 @@ class Loops(Statements):
         operands = tuple(map(scope.current, used))
         captured = [each.code for each in values_in(operands)]
         copied = max((cast(Layout, values[name].kind).size for name in workspace), default=1)
-        parts = min(max(_WORKSPACES // copied, 2), PIECES)
-        with pieces(outer, parts, *captured) as (self.builder, number, *inside), ExitStack() as stack:
+        parts = _parts(count, size, copied)
+        with pieces(outer, parts, *captured) as (self.builder, number, *inside):
             codes = iter(inside)
             scope.cells = {}
             scope.values = dict(
@@ -269,8 +277,7 @@ class Loops(Statements):
             )
             if names := [name for name in workspace if name in used]:
                 shared = scope.values[names[0]]
-                private = _recoded(shared, stack.enter_context(room(self.builder, shared.kind.size)))
-                self.put(self.attribute(private, "flat"), self.attribute(shared, "flat"))
+                private = _recoded(shared, own_copy(self.builder, shared.code, shared.kind.size))
                 scope.values |= dict.fromkeys(names, private)
             first, last = (Value(INT, end) for end in part(self.builder, count, number, parts))
             self._count(loop, first, last)

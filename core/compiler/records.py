@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .kernels import Kernel
-from .layouts import Constant, Layout
+from .layouts import ByColumns, Constant, Layout
 from .values import Field, Lanes, Matrices, Matrix, Vector
 
 Size: TypeAlias = Annotated[int, "size"]
@@ -35,11 +35,16 @@ _LONG = 2**17  # entries of an array, of which a record should hold no needless 
 @dataclass(frozen=True)
 class _Zeros:
     dims: tuple[str | int, ...]
+    by_columns: str | bool
 
 
-def zeros(*dims: str | int) -> Any:
-    """The default of a field that starts at zero. Each dimension is a number, or the name of a `Size`."""
-    return _Zeros(dims)
+def zeros(*dims: str | int, by_columns: str | bool = False) -> Any:
+    """The default of a field that starts at zero. Each dimension is a number, or the name of a `Size`.
+
+    A matrix lies in memory row after row, unless it is `by_columns`, which may name a `Size` too. Kernels
+    index both alike.
+    """
+    return _Zeros(dims, by_columns)
 
 
 class _Declared(NamedTuple):
@@ -94,7 +99,9 @@ class Record:
             if annotation is Size:
                 kinds.append(Constant(int(value)))
             elif type(value) is _Zeros:
-                kinds.append(tuple([int(values[dim]) if type(dim) is str else dim for dim in value.dims]))
+                shape = tuple([int(values[dim]) if isinstance(dim, str) else dim for dim in value.dims])
+                by_columns = values[flag] if type(flag := value.by_columns) is str else flag
+                kinds.append(ByColumns(shape) if by_columns else shape)
             else:
                 kind, common = _kind(annotation, value)
                 kinds.append(kind)
@@ -122,7 +129,7 @@ def _check(field: str, annotation: object, default: object, declared: dict[str, 
         return
     if len(default.dims) != (needed := _ARRAYS.get(annotation, 0)):  # type: ignore
         raise TypeError(f"{field} needs {needed} dimensions, but zeros has {len(default.dims)}")
-    for dim in default.dims:
+    for dim in (*default.dims, default.by_columns):
         if isinstance(dim, str) and (dim not in declared or declared[dim].annotation is not Size):
             raise TypeError(f"{field} has the dimension {dim!r}; declare it as `{dim}: Size`")
 

@@ -43,22 +43,47 @@ _TOP, _JOB = _UNCLAIMED + 1, _UNCLAIMED + 2
 _BOARD = np.zeros(5 * _LINE, np.int64)
 llvmlite.binding.add_symbol(_SYMBOL, _BOARD.ctypes.data + -_BOARD.ctypes.data % (8 * _LINE))
 
-_PIECE = ir.FunctionType(ir.VoidType(), [POINTER, INDEX])
+_PIECE = ir.FunctionType(ir.VoidType(), [POINTER, INDEX, POINTER.as_pointer()])
+"""It takes what it captured, its number, and the cell for its thread's `own_copy`, or null if none helps."""
 _SPINS = 2000
 _ONE = INDEX(1)
 _C_INT = ir.IntType(32)
+
+
+def _allocated(builder: Builder, size: int) -> Code:
+    return call_external(builder, "malloc", POINTER, INDEX(8 * size + 64))
+
+
+def _aligned(builder: Builder, raw: Code) -> Code:
+    aligned = builder.and_(builder.add(builder.ptrtoint(raw, INDEX), INDEX(63)), INDEX(-64))
+    return builder.inttoptr(aligned, address_type())
 
 
 @contextmanager
 def room(builder: Builder, size: int) -> Iterator[Code]:
     """For so many doubles. Not on the stack, where it might not fit, and LLVM would take long to analyse
     it."""
-    raw = call_external(builder, "malloc", POINTER, INDEX(8 * size + 64))
-    aligned = builder.and_(builder.add(builder.ptrtoint(raw, INDEX), INDEX(63)), INDEX(-64))
+    raw = _allocated(builder, size)
     rooms = polls_of(builder.function).rooms
     rooms.append(raw)
-    yield builder.inttoptr(aligned, address_type())
+    yield _aligned(builder, raw)
     call_external(builder, "free", ir.VoidType(), rooms.pop())
+
+
+def own_copy(builder: Builder, workspace: Code, size: int) -> Code:
+    """In a piece: its thread's copy of so many doubles, which serves all pieces that it takes of this loop.
+    A thread that nobody helps needs no copy."""
+    cell = builder.function.args[2]
+    own = variable(builder, workspace)
+    with builder.if_then(builder.icmp_unsigned("!=", cell, cell.type(None))):
+        with builder.if_then(builder.icmp_unsigned("==", builder.load(cell), POINTER(None))):
+            builder.store(_allocated(builder, size), cell)
+            ends = (
+                builder.bitcast(end, POINTER) for end in (_aligned(builder, builder.load(cell)), workspace)
+            )
+            call_external(builder, "memcpy", POINTER, *ends, INDEX(8 * size))
+        builder.store(_aligned(builder, builder.load(cell)), own)
+    return builder.load(own)
 
 
 class _Board:
@@ -96,13 +121,15 @@ class _Board:
         builder.position_at_end(after)
 
     @contextmanager
-    def claiming(self) -> Iterator[Code]:
-        """While pieces are left. It gives the cell that counts those that this thread has done."""
+    def claiming(self) -> Iterator[tuple[Code, Code]]:
+        """While pieces are left. It gives the cells of this thread's count of them, and its `own_copy`."""
         builder = self.builder
         taken = variable(builder, INDEX(0))
+        copy = variable(builder, POINTER(None))
         with self.repeating(lambda: self.is_positive(self.change(_UNCLAIMED, "sub", _ONE))):
-            yield taken
+            yield taken, copy
             builder.store(builder.add(builder.load(taken), _ONE), taken)
+        call_external(builder, "free", ir.VoidType(), builder.load(copy))
 
     def give_way(self) -> None:
         call_external(self.builder, "SwitchToThread" if machine.IS_WINDOWS else "sched_yield", _C_INT)
@@ -134,15 +161,15 @@ def _poster(module: ir.Module) -> ir.Function:
             done = builder.add(board.read(_HELPED), count)
             for word in (_TOP, _UNCLAIMED):
                 board.write(word, count)
-            with board.claiming() as taken:
-                builder.call(piece, [captured, builder.load(taken)])
+            with board.claiming() as (taken, copy):
+                builder.call(piece, [captured, builder.load(taken), copy])
             helped = builder.sub(done, builder.load(taken))
             with board.repeating(lambda: builder.icmp_signed("<", board.read(_HELPED), helped)):
                 board.give_way()
             board.write(_OWNED, INDEX(0))
             builder.ret_void()
     with counting(builder, count) as turn:
-        builder.call(piece, [captured, turn])
+        builder.call(piece, [captured, turn, POINTER.as_pointer()(None)])
     builder.ret_void()
     return function
 
@@ -157,10 +184,10 @@ def helper_code() -> str:
     board.change(_HELPERS, "add", _ONE)
     with board.repeating(lambda: board.is_positive(builder.load_atomic(function.args[0], "acquire", 8))):
         with builder.if_then(board.is_positive(board.read(_UNCLAIMED))):
-            with board.claiming() as taken:
+            with board.claiming() as (taken, copy):
                 piece = builder.inttoptr(board.read(_JOB), _PIECE.as_pointer())
                 captured = builder.inttoptr(board.read(_JOB + 1), POINTER)
-                builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", _ONE), _ONE)])
+                builder.call(piece, [captured, builder.sub(board.change(_TOP, "sub", _ONE), _ONE), copy])
             board.change(_HELPED, "add", builder.load(taken))
             builder.store(INDEX(0), idle)
         builder.store(builder.add(builder.load(idle), INDEX(1)), idle)

@@ -8,11 +8,9 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from ..caching import cached
 from ..compiler import Field
-from ..compiler.layouts import Layout
+from ..compiler.layouts import Layout, positions_from
 from ..errors import InputError
 from ..observing.sensor import Sensor
 from ..schema.section import Floats, Integers
@@ -45,8 +43,8 @@ def _fields(
         if isinstance(kind, Layout):
             inner = path if layout.is_group and not is_whole else f"{own}."
             yield from _fields(kind, inner, first + offset, persists, layout.is_group and not is_whole)
-        elif persists and name != "flat" and (size := math.prod(shape := getattr(kind, "shape", ()))):
-            yield own, Place(first + offset + np.arange(size).reshape(shape), layout.owner)
+        elif persists and name != "flat" and math.prod(getattr(kind, "shape", ())):
+            yield own, Place(positions_from(first + offset, kind), layout.owner)
 
 
 @cached(8)

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from ..caching import cached
 from ..compiler import Field
 from ..compiler.buffers import aligned_zeros
-from ..compiler.layouts import Layout
+from ..compiler.layouts import Layout, positions_from
 from ..errors import InputError
 from ..schema.section import Floats, Integers
 
@@ -24,8 +25,8 @@ def _leaves(layout: Layout, prefix: str = "", first: int = 0) -> Iterator[tuple[
     for name, (offset, kind) in layout.data.items():
         if isinstance(kind, Layout):
             yield from _leaves(kind, f"{prefix}{name}.", first + offset)
-        elif name != "flat" and (size := math.prod(shape := getattr(kind, "shape", ()))):
-            yield prefix + name, first + offset + np.arange(size).reshape(shape)
+        elif name != "flat" and math.prod(getattr(kind, "shape", ())):
+            yield prefix + name, positions_from(first + offset, kind)
 
 
 @cached(8)
@@ -43,9 +44,9 @@ def _saved_positions(layout: Layout) -> Integers:
 
 
 @cached(256)
-def _place(layout: Layout, field: Field) -> tuple[slice, tuple[int, ...]]:
+def _place(layout: Layout, field: Field) -> tuple[slice, tuple[int, ...], Literal["C", "F"]]:
     offset, shape = layout.place(field)
-    return slice(offset, offset + math.prod(shape)), shape
+    return slice(offset, offset + math.prod(shape)), shape, layout.order(field)
 
 
 def lanes_for(runs: int, width: int) -> Integers:
@@ -96,13 +97,13 @@ class State:
         """A copy. A field is named by its class, as `FilterState.estimate` is, or by its path."""
         if isinstance(field, str):
             return self.at(fields_of(self.layout)[field])
-        span, shape = _place(self.layout, field)
-        return self.by_run(self.lanes[:, span]).reshape(self.runs, *shape).copy()
+        span, shape, order = _place(self.layout, field)
+        return self.by_run(self.lanes[:, span]).reshape((self.runs, *shape), order=order).copy()
 
     def view(self, field: Field) -> Floats:
         """The first run's field itself, which changes as the run advances."""
-        span, shape = _place(self.layout, field)
-        return self.lanes[0, span, 0].reshape(shape)
+        span, shape, order = _place(self.layout, field)
+        return self.lanes[0, span, 0].reshape(shape, order=order)
 
     def of_first(self, field: Field) -> Floats:
         """As `state[field][0]`, in less time."""

@@ -1,14 +1,33 @@
 """Making a basis orthonormal again, after a step has turned it a little."""
 
-from ..compiler import Lanes, Matrix, Record, Size, anywhere, kernel, single_run, symmetric, zeros
+from ..compiler import (
+    Lanes,
+    Matrices,
+    Matrix,
+    Record,
+    Size,
+    anywhere,
+    block,
+    kernel,
+    parallel,
+    single_run,
+    symmetric,
+    zeros,
+)
 from ..compiler.factor import add_identity, cholesky, frobenius, gram_schmidt, solve_lower, trace
 from .setting import Setting
 
 _MANY = 8  # directions, from which products are quicker
 _WELL_CONDITIONED = 1e4  # the square of a typical condition number, by which rounding errors grow
+_STRETCHES = 16  # of long columns, which cores may share
 
 
 class Reorthonormalising(Record):
+    @kernel
+    def overlaps(self, basis: Matrix, out: Matrix) -> None:
+        """The inner products of its columns."""
+        symmetric(out)[:] = basis.T @ basis
+
     @kernel
     def apply(self, basis: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
         """As `gram_schmidt`, but of R it need only give the diagonal."""
@@ -21,11 +40,27 @@ class _ByCholesky(Reorthonormalising):
     width: Size
     directions: Size
     inverse: Matrix = zeros("directions", "directions")
-    turned: Matrix = zeros("width", "directions")
+    turned: Matrix = zeros("width", "directions", by_columns=True)
+    stretch: Size
+    """So many rows are taken at a time."""
+    partial: Matrices = zeros(_STRETCHES, "directions", "directions")
+
+    @kernel
+    def overlaps(self, basis: Matrix, out: Matrix) -> None:
+        count, stretch = self.directions, self.stretch
+        for n in parallel(_STRETCHES, stretch * count):
+            rows = block(basis, n * stretch, 0, stretch, count)
+            symmetric(self.partial[n])[:] = rows.T @ rows
+        rest = block(basis, _STRETCHES * stretch, 0, self.width % _STRETCHES, count)
+        out[:] = self.partial[0]
+        for n in range(1, _STRETCHES):
+            out += self.partial[n]
+        if len(rest):
+            symmetric(out)[:] = out + rest.T @ rest
 
     @kernel
     def apply(self, basis: Matrix, r: Matrix, floor: Lanes, rank: Lanes) -> None:
-        symmetric(r)[:] = basis.T @ basis
+        self.overlaps(basis, r)
         squares = trace(r)
         absent = cholesky(r)
         self.inverse[:] = 0.0
@@ -44,5 +79,5 @@ class _ByCholesky(Reorthonormalising):
 
 def reorthonormalising(setting: Setting, directions: int) -> Reorthonormalising:
     if setting.model.domain and _MANY <= directions <= setting.width // 4:
-        return _ByCholesky(width=setting.width, directions=directions)
+        return _ByCholesky(width=setting.width, directions=directions, stretch=setting.width // _STRETCHES)
     return Reorthonormalising()

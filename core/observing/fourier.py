@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..caching import cached
-from ..compiler import Array, Matrix, Size, Vector, as_matrix, block, column, kernel, zeros
+from ..compiler import Array, Matrix, Record, Size, Vector, as_matrix, block, column, kernel, parallel, zeros
 from ..errors import SpecError
 from ..grids.modes import Modes, count_within, lowest
 from ..grids.positions import COLUMNS, positions_of, three_axes
@@ -106,8 +106,7 @@ class Fourier(OfField):
             return Folded(**fitting.shared, matrix=self.padded(fitting), dim=fitting.dim)
         nz, ny, nx = (axis.points for axis in three_axes(self.even_domain.grid))
         kz, ky, kx = self._factors.tolist()
-        return _Separable(
-            **self.matrix_free(fitting),
+        projection = _Projection(
             first=self.first_component,
             lines=nz * ny,
             nx=nx,
@@ -123,6 +122,7 @@ class Fourier(OfField):
             along_z=_waves(kz, nz),
             sums=self._sums(),
         )
+        return _Separable(**self.matrix_free(fitting), projection=projection)
 
     def _sums(self) -> Network:
         """Each mode as a sum of products that have one cosine or sine from each axis.
@@ -169,7 +169,7 @@ def _from_rows(rows: Matrix, first: int, out: Vector) -> None:
         block(column(out), first + i * rows.shape[1], 0, rows.shape[1], 1).T[0] = rows[i]
 
 
-class _Separable(MatrixFree):
+class _Projection(Record):
     """It projects a field on a few waves along x, then along y, then along z. For a radius r that takes about
     2r + 1 multiplications at each site."""
 
@@ -196,22 +196,21 @@ class _Separable(MatrixFree):
     in_order: Vector = zeros("products")
 
     @kernel
-    def measure(self, x: Matrix, out: Matrix) -> None:
+    def measure(self, x: Vector, out: Vector) -> None:
         ny = self.along_y.shape[1]
-        for n in range(x.shape[1]):
-            _to_rows(x.T[n], self.first, self.field)
-            self.after_x[:] = self.field @ self.along_x_transposed
-            for z in range(self.nz):
-                self.one_plane[:] = self.along_y @ block(self.after_x, z * ny, 0, ny, self.kx)
-                _from_rows(self.one_plane, 0, self.after_y[z])
-            self.after_z[:] = self.along_z @ self.after_y
-            _from_rows(self.after_z, 0, self.in_order)
-            self.sums.sample(column(self.in_order), column(out.T[n]))
+        _to_rows(x, self.first, self.field)
+        self.after_x[:] = self.field @ self.along_x_transposed
+        for z in range(self.nz):
+            self.one_plane[:] = self.along_y @ block(self.after_x, z * ny, 0, ny, self.kx)
+            _from_rows(self.one_plane, 0, self.after_y[z])
+        self.after_z[:] = self.along_z @ self.after_y
+        _from_rows(self.after_z, 0, self.in_order)
+        self.sums.sample(column(self.in_order), column(out))
 
     @kernel
-    def synthesise(self, values: Vector, out: Vector) -> None:
+    def synthesise(self, present: Vector, values: Vector, out: Vector) -> None:
         ny = self.along_y.shape[1]
-        self.sums.spread(self.present, values, self.in_order)
+        self.sums.spread(present, values, self.in_order)
         _to_rows(self.in_order, 0, self.after_z)
         self.after_y[:] = self.along_z.T @ self.after_z
         for z in range(self.nz):
@@ -222,8 +221,18 @@ class _Separable(MatrixFree):
             out[:] = 0.0
         _from_rows(self.field, self.first, out)
 
+
+class _Separable(MatrixFree):
+    projection: _Projection
+
+    @kernel
+    def measure(self, x: Matrix, out: Matrix) -> None:
+        projection = self.projection
+        for n in parallel(x.shape[1], len(x), projection):
+            projection.measure(x.T[n], out.T[n])
+
     @kernel
     def adjoint(self, values: Array, out: Array) -> None:
         given, result = as_matrix(values), as_matrix(out)
         for n in range(given.shape[1]):
-            self.synthesise(given.T[n], result.T[n])
+            self.projection.synthesise(self.present, given.T[n], result.T[n])

@@ -93,7 +93,7 @@ def test_a_store_waits_for_its_readers(tmp_path, open_files_stay):
 def test_waiting_threads_call_only_what_windows_has(monkeypatch):
     monkeypatch.setattr(machine, "IS_WINDOWS", True)
     code = backend.machine_code(helper_code(), machine.CPU, machine.FEATURES, 1)
-    assert code.partition(b"\n")[0].split() == [b"Sleep", b"SwitchToThread", b"twinrun_board"]
+    assert code.partition(b"\n")[0].split() == [b"Sleep", b"SwitchToThread", b"free", b"twinrun_board"]
 
 
 def test_redirected_output_has_greek_names_and_no_second_return(tmp_path):

@@ -28,7 +28,7 @@ class ErrorGrowth(Growth):
 
     @classmethod
     def carried(cls, context: Context) -> Record:
-        return ErrorBasis(width=context.setting.width, directions=context.error_exponents)
+        return ErrorBasis.of(context, context.error_exponents)
 
     @kernel
     def start(self, run: Watched) -> None:

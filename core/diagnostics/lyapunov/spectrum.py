@@ -32,7 +32,14 @@ FLOW = Condition("a model that is no map", lambda context: not context.setting.m
 class Basis(Record):
     width: Size
     directions: Size
-    vectors: Matrix = zeros("width", "directions")
+    on_grid: Size
+    """A model on a grid takes one direction at a time."""
+    vectors: Matrix = zeros("width", "directions", by_columns="on_grid")
+
+    @classmethod
+    def of(cls, context: Context, directions: int) -> Record:
+        setting = context.setting
+        return cls(width=setting.width, directions=directions, on_grid=setting.model.domain is not None)
 
 
 class LyapunovBasis(Basis):
@@ -56,13 +63,11 @@ class Growth(Probe):
 
     Over all directions, q'Aq sums to the trace of A.
     """
-    slopes: Matrix = zeros("width", "directions")
+    on_grid: Size
+    slopes: Matrix = zeros("width", "directions", by_columns="on_grid")
     first_stage: Integer = 0
     walls: Walls
     renewal: Reorthonormalising
-    overlaps: Vector = zeros("directions")
-    by_rows: Size
-    """Whether q'Aq is summed a row at a time, which suits long columns."""
 
     @classmethod
     def sizes(cls, context: Context, jumps: bool) -> dict[str, Any]:
@@ -75,7 +80,7 @@ class Growth(Probe):
             "ends": ends,
             "by_parts": by_parts,
             "renewal": reorthonormalising(setting, context.exponents),
-            "by_rows": setting.model.domain is not None and context.exponents > 1,
+            "on_grid": setting.model.domain is not None,
             "walls": setting.components.walls,
             "dt": setting.dt,
             "is_stiff": setting.stepping == "stiff",
@@ -96,12 +101,8 @@ class Growth(Probe):
     def integrate(self, vectors: Matrix, slopes: Matrix, length: Lanes) -> None:
         """At either end of a step, where the vectors are orthonormal."""
         self.first_stage = 0
-        if self.by_rows:
-            self.overlaps[:] = 0.0
-            for i in range(self.width):
-                self.overlaps += vectors[i] * slopes[i]
         for j in range(self.directions):
-            overlap = self.overlaps[j] if self.by_rows else vectors.T[j] @ slopes.T[j]
+            overlap = vectors.T[j] @ slopes.T[j]
             self.excess[j] -= length * (1.0 / max(self.ends, 1)) * overlap
 
     @kernel
@@ -131,7 +132,7 @@ class Lyapunov(Growth):
 
     @classmethod
     def carried(cls, context: Context) -> Record:
-        return LyapunovBasis(width=context.setting.width, directions=context.exponents)
+        return LyapunovBasis.of(context, context.exponents)
 
     @kernel
     def start(self, run: Watched) -> None:

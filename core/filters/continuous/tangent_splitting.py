@@ -1,6 +1,6 @@
 from typing import Literal
 
-from ...compiler import Integer, Matrix, PerRun, Size, Vector, column, kernel, splat, symmetric, zeros
+from ...compiler import Integer, Matrix, PerRun, Size, Vector, column, kernel, splat, zeros
 from ...compiler.draws import BASIS, Stream, draw
 from ...compiler.factor import NEGLIGIBLE, cholesky, solve_upper
 from ...grids.walls import Walls
@@ -17,7 +17,9 @@ from ..states import FilterState
 
 class BasisState(FilterState):
     directions: Size
-    basis: Matrix = zeros("width", "directions")
+    on_grid: Size = 0
+    """A model on a grid takes one direction at a time."""
+    basis: Matrix = zeros("width", "directions", by_columns="on_grid")
     """Q: orthonormal columns that follow the fastest-growing directions. Within a step they are Y."""
 
 
@@ -60,7 +62,8 @@ class TangentSplitting(Filter):
         return {"gain": self.gain * setting.observations.operator.squared_norm(setting.dim)}
 
     def state(self, setting: Setting) -> BasisState:
-        return BasisState(width=setting.width, directions=self.tracked(setting))
+        on_grid = setting.model.domain is not None
+        return BasisState(width=setting.width, directions=self.tracked(setting), on_grid=on_grid)
 
     def algorithm(self, setting: Setting) -> Algorithm[BasisState]:
         k = self.tracked(setting)
@@ -110,7 +113,7 @@ class _Splitting(Algorithm[BasisState]):
         self.stages += 1
         model.tangent(x, y, out.basis)
         if self.stages > 1:
-            symmetric(self.factor)[:] = y.T @ y
+            self.renewal.overlaps(y, self.factor)
             cholesky(self.factor)
         # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
         self.seen.factorise(sensor, y)

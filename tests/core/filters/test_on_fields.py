@@ -9,7 +9,9 @@ from grid_problems import axis, interpolating
 from reference import kalman
 from reference.correlations import correlations
 from scipy.linalg import expm
-from specs import changed, csv, one_run, refusal, results, warned
+from specs import assert_same_bits, changed, csv, one_run, refusal, results, warned
+from twinrun.core.compiler.checking import checking
+from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.filters import AnyFilter
 from twinrun.core.schema.messages import sections_in, tag_of
 
@@ -324,3 +326,31 @@ def test_kalman_aus_adds_the_noise_of_a_flow_to_second_order():
 def test_a_start_with_other_walls_is_warned_of():
     assert "by up to 2.67 on fixed walls" in warned(basin({"name": "none"}, ensemble__initial="0"))
     assert not warned(basin({"name": "none"}, ensemble__initial="1 + x * y / 3 + sin(pi * y)"))
+
+
+def splitting_a_flow(points, directions):
+    return {
+        "model": {"name": "navier_stokes", "points": points},
+        "observations": {"operator": {"kind": "fourier", "count": directions}},
+        "filter": {"name": "tangent_splitting"},
+        "ensemble": {"members": 1, "initial_std": 0.1, "initial_length_scale": 0.5},
+        "time": {"dt": 0.02, "end": 0.1, "save_every": 0.1},
+        "save": ["estimate", "basis"],
+    }
+
+
+def test_the_basis_on_a_grid_is_saved_as_orthonormal_fields():
+    """529 sites leave a rest when they are cut into stretches. The viscosity smooths each direction."""
+    run = one_run(changed(splitting_a_flow(23, 9), time__end=2, time__save_every=2, model__viscosity=0.1))
+    basis = run["basis"].transpose("time", "direction", ...).values[-1].reshape(9, 23, 23)
+    np.testing.assert_allclose(np.tensordot(basis, basis, ([1, 2], [1, 2])), np.eye(9), atol=1e-12)
+    assert ((basis * np.roll(basis, 1, axis=1)).sum(axis=(1, 2)) > 0.7).all()
+
+
+@pytest.mark.slow
+def test_tangent_splitting_has_the_same_bits_on_any_number_of_cores():
+    spec = splitting_a_flow(50, 17)
+    with checking(False):  # a checked kernel shares nothing
+        alone = results(spec)
+        with helpers(2):
+            assert_same_bits(results(spec), alone)
