@@ -6,6 +6,7 @@ Kernels index them as in NumPy: `a[i]`, `a[i, j]`, `a.T`, `a.shape`, `len(a)`.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from llvmlite import ir
 
@@ -24,6 +25,8 @@ from .kinds import (
 from .lanes import broadened, call_llvm, doubles, widen, widths, words
 from .rules import Meaning, builtin, implements
 from .values import Array, Lanes, Matrix, Scalar, Vector
+
+_Held = TypeVar("_Held")
 
 column: Callable[[Vector], Matrix] = builtin("column")
 """A vector as a matrix of one column."""
@@ -55,8 +58,8 @@ def disjoint(a: Array, b: Array) -> tuple[Array, Array]:
     raise TypeError("disjoint runs only inside a kernel")
 
 
-def exclusive(a: Array) -> Array:
-    """The same array, with the promise that each turn of a loop touches entries of its own."""
+def exclusive(a: _Held) -> _Held:
+    """The same array or record, with the promise that each turn of a loop touches entries of its own."""
     raise TypeError("exclusive runs only inside a kernel")
 
 

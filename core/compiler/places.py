@@ -195,7 +195,8 @@ class Places(Operations):
         return self.column(array) if len(_array(array, "as_matrix", 1, 2).shape) == 1 else array
 
     def exclusive(self, array: View) -> View:
-        _array(array, "exclusive", 1, 2)
+        if not (isinstance(array, View) and isinstance(array.kind, Layout)):
+            _array(array, "exclusive", 1, 2)
         return View(array.kind, array.code, array.region._replace(is_exclusive=True))
 
     def symmetric(self, matrix: View) -> View:

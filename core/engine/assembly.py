@@ -275,7 +275,8 @@ def _integrator(
     if type(own) is EnsembleState and model.domain and model.limits(filter.estimated) is None:
         is_steady = _is_steady(model) and (not twin or _is_steady(point.true_model))
         multistep = is_steady and is_quiet and is_uncut
-        return in_cache(model, point.time.dt, filter.estimated, point.dim if twin else 0, carried, multistep)
+        true_dim = point.dim if twin else 0
+        return in_cache(model, point.time.dt, filter.estimated, true_dim, carried, multistep, point.has_other_truth)
     return INTEGRATORS[setting.stepping].of(state)
 
 

@@ -8,7 +8,7 @@ is the same for every filter.
 
 import math
 
-from ..compiler import Lanes, Record, Size, Vector, block, column, kernel, parallel, zeros
+from ..compiler import Lanes, Record, Size, Vector, block, column, exclusive, kernel, parallel, zeros
 from ..diagnostics.probe import JointState
 from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
@@ -89,6 +89,8 @@ class _InCache(Rk4):
     """What it inherits has room for the truth alone."""
 
     twin: Size
+    shares_others: Size = 0
+    """Whether their steps are one turn among those of the particles. Python may not be called in a turn."""
     particle: _Particle
 
     @kernel
@@ -98,11 +100,15 @@ class _InCache(Rk4):
 
     @kernel
     def forecast(self, run: System, count: int) -> None:
-        for _ in range(count):
+        for _ in range(0 if self.shares_others else count):
             self.step_others(run)
         particles, work = run.state[EnsembleState].particles.T, self.particle
-        for n in parallel(len(particles), 16 * work.width, work):
-            work.advance(particles[n], run.clock, count)
+        for n in parallel(self.shares_others + len(particles), 16 * work.width, work):
+            if self.shares_others and n == 0:
+                for _ in range(count):
+                    exclusive(self).step_others(exclusive(run))
+            else:
+                work.advance(particles[n - self.shares_others], run.clock, count)
 
 
 class _BesideProbes(_InCache):
@@ -196,11 +202,14 @@ def in_cache(
     true_dim: int,
     carried: Record | None,
     multistep: bool,
+    has_other_truth: bool,
 ) -> Integrator:
     """`true_dim` is 0 with measurements, and `carried` is what the probes carry."""
     particle = _particle(model, dt, estimated)
     if carried is None:
-        return _InCache.of(_truth_alone(true_dim), twin=true_dim > 0, particle=particle, multistep=multistep)
+        twin = true_dim > 0
+        sizes = {"twin": twin, "shares_others": twin and not has_other_truth, "multistep": multistep}
+        return _InCache.of(_truth_alone(true_dim), particle=particle, **sizes)
     estimate = FilterState(width=model.size + len(estimated))
     others = JointState(dim=model.size, true_dim=true_dim, filter=estimate, probes=carried)
     return _BesideProbes.of(others, twin=true_dim > 0, particle=particle, others=others)

@@ -58,6 +58,13 @@ class Vicinity(NamedTuple):
         return patch_count(self.domain, self.side)
 
     @property
+    def components(self) -> int:
+        """The most that a patch has; 0 on a mesh, whose patches differ."""
+        if isinstance(self.domain, MeshDomain):
+            return 0
+        return len(self.domain.fields) * math.prod(min(self.side, n) for n in self.domain.grid.shape)
+
+    @property
     def usual(self) -> float:
         """How many observations are within reach of a patch, if they are spread evenly."""
         if isinstance(self.domain, MeshDomain):

@@ -24,6 +24,7 @@ from ..ensemble_forecast import mean_of
 from .averaging import Averaging
 from .finite_size import Precision, precision
 from .nearby import Nearby, Vicinity, nearby, sort_telling
+from .series import Series, series
 from .transforms import AmongParticles, Analysis, Past, Transform, among_particles, transform
 
 
@@ -46,6 +47,7 @@ def patchwise(
 ) -> Analysis:
     """With a `confidence`, each patch finds its own inflation. The `parameters` are the global ones."""
     few = 0 if confidence else few_in(vicinity, particles)
+    is_plain = square_root and not (confidence or parameters)
     patch = _Patch(
         particles=particles,
         few=few,
@@ -53,6 +55,7 @@ def patchwise(
         nearby=nearby(vicinity, particles, 1 if square_root else particles, few),
         among_few=transform(1, few, particles, square_root),
         among_many=among_particles(particles, square_root),
+        series=series(vicinity.components if is_plain else 0, particles),
         precision=precision(particles if confidence else 0, particles, confidence or 1.0, True),
     )
     averaging = Averaging(
@@ -68,6 +71,7 @@ class _Patch(Record):
     nearby: Nearby
     among_few: Transform
     among_many: AmongParticles
+    series: Series
     precision: Precision
     y: Matrix = zeros("few", "particles")
     d: Matrix = zeros("few", "particles")
@@ -123,9 +127,14 @@ class _Patch(Record):
         found = self.nearby.gather(patches, patch, neighbours, y, d)
         if found > self.few:
             self.nearby.empty(neighbours, y, d)
-            inflation = self.weigh_many()
-            patches.visit(patch, lambda row: self.correct(self.among_many, inflation, out, past, row))
-            self.propose(self.among_many, inflation, out, increments)
+            series = self.series
+            if series.rows and not past.kept and series.begin(self.nearby.gram, self.nearby.pulls.T[0]):
+                patches.visit(patch, lambda row: series.take(out, row))
+                series.correct(out)
+            else:
+                inflation = self.weigh_many()
+                patches.visit(patch, lambda row: self.correct(self.among_many, inflation, out, past, row))
+                self.propose(self.among_many, inflation, out, increments)
         elif self.few and found:
             self.nearby.select(neighbours, y, d, self.y, self.d)
             self.among_few.prepare(self.y, self.d)
