@@ -54,7 +54,8 @@ class Region(NamedTuple):
         return cls(root, start, shape, (ZERO,) * len(shape), shape, tuple(range(len(shape))))
 
     def field(self, offset: int, shape: tuple[int, ...]) -> "Region":
-        return Region.whole(self.root, shape, self.start + offset)
+        field = Region.whole(self.root, shape, self.start + offset)
+        return field._replace(is_exclusive=True) if self.is_exclusive else field
 
     def box(self, firsts: Sequence[Linear], counts: Sequence[int], dropped: int = 0) -> "Region":
         """A part along the leading axes, of which the first `dropped` are no longer seen."""
@@ -73,7 +74,7 @@ class Region(NamedTuple):
     def inside(self, argument: "Region") -> "Region":
         """This region of a parameter, as the caller sees it who passes `argument`."""
         if self.root.is_record:
-            return Region(argument.root, argument.start + self.start, *self[2:])
+            return Region(argument.root, argument.start + self.start, *self[2:7], argument.is_exclusive)
         axes = tuple(None if axis is None else argument.axes[axis] for axis in self.axes)
         box = argument.box(self.origin, self.sizes)
         return Region(*box[:5], axes, self.promises + argument.promises, argument.is_exclusive)

@@ -339,12 +339,15 @@ def splitting_a_flow(points, directions):
     }
 
 
-def test_the_basis_on_a_grid_is_saved_as_orthonormal_fields():
-    """529 sites leave a rest when they are cut into stretches. The viscosity smooths each direction."""
-    run = one_run(changed(splitting_a_flow(23, 9), time__end=2, time__save_every=2, model__viscosity=0.1))
-    basis = run["basis"].transpose("time", "direction", ...).values[-1].reshape(9, 23, 23)
-    np.testing.assert_allclose(np.tensordot(basis, basis, ([1, 2], [1, 2])), np.eye(9), atol=1e-12)
-    assert ((basis * np.roll(basis, 1, axis=1)).sum(axis=(1, 2)) > 0.7).all()
+def test_the_basis_of_a_fluid_at_rest_follows_its_viscosity():
+    """625 sites leave a rest when they are cut into stretches."""
+    spec = changed(splitting_a_flow(25, 9), model__forcing_wavenumber=0, ensemble__initial_std=0)
+    run = one_run(spec | {"truth": {"initial": "0"}})
+    first, last = run["basis"].transpose("time", "direction", ...).values.reshape(2, 9, 625)
+    squares = np.fft.fftfreq(25, 1 / 25) ** 2
+    decay = np.exp(-0.1 * 0.01 * np.add.outer(squares, squares))
+    q, r = np.linalg.qr(np.fft.ifft2(decay * np.fft.fft2(first.reshape(9, 25, 25))).real.reshape(9, 625).T)
+    np.testing.assert_allclose(last.T, q * np.sign(np.diag(r)), atol=1e-7)
 
 
 @pytest.mark.slow
