@@ -8,6 +8,7 @@ import sys
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import field_filters
 import figures
 import live
 import navier_stokes
@@ -27,6 +28,9 @@ ROWS = [
     pypomp_filter.measles,
     speed.tangent_splitting,
     sizes.small_filters,
+    field_filters.basin_cycle,
+    field_filters.splitting_on_a_flow,
+    field_filters.one_field_run_on_two_cores,
     posteriors.posteriors,
 ]
 

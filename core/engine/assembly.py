@@ -276,7 +276,9 @@ def _integrator(
         is_steady = _is_steady(model) and (not twin or _is_steady(point.true_model))
         multistep = is_steady and is_quiet and is_uncut
         true_dim = point.dim if twin else 0
-        return in_cache(model, point.time.dt, filter.estimated, true_dim, carried, multistep, point.has_other_truth)
+        return in_cache(
+            model, point.time.dt, filter.estimated, true_dim, carried, multistep, point.has_other_truth
+        )
     return INTEGRATORS[setting.stepping].of(state)
 
 

@@ -50,7 +50,8 @@ class QuasiGeostrophic(Symbolic):
     @property
     def sides(self) -> dict[str, str]:
         friction = "friction * laplacian(laplacian(laplacian(psi)))"
-        of_q = f"-dx(psi) - rossby * jacobian(psi, q) - {friction} - 2 * pi * sin(2 * pi * y)"
+        advection = "jacobian(psi, laplacian(psi))"  # that of q, since jacobian(psi, psi) is zero
+        of_q = f"-dx(psi) - rossby * {advection} - {friction} - 2 * pi * sin(2 * pi * y)"
         return {"model": f"inverse_laplacian({of_q}, froude)"}
 
     @property

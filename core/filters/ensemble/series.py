@@ -1,7 +1,7 @@
-"""The square-root update of a few components, without the root itself. The letters are those of `transforms.py`.
+"""The square-root update of a few components, without the root itself.
 
-A row x of X needs only xT, and its mean moves by (xT) . (d'YT). As in `inverse_root`, T is a Legendre series. Here
-each term takes a product with those few rows, and not with a whole matrix.
+In the letters of `transforms.py`, a row x of X becomes xT, and its mean moves by (xT) . (d'YT). As in
+`inverse_root`, T is a Legendre series. Here each term takes a product with only those few rows.
 """
 
 from ...compiler import Integer, Matrix, PerRun, Record, Size, Vector, anywhere, kernel, sqrt, whole, zeros
