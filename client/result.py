@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ..core.errors import InputError
 from ..core.observing.overview import Overview
@@ -28,6 +27,7 @@ from .view import MOST_ROWS, as_html
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -57,7 +57,7 @@ class Result:
         return self._store.spec
 
     @cached_property
-    def dataset(self) -> xr.Dataset:
+    def dataset(self) -> "xr.Dataset":
         """Every run's variables, read when they are used."""
         return self._store.open(chunks={}, dates=True)
 
@@ -178,7 +178,7 @@ class Result:
     @brief
     def posterior(
         self, case: str | None = None, *, point: int | None = None, series: str | float | None = None
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """A posterior's draws along `chain` and `draw`, with a variable for each path, as ArviZ reads them.
 
         Of several cases or swept values, the default is that with the greatest evidence.
@@ -205,16 +205,18 @@ class Result:
         return advice(self._store, range(self._store.experiment.count))
 
     @brief
-    def series(self, label: str | float) -> xr.Dataset:
+    def series(self, label: str | float) -> "xr.Dataset":
         """The dataset of one of `observations.series`, along its own times. Of a search, the winners."""
         return series_dataset(self._store, self._store.experiment.label_of(label))
 
     @brief
-    def grid(self) -> xr.Dataset:
+    def grid(self) -> "xr.Dataset":
         """The dataset with `case` and each swept path as a dimension in place of `point`.
 
         Of a search it has the winners alone.
         """
+        import xarray as xr
+
         experiment, dataset = self._store.experiment, self.dataset
         names = list(experiment.swept(0))
         shape = experiment.shape
@@ -232,5 +234,5 @@ def open(store: str | os.PathLike[str]) -> Result:
     if not isinstance(store, str | os.PathLike):
         raise InputError(f"store must be a path or a URL, not a {type(store).__name__}")
     opened = Store(os.fspath(store))
-    _ = opened.dataset  # so that damage shows now
+    opened.read_labels()  # so that damage shows now
     return Result(opened)

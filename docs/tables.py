@@ -17,6 +17,7 @@ from twinrun.core.observing.distributions import Distribution
 from twinrun.core.observing.format import Format
 from twinrun.core.observing.inputs import Inputs
 from twinrun.core.observing.observations import Observations, Operator
+from twinrun.core.schema.descriptions import descriptions
 from twinrun.core.schema.messages import TAGS, sections_in, tag_of
 from twinrun.core.spec.catalog import catalog
 from twinrun.core.spec.limits import Limits
@@ -43,7 +44,8 @@ def default(field):
 
 def options(section, name=str):
     fields = {key: field for key, field in section.model_fields.items() if key not in TAGS or section is Spec}
-    rows = [(f"`{name(key)}`", default(field), field.description or "") for key, field in fields.items()]
+    meanings = descriptions(section)
+    rows = [(f"`{name(key)}`", default(field), meanings[key]) for key, field in fields.items()]
     return table(["key", "default", "meaning"], rows) if rows else ""
 
 

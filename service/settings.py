@@ -14,9 +14,7 @@ PATH_PREFIX = r"(/(?!\.\.?(/|$))[A-Za-z0-9._~@+:=,-]+)*/?"
 
 
 class Settings(BaseSettings):
-    model_config = SettingsConfigDict(
-        env_prefix="TWINRUN_", env_nested_delimiter="__", env_ignore_empty=True, use_attribute_docstrings=True
-    )
+    model_config = SettingsConfigDict(env_prefix="TWINRUN_", env_nested_delimiter="__", env_ignore_empty=True)
 
     host: str = "127.0.0.1"
     """The address to listen on."""

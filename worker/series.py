@@ -1,9 +1,8 @@
 """What a live filter gives over time, labelled as a store's variables are."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from ..core.diagnostics import VARIABLES
@@ -11,6 +10,9 @@ from ..core.diagnostics.variable import QUANTILES
 from ..core.engine.point import Point
 from ..core.live.readings import Series
 from .store.dimensions import along, unfolded, with_land
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def of_state(point: Point) -> dict[str, NDArray[Any]]:
@@ -20,7 +22,9 @@ def of_state(point: Point) -> dict[str, NDArray[Any]]:
     return {"component": np.array(labels, object) if (labels := point.model.labels) else np.arange(point.dim)}
 
 
-def labelled(series: Series, point: Point) -> xr.Dataset:
+def labelled(series: Series, point: Point) -> "xr.Dataset":
+    import xarray as xr  # which is slow to import
+
     variables = {}
     for name, values in series.variables.items():
         dims, description = VARIABLES[name].dims, VARIABLES[name].description

@@ -1,7 +1,7 @@
 """Advance runs, and learn on the way what their filters expect to be measured."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..caching import cached
 from ..compiler import Field
@@ -32,7 +32,7 @@ def _nodes(directions: int) -> Floats:
     """Sobol's points for a standard Gaussian. If there are enough, their covariance is exactly I."""
     from scipy.stats import qmc  # which takes half a second to import
 
-    points = special.ndtri(qmc.Sobol(directions, scramble=False).random(NODES) + 0.5 / NODES)
+    points = scipy.special.ndtri(qmc.Sobol(directions, scramble=False).random(NODES) + 0.5 / NODES)
     if 2 * directions > NODES:
         return points
     variances, axes = np.linalg.eigh(np.einsum("ni,nj->ij", points, points) / NODES)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ..equations.draws import draws_in
 from ..equations.trees import OPERATIONS, Tree, depends_on, fold, is_affine
@@ -144,16 +144,19 @@ def _settled(linear: _Linear, setting: Setting) -> tuple[Floats, Floats] | None:
     if setting.stepping == "euler":
         a, b = identity + setting.dt * a, setting.dt * b
     values = np.linalg.eigvals(a)
-    a, (units, _) = linalg.matrix_balance(a, permute=False, separate=True)
+    a, (units, _) = scipy.linalg.matrix_balance(a, permute=False, separate=True)
     b, q = b / units, q / units / units[:, None]
     if setting.stepping in ("map", "euler"):
         if np.abs(values).max() > 1 - _LEAST_DECAY:
             return None
-        mean, covariance = np.linalg.solve(identity - a, b), linalg.solve_discrete_lyapunov(a, setting.dt * q)
+        mean, covariance = (
+            np.linalg.solve(identity - a, b),
+            scipy.linalg.solve_discrete_lyapunov(a, setting.dt * q),
+        )
     elif values.real.max() >= -_LEAST_DECAY * np.abs(values).max():
         return None
     else:
-        mean, covariance = np.linalg.solve(a, -b), linalg.solve_continuous_lyapunov(a, -q)
+        mean, covariance = np.linalg.solve(a, -b), scipy.linalg.solve_continuous_lyapunov(a, -q)
     return mean * units, (covariance + covariance.T) / 2 * units * units[:, None]
 
 
@@ -181,7 +184,7 @@ def stationary(
         if law is None:
             return found + np.nan
         found[0, 0, :dim] = law[0]
-        found[2] = linalg.block_diag(_triangular_root(law[1]), np.diag(np.sqrt(variances)))
+        found[2] = scipy.linalg.block_diag(_triangular_root(law[1]), np.diag(np.sqrt(variances)))
         found[1, 0] = np.linalg.norm(found[2], axis=1)
         return found
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ..compiler import Matrix, Record, Size, Vector, block, column, kernel, optional, whole, zeros
 from ..compiler.records import group
@@ -199,7 +199,7 @@ class Correlation:
 
 
 def _blocks(diagonal: list[Floats]) -> Floats:
-    return np.asarray(linalg.block_diag(*diagonal))
+    return np.asarray(scipy.linalg.block_diag(*diagonal))
 
 
 def _product(along_axes: list[Floats]) -> Floats:

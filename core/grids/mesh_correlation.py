@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 from ..compiler import (
     Lanes,
@@ -117,7 +117,7 @@ class MeshCorrelation:
             weights = amplitudes[used] * np.exp(-(away**2)) * (away < _REACH)
             weights /= np.linalg.norm(weights, axis=1, keepdims=True)
             blocks.append(np.einsum("ik,jk->ij", weights, weights))
-        return np.asarray(linalg.block_diag(*blocks))
+        return np.asarray(scipy.linalg.block_diag(*blocks))
 
     @property
     def norm(self) -> float:

@@ -7,7 +7,7 @@ within reach hold every place that is.
 from collections.abc import Callable
 
 import numpy as np
-from scipy import spatial
+import scipy
 
 from ..compiler import Lanes, Matrix, Vector, anywhere, kernel, unrolled, whole, zeros
 from ..schema.section import Floats
@@ -82,7 +82,7 @@ def uncovered_in(space: Space, positions: Floats, reach: float) -> tuple[float, 
     periods = space.periods
     points, wanted = (np.abs(space.points(each)) % periods for each in (positions, sites))
     boxsize = np.where(np.isinf(periods), 0, periods)
-    away = spatial.KDTree(points, balanced_tree=False, boxsize=boxsize).query(wanted)[0]
+    away = scipy.spatial.KDTree(points, balanced_tree=False, boxsize=boxsize).query(wanted)[0]
     away = np.asarray(away)
     away = np.maximum(arcs(away), away) if space.is_sphere else away
     return float(np.mean(away > reach)), sites[away.argmax()]

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from ..schema.section import Floats
 from . import series
@@ -15,8 +15,8 @@ _SAME = 1e-6
 @lru_cache(maxsize=4096)
 def share_interval(count: int, total: int) -> tuple[float, float]:
     """Clopper & Pearson (1934): it covers the true share at least 95% of the time."""
-    low = special.betaincinv(count, total - count + 1, 0.025) if count else 0.0
-    high = special.betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
+    low = scipy.special.betaincinv(count, total - count + 1, 0.025) if count else 0.0
+    high = scipy.special.betaincinv(count + 1, total - count, 0.975) if count < total else 1.0
     return float(low), float(high)
 
 
@@ -34,7 +34,7 @@ def identical(values: Floats) -> NDArray[np.bool_]:
 def half_widths(values: Floats) -> Floats:
     """Of Student's interval for the mean. NaN unless two values differ: repeats are not a sample."""
     freedom = (~np.isnan(values)).sum(-1) - 1
-    half = special.stdtrit(freedom, 0.975) * _scatter(values) / np.sqrt(freedom)
+    half = scipy.special.stdtrit(freedom, 0.975) * _scatter(values) / np.sqrt(freedom)
     return np.where(identical(values), np.nan, half)
 
 
@@ -44,4 +44,4 @@ def larger(differences: Floats) -> Floats:
     freedom = np.isfinite(differences).sum(-1) - 1
     mean = series.mean(differences)
     error = np.sqrt(series.mean((differences - mean[..., None]) ** 2) / freedom)
-    return np.nan_to_num(2 * special.stdtr(freedom, -mean / error), nan=1)
+    return np.nan_to_num(2 * scipy.special.stdtr(freedom, -mean / error), nan=1)

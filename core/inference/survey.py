@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..schema.section import Floats
 from .descent import Cost
@@ -50,7 +50,7 @@ class Survey:
         left = evaluator.allowance - evaluator.runs
         self._full_wave = 60 * size + 8 * size**2
         self._wave = max(min(self._full_wave, left // (_MOST_WAVES + 1)), 2)
-        self._nearly = special.chdtri(size, 0.02) / 2 + 1
+        self._nearly = scipy.special.chdtri(size, 0.02) / 2 + 1
         best = self._places[self._costs <= np.median(self._costs)]
         self.surface = Surface.around(best, 1e-14 * np.eye(size))
         self.is_confirmed = False

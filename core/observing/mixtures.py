@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
+import scipy
 
 from ..interrupts import check_interrupt
 from ..schema.section import Floats, Integers
@@ -28,8 +28,8 @@ def _bins(values: Floats, weights: Floats, count: int) -> Integers:
     """Each value's. The edges are quantiles of a systematic sample, which saves sorting all the values. They
     are evenly spaced if those are Gaussian."""
     size = min(values.shape[1], _SAMPLE)
-    reach = -special.ndtri(min(2 / size, 0.01))
-    ranks = (special.ndtr(np.linspace(-reach, reach, count - 1)) * size).astype(np.intp)
+    reach = -scipy.special.ndtri(min(2 / size, 0.01))
+    ranks = (scipy.special.ndtr(np.linspace(-reach, reach, count - 1)) * size).astype(np.intp)
     shares = (np.arange(size) + 0.5) / size
     bins = np.zeros(values.shape, np.intp)
     for row, own, out in zip(values, weights, bins, strict=True):
@@ -89,7 +89,7 @@ class Mixture:
         if law is GAUSSIAN and not degrees:
             known = np.isfinite(spreads)
             return replace(cls.of(law, known, centres, scales, shapes), spreads=np.where(known, spreads, 0))
-        steps = special.stdtrit(degrees, special.ndtr(_GRID)) if degrees else _GRID
+        steps = scipy.special.stdtrit(degrees, scipy.special.ndtr(_GRID)) if degrees else _GRID
         grid = cls.of(law, np.exp(-(_GRID**2) / 2), centres + spreads * steps, scales, shapes)
         widths = law.mean(spreads, scales) * np.gradient(steps) / 2
         return replace(grid, widths=np.nan_to_num(widths, posinf=0))
@@ -208,7 +208,7 @@ class Mixture:
         """Of some rows, which ascend. A law's own function is slow, so only the parts that need it get it."""
         own = slice(None) if len(rows) == len(self.weights) else rows
         law, y, weights, blurs = self.law, values[:, None], self.weights[own], self._blurs[own]
-        shares = special.ndtr((y + (0.5 if law.is_whole else 0.0) - self._means[own]) / blurs)
+        shares = scipy.special.ndtr((y + (0.5 if law.is_whole else 0.0) - self._means[own]) / blurs)
         if law is not GAUSSIAN:
             row, part = np.nonzero((weights > 0) & ~(blurs > 0))
             parts = (each[rows[row], part] for each in (self.signals, self.scales, self.shapes))
@@ -224,14 +224,14 @@ class Mixture:
         exact = self.law.log_density(y, self.signals, self.scales, self.shapes)
         blurred = GAUSSIAN.log_density(y, self._means, self._blurs, self.shapes)
         terms = np.where(self.weights > 0, np.where(self._blurs > 0, blurred, exact), -np.inf)
-        total = np.asarray(special.logsumexp(terms + np.log(self.weights), axis=1))
+        total = np.asarray(scipy.special.logsumexp(terms + np.log(self.weights), axis=1))
         return np.where(self._is_known, total, np.nan)
 
     @np.errstate(all="ignore")
     def quantiles(self, levels: Sequence[float], tolerance: float = TOLERANCE) -> Floats:
         """A column for each level. That of a count is the least one whose `cdf` reaches the level."""
         if self.law is GAUSSIAN and self.weights.shape[1] == 1:
-            return self.mean[:, None] + self.std[:, None] * special.ndtri(levels)
+            return self.mean[:, None] + self.std[:, None] * scipy.special.ndtri(levels)
         rows = len(self.weights)
         together = max(_AT_ONCE // max(self.weights.size, 1), 1)
         columns: list[Floats] = []
@@ -244,7 +244,7 @@ class Mixture:
     def _quantile(self, levels: Floats, tolerance: float) -> Floats:
         """Of each row at its own level: by secants through the probit of `cdf`, within a bracket that starts
         from Cantelli's inequality."""
-        is_whole, target = self.law.is_whole, special.ndtri(levels)
+        is_whole, target = self.law.is_whole, scipy.special.ndtri(levels)
         reach = 1.5 * self.std / np.sqrt(np.minimum(levels, 1 - levels))
         low, high = np.maximum(self.mean - reach, self.law.least), self.mean + reach
         if is_whole:
@@ -261,7 +261,7 @@ class Mixture:
             y = np.where(is_useful, y, (below + above) / 2)
             if is_whole:
                 y = np.ceil(y).clip(below + 1, above - 1)
-            miss = special.ndtri(self._cdf(y, rows).clip(1e-300, 1 - 1e-16)) - target[rows]
+            miss = scipy.special.ndtri(self._cdf(y, rows).clip(1e-300, 1 - 1e-16)) - target[rows]
             below, above = np.where(miss < 0, y, below), np.where(miss < 0, above, y)
             slope = (miss - last_miss[rows]) / (y - last[rows]) if turn else 1 / self.std[rows]
             low[rows], high[rows], guess[rows] = below, above, y - miss / slope
@@ -277,7 +277,9 @@ class Mixture:
         if self.law is GAUSSIAN and self.weights.shape[1] == 1:
             miss, std = values - self.mean, self.std
             z = miss / np.maximum(math.sqrt(2) * std, 1e-300)
-            return miss * special.erf(z) + std * (math.sqrt(2) * np.exp(-z * z) - 1) / math.sqrt(math.pi)
+            return miss * scipy.special.erf(z) + std * (math.sqrt(2) * np.exp(-z * z) - 1) / math.sqrt(
+                math.pi
+            )
         marks = self.quantiles(_CRPS_LEVELS)
         shares = np.arange(_CRPS_PARTS) / _CRPS_PARTS
         inner = (marks[:, :-1, None] + np.diff(marks)[..., None] * shares).reshape(len(marks), -1)

@@ -7,8 +7,8 @@ number: Student's degrees, or the dispersion of counts.
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from ..schema.section import Floats
 
@@ -40,7 +40,7 @@ class Tails:
         return scale**2
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.ndtr((y - signal) / scale)
+        return scipy.special.ndtr((y - signal) / scale)
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         return -(((y - signal) / scale) ** 2) / 2 - np.log(scale) - _LOG_ROOT_TWO_PI
@@ -51,11 +51,11 @@ GAUSSIAN = Tails()
 
 class Student(Tails):
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.stdtr(shape, (y - signal) / (scale * np.sqrt(1 - 2 / shape)))
+        return scipy.special.stdtr(shape, (y - signal) / (scale * np.sqrt(1 - 2 / shape)))
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         width = scale * np.sqrt(shape - 2)
-        peak = -np.log(width) - special.betaln(0.5, shape / 2)
+        peak = -np.log(width) - scipy.special.betaln(0.5, shape / 2)
         return peak - (shape + 1) / 2 * np.log1p(((y - signal) / width) ** 2)
 
 
@@ -84,7 +84,7 @@ class Lognormal(Tails):
         return self.mean(signal, scale) ** 2 * np.expm1(scale**2)
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.ndtr(np.log(np.maximum(y, 0) / signal) / scale)
+        return scipy.special.ndtr(np.log(np.maximum(y, 0) / signal) / scale)
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         return super().log_density(np.log(y), np.log(signal), scale, shape) - np.log(y)
@@ -98,10 +98,10 @@ class Poisson(Tails):
         return signal
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.gammaincc(y + 1, signal)
+        return scipy.special.gammaincc(y + 1, signal)
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.xlogy(y, signal) - signal - special.gammaln(y + 1)
+        return scipy.special.xlogy(y, signal) - signal - scipy.special.gammaln(y + 1)
 
 
 class NegativeBinomial(Poisson):
@@ -109,11 +109,11 @@ class NegativeBinomial(Poisson):
         return signal + signal**2 / shape
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        return special.betainc(shape, y + 1, shape / (shape + signal))
+        return scipy.special.betainc(shape, y + 1, shape / (shape + signal))
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
-        ways = -special.betaln(shape, y + 1) - np.log(shape + y)
-        return ways - shape * np.log1p(signal / shape) + special.xlogy(y, signal / (shape + signal))
+        ways = -scipy.special.betaln(shape, y + 1) - np.log(shape + y)
+        return ways - shape * np.log1p(signal / shape) + scipy.special.xlogy(y, signal / (shape + signal))
 
 
 def _chance(mean: Floats, trials: Floats) -> Floats:
@@ -131,13 +131,13 @@ class Binomial(Poisson):
 
     def cdf(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         failures = np.round(scale) - y
-        return np.where(failures > 0, special.betainc(failures, y + 1, 1 - _chance(signal, scale)), 1.0)
+        return np.where(failures > 0, scipy.special.betainc(failures, y + 1, 1 - _chance(signal, scale)), 1.0)
 
     def log_density(self, y: Floats, signal: Floats, scale: Floats, shape: Floats) -> Floats:
         failures = np.round(scale) - y
-        ways = -special.betaln(failures + 1, y + 1) - np.log(failures + y + 1)
+        ways = -scipy.special.betaln(failures + 1, y + 1) - np.log(failures + y + 1)
         chance = _chance(signal, scale)
-        density = ways + special.xlogy(y, chance) + special.xlog1py(failures, -chance)
+        density = ways + scipy.special.xlogy(y, chance) + scipy.special.xlog1py(failures, -chance)
         return np.where(failures < 0, -np.inf, density)
 
 

@@ -7,21 +7,21 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator
 
 from ..errors import SpecError
+from .descriptions import Described
 
 Floats: TypeAlias = NDArray[Any]  # of float64
 Integers: TypeAlias = NDArray[np.intp]
 
 
-class Section(BaseModel):
+class Section(Described):
     model_config = ConfigDict(
         extra="forbid",
         frozen=True,
         strict=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

@@ -1,12 +1,13 @@
 """How much one experiment may ask for."""
 
-from pydantic import BaseModel, ConfigDict, PositiveInt
+from pydantic import ConfigDict, PositiveInt
 
 from ..errors import SpecError
+from ..schema.descriptions import Described
 
 
-class Limits(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+class Limits(Described):
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     body_bytes: PositiveInt = 2**24
     """The size of a spec that is sent over HTTP."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import special
 
 from ..errors import SpecError
 from ..schema.section import Floats, Positive, Section
@@ -56,7 +56,7 @@ class Prior:
     def _mass_to(self, values: Floats | float) -> Floats:
         """Up to a constant. Unlike the Gaussian's cdf, erf keeps its digits if the prior is very vague."""
         scaled = self._scaled(values)
-        return scaled if self.std is None else special.erf(scaled / math.sqrt(2)) / 2
+        return scaled if self.std is None else scipy.special.erf(scaled / math.sqrt(2)) / 2
 
     @property
     def mass(self) -> float:
@@ -87,7 +87,7 @@ class Prior:
     def quantile(self, shares: Floats) -> Floats:
         scaled = self._mass_to(self.low) + np.asarray(shares) * self.mass
         if self.std is not None:
-            scaled = self.centre + self.std * math.sqrt(2) * special.erfinv(2 * scaled)
+            scaled = self.centre + self.std * math.sqrt(2) * scipy.special.erfinv(2 * scaled)
         return np.clip(np.exp(scaled) if self.log else scaled, self.low, self.high)
 
 

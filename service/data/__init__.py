@@ -17,7 +17,7 @@ from ...core.observing.names import listed
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import NONE, Limits
 from ..scratch import scratch
-from . import arrays, grid, netcdf, sheets, text
+from . import arrays, grid, sheets, text
 from .assembly import assemble
 from .frame import Frame
 
@@ -80,6 +80,8 @@ def _frame(file: IO[bytes], format: Format, limits: Limits) -> Frame:
     """The kind of file is told from its first bytes. The readers that are slow to import wait until then."""
     start = _start(file)
     if start.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
+        from . import netcdf
+
         with _reading("NetCDF 3 or 4"):
             return netcdf.read(file, start.startswith(b"CDF"), format, limits)
     if start.startswith(b"PAR1") and b"\0" in start:

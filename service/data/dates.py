@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from ...core.observing.calendars import DATES, from_numpy
 from ...core.observing.format import Format
@@ -125,6 +124,8 @@ def _dates(out: Floats, pieces: Iterable[str], format: Format) -> None:
 
 
 def _piece_of_dates(given: str, text: str, zoned: bool) -> Floats:
+    import pandas as pd  # which is slow to import
+
     if zoned and (plain := re.search(f"(?m)^(?!.*{_ZONED}|$)", text)):
         raise cell_error(text, plain.start(), "has no time zone, but others do; give all or none")
     cells = pd.Series(text.split("\n"))
@@ -154,6 +155,8 @@ def _piece_of_dates(given: str, text: str, zoned: bool) -> Floats:
 
 def _seconds(given: str) -> Floats:
     """Of times of day, or durations."""
+    import pandas as pd
+
     if re.search(rf"(?im)[AP]M$|{_ZONED}", given):
         return _piece_of_dates(given, re.sub(r"(?m)^(?=.)", "1970-01-01 ", given), False) / 1e6
     cells = pd.Series(re.sub(r"(?m)^([0-9]+:[0-9]{2})$", r"\1:00", given).split("\n"))

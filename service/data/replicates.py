@@ -1,7 +1,8 @@
 """Several rows at one time: copies of a row, parts of one row, or repeated measurements."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ...core.observing.format import EventFormat, Format
@@ -12,6 +13,9 @@ from .frame import KEYS, Frame, Series
 from .room import check_beside
 from .timing import ROW_NUMBERS
 from .vocabulary import REPLICATE, says
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _WORK_BYTES = 72  # for each row
 
@@ -34,8 +38,10 @@ def _firing(frame: Frame, format: Format) -> NDArray[np.bool_]:
     return fires
 
 
-def _digests(columns: list[Series]) -> pd.Series:
+def _digests(columns: list[Series]) -> "pd.Series":
     """A number for each row, which is equal for rows that are equal in these columns."""
+    import pandas as pd  # which is slow to import
+
     table = pd.DataFrame({series.place: series.values for series in columns}, copy=False)
     return pd.util.hash_pandas_object(table, index=False)  # type: ignore
 
@@ -65,11 +71,11 @@ def drop_copies(frame: Frame, time: Series, label: Series | None, format: Format
     copy = int(is_copy.argmax())
     original = int((digests == digests[copy]).to_numpy().argmax())
     found = f"row {frame.rows[copy]} is identical to row {frame.rows[original]}"
-    places = _digests([time, label] if label else [time]).to_numpy()
+    places = _digests([time, label] if label else [time])
     measured = (
         ~is_copy & ~fires & ~np.isnan(series.values) for series in _numeric(frame) if series is not label
     )
-    if any(pd.Index(places[rows]).has_duplicates for rows in measured):
+    if any(places[rows].duplicated().any() for rows in measured):
         kept = "such rows are kept, since the file has other replicates too"
         frame.notes.append((FIELD, f"{found}; {kept}. If they are copies, use df.drop_duplicates()"))
         return

@@ -258,8 +258,10 @@ class Job:
     def unreported(self) -> int:
         """After the workers have halted: the runs that were written, but not yet counted."""
         blocks = [work for work in self.flying if isinstance(work, Block)]
-        status = self._store.dataset["status"] if self._store and blocks else {}
-        return sum(block.runs for block in blocks if (status[block.region] != Status.PENDING).all())  # type: ignore
+        if not self._store:
+            return 0
+        statuses = (self._store.read("status", *block.region.values()) for block in blocks)
+        return sum(status.size for status in statuses if (status != Status.PENDING).all())
 
     def _count_block(self, block: Block) -> None:
         self._progress.forget(block.corner)

@@ -19,7 +19,7 @@ SETTINGS = (f"{FORMAT}.origin", f"{FORMAT}.time_unit")
 
 def timed_table(content: bytes | IO[bytes], format: Format, limits: Limits) -> Table:
     """One whose times do not depend on which other rows came with them."""
-    from .. import data  # and so pandas, which a filter that is given only numbers can do without
+    from .. import data  # which a filter that is given only numbers can do without
 
     if format.every:
         raise SpecError((f"{FORMAT}.every", "would start each table at t = 0; remove it, and send the times"))

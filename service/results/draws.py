@@ -1,13 +1,16 @@
 """The draws of a posterior."""
 
-import xarray as xr
+from typing import TYPE_CHECKING
 
 from ...core.errors import ConflictError, SpecError
 from ...core.schema.section import Floats
-from ...worker.store.reading import Store, decoding
+from ...worker.store.reading import Store
 from .best import bases_of_case, most_probable
 from .statistics.page import Query
 from .statistics.posteriors import Posteriors, is_posterior
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ATTRIBUTES = ("log_evidence", "log_evidence_std", "effective_samples", "particles", "point", "case")
 
@@ -15,8 +18,7 @@ _ATTRIBUTES = ("log_evidence", "log_evidence_std", "effective_samples", "particl
 def draws(store: Store, base: int) -> dict[str, Floats]:
     """For each path of the base, as (chain, draw)."""
     experiment = store.experiment
-    with decoding():
-        values = store.dataset["posterior"].variable[base, 0].values
+    values = store.read("posterior", base, 0)
     return {path: values[..., experiment.searched.index(path)] for path in experiment.spaces[base].paths}
 
 
@@ -41,8 +43,10 @@ def _bases(store: Store, case: str | None, point: int | None, series: str | floa
 
 def posterior_dataset(
     store: Store, case: str | None, point: int | None, series: str | float | None
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Of the bases that fit all that is given, that with the greatest evidence."""
+    import xarray as xr  # which is slow to import
+
     if not is_posterior(store.experiment):
         raise ConflictError("this experiment has no posterior; set search.samples in a fit, and run that")
     base = most_probable(store, _bases(store, case, point, series))

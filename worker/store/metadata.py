@@ -137,6 +137,11 @@ class Metadata:
     def chunk_shape(self, name: str) -> list[int]:
         return self.arrays[name]["chunk_grid"]["configuration"]["chunk_shape"]
 
+    def time_span(self, name: str) -> int:
+        """The saved times in each piece of a variable that can be read on its own."""
+        sharding = self.arrays[name]["codecs"][0].get("configuration", {})
+        return sharding.get("chunk_shape", self.chunk_shape(name))[2]
+
     @cached_property
     def axes(self) -> Sequence[str]:
         """The names that the axes of a grid have, if there is one."""

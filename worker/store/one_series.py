@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+from numpy.typing import NDArray
 
 from ...core.diagnostics.series import SERIES, TIME
 from ...core.observing.calendars import DATES
@@ -14,17 +15,23 @@ from ...core.spec.experiment import Experiment
 from ...core.spec.saved_times import common_times
 from ...core.spec.sizing import own_times
 from . import own_time
-from .reading import Store
+from .reading import Store, decoding
+from .small import Index
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-def _cut(dataset: xr.Dataset, experiment: Experiment, label: Label, times: Floats) -> xr.Dataset:
+def _cut(dataset: "xr.Dataset", experiment: Experiment, label: Label, times: Floats) -> "xr.Dataset":
     if SERIES in dataset.dims:
         dataset = dataset.isel({SERIES: experiment.series.index(label)})
     return dataset.isel(time=slice(len(times))).assign_coords(time=times)
 
 
-def series_dataset(store: Store, label: Label) -> xr.Dataset:
+def series_dataset(store: Store, label: Label) -> "xr.Dataset":
     """Its points, along its own times, with its own rows of the data. Of a search, the winners alone."""
+    import xarray as xr
+
     experiment = store.experiment.of_series(label)
     first = experiment.series.index(label) * experiment.each_series if experiment.by_series else 0
     points = range(first, first + experiment.each_series)
@@ -71,8 +78,15 @@ class OneSeries(Store):
         return own_times(self.experiment.point(self.point))
 
     @cached_property
-    def dataset(self) -> xr.Dataset:
+    def dataset(self) -> "xr.Dataset":
         return _cut(self._all.dataset, self.experiment, self.label, self.times)
+
+    def read(self, name: str, *indices: Index) -> NDArray[Any]:
+        with decoding():
+            return self.dataset[name].variable[indices].values
+
+    def dims(self, name: str) -> list[str]:
+        return [dim for dim in self._all.dims(name) if dim != SERIES]
 
     @cached_property
     def sizes(self) -> Mapping[str, int]:

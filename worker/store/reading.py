@@ -1,14 +1,15 @@
 """Reading the Zarr store of an experiment."""
 
+import itertools
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import IO, Any
+from functools import cached_property
+from numbers import Integral
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
@@ -22,15 +23,17 @@ from ...core.interrupts import check_interrupt
 from ...core.observing.file_time import FileTime
 from ...core.observing.series import SeriesIndex, ordered
 from ...core.observing.table import RecordsHeader, Table
-from ...core.schema.section import Floats, Integers
+from ...core.schema.section import Floats
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import NONE
 from ...core.spec.restart import Restart
-from . import checksums, chunks, dimensions, names, own_time, trials
+from . import checksums, chunks, dimensions, names, own_time, small, trials
 from .errors import DamageError
 from .metadata import Block, Metadata
-from .small import Source, open_small
 from .template import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 _FEW = 64  # chunks of one array
@@ -48,11 +51,6 @@ def decoding() -> Iterator[None]:
         raise checksums.damaged("a chunk", f"cut short or altered ({error})") from error
 
 
-def _chunk(checked: checksums.CheckedStore, key: str) -> bytes | None:
-    data = sync(checked.get(key, default_buffer_prototype()))
-    return None if data is None else data.to_bytes()
-
-
 @dataclass(frozen=True)
 class Store(Metadata):
     """xarray alone can read a store. This class also checks what it reads."""
@@ -62,9 +60,21 @@ class Store(Metadata):
 
     def read_coordinates(self) -> None:
         """It raises if they are damaged."""
+        if self._is_small:
+            for name in self.arrays.keys() - self._per_run:
+                self.read(name)
+            return
         with decoding():
             for coordinate in self.open().coords.values():
                 coordinate.variable[...].load()  # a copy, so that they are not all held at once
+
+    def read_labels(self) -> None:
+        """It raises if the root, or the labels along a dimension, are damaged."""
+        if not self._is_small:
+            _ = self.dataset
+            return
+        for name in self.arrays.keys() & self.sizes.keys():
+            self.read(name)
 
     @cached_property
     def _checked(self) -> checksums.CheckedStore:
@@ -87,33 +97,27 @@ class Store(Metadata):
         """Some bytes of a file that has this `size`, into an empty one."""
         sync(self._checked.copy_part(key, size, span, file))
 
-    def open(self, chunks: Any = None, dates: bool = False, without: Sequence[str] = ()) -> xr.Dataset:
+    def open(self, chunks: Any = None, dates: bool = False, without: Sequence[str] = ()) -> "xr.Dataset":
         """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
+        import xarray as xr  # which is slow to import, and `read` seldom needs
+
         with decoding():
             coder: Any = xr.coders.CFDatetimeCoder(time_unit="us") if dates else False
             stored = xr.open_zarr(
                 self._checked, chunks=chunks, decode_times=coder, drop_variables=without, **ZARR
             )
-        return self._with_paths(stored)
-
-    def _with_paths(self, stored: xr.Dataset) -> xr.Dataset:
         paths = names.paths(self.arrays)
         return stored.rename_vars(paths) if paths else stored
 
     @cached_property
-    def dataset(self) -> xr.Dataset:
+    def dataset(self) -> "xr.Dataset":
         """Lazy, and not backed by Dask: indexing it reads the chunks that are on disk then.
 
         It has no coordinates of a grid, which may be as long as a state.
         """
-        without = [dim for parts in dimensions.parts(self.axes).values() for dim in parts]
-        if not self._is_small:
-            return self.open(without=without)
-        source = Source(self.attributes(), self.arrays, partial(_chunk, self._checked))
-        with decoding():
-            return self._with_paths(open_small(source, without))
+        return self.open(without=[dim for parts in dimensions.parts(self.axes).values() for dim in parts])
 
-    @property
+    @cached_property
     def _is_small(self) -> bool:
         """Whether it has so few chunks, and so near, that Zarr would gain nothing by reading many at once."""
         if not self.files.local or self.attributes()["format_version"] != FORMAT_VERSION:
@@ -123,12 +127,33 @@ class Store(Metadata):
         except (KeyError, TypeError, ValueError, ZeroDivisionError):  # which Zarr reports as damage
             return False
 
-    def flat(self, name: str, *indices: int | slice | Integers) -> Floats:
-        """A variable at these indices of its first dimensions, with `component` in place of any grid's."""
+    def _chunk(self, key: str) -> bytes | None:
+        data = sync(self._checked.get(key, default_buffer_prototype()))
+        return None if data is None else data.to_bytes()
+
+    @cached_property
+    def _renamed(self) -> dict[str, str]:
+        """The array's name for each path that it does not have as its name."""
+        return {path: name for name, path in names.paths(self.arrays).items()}
+
+    def read(self, name: str, *indices: small.Index) -> NDArray[Any]:
+        """A variable or a coordinate at these indices of its first dimensions, from what is on disk now."""
         with decoding():
-            part = self.dataset[name].variable[indices]
-            values = part.values
-        sizes = {str(dim): size for dim, size in part.sizes.items()}
+            if not self._is_small:
+                return self.dataset[name].variable[indices].values
+            stored_as = self._renamed.get(name, name)
+            return small.read(stored_as, self.arrays[stored_as], indices, self._chunk)
+
+    def dims(self, name: str) -> list[str]:
+        """Of an array."""
+        return self.arrays[name]["dimension_names"]
+
+    def flat(self, name: str, *indices: small.Index) -> Floats:
+        """As `read`, with `component` in place of any grid's dimensions."""
+        values = self.read(name, *indices)
+        along = itertools.zip_longest(self.dims(name), indices)
+        kept = [dim for dim, index in along if not isinstance(index, Integral)]
+        sizes = dict(zip(kept, values.shape, strict=True))
         sizes |= dimensions.folded(sizes, self.axes)
         dims = [dim for dim in ("point", "member", *dims_of(name, self.sizes)) if dim in sizes]
         return dimensions.without_land(values.reshape([sizes[dim] for dim in dims]), dims, self.mesh)
@@ -151,8 +176,7 @@ class Store(Metadata):
         specified = self.specified
         if not specified.search:
             return specified
-        with decoding():
-            columns = {name: self.dataset[name].values for name in trials.names(specified)}
+        columns = {name: self.read(name) for name in trials.names(specified)}
         return specified.trying(trials.Stored(specified, columns))
 
     def asked(self, rows: slice) -> NDArray[np.bool_]:
@@ -160,7 +184,7 @@ class Store(Metadata):
         points, members = self.arrays["status"]["shape"]
         if not self.is_search:
             return np.broadcast_to(True, (len(range(points)[rows]), members))
-        return np.arange(members) < self.dataset["members"].variable[rows].values[:, None]
+        return np.arange(members) < self.read("members", rows)[:, None]
 
     @cached_property
     def specified(self) -> Experiment:
@@ -187,7 +211,7 @@ class Store(Metadata):
             object if array["data_type"] == "string" else array["data_type"],
         )
         for key in self.keys(name):
-            if (data := _chunk(self._checked, key)) is not None:
+            if (data := self._chunk(key)) is not None:
                 with decoding():
                     chunks.decode(name, array, (0,), {key: data}, values)
         return values
@@ -254,8 +278,8 @@ class Store(Metadata):
             for key in (key for name in self.streamed for key in self.keys(name, *place)):
                 check_interrupt()
                 sync(self._checked.get(key, default_buffer_prototype()))
-            gathered = (name for name in self.dataset.data_vars if name not in self.streamed)
-            found = {name: self.dataset[name].variable[block.region].values for name in gathered}
+            gathered = (name for name in self._per_run if name not in self.streamed)
+            found = {name: self.read(name, *block.region.values()) for name in gathered}
             statuses = found["status"][self.asked(block.region["point"])[:, block.region["member"]]]
         return next(
             (status for status in (Status.PENDING, Status.FAILED) if (statuses == status).any()), None

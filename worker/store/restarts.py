@@ -3,6 +3,8 @@
 import json
 import math
 
+import numpy as np
+
 from ...core.diagnostics.states.restart import RESTART
 from ...core.engine.batch import Status
 from ...core.errors import SpecError, TwinrunError
@@ -21,9 +23,9 @@ def restart_in(location: str, name: str, limits: Limits) -> Restart:
         size = 8 * math.prod(store.arrays[RESTART]["shape"])
         limits.enforce("table_bytes", size, RESTART, "split the earlier experiment by its members")
         with decoding():
-            if store.dataset["status"].isin([Status.PENDING, Status.FAILED]).any():
+            if np.isin(store.read("status"), [Status.PENDING, Status.FAILED]).any():
                 raise SpecError((RESTART, f"{name} has runs that are not done; wait for it, or resume it"))
-            return Restart(spec, json.loads(store.attributes()[RESTART]), store.dataset[RESTART].values)
+            return Restart(spec, json.loads(store.attributes()[RESTART]), store.read(RESTART))
     except SpecError:
         raise
     except TwinrunError as error:

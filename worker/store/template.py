@@ -2,17 +2,11 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from functools import lru_cache
 from typing import Any, NamedTuple
 
-import dask.array
 import numpy as np
-import xarray as xr
-from zarr.codecs import ZstdCodec
-from zarr.storage import MemoryStore
 
 from ...core.diagnostics import VARIABLES, dims_of
 from ...core.engine.batch import Status
@@ -33,6 +27,9 @@ _CHUNK_VALUES, _COORDINATE_VALUES = 2**21, 2**18
 _MAP_VALUES = 2**20  # in a streamed chunk of one time; a larger map is cut
 _STREAMED_VALUES, _STREAMED_FILES = 2**18, 2048  # chunks of several times grow past the first for the second
 SLAB_VALUES = 2**22  # all members' errors over one chunk of time, which a median needs at once
+_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_FILL_VALUES = {"f": "NaN", "i": 0, "u": 0, "b": False, "O": ""}  # by the kind of NumPy's type
+_NAN = "AAAAAAAA+H8="  # its eight bytes in Base64, which is how xarray writes a `_FillValue`
 UNFINISHED = {"finished": False, "answers": []}
 OUTCOME = {
     "end_time": ((), "the saved time at which the run ended"),
@@ -104,39 +101,65 @@ def _coordinates(experiment: Experiment, coordinates: Mapping[str, Coordinate]) 
             yield _Array(name, (dim,), times.shape, own_time.dtype(table), (rows,), attributes)
 
 
-@lru_cache(maxsize=32)
-def _metadata(variables: tuple[_Array, ...], coordinates: tuple[_Array, ...]) -> bytes:
-    """The consolidated root, as xarray writes it. That takes longer than a small run, so it is remembered."""
+def _document(array: _Array, coordinates: Sequence[str] = ()) -> dict[str, Any]:
+    """An array's `zarr.json`."""
+    kind = array.dtype.kind
+    codecs: list[dict[str, Any]] = [_BYTES, {"name": "zstd", "configuration": ZSTD}]
+    if kind == "O":
+        codecs[0] = {"name": "vlen-utf8", "configuration": {}}
+    elif array.dtype.itemsize == 1:
+        codecs[0] = {"name": "bytes"}
+    if array.shards:
+        index = {"index_codecs": [_BYTES, {"name": "crc32c"}], "index_location": "end"}
+        inner = {"chunk_shape": array.chunks, "codecs": codecs}
+        codecs = [{"name": "sharding_indexed", "configuration": inner | index}]
+    attributes = dict(array.attributes)
+    if coordinates:
+        attributes["coordinates"] = " ".join(coordinates)
+    if kind == "f":
+        attributes["_FillValue"] = _NAN
+    return {
+        "shape": array.shape,
+        "data_type": "string" if kind == "O" else array.dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": array.shards or array.chunks}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": int(Status.PENDING) if array.name == "status" else _FILL_VALUES[kind],
+        "codecs": codecs,
+        "attributes": attributes,
+        "dimension_names": array.dims,
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
 
-    def lazy(array: _Array) -> xr.Variable:
-        is_text = array.dtype == object
-        values = (
-            np.full(array.shape, "", object)
-            if is_text
-            else dask.array.zeros(array.shape, dtype=array.dtype, chunks=-1)
-        )
-        encoding: dict[str, Any] = {"chunks": array.chunks, "compressors": ZstdCodec(**ZSTD)}
-        encoding |= {"shards": array.shards} if array.shards else {}
-        if array.dims[1:2] == ("member",):
-            encoding["fill_value"] = np.int8(Status.PENDING) if array.name == "status" else np.float64("nan")
-        return xr.Variable(array.dims, values, dict(array.attributes), encoding)
 
-    along = xr.Coordinates({array.name: lazy(array) for array in coordinates}, indexes={})
-    # For good, since `catch_warnings` would undo the filters of other threads.
-    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-    files: Any = {}
-    dataset = xr.Dataset({array.name: lazy(array) for array in variables}, along)
-    dataset.to_zarr(MemoryStore(files), mode="w", compute=False, zarr_format=3, consolidated=True)
-    return files["zarr.json"].to_bytes()
+def _consolidated(variables: Sequence[_Array], coordinates: Sequence[_Array]) -> dict[str, Any]:
+    """The root as xarray would write it, which takes longer than a small run.
+
+    A coordinate that is no dimension is listed by each variable that has its dimensions, or else by the root.
+    """
+    dims = {dim for array in (*variables, *coordinates) for dim in array.dims}
+    further = {array.name: set(array.dims) for array in coordinates if array.name not in dims}
+    arrays = {array.name: _document(array) for array in coordinates}
+    unlisted = set(further)
+    for array in variables:
+        listed = sorted(name for name, along in further.items() if along.issubset(array.dims))
+        unlisted.difference_update(listed)
+        arrays[array.name] = _document(array, listed)
+    ordered = {name: arrays[name] for name in sorted(arrays, key=str.casefold)}
+    return {
+        "attributes": {"coordinates": " ".join(sorted(unlisted))} if unlisted else {},
+        "zarr_format": 3,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": ordered},
+        "node_type": "group",
+    }
 
 
 def template(
     experiment: Experiment, sizing: Sizing, block: tuple[int, int], coordinates: Mapping[str, Coordinate]
 ) -> dict[str, Any]:
     """The root's `zarr.json`."""
-    root = json.loads(
-        _metadata(tuple(_variables(experiment, sizing, block)), tuple(_coordinates(experiment, coordinates)))
-    )
+    root = _consolidated([*_variables(experiment, sizing, block)], [*_coordinates(experiment, coordinates)])
     attributes = root["attributes"]
     attributes |= {
         "spec": json.dumps(experiment.document),

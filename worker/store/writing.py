@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import xarray as xr
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
@@ -119,6 +118,8 @@ def _encoded(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
         if chunks.is_plain(store.arrays[name]):
             files |= chunks.encoded(name, store.arrays[name], block.corner, values)
     if sharded := {name: store.arrays[name] for name in arrays if not chunks.is_plain(store.arrays[name])}:
+        import xarray as xr  # which is slow to import, and few stores have shards
+
         part = xr.Dataset({name: (array["dimension_names"], arrays[name]) for name, array in sharded.items()})
         with _staged(staged := _described(sharded) | {"zarr.json": store.root}) as memory:
             part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **ZARR)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from ...filters.continuous.riccati import BilinearRiccati
 from ...models.symbolic import Symbolic
@@ -69,15 +69,15 @@ def _stretching(model: Symbolic) -> tuple[float, float]:
 
 
 def _saturated_bounds(history: History) -> dict[str, Floats]:
-    """exprel(x) is (e^x - 1) / x, so with rho = 0 these are `covariance_bound` and `p_bar`."""
+    """scipy.special.exprel(x) is (e^x - 1) / x, so with rho = 0 these are `covariance_bound` and `p_bar`."""
     setting, observer = history.context.setting, history.context.filter
     assert isinstance(observer, BilinearRiccati) and isinstance(setting.model, Symbolic)
     p, q, r = _weights(history)
     rho = (observer.saturation or 0) * setting.dilation
     sigma = history.context.options.window or 0
     of_norm, of_trace = rho * sigma * np.array(_stretching(setting.model))
-    late = 1 / (r[0] * gramian.alpha(history).clip(0)) + sigma * q[-1] * exprel(of_norm)
-    early = np.exp(2 * of_trace) * p.sum() + sigma * q.sum() * exprel(2 * of_trace)
+    late = 1 / (r[0] * gramian.alpha(history).clip(0)) + sigma * q[-1] * scipy.special.exprel(of_norm)
+    early = np.exp(2 * of_trace) * p.sum() + sigma * q.sum() * scipy.special.exprel(2 * of_trace)
     return {"saturated_covariance_bound": late, "saturated_p_bar": np.maximum(early, late)}
 
 

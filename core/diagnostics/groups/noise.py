@@ -5,7 +5,7 @@ the noise's variance as its mean.
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ...compiler import Integer, Matrix, Size, Vector, kernel, sqrt, where, whole, zeros
 from ...filters.assumptions import AssumesNoise
@@ -114,7 +114,9 @@ def variance_and_uncertainty(counts: Floats, products: Floats) -> tuple[Floats, 
     residuals = products - variance[..., None, :] * counts
     scatter = sum(np.moveaxis(residuals**2, -2, 0), np.zeros(1))
     filled = (counts > 0).sum(axis=-2)
-    return variance, special.stdtrit(filled - 1, 0.975) * np.sqrt(scatter * filled / (filled - 1)) / count
+    return variance, scipy.special.stdtrit(filled - 1, 0.975) * np.sqrt(
+        scatter * filled / (filled - 1)
+    ) / count
 
 
 def _estimates(history: History) -> tuple[Floats, Floats]:

@@ -1,9 +1,8 @@
 """The eigenvalues of a linear model's matrix, cleared of what rounding does to them."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
-from scipy.sparse.csgraph import connected_components
 
 from ...schema.section import Floats
 
@@ -19,18 +18,18 @@ def _rejoined(block: Floats) -> Complex:
 
     The mean of the pieces is accurate. They are known by lying within each other's bounds of error.
     """
-    block = linalg.matrix_balance(block)[0]
-    values, left, right = linalg.eig(block, left=True)  # type: ignore
+    block = scipy.linalg.matrix_balance(block)[0]
+    values, left, right = scipy.linalg.eig(block, left=True)  # type: ignore
     overlap = np.abs((left.conj() * right).sum(axis=0))
     bounds = np.abs(block).max() * _ROUNDING / overlap.clip(_ROUNDING / _WIDEST_SPLIT)
     near = np.abs(values[:, None] - values) <= np.minimum.outer(bounds, bounds)
-    labels = connected_components(near)[1]
+    labels = scipy.sparse.csgraph.connected_components(near)[1]
     return np.array([values[labels == label].mean() for label in labels])
 
 
 def eigenvalues(matrix: Floats) -> Complex:
     """Block by block, so that those of a triangular matrix are exact."""
-    count, labels = connected_components(matrix != 0, connection="strong")
+    count, labels = scipy.sparse.csgraph.connected_components(matrix != 0, connection="strong")
     return np.concatenate([_rejoined(matrix[np.ix_(labels == n, labels == n)]) for n in range(count)])
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ...compiler import Field, Integer, Lanes, Matrix, PerRun, Record, Size, Vector, kernel, splat, zeros
 from ...compiler.draws import BASIS, draw
@@ -200,7 +200,7 @@ def _uncertainty(history: History) -> Floats:
         if count > 1:
             edges = np.linspace(first, last, count + 1).round().astype(int)
             means = np.diff(logs[run, edges], axis=0) / np.diff(history.times[edges])[:, None]
-            found[run] = special.stdtrit(count - 1, 0.975) * means.std(axis=0, ddof=1) / count**0.5
+            found[run] = scipy.special.stdtrit(count - 1, 0.975) * means.std(axis=0, ddof=1) / count**0.5
     return found
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ...schema.section import Floats
 from ...spec.priors import Prior
@@ -45,11 +45,13 @@ class _Probit(Scale):
         self._uniform = Prior(axis.low, axis.high, axis.log)
 
     def forth(self, values: Floats) -> Floats:
-        return special.ndtri(self._uniform.cdf(values).clip(1e-300, 1 - 1e-16))
+        return scipy.special.ndtri(self._uniform.cdf(values).clip(1e-300, 1 - 1e-16))
 
     def back(self, coordinates: Floats) -> Floats:
         """Infinite where the place has no digits left."""
-        return np.where(np.abs(coordinates) < 7.5, self._uniform.quantile(special.ndtr(coordinates)), np.inf)
+        return np.where(
+            np.abs(coordinates) < 7.5, self._uniform.quantile(scipy.special.ndtr(coordinates)), np.inf
+        )
 
     def log_slope(self, values: Floats, coordinates: Floats) -> Floats:
         return self._uniform.log_density(values) + (coordinates**2 + math.log(2 * math.pi)) / 2

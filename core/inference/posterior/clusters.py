@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
-from scipy.sparse.csgraph import connected_components
 
 from ...schema.section import Floats
 from .charts import covariance
@@ -114,7 +113,7 @@ def strays(points: Floats, found: Sequence[Cluster]) -> list[Cluster]:
     distances = np.array([each.squared_distances(points) for each in found])
     least = distances.min(axis=0)
     farthest = np.argsort(-least, kind="stable")[:_MOST_STRAYS]
-    rows = farthest[least[farthest] > special.chdtri(points.shape[1], _STRAY_CHANCE)]
+    rows = farthest[least[farthest] > scipy.special.chdtri(points.shape[1], _STRAY_CHANCE)]
     nearest = (found[n] for n in distances[:, rows].argmin(axis=0))
     return [
         Cluster(1, point, each.root * _STRAY_WIDTH, each.whitener / _STRAY_WIDTH)
@@ -130,4 +129,4 @@ def are_apart(found: Sequence[Cluster]) -> bool:
     moments = np.einsum("cik,cjk->cij", roots, roots)
     gaps = (means - means[:, None])[..., None]
     distances = (gaps * np.linalg.solve(moments + moments[:, None], gaps)).sum(axis=(2, 3))
-    return connected_components(distances < _APART**2, directed=False)[0] > 1
+    return scipy.sparse.csgraph.connected_components(distances < _APART**2, directed=False)[0] > 1

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from ...engine.point import Point
 from ...filters.named_starts import why_not_linear
@@ -112,7 +112,9 @@ def _combinations(axes: Sequence[Axis], values: Floats) -> list[list[int]]:
             stds = np.sqrt(matrix.diagonal())
             links += share * np.abs(matrix / stds / stds[:, None]) / 2
     tied = np.flatnonzero(ties > np.log(_TIED))
-    count, labels = connected_components(links[np.ix_(tied, tied)] > 0.25, directed=False)
+    count, labels = scipy.sparse.csgraph.connected_components(
+        links[np.ix_(tied, tied)] > 0.25, directed=False
+    )
     groups = [tied[labels == label].tolist() for label in range(count)]
     return [g for g in groups if len(g) > 1 and any(_is_loose(axes[n], values[:, n]) for n in g)]
 

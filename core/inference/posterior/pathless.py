@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..steps import Steps
 from . import doubts
@@ -21,7 +21,7 @@ def pathless(target: Target, draws: int) -> Steps[Posterior]:
         count = min(_REPEATS, target.left) if target.is_noisy else 1
         runs = yield from target.run(np.empty((count, 0)))
         found = runs.log_likelihood
-        weights = special.softmax(found)
+        weights = scipy.special.softmax(found)
         effective = 1 / np.sum(weights**2)
         if effective > len(found) / 3 or target.left < _REPEATS or not target.add_particles(4):
             break
@@ -32,7 +32,7 @@ def pathless(target: Target, draws: int) -> Steps[Posterior]:
     rows = np.cumsum(weights).searchsorted((np.arange(draws) + 0.5) / draws)
     return Posterior(
         Request(target.base, runs.values, runs.members, target.particles).take(rows),
-        log_evidence=float(np.asarray(special.logsumexp(found))) - math.log(len(found)),
+        log_evidence=float(np.asarray(scipy.special.logsumexp(found))) - math.log(len(found)),
         log_evidence_std=math.sqrt(max(1 / effective - 1 / len(found), 0)),
         effective_samples=math.floor(effective),
         runs=target.runs,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from ...schema.section import Floats, Integers
 from ...spec.space import Axis
@@ -80,7 +80,7 @@ class Proposal:
         """From all its clusters."""
         points, _ = self._forth(values)
         least = np.min([each.squared_distances(points) for each in self.clusters], axis=0)
-        return least > special.chdtri(self._size, _REMOTE_CHANCE)
+        return least > scipy.special.chdtri(self._size, _REMOTE_CHANCE)
 
     def log_density(self, values: Floats) -> Floats:
         points, log_jacobian = self._forth(values)

@@ -67,7 +67,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
 
 @np.errstate(all="ignore")
 def advice(store: Store, indices: range) -> Advice:
-    if not all(name in store.dataset for name in NEEDS):
+    if not all(name in store.arrays for name in NEEDS):
         raise ConflictError(
             f"advice needs {', '.join(NEEDS)} in the store; ask for advice on the spec instead"
         )

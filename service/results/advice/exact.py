@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg
-from scipy.linalg.lapack import dtrsen  # type: ignore
+import scipy
 
 from ....core.diagnostics.lyapunov.eigenvalues import Complex, eigenvalues, growth
 from ....core.diagnostics.lyapunov.observability import detectable
@@ -45,11 +44,13 @@ def spectrum(point: Point, count: int | None = None) -> Spectrum:
 
 def _schur(point: Point, counts: list[int]) -> tuple[Floats, Floats]:
     """A = QTQ', where for each count that many leading columns of Q span the fastest modes."""
-    t, q = linalg.schur(_matrix(point))[:2]
-    values = linalg.rsf2csf(t, q)[0].diagonal()
+    t, q = scipy.linalg.schur(_matrix(point))[:2]
+    values = scipy.linalg.rsf2csf(t, q)[0].diagonal()
     for count in counts:
         order = np.argsort(-np.abs(values) if point.model.is_map else -values.real, kind="stable")
-        t, q, real, imaginary, *_ = dtrsen(np.isin(np.arange(len(t)), order[:count]), t, q, job="N")
+        t, q, real, imaginary, *_ = scipy.linalg.lapack.dtrsen(
+            np.isin(np.arange(len(t)), order[:count]), t, q, job="N"
+        )
         values = real + 1j * imaginary
     return t, q
 
@@ -62,7 +63,7 @@ def _turning(point: Point, block: Floats, values: Complex) -> Floats:
     block = block - values.real.mean() * np.eye(len(block))
     speed = np.abs(values.imag).max() or np.abs(block).max()
     moves = speed > _SAME * np.abs(_matrix(point)).max()
-    return linalg.expm(2 * math.pi * _TURNS / speed * block) if moves else np.eye(len(block))
+    return scipy.linalg.expm(2 * math.pi * _TURNS / speed * block) if moves else np.eye(len(block))
 
 
 def _vectors(point: Point) -> Floats:
@@ -136,7 +137,7 @@ def _hidden_by(point: Point, interval: float) -> bool:
     for log in logs:
         alike = values[np.abs(np.expm1(logs - log)) < _ALIASED]
         if len(alike) > 1:
-            span = linalg.orth(np.hstack([_eigenvectors(a, value) for value in alike]), _SAME**0.5)
+            span = scipy.linalg.orth(np.hstack([_eigenvectors(a, value) for value in alike]), _SAME**0.5)
             if np.linalg.matrix_rank(h @ span, _SAME * np.abs(h).max()) < span.shape[1]:
                 return True
     return False

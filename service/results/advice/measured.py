@@ -22,7 +22,7 @@ class FreeRuns:
     """Those of one point."""
 
     def __init__(self, store: Store, index: int) -> None:
-        self._dataset, self._index = store.dataset, index
+        self._store, self._index = store, index
         self._runs = runs = Outcomes(store, range(index, index + 1))
         self._point, self._finished = runs.points[0], np.flatnonzero(runs.usable[0])[:MEMBERS]
         blown = int((runs.status == Status.DIVERGED).sum())
@@ -66,16 +66,16 @@ class FreeRuns:
         runs = self._finished
         late = np.flatnonzero(self._runs.averaged[0])
         dim, count = point.dim, point.context.exponents
-        history = self._dataset["detectability_history"].variable[self._index, runs, late, :count].values
+        history = self._store.read("detectability_history", self._index, runs, late, slice(count))
         sampled = late[:: -(-len(late) * len(runs) * dim * count // MOST_VALUES)]
-        vectors = self._runs.store.flat("lyapunov_vectors", self._index, runs, sampled)[..., :dim, :count]
+        vectors = self._store.flat("lyapunov_vectors", self._index, runs, sampled)[..., :dim, :count]
         vectors = vectors.reshape(-1, dim, count)
         finite = vectors[np.isfinite(vectors).all(axis=(1, 2))]
         return sighted(point, self._spectrum(), series.mean(history, axis=0), finite)
 
     def error_exponent(self, fastest: float) -> tuple[float, float] | None:
         """The largest of A - LH, if it was stored, and how near to zero is too close to call."""
-        if "error_exponents" not in self._dataset:
+        if "error_exponents" not in self._store.arrays:
             return None
         exponents, errors = self._exponents("error_exponents")
         if not np.isfinite(exponents[0]):

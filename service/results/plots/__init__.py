@@ -100,7 +100,7 @@ def _lacking(kind: str, store: Store) -> str | None:
         return "a model with a grid, and its states, as in save: [truth, estimate, estimate_std]"
     if store.experiment.pooled and kind not in _OF_ONE_RUN and needs != ("status",):
         return "one point for each series, and not observations.pooled"
-    if any(name in store.dataset for name in needs):
+    if any(name in store.arrays for name in needs):
         return None
     return _SOURCES.get(kind, f"the variable {needs[0]} in the store")
 
@@ -131,7 +131,7 @@ def telling(store: Store) -> list[str]:
     first = ["posterior", "pairs", *first]
     first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
     if store.sizes["member"] == 1 or experiment.table is not None:
-        has_map = "map" in kinds and store.dataset["status"].variable[0, 0].values != Status.PENDING
+        has_map = "map" in kinds and store.read("status", 0, 0) != Status.PENDING
         first += ["map", "estimate"] if has_map else ["estimate"]
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
 

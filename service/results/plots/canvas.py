@@ -236,7 +236,7 @@ class Request:
 
     @property
     def times(self) -> Floats:
-        return self.store.dataset["time"].values[:: self.stride]
+        return self.store.read("time")[:: self.stride]
 
     def documents(self, indices: Sequence[int], timed: bool = False) -> Iterator[Any]:
         """Their curves are at `times` if `timed`, and otherwise empty."""
@@ -280,7 +280,7 @@ class Request:
         if (
             self.store.is_search
             or self.store.experiment.series
-            or self.store.dataset["status"].variable[point, member].values != Status.PENDING
+            or self.store.read("status", point, member) != Status.PENDING
         ):
             return {}
         found = {}
@@ -305,7 +305,7 @@ class Request:
         if name in self.preview:
             return self.preview[name][:, : len(entries) if isinstance(entries, Sequence) else entries.stop]
         store, stride = self.store, self.stride
-        span = max(store.dataset[name].encoding["chunks"][2] // stride, 1) * stride  # about a chunk at a time
+        span = max(store.time_span(name) // stride, 1) * stride  # about a chunk at a time
         spans = (slice(first, first + span, stride) for first in range(0, store.sizes["time"], span))
         parts = (store.flat(name, self.best, self.member, times) for times in spans)
         return np.concatenate([part[:, entries].copy() for part in parts])

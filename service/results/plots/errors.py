@@ -15,12 +15,14 @@ _MOST_MEMBERS, _MOST_BLOCKS = 30, 8
 
 def _members(axes: Any, request: Request, runs: Outcomes) -> None:
     """Some single runs, among them diverged ones, each of which ends in a cross."""
-    status, errors = runs.status[0], request.store.dataset["error"].variable[runs.indices[0]]
+    status = runs.status[0]
     for chosen, colour in ((runs.usable[0], GREY), (status == Status.DIVERGED, RED)):
         members = np.flatnonzero(chosen)[:_MOST_MEMBERS]
         if not len(members):
             continue
-        values = positive(errors[members, :: request.stride].values)
+        values = positive(
+            request.store.read("error", runs.indices[0], members, slice(None, None, request.stride))
+        )
         lines = axes.plot(request.times, values.T, color=colour, linewidth=0.5, alpha=0.6, zorder=1)
         for line, member in zip(lines, members, strict=True):
             linked(line, point=runs.indices[0], member=member)
@@ -51,7 +53,7 @@ def error(canvas: Canvas, request: Request) -> None:
     end = 0.0
     for point, colour in zip(shown, COLOURS, strict=False):
         runs = Outcomes(request.store, range(point, point + 1))
-        end = np.fmax.reduce(request.store.dataset["end_time"].variable[point].values, initial=end)
+        end = np.fmax.reduce(request.store.read("end_time", point), initial=end)
         shares = (0.05, 0.25, 0.5, 0.75, 0.95)
         pieces = [
             series.quantiles(errors[0, :, -times.start % request.stride :: request.stride], shares, 0)

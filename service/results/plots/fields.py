@@ -35,12 +35,12 @@ class Chosen:
 
     @cached_property
     def _status(self) -> Status:
-        return Status(int(self._store.dataset["status"].variable[self._run].values))
+        return Status(int(self._store.read("status", *self._run)))
 
     @cached_property
     def last(self) -> int:
         """The index of the last time at which the run has states; 0 if it has none."""
-        end = float(self._store.dataset["end_time"].variable[self._run].values)
+        end = float(self._store.read("end_time", *self._run))
         if math.isnan(end):
             return 0
         return max(int(np.abs(self.times - end).argmin()) - (self._status == Status.DIVERGED), 0)
@@ -94,11 +94,10 @@ class Chosen:
 
     def read(self, name: str, index: int, layer: int | None = None) -> Floats:
         """In the grid's shape, or one `layer` of that."""
-        state = self._store.dataset[name].variable[*self._run, index]
         part = () if layer is None else (layer,)
-        if "field" in state.dims:
-            return state[self.number, *part].values
-        values = state[self.domain.span(self.number)].values
+        if "field" in self._store.dims(name):
+            return self._store.read(name, *self._run, index, self.number, *part)
+        values = self._store.read(name, *self._run, index, self.domain.span(self.number))
         if isinstance(self.domain, MeshDomain):
             given, values = values, np.full(self.domain.shape, np.nan)
             values[self.domain.present[self.number]] = given

@@ -7,9 +7,9 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from scipy import stats
 
 from ....core.schema.section import Floats
 from ....core.spec.space import Axis
@@ -161,7 +161,7 @@ def marginals(canvas: Canvas, request: Request) -> None:
 def _most_dependent(values: Floats, count: int) -> list[tuple[int, int]]:
     """Of (path, draw) values. The squares of the centred ranks show a curve or a funnel, too."""
     paths = len(values)
-    ranks = stats.rankdata(values, axis=1) - (values.shape[1] + 1) / 2
+    ranks = scipy.stats.rankdata(values, axis=1) - (values.shape[1] + 1) / 2
     correlations = np.nan_to_num(np.abs(np.corrcoef(np.vstack([ranks, ranks**2]))))
     strengths = correlations.reshape(2, paths, 2, paths).max(axis=(0, 2))
     return sorted(combinations(range(paths), 2), key=lambda pair: -strengths[pair])[:count]

@@ -51,34 +51,34 @@ def _along(axes: Any, axis: Axis, answer: SearchAnswer | None, span: tuple[float
 
 def _scores(request: Request, rows: Floats, name: str) -> Floats:
     if name not in SHARES:
-        return series.mean(request.store.dataset[name].variable[rows].values)
+        return series.mean(request.store.read(name, rows))
     documents = (next(request.documents(range(row, row + 1))) for row in rows.tolist())
     return np.array([d["tolerances"][0][name] / d["done"] if d["done"] else np.nan for d in documents])
 
 
 def tried(canvas: Canvas, request: Request) -> None:
     """One panel for each path. A dot's area shows its members."""
-    dataset = request.store.dataset
+    store = request.store
     experiment = request.store.experiment
     (base, answer) = _chosen(request)
     space = experiment.spaces[base]
     name = answer["score_name"] if answer else "status"
-    rows = np.flatnonzero(dataset["search"].values == base)[1:]
+    rows = np.flatnonzero(store.read("search") == base)[1:]
     rows = rows[:: max(-(-len(rows) // _MOST_DOTS), 1)]
     scores = _scores(request, rows, name)
-    members = dataset["members"].values[rows]
-    diverged = (dataset["status"].variable[rows].values == Status.DIVERGED).any(axis=1)
+    members = store.read("members")[rows]
+    diverged = (store.read("status", rows) == Status.DIVERGED).any(axis=1)
     label = f"share of members {name}" if name in SHARES else name.replace("_", " ")
     if "likelihood" in name and np.isfinite(scores).any():
         scores = np.nanmax(scores) - scores
         label = f"{label}, below the best"
     axes_of = [*([space.threshold] if space.threshold else []), *space.axes]
     panels = _panels(canvas, request, base, len(axes_of) + bool(space.subset), label)
-    chosen = [json.loads(text) for text in dataset[space.subset.path].values[rows]] if space.subset else []
+    chosen = [json.loads(text) for text in store.read(space.subset.path)[rows]] if space.subset else []
     dots = {"color": BLUE, "alpha": 0.6, "linewidth": 0, "rasterized": True, "label": "tried"}
     sizes = 6 + (0 if space.on_data else 40) * members / request.store.sizes["member"]
     for axes, axis in zip(panels, axes_of, strict=False):
-        x = dataset[axis.path].values[rows] if axis in space.numbers else np.array([*map(len, chosen)])
+        x = store.read(axis.path)[rows] if axis in space.numbers else np.array([*map(len, chosen)])
         linked(axes.scatter(x, scores, sizes, **dots), point=rows)
         if diverged.any():
             edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "rasterized": True}

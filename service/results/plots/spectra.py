@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from ....core.errors import SpecError
 from ....core.grids.domain import Domain
@@ -26,14 +26,14 @@ def _squares(field: Floats, grid: Grid, wall: Wall) -> Floats:
     for n, axis in enumerate(grid.axes.values()):
         along = np.moveaxis(waves, n, 0)
         if not axis.periodic and wall == "fixed":
-            along[1:-1] = fft.dst(along[1:-1], 1, axis=0, norm="ortho")
+            along[1:-1] = scipy.fft.dst(along[1:-1], 1, axis=0, norm="ortho")
             along[[0, -1]] = 0
         elif not axis.periodic:
             along[[0, -1]] *= 0.5**0.5
-            along[:] = fft.dct(along, 1, axis=0, norm="ortho")
+            along[:] = scipy.fft.dct(along, 1, axis=0, norm="ortho")
         waves /= axis.intervals**0.5
     periodic = [n for n, axis in enumerate(grid.axes.values()) if axis.periodic]
-    return np.abs(np.asarray(fft.fftn(waves, axes=periodic, norm="ortho"))) ** 2
+    return np.abs(np.asarray(scipy.fft.fftn(waves, axes=periodic, norm="ortho"))) ** 2
 
 
 def _shells(grid: Grid) -> tuple[Floats, float]:

@@ -41,7 +41,7 @@ def spectrum(canvas: Canvas, request: Request) -> None:
 
 
 def covariance(canvas: Canvas, request: Request) -> None:
-    name = next(name for name in FANS if name in request.store.dataset)
+    name = next(name for name in FANS if name in request.store.arrays)
     axes = canvas.panel()
     values = request.run(name)
     axis = TimeAxis.of(request)
@@ -67,12 +67,11 @@ def component_name(model: Model, component: int) -> str:
 
 def estimate(canvas: Canvas, request: Request) -> None:
     store, index = request.store, request.best
-    dataset = store.dataset
     point = store.experiment.point(index)
     picked = point.observations.operator.components(point.dim) if point.table else {}
     measured = {component: point.tables.columns[row] for row, component in picked.items()}
     chosen = plotted_components(point)
-    stored = {n: request.run(n, chosen) for n in _STATES if n in dataset}
+    stored = {n: request.run(n, chosen) for n in _STATES if n in store.arrays}
     best = (
         "smoothed" if "smoothed" in stored and point.filter.smoothing and not request.preview else "estimate"
     )
@@ -96,8 +95,8 @@ def estimate(canvas: Canvas, request: Request) -> None:
             half = 2 * stored[f"{best}_std"][:, place]
             band = {"color": colour, "alpha": 0.2, "linewidth": 0}
             axes.fill_between(times, values - half, values + half, label="2 standard deviations", **band)
-        if dataset["status"].variable[index, request.member].values == Status.DIVERGED:
-            end = axis.places(dataset["end_time"].variable[index, [request.member]].values)
+        if store.read("status", index, request.member) == Status.DIVERGED:
+            end = axis.places(store.read("end_time", index, [request.member]))
             axes.axvline(end[0], color=RED, label="diverged")
         axes.set_ylabel(component_name(point.model, n))
     so_far = ", so far" if request.preview else ""

@@ -24,7 +24,7 @@ class TimeAxis:
     @classmethod
     def of(cls, request: Request) -> "TimeAxis":
         table = request.store.experiment.table
-        end = float(request.store.dataset["time"][-1])
+        end = float(request.store.times[-1])
         if not table or not table.file_time.reaches(end):
             return cls(None, False)
         if table.file_time.calendar != GREGORIAN:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ....core.engine.point import Point
 from ....core.inference.measures import LIKELIHOODS
@@ -69,7 +69,7 @@ def _score(points: _Points, point: Any, name: str) -> tuple[float | None, list[f
         and points.store.experiment.point(point["point"]).filter.name == "particle"
         and len(known)
     ):
-        return listed(np.asarray(special.logsumexp(known)) - math.log(len(known))), None
+        return listed(np.asarray(scipy.special.logsumexp(known)) - math.log(len(known))), None
     return average["mean"], average["ci95"]
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NotRequired, TypedDict
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import special
 
 from ....core.engine.batch import Status
 from ....core.inference import series
@@ -51,7 +51,7 @@ def _more_often(count: Floats, runs: Floats, other: float, other_runs: float) ->
     """The two-sided p-value, by the score test, of a share that exceeds another; 1 or more if it does not."""
     pooled = (count + other) / (runs + other_runs)
     scatter = np.sqrt(pooled * (1 - pooled) * (1 / runs + 1 / other_runs))
-    return np.nan_to_num(2 * special.ndtr((other / other_runs - count / runs) / scatter), nan=1)
+    return np.nan_to_num(2 * scipy.special.ndtr((other / other_runs - count / runs) / scatter), nan=1)
 
 
 def _level(points: int) -> float:
@@ -77,7 +77,7 @@ class _Ranking:
             (6, len(self.everything))
         )
         for rows in _pieces(store, self.everything):
-            status = store.dataset["status"].variable[rows].values
+            status = store.read("status", rows)
             self.diverged[rows] = (status == Status.DIVERGED).sum(1)
             self.done[rows] = np.isin(status, [Status.FINISHED, Status.STOPPED, Status.DIVERGED]).sum(1)
             self.lost[rows] = (Score(store, "lost_share").values(rows) > 0).sum(1)
@@ -114,7 +114,7 @@ class _Ranking:
         gap = series.mean(differences) - np.nan_to_num(half_widths(differences))
         if self.score.name != "log_likelihood":  # as if the forecasts' errors were Gaussian, of a fitted size
             gap = measured_values(self.store.experiment.point(leader)) * np.log1p(gap / self.means[leader])
-        return gap > special.chdtri(free, _CHANCE) / 2
+        return gap > scipy.special.chdtri(free, _CHANCE) / 2
 
     def unresolved(self, leader: int, points: range, free: int) -> list[int]:
         """Those of the points that the evidence does not separate from their leader."""

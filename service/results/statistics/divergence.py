@@ -113,11 +113,11 @@ def by_cause(point: Point, codes: Floats, ends: Floats) -> Iterator[str]:
 def warnings(runs: Outcomes) -> list[list[str]]:
     """For each point, one for each cause, the commonest first."""
     diverged = runs.status == Status.DIVERGED
-    dataset = runs.store.dataset
+    store = runs.store
     if not diverged.any() or runs.store.experiment.pooled:  # whose series are named in `pools.py`
         return [[] for _ in runs.points]
-    ends = dataset["end_time"].variable[runs.rows].values
-    codes = dataset[CAUSE].variable[runs.rows].values if CAUSE in dataset else np.zeros(ends.shape)
+    ends = store.read("end_time", *runs.rows)
+    codes = store.read(CAUSE, *runs.rows) if CAUSE in store.arrays else np.zeros(ends.shape)
     return [
         list(by_cause(point, codes[n, diverged[n]], ends[n, diverged[n]]))
         for n, point in enumerate(runs.points)

@@ -51,12 +51,12 @@ def _measurements(point: Point) -> Hashable:
 
 def _rests_on_diffuse_start(store: Store, base: int) -> bool:
     """It does not if the measurements of the burn-in fix all of the start."""
-    point, dataset = store.experiment.point(base), store.dataset
-    if not (point.filter.is_diffuse and point.time.burn_in and "spread" in dataset):
+    point = store.experiment.point(base)
+    if not (point.filter.is_diffuse and point.time.burn_in and "spread" in store.arrays):
         return point.filter.is_diffuse
     with decoding():
-        spreads = dataset["spread"].variable[base, 0].values
-        times = dataset[TIME].variable[base, 0].values if TIME in dataset else store.times
+        spreads = store.read("spread", base, 0)
+        times = store.read(TIME, base, 0) if TIME in store.arrays else store.times
     return not (np.isfinite(spreads) & (times <= point.time.burn_in)).any(axis=-1).all()
 
 

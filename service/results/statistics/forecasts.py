@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ....core.diagnostics.predictions import back_tests
 from ....core.engine.point import Point
@@ -37,7 +37,7 @@ def of_points(runs: Outcomes) -> dict[str, list[Any]]:
         columns["predicted_coverage"] = sizes(runs.read("predicted_coverage"))
         columns["predicted_times"] = _counts(runs.read("predicted_times"))
     if back_tests.ORIGINS in names:
-        leads = runs.store.dataset["lead"].values.tolist()
+        leads = runs.store.read("lead").tolist()
         columns[back_tests.ORIGINS] = [_counts(each.T) for each in runs.read(back_tests.ORIGINS)]
         for name in filter(names.__contains__, BY_LEAD):
             summarise = averages if name.endswith("log_score") else sizes
@@ -84,7 +84,7 @@ def _too_little(document: Mapping[str, Any], point: Point) -> _Coverage | None:
     def chance(each: _Coverage) -> float:
         """Of so many misses or more: the binomial tail, for counts that need not be whole."""
         misses = (1 - each.share) * each.independent
-        return float(special.betainc(misses, each.independent - misses + 1, 1 - _NOMINAL))
+        return float(scipy.special.betainc(misses, each.independent - misses + 1, 1 - _NOMINAL))
 
     low = [each for each in found if each.share < _TOLERATED and chance(each) * len(found) < _FALSE_ALARMS]
     return min(low, key=lambda each: each.share, default=None)

@@ -32,7 +32,7 @@ def unbounded_spread(runs: Outcomes, n: int) -> Iterator[str]:
         return
     name = "estimate_std" if "estimate_std" in runs.store.summarised else "spread"
     quarters = np.linspace(0, runs.reached[n].sum() - 1, 5).round().astype(int)
-    values = runs.store.dataset[name].variable[runs.indices[n], members, quarters].values
+    values = runs.store.read(name, runs.indices[n], members, quarters)
     stds = np.median(values, axis=0).reshape(len(quarters), -1)
     grown = (stds[2:] > _STEADY * stds[1:-1]).all(axis=0) & (stds[-1] > _GROWN * stds[0])
     if grown.any():

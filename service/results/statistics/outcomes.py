@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -24,10 +23,10 @@ class Outcomes:
     def __init__(self, store: Store, indices: range) -> None:
         self.store, self.indices = store, indices
         self.points = [store.experiment.point(index) for index in indices]
-        self.times: Floats = store.dataset["time"].values
+        self.times: Floats = store.read("time")
         points = slice(indices.start, indices.stop)
         # Status is written last and read first, so a run that has one has its results.
-        status = store.dataset["status"].variable[points].values
+        status = store.read("status", points)
         begun = np.flatnonzero((status != Status.PENDING).any(axis=0)).max(initial=0) + 1
         self.rows = (points, slice(begun))
         self.status = status[:, :begun]
@@ -41,29 +40,36 @@ class Outcomes:
         self.averaged = self.times > slack * np.array([[point.time.burn_in] for point in self.points])
 
     @cached_property
-    def _errors(self) -> Any:
-        errors = self.store.dataset["error"].variable[self.rows]
-        return errors.load() if errors.size <= SLAB_VALUES else errors
+    def _errors(self) -> Floats | None:
+        """All of them, if they are few enough to keep."""
+        return (
+            self.store.read("error", *self.rows)
+            if self.status.size * len(self.times) <= SLAB_VALUES
+            else None
+        )
+
+    def _part(self, name: str, members: slice, times: slice = slice(None)) -> Floats:
+        if name == "error" and self._errors is not None:
+            return self._errors[:, members, times]
+        return self.store.read(name, self.rows[0], members, times)
 
     def read(self, name: str) -> Floats:
         """A variable of the usable runs; one that changes over time, at each point's last time."""
-        variable = self.store.dataset[name].variable[self.rows]
-        if "time" in variable.dims:
+        if "time" in self.store.dims(name):
             ends, which = np.unique(self.reached.sum(axis=1) - 1, return_inverse=True)
-            values = variable[:, :, ends].values[np.arange(len(which)), :, which]
+            values = self.store.read(name, *self.rows, ends)[np.arange(len(which)), :, which]
         else:
-            values = variable.values
+            values = self.store.read(name, *self.rows)
         return np.where(self.usable.reshape(self.usable.shape + (1,) * (values.ndim - 2)), values, np.nan)
 
     def by_members(self, name: str = "error") -> Iterator[tuple[slice, Floats]]:
         """Whole series, some members at a time. Those of diverged and pending runs are NaN."""
         members, width = self.status.shape[1], self.store.block_shape[1]
         step = max(1, _PIECE_VALUES // (len(self.indices) * len(self.times)))
-        variable = self._errors if name == "error" else self.store.dataset[name].variable[self.rows]
         # Of a large block, as many whole steps as make a slab.
         width = min(width, step * max(1, SLAB_VALUES // _PIECE_VALUES))
         for first in range(0, members, width):
-            chunk = variable[:, first : first + width].values
+            chunk = self._part(name, slice(first, min(first + width, members)))
             chunk[~self.usable[:, first : first + width]] = np.nan
             for offset in range(0, chunk.shape[1], step):
                 piece = slice(first + offset, first + min(offset + step, chunk.shape[1]))
@@ -91,9 +97,9 @@ class Outcomes:
 
     def by_times(self) -> Iterator[tuple[slice, Floats]]:
         """All members' held errors, some times at a time."""
-        span = self.store.dataset["error"].encoding["chunks"][2]
+        span = self.store.time_span("error")
         for first in range(0, len(self.times), span):
-            chunk = self._errors[:, :, first : first + span].values
+            chunk = self._part("error", self.rows[1], slice(first, first + span))
             for part in np.array_split(chunk, -(-chunk.shape[2] // _PIECE_TIMES), axis=2):
                 piece = slice(first, first + part.shape[2])
                 first = first + part.shape[2]

@@ -49,11 +49,11 @@ class Query:
 
 
 def is_complete(store: Store) -> bool:
-    status = store.dataset["status"].variable
-    step = store.block_shape[0] * max(1, 2**22 // (store.block_shape[0] * status.shape[1]))
+    points, members = store.arrays["status"]["shape"]
+    step = store.block_shape[0] * max(1, 2**22 // (store.block_shape[0] * members))
     with decoding():
-        pieces = (slice(first, first + step) for first in range(0, len(status), step))
-        pending = (status[rows].values[store.asked(rows)] == Status.PENDING for rows in pieces)
+        pieces = (slice(first, first + step) for first in range(0, points, step))
+        pending = (store.read("status", rows)[store.asked(rows)] == Status.PENDING for rows in pieces)
         return is_decided(store) and not any(map(np.any, pending))
 
 
@@ -103,7 +103,7 @@ def lazy_page(
 
     document: dict[str, object] = {
         "complete": complete,
-        "time": store.dataset["time"].values,
+        "time": store.read("time"),
         "points": map(noted, ranked(points, comparison)),
         "scopes": scopes,
         "points_total": count,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ....core.diagnostics.uncertainty.second_pass import MEAN, STD
 from ....core.engine.point import Point
@@ -25,7 +25,7 @@ def _too_narrow(point: Point, own: Floats, own_stds: Floats, means: Floats, stds
     if filter.inflation != 1 or any(each.drift for each in filter.estimate.values()):
         means = own  # the filter forgets and the second pass does not, so only their widths compare
     low, high = ((own + side * Z95 * own_stds - means) / stds for side in (-1, 1))
-    held = series.median(special.ndtr(high) - special.ndtr(low))
+    held = series.median(scipy.special.ndtr(high) - scipy.special.ndtr(low))
     centres, halves = series.median(means), Z95 * series.median(stds)
     doubted = [
         f"{name} {_between(centre, half)}"

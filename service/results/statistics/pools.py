@@ -21,11 +21,11 @@ def _of_point(runs: Outcomes, n: int, document: PointStatistics) -> Iterator[tup
     experiment = store.experiment
     apart = set(store.variables) - set(store.summarised)
     read = {
-        name: store.dataset[name].variable[index, runs.rows[1]].values
+        name: store.read(name, index, runs.rows[1])
         for name in (*OUTLIERS, *PARTICLES, CAUSE)
         if name in apart
     }
-    ends = store.dataset["end_time"].variable[index, runs.rows[1]].values
+    ends = store.read("end_time", index, runs.rows[1])
     diverged = runs.status[n] == Status.DIVERGED
     failed = np.zeros((len(ends), len(experiment.series)), bool)
     if diverged.any():

@@ -85,7 +85,7 @@ class Posteriors:
         progress = json.loads(store.attributes()["search"])
         self._stored: list[_Stored] = progress["answers"]
         with decoding():
-            is_pending = np.any(store.dataset["status"].values[store.asked(slice(None))] == Status.PENDING)
+            is_pending = np.any(store.read("status")[store.asked(slice(None))] == Status.PENDING)
         self.is_finished: bool = progress["finished"] and not is_pending
 
     def evidence(self, base: int) -> Evidence | None:

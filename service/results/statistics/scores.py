@@ -22,21 +22,19 @@ class Score(NamedTuple):
 
     def values(self, rows: slice | NDArray[np.intp]) -> Floats:
         """As (point, member), with the sign that makes less better."""
-        dataset = self.store.dataset
-        if self.name not in dataset:  # an older store, which cannot rank continuous filters on data
-            return np.full(dataset["status"].variable[rows].shape, np.nan)
-        values = dataset[self.name].variable[rows].values
-        if self.name == "log_likelihood" and _CENSORED in dataset:  # or leaving values out would pay
-            censored = dataset[_CENSORED].variable[rows].values
+        store = self.store
+        if self.name not in store.arrays:  # an older store, which cannot rank continuous filters on data
+            return np.full(store.read("status", rows).shape, np.nan)
+        values = store.read(self.name, rows)
+        if self.name == "log_likelihood" and _CENSORED in store.arrays:  # or leaving values out would pay
+            censored = store.read(_CENSORED, rows)
             values = np.where(np.isnan(censored), values, censored)
         if self.name == "forecast_innovation_rms":  # a discrete filter's innovation is already a forecast's
             discrete = [
-                self.store.experiment.point(n).timing == "discrete"
-                for n in np.arange(len(dataset["point"]))[rows].tolist()
+                store.experiment.point(n).timing == "discrete"
+                for n in np.arange(store.sizes["point"])[rows].tolist()
             ]
-            values = np.where(
-                np.array(discrete)[:, None], dataset["innovation_rms"].variable[rows].values, values
-            )
+            values = np.where(np.array(discrete)[:, None], store.read("innovation_rms", rows), values)
         return self.sign * values
 
     @property

@@ -1,7 +1,7 @@
 """Estimated parameters, Lyapunov exponents and other stored variables, over the members."""
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ....core.engine.point import Point
 from ....core.inference import series
@@ -67,12 +67,12 @@ def estimated(runs: Outcomes) -> list[dict[str, Average]]:
     Parameters per site, such as `forcing[3]`, are too many to list.
     """
     values = np.moveaxis(runs.read("parameters"), -1, 0)
-    names = [*map(str, runs.store.dataset["parameter"].values)]
+    names = [*map(str, runs.store.read("parameter"))]
     means = series.mean(values)
     half = half_widths(values)
     if runs.store.experiment.table is not None:
         stds = np.moveaxis(runs.read("parameters_std"), -1, 0)
-        half = special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))
+        half = scipy.special.ndtri(0.975) * np.sqrt(series.mean(stds**2 + (values - means[..., None]) ** 2))
     kept = [n for n, name in enumerate(names) if not name.endswith("]")]
     medians = series.median(values)
     columns = {names[n]: average(means[n], medians[n], means[n] - half[n], means[n] + half[n]) for n in kept}
@@ -80,7 +80,7 @@ def estimated(runs: Outcomes) -> list[dict[str, Average]]:
 
 
 def by_lead(runs: Outcomes) -> list[list[LeadAverage]]:
-    leads = runs.store.dataset["lead"].values.tolist()
+    leads = runs.store.read("lead").tolist()
     return [
         [{"lead": lead, **each} for lead, each in zip(leads, sizes(values.T), strict=True)]
         for values in runs.read("lead_rmse")

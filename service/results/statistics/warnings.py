@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ....core.engine.point import Point
 from ....core.inference import series
@@ -25,7 +25,7 @@ _TOO_SURE = "raise the noise that it assumes, its covariances or its inflation"
 
 def _surprising(samples: int) -> float:
     """A mean square, over the variance that was expected: twice the size, and more than chance allows."""
-    return max(4.0, special.chdtri(max(samples, 1), 0.005) / max(samples, 1))
+    return max(4.0, scipy.special.chdtri(max(samples, 1), 0.005) / max(samples, 1))
 
 
 def _unsettled(document: PointStatistics) -> Iterator[str]:
@@ -64,13 +64,13 @@ def _innovations(document: PointStatistics, point: Point) -> Iterator[str]:
 
 def _largest_by_chance(point: Point, values: int) -> float:
     """Of so many innovations, in standard deviations. A Gaussian filter's keep the noise's heavy tails."""
-    gaussian = max(5, -special.ndtri(1e-4 / values))
+    gaussian = max(5, -scipy.special.ndtri(1e-4 / values))
     if not point.filter.is_gaussian:
         return gaussian
     tail = 0.0025 / values
     match point.observations.distribution:
         case Student(degrees=degrees):
-            return max(gaussian, -special.stdtrit(degrees, tail) * (1 - 2 / degrees) ** 0.5)
+            return max(gaussian, -scipy.special.stdtrit(degrees, tail) * (1 - 2 / degrees) ** 0.5)
         case Laplace():
             return max(gaussian, -np.log(2 * tail) / 2**0.5)
         case _:
@@ -157,10 +157,9 @@ def _transient(
 
 
 def _undetermined(runs: Outcomes, n: int) -> Iterator[str]:
-    dataset = runs.store.dataset
-    if "spread" not in dataset:
+    if "spread" not in runs.store.arrays:
         return
-    spreads = dataset["spread"].variable[runs.rows][n, 0].values
+    spreads = runs.store.read("spread", runs.indices[n], 0)
     if np.isinf(spreads[~np.isnan(spreads)][-1:]).any():
         yield (
             "the observations never determine a part of the diffuse start, so where estimate_std is infinite "
