@@ -4,6 +4,7 @@ import logging
 import signal
 import socket
 import sys
+from importlib import import_module
 
 import uvicorn
 
@@ -14,6 +15,9 @@ from .access import check_exposure
 from .app import create_app
 
 log = logging.getLogger("twinrun")
+
+# Other commands import these when they first need them. Here that would hold up a request.
+_LIBRARIES = ("scipy.linalg", "scipy.special", "xarray")
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -29,6 +33,8 @@ def _listen(settings: Settings) -> socket.socket:
 
 def serve(settings: Settings) -> None:
     check_exposure(settings)
+    for name in _LIBRARIES:
+        import_module(name)
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     log.addHandler(handler)

@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ from .sources import Source, load
 from .validation import plan_here, planned
 
 _CONNECT_SECONDS = 10
+_STARTING_SECONDS = 0.2
 
 _starting = threading.Lock()
 _interrupted: dict[str, str] = {}
@@ -194,6 +196,8 @@ def _follow(service: Service, id: str, progress: bool) -> Result:
             if cluster.has_failed_to_connect and time.monotonic() > started + _CONNECT_SECONDS:
                 raise ServiceError(cluster.trouble)
             show(service.status(id), is_compiling())
+            if time.monotonic() > started + _STARTING_SECONDS:
+                import_module("scipy.special")  # which the statistics need, so that they need not wait for it
         show(status := service.status(id), False)
     location = service.ledger.location(id)
     if status["error"]:

@@ -19,9 +19,7 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
-from ..service.results.statistics import forecasts
 from ..service.results.statistics.part_tables import KINDS, parts, short_columns
-from ..service.results.statistics.posteriors import with_interval
 from .progress import printable
 
 MOST_POINTS = 40
@@ -188,6 +186,8 @@ def _parts(points: list[PointStatistics]) -> None:
 
 
 def _forecasts(points: list[PointStatistics]) -> None:
+    from ..service.results.statistics import forecasts  # and so Zarr, which most tables do without
+
     if columns := forecasts.table_of(points):
         print()
         rows = [*zip(*columns.values(), strict=True)]
@@ -201,6 +201,8 @@ def _setting(answer: SearchAnswer) -> str:
 
 
 def _posterior(answer: SearchAnswer) -> None:
+    from ..service.results.statistics.posteriors import with_interval
+
     particles = f" of {answer['particles']:,} particles" if "particles" in answer else ""
     print(f"The posterior used {answer['runs']:,} runs{particles}{_setting(answer)}.")
     if answer["score"] is not None and answer["values"]:

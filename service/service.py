@@ -6,8 +6,8 @@ import logging
 import secrets
 import threading
 from contextlib import suppress
-from functools import lru_cache, partial
-from typing import Any, Self
+from functools import cached_property, lru_cache, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import cloudpickle
 import filelock
@@ -20,7 +20,6 @@ from ..worker.store.errors import StoreError
 from ..worker.store.files import Files
 from ..worker.store.program_files import fetching_from, keep_files
 from ..worker.store.reading import Store
-from .data.datasets import Datasets
 from .documents import ACTIVE, ExperimentPage, ExperimentStatus
 from .jobs.cluster import Cluster
 from .jobs.dispatcher import Dispatcher
@@ -28,9 +27,12 @@ from .jobs.job import Job
 from .jobs.ledger import Ledger, now
 from .jobs.plan import Plan
 from .jobs.storage import AbsentError, Prepared, Storage
-from .live.filters import Filters
 from .results.results import Results
 from .settings import Settings
+
+if TYPE_CHECKING:
+    from .data.datasets import Datasets
+    from .live.filters import Filters
 
 log = logging.getLogger("twinrun")
 
@@ -73,14 +75,15 @@ class Service:
         self.ledger = Ledger(None if transient else self._folder / "ledger.sqlite")
         hidden = self.ledger.hidden()
         unfinished = [self.ledger.status(id) for id in self.ledger.unfinished()]
-        self.datasets = Datasets(self._folder / "datasets", settings.limits)
         self._is_lent = dispatcher is not None
         self.dispatcher = dispatcher or Dispatcher(
             Cluster(settings.scheduler, settings.workers, processes=not transient)
         )
-        self._storage = Storage(settings, self.ledger, self.datasets, lambda: self.dispatcher.cluster.size)
-        self.filters = Filters(self._folder / "filters", settings.limits, self.dispatcher.cluster)
+        self._storage = Storage(
+            settings, self.ledger, lambda: self.datasets, lambda: self.dispatcher.cluster.size
+        )
         if not transient:
+            _ = self.datasets  # now, before several threads ask
             self.filters.find()
         self._jobs: dict[str, Job] = {}
         self._admitting = threading.RLock()
@@ -91,6 +94,19 @@ class Service:
         for status in unfinished:
             log.info("experiment %s: resuming", status["id"])
             self._start(status, None, may_create=status["state"] == "queued" and not status["runs_done"])
+
+    @cached_property
+    def datasets(self) -> "Datasets":
+        """A transient service has neither these nor live filters, and starts sooner without their code."""
+        from .data.datasets import Datasets
+
+        return Datasets(self._folder / "datasets", self.settings.limits)
+
+    @cached_property
+    def filters(self) -> "Filters":
+        from .live.filters import Filters
+
+        return Filters(self._folder / "filters", self.settings.limits, self.dispatcher.cluster)
 
     def _claim_folder(self) -> filelock.BaseFileLock:
         lock = filelock.FileLock(self._folder / "lock", thread_local=False)
@@ -108,7 +124,8 @@ class Service:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self.filters.close()
+        if not self._transient:
+            self.filters.close()
         for job in list(self._jobs.values()) if self._is_lent else ():
             self.dispatcher.end(job, "cancelled")
         if not self._is_lent:

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .arguments import Json, Sets, Spec, Workers
+from .loading import loading
 from .output import print_json
 
 
@@ -14,7 +15,8 @@ def advise(
     as_json: Json = False,
 ) -> None:
     """Say whether the observations can find the truth, and what to observe."""
-    from .. import advice_table, local, sources
+    with loading():
+        from .. import advice_table, local, sources
 
     options: Any = {"workers": workers, "check": check, "progress": True}
     (print_json if as_json else advice_table.advice)(

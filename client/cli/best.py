@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 from ...core import errors
 from .arguments import Overwrite, Url, check_folder, connect, is_store
+from .loading import loading
 
 
 def best(
@@ -26,7 +27,8 @@ def best(
     if output and output.exists() and not overwrite:
         raise errors.ConflictError(f"{output} exists; choose another name, or pass --overwrite")
     if is_store(source):
-        from .. import result
+        with loading():
+            from .. import result
         from ..frames import file_of
 
         spec = result.open(source).best_spec(case)

@@ -5,6 +5,7 @@ from typer import Argument, Option
 
 from ...core import errors
 from .arguments import Point, Url, check_folder, connect, is_store
+from .loading import loading
 
 
 def plot(
@@ -33,8 +34,9 @@ def plot(
         raise errors.InputError(f"{output} must end in .png or .svg, or in .gif for an animation")
     check_folder(output)
     if is_store(source):
-        from ...service.results import plots
-        from .. import result
+        with loading():
+            from ...service.results import plots
+            from .. import result
 
         image = plots.encode(result.open(source).plot(plots.kind_for(kind, format), **options), format)
         output.write_bytes(image)

@@ -5,6 +5,7 @@ from typer import Argument, Option
 
 from ...core import errors
 from .arguments import Overwrite, Url, check_folder, connect, is_store
+from .loading import loading
 
 
 def report(
@@ -18,7 +19,8 @@ def report(
     if output.exists() and not overwrite:
         raise errors.ConflictError(f"{output} exists; choose another name, or pass --overwrite")
     if is_store(source):
-        from .. import result
+        with loading():
+            from .. import result
 
         print(result.open(source).report(output))
     else:

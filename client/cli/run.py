@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .arguments import Json, Overwrite, Scheduler, Sets, Spec, Workers
+from .loading import loading
 from .output import print_json
 
 
@@ -19,7 +20,8 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run an experiment here, or resume an interrupted one."""
-    from .. import local, sources, tables
+    with loading():
+        from .. import local, sources, tables
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     file = Path(spec)

@@ -4,6 +4,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from .arguments import Json, Point, Tolerances, Url, connect, is_store
+from .loading import loading
 from .output import print_json
 
 
@@ -16,11 +17,13 @@ def statistics(
     csv: Annotated[bool, Option("--csv", help="Print one row for each point and tolerance.")] = False,
 ) -> None:
     """Print an experiment's statistics, also while it runs."""
-    from .. import tables
+    with loading():
+        from .. import tables
 
     limit = None if as_json or csv else tables.MOST_POINTS
     if is_store(source):
-        from .. import result
+        with loading():
+            from .. import result
 
         document = result.open(source).statistics(tolerances, point=point, limit=limit)
     else:

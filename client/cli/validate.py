@@ -1,10 +1,12 @@
 from .arguments import Json, Sets, Spec
+from .loading import loading
 from .output import print_json, warn
 
 
 def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
     """Check a spec and measure it, without running it."""
-    from .. import sources, tables, validation
+    with loading():
+        from .. import sources, tables, validation
 
     document = validation.validate(spec, overrides=sources.assignments(sets))
     warn(document["warnings"])

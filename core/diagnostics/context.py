@@ -11,9 +11,14 @@ from pydantic import Field
 
 from ..filters.base import Filter
 from ..filters.setting import Setting
+from ..models.events import events_of
+from ..models.symbolic import Symbolic
 from ..observing.groups import Groups, Name
 from ..schema.section import Count, Floats, Integers, NonNegative, Positive, Section
 from .regions import MOST_REGIONS, Box, Region, with_fields
+
+_FEWEST_SAMPLES = 10_000
+_MOST_UNRENEWED = 10  # steps
 
 
 class AdviceFor(Section):
@@ -23,6 +28,10 @@ class AdviceFor(Section):
     """The name of the filter in the spec that the advice is about."""
     interval: Positive | None = None
     """The `observations.interval` of the spec that the advice is about."""
+    gain: NonNegative | None = None
+    """That of a `tangent_splitting` that observes continuously. The free runs have no need to run it."""
+    directions: Count | None = None
+    """How many directions that filter corrects."""
 
 
 class Diagnostics(Section):
@@ -45,7 +54,8 @@ class Diagnostics(Section):
     """Parts of the state to score on their own, by name: a list of components, or a range for each axis and
     perhaps a `field`."""
     advice_for: AdviceFor | None = None
-    """The `filter` and `interval` that advice is about. `twinrun advise` sets it, and it changes no run."""
+    """The `filter` and `interval` that advice is about. `twinrun advise` sets it. It changes no run, but
+    `detectability` may then come from every few steps."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +107,23 @@ class Context:
     @property
     def exponents(self) -> int:
         return self.options.exponents or min(self.filter.tracked(self.setting), self.setting.free)
+
+    @property
+    def renewal_steps(self) -> int:
+        """From one QR factorisation of the Lyapunov vectors to the next; it divides the steps between saves.
+
+        The factorisations are most of the work of advice, whose averages need only so many samples. RK4 wipes
+        out no direction meanwhile, and nothing that depends on the time can fall in step with the samples.
+        """
+        setting, model = self.setting, self.setting.model
+        is_timed = model.is_linear or (isinstance(model, Symbolic) and model.is_timed) or events_of(model)
+        is_steady = (
+            setting.timing == "continuous" and setting.observations.operator.is_constant and not is_timed
+        )
+        if not (self.options.advice_for and self.stride and setting.stepping == "rk4" and is_steady):
+            return 1
+        most = min(self.steps // _FEWEST_SAMPLES, _MOST_UNRENEWED)
+        return max((steps for steps in range(1, most + 1) if self.stride % steps == 0), default=1)
 
     @property
     def error_exponents(self) -> int:

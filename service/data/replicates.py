@@ -75,7 +75,7 @@ def drop_copies(frame: Frame, time: Series, label: Series | None, format: Format
     measured = (
         ~is_copy & ~fires & ~np.isnan(series.values) for series in _numeric(frame) if series is not label
     )
-    if any(places[rows].duplicated().any() for rows in measured):
+    if any(places.loc[rows].duplicated().any() for rows in measured):
         kept = "such rows are kept, since the file has other replicates too"
         frame.notes.append((FIELD, f"{found}; {kept}. If they are copies, use df.drop_duplicates()"))
         return

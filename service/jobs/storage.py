@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ...core.errors import NotFoundError, SpecError
 from ...core.spec.limits import NONE, Limits
@@ -15,10 +15,12 @@ from ...worker.store.errors import DamageError, StoreError
 from ...worker.store.files import Files
 from ...worker.store.reading import Store
 from ...worker.store.restarts import restart_in
-from ..data.datasets import Datasets
 from ..settings import Settings
 from .ledger import Ledger
 from .plan import Plan
+
+if TYPE_CHECKING:
+    from ..data.datasets import Datasets
 
 _LONG_SECONDS = 5.0
 
@@ -44,7 +46,11 @@ class Prepared(NamedTuple):
 
 class Storage:
     def __init__(
-        self, settings: Settings, ledger: Ledger, datasets: Datasets, threads: Callable[[], int]
+        self,
+        settings: Settings,
+        ledger: Ledger,
+        datasets: Callable[[], "Datasets"],
+        threads: Callable[[], int],
     ) -> None:
         self._settings = settings
         self._ledger = ledger
@@ -87,7 +93,7 @@ class Storage:
     def _plan_again(self, id: str, store: Store) -> Plan:
         try:
             return Plan.of(
-                self._ledger.spec(id), NONE, self._datasets.read, partial(self.restart, limits=NONE)
+                self._ledger.spec(id), NONE, self._datasets().read, partial(self.restart, limits=NONE)
             )
         except SpecError:  # its dataset or its restart has been deleted, but the store has a copy
             if not store.attributes():

@@ -49,9 +49,32 @@ def test_commands_drive_a_service(server, tmp_path):
     assert remote("status", id).returncode == 2
 
 
+def imported_by(*arguments, **options):
+    run = cli(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}, **options)
+    assert run.returncode == 0
+    return {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+
+
+def test_commands_import_only_what_they_need(tmp_path):
+    """Each of these adds from 0.05 to 0.5 s to a command."""
+    slow = {"xarray", "pandas", "pyarrow", "dask.array", "fastapi", "httpx", "bokeh", "matplotlib"}
+    slow |= {f"scipy.{name}" for name in ("stats", "linalg", "sparse", "spatial", "fft", "optimize")}
+    slow |= {"twinrun.service.data", "twinrun.service.live"}
+    (tmp_path / "small.json").write_text(json.dumps(small()))
+    for command, needed, spared in [
+        ("validate small.json", {"llvmlite"}, {"dask", "zarr", "scipy.special"}),
+        ("run small.json", {"distributed", "zarr"}, set()),
+        ("statistics small.zarr", {"zarr"}, {"dask"}),
+        ("plot small.zarr", {"matplotlib"}, {"dask"}),
+    ]:
+        loaded = imported_by(*command.split(), cwd=tmp_path)
+        # Python lists a package only if an `import` statement asks for it, but always lists its parts.
+        loaded |= {name.rpartition(".")[0] for name in loaded}
+        assert needed <= loaded and not ((slow | spared) - needed) & loaded, command
+
+
 def test_importing_and_help_load_nothing_heavy():
-    run = cli("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
-    loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    loaded = imported_by("--help")
     assert {"twinrun", "typer"} <= loaded
     assert not {"llvmlite", "dask", "xarray", "numpy"} & loaded
     code = "import sys, twinrun; twinrun.Client; print(*{'llvmlite', 'dask', 'xarray'} & set(sys.modules))"

@@ -145,6 +145,25 @@ def test_a_no_is_for_tangent_splitting_and_not_for_a_filter_that_tracks(capsys):
     assert "luenberger: yes" in words and "var3d: unknown" in words and "with gain 10" not in words
 
 
+def test_sampling_every_few_steps_changes_no_exponent_and_hardly_the_detectability():
+    spec = {
+        "model": {"name": "lorenz63"},
+        "observations": {"operator": {"kind": "components", "indices": [0, 2]}},
+        "filter": {"name": "tangent_splitting", "gain": 5, "directions": 1},
+        "time": {"dt": 0.01, "end": 10},
+    }
+    free = advice_spec(Experiment(spec))
+    assert Experiment(free).point(0).context.renewal_steps == 10
+    (found,) = twinrun.run(free).advice()["points"]
+    every_step = changed(free, name="plain", filter=spec["filter"], diagnostics__advice_for=None)
+    (expected,) = twinrun.run(every_step).advice()["points"]
+    assert found["lyapunov_exponents"] == pytest.approx(expected["lyapunov_exponents"], abs=1e-9)
+    for key in ("detectability", "least_gain", "decay_rate"):
+        assert found[key] == pytest.approx(expected[key], rel=0.01)
+    assert (found["gain"], found["verdict"]) == (5, expected["verdict"])
+    assert found["proposal"]["components"] == expected["proposal"]["components"]
+
+
 def test_a_store_that_does_not_record_the_specs_filter_quotes_no_gain():
     spec = changed(advice_spec(Experiment(OSCILLATOR)), diagnostics__advice_for=None)
     (point,) = twinrun.run(spec).advice()["points"]

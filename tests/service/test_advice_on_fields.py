@@ -101,7 +101,8 @@ def test_advice_follows_no_more_directions_than_exponents():
     spec = changed(
         GROWING, model={"name": "navier_stokes"}, observations={}, filter={"name": "tangent_splitting"}
     )
-    assert advice_spec(Experiment(spec))["filter"]["directions"] == 6
+    assert advice_spec(Experiment(spec))["filter"] == {"name": "none"}
+    assert advice_spec(Experiment(spec))["diagnostics"]["exponents"] == 6
 
 
 def test_a_grid_that_is_too_large_is_refused_with_what_to_use():

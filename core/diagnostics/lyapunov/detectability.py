@@ -46,7 +46,10 @@ class Detectability(Probe):
 
 
 class _Continuous(Detectability):
-    end_step = Detectability.sample
+    @kernel
+    def end_step(self, run: Watched, step: int) -> None:
+        if (step + 1) % run[Lyapunov].renewal_steps == 0:
+            self.sample(run, step)
 
 
 class _Discrete(Detectability):

@@ -1,7 +1,7 @@
 """Lyapunov exponents and vectors along the estimate.
 
-A basis follows the linearised model, and a QR factorisation makes it orthonormal again after each step.
-The diagonal of R says how much each direction grew.
+A basis follows the linearised model, and a QR factorisation makes it orthonormal again after each step, or
+every few steps for advice. The diagonal of R says how much each direction grew.
 """
 
 from functools import partial
@@ -27,6 +27,7 @@ _BATCHES = 20
 _WIPED_OUT = 1e-13  # of a basis's size: what rounding leaves of a direction that an event removes
 
 FLOW = Condition("a model that is no map", lambda context: not context.setting.model.is_map)
+_EVERY_STEP = Condition("a QR factorisation at every step", lambda context: context.renewal_steps == 1)
 
 
 class Basis(Record):
@@ -126,9 +127,14 @@ class Growth(Probe):
 class Lyapunov(Growth):
     needs_whole_run = True
 
+    renewal_steps: Size
+
     @classmethod
     def of(cls, context: Context) -> Probe:
-        return cls(**cls.sizes(context, jumps=context.setting.model.is_linear))
+        sizes = cls.sizes(context, jumps=context.setting.model.is_linear)
+        if not _EVERY_STEP.holds(context):
+            sizes["ends"] = 0
+        return cls(renewal_steps=context.renewal_steps, **sizes)
 
     @classmethod
     def carried(cls, context: Context) -> Record:
@@ -157,7 +163,8 @@ class Lyapunov(Growth):
     @kernel
     def end_step(self, run: Watched, step: int) -> None:
         basis = run.state[LyapunovBasis]
-        self.renew(basis, 1.0)
+        if (step + 1) % self.renewal_steps == 0:
+            self.renew(basis, 1.0)
         if self.ends > 1:
             run.model.linearised(run.state.filter.estimate, basis.vectors, self.slopes)
             self.integrate(basis.vectors, self.slopes, run.clock.length)
@@ -227,7 +234,7 @@ VARIABLES = [
         ("direction",),
         _step_error,
         fields=(Lyapunov.excess,),
-        needs=FLOW,
+        needs=FLOW & _EVERY_STEP,
     ),
     _variable(
         "lyapunov_uncertainty",

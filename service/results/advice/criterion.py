@@ -8,6 +8,7 @@ from ....core.engine.point import Point
 from ....core.filters.continuous.tangent_splitting import TangentSplitting
 from ...documents import Verdict
 from .directions import Directions, Spectrum, is_cut_short
+from .request import splitting_of
 
 
 class Criterion(NamedTuple):
@@ -29,7 +30,7 @@ def _verdict(corrected: int, spectrum: Spectrum, dim: int) -> Verdict:
 
 
 def judge(point: Point, directions: Directions) -> Criterion:
-    own = point.filter if isinstance(point.filter, TangentSplitting) else None
+    own = splitting_of(point)
     tracked = (own or TangentSplitting()).tracked(point.setting)
     spectrum, seen = directions.spectrum, directions.seen
     corrected, at_best = (

@@ -41,6 +41,14 @@ def asked(point: Point) -> AdviceFor:
     return point.diagnostics.advice_for or own
 
 
+def splitting_of(point: Point) -> TangentSplitting | None:
+    """The filter that the advice is about, if it is of this kind."""
+    if isinstance(point.filter, TangentSplitting):
+        return point.filter
+    about = asked(point)
+    return None if about.gain is None else TangentSplitting(gain=about.gain, directions=about.directions)
+
+
 def forgets_filter(experiment: Experiment, point: Point) -> bool:
     """Whether it is an advice experiment from before `advice_for`, whose filter may be a stand-in."""
     return experiment.name.startswith(_PREFIX) and point.diagnostics.advice_for is None
@@ -81,16 +89,15 @@ def is_sampled(point: Point) -> bool:
 def _watching(point: Point) -> dict[str, Any]:
     """The sections of a point in which the estimate is the truth.
 
-    A filter is kept if advice reads its options. It then has no innovation, and so changes no run.
+    A filter is kept if advice needs its error's exponents. It then has no innovation, and so changes no run.
     """
-    kept = isinstance(point.filter, TangentSplitting | Luenberger)
+    kept = isinstance(point.filter, Luenberger) or is_sampled(point)
     for field, beyond in _BEYOND.items():
         if beyond(point):
             raise SpecError((field, "is beyond the theory that advice rests on; run the spec to see"))
-    filter: dict[str, object] = point.filter.model_dump() if kept else {"name": "none"}
-    if point.model.domain and isinstance(point.filter, TangentSplitting) and not is_sampled(point):
-        # Further ones change no answer, as nothing is known of them.
-        filter["directions"] = min(point.filter.tracked(point.setting), fields.exponents(point))
+    about = {"filter": point.filter.name, "interval": point.observations.interval}
+    if isinstance(point.filter, TangentSplitting) and not kept:
+        about |= {"gain": point.filter.gain, "directions": point.filter.tracked(point.setting)}
     return {
         "model": _model(point),
         "truth": _truth(point),
@@ -99,14 +106,14 @@ def _watching(point: Point) -> dict[str, Any]:
             "interval": point.observations.interval if is_sampled(point) else None,
         },
         "inputs": inputs_alone(point) if is_driven(point) else None,
-        "filter": filter,
+        "filter": point.filter.model_dump() if kept else {"name": "none"},
         "time.dt": point.time.dt,
         "time.integrator": point.time.integrator,
         "diagnostics": {
             "exponents": fields.exponents(point)
             if point.model.domain
             else min(point.diagnostics.exponents or point.dim, point.dim),
-            "advice_for": {"filter": point.filter.name, "interval": point.observations.interval},
+            "advice_for": about,
         },
     }
 
