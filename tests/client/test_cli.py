@@ -49,10 +49,13 @@ def test_commands_drive_a_service(server, tmp_path):
     assert remote("status", id).returncode == 2
 
 
-def imported_by(*arguments, **options):
-    run = cli(*arguments, env={"PYTHONPROFILEIMPORTTIME": "1"}, **options)
-    assert run.returncode == 0
-    return {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+def imported_by(*arguments, cwd=None):
+    code = "import atexit, sys; atexit.register(lambda: print(*sys.modules))"
+    code += "; from twinrun.client.cli import main; main()"
+    done = subprocess.run(
+        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=cwd, check=True
+    )
+    return set(done.stdout.splitlines()[-1].split())
 
 
 def test_commands_import_only_what_they_need(tmp_path):
@@ -68,9 +71,8 @@ def test_commands_import_only_what_they_need(tmp_path):
         ("plot small.zarr", {"matplotlib"}, {"dask"}),
     ]:
         loaded = imported_by(*command.split(), cwd=tmp_path)
-        # Python lists a package only if an `import` statement asks for it, but always lists its parts.
-        loaded |= {name.rpartition(".")[0] for name in loaded}
-        assert needed <= loaded and not ((slow | spared) - needed) & loaded, command
+        assert needed <= loaded
+        assert ((slow | spared) - needed) & loaded == set(), command
 
 
 def test_importing_and_help_load_nothing_heavy():

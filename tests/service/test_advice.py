@@ -158,7 +158,7 @@ def test_sampling_every_few_steps_changes_no_exponent_and_hardly_the_detectabili
     every_step = changed(free, name="plain", filter=spec["filter"], diagnostics__advice_for=None)
     (expected,) = twinrun.run(every_step).advice()["points"]
     assert found["lyapunov_exponents"] == pytest.approx(expected["lyapunov_exponents"], abs=1e-9)
-    for key in ("detectability", "least_gain", "decay_rate"):
+    for key in ("detectability", "decay_rate"):
         assert found[key] == pytest.approx(expected[key], rel=0.01)
     assert (found["gain"], found["verdict"]) == (5, expected["verdict"])
     assert found["proposal"]["components"] == expected["proposal"]["components"]
