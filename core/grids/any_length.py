@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler import Matrix, Size, Vector, across, kernel, whole, zeros
-from .fft import Lines, LineTransform, fft, quick_length, radices
+from .fft import Lines, LineTransform, cycles, fft, quick_length, radices
 
 _LONG = 160  # points, from which a convolution is quicker than a matrix
 
@@ -154,5 +154,5 @@ def line_transform(lines: Lines) -> LineTransform:
 def work_per_point(points: int, periodic: bool) -> float:
     """About how many multiplications take as long as the transform along such an axis."""
     if factors := radices(points if periodic else 2 * (points - 1), periodic):
-        return 1 + sum(factors) / 8
+        return 1 + cycles(factors, periodic) / 3
     return 1 + min(points, _LONG) / 6

@@ -32,7 +32,7 @@ from ..compiler.records import group
 from . import butterflies, network
 from .butterflies import Butterflies, Ends
 
-_RADICES = *range(2, 12), 13, 17, 19
+_RADICES = *range(2, 14), 17, 19
 
 
 class Lines(NamedTuple):
@@ -109,24 +109,27 @@ def _products(length: int, greatest: int) -> Iterator[tuple[int, ...]]:
             yield from ((radix, *rest) for rest in _products(length // radix, radix))
 
 
+def cycles(factors: tuple[int, ...], is_periodic: bool) -> float:
+    """About how many these stages take for each number, as measured with sixteen registers. The numbers are
+    real in the first stage, and between walls in the last too, so those can afford a larger radix."""
+    first, *others = factors
+    last = 0 if is_periodic else 0.9 + others.pop() / 5
+    return 0.8 + first / 6 + sum(0.4 + max(radix, 3) / 3 for radix in others) + last
+
+
 @cache
 def radices(length: int, is_periodic: bool) -> tuple[int, ...]:
-    """Two or more, or none if the length has a large prime factor.
+    """Those of two or more stages, or none if the length has a large prime factor.
 
-    A small radix keeps its numbers in registers, and its rows in the cache. A large one goes where the
-    numbers are real: first, or between walls last. There the first is even, so that a wall is on its points.
+    Between walls the first is even, so that both walls are among the points of one butterfly.
     """
-    overhead = 3 if is_periodic else 5
-    if not (ways := list(_products(length, max(_RADICES)))):
-        return ()
-    found = sorted(min(ways, key=lambda way: sum(way) + overhead * len(way)))
-    found = [1] * (2 - len(found)) + found
-    if is_periodic:
-        first = found[-1] if found[-1] > 8 else found[0]
-    else:
-        first = min(radix for radix in found if radix % 2 == 0)
-    found.remove(first)
-    return first, *(found[::-1] if is_periodic else found)
+    ways = []
+    for way in _products(length, max(_RADICES)):
+        for n, first in enumerate(way):
+            others = way[:n] + way[n + 1 :] or (1,)
+            if is_periodic or first % 2 == 0:
+                ways.append((first, *(others if is_periodic else others[::-1])))
+    return min(ways, key=lambda way: cycles(way, is_periodic), default=())
 
 
 class _Fft(LineTransform):

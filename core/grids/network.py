@@ -166,6 +166,12 @@ class Network:
         order = [each for n in sorted(needed) if operands[n] for each in (*operands[n], n)]
         return list(dict.fromkeys([*order, *sorted(needed)]))
 
+    def _result(self, term: Term) -> str:
+        """A change of sign is free if it can be made inside the last sum."""
+        if term.factor == -1 and isinstance(node := self.nodes[term.node], _Sum):
+            return f"{_text(node.second.times(-1))} - v{node.first}"
+        return _text(term)
+
     def lines(self) -> list[str]:
         """They load from `source` and store in `target`, which may be the same: all loads come first."""
         order = self._needed()
@@ -175,7 +181,7 @@ class Network:
         steps = [(at, f"v{n} = {_formula(self.nodes[n], loaded)}") for at, n in enumerate(order)]
         for place, term in self.stores.items():
             ready = max([order.index(term.node) if term.factor else 0, *loads.values()])
-            steps.append((ready, f"{stored[place]} = {_text(term)}"))
+            steps.append((ready, f"{stored[place]} = {self._result(term)}"))
         return sources + targets + [line for _, line in sorted(steps, key=lambda step: step[0])]
 
 
