@@ -1,6 +1,7 @@
 """The fastest mode of equations on a grid, which limits the step. The Jacobian is too large to form, so this
 is the power method, on differences of the equations in NumPy."""
 
+import hashlib
 import math
 from typing import Literal, NamedTuple
 
@@ -14,12 +15,16 @@ _ROUNDS = 16  # of two products each; the rate is then up to 4% too low
 MOST_COMPONENTS = 2**17
 _PATCH_SITES = 2**12
 _NUDGE = 1e-7  # of each field's size
+_REMEMBERED = 64
 
 
 class Mode(NamedTuple):
     rate: float
     """The size of its eigenvalue; NaN if that was not found."""
     kind: Literal["decay", "oscillation", "growth"]
+
+
+_found: dict[object, Mode] = {}
 
 
 def _patch(domain: Domain, x: Floats) -> tuple[Domain, Floats]:
@@ -35,9 +40,21 @@ def _patch(domain: Domain, x: Floats) -> tuple[Domain, Floats]:
     return small, np.repeat([field[np.abs(field).argmax()] for field in fields], small.sites)
 
 
-@np.errstate(all="ignore")
 def fastest_mode(model: Symbolic, x: Floats, known: Floats, estimated: tuple[str, ...] = ()) -> Mode:
-    """About the state x, with that time and those inputs. A large grid is judged by a patch of it."""
+    """About the state x, with that time and those inputs. It is remembered, since a spec is checked again
+    whenever its filter changes."""
+    numbers = hashlib.sha256(np.r_[np.array([*model.values.values()], float), known, x]).digest()
+    key = model.trees, model.is_spectral, repr(model.domain), estimated, numbers
+    if (mode := _found.get(key)) is None:
+        if len(_found) >= _REMEMBERED:
+            _found.clear()
+        mode = _found[key] = _power_method(model, x, known, estimated)
+    return mode
+
+
+@np.errstate(all="ignore")
+def _power_method(model: Symbolic, x: Floats, known: Floats, estimated: tuple[str, ...]) -> Mode:
+    """A large grid is judged by a patch of it."""
     domain, x, guesses = model.domain, x[: model.size], x[model.size :]
     assert domain is not None
     if domain.size > MOST_COMPONENTS:

@@ -73,6 +73,8 @@ class _Writer:
         match self.plan.graph.meaning(leaf):
             case Entry() as entry:
                 return self._entry(space, entry)
+            case TableEntry(axis, Row.EIGENVALUE):
+                return f"work.{'xyz'[axis]}[{Row.EIGENVALUE.value}, {_INDICES[axis]}]"
             case TableEntry(axis, row, offset):
                 return f"work.{'xyz'[axis]}[{Row(row).value}, {self._index(space, axis, offset, True)}]"
             case InverseSpacing(axis):
@@ -87,23 +89,28 @@ class _Writer:
         name, loop = _INDICES[axis], "across" if axis == space.axes[-1] else "range"
         if not space.is_spectrum:
             return indented(f"for {name} in {loop}({-margin}, {self.scheme.points[axis] + margin}):", lines)
-        lines = indented(f"for {name} in {loop}({self._waves(axis)}):", lines)
-        return indented(f"for sine_{name} in range(2):", lines) if self.scheme.periodic[axis] else lines
+        return indented(f"for {name} in {loop}({self._waves(axis)}):", lines)
 
     def _pointwise(self, space: _Space, root: Node, target: str, margins: tuple[int, ...]) -> list[str]:
-        """Each value is worked out in the outermost loop that it can be."""
+        """Each value is worked out in the outermost loop that it can be. The cosines and sines of a wave come
+        innermost, since they share its eigenvalue."""
+        innermost = len(space.axes) + 1
         depths: dict[Node, int] = {}
         inside: dict[int, list[str]] = defaultdict(list)
         for node in below([root]):
             match self.plan.graph.meaning(node):
-                case Entry():
-                    depths[node] = len(space.axes)
+                case Entry() | TableEntry(_, Row.SLOPE):
+                    depths[node] = innermost
                 case TableEntry(axis):
                     depths[node] = 1 + space.axes.index(axis)
                 case _:
                     depths[node] = max((depths[operand] for operand in node.operands), default=0)
             inside[depths[node]] += assignments(node, lambda leaf: self._load(space, leaf))
-        lines = [*inside[len(space.axes)], f"{target} = {reference(root)}"]
+        lines = [*inside[innermost], f"{target} = {reference(root)}"]
+        for axis in space.axes[::-1] if space.is_spectrum else ():
+            if self.scheme.periodic[axis]:
+                lines = indented(f"for sine_{_INDICES[axis]} in (0, 1):", lines)
+        lines = inside[len(space.axes)] + lines
         for depth, axis in reversed(list(enumerate(space.axes))):
             lines = inside[depth] + self._loops(space, axis, margins[axis], lines)
         return lines

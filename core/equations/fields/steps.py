@@ -147,7 +147,7 @@ class Steps:
             match graph.meaning(node):
                 case Entry(array, old):
                     return graph.leaf(Entry(array, tuple(map(moved, old, offsets))), graph.varies(node))
-                case TableEntry(axis, row, old):
+                case TableEntry(axis, row, old) if row != Row.EIGENVALUE:  # a cosine's is also its sine's
                     return graph.leaf(TableEntry(axis, row, moved(old, offsets[axis])), Varies.PLACE)
             return node
 
@@ -181,8 +181,8 @@ class Steps:
         graph = self.graph
         eigenvalue = self.eigenvalue()
         size = graph.difference(graph.call("abs", c), eigenvalue)
-        quotient = graph.product(spectrum, graph.power(graph.difference(eigenvalue, c), -1))
-        return graph.call("if_less", graph.zero, size, quotient, graph.zero)
+        inverse = graph.power(graph.difference(eigenvalue, c), -1)
+        return graph.product(graph.call("if_less", graph.zero, size, inverse, graph.zero), spectrum)
 
     def reads(self, step: Step) -> list[Entry]:
         match step:
