@@ -6,14 +6,10 @@ is that of `Rk4`, to the bit, unless the stages are taken in the spectrum. The t
 is the same for every filter.
 """
 
-import math
-
-from ..compiler import Lanes, Record, Size, Vector, block, column, exclusive, kernel, parallel, zeros
+from ..compiler import Lanes, Record, Size, Vector, exclusive, kernel, parallel, zeros
 from ..diagnostics.probe import JointState
 from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
-from ..grids.domain import Domain
-from ..grids.transforms import Transform, spectrum_shape
 from ..models.base import Dynamics, Model
 from ..models.clock import Clock
 from ..models.symbolic import Symbolic
@@ -63,26 +59,15 @@ class _Particle(Record):
 class _SpectralParticle(_Particle):
     """It comes back to the grid after every step, so that no result depends on where a run stops."""
 
-    fields: Size
-    sites: Size
-    waves: Size
-    transform: Transform
+    from_grid: Dynamics
+    to_grid: Dynamics
     spectra: Vector = zeros("size")
 
     @kernel
     def step(self, clock: Clock) -> None:
-        x, spectra, sites, waves = column(self.x), column(self.spectra), self.sites, self.waves
-        for n in range(self.fields):
-            self.transform.forward(
-                block(x, n * sites, 0, sites, 1).T[0], block(spectra, n * waves, 0, waves, 1).T[0]
-            )
-        for n in range(self.width - self.fields * sites):
-            spectra[self.fields * waves + n, 0] = x[self.fields * sites + n, 0]
+        self.from_grid.rate(self.x, self.spectra)
         self.integrate(self.spectra, clock)
-        for n in range(self.fields):
-            self.transform.inverse(
-                block(spectra, n * waves, 0, waves, 1).T[0], block(x, n * sites, 0, sites, 1).T[0]
-            )
+        self.to_grid.rate(self.spectra, self.x)
 
 
 class _InCache(Rk4):
@@ -180,19 +165,9 @@ def in_tiles(true_dim: int) -> Integrator:
 def _particle(model: Model, dt: float, estimated: tuple[str, ...]) -> _Particle:
     width = model.size + len(estimated)
     in_spectrum = model.in_spectrum(estimated, stages=4) if isinstance(model, Symbolic) else None
-    if in_spectrum is None or not isinstance(domain := model.domain, Domain):
-        return _Particle(width=width, size=width, model=model.without_tangent(dt, estimated))
-    grid, fields = domain.grid, len(model.fields)
-    waves = math.prod(spectrum_shape(grid))
-    return _SpectralParticle(
-        width=width,
-        size=fields * waves + len(estimated),
-        model=in_spectrum,
-        fields=fields,
-        sites=math.prod(grid.shape),
-        waves=waves,
-        transform=Transform.of(grid),
-    )
+    if in_spectrum:
+        return _SpectralParticle(width=width, **in_spectrum._asdict())
+    return _Particle(width=width, size=width, model=model.without_tangent(dt, estimated))
 
 
 def in_cache(

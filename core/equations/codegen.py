@@ -9,6 +9,7 @@ from ..compiler.cache import sources_digest
 from ..compiler.functions import FUNCTIONS
 from ..compiler.kernels import Generated
 from ..compiler.lookup import lookup
+from ..grids import strips
 from ..grids.images import Images
 from ..grids.transforms import Transform
 from .derivation import source
@@ -49,6 +50,9 @@ def _inverse(transform: Transform, spectrum: Vector, field: Vector) -> None:
 
 # Generated code calls no methods, since the cache could not tell which it depends on.
 _CALLED_ON_GRIDS = _CALLED | {"take": _take, "pad": _pad, "forward": _forward, "inverse": _inverse}
+_CALLED_ON_GRIDS |= {
+    name: getattr(strips, name) for name in ("leave_points", "reach_waves", "leave_waves", "reach_points")
+}
 
 
 def _recipe(*parts: object) -> str:

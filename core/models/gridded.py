@@ -1,8 +1,8 @@
 """The record of equations on a grid: those of a model, or expressions of its fields that are observed."""
 
 import math
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from ..compiler import Integer, Lanes, Matrix, Record, Size, Vector, kernel, par
 from ..equations.codegen import generated_on_grid
 from ..equations.fields.operators import Scheme
 from ..equations.fields.plan import Phase, Plan, planned
+from ..equations.fields.sweeps import Sweeps
 from ..equations.switching import time_switches
 from ..equations.trees import System, depends_on
 from ..grids.domain import Domain
 from ..grids.grid import Grid
 from ..grids.images import Images
 from ..grids.mesh_domain import AnyDomain
+from ..grids.strips import Cut, Turning
 from ..grids.tables import axis_table
 from ..grids.transforms import Transform, spectrum_shape
 from ..tracing import floats
@@ -42,11 +44,6 @@ class _Workspace(Record):
     y: Matrix
     z: Matrix
     inverse_spacings: Vector
-    images: Images
-    fixed: Record
-    """The transform between such walls, if it is needed."""
-    no_flux: Record
-    dealiased: Record
     is_prepared: Integer = 0
 
     def for_run(self, parameters: Vector, known: Vector) -> None:
@@ -66,37 +63,77 @@ class _Workspace(Record):
             self.is_prepared = 1
 
 
+class _WholeArrays(_Workspace):
+    images: Images
+    fixed: Record
+    """The transform between such walls, if it is needed."""
+    no_flux: Record
+    dealiased: Record
+
+
+class _Strips(_Workspace):
+    strip_count: Size
+    strip_room: Size
+    strips: Matrix = zeros("strip_count", "strip_room")
+    turning: Turning
+
+
 @cache
-def _workspace_class(system: System, scheme: Scheme, is_tangent: bool) -> type[_Workspace]:
+def _workspace_class(system: System, scheme: Scheme, is_tangent: bool) -> Callable[..., _Workspace]:
     plan = planned(system, scheme, is_tangent)
     phases = [phase for phase in Phase if is_tangent or phase != Phase.DIRECTION]
     methods = {f"for_{each.name.lower()}": generated_on_grid(plan, each) for each in phases}
-    return type("Generated", (_Workspace,), methods)
+    return type("Generated", (_Strips if plan.is_in_strips else _WholeArrays,), methods)  # type: ignore
+
+
+def _staggered(size: int) -> int:
+    return size if size < _PAGE else math.ceil(size / _PAGE) * _PAGE + _STAGGER
 
 
 def _room(plan: Plan, grid: Grid) -> int:
     size = max(
         math.prod(plan.padded_points), math.prod(spectrum_shape(grid)) if plan.kinds_of_transform else 0
     )
-    return size if size < _PAGE else math.ceil(size / _PAGE) * _PAGE + _STAGGER
+    return _staggered(size)
+
+
+def _in_strips(plan: Plan) -> tuple[dict[str, int], int, int]:
+    """The slots of each pool, and the numbers in a strip and in an array."""
+    cuts = [Cut.of(plan.scheme.points, is_spectrum) for is_spectrum in (False, True)]
+    return Sweeps(plan).slots, max(cut.size for cut in cuts), max(cut.strips * cut.size for cut in cuts)
 
 
 def working_numbers(plan: Plan, grid: Grid) -> int:
-    return (plan.arrays + len(plan.kinds_of_transform)) * _room(plan, grid)
+    if not plan.is_in_strips:
+        return (plan.arrays + len(plan.kinds_of_transform)) * _room(plan, grid)
+    slots, strip, room = _in_strips(plan)
+    return slots["strips"] * strip + (slots["arrays"] + slots["turned"]) * room
 
 
 def _workspace(plan: Plan, grid: Grid) -> _Workspace:
     axes = grid.from_x
     margins = dict(zip(axes, plan.halo, strict=True))
     tables = {name: axis_table(axis, margins[name], plan.scheme.is_spectral) for name, axis in axes.items()}
-    kinds = plan.kinds_of_transform
-    return _workspace_class(plan.system, plan.scheme, plan.is_tangent)(
-        count=plan.arrays,
-        room=_room(plan, grid),
+    workspace = partial(
+        _workspace_class(plan.system, plan.scheme, plan.is_tangent),
         x=tables["x"],
         y=tables.get("y", np.zeros((0, 0))),
         z=tables.get("z", np.zeros((0, 0))),
         inverse_spacings=floats([1 / axis.spacing for axis in axes.values()]),
+    )
+    if plan.is_in_strips:
+        slots, strip, room = _in_strips(plan)
+        return workspace(
+            count=slots["arrays"],
+            room=_staggered(room),
+            strip_count=slots["strips"],
+            strip_room=_staggered(strip),
+            turning=Turning.of(plan.scheme.points, plan.band, slots["turned"]),
+        )
+    kinds = plan.kinds_of_transform
+    return workspace(
+        count=plan.arrays,
+        room=_room(plan, grid),
         images=Images.of(grid, plan.halo),
         fixed=Transform.of(grid, "fixed") if "fixed" in kinds else Record(),
         no_flux=Transform.of(grid, "no_flux") if "no_flux" in kinds else Record(),
@@ -180,7 +217,7 @@ def gridded_dynamics(
     tangent: bool = True,
     skew: bool = False,
     domain: AnyDomain | None = None,
-    in_spectrum: bool = False,
+    scheme: Scheme | None = None,
 ) -> Dynamics:
     """On the grid of `model`, and with its inputs. The result has a whole field for each tree.
 
@@ -188,7 +225,7 @@ def gridded_dynamics(
     """
     domain = domain or model.domain
     assert isinstance(domain, Domain)
-    scheme = scheme_of(domain, model.is_spectral)._replace(in_spectrum=in_spectrum)
+    scheme = scheme or scheme_of(domain, model.is_spectral)
     trees = system.trees + (noise.trees if noise else ())
 
     def workspace(of: System | None, is_tangent: bool = False) -> Record:

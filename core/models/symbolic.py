@@ -34,6 +34,7 @@ from .drawing import drawing_dynamics
 from .drawing_on_grids import drawing_on_grid
 from .generated import generated_dynamics
 from .gridded import gridded_dynamics, scheme_of, working_numbers
+from .in_spectrum import InSpectrum, in_spectrum
 
 MAX_OPERATIONS = 100_000
 SMALL_GRID = 1024
@@ -295,18 +296,9 @@ class Symbolic(Model):
             return gridded_dynamics(system, self, self.values, noise, skew=skew)
         return generated_dynamics(system, self, self.values, noise, skew)
 
-    def in_spectrum(self, estimated: tuple[str, ...], stages: int) -> Dynamics | None:
-        """For a state that is the spectrum of each field, and then the estimated parameters. None unless a
-        step of so many stages takes fewer transforms that way."""
-        if not ((domain := self.domain) and self.is_spectral):
-            return None
-        system, scheme = self._systems(estimated)[0], scheme_of(domain, True)
-        saved = (
-            planned(system, scheme).transforms - planned(system, scheme._replace(in_spectrum=True)).transforms
-        )
-        if stages * saved <= 2 * len(self.fields):
-            return None
-        return gridded_dynamics(system, self, self.values, tangent=False, in_spectrum=True)
+    def in_spectrum(self, estimated: tuple[str, ...], stages: int) -> InSpectrum | None:
+        """None unless a step of so many stages takes fewer transforms that way."""
+        return in_spectrum(self._systems(estimated)[0], self, stages) if self.is_spectral else None
 
     def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
         system, noise = self._systems(estimated)

@@ -18,8 +18,10 @@ class Scheme(NamedTuple):
     walls: tuple[Wall, ...]
     """Of each field."""
     is_spectral: bool
-    in_spectrum: bool = False
-    """Whether the fields are given as spectra, and the results are wanted so too."""
+    takes_spectra: bool = False
+    """Whether the fields are given as spectra."""
+    gives_spectra: bool = False
+    """Whether the results are wanted so."""
 
 
 class Varies(Flag):

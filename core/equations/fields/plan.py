@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 from ...errors import SpecError
 from ...grids.any_length import work_per_point
+from ...grids.strips import FEWEST_POINTS, Cut
 from ..graph import Node, below
 from ..trees import System
 from .finite import FiniteSteps
@@ -36,7 +37,7 @@ class Plan:
         self._steps = SpectralSteps(self.graph) if scheme.is_spectral else FiniteSteps(self.graph, sides)
         for field, side in enumerate(sides):
             varies = Varies.DIRECTION if is_tangent else Varies.RUN
-            self._steps.add(Store(self._stored(side, field), field, scheme.in_spectrum), varies)
+            self._steps.add(Store(self._stored(side, field), field, scheme.gives_spectra), varies)
         self.steps: list[Step] = self._steps.steps
         self.margins = self._margins()
         """For each step: how many points beyond the edges of each axis its array is needed."""
@@ -58,7 +59,7 @@ class Plan:
     def _stored(self, side: Node, field: int) -> Node:
         """Nothing changes a field on fixed walls."""
         steps, kind = self._steps, self.system.kind
-        if isinstance(steps, SpectralSteps) and self.scheme.in_spectrum:
+        if isinstance(steps, SpectralSteps) and self.scheme.gives_spectra:
             return steps.spectrum(side)
         values = steps.values(side)
         if kind == "output" or self.scheme.walls[field] != "fixed" or all(self.scheme.periodic):
@@ -99,26 +100,30 @@ class Plan:
         at the point that it stores may take it over, which spares the cache."""
         last_reader: dict[int, int] = {}
         for n in self.order:
-            last_reader |= {self.originals[entry.array]: n for entry in self._steps.reads(self.steps[n])}
+            last_reader |= dict.fromkeys(self.read_by(n), n)
         slots: dict[int, int] = {}
         free: list[int] = []
         for n in self.order:
             ended = [array for array, reader in last_reader.items() if reader == n and array in slots]
             ended = [array for array in ended if self.phases[array] == self.phases[n]]
-            free += [slots[array] for array in ended if self._may_overwrite(n, array)]
+            free += [slots[array] for array in ended if self.may_overwrite(n, array)]
             if not (isinstance(self.steps[n], Store) or self.is_given_spectrum(n)):
                 slots[n] = free.pop() if free else max(slots.values(), default=-1) + 1
-            free += [slots[array] for array in ended if not self._may_overwrite(n, array)]
+            free += [slots[array] for array in ended if not self.may_overwrite(n, array)]
         return {n: slots[original] for n, original in enumerate(self.originals) if original in slots}
 
-    def _may_overwrite(self, n: int, array: int) -> bool:
+    def read_by(self, n: int) -> list[int]:
+        """The steps whose arrays this one reads."""
+        return [*dict.fromkeys(self.originals[entry.array] for entry in self._steps.reads(self.steps[n]))]
+
+    def may_overwrite(self, n: int, array: int) -> bool:
         step = self.steps[n]
         if not isinstance(step, Compute) or self.is_padded(n) != self.is_padded(array):
             return False
         return not any(any(at) for read, at in self._steps.reads(step) if self.originals[read] == array)
 
     def is_given_spectrum(self, step: int) -> bool:
-        return self.scheme.in_spectrum and isinstance(self.steps[step], Load)
+        return self.scheme.takes_spectra and isinstance(self.steps[step], Load)
 
     def is_padded(self, step: int) -> bool:
         return any(self.margins[step])
@@ -147,6 +152,15 @@ class Plan:
         return math.prod(self.scheme.points)
 
     @property
+    def is_in_strips(self) -> bool:
+        """Whether it is carried out as `sweeps.py` says."""
+        return (
+            fits_strips(self.scheme)
+            and bool(self.kinds_of_transform or self.scheme.takes_spectra)
+            and not any(self.halo)
+        )
+
+    @property
     def transforms(self) -> int:
         """For each state."""
         return sum(isinstance(self.steps[n], Forward | Inverse) for n in self.order if self.phases[n])
@@ -163,6 +177,18 @@ class Plan:
             elif self.phases[n] != Phase.RUN:
                 count += 2 + (len(below([step.node])) / 3 if isinstance(step, Compute | Store) else 0)
         return round(count * self.sites)
+
+
+def fits_strips(scheme: Scheme) -> bool:
+    return scheme.is_spectral and len(scheme.points) == 2 and min(scheme.points) >= FEWEST_POINTS
+
+
+def spectrum_size(scheme: Scheme) -> int:
+    """Of a field that is given or wanted as a spectrum."""
+    if not fits_strips(scheme):
+        return math.prod(2 * (points // 2 + 1) for points in scheme.points)
+    cut = Cut.of(scheme.points, is_spectrum=True)
+    return cut.strips * cut.size
 
 
 def kind_of(step: Forward | Inverse) -> str:

@@ -8,12 +8,14 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from ...grids.strips import Cut
 from ...grids.tables import Row
 from ..graph import Node, below
 from ..statements import assignments, indented, reference
 from .operators import ParameterDirection
-from .plan import Phase, Plan, kind_of
+from .plan import Phase, Plan, kind_of, spectrum_size
 from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Store, TableEntry
+from .sweeps import Sweeps, Turn
 
 _INDICES = "ijk"
 
@@ -26,6 +28,11 @@ class _Space(NamedTuple):
     is_spectrum: bool
 
 
+def _sine(axis: int, is_swapped: int) -> str:
+    """0 for a cosine, and 1 for a sine."""
+    return f"(1 - sine_{_INDICES[axis]})" if is_swapped else f"sine_{_INDICES[axis]}"
+
+
 class _Writer:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -33,23 +40,26 @@ class _Writer:
         axes = list(range(len(plan.scheme.points)))
         self.points = _Space(axes[::-1], False)
         self.waves = _Space([0, *axes[:0:-1]], True)
-        self.field_size = (
-            math.prod(2 * self._waves(n) for n in axes) if plan.scheme.in_spectrum else plan.sites
-        )
-        self.size = len(plan.scheme.walls) * self.field_size
+        self.given = spectrum_size(self.scheme) if self.scheme.takes_spectra else plan.sites
+        """The numbers in each field of the state."""
+        self.wanted = spectrum_size(self.scheme) if self.scheme.gives_spectra else plan.sites
+        self.size = len(plan.scheme.walls) * self.given
 
     def _waves(self, axis: int) -> int:
         """On a periodic axis, the cosines; there are as many sines."""
         points = self.scheme.points[axis]
         return points // 2 + 1 if self.scheme.periodic[axis] else points
 
+    def _counter(self, space: _Space, axis: int) -> str:
+        return _INDICES[axis]
+
     def _index(self, space: _Space, axis: int, offset: int, is_padded: bool) -> str:
-        name = _INDICES[axis]
+        name = self._counter(space, axis)
         if not space.is_spectrum:
             return f"{name} + {offset + (self.plan.halo[axis] if is_padded else 0)}"
         if not self.scheme.periodic[axis]:
             return name
-        return f"{name} + {self._waves(axis)} * " + (f"(1 - sine_{name})" if offset else f"sine_{name}")
+        return f"{name} + {self._waves(axis)} * {_sine(axis, offset)}"
 
     def _position(self, space: _Space, offsets: tuple[int, ...], is_padded: bool) -> str:
         lengths = self.plan.padded_points if is_padded else self.scheme.points
@@ -64,9 +74,9 @@ class _Writer:
     def _entry(self, space: _Space, entry: Entry) -> str:
         position = self._position(space, entry.offsets, self.plan.is_padded(entry.array))
         step = self.plan.steps[entry.array]
-        if isinstance(step, Load) and self.scheme.in_spectrum:
+        if isinstance(step, Load) and self.scheme.takes_spectra:
             field, is_direction = step.given
-            return f"{'v' if is_direction else 'x'}[{field * self.field_size} + {position}]"
+            return f"{'v' if is_direction else 'x'}[{field * self.given} + {position}]"
         return f"work.arrays[{self.plan.slots[entry.array]}, {position}]"
 
     def _load(self, space: _Space, leaf: Node) -> str:
@@ -74,7 +84,7 @@ class _Writer:
             case Entry() as entry:
                 return self._entry(space, entry)
             case TableEntry(axis, Row.EIGENVALUE):
-                return f"work.{'xyz'[axis]}[{Row.EIGENVALUE.value}, {_INDICES[axis]}]"
+                return f"work.{'xyz'[axis]}[{Row.EIGENVALUE.value}, {self._counter(space, axis)}]"
             case TableEntry(axis, row, offset):
                 return f"work.{'xyz'[axis]}[{Row(row).value}, {self._index(space, axis, offset, True)}]"
             case InverseSpacing(axis):
@@ -123,7 +133,7 @@ class _Writer:
             return f"work.arrays[{plan.slots[step]}]"
 
         match plan.steps[n]:
-            case Load() if self.scheme.in_spectrum:
+            case Load() if self.scheme.takes_spectra:
                 return []
             case Load((field, is_direction)):
                 source = f"{'v' if is_direction else 'x'}, {field * plan.sites}"
@@ -141,18 +151,24 @@ class _Writer:
                 return self._pointwise(space, node, self._entry(space, Entry(n, here)), plan.margins[n])
             case Store(node, field, is_spectrum):
                 space = self.waves if is_spectrum else self.points
-                target = f"out[{field * self.field_size} + {self._position(space, here, False)}]"
+                target = f"out[{field * self.wanted} + {self._position(space, here, False)}]"
                 return self._pointwise(space, node, target, here)
 
     def _parameter_rows(self) -> list[str]:
         """An estimated parameter stays as it is."""
         system, source = self.plan.system, "v" if self.plan.is_tangent else "x"
-        rows = range(self.size, self.size + len(system.estimated)) if system.kind in ("flow", "map") else ()
-        return [f"out[{row}] = " + (f"{source}[{row}]" if system.kind == "map" else "0.0") for row in rows]
+        first = len(self.scheme.walls) * self.wanted
+        return [
+            f"out[{first + n}] = " + (f"{source}[{self.size + n}]" if system.kind == "map" else "0.0")
+            for n in range(len(system.estimated) if system.kind in ("flow", "map") else 0)
+        ]
+
+    def _body(self, phase: Phase) -> list[str]:
+        return [line for n in self.plan.order if self.plan.phases[n] == phase for line in self._step(n)]
 
     def function(self, phase: Phase) -> str:
         plan = self.plan
-        lines = [line for n in plan.order if plan.phases[n] == phase for line in self._step(n)]
+        lines = self._body(phase)
         arguments = ["work", "parameters", "known", "x", "v"][: 3 + phase]
         if phase == max(plan.phases):
             arguments.append("out")
@@ -160,5 +176,83 @@ class _Writer:
         return "\n".join(indented(f"def function({', '.join(arguments)}):", lines or ["pass"]))
 
 
+class _StripWriter(_Writer):
+    """Inside a sweep, `strip` is the strip's number, and `first` its first point or wave."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self.sweeps = Sweeps(plan)
+
+    def _cut(self, space: _Space) -> Cut:
+        return Cut.of(self.scheme.points, space.is_spectrum)
+
+    def _counter(self, space: _Space, axis: int) -> str:
+        return f"first + {_INDICES[axis]}" if axis == space.axes[-1] else _INDICES[axis]
+
+    def _loops(self, space: _Space, axis: int, margin: int, lines: list[str]) -> list[str]:
+        if axis != space.axes[-1]:
+            return super()._loops(space, axis, margin, lines)
+        return indented(f"for {_INDICES[axis]} in across({self._cut(space).width}):", lines)
+
+    def _within(self, space: _Space, offsets: tuple[int, ...]) -> str:
+        width = self._cut(space).width
+        if not space.is_spectrum:
+            return f"{width} * j + i"
+        row = self._index(space, 0, offsets[0], False)
+        return f"{2 * width} * ({row}) + {width} * {_sine(1, offsets[1])} + j"
+
+    def _position(self, space: _Space, offsets: tuple[int, ...], is_padded: bool) -> str:
+        """In the state or the result, whose spectra lie strip after strip."""
+        if not space.is_spectrum:
+            return super()._position(space, offsets, is_padded)
+        return f"{self._cut(space).size} * strip + {self._within(space, offsets)}"
+
+    def _strip(self, space: _Space, step: int) -> tuple[str, str]:
+        """The vector that holds a step's array, and where the strip begins there."""
+        pool, slot = self.sweeps.places[Turn(self.plan.originals[step])]
+        return f"work.{pool}[{slot}]", f"{self._cut(space).size} * strip" if pool == "arrays" else "0"
+
+    def _entry(self, space: _Space, entry: Entry) -> str:
+        if self.plan.is_given_spectrum(entry.array):
+            return super()._entry(space, entry)
+        vector, start = self._strip(space, entry.array)
+        return f"{vector}[{start} + {self._within(space, entry.offsets)}]"
+
+    def _turn(self, space: _Space, turn: Turn) -> list[str]:
+        match step := self.plan.steps[turn.step]:
+            case Load((field, is_direction)):
+                position = f"{field * self.given} + {self._position(space, (0, 0), False)}"
+                target = self._entry(space, Entry(turn.step, (0, 0)))
+                copy = f"{target} = {'v' if is_direction else 'x'}[{position}]"
+                return self._loops(space, 1, 0, self._loops(space, 0, 0, [copy]))
+            case Forward(source) | Inverse(source):
+                way = (
+                    "inverse"
+                    if isinstance(step, Inverse)
+                    else "dealiased"
+                    if step.is_dealiased
+                    else "forward"
+                )
+                half = ("leave" if turn.is_leaving else "reach") + (
+                    "_waves" if space.is_spectrum else "_points"
+                )
+                field = self.sweeps.places[Turn(turn.step, is_leaving=True)].slot
+                vector, start = self._strip(space, source if turn.is_leaving else turn.step)
+                return [f"{half}(work.turning, work.turning.{way}, {field}, strip, {vector}, {start})"]
+            case _:
+                return self._step(turn.step)
+
+    def _sweep(self, number: int, turns: list[Turn]) -> list[str]:
+        space = self.waves if number % 2 else self.points
+        cut = self._cut(space)
+        lines = [f"first = min({cut.width} * strip, {cut.length - cut.width})"]
+        lines += [line for turn in turns for line in self._turn(space, turn)]
+        return indented(f"for strip in range({cut.strips}):", lines)
+
+    def _body(self, phase: Phase) -> list[str]:
+        sweeps = ((number, turns) for (of, number), turns in self.sweeps.turns.items() if of == phase)
+        return [line for sweep in sweeps for line in self._sweep(*sweep)]
+
+
 def source(plan: Plan, phase: Phase) -> str:
-    return _Writer(plan).function(phase)
+    return (_StripWriter if plan.is_in_strips else _Writer)(plan).function(phase)

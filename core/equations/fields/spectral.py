@@ -16,11 +16,11 @@ class SpectralSteps(Steps):
 
     def loaded(self, leaf: Node, given: Given) -> Node:
         entry = super().loaded(leaf, given)
-        return self.inverse(entry, "fixed") if self.graph.scheme.in_spectrum else entry
+        return self.inverse(entry, "fixed") if self.graph.scheme.takes_spectra else entry
 
     def _of_field(self, leaf: Node, given: Given) -> Node:
         entry = super().loaded(leaf, given)
-        return entry if self.graph.scheme.in_spectrum else self.forward(entry, "fixed")
+        return entry if self.graph.scheme.takes_spectra else self.forward(entry, "fixed")
 
     def worked_out(self, node: Node) -> Node:
         graph = self.graph

@@ -62,6 +62,19 @@ CASES = {
         EVERY_OPERATOR | {"grid": {"x": axis(9, 2 * pi), "y": axis(12, 3.0)}, "derivatives": "spectral"},
         1,
     ),
+    "strips": (
+        {
+            "grid": {"x": axis(18, 2 * pi), "y": axis(21, 3.0)},
+            "definitions": EVERY_OPERATOR["definitions"],
+            "stencil": {
+                "a": EVERY_OPERATOR["stencil"]["a"],
+                "b": "a * dx(flux * dy(a * b)) + inverse_laplacian(b**2 - cos(x)) + nu * x * b",
+            },
+            "parameters": EVERY_OPERATOR["parameters"],
+            "derivatives": "spectral",
+        },
+        1,
+    ),
     "channel": (
         EVERY_OPERATOR | {"grid": {"x": axis(6, 5.0), "y": walled(9, 3.0)}, "walls": {"b": "no_flux"}},
         0,
@@ -343,11 +356,25 @@ SPECTRAL_ENSEMBLE = free_run(
 }
 
 
-def test_an_ensemble_stepped_in_the_spectrum_follows_one_stepped_whole(monkeypatch):
-    assert model_of(SPECTRAL_ENSEMBLE["model"]).in_spectrum(("c",), stages=4)
-    found = one_run(SPECTRAL_ENSEMBLE)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param({}, marks=pytest.mark.slow, id="whole arrays"),
+        pytest.param(
+            {
+                "model__grid": {"x": axis(20, 2 * pi), "y": axis(16, 6.0)},
+                "model__stencil__b": "c * sin(x) - y * a * dy(b) - c * b + 0.3",
+            },
+            id="strips",
+        ),
+    ],
+)
+def test_an_ensemble_stepped_in_the_spectrum_follows_one_stepped_whole(changes, monkeypatch):
+    spec = changed(SPECTRAL_ENSEMBLE, **changes)
+    assert model_of(spec["model"]).in_spectrum(("c",), stages=4)
+    found = one_run(spec)
     monkeypatch.setattr(assembly, "_integrator", lambda point, state, *others: Rk4.of(state))
-    whole = one_run(SPECTRAL_ENSEMBLE)
+    whole = one_run(spec)
     assert_same_bits(found[["truth"]], whole[["truth"]])
     assert 0 < np.abs(found.estimate - whole.estimate).max() < 1e-12
 
@@ -378,4 +405,6 @@ def test_a_stage_takes_no_needless_transform(stencil, on_the_grid, in_the_spectr
     model = model_of({"grid": PLANE, "derivatives": "spectral", "stencil": stencil})
     system, scheme = System(model.trees, 1, "flow", ()), scheme_of(model.domain, True)
     assert planned(system, scheme).transforms == on_the_grid
-    assert planned(system, scheme._replace(in_spectrum=True)).transforms == in_the_spectrum
+    assert (
+        planned(system, scheme._replace(takes_spectra=True, gives_spectra=True)).transforms == in_the_spectrum
+    )
