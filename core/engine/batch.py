@@ -19,6 +19,8 @@ from .spans import next_observation
 from .state import State
 
 _SLICE_SECONDS = 0.05
+_FIELD_TICKS = 16  # in a slice, since each slice takes the particles on a grid through memory
+_FIELD_STRETCH = 10  # at most, by which those lengthen a slice
 _DOUBT = 16  # the first slice allows for runs that are so many times slower than estimated
 _GROWTH = 16  # at most, from one slice to the next
 _OVERRUN_SECONDS = 0.002  # that a group of lanes may go on after its runs have ended
@@ -76,7 +78,10 @@ class _Slices:
         if program.point.has_program:  # one forecast, which must not be cut
             return int(min(next_observation(program.point, program.data, state.tick), program.saves[saved]))
         overrun = _OVERRUN_SECONDS if program.point.time.stop_below else math.inf
-        reach = state.tick + math.ceil(min(_SLICE_SECONDS / groups, overrun) / self._pace)
+        seconds = _SLICE_SECONDS / groups
+        if program.point.model.domain:
+            seconds = min(max(seconds, _FIELD_TICKS * self._pace), _FIELD_STRETCH * seconds)
+        reach = state.tick + math.ceil(min(seconds, overrun) / self._pace)
         reach = int(min(reach, stop))
         if state.tick < -1:  # the spin-up says nothing of the filter's speed
             return min(reach, -1)
