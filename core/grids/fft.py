@@ -112,9 +112,11 @@ def _products(length: int, greatest: int) -> Iterator[tuple[int, ...]]:
 def cycles(factors: tuple[int, ...], is_periodic: bool) -> float:
     """About how many these stages take for each number, as measured with sixteen registers. The numbers are
     real in the first stage, and between walls in the last too, so those can afford a larger radix."""
-    first, *others = factors
-    last = 0 if is_periodic else 0.9 + others.pop() / 5
-    return 0.8 + first / 6 + sum(0.4 + max(radix, 3) / 3 for radix in others) + last
+    first, *middle, last = factors
+    total = 0.8 + first / 7 + sum(0.4 + max(radix, 3) / 3 for radix in middle)
+    if is_periodic:
+        return total + 0.4 + max(last, 3) / 3
+    return total * (last // 2 + 1) / (last / 2) + 0.9 + last / 5
 
 
 @cache
