@@ -32,7 +32,8 @@ from ..compiler.records import group
 from . import butterflies, network
 from .butterflies import Butterflies, Ends
 
-_RADICES = *range(2, 14), 17, 19
+_RADICES = *range(2, 14), 17, 19, 23, 29, 31
+_GREATEST_BETWEEN_WALLS = 19  # a larger radix takes seconds to compile in a last stage
 
 
 class Lines(NamedTuple):
@@ -126,7 +127,7 @@ def radices(length: int, is_periodic: bool) -> tuple[int, ...]:
     Between walls the first is even, so that both walls are among the points of one butterfly.
     """
     ways = []
-    for way in _products(length, max(_RADICES)):
+    for way in _products(length, max(_RADICES) if is_periodic else _GREATEST_BETWEEN_WALLS):
         for n, first in enumerate(way):
             others = way[:n] + way[n + 1 :] or (1,)
             if is_periodic or first % 2 == 0:
