@@ -4,12 +4,13 @@ import hashlib
 from functools import cache, partial
 from pathlib import Path
 
-from ..compiler import Vector, across, kernel, parallel, single_run
+from ..compiler import Lanes, Vector, across, kernel, parallel, single_run, splat
 from ..compiler.cache import sources_digest
 from ..compiler.functions import FUNCTIONS
 from ..compiler.kernels import Generated
 from ..compiler.lookup import lookup
 from ..grids import strips
+from ..grids.elliptic import Elliptic
 from ..grids.images import Images
 from ..grids.transforms import Transform
 from .derivation import source
@@ -48,8 +49,14 @@ def _inverse(transform: Transform, spectrum: Vector, field: Vector) -> None:
     transform.inverse(spectrum, field)
 
 
+@kernel
+def _solve(elliptic: Elliptic, c: Lanes, field: Vector, out: Vector) -> None:
+    elliptic.solve(splat(c), field, out)
+
+
 # Generated code calls no methods, since the cache could not tell which it depends on.
 _CALLED_ON_GRIDS = _CALLED | {"take": _take, "pad": _pad, "forward": _forward, "inverse": _inverse}
+_CALLED_ON_GRIDS |= {"solve": _solve}
 _CALLED_ON_GRIDS |= {
     name: getattr(strips, name) for name in ("leave_points", "reach_waves", "leave_waves", "reach_points")
 }

@@ -10,7 +10,8 @@ from .spectra import wavenumbers
 
 
 class Row(IntEnum):
-    """The first two have an entry for each point, margins included, and the others one for each wave."""
+    """The first two have an entry for each point, margins included, and the others one for each wave.
+    Only spectral derivatives have those."""
 
     COORDINATE = 0
     INTERIOR = 1
@@ -24,13 +25,12 @@ class Row(IntEnum):
 def axis_table(axis: Axis, margin: int, is_spectral: bool) -> Floats:
     points = np.arange(-margin, axis.points + margin)
     waves = wavenumbers(axis)
-    table = np.zeros((len(Row) if is_spectral else Row.SLOPE, max(len(points), len(waves))))
+    table = np.zeros((len(Row) if is_spectral else Row.EIGENVALUE, max(len(points), len(waves))))
     at_points, at_waves = table[:, : len(points)], table[:, : len(waves)]
     steps = points % axis.points if axis.periodic else points
     at_points[Row.COORDINATE] = axis.start + steps * axis.length / axis.intervals
     at_points[Row.INTERIOR] = points % axis.intervals != 0
     if not is_spectral:
-        at_waves[Row.EIGENVALUE] = -((2 / axis.spacing * np.sin(waves * axis.spacing / 2)) ** 2)
         return table
     periods = np.tile(np.arange(len(waves) // 2), 2)
     at_waves[Row.EIGENVALUE] = -(waves**2)

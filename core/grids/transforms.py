@@ -14,6 +14,7 @@ A strip's waves are transposed while they are in the cache, which brings the nex
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,11 @@ def spectrum_axes(grid: Grid) -> dict[AxisName, Axis]:
 
 def spectrum_shape(grid: Grid) -> tuple[int, ...]:
     return tuple(len(wavenumbers(axis)) for axis in spectrum_axes(grid).values())
+
+
+def pitch(waves: int) -> int:
+    """The room for so many: an odd number of cache lines, so that a column spreads over the whole cache."""
+    return (math.ceil(waves / _STRIP) | 1) * _STRIP
 
 
 class _Array(Record):
@@ -63,6 +69,11 @@ class _AlongAxis(Record):
         for n in range(len(self.strips)):
             self.to_points.apply(spectrum, whole(self.strips[n, 1]), field, whole(self.strips[n, 0]))
 
+    @kernel
+    def except_last(self, field: Vector, out: Vector, change: Callable[[Vector], None]) -> None:
+        """The last axis is given the same vector twice."""
+        change(out)
+
 
 class _BeforeOthers(_AlongAxis):
     height: Size
@@ -77,7 +88,7 @@ class _BeforeOthers(_AlongAxis):
     later: _AlongAxis
 
     @kernel
-    def forward(self, field: Vector, spectrum: Vector) -> None:
+    def turn(self, field: Vector) -> None:
         made, turned, height, width = self.made, self.turned, self.height, self.made.columns
         for n in range(len(self.strips)):
             line = whole(self.strips[n, 0])
@@ -87,12 +98,10 @@ class _BeforeOthers(_AlongAxis):
                 block(turned.values, line, wave, width, height)[:] = block(
                     made.values, wave, 0, height, width
                 ).T
-        self.later.forward(turned.flat, spectrum)
 
     @kernel
-    def inverse(self, spectrum: Vector, field: Vector) -> None:
+    def turn_back(self, field: Vector) -> None:
         taken, turned, height, width = self.taken, self.turned, self.height, self.taken.columns
-        self.later.inverse(spectrum, turned.flat)
         for n in range(len(self.strips)):
             line = whole(self.strips[n, 0])
             for tile in range(len(self.tiles)):
@@ -101,6 +110,22 @@ class _BeforeOthers(_AlongAxis):
                     turned.values, line, wave, width, height
                 ).T
             self.to_points.apply(taken.flat, 0, field, line)
+
+    @kernel
+    def forward(self, field: Vector, spectrum: Vector) -> None:
+        self.turn(field)
+        self.later.forward(self.turned.flat, spectrum)
+
+    @kernel
+    def inverse(self, spectrum: Vector, field: Vector) -> None:
+        self.later.inverse(spectrum, self.turned.flat)
+        self.turn_back(field)
+
+    @kernel
+    def except_last(self, field: Vector, out: Vector, change: Callable[[Vector], None]) -> None:
+        self.turn(field)
+        self.later.except_last(self.turned.flat, self.turned.flat, change)
+        self.turn_back(out)
 
 
 class _Run(NamedTuple):
@@ -136,8 +161,7 @@ def _along(axes: list[tuple[Axis, int]], wall: Wall, earlier: list[_Run]) -> _Al
     if not others:
         return _AlongAxis(strips=strips, to_waves=to_waves, to_points=to_points)
     is_wanted = _periods(axis) <= greatest
-    # An odd number of cache lines, so that a column spreads over the whole cache.
-    waves = _Run(is_wanted, (math.ceil(len(is_wanted) / _STRIP) | 1) * _STRIP)
+    waves = _Run(is_wanted, pitch(len(is_wanted)))
     strip = _Array(rows=len(is_wanted), columns=width)
     return _BeforeOthers(
         strips=strips,
@@ -191,3 +215,11 @@ class Transform(Record):
     @kernel
     def inverse(self, spectrum: Vector, field: Vector) -> None:
         self.axes.inverse(spectrum, field)
+
+    @kernel
+    def except_along_x(self, field: Vector, out: Vector, change: Callable[[Vector], None]) -> None:
+        """Transform along the other axes, of which there must be one, let `change` act, and transform back.
+
+        It gets a spectrum with points in place of the waves along x, and with a `pitch` for the others'.
+        """
+        self.axes.except_last(field, out, change)

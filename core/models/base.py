@@ -50,6 +50,11 @@ class Dynamics(Record):
         """out = Df(x) v: the Jacobian at x times each column of v."""
 
     @kernel
+    def rate_and_tangent(self, x: Vector, v: Matrix, rate: Vector, slopes: Matrix) -> None:
+        self.tangent(x, v, slopes)
+        self.rate(x, rate)
+
+    @kernel
     def velocity(self, x: Vector, out: Vector) -> None:
         """The same as `rate`, unless that takes a whole step of a flow. Then this is still the derivative."""
         self.rate(x, out)

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..compiler import Integer, Lanes, Matrix, Record, Size, Vector, kernel, parallel, zeros
+from ..compiler import Integer, Lanes, Matrix, Record, Size, Vector, exclusive, kernel, parallel, zeros
 from ..equations.codegen import generated_on_grid
 from ..equations.fields.operators import Scheme
 from ..equations.fields.plan import Phase, Plan, planned
@@ -14,6 +14,7 @@ from ..equations.fields.sweeps import Sweeps
 from ..equations.switching import time_switches
 from ..equations.trees import System, depends_on
 from ..grids.domain import Domain
+from ..grids.elliptic import Elliptic
 from ..grids.grid import Grid
 from ..grids.images import Images
 from ..grids.mesh_domain import AnyDomain
@@ -66,7 +67,7 @@ class _Workspace(Record):
 class _WholeArrays(_Workspace):
     images: Images
     fixed: Record
-    """The transform between such walls, if it is needed."""
+    """The transform between such walls or, for finite differences, their `Elliptic`, if it is needed."""
     no_flux: Record
     dealiased: Record
 
@@ -105,7 +106,8 @@ def _in_strips(plan: Plan) -> tuple[dict[str, int], int, int]:
 
 def working_numbers(plan: Plan, grid: Grid) -> int:
     if not plan.is_in_strips:
-        return (plan.arrays + len(plan.kinds_of_transform)) * _room(plan, grid)
+        each = 1 if plan.scheme.is_spectral else 2  # an `Elliptic` may have pivots too
+        return (plan.arrays + each * len(plan.kinds_of_transform)) * _room(plan, grid)
     slots, strip, room = _in_strips(plan)
     return slots["strips"] * strip + (slots["arrays"] + slots["turned"]) * room
 
@@ -131,12 +133,13 @@ def _workspace(plan: Plan, grid: Grid) -> _Workspace:
             turning=Turning.of(plan.scheme.points, plan.band, slots["turned"]),
         )
     kinds = plan.kinds_of_transform
+    between = Transform.of if plan.scheme.is_spectral else Elliptic.of
     return workspace(
         count=plan.arrays,
         room=_room(plan, grid),
         images=Images.of(grid, plan.halo),
-        fixed=Transform.of(grid, "fixed") if "fixed" in kinds else Record(),
-        no_flux=Transform.of(grid, "no_flux") if "no_flux" in kinds else Record(),
+        fixed=between(grid, "fixed") if "fixed" in kinds else Record(),
+        no_flux=between(grid, "no_flux") if "no_flux" in kinds else Record(),
         dealiased=Transform.of(grid, band=plan.band) if "dealiased" in kinds else Record(),
     )
 
@@ -191,12 +194,31 @@ class _OnGrid(Dynamics):
             work.for_state(parameters, known, x.T[n], out.T[n])
 
     @kernel
-    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+    def linearise(self, x: Vector) -> None:
+        self.slopes.prepare(self.parameters, self.known)
+        self.slopes.for_state(self.parameters, self.known, x)
+
+    @kernel
+    def turn(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        """The tangent, after `linearise`."""
         work, parameters, known = self.slopes, self.parameters, self.known
-        work.prepare(parameters, known)
-        work.for_state(parameters, known, x)
         for n in parallel(v.shape[1], len(x), work):
             work.for_direction(parameters, known, x, v.T[n], out.T[n])
+
+    @kernel
+    def tangent(self, x: Vector, v: Matrix, out: Matrix) -> None:
+        self.linearise(x)
+        self.turn(x, v, out)
+
+    @kernel
+    def rate_and_tangent(self, x: Vector, v: Matrix, rate: Vector, slopes: Matrix) -> None:
+        """The rate and the linearisation have a workspace each, so two cores can take one each."""
+        for n in parallel(2, 16 * len(x)):
+            if n:
+                exclusive(self).rate(x, exclusive(rate))
+            else:
+                exclusive(self).linearise(x)
+        self.turn(x, v, slopes)
 
     @kernel
     def diffusion(self, x: Vector, out: Vector) -> None:

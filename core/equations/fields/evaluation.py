@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from ...grids import spectra
+from ...grids import elliptic, spectra
 from ...grids.grid import Grid
 from ...grids.images import with_images
 from ...grids.tables import axis_table
@@ -14,7 +14,7 @@ from ...schema.section import Floats
 from ..graph import Node, below
 from ..lookups import Lookup
 from .plan import Plan
-from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Store, TableEntry
+from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Solve, Store, TableEntry
 
 
 class Evaluation:
@@ -115,6 +115,9 @@ class Evaluation:
                     arrays[n] = self._dealiased(spectrum) if is_dealiased else spectrum
                 case Inverse(source, wall):
                     arrays[n] = spectra.inverse(arrays[source], grid, wall)
+                case Solve(source, wall, c):
+                    uniform = self._pointwise(c, margins, count)[(0,) * len(margins)]
+                    arrays[n] = elliptic.solved(arrays[source], uniform, grid, wall)
                 case Compute(node, is_spectrum):
                     arrays[n] = self._pointwise(
                         node, [None] * len(margins) if is_spectrum else margins, count

@@ -4,9 +4,10 @@ Beyond a wall a field is continued by its image (`grids/images.py`). Whatever is
 worked out there too, so that a derivative or a product has the image that follows from those of the fields.
 """
 
+from ...grids.grid import Wall
 from ..graph import Node, below
 from .operators import Applied, FieldGraph, Varies
-from .steps import InverseSpacing, Steps
+from .steps import Compute, InverseSpacing, Pad, Solve, Steps
 
 
 class FiniteSteps(Steps):
@@ -45,7 +46,12 @@ class FiniteSteps(Steps):
             case "jacobian":
                 return self._arakawa(u, *others)
             case _:
-                return self.inverse(self.solved(self.forward(u, wall), *others), wall)
+                return self._solution(u, wall, *others)
+
+    def _solution(self, u: Node, wall: Wall, c: Node) -> Node:
+        source = self.add(Compute(u, is_transformed=True), self.graph.varies(u))
+        varies = self.graph.varies(u) | self.graph.varies(c)
+        return self.entry(self.add(Pad(self.add(Solve(source, wall, c), varies), wall), varies))
 
     def _second_difference(self, u: Node, axis: int) -> Node:
         graph = self.graph

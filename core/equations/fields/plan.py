@@ -12,7 +12,7 @@ from ..trees import System
 from .finite import FiniteSteps
 from .operators import FieldGraph, Scheme, Varies
 from .spectral import SpectralSteps
-from .steps import Compute, Entry, Forward, Inverse, Load, Pad, Step, Store
+from .steps import Compute, Entry, Forward, Inverse, Load, Pad, Solve, Step, Store
 
 _ALWAYS_IN_REACH = 8  # points, even on a shorter axis
 
@@ -118,7 +118,7 @@ class Plan:
 
     def may_overwrite(self, n: int, array: int) -> bool:
         step = self.steps[n]
-        if not isinstance(step, Compute) or self.is_padded(n) != self.is_padded(array):
+        if not isinstance(step, Compute | Solve) or self.is_padded(n) != self.is_padded(array):
             return False
         return not any(any(at) for read, at in self._steps.reads(step) if self.originals[read] == array)
 
@@ -140,7 +140,7 @@ class Plan:
 
     @property
     def kinds_of_transform(self) -> set[str]:
-        return {kind_of(step) for step in self.steps if isinstance(step, Forward | Inverse)}
+        return {kind_of(step) for step in self.steps if isinstance(step, Forward | Inverse | Solve)}
 
     @property
     def band(self) -> tuple[int, ...]:
@@ -171,9 +171,10 @@ class Plan:
         count = 0.0
         for n in self.order:
             step = self.steps[n]
-            if isinstance(step, Forward | Inverse):
+            if isinstance(step, Forward | Inverse | Solve):
                 axes = zip(self.scheme.points, self.scheme.periodic, strict=True)
-                count += sum(work_per_point(points, periodic) for points, periodic in axes)
+                ways = 2 if isinstance(step, Solve) else 1
+                count += ways * sum(work_per_point(points, periodic) for points, periodic in axes)
             elif self.phases[n] != Phase.RUN:
                 count += 2 + (len(below([step.node])) / 3 if isinstance(step, Compute | Store) else 0)
         return round(count * self.sites)
@@ -191,7 +192,7 @@ def spectrum_size(scheme: Scheme) -> int:
     return cut.strips * cut.size
 
 
-def kind_of(step: Forward | Inverse) -> str:
+def kind_of(step: Forward | Inverse | Solve) -> str:
     """The field of a workspace that holds its transform."""
     return "dealiased" if isinstance(step, Forward) and step.is_dealiased else step.wall
 

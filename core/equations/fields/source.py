@@ -6,6 +6,7 @@ the direction and the result as far as its phase has them.
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 from ...grids.strips import Cut
@@ -14,7 +15,7 @@ from ..graph import Node, below
 from ..statements import assignments, indented, reference
 from .operators import ParameterDirection
 from .plan import Phase, Plan, kind_of, spectrum_size
-from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Store, TableEntry
+from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Solve, Store, TableEntry
 from .sweeps import Sweeps, Turn
 
 _INDICES = "ijk"
@@ -146,6 +147,10 @@ class _Writer:
                 return [f"forward(work.{kind_of(step)}, {array(source)}, {array(n)})"]
             case Inverse(source, wall):
                 return [f"inverse(work.{wall}, {array(source)}, {array(n)})"]
+            case Solve(source, wall, c):
+                load = partial(self._load, self.points)
+                lines = [line for node in below([c]) for line in assignments(node, load)]
+                return [*lines, f"solve(work.{wall}, {reference(c)}, {array(source)}, {array(n)})"]
             case Compute(node, is_spectrum):
                 space = self.waves if is_spectrum else self.points
                 return self._pointwise(space, node, self._entry(space, Entry(n, here)), plan.margins[n])

@@ -35,6 +35,14 @@ class Inverse(NamedTuple):
     wall: Wall
 
 
+class Solve(NamedTuple):
+    """The v whose second differences, less c v, are the source."""
+
+    source: int
+    wall: Wall
+    c: Node
+
+
 class Pad(NamedTuple):
     """An array, with its images beyond the edges."""
 
@@ -50,7 +58,7 @@ class Store(NamedTuple):
     is_spectrum: bool = False
 
 
-Step: TypeAlias = Load | Compute | Forward | Inverse | Pad | Store
+Step: TypeAlias = Load | Compute | Forward | Inverse | Solve | Pad | Store
 
 
 class Entry(NamedTuple):

@@ -111,13 +111,12 @@ class _Splitting(Algorithm[BasisState]):
         """Turn the basis with the flow, and pull the estimate towards the observations within its span."""
         x, y = state.estimate, state.basis
         self.stages += 1
-        model.tangent(x, y, out.basis)
+        model.rate_and_tangent(x, y, out.estimate, out.basis)
         if self.stages > 1:
             self.renewal.overlaps(y, self.factor)
             cholesky(self.factor)
         # (32) finds how H sees Q, and (30) adds the correction to the model's own rate.
         self.seen.factorise(sensor, y)
-        model.rate(x, out.estimate)
         self.correct(sensor, state, sensor.innovation, out.estimate)
 
     @kernel
@@ -149,8 +148,7 @@ class _SampledSplitting(_Splitting):
 
     @kernel
     def rate(self, model: Dynamics, sensor: Sensor, state: BasisState, out: BasisState) -> None:
-        model.tangent(state.estimate, state.basis, out.basis)
-        model.rate(state.estimate, out.estimate)
+        model.rate_and_tangent(state.estimate, state.basis, out.estimate, out.basis)
 
     @kernel
     def update(self, sensor: Sensor, state: BasisState) -> None:

@@ -132,6 +132,17 @@ def test_the_kernel_gives_what_numpy_does_and_the_tangent_agrees_with_difference
     np.testing.assert_allclose(slopes, differences, atol=1e-8 * np.abs(slopes).max())
 
 
+@pytest.mark.parametrize("c", [0.0, 3.0, -2.0])
+def test_the_kernel_solves_between_walls_whatever_the_sign_of_c(c):
+    """At -2, elimination without exchanges would meet a pivot of zero."""
+    grid = {"x": walled(8, 7.0), "y": axis(5, 2.0)}
+    options = {"grid": grid, "stencil": "inverse_laplacian(u, c)", "parameters": {"c": c}}
+    u = np.random.default_rng(3).normal(size=(5, 8))
+    v = through_kernels(model_of(options), u.ravel(), u.reshape(-1, 1))[0].reshape(5, 8)
+    along_y = (np.roll(v, 1, 0) - 2 * v + np.roll(v, -1, 0)) / 0.4**2
+    np.testing.assert_allclose(np.diff(v, 2) + (along_y - c * v)[:, 1:-1], u[:, 1:-1], atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("options", "reference"),
     [
