@@ -38,6 +38,14 @@ class Burgers:
         return u.shape[1] / 6 * ((left + u) * before - (right + u) * after)
 
 
+def fourier_rows(count, dim):
+    """The rows 1, cos 1, sin 1, cos 2 and so on, of length 1."""
+    row = np.arange(count)[:, None]
+    angles = 2 * np.pi * ((row + 1) // 2) * np.arange(dim) / dim
+    waves = np.where((row > 0) & (row % 2 == 0), np.sin(angles), np.cos(angles))
+    return waves / np.linalg.norm(waves, axis=1, keepdims=True)
+
+
 def lapack_qr(xp, a):
     q, r = xp.linalg.qr(a)
     return q * xp.sign(xp.diagonal(r, axis1=1, axis2=2))[:, None]

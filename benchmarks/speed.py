@@ -16,7 +16,6 @@ import peers
 import twinrun
 from measure import TWINRUN, Ratio, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from scipy.integrate import solve_ivp
-from twinrun.core.observing.fourier import Fourier
 from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)
@@ -36,13 +35,13 @@ def splitting(preset, model, dim, k, gain, members, steps):
     return (
         spec,
         "basis",
-        lambda xp: peers.tangent_splitting(xp, model(xp), Fourier(count=k).matrix(dim), gain),
+        lambda xp: peers.tangent_splitting(xp, model(xp), peers.fourier_rows(k, dim), gain),
     )
 
 
 def kalman_bucy(xp):
     model = peers.Lorenz96(xp)
-    return peers.riccati(xp, model, model.tangent, Fourier(count=8).matrix(18), 1, 0)
+    return peers.riccati(xp, model, model.tangent, peers.fourier_rows(8, 18), 1, 0)
 
 
 def bilinear(xp):

@@ -7,7 +7,7 @@ from .calls import Caller, Program
 from .checking import NO_FAULT
 from .instructions import INDEX, POINTER, begun, counting
 from .kinds import INT, Buffer, Buffers, Output
-from .lanes import address_type, emitting
+from .lanes import address_type, emitting, keeping_order
 from .layouts import Layout
 from .operands import Value, View
 from .polling import repeated
@@ -38,7 +38,12 @@ def entry(layout: Layout, is_checking: bool) -> str:
     room = builder.extract_value(unpacked(builder, outputs), 2)
     caller = Caller(builder, Program(is_checking, translate))
     count = builder.extract_value(unpacked(builder, groups), 1)
-    with emitting(layout.runs, layout.runs), counting(builder, count) as group, repeated(builder, None):
+    with (
+        emitting(layout.runs, layout.runs),
+        keeping_order(layout.keeps_order),
+        counting(builder, count) as group,
+        repeated(builder, None),
+    ):
         record, saved = (
             builder.bitcast(row_address(builder, each, group), address_type()) for each in (groups, outputs)
         )

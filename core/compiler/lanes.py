@@ -47,6 +47,8 @@ class _Widths(threading.local):
     """The runs in one record."""
     lanes = WIDTH
     """Of the values in the code that is being emitted."""
+    keeps_order = False
+    """Whether a record of one run must get the bits that it would side by side."""
 
 
 widths = _Widths()
@@ -62,9 +64,23 @@ def emitting(lanes: int, stored: int | None = None) -> Iterator[None]:
         widths.lanes, widths.stored = before
 
 
-def single_run() -> bool:
-    """In a kernel, as it compiles: whether it has one run, and its lanes are free for that run's arrays."""
+@contextmanager
+def keeping_order(is_kept: bool) -> Iterator[None]:
+    before, widths.keeps_order = widths.keeps_order, is_kept
+    try:
+        yield
+    finally:
+        widths.keeps_order = before
+
+
+def has_free_lanes() -> bool:
+    """Whether there is one run, and the lanes are free for that run's arrays."""
     return widths.lanes == 1
+
+
+def single_run() -> bool:
+    """In a kernel, as it compiles: whether the lanes are free, and it need not round as side by side."""
+    return has_free_lanes() and not widths.keeps_order
 
 
 def doubles() -> ir.VectorType:
@@ -92,6 +108,8 @@ def broadened(builder: Builder, value: Code) -> Code:
     """Lanes from outside an `across` loop have one entry, which stands for all."""
     if value.type.count == widths.lanes:
         return value
+    if widths.keeps_order and _is_product(value):  # which an addition must still be fused with
+        return builder.fmul(*(broadened(builder, factor) for factor in value.operands))
     return repeat(builder, builder.extract_element(value, ir.IntType(32)(0)))
 
 

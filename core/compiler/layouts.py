@@ -74,7 +74,12 @@ class Layout(Kind):
     @property
     def runs(self) -> int:
         """How many share one buffer. The outermost record chooses the layout by its `single_run`."""
-        return 1 if self.constants.get("single_run") else WIDTH
+        return 1 if self.constants.get("single_run") or self.keeps_order else WIDTH
+
+    @property
+    def keeps_order(self) -> bool:
+        """Whether its run is `alone`: in the lanes by itself, but with the side-by-side bits."""
+        return bool(self.constants.get("alone"))
 
     def _place(self, name: str, kind: Kind, size: int, alignment: int = 1) -> None:
         self.size += -self.size % alignment

@@ -25,7 +25,7 @@ from .instructions import (
     variable,
 )
 from .kinds import Kind
-from .lanes import WIDTH, add, doubles, emitting, load, save, single_run, summed
+from .lanes import WIDTH, add, doubles, emitting, has_free_lanes, load, save, single_run, summed
 from .machine import REGISTERS
 from .sharing import PIECES, WORTH_SHARING, pieces, room
 
@@ -228,7 +228,7 @@ def _transpose(builder: Builder, target: ArrayType, pointer: Code, source: Array
 def assign(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value: Code) -> None:
     """Emit `target[:] = value`, in either layout."""
     rows, columns = (*target.shape, 1)[:2]
-    if not single_run() or max(rows, columns) < WIDTH or not rows * columns:
+    if not has_free_lanes() or max(rows, columns) < WIDTH or not rows * columns:
         return tiles.assign(builder, target, pointer, kind, value)
     if _is_transposition(target, kind):
         return _transpose(builder, target, pointer, cast(ArrayType, kind), value)
@@ -236,14 +236,24 @@ def assign(builder: Builder, target: ArrayType, pointer: Code, kind: Kind, value
     if columns == 1 and any(
         each.operands[0].strides[0] > 1 and each.operands[0].shape[1] >= WIDTH for each in products
     ):
-        return _by_rows(builder, target, pointer, kind, value)
+        return (_by_rows if single_run() else tiles.assign)(builder, target, pointer, kind, value)
     if not target.form and rows >= WIDTH and (columns < WIDTH or target.strides[0] < target.strides[1]):
         target = _flipped(target)
         kind, value = _transposed(kind, value)
         rows, columns = columns, rows
     depth = max((each.operands[1].shape[0] for each in products), default=0)
     is_long = rows * columns * max(depth // min(_PRODUCT_SPEED, rows), 1) >= WORTH_SHARING
-    return (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
+    (_multiply if products else _combine)(builder, target, pointer, kind, value, is_long)
+    if target.form == "symmetric" and not single_run():
+        _mirror(builder, target, pointer)
+    return None
+
+
+def _mirror(builder: Builder, target: ArrayType, pointer: Code) -> None:
+    """Copy the upper triangle to the lower, as the side-by-side layout does even beside the diagonal."""
+    with loop(builder, INDEX(target.shape[0])) as row, loop(builder, row) as column:
+        entry = load(builder, target.address(builder, pointer, (column, row)))
+        save(builder, entry, target.address(builder, pointer, (row, column)))
 
 
 def _combine(

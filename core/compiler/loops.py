@@ -15,7 +15,7 @@ from .calls import Function, Program
 from .errors import KernelError
 from .instructions import Code, variable
 from .kinds import INT, LANES, Kind, Span
-from .lanes import WIDTH, doubles, emitting, single_run, summed
+from .lanes import WIDTH, doubles, emitting, has_free_lanes, single_run, summed
 from .layouts import Layout
 from .linear import Linear, Symbol
 from .operands import Operand, Value, View, mapped, values_in
@@ -207,7 +207,9 @@ class Loops(Statements):
             self.effects.independent(loop.symbol),
             scope.restricted(fixed, scope.sums | {*sums}),
         ):
-            self._count(loop, self._in_lanes(loop, first, last, sums, lanes) if single_run() else first, last)
+            if single_run() or (has_free_lanes() and not sums):
+                first = self._in_lanes(loop, first, last, sums, lanes)
+            self._count(loop, first, last)
 
     def _in_lanes(
         self, loop: _Loop, first: Operand, last: Operand, sums: dict[str, Value], lanes: int

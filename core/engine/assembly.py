@@ -368,6 +368,7 @@ def assemble(
     return _kind_of_run(point)(
         width=setting.width,
         single_run=layout.is_single_run(point),
+        alone=layout.is_alone(point),
         twin=context.twin,
         dim=dim,
         clock=clock,

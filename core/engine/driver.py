@@ -50,6 +50,8 @@ class Run(System):
 
     single_run: Size
     """Whether it has the lanes to itself."""
+    alone: Size
+    """Whether it has them only for want of other runs, and so must round as it would beside those."""
     twin: Size
     """Whether it simulates a truth. Otherwise it reads measurements, and `state.truth` is empty."""
     dim: Size

@@ -68,9 +68,12 @@ class Point:
         input_table: Table | None = None,
         origin: Origin | None = None,
         saves_restart: bool = False,
+        is_only_point: bool = False,
     ) -> None:
         """Without an `input_table`, any inputs are among the measurements. An `origin` restarts it."""
         self.origin, self.saves_restart = origin, saves_restart
+        self.is_only_point = is_only_point
+        """Whether its experiment has no other, so that only its own members can share its lanes."""
         self.start = origin.time if origin else 0.0
         self.sections = sections
         self.data = table
@@ -122,7 +125,9 @@ class Point:
     def with_numbers(self, numbers: Mapping[str, object]) -> "Point":
         """With other values at these dotted paths. Nothing is validated."""
         sections = self.sections.with_numbers(numbers)
-        return Point(sections, self.data, self.tables.input_table, self.origin, self.saves_restart)
+        return Point(
+            sections, self.data, self.tables.input_table, self.origin, self.saves_restart, self.is_only_point
+        )
 
     @cached_property
     def switch_times(self) -> list[Floats | None]:

@@ -116,6 +116,7 @@ class Likelihood:
             raise InputError(f"keys names {max(keys, key=list(keys).count)} twice; keep one")
         self.keys = tuple(keys)
         self._experiment = _one_point(spec, keys, limits, reader)
+        self._experiment.has_one_point = False  # each row of values is a point
         if self._experiment.table is None:
             raise SpecError(("observations.data", "is required for a likelihood; name the measurements"))
         if self._experiment.by_series and len(self._experiment.series) > 1:

@@ -104,6 +104,7 @@ class Experiment:
         self.shape = ((len(self.cases),) if self.cases else ()) + tuple(map(len, self.sweep.values()))
         self.count = self.bases = math.prod(self.shape)
         limits.enforce("points", self.count, "sweep")
+        self.has_one_point = self.count == 1 and not self.search
         self.spaces: list[Space] = []
         """Of each base, if there is a search."""
         self.trials: Sequence[Trial] = []
@@ -489,6 +490,7 @@ class Experiment:
             self.input_table,
             origin,
             RESTART in self.save,
+            self.has_one_point,
         )
 
     def _ends_alone(self, base: int) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import twinrun
-from specs import assert_same_bits, changed, results
+from specs import assert_same_bits, changed, program_of, results
+from twinrun.core.compiler import WIDTH
 from twinrun.core.compiler.checking import checking
 from twinrun.core.compiler.spare_cores import helpers
 from twinrun.core.engine import layout
@@ -74,6 +75,49 @@ def test_the_members_change_no_bit():
     assert layout.is_single_run(Experiment(spec).point(0))
     many = results(changed(spec, ensemble__members=9))
     assert_same_bits(results(spec), many.isel(member=slice(2)))
+
+
+SMALL = changed(DISCRETE, model__dim=13, save=["estimate", "spread", "innovation"])
+SOME = FEW | {"operator": {"kind": "components", "indices": range(0, 13, 2)}}
+ALONE = [
+    (SMALL, {"name": "enkf", "particles": 13, "inflation": 1.02, "rotate": True, "lag": 2}),
+    (SMALL, {"name": "kalman", "model_covariance": 0.1, "lag": 3}),
+]
+MORE_ALONE = [
+    (SMALL, {"name": "enkf", "particles": 9, "update": "perturbed", "model_covariance": 0.1}),
+    (SMALL, {"name": "enkf", "particles": 18, "inflation": "adaptive", "relaxation": 0.2}),
+    (SMALL, {"name": "enkf", "particles": 10, "update": "serial", "gate": 4}),
+    (SMALL, {"name": "enkf", "particles": 12, "estimate": {"forcing": {"guess": 7, "variance": 1}}}),
+    (changed(SMALL, model__dim=40), {"name": "enkf", "particles": 8, "localization_radius": 2}),
+    (changed(SMALL, model__noise={"x": "0.1 * x[i]"}, observations=SOME), {"name": "enkf", "particles": 30}),
+    (
+        changed(SMALL, model__dim=26, save=["estimate", "error_exponents", "lyapunov_exponents"]),
+        {"name": "kalman"},
+    ),
+    (
+        changed(SMALL, observations__operator={"kind": "fourier", "count": 9}),
+        {"name": "kalman_aus", "directions": 9},
+    ),
+    (
+        changed(SMALL, model={"name": "linear", "matrix": -np.eye(13) + np.eye(13, k=1)}, observations=SOME),
+        {"name": "kalman", "model_covariance": 0.1},
+    ),
+]
+
+
+@pytest.mark.parametrize(
+    ("spec", "filter"), [*ALONE, *(pytest.param(*each, marks=SLOW) for each in MORE_ALONE)]
+)
+def test_a_run_that_takes_the_idle_lanes_has_the_bits_that_it_has_beside_others(spec, filter):
+    spec = spec | {"filter": filter}
+    one = changed(spec, ensemble__members=1)
+    assert (program_of(one).layout.runs, program_of(spec).layout.runs) == (1, WIDTH)
+    assert_same_bits(results(one), results(spec).isel(member=slice(1)))
+
+
+def test_the_points_of_a_sweep_share_the_lanes():
+    spec = changed(SMALL, filter=ALONE[0][1], ensemble__members=1) | {"sweep": {"filter.inflation": [1, 2]}}
+    assert program_of(spec).layout.runs == WIDTH
 
 
 def test_a_localised_filter_with_40000_sites_is_within_the_limits():
