@@ -5,7 +5,6 @@ cosine of j periods, and row done - j that with the sine. A stage makes `radix` 
 butterfly j takes the waves j of each, and gives the waves j + q done, in the rows that it has read.
 """
 
-from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 from .grid import Wall
@@ -136,31 +135,32 @@ def _indented(header: str, lines: list[str]) -> list[str]:
     return [header, *(f"    {line}" for line in lines)]
 
 
-def _across(stage: Butterflies, net: Network, names: dict[str, str]) -> list[str]:
-    lines = (net.transposed() if stage.is_transposed else net).lines()
-    return _indented(f"for i in across({stage.width}):", [f"{k} = {v} + i" for k, v in names.items()] + lines)
+def _across(stage: Butterflies, net: Network, bases: dict[str, str]) -> list[str]:
+    """The network for each line. `bases` has the source of where they are in the first."""
+    lines = [f"{name} = {place} + i" for name, place in bases.items()]
+    lines += (net.transposed() if stage.is_transposed else net).lines()
+    return _indented(f"for i in across({stage.width}):", lines)
 
 
 def _group(stage: Butterflies) -> list[str]:
     row = f"group * {stage.radix * stage.done * stage.width}"
     if stage.role == "first":
-        names = {"row": row, "up": "first + start", "down": "first - start"}
-        return [f"start = whole(stage.starts[group]) * {stage.pitch}", *_across(stage, _first(stage), names)]
-    network: Callable[[_Butterfly], Network]
+        bases = {"row": row, "up": "start", "down": "-start"}
+        return [f"start = whole(stage.starts[group]) * {stage.pitch}", *_across(stage, _first(stage), bases)]
     network = _Butterfly.periodic if stage.ends == "periodic" else _Butterfly.between_walls
     lines = []
     for edge in (0,) if stage.done % 2 else (0, stage.done // 2):
-        lines += _across(stage, network(_Butterfly(stage, edge)), {"row": row, "wave": "first"})
+        lines += _across(stage, network(_Butterfly(stage, edge)), {"row": row, "wave": "0"})
     if stage.done <= 2:
         return lines
-    names = {"row_up": f"{row} + j * {stage.width}", "row_down": f"{row} - j * {stage.width}"}
-    names |= {"wave_up": f"first + j * {stage.pitch}", "wave_down": f"first - j * {stage.pitch}"}
-    inside = _across(stage, network(_Butterfly(stage, None)), names)
+    bases = {"row_up": f"{row} + j * {stage.width}", "row_down": f"{row} - j * {stage.width}"}
+    bases |= {"wave_up": f"j * {stage.pitch}", "wave_down": f"-j * {stage.pitch}"}
+    inside = _across(stage, network(_Butterfly(stage, None)), bases)
     return lines + _indented(f"for j in range(1, {(stage.done + 1) // 2}):", inside)
 
 
 def source(stage: Butterflies) -> str:
-    """Of a kernel. `first` is where the lines begin in that array which is not between the stages."""
+    """Of a kernel that takes the stage's tables, and two columns of numbers."""
     lines = ["source, target = exclusive(source_), exclusive(target_)"]
     lines += _indented(f"for group in range({stage.groups}):", _group(stage))
-    return "\n".join(_indented("def run(stage, source_, target_, first):", lines))
+    return "\n".join(_indented("def run(stage, source_, target_):", lines))

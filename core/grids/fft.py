@@ -48,7 +48,7 @@ class Lines(NamedTuple):
     """How far apart are the points of a line."""
     wave_pitch: int
     greatest: int
-    """Waves with more periods need not be read or stored."""
+    """Waves with more periods need not be stored, and an inverse must be given zeros for them."""
 
     @property
     def length(self) -> int:
@@ -69,8 +69,8 @@ class LineTransform(Record):
 
 class _Stage(Record):
     @optional
-    def run(self, source: Vector, target: Vector, first: int) -> None:
-        """See `butterflies.py`."""
+    def run(self, source: Matrix, target: Matrix) -> None:
+        """Each is one column; see `butterflies.py`."""
 
 
 class _Tables(_Stage):
@@ -88,16 +88,14 @@ def _generator() -> str:
 
 @cache
 def _stage_class(stage: Butterflies) -> type[_Tables]:
-    names = {"across": across, "exclusive": exclusive, "whole": whole, "block": block, "column": column}
+    names = {"across": across, "exclusive": exclusive, "whole": whole, "block": block}
     run = Generated("butterflies", repr((stage, _generator())), partial(butterflies.source, stage), names)
     return type("Stage", (_Tables,), {"run": run})
 
 
 def _stage(stage: Butterflies, starts: list[int]) -> _Stage:
-    angles = (
-        2 * np.pi * np.outer(range((stage.done + 1) // 2), range(stage.radix)) / (stage.done * stage.radix)
-    )
-    twiddles = np.exp(1j * angles) * [*map(stage.weight, range(stage.radix))]
+    turns = np.outer(range((stage.done + 1) // 2), range(stage.radix)) / (stage.done * stage.radix)
+    twiddles = np.exp(2j * np.pi * turns) * [*map(stage.weight, range(stage.radix))]
     return _stage_class(stage)(starts=np.array(starts, int), twiddles=twiddles.view(float))
 
 
@@ -136,6 +134,9 @@ def radices(length: int, is_periodic: bool) -> tuple[int, ...]:
 
 
 class _Fft(LineTransform):
+    source_span: Size
+    """From the first number of the lines to the last."""
+    target_span: Size
     size: Size
     opening: _Stage
     middle: _Stage
@@ -144,35 +145,52 @@ class _Fft(LineTransform):
 
     @kernel
     def apply(self, source: Vector, start: int, target: Vector, first: int) -> None:
-        self.opening.run(source, self.rows, start)
-        self.middle.run(self.rows, self.rows, 0)
-        self.closing.run(self.rows, target, first)
+        """The stages see only the lines, so that arrays of all lengths share their code."""
+        self.opening.run(block(column(source), start, 0, self.source_span, 1), column(self.rows))
+        self.middle.run(column(self.rows), column(self.rows))
+        self.closing.run(column(self.rows), block(column(target), first, 0, self.target_span, 1))
+
+
+def _stages(lines: Lines, rows: int) -> Iterator[_Stage]:
+    """From points to waves. Between walls the transform is its own inverse."""
+    length, is_periodic = lines.length, lines.ends == "periodic"
+    first, *middle, last = radices(length, is_periodic)
+    is_transposed = lines.is_inverse and is_periodic
+    point_pitch, wave_pitch = lines.pitches[::-1] if is_transposed else lines.pitches
+    starts = [0]
+    for radix in *middle, last:
+        starts = [r + radix * start for r in range(radix) for start in starts]
+    inner = partial(Butterflies, width=lines.width, is_transposed=is_transposed)
+    outer = partial(inner, ends=lines.ends, length=length)
+    yield _stage(outer("first", first, 1, rows // first, pitch=point_pitch), starts)
+    done = first
+    for radix in middle:
+        yield _stage(inner("middle", radix, done, rows // (done * radix)), [])
+        done *= radix
+    scale = 2.0 if is_transposed else 1.0 if lines.is_inverse else 1 / length
+    greatest = min(lines.greatest, length // 2)
+    yield _stage(outer("last", last, done, 1, pitch=wave_pitch, greatest=greatest, scale=scale), [])
 
 
 def fft(lines: Lines) -> LineTransform:
-    """Between walls the transform is its own inverse, and half the parts are images of the others."""
-    length, is_periodic = lines.length, lines.ends == "periodic"
-    factors = radices(length, is_periodic)
-    is_transposed = lines.is_inverse and is_periodic
-    point_pitch, wave_pitch = lines.pitches[::-1] if is_transposed else lines.pitches
-    scale = 2.0 if is_transposed else 1.0 if lines.is_inverse else 1 / length
-    first, *middle, last = factors
-    rows = length if is_periodic else length // last * (last // 2 + 1)
-    starts = [0]
-    for radix in factors[1:]:
-        starts = [r + radix * start for r in range(radix) for start in starts]
-    stage = partial(Butterflies, width=lines.width, is_transposed=is_transposed)
-    outer = partial(stage, ends=lines.ends, length=length)
-    stages = [_stage(outer("first", first, 1, rows // first, pitch=point_pitch), starts)]
-    done = first
-    for radix in middle:
-        stages.append(_stage(stage("middle", radix, done, rows // (done * radix)), []))
-        done *= radix
-    stages.append(
-        _stage(outer("last", last, done, 1, pitch=wave_pitch, greatest=lines.greatest, scale=scale), [])
+    """The length must have `radices`."""
+    rows = lines.length
+    counts = lines.points, 2 * (lines.points // 2 + 1)
+    if lines.ends != "periodic":  # half the parts that the last stage joins are images of the others
+        parts = radices(lines.length, False)[-1]
+        rows = lines.length // parts * (parts // 2 + 1)
+        counts = lines.points, lines.points
+    stages = list(_stages(lines, rows))
+    opening, *middle, closing = stages[::-1] if lines.is_inverse and lines.ends == "periodic" else stages
+    sources, targets = counts[::-1] if lines.is_inverse else counts
+    return _Fft(
+        source_span=(sources - 1) * lines.pitches[0] + lines.width,
+        target_span=(targets - 1) * lines.pitches[1] + lines.width,
+        size=rows * lines.width,
+        opening=opening,
+        middle=group(_Stage, [*middle]),
+        closing=closing,
     )
-    opening, *inner, closing = stages[::-1] if is_transposed else stages
-    return _Fft(size=rows * lines.width, opening=opening, middle=group(_Stage, [*inner]), closing=closing)
 
 
 def quick_length(least: int) -> int:

@@ -30,7 +30,7 @@ class Complex(NamedTuple):
 
 
 class Place(NamedTuple):
-    """An entry of a vector, at a known distance from one that the running code has a name for."""
+    """An entry of a column, at a known distance from one that the running code has a name for."""
 
     base: str
     offset: int
@@ -185,14 +185,14 @@ class Network:
         return sources + targets + [line for _, line in sorted(steps, key=lambda step: step[0])]
 
 
-def _views(vector: str, places: list[Place]) -> tuple[list[str], dict[Place, str]]:
-    """Lines that name a part of the vector for each base, and each place in those. Constant indices compile
+def _views(column: str, places: list[Place]) -> tuple[list[str], dict[Place, str]]:
+    """Lines that name a part of the column for each base, and each place in those. Constant indices compile
     sooner, above all in the checking mode."""
     lines, entries = [], {}
     for base in dict.fromkeys(place.base for place in places):
         offsets = [place.offset for place in places if place.base == base]
-        low, high, name = min(offsets), max(offsets), f"{vector}{len(lines)}"
-        lines.append(f"{name} = block(column({vector}), {base} + {low}, 0, {high - low + 1}, 1).T[0]")
+        low, high, name = min(offsets), max(offsets), f"{column}{len(lines)}"
+        lines.append(f"{name} = block({column}, {base} + {low}, 0, {high - low + 1}, 1).T[0]")
         entries |= {Place(base, offset): f"{name}[{offset - low}]" for offset in offsets}
     return lines, entries
 

@@ -18,6 +18,7 @@ RIGHT = [
     "a[n] += a[n - 1]\na[n] *= a[n]\nadd(x, x, x)",
     "a[0] = b @ a[1]\na.T[n] = b @ a.T[n + 1]",
     "for i in range(11):\n    for k in range(i):\n        a[i] = b @ a[k]",
+    "block(a, n, 1, 4, 8)[:] = block(b, 2, n, 8, 4).T\nblock(c, 0, 3, 8, 8)[:] = block(b, 1, 0, 8, 8).T",
     "d = 2.0 * x\ny[:] = d + d",
     "a[0], a[1] = a[1], a[0]\nx[0], x[1] = x[1], x[0]",
     "s = splat(1.0)\nfor i in across(11):\n    s -= x[i] * i\n    y[10 - i] = x[i]\nz[0] = s",

@@ -94,6 +94,19 @@ def test_a_band_keeps_its_waves_and_no_others(points, band):
     np.testing.assert_allclose(after(record, ThereAndBack.field), smooth.ravel(), atol=1e-13)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("intervals", [*range(3, 27), 31, 37, 49, 75, 121, 143, 243, 1000])
+def test_every_radix_and_both_layouts_give_the_same_sums(intervals):
+    for points, wall in (intervals, "fixed"), (-intervals - 1, "fixed"), (-intervals - 1, "no_flux"):
+        grid = grid_of(points)
+        field = np.random.default_rng(0).normal(size=grid.shape)
+        records = [there_and_back(grid, Transform.of(grid, wall), field, single_run) for single_run in (0, 1)]
+        side_by_side, alone = (after(record, ThereAndBack.kept) for record in records)
+        np.testing.assert_array_equal(side_by_side, alone)
+        np.testing.assert_allclose(alone, sums_of_waves(grid.x, wall) @ field, atol=1e-13)
+        np.testing.assert_allclose(after(records[1], ThereAndBack.field)[1:-1], field[1:-1], atol=1e-13)
+
+
 def test_correlated_noise_outside_a_kernel():
     grid = Grid.model_validate(
         {"x": {"points": 6, "length": 3}, "y": {"points": 5, "length": 2, "periodic": False}}
