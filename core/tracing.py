@@ -335,10 +335,15 @@ def floats(values: Any) -> _Array:
     return cast(_Array, tape.note(stacked, _stacking(stacked.shape), *map(_written_out, parts)))
 
 
-def through(function: Callable[..., ArrayLike], *operands: "float | _Array") -> _Array:
+def through(
+    function: Callable[..., ArrayLike],
+    *operands: "float | _Array",
+    is_zero_for_all: Callable[..., bool] = lambda *operands: False,
+) -> _Array:
     """`function(*operands)`, for any pure function of arrays of floats whose result has one shape.
 
-    A replay calls it once for each set of numbers, so it must not raise.
+    A replay calls it once for each set of numbers, so it must not raise. It is spared that if
+    `is_zero_for_all`, which is given the operands with a last axis of those sets.
     """
     value = np.asarray(function(*map(_present, operands)))
     traced = [n for n, each in enumerate(operands) if isinstance(each, Traced)]
@@ -346,9 +351,14 @@ def through(function: Callable[..., ArrayLike], *operands: "float | _Array") -> 
         return value
 
     def repeated(*arrays: _Array) -> _Array:
-        results = np.empty((*value.shape, max(each.shape[-1] for each in arrays)), value.dtype)
+        results = np.zeros((*value.shape, max(each.shape[-1] for each in arrays)), value.dtype)
+        stacked = dict(zip(traced, arrays, strict=True))
+        if results.shape[-1] > 2 and is_zero_for_all(
+            *(stacked[n] if n in stacked else np.expand_dims(each, -1) for n, each in enumerate(operands))
+        ):
+            return results
         for row in range(results.shape[-1]):
-            given = {n: each[..., row % each.shape[-1]] for n, each in zip(traced, arrays, strict=True)}
+            given = {n: each[..., row % each.shape[-1]] for n, each in stacked.items()}
             results[..., row] = function(*(given.get(n, each) for n, each in enumerate(operands)))
         return results
 

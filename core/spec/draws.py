@@ -32,10 +32,16 @@ def _check(point: Point, model: Model, initial: Initial | None, is_truth: bool) 
     trees, names = model.trees, tuple(model.values)
 
     def fault_and_value(parameters: Floats, x: Floats) -> tuple[float, float]:
+        """For one set of numbers, or for any of those along a last axis."""
         values = [None if name in unknown else value for name, value in zip(names, parameters, strict=True)]
-        return first_fault(trees, values, model.state_leaf(x[:, None] if len(x) else None), None, whole)
+        return first_fault(
+            trees, values, model.state_leaf(x.reshape(len(x), -1) if len(x) else None), None, whole
+        )
 
-    fault, value = through(fault_and_value, floats([*model.values.values()]), start)
+    parameters = floats([*model.values.values()])
+    fault, value = through(
+        fault_and_value, parameters, start, is_zero_for_all=lambda *sets: not fault_and_value(*sets)[0]
+    )
     if fault:
         field, problem = impossible(trees, int(fault), value)
         field = f"truth.{field}" if is_truth and point.truth.model else field

@@ -19,7 +19,7 @@ from .target import Target
 _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
 _HIGHER = 8.0  # a log density, besides 1 for each path
 _UNMOVED = 0.08  # between the cdfs of the posterior and the prior
-_NEAR = 0.1  # of an interval's width
+_NEAR, _NEAR_ZERO = 0.1, 0.03  # of an interval's width; a variance or a rate is often skewed towards 0
 _TIED = 3.0  # a path's standard deviation, over that if the others were known
 _LOOSE = 0.25  # a path's interval, over its prior's
 _VALLEY = 5.0  # the density on either side, over that within
@@ -134,7 +134,8 @@ def _has_valley(axis: Axis, values: Floats, effective: int) -> bool:
 
 def _cuts(axis: Axis, values: Floats) -> Iterator[float]:
     interval, bounds = _interval(axis, values), np.array([axis.low, axis.high])
-    yield from bounds[np.abs(interval - _on_its_scale(axis, bounds)) < _NEAR * np.ptp(interval)].tolist()
+    near = np.where(bounds == 0, _NEAR_ZERO, _NEAR) * np.ptp(interval)
+    yield from bounds[np.abs(interval - _on_its_scale(axis, bounds)) < near].tolist()
 
 
 def of_shape(axes: Sequence[Axis], values: Floats, effective: int) -> Iterator[str]:
@@ -189,6 +190,13 @@ def approximation(point: Point) -> str | None:
 def of_likelihood(target: Target) -> Iterator[str]:
     if cause := approximation(target.point):
         yield f"the likelihood is approximate, and so are the posterior and the evidence, since {cause}"
+    ensemble = target.point.ensemble
+    if (ensemble.initial_std or ensemble.initial_norm) and not target.is_noisy:
+        yield (
+            "ensemble.initial_std or initial_norm shifts the start by one random draw, so the posterior "
+            "and the evidence depend on the seed; put that doubt in filter.initial_covariance, or sample "
+            "the start"
+        )
     if target.shared_noise:
         yield (
             f"the log-likelihood scatters by {target.shared_noise:.3g} with the filter's random draws, so "

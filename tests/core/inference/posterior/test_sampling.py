@@ -9,7 +9,7 @@ from scipy import special, stats
 from specs import changed, refusal
 from twinrun.client.sources import load
 from twinrun.client.validation import planned
-from twinrun.core.inference.posterior.requests import LogLikelihoods
+from twinrun.core.inference.posterior.requests import LogLikelihoods, Request
 from twinrun.core.inference.posterior.sampling import sample
 from twinrun.core.spec.limits import DEFAULT
 
@@ -157,6 +157,22 @@ def test_each_path_gets_the_warning_that_fits_it():
     assert len(found.warnings) == 3
     for words in ("p0 and p1 only in combination", "nothing to the prior of p2", "posterior of p3 at 10"):
         assert words in said(found)
+
+
+def test_a_start_that_is_shifted_at_random_is_reported():
+    spec = changed(spec_of(1), ensemble__initial_std=1)
+    assert "depend on the seed" in said(by_request(lambda request: log_normal(request.values[:, 0]), spec))
+
+
+def test_values_that_make_a_draw_impossible_have_no_likelihood():
+    model = {"name": "equations", "equations": {"volume": "normal(volume, p0)"}, "discrete": True}
+    spec = changed(
+        spec_of(1, {"low": 1, "high": 50, "log": True}, "kalman"), model=model, filter__initial_covariance=1
+    )
+    log_likelihoods = LogLikelihoods(planned(spec, None, DEFAULT).experiment)
+    for stds in (np.linspace(1, 50, 20), np.linspace(-5, 50, 20)):
+        found = log_likelihoods(Request(0, stds[:, None], np.zeros(20, int)))
+        assert (np.isfinite(found) == (stds > 0)).all()
 
 
 def test_impossible_values_have_no_weight():
