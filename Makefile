@@ -77,6 +77,7 @@ docs: .venv/dev
 
 benchmark: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/speed.py
+	$(MEASURE) benchmarks/waiting.py
 
 benchmark-methods: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/methods.py

@@ -17,7 +17,7 @@ from .app import create_app
 log = logging.getLogger("twinrun")
 
 # Other commands import these when they first need them. Here that would hold up a request.
-_LIBRARIES = ("scipy.linalg", "scipy.special", "xarray")
+_LIBRARIES = ("scipy.linalg", "scipy.special", "xarray", "zarr")
 
 
 def _listen(settings: Settings) -> socket.socket:

@@ -4,7 +4,6 @@ import json
 import operator
 import os
 import subprocess
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import jax
 import numpy as np
 import peers
 import twinrun
-from measure import TWINRUN, Ratio, heading, in_turns, main, on_cores, row, run_seconds, seconds
+from measure import Ratio, heading, in_turns, main, on_cores, row, run_seconds, seconds
 from scipy.integrate import solve_ivp
 from twinrun.core.spec.overrides import override
 
@@ -242,23 +241,5 @@ def stragglers():
     row("`stop_below`", needed / spec["time"]["end"], ratio(spec, even))
 
 
-@on_cores(2)
-def commands():
-    with tempfile.TemporaryDirectory() as folder:
-        env = os.environ | {"TWINRUN_CACHE_DIR": folder}
-
-        def command(*arguments):
-            subprocess.run([TWINRUN, *arguments], check=True, capture_output=True, cwd=folder, env=env)
-
-        figure = partial(command, "run", "frank2018-fig3", "--overwrite")
-        heading("command", "seconds")
-        row("`twinrun run frank2018-fig3`, compiling its kernel", seconds(figure, 1))
-        row("the same again", seconds(figure))
-        advice = partial(command, "advise", Path(__file__).parents[1] / "examples/sensors.yaml")
-        row("`twinrun advise examples/sensors.yaml`, compiling its kernels", seconds(advice, 1))
-        row("the same again", seconds(advice, 1))
-        row("`twinrun --help`", seconds(partial(command, "--help")))
-
-
 if __name__ == "__main__":
-    main([filters, dapper, equations, stragglers, commands])
+    main([filters, dapper, equations, stragglers])

@@ -186,7 +186,7 @@ def _parts(points: list[PointStatistics]) -> None:
 
 
 def _forecasts(points: list[PointStatistics]) -> None:
-    from ..service.results.statistics import forecasts  # and so Zarr, which most tables do without
+    from ..service.results.statistics import forecasts  # and so the engine, which most tables do without
 
     if columns := forecasts.table_of(points):
         print()

@@ -60,14 +60,14 @@ def imported_by(*arguments, cwd=None):
 
 def test_commands_import_only_what_they_need(tmp_path):
     """Each of these adds from 0.05 to 0.5 s to a command."""
-    slow = {"xarray", "pandas", "pyarrow", "dask.array", "fastapi", "httpx", "bokeh", "matplotlib"}
+    slow = {"xarray", "zarr", "pandas", "pyarrow", "dask.array", "fastapi", "httpx", "bokeh", "matplotlib"}
     slow |= {f"scipy.{name}" for name in ("stats", "linalg", "sparse", "spatial", "fft", "optimize")}
     slow |= {"twinrun.service.data", "twinrun.service.live"}
     (tmp_path / "small.json").write_text(json.dumps(small()))
     for command, needed, spared in [
-        ("validate small.json", {"llvmlite"}, {"dask", "zarr", "scipy.special"}),
-        ("run small.json", {"distributed", "zarr"}, set()),
-        ("statistics small.zarr", {"zarr"}, {"dask"}),
+        ("validate small.json", {"llvmlite"}, {"dask", "scipy.special"}),
+        ("run small.json", {"distributed"}, set()),
+        ("statistics small.zarr", {"numcodecs"}, {"dask"}),
         ("plot small.zarr", {"matplotlib"}, {"dask"}),
     ]:
         loaded = imported_by(*command.split(), cwd=tmp_path)

@@ -16,9 +16,6 @@ from zipfile import BadZipFile
 
 import fsspec
 import fsspec.core
-from zarr.abc.store import ByteRequest, Store
-from zarr.core.buffer import Buffer, BufferPrototype
-from zarr.storage import FsspecStore, LocalStore
 
 from ...core.errors import InputError, NotFoundError
 from ..open_files import when_closed
@@ -30,7 +27,6 @@ _S3 = {"config_kwargs": {"retries": _S3_RETRIES, "connect_timeout": 3, "read_tim
 _S3_PARTS = {"chunksize": 2**23}  # bytes; ten parts of a large file are in memory at once
 _S3_ROUNDS = 2  # s3fs repeats all of botocore's attempts after a timeout
 _WEB = ("http://", "https://")
-_SMALL_BYTES = 2**18
 
 
 def _write_whole(path: str, write: Callable[[IO[bytes]], object]) -> None:
@@ -61,38 +57,20 @@ def _remove_folder(path: str) -> None:
     shutil.rmtree(path)
 
 
-class _Folder(LocalStore):
-    """It reads a small file at once. Handing that to a thread, as Zarr does, takes ten times as long."""
-
-    async def get(
-        self, key: str, prototype: BufferPrototype | None = None, byte_range: ByteRequest | None = None
-    ) -> Buffer | None:
-        path = self.root / key
-        try:
-            if prototype and byte_range is None and path.stat().st_size < _SMALL_BYTES:
-                return prototype.buffer.from_bytes(path.read_bytes())
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-            return None
-        return await super().get(key, prototype, byte_range)
-
-    async def exists(self, key: str) -> bool:
-        return (self.root / key).is_file()
-
-
 class Files:
     def __init__(self, location: str, headers: Mapping[str, str] | None = None) -> None:
         """The `headers` go with each request over HTTP."""
-        self._url = f"zip::{location}" if location.lower().endswith(".zip") else location
-        self.local = self._url == location and "://" not in location
+        self.url = f"zip::{location}" if location.lower().endswith(".zip") else location
+        self.local = self.url == location and "://" not in location
         self._headers = dict(headers or {})
         self._parts = _S3_PARTS if location.startswith("s3://") else {}
         self._system: Any
         if self.local:  # a name with `::` in it must not be read as a chain of URLs
             self._system = fsspec.filesystem("file")
-            self._root = Path(location).absolute().as_posix()
+            self.root = Path(location).absolute().as_posix()
             return
         try:
-            self._system, self._root = self._connect(asynchronous=False)
+            self._system, self.root = self.connect(asynchronous=False)
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot use {location}: {error}; S3 needs the extra twinrun[s3]") from None
         except (FileNotFoundError, BadZipFile) as error:
@@ -103,31 +81,27 @@ class Files:
                     raise cause from None
             raise NotFoundError(f"there is no twinrun store at {location}: {error}") from None
 
-    def _connect(self, asynchronous: bool) -> tuple[Any, str]:
+    def connect(self, asynchronous: bool) -> tuple[Any, str]:
         """The file system, and the store's path in it."""
-        if self._url.startswith(_WEB):
+        if self.url.startswith(_WEB):
             from .web import WebFiles  # aiohttp is slow to import
 
-            return WebFiles(asynchronous=asynchronous, headers=self._headers), self._url.rstrip("/")
-        is_s3 = self._url.startswith("s3://")
+            return WebFiles(asynchronous=asynchronous, headers=self._headers), self.url.rstrip("/")
+        is_s3 = self.url.startswith("s3://")
         options: dict[str, Any] = _S3 if is_s3 else {}
         system, root = fsspec.core.url_to_fs(
-            self._url, asynchronous=asynchronous, use_listings_cache=False, **options
+            self.url, asynchronous=asynchronous, use_listings_cache=False, **options
         )
         if is_s3:
             system.retries = _S3_ROUNDS
         return system, root
 
-    def for_zarr(self) -> Store:
-        if self.local:
-            return _Folder(self._root, read_only=True)
-        if not self._system.async_impl:
-            return FsspecStore.from_url(self._url, read_only=True)
-        system, root = self._connect(asynchronous=True)
-        return FsspecStore(system, read_only=True, path=root)
+    @property
+    def can_be_asynchronous(self) -> bool:
+        return self._system.async_impl
 
     def _path(self, name: str) -> str:
-        return f"{self._root}/{name}" if self._root and name else self._root or name
+        return f"{self.root}/{name}" if self.root and name else self.root or name
 
     def exists(self, name: str = "") -> bool:
         with reaching("read"):
@@ -146,7 +120,7 @@ class Files:
         """Every whole file below a folder of the store."""
         with reaching("read"):
             found = self._system.find(self._path(folder))
-        return [path.removeprefix(self._root).lstrip("/") for path in found if not path.endswith(".partial")]
+        return [path.removeprefix(self.root).lstrip("/") for path in found if not path.endswith(".partial")]
 
     def read(self, name: str) -> bytes | None:
         with reaching("read"), suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
@@ -173,14 +147,14 @@ class Files:
             if not self.local:
                 return self._system.pipe({self._path(name): data for name, data in files.items()})
             for name, data in files.items():
-                _write_whole(f"{self._root}/{name}", methodcaller("write", data))
+                _write_whole(f"{self.root}/{name}", methodcaller("write", data))
         return None
 
     def write_large(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
         """As `write`, for a file that a function fills. It is never whole in memory."""
         with reaching("write"):
             if self.local:
-                return _write_whole(f"{self._root}/{name}", write)
+                return _write_whole(f"{self.root}/{name}", write)
             with tempfile.TemporaryDirectory() as folder:
                 _write_whole(draft := f"{folder}/draft", write)
                 return self._system.put_file(draft, self._path(name), **self._parts)
@@ -221,11 +195,11 @@ class Files:
     def sweep(self) -> None:
         """Remove what a killed writer left. An object store never holds half a file."""
         with suppress(OSError):
-            for path in Path(self._root).rglob("*.partial") if self.local else ():
+            for path in Path(self.root).rglob("*.partial") if self.local else ():
                 path.unlink(missing_ok=True)
 
     def prune(self) -> None:
         """Remove empty folders, the store's own among them."""
-        for folder, _, _ in os.walk(self._root, topdown=False) if self.local else ():
+        for folder, _, _ in os.walk(self.root, topdown=False) if self.local else ():
             with suppress(OSError):
                 Path(folder).rmdir()

@@ -11,8 +11,6 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 
 from ...core.diagnostics import dims_of
 from ...core.engine.batch import Status
@@ -34,6 +32,8 @@ from .template import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .checked import CheckedStore
 
 ZARR: dict[str, Any] = {"zarr_format": 3, "consolidated": True}
 _FEW = 64  # chunks of one array
@@ -77,25 +77,27 @@ class Store(Metadata):
             self.read(name)
 
     @cached_property
-    def _checked(self) -> checksums.CheckedStore:
+    def _checked(self) -> "CheckedStore":
+        from .checked import CheckedStore  # Zarr is slow to import, and a small store can do without it
+
         root = self.root
         try:
             merged = {name for pair in names.alike(self.arrays) if self.files.are_one(*pair) for name in pair}
-            return checksums.CheckedStore(self.files.for_zarr(), root, self.whole, merged)
+            return CheckedStore(self.files, root, self.whole, merged)
         except (KeyError, TypeError, AttributeError):
             raise checksums.damaged("zarr.json", "altered") from None
 
     def copy(self, key: str, file: IO[bytes]) -> bool:
         """One file, checked, into an empty one. False if there is no such file, or its block is pending."""
-        return self.is_key(key) and sync(self._checked.copy(key, file))
+        return self.is_key(key) and self._checked.copy(key, file)
 
     def size(self, key: str) -> int | None:
         """In bytes. None if there is no such file, or its block is pending."""
-        return sync(self._checked.size(key)) if self.is_key(key) else None
+        return self._checked.size(key) if self.is_key(key) else None
 
     def copy_part(self, key: str, size: int, span: range, file: IO[bytes]) -> None:
         """Some bytes of a file that has this `size`, into an empty one."""
-        sync(self._checked.copy_part(key, size, span, file))
+        self._checked.copy_part(key, size, span, file)
 
     def open(self, chunks: Any = None, dates: bool = False, without: Sequence[str] = ()) -> "xr.Dataset":
         """Dates stay numbers unless they are asked for, since those of some calendars take much memory."""
@@ -120,16 +122,31 @@ class Store(Metadata):
     @cached_property
     def _is_small(self) -> bool:
         """Whether it has so few chunks, and so near, that Zarr would gain nothing by reading many at once."""
-        if not self.files.local or self.attributes()["format_version"] != FORMAT_VERSION:
+        if not self.files.local or self.attributes().get("format_version") != FORMAT_VERSION:
             return False
         try:
-            return all(chunks.is_plain(each) and chunks.count(each) <= _FEW for each in self.arrays.values())
+            is_few = (chunks.is_plain(each) and chunks.count(each) <= _FEW for each in self.arrays.values())
+            return "status" in self._per_run and all(is_few)
         except (KeyError, TypeError, ValueError, ZeroDivisionError):  # which Zarr reports as damage
             return False
 
     def _chunk(self, key: str) -> bytes | None:
-        data = sync(self._checked.get(key, default_buffer_prototype()))
-        return None if data is None else data.to_bytes()
+        """None if its block is pending. Damage raises."""
+        return (self._is_small and self._intact(key)) or self._checked.read(key)
+
+    def _intact(self, key: str) -> bytes | None:
+        """A chunk that is written, and is as its list says. Of any other, `CheckedStore` finds the cause."""
+        name, _, place = key.partition("/c/")
+        listed = checksums.COORDINATES
+        if name in self._per_run:
+            block = place.split("/")[:2]
+            if not self.files.exists(checksums.status_key(*block)):
+                return None
+            listed = checksums.list_key(*block)
+        data, sums = self.files.read(key), self.files.read(listed)
+        return (
+            data if data and sums and checksums.matches(sums, self.attributes()["spec"], key, data) else None
+        )
 
     @cached_property
     def _renamed(self) -> dict[str, str]:
@@ -277,7 +294,7 @@ class Store(Metadata):
         with decoding():
             for key in (key for name in self.streamed for key in self.keys(name, *place)):
                 check_interrupt()
-                sync(self._checked.get(key, default_buffer_prototype()))
+                self._chunk(key)
             gathered = (name for name in self._per_run if name not in self.streamed)
             found = {name: self.read(name, *block.region.values()) for name in gathered}
             statuses = found["status"][self.asked(block.region["point"])[:, block.region["member"]]]

@@ -1,12 +1,8 @@
 """Creating a store, and writing its blocks."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
-
-from zarr.core.buffer import default_buffer_prototype
-from zarr.storage import MemoryStore
 
 from ...core.engine.simulate import Arrays
 from ...core.inference.search import Search
@@ -16,22 +12,10 @@ from . import checksums, chunks, names
 from .coordinates import along_points, coordinates_of
 from .errors import StoreError
 from .metadata import Block
-from .reading import ZARR, Store
+from .reading import Store
 from .template import UNFINISHED, coordinate_files, template
 
 _ABSENT = "cannot write the store, since it is not there; check its disk or its server"
-
-
-@contextmanager
-def _staged(files: dict[str, bytes]) -> Iterator[MemoryStore]:
-    """A Zarr store in memory that starts with these files, and leaves in their place what is written."""
-    held: Any = {name: default_buffer_prototype().buffer.from_bytes(data) for name, data in files.items()}
-    yield MemoryStore(held)
-    files |= {name: data.to_bytes() for name, data in held.items()}
-
-
-def _chunks(files: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {name: data for name, data in files.items() if "/c/" in name}
 
 
 def _described(arrays: Mapping[str, Any]) -> dict[str, bytes]:
@@ -118,12 +102,10 @@ def _encoded(store: Store, block: Block, arrays: Arrays) -> dict[str, bytes]:
         if chunks.is_plain(store.arrays[name]):
             files |= chunks.encoded(name, store.arrays[name], block.corner, values)
     if sharded := {name: store.arrays[name] for name in arrays if not chunks.is_plain(store.arrays[name])}:
-        import xarray as xr  # which is slow to import, and few stores have shards
+        from . import shards  # whose libraries are slow to import
 
-        part = xr.Dataset({name: (array["dimension_names"], arrays[name]) for name, array in sharded.items()})
-        with _staged(staged := _described(sharded) | {"zarr.json": store.root}) as memory:
-            part.to_zarr(memory, mode="r+", region=block.region, write_empty_chunks=True, **ZARR)
-        files |= _chunks(staged)
+        metadata = _described(sharded) | {"zarr.json": store.root}
+        files |= shards.encoded(store, block, {name: arrays[name] for name in sharded}, metadata)
     return files
 
 
