@@ -12,41 +12,17 @@ from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
 from ..models.base import Dynamics, Model
 from ..models.clock import Clock
+from ..models.gridded import SpectralStep
 from ..models.symbolic import Symbolic
 from .integrators import Integrator, Iteration, Rk4, System, rk4_step
 
 
 class _Particle(Record):
     width: Size
-    size: Size
-    """Of a state, as the model takes it."""
-    model: Dynamics
     x: Vector = zeros("width")
-    stage: Vector = zeros("size")
-    slope: Vector = zeros("size")
-    total: Vector = zeros("size")
 
-    @kernel
-    def rate(self, time: Lanes, clock: Clock, x: Vector, out: Vector) -> None:
-        self.model.set_time(time, clock)
-        self.model.rate(x, out)
-
-    @kernel
-    def integrate(self, x: Vector, clock: Clock) -> None:
-        now, dt, stage = clock.now, clock.length, self.stage
-        times = now, now + 0.5 * dt, now + 0.5 * dt, now + dt
-        rk4_step(
-            lambda n, at, out: self.rate(times[n], clock, at, out),
-            x,
-            dt,
-            (stage, stage, stage),
-            self.slope,
-            self.total,
-        )
-
-    @kernel
     def step(self, clock: Clock) -> None:
-        self.integrate(self.x, clock)
+        raise NotImplementedError
 
     @kernel
     def advance(self, particle: Vector, clock: Clock, count: int) -> None:
@@ -56,18 +32,39 @@ class _Particle(Record):
         particle[:] = self.x
 
 
-class _SpectralParticle(_Particle):
-    """It comes back to the grid after every step, so that no result depends on where a run stops."""
+class _OnGrid(_Particle):
+    model: Dynamics
+    stage: Vector = zeros("width")
+    slope: Vector = zeros("width")
+    total: Vector = zeros("width")
 
-    from_grid: Dynamics
-    to_grid: Dynamics
-    spectra: Vector = zeros("size")
+    @kernel
+    def rate(self, time: Lanes, clock: Clock, x: Vector, out: Vector) -> None:
+        self.model.set_time(time, clock)
+        self.model.rate(x, out)
 
     @kernel
     def step(self, clock: Clock) -> None:
-        self.from_grid.rate(self.x, self.spectra)
-        self.integrate(self.spectra, clock)
-        self.to_grid.rate(self.spectra, self.x)
+        now, dt, stage = clock.now, clock.length, self.stage
+        times = now, now + 0.5 * dt, now + 0.5 * dt, now + dt
+        rk4_step(
+            lambda n, x, out: self.rate(times[n], clock, x, out),
+            self.x,
+            dt,
+            (stage, stage, stage),
+            self.slope,
+            self.total,
+        )
+
+
+class _InSpectrum(_Particle):
+    """It comes back to the grid after every step, so that no result depends on where a run stops."""
+
+    spectral: SpectralStep
+
+    @kernel
+    def step(self, clock: Clock) -> None:
+        self.spectral.take(self.x, clock)
 
 
 class _InCache(Rk4):
@@ -164,10 +161,9 @@ def in_tiles(true_dim: int) -> Integrator:
 
 def _particle(model: Model, dt: float, estimated: tuple[str, ...]) -> _Particle:
     width = model.size + len(estimated)
-    in_spectrum = model.in_spectrum(estimated, stages=4) if isinstance(model, Symbolic) else None
-    if in_spectrum:
-        return _SpectralParticle(width=width, **in_spectrum._asdict())
-    return _Particle(width=width, size=width, model=model.without_tangent(dt, estimated))
+    if isinstance(model, Symbolic) and (spectral := model.spectral_step(estimated)):
+        return _InSpectrum(width=width, spectral=spectral)
+    return _OnGrid(width=width, model=model.without_tangent(dt, estimated))
 
 
 def in_cache(

@@ -71,9 +71,9 @@ class System(NamedTuple):
     trees: tuple[Tree, ...]
     fields: int
     """Of the ring or the grid, if the trees are stencils; otherwise 0."""
-    kind: Literal["flow", "map", "output", "noise"]
+    kind: Literal["flow", "map", "output", "noise", "step"]
     """A flow's and a map's results have a row for each estimated parameter too. On a grid, `noise` is an
-    output that is zero on fixed walls."""
+    output that is zero on fixed walls, and `step` is a whole step of a spectral flow."""
     estimated: tuple[int, ...]
     """The parameters that follow the variables in the state."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compiler import Integer, Lanes, Matrix, Record, Size, Vector, exclusive, kernel, parallel, zeros
 from ..equations.codegen import generated_on_grid
-from ..equations.fields.operators import Scheme
+from ..equations.fields.operators import STAGES, Scheme
 from ..equations.fields.plan import Phase, Plan, planned
 from ..equations.fields.sweeps import Sweeps
 from ..equations.switching import time_switches
@@ -27,6 +27,7 @@ from .clock import Clock
 
 _PAGE = 512  # numbers. Arrays that lie whole pages apart compete for the same lines of the cache.
 _STAGGER = 40
+_MOST_NODES = 500  # of equations whose code is written out for each stage
 
 
 def scheme_of(domain: Domain, is_spectral: bool) -> Scheme:
@@ -231,6 +232,50 @@ class _OnGrid(Dynamics):
         self.skewing.apply(self, x, v, out)
 
 
+class SpectralStep(Record):
+    """A whole step of RK4, whose stages are taken in the spectrum."""
+
+    parameters: Vector
+    switches: Size
+    work: _Workspace
+    timed: Size
+    """The time and the inputs, or 0 if it needs neither."""
+    at_stage: Vector = zeros("timed")
+    known: Vector
+
+    @classmethod
+    def of(cls, system: System, model: Model) -> "SpectralStep | None":
+        """None unless it takes fewer transforms than the stages on the grid, and is quick to compile."""
+        domain = model.domain
+        assert isinstance(domain, Domain)
+        scheme = scheme_of(domain, True)
+        on_grid = planned(system, scheme)
+        if on_grid.nodes > _MOST_NODES:
+            return None
+        plan = planned(system._replace(kind="step"), scheme)
+        if plan.transforms >= STAGES * on_grid.transforms:
+            return None
+        timed = 1 + len(model.inputs) if any(depends_on(tree, "time") for tree in system.trees) else 0
+        return cls(
+            parameters=floats([*model.values.values()]),
+            switches=bool(time_switches(system.trees, system.estimated)),
+            work=_workspace(plan, domain.grid),
+            timed=timed,
+            known=np.zeros(1 + STAGES * timed),
+        )
+
+    @kernel
+    def take(self, x: Vector, clock: Clock) -> None:
+        self.known[0] = clock.length
+        for n in range(STAGES if self.timed else 0):
+            time = clock.now + 0.5 * ((n + 1) // 2) * clock.length
+            clock.known(clock.within_step(time) if self.switches else time, self.at_stage)
+            for i in range(self.timed):
+                self.known[1 + STAGES * i + n] = self.at_stage[i]
+        self.work.prepare(self.parameters, self.known)
+        self.work.for_state(self.parameters, self.known, x, x)
+
+
 def gridded_dynamics(
     system: System,
     model: Model,
@@ -239,7 +284,6 @@ def gridded_dynamics(
     tangent: bool = True,
     skew: bool = False,
     domain: AnyDomain | None = None,
-    scheme: Scheme | None = None,
 ) -> Dynamics:
     """On the grid of `model`, and with its inputs. The result has a whole field for each tree.
 
@@ -247,7 +291,7 @@ def gridded_dynamics(
     """
     domain = domain or model.domain
     assert isinstance(domain, Domain)
-    scheme = scheme or scheme_of(domain, model.is_spectral)
+    scheme = scheme_of(domain, model.is_spectral)
     trees = system.trees + (noise.trees if noise else ())
 
     def workspace(of: System | None, is_tangent: bool = False) -> Record:

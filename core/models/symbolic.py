@@ -33,8 +33,7 @@ from .base import Dynamics, Model, Treatment
 from .drawing import drawing_dynamics
 from .drawing_on_grids import drawing_on_grid
 from .generated import generated_dynamics
-from .gridded import gridded_dynamics, scheme_of, working_numbers
-from .in_spectrum import InSpectrum, in_spectrum
+from .gridded import SpectralStep, gridded_dynamics, scheme_of, working_numbers
 
 MAX_OPERATIONS = 100_000
 SMALL_GRID = 1024
@@ -296,9 +295,8 @@ class Symbolic(Model):
             return gridded_dynamics(system, self, self.values, noise, skew=skew)
         return generated_dynamics(system, self, self.values, noise, skew)
 
-    def in_spectrum(self, estimated: tuple[str, ...], stages: int) -> InSpectrum | None:
-        """None unless a step of so many stages takes fewer transforms that way."""
-        return in_spectrum(self._systems(estimated)[0], self, stages) if self.is_spectral else None
+    def spectral_step(self, estimated: tuple[str, ...]) -> SpectralStep | None:
+        return SpectralStep.of(self._systems(estimated)[0], self) if self.is_spectral else None
 
     def drawing(self, dt: float, estimated: tuple[str, ...], treatment: Treatment) -> Dynamics:
         system, noise = self._systems(estimated)

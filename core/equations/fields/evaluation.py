@@ -106,7 +106,7 @@ class Evaluation:
         results = []
         for n, (step, margins) in enumerate(zip(plan.steps, plan.margins, strict=True)):
             match step:
-                case Load((field, _)):
+                case Load((field, *_)):
                     arrays[n] = with_images(fields[field], grid, margins, plan.scheme.walls[field])
                 case Pad(source, wall):
                     arrays[n] = with_images(arrays[source], grid, margins, wall)

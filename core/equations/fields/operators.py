@@ -9,6 +9,9 @@ from ..graph import Graph, Node, below
 from ..slopes import gradient
 from ..trees import ON_GRIDS, Tree, field_and_offset
 
+STAGES = 4
+"""Of RK4. What a step knows is its length, then the time at each stage, and then each input at each stage."""
+
 
 class Scheme(NamedTuple):
     """All of a grid that the code depends on. Its axes are numbered x, y, z."""
@@ -18,10 +21,6 @@ class Scheme(NamedTuple):
     walls: tuple[Wall, ...]
     """Of each field."""
     is_spectral: bool
-    takes_spectra: bool = False
-    """Whether the fields are given as spectra."""
-    gives_spectra: bool = False
-    """Whether the results are wanted so."""
 
 
 class Varies(Flag):
@@ -42,6 +41,8 @@ class Given(NamedTuple):
 
     field: int
     is_direction: bool = False
+    stage: int = 0
+    """Of a step."""
 
 
 class ParameterDirection(NamedTuple):
@@ -67,6 +68,8 @@ class FieldGraph(Graph):
         super().__init__(estimated)
         self.scheme = scheme
         self.estimated = estimated
+        self.stage: int | None = None
+        """Of a step, if its trees are being read. Each stage has its own fields, time and inputs."""
         self._leaves: dict[tuple[type, Hashable], Node] = {}
         self._meanings: dict[Node, Hashable] = {}
         self._varies: dict[Node, Varies] = {}
@@ -100,7 +103,7 @@ class FieldGraph(Graph):
     def given(self, field: int, is_direction: bool = False) -> Node:
         kind = Varies.FIXED_FIELD if self.scheme.walls[field] == "fixed" else Varies.NO_FLUX_FIELD
         source = Varies.DIRECTION if is_direction else Varies.RUN
-        return self.leaf(Given(field, is_direction), Varies.PLACE | kind | source)
+        return self.leaf(Given(field, is_direction, self.stage or 0), Varies.PLACE | kind | source)
 
     def unit(self, axis: int, step: int = 1) -> tuple[int, ...]:
         return tuple(step if n == axis else 0 for n in range(len(self.scheme.points)))
@@ -109,6 +112,8 @@ class FieldGraph(Graph):
         operation, *rest = tree
         if operation == "state":
             return self.given(field_and_offset(*rest)[0])
+        if operation == "time" and self.stage is not None:
+            return self.node("time", (), 1 + STAGES * rest[0] + self.stage)
         if operation not in ON_GRIDS:
             return super().read(tree)
         first, *others = map(self.read, rest)

@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 
 from ...errors import SpecError
 from ...grids.any_length import work_per_point
-from ...grids.strips import FEWEST_POINTS, Cut
+from ...grids.strips import FEWEST_POINTS
 from ..graph import Node, below
 from ..trees import System
 from .finite import FiniteSteps
 from .operators import FieldGraph, Scheme, Varies
 from .spectral import SpectralSteps
-from .steps import Compute, Entry, Forward, Inverse, Load, Pad, Solve, Step, Store
+from .steps import Compute, Entry, Forward, Inverse, Pad, Solve, Step, Store
 
 _ALWAYS_IN_REACH = 8  # points, even on a shorter axis
 
@@ -33,11 +33,15 @@ class Plan:
         self.scheme = scheme
         self.is_tangent = is_tangent
         self.graph = FieldGraph(scheme, system.estimated)
-        sides = [self._side(self.graph.read(tree)) for tree in system.trees]
-        self._steps = SpectralSteps(self.graph) if scheme.is_spectral else FiniteSteps(self.graph, sides)
-        for field, side in enumerate(sides):
-            varies = Varies.DIRECTION if is_tangent else Varies.RUN
-            self._steps.add(Store(self._stored(side, field), field, scheme.gives_spectra), varies)
+        if system.kind == "step":
+            self._steps = SpectralSteps(self.graph)
+            results = self._steps.rk4(system.trees)
+        else:
+            sides = [self._side(self.graph.read(tree)) for tree in system.trees]
+            self._steps = SpectralSteps(self.graph) if scheme.is_spectral else FiniteSteps(self.graph, sides)
+            results = (self._stored(side, field) for field, side in enumerate(sides))
+        for field, values in enumerate(results):
+            self._steps.add(Store(values, field), Varies.DIRECTION if is_tangent else Varies.RUN)
         self.steps: list[Step] = self._steps.steps
         self.margins = self._margins()
         """For each step: how many points beyond the edges of each axis its array is needed."""
@@ -59,8 +63,6 @@ class Plan:
     def _stored(self, side: Node, field: int) -> Node:
         """Nothing changes a field on fixed walls."""
         steps, kind = self._steps, self.system.kind
-        if isinstance(steps, SpectralSteps) and self.scheme.gives_spectra:
-            return steps.spectrum(side)
         values = steps.values(side)
         if kind == "output" or self.scheme.walls[field] != "fixed" or all(self.scheme.periodic):
             return values
@@ -70,7 +72,7 @@ class Plan:
     def _margins(self) -> list[tuple[int, ...]]:
         margins = [self.graph.unit(0, 0)] * len(self.steps)
         for n, step in reversed(list(enumerate(self.steps))):
-            if isinstance(step, Compute | Store) and not step.is_spectrum:
+            if isinstance(step, Store) or (isinstance(step, Compute) and not step.is_spectrum):
                 for array, offsets in self._steps.reads(step):
                     needed = (
                         margin + abs(offset) for margin, offset in zip(margins[n], offsets, strict=True)
@@ -104,10 +106,10 @@ class Plan:
         slots: dict[int, int] = {}
         free: list[int] = []
         for n in self.order:
-            ended = [array for array, reader in last_reader.items() if reader == n and array in slots]
+            ended = [array for array, reader in last_reader.items() if reader == n]
             ended = [array for array in ended if self.phases[array] == self.phases[n]]
             free += [slots[array] for array in ended if self.may_overwrite(n, array)]
-            if not (isinstance(self.steps[n], Store) or self.is_given_spectrum(n)):
+            if not isinstance(self.steps[n], Store):
                 slots[n] = free.pop() if free else max(slots.values(), default=-1) + 1
             free += [slots[array] for array in ended if not self.may_overwrite(n, array)]
         return {n: slots[original] for n, original in enumerate(self.originals) if original in slots}
@@ -121,9 +123,6 @@ class Plan:
         if not isinstance(step, Compute | Solve) or self.is_padded(n) != self.is_padded(array):
             return False
         return not any(any(at) for read, at in self._steps.reads(step) if self.originals[read] == array)
-
-    def is_given_spectrum(self, step: int) -> bool:
-        return self.scheme.takes_spectra and isinstance(self.steps[step], Load)
 
     def is_padded(self, step: int) -> bool:
         return any(self.margins[step])
@@ -154,11 +153,14 @@ class Plan:
     @property
     def is_in_strips(self) -> bool:
         """Whether it is carried out as `sweeps.py` says."""
-        return (
-            fits_strips(self.scheme)
-            and bool(self.kinds_of_transform or self.scheme.takes_spectra)
-            and not any(self.halo)
-        )
+        points = self.scheme.points
+        is_plane = self.scheme.is_spectral and len(points) == 2 and min(points) >= FEWEST_POINTS
+        return is_plane and bool(self.kinds_of_transform) and not any(self.halo)
+
+    @property
+    def nodes(self) -> int:
+        """How long its code is."""
+        return sum(len(below([step.node])) for step in self.steps if isinstance(step, Compute | Store))
 
     @property
     def transforms(self) -> int:
@@ -178,18 +180,6 @@ class Plan:
             elif self.phases[n] != Phase.RUN:
                 count += 2 + (len(below([step.node])) / 3 if isinstance(step, Compute | Store) else 0)
         return round(count * self.sites)
-
-
-def fits_strips(scheme: Scheme) -> bool:
-    return scheme.is_spectral and len(scheme.points) == 2 and min(scheme.points) >= FEWEST_POINTS
-
-
-def spectrum_size(scheme: Scheme) -> int:
-    """Of a field that is given or wanted as a spectrum."""
-    if not fits_strips(scheme):
-        return math.prod(2 * (points // 2 + 1) for points in scheme.points)
-    cut = Cut.of(scheme.points, is_spectrum=True)
-    return cut.strips * cut.size
 
 
 def kind_of(step: Forward | Inverse | Solve) -> str:

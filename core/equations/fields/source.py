@@ -14,7 +14,7 @@ from ...grids.tables import Row
 from ..graph import Node, below
 from ..statements import assignments, indented, reference
 from .operators import ParameterDirection
-from .plan import Phase, Plan, kind_of, spectrum_size
+from .plan import Phase, Plan, kind_of
 from .steps import Compute, Entry, Forward, Inverse, InverseSpacing, Load, Pad, Solve, Store, TableEntry
 from .sweeps import Sweeps, Turn
 
@@ -41,10 +41,7 @@ class _Writer:
         axes = list(range(len(plan.scheme.points)))
         self.points = _Space(axes[::-1], False)
         self.waves = _Space([0, *axes[:0:-1]], True)
-        self.given = spectrum_size(self.scheme) if self.scheme.takes_spectra else plan.sites
-        """The numbers in each field of the state."""
-        self.wanted = spectrum_size(self.scheme) if self.scheme.gives_spectra else plan.sites
-        self.size = len(plan.scheme.walls) * self.given
+        self.size = len(plan.scheme.walls) * plan.sites
 
     def _waves(self, axis: int) -> int:
         """On a periodic axis, the cosines; there are as many sines."""
@@ -74,10 +71,6 @@ class _Writer:
 
     def _entry(self, space: _Space, entry: Entry) -> str:
         position = self._position(space, entry.offsets, self.plan.is_padded(entry.array))
-        step = self.plan.steps[entry.array]
-        if isinstance(step, Load) and self.scheme.takes_spectra:
-            field, is_direction = step.given
-            return f"{'v' if is_direction else 'x'}[{field * self.given} + {position}]"
         return f"work.arrays[{self.plan.slots[entry.array]}, {position}]"
 
     def _load(self, space: _Space, leaf: Node) -> str:
@@ -134,13 +127,12 @@ class _Writer:
             return f"work.arrays[{plan.slots[step]}]"
 
         match plan.steps[n]:
-            case Load() if self.scheme.takes_spectra:
-                return []
-            case Load((field, is_direction)):
-                source = f"{'v' if is_direction else 'x'}, {field * plan.sites}"
+            case Load(given):
+                source = f"{'v' if given.is_direction else 'x'}, {given.field * plan.sites}"
                 if not plan.is_padded(n):
                     return [f"take(work.images, {source}, {array(n)})"]
-                return [f"pad(work.images, {source}, {array(n)}, {self.scheme.walls[field] == 'fixed'})"]
+                is_fixed = self.scheme.walls[given.field] == "fixed"
+                return [f"pad(work.images, {source}, {array(n)}, {is_fixed})"]
             case Pad(source, wall):
                 return [f"pad(work.images, {array(source)}, 0, {array(n)}, {wall == 'fixed'})"]
             case Forward(source) as step:
@@ -154,19 +146,15 @@ class _Writer:
             case Compute(node, is_spectrum):
                 space = self.waves if is_spectrum else self.points
                 return self._pointwise(space, node, self._entry(space, Entry(n, here)), plan.margins[n])
-            case Store(node, field, is_spectrum):
-                space = self.waves if is_spectrum else self.points
-                target = f"out[{field * self.wanted} + {self._position(space, here, False)}]"
-                return self._pointwise(space, node, target, here)
+            case Store(node, field):
+                target = f"out[{field * plan.sites} + {self._position(self.points, here, False)}]"
+                return self._pointwise(self.points, node, target, here)
 
     def _parameter_rows(self) -> list[str]:
         """An estimated parameter stays as it is."""
         system, source = self.plan.system, "v" if self.plan.is_tangent else "x"
-        first = len(self.scheme.walls) * self.wanted
-        return [
-            f"out[{first + n}] = " + (f"{source}[{self.size + n}]" if system.kind == "map" else "0.0")
-            for n in range(len(system.estimated) if system.kind in ("flow", "map") else 0)
-        ]
+        rows = range(self.size, self.size + len(system.estimated)) if system.kind in ("flow", "map") else ()
+        return [f"out[{row}] = " + (f"{source}[{row}]" if system.kind == "map" else "0.0") for row in rows]
 
     def _body(self, phase: Phase) -> list[str]:
         return [line for n in self.plan.order if self.plan.phases[n] == phase for line in self._step(n)]
@@ -206,41 +194,27 @@ class _StripWriter(_Writer):
         row = self._index(space, 0, offsets[0], False)
         return f"{2 * width} * ({row}) + {width} * {_sine(1, offsets[1])} + j"
 
-    def _position(self, space: _Space, offsets: tuple[int, ...], is_padded: bool) -> str:
-        """In the state or the result, whose spectra lie strip after strip."""
-        if not space.is_spectrum:
-            return super()._position(space, offsets, is_padded)
-        return f"{self._cut(space).size} * strip + {self._within(space, offsets)}"
-
     def _strip(self, space: _Space, step: int) -> tuple[str, str]:
         """The vector that holds a step's array, and where the strip begins there."""
         pool, slot = self.sweeps.places[Turn(self.plan.originals[step])]
         return f"work.{pool}[{slot}]", f"{self._cut(space).size} * strip" if pool == "arrays" else "0"
 
     def _entry(self, space: _Space, entry: Entry) -> str:
-        if self.plan.is_given_spectrum(entry.array):
-            return super()._entry(space, entry)
         vector, start = self._strip(space, entry.array)
         return f"{vector}[{start} + {self._within(space, entry.offsets)}]"
 
     def _turn(self, space: _Space, turn: Turn) -> list[str]:
         match step := self.plan.steps[turn.step]:
-            case Load((field, is_direction)):
-                position = f"{field * self.given} + {self._position(space, (0, 0), False)}"
+            case Load(given):
+                position = f"{given.field * self.plan.sites} + {self._position(space, (0, 0), False)}"
                 target = self._entry(space, Entry(turn.step, (0, 0)))
-                copy = f"{target} = {'v' if is_direction else 'x'}[{position}]"
+                copy = f"{target} = {'v' if given.is_direction else 'x'}[{position}]"
                 return self._loops(space, 1, 0, self._loops(space, 0, 0, [copy]))
             case Forward(source) | Inverse(source):
-                way = (
-                    "inverse"
-                    if isinstance(step, Inverse)
-                    else "dealiased"
-                    if step.is_dealiased
-                    else "forward"
-                )
-                half = ("leave" if turn.is_leaving else "reach") + (
-                    "_waves" if space.is_spectrum else "_points"
-                )
+                way = "forward" if isinstance(step, Forward) else "inverse"
+                way = "dealiased" if kind_of(step) == "dealiased" else way
+                half = "leave" if turn.is_leaving else "reach"
+                half += "_waves" if space.is_spectrum else "_points"
                 field = self.sweeps.places[Turn(turn.step, is_leaving=True)].slot
                 vector, start = self._strip(space, source if turn.is_leaving else turn.step)
                 return [f"{half}(work.turning, work.turning.{way}, {field}, strip, {vector}, {start})"]

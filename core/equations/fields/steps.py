@@ -11,7 +11,7 @@ _CHEAP = {"number", "parameter", "coordinate", "sum", "product", "scale", "power
 
 
 class Load(NamedTuple):
-    """A field that is given, with its images beyond the edges. A given spectrum is read where it lies."""
+    """A field that is given, with its images beyond the edges."""
 
     given: Given
 
@@ -55,7 +55,6 @@ class Store(NamedTuple):
 
     node: Node
     field: int
-    is_spectrum: bool = False
 
 
 Step: TypeAlias = Load | Compute | Forward | Inverse | Solve | Pad | Store

@@ -8,7 +8,7 @@ from collections import defaultdict
 from typing import Literal, NamedTuple
 
 from .plan import Phase, Plan
-from .steps import Compute, Forward, Inverse, Store
+from .steps import Compute, Forward, Inverse
 
 
 class Turn(NamedTuple):
@@ -36,52 +36,57 @@ class Sweeps:
                 turns[phase, number].append(Turn(n, is_leaving=True))
                 number += 1
             self._made[n] = phase, number
-            if not plan.is_given_spectrum(n):
-                turns[phase, number].append(Turn(n))
+            turns[phase, number].append(Turn(n))
         self.turns = dict(sorted(turns.items()))
         """Those of each phase and sweep."""
         self.slots = {"strips": 0, "arrays": 0, "turned": 0}
         """How many each pool has."""
         self.places: dict[Turn, Place] = {}
         """Of what each turn makes."""
+        self._free: list[Place] = []
         self._place()
 
     def _earliest(self, n: int) -> int:
         plan, step = self.plan, self.plan.steps[n]
-        is_spectrum = step.is_spectrum if isinstance(step, Compute | Store) else isinstance(step, Inverse)
+        is_spectrum = step.is_spectrum if isinstance(step, Compute) else isinstance(step, Inverse)
         made = (self._made[array] for array in plan.read_by(n))
-        first = int(is_spectrum or plan.is_given_spectrum(n))
-        return max([first, *(number for phase, number in made if phase == plan.phases[n])])
+        return max([int(is_spectrum), *(number for phase, number in made if phase == plan.phases[n])])
 
     def _reads(self, turn: Turn) -> list[Turn]:
         if isinstance(self.plan.steps[turn.step], Forward | Inverse) and not turn.is_leaving:
             return [Turn(turn.step, is_leaving=True)]
-        return [Turn(n) for n in self.plan.read_by(turn.step) if not self.plan.is_given_spectrum(n)]
+        return [Turn(n) for n in self.plan.read_by(turn.step)]
+
+    def _take(self, turn: Turn, is_kept: bool) -> None:
+        pool = "turned" if turn.is_leaving else "arrays" if is_kept else "strips"
+        free = [place for place in self._free if place.pool == pool]
+        if free:
+            self._free.remove(free[-1])
+        self.places[turn] = free[-1] if free else Place(pool, self.slots[pool])
+        self.slots[pool] += not free
 
     def _place(self) -> None:
-        """A turned field is free again once it has arrived at the points. A strip of waves overlaps another,
-        so there it must wait for the end of the sweep."""
+        """A strip is free again after its last use, and so is a turned field that has reached the points.
+        Anything else is needed until its last sweep ends, and for good if a later phase reads it."""
         last_use = {
             read: (sweep, turn)
             for sweep, turns in self.turns.items()
             for turn in turns
             for read in self._reads(turn)
         }
-        free: dict[str, list[int]] = defaultdict(list)
-        for sweep, turns in self.turns.items():
-            waiting = []
+        for (phase, number), turns in self.turns.items():
+            waiting: list[Place] = []
             for turn in turns:
-                ended = [read for read in self._reads(turn) if last_use[read] == (sweep, turn)]
-                strips = [read for read in ended if self.places[read].pool == "strips"]
-                taken_over = [read for read in strips if self.plan.may_overwrite(turn.step, read.step)]
-                free["strips"] += [self.places[read].slot for read in taken_over]
+                ended = [read for read in self._reads(turn) if last_use[read][1] == turn]
+                ended = [read for read in ended if self.plan.phases[read.step] == phase]
+                soon: list[Place] = []
+                for read in ended:
+                    place = self.places[read]
+                    if place.pool == "arrays" or (place.pool == "turned" and number % 2):
+                        waiting.append(place)
+                    else:
+                        (self._free if self.plan.may_overwrite(turn.step, read.step) else soon).append(place)
                 if turn in last_use:
-                    pool = (
-                        "turned" if turn.is_leaving else "strips" if last_use[turn][0] == sweep else "arrays"
-                    )
-                    self.places[turn] = Place(pool, free[pool].pop() if free[pool] else self.slots[pool])
-                    self.slots[pool] = max(self.slots[pool], self.places[turn].slot + 1)
-                free["strips"] += [self.places[read].slot for read in strips if read not in taken_over]
-                arrived = [self.places[read].slot for read in ended if read.is_leaving]
-                (waiting if sweep[1] % 2 else free["turned"]).extend(arrived)
-            free["turned"] += waiting
+                    self._take(turn, last_use[turn][0] != (phase, number))
+                self._free += soon
+            self._free += waiting

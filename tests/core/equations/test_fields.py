@@ -382,7 +382,7 @@ SPECTRAL_ENSEMBLE = free_run(
 )
 def test_an_ensemble_stepped_in_the_spectrum_follows_one_stepped_whole(changes, monkeypatch):
     spec = changed(SPECTRAL_ENSEMBLE, **changes)
-    assert model_of(spec["model"]).in_spectrum(("c",), stages=4)
+    assert model_of(spec["model"]).spectral_step(("c",))
     found = one_run(spec)
     monkeypatch.setattr(assembly, "_integrator", lambda point, state, *others: Rk4.of(state))
     whole = one_run(spec)
@@ -405,17 +405,15 @@ def test_an_ensemble_in_the_spectrum_has_the_same_bits_wherever_it_stops_and_wha
 
 
 @pytest.mark.parametrize(
-    ("stencil", "on_the_grid", "in_the_spectrum"),
+    ("stencil", "on_the_grid", "in_a_step"),
     [
-        ("jacobian(inverse_laplacian(u), u) + laplacian(u) - u + cos(4 * y)", 7, 5),
-        ("laplacian(u) + sin(t) * cos(y)", 2, 0),
-        ("-u * dx(u)", 4, 3),
+        ("jacobian(inverse_laplacian(u), u) + laplacian(u) - u + cos(4 * y)", 7, 22),
+        ("laplacian(u) + sin(t) * cos(y)", 2, 2),
+        ("-u * dx(u)", 4, 13),
     ],
 )
-def test_a_stage_takes_no_needless_transform(stencil, on_the_grid, in_the_spectrum):
+def test_a_stage_takes_no_needless_transform(stencil, on_the_grid, in_a_step):
     model = model_of({"grid": PLANE, "derivatives": "spectral", "stencil": stencil})
     system, scheme = System(model.trees, 1, "flow", ()), scheme_of(model.domain, True)
     assert planned(system, scheme).transforms == on_the_grid
-    assert (
-        planned(system, scheme._replace(takes_spectra=True, gives_spectra=True)).transforms == in_the_spectrum
-    )
+    assert planned(system._replace(kind="step"), scheme).transforms == in_a_step
