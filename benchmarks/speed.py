@@ -149,7 +149,7 @@ def compare(name, spec, carried, peer):
 
 def tangent_splitting():
     """The seconds are those of one member-step."""
-    spec, carried, peer = FILTERS["tangent splitting, d = 18, k = 8"]
+    spec, carried, peer = LORENZ96(18, 8, 10, 128, 20_000)
     with on_cores(1):
         _, by_jax, _ = peer_timers(spec, carried, peer)
         own, theirs = in_turns(partial(own_time, spec), by_jax)

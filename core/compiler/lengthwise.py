@@ -34,6 +34,7 @@ _PACKED_ROWS = 16  # of a product; with fewer, a panel is not worth making
 _PIECE_ROWS = 256  # of a long product, whose left side then stays in the second cache
 _PRODUCT_SPEED = 6  # its multiply-adds in the time that one entry of a sum takes
 _CHAINS = 4
+_WRITTEN_OUT = 8  # strips
 _TILE = 4
 
 
@@ -118,10 +119,13 @@ class _Strip:
         return tiles.tile(self.builder, _mapped(kind, _spread), value, rows, self.columns, self._product)
 
 
-def _strips(builder: Builder, columns: int, vectors: int, number: Code = None) -> Iterator[_Strip]:
+def _strips(
+    builder: Builder, columns: int, vectors: int, number: Code = None, is_short: bool = False
+) -> Iterator[_Strip]:
     """Whole strips from inside a loop, then the whole vectors that are left, and then one that is not full.
 
-    With a `number`, only that strip. All that is left counts as one.
+    With a `number`, only that strip. All that is left counts as one. If the work on a strip `is_short`, a
+    few are written out.
     """
     width = vectors * WIDTH
     whole, rest = divmod(columns, width)
@@ -129,11 +133,12 @@ def _strips(builder: Builder, columns: int, vectors: int, number: Code = None) -
         if whole and number is not None:
             with builder.if_then(builder.icmp_signed("<", number, INDEX(whole))):
                 yield _Strip(builder, builder.mul(number, INDEX(width)), vectors, WIDTH)
-        elif whole > 1:
+        elif whole > (_WRITTEN_OUT if is_short else 1):
             with loop(builder, INDEX(whole), width) as first:
                 yield _Strip(builder, first, vectors, WIDTH)
-        elif whole:
-            yield _Strip(builder, INDEX(0), vectors, WIDTH)
+        else:
+            for n in range(whole):
+                yield _Strip(builder, INDEX(n * width), vectors, WIDTH)
     with only_in(builder, number, whole):
         if rest >= WIDTH:
             with emitting(WIDTH):
@@ -319,7 +324,7 @@ def dot(builder: Builder, kinds: Sequence[Shaped], values: Code) -> Code:
     for lanes, count in ((WIDTH, min(chains, size // WIDTH)), (size % WIDTH, min(size % WIDTH, 1))):
         with emitting(lanes or 1):
             sums |= {(lanes, n): variable(builder, ir.Constant(doubles(), -0.0)) for n in range(count)}
-    for strip in _strips(builder, size, chains):
+    for strip in _strips(builder, size, chains, is_short=True):
         a, b = (strip.values(*row, [INDEX(0)]) for row in rows)
         for n, (x, y) in enumerate(zip(a, b, strict=True)):
             cell = sums[strip.lanes, n]

@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...compiler import (
+    Integer,
     Lanes,
     Matrix,
     PerRun,
@@ -16,6 +17,10 @@ from ...compiler import (
     corner,
     kernel,
     single_run,
+    splat,
+    where,
+    whole,
+    widely,
     zeros,
 )
 from ...compiler.draws import BASIS, Stream, draw
@@ -166,6 +171,43 @@ class Potter(LinearUpdate[RootState]):
     seen: Matrix = zeros("group", "directions")
     shrunk_rows: Matrix = zeros("group", "directions")
     moved: Matrix = zeros("span", "group")
+    overlaps: Vector = zeros("group")
+    picks: Integer = 0
+    """Whether no row of H has two entries. The sums over its zeros are then left out, with the same bits."""
+    picked: Vector = zeros("observed")
+    """The column of each row's entry."""
+    adapt_matrix = LinearUpdate.adapt
+
+    @kernel
+    def adapt(self, sensor: Sensor) -> None:
+        self.adapt_matrix(sensor)
+        if self.group:
+            self.picks = 1
+            for i in range(self.observed):
+                if self.picks:
+                    self.find_entry(i)
+
+    @kernel
+    def find_entry(self, i: int) -> None:
+        entries = 0
+        self.picked[i] = 0.0
+        for j in range(self.span):
+            if anywhere(where(abs(self.h[i, j]) <= 0.0, 0.0, 1.0) > 0.0):
+                entries += 1
+                self.picked[i] = splat(j)
+        if entries > 1:
+            self.picks = 0
+
+    @kernel
+    def observe(self, i: int, root: Matrix, out: Vector) -> None:
+        """`out` is row i of HX, and the residual loses what the change so far explains."""
+        if self.group and self.picks:
+            j = whole(self.picked[i])
+            out[:] = 0.0 + self.h[i, j] * root[j]
+            self.residuals[i] -= 0.0 + self.h[i, j] * self.change[j]
+        else:
+            out[:] = root.T @ self.h[i]
+            self.residuals[i] -= self.h[i] @ self.change
 
     @kernel
     def start(self, stream: Stream, state: RootState) -> None:
@@ -216,8 +258,7 @@ class Potter(LinearUpdate[RootState]):
         for first in range(0, self.observed - rest, max(self.group, 1)):
             self.take_group(first, root)
         for i in range(self.observed - rest, self.observed):
-            self.f[:] = root.T @ self.h[i]
-            self.residuals[i] -= self.h[i] @ self.change
+            self.observe(i, root, self.f)
             self.take(i)
             self.shrink(i, root, self.gains[i])
             self.change += self.residuals[i] * self.gains[i]
@@ -229,20 +270,31 @@ class Potter(LinearUpdate[RootState]):
         h = block(self.h, first, 0, self.group, self.span)
         seen = self.seen
         shrunk = self.shrunk_rows
-        seen[:] = h @ root
-        for n in range(self.group):
-            self.residuals[first + n] -= h[n] @ self.change
+        if self.picks:
+            for n in range(self.group):
+                self.observe(first + n, root, seen[n])
+        else:
+            seen[:] = h @ root
+            for n in range(self.group):
+                self.residuals[first + n] -= h[n] @ self.change
         for n in range(self.group):
             self.f[:] = seen[n]
             self.take(first + n)
             seen[n], shrunk[n] = self.f, self.shrunk
             pull = self.residuals[first + n] / self.pivots[first + n]
             for later in range(n + 1, self.group):
-                overlap = seen[later] @ self.f
+                self.overlaps[later] = seen[later] @ self.f
+            for earlier in range(n):
+                self.overlaps[earlier] = shrunk[earlier] @ self.f
+            for later in range(n + 1, self.group):
+                overlap = self.overlaps[later]
                 seen[later] -= overlap * self.shrunk
                 self.residuals[first + later] -= overlap * pull
-            for earlier in range(n):
-                seen[n] -= (shrunk[earlier] @ self.f) * seen[earlier]
+            for j in widely(self.directions):
+                entry = seen[n, j]
+                for earlier in range(n):
+                    entry -= self.overlaps[earlier] * seen[earlier, j]
+                seen[n, j] = entry
         self.moved[:] = root @ seen.T
         root -= self.moved @ shrunk
         for n in range(self.group):

@@ -151,3 +151,23 @@ def test_the_square_root_update_is_right_however_precise_the_observations(noise)
     root = directions.T / np.hypot(1, spreads / noise) @ directions
     expected = root @ (before - before.mean(axis=0))
     np.testing.assert_allclose(after - after.mean(axis=0), expected, atol=1e-7 * noise + 1e-14 / noise)
+
+
+@pytest.mark.parametrize("dim", [25, pytest.param(37, marks=SLOW)])
+@pytest.mark.parametrize("second_entry", [0.0, 0.5])
+def test_a_kalman_filter_leaves_out_only_the_zeros_of_h(dim, second_entry):
+    rng = np.random.default_rng(0)
+    h = np.eye(dim)[rng.integers(dim - 1, size=27)] * rng.uniform(-2, 2, (27, 1))
+    h[20, -1] = second_entry
+    step = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+    spec = changed(
+        DISCRETE, model={"name": "linear_map", "matrix": step}, truth={}, filter={"name": "kalman"}
+    )
+    spec = changed(spec, observations__operator={"kind": "matrix", "rows": h})
+    run = results(spec | {"save": ["estimate", "observed", "covariance"]}).isel(point=0, member=0)
+    x, p = run["estimate"].values[0], run["covariance"].values[0]
+    for y in run["observed"].values[1:]:
+        x, p = step @ x, np.linalg.inv(np.linalg.inv(step @ p @ step.T) + h.T @ h)
+        x = x + p @ h.T @ (y - h @ x)
+    np.testing.assert_allclose(run["estimate"][-1], x, atol=1e-10)
+    np.testing.assert_allclose(run["covariance"][-1], p, atol=1e-10)
