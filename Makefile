@@ -96,7 +96,6 @@ benchmark-live: .venv/peers
 	$(MEASURE) benchmarks/records.py
 
 benchmark-fields: .venv/runtime
-	$(MEASURE) benchmarks/flows.py
 	$(MEASURE) benchmarks/field_sizes.py
 
 benchmark-avx2: .venv/peers

@@ -24,6 +24,7 @@ from .prices import CALL, Prices
 _ENSEMBLE_ITERATIONS, _VARIATIONAL_ITERATIONS = 3, 5  # usually, until Gauss-Newton has converged
 _REACH = 7.3  # radii, across which a local analysis takes its observations
 _CONJUGATE_GRADIENTS = 100  # iterations, usually
+_SERIES_TERMS = 40  # usually
 _SMOOTHING = 3  # sweeps for each halving of the state, to apply a smooth covariance
 
 
@@ -128,13 +129,26 @@ def _around_analysis(filter: EnsembleKalmanOptions, setting: Setting, prices: Pr
     return seconds
 
 
+def _by_series(filter: Enkf, setting: Setting, prices: Prices) -> float:
+    """What a small patch of a grid takes in place of a root."""
+    vicinity = filter.vicinity(setting)
+    if (
+        not (vicinity and vicinity.components)
+        or filter.lag
+        or filter.estimate
+        or filter.inflation == "adaptive"
+    ):
+        return math.inf
+    return _SERIES_TERMS * (vicinity.components + 1) * filter.particles**2 * prices.product
+
+
 def _enkf(filter: Enkf, setting: Setting, prices: Prices) -> FilterCost:
     count, width = filter.particles, setting.width
     parts, near = _domains(filter, setting)
     size = min(count, near)
     transform = near * count * (size * prices.product + 2 * prices.sweep)
     if filter.update == "sqrt":
-        transform += prices.inverse_root(size)
+        transform += min(prices.inverse_root(size), _by_series(filter, setting, prices))
     if filter.update != "sqrt" or near <= count:
         transform += prices.cholesky(size) + 2 * prices.solving(size, count)
     if filter.inflation == "adaptive":

@@ -31,6 +31,15 @@ def test_values_are_written_where_their_fields_lie():
     assert layout.positions(Inner.work).tolist() == [[2, 3], [4, 5], [6, 7]]
 
 
+def test_a_matrix_may_lie_by_columns():
+    class Held(Record):
+        by_columns: Size
+        work: Matrix = zeros(3, 2, by_columns="by_columns")
+
+    assert layout_of(Held(by_columns=1)).positions(Held.work).tolist() == [[0, 3], [1, 4], [2, 5]]
+    assert layout_of(Held(by_columns=0)).positions(Held.work).tolist() == [[0, 1], [2, 3], [4, 5]]
+
+
 def test_the_declaration_and_not_the_value_says_what_runs_must_share():
     assert layout_of(outer(gain=1)) is layout_of(outer(period=8)) is not layout_of(outer(size=4))
     assert shared_by(outer(gain=1)) == shared_by(outer()) != shared_by(outer(period=8))

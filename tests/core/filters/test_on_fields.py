@@ -351,8 +351,21 @@ def test_the_basis_of_a_fluid_at_rest_follows_its_viscosity():
 
 
 @pytest.mark.slow
-def test_tangent_splitting_has_the_same_bits_on_any_number_of_cores():
-    spec = splitting_a_flow(50, 17)
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {
+            "model": {"name": "quasi_geostrophic", "points": 49},
+            "observations": {"operator": {"kind": "tracks", "count": 200}, "interval": 0.04, "noise_std": 1},
+            "filter": {"name": "enkf", "particles": 12, "localization_radius": 0.1},
+            "save": ["truth", "particles"],
+        },
+    ],
+    ids=["splitting", "ensemble"],
+)
+def test_a_flow_has_the_same_bits_on_any_number_of_cores(changes):
+    spec = splitting_a_flow(50, 17) | changes
     with checking(False):  # a checked kernel shares nothing
         alone = results(spec)
         with helpers(2):
