@@ -213,8 +213,8 @@ def one_field_run_on_two_cores():
         return spent
 
     for work, spec_of, length in (
-        ("the basin", basin_spec, 100),
-        ("tangent splitting", splitting_spec, 1500),
+        ("the basin", basin_spec, 60),
+        ("tangent splitting", splitting_spec, 700),
     ):
         twinrun.run(spec_of(1), workers=1)
         errors = set()
