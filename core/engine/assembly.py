@@ -275,9 +275,9 @@ def _integrator(
     if type(own) is EnsembleState and model.domain and model.limits(filter.estimated) is None:
         is_steady = _is_steady(model) and (not twin or _is_steady(point.true_model))
         multistep = is_steady and is_quiet and is_uncut
-        true_dim = point.dim if twin else 0
+        true_dim, count = point.dim if twin else 0, layout_of(own).constants["count"]
         return in_cache(
-            model, point.time.dt, filter.estimated, true_dim, carried, multistep, point.has_other_truth
+            model, point.time.dt, filter.estimated, count, true_dim, carried, multistep, point.has_other_truth
         )
     return INTEGRATORS[setting.stepping].of(state)
 

@@ -6,7 +6,7 @@ is that of `Rk4`, to the bit, unless the stages are taken in the spectrum. The t
 is the same for every filter.
 """
 
-from ..compiler import Lanes, Record, Size, Vector, exclusive, kernel, parallel, zeros
+from ..compiler import Lanes, Matrix, Record, Size, Vector, block, exclusive, kernel, parallel, zeros
 from ..diagnostics.probe import JointState
 from ..filters.ensemble.tiled import Tiled
 from ..filters.states import EnsembleState, FilterState
@@ -15,6 +15,12 @@ from ..models.clock import Clock
 from ..models.gridded import SpectralStep
 from ..models.symbolic import Symbolic
 from .integrators import Integrator, Iteration, Rk4, System, rk4_step
+
+_LAID_OUT = range(
+    2**15, 2**23
+)  # numbers in an ensemble. Fewer stay in the cache, and more are not worth a copy.
+_TILE = 64  # components
+_STAGGER = 8  # numbers, so that the rows do not compete for the same lines of the cache
 
 
 class _Particle(Record):
@@ -67,6 +73,15 @@ class _InSpectrum(_Particle):
         self.spectral.take(self.x, clock)
 
 
+@kernel
+def _copy_in_tiles(source: Matrix, target: Matrix) -> None:
+    tiles, rest, count = len(source) // _TILE, len(source) % _TILE, source.shape[1]
+    for n in parallel(tiles, _TILE * count):
+        block(target, n * _TILE, 0, _TILE, count)[:] = block(source, n * _TILE, 0, _TILE, count)
+    if rest:
+        block(target, tiles * _TILE, 0, rest, count)[:] = block(source, tiles * _TILE, 0, rest, count)
+
+
 class _InCache(Rk4):
     """What it inherits has room for the truth alone."""
 
@@ -74,6 +89,11 @@ class _InCache(Rk4):
     shares_others: Size = 0
     """Whether their steps are one turn among those of the particles. Python may not be called in a turn."""
     particle: _Particle
+    count: Size
+    """The particles that are laid out in `rows` for a forecast: all or none. Reading one from its column
+    would take the whole ensemble through the cache."""
+    pitch: Size
+    rows: Matrix = zeros("count", "pitch")
 
     @kernel
     def step_others(self, run: System) -> None:
@@ -82,9 +102,20 @@ class _InCache(Rk4):
 
     @kernel
     def forecast(self, run: System, count: int) -> None:
+        particles = run.state[EnsembleState].particles
+        if self.count:
+            rows = block(self.rows, 0, 0, self.count, len(particles))
+            _copy_in_tiles(particles, rows.T)
+            self.advance(run, rows, count)
+            _copy_in_tiles(rows.T, particles)
+        else:
+            self.advance(run, particles.T, count)
+
+    @kernel
+    def advance(self, run: System, particles: Matrix, count: int) -> None:
         for _ in range(0 if self.shares_others else count):
             self.step_others(run)
-        particles, work = run.state[EnsembleState].particles.T, self.particle
+        work = self.particle
         for n in parallel(self.shares_others + len(particles), 16 * work.width, work):
             if self.shares_others and n == 0:
                 for _ in range(count):
@@ -170,17 +201,22 @@ def in_cache(
     model: Model,
     dt: float,
     estimated: tuple[str, ...],
+    particles: int,
     true_dim: int,
     carried: Record | None,
     multistep: bool,
     has_other_truth: bool,
 ) -> Integrator:
     """`true_dim` is 0 with measurements, and `carried` is what the probes carry."""
-    particle = _particle(model, dt, estimated)
+    width, twin = model.size + len(estimated), true_dim > 0
+    fields = {
+        "twin": twin,
+        "particle": _particle(model, dt, estimated),
+        "count": particles if particles * width in _LAID_OUT else 0,
+        "pitch": (width // _TILE + 1) * _TILE + _STAGGER,
+    }
     if carried is None:
-        twin = true_dim > 0
-        sizes = {"twin": twin, "shares_others": twin and not has_other_truth, "multistep": multistep}
-        return _InCache.of(_truth_alone(true_dim), particle=particle, **sizes)
-    estimate = FilterState(width=model.size + len(estimated))
-    others = JointState(dim=model.size, true_dim=true_dim, filter=estimate, probes=carried)
-    return _BesideProbes.of(others, twin=true_dim > 0, particle=particle, others=others)
+        shares_others = twin and not has_other_truth
+        return _InCache.of(_truth_alone(true_dim), shares_others=shares_others, multistep=multistep, **fields)
+    others = JointState(dim=model.size, true_dim=true_dim, filter=FilterState(width=width), probes=carried)
+    return _BesideProbes.of(others, others=others, **fields)

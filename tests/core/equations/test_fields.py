@@ -373,7 +373,8 @@ SPECTRAL_ENSEMBLE = free_run(
         pytest.param({}, marks=pytest.mark.slow, id="whole arrays"),
         pytest.param(
             {
-                "model__grid": {"x": axis(20, 2 * pi), "y": axis(16, 6.0)},
+                "filter__particles": 53,
+                "model__grid": {"x": axis(20, 2 * pi), "y": axis(17, 6.0)},
                 "model__stencil__b": "c * sin(x) - y * a * dy(b) - c * b + 0.3",
             },
             id="strips",
