@@ -23,12 +23,13 @@ def _rows(lines: Lines) -> tuple[_Rows, _Rows]:
     """Those of the source, and those of the target."""
     j, k = np.arange(lines.points), np.arange(lines.length // 2 + 1)
     is_inner = 2 * k % lines.length > 0
-    ones, sines, scale = np.ones(len(k), complex), -1j * is_inner, 1 if lines.is_inverse else 1 / lines.length
+    ones, sines = np.ones(len(k)), -1j * is_inner
+    scale = 1 if lines.is_inverse else 1 / lines.length
     if lines.ends == "fixed":
         return _Rows(j, 2 * ones * is_inner), _Rows(k, scale * sines)
     if lines.ends == "no_flux":
         return _Rows(j, ones + is_inner), _Rows(k, scale * ones)
-    points = _Rows(j, np.ones(len(j), complex))
+    points = _Rows(j, np.ones(len(j)))
     if lines.is_inverse:
         return _Rows(np.tile(k, 2), np.r_[ones + is_inner, 2 * sines]), points
     return points, _Rows(np.tile(k, 2), scale * np.r_[ones, sines])
@@ -41,6 +42,8 @@ class _Copying(LineTransform):
 
 
 class _Product(_Copying):
+    """The sums as they stand, by a matrix."""
+
     matrix: Matrix
     sources: Size
     targets: Size

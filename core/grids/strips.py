@@ -9,9 +9,10 @@ the cache, so only turned fields go through memory. The last strip of each kind 
 import math
 from typing import NamedTuple
 
-from ..compiler import WIDTH, Matrix, Record, Size, Vector, across, block, kernel, zeros
+from ..compiler import WIDTH, Record, Size, Vector, across, block, kernel
 from .any_length import line_transform
 from .fft import Lines, LineTransform
+from .transforms import FlatMatrix
 
 COLUMNS = 8  # of a strip of points, which fill a line of the cache
 FEWEST_POINTS = 16  # along each axis
@@ -35,14 +36,6 @@ class Cut(NamedTuple):
     @property
     def strips(self) -> int:
         return math.ceil(self.length / self.width)
-
-
-class _Array(Record):
-    """A matrix that is also wanted as a vector."""
-
-    rows: Size
-    columns: Size
-    values: Matrix = zeros("rows", "columns")
 
 
 class Way(Record):
@@ -73,9 +66,9 @@ class Turning(Record):
     """Of points."""
     waves_x: Size
     waves_y: Size
-    turned: _Array
+    turned: FlatMatrix
     """For each turned field, and each strip of points, a row for each cosine and sine."""
-    lines: _Array
+    lines: FlatMatrix
     """A strip of waves, with points along x."""
     forward: Way
     dealiased: Way
@@ -90,8 +83,8 @@ class Turning(Record):
             strips=strips,
             waves_x=waves_x,
             waves_y=waves_y,
-            turned=_Array(rows=fields * strips * 2 * waves_y, columns=COLUMNS),
-            lines=_Array(rows=points[0], columns=2 * WIDTH),
+            turned=FlatMatrix(rows=fields * strips * 2 * waves_y, columns=COLUMNS),
+            lines=FlatMatrix(rows=points[0], columns=2 * WIDTH),
             forward=Way.of(points, False),
             dealiased=Way.of(points, False, band),
             inverse=Way.of(points, True),

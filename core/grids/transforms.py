@@ -43,7 +43,7 @@ def pitch(waves: int) -> int:
     return (math.ceil(waves / _STRIP) | 1) * _STRIP
 
 
-class _Array(Record):
+class FlatMatrix(Record):
     """A matrix that is also wanted as a vector."""
 
     rows: Size
@@ -79,11 +79,11 @@ class _BeforeOthers(_AlongAxis):
     height: Size
     tiles: Vector
     """The waves that are wanted, as the first of each `height`."""
-    made: _Array
+    made: FlatMatrix
     """The waves of one strip."""
-    taken: _Array
+    taken: FlatMatrix
     """The same for the inverse, in which those beyond the band stay zero."""
-    turned: _Array
+    turned: FlatMatrix
     """A row for each line, and a column for each wave."""
     later: _AlongAxis
 
@@ -162,7 +162,7 @@ def _along(axes: list[tuple[Axis, int]], wall: Wall, earlier: list[_Run]) -> _Al
         return _AlongAxis(strips=strips, to_waves=to_waves, to_points=to_points)
     is_wanted = _periods(axis) <= greatest
     waves = _Run(is_wanted, pitch(len(is_wanted)))
-    strip = _Array(rows=len(is_wanted), columns=width)
+    strip = FlatMatrix(rows=len(is_wanted), columns=width)
     return _BeforeOthers(
         strips=strips,
         to_waves=to_waves,
@@ -171,7 +171,7 @@ def _along(axes: list[tuple[Axis, int]], wall: Wall, earlier: list[_Run]) -> _Al
         tiles=waves.strips,
         made=strip,
         taken=strip,
-        turned=_Array(rows=math.prod(pitches), columns=waves.pitch),
+        turned=FlatMatrix(rows=math.prod(pitches), columns=waves.pitch),
         later=_along(others, wall, [*earlier, waves]),
     )
 
