@@ -1,14 +1,16 @@
-"""The transforms of `fft.py` for lines of any length: a large prime factor needs another way."""
+"""The quickest transform of lines. If their length is prime, or nearly, that is not by `fft.py`'s stages."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..compiler import Matrix, Size, Vector, across, kernel, whole, zeros
-from .fft import Lines, LineTransform, cycles, fft, quick_length, radices
+from .fft import DENSE_CYCLES, Lines, LineTransform, cycles, fft, quick_length, radices
 
-_LONG = 160  # points, from which a convolution is quicker than a matrix
+_COPYING_CYCLES = 3
+_CHIRP_CYCLES = 120
 
 
 class _Rows(NamedTuple):
@@ -148,14 +150,17 @@ def _chirp(lines: Lines) -> _Chirp:
     )
 
 
+def _quickest(points: int, periodic: bool) -> tuple[float, Callable[[Lines], LineTransform]]:
+    """The cycles for each number, and the way. So no matrix has more than about 200 rows."""
+    staged = cycles(radices(points if periodic else 2 * (points - 1), periodic), periodic)
+    ways = (staged, fft), (_COPYING_CYCLES + DENSE_CYCLES * points, _product), (_CHIRP_CYCLES, _chirp)
+    return min(ways, key=lambda way: way[0])
+
+
 def line_transform(lines: Lines) -> LineTransform:
-    if radices(lines.length, lines.ends == "periodic"):
-        return fft(lines)
-    return _product(lines) if lines.points < _LONG else _chirp(lines)
+    return _quickest(lines.points, lines.ends == "periodic")[1](lines)
 
 
 def work_per_point(points: int, periodic: bool) -> float:
     """About how many multiplications take as long as the transform along such an axis."""
-    if factors := radices(points if periodic else 2 * (points - 1), periodic):
-        return 1 + cycles(factors, periodic) / 3
-    return 1 + min(points, _LONG) / 6
+    return 1 + _quickest(points, periodic)[0] / 3

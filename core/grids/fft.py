@@ -6,6 +6,7 @@ last stores the waves where they belong. An inverse is the same stages transpose
 
 import hashlib
 import itertools
+import math
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
@@ -33,7 +34,8 @@ from . import butterflies, network
 from .butterflies import Butterflies, Ends
 
 _RADICES = *range(2, 14), 17, 19, 23, 29, 31
-_GREATEST_BETWEEN_WALLS = 19  # a larger radix takes seconds to compile in a last stage
+DENSE_CYCLES = 0.65
+"""For each number of a line, and each column of a matrix that multiplies it."""
 
 
 class Lines(NamedTuple):
@@ -99,6 +101,48 @@ def _stage(stage: Butterflies, starts: list[int]) -> _Stage:
     return _stage_class(stage)(starts=np.array(starts, int), twiddles=twiddles.view(float))
 
 
+class _Dense(_Stage):
+    """A first stage whose radix is too large to write out. It multiplies each group by a matrix."""
+
+    radix: Size
+    width: Size
+    reads: Matrix
+    """Where each row of each group begins in the source."""
+    signs: Matrix
+    writes: Matrix
+    matrix: Matrix
+    given: Matrix = zeros("radix", "width")
+    found: Matrix = zeros("radix", "width")
+
+    @kernel
+    def run(self, source: Matrix, target: Matrix) -> None:
+        for g in range(len(self.reads)):
+            for n in range(self.radix):
+                rows = block(source, whole(self.reads[g, n]), 0, self.width, 1)
+                self.given[n] = self.signs[g, n] * rows.T[0]
+            self.found[:] = self.matrix @ self.given
+            for n in range(self.radix):
+                block(target, whole(self.writes[g, n]), 0, self.width, 1).T[0] = self.found[n]
+
+
+def _dense(stage: Butterflies, starts: list[int]) -> _Stage:
+    n, length = np.arange(stage.radix), stage.length
+    points = np.add.outer(starts[: stage.groups], n * (length // stage.radix))
+    signs = np.ones(points.shape)
+    if stage.ends == "fixed":
+        signs = np.sign(points * (length / 2 - points))  # 0 on a wall, and -1 for an image
+    if stage.ends != "periodic":
+        points = np.minimum(points, length - points)
+    angles = 2 * np.pi * (np.outer(n, n) % stage.radix) / stage.radix
+    matrix = np.where(2 * n[:, None] < stage.radix, np.cos(angles), -np.sin(angles))
+    reads, writes = points * stage.pitch, np.arange(points.size).reshape(points.shape) * stage.width
+    if stage.is_transposed:
+        reads, writes, matrix = writes, reads, matrix.T
+    return _Dense(
+        radix=stage.radix, width=stage.width, reads=reads, signs=signs, writes=writes, matrix=matrix
+    )
+
+
 def _products(length: int, greatest: int) -> Iterator[tuple[int, ...]]:
     """All ways to write the length as a product of falling radices."""
     if length == 1:
@@ -108,11 +152,17 @@ def _products(length: int, greatest: int) -> Iterator[tuple[int, ...]]:
             yield from ((radix, *rest) for rest in _products(length // radix, radix))
 
 
+def _greatest(is_periodic: bool) -> int:
+    """Of the radices that are written out. Between walls it is last, where it is slow to compile."""
+    return max(_RADICES) if is_periodic else 19
+
+
 def cycles(factors: tuple[int, ...], is_periodic: bool) -> float:
     """About how many these stages take for each number, as measured with sixteen registers. The numbers are
     real in the first stage, and between walls in the last too, so those can afford a larger radix."""
     first, *middle, last = factors
-    total = 0.8 + first / 7 + sum(0.4 + max(radix, 3) / 3 for radix in middle)
+    total = 2 + DENSE_CYCLES * first if first > _greatest(is_periodic) else 0.8 + first / 7
+    total += sum(0.4 + max(radix, 3) / 3 for radix in middle)
     if is_periodic:
         return total + 0.4 + max(last, 3) / 3
     return total * (last // 2 + 1) / (last / 2) + 0.9 + last / 5
@@ -120,17 +170,21 @@ def cycles(factors: tuple[int, ...], is_periodic: bool) -> float:
 
 @cache
 def radices(length: int, is_periodic: bool) -> tuple[int, ...]:
-    """Those of two or more stages, or none if the length has a large prime factor.
+    """Those of two or more stages. All large prime factors go into the first.
 
-    Between walls the first is even, so that both walls are among the points of one butterfly.
+    Otherwise it is even between walls, so that the same points of each of its butterflies are images.
     """
+    greatest = _greatest(is_periodic)
+    small = math.gcd(length, math.factorial(greatest) ** length.bit_length())
     ways = []
-    for way in _products(length, max(_RADICES) if is_periodic else _GREATEST_BETWEEN_WALLS):
-        for n, first in enumerate(way):
-            others = way[:n] + way[n + 1 :] or (1,)
-            if is_periodic or first % 2 == 0:
-                ways.append((first, *(others if is_periodic else others[::-1])))
-    return min(ways, key=lambda way: cycles(way, is_periodic), default=())
+    for way in _products(small, greatest):
+        firsts = [length // small] if small < length else [r for r in way if is_periodic or r % 2 == 0]
+        for first in firsts:
+            others = list(way)
+            if first in others:
+                others.remove(first)
+            ways.append((first, *sorted(others or [1], reverse=is_periodic)))
+    return min(ways, key=lambda way: cycles(way, is_periodic))
 
 
 class _Fft(LineTransform):
@@ -162,7 +216,8 @@ def _stages(lines: Lines, rows: int) -> Iterator[_Stage]:
         starts = [r + radix * start for r in range(radix) for start in starts]
     inner = partial(Butterflies, width=lines.width, is_transposed=is_transposed)
     outer = partial(inner, ends=lines.ends, length=length)
-    yield _stage(outer("first", first, 1, rows // first, pitch=point_pitch), starts)
+    opening = _dense if first > _greatest(is_periodic) else _stage
+    yield opening(outer("first", first, 1, rows // first, pitch=point_pitch), starts)
     done = first
     for radix in middle:
         yield _stage(inner("middle", radix, done, rows // (done * radix)), [])
@@ -173,7 +228,6 @@ def _stages(lines: Lines, rows: int) -> Iterator[_Stage]:
 
 
 def fft(lines: Lines) -> LineTransform:
-    """The length must have `radices`."""
     rows = lines.length
     counts = lines.points, 2 * (lines.points // 2 + 1)
     if lines.ends != "periodic":  # half the parts that the last stage joins are images of the others

@@ -56,8 +56,9 @@ def there_and_back(grid, transform, field, single_run=1):
         ((120,), "fixed", 0),
         ((7 * 11 * 3,), "fixed", 1),
         ((23, -24), "fixed", 1),
-        ((163,), "fixed", 1),
-        ((-168, 18), "no_flux", 1),
+        ((211,), "fixed", 1),
+        ((74, -70), "fixed", 1),
+        ((-212, 18), "no_flux", 1),
         ((-129,), "fixed", 1),
         ((32, 19), "fixed", 1),
         ((-17, -11), "fixed", 1),
@@ -95,7 +96,7 @@ def test_a_band_keeps_its_waves_and_no_others(points, band):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("intervals", [*range(3, 27), 31, 37, 49, 75, 121, 143, 243, 1000])
+@pytest.mark.parametrize("intervals", [*range(3, 27), 31, 37, 49, 75, 121, 143, 243, 592, 1000])
 def test_every_radix_and_both_layouts_give_the_same_sums(intervals):
     for points, wall in (intervals, "fixed"), (-intervals - 1, "fixed"), (-intervals - 1, "no_flux"):
         grid = grid_of(points)
