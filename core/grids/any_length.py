@@ -47,6 +47,7 @@ class _Product(_Copying):
     """The sums as they stand, by a matrix."""
 
     matrix: Matrix
+    """Transposed, so that even one line's sums are taken in order, whatever the lanes."""
     sources: Size
     targets: Size
     given: Matrix = zeros("sources", "width")
@@ -57,7 +58,7 @@ class _Product(_Copying):
         for n in range(self.sources):
             for i in across(self.width):
                 self.given[n, i] = source[start + n * self.source_pitch + i]
-        self.found[:] = self.matrix @ self.given
+        self.found[:] = self.matrix.T @ self.given
         for n in range(self.targets):
             for i in across(self.width):
                 target[first + n * self.target_pitch + i] = self.found[n, i]
@@ -65,12 +66,12 @@ class _Product(_Copying):
 
 def _product(lines: Lines) -> _Product:
     (j, a), (k, b) = _rows(lines)
-    waves = np.exp(2j * np.pi * (np.outer(k, j) % lines.length) / lines.length)
+    waves = np.exp(2j * np.pi * (np.outer(j, k) % lines.length) / lines.length)
     return _Product(
         width=lines.width,
         source_pitch=lines.pitches[0],
         target_pitch=lines.pitches[1],
-        matrix=(np.outer(b, a) * waves).real,
+        matrix=(np.outer(a, b) * waves).real,
         sources=len(j),
         targets=len(k),
     )

@@ -111,6 +111,7 @@ class _Dense(_Stage):
     signs: Matrix
     writes: Matrix
     matrix: Matrix
+    """Transposed, so that even one line's sums are taken in order, whatever the lanes."""
     given: Matrix = zeros("radix", "width")
     found: Matrix = zeros("radix", "width")
 
@@ -120,7 +121,7 @@ class _Dense(_Stage):
             for n in range(self.radix):
                 rows = block(source, whole(self.reads[g, n]), 0, self.width, 1)
                 self.given[n] = self.signs[g, n] * rows.T[0]
-            self.found[:] = self.matrix @ self.given
+            self.found[:] = self.matrix.T @ self.given
             for n in range(self.radix):
                 block(target, whole(self.writes[g, n]), 0, self.width, 1).T[0] = self.found[n]
 
@@ -134,7 +135,7 @@ def _dense(stage: Butterflies, starts: list[int]) -> _Stage:
     if stage.ends != "periodic":
         points = np.minimum(points, length - points)
     angles = 2 * np.pi * (np.outer(n, n) % stage.radix) / stage.radix
-    matrix = np.where(2 * n[:, None] < stage.radix, np.cos(angles), -np.sin(angles))
+    matrix = np.where(2 * n < stage.radix, np.cos(angles), -np.sin(angles))
     reads, writes = points * stage.pitch, np.arange(points.size).reshape(points.shape) * stage.width
     if stage.is_transposed:
         reads, writes, matrix = writes, reads, matrix.T

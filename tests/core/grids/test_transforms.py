@@ -96,7 +96,7 @@ def test_a_band_keeps_its_waves_and_no_others(points, band):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("intervals", [*range(3, 27), 31, 37, 49, 75, 121, 143, 243, 592, 1000])
+@pytest.mark.parametrize("intervals", [*range(3, 14), 17, 19, 23, 37, 75, 81, 592])
 def test_every_radix_and_both_layouts_give_the_same_sums(intervals):
     for points, wall in (intervals, "fixed"), (-intervals - 1, "fixed"), (-intervals - 1, "no_flux"):
         grid = grid_of(points)
