@@ -81,8 +81,9 @@ def test_free_runs_count_once_for_each_model():
 
 
 def test_idle_lanes_count():
-    one, full, twice = (seconds("kalman", ensemble__members=n) for n in (1, WIDTH, 2 * WIDTH))
-    assert one == pytest.approx(full, rel=0.15)
+    one, two, full, twice = (seconds("kalman", ensemble__members=n) for n in (1, 2, WIDTH, 2 * WIDTH))
+    assert two == pytest.approx(full, rel=0.15)
+    assert one < two, "an only run takes the idle lanes itself"
     assert twice == pytest.approx(2 * full, rel=0.1)
 
 
