@@ -60,8 +60,9 @@ class Store(Metadata):
 
     def read_coordinates(self) -> None:
         """It raises if they are damaged."""
-        if self._is_small:
-            for name in self.arrays.keys() - self._per_run:
+        coordinates = self.arrays.keys() - self._per_run if self._small else None
+        if coordinates and coordinates <= self._small:
+            for name in coordinates:
                 self.read(name)
             return
         with decoding():
@@ -70,10 +71,10 @@ class Store(Metadata):
 
     def read_labels(self) -> None:
         """It raises if the root, or the labels along a dimension, are damaged."""
-        if not self._is_small:
+        if not self._small:
             _ = self.dataset
             return
-        for name in self.arrays.keys() & self.sizes.keys():
+        for name in self._small & self.sizes.keys():
             self.read(name)
 
     @cached_property
@@ -120,23 +121,26 @@ class Store(Metadata):
         return self.open(without=[dim for parts in dimensions.parts(self.axes).values() for dim in parts])
 
     @cached_property
-    def _is_small(self) -> bool:
-        """Whether it has so few chunks, and so near, that Zarr would gain nothing by reading many at once."""
+    def _small(self) -> set[str]:
+        """The arrays whose chunks are so few and so near that Zarr gains nothing by reading many at once."""
         if not self.files.local or self.attributes().get("format_version") != FORMAT_VERSION:
-            return False
+            return set()
         try:
-            is_few = (chunks.is_plain(each) and chunks.count(each) <= _FEW for each in self.arrays.values())
-            return "status" in self._per_run and all(is_few)
+            plain = {name: each for name, each in self.arrays.items() if chunks.is_plain(each)}
+            few = {name for name, each in plain.items() if chunks.count(each) <= _FEW}
+            return few if "status" in self._per_run else set()
         except (KeyError, TypeError, ValueError, ZeroDivisionError):  # which Zarr reports as damage
-            return False
+            return set()
 
     def _chunk(self, key: str) -> bytes | None:
         """None if its block is pending. Damage raises."""
-        return (self._is_small and self._intact(key)) or self._checked.read(key)
+        return self._intact(key) or self._checked.read(key)
 
     def _intact(self, key: str) -> bytes | None:
         """A chunk that is written, and is as its list says. Of any other, `CheckedStore` finds the cause."""
         name, _, place = key.partition("/c/")
+        if name not in self._small:
+            return None
         listed = checksums.COORDINATES
         if name in self._per_run:
             block = place.split("/")[:2]
@@ -156,9 +160,9 @@ class Store(Metadata):
     def read(self, name: str, *indices: small.Index) -> NDArray[Any]:
         """A variable or a coordinate at these indices of its first dimensions, from what is on disk now."""
         with decoding():
-            if not self._is_small:
-                return self.dataset[name].variable[indices].values
             stored_as = self._renamed.get(name, name)
+            if stored_as not in self._small:
+                return self.dataset[name].variable[indices].values
             return small.read(stored_as, self.arrays[stored_as], indices, self._chunk)
 
     def dims(self, name: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Reading the arrays of a small store, without xarray or Zarr's own reader.
+"""Reading the small arrays of a store, without xarray or Zarr's own reader.
 
 Those take half a second to import, 25 ms to open a store and 1 ms for each read, which adds up to more than a
 small experiment takes.
