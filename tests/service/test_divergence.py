@@ -84,7 +84,7 @@ def test_only_the_runs_that_diverged_have_a_cause(built):
 
 def test_a_store_without_causes_names_none(built):
     store = Store(built.location)
-    vars(store)["dataset"] = built.dataset.drop_vars("divergence_cause")
+    del store.arrays["divergence_cause"]
     first, _, in_spinup = divergence.warnings(Outcomes(store, range(3)))
     assert "does not record why" in first[0]
     assert "blew up in the spin-up" in in_spinup[0]
