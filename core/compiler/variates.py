@@ -170,7 +170,7 @@ def _from_middle(uniform: Lanes, n: Lanes, p: Lanes) -> Lanes:
             rest = left * (level + j * (slope + j * bend)) - above
             distance += where(left > 0.0, 1.0, 0.0)
             past_above = where(left > 0.0, rest, past_above)
-            left = rest - below
+            left = where(left > 0.0, rest - below, left)  # beyond 0 or n, the terms are noise
     return where(past_above > 0.0, middle - distance, middle + distance)
 
 

@@ -65,14 +65,14 @@ class Inverted(Record):
     single_run: Size = 1
     from_middle: Size
     n: PerRun
-    p: PerRun
+    p: Vector
     numbers: Vector
 
     @kernel
     def advance(self, saved, tick, stops, positions, data):
         search = _from_middle if self.from_middle else _from_zero
         for i in across(len(self.numbers)):
-            self.numbers[i] = search(self.numbers[i], self.n, self.p)
+            self.numbers[i] = search(self.numbers[i], self.n, self.p[i])
 
 
 @pytest.mark.parametrize(
@@ -88,8 +88,16 @@ def test_inversion_steps_where_the_probabilities_add_up(n, p):
     likely = np.resize(np.flatnonzero(chances > 1e-10), 512)
     ends = chances.cumsum()[likely]
     uniforms = np.concatenate([ends - chances[likely] + 1e-12, ends - 1e-12])
-    record = Inverted(from_middle=int(from_middle), n=float(n), p=p, numbers=uniforms)
+    record = Inverted(from_middle=int(from_middle), n=float(n), p=np.full(1024, p), numbers=uniforms)
     np.testing.assert_array_equal(after(record, Inverted.numbers).ravel(), np.tile(counts[likely], 2))
+
+
+def test_a_long_search_in_one_lane_leaves_the_others_as_they_ended():
+    p = np.linspace(3e-8, 5e-8, 1024)
+    p[::2] = 1.4e-6
+    uniforms = np.resize([1 - 1e-9, 0.3], 1024)
+    found = after(Inverted(from_middle=1, n=1e9, p=p, numbers=uniforms), Inverted.numbers).ravel()
+    assert (np.abs(found - 1e9 * p)[1::2] < 0.6 * np.sqrt(1e9 * p[1::2]) + 1).all()
 
 
 def test_huge_means_lose_no_digits():
