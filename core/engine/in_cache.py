@@ -16,9 +16,8 @@ from ..models.gridded import SpectralStep
 from ..models.symbolic import Symbolic
 from .integrators import Integrator, Iteration, Rk4, System, rk4_step
 
-_LAID_OUT = range(
-    2**15, 2**23
-)  # numbers in an ensemble. Fewer stay in the cache, and more are not worth a copy.
+_LAID_OUT = range(2**15, 2**23)
+"""The numbers of an ensemble that is copied to rows. Fewer stay in the cache; more need too much room."""
 _TILE = 64  # components
 _STAGGER = 8  # numbers, so that the rows do not compete for the same lines of the cache
 
