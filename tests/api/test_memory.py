@@ -17,6 +17,7 @@ from twinrun.service.jobs.plan import Plan
 from twinrun.service.results import memory, results
 from twinrun.service.results.statistics.page import Query
 from twinrun.service.results.statistics.table import as_csv
+from twinrun.worker.store import reading
 from twinrun.worker.store.reading import Store
 
 LIMITS = {"PAGE_VALUES": 340, "REQUEST_BYTES": 60_000, "TABLE_BYTES": 1000}
@@ -56,6 +57,7 @@ def test_a_csv_file_in_parts_is_whole_and_leaves_no_large_store_open(finished, s
     monkeypatch.setattr(results, "_PART_SECONDS", -1)
     monkeypatch.setattr(results, "groups", lambda store, points: (range(n, n + 1) for n in points))
     monkeypatch.setattr(memory, "_OPEN_BYTES", 0)
+    monkeypatch.setattr(reading, "_FEW", 0)  # so that it is opened as a large store is
     texts = []
     for part in results.Results(finished, store).table(Query()):
         with part:
