@@ -20,6 +20,7 @@ _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
 _HIGHER = 8.0  # a log density, besides 1 for each path
 _UNMOVED = 0.08  # between the cdfs of the posterior and the prior
 _NEAR, _NEAR_ZERO = 0.1, 0.03  # of an interval's width; a variance or a rate is often skewed towards 0
+_CONFLICT = 3.0  # a Gaussian prior's standard deviations, from its centre to the posterior's median
 _TIED = 3.0  # a path's standard deviation, over that if the others were known
 _LOOSE = 0.25  # a path's interval, over its prior's
 _VALLEY = 5.0  # the density on either side, over that within
@@ -66,8 +67,7 @@ def of_sampling(
             f"independent populations disagree about {_listed(paths)}, so there may be peaks that none of "
             "them found; narrow the ranges, or raise search.samples"
         )
-    draws = sample.draws
-    gap = target.highest - (draws.log_prior + draws.log_likelihood).max()
+    gap = target.highest - target.height(sample.draws)
     if gap > _HIGHER + len(target.axes) and not is_random(target.point):
         yield (
             f"some values had a log density that is {gap:.3g} higher than that of any draw, so a narrow "
@@ -125,6 +125,20 @@ def _is_unmoved(axis: Axis, values: Floats, effective: int) -> bool:
     return np.abs(gaps).max() < _UNMOVED + 1 / np.sqrt(effective)
 
 
+def _of_conflict(axis: Axis, values: Floats) -> Iterator[str]:
+    """A range that lies wholly in the tail counts from its nearer end."""
+    prior = axis.prior
+    if prior and prior.std:
+        median = np.median(_on_its_scale(axis, values))
+        likeliest = np.clip(prior.centre, *_on_its_scale(axis, np.array([prior.low, prior.high])))
+        if abs(median - likeliest) > _CONFLICT * prior.std:
+            yield (
+                f"the data conflict with the prior of {axis.path}: the posterior lies "
+                f"{abs(median - prior.centre) / prior.std:.3g} of the prior's standard deviations from its "
+                "centre, and may suit neither; check the prior and its units"
+            )
+
+
 def _has_valley(axis: Axis, values: Floats, effective: int) -> bool:
     levels = np.linspace(0, 1, min(max(effective // 25, 4), 40) + 1)
     widths = np.diff(_on_its_scale(axis, np.quantile(values, levels)))
@@ -160,6 +174,7 @@ def of_shape(axes: Sequence[Axis], values: Floats, effective: int) -> Iterator[s
                 f"the prior's range cuts the posterior of {axis.path} at {_listed(cuts)}; widen it, unless "
                 "values beyond are impossible"
             )
+        yield from _of_conflict(axis, own)
         peaked += [axis.path] if _has_valley(axis, own, effective) else []
     if peaked:
         yield (

@@ -62,7 +62,7 @@ class Target:
         self.shared_noise: float | None = None
         """The standard deviation of the log-likelihood, if it was so great that all runs now share draws."""
         self.highest = -np.inf
-        """The greatest log density of the posterior so far, before it is normalised."""
+        """The greatest `height` so far."""
         self.particles: int | None = None
         self._choices = range(0)
         if point.filter.name == "particle":
@@ -103,14 +103,20 @@ class Target:
         members, found = np.zeros(len(values), np.intp), np.full(len(values), -np.inf)
         if self.is_noisy:
             members[inside] = self.runs + np.arange(len(inside))
+        runs = Runs(values, members, log_prior, found)
         if len(inside):
             self.runs += len(inside)
             pending = Pending(Request(self.base, values[inside], members[inside], self.particles))
             self._waiting.append(pending)
             yield
             found[inside] = pending.log_likelihoods
-            self.highest = max(self.highest, (log_prior + found).max())
-        return Runs(values, members, log_prior, found)
+            self.highest = max(self.highest, self.height(runs.take(inside)))
+        return runs
+
+    def height(self, runs: Runs) -> float:
+        """Their greatest log density of the posterior, up to a constant, on the scales of the priors."""
+        logs = np.log(runs.values[:, [prior.log for prior in self.priors]])
+        return float((runs.log_prior + runs.log_likelihood + logs.sum(axis=1)).max())
 
     def noise(self, values: Floats) -> Steps[float]:
         """The typical standard deviation of the log-likelihood there."""

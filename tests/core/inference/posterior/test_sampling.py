@@ -148,6 +148,19 @@ def test_a_run_that_was_far_better_than_all_draws_is_reported():
     assert "narrow peak may have been lost" in said(sampled(fleeting, 1))
 
 
+def test_a_wide_logarithmic_prior_is_no_lost_peak():
+    """Its density in the values themselves is vast at its low end."""
+    found = sampled(lambda x: log_normal(x[:, 0], 1, 0.15), 1, {"low": 1e-30, "high": 10, "log": True})
+    assert not found.warnings
+
+
+@pytest.mark.parametrize(("low", "measured", "warns"), [(-20, 4, False), (-20, 10, True), (4, 10, False)])
+def test_a_prior_that_conflicts_with_the_data_is_reported(low, measured, warns):
+    span = {"low": low, "high": 20, "prior": {"kind": "normal", "mean": 0, "std": 1}}
+    found = sampled(lambda x: log_normal(x[:, 0], measured), 1, span)
+    assert ("conflict with the prior of p0" in said(found)) == warns
+
+
 def test_each_path_gets_the_warning_that_fits_it():
     def log_likelihood(x):
         return log_normal(x[:, 0] + x[:, 1], 0, 0.01) + log_normal(x[:, 3], 10, 0.5) + log_normal(x[:, 4])
