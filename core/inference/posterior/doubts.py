@@ -20,6 +20,7 @@ _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
 _HIGHER = 8.0  # a log density, besides 1 for each path
 _UNMOVED = 0.08  # between the cdfs of the posterior and the prior
 _NEAR, _NEAR_ZERO = 0.1, 0.03  # of an interval's width; a variance or a rate is often skewed towards 0
+_TAIL_SAMPLES = 10  # at least, to show how far apart draws lie near a bound
 _CONFLICT = 3.0  # a Gaussian prior's standard deviations, from its centre to the posterior's median
 _TIED = 3.0  # a path's standard deviation, over that if the others were known
 _LOOSE = 0.25  # a path's interval, over its prior's
@@ -146,10 +147,14 @@ def _has_valley(axis: Axis, values: Floats, effective: int) -> bool:
     return bool((widths > _VALLEY * np.maximum(before, after)).any())
 
 
-def _cuts(axis: Axis, values: Floats) -> Iterator[float]:
+def _cuts(axis: Axis, values: Floats, effective: int) -> Iterator[float]:
+    """The draws must reach the bound too, since the gap between two peaks widens the interval."""
     interval, bounds = _interval(axis, values), np.array([axis.low, axis.high])
     near = np.where(bounds == 0, _NEAR_ZERO, _NEAR) * np.ptp(interval)
-    yield from bounds[np.abs(interval - _on_its_scale(axis, bounds)) < near].tolist()
+    scaled, tail = _on_its_scale(axis, bounds), max(_TAIL_SAMPLES / effective, 0.025)
+    outer, inner = _on_its_scale(axis, np.quantile(values, [[0, 1], [tail, 1 - tail]]))
+    is_reached = np.abs(outer - scaled) <= np.abs(outer - inner)
+    yield from bounds[is_reached & (np.abs(interval - scaled) < near)].tolist()
 
 
 def of_shape(axes: Sequence[Axis], values: Floats, effective: int) -> Iterator[str]:
@@ -169,7 +174,7 @@ def of_shape(axes: Sequence[Axis], values: Floats, effective: int) -> Iterator[s
                     "prior's"
                 )
             continue
-        if cuts := [f"{bound:g}" for bound in _cuts(axis, own)]:
+        if cuts := [f"{bound:g}" for bound in _cuts(axis, own, effective)]:
             yield (
                 f"the prior's range cuts the posterior of {axis.path} at {_listed(cuts)}; widen it, unless "
                 "values beyond are impossible"

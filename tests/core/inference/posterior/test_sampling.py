@@ -161,6 +161,12 @@ def test_a_prior_that_conflicts_with_the_data_is_reported(low, measured, warns):
     assert ("conflict with the prior of p0" in said(found)) == warns
 
 
+@pytest.mark.parametrize(("peak", "warns"), [(9, False), (9.95, True)])
+def test_peaks_near_the_bounds_are_cut_only_if_they_reach_them(peak, warns):
+    found = sampled(lambda x: log_normal(np.abs(x[:, 0]), peak, 0.05), 1)
+    assert ("cuts the posterior of p0 at -10 and 10" in said(found)) == warns
+
+
 def test_each_path_gets_the_warning_that_fits_it():
     def log_likelihood(x):
         return log_normal(x[:, 0] + x[:, 1], 0, 0.01) + log_normal(x[:, 3], 10, 0.5) + log_normal(x[:, 4])
