@@ -19,6 +19,7 @@ _LEAST_EFFICIENCY = 0.1
 _HEAVIEST_TAIL = 0.7  # beyond which averages converge too slowly to trust (Vehtari et al. 2024)
 _TRIAL = 400  # samples, before it judges a proposal
 _LARGEST_BATCH = 100_000
+_LEAST_GROWTH = 0.05  # by the rest of the budget; values outside the ranges would never use it up
 
 
 class Sample:
@@ -62,9 +63,10 @@ class Sample:
         while self.effective < wanted and (persists or not self._drawn or self.is_sound):
             lacking = 1.05 * (wanted / max(self.effective, 1) - 1) * self._drawn
             count = max(math.ceil(min(lacking, 4 * self._drawn, _LARGEST_BATCH)), _TRIAL)
-            if not (count := min(count, self._target.left // (self._moves + 1))):
+            affordable = self._target.left // (self._moves + 1)
+            if affordable < count and affordable <= _LEAST_GROWTH * self._drawn:
                 return
-            yield from self._add(count)
+            yield from self._add(min(count, affordable))
 
     @property
     def _weights(self) -> Floats:

@@ -9,6 +9,7 @@ from scipy import special, stats
 from specs import changed, refusal
 from twinrun.client.sources import load
 from twinrun.client.validation import planned
+from twinrun.core.inference.posterior.proposal import Proposal
 from twinrun.core.inference.posterior.requests import LogLikelihoods, Request
 from twinrun.core.inference.posterior.sampling import sample
 from twinrun.core.spec.limits import DEFAULT
@@ -210,6 +211,17 @@ def test_a_small_budget_claims_no_more_than_it_has(budget):
     if found.draws:
         assert found.effective_samples <= len(np.unique(found.draws.values[:, 0]))
         assert found.log_evidence == pytest.approx(-np.log(400), abs=4 * found.log_evidence_std)
+
+
+def test_it_ends_though_values_outside_the_ranges_cost_no_runs(monkeypatch):
+    calls = itertools.count()
+
+    def outside(self, count, random):
+        assert next(calls) < 5000
+        return np.full((count, 1), 11.0)
+
+    monkeypatch.setattr(Proposal, "draw", outside)
+    assert sampled(lambda x: log_normal(x[:, 0], 0, 5), 1, budget=5000).draws is None
 
 
 def noisy(variance):
