@@ -68,11 +68,14 @@ def of_sampling(
             f"independent populations disagree about {_listed(paths)}, so there may be peaks that none of "
             "them found; narrow the ranges, or raise search.samples"
         )
-    gap = target.highest - target.height(sample.draws)
+    gap = target.highest - target.heights(sample.draws).max()
     if gap > _HIGHER + len(target.axes) and not is_random(target.point):
+        place = _listed(
+            [f"{a.path} = {value:.6g}" for a, value in zip(target.axes, target.summit, strict=True)]
+        )
         yield (
-            f"some values had a log density that is {gap:.3g} higher than that of any draw, so a narrow "
-            "peak may have been lost; narrow the ranges, or raise search.samples"
+            f"the log density at {place} is {gap:.3g} higher than that of any draw, so a narrow peak may "
+            "have been lost; narrow the ranges around those values, or raise search.samples"
         )
     if sample.has_heavy_tail:
         yield (

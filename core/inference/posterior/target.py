@@ -61,8 +61,8 @@ class Target:
         """Whether each run has random draws of its own."""
         self.shared_noise: float | None = None
         """The standard deviation of the log-likelihood, if it was so great that all runs now share draws."""
-        self.highest = -np.inf
-        """The greatest `height` so far."""
+        self.highest, self.summit = -np.inf, np.zeros(len(self.axes))
+        """The greatest of the `heights` so far, and the values that had it."""
         self.particles: int | None = None
         self._choices = range(0)
         if point.filter.name == "particle":
@@ -110,13 +110,15 @@ class Target:
             self._waiting.append(pending)
             yield
             found[inside] = pending.log_likelihoods
-            self.highest = max(self.highest, self.height(runs.take(inside)))
+            heights = self.heights(runs.take(inside))
+            if heights.max() > self.highest:
+                self.highest, self.summit = heights.max(), values[inside[heights.argmax()]]
         return runs
 
-    def height(self, runs: Runs) -> float:
-        """Their greatest log density of the posterior, up to a constant, on the scales of the priors."""
+    def heights(self, runs: Runs) -> Floats:
+        """The log density of the posterior, up to a constant, on the scales of the priors."""
         logs = np.log(runs.values[:, [prior.log for prior in self.priors]])
-        return float((runs.log_prior + runs.log_likelihood + logs.sum(axis=1)).max())
+        return runs.log_prior + runs.log_likelihood + logs.sum(axis=1)
 
     def noise(self, values: Floats) -> Steps[float]:
         """The typical standard deviation of the log-likelihood there."""

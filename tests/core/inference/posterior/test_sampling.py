@@ -144,9 +144,13 @@ def test_a_run_that_was_far_better_than_all_draws_is_reported():
     first_sample, turns = rounds.index(max(size for size in rounds if size <= 400)), itertools.count()
 
     def fleeting(x):
-        return gaussian(x) + 30 * (next(turns) == first_sample) * (np.arange(len(x)) == 0)
+        is_lucky = (next(turns) == first_sample) & (np.arange(len(x)) == 0)
+        lucky.extend(x[is_lucky, 0])
+        return gaussian(x) + 30 * is_lucky
 
-    assert "narrow peak may have been lost" in said(sampled(fleeting, 1))
+    lucky = []
+    words = said(sampled(fleeting, 1))
+    assert "narrow peak may have been lost" in words and f"at p0 = {lucky[0]:.6g} is" in words
 
 
 def test_a_wide_logarithmic_prior_is_no_lost_peak():
