@@ -76,11 +76,12 @@ docs: .venv/dev
 	@echo "The manual is in site/index.html"
 
 benchmark: .venv/peers .venv-dapper/ready
-	$(MEASURE) benchmarks/speed.py
+	$(MEASURE) benchmarks/ratios.py
 	$(MEASURE) benchmarks/waiting.py
 
 benchmark-methods: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/methods.py
+	$(MEASURE) benchmarks/speed.py
 
 benchmark-sizes: .venv/peers
 	$(MEASURE) benchmarks/sizes.py

@@ -13,6 +13,9 @@ PLOT = ROOT / "docs/figures/speed.png"
 FASTER, SLOWER = "#0072B2", "#D55E00"
 HEADLINES = {
     "navier_stokes": "an ensemble of turbulent flows",
+    "basin_cycle": "a localised ensemble filter on an ocean basin",
+    "dapper": "repeats of four filters on Lorenz 96",
+    "measles": "a particle filter on an epidemic",
     "update": "an update of a live Kalman filter",
     "likelihood": "a likelihood",
     "fits": "a whole fit, with intervals that the peers leave out",

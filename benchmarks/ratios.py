@@ -22,15 +22,16 @@ from measure import heading, machine, row
 ROWS = [
     navier_stokes.navier_stokes,
     navier_stokes.typed_flow,
-    live.update,
-    searches.likelihood,
-    searches.fits,
-    pypomp_filter.measles,
-    speed.tangent_splitting,
-    sizes.small_filters,
     field_filters.basin_cycle,
     field_filters.splitting_on_a_flow,
     field_filters.one_field_run_on_two_cores,
+    speed.tangent_splitting,
+    sizes.small_filters,
+    speed.dapper,
+    pypomp_filter.measles,
+    live.update,
+    searches.likelihood,
+    searches.fits,
     posteriors.posteriors,
 ]
 

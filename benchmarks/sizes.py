@@ -19,7 +19,7 @@ from measure import Ratio, heading, in_turns, main, on_cores, row, run_seconds, 
 from twinrun.core.spec.overrides import override
 
 jax.config.update("jax_enable_x64", True)
-FIGURE = Path(__file__).parents[1] / "docs/figures/speed-by-size.png"
+FIGURE = Path(__file__).with_name("speed-by-size.png")
 CHECKED, FEWEST, SECONDS = 5, 30, 1.5
 
 

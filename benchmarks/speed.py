@@ -190,15 +190,16 @@ def filters():
     compare_3dvar()
 
 
-@on_cores(1)
 def dapper():
     python = os.environ.get("DAPPER_PYTHON", ".venv-dapper/bin/python")
     if not Path(python).exists():
         print(f"\nDAPPER is left out, since there is no {python}.")
         return
     script, env = Path(__file__).with_name("dapper_cycles.py"), os.environ | {"MPLBACKEND": "agg"}
-    output = subprocess.run([python, script], check=True, stdout=subprocess.PIPE, text=True, env=env).stdout
-    heading("filter", "microseconds a cycle", "DAPPER's", "times DAPPER", "rmse", "DAPPER's")
+    with on_cores(1):
+        output = subprocess.run(
+            [python, script], check=True, stdout=subprocess.PIPE, text=True, env=env
+        ).stdout
     spec = twinrun.preset("sakov2008")
     cases = spec.pop("cases")
     for name, (theirs, their_score) in json.loads(output.splitlines()[-1]).items():
@@ -206,8 +207,9 @@ def dapper():
         own = override(spec, cases[name] | {"ensemble.members": members, "time.end": 50})
         score = twinrun.run(own, workers=1).statistics()["points"][0]["rmse"]["median"]
         assert abs(score / their_score - 1) < 0.2, (name, score, their_score)
-        (ours,) = in_turns(partial(own_time, own))
-        row(name, ours, theirs * 1e6, theirs * 1e6 / ours, score, their_score)
+        with on_cores(1):
+            (ours,) = in_turns(partial(own_time, own))
+        yield Ratio(f"{name}, Lorenz 96, d = 40, batch", "DAPPER", ours / 1e6, theirs)
 
 
 def ratio(first, second):
@@ -242,4 +244,4 @@ def stragglers():
 
 
 if __name__ == "__main__":
-    main([filters, dapper, equations, stragglers])
+    main([filters, equations, stragglers])
