@@ -12,7 +12,7 @@ import numpy as np
 from ...schema.section import Floats, Integers
 from ..steps import Steps
 from .population import Mover, Walkers, effective_size, resampled, weights_of
-from .proposal import Proposal
+from .proposal import Blend, Proposal
 from .target import Runs, Target
 
 _LEAST_EFFICIENCY = 0.1
@@ -28,7 +28,7 @@ class Sample:
     def __init__(
         self,
         target: Target,
-        proposal: Proposal,
+        proposal: Proposal | Blend,
         mover: Mover,
         moves: int,
         draws: int,

@@ -17,7 +17,6 @@ from .proposal import distinct
 from .target import Target
 
 _DISAGREEMENT = 0.3  # between the cdf of one population and that of the others
-_HIGHER = 8.0  # a log density, besides 1 for each path
 _UNMOVED = 0.08  # between the cdfs of the posterior and the prior
 _NEAR, _NEAR_ZERO = 0.1, 0.03  # of an interval's width; a variance or a rate is often skewed towards 0
 _TAIL_SAMPLES = 10  # at least, to show how far apart draws lie near a bound
@@ -68,8 +67,8 @@ def of_sampling(
             f"independent populations disagree about {_listed(paths)}, so there may be peaks that none of "
             "them found; narrow the ranges, or raise search.samples"
         )
-    gap = target.highest - target.heights(sample.draws).max()
-    if gap > _HIGHER + len(target.axes) and not is_random(target.point):
+    if target.are_far_below(draws := sample.draws).all():
+        gap = target.highest - target.heights(draws).max()
         place = _listed(
             [f"{a.path} = {value:.6g}" for a, value in zip(target.axes, target.summit, strict=True)]
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...schema.section import Floats, Integers
 from ..steps import Steps
-from .proposal import Proposal
+from .proposal import Blend, Proposal
 from .target import Runs, Target
 
 _STEPS = np.array([1, 0.7, 0.35, 0.15, 0.05, 0.015])
@@ -38,7 +38,7 @@ class Walkers(NamedTuple):
     """The density there of the proposal that moves them."""
 
     @classmethod
-    def of(cls, runs: Runs, proposal: Proposal) -> "Walkers":
+    def of(cls, runs: Runs, proposal: Proposal | Blend) -> "Walkers":
         return cls(runs, proposal.log_density(runs.values))
 
     def log_ratio(self, power: float = 1.0) -> Floats:
@@ -61,7 +61,7 @@ class Mover:
         self._tried, self._accepted = self._tried / 2 + 1, self._accepted / 2
 
     def move(
-        self, walkers: Walkers, proposal: Proposal, log_ratio: Callable[[Walkers], Floats]
+        self, walkers: Walkers, proposal: Proposal | Blend, log_ratio: Callable[[Walkers], Floats]
     ) -> Steps[tuple[Walkers, float]]:
         """With the share of the population that it renewed.
 

@@ -115,3 +115,25 @@ class Proposal:
         moved = self._back(means + kept + steps[:, None] * self._scatter(parts, precisions, random))
         moved[steps == 1] = self.draw(int((steps == 1).sum()), random)
         return moved
+
+
+class Blend:
+    """Of two proposals, in equal shares: for a narrow peak that stands within a wide one."""
+
+    def __init__(self, first: Proposal, second: Proposal) -> None:
+        self._first, self._second = first, second
+
+    def log_density(self, values: Floats) -> Floats:
+        return np.logaddexp(self._first.log_density(values), self._second.log_density(values)) - math.log(2)
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        is_first = random.random((count, 1)) < 0.5
+        return np.where(is_first, self._first.draw(count, random), self._second.draw(count, random))
+
+    def near(self, values: Floats, steps: Floats, random: np.random.Generator) -> Floats:
+        """Each row draws the one that it may have come from, and moves by that."""
+        odds = self._first.log_density(values) - self._second.log_density(values)
+        is_first = (odds > random.logistic(size=len(values)))[:, None]
+        return np.where(
+            is_first, self._first.near(values, steps, random), self._second.near(values, steps, random)
+        )

@@ -21,7 +21,7 @@ from . import doubts
 from .annealing import Sample
 from .answer import Posterior
 from .pathless import pathless
-from .proposal import Proposal
+from .proposal import Blend, Proposal
 from .requests import Request
 from .target import HopelessError, Pending, Runs, Target
 from .tempering import Population
@@ -31,6 +31,7 @@ _STEPS_AFFORDED = 40  # of each population, if the budget is small
 _EXPLORING = 0.8  # of the budget, at most
 _ANNEALING = (0, 0, 4, 16, 64, 256)  # moves of a sample, in the order in which they are tried
 _NOISE_PAIRS, _NOISE_VARIANCE = 100, 0.8
+_BLENDED = 0.02  # of the runs, at least, on each of two levels
 _FEWEST_SAMPLES = 25  # for an answer
 
 
@@ -67,6 +68,10 @@ class _Sampler:
         if is_doubtful and target.left > 6 * target.runs:
             larger = yield from self._temper(4 * size)
             self._earlier, self._populations = self._found, larger
+        if target.are_far_below(Runs.joined(self._found + self._earlier)).mean() > 1 - 2 * _BLENDED:
+            self._earlier.append(
+                (yield from Population(target, len(self._found[0].values), self._random).around_the_summit())
+            )
 
     def _choose_particles(self, values: Floats) -> Steps[None]:
         target = self._target
@@ -74,6 +79,12 @@ class _Sampler:
             noise = yield from target.noise(self._random.choice(values, _NOISE_PAIRS))
             if noise**2 <= _NOISE_VARIANCE or not target.add_particles(noise**2 / _NOISE_VARIANCE):
                 return
+
+    def _proposal(self, runs: Runs) -> Proposal | Blend:
+        axes, is_low = self._target.axes, self._target.are_far_below(runs)
+        if not _BLENDED < is_low.mean() < 1 - _BLENDED:
+            return Proposal(axes, runs.values)
+        return Blend(Proposal(axes, runs.values[is_low]), Proposal(axes, runs.values[~is_low]))
 
     def _draw(self, runs: Runs) -> Steps[None]:
         """While the weights are uneven, it fits the proposal to more values, and anneals ever longer."""
@@ -83,7 +94,7 @@ class _Sampler:
                 drawn = self._samples[-1].draws
                 drawn = drawn.take(self._random.integers(self._draws, size=len(runs.values) // 2))
                 runs = yield from population.renewed(Runs.joined([runs, drawn]))
-            proposal = Proposal(target.axes, runs.values)
+            proposal = self._proposal(runs)
             sample = Sample(target, proposal, population.mover, moves, self._draws, self._random)
             self._samples.append(sample)
             can_anneal_longer = moves < _ANNEALING[-1] and target.left > 4 * (4 * moves + 1) * self._wanted

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...schema.section import Floats, Integers
 from ...spec.allowance import is_random
@@ -14,6 +15,7 @@ from ..steps import Steps
 from .requests import Request
 
 _FEWEST_PARTICLES, _MOST_PARTICLES = 128, 2**14
+_HIGHER = 8.0  # a log density, besides 1 for each path
 _MEDIAN_GAP = 0.954  # between two standard Gaussians
 
 
@@ -119,6 +121,10 @@ class Target:
         """The log density of the posterior, up to a constant, on the scales of the priors."""
         logs = np.log(runs.values[:, [prior.log for prior in self.priors]])
         return runs.log_prior + runs.log_likelihood + logs.sum(axis=1)
+
+    def are_far_below(self, runs: Runs) -> NDArray[np.bool_]:
+        """The `summit`, so that they are hardly on its peak. A noisy likelihood cannot tell."""
+        return (self.highest - self.heights(runs) > _HIGHER + len(self.axes)) & (not is_random(self.point))
 
     def noise(self, values: Floats) -> Steps[float]:
         """The typical standard deviation of the log-likelihood there."""

@@ -22,6 +22,8 @@ _MOST_MOVES, _MOST_FITS = 20, 30  # by one proposal; at one power
 _FEW_MOVES = 5
 _DRIFT = 2.0  # standard errors of the mean rank
 _MOST_TRIES = 40  # populations from the prior, for one that is possible
+_SHAKES, _SHAKE_SIZES = 12, (-9, -1)  # powers of ten, of the ranges
+_STUCK = 0.2  # of a population, at one place
 _NOISE_PAIRS, _MOST_VARIANCE = 24, 3.0  # of the tempered log-likelihood
 
 
@@ -113,9 +115,27 @@ class Population:
                 break
         return walkers.runs
 
+    def _shaken(self, runs: Runs) -> Steps[Runs]:
+        """By Metropolis steps of every size, for copies on a peak that is too narrow for the proposal."""
+        target, random, count = self._target, self._random, len(runs.values)
+        for _ in range(_SHAKES):
+            steps = target.from_prior(count, random) - target.from_prior(count, random)
+            offered = yield from target.run(
+                runs.values + 10 ** random.uniform(*_SHAKE_SIZES, (count, 1)) * steps
+            )
+            gains = (
+                offered.log_prior
+                - runs.log_prior
+                + self.power * (offered.log_likelihood - runs.log_likelihood)
+            )
+            runs = runs.replaced(gains > -random.exponential(size=count), offered)
+        return runs
+
     def renewed(self, runs: Runs) -> Steps[Runs]:
         """For as long as their likelihoods drift. They would lag behind where a fit suddenly gets tight."""
         for _ in range(_MOST_FITS):
+            if np.unique(runs.values[:, 0], return_counts=True)[1].max() > _STUCK * len(runs.values):
+                runs = yield from self._shaken(runs)
             before = np.sort(runs.log_likelihood)
             runs = yield from self._shuffled(runs)
             drift = before.searchsorted(runs.log_likelihood).mean() / len(before) - 0.5
@@ -123,6 +143,12 @@ class Population:
                 break
             self._is_slow = True
         return runs
+
+    def around_the_summit(self) -> Steps[Runs]:
+        """It starts there, and spreads over that peak."""
+        self.power = 1.0
+        summit = yield from self._target.run(self._target.summit[None])
+        return (yield from self.renewed(summit.take(np.zeros(self._size, np.intp))))
 
     def temper(self) -> Steps[None]:
         self.runs = runs = yield from self._start()

@@ -172,6 +172,21 @@ def test_peaks_near_the_bounds_are_cut_only_if_they_reach_them(peak, warns):
     assert ("cuts the posterior of p0 at -10 and 10" in said(found)) == warns
 
 
+@pytest.mark.parametrize("turn", [1, 3, 6])
+def test_a_peak_that_one_run_has_touched_is_found(turn):
+    """It lies where a run of this round falls."""
+    rounds = itertools.count()
+    centre = []
+
+    def needle(x):
+        if next(rounds) == turn:
+            centre.append(x[0])
+        peak = 60 + log_normal(x, centre[0], 1e-4).sum(axis=1) if centre else -np.inf
+        return np.logaddexp(peak, log_normal(x, 0, 20).sum(axis=1))
+
+    assert_evidence(sampled(needle, 2), 60 - np.log(400))
+
+
 def test_each_path_gets_the_warning_that_fits_it():
     def log_likelihood(x):
         return log_normal(x[:, 0] + x[:, 1], 0, 0.01) + log_normal(x[:, 3], 10, 0.5) + log_normal(x[:, 4])
