@@ -89,4 +89,4 @@ def measles():
         own = float(twinrun.run(spec, workers=1).dataset["log_likelihood"].mean())
         np.testing.assert_allclose(peer().mean(), own, atol=0.25)  # one run scatters by 0.11
         times = in_turns(partial(run_seconds, spec), partial(seconds, peer, 1))
-    yield Ratio("measles, 5,000 particles, exact draws", "pypomp", *times, 1)
+    yield Ratio("measles, 8 runs of 5,000 particles", "pypomp", *times, 1)
