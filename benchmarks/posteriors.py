@@ -56,5 +56,9 @@ def posteriors():
         np.testing.assert_array_less(np.abs(own.mean(axis=0) - theirs.mean(axis=0)), 0.2 * own.std(axis=0))
         np.testing.assert_allclose(own.std(axis=0), theirs.std(axis=0), rtol=0.15)
         yield Ratio(
-            f"1,000 samples of a posterior: {work}", f"emcee around {peer}", (before + after) / 2, peer_seconds, 10
+            f"1,000 samples of a posterior: {work}",
+            f"emcee around {peer}",
+            (before + after) / 2,
+            peer_seconds,
+            10,
         )
