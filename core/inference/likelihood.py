@@ -53,10 +53,15 @@ def _one_point(spec: Any, keys: Sequence[str], limits: Limits, reader: Reader | 
     return experiment
 
 
-def scoring_program(point: Point, keys: Sequence[str], climate: Callable[[Point], Climate | None]) -> Program:
+def scoring_program(point: Point, keys: Sequence[str], experiment: Experiment) -> Program:
     """It records the log-likelihood at the end alone, or nothing if the point gives none."""
+
+    def checked_climate(point: Point) -> Climate | None:
+        check_point(point, experiment)
+        return climate(point)
+
     variables = (LIKELIHOODS[point.filter.is_gated],) if point.context.scored else ()
-    return Program(point, variables, np.unique([0.0, point.time.end]), keys, climate)
+    return Program(point, variables, np.unique([0.0, point.time.end]), keys, checked_climate)
 
 
 def of_runs(program: Program, members: Integers, rows: Integers) -> Floats:
@@ -142,13 +147,9 @@ class Likelihood:
         experiment = self._experiment
         return Likelihood, (experiment.document, self.keys, experiment.limits, experiment.files.again)
 
-    def _checked_climate(self, point: Point) -> Climate | None:
-        check_point(point, self._experiment)
-        return climate(point)
-
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_point(point, self._experiment)
-        return scoring_program(point, keys, self._checked_climate)
+        return scoring_program(point, keys, self._experiment)
 
     def _of_rows(self, program: Program) -> Floats:
         """The mean over the members."""

@@ -7,10 +7,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...engine.climate import climate
 from ...engine.point import Point
 from ...engine.program import Program
-from ...filters.setting import Climate
 from ...filters.smoothing import Smooths
 from ...interrupts import check_interrupt
 from ...schema.section import Floats, Integers
@@ -51,15 +49,11 @@ class LogLikelihoods:
         filter = self._experiment.apart.point(base).filter
         return {"filter.lag": cast(Value, None)} if isinstance(filter, Smooths) and filter.lag else {}
 
-    def _checked_climate(self, point: Point) -> Climate | None:
-        check_point(point, self._experiment)
-        return climate(point)
-
     def _program(self, point: Point, keys: Sequence[str]) -> Program:
         check_interrupt()
         check_point(point, self._experiment)
         self._prepare(point)
-        return scoring_program(point, keys, self._checked_climate)
+        return scoring_program(point, keys, self._experiment)
 
     @np.errstate(all="ignore")
     def __call__(self, request: Request) -> Floats:
