@@ -1,4 +1,4 @@
-"""The API behind a proxy's path prefix. test_page.py has the page."""
+"""The API behind a proxy's path prefix. tests/page has the page."""
 
 from urllib.parse import urljoin
 

@@ -1,76 +1,18 @@
-"""The page in a real Chromium. SCREENSHOTS names a folder for pictures of it."""
+"""The main paths through the page, from end to end."""
 
 import json
-import os
 import re
-import shutil
 
 import jsonschema
 import pytest
-import twinrun
-from playwright.sync_api import expect, sync_playwright
+from browsing import click_at, downloaded, picture, plotted
+from playwright.sync_api import expect
 from processes import ROOT
 from proxy import Proxy
 from specs import figure3, small
 from twinrun.core.spec.reading import read
 
 NAME = "<img src=x onerror=alert(1)><b>bold</b>"
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if not found:
-        (pytest.fail if os.environ.get("REQUIRE_BROWSER") else pytest.skip)("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=["--disable-gpu", "--disable-quic"])
-
-
-@pytest.fixture
-def page(browser):
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
-        page, faults = context.new_page(), []
-        page.on("pageerror", faults.append)
-        page.on(
-            "request",
-            lambda sent: (
-                "//127.0.0.1:" in sent.url or sent.url.startswith("data:") or faults.append(sent.url)
-            ),
-        )
-        page.on("dialog", lambda box: box.accept() if box.type == "confirm" else faults.append(box.message))
-        yield page
-        assert not faults
-
-
-def picture(page, name):
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
-
-
-def plotted(page, description):
-    figure = page.get_by_role("figure", name=description)
-    expect(figure.locator(".scatterlayer .trace, .heatmaplayer image").first).to_be_attached()
-    return figure
-
-
-def click_at(page, figure, x, y):
-    """With the mouse, where a plot shows these values."""
-    figure.scroll_into_view_if_needed()
-    place = """(plot, [x, y]) => {
-        const { xaxis, yaxis } = plot._fullLayout, box = plot.getBoundingClientRect();
-        return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
-    }"""
-    page.mouse.move(*(at := figure.locator(".js-plotly-plot").evaluate(place, [x, y])))
-    expect(figure.locator(".hovertext").first).to_be_attached()
-    page.mouse.click(*at)
-
-
-def downloaded(page, path):
-    with page.expect_download() as download:
-        page.get_by_text("Download Zarr").click()
-    download.value.save_as(path)
-    return twinrun.open(path)
 
 
 def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
