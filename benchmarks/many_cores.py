@@ -29,7 +29,7 @@ STAND_IN = """
 import time
 from twinrun.worker import task
 
-def sleep(job, location, block, limit, cores):
+def sleep(job, location, block, *limits):
     start = time.time()
     time.sleep(block.runs * {run_seconds})
     with open("intervals.txt", "a") as file:
@@ -48,6 +48,7 @@ with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as process
     until(lambda: f"twinrun_workers {WORKERS}.0" in server.http.get("/metrics").text)
     before = sum(sum(each.handle.cpu_times()[:2]) for each in (server, scheduler))
     submitted, status = time.time(), server.client.submit(SPEC)
+    until(Path(folder, "intervals.txt").exists)  # or else the stand-in no longer fits the task
     while server.client.status(status)["runs_done"] < plan.runs:
         time.sleep(1)
     spent = sum(sum(each.handle.cpu_times()[:2]) for each in (server, scheduler)) - before
