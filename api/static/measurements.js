@@ -47,7 +47,12 @@ whenChecked(show);
 
 for (const field of fields) {
   const value = (text) => (field.name !== "time_column" && field.name !== "ignore" && text && isFinite(text) ? Number(text) : text);
-  field.onkeydown = (event) => event.key === "Enter" && (event.preventDefault(), field.blur(), field.focus());
+  field.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();  // it would run the experiment
+    field.blur();
+    field.focus();
+  });
   field.onchange = guarded(() => change(({ format }) => {
     const { [field.name]: _, ...rest } = isMapping(format) ? format : {};
     const text = field.value.trim();
