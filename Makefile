@@ -7,7 +7,7 @@ WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: build/x86-64.npz run serve test test-all lint docs test-avx2 test-arm test-apple test-windows test-slurm test-namespaces test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
+.PHONY: build/x86-64.npz run serve test test-all lint docs vendor test-avx2 test-arm test-apple test-windows test-slurm test-namespaces test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -74,6 +74,10 @@ lint: .venv/dev
 docs: .venv/dev
 	$(BIN)/mkdocs build
 	@echo "The manual is in site/index.html"
+
+# The editor's libraries as one file. It is committed, so that installing twinrun needs no Node.js.
+vendor:
+	cd api/vendor && npm ci --no-audit --no-fund && node build.js && rm -r node_modules
 
 benchmark: .venv/peers .venv-dapper/ready
 	$(MEASURE) benchmarks/ratios.py

@@ -14,7 +14,8 @@ def paste_spec(page, text):
 
 
 def spec_text(page):
-    return page.get_by_label("Spec, in YAML").input_value()
+    """From the editor's model, since it draws only the lines that are in view."""
+    return page.evaluate("async () => (await import(new URL('static/editor.js', location))).specText()")
 
 
 def picture(page, name):

@@ -1,13 +1,15 @@
 // The form that checks a spec as it is typed, and submits it.
 
+import { CodeBox } from "./codebox.js";
 import { $, element, guarded, paragraph, shown } from "./dom.js";
 import * as drafts from "./drafts.js";
+import { valueOf, withKey } from "./edits.js";
 import { help } from "./help.js";
 import { get, post } from "./service.js";
 import { asYaml, keyAt, locate } from "./text.js";
 
 const FIRST = "frank2018-fig3";
-const spec = $("#spec");
+const box = new CodeBox($("#spec"), { changed, moved });
 let presets = [];
 let timer;
 let listener;
@@ -15,26 +17,27 @@ let listener;
 /** It gets what the check of the spec found, or null if that failed. */
 export const whenChecked = (action) => (listener = action);
 
-/** The lines behind the text, which have the numbers, and a mark at each of these places. */
-function mark(places = []) {
-  let first = 0;
-  $("#marks").replaceChildren(...spec.value.split("\n").map((line) => {
-    const place = places.find(([start]) => start >= first && start <= first + line.length);
-    const [start, end] = (place ?? []).map((each) => each - first);
-    first += line.length + 1;
-    const parts = place ? [line.slice(0, start), element("mark", {}, line.slice(start, end)), line.slice(end)] : [line];
-    return element("div", {}, ...parts);
-  }));
+export const specText = () => box.text;
+
+/** The spec as plain data, unchecked. It is null if the text is not valid YAML, and {} if the text is empty. */
+export const specValue = () => valueOf(box.text);
+
+/**
+ * Sets the key at a path such as ["observations", "format", "origin"], or removes it if the value is undefined.
+ * Comments and layout stay, and Undo takes the edit back. It throws if the text is not valid YAML.
+ */
+export const setKey = (path, value) => setKeys([[path, value]]);
+
+/** Several pairs of a path and a value, as one edit. */
+export function setKeys(changes) {
+  box.replace(changes.reduce((text, [path, value]) => withKey(text, path, value), box.text));
 }
 
 function explain(problem) {
-  const place = locate(spec.value, problem);
+  const place = locate(box.text, problem);
   if (!place || !problem.field) return paragraph("error", [problem.field, problem.message].filter(Boolean).join(": "));
-  const onclick = () => {
-    spec.focus();
-    spec.setSelectionRange(...place);
-  };
-  const line = spec.value.slice(0, place[0]).split("\n").length;
+  const onclick = () => box.select(place);
+  const line = box.text.slice(0, place[0]).split("\n").length;
   const link = element("button", { type: "button", className: "link", onclick }, `Line ${line}, ${problem.field}`);
   return paragraph("error", link, `: ${problem.message}`);
 }
@@ -46,23 +49,27 @@ function size({ spec: { search }, points, members, runs, store_bytes, core_secon
 }
 
 async function check() {
-  const text = spec.value;
+  const text = box.text;
   const answer = await post("validate", text).catch((error) => error);
-  if (text !== spec.value) return;
+  if (text !== box.text) return;
   const failed = answer instanceof Error;
   if (failed && !answer.status) timer = setTimeout(check, 1000);
   const problems = answer.errors?.length ? answer.errors : [{ field: "", message: answer.message }];
   $("#verdict").replaceChildren(...(failed ? problems.map(explain) : size(answer)));
-  spec.ariaInvalid = $("#run").disabled = $("#advise").disabled = failed;
-  mark(failed ? problems.map((problem) => locate(text, problem)).filter(Boolean) : []);
+  $("#run").disabled = $("#advise").disabled = failed;
+  box.mark(failed ? problems.map((problem) => locate(text, problem)).filter(Boolean) : []);
   listener?.(failed ? null : answer);
 }
 
 function changed() {
-  mark();
-  drafts.keep(spec.value);
+  drafts.keep(box.text);
   clearTimeout(timer);
   timer = setTimeout(check, 300);
+}
+
+async function moved() {
+  const key = keyAt(box.text, box.cursor);
+  $("#help").textContent = key ? await help(key, box.text) : "";
 }
 
 function listDrafts() {
@@ -74,14 +81,14 @@ function listDrafts() {
   $("#drafts").parentNode.hidden = !drafts.earlier().length;
 }
 
-/** What it replaces is set aside, unless that is a preset. */
+/** Replaces the whole text. The old text becomes an earlier draft, unless it is a preset. */
 export function edit(text, name = "") {
-  const before = spec.value || drafts.latest();
+  const before = box.text || drafts.latest();
   if (before !== text && !presets.some((preset) => asYaml(preset.spec) === before)) drafts.setAside(before);
   listDrafts();
   $("#preset").value = name;
   $("#description").textContent = presets.find((preset) => preset.name === name)?.description ?? "";
-  spec.value = text;
+  box.replace(text);
   changed();
 }
 
@@ -96,17 +103,15 @@ export async function loadPresets() {
   presets = await get("presets");
   const own = element("option", { value: "", disabled: true }, "your own");
   $("#preset").replaceChildren(own, ...presets.map(({ name }) => element("option", {}, name)));
-  const draft = spec.value || drafts.latest();
+  const draft = box.text || drafts.latest();
   if (draft) edit(draft, presets.find((preset) => asYaml(preset.spec) === draft)?.name);
   else choose(FIRST);
 }
 
-spec.oninput = changed;
+$("#undo").onclick = () => box.undo();
+$("#redo").onclick = () => box.redo();
+$("#spec-label").onclick = () => box.focus();
 $("#preset").onchange = (event) => choose(event.target.value);
-$("#editor").onsubmit = guarded(() => start("experiments", spec.value));
-$("#advise").onclick = guarded(() => start("advice", spec.value));
+$("#editor").onsubmit = guarded(() => start("experiments", box.text));
+$("#advise").onclick = guarded(() => start("advice", box.text));
 $("#drafts").onchange = (event) => edit(event.target.value);
-spec.onkeyup = spec.onclick = async () => {
-  const key = keyAt(spec.value, spec.selectionStart);
-  $("#help").textContent = key ? await help(key, spec.value) : "";
-};

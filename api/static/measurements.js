@@ -1,20 +1,20 @@
 // Uploading a file, showing how it is read, and correcting that in the spec.
 
 import { $, element, guarded, paragraph, query, shown, table } from "./dom.js";
-import { edit, whenChecked } from "./editor.js";
+import { setKey, specText, whenChecked } from "./editor.js";
 import { schema } from "./help.js";
 import { get, post } from "./service.js";
-import { asYaml, isMapping } from "./text.js";
+import { isMapping } from "./text.js";
 
 const fields = [...$("#format").querySelectorAll("input")];
 const options = (list, values) => $(list).replaceChildren(...values.map((value) => element("option", { value })));
-const parsed = () => post("parse", $("#spec").value);
+const parsed = () => post("parse", specText());
 let uploaded = "";
 
 async function change(changes) {
   const spec = await parsed();
   const observations = isMapping(spec.observations) ? spec.observations : {};
-  edit(asYaml({ ...spec, observations: { ...observations, ...changes(observations) } }));
+  setKey(["observations"], { ...observations, ...changes(observations) });
 }
 
 async function upload(file) {

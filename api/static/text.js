@@ -3,7 +3,7 @@
 export const isMapping = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
 const isBare = (text) => /^[a-z_][\w.-]*( [\w.-]+)*$/i.test(text) && !/^(true|false|null)$/i.test(text);
 
-function inline(value) {
+export function inline(value) {
   if (Array.isArray(value)) return `[${value.map(inline).join(", ")}]`;
   if (isMapping(value)) return `{${Object.entries(value).map(([k, v]) => `${inline(k)}: ${inline(v)}`).join(", ")}}`;
   return typeof value === "string" && isBare(value) ? value : JSON.stringify(value);

@@ -5,7 +5,7 @@ import re
 
 import jsonschema
 import pytest
-from browsing import click_at, downloaded, picture, plotted
+from browsing import click_at, downloaded, paste_spec, picture, plotted, spec_text
 from playwright.sync_api import expect
 from processes import ROOT
 from proxy import Proxy
@@ -18,21 +18,19 @@ NAME = "<img src=x onerror=alert(1)><b>bold</b>"
 def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     page.goto(server.url)
     expect(page.locator("#verdict")).to_contain_text("100 runs")
-    page.get_by_label("Spec, in YAML").fill("name: my draft")
+    paste_spec(page, "name: my draft")
     page.get_by_label("Preset").select_option("frank2018-modes")
     expect(page.get_by_label("Earlier drafts")).to_contain_text("my draft")
     expect(page.locator("#verdict")).to_contain_text("500 runs")
-    editor = page.get_by_label("Spec, in YAML")
-    text = editor.input_value().replace("members: 100", "members: 16").replace("end: 500", "end: 100")
-    editor.fill(text.replace("gain:", "gian:"))
+    text = spec_text(page).replace("members: 100", "members: 16").replace("end: 500", "end: 100")
+    paste_spec(page, text.replace("gain:", "gian:"))
     expect(page.locator("#verdict")).to_contain_text(re.compile(r"Line \d+, filter.gian.*did you mean gain"))
     expect(page.locator("mark")).to_have_text("gian")
     expect(page.get_by_role("button", name="Run")).to_be_disabled()
-    editor.evaluate("(box) => box.setSelectionRange(...Array(2).fill(box.value.indexOf('initial_std') + 2))")
-    editor.press("ArrowRight")
+    page.locator("#spec").get_by_text("initial_std").click()
     expect(page.locator("#help")).to_contain_text("standard deviation of Gaussian noise")
     picture(page, "mistake")
-    editor.fill(text.replace("[4, 5, 6, 7, 8]", "[5, 8]"))
+    paste_spec(page, text.replace("[4, 5, 6, 7, 8]", "[5, 8]"))
     expect(page.locator("#verdict")).to_contain_text("32 runs")
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
@@ -65,7 +63,7 @@ def test_the_page_and_the_api_docs_work_behind_a_proxy_that_says_nothing_of_itse
     with Proxy(server.url, prefix="/lab/twinrun") as proxy:
         page.goto(f"{proxy.url}/")
         expect(page.locator("#verdict")).to_contain_text("100 runs")
-        page.get_by_label("Spec, in YAML").fill(json.dumps(small()))
+        paste_spec(page, json.dumps(small()))
         expect(page.locator("#verdict")).to_contain_text("8 runs")
         page.get_by_role("button", name="Run").click()
         expect(page.locator("#status")).to_contain_text("succeeded, 8 of 8")
@@ -108,7 +106,7 @@ def test_the_list_shows_names_as_text_and_cancels_and_deletes_at_phone_width(ser
 def test_measurements_are_uploaded(server, page):
     page.goto(server.url)
     expect(page.locator("#verdict")).to_contain_text("100 runs")
-    page.get_by_label("Spec, in YAML").fill((ROOT / "examples/sunspots.yaml").read_text())
+    paste_spec(page, (ROOT / "examples/sunspots.yaml").read_text())
     expect(page.locator("#verdict")).to_contain_text("observations.data")
     dropped = page.evaluate_handle(
         "(text) => "
