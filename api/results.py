@@ -12,7 +12,7 @@ from ..service.documents import Advice, Answer, Rows, Statistics
 from ..service.results import plots
 from ..service.results.advice import advice as read_advice
 from ..service.results.archive import zipped
-from ..service.results.best import best_spec, run_spec
+from ..service.results.best import best_point, best_spec, run_spec
 from ..service.results.report import as_report
 from ..service.results.statistics import page
 from ..service.results.statistics.encoding import as_json
@@ -106,9 +106,12 @@ def report(id: Id, results: TheResults) -> HTMLResponse:
 
 @router.get("/run")
 def run(
-    results: TheResults, point: Annotated[int, Query(ge=0)] = 0, member: Annotated[int, Query(ge=0)] = 0
+    results: TheResults,
+    point: Annotated[int | None, Query(ge=0, description="The default is the best.")] = None,
+    member: Annotated[int, Query(ge=0)] = 0,
 ) -> dict[str, Any]:
     """The spec that repeats one run on its own, and saves its estimate and its truth."""
+    point = best_point(results.store, results.comparison()) if point is None else point
     return run_spec(results.store, point, member)
 
 

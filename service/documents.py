@@ -353,6 +353,8 @@ class Answer(TypedDict):
     """What the experiment found, in one sentence."""
     plots: list[str]
     """The kinds that are worth a look, the one that shows the answer first."""
+    best_point: int
+    """The best point so far, or 0 if none has a score. A plot or a spec of one run is of it by default."""
     search: list[SearchAnswer]
 
 

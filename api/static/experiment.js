@@ -1,5 +1,6 @@
 // One experiment's view, which fills in while it runs.
 
+import { readChoices, writeChoices } from "./address.js";
 import { advice } from "./advice.js";
 import { chartsIn } from "./chart.js";
 import { $, button, element, paragraph, query, shown } from "./dom.js";
@@ -11,13 +12,15 @@ import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";
 
 const PAGE = 20;
+const TYPED = ["tolerance", "point", "member"];
+const CHOICES = [...TYPED, "sort", "descending", "offset"];
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const OF_ALL_POINTS = ["sweep", "search"];
 const OF_RUNS = ["error", "estimate", "fit", "map", "error_spectrum"];
 
 export class ExperimentView {
   #root = $("#experiment-view").content.firstElementChild.cloneNode(true);
-  #choices = { tolerance: "", point: "", member: "", sort: "", descending: "", offset: "" };
+  #choices;
   #path;
   #spec;
   #update;
@@ -28,6 +31,7 @@ export class ExperimentView {
   constructor(id) {
     this.#path = `experiments/${id}`;
     this.#root.hidden = true;
+    this.#readAddress();
     $("#experiment").replaceChildren(this.#root);
   }
 
@@ -59,7 +63,7 @@ export class ExperimentView {
     this.#part("tolerance").parentNode.hidden = Boolean(spec.observations?.data);
     this.#part("choices").onsubmit = (event) => {
       event.preventDefault();
-      this.#choose(Object.fromEntries(["tolerance", "point", "member"].map((key) => [key, this.#part(key).value.trim()])));
+      this.#choose(Object.fromEntries(TYPED.map((key) => [key, this.#part(key).value.trim()])));
     };
     this.#part("previous").onclick = () => this.#choose({ offset: Math.max(this.#choices.offset - PAGE, 0) });
     this.#part("next").onclick = () => this.#choose({ offset: Number(this.#choices.offset) + PAGE });
@@ -67,7 +71,7 @@ export class ExperimentView {
     this.#part("actions").replaceChildren(
       downloadLink("Download the report", `${this.#path}/report.html`, `${id}.html`),
       downloadLink("Download Zarr", `${this.#path}/results.zip`, `${id}.zarr.zip`),
-      downloadLink("Download CSV", `${this.#path}/statistics.csv`, `${id}.csv`),
+      this.#csvLink(),
       editing("Edit and run again", () => spec),
       varies ? editing("Edit the winner", () => get(`${this.#path}/best`)) : "",
       this.#isAdvice ? "" : button("Get advice", () => start("advice", JSON.stringify(spec))),
@@ -82,12 +86,28 @@ export class ExperimentView {
     return ADVISED.every((name) => this.#spec.save.includes(name));
   }
 
-  #choose = async (changes) => {
-    Object.assign(this.#choices, "point" in changes && { member: "" }, changes);
-    for (const key of ["point", "member"]) this.#part(key).value = this.#choices[key];
+  #csvLink() {
+    const path = `${this.#path}/statistics.csv?${query({ tolerance: this.#choices.tolerance })}`;
+    return Object.assign(downloadLink("Download CSV", path, `${this.#path.split("/")[1]}.csv`), { id: "csv" });
+  }
+
+  #readAddress() {
+    this.#choices = readChoices(CHOICES);
+    for (const key of TYPED) this.#part(key).value = this.#choices[key];
+    this.#part("csv")?.replaceWith(this.#csvLink());
+  }
+
+  /** Shows the choices that the address has now. */
+  async followAddress() {
+    this.#readAddress();
     await this.refresh();
-    if (("point" in changes || "member" in changes) && this.#part("chosen").firstChild) {
-      this.#part("chosen").lastChild.scrollIntoView({ block: "nearest" });
+  }
+
+  #choose = async (changes) => {
+    writeChoices({ ...("point" in changes && { member: "" }), ...changes });
+    await this.followAddress();
+    if ("point" in changes || "member" in changes) {
+      this.#part("chosen").lastElementChild?.scrollIntoView({ block: "nearest" });
     }
   };
 
@@ -101,12 +121,14 @@ export class ExperimentView {
     [this.#drawn, this.#drawing] = [key, wanted];
     const [current, started] = [() => key === this.#drawn, performance.now()];
     try {
-      const { answer, plots, search } = await get(`${this.#path}/answer`);
+      const { answer, plots, search, best_point } = await get(`${this.#path}/answer`);
       if (!current()) return;
       this.#part("problem").textContent = "";
       this.#part("answer").textContent = this.#isAdvice ? "" : answer;
       this.#part("found").replaceChildren(...searches(search));
-      await Promise.all([this.#showTable(current), (status.runs_done || status.progress) && this.#showPlots(plots, current)]);
+      this.#part("point").placeholder = `the best: ${best_point}`;
+      const hasRuns = status.runs_done || status.progress;
+      await Promise.all([this.#showTable(current), hasRuns && this.#showPlots(plots, best_point, current)]);
       if (this.#isAdvice && !isActive(status)) {
         this.#part("advice").replaceChildren(...advice(await get(`${this.#path}/advice`)));
         this.#part("advice").hidden = false;
@@ -127,31 +149,41 @@ export class ExperimentView {
     const focused = document.activeElement?.id;
     this.#part("point").parentNode.hidden = page.total === 1;
     this.#part("paging").hidden = page.total <= PAGE;
-    this.#part("previous").disabled = !offset;
+    this.#part("previous").disabled = !Number(offset);
     this.#part("next").disabled = Number(offset) + PAGE >= page.total;
     this.#part("statistics").replaceChildren(...statistics(page, this.#choices, this.#choose));
     if (focused?.startsWith("sort-")) this.#part(focused)?.focus();
   }
 
   /** The answer's plot comes first. A chosen point's runs lie below the choice, and all else below the table. */
-  async #showPlots(plots, current) {
-    const { tolerance, point, member } = this.#choices;
+  async #showPlots(plots, bestPoint, current) {
+    const { tolerance, member } = this.#choices;
+    const point = this.#choices.point || (member && String(bestPoint));  // a member belongs to one point
     const counts = tolerance && plots.includes("error") && !plots.includes("convergence");
     const [lead, ...others] = this.#isAdvice ? ["spectrum"] : [...plots, ...(counts ? ["convergence"] : [])];
     const chosen = point === "" && member === "" ? [] : others.filter((kind) => OF_RUNS.includes(kind));
     const places = { lead: [lead], chosen, plots: others.filter((kind) => !chosen.includes(kind)) };
     const charts = Object.entries(places).flatMap(([id, kinds]) => chartsIn(this.#part(id), kinds, this.#choose));
     $(".offer", this.#part("chosen"))?.remove();
-    if (member !== "" && !plots.includes("estimate") && !plots.includes("map")) this.#part("chosen").append(this.#offerTrajectory(point || 0, member));
+    const offer = this.#offerRerun(plots, point || bestPoint, member);
+    if (offer) this.#part("chosen").append(offer);
     for (const chart of charts) {
       const isOfAll = chart.kind === "sweep" || (OF_ALL_POINTS.includes(chart.kind) && chart.kind === lead);
       await chart.show(this.#path, { tolerance, ...(!isOfAll && { point, member }) }, current);
     }
   }
 
-  /** Its states were not saved. But runs are reproducible, so that one can be done again. */
-  #offerTrajectory(point, member) {
-    const again = async () => start("experiments", JSON.stringify(await get(`${this.#path}/run?${query({ point, member })}`)));
-    return element("p", { className: "offer" }, button(`Show the trajectory of member ${member}`, again), " It is run again, with its states saved.");
+  /** Runs are reproducible, so one whose estimate or truth was not saved can be done again with both. */
+  #offerRerun(plots, point, member) {
+    const { save, observations } = this.#spec;
+    const hasStates = plots.includes("estimate") || plots.includes("map");
+    const isWhole = observations?.data ? hasStates : save.includes("estimate") && save.includes("truth");
+    const isLookedAt = hasStates || member !== "" || this.#choices.point !== "";
+    if (isWhole || !isLookedAt) return null;
+    const run = { point, member: member || 0 };
+    const again = async () => start("experiments", JSON.stringify(await get(`${this.#path}/run?${query(run)}`)));
+    const text = `Show the trajectory of point ${run.point}, member ${run.member}`;
+    const saved = observations?.data ? "its estimate" : "its estimate and the truth";
+    return paragraph("offer", button(text, again), ` This runs it again, and saves ${saved}.`);
   }
 }

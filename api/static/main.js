@@ -1,5 +1,6 @@
 // Shows the view that the address names.
 
+import { viewPath } from "./address.js";
 import { compare } from "./compare.js";
 import "./measurements.js";
 import { $ } from "./dom.js";
@@ -9,19 +10,25 @@ import { refreshList } from "./list.js";
 import { poll } from "./service.js";
 
 let shown;
+let shownPath;
+let experiment;
 
 function route() {
+  if (viewPath() === shownPath) return experiment?.followAddress();
+  shownPath = viewPath();
+  experiment = null;
   shown?.abort();
   shown = new AbortController();
-  const id = location.hash.match(/^#\/experiments\/(\w+)$/)?.[1];
+  const id = shownPath.match(/^#\/experiments\/(\w+)$/)?.[1];
   $("#trouble").hidden = true;
-  const pair = location.hash.match(/^#\/compare\/(\w+)\/(\w+)$/)?.slice(1);
+  const pair = shownPath.match(/^#\/compare\/(\w+)\/(\w+)$/)?.slice(1);
   $("#home").hidden = Boolean(id || pair);
   $("#experiment").hidden = !(id || pair);
   if (pair) {
     compare(pair);
   } else if (id) {
     const view = new ExperimentView(id);
+    experiment = view;
     poll(() => view.refresh(), shown.signal);
   } else {
     document.title = "twinrun";

@@ -15,6 +15,7 @@ from ...core.spec.sizing import sizing
 from ...worker.store.reading import Store
 from ..documents import ACTIVE, Answer, ExperimentStatus, PointStatistics, Rows
 from ..scratch import scratch
+from .best import best_point
 from .memory import Demand, demand, parameter_letters
 from .statistics.comparison import COMPARISON, Comparison
 from .statistics.curves import expanded
@@ -166,6 +167,7 @@ class Results:
         return {
             "answer": document["answer"],
             "plots": telling(self.store),
+            "best_point": best_point(self.store, self.comparison()),
             "search": document.get("search", []),
         }
 

@@ -160,7 +160,7 @@ def test_from_a_heat_map_to_a_run_and_two_experiments_side_by_side(server, page)
     expect(page.locator("#chosen figcaption")).to_contain_text("Click to see a member")
     member = int(errors[:, 10].argmax())
     click_at(page, plotted(page, "Error against time"), 1, errors[member, 10])
-    page.get_by_role("button", name=f"Show the trajectory of member {member}").click()
+    page.get_by_role("button", name=f"Show the trajectory of point 2, member {member}").click()
     expect(plotted(page, "The estimate against time")).to_contain_text("truth")
     assert (server.client.dataset(page.url.rpartition("/")[2])["error"].values[0, 0] == errors[member]).all()
 

@@ -245,8 +245,10 @@ def test_tuning_finds_the_true_variance_and_scores_it_on_fresh_members():
     (found,) = result.statistics(limit=1)["search"]
     low, high = found["ci95"][Q]
     assert 0.3 < low < 1 < high < 4 and low <= found["values"][Q] <= high and not found["warnings"]
-    again = twinrun.run(result.best_spec(), overrides={"ensemble.members": 32}).dataset["analysis_rmse"]
-    assert found["score"] == pytest.approx(float(again[0, 16:].mean()), rel=1e-12)
+    winner = result.best_spec()
+    assert (winner["ensemble"]["first_member"], winner["ensemble"]["members"]) == (16, 16)
+    again = twinrun.run(winner).dataset["analysis_rmse"]
+    assert found["score"] == pytest.approx(float(again.mean()), rel=1e-12)
     members = result.dataset["members"].values
     assert members.sum() == found["runs"] and np.median(members) <= 2 and (members == 16).sum() > 1
 

@@ -26,6 +26,7 @@ from ....core.schema.section import Floats, Integers
 from ....worker.store.checkpoints import PREVIEW, Checkpoint
 from ....worker.store.one_series import OneSeries
 from ....worker.store.reading import Store
+from ..best import best_point
 from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
 from ..statistics.page import Query
@@ -225,10 +226,10 @@ class Request:
     @cached_property
     def best(self) -> int:
         """For a plot of one run: the point asked for, or else the best."""
-        comparison = self.ranking() if len(self.shown) > 1 else None
-        leaders = (each["point"] for each in comparison["best"]) if comparison else ()
-        bases = self._of_series()
-        return next((point for point in leaders if point in bases), self.shown[0])
+        if self.point is not None or (len(self.shown) == 1 and not self.store.is_search):
+            return self.shown[0]
+        bases = self._of_series()[: self.store.experiment.each_series]
+        return best_point(self.store, self.ranking(), bases)
 
     @property
     def stride(self) -> int:

@@ -13,6 +13,7 @@ from ....core.schema.section import Floats
 from ....core.spec.search import SHARES
 from ....core.spec.space import Axis
 from ...documents import SearchAnswer
+from ..best import best_point
 from ..statistics.answers import answers, progress
 from .canvas import BLACK, BLUE, GREY, ORANGE, RED, Canvas, Request, linked, literal
 
@@ -20,8 +21,16 @@ _MOST_DOTS = 4000
 
 
 def _chosen(request: Request) -> tuple[int, SearchAnswer | None]:
-    """The search that the point asked for belongs to, or else the first."""
-    base = request.store.experiment.trials[request.best].base
+    """The search that the point asked for belongs to, or else the best.
+
+    A case may have nothing to search. The best of those that do then takes its place.
+    """
+    experiment = request.store.experiment
+    base = experiment.trials[request.best].base
+    if not experiment.spaces[base].paths:
+        first = base - base % experiment.each_series
+        others = [n for n in range(first, first + experiment.each_series) if experiment.spaces[n].paths]
+        base = experiment.trials[best_point(request.store, request.ranking(), others)].base
     found = answers(request.store)
     return base, found[base] if found else None
 
@@ -31,6 +40,8 @@ def _panels(canvas: Canvas, request: Request, base: int, count: int, label: str)
     panels = canvas.panels(max(count, 1), across, 1.8 + 2.2 * max(-(-count // across), 1), sharey=True)
     experiment = request.store.experiment
     title = ", ".join(literal(each, 40) for each in (experiment.name, *experiment.swept(base).values()))
+    if request.point is not None and experiment.trials[request.point].base != base:
+        title += f" (point {request.point} has nothing to search)"
     panels[0].set_title(title, loc="left")
     panels[0].set_ylabel(label)
     return panels[:count]
