@@ -20,6 +20,7 @@ from ..scratch import scratch
 from . import arrays, grid, sheets, text
 from .assembly import assemble
 from .frame import Frame
+from .unsettled import UnsettledError
 
 _BLOCK = 2**20
 _REFUSED = {
@@ -124,7 +125,8 @@ def parse(content: bytes | IO[bytes], format: Format, limits: Limits, *, early: 
         table = assemble(frame, format, limits)
     if table.times[0] < 0 and not early:
         message = f"{table.place(0)}: the time {table.times[0]:g} is before the start"
-        raise SpecError((FIELD, f"{message}; set observations.format.origin"))
+        first = table.file_time.text(float(table.row_times(slice(1))[0]))
+        raise UnsettledError((FIELD, f"{message}; set observations.format.origin"), origin=first)
     return table
 
 

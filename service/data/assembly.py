@@ -16,6 +16,7 @@ from . import labels, records, replicates, sentinels, times, timing
 from . import series as several
 from .frame import KEYS, Frame, Series
 from .room import check_beside
+from .unsettled import UnsettledError
 
 _FEW_WORDS = 100
 _SERIES_BYTES = 96  # for each row, to sort the series
@@ -42,9 +43,8 @@ def _few_words(frame: Frame) -> dict[str, tuple[str, ...]]:
 def _table(frame: Frame, model_times: Floats, file_time: FileTime, dates: Floats | None) -> Table:
     measured, rows = frame.measured, frame.rows
     if not measured:
-        raise SpecError(
-            (FIELD, f"has no column of numbers beside the time; set {KEYS}.every if it has no times")
-        )
+        message = f"has no column of numbers beside the time; set {KEYS}.every if it has no times"
+        raise UnsettledError((FIELD, message), every=1)
     if not np.isfinite(model_times[[0, -1]]).all():
         raise SpecError((FIELD, f"has times too far from the origin; set {KEYS}.origin"))
     for series in frame.columns:

@@ -16,7 +16,7 @@ from typing import IO, Any
 from ...core.errors import NotFoundError, ServiceError, SpecError
 from ...core.observing.format import Format, RecordFormat
 from ...core.observing.names import bare
-from ...core.observing.overview import assumptions, overview
+from ...core.observing.overview import overview
 from ...core.observing.records import PLACES
 from ...core.observing.table import FIELD, Table
 from ...core.spec.limits import Limits
@@ -25,6 +25,7 @@ from ...worker.open_files import when_closed
 from ..documents import DATASET_ID, Dataset
 from ..scratch import scratch
 from . import parse
+from .preview import doubts
 from .room import NoRoomError
 from .states import with_states
 
@@ -100,7 +101,7 @@ class Datasets:
         """As it is read with these options, or with none."""
         size = self._existing(id).stat().st_size
         try:
-            table = self._as_it_may_be_read(id, format or Format())
+            table = self.as_it_may_be_read(id, format or Format())
         except NoRoomError:
             raise
         except SpecError as error:
@@ -112,21 +113,23 @@ class Datasets:
                 "data": None,
                 "warnings": [str(error)],
             }
-        assumed = (f"{key}: {message}" for key, message in assumptions(table))
         return {
             "id": id,
             "bytes": size,
             "rows": len(table.times),
             "columns": list(table.names),
             "data": overview(table),
-            "warnings": [*table.problems.values(), *assumed],
+            "warnings": doubts(table),
         }
 
-    def _as_it_may_be_read(self, id: str, format: Format) -> Table:
+    def as_it_may_be_read(self, id: str, format: Format) -> Table:
         """As records, if it has their columns and cannot be a table with a column for each series."""
+        self._existing(id)
         try:
             return self.read(id, format)
         except SpecError as error:
+            if type(format) is not Format:
+                raise
             with suppress(SpecError):
                 table = self.read(id, RecordFormat(**dict(format)))
                 places = sum(bare(name).casefold() in PLACES for name in table.names)

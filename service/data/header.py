@@ -11,6 +11,7 @@ from ...core.observing.table import FIELD
 from .dates import looks_like_date
 from .frame import KEYS
 from .numbers import MISSING
+from .unsettled import UnsettledError
 from .vocabulary import TIME, is_period
 
 Row = tuple[int, list[str]]
@@ -154,7 +155,7 @@ class _Head:
         first = next((n for n in self.values if len(self.lines[n].cells) >= self.least), None)
         if first is None:
             remedy = f"check that it is the right file, or set {KEYS}.every if it has no times"
-            raise SpecError((FIELD, f"has no row with a time and a value; {remedy}"))
+            raise UnsettledError((FIELD, f"has no row with a time and a value; {remedy}"), every=1)
         return first
 
     def is_units(self, n: int, names: list[str]) -> bool:

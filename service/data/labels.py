@@ -11,6 +11,7 @@ from ...core.observing.names import listed
 from ...core.spec.limits import Limits
 from .frame import KEYS, Frame, Series, pieces
 from .room import check_beside
+from .unsettled import UnsettledError
 from .vocabulary import (
     IDENTITY,
     INSTRUMENT,
@@ -205,9 +206,8 @@ def _several(series: Series) -> SpecError:
     labels = words(series)
     cause = f"the table is in long format: {name!r} tells {len(labels)} series apart ({listed(labels)})"
     remedy = f"keep one, as in {{{name}: {labels[0][:40]}}}, or name the column in {KEYS}.pivot"
-    return SpecError(
-        (f"{KEYS}.where", f"is required, since {cause}; {remedy} (in .ignore, for replicates; {_APART})")
-    )
+    message = f"is required, since {cause}; {remedy} (in .ignore, for replicates; {_APART})"
+    return UnsettledError((f"{KEYS}.where", message), series=series.label)
 
 
 def refuse_several(frame: Frame) -> None:

@@ -11,6 +11,8 @@ from .frame import Frame, Series
 _NINES = re.compile(r"-9\.99+|-?99+(\.9+)?|-?3276[78]|-999\.25")
 _FILLS = re.compile(r"-?(1e\+(20|3\d)|9\.96921e\+36|9\.9+e\+(20|3\d)|3\.40282e\+38)")
 _NUMBER = r"(?<![\w.-])-?(?:9+(?:\.9+)?|999\.25|3276[78]|1(?:\.0*)?e\+?[23]\d)(?:\.0+)?(?![\w-]|\.\d)"
+# A mark such as "-9,5" also matches -9,50, and the number in a workbook. "1,000" may be a thousand.
+_DECIMAL = re.compile(r"[-+]?[0-9]+,(?![0-9]{3}$)[0-9]+")
 _SAYS_MISSING = re.compile(r"missing|no.?data|fill.?value|not available|undef", re.IGNORECASE)
 
 
@@ -53,6 +55,7 @@ def _judge(series: Series, value: float, may_assume: bool) -> bool:
 def clear(frame: Frame, format: Format, exact: Container[Series] = ()) -> None:
     """Nothing is assumed if the format lists what is missing, nor of the columns that are `exact`."""
     listed = [each for each in format.missing if not isinstance(each, str)]
+    listed += [float(each.replace(",", ".")) for each in map(str, format.missing) if _DECIMAL.fullmatch(each)]
     for series in frame.measured:
         if not series.problem:
             _blank(series.values, [*listed, *frame.missing])

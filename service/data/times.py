@@ -15,6 +15,7 @@ from . import counts, weeks
 from .dates import read_times
 from .frame import KEYS, Frame, Series, pieces
 from .numbers import CellError, numbers
+from .unsettled import UnsettledError
 from .vocabulary import DATE, WEEK, says, unit_in
 
 _ORIGIN, _UNIT, _COUNTS = (f"{KEYS}.{key}" for key in ("origin", "time_unit", "time_counts"))
@@ -212,7 +213,7 @@ def to_model_time(
         raise SpecError((_ORIGIN, f"must be of the same kind as the times: {str(error)[:200]}")) from None
     if not (unit := format.time_unit or _NATURAL.get(finest or "")):
         message = "is required for dates; say what one unit of model time is, such as month, day or 6 hours"
-        raise SpecError((_UNIT, message))
+        raise UnsettledError((_UNIT, message), time_unit="day")
     return _from_dates(time.values, float(start), unit, calendar)
 
 

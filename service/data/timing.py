@@ -12,6 +12,7 @@ from .counts import from_parts, full_years
 from .dates import looks_like_date
 from .frame import KEYS, Frame, Series, pieces
 from .numbers import CellError
+from .unsettled import UnsettledError
 from .vocabulary import DATE, INDEX, PARTS, REPLICATE, TIME, UNNAMED, WEEK, is_period, says
 
 _KEY = f"{KEYS}.time_column"
@@ -263,7 +264,7 @@ def doubt(series: Series) -> SpecError | None:
         return None
     cause = f"the first column ({series.label[:40]!r}) {'is out of order' if gaps.min() else 'repeats'}"
     remedy = f"name the time column, or set {KEYS}.every if there is none"
-    return SpecError((_KEY, f"is required, since {cause}, so it may not be the time; {remedy}"))
+    return UnsettledError((_KEY, f"is required, since {cause}, so it may not be the time; {remedy}"), every=1)
 
 
 def _check(frame: Frame, series: Series) -> None:
