@@ -19,6 +19,6 @@ nav:
   - index.md
   - tutorial.md
   - Guides: [python.md, search.md, posteriors.md, live.md, restarts.md, own-systems.md, real-things.md, fields.md, programs.md, networks.md, model-error.md, measurements.md, forecasts.md, data-files.md, advice.md, other-tools.md]
-  - Reference: [spec.md, models-and-filters.md, equations.md, grids.md, data-reference.md, search-reference.md, live-reference.md, python-reference.md, statistics.md, store.md, upgrading.md]
+  - Reference: [spec.md, models-and-filters.md, equations.md, grids.md, data-reference.md, search-reference.md, program-reference.md, live-reference.md, python-reference.md, statistics.md, store.md, upgrading.md]
   - The service: [page.md, http-api.md, deployment.md]
   - Behind it: [papers.md, performance.md, architecture.md, kernels.md, CONTRIBUTING.md]
