@@ -37,10 +37,10 @@ Numbers = ArrayLike | Mapping[str, ArrayLike | None] | None
 
 
 class Filter:
-    """A spec's filter at t = 0, which then takes one measurement at a time.
+    """A live filter, which starts at t = 0 and takes one measurement at a time.
 
-    The spec needs no data, interval or end, and any that it has are ignored. The results have the bits of a
-    run on the same rows. A property is None if this kind of filter does not know it.
+    Any data, observation interval or end time in the spec is ignored. The results are identical to those of
+    an experiment on the same measurements. A property is None if this kind of filter does not compute it.
     """
 
     @brief
@@ -60,10 +60,11 @@ class Filter:
 
     @brief
     def update(self, time: Time, values: Numbers = None, *, inputs: Numbers = None) -> None:
-        """Go on to this time, and take these values: a list in the operator's order, or a mapping by name.
+        """Advance the filter to `time`, and correct it with the measured `values`.
 
-        Records come as a DataFrame, or a mapping from `x`, `value` and the others to their columns.
-        NaN or None is a missing value. `inputs` are those at this time. After an error nothing has changed.
+        `values` is a list in the operator's order, or a mapping by name. NaN or None is a missing value. For
+        records, pass a DataFrame or a mapping of columns such as `x` and `value`. `inputs` are the known
+        inputs at this time. If an error is raised, the filter is unchanged.
         """
         live = self._live
         with self._lock:
@@ -81,10 +82,10 @@ class Filter:
 
     @brief
     def forecast(self, times: ArrayLike, *, inputs: Mapping[str, ArrayLike] | None = None) -> "xr.Dataset":
-        """The `estimate`, its `estimate_std` and the `predicted` measurements, if nothing more is measured.
+        """Forecast `estimate`, `estimate_std` and the `predicted` measurements, without changing the filter.
 
-        The filter stays as it is. An input is one value from now on, or a value for each time; by default its
-        last value holds.
+        Each of the `inputs` is one value for all the `times`, or a list with a value for each. By default an
+        input keeps its latest value.
         """
         given = np.asarray(times)
         if given.dtype.kind in "MOU":
@@ -99,32 +100,32 @@ class Filter:
 
     @property
     def spec(self) -> dict[str, Any]:
-        """With its defaults filled in, and without what a live filter ignores."""
+        """The spec, with its defaults filled in, and without the keys that a live filter ignores."""
         return deepcopy(self._live.document)
 
     @property
     def time(self) -> float:
-        """Of the estimate. For a continuous filter it is the last whole step up to the latest update."""
+        """The time of the estimate. For a continuous filter, the last whole step up to the latest update."""
         return self._live.time
 
     @property
     def measurements(self) -> int:
-        """How many updates have had a value; or how many records it has used."""
+        """The number of updates that had a value or, with records, the number of records used."""
         return self._live.measurements
 
     @property
     def estimate(self) -> Floats:
-        """Of the model's state."""
+        """The current estimate of the model's state."""
         return self._live.estimate
 
     @property
     def std(self) -> Floats | None:
-        """The standard deviation that the filter gives each component."""
+        """The standard deviation of each component of the estimate."""
         return self._live.readings.std
 
     @property
     def covariance(self) -> Floats | None:
-        """Of the estimate."""
+        """The covariance matrix of the estimate."""
         point, remedy = self._live.point, "it is the square of the state, so use std or particles"
         if point.filter.uncertainty or hasattr(point.filter, "particles"):
             self._live.limits.enforce("block_bytes", 24 * point.dim**2, "covariance", remedy)
@@ -137,53 +138,53 @@ class Filter:
 
     @property
     def weights(self) -> Floats | None:
-        """Of the particles. They sum to 1."""
+        """The weights of the particles, which sum to 1."""
         return self._live.readings.weights
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Those in `filter.estimate`, by name."""
+        """The current estimates of the parameters in `filter.estimate`, by name."""
         return dict(
             zip(self._live.point.parameter_names, self._live.readings.parameters.tolist(), strict=True)
         )
 
     @property
     def parameters_std(self) -> dict[str, float]:
-        """The standard deviation that the filter gives each of the `parameters`."""
+        """The standard deviation of each estimated parameter, by name."""
         return dict(
             zip(self._live.point.parameter_names, self._live.readings.parameters_std.tolist(), strict=True)
         )
 
     @property
     def innovation(self) -> Floats:
-        """y - h(x) before the update at the present time; NaN where nothing was measured."""
+        """The present measurement minus its forecast, y - h(x). It is NaN where nothing was measured."""
         return self._live.readings.innovation
 
     @property
     def log_likelihood(self) -> float | None:
-        """Of all the measurements after `time.burn_in`."""
+        """The log-likelihood of all the measurements after `time.burn_in`."""
         return None if (total := self._live.readings.log_likelihood) is None else float(total)
 
     @property
     def groups(self) -> "dict[str, GroupStatistics]":
-        """The statistics of each group of observations after `time.burn_in`, as an experiment has them."""
+        """The statistics of each group of observations after `time.burn_in`."""
         from ..service.results.statistics.parts import of_live_filter
 
         return of_live_filter(self._live.readings)
 
     @property
     def smoothed(self) -> "xr.Dataset | None":
-        """With `filter.lag`: `smoothed` and `smoothed_std` at the earlier times whose lag has just ended."""
+        """With `filter.lag`, the `smoothed` and `smoothed_std` that the latest update completed."""
         return None if (series := self._live.readings.smoothed) is None else self._labelled(series)
 
     @property
     def warnings(self) -> list[str]:
-        """About the spec, and about the innovations for as long as they are too large."""
+        """The warnings about the spec, and a warning for as long as the innovations are too large."""
         return self._live.warnings
 
     @brief
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write it to one file, which holds no code. An earlier file is replaced only by a whole new one."""
+        """Save the filter to one file. An existing file is replaced only when the new one is complete."""
         target = Path(path).expanduser().resolve()
         draft = target.with_name(f".{uuid.uuid4().hex}.draft")
         try:
@@ -201,7 +202,7 @@ class Filter:
     @classmethod
     @brief
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """The filter that was saved there. It goes on with the same bits."""
+        """Load a saved filter. On the same kind of CPU, it continues exactly as the original would."""
         try:
             with Path(path).expanduser().open("rb") as file:
                 return cls._of(
@@ -213,7 +214,7 @@ class Filter:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
 
     def copy(self) -> Self:
-        """One that goes on by itself from here."""
+        """Return an independent copy of the filter."""
         with self._lock:
             return self._of(self._live.copy())
 

@@ -153,19 +153,18 @@ def stepper(
     parameters: Mapping[str, Any] | None = None,
     batch: Literal["auto", "rows", "columns", "none"] = "auto",
 ) -> dict[str, Any]:
-    """Make a `model` section of any `step(t, x, dt)` that returns the state one `dt` later.
+    """Turn any `step(t, x, dt)` that returns the state one `dt` later into the `model` section of a spec.
 
-    It is called as it is, so it may use Fortran, C, JAX or a SciPy solver. Keyword defaults become
-    `model.parameters`. If it takes many states at once, as `rows` or as `columns`, it is given many; `auto`
-    finds that out by trying. The section holds only the function's name, and works in this process.
+    The function is called as it is, so it may use Fortran, C, JAX or a SciPy solver. Its keyword defaults
+    become `model.parameters`. `batch` says whether it accepts many states at once, as `rows` or as `columns`;
+    `auto` finds out by trying. If it has an argument `rng`, it receives one state at a time, and a NumPy
+    generator that depends only on the seed, the member, the particle and the step. The section refers to the
+    function by name, so it is valid only in this process.
 
-    With a further argument `rng`, it gets one state at a time, and a NumPy generator that depends only on the
-    seed, the member, the particle and the step.
-
-    With a `grid`, `names` are those of the fields, and `dim` follows. x is still flat: reshape it to
-    (field, z, y, x). `grid` and `walls` are as in a spec. A grid may also list its coordinates, as
-    `{"lon": ..., "lat": ..., "z": ...}` does. Or it is the path of a NetCDF file whose variables `names`
-    give the coordinates and the land, which x leaves out.
+    For fields, give a `grid` in place of `dim`, and the fields' `names`. x is still flat: reshape it to
+    (field, z, y, x). `grid` and `walls` are as in a spec. `grid` may also list coordinates, as in `{"lon":
+    ..., "lat": ..., "z": ...}`, or be the path of a NetCDF file. The file's variables `names` then supply the
+    coordinates and the land, and x leaves out the land cells.
     """
     names = listed_names(names)
     size = {} if grid is not None and dim is None else {"dim": state_size(dim, names, 10**15)}
@@ -191,15 +190,17 @@ def analysis(
     parameters: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Make a `filter` section of `update(particles, observed, y, noise_covariance, rng)`.
+    """Turn `update(particles, observed, y, noise_covariance, rng)` into the `filter` section of a spec.
 
-    Each row of `particles` is a state, and the same row of `observed` is h of it. `update` returns the new
-    particles. Keyword defaults become `filter.parameters`. The `options` are further keys of the section,
-    such as `inflation`. By default there are 20 `particles`, or as many as `initial_particles` has. The
-    section holds only the function's name, and works in this process.
+    `update` corrects the ensemble with the observation `y`, and returns the new particles. Each row of
+    `particles` is a state, and the same row of `observed` is what the sensors would measure in that state. If
+    `update` declares `time`, `places` or `grid`, with no default or with None, it also receives the time of
+    the analysis, the coordinates of the observations or the layout of the state. Its keyword defaults become
+    `filter.parameters`.
 
-    `update` may also have the arguments `time`, `places` and `grid`, with no default or with None. It is then
-    given the time of the analysis, the coordinates of the observations, and where the components lie.
+    `options` are further keys of the section, such as `inflation`. The default number of `particles` is 20,
+    or as many as `initial_particles` has. The section refers to the function by name, so it is valid only in
+    this process.
     """
     section = _section(update, "particles, observed, y, noise_covariance, rng", parameters, KEYWORDS)
     count = {} if particles is None else {"particles": particles}

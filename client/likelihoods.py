@@ -16,10 +16,10 @@ from .sources import Source, load
 def likelihood(
     spec: Source, keys: Sequence[str], *, overrides: Mapping[str, Any] | None = None
 ) -> Likelihood:
-    """The log-likelihood of a spec's measurements, as a function of the numbers at the dotted paths `keys`.
+    """Return the log-likelihood of a spec's measurements as a function of the dotted paths in `keys`.
 
-    Given a value for each key, the function returns a float; given an array of such rows, an array. It is
-    minus infinity for values that the spec does not allow, and where the filter diverges.
+    The function takes one value for each key and returns a float, or takes an array of such rows and returns
+    an array. It returns minus infinity if the values are invalid or the filter diverges.
     """
     limits = settings.load().limits
     function = Likelihood(load(spec, overrides, limits), keys, limits, partial(read, limits=limits))

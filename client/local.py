@@ -238,11 +238,12 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Run a spec, given as a mapping, a file or a preset's name, and wait for it.
+    """Run an experiment, wait for it, and return its `Result`.
 
-    An unfinished `store` of the same spec is resumed. With no `store`, the results last until Python
-    exits, and an interrupted run resumes until then. `overrides` maps dotted paths to values. `scheduler`
-    is a Dask client, a cluster or its address; without one, `workers` threads of this process do the work.
+    `spec` is a mapping, a file or a preset's name, and `overrides` maps dotted paths to new values. The
+    results are written to `store`; an unfinished store of the same spec is resumed. Without a `store`, the
+    results are temporary, and last until Python exits. The work is done by `workers` threads of this process,
+    unless `scheduler` gives a Dask client, cluster or address.
     """
     address = getattr(getattr(scheduler, "scheduler", None), "address", None) or scheduler
     chosen = settings.load(workers=workers, scheduler=getattr(scheduler, "scheduler_address", address))
@@ -282,9 +283,9 @@ def advise(
     check: bool = True,
     progress: bool = False,
 ) -> Advice:
-    """Say whether a spec's observations can find the truth, and propose components that can.
+    """Check from theory whether a spec's sensors can find the truth, and propose components to observe.
 
-    With `check`, an ensemble tries each distinct proposal, and `converged` says how it did.
+    With `check`, each proposal is also tried in an experiment, and `converged` reports the result.
     """
     experiment = planned(spec, overrides, settings.load().limits).experiment
     document = run(advice_spec(experiment), workers=workers, progress=progress).advice()

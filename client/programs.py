@@ -134,17 +134,17 @@ def program(
     grid: Mapping[str, Any] | None = None,
     walls: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Make a `model` section of a program that reads one restart file and writes the next.
+    """Turn an executable that reads and writes restart files into the `model` section of a spec.
 
-    `command` is a list, and no shell sees it. In it `{input}`, `{output}`, `{start}`, `{end}`, `{particle}`,
-    `{member}` and the names of the `parameters` are filled in. Each call spans a whole forecast, in a folder
-    of its own that has copies of the `files`. The input is a copy of the `template`, a NetCDF or .npy file,
-    whose `variables` hold one particle's state. A call that fails, or takes over `timeout` seconds, is made
-    again up to `retries` times.
+    `command` is a list of arguments, and is run without a shell. The placeholders `{input}`, `{output}`,
+    `{start}`, `{end}`, `{particle}`, `{member}` and the names of `parameters` are filled in. Each call makes
+    one forecast, in a new folder with copies of `files`. Its input is a copy of `template`, a NetCDF or .npy
+    file, with one particle's state in `variables`. A call that fails, or takes over `timeout` seconds, is
+    repeated up to `retries` times.
 
-    The template gives the grid; `periodic` names those of its axes x and y whose end joins their start.
-    `names`, `grid` and `walls` replace what it says, and are as for `stepper`. The section holds only the
-    program's name, and works in this process.
+    The grid comes from the template, and `periodic` lists which of the axes x and y are periodic. `names`,
+    `grid` and `walls` override the template, and are as for `stepper`. The section refers to the program by
+    name, so it is valid only in this process.
     """
     arguments, values = _arguments(command), _values(parameters)
     _check_patience(timeout, retries)

@@ -105,7 +105,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        """Close its connections."""
+        """Close the connections to the service."""
         self._http.close()
 
     @contextmanager
@@ -169,14 +169,14 @@ class Client:
 
     @brief
     def validate(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
-        """Check a spec and measure it, without running it."""
+        """Check a spec and estimate its size, without running it."""
         return self._json("POST", "/v1/validate", json=self._document(spec, overrides))
 
     @brief
     def submit(
         self, spec: Source, *, overrides: Mapping[str, Any] | None = None, idempotency_key: str | None = None
     ) -> ExperimentStatus:
-        """Start a spec, given as a mapping, a file or a preset's name, and return at once."""
+        """Start an experiment, without waiting for it. `spec` is a mapping, a file or a preset's name."""
         headers = {"Idempotency-Key": idempotency_key} if idempotency_key else {}
         return self._json("POST", "/v1/experiments", json=self._document(spec, overrides), headers=headers)
 
@@ -207,7 +207,7 @@ class Client:
     def wait(
         self, id: Id, *, on_progress: Callable[[ExperimentStatus], None] | None = None
     ) -> ExperimentStatus:
-        """Follow an experiment, through a restart of the service too. Raise unless it succeeds."""
+        """Wait for an experiment to end, even if the service restarts. Raise an error unless it succeeds."""
         status = self.status(id)
         heard = time.monotonic()
         while status["state"] in ACTIVE:
@@ -239,7 +239,7 @@ class Client:
         offset: int = 0,
         limit: int | None = None,
     ) -> Statistics:
-        """The statistics of all points, fetched page by page, unless fewer are asked for."""
+        """The statistics of all points, or of those that `point`, `offset` and `limit` select."""
         asked = _parameters(tolerances, point=point)
 
         def fetch(have: int) -> Statistics:
@@ -272,12 +272,12 @@ class Client:
 
     @brief
     def plots(self, id: Id) -> list[str]:
-        """The kinds of plot that an experiment has, the default first."""
+        """The kinds of plot that are available for an experiment, with the default first."""
         return self._json("GET", _path(id, "/plots"))
 
     @brief
     def advise(self, spec: Source, *, overrides: Mapping[str, Any] | None = None) -> ExperimentStatus:
-        """Start the experiment that advice on this spec needs. `advice` gives its answer."""
+        """Start computing advice for a spec. When that experiment has finished, call `advice`."""
         return self._json("POST", "/v1/advice", json=self._document(spec, overrides))
 
     @brief
@@ -301,7 +301,7 @@ class Client:
         z: float | None = None,
         series: str | float | None = None,
     ) -> Path:
-        """Save a plot as PNG, SVG or GIF, by the file's ending."""
+        """Save a plot. The file's suffix chooses PNG, SVG or GIF."""
         asked = _parameters(
             tolerance,
             point=point,
@@ -334,7 +334,7 @@ class Client:
 
     @brief
     def dataset(self, id: Id) -> "xr.Dataset":
-        """The store, read lazily over HTTP, and checked as it is read."""
+        """An experiment's store as an xarray Dataset. Values are fetched and verified when they are used."""
         return self._store(id).open(chunks={}, dates=True)
 
     @brief
@@ -353,7 +353,7 @@ class Client:
 
     @brief
     def resume(self, id: Id) -> ExperimentStatus:
-        """Go on with a failed or cancelled experiment, and return at once."""
+        """Continue a failed or cancelled experiment, without waiting for it."""
         return self._json("POST", _path(id, "/resume"))
 
     @brief
@@ -383,7 +383,10 @@ class Client:
     def update_filter(
         self, id: Id, time: Time, values: Numbers = None, *, inputs: Numbers = None, replicate: int = 0
     ) -> FilterStatus:
-        """As `Filter.update`. An equal one is taken once, unless it is another `replicate`."""
+        """Update a live filter, as `Filter.update` does.
+
+        An update that equals an earlier one is ignored, unless it has a different `replicate` number.
+        """
         return self.feed_filter(
             id, {"time": time, "values": values, "inputs": inputs, "replicate": replicate}
         )
@@ -392,7 +395,10 @@ class Client:
     def feed_filter(
         self, id: Id, rows: Mapping[str, Any] | Sequence[Mapping[str, Any]] | str | os.PathLike[str]
     ) -> FilterStatus:
-        """Send a CSV file, or mappings with `time`, `values` and `inputs`. All are taken, or none."""
+        """Send many rows to a live filter: a CSV file, or mappings with `time`, `values` and `inputs`.
+
+        The service accepts either all the rows or none.
+        """
         if isinstance(rows, str | os.PathLike):
             try:
                 content, kind = Path(rows).expanduser().read_bytes(), "text/csv"
@@ -407,12 +413,12 @@ class Client:
     def forecast(
         self, id: Id, until: float, *, every: float | None = None, inputs: Mapping[str, Any] | None = None
     ) -> Forecast:
-        """A live filter's estimates up to a later time, if nothing more is measured."""
+        """Forecast a live filter's state up to the time `until`, without further measurements."""
         asked = _parameters(None, until=float(until), every=every, inputs=_as_json(inputs))
         return self._json("GET", _filter_path(id, "/forecast"), params=asked)
 
     def filter_events(self, id: Id) -> Iterator[FilterStatus]:
-        """Yield a live filter's status now and after each change, until it or the service ends."""
+        """Yield a live filter's status after each change, starting now, until deletion or shutdown."""
         return self._events(_filter_path(id, "/events"))
 
     @brief
@@ -428,7 +434,7 @@ class Client:
     def plot_filter(
         self, id: Id, kind: str, path: str | os.PathLike[str], *, last: int | None = None
     ) -> Path:
-        """Save a plot of a live filter's `last` times as PNG or SVG, by the file's ending."""
+        """Save a plot of a live filter's `last` times. The file's suffix chooses PNG or SVG."""
         name = quote(kind + Path(path).suffix.lower(), safe="")
         return self._save(_filter_path(id, f"/plots/{name}"), path, params=_parameters(None, last=last))
 

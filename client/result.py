@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A store, opened lazily. `twinrun.run` and `twinrun.open` return one."""
+    """The results of an experiment, read from its store on demand. `run` and `open` return one."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -58,7 +58,7 @@ class Result:
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
-        """Every run's variables, read when they are used."""
+        """The variables of every run, as an xarray Dataset. Values are read when they are used."""
         return self._store.open(chunks={}, dates=True)
 
     @property
@@ -81,7 +81,7 @@ class Result:
         offset: int = 0,
         limit: int | None = None,
     ) -> Statistics:
-        """The statistics as a dict, for all points unless fewer are asked for."""
+        """The statistics as a dict, for all points or those that `point`, `offset` and `limit` select."""
         query = Query(None if tolerances is None else np.ravel(tolerances).tolist(), point, offset, limit)
         store = self._store
         return page(store, query, is_complete(store), computed(store, query), compared(store))
@@ -171,8 +171,7 @@ class Result:
 
     @brief
     def best_spec(self, case: str | None = None) -> dict[str, Any]:
-        """The spec of the winner of a search or a sweep, with its values filled in: of one case, or of
-        all."""
+        """The spec of the best setting of a search or a sweep: within one `case`, or over all cases."""
         return best_spec(self._store, compared(self._store), case)
 
     @brief
@@ -200,20 +199,22 @@ class Result:
 
     @brief
     def advice(self) -> Advice:
-        """The advice from a store with Lyapunov exponents, vectors and detectability, as `twinrun.advise`
-        makes."""
+        """The advice, as `twinrun.advise` gives it.
+
+        The store must hold Lyapunov exponents, Lyapunov vectors and detectability.
+        """
         return advice(self._store, range(self._store.experiment.count))
 
     @brief
     def series(self, label: str | float) -> "xr.Dataset":
-        """The dataset of one of `observations.series`, along its own times. Of a search, the winners."""
+        """The dataset of the series with this label, along its own times. A search gives only its winners."""
         return series_dataset(self._store, self._store.experiment.label_of(label))
 
     @brief
     def grid(self) -> "xr.Dataset":
-        """The dataset with `case` and each swept path as a dimension in place of `point`.
+        """The dataset with `case` and each swept path as dimensions, in place of `point`.
 
-        Of a search it has the winners alone.
+        A search gives only its winners.
         """
         import xarray as xr
 

@@ -31,5 +31,5 @@ def planned(spec: Source, overrides: Mapping[str, Any] | None, limits: Limits) -
 
 @brief
 def validate(spec: Source, *, overrides: Mapping[str, Any] | None = None) -> Validation:
-    """Check a spec and measure it, without running it."""
+    """Check a spec and estimate its size, without running it."""
     return planned(spec, overrides, settings.load().limits).validation()

@@ -41,7 +41,7 @@ class NotFoundError(InputError):
 
 
 class LateError(InputError):
-    """A live filter has already passed the time of a measurement. It is as it was."""
+    """A live filter has already passed the time of a measurement. The filter is unchanged."""
 
 
 class ConflictError(TwinrunError):
@@ -56,7 +56,7 @@ class ExperimentError(TwinrunError):
 
 
 class DivergenceError(ExperimentError):
-    """An update would have made a live filter diverge. It is as it was."""
+    """An update would have made a live filter diverge. The filter is unchanged."""
 
 
 class ServiceError(TwinrunError):
@@ -64,7 +64,7 @@ class ServiceError(TwinrunError):
 
 
 class QueueFullError(ServiceError):
-    """The service has as many unfinished experiments, or live filters, as it may. Try again later."""
+    """The service has reached its limit of unfinished experiments or live filters. Try again later."""
 
 
 class TraceError(InputError):
@@ -72,7 +72,10 @@ class TraceError(InputError):
 
 
 class FunctionError(ExperimentError):
-    """A program failed, or a stepper or an analysis raised the `__cause__`. The other runs are kept."""
+    """A program, a stepper or an analysis function failed. The other runs are kept.
+
+    If a function raised an exception, that is the `__cause__`.
+    """
 
     runs = 0
     """How many failed."""

@@ -131,11 +131,11 @@ def assimilate(
     overrides: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Assimilation:
-    """Make one analysis of restart `files`, one for each particle, and write copies in the folder `output`.
+    """Correct restart `files`, one for each particle, and write the corrected copies to the folder `output`.
 
-    The spec needs `observations` with `data`, and may have a `filter`, `variables` and `periodic`; that of a
-    whole run serves too. If the data have several times, `time` picks one, as the data write it. The answer
-    has the paths of the copies, in the order of `files`, and the statistics of the innovations.
+    The spec needs `observations` with `data`, and may have a `filter`, `variables` and `periodic`. The spec
+    of a whole experiment works too. If the data cover several times, `time` selects one, written as in the
+    data. Returns the paths of the copies, in the order of `files`, and the statistics of the innovations.
     """
     if isinstance(files, str | os.PathLike):
         raise InputError("files must be a list with the path of each particle's restart file")

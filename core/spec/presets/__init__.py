@@ -13,7 +13,7 @@ DESCRIPTIONS = {name: each.description for name, each in _PRESETS.items()}
 
 
 def preset(name: str, *, seed: int = 0) -> dict[str, Any]:
-    """A ready-made spec, to run or to edit."""
+    """Return a ready-made spec, to run or to edit."""
     if name not in _PRESETS:
         raise NotFoundError(f"there is no preset {name[:100]!r}; {suggestion(name, _PRESETS)}")
     return plain({"name": name, **_PRESETS[name].spec(seed)})
