@@ -72,8 +72,9 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 docs: .venv/dev
-	$(BIN)/mkdocs build
-	@echo "The manual is in site/index.html"
+	$(BIN)/python docs/collect.py
+	$(BIN)/zensical build --clean --strict
+	@echo "The manual is in site/index.html. Its search needs a server: $(BIN)/zensical serve --dev-addr 127.0.0.1:8001"
 
 # The editor's libraries as one file. It is committed, so that installing twinrun needs no Node.js.
 vendor:

@@ -1,4 +1,4 @@
-# The forcing of Lorenz 96, and the size of the noise, from readings that docs/tutorial.md makes.
+# The forcing of Lorenz 96, and the size of the noise. The readings are simulated, with a forcing of 9 and noise of 0.5.
 name: ring fit
 model: {name: lorenz96, dim: 12}
 observations:

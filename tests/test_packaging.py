@@ -6,6 +6,7 @@ import sys
 import tomllib
 
 import pytest
+import twinrun
 from processes import ROOT
 
 
@@ -34,26 +35,25 @@ def test_every_package_is_listed():
     assert set(listed) == {"twinrun"} | {".".join(("twinrun", *parts)) for parts in found}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs_outside_the_checkout(source, clone, tmp_path):
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def site(request, clone, tmp_path_factory):
+    """A folder outside the checkout into which pip has installed the package."""
+    folder = tmp_path_factory.mktemp(request.param)
     target = f"git+{clone.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, clone)
-        [target] = tmp_path.glob("*.whl")
-    site = tmp_path / "site"
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "install",
-        "--no-deps",
-        "--no-build-isolation",
-        "--no-index",
-        "--target",
-        site,
-        target,
-    )
-    outside = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    if request.param == "wheel":
+        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, clone)
+        [target] = folder.glob("*.whl")
+    offline = ("--no-deps", "--no-build-isolation", "--no-index")
+    run(sys.executable, "-m", "pip", "install", *offline, "--target", folder / "site", target)
+    return folder / "site"
+
+
+@pytest.fixture
+def outside(site, tmp_path):
+    return {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+
+
+def test_an_installed_copy_runs_outside_the_checkout(site, outside, clone):
     assert run(sys.executable, "-c", "import twinrun; print(twinrun.__file__)", **outside).startswith(
         str(site)
     )
@@ -61,3 +61,17 @@ def test_an_installed_copy_runs_outside_the_checkout(source, clone, tmp_path):
     assert {path.relative_to(clone) for path in (clone / "api").rglob("*.*")} <= shipped
     document = json.loads(run(site / "bin" / "twinrun", "run", "frank2018-fig3", "--json", **outside))
     assert document["points"][0]["tolerances"][0]["converged"] >= 98
+
+
+@pytest.mark.slow
+def test_an_installed_copy_runs_a_field_example(site, outside, tmp_path):
+    shutil.copy(ROOT / "examples/shallow-water.yaml", tmp_path)
+    command = site / "bin" / "twinrun"
+    letkf, free_run = json.loads(run(command, "run", "shallow-water.yaml", "--json", **outside))["points"]
+    assert letkf["rmse"]["mean"] < 0.2 * free_run["rmse"]["mean"]
+    run(command, "plot", "shallow-water.zarr", "map", "-o", "map.png", **outside)
+    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_citation_has_the_version():
+    assert f"version: {twinrun.__version__}" in (ROOT / "CITATION.cff").read_text().splitlines()
