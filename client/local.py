@@ -4,6 +4,7 @@ import atexit
 import json
 import os
 import shutil
+import sys
 import tempfile
 import threading
 import time
@@ -43,6 +44,7 @@ from .validation import plan_here, planned
 
 _CONNECT_SECONDS = 10
 _STARTING_SECONDS = 0.2
+_SWITCH_SECONDS = 1e-4
 
 _starting = threading.Lock()
 _interrupted: dict[str, str] = {}
@@ -187,6 +189,18 @@ def _service(chosen: settings.Settings) -> Iterator[Service]:
         yield service
 
 
+@cache
+def _import_for_statistics() -> None:
+    """While the runs go on. They need the GIL many times between kernels, so it must change hands quickly."""
+    with _starting:
+        usual = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        try:
+            import_module("scipy.special")
+        finally:
+            sys.setswitchinterval(usual)
+
+
 def _follow(service: Service, id: str, progress: bool) -> Result:
     cluster = service.dispatcher.cluster
     started = time.monotonic()
@@ -197,7 +211,7 @@ def _follow(service: Service, id: str, progress: bool) -> Result:
                 raise ServiceError(cluster.trouble)
             show(service.status(id), is_compiling())
             if time.monotonic() > started + _STARTING_SECONDS:
-                import_module("scipy.special")  # which the statistics need, so that they need not wait for it
+                _import_for_statistics()
         show(status := service.status(id), False)
     location = service.ledger.location(id)
     if status["error"]:

@@ -8,7 +8,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from dask.system import cpu_count
 
+from ..core.engine.sharing_cores import on_cores
 from ..core.inference.evaluator import Trials
 from ..core.inference.measures import measure
 from ..core.inference.placement import Proposals
@@ -194,10 +196,16 @@ class _InOneTask:
 
 
 def run_search(
-    job: str, location: str, proposals: Mapping[int, Proposals], run_seconds: float, compile_seconds: int
+    job: str,
+    location: str,
+    proposals: Mapping[int, Proposals],
+    run_seconds: float,
+    compile_seconds: int,
+    cores: int,
 ) -> Outcome:
-    """As many rounds as are short."""
+    """As many rounds as are short. They may use so many `cores` of the worker's machine."""
     with attempt(job, may_put_off=False) as own, calling_through(Spreading(own, store_of(job, location))):
         store = store_of(job, location)
         task = _InOneTask(job, store, run_seconds, compile_seconds)
-        return task.end(search(store.specified, task.score, proposals))
+        with on_cores(min(cores, cpu_count())):
+            return task.end(search(store.specified, task.score, proposals))

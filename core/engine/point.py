@@ -431,6 +431,11 @@ class Point:
         return isinstance(self.model, Stepper) or isinstance(self.true_model, Stepper)
 
     @cached_property
+    def calls_python(self) -> bool:
+        """Whether its kernel does, for a model or for the user's analysis."""
+        return self.is_called or self.filter.name == "analysis"
+
+    @cached_property
     def true_components_differ(self) -> bool:
         """Whether they must be matched with those of the filter's model, and not taken one for one."""
         own, true = self.model, self.true_model

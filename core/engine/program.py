@@ -27,6 +27,7 @@ from .driver import TruthStream
 from .foresight import Predicting
 from .point import Point
 from .recording import Recording
+from .sharing_cores import share_out
 from .state import State, lanes_for
 from .template import Template
 
@@ -200,17 +201,28 @@ class Program(Template):
         stops = self.saves[first:last] if only is None else self.saves[only : only + 1]
         positions = self.recording.positions
         outputs = aligned_zeros(len(state.lanes), len(stops) * len(positions), self.layout.runs)
-        kernel = compiled(self.layout)
         data = observations or self.data
         recorded = None
         if len(stops) and self._predicting:
             recorded = self._predicting.advance(state, stops, self.recording, data)
         elif len(stops):
-            kernel(state.lanes, outputs, state.tick, stops, positions, data)
-            state.tick = int(stops[-1])
+            self._call_kernel(state, outputs, stops, positions, data)
         if state.tick < until:
-            kernel(state.lanes, outputs, state.tick, np.array([until]), positions[:0], data)
-            state.tick = until
+            self._call_kernel(state, outputs, np.array([until]), positions[:0], data)
         if recorded is None:
             return state.by_run(outputs).reshape(state.runs, len(stops), len(positions))
         return recorded
+
+    def _call_kernel(
+        self, state: State, outputs: Floats, stops: Integers, positions: Integers, data: Data
+    ) -> None:
+        kernel, end = compiled(self.layout), int(stops[-1])
+
+        def advance(groups: slice) -> None:
+            kernel(state.lanes[groups], outputs[groups], state.tick, stops, positions, data)
+
+        if self.point.calls_python:
+            advance(slice(None))
+        else:
+            share_out(advance, len(state.lanes), self.step_seconds * (end - state.tick) * state.runs)
+        state.tick = end

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ..errors import SpecError
 from ..models import AnyModel
@@ -14,7 +14,7 @@ from ..schema.messages import explained
 
 FIELD = "truth.model"
 
-_ANY_MODEL = TypeAdapter[AnyModel](AnyModel)
+_ANY_MODEL = TypeAdapter[AnyModel](AnyModel, config=ConfigDict(defer_build=True))
 _OF_A_STENCIL = {"stencil": None, "dim": None, "grid": None, "walls": {}, "derivatives": "finite"}
 
 

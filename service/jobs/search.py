@@ -71,7 +71,7 @@ class SearchRounds:
         proposals: dict[int, Proposals] = {}
         if bases := wanting_proposals(self._store.specified):
             yield [SearchTask(propose, (base,), partial(_keep_proposals, proposals, base)) for base in bases]
-        arguments = proposals, self._prepared.run_seconds, self._compile_seconds
+        arguments = proposals, self._prepared.run_seconds, self._compile_seconds, self._prepared.threads()
         yield [SearchTask(run_search, arguments, self._keep_outcome)]
         if not self._in_one_task.finished:
             yield from self._spread(Search(self._store.specified, proposals))

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from problems import oscillator
 from processes import ROOT
 from specs import changed, csv, program_of, small, with_analysis
 from twinrun.core.engine.program import Program
+from twinrun.core.engine.sharing_cores import on_cores, share_out
 from twinrun.core.engine.state import State, fields_of
 from twinrun.core.errors import InputError
 from twinrun.core.filters.states import FilterState
@@ -192,3 +194,23 @@ def test_a_large_record_starts_as_a_small_one_does(monkeypatch):
     monkeypatch.setattr("twinrun.core.engine.program._SMALL_RECORD", 0)
     monkeypatch.setattr("twinrun.core.compiler.records._LONG", 2)
     assert program_of(spec).start([2, 5]).lanes.tobytes() == expected.tobytes()
+
+
+def test_groups_of_lanes_have_the_same_bits_on_several_cores():
+    program = program_of(FILTERS[1])
+    one, several = program.start(range(4001)), program.start(range(4001))
+    expected = program.advance(one, program.saves[-1])
+    with on_cores(3):
+        found = program.advance(several, program.saves[-1])
+        assert any(thread.name.startswith("twinrun-groups") for thread in threading.enumerate())
+    assert found.tobytes() == expected.tobytes()
+    assert several.lanes.tobytes() == one.lanes.tobytes()
+
+
+def test_a_fault_on_another_core_is_raised():
+    def advance(groups):
+        if groups.start == 0:
+            raise InputError("in the first part")
+
+    with on_cores(2), pytest.raises(InputError, match="first part"):
+        share_out(advance, 5, 1.0)
