@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from ..core.spec.schema import Spec
 from ..core.version import VERSION
 from ..service.service import Service
-from . import datasets, experiments, filters, operations, page, problems, reference, results
+from . import datasets, experiments, filters, operations, page, problems, reference, results, views
 from .access import admit
 from .prefix import Prefixed
 from .traffic import Traffic
@@ -38,7 +38,7 @@ def create_app(service: Service, closing: Callable[[], bool] = lambda: False) ->
     app.state.traffic = Traffic()
     app.add_middleware(Prefixed)
     problems.install(app)
-    for guarded in (experiments, results, filters, datasets, reference):
+    for guarded in (experiments, results, views, filters, datasets, reference):
         app.include_router(guarded.router, dependencies=[Depends(admit)])
     app.include_router(operations.router)
     app.include_router(page.router)

@@ -300,6 +300,7 @@ class Client:
         field: str | None = None,
         z: float | None = None,
         series: str | float | None = None,
+        column: str | None = None,
     ) -> Path:
         """Save a plot. The file's suffix chooses PNG, SVG or GIF."""
         asked = _parameters(
@@ -311,6 +312,7 @@ class Client:
             field=field,
             z=z,
             series=series,
+            column=column,
         )
         return self._save(
             _path(id, f"/plots/{quote(kind + Path(path).suffix.lower(), safe='')}"), path, params=asked

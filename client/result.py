@@ -135,12 +135,13 @@ class Result:
         field: str | None = None,
         z: float | None = None,
         series: str | float | None = None,
+        column: str | None = None,
     ) -> "Figure":
         """Draw one kind of plot, such as `error`, `sweep` or `estimate`, and return its figure.
 
         With `ax` it draws there. A kind that has several panels fills as many axes as it is given.
         `time`, `field` and `z` are for `map`, `error_spectrum` and `animation`. Save an animation as a GIF.
-        `series` is the label of the one to show.
+        `series` is the label of the one to show, and `column` the name of the one that `fit` shows.
         """
         from matplotlib.axes import Axes
 
@@ -152,8 +153,9 @@ class Result:
         for name, value in {"time": time, "z": z}.items():
             if not isinstance(value, Real | None):
                 raise InputError(f"{name} must be a number, not a {type(value).__name__}")
-        if not isinstance(field, str | None):
-            raise InputError(f"field must be the name of one, not a {type(field).__name__}")
+        for name, value in {"field": field, "column": column}.items():
+            if not isinstance(value, str | None):
+                raise InputError(f"{name} must be the name of one, not a {type(value).__name__}")
         request = plots.Request(
             self._store,
             partial(computed, self._store),
@@ -166,6 +168,7 @@ class Result:
             field,
             z,
             series,
+            column,
         )
         return plots.draw(kind, request, axes)
 

@@ -24,12 +24,13 @@ def plot(
     field: Annotated[str | None, Option(help="[default: the first]")] = None,
     z: Annotated[float | None, Option("--z", help="For a map on three axes. [default: the middle]")] = None,
     series: Annotated[str | None, Option(help="The label of one series. [default: the first]")] = None,
+    column: Annotated[str | None, Option(help="For fit: one measured column. [default: the first four]")] = None,
     url: Url = None,
 ) -> None:
     """Draw an experiment's results."""
     output = output or Path("animation.gif" if kind == "animation" else f"{kind or 'plot'}.png")
     options: Any = {"point": point, "member": member, "tolerance": tolerance, "quantity": quantity}
-    options |= {"time": time, "field": field, "z": z, "series": series}
+    options |= {"time": time, "field": field, "z": z, "series": series, "column": column}
     if (format := output.suffix.lower()[1:]) not in ("png", "svg", "gif"):
         raise errors.InputError(f"{output} must end in .png or .svg, or in .gif for an animation")
     check_folder(output)

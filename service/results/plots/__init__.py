@@ -18,6 +18,7 @@ from ..statistics.posteriors import is_posterior
 from ..statistics.scope import scope
 from . import errors, fit, maps, parts, posterior, search, spectra, states, sweep
 from .canvas import Canvas, Request, styled
+from .frames import STATES
 from .plotly import interactive
 
 # For each kind: what draws it, and the variables of which it needs one.
@@ -39,9 +40,9 @@ _KINDS = {
     "innovation_map": (parts.innovation_map, ("innovation_map_bias",)),
     "regions": (parts.regions, ("region_rmse", "region_spread")),
     "leads": (errors.leads, ("lead_rmse",)),
-    "map": (maps.still, maps.STATES),
-    "error_spectrum": (spectra.error_spectrum, maps.STATES),
-    "animation": (maps.animation, maps.STATES),
+    "map": (maps.still, STATES),
+    "error_spectrum": (spectra.error_spectrum, STATES),
+    "animation": (maps.animation, STATES),
 }
 _OF_FIELDS = ("map", "error_spectrum", "animation")
 KINDS = tuple(_KINDS)
@@ -70,12 +71,12 @@ _SOURCES = {
 
 _OF_ONE_RUN = ("covariance", "estimate", "fit", "innovation_map", *_OF_FIELDS)
 
-__all__ = ["KINDS", "Request", "available", "draw", "encode", "interactive", "kind_for", "styled", "telling"]
+__all__ = ["KINDS", "Request", "available", "check", "draw", "encode", "interactive", "kind_for", "styled", "telling"]
 
 
 def _has_fields(store: Store) -> bool:
     """States lie along `component` if the points have different grids, or none."""
-    if not {*maps.STATES} & {*store.variables}:
+    if not {*STATES} & {*store.variables}:
         return False
     if "field" in store.sizes or store.sizes["point"] == 1:
         return "field" in store.sizes
@@ -142,14 +143,18 @@ def _scopes(request: Request, kind: str) -> str:
     return "scope: " + ", ".join(dict.fromkeys(scope(experiment.point(index)) for index in indices))
 
 
-def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figure:
-    """The default kind is the first that the store allows."""
-    kinds = available(request.store)
-    kind = kind or kinds[0]
+def check(kind: str, store: Store) -> None:
+    """Refuse a kind that the store does not allow."""
     if kind not in _KINDS:
         raise NotFoundError(f"there is no plot {kind[:40]!r}; {suggestion(kind, _KINDS)}")
-    if need := _lacking(kind, request.store):
-        raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(kinds)}"))
+    if need := _lacking(kind, store):
+        raise SpecError(("kind", f"{kind} needs {need}; this experiment has {', '.join(available(store))}"))
+
+
+def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figure:
+    """The default kind is the first that the store allows."""
+    kind = kind or available(request.store)[0]
+    check(kind, request.store)
     Query(None if request.tolerance is None else [request.tolerance])
     with styled(), decoding():
         canvas = Canvas(axes)

@@ -74,6 +74,11 @@ def literal(value: Any, most: int = 60) -> str:
     return text.replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", text.startswith("_"))
 
 
+def plain(text: str) -> str:
+    """Undoes the escapes of `literal`."""
+    return text.replace(r"\$", "$").replace("\N{ZERO WIDTH SPACE}", "")
+
+
 def positive(values: Any) -> Floats:
     """For a logarithmic axis."""
     values = np.asarray(values, dtype=float)
@@ -182,6 +187,8 @@ class Request:
     """These three are for the plots of a field."""
     series: str | float | None = None
     """The label of one, in place of a `point` or within a pooled one."""
+    column: str | None = None
+    """For the plot of measurements: the name of the one to show."""
 
     def of_one_run(self) -> "Request":
         """With series: the same for a store that has only the one asked for, or else the first."""

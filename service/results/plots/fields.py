@@ -37,13 +37,17 @@ class Chosen:
     def _status(self) -> Status:
         return Status(int(self._store.read("status", *self._run)))
 
+    @property
+    def has_diverged(self) -> bool:
+        return self._status == Status.DIVERGED
+
     @cached_property
     def last(self) -> int:
         """The index of the last time at which the run has states; 0 if it has none."""
         end = float(self._store.read("end_time", *self._run))
         if math.isnan(end):
             return 0
-        return max(int(np.abs(self.times - end).argmin()) - (self._status == Status.DIVERGED), 0)
+        return max(int(np.abs(self.times - end).argmin()) - self.has_diverged, 0)
 
     @cached_property
     def index(self) -> int:

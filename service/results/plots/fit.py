@@ -5,7 +5,8 @@ from matplotlib.axes import Axes
 
 from ....core.engine.point import Point
 from ....core.engine.preview import PANELS
-from ....core.schema.section import Floats
+from ....core.errors import SpecError
+from ....core.schema.section import Floats, suggestion
 from .canvas import BLACK, BLUE, GREY, Canvas, Request, literal
 from .time_axis import TimeAxis
 
@@ -13,7 +14,7 @@ _MOST_DOTS = 3000
 _VAGUE = 10  # times the usual width, beyond which an early interval is not drawn
 
 
-def _near_measured(quantiles: Floats, point: Point, row: int, times: Floats) -> Floats:
+def near_measured(quantiles: Floats, point: Point, row: int, times: Floats) -> Floats:
     """An angle's, on the turn of the measurement at each time, or of the latest."""
     table, periods = point.tables.measured.table, point.tables.periods
     values = table.values[:, point.tables.columns[row]]
@@ -49,28 +50,52 @@ def _expected(point: Point, column: int, times: Floats, innovation: Floats) -> t
     return times[is_measured], (table.values[rows, column] - innovation)[is_measured]
 
 
+def column_names(point: Point) -> list[str]:
+    """That of each observed value."""
+    return [point.tables.measured.table.names[column] for column in point.tables.columns]
+
+
+def shown_rows(request: Request, point: Point) -> list[int]:
+    """The observed values that get a panel: the one asked for, or else the first few."""
+    names = column_names(point)
+    if request.column is None:
+        return [*range(min(len(names), PANELS))]
+    if request.column not in names:
+        cause = f"no measured column is named {request.column[:60]!r}"
+        raise SpecError(("column", f"{cause}; {suggestion(request.column, names)}"))
+    return [names.index(request.column)]
+
+
+def _innovations(request: Request, rows: list[int]) -> Floats:
+    """A run that is under way has only those of the first few observed values."""
+    if (previewed := request.preview.get("innovation")) is None:
+        return request.run("innovation", rows)
+    return previewed[:, rows] if max(rows) < PANELS else np.full((len(previewed), len(rows)), np.nan)
+
+
 def fit(canvas: Canvas, request: Request) -> None:
     point = request.store.experiment.point(request.best)
     axis = TimeAxis.of(request)
     table = point.tables.measured.table
-    columns = point.tables.columns[:PANELS]
+    rows = shown_rows(request, point)
     times = request.times
-    innovations = request.run("innovation", slice(len(columns)))
+    innovations = _innovations(request, rows)
     has_bands = "predicted" in request.store.variables and not request.preview
-    predicted = request.run("predicted", slice(len(columns))) if has_bands else np.zeros(0)
-    panels = canvas.panels(len(columns), height=2.4 + 1.3 * len(columns), sharex=True)
+    predicted = request.run("predicted", rows) if has_bands else np.zeros(0)
+    panels = canvas.panels(len(rows), height=2.4 + 1.3 * len(rows), sharex=True)
     label = "forecast from the earlier ones" if point.filter.needs_observations else "fitted"
     dots = slice(None, None, -(-len(table.times) // _MOST_DOTS))
-    for row, (axes, column) in enumerate(zip(panels, columns, strict=False)):
+    for place, (axes, row) in enumerate(zip(panels, rows, strict=False)):
+        column = point.tables.columns[row]
         measured = table.values[dots, column]
         axes.plot(axis.places(table.times[dots]), measured, ".", color=BLACK, label="measured", zorder=3)
         if np.isfinite(predicted).any():
-            quantiles = _near_measured(predicted[:, row], point, row, times)
+            quantiles = near_measured(predicted[:, place], point, row, times)
             _bands(axes, axis.places(times), _without_vague_start(quantiles, measured), label)
             if times[-1] > table.times[-1] + point.time.dt / 2:
                 axes.axvline(axis.places(table.times[-1:])[0], color=GREY, linewidth=0.7, linestyle=":")
         else:
-            at, expected = _expected(point, column, times, innovations[:, row])
+            at, expected = _expected(point, column, times, innovations[:, place])
             look = {"marker": "." if np.isnan(expected).any() else "", "markersize": 3, "linewidth": 1.2}
             axes.plot(axis.places(at), expected, color=BLUE, label=label, **look)
         axes.set_ylabel(literal(table.names[column], 24))

@@ -42,8 +42,29 @@ class TimeAxis:
             return as_numpy(own)
         return 1970 + own / (year_days(calendar) * DAY) if calendar else own
 
-    def label(self, axes: Axes) -> None:
+    def texts(self, times: Floats) -> list[str]:
+        """Each time as a reader knows it: the file's date or number, or else the model's time."""
+        if not self.table:
+            return [f"{time:.10g}" for time in times]
+        own = self.table.own_times(times)
+        if not self.table.file_time.calendar:
+            return [f"{time:.12g}" for time in own]
+        return [self.table.file_time.text(time) for time in own.tolist()]
+
+    def phrases(self, times: Floats) -> list[str]:
+        """Such as "t = 2.5", "year = 1871" or "1960-12-01"."""
+        if self.name == "date":
+            return self.texts(times)
+        return [f"{self.name if self.table else 't'} = {text}" for text in self.texts(times)]
+
+    @property
+    def name(self) -> str:
+        if self.table and self.table.file_time.calendar:
+            return "date"
         names = [name for name, role in self.table.others.items() if role == "time"] if self.table else []
+        return names[0] if names and not names[0].startswith("column ") else "time"
+
+    def label(self, axes: Axes) -> None:
         calendar = self.table and self.table.file_time.calendar
         if self.is_dated:
             axes.xaxis.set_major_locator(locator := AutoDateLocator())
@@ -61,5 +82,4 @@ class TimeAxis:
         else:
             if self.table:
                 axes.ticklabel_format(axis="x", useOffset=False)
-            is_named = names and not names[0].startswith("column ")
-            axes.set_xlabel(literal(names[0]) if is_named else "time")
+            axes.set_xlabel(literal(self.name))
