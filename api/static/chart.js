@@ -1,7 +1,6 @@
 // One interactive plot. The service draws it, and Plotly shows it.
 
-import { element, guarded, query } from "./dom.js";
-import { downloadLink } from "./exports.js";
+import { element, query } from "./dom.js";
 import { get } from "./service.js";
 
 const DESCRIPTIONS = {
@@ -29,7 +28,7 @@ const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, m
 const LEGEND_ROW = 24;  // pixels
 const dark = matchMedia("(prefers-color-scheme: dark)");
 
-function themed(figure, revision) {
+export function themed(figure, revision) {
   const style = getComputedStyle(document.documentElement);
   const [ink, line] = ["--ink", "--line"].map((name) => style.getPropertyValue(name));
   const { data, layout } = JSON.parse(JSON.stringify(figure), (key, value) => (key === "color" && value === "ink" ? ink : value));
@@ -57,35 +56,18 @@ export class Chart {
   #area = element("div");
   #caption = element("figcaption");
   #redraw;
-  #options = element("form", { className: "line wrapped" });
-  #chosen = {};
   node = element("figure", {}, this.#caption, this.#area);
 
   constructor(kind, choose) {
     this.kind = kind;
     this.choose = choose;
     this.node.ariaLabel = DESCRIPTIONS[kind] ?? kind;
-    if (kind === "map") this.node.append(this.#options);
   }
 
-  /** A map's time, field and slice, and its animation. What is being typed stays. */
-  #offer(path, choices, asked) {
-    const form = this.#options;
-    const input = (name, type) => element("label", {}, `${name} `, element("input", { name, type, step: "any", size: 8 }));
-    if (!form.length) form.append(input("time", "number"), input("field", "text"), input("z", "number"), element("button", {}, "Redraw"), "");
-    form.lastChild.replaceWith(downloadLink("Animation", `${path}/plots/animation.gif?${asked}`, "animation.gif"));
-    form.onsubmit = guarded(async () => {
-      const chosen = Object.fromEntries(new FormData(form));
-      await this.show(path, choices, undefined, chosen);
-    });
-  }
-
-  async show(path, choices = {}, current = () => true, chosen = this.#chosen) {
-    const asked = query({ ...choices, ...chosen }).toString();
+  async show(path, choices = {}, current = () => true) {
+    const asked = query(choices).toString();
     const { caption, ...figure } = await get(`${path}/plots/${this.kind}.json?${asked}`);
     if (!current()) return;
-    this.#chosen = chosen;
-    if (this.kind === "map") this.#offer(path, choices, asked);
     const isNew = !this.#redraw;
     const linked = this.choose && figure.data.flatMap(({ meta }) => Object.keys(meta)).sort()[0];
     this.#caption.textContent = `${this.node.ariaLabel}. ${caption}.${linked ? ` Click to see a ${linked}.` : ""}`;
@@ -99,10 +81,10 @@ export class Chart {
   }
 }
 
-/** Keeps the charts in `parent` for these kinds, and no others. */
-export function chartsIn(parent, kinds, choose) {
+/** Keeps the charts in `parent` for these kinds, and no others. `make` gives a new one for a kind. */
+export function chartsIn(parent, kinds, make) {
   const before = parent.charts ?? [];
-  parent.charts = kinds.map((kind) => before.find((chart) => chart.kind === kind) ?? new Chart(kind, choose));
+  parent.charts = kinds.map((kind) => before.find((chart) => chart.kind === kind) ?? make(kind));
   if (before.map(({ kind }) => kind).join() !== kinds.join()) parent.replaceChildren(...parent.charts.map(({ node }) => node));
   return parent.charts;
 }

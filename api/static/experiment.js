@@ -10,13 +10,15 @@ import { searches, statistics } from "./findings.js";
 import { get } from "./service.js";
 import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";
+import { viewOf } from "./views.js";
 
 const PAGE = 20;
 const TYPED = ["tolerance", "point", "member"];
 const CHOICES = [...TYPED, "sort", "descending", "offset"];
 const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const OF_ALL_POINTS = ["sweep", "search"];
-const OF_RUNS = ["error", "estimate", "fit", "map", "error_spectrum"];
+const OF_RUNS = ["error", "estimate", "error_spectrum"];
+const ALWAYS_NEAR = ["pairs", "fit", "map"];  // below the choice of point, even before one is made
 
 export class ExperimentView {
   #root = $("#experiment-view").content.firstElementChild.cloneNode(true);
@@ -103,10 +105,10 @@ export class ExperimentView {
     await this.refresh();
   }
 
-  #choose = async (changes) => {
+  #choose = async (changes, { scroll = true } = {}) => {
     writeChoices({ ...("point" in changes && { member: "" }), ...changes });
     await this.followAddress();
-    if ("point" in changes || "member" in changes) {
+    if (scroll && ("point" in changes || "member" in changes)) {
       this.#part("chosen").lastElementChild?.scrollIntoView({ block: "nearest" });
     }
   };
@@ -125,9 +127,9 @@ export class ExperimentView {
       if (!current()) return;
       this.#part("problem").textContent = "";
       this.#part("answer").textContent = this.#isAdvice ? "" : answer;
-      this.#part("found").replaceChildren(...searches(search));
-      this.#part("point").placeholder = `the best: ${best_point}`;
       const hasRuns = status.runs_done || status.progress;
+      this.#part("found").replaceChildren(...searches(plots.includes("posterior") && hasRuns ? [] : search));
+      this.#part("point").placeholder = `the best: ${best_point}`;
       await Promise.all([this.#showTable(current), hasRuns && this.#showPlots(plots, best_point, current)]);
       if (this.#isAdvice && !isActive(status)) {
         this.#part("advice").replaceChildren(...advice(await get(`${this.#path}/advice`)));
@@ -161,9 +163,11 @@ export class ExperimentView {
     const point = this.#choices.point || (member && String(bestPoint));  // a member belongs to one point
     const counts = tolerance && plots.includes("error") && !plots.includes("convergence");
     const [lead, ...others] = this.#isAdvice ? ["spectrum"] : [...plots, ...(counts ? ["convergence"] : [])];
-    const chosen = point === "" && member === "" ? [] : others.filter((kind) => OF_RUNS.includes(kind));
+    const near = point === "" && member === "" ? ALWAYS_NEAR : [...ALWAYS_NEAR, ...OF_RUNS];
+    const chosen = others.filter((kind) => near.includes(kind));
     const places = { lead: [lead], chosen, plots: others.filter((kind) => !chosen.includes(kind)) };
-    const charts = Object.entries(places).flatMap(([id, kinds]) => chartsIn(this.#part(id), kinds, this.#choose));
+    const make = (kind) => viewOf(kind, this.#choose);
+    const charts = Object.entries(places).flatMap(([id, kinds]) => chartsIn(this.#part(id), kinds, make));
     $(".offer", this.#part("chosen"))?.remove();
     const offer = this.#offerRerun(plots, point || bestPoint, member);
     if (offer) this.#part("chosen").append(offer);

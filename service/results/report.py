@@ -13,11 +13,12 @@ from ...core.spec.writing import as_text
 from ..documents import SearchAnswer
 from . import plots
 from .results import Results
-from .statistics import forecasts
 from .statistics.page import Query
-from .statistics.part_tables import KINDS, parts, short_columns
+from .statistics.part_tables import KINDS
 from .statistics.posteriors import is_posterior
 from .statistics.scope import note
+from .views import forecasts, parts, posteriors
+from .views.documents import Table
 
 _MOST_ROWS, _MOST_WARNINGS, _MOST_LETTERS = 40, 30, 50_000
 _LIBRARIES = ("numpy", "scipy", "llvmlite", "xarray", "zarr")
@@ -77,23 +78,24 @@ def _pictures(results: Results, kinds: list[str]) -> Iterator[str]:
             yield f'<img alt="The {kind} plot" src="data:image/png;base64,{picture}">'
 
 
-def _parts(results: Results, points: list[int]) -> Iterator[str]:
-    """The groups and the regions of these points, as far as a table has room."""
+def _explained(table: Table) -> str:
+    notes = (_tag("p", text) for text in table["notes"])
+    return _tag("h2", table["title"]) + _table(table["headings"], table["rows"]) + "".join(notes)
+
+
+def _findings(results: Results, kinds: list[str], points: list[int]) -> Iterator[Table]:
+    """The tables that the page shows beside its plots, for these points."""
+    store = results.store
+    request = plots.Request(store, results.unranked, ranking=results.comparison)
+    if "posterior" in kinds:
+        yield from posteriors.evidence(request)
+    if "fit" in kinds:
+        yield from forecasts.forecast(request.of_one_run())
+    if "lead_origins" in store.variables:
+        yield from forecasts.back_test(request.documents(points))
     for kind in KINDS:
-        if kind[:-1] in results.store.sizes:
-            documents = (each for n in points for each in results.unranked(Query(point=n)))
-            found = [*islice(parts(documents, kind), _MOST_ROWS + 1)]
-            columns = short_columns(found[:_MOST_ROWS])
-            title = f"The first {_MOST_ROWS} {kind}" if found[_MOST_ROWS:] else kind.capitalize()
-            yield _tag("h2", title) + _table(columns, zip(*columns.values(), strict=True))
-
-
-def _forecasts(results: Results, points: list[int]) -> Iterator[str]:
-    if "lead_origins" in results.store.variables:
-        documents = (each for n in points for each in results.unranked(Query(point=n)))
-        if columns := forecasts.table_of(documents):
-            rows = islice(zip(*columns.values(), strict=True), _MOST_ROWS)
-            yield _tag("h2", "Forecasts, beside persistence") + _table(columns, rows)
+        if kind[:-1] in store.sizes:
+            yield from parts.scores(request.documents(points), kind)
 
 
 def _citations(results: Results) -> Iterator[str]:
@@ -173,8 +175,7 @@ def as_report(results: Results) -> str:
             _tag("p", note(scope, results.store.experiment))
             for scope in dict.fromkeys(row["scope"] for row in rows)
         ),
-        *_parts(results, [row["point"] for row in rows]),
-        *_forecasts(results, [row["point"] for row in rows]),
+        *map(_explained, _findings(results, answer["plots"], [row["point"] for row in rows])),
         *pictures[1:],
         _tag("h2", "The spec"),
         _tag(

@@ -115,6 +115,14 @@ def kind_for(kind: str | None, format: str) -> str | None:
     return "animation" if format == "gif" and kind in (None, "map") else kind
 
 
+def _forecasts(store: Store) -> bool:
+    """Whether it predicts measurements past the last of them."""
+    table = store.experiment.table
+    if table is None or "predicted" not in store.variables:
+        return False
+    return bool(store.times[-1] > table.times[-1] + store.experiment.point(0).time.dt / 2)
+
+
 def telling(store: Store) -> list[str]:
     """The kinds that are worth a look, the one that shows the answer first."""
     experiment = store.experiment
@@ -133,7 +141,7 @@ def telling(store: Store) -> list[str]:
     first += ["search", "spectrum" if "detectability_history" in store.variables else ""]
     if store.sizes["member"] == 1 or experiment.table is not None:
         has_map = "map" in kinds and store.read("status", 0, 0) != Status.PENDING
-        first += ["map", "estimate"] if has_map else ["estimate"]
+        first += ["map" if has_map else "", "fit" if _forecasts(store) else "", "estimate"]
     return sorted(kinds, key=lambda kind: first.index(kind) if kind in first else len(first))
 
 
