@@ -155,7 +155,9 @@ def plot(
     field: Annotated[str | None, Query(max_length=200, description="The default is the first.")] = None,
     z: Annotated[float | None, Query(description="For a map on three axes: where to slice.")] = None,
     series: Annotated[str | None, Query(max_length=200, description="The label of one series.")] = None,
-    column: Annotated[str | None, Query(max_length=200, description="For `fit`: one measured column.")] = None,
+    column: Annotated[
+        str | None, Query(max_length=200, description="For `fit`: one measured column.")
+    ] = None,
 ) -> Response:
     """Plot the runs that are done. With no `point`, it shows the best few. `json` is for Plotly."""
     results.demand.check_plot(kind, results.limits)

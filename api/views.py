@@ -46,7 +46,9 @@ TheRun = Annotated[plots.Request, Depends(_run, scope="function")]
 def details(
     kind: Annotated[Literal["fit", "posterior", "groups", "regions"], Path(examples=["fit"])],
     run: TheRun,
-    column: Annotated[str | None, Query(max_length=200, description="For `fit`: one measured column.")] = None,
+    column: Annotated[
+        str | None, Query(max_length=200, description="For `fit`: one measured column.")
+    ] = None,
 ) -> Details:
     """What goes with one kind of plot: its numbers as tables, how to read them, and what can be chosen."""
     plots.check(kind, run.store)

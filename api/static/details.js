@@ -1,13 +1,15 @@
 // A plot with its menus, and with its numbers as tables: for forecasts, posteriors, groups and regions.
 
 import { Chart } from "./chart.js";
-import { element, paragraph, query, table } from "./dom.js";
+import { $, element, paragraph, query, table } from "./dom.js";
 import { Menus } from "./menus.js";
 import { get } from "./service.js";
 
-function titled({ title, headings, rows, notes }) {
+function titled({ title, headings, rows, notes, is_folded }) {
   const cells = rows.map((row) => Object.fromEntries(headings.map((heading, n) => [heading, row[n]])));
-  return [element("h3", {}, title), table(cells), ...notes.map((note) => paragraph("quiet", note))];
+  const folded = () => [element("details", {}, element("summary", {}, title), table(cells))];
+  const open = () => [element("h3", {}, title), table(cells)];
+  return [...(is_folded ? folded() : open()), ...notes.map((note) => paragraph("quiet", note))];
 }
 
 export class DetailedChart {
@@ -45,6 +47,8 @@ export class DetailedChart {
     this.#menus.offer(details.choices);
     this.#warnings.replaceChildren(...details.warnings.map((text) => paragraph("warning", text)));
     const hints = details.hints.map((text) => paragraph("quiet", text));
+    const wasUnfolded = Boolean($("details[open]", this.#tables));
     this.#tables.replaceChildren(...details.tables.flatMap(titled), ...hints);
+    $("details", this.#tables)?.toggleAttribute("open", wasUnfolded);
   }
 }

@@ -1,7 +1,7 @@
 // One panel of a field's map: an image, or lines if the grid has one axis.
 
 import { themed } from "./chart.js";
-import { element, paragraph, shown } from "./dom.js";
+import { digitsFor, element, paragraph, shown } from "./dom.js";
 
 const NO_VALUE = "rgba(128,128,128,0.35)";
 const BLACK = "#000000";
@@ -69,7 +69,7 @@ function lines({ names, range, colours }, { x }, { values, sensors }) {
 
 const described = (name, range) => [
   element("b", {}, name),
-  range ? ` ${shown(range[0])} to ${shown(range[1])} ` : " no values ",
+  range ? ` ${range.map((end) => shown(end, digitsFor(range))).join(" to ")} ` : " no values ",
 ];
 
 export class MapPanel {

@@ -15,7 +15,7 @@ const NOTE = "Each scale is the same at all times, and a value beyond it takes t
 export class FieldMap {
   #caption = element("figcaption");
   #grid = element("div", { className: "panels" });
-  #download = element("p");
+  #download = element("div", { className: "row" });
   #panels = [];
   #menus;
   #player;

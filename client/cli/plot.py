@@ -24,7 +24,9 @@ def plot(
     field: Annotated[str | None, Option(help="[default: the first]")] = None,
     z: Annotated[float | None, Option("--z", help="For a map on three axes. [default: the middle]")] = None,
     series: Annotated[str | None, Option(help="The label of one series. [default: the first]")] = None,
-    column: Annotated[str | None, Option(help="For fit: one measured column. [default: the first four]")] = None,
+    column: Annotated[
+        str | None, Option(help="For fit: one measured column. [default: the first four]")
+    ] = None,
     url: Url = None,
 ) -> None:
     """Draw an experiment's results."""

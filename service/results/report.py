@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
-from itertools import islice
 
 from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text

@@ -46,6 +46,7 @@ def test_the_answer_the_table_and_the_report_have_the_back_tests(tmp_path, capsy
     )
     report = result.report(tmp_path / "report.html").read_text()
     assert f"<td>{crps}</td>" in report and "There is no" not in report
+    assert "The forecast in numbers" in report and "<td>210</td>" in report
     band = result.plot("fit").axes[0].collections[0].get_paths()[0].vertices
     ends = result.dataset["predicted"].values[0, 0, -1, 0, [0, -1]]
     assert np.unique(band[band[:, 0] == 210, 1]) == pytest.approx(ends)

@@ -16,6 +16,7 @@ from twinrun.service.results import plots
 from twinrun.service.results.statistics.evidence import separation
 from twinrun.service.results.statistics.posteriors import Evidence
 from twinrun.service.results.statistics.table import as_csv
+from twinrun.service.results.views import posteriors
 
 LEVEL, NOISE = "ensemble.initial.0", "observations.noise_std"
 VALUES = 3 + np.random.default_rng(0).standard_normal(12)
@@ -106,6 +107,23 @@ def test_the_tables_and_the_report_have_the_evidence(ranked, tmp_path, capsys):
     assert f"{document['points'][0]['difference']['mean']:.3f}" in printed
     report = ranked.report(tmp_path / "report.html").read_text()
     assert "The posterior plot" in report and "log_evidence_std" in report and "There is no" not in report
+
+
+def test_the_page_is_given_the_medians_and_the_bayes_factors(ranked, tmp_path):
+    def details(point):
+        return posteriors.details(plots.Request(ranked._store, None, point))
+
+    medians, evidence = details(0)["tables"]
+    shrinkage = 25 / (25 + 3**2 / len(VALUES))
+    assert float(medians["rows"][0][1]) == pytest.approx(shrinkage * VALUES.mean(), abs=0.2)
+    assert medians["rows"][0][3] == "normal, 95% from -9.8 to 9.8"
+    best, near, wide = evidence["rows"]
+    assert [best[0], near[0], wide[0]] == ["right", "near", "wide"]
+    assert float(near[3]) == pytest.approx(math.exp(exact_evidence(0.75) - exact_evidence(0.9)), rel=0.15)
+    assert "too close" in near[4] and wide[4] == "clearly worse"
+    assert details(3)["tables"][0]["headings"] == ["path", "prior"]
+    assert details(3)["warnings"][0].startswith("Warning for impossible")
+    assert "<td>clearly worse</td>" in ranked.report(tmp_path / "report.html").read_text()
 
 
 def test_the_best_spec_has_the_medians_and_no_search(ranked):

@@ -71,7 +71,18 @@ _SOURCES = {
 
 _OF_ONE_RUN = ("covariance", "estimate", "fit", "innovation_map", *_OF_FIELDS)
 
-__all__ = ["KINDS", "Request", "available", "check", "draw", "encode", "interactive", "kind_for", "styled", "telling"]
+__all__ = [
+    "KINDS",
+    "Request",
+    "available",
+    "check",
+    "draw",
+    "encode",
+    "interactive",
+    "kind_for",
+    "styled",
+    "telling",
+]
 
 
 def _has_fields(store: Store) -> bool:

@@ -72,7 +72,9 @@ class _Map:
         for axes, group in zip(panels, groups, strict=False):
             shown = [name for name in group if name in names]
             for name in shown:
-                (self._artists[name],) = axes.plot(x, 0 * x, color=LINE_COLOURS[name], linewidth=1.1, label=name)
+                (self._artists[name],) = axes.plot(
+                    x, 0 * x, color=LINE_COLOURS[name], linewidth=1.1, label=name
+                )
             axes.set(ylabel=self._chosen.name if group[0] in STATES else ", ".join(shown))
             axes.set_ylim(*line_range(self._frames, *shown))
         self._dots += panels[0].plot([], [], marker="|", **_SENSORS)
@@ -88,13 +90,11 @@ class _Map:
         for dots in self._dots if count else ():
             low, high = dots.axes.get_ylim()
             y = sensors["y"] if "y" in sensors else np.full(drawn, low + 0.03 * (high - low))
-            dots.set(data=(sensors["x"], y), markersize=min(max(40 / drawn ** 0.5, 1), 5))
+            dots.set(data=(sensors["x"], y), markersize=min(max(40 / drawn**0.5, 1), 5))
         for dots in self._dots:
             dots.set_visible(count > 0)
         if count:
-            self._dots[0].set_label(
-                "sensors" if count == drawn else f"{drawn:,} of {count:,} sensors"
-            )
+            self._dots[0].set_label("sensors" if count == drawn else f"{drawn:,} of {count:,} sensors")
         when = self._field.when(f"t = {chosen.times[index]:.10g}")
         if self._heading:
             self._heading.set_text(chosen.title(when, index))

@@ -22,6 +22,8 @@ class Table(TypedDict):
     rows: list[list[str]]
     notes: list[str]
     """How to read it."""
+    is_folded: bool
+    """Whether it only repeats the plot, so that a page hides its rows until they are asked for."""
 
 
 @described

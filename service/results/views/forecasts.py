@@ -17,14 +17,14 @@ from ..statistics.forecasts import table_of
 from ..statistics.posteriors import is_posterior, with_interval
 from .choices import choice, of_series
 from .documents import Details, Table
-from .tables import by_column, table
+from .tables import MOST_ROWS, by_column, table
 
-_MOST_TIMES = 12
 _BACK_TEST = [
     "From each past measurement (an origin), the filter forecast one lead ahead without seeing later data. "
     "Persistence, which repeats the latest measurement, is the forecast to beat.",
     "A lower rmse and CRPS are better, and so is a higher log score. Coverage is the share of the "
-    "measurements that lay in their 95% interval, and should be near 0.95.",
+    "measurements that lay in their 95% interval, and should be near 0.95. Each score is a mean over "
+    "all measured columns, and over all series that are pooled.",
 ]
 
 
@@ -41,7 +41,9 @@ def _doubt(request: Request) -> str:
     if is_posterior(experiment):
         return f"{text} They also include the posterior's uncertainty about the sampled values."
     if experiment.search:
-        return f"{text} They take the fitted values as known; set search.samples to include their uncertainty."
+        return (
+            f"{text} They take the fitted values as known; set search.samples to include their uncertainty."
+        )
     return text
 
 
@@ -51,7 +53,7 @@ def forecast(one_run: Request) -> list[Table]:
     ahead = _ahead(one_run, point)
     if "predicted" not in store.variables or not len(ahead):
         return []
-    indices = np.union1d(ahead[:: math.ceil(len(ahead) / _MOST_TIMES)], ahead[-1])
+    indices = np.union1d(ahead[:: math.ceil(len(ahead) / (MOST_ROWS - 1))], ahead[-1])
     times, names, shown = store.times[indices], column_names(point), shown_rows(one_run, point)
     axis = TimeAxis.of(one_run)
     predicted = np.array([store.flat("predicted", one_run.best, one_run.member, n)[shown] for n in indices])
@@ -64,7 +66,8 @@ def forecast(one_run: Request) -> list[Table]:
             text = "{} ({} to {})".format(*with_interval(median, [low, high])) if low <= high else None
             cells[f"{names[row]}: median (95% interval)"] = text
         rows += [{axis.name: time, **cells}] if any(cells.values()) else []
-    return table(f"Forecast past the data ({plain(one_run.title([one_run.best]))})", by_column(rows), [_doubt(one_run)])
+    title = f"The forecast in numbers ({plain(one_run.title([one_run.best]))})"
+    return table(title, by_column(rows), [_doubt(one_run)], is_folded=True)
 
 
 def back_test(points: Iterable[PointStatistics]) -> list[Table]:

@@ -50,9 +50,9 @@ def _medians(request: Request, posteriors: Posteriors) -> list[Table]:
             median, low, high = with_interval(value, answer["ci95"][axis.path])
             interval = f"{low} to {high}"
         rows.append({"path": axis.path, "median": median, "95% interval": interval, "prior": _prior(axis)})
-    title = "Posterior" if posteriors.evidence(request.best) else "Prior"
+    title = "Medians and intervals" if posteriors.evidence(request.best) else "Priors"
     case = _case(request, request.best)
-    return table(f"{title} of {case}" if case else title, by_column(rows))
+    return table(f"{title} ({case})" if case else title, by_column(rows))
 
 
 def _ranking(request: Request, posteriors: Posteriors) -> Ranking:
@@ -84,7 +84,9 @@ def evidence(request: Request) -> list[Table]:
             }
         )
     doubts = [f"there is no ranking, since {ranking.obstacle}"] if ranking.obstacle else ranking.caveats
-    notes = [f"Note that {doubt}." for doubt in doubts] + [_OF_EVIDENCE] + ([_OF_FACTORS] if is_ranked else [])
+    notes = (
+        [f"Note that {doubt}." for doubt in doubts] + [_OF_EVIDENCE] + ([_OF_FACTORS] if is_ranked else [])
+    )
     return table("Evidence", by_column(rows), notes)
 
 
@@ -104,7 +106,7 @@ def details(request: Request) -> Details:
     posteriors = Posteriors(request.store)
     cases = {str(base): _case(request, base) or "" for base in range(request.store.experiment.bases)}
     return {
-        "choices": choice("point", "Case", cases, str(request.best)),
+        "choices": choice("point", "Posterior of", cases, str(request.best)),
         "tables": _medians(request, posteriors) + evidence(request),
         "warnings": _warnings(request, posteriors) if posteriors.is_finished else [],
         "hints": [] if posteriors.is_finished else [_UNFINISHED],
