@@ -3,7 +3,6 @@
 The service, its plan of blocks and the Dask scheduler are real. The cores are threads of a few workers.
 """
 
-import math
 import sys
 import tempfile
 import time
@@ -40,7 +39,6 @@ task._compute = sleep
 """
 
 plan = Plan.of(SPEC, DEFAULT)
-blocks = math.ceil(plan.runs / math.prod(plan.block_shape(None, WORKERS * THREADS)))
 with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as processes:
     Path(folder, "stand_in.py").write_text(STAND_IN.format(run_seconds=plan.run_seconds))
     scheduler = processes.scheduler()
@@ -49,15 +47,12 @@ with tempfile.TemporaryDirectory() as folder, Processes(Path(folder)) as process
     server = processes.serve("--scheduler", scheduler.address)
     until(lambda: f"twinrun_workers {WORKERS}.0" in server.http.get("/metrics").text)
     before = sum(sum(each.handle.cpu_times()[:2]) for each in (server, scheduler))
-    submitted = time.time()
-    server.client.submit(SPEC)
-    intervals = Path(folder, "intervals.txt")
-    until(intervals.exists)  # or else the stand-in no longer fits the task
-    # The service never finishes, since it finds the blocks unwritten and sends them again.
-    while intervals.read_text().count("\n") < blocks:
+    submitted, status = time.time(), server.client.submit(SPEC)
+    until(Path(folder, "intervals.txt").exists)  # or else the stand-in no longer fits the task
+    while server.client.status(status)["runs_done"] < plan.runs:
         time.sleep(1)
     spent = sum(sum(each.handle.cpu_times()[:2]) for each in (server, scheduler)) - before
-    starts, ends = np.loadtxt(intervals, max_rows=blocks).T
+    starts, ends = np.loadtxt(Path(folder, "intervals.txt")).T
 
 print(machine())
 heading(
