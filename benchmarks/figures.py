@@ -25,16 +25,16 @@ HEADLINES = {
 
 
 def latest():
-    """The machine, and the ratios by the name of the function that measured them."""
-    kept = json.loads(LATEST.read_text("utf-8")) if LATEST.exists() else {"machine": "", "rows": {}}
-    return kept["machine"], {name: [Ratio(**each) for each in rows] for name, rows in kept["rows"].items()}
+    """The machine, its peak rate, and the ratios by the name of the function that measured them."""
+    kept = json.loads(LATEST.read_text("utf-8"))
+    by_name = {name: [Ratio(**each) for each in rows] for name, rows in kept["rows"].items()}
+    return kept["machine"], kept["peak"], by_name
 
 
-def keep(machine, by_name):
+def keep(machine, peak, by_name):
     rows = {name: [ratio._asdict() for ratio in ratios] for name, ratios in by_name.items()}
-    LATEST.write_text(
-        json.dumps({"machine": machine, "rows": rows}, indent=1, ensure_ascii=False) + "\n", "utf-8"
-    )
+    kept = {"machine": machine, "peak": peak, "rows": rows}
+    LATEST.write_text(json.dumps(kept, indent=1, ensure_ascii=False) + "\n", "utf-8")
 
 
 def _duration(seconds):
@@ -42,41 +42,40 @@ def _duration(seconds):
     return f"{rounded(seconds / scale, 2)} {unit}"
 
 
-def _table(machine, ratios):
-    lines = ["| work | twinrun | peer | its time | times as fast |", "| --- | --- | --- | --- | --- |"]
-    for ratio in ratios:
-        times = rounded(ratio.times_as_fast, 2)
-        cells = ratio.work, _duration(ratio.own_seconds), ratio.peer, _duration(ratio.peer_seconds), times
-        lines.append(f"| {' | '.join(cells)} |")
-    return "\n".join([*lines, "", f"The machine: {machine}."])
+def table(names, rows):
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [names, ["---"] * len(names), *rows])
+
+
+def fill(page, what, text):
+    """Between the page's marks `<!-- measured what -->` and `<!-- end -->`."""
+    marked = re.compile(rf"(?s)(?<=<!-- measured {what} -->\n).*?(?=<!-- end -->)")
+    filled, count = marked.subn(lambda _: f"{text}\n", (ROOT / page).read_text("utf-8"))
+    assert count == 1, f"{page} has no place for the measured {what}"
+    (ROOT / page).write_text(filled, "utf-8")
+
+
+def _ratios(machine, peak, ratios):
+    def cells(ratio):
+        own, theirs = _duration(ratio.own_seconds), _duration(ratio.peer_seconds)
+        share = f"{ratio.operations / ratio.own_seconds / peak:.0%}" if ratio.operations else ""
+        return ratio.work, own, ratio.peer, theirs, rounded(ratio.times_as_fast, 2), share
+
+    names = "work", "twinrun", "peer", "its time", "times as fast", "share of the peak"
+    about = f"The machine: {machine}. The peak of one core is {peak / 1e9:.0f} billion operations a second."
+    return f"{table(names, map(cells, ratios))}\n\n{about}"
 
 
 def _headlines(by_name):
-    lines = ["| work | beside | times as fast |", "| --- | --- | --- |"]
+    rows = []
     for name, work in HEADLINES.items():
         if ratios := by_name.get(name):
             ends = sorted(ratio.times_as_fast for ratio in ratios)
             span = " to ".join(dict.fromkeys(rounded(end, 2) for end in (ends[0], ends[-1])))
-            lines.append(f"| {work} | {'; '.join(dict.fromkeys(ratio.peer for ratio in ratios))} | {span} |")
-    return "\n".join(lines)
+            rows.append((work, "; ".join(dict.fromkeys(ratio.peer for ratio in ratios)), span))
+    return table(("work", "beside", "times as fast"), rows)
 
 
-def pages():
-    """Each with the text that it should have."""
-    machine, by_name = latest()
-    tables = {
-        "docs/performance.md": _table(machine, [ratio for ratios in by_name.values() for ratio in ratios]),
-        "README.md": _headlines(by_name),
-    }
-    marked = re.compile(r"(?s)(?<=<!-- measured ratios -->\n).*?(?=<!-- end -->)")
-    return {
-        ROOT / name: marked.sub(lambda _, table=table: f"{table}\n", (ROOT / name).read_text("utf-8"))
-        for name, table in tables.items()
-    }
-
-
-def plot():
-    ratios = [ratio for ratios in latest()[1].values() for ratio in ratios]
+def _plot(ratios):
     axes = Figure(figsize=(9, 0.8 + 0.27 * len(ratios)), layout="constrained").subplots()
     times = [ratio.times_as_fast for ratio in ratios]
     colours = [FASTER if each >= 1 else SLOWER for each in times]
@@ -92,9 +91,11 @@ def plot():
 
 
 def write():
-    for path, text in pages().items():
-        path.write_text(text, "utf-8")
-    plot()
+    machine, peak, by_name = latest()
+    ratios = [ratio for rows in by_name.values() for ratio in rows]
+    fill("docs/performance.md", "ratios", _ratios(machine, peak, ratios))
+    fill("README.md", "ratios", _headlines(by_name))
+    _plot(ratios)
 
 
 if __name__ == "__main__":

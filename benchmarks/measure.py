@@ -25,6 +25,8 @@ class Ratio(NamedTuple):
     own_seconds: float
     peer_seconds: float
     target: float | None = None
+    operations: float | None = None
+    """The additions and multiplications of the textbook method."""
 
     @property
     def times_as_fast(self):
@@ -80,6 +82,15 @@ def machine():
     names = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
     name = names[0].partition(": ")[2] if names else platform.machine()
     return f"{name}, {len(CORES)} cores, {WIDTH} lanes, Python {platform.python_version()}"
+
+
+@on_cores(1)
+def peak_rate():
+    """The operations a second of a large matrix product, which keeps a core's arithmetic all but full."""
+    import numpy as np
+
+    matrix = np.ones((2000, 2000))
+    return 2 * len(matrix) ** 3 / seconds(lambda: matrix @ matrix, 5)
 
 
 def rounded(number, digits=3):

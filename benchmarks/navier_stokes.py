@@ -123,7 +123,9 @@ def navier_stokes():
                     timers.append((name, partial(for_all, advance, states, few, steps)))
             own, *others = in_turns(partial(run_seconds, spec), *(timer for _, timer in timers))
         least, peer = min(zip(others, (name for name, _ in timers), strict=True))
-        yield Ratio(f"Navier-Stokes, {side} x {side}, {STATES} states", peer, own, least, 2.5)
+        transforms = STATES * steps * 4 * 5
+        operations = transforms * 2.5 * side**2 * math.log2(side**2)
+        yield Ratio(f"Navier-Stokes, {side} x {side}, {STATES} states", peer, own, least, 2.5, operations)
 
 
 def typed_flow():

@@ -17,7 +17,7 @@ import pypomp_filter
 import searches
 import sizes
 import speed
-from measure import heading, machine, row
+from measure import heading, machine, peak_rate, row
 
 ROWS = [
     navier_stokes.navier_stokes,
@@ -40,7 +40,8 @@ def main(names):
     named = {rows.__name__: rows for rows in ROWS}
     if unknown := set(names) - named.keys():
         sys.exit(f"there are no rows {unknown.pop()}; use any of {', '.join(named)}")
-    earlier_machine, found = figures.latest()
+    earlier_machine, _, found = figures.latest()
+    peak = peak_rate()
     found = found if earlier_machine == machine() else {}
     print(machine())
     heading("work", "peer", "seconds", "the peer's", "times as fast", "target")
@@ -48,7 +49,7 @@ def main(names):
         found[name] = [*named[name]()]
         for ratio in found[name]:
             row(*ratio[:4], ratio.times_as_fast, ratio.target and float(ratio.target))
-        figures.keep(machine(), {each: found[each] for each in named if each in found})
+        figures.keep(machine(), peak, {each: found[each] for each in named if each in found})
     figures.write()
 
 

@@ -129,7 +129,9 @@ def small_filters():
             own, by_numpy, by_jax = actions(dim, SIZES[method][dim])
             ours, *theirs = in_turns(lasting(own(1)), lasting(by_numpy, 0.4), lasting(by_jax(1), 0.4))
         best, peer = min(zip(theirs, ("NumPy", "JAX"), strict=True))
-        yield Ratio(f"{method}, Lorenz 96, d = {dim}, one run", peer, ours, best, target)
+        # Potter's update for each component, and four stages of the tangent and of RK4's sums.
+        operations = 4 * dim**3 + 4 * 10 * dim**2 if method == "Kalman" else None
+        yield Ratio(f"{method}, Lorenz 96, d = {dim}, one run", peer, ours, best, target, operations)
 
 
 @on_cores(1)

@@ -149,11 +149,15 @@ def compare(name, spec, carried, peer):
 
 def tangent_splitting():
     """The seconds are those of one member-step."""
-    spec, carried, peer = LORENZ96(18, 8, 10, 128, 20_000)
+    d, k = 18, 8
+    spec, carried, peer = LORENZ96(d, k, 10, 128, 20_000)
     with on_cores(1):
         _, by_jax, _ = peer_timers(spec, carried, peer)
         own, theirs = in_turns(partial(own_time, spec), by_jax)
-    yield Ratio("tangent splitting, Lorenz 96, d = 18, batch", "JAX", own / 1e6, theirs / 1e6, 10)
+    # At each stage: the tangent and RK4's sums, Y'Y and its factor, and HY and its QR. Then one QR of Y.
+    operations = 4 * (10 * d * k + d * k**2 + k**3 / 3 + 2 * d * k**2 + 2 * k**3) + 2 * d * k**2
+    work = f"tangent splitting, Lorenz 96, d = {d}, batch"
+    yield Ratio(work, "JAX", own / 1e6, theirs / 1e6, 10, operations)
 
 
 def compare_3dvar():

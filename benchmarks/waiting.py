@@ -1,4 +1,7 @@
-"""How long a user waits, on two cores: for a command besides its work, and for a field model to compile."""
+"""How long a user waits, on two cores: for a command besides its work, and for a field model to compile.
+
+It writes the times into the manual.
+"""
 
 import json
 import os
@@ -7,14 +10,14 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import figures
 import twinrun
-from measure import TWINRUN, heading, main, on_cores, row, run_seconds, seconds
+from measure import TWINRUN, machine, on_cores, rounded, seconds
 from twinrun.client.sources import load
 from twinrun.core.spec.overrides import override
 from twinrun.service.results import plots
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-ADDED_SECONDS, ADVICE_SECONDS, COMPILE_SECONDS = 1.5, 3, 10
 FIELDS = {
     "kolmogorov-nudging": None,
     "kolmogorov-splitting": "splitting, 25 modes",
@@ -31,34 +34,24 @@ def command(folder, *arguments):
     subprocess.run([TWINRUN, *arguments], check=True, capture_output=True, cwd=folder, env=env)
 
 
-@on_cores(2)
 def commands():
     """A command's work is the time of the same call in a Python that has made it before."""
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder, "frank2018-fig3.zarr")
-        nile = EXAMPLES / "nile.yaml"
+        nile, sensors = EXAMPLES / "nile.yaml", EXAMPLES / "sensors.yaml"
         works = {
-            ("run", "frank2018-fig3", "--overwrite"): partial(run_seconds, "frank2018-fig3", 2),
-            ("run", nile, "--overwrite"): partial(run_seconds, nile, 2),
+            ("run", "frank2018-fig3", "--overwrite"): lambda: twinrun.run("frank2018-fig3").statistics(),
+            ("run", nile, "--overwrite"): lambda: twinrun.run(nile).statistics(),
+            ("advise", sensors): partial(twinrun.advise, sensors),
             ("statistics", store): lambda: twinrun.open(store).statistics(),
             ("plot", store): lambda: plots.encode(twinrun.open(store).plot(), "png"),
             ("validate", "frank2018-fig3"): partial(twinrun.validate, "frank2018-fig3"),
-            ("--help",): lambda: None,
         }
-        heading("command", "seconds, the first time", "after that", "its work", "added", "target")
         for arguments, work in works.items():
             action = partial(command, folder, *arguments)
-            first, later, working = seconds(action, 1), seconds(action), seconds(work, 4)
+            first, later, working = seconds(action, 1), seconds(action, 4), seconds(work, 4)
             name = " ".join(Path(each).name for each in arguments[:2])
-            row(f"`twinrun {name}`", first, later, round(working, 3), later - working, ADDED_SECONDS)
-
-
-@on_cores(2)
-def advice():
-    with tempfile.TemporaryDirectory() as folder:
-        action = partial(command, folder, "advise", EXAMPLES / "sensors.yaml")
-        heading("command", "seconds, the first time", "after that", "target")
-        row("`twinrun advise examples/sensors.yaml`", seconds(action, 1), seconds(action), ADVICE_SECONDS)
+            yield f"`twinrun {name}`", *(f"{each:.2f}" for each in (later, working, first))
 
 
 def one_cycle(source, case):
@@ -72,18 +65,24 @@ def one_cycle(source, case):
     return override(spec, short | {"ensemble.members": 1}) | {"sweep": {}}
 
 
-@on_cores(2)
 def compiling():
     """The time of a command with no kernels, less that of the next."""
-    heading("field model and filter", "seconds to compile", "target")
     for source, case in FIELDS.items():
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "spec.json").write_text(json.dumps(one_cycle(source, case)))
             action = partial(command, folder, "run", "spec.json", "--overwrite")
             cold = seconds(action, 1)
-            name = Path(source).name
-            row(f"{name}: {case}" if case else name, cold - seconds(action, 1), COMPILE_SECONDS)
+            yield cold - seconds(action, 1)
+
+
+@on_cores(2)
+def main():
+    table = figures.table(("command", "seconds", "its work alone", "the first time"), commands())
+    least, *_, most = (rounded(each, 2) for each in sorted(compiling()))
+    text = f"{table}\n\nCompiling a field model with one filter takes {least} to {most} s."
+    print(machine(), text, sep="\n\n")
+    figures.fill("docs/performance.md", "waiting", text)
 
 
 if __name__ == "__main__":
-    main([commands, advice, compiling])
+    main()
