@@ -7,14 +7,26 @@ import { Menus } from "./menus.js";
 import { Player } from "./player.js";
 import { get } from "./service.js";
 
-const KEPT_FRAMES = 100;
-const NOTE = "Each scale is the same at all times, and a value beyond it takes the colour of its end. "
-  + "The numbers above a panel are its least and greatest value now. Error is the estimate less the truth, "
-  + "and spread is the filter's own standard deviation. Marks are sensors.";
+const KEPT_FRAMES = 60;
+const MEANINGS = {
+  error: "The error is the estimate less the truth.",
+  spread: "The spread is the standard deviation that the filter gives its estimate.",
+};
+
+function explanation({ panels, axes }, { sensors }) {
+  return [
+    "The numbers above a panel are its least and greatest value at this time.",
+    "Its scale is the same at all times.",
+    axes.y && "A value beyond the scale takes the colour of its end.",
+    ...panels.flatMap(({ names }) => names.map((name) => MEANINGS[name])),
+    sensors.x && `The ${axes.y ? "dots" : "ticks"} are sensors.`,
+  ].filter(Boolean).join(" ");
+}
 
 export class FieldMap {
   #caption = element("figcaption");
   #grid = element("div", { className: "panels" });
+  #note = paragraph("quiet");
   #download = element("div", { className: "row" });
   #panels = [];
   #menus;
@@ -32,7 +44,7 @@ export class FieldMap {
     };
     this.#player = new Player((time) => this.#draw(time), fail);
     const controls = [this.#menus.node, this.#player.node, this.#menus.problem];
-    const parts = [this.#caption, ...controls, this.#grid, paragraph("quiet", NOTE), this.#download];
+    const parts = [this.#caption, ...controls, this.#grid, this.#note, this.#download];
     this.node = element("figure", { className: "view map", ariaLabel: "A map of the field" }, ...parts);
     const dark = matchMedia("(prefers-color-scheme: dark)");
     dark.addEventListener("change", () => this.node.isConnected && this.#map && this.#player.redraw());
@@ -78,6 +90,7 @@ export class FieldMap {
     const revision = JSON.stringify([axes.x.range, axes.y?.range]);
     await Promise.all(panels.map((panel, n) => this.#panels[n].draw(panel, axes, frame, revision)));
     this.#menus.problem.textContent = "";
+    this.#note.textContent = explanation(map.layout, frame);
     this.#caption.textContent = `${this.node.ariaLabel}. ${frame.title}.`;
   }
 }

@@ -219,6 +219,10 @@ class _Panel:
             found["tickformat"] = "~g"
         if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
             found["range"] = [*map(float, self.axes.get_ylim())]
+        if side == "y" and not axis.get_tick_params().get("labelleft", True):  # the panel beside it has them
+            found["showticklabels"] = False
+        if side == "x" and scale == "linear" and self.axes.get_xlim()[0] == 0:
+            found["rangemode"] = "tozero"
         if self.axes.images:
             found |= {
                 "range": [*map(float, axis.get_view_interval())],
