@@ -18,6 +18,15 @@ def spec_text(page):
     return page.evaluate("async () => (await import(new URL('static/editor.js', location))).specText()")
 
 
+def enter(page, label, text, key="Enter"):
+    """Types the text in place of what the field holds, and presses the key."""
+    page.get_by_label(label, exact=True).click()
+    page.keyboard.press("ControlOrMeta+a")
+    page.keyboard.press("Backspace")
+    page.keyboard.type(text)
+    page.keyboard.press(key)
+
+
 def picture(page, name):
     if folder := os.environ.get("SCREENSHOTS"):
         page.screenshot(path=f"{folder}/{name}.png", full_page=True)

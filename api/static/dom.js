@@ -1,5 +1,7 @@
 // Elements are built from nodes and text, never from markup, so that a name stays a name.
 
+import { blame, clearRefusal } from "./refusals.js";
+
 export const $ = (selector, root = document) => root.querySelector(selector);
 
 export function element(tag, properties = {}, ...children) {
@@ -10,16 +12,19 @@ export function element(tag, properties = {}, ...children) {
 
 export const paragraph = (className, ...children) => element("p", { className }, ...children);
 
-/** Its action cannot run twice at once, and a refusal is shown at the top of the page. */
+/** Its action cannot run twice at once, and a refusal is shown beside the field that it names, or in a banner. */
 export function guarded(action) {
   let busy = false;
   return async (event) => {
     event.preventDefault();
     if (busy) return;
     busy = $("#trouble").hidden = true;
+    const form = event.currentTarget;
+    clearRefusal(form);
     try {
       await action(event);
     } catch (error) {
+      if (blame(form, error)) return;
       Object.assign($("#trouble"), { textContent: error.message, hidden: !error.status });
     } finally {
       busy = false;

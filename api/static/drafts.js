@@ -1,22 +1,8 @@
 // The text in the editor, and the last few that were replaced. They outlive the tab.
 
+import { read, write } from "./storage.js";
+
 const MOST = 20;
-
-function read(key, otherwise) {
-  try {
-    return JSON.parse(localStorage.getItem(key)) ?? otherwise;
-  } catch {
-    return otherwise;
-  }
-}
-
-function write(key, value) {
-  try {
-    localStorage.setItem(key, JSON.stringify(value));
-  } catch (error) {
-    console.warn(error.message);  // the storage is full or forbidden
-  }
-}
 
 let written;
 

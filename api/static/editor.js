@@ -9,6 +9,11 @@ import { get, post } from "./service.js";
 import { asYaml, keyAt, locate } from "./text.js";
 
 const FIRST = "frank2018-fig3";
+const OWN_DATA = "my measurements";
+const INVITATION = `# Drop a file of measurements here, or choose one below.
+# You get a spec that fits and forecasts it,
+# with comments that say what to change.
+`;
 const box = new CodeBox($("#spec"), { changed, moved });
 let presets = [];
 let timer;
@@ -33,6 +38,14 @@ export function setKeys(changes) {
   box.replace(changes.reduce((text, [path, value]) => withKey(text, path, value), box.text));
 }
 
+/** Replaces the whole text, and keeps no draft of the old one. */
+export const rewrite = (text) => box.replace(text);
+
+const isBlank = () => JSON.stringify(specValue()) === "{}";
+
+/** Whether the text is empty, only comments, or a preset as it came. */
+export const holdsNoOwnSpec = () => isBlank() || presets.some((preset) => asYaml(preset.spec) === box.text);
+
 function explain(problem) {
   const place = locate(box.text, problem);
   if (!place || !problem.field) return paragraph("error", [problem.field, problem.message].filter(Boolean).join(": "));
@@ -56,6 +69,7 @@ async function check() {
   if (failed && !answer.status) timer = setTimeout(check, 1000);
   const problems = answer.errors?.length ? answer.errors : [{ field: "", message: answer.message }];
   $("#verdict").replaceChildren(...(failed ? problems.map(explain) : size(answer)));
+  if (isBlank()) $("#verdict").replaceChildren(paragraph("quiet", "Type a spec, choose a preset, or drop a file."));
   $("#run").disabled = $("#advise").disabled = failed;
   box.mark(failed ? problems.map((problem) => locate(text, problem)).filter(Boolean) : []);
   listener?.(failed ? null : answer);
@@ -84,7 +98,7 @@ function listDrafts() {
 /** Replaces the whole text. The old text becomes an earlier draft, unless it is a preset. */
 export function edit(text, name = "") {
   const before = box.text || drafts.latest();
-  if (before !== text && !presets.some((preset) => asYaml(preset.spec) === before)) drafts.setAside(before);
+  if (before !== text && before !== INVITATION && !presets.some((preset) => asYaml(preset.spec) === before)) drafts.setAside(before);
   listDrafts();
   $("#preset").value = name;
   $("#description").textContent = presets.find((preset) => preset.name === name)?.description ?? "";
@@ -92,7 +106,9 @@ export function edit(text, name = "") {
   changed();
 }
 
-const choose = (name) => edit(asYaml(presets.find((preset) => preset.name === name).spec), name);
+function choose(name) {
+  edit(name === OWN_DATA ? INVITATION : asYaml(presets.find((preset) => preset.name === name).spec), name);
+}
 
 export async function start(route, text) {
   location.hash = `#/experiments/${(await post(route, text)).id}`;
@@ -101,8 +117,9 @@ export async function start(route, text) {
 export async function loadPresets() {
   if (presets.length) return;
   presets = await get("presets");
-  const own = element("option", { value: "", disabled: true }, "your own");
-  $("#preset").replaceChildren(own, ...presets.map(({ name }) => element("option", {}, name)));
+  const own = element("option", { value: "", disabled: true }, "your own spec");
+  const names = [OWN_DATA, ...presets.map(({ name }) => name)];
+  $("#preset").replaceChildren(own, ...names.map((name) => element("option", {}, name)));
   const draft = box.text || drafts.latest();
   if (draft) edit(draft, presets.find((preset) => asYaml(preset.spec) === draft)?.name);
   else choose(FIRST);

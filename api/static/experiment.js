@@ -7,6 +7,7 @@ import { $, button, element, paragraph, query, shown } from "./dom.js";
 import { edit, start } from "./editor.js";
 import { commandLines, downloadLink } from "./exports.js";
 import { searches, statistics } from "./findings.js";
+import { blame, clearRefusal } from "./refusals.js";
 import { get } from "./service.js";
 import { isActive, showStatus } from "./status.js";
 import { asYaml } from "./text.js";
@@ -108,7 +109,7 @@ export class ExperimentView {
   #choose = async (changes, { scroll = true } = {}) => {
     writeChoices({ ...("point" in changes && { member: "" }), ...changes });
     await this.followAddress();
-    if (scroll && ("point" in changes || "member" in changes)) {
+    if (scroll && ("point" in changes || "member" in changes) && !$(".refusal", this.#root)) {
       this.#part("chosen").lastElementChild?.scrollIntoView({ block: "nearest" });
     }
   };
@@ -126,6 +127,7 @@ export class ExperimentView {
       const { answer, plots, search, best_point } = await get(`${this.#path}/answer`);
       if (!current()) return;
       this.#part("problem").textContent = "";
+      clearRefusal(this.#part("choices"));
       this.#part("answer").textContent = this.#isAdvice ? "" : answer;
       const hasRuns = status.runs_done || status.progress;
       this.#part("found").replaceChildren(...searches(plots.includes("posterior") && hasRuns ? [] : search));
@@ -137,11 +139,18 @@ export class ExperimentView {
       }
     } catch (error) {
       if (!error.status) this.#drawn = null;
-      else if (current()) this.#part("problem").textContent = error.message;
+      else if (current()) this.#refuse(error);
     } finally {
       if (wanted === this.#drawing) this.#drawing = null;
       this.#restUntil = 2 * performance.now() - started;
     }
+  }
+
+  /** A choice that came with the address is refused at the top too, since its field may be out of view. */
+  #refuse(error) {
+    const form = this.#part("choices");
+    const isInView = blame(form, error) && form.contains(document.activeElement);
+    if (!isInView) this.#part("problem").textContent = error.message;
   }
 
   async #showTable(current) {

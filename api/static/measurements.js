@@ -1,78 +1,92 @@
-// Uploading a file, showing how it is read, and correcting that in the spec.
+// Uploading a file of measurements, and following the file that the spec names.
 
-import { $, element, guarded, paragraph, query, shown, table } from "./dom.js";
-import { setKey, specText, whenChecked } from "./editor.js";
-import { schema } from "./help.js";
-import { get, post } from "./service.js";
+import { blameCorrection, showCorrections } from "./corrections.js";
+import { $, guarded, paragraph, query } from "./dom.js";
+import { holdsNoOwnSpec, setKey, specValue, whenChecked } from "./editor.js";
+import { fileName, isFileId, uploadFile } from "./files.js";
+import { hidePreview, showPreview } from "./preview.js";
+import { clearRefusal, showRefusal } from "./refusals.js";
+import { get } from "./service.js";
+import { holdsStartingSpec, startFrom } from "./starter.js";
 import { isMapping } from "./text.js";
 
-const fields = [...$("#format").querySelectorAll("input")];
-const options = (list, values) => $(list).replaceChildren(...values.map((value) => element("option", { value })));
-const parsed = () => post("parse", specText());
-let uploaded = "";
+let asked = {};  // the latest request for a preview, which serves until the file or its format changes
 
-async function change(changes) {
-  const spec = await parsed();
-  const observations = isMapping(spec.observations) ? spec.observations : {};
-  setKey(["observations"], { ...observations, ...changes(observations) });
+const formatOf = ({ format }) => (isMapping(format) ? format : {});
+
+function previewOf(observations, checked) {
+  const { data, series, operator } = observations;
+  const records = checked?.data?.records !== undefined || (!checked && operator?.kind === "points" && asked.records);
+  const format = JSON.stringify(formatOf(observations));
+  const path = `datasets/${data}/preview?${query({ format, series, records: records || null })}`;
+  if (path !== asked.path) asked = { path, records, answer: get(path).catch((error) => error) };
+  return asked.answer;
 }
 
-async function upload(file) {
-  if (!file) return;
-  const { id } = await post("datasets", file, "application/octet-stream");
-  uploaded = `${file.name} is uploaded. `;
-  await change(() => ({ data: id }));
+async function follow(checked) {
+  const spec = specValue();
+  if (!spec) return;  // the text is being typed, and is not valid YAML yet
+  const { observations } = spec;
+  $("#file").hidden = !isFileId(observations?.data);
+  if ($("#file").hidden) {
+    asked = {};
+    return hidePreview();
+  }
+  const answer = previewOf(observations, checked);
+  const preview = await answer;
+  if (answer !== asked.answer) return;
+  const name = fileName(observations.data) ?? "The file";
+  const error = preview instanceof Error ? preview : null;
+  const isBlamed = blameCorrection(error);
+  if (error) {
+    asked = { records: asked.records };
+    hidePreview(paragraph("error", `${name} cannot be read. ${isBlamed ? "" : error.message}`));
+  } else {
+    showPreview(name, preview, checked?.data ?? preview.data);
+  }
+  await showCorrections(formatOf(observations), preview.data?.columns.map((column) => column.name));
 }
 
-/** The spec's own check knows what each column is for. If that fails, the file is still read with its format. */
-async function show(checked) {
-  const observations = (checked?.spec ?? (await parsed().catch(() => ({})))).observations;
-  const format = isMapping(observations?.format) ? observations.format : {};
-  $("#format").hidden = !/^[0-9a-f]{32}$/.test(observations?.data);
-  if ($("#format").hidden) return $("#uploaded").replaceChildren();
-  const asked = () => get(`datasets/${observations.data}?${query({ format: JSON.stringify(format) })}`);
-  const { data, warnings } = checked ? { data: checked.data, warnings: [] } : await asked().catch((error) => ({ warnings: [error.message] }));
-  const span = data && `${shown(data.rows)} rows from ${data.time.first} to ${data.time.last}, which is t = ${shown(data.time.start)} to ${shown(data.time.end, 6)}.`;
-  const columns = (data?.columns ?? []).slice(0, 20).map(({ name, role, missing }) => ({ column: name, "read as": role, missing }));
-  $("#uploaded").replaceChildren(paragraph("", uploaded, span ?? ""), data ? table(columns) : "", ...warnings.map((each) => paragraph("warning", each)));
-  options("#column-names", columns.map(({ column }) => column));
-  for (const field of fields) if (field !== document.activeElement) field.value = [format[field.name] ?? []].flat().join(", ");
-  const known = (await schema())?.$defs.Format.properties;
-  const choices = (key) => known?.[key].anyOf?.flatMap((each) => each.enum ?? []) ?? [];
-  options("#time-units", choices("time_unit"));
-  options("#date-orders", choices("date_order"));
+/** The user's own spec gets the file as its data. Any other text gives way to a spec that is written for the file. */
+async function use(file) {
+  clearRefusal($("#upload").closest("label"));
+  $("#uploading").textContent = `Reading ${file.name}…`;
+  try {
+    const id = await uploadFile(file);
+    if (holdsNoOwnSpec() || holdsStartingSpec()) await startFrom(id);
+    else setKey(["observations", "data"], id);
+  } catch (error) {
+    const cause = file.size ? error.message : "it is empty";
+    $("#upload").focus();
+    showRefusal($("#upload"), `${file.name} was not used: ${cause}`);
+  } finally {
+    $("#uploading").textContent = "";
+  }
 }
 
-whenChecked(show);
+whenChecked(follow);
 
-for (const field of fields) {
-  const value = (text) => (field.name !== "time_column" && field.name !== "ignore" && text && isFinite(text) ? Number(text) : text);
-  field.addEventListener("keydown", (event) => {
-    if (event.key !== "Enter") return;
-    event.preventDefault();  // it would run the experiment
-    field.blur();
-    field.focus();
-  });
-  field.onchange = guarded(() => change(({ format }) => {
-    const { [field.name]: _, ...rest } = isMapping(format) ? format : {};
-    const text = field.value.trim();
-    const given = "list" in field.dataset ? text.split(",").map((each) => value(each.trim())) : value(text);
-    return { format: text ? { ...rest, [field.name]: given } : rest };
-  }));
-}
+$("#start-from-file").addEventListener("click", guarded(() => {
+  const { observations } = specValue() ?? {};
+  return isFileId(observations?.data) && startFrom(observations.data, formatOf(observations));
+}));
 
-$("#upload").onchange = guarded(async ({ target }) => {
-  await upload(target.files[0]);
+$("#upload").addEventListener("change", async ({ target }) => {
+  if (target.files.length) await use(target.files[0]);
   target.value = "";
 });
-$("#editor").ondragover = (event) => {
-  if (!event.dataTransfer.types.includes("Files")) return;
+
+// Anywhere on the editor's page, since the browser would leave the page for a file that is dropped beside the form.
+addEventListener("dragover", (event) => {
+  if ($("#home").hidden || !event.dataTransfer.types.includes("Files")) return;
   event.preventDefault();
   $("#editor").classList.add("dragging");
-};
-$("#editor").ondragleave = () => $("#editor").classList.remove("dragging");
-$("#editor").ondrop = (event) => {
+});
+addEventListener("dragleave", () => $("#editor").classList.remove("dragging"));
+addEventListener("drop", (event) => {
   $("#editor").classList.remove("dragging");
   const [file] = event.dataTransfer.files;
-  if (file) guarded(() => upload(file))(event);
-};
+  if ($("#home").hidden || !file) return;
+  event.preventDefault();
+  use(file);
+});
