@@ -2,9 +2,9 @@
 
 import json
 
-from ..service.documents import Advice, PointAdvice
+from ..service.documents import Advice, PointAdvice, Statistics
 from .progress import printable
-from .tables import show
+from .tables import show, statistics
 
 
 def _point(point: PointAdvice) -> None:
@@ -18,13 +18,12 @@ def _point(point: PointAdvice) -> None:
     )
     print("", *point["findings"], sep="\n")
     proposal = point["proposal"]
-    gain = f", and use tangent_splitting with gain {proposal['gain']:g}" if proposal["gain"] else ""
-    print(f"Proposal: observe the components {proposal['components']}{gain}.")
+    print(printable(proposal["summary"]))
     if places := proposal.get("places"):
         show(["component", *places], zip(proposal["components"], *places.values(), strict=True))
     if "converged" in proposal and proposal["check"]:
-        members = proposal["check"]["ensemble"]["members"]
-        print(f"With that, {proposal['converged']} of {members} members that started 0.01 away converged.")
+        members, start = (proposal["check"]["ensemble"][key] for key in ("members", "initial_std"))
+        print(f"With that, {proposal['converged']} of {members} members that started {start:g} away converged.")
         if proposal["converged"] < 0.9 * members:
             print("So the proposal failed its check: do not rely on it.")
     for warning in point["warnings"]:
@@ -43,3 +42,11 @@ def advice(document: Advice) -> None:
             print(f"The same as for point {first}.")
         print()
     print(document["note"])
+
+
+def statistics_or_advice(document: Statistics) -> None:
+    """An advice experiment has its advice in place of scores."""
+    if "advice" not in document:
+        return statistics(document)
+    print(printable(document["answer"]), end="\n\n")
+    return advice(document["advice"])

@@ -29,6 +29,14 @@ def _done(status: ExperimentStatus) -> float:
     return max(status.get("progress", 0) * status["runs_total"], status["runs_done"])
 
 
+def _runs(status: ExperimentStatus) -> str:
+    """A search mostly ends long before its budget does, so its share of that says nothing."""
+    done, total = status["runs_done"], status["runs_total"]
+    if status.get("open_ended"):
+        return f"{done:,} runs so far, of at most {total:,}"
+    return f"{done}/{total} runs {_done(status) / total:.0%}"
+
+
 def _left(status: ExperimentStatus) -> str:
     seconds = status.get("seconds_left")
     return "" if seconds is None else f"about {datetime.timedelta(seconds=math.ceil(seconds))} left"
@@ -70,13 +78,12 @@ def _in_terminal() -> Iterator[Show]:
         if (note := notes.of(status, compiling)) not in told:
             bar.console.print(note, markup=False, highlight=False, soft_wrap=True)
             told.add(note)
-        total = status["runs_total"]
+        bar.tasks[0].total = None if status.get("open_ended") else status["runs_total"]  # None pulses
         bar.update(
             task,
             description=printable(status["name"]),
             completed=_done(status),
-            total=total,
-            runs=f"{status['runs_done']}/{total} runs {_done(status) / total:.0%}",
+            runs=_runs(status),
             left=_left(status),
         )
 
@@ -99,11 +106,11 @@ def _in_notebook() -> Iterator[Show]:
         note = notes.of(status, compiling) or _left(status)
         now = time.monotonic()
         if now > drawn + _REDRAW_SECONDS or status["state"] not in ACTIVE:
-            text = (
-                f"{status['name']}: {done:,} of {total:,} runs, {now - notes.started:.0f} "
-                f"s{'; ' if note else ''}{note}"
-            )
-            bar = f'<progress value="{_done(status):.12g}" max="{total}"></progress> {html.escape(text)}'
+            runs, share = f"{done:,} of {total:,} runs", f' value="{_done(status):.12g}" max="{total}"'
+            if status.get("open_ended"):
+                runs, share = _runs(status), ""
+            text = f"{status['name']}: {runs}, {now - notes.started:.0f} s{'; ' if note else ''}{note}"
+            bar = f"<progress{share}></progress> {html.escape(text)}"
             (handle.update if drawn else handle.display)({"text/html": bar, "text/plain": text}, raw=True)
             drawn = now
 

@@ -7,12 +7,16 @@ from ..service.documents import Statistics
 from .tables import columns_of, text_of
 
 MOST_ROWS, _MOST_WARNINGS = 10, 5
+_PLAIN = "tex2jax_ignore mathjax_ignore"
 
 
 def as_html(name: str, document: Statistics) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text_of(cell))}</{tag}>" for cell in cells) + "</tr>"
 
+    answer = f"<p><b>{escape(name)}.</b> {escape(document['answer'])}</p>"
+    if "advice" in document:
+        return f'<div class="{_PLAIN}">{answer}<p><small>advice() has the details.</small></p></div>'
     columns = columns_of(document)
     points = document["points"]
     table = row("th", columns) + "".join(row("td", cells) for cells in zip(*columns.values(), strict=True))
@@ -26,5 +30,4 @@ def as_html(name: str, document: Statistics) -> str:
     small = "".join(
         f"<p><small>{escape(note)}</small></p>" for note in (*notes, *document["scopes"].values())
     )
-    answer = f"<p><b>{escape(name)}.</b> {escape(document['answer'])}</p>"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{answer}<table>{table}</table>{small}</div>'
+    return f'<div class="{_PLAIN}">{answer}<table>{table}</table>{small}</div>'

@@ -33,7 +33,8 @@ class ExperimentStatus(TypedDict):
     runs_done: int
     """Runs with an outcome, failed ones included."""
     progress: float
-    """The share done, from 0 to 1. While the experiment runs, parts of runs count."""
+    """The share done, from 0 to 1. While the experiment runs, parts of runs count. If it is `open_ended`,
+    this is only the share of its budget that it has used."""
     seconds_left: float | None
     """At the pace of the last minute. Null until that is known, for a search, and unless it is running."""
     error: str | None
@@ -42,6 +43,9 @@ class ExperimentStatus(TypedDict):
     created: str
     """In ISO 8601, UTC."""
     finished: str | None
+    open_ended: NotRequired[bool]
+    """True while a search or a posterior runs. It ends once it has its answer, mostly long before
+    `runs_total`."""
     waiting: NotRequired[str]
     """What keeps an unfinished experiment from going on, if anything does."""
 
@@ -356,6 +360,8 @@ class Answer(TypedDict):
     best_point: int
     """The best point so far, or 0 if none has a score. A plot or a spec of one run is of it by default."""
     search: list[SearchAnswer]
+    advice: NotRequired["Advice"]
+    """Only of an advice experiment. It has no points until the runs have finished."""
 
 
 @described
@@ -375,7 +381,11 @@ Verdict = Literal["yes", "marginal", "no"]
 class Proposal(TypedDict):
     """A small set of components to observe."""
 
+    summary: str
+    """The proposal in one sentence."""
     components: list[int]
+    names: list[str] | None
+    """Of those components, if the model names them."""
     places: NotRequired[dict[str, list[float] | list[str]]]
     """On a grid: the `field` of each component, and its coordinate along each axis."""
     gain: float | None
@@ -416,6 +426,8 @@ class PointAdvice(TypedDict):
     """For the spec's filter: its `name`, a `verdict` that may be unknown, a `decay_rate` and the `reason`."""
     findings: list[str]
     """The answers in sentences, the verdict first."""
+    rest_time: float | None
+    """The time by which the model has come to rest, if it does. The advice is then about that final state."""
     lyapunov_exponents: list[float | None]
     """The model's Lyapunov exponents, largest first."""
     uncertainty: list[float | None]
@@ -438,8 +450,8 @@ class PointAdvice(TypedDict):
     decay_rate: float | None
     """The predicted slope of ln(error) for `tangent_splitting` with `gain`; null if `gain` is."""
     proposal: Proposal
-    """The `components` to observe, with a `gain` and its `decay_rate`; a spec to `check` them, and how many
-    members `converged`."""
+    """The `components` to observe and their `names`, with a `gain` and its `decay_rate`; all that as a
+    `summary`; a spec to `check` them, and how many members `converged`."""
     warnings: list[str]
     """About free runs that blew up, which the advice leaves out; an interval that hides a mode; or the inputs
     that it rests on."""
@@ -463,6 +475,8 @@ class Statistics(TypedDict):
     """What the scopes of these points mean."""
     search: NotRequired[list[SearchAnswer]]
     """For each case, at each combination of swept values."""
+    advice: NotRequired[Advice]
+    """Only of an advice experiment, whose `points` have no scores."""
     ranked_by: NotRequired[str]
     best: NotRequired[list[Best]]
     """The first in rank of each case, the best case first."""

@@ -5,9 +5,23 @@ import { post, request } from "./service.js";
 
 export const isActive = ({ state }) => state === "queued" || state === "running";
 
+function described(status) {
+  const [done, total] = [status.runs_done, status.runs_total].map((count) => shown(count));
+  const parts = [];
+  if (status.open_ended) {
+    parts.push(`${status.state}, ${done} runs so far`, `it ends when it has its answer, or at ${total} runs`);
+  } else {
+    parts.push(`${status.state}, ${done} of ${total} runs`);
+    if (status.state === "running") parts.push(`${Math.floor(100 * status.progress)}% done`);
+  }
+  if (status.seconds_left) parts.push(`about ${duration(status.seconds_left)} left`);
+  if (status.waiting) parts.push(`waiting: ${status.waiting}`);
+  return parts.join("; ");
+}
+
 /** Returns what updates it in place, so that the keyboard's focus stays where it is. */
 export function showStatus(parent, { id, name }) {
-  const bar = element("progress", { ariaLabel: "Runs done" });
+  const bar = element("progress", { ariaLabel: "Progress" });
   const text = element("span", { tabIndex: -1 });
   const cancel = button("Cancel", async () => update(await post(`experiments/${id}/cancel`)));
   const resume = button("Resume", async () => update(await post(`experiments/${id}/resume`)));
@@ -17,10 +31,9 @@ export function showStatus(parent, { id, name }) {
     location.hash = "#/";
   });
   function update(status) {
-    Object.assign(bar, { max: status.runs_total, value: Math.max(status.runs_done, status.progress * status.runs_total) });
-    text.textContent = `${status.state}, ${shown(status.runs_done)} of ${shown(status.runs_total)} runs`;
-    if (status.seconds_left) text.textContent += `; about ${duration(status.seconds_left)} left`;
-    if (status.waiting) text.textContent += `; waiting: ${status.waiting}`;
+    if (status.open_ended) bar.removeAttribute("value");  // so that it moves, and claims no share
+    else bar.value = status.progress;
+    text.textContent = described(status);
     const focused = [cancel, resume].find((each) => each === document.activeElement);
     resume.hidden = !["failed", "cancelled"].includes(status.state);
     text.className = status.state;

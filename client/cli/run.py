@@ -21,7 +21,7 @@ def run(
 ) -> None:
     """Run an experiment here, or resume an interrupted one."""
     with loading():
-        from .. import local, sources, tables
+        from .. import advice_table, local, sources, tables
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     file = Path(spec)
@@ -37,5 +37,5 @@ def run(
     if as_json:
         print_json(result.statistics())
     else:
-        tables.statistics(result.statistics(limit=tables.MOST_POINTS))
+        advice_table.statistics_or_advice(result.statistics(limit=tables.MOST_POINTS))
     print(f"The results are in {output}", file=sys.stderr)

@@ -18,7 +18,7 @@ def statistics(
 ) -> None:
     """Print an experiment's statistics, also while it runs."""
     with loading():
-        from .. import tables
+        from .. import advice_table, tables
 
     limit = None if as_json or csv else tables.MOST_POINTS
     if is_store(source):
@@ -33,4 +33,4 @@ def statistics(
 
         sys.stdout.writelines(as_csv(document["points"]))
     else:
-        (print_json if as_json else tables.statistics)(document)
+        (print_json if as_json else advice_table.statistics_or_advice)(document)

@@ -116,9 +116,9 @@ class Job:
             status["waiting"] = str(waiting)
         is_active, total = status["state"] in ACTIVE, status["runs_total"]
         status["progress"] = share_done(self._progress.runs if is_active else status["runs_done"], total)
-        is_timed = (
-            is_active and not waiting and not self._stages.search
-        )  # a search may need less than its budget
+        if is_active and self._stages.search:
+            status["open_ended"] = True
+        is_timed = is_active and not waiting and not self._stages.search
         status["seconds_left"] = self._progress.seconds_left(total) if is_timed else None
         return status
 

@@ -9,8 +9,9 @@ from importlib.metadata import version
 
 from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text
-from ..documents import SearchAnswer
+from ..documents import Advice, Answer, PointAdvice, SearchAnswer
 from . import plots
+from .advice.findings import leading_directions
 from .results import Results
 from .statistics.page import Query
 from .statistics.part_tables import KINDS
@@ -117,11 +118,9 @@ def _of_search(search: SearchAnswer, warning: str) -> str:
     return f"for {_setting(search)}, {warning}" if search["parameters"] else warning
 
 
-def as_report(results: Results) -> str:
-    answer = results.answer()
+def _scores(results: Results, answer: Answer) -> list[str]:
     table = results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False)
     rows = table["rows"]
-    spec = results.store.spec
     scores = [
         f"{name}_{part}"
         for name in _SCORES
@@ -154,14 +153,8 @@ def as_report(results: Results) -> str:
     ]
     warnings += [f"at point {row['point']}, {each}" for row in rows for each in row["warnings"]]
     more = len(warnings) - _MOST_WARNINGS
-    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
     pictures = list(_pictures(results, answer["plots"]))
-    text = as_text(spec)
-    pieces = [
-        _HEAD,
-        _tag("title", spec["name"]),
-        _tag("h1", spec["name"]),
-        f'<p class="answer">{escape(answer["answer"])}</p>',
+    return [
         *pictures[:1],
         _table(("search", "path", "value", "from", "to"), found) if found else "",
         _list("Warnings", warnings[:_MOST_WARNINGS] + ([f"and {more} more"] if more > 0 else [])),
@@ -176,6 +169,41 @@ def as_report(results: Results) -> str:
         ),
         *map(_explained, _findings(results, answer["plots"], [row["point"] for row in rows])),
         *pictures[1:],
+    ]
+
+
+def _advised(point: PointAdvice) -> Iterator[str]:
+    yield _tag("h2", point["parameters"].get("case", "Advice"))
+    yield _tag("p", " ".join(point["findings"]))
+    columns = leading_directions(point)
+    yield _table(columns, zip(*columns.values(), strict=True))
+    proposal = point["proposal"]
+    yield _tag("p", proposal["summary"])
+    if places := proposal.get("places"):
+        yield _table(["component", *places], zip(proposal["components"], *places.values(), strict=True))
+    yield from (_tag("p", f"Warning: {warning}.") for warning in point["warnings"])
+
+
+def _advice(results: Results, advice: Advice) -> Iterator[str]:
+    yield _list("Warnings", filter(None, [results.status["error"], *results.status["warnings"]]))
+    for point in advice["points"]:
+        yield from _advised(point)
+    if advice["points"]:
+        yield from _pictures(results, ["spectrum"])
+        yield _tag("p", advice["note"])
+
+
+def as_report(results: Results) -> str:
+    answer = results.answer()
+    spec = results.store.spec
+    versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in _LIBRARIES)]
+    text = as_text(spec)
+    pieces = [
+        _HEAD,
+        _tag("title", spec["name"]),
+        _tag("h1", spec["name"]),
+        f'<p class="answer">{escape(answer["answer"])}</p>',
+        *(_advice(results, answer["advice"]) if "advice" in answer else _scores(results, answer)),
         _tag("h2", "The spec"),
         _tag(
             "pre",

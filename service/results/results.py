@@ -16,6 +16,7 @@ from ...worker.store.reading import Store
 from ..documents import ACTIVE, Answer, ExperimentStatus, PointStatistics, Rows
 from ..scratch import scratch
 from .best import best_point
+from .advice.request import is_advice
 from .memory import Demand, demand, parameter_letters
 from .statistics.comparison import COMPARISON, Comparison
 from .statistics.curves import expanded
@@ -73,7 +74,9 @@ class Results:
         return self.shared if self.demand.stays_open else replace(self.shared)
 
     def _kept(self, indices: range) -> list[bytes]:
-        return [] if self.status["state"] in ACTIVE else self.kept(indices)
+        """Earlier releases kept scores of advice too."""
+        is_stale = self.status["state"] in ACTIVE or is_advice(self.store.experiment)
+        return [] if is_stale else self.kept(indices)
 
     def comparison(self) -> Comparison | None:
         return self._comparison
@@ -139,6 +142,7 @@ class Results:
         most = max(self.limits.page_values // self._document_values(query), 1)
         if len(query.indices(self.store.experiment.count)) > most:
             query = replace(query, limit=most)
+        self._check_advice()
         page = lazy_page(
             self.store,
             query,
@@ -148,6 +152,10 @@ class Results:
             partial(self._one, query),
         )
         return as_json(page)
+
+    def _check_advice(self) -> None:
+        if is_advice(self.store.experiment):
+            self.demand.check_advice(self.limits)
 
     @property
     def _is_complete(self) -> bool:
@@ -161,15 +169,19 @@ class Results:
     def answer(self) -> Answer:
         from .plots import telling
 
+        self._check_advice()
         document: Any = lazy_page(
             self.store, Query(limit=0), self._is_complete, (), self.comparison(), partial(self._one, Query())
         )
-        return {
+        answer: Answer = {
             "answer": document["answer"],
             "plots": telling(self.store),
             "best_point": best_point(self.store, self.comparison()),
             "search": document.get("search", []),
         }
+        if "advice" in document:
+            answer["advice"] = document["advice"]
+        return answer
 
     def rows(self, query: Query, sort: str | None, descending: bool) -> Rows:
         """By rank unless another column is named. Points that lack its value come last.

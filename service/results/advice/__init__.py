@@ -39,6 +39,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
     if forgets_filter(store.experiment, point):
         own = UNRECORDED
         splitting = splitting._replace(gain=None, decay_rate=None)
+    rest_time = runs.rest_time if runs else None
     found: PointAdvice = {
         "point": index,
         "parameters": store.experiment.parameters(index),
@@ -46,6 +47,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
         "verdict_for": "the best filter" if is_exact else "tangent_splitting",
         "own_filter": own,
         "findings": [],
+        "rest_time": rest_time,
         "lyapunov_exponents": listed(directions.spectrum.exponents),
         "uncertainty": listed(directions.spectrum.errors),
         "least_observations": directions.spectrum.lasting,
@@ -56,7 +58,7 @@ def _advise(store: Store, index: int) -> PointAdvice:
         "gain": splitting.gain,
         "least_gain": splitting.least_gain,
         "decay_rate": splitting.decay_rate,
-        "proposal": proposal.proposal(point, directions),
+        "proposal": proposal.proposal(point, directions, rest_time is not None),
         "warnings": runs.warnings + driven.warnings(point) if runs else exact.warnings(point),
     }
     for doubts in (proposal.warnings, fields.warnings):

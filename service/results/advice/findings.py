@@ -21,14 +21,37 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
     yield f"H has rank {rank}. Any filter needs {fewest} at least, and {splitting} needs {least}."
 
 
+def _rest(time: float, is_map: bool) -> str:
+    state = "at rest, or on a cycle," if is_map else "at rest"
+    if not time:
+        return f"The model is {state} from its start, and this advice is about that state alone."
+    return (
+        f"The model is {state} by t = {time:g}, and this advice is about that final state. Before then the "
+        "observations may show more, as in an outbreak; run the spec to see."
+    )
+
+
+def _own(found: PointAdvice) -> str:
+    own = found["own_filter"]
+    gain = "" if found["gain"] is None else f" with gain {found['gain']:g}"
+    name = f", {own['name']}" if own["name"] else ""
+    return f"For the spec's filter{name}{gain}: {own['verdict']}."
+
+
+def verdict(found: PointAdvice) -> str:
+    """The findings that the answer of an experiment has room for."""
+    lines = found["findings"][: 1 if found["rest_time"] is None else 2]
+    return " ".join([*lines, _own(found)])
+
+
 def findings(found: PointAdvice, is_map: bool) -> list[str]:
     lines = list(_verdict(found, is_map))
+    if found["rest_time"] is not None:
+        lines.insert(1, _rest(found["rest_time"], is_map))
     own = found["own_filter"]
     if found["least_gain"] is not None and found["least_observations"]:
         lines.append(f"The gain of tangent_splitting must be above {found['least_gain']:.3g}.")
-    gain = "" if found["gain"] is None else f" with gain {found['gain']:g}"
-    name = f", {own['name']}" if own["name"] else ""
-    lines.append(f"For the spec's filter{name}{gain}: {own['verdict']}. {own['reason']}.")
+    lines.append(f"{_own(found)} {own['reason']}.")
     if own["decay_rate"] is not None:
         lines.append(f"Its error should change at the rate {own['decay_rate']:.3g}.")
     return lines

@@ -1,20 +1,22 @@
 """What the runs of an advice experiment show."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ....core.engine.batch import Status
 from ....core.errors import ConflictError
 from ....core.inference import series
 from ....core.inference.significance import half_widths
 from ....core.models.symbolic import Symbolic
 from ....core.schema.section import Floats
 from ....worker.store.reading import Store
+from ..statistics import divergence
 from ..statistics.outcomes import Outcomes
 from . import exact
 from .directions import LEAST_EXPONENT, MOST_VALUES, Directions, Spectrum, resolution, sighted
 from .request import MEMBERS
 
-_REMEDY = "set truth.initial, or shorten time.dt"
+_STILL, _NEARLY_STILL = 1e-6, 0.01  # of the farthest that a component has been from its last value
 _MARGIN = 0.05  # of the largest exponent: anything nearer to zero is too close to call
 
 
@@ -25,11 +27,26 @@ class FreeRuns:
         self._store, self._index = store, index
         self._runs = runs = Outcomes(store, range(index, index + 1))
         self._point, self._finished = runs.points[0], np.flatnonzero(runs.usable[0])[:MEMBERS]
-        blown = int((runs.status == Status.DIVERGED).sum())
+        (causes,) = divergence.warnings(runs)
+        span = f"followed up to t = {self._point.time.end:g}"
         if not len(self._finished):
-            cause = f"blew up; {_REMEDY}" if blown else "are not done yet; wait"
-            raise ConflictError(f"the free runs of point {index} {cause}")
-        self.warnings = [f"{blown} free runs blew up, and are left out; {_REMEDY}"] if blown else []
+            cause = f", {span}, all blew up: {causes[0]}" if causes else " are not done yet; wait"
+            raise ConflictError(f"the free runs of point {index}{cause}")
+        self.warnings = [f"of the free runs, {span}, those that blew up are left out: {c}" for c in causes]
+
+    @cached_property
+    def rest_time(self) -> float | None:
+        """By when the model has all but stopped, if every run stands still throughout its second half."""
+        point = self._point
+        if "truth" not in self._store.arrays or point.model.domain or point.model.constant_matrix is not None:
+            return None
+        times = np.flatnonzero(self._runs.reached[0])
+        states = self._store.flat("truth", self._index, self._finished, times)[..., : point.dim]
+        gaps = np.abs(states - states[:, -1:])
+        shares = np.nan_to_num(gaps / gaps.max(axis=1, keepdims=True)).max(axis=(0, 2))
+        if shares[len(shares) // 2 :].max() > _STILL:
+            return None
+        return float(self._runs.times[np.flatnonzero(shares > _NEARLY_STILL).max(initial=-1) + 1])
 
     def _exponents(self, name: str) -> tuple[Floats, Floats]:
         """The means over the runs, and the half-widths of their intervals."""
@@ -54,7 +71,7 @@ class FreeRuns:
         certain, nearest = int((exponents > margin).sum()), int(np.abs(exponents).argmin())
         timed = isinstance(model, Symbolic) and model.is_timed
         may_rest = model.domain is not None and not certain  # its runs can be too short to tell
-        is_exempt = model.is_map or model.is_linear or timed or may_rest
+        is_exempt = model.is_map or model.is_linear or timed or may_rest or self.rest_time is not None
         if not is_exempt and abs(exponents[nearest]) <= margin[nearest]:
             # A flow that keeps moving has an exponent of exactly zero, along itself.
             count = max(int((exponents >= -resolution(point)).sum()), nearest + 1)

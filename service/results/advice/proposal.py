@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.engine.integrators import INTEGRATORS
 from ....core.engine.point import Point
+from ....core.models.initial import centre_and_scale
 from ....core.schema.section import Floats
 from ...documents import Proposal
 from . import fields
@@ -16,6 +17,7 @@ from .driven import is_driven
 _ROOM = 0.25  # of the largest exponent: how stable a proposal leaves the first direction that it ignores
 _MEMBERS = 100
 _START, _GOAL = 0.01, 1e-7  # the errors between which a check runs
+_LEAST_SCALE = 1e-6
 
 
 def best_components(vectors: Floats) -> list[int]:
@@ -47,36 +49,74 @@ def warnings(point: Point, spectrum: Spectrum) -> Iterator[str]:
         yield f"the proposal covers only the {count} directions that were computed, and may be slow; {remedy}"
 
 
-def proposal(point: Point, directions: Directions) -> Proposal:
-    found = _by_components(point, directions)
+def _summary(components: list[int], names: list[str] | None, gain: float | None) -> str:
+    listed = f"component{'s' if components[1:] else ''} {', '.join(map(str, components))}"
+    observed = f"{', '.join(names)} ({listed})" if names else f"the {listed}"
+    remedy = f", and use tangent_splitting with gain {gain:g}" if gain else ""
+    return f"Proposal: observe {observed}{remedy}."
+
+
+def proposal(point: Point, directions: Directions, comes_to_rest: bool) -> Proposal:
+    exponents, vectors = directions.spectrum.exponents, directions.vectors
+    count = max(int((exponents > -_room(point, directions.spectrum)).sum()), 1)
+    chosen = best_components(vectors[..., :count])
+    gain = rate = check = None
+    if not point.model.is_map:
+        gain, rate = _gain_and_rate(point, directions, chosen, comes_to_rest)
+        check = _check(point, chosen, gain, rate, comes_to_rest)
+    known = () if point.model.domain else point.model.variables or point.model.labels
+    names = [known[each] for each in chosen] if known else None
+    found: Proposal = {
+        "summary": _summary(chosen, names, gain),
+        "components": chosen,
+        "names": names,
+        "gain": gain,
+        "decay_rate": rate,
+        "check": check,
+    }
     if point.model.domain:
-        found["places"] = fields.places(point, found["components"])
+        found["places"] = fields.places(point, chosen)
     return found
 
 
-def _by_components(point: Point, directions: Directions) -> Proposal:
+def _gain_and_rate(
+    point: Point, directions: Directions, chosen: list[int], comes_to_rest: bool
+) -> tuple[float, float]:
     exponents, vectors = directions.spectrum.exponents, directions.vectors
     room = _room(point, directions.spectrum)
-    count = max(int((exponents > -room).sum()), 1)
-    chosen = best_components(vectors[..., :count])
-    if point.model.is_map:
-        return {"components": chosen, "gain": None, "decay_rate": None, "check": None}
+    count = len(chosen)
     seen = np.abs(np.linalg.qr(vectors[:, chosen, :count]).R.diagonal(axis1=1, axis2=2)).mean(axis=0)
     # The weakest direction gets several times the fastest growth, since both vary along the way.
-    wanted = 4 * max(exponents[0], room[0]) / max(seen.min(), 1e-3)
+    growth = max(exponents[0], room[0])
+    if comes_to_rest:  # where nothing grows; the rate at which it got there stands in for its earlier growth
+        growth = max([growth, *-exponents[count : count + 1]])
+    wanted = 4 * growth / max(seen.min(), 1e-3)
     gain = float(f"{min(wanted, 0.5 * INTEGRATORS[point.time.integrator].stability / point.time.dt):.2g}")
     ignored = (
         exponents[count:]
         if count < len(exponents) or not is_cut_short(point, directions.spectrum)
         else exponents[-1:]
     )
-    rate = float(np.append(exponents[:count] - gain * seen, ignored[:1]).max())
+    return gain, float(np.append(exponents[:count] - gain * seen, ignored[:1]).max())
+
+
+def _scale(point: Point) -> float:
+    """Of the check's errors: below 1 if a component starts so small that 0.01 could change its sign."""
+    centre, _ = centre_and_scale(point.true_initial, point.model.components, "truth.initial")
+    return max(float(np.abs(centre[centre != 0]).min(initial=1.0)), _LEAST_SCALE)
+
+
+def _check(
+    point: Point, chosen: list[int], gain: float, rate: float, comes_to_rest: bool
+) -> dict[str, object] | None:
+    """A model that comes to rest is tried from its start, since that is where it moves."""
     steps = math.ceil(min(100 / max(-rate, 1e-300) / point.time.dt, 4 * point.timeline.steps) / 100) * 100
-    spinup, inputs, members = point.time.burn_in, {}, _MEMBERS
+    spinup, scale = (0.0, _scale(point)) if comes_to_rest else (point.time.burn_in, 1.0)
+    inputs, members = {}, _MEMBERS
     if point.model.domain:
         spinup, members = spinup + point.truth.spinup, fields.MEMBERS
         if rate * steps * point.time.dt > math.log(_GOAL / (_START * point.dim**0.5)):
-            return {"components": chosen, "gain": gain, "decay_rate": rate, "check": None}
+            return None
     if point.inputs and is_driven(point):
         steps, spinup, inputs = (
             point.timeline.steps,
@@ -84,23 +124,23 @@ def _by_components(point: Point, directions: Directions) -> Proposal:
             {"inputs": point.inputs.model_dump()},
         )
         if rate * point.time.end > 2 * math.log(_GOAL / _START):  # the inputs would end too soon
-            return {"components": chosen, "gain": gain, "decay_rate": rate, "check": None}
+            return None
     of_the_truth = {"model", "noise_std", "substeps"} | (
         {"initial"} if point.true_components_differ else set()
     )
-    check = {
+    return {
         "name": "check of the advice",
         "model": point.model.model_dump(exclude={"noise"}),
         "truth": point.truth.model_dump(exclude=of_the_truth) | {"spinup": spinup},
         **inputs,
         "observations": {"operator": {"kind": "components", "indices": chosen}},
         "filter": {"name": "tangent_splitting", "gain": gain},
-        "ensemble": {"members": members, "initial_std": _START, "seed": point.ensemble.seed + 1},
+        "ensemble": {"members": members, "initial_std": scale * _START, "seed": point.ensemble.seed + 1},
         "time": {
             "dt": point.time.dt,
             "end": steps * point.time.dt,
             "integrator": point.time.integrator,
-            "stop_below": _GOAL,
+            "stop_below": scale * _GOAL,
         },
+        "tolerances": [scale * _GOAL],
     }
-    return {"components": chosen, "gain": gain, "decay_rate": rate, "check": check}

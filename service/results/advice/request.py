@@ -11,12 +11,12 @@ from ....core.errors import SpecError
 from ....core.filters.continuous.luenberger import Luenberger
 from ....core.filters.continuous.tangent_splitting import TangentSplitting
 from ....core.models.events import events_of
-from ....core.models.initial import scattered
 from ....core.models.symbolic import Symbolic
 from ....core.spec.experiment import Experiment
 from ....core.spec.overrides import override
 from . import fields
 from .driven import inputs_alone, is_driven, span
+from .starts import start_of
 
 NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 MOST_POINTS, MEMBERS = 64, 8
@@ -27,12 +27,35 @@ _BEYOND: dict[str, Callable[[Point], object]] = {
     "model.events": lambda point: events_of(point.model),
     "observations.operator": lambda point: (
         point.observations.operator.trees
+        and not _variables_observed(point)
         and not (point.model.domain and point.observations.operator.is_linear)
     ),
     "observations.data": lambda point: point.records,
     "observations.passive": lambda point: point.observations.passive,
     "time.integrator": lambda point: point.setting.stepping == "stiff",
 }
+
+
+def _variables_observed(point: Point) -> list[int] | None:
+    """The components, if the operator is equations that only give names to variables."""
+    operator, variables = point.observations.operator, point.model.variables
+    if operator.kind != "equations":
+        return None
+    named = [str(each).strip() for each in operator.equations.values()]
+    return [*map(variables.index, named)] if {*named} <= {*variables} else None
+
+
+def _operator(point: Point) -> dict[str, Any]:
+    if indices := _variables_observed(point):
+        return {"kind": "components", "indices": indices}
+    return point.observations.operator.model_dump()
+
+
+def is_advice(experiment: Experiment) -> bool:
+    """Whether `advice_spec` made it. Its estimate is the truth, so its scores mean nothing."""
+    if not {*NEEDS} <= {*experiment.save}:
+        return False
+    return experiment.name.startswith(_PREFIX) or experiment.point(0).diagnostics.advice_for is not None
 
 
 def asked(point: Point) -> AdviceFor:
@@ -68,14 +91,10 @@ def _truth(point: Point) -> dict[str, Any]:
     if model.domain and isinstance(model, Symbolic) and all(map(is_affine, model.trees)):
         # Its errors are the same about any state, and a truth at rest does not blow up with them.
         return {"initial": dict.fromkeys(model.domain.fields, "0"), "per_member": True, "spinup": 0.0}
-    initial, spinup = point.free_initial, point.truth.spinup if point.model.domain else 0.0
-    if is_driven(point):
-        spinup = point.truth.spinup
-        if point.table is not None and point.ensemble.initial is not None:
-            initial = point.ensemble.initial
+    spinup = point.truth.spinup if model.domain or is_driven(point) else 0.0
     of_a_ring = {"length_scale"} if model.constant_matrix is not None else None  # which a matrix is not
     return {
-        "initial": scattered(initial, model.components).model_dump(exclude=of_a_ring),
+        "initial": start_of(point).model_dump(exclude=of_a_ring),
         "per_member": True,
         "spinup": spinup,
     }
@@ -102,7 +121,7 @@ def _watching(point: Point) -> dict[str, Any]:
         "model": _model(point),
         "truth": _truth(point),
         "observations": {
-            "operator": point.observations.operator.model_dump(),
+            "operator": _operator(point),
             "interval": point.observations.interval if is_sampled(point) else None,
         },
         "inputs": inputs_alone(point) if is_driven(point) else None,
@@ -151,6 +170,9 @@ def advice_spec(experiment: Experiment) -> dict[str, Any]:
         )
     points = [experiment.point(index) for index in range(experiment.count)]
     nudged = any(isinstance(point.filter, Luenberger) or is_sampled(point) for point in points)
+    save = [*NEEDS, "error_exponents"] if nudged else [*NEEDS]
+    if not _are_fields(points):
+        save.append("truth")  # which shows whether the model comes to rest
     spec = {
         "name": f"{_PREFIX}{experiment.name}"[:200],
         "ensemble": {
@@ -160,7 +182,7 @@ def advice_spec(experiment: Experiment) -> dict[str, Any]:
         "inputs": next((inputs_alone(point) for point in points if is_driven(point)), None),
         "time": _time(points),
         "tolerances": [],
-        "save": [*NEEDS, *["error_exponents"] * nudged],
+        "save": save,
     }
     cases = {experiment.label(n).removeprefix("at "): _watching(point) for n, point in enumerate(points)}
     return spec | {"cases": cases} if experiment.shape else override(spec, *cases.values())

@@ -12,6 +12,7 @@ from ....core.errors import NotFoundError, SpecError
 from ....core.schema.section import suggestion
 from ....core.spec.experiment import Experiment
 from ....worker.store.reading import Store, decoding
+from ..advice.request import is_advice
 from ..statistics.answers import is_decided
 from ..statistics.page import Query
 from ..statistics.posteriors import is_posterior
@@ -100,6 +101,8 @@ def _has_fields(store: Store) -> bool:
 def _lacking(kind: str, store: Store) -> str | None:
     """What the kind needs, and the store does not have."""
     needs = _KINDS[kind][1]
+    if kind != "spectrum" and is_advice(store.experiment):
+        return "a run of the spec itself, since advice only follows the truth"
     if kind in _CONDITIONS and not _CONDITIONS[kind][1](store.experiment):
         return _CONDITIONS[kind][0]
     if kind in ("search", "profiles") and is_posterior(store.experiment):

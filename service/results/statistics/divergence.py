@@ -52,7 +52,7 @@ _MESSAGES = {
     "output was not finite, the worker's log has the particle and a folder with its input",
 }
 _UNRECORDED = "{runs} diverged {when}; this store does not record why, so run its spec into a new one"
-_UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; set truth.initial, or shorten time.dt"
+_UNRECORDED_IN_SPINUP = "the truth of {runs} blew up {when}; check truth.initial, or shorten time.dt"
 _GREW_ON_A_GRID = (
     "the truth of {runs} blew up {when}, whatever the filter; try half of time.dt, and then more points or "
     "more diffusion, and if it still does, check the equations and truth.initial"

@@ -12,6 +12,8 @@ from ....core.engine.batch import Status
 from ....core.errors import SpecError
 from ....worker.store.reading import Store, decoding
 from ...documents import PointStatistics, Scope, Statistics
+from ..advice.answer import answered
+from ..advice.request import is_advice
 from .answers import answers, is_decided
 from .comparison import Comparison, compare, placed
 from .curves import expanded
@@ -74,6 +76,8 @@ def compared(store: Store) -> Comparison | None:
         experiment = store.experiment
         if experiment.by_series and experiment.each_series == 1:  # points compare only within a series
             return None
+        if is_advice(experiment):
+            return None
         if is_posterior(experiment):
             return compare_evidence(store)
         return compare(store) if experiment.count > 1 or store.is_search else None
@@ -110,6 +114,10 @@ def lazy_page(
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
+    if is_advice(store.experiment):
+        with decoding():
+            answer, advice = answered(store, complete)
+        return {"answer": answer, "advice": advice} | document
     with decoding():
         searches = answers(store, {} if query.tolerances else known) if store.is_search else []
     one = one or (lambda index: known.get(index) or next(compact(store, Query(query.tolerances, index))))

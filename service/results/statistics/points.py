@@ -12,6 +12,7 @@ from ....core.inference import series
 from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
+from ..advice.request import is_advice
 from . import divergence, exponents, forecasts, parameters, parts, pools, summaries
 from .convergence import convergence
 from .curves import expanded
@@ -65,6 +66,18 @@ def _of_twins(runs: Outcomes, tolerances: Sequence[float]) -> dict[str, Any]:
     return columns
 
 
+def _documents(columns: dict[str, Any]) -> list[Any]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _of_advice(runs: Outcomes, counts: dict[str, Any]) -> list[PointStatistics]:
+    """No scores, since the estimate of these runs is the truth."""
+    names = [name for name in runs.store.summarised if name.endswith("_exponents")]
+    warned = zip(divergence.warnings(runs), exponents.warnings(runs), strict=True)
+    warnings = [[*diverged, *doubts] for diverged, doubts in warned]
+    return _documents(counts | {"diagnostics": summaries.diagnostics(runs, names), "warnings": warnings})
+
+
 def summarise(store: Store, indices: range, tolerances: Sequence[float]) -> list[PointStatistics]:
     """`indices` lie within one chunk."""
     return list(map(expanded, with_curves(store, indices, tolerances)))
@@ -84,6 +97,8 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     }
     for status in (Status.STOPPED, Status.DIVERGED, Status.FAILED):
         columns[status.name.lower()] = (runs.status == status).sum(axis=1).tolist()
+    if is_advice(store.experiment):
+        return _of_advice(runs, columns)
     if "error" in names:
         columns |= _of_twins(runs, tolerances)
     columns |= {
@@ -103,9 +118,7 @@ def with_curves(store: Store, indices: range, tolerances: Sequence[float]) -> li
     left_out = {*_UNSUMMARISED, *_AVERAGED, *filter(is_wide, names)}
     if further := [name for name in names if name not in left_out]:
         columns["diagnostics"] = summaries.diagnostics(runs, further)
-    documents: list[Any] = [
-        dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-    ]
+    documents = _documents(columns)
     warned = (
         divergence.warnings(runs),
         exponents.warnings(runs),

@@ -1,0 +1,45 @@
+"""The answer of an advice experiment, which is its verdict and not a score."""
+
+from ....core.errors import ConflictError
+from ....worker.store.reading import Store
+from ...documents import Advice, PointAdvice
+from . import NOTE, advice
+from .findings import verdict
+
+_MOST_NAMED = 3
+
+
+def _cases(points: list[PointAdvice]) -> str:
+    names = [str(point["parameters"].get("case", f"point {point['point']}")) for point in points]
+    more = f"; and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
+    return "; ".join(names[:_MOST_NAMED]) + more
+
+
+def _verdicts(points: list[PointAdvice], count: int) -> list[str]:
+    if count == 1:
+        return [verdict(point) for point in points]
+    alike: dict[str, list[PointAdvice]] = {}
+    for point in points:
+        alike.setdefault(point["findings"][0].removesuffix("."), []).append(point)
+    return [
+        f"{finding} ({f'all {count} points' if len(some) == count else _cases(some)})."
+        for finding, some in alike.items()
+    ]
+
+
+def answered(store: Store, complete: bool) -> tuple[str, Advice]:
+    """The answer in words, and the advice for each point that has any."""
+    if not complete:
+        return "There is no advice yet, since its runs have not finished.", {"note": NOTE, "points": []}
+    points: list[PointAdvice] = []
+    failures: list[str] = []
+    for index in range(store.experiment.count):
+        try:
+            points += advice(store, range(index, index + 1))["points"]
+        except ConflictError as error:
+            failures.append(str(error))
+    sentences = _verdicts(points, store.experiment.count)
+    if failures:
+        which = f" for {len(failures)} of the points" if points else ""
+        sentences.append(f"There is no advice{which}, since {failures[0]}.")
+    return " ".join(sentences), {"note": NOTE, "points": points}
