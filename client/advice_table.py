@@ -8,14 +8,10 @@ from .tables import show, statistics
 
 
 def _point(point: PointAdvice) -> None:
-    shown = min(max(point["least_observations"], point["rank"]) + 2, len(point["detectable"]))
-    columns = [
-        point[key][:shown] for key in ("lyapunov_exponents", "uncertainty", "detectability", "detectable")
-    ]
-    show(
-        ["direction", "exponent", "+/-", "detectability", "in view"],
-        zip(range(1, shown + 1), *columns, strict=True),
-    )
+    from ..service.results.advice.findings import leading_directions  # and so the engine
+
+    columns = leading_directions(point)
+    show(list(columns), zip(*columns.values(), strict=True))
     print("", *point["findings"], sep="\n")
     proposal = point["proposal"]
     print(printable(proposal["summary"]))

@@ -4,24 +4,45 @@ import { button, element, paragraph, table } from "./dom.js";
 import { start } from "./editor.js";
 import { label } from "./findings.js";
 
-function advised(point) {
-  const { findings: [verdict, ...facts], rank, least_observations, proposal } = point;
-  const directions = point.lyapunov_exponents.slice(0, Math.max(least_observations, rank) + 2).map((exponent, n) => ({
+function directions(point) {
+  const count = Math.max(point.least_observations, point.rank) + 2;
+  return table(point.lyapunov_exponents.slice(0, count).map((exponent, n) => ({
     direction: n + 1,
     exponent,
     "±": point.uncertainty[n],
     detectability: point.detectability[n],
     "in view": point.detectable[n] ? "yes" : "no",
-  }));
-  const remedy = `Proposal: observe the components ${proposal.components.join(", ")}`;
+  })));
+}
+
+/** On a grid: where each proposed component lies. */
+function places({ components, places }) {
+  if (!places) return "";
+  const place = (n) => Object.fromEntries(Object.entries(places).map(([name, values]) => [name, values[n]]));
+  return table(components.map((component, n) => ({ component, ...place(n) })));
+}
+
+function advised(point) {
+  const { proposal } = point;
   const trial = proposal.check ? button("Try it", () => start("experiments", JSON.stringify(proposal.check))) : "";
   return [
-    element("h3", {}, [label(point), verdict].filter(Boolean).join(". ")),
-    paragraph("", facts.join(" ")),
-    table(directions),
-    paragraph("", remedy, proposal.gain ? `, and use tangent_splitting with gain ${proposal.gain}. ` : ".", trial),
-    ...point.warnings.map((text) => paragraph("warning", `${text}.`)),
+    label(point) && element("h3", {}, label(point)),
+    paragraph("", point.findings.join(" ")),
+    directions(point),
+    paragraph("", proposal.summary, " ", trial),
+    places(proposal),
+    ...point.warnings.map((text) => paragraph("warning", `Warning: ${text}.`)),
   ];
 }
 
-export const advice = ({ points, note }) => [element("h2", {}, "Advice"), ...points.flatMap(advised), paragraph("quiet", note)];
+/** Whether this is the spec of an advice experiment, which has a verdict and no scores. */
+export function isAdvice({ name, save, diagnostics, cases }) {
+  const sections = [diagnostics, ...Object.values(cases ?? {}).map((each) => each.diagnostics)];
+  const isMarked = name.startsWith("advice: ") || sections.some((each) => each?.advice_for);
+  return isMarked && save.includes("detectability_history");
+}
+
+export function advice({ points, note }) {
+  if (!points.length) return [];
+  return [element("h2", {}, "Advice"), ...points.flatMap(advised), paragraph("quiet", note)];
+}

@@ -20,7 +20,8 @@ def _verdicts(points: list[PointAdvice], count: int) -> list[str]:
         return [verdict(point) for point in points]
     alike: dict[str, list[PointAdvice]] = {}
     for point in points:
-        alike.setdefault(point["findings"][0].removesuffix("."), []).append(point)
+        when = "" if point["rest_time"] is None else ", once the model is at rest"
+        alike.setdefault(point["findings"][0].removesuffix(".") + when, []).append(point)
     return [
         f"{finding} ({f'all {count} points' if len(some) == count else _cases(some)})."
         for finding, some in alike.items()

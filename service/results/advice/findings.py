@@ -11,6 +11,8 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
     if found["verdict_for"] == "tangent_splitting":
         yield f"Detectable: {verdict}, for {splitting}{' only' if verdict != 'yes' else ''}."
         needs = f"H has rank {rank}, and {splitting} needs {least} at least."
+        if rank >= least and False in found["detectable"][:least]:
+            needs += f" But H does not see direction {found['detectable'].index(False) + 1}, which does not decay."
         yield needs + (" Other filters may need fewer." if least > max(rank, 1) else "")
         return
     if verdict == "yes":
@@ -19,6 +21,18 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
         yield "Detectable: no, for any filter: this linear system has an unseen mode that does not decay."
     fewest = found["least_observations_any_filter"]
     yield f"H has rank {rank}. Any filter needs {fewest} at least, and {splitting} needs {least}."
+
+
+def leading_directions(found: PointAdvice) -> dict[str, list[float | None] | list[int] | list[str]]:
+    """The columns of a table of those that matter, and two more."""
+    count = min(max(found["least_observations"], found["rank"]) + 2, len(found["detectable"]))
+    return {
+        "direction": [*range(1, count + 1)],
+        "exponent": found["lyapunov_exponents"][:count],
+        "+/-": found["uncertainty"][:count],
+        "detectability": found["detectability"][:count],
+        "in view": ["yes" if each else "no" for each in found["detectable"][:count]],
+    }
 
 
 def _rest(time: float, is_map: bool) -> str:

@@ -17,6 +17,7 @@ from .directions import LEAST_EXPONENT, MOST_VALUES, Directions, Spectrum, resol
 from .request import MEMBERS
 
 _STILL, _NEARLY_STILL = 1e-6, 0.01  # of the farthest that a component has been from its last value
+_ROUNDING = 1e-14  # of the growth in one step
 _MARGIN = 0.05  # of the largest exponent: anything nearer to zero is too close to call
 
 
@@ -56,7 +57,9 @@ class FreeRuns:
             within = self._runs.read("lyapunov_uncertainty")[0, :, : len(values)].T
             pooled = np.sqrt(series.mean(within**2) / len(self._finished))
             errors = np.fmax(pooled, (np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)) / 2)
-        return series.mean(values).clip(LEAST_EXPONENT), np.nan_to_num(errors)
+        means, errors = series.mean(values).clip(LEAST_EXPONENT), np.nan_to_num(errors)
+        rounding = _ROUNDING / self._point.time.dt
+        return np.where(np.abs(means) < rounding, 0.0, means), np.where(errors < rounding, 0.0, errors)
 
     def _margin(self, fastest: float, errors: Floats) -> Floats:
         return np.maximum(_MARGIN * max(fastest, 0), 2 * errors).clip(resolution(self._point))
