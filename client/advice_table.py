@@ -19,7 +19,9 @@ def _point(point: PointAdvice) -> None:
         show(["component", *places], zip(proposal["components"], *places.values(), strict=True))
     if "converged" in proposal and proposal["check"]:
         members, start = (proposal["check"]["ensemble"][key] for key in ("members", "initial_std"))
-        print(f"With that, {proposal['converged']} of {members} members that started {start:g} away converged.")
+        print(
+            f"With that, {proposal['converged']} of {members} members that started {start:g} away converged."
+        )
         if proposal["converged"] < 0.9 * members:
             print("So the proposal failed its check: do not rely on it.")
     for warning in point["warnings"]:

@@ -14,6 +14,7 @@ from ..core.errors import InputError
 from ..core.observing.overview import Overview
 from ..service.documents import Advice, Statistics
 from ..service.results.advice import advice
+from ..service.results.advice.answer import with_advice
 from ..service.results.best import best_spec
 from ..service.results.draws import posterior_dataset
 from ..service.results.statistics.curves import expanded
@@ -84,7 +85,8 @@ class Result:
         """The statistics as a dict, for all points or those that `point`, `offset` and `limit` select."""
         query = Query(None if tolerances is None else np.ravel(tolerances).tolist(), point, offset, limit)
         store = self._store
-        return page(store, query, is_complete(store), computed(store, query), compared(store))
+        found = page(store, query, is_complete(store), computed(store, query), compared(store))
+        return with_advice(store, found)
 
     @brief
     def table(self, tolerance: float | None = None) -> "pd.DataFrame":

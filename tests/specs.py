@@ -93,3 +93,16 @@ def refusal(spec):
 
 def warned(spec):
     return " ".join(twinrun.validate(spec)["warnings"])
+
+
+def outbreak(**changes):
+    """An SIR model of 763 people, whose infections are observed."""
+    spec = {
+        "name": "outbreak",
+        "model": {"name": "equations", "equations": {"S": "-1.7*S*I/763", "I": "1.7*S*I/763 - 0.45*I"}},
+        "truth": {"initial": [762, 1]},
+        "observations": {"operator": {"kind": "components", "indices": [1]}, "noise_std": 5, "interval": 1},
+        "filter": {"name": "enkf", "particles": 30},
+        "time": {"dt": 0.05, "end": 14},
+    }
+    return changed(spec, **changes)

@@ -22,12 +22,12 @@ function places({ components, places }) {
   return table(components.map((component, n) => ({ component, ...place(n) })));
 }
 
-function advised(point) {
+function advised(point, said) {
   const { proposal } = point;
   const trial = proposal.check ? button("Try it", () => start("experiments", JSON.stringify(proposal.check))) : "";
   return [
     label(point) && element("h3", {}, label(point)),
-    paragraph("", point.findings.join(" ")),
+    paragraph("", point.findings.filter((finding) => !said.includes(finding)).join(" ")),
     directions(point),
     paragraph("", proposal.summary, " ", trial),
     places(proposal),
@@ -42,7 +42,9 @@ export function isAdvice({ name, save, diagnostics, cases }) {
   return isMarked && save.includes("detectability_history");
 }
 
-export function advice({ points, note }) {
+/** What the `answer` says of a single point is not repeated. */
+export function advice({ points, note }, answer) {
   if (!points.length) return [];
-  return [element("h2", {}, "Advice"), ...points.flatMap(advised), paragraph("quiet", note)];
+  const parts = points.flatMap((point) => advised(point, points.length === 1 ? answer : ""));
+  return [element("h2", {}, "Advice"), ...parts, paragraph("quiet", note)];
 }

@@ -1,7 +1,7 @@
 // One experiment's view, which fills in while it runs.
 
 import { readChoices, writeChoices } from "./address.js";
-import { advice } from "./advice.js";
+import { advice, isAdvice } from "./advice.js";
 import { chartsIn } from "./chart.js";
 import { $, button, element, paragraph, query, shown } from "./dom.js";
 import { edit, start } from "./editor.js";
@@ -9,14 +9,13 @@ import { commandLines, downloadLink } from "./exports.js";
 import { searches, statistics } from "./findings.js";
 import { blame, clearRefusal } from "./refusals.js";
 import { get } from "./service.js";
-import { isActive, showStatus } from "./status.js";
+import { showStatus } from "./status.js";
 import { asYaml } from "./text.js";
 import { viewOf } from "./views.js";
 
 const PAGE = 20;
 const TYPED = ["tolerance", "point", "member"];
 const CHOICES = [...TYPED, "sort", "descending", "offset"];
-const ADVISED = ["lyapunov_exponents", "detectability_history", "lyapunov_vectors"];
 const OF_ALL_POINTS = ["sweep", "search"];
 const OF_RUNS = ["error", "estimate", "error_spectrum"];
 const ALWAYS_NEAR = ["pairs", "fit", "map"];  // below the choice of point, even before one is made
@@ -61,6 +60,7 @@ export class ExperimentView {
       location.hash = "#/";
     });
     this.#spec = spec;
+    this.#root.classList.toggle("of-advice", isAdvice(spec));
     this.#update = showStatus(this.#part("status"), status);
     this.#part("tolerance").placeholder = spec.tolerances.slice(0, 1).map((each) => shown(each));
     this.#part("tolerance").parentNode.hidden = Boolean(spec.observations?.data);
@@ -76,17 +76,13 @@ export class ExperimentView {
       downloadLink("Download Zarr", `${this.#path}/results.zip`, `${id}.zarr.zip`),
       this.#csvLink(),
       editing("Edit and run again", () => spec),
-      varies ? editing("Edit the winner", () => get(`${this.#path}/best`)) : "",
-      this.#isAdvice ? "" : button("Get advice", () => start("advice", JSON.stringify(spec))),
+      varies && !isAdvice(spec) ? editing("Edit the winner", () => get(`${this.#path}/best`)) : "",
+      isAdvice(spec) ? "" : button("Get advice", () => start("advice", JSON.stringify(spec))),
     );
     this.#part("lines").replaceChildren(...commandLines(this.#path));
     this.#root.hidden = false;
     document.title = `${name} – twinrun`;
     Object.assign($("h1", this.#root), { textContent: name || id }).focus();
-  }
-
-  get #isAdvice() {
-    return ADVISED.every((name) => this.#spec.save.includes(name));
   }
 
   #csvLink() {
@@ -124,19 +120,16 @@ export class ExperimentView {
     [this.#drawn, this.#drawing] = [key, wanted];
     const [current, started] = [() => key === this.#drawn, performance.now()];
     try {
-      const { answer, plots, search, best_point } = await get(`${this.#path}/answer`);
+      const { answer, plots, search, best_point, advice: advised } = await get(`${this.#path}/answer`);
       if (!current()) return;
       this.#part("problem").textContent = "";
       clearRefusal(this.#part("choices"));
-      this.#part("answer").textContent = this.#isAdvice ? "" : answer;
+      this.#part("answer").textContent = answer;
+      if (advised) return await this.#showAdvice(advised, answer, current);
       const hasRuns = status.runs_done || status.progress;
       this.#part("found").replaceChildren(...searches(plots.includes("posterior") && hasRuns ? [] : search));
       this.#part("point").placeholder = `the best: ${best_point}`;
       await Promise.all([this.#showTable(current), hasRuns && this.#showPlots(plots, best_point, current)]);
-      if (this.#isAdvice && !isActive(status)) {
-        this.#part("advice").replaceChildren(...advice(await get(`${this.#path}/advice`)));
-        this.#part("advice").hidden = false;
-      }
     } catch (error) {
       if (!error.status) this.#drawn = null;
       else if (current()) this.#refuse(error);
@@ -151,6 +144,12 @@ export class ExperimentView {
     const form = this.#part("choices");
     const isInView = blame(form, error) && form.contains(document.activeElement);
     if (!isInView) this.#part("problem").textContent = error.message;
+  }
+
+  async #showAdvice(advised, answer, current) {
+    this.#part("advice").replaceChildren(...advice(advised, answer));
+    const [spectrum] = chartsIn(this.#part("lead"), advised.points.length ? ["spectrum"] : [], viewOf);
+    await spectrum?.show(this.#path, {}, current);
   }
 
   async #showTable(current) {
@@ -171,7 +170,7 @@ export class ExperimentView {
     const { tolerance, member } = this.#choices;
     const point = this.#choices.point || (member && String(bestPoint));  // a member belongs to one point
     const counts = tolerance && plots.includes("error") && !plots.includes("convergence");
-    const [lead, ...others] = this.#isAdvice ? ["spectrum"] : [...plots, ...(counts ? ["convergence"] : [])];
+    const [lead, ...others] = [...plots, ...(counts ? ["convergence"] : [])];
     const near = point === "" && member === "" ? ALWAYS_NEAR : [...ALWAYS_NEAR, ...OF_RUNS];
     const chosen = others.filter((kind) => near.includes(kind));
     const places = { lead: [lead], chosen, plots: others.filter((kind) => !chosen.includes(kind)) };

@@ -15,8 +15,9 @@ from ...core.spec.sizing import sizing
 from ...worker.store.reading import Store
 from ..documents import ACTIVE, Answer, ExperimentStatus, PointStatistics, Rows
 from ..scratch import scratch
+from .advice.answer import with_advice
+from .advice_runs import is_advice
 from .best import best_point
-from .advice.request import is_advice
 from .memory import Demand, demand, parameter_letters
 from .statistics.comparison import COMPARISON, Comparison
 from .statistics.curves import expanded
@@ -142,7 +143,6 @@ class Results:
         most = max(self.limits.page_values // self._document_values(query), 1)
         if len(query.indices(self.store.experiment.count)) > most:
             query = replace(query, limit=most)
-        self._check_advice()
         page = lazy_page(
             self.store,
             query,
@@ -151,11 +151,12 @@ class Results:
             self.comparison(),
             partial(self._one, query),
         )
-        return as_json(page)
+        return as_json(self._with_advice(page))
 
-    def _check_advice(self) -> None:
+    def _with_advice(self, page: dict[str, object]) -> dict[str, object]:
         if is_advice(self.store.experiment):
             self.demand.check_advice(self.limits)
+        return with_advice(self.store, page)
 
     @property
     def _is_complete(self) -> bool:
@@ -169,10 +170,10 @@ class Results:
     def answer(self) -> Answer:
         from .plots import telling
 
-        self._check_advice()
         document: Any = lazy_page(
             self.store, Query(limit=0), self._is_complete, (), self.comparison(), partial(self._one, Query())
         )
+        document = self._with_advice(document)
         answer: Answer = {
             "answer": document["answer"],
             "plots": telling(self.store),

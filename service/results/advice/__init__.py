@@ -10,11 +10,12 @@ from ....core.diagnostics.lyapunov.observability import LINEAR
 from ....core.errors import ConflictError
 from ....worker.store.reading import Store
 from ...documents import Advice, PointAdvice
+from ..advice_runs import NEEDS
 from ..statistics.intervals import listed
 from . import criterion, driven, exact, fields, measured, proposal
 from .findings import findings
 from .own_filter import UNRECORDED, own_filter, sampled_observer
-from .request import MOST_POINTS, NEEDS, advice_spec, forgets_filter, is_sampled
+from .request import MOST_POINTS, advice_spec, forgets_filter, is_sampled
 
 __all__ = ["advice", "advice_spec"]
 

@@ -1,10 +1,16 @@
 """The answer of an advice experiment, which is its verdict and not a score."""
 
+from collections.abc import Mapping
+from typing import TypeVar, cast
+
 from ....core.errors import ConflictError
-from ....worker.store.reading import Store
+from ....worker.store.reading import Store, decoding
 from ...documents import Advice, PointAdvice
+from ..advice_runs import is_advice
 from . import NOTE, advice
 from .findings import verdict
+
+Page = TypeVar("Page", bound=Mapping[str, object])
 
 _MOST_NAMED = 3
 
@@ -28,7 +34,7 @@ def _verdicts(points: list[PointAdvice], count: int) -> list[str]:
     ]
 
 
-def answered(store: Store, complete: bool) -> tuple[str, Advice]:
+def _answered(store: Store, complete: bool) -> tuple[str, Advice]:
     """The answer in words, and the advice for each point that has any."""
     if not complete:
         return "There is no advice yet, since its runs have not finished.", {"note": NOTE, "points": []}
@@ -44,3 +50,12 @@ def answered(store: Store, complete: bool) -> tuple[str, Advice]:
         which = f" for {len(failures)} of the points" if points else ""
         sentences.append(f"There is no advice{which}, since {failures[0]}.")
     return " ".join(sentences), {"note": NOTE, "points": points}
+
+
+def with_advice(store: Store, page: Page) -> Page:
+    """A page of statistics, with the `answer` and the `advice` if it is of an advice experiment."""
+    if not is_advice(store.experiment):
+        return page
+    with decoding():
+        answer, found = _answered(store, bool(page["complete"]))
+    return cast(Page, {"answer": answer, "advice": found, **page})

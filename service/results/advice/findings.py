@@ -12,7 +12,9 @@ def _verdict(found: PointAdvice, is_map: bool) -> Iterator[str]:
         yield f"Detectable: {verdict}, for {splitting}{' only' if verdict != 'yes' else ''}."
         needs = f"H has rank {rank}, and {splitting} needs {least} at least."
         if rank >= least and False in found["detectable"][:least]:
-            needs += f" But H does not see direction {found['detectable'].index(False) + 1}, which does not decay."
+            needs += (
+                f" But H does not see direction {found['detectable'].index(False) + 1}, which does not decay."
+            )
         yield needs + (" Other filters may need fewer." if least > max(rank, 1) else "")
         return
     if verdict == "yes":

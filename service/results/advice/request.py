@@ -14,14 +14,13 @@ from ....core.models.events import events_of
 from ....core.models.symbolic import Symbolic
 from ....core.spec.experiment import Experiment
 from ....core.spec.overrides import override
+from ..advice_runs import NEEDS, PREFIX
 from . import fields
 from .driven import inputs_alone, is_driven, span
 from .starts import start_of
 
-NEEDS = ("lyapunov_exponents", "detectability_history", "lyapunov_vectors")
 MOST_POINTS, MEMBERS = 64, 8
 _SAVES, _FEWEST_SAVES = 100, 20
-_PREFIX = "advice: "
 _BEYOND: dict[str, Callable[[Point], object]] = {
     "model": lambda point: point.model.name in ("stepper", "program"),
     "model.events": lambda point: events_of(point.model),
@@ -51,13 +50,6 @@ def _operator(point: Point) -> dict[str, Any]:
     return point.observations.operator.model_dump()
 
 
-def is_advice(experiment: Experiment) -> bool:
-    """Whether `advice_spec` made it. Its estimate is the truth, so its scores mean nothing."""
-    if not {*NEEDS} <= {*experiment.save}:
-        return False
-    return experiment.name.startswith(_PREFIX) or experiment.point(0).diagnostics.advice_for is not None
-
-
 def asked(point: Point) -> AdviceFor:
     """What the advice is about: the spec that this point stands for, or else the point itself."""
     own = AdviceFor(filter=point.filter.name, interval=point.observations.interval)
@@ -74,7 +66,7 @@ def splitting_of(point: Point) -> TangentSplitting | None:
 
 def forgets_filter(experiment: Experiment, point: Point) -> bool:
     """Whether it is an advice experiment from before `advice_for`, whose filter may be a stand-in."""
-    return experiment.name.startswith(_PREFIX) and point.diagnostics.advice_for is None
+    return experiment.name.startswith(PREFIX) and point.diagnostics.advice_for is None
 
 
 def _model(point: Point) -> dict[str, Any]:
@@ -174,7 +166,7 @@ def advice_spec(experiment: Experiment) -> dict[str, Any]:
     if not _are_fields(points):
         save.append("truth")  # which shows whether the model comes to rest
     spec = {
-        "name": f"{_PREFIX}{experiment.name}"[:200],
+        "name": f"{PREFIX}{experiment.name}"[:200],
         "ensemble": {
             "members": fields.MEMBERS if _are_fields(points) else MEMBERS,
             "seed": points[0].ensemble.seed,

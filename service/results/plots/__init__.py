@@ -12,7 +12,7 @@ from ....core.errors import NotFoundError, SpecError
 from ....core.schema.section import suggestion
 from ....core.spec.experiment import Experiment
 from ....worker.store.reading import Store, decoding
-from ..advice.request import is_advice
+from ..advice_runs import is_advice
 from ..statistics.answers import is_decided
 from ..statistics.page import Query
 from ..statistics.posteriors import is_posterior

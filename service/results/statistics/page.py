@@ -12,8 +12,7 @@ from ....core.engine.batch import Status
 from ....core.errors import SpecError
 from ....worker.store.reading import Store, decoding
 from ...documents import PointStatistics, Scope, Statistics
-from ..advice.answer import answered
-from ..advice.request import is_advice
+from ..advice_runs import is_advice
 from .answers import answers, is_decided
 from .comparison import Comparison, compare, placed
 from .curves import expanded
@@ -114,10 +113,8 @@ def lazy_page(
         "offset": query.offset,
         "limit": count if query.limit is None else query.limit,
     }
-    if is_advice(store.experiment):
-        with decoding():
-            answer, advice = answered(store, complete)
-        return {"answer": answer, "advice": advice} | document
+    if is_advice(store.experiment):  # `with_advice` gives its answer
+        return document
     with decoding():
         searches = answers(store, {} if query.tolerances else known) if store.is_search else []
     one = one or (lambda index: known.get(index) or next(compact(store, Query(query.tolerances, index))))

@@ -12,7 +12,7 @@ from ....core.inference import series
 from ....core.inference.measures import LIKELIHOODS
 from ....worker.store.reading import Store
 from ...documents import PointStatistics
-from ..advice.request import is_advice
+from ..advice_runs import is_advice
 from . import divergence, exponents, forecasts, parameters, parts, pools, summaries
 from .convergence import convergence
 from .curves import expanded
