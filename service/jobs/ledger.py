@@ -37,7 +37,7 @@ _FROM_FORMAT = {
     0: _SCHEMA,
     1: f"BEGIN; DELETE FROM statistics; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;",
 }
-_NOT_KEPT = ("progress", "seconds_left", "waiting")
+_NOT_KEPT = ("progress", "seconds_left", "waiting", "open_ended")
 _STATUS = ", ".join(key for key in ExperimentStatus.__annotations__ if key not in _NOT_KEPT)
 _NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN")
 _DAMAGED = (
