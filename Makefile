@@ -1,5 +1,6 @@
 PYTHON ?= python3
 PYTHON312 ?= python3.12
+FIREFOX ?= firefox
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
@@ -7,7 +8,7 @@ WITH_TESTS := PYTHONPATH=tests$${PYTHONPATH:+:$$PYTHONPATH} $(BIN)/python
 AVX2 := TWINRUN_CPU_NAME=haswell TWINRUN_CPU_FEATURES=+avx2,+fma XLA_FLAGS=--xla_cpu_max_isa=AVX2
 EMULATED ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/twinrun-platforms
 
-.PHONY: build/x86-64.npz run serve test test-all lint docs vendor test-avx2 test-arm test-apple test-windows test-slurm test-namespaces test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
+.PHONY: build/x86-64.npz run serve test test-all lint docs vendor test-firefox test-avx2 test-arm test-apple test-windows test-slurm test-namespaces test-lowest calibrate benchmark benchmark-methods benchmark-sizes benchmark-searches benchmark-estimates benchmark-live benchmark-fields benchmark-avx2 benchmark-scale benchmark-cores benchmark-cluster
 
 run: .venv/runtime
 	$(BIN)/twinrun run frank2018-fig3 -o frank2018-fig3.zarr --overwrite
@@ -22,6 +23,10 @@ test: .venv/dev
 # With the kernels of tests/core optimised, as a user has them.
 test-all: .venv/dev
 	TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The page's tests in an ordinary Firefox.
+test-firefox: .venv/dev
+	FIREFOX="$(FIREFOX)" $(BIN)/pytest tests/page
 
 test-avx2: .venv/dev
 	$(AVX2) TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core

@@ -15,11 +15,11 @@ let asked = {};  // the latest request for a preview, which serves until the fil
 const formatOf = ({ format }) => (isMapping(format) ? format : {});
 
 function previewOf(observations, checked) {
-  const { data, series, operator } = observations;
-  const records = checked?.data?.records !== undefined || (!checked && operator?.kind === "points" && asked.records);
+  const { data, series } = observations;
+  const records = checked?.data?.records !== undefined;
   const format = JSON.stringify(formatOf(observations));
   const path = `datasets/${data}/preview?${query({ format, series, records: records || null })}`;
-  if (path !== asked.path) asked = { path, records, answer: get(path).catch((error) => error) };
+  if (path !== asked.path) asked = { path, answer: get(path).catch((error) => error) };
   return asked.answer;
 }
 
@@ -39,7 +39,7 @@ async function follow(checked) {
   const error = preview instanceof Error ? preview : null;
   const isBlamed = blameCorrection(error);
   if (error) {
-    asked = { records: asked.records };
+    asked = {};
     hidePreview(paragraph("error", `${name} cannot be read. ${isBlamed ? "" : error.message}`));
   } else {
     showPreview(name, preview, checked?.data ?? preview.data);

@@ -25,6 +25,11 @@ class Cycle(NamedTuple):
     """The factor by which the period may be wrong. It is 1 for a period of the calendar."""
     harmonics: int
 
+    @property
+    def is_season(self) -> bool:
+        """A season has a known period, and does not fade."""
+        return self.doubt == 1
+
 
 def _periodogram(samples: Floats, size: int) -> Floats:
     """Padded to this size. It has both halves, so that the highest frequency has neighbours on each side."""

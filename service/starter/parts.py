@@ -54,7 +54,8 @@ def _waves(column: Column, cycle: Cycle, prefix: str) -> list[Variable]:
         turn = f"{prefix}turn{n}"
         speed = f"{2 * n} * pi / {prefix}period"
         for name, rate in ((wave, f"{speed} * {turn}"), (turn, f"-{speed} * {wave}")):
-            variables.append(Variable(name, rate, f"{prefix}wave_noise", 0, column.spread / n))
+            damped = rate if cycle.is_season else f"{rate} - {prefix}damping * {name}"
+            variables.append(Variable(name, damped, f"{prefix}wave_noise", 0, column.spread / n))
     return variables
 
 
@@ -79,7 +80,10 @@ def parts(column: Column, prefix: str) -> Parts:
         meaning = "how fast the cycle changes its shape"
         parameters[f"{prefix}wave_noise"] = Fitted(walk / 10, walk / 1e4, walk * 3, meaning)
         parameters[f"{prefix}period"] = Fitted(
-            period, period / cycle.doubt, period * cycle.doubt, "the length of the cycle, in model time"
+            period, period / cycle.doubt, period * cycle.doubt, "the length of the cycle"
         )
+        if not cycle.is_season:
+            meaning = "how fast a swing fades"
+            parameters[f"{prefix}damping"] = Fitted(0.1 / period, 1e-4 / period, 5 / period, meaning)
     noise = Fitted(column.change / 2, column.change / 1e3, column.change * 3, "the error of a measurement")
     return Parts(variables, parameters, " + ".join(signal), noise)

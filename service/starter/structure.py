@@ -38,8 +38,10 @@ class Column(NamedTuple):
     @property
     def paths(self) -> int:
         """How many of its numbers are fitted."""
-        of_cycle = 0 if not self.cycle else 1 if self.cycle.doubt == 1 else 2
-        return (3 if self.has_slope else 2) + of_cycle
+        count = 3 if self.has_slope else 2
+        if self.cycle:
+            count += 1 if self.cycle.is_season else 3
+        return count
 
 
 class Structure(NamedTuple):

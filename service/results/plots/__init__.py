@@ -178,6 +178,7 @@ def draw(kind: str | None, request: Request, axes: Sequence[Axes] = ()) -> Figur
     kind = kind or available(request.store)[0]
     check(kind, request.store)
     Query(None if request.tolerance is None else [request.tolerance])
+    request.check_member()
     with styled(), decoding():
         canvas = Canvas(axes)
         _KINDS[kind][0](canvas, request.of_one_run() if kind in _OF_ONE_RUN else request)
