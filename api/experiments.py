@@ -43,19 +43,19 @@ def submit(
 
 @router.post("/advice", status_code=202, openapi_extra=SPEC_BODY)
 def advise(plan: PostedPlan, service: TheService, request: Request, response: Response) -> ExperimentStatus:
-    """Start the experiment whose `advice` says whether this spec's observations can find the truth."""
+    """Start an experiment that finds out whether this spec's observations are enough to find the truth."""
     return submit(service.plan(advice_spec(plan.experiment)), service, request, response)
 
 
 @router.post("/validate", openapi_extra=SPEC_BODY)
 def validate(plan: PostedPlan) -> Validation:
-    """Check a spec and measure it, without running it."""
+    """Check a spec and estimate its size, without running it."""
     return plan.validation()
 
 
 @router.post("/parse", openapi_extra=SPEC_BODY)
 def parse(spec: PostedText) -> dict[str, Any]:
-    """The spec as JSON, as it stands and unchecked, so that a program can change a key of a YAML draft."""
+    """Convert a spec to JSON, without checking it."""
     return spec
 
 

@@ -111,7 +111,8 @@ def filters(
 
 @router.post("/{id}/measurements", response_model=FilterStatus, openapi_extra=_body(_MEASUREMENTS))
 async def measure(hosted: TheFilter, service: TheService, traffic: TheTraffic, request: Request) -> Response:
-    """Give it a measurement, a list of them or a CSV file. It answers its status once they are on disk."""
+    """Send a measurement, a list of them or a CSV file. The reply is the status, once they are safe on
+    disk."""
     if (read := _READERS.get(media_type(request))) is None:
         raise HTTPException(415, "set Content-Type to application/json or text/csv")
     with scratch(_SMALL_BYTES) as body:
@@ -140,7 +141,7 @@ def delete_filter(hosted: TheFilter, service: TheService) -> None:
 
 @router.get("/{id}/spec")
 def filter_spec(hosted: TheFilter) -> dict[str, Any]:
-    """Its spec, with the defaults filled in."""
+    """The filter's spec, with the defaults filled in."""
     return hosted.folder.about.spec
 
 
@@ -188,7 +189,7 @@ async def forecast(
         str, Query(max_length=20_000, description='As JSON, such as {"u": 0.5}. By default they hold.')
     ] = "null",
 ) -> Response:
-    """Its estimates up to a later time, if nothing more is measured. The filter stays as it is."""
+    """Forecast up to a later time, with no further measurements. This does not change the filter."""
     async with traffic.turn(hosted.id):
         return await traffic.run(lambda: JSONResponse(hosted.forecast(until, every, parse(inputs, "json"))))
 

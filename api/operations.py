@@ -63,7 +63,7 @@ async def health() -> Health:
 
 @router.get("/readyz")
 async def ready(service: TheService) -> Readiness:
-    """A worker is there to take work, and no store is absent; otherwise 503 with the reason."""
+    """Answers 200 if a worker is ready and no store is missing, and otherwise 503 with the reason."""
     if trouble := service.trouble:
         raise ServiceError(trouble)
     readiness: Readiness = {"status": "ok", "version": VERSION}

@@ -63,7 +63,7 @@ def _attachment(name: str) -> dict[str, str]:
 
 @router.get("/statistics", response_model=Statistics)
 def statistics(query: TheQuery, results: TheResults) -> Response:
-    """A page of points. While the experiment runs, it covers the runs that are done."""
+    """The statistics, a page of points at a time. While the experiment runs, they cover the finished runs."""
     query = page.Query(query.tolerances, query.point, query.offset, query.limit or _PAGE)
     return spooled(results.statistics(query), "application/json")
 

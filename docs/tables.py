@@ -3,11 +3,13 @@
 import inspect
 import json
 import re
+from collections import Counter
 from pathlib import Path
 
 import twinrun
 from pydantic import BaseModel, TypeAdapter
 from twinrun.api.app import create_app
+from twinrun.client import cli
 from twinrun.core.diagnostics import VARIABLES
 from twinrun.core.diagnostics.context import Diagnostics
 from twinrun.core.engine.sections import Ensemble, Time, Truth
@@ -27,6 +29,7 @@ from twinrun.core.spec.search import Choice, Search, Span
 from twinrun.service.documents import Convergence, PointAdvice, PointStatistics, SearchAnswer
 from twinrun.service.live.documents import FilterStatus
 from twinrun.service.settings import Settings
+from typer.main import get_command
 
 
 def table(headings, rows):
@@ -42,25 +45,66 @@ def default(field):
     return "" if empty else f"`{json.dumps(field.default, default=str).strip(chr(34))}`"
 
 
-def options(section, name=str):
+def keys(section, name=str):
     fields = {key: field for key, field in section.model_fields.items() if key not in TAGS or section is Spec}
     meanings = descriptions(section)
-    rows = [(f"`{name(key)}`", default(field), meanings[key]) for key, field in fields.items()]
+    return [(f"`{name(key)}`", default(field), meanings[key]) for key, field in fields.items()]
+
+
+def key_table(rows):
     return table(["key", "default", "meaning"], rows) if rows else ""
 
 
+def options(section, name=str):
+    return key_table(keys(section, name))
+
+
+def paragraphs(parts):
+    return "\n\n".join(part.rstrip() for part in parts if part) + "\n"
+
+
+def alternative(section, rows):
+    return [f"### `{tag_of(section)}`", inspect.getdoc(section), key_table(rows)]
+
+
 def alternatives(union):
-    parts = [
-        f"### `{tag_of(each)}`\n\n{inspect.getdoc(each)}\n\n{options(each)}" for each in sections_in(union)
-    ]
-    return "\n\n".join(part.rstrip() for part in parts) + "\n"
+    return paragraphs(part for each in sections_in(union) for part in alternative(each, keys(each)))
+
+
+def alternatives_with_shared_keys(union, kind):
+    """A key that means the same in four or more of the sections is described once, after them."""
+    counts = Counter(row for each in sections_in(union) for row in keys(each))
+    shared = sorted(row for row, count in counts.items() if count >= 4)
+    parts = []
+    for each in sections_in(union):
+        parts += alternative(each, [row for row in keys(each) if row not in shared])
+        if names := ", ".join(row[0] for row in shared if row in keys(each)):
+            parts.append(f"[Shared keys](#shared-keys-of-{kind}): {names}.")
+    return paragraphs([*parts, f"### Shared keys of {kind}", key_table(shared)])
+
+
+def parameter(each):
+    """The row of a command's argument or option."""
+    if each.param_type_name == "argument":
+        return f"`{each.metavar or each.name.upper()}`", each.help
+    names = ", ".join(f"`{name}`" for name in each.opts + each.secondary_opts)
+    has_default = each.default is not None and each.default is not False
+    return names, f"{each.help} [default: {each.default}]" if has_default else each.help
+
+
+def commands():
+    parts = []
+    for name, command in get_command(cli.app).commands.items():
+        rows = [parameter(each) for each in command.params]
+        rows = [(names, re.sub(r"\[default: (.*)\]", r"Default: \1.", text)) for names, text in rows]
+        parts += [f"### `twinrun {name}`", command.help, rows and table(["argument", "meaning"], rows)]
+    return paragraphs(parts)
 
 
 def document(kind):
-    keys = TypeAdapter(kind).json_schema()["properties"]
-    return table(
-        ["key", "meaning"], [(f"`{key}`", about.get("description", "")) for key, about in keys.items()]
-    )
+    properties = TypeAdapter(kind).json_schema()["properties"]
+    rows = [(f"`{key}`", about.get("description", "")) for key, about in properties.items()]
+    return table(["key", "meaning"], rows)
 
 
 def variables():
@@ -69,7 +113,7 @@ def variables():
             f"`{each['name']}`",
             ", ".join(each["dimensions"][2:]),
             each["description"],
-            VARIABLES[each["name"]].needs.description,
+            VARIABLES[each["name"]].needs.description.replace(", and ", "; "),
         )
         for each in catalog()["variables"]
     ]
@@ -124,11 +168,14 @@ def python():
 
 def tables():
     sections = Spec, Truth, Observations, Format, Inputs, Ensemble, Time, Diagnostics, Search, Span, Choice
-    unions = {"models": AnyModel, "filters": AnyFilter, "operators": Operator, "starts": initial.Initial}
+    unions = {"operators": Operator, "starts": initial.Initial}
     unions |= {"distributions": Distribution, "priors": AnyPrior}
     return {
         **{section.__name__.lower(): options(section) for section in sections},
         **{name: alternatives(union) for name, union in unions.items()},
+        "models": alternatives_with_shared_keys(AnyModel, "models"),
+        "filters": alternatives_with_shared_keys(AnyFilter, "filters"),
+        "commands": commands(),
         "limits": options(Limits),
         "settings": options(Settings, lambda key: f"TWINRUN_{key.upper()}"),
         "statistics": document(PointStatistics),

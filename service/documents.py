@@ -127,7 +127,7 @@ class Convergence(TypedDict):
     converged: int
     """Runs that fall below the tolerance at least once, if only by chance."""
     fraction_ci95: list[float] | None
-    """The same kind of interval for the share that converged."""
+    """The 95% Clopper-Pearson interval for the share that converged."""
     median_time: float | None
     """The median time at which a run first falls below; null unless over half of the runs do."""
     count_by_time: list[int]
@@ -196,9 +196,9 @@ class PointStatistics(TypedDict):
     point: int
     """The point's number, from 0."""
     parameters: dict[str, Any]
-    """Its case and swept values."""
+    """The point's case and swept values."""
     scope: Scope
-    """What its intervals cover: `one truth`, `all truths` or `data`."""
+    """What the point's intervals describe: `one truth`, `all truths` or `data`."""
     members: int
     """The runs that were asked for."""
     done: int
@@ -220,14 +220,15 @@ class PointStatistics(TypedDict):
     median_error: NotRequired[list[float | None]]
     """The median over the members of the error, at each saved time."""
     analysis_rmse: NotRequired[Average | None]
-    """The mean of error / sqrt(dim) just after every analysis past the burn-in; null for a continuous
-    filter."""
+    """The root mean square error over the components, just after an analysis, averaged over all analyses
+    after the burn-in. Null for a continuous filter."""
     forecast_rmse: NotRequired[Average | None]
-    """As `analysis_rmse`, but just before every analysis."""
+    """The same average as `analysis_rmse`, taken just before each analysis."""
     rmse: NotRequired[Average]
-    """As `analysis_rmse`, but at the saved times, so it can depend on `time.save_every`."""
+    """The same average as `analysis_rmse`, taken at the saved times. It can therefore depend on
+    `time.save_every`."""
     smoothed_rmse: NotRequired[Average | None]
-    """As `rmse`, for the state that `filter.lag` smooths."""
+    """The `rmse` of the smoothed estimate, which `filter.lag` asks for."""
     lead_rmse: NotRequired[list[LeadAverage]]
     """For each of `diagnostics.leads`: the `lead`, and the error of forecasts that far ahead."""
     lead_crps: NotRequired[list[LeadAverage]]
@@ -237,37 +238,40 @@ class PointStatistics(TypedDict):
     lead_coverage: NotRequired[list[LeadAverage]]
     """The share of the measurements that lay in the 95% interval of those forecasts."""
     lead_origins: NotRequired[list[int]]
-    """On data, for each lead: how many origins have a measurement that far ahead."""
+    """On data, for each lead: how many forecasts could be scored, because a measurement lies that far
+    ahead."""
     persistence_rmse: NotRequired[list[LeadAverage]]
-    """As `lead_rmse`, if the latest measurement is the forecast."""
+    """The `lead_rmse` of the persistence forecast, a baseline that repeats the latest measurement."""
     persistence_crps: NotRequired[list[LeadAverage]]
-    """As `lead_crps`, for a Gaussian around the latest measurement."""
+    """The `lead_crps` of the persistence forecast, taken as a Gaussian around the latest measurement."""
     persistence_log_score: NotRequired[list[LeadAverage]]
-    """As `lead_log_score`, for that Gaussian."""
+    """The `lead_log_score` of the persistence forecast."""
     persistence_coverage: NotRequired[list[LeadAverage]]
-    """As `lead_coverage`, for that Gaussian."""
+    """The `lead_coverage` of the persistence forecast."""
     predicted_coverage: NotRequired[Average]
     """The share of the measurements that lay in the 95% interval of `predicted`."""
     predicted_times: NotRequired[int]
-    """The number of times at which that was judged."""
+    """The number of times on which `predicted_coverage` is based."""
     mse: NotRequired[Average]
     """The mean square of the error at the saved times past the burn-in. It is not divided by the
     dimension."""
     decay_rate: NotRequired[float | None]
-    """The median slope of ln(error) in a sustained fall or rise; null where there is neither."""
+    """How fast the error falls or rises: the median slope of ln(error) against time. Null if the error has no
+    sustained trend."""
     spread: NotRequired[Average]
     """The error that the filter expects, on the scale of `rmse`."""
     spread_ratio: NotRequired[Average]
-    """The root of the ratio of the filter's mean variance to its mean square error: 1 for an exact filter."""
+    """The spread over the actual error, both as root mean squares. It is 1 for an exact filter, and below 1
+    for an overconfident one."""
     rank_histogram: NotRequired[list[int] | None]
     """How often 0, 1, 2, ... forecast particles lay below the truth; flat if the spread is right."""
     crps: NotRequired[Average]
     """The continuous ranked probability score, which judges estimate and spread together, if it was saved."""
     innovation_rms: NotRequired[Average]
-    """The root mean square of the innovations. Those of a twin need `innovation` in `save`."""
+    """The root mean square of the innovations. In a twin experiment it needs `innovation` in `save`."""
     forecast_innovation_rms: NotRequired[Average]
-    """For a continuous filter on data: the root mean square of each measurement less the model's forecast
-    from the time of the one before."""
+    """For a continuous filter on data: the root mean square error of the model's forecast from each
+    measurement's time to the next."""
     passive_innovation_rms: NotRequired[Average]
     """The root mean square of the innovations of the passive groups."""
     normalised_innovation_squared: NotRequired[Average]
@@ -276,23 +280,25 @@ class PointStatistics(TypedDict):
     log_likelihood: NotRequired[Average]
     """The log-likelihood of all observations after the burn-in."""
     log_evidence: NotRequired[Average]
-    """Of a posterior. Its interval shows the Monte Carlo error."""
+    """For a posterior: the logarithm of the evidence. Its interval shows the Monte Carlo error."""
     log_evidence_std: NotRequired[float | None]
     """The standard error of `log_evidence`."""
     effective_samples: NotRequired[int]
     """How many independent draws the posterior is worth."""
     ci95: NotRequired[dict[str, list[float] | None]]
-    """By path: the posterior's central 95% interval. Its medians are among `parameters`."""
+    """For a posterior: the central 95% interval of each searched key. The medians are in `parameters`."""
     gated: NotRequired[Average]
     """The number of values that `filter.gate` left out."""
     censored_log_likelihood: NotRequired[Average]
     """The log-likelihood with each gated value counted as if it lay at the gate's edge."""
     estimated: NotRequired[dict[str, Average]]
-    """The last value of each parameter in `filter.estimate`: by name, or by place if the names vary."""
+    """The last estimate of each parameter in `filter.estimate`. They are listed by name, or by position if
+    points estimate different parameters."""
     groups: NotRequired[dict[str, GroupStatistics]]
     """For each group of observations: its bias, innovations, estimated noise, ranks and impact."""
     regions: NotRequired[dict[str, RegionStatistics]]
-    """For each of `diagnostics.regions`, and each of several fields: its rmse scores and spread."""
+    """The rmse scores and the spread of each region in `diagnostics.regions`, and of each field if there are
+    several."""
     diagnostics: NotRequired[dict[str, Summary]]
     """Summaries over the members of the other stored variables that are not states."""
     warnings: list[str]
@@ -300,7 +306,7 @@ class PointStatistics(TypedDict):
     rank: NotRequired[int | None]
     """The point's place among all points of the experiment; 1 is the best."""
     difference: NotRequired[Difference]
-    """This point's score less that of the best point, member by member, with its interval."""
+    """This point's score minus the best point's, compared member by member, with a 95% interval."""
 
 
 @described
@@ -323,30 +329,32 @@ class SearchAnswer(TypedDict):
     point: int | None
     """The point that has the answer's runs."""
     values: dict[str, Any]
-    """The value that was found for each path, or a posterior's median; null if nothing passes, or without
-    draws."""
+    """The value found for each searched key; for a posterior, its median. Null if no value meets the
+    condition, or if a posterior has no draws."""
     ci95: dict[str, list[float] | None]
-    """By path: the profile interval, the values that do as well, the range that holds the threshold, or a
-    posterior's central interval."""
+    """An interval for each searched key. For a fit it is the profile-likelihood interval; for tuning, the
+    values that do as well as the winner; for a threshold, the range that holds it; and for a posterior, the
+    central 95%."""
     score_name: str
     """The statistic that the search went by."""
     score: float | None
-    """The winner's score: on data the greatest, and in a twin that of members which the search never used.
-    Of a posterior it is `log_evidence`."""
+    """The winner's score. On data it is the greatest that was found. In a twin experiment it comes from fresh
+    members, which the search did not use. For a posterior it is `log_evidence`."""
     score_ci95: list[float] | None
-    """The 95% interval of the score, over those members; or that of a posterior's Monte Carlo error."""
+    """The 95% interval of `score`, over the fresh members. For a posterior it shows the Monte Carlo error."""
     log_evidence: NotRequired[float | None]
-    """Of a posterior: the logarithm of the likelihood's mean over the prior; null without draws."""
+    """For a posterior: the logarithm of the evidence, which is the likelihood averaged over the prior. Null
+    if there are no draws."""
     log_evidence_std: NotRequired[float | None]
     """The standard error of `log_evidence`."""
     effective_samples: NotRequired[int]
     """How many independent draws the posterior is worth."""
     particles: NotRequired[int]
-    """How many a posterior chose for its particle filter."""
+    """The number of particles that a posterior chose for its particle filter."""
     runs: int
     """The number of runs that the search used."""
     indistinguishable: list[int]
-    """The other points that were still level with the winner at the end of a race."""
+    """The other points that the search could not show to be worse than the winner."""
     warnings: list[str]
     """Why the answer may mislead."""
 

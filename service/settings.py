@@ -21,7 +21,8 @@ class Settings(BaseSettings):
     port: Annotated[NonNegativeInt, Field(lt=2**16)] = 8000
     """The port to listen on; 0 takes a free one."""
     data_dir: Path = Path("twinrun-data")
-    """The folder for the ledger and, without `store`, for the results."""
+    """The folder for the database of experiments and the uploads. The results go there too, unless
+    `TWINRUN_STORE` is set."""
     store: str | None = None
     """The folder or `s3://` URL under which each experiment gets its store."""
     workers: PositiveInt | None = None
@@ -37,9 +38,11 @@ class Settings(BaseSettings):
     root_path: str = ""
     """The path under which a proxy publishes the service, such as `/twinrun`."""
     block_runs: PositiveInt | None = None
-    """The runs in one Dask task. The default follows from their cost. It changes no result."""
+    """The number of runs in a block, which is one Dask task. By default it depends on their cost. It changes
+    no result."""
     planned_cores: PositiveInt | None = None
-    """The cores that blocks are sized for. The default is those that the cluster has at submission."""
+    """The number of cores for which blocks are sized. The default is the cluster's size when an experiment is
+    submitted."""
     checkpoint_seconds: Annotated[float, Field(gt=0)] = 20
     """The usual time between the checkpoints of a long block."""
     store_retry_seconds: Annotated[float, Field(ge=0)] = 60

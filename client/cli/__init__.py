@@ -36,7 +36,7 @@ from . import (
 from .output import redirect_as_utf_8, warn
 
 app = typer.Typer(
-    help="Will this filter find the true state of a chaotic system, how fast, and how often?",
+    help="Data assimilation: test filters in twin experiments, and fit and forecast measurements.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

@@ -11,10 +11,10 @@ def advise(
     spec: Spec,
     sets: Sets = None,
     workers: Workers = None,
-    check: Annotated[bool, Option(help="Try the proposed components on an ensemble.")] = True,
+    check: Annotated[bool, Option(help="Test the proposed observations in a twin experiment.")] = True,
     as_json: Json = False,
 ) -> None:
-    """Say whether the observations can find the truth, and what to observe."""
+    """Say whether the observations are enough to find the truth, and what to observe."""
     with loading():
         from .. import advice_table, local, sources
 

@@ -13,14 +13,33 @@ if TYPE_CHECKING:
 
 Spec = Annotated[str, Argument(metavar="SPEC", help="A JSON, YAML or TOML file, or the name of a preset.")]
 Id = Annotated[str, Argument(metavar="ID", help="The experiment's id.")]
-Sets = Annotated[list[str] | None, Option("--set", metavar="PATH=VALUE", help="Change a key; repeatable.")]
-Url = Annotated[str | None, Option(help="The service. [default: TWINRUN_URL, or http://127.0.0.1:8000]")]
-Json = Annotated[bool, Option("--json", help="Print the JSON document alone.")]
-Workers = Annotated[int | None, Option(min=1, help="The size of the embedded cluster. [default: all cores]")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler instead.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
-Tolerances = Annotated[list[float] | None, Option("--tolerance", help="Repeatable. [default: the spec's]")]
-Point = Annotated[int | None, Option(min=0, help="This point alone.")]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="PATH=VALUE",
+        help="Change a key of the spec, as in filter.inflation=1.1. Repeatable.",
+    ),
+]
+Url = Annotated[
+    str | None, Option(help="The service's URL. [default: TWINRUN_URL, or http://127.0.0.1:8000]")
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Workers = Annotated[
+    int | None, Option(min=1, help="The number of worker processes. [default: one for each core]")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler, and start no workers.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
+Tolerances = Annotated[
+    list[float] | None,
+    Option(
+        "--tolerance",
+        help="An error that counts as having found the truth. Repeatable. [default: the spec's]",
+    ),
+]
+Point = Annotated[int | None, Option(min=0, help="Show only the point with this number.")]
 
 
 def connect(url: str | None) -> "Client":

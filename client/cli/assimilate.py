@@ -31,9 +31,15 @@ def _show(summary: "Assimilation", output: Path) -> None:
 def assimilate(
     spec: Spec,
     files: Annotated[list[Path], Argument(metavar="FILE...", help="The restart file of each particle.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="FOLDER", help="Where the analysed copies go.")],
+    output: Annotated[
+        Path,
+        Option("--output", "-o", metavar="FOLDER", help="The folder for the analysed copies of the files."),
+    ],
     time: Annotated[
-        str | None, Option("--time", metavar="TIME", help="Which of the data's times, as the data write it.")
+        str | None,
+        Option(
+            "--time", metavar="TIME", help="The time whose observations to use, written as in the data file."
+        ),
     ] = None,
     sets: Sets = None,
     overwrite: Overwrite = False,

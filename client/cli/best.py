@@ -10,9 +10,17 @@ from .loading import loading
 
 
 def best(
-    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
-    output: Annotated[Path | None, Option("--output", "-o", help="YAML or JSON. [default: print it]")] = None,
-    case: Annotated[str | None, Option(help="The winner of this case. [default: the best of all]")] = None,
+    source: Annotated[
+        str,
+        Argument(metavar="ID|STORE", help="The id of an experiment on a service, or the path of a store."),
+    ],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="The YAML or JSON file to write. [default: print the spec]"),
+    ] = None,
+    case: Annotated[
+        str | None, Option(help="Take the winner of this case. [default: the best of all]")
+    ] = None,
     overwrite: Overwrite = False,
     url: Url = None,
 ) -> None:

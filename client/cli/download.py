@@ -9,7 +9,9 @@ from .arguments import Id, Overwrite, Url, check_folder, connect
 
 def download(
     id: Id,
-    output: Annotated[Path | None, Option("--output", "-o", help="The file. [default: ID.zarr.zip]")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="The file to write. [default: ID.zarr.zip]")
+    ] = None,
     overwrite: Overwrite = False,
     url: Url = None,
 ) -> None:

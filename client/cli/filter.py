@@ -12,10 +12,13 @@ def filter(
     spec: Spec,
     sets: Sets = None,
     state: Annotated[
-        Path | None, Option(metavar="FILE", help="Go on from this saved filter, and save it after each row.")
+        Path | None,
+        Option(
+            metavar="FILE", help="Continue from the filter saved in this file, and save it after each row."
+        ),
     ] = None,
 ) -> None:
-    """Read rows of CSV from standard input, and print an estimate after each."""
+    """Run a live filter: read rows of CSV from standard input, and print an estimate after each."""
     from .. import piping, sources
 
     if state:

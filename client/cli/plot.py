@@ -9,23 +9,40 @@ from .loading import loading
 
 
 def plot(
-    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    source: Annotated[
+        str,
+        Argument(metavar="ID|STORE", help="The id of an experiment on a service, or the path of a store."),
+    ],
     kind: Annotated[
-        str | None, Argument(help="Such as error, sweep, search or map. [default: the first that suits]")
+        str | None,
+        Argument(
+            help="The kind of plot, such as error, sweep, search or map. [default: the first that suits]"
+        ),
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="PNG, SVG or GIF. [default: KIND.png]")
+        Path | None, Option("--output", "-o", help="The PNG, SVG or GIF file to write. [default: KIND.png]")
     ] = None,
     point: Point = None,
-    member: Annotated[int, Option(min=0, help="For a plot of one run.")] = 0,
-    tolerance: Annotated[float | None, Option(help="[default: the spec's first]")] = None,
-    quantity: Annotated[str | None, Option(help="For sweep: settled, analysis_rmse, rmse, ...")] = None,
-    time: Annotated[float | None, Option(help="For a field. [default: the run's last]")] = None,
-    field: Annotated[str | None, Option(help="[default: the first]")] = None,
-    z: Annotated[float | None, Option("--z", help="For a map on three axes. [default: the middle]")] = None,
-    series: Annotated[str | None, Option(help="The label of one series. [default: the first]")] = None,
+    member: Annotated[int, Option(min=0, help="The member to show in a plot of one run.")] = 0,
+    tolerance: Annotated[
+        float | None,
+        Option(help="The error that counts as having found the truth. [default: the spec's first]"),
+    ] = None,
+    quantity: Annotated[
+        str | None, Option(help="The score that a sweep plot shows, such as settled or rmse.")
+    ] = None,
+    time: Annotated[
+        float | None, Option(help="The time at which to show a field. [default: the run's last]")
+    ] = None,
+    field: Annotated[str | None, Option(help="The field to show. [default: the first]")] = None,
+    z: Annotated[
+        float | None, Option("--z", help="The level to show of a 3-D grid. [default: the middle]")
+    ] = None,
+    series: Annotated[
+        str | None, Option(help="The label of the series to show. [default: the first]")
+    ] = None,
     column: Annotated[
-        str | None, Option(help="For fit: one measured column. [default: the first four]")
+        str | None, Option(help="The measured column that a fit plot shows. [default: the first four]")
     ] = None,
     url: Url = None,
 ) -> None:

@@ -9,7 +9,10 @@ from .loading import loading
 
 
 def report(
-    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    source: Annotated[
+        str,
+        Argument(metavar="ID|STORE", help="The id of an experiment on a service, or the path of a store."),
+    ],
     output: Annotated[Path, Option("--output", "-o", help="The HTML file.")] = Path("report.html"),
     overwrite: Overwrite = False,
     url: Url = None,

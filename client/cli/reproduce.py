@@ -11,10 +11,10 @@ from .output import print_json
 
 def reproduce(
     papers: Annotated[
-        list[str] | None, Argument(metavar="[PAPER]...", help="A paper or a preset. [default: all]")
+        list[str] | None, Argument(metavar="[PAPER]...", help="The papers or presets to run. [default: all]")
     ] = None,
     output: Annotated[Path, Option("--output", "-o", help="The folder for the figures.")] = Path("figures"),
-    seed: Annotated[int, Option(min=0)] = 0,
+    seed: Annotated[int, Option(min=0, help="The seed of the random draws.")] = 0,
     workers: Workers = None,
     as_json: Json = False,
 ) -> None:

@@ -7,10 +7,12 @@ from .arguments import Id, Url, connect
 
 def resume(
     id: Id,
-    wait: Annotated[bool, Option("--wait", help="Follow it to its end.")] = False,
+    wait: Annotated[
+        bool, Option("--wait", help="Wait for the experiment to end, and show its progress.")
+    ] = False,
     url: Url = None,
 ) -> None:
-    """Go on with a failed or cancelled experiment on a service."""
+    """Continue a failed or cancelled experiment on a service."""
     from .. import progress
 
     client = connect(url)

@@ -12,14 +12,16 @@ from .output import print_json
 
 def run(
     spec: Spec,
-    output: Annotated[str | None, Option("--output", "-o", help="The store. [default: SPEC.zarr]")] = None,
+    output: Annotated[
+        str | None, Option("--output", "-o", help="The store to write the results to. [default: SPEC.zarr]")
+    ] = None,
     sets: Sets = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
-    """Run an experiment here, or resume an interrupted one."""
+    """Run an experiment on this machine, or resume an interrupted one."""
     with loading():
         from .. import advice_table, local, sources, tables
 

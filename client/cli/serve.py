@@ -8,9 +8,11 @@ from .arguments import Scheduler, Workers
 
 def serve(
     host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
-    port: Annotated[int | None, Option(help="0 takes a free one. [default: 8000]")] = None,
+    port: Annotated[
+        int | None, Option(help="The port to listen on; 0 takes a free one. [default: 8000]")
+    ] = None,
     data_dir: Annotated[
-        Path | None, Option(help="For the ledger and stores. [default: twinrun-data]")
+        Path | None, Option(help="The folder for experiments, uploads and results. [default: twinrun-data]")
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -22,7 +24,7 @@ def serve(
         str | None, Option(metavar="PATH", help="The path under which a proxy publishes the service.")
     ] = None,
 ) -> None:
-    """Start the service."""
+    """Start the web page and the HTTP API."""
     from ...api import server
     from ...service import settings
 

@@ -9,12 +9,17 @@ from .output import print_json
 
 
 def statistics(
-    source: Annotated[str, Argument(metavar="ID|STORE", help="An experiment on a service, or a store.")],
+    source: Annotated[
+        str,
+        Argument(metavar="ID|STORE", help="The id of an experiment on a service, or the path of a store."),
+    ],
     tolerances: Tolerances = None,
     point: Point = None,
     url: Url = None,
     as_json: Json = False,
-    csv: Annotated[bool, Option("--csv", help="Print one row for each point and tolerance.")] = False,
+    csv: Annotated[
+        bool, Option("--csv", help="Print CSV, with one row for each point and tolerance.")
+    ] = False,
 ) -> None:
     """Print an experiment's statistics, also while it runs."""
     with loading():

@@ -8,7 +8,9 @@ from .output import print_json
 
 
 def status(
-    id: Annotated[str | None, Argument(metavar="[ID]", help="[default: the latest 50]")] = None,
+    id: Annotated[
+        str | None, Argument(metavar="[ID]", help="The experiment to show. [default: the latest 50]")
+    ] = None,
     url: Url = None,
     as_json: Json = False,
 ) -> None:

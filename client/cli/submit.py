@@ -12,7 +12,9 @@ from .statistics import statistics
 def submit(
     spec: Spec,
     sets: Sets = None,
-    wait: Annotated[bool, Option("--wait", help="Follow it to its end, and print its statistics.")] = False,
+    wait: Annotated[
+        bool, Option("--wait", help="Wait for the experiment to end, and print its statistics.")
+    ] = False,
     url: Url = None,
     as_json: Json = False,
 ) -> None:

@@ -4,7 +4,7 @@ from .output import print_json, warn
 
 
 def validate(spec: Spec, sets: Sets = None, as_json: Json = False) -> None:
-    """Check a spec and measure it, without running it."""
+    """Check a spec and estimate its size, without running it."""
     with loading():
         from .. import sources, tables, validation
 

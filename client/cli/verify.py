@@ -11,7 +11,7 @@ _MOST_LISTED = 20
 
 def verify(
     store: Annotated[str, Argument(metavar="STORE", help="A folder, a zip file or a URL.")],
-    repair: Annotated[bool, Option("--repair", help="Compute the blocks that are not intact.")] = False,
+    repair: Annotated[bool, Option("--repair", help="Compute damaged or missing results again.")] = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: Json = False,

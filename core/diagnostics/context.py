@@ -35,27 +35,28 @@ class AdviceFor(Section):
 
 
 class Diagnostics(Section):
-    """Settings of the variables in `save`."""
+    """Options of the extra results: Lyapunov exponents, forecast scores and scores by region."""
 
     exponents: Count | None = None
-    """How many Lyapunov exponents to compute. The default is all, unless the filter tracks fewer. Components
-    on fixed walls have none."""
+    """How many Lyapunov exponents to compute. The default is all of them, or as many directions as the filter
+    tracks. Components on a grid's fixed walls have no exponents."""
     window: Positive | None = None
-    """The length of time over which the observability gramian sums what the observations reveal: a multiple
-    of `time.save_every`."""
+    """The length of time over which the observability gramian is summed: a multiple of `time.save_every`. The
+    gramian measures how much the observations reveal of each direction."""
     rank_tolerance: Positive = 1e-10
     """The least eigenvalue that counts towards the covariance's rank."""
     kappa: Annotated[float, Field(gt=0, lt=1)] = 0.9
     """The factor kappa of Zhuk & Polyakov (2021). `basin_radius` is in proportion to it, and `basin_rate` to
     1 - kappa."""
     leads: Annotated[list[NonNegative], Field(max_length=100)] = []
-    """Lead times: how far ahead to forecast, for the error `lead_rmse` and, on data, the back-tests."""
+    """Lead times: how far ahead to forecast from each analysis. The forecasts are scored by `lead_rmse` and,
+    with measurements, by back-tests."""
     regions: Annotated[dict[Name, Region], Field(max_length=MOST_REGIONS)] = {}
-    """Parts of the state to score on their own, by name: a list of components, or a range for each axis and
-    perhaps a `field`."""
+    """Parts of the state that get their own scores: a mapping from each region's name to a list of
+    components, or to a range for each axis and an optional `field`."""
     advice_for: AdviceFor | None = None
-    """The `filter` and `interval` that advice is about. `twinrun advise` sets it. It changes no run, but
-    `detectability` may then come from every few steps."""
+    """Set by `twinrun advise`, to record the `filter` and `interval` that the advice is about. It changes no
+    run, but lets `detectability` be computed only every few steps."""
 
 
 @dataclass(frozen=True)

@@ -29,16 +29,17 @@ class Box(Section):
     field: Name | None = None
     """The one field to score. The default is all."""
     x: _Range | None = None
-    """From and to, both included, in the grid's unit of length or a ring's sites. On a periodic axis a range
-    may wrap, as [35, 4] does. The default is the whole axis."""
+    """The range of x as `[from, to]`, with both ends included, in the grid's unit of length or a ring's
+    sites. On a periodic axis it may wrap around, as [35, 4] does. The default is the whole axis."""
     y: _Range | None = None
-    """The same along the grid's second axis."""
+    """The range of y, in the same form as `x`."""
     z: _Range | None = None
-    """The same along its third, or the levels."""
+    """The range of z, or of the levels, in the same form as `x`."""
     lon: _Range | None = None
-    """On the sphere: from west to east, in degrees, as [170, -170] across the date line."""
+    """On the sphere: the range of longitudes from west to east, in degrees. [170, -170] crosses the date
+    line."""
     lat: _Range | None = None
-    """From south to north."""
+    """On the sphere: the range of latitudes from south to north, in degrees."""
 
 
 def _kind(value: object) -> str:

@@ -17,37 +17,41 @@ from ..schema.section import Count, Index, NonNegative, Positive, Section
 
 class Truth(Section):
     initial: Initial | None = None
-    """The true state at the start of `spinup`: a list, an expression of the coordinates, a mapping by field
-    or variable, or a draw. Each model has a default."""
+    """The true state before the spin-up: a list of numbers, an expression of the coordinates, a mapping from
+    field or variable names to values, or a random draw such as `{kind: normal}`. Each model has a default."""
     spinup: NonNegative = 0.0
-    """The time that the truth runs before t = 0, so that it reaches the system's usual behaviour."""
+    """How long the truth runs before t = 0, so that it forgets its start and reaches the system's usual
+    behaviour."""
     per_member: bool = False
-    """Whether each member draws its own truth."""
+    """Whether each member has its own random truth. Otherwise all members share one."""
     model: dict[str, Any] = {}
-    """Values of the model's options that hold for the truth alone. With another `name`, or its own
-    `equations` or `stencil`, it is a whole other model."""
+    """Keys of `model` that have other values for the truth, so that the filter's model is wrong. If it has
+    another `name`, or its own `equations` or `stencil`, it describes a separate model in full."""
     substeps: Annotated[Count, Field(le=10**6)] = 1
-    """The steps that the truth takes within each of `time.dt`."""
+    """The number of steps that the truth takes for each step `time.dt` of the filter's model."""
     noise_std: Stds = 0.0
-    """The standard deviation, per square root of time, of noise that drives the truth but that the filter is
-    not told of: one number, one for each component, an expression, or a mapping by field."""
+    """The size of random noise that drives the truth and that the filter is not told of, as a standard
+    deviation per square root of time. Give one number, one for each component, an expression, or a mapping by
+    field."""
     noise_length_scale: Positive | None = None
-    """The distance over which that noise is correlated. By default it is not."""
+    """The distance over which the noise of `noise_std` is correlated. By default it is uncorrelated."""
 
 
 class Ensemble(Section):
     members: Count = 1
-    """The number of independent repeats of the experiment. A filter's own ensemble is `filter.particles`."""
+    """The number of independent repeats of the experiment. The size of an ensemble filter is a different key,
+    `filter.particles`."""
     initial: Initial | None = None
-    """The centre of the first estimate. The default is the true state or, with measurements, a draw of
-    `truth.initial`."""
+    """The first estimate, before `initial_std` or `initial_norm` perturbs it. The default is the true state
+    or, with measurements, a draw of `truth.initial`."""
     initial_std: Stds | None = None
-    """The standard deviation of Gaussian noise that is added to each member's start: one number, one for each
-    component, an expression, or a mapping by field."""
+    """The standard deviation of the Gaussian noise that is added to each member's first estimate: one number,
+    one for each component, an expression, or a mapping by field."""
     initial_norm: NonNegative | None = None
-    """The length of a shift of each member's start in a random direction, in place of `initial_std`."""
+    """Move each member's first estimate by this distance in a random direction, in place of `initial_std`."""
     initial_length_scale: Positive | None = None
-    """The distance over which that noise or shift is correlated. By default it is not."""
+    """The distance over which the perturbation of the first estimate is correlated. By default it is
+    uncorrelated."""
     seed: Index = 0
     """The seed of every random draw."""
     first_member: Annotated[Index, Field(lt=2**31)] = 0
@@ -58,16 +62,17 @@ class Time(Section):
     dt: Positive
     """The time step of the integrator, or of a map."""
     end: Positive
-    """The time at which a run ends. With `observations.data` it may be left out, for the last measurement's
-    time; a later one makes a forecast."""
+    """The time at which a run ends. With `observations.data` the default is the time of the last measurement,
+    and a later time adds a forecast."""
     save_every: Positive | None = None
-    """The time between saved results. The default is that between discrete observations, or else gives at
-    most 1,000 intervals. Points whose defaults differ get one that suits them all."""
+    """The time between saved results. The default is the time between discrete observations; without those,
+    it divides the run into at most 1,000 intervals. All points share one value."""
     burn_in: NonNegative = 0.0
-    """Averages and scores use the times after this; with 0, a measurement at t = 0 too."""
+    """The first part of the run, which averages and scores leave out while the filter settles. With 0, a
+    measurement at t = 0 counts too."""
     integrator: Literal["rk4", "euler", "stiff"] = "rk4"
-    """How the equations are integrated: by Runge-Kutta of order 4, by Euler's method, or by a `stiff` solver,
-    for which `dt` is only the longest step. A map ignores it."""
+    """How the equations are integrated: `rk4` is Runge-Kutta of order 4, `euler` is Euler's method, and
+    `stiff` is a solver that chooses its own steps, up to `dt`. A map ignores this key."""
     tolerance: Annotated[float, Field(ge=1e-13, le=0.1)] | None = None
     """The relative error that the `stiff` integrator allows in one step. The default is 1e-6."""
     stop_below: Positive | None = None
@@ -76,24 +81,26 @@ class Time(Section):
 
 class Sections(Section):
     model: AnyModel
-    """The system."""
+    """The model of the system. The filter uses it, and by default so does the truth."""
     truth: Truth = Truth()
-    """How the system's true trajectory is made."""
+    """How a twin experiment simulates the true trajectory."""
     observations: Observations = Observations()
     """What is observed of the state, when, and with how much noise."""
     inputs: Inputs | None = None
-    """Known series from a file, which equations and operators may name."""
+    """Known time series that drive the model, such as the weather. They come from a file, and equations and
+    operators refer to them by name."""
     filter: AnyFilter
-    """What estimates the state."""
+    """The method that estimates the state from the observations."""
     ensemble: Ensemble = Ensemble()
-    """The repeats, and where their estimates start."""
+    """How often the experiment is repeated, and where the estimate starts in each repeat."""
     time: Time
-    """The step, the length, and what times are saved."""
+    """The time step, the length of a run, and the times at which results are saved."""
     diagnostics: Diagnostics = Diagnostics()
-    """Settings of the variables in `save`."""
+    """Options of the extra results: Lyapunov exponents, forecast scores and scores by region."""
     dilation: Positive = 1.0
-    """For `bilinear_riccati` only: Zhuk & Polyakov's (2021) lambda. It multiplies both starting states, P at
-    t = 0 and the saturation, and its square multiplies Q. Convergence then comes lambda times sooner."""
+    """For `bilinear_riccati` only: the scale lambda of Zhuk & Polyakov (2021). The starting truth and
+    estimate, the first covariance P and `saturation` are multiplied by lambda, and `model_weight` by its
+    square. The filter then converges lambda times sooner."""
 
     def number(self, path: str) -> object:
         """What is at a dotted path; None if there is nothing."""

@@ -74,7 +74,8 @@ class EstimatesParameters(Filter):
     """Whether its first covariance can join the state to the parameters in `model.initial`."""
 
     estimate: Annotated[dict[str, Unknown], Field(max_length=100)] = {}
-    """Model parameters to estimate with the state, each with its `guess`, `variance` and optional `drift`."""
+    """Model parameters to estimate along with the state: a mapping from each name to its first `guess`, the
+    `variance` of that guess, and an optional `drift` that lets it change with time."""
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -150,9 +151,11 @@ class AssumesNoise(Filter):
     One that forms covariances, and not only their roots, errs by its square times the rounding unit."""
 
     observation_covariance: Square | None = None
-    """The observation noise covariance that the filter assumes. The default is the stated one."""
+    """The covariance of the observation noise that the filter assumes. The default is the noise stated in
+    `observations`."""
     gate: Annotated[float, Field(ge=1)] | None = None
-    """Leave out, and report, observed values over this many standard deviations from their forecast."""
+    """Reject outliers: leave out any observed value that is more than this many standard deviations from its
+    forecast. The statistics count them."""
 
     def noise_varies(self, setting: Setting) -> bool:
         return self.observation_covariance is None and setting.observations.noise_varies
@@ -225,11 +228,13 @@ class CarriesCovariance(EstimatesParameters, AssumesNoise):
     takes_diffuse: ClassVar[bool] = False
 
     initial_covariance: FirstCovariance | None = None
-    """The first estimate's covariance. The default is `ensemble.initial_std` squared, with any
-    `ensemble.initial_length_scale`; or else 0 at `model.initial`, and 1 elsewhere. For a linear model it may
-    be `stationary` or, in `kalman`, `diffuse`."""
+    """The uncertainty of the first estimate, as a covariance. The default is `ensemble.initial_std` squared,
+    correlated over any `ensemble.initial_length_scale`. With no `initial_std`, it is 0 if `model.initial`
+    gives the start, and otherwise 1. For a linear model, `stationary` gives the long-run covariance; in
+    `kalman`, `diffuse` gives an infinite one."""
     model_covariance: StateCovariance = 0.0
-    """The covariance per unit time of the model noise that the filter assumes, besides `model.noise`."""
+    """The model error that the filter assumes, as a covariance per unit time. It is added to any
+    `model.noise`."""
 
     def knows_spread(self, setting: Setting) -> bool:
         return True

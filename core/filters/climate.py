@@ -12,8 +12,9 @@ CLIMATE_RUNS = 16
 
 class UsesClimate(Filter):
     climatology_time: Positive | None = None
-    """The length of each of the 16 model runs that give its long-run statistics. The default is 200, kept
-    between 10,000 and 1,000,000 steps. A tenth as much is spin-up; on a grid, at least `truth.spinup`."""
+    """The length of each of the 16 free runs from which twinrun takes the model's long-run statistics. The
+    default is 200 time units, but at least 10,000 steps and at most 1,000,000. Each run first spins up for a
+    tenth of this time and, on a grid, for at least `truth.spinup`."""
 
     def climate_steps(self, setting: Setting) -> int:
         if self.climatology_time:

@@ -13,7 +13,8 @@ from .states import FilterState
 class FreeRun(Filter):
     """No filter: the estimate follows the model and ignores the observations.
 
-    On measurements with stated noise it gives their likelihood around that path, as in curve fitting.
+    On measurements with a stated noise, it gives their likelihood around the model's trajectory. Use it to
+    fit a curve.
     """
 
     needs_matrix = needs_tangent = False

@@ -18,7 +18,8 @@ def observations_in(lag: int | str | None) -> float:
 
 class Smooths(Filter):
     lag: Lag | None = None
-    """Smooth each state with this many later observations, or with `all`."""
+    """Also smooth: correct the estimate at each saved time with this many later observations, or with `all`
+    of them."""
 
     @property
     def smoothing(self) -> float:

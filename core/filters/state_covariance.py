@@ -17,7 +17,8 @@ class FieldCovariance(Section):
     std: Stds = 1.0
     """The standard deviation: one number, one for each component, an expression, or a mapping by field."""
     length_scale: Positive | None = None
-    """L, for the correlation exp(-r^2 / 2 L^2) between points of a field that lie r apart."""
+    """The correlation length L. Two points of a field that lie r apart have the correlation exp(-r^2 / 2
+    L^2)."""
 
 
 def _form(value: Any) -> str:

@@ -31,25 +31,28 @@ class Equations(Eventful):
 
     name: Literal["equations"] = "equations"
     equations: _Named = {}
-    """Each variable's right-hand side, in the order of the components."""
+    """A mapping from each variable's name to the right-hand side of its equation. The state holds the
+    variables in this order."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
     """The value of each parameter that the equations name."""
     definitions: _Named = {}
-    """Named expressions, for use in later ones and in the equations."""
+    """Named expressions, which the equations and later definitions may use."""
     dim: Count | None = None
     """The number of sites of the ring."""
     grid: Grid | None = None
     """The axes of a grid, in place of a ring."""
     derivatives: Literal["finite", "spectral"] = "finite"
-    """On a grid: centred differences of second order or, if all axes are periodic, Fourier transforms."""
+    """How spatial derivatives are computed on a grid: `finite` is centred differences of second order, and
+    `spectral` is Fourier transforms, which need every axis to be periodic."""
     walls: dict[str, Wall] = {}
-    """For each field: whether its values on the grid's walls are `fixed`, which is the default, or nothing
-    flows through them (`no_flux`)."""
+    """The boundary condition of each field at the grid's walls: its values stay `fixed`, which is the
+    default, or nothing flows through (`no_flux`)."""
     stencil: Annotated[Expression | _Named, one_of("an expression, or one for each field")] | None = None
-    """The right-hand side at site i, in terms of sites such as `x[i-1]` or, on a grid, of derivatives; or
-    one for each named field."""
+    """One right-hand side that holds at every site i. On a ring it uses neighbours such as `x[i-1]`, and on a
+    grid it may use derivatives. For several fields, give a mapping from each field's name to its stencil."""
     discrete: bool = False
-    """Whether the right-hand sides give the state one `dt` later, and not its derivative."""
+    """Whether the model is a map: the right-hand sides then give the state one `dt` later, and not its
+    derivative."""
 
     @property
     def size(self) -> int:

@@ -48,7 +48,8 @@ class Eventful(Symbolic):
     """A model whose named variables may be set by events."""
 
     events: Annotated[list[Event], Field(max_length=100)] = []
-    """Doses, resets and other sudden changes, each as `{at, set}`. Those at one time happen in this order."""
+    """Sudden changes of the state, such as doses or resets, each as `{at, set}`. Events at the same time
+    happen in the order of this list."""
 
     @property
     def event_trees(self) -> tuple[tuple[Tree, ...], ...]:

@@ -63,7 +63,8 @@ class Normal(_Drawn):
     std: Profile = 1.0
     """The standard deviation, in the same forms."""
     length_scale: Positive | None = None
-    """L, for the correlation exp(-r^2 / 2 L^2) between points of a field that lie r apart."""
+    """The correlation length L. Two points of a field that lie r apart have the correlation exp(-r^2 / 2
+    L^2)."""
 
     def centre_and_scale(self, components: Components, field: str) -> tuple[Floats, Floats]:
         std = components.stds(self.std, f"{field}.std")

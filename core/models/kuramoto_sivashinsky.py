@@ -14,10 +14,11 @@ _CONTOUR = 32
 
 
 class KuramotoSivashinsky(Model):
-    """u_t = -u u_x - u_xx - u_xxxx on a periodic domain. The components are u at evenly spaced sites.
+    """The equation u_t = -u u_x - u_xx - u_xxxx on a periodic domain, with u at evenly spaced sites.
 
-    It is pseudo-spectral, with no de-aliasing, and takes each `dt` by ETDRK4 (Kassam & Trefethen 2005). So to
-    a filter it is a map. It starts near cos(a) (1 + sin(a)), for an angle a that goes once round the domain.
+    The solver is pseudo-spectral, with no de-aliasing, and takes each step by ETDRK4 (Kassam & Trefethen
+    2005). Since the model has its own solver, filters treat it as a map. It starts near cos(a) (1 + sin(a)),
+    where the angle a goes once round the domain.
     """
 
     name: Literal["kuramoto_sivashinsky"] = "kuramoto_sivashinsky"

@@ -22,7 +22,7 @@ class _Linear(Model):
     period: Positive | None = None
     """How long each matrix of a list stays in force. For a map the default is one step."""
     dim: Count | None = None
-    """The size of the state, if `matrix` does not show it."""
+    """The size of the state. It is needed only if `matrix` does not give the size."""
 
     @property
     def _listed(self) -> list[Any]:
@@ -69,7 +69,7 @@ class _Linear(Model):
 
 
 class Linear(_Linear):
-    """dz/dt = Az. It starts from a standard normal draw."""
+    """The linear differential equation dz/dt = Az. It starts from a standard normal draw."""
 
     name: Literal["linear"] = "linear"
 
@@ -79,7 +79,7 @@ class Linear(_Linear):
 
 
 class LinearMap(_Linear):
-    """z becomes Az at each step of `dt`. It starts from a standard normal draw."""
+    """The linear map that turns z into Az at each step of `dt`. It starts from a standard normal draw."""
 
     name: Literal["linear_map"] = "linear_map"
     random_std: Positive | None = None

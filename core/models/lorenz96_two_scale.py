@@ -11,10 +11,11 @@ from .initial import Initial, Normal
 
 
 class Lorenz96TwoScale(Model):
-    """Lorenz's 1996 model with small, fast waves V that feed on the large ones U, as in Wilks (2005).
+    """Lorenz's 1996 model with two scales: large, slow variables U and small, fast ones V, as in Wilks
+    (2005).
 
-    The components are all U, and then all V on one ring. For localisation, distance is in slow sites, and
-    each V lies around its own U. It starts from a small Gaussian draw, with 1 added to the first U.
+    The state holds all U, and then all V, which form one ring. Localisation measures distance in slow sites,
+    with each V placed near its own U. It starts from a small Gaussian draw, with 1 added to the first U.
     """
 
     name: Literal["lorenz96_two_scale"] = "lorenz96_two_scale"

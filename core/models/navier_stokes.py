@@ -23,13 +23,13 @@ class NavierStokes(Symbolic):
 
     name: Literal["navier_stokes"] = "navier_stokes"
     points: Annotated[Count, Field(ge=4)] = 64
-    """Along each side."""
+    """The number of grid points along each side."""
     viscosity: NonNegative = 0.01
     """The kinematic viscosity."""
     drag: NonNegative = 0.1
     """The rate of a linear friction, which takes the energy of the largest eddies."""
     forcing_wavenumber: Index = 4
-    """k, which drives the flow along x with the force sin(k y). 0 leaves it unforced."""
+    """The wavenumber k of the force sin(k y), which drives the flow along x. With 0 there is no force."""
 
     @property
     def domain(self) -> Domain:

@@ -25,10 +25,11 @@ log = logging.getLogger("twinrun")
 
 
 class ProgramModel(Stepper):
-    """A program that reads one restart file and writes the next. `twinrun.program` makes this section.
+    """Your own program, which reads one restart file and writes the next.
 
-    One call spans a whole forecast, and measurements may lie between multiples of `time.dt`. Filters that
-    need its Jacobian get central differences. It starts from its template's state.
+    `twinrun.program` makes this section. One call of the program makes a whole forecast, so measurements need
+    not lie at multiples of `time.dt`. Filters that need its Jacobian use central differences. It starts from
+    the state in its template file.
     """
 
     name: Literal["program"] = "program"  # type: ignore
@@ -36,13 +37,14 @@ class ProgramModel(Stepper):
     """The name that `twinrun.program` gave the program, or that of an installed plug-in. A plug-in fills in
     the keys that are left out."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """The numbers for its command's placeholders."""
+    """The values for the placeholders in the program's command."""
     digest: Annotated[str, Field(max_length=64)] | None = None
-    """Of its command and its files, so that a changed program is not taken for the same. It is filled in."""
+    """A hash of the program's command and files, by which twinrun notices a changed program. twinrun fills it
+    in."""
     batch: Literal["none"] = "none"  # type: ignore
-    """A program takes one state at a time."""
+    """Always `none`, since a program takes one state at a time."""
     rng: Literal[False] = False  # type: ignore
-    """A program seeds its own draws, by its placeholders."""
+    """Always false. A program seeds its own random numbers, from the placeholders in its command."""
 
     @model_validator(mode="before")
     @classmethod

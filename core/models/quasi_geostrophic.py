@@ -21,7 +21,7 @@ class QuasiGeostrophic(Symbolic):
 
     name: Literal["quasi_geostrophic"] = "quasi_geostrophic"
     points: Annotated[Count, Field(ge=5)] = 129
-    """Along each side, with those on the walls."""
+    """The number of grid points along each side, including those on the walls."""
     froude: NonNegative = 1600.0
     """The square of the basin's side over the radius of deformation."""
     rossby: NonNegative = 1e-5

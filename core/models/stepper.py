@@ -33,10 +33,10 @@ Mask = NDArray[np.bool_]
 
 
 class Stepper(Model):
-    """Any Python function `step(t, x, dt)` that gives the next state. `twinrun.stepper` makes this section.
+    """Your own Python function `step(t, x, dt)`, which returns the next state.
 
-    It counts as a map. Filters that need its Jacobian get central differences. It starts from a standard
-    normal draw.
+    `twinrun.stepper` makes this section. Filters treat the model as a map, and those that need its Jacobian
+    use central differences. It starts from a standard normal draw.
     """
 
     name: Literal["stepper"] = "stepper"
@@ -51,11 +51,11 @@ class Stepper(Model):
     grid: AnyGrid | None = None
     """Where the components lie: evenly spaced axes, or listed coordinates such as `lon` and `lat`."""
     walls: dict[str, Wall] = {}
-    """For each field: whether its values on the grid's walls are `fixed`, which is the default, or free
-    (`no_flux`)."""
+    """For each field, whether its values on the grid's walls stay `fixed`, which is the default, or may
+    change (`no_flux`)."""
     batch: Batch = "auto"
-    """Whether the function takes many states at once, as `rows` or `columns`, or not (`none`). `auto` finds
-    out by trying."""
+    """Whether the function takes many states at once, as `rows` or `columns` of an array, or only one
+    (`none`). With `auto`, twinrun finds out by calling it."""
     rng: bool = False
     """Whether the function takes the argument `rng`, a NumPy generator for its random draws.
     `twinrun.stepper` fills this in."""

@@ -49,13 +49,14 @@ class Symbolic(Model):
     """A subclass gives `sides`, `values` and, unless it is a lattice, `variables` or a `domain`."""
 
     noise: Annotated[dict[str, Expression], Field(max_length=200)] = {}
-    """Each noisy variable's amplitude g in dx = f dt + g dW (Ito). It drives the truth, and filters know
-    it."""
+    """Model noise: the amplitude g in dx = f dt + g dW (Ito), for each variable that has noise. It drives the
+    truth, and the filters allow for it."""
     bounds: Annotated[dict[str, _Range], Field(max_length=1200)] = {}
-    """Limits `[low, high]` for some variables or estimated parameters. Either may be null."""
+    """Limits `[low, high]` for variables or estimated parameters, by name. Use null for no limit on one
+    side."""
     initial: Annotated[dict[str, Expression], Field(max_length=200)] = {}
-    """Each variable's start, as an expression of parameters and inputs; one that is left out starts at 0. The
-    truth starts there, and so does the first estimate, by default with no spread."""
+    """The starting value of each variable, as an expression of parameters and inputs. A variable that is left
+    out starts at 0. Both the truth and the first estimate start here, by default with no uncertainty."""
 
     @property
     def own_start(self) -> dict[str, str]:

@@ -70,7 +70,7 @@ class Poisson(_Distribution):
 
 
 class NegativeBinomial(_Distribution):
-    """Counts of mean m = h(x), which vary more than Poisson's."""
+    """Counts with the mean m = h(x), which vary more than Poisson counts do."""
 
     additive, counts = False, True
 
@@ -83,7 +83,7 @@ class NegativeBinomial(_Distribution):
 
 
 class Binomial(_Distribution):
-    """The successes in so many trials, each of which has the probability h(x)."""
+    """The number of successes in `trials` trials, each of which succeeds with the probability h(x)."""
 
     additive, counts = False, True
 
@@ -92,7 +92,8 @@ class Binomial(_Distribution):
         Expression | Annotated[list[Expression], Field(min_length=1)],
         one_of("an expression, or a list of those"),
     ]
-    """An expression of the state, parameters and inputs; or one for each observed value."""
+    """The number of trials: an expression of the state, parameters and inputs, or one for each observed
+    value."""
 
     def law(self, stds: Floats) -> laws.Law:
         return laws.Binomial(observed=len(stds), stds=stds)

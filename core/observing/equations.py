@@ -33,18 +33,18 @@ def pointwise_scope(model: Model, parameters: tuple[str, ...]) -> Scope:
 
 
 class Equations(OfModel):
-    """Any function h of the variables, parameters, definitions, inputs and `t`."""
+    """Observes any function h of the variables, parameters, definitions, inputs and `t`."""
 
     may_be_constant: ClassVar[bool] = False
 
     kind: Literal["equations"] = "equations"
     equations: Annotated[dict[Annotated[str, Field(max_length=200)], Expression], Field(max_length=200)] = {}
-    """An expression for each observed quantity, named like its column of the data. `state[0]` is the first
-    component of any model."""
+    """A mapping from the name of each observed quantity to its expression. With measurements, use the names
+    of the file's columns. In any model, `state[0]` is the first component."""
     stencil: Expression | None = None
     """One expression that is observed at every site of a ring or a grid, in place of `equations`."""
     parameters: Annotated[dict[str, float], Field(max_length=1000)] = {}
-    """The values of parameters that only the operator uses. With a model of your own equations they join its
+    """The values of parameters that only the operator uses. If the model is `equations`, they count as its
     parameters, and so can be estimated."""
 
     @property

@@ -74,29 +74,30 @@ class Format(Section):
     time_unit: Annotated[str, AfterValidator(_unit)] | None = None
     """What one unit of model time is, such as `month`, `day` or `6 hours`. Dates need it."""
     time_counts: Annotated[str, Field(max_length=100), AfterValidator(_counts)] | None = None
-    """What numeric times count: `seconds`, `days since 1899-12-30` or the like; or `numbers`, never dates."""
+    """What the file's numeric times mean, such as `seconds` or `days since 1899-12-30`. With `numbers` they
+    are never read as dates."""
     origin: Text | None = None
-    """The number or date that is t = 0. The default is 0 for numbers, and the earliest for dates; with
-    `observations.series`, each series' own earliest."""
+    """The number or date in the file that becomes t = 0. The default is 0 for numbers, and the earliest date
+    for dates. With `observations.series` it is the earliest of each series."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """How to read dates such as 01/02/2024 or 24-01-02: `day_first`, `month_first` or `year_first`."""
     where: Annotated[dict[str, Text], BeforeValidator(_keys_as_text)] = {}
-    """The rows to keep, as a value for each of some columns: `{station: Oslo}`."""
+    """Keep only the rows that have these values in these columns, as in `{station: Oslo}`."""
     pivot: Text | None = None
-    """In a table with one value in each row, the column that says what the row measures. Each of its labels
-    becomes a column."""
+    """For a long table, which has one value in each row: the column that says what each row measures. Each of
+    its labels becomes a column."""
     ignore: list[Text] = []
     """Columns to leave out."""
     header: Index | None = None
-    """The number of the row that holds the columns' names, from 1; or 0 if none does."""
+    """The number of the row that holds the column names, counted from 1. Give 0 if there is no such row."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, `.` or `,`, which settles numbers such as 1,234."""
+    """The decimal mark, `.` or `,`. It decides how a number such as 1,234 is read."""
     missing: list[float | str] = []
     """Further values that mark a missing measurement, such as -999."""
     encoding: str | None = None
     """The encoding of a text file that is not Unicode. The default is cp1252."""
     sheet: Text | None = None
-    """The sheet to read from a workbook; or the array of an npz or mat file that is the table."""
+    """The sheet to read from a workbook, or the array to read from an npz or mat file."""
 
 
 class EventFormat(Format):

@@ -22,16 +22,16 @@ _MOST_FOLDED = 24  # rows, since each adds to the code
 class Fourier(OfField):
     """Observes orthonormal Fourier modes, lowest wavenumber first: constant, cos 1, sin 1, cos 2, ...
 
-    On a periodic grid they are those of one field. Any other state is taken for one ring, unless `field` is
-    given.
+    On a periodic grid these are the modes of one field. Any other state is treated as one ring of sites,
+    unless `field` is given.
     """
 
     kind: Literal["fourier"] = "fourier"
     count: Count | None = None
     """The number of Fourier modes to observe."""
     radius: NonNegative | None = None
-    """Observe every mode whose wavenumber is at most this, in place of `count`. It counts the waves around a
-    ring, or along a grid's longest axis."""
+    """Observe every mode whose wavenumber is at most this, in place of `count`. The wavenumber is the number
+    of waves around the ring, or along the grid's longest axis."""
 
     @property
     def _is_whole_state(self) -> bool:

@@ -45,47 +45,51 @@ class Observations(Section):
     operator: Operator = Identity()
     """What is observed of the state x: Hx for a matrix H, or h(x) for a function h."""
     interval: Positive | None = None
-    """The time between observations, with none at t = 0. Without it or `data`, a flow is observed
-    continuously."""
+    """The time between observations. The first comes one interval after t = 0. With neither `interval` nor
+    `data`, a differential equation is observed continuously, and a map at every step."""
     window: Positive | None = None
-    """Take all observations within each span of this length in one analysis at its end, each compared with
-    the ensemble at its own time. It is a multiple of `time.dt`."""
+    """Collect the observations over windows of this length, and assimilate them together at each window's
+    end. Each is compared with the ensemble at its own time. The length is a multiple of `time.dt`."""
     noise_std: _Stds | None = None
-    """The standard deviation of independent observation noise: one number, or one for each observed value. It
-    may name a column of `data`, or else be an expression of the state, parameters and inputs. With a `stack`
-    it may be a mapping from the names of its operators."""
+    """The standard deviation of the observation noise: one number, or one for each observed value. It may
+    also be the name of a column of `data`, or an expression of the state, parameters and inputs. For a
+    `stack` of operators it may be a mapping from their names to such values."""
     noise_covariance: Square | None = None
     """The covariance of Gaussian observation noise, in place of `noise_std`."""
     noise_kind: Literal["sampled", "white"] = "sampled"
-    """With `sampled`, each draw of the noise has the stated covariance. With `white`, that is divided by the
-    time between draws."""
+    """With `sampled`, each observation's noise has the stated covariance. With `white`, that covariance is
+    divided by the time between observations, as for white noise averaged over that time."""
     distribution: Distribution = Gaussian()
     """The distribution of the observation noise. The default is Gaussian."""
     periods: dict[str, Positive] = {}
-    """The period, such as 360, of each observed value that is an angle, by its name or its row's number."""
+    """For observed values that are angles: a mapping from the value's name or row number to its period, such
+    as 360."""
     groups: Annotated[dict[Name, Members], Field(max_length=MOST_GROUPS)] = {}
-    """Rows of the operator that are scored together, under a name for each group. A row goes by its number,
-    by the name of what it observes, or by that of its column."""
+    """Groups of observed values that get their own scores: a mapping from each group's name to its rows of
+    the operator. Give a row by its number, the name of what it observes, or the name of its column."""
     passive: Annotated[list[Name], Field(max_length=MOST_GROUPS)] = []
-    """The groups that are scored, but kept from the filter and its likelihood."""
+    """The groups to withhold from the filter and the likelihood. They are only scored, as an independent
+    check."""
     data: FileName | None = None
-    """Measurements in place of a truth: a file beside the spec, or an uploaded dataset's id."""
+    """Real measurements, in place of a simulated truth: a file's path relative to the spec, or the id of an
+    uploaded dataset."""
     simulate: bool = False
-    """Run a twin that observes its truth at the times and places of the records in `data`, whose own values
-    it does not use."""
+    """Run a twin experiment that observes its simulated truth at the times and places of the records in
+    `data`. The file's measured values are not used."""
     format: Format = Format()
-    """How to read `data`, where the file does not show it."""
+    """How to read the file `data`. Give only what twinrun cannot tell from the file itself."""
     columns: list[str] | None = None
-    """The column of `data` for each row of the operator. By default they match by name, or in order. Of
-    records, the one column that holds the values."""
+    """The column of `data` for each observed value. By default columns are matched by name, or else in order.
+    For a file of records, name the one column that holds the values."""
     series: Text | None = None
-    """A column of `data` whose labels each mark a series with its own times and inputs. Each series is a
-    point, and a search fits each on its own."""
+    """A column of `data` whose labels, such as patients' ids, split the file into separate series. Each
+    series has its own times and inputs, and becomes a point. A search fits each on its own."""
     pooled: bool = False
-    """Whether all the `series` form one point, whose `log_likelihood` is their sum."""
+    """Treat all the `series` as one point, so that they share their parameters. Its `log_likelihood` is the
+    sum over the series."""
     max_gap: Positive | None = None
-    """The longest time between measurements that a continuous filter bridges. The default is 3 times a
-    column's median gap."""
+    """A continuous filter interpolates between measurements that are at most this far apart. The default is 3
+    times the median gap in each column."""
 
     def on(self, model: Model) -> Self:
         operator = self.operator.on(model)

@@ -345,7 +345,7 @@ class Matrix(Observing):
 
 
 class Random(Observing):
-    """A matrix H of standard normal entries, drawn afresh for each step or observation."""
+    """Observes Hx for a random matrix H. Its standard normal entries are drawn anew at each observation."""
 
     kind: Literal["random"] = "random"
     count: Count

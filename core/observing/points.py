@@ -53,8 +53,9 @@ class _Interpolating(TypedDict):
 
 class _Sensors(OfField):
     expression: _Observed | None = None
-    """Observe this in place of a `field`: a stencil such as `dy(psi)`, which may use the model's definitions.
-    Of a list, each sensor observes all. The rows are those of the first, then of the second, and so on."""
+    """An expression to observe in place of a `field`, such as `dy(psi)`. It may use the model's definitions.
+    With a list, every sensor observes every expression: the observed values are all those of the first
+    expression, then all those of the second, and so on."""
 
     @property
     def sensors(self) -> int:
@@ -168,31 +169,33 @@ class _Sensors(OfField):
 
 
 class Points(_Sensors):
-    """Observes a field at places, by linear interpolation between the points of the grid or ring.
+    """Observes a field at the sensors' positions, by linear interpolation on the grid or ring.
 
-    With no places and no `count`, it takes them from the records in `observations.data`.
+    Give the positions as coordinates, or give a `count` of random ones. With neither, the positions come from
+    the records in `observations.data`.
     """
 
     kind: Literal["points"] = "points"
     x: _Coordinates = None
-    """The coordinate of each sensor, in the grid's unit of length. On a ring it counts sites."""
+    """The x coordinate of each sensor, in the grid's unit of length. On a ring the unit is one site."""
     y: _Coordinates = None
-    """The same along the grid's second axis."""
+    """The y coordinate of each sensor."""
     z: _Coordinates = None
-    """The same along its third, or the level."""
+    """The z coordinate, or the level, of each sensor."""
     lon: _Coordinates = None
-    """On the sphere: degrees east, from 0 to 360 or from -180 to 180, in place of `x`."""
+    """On the sphere, in place of `x`: each sensor's longitude in degrees east, from 0 to 360 or from -180 to
+    180."""
     lat: _Coordinates = None
-    """Degrees north, in place of `y`."""
+    """On the sphere, in place of `y`: each sensor's latitude in degrees north."""
     count: Count | None = None
-    """So many sensors at uniformly random places, in place of `x`, `y` and `z`."""
+    """The number of sensors to put at uniformly random positions, in place of `x`, `y` and `z`."""
     moving: bool = False
-    """Draw the places of `count` afresh for each observation and member."""
+    """With `count`: draw new positions for each observation time and each member."""
     seed: Index = 0
-    """Chooses the places of a `count` that is not `moving`. All members share them, and a larger `count`
-    keeps those of a smaller."""
+    """The seed of the random positions, if they are not `moving`. All members share them, and raising `count`
+    keeps the earlier positions."""
     indices: Annotated[list[Index], Field(min_length=1)] | None = None
-    """Observe only at these of the places, counted from 0. A search can choose them."""
+    """Use only these sensors, counted from 0. A search can choose them."""
 
     @property
     def moves(self) -> bool:
@@ -354,10 +357,10 @@ def _check_along(axis: Axis, given: list[float], where: str) -> None:
 
 
 class Tracks(_Sensors):
-    """Observes sites that are evenly spaced in the state's order, as a satellite's tracks cross an ocean.
+    """Observes sites that are evenly spaced in the state vector, like a satellite's tracks across an ocean.
 
-    Of S sites, sensor i is at floor(i S / count) plus an offset below floor(S / count), which is drawn afresh
-    for each observation and member (Sakov & Oke 2008).
+    With S sites, sensor i is at site floor(i S / count) plus a random offset below floor(S / count). The
+    offset is drawn anew for each observation time and each member (Sakov & Oke 2008).
     """
 
     kind: Literal["tracks"] = "tracks"

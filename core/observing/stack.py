@@ -34,12 +34,15 @@ _Part = Annotated[Identity | Components | Fourier | Matrix | Points | Tracks, Fi
 
 
 class Stack(OfModel):
-    """Several operators at once, each of which is a group. The rows are those of the first, and so on."""
+    """Observes with several operators at once. Each is a group with its own scores.
+
+    The observed values are those of the first operator, then those of the second, and so on.
+    """
 
     kind: Literal["stack"] = "stack"
     operators: Annotated[dict[Name, _Part], Field(min_length=1, max_length=12)]
-    """The operators, by the names of their groups: `identity`, `components`, `fourier`, `matrix`, `points` or
-    `tracks`."""
+    """A mapping from each group's name to its operator: `identity`, `components`, `fourier`, `matrix`,
+    `points` or `tracks`."""
 
     @property
     def parts(self) -> list[Observing]:

@@ -18,11 +18,12 @@ _Turn = Annotated[Identity | Components | Fourier | Matrix | Points, Field(discr
 
 
 class Switching(OfModel):
-    """Several operators in turn, over and over. Shorter ones are filled up with rows of zeros."""
+    """Cycles through several operators in time. Those with fewer rows are padded with rows of zeros."""
 
     kind: Literal["switching"] = "switching"
     operators: Annotated[list[_Turn], Field(min_length=1)]
-    """The operators that take turns: `identity`, `components`, `fourier`, `matrix`, or `points` that stay."""
+    """The operators that take turns: `identity`, `components`, `fourier`, `matrix`, or `points` that do not
+    move."""
     period: Positive
     """How long each operator stays in force."""
 

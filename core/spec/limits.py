@@ -30,9 +30,10 @@ class Limits(Described):
     budget: PositiveInt = 5_000_000
     """The runs that a search may use."""
     searches: PositiveInt = 256
-    """The cases, times the swept values, of an experiment with a search. Each series may have so many."""
+    """The separate searches in one experiment: its cases times its swept values. With `observations.series`,
+    the limit is for each series."""
     series: PositiveInt = 10_000
-    """The labels of `observations.series`."""
+    """The separate series that `observations.series` finds in a file."""
     dimension: PositiveInt = 10_000_000
     """The size of the state, and the number of observed values."""
     steps: PositiveInt = 10**10
@@ -56,9 +57,11 @@ class Limits(Described):
     filter_bytes: PositiveInt = 2**28
     """The memory of one live filter of a service."""
     live_bytes: PositiveInt = 2**27
-    """The memory in which the API holds live filters. Past it, those idle longest are kept on disk alone."""
+    """The memory for all live filters together. Beyond it, the filters that have been idle longest are kept
+    only on disk."""
     estimates_bytes: PositiveInt = 2**26
-    """The memory for the estimates that one request to a live filter makes, by its rows or as a forecast."""
+    """The memory for the estimates that one request to a live filter produces, from its measurements or as a
+    forecast."""
 
     def refusal(self, name: str, amount: float | None = None, remedy: str = "ask for less") -> str:
         asked = "is" if amount is None else f"needs {int(amount):,}, which is"

@@ -15,23 +15,23 @@ _FARTHEST = 5.0  # standard deviations from a prior's centre to its range
 
 
 class Normal(Section):
-    """A Gaussian, cut to the range."""
+    """A Gaussian prior, truncated to the range from `low` to `high`."""
 
     kind: Literal["normal"] = "normal"
     mean: float
-    """Before the cut."""
+    """The mean before truncation."""
     std: Positive
-    """Its standard deviation, before the cut."""
+    """The standard deviation before truncation."""
 
 
 class Lognormal(Section):
-    """A Gaussian in the logarithm, cut to the range."""
+    """A lognormal prior, truncated to the range from `low` to `high`."""
 
     kind: Literal["lognormal"] = "lognormal"
     median: Positive
-    """Before the cut."""
+    """The median before truncation."""
     log_std: Positive
-    """The standard deviation of the natural logarithm, before the cut."""
+    """The standard deviation of the natural logarithm, before truncation."""
 
 
 AnyPrior = Annotated[Normal | Lognormal, Field(discriminator="kind")]

@@ -57,15 +57,15 @@ class Header(Section):
     name: Annotated[str, Field(max_length=200)] = "experiment"
     """A label for lists and plots."""
     tolerances: Annotated[list[Positive], Field(max_length=32)] = [1e-7]
-    """Errors that count as having found the truth. The statistics say how many runs fall below each, and stay
-    there."""
+    """A run has found the truth when its error is below a tolerance. For each tolerance, the statistics count
+    the runs that fall below it and stay there."""
     save: list[
         Annotated[str, AfterValidator(_variable), Field(json_schema_extra={"enum": [*VARIABLES]})]
     ] = []
     """The variables to store besides the default ones, such as `estimate`."""
     restart: FileName | None = None
-    """An earlier experiment that has `save: [restart]`: its store, or on a service its id. Each run goes on
-    from its end, up to this spec's `time.end`."""
+    """An earlier experiment to continue: the path of its store or, on a service, its id. That experiment must
+    have had `save: [restart]`. Each run continues from where it ended, up to this spec's `time.end`."""
     sweep: dict[str, _Values] = {}
     """The values to try for each dotted path, such as `filter.inflation`. Every combination is a point, and
     the last path varies fastest."""
@@ -73,8 +73,8 @@ class Header(Section):
     """Named variants of the spec, each a mapping of dotted paths to values. Each case runs the whole `sweep`
     in turn."""
     search: Search | None = None
-    """The keys whose values twinrun is to find. Each case, at each combination of swept values, has its own
-    search."""
+    """Asks twinrun to find the best values of some keys. It makes a separate search for each case and each
+    combination of swept values."""
 
 
 class Spec(Sections, Header):

@@ -25,8 +25,9 @@ class Span(Section):
     high: float
     """The greatest value to try."""
     log: bool | None = None
-    """Whether to search on a logarithmic scale. The default is true if `high` is at least 10 times a positive
-    `low`. With `samples` it has no default, and makes the prior uniform on that scale."""
+    """Whether to search on a logarithmic scale. The default is true if `low` is positive and `high` is at
+    least 10 times as large. With `samples` that default does not apply, and true makes the prior uniform in
+    the logarithm."""
     prior: AnyPrior | None = None
     """With `samples`: a prior that is not uniform."""
     step: Positive | None = None
@@ -59,20 +60,22 @@ Ranges = Annotated[
 
 class Search(Section):
     over: Ranges = {}
-    """The keys to search, as dotted paths, each with a range or a choice. A path may end in a list index,
-    counted from 0."""
+    """The keys to search: a mapping from each dotted path to a range or a choice. A path may end in a list
+    index, counted from 0."""
     least: str | None = None
-    """The path to make as small as `such_that` allows. Without `least` or `most`, the search seeks the best
-    score."""
+    """The key to make as small as `such_that` allows. Without `least` or `most`, the search looks for the
+    best score."""
     most: str | None = None
-    """The path to make as large as `such_that` allows."""
+    """The key to make as large as `such_that` allows."""
     such_that: dict[Criterion, NonNegative] = {}
-    """What `least` or `most` must achieve: the least share of runs that are `settled` or `converged`, or the
-    greatest mean of another score."""
+    """The condition for `least` or `most`. For `settled` or `converged`, give the smallest share of the runs
+    that is acceptable. For any other score, give the largest acceptable mean."""
     samples: Annotated[Count, Field(ge=50, le=1_000_000)] | None = None
-    """Ask for the posterior and the evidence, with this many effective samples."""
+    """Compute the Bayesian posterior and the evidence, and not only the best values. The number is how many
+    effective samples to draw."""
     budget: Annotated[Index, Field(ge=2)] | None = None
-    """The most runs to use, shared equally by the cases. The default grows with the paths and members."""
+    """The largest number of runs to use, shared equally among the cases. The default grows with the number of
+    searched keys and of members."""
 
     @property
     def draws(self) -> int:

@@ -32,31 +32,34 @@ class Measurement(TypedDict):
 @described
 class FilterSummary(TypedDict):
     id: str
+    """The filter's id, as in its URL."""
     name: str
-    """The spec's."""
+    """The spec's `name`."""
     created: str
-    """In ISO 8601, UTC."""
+    """When the filter was created, in ISO 8601 and UTC."""
     time: float | None
-    """Of the estimate. Null only in a list, for a filter whose files cannot be read."""
+    """The time of the estimate. It is null only in a list, for a filter whose files cannot be read."""
     measurements: int | None
-    """How many rows with a value it has taken."""
+    """How many measurements the filter has taken. A row with no value does not count."""
     warnings: list[str]
-    """About the spec, and about the innovations for as long as they are too large."""
+    """Warnings about the spec, and about the innovations for as long as they are too large."""
 
 
 @described
 class FilterStatus(FilterSummary):
     estimate: list[float | None]
-    """Of the model's state."""
+    """The estimate of the model's state."""
     std: list[float | None] | None
-    """Of each component. Null if this kind of filter does not know it."""
+    """The standard deviation of each component. Null if this kind of filter gives none."""
     log_likelihood: float | None
-    """Of the measurements after `time.burn_in`. Null if this kind of filter gives none."""
+    """The log-likelihood of the measurements after `time.burn_in`. Null if this kind of filter gives none."""
     innovation: list[float | None]
-    """y - h(x) before the update at this time; null where nothing was measured. Of records, their mean."""
+    """y - h(x) before the latest update, with null where nothing was measured. For records it is their
+    mean."""
     parameters: dict[str, float | None]
-    """Those in `filter.estimate`."""
+    """The estimate of each parameter in `filter.estimate`."""
     parameters_std: dict[str, float | None]
+    """The standard deviation of each estimated parameter."""
 
 
 @described

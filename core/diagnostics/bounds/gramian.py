@@ -141,7 +141,8 @@ _variable = partial(
 VARIABLES = [
     _variable(
         "gramian_eigenvalues",
-        "of the observability gramian along the estimate, over the window that ends here, without R",
+        "the eigenvalues of the unweighted observability gramian along the estimate, over the window that"
+        " ends at this time",
         ("time", "direction"),
         lambda history: history.once(_eigenvalues),
         brings=("alpha",),

@@ -106,17 +106,34 @@ VARIABLES = [
         lambda context: context.setting.model.nonlinearity,
         _SKEW,
     ),
-    _variable("covariance_bound", "(15) of Zhuk & Polyakov (2019), which P can exceed"),
-    _variable("inverse_covariance_bound", "their (17) for inverse(P), at its least"),
-    _variable("gamma", "their rate of convergence (21); the theorem needs it positive"),
+    _variable("covariance_bound", "the bound (15) of Zhuk & Polyakov (2019) on P, which P can exceed"),
+    _variable(
+        "inverse_covariance_bound",
+        "the least value of the bound (17) of Zhuk & Polyakov (2019) on inverse(P)",
+    ),
+    _variable(
+        "gamma",
+        "the rate of convergence (21) of Zhuk & Polyakov (2019); their theorem needs it to be positive",
+    ),
     _variable("p_bar", "the estimate of P's size in section IV of Zhuk & Polyakov (2021)"),
-    _variable("basin_radius", "their radius theta of the basin; an estimate, as p_bar is no bound"),
-    _variable("basin_rate", "the rate at which V falls at least, by their Theorem 3 with that p_bar"),
+    _variable(
+        "basin_radius",
+        "the basin's radius theta in Zhuk & Polyakov (2021); only an estimate, since p_bar is not a bound",
+    ),
+    _variable(
+        "basin_rate", "the least rate at which V falls, by Theorem 3 of Zhuk & Polyakov (2021) with p_bar"
+    ),
     _variable(
         "saturated_covariance_bound",
-        "(15) in their Theorem 2, for rho = filter.saturation; P can exceed it if rho is small",
+        "the bound (15) of Zhuk & Polyakov (2021), for rho = filter.saturation; P can exceed it if rho is"
+        " small",
         _saturated_bounds,
         _SATURATED,
     ),
-    _variable("saturated_p_bar", "their bound (18) on P at all times", _saturated_bounds, _SATURATED),
+    _variable(
+        "saturated_p_bar",
+        "the bound (18) of Zhuk & Polyakov (2021) on P at all times",
+        _saturated_bounds,
+        _SATURATED,
+    ),
 ]

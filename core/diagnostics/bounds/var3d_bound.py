@@ -47,13 +47,14 @@ VARIABLES = [
     ),
     fact(
         "critical_eta",
-        "4 / K, below which their Theorem 4.1 holds",
+        "4 / K: the eta below which Theorem 4.1 of Law, Shukla & Stuart (2014) holds",
         lambda c: 4 / _attractor_bound(c),
         _LORENZ63,
     ),
     fact(
         "mse_bound",
-        "that theorem's bound on the long-run mean square error; NaN from critical_eta on",
+        "the bound of Law, Shukla & Stuart (2014) on the long-run mean square error; NaN from "
+        "critical_eta on",
         _mse_bound,
         _THEOREM,
         brings=("attractor_bound", "critical_eta"),

@@ -93,7 +93,7 @@ VARIABLES = [
     ),
     _variable(
         "forecast_rmse",
-        "the same just before every analysis",
+        "the average of error / sqrt(dim) just before every analysis past the burn-in",
         compute=lambda history: _average(history, Cycles.forecast, history.context.burn_in_steps),
         totals=(Cycles.forecast,),
     ),

@@ -238,7 +238,7 @@ _ASKED = Condition("diagnostics.leads", lambda context: context.options.leads)
 VARIABLES = [
     Variable(
         "lead_rmse",
-        "as rmse, for free forecasts from the analyses; on data, against the measurements that far ahead",
+        "the rmse of free forecasts from the analyses; on data, they are compared with the measurements",
         ("lead",),
         _lead_rmse,
         totals=(Leads.sums, Leads.counts_by_lead),

@@ -214,7 +214,7 @@ VARIABLES = [
     ),
     _verdict(
         "lost_share",
-        "the share of that time for which it was lost",
+        "the share of the time after the burn-in for which the run was lost",
         compute=lambda history: history.once(_lost_share),
     ),
     _variable(

@@ -92,7 +92,8 @@ class _OfTiles(_OfEnsemble):
 VARIABLES = [
     Variable(
         "rank_histogram",
-        "how often so many forecast particles lay below the truth; or so many tenths of a Gaussian",
+        "how often 0, 1, 2, ... forecast particles lay below the truth; for a Gaussian filter, how often "
+        "the truth lay in each decile",
         ("rank",),
         lambda history: history.totals[Ranks.counts],
         totals=(Ranks.counts,),

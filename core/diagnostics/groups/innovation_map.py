@@ -132,8 +132,14 @@ _VALUES = {
         "how many values of each group lay in each cell of a map",
         lambda h: h.totals[InnovationMap.count],
     ),
-    BIAS: ("the mean of their innovations", lambda h: _per_value(h, InnovationMap.total)),
-    RMS: ("the root mean square of those", lambda h: np.sqrt(_per_value(h, InnovationMap.squares))),
+    BIAS: (
+        "the mean innovation of each group in each cell of the map",
+        lambda h: _per_value(h, InnovationMap.total),
+    ),
+    RMS: (
+        "the root mean square of each group's innovations in each cell of the map",
+        lambda h: np.sqrt(_per_value(h, InnovationMap.squares)),
+    ),
 }
 
 VARIABLES = [

@@ -199,19 +199,19 @@ VARIABLES = [
     ),
     _variable(
         "group_bias",
-        "the mean of their innovations",
+        "the mean innovation of each group",
         compute=lambda history: _per_value(history, GroupInnovations.total),
         totals=(GroupInnovations.total, GroupInnovations.count),
     ),
     _variable(
         "group_innovation_rms",
-        "the root mean square of their innovations",
+        "the root mean square of each group's innovations",
         compute=lambda history: np.sqrt(_per_value(history, GroupInnovations.squares)),
         totals=(GroupInnovations.squares, GroupInnovations.count),
     ),
     _variable(
         "group_normalised_innovation_squared",
-        "the mean of each one's square over the variance that the filter expects of it",
+        "the mean, in each group, of the squared innovation over the variance that the filter expects",
         compute=lambda history: _per_value(history, GroupInnovations.normalised),
         totals=(GroupInnovations.normalised, GroupInnovations.count),
         needs=GROUPED & NORMALISED,

@@ -144,7 +144,10 @@ VARIABLES = [
     for n, (name, description) in enumerate(
         [
             ("group_noise_variance", "Desroziers's estimate of the variance of each used group's noise"),
-            ("group_noise_variance_uncertainty", "the half-width of its 95% interval, from that run alone"),
+            (
+                "group_noise_variance_uncertainty",
+                "the half-width of a 95% interval for group_noise_variance, from this run alone",
+            ),
         ]
     )
 ]

@@ -81,7 +81,7 @@ _GAUSSIAN = Condition("Gaussian noise", lambda c: c.setting.observations.distrib
 VARIABLES = [
     of_groups(
         "group_rank_histogram",
-        "as rank_histogram, for each group's values among the forecast's with noise",
+        "the rank histogram of each group's observed values among the forecast's, with noise added to those",
         dims=("group", "rank"),
         compute=lambda history: history.totals[GroupRanks.counts],
         totals=(GroupRanks.counts,),

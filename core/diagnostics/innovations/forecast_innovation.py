@@ -81,7 +81,7 @@ _CONTINUOUS = Condition("a continuous filter", lambda context: context.setting.t
 VARIABLES = [
     Variable(
         "forecast_innovation_rms",
-        "the root mean square of each measurement less a free forecast from the one before",
+        "the root mean square error of free forecasts from each measurement's time to the next",
         (),
         lambda h: np.sqrt(h.totals[ForecastInnovations.squares] / h.totals[ForecastInnovations.count]),
         totals=(ForecastInnovations.squares, ForecastInnovations.count),

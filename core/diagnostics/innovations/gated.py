@@ -66,7 +66,7 @@ VARIABLES = [
     *(
         _variable(
             f"{field.name}_gated_time",
-            f"when it {field.name} did",
+            f"the {field.name} time at which the gate left a value out",
             (),
             lambda h, field=field: np.where(h.totals[Gated.count] > 0, h.totals[field], np.nan),
             totals=(Gated.count, field),
@@ -75,7 +75,7 @@ VARIABLES = [
     ),
     _variable(
         "gated_innovation",
-        "the innovation of each value that it left out, in standard deviations; otherwise NaN",
+        "the innovation of each value that the gate left out, in standard deviations; otherwise NaN",
         ("time", "observation"),
         lambda history: history[Gated.latest],
         fields=(Gated.latest,),
@@ -83,7 +83,7 @@ VARIABLES = [
     ),
     _variable(
         "censored_log_likelihood",
-        "log_likelihood, with each of those values counted as if it lay at the gate's edge",
+        "log_likelihood, with each gated value counted as if it lay at the gate's edge",
         (),
         lambda history: log_likelihood(history) + history.totals[Gated.at_edge],
         fields=SUMS,

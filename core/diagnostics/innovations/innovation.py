@@ -191,7 +191,7 @@ VARIABLES = [
     ),
     _variable(
         "outlier_size",
-        "the most surprising observation, as so many standard deviations of one value",
+        "the size of the most surprising observation, in standard deviations of a single value",
         (),
         lambda history: history.totals[Innovations.worst],
         totals=(Innovations.worst,),
@@ -199,7 +199,7 @@ VARIABLES = [
     ),
     _variable(
         "outlier_time",
-        "when that was",
+        "the time of the most surprising observation",
         (),
         lambda history: history.totals[Innovations.worst_time],
         totals=(Innovations.worst_time,),

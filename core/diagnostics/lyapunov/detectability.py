@@ -86,7 +86,7 @@ VARIABLES = [
     ),
     _variable(
         "detectability_history",
-        "the same average since the saved time before",
+        "detectability, averaged only since the previous saved time",
         ("time", "direction"),
         _by_interval,
     ),

@@ -72,10 +72,15 @@ VARIABLES = [
         dims=("component", "direction"),
         brings=("unobservable_dimension", "detectable"),
     ),
-    fact("unobservable_dimension", "the size of that basis", lambda c: _unobservable(c).shape[1], LINEAR),
+    fact(
+        "unobservable_dimension",
+        "the dimension of unobservable_subspace",
+        lambda c: _unobservable(c).shape[1],
+        LINEAR,
+    ),
     fact(
         "detectable",
-        "1 if all those states decay: Definition 3.3 of Frank & Zhuk (2018)",
+        "1 if every state that H never sees decays: Definition 3.3 of Frank & Zhuk (2018)",
         lambda context: detectable(*_pair(context), context.setting.model.is_map),
         LINEAR,
     ),

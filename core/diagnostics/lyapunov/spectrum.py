@@ -230,7 +230,8 @@ VARIABLES = [
     ),
     _variable(
         "lyapunov_step_error",
-        "each exponent less the mean of q'Aq for its direction q: a gauge of the error from time.dt",
+        "a gauge of each exponent's error from time.dt: the exponent minus the mean of q'Aq in its "
+        "direction q",
         ("direction",),
         _step_error,
         fields=(Lyapunov.excess,),

@@ -51,5 +51,5 @@ VARIABLES = [
         )
         for name in OF_PERSISTENCE
     ),
-    _variable(ORIGINS, "the number of origins that have a measurement that far ahead"),
+    _variable(ORIGINS, "the number of forecasts that could be scored at each lead"),
 ]

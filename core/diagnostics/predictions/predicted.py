@@ -101,7 +101,7 @@ VARIABLES = [
     ),
     _variable(
         "predicted_times",
-        "the number of saved times at which that was judged",
+        "the number of saved times on which predicted_coverage is based",
         (),
         lambda history: np.isfinite(_judged(history)).any(axis=2).sum(axis=1),
         fields=(Predicted.covered,),

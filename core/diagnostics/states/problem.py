@@ -118,7 +118,7 @@ VARIABLES = [
     ),
     Variable(
         "weights",
-        "of the particles; they sum to 1",
+        "the weights of the particles, which sum to 1",
         ("time", "particle"),
         lambda history: history[Bootstrap.weights],
         fields=(Bootstrap.weights,),

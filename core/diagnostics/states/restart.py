@@ -10,7 +10,7 @@ RESTART_VALUE = "restart_value"
 VARIABLES = [
     Variable(
         RESTART,
-        "the whole state at the end, from which a later spec's restart goes on",
+        "the whole state at the end of the run, from which a later spec's restart continues",
         (RESTART_VALUE,),
         lambda history: math.nan,
     )

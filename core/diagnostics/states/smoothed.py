@@ -98,7 +98,7 @@ _variable = partial(Variable, probes=(Smoothed,), needs=LAGGED, unasked=MEASURED
 VARIABLES = [
     _variable(
         "smoothed",
-        "the estimate, given the later observations within filter.lag too",
+        "the smoothed estimate, which also uses the later observations within filter.lag",
         ("time", "component"),
         _state,
         fields=(Smoothed.mean,),

@@ -11,7 +11,8 @@ _ESTIMATING = Condition("filter.estimate", lambda context: context.setting.width
 VARIABLES = [
     Variable(
         "parameters",
-        "the estimated parameters, in the order of filter.estimate, but with those per site first",
+        "the estimated parameters: first those with a value at each site, then the rest as in "
+        "filter.estimate",
         ("time", "parameter"),
         lambda history: history[FilterState.estimate][..., history.context.setting.dim :],
         fields=(FilterState.estimate,),

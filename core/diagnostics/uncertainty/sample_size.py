@@ -42,7 +42,7 @@ VARIABLES = [
     ),
     _variable(
         "collapsed_share",
-        f"of the analyses after the burn-in, those at which it was below {COLLAPSED:g}",
+        f"the share of the analyses after the burn-in whose effective sample size was below {COLLAPSED:g}",
         (),
         lambda history: history.totals[Collapses.count] / history.totals[Collapses.analyses],
         totals=(Collapses.count, Collapses.analyses),

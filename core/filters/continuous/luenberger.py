@@ -19,10 +19,10 @@ from ..states import FilterState
 
 
 class Luenberger(Filter):
-    """A fixed gain: dx/dt = f(x) + L (y - Hx), (18) of Frank & Zhuk (2018). Also known as nudging.
+    """Nudging: pulls the estimate towards the observations with a fixed gain, dx/dt = f(x) + L (y - Hx).
 
-    With an `observations.interval` h it follows the model between samples, and at each adds
-    hL inverse(I + hHL) (y - Hx).
+    It is (18) of Frank & Zhuk (2018). With an `observations.interval` h, the estimate follows the model
+    between observations, and each observation adds hL inverse(I + hHL) (y - Hx) to it.
     """
 
     timings = ("continuous",)
@@ -30,8 +30,8 @@ class Luenberger(Filter):
 
     name: Literal["luenberger"] = "luenberger"
     gain: Square = 1.0
-    """The matrix L that turns the misfit y - Hx into a correction, with one row for each component; or a
-    number g, for L = g H'."""
+    """The matrix L that turns the innovation y - Hx into a correction, with one row for each component. A
+    single number g means L = g H'."""
 
     def _matrix(self, setting: Setting, gain: list[float] | list[list[float]]) -> Floats:
         if gain and isinstance(gain[0], list):

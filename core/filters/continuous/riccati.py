@@ -158,8 +158,9 @@ class BilinearRiccati(Riccati):
     model_weight: StateCovariance = 1.0
     """The matrix Q that is added to dP/dt. It acts as a model noise covariance."""
     saturation: NonNegative | None = 0.0
-    """The length rho of the estimate beyond which the Riccati equation's A fades from the Jacobian to B(x).
-    With 0 it is always B(x), as in Zhuk & Polyakov (2019); with null, always the Jacobian."""
+    """Chooses the matrix A of the Riccati equation. A is the Jacobian while the estimate's norm is below this
+    number, the paper's rho, and fades to B(x) beyond it. With 0, A is always B(x), as in Zhuk & Polyakov
+    (2019). With null, it is always the Jacobian."""
 
     def check(self, setting: Setting) -> None:
         if reason := setting.model.why_not_skew():

@@ -24,10 +24,10 @@ class BasisState(FilterState):
 
 
 class TangentSplitting(Filter):
-    """Corrects the estimate only in the fastest-growing directions: Frank & Zhuk (2018), (30)-(32).
+    """Corrects the estimate only in the directions in which errors grow fastest.
 
-    With an `observations.interval` it corrects at each sample as `luenberger` does, with its gain L of that
-    moment.
+    It is (30)-(32) of Frank & Zhuk (2018). With an `observations.interval` it corrects at each observation in
+    the same way as `luenberger`, using its current gain matrix L.
     """
 
     timings = ("continuous",)

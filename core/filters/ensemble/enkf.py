@@ -49,27 +49,28 @@ class EnsembleKalmanOptions(HasParticles):
     particles: Annotated[Count, Field(lt=2**16)] = 20
     """The size of the ensemble, 2 or more."""
     update: Literal["perturbed", "sqrt", "deterministic", "serial"] = "sqrt"
-    """How an analysis moves the particles: with `perturbed` observations, by the symmetric square root
-    (`sqrt`), with half the gain on their deviations from the mean (`deterministic`), or by one observation at
-    a time (`serial`)."""
+    """How an analysis moves the particles. `sqrt` is the symmetric square-root filter. `perturbed` gives each
+    particle its own noisy copy of the observations. `deterministic` applies half the gain to the particles'
+    deviations from their mean. `serial` takes one observation at a time."""
     inflation: _Inflation = 1.0
-    """Multiplies each particle's deviation from the mean, once at each observed time. `adaptive` finds the
-    factor itself, by the finite-size filter of Bocquet (2011). `local` learns one for each site from the
-    innovations (Miyoshi 2011), and suits a model that is wrong."""
+    """The factor on each particle's deviation from the mean, applied once at each observation time. With
+    `adaptive` the filter finds the factor itself, as the finite-size filter of Bocquet (2011). With `local`
+    it learns a factor for each site from the innovations (Miyoshi 2011), which suits a wrong model."""
     confidence: Positive = 1.0
-    """How far `adaptive` inflation trusts the ensemble. More gives less inflation; try 2 if the model is only
-    mildly nonlinear."""
+    """How much `adaptive` inflation trusts the ensemble. A larger value gives less inflation; try 2 if the
+    model is only mildly nonlinear."""
     rotate: bool = False
     """Mix the particles after each analysis by a random rotation that keeps their mean and covariance."""
     localization_radius: Positive | None = None
-    """Correct each site from nearby observations only. Their weight falls with distance by the Gaspari-Cohn
-    function of half-width 1.82 times this radius. It is in a grid's unit of length, in kilometres on
-    the sphere, or in a ring's sites."""
+    """Correct each site from nearby observations only. An observation's weight falls with distance by the
+    Gaspari-Cohn function, and reaches 0 at 3.64 radii (a half-width of 1.82). The radius is in the grid's
+    unit of length, in kilometres on the sphere, and in sites on a ring."""
     vertical_radius: Positive | None = None
-    """The same between the listed levels of a grid, in their unit. Without it, a whole column is corrected
-    from the observations at all levels."""
+    """The localisation radius between the listed levels of a grid, in the levels' unit. Without it, the
+    observations at all levels correct the whole column."""
     localization_patch: Count = 1
-    """So many sites along each axis share one local analysis, which is that of their centre."""
+    """To save time, patches of this many sites along each axis share one local analysis: that of the patch's
+    centre."""
 
     def check(self, setting: Setting) -> None:
         if self.particles < 2:
@@ -178,26 +179,27 @@ class EnsembleKalmanOptions(HasParticles):
 
 
 class Enkf(EnsembleKalmanOptions, Smooths):
-    """The ensemble Kalman filter, which takes its covariance from a set of model states, the particles.
+    """The ensemble Kalman filter, which estimates its covariance from a set of model states, the particles.
 
-    They start as independent draws around the first estimate, and their mean is the estimate. With
-    `localization_radius` and the `sqrt` update it is the local ensemble transform filter (LETKF); correlated
-    observations are first decorrelated by the symmetric root of their covariance. With `lag` it is also the
-    smoother of Evensen & van Leeuwen (2000).
+    The particles start as independent draws around the first estimate, and their mean is the estimate. With
+    `localization_radius` and the `sqrt` update, this is the local ensemble transform Kalman filter (LETKF),
+    which first decorrelates the observations by the symmetric root of their covariance. With `lag` it is also
+    the smoother of Evensen & van Leeuwen (2000).
     """
 
     takes_windows = True
 
     name: Literal["enkf"] = "enkf"
     relaxation: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """After each analysis, give each component back this share of the spread that it lost (Whitaker & Hamill
-    2012)."""
+    """Relaxation to the prior spread (Whitaker & Hamill 2012): after each analysis, restore this share of the
+    spread that each component lost."""
     inflation_std: Annotated[Positive, Field(le=10)] = 0.1
-    """How uncertain the square of a `local` inflation is before each analysis. More makes it learn faster,
-    and noisier."""
+    """For `local` inflation: the standard deviation that is assumed for the squared factor before each
+    analysis. With a larger value the factor adapts faster, but is noisier."""
     tiles: Annotated[Count, Field(le=10_000)] | None = None
-    """Split the localised analysis of a program or a stepper into so many tiles, so that no worker holds the
-    whole ensemble. By default one of 256 MB or more gets tiles of 64 MB. It changes no result."""
+    """For a program or a stepper: split the localised analysis into this many tiles, so that no worker holds
+    the whole ensemble. By default an ensemble of 256 MB or more is split into tiles of 64 MB. Tiles change no
+    result."""
 
     def suits_tiles(self, setting: Setting) -> bool:
         """Whether the spec asks for tiles, or has an ensemble that is large enough for them."""

@@ -52,10 +52,10 @@ _CONVERGED = 1e-4  # the square of a step, in standard deviations of the prior
 class IterativeEnkf(EnsembleKalmanOptions):
     """The iterative ensemble filter and smoother: Sakov, Oliver & Bertino (2012), and Bocquet & Sakov (2014).
 
-    Each observation corrects the ensemble as it was `lag` observations ago, by Gauss-Newton steps that run
-    the model again from there. This is the transform variant, whose window moves by one observation.
-    Inflation and rotation act at the window's start. What model noise added to each particle is corrected
-    along with it.
+    Each new observation corrects the ensemble as it was `lag` observations ago. The correction is found by
+    Gauss-Newton steps, each of which runs the model again from that time. This is the transform variant, and
+    its window moves by one observation at a time. Inflation and rotation act at the window's start. The model
+    noise that each particle received is corrected too.
     """
 
     reruns = True
@@ -64,7 +64,8 @@ class IterativeEnkf(EnsembleKalmanOptions):
     lag: Lag = 1
     """How many observations back each correction reaches: the length of the window."""
     iterations: Annotated[Count, Field(le=1000)] = 10
-    """The most Gauss-Newton steps in an analysis. They end once one is below 1% of the prior's spread."""
+    """The largest number of Gauss-Newton steps in an analysis. The iteration stops once a step is below 1% of
+    the prior's spread."""
 
     @property
     def smoothing(self) -> float:

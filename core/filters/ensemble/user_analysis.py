@@ -45,11 +45,11 @@ def _positions(setting: Setting) -> Floats | None:
 
 
 class Analysis(HasParticles):
-    """Your own ensemble update, `update(particles, observed, y, noise_covariance, rng)`, which returns the
-    new particles. `twinrun.analysis` makes this section. The function may also ask, by keyword, for `time`,
-    `places` and `grid`.
+    """Your own ensemble update, as a Python function. `twinrun.analysis` makes this section.
 
-    The forecast, the first particles and the likelihood are those of `enkf`.
+    The function is `update(particles, observed, y, noise_covariance, rng)`, and returns the new particles. It
+    may also take the keyword arguments `time`, `places` and `grid`. The first particles, the forecast and the
+    likelihood are those of `enkf`.
     """
 
     needs_matrix = needs_tangent = False

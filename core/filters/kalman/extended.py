@@ -126,10 +126,10 @@ class Kalman(CarriesRoot):
 
 
 class KalmanAus(Kalman):
-    """The Kalman filter with a covariance of low rank, which Gurumoorthy et al. (2017) justify.
+    """The Kalman filter with a low-rank covariance, for assimilation in the unstable subspace (AUS).
 
-    The covariance starts in a random subspace, and turns towards the directions in which errors grow. Model
-    noise is projected on that subspace.
+    The covariance starts in a random subspace, which turns towards the directions in which errors grow, as
+    Gurumoorthy et al. (2017) show. Model noise is projected on that subspace.
     """
 
     takes_diffuse = False

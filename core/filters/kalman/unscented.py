@@ -50,10 +50,10 @@ class Unscented(CarriesRoot):
 
     name: Literal["unscented"] = "unscented"
     alpha: Annotated[float, Field(ge=1e-4, le=100)] = 1.0
-    """The sigma points lie alpha sqrt(n + kappa) standard deviations from the estimate. Where rounding would
-    swamp so short a distance, alpha is raised as far as needed, up to 1."""
+    """The sigma points lie alpha sqrt(n + kappa) standard deviations from the estimate. If that distance is
+    so short that rounding errors would dominate, twinrun raises alpha, up to 1."""
     beta: float = 2.0
-    """The further weight of the central sigma point in the covariance; 2 suits a Gaussian."""
+    """The extra weight of the central sigma point in the covariance. The value 2 suits a Gaussian."""
     kappa: float = 0.0
     """Added to the dimension n in the sigma points' distance, alpha sqrt(n + kappa)."""
 

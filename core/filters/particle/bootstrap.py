@@ -62,9 +62,9 @@ class Particle(HasParticles, Smooths):
     resample_below: Annotated[float, Field(ge=0, le=1)] = 0.5
     """Resample when the effective sample size, 1 / sum(weight^2), is at most this share of the particles."""
     jitter: NonNegative | None = None
-    """The size of the Gaussian noise that separates a particle's copies after resampling, in bandwidths of
-    Musso, Oudjane & Le Gland (2001). The default is 0 if the model has noise or draws and every estimated
-    parameter drifts, and otherwise 1."""
+    """The size of the Gaussian noise that separates the copies of a particle after resampling, as a multiple
+    of the bandwidth of Musso, Oudjane & Le Gland (2001). The default is 1. It is 0 if the copies separate
+    anyway, because the model is random and every estimated parameter drifts."""
 
     def jitter_in(self, setting: Setting) -> float:
         renewed = self.is_renewed(setting) and all(each.drift for each in self.estimate.values())

@@ -22,7 +22,7 @@ class _Baseline(UsesClimate):
 
 
 class Climatology(_Baseline):
-    """The model's long-run mean, whatever is observed."""
+    """A baseline that ignores the observations: its estimate is always the model's long-run mean."""
 
     needs_matrix = needs_tangent = needs_climate_covariance = False
     needs_observations = False
@@ -35,7 +35,10 @@ class Climatology(_Baseline):
 
 
 class OptimalInterpolation(_Baseline, AssumesNoise):
-    """The best linear estimate from the model's long-run mean and covariance and the present observation."""
+    """A baseline with no memory: it combines the current observation with the model's long-run statistics.
+
+    Its estimate is the best linear one, given the long-run mean and covariance.
+    """
 
     timings = ("discrete",)
     bears_exact = True

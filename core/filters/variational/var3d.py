@@ -36,8 +36,8 @@ class Var3d(HasBackground):
 
     name: Literal["var3d"] = "var3d"
     solver: Literal["direct", "iterative"] | None = None
-    """`direct` forms the gain. `iterative` forms no matrix, and gives neither a spread nor a likelihood. It
-    is the default for large fields."""
+    """`direct` computes the gain matrix. `iterative` needs no matrix, but gives neither a spread nor a
+    likelihood. The default is `iterative` for large fields."""
 
     def _has_correlated_noise(self, setting: Setting) -> bool:
         noise = self.observation_covariance

@@ -44,12 +44,13 @@ _CONVERGED = 1e-6  # the fall of the cost that a step promises
 
 
 class Var4d(HasBackground, EstimatesParameters):
-    """4D-Var (Le Dimet & Talagrand 1986): fits a noise-free path of the model to a window of observations.
+    """4D-Var (Le Dimet & Talagrand 1986): fits a noise-free trajectory to a window of observations.
 
-    Gauss-Newton steps, with the exact Jacobian of the model's step, find the path's start. It must fit the
-    window's newest `shift` observations, and the background: the last window's path at that time. For the
-    background's fixed covariance, give one of `eta`, `background_covariance` and `climatology_scale`. The
-    estimate at each observation uses no later ones.
+    Gauss-Newton steps, with the exact Jacobian of the model's step, find the state at the window's start. The
+    cost has two terms: the misfit to the window's newest `shift` observations, and the distance from the
+    background, which is the previous window's trajectory at that time. Give the background's fixed covariance
+    by one of `eta`, `background_covariance` and `climatology_scale`. The estimate at each observation uses no
+    later observations.
     """
 
     timings = ("discrete",)
@@ -62,7 +63,7 @@ class Var4d(HasBackground, EstimatesParameters):
     shift: Count | None = None
     """How many observations the window moves at a time. The default is `lag`."""
     iterations: Annotated[Count, Field(le=1000)] = 10
-    """The most Gauss-Newton steps in a window. One that worsens the fit is halved."""
+    """The largest number of Gauss-Newton steps in a window. A step that worsens the fit is halved."""
 
     @property
     def smoothing(self) -> float:
