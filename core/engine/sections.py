@@ -45,8 +45,8 @@ class Ensemble(Section):
     """The first estimate, before `initial_std` or `initial_norm` perturbs it. The default is the true state
     or, with measurements, a draw of `truth.initial`."""
     initial_std: Stds | None = None
-    """The standard deviation of the Gaussian noise that is added to each member's first estimate: one number,
-    one for each component, an expression, or a mapping by field."""
+    """The standard deviation of Gaussian noise that is added to each member's first estimate: one number, one
+    for each component, an expression, or a mapping by field."""
     initial_norm: NonNegative | None = None
     """Move each member's first estimate by this distance in a random direction, in place of `initial_std`."""
     initial_length_scale: Positive | None = None
