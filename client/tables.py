@@ -1,7 +1,7 @@
 """Documents as short tables for a terminal."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from rich import box
@@ -19,6 +19,7 @@ from ..service.documents import (
     Statistics,
     Validation,
 )
+from ..service.results.statistics.labels import label, labelled
 from ..service.results.statistics.part_tables import KINDS, parts, short_columns
 from .progress import printable
 
@@ -125,6 +126,8 @@ def columns_of(document: Statistics) -> dict[str, list[Any]]:
         _of_posterior(point, is_compared) if "log_evidence" in point else _summary(point, score)
         for point in points
     ]
+    for row, setting in zip(rows, labelled(point["parameters"] for point in points), strict=True):
+        row |= {path: text for path, text in setting.items() if path in row}
     columns = {name: [row.get(name) for row in rows] for name in rows[0]}
     if [_cell(value) for value in columns.get("rmse", ())] == [
         _cell((p.get("analysis_rmse") or {}).get("mean")) for p in points
@@ -138,16 +141,21 @@ def columns_of(document: Statistics) -> dict[str, list[Any]]:
     }
 
 
+def _setting(parameters: Mapping[str, object], rivals: Sequence[Mapping[str, object]]) -> str:
+    texts = {path: label(value, [each.get(path) for each in rivals]) for path, value in parameters.items()}
+    return printable(", ".join(f"{path} = {text}" for path, text in texts.items()))
+
+
 def _verdicts(document: Statistics) -> Iterator[str]:
+    rivals = [each["parameters"] for each in (*document["points"], *document.get("best", [])[:MOST_POINTS])]
+
     def setting(parameters: dict[str, Any]) -> str:
-        return ", ".join(
-            f"{_cell(path)} = {_cell(value)}"
-            for path, value in parameters.items()
-            if value is not None or "search" not in document
-        )
+        given = {path: v for path, v in parameters.items() if v is not None or "search" not in document}
+        return _setting(given, rivals)
 
     def verdict(best: Best, among: str, others: list[int]) -> str:
-        shown = {point["point"]: f" ({setting(point['parameters'])})" for point in document["points"]}
+        listed = (point for point in document["points"] if point["point"] in others[:_MOST_NAMED])
+        shown = {point["point"]: f" ({setting(point['parameters'])})" for point in listed}
         named = [f"point {n}{shown.get(n, '')}" for n in others[:_MOST_NAMED]]
         named += [f"{len(others) - _MOST_NAMED} more"] if len(others) > _MOST_NAMED else []
         doubt = (
@@ -196,34 +204,31 @@ def _forecasts(points: list[PointStatistics]) -> None:
             print(f"These are {_MOST_LEADS} of {len(rows):,} rows; --json gives all.")
 
 
-def _setting(answer: SearchAnswer) -> str:
-    return "".join(f", {_cell(path)} = {_cell(value)}" for path, value in answer["parameters"].items())
-
-
-def _posterior(answer: SearchAnswer) -> None:
+def _posterior(answer: SearchAnswer, setting: str) -> None:
     from ..service.results.statistics.posteriors import with_interval
 
     particles = f" of {answer['particles']:,} particles" if "particles" in answer else ""
-    print(f"The posterior used {answer['runs']:,} runs{particles}{_setting(answer)}.")
+    print(f"The posterior used {answer['runs']:,} runs{particles}{setting}.")
     if answer["score"] is not None and answer["values"]:
         texts = {path: with_interval(value, answer["ci95"][path]) for path, value in answer["values"].items()}
         rows = ((path, median, f"{low} to {high}") for path, (median, low, high) in texts.items())
         show(["path", "median", "95% interval"], rows)
 
 
-def _optimum(answer: SearchAnswer) -> None:
+def _optimum(answer: SearchAnswer, setting: str) -> None:
     def ends(interval: list[float] | None) -> str | None:
         return " to ".join(f"{end:.5g}" for end in interval) if interval else None
 
     score = "" if answer["score"] is None else f": {answer['score_name']} {answer['score']:.7g}"
-    print(f"The {answer['question']} search used {answer['runs']:,} runs{_setting(answer)}{score}.")
+    print(f"The {answer['question']} search used {answer['runs']:,} runs{setting}{score}.")
     meaning = {"fit": "95% interval", "threshold": "the threshold lies in"}.get(answer["question"], "as good")
     values = {p: f"{v:.6g}" if isinstance(v, float) else v for p, v in answer["values"].items()}
     show(["path", "value", meaning], ((path, v, ends(answer["ci95"][path])) for path, v in values.items()))
 
 
-def _answer(answer: SearchAnswer) -> None:
-    (_posterior if answer["question"] == "posterior" else _optimum)(answer)
+def _answer(answer: SearchAnswer, parameters: Mapping[str, str | None]) -> None:
+    setting = "".join(f", {_cell(path)} = {_cell(text)}" for path, text in parameters.items())
+    (_posterior if answer["question"] == "posterior" else _optimum)(answer, setting)
     for warning in answer["warnings"]:
         print(f"Warning: {printable(warning)}.")
     print()
@@ -233,11 +238,11 @@ def statistics(document: Statistics) -> None:
     """Of a search it shows the winners, unless other points alone are in the document."""
     print(printable(document["answer"]), end="\n\n")
     searches = document.get("search", [])
-    for answer in searches:
+    for answer, parameters in zip(searches, labelled(each["parameters"] for each in searches), strict=True):
         if answer["question"] == "posterior" and not document["complete"]:
             return
         if answer["values"] or (answer["question"] == "posterior" and answer["warnings"]):
-            _answer(answer)
+            _answer(answer, parameters)
     if winners := [point for point in document["points"] if point["point"] < len(searches)]:
         is_posterior = searches[0]["question"] == "posterior"  # whose answer has the verdict
         winners = [point for point in winners if point["done"] or is_posterior]

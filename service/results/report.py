@@ -13,6 +13,7 @@ from ..documents import Advice, Answer, PointAdvice, SearchAnswer
 from . import plots
 from .advice.findings import leading_directions
 from .results import Results
+from .statistics.labels import labelled
 from .statistics.page import Query
 from .statistics.part_tables import KINDS
 from .statistics.posteriors import is_posterior
@@ -110,17 +111,16 @@ def _citations(results: Results) -> Iterator[str]:
     yield f"twinrun {results.store.attributes()['twinrun_version']}, the software that ran the experiment"
 
 
-def _setting(search: SearchAnswer) -> str:
-    return ", ".join(f"{path} = {value}" for path, value in search["parameters"].items())
-
-
-def _of_search(search: SearchAnswer, warning: str) -> str:
-    return f"for {_setting(search)}, {warning}" if search["parameters"] else warning
+def _named(searches: list[SearchAnswer]) -> Iterator[tuple[str, SearchAnswer]]:
+    """Each with its case and its swept values."""
+    for setting, search in zip(labelled(each["parameters"] for each in searches), searches, strict=True):
+        yield ", ".join(f"{path} = {text or 'null'}" for path, text in setting.items()), search
 
 
 def _scores(results: Results, answer: Answer) -> list[str]:
     table = results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False)
-    rows = table["rows"]
+    settings = labelled({path: row[path] for path in table["parameters"]} for row in table["rows"])
+    rows = [row | setting for row, setting in zip(table["rows"], settings, strict=True)]
     scores = [
         f"{name}_{part}"
         for name in _SCORES
@@ -136,19 +136,21 @@ def _scores(results: Results, answer: Answer) -> list[str]:
     ]
     found = [
         (
-            _setting(search) or None,
+            name or None,
             path,
             value,
             *(search["ci95"][path] or (None, None)),
         )
-        for search in answer["search"]
+        for name, search in _named(answer["search"])
         for path, value in search["values"].items()
     ]
     warnings = [
         *filter(None, [results.status["error"]]),
         *results.status["warnings"],
         *dict.fromkeys(
-            _of_search(search, each) for search in answer["search"] for each in search["warnings"]
+            f"for {name}, {each}" if name else each
+            for name, search in _named(answer["search"])
+            for each in search["warnings"]
         ),
     ]
     warnings += [f"at point {row['point']}, {each}" for row in rows for each in row["warnings"]]

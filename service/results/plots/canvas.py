@@ -3,9 +3,10 @@
 import base64
 import io
 import json
+import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,6 +30,7 @@ from ....worker.store.reading import Store
 from ..best import best_point
 from ..statistics.comparison import Comparison
 from ..statistics.curves import expanded
+from ..statistics.labels import label
 from ..statistics.page import Query
 from ..statistics.posteriors import is_posterior
 
@@ -259,11 +261,18 @@ class Request:
         """A posterior's runs are not those of its medians, so these are left out."""
         experiment = self.store.experiment
         parameters = (experiment.swept if is_posterior(experiment) else experiment.parameters)(point).items()
-        return ", ".join(
-            literal(v) if k == "case" else f"{literal(k.split('.')[-1])} = {literal(v, 24)}"
-            for k, v in parameters
-            if v is not None or not self.store.is_search
-        )
+        return self.setting({k: v for k, v in parameters if v is not None or k in experiment.sweep})
+
+    def setting(self, values: Mapping[str, object]) -> str:
+        """A case's name, and each path with its value. A path keeps only its last word if no other has it."""
+        words = {path: re.sub(r"^.*\.(?=\D)", "", path) for path in values}
+        parts = []
+        for path, value in values.items():
+            rivals = self.store.experiment.swept_values(path)
+            name = words[path] if [*words.values()].count(words[path]) == 1 else path
+            text = label(value, rivals, 60) if path == "case" else f"{name} = {label(value, rivals, 24)}"
+            parts.append(literal(text, len(text)))
+        return ", ".join(parts)
 
     def title(self, shown: Sequence[int]) -> str:
         name = literal(self.store.experiment.name)

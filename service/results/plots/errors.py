@@ -31,7 +31,8 @@ def _members(axes: Any, request: Request, runs: Outcomes) -> None:
         else:
             ends = request.times[np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0)]
             label = f"{chosen.sum()} diverged"
-            axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
+            crosses = axes.plot(ends, series.last_value(values), "x", color=RED, label=label, zorder=4)
+            linked(crosses, point=runs.indices[0], member=members)
 
 
 def _underway(axes: Any, request: Request, runs: Outcomes, colour: str) -> bool:

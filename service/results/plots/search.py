@@ -39,7 +39,7 @@ def _panels(canvas: Canvas, request: Request, base: int, count: int, label: str)
     across = min(max(count, 1), 2 if count == 4 else 3)
     panels = canvas.panels(max(count, 1), across, 1.8 + 2.2 * max(-(-count // across), 1), sharey=True)
     experiment = request.store.experiment
-    title = ", ".join(literal(each, 40) for each in (experiment.name, *experiment.swept(base).values()))
+    title = ", ".join(filter(None, [literal(experiment.name, 40), request.setting(experiment.swept(base))]))
     if request.point is not None and experiment.trials[request.point].base != base:
         title += f" (point {request.point} has nothing to search)"
     panels[0].set_title(title, loc="left")
@@ -93,9 +93,10 @@ def tried(canvas: Canvas, request: Request) -> None:
         linked(axes.scatter(x, scores, sizes, **dots), point=rows)
         if diverged.any():
             edge = {"transform": axes.get_xaxis_transform(), "clip_on": False, "rasterized": True}
-            axes.plot(
+            marks = axes.plot(
                 x[diverged], np.ones(diverged.sum()), "|", color=RED, label="some runs diverged", **edge
             )
+            linked(marks, point=rows[diverged])
         _along(axes, axis, answer, (axis.low, axis.high))
     if space.subset and len(panels) > len(axes_of):
         lengths = np.array([*map(len, chosen)], int)

@@ -14,6 +14,7 @@ from ...documents import Average, SearchAnswer
 from . import forecasts
 from .comparison import Comparison
 from .evidence import less, separation
+from .labels import label
 from .posteriors import UNFINISHED, Evidence, is_posterior, with_interval
 
 _MOST_NAMED = 4
@@ -44,14 +45,10 @@ def _listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def _setting(values: Mapping[str, Any]) -> str:
-    return _listed(
-        [
-            _text(v) if path == "case" else f"{path} = {_text(v)}"
-            for path, v in values.items()
-            if v is not None
-        ]
-    )
+def _setting(experiment: Experiment, values: Mapping[str, object]) -> str:
+    given = {path: v for path, v in values.items() if v is not None or path in experiment.sweep}
+    texts = {path: label(v, experiment.swept_values(path), 60) for path, v in given.items()}
+    return _listed([text if path == "case" else f"{path} = {text}" for path, text in texts.items()])
 
 
 def _between(interval: list[float] | None, words: str = "") -> str:
@@ -165,7 +162,7 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
         verdict += f", but the points saw different observations ({'; '.join(unlike)})"
     return (
         f"the best of {scored:,} by {name.replace('_', ' ')} is point {point['point']}, "
-        f"{_setting(point['parameters'])}, {merit}{verdict}"
+        f"{_setting(experiment, point['parameters'])}, {merit}{verdict}"
     )
 
 
@@ -185,7 +182,7 @@ def _of_posterior(answer: SearchAnswer) -> str:
     )
 
 
-def _of_evidence(comparison: Comparison, searches: list[SearchAnswer]) -> str:
+def _of_evidence(experiment: Experiment, comparison: Comparison, searches: list[SearchAnswer]) -> str:
     evidences = {n: found for n, each in enumerate(searches) if (found := Evidence.of(each))}
     order = [n for _, n in sorted((rank, n) for n, rank in enumerate(comparison["rank"]) if rank)]
     clauses = []
@@ -193,10 +190,10 @@ def _of_evidence(comparison: Comparison, searches: list[SearchAnswer]) -> str:
         return f"none of the {len(searches):,} posteriors has draws, so they have no values and no rank"
     if len(order) == 1:
         clauses.append(
-            f"for {_setting(searches[order[0]]['parameters'])}, {_of_posterior(searches[order[0]])}"
+            f"for {_setting(experiment, searches[order[0]]['parameters'])}, {_of_posterior(searches[order[0]])}"
         )
     elif order:
-        first, second = (f"point {n}, {_setting(searches[n]['parameters'])}" for n in order[:2])
+        first, second = (f"point {n}, {_setting(experiment, searches[n]['parameters'])}" for n in order[:2])
         gap = less(evidences[order[0]], evidences[order[1]])
         factor = f"{float(f'{math.exp(gap.log):.2g}'):,g}" if gap.log < math.log(1e5) else "over 100,000"
         lead = f"it leads {second}, by {gap}, a Bayes factor of {factor}"
@@ -243,7 +240,9 @@ def _of_many_series(
     if comparison and comparison["best"]:
         leaders = [n for n, rank in enumerate(comparison["rank"]) if rank == 1]
         place, wins = Counter(n % experiment.each_series for n in leaders).most_common(1)[0]
-        setting = _setting({path: v for path, v in experiment.swept(place).items() if path != "series"})
+        setting = _setting(
+            experiment, {path: v for path, v in experiment.swept(place).items() if path != "series"}
+        )
         name = comparison["ranked_by"].replace("_", " ")
         text = f"in {wins:,} of the {count:,} series, the best by {name} is {setting}"
         return "; ".join([text, *_doubts_of_series(experiment, comparison)])
@@ -264,7 +263,7 @@ def _of_many_series(
         return f"none of the {count:,} series has a posterior with draws"
     first = point(0)
     result = _of_point(first, True) if first["done"] else "no run has a result"
-    return f"each of the {count:,} series is run on its own; for {_setting(experiment.swept(0))}, {result}"
+    return f"each of the {count:,} series is run on its own; for {_setting(experiment, experiment.swept(0))}, {result}"
 
 
 def headline(
@@ -284,11 +283,13 @@ def headline(
         text = _of_many_series(experiment, comparison, searches, point)
     elif is_posterior(experiment):
         text = (
-            _of_evidence(comparison, searches) if comparison and searches[1:] else _of_posterior(searches[0])
+            _of_evidence(experiment, comparison, searches)
+            if comparison and searches[1:]
+            else _of_posterior(searches[0])
         )
     elif searches and search and (experiment.bases == 1 or leader is None or search.such_that):
         named = [
-            (f"for {_setting(each['parameters'])}, " if each["parameters"] else "")
+            (f"for {_setting(experiment, each['parameters'])}, " if each["parameters"] else "")
             + _of_search(experiment, each, complete)
             for each in searches[:2]
             if each["values"]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ...documents import Average, PointStatistics
+from .labels import labelled
 
 Kind = Literal["groups", "regions"]
 KINDS: tuple[Kind, ...] = ("groups", "regions")
@@ -56,8 +57,9 @@ def short_columns(found: Iterable[Part]) -> dict[str, list[object]]:
         return f"{score['mean']:.4g}" + (f" ({ends[0]:.4g} to {ends[1]:.4g})" if ends else "")
 
     rows: list[dict[str, object]] = []
-    for labels, scores in found:
-        row = dict(labels) | {"passive": "yes" if labels.get("passive") else None}
+    found = list(found)
+    for labels, (given, scores) in zip(labelled(part.labels for part in found), found, strict=True):
+        row = labels | {"passive": "yes" if given.get("passive") else None}
         headings = (name.replace("normalised_innovation_squared", "NIS").replace("_", " ") for name in scores)
         rows.append(row | dict(zip(headings, map(text, scores, scores.values()), strict=True)))
     columns = {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
