@@ -2,6 +2,7 @@
 
 import { Chart } from "./chart.js";
 import { $, element, paragraph, shown, table } from "./dom.js";
+import { shareRanges } from "./ranges.js";
 import { get } from "./service.js";
 import { isMapping } from "./text.js";
 
@@ -24,14 +25,17 @@ export async function compare(ids) {
   document.title = "Two experiments – twinrun";
   try {
     const found = await Promise.all(ids.map((id) => Promise.all(["spec", "answer"].map((part) => get(`experiments/${id}/${part}`)))));
+    const [first, second] = found.map(([, { plots }]) => plots);
+    const common = first.find((kind) => second.includes(kind));
     const charts = found.map(([spec, { answer, plots }], n) => {
-      const chart = new Chart(plots[0]);
+      const chart = new Chart(common ?? plots[0]);
       const title = element("h2", {}, `${n ? "Second" : "First"}: `, element("a", { href: `#/experiments/${ids[n]}` }, spec.name));
       sides.append(element("section", {}, title, paragraph("", answer), chart.node));
       return chart;
     });
     sides.after(element("h2", {}, "How their specs differ"), differences(found.map(([spec]) => spec)));
     await Promise.all(charts.map((chart, n) => chart.show(`experiments/${ids[n]}`)));
+    if (common) await shareRanges(charts.map(({ node }) => $(".js-plotly-plot", node)));
   } catch (error) {
     sides.append(paragraph("error", error.message));
   }

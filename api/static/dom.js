@@ -2,6 +2,9 @@
 
 import { blame, clearRefusal } from "./refusals.js";
 
+const TYPED_DIGITS = 8;
+const EXACT_DIGITS = 17;
+
 export const $ = (selector, root = document) => root.querySelector(selector);
 
 export function element(tag, properties = {}, ...children) {
@@ -44,11 +47,18 @@ export function shown(value, digits = 3) {
 }
 
 /** The fewest that tell these numbers apart. */
-export function digitsFor(values, least = 3) {
+export function digitsFor(values, least = 3, most = 10) {
   const distinct = (digits) => new Set(values.map((value) => shown(value, digits))).size;
   let digits = least;
-  while (digits < 10 && distinct(digits) < distinct(10)) digits += 1;
+  while (digits < most && distinct(digits) < distinct(most)) digits += 1;
   return digits;
+}
+
+/** A value from a spec. One that was typed is never rounded, and no other so far that it looks like a rival. */
+export function shownSetting(value, rivals = []) {
+  if (typeof value !== "number") return shown(value);
+  const isTyped = Number(value.toPrecision(TYPED_DIGITS)) === value;
+  return shown(value, isTyped ? TYPED_DIGITS : digitsFor([value, ...rivals], 4, EXACT_DIGITS));
 }
 
 const cell = (tag, content) => element(tag, {}, content instanceof Node ? content : shown(content));

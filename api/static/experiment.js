@@ -3,7 +3,7 @@
 import { readChoices, writeChoices } from "./address.js";
 import { advice, isAdvice } from "./advice.js";
 import { chartsIn } from "./chart.js";
-import { $, button, element, paragraph, query, shown } from "./dom.js";
+import { $, button, element, paragraph, query, shownSetting } from "./dom.js";
 import { edit, start } from "./editor.js";
 import { commandLines, downloadLink } from "./exports.js";
 import { searches, statistics } from "./findings.js";
@@ -62,7 +62,7 @@ export class ExperimentView {
     this.#spec = spec;
     this.#root.classList.toggle("of-advice", isAdvice(spec));
     this.#update = showStatus(this.#part("status"), status);
-    this.#part("tolerance").placeholder = spec.tolerances.slice(0, 1).map((each) => shown(each));
+    this.#part("tolerance").placeholder = spec.tolerances.slice(0, 1).map((each) => shownSetting(each));
     this.#part("tolerance").parentNode.hidden = Boolean(spec.observations?.data);
     this.#part("choices").onsubmit = (event) => {
       event.preventDefault();

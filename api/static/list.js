@@ -16,6 +16,13 @@ function pick(id, isPicked) {
   Object.assign($("#compare"), { hidden: picked.length < 2, href: `#/compare/${picked.join("/")}` });
 }
 
+/** One that is not listed stays ticked, since a search may hide it, unless it has been deleted. */
+async function untickDeleted() {
+  for (const id of picked.filter((each) => !items.has(each))) {
+    await get(`experiments/${id}`).catch((error) => error.status === 404 && pick(id, false));
+  }
+}
+
 function item(status) {
   const { id } = status;
   const name = status.name || id;
@@ -53,6 +60,7 @@ export async function refreshList() {
   });
   Object.assign($("#none"), { hidden: total > 0, textContent: text ? "None matches." : "None yet. Pick a preset and run it." });
   $("#older").hidden = total <= limit || limit >= 1000;
+  await untickDeleted();
 }
 
 $("#older").onclick = () => {

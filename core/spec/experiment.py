@@ -388,12 +388,14 @@ class Experiment:
         values = values if case is None else {"case": case, **values}
         return {"series": self.series_of(base), **values} if self.by_series else values
 
-    def swept_values(self, path: str) -> Sequence[object]:
-        """All that a key of `swept` takes. Any other key has none."""
+    def rivals(self, path: str, value: object) -> Sequence[object]:
+        """The values of a key of `swept` that might be mistaken for this one. Any other key has none."""
         if path in ("case", "series"):
             return self._case_names if path == "case" else self.series
         values = self.sweep.get(path, [])
-        return [values[n] for n in range(len(values))]
+        if not isinstance(values, Range):
+            return values
+        return values.around(value) if isinstance(value, float) else []
 
     def parameters(self, index: int) -> dict[str, Any]:
         """What sets a point apart. A search's path is null in a case that lacks it."""

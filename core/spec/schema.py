@@ -1,5 +1,6 @@
 """The keys of a whole spec, and the check of one section on its own."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any
@@ -39,6 +40,12 @@ class Range(Section):
         # Rounding gives 0.3, not 0.30000000000000004, and a true zero.
         tiny = not self.log and abs(value) < 1e-15 * max(abs(self.start), abs(self.stop))
         return 0.0 if tiny else float(f"{value:.14g}")
+
+    def around(self, value: float) -> list[float]:
+        """One of its values, with those on either side."""
+        sign = 1 if self.start <= self.stop else -1
+        place = bisect_left(range(self.num), sign * value, key=lambda n: sign * self[n])
+        return [self[n] for n in range(self.num)[max(place - 1, 0) : place + 2]]
 
 
 def _variable(name: str) -> str:

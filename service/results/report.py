@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from html import escape
 from importlib.metadata import version
+from typing import Any
 
 from ...core.errors import TwinrunError
 from ...core.spec.writing import as_text
@@ -120,7 +121,7 @@ def _named(searches: list[SearchAnswer]) -> Iterator[tuple[str, SearchAnswer]]:
 def _scores(results: Results, answer: Answer) -> list[str]:
     table = results.rows(Query(limit=min(_MOST_ROWS, results.store.experiment.bases + 10)), None, False)
     settings = labelled({path: row[path] for path in table["parameters"]} for row in table["rows"])
-    rows = [row | setting for row, setting in zip(table["rows"], settings, strict=True)]
+    rows: list[dict[str, Any]] = [row | setting for row, setting in zip(table["rows"], settings, strict=True)]
     scores = [
         f"{name}_{part}"
         for name in _SCORES

@@ -13,6 +13,7 @@ from processes import ROOT, cli, until
 from scipy import optimize, stats
 from specs import assert_same_bits, changed, csv, refusal
 from twinrun.core.inference import tuning
+from twinrun.worker import search as search_task
 
 NILE = ROOT / "examples/nile-fit.yaml"
 R, Q = "observations.noise_covariance", "filter.model_covariance"
@@ -272,6 +273,33 @@ def test_each_case_is_tuned_over_the_keys_that_it_has_and_then_ranked():
     assert free["values"] == {} and own["ci95"][Q][0] == 30 and "bound" in said(own)
     assert result.best_spec()["filter"]["model_covariance"] == kalman["values"][Q]
     assert result.grid()["analysis_rmse"].sel(case="free").mean().values == pytest.approx(free["score"])
+
+
+def test_a_case_with_nothing_to_search_leaves_the_plot_to_another_and_a_warning_names_its_case(tmp_path):
+    exact = {"filter": {"name": "optimal_interpolation"}}
+    result = twinrun.run(NOISY | {"cases": {"wide": {"search.over": {Q: span(30, 3000)}}, "fixed": exact}})
+    assert result.best_spec()["filter"]["name"] == "optimal_interpolation"
+    (axes,) = result.plot("search").axes
+    assert "wide" in axes.get_title("left") and len(axes.collections[0].get_offsets()) > 5
+    assert f"<li>for case = wide, {Q}" in result.report(tmp_path / "a.html").read_text()
+
+
+def test_the_winner_of_an_unfinished_search_is_its_best_case_so_far(monkeypatch, tmp_path):
+    score = search_task._InOneTask.score
+
+    def stopping(task, found):
+        if found.trials.round > 2:
+            task._record(found)
+            raise twinrun.SpecError(("search", "stopped by the test"))
+        return score(task, found)
+
+    monkeypatch.setattr(search_task._InOneTask, "score", stopping)
+    monkeypatch.setattr(search_task, "LONG_ROUND_SECONDS", 1e9)
+    cases = {"wide": {"search.over": {Q: span(300, 3000)}}, "near": {"search.over": {Q: span(0.5, 2)}}}
+    with pytest.raises(twinrun.TwinrunError, match="stopped by the test"):
+        twinrun.run(NOISY | {"cases": cases}, tmp_path / "a.zarr")
+    winner = twinrun.open(tmp_path / "a.zarr").best_spec()
+    assert winner["filter"]["model_covariance"] <= 2 and winner["ensemble"]["first_member"] == 16
 
 
 def threshold(low, high, end="most", **more):

@@ -268,7 +268,7 @@ class Request:
         words = {path: re.sub(r"^.*\.(?=\D)", "", path) for path in values}
         parts = []
         for path, value in values.items():
-            rivals = self.store.experiment.swept_values(path)
+            rivals = self.store.experiment.rivals(path, value)
             name = words[path] if [*words.values()].count(words[path]) == 1 else path
             text = label(value, rivals, 60) if path == "case" else f"{name} = {label(value, rivals, 24)}"
             parts.append(literal(text, len(text)))

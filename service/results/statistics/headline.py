@@ -47,7 +47,7 @@ def _listed(items: list[str]) -> str:
 
 def _setting(experiment: Experiment, values: Mapping[str, object]) -> str:
     given = {path: v for path, v in values.items() if v is not None or path in experiment.sweep}
-    texts = {path: label(v, experiment.swept_values(path), 60) for path, v in given.items()}
+    texts = {path: label(v, experiment.rivals(path, v), 60) for path, v in given.items()}
     return _listed([text if path == "case" else f"{path} = {text}" for path, text in texts.items()])
 
 
@@ -189,9 +189,8 @@ def _of_evidence(experiment: Experiment, comparison: Comparison, searches: list[
     if not evidences:
         return f"none of the {len(searches):,} posteriors has draws, so they have no values and no rank"
     if len(order) == 1:
-        clauses.append(
-            f"for {_setting(experiment, searches[order[0]]['parameters'])}, {_of_posterior(searches[order[0]])}"
-        )
+        only = searches[order[0]]
+        clauses.append(f"for {_setting(experiment, only['parameters'])}, {_of_posterior(only)}")
     elif order:
         first, second = (f"point {n}, {_setting(experiment, searches[n]['parameters'])}" for n in order[:2])
         gap = less(evidences[order[0]], evidences[order[1]])
@@ -263,7 +262,8 @@ def _of_many_series(
         return f"none of the {count:,} series has a posterior with draws"
     first = point(0)
     result = _of_point(first, True) if first["done"] else "no run has a result"
-    return f"each of the {count:,} series is run on its own; for {_setting(experiment, experiment.swept(0))}, {result}"
+    setting = _setting(experiment, experiment.swept(0))
+    return f"each of the {count:,} series is run on its own; for {setting}, {result}"
 
 
 def headline(

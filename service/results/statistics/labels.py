@@ -1,7 +1,6 @@
 """Swept values as text, so that different ones look different in every table, sentence and plot."""
 
 import json
-import os
 from collections.abc import Iterable, Mapping, Sequence
 
 _TYPED_DIGITS = 8  # a number with no more than these is taken to be typed, and is never rounded
@@ -25,7 +24,9 @@ def _cut(text: str, most: int) -> str:
 
 def _shortened(texts: list[str], most: int) -> dict[str, str]:
     """Different texts, without their ends, their middles or their common start, or failing that numbered."""
-    start = max(len(os.path.commonprefix([text for text in texts if len(text) > most])) - 4, 0)
+    columns = zip(*(text for text in texts if len(text) > most), strict=False)
+    shared = next((n for n, letters in enumerate(columns) if len({*letters}) > 1), 0)
+    start = max(shared - 4, 0)
     half = (most - 3) // 2
     ways = (
         lambda n, text: _cut(text, most),

@@ -59,7 +59,7 @@ def short_columns(found: Iterable[Part]) -> dict[str, list[object]]:
     rows: list[dict[str, object]] = []
     found = list(found)
     for labels, (given, scores) in zip(labelled(part.labels for part in found), found, strict=True):
-        row = labels | {"passive": "yes" if given.get("passive") else None}
+        row = dict[str, object](labels) | {"passive": "yes" if given.get("passive") else None}
         headings = (name.replace("normalised_innovation_squared", "NIS").replace("_", " ") for name in scores)
         rows.append(row | dict(zip(headings, map(text, scores, scores.values()), strict=True)))
     columns = {name: [row[name] for row in rows] for name in rows[0]} if rows else {}
