@@ -6,8 +6,12 @@ import { digitsFor, element, paragraph, shown } from "./dom.js";
 const NO_VALUE = "rgba(128,128,128,0.35)";
 const BLACK = "#000000";
 const SHAPES = [0.25, 1.6];  // the least and the greatest height of an image over its width
+const WIDE = 0.4;
 
 const span = ({ range: [low, high] }) => high - low;
+
+/** Whether its panels are best shown one below another. */
+export const isWide = ({ x, y }) => !y || span(y) / span(x) < WIDE;
 
 /** Plotly reads a little HTML. */
 const escaped = (text) => element("span", {}, text).innerHTML;
@@ -64,7 +68,7 @@ function lines({ names, range, colours }, { x }, { values, sensors }) {
     const foot = sensors.x.map(() => range[0] + 0.03 * (range[1] - range[0]));
     data.push(sensorMarks(sensors.x, foot, { color: "ink", symbol: "line-ns-open" }));
   }
-  return { data, layout: { xaxis: axis(x), yaxis: axis({ label: "", range }) }, shape: 0.4 };
+  return { data, layout: { xaxis: axis(x), yaxis: axis({ label: "", range }) }, shape: SHAPES[0] };
 }
 
 const described = (name, range) => [

@@ -2,7 +2,7 @@
 
 import { element, paragraph, query } from "./dom.js";
 import { downloadLink } from "./exports.js";
-import { MapPanel } from "./map-panel.js";
+import { isWide, MapPanel } from "./map-panel.js";
 import { Menus } from "./menus.js";
 import { Player } from "./player.js";
 import { get } from "./service.js";
@@ -85,8 +85,8 @@ export class FieldMap {
     if (panels.length !== this.#panels.length) {
       this.#panels = panels.map(() => new MapPanel());
       this.#grid.replaceChildren(...this.#panels.map(({ node }) => node));
-      this.#grid.dataset.count = panels.length;
     }
+    this.#grid.classList.toggle("stacked", panels.length === 1 || isWide(axes));
     const revision = JSON.stringify([axes.x.range, axes.y?.range]);
     await Promise.all(panels.map((panel, n) => this.#panels[n].draw(panel, axes, frame, revision)));
     this.#menus.problem.textContent = "";

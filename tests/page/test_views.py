@@ -69,6 +69,13 @@ def test_a_field_is_mapped_at_any_time_and_played(server, page):
     expect(figure.get_by_role("button", name="Play")).to_be_focused()
     expect(caption).to_contain_text("v at t = 2.")
     picture(page, "field")
+    page.route("**/map/frame?*", lambda route: held.append(route))
+    page.keyboard.press("Space")  # from the start, until it meets a time that it has to fetch
+    expect(slider).to_have_attribute("aria-valuetext", "t = 0.2")
+    figure.get_by_role("button", name="Pause").click()
+    page.unroute_all(behavior="ignoreErrors")
+    expect(caption).to_contain_text("v at t = 0.2.")
+    expect(figure.get_by_role("button", name="Play")).to_be_visible()
 
     expect(page.locator(".view.groups tbody")).to_contain_text("buoys")
     expect(page.locator(".view.groups")).to_contain_text("should be near 1")
@@ -87,6 +94,7 @@ def test_the_animation_is_of_the_chosen_field(server, page, tmp_path):
     assert download.value.path().read_bytes() == expected.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_forecast_has_its_numbers_for_any_column_and_series(server, page, tmp_path):
     x, y = np.random.default_rng(0).normal(size=(2, 16))
     days = [f"2020-02-{day}" for day in range(21, 29)]
