@@ -14,7 +14,8 @@ from pydantic import TypeAdapter
 from ..core.errors import NotFoundError
 from ..core.spec.reading import parse
 from ..service.live import plots, rows
-from ..service.live.documents import FilterPage, FilterStatus, Forecast, Measurement
+from ..service.live.description import description
+from ..service.live.documents import FilterDescription, FilterPage, FilterStatus, Forecast, Measurement
 from ..service.live.hosted import Hosted, Reader
 from ..service.results.plots import encode, interactive, styled
 from ..service.scratch import scratch
@@ -128,9 +129,21 @@ async def measure(hosted: TheFilter, service: TheService, traffic: TheTraffic, r
 
 
 @router.get("/{id}", response_model=FilterStatus)
-def filter_status(hosted: TheFilter) -> Response:
+def filter_status(
+    hosted: TheFilter,
+    components: Annotated[
+        int | None, Query(ge=0, lt=2**31, description="Cut `estimate`, `std` and `innovation` to so many.")
+    ] = None,
+) -> Response:
     """A filter's time, estimate and warnings."""
-    return JSONResponse(hosted.status())
+    return JSONResponse(hosted.status(components))
+
+
+@router.get("/{id}/description")
+def filter_description(hosted: TheFilter) -> FilterDescription:
+    """The names of its components, and of the values and inputs that it takes."""
+    with hosted.reading() as folder:
+        return description(folder.about)
 
 
 @router.delete("/{id}", status_code=204)
@@ -215,12 +228,20 @@ async def filter_plot(
     traffic: TheTraffic,
     request: Request,
     last: Annotated[int, Query(ge=1, le=100_000, description="How many times to show.")] = 1500,
+    ahead: Annotated[
+        float,
+        Query(ge=0, allow_inf_nan=False, description="In `estimate`, add a forecast over so much time."),
+    ] = 0,
 ) -> Response:
     """Plot the latest part of its history. `json` is for Plotly."""
+    foreseen = None
+    if ahead and kind == "estimate":
+        async with traffic.turn(hosted.id):
+            foreseen = await traffic.run(partial(hosted.look_ahead, ahead))
 
     def plot() -> Response:
         with hosted.reading() as folder:
-            figure = plots.draw(kind, folder, last)
+            figure = plots.draw(kind, folder, last, foreseen)
         if format == "json":
             with styled():
                 return JSONResponse(interactive(figure))

@@ -15,6 +15,7 @@ const DESCRIPTIONS = {
   spectrum: "Lyapunov spectrum",
   covariance: "The covariance against time",
   estimate: "The estimate against time",
+  parameters: "The estimated parameters against time",
   ranks: "The rank of the truth among the particles",
   leads: "The error of a forecast against how far it looks ahead",
   map: "A map of the field",

@@ -16,20 +16,26 @@ export function downloadLink(text, path, name) {
   return link;
 }
 
-function copyable(text) {
+export function copyable(text) {
   const code = element("pre", {}, text);
   const copy = button("Copy", async () => {
     getSelection().selectAllChildren(code);
     // A page that came over plain HTTP from another machine has no clipboard object.
-    await (navigator.clipboard?.writeText(text) ?? document.execCommand("copy"));
+    await (navigator.clipboard?.writeText(code.textContent) ?? document.execCommand("copy"));
   });
   return element("div", { className: "line" }, code, copy);
 }
 
+const addressOf = (path) => new URL(`v1/${path}`, location.href).href;
+
+export function curl(path, options = "") {
+  const header = token() ? '-H "Authorization: Bearer $TWINRUN_TOKEN"' : "";
+  return ["curl", header, addressOf(path), options].filter(Boolean).join(" ");
+}
+
 export function commandLines(path) {
-  const url = new URL(`v1/${path}`, location.href).href;
-  const header = token() ? ' -H "Authorization: Bearer $TWINRUN_TOKEN"' : "";
+  const url = addressOf(path);
   const options = token() ? ', storage_options={"headers": {"Authorization": "Bearer " + os.environ["TWINRUN_TOKEN"]}}' : "";
   const imports = `import ${token() ? "os, " : ""}xarray as xr`;
-  return [`curl${header} ${url}/statistics`, `${imports}\nresults = xr.open_zarr("${url}/results.zarr"${options})`].map(copyable);
+  return [curl(`${path}/statistics`), `${imports}\nresults = xr.open_zarr("${url}/results.zarr"${options})`].map(copyable);
 }

@@ -6,6 +6,8 @@ import "./measurements.js";
 import { $ } from "./dom.js";
 import { loadPresets } from "./editor.js";
 import { ExperimentView } from "./experiment.js";
+import { FilterView } from "./filter.js";
+import { refreshFilters } from "./filters.js";
 import { refreshList } from "./list.js";
 import { poll } from "./service.js";
 
@@ -22,10 +24,14 @@ function route() {
   const id = shownPath.match(/^#\/experiments\/(\w+)$/)?.[1];
   $("#trouble").hidden = true;
   const pair = shownPath.match(/^#\/compare\/(\w+)\/(\w+)$/)?.slice(1);
-  $("#home").hidden = Boolean(id || pair);
-  $("#experiment").hidden = !(id || pair);
+  const filter = shownPath.match(/^#\/filters\/(\w+)$/)?.[1];
+  $("#home").hidden = Boolean(id || pair || filter);
+  $("#experiment").hidden = !(id || pair || filter);
   if (pair) {
     compare(pair);
+  } else if (filter) {
+    const view = new FilterView(filter);
+    poll(() => view.refresh(), shown.signal);
   } else if (id) {
     const view = new ExperimentView(id);
     experiment = view;
@@ -34,7 +40,7 @@ function route() {
     document.title = "twinrun";
     $("#experiment").replaceChildren();
     $("#home h1").focus();
-    poll(() => Promise.all([loadPresets(), refreshList()]), shown.signal);
+    poll(() => Promise.all([loadPresets(), refreshList(), refreshFilters()]), shown.signal);
   }
 }
 

@@ -63,6 +63,26 @@ class FilterStatus(FilterSummary):
 
 
 @described
+class FilterDescription(TypedDict):
+    components: list[str]
+    """The names of the first 12; none on a grid."""
+    components_total: int
+    values: list[str]
+    """The first 12 names that a measurement's `values` may have."""
+    values_total: int
+    observed: list[str]
+    """The names of the first 12 entries of `innovation`."""
+    inputs: list[str]
+    takes_records: bool
+    takes_dates: bool
+    dt: float
+    plots: list[str]
+    """The kinds that it allows."""
+    plotted_times: int
+    """A `last` with which a plot is quick, and so hardly delays an update."""
+
+
+@described
 class FilterPage(TypedDict):
     filters: list[FilterSummary]
     """Newest first."""

@@ -15,6 +15,7 @@ from ...core.live.entries import TIME
 from ...core.live.filter import columns_of
 from ...core.live.forecast import forecast
 from ...core.live.point import LivePoint, checked
+from ...core.live.readings import Series
 from ...core.live.records import RecordColumns
 from ...core.observing.format import Format
 from ...core.schema.section import Floats
@@ -30,6 +31,7 @@ from .workers import Workers
 Reader = Callable[[IO[bytes], Columns, Format, Limits], Sent]
 
 _FORECAST_TIMES = 100  # at most, by default
+_LISTS = ("estimate", "estimate_std", "innovation")
 _JSON_GROWTH = 4  # from an array to Python's numbers
 
 
@@ -89,10 +91,14 @@ class Hosted:
                 ready = self.prepare(point, Engine(point, self._workers, self._limits))
             yield ready
 
-    def status(self) -> FilterStatus:
+    def status(self, components: int | None = None) -> FilterStatus:
+        """With only so many `components` of each list, if that is given."""
         with self.reading() as folder:
             last, about = folder.last, folder.about
-        state = {name: _listed(values[0]) for name, values in last.states.items()}
+        state = {
+            name: _listed(values[0, :components] if name in _LISTS else values[0])
+            for name, values in last.states.items()
+        }
         estimated = cast(list[str], about.labels.get("parameter", []))
         return {
             "id": self.id,
@@ -112,7 +118,7 @@ class Hosted:
     def summary(self) -> FilterSummary:
         """Also of one that cannot be read, so that a list shows what to delete."""
         try:
-            status = self.status()
+            status = self.status(components=0)
         except TwinrunError as error:
             unknown = {"name": "", "created": "", "time": None, "measurements": None}
             status = {"id": self.id, **unknown, "warnings": [str(error)]}
@@ -153,6 +159,12 @@ class Hosted:
             series = ready.engine.ask(self.folder, partial(forecast, times=times, inputs=inputs), len(times))
         variables = {name: _listed(values) for name, values in series.variables.items()}
         return cast(Forecast, {"time": series.times.tolist(), **variables})
+
+    def look_ahead(self, span: float) -> Series:
+        """A forecast over so much time, with the inputs as they are."""
+        with self._working() as ready:
+            times = self._forecast_times(self.folder.last.states["time"].item() + span, None)
+            return ready.engine.ask(self.folder, partial(forecast, times=times), len(times))
 
     def saved(self) -> bytes:
         """As `Filter.save` writes it."""

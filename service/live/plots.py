@@ -8,16 +8,18 @@ from matplotlib.figure import Figure
 
 from ...core.errors import NotFoundError
 from ...core.live.point import LivePoint, checked
+from ...core.live.readings import Series
 from ...core.live.records import MEAN
 from ...core.schema.section import Floats, suggestion
 from ...core.spec.limits import NONE
 from ..results.plots import styled
-from ..results.plots.canvas import BLACK, BLUE, GREY, Canvas, literal
+from ..results.plots.canvas import BLACK, BLUE, GREY, ORANGE, Canvas, literal
 from ..results.plots.states import component_name
 from .folder import About, Folder
 from .history import History
+from .maps import draw_map
 
-KINDS = ("estimate", "fit", "parameters")
+KINDS = ("estimate", "fit", "parameters", "map")
 _MOST_PANELS = 4
 
 
@@ -31,6 +33,9 @@ class _Panel(NamedTuple):
     """Beside a curve that is smoothed."""
     measured: Floats | None = None
     """At the times of the rows."""
+    component: int | None = None
+    row: int | None = None
+    """Of H, if one measures that component."""
 
 
 class _Stretch:
@@ -56,6 +61,7 @@ class _Stretch:
 def _estimate(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
     picked = point.observations.operator.components(point.dim)
     columns = {component: point.tables.columns[row] for row, component in picked.items()}
+    rows = {component: row for row, component in picked.items()}
     panels = []
     for n in [*dict.fromkeys([*columns, *range(point.dim)])][:_MOST_PANELS]:
         name = component_name(point.model, n)
@@ -65,7 +71,7 @@ def _estimate(stretch: _Stretch, point: LivePoint) -> list[_Panel]:
         )
         if (smoothed := stretch.if_stored("smoothed", n)) is not None:
             panel = _Panel(name, smoothed, stretch.curve("smoothed_std", n), panel.curve, measured)
-        panels.append(panel)
+        panels.append(panel._replace(component=n, row=rows.get(n)))
     return panels
 
 
@@ -107,16 +113,38 @@ def _show(axes: Axes, panel: _Panel, stretch: _Stretch, label: str) -> None:
     axes.set_ylabel(panel.name)
 
 
+def _show_forecast(axes: Axes, panel: _Panel, forecast: Series) -> None:
+    times, found = forecast.times, forecast.variables
+    curve = found["estimate"][:, panel.component]
+    axes.plot(times, curve, color=ORANGE, linewidth=0.9, label="forecast")
+    if "estimate_std" in found:
+        half = 2 * found["estimate_std"][:, panel.component]
+        axes.fill_between(times, curve - half, curve + half, color=ORANGE, alpha=0.25, linewidth=0)
+    if "predicted" in found and panel.row is not None:
+        low, *_, high = found["predicted"][:, panel.row].T
+        band = {"color": ORANGE, "alpha": 0.12, "linewidth": 0, "label": "95% of future measurements"}
+        axes.fill_between(times, low, high, **band)
+
+
 def available(about: About) -> list[str]:
     gathers = about.spec.get("observations", {}).get("window") or about.labels["observation"] == [MEAN]
-    lacking = {"parameters": "parameter" not in about.labels, "fit": gathers}
+    lacking = {
+        "parameters": "parameter" not in about.labels,
+        "fit": gathers,
+        "map": "field" not in about.labels,
+    }
     return [kind for kind in KINDS if not lacking.get(kind)]
 
 
-def draw(kind: str, folder: Folder, last: int) -> Figure:
+def draw(kind: str, folder: Folder, last: int, forecast: Series | None = None) -> Figure:
+    """A `forecast` continues the plot `estimate`."""
     about = folder.about
     if kind not in (kinds := available(about)):
         raise NotFoundError(f"this filter has no plot {kind[:40]!r}; {suggestion(kind, kinds)}")
+    if kind == "map":
+        with styled():
+            draw_map(canvas := Canvas(), folder)
+        return canvas.figure
     point = checked(about.spec, NONE).point
     with folder.history() as history:
         stretch = _Stretch(history, last)
@@ -126,6 +154,8 @@ def draw(kind: str, folder: Folder, last: int) -> Figure:
         all_axes = canvas.panels(len(panels), height=1.6 + 1.3 * len(panels), sharex=True)
         for axes, panel in zip(all_axes, panels, strict=True):
             _show(axes, panel, stretch, "forecast from the earlier ones" if kind == "fit" else "estimate")
+            if forecast:
+                _show_forecast(axes, panel, forecast)
         all_axes[0].set_title(literal(about.name))
         all_axes[-1].set_xlabel("time")
         all_axes[-1].ticklabel_format(axis="x", useOffset=False)
