@@ -28,16 +28,11 @@ const link = (text, onclick) => element("button", { type: "button", className: "
 
 const isEmpty = (rows, key) => rows.every((row) => (row[key] ?? null) === null);
 
-/** The column that ranks the points, or else the first average that there is. */
-function scoreKey({ rows, ranked_by }) {
-  const keys = [ranked_by, ...AVERAGES].map((name) => `${name}_mean`);
-  return keys.find((key) => !isEmpty(rows, key));
-}
-
 const averageColumn = (key) => [key.replace(/_mean$/, "").replaceAll("_", " "), key];
 
-/** For each column that has a value: its heading, and its key in the rows. The score follows the settings. */
-function columns({ rows, parameters }, score) {
+/** For each column that has a value: its heading, and its key in the rows. The score comes early, for a phone. */
+function columns({ rows, parameters, ranked_by }) {
+  const score = [ranked_by, ...AVERAGES].map((name) => `${name}_mean`).find((key) => !isEmpty(rows, key));
   const estimated = Object.keys(rows[0] ?? {}).filter((key) => /^estimated_.*_mean$/.test(key));
   const averages = [...AVERAGES.map((name) => `${name}_mean`), ...estimated];
   const counts = { ...COUNTS, settled: `settled below ${shownSetting(rows[0]?.tolerance)}` };
@@ -46,8 +41,8 @@ function columns({ rows, parameters }, score) {
   return [
     ["point", "point"],
     ["rank", "rank"],
-    ...parameters.map((path) => [path, path]),
     ...(score ? [averageColumn(score)] : []),
+    ...parameters.map((path) => [path, path]),
     ...Object.entries(counts).map(([key, heading]) => [heading, key]),
     ...averages.filter((key) => key !== score).map(averageColumn),
     ["decay rate", "decay_rate"],
@@ -57,8 +52,7 @@ function columns({ rows, parameters }, score) {
 /** `choose` takes changes to the order, or a point to look at. */
 export function statistics(page, { sort, descending }, choose) {
   const { rows } = page;
-  const score = scoreKey(page);
-  const keys = Object.fromEntries(columns(page, score));
+  const keys = Object.fromEntries(columns(page));
   const column = (key) => rows.map((row) => row[key]);
   const digitsOf = (key) => digitsFor(column(key), /likelihood|evidence/.test(key) ? 6 : 3);
   const digits = Object.fromEntries(Object.values(keys).map((key) => [key, digitsOf(key)]));
@@ -78,11 +72,8 @@ export function statistics(page, { sort, descending }, choose) {
   const cells = rows.map((row) => Object.fromEntries(Object.entries(keys).map(([name, key]) => [name, text(row, key)])));
   const warnings = rows.flatMap(({ point, warnings }) => warnings.map((each) => paragraph("warning", `At point ${point}, ${each}.`)));
   const rest = warnings.splice(MOST_WARNINGS);
-  const points = table(cells, heading);
-  const place = Object.values(keys).indexOf(score);
-  for (const row of points.querySelectorAll("tr")) row.cells[place]?.classList.add("score");
   return [
-    points,
+    table(cells, heading),
     ...[...new Set(rows.map(({ scope }) => SCOPES[scope]))].map((note) => paragraph("quiet", note)),
     ...warnings,
     rest.length ? element("details", {}, element("summary", {}, `${rest.length} more warnings`), ...rest) : "",

@@ -8,7 +8,13 @@ async function shareAxis(areas, name) {
   if (!axes().every(Boolean) || !allSame(axes().map(({ title }) => title?.text))) return;
   if (!allSame(axes().map(({ type }) => type))) {
     if (axes().some(({ type }) => type === "date")) return;
-    await relayout(areas, { [`${name}.type`]: "linear", [`${name}.autorange`]: true });
+    const isPositive = ({ data }) => data.every((trace) => trace[name[0]].every((value) => value === null || value > 0));
+    const type = areas.every(isPositive) ? "log" : "linear";
+    await relayout(areas, { [`${name}.type`]: type, [`${name}.autorange`]: true });
+  }
+  if (allSame(axes().map(({ range }) => String(range)))) return;
+  if (axes().every(({ ticktext }) => (ticktext ?? []).every((text) => !Number.isNaN(Number(text))))) {
+    await relayout(areas, { [`${name}.tickmode`]: "auto" });  // ticks at one sweep's values would not suit the other
   }
   const ends = axes().flatMap(({ range }) => range);
   ends.sort((first, second) => (first < second ? -1 : 1));  // dates are texts
