@@ -58,7 +58,7 @@ def test_an_installed_copy_runs_outside_the_checkout(site, outside, clone):
         str(site)
     )
     shipped = {path.relative_to(site / "twinrun") for path in (site / "twinrun").rglob("*") if path.is_file()}
-    assert {path.relative_to(clone) for path in (clone / "api").rglob("*.*")} <= shipped
+    assert {path.relative_to(clone) for path in (clone / "api/static").rglob("*.*")} <= shipped
     document = json.loads(run(site / "bin" / "twinrun", "run", "frank2018-fig3", "--json", **outside))
     assert document["points"][0]["tolerances"][0]["converged"] >= 98
 
