@@ -34,6 +34,7 @@ _CODES = {
 class FieldProblem(TypedDict):
     field: str
     message: str
+    source: str
 
 
 class Problem(TypedDict):
@@ -47,7 +48,7 @@ class Problem(TypedDict):
 def problem(
     status: int,
     detail: str,
-    fields: Sequence[errors.Problem] = (),
+    fields: Sequence[FieldProblem] = (),
     headers: Mapping[str, str] | None = None,
     type: str | None = None,
 ) -> JSONResponse:
@@ -56,7 +57,7 @@ def problem(
         "title": HTTPStatus(status).phrase,
         "status": status,
         "detail": _printable(detail),
-        "errors": [{"field": _printable(field), "message": _printable(text)} for field, text in fields],
+        "errors": list(fields),
     }
     return JSONResponse(document, status, headers, MEDIA_TYPE)
 
@@ -65,12 +66,22 @@ def _printable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
+def _fields(error: errors.SpecError) -> list[FieldProblem]:
+    return [
+        {
+            "field": _printable(each.field),
+            "message": _printable(each.message),
+            "source": _printable(error.source(each)),
+        }
+        for each in error.problems
+    ]
+
+
 def _refused(request: Request, error: Any) -> JSONResponse:
     status = next(code for kind, code in _CODES.items() if isinstance(error, kind))
     headers = {"Retry-After": "10"} if status in (429, 503) else None
-    return problem(
-        status, str(error), getattr(error, "problems", ()), headers, PROBLEM_TYPES.get(type(error))
-    )
+    fields = _fields(error) if isinstance(error, errors.SpecError) else []
+    return problem(status, str(error), fields, headers, PROBLEM_TYPES.get(type(error)))
 
 
 def _damaged(request: Request, error: Any) -> JSONResponse:

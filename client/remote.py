@@ -67,7 +67,10 @@ def _refusal(response: httpx.Response) -> errors.TwinrunError:
     try:
         problem = json.loads(response.read())
         detail = problem["detail"]
-        fields = [(each["field"], each["message"]) for each in problem["errors"]]
+        sources = {
+            errors.Problem(each["field"], each["message"]): each.get("source", each["field"])
+            for each in problem["errors"]
+        }
     except (ValueError, KeyError, TypeError):
         return errors.ServiceError(
             f"{response.url} answered {response.status_code}; is it a twinrun service?"
@@ -76,8 +79,8 @@ def _refusal(response: httpx.Response) -> errors.TwinrunError:
         if problem.get("type") == name:
             return kind(detail)
     return (
-        errors.SpecError(*fields)
-        if fields
+        errors.SpecError(*sources, sources=sources)
+        if sources
         else _ERRORS.get(response.status_code, errors.ServiceError)(detail)
     )
 

@@ -1,6 +1,6 @@
 """The errors that twinrun raises on purpose."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 
 Warnings: TypeAlias = Iterator[tuple[str, str]]
@@ -28,9 +28,14 @@ class InputError(TwinrunError, ValueError):
 class SpecError(InputError):
     """A spec is invalid. `problems` lists each field at fault."""
 
-    def __init__(self, *problems: tuple[str, str]) -> None:
+    def __init__(self, *problems: tuple[str, str], sources: Mapping[Problem, str] | None = None) -> None:
         super().__init__(*problems)
         self.problems = [Problem(*problem) for problem in problems]
+        self._sources = sources or {}
+
+    def source(self, problem: Problem) -> str:
+        """The dotted path at which the value at fault is written, such as `sweep.filter.gain.2`."""
+        return self._sources.get(problem, problem.field)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))

@@ -34,9 +34,10 @@ function difference(before, after) {
 /** A place is a pair of offsets into `text`, whose lines always end in "\n". */
 export class CodeBox {
   #view;
+  #extensions;
 
   constructor(parent, { changed, moved }) {
-    const extensions = [
+    this.#extensions = [
       cm.yamlLanguage,
       cm.syntaxHighlighting(cm.classHighlighter),
       cm.bracketMatching(),
@@ -55,10 +56,11 @@ export class CodeBox {
       cm.EditorView.domEventHandlers({ drop: (event) => event.dataTransfer.files.length > 0 }),
       cm.EditorView.updateListener.of((update) => {
         if (update.docChanged) changed();
-        if (update.docChanged || update.selectionSet) moved();
+        const isByPointer = update.transactions.some((each) => each.isUserEvent("select.pointer"));
+        if (update.docChanged || update.selectionSet) moved(isByPointer);
       }),
     ];
-    this.#view = new cm.EditorView({ parent, extensions });
+    this.#view = new cm.EditorView({ parent, extensions: this.#extensions });
   }
 
   get text() {
@@ -67,6 +69,12 @@ export class CodeBox {
 
   get cursor() {
     return this.#view.state.selection.main.head;
+  }
+
+  /** Another text, with nothing to undo. */
+  load(doc) {
+    this.#view.setState(cm.EditorState.create({ doc, extensions: this.#extensions }));
+    this.#view.scrollDOM.scrollTop = 0;
   }
 
   /** As one step of Undo. */
@@ -83,6 +91,13 @@ export class CodeBox {
   select([anchor, head]) {
     this.#view.dispatch({ selection: { anchor, head }, scrollIntoView: true });
     this.focus();
+  }
+
+  /** While the user types, scrolls an element into view, unless that would hide the cursor. */
+  reveal(node) {
+    if (!this.#view.hasFocus || node.getBoundingClientRect().bottom <= innerHeight) return;
+    node.scrollIntoView({ block: "nearest" });
+    this.#view.dispatch({ scrollIntoView: true });
   }
 
   focus() {

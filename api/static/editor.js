@@ -4,9 +4,11 @@ import { CodeBox } from "./codebox.js";
 import { $, element, guarded, paragraph, shown } from "./dom.js";
 import * as drafts from "./drafts.js";
 import { valueOf, withKey } from "./edits.js";
-import { help } from "./help.js";
+import { help, schema } from "./help.js";
+import { dataOf, parse } from "./nodes.js";
+import { locate, pathAt } from "./places.js";
 import { get, post } from "./service.js";
-import { asYaml, keyAt, locate } from "./text.js";
+import { asYaml } from "./text.js";
 
 const FIRST = "frank2018-fig3";
 const OWN_DATA = "my measurements";
@@ -46,19 +48,32 @@ const isBlank = () => JSON.stringify(specValue()) === "{}";
 /** Whether the text is empty, only comments, or a preset as it came. */
 export const holdsNoOwnSpec = () => isBlank() || presets.some((preset) => asYaml(preset.spec) === box.text);
 
-function explain(problem) {
-  const place = locate(box.text, problem);
-  if (!place || !problem.field) return paragraph("error", [problem.field, problem.message].filter(Boolean).join(": "));
-  const onclick = () => box.select(place);
+/** With a link to its place in the text, if it has one. */
+function explain({ field, source = field, message }, place) {
+  if (!place) return paragraph("error", [source, message].filter(Boolean).join(": "));
   const line = box.text.slice(0, place[0]).split("\n").length;
-  const link = element("button", { type: "button", className: "link", onclick }, `Line ${line}, ${problem.field}`);
-  return paragraph("error", link, `: ${problem.message}`);
+  const name = [`Line ${line}`, field].filter(Boolean).join(", ");
+  const link = element("button", { type: "button", className: "link", onclick: () => box.select(place) }, name);
+  return paragraph("error", link, `: ${field ? message : message.replace(/ \(line \d+, column \d+\)/, "")}`);
 }
 
-function size({ spec: { search }, points, members, runs, store_bytes, core_seconds, warnings }) {
+/** From the top of the text down. */
+function showProblems({ errors, message }) {
+  const problems = errors?.length ? errors : [{ field: "", message }];
+  const places = locate(box.text, problems);
+  const start = (n) => places[n]?.[0] ?? Number.MAX_SAFE_INTEGER;
+  const order = [...places.keys()].sort((a, b) => start(a) - start(b));
+  $("#verdict").replaceChildren(...order.map((n) => explain(problems[n], places[n])));
+  box.mark(places.filter(Boolean));
+  box.reveal($("#below"));
+}
+
+function showSize({ spec: { search }, points, members, runs, store_bytes, core_seconds, warnings }) {
   const work = `${shown(store_bytes / 1e6)} MB, roughly ${shown(core_seconds)} core-seconds`;
-  const count = search ? `A search of at most ${shown(runs)} runs` : `${shown(runs)} runs (${shown(points)} × ${shown(members)} members)`;
-  return [paragraph("", `${count}, ${work}.`), ...warnings.map((warning) => paragraph("warning", warning))];
+  const sweep = `${shown(runs)} runs (${shown(points)} × ${shown(members)} members)`;
+  const size = paragraph("", `${search ? `A search of at most ${shown(runs)} runs` : sweep}, ${work}.`);
+  $("#verdict").replaceChildren(size, ...warnings.map((warning) => paragraph("warning", warning)));
+  box.mark([]);
 }
 
 async function check() {
@@ -67,11 +82,10 @@ async function check() {
   if (text !== box.text) return;
   const failed = answer instanceof Error;
   if (failed && !answer.status) timer = setTimeout(check, 1000);
-  const problems = answer.errors?.length ? answer.errors : [{ field: "", message: answer.message }];
-  $("#verdict").replaceChildren(...(failed ? problems.map(explain) : size(answer)));
   if (isBlank()) $("#verdict").replaceChildren(paragraph("quiet", "Type a spec, choose a preset, or drop a file."));
+  else if (failed) showProblems(answer);
+  else showSize(answer);
   $("#run").disabled = $("#advise").disabled = failed;
-  box.mark(failed ? problems.map((problem) => locate(text, problem)).filter(Boolean) : []);
   listener?.(failed ? null : answer);
 }
 
@@ -81,28 +95,40 @@ function changed() {
   timer = setTimeout(check, 300);
 }
 
-async function moved() {
-  const key = keyAt(box.text, box.cursor);
-  $("#help").textContent = key ? await help(key, box.text) : "";
+/** The page does not scroll under the mouse, which may be about to drag or to click again. */
+async function moved(isByPointer) {
+  const whole = await schema();
+  const document = parse(box.text);
+  const path = pathAt(box.text, document, box.cursor);
+  $("#help").textContent = whole && path ? help(path, dataOf(document) ?? {}, whole) : "";
+  if (!isByPointer) box.reveal($("#below"));
 }
 
 function listDrafts() {
-  const option = ({ text, time }) => {
-    const name = text.match(/^name: *(.*)/m)?.[1].slice(0, 30) ?? "no name";
-    return element("option", { value: text }, `${name}, ${new Date(time).toLocaleString()}`);
+  const item = ({ text, time }) => {
+    const name = String(dataOf(parse(text))?.name ?? "no name").slice(0, 30);
+    const onclick = () => {
+      $("#drafts").open = false;
+      edit(text);
+      box.focus();
+    };
+    const label = `${name}, ${new Date(time).toLocaleString()}`;
+    return element("li", {}, element("button", { type: "button", className: "link", onclick }, label));
   };
-  $("#drafts").replaceChildren(element("option", { value: "", disabled: true, selected: true }, "restore one"), ...drafts.earlier().map(option));
-  $("#drafts").parentNode.hidden = !drafts.earlier().length;
+  $("#drafts ul").replaceChildren(...drafts.earlier().map(item));
+  $("#drafts").hidden = !drafts.earlier().length;
 }
 
 /** Replaces the whole text. The old text becomes an earlier draft, unless it is a preset. */
 export function edit(text, name = "") {
   const before = box.text || drafts.latest();
-  if (before !== text && before !== INVITATION && !presets.some((preset) => asYaml(preset.spec) === before)) drafts.setAside(before);
+  const isReadyMade = before === INVITATION || presets.some((preset) => asYaml(preset.spec) === before);
+  if (before !== text && !isReadyMade) drafts.setAside(before);
   listDrafts();
   $("#preset").value = name;
   $("#description").textContent = presets.find((preset) => preset.name === name)?.description ?? "";
-  box.replace(text);
+  $("#help").textContent = "";
+  box.load(text);
   changed();
 }
 
@@ -131,4 +157,3 @@ $("#spec-label").onclick = () => box.focus();
 $("#preset").onchange = (event) => choose(event.target.value);
 $("#editor").onsubmit = guarded(() => start("experiments", box.text));
 $("#advise").onclick = guarded(() => start("advice", box.text));
-$("#drafts").onchange = (event) => edit(event.target.value);

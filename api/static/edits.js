@@ -1,18 +1,13 @@
 // Setting or removing one key in a spec's text, and leaving the rest as the user wrote it.
 
-import { comments, endOf, isBlank, lineEnd, lineStart, nameOf, parse } from "./nodes.js";
+import { comments, dataOf, endOf, isBlank, lineEnd, lineStart, nameOf, parse } from "./nodes.js";
 import { inline, isMapping } from "./text.js";
 import { isMap, isScalar } from "./vendor.js";
 
 /** Null if the text is not a YAML mapping. */
 export function valueOf(text) {
   const document = parse(text);
-  try {
-    const value = document.errors.length ? null : (document.toJS() ?? {});
-    return isMapping(value) ? value : null;
-  } catch {
-    return null; // an alias has no anchor, or repeats too much
-  }
+  return document.errors.length ? null : dataOf(document);
 }
 
 const at = (value, path) => path.reduce((inner, key) => inner?.[key], value);

@@ -1,9 +1,38 @@
 // A spec's text as the nodes of a YAML parser. A node's `range` starts with the offsets of its two ends.
 
+import { isMapping } from "./text.js";
 import { isScalar, parseDocument, yamlLanguage } from "./vendor.js";
 
+const OPTIONS = { merge: true, prettyErrors: false, logLevel: "error" };
+
+/** With spaces for the comments and line breaks within brackets, so that every offset stays. */
+function withBracketsOnOneLine(text) {
+  let depth = 0;
+  return text.replace(/"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(?<!\S)#.*|[[\]{}\n]/g, (token) => {
+    if ("[{".includes(token)) depth += 1;
+    if ("]}".includes(token)) depth -= 1;
+    return depth > 0 && "#\n".includes(token[0]) ? " ".repeat(token.length) : token;
+  });
+}
+
 /** With `errors` if the text is not valid YAML. The nodes are then the parser's best guess. */
-export const parse = (text) => parseDocument(text, { merge: true, prettyErrors: false });
+export function parse(text) {
+  const strict = parseDocument(text, OPTIONS);
+  if (!strict.errors.length) return strict;
+  // The service's parser allows any indentation within brackets.
+  const lenient = parseDocument(withBracketsOnOneLine(text), OPTIONS);
+  return lenient.errors.length ? strict : lenient;
+}
+
+/** A parsed text as plain data, or null if that is no mapping. */
+export function dataOf(document) {
+  try {
+    const data = document.toJS() ?? {};
+    return isMapping(data) ? data : null;
+  } catch {
+    return null; // an alias has no anchor, or repeats too much
+  }
+}
 
 export const nameOf = (pair) => (isScalar(pair.key) ? pair.key.source : undefined);
 

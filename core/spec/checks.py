@@ -21,19 +21,13 @@ from ..schema.messages import sections_in, tag_of
 from ..schema.section import steps_in
 from . import draws
 from .events import check_events
+from .problems import check_all
 
 
 def check(point: Point) -> None:
     """Raise a `SpecError` if the sections do not fit each other."""
     _check_series(point)
-    _check_times(point)
-    _check_input_file(point)
-    point.model.check(point.time.dt, "model")
-    _check_truth(point)
-    _check_inputs(point)
-    check_events(point)
-    _check_starts(point)
-    point.observations.check(point.dim, point.time.dt)
+    check_all(lambda: _check_times(point), lambda: _check_system(point))
     _ = point.truth_noise_root, point.observations.periods and point.tables.periods
     _check_records(point)
     _check_timing(point)
@@ -52,6 +46,16 @@ def check(point: Point) -> None:
         _check_measurements(point)
     if point.observations.has_formula:
         _check_noise_size(point)
+
+
+def _check_system(point: Point) -> None:
+    """The model, and then how it starts and is observed."""
+    _check_input_file(point)
+    point.model.check(point.time.dt, "model")
+    _check_truth(point)
+    _check_inputs(point)
+    check_events(point)
+    check_all(lambda: _check_starts(point), lambda: point.observations.check(point.dim, point.time.dt))
 
 
 def _check_noise_size(point: Point) -> None:

@@ -10,25 +10,24 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from ..diagnostics import VARIABLES
 from ..diagnostics.states.restart import RESTART
 from ..engine.point import Point
 from ..engine.restarting import EarlierRuns
 from ..engine.sections import Sections
-from ..errors import SpecError
+from ..errors import Problem, SpecError
 from ..observing.names import listed
 from ..observing.overview import Overview, overview
 from ..observing.series import KEY, Label, written
 from ..observing.table import Reader
 from ..observing.time_grid import is_between
-from ..schema.messages import explained, shown
-from ..schema.section import suggestion
+from ..schema.messages import shown
 from . import allowance, ranges
 from .files import Files
 from .limits import DEFAULT, NONE, Limits
 from .overrides import override
+from .problems import Change, header_of, source_of, swept_change, unknown_keys, unvaried
 from .reading import plain
 from .restart import Restart, RestartReader
 from .saved_times import own_end, shared_save_every, unaliased_save_every
@@ -85,15 +84,9 @@ class Experiment:
             raise SpecError(
                 ("", f"a spec is a mapping with the keys model, filter and time, not {shown(spec)}")
             )
-        if unknown := [key for key in spec if key not in Spec.model_fields]:
-            raise SpecError(
-                *((k[:100], f"unknown key; {suggestion(k, Spec.model_fields)}") for k in unknown[:20])
-            )
-        try:
-            given = {key: spec[key] for key in Header.model_fields if spec.get(key) is not None}
-            header = Header.model_validate(given)
-        except ValidationError as error:
-            raise explained(error, Header) from None
+        if unknown := unknown_keys(spec):
+            raise SpecError(*unknown)
+        header = header_of(spec)
         self.name, self.tolerances = header.name, header.tolerances
         self.save = list(dict.fromkeys(header.save))
         self.sweep = header.sweep
@@ -332,8 +325,7 @@ class Experiment:
                 if head not in Sections.model_fields and not (
                     self.search and group != "sweep" and head == "search"
                 ):
-                    remedy = suggestion(head, Sections.model_fields)
-                    raise SpecError((f"{group}.{path}", f"{head} is not a section that can vary; {remedy}"))
+                    raise unvaried(group, path)
                 if group != "sweep" and path in self.sweep:
                     raise SpecError((f"{group}.{path}", "is also in sweep; keep one"))
         for path, values in self.sweep.items():
@@ -458,9 +450,28 @@ class Experiment:
         try:
             yield
         except SpecError as error:
-            if not (self.shape or self.trials):
-                raise
-            raise SpecError(*((f, f"{m} ({self.label(index)})") for f, m in error.problems)) from None
+            raise self.blaming(index, error) from None
+
+    def blaming(self, index: int, error: SpecError) -> SpecError:
+        """The error with the point's label, and with the places in the spec that give it its values."""
+        if not (self.shape or self.trials):
+            return error
+        base, values = self.setting_of(index)
+        case, places = self._position(base)
+        own = {} if case is None else self.cases[case]
+        changes = [Change(path, f"cases.{case}.{path}") for path in own]
+        changes += [swept_change(path, self.sweep[path], place) for path, place in places.items()]
+        for path in values:
+            is_own = path in ranges.own_ranges(case or "", own)
+            changes.append(
+                Change(path, f"cases.{case}.search.over.{path}" if is_own else f"search.over.{path}")
+            )
+        label = self.label(index)
+        sources = {
+            Problem(each.field, f"{each.message} ({label})"): source_of(each, changes)
+            for each in error.problems
+        }
+        return SpecError(*sources, sources=sources)
 
     def label(self, index: int) -> str:
         given = self.parameters(index).items()

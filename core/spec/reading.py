@@ -17,6 +17,7 @@ from ..schema.messages import shown
 from . import yaml12
 from .limits import DEFAULT, Limits
 from .screening import screen_json, screen_toml
+from .yaml_errors import mistakes
 
 Syntax = Literal["json", "yaml", "toml"]
 
@@ -77,10 +78,7 @@ def parse(text: str, syntax: Syntax, limits: Limits = DEFAULT) -> Any:
     except MarkedYAMLError as error:
         if "nesting depth" in str(error.problem):
             raise SpecError(("spec", limits.refusal("depth"))) from None
-        mark = error.problem_mark
-        place = f" (line {mark.line + 1}, column {mark.column + 1})" if mark else ""
-        odd = mark and re.search("[\t\xa0]", text) and "; look for a tab or a no-break space"
-        reason = f"{error.problem}{place}{odd or ''}"
+        raise SpecError(*(("", f"not valid YAML: {each}") for each in mistakes(text, error))) from None
     except RecursionError:
         raise SpecError(("spec", limits.refusal("depth"))) from None
     except (ValueError, YAMLError, TypeError, LookupError, AttributeError, OverflowError) as error:

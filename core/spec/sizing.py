@@ -34,6 +34,7 @@ from .continuing import check_continues, check_fields, check_resumable
 from .experiment import Experiment
 from .limits import Limits
 from .memory import check_run_memory, check_saved_memory, working_bytes_each
+from .problems import joined
 from .saved_times import common_times
 from .search import CHAINS, SHARES, Search
 from .stability import of_the_equations
@@ -359,10 +360,11 @@ def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[C
     for first in range(0, len(indices), _CHECKED_AT_ONCE):
         some = indices[first : first + _CHECKED_AT_ONCE]
         found = variants.bound([*map(experiment.setting_of, some)])
-        for checked, places in sorted(found, key=lambda pair: pair[1][0]):
+        found = sorted(found, key=lambda pair: pair[1][0])
+        for checked, places in found:
             if isinstance(checked, SpecError):
-                with experiment.at(some[places[0]]):
-                    raise checked
+                refused = ((some[at[0]], each) for each, at in found if isinstance(each, SpecError))
+                raise joined(experiment.blaming(index, error) for index, error in refused)
             yield checked, some[places[0]]
 
 

@@ -21,7 +21,7 @@ _SCALARS = {
 _MOST_DIRECTIVES = 100  # the parser compares each with all before it
 
 
-class _Loader(_Base):
+class Loader(_Base):
     yaml_implicit_resolvers = {
         None: [(_TAG + tag, re.compile(rf"({pattern})\Z", re.ASCII)) for tag, pattern in _SCALARS.items()]
     }
@@ -38,7 +38,7 @@ class _Loader(_Base):
 
 
 # YAML 1.1 reads 010 as eight.
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
+Loader.add_constructor(_TAG + "int", lambda loader, node: int(node.value))
 
 
 def _measure(text: str, limits: Limits) -> None:
@@ -50,7 +50,7 @@ def _measure(text: str, limits: Limits) -> None:
     total = 0
     letters = 0
     most_letters = max(limits.body_bytes, 2 * len(text))
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.parse(text, Loader):
         if isinstance(event, yaml.ScalarEvent):
             total, letters = total + 1, letters + len(event.value) + len(event.tag or "")
             sizes[event.anchor] = 1, len(event.value)
@@ -72,4 +72,4 @@ def _measure(text: str, limits: Limits) -> None:
 
 def load(text: str, limits: Limits) -> Any:
     _measure(text, limits)
-    return yaml.load(text, _Loader)
+    return yaml.load(text, Loader)

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from ...core.errors import SpecError
 from ...core.observing.table import Reader
 from ...core.spec.experiment import Experiment
 from ...core.spec.limits import Limits
+from ...core.spec.problems import with_other_problems
 from ...core.spec.restart import RestartReader
 from ...core.spec.sizing import Sizing, sizing
 from ..documents import Validation
@@ -40,7 +42,10 @@ class Plan:
         reader: Reader | None = None,
         restart_reader: RestartReader | None = None,
     ) -> "Plan":
-        experiment = Experiment(spec, limits, reader, restart_reader)
+        try:
+            experiment = Experiment(spec, limits, reader, restart_reader)
+        except SpecError as error:
+            raise with_other_problems(error, spec, limits) from None
         return cls(experiment, sizing(experiment))
 
     @property

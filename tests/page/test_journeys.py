@@ -20,7 +20,7 @@ def test_from_a_preset_to_a_plot_to_a_download(server, page, tmp_path):
     expect(page.locator("#verdict")).to_contain_text("100 runs")
     paste_spec(page, "name: my draft")
     page.get_by_label("Preset").select_option("frank2018-modes")
-    expect(page.get_by_label("Earlier drafts")).to_contain_text("my draft")
+    expect(page.locator("#drafts")).to_contain_text("my draft")
     expect(page.locator("#verdict")).to_contain_text("500 runs")
     text = spec_text(page).replace("members: 100", "members: 16").replace("end: 500", "end: 100")
     paste_spec(page, text.replace("gain:", "gian:"))

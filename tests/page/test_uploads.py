@@ -78,7 +78,8 @@ def test_the_preview_names_the_file_of_a_restored_draft(home, tmp_path):
     upload(home, tmp_path / "second.csv", "time,y\n0,1\n1,2\n")
     home.reload()
     expect(home.locator("#uploaded")).to_contain_text("second.csv has 2 rows")
-    home.get_by_label("Earlier drafts").select_option(index=1)
+    home.get_by_text("Earlier drafts").click()
+    home.locator("#drafts").get_by_role("button").first.click()
     expect(home.locator("#uploaded")).to_contain_text("first.csv has 3 rows")
     assert spec_text(home) == first
 
