@@ -62,6 +62,7 @@ def test_choices_are_in_the_address_and_the_csv_and_a_diverged_cell_can_be_chose
     expect(page.get_by_text("there is no point 99")).to_be_in_viewport()
 
 
+@pytest.mark.slow
 def test_a_phone_shows_the_score(server, page, square):
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(f"{server.url}/#/experiments/{square}")
