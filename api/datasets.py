@@ -59,7 +59,7 @@ async def dataset(
     service: TheService,
     format: _Format = "{}",
 ) -> Dataset:
-    """How the file is read with this `format`. With none, it is what the upload answered."""
+    """How the file is read with this `format`. Without one, the reply is the same as to the upload."""
     given = _format(format)
     return await _in_turn(request, service, id, lambda: service.datasets.describe(id, given))
 

@@ -113,7 +113,7 @@ def cancel(id: Id, service: TheService) -> ExperimentStatus:
 
 @router.post("/experiments/{id}/resume", status_code=202)
 def resume(id: Id, service: TheService) -> ExperimentStatus:
-    """Go on with an experiment that has ended: compute the blocks that are missing, failed or damaged."""
+    """Continue an experiment that has ended: compute the runs that are missing, failed or damaged."""
     return service.resume(id)
 
 

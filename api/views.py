@@ -50,7 +50,7 @@ def details(
         str | None, Query(max_length=200, description="For `fit`: one measured column.")
     ] = None,
 ) -> Details:
-    """What goes with one kind of plot: its numbers as tables, how to read them, and what can be chosen."""
+    """The numbers behind one kind of plot, as tables, with notes on reading them and the plot's options."""
     plots.check(kind, run.store)
     with decoding():
         return _DETAILS[kind](replace(run, column=column))

@@ -27,7 +27,7 @@ from twinrun.core.spec.priors import AnyPrior
 from twinrun.core.spec.schema import Spec
 from twinrun.core.spec.search import Choice, Search, Span
 from twinrun.service.documents import Convergence, PointAdvice, PointStatistics, SearchAnswer
-from twinrun.service.live.documents import FilterStatus
+from twinrun.service.live.documents import FilterStatus, FilterSummary
 from twinrun.service.settings import Settings
 from typer.main import get_command
 
@@ -101,10 +101,13 @@ def commands():
     return paragraphs(parts)
 
 
-def document(kind):
-    properties = TypeAdapter(kind).json_schema()["properties"]
-    rows = [(f"`{key}`", about.get("description", "")) for key, about in properties.items()]
-    return table(["key", "meaning"], rows)
+def document(*kinds):
+    """List the bases of a document before it, since its schema lacks the docstrings of inherited keys."""
+    meanings = {}
+    for kind in kinds:
+        for key, about in TypeAdapter(kind).json_schema()["properties"].items():
+            meanings[key] = about.get("description", meanings.get(key, ""))
+    return table(["key", "meaning"], [(f"`{key}`", meaning) for key, meaning in meanings.items()])
 
 
 def variables():
@@ -182,7 +185,7 @@ def tables():
         "tolerances": document(Convergence),
         "advice": document(PointAdvice),
         "answer": document(SearchAnswer),
-        "filter": document(FilterStatus),
+        "filter": document(FilterSummary, FilterStatus),
         "variables": variables(),
         "routes": routes(),
         "errors": errors(),

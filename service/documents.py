@@ -29,14 +29,15 @@ class ExperimentStatus(TypedDict):
     name: str
     state: State
     runs_total: int
-    """Of a search: its budget until it has succeeded."""
+    """The number of runs. For a search it is the budget, until the search has succeeded."""
     runs_done: int
     """Runs with an outcome, failed ones included."""
     progress: float
     """The share done, from 0 to 1. While the experiment runs, parts of runs count. If it is `open_ended`,
     this is only the share of its budget that it has used."""
     seconds_left: float | None
-    """At the pace of the last minute. Null until that is known, for a search, and unless it is running."""
+    """The time left, at the pace of the last minute. Null until that is known, for a search, and unless the
+    experiment is running."""
     error: str | None
     """Why the experiment failed."""
     warnings: list[str]
@@ -67,13 +68,13 @@ class ExperimentPage(TypedDict):
 @described
 class Validation(TypedDict):
     spec: dict[str, Any]
-    """With its defaults filled in."""
+    """The spec, with its defaults filled in."""
     points: int
     members: int
     runs: int
-    """Of a search: its budget, which is the most that it may use."""
+    """The number of runs. For a search it is the budget, which is the most that the search may use."""
     store_bytes: int
-    """Before compression."""
+    """The size of the store before compression."""
     memory_bytes: int
     """An estimate of what the smallest possible block adds to a worker's memory."""
     core_seconds: float
@@ -82,7 +83,7 @@ class Validation(TypedDict):
     data: NotRequired[Overview]
     """How the measurements were read, and what the first point does with them."""
     input_data: NotRequired[Overview]
-    """The same for `inputs.data`."""
+    """How the file `inputs.data` was read."""
 
 
 @described
@@ -99,12 +100,12 @@ class Dataset(TypedDict):
 
 @described
 class Average(TypedDict):
-    """Of one number per run."""
+    """A score that has one number for each run, summarised over the members."""
 
     mean: float | None
     median: float | None
     ci95: list[float] | None
-    """For the mean, within the point's `scope`; null unless two runs differ."""
+    """The 95% interval of the mean, within the point's `scope`. Null unless two runs differ."""
 
 
 @described
@@ -136,7 +137,7 @@ class Convergence(TypedDict):
 
 @described
 class Difference(TypedDict):
-    """This point's score less that of the first in rank, member by member."""
+    """This point's score minus the best point's, compared member by member."""
 
     from_point: int
     mean: float
@@ -145,7 +146,7 @@ class Difference(TypedDict):
 
 @described
 class Summary(TypedDict):
-    """Of a variable over the members; of its last values, if it changes over time."""
+    """A stored variable, summarised over the members. If it changes with time, its last values are used."""
 
     mean: float | list[float | None] | None
     median: float | list[float | None] | None
@@ -156,7 +157,8 @@ class Summary(TypedDict):
 
 @described
 class GroupStatistics(TypedDict):
-    """Of a group's values after the burn-in. What the filter cannot give is null."""
+    """The scores of one group of observations after the burn-in. A score that the filter cannot give is
+    null."""
 
     passive: bool
     """Whether the group was kept from the filter."""
@@ -173,8 +175,9 @@ class GroupStatistics(TypedDict):
     """Desroziers's estimate of the noise's standard deviation, with an interval even from one run; null for a
     passive group."""
     rank_histogram: list[int] | None
-    """How often 0, 1, 2, ... forecast particles, with noise, lay below a value; or so many tenths of a
-    Gaussian. It is flat if spread and noise are right."""
+    """How often 0, 1, 2, ... forecast particles, with noise added, lay below an observed value. For a
+    Gaussian filter, how often the value lay in each decile. It is flat if the spread and the noise are
+    right."""
     impact: Average | None
     """The degrees of freedom for signal that the group gives one analysis: its part of the trace of HK."""
 
@@ -234,9 +237,11 @@ class PointStatistics(TypedDict):
     lead_crps: NotRequired[list[LeadAverage]]
     """On data, for each lead: the continuous ranked probability score of the forecasts of measurements."""
     lead_log_score: NotRequired[list[LeadAverage]]
-    """The mean log density that those forecasts gave the measurements; higher is better."""
+    """On data, for each lead: the mean log density that the forecasts gave the measurements. Higher is
+    better."""
     lead_coverage: NotRequired[list[LeadAverage]]
-    """The share of the measurements that lay in the 95% interval of those forecasts."""
+    """On data, for each lead: the share of the measurements that lay in the 95% interval of their
+    forecast."""
     lead_origins: NotRequired[list[int]]
     """On data, for each lead: how many forecasts could be scored, because a measurement lies that far
     ahead."""
@@ -393,15 +398,15 @@ class Proposal(TypedDict):
     """The proposal in one sentence."""
     components: list[int]
     names: list[str] | None
-    """Of those components, if the model names them."""
+    """The names of the components, if the model has names."""
     places: NotRequired[dict[str, list[float] | list[str]]]
     """On a grid: the `field` of each component, and its coordinate along each axis."""
     gain: float | None
-    """For `tangent_splitting`; null for a map, as are the next two."""
+    """A gain for `tangent_splitting`. For a map it is null, as is `decay_rate`."""
     decay_rate: float | None
     check: dict[str, Any] | None
-    """A spec that tries the proposal on 100 members, or on a grid 2, that start 0.01 away; null too if the
-    inputs or the time would end too soon for that."""
+    """A spec that tests the proposal with 100 members, or 2 on a grid, which start 0.01 from the truth. Null
+    for a map, or if the inputs or the time would end too soon for the test."""
     converged: NotRequired[int]
     """How many of those members converged, if the check was run."""
 
@@ -424,14 +429,15 @@ class PointAdvice(TypedDict):
     point: int
     """The point's number, from 0."""
     parameters: dict[str, Any]
-    """Under `case`, the point of the spec that this advice is for."""
+    """Its `case` names the point of your spec that this advice is about."""
     verdict: Verdict
-    """Whether the observations show enough to find the truth; marginal if that hangs on an exponent near
-    0."""
+    """Whether the observations are enough to find the truth. It is marginal if the answer depends on the sign
+    of an exponent near 0."""
     verdict_for: Literal["tangent_splitting", "the best filter"]
     """The filter that the verdict is about: `tangent_splitting`, or for a linear system `the best filter`."""
     own_filter: OwnFilter
-    """For the spec's filter: its `name`, a `verdict` that may be unknown, a `decay_rate` and the `reason`."""
+    """The answer for the spec's own filter: its `name`, a `verdict` that may be unknown, a `decay_rate` and
+    the `reason`."""
     findings: list[str]
     """The answers in sentences, the verdict first."""
     rest_time: float | None
@@ -450,19 +456,22 @@ class PointAdvice(TypedDict):
     """How well H sees each Lyapunov vector, apart from the faster ones. With the vectors as the columns of Q,
     it is the time average of the diagonal of R in the QR factorisation of H'HQ."""
     detectable: list[bool]
-    """Whether H sees each Lyapunov vector; false too if its detectability is still dying away."""
+    """For each Lyapunov vector, whether H sees it. It is also false if the vector's detectability is still
+    falling towards 0."""
     gain: float | None
     """The gain of the spec's `tangent_splitting`; null if the spec has another filter."""
     least_gain: float | None
-    """What the gain of `tangent_splitting` must exceed; null if no gain will do, and for a map."""
+    """The value that the gain of `tangent_splitting` must exceed. Null if no gain is enough, and for a
+    map."""
     decay_rate: float | None
-    """The predicted slope of ln(error) for `tangent_splitting` with `gain`; null if `gain` is."""
+    """The predicted slope of ln(error) for `tangent_splitting` with this `gain`. Null if `gain` is null."""
     proposal: Proposal
-    """The `components` to observe and their `names`, with a `gain` and its `decay_rate`; all that as a
-    `summary`; a spec to `check` them, and how many members `converged`."""
+    """A proposal of what to observe. It has the `components` and their `names`, a `gain` with its
+    `decay_rate`, and a `summary` in words. `check` is a spec that tests the proposal, and `converged` counts
+    the members that passed."""
     warnings: list[str]
-    """About free runs that blew up, which the advice leaves out; an interval that hides a mode; or the inputs
-    that it rests on."""
+    """Why the advice may mislead: free runs blew up and were left out, the observation interval hides a mode,
+    or the advice depends on the inputs."""
 
 
 @described
@@ -482,12 +491,12 @@ class Statistics(TypedDict):
     scopes: dict[Scope, str]
     """What the scopes of these points mean."""
     search: NotRequired[list[SearchAnswer]]
-    """For each case, at each combination of swept values."""
+    """The answer of each search: one for each case and each combination of swept values."""
     advice: NotRequired[Advice]
     """Only of an advice experiment, whose `points` have no scores."""
     ranked_by: NotRequired[str]
     best: NotRequired[list[Best]]
-    """The first in rank of each case, the best case first."""
+    """The best point of each case, with the best case first."""
     indistinguishable: NotRequired[list[int]]
     """The points of any case that the evidence does not separate from the first in rank."""
     points_total: int

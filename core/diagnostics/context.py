@@ -22,16 +22,16 @@ _MOST_UNRENEWED = 10  # steps
 
 
 class AdviceFor(Section):
-    """What the free runs of an advice experiment leave out of the spec that they stand for."""
+    """The filter and the observation interval that advice is about, which its free runs leave out."""
 
     filter: Annotated[str, Field(pattern=r"^[a-z0-9_]{1,60}$")]
     """The name of the filter in the spec that the advice is about."""
     interval: Positive | None = None
     """The `observations.interval` of the spec that the advice is about."""
     gain: NonNegative | None = None
-    """That of a `tangent_splitting` that observes continuously. The free runs have no need to run it."""
+    """The filter's gain, if it is `tangent_splitting` with continuous observations."""
     directions: Count | None = None
-    """How many directions that filter corrects."""
+    """The number of directions that the filter corrects, if it is `tangent_splitting`."""
 
 
 class Diagnostics(Section):

@@ -47,8 +47,8 @@ class Unknown(Section):
     drift: NonNegative = 0.0
     """The variance that the parameter's estimate gains per unit time. Use 0 for a constant."""
     per_site: bool = False
-    """Estimate a value at each site of the ring or grid, as for a field of bias. Each has the `guess`,
-    `variance` and `drift`, independently of the others."""
+    """Estimate a separate value at each site of the ring or grid, as for a field of biases. Each value starts
+    from the same `guess` and `variance`, and drifts independently."""
 
 
 def _check_per_site(name: str, setting: Setting) -> None:

@@ -12,7 +12,8 @@ from ..tracing import floats
 
 
 class FieldCovariance(Section):
-    """A covariance that needs no matrix. Different fields are not correlated."""
+    """A covariance given by standard deviations and a correlation length. Different fields are
+    uncorrelated."""
 
     std: Stds = 1.0
     """The standard deviation: one number, one for each component, an expression, or a mapping by field."""

@@ -15,10 +15,10 @@ class Axis(Section):
     """One axis of a grid."""
 
     points: Annotated[Count, Field(ge=3)]
-    """How many. Numbers whose only factors are 2, 3 and 5 are quickest; between walls, one more than such a
-    number."""
+    """The number of grid points. Transforms are quickest if its only prime factors are 2, 3 and 5 or, between
+    walls, if it is one more than such a number."""
     length: Positive
-    """Once around a periodic axis, or from wall to wall."""
+    """The length of the axis: once around if it is periodic, and otherwise from wall to wall."""
     start: float = 0.0
     """The coordinate of the first point."""
     periodic: bool = True
@@ -38,10 +38,10 @@ class Axis(Section):
 
 
 class Grid(Section):
-    """Where the values of a field lie."""
+    """A regular grid with one, two or three axes."""
 
     x: Axis
-    """The axis whose neighbours are next to each other in the state."""
+    """The first axis. Neighbours along it are next to each other in the state vector."""
     y: Axis | None = None
     """A second axis."""
     z: Axis | None = None

@@ -24,7 +24,7 @@ _Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Land(Section):
-    """The cells that some fields lack."""
+    """A land mask: the grid cells in which some fields have no value."""
 
     fields: Annotated[list[_Name], Field(min_length=1, max_length=1000)]
     """The fields that share this mask."""
@@ -47,7 +47,7 @@ class Mesh(Section):
     z: _Coordinates = None
     """The levels: depths, heights or pressures."""
     periods: dict[Literal["x", "y"], Positive] = {}
-    """The length once around `x` or `y`, if its end joins its start."""
+    """The period of `x` or `y`, for an axis whose end joins its start."""
     surface: Index | None = None
     """Which level is at the surface, counted from 0. The default is the one nearest zero."""
     without_levels: Annotated[list[_Name], Field(max_length=1000)] = []
@@ -55,7 +55,7 @@ class Mesh(Section):
     land: Annotated[list[Land], Field(max_length=1000)] = []
     """The cells that are left out of the state."""
     dimensions: dict[AxisName, _Name] = {}
-    """What the store calls the axes `x`, `y` and `z`."""
+    """The names that the store gives to the axes `x`, `y` and `z`."""
 
     def __hash__(self) -> int:
         return hash((self.shape, *(each.mask for each in self.land)))

@@ -19,9 +19,10 @@ class Every(Section):
     """Evenly spaced times."""
 
     every: Positive
-    """The time from one to the next."""
+    """The time from one event to the next."""
     start: float | None = None
-    """The first time. By default they are the multiples of `every`: t = 0, and those in a spin-up too."""
+    """The time of the first event. By default there is one at every multiple of `every`, including t = 0 and
+    the times of a spin-up."""
 
 
 class Event(Section):
@@ -31,10 +32,12 @@ class Event(Section):
         Annotated[list[float], Field(max_length=100_000)] | Every | str,
         one_of("a list of times, {every, start} with every above 0, the name of an input, or measurements"),
     ]
-    """A list of times; `{every, start}`; the name of an input, for each row where it has a value; or
-    `measurements`, for the time of each row of the data."""
+    """When the event happens. Give a list of times, or `{every, start}` for evenly spaced ones. The name of
+    an input means every row in which that input has a value, and `measurements` means every row of the
+    data."""
     set: Annotated[dict[str, Expression], Field(min_length=1, max_length=200)]
-    """The new value of some variables. Each expression sees the state before the event."""
+    """A mapping from variables to expressions for their new values. Each expression uses the state from
+    before the event."""
 
     def trigger(self, inputs: tuple[str, ...]) -> int | None:
         """The number of the input at whose rows it happens."""

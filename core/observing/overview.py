@@ -44,11 +44,12 @@ class Overview(TypedDict):
     missing: int
     """The count of missing values in all the columns that are used."""
     records: NotRequired[int]
-    """If the rows are records: how many of them are used."""
+    """For a file of records: the number that are used."""
     outside: NotRequired[int]
-    """And how many are not, since they lie outside the grid or have no place."""
+    """For a file of records: the number that are left out, because they lie outside the grid or have no
+    position."""
     series: NotRequired[int]
-    """With `observations.series`: how many there are."""
+    """With `observations.series`: the number of series."""
 
 
 def _uses(table: Table, roles: Mapping[str, str], unused: str) -> Iterator[tuple[str, str, int | None]]:

@@ -138,7 +138,7 @@ PRESETS = {
         },
     ),
     "miyoshi2011": Preset(
-        "Lorenz 96 with one half observed, as land is, and the other not, as the ocean is: the LETKF",
+        "Lorenz 96 with one half observed (the land) and the other not (the ocean): the LETKF",
         _lorenz96(
             40,
             {"operator": components(*range(20)), "interval": 0.05},

@@ -29,7 +29,7 @@ PRESETS = {
         },
     ),
     "kolmogorov-splitting": Preset(
-        "That flow: the exponents that are not negative, and the modes that splitting and nudging need",
+        "Turbulent flow: how many observed modes tangent splitting and nudging need",
         _KOLMOGOROV,
         {
             "observations": {"operator": {"kind": "fourier", "count": 21}},

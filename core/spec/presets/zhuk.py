@@ -65,8 +65,12 @@ _RHO = 1.00207  # Theorem 3's: |x| + q / (2 beta Tr P) at t = 0, with beta = 7.5
 
 PRESETS = {
     "zhuk2019-fig1": Preset("Burgers with 5 of 8 components observed, from far away", _2019),
-    "zhuk2019-fig2": Preset("The same with 4 components", _2019, {_OPERATOR: components(1, 3, 5, 7)}),
-    "zhuk2019-fig3": Preset("The same with 3 components", _2019, {_OPERATOR: components(1, 3, 5)}),
+    "zhuk2019-fig2": Preset(
+        "Burgers with 4 of 8 components observed, from far away", _2019, {_OPERATOR: components(1, 3, 5, 7)}
+    ),
+    "zhuk2019-fig3": Preset(
+        "Burgers with 3 of 8 components observed, from far away", _2019, {_OPERATOR: components(1, 3, 5)}
+    ),
     "zhuk2019-bounds": Preset("The bounds (15), (17) and (21) against the Riccati solution", _2019, _BOUNDS),
     "zhuk2019-fixed-time": Preset(
         "Corollary 3.4: after the time sigma, P is bounded however large it began", _2019, _FIXED_TIME
