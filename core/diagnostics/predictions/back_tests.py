@@ -14,7 +14,7 @@ _FORECAST_SECONDS = 5e-5  # in Python
 _LEADS = Condition("diagnostics.leads", lambda context: context.options.leads)
 _SCORES = {
     "crps": "the mean continuous ranked probability score of the forecasts of measurements that far ahead",
-    "log_score": "the mean log density of the measurements under the forecasts at each lead; higher is better",
+    "log_score": "the mean log density that each lead's forecasts gave the measurements; higher is better",
     "coverage": "the share of the measurements that lay in the 95% interval of the forecasts at each lead",
 }
 SCORES = tuple(f"lead_{score}" for score in _SCORES)
