@@ -358,6 +358,8 @@ class _Large(Potter):
     """It takes the observations at once, unless they are so informative that this would lose digits."""
 
     at_once: Information
+    took_at_once: Integer = 0
+    """Whether the latest update did."""
     misfit: PerRun = zeros()
     log_det: PerRun = zeros()
 
@@ -366,7 +368,8 @@ class _Large(Potter):
         y = self.at_once.y
         sensor.apply(state.root, y)
         self.noise.apply(y)
-        if single_run() and anywhere(frobenius(y) < _MOST_SIGNAL):
+        self.took_at_once = int(single_run() and anywhere(frobenius(y) < _MOST_SIGNAL))
+        if single_run() and self.took_at_once:
             self.residuals[:] = sensor.innovation
             self.noise.apply(self.residuals)
             self.misfit, log_det = self.at_once.update(self.residuals, state.root, state.estimate)
@@ -376,6 +379,7 @@ class _Large(Potter):
             self.misfit, self.log_det = self.summed_score()
 
     summed_score = Potter.score
+    correct_by_gains = Potter.correct
 
     @kernel
     def score(self) -> tuple[Lanes, Lanes]:
@@ -383,9 +387,13 @@ class _Large(Potter):
 
     @kernel
     def correct(self, sensor: Sensor, state: RootState, innovation: Vector, target: Vector) -> None:
-        """The gain is P H' inverse(R), with the P of after the update."""
-        self.weighted[:] = innovation
-        self.noise.apply(self.weighted)
-        self.change[:] = self.h.T @ self.weighted
-        self.f[:] = state.root.T @ self.change
-        target += state.root @ self.f
+        """The gain is P H' inverse(R), with the P of after the update. That loses as many digits as an
+        update at once does, so it serves only after one."""
+        if self.took_at_once:
+            self.weighted[:] = innovation
+            self.noise.apply(self.weighted)
+            self.change[:] = self.h.T @ self.weighted
+            self.f[:] = state.root.T @ self.change
+            target += state.root @ self.f
+        else:
+            self.correct_by_gains(sensor, state, innovation, target)

@@ -6,6 +6,8 @@ from reference import draws
 from reference.dynamics import jacobian, lorenz96, rk4
 from scipy.linalg import solve_discrete_are, sqrtm
 from specs import assert_same_bits, changed, results
+from twinrun.core.engine import layout
+from twinrun.core.filters.kalman import extended
 
 RANDOM = np.random.default_rng(0)
 H, A = RANDOM.normal(size=(3, 6)), RANDOM.normal(size=(6, 6)) / 2
@@ -87,6 +89,23 @@ def test_a_tiny_noise_and_a_huge_first_covariance_keep_p_symmetric_and_non_negat
     assert (p == p.mT).all()
     assert (np.linalg.eigvalsh(p)[:, 0] >= -1e-15 * np.abs(p).max(axis=(1, 2))).all()
     assert run.error[3:].max() < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_single_run", [False, True])
+@pytest.mark.parametrize(("noise", "count"), [(1e-2, 6), (1e-18, 3)])
+def test_a_large_kalman_filter_has_the_right_gain_for_any_noise(noise, count, is_single_run, monkeypatch):
+    """With hardly any noise, the error vanishes in three directions, whose exponents are left out."""
+    monkeypatch.setattr(extended, "_MANY", len(A))
+    monkeypatch.setattr(layout, "is_single_run", lambda point: is_single_run)
+    spec = changed(
+        LINEAR, observations__noise_covariance=noise * R, time__end=200 * DT, time__burn_in=100 * DT
+    )
+    options = {"name": "kalman", "model_covariance": C}
+    run = run_of(changed(spec, diagnostics__exponents=count), options, "error_exponents")
+    p = solve_discrete_are(A.T, H.T, DT * C, noise * R)
+    factors = np.sort(np.abs(np.linalg.eigvals(A - gain(p, r=noise * R) @ H @ A)))
+    assert run.error_exponents.sum() == pytest.approx(np.log(factors[-count:]).sum() / DT, rel=1e-8)
 
 
 def test_the_reduced_filter_matches_the_full_one_once_it_has_enough_directions():
