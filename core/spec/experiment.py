@@ -452,23 +452,25 @@ class Experiment:
         except SpecError as error:
             raise self.blaming(index, error) from None
 
-    def blaming(self, index: int, error: SpecError) -> SpecError:
-        """The error with the point's label, and with the places in the spec that give it its values."""
-        if not (self.shape or self.trials):
-            return error
+    def changes_at(self, index: int) -> list[Change]:
+        """The places in the spec that give a point its own values."""
         base, values = self.setting_of(index)
         case, places = self._position(base)
         own = {} if case is None else self.cases[case]
         changes = [Change(path, f"cases.{case}.{path}") for path in own]
         changes += [swept_change(path, self.sweep[path], place) for path, place in places.items()]
         for path in values:
-            is_own = path in ranges.own_ranges(case or "", own)
-            changes.append(
-                Change(path, f"cases.{case}.search.over.{path}" if is_own else f"search.over.{path}")
-            )
-        label = self.label(index)
+            owner = f"cases.{case}." if path in ranges.own_ranges(case or "", own) else ""
+            changes.append(Change(path, f"{owner}search.over.{path}"))
+        return changes
+
+    def blaming(self, index: int, error: SpecError, sound: Collection[Change] = ()) -> SpecError:
+        """The error with the point's label and each problem's source. Valid points have `sound` changes."""
+        if not (self.shape or self.trials):
+            return error
+        label, changes = self.label(index), self.changes_at(index)
         sources = {
-            Problem(each.field, f"{each.message} ({label})"): source_of(each, changes)
+            Problem(each.field, f"{each.message} ({label})"): source_of(each, changes, sound)
             for each in error.problems
         }
         return SpecError(*sources, sources=sources)

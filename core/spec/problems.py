@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ..engine.sections import Sections
 from ..errors import Problem, SpecError
-from ..schema.messages import explained
+from ..schema.messages import TAGS, explained
 from ..schema.section import suggestion
 from .limits import Limits
 from .overrides import override
@@ -36,9 +36,21 @@ def swept_change(path: str, values: Sequence[object] | Range, place: int) -> Cha
     return Change(path, f"sweep.{path}", ends.get(place, "") if isinstance(values, Range) else f".{place}")
 
 
-def source_of(problem: Problem, changes: Iterable[Change]) -> str:
-    """The dotted path at which the value at fault is written. Of two changes to a path, the last counts."""
-    source = problem.field
+def _replaces(change: Change, field: str) -> bool:
+    """Choosing another filter, say, may drop any of the former one's keys."""
+    parent, _, last = change.path.rpartition(".")
+    return f"{field}.".startswith(f"{parent if last in TAGS else change.path}.")
+
+
+def source_of(problem: Problem, changes: Collection[Change], sound: Collection[Change] = ()) -> str:
+    """The dotted path at which the value at fault is written. Of two changes to a path, the last counts.
+
+    A key that no change sets is not at fault if other points, with the `sound` changes, are valid with it.
+    """
+    is_cleared = bool(sound) and not any(_replaces(change, problem.field) for change in sound)
+    suspects = [change for change in changes if is_cleared and change not in sound]
+    suspects.sort(key=lambda change: change.path not in problem.message)
+    source = suspects[0].key + suspects[0].entry if suspects else problem.field
     for path, key, entry in sorted(changes, key=lambda change: change.path.count(".")):
         if f"{problem.field}.".startswith(f"{path}."):
             is_about_key = problem.field == path and problem.message.startswith("unknown key")

@@ -359,12 +359,12 @@ def _checked(experiment: Experiment, indices: Sequence[int]) -> Iterator[tuple[C
     variants = Variants(experiment, partial(Checked, experiment))
     for first in range(0, len(indices), _CHECKED_AT_ONCE):
         some = indices[first : first + _CHECKED_AT_ONCE]
-        found = variants.bound([*map(experiment.setting_of, some)])
-        found = sorted(found, key=lambda pair: pair[1][0])
+        found = sorted(variants.bound([*map(experiment.setting_of, some)]), key=lambda pair: pair[1][0])
+        refused = {some[places[0]]: each for each, places in found if isinstance(each, SpecError)}
         for checked, places in found:
             if isinstance(checked, SpecError):
-                refused = ((some[at[0]], each) for each, at in found if isinstance(each, SpecError))
-                raise joined(experiment.blaming(index, error) for index, error in refused)
+                sound = {change for index in {*some} - {*refused} for change in experiment.changes_at(index)}
+                raise joined(experiment.blaming(index, error, sound) for index, error in refused.items())
             yield checked, some[places[0]]
 
 

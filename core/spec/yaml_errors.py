@@ -102,7 +102,10 @@ def _in_brackets(text: str, tokens: list[_Token], stop: int) -> _Mistake | None:
 
 
 def _without_colon(text: str, key: int) -> _Mistake:
-    return _Mistake(key, _NO_COLON, f"{text[:key]}key{key}:{text[_line_end(text, key) :]}")
+    """It cannot be mended by replacing its line if its value goes on below."""
+    end = _line_end(text, key)
+    goes_on = text[key:end].rstrip().endswith(tuple("{[,|>"))
+    return _Mistake(key, _NO_COLON, None if goes_on else f"{text[:key]}key{key}:{text[end:]}")
 
 
 def _mistake(text: str, error: yaml.MarkedYAMLError) -> _Mistake:

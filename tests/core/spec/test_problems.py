@@ -5,8 +5,9 @@ import re
 
 import pytest
 import twinrun
+from processes import ROOT
 from specs import small
-from twinrun.core.spec.reading import parse
+from twinrun.core.spec.reading import parse, read
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])
@@ -28,6 +29,7 @@ from twinrun.core.spec.reading import parse
         ("a\n  b: 1", [1], "colon"),
         ("z: 1\na {b: 1, d: 2}\nc: 1", [2], "lacks its colon"),
         ("a:\n  - b 1\n    c: 2", [2], "colon"),
+        ("z: 1\na {\n  b: 1, c: 2\n}", [2], "colon"),
         ("a:\n  b: 1\n   c: 2", [3], "indented"),
         ("a:\n    b: 1\n  c: 2", [3], "expected key"),
         ('a: "x\nb: "y"\nc: 1', [1], "quotation mark"),
@@ -55,6 +57,9 @@ def test_a_syntax_error_is_at_the_line_of_the_mistake(text, lines, cause, ending
             {"sweep": {"filter.gain": [1, -1, 2, "x"], "ensemble.seed": [0, 0.5]}},
             "sweep.filter.gain.1 sweep.filter.gain.3 sweep.ensemble.seed.1",
         ),
+        ({"sweep": {"filter.gain": [1, 2], "model.dim": [18, 4, 20]}}, "sweep.model.dim.1"),
+        ({"sweep": {"time.dt": [0.01, 0.04]}, "time__save_every": 0.1}, "sweep.time.dt.1"),
+        ({"cases": {"a": {"filter.gain": 1}, "b": {"model.dim": 20}}, "filter__gain": -1}, "filter.gain"),
         ({"sweep": {"filter.gian": [1, 2, 3]}}, "sweep.filter.gian"),
         ({"sweep": {"filter.gain": [1, 2, 3]}, "time__dt": -1}, "time.dt"),
         ({"sweep": {"filter.gain": {"start": -1, "stop": 5, "num": 4}}}, "sweep.filter.gain.start"),
@@ -89,3 +94,10 @@ def test_all_problems_come_at_once_each_with_its_source(changes, sources):
         twinrun.validate(small(**changes))
     error = pickle.loads(pickle.dumps(caught.value))
     assert sorted(map(error.source, error.problems)) == sorted(sources.split())
+
+
+def test_one_mistake_in_an_example_brings_no_false_ones():
+    for path in ROOT.glob("examples/*.yaml"):
+        with pytest.raises(twinrun.SpecError) as caught:
+            twinrun.validate(read(path) | {"nmae": "x"})
+        assert len(caught.value.problems) == 1, path
