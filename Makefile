@@ -1,6 +1,5 @@
 PYTHON ?= python3
 PYTHON312 ?= python3.12
-FIREFOX ?= firefox
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 MEASURE := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python
@@ -24,9 +23,10 @@ test: .venv/dev
 test-all: .venv/dev
 	TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# The page's tests in an ordinary Firefox.
+# The page's main paths, with the firefox and geckodriver that are on the PATH.
 test-firefox: .venv/dev
-	FIREFOX="$(FIREFOX)" $(BIN)/pytest tests/page
+	$(PIP) -r tests/firefox/requirements.txt
+	SE_OFFLINE=true $(BIN)/pytest tests/firefox/main_paths.py
 
 test-avx2: .venv/dev
 	$(AVX2) TWINRUN_CHECK_KERNELS=0 $(BIN)/pytest --numprocesses 2 --dist loadfile tests/core

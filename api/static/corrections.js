@@ -31,11 +31,11 @@ function valueOf({ name, value }) {
 }
 
 async function apply(field, value) {
+  clearRefusal(field.closest("label"));
   try {
     if (!(await startAgainWith(field.name, value))) setKey(["observations", "format", field.name], value);
   } catch (error) {
-    if (error.errors?.length) setKey(["observations", "format", field.name], value);
-    else showRefusal(field, error.message);
+    showRefusal(field, error.message);
   }
 }
 

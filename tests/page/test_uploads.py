@@ -92,6 +92,13 @@ def test_a_starting_spec_follows_corrections_until_it_is_edited(home, tmp_path):
     expect(home.get_by_label("Order of dates")).to_have_accessible_description(re.compile("day or the month"))
     enter(home, "Order of dates", "day_first")
     expect(home.get_by_label("Time unit")).to_have_value("month")
+    enter(home, "Time unit", "fortnight")
+    expect(home.get_by_label("Time unit")).to_have_accessible_description(re.compile("must be like `day`"))
+    enter(home, "Time unit", "day")
+    expect(home.locator("#uploaded")).to_contain_text("t = 0 to 244")
+    assert yaml.safe_load(spec_text(home))["time"]["dt"] > 28
+    enter(home, "Time unit", "")
+    expect(home.get_by_label("Time unit")).to_have_value("month")
     expect(home.locator("#verdict")).to_contain_text("A search of")
     expect(plotted(home, "The values as they were read")).to_contain_text("<i>x</i>")
 

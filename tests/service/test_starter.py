@@ -62,7 +62,9 @@ def test_an_ambiguous_date_is_never_guessed(tmp_path):
     content = b"date,y\n01/02/2024,1\n01/03/2024,3\n01/04/2024,2\n"
     with pytest.raises(twinrun.SpecError, match="date_order"):
         twinrun.validate(started(tmp_path, content))
-    assert started(tmp_path, content, date_order="day_first")["observations"]["format"]["time_unit"] == "month"
+    assert (
+        started(tmp_path, content, date_order="day_first")["observations"]["format"]["time_unit"] == "month"
+    )
 
 
 def test_cycles_are_found_but_seldom_in_noise_or_a_random_walk():
@@ -72,6 +74,14 @@ def test_cycles_are_found_but_seldom_in_noise_or_a_random_walk():
     found = [find_cycle(times, 2 * np.sin(2 * np.pi * times / 9.3) + each, 1, []) for each in draws]
     assert sum(bool(cycle and abs(cycle.period - 9.3) < 0.3) for cycle in found) >= 190
     assert find_cycle(times, 0.1 * times, 1, []) is None
+
+
+def test_a_season_is_found_in_a_few_years_but_seldom_in_noise():
+    months = np.arange(48.0)
+    passengers = pd.read_csv(ROOT / "examples/airline.csv")["passengers"].to_numpy(float)
+    assert find_cycle(months, passengers[:48], 1, [12]).period == 12
+    draws = np.random.default_rng(3).normal(size=(200, 48))
+    assert sum(find_cycle(months, each, 1, [12]) is not None for each in [*draws, *draws.cumsum(axis=1)]) <= 8
 
 
 @pytest.mark.slow
