@@ -44,7 +44,7 @@ TheRun = Annotated[plots.Request, Depends(_run, scope="function")]
 
 @router.get("/details/{kind}")
 def details(
-    kind: Annotated[Literal["fit", "posterior", "groups", "regions"], Path(examples=["fit"])],
+    kind: Annotated[Literal["fit", "posterior", "groups", "regions"], Path(examples=["regions"])],
     run: TheRun,
     column: Annotated[
         str | None, Query(max_length=200, description="For `fit`: one measured column.")

@@ -14,6 +14,20 @@ from twinrun.core.spec.overrides import override
 from twinrun.core.spec.runner import Runner
 from twinrun.worker.store.coordinates import coordinates_of
 
+_PLANE = {"x": {"points": 16, "length": 4}, "y": {"points": 12, "length": 3}}
+TWO_FIELDS = {
+    "model": {"name": "equations", "grid": _PLANE, "stencil": {"u": "v - dx(u)", "v": "-u"}},
+    "observations": {
+        "operator": {"kind": "stack", "operators": {"buoys": {"kind": "points", "field": "v", "count": 9}}},
+        "interval": 0.1,
+        "noise_std": 0.1,
+    },
+    "filter": {"name": "enkf", "particles": 5},
+    "ensemble": {"members": 1, "initial_std": 1},
+    "time": {"dt": 0.1, "end": 2, "save_every": 0.1},
+    "save": ["truth", "estimate", "estimate_std"],
+}
+
 
 def figure3(**changes):
     """Frank & Zhuk's Figure 3. `time__end=5` sets time.end."""

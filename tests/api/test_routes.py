@@ -9,7 +9,7 @@ import xarray as xr
 import yaml
 from processes import until
 from schemathesis.specs.openapi.definitions import OPENAPI_31
-from specs import assert_same_bits, figure3, small, stored
+from specs import TWO_FIELDS, assert_same_bits, figure3, small, stored
 
 
 def converged_by(server, spec, *times):
@@ -130,11 +130,14 @@ def test_the_example_of_every_route_works(server):
         (method, path, about) for path, methods in paths.items() for method, about in methods.items()
     ]
     started = {}
+    field = server.client.wait(server.client.submit(TWO_FIELDS))["id"]
     for method, path, about in sorted(operations, key=lambda each: (each[0] == "delete", "{" in each[1])):
         named = [each for each in about.get("parameters", []) if each["in"] == "path"]
         names = {each["name"]: each["schema"]["examples"][0] for each in named}
         if path.startswith("/v1/experiments/"):
             names["id"] = started["/v1/advice" if path.endswith("advice") else "/v1/experiments"]
+        if path.startswith(("/v1/experiments/{id}/map", "/v1/experiments/{id}/details")):
+            names["id"] = field
         if path.startswith("/v1/filters/"):
             names["id"] = started["/v1/filters"]
         queries = [each for each in about.get("parameters", []) if each["in"] == "query"]

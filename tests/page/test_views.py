@@ -5,21 +5,7 @@ import pytest
 from browsing import picture, plotted
 from playwright.sync_api import expect
 from processes import ROOT
-from specs import csv
-
-GRID = {"x": {"points": 16, "length": 4}, "y": {"points": 12, "length": 3}}
-FIELDS = {
-    "model": {"name": "equations", "grid": GRID, "stencil": {"u": "v - dx(u)", "v": "-u"}},
-    "observations": {
-        "operator": {"kind": "stack", "operators": {"buoys": {"kind": "points", "field": "v", "count": 9}}},
-        "interval": 0.1,
-        "noise_std": 0.1,
-    },
-    "filter": {"name": "enkf", "particles": 5},
-    "ensemble": {"members": 1, "initial_std": 1},
-    "time": {"dt": 0.1, "end": 2, "save_every": 0.1},
-    "save": ["truth", "estimate", "estimate_std"],
-}
+from specs import TWO_FIELDS, csv
 
 
 def opened(server, page, spec, **overrides):
@@ -36,7 +22,7 @@ def drawn(figure, key):
 
 
 def test_a_field_is_mapped_at_any_time_and_played(server, page):
-    id = opened(server, page, FIELDS)
+    id = opened(server, page, TWO_FIELDS)
     figure = plotted(page, "A map of the field")
     caption, slider = figure.locator("figcaption"), figure.get_by_role("slider", name="Time")
     expect(caption).to_contain_text("u at t = 2.")
@@ -84,7 +70,7 @@ def test_a_field_is_mapped_at_any_time_and_played(server, page):
 
 @pytest.mark.slow
 def test_the_animation_is_of_the_chosen_field(server, page, tmp_path):
-    id = opened(server, page, FIELDS, **{"time.end": 0.3})
+    id = opened(server, page, TWO_FIELDS, **{"time.end": 0.3})
     figure = plotted(page, "A map of the field")
     figure.get_by_label("Field").press("ArrowDown")
     expect(figure).to_contain_text("v at t = 0.3")
