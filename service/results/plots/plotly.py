@@ -19,6 +19,7 @@ from matplotlib.quiver import Quiver
 from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from ..statistics.intervals import listed
+from .canvas import plain
 
 _DASHES = {":": "dot", "--": "dash", "-.": "dashdot"}
 _SYMBOLS = {"x": "x-thin-open", "|": "line-ns-open", "_": "line-ew-open", "v": "triangle-down"}
@@ -32,8 +33,7 @@ _LOG_TICK = 0.31  # decades between ticks, below which Plotly labels each of 1 t
 
 def _text(text: str) -> str:
     """Plotly reads a little HTML."""
-    plain = text.replace(r"\$", "$").replace("\N{ZERO WIDTH SPACE}", "")
-    return html.escape(plain, quote=False).replace("\n", "<br>")
+    return html.escape(plain(text), quote=False).replace("\n", "<br>")
 
 
 def _colour(colour: Any, alpha: float | None = None) -> str:

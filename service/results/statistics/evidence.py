@@ -31,6 +31,11 @@ def separation(gap: Evidence) -> Separation:
     return "slight" if gap.log < _SLIGHT else "perhaps slight" if low < _SLIGHT else "clear"
 
 
+def bayes_factor(gap: Evidence) -> str:
+    """To two digits."""
+    return f"{float(f'{math.exp(gap.log):.2g}'):,g}" if gap.log < math.log(1e5) else "over 100,000"
+
+
 def less(first: Evidence, second: Evidence) -> Evidence:
     return Evidence(first.log - second.log, math.hypot(first.std, second.std))
 

@@ -1,7 +1,6 @@
 """An experiment's answer in one sentence, and perhaps another on its forecasts."""
 
 import json
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -13,7 +12,7 @@ from ....core.spec.experiment import Experiment
 from ...documents import Average, SearchAnswer
 from . import forecasts
 from .comparison import Comparison
-from .evidence import less, separation
+from .evidence import bayes_factor, less, separation
 from .labels import label
 from .posteriors import UNFINISHED, Evidence, is_posterior, with_interval
 
@@ -194,8 +193,7 @@ def _of_evidence(experiment: Experiment, comparison: Comparison, searches: list[
     elif order:
         first, second = (f"point {n}, {_setting(experiment, searches[n]['parameters'])}" for n in order[:2])
         gap = less(evidences[order[0]], evidences[order[1]])
-        factor = f"{float(f'{math.exp(gap.log):.2g}'):,g}" if gap.log < math.log(1e5) else "over 100,000"
-        lead = f"it leads {second}, by {gap}, a Bayes factor of {factor}"
+        lead = f"it leads {second}, by {gap}, a Bayes factor of {bayes_factor(gap)}"
         clauses.append(
             f"the best of {len(order):,} by evidence is {first}, with a log evidence of {evidences[order[0]]}"
         )

@@ -1,13 +1,11 @@
 """A posterior's medians and intervals, and how the cases compare by their evidence."""
 
-import math
-
 import numpy as np
 
 from ....core.spec.space import Axis
 from ..plots import Request
 from ..plots.canvas import plain
-from ..statistics.evidence import Ranking, separation
+from ..statistics.evidence import Ranking, bayes_factor, separation
 from ..statistics.posteriors import Posteriors, with_interval
 from .choices import choice
 from .documents import Details, Table
@@ -62,10 +60,6 @@ def _ranking(request: Request, posteriors: Posteriors) -> Ranking:
     return Ranking(posteriors, range(first, first + size))
 
 
-def _factor(log: float) -> str:
-    return f"{float(f'{math.exp(log):.2g}'):,g}" if log < math.log(1e5) else "over 100,000"
-
-
 def evidence(request: Request) -> list[Table]:
     posteriors = Posteriors(request.store)
     ranking = _ranking(request, posteriors)
@@ -79,7 +73,7 @@ def evidence(request: Request) -> list[Table]:
                 "case": _case(request, base),
                 "log evidence": str(ranking.evidences[base]),
                 "effective samples": posteriors.answer(base).get("effective_samples") or None,
-                "Bayes factor": _factor(gap.log) if gap else None,
+                "Bayes factor": bayes_factor(gap) if gap else None,
                 "verdict": verdict if is_ranked else None,
             }
         )
