@@ -4,6 +4,7 @@ from ...core.live.columns import Columns
 from ...core.live.filter import columns_of
 from ...core.live.point import LivePoint, checked
 from ...core.live.records import RecordColumns
+from ...core.observing.operators import domain_of
 from ...core.spec.limits import NONE
 from . import plots
 from .documents import FilterDescription
@@ -22,7 +23,7 @@ def _component_names(point: LivePoint) -> list[str]:
 
 
 def _value_names(point: LivePoint, columns: Columns) -> list[str]:
-    if isinstance(columns, RecordColumns) and (domain := point.model.domain):
+    if isinstance(columns, RecordColumns) and (domain := domain_of(point.model)):
         field = ["field"] if domain.fields[1:] else []
         return [*reversed(domain.coordinate_names), *field, "value", "std"]
     return [name for name in columns.names if name not in columns.inputs]

@@ -383,3 +383,31 @@ def test_records_serve_a_filter_and_an_experiment_alike(server):
     sent = spec | {"observations": spec["observations"] | {"data": dataset}, "save": ["estimate"]}
     server.client.wait(run := server.client.submit(sent))
     np.testing.assert_allclose(status["estimate"], server.client.dataset(run).estimate[0, 0, -1], atol=1e-10)
+
+
+def test_the_plot_of_the_estimate_goes_on_with_a_forecast(server):
+    id = started(server, LEVEL)
+    server.client.feed_filter(id, levels([1, 2, 3]))
+    traces = server.http.get(f"/v1/filters/{id}/plots/estimate.json", params={"ahead": 4}).json()["data"]
+    named = {trace["name"]: trace for trace in traces}
+    expected = fed(LEVEL, levels([1, 2, 3])).forecast([4, 5, 6, 7])
+    assert named["forecast"]["x"] == [4, 5, 6, 7]
+    assert named["forecast"]["y"] == pytest.approx(expected.estimate.values[:, 0], rel=1e-4)
+    highest = max(filter(None, named["95% of future measurements"]["y"]))
+    assert highest == pytest.approx(expected.predicted.values.max(), rel=1e-4)
+
+
+def test_a_field_is_described_in_a_few_words_and_mapped(server):
+    grid = {"x": {"points": 8, "length": 8}, "y": {"points": 4, "length": 4}}
+    spec = {
+        "model": {"name": "equations", "grid": grid, "stencil": {"u": "-u"}},
+        "filter": {"name": "none"},
+        "ensemble": {"initial": "x + 10 * y"},
+        "time": {"dt": 0.1},
+    }
+    path = f"/v1/filters/{started(server, spec)}"
+    described = server.http.get(f"{path}/description").json()
+    assert (described["components"], len(described["values"]), described["values_total"]) == ([], 12, 32)
+    assert server.http.get(path, params={"components": 3}).json()["estimate"] == [0, 1, 2]
+    (image,) = server.http.get(f"{path}/plots/map.json").json()["data"]
+    assert image["z"] == [[x + 10 * y for x in image["x"]] for y in image["y"]]

@@ -32,7 +32,7 @@ def test_advice_on_measurements_starts_from_the_first_estimate():
 
 
 def test_a_field_that_is_nowhere_negative_starts_so():
-    model = {"name": "equations", "grid": {"x": {"points": 16, "length": 6}}, "equations": {"u": "u*(1 - u)"}}
+    model = {"name": "equations", "grid": {"x": {"points": 16, "length": 6}}, "stencil": {"u": "u*(1 - u)"}}
     for initial in ("max(sin(x), 0)", {"u": "max(sin(x), 0)"}, [0.0] * 15 + [1.0]):
         spec = outbreak(model=model, truth={"initial": initial})
         point = Experiment(advice_spec(Experiment(spec))).point(0)

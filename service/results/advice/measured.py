@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ....core.engine.batch import Status
 from ....core.errors import ConflictError
 from ....core.inference import series
 from ....core.inference.significance import half_widths
@@ -32,6 +33,8 @@ class FreeRuns:
         span = f"followed up to t = {self._point.time.end:g}"
         if not len(self._finished):
             cause = f", {span}, all blew up: {causes[0]}" if causes else " are not done yet; wait"
+            if not causes and (runs.status == Status.FAILED).any():
+                cause = " failed with an error; see the experiment's status"
             raise ConflictError(f"the free runs of point {index}{cause}")
         self.warnings = [f"of the free runs, {span}, those that blew up are left out: {c}" for c in causes]
 
