@@ -66,7 +66,7 @@ export function measurementForm(path, description, latest, taken) {
   }
 
   const submit = element("button", { className: "primary" }, "Send");
-  const hint = paragraph("quiet", "Leave out what was not measured. With only a time, the filter forecasts to it.");
+  const hint = paragraph("quiet", "Leave out what was not measured. With only a time, the filter moves on to it.");
   return element("form", { onsubmit }, element("div", { className: "row" }, ...row, submit), outcome, hint);
 }
 

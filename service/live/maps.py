@@ -21,8 +21,10 @@ def _extent(places: Floats) -> list[float]:
 def _image(axes: Axes, x: Floats, y: Floats, values: Floats, title: str) -> None:
     rows, columns = (slice(None, None, math.ceil(size / _MOST_POINTS)) for size in values.shape)
     (left, right), (bottom, top) = _extent(x[columns]), _extent(y[rows])
+    ratio = (top - bottom) / (right - left)
+    aspect = min(max(ratio, 0.2), 1.6) / ratio  # true to scale, unless it would be a sliver
     image = axes.imshow(
-        values[rows, columns], origin="lower", extent=(left, right, bottom, top), aspect="auto"
+        values[rows, columns], origin="lower", extent=(left, right, bottom, top), aspect=aspect
     )
     axes.figure.colorbar(image, ax=axes, shrink=0.85)
     axes.set(title=title, xlabel="x", ylabel="y")
@@ -47,14 +49,14 @@ def draw_map(canvas: Canvas, folder: Folder) -> None:
         for title, key in (("estimate", "estimate"), ("spread", "estimate_std"))
         if key in states
     }
-    height = 1.2 + 2.2 * len(names)
     if "y" in labels:
-        panels = iter(canvas.panels(len(names) * len(layers), len(layers), height))
+        count = len(names) * len(layers)  # in one column, which suits a phone too
+        panels = iter(canvas.panels(count, height=0.6 + 2.6 * count))
         for n, name in enumerate(names):
             for title, values in layers.items():
                 _image(next(panels), x, y, values[n], f"{title} of {name}")
     else:
-        for n, axes in enumerate(canvas.panels(len(names), height=height)):
+        for n, axes in enumerate(canvas.panels(len(names), height=1.2 + 2.2 * len(names))):
             std = layers["spread"][n, 0] if "spread" in layers else None
             _line(axes, x, layers["estimate"][n, 0], std, names[n])
         canvas.legend()
