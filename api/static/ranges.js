@@ -1,5 +1,8 @@
 // Gives plots the same ranges wherever they show the same quantity, so that they can be compared by eye.
 
+const TICKS = 6;
+const LOG = "log10 of ";
+
 const allSame = (values) => values.every((value) => value === values[0]);
 const relayout = (areas, changes) => Promise.all(areas.map((area) => Plotly.relayout(area, changes)));
 
@@ -8,13 +11,14 @@ async function shareAxis(areas, name) {
   if (!axes().every(Boolean) || !allSame(axes().map(({ title }) => title?.text))) return;
   if (!allSame(axes().map(({ type }) => type))) {
     if (axes().some(({ type }) => type === "date")) return;
-    const isPositive = ({ data }) => data.every((trace) => trace[name[0]].every((value) => value === null || value > 0));
-    const type = areas.every(isPositive) ? "log" : "linear";
+    const values = areas.flatMap(({ data }) => data.flatMap((trace) => trace[name[0]]));
+    const type = values.every((value) => value === null || value > 0) ? "log" : "linear";
     await relayout(areas, { [`${name}.type`]: type, [`${name}.autorange`]: true });
   }
   if (allSame(axes().map(({ range }) => String(range)))) return;
   if (axes().every(({ ticktext }) => (ticktext ?? []).every((text) => !Number.isNaN(Number(text))))) {
-    await relayout(areas, { [`${name}.tickmode`]: "auto" });  // ticks at one sweep's values would not suit the other
+    // Ticks at the values of one sweep would not suit the other.
+    await relayout(areas, { [`${name}.tickmode`]: "auto", [`${name}.nticks`]: TICKS });
   }
   const ends = axes().flatMap(({ range }) => range);
   ends.sort((first, second) => (first < second ? -1 : 1));  // dates are texts
@@ -25,8 +29,6 @@ async function shareAxis(areas, name) {
 
 /** A colour bar's title may end in a note on what lies beyond its ends. */
 const quantity = ({ colorbar }) => colorbar.title.text.replace(/ \(the \w+ includes \w+\)$/, "");
-
-const LOG = "log10 of ";
 
 /** If one map's colours are logarithmic, so must the other's be. Each cell's own value is in its `customdata`. */
 function asLogarithmic(trace) {
