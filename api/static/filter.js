@@ -9,6 +9,7 @@ import { progressOf } from "./filters.js";
 import { get, request } from "./service.js";
 import { asYaml } from "./text.js";
 
+const LEADING = ["map", "estimate"];  // the plots that have places of their own, above the form
 const LARGE = 100;  // components; a larger filter forecasts only when asked, since its updates wait meanwhile
 const REST = 3;  // times as long as the last drawing took, so that watching does not slow the filter
 const LONGEST_REST = 10_000;  // milliseconds
@@ -96,7 +97,7 @@ export class FilterView {
     document.title = `${name} – twinrun`;
     Object.assign($("h1", this.#root), { textContent: `Live filter: ${name || id}` }).focus();
     this.#charts = description.plots.map((kind) => new Chart(kind));
-    for (const { kind, node } of this.#charts) this.#part(["map", "estimate"].includes(kind) ? kind : "plots").append(node);
+    for (const { kind, node } of this.#charts) this.#part(LEADING.includes(kind) ? kind : "plots").append(node);
     const hurry = () => {
       this.#restUntil = 0;
       this.refresh();
@@ -114,13 +115,14 @@ export class FilterView {
     const { components, components_total, dt } = description;
     const rows = estimates(status, description);
     const isCut = components.length && components.length < components_total;
+    const cut = `These are the first ${components.length} of ${shown(components_total)} components.`;
     const next = Number((status.time + dt).toPrecision(12));
     this.#status = status;
     this.#part("answer").textContent = progressOf(status);
     this.#part("health").replaceChildren(...health(status, description));
     this.#part("estimates").replaceChildren(
       rows.length ? table(rows) : "",
-      paragraph("quiet", isCut ? `These are the first ${components.length} of ${shown(components_total)} components.` : ""),
+      paragraph("quiet", isCut ? cut : ""),
     );
     const line = feedingLine(this.#path, description, next);
     if ($("pre", this.#part("lines"))) $("pre", this.#part("lines")).textContent = line;
