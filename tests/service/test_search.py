@@ -66,6 +66,7 @@ def test_the_nile_has_the_published_variances_and_intervals(nile):
     assert found["ci95"][Q] == pytest.approx([252, 5984], rel=3e-3)
     assert found["score"] == pytest.approx(-641.58558, abs=1e-4) and not found["warnings"]
     assert document["complete"] and [point["rank"] for point in document["points"]] == [1, None]
+    assert document["scopes"]["data"].startswith("A fitted value's interval")
 
 
 def test_the_store_has_every_setting_and_all_of_the_winner(nile):
