@@ -159,7 +159,7 @@ def _verdicts(document: Statistics) -> Iterator[str]:
         named = [f"point {n}{shown.get(n, '')}" for n in others[:_MOST_NAMED]]
         named += [f"{len(others) - _MOST_NAMED} more"] if len(others) > _MOST_NAMED else []
         doubt = (
-            f" Not resolved from it: {'; '.join(named)}." if others else " It is resolved from the others."
+            f" Too close to call: {'; '.join(named)}." if others else " It is clearly better than the others."
         )
         winner = f"point {best['point']} ({setting(best['parameters'])})"
         return f"Best by {document.get('ranked_by')}{among}: {winner}.{doubt}"
@@ -219,8 +219,10 @@ def _optimum(answer: SearchAnswer, setting: str) -> None:
     def ends(interval: list[float] | None) -> str | None:
         return " to ".join(f"{end:.5g}" for end in interval) if interval else None
 
-    score = "" if answer["score"] is None else f": {answer['score_name']} {answer['score']:.7g}"
-    print(f"The {answer['question']} search used {answer['runs']:,} runs{setting}{score}.")
+    score = (
+        "" if answer["score"] is None else f" Its answer's {answer['score_name']} is {answer['score']:.7g}."
+    )
+    print(f"The search used {answer['runs']:,} runs{setting}.{score}")
     meaning = {"fit": "95% interval", "threshold": "the threshold lies in"}.get(answer["question"], "as good")
     values = {p: f"{v:.6g}" if isinstance(v, float) else v for p, v in answer["values"].items()}
     show(["path", "value", meaning], ((path, v, ends(answer["ci95"][path])) for path, v in values.items()))

@@ -320,7 +320,7 @@ class Best(TypedDict):
     point: int
     parameters: dict[str, Any]
     indistinguishable: list[int]
-    """The case's other points that the evidence does not separate from this one."""
+    """The case's other points that the results do not separate from this one."""
 
 
 @described
@@ -498,7 +498,7 @@ class Statistics(TypedDict):
     best: NotRequired[list[Best]]
     """The best point of each case, with the best case first."""
     indistinguishable: NotRequired[list[int]]
-    """The points of any case that the evidence does not separate from the first in rank."""
+    """The points of any case that the results do not separate from the first in rank."""
     points_total: int
     offset: int
     limit: int

@@ -85,14 +85,13 @@ def _in_order(
         cause = f"is in long format, with a series for each {table.pivot[:40]!r} ({listed(names)})"
         raise SpecError((FIELD, f"{cause}; {_APART}, keep one with observations.format.where, or {_REMEDY}"))
     if len(names) != rows:
-        counts = f"has {len(names)} columns of numbers ({listed(names)})"
+        counts = f"has {len(names)} {'column' if len(names) == 1 else 'columns'} of numbers ({listed(names)})"
         causes = [table.suspects[n] for n in free if n in table.suspects][:1]
         if sum(month_number(name) > 0 for name in names[:_MOST_COMPARED]) > 2:
             causes = [_MONTHS_ACROSS]
         remedy = f"{_FEWER}, or {_REMEDY}" if len(names) < rows else _REMEDY
-        raise SpecError(
-            (FIELD, "; also, ".join([f"{counts}, but the operator has {rows} rows; {remedy}", *causes]))
-        )
+        mismatch = f"{counts}, but the operator has {rows} {'row' if rows == 1 else 'rows'}"
+        raise SpecError((FIELD, "; also, ".join([f"{mismatch}; {remedy}", *causes])))
     _check_order(names, observed, variables)
     return free
 

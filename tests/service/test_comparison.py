@@ -56,7 +56,7 @@ def test_points_that_are_not_resolved_are_named_and_one_member_resolves_nothing(
     spec = WALK | {"sweep": {"filter.background_covariance": [0.2, GOLDEN, 1.62]}}
     tables.statistics(twinrun.run(spec).statistics())
     printed = capsys.readouterr().out
-    assert "Not resolved from it: point" in printed and "= 0.2)" not in printed and "all truths" in printed
+    assert "Too close to call: point" in printed and "= 0.2)" not in printed and "all truths" in printed
     assert len(twinrun.run(changed(spec, ensemble__members=1)).statistics()["indistinguishable"]) == 2
 
 

@@ -117,7 +117,7 @@ class _Ranking:
         return gap > scipy.special.chdtri(free, _CHANCE) / 2
 
     def unresolved(self, leader: int, points: range, free: int) -> list[int]:
-        """Those of the points that the evidence does not separate from their leader."""
+        """Those of the points that the results do not separate from their leader."""
         reference = self.score.values(slice(leader, leader + 1))
         failed = self.failed
         p_values = []

@@ -154,7 +154,7 @@ def _of_comparison(experiment: Experiment, comparison: Comparison, point: Mappin
     verdict = ""
     if level:
         rivals = f"point{'s' if len(level) > 1 else ''} {_listed([*map(str, level)])}"
-        verdict = f"; the evidence does not separate it from {rivals}"
+        verdict = f"; the results do not separate it from {rivals}"
     elif scored > 1:
         verdict = f"; it is clearly better than the other{'s' if scored > 2 else ''}"
     if verdict and (unlike := comparison.get("unlike")):
@@ -200,7 +200,7 @@ def _of_evidence(experiment: Experiment, comparison: Comparison, searches: list[
         clauses.append(", ".join(filter(None, [lead, _VERDICTS.get(separation(gap))])))
         if others := [str(n) for n in comparison["indistinguishable"] if n != order[1]]:
             clauses.append(
-                f"the evidence does not separate it from point{'s' if others[1:] else ''} {_listed(others)}"
+                f"the results do not separate it from point{'s' if others[1:] else ''} {_listed(others)}"
             )
     clauses += [doubt for doubts in comparison["warnings"].values() for doubt in doubts]
     if lacking := [str(n) for n in range(len(searches)) if n not in evidences]:
@@ -219,9 +219,7 @@ def _doubts_of_series(experiment: Experiment, comparison: Comparison) -> list[st
         if gap is not None and half is not None and separation(Evidence(-gap, half / Z95)) != "clear"
     }
     doubts = (
-        [f"in {len(unclear):,} of them the evidence does not separate the best from the next"]
-        if unclear
-        else []
+        [f"in {len(unclear):,} of them the results do not separate the best from the next"] if unclear else []
     )
     return [*doubts, *dict.fromkeys(each for found in comparison["warnings"].values() for each in found)]
 
