@@ -58,15 +58,15 @@ class _Idle(FreeRun):
         return _Still()
 
 
-def free_runs(point: Point) -> Point | None:
-    """None if the point's filter needs no climate."""
+def free_runs(point: Point, keep_signs: bool = False) -> Point | None:
+    """None if the point's filter needs no climate. `keep_signs` is for the scatter of their starts."""
     steps = point.filter.climate_steps(point.setting)
     dt = point.time.dt
     if not steps:
         return None
     initial = point.free_initial  # a blur would leave no count whole, and draws part the runs by themselves
     if not point.model.has_draws:
-        initial = scattered(initial, point.guessed_components)
+        initial = scattered(initial, point.guessed_components, keep_signs)
     spinup = max(steps // 10 * dt, point.truth.spinup if point.model.domain else 0.0)
     changes = {"initial": initial, "model": {}, "per_member": True, "spinup": spinup, "substeps": 1}
     changes |= {"noise_std": 0.0, "noise_length_scale": None} if point.true_components_differ else {}
@@ -84,7 +84,16 @@ def free_runs(point: Point) -> Point | None:
 
 
 def climate(point: Point) -> Climate | None:
-    if not (free := free_runs(point)):
+    """Free runs that blow up may have started out of the model's range, such as with a negative count. They
+    are then tried again from starts that keep their signs."""
+    found = _climate_of(point, free_runs(point))
+    if found is None or np.isfinite(found.mean).all():
+        return found
+    return _climate_of(point, free_runs(point, keep_signs=True))
+
+
+def _climate_of(point: Point, free: Point | None) -> Climate | None:
+    if free is None:
         return None
     spec = free.sections.model_dump_json(warnings="error")
     runs = _FreeRuns(

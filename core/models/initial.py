@@ -118,8 +118,9 @@ def _written_out(drawn: Uniform | Normal, components: Components) -> Uniform | N
     )
 
 
-def scattered(initial: Initial, components: Components) -> Uniform | Normal:
-    """A start that differs from member to member: a fixed one is blurred by about 1%."""
+def scattered(initial: Initial, components: Components, keep_signs: bool = False) -> Uniform | Normal:
+    """A start that differs from member to member: a fixed one is blurred by about 1% of its size or, to
+    `keep_signs` off a grid, by 1% of each component."""
     if isinstance(initial, Uniform | Normal):
         return initial if components.domain else _written_out(initial, components)
     is_sine = isinstance(initial, Sine)
@@ -129,6 +130,8 @@ def scattered(initial: Initial, components: Components) -> Uniform | Normal:
         stds = _BLUR * np.where(sizes > 0, sizes, min(sizes[sizes > 0], default=1.0))
         mean = initial if isinstance(initial, str | dict) else centre.tolist()
         return Normal(mean=mean, std=dict(zip(domain.fields, stds.tolist(), strict=True)))
+    if keep_signs:
+        return Normal(mean=centre.tolist(), std=(_BLUR * np.abs(centre)).tolist())
     sizes = np.abs(centre[centre != 0])
     has_units = isinstance(initial, list | np.ndarray) or (components.variables and not is_sine)
     if has_units and len(sizes) and sizes.max() > _UNLIKE * sizes.min():

@@ -5,7 +5,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import twinrun
-from specs import changed, csv, one_run, refusal, results, warned
+from scipy.optimize import brentq
+from specs import changed, csv, one_run, outbreak, program_of, refusal, results, warned
 from twinrun.core.models.initial import scattered
 from twinrun.core.models.profiles import Components
 from twinrun.core.observing import covariances
@@ -243,6 +244,12 @@ def test_the_runs_that_find_a_climate_start_near_each_component():
     np.testing.assert_allclose(
         scattered([2e-9, 0, -3e9], Components(3)).model_dump()["std"], [2e-11, 2e-11, 3e7]
     )
+
+
+def test_the_climate_of_an_outbreak_is_its_end_although_one_percent_of_the_people_exceeds_the_ill():
+    left = brentq(lambda s: np.log(s / 762) - 1.7 / 0.45 * (s - 763) / 763, 1, 700)  # the final size
+    found = program_of(outbreak(filter={"name": "climatology", "climatology_time": 1000})).climate
+    np.testing.assert_allclose(found.mean, [left, 0], rtol=0.05, atol=1e-6)
 
 
 def test_a_state_in_small_units_that_starts_at_zero_has_not_diverged(tmp_path):
