@@ -9,8 +9,8 @@ _NOTES: dict[Scope, str] = {
     "one truth": "Intervals are for one truth that all members share, and another truth may give other "
     "results. To cover all truths, set truth.per_member, with a random truth.initial.",
     "all truths": "Intervals cover all truths, since each member has its own.",
-    "data": "Intervals are for these data: those of parameters in filter.estimate are the filter's own "
-    "uncertainty, and those of scores show only how much the filter's random draws matter.",
+    "data": "Intervals are for these data: those of estimated parameters are the filter's own uncertainty, "
+    "and the others show only an ensemble filter's own randomness.",
 }
 _OF_FIT = (
     "A fitted value's interval holds the values that explain these data nearly as well. A score's interval, "
