@@ -1,5 +1,6 @@
 """Uploading a file of measurements, seeing how it is read, and correcting that."""
 
+import itertools
 import re
 
 import pytest
@@ -138,3 +139,8 @@ def test_from_a_file_to_a_fit_and_a_forecast(home):
     expect(home.locator("#status")).to_contain_text("succeeded")
     expect(home.locator("#answer")).to_contain_text("The best fit is")
     plotted(home, "what was expected of them")
+    labels = plotted(home, "The score over what the search tried").locator(".xtick text")
+    expect(labels.first).to_be_visible()
+    boxes = sorted((label.bounding_box() for label in labels.all()), key=lambda box: box["x"])
+    assert len(boxes) > 2
+    assert all(left["x"] + left["width"] + 2 < right["x"] for left, right in itertools.pairwise(boxes))

@@ -28,7 +28,7 @@ _BEYOND = {"max": " (the top includes more)", "min": " (the bottom includes less
 _CELL = "%{customdata[0]:.5g}, %{customdata[1]:.5g}: %{customdata[2]:.5g}<extra></extra>"
 _GAP = 0.06  # between panels, as a share of the figure
 _MOST_CELLS = 160  # along each side of an image
-_LOG_TICK = 0.31  # decades between ticks, below which Plotly labels each of 1 to 9, and they overprint
+_LOG_TICK = 0.8  # decades between ticks; below 0.7 Plotly also labels each 2 and 5, and they overprint
 
 
 def _text(text: str) -> str:
@@ -264,7 +264,7 @@ class _Panel:
             found["tickformat"] = "~g"
             decades = abs(float(np.diff(np.log10(axis.get_view_interval()))[0]))
             if decades < 4:
-                found["nticks"] = max(int(decades / _LOG_TICK) // 2, 3)
+                found["nticks"] = max(int(decades / _LOG_TICK), 3)
         if side == "y" and scale == "linear" and not self.axes.get_autoscaley_on():
             found["range"] = [*map(float, self.axes.get_ylim())]
         if side == "y" and not axis.get_tick_params().get("labelleft", True):  # the panel beside it has them
