@@ -4,9 +4,11 @@ import csv
 import re
 
 import pytest
-from browsing import click_at, picture, plotted
+from browsing import click_at, enter, picture, plotted
 from playwright.sync_api import expect
-from specs import small
+from processes import ROOT
+from specs import changed, small
+from twinrun.client.sources import load
 
 SQUARE = {"filter.gain": [1, 3, 10, 1e5], "ensemble.initial_std": [0.1005, 0.1025, 0.3, 0.4]}
 
@@ -18,13 +20,6 @@ def finished(server, **changes):
 @pytest.fixture(scope="module")
 def square(server):
     return finished(server, name="square", sweep=SQUARE)
-
-
-def enter(page, label, text):
-    page.get_by_label(label, exact=True).click()
-    page.keyboard.press("ControlOrMeta+a")
-    page.keyboard.type(text)
-    page.keyboard.press("Enter")
 
 
 def test_a_member_with_no_point_is_of_the_best_point(server, page, square):
@@ -102,3 +97,21 @@ def test_compared_plots_share_their_ranges_and_a_deleted_experiment_is_unticked(
     page.get_by_role("listitem").filter(has_text="pair far").get_by_role("button", name="Delete").click()
     expect(page.get_by_text("Compare the two")).to_be_hidden()
     expect(page.get_by_label("Compare pair near")).to_be_checked()
+
+
+@pytest.mark.slow
+def test_a_tuning_has_its_plot_its_cases_in_the_report_and_a_winner_with_the_reported_score(server, page):
+    spec = changed(load(ROOT / "examples/tuning.yaml"), time__end=40)
+    spec["cases"]["extended"]["search.over"]["filter.inflation"]["high"] = 2  # too little, so it is warned of
+    id = server.client.wait(server.client.submit(spec))["id"]
+    page.goto(f"{server.url}/#/experiments/{id}")
+    tried = plotted(page, "The score over what the search tried").locator(".scatterlayer .point")
+    expect(tried.nth(5)).to_be_attached()
+    score = re.search(r"analysis rmse of [\d.]+ \(95% [^)]*\)", page.locator("#answer").inner_text())[0]
+    with page.expect_download() as download:
+        page.get_by_text("Download the report").click()
+    assert re.search(r"<li>for [^<]*extended[^<]*filter\.inflation", download.value.path().read_text("utf-8"))
+    page.get_by_role("button", name="Edit the winner").click()
+    expect(page.locator("#verdict")).to_contain_text("members)")
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.locator("#answer")).to_contain_text(f"The filter has an {score}")
