@@ -110,7 +110,7 @@ def test_a_tuning_has_its_plot_its_cases_in_the_report_and_a_winner_with_the_rep
     score = re.search(r"analysis rmse of [\d.]+ \(95% [^)]*\)", page.locator("#answer").inner_text())[0]
     with page.expect_download() as download:
         page.get_by_text("Download the report").click()
-    assert re.search(r"<li>for [^<]*extended[^<]*filter\.inflation", download.value.path().read_text("utf-8"))
+    assert "<li>for case = extended, " in download.value.path().read_text("utf-8")
     page.get_by_role("button", name="Edit the winner").click()
     expect(page.locator("#verdict")).to_contain_text("members)")
     page.get_by_role("button", name="Run", exact=True).click()
