@@ -72,3 +72,21 @@ export function table(rows, heading = (name) => cell("th", name)) {
 }
 
 export const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => (value ?? "") !== ""));
+
+/**
+ * Shows these entries in the list, in order. An item stays in place while it is listed, and so keeps the focus.
+ * `items` holds each one's `node` and `update` by the entry's id, and `make` gives those for a new entry.
+ */
+export function updateList(list, items, entries, make) {
+  for (const [id, { node }] of items) {
+    if (entries.some((entry) => entry.id === id)) continue;
+    node.remove();
+    items.delete(id);
+  }
+  entries.forEach((entry, place) => {
+    if (!items.has(entry.id)) items.set(entry.id, make(entry));
+    const { node, update } = items.get(entry.id);
+    update(entry);
+    if (list.children[place] !== node) list.insertBefore(node, list.children[place] ?? null);
+  });
+}

@@ -1,6 +1,6 @@
 // The list of live filters, and starting one from the editor's spec.
 
-import { $, element, guarded, paragraph, query, shown } from "./dom.js";
+import { $, element, guarded, paragraph, query, shown, updateList } from "./dom.js";
 import { specText } from "./editor.js";
 import { get, post } from "./service.js";
 
@@ -25,18 +25,7 @@ function item({ id, name, created }) {
 
 export async function refreshFilters() {
   const { filters, total } = await get(`filters?${query({ limit })}`);
-  const list = $("#filters");
-  for (const [id, { node }] of items) {
-    if (filters.some((summary) => summary.id === id)) continue;
-    node.remove();
-    items.delete(id);
-  }
-  filters.forEach((summary, place) => {
-    if (!items.has(summary.id)) items.set(summary.id, item(summary));
-    const { node, update } = items.get(summary.id);
-    update(summary);
-    if (list.children[place] !== node) list.insertBefore(node, list.children[place] ?? null);
-  });
+  updateList($("#filters"), items, filters, item);
   $("#live").hidden = !total;
   $("#older-filters").hidden = total <= limit || limit >= 1000;
 }

@@ -1,6 +1,6 @@
 // The list of experiments, newest first.
 
-import { $, element, paragraph, query } from "./dom.js";
+import { $, element, paragraph, query, updateList } from "./dom.js";
 import { get } from "./service.js";
 import { isActive, showStatus } from "./status.js";
 
@@ -46,18 +46,7 @@ export async function refreshList() {
   const text = $("#search").value.trim();
   const { experiments, total } = await get(`experiments?${query({ limit, text })}`);
   if (text !== $("#search").value.trim()) return;
-  const list = $("#experiments");
-  for (const [id, { node }] of items) {
-    if (experiments.some((status) => status.id === id)) continue;
-    node.remove();
-    items.delete(id);
-  }
-  experiments.forEach((status, place) => {
-    if (!items.has(status.id)) items.set(status.id, item(status));
-    const { node, update } = items.get(status.id);
-    update(status);
-    if (list.children[place] !== node) list.insertBefore(node, list.children[place] ?? null);
-  });
+  updateList($("#experiments"), items, experiments, item);
   Object.assign($("#none"), { hidden: total > 0, textContent: text ? "None matches." : "None yet. Pick a preset and run it." });
   $("#older").hidden = total <= limit || limit >= 1000;
   await untickDeleted();
